@@ -1,0 +1,108 @@
+"""Batches of fixes, and what became of them."""
+
+from datetime import datetime
+from typing import Annotated, Literal, get_args
+
+from pydantic import BaseModel, Field
+
+from .settings import Request
+
+Reason = Literal[
+    "missing",
+    "invalid",
+    "out_of_range",
+    "null_island",
+    "bad_time",
+    "future",
+    "late",
+    "duplicate",
+    "jump",
+]
+REASONS: tuple[Reason, ...] = get_args(Reason)
+
+TimeInput = Annotated[
+    str | int | float,
+    Field(
+        description="RFC 3339, or seconds, milliseconds, microseconds or nanoseconds since the "
+        "Unix epoch, told apart by their size.",
+        examples=["2026-03-10T08:15:30Z"],
+    ),
+]
+Cursor = Annotated[
+    str | None, Field(description="Pass this as `cursor` to get the next page; null at the end.")
+]
+RejectedCounts = Annotated[
+    dict[Reason, int],
+    Field(description="Rows not used, by reason.", examples=[dict.fromkeys(REASONS, 0)]),
+]
+
+
+class Fix(BaseModel):
+    """One position report. Further fields are ignored."""
+
+    id: str | int = Field(description='The object. The number 7 is the object `"7"`.')
+    time: TimeInput
+    lat: float | None = Field(None, description="Degrees north, on a wgs84 stream.")
+    lon: float | None = Field(None, description="Degrees east, on a wgs84 stream.")
+    x: float | None = Field(None, description="On a planar stream.")
+    y: float | None = Field(None, description="On a planar stream.")
+
+
+class FixRows(BaseModel):
+    """A batch as rows."""
+
+    positions: list[Fix]
+
+
+class FixColumns(BaseModel):
+    """A batch as columns of equal length, which is smaller and faster to read."""
+
+    id: list[str | int]
+    time: list[TimeInput]
+    lat: list[float] | None = None
+    lon: list[float] | None = None
+    x: list[float] | None = None
+    y: list[float] | None = None
+
+
+class RowProblem(BaseModel):
+    row: int = Field(description="Its place in the batch, from 0.")
+    reason: Reason
+    detail: str = Field(examples=["lat is 91, outside ±90"])
+
+
+class FlushRequest(Request):
+    until: TimeInput | None = None
+
+
+class FlushResult(BaseModel):
+    closed_until: datetime | None = Field(description="The end of the last closed interval.")
+    warning: str | None = Field(description="Why the flush stopped short of the newest fix.")
+
+
+class BatchResult(BaseModel):
+    """Accepted fixes are in the store's log by the time this is sent."""
+
+    accepted: int = Field(examples=[2])
+    rejected: RejectedCounts
+    problems: list[RowProblem] = Field(description="The first few rejected rows.")
+    flush: FlushResult | None = Field(description="With `flush=true`, what was closed.")
+
+
+class RejectedFix(BaseModel):
+    """A fix that was not used. What could not be read of it is null."""
+
+    reason: Reason
+    detail: str
+    received: datetime = Field(description="When it was rejected, by the server's clock.")
+    id: str | None
+    time: datetime | None
+    lat: float | None = None
+    lon: float | None = None
+    x: float | None = None
+    y: float | None = None
+
+
+class RejectedPage(BaseModel):
+    rejected: list[RejectedFix] = Field(description="Newest first.")
+    next: Cursor

@@ -1,0 +1,101 @@
+"""Closed intervals, and what happened in them."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from .fixes import Cursor
+
+EventType = Literal["split", "merged", "left", "dissolved", "formed", "joined"]
+
+
+class Interval(BaseModel):
+    index: int = Field(description="Intervals since the Unix epoch.", examples=[29552175])
+    start: datetime
+    end: datetime
+
+
+class LatLon(BaseModel):
+    lat: float = Field(description="Degrees north.", examples=[52.37])
+    lon: float = Field(description="Degrees east.", examples=[4.89])
+
+
+class XY(BaseModel):
+    x: float
+    y: float
+
+
+class Cluster(BaseModel):
+    id: int = Field(description="Lasts across intervals, and is never reused.", examples=[17])
+    size: int = Field(examples=[2])
+    members: list[str] = Field(examples=[["van-17", "van-18"]])
+    since: datetime = Field(description="The start of the first interval with this id.")
+    center: LatLon | XY = Field(description="The members' mean position, mid-interval.")
+    radius: float = Field(description="Metres or units from there to the farthest member.")
+    speed: float = Field(description="Of the center, in metres or units per second.")
+    heading: float | None = Field(
+        description="Of the center, in degrees clockwise from north or +y; null at rest."
+    )
+
+
+class IntervalClusters(BaseModel):
+    interval: Interval
+    clusters: list[Cluster]
+    low_density: list[list[str]] = Field(description="Linked groups that have no core segment.")
+    outliers: list[str] = Field(description="Objects on their own.")
+    stationary: list[str] = Field(description="Objects slower than `min_speed`.")
+
+
+class HistoryPage(BaseModel):
+    intervals: list[IntervalClusters] = Field(description="Oldest first; empty ones left out.")
+    next: Cursor
+
+
+class Event(BaseModel):
+    """To rebuild the clusters, apply `formed`, `joined`, `left` and `dissolved` in order."""
+
+    id: str = Field(description="Resume after it with `cursor` or `Last-Event-ID`.")
+    type: EventType
+    interval: int = Field(description="The index of the first interval that shows the change.")
+    time: datetime = Field(description="The start of that interval.")
+    cluster: int
+    objects: list[str] = Field(
+        description="The first members (`formed`), the last ones (`dissolved`), or those that "
+        "`joined` or `left`."
+    )
+    related: list[int] = Field(
+        description="The clusters that the members went on in (`split`) or came from (`merged`)."
+    )
+
+
+class EventPage(BaseModel):
+    events: list[Event] = Field(description="Oldest first.")
+    next: Cursor
+
+
+class ClusterLife(BaseModel):
+    id: int
+    start: datetime = Field(description="The start of its first interval.")
+    end: datetime = Field(description="The end of its last interval so far.")
+    active: bool = Field(description="Whether it is in the latest closed interval.")
+    members: list[str] = Field(description="Those of its last interval.")
+    parents: list[int] = Field(description="Clusters that it split from or that merged into it.")
+    children: list[int] = Field(description="Clusters that split from it or that it merged into.")
+    events: list[Event] = Field(description="Retained events that name it, oldest first.")
+    next: Cursor
+
+
+class Stay(BaseModel):
+    """Consecutive intervals that an object spent in one state."""
+
+    start: datetime
+    end: datetime
+    state: Literal["cluster", "low_density", "outlier", "stationary"]
+    cluster: int | None
+
+
+class ObjectHistory(BaseModel):
+    id: str
+    history: list[Stay] = Field(description="Oldest first. Between stays, the object was absent.")
+    next: Cursor

@@ -1,0 +1,46 @@
+"""The state of streams and of the service."""
+
+from datetime import datetime
+
+from pydantic import BaseModel, Field
+
+from .fixes import Cursor, RejectedCounts
+from .settings import Settings
+
+
+class StreamStatus(BaseModel):
+    name: str = Field(examples=["vans"])
+    settings: Settings
+    accepted: int = Field(description="Fixes taken in, less those later found to be jumps.")
+    rejected: RejectedCounts
+    objects: int = Field(description="Distinct ids among the accepted fixes.")
+    intervals: int = Field(description="Retained intervals that have segments.")
+    newest_fix: datetime | None
+    clock: datetime | None = Field(description="The latest time that the fleet vouches for.")
+    history_from: datetime | None = Field(description="The start of the oldest retained interval.")
+    closed_until: datetime | None = Field(description="The end of the last closed interval.")
+    waiting_for: str = Field(description="What it takes for the next interval to close.")
+
+
+class StreamPage(BaseModel):
+    streams: list[StreamStatus]
+    next: Cursor
+
+
+class Health(BaseModel):
+    status: str = Field(examples=["ok"])
+
+
+class FieldError(BaseModel):
+    field: str = Field(examples=["eps"])
+    detail: str
+
+
+class Problem(BaseModel):
+    """An error, as an RFC 9457 problem document."""
+
+    type: str = "about:blank"
+    title: str = Field(examples=["Not Found"])
+    status: int = Field(examples=[404])
+    detail: str = Field(examples=["There is no stream 'vans'. Create it with PUT."])
+    errors: list[FieldError] = Field([], description="The fields at fault, if any.")

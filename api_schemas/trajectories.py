@@ -1,0 +1,87 @@
+"""Clusters over a range of intervals, and their stabilization."""
+
+from datetime import datetime
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from .fixes import TimeInput
+from .settings import Request
+
+
+class TimeRange(BaseModel):
+    """Both ends are null when nothing was selected."""
+
+    start: datetime | None = Field(alias="from")
+    end: datetime | None = Field(alias="to")
+
+
+class TrajectoryCluster(BaseModel):
+    id: int = Field(description="A number within this answer, unrelated to lasting cluster ids.")
+    members: list[str] = Field(examples=[["van-17", "van-18"]])
+
+
+class Trajectories(TimeRange):
+    clusters: list[TrajectoryCluster]
+    outliers: list[str] = Field(examples=[["van-3"]])
+
+
+class SubTrajectories(BaseModel):
+    ranges: list[Trajectories]
+
+
+class StabilizeRequest(Request):
+    model_config = ConfigDict(json_schema_extra={"examples": [{}, {"window": 10, "step": 5}]})
+
+    start: TimeInput | None = Field(None, alias="from")
+    end: TimeInput | None = Field(None, alias="to")
+    min_size: int | None = Field(
+        None, ge=1, le=10**9, description="Default: the larger of 2 and the stream's `min_lines`."
+    )
+    window: int | None = Field(
+        None, ge=1, le=10**9, description="Stabilize each window of this many intervals."
+    )
+    step: int | None = Field(
+        None, ge=1, le=10**9, description="Intervals from one window to the next. Default: 1."
+    )
+    bridges: Literal["best", "merge"] = Field(
+        "best",
+        description="An outlier that passes for several clusters joins the best of them, or "
+        "unites them where that gives a higher silhouette.",
+    )
+    reunite: bool = Field(False, description="Also let a smaller cluster rejoin a larger one.")
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.step is not None and self.window is None:
+            raise ValueError("step needs a window")
+        return self
+
+
+class Decision(TimeRange):
+    """Why an object joined a cluster, or did not. `from` and `to` are the range or window."""
+
+    object: str = Field(examples=["van-3"])
+    cluster: int | None = Field(
+        description="The cluster it joined or was weighed for; null if none could be compared."
+    )
+    joined: bool
+    mu_min: float | None = Field(description="The cluster's threshold, in metres or units.")
+    lmd: float | None = Field(description="By how much it stayed within `mu_min`, summed.")
+    rmd: float | None = Field(description="By how much it strayed beyond `mu_min`, summed.")
+    mean_distance: float | None = Field(description="To `nearest_member`, in metres or units.")
+    nearest_member: str | None
+    away: list[TimeRange] = Field(description="When it was outside the cluster's component.")
+    case: Literal[1, 2, 3, 4] | None = Field(
+        description="The paper's case: 1 briefly but far away, 2 long and far, 3 long but near, "
+        "4 forgiven. Null where none applies."
+    )
+    reason: str = Field(description="The verdict in plain words.")
+
+
+class StabilizedTrajectories(Trajectories):
+    decisions: list[Decision]
+
+
+class StabilizedSubTrajectories(SubTrajectories):
+    decisions: list[Decision]

@@ -1,0 +1,1 @@
+"""Real GPS in; clusters, history and stabilization out. Internal: use `stc` or HTTP."""

@@ -1,0 +1,1 @@
+"""Readers turn what senders and files hold into a `Batch`."""

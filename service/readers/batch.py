@@ -1,0 +1,58 @@
+"""What every reader produces: fixes as columns, with the rows it could not read marked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from api_schemas import REASONS, Coordinates, Reason
+
+AXES: dict[Coordinates, tuple[str, str]] = {"wgs84": ("lat", "lon"), "planar": ("x", "y")}
+EXPLAINED_PER_REASON = 1000
+
+
+@dataclass
+class Rejections:
+    """Why rows cannot be used. A row keeps the first reason found; all rows are counted."""
+
+    codes: NDArray[np.uint8]
+    """0 for a usable row, else 1 + its reason's place in `REASONS`."""
+    details: dict[int, str] = field(default_factory=dict)
+    """Plain words by row, for the first `EXPLAINED_PER_REASON` rows of each call to `add`."""
+
+    @classmethod
+    def none(cls, rows: int) -> "Rejections":
+        return cls(np.zeros(rows, np.uint8))
+
+    def copy(self) -> "Rejections":
+        return Rejections(self.codes.copy(), dict(self.details))
+
+    def add(self, rows: NDArray[np.int64], reason: Reason, explain: Callable[[int], str]) -> None:
+        rows = rows[self.codes[rows] == 0]
+        self.codes[rows] = 1 + REASONS.index(reason)
+        self.details.update((row, explain(row)) for row in rows[:EXPLAINED_PER_REASON].tolist())
+
+    def usable(self) -> NDArray[np.int64]:
+        return np.flatnonzero(self.codes == 0)
+
+    def reason(self, row: int) -> Reason:
+        return REASONS[int(self.codes[row]) - 1]
+
+    def counts(self) -> dict[Reason, int]:
+        totals = np.bincount(self.codes, minlength=1 + len(REASONS))
+        return dict(zip(REASONS, totals[1:].tolist(), strict=True))
+
+
+@dataclass
+class Batch:
+    """One entry per row of the source, in its order, whether or not the row is usable."""
+
+    coordinates: Coordinates
+    ids: list[str]
+    """Empty where unreadable."""
+    times: NDArray[np.int64]
+    """Microseconds since the Unix epoch; `NO_TIME` where unreadable."""
+    points: NDArray[np.float64]
+    """[rows, 2] in the order of `AXES`; NaN where unreadable."""
+    rejections: Rejections

@@ -1,0 +1,121 @@
+"""From columns of loosely typed values to a `Batch`: quick when clean, careful when not."""
+
+import math
+import reprlib
+import struct
+from collections.abc import Sequence
+from datetime import UTC, tzinfo
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from api_schemas import Coordinates, Reason
+
+from ..times import NO_TIME, from_epoch_numbers, from_text
+from .batch import AXES, Batch, Rejections
+
+MAX_ID_LENGTH = 256
+
+
+def to_batch(coordinates: Coordinates, columns: Sequence[list[Any]], zone: tzinfo = UTC) -> Batch:
+    """`columns` are of equal length: id, time and the two of `AXES`."""
+    rejections = Rejections.none(len(columns[0]))
+    ids = _read_ids(columns[0], rejections)
+    times = _read_times(columns[1], zone, rejections)
+    points = np.empty((len(ids), 2))
+    for axis, name in enumerate(AXES[coordinates]):
+        values = columns[2 + axis]
+        points[:, axis] = _to_floats(values)
+        _reject(rejections, np.isnan(points[:, axis]), name, values, "invalid", "a number")
+    return Batch(coordinates, ids, times, points, rejections)
+
+
+def _reject(
+    rejections: Rejections,
+    unread: NDArray[np.bool_],
+    name: str,
+    values: list[Any],
+    reason: Reason,
+    expected: str,
+) -> None:
+    rows = np.flatnonzero(unread)
+    if len(rows):
+        blank = np.array([_is_blank(values[row]) for row in rows.tolist()])
+        rejections.add(rows[blank], "missing", lambda _: f"{name} is missing")
+        rejections.add(
+            rows[~blank],
+            reason,
+            lambda row: f"{name} is {reprlib.repr(values[row])}, not {expected}",
+        )
+
+
+def _is_blank(value: Any) -> bool:
+    return value is None or value != value or (isinstance(value, str) and not value.strip())
+
+
+def _read_ids(values: list[Any], rejections: Rejections) -> list[str]:
+    kinds = set(map(type, values))
+    ids = list(map(str, values)) if kinds == {int} else values
+    if kinds in ({int}, {str}) and all(ids) and _is_storable("".join(ids), max(map(len, ids))):
+        return ids
+    ids = [_to_id(value) for value in values]
+    unread = np.array([not name for name in ids], np.bool_)
+    expected = f"a whole number or text of at most {MAX_ID_LENGTH} characters"
+    _reject(rejections, unread, "id", values, "invalid", expected)
+    return ids
+
+
+def _to_id(value: Any) -> str:
+    # Data frames turn whole numbers into floats; past 2**53 those have lost digits.
+    if type(value) is int or (type(value) is float and value.is_integer() and abs(value) < 2**53):
+        value = str(int(value))
+    return value if isinstance(value, str) and _is_storable(value, len(value)) else ""
+
+
+def _is_storable(text: str, longest_id: int) -> bool:
+    try:
+        text.encode()
+    except UnicodeEncodeError:  # Half a surrogate pair, which JSON can spell.
+        return False
+    return longest_id <= MAX_ID_LENGTH
+
+
+def _read_times(values: list[Any], zone: tzinfo, rejections: Rejections) -> NDArray[np.int64]:
+    kinds = set(map(type, values))
+    if kinds == {str}:
+        # A fleet's fixes share few distinct instants.
+        known = {text: from_text(text, zone) for text in set(values)}
+        times = np.fromiter(map(known.__getitem__, values), np.int64, len(values))
+    else:
+        times = from_epoch_numbers(_to_floats(values, kinds))
+        if str in kinds:
+            for row in np.flatnonzero(times == NO_TIME).tolist():
+                if isinstance(values[row], str):
+                    times[row] = from_text(values[row], zone)
+    expected = "an RFC 3339 time or an epoch number"
+    if zone is not UTC:
+        expected += f" that names one instant in {zone}"
+    _reject(rejections, times == NO_TIME, "time", values, "bad_time", expected)
+    return times
+
+
+def _to_floats(values: list[Any], kinds: set[type] | None = None) -> NDArray[np.float64]:
+    """NaN where a value is not a number."""
+    if (kinds or set(map(type, values))) <= {int, float}:
+        try:
+            return np.frombuffer(struct.pack(f"{len(values)}d", *values))  # Twice np.array's speed.
+        except (OverflowError, struct.error):
+            pass
+    return np.fromiter(map(_to_float, values), np.float64, len(values))
+
+
+def _to_float(value: Any) -> float:
+    if isinstance(value, bool) or (isinstance(value, str) and "_" in value):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+    except (TypeError, ValueError):
+        return math.nan

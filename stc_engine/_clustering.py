@@ -1,0 +1,110 @@
+"""The clusters of one interval (the paper's section 4)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._components import find_components
+from ._density import components_with_core, core_segments, nearest_cores
+from ._grid import Grid, build_grid, subgrid
+from ._jit import Flags, Ints, Matrix, Slots, kernel
+from ._validation import Linkage, check_choice, check_count, check_eps, check_segments
+
+
+class SegmentClusters(NamedTuple):
+    labels: Ints
+    """[n] Each segment's component, numbered from 0 as they first appear. Never negative."""
+    dense: Flags
+    """[n] Whether that component is a cluster, and not a low-density group or an outlier."""
+
+
+def cluster_segments(
+    start: ArrayLike,
+    end: ArrayLike,
+    eps: float,
+    min_lines: int = 2,
+    *,
+    linkage: Linkage = "connected",
+) -> SegmentClusters:
+    """Cluster the moves that n objects make during one interval.
+
+    Time and memory grow linearly with n, also in a crowd. The result is exact.
+
+    Parameters
+    ----------
+    start, end
+        [n, 2 or 3] Cartesian positions at the two ends of the interval. For latitude and
+        longitude, see `to_earth_centred`.
+    eps
+        Segments are neighbours when their `segment_distance` is at most this. It does not bound
+        a cluster's width: chains of neighbours can be any length.
+    min_lines
+        A segment with this many neighbours, itself included, is a core segment.
+    linkage
+        "connected" links all neighbours. "dbscan" links only core segments, and gives each other
+        segment to its nearest core neighbour (ties: the earlier row) or leaves it alone.
+
+    >>> found = cluster_segments([[0, 0], [0, 3], [0, 90]], [[9, 0], [9, 3], [9, 90]], eps=5)
+    >>> found.labels.tolist(), found.dense.tolist()
+    ([0, 0, 1], [True, True, False])
+    """
+    check_choice("linkage", linkage, Linkage)
+    starts, ends = check_segments(start, end)
+    return label_segments(
+        starts, ends, check_eps(eps), check_count("min_lines", min_lines), linkage
+    )
+
+
+def label_segments(
+    start: Matrix,
+    end: Matrix,
+    eps: float,
+    min_lines: int,
+    linkage: Linkage,
+    rank: Ints | None = None,
+) -> SegmentClusters:
+    """`cluster_segments` for checked arguments. `rank` breaks ties in place of row order."""
+    count = len(start)
+    result = SegmentClusters(np.empty(count, np.int64), np.empty(count, np.bool_))
+    if count == 0:
+        return result
+    grid = build_grid(start, end, eps)
+    min_lines = min(min_lines, count + 1)
+    if linkage == "connected":
+        roots = find_components(grid)
+        dense_roots = components_with_core(grid, roots, min_lines)
+    else:
+        ranks = grid.source_rows if rank is None else rank[grid.source_rows]
+        roots, dense_roots = _link_cores(grid, min_lines, ranks.astype(np.int64))
+    _number_components(grid.source_rows, roots, dense_roots, np.empty(count, np.int32), result)
+    return result
+
+
+def _link_cores(grid: Grid, min_lines: int, rank: Ints) -> tuple[Slots, Flags]:
+    core = core_segments(grid, min_lines)
+    core_slots = np.flatnonzero(core)
+    roots = np.arange(len(core), dtype=np.int32)
+    roots[core_slots] = core_slots[find_components(subgrid(grid, core_slots))]
+    return roots[nearest_cores(grid, core, rank)], core
+
+
+@kernel
+def _number_components(
+    source_rows: Slots, roots: Slots, dense_roots: Flags, first_rows: Slots, result: SegmentClusters
+) -> None:
+    labels, dense = result
+    for slot in range(len(roots)):
+        first_rows[slot] = len(roots)
+    for slot in range(len(roots)):
+        root = np.uint32(roots[slot])
+        first_rows[root] = min(first_rows[root], source_rows[slot])
+    for slot in range(len(roots)):
+        root = np.uint32(roots[slot])
+        labels[np.uint32(source_rows[slot])] = 2 * first_rows[root] + dense_roots[root]
+    components = 0
+    for row in range(len(roots)):
+        first_row, dense[row] = np.uint64(labels[row] >> 1), labels[row] & 1
+        labels[row] = components
+        labels[row] = labels[first_row]
+        components += first_row == row

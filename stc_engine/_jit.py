@@ -1,0 +1,79 @@
+"""How kernels are compiled: once each, for the types they are annotated with, and cached on disk.
+
+A kernel has exactly one signature, so after `compile_kernels` no call can wait for the compiler.
+Kernels release the GIL and allocate nothing; their callers pass the output arrays in.
+"""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Annotated, Any, ParamSpec, TypeVar, cast, get_args, get_type_hints
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Flags = Annotated[NDArray[np.bool_], numba.boolean[::1]]
+Slots = Annotated[NDArray[np.int32], numba.int32[::1]]
+Ints = Annotated[NDArray[np.int64], numba.int64[::1]]
+Floats = Annotated[NDArray[np.float64], numba.float64[::1]]
+Matrix = Annotated[NDArray[np.float64], numba.float64[:, ::1]]
+Cube = Annotated[NDArray[np.float64], numba.float64[:, :, ::1]]
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+_SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
+# Without numba's runtime (`_nrt`), passing an array costs no atomic reference counting.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_compilers: list[Callable[[], object]] = []
+_compiling = threading.Lock()
+
+
+def _numba_type(annotation: Any) -> Any:
+    if annotation in _SCALARS:
+        return _SCALARS[annotation]
+    if hasattr(annotation, "_fields"):
+        fields = get_type_hints(annotation, include_extras=True).values()
+        return numba.types.BaseTuple.from_types([_numba_type(f) for f in fields], annotation)
+    return get_args(annotation)[1]
+
+
+def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Compile a function that Python calls, on first use."""
+
+    @functools.cache
+    def compiled() -> Callable[_P, _R]:
+        hints = get_type_hints(function, include_extras=True)
+        signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+        with _compiling:
+            dispatcher = numba.njit([signature], cache=True, **_OPTIONS)(function)
+        return cast(Callable[_P, _R], dispatcher)
+
+    @functools.wraps(function)
+    def call(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        return compiled()(*args, **kwargs)
+
+    _compilers.append(compiled)
+    return call
+
+
+def inlined(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Compile a small function into the kernels that call it."""
+    dispatcher = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return cast(Callable[_P, _R], dispatcher)
+
+
+def subroutine(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Compile a larger or rarely run function that only kernels call."""
+    return cast(Callable[_P, _R], numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def compile_kernels() -> None:
+    """Compile every kernel now, or load it from the cache, so that no later call has to."""
+    for compiled in _compilers:
+        compiled()
+
+
+def for_kernel(values: Any, dtype: type[np.generic]) -> NDArray[Any]:
+    """`values` in the memory layout that kernels take, copied only if they have another."""
+    return np.require(values, dtype, ["C", "A", "W", "E"])
