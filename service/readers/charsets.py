@@ -1,0 +1,66 @@
+"""From bytes to text."""
+
+import codecs
+import io
+import re
+from contextlib import suppress
+
+from .options import Context
+
+HEAD_BYTES = 4096
+# UTF-32's little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_UNDECODED = re.compile("[\ud800-\udfff]")
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÿŒœŠšŽžŸ\xa0°ºª‘’“”„–—…€]")
+
+
+def detect_encoding(head: bytes, context: Context) -> str:
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    if context.options.encoding:
+        return _look_up(context.options.encoding, context)
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    declared = _DECLARED.match(head)
+    # A declaration that can be read as ASCII is not in UTF-16, whatever it says.
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return _look_up(declared[1].decode(), context)
+    return "utf-8"
+
+
+def _look_up(name: str, context: Context) -> str:
+    with suppress(LookupError, ValueError):
+        b"\0\0\0\0".decode(name, "replace")  # Refuses codecs that do not yield text.
+        return codecs.lookup(name).name
+    raise context.ask(f"{name!r} is not an encoding such as utf-8 or cp1251.", encoding="NAME")
+
+
+def open_text(stream: io.BufferedIOBase, encoding: str) -> io.TextIOWrapper:
+    """Bytes that do not decode are kept, since they matter only in the columns that are used."""
+    errors = "replace" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
+    return io.TextIOWrapper(stream, encoding, errors)
+
+
+def is_decoded(text: str) -> bool:
+    return text.isascii() or not _UNDECODED.search(text)
+
+
+def as_western(text: str) -> str | None:
+    """Undecoded bytes as Windows-1252, if that gives a few accents among plain letters."""
+    try:
+        western = text.encode("utf-8", "surrogateescape").decode("cp1252")
+    except UnicodeError:
+        return None
+    return None if _NOT_WESTERN.search(western) or not re.search("[ -~]", western) else western
+
+
+def printable(text: str) -> str:
+    return text if is_decoded(text) else as_western(text) or _UNDECODED.sub("\ufffd", text)

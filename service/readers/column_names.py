@@ -1,0 +1,187 @@
+"""What exports call their columns. A lower rank is a better name; None is no match."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from .options import TimeUnit
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_AXES = {
+    "lat": _set("lat latitude lattitude latitud latitudine breite breitengrad breedtegraad "
+                "enlem широта 纬度 緯度"),
+    "lon": _set("lon lng long longitude longtitude longitud longitudine langengrad laengengrad "
+                "lengtegraad boylam долгота 经度 経度"),
+    "x": _set("x easting xcoord xpos posx xcenter utmx"),
+    "y": _set("y northing ycoord ypos posy ycenter utmy"),
+}  # fmt: skip
+_SHORT_AXES = {"lat": _set("la"), "lon": _set("lo lange laenge")}
+_UNITS = _set("deg degree degrees dd decimal wgs wgs84 84 e5 e6 e7 m meters metres px n e")
+_OF_A_FIX = _set("gps gnss location position pos coord coords coordinate coordinates point")
+_NOT_A_POSITION = _set(
+    "err error acc accel acceleration accuracy sd std sigma delta diff dir direction ref "
+    "hemisphere vel velocity speed v gyro mag name min max"
+)
+_POINTS = _set(
+    "geometry geom thegeom wkt point position location coordinates coords latlon latlng latlong "
+    "lonlat lnglat gps"
+)
+
+_MOVERS = _set(
+    "vehicle veh device object obj asset unit vessel ship boat aircraft plane drone bus truck van "
+    "car taxi cab train tram bike scooter animal individual bird person pedestrian ped agent "
+    "entity fahrzeug vehicule vehiculo veiculo voertuig"
+)
+_ID_WORDS = _set("id ident identifier no nr num number code ref key uid uuid")
+_TRACKS = _set("trajectory traj track")
+_TRIPS = _set("trip journey flight voyage ride run")
+_CARRIED = _set("tag tracker collar transmitter deployment user driver rider courier sensor")
+_STANDARD_IDS = _set(
+    "mmsi icao24 icao hex hexident icaoaddress individuallocalidentifier individualname"
+)
+_OTHER_IDS = _set(
+    "imei vin imo callsign registration reg plate licenseplate licenceplate numberplate "
+    "tailnumber taglocalidentifier kennzeichen matricula immatriculation kenteken serial"
+)
+_NOT_MOVERS = _set(
+    "row record event message msg fix point position location report log frame route line stop "
+    "station block shape lane zone type status class study agency operator direction segment seg "
+    "sequence seq category source"
+)
+STANDARD_ID, MOVER_ID, TRACK_ID, PLAIN_ID, MOVER_NAME, OTHER_ID, TRIP_ID, ANY_ID = range(8)
+
+_TIME_WORDS = _set(
+    "time timestamp datetime basedatetime date ts t tst dt epoch utc gmt unixtime stamp zeit "
+    "uhrzeit zeitstempel zeitpunkt datum fecha hora heure horodatage data ora tijd tijdstip "
+    "время дата 时间 日時"
+)
+_TIME_FILLERS = _set("base unix iso z s sec secs seconds ms millis milliseconds us ns and of")
+_TIME_OF_FIX = _set("fix gps gnss position pos location recorded measured observed acquisition")
+_TIME_OF_OTHER = _set(
+    "eta etd arrival departure start end first birth expiry scheduled planned duration elapsed "
+    "delta diff zone offset idle travel to since"
+)
+_TIME_OF_DELIVERY = _set(
+    "server received receive created inserted updated modified upload uploaded import processed"
+)
+FIX_TIME, PLAIN_TIME, ANY_TIME, DELIVERY_TIME, COUNTER_TIME = range(5)
+_TIME_UNITS: dict[TimeUnit, frozenset[str]] = {
+    "ms": _set("ms msec millis milliseconds"),
+    "us": _set("us μs usec micros microseconds"),
+    "ns": _set("ns nanos nanoseconds"),
+}
+
+
+@lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
+    """Lower case, without accents.
+
+    >>> words("# GPSFixTime (ms)")
+    ('gps', 'fix', 'time', 'ms')
+    """
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", plain)
+    return tuple(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def key(name: str) -> str:
+    """The same for every spelling of a name."""
+    return "".join(words(name))
+
+
+def _split(name: str, *vocabularies: frozenset[str]) -> list[str]:
+    """Words, also where upper or lower case has run two known ones together: VEHICLEID."""
+    known = frozenset[str]().union(*vocabularies)
+    result: list[str] = []
+    for word in words(name):
+        cuts = (n for n in range(2, len(word) - 1) if word[:n] in known and word[n:] in known)
+        cut = None if word in known or len(word) > 30 else next(cuts, None)
+        result += [word] if cut is None else [word[:cut], word[cut:]]
+    return result
+
+
+@lru_cache(maxsize=4096)
+def axis_rank(name: str, axis: str) -> int | None:
+    parts = set(_split(name, _AXES[axis], _OF_A_FIX, _UNITS))
+    if key(name) in _SHORT_AXES.get(axis, ()):
+        return 3
+    other = {"lat": "lon", "lon": "lat", "x": "y", "y": "x"}[axis]
+    if not parts & _AXES[axis] or parts & (_NOT_A_POSITION | _AXES[other]):
+        return None
+    rest = parts - _AXES[axis] - _UNITS
+    if rest == {"geometry"}:
+        return 0
+    return 1 if not rest else 2 if rest <= _OF_A_FIX else 3
+
+
+def point_rank(name: str) -> int | None:
+    """For a column that holds both coordinates."""
+    return 0 if key(name) in _POINTS else None
+
+
+@lru_cache(maxsize=4096)
+def id_rank(name: str) -> int | None:
+    if key(name) in _STANDARD_IDS or "mmsi" in words(name):
+        return STANDARD_ID
+    if key(name) in _OTHER_IDS:
+        return OTHER_ID
+    parts = _split(name, _MOVERS, _ID_WORDS, _TRACKS, _TRIPS, _CARRIED, _set("name label"))
+    numbered = bool(_ID_WORDS.intersection(parts))
+    subject = set(parts) - _ID_WORDS - {"local", "unique", "properties"}
+    if not subject:
+        return PLAIN_ID if {"id", "ident", "identifier", "uid"}.intersection(parts) else None
+    if subject <= _MOVERS:
+        return MOVER_ID if numbered else MOVER_NAME
+    # In flight data, a bare "track" is the course.
+    if subject <= _TRACKS and parts != ["track"]:
+        return TRACK_ID
+    if subject - {"name", "label"} <= _MOVERS | _TRACKS and parts != ["track"]:
+        return None if parts == ["label"] else OTHER_ID if parts == ["name"] else MOVER_NAME
+    if subject - {"name"} <= _CARRIED:
+        return OTHER_ID
+    if subject <= _TRIPS | _MOVERS:
+        return TRIP_ID
+    return ANY_ID if {"id", "identifier"} & set(parts) and not subject & _NOT_MOVERS else None
+
+
+@lru_cache(maxsize=4096)
+def time_rank(name: str) -> int | None:
+    vocabularies = (_TIME_WORDS, _TIME_FILLERS, _TIME_OF_FIX, _TIME_OF_DELIVERY, _TIME_OF_OTHER)
+    parts = set(_split(name, *vocabularies))
+    if key(name) in {"frame", "frameid", "framenumber", "step", "timestep", "tick"}:
+        return COUNTER_TIME
+    if is_other_time(name):
+        return None
+    if not parts & _TIME_WORDS and "at" not in parts:
+        return ANY_TIME if key(name) in {"seconds", "secs", "millis", "when"} else None
+    if parts & _TIME_OF_DELIVERY:
+        return DELIVERY_TIME
+    rest = parts - _TIME_WORDS - _TIME_FILLERS - {"at"}
+    return PLAIN_TIME if not rest else FIX_TIME if rest <= _TIME_OF_FIX else ANY_TIME
+
+
+def is_other_time(name: str) -> bool:
+    """Whether a time in this column is that of something else than the fix."""
+    return bool(_TIME_OF_OTHER.intersection(_split(name, _TIME_WORDS, _TIME_OF_OTHER)))
+
+
+def time_unit(name: str) -> TimeUnit | None:
+    parts = _split(name, _TIME_WORDS, *_TIME_UNITS.values())
+    return next((unit for unit, names in _TIME_UNITS.items() if names.intersection(parts)), None)
+
+
+def degrees_per_unit(name: str) -> float:
+    """`latitudeE7` counts ten-millionths of a degree."""
+    scaled = re.search(r"(?:lat|lon|lng|itude)e([567])$", key(name))
+    return 10.0 ** -int(scaled[1]) if scaled else 1.0
+
+
+def roles(name: str) -> set[str]:
+    """What a column of this name could hold."""
+    ranks = {axis: axis_rank(name, axis) for axis in _AXES}
+    ranks |= {"id": id_rank(name), "time": time_rank(name), "point": point_rank(name)}
+    return {role for role, rank in ranks.items() if rank is not None}

@@ -1,0 +1,89 @@
+"""The shape that every format is brought to: named columns of text, a chunk at a time."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from typing import Any
+
+from .charsets import printable
+
+CHUNK_ROWS = 5000
+_NO_VALUE = frozenset(
+    ["", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "NaT", "None", "\\N"]
+)
+_MAX_NESTING = 4
+_MAX_COLUMNS = 500
+
+
+@dataclass
+class Chunk:
+    places: Sequence[int]
+    """Each row's number in the source."""
+    column: Callable[[int], list[str]]
+    damaged: dict[int, str] = field(default_factory=dict)
+    """What is wrong with whole rows, by their index in this chunk."""
+
+
+@dataclass
+class Table:
+    names: list[str]
+    chunks: Iterator[Chunk]
+    unit: str
+    """What `Chunk.places` counts, such as "line"."""
+    has_header: bool = True
+    separator: str | None = None
+    track_column: int | None = None
+    """Where the format itself groups points into tracks: the id, if no other column is."""
+
+
+@dataclass
+class Record:
+    """A row of a format that names its fields in each row."""
+
+    place: int
+    fields: dict[str, Any]
+    damage: str | None = None
+
+
+def is_blank(cell: str) -> bool:
+    return cell.strip() in _NO_VALUE
+
+
+def to_cell(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return str(int(value))  # Data frames turn whole numbers into floats.
+    return "" if value is None or isinstance(value, bool | list | dict) else str(value)
+
+
+def flatten(fields: dict[str, Any], depth: int = _MAX_NESTING) -> dict[str, Any]:
+    """`{"gps": {"lat": 1}}` becomes `{"gps.lat": 1}`."""
+    if not depth or dict not in map(type, fields.values()):
+        return fields
+    flat = {}
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            flat.update({f"{name}.{key}": item for key, item in flatten(value, depth - 1).items()})
+        else:
+            flat[name] = value
+    return flat
+
+
+def from_records(records: Iterable[Record], unit: str) -> Table:
+    """The columns are the fields that the first chunk's records have."""
+    remaining = iter(records)
+    first = list(islice(remaining, CHUNK_ROWS))
+    names = list(dict.fromkeys(name for record in first for name in record.fields))[:_MAX_COLUMNS]
+
+    def to_chunk(rows: list[Record]) -> Chunk:
+        def column(index: int) -> list[str]:
+            name = names[index]
+            return [to_cell(row.fields.get(name)) for row in rows]
+
+        damaged = {index: row.damage for index, row in enumerate(rows) if row.damage}
+        return Chunk([row.place for row in rows], column, damaged)
+
+    rest = iter(lambda: list(islice(remaining, CHUNK_ROWS)), [])
+    chunks = map(to_chunk, chain([first] if first else [], rest))
+    return Table(list(map(printable, names)), chunks, unit)

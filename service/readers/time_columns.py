@@ -1,0 +1,170 @@
+"""Which column, or pair of columns, holds the time of a fix."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InvalidInputError
+from . import column_names
+from .column_names import ANY_TIME, COUNTER_TIME, PLAIN_TIME
+from .dates import match_layout
+from .sample import Sample, best
+from .time_cells import TimeReader, holds_dates, holds_times, join_date_and_clock
+
+_CLOCK = re.compile(r"\s*\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([AaPp]\.?[Mm]\.?)?\s*(Z|[+-][\d:]+)?\s*")
+_DIGIT_CLOCK = re.compile(r"\d{1,6}")
+_MIDNIGHT = re.compile(r".*[T ]00?:00(:00)?(\.0+)?Z?\s*")
+_ZONE_COLUMNS = {"timezone", "tz", "utcoffset", "tzoffset"}
+
+
+@dataclass
+class TimeColumns:
+    columns: list[int]
+    reader: TimeReader
+    is_clock_only: bool = False
+
+    def cells(self, column: Callable[[int], list[str]]) -> list[str]:
+        return _cells(self.columns, column, self.is_clock_only)
+
+
+def choose_time(sample: Sample, taken: set[int]) -> TimeColumns | None:
+    context = sample.context
+    if context.options.time is not None:
+        columns = sample.find(context.options.time, "time")
+        if len(columns) > 2:
+            raise context.ask("A time is in one column or two.", time="DATE,TIME")
+        columns.sort(key=lambda index: _holds_clocks(sample.probe(index)))
+    else:
+        columns = _recognize(sample, taken)
+    if not columns:
+        return None
+    chosen = _to_choice(sample, columns)
+    _warn(sample, chosen)
+    return chosen
+
+
+def ask_for_time(sample: Sample) -> InvalidInputError:
+    context = sample.context
+    text = f"No column holds a date and time. {sample.describe()} "
+    text += f"Give {context.spell(time='COLUMN')}"
+    if context.file_id is not None:
+        text += ", or compare routes without their times with 'stc cluster --by-trip'"
+    return InvalidInputError(f"{text}.", "time")
+
+
+def _cells(columns: list[int], column: Callable[[int], list[str]], clock_only: bool) -> list[str]:
+    last = column(columns[-1])
+    if clock_only:
+        return join_date_and_clock(["1970-01-01"] * len(last), last)
+    return last if len(columns) == 1 else join_date_and_clock(column(columns[0]), last)
+
+
+def _to_choice(sample: Sample, columns: list[int]) -> TimeColumns:
+    probe = sample.probe(columns[0])
+    clock_only = len(columns) == 1 and _holds_clocks(probe)
+    if clock_only or len(columns) == 2:
+        probe = list(filter(None, _cells(columns, sample.column, clock_only)))[:200]
+    reader = TimeReader(sample.label(*columns), probe, sample.context)
+    return TimeColumns(columns, reader, clock_only)
+
+
+def _recognize(sample: Sample, taken: set[int]) -> list[int]:
+    named = {n: rank for n, rank in sample.ranked(column_names.time_rank).items() if n not in taken}
+    probes = {index: sample.probe(index) for index in named}
+    dates = {n: rank for n, rank in named.items() if _holds_bare_dates(probes[n])}
+    clocks = {n: rank for n, rank in named.items() if _holds_clocks(probes[n])}
+    if dates and not clocks:
+        clocks = {n: rank for n, rank in named.items() if _holds_digit_clocks(sample, n)}
+    whole = {
+        index: rank
+        for index, rank in named.items()
+        if index not in dates | clocks and holds_times(probes[index])
+    }
+    if dates and clocks and min(clocks.values()) < min(whole.values(), default=COUNTER_TIME):
+        return [_break_tie(sample, best(dates)), _break_tie(sample, best(clocks))]
+    # Any "..._time" may be a duration, so a column of real dates goes before it.
+    real = {n: rank for n, rank in whole.items() if not _to_choice(sample, [n]).reader.is_relative}
+    plain = {index: rank for index, rank in whole.items() if rank <= PLAIN_TIME}
+    if real or plain:
+        return [_break_tie(sample, best(real or plain))]
+    unnamed = [
+        index
+        for index, name in enumerate(sample.names)
+        if index not in taken | set(named)
+        and not column_names.is_other_time(name)
+        and column_names.id_rank(name) is None
+        and holds_dates([cell for cell in sample.probe(index) if not cell.isdigit()])
+    ]
+    if unnamed and not clocks and not any(_holds_bare_dates(sample.probe(n)) for n in unnamed):
+        return [_break_tie(sample, unnamed)]
+    # Where no values fit, a plain name still decides: the rows are then refused one by one.
+    unfit = {n: rank for n, rank in named.items() if rank < ANY_TIME and n not in clocks}
+    if any(map(holds_dates, probes.values())) and not whole:
+        unfit = {n: rank for n, rank in unfit.items() if probes[n] and n not in dates} or dates
+    found = best(whole or ({} if clocks else unfit))
+    return [_break_tie(sample, found) if whole else found[0]] if found else []
+
+
+def _break_tie(sample: Sample, columns: list[int]) -> int:
+    if len(columns) == 1:
+        return columns[0]
+    for says_zone in (_names_utc, _holds_zones):
+        columns = [index for index in columns if says_zone(sample, index)] or columns
+    readings = [_to_choice(sample, [index]) for index in columns]
+    first, *others = (each.reader.read(each.cells(sample.column))[0] for each in readings)
+    if all(np.mean(np.abs(first / 1e6 - other / 1e6) < 1) > 0.9 for other in others):
+        return columns[0]
+    raise sample.context.ask(
+        f"{sample.either(columns)} are equally good time columns, and they differ. Choose one.",
+        time=sample.label(columns[0]),
+    )
+
+
+def _names_utc(sample: Sample, index: int) -> bool:
+    return bool({"utc", "gmt"}.intersection(column_names.words(sample.names[index])))
+
+
+def _holds_zones(sample: Sample, index: int) -> bool:
+    cell = "".join(sample.probe(index)[:1]).strip()
+    layout = match_layout(cell)
+    return bool(layout["zone"] or layout["sign"]) if layout else cell[:9].isdigit()
+
+
+def _mostly(probe: list[str], test: Callable[[str], object]) -> bool:
+    return sum(map(bool, map(test, probe))) > len(probe) / 2
+
+
+def _holds_clocks(probe: list[str]) -> bool:
+    return _mostly(probe, _CLOCK.fullmatch)
+
+
+def _holds_digit_clocks(sample: Sample, index: int) -> bool:
+    is_plain = column_names.time_rank(sample.names[index]) in range(ANY_TIME)
+    return is_plain and _mostly(sample.probe(index), _DIGIT_CLOCK.fullmatch)
+
+
+def _holds_bare_dates(probe: list[str]) -> bool:
+    def is_bare(cell: str) -> bool:
+        layout = match_layout(cell)
+        return not layout or not layout["hour"] or bool(_MIDNIGHT.fullmatch(cell))
+
+    return all(map(is_bare, probe)) and holds_dates(probe)
+
+
+def _warn(sample: Sample, chosen: TimeColumns) -> None:
+    context, index, name = sample.context, chosen.columns[-1], chosen.reader.name
+    if chosen.is_clock_only:
+        context.warnings.append(f"{name!r} holds no dates: all its times are put on 1970-01-01.")
+    if column_names.time_rank(name) == COUNTER_TIME and context.options.time is None:
+        context.warnings.append(f"There are no times: each step of {name!r} counts as a second.")
+    is_local = "local" in column_names.words(name) or (
+        _ZONE_COLUMNS.intersection(map(column_names.key, sample.names))
+        and not _names_utc(sample, index)
+    )
+    if is_local and not context.options.timezone and not _holds_zones(sample, index):
+        context.warnings.append(
+            f"{name!r} may be local time, but is read as UTC. "
+            f"Give {context.spell(timezone='NAME')} if it is."
+        )
