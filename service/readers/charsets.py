@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 from contextlib import suppress
+from typing import BinaryIO, cast
 
 from .options import Context
 
@@ -46,7 +47,7 @@ def _look_up(name: str, context: Context) -> str:
 def open_text(stream: io.BufferedIOBase, encoding: str) -> io.TextIOWrapper:
     """Bytes that do not decode are kept, since they matter only in the columns that are used."""
     errors = "replace" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
-    return io.TextIOWrapper(stream, encoding, errors)
+    return io.TextIOWrapper(cast(BinaryIO, stream), encoding, errors)
 
 
 def is_decoded(text: str) -> bool:

@@ -26,6 +26,7 @@ _NOT_A_POSITION = _set(
     "err error acc accel acceleration accuracy sd std sigma delta diff dir direction ref "
     "hemisphere vel velocity speed v gyro mag name min max"
 )
+GEOMETRY_AXIS, PLAIN_AXIS, FIX_AXIS, ANY_AXIS = range(4)
 _POINTS = _set(
     "geometry geom thegeom wkt point position location coordinates coords latlon latlng latlong "
     "lonlat lnglat gps"
@@ -108,14 +109,14 @@ def _split(name: str, *vocabularies: frozenset[str]) -> list[str]:
 def axis_rank(name: str, axis: str) -> int | None:
     parts = set(_split(name, _AXES[axis], _OF_A_FIX, _UNITS))
     if key(name) in _SHORT_AXES.get(axis, ()):
-        return 3
+        return ANY_AXIS
     other = {"lat": "lon", "lon": "lat", "x": "y", "y": "x"}[axis]
     if not parts & _AXES[axis] or parts & (_NOT_A_POSITION | _AXES[other]):
         return None
     rest = parts - _AXES[axis] - _UNITS
     if rest == {"geometry"}:
-        return 0
-    return 1 if not rest else 2 if rest <= _OF_A_FIX else 3
+        return GEOMETRY_AXIS
+    return PLAIN_AXIS if not rest else FIX_AXIS if rest <= _OF_A_FIX else ANY_AXIS
 
 
 def point_rank(name: str) -> int | None:

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..errors import InvalidInputError
 from .batch import AXES
-from .geography import are_degrees
-from .id_columns import JOINER, Evidence, choose_id
+from .geography import Points, are_degrees
+from .id_cells import JOINER
+from .id_columns import Evidence, choose_id
 from .position_columns import PositionColumns, choose_position, find_group_mark
 from .sample import Sample
 from .time_columns import TimeColumns, ask_for_time, choose_time
@@ -28,17 +29,18 @@ def choose_columns(sample: Sample) -> Columns:
     time = choose_time(sample, taken)
     if time is None and sample.context.options.need_times:
         raise ask_for_time(sample)
+    if position.coordinates == "planar":
+        position.group_mark = find_group_mark(sample, position)
+    points = np.column_stack([position.read(position.cells(sample.column, n), n) for n in (0, 1)])
     evidence = Evidence(
         time.cells(sample.column) if time else None,
-        list(zip(*map(sample.column, position.columns), strict=True)),
+        points,
         time is not None and time.reader.is_relative,
     )
     ids = choose_id(sample, taken | set(time.columns if time else ()), evidence)
     columns = Columns(ids, time, position)
     if position.is_guess:
-        columns.position = _settle_x_and_y(sample, columns)
-    if columns.position.coordinates == "planar":
-        position.group_mark = find_group_mark(sample, position)
+        columns.position = _settle_x_and_y(sample, columns, points)
     _describe(sample, columns)
     return columns
 
@@ -47,10 +49,9 @@ def join_cells(columns: list[int], column: Callable[[int], list[str]]) -> list[s
     return list(map(JOINER.join, zip(*map(column, columns), strict=True)))
 
 
-def _settle_x_and_y(sample: Sample, columns: Columns) -> PositionColumns:
+def _settle_x_and_y(sample: Sample, columns: Columns, points: Points) -> PositionColumns:
     context, position, time = sample.context, columns.position, columns.time
     needed = context.options.coordinates
-    points = np.column_stack([position.read(position.cells(sample.column, n), n) for n in (0, 1)])
     times = None
     if time and not time.reader.is_relative:
         times = np.maximum(*time.reader.read(time.cells(sample.column), weigh=False))

@@ -13,9 +13,9 @@ from api_schemas import Coordinates, Reason
 
 from ..times import NO_TIME
 from .batch import AXES, EXPLAINED_PER_REASON, Batch, Rejections
-from .columns import Columns, choose_columns
 from .charsets import printable
-from .id_columns import JOINER, IdReader
+from .columns import Columns, choose_columns
+from .id_cells import JOINER, IdReader
 from .options import Context
 from .sample import Sample
 from .table import Chunk, Table, is_blank

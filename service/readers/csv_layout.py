@@ -62,12 +62,13 @@ def _try_separator(
     width, agreeing = widths.most_common(1)[0] if widths else (0, 0)
     regularity = round(agreeing / len(rows), 1) if width > 1 else 0.0
 
-    # A header comes before the data, though a title may hold a date.
-    start = next((n for n, row in data.items() if sum(map(_is_value, row)) > 1), len(lines))
-    known = {n: _count_known(row, named) for n, row in rows.items() if n <= start}
-    header = max(known, key=lambda n: (known[n], len(rows[n]) == width, n), default=None)
+    # A header comes before the data, though a title may hold a date or two.
+    start = next((n for n, row in data.items() if sum(map(_is_value, row)) > 2), len(lines))
+    known = {n: _count_known(row, named) for n, row in rows.items() if n < start}
+    header = max(known, key=lambda n: (known[n], len(rows[n]) == width, -n), default=None)
     if header is None or known[header] < 2:
-        header = max((n for n in known if n not in data and len(rows[n]) == width), default=None)
+        start = next((n for n, row in data.items() if len(row) == width), start)
+        header = max((n for n in known if n < start and len(rows[n]) == width), default=None)
     if header is None:
         start = next((n for n, row in data.items() if len(row) == width), 0)
         layout = Layout(separator, [str(n) for n in range(width)], False, start)

@@ -55,6 +55,10 @@ _LAYOUTS = [
         rf"{_NAME} +{_DAY} {_CLOCK}{_ZONE} (?P<year>0000)",
     )
 ]
+_LETTERS = {
+    "year": "Y", "month": "M", "name": "M", "day": "D", "first": "n", "next": "n", "hour": "h",
+    "minute": "m", "second": "s", "fraction": "f", "zone_hour": "h", "zone_minute": "m",
+}  # fmt: skip
 _TO_SHAPE = bytes.maketrans(b"123456789", b"000000000")
 _LOOKALIKES = str.maketrans({"年": "-", "月": "-", "日": " ", "−": "-", "–": "-", "\udca0": " "})
 _MAX_LENGTH = 80
@@ -63,6 +67,18 @@ _QUARTER_HOUR = 900
 
 def match_layout(cell: str) -> re.Match[str] | None:
     return _match_shape(_to_ascii([cell]).translate(_TO_SHAPE)[: _MAX_LENGTH + 1])
+
+
+def describe_layout(layout: re.Match[str]) -> str:
+    """
+    >>> describe_layout(match_layout("2021-03-20T08:15:30+01:00"))
+    'YYYY-MM-DDThh:mm:ss+hh:mm'
+    """
+    letters = list(layout.string)
+    for name, text in layout.groupdict().items():
+        if text and name in _LETTERS:
+            letters[slice(*layout.span(name))] = _LETTERS[name] * len(text)
+    return "".join(letters).strip()
 
 
 def read_dates(cells: list[str], zone: tzinfo) -> tuple[Integers, Integers]:

@@ -42,12 +42,14 @@ def _read_chunks(lines: Iterator[str], layout: Layout, context: Context) -> Iter
         places: Sequence[int] = range(next_line, next_line + used)
         damaged: dict[int, str] = {}
         if len(rows) != used or not _is_regular(rows, layout):
-            is_cut = not ahead and not block[-1].endswith("\n") and starts[-1] > 0
+            is_cut = not ahead and not block[-1].endswith("\n")
             kept = [n for n, row in enumerate(rows) if _is_data(row, layout)]
             passed_over += len(rows) - len(kept)
             damaged = _fit_rows([rows[n] for n in kept], len(layout.names), is_cut)
             rows, places = [rows[n] for n in kept], [next_line + starts[n] for n in kept]
         next_line += used
+        if not ahead and _ends_in_total(rows):
+            damaged[len(rows) - 1] = "the row is a spreadsheet's total"
         if rows:
             yield _to_chunk(rows, places, damaged)
     if passed_over:
@@ -109,9 +111,19 @@ def _is_data(row: list[str], layout: Layout) -> bool:
     return not layout.has_header or [cell.strip(" \t\xa0\ufeff") for cell in row] != layout.names
 
 
+def _ends_in_total(rows: list[list[str]]) -> bool:
+    is_total = len(rows) > 1 and rows[-1][0].strip(" :").casefold() in (
+        "total",
+        "grand total",
+        "sum",
+    )
+    return is_total and all(row[0] != rows[-1][0] for row in rows[:-1])
+
+
 def _fit_rows(rows: list[list[str]], width: int, is_cut: bool) -> dict[int, str]:
     """Pads short rows, as some writers leave out empty last cells. Returns the damaged ones."""
     damaged = {}
+    is_cut = is_cut and len(rows) > 1 and all(len(row) >= width for row in rows[:-1])
     for index, row in enumerate(rows):
         if "".join(row[width:]).strip():
             damaged[index] = f"the row has {len(row)} cells, not {width}"

@@ -18,11 +18,11 @@ from numpy.typing import NDArray
 from ..errors import InvalidInputError, MalformedInputError, ServiceError
 from ..times import NO_TIME, parse_zone
 from .batch import Batch, Rejections
-from .conversion import Conversion
 from .charsets import printable
+from .conversion import Conversion
 from .formats import GZIP_MARK, read_table
 from .geography import check_degrees
-from .id_columns import JOINER
+from .id_cells import JOINER
 from .options import Context, ReadOptions
 
 _DETECT_ALL = ReadOptions()
@@ -177,7 +177,7 @@ def _warn(conversion: Conversion, batch: Batch) -> None:
             "Every row has another id, so no object has a track. If the id is a row number, "
             f"name the object's column with {context.spell(id='COLUMN')}."
         )
-    untimed = int(np.sum(batch.times == NO_TIME))
+    untimed = int(np.sum((batch.times == NO_TIME) & ~np.isnan(batch.points[:, 0])))
     if context.options.need_times and untimed > rows / 4:
         context.warnings.append(
             f"{untimed:,} of {rows:,} rows have no readable time. "

@@ -7,8 +7,8 @@ from itertools import chain, islice
 from typing import Literal
 
 from ..errors import MalformedInputError, UnsupportedFormatError
-from .delimited import read_delimited
 from .charsets import HEAD_BYTES, detect_encoding, open_text
+from .delimited import read_delimited
 from .gpx import read_gpx
 from .json_tables import is_json_lines, parse_json, read_json, read_json_lines
 from .options import Context
@@ -52,6 +52,8 @@ def read_table(
     first = list(islice(lines, 20))
     lines = chain(first, lines)
     name = declared or _sniff(start, first)
+    if name == "JSON Lines" and re.match(r"\s*\[\s*\{", start):
+        name = "JSON"
     context.choices.append(f"format: {name}, {encoding.removesuffix('-sig')}")
     if name == "GPX":
         return read_gpx(lines, context)
@@ -78,4 +80,5 @@ def _sniff(start: str, first_lines: list[str]) -> TextFormat:
         return "GPX"
     if is_json_lines(first_lines):
         return "JSON Lines"
-    return "JSON" if _JSON_START.match(start) else "CSV"
+    # Also below a comment, where JSON's own complaint is the most helpful.
+    return "JSON" if any(map(_JSON_START.match, [start, *first_lines[:3]])) else "CSV"

@@ -25,11 +25,12 @@ def are_degrees(
     Metres in a room are in the range of degrees too, but as degrees, a walker would cross a
     hundred kilometres a second. `times` are given only if they are calendar times.
     """
-    known = ~np.isnan(points).any(axis=1)
+    known = np.isfinite(points[:, 0]) & np.isfinite(points[:, 1])
     if not known.any():
         return expected
     if np.mean((np.abs(points[known]) <= (180, 90)).all(axis=1)) < (0.5 if expected else 0.9):
         return False
+    points = np.clip(points, -1e9, 1e9)
     steps, seconds = _measure_steps(points, ids, times, known)
     low, middle, high = np.percentile(points[known], (5, 50, 95), axis=0)
     # Local frames have their origin in or near the scene.
@@ -54,7 +55,7 @@ def _measure_steps(
     objects = np.array([numbers[name] for name in ids])
     order = np.lexsort((times, objects))
     order = order[(known & (times != NO_TIME))[order]]
-    steps = np.hypot(*np.diff(np.clip(points[order], -1e9, 1e9), axis=0).T)
+    steps = np.hypot(*np.diff(points[order], axis=0).T)
     seconds = np.diff(times[order]) / SECOND
     moves = (np.diff(objects[order]) == 0) & (steps > 0) & (seconds > 0)
     return steps[moves], seconds[moves]

@@ -1,79 +1,46 @@
-"""Which columns name the object, and how their cells become ids."""
+"""Which columns name the object."""
 
 import re
-import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from . import column_names
 from .column_names import ANY_ID, MOVER_ID, MOVER_NAME, OTHER_ID, PLAIN_ID, STANDARD_ID, TRIP_ID
-from .charsets import as_western, is_decoded
-from .options import Context
 from .sample import Sample, best
 from .table import is_blank
-from .values import MAX_ID_LENGTH
 
-JOINER = ":"
-_ROUNDED = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
-_SPREADSHEET_TEXT = re.compile(r'="(.*)"')
 _FRACTION = re.compile(r"\s*-?\d+[.,]\d*[1-9]\d*\s*")
 # The share of rows at which an object may be in two places at once, as coarse clocks cause.
 _TOLERATED_CLASHES = 0.2
 
 
-class IdReader(dict[str, str]):
-    """Maps a cell to its id, or to "" if it has none. Equal ids share one string."""
-
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self._has_warned = False
-
-    def __missing__(self, cell: str) -> str:
-        name = cell.strip().lstrip("\ufeff")
-        if as_text := _SPREADSHEET_TEXT.fullmatch(name):
-            name = as_text[1]
-        if not is_decoded(name):
-            name = self._guess_encoding(name)
-        if is_blank(name) or len(name) > MAX_ID_LENGTH or _ROUNDED.fullmatch(name):
-            name = ""
-        self[cell] = name
-        return name
-
-    def explain(self, cell: str) -> str:
-        if not is_decoded(cell):
-            return f"in an unknown encoding (give {self._context.spell(encoding='NAME')})"
-        if len(cell) > MAX_ID_LENGTH:
-            return f"longer than {MAX_ID_LENGTH} characters"
-        return "which a spreadsheet has rounded"
-
-    def _guess_encoding(self, name: str) -> str:
-        western = as_western(name)
-        if western and not self._has_warned:
-            self._has_warned = True
-            self._context.warnings.append(
-                f"Some ids are not UTF-8 and are read as Windows-1252, such as "
-                f"{reprlib.repr(western)}. If that is wrong, give "
-                f"{self._context.spell(encoding='NAME')}."
-            )
-        return western or ""
-
-
 @dataclass
 class Evidence:
-    """The sample's times and places, as text."""
+    """The sample's times, as text, and its positions."""
 
     times: list[str] | None
-    places: list[tuple[str, ...]]
+    points: NDArray[np.float64]
     times_are_relative: bool
 
     def clashes(self, ids: list[str]) -> float:
         """The share of rows that put an object somewhere else at the same time."""
         if not self.times or not ids:
             return 0.0
-        seen: dict[tuple[str, str], tuple[str, ...]] = {}
-        rows = zip(ids, self.times, self.places, strict=True)
+        seen: dict[tuple[str, str], list[float]] = {}
+        rows = zip(ids, self.times, np.nan_to_num(self.points).tolist(), strict=True)
         elsewhere = (seen.setdefault((name, time), at) != at for name, time, at in rows if time)
         return sum(elsewhere) / len(ids)
+
+    def is_one_path(self) -> bool:
+        """Whether each row is at another time, and a small step from the row before."""
+        points = np.clip(self.points[~np.isnan(self.points).any(axis=1)], -1e15, 1e15)
+        if len(points) < 10 or not self.times or len(set(self.times)) < 0.9 * len(self.times):
+            return False
+        steps = np.hypot(*np.diff(points, axis=0).T)
+        return bool(np.percentile(steps, 90) < np.hypot(*np.ptp(points, axis=0)) / 5)
 
 
 def choose_id(sample: Sample, taken: set[int], evidence: Evidence) -> list[int]:
@@ -82,21 +49,36 @@ def choose_id(sample: Sample, taken: set[int], evidence: Evidence) -> list[int]:
     if context.options.id:
         return [index for name in context.options.id for index in sample.find(name, "id")]
     named = {n: rank for n, rank in sample.ranked(column_names.id_rank).items() if n not in taken}
-    ranks = {n: rank for n, rank in named.items() if _holds_ids(sample.probe(n))}
-    ranks = _keep(ranks, lambda index: _is_mostly_filled(sample.column(index)))
+    ranks = named
+    if sample.can_rule_out:
+        ranks = {n: rank for n, rank in named.items() if _holds_ids(sample.probe(n))}
+        ranks = _keep(ranks, lambda index: _is_mostly_filled(sample.column(index)))
     track = sample.table.track_column
     if track is not None:
-        # Two tracks may well have the same name.
-        ranks = {n: rank for n, rank in ranks.items() if rank <= MOVER_NAME and n != track}
+        tracks = len(set(sample.column(track)))
+        # Two tracks of one vehicle belong together; two of the same name need not.
+        ranks = {
+            index: rank
+            for index, rank in ranks.items()
+            if index != track and (rank <= MOVER_NAME or len(set(sample.column(index))) == tracks)
+        }
         if not ranks:
             return [track]
     if not ranks:
         blank = {n: rank for n, rank in named.items() if rank <= MOVER_NAME}
         return best(blank)[:1] or _use_file_name(sample, taken, evidence)
     chosen = _break_tie(sample, best(_check_against_values(sample, ranks, evidence)))
+    if context.file_id is not None and _numbers_one_track(sample, chosen, evidence):
+        context.choices.append(f"{sample.names[chosen]!r} numbers the points of one track")
+        return _use_file_name(sample, taken | {chosen}, evidence)
     trips = [n for n, rank in ranks.items() if rank == TRIP_ID and n != chosen]
     if trips and (evidence.times_are_relative or evidence.times is None):
         # Without a calendar, nothing else keeps one vehicle's trips apart.
+        if context.options.need_times:
+            context.warnings.append(
+                "The times have no date. If each trip counts from its own start, trips only "
+                "seem simultaneous: compare their routes with 'stc cluster --by-trip'."
+            )
         return [chosen, trips[0]]
     return [chosen]
 
@@ -127,21 +109,33 @@ def _check_against_values(
     least = min(clashes.values())
 
     def is_plausible(index: int) -> bool:
-        rank = ranks[index]
         if index in clashes:
             # A trip or a tag splits an object's rows, and so always clashes a little less.
-            return rank == STANDARD_ID or clashes[index] <= least + _TOLERATED_CLASHES
-        # All different is a row number, or a large fleet seen once: only a vague name gives way.
-        is_vague = rank in (PLAIN_ID, ANY_ID) or column_names.key(sample.names[index]) == "objectid"
+            return ranks[index] == STANDARD_ID or clashes[index] <= least + _TOLERATED_CLASHES
+        # All different: row numbers, or a large fleet seen once. Only a vague name gives way.
+        is_vague = _is_vague(sample.names[index])
         return not (is_vague and distinct[index] > 0.95 * rows and least <= _TOLERATED_CLASHES)
 
     return _keep(ranks, is_plausible)
 
 
+def _is_vague(name: str) -> bool:
+    """ArcGIS calls its row number OBJECTID."""
+    return column_names.id_rank(name) in (PLAIN_ID, ANY_ID) or column_names.key(name) == "objectid"
+
+
+def _numbers_one_track(sample: Sample, index: int, evidence: Evidence) -> bool:
+    cells = sample.column(index)
+    return (
+        _is_vague(sample.names[index]) and len(set(cells)) == len(cells) and evidence.is_one_path()
+    )
+
+
 def _break_tie(sample: Sample, columns: list[int]) -> int:
-    first = sample.column(columns[0])
-    for other in map(sample.column, columns[1:]):
-        if not len(set(first)) == len(set(other)) == len(set(zip(first, other, strict=True))):
+    for other in columns[1:]:
+        rows = zip(sample.column(columns[0]), sample.column(other), strict=True)
+        pairs = {pair for pair in rows if not any(map(is_blank, pair))}
+        if any(len({pair[side] for pair in pairs}) != len(pairs) for side in (0, 1)):
             raise sample.context.ask(
                 f"{sample.either(columns)} are equally good id columns, and they group the rows "
                 "differently. Choose one, or several together.",
@@ -158,7 +152,7 @@ def _preference(name: str) -> tuple[bool, bool, str]:
 
 
 def _use_file_name(sample: Sample, taken: set[int], evidence: Evidence) -> list[int]:
-    context, rows = sample.context, len(evidence.places)
+    context, rows = sample.context, len(evidence.points)
     if context.file_id is None:
         raise context.ask(f"No column names the object. {sample.describe()}", id="COLUMN")
     spare = [

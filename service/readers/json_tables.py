@@ -112,10 +112,10 @@ def _from_object(document: dict[str, Any], context: Context) -> Table:
         return read_json(rows, context)
     if len(lists) < 2:
         return from_records([Record(1, fields)], "row")
-    rows = len(next(iter(lists.values())))
+    length = len(next(iter(lists.values())))
     if "id" in fields and "id" not in lists:
         shared["id"] = fields["id"]
-    return _from_columns(lists | {name: [value] * rows for name, value in shared.items()})
+    return _from_columns(lists | {name: [value] * length for name, value in shared.items()})
 
 
 def _is_indexed_column(value: Any) -> bool:
@@ -128,11 +128,14 @@ def _holds_positions(rows: list[Any]) -> bool:
     return any(column_names.roles(name) & {"lat", "x"} for name in names)
 
 
+def _is_header(row: list[Any]) -> bool:
+    return set(map(type, row)) == {str} and sum(map(bool, map(column_names.roles, row))) > 1
+
+
 def _from_arrays(rows: list[Any], names: list[str] | None) -> Table:
     start = 1
-    if names is None and all(isinstance(cell, str) for cell in rows[0]):
-        if sum(bool(column_names.roles(cell)) for cell in rows[0]) > 1:
-            names, rows, start = rows[0], rows[1:], 2
+    if names is None and _is_header(rows[0]):
+        names, rows, start = rows[0], rows[1:], 2
     keys = names or [str(index) for index in range(len(rows[0]) if rows else 0)]
     records = (
         Record(place, dict(zip(keys, row, strict=True)))

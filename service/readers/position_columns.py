@@ -80,8 +80,10 @@ def choose_position(sample: Sample) -> PositionColumns:
         wanted = {first: "COLUMN", second: "COLUMN"}
         if not sample.table.has_header:
             wanted = {"id": "COLUMN", "time": "COLUMN"} | wanted
+        other = "" if options.coordinates or says_planar or says_degrees else ", or x and y"
         raise context.ask(
-            f"No columns are known to hold {first} and {second}. {sample.describe()}", **wanted
+            f"No columns are known to hold {first} and {second}{other}. {sample.describe()}",
+            **wanted,
         )
     return chosen
 
@@ -137,7 +139,8 @@ def _find_axis(sample: Sample, axis: str) -> list[int]:
 
     fitting = {index: rank for index, rank in ranks.items() if fits(index)}
     # Where no values fit, a plain name still decides: the rows are then refused one by one.
-    return best(fitting or {index: rank for index, rank in ranks.items() if rank < 3})
+    plain = {index: rank for index, rank in ranks.items() if rank < column_names.ANY_AXIS}
+    return best((fitting or plain) if sample.can_rule_out else (plain or fitting))
 
 
 def _find_hemispheres(sample: Sample, columns: tuple[int, int]) -> dict[int, int]:

@@ -7,6 +7,7 @@ from .options import Context
 from .table import Chunk, Table, is_blank
 
 _PROBED_ROWS = 200
+_TELLING_ROWS = 20
 _LISTED_COLUMNS = 30
 
 
@@ -16,6 +17,11 @@ class Sample:
         self.names = table.names
         self._chunk = chunk
         self._columns: dict[int, list[str]] = {}
+
+    @property
+    def can_rule_out(self) -> bool:
+        """Whether bad values tell against a column. In a small batch they are just bad rows."""
+        return self.context.file_id is not None or len(self._chunk.places) >= _TELLING_ROWS
 
     def column(self, index: int) -> list[str]:
         if index not in self._columns:

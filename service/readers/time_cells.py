@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..times import NO_TIME, SECOND, from_epoch_numbers, parse_zone
 from . import column_names
-from .dates import Integers, match_layout, read_dates
+from .dates import Integers, describe_layout, match_layout, read_dates
 from .number_cells import read_numbers
 from .options import Context
 from .table import is_blank
@@ -70,28 +70,27 @@ class TimeReader:
         is_compact = not self._unit and compact > 0.9 * len(numbers)
         self._is_numeric = len(numbers) > len(probe) / 2 and not is_compact
         self._is_days = self._is_numeric and not self._unit and self._holds_days(numbers)
-        self._example = next(filter(match_layout, probe), "").strip()
-        self._is_relative = False
+        dates = list(filter(match_layout, probe))
+        self._example = dates[len(dates) // 2].strip() if dates else ""
+        self.is_relative = False
         if self._is_numeric:
             typical = self._from_numbers(np.sort(numbers)[len(numbers) // 2 :][:1])[0]
-            self._is_relative = bool(NO_TIME < typical < CALENDAR_START * SECOND)
-        self._group_mark = None if self._is_relative or self._is_days else ","
+            self.is_relative = bool(NO_TIME < typical < CALENDAR_START * SECOND)
+        self._group_mark = None if self.is_relative or self._is_days else ","
         self._check_short_year()
-
-    @property
-    def is_relative(self) -> bool:
-        return self._is_relative
 
     def describe(self) -> str:
         if self._is_days:
             return f"spreadsheet day numbers, read as {self._zone}"
-        if self._is_relative:
+        if self.is_relative:
             return f"{self._unit or 's'} from an unknown start, shown as from 1970-01-01"
         if self._is_numeric:
             return f"epoch {self._unit or 'numbers, their unit told by their size'}"
         layout = match_layout(self._example)
-        has_zone = layout and (layout["zone"] or layout["sign"])
-        return f"like {self._example!r}" + ("" if has_zone else f", read as {self._zone}")
+        if layout is None:
+            return "no readable values at first"
+        has_zone = layout["zone"] or layout["sign"]
+        return describe_layout(layout) + ("" if has_zone else f", read as {self._zone}")
 
     def read(self, cells: list[str], weigh: bool = True) -> tuple[Integers, Integers]:
         """Times if the day comes first, and if the month does. Often the same array.
@@ -140,7 +139,7 @@ class TimeReader:
 
     def _read_numbers(self, cells: list[str]) -> Integers:
         times = self._from_numbers(read_numbers(cells, self._group_mark))
-        if not self._is_relative:
+        if not self.is_relative:
             # Beside real dates, 0 and -1 stand for "unknown".
             times[times < CALENDAR_START * SECOND] = NO_TIME
             if "E+" in "".join(cells):
@@ -163,10 +162,15 @@ class TimeReader:
 
     def _holds_days(self, numbers: NDArray[np.float64]) -> bool:
         """Whether these are a spreadsheet's dates, which look like seconds since midnight."""
-        numbers = numbers[(numbers > _SPREADSHEET_DAYS[0]) & (numbers < _SPREADSHEET_DAYS[1])]
-        if not len(numbers) or np.ptp(numbers) > 5000 or _are_whole(numbers * 1000, 1e-4):
+        in_range = (numbers > _SPREADSHEET_DAYS[0]) & (numbers < _SPREADSHEET_DAYS[1])
+        numbers = numbers[in_range]
+        if np.mean(in_range) <= 0.5:
             return False
-        if _are_whole(numbers * 86400, 0.05) or "date" in column_names.words(self.name):
+        if {"date", "datetime", "basedatetime"}.intersection(column_names.words(self.name)):
+            return True
+        if np.ptp(numbers) > 5000 or _are_whole(numbers * 1000, 1e-4):
+            return False
+        if _are_whole(numbers * 86400, 0.05):
             return True
         raise self._context.ask(
             f"Column {self.name!r} holds numbers like {numbers[0]}, which may be seconds or a "

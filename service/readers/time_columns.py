@@ -82,6 +82,9 @@ def _recognize(sample: Sample, taken: set[int]) -> list[int]:
         for index, rank in named.items()
         if index not in dates | clocks and holds_times(probes[index])
     }
+    if not sample.can_rule_out and not clocks and min(named.values(), default=ANY_TIME) < ANY_TIME:
+        fitting = [index for index in best(named) if index in whole]
+        return [_break_tie(sample, fitting or best(named)[:1])]
     if dates and clocks and min(clocks.values()) < min(whole.values(), default=COUNTER_TIME):
         return [_break_tie(sample, best(dates)), _break_tie(sample, best(clocks))]
     # Any "..._time" may be a duration, so a column of real dates goes before it.
