@@ -46,7 +46,8 @@ _STANDARD_IDS = _set(
 )
 _OTHER_IDS = _set(
     "imei vin imo callsign registration reg plate licenseplate licenceplate numberplate "
-    "tailnumber taglocalidentifier kennzeichen matricula immatriculation kenteken serial"
+    "tailnumber taglocalidentifier kennzeichen matricula immatriculation kenteken serial "
+    "ssvid vid oid pid"
 )
 _NOT_MOVERS = _set(
     "row record event message msg fix point position location report log frame route line stop "
@@ -116,7 +117,7 @@ def axis_rank(name: str, axis: str) -> int | None:
     rest = parts - _AXES[axis] - _UNITS
     if rest == {"geometry"}:
         return GEOMETRY_AXIS
-    return PLAIN_AXIS if not rest else FIX_AXIS if rest <= _OF_A_FIX else ANY_AXIS
+    return PLAIN_AXIS if not rest else FIX_AXIS if rest <= _OF_A_FIX | _MOVERS else ANY_AXIS
 
 
 def point_rank(name: str) -> int | None:
@@ -126,7 +127,7 @@ def point_rank(name: str) -> int | None:
 
 @lru_cache(maxsize=4096)
 def id_rank(name: str) -> int | None:
-    if key(name) in _STANDARD_IDS or "mmsi" in words(name):
+    if key(name) in _STANDARD_IDS or key(name).endswith("mmsi") or "mmsi" in words(name):
         return STANDARD_ID
     if key(name) in _OTHER_IDS:
         return OTHER_ID

@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from operator import itemgetter
 
 from .csv_layout import SEPARATORS, Layout, find_layout, split_line, split_lines
@@ -37,6 +37,11 @@ def _read_chunks(lines: Iterator[str], layout: Layout, context: Context) -> Iter
     ahead: list[str] = []
     while block := ahead + list(islice(lines, CHUNK_ROWS)):
         ahead = list(islice(lines, _MAX_LINES_PER_ROW))
+        # The last block may be cut off, or end in a total.
+        if ahead and (plain := _split_plain_block(block, next_line, layout)):
+            next_line += len(block)
+            yield plain
+            continue
         rows, starts, used = _split_block(block, ahead, layout)
         ahead = ahead[used - len(block) :]
         places: Sequence[int] = range(next_line, next_line + used)
@@ -58,6 +63,19 @@ def _read_chunks(lines: Iterator[str], layout: Layout, context: Context) -> Iter
 
 def _to_chunk(rows: list[list[str]], places: Sequence[int], damaged: dict[int, str]) -> Chunk:
     return Chunk(places, lambda index: list(map(itemgetter(index), rows)), damaged)
+
+
+def _split_plain_block(block: list[str], first_line: int, layout: Layout) -> Chunk | None:
+    """Lines without quotes or gaps split at once, which is much faster than row by row."""
+    separator, width, text = layout.separator, len(layout.names), "".join(block)
+    if separator == " " or '"' in text:
+        return None
+    if set(map(str.count, block, repeat(separator))) != {width - 1}:
+        return None
+    cells = text[:-1].replace("\n", separator).split(separator)
+    if not _begin_like_data(cells[::width], layout):
+        return None
+    return Chunk(range(first_line, first_line + len(block)), lambda index: cells[index::width])
 
 
 def _split_block(
@@ -95,12 +113,14 @@ def _join_lines(lines: list[str], layout: Layout) -> tuple[list[str], int] | Non
 def _is_regular(rows: list[list[str]], layout: Layout) -> bool:
     if set(map(len, rows)) != {len(layout.names)} or not layout.names:
         return False
-    suspects = {
-        cell
-        for cell in set(map(itemgetter(0), rows))
-        if cell.strip(" \t\xa0\ufeff") in ("", layout.names[0]) or cell.startswith("#")
-    }
-    return not suspects or all(_is_data(row, layout) for row in rows if row[0] in suspects)
+    firsts = list(map(itemgetter(0), rows))
+    return _begin_like_data(firsts, layout) or all(_is_data(row, layout) for row in rows)
+
+
+def _begin_like_data(first_cells: list[str], layout: Layout) -> bool:
+    """Empty rows, comments and repeated headers all show in their first cell."""
+    joined = "\n".join(["", *map(str.strip, first_cells), ""])
+    return not any(mark in joined for mark in ("\n\n", "\n#", "\ufeff", f"\n{layout.names[0]}\n"))
 
 
 def _is_data(row: list[str], layout: Layout) -> bool:

@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from api_schemas import REASONS
+
 from ..errors import InvalidInputError, MalformedInputError, ServiceError
 from ..times import NO_TIME, parse_zone
 from .batch import Batch, Rejections
@@ -177,10 +179,11 @@ def _warn(conversion: Conversion, batch: Batch) -> None:
             "Every row has another id, so no object has a track. If the id is a row number, "
             f"name the object's column with {context.spell(id='COLUMN')}."
         )
-    untimed = int(np.sum((batch.times == NO_TIME) & ~np.isnan(batch.points[:, 0])))
+    is_missing = batch.rejections.codes == 1 + REASONS.index("missing")
+    untimed = int(np.sum(is_missing & (batch.times == NO_TIME)))
     if context.options.need_times and untimed > rows / 4:
         context.warnings.append(
-            f"{untimed:,} of {rows:,} rows have no readable time. "
+            f"{untimed:,} of {rows:,} rows have no time. "
             "'stc cluster --by-trip' compares routes without times."
         )
 

@@ -17,6 +17,7 @@ class Sample:
         self.names = table.names
         self._chunk = chunk
         self._columns: dict[int, list[str]] = {}
+        self._probes: dict[int, list[str]] = {}
 
     @property
     def can_rule_out(self) -> bool:
@@ -31,8 +32,10 @@ class Sample:
 
     def probe(self, index: int) -> list[str]:
         """A few of a column's values, spread over the sample."""
-        cells = [cell for cell in self.column(index) if not is_blank(cell)]
-        return cells[:: len(cells) // _PROBED_ROWS + 1]
+        if index not in self._probes:
+            cells = [cell for cell in self.column(index) if not is_blank(cell)]
+            self._probes[index] = list(map(str.strip, cells[:: len(cells) // _PROBED_ROWS + 1]))
+        return self._probes[index]
 
     def ranked(self, rank: Callable[[str], int | None]) -> dict[int, int]:
         """The columns whose name has a rank, with that rank."""

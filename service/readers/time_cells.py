@@ -31,10 +31,11 @@ _CLEAR_MAJORITY = 10
 def join_date_and_clock(dates: list[str], clocks: list[str]) -> list[str]:
     # A spreadsheet adds midnight to a date, and drops the leading zeros of 081530.
     days = {date: re.sub(r"[T ]00?:00(:00)?(\.0+)?Z?$", "", date.strip()) for date in set(dates)}
+    clocks = list(map(str.strip, clocks))
     width = 6 if any(len(clock) > 4 for clock in clocks) else 0
     return [
         f"{days[date]} {clock.zfill(width) if clock.isdigit() else clock}"
-        if days[date] and clock.strip()
+        if days[date] and clock
         else ""
         for date, clock in zip(dates, clocks, strict=True)
     ]

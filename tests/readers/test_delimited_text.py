@@ -49,6 +49,14 @@ def test_spellings_read_like_the_clean_file(read, fixes, skipped, content):
     assert skipped(reading) == {}
 
 
+@pytest.mark.parametrize("separator", [",", " , ", "\t"])
+def test_long_files_read_like_short_ones(read, fixes, skipped, separator):
+    half = ROWS * (CHUNK_ROWS + 70)
+    reading = read((HEADER + half + ",,,\n" + HEADER + "a,,1,2\n" + half).replace(",", separator))
+    assert fixes(reading) == EXPECTED * 2 * (CHUNK_ROWS + 70)
+    assert skipped(reading) == {f"tracks.csv line {2 * CHUNK_ROWS + 144}": "time is missing"}
+
+
 def test_bad_rows_are_counted_with_their_lines(read, fixes, skipped):
     bad = "\na,soon,1,2\n,1616228130,1,2\na,1616228130,north,2\na,1616228130,52,37,4,89\n"
     reading = read(CLEAN + bad)

@@ -67,6 +67,28 @@ def test_what_is_no_time_costs_only_its_row(times, good, cell):
     assert times(good, cell, good) == [MOMENT, MOMENT]
 
 
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("date;hour", "2021-03-20;14.05.30"),
+        ("Datum;Zeit", "20.03.21;14.05.30"),
+        ("day;time", "2021-03-20;14:05:30"),
+        ("Year;Month;Day;Hour;Min;Sec", "2021;3;20;14;5;30"),
+    ],
+)
+def test_the_parts_of_a_time_are_found(times, header, cells):
+    assert times(cells, header=header) == [MOMENT]
+
+
+def test_a_date_is_not_dropped_beside_a_time_that_is_not_understood(times):
+    with pytest.raises(InvalidInputError, match="cannot be joined"):
+        times("2021-03-20;0.5871", header="date;time")
+
+
+def test_dates_alone_are_pointed_out(read):
+    assert "--time date,COLUMN" in read("id,date,h,lat,lon\na,2021-03-20,14,1,2").warnings[0]
+
+
 def test_whole_numbers_in_a_date_column_are_a_spreadsheets_days(times):
     assert times("44275", header="BaseDateTime") == ["2021-03-20T00:00:00Z"]
     assert times("44275") == ["1970-01-01T12:17:55Z"]
