@@ -35,3 +35,13 @@ class InvalidInputError(ServiceError):
 
 class UnavailableError(ServiceError):
     status = 503
+
+
+class BusyError(ServiceError):
+    status = 429
+
+
+class StoredFormatError(ServiceError):
+    """The store holds data that this version cannot read."""
+
+    status = 409

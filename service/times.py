@@ -1,4 +1,4 @@
-"""Times: read as RFC 3339 or epoch numbers, held as microseconds since the epoch, written in UTC."""
+"""Times: read as RFC 3339 or epoch numbers, held as epoch microseconds, written in UTC."""
 
 import re
 import time

@@ -1,7 +1,6 @@
 """Position reports, and what is done to them before they become segments."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,12 +34,47 @@ def track_order(objects: Ints, times: Ints) -> Ints:
     return np.lexsort((times, objects)) if backwards.any() else order
 
 
-def merge_fixes(parts: Sequence[Fixes]) -> Fixes:
-    """Join one or more parts that are each in track order."""
-    if len(parts) == 1:
-        return parts[0]
-    joined = Fixes(*(np.concatenate(column) for column in zip(*parts, strict=True)))
-    return joined.take(track_order(joined.objects, joined.times))
+def merge_fixes(older: Fixes, newer: Fixes, since: int) -> Fixes:
+    """Merge two sets in track order into one, leaving out the fixes before `since`."""
+    count = len(older.times) + len(newer.times)
+    merged = Fixes(
+        np.empty(count, np.int64),
+        np.empty(count, np.int64),
+        np.empty((count, newer.points.shape[1])),
+    )
+    kept = _merge(older, newer, since, merged)
+    return Fixes(merged.objects[:kept], merged.times[:kept], merged.points[:kept])
+
+
+@kernel
+def _merge(older: Fixes, newer: Fixes, since: int, merged: Fixes) -> int:
+    a = b = kept = 0
+    while a < len(older.times) or b < len(newer.times):
+        if b == len(newer.times) or (
+            a < len(older.times)
+            and (older.objects[a], older.times[a]) <= (newer.objects[b], newer.times[b])
+        ):
+            _copy_fix(older, a, merged, kept)
+            a += 1
+        else:
+            _copy_fix(newer, b, merged, kept)
+            b += 1
+        kept += merged.times[kept] >= since
+    return kept
+
+
+@inlined
+def _copy_fix(source: Fixes, row: int, target: Fixes, slot: int) -> None:
+    target.objects[slot], target.times[slot] = source.objects[row], source.times[row]
+    for axis in range(source.points.shape[1]):
+        target.points[slot, axis] = source.points[row, axis]
+
+
+def first_at_each_instant(objects: Ints, times: Ints) -> Flags:
+    """Of fixes in track order, those that do not repeat the object and time of the one before."""
+    first = np.ones(len(times), np.bool_)
+    first[1:] = (objects[1:] != objects[:-1]) | (times[1:] != times[:-1])
+    return first
 
 
 def find_fixes(fixes: Fixes, objects: Ints, times: Ints) -> Ints:

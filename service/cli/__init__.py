@@ -1,0 +1,28 @@
+"""The `stc` command. Each subcommand imports what is slow to load only when it runs."""
+
+import sys
+
+import typer
+
+from ..errors import ServiceError
+from . import demo, replay, serve
+from .console import complain
+
+app = typer.Typer(
+    help="Which vehicles move together, when groups split and merge, and which splits were only "
+    "a brief detour.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in demo.demo, serve.serve, replay.replay:
+    app.command()(command)
+
+
+def main() -> None:
+    try:
+        app(prog_name="stc")
+    except ServiceError as error:
+        complain("error", str(error))
+        sys.exit(1)

@@ -1,15 +1,19 @@
-"""The checks that a row passes or fails on its own."""
+"""The checks on incoming rows. Jumps show only in time order, so closing finds those."""
 
 import numpy as np
 
+from stc_engine.internal import Fixes, Ints, first_at_each_instant, track_order
+
 from ..readers.batch import AXES, Batch
 from ..times import SECOND, format_time
+from .pending import Pending
 
 FUTURE_TOLERANCE = 300 * SECOND
 _LIMITS = {"lat": 90.0, "lon": 180.0, "x": 1e15, "y": 1e15}
 
 
 def check_rows(batch: Batch, now: int) -> None:
+    """The checks that a row passes or fails on its own."""
     for axis in range(2):
         _check_range(batch, axis)
     if batch.coordinates == "wgs84":
@@ -43,3 +47,32 @@ def _check_future(batch: Batch, now: int) -> None:
             "of the server's clock"
         ),
     )
+
+
+def check_late(batch: Batch, closed_until: int) -> None:
+    batch.rejections.add(
+        np.flatnonzero(batch.times <= closed_until),
+        "late",
+        lambda row: (
+            f"time {format_time(batch.times[row])} is not after {format_time(closed_until)}, "
+            "up to which intervals are closed"
+        ),
+    )
+
+
+def order_and_check_duplicates(
+    batch: Batch, rows: Ints, codes: Ints, earlier: Pending | None = None
+) -> Fixes:
+    """These rows, whose objects are `codes`, in track order and without repeats."""
+    times = batch.times[rows]
+    order = track_order(codes, times)
+    rows, codes, times = rows[order], codes[order], times[order]
+    first = first_at_each_instant(codes, times)
+    if earlier is not None:
+        first &= ~earlier.holds(codes, times)
+    batch.rejections.add(
+        np.sort(rows[~first]),
+        "duplicate",
+        lambda row: f"this object already has a fix at {format_time(batch.times[row])}",
+    )
+    return Fixes(codes, times, batch.points.take(rows, axis=0)).take(first)

@@ -1,6 +1,6 @@
 """What every reader produces: fixes as columns, with the rows it could not read marked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -56,3 +56,25 @@ class Batch:
     points: NDArray[np.float64]
     """[rows, 2] in the order of `AXES`; NaN where unreadable."""
     rejections: Rejections
+
+    def ids_of(self, rows: NDArray[np.int64]) -> list[str]:
+        """`rows` ascend without repeats."""
+        return self.ids if len(rows) == len(self.ids) else [self.ids[row] for row in rows.tolist()]
+
+
+def join_batches(batches: Sequence[Batch]) -> Batch:
+    """One batch with the rows of all, whose rejections can be added to without changing theirs."""
+    first = batches[0]
+    if len(batches) == 1:
+        return Batch(
+            first.coordinates, first.ids, first.times, first.points, first.rejections.copy()
+        )
+    rejections = Rejections(np.concatenate([batch.rejections.codes for batch in batches]))
+    ids: list[str] = []
+    for batch in batches:
+        for row, detail in batch.rejections.details.items():
+            rejections.details[len(ids) + row] = detail
+        ids += batch.ids
+    times = np.concatenate([batch.times for batch in batches])
+    points = np.concatenate([batch.points for batch in batches])
+    return Batch(first.coordinates, ids, times, points, rejections)

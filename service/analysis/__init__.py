@@ -1,0 +1,1 @@
+"""Analysis of files, without a server but with the same steps."""

@@ -1,0 +1,82 @@
+"""The web application, put together."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+from pydantic.json_schema import models_json_schema
+
+from stc_engine.internal import compile_kernels
+
+from .config import Config
+from .routes import clusters, events, health, positions, streams, trajectories
+from .routes.problems import MEDIA_TYPE, answer_errors_with_problems
+from .runtime import Runtime
+from .shutdown import on_shutdown_signal
+from .store.connection import Connection
+from .store.store import Store
+
+_DESCRIPTION = """Which vehicles move together, when groups split and merge, and which splits were
+only a brief detour. Create a stream, post positions to it, and read its clusters.
+
+Distances are metres on a `wgs84` stream, and the units of x and y on a `planar` one."""
+_DRAIN_SECONDS = 5
+
+
+def create_app(config: Config | None = None) -> FastAPI:
+    config = config or Config.exported()
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[dict[str, Runtime]]:
+        compile_kernels()
+        connection = await Connection.open(config.redis_url)
+        runtime = Runtime(config, Store(connection))
+        watch = asyncio.create_task(runtime.hub.watch())
+        try:
+            with on_shutdown_signal(runtime.stop):
+                yield {"runtime": runtime}
+        finally:
+            watch.cancel()
+            await runtime.hub.drain(_DRAIN_SECONDS)
+            await connection.close()
+
+    app: FastAPI = FastAPIOffline(
+        title="Stable trajectory clustering",
+        description=_DESCRIPTION,
+        version=version("stable-trajectory-clustering"),
+        redoc_url=None,
+        lifespan=lifespan,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    # Routes are tried in order, so those that are polled come first.
+    for module in health, clusters, positions, events, trajectories, streams:
+        app.include_router(module.router)
+    answer_errors_with_problems(app)
+    _complete_openapi(app)
+    return app
+
+
+def _complete_openapi(app: FastAPI) -> None:
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        if app.openapi_schema is not None:
+            return app.openapi_schema
+        document = generate()
+        _, bodies = models_json_schema(
+            [(model, "validation") for model in positions.BODY_MODELS],
+            ref_template="#/components/schemas/{model}",
+        )
+        document["components"]["schemas"].update(bodies["$defs"])
+        problem = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+        for path in document["paths"].values():
+            for operation in path.values():
+                for status in operation["responses"].keys() & {"4XX", "503"}:
+                    operation["responses"][status]["content"] = problem
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]

@@ -1,0 +1,47 @@
+"""Results go to standard output; progress and warnings to standard error."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import Progress
+from rich.text import Text
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_out = Console(highlight=False, soft_wrap=True)
+_err = Console(highlight=False, soft_wrap=True, stderr=True)
+
+
+def _plain(text: str, style: str = "") -> Text:
+    """Ids come from users' data, so they must not act as markup or as terminal codes."""
+    return Text(_CONTROL.sub(lambda found: ascii(found[0])[1:-1], text), style)
+
+
+def say(text: str = "", style: str = "") -> None:
+    _out.print(_plain(text, style))
+
+
+def note(text: str) -> None:
+    _err.print(_plain(text, "dim"))
+
+
+def complain(kind: str, text: str) -> None:
+    _err.print(Text.assemble((f"{kind}: ", "red" if kind == "error" else "yellow"), _plain(text)))
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+@contextmanager
+def progress(task: str, total: float | None) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal. Call the result with each further amount done."""
+    with Progress(console=_err, transient=True, disable=not _err.is_terminal) as bars:
+        bar = bars.add_task(task, total=total)
+        yield lambda amount: bars.advance(bar, amount)

@@ -1,0 +1,101 @@
+"""Groups of options that several commands take."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(help="CSV, TSV, JSON, JSON Lines, GeoJSON, GPX or Parquet; gzip too."),
+]
+
+
+def _option(panel: str) -> Callable[..., Any]:
+    return lambda text, *flags, **more: typer.Option(
+        *flags, help=text, rich_help_panel=panel, show_default=False, **more
+    )
+
+
+_reading, _setting, _service = map(_option, ("Reading files", "Clustering", "The service"))
+
+
+@dataclass
+class ReadFlags:
+    id: Annotated[list[str] | None, _reading("The object's column; repeat for several.")] = None
+    time: Annotated[str | None, _reading("The time's column, or DATE,TIME for two.")] = None
+    lat: Annotated[str | None, _reading("Columns are names, or numbers from 0.")] = None
+    lon: Annotated[str | None, _reading("The longitude's column.")] = None
+    x: Annotated[str | None, _reading("For planar coordinates, with --y.", "--x")] = None
+    y: Annotated[str | None, _reading("For planar coordinates, with --x.", "--y")] = None
+    timezone: Annotated[str | None, _reading("Of times without one. Default: UTC.")] = None
+    day_first: Annotated[
+        bool | None, _reading("Whether 03/04 is 3 April.", "--day-first/--month-first")
+    ] = None
+    time_unit: Annotated[Literal["s", "ms", "us", "ns"] | None, _reading("Of epoch times.")] = None
+    encoding: Annotated[str | None, _reading("Such as cp1252.")] = None
+
+
+@dataclass
+class SettingFlags:
+    """A stream's settings other than `eps`."""
+
+    interval_seconds: Annotated[
+        float | None, _setting("The length of an interval in seconds.", "--interval")
+    ] = None
+    min_lines: Annotated[
+        int | None, _setting("Neighbours, itself included, that make a core object. Default: 2.")
+    ] = None
+    linkage: Annotated[
+        Literal["connected", "dbscan"] | None, _setting("dbscan links only core objects.")
+    ] = None
+    max_gap_seconds: Annotated[
+        float | None,
+        _setting("Seconds to interpolate across. Default: 4 intervals.", "--max-gap", "--gap"),
+    ] = None
+    min_speed: Annotated[float | None, _setting("Leave slower objects out, in m/s.")] = None
+    max_speed: Annotated[float | None, _setting("Reject faster jumps, in m/s.")] = None
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+
+@dataclass
+class ServiceFlags:
+    stream: Annotated[str, _service("The stream's name.")]
+    url: Annotated[str, _service("Default: http://127.0.0.1:8000.", envvar="STC_URL")] = (
+        "http://127.0.0.1:8000"
+    )
+    key: Annotated[str | None, _service("An API key that may write.", envvar="STC_KEY")] = None
+    lateness: Annotated[
+        float | None, _service("Seconds that a fix may lag the fleet. Default: 1 interval.")
+    ] = None
+    retention: Annotated[float | None, _service("Seconds of history kept. Default: 7 days.")] = None
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of each dataclass parameter as options of their own."""
+    parameters: list[inspect.Parameter] = []
+    groups = {}
+    for parameter in inspect.signature(command).parameters.values():
+        if isinstance(kind := parameter.annotation, type) and dataclasses.is_dataclass(kind):
+            groups[parameter.name] = kind
+            parameters += inspect.signature(kind).parameters.values()
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        for name, kind in groups.items():
+            values[name] = kind(*(values.pop(field.name) for field in dataclasses.fields(kind)))
+        command(**values)
+
+    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run

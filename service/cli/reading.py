@@ -1,0 +1,54 @@
+"""Reading the files that a command is given, and saying what was made of them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from api_schemas import Coordinates, Reason
+
+from ..readers.files import Reading, read_files
+from ..readers.options import ReadOptions
+from .console import complain, count, note, progress
+from .options import ReadFlags
+
+_EXAMPLES_PER_REASON = 3
+
+
+def read(
+    files: Sequence[Path],
+    flags: ReadFlags,
+    coordinates: Coordinates | None = None,
+    *,
+    need_times: bool = True,
+) -> Reading:
+    given: dict[str, Any] = vars(flags) | {"id": tuple(flags.id or ())}
+    options = ReadOptions(**given, coordinates=coordinates, need_times=need_times)
+    size = sum(path.stat().st_size for path in files if path.is_file())
+    with progress("Reading", size) as advance:
+        reading = read_files(files, options, advance)
+    for choice in reading.choices:
+        note(choice)
+    for warning in reading.warnings:
+        complain("warning", warning)
+    return reading
+
+
+def report_skipped(
+    counts: Mapping[Reason, int],
+    examples: Sequence[tuple[int, Reason, str]],
+    place: Callable[[int], str],
+) -> None:
+    """`examples` are the row, reason and detail of some of the rows counted."""
+    for reason, total in counts.items():
+        if total:
+            complain("warning", f"Skipped {count(total, 'row')}: {reason.replace('_', ' ')}.")
+            for row, _, detail in sorted(e for e in examples if e[1] == reason)[
+                :_EXAMPLES_PER_REASON
+            ]:
+                note(f"  {place(row)}: {detail}")
+
+
+def report_rejections(reading: Reading) -> None:
+    rejections = reading.batch.rejections
+    examples = [(row, rejections.reason(row), text) for row, text in rejections.details.items()]
+    report_skipped(rejections.counts(), examples, reading.place)

@@ -1,0 +1,85 @@
+"""Fixes in any common shape, as request bodies in order of time."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from api_schemas import BatchResult
+
+from ..times import NO_TIME, SECOND, from_epoch_numbers, from_text
+
+_FIELDS = "id", "time", "lat", "lon", "x", "y"
+_PROBLEMS_KEPT = 100
+_LARGEST_AS_SECONDS = 10**11 * SECOND
+
+
+class Chunk(NamedTuple):
+    rows: NDArray[np.intp]
+    """Where its fixes stood in the caller's data."""
+    body: bytes
+
+
+def to_chunks(fixes: Any, size: int) -> Iterator[Chunk]:
+    """At least one. They are sorted, because an early chunk with new fixes makes old ones late."""
+    columns = _to_columns(fixes)
+    times = _read_times(columns["time"])
+    order = np.argsort(times, kind="stable")
+    for first in range(0, max(len(order), 1), size):
+        rows = order[first : first + size]
+        body = {name: column[rows].tolist() for name, column in columns.items()}
+        # The service tells units apart by size: small numbers must be seconds, huge ones not.
+        body["time"] = [
+            original if time == NO_TIME else time / SECOND if time < _LARGEST_AS_SECONDS else time
+            for original, time in zip(body["time"], times[rows].tolist(), strict=True)
+        ]
+        yield Chunk(rows, msgspec.json.encode(body, enc_hook=_to_plain))
+
+
+def add_result(total: BatchResult, part: BatchResult, rows: NDArray[np.intp]) -> None:
+    """Count in the answer to a part of the fixes: those in `rows`."""
+    total.accepted += part.accepted
+    for reason, count in part.rejected.items():
+        total.rejected[reason] = total.rejected.get(reason, 0) + count
+    for problem in part.problems[: _PROBLEMS_KEPT - len(total.problems)]:
+        total.problems.append(problem.model_copy(update={"row": int(rows[problem.row])}))
+
+
+def _to_columns(fixes: Any) -> dict[str, NDArray[Any]]:
+    if isinstance(fixes, Mapping) or hasattr(fixes, "columns"):
+        present = list(getattr(fixes, "columns", fixes))
+        columns = {name: fixes[name] for name in _FIELDS if name in present}
+    else:
+        rows = [row if isinstance(row, Mapping) else dict(row) for row in fixes]
+        present = list(dict.fromkeys(name for row in rows for name in row)) or list(_FIELDS)
+        columns = {name: [row.get(name) for row in rows] for name in _FIELDS if name in present}
+    if not any(columns.keys() >= {"id", "time", *axes} for axes in (("lat", "lon"), ("x", "y"))):
+        raise ValueError(f"Fixes need id, time, and lat and lon or x and y. These have {present}.")
+    arrays = {
+        name: np.asarray(column) if hasattr(column, "dtype") else np.array(list(column), object)
+        for name, column in columns.items()
+    }
+    if len({array.shape for array in arrays.values()}) > 1 or arrays["id"].ndim != 1:
+        shapes = {name: array.shape for name, array in arrays.items()}
+        raise ValueError(f"Columns must be flat and of one length, not {shapes}.")
+    return arrays
+
+
+def _read_times(values: NDArray[Any]) -> NDArray[np.int64]:
+    if values.dtype.kind == "M":
+        return values.astype("datetime64[us]").astype(np.int64)
+    if values.dtype.kind in "iuf":
+        return from_epoch_numbers(values.astype(np.float64))
+    texts = [each.isoformat() if isinstance(each, datetime) else str(each) for each in values]
+    known = {text: from_text(text) for text in set(texts)}
+    return np.array([known[text] for text in texts], np.int64)
+
+
+def _to_plain(value: Any) -> Any:
+    """What JSON cannot hold is sent as missing, such as a data frame's markers for no value."""
+    if isinstance(value, np.generic):
+        return value.item()
+    return str(value) if isinstance(value, str) else None

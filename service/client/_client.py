@@ -1,0 +1,250 @@
+"""One method for each route."""
+
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from typing import Any, Literal, Self, TypeVar
+from urllib.parse import quote
+
+import httpx
+from pydantic import BaseModel
+
+import api_schemas as schemas
+
+from ._chunks import add_result, to_chunks
+from ._transport import ApiError, Transport, given, pauses
+
+Time = datetime | str | float
+_Model = TypeVar("_Model", bound=BaseModel)
+_SILENCE_SECONDS = 60  # The service sends a sign of life four times as often.
+
+
+class Client:
+    """Requests that fail for a passing reason are repeated for `retry_seconds`."""
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        *,
+        key: str | None = None,
+        timeout: float = 300,
+        retry_seconds: float = 30,
+    ) -> None:
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        http = httpx.Client(
+            base_url=url, headers=headers, timeout=httpx.Timeout(timeout, connect=5)
+        )
+        self._transport = Transport(http, retry_seconds)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._transport.http.close()
+
+    def create_stream(
+        self, name: str, *, eps: float, interval_seconds: float, **settings: Any
+    ) -> "Stream":
+        """Create a stream, or open the one that has these settings."""
+        body = given({"eps": eps, "interval_seconds": interval_seconds, **settings})
+        self._transport.request("PUT", _path(name), json=body)
+        return self.stream(name)
+
+    def stream(self, name: str) -> "Stream":
+        return Stream(self._transport, name)
+
+    def streams(self) -> Iterator[schemas.StreamStatus]:
+        for page in _pages(self._transport, "/v1/streams", schemas.StreamPage, {}):
+            yield from page.streams
+
+
+def _path(name: str) -> str:
+    return f"/v1/streams/{quote(name, safe='')}"
+
+
+def _pages(
+    transport: Transport, path: str, model: type[_Model], query: dict[str, Any]
+) -> Iterator[_Model]:
+    while True:
+        response = transport.request("GET", path, params=given(query))
+        yield (page := model.model_validate_json(response.content))
+        query = query | {"cursor": dict(page)["next"]}
+        if query["cursor"] is None:
+            return
+
+
+class Stream:
+    """Get one from a `Client`. `start` and `end` select the intervals wholly between them."""
+
+    def __init__(self, transport: Transport, name: str) -> None:
+        self.name = name
+        self._transport, self._path = transport, _path(name)
+
+    def status(self) -> schemas.StreamStatus:
+        return self._get("", schemas.StreamStatus, {})
+
+    def delete(self) -> None:
+        self._transport.request("DELETE", self._path)
+
+    def send(
+        self,
+        fixes: Any,
+        *,
+        flush: bool = False,
+        chunk_size: int = 50_000,
+        on_progress: Callable[[int], object] | None = None,
+    ) -> schemas.BatchResult:
+        """Send fixes, oldest first, in chunks that each count once however often they are retried.
+
+        `fixes` are rows (mappings), columns (a mapping of lists or arrays) or a data frame, with
+        `id`, `time`, and `lat` and `lon` or `x` and `y`. A time without a zone is UTC.
+        `on_progress` is called with the size of each chunk that has been stored.
+        """
+        total = schemas.BatchResult(accepted=0, rejected={}, problems=[], flush=None)
+        for chunk in to_chunks(fixes, chunk_size):
+            headers = {"Content-Type": "application/json", "Idempotency-Key": uuid.uuid4().hex}
+            response = self._transport.request(
+                "POST", f"{self._path}/positions", content=chunk.body, headers=headers
+            )
+            add_result(total, schemas.BatchResult.model_validate_json(response.content), chunk.rows)
+            if on_progress:
+                on_progress(len(chunk.rows))
+        total.problems.sort(key=lambda problem: problem.row)
+        total.flush = self.flush() if flush else None
+        return total
+
+    def flush(self, until: Time | None = None) -> schemas.FlushResult:
+        return self._post("/flush", schemas.FlushResult, {"until": until})
+
+    def clusters(self, at: Time | None = None) -> schemas.IntervalClusters:
+        return self._get("/clusters", schemas.IntervalClusters, {"at": at})
+
+    def cluster(self, id: int) -> schemas.ClusterLife:
+        life, *more = self._pages(f"/clusters/{id}", schemas.ClusterLife)
+        events = [event for page in (life, *more) for event in page.events]
+        return life.model_copy(update={"events": events, "next": None})
+
+    def object_history(
+        self, id: str, *, start: Time | None = None, end: Time | None = None
+    ) -> Iterator[schemas.Stay]:
+        path = "/objects/" + quote(id, safe="").replace(".", "%2E")
+        for page in self._pages(path, schemas.ObjectHistory, start, end):
+            yield from page.history
+
+    def history(
+        self, *, start: Time | None = None, end: Time | None = None
+    ) -> Iterator[schemas.IntervalClusters]:
+        for page in self._pages("/history", schemas.HistoryPage, start, end):
+            yield from page.intervals
+
+    def events(
+        self, *, start: Time | None = None, end: Time | None = None
+    ) -> Iterator[schemas.Event]:
+        for page in self._pages("/events", schemas.EventPage, start, end):
+            yield from page.events
+
+    def rejected(self) -> Iterator[schemas.RejectedFix]:
+        for page in self._pages("/rejected", schemas.RejectedPage):
+            yield from page.rejected
+
+    def follow(
+        self, *, start: Time | None = None, after: str | None = None
+    ) -> Iterator[schemas.Event]:
+        """Events as they happen, each once, across any number of reconnects.
+
+        They begin with the first iteration, at the time `start`, or `after` an event's id.
+        """
+        waits = pauses()
+        while True:
+            try:
+                for field, value in self._listen(given({"from": start, "cursor": after})):
+                    waits = pauses()
+                    if field == "id":
+                        announced = value
+                    elif field == "data":
+                        yield schemas.Event.model_validate_json(value)
+                    if field in ("data", "retry"):
+                        after = announced
+            except ApiError as error:
+                if not error.may_pass:
+                    raise
+            time.sleep(next(waits))
+
+    def _listen(self, query: dict[str, Any]) -> Iterator[tuple[str, str]]:
+        http, path = self._transport.http, f"{self._path}/events/live"
+        try:
+            with http.stream("GET", path, params=query, timeout=_SILENCE_SECONDS) as response:
+                if not response.is_success:
+                    response.read()
+                    raise ApiError.from_response(response)
+                # Not `iter_lines`, which also breaks at separators that an id may hold.
+                rest = b""
+                for block in response.iter_bytes():
+                    *lines, rest = (rest + block).split(b"\n")
+                    for field, _, value in (line.decode().partition(": ") for line in lines):
+                        yield field, value
+        except httpx.TransportError as cause:
+            raise self._transport.unreachable(cause) from None
+
+    def trajectories(
+        self, *, start: Time | None = None, end: Time | None = None, min_size: int | None = None
+    ) -> schemas.Trajectories:
+        query = {"from": start, "to": end, "min_size": min_size}
+        return self._get("/trajectories", schemas.Trajectories, query)
+
+    def subtrajectories(
+        self,
+        window: int,
+        step: int = 1,
+        *,
+        start: Time | None = None,
+        end: Time | None = None,
+        min_size: int | None = None,
+    ) -> schemas.SubTrajectories:
+        query = {"window": window, "step": step, "from": start, "to": end, "min_size": min_size}
+        return self._get("/subtrajectories", schemas.SubTrajectories, query)
+
+    def stabilize(
+        self,
+        *,
+        start: Time | None = None,
+        end: Time | None = None,
+        min_size: int | None = None,
+        bridges: Literal["best", "merge"] = "best",
+        reunite: bool = False,
+    ) -> schemas.StabilizedTrajectories:
+        body = {"from": start, "to": end, "min_size": min_size}
+        body |= {"bridges": bridges, "reunite": reunite}
+        return self._post("/stabilize", schemas.StabilizedTrajectories, body)
+
+    def stabilize_windows(
+        self,
+        window: int,
+        step: int = 1,
+        *,
+        start: Time | None = None,
+        end: Time | None = None,
+        min_size: int | None = None,
+        bridges: Literal["best", "merge"] = "best",
+        reunite: bool = False,
+    ) -> schemas.StabilizedSubTrajectories:
+        body = {"window": window, "step": step, "from": start, "to": end, "min_size": min_size}
+        body |= {"bridges": bridges, "reunite": reunite}
+        return self._post("/stabilize", schemas.StabilizedSubTrajectories, body)
+
+    def _get(self, path: str, model: type[_Model], query: dict[str, Any]) -> _Model:
+        response = self._transport.request("GET", self._path + path, params=given(query))
+        return model.model_validate_json(response.content)
+
+    def _post(self, path: str, model: type[_Model], body: dict[str, Any]) -> _Model:
+        response = self._transport.request("POST", self._path + path, json=given(body))
+        return model.model_validate_json(response.content)
+
+    def _pages(
+        self, path: str, model: type[_Model], start: Time | None = None, end: Time | None = None
+    ) -> Iterator[_Model]:
+        return _pages(self._transport, self._path + path, model, {"from": start, "to": end})

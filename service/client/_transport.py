@@ -1,0 +1,80 @@
+"""Requests that are repeated for as long as repeating can help."""
+
+import random
+import time
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Any
+
+import httpx
+
+_PASSING = (429, 502, 503, 504)
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 5.0
+
+
+class ApiError(Exception):
+    """The service refused a request, or could not be reached. The text names the cause."""
+
+    def __init__(self, detail: str, status: int | None = None) -> None:
+        super().__init__(detail)
+        self.status = status
+        """The HTTP status; None if there was no answer."""
+
+    @property
+    def may_pass(self) -> bool:
+        """Whether the same request may succeed later."""
+        return self.status is None or self.status in _PASSING
+
+    @classmethod
+    def from_response(cls, response: httpx.Response) -> "ApiError":
+        try:
+            detail = str(response.json()["detail"])
+        except (ValueError, KeyError, TypeError):
+            detail = f"{response.url} answered {response.status_code} {response.reason_phrase}."
+        return cls(detail, response.status_code)
+
+
+def pauses() -> Iterator[float]:
+    """Ever longer, and uneven, so that clients do not all come back at once."""
+    pause = _FIRST_PAUSE
+    while True:
+        yield pause * random.uniform(0.5, 1)
+        pause = min(2 * pause, _LONGEST_PAUSE)
+
+
+def given(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values that are set, as the service spells them."""
+    return {
+        name: value.isoformat() if isinstance(value, datetime) else value
+        for name, value in values.items()
+        if value is not None
+    }
+
+
+class Transport:
+    def __init__(self, http: httpx.Client, retry_seconds: float) -> None:
+        self.http, self.retry_seconds = http, retry_seconds
+
+    def request(self, method: str, path: str, **options: Any) -> httpx.Response:
+        """Every request made through here must be safe to repeat."""
+        deadline, waits = time.monotonic() + self.retry_seconds, pauses()
+        while True:
+            pause = next(waits)
+            try:
+                response = self.http.request(method, path, **options)
+            except httpx.UnsupportedProtocol:
+                raise ValueError(f"The URL {self.http.base_url} must start with http.") from None
+            except httpx.TransportError as cause:
+                error = self.unreachable(cause)
+            else:
+                if response.is_success:
+                    return response
+                error = ApiError.from_response(response)
+                if (asked := response.headers.get("retry-after", "")).isdecimal():
+                    pause = max(pause, int(asked))
+            if not error.may_pass or time.monotonic() + pause > deadline:
+                raise error
+            time.sleep(pause)
+
+    def unreachable(self, cause: Exception) -> ApiError:
+        return ApiError(f"No answer from the service at {self.http.base_url}: {cause}")

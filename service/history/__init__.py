@@ -1,0 +1,1 @@
+"""Answers to queries, from the closed intervals."""

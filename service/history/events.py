@@ -1,0 +1,136 @@
+"""Events in pages, and the life of one cluster."""
+
+import asyncio
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from stc_engine import Events
+from stc_engine.internal import Span
+
+from ..errors import NotFoundError
+from ..store.layout import Members, PackedEvents
+from .archive import Archive
+from .intervals import Document
+from .timeline import PAGE_SEGMENTS, parse_cursor
+
+
+class Place(NamedTuple):
+    """An event's interval and its number in that. As text, it is the event's id."""
+
+    interval: int
+    number: int
+
+    @classmethod
+    def parse(cls, cursor: str | None, field: str = "cursor") -> "Place | None":
+        return None if cursor is None else cls(*parse_cursor(cursor, 2, field))
+
+    def __str__(self) -> str:
+        return f"{self.interval}-{self.number}"
+
+
+def _describe(
+    archive: Archive, interval: int, events: Events, numbers: Iterable[int]
+) -> list[Document]:
+    time = archive.head.timing.format(interval)
+    documents = []
+    for number in numbers:
+        event = events[number]
+        documents.append(
+            {
+                "id": str(Place(interval, number)),
+                "type": event.type,
+                "interval": interval,
+                "time": time,
+                "cluster": event.cluster,
+                "objects": sorted(archive.names.of(np.array(event.objects, np.int64))),
+                "related": sorted(event.related),
+            }
+        )
+    return documents
+
+
+async def event_page(archive: Archive, span: Span, after: Place | None, limit: int) -> Document:
+    """An `EventPage`."""
+    documents: list[Document] = []
+    size = 0
+
+    def read(page: list[PackedEvents]) -> bool:
+        """Whether an event is left over."""
+        nonlocal size
+        for packed in page:
+            first = after.number + 1 if after and after.interval == packed.interval else 0
+            numbers = range(first, len(packed.types))
+            room = limit - len(documents) if size < PAGE_SEGMENTS else 0
+            described = _describe(archive, packed.interval, packed.unpack(), numbers[:room])
+            documents.extend(described)
+            size += sum(len(document["objects"]) for document in described)
+            if len(numbers) > room:
+                return True
+        return False
+
+    async for page in archive.events((max(span[0], after.interval) if after else span[0], span[1])):
+        if await asyncio.to_thread(read, page):
+            return {"events": documents, "next": documents[-1]["id"]}
+    return {"events": documents, "next": None}
+
+
+async def cluster_life(archive: Archive, id_: int, after: Place | None, limit: int) -> Document:
+    """A `ClusterLife`."""
+    first, last = await _find_life(archive, id_)
+    snapshot = await asyncio.to_thread(last.unpack)
+    cluster = int(np.flatnonzero(snapshot.ids == id_)[0])
+    # The interval after its last says what became of it.
+    span = first, min(last.interval + 2, archive.span()[1])
+    events: list[Document] = []
+    lineage: dict[str, set[int]] = {"parents": set(), "children": set()}
+
+    def read(page: list[PackedEvents]) -> None:
+        for packed in page:
+            unpacked = packed.unpack()
+            mentions = np.flatnonzero(unpacked.related == id_)
+            relating = np.searchsorted(unpacked.related_offsets, mentions, side="right") - 1
+            numbers = np.union1d(np.flatnonzero(unpacked.clusters == id_), relating).tolist()
+            for event in (unpacked[number] for number in numbers):
+                others = event.related if event.cluster == id_ else [event.cluster]
+                is_source = (event.cluster == id_) == (event.type == "split")
+                lineage["children" if is_source else "parents"].update(others)
+            wanted = [n for n in numbers if not after or Place(packed.interval, n) > after]
+            room = limit + 1 - len(events)
+            events.extend(_describe(archive, packed.interval, unpacked, wanted[:room]))
+
+    async for page in archive.events(span):
+        await asyncio.to_thread(read, page)
+    timing = archive.head.timing
+    return {
+        "id": id_,
+        "start": timing.format(int(snapshot.since[cluster])),
+        "end": timing.format(last.interval + 1),
+        "active": last.interval + 1 == archive.head.progress.closed,
+        "members": sorted(archive.names.of(snapshot.objects[snapshot.labels == cluster])),
+        **{kind: sorted(ids - {id_}) for kind, ids in lineage.items()},
+        "events": events[:limit],
+        "next": events[limit - 1]["id"] if len(events) > limit else None,
+    }
+
+
+async def _find_life(archive: Archive, id_: int) -> tuple[int, Members]:
+    """A cluster's first retained interval and its last, by bisection.
+
+    Ids are given in order and never return, so every interval is before, in or after its life.
+    """
+    (low, high), last = archive.span(), None
+    retained_from = low
+    while low < high:
+        middle = (low + high) // 2
+        members = await archive.edge((middle, high))
+        alive = members is not None and id_ in members.ids.unpack()
+        if members is not None and (alive or members.next_id <= id_):
+            low, last = members.interval + 1, members if alive else last
+        else:
+            high = middle
+    if last is None:
+        raise NotFoundError(f"There is no cluster {id_} in the retained history.")
+    since = int(last.since.unpack()[last.ids.unpack() == id_][0])
+    return max(since, retained_from), last

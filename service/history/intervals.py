@@ -1,0 +1,100 @@
+"""One closed interval as the document that `/clusters` and `/history` return."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from api_schemas import Settings
+from stc_engine import Snapshot
+from stc_engine.internal import Ints, Segments, east_and_north, group_rows
+
+from ..ingest.names import Names
+from ..ingest.space import from_cartesian
+from ..readers.batch import AXES
+from ..timing import Timing
+
+Document = dict[str, Any]
+
+
+def sorted_groups(names: Names, codes: Ints, labels: Ints, count: int) -> list[list[str]]:
+    """The names under each label in `range(count)`, sorted."""
+    order = np.argsort(names.ranks()[codes], kind="stable")
+    rows, offsets = group_rows(labels[order], count)
+    grouped = names.of(codes[order[rows]])
+    return [grouped[first:stop] for first, stop in itertools.pairwise(offsets.tolist())]
+
+
+def describe_interval(
+    snapshot: Snapshot, segments: Segments | None, names: Names, settings: Settings
+) -> Document:
+    """An `IntervalClusters`. An empty interval has no `segments`."""
+    timing, count = Timing.of(settings), len(snapshot.ids)
+    labels = snapshot.labels.astype(np.int64)
+    sizes = np.bincount(labels + 1, minlength=1)[1:]
+    is_group = (sizes > 1) | (np.arange(len(sizes)) < count)
+    groups = int(is_group.sum())
+    # Groups keep their order; after them come all outliers, and then all stationary objects.
+    places = np.append(np.where(is_group, np.cumsum(is_group) - 1, groups), groups + 1)
+    *lists, outliers, stationary = sorted_groups(
+        names, snapshot.objects, places[labels], groups + 2
+    )
+
+    clusters = []
+    if segments is not None and count:
+        since = {index: timing.format(index) for index in np.unique(snapshot.since).tolist()}
+        first_axis, second_axis = AXES[settings.coordinates]
+        columns = snapshot.ids.tolist(), lists[:count], snapshot.since.tolist()
+        clusters = [
+            {
+                "id": id_,
+                "size": len(members),
+                "members": members,
+                "since": since[index],
+                "center": {first_axis: first, second_axis: second},
+                "radius": radius,
+                "speed": speed,
+                "heading": heading,
+            }
+            for id_, members, index, first, second, radius, speed, heading in zip(
+                *columns, *_measure(snapshot, segments, names, settings), strict=True
+            )
+        ]
+        clusters = [clusters[place] for place in np.argsort(snapshot.ids).tolist()]
+    index = snapshot.interval
+    return {
+        "interval": {
+            "index": index,
+            "start": timing.format(index),
+            "end": timing.format(index + 1),
+        },
+        "clusters": clusters,
+        "low_density": sorted(lists[count:]),
+        "outliers": outliers,
+        "stationary": stationary,
+    }
+
+
+def _measure(
+    snapshot: Snapshot, segments: Segments, names: Names, settings: Settings
+) -> list[list[Any]]:
+    """Per cluster: the two coordinates of its center, its radius, speed and heading."""
+    # Summed in order of name, so that rounding does not depend on the order in which ids arrived.
+    by_name = np.argsort(names.ranks()[snapshot.objects], kind="stable")
+    rows, offsets = group_rows(snapshot.labels[by_name], len(snapshot.ids))
+    start, end = (each.take(by_name[rows], axis=0) for each in (segments.start, segments.end))
+    owners = np.repeat(np.arange(len(snapshot.ids)), np.diff(offsets))
+    middles, moves = (start + end) / 2, end - start
+    sizes = np.diff(offsets)[:, None]
+    centers, moves = (np.add.reduceat(each, offsets[:-1]) / sizes for each in (middles, moves))
+    radii = np.maximum.reduceat(np.linalg.norm(middles - centers[owners], axis=1), offsets[:-1])
+    lengths = np.linalg.norm(moves, axis=1)
+    east, north = moves.T if settings.coordinates == "planar" else east_and_north(centers, moves)
+    headings = np.degrees(np.arctan2(east, north)).round(6) % 360
+    columns = (
+        *from_cartesian(centers, settings.coordinates).T,
+        radii,
+        lengths / settings.interval_seconds,
+        np.where(lengths > 0, headings, np.array(None)),
+    )
+    return [column.tolist() for column in columns]

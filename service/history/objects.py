@@ -1,0 +1,65 @@
+"""One object's clusters over time."""
+
+import asyncio
+
+import numpy as np
+
+from stc_engine.internal import Span, rows_of
+
+from ..errors import NotFoundError
+from ..store.layout import Members
+from .archive import Archive
+from .intervals import Document
+
+_State = tuple[str, int | None]
+
+
+async def object_history(
+    archive: Archive, name: str, span: Span, limit: int, most_segments: int
+) -> Document:
+    """An `ObjectHistory`. A page also ends once it has read `most_segments`."""
+    if (code := archive.names.code_of(name)) is None:
+        raise NotFoundError(f"Stream {archive.head.name!r} has no object {name!r}.")
+    stays: list[tuple[int, int, _State]] = []
+    segments_read, following = 0, None
+
+    def read(page: list[Members]) -> int | None:
+        """The interval that the next page starts with, if this one is full."""
+        nonlocal segments_read
+        for members in page:
+            if segments_read >= most_segments:
+                return members.interval
+            segments_read += len(members.labels)
+            if (state := _state_in(members, code)) is None:
+                continue
+            if stays and stays[-1][1:] == (members.interval, state):
+                stays[-1] = stays[-1][0], members.interval + 1, state
+            elif len(stays) < limit:
+                stays.append((members.interval, members.interval + 1, state))
+            else:
+                return members.interval
+        return None
+
+    async for page in archive.members(span):
+        if (following := await asyncio.to_thread(read, page)) is not None:
+            break
+    time_of = archive.head.timing.format
+    return {
+        "id": name,
+        "history": [
+            {"start": time_of(first), "end": time_of(stop), "state": state, "cluster": cluster}
+            for first, stop, (state, cluster) in stays
+        ],
+        "next": None if following is None else str(following),
+    }
+
+
+def _state_in(members: Members, code: int) -> _State | None:
+    if (row := rows_of(np.array([code]), members.codes())[0]) < 0:
+        return None
+    labels = members.labels.unpack()
+    if labels[row] < 0:
+        return "stationary", None
+    if labels[row] < len(members.ids):
+        return "cluster", int(members.ids.unpack()[labels[row]])
+    return "low_density" if np.count_nonzero(labels == labels[row]) > 1 else "outlier", None

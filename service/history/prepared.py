@@ -1,0 +1,51 @@
+"""Closed intervals never change, so pollers are sent the same bytes again."""
+
+import asyncio
+import functools
+from collections import OrderedDict
+
+from ..ingest.stream import Stream, start_shared
+from ..store.store import Head
+from .archive import Archive
+from .timeline import encode_interval, read_interval
+
+_MOST_BYTES, _MOST_ENTRIES = 96 * 2**20, 4096
+
+
+def entity_tag(head: Head, interval: int) -> str:
+    return f'"{head.incarnation}.{interval}"'
+
+
+class PreparedIntervals:
+    def __init__(self) -> None:
+        self._bodies: OrderedDict[str, bytes] = OrderedDict()
+        self._preparing: dict[str, asyncio.Task[bytes]] = {}
+        self._size = 0
+
+    async def body(self, stream: Stream, head: Head, interval: int) -> bytes:
+        tag = entity_tag(head, interval)
+        if (body := self._bodies.get(tag)) is not None:
+            self._bodies.move_to_end(tag)
+            return body
+        if tag not in self._preparing:
+            self._preparing[tag] = task = start_shared(_prepare(stream, head, interval))
+            task.add_done_callback(functools.partial(self._keep, tag))
+        return await asyncio.shield(self._preparing[tag])
+
+    def _keep(self, tag: str, task: asyncio.Task[bytes]) -> None:
+        del self._preparing[tag]
+        if task.cancelled() or task.exception():
+            return
+        self._bodies[tag] = task.result()
+        self._size += len(task.result())
+        while len(self._bodies) > 1 and (
+            self._size > _MOST_BYTES or len(self._bodies) > _MOST_ENTRIES
+        ):
+            self._size -= len(self._bodies.popitem(last=False)[1])
+
+
+async def _prepare(stream: Stream, head: Head, interval: int) -> bytes:
+    archive = await Archive.of(stream, head)
+    return await asyncio.to_thread(
+        encode_interval, archive, *await read_interval(archive, interval)
+    )

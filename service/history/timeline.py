@@ -1,0 +1,77 @@
+"""Reading closed intervals: the one at a time, and pages of them."""
+
+import asyncio
+import re
+
+import msgspec
+
+from stc_engine import Snapshot
+from stc_engine.internal import Segments, Span
+
+from ..errors import InvalidInputError, NotFoundError
+from ..store.store import Head
+from ..times import format_time
+from .archive import Archive
+from .intervals import describe_interval
+from .status import waiting_for
+
+PAGE_SEGMENTS = 1_000_000
+"""A page ends early once it holds this many."""
+
+
+def parse_cursor(cursor: str, parts: int, field: str = "cursor") -> list[int]:
+    """A cursor is an interval's index, and then perhaps a place within it."""
+    if not (found := re.fullmatch(r"(-?[0-9]{1,15})" + r"-([0-9]{1,15})" * (parts - 1), cursor)):
+        raise InvalidInputError(f"{field}: {cursor[:40]!r} did not come from this route.", field)
+    return [int(part) for part in found.groups()]
+
+
+def resume(span: Span, cursor: str | None) -> Span:
+    return span if cursor is None else (max(span[0], *parse_cursor(cursor, 1)), span[1])
+
+
+def interval_at(head: Head, at: int | None) -> int:
+    """The latest closed interval, or the one that holds the time `at`."""
+    progress, timing = head.progress, head.timing
+    if progress.closed is None or progress.kept_from is None:
+        raise NotFoundError(f"No interval has closed yet. Waiting for: {waiting_for(head)}")
+    if at is None or at == progress.closed * timing.length:
+        return progress.closed - 1
+    if not progress.kept_from <= (interval := timing.boundary_before(at)) < progress.closed:
+        raise NotFoundError(
+            f"{format_time(at)} is outside the closed intervals that are retained, "
+            f"{timing.format(progress.kept_from)} to {timing.format(progress.closed)}.",
+            "at",
+        )
+    return interval
+
+
+async def read_interval(archive: Archive, interval: int) -> tuple[Snapshot, Segments | None]:
+    pairs = [pair async for page in archive.intervals((interval, interval + 1)) for pair in page]
+    return pairs[0] if pairs else (Snapshot.empty(interval), None)
+
+
+def encode_interval(archive: Archive, snapshot: Snapshot, segments: Segments | None) -> bytes:
+    document = describe_interval(snapshot, segments, archive.names, archive.head.settings)
+    return msgspec.json.encode(document)
+
+
+async def history_page(archive: Archive, span: Span, limit: int) -> bytes:
+    """The JSON of a `HistoryPage`."""
+    chosen: list[tuple[Snapshot, Segments]] = []
+    size, following = 0, None
+    async for page in archive.intervals(span):
+        for snapshot, segments in page:
+            if len(chosen) == limit or size >= PAGE_SEGMENTS:
+                following = following or str(snapshot.interval)
+            else:
+                chosen.append((snapshot, segments))
+                size += len(snapshot.objects)
+        if following:
+            break
+
+    def encode() -> bytes:
+        intervals = [msgspec.Raw(encode_interval(archive, *pair)) for pair in chosen]
+        return msgspec.json.encode({"intervals": intervals, "next": following})
+
+    return await asyncio.to_thread(encode)

@@ -1,0 +1,111 @@
+"""Getting submissions into a stream's log, many to one durable write."""
+
+import asyncio
+import random
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..errors import ConflictError, InvalidInputError, ServiceError, UnavailableError
+from ..limits import Limits
+from ..times import now
+from .appending import Append, Submission
+from .mirror import Mirror
+from .stream import Stream, start_shared
+
+_ROWS_PER_WRITE = 50_000
+_TRIES = 100
+
+
+class _Waiting(NamedTuple):
+    submission: Submission
+    answer: asyncio.Future[bytes]
+
+
+class Appender:
+    def __init__(self, stream: Stream, limits: Limits, on_due: Callable[[], object]) -> None:
+        self._stream, self._limits, self._on_due = stream, limits, on_due
+        self._queue: deque[_Waiting] = deque()
+        self.task: asyncio.Task[None] | None = None
+
+    async def submit(self, submission: Submission) -> bytes:
+        """Returns the JSON of a `BatchResult`, once the store has the fixes."""
+        waiting = _Waiting(submission, asyncio.get_running_loop().create_future())
+        self._queue.append(waiting)
+        if self.task is None or self.task.done():
+            self.task = start_shared(self._drain())
+        return await waiting.answer
+
+    async def _drain(self) -> None:
+        while self._queue:
+            await self._settle(self._next_group())
+
+    def _next_group(self) -> list[_Waiting]:
+        group: list[_Waiting] = []
+        rows, keys = 0, set()
+        while self._queue:
+            submission = self._queue[0].submission
+            rows += len(submission.batch.ids)
+            if group and (rows > _ROWS_PER_WRITE or submission.idempotency_key in keys):
+                break
+            if submission.idempotency_key is not None:
+                keys.add(submission.idempotency_key)
+            group.append(self._queue.popleft())
+        return group
+
+    async def _settle(self, group: list[_Waiting]) -> None:
+        try:
+            await self._append(group)
+        except UnavailableError as error:
+            # Those behind would each wait out the same failure.
+            for waiting in [*group, *self._queue]:
+                _fail(waiting, error)
+            self._queue.clear()
+        except Exception as error:
+            if not isinstance(error, ServiceError):
+                self._stream.discard_mirror()
+            if len(group) == 1:
+                _fail(group[0], error)
+            else:  # One submission's fault must not sink the others.
+                for waiting in group:
+                    await self._settle([waiting])
+
+    async def _append(self, group: list[_Waiting]) -> None:
+        for attempt in range(_TRIES):
+            async with self._stream.mirror(fresh=attempt > 0) as mirror:
+                await self._answer_without_writing(group, mirror)
+                if not (group := [waiting for waiting in group if not waiting.answer.done()]):
+                    return
+                submissions = [waiting.submission for waiting in group]
+                append = await asyncio.to_thread(Append, mirror, submissions, self._limits, now())
+                if await self._stream.store.commit(append.commit):
+                    await asyncio.to_thread(append.apply)
+                    break
+            # Another replica got there first. A random pause keeps it from always winning.
+            await asyncio.sleep(random.uniform(0, 0.001 * attempt))
+        else:
+            raise UnavailableError("Other replicas kept writing to this stream first.")
+        if append.makes_intervals_due:
+            self._on_due()
+        for waiting, answer in zip(group, append.answers, strict=True):
+            if not waiting.answer.done():
+                waiting.answer.set_result(answer)
+
+    async def _answer_without_writing(self, group: list[_Waiting], mirror: Mirror) -> None:
+        keys = [key for waiting in group if (key := waiting.submission.idempotency_key)]
+        earlier = await self._stream.store.answers(self._stream.name, keys) if keys else {}
+        for waiting in group:
+            submission = waiting.submission
+            first = earlier.get(submission.idempotency_key or b"")
+            if submission.batch.coordinates != mirror.head.settings.coordinates:
+                _fail(waiting, ConflictError("The stream was replaced while this batch was read."))
+            elif first and first.request_digest != submission.digest:
+                detail = "This Idempotency-Key was already used for another request."
+                _fail(waiting, InvalidInputError(detail, "Idempotency-Key"))
+            elif first and not waiting.answer.done():
+                waiting.answer.set_result(first.body)
+
+
+def _fail(waiting: _Waiting, error: Exception) -> None:
+    if not waiting.answer.done():
+        waiting.answer.set_exception(error)

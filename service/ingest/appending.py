@@ -1,0 +1,194 @@
+"""Planning one append: which fixes enter the log, which intervals fall due, what senders hear."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec.structs import replace
+
+from api_schemas import REASONS
+from stc_engine.internal import Fixes
+
+from ..errors import BusyError, InvalidInputError
+from ..limits import Limits
+from ..readers.batch import Batch, Rejections, join_batches
+from ..store.commits import Commit, new_token
+from ..store.layout import Answer, LogEntry, Rejected
+from ..times import NO_TIME, format_time
+from .checks import check_late, check_rows, order_and_check_duplicates
+from .clock import due_boundary, flush_reach, leap, sealed_until, witness
+from .mirror import Mirror
+from .space import to_cartesian
+
+_PROBLEMS_SHOWN, _REJECTED_KEPT = 20, 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Submission:
+    """One request's part in an append."""
+
+    batch: Batch
+    flush: bool = False
+    until: int | None = None
+    idempotency_key: bytes | None = None
+    digest: bytes = b""
+    """Of the request, to notice a key that is used for another."""
+
+
+class Append:
+    """Concurrent submissions count as one batch, and share one durable write.
+
+    Planning changes nothing. Call `apply` once `commit` has succeeded.
+    """
+
+    def __init__(
+        self, mirror: Mirror, submissions: Sequence[Submission], limits: Limits, now: int
+    ) -> None:
+        self._mirror, self._now, self._timing = mirror, now, mirror.head.timing
+        self._intake = mirror.head.intake
+        self._logged: dict[int, Fixes] = {}
+        self.commit = Commit(mirror.head.name, "intake", mirror.head.intake_token)
+
+        batch = join_batches([submission.batch for submission in submissions])
+        fixes = self._check(batch, limits)
+        self._count(batch)
+        self._register_names()
+        self._log(fixes)
+        self._intake = replace(self._intake, sealed=due_boundary(self._intake, self._timing, now))
+
+        self.answers: list[bytes] = []
+        first_row = 0
+        for submission in submissions:
+            rows = range(first_row, first_row := first_row + len(submission.batch.ids))
+            self.answers.append(self._answer(submission, batch, rows))
+        self.commit.set_intake(self._intake)
+        self.makes_intervals_due = self._intake.sealed != mirror.head.intake.sealed
+
+    def apply(self) -> None:
+        mirror = self._mirror
+        mirror.names.add(self._coding.new_codes, self._coding.new_names)
+        for position, fixes in self._logged.items():
+            mirror.pending.add(position, to_cartesian(fixes, mirror.head.settings.coordinates))
+        mirror.head = mirror.head._replace(intake_token=self.commit.token, intake=self._intake)
+
+    def _check(self, batch: Batch, limits: Limits) -> Fixes:
+        check_rows(batch, self._now)
+        if self._intake.sealed is not None:
+            check_late(batch, self._intake.sealed * self._timing.length)
+        rows = batch.rejections.usable()
+        self._coding = self._mirror.names.propose(batch.ids_of(rows), self._intake.next_code)
+        if self._coding.new_names and (
+            self._intake.objects + len(self._coding.new_names) > limits.objects
+        ):
+            raise InvalidInputError(
+                f"The stream would have over {limits.objects:,} ids (STC_MAX_OBJECTS).", "id"
+            )
+        if len(rows) and len(self._mirror.pending) + len(rows) > limits.backlog:
+            raise BusyError(
+                f"Over {limits.backlog:,} fixes would be waiting for their intervals to close "
+                "(STC_MAX_BACKLOG). Send them more slowly, or flush."
+            )
+        return order_and_check_duplicates(batch, rows, self._coding.codes, self._mirror.pending)
+
+    def _count(self, batch: Batch) -> None:
+        if not batch.rejections.details:
+            return
+        before, counts = self._intake.rejected, batch.rejections.counts()
+        totals = {reason: before.get(reason, 0) + count for reason, count in counts.items()}
+        self._intake = replace(self._intake, rejected=totals)
+        self.commit.add_rejected(
+            [
+                Rejected(
+                    batch.rejections.reason(row),
+                    detail,
+                    self._now,
+                    batch.ids[row] or None,
+                    None if batch.times[row] == NO_TIME else int(batch.times[row]),
+                    tuple(batch.points[row].tolist()),
+                )
+                for row, detail in sorted(batch.rejections.details.items())[:_REJECTED_KEPT]
+            ]
+        )
+
+    def _register_names(self) -> None:
+        if self._coding.new_names:
+            self.commit.set_name_pages(self._mirror.names.pages_with(self._coding))
+            self._intake = replace(
+                self._intake,
+                objects=self._intake.objects + len(self._coding.new_names),
+                next_code=int(self._coding.new_codes[-1]) + 1,
+                names_token=new_token(),
+            )
+
+    def _log(self, fixes: Fixes) -> None:
+        if not len(fixes.times):
+            return
+        intake, oldest, newest = self._intake, int(fixes.times.min()), int(fixes.times.max())
+        clock = witness(intake.clock, fixes, self._timing, self._now)
+        parts = [fixes]
+        if clock.vouched is not None and oldest <= clock.vouched + leap(self._timing) < newest:
+            # An entry stays until its newest fix is used, so one wrong date must not pin the rest.
+            far_ahead = fixes.times > clock.vouched + leap(self._timing)
+            parts = [fixes.take(~far_ahead), fixes.take(far_ahead)]
+        for position, part in enumerate(parts, intake.position + 1):
+            self.commit.append_to_log(position, LogEntry.of(part))
+            self._logged[position] = part
+        self._intake = replace(
+            intake,
+            position=intake.position + len(parts),
+            accepted=intake.accepted + len(fixes.times),
+            oldest=oldest if intake.oldest is None else min(intake.oldest, oldest),
+            newest=newest if intake.newest is None else max(intake.newest, newest),
+            heard=self._now,
+            clock=clock,
+        )
+
+    def _answer(self, submission: Submission, batch: Batch, rows: range) -> bytes:
+        """The JSON of a `BatchResult`."""
+        rejections = batch.rejections
+        counts, problems = dict.fromkeys(REASONS, 0), []
+        if rejections.details:
+            codes = rejections.codes[rows.start : rows.stop]
+            counts = Rejections(codes).counts()
+            for row in np.flatnonzero(codes)[:_PROBLEMS_SHOWN].tolist():
+                reason = rejections.reason(rows[row])
+                detail = rejections.details.get(rows[row], reason)
+                problems.append({"row": row, "reason": reason, "detail": detail})
+        answer = msgspec.json.encode(
+            {
+                "accepted": len(rows) - sum(counts.values()),
+                "rejected": counts,
+                "problems": problems,
+                "flush": self._flush(submission.until) if submission.flush else None,
+            }
+        )
+        if submission.idempotency_key is not None:
+            stored = Answer(submission.digest, answer)
+            self.commit.add_answer(self._intake.answers, submission.idempotency_key, stored)
+            self._intake = replace(self._intake, answers=self._intake.answers + 1)
+        return answer
+
+    def _flush(self, until: int | None) -> dict[str, Any]:
+        timing, warning, held_back = self._timing, None, None
+        if until is None:
+            until, held_back = flush_reach(self._intake.clock, timing, self._now)
+        if until is not None:
+            self._intake = replace(self._intake, sealed=sealed_until(self._intake, timing, until))
+        sealed = self._intake.sealed
+        if held_back and (sealed is None or sealed < timing.boundary_before(held_back.newest)):
+            warning = (
+                f"Only {self._name_of(held_back.code)!r} has reported as far as "
+                f"{format_time(held_back.newest)}, so its clock may be wrong. If it is right, "
+                "flush with that time as `until`."
+            )
+        return {
+            "closed_until": None if sealed is None else timing.format(sealed),
+            "warning": warning,
+        }
+
+    def _name_of(self, code: int) -> str:
+        for place in np.flatnonzero(self._coding.new_codes == code).tolist():
+            return self._coding.new_names[place]
+        return self._mirror.names.of(np.array([code]))[0]

@@ -1,0 +1,181 @@
+"""Closing intervals: from the log's fixes to segments, clusters and events."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from api_schemas import Settings
+from stc_engine import Snapshot, StreamClusterer, Update
+from stc_engine.internal import (
+    Fixes,
+    Flags,
+    Segments,
+    find_fixes,
+    mark_jumps,
+    segments_by_interval,
+)
+
+from ..store.commits import Commit
+from ..store.layout import Jumps, Members, Packed, PackedEvents, Positions, Progress, Rejected
+from ..store.store import Head
+from ..times import NO_TIME, SECOND, now
+from ..timing import Timing
+from .names import Names
+from .pending import Run, merge_runs
+from .space import find_stationary, from_cartesian
+
+_COMMIT_BYTES, _COMMIT_INTERVALS, _JUMPS_KEPT = 2 * 2**20, 200, 1000
+
+
+class Carry(NamedTuple):
+    """What closing needs to know of the intervals before; the first two of the very last."""
+
+    snapshot: Snapshot | None
+    segments: Segments | None
+    jumps: Jumps | None
+
+
+class Step(NamedTuple):
+    """Some closed intervals, to be committed in one go."""
+
+    commit: Commit
+    progress: Progress
+    carry: Carry
+    needed_since: int
+    """Older fixes can go from the log."""
+    intervals: int
+    jumps: int
+
+
+def find_jumps(
+    fixes: Fixes, settings: Settings, settled: int = NO_TIME, known: Jumps | None = None
+) -> Flags:
+    """Which fixes break `max_speed`. Up to the time `settled`, those that are `known` to."""
+    jumps = np.zeros(len(fixes.times), np.bool_)
+    if known is not None:
+        rows = find_fixes(fixes, known.codes.unpack(), known.times.unpack())
+        jumps[rows[rows >= 0]] = True
+    if settings.max_speed:
+        mark_jumps(fixes, settings.max_speed / SECOND, Timing.of(settings).gap, settled, jumps)
+    return jumps
+
+
+class Closing:
+    """Close the intervals that `head` shows as due. This only plans: it changes no state."""
+
+    def __init__(self, head: Head, runs: Sequence[Run], names: Names, carry: Carry) -> None:
+        assert head.intake.sealed is not None
+        self._head, self._timing, self._names = head, head.timing, names
+        self._stop, self._progress, self._segments = (
+            head.intake.sealed,
+            head.progress,
+            carry.segments,
+        )
+        settings = head.settings
+        self._clusterer = StreamClusterer(
+            settings.eps,
+            settings.min_lines,
+            linkage=settings.linkage,
+            previous=carry.snapshot,
+            next_id=head.progress.next_id,
+        )
+        self._commit, self._intervals = Commit(head.name, "progress", head.progress_token), 0
+
+        nothing = Run.of(Fixes(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 2))))
+        settled = self._settled()
+        self._fixes = merge_runs(runs or [nothing], max(settled - self._timing.gap, NO_TIME))
+        self._is_jump = find_jumps(self._fixes, settings, settled, carry.jumps)
+        self._jumps = self._fixes.take(self._is_jump)
+
+    def steps(self) -> Iterator[Step]:
+        timing, good = self._timing, self._fixes.take(~self._is_jump)
+        first = self._progress.closed
+        for segments in segments_by_interval(good, timing.length, timing.gap, first, self._stop):
+            self._dissolve_before(segments.interval)
+            self._cluster(segments)
+            full = self._commit.size > _COMMIT_BYTES or self._intervals >= _COMMIT_INTERVALS
+            if full and segments.interval + 1 < self._stop:
+                yield self._finish_step(segments.interval + 1)
+        self._dissolve_before(self._stop)
+        yield self._finish_step(self._stop)
+
+    def remaining(self) -> Run:
+        """The fixes that later intervals can need: each object's last good one, and all after."""
+        fixes, end = self._fixes, self._stop * self._timing.length
+        needed = fixes.times >= end - self._timing.gap
+        replaces = (fixes.times[1:] <= end) & ~self._is_jump[1:]
+        needed[:-1] &= ~(replaces & (fixes.objects[1:] == fixes.objects[:-1]))
+        return Run.of(fixes.take(needed))
+
+    def _settled(self) -> int:
+        closed = self._progress.closed
+        return NO_TIME if closed is None else closed * self._timing.length
+
+    def _cluster(self, segments: Segments) -> None:
+        snapshot, _ = update = self._clusterer.update(
+            segments.objects,
+            segments.start,
+            segments.end,
+            interval=segments.interval,
+            stationary=find_stationary(segments, self._head.settings),
+            rank=self._names.ranks()[segments.objects],
+        )
+        progress = self._progress
+        members = Members.of(snapshot, progress.segments, self._clusterer.next_id)
+        self._commit.add_interval(members, Positions.of(segments, self._segments))
+        self._add_events(update)
+        self._segments, self._intervals = segments, self._intervals + 1
+        self._progress = replace(
+            progress,
+            segments=progress.segments + len(segments.objects),
+            first=segments.interval if progress.first is None else progress.first,
+        )
+
+    def _dissolve_before(self, interval: int) -> None:
+        """If an empty stretch ends at `interval`, all clusters ended where it began."""
+        previous = self._clusterer.previous
+        if previous is not None and previous.interval + 1 < interval:
+            self._add_events(self._clusterer.update(previous.objects[:0], [], []))
+            self._clusterer.previous = self._segments = None
+
+    def _add_events(self, update: Update) -> None:
+        if len(update.events):
+            self._commit.add_events(PackedEvents.of(update.snapshot.interval, update.events))
+
+    def _finish_step(self, boundary: int) -> Step:
+        timing, commit, before = self._timing, self._commit, self._progress
+        end, times = boundary * timing.length, self._jumps.times
+        new_jumps = self._jumps.take((times > self._settled()) & (times <= end))
+        commit.add_rejected(self._explain(new_jumps))
+        recent = self._jumps.take((times >= end - timing.gap) & (times <= end))
+        jumps = Jumps(Packed.of(recent.objects), Packed.of(recent.times))
+
+        kept_from = min(timing.boundary_before(end - timing.retention), boundary - 1)
+        kept_from = kept_from if before.kept_from is None else max(kept_from, before.kept_from)
+        commit.trim_history(kept_from, now() - max(timing.retention, 3600 * SECOND))
+        self._progress = replace(
+            before,
+            closed=boundary,
+            kept_from=kept_from,
+            position=self._head.intake.position,
+            next_id=self._clusterer.next_id,
+            jumps=before.jumps + len(new_jumps.times),
+            bytes_written=before.bytes_written + commit.size,
+        )
+        commit.set_progress(self._progress, jumps)
+        carry = Carry(self._clusterer.previous, self._segments, jumps)
+        counts = self._intervals, len(new_jumps.times)
+        self._commit, self._intervals = Commit(self._head.name, "progress", commit.token), 0
+        return Step(commit, self._progress, carry, end - timing.gap, *counts)
+
+    def _explain(self, jumps: Fixes) -> list[Rejected]:
+        settings = self._head.settings
+        if not len(jumps.times):
+            return []
+        jumps = jumps.take(np.argsort(jumps.times, kind="stable")[-_JUMPS_KEPT:])
+        detail = f"getting here from its last good fix takes over max_speed, {settings.max_speed}"
+        points = from_cartesian(jumps.points, settings.coordinates)
+        rows = zip(self._names.of(jumps.objects), jumps.times.tolist(), points, strict=True)
+        return [Rejected("jump", detail, now(), name, t, tuple(p.tolist())) for name, t, p in rows]

@@ -1,0 +1,70 @@
+"""What a process keeps in memory of a stream's intake. All of it can be reloaded from Redis."""
+
+import asyncio
+from dataclasses import dataclass, field
+
+from ..store.layout import NAMES_PER_PAGE, Intake, LogEntry, decode
+from ..store.store import Head, Store
+from .names import Names
+from .pending import Pending
+from .space import to_cartesian
+
+
+@dataclass(eq=False)
+class Mirror:
+    """The names, and for a process that writes also the log, as of `head`."""
+
+    head: Head
+    names: Names = field(default_factory=Names)
+    pending: Pending = field(default_factory=Pending)
+    has_log: bool = False
+    closed_until: int | None = None
+    """`pending` may lack what only the intervals before this boundary need."""
+
+
+async def catch_up(store: Store, mirror: Mirror | None, head: Head, *, with_log: bool) -> Mirror:
+    """Bring `mirror` up to `head`, or build a new one. After an error, `mirror` is unusable."""
+    if mirror is None or not await _leads_to(store, mirror, head):
+        mirror, known = Mirror(head), Intake()
+        await _load_names(store, mirror, None)
+    else:
+        known, mirror.head = mirror.head.intake, head
+        if known.next_code < head.intake.next_code:
+            pages = known.next_code // NAMES_PER_PAGE, (head.intake.next_code - 1) // NAMES_PER_PAGE
+            await _load_names(store, mirror, range(pages[0], pages[1] + 1))
+
+    if head.progress.closed is not None:
+        mirror.closed_until = head.progress.closed
+        mirror.pending.forget_before(head.progress.closed * head.timing.length - head.timing.gap)
+    after = known.position if mirror.has_log else 0
+    mirror.has_log |= with_log
+    if mirror.has_log and after < head.intake.position:
+        async for entries in store.log(head.name, after, head.intake.position):
+            await asyncio.to_thread(_add_entries, mirror, entries)
+    return mirror
+
+
+async def _leads_to(store: Store, mirror: Mirror, head: Head) -> bool:
+    """Whether only additions lie between the two. A failover can also take commits back."""
+    known, closed = mirror.head, head.progress.closed
+    if (known.incarnation, known.intake.sweeps) != (head.incarnation, head.intake.sweeps):
+        return False
+    if mirror.closed_until is not None and (closed is None or closed < mirror.closed_until):
+        return False
+    return known.intake_token == head.intake_token or (
+        known.intake.position <= head.intake.position
+        and await store.has_receipt(head.name, known.intake_token)
+    )
+
+
+async def _load_names(store: Store, mirror: Mirror, numbers: range | None) -> None:
+    def load() -> None:
+        mirror.names.load({n: decode(page, list[str | None]) for n, page in pages.items()})
+
+    if pages := await store.name_pages(mirror.head.name, numbers):
+        await asyncio.to_thread(load)
+
+
+def _add_entries(mirror: Mirror, entries: dict[int, LogEntry]) -> None:
+    for position, entry in entries.items():
+        mirror.pending.add(position, to_cartesian(entry.unpack(), mirror.head.settings.coordinates))

@@ -1,0 +1,78 @@
+"""The log's fixes in memory, ready to be searched for repeats and turned into segments."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stc_engine.internal import Fixes, Flags, Ints, find_fixes, merge_fixes
+
+from ..times import NO_TIME
+
+
+class Run(NamedTuple):
+    """Cartesian fixes in track order."""
+
+    fixes: Fixes
+    newest: int
+
+    @classmethod
+    def of(cls, fixes: Fixes) -> "Run":
+        return cls(fixes, int(fixes.times.max(initial=NO_TIME)))
+
+
+def merge_runs(runs: Sequence[Run], since: int) -> Fixes:
+    """Merge one or more runs, which are smaller towards the end, and drop what is too old."""
+    merged = runs[-1].fixes
+    for run in reversed(runs[:-1]):
+        merged = merge_fixes(run.fixes, merged, since)
+    return merged if len(runs) > 1 else merged.take(merged.times >= since)
+
+
+class Pending:
+    """A few sorted runs of doubling size, so that adding a small batch costs little."""
+
+    def __init__(self) -> None:
+        self.needed_since = NO_TIME
+        self.newest_by_position: dict[int, int] = {}
+        # Each is replaced whole, so a thread that appends and one that closes need no lock.
+        self._closing: tuple[Run, ...] = ()
+        self._recent: tuple[Run, ...] = ()
+
+    def __len__(self) -> int:
+        return sum(len(run.fixes.times) for run in self.runs())
+
+    def runs(self) -> tuple[Run, ...]:
+        return *self._closing, *self._recent
+
+    def holds(self, objects: Ints, times: Ints) -> Flags:
+        found, oldest = np.zeros(len(times), np.bool_), times.min(initial=-NO_TIME - 1)
+        for run in self.runs():
+            if run.newest >= oldest:
+                found |= find_fixes(run.fixes, objects, times) >= 0
+        return found
+
+    def add(self, position: int, fixes: Fixes) -> None:
+        runs = [*self._recent, Run.of(fixes)]
+        self.newest_by_position[position] = runs[-1].newest
+        while len(runs) > 1 and len(runs[-2].fixes.times) < 2 * len(runs[-1].fixes.times):
+            runs[-2:] = [Run.of(merge_runs(runs[-2:], self.needed_since))]
+        self._recent = tuple(runs)
+
+    def start_closing(self) -> tuple[Run, ...]:
+        """Set all runs aside, where `add` leaves them alone until `finish_closing`."""
+        self._closing, self._recent = self.runs(), ()
+        return self._closing
+
+    def finish_closing(self, remaining: Run) -> None:
+        self._closing = (remaining,)
+
+    def positions_before(self, time: int) -> list[int]:
+        return [at for at, newest in self.newest_by_position.copy().items() if newest < time]
+
+    def forget_before(self, time: int) -> None:
+        if time > self.needed_since:
+            self.needed_since = time
+            for position in self.positions_before(time):
+                del self.newest_by_position[position]
+            self._closing = tuple(run for run in self._closing if run.newest >= time)

@@ -1,0 +1,39 @@
+"""Bounds on what one stream or request may use. Each is far above ordinary use."""
+
+import os
+from dataclasses import dataclass, fields
+
+from .errors import InvalidInputError
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Each can be set as an environment variable: `streams` is `STC_MAX_STREAMS`."""
+
+    body_bytes: int = 256 * 2**20
+    """A batch, both as sent and after decompression."""
+    streams: int = 10_000
+    objects: int = 20_000_000
+    """Ids that one stream remembers."""
+    backlog: int = 50_000_000
+    """Fixes of one stream whose intervals are still open."""
+    listeners: int = 1000
+    """Open `/events/live` connections to one process."""
+    queries: int = 32
+    """Queries over history that wait their turn in one process."""
+    query_segments: int = 50_000_000
+    """Objects × intervals that one query reads, counting each window's anew."""
+    stabilized_segments: int = 10_000_000
+    """The same for stabilization, which holds the positions in memory."""
+    windows: int = 20_000
+
+    @classmethod
+    def from_environment(cls) -> "Limits":
+        given = {}
+        for field in fields(cls):
+            variable = f"STC_MAX_{field.name.upper()}"
+            if text := os.environ.get(variable):
+                if not text.isdecimal():
+                    raise InvalidInputError(f"{variable} must be a whole number, not {text!r}.")
+                given[field.name] = int(text)
+        return cls(**given)

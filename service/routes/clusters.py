@@ -1,0 +1,95 @@
+"""The clusters of closed intervals."""
+
+from typing import Annotated
+
+from fastapi import Path, Query, Request, Response
+
+from api_schemas import ClusterLife, HistoryPage, IntervalClusters, ObjectHistory
+
+from ..history.events import Place, cluster_life
+from ..history.objects import object_history
+from ..history.prepared import entity_tag
+from ..history.timeline import history_page, interval_at, resume
+from ..times import parse_time
+from .common import (
+    Cursor,
+    From,
+    Limit,
+    StreamName,
+    To,
+    document_response,
+    json_response,
+    new_router,
+    runtime_of,
+)
+
+router = new_router("Clusters")
+
+
+@router.get(
+    "/clusters",
+    response_model=IntervalClusters,
+    responses={304: {"description": "`If-None-Match` names this interval's `ETag`."}},
+)
+async def get_clusters(
+    request: Request,
+    name: StreamName,
+    at: Annotated[str | None, Query(description="A time; by default the latest closed.")] = None,
+) -> Response:
+    """One closed interval. Pollers should send the `ETag` back as `If-None-Match`."""
+    runtime = runtime_of(request)
+    stream = runtime.hub.worker(name).stream
+    head = await stream.head()
+    interval = interval_at(head, parse_time(at, "at"))
+    headers = {"ETag": entity_tag(head, interval), "Cache-Control": "private, no-cache"}
+    held = request.headers.get("if-none-match", "")
+    if held == "*" or headers["ETag"] in held:
+        return Response(status_code=304, headers=headers)
+    body = await runtime.prepared.body(stream, head, interval)
+    return Response(body, headers=headers, media_type="application/json")
+
+
+@router.get("/clusters/{id}", response_model=ClusterLife)
+async def get_cluster(
+    request: Request,
+    name: StreamName,
+    id: Annotated[int, Path(ge=0, lt=2**62)],
+    limit: Limit = 1000,
+    cursor: Cursor = None,
+) -> Response:
+    """One cluster's life and lineage. Its events are paged."""
+    async with runtime_of(request).heavy_query(name) as archive:
+        return await document_response(await cluster_life(archive, id, Place.parse(cursor), limit))
+
+
+@router.get("/objects/{id:path}", response_model=ObjectHistory)
+async def get_object(
+    request: Request,
+    name: StreamName,
+    id: str,
+    start: From = None,
+    end: To = None,
+    limit: Limit = 1000,
+    cursor: Cursor = None,
+) -> Response:
+    """One object's clusters over time."""
+    runtime = runtime_of(request)
+    async with runtime.heavy_query(name) as archive:
+        span = resume(archive.span(parse_time(start, "from"), parse_time(end, "to")), cursor)
+        most = runtime.limits.query_segments
+        return await document_response(await object_history(archive, id, span, limit, most))
+
+
+@router.get("/history", response_model=HistoryPage)
+async def get_history(
+    request: Request,
+    name: StreamName,
+    start: From = None,
+    end: To = None,
+    limit: Limit = 100,
+    cursor: Cursor = None,
+) -> Response:
+    """Closed intervals, oldest first. A page of very large ones may hold fewer than `limit`."""
+    async with runtime_of(request).heavy_query(name) as archive:
+        span = resume(archive.span(parse_time(start, "from"), parse_time(end, "to")), cursor)
+        return json_response(await history_page(archive, span, limit))

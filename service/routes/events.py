@@ -1,0 +1,106 @@
+"""Events, in pages and live."""
+
+import time
+from collections.abc import AsyncIterator
+from typing import Annotated
+
+import msgspec
+from fastapi import Header, Query, Request, Response
+from fastapi.responses import StreamingResponse
+from fastapi.sse import format_sse_event
+
+from api_schemas import EventPage
+
+from ..errors import BusyError, ServiceError
+from ..history.archive import Archive
+from ..history.events import Place, event_page
+from ..runtime import Runtime
+from ..times import parse_time
+from .common import Cursor, From, Limit, StreamName, To, document_response, new_router, runtime_of
+
+router = new_router("Events")
+
+_POLL_SECONDS, _KEEP_ALIVE_SECONDS, _LIVE_PAGE = 0.5, 15, 1000
+_PAST_ALL_EVENTS, _BEFORE_ALL_INTERVALS = 10**14, -(10**14)
+
+
+@router.get("/events", response_model=EventPage)
+async def list_events(
+    request: Request,
+    name: StreamName,
+    start: From = None,
+    end: To = None,
+    limit: Limit = 1000,
+    cursor: Cursor = None,
+) -> Response:
+    """What changed from interval to interval, oldest first. Any event's `id` is a `cursor`."""
+    archive = await runtime_of(request).archive(name)
+    span = archive.span(parse_time(start, "from"), parse_time(end, "to"))
+    return await document_response(await event_page(archive, span, Place.parse(cursor), limit))
+
+
+@router.get(
+    "/events/live",
+    response_class=StreamingResponse,
+    responses={200: {"content": {"text/event-stream": {"schema": {"type": "string"}}}}},
+)
+async def follow_events(
+    request: Request,
+    name: StreamName,
+    start: Annotated[
+        str | None, Query(alias="from", description="First send the retained events from here on.")
+    ] = None,
+    cursor: Annotated[str | None, Query(description="Resume after this event.")] = None,
+    last_event_id: Annotated[str | None, Header(description="As `cursor`, and before it.")] = None,
+) -> Response:
+    """Server-sent events, each with an `Event` as its data. By default, from now on."""
+    runtime = runtime_of(request)
+    if runtime.listeners >= runtime.limits.listeners:
+        raise BusyError(f"There are {runtime.listeners:,} listeners already (STC_MAX_LISTENERS).")
+    head = await runtime.hub.worker(name).stream.head()
+    after = Place.parse(last_event_id or None, "Last-Event-ID") or Place.parse(cursor)
+    if after is None:
+        first = _BEFORE_ALL_INTERVALS if head.progress.closed is None else head.progress.closed
+        if (since := parse_time(start, "from")) is not None:
+            first = head.timing.boundary_after(since)
+        after = Place(first - 1, _PAST_ALL_EVENTS)
+    return StreamingResponse(
+        _messages(runtime, name, head.incarnation, after),
+        media_type="text/event-stream",
+        headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"},
+    )
+
+
+async def _messages(
+    runtime: Runtime, name: str, incarnation: str, after: Place
+) -> AsyncIterator[bytes]:
+    runtime.listeners += 1
+    try:
+        # A client that loses the connection before any event then still resumes from here.
+        yield format_sse_event(id=str(after), retry=1000)
+        spoke = time.monotonic()
+        while not runtime.is_stopping:
+            worker = runtime.hub.worker(name)
+            head = await worker.stream.head()
+            if head.incarnation != incarnation:
+                return
+            closed = head.progress.closed
+            if closed is not None and after < Place(closed - 1, _PAST_ALL_EVENTS):
+                archive = await Archive.of(worker.stream, head)
+                page = await event_page(archive, (archive.span()[0], closed), after, _LIVE_PAGE)
+                after = Place.parse(page["next"]) or Place(closed - 1, _PAST_ALL_EVENTS)
+                if page["events"]:
+                    spoke = time.monotonic()
+                    yield b"".join(
+                        b"id: %b\ndata: %b\n\n" % (event["id"].encode(), msgspec.json.encode(event))
+                        for event in page["events"]
+                    )
+            elif time.monotonic() - spoke > _KEEP_ALIVE_SECONDS:
+                spoke = time.monotonic()
+                yield format_sse_event(comment="alive")
+            else:
+                await worker.closer.wait_for_progress(_POLL_SECONDS)
+    except ServiceError:
+        return  # The client reconnects, and then hears the cause as a problem document.
+    finally:
+        runtime.listeners -= 1

@@ -1,0 +1,125 @@
+"""Taking in fixes."""
+
+import asyncio
+import hashlib
+from typing import Annotated, Any, Literal
+
+import msgspec
+from fastapi import Header, Query, Request, Response
+
+from api_schemas import BatchResult, FixColumns, FixRows, FlushRequest, FlushResult
+
+from ..ingest.appending import Submission
+from ..ingest.hub import no_fixes
+from ..readers.bodies import read_body
+from ..readers.options import ReadOptions
+from ..times import parse_time
+from .common import StreamName, json_response, new_router, read_limited, runtime_of
+
+router = new_router("Ingest")
+
+BODY_MODELS = FixRows, FixColumns
+"""The body is read without pydantic, so the OpenAPI page has to be told of these."""
+_ROWS = {"positions": [{"id": "van-17", "time": "2026-03-10T08:15:30Z", "lat": 52.37, "lon": 4.89}]}
+_COLUMNS = {
+    "id": ["van-17", "van-18"],
+    "time": [1773130530, 1773130531],
+    "lat": [52.37, 52.38],
+    "lon": [4.89, 4.9],
+}
+_BODY: dict[str, Any] = {
+    "required": True,
+    "content": {
+        "application/json": {
+            "schema": {
+                "anyOf": [{"$ref": f"#/components/schemas/{m.__name__}"} for m in BODY_MODELS]
+            },
+            "examples": {"rows": {"value": _ROWS}, "columns": {"value": _COLUMNS}},
+        },
+        "text/csv": {
+            "schema": {"type": "string"},
+            "example": "id,time,lat,lon\nvan-17,2026-03-10T08:15:30Z,52.37,4.89\n",
+        },
+        "application/x-ndjson": {"schema": {"type": "string"}},
+        "application/geo+json": {"schema": {"type": "object"}},
+    },
+}
+_Column = Annotated[str | None, Query(description="Its column, if that is not recognized.")]
+
+
+@router.post("/positions", response_model=BatchResult, openapi_extra={"requestBody": _BODY})
+async def post_positions(
+    request: Request,
+    name: StreamName,
+    flush: Annotated[bool, Query(description="Then do as `POST /flush` does.")] = False,
+    timezone: Annotated[
+        str | None, Query(description="Of times without one, such as `Europe/Amsterdam`; else UTC.")
+    ] = None,
+    id: Annotated[list[str] | None, Query(description="Its columns, if not recognized.")] = None,
+    time: _Column = None,
+    lat: _Column = None,
+    lon: _Column = None,
+    x: _Column = None,
+    y: _Column = None,
+    day_first: Annotated[bool | None, Query(description="Whether 03/04 is 3 April.")] = None,
+    time_unit: Literal["s", "ms", "us", "ns"] | None = None,
+    encoding: Annotated[str | None, Query(description="Of text that is not Unicode.")] = None,
+    idempotency_key: Annotated[
+        str | None,
+        Header(max_length=256, description="A retry with the same key gets the first answer."),
+    ] = None,
+) -> Response:
+    """Add a batch of fixes, in any order. A bad row is counted, and never sinks the others."""
+    runtime = runtime_of(request)
+    body = await read_limited(request, runtime.limits.body_bytes, " (STC_MAX_BODY_BYTES)")
+    head = await runtime.hub.worker(name).stream.head()
+    options = ReadOptions(
+        id=tuple(id or ()),
+        time=time,
+        lat=lat,
+        lon=lon,
+        x=x,
+        y=y,
+        timezone=timezone,
+        day_first=day_first,
+        time_unit=time_unit,
+        encoding=encoding,
+        coordinates=head.settings.coordinates,
+    )
+
+    def read() -> Submission:
+        headers = request.headers
+        batch = read_body(
+            body, headers.get("content-type"), headers.get("content-encoding"), options
+        )
+        if not idempotency_key:
+            return Submission(batch, flush)
+        key, digest = _digest(idempotency_key.encode()), _digest(body, request.url.query.encode())
+        return Submission(batch, flush, idempotency_key=key, digest=digest)
+
+    return json_response(await runtime.hub.submit(name, await asyncio.to_thread(read)))
+
+
+def _digest(*parts: bytes) -> bytes:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part)
+    return digest.digest()[:16]
+
+
+@router.post("/flush", response_model=FlushResult)
+async def flush_stream(
+    request: Request,
+    name: StreamName,
+    body: FlushRequest | None = None,
+    until: Annotated[str | None, Query(description="In place of the newest fix.")] = None,
+) -> Response:
+    """Close every interval up to the newest fix, and return once they can be read.
+
+    Fixes up to there are late from then on.
+    """
+    hub = runtime_of(request).hub
+    time = parse_time(body.until if body and body.until is not None else until, "until")
+    head = await hub.worker(name).stream.head()
+    answer = await hub.submit(name, no_fixes(head, flush=True, until=time))
+    return json_response(msgspec.json.encode(msgspec.json.decode(answer)["flush"]))

@@ -1,0 +1,44 @@
+"""What the routes of one process share."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from .config import Config
+from .errors import BusyError
+from .history.archive import Archive
+from .history.prepared import PreparedIntervals
+from .ingest.hub import Hub
+from .store.store import Store
+
+_QUERIES_AT_ONCE = 2
+
+
+class Runtime:
+    def __init__(self, config: Config, store: Store) -> None:
+        self.config, self.limits, self.store = config, config.limits, store
+        self.hub = Hub(store, config.limits)
+        self.prepared = PreparedIntervals()
+        self.listeners = 0
+        self.is_stopping = False
+        self._turns, self._queries = asyncio.Semaphore(_QUERIES_AT_ONCE), 0
+
+    def stop(self) -> None:
+        self.is_stopping = True
+
+    async def archive(self, name: str) -> Archive:
+        return await Archive.of(self.hub.worker(name).stream)
+
+    @asynccontextmanager
+    async def heavy_query(self, name: str) -> AsyncIterator[Archive]:
+        """Queries that read much history take turns, which leaves threads free for ingest."""
+        if self._queries >= _QUERIES_AT_ONCE + self.limits.queries:
+            raise BusyError(
+                f"{self.limits.queries} queries are waiting their turn already (STC_MAX_QUERIES)."
+            )
+        self._queries += 1
+        try:
+            async with self._turns:
+                yield await self.archive(name)
+        finally:
+            self._queries -= 1

@@ -1,0 +1,109 @@
+"""The writes that make up each atomic step."""
+
+import secrets
+from collections.abc import Sequence
+from typing import Literal
+
+from api_schemas import Settings
+
+from .layout import (
+    FORMAT,
+    Answer,
+    Intake,
+    Jumps,
+    Keys,
+    LogEntry,
+    Members,
+    PackedEvents,
+    Positions,
+    Progress,
+    Rejected,
+    encode,
+    entry_id,
+)
+
+Argument = bytes | str | int
+ANSWERS_KEPT = 50_000
+"""At least this many of a stream's idempotency keys are remembered, and at most twice as many."""
+_REJECTED_PER_ENTRY, _REJECTED_ENTRIES = 20, 500
+_ARGUMENTS_PER_WRITE = 1000  # Lua's stack holds a few thousand.
+
+
+def new_token() -> str:
+    return secrets.token_hex(8)
+
+
+class Commit:
+    """Writes to one stream, to be applied only if its `guard` still holds the `expected` token.
+
+    Appending and closing have a guard each, so that neither waits for the other.
+    """
+
+    def __init__(self, stream: str, guard: Literal["intake", "progress"], expected: str) -> None:
+        self.keys, self.token = Keys.of(stream), new_token()
+        self.size = 0
+        self._header: list[Argument] = [f"{guard}_token", expected, self.token]
+        self._writes: list[Argument] = []
+
+    def arguments(self, basis: str) -> list[Argument]:
+        return [*self._header, basis, *self._writes]
+
+    def create(self, settings: Settings) -> None:
+        state = self.keys.state
+        self._write("HSET", state, "format", FORMAT, "incarnation", new_token())
+        self._write("HSET", state, "progress_token", new_token())
+        self.set_settings(settings)
+        self.set_intake(Intake())
+        self.set_progress(Progress(), None)
+
+    def set_settings(self, settings: Settings) -> None:
+        self._write("HSET", self.keys.state, "settings", settings.model_dump_json())
+
+    def set_intake(self, intake: Intake) -> None:
+        self._write("HSET", self.keys.state, "intake", encode(intake))
+
+    def set_progress(self, progress: Progress, jumps: Jumps | None) -> None:
+        self._write("HSET", self.keys.state, "progress", encode(progress), "jumps", encode(jumps))
+
+    def append_to_log(self, position: int, entry: LogEntry) -> None:
+        self._write("XADD", self.keys.log, f"{position}-0", "", encode(entry))
+
+    def drop_from_log(self, positions: Sequence[int]) -> None:
+        for first in range(0, len(positions), _ARGUMENTS_PER_WRITE):
+            some = positions[first : first + _ARGUMENTS_PER_WRITE]
+            self._write("XDEL", self.keys.log, *(f"{position}-0" for position in some))
+
+    def set_name_pages(self, pages: dict[int, list[str | None]], *, replace: bool = False) -> None:
+        if replace:
+            self._write("UNLINK", self.keys.names)
+        for number, names in pages.items():
+            self._write("HSET", self.keys.names, number, encode(names))
+
+    def add_interval(self, members: Members, positions: Positions) -> None:
+        self._write("XADD", self.keys.members, entry_id(members.interval), "", encode(members))
+        self._write("XADD", self.keys.positions, entry_id(members.interval), "", encode(positions))
+
+    def add_events(self, events: PackedEvents) -> None:
+        self._write("XADD", self.keys.events, entry_id(events.interval), "", encode(events))
+
+    def trim_history(self, kept_from: int, rejected_since: int) -> None:
+        for key in self.keys.members, self.keys.positions:
+            self._write("XTRIM", key, "MINID", entry_id(kept_from - 1))
+        self._write("XTRIM", self.keys.events, "MINID", entry_id(kept_from))
+        self._write("XTRIM", self.keys.rejected, "MINID", max(rejected_since // 1000, 0))
+
+    def add_rejected(self, fixes: Sequence[Rejected]) -> None:
+        for first in range(0, len(fixes), _REJECTED_PER_ENTRY):
+            entry = encode(fixes[first : first + _REJECTED_PER_ENTRY])
+            self._write("XADD", self.keys.rejected, "MAXLEN", _REJECTED_ENTRIES, "*", "", entry)
+
+    def add_answer(self, number: int, key: bytes, answer: Answer) -> None:
+        turn, place = divmod(number, ANSWERS_KEPT)
+        answers = self.keys.answers_odd if turn % 2 else self.keys.answers_even
+        if place == 0:
+            self._write("UNLINK", answers)
+        self._write("HSET", answers, key, encode(answer))
+
+    def _write(self, command: str, key: str, *arguments: Argument) -> None:
+        self._writes += [command, self.keys.index(key) + 1, len(arguments), *arguments]
+        self.size += sum(len(argument) for argument in arguments if isinstance(argument, bytes))

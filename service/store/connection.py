@@ -1,0 +1,110 @@
+"""The way to one Redis or a Redis Cluster, on which every failure is an `UnavailableError`."""
+
+import asyncio
+import hashlib
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from importlib.resources import files
+from typing import Any, Self
+from urllib.parse import urlsplit
+
+from redis import exceptions
+from redis.asyncio import Redis, RedisCluster
+from redis.asyncio.retry import Retry
+from redis.backoff import ConstantBackoff
+
+from ..errors import UnavailableError
+from .commits import Argument
+
+_SCRIPT = files(__package__).joinpath("commit.lua").read_bytes()
+_SCRIPT_HASH = hashlib.sha1(_SCRIPT, usedforsecurity=False).hexdigest()
+_CONNECTIONS = 48
+_READ_SECONDS, _WRITE_SECONDS = 3.0, 3.0
+_SLOWEST_BYTES_PER_SECOND = 5e6
+_REPLICATION_MILLISECONDS = 1000
+_FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
+
+
+def describe(url: str) -> str:
+    """The address without its password."""
+    parts = urlsplit(url)
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+
+
+class Connection:
+    def __init__(self, client: Redis | RedisCluster, wait_replicas: int) -> None:
+        self._client: Any = client
+        self._wait_replicas = wait_replicas
+        self._free = asyncio.Semaphore(_CONNECTIONS)  # The client's pool fails instead of waiting.
+
+    @classmethod
+    async def open(cls, url: str, wait_replicas: int = 0) -> Self:
+        """Connect, and find out from the server whether it is part of a cluster."""
+        url = url.replace("+cluster://", "://", 1)
+        options: dict[str, Any] = {
+            "protocol": 2,
+            "socket_connect_timeout": 1,
+            "socket_timeout": None,
+            "retry": Retry(ConstantBackoff(0.05), 2),
+        }
+        try:
+            connection = cls(Redis.from_url(url, **options), wait_replicas)
+        except ValueError as error:
+            raise UnavailableError(f"The store's URL is not usable: {error}") from None
+        try:
+            info = await connection.call("INFO")
+            if int(str(info["redis_version"]).split(".")[0]) < 7:
+                raise UnavailableError(f"Redis {info['redis_version']} is too old: 7 is needed.")
+        except BaseException:
+            await connection.close()
+            raise
+        if not info.get("cluster_enabled"):
+            return connection
+        await connection.close()
+        cluster = RedisCluster.from_url(url, require_full_coverage=False, **options)
+        return cls(cluster, wait_replicas)
+
+    async def close(self) -> None:
+        await self._client.aclose()
+
+    async def call(self, *command: Argument, seconds: float = _READ_SECONDS) -> Any:
+        async with self._attempt(seconds):
+            return await self._client.execute_command(*command)
+
+    async def call_many(self, commands: Sequence[Sequence[Argument]]) -> list[Any]:
+        async with self._attempt(_READ_SECONDS):
+            pipeline = self._client.pipeline(transaction=False)
+            for command in commands:
+                pipeline.execute_command(*command)
+            return list(await pipeline.execute())
+
+    async def call_owner(self, key: str, *command: Argument) -> Any:
+        """Send a command without keys to the server that holds `key`."""
+        async with self._attempt(_READ_SECONDS):
+            if not isinstance(self._client, RedisCluster):
+                return await self._client.execute_command(*command)
+            await self._client.initialize()
+            node = self._client.get_node_from_key(key)
+            return await self._client.execute_command(*command, target_nodes=node)
+
+    async def run_commit(self, keys: Sequence[str], arguments: list[Argument], size: int) -> bool:
+        async with self._attempt(_WRITE_SECONDS + size / _SLOWEST_BYTES_PER_SECOND):
+            try:
+                done = await self._client.evalsha(_SCRIPT_HASH, len(keys), *keys, *arguments)
+            except exceptions.NoScriptError:
+                done = await self._client.eval(_SCRIPT, len(keys), *keys, *arguments)
+        return bool(done)
+
+    @asynccontextmanager
+    async def _attempt(self, seconds: float) -> AsyncIterator[None]:
+        try:
+            async with asyncio.timeout(seconds), self._free:
+                yield
+        except TimeoutError:
+            raise UnavailableError(f"The store did not answer within {seconds:.0f} s.") from None
+        except exceptions.OutOfMemoryError:
+            raise UnavailableError(
+                "The store is out of memory. Give it more, or delete a stream."
+            ) from None
+        except _FAILURES as error:
+            raise UnavailableError(f"The store is not available: {error}") from error

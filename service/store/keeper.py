@@ -1,0 +1,33 @@
+"""Runs the embedded server, restarts it when it dies, and stops it when its own input closes.
+
+The service holds the other end of that input, so the server cannot outlive it even after SIGKILL.
+This file is run as a script, and imports nothing of the package so that it starts at once.
+"""
+
+import select
+import shutil
+import subprocess
+import sys
+import time
+
+_STOP_SECONDS, _RESTART_SECONDS = 30, 0.2
+
+
+def keep(lock: int, socket_folder: str, command: list[str]) -> None:
+    """The server inherits the folder's `lock`, so no second one can start while it lives."""
+    while True:
+        server = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=[lock])
+        while server.poll() is None:
+            if select.select([sys.stdin], [], [], 0.05)[0]:
+                server.terminate()
+                try:
+                    server.wait(_STOP_SECONDS)
+                except subprocess.TimeoutExpired:
+                    server.kill()
+                shutil.rmtree(socket_folder, ignore_errors=True)
+                return
+        time.sleep(_RESTART_SECONDS)
+
+
+if __name__ == "__main__":
+    keep(int(sys.argv[1]), sys.argv[2], sys.argv[3:])

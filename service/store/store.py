@@ -1,0 +1,207 @@
+"""Reading a stream's records from Redis, and committing new ones."""
+
+import functools
+from collections.abc import AsyncIterator, Iterable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+from api_schemas import Settings
+
+from ..errors import NotFoundError, StoredFormatError
+from ..timing import Timing
+from .commits import Commit
+from .connection import Connection
+from .layout import (
+    FORMAT,
+    STREAM_NAMES,
+    Answer,
+    Intake,
+    Jumps,
+    Keys,
+    LogEntry,
+    Members,
+    PackedEvents,
+    Positions,
+    Progress,
+    Rejected,
+    decode,
+    entry_id,
+)
+
+_Record = TypeVar("_Record", Members, Positions, PackedEvents)
+_HEAD = "format", "incarnation", "settings", "intake_token", "intake", "progress_token", "progress"
+_PAGE_BYTES = 2 * 2**20  # Redis serves nobody else while it builds a reply.
+_BULK_SECONDS = 20
+_keys = functools.lru_cache(4096)(Keys.of)
+
+
+class Head(NamedTuple):
+    """A stream's small, changing state, as of one moment."""
+
+    name: str
+    incarnation: str
+    """Tells a stream from an earlier one of the same name."""
+    settings: Settings
+    timing: Timing
+    intake_token: str
+    intake: Intake
+    progress_token: str
+    progress: Progress
+
+
+@functools.lru_cache(4096)
+def _parse_settings(text: bytes) -> tuple[Settings, Timing]:
+    settings = Settings.model_validate_json(text)
+    return settings, Timing.of(settings)
+
+
+def _parse_head(name: str, fields: list[bytes]) -> Head:
+    version, incarnation, settings, intake_token, intake, progress_token, progress = fields
+    if int(version) != FORMAT:
+        raise StoredFormatError(
+            f"Stream {name!r} is stored in format {int(version)}, and this version of the service "
+            f"reads format {FORMAT}. Upgrade the service; the data is untouched."
+        )
+    return Head(
+        name,
+        incarnation.decode(),
+        *_parse_settings(settings),
+        intake_token.decode(),
+        decode(intake, Intake),
+        progress_token.decode(),
+        decode(progress, Progress),
+    )
+
+
+def _history_key(name: str, kind: type[_Record]) -> str:
+    keys = _keys(name)
+    return {Members: keys.members, Positions: keys.positions, PackedEvents: keys.events}[kind]
+
+
+class Store:
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self._call = connection.call
+
+    async def commit(self, commit: Commit, basis: str = "") -> bool:
+        """False, with nothing written, if another got there first or `basis` was rolled back."""
+        return await self.connection.run_commit(commit.keys, commit.arguments(basis), commit.size)
+
+    async def create(self, name: str, settings: Settings) -> bool:
+        commit = Commit(name, "intake", expected="")
+        commit.create(settings)
+        # The list lives in another hash slot. Listing before guards against a crash in between;
+        # listing after, against a concurrent deletion.
+        await self._call("ZADD", STREAM_NAMES, 0, name)
+        created = await self.commit(commit)
+        await self._call("ZADD", STREAM_NAMES, 0, name)
+        return created
+
+    async def delete(self, name: str) -> None:
+        await self._call("UNLINK", *_keys(name))
+        await self._call("ZREM", STREAM_NAMES, name)
+        if await self._call("EXISTS", _keys(name).state):
+            await self._call("ZADD", STREAM_NAMES, 0, name)
+
+    async def count_streams(self) -> int:
+        return int(await self._call("ZCARD", STREAM_NAMES))
+
+    async def stream_names(self, after: str | None = None, limit: int = -1) -> list[str]:
+        low = "-" if after is None else f"({after}"
+        names = await self._call("ZRANGEBYLEX", STREAM_NAMES, low, "+", "LIMIT", 0, limit)
+        return [name.decode() for name in names]
+
+    async def head(self, name: str) -> Head:
+        fields = await self._call("HMGET", _keys(name).state, *_HEAD)
+        if fields[0] is None:
+            raise NotFoundError(f"There is no stream {name!r}. Create it with PUT.")
+        return _parse_head(name, fields)
+
+    async def heads(self, names: Sequence[str]) -> list[Head]:
+        """Of those streams that exist, and that this version can read."""
+        replies = await self.connection.call_many(
+            [("HMGET", _keys(name).state, *_HEAD) for name in names]
+        )
+        pairs = zip(names, replies, strict=True)
+        return [_parse_head(name, fields) for name, fields in pairs if fields[0] == b"%d" % FORMAT]
+
+    async def has_receipt(self, name: str, token: str) -> bool:
+        return await self._call("LPOS", _keys(name).receipts, token) is not None
+
+    async def recent_jumps(self, name: str) -> Jumps | None:
+        data = await self._call("HGET", _keys(name).state, "jumps")
+        return None if data is None or decode(data, object) is None else decode(data, Jumps)
+
+    async def name_pages(self, name: str, numbers: Sequence[int] | None) -> dict[int, bytes]:
+        """Encoded pages: those asked for, or all."""
+        key = _keys(name).names
+        if numbers is None:
+            pages = await self._call("HGETALL", key, seconds=_BULK_SECONDS)
+            return {int(number): page for number, page in pages.items()}
+        pages = await self._call("HMGET", key, *numbers, seconds=_BULK_SECONDS)
+        return {number: page for number, page in zip(numbers, pages, strict=True) if page}
+
+    async def answers(self, name: str, keys: Sequence[bytes]) -> dict[bytes, Answer]:
+        hashes = _keys(name).answers_even, _keys(name).answers_odd
+        replies = await self.connection.call_many([("HMGET", each, *keys) for each in hashes])
+        pairs = (pair for reply in replies for pair in zip(keys, reply, strict=True))
+        return {key: decode(data, Answer) for key, data in pairs if data is not None}
+
+    async def log(self, name: str, after: int, last: int) -> AsyncIterator[dict[int, LogEntry]]:
+        """Pages of entries by position."""
+        async for page in self._scan("XRANGE", _keys(name).log, f"{after + 1}-0", f"{last}-0"):
+            yield {int(id_.partition("-")[0]): decode(data, LogEntry) for id_, data in page}
+
+    async def history(
+        self, name: str, kind: type[_Record], first: int, stop: int
+    ) -> AsyncIterator[list[_Record]]:
+        """Pages of the records of the intervals from `first` up to `stop`."""
+        if first < stop:
+            key = _history_key(name, kind)
+            async for page in self._scan("XRANGE", key, entry_id(first), entry_id(stop - 1)):
+                yield [decode(data, kind) for _, data in page]
+
+    async def edge(self, name: str, first: int, stop: int, *, last: bool = False) -> Members | None:
+        """The first, or the `last`, stored interval from `first` up to `stop`."""
+        low, high = entry_id(first), entry_id(stop - 1)
+        command = ("XREVRANGE", high, low) if last else ("XRANGE", low, high)
+        reply = await self._call(command[0], _keys(name).members, *command[1:], "COUNT", 1)
+        return decode(_entries(reply)[0][1], Members) if reply and first < stop else None
+
+    async def positions(self, name: str, members: Sequence[Members]) -> list[Positions]:
+        """The positions for consecutive stored intervals. Fewer if retention has just cut in."""
+        first, stop = members[0].interval, members[-1].interval + 1
+        pages = self.history(name, Positions, first, stop)
+        return [record async for page in pages for record in page]
+
+    async def extent(self, name: str, kept_from: int) -> tuple[int, int | None]:
+        """How many intervals are stored from `kept_from` on, and the first of them."""
+        key = _keys(name).members
+        count, oldest = await self.connection.call_many(
+            [("XLEN", key), ("XRANGE", key, "-", "+", "COUNT", 2)]
+        )
+        intervals = [decode(data, Members).interval for _, data in _entries(oldest)]
+        retained = [interval for interval in intervals if interval >= kept_from]
+        return count - len(intervals) + len(retained), min(retained, default=None)
+
+    async def rejected(self, name: str, newest: str) -> AsyncIterator[tuple[str, list[Rejected]]]:
+        """Entries with their ids, from the id `newest` backwards."""
+        async for page in self._scan("XREVRANGE", _keys(name).rejected, newest, "-"):
+            for id_, data in page:
+                yield id_, decode(data, list[Rejected])
+
+    async def _scan(
+        self, command: str, key: str, start: str, end: str
+    ) -> AsyncIterator[list[tuple[str, bytes]]]:
+        count = 2
+        while page := _entries(
+            await self._call(command, key, start, end, "COUNT", count, seconds=_BULK_SECONDS)
+        ):
+            yield page
+            if len(page) < count or page[-1][0] == end:
+                return
+            largest = max(len(data) for _, data in page)
+            start, count = f"({page[-1][0]}", min(max(_PAGE_BYTES // largest, 1), 16 * count, 1024)
+
+
+def _entries(reply: Iterable[Any]) -> list[tuple[str, bytes]]:
+    return [(id_.decode(), fields[b""]) for id_, fields in reply]

@@ -1,0 +1,70 @@
+"""Clustered intervals, as the methods over a range of time read them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import factorize
+from ._clustering import label_segments
+from ._jit import Ints, Matrix
+from ._validation import LARGEST_COORDINATE, Linkage
+
+
+class Frame(NamedTuple):
+    """The objects that took part in one interval's clustering. Stationary ones are left out."""
+
+    interval: int
+    objects: Ints
+    """[n] Small numbers from 0 that stand for the objects, and sort as their ids do."""
+    labels: Ints
+    """[n] Their components."""
+    start: Matrix
+    """With `end`: [n, axes] their segments. Only stabilization reads them."""
+    end: Matrix
+
+
+def check_tracks(tracks: ArrayLike) -> Matrix:
+    values = np.asarray(tracks, dtype=np.float64)
+    if values.ndim != 3 or values.shape[1] < 2 or values.shape[2] not in (2, 3):
+        raise ValueError(
+            f"tracks must have shape [objects, at least 2 boundaries, 2 or 3], not {values.shape}"
+        )
+    if (unusable := np.abs(values) > LARGEST_COORDINATE).any():
+        raise ValueError(
+            f"track {np.argwhere(unusable)[0, 0]} has a coordinate that is infinite or beyond "
+            f"±{LARGEST_COORDINATE:g}; use NaN for no position"
+        )
+    return values
+
+
+def cluster_frames(tracks: Matrix, eps: float, min_lines: int, linkage: Linkage) -> list[Frame]:
+    """Cluster each interval of [object, boundary, axis] tracks with NaN for no position."""
+    located = ~np.isnan(tracks.sum(axis=2))
+    frames = []
+    for interval in range(tracks.shape[1] - 1):
+        objects = np.flatnonzero(located[:, interval] & located[:, interval + 1])
+        if len(objects):
+            start, end = tracks[objects, interval], tracks[objects, interval + 1]
+            labels = label_segments(start, end, eps, min_lines, linkage).labels
+            frames.append(Frame(interval, objects, labels, start, end))
+    return frames
+
+
+def always_together(frames: Sequence[Frame], count: int, min_size: int) -> tuple[Ints, Ints]:
+    """Whole-trajectory clusters (the paper's algorithm 4), by partition refinement.
+
+    Of `count` objects, returns those that are present at all, and for each its cluster or -1.
+    Clusters are numbered from 0 in order of their smallest member.
+    """
+    classes, unused = np.zeros(count, np.int64), 1
+    for frame in frames:
+        # Those who are absent keep their class, and those present move on to new ones.
+        parts, first_rows = factorize(classes[frame.objects] << 31 | frame.labels)
+        classes[frame.objects] = unused + parts
+        unused += len(first_rows)
+    objects = np.flatnonzero(classes)
+    parts, _ = factorize(classes[objects])
+    large = np.bincount(parts) >= min_size
+    return objects, np.where(large, np.cumsum(large) - 1, -1)[parts]

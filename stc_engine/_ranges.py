@@ -1,0 +1,81 @@
+"""Clusters over a range of intervals, whole or in sliding windows (the paper's algorithm 5)."""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ._arrays import renumber
+from ._decisions import Decision
+from ._frames import Frame, always_together
+from ._jit import Ints
+from ._stabilization import Stabilizer
+
+Span = tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class RangeClusters:
+    """Who was together throughout the intervals from `first` up to `stop`."""
+
+    first: int
+    stop: int
+    objects: Ints
+    """The objects that were present at all, ascending."""
+    labels: Ints
+    """Their clusters, numbered from 0 in order of smallest member; -1 for outliers."""
+    decisions: list[Decision]
+
+
+def cluster_range(
+    frames: Sequence[Frame], span: Span, count: int, min_size: int, stabilizer: Stabilizer | None
+) -> RangeClusters:
+    """Cluster `count` objects over those of the ascending `frames` that lie in `span`."""
+    low, high = (bisect_left(frames, edge, key=lambda frame: frame.interval) for edge in span)
+    objects, labels = always_together(frames[low:high], count, min_size)
+    if stabilizer is None:
+        return RangeClusters(*span, objects, labels, [])
+
+    everyone = np.full(count, -1)
+    everyone[objects] = labels
+    stabilized, decisions = stabilizer(frames[low:high], everyone, objects[labels < 0])
+    labels = renumber(stabilized[objects])
+    numbers = {-1: -1} | dict(zip(stabilized[objects].tolist(), labels.tolist(), strict=True))
+    decisions = [replace(each, cluster=numbers[each.cluster]) for each in decisions]
+    return RangeClusters(*span, objects, labels, decisions)
+
+
+def sliding_windows(span: Span, window: int, step: int, occupied: Sequence[int]) -> Iterator[Span]:
+    """The windows over `span`. Touching ones without an `occupied` interval come as one.
+
+    >>> list(sliding_windows((0, 9), 4, 2, range(9)))
+    [(0, 4), (2, 6), (4, 8), (5, 9)]
+    """
+    first, stop = span
+    covered = first
+    while first + window <= stop:
+        following = bisect_left(occupied, first)
+        empty_until = min(occupied[following], stop) if following < len(occupied) else stop
+        skipped = max(0, empty_until - window - first) // step * step if step <= window else 0
+        covered = first + skipped + window
+        yield first, covered
+        first += skipped + step
+    if covered < stop:
+        yield max(span[0], stop - window), stop
+
+
+def join_ranges(windows: Iterable[RangeClusters]) -> list[RangeClusters]:
+    """Join consecutive windows that touch and have the same clusters and outliers."""
+    ranges: list[RangeClusters] = []
+    for window in windows:
+        if (
+            ranges
+            and window.first <= ranges[-1].stop
+            and np.array_equal(window.objects, ranges[-1].objects)
+            and np.array_equal(window.labels, ranges[-1].labels)
+        ):
+            ranges[-1] = replace(ranges[-1], stop=window.stop)
+        else:
+            ranges.append(replace(window, decisions=[]))
+    return ranges

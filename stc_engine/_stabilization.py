@@ -1,0 +1,120 @@
+"""Taking back outliers whose absence from a cluster was only a detour (the paper's algorithm 6)."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from ._decisions import Decision
+from ._frames import Frame
+from ._jit import Floats, Ints
+from ._membership import Membership
+from ._threshold import threshold
+from ._tracks import TrackDistances
+from ._validation import check_choice, check_eps
+
+Bridges = Literal["best", "merge"]
+
+
+class Stabilized(NamedTuple):
+    labels: Ints
+    """[objects] The labels given, with those of forgiven outliers and united clusters changed."""
+    decisions: list[Decision]
+    """One for each outlier, then one for each member of a cluster that rejoined another."""
+
+
+@dataclass(frozen=True)
+class Stabilizer:
+    """See `stabilize` for the options."""
+
+    eps: float
+    bridges: Bridges = "best"
+    reunite: bool = False
+
+    def __post_init__(self) -> None:
+        check_eps(self.eps)
+        check_choice("bridges", self.bridges, Bridges)
+
+    def __call__(self, frames: Sequence[Frame], labels: Ints, outliers: Ints) -> Stabilized:
+        """`labels` has an entry for every object, and numbers clusters from 0 without gaps."""
+        if labels.max(initial=-1) < 0 or not frames or not (len(outliers) or self.reunite):
+            return Stabilized(labels, [Decision.undecidable(one) for one in outliers.tolist()])
+        clusters = Membership(TrackDistances(frames, len(labels)), labels)
+        unions = DisjointSet(range(clusters.count))
+        decisions = self._weigh_outliers(clusters, outliers, unions)
+        if self.reunite:
+            decisions += self._reunite(clusters, unions)
+
+        final = np.full(clusters.count + 1, -1)  # The extra entry maps -1 to itself.
+        for united in unions.subsets():
+            final[list(united)] = min(united)
+        labels = labels.copy()
+        for decision in decisions:
+            if decision.joined:
+                labels[decision.object] = decision.cluster
+        decisions = [replace(each, cluster=int(final[each.cluster])) for each in decisions]
+        return Stabilized(final[labels], decisions)
+
+    def _weigh_outliers(
+        self, clusters: Membership, outliers: Ints, unions: "DisjointSet[int]"
+    ) -> list[Decision]:
+        nearest = {one: clusters.distances.nearest(one, clusters.members) for one in outliers}
+        thresholds = self._thresholds(clusters, nearest)
+        highest, decisions = thresholds.max(), []
+        for one, (member, mean) in nearest.items():
+            if member < 0:
+                decisions.append(Decision.undecidable(int(one)))
+                continue
+            passed = clusters.passed_by(one, thresholds) if mean < highest else []
+            if passed and passed != [clusters.labels[member]]:
+                best = min(passed, key=lambda k: clusters.mean_distance(one, clusters.of(k)))
+                member, _ = clusters.distances.nearest(one, clusters.of(best))
+                may_unite = self.bridges == "merge" and len(passed) > 1
+                if may_unite and clusters.better_united(one, passed, best):
+                    for cluster in passed:
+                        unions.merge(best, cluster)
+            decisions.append(_decide(clusters, int(one), member, thresholds, joined=bool(passed)))
+        return decisions
+
+    def _thresholds(self, clusters: Membership, nearest: dict[int, tuple[int, float]]) -> Floats:
+        """Each cluster's μ_min, given each candidate's nearest member and its d̄ to that."""
+        candidates = defaultdict(list)
+        for one, (member, _) in sorted(nearest.items(), key=lambda item: item[1][1]):
+            if member >= 0:
+                candidates[clusters.labels[member]].append(one)
+        thresholds = np.full(clusters.count, float(self.eps))
+        for cluster, own in candidates.items():
+            thresholds[cluster] = threshold(
+                clusters.distances, np.array(own), clusters.of(cluster), float(self.eps)
+            )
+        return thresholds
+
+    def _reunite(self, clusters: Membership, unions: "DisjointSet[int]") -> list[Decision]:
+        """Weigh each cluster's members as if they were the only outliers of the larger ones."""
+        larger, decisions = np.empty(0, np.int64), []
+        for cluster in np.argsort(-clusters.sizes, kind="stable").tolist():
+            members = clusters.of(cluster)
+            nearest = {one: clusters.distances.nearest(one, larger) for one in members.tolist()}
+            thresholds = self._thresholds(clusters, nearest)
+            passing = defaultdict(list)
+            for one, (member, mean) in nearest.items():
+                if member >= 0 and mean < thresholds[clusters.labels[member]]:
+                    decision = _decide(clusters, one, member, thresholds, joined=True)
+                    passing[decision.cluster].append(replace(decision, reunited=True))
+            for target, votes in passing.items():
+                if 2 * len(votes) > len(members):
+                    unions.merge(target, cluster)
+                    decisions += votes
+            larger = np.concatenate([larger, members])
+        return decisions
+
+
+def _decide(
+    clusters: Membership, one: int, member: int, thresholds: Floats, *, joined: bool
+) -> Decision:
+    cluster = int(clusters.labels[member])
+    evidence = clusters.distances.compare(one, member)
+    return Decision(one, cluster, joined, member, float(thresholds[cluster]), *evidence)

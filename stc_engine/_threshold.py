@@ -1,0 +1,59 @@
+"""μ_min: how far from a member an outlier would be at worst, had it not left the cluster."""
+
+import math
+
+import numpy as np
+
+from ._distance import distance
+from ._jit import Floats, Ints, inlined, kernel
+from ._tracks import TrackDistances, Tracks, next_shared, shares_enough
+
+
+def threshold(distances: TrackDistances, candidates: Ints, members: Ints, eps: float) -> float:
+    """A cluster's μ_min. It is quickest with the nearest candidates first."""
+    scratch = np.empty(len(distances.intervals))
+    least = _least_greatest(distances.tracks, candidates, members, eps, scratch)
+    return eps if least == math.inf else max(least, eps)
+
+
+@kernel
+def _least_greatest(
+    tracks: Tracks, candidates: Ints, members: Ints, eps: float, to_cluster: Floats
+) -> float:
+    least = math.inf
+    for one in candidates:
+        for frame in range(len(to_cluster)):
+            to_cluster[frame] = -1.0  # Found when first needed.
+        for member in members:
+            greatest, shared = 0.0, 0
+            a, b = next_shared(tracks, one, member, tracks.offsets[one], tracks.offsets[member])
+            while a >= 0 and greatest < least:
+                apart = distance(tracks.segments, a, b)
+                if tracks.labels[a] != tracks.labels[b]:
+                    if to_cluster[tracks.frames[a]] < 0:
+                        to_cluster[tracks.frames[a]] = _to_nearest(tracks, a, members)
+                    apart = apart - to_cluster[tracks.frames[a]] + eps
+                greatest, shared = max(greatest, apart), shared + 1
+                a, b = next_shared(tracks, one, member, a + 1, b + 1)
+            if greatest < least and shares_enough(tracks, one, member, shared):
+                least = greatest
+            if least <= eps:
+                return least
+    return least
+
+
+@inlined
+def _to_nearest(tracks: Tracks, row: int, members: Ints) -> float:
+    """The distance from the segment in `row` to the nearest member in the same frame."""
+    least, frame = math.inf, tracks.frames[row]
+    for member in members:
+        # A member's frames ascend, so one that is never absent is found at the first try.
+        low = tracks.offsets[member]
+        high = min(tracks.offsets[member + 1], low + frame + 1)
+        probe = high - 1
+        while low < high and tracks.frames[probe] != frame:
+            low, high = (probe + 1, high) if tracks.frames[probe] < frame else (low, probe)
+            probe = (low + high) >> 1
+        if low < high:
+            least = min(least, distance(tracks.segments, row, probe))
+    return least
