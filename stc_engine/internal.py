@@ -1,17 +1,23 @@
 """The parts of the engine that the service builds on. They may change in any release."""
 
 from ._arrays import group_rows, offsets_of, rows_of
+from ._clustering import label_segments
+from ._companion_eps import CompanionEps, companion_eps
 from ._earth import east_and_north
 from ._events import EVENT_TYPES
 from ._fixes import Fixes, find_fixes, first_at_each_instant, mark_jumps, merge_fixes, track_order
 from ._frames import Frame
 from ._jit import Flags, Floats, Ints, Matrix, compile_kernels
 from ._ranges import RangeClusters, Span, cluster_range, join_ranges, sliding_windows
+from ._route_eps import Recipe, RouteEps, route_eps, two_digits
+from ._scores import Agreement, Silhouette, agreement, sample_rows, silhouettes
 from ._segments import Segments, segments_by_interval
 from ._stabilization import Stabilizer
 
 __all__ = [
     "EVENT_TYPES",
+    "Agreement",
+    "CompanionEps",
     "Fixes",
     "Flags",
     "Floats",
@@ -19,21 +25,31 @@ __all__ = [
     "Ints",
     "Matrix",
     "RangeClusters",
+    "Recipe",
+    "RouteEps",
     "Segments",
+    "Silhouette",
     "Span",
     "Stabilizer",
+    "agreement",
     "cluster_range",
+    "companion_eps",
     "compile_kernels",
     "east_and_north",
     "find_fixes",
     "first_at_each_instant",
     "group_rows",
     "join_ranges",
+    "label_segments",
     "mark_jumps",
     "merge_fixes",
     "offsets_of",
+    "route_eps",
     "rows_of",
+    "sample_rows",
     "segments_by_interval",
+    "silhouettes",
     "sliding_windows",
     "track_order",
+    "two_digits",
 ]

@@ -1,0 +1,162 @@
+"""An `eps` for tracks that span the same intervals: the one that tells most routes apart."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ._clustering import label_segments
+from ._distance import segment_distance
+from ._frames import Frame
+from ._jit import Floats, Ints, Matrix
+from ._ranges import cluster_range
+from ._scores import agreement, sample_rows
+from ._segments import Segments
+from ._stabilization import Stabilizer
+from ._validation import Linkage
+
+_MOST_TRACKS, _MOST_INTERVALS = 2000, 120
+_PROBES, _PROBED_INTERVALS = 600, 12
+_STEPS_PER_DOUBLING, _MOST_STEPS = 6, 60
+_ROUTE_SIZE = 5
+"""Smaller groups are mostly scraps from the edge of a route."""
+_DISTINCT = 0.5
+"""A silhouette above this earns nothing more, or two directions would beat their eight lanes."""
+
+
+class Recipe(NamedTuple):
+    """How the tracks will be clustered, besides `eps`."""
+
+    min_lines: int = 2
+    min_size: int = 2
+    linkage: Linkage = "connected"
+    stabilize: bool = False
+
+
+class RouteEps(NamedTuple):
+    eps: float
+    lowest: float
+    """With `highest`: the range that was tried."""
+    highest: float
+    routes: int
+    covered: float
+    """The share of the tracks that are on those routes."""
+    silhouette: float
+    tracks: int
+    """How many were looked at."""
+
+
+def route_eps(
+    segments: Sequence[Segments],
+    recipe: Recipe,
+    on_progress: Callable[[float], None] = lambda _: None,
+) -> RouteEps | None:
+    """Every interval must hold the same objects. None if all their tracks are one and the same.
+
+    Each value of a geometric ladder is tried. The grouping with the highest product of detail
+    (entropy) and separation (silhouette), with outliers adding to neither, is taken as the routes.
+    The answer is the value with which `recipe` comes closest to those routes.
+    """
+    everyone = len(segments[0].objects)
+    rows = sample_rows(everyone, _MOST_TRACKS)
+    count, share = len(rows), len(rows) / everyone
+    moves = [(each.start[rows], each.end[rows]) for each in _spread(segments, _MOST_INTERVALS)]
+    probes = _Probes(_spread(segments, _PROBED_INTERVALS), rows)
+    if not len(ladder := probes.ladder()):
+        return None
+
+    min_lines, min_size = (
+        max(min(size, 2), round(size * share)) for size in (recipe.min_lines, recipe.min_size)
+    )
+    results: dict[int, list[Ints]] = {size: [] for size in (2, _ROUTE_SIZE, min_size)}
+    for eps in ladder.tolist():
+        frames = [
+            Frame(
+                k, np.arange(count), label_segments(*move, eps, min_lines, recipe.linkage)[0], *move
+            )
+            for k, move in enumerate(moves)
+        ]
+        stabilizer = Stabilizer(eps) if recipe.stabilize else None
+        for size, found in results.items():
+            found.append(cluster_range(frames, (0, len(frames)), count, size, stabilizer).labels)
+        on_progress(1 / len(ladder))
+        if not any(frame.labels.any() for frame in frames):
+            break
+
+    best, routes = probes.best_of(results[_ROUTE_SIZE])
+    best_small, small_groups = probes.best_of(results[2])
+    if best_small > 2 * best:
+        best, routes = best_small, small_groups
+    if best <= 0:
+        routes = results[2][-1]
+    place = _middle_of_best([agreement(routes, labels).nmi for labels in results[min_size]])
+    on_route = routes[probes.rows] >= 0
+    return RouteEps(
+        float(ladder[place]),
+        float(ladder[0]),
+        float(ladder[len(results[2]) - 1]),
+        int(routes.max()) + 1,
+        float(np.mean(routes >= 0)),
+        float(probes.silhouettes(routes).sum() / max(on_route.sum(), 1)),
+        count,
+    )
+
+
+def two_digits(value: float) -> float:
+    """So that what is printed can be typed, and gives the same result."""
+    return float(f"{value:.2g}")
+
+
+def _spread(segments: Sequence[Segments], most: int) -> list[Segments]:
+    places = np.linspace(0, len(segments) - 1, min(most, len(segments))).round().astype(int)
+    return [segments[place] for place in places]
+
+
+def _middle_of_best(scores: Sequence[float]) -> int:
+    best = np.flatnonzero(np.array(scores) >= max(scores) - 1e-9)
+    return int(best[len(best) // 2])
+
+
+class _Probes:
+    """The mean distances from some of the tracks to all, which serve every value tried."""
+
+    def __init__(self, segments: Sequence[Segments], tracks: Ints) -> None:
+        self.rows = sample_rows(len(tracks), _PROBES)
+        self._distances: Matrix = np.zeros((len(self.rows), len(tracks)))
+        for each in segments:
+            start, end = each.start[tracks], each.end[tracks]
+            apart = segment_distance(start[self.rows, None], end[self.rows, None], start, end)
+            self._distances += apart / len(segments)
+
+    def ladder(self) -> Floats:
+        """From well below the distance between neighbours up to that across the scene."""
+        if not (highest := self._distances.max()):
+            return np.empty(0)
+        nearest = np.where(self._distances > 1e-9 * highest, self._distances, highest).min(axis=1)
+        lowest = np.median(nearest) / 3
+        steps = min(int(np.log2(highest / lowest) * _STEPS_PER_DOUBLING) + 1, _MOST_STEPS)
+        return np.unique([two_digits(eps) for eps in np.geomspace(lowest, highest, steps)])
+
+    def best_of(self, groupings: Sequence[Ints]) -> tuple[float, Ints]:
+        scores = [self._score(labels) for labels in groupings]
+        return max(scores), groupings[_middle_of_best(scores)]
+
+    def silhouettes(self, labels: Ints) -> Floats:
+        """Of the probes; 0 for outliers. A lone cluster is measured against the outliers."""
+        groups = np.where(labels < 0, 1, labels) if labels.max() == 0 else labels
+        if groups.max() < 1:
+            return np.zeros(len(self.rows))
+        order = np.argsort(groups)[np.count_nonzero(groups < 0) :]
+        sizes = np.bincount(groups[order])
+        totals = np.add.reduceat(self._distances[:, order], sizes.cumsum() - sizes, axis=1)
+        own = np.arange(len(self.rows)), labels[self.rows]
+        within = totals[own] / np.maximum(sizes[own[1]] - 1, 1)
+        totals[own] = np.inf
+        between = (totals / sizes).min(axis=1)
+        larger = np.maximum(np.maximum(within, between), np.finfo(float).tiny)
+        return np.where(own[1] >= 0, (between - within) / larger, 0)
+
+    def _score(self, labels: Ints) -> float:
+        shares = np.bincount(labels[labels >= 0]) / len(labels)
+        detail = -shares @ np.log(shares)
+        return float(detail * np.minimum(self.silhouettes(labels), _DISTINCT).mean())
