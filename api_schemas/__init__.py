@@ -29,6 +29,7 @@ from .history import (
 )
 from .settings import Coordinates, Settings, SettingsRequest
 from .streams import FieldError, Health, Problem, StreamPage, StreamStatus
+from .suggestion import Suggestion
 from .trajectories import (
     Decision,
     StabilizedSubTrajectories,
@@ -77,6 +78,7 @@ __all__ = [
     "StreamPage",
     "StreamStatus",
     "SubTrajectories",
+    "Suggestion",
     "TimeRange",
     "Trajectories",
     "TrajectoryCluster",

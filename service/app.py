@@ -13,7 +13,7 @@ from pydantic.json_schema import models_json_schema
 from stc_engine.internal import compile_kernels
 
 from .config import Config
-from .routes import clusters, events, health, positions, streams, trajectories
+from .routes import clusters, events, health, positions, streams, suggestion, trajectories
 from .routes.problems import MEDIA_TYPE, answer_errors_with_problems
 from .runtime import Runtime
 from .shutdown import on_shutdown_signal
@@ -53,7 +53,7 @@ def create_app(config: Config | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     # Routes are tried in order, so those that are polled come first.
-    for module in health, clusters, positions, events, trajectories, streams:
+    for module in health, clusters, positions, events, trajectories, suggestion, streams:
         app.include_router(module.router)
     answer_errors_with_problems(app)
     _complete_openapi(app)

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from ..errors import ServiceError
-from . import demo, replay, serve
+from . import cluster, demo, inspect, replay, serve
 from .console import complain
 
 app = typer.Typer(
@@ -16,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in demo.demo, serve.serve, replay.replay:
+for command in demo.demo, serve.serve, replay.replay, cluster.cluster, inspect.inspect:
     app.command()(command)
 
 

@@ -1,0 +1,108 @@
+"""Choosing `eps` without labels, for `--eps auto`, `stc inspect` and the suggestion route."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from api_schemas import Coordinates
+from stc_engine.internal import (
+    CompanionEps,
+    Recipe,
+    RouteEps,
+    Segments,
+    companion_eps,
+    route_eps,
+)
+
+from .moves import Moves, OnProgress, ignore_progress
+from .wording import length
+
+_WEAK_SILHOUETTE, _CLEAR_SILHOUETTE, _MOST = 0.25, 0.5, 0.8
+_FEWEST_IN_COHORT = 4
+
+
+class Choice(NamedTuple):
+    eps: float | None
+    reason: str
+
+
+def choose_eps(
+    moves: Moves,
+    recipe: Recipe,
+    coordinates: Coordinates,
+    on_progress: OnProgress = ignore_progress,
+) -> Choice:
+    """Routes are looked for where tracks span the same intervals, and companions elsewhere."""
+    if moves.by_trip:
+        if routes := route_eps(moves.segments, recipe, on_progress):
+            return _explain_routes(routes, len(moves.segments[0].objects), coordinates)
+        return Choice(None, "It takes two different trips to choose eps.")
+
+    if cohort := _cohort(moves):
+        routes = route_eps(cohort, recipe, on_progress)
+        everyone = len(cohort[0].objects)
+        # Groups are only of use here if the sample is complete: it would thin small ones out.
+        if routes and routes.tracks == everyone and _is_clear(routes):
+            return _explain_routes(routes, everyone, coordinates)
+    if companions := companion_eps(moves.segments):
+        return _explain_companions(companions, coordinates)
+    return Choice(
+        None,
+        "No two objects move at the same time, so there is nothing to choose eps from. "
+        "`stc cluster --by-trip 50` compares trips made at different times.",
+    )
+
+
+def _is_clear(routes: RouteEps) -> bool:
+    return routes.routes >= 2 and routes.covered >= 0.5 and routes.silhouette >= _CLEAR_SILHOUETTE
+
+
+def _cohort(moves: Moves) -> list[Segments] | None:
+    """If most objects are on the move from start to end, their segments."""
+    crowd = max((len(each.objects) for each in moves.segments), default=0)
+    busy = [each for each in moves.segments if len(each.objects) >= _MOST * crowd]
+    if crowd < _FEWEST_IN_COHORT or len(busy) < _MOST * len(moves.segments):
+        return None
+    seen, travelled = np.zeros((2, len(moves.names.ranks())))
+    for each in busy:
+        seen[each.objects] += 1
+        travelled[each.objects] += np.linalg.norm(each.end - each.start, axis=1)
+    stays = seen == len(busy)
+    is_moving = travelled >= 0.1 * np.quantile(travelled[seen > 0], 0.95)
+    if np.count_nonzero(stays & is_moving) < _MOST * np.count_nonzero(seen):
+        return None
+    return [
+        Segments(interval, *(column[stays[objects]] for column in (objects, start, end)))
+        for interval, objects, start, end in busy
+    ]
+
+
+def _explain_routes(found: RouteEps, everyone: int, coordinates: Coordinates) -> Choice:
+    eps, lowest, highest = (length(each, coordinates) for each in found[:3])
+    reason = (
+        f"Of the values from {lowest} to {highest}, {eps} best gives the finest grouping that is "
+        f"still well separated: {found.routes:,} {'group' if found.routes == 1 else 'groups'} "
+        f"with {found.covered:.0%} of the tracks and a silhouette of {found.silhouette:.2f}."
+    )
+    if found.tracks < everyone:
+        reason += f" That is on a sample of {found.tracks:,} of the {everyone:,} tracks."
+    if found.silhouette < _WEAK_SILHOUETTE:
+        reason += " No grouping is distinct, so compare other values with --sweep."
+    return Choice(found.eps, reason)
+
+
+def _explain_companions(found: CompanionEps, coordinates: Coordinates) -> Choice:
+    eps = length(found.eps, coordinates)
+    lasting = f"{found.window} intervals in a row" if found.window > 1 else "an interval"
+    verdict = (
+        f"{eps} best tells companions from passers-by"
+        if found.is_clear
+        else f"No companions stand out at any distance, so {eps} only keeps chance meetings rare"
+    )
+    reason = (
+        f"{verdict}: {found.accompanied:.0%} of the moving objects keep another within it for "
+        f"{lasting}, against {found.by_chance:.0%} when the others are shifted in time."
+    )
+    if found.is_sampled:
+        reason += f" That is on a sample of {found.probes:,} stretches of track."
+    return Choice(found.eps, reason)

@@ -1,0 +1,57 @@
+"""A scene's clusters before and after stabilization."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from api_schemas import StabilizeRequest
+from stc_engine.internal import Ints, RangeClusters, Silhouette, Span, silhouettes
+
+from ..history.intervals import Document
+from ..history.trajectories import Scene
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of one range of intervals."""
+
+    scene: Scene
+    before: RangeClusters
+    after: RangeClusters | None
+
+    @classmethod
+    def of(
+        cls, scene: Scene, span: Span, request: StabilizeRequest, *, stabilize: bool
+    ) -> "Outcome":
+        before = scene.cluster(span, request, stabilize=False)
+        after = scene.cluster(span, request, stabilize=True) if stabilize else None
+        return cls(scene, before, after)
+
+    @property
+    def stages(self) -> list[RangeClusters]:
+        return [self.before, self.after] if self.after else [self.before]
+
+    def document(self) -> Document:
+        """What `Scene.answer` gives, without clustering again."""
+        if self.after is None:
+            return self.scene.describe(self.before)
+        decisions = self.scene.describe_decisions(self.after)
+        return self.scene.describe(self.after) | {"decisions": decisions}
+
+    def silhouettes(self) -> list[Silhouette | None]:
+        frames = self.scene.frames_in((self.before.first, self.before.stop))
+        return silhouettes(frames, [self.labels_of_all(stage) for stage in self.stages])
+
+    def labels_of_all(self, stage: RangeClusters) -> Ints:
+        """By place in the scene's names; -1 also for those who are absent from the range."""
+        labels = np.full(len(self.scene.names), -1)
+        labels[stage.objects] = stage.labels
+        return labels
+
+
+def count_clusters(result: RangeClusters) -> int:
+    return int(result.labels.max(initial=-1)) + 1
+
+
+def count_outliers(result: RangeClusters) -> int:
+    return int(np.count_nonzero(result.labels < 0))

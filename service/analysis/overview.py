@@ -1,0 +1,57 @@
+"""What `stc inspect` reports."""
+
+import numpy as np
+
+from api_schemas import Suggestion
+from stc_engine.internal import Recipe
+
+from ..history.intervals import Document
+from ..readers.batch import AXES
+from ..readers.files import Reading
+from ..times import NO_TIME, format_time
+from .choosing import choose_eps
+from .moves import Moves
+from .pipeline import Fleet
+from .suggestion import suggest_for_fleet
+
+_TRIP_INTERVALS = 50
+_MOST_TRIPS = 1_000_000
+
+
+def describe_reading(reading: Reading, fleet: Fleet) -> Document:
+    batch = reading.batch
+    usable = batch.rejections.codes == 0
+    times = batch.times[usable & (batch.times != NO_TIME)]
+    is_timed = reading.has_times and len(times) > 0
+    return {
+        "rows": len(batch.ids),
+        "usable_rows": int(np.count_nonzero(usable)),
+        "skipped": {reason: n for reason, n in batch.rejections.counts().items() if n},
+        "objects": len(fleet.names),
+        "start": format_time(times.min()) if is_timed else None,
+        "end": format_time(times.max()) if is_timed else None,
+        "coordinates": batch.coordinates,
+        "bounds": {
+            axis: [float(values.min()), float(values.max())]
+            for axis, values in zip(AXES[batch.coordinates], batch.points[usable].T, strict=True)
+            if len(values)
+        },
+        "choices": reading.choices,
+        "warnings": reading.warnings,
+        "suggestion": _suggest(reading, fleet),
+    }
+
+
+def _suggest(reading: Reading, fleet: Fleet) -> Document:
+    """By the clock if objects move at the same time, and else by trip."""
+    coordinates = reading.batch.coordinates
+    suggestion = Suggestion(reasons=["There are no times, so tracks can only be compared by trip."])
+    if reading.has_times:
+        suggestion = suggest_for_fleet(fleet, coordinates)
+    has_tracks = len(fleet.fixes.times) > len(fleet.names)
+    if suggestion.eps is None and has_tracks and 2 <= len(fleet.names) <= _MOST_TRIPS:
+        trips = Moves.of_trips(fleet, _TRIP_INTERVALS)
+        eps, reason = choose_eps(trips, Recipe(stabilize=True), coordinates)
+        by_trip = {"eps": eps, "by_trip": _TRIP_INTERVALS, "reasons": [*suggestion.reasons, reason]}
+        return suggestion.model_dump() | by_trip
+    return suggestion.model_dump() | {"by_trip": None}

@@ -1,0 +1,60 @@
+"""Clusters and outliers over a range of `eps` and `min_lines`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from api_schemas import Settings, StabilizeRequest
+from stc_engine.internal import two_digits
+
+from .labels import Truth
+from .moves import Moves, OnProgress, ignore_progress
+from .outcome import count_clusters, count_outliers
+
+_MIN_LINES = (2, 3, 5, 10)
+
+
+class Trial(NamedTuple):
+    eps: float
+    min_lines: int
+    clusters: int
+    outliers: int
+    nmi: float | None
+    ari: float | None
+
+
+def values_around(settings: Settings, request: StabilizeRequest) -> tuple[list[float], list[int]]:
+    """From a quarter of `eps` to four times it, and the values of `min_lines` that can differ."""
+    eps = [two_digits(settings.eps * 2 ** (k / 2)) if k else settings.eps for k in range(-4, 5)]
+    if request.min_size and settings.linkage == "connected":
+        return eps, [settings.min_lines]
+    return eps, sorted({*_MIN_LINES, settings.min_lines})
+
+
+def sweep(
+    moves: Moves,
+    settings: Settings,
+    request: StabilizeRequest,
+    values: tuple[Sequence[float], Sequence[int]],
+    *,
+    stabilize: bool,
+    labels: dict[str, str] | None = None,
+    on_progress: OnProgress = ignore_progress,
+) -> list[Trial]:
+    trials, truth = [], None
+    for eps in values[0]:
+        scene = None
+        for min_lines in values[1]:
+            tried = settings.model_copy(update={"eps": float(eps), "min_lines": min_lines})
+            # Connected components do not depend on `min_lines`; only the least size does.
+            if scene is None or settings.linkage != "connected":
+                scene = moves.scene(tried)
+            result = replace(scene, settings=tried).cluster(
+                scene.span, request, stabilize=stabilize
+            )
+            truth = truth or (Truth.of(labels, scene.names) if labels else None)
+            nmi, ari = truth.score(result) if truth else (None, None)
+            counts = count_clusters(result), count_outliers(result)
+            trials.append(Trial(eps, min_lines, *counts, nmi, ari))
+            on_progress(1 / (len(values[0]) * len(values[1])))
+    return trials
