@@ -22,6 +22,8 @@ class TrajectoryCluster(BaseModel):
 
 
 class Trajectories(TimeRange):
+    first_interval: int = Field(description="The index of the range's first interval.")
+    stop_interval: int = Field(description="The index of the first interval after it.")
     clusters: list[TrajectoryCluster]
     outliers: list[str] = Field(examples=[["van-3"]])
 

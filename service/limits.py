@@ -23,8 +23,8 @@ class Limits:
     """Queries over history that wait their turn in one process."""
     query_segments: int = 50_000_000
     """Objects × intervals that one query reads, counting each window's anew."""
-    stabilized_segments: int = 10_000_000
-    """The same for stabilization, which holds the positions in memory."""
+    positioned_segments: int = 10_000_000
+    """The same for stabilization and GeoJSON, which hold the positions in memory."""
     windows: int = 20_000
 
     @classmethod

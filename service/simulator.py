@@ -132,7 +132,8 @@ class _Streets:
     def _fold(self, blocks: _Floats) -> _Floats:
         """Metres from the centre, for a route that turns back at the edge of the city."""
         side = self._blocks
-        return _BLOCK * (np.abs((blocks + side) % (2 * side) - side) - side / 2)
+        inside: _Floats = np.abs((blocks + side) % (2 * side) - side)
+        return _BLOCK * (inside - side / 2)
 
     def _walk(self, heading: int) -> _Floats:
         turns = self.random.choice([-1, 0, 1], self._reach, p=[0.15, 0.7, 0.15])

@@ -66,7 +66,8 @@ def open_stream(
 ) -> Stream:
     if not wanted:
         return client.stream(name)
-    return client.create_stream(name, **dict(wanted, coordinates=coordinates))
+    settings: dict[str, Any] = wanted | {"coordinates": coordinates}
+    return client.create_stream(name, **settings)
 
 
 def send_batch(stream: Stream, batch: Batch, speed: float | None = None) -> BatchResult:

@@ -7,10 +7,10 @@ import numpy as np
 
 from api_schemas import Settings
 from stc_engine import Snapshot
-from stc_engine.internal import Ints, Segments, east_and_north, group_rows
+from stc_engine.internal import Ints, Segments, group_rows
 
 from ..ingest.names import Names
-from ..ingest.space import from_cartesian
+from ..ingest.space import from_cartesian, speed_and_heading
 from ..readers.batch import AXES
 from ..timing import Timing
 
@@ -23,6 +23,10 @@ def sorted_groups(names: Names, codes: Ints, labels: Ints, count: int) -> list[l
     rows, offsets = group_rows(labels[order], count)
     grouped = names.of(codes[order[rows]])
     return [grouped[first:stop] for first, stop in itertools.pairwise(offsets.tolist())]
+
+
+def describe_bounds(interval: int, timing: Timing) -> Document:
+    return {"index": interval, "start": timing.format(interval), "end": timing.format(interval + 1)}
 
 
 def describe_interval(
@@ -61,13 +65,8 @@ def describe_interval(
             )
         ]
         clusters = [clusters[place] for place in np.argsort(snapshot.ids).tolist()]
-    index = snapshot.interval
     return {
-        "interval": {
-            "index": index,
-            "start": timing.format(index),
-            "end": timing.format(index + 1),
-        },
+        "interval": describe_bounds(snapshot.interval, timing),
         "clusters": clusters,
         "low_density": sorted(lists[count:]),
         "outliers": outliers,
@@ -88,13 +87,5 @@ def _measure(
     sizes = np.diff(offsets)[:, None]
     centers, moves = (np.add.reduceat(each, offsets[:-1]) / sizes for each in (middles, moves))
     radii = np.maximum.reduceat(np.linalg.norm(middles - centers[owners], axis=1), offsets[:-1])
-    lengths = np.linalg.norm(moves, axis=1)
-    east, north = moves.T if settings.coordinates == "planar" else east_and_north(centers, moves)
-    headings = np.degrees(np.arctan2(east, north)).round(6) % 360
-    columns = (
-        *from_cartesian(centers, settings.coordinates).T,
-        radii,
-        lengths / settings.interval_seconds,
-        np.where(lengths > 0, headings, np.array(None)),
-    )
-    return [column.tolist() for column in columns]
+    first_axis, second_axis = from_cartesian(centers, settings.coordinates).T.tolist()
+    return [first_axis, second_axis, radii.tolist(), *speed_and_heading(centers, moves, settings)]

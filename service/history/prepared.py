@@ -12,8 +12,8 @@ from .timeline import encode_interval, read_interval
 _MOST_BYTES, _MOST_ENTRIES = 96 * 2**20, 4096
 
 
-def entity_tag(head: Head, interval: int) -> str:
-    return f'"{head.incarnation}.{interval}"'
+def entity_tag(head: Head, interval: int, format: str) -> str:
+    return f'"{head.incarnation}.{interval}.{format}"'
 
 
 class PreparedIntervals:
@@ -22,13 +22,13 @@ class PreparedIntervals:
         self._preparing: dict[str, asyncio.Task[bytes]] = {}
         self._size = 0
 
-    async def body(self, stream: Stream, head: Head, interval: int) -> bytes:
-        tag = entity_tag(head, interval)
+    async def body(self, stream: Stream, head: Head, interval: int, format: str) -> bytes:
+        tag = entity_tag(head, interval, format)
         if (body := self._bodies.get(tag)) is not None:
             self._bodies.move_to_end(tag)
             return body
         if tag not in self._preparing:
-            self._preparing[tag] = task = start_shared(_prepare(stream, head, interval))
+            self._preparing[tag] = task = start_shared(_prepare(stream, head, interval, format))
             task.add_done_callback(functools.partial(self._keep, tag))
         return await asyncio.shield(self._preparing[tag])
 
@@ -44,8 +44,7 @@ class PreparedIntervals:
             self._size -= len(self._bodies.popitem(last=False)[1])
 
 
-async def _prepare(stream: Stream, head: Head, interval: int) -> bytes:
+async def _prepare(stream: Stream, head: Head, interval: int, format: str) -> bytes:
     archive = await Archive.of(stream, head)
-    return await asyncio.to_thread(
-        encode_interval, archive, *await read_interval(archive, interval)
-    )
+    snapshot, segments = await read_interval(archive, interval)
+    return await asyncio.to_thread(encode_interval, archive, snapshot, segments, format)

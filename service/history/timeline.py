@@ -12,6 +12,7 @@ from ..errors import InvalidInputError, NotFoundError
 from ..store.store import Head
 from ..times import format_time
 from .archive import Archive
+from .geojson import interval_to_geojson
 from .intervals import describe_interval
 from .status import waiting_for
 
@@ -51,9 +52,11 @@ async def read_interval(archive: Archive, interval: int) -> tuple[Snapshot, Segm
     return pairs[0] if pairs else (Snapshot.empty(interval), None)
 
 
-def encode_interval(archive: Archive, snapshot: Snapshot, segments: Segments | None) -> bytes:
-    document = describe_interval(snapshot, segments, archive.names, archive.head.settings)
-    return msgspec.json.encode(document)
+def encode_interval(
+    archive: Archive, snapshot: Snapshot, segments: Segments | None, format: str = "json"
+) -> bytes:
+    describe = interval_to_geojson if format == "geojson" else describe_interval
+    return msgspec.json.encode(describe(snapshot, segments, archive.names, archive.head.settings))
 
 
 async def history_page(archive: Archive, span: Span, limit: int) -> bytes:

@@ -2,8 +2,10 @@
 
 import asyncio
 import itertools
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -60,6 +62,10 @@ class Scene:
             frames[place] = frame._replace(objects=numbers[frame.objects])
         return cls(frames, names.of(codes), span, settings, Timing.of(settings).format)
 
+    def frames_in(self, span: Span) -> list[Frame]:
+        low, high = (bisect_left(self.frames, edge, key=attrgetter("interval")) for edge in span)
+        return list(self.frames[low:high])
+
     def windows(self, request: StabilizeRequest) -> Iterator[Span]:
         if request.window is None:
             return iter([self.span])
@@ -93,7 +99,8 @@ class Scene:
         names = [self.names[one] for one in result.objects[rows].tolist()]
         outliers, *groups = (names[a:b] for a, b in itertools.pairwise(offsets.tolist()))
         clusters = [{"id": id_, "members": members} for id_, members in enumerate(groups, 1)]
-        return self._range(result) | {"clusters": clusters, "outliers": outliers}
+        span = {"first_interval": result.first, "stop_interval": result.stop}
+        return self._range(result) | span | {"clusters": clusters, "outliers": outliers}
 
     def describe_decisions(self, result: RangeClusters) -> list[Document]:
         unit = " m" if self.settings.coordinates == "wgs84" else ""
@@ -138,7 +145,7 @@ async def load_scene(archive: Archive, span: Span, limits: Limits, *, positions:
     return await asyncio.to_thread(Scene.of, frames, archive.names, span, archive.head.settings)
 
 
-def check_work(scene: Scene, request: StabilizeRequest, limits: Limits, *, stabilize: bool) -> None:
+def check_work(scene: Scene, request: StabilizeRequest, limits: Limits, *, positions: bool) -> None:
     windows = list(itertools.islice(scene.windows(request), limits.windows + 1))
     if len(windows) > limits.windows:
         raise InvalidInputError(
@@ -148,11 +155,11 @@ def check_work(scene: Scene, request: StabilizeRequest, limits: Limits, *, stabi
         )
     totals = offsets_of(np.array([len(frame.objects) for frame in scene.frames], np.int64))
     edges = np.searchsorted([frame.interval for frame in scene.frames], windows).reshape(-1, 2)
-    _check_size(int(np.diff(totals[edges]).sum()), limits, stabilize)
+    _check_size(int(np.diff(totals[edges]).sum()), limits, positions)
 
 
-def _check_size(segments: int, limits: Limits, stabilize: bool) -> None:
-    name = "stabilized_segments" if stabilize else "query_segments"
+def _check_size(segments: int, limits: Limits, positions: bool) -> None:
+    name = "positioned_segments" if positions else "query_segments"
     if segments > (most := getattr(limits, name)):
         raise InvalidInputError(
             f"That reads {segments:,} segments, and one query may read {most:,} "

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import Path, Query, Request, Response
+from starlette.convertors import PathConvertor, register_url_convertor
 
 from api_schemas import ClusterLife, HistoryPage, IntervalClusters, ObjectHistory
 
@@ -13,6 +14,7 @@ from ..history.timeline import history_page, interval_at, resume
 from ..times import parse_time
 from .common import (
     Cursor,
+    Format,
     From,
     Limit,
     StreamName,
@@ -26,6 +28,13 @@ from .common import (
 router = new_router("Clusters")
 
 
+class _AnyText(PathConvertor):
+    regex = "(?s:.+)"  # An id may hold slashes, and even line breaks.
+
+
+register_url_convertor("text", _AnyText())
+
+
 @router.get(
     "/clusters",
     response_model=IntervalClusters,
@@ -35,18 +44,20 @@ async def get_clusters(
     request: Request,
     name: StreamName,
     at: Annotated[str | None, Query(description="A time; by default the latest closed.")] = None,
+    format: Format = "json",
 ) -> Response:
     """One closed interval. Pollers should send the `ETag` back as `If-None-Match`."""
     runtime = runtime_of(request)
     stream = runtime.hub.worker(name).stream
     head = await stream.head()
     interval = interval_at(head, parse_time(at, "at"))
-    headers = {"ETag": entity_tag(head, interval), "Cache-Control": "private, no-cache"}
+    headers = {"ETag": entity_tag(head, interval, format), "Cache-Control": "private, no-cache"}
     held = request.headers.get("if-none-match", "")
     if held == "*" or headers["ETag"] in held:
         return Response(status_code=304, headers=headers)
-    body = await runtime.prepared.body(stream, head, interval)
-    return Response(body, headers=headers, media_type="application/json")
+    return json_response(
+        await runtime.prepared.body(stream, head, interval, format), format, headers
+    )
 
 
 @router.get("/clusters/{id}", response_model=ClusterLife)
@@ -62,7 +73,7 @@ async def get_cluster(
         return await document_response(await cluster_life(archive, id, Place.parse(cursor), limit))
 
 
-@router.get("/objects/{id:path}", response_model=ObjectHistory)
+@router.get("/objects/{id:text}", response_model=ObjectHistory)
 async def get_object(
     request: Request,
     name: StreamName,

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Coroutine
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 from fastapi import APIRouter, Path, Query, Request, Response
@@ -34,6 +34,9 @@ To = Annotated[
 ]
 Limit = Annotated[int, Query(ge=1, le=100_000, description="The most items on a page.")]
 Cursor = Annotated[str | None, Query(description="The `next` of the page before.")]
+Format = Annotated[
+    Literal["json", "geojson"], Query(description="`geojson` gives a FeatureCollection for maps.")
+]
 
 
 def runtime_of(request: Request) -> Runtime:
@@ -41,13 +44,16 @@ def runtime_of(request: Request) -> Runtime:
     return runtime
 
 
-def json_response(body: bytes, status: int = 200) -> Response:
-    return Response(body, status, media_type="application/json")
+def json_response(
+    body: bytes, format: Format = "json", headers: dict[str, str] | None = None
+) -> Response:
+    media_type = "application/geo+json" if format == "geojson" else "application/json"
+    return Response(body, headers=headers, media_type=media_type)
 
 
-async def document_response(document: Any) -> Response:
+async def document_response(document: Any, format: Format = "json") -> Response:
     """Documents are built to their models' shape, and checked against those in the tests."""
-    return json_response(await asyncio.to_thread(msgspec.json.encode, document))
+    return json_response(await asyncio.to_thread(msgspec.json.encode, document), format)
 
 
 async def read_limited(request: Request, most: int, setting: str = "") -> bytes:

@@ -13,9 +13,10 @@ from api_schemas import (
     Trajectories,
 )
 
+from ..history.geojson import trajectories_to_geojson
 from ..history.trajectories import check_work, load_scene
 from ..times import parse_time
-from .common import From, StreamName, To, document_response, new_router, runtime_of
+from .common import Format, From, StreamName, To, document_response, new_router, runtime_of
 
 router = new_router("Trajectories")
 
@@ -26,15 +27,17 @@ _MinSize = Annotated[
 
 
 async def _answer(
-    request: Request, name: str, asked: StabilizeRequest, *, stabilize: bool
+    request: Request, name: str, asked: StabilizeRequest, format: Format, *, stabilize: bool = False
 ) -> Response:
-    runtime = runtime_of(request)
+    runtime, positions = runtime_of(request), stabilize or format == "geojson"
     async with runtime.heavy_query(name) as archive:
         span = archive.span(parse_time(asked.start, "from"), parse_time(asked.end, "to"))
-        scene = await load_scene(archive, span, runtime.limits, positions=stabilize)
-        await asyncio.to_thread(check_work, scene, asked, runtime.limits, stabilize=stabilize)
+        scene = await load_scene(archive, span, runtime.limits, positions=positions)
+        await asyncio.to_thread(check_work, scene, asked, runtime.limits, positions=positions)
         document = await asyncio.to_thread(scene.answer, asked, stabilize=stabilize)
-        return await document_response(document)
+        if format == "geojson":
+            document = await asyncio.to_thread(trajectories_to_geojson, scene, document)
+        return await document_response(document, format)
 
 
 @router.get("/trajectories", response_model=Trajectories)
@@ -44,10 +47,11 @@ async def get_trajectories(
     start: From = None,
     end: To = None,
     min_size: _MinSize = None,
+    format: Format = "json",
 ) -> Response:
     """The objects that were together in every interval of the range."""
     asked = StabilizeRequest.model_validate({"from": start, "to": end, "min_size": min_size})
-    return await _answer(request, name, asked, stabilize=False)
+    return await _answer(request, name, asked, format)
 
 
 @router.get("/subtrajectories", response_model=SubTrajectories)
@@ -59,17 +63,22 @@ async def get_subtrajectories(
     start: From = None,
     end: To = None,
     min_size: _MinSize = None,
+    format: Format = "json",
 ) -> Response:
     """The same for sliding windows. Consecutive windows with one result become one range."""
     asked = StabilizeRequest.model_validate(
         {"from": start, "to": end, "min_size": min_size, "window": window, "step": step}
     )
-    return await _answer(request, name, asked, stabilize=False)
+    return await _answer(request, name, asked, format)
 
 
 @router.post("/stabilize", response_model=StabilizedTrajectories | StabilizedSubTrajectories)
 async def stabilize(
-    request: Request, name: StreamName, body: StabilizeRequest | None = None
+    request: Request,
+    name: StreamName,
+    body: StabilizeRequest | None = None,
+    format: Format = "json",
 ) -> Response:
     """Take back the outliers that only made a brief detour, and say why. Nothing is stored."""
-    return await _answer(request, name, body or StabilizeRequest.model_validate({}), stabilize=True)
+    asked = body or StabilizeRequest.model_validate({})
+    return await _answer(request, name, asked, format, stabilize=True)

@@ -1,0 +1,125 @@
+"""Real servers of the tests' own, on loopback."""
+
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import httpx
+import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from service.store.embedded import server_binary
+
+STC = [sys.executable, "-m", "service"]
+
+
+def clean_environment(**variables):
+    return {k: v for k, v in os.environ.items() if not k.startswith("STC_")} | variables
+
+
+def stc(*arguments, **variables):
+    """Run the command to its end."""
+    command = [*STC, *map(str, arguments)]
+    environment = clean_environment(COLUMNS="200", **variables)
+    return subprocess.run(command, capture_output=True, text=True, env=environment, timeout=180)
+
+
+def eventually(check, seconds=30):
+    """The first true result of `check`."""
+    deadline = time.monotonic() + seconds
+    while not (result := check()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return result
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+class Process:
+    process = None
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *exception):
+        self.stop()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def stop(self):
+        if self.process.poll() is None:
+            self.process.send_signal(signal.SIGCONT)
+            self.process.terminate()
+        try:
+            return self.process.wait(40)
+        except subprocess.TimeoutExpired:
+            self.kill()
+            raise
+
+
+class Service(Process):
+    """`stc serve`, which comes back on the same port when it is started again."""
+
+    def __init__(self, folder, *options, **variables):
+        folder.mkdir(parents=True, exist_ok=True)
+        self.data, self.log = folder / "data", folder / "service.log"
+        self.options, self.environment = list(map(str, options)), clean_environment(**variables)
+        self.port, self.url = 0, None
+
+    def start(self):
+        command = [*STC, "serve", "--port", str(self.port), "--data-dir", self.data, *self.options]
+        with self.log.open("w") as log:
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, env=self.environment)
+        try:
+            eventually(self._is_ready, 120)
+        except BaseException:
+            self.kill()
+            raise
+        return self
+
+    def _is_ready(self):
+        assert self.process.poll() is None, self.log.read_text()
+        if not (found := re.search(r"http://[0-9.]+:([0-9]+)", self.log.read_text())):
+            return False
+        self.port, self.url = int(found[1]), f"http://127.0.0.1:{found[1]}"
+        try:
+            return httpx.get(f"{self.url}/readyz", verify=False).is_success
+        except httpx.TransportError:
+            return False
+
+
+class Valkey(Process):
+    """A durable server on a TCP port, as `--redis-url` takes."""
+
+    def __init__(self, folder, *options):
+        folder.mkdir(parents=True, exist_ok=True)
+        self.folder, self.options, self.port = folder, list(map(str, options)), free_port()
+        self.url = f"redis://127.0.0.1:{self.port}"
+
+    def start(self):
+        command = [server_binary(), "--bind", "127.0.0.1", "--port", str(self.port), "--save", ""]
+        command += ["--appendonly", "yes", "--appendfsync", "always", "--logfile", "log"]
+        self.process = subprocess.Popen([*command, *self.options], cwd=self.folder)
+        eventually(self._is_ready)
+        return self
+
+    def call(self, *command):
+        with redis.Redis(port=self.port, protocol=2, retry=Retry(NoBackoff(), 0)) as client:
+            return client.execute_command(*command)
+
+    def _is_ready(self):
+        assert self.process.poll() is None, (self.folder / "log").read_text()
+        try:
+            return self.call("PING")
+        except redis.ConnectionError:
+            return False
