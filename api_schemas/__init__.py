@@ -1,5 +1,6 @@
 """The requests and responses of the HTTP interface, as pydantic models."""
 
+from .convoys import Convoy, ConvoyPage
 from .fixes import (
     REASONS,
     BatchResult,
@@ -27,6 +28,7 @@ from .history import (
     ObjectHistory,
     Stay,
 )
+from .presets import PRESETS, PresetName
 from .settings import Coordinates, Settings, SettingsRequest
 from .streams import FieldError, Health, Problem, StreamPage, StreamStatus
 from .suggestion import Suggestion
@@ -42,11 +44,14 @@ from .trajectories import (
 )
 
 __all__ = [
+    "PRESETS",
     "REASONS",
     "XY",
     "BatchResult",
     "Cluster",
     "ClusterLife",
+    "Convoy",
+    "ConvoyPage",
     "Coordinates",
     "Decision",
     "Event",
@@ -64,6 +69,7 @@ __all__ = [
     "IntervalClusters",
     "LatLon",
     "ObjectHistory",
+    "PresetName",
     "Problem",
     "Reason",
     "RejectedFix",

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from .presets import PRESETS, PresetName
+
 Coordinates = Literal["wgs84", "planar"]
 
 _CENTURY = 100 * 365 * 86400
@@ -18,6 +20,11 @@ class Request(BaseModel):
 
 
 class _Common(Request):
+    preset: PresetName | None = Field(
+        None,
+        description="Values that suit a kind of traffic, `eps` and `interval_seconds` among them. "
+        "Settings that are given override it.",
+    )
     eps: float = Field(
         ge=1e-12,
         le=1e15,
@@ -54,6 +61,22 @@ class _Common(Request):
     retention_seconds: float = Field(
         7 * 86400, gt=0, le=100 * _CENTURY, description="How much stream time of history is kept."
     )
+    convoy_min_size: int = Field(2, ge=2, le=10**9, description="The fewest members of a convoy.")
+
+
+def _convoy_defaults(eps: float, interval: float) -> dict[str, float]:
+    return {
+        "convoy_min_duration_seconds": min(6 * interval, 10 * _CENTURY),
+        "convoy_min_speed": eps / 4 / interval,
+        "convoy_max_absence_seconds": min(6 * interval, 10 * _CENTURY),
+        "convoy_max_stop_seconds": min(60 * interval, 10 * _CENTURY),
+        "convoy_probation_seconds": 0.0,
+    }
+
+
+def _describe_request(schema: dict[str, Any]) -> None:
+    schema["anyOf"] = [{"required": schema.pop("required")}, {"required": ["preset"]}]
+    schema["examples"] = [{"eps": 50, "interval_seconds": 10}, {"preset": "road"}]
 
 
 class Settings(_Common):
@@ -62,12 +85,26 @@ class Settings(_Common):
     max_gap_seconds: float
     lateness_seconds: float
     idle_seconds: float
+    convoy_min_duration_seconds: float
+    convoy_min_speed: float
+    convoy_max_absence_seconds: float
+    convoy_max_stop_seconds: float
+    convoy_probation_seconds: float
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_convoy_defaults(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            eps, interval = given.get("eps"), given.get("interval_seconds")
+            if isinstance(eps, int | float) and isinstance(interval, int | float) and interval > 0:
+                return _convoy_defaults(eps, interval) | given
+        return given
 
 
 class SettingsRequest(_Common):
     """The settings to create a stream with."""
 
-    model_config = ConfigDict(json_schema_extra={"examples": [{"eps": 50, "interval_seconds": 10}]})
+    model_config = ConfigDict(json_schema_extra=_describe_request)
 
     max_gap_seconds: _Seconds | None = Field(
         None,
@@ -84,6 +121,45 @@ class SettingsRequest(_Common):
         description="After this long without a fix, intervals close up to the stream clock; 0 is "
         "never. Default: gap + lateness + 1 interval, and at least 60.",
     )
+
+    convoy_min_duration_seconds: _Seconds | None = Field(
+        None, description="How long a convoy must stay together. Default: 6 intervals."
+    )
+    convoy_min_speed: float | None = Field(
+        None,
+        ge=0,
+        description="Slower objects are parked or queueing, and form no convoy. Units per second. "
+        "Default: a quarter of `eps` per interval.",
+    )
+    convoy_max_absence_seconds: _Seconds | None = Field(
+        None,
+        description="The longest detour or gap in the data that a member is forgiven, and so the "
+        "delay with which a departure is reported. Default: 6 intervals.",
+    )
+    convoy_max_stop_seconds: _Seconds | None = Field(
+        None, description="The longest stop that a convoy outlasts. Default: 60 intervals."
+    )
+    convoy_probation_seconds: _Seconds | None = Field(
+        None,
+        description="Objects that were first seen apart must agree for that much longer to form a "
+        "convoy, up to this. Default: 0.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, given: Any) -> Any:
+        """A null leaves the choice to the preset, except for `min_speed`, where it means off."""
+        name = given.get("preset") if isinstance(given, dict) else None
+        preset = next((values for key, values in PRESETS.items() if key == name), None)
+        if preset is None:
+            return given
+        chosen = {field: choice.value for field, choice in preset.items()}
+        interval = given.get("interval_seconds")
+        if "max_gap_seconds" in chosen and isinstance(interval, int | float):
+            gap = max(chosen["max_gap_seconds"], 4 * interval)
+            chosen["max_gap_seconds"] = min(gap, _MOST_INTERVALS_IN_A_GAP * interval)
+        unset = {field for field in chosen if given.get(field) is None and field != "min_speed"}
+        return chosen | {field: value for field, value in given.items() if field not in unset}
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

@@ -3,6 +3,9 @@
 from ._arrays import group_rows, offsets_of, rows_of
 from ._clustering import label_segments
 from ._companion_eps import CompanionEps, companion_eps
+from ._convoy_records import STILL_THERE, Convoys, ConvoyUpdate
+from ._convoy_rules import ConvoyRules
+from ._convoys import ConvoyTracker
 from ._earth import east_and_north
 from ._events import EVENT_TYPES
 from ._fixes import Fixes, find_fixes, first_at_each_instant, mark_jumps, merge_fixes, track_order
@@ -16,8 +19,13 @@ from ._stabilization import Stabilizer
 
 __all__ = [
     "EVENT_TYPES",
+    "STILL_THERE",
     "Agreement",
     "CompanionEps",
+    "ConvoyRules",
+    "ConvoyTracker",
+    "ConvoyUpdate",
+    "Convoys",
     "Fixes",
     "Flags",
     "Floats",

@@ -1,0 +1,51 @@
+"""Convoys: who travelled together, and from when to when."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from .fixes import Cursor
+
+
+class Membership(BaseModel):
+    """One stay of one object in a convoy."""
+
+    id: str = Field(examples=["van-17"])
+    joined: datetime
+    left: datetime | None = Field(description="Null while it is a member of an active convoy.")
+
+
+class Absence(BaseModel):
+    """A time away from the others that was forgiven, because the member came back."""
+
+    id: str = Field(examples=["van-18"])
+    start: datetime
+    end: datetime
+    reason: Literal["detour", "gap"] = Field(
+        description="`detour`: seen beyond `eps` from its partners. `gap`: no data."
+    )
+
+
+class Convoy(BaseModel):
+    id: int = Field(description="Never reused, and unrelated to cluster ids.", examples=[4])
+    members: list[str] = Field(
+        description="All that were ever members, sorted.", examples=[["van-17", "van-18"]]
+    )
+    size: int = Field(description="How many those are.", examples=[2])
+    start: datetime = Field(description="When they came together, not when that became certain.")
+    end: datetime = Field(description="When they last travelled together, so far if `active`.")
+    active: bool = Field(description="Whether it is still going.")
+    duration: float = Field(description="Seconds from `start` to `end`.")
+    distance: float = Field(description="Travelled together, in metres or units of x and y.")
+    speed: float = Field(description="`distance` over `duration`, stops included.")
+    memberships: list[Membership] = Field(description="When each joined and left, by `joined`.")
+    absences: list[Absence] = Field(description="Oldest first.")
+    unlisted_members: int = Field(description="Stays that ended after the first 64 that did.")
+    unlisted_absences: int = Field(description="Absences after the first 32.")
+    merged_into: int | None = Field(description="The convoy that its members went on in, if any.")
+
+
+class ConvoyPage(BaseModel):
+    convoys: list[Convoy]
+    next: Cursor

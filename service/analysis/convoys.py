@@ -1,0 +1,50 @@
+"""The convoys in a file, found by the same steps as in a stream."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from api_schemas import Settings
+from stc_engine import StreamClusterer, Update
+from stc_engine.internal import Convoys, ConvoyTracker, Flags, Segments
+
+from ..history.convoys import rules_of
+from ..ingest.space import find_stationary
+from ..timing import Timing
+from .pipeline import Fleet, segments_of
+
+
+class FoundConvoys(NamedTuple):
+    convoys: Convoys
+    """In order of id."""
+    active: Flags
+    """Which were still going when the data ended."""
+
+
+def clustered_intervals(fleet: Fleet, settings: Settings) -> Iterator[tuple[Segments, Update]]:
+    clusterer = StreamClusterer(settings.eps, settings.min_lines, linkage=settings.linkage)
+    for segments in segments_of(fleet, settings):
+        update = clusterer.update(
+            segments.objects,
+            segments.start,
+            segments.end,
+            interval=segments.interval,
+            stationary=find_stationary(segments, settings),
+            rank=fleet.names.ranks()[segments.objects],
+        )
+        yield segments, update
+
+
+def find_convoys(fleet: Fleet, settings: Settings) -> FoundConvoys:
+    """What a stream holds after it is given the fleet's fixes and flushed."""
+    tracker, ended = ConvoyTracker(rules_of(settings)), []
+    for segments, update in clustered_intervals(fleet, settings):
+        ended.append(tracker.update(segments, update.snapshot, fleet.names.ranks()).ended)
+    if len(fleet.fixes.times):
+        closed = Timing.of(settings).boundary_before(int(fleet.fixes.times.max()))
+        ended += [update.ended for update in tracker.advance_to(closed)]
+    ongoing = tracker.ongoing()
+    convoys = Convoys.concatenate([*ended, ongoing])
+    order = np.argsort(convoys.ids)
+    return FoundConvoys(convoys.take(order), order >= len(convoys) - len(ongoing))

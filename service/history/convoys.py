@@ -1,0 +1,176 @@
+"""Convoys as the documents that `/convoys` and `stc convoys` return."""
+
+import functools
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from api_schemas import Settings
+from stc_engine.internal import STILL_THERE, ConvoyRules, Convoys, Flags, Ints
+
+from ..ingest.names import Names
+from ..ingest.space import from_cartesian
+from ..times import SECOND
+from ..timing import Timing
+
+Document = dict[str, Any]
+_T = TypeVar("_T")
+
+
+def rules_of(settings: Settings) -> ConvoyRules:
+    return ConvoyRules(
+        eps=settings.eps,
+        interval_seconds=settings.interval_seconds,
+        min_size=settings.convoy_min_size,
+        min_duration=settings.convoy_min_duration_seconds,
+        min_speed=settings.convoy_min_speed,
+        max_absence=settings.convoy_max_absence_seconds,
+        max_stop=settings.convoy_max_stop_seconds,
+        probation=settings.convoy_probation_seconds,
+    )
+
+
+@dataclass(frozen=True)
+class ConvoyFilter:
+    """None lets all through. A convoy must overlap the time from `start` to `end`."""
+
+    object: str | None = None
+    start: int | None = None
+    """In epoch microseconds, like `end`."""
+    end: int | None = None
+    min_speed: float | None = None
+    max_speed: float | None = None
+    min_size: int | None = None
+    min_duration: float | None = None
+    """In seconds."""
+
+    def matches(self, convoys: Convoys, names: Names, settings: Settings) -> Flags:
+        timing, durations = Timing.of(settings), _durations(convoys, settings)
+        owners = np.repeat(np.arange(len(convoys)), convoys.member_counts)
+        kept = np.ones(len(convoys), np.bool_)
+        if self.object is not None:
+            code = names.code_of(self.object)
+            kept[:] = False
+            kept[owners[convoys.members == (-1 if code is None else code)]] = True
+        if self.start is not None:
+            kept &= convoys.end > timing.boundary_before(self.start)
+        if self.end is not None:
+            kept &= convoys.start < timing.boundary_after(self.end)
+        if self.min_speed is not None:
+            kept &= convoys.distance / durations >= self.min_speed
+        if self.max_speed is not None:
+            kept &= convoys.distance / durations <= self.max_speed
+        if self.min_size is not None:
+            distinct = np.unique(owners << 32 | convoys.members) >> 32
+            kept &= np.bincount(distinct, minlength=len(convoys)) >= self.min_size
+        if self.min_duration is not None:
+            kept &= durations >= self.min_duration
+        return kept
+
+    def apply(self, convoys: Convoys, names: Names, settings: Settings) -> Convoys:
+        return convoys.take(self.matches(convoys, names, settings))
+
+
+def describe_convoys(
+    convoys: Convoys, names: Names, settings: Settings, active: bool | Flags
+) -> list[Document]:
+    """A `Convoy` for each. `active` holds for all, or is a flag for each."""
+    time = functools.cache(Timing.of(settings).format)
+    stays = zip(
+        convoys.joined.tolist(), names.of(convoys.members), convoys.left.tolist(), strict=True
+    )
+    absences = zip(
+        convoys.absent_from.tolist(),
+        names.of(convoys.absent),
+        convoys.absent_until.tolist(),
+        convoys.absent_apart.tolist(),
+        strict=True,
+    )
+    durations, actives = _durations(convoys, settings), np.broadcast_to(active, len(convoys))
+    lists = _split(stays, convoys.member_counts), _split(absences, convoys.absence_counts)
+    documents = []
+    for row, (own_stays, own_absences) in enumerate(zip(*lists, strict=True)):
+        members = sorted({name for _, name, _ in own_stays})
+        documents.append(
+            {
+                "id": int(convoys.ids[row]),
+                "members": members,
+                "size": len(members),
+                "start": time(int(convoys.start[row])),
+                "end": time(int(convoys.end[row])),
+                "active": bool(actives[row]),
+                "duration": float(durations[row]),
+                "distance": float(convoys.distance[row]),
+                "speed": float(convoys.distance[row] / durations[row]),
+                "memberships": [
+                    {
+                        "id": name,
+                        "joined": time(joined),
+                        "left": None if left == STILL_THERE else time(left),
+                    }
+                    for joined, name, left in sorted(own_stays)
+                ],
+                "absences": [
+                    {
+                        "id": name,
+                        "start": time(start),
+                        "end": time(end),
+                        "reason": "detour" if apart else "gap",
+                    }
+                    for start, name, end, apart in sorted(own_absences)
+                ],
+                "unlisted_members": int(convoys.unlisted_members[row]),
+                "unlisted_absences": int(convoys.unlisted_absences[row]),
+                "merged_into": int(convoys.merged_into[row]) or None,
+            }
+        )
+    return documents
+
+
+def convoys_to_geojson(
+    convoys: Convoys, names: Names, settings: Settings, active: bool | Flags
+) -> Document:
+    """A line along each convoy's centre, with its `Convoy` as the properties."""
+    points = np.column_stack([convoys.path_x, convoys.path_y, convoys.path_z])
+    on_earth = settings.coordinates == "wgs84"
+    points = from_cartesian(points, "wgs84")[:, ::-1] if on_earth else points[:, :2]
+    lines = _split(points.tolist(), convoys.path_counts)
+    documents = describe_convoys(convoys, names, settings, active)
+    features = [
+        {
+            "type": "Feature",
+            "id": document["id"],
+            "geometry": _geometry(line if len(line) > 1 else line * 2, on_earth),
+            "properties": document,
+        }
+        for document, line in zip(documents, lines, strict=True)
+    ]
+    return {"type": "FeatureCollection", "features": features}
+
+
+def _geometry(line: list[list[float]], on_earth: bool) -> Document:
+    """A line is cut where it crosses the antimeridian, or maps would draw it around the world."""
+    parts = [[line[0]]]
+    for (lon, lat), point in itertools.pairwise(line):
+        if on_earth and abs(point[0] - lon) > 180:
+            edge = 180.0 if lon > 0 else -180.0
+            share = (edge - lon) / (point[0] + 2 * edge - lon or 1)
+            crossing = lat + share * (point[1] - lat)
+            parts[-1].append([edge, crossing])
+            parts.append([[-edge, crossing]])
+        parts[-1].append(point)
+    if len(parts) == 1:
+        return {"type": "LineString", "coordinates": line}
+    return {"type": "MultiLineString", "coordinates": parts}
+
+
+def _durations(convoys: Convoys, settings: Settings) -> Any:
+    return (convoys.end - convoys.start) * float(Timing.of(settings).length) / SECOND
+
+
+def _split(entries: Iterable[_T], counts: Ints) -> Iterator[list[_T]]:
+    remaining = iter(entries)
+    return (list(itertools.islice(remaining, count)) for count in counts.tolist())

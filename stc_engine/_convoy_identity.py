@@ -1,0 +1,131 @@
+"""Which convoys go on, end and start once the groups have changed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ._convoy_groups import Groups, best_of_each, sizes_of
+from ._convoy_ledger import Ledger, stays
+from ._convoy_links import Links
+from ._convoy_moves import STEP, Moves
+from ._convoy_records import NO_CONVOYS, Convoys
+from ._convoy_roster import NEVER, Roster
+from ._convoy_rules import Limits
+from ._convoy_tables import take
+from ._jit import Ints, Matrix, Slots
+
+
+class Succession(NamedTuple):
+    """One interval's changes to the roster and the ledger."""
+
+    found: Groups
+    roster: Roster
+    ledger: Ledger
+    limits: Limits
+    now: int
+
+    def carry_on(self, rank: Ints) -> Convoys:
+        """Give each convoy to its largest piece. Returns those that ended."""
+        found, roster, accounts = self.found, self.roster, self.ledger.accounts
+        before, since = roster.rows[found.codes].astype(np.int64), roster.since[found.codes]
+        heirs, winners = self._heirs(before)
+        row_of_group = np.full(len(before), -1)
+        row_of_group[found.groups[winners]] = before[winners]
+        after = row_of_group[found.groups]
+
+        merged = heirs[after[heirs] != before[heirs]]
+        shortest = accounts.start[before[merged]] + self.limits.min_duration
+        end = np.minimum(np.maximum(found.met[merged], shortest), accounts.end[before[merged]])
+        self.ledger.cut_short(before[merged], end)
+        merged_into = np.zeros(len(accounts.ids), np.int64)
+        merged_into[before[merged]] = accounts.ids[after[merged]]
+        ends = np.zeros(len(accounts.ids) + 1, np.bool_)
+        ends[before] = True
+        ends[before[winners]] = ends[-1] = False
+
+        leavers = np.flatnonzero((before >= 0) & (after != before))
+        rows, left = before[leavers], found.parted[leavers]
+        is_last = ends[rows]
+        left[is_last] = accounts.end[rows[is_last]]
+        spans = stays(rows, found.codes[leavers], since[leavers], left)
+        self.ledger.add_past_members(take(spans, ~is_last & (spans.start < left)))
+        over = np.flatnonzero(ends)
+        ended = self.ledger.report(over, take(spans, is_last), merged_into[over])
+
+        changed = np.maximum(since, np.maximum(found.met, found.parted))
+        changed[leavers] = np.maximum(changed[leavers], left)
+        joiners = np.flatnonzero((after >= 0) & (after != before))
+        changed[joiners] = np.maximum(changed[joiners], accounts.start[after[joiners]])
+        roster.since[found.codes] = np.where((after >= 0) & (after == before), since, changed)
+        roster.rows[found.codes] = after
+        self._enrol(found.codes[joiners], rank)
+        newly_bonded = found.codes[(sizes_of(found.pieces) == 1) & (found.met > NEVER)]
+        roster.last_with[newly_bonded], roster.strayed[newly_bonded] = self.now, 0
+        self.ledger.close(over)
+        return ended
+
+    def _heirs(self, before: Ints) -> tuple[Ints, Ints]:
+        """An object of each convoy's largest piece, and those of them that lead their group."""
+        found = self.found
+        sizes = sizes_of(found.pieces)
+        is_first = found.pieces == np.arange(len(before))
+        able = np.flatnonzero(is_first & (before >= 0) & (sizes >= self.limits.min_size))
+        seniority = _least(found.pieces, self.roster.seniority[found.codes])[able]
+        heirs = able[best_of_each(before[able], -sizes[able], seniority)]
+        ids = self.ledger.accounts.ids[before[heirs]]
+        return heirs, heirs[best_of_each(found.groups[heirs], -sizes[heirs], ids)]
+
+    def start_new(self, links: Links, moves: Moves, slots: Slots, rank: Ints) -> Convoys:
+        """Start the groups without a convoy that have lasted, and that are travelling now."""
+        found, roster, limits, count = self.found, self.roster, self.limits, len(self.found.codes)
+        free = np.flatnonzero(roster.rows[found.codes] < 0)
+        start = np.full(count, NEVER)
+        np.maximum.at(start, found.groups[free], roster.since[found.codes[free]])
+        is_due = (start > NEVER) & (start <= self.now + 1 - limits.min_duration)
+        due = np.flatnonzero(is_due[found.bond_groups])
+        bonds, bond_groups = found.bonds[due], found.bond_groups[due]
+        travels = np.zeros(len(moves.codes) + 1, np.bool_)
+        travelled = bonds[links.last_travelled[bonds] == self.now]
+        travels[slots[links.first[travelled]]] = travels[slots[links.second[travelled]]] = True
+        travellers = free[travels[slots[found.codes[free]]]]
+        new = np.flatnonzero(np.bincount(found.groups[travellers]) >= limits.min_size)
+        if not len(new):
+            return NO_CONVOYS
+        new = new[np.argsort(_least(found.groups, rank[found.codes])[new])]
+
+        # The convoy's way so far is known only through its bonds.
+        since = links.since[bonds]
+        pace = links.distance[bonds] / (self.now + 1 - since)
+        distance = _means(bond_groups, pace[:, None], new)[:, 0] * (self.now + 1 - start[new])
+        first = np.flatnonzero(since == start[bond_groups])
+        origin = _means(bond_groups[first], links.origin.take(bonds[first], axis=0), new)
+        vectors = moves.vectors.take(slots[found.codes[travellers]], axis=0)
+        centre = _means(found.groups[travellers], vectors[:, :3] + vectors[:, 3:STEP] / 2, new)
+        rows = self.ledger.open(start[new], origin)
+        self.ledger.travel(rows, distance, centre, self.now)
+
+        row_of_group = np.full(count, -1)
+        row_of_group[new] = rows
+        members = np.flatnonzero(row_of_group[found.groups] >= 0)
+        codes, groups = found.codes[members], found.groups[members]
+        roster.rows[codes], roster.since[codes] = row_of_group[groups], start[groups]
+        self._enrol(codes, rank)
+        return self.ledger.report(rows, stays(row_of_group[groups], codes, start[groups]))
+
+    def _enrol(self, codes: Ints, rank: Ints) -> None:
+        self.roster.seniority[codes[np.argsort(rank[codes])]] = self.ledger.number(len(codes))
+
+
+def _least(labels: Ints, values: Ints) -> Ints:
+    least = np.full(len(labels), -NEVER)
+    np.minimum.at(least, labels, values)
+    return least
+
+
+def _means(labels: Ints, values: Matrix, wanted: Ints) -> Matrix:
+    """The mean row under each of the `wanted` labels; NaN where there is none."""
+    size = int(wanted.max()) + 1
+    sums = np.column_stack([np.bincount(labels, column, size)[wanted] for column in values.T])
+    counts = np.bincount(labels, minlength=size)[wanted]
+    means: Matrix = sums / np.where(counts > 0, counts, np.nan)[:, None]
+    return means

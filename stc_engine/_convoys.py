@@ -1,0 +1,126 @@
+"""Convoys: groups that stay together despite detours and dropouts, followed as intervals close."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import factorize
+from ._convoy_groups import regroup
+from ._convoy_identity import Succession
+from ._convoy_ledger import Ledger, stays
+from ._convoy_links import BOND, BROKEN, DROPPED, Links, next_break, pass_time, update_links
+from ._convoy_moves import arrange
+from ._convoy_records import NO_CONVOYS, Convoys, ConvoyUpdate
+from ._convoy_roster import NEVER, Roster, call_roll
+from ._convoy_rules import ConvoyRules
+from ._convoy_tables import Arrays, Table, flatten, put, take, unflatten
+from ._jit import Ints, Slots
+from ._segments import Segments
+from ._snapshot import Snapshot
+
+
+class ConvoyTracker:
+    """Follow convoys through intervals, at a cost that does not grow with history.
+
+    The results depend on positions and on the order of the ids, never on the codes. A tracker
+    made from another's `state()` carries on exactly as that one would.
+    """
+
+    def __init__(self, rules: ConvoyRules, state: Mapping[str, NDArray[Any]] | None = None) -> None:
+        self.rules, self._limits = rules, rules.limits()
+        self._ledger, self._roster = Ledger(state), Roster.none()
+        self._slots = np.empty(0, np.int32)
+        links, self._latest = Links.none(), NEVER
+        if state is not None:
+            links, self._latest = unflatten("links", links, state), int(state["latest"][0])
+            self._make_room(int(state["codes"].max(initial=-1)) + 1)
+            put(self._roster, state["codes"], unflatten("roster", self._roster, state))
+        self._links = Table(links)
+
+    def update(self, segments: Segments, snapshot: Snapshot, rank: Ints) -> ConvoyUpdate:
+        """Take in the next interval that has segments. `rank[code]` is the order of the ids.
+
+        Convoys that ended in skipped intervals are included, unless `advance_to` has given them.
+        """
+        if segments.interval <= self._latest:
+            raise ValueError(f"interval {segments.interval} does not follow {self._latest}")
+        if len(snapshot.labels) != len(segments.objects):
+            raise ValueError("the snapshot must be that of the segments")
+        earlier = [update.ended for update in self.advance_to(segments.interval)]
+        update = self._step(segments, snapshot.labels, rank)
+        return update._replace(ended=Convoys.concatenate([*earlier, update.ended]))
+
+    def advance_to(self, interval: int) -> list[ConvoyUpdate]:
+        """Note that there were no more segments before `interval`, and end what has to end.
+
+        Only the intervals in which a bond breaks are visited, whenever this is called.
+        """
+        updates = []
+        nobody, nowhere = np.empty(0, np.int64), np.empty((0, 2))
+        while self._latest + 1 < interval:
+            due = next_break(self._links.rows, self._limits, self._latest)
+            if due is None or due >= interval:
+                break
+            empty = Segments(due, nobody, nowhere, nowhere)
+            updates.append(self._step(empty, np.empty(0, np.int32), nobody))
+        return [update for update in updates if len(update.ended)]
+
+    def ongoing(self) -> Convoys:
+        """The convoys that have started and not ended, in order of id."""
+        links = self._links.rows
+        bonds = links.stage == BOND
+        ends = np.concatenate([links.first[bonds], links.second[bonds]]).astype(np.int64)
+        codes = ends[factorize(ends)[1]]
+        codes = codes[self._roster.rows[codes] >= 0]
+        members = stays(self._roster.rows[codes].astype(np.int64), codes, self._roster.since[codes])
+        return self._ledger.report(np.flatnonzero(self._ledger.accounts.ids), members)
+
+    def state(self) -> Arrays:
+        """All that is needed to carry on, as flat int64 and float64 arrays that are not shared."""
+        codes = self._remembered()
+        return {
+            "latest": np.array([self._latest]),
+            "codes": codes,
+            **flatten("roster", take(self._roster, codes)),
+            **flatten("links", self._links.rows),
+            **self._ledger.state(),
+        }
+
+    def codes(self) -> Ints:
+        """The objects that the state mentions, ascending. Any other code may be given away."""
+        return np.union1d(self._remembered(), self._ledger.codes())
+
+    def _remembered(self) -> Ints:
+        matters = self._roster.last_seen > max(self._latest - self._limits.max_absence - 1, NEVER)
+        matters[self._links.rows.first] = matters[self._links.rows.second] = True
+        return np.flatnonzero(matters)
+
+    def _make_room(self, codes: int) -> None:
+        if codes > len(self._slots):
+            self._roster = self._roster.with_room(codes + codes // 4)
+            self._slots = np.full(len(self._roster.rows), -1, np.int32)
+
+    def _step(self, segments: Segments, labels: Slots, rank: Ints) -> ConvoyUpdate:
+        now, limits, ledger = segments.interval, self._limits, self._ledger
+        self._make_room(int(segments.objects.max(initial=-1)) + 1)
+        roster, slots = self._roster, self._slots
+        moves = arrange(segments, labels, rank, limits, slots)
+        if len(self._links) and now > self._latest + 1:
+            pass_time(self._links, now - self._latest - 1)
+        self._latest = now
+        if limits.probation:
+            roster.note_seen(moves.codes, limits.max_absence, now)
+        company = update_links(self._links, moves, slots, roster.seen_since, limits, now)
+        call_roll(roster, ledger, moves, company, limits.min_size, now)
+
+        links, started, ended = self._links.rows, NO_CONVOYS, NO_CONVOYS
+        found = regroup(links, roster.rows, len(ledger.accounts.ids), limits.max_absence, now)
+        if found is not None:
+            succession = Succession(found, roster, ledger, limits, now)
+            ended = succession.carry_on(rank)
+            started = succession.start_new(links, moves, slots, rank)
+        self._links.remove(np.flatnonzero((links.stage == DROPPED) | (links.stage == BROKEN)))
+        slots[segments.objects] = -1
+        return ConvoyUpdate(now, started, ended)
