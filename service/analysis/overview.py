@@ -3,7 +3,7 @@
 import numpy as np
 
 from api_schemas import Suggestion
-from stc_engine.internal import Recipe
+from stc_engine.internal import Fixes, Recipe
 
 from ..history.intervals import Document
 from ..readers.batch import AXES
@@ -46,7 +46,9 @@ def _suggest(reading: Reading, fleet: Fleet) -> Document:
     """By the clock if objects move at the same time, and else by trip."""
     coordinates = reading.batch.coordinates
     suggestion = Suggestion(reasons=["There are no times, so tracks can only be compared by trip."])
-    if reading.has_times:
+    if reading.has_times and _counts_from_departure(fleet.fixes):
+        suggestion.reasons = ["Every track starts at time 0, so they are compared by trip."]
+    elif reading.has_times:
         suggestion = suggest_for_fleet(fleet, coordinates)
     has_tracks = len(fleet.fixes.times) > len(fleet.names)
     if suggestion.eps is None and has_tracks and 2 <= len(fleet.names) <= _MOST_TRIPS:
@@ -55,3 +57,10 @@ def _suggest(reading: Reading, fleet: Fleet) -> Document:
         by_trip = {"eps": eps, "by_trip": _TRIP_INTERVALS, "reasons": [*suggestion.reasons, reason]}
         return suggestion.model_dump() | by_trip
     return suggestion.model_dump() | {"by_trip": None}
+
+
+def _counts_from_departure(fixes: Fixes) -> bool:
+    """Tracks that all start at 0 and mostly end apart have a stopwatch each, not one clock."""
+    firsts = np.flatnonzero(np.diff(fixes.objects, prepend=-1))
+    endings = np.unique(fixes.times[firsts - 1])
+    return not fixes.times[firsts].any() and len(endings) > max(2, len(firsts) / 2)

@@ -111,8 +111,9 @@ def _colour_numbers(outcome: Outcome, stage: RangeClusters) -> Ints:
 def _draw_tracks(axes: Axes, lines: Matrix, numbers: Ints, outcome: Outcome) -> None:
     is_outlier = numbers < 0
     colours = np.where(is_outlier[:, None], _OUTLIER, _COLOURS[numbers % len(_COLOURS)])
-    # Whichever kind is rarer goes on top, where it can be seen.
-    order = np.argsort(is_outlier if is_outlier.mean() < 0.5 else ~is_outlier, kind="stable")
+    # Whatever is rarer goes on top, where it can be seen.
+    sizes = np.bincount(numbers + 1)[numbers + 1]
+    order = np.lexsort((numbers, -sizes, is_outlier if is_outlier.mean() < 0.5 else ~is_outlier))
     widths = np.where(is_outlier, 0.5, 0.7 if np.sum(~is_outlier) > 20_000 else 1.6)
     axes.add_collection(
         LineCollection(

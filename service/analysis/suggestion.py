@@ -22,12 +22,8 @@ _RECENT_ROWS, _RECENT_BATCHES, _RECENT_INTERVALS = 2_000_000, 20_000, 3000
 def suggest_for_fleet(fleet: Fleet, coordinates: Coordinates) -> Suggestion:
     if (sampling := Sampling.of(fleet.fixes)) is None:
         return Suggestion(reasons=["No object has two fixes, so there is nothing to go by."])
-    settings = SettingsRequest(
-        eps=1,
-        interval_seconds=sampling.interval(),
-        max_gap_seconds=sampling.gap(),
-        coordinates=coordinates,
-    ).with_defaults()
+    timing = {"interval_seconds": sampling.interval(), "max_gap_seconds": sampling.gap()}
+    settings = SettingsRequest.model_validate({"eps": 1, **timing}).with_defaults()
     try:
         choice = choose_eps(Moves.by_clock(fleet, settings), Recipe(), coordinates)
     except InvalidInputError as error:

@@ -61,7 +61,7 @@ def _settings(method: MethodFlags, flags: SettingFlags) -> Settings:
     """With stand-ins for an `eps` that is yet to be chosen, and for the interval by trip."""
     given = {"eps": method.fixed_eps() or 1, "interval_seconds": 1} | flags.given()
     try:
-        return SettingsRequest(**given).with_defaults()
+        return SettingsRequest.model_validate(given).with_defaults()
     except ValidationError as error:
         problem = error.errors()[0]
         flag = "".join(f"--{name}: " for name in problem["loc"]).replace("_seconds", "")
