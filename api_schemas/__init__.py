@@ -30,7 +30,7 @@ from .history import (
 )
 from .presets import PRESETS, PresetName
 from .settings import Coordinates, Settings, SettingsRequest
-from .streams import FieldError, Health, Problem, StreamPage, StreamStatus
+from .streams import STREAM_NAME, FieldError, Health, Problem, StreamPage, StreamStatus
 from .suggestion import Suggestion
 from .trajectories import (
     Decision,
@@ -46,6 +46,7 @@ from .trajectories import (
 __all__ = [
     "PRESETS",
     "REASONS",
+    "STREAM_NAME",
     "XY",
     "BatchResult",
     "Cluster",

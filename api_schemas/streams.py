@@ -7,6 +7,8 @@ from pydantic import BaseModel, Field
 from .fixes import Cursor, RejectedCounts
 from .settings import Settings
 
+STREAM_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
+
 
 class StreamStatus(BaseModel):
     name: str = Field(examples=["vans"])
@@ -19,6 +21,9 @@ class StreamStatus(BaseModel):
     clock: datetime | None = Field(description="The latest time that the fleet vouches for.")
     history_from: datetime | None = Field(description="The start of the oldest retained interval.")
     closed_until: datetime | None = Field(description="The end of the last closed interval.")
+    backlog: int = Field(description="Accepted fixes whose intervals are still open.")
+    projected_bytes: int = Field(description="What a full retention will take in the store.")
+    warning: str | None = Field(description="Set if the store is going to run out of memory.")
     waiting_for: str = Field(description="What it takes for the next interval to close.")
 
 

@@ -1,22 +1,25 @@
 """The web application, put together."""
 
 import asyncio
+import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
 
 from stc_engine.internal import compile_kernels
 
 from .config import Config
-from .routes import clusters, events, health, positions, streams, suggestion, trajectories
+from .routes import clusters, events, health, positions, senders, streams, suggestion, trajectories
+from .routes.front import Front
 from .routes.problems import MEDIA_TYPE, answer_errors_with_problems
 from .runtime import Runtime
-from .shutdown import on_shutdown_signal
+from .shutdown import on_shutdown_signal, stop_with_parent
 from .store.connection import Connection
 from .store.store import Store
 
@@ -33,11 +36,14 @@ def create_app(config: Config | None = None) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[dict[str, Runtime]]:
         compile_kernels()
-        connection = await Connection.open(config.redis_url)
+        connection = await Connection.open(config.redis_url, config.wait_replicas)
         runtime = Runtime(config, Store(connection))
+        await runtime.keys.refresh()
+        stop_with_parent()
         watch = asyncio.create_task(runtime.hub.watch())
         try:
             with on_shutdown_signal(runtime.stop):
+                logging.getLogger("stc").info("Ready")
                 yield {"runtime": runtime}
         finally:
             watch.cancel()
@@ -53,9 +59,18 @@ def create_app(config: Config | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     # Routes are tried in order, so those that are polled come first.
-    for module in health, clusters, positions, events, trajectories, suggestion, streams:
+    for module in health, clusters, senders, positions, events, trajectories, suggestion, streams:
         app.include_router(module.router)
     answer_errors_with_problems(app)
+    if config.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=config.cors_origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=["ETag", "Retry-After"],
+        )
+    app.add_middleware(Front)
     _complete_openapi(app)
     return app
 
@@ -72,6 +87,8 @@ def _complete_openapi(app: FastAPI) -> None:
             ref_template="#/components/schemas/{model}",
         )
         document["components"]["schemas"].update(bodies["$defs"])
+        document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        document["security"] = [{"key": []}, {}]
         problem = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
         for path in document["paths"].values():
             for operation in path.values():

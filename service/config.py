@@ -14,6 +14,16 @@ _VARIABLE = "STC_WORKER_CONFIG"
 class Config:
     redis_url: str
     limits: Limits = field(default_factory=Limits)
+    wait_replicas: int = 0
+    admin_key: str | None = None
+    is_loopback: bool = True
+    allow_anonymous: bool = False
+    """Without keys, serve an address other than loopback all the same."""
+    allowed_hosts: tuple[str, ...] = ()
+    cors_origins: tuple[str, ...] = ()
+    tile_url: str | None = None
+    tile_attribution: str = ""
+    access_log: bool = False
 
     def export(self) -> None:
         """Worker processes start afresh, and find this in their environment."""

@@ -45,3 +45,11 @@ class StoredFormatError(ServiceError):
     """The store holds data that this version cannot read."""
 
     status = 409
+
+
+class UnauthorizedError(ServiceError):
+    status = 401
+
+
+class ForbiddenError(ServiceError):
+    status = 403

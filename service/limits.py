@@ -10,12 +10,14 @@ from .errors import InvalidInputError
 class Limits:
     """Each can be set as an environment variable: `streams` is `STC_MAX_STREAMS`."""
 
-    body_bytes: int = 256 * 2**20
+    body_bytes: int = 128 * 2**20
     """A batch, both as sent and after decompression."""
+    buffered_bytes: int = 512 * 2**20
+    """All batches that one process is receiving or has yet to store."""
     streams: int = 10_000
     objects: int = 20_000_000
     """Ids that one stream remembers."""
-    backlog: int = 50_000_000
+    backlog: int = 30_000_000
     """Fixes of one stream whose intervals are still open."""
     listeners: int = 1000
     """Open `/events/live` connections to one process."""

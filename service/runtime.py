@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
+from .access.keys import KeyRing
 from .config import Config
 from .errors import BusyError
 from .history.archive import Archive
@@ -19,7 +20,10 @@ class Runtime:
         self.config, self.limits, self.store = config, config.limits, store
         self.hub = Hub(store, config.limits)
         self.prepared = PreparedIntervals()
-        self.listeners = 0
+        may_be_open = config.is_loopback or config.allow_anonymous
+        self.keys = KeyRing(store, config.admin_key, may_be_open=may_be_open)
+        self.listeners = self.buffered_bytes = 0
+        self.parsing_large_body = asyncio.Lock()
         self.is_stopping = False
         self._turns, self._queries = asyncio.Semaphore(_QUERIES_AT_ONCE), 0
 

@@ -1,22 +1,30 @@
 """Running the service: its store, its socket and its worker processes."""
 
 import asyncio
+import os
 import signal
 import socket
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import tempfile
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import Any, TypeVar
 
 import uvicorn
 from uvicorn.supervisors import Multiprocess
 
+from stc_engine.internal import compile_kernels
+
+from .access.keys import SHORTEST_SECRET
 from .config import Config
-from .errors import UnavailableError
+from .errors import InvalidInputError, UnavailableError
 from .store.connection import Connection, describe
 from .store.embedded import embedded_store
+from .store.store import Store
 
 _DRAIN_SECONDS = 20
+_T = TypeVar("_T")
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -43,25 +51,43 @@ def url_of(listener: socket.socket) -> str:
 
 @contextmanager
 def open_store(redis_url: str | None, data_dir: Path) -> Iterator[str]:
-    """The URL of the store, which has answered."""
+    """The URL of the given store, or of an embedded one that runs until the block ends."""
     # uvicorn passes a signal on when it has drained. Leave in good order then.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    if redis_url is None:
-        with embedded_store(data_dir) as url:
-            yield url
-    else:
-        asyncio.run(_try_store(redis_url))
-        yield redis_url
+    with nullcontext(redis_url) if redis_url else embedded_store(data_dir) as url:
+        yield url
 
 
-async def _try_store(url: str) -> None:
-    try:
-        await (await Connection.open(url)).close()
-    except UnavailableError as error:
-        raise UnavailableError(f"{describe(url)}: {error}") from None
+def use_store(url: str, action: Callable[[Store], Awaitable[_T]]) -> _T:
+    async def connect_and_act() -> _T:
+        try:
+            connection = await Connection.open(url)
+        except UnavailableError as error:
+            raise UnavailableError(f"{describe(url)}: {error}") from None
+        try:
+            return await action(Store(connection))
+        finally:
+            await connection.close()
+
+    return asyncio.run(connect_and_act())
 
 
-def server_for(config: Config, workers: int = 1, log_level: str = "info") -> uvicorn.Server:
+def check_before_start(config: Config) -> None:
+    async def has_keys(store: Store) -> bool:
+        await store.check_formats()
+        return bool(await store.api_keys())
+
+    if config.admin_key is not None and len(config.admin_key) < SHORTEST_SECRET:
+        raise InvalidInputError(f"STC_ADMIN_KEY must have at least {SHORTEST_SECRET} characters.")
+    is_guarded = use_store(config.redis_url, has_keys) or config.admin_key is not None
+    if not (is_guarded or config.is_loopback or config.allow_anonymous):
+        raise InvalidInputError(
+            "Without an API key, anyone who can reach this address could read all positions. Make "
+            "one with `stc key create`, set STC_ADMIN_KEY, or accept that with --allow-anonymous."
+        )
+
+
+def server_for(config: Config, workers: int, logging: dict[str, Any]) -> uvicorn.Server:
     config.export()
     return uvicorn.Server(
         uvicorn.Config(
@@ -69,11 +95,14 @@ def server_for(config: Config, workers: int = 1, log_level: str = "info") -> uvi
             factory=True,
             workers=workers,
             lifespan="on",
-            log_level=log_level,
+            ws="none",
+            log_config=logging,
             access_log=False,
+            proxy_headers=False,
             server_header=False,
             timeout_keep_alive=75,
             timeout_graceful_shutdown=_DRAIN_SECONDS,
+            timeout_worker_healthcheck=_DRAIN_SECONDS,
         )
     )
 
@@ -82,8 +111,8 @@ def run(server: uvicorn.Server, listener: socket.socket) -> None:
     with listener, suppress(KeyboardInterrupt):
         if server.config.workers == 1:
             server.run([listener])
-        else:
-            from stc_engine.internal import compile_kernels
-
-            compile_kernels()  # Once, for all workers to load.
+            return
+        compile_kernels()  # Once, for all workers to load.
+        with tempfile.TemporaryDirectory(prefix="stc-metrics-") as folder:
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
             Multiprocess(server.config, sockets=[listener]).run()

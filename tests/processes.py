@@ -7,8 +7,10 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import ExitStack, contextmanager, suppress
 
 import httpx
+import psutil
 import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
@@ -87,6 +89,19 @@ class Service(Process):
             raise
         return self
 
+    def store(self):
+        """The embedded server's process, once there is one."""
+
+        def find():
+            with suppress(psutil.Error):
+                for keeper in psutil.Process(self.process.pid).children():
+                    for child in keeper.children():
+                        if child.name() == "valkey-server" and child.status() != "zombie":
+                            return child
+            return None
+
+        return eventually(find)
+
     def _is_ready(self):
         assert self.process.poll() is None, self.log.read_text()
         if not (found := re.search(r"http://[0-9.]+:([0-9]+)", self.log.read_text())):
@@ -123,3 +138,30 @@ class Valkey(Process):
             return self.call("PING")
         except redis.ConnectionError:
             return False
+
+
+@contextmanager
+def valkey_cluster(folder):
+    """Three primaries, and then a replica of each."""
+    with ExitStack() as stack:
+        nodes = []
+        for number in range(6):
+            options = ["--cluster-enabled", "yes", "--cluster-port", (bus := free_port())]
+            options += ["--cluster-node-timeout", 1500, "--repl-diskless-sync-delay", 0]
+            nodes.append(node := stack.enter_context(Valkey(folder / str(number), *options)))
+            node.id = node.call("CLUSTER", "MYID").decode()
+            nodes[0].call("CLUSTER", "MEET", "127.0.0.1", node.port, bus)
+        for node, first, last in zip(nodes, (0, 5461, 10922), (5460, 10921, 16383), strict=False):
+            node.call("CLUSTER", "ADDSLOTSRANGE", first, last)
+
+        def knows_all(node):
+            listed = node.call("CLUSTER", "NODES").decode()
+            is_up = b"cluster_state:ok" in node.call("CLUSTER", "INFO")
+            return is_up and all(other.id in listed for other in nodes)
+
+        eventually(lambda: all(map(knows_all, nodes)))
+        for primary, replica in zip(nodes[:3], nodes[3:], strict=True):
+            replica.call("CLUSTER", "REPLICATE", primary.id)
+        eventually(lambda: all(n.call("INFO").get("master_link_status") == "up" for n in nodes[3:]))
+        eventually(lambda: all(n.call("CLUSTER", "NODES").count(b"slave") == 3 for n in nodes))
+        yield nodes

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from ..errors import ServiceError
-from . import cluster, demo, inspect, replay, serve
+from . import admin, cluster, demo, follow, inspect, replay, serve
 from .console import complain
 
 app = typer.Typer(
@@ -16,8 +16,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in demo.demo, serve.serve, replay.replay, cluster.cluster, inspect.inspect:
+for command in (
+    demo.demo,
+    serve.serve,
+    replay.replay,
+    follow.follow,
+    cluster.cluster,
+    inspect.inspect,
+):
     app.command()(command)
+app.command()(admin.backup)
+app.add_typer(admin.keys, name="key")
 
 
 def main() -> None:

@@ -21,6 +21,7 @@ def demo(
     """Start a throwaway service, feed it a real harbor and a simulated city, and show results."""
     from .. import server
     from ..config import Config
+    from ..logs import log_config
     from .demo_feeds import show_and_feed
 
     try:
@@ -35,7 +36,10 @@ def demo(
         server.open_store(None, Path(folder)) as store,
         ThreadPoolExecutor(1) as thread,
     ):
-        service, stopped = server.server_for(Config(store), log_level="warning"), threading.Event()
+        service, stopped = (
+            server.server_for(Config(store), 1, log_config("text", "WARNING")),
+            threading.Event(),
+        )
         url = server.url_of(listener)
 
         def feed() -> None:

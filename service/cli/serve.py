@@ -1,11 +1,14 @@
 """`stc serve`: run the service."""
 
+import logging
+import os
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import typer
 
-from .console import note
+from ..errors import InvalidInputError
 
 DataDir = Annotated[
     Path, typer.Option(envvar="STC_DATA_DIR", help="Where the embedded store keeps its data.")
@@ -20,23 +23,81 @@ RedisUrl = Annotated[
 DEFAULT_DATA_DIR = Path("stc-data")
 
 
+def _option(text: str, variable: str, panel: str | None = None, *flags: str, **more: Any) -> Any:
+    return typer.Option(*flags, help=text, envvar=f"STC_{variable}", rich_help_panel=panel, **more)
+
+
 def serve(
-    host: Annotated[str, typer.Option(envvar="STC_HOST", help="The address.")] = "127.0.0.1",
-    port: Annotated[
-        int, typer.Option(envvar="STC_PORT", min=0, max=65535, help="0 takes a free one.")
-    ] = 8000,
+    host: Annotated[str, _option("The address to listen on.", "HOST")] = "127.0.0.1",
+    port: Annotated[int, _option("0 takes a free one.", "PORT", min=0, max=65535)] = 8000,
     data_dir: DataDir = DEFAULT_DATA_DIR,
     redis_url: RedisUrl = None,
-    workers: Annotated[int, typer.Option(envvar="STC_WORKERS", min=1, help="Processes.")] = 1,
+    workers: Annotated[int, _option("Processes.", "WORKERS", min=1)] = 1,
+    wait_replicas: Annotated[
+        int,
+        _option(
+            "Answer only once this many replicas of Redis have a write.", "WAIT_REPLICAS", min=0
+        ),
+    ] = 0,
+    allow_anonymous: Annotated[
+        bool,
+        _option(
+            "Serve beyond loopback without API keys.",
+            "ALLOW_ANONYMOUS",
+            "Access",
+            "--allow-anonymous",
+        ),
+    ] = False,
+    allow_host: Annotated[
+        list[str] | None, _option("A host name to answer to without keys.", "ALLOW_HOST", "Access")
+    ] = None,
+    cors_origin: Annotated[
+        list[str] | None, _option("A site whose pages may call the API.", "CORS_ORIGIN", "Access")
+    ] = None,
+    tile_url: Annotated[
+        str | None, _option("A base map, with {z}, {x} and {y}.", "TILE_URL", "Dashboard")
+    ] = None,
+    tile_attribution: Annotated[
+        str, _option("The credit that the base map asks for.", "TILE_ATTRIBUTION", "Dashboard")
+    ] = "",
+    log_format: Annotated[
+        Literal["json", "text"] | None,
+        _option("Default: text on a terminal.", "LOG_FORMAT", "Logs"),
+    ] = None,
+    access_log: Annotated[
+        bool, _option("Log every request.", "ACCESS_LOG", "Logs", "--access-log")
+    ] = False,
 ) -> None:
     """Run the service, by default with a durable store of its own."""
     from .. import server
+    from ..access.origins import is_loopback
     from ..config import Config
     from ..limits import Limits
+    from ..logs import log_config
     from ..store.connection import describe
 
+    if wait_replicas and not redis_url:
+        raise InvalidInputError("--wait-replicas needs --redis-url: the embedded store has none.")
     limits, listener = Limits.from_environment(), server.listen(host, port)
     with server.open_store(redis_url, data_dir) as url:
+        config = Config(
+            url,
+            limits,
+            wait_replicas=wait_replicas,
+            admin_key=os.environ.get("STC_ADMIN_KEY") or None,
+            is_loopback=is_loopback(listener.getsockname()[0]),
+            allow_anonymous=allow_anonymous,
+            allowed_hosts=tuple(name.lower() for name in allow_host or ()),
+            cors_origins=tuple(origin.rstrip("/") for origin in cors_origin or ()),
+            tile_url=tile_url,
+            tile_attribution=tile_attribution,
+            access_log=access_log,
+        )
+        server.check_before_start(config)
+        style = log_format or ("text" if sys.stderr.isatty() else "json")
+        service = server.server_for(config, workers, log_config(style, "INFO"))
         where = describe(url) if redis_url else data_dir.resolve()
-        note(f"Starting on {server.url_of(listener)} with data in {where}")
-        server.run(server.server_for(Config(url, limits), workers), listener)
+        logging.getLogger("stc").info(
+            "Starting on %s with data in %s", server.url_of(listener), where
+        )
+        server.run(service, listener)

@@ -117,6 +117,11 @@ class Stream:
         total.flush = self.flush() if flush else None
         return total
 
+    def send_gtfs_realtime(self, feed: bytes) -> schemas.BatchResult:
+        """Send one snapshot of a feed. Fixes that an earlier one had count as duplicate or late."""
+        response = self._transport.request("POST", f"{self._path}/ingest/gtfs-rt", content=feed)
+        return schemas.BatchResult.model_validate_json(response.content)
+
     def flush(self, until: Time | None = None) -> schemas.FlushResult:
         return self._post("/flush", schemas.FlushResult, {"until": until})
 

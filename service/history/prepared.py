@@ -4,8 +4,9 @@ import asyncio
 import functools
 from collections import OrderedDict
 
-from ..ingest.stream import Stream, start_shared
+from ..ingest.stream import Stream
 from ..store.store import Head
+from ..tasks import start_shared
 from .archive import Archive
 from .timeline import encode_interval, read_interval
 

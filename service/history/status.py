@@ -1,11 +1,13 @@
 """A stream's status."""
 
-from api_schemas import REASONS
+from api_schemas import REASONS, Reason
 
 from ..ingest.clock import read_clock
 from ..store.store import Head, Store
 from ..times import SECOND, format_time, now
 from .intervals import Document
+
+_SAFE_SHARE = 0.8
 
 
 async def describe_stream(store: Store, head: Head) -> Document:
@@ -19,15 +21,44 @@ async def describe_stream(store: Store, head: Head) -> Document:
         "name": head.name,
         "settings": head.settings.model_dump(),
         "accepted": intake.accepted - progress.jumps,
-        "rejected": dict.fromkeys(REASONS, 0) | intake.rejected | {"jump": progress.jumps},
+        "rejected": fix_counts(head),
         "objects": intake.objects,
         "intervals": intervals,
         "newest_fix": None if intake.newest is None else format_time(intake.newest),
         "clock": None if clock is None else format_time(clock),
         "history_from": None if oldest is None else timing.format(oldest),
         "closed_until": None if progress.closed is None else timing.format(progress.closed),
+        "backlog": head.backlog,
+        "projected_bytes": projected_bytes(head),
+        "warning": await _memory_warning(store, head),
         "waiting_for": waiting_for(head),
     }
+
+
+def fix_counts(head: Head) -> dict[Reason, int]:
+    """The fixes that were not used, by reason."""
+    return dict.fromkeys(REASONS, 0) | head.intake.rejected | {"jump": head.progress.jumps}
+
+
+def projected_bytes(head: Head) -> int:
+    return round(
+        head.progress.bytes_per_interval * (head.timing.retention / head.timing.length + 1)
+    )
+
+
+async def _memory_warning(store: Store, head: Head) -> str | None:
+    progress = head.progress
+    if progress.first is None or progress.closed is None or progress.kept_from is None:
+        return None
+    held = progress.bytes_per_interval * (progress.closed - max(progress.first, progress.kept_from))
+    used, limit = await store.memory(head.name)
+    if not limit or used - held + projected_bytes(head) < _SAFE_SHARE * limit:
+        return None
+    return (
+        f"At this rate a full retention takes {projected_bytes(head) / 1e6:,.0f} MB, which fills "
+        f"the store to over {_SAFE_SHARE:.0%} of its {limit / 1e6:,.0f} MB. Lower "
+        "retention_seconds, or give the store more memory."
+    )
 
 
 def waiting_for(head: Head) -> str:

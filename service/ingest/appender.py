@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 from ..errors import ConflictError, InvalidInputError, ServiceError, UnavailableError
 from ..limits import Limits
+from ..readers.senders import Report, batch_of
+from ..tasks import start_shared
 from ..times import now
 from .appending import Append, Submission
 from .mirror import Mirror
-from .stream import Stream, start_shared
+from .stream import Stream
 
 _ROWS_PER_WRITE = 50_000
 _TRIES = 100
@@ -26,18 +28,36 @@ class Appender:
     def __init__(self, stream: Stream, limits: Limits, on_due: Callable[[], object]) -> None:
         self._stream, self._limits, self._on_due = stream, limits, on_due
         self._queue: deque[_Waiting] = deque()
+        self._reports: list[Report] = []
+        self._reports_stored: asyncio.Future[bytes] | None = None
         self.task: asyncio.Task[None] | None = None
 
     async def submit(self, submission: Submission) -> bytes:
         """Returns the JSON of a `BatchResult`, once the store has the fixes."""
         waiting = _Waiting(submission, asyncio.get_running_loop().create_future())
         self._queue.append(waiting)
-        if self.task is None or self.task.done():
-            self.task = start_shared(self._drain())
+        self._start()
         return await waiting.answer
 
+    async def submit_reports(self, reports: list[Report]) -> None:
+        """For senders of single fixes: all that wait for one write are read as one batch."""
+        if self._reports_stored is None:
+            self._reports_stored = asyncio.get_running_loop().create_future()
+            self._start()
+        self._reports += reports
+        await asyncio.shield(self._reports_stored)
+
+    def _start(self) -> None:
+        if self.task is None or self.task.done():
+            self.task = start_shared(self._drain())
+
     async def _drain(self) -> None:
-        while self._queue:
+        while self._queue or self._reports_stored is not None:
+            if self._reports_stored is not None:
+                self._queue.append(
+                    _Waiting(Submission(batch_of(self._reports)), self._reports_stored)
+                )
+                self._reports, self._reports_stored = [], None
             await self._settle(self._next_group())
 
     def _next_group(self) -> list[_Waiting]:
@@ -94,11 +114,16 @@ class Appender:
     async def _answer_without_writing(self, group: list[_Waiting], mirror: Mirror) -> None:
         keys = [key for waiting in group if (key := waiting.submission.idempotency_key)]
         earlier = await self._stream.store.answers(self._stream.name, keys) if keys else {}
+        if earlier:
+            await self._stream.store.confirm(mirror.head)
         for waiting in group:
             submission = waiting.submission
             first = earlier.get(submission.idempotency_key or b"")
             if submission.batch.coordinates != mirror.head.settings.coordinates:
-                _fail(waiting, ConflictError("The stream was replaced while this batch was read."))
+                takes, has = mirror.head.settings.coordinates, submission.batch.coordinates
+                _fail(
+                    waiting, ConflictError(f"The stream takes {takes} fixes, and these are {has}.")
+                )
             elif first and first.request_digest != submission.digest:
                 detail = "This Idempotency-Key was already used for another request."
                 _fail(waiting, InvalidInputError(detail, "Idempotency-Key"))

@@ -85,7 +85,7 @@ class Append:
             raise InvalidInputError(
                 f"The stream would have over {limits.objects:,} ids (STC_MAX_OBJECTS).", "id"
             )
-        if len(rows) and len(self._mirror.pending) + len(rows) > limits.backlog:
+        if len(rows) and self._mirror.head.backlog + len(rows) > limits.backlog:
             raise BusyError(
                 f"Over {limits.backlog:,} fixes would be waiting for their intervals to close "
                 "(STC_MAX_BACKLOG). Send them more slowly, or flush."
@@ -93,7 +93,7 @@ class Append:
         return order_and_check_duplicates(batch, rows, self._coding.codes, self._mirror.pending)
 
     def _count(self, batch: Batch) -> None:
-        if not batch.rejections.details:
+        if not batch.rejections.codes.any():
             return
         before, counts = self._intake.rejected, batch.rejections.counts()
         totals = {reason: before.get(reason, 0) + count for reason, count in counts.items()}
@@ -149,8 +149,7 @@ class Append:
         """The JSON of a `BatchResult`."""
         rejections = batch.rejections
         counts, problems = dict.fromkeys(REASONS, 0), []
-        if rejections.details:
-            codes = rejections.codes[rows.start : rows.stop]
+        if (codes := rejections.codes[rows.start : rows.stop]).any():
             counts = Rejections(codes).counts()
             for row in np.flatnonzero(codes)[:_PROBLEMS_SHOWN].tolist():
                 reason = rejections.reason(rows[row])

@@ -2,15 +2,18 @@
 
 import asyncio
 import logging
+import time
 from contextlib import suppress
 
 import numpy as np
 
 from ..errors import NotFoundError, UnavailableError
+from ..metrics import observe_closing
 from ..store.store import Head
+from ..tasks import start_shared
 from .closing import Carry, Closing
 from .mirror import Mirror
-from .stream import Stream, start_shared
+from .stream import Stream
 from .sweeping import mark_in_history, plan_sweep, sweep_is_due
 
 _log = logging.getLogger("stc")
@@ -74,6 +77,7 @@ class Closer:
         if runs is None:
             return sweep_is_due(head) and await self._sweep(mirror)
 
+        began = time.perf_counter()
         carry = await self._load_carry(head)
         closing = await asyncio.to_thread(Closing, head, runs, mirror.names, carry)
         del runs, carry  # Together as large as the merged fixes.
@@ -84,6 +88,8 @@ class Closer:
             if not await self._store.commit(step.commit, basis=mirror.head.intake_token):
                 return True
             self._carry = step.commit.token, step.carry
+            observe_closing(step.intervals, time.perf_counter() - began)
+            began = time.perf_counter()
             self._advanced.set()
             self._advanced = asyncio.Event()
             if step.progress.closed == head.intake.sealed:

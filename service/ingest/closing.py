@@ -46,7 +46,6 @@ class Step(NamedTuple):
     needed_since: int
     """Older fixes can go from the log."""
     intervals: int
-    jumps: int
 
 
 def find_jumps(
@@ -147,7 +146,8 @@ class Closing:
     def _finish_step(self, boundary: int) -> Step:
         timing, commit, before = self._timing, self._commit, self._progress
         end, times = boundary * timing.length, self._jumps.times
-        new_jumps = self._jumps.take((times > self._settled()) & (times <= end))
+        new_jumps = self._jumps.take(self._newly_closed(self._jumps, end))
+        bytes_per_interval = self._average_size(boundary)
         commit.add_rejected(self._explain(new_jumps))
         recent = self._jumps.take((times >= end - timing.gap) & (times <= end))
         jumps = Jumps(Packed.of(recent.objects), Packed.of(recent.times))
@@ -162,13 +162,26 @@ class Closing:
             position=self._head.intake.position,
             next_id=self._clusterer.next_id,
             jumps=before.jumps + len(new_jumps.times),
-            bytes_written=before.bytes_written + commit.size,
+            fixes=before.fixes + int(np.count_nonzero(self._newly_closed(self._fixes, end))),
+            bytes_per_interval=bytes_per_interval,
         )
         commit.set_progress(self._progress, jumps)
         carry = Carry(self._clusterer.previous, self._segments, jumps)
-        counts = self._intervals, len(new_jumps.times)
+        step = Step(commit, self._progress, carry, end - timing.gap, self._intervals)
         self._commit, self._intervals = Commit(self._head.name, "progress", commit.token), 0
-        return Step(commit, self._progress, carry, end - timing.gap, *counts)
+        return step
+
+    def _newly_closed(self, fixes: Fixes, end: int) -> Flags:
+        return (fixes.times > self._settled()) & (fixes.times <= end)
+
+    def _average_size(self, boundary: int) -> float:
+        progress = self._progress
+        if progress.first is None:
+            return 0
+        is_first = progress.closed is None or progress.closed <= progress.first
+        intervals = boundary - (progress.first if is_first else progress.closed or 0)
+        kept = 0 if is_first else 0.99**intervals
+        return kept * progress.bytes_per_interval + (1 - kept) * self._commit.size / intervals
 
     def _explain(self, jumps: Fixes) -> list[Rejected]:
         settings = self._head.settings

@@ -14,12 +14,13 @@ from ..limits import Limits
 from ..readers.values import to_batch
 from ..store.commits import Commit
 from ..store.store import Head, Store
+from ..tasks import start_shared
 from ..times import format_time, now
 from .appender import Appender
 from .appending import Submission
 from .clock import due_boundary
 from .closer import Closer, is_behind
-from .stream import Stream, start_shared
+from .stream import Stream
 
 _CHANGEABLE = {"idle_seconds", "lateness_seconds", "retention_seconds"}
 _TICK_SECONDS, _TICKS_PER_SURVEY, _UNUSED_SECONDS = 0.2, 5, 300

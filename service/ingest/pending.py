@@ -39,9 +39,6 @@ class Pending:
         self._closing: tuple[Run, ...] = ()
         self._recent: tuple[Run, ...] = ()
 
-    def __len__(self) -> int:
-        return sum(len(run.fixes.times) for run in self.runs())
-
     def runs(self) -> tuple[Run, ...]:
         return *self._closing, *self._recent
 

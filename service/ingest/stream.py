@@ -2,22 +2,13 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from typing import Any, TypeVar
 
 from ..store.store import Head, Store
+from ..tasks import start_shared
 from .mirror import Mirror, catch_up
 from .names import Names
-
-_T = TypeVar("_T")
-
-
-def start_shared(work: Coroutine[Any, Any, _T]) -> asyncio.Task[_T]:
-    """A task whose failure is for those who await it, and no error if none is left to."""
-    task = asyncio.create_task(work)
-    task.add_done_callback(lambda done: done.cancelled() or done.exception())
-    return task
 
 
 class Stream:

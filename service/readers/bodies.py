@@ -7,6 +7,7 @@ import zlib
 from dataclasses import replace
 
 from ..errors import InvalidInputError, MalformedInputError, TooLargeError, UnsupportedFormatError
+from ..limits import Limits
 from ..times import parse_zone
 from .batch import Batch
 from .conversion import Conversion
@@ -14,7 +15,7 @@ from .formats import GZIP_MARK, TextFormat, read_table
 from .json_batch import read_json_batch
 from .options import Context, ReadOptions
 
-MAX_BODY_BYTES = 256 * 2**20
+_MOST_JSON_VALUES = 12_000_000  # Each takes up to a hundred bytes once parsed.
 
 _JSON = "application/json"
 _FORM = "application/x-www-form-urlencoded"
@@ -48,11 +49,15 @@ _CHARSET = re.compile(r'charset\s*=\s*"?([\w.:-]+)')
 
 
 def read_body(
-    body: bytes, content_type: str | None, content_encoding: str | None, options: ReadOptions
+    body: bytes,
+    content_type: str | None,
+    content_encoding: str | None,
+    options: ReadOptions,
+    most_bytes: int = Limits.body_bytes,
 ) -> Batch:
     media_type, _, parameters = (content_type or "").lower().partition(";")
     media_type = _ALIASES.get(media_type.strip(), media_type.strip())
-    body = _decompress(body, (content_encoding or "").strip().lower())
+    body = decompress(body, content_encoding, most_bytes)
     if media_type == _FORM and _JSON_START.match(body):
         media_type = _JSON  # The form is curl's default.
     if media_type not in (*_FORMATS, *_GZIP):
@@ -64,6 +69,9 @@ def read_body(
     if charset and not options.encoding and charset[1] not in ("utf-8", "utf8"):
         options = replace(options, encoding=charset[1])
     declared = _FORMATS.get(media_type)
+    may_be_too_many = declared != "CSV" and len(body) > _MOST_JSON_VALUES
+    if may_be_too_many and sum(map(body.count, b",[{")) > _MOST_JSON_VALUES:
+        raise TooLargeError(f"The body holds over {_MOST_JSON_VALUES:,} values. Send it in parts.")
     if media_type != _JSON:
         return _read_table(body, declared, options)
     if options != ReadOptions(timezone=options.timezone, coordinates=options.coordinates):
@@ -82,7 +90,8 @@ def _read_table(body: bytes, declared: TextFormat | None, options: ReadOptions) 
     return Conversion(read_table(io.BytesIO(body), context, declared), context).to_batch()
 
 
-def _decompress(body: bytes, content_encoding: str) -> bytes:
+def decompress(body: bytes, content_encoding: str | None, most_bytes: int) -> bytes:
+    content_encoding = (content_encoding or "").strip().lower()
     if content_encoding not in ("", "identity", "gzip", "x-gzip"):
         raise UnsupportedFormatError(
             f"The content encoding {content_encoding[:100]!r} is not accepted. Use gzip, or none."
@@ -92,12 +101,12 @@ def _decompress(body: bytes, content_encoding: str) -> bytes:
     unpacked = io.BytesIO()
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(body)) as stream:
-            while unpacked.tell() <= MAX_BODY_BYTES and (block := stream.read(1 << 20)):
+            while unpacked.tell() <= most_bytes and (block := stream.read(1 << 20)):
                 unpacked.write(block)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise MalformedInputError(f"The body is not valid gzip: {error}.") from None
-    if unpacked.tell() > MAX_BODY_BYTES:
+    if unpacked.tell() > most_bytes:
         raise TooLargeError(
-            f"The body unpacks to more than {MAX_BODY_BYTES // 2**20} MiB. Send it in parts."
+            f"The body unpacks to more than {most_bytes:,} bytes (STC_MAX_BODY_BYTES)."
         )
     return unpacked.getvalue()

@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from api_schemas import REASONS
 
 from ..errors import InvalidInputError, MalformedInputError, ServiceError
 from ..times import NO_TIME, parse_zone
-from .batch import Batch, Rejections
+from .batch import Batch, join_batches
 from .charsets import printable
 from .conversion import Conversion
 from .formats import GZIP_MARK, read_table
@@ -84,7 +83,7 @@ def read_files(
     if not rows:
         raise InvalidInputError(f"{', '.join(names[:10]) or 'No files'}: there are no data rows.")
 
-    batch = _concatenate([each for each in batches if each.ids])
+    batch = join_batches([each for each in batches if each.ids])
     choices = _merge_lines(names, [each.context.choices for each in conversions])
     warnings = _merge_lines(names, [each.context.warnings for each in conversions])
     reading = Reading(batch, choices, warnings, True, sources)
@@ -186,22 +185,6 @@ def _warn(conversion: Conversion, batch: Batch) -> None:
             f"{untimed:,} of {rows:,} rows have no time. "
             "'stc cluster --by-trip' compares routes without times."
         )
-
-
-def _concatenate(batches: list[Batch]) -> Batch:
-    if len(batches) == 1:
-        return batches[0]
-    details, start = {}, 0
-    for batch in batches:
-        details.update({start + row: text for row, text in batch.rejections.details.items()})
-        start += len(batch.ids)
-    return Batch(
-        batches[0].coordinates,
-        list(chain.from_iterable(batch.ids for batch in batches)),
-        np.concatenate([batch.times for batch in batches]),
-        np.concatenate([batch.points for batch in batches]),
-        Rejections(np.concatenate([batch.rejections.codes for batch in batches]), details),
-    )
 
 
 def _order_untimed_objects(reading: Reading) -> None:

@@ -3,22 +3,25 @@
 import io
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, starmap
 from typing import Literal
 
 from ..errors import MalformedInputError, UnsupportedFormatError
 from .charsets import HEAD_BYTES, detect_encoding, open_text
 from .delimited import read_delimited
 from .gpx import read_gpx
+from .gtfs_realtime import looks_like_gtfs_realtime, read_gtfs_realtime
 from .json_tables import is_json_lines, parse_json, read_json, read_json_lines
 from .options import Context
 from .parquet import read_parquet
-from .table import Table
+from .table import Record, Table, from_records
 
 TextFormat = Literal["CSV", "JSON", "JSON Lines", "GPX"]
 
 GZIP_MARK = b"\x1f\x8b"
-_READABLE = "CSV, TSV, JSON, JSON Lines, GeoJSON, GPX and Parquet are read, plain or in gzip."
+_READABLE = (
+    "CSV, TSV, JSON, JSON Lines, GeoJSON, GPX, Parquet and GTFS-Realtime are read, also in gzip."
+)
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
@@ -40,6 +43,11 @@ def read_table(
     if head.startswith(b"PAR1"):
         context.choices.append("format: Parquet")
         return read_parquet(stream)
+    if looks_like_gtfs_realtime(head):
+        context.choices.append("format: GTFS-Realtime")
+        reports = read_gtfs_realtime(stream.read())
+        fields = ({"id": r.id, "time": r.time, "lat": r.lat, "lon": r.lon} for r in reports)
+        return from_records(starmap(Record, enumerate(fields, 1)), "vehicle")
     for mark, description in _OTHER_FORMATS.items():
         if head.startswith(mark):
             raise UnsupportedFormatError(f"This is {description}. {_READABLE}")

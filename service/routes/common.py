@@ -2,26 +2,28 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Coroutine
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.routing import APIRoute
 from starlette.datastructures import MutableHeaders
-from starlette.requests import ClientDisconnect
 
-from api_schemas import Problem
+from api_schemas import STREAM_NAME, Problem
 
-from ..errors import InvalidInputError, MalformedInputError, TooLargeError
+from ..access.keys import Right, secret_in
+from ..errors import InvalidInputError
 from ..runtime import Runtime
+from ..store.layout import ApiKey
+from .bodies import SMALL_BODY_BYTES, received
 
-_SMALL_BODY_BYTES = 2**16
+_Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
 _TIME = "RFC 3339 or an epoch number."
 
 StreamName = Annotated[
     str,
     Path(
-        pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$",
+        pattern=STREAM_NAME,
         description="Up to 64 letters, digits, `_`, `.` and `-`.",
         examples=["vans"],
     ),
@@ -56,42 +58,58 @@ async def document_response(document: Any, format: Format = "json") -> Response:
     return json_response(await asyncio.to_thread(msgspec.json.encode, document), format)
 
 
-async def read_limited(request: Request, most: int, setting: str = "") -> bytes:
-    too_large = TooLargeError(f"The body is over the limit of {most:,} bytes{setting}.")
-    if int(request.headers.get("content-length", 0)) > most:
-        raise too_large
-    chunks, size = [], 0
-    try:
-        async for chunk in request.stream():
-            chunks.append(chunk)
-            if (size := size + len(chunk)) > most:
-                raise too_large
-    except ClientDisconnect:
-        raise MalformedInputError("The connection closed before the body's end.") from None
-    return b"".join(chunks)
+def needs(*rights: Right) -> Callable[[_Endpoint], _Endpoint]:
+    """A key with any of these may call the route, whatever its router asks. None: anyone may."""
+
+    def mark(endpoint: _Endpoint) -> _Endpoint:
+        vars(endpoint)["rights"] = rights
+        return endpoint
+
+    return mark
 
 
-class StrictRoute(APIRoute):
-    """A misspelt query parameter is an error, and a small body is JSON whatever its label."""
+async def authorize(
+    request: Request, rights: tuple[Right, ...], *, in_query: bool = False
+) -> ApiKey:
+    secret = secret_in(request.headers.get("authorization", ""))
+    if in_query and b"key=" in request.scope["query_string"]:
+        secret = request.query_params.get("key") or secret
+    return await runtime_of(request).keys.authorize(secret, rights, request.path_params.get("name"))
+
+
+class GuardedRoute(APIRoute):
+    """Checks the key, refuses a misspelt parameter, and takes a small body as JSON in any case."""
+
+    rights: tuple[Right, ...]
+    from_trackers: bool
+    """They add parameters of their own, and some can only put their key among those."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
         known = [field.alias for field in self.dependant.query_params]
+        rights = getattr(self.endpoint, "rights", self.rights)
 
         async def check_and_handle(request: Request) -> Response:
-            if request.scope["query_string"]:
-                # `_` is what some clients add to get past caches.
-                for name in sorted(request.query_params.keys() - {*known, "_"}):
-                    takes = ", ".join(known) or "none"
-                    detail = f"Unknown query parameter {name!r}. This route takes: {takes}."
-                    raise InvalidInputError(detail, name)
-            if self.body_field is not None:
-                body = await read_limited(request, _SMALL_BODY_BYTES)
+            if rights:
+                request.state.key = await authorize(request, rights, in_query=self.from_trackers)
+            if request.scope["query_string"] and not self.from_trackers:
+                _check_query(request, known)
+            if self.body_field is None:
+                return await handle(request)
+            async with received(request, SMALL_BODY_BYTES) as body:
                 MutableHeaders(scope=request.scope)["content-type"] = "application/json"
-                request = Request(request.scope, _replay(body))
-            return await handle(request)
+                return await handle(Request(request.scope, _replay(body)))
 
         return check_and_handle
+
+
+def _check_query(request: Request, known: list[str]) -> None:
+    # `_` is what some clients add to get past caches.
+    if unknown := request.query_params.keys() - {*known, "_"}:
+        name, takes = min(unknown)[:60], ", ".join(known) or "none"
+        raise InvalidInputError(
+            f"Unknown query parameter {name!r}. This route takes: {takes}.", name
+        )
 
 
 def _replay(body: bytes) -> Callable[[], Awaitable[dict[str, Any]]]:
@@ -101,11 +119,15 @@ def _replay(body: bytes) -> Callable[[], Awaitable[dict[str, Any]]]:
     return receive
 
 
-def new_router(tag: str, prefix: str = "/v1/streams/{name}") -> APIRouter:
+def new_router(
+    tag: str,
+    prefix: str = "/v1/streams/{name}",
+    rights: tuple[Right, ...] = ("read",),
+    *,
+    from_trackers: bool = False,
+) -> APIRouter:
     problem = {"description": "A problem that names its cause.", "model": Problem}
+    route = type("Route", (GuardedRoute,), {"rights": rights, "from_trackers": from_trackers})
     return APIRouter(
-        prefix=prefix,
-        tags=[tag],
-        route_class=StrictRoute,
-        responses={"4XX": problem, "503": problem},
+        prefix=prefix, tags=[tag], route_class=route, responses={"4XX": problem, "503": problem}
     )

@@ -14,9 +14,18 @@ from api_schemas import EventPage
 from ..errors import BusyError, ServiceError
 from ..history.archive import Archive
 from ..history.events import Place, event_page
-from ..runtime import Runtime
 from ..times import parse_time
-from .common import Cursor, From, Limit, StreamName, To, document_response, new_router, runtime_of
+from .common import (
+    Cursor,
+    From,
+    Limit,
+    StreamName,
+    To,
+    authorize,
+    document_response,
+    new_router,
+    runtime_of,
+)
 
 router = new_router("Events")
 
@@ -65,21 +74,23 @@ async def follow_events(
             first = head.timing.boundary_after(since)
         after = Place(first - 1, _PAST_ALL_EVENTS)
     return StreamingResponse(
-        _messages(runtime, name, head.incarnation, after),
+        _messages(request, name, head.incarnation, after),
         media_type="text/event-stream",
         headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"},
     )
 
 
 async def _messages(
-    runtime: Runtime, name: str, incarnation: str, after: Place
+    request: Request, name: str, incarnation: str, after: Place
 ) -> AsyncIterator[bytes]:
+    runtime = runtime_of(request)
     runtime.listeners += 1
     try:
         # A client that loses the connection before any event then still resumes from here.
         yield format_sse_event(id=str(after), retry=1000)
         spoke = time.monotonic()
         while not runtime.is_stopping:
+            await authorize(request, ("read",))  # The key may have been revoked since.
             worker = runtime.hub.worker(name)
             head = await worker.stream.head()
             if head.incarnation != incarnation:

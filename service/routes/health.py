@@ -1,13 +1,18 @@
-"""Whether the service is up."""
+"""How the service is doing."""
 
-from fastapi import Request
+import asyncio
+
+from fastapi import Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from api_schemas import Health
 
-from ..errors import UnavailableError
-from .common import new_router, runtime_of
+from ..errors import ForbiddenError, UnavailableError
+from ..history.gauges import StreamFigures
+from ..metrics import timings
+from .common import needs, new_router, runtime_of
 
-router = new_router("Service", prefix="")
+router = new_router("Service", prefix="", rights=())
 
 
 @router.get("/healthz")
@@ -24,3 +29,15 @@ async def ready(request: Request) -> Health:
         raise UnavailableError("The service is shutting down.")
     await runtime.store.count_streams()
     return Health(status="ok")
+
+
+@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+@needs("read")
+async def metrics(request: Request) -> Response:
+    """For Prometheus."""
+    if request.state.key.streams:
+        raise ForbiddenError("The metrics cover all streams, and this API key does not.")
+    store = runtime_of(request).store
+    figures = StreamFigures(await store.heads(await store.stream_names()))
+    text = await asyncio.to_thread(lambda: generate_latest(figures) + generate_latest(timings()))
+    return Response(text, media_type=CONTENT_TYPE_LATEST)

@@ -1,6 +1,5 @@
 """Taking in fixes."""
 
-import asyncio
 import hashlib
 from typing import Annotated, Any, Literal
 
@@ -14,9 +13,10 @@ from ..ingest.hub import no_fixes
 from ..readers.bodies import read_body
 from ..readers.options import ReadOptions
 from ..times import parse_time
-from .common import StreamName, json_response, new_router, read_limited, runtime_of
+from .bodies import parsed, received
+from .common import StreamName, json_response, new_router, runtime_of
 
-router = new_router("Ingest")
+router = new_router("Ingest", rights=("write",))
 
 BODY_MODELS = FixRows, FixColumns
 """The body is read without pydantic, so the OpenAPI page has to be told of these."""
@@ -71,7 +71,6 @@ async def post_positions(
 ) -> Response:
     """Add a batch of fixes, in any order. A bad row is counted, and never sinks the others."""
     runtime = runtime_of(request)
-    body = await read_limited(request, runtime.limits.body_bytes, " (STC_MAX_BODY_BYTES)")
     head = await runtime.hub.worker(name).stream.head()
     options = ReadOptions(
         id=tuple(id or ()),
@@ -87,17 +86,18 @@ async def post_positions(
         coordinates=head.settings.coordinates,
     )
 
+    most, headers = runtime.limits.body_bytes, request.headers
+
     def read() -> Submission:
-        headers = request.headers
-        batch = read_body(
-            body, headers.get("content-type"), headers.get("content-encoding"), options
-        )
+        media_type, compression = headers.get("content-type"), headers.get("content-encoding")
+        batch = read_body(body, media_type, compression, options, most)
         if not idempotency_key:
             return Submission(batch, flush)
-        key, digest = _digest(idempotency_key.encode()), _digest(body, request.url.query.encode())
-        return Submission(batch, flush, idempotency_key=key, digest=digest)
+        digest = _digest(body, request.scope["query_string"])
+        return Submission(batch, flush, None, _digest(idempotency_key.encode()), digest)
 
-    return json_response(await runtime.hub.submit(name, await asyncio.to_thread(read)))
+    async with received(request, most, " (STC_MAX_BODY_BYTES)") as body:
+        return json_response(await runtime.hub.submit(name, await parsed(runtime, body, read)))
 
 
 def _digest(*parts: bytes) -> bytes:

@@ -12,6 +12,11 @@ from starlette.exceptions import HTTPException
 from ..errors import ServiceError
 
 MEDIA_TYPE = "application/problem+json"
+_HEADERS = {
+    401: {"WWW-Authenticate": 'Bearer realm="stc"'},
+    429: {"Retry-After": "1"},
+    503: {"Retry-After": "1"},
+}
 
 
 def problem(
@@ -27,8 +32,8 @@ def problem(
         "detail": detail,
         "errors": [{"field": field, "detail": text} for field, text in errors],
     }
-    retry = {"Retry-After": "1"} if status in (429, 503) else {}
-    return Response(json.dumps(document), status, {**retry, **(headers or {})}, MEDIA_TYPE)
+    headers = {**_HEADERS.get(status, {}), **(headers or {})}
+    return Response(json.dumps(document), status, headers, MEDIA_TYPE)
 
 
 def problem_from(error: ServiceError) -> Response:

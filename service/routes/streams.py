@@ -8,7 +8,7 @@ from api_schemas import RejectedPage, SettingsRequest, StreamPage, StreamStatus
 
 from ..history.rejected import rejected_page
 from ..history.status import describe_stream
-from .common import Cursor, Limit, StreamName, document_response, new_router, runtime_of
+from .common import Cursor, Limit, StreamName, document_response, needs, new_router, runtime_of
 
 router = new_router("Streams", prefix="/v1/streams")
 
@@ -17,9 +17,12 @@ router = new_router("Streams", prefix="/v1/streams")
 async def list_streams(
     request: Request, limit: Annotated[int, Query(ge=1, le=1000)] = 100, cursor: Cursor = None
 ) -> Response:
-    """All streams, by name."""
+    """All streams that the key is for, by name."""
     store = runtime_of(request).store
-    names = await store.stream_names(cursor, limit + 1)
+    if allowed := request.state.key.streams:
+        names = sorted(name for name in allowed if name > (cursor or ""))
+    else:
+        names = await store.stream_names(cursor, limit + 1)
     streams = [await describe_stream(store, head) for head in await store.heads(names[:limit])]
     following = names[limit - 1] if len(names) > limit else None
     return await document_response({"streams": streams, "next": following})
@@ -30,6 +33,7 @@ async def list_streams(
     response_model=StreamStatus,
     responses={201: {"description": "Created.", "model": StreamStatus}},
 )
+@needs("admin")
 async def create_stream(request: Request, name: StreamName, settings: SettingsRequest) -> Response:
     """Safe to repeat. Of an existing stream, only lateness, idle time and retention can change."""
     created = await runtime_of(request).hub.put(name, settings.with_defaults())
@@ -39,6 +43,7 @@ async def create_stream(request: Request, name: StreamName, settings: SettingsRe
 
 
 @router.get("/{name}", response_model=StreamStatus)
+@needs("read", "write")
 async def get_status(request: Request, name: StreamName) -> Response:
     """Settings, counts, and what the next interval is waiting for."""
     store = runtime_of(request).store
@@ -46,6 +51,7 @@ async def get_status(request: Request, name: StreamName) -> Response:
 
 
 @router.delete("/{name}", status_code=204)
+@needs("admin")
 async def delete_stream(request: Request, name: StreamName) -> None:
     """Remove the stream with all its data."""
     await runtime_of(request).hub.delete(name)

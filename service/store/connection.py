@@ -18,11 +18,23 @@ from .commits import Argument
 
 _SCRIPT = files(__package__).joinpath("commit.lua").read_bytes()
 _SCRIPT_HASH = hashlib.sha1(_SCRIPT, usedforsecurity=False).hexdigest()
+# WAIT counts only its own connection's writes, so write something harmless after the commit.
+_TOUCH = """
+if ARGV[1] ~= "" and not redis.call("LPOS", KEYS[1], ARGV[1]) then return 0 end
+redis.call("EXPIRE", KEYS[1], 1000000)
+return redis.call("PERSIST", KEYS[1])
+"""
 _CONNECTIONS = 48
 _READ_SECONDS, _WRITE_SECONDS = 3.0, 3.0
 _SLOWEST_BYTES_PER_SECOND = 5e6
 _REPLICATION_MILLISECONDS = 1000
 _FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
+
+
+def _options() -> dict[str, Any]:
+    """Each call has a deadline of its own, in place of a time-out on the socket."""
+    retry = Retry(ConstantBackoff(0.05), 2)
+    return {"protocol": 2, "socket_connect_timeout": 1, "socket_timeout": None, "retry": retry}
 
 
 def describe(url: str) -> str:
@@ -32,23 +44,18 @@ def describe(url: str) -> str:
 
 
 class Connection:
-    def __init__(self, client: Redis | RedisCluster, wait_replicas: int) -> None:
+    def __init__(self, client: Redis | RedisCluster, url: str, wait_replicas: int) -> None:
         self._client: Any = client
-        self._wait_replicas = wait_replicas
+        self._url, self._wait_replicas = url, wait_replicas
+        self._nodes: dict[str, Redis] = {}
         self._free = asyncio.Semaphore(_CONNECTIONS)  # The client's pool fails instead of waiting.
 
     @classmethod
     async def open(cls, url: str, wait_replicas: int = 0) -> Self:
         """Connect, and find out from the server whether it is part of a cluster."""
         url = url.replace("+cluster://", "://", 1)
-        options: dict[str, Any] = {
-            "protocol": 2,
-            "socket_connect_timeout": 1,
-            "socket_timeout": None,
-            "retry": Retry(ConstantBackoff(0.05), 2),
-        }
         try:
-            connection = cls(Redis.from_url(url, **options), wait_replicas)
+            connection = cls(Redis.from_url(url, **_options()), url, wait_replicas)
         except ValueError as error:
             raise UnavailableError(f"The store's URL is not usable: {error}") from None
         try:
@@ -61,11 +68,12 @@ class Connection:
         if not info.get("cluster_enabled"):
             return connection
         await connection.close()
-        cluster = RedisCluster.from_url(url, require_full_coverage=False, **options)
-        return cls(cluster, wait_replicas)
+        cluster = RedisCluster.from_url(url, require_full_coverage=False, **_options())
+        return cls(cluster, url, wait_replicas)
 
     async def close(self) -> None:
-        await self._client.aclose()
+        for client in self._client, *self._nodes.values():
+            await client.aclose()
 
     async def call(self, *command: Argument, seconds: float = _READ_SECONDS) -> Any:
         async with self._attempt(seconds):
@@ -81,11 +89,35 @@ class Connection:
     async def call_owner(self, key: str, *command: Argument) -> Any:
         """Send a command without keys to the server that holds `key`."""
         async with self._attempt(_READ_SECONDS):
-            if not isinstance(self._client, RedisCluster):
-                return await self._client.execute_command(*command)
-            await self._client.initialize()
-            node = self._client.get_node_from_key(key)
-            return await self._client.execute_command(*command, target_nodes=node)
+            return await (await self._owner(key)).execute_command(*command)
+
+    async def await_replicas(self, key: str, token: str = "") -> None:
+        """If so configured, wait until replicas have all writes to `key`, a list with `token`."""
+        if not self._wait_replicas:
+            return
+        async with self._attempt(_WRITE_SECONDS):
+            pipeline = (await self._owner(key)).pipeline(transaction=False)
+            pipeline.eval(_TOUCH, 1, key, token)
+            pipeline.execute_command("WAIT", self._wait_replicas, _REPLICATION_MILLISECONDS)
+            is_there, replicas = await pipeline.execute()
+        if not is_there or replicas < self._wait_replicas:
+            raise UnavailableError(
+                f"Only {replicas if is_there else 0} of {self._wait_replicas} replicas of the "
+                "store confirmed the write."
+            )
+
+    async def _owner(self, key: str) -> Any:
+        if not isinstance(self._client, RedisCluster):
+            return self._client
+        await self._client.exists(key)  # Follows any move of its slot.
+        node: Any = self._client.get_node_from_key(key)
+        if node.name not in self._nodes:
+            parts = urlsplit(self._url)
+            user, at, _ = parts.netloc.rpartition("@")
+            host = f"[{node.host}]" if ":" in node.host else node.host
+            url = parts._replace(netloc=f"{user}{at}{host}:{node.port}").geturl()
+            self._nodes[node.name] = Redis.from_url(url, **_options())
+        return self._nodes[node.name]
 
     async def run_commit(self, keys: Sequence[str], arguments: list[Argument], size: int) -> bool:
         async with self._attempt(_WRITE_SECONDS + size / _SLOWEST_BYTES_PER_SECOND):

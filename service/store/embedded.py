@@ -1,6 +1,8 @@
 """A real Valkey server of the service's own: on a private socket, and durable before it answers."""
 
+import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -59,7 +61,9 @@ def embedded_store(folder: Path) -> Iterator[str]:
         command = [part for name, value in options.items() for part in (f"--{name}", str(value))]
         script = Path(__file__).with_name("keeper.py")
         keeper = subprocess.Popen(
-            [sys.executable, "-IS", script, str(lock.fileno()), socket.parent, binary, *command],
+            [sys.executable, "-IS", script, str(lock.fileno()), socket.parent],
+            # Not as arguments, where a search for the server's process would find this one too.
+            env=os.environ | {"STC_STORE_COMMAND": json.dumps([binary, *command])},
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             pass_fds=[lock.fileno()],
@@ -70,6 +74,31 @@ def embedded_store(folder: Path) -> Iterator[str]:
             lock.truncate(0)
             print(url, end="", file=lock, flush=True)
             yield url
+
+
+def back_up(url: str, folder: Path, target: Path) -> None:
+    """Make `target` a data folder that holds what the store in `folder` does at this moment."""
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise ConflictError(f"{target} exists and is not an empty folder.")
+    with Redis.from_url(url, protocol=2) as client:
+        while True:
+            try:
+                client.bgsave(schedule=False)
+                break
+            except exceptions.ResponseError as error:  # The server may be rewriting its file.
+                if "progress" not in str(error) and "child" not in str(error):
+                    raise UnavailableError(f"The store cannot save: {error}") from None
+                time.sleep(0.2)
+        while (state := client.info("persistence"))["rdb_bgsave_in_progress"]:
+            time.sleep(0.05)
+    if state["rdb_last_bgsave_status"] != "ok":
+        raise UnavailableError(f"The store could not save. See {folder / 'store.log'}.")
+    target.mkdir(mode=0o700, parents=True, exist_ok=True)
+    (files := target / "appendonlydir").mkdir()
+    # A snapshot is also the start of an append-only file. The manifest makes the copy count.
+    base = shutil.move(folder / "dump.rdb", files / "appendonly.aof.1.base.rdb")
+    (files / "appendonly.aof.manifest").write_text(f"file {Path(base).name} seq 1 type b\n")
+    os.sync()
 
 
 @contextmanager

@@ -4,6 +4,8 @@ The service holds the other end of that input, so the server cannot outlive it e
 This file is run as a script, and imports nothing of the package so that it starts at once.
 """
 
+import json
+import os
 import select
 import shutil
 import subprocess
@@ -30,4 +32,4 @@ def keep(lock: int, socket_folder: str, command: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    keep(int(sys.argv[1]), sys.argv[2], sys.argv[3:])
+    keep(int(sys.argv[1]), sys.argv[2], json.loads(os.environ["STC_STORE_COMMAND"]))

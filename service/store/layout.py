@@ -117,12 +117,15 @@ class Progress(msgspec.Struct, frozen=True):
     """The first interval within the retention. The one before it is kept for its positions."""
     position: int = 0
     """The log position that the latest closed interval was computed from."""
+    fixes: int = 0
+    """How many of the accepted fixes lie in closed intervals."""
     next_id: int = 1
     segments: int = 0
     jumps: int = 0
     first: int | None = None
     """The first interval that ever had segments."""
-    bytes_written: int = 0
+    bytes_per_interval: float = 0
+    """Of history, averaged over the last hundred or so."""
 
 
 class Rejected(msgspec.Struct, frozen=True, array_like=True):
@@ -141,8 +144,9 @@ class Answer(msgspec.Struct, frozen=True, array_like=True):
 
 class ApiKey(msgspec.Struct, frozen=True):
     name: str
-    right: str
+    rights: tuple[str, ...]
     streams: tuple[str, ...]
+    """Empty for all."""
     created: int
     format: int = FORMAT
 

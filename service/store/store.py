@@ -11,9 +11,11 @@ from ..timing import Timing
 from .commits import Commit
 from .connection import Connection
 from .layout import (
+    API_KEYS,
     FORMAT,
     STREAM_NAMES,
     Answer,
+    ApiKey,
     Intake,
     Jumps,
     Keys,
@@ -24,6 +26,7 @@ from .layout import (
     Progress,
     Rejected,
     decode,
+    encode,
     entry_id,
 )
 
@@ -47,6 +50,11 @@ class Head(NamedTuple):
     progress_token: str
     progress: Progress
 
+    @property
+    def backlog(self) -> int:
+        """Accepted fixes whose intervals are still open."""
+        return self.intake.accepted - self.progress.fixes
+
 
 @functools.lru_cache(4096)
 def _parse_settings(text: bytes) -> tuple[Settings, Timing]:
@@ -54,13 +62,17 @@ def _parse_settings(text: bytes) -> tuple[Settings, Timing]:
     return settings, Timing.of(settings)
 
 
+def _check_format(what: str, version: int) -> None:
+    if version != FORMAT:
+        raise StoredFormatError(
+            f"{what} is stored in format {version}, and this version of the service reads format "
+            f"{FORMAT}. Upgrade the service; the data is untouched."
+        )
+
+
 def _parse_head(name: str, fields: list[bytes]) -> Head:
     version, incarnation, settings, intake_token, intake, progress_token, progress = fields
-    if int(version) != FORMAT:
-        raise StoredFormatError(
-            f"Stream {name!r} is stored in format {int(version)}, and this version of the service "
-            f"reads format {FORMAT}. Upgrade the service; the data is untouched."
-        )
+    _check_format(f"Stream {name!r}", int(version))
     return Head(
         name,
         incarnation.decode(),
@@ -84,7 +96,14 @@ class Store:
 
     async def commit(self, commit: Commit, basis: str = "") -> bool:
         """False, with nothing written, if another got there first or `basis` was rolled back."""
-        return await self.connection.run_commit(commit.keys, commit.arguments(basis), commit.size)
+        done = await self.connection.run_commit(commit.keys, commit.arguments(basis), commit.size)
+        if done:
+            await self.connection.await_replicas(commit.keys.receipts, commit.token)
+        return done
+
+    async def confirm(self, head: Head) -> None:
+        """Make sure that the appends up to `head` are as safe as an acknowledged one."""
+        await self.connection.await_replicas(_keys(head.name).receipts, head.intake_token)
 
     async def create(self, name: str, settings: Settings) -> bool:
         commit = Commit(name, "intake", expected="")
@@ -94,6 +113,7 @@ class Store:
         await self._call("ZADD", STREAM_NAMES, 0, name)
         created = await self.commit(commit)
         await self._call("ZADD", STREAM_NAMES, 0, name)
+        await self.connection.await_replicas(STREAM_NAMES)
         return created
 
     async def delete(self, name: str) -> None:
@@ -101,6 +121,32 @@ class Store:
         await self._call("ZREM", STREAM_NAMES, name)
         if await self._call("EXISTS", _keys(name).state):
             await self._call("ZADD", STREAM_NAMES, 0, name)
+
+    async def api_keys(self) -> dict[bytes, ApiKey]:
+        stored = await self._call("HGETALL", API_KEYS)
+        keys = {hashed: decode(data, ApiKey) for hashed, data in stored.items()}
+        for key in keys.values():
+            _check_format(f"The API key {key.name!r}", key.format)
+        return keys
+
+    async def add_api_key(self, hashed: bytes, key: ApiKey) -> None:
+        await self._call("HSET", API_KEYS, hashed, encode(key))
+
+    async def remove_api_keys(self, hashes: Sequence[bytes]) -> None:
+        await self._call("HDEL", API_KEYS, *hashes)
+
+    async def memory(self, name: str) -> tuple[int, int]:
+        """The bytes that the server of this stream uses, and may use; 0 if it does not say."""
+        info = await self.connection.call_owner(_keys(name).state, "INFO", "memory")
+        return info.get("used_memory", 0), info.get("maxmemory") or info.get(
+            "total_system_memory", 0
+        )
+
+    async def check_formats(self) -> None:
+        names = await self.stream_names()
+        commands = [("HGET", _keys(name).state, "format") for name in names]
+        for name, version in zip(names, await self.connection.call_many(commands), strict=True):
+            _check_format(f"Stream {name!r}", int(version or FORMAT))
 
     async def count_streams(self) -> int:
         return int(await self._call("ZCARD", STREAM_NAMES))

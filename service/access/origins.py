@@ -1,0 +1,43 @@
+"""Keeping other sites' pages out: they can make a browser call a service on the user's machine."""
+
+import ipaddress
+from urllib.parse import urlsplit
+
+from ..config import Config
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost" or host.endswith(".localhost")
+
+
+def refuse_host(host: str, config: Config) -> str | None:
+    """Why a service without keys does not answer to this `Host` header, if it does not.
+
+    A foreign name that resolves to this machine would make its pages count as the service's own.
+    """
+    try:
+        name = urlsplit(f"//{host}").hostname or ""
+        if is_loopback(name) or name in config.allowed_hosts:
+            return None
+        ipaddress.ip_address(name)
+    except ValueError:
+        pass
+    else:
+        if not config.is_loopback:
+            return None
+    return f"Without API keys, the host {host[:100]!r} is refused. Give it to --allow-host."
+
+
+def refuse_origin(origin: str | None, site: str | None, host: str, config: Config) -> str | None:
+    """Why a request from a page is refused, if it is. `site` is its `Sec-Fetch-Site`."""
+    if site == "same-origin" or origin in config.cors_origins:
+        return None
+    if origin is None:
+        is_foreign = site in ("cross-site", "same-site")
+        return "Requests that another site's page embeds are refused." if is_foreign else None
+    if origin.partition("://")[2].lower() == host.lower() or "*" in config.cors_origins:
+        return None
+    return f"Requests from pages of {origin[:100]!r} are refused. Give it to --cors-origin."

@@ -1,0 +1,106 @@
+"""`stc key` and `stc backup`, which work on the store itself, with or without a running service."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InvalidInputError, NotFoundError
+from .console import note, say
+from .serve import DEFAULT_DATA_DIR, DataDir, RedisUrl
+
+keys = typer.Typer(
+    help="Manage API keys. Once there is one, every request needs one.", no_args_is_help=True
+)
+
+
+class Right(StrEnum):
+    READ = "read"
+    WRITE = "write"
+    ADMIN = "admin"
+
+
+@contextmanager
+def _store(redis_url: str | None, data_dir: Path, *, may_create: bool = False) -> Iterator[str]:
+    from ..store.embedded import embedded_store, running_store
+
+    if not (redis_url or may_create or data_dir.is_dir()):
+        raise NotFoundError(f"There is no data in {data_dir}. Give --data-dir or --redis-url.")
+    running = redis_url or running_store(data_dir)
+    with nullcontext(running) if running else embedded_store(data_dir) as url:
+        yield url
+
+
+@keys.command()
+def create(
+    name: Annotated[str, typer.Argument(help="Who or what it is for.")],
+    right: Annotated[
+        list[Right], typer.Option(help="Repeat for several. write does not include read.")
+    ],
+    stream: Annotated[
+        list[str] | None, typer.Option(help="Only for this stream; repeat for several.")
+    ] = None,
+    data_dir: DataDir = DEFAULT_DATA_DIR,
+    redis_url: RedisUrl = None,
+) -> None:
+    """Make a key and print it. Only its hash is stored, so it cannot be shown again."""
+    from api_schemas import STREAM_NAME
+
+    from ..access.keys import create_key
+    from ..server import use_store
+    from ..store.connection import describe
+
+    for each in stream or []:
+        if not re.fullmatch(STREAM_NAME, each):
+            raise InvalidInputError(f"--stream: {each!r} is not a stream's name.")
+    rights, streams = sorted({each.value for each in right}), sorted(set(stream or []))
+    with _store(redis_url, data_dir, may_create=True) as url:
+        say(use_store(url, lambda store: create_key(store, name, rights, streams)))
+    note(f"Stored in {describe(redis_url) if redis_url else data_dir.resolve()}")
+
+
+@keys.command("list")
+def list_keys(data_dir: DataDir = DEFAULT_DATA_DIR, redis_url: RedisUrl = None) -> None:
+    """Show each key's name, rights and streams."""
+    from ..server import use_store
+    from ..times import format_time
+
+    with _store(redis_url, data_dir) as url:
+        stored = use_store(url, lambda store: store.api_keys())
+    for key in sorted(stored.values(), key=lambda key: key.name):
+        streams, made = ", ".join(key.streams) or "all streams", format_time(key.created)[:10]
+        say(
+            f"{key.name}: {', '.join(key.rights)} on {streams}; made {made}"
+        )
+    if not stored:
+        note("There are no keys.")
+
+
+@keys.command()
+def revoke(name: str, data_dir: DataDir = DEFAULT_DATA_DIR, redis_url: RedisUrl = None) -> None:
+    """Remove a key. Running services refuse it within a second."""
+    from ..access.keys import revoke_key
+    from ..server import use_store
+
+    with _store(redis_url, data_dir) as url:
+        use_store(url, lambda store: revoke_key(store, name))
+    note(f"Revoked {name}.")
+
+
+def backup(
+    target: Annotated[Path, typer.Argument(help="A new folder.")],
+    data_dir: DataDir = DEFAULT_DATA_DIR,
+) -> None:
+    """Copy the embedded store, also while it is in use. To restore, serve the copy."""
+    from ..store.embedded import back_up
+
+    with _store(None, data_dir) as url:
+        try:
+            back_up(url, data_dir, target)
+        except OSError as error:
+            raise InvalidInputError(f"Cannot write to {target}: {error.strerror}.") from None
+    note(f"To restore: stc serve --data-dir {target}")

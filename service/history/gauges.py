@@ -1,0 +1,47 @@
+"""The streams' figures for Prometheus. They come from the store, so replicas agree."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from ..store.store import Head
+from ..times import SECOND, now
+from .status import fix_counts, projected_bytes
+
+
+@dataclass
+class StreamFigures(Collector):
+    heads: list[Head]
+
+    def collect(self) -> Iterator[Metric]:
+        fixes = CounterMetricFamily("stc_fixes", "Fixes by outcome.", labels=["stream", "outcome"])
+        gauges = {
+            name: GaugeMetricFamily(f"stc_{name}", text, labels=["stream"])
+            for name, text in {
+                "lag_seconds": "From the end of the last closed interval to the newest fix.",
+                "silence_seconds": "Since a fix was last accepted.",
+                "backlog_fixes": "Accepted fixes whose intervals are still open.",
+                "objects": "Ids that the stream remembers.",
+                "projected_bytes": "What a full retention will take in the store.",
+            }.items()
+        }
+        for head in self.heads:
+            # A counter must not fall, so here a jump stays counted as accepted too.
+            for outcome, count in [("accepted", head.intake.accepted), *fix_counts(head).items()]:
+                fixes.add_metric([head.name, outcome], count)
+            for name, value in _figures(head):
+                gauges[name].add_metric([head.name], value)
+        yield from (fixes, *gauges.values())
+
+
+def _figures(head: Head) -> Iterator[tuple[str, float]]:
+    intake, closed = head.intake, head.progress.closed
+    yield "backlog_fixes", head.backlog
+    yield "objects", intake.objects
+    yield "projected_bytes", projected_bytes(head)
+    if intake.oldest is not None and intake.newest is not None:
+        done_until = intake.oldest if closed is None else closed * head.timing.length
+        yield "lag_seconds", max(intake.newest - done_until, 0) / SECOND
+        yield "silence_seconds", (now() - intake.heard) / SECOND

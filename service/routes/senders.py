@@ -1,0 +1,94 @@
+"""Senders' own protocols. Each is answered in the form it needs, once its fixes are stored."""
+
+from typing import Any
+from urllib.parse import parse_qsl
+
+from fastapi import Request, Response
+
+from api_schemas import BatchResult
+
+from ..ingest.appending import Submission
+from ..readers import senders
+from ..readers.bodies import decompress
+from ..readers.formats import GZIP_MARK
+from ..readers.gtfs_realtime import read_gtfs_realtime
+from .bodies import SMALL_BODY_BYTES, parsed, received
+from .common import StreamName, json_response, new_router, runtime_of
+
+router = new_router(
+    "Senders", prefix="/v1/streams/{name}/ingest", rights=("write",), from_trackers=True
+)
+
+_MOST_BYTES = 16 * 2**20
+
+
+def _body(media_type: str, schema: dict[str, str]) -> dict[str, Any]:
+    return {"requestBody": {"content": {media_type: {"schema": schema}}}}
+
+
+_JSON = _body("application/json", {"type": "object"})
+
+
+async def _take(request: Request, name: str, read: senders.Reader, answer: bytes) -> Response:
+    runtime = runtime_of(request)
+    worker, most = runtime.hub.worker(name), min(_MOST_BYTES, runtime.limits.body_bytes)
+    query = dict(parse_qsl(request.scope["query_string"].decode(errors="replace")))
+    async with received(request, most) as body:
+        message = senders.Message(body, query, request.headers)
+        if len(body) > SMALL_BODY_BYTES or body.startswith(GZIP_MARK):
+
+            def unpack() -> Submission:
+                reports = read(message._replace(body=decompress(body, None, most)))
+                return Submission(senders.batch_of(reports))
+
+            await worker.appender.submit(await parsed(runtime, body, unpack))
+        elif reports := read(message):
+            await worker.appender.submit_reports(reports)
+        else:
+            await worker.stream.head()  # A wrong URL should show at the first heartbeat.
+    return json_response(answer)
+
+
+@router.get("/osmand", name="osmand_query")
+@router.post(
+    "/osmand", openapi_extra=_body("application/x-www-form-urlencoded", {"type": "object"})
+)
+async def osmand(request: Request, name: StreamName) -> Response:
+    """OsmAnd and Traccar Client: `id`, `lat`, `lon` and `timestamp` as a query, form or JSON."""
+    return await _take(request, name, senders.read_osmand, b"{}")
+
+
+@router.post("/traccar", openapi_extra=_JSON)
+async def traccar(request: Request, name: StreamName) -> Response:
+    """A Traccar server's position forwarding, with `forward.type` set to `json`."""
+    return await _take(request, name, senders.read_traccar, b"{}")
+
+
+@router.post("/owntracks", openapi_extra=_JSON)
+async def owntracks(request: Request, name: StreamName) -> Response:
+    """OwnTracks in HTTP mode. The object is `user/device`."""
+    return await _take(request, name, senders.read_owntracks, b"[]")
+
+
+@router.post("/overland", openapi_extra=_JSON)
+async def overland(request: Request, name: StreamName) -> Response:
+    """Overland's batches."""
+    return await _take(request, name, senders.read_overland, b'{"result":"ok"}')
+
+
+@router.post(
+    "/gtfs-rt",
+    response_model=BatchResult,
+    openapi_extra=_body("application/x-protobuf", {"type": "string", "format": "binary"}),
+)
+async def gtfs_realtime(request: Request, name: StreamName) -> Response:
+    """One snapshot of a GTFS-Realtime feed, also in gzip. `stc follow` polls a feed for you."""
+    runtime = runtime_of(request)
+    most = min(2 * _MOST_BYTES, runtime.limits.body_bytes)
+    async with received(request, most) as body:
+
+        def read() -> Submission:
+            feed = decompress(body, request.headers.get("content-encoding"), most)
+            return Submission(senders.batch_of(read_gtfs_realtime(feed)))
+
+        return json_response(await runtime.hub.submit(name, await parsed(runtime, body, read)))
