@@ -1,6 +1,8 @@
 """An `eps` for tracks that span the same intervals: the one that tells most routes apart."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +20,12 @@ from ._validation import Linkage
 _MOST_TRACKS, _MOST_INTERVALS = 2000, 120
 _PROBES, _PROBED_INTERVALS = 600, 12
 _STEPS_PER_DOUBLING, _MOST_STEPS = 6, 60
-_ROUTE_SIZE = 5
-"""Smaller groups are mostly scraps from the edge of a route."""
+_ROUTE_SIZES = (5, 3)
+"""Pairs are mostly scraps from the edge of a route, so they count only if they do far better."""
+_STRAY = 5
+"""A track this many times as isolated as usual is on no route, so covering it earns nothing."""
+_WORTH_STABILIZING = 0.3
+"""With a smaller share of the tracks in clusters, stabilizing is slow and seldom wins."""
 _DISTINCT = 0.5
 """A silhouette above this earns nothing more, or two directions would beat their eight lanes."""
 
@@ -54,8 +60,8 @@ def route_eps(
     """Every interval must hold the same objects. None if all their tracks are one and the same.
 
     Each value of a geometric ladder is tried. The grouping with the highest product of detail
-    (entropy) and separation (silhouette), with outliers adding to neither, is taken as the routes.
-    The answer is the value with which `recipe` comes closest to those routes.
+    (entropy), separation (silhouette) and steadiness (NMI with the next value's) is taken as the
+    routes. The answer is the value with which `recipe` comes closest to those routes.
     """
     everyone = len(segments[0].objects)
     rows = sample_rows(everyone, _MOST_TRACKS)
@@ -68,7 +74,7 @@ def route_eps(
     min_lines, min_size = (
         max(min(size, 2), round(size * share)) for size in (recipe.min_lines, recipe.min_size)
     )
-    results: dict[int, list[Ints]] = {size: [] for size in (2, _ROUTE_SIZE, min_size)}
+    results: dict[int, list[Ints]] = {size: [] for size in (2, *_ROUTE_SIZES, min_size)}
     for eps in ladder.tolist():
         frames = [
             Frame(
@@ -76,14 +82,13 @@ def route_eps(
             )
             for k, move in enumerate(moves)
         ]
-        stabilizer = Stabilizer(eps) if recipe.stabilize else None
         for size, found in results.items():
-            found.append(cluster_range(frames, (0, len(frames)), count, size, stabilizer).labels)
+            found.append(_group(frames, size, Stabilizer(eps) if recipe.stabilize else None))
         on_progress(1 / len(ladder))
         if not any(frame.labels.any() for frame in frames):
             break
 
-    best, routes = probes.best_of(results[_ROUTE_SIZE])
+    best, routes = max((probes.best_of(results[n]) for n in _ROUTE_SIZES), key=itemgetter(0))
     best_small, small_groups = probes.best_of(results[2])
     if best_small > 2 * best:
         best, routes = best_small, small_groups
@@ -107,6 +112,14 @@ def two_digits(value: float) -> float:
     return float(f"{value:.2g}")
 
 
+def _group(frames: Sequence[Frame], min_size: int, stabilizer: Stabilizer | None) -> Ints:
+    span, count = (0, len(frames)), len(frames[0].objects)
+    labels = cluster_range(frames, span, count, min_size, None).labels
+    if stabilizer and np.mean(labels >= 0) >= _WORTH_STABILIZING:
+        return stabilizer(frames, labels, np.flatnonzero(labels < 0)).labels
+    return labels
+
+
 def _spread(segments: Sequence[Segments], most: int) -> list[Segments]:
     places = np.linspace(0, len(segments) - 1, min(most, len(segments))).round().astype(int)
     return [segments[place] for place in places]
@@ -127,18 +140,26 @@ class _Probes:
             start, end = each.start[tracks], each.end[tracks]
             apart = segment_distance(start[self.rows, None], end[self.rows, None], start, end)
             self._distances += apart / len(segments)
+        self._highest = self._distances.max()
+        is_other = self._distances > 1e-9 * self._highest
+        nearest = np.where(is_other, self._distances, self._highest).min(axis=1)
+        self._spacing = np.median(nearest)
+        self._is_usual = nearest <= _STRAY * self._spacing
 
     def ladder(self) -> Floats:
         """From well below the distance between neighbours up to that across the scene."""
-        if not (highest := self._distances.max()):
+        lowest, highest = self._spacing / 3, 1.1 * self._highest
+        if not highest:
             return np.empty(0)
-        nearest = np.where(self._distances > 1e-9 * highest, self._distances, highest).min(axis=1)
-        lowest = np.median(nearest) / 3
         steps = min(int(np.log2(highest / lowest) * _STEPS_PER_DOUBLING) + 1, _MOST_STEPS)
         return np.unique([two_digits(eps) for eps in np.geomspace(lowest, highest, steps)])
 
     def best_of(self, groupings: Sequence[Ints]) -> tuple[float, Ints]:
-        scores = [self._score(labels) for labels in groupings]
+        steps = [0, *(agreement(*pair).nmi for pair in pairwise(groupings)), 0]
+        scores = [
+            self._score(labels) * max(either_side) ** 2
+            for labels, either_side in zip(groupings, pairwise(steps), strict=True)
+        ]
         return max(scores), groupings[_middle_of_best(scores)]
 
     def silhouettes(self, labels: Ints) -> Floats:
@@ -157,6 +178,8 @@ class _Probes:
         return np.where(own[1] >= 0, (between - within) / larger, 0)
 
     def _score(self, labels: Ints) -> float:
-        shares = np.bincount(labels[labels >= 0]) / len(labels)
-        detail = -shares @ np.log(shares)
-        return float(detail * np.minimum(self.silhouettes(labels), _DISTINCT).mean())
+        """Detail times separation. Outliers add to neither."""
+        usual = labels[self.rows[self._is_usual]]
+        shares = np.unique(usual[usual >= 0], return_counts=True)[1] / len(usual)
+        separation = np.minimum(self.silhouettes(labels)[self._is_usual], _DISTINCT).mean()
+        return float(-shares @ np.log(shares) * separation)

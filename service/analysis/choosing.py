@@ -18,7 +18,7 @@ from .moves import Moves, OnProgress, ignore_progress
 from .wording import length
 
 _WEAK_SILHOUETTE, _CLEAR_SILHOUETTE, _MOST = 0.25, 0.5, 0.8
-_FEWEST_IN_COHORT = 4
+_SMALLEST_COHORT, _LARGEST_COHORT = 4, 2000  # A sample of more would thin small groups out.
 
 
 class Choice(NamedTuple):
@@ -40,20 +40,22 @@ def choose_eps(
 
     if cohort := _cohort(moves):
         routes = route_eps(cohort, recipe, on_progress)
-        everyone = len(cohort[0].objects)
-        # Groups are only of use here if the sample is complete: it would thin small ones out.
-        if routes and routes.tracks == everyone and _is_clear(routes):
-            return _explain_routes(routes, everyone, coordinates)
+        if routes and _is_clear(routes, cohort):
+            return _explain_routes(routes, routes.tracks, coordinates)
     if companions := companion_eps(moves.segments):
         return _explain_companions(companions, coordinates)
     return Choice(
         None,
-        "No two objects move at the same time, so there is nothing to choose eps from. "
+        "No two objects move at the same time for long enough to choose eps from. "
         "`stc cluster --by-trip 50` compares trips made at different times.",
     )
 
 
-def _is_clear(routes: RouteEps) -> bool:
+def _is_clear(routes: RouteEps, cohort: list[Segments]) -> bool:
+    """Groups that are about as wide as the way they cover are regions, and no routes."""
+    travelled = sum(np.linalg.norm(each.end - each.start, axis=1) for each in cohort)
+    if routes.eps > np.median(travelled) / 4:
+        return False
     return routes.routes >= 2 and routes.covered >= 0.5 and routes.silhouette >= _CLEAR_SILHOUETTE
 
 
@@ -61,7 +63,7 @@ def _cohort(moves: Moves) -> list[Segments] | None:
     """If most objects are on the move from start to end, their segments."""
     crowd = max((len(each.objects) for each in moves.segments), default=0)
     busy = [each for each in moves.segments if len(each.objects) >= _MOST * crowd]
-    if crowd < _FEWEST_IN_COHORT or len(busy) < _MOST * len(moves.segments):
+    if not _SMALLEST_COHORT <= crowd <= _LARGEST_COHORT or len(busy) < _MOST * len(moves.segments):
         return None
     seen, travelled = np.zeros((2, len(moves.names.ranks())))
     for each in busy:
@@ -97,7 +99,7 @@ def _explain_companions(found: CompanionEps, coordinates: Coordinates) -> Choice
     verdict = (
         f"{eps} best tells companions from passers-by"
         if found.is_clear
-        else f"No companions stand out at any distance, so {eps} only keeps chance meetings rare"
+        else f"No companions stand out at any distance, so {eps} is only a cautious guess"
     )
     reason = (
         f"{verdict}: {found.accompanied:.0%} of the moving objects keep another within it for "

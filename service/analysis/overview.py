@@ -27,7 +27,7 @@ def describe_reading(reading: Reading, fleet: Fleet) -> Document:
         "rows": len(batch.ids),
         "usable_rows": int(np.count_nonzero(usable)),
         "skipped": {reason: n for reason, n in batch.rejections.counts().items() if n},
-        "objects": len(fleet.names),
+        "objects": len(set(batch.ids) - {""}),
         "start": format_time(times.min()) if is_timed else None,
         "end": format_time(times.max()) if is_timed else None,
         "coordinates": batch.coordinates,
