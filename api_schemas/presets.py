@@ -33,7 +33,7 @@ PRESETS: dict[PresetName, dict[str, Choice]] = {
     "pedestrians": {
         "eps": Choice(2, "Companions walk up to 1.5 m apart; evidence fades to nothing at eps."),
         "interval_seconds": Choice(1, "Two steps, which evens out the sway of walking."),
-        "convoy_min_duration_seconds": Choice(4, "A camera may see people for only 6 to 10 s."),
+        "convoy_min_duration_seconds": Choice(3, "A camera may see people for only 6 to 10 s."),
         "convoy_min_speed": Choice(0, "Companions also stand and talk, as long as they move on."),
         "convoy_max_absence_seconds": Choice(4, "Parting around an obstacle or another group."),
         "convoy_probation_seconds": Choice(

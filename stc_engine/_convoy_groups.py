@@ -84,7 +84,8 @@ def sizes_of(labels: Ints) -> Ints:
 def best_of_each(labels: NDArray[Any], *keys: NDArray[Any]) -> Ints:
     """For each distinct label, the entry with the least keys, the first key counting most."""
     order = np.lexsort((*keys[::-1], labels))
-    return order[np.diff(labels[order], prepend=-1) != 0]
+    best: Ints = order[np.diff(labels[order], prepend=-1) != 0]
+    return best
 
 
 def _components(count: int, a: Ints, b: Ints) -> Ints:

@@ -6,13 +6,13 @@ import numpy as np
 
 from ._convoy_groups import Groups, best_of_each, sizes_of
 from ._convoy_ledger import Ledger, stays
-from ._convoy_links import Links
-from ._convoy_moves import STEP, Moves
+from ._convoy_links import CANDIDATE, Links
+from ._convoy_moves import Moves
 from ._convoy_records import NO_CONVOYS, Convoys
 from ._convoy_roster import NEVER, Roster
 from ._convoy_rules import Limits
 from ._convoy_tables import take
-from ._jit import Ints, Matrix, Slots
+from ._jit import Flags, Ints, Matrix, Slots
 
 
 class Succession(NamedTuple):
@@ -89,6 +89,9 @@ class Succession(NamedTuple):
         travels[slots[links.first[travelled]]] = travels[slots[links.second[travelled]]] = True
         travellers = free[travels[slots[found.codes[free]]]]
         new = np.flatnonzero(np.bincount(found.groups[travellers]) >= limits.min_size)
+        is_young = start[new] > self.now + 1 - 2 * limits.min_duration
+        if is_young.any():
+            new = new[~(is_young & self._about_to_merge(links, len(moves.codes), slots)[new])]
         if not len(new):
             return NO_CONVOYS
         new = new[np.argsort(_least(found.groups, rank[found.codes])[new])]
@@ -99,8 +102,9 @@ class Succession(NamedTuple):
         distance = _means(bond_groups, pace[:, None], new)[:, 0] * (self.now + 1 - start[new])
         first = np.flatnonzero(since == start[bond_groups])
         origin = _means(bond_groups[first], links.origin.take(bonds[first], axis=0), new)
-        vectors = moves.vectors.take(slots[found.codes[travellers]], axis=0)
-        centre = _means(found.groups[travellers], vectors[:, :3] + vectors[:, 3:STEP] / 2, new)
+        places = np.zeros((len(travellers), 3))
+        places[:, : moves.end.shape[1]] = moves.end.take(slots[found.codes[travellers]], axis=0)
+        centre = _means(found.groups[travellers], places, new)
         rows = self.ledger.open(start[new], origin)
         self.ledger.travel(rows, distance, centre, self.now)
 
@@ -111,6 +115,25 @@ class Succession(NamedTuple):
         roster.rows[codes], roster.since[codes] = row_of_group[groups], start[groups]
         self._enrol(codes, rank)
         return self.ledger.report(rows, stays(row_of_group[groups], codes, start[groups]))
+
+    def _about_to_merge(self, links: Links, objects: int, slots: Slots) -> Flags:
+        """By group: whether a link to another group or convoy has half the score that it needs.
+
+        Such a group waits, so that a convoy does not first appear as several of its parts.
+        """
+        found, rows = self.found, self.roster.rows
+        near = np.flatnonzero(links.stage == CANDIDATE)
+        near = near[
+            (2 * links.score[near] >= links.needed[near]) & (links.last_near[near] == self.now)
+        ]
+        group_of = np.full(objects + 1, -1, np.int32)
+        group_of[slots[found.codes]] = np.where(sizes_of(found.groups) > 1, found.groups, -1)
+        waits = np.zeros(len(found.codes) + 1, np.bool_)
+        ends = links.first[near], links.second[near]
+        for own, other in ends, ends[::-1]:
+            groups, others = group_of[slots[own]], group_of[slots[other]]
+            waits[groups[(groups != others) & ((others >= 0) | (rows[other] >= 0))]] = True
+        return waits
 
     def _enrol(self, codes: Ints, rank: Ints) -> None:
         self.roster.seniority[codes[np.argsort(rank[codes])]] = self.ledger.number(len(codes))

@@ -61,7 +61,8 @@ class Ledger:
         path[_filled(accounts.waypoints)] = accounts.path
         self._accounts = Table(accounts._replace(path=path))
         self._past, self._absences = Table(past), Table(absences)
-        self._next_id, self._enrolled = (1, 0) if state is None else state["counters"].tolist()
+        counters: list[int] = [1, 0] if state is None else state["counters"].tolist()
+        self._next_id, self._enrolled = counters
 
     @property
     def accounts(self) -> Accounts:
@@ -128,7 +129,9 @@ class Ledger:
             return NO_CONVOYS
         order = np.argsort(self.accounts.ids[rows])
         rows = rows[order]
-        own = self.accounts._replace(path=self.accounts.ids)  # Paths are too large to copy whole.
+        own = self.accounts._replace(
+            path=self.accounts.distance
+        )  # Paths are too large to copy whole.
         own, places = take(own, rows), np.full(len(self._accounts), -1)
         places[rows] = np.arange(len(rows))
         past = take(self._past.rows, places[self._past.rows.rows] >= 0)

@@ -1,16 +1,19 @@
 """What is remembered of each object, and who was with their convoy in an interval."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ._convoy_ledger import Ledger, Spans
 from ._convoy_links import APART, TRAVELLING, UNBONDED
-from ._convoy_moves import STEP, Moves
-from ._convoy_tables import blank, join
+from ._convoy_moves import Moves
+from ._convoy_rules import Limits
+from ._convoy_tables import blank, join, take
 from ._jit import Ints, Matrix, Slots, kernel
 
 NEVER = -(1 << 62)
+_PLACE_BITS, _FINER_STEPS = 12, 4096  # Places are summed to about eps / 4096.
 
 
 class Roster(NamedTuple):
@@ -45,51 +48,45 @@ class Roster(NamedTuple):
         self.last_seen[codes] = now
 
 
-def call_roll(
-    roster: Roster, ledger: Ledger, moves: Moves, company: Slots, min_size: int, now: int
-) -> None:
-    """Forgive the members that are back, and move on the convoys that travelled."""
-    accounts = ledger.accounts
-    sums = np.zeros((len(accounts.ids), 8))
-    absences = np.empty(len(Spans._fields) * len(company), np.int64)
-    count = _call_roll(roster, moves, company, now, sums, absences)
-    ledger.add_absences(Spans(*absences[: 5 * count].reshape(count, 5).T))
+def forgive_absences(roster: Roster, ledger: Ledger, codes: Ints, company: Slots, now: int) -> None:
+    """Put the absences of the members that are back into the ledger."""
+    roster.strayed[codes[company == APART]] = 1
+    present = codes.take(np.flatnonzero((company != UNBONDED) & (company != APART)))
+    back = present[roster.last_with.take(present) < now - 1]
+    away_since = np.maximum(roster.last_with[back] + 1, roster.since[back])
+    until, strayed = np.full(len(back), now), roster.strayed[back].astype(np.int64)
+    absences = Spans(roster.rows[back].astype(np.int64), back, away_since, until, strayed)
+    ledger.add_absences(take(absences, (absences.rows >= 0) & (away_since < now)))
+    roster.last_with[present], roster.strayed[back] = now, 0
 
-    rows = np.flatnonzero(sums[:, -1] >= min_size)
-    sums = sums.take(rows, axis=0)
-    means = sums / sums[:, -1:]
-    middle, half_move, distance = means[:, :3], means[:, 3:STEP] / 2, means[:, STEP]
+
+def move_convoys(
+    ledger: Ledger, moves: Moves, convoys: Slots, company: Slots, limits: Limits, now: int
+) -> None:
+    """Count the interval for each convoy of which enough members travelled together."""
+    accounts = ledger.accounts
+    # Sums of whole numbers are exact, so the order of the codes cannot show in their rounding.
+    per_unit = 2.0 ** (_PLACE_BITS - math.frexp(limits.eps)[1])
+    sums = np.zeros((len(accounts.ids) + 1, 8))
+    _sum_travellers((convoys + 1) * (company == TRAVELLING), moves, per_unit, sums)
+    rows = np.flatnonzero(sums[1:, 7] >= limits.min_size)
+    sums = sums.take(rows + 1, axis=0)
+    means = sums / (sums[:, 7:] * per_unit)
+    distance = means[:, 6] / _FINER_STEPS
     # After a gap or a stop, the way from where the convoy was last counted is taken as straight.
     resumed = np.flatnonzero(accounts.end[rows] < now)
-    skipped = middle[resumed] - half_move[resumed] - accounts.centre[rows[resumed]]
-    distance[resumed] += np.linalg.norm(skipped, axis=1)
-    ledger.travel(rows, distance, middle + half_move, now)
+    distance[resumed] += np.linalg.norm(means[resumed, :3] - accounts.centre[rows[resumed]], axis=1)
+    ledger.travel(rows, distance, means[:, 3:6], now)
 
 
 @kernel
-def _call_roll(
-    roster: Roster, moves: Moves, company: Slots, now: int, sums: Matrix, absences: Ints
-) -> int:
-    """Sum and count the vectors of each convoy's travellers; list the absences that ended."""
-    count = 0
-    for slot in range(len(company)):
-        if company[slot] == UNBONDED:
-            continue
-        code = np.uint64(moves.codes[slot])
-        if company[slot] == APART:
-            roster.strayed[code] = 1
-            continue
-        row = roster.rows[code]
-        if row >= 0 and roster.last_with[code] + 1 < now:
-            first = max(roster.last_with[code] + 1, roster.since[code])
-            if first < now:
-                at = 5 * count
-                absences[at], absences[at + 1], absences[at + 2] = row, code, first
-                absences[at + 3], absences[at + 4] = now, roster.strayed[code]
-                count += 1
-        roster.last_with[code], roster.strayed[code] = now, 0
-        if row >= 0 and company[slot] == TRAVELLING:
-            for column in range(STEP + 1):
-                sums[np.uint32(row), column] += moves.vectors[slot, column]
-            sums[np.uint32(row), STEP + 1] += 1
-    return count
+def _sum_travellers(places: Slots, moves: Moves, per_unit: float, sums: Matrix) -> None:
+    """Into each place: the sums of the starts, ends and steps, and their count."""
+    for row in range(len(places)):
+        place = np.uint32(places[row])
+        for axis in range(3):
+            if axis < 2 or moves.start.shape[1] == 3:
+                sums[place, axis] += np.rint(moves.start[row, axis] * per_unit)
+                sums[place, 3 + axis] += np.rint(moves.end[row, axis] * per_unit)
+        sums[place, 6] += np.rint(moves.steps[row] * per_unit * _FINER_STEPS)
+        sums[place, 7] += 1

@@ -56,5 +56,5 @@ class ConvoyRules:
             absence,
             max(stop, absence),
             probation,
-            check_count("max_links", self.max_links),
+            max(2, check_count("max_links", self.max_links)),
         )

@@ -10,11 +10,22 @@ from ._arrays import factorize
 from ._convoy_groups import regroup
 from ._convoy_identity import Succession
 from ._convoy_ledger import Ledger, stays
-from ._convoy_links import BOND, BROKEN, DROPPED, Links, next_break, pass_time, update_links
-from ._convoy_moves import arrange
+from ._convoy_links import (
+    BOND,
+    BROKEN,
+    DROPPED,
+    Links,
+    Pairs,
+    next_break,
+    open_links,
+    pass_time,
+    weigh_links,
+)
+from ._convoy_moves import Moves
 from ._convoy_records import NO_CONVOYS, Convoys, ConvoyUpdate
-from ._convoy_roster import NEVER, Roster, call_roll
+from ._convoy_roster import NEVER, Roster, forgive_absences, move_convoys
 from ._convoy_rules import ConvoyRules
+from ._convoy_search import rows_to_search, search
 from ._convoy_tables import Arrays, Table, flatten, put, take, unflatten
 from ._jit import Ints, Slots
 from ._segments import Segments
@@ -31,7 +42,7 @@ class ConvoyTracker:
     def __init__(self, rules: ConvoyRules, state: Mapping[str, NDArray[Any]] | None = None) -> None:
         self.rules, self._limits = rules, rules.limits()
         self._ledger, self._roster = Ledger(state), Roster.none()
-        self._slots = np.empty(0, np.int32)
+        self._slots = np.empty(0, np.int32)  # By code: its row in the interval at hand, or -1.
         links, self._latest = Links.none(), NEVER
         if state is not None:
             links, self._latest = unflatten("links", links, state), int(state["latest"][0])
@@ -106,14 +117,17 @@ class ConvoyTracker:
         now, limits, ledger = segments.interval, self._limits, self._ledger
         self._make_room(int(segments.objects.max(initial=-1)) + 1)
         roster, slots = self._roster, self._slots
-        moves = arrange(segments, labels, rank, limits, slots)
+        moves = Moves.of(segments, labels, limits.min_step)
+        slots[moves.codes] = np.arange(len(moves.codes), dtype=np.int32)
         if len(self._links) and now > self._latest + 1:
             pass_time(self._links, now - self._latest - 1)
         self._latest = now
         if limits.probation:
             roster.note_seen(moves.codes, limits.max_absence, now)
-        company = update_links(self._links, moves, slots, roster.seen_since, limits, now)
-        call_roll(roster, ledger, moves, company, limits.min_size, now)
+        convoys = roster.rows.take(moves.codes)
+        company = self._update_links(moves, rows_to_search(moves, labels, convoys, now), rank)
+        forgive_absences(roster, ledger, moves.codes, company, now)
+        move_convoys(ledger, moves, convoys, company, limits, now)
 
         links, started, ended = self._links.rows, NO_CONVOYS, NO_CONVOYS
         found = regroup(links, roster.rows, len(ledger.accounts.ids), limits.max_absence, now)
@@ -124,3 +138,11 @@ class ConvoyTracker:
         self._links.remove(np.flatnonzero((links.stage == DROPPED) | (links.stage == BROKEN)))
         slots[segments.objects] = -1
         return ConvoyUpdate(now, started, ended)
+
+    def _update_links(self, moves: Moves, searched: Ints, rank: Ints) -> Slots:
+        table, limits, now = self._links, self._limits, self._latest
+        first, second = self._slots.take(table.rows.first), self._slots.take(table.rows.second)
+        met = search(moves, searched, rank, first, second, limits)
+        open_links(table, met, moves, self._roster.seen_since, limits, now)
+        pairs = Pairs(np.append(first, met.first), np.append(second, met.second))
+        return weigh_links(table.rows, pairs, moves, met.strangers, limits, now)

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from ..errors import ServiceError
-from . import admin, cluster, demo, follow, inspect, replay, serve
+from . import admin, cluster, convoys, demo, follow, inspect, replay, serve
 from .console import complain
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ for command in (
     replay.replay,
     follow.follow,
     cluster.cluster,
+    convoys.convoys,
     inspect.inspect,
 ):
     app.command()(command)

@@ -4,19 +4,19 @@ import functools
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from api_schemas import Settings
-from stc_engine.internal import STILL_THERE, ConvoyRules, Convoys, Flags, Ints
+from stc_engine.internal import STILL_THERE, ConvoyRules, Convoys, Flags, Floats, Ints
 
 from ..ingest.names import Names
-from ..ingest.space import from_cartesian
 from ..times import SECOND
 from ..timing import Timing
+from .geojson import line_geometry, to_positions
+from .intervals import Document
 
-Document = dict[str, Any]
 _T = TypeVar("_T")
 
 
@@ -135,15 +135,14 @@ def convoys_to_geojson(
 ) -> Document:
     """A line along each convoy's centre, with its `Convoy` as the properties."""
     points = np.column_stack([convoys.path_x, convoys.path_y, convoys.path_z])
-    on_earth = settings.coordinates == "wgs84"
-    points = from_cartesian(points, "wgs84")[:, ::-1] if on_earth else points[:, :2]
-    lines = _split(points.tolist(), convoys.path_counts)
+    points = points if settings.coordinates == "wgs84" else points[:, :2]
+    lines = _split(to_positions(points, settings.coordinates), convoys.path_counts)
     documents = describe_convoys(convoys, names, settings, active)
     features = [
         {
             "type": "Feature",
             "id": document["id"],
-            "geometry": _geometry(line if len(line) > 1 else line * 2, on_earth),
+            "geometry": line_geometry([line if len(line) > 1 else line * 2], settings.coordinates),
             "properties": document,
         }
         for document, line in zip(documents, lines, strict=True)
@@ -151,23 +150,7 @@ def convoys_to_geojson(
     return {"type": "FeatureCollection", "features": features}
 
 
-def _geometry(line: list[list[float]], on_earth: bool) -> Document:
-    """A line is cut where it crosses the antimeridian, or maps would draw it around the world."""
-    parts = [[line[0]]]
-    for (lon, lat), point in itertools.pairwise(line):
-        if on_earth and abs(point[0] - lon) > 180:
-            edge = 180.0 if lon > 0 else -180.0
-            share = (edge - lon) / (point[0] + 2 * edge - lon or 1)
-            crossing = lat + share * (point[1] - lat)
-            parts[-1].append([edge, crossing])
-            parts.append([[-edge, crossing]])
-        parts[-1].append(point)
-    if len(parts) == 1:
-        return {"type": "LineString", "coordinates": line}
-    return {"type": "MultiLineString", "coordinates": parts}
-
-
-def _durations(convoys: Convoys, settings: Settings) -> Any:
+def _durations(convoys: Convoys, settings: Settings) -> Floats:
     return (convoys.end - convoys.start) * float(Timing.of(settings).length) / SECOND
 
 

@@ -1,0 +1,121 @@
+"""Scenes for the convoy tests, and ways to run the tracker on them.
+
+A scene is a dict from name to [boundaries, axes] positions, with NaN where there is none.
+"""
+
+import itertools
+
+import numpy as np
+
+from stc_engine import StreamClusterer
+from stc_engine.internal import STILL_THERE, ConvoyRules, ConvoyTracker, Segments
+
+RULES = {
+    "eps": 50.0,
+    "min_size": 2,
+    "min_duration": 6,
+    "min_speed": 12.0,
+    "max_absence": 5,
+    "max_stop": 20,
+    "probation": 0,
+}
+
+
+def rules_with(**changes):
+    return ConvoyRules(interval_seconds=1, **RULES | changes)
+
+
+def column(names, intervals=40, speed=100.0, lane=0.0, spacing=15.0):
+    """Vehicles that drive east behind each other."""
+    along = speed * np.arange(intervals + 1)
+    return {
+        name: np.column_stack([along - spacing * place, np.full(len(along), lane)])
+        for place, name in enumerate(names)
+    }
+
+
+def restless_fleet(seed, objects=18, intervals=160, axes=2):
+    """Objects that follow one of four leaders, change leader, stray, stop and fall silent."""
+    random = np.random.default_rng(seed)
+    pace = np.repeat(random.random((intervals // 8 + 1, 1)) > 0.2, 8, axis=0)[: intervals + 1]
+    along = np.cumsum(60.0 * pace)
+    lanes = np.repeat(random.choice([0, 30, 200, 400], (intervals // 20 + 1, 4)), 20, axis=0)
+    silent = random.integers(intervals) + np.arange(random.integers(2, 12))
+    scene = {}
+    for number in range(objects):
+        leaders = random.integers(4, size=intervals)[np.cumsum(random.random(len(along)) < 0.02)]
+        track = np.zeros((len(along), axes))
+        track[:, 0], track[:, 1] = along, lanes[np.arange(len(along)), leaders]
+        track += random.normal(0, 14, axes) + random.normal(0, 2, track.shape)
+        for first in random.integers(intervals, size=2):
+            track[first : first + random.integers(1, 8), 1] += random.choice([90, 600, np.nan])
+        track[silent[silent < len(track)]] = np.nan
+        scene[f"v{number:02}"] = track + np.array([0, 0, 6e6])[:axes]
+    return scene
+
+
+def intervals_of(scene, codes=None):
+    """The arguments of `update` for each interval with segments, and the name of each code."""
+    names = sorted(scene)
+    codes = np.arange(len(names)) if codes is None else np.asarray(codes)
+    rank = np.zeros(codes.max() + 1, np.int64)
+    rank[codes] = np.arange(len(names))
+    tracks, objects = np.stack([scene[name] for name in names])[np.argsort(codes)], np.sort(codes)
+    clusterer, steps = StreamClusterer(RULES["eps"]), []
+    for interval in range(tracks.shape[1] - 1):
+        here = ~np.isnan(tracks[:, interval : interval + 2]).any(axis=(1, 2))
+        if here.any():
+            moves = objects[here], tracks[here, interval], tracks[here, interval + 1]
+            snapshot = clusterer.update(*moves, interval=interval).snapshot
+            steps.append((Segments(interval, *moves), snapshot, rank))
+    return steps, dict(zip(codes.tolist(), names, strict=True))
+
+
+def unpack(convoys, names):
+    """A dict for each convoy, which mentions no code."""
+
+    def split(counts, *columns):
+        entries = zip(*(each.tolist() for each in columns), strict=True)
+        return [list(itertools.islice(entries, count)) for count in counts]
+
+    c = convoys
+    stays = split(c.member_counts, c.members, c.joined, c.left)
+    absences = split(c.absence_counts, c.absent, c.absent_from, c.absent_until, c.absent_apart)
+    paths = split(c.path_counts, c.path_x, c.path_y, c.path_z)
+    return [
+        {
+            "id": c.ids[row],
+            "start": c.start[row],
+            "end": c.end[row],
+            "stays": {(names[o], a, None if b == STILL_THERE else b) for o, a, b in stays[row]},
+            "absences": {(names[one], *rest) for one, *rest in absences[row]},
+            "merged_into": c.merged_into[row],
+            "members": "".join(sorted({names[one] for one, _, _ in stays[row]})),
+            "distance": c.distance[row],
+            "path": paths[row],
+            "unlisted": (c.unlisted_members[row], c.unlisted_absences[row]),
+        }
+        for row in range(len(c))
+    ]
+
+
+def follow(scene, rules=None, codes=None, between=lambda tracker, interval: tracker):
+    """Each (event, interval, convoy) until all have ended. `between` may swap the tracker."""
+    steps, names = intervals_of(scene, codes)
+    tracker, updates = ConvoyTracker(rules or rules_with()), []
+    for step in steps:
+        updates += tracker.advance_to(step[0].interval)
+        updates.append(tracker.update(*step))
+        tracker = between(tracker, step[0].interval)
+    updates += tracker.advance_to(10**15)
+    return [
+        (kind, update.interval, convoy)
+        for update in updates
+        for kind in ("ended", "started")
+        for convoy in unpack(getattr(update, kind), names)
+    ]
+
+
+def ended(scene, **changes):
+    events = follow(scene, rules_with(**changes))
+    return sorted((each for kind, _, each in events if kind == "ended"), key=lambda c: c["id"])

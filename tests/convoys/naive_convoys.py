@@ -1,0 +1,254 @@
+"""The convoy method of docs/convoys.md, slowly: every pair, every interval, dicts and sets.
+
+It shares no code with the product. It leaves out the limits on links and lists, and distances.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Link:
+    since: int
+    origin: list
+    needed: float
+    near: int
+    travelled: int
+    score: float = 0.0
+    bonded: bool = False
+
+
+@dataclass
+class Convoy:
+    id: int
+    start: int
+    end: int
+    members: set
+    stays: list = field(default_factory=list)
+    absences: list = field(default_factory=list)
+
+
+def connected(objects, pairs):
+    """Each object's component."""
+    parts = {one: frozenset([one]) for one in objects}
+    for a, b in pairs:
+        united = parts[a] | parts[b]
+        parts.update(dict.fromkeys(united, united))
+    return parts
+
+
+def middle(a, b):
+    return [(x + y) / 2 for x, y in zip(a, b, strict=True)]
+
+
+class NaiveConvoys:
+    """Times are in intervals. `step` must be called for every interval, empty or not."""
+
+    def __init__(self, eps, min_size, min_duration, min_speed, max_absence, max_stop, probation):
+        self.eps, self.min_size, self.min_duration = eps, min_size, min_duration
+        self.min_speed, self.max_absence, self.probation = min_speed, max_absence, probation
+        self.max_stop = max(max_stop, max_absence)
+        self.links, self.convoys, self.ids, self.serials = {}, [], itertools.count(1), 0
+        self.since, self.seniority, self.seen, self.last_with, self.strayed = {}, {}, {}, {}, set()
+        self.events = []
+
+    def step(self, now, moves, components):
+        """`moves` has each object's start and end, and `components` its component's label."""
+        self.now, self.moves = now, moves
+        for one in moves:
+            first, last = self.seen.get(one, (now, now))
+            self.seen[one] = first if now - last - 1 <= self.max_absence else now, now
+        strangers = self.open_links(components)
+        ripe, broken = self.weigh(strangers)
+        self.attend()
+        pieces, groups, met = self.bond(ripe, broken)
+        self.carry_on(pieces, groups, met, broken)
+        self.start_new(groups)
+
+    def convoy_of(self, one):
+        return next((each for each in self.convoys if one in each.members), None)
+
+    def bonds(self):
+        return {pair: link for pair, link in self.links.items() if link.bonded}
+
+    def under_way(self, one):
+        return math.dist(*self.moves[one]) >= self.min_speed
+
+    def compare(self, a, b):
+        r0, r1 = (
+            [x - y for x, y in zip(p, q, strict=True)]
+            for p, q in zip(self.moves[a], self.moves[b], strict=True)
+        )
+        mean_square = sum(x * x + x * y + y * y for x, y in zip(r0, r1, strict=True)) / 3
+        usual = (self.eps + min(math.dist(*self.moves[a]), math.dist(*self.moves[b]))) / 4
+        return mean_square / self.eps**2, (math.dist(r0, r1) / usual) ** 2
+
+    def open_links(self, components):
+        def is_searched(one):
+            company = [other for other in self.moves if components[other] == components[one]]
+            parties = {getattr(self.convoy_of(other), "id", other) for other in company}
+            return self.under_way(one) and (self.now % 8 == 0 or len(parties) > 1)
+
+        strangers = dict.fromkeys(self.moves, 0)
+        for a, b in itertools.combinations(sorted(filter(is_searched, self.moves)), 2):
+            apart, drift = self.compare(a, b)
+            if (a, b) in self.links:
+                continue
+            if apart + drift < 1:
+                debt = min(self.now - min(self.seen[a][0], self.seen[b][0]), self.probation)
+                origin = middle(self.moves[a][0], self.moves[b][0])
+                needed = min(2 / 3 * self.min_duration, 4) + debt
+                self.links[a, b] = Link(self.now, origin, needed, self.now, self.now)
+            elif apart <= 1 < drift:
+                strangers[a] += 1
+                strangers[b] += 1
+        return strangers
+
+    def weigh(self, strangers):
+        now, ripe, broken = self.now, [], {}
+        for (a, b), link in list(self.links.items()):
+            heard = a in self.moves and b in self.moves
+            apart, drift = self.compare(a, b) if heard else (0, 0)
+            agreement = max(1 - apart - drift, -1)
+            if heard and apart <= 1:
+                link.near = now
+                link.travelled = now if self.under_way(a) and self.under_way(b) else link.travelled
+            if link.bonded:
+                gain = 1 if link.near == now else -max(1, math.sqrt(apart) / 4)
+                link.score = min(link.score + gain, self.max_absence)
+                if link.score < 0 or now - link.travelled > self.max_stop:
+                    broken[a, b] = self.links.pop((a, b))
+            elif link.travelled == now and agreement > 0:
+                link.score += agreement / (1 + (strangers[a] + strangers[b]) / 2)
+                progress = math.dist(link.origin, middle(self.moves[a][1], self.moves[b][1]))
+                lasted = now + 1 - link.since >= self.min_duration
+                if link.score >= link.needed and lasted and progress >= self.eps / 4:
+                    ripe.append((a, b))
+            else:
+                link.score += agreement if link.travelled == now or apart > 1 else -0.5
+                if link.score < 0:
+                    del self.links[a, b]
+        return ripe, broken
+
+    def travellers(self):
+        bonds = self.bonds().items()
+        return {one for pair, link in bonds if link.travelled == self.now for one in pair}
+
+    def attend(self):
+        now = self.now
+        for one in self.moves:
+            own = {pair: link for pair, link in self.bonds().items() if one in pair}
+            heard = [link for pair, link in own.items() if set(pair) <= self.moves.keys()]
+            if heard and all(link.near < now for link in heard):
+                self.strayed.add(one)
+            elif own:
+                first = max(self.last_with[one] + 1, self.since[one])
+                if first < now and (convoy := self.convoy_of(one)):
+                    convoy.absences.append((one, first, now, int(one in self.strayed)))
+                self.last_with[one] = now
+                self.strayed.discard(one)
+        for convoy in self.convoys:
+            if len(convoy.members & self.travellers()) >= self.min_size:
+                convoy.end = now + 1
+
+    def bond(self, ripe, broken):
+        def confirm(pair):
+            self.links[pair].bonded, self.links[pair].score = True, self.max_absence
+
+        for a, b in ripe:
+            if self.convoy_of(a) is not None and self.convoy_of(a) is self.convoy_of(b):
+                confirm((a, b))
+        objects = {one for pair in [*self.bonds(), *ripe, *broken] for one in pair}
+        pieces = connected(objects, self.bonds())
+        near = connected(objects, [p for p, link in self.bonds().items() if link.near == self.now])
+        met = {}
+        for a, b in ripe:
+            if pieces[a] == pieces[b]:
+                confirm((a, b))
+            elif all(2 * len(near[one]) > len(pieces[one]) for one in (a, b)):
+                confirm((a, b))
+                for one in pieces[a] | pieces[b]:
+                    met[one] = min(met.get(one, math.inf), self.links[a, b].since)
+        for one in met:
+            if len(pieces[one]) == 1:
+                self.last_with[one] = self.now
+                self.strayed.discard(one)
+        return pieces, connected(objects, self.bonds()), met
+
+    def carry_on(self, pieces, groups, met, broken):
+        parted, heirs, leaders = {}, {}, {}
+        for (a, b), link in broken.items():
+            for one in pieces[a] | pieces[b] if pieces[a] != pieces[b] else ():
+                parted[one] = max(parted.get(one, -math.inf), link.near + 1)
+        for convoy in self.convoys:
+            first = min(convoy.members, key=lambda one: (-len(pieces[one]), self.seniority[one]))
+            if len(pieces[first]) >= self.min_size:
+                heirs[convoy.id] = first
+        for id_ in sorted(heirs, key=lambda id_: (-len(pieces[heirs[id_]]), id_)):
+            leaders.setdefault(groups[heirs[id_]], id_)
+        staying, joiners = set(), set()
+        for convoy in list(self.convoys):
+            group = groups.get(heirs.get(convoy.id))
+            if leaders.get(group) == convoy.id:
+                for one in convoy.members - group:
+                    self.leave(convoy, one, parted[one])
+                staying |= convoy.members & group
+                continue
+            if group:
+                shortest = convoy.start + self.min_duration
+                convoy.end = min(convoy.end, max(met[heirs[convoy.id]], shortest))
+            for one in convoy.members:
+                self.leave(convoy, one, convoy.end)
+            self.convoys.remove(convoy)
+            self.events.append(
+                ("ended", self.now, *self.summary(convoy, ()), leaders.get(group, 0))
+            )
+        for one in groups.keys() - staying:
+            times = (each.get(one, -math.inf) for each in (self.since, met, parted))
+            self.since[one] = max(times)
+        for convoy in self.convoys:
+            convoy.members = set(groups[heirs[convoy.id]])
+            for one in convoy.members - staying:
+                self.since[one] = max(self.since[one], convoy.start)
+                joiners.add(one)
+        self.enrol(joiners)
+
+    def leave(self, convoy, one, time):
+        convoy.stays.append((one, self.since[one], time))
+        self.since[one] = max(self.since[one], time)
+
+    def enrol(self, objects):
+        for one in sorted(objects):
+            self.seniority[one] = self.serials = self.serials + 1
+
+    def start_new(self, groups):
+        def about_to_merge(group):
+            return any(
+                one in group and other not in group and len(groups.get(other, ())) > 1
+                for pair, link in self.links.items()
+                if not link.bonded and link.near == self.now and link.score >= link.needed / 2
+                for one, other in (pair, pair[::-1])
+            )
+
+        newcomers = set()
+        for group in sorted(set(groups.values()), key=min):
+            start = max(self.since[one] for one in group)
+            if (
+                self.convoy_of(min(group)) is None
+                and len(group & self.travellers()) >= self.min_size
+                and self.now + 1 - start >= self.min_duration * (1 + about_to_merge(group))
+            ):
+                convoy = Convoy(next(self.ids), start, self.now + 1, set(group))
+                self.convoys.append(convoy)
+                self.since.update(dict.fromkeys(group, start))
+                self.events.append(("started", self.now, *self.summary(convoy, group), 0))
+                newcomers |= group
+        self.enrol(newcomers)
+
+    def summary(self, convoy, present):
+        end = convoy.end
+        stays = [(one, a, min(b, end)) for one, a, b in convoy.stays if a < min(b, end)]
+        stays += [(one, self.since[one], None) for one in present]
+        absences = [(one, a, min(b, end), why) for one, a, b, why in convoy.absences if a < end]
+        return convoy.id, convoy.start, end, set(stays), set(absences)

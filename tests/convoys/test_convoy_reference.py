@@ -1,0 +1,112 @@
+"""The tracker gives what the plain reference does, however it is coded, saved or advanced."""
+
+import numpy as np
+import pytest
+
+from stc_engine.internal import Convoys, ConvoyTracker
+from tests.convoys.convoy_scenes import (
+    RULES,
+    column,
+    follow,
+    intervals_of,
+    restless_fleet,
+    rules_with,
+    unpack,
+)
+from tests.convoys.naive_convoys import NaiveConvoys
+
+VARIANTS = [{}, {"min_size": 3}, {"probation": 4, "min_speed": 0.0}, {"max_stop": 6}]
+
+
+def naive_events(scene, changes):
+    steps, names = intervals_of(scene)
+    given = {}
+    for segments, snapshot, _ in steps:
+        objects = [names[code] for code in segments.objects]
+        moves = zip(segments.start.tolist(), segments.end.tolist(), strict=True)
+        given[segments.interval] = (
+            dict(zip(objects, moves, strict=True)),
+            dict(zip(objects, snapshot.labels.tolist(), strict=True)),
+        )
+    naive = NaiveConvoys(**RULES | changes)
+    for interval in range(max(given) + 30):
+        naive.step(interval, *given.get(interval, ({}, {})))
+    return naive.events
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_events_are_those_of_the_reference(seed):
+    scene, changes = restless_fleet(seed, axes=2 + seed % 3 // 2), VARIANTS[seed % 4]
+    fields = "id", "start", "end", "stays", "absences", "merged_into"
+    found = [
+        (kind, interval, *(convoy[name] for name in fields))
+        for kind, interval, convoy in follow(scene, rules_with(**changes, max_links=99))
+    ]
+    assert len(found) >= 6
+    assert found == naive_events(scene, changes)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_codes_change_nothing_even_in_a_crowd(seed):
+    scene, rules = restless_fleet(seed, objects=90, intervals=80), rules_with(**VARIANTS[seed])
+    codes = np.random.default_rng(seed).choice(200_000, len(scene), replace=False)
+    assert follow(scene, rules, codes) == follow(scene, rules)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tracker_restored_after_every_interval_carries_on_alike(seed):
+    scene, rules = restless_fleet(seed, objects=30), rules_with(**VARIANTS[seed])
+
+    def restore(tracker, _):
+        state = tracker.state()
+        assert all(each.ndim == 1 and each.dtype in (np.int64, float) for each in state.values())
+        assert set(tracker.ongoing().codes()) <= set(tracker.codes())
+        stored = {name: np.frombuffer(each.tobytes(), each.dtype) for name, each in state.items()}
+        return ConvoyTracker(rules, stored)
+
+    assert follow(scene, rules, between=restore) == follow(scene, rules)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_how_often_time_is_advanced_changes_nothing(seed):
+    steps, names = intervals_of(restless_fleet(seed))
+    steps = [step for step in steps if step[0].interval % 40 < 32 + seed]
+    never, always = ConvoyTracker(rules_with()), ConvoyTracker(rules_with())
+    total = 0
+    for step in steps:
+        now = step[0].interval
+        parts = [each.ended for time in range(now - 9, now + 1) for each in always.advance_to(time)]
+        expected = Convoys.concatenate([*parts, always.update(*step).ended])
+        assert unpack(never.update(*step).ended, names) == unpack(expected, names)
+        total += len(expected)
+    assert total
+    np.testing.assert_equal(never.state(), always.state())
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_convoy_starts_once_ends_once_and_shares_no_member(seed):
+    events = follow(restless_fleet(seed, objects=40), rules_with(**VARIANTS[seed]))
+    ids = {k: sorted(c["id"] for kind, _, c in events if kind == k) for k in ("started", "ended")}
+    assert ids["started"] == ids["ended"] == list(range(1, len(events) // 2 + 1))
+    over = [convoy for kind, _, convoy in events if kind == "ended"]
+    assert all(each["end"] - each["start"] >= RULES["min_duration"] for each in over)
+    times = [(one, t) for each in over for one, a, b in each["stays"] for t in range(a, b)]
+    assert len(times) == len(set(times))
+
+
+def test_many_convoys_at_once_are_all_found():
+    scene = {}
+    for number in range(700):
+        pair = column([f"{number:03}a", f"{number:03}b"], 8, lane=number % 30 * 970.0)
+        scene |= {name: track + np.array([number // 30 * 7e4, 0]) for name, track in pair.items()}
+    found = [convoy["members"] for kind, _, convoy in follow(scene) if kind == "started"]
+    assert found == [f"{number:03}a{number:03}b" for number in range(700)]
+
+
+def test_packed_convoys_survive_conversion_and_selection():
+    steps, names = intervals_of(restless_fleet(1))
+    tracker = ConvoyTracker(rules_with())
+    convoys = Convoys.concatenate([tracker.update(*step).ended for step in steps])
+    listed = unpack(convoys, names)
+    assert unpack(Convoys.from_arrays(convoys.to_arrays()), names) == listed
+    assert unpack(convoys.take(np.array([2, 0])), names) == [listed[2], listed[0]]
