@@ -7,7 +7,9 @@ from pydantic import BaseModel, Field
 
 from .fixes import Cursor
 
-EventType = Literal["split", "merged", "left", "dissolved", "formed", "joined"]
+EventType = Literal[
+    "split", "merged", "left", "dissolved", "formed", "joined", "convoy_ended", "convoy_started"
+]
 
 
 class Interval(BaseModel):
@@ -45,6 +47,7 @@ class IntervalClusters(BaseModel):
     low_density: list[list[str]] = Field(description="Linked groups that have no core segment.")
     outliers: list[str] = Field(description="Objects on their own.")
     stationary: list[str] = Field(description="Objects slower than `min_speed`.")
+    provisional: bool = Field(False, description="It is still open, so anything in it may change.")
 
 
 class HistoryPage(BaseModel):
@@ -59,13 +62,15 @@ class Event(BaseModel):
     type: EventType
     interval: int = Field(description="The index of the first interval that shows the change.")
     time: datetime = Field(description="The start of that interval.")
-    cluster: int
+    cluster: int | None = Field(description="Null for the events of a convoy.")
+    convoy: int | None = Field(description="Null for the events of a cluster.")
     objects: list[str] = Field(
         description="The first members (`formed`), the last ones (`dissolved`), or those that "
-        "`joined` or `left`."
+        "`joined` or `left`; a convoy's members."
     )
     related: list[int] = Field(
-        description="The clusters that the members went on in (`split`) or came from (`merged`)."
+        description="The clusters that the members went on in (`split`) or came from (`merged`); "
+        "the convoy that they went on in (`convoy_ended`)."
     )
 
 

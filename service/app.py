@@ -15,7 +15,17 @@ from pydantic.json_schema import models_json_schema
 from stc_engine.internal import compile_kernels
 
 from .config import Config
-from .routes import clusters, events, health, positions, senders, streams, suggestion, trajectories
+from .routes import (
+    clusters,
+    convoys,
+    events,
+    health,
+    positions,
+    senders,
+    streams,
+    suggestion,
+    trajectories,
+)
 from .routes.front import Front
 from .routes.problems import MEDIA_TYPE, answer_errors_with_problems
 from .runtime import Runtime
@@ -59,7 +69,17 @@ def create_app(config: Config | None = None) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     # Routes are tried in order, so those that are polled come first.
-    for module in health, clusters, senders, positions, events, trajectories, suggestion, streams:
+    for module in (
+        health,
+        clusters,
+        senders,
+        positions,
+        events,
+        trajectories,
+        convoys,
+        suggestion,
+        streams,
+    ):
         app.include_router(module.router)
     answer_errors_with_problems(app)
     if config.cors_origins:

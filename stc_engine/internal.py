@@ -7,7 +7,6 @@ from ._convoy_records import STILL_THERE, Convoys, ConvoyUpdate
 from ._convoy_rules import ConvoyRules
 from ._convoys import ConvoyTracker
 from ._earth import east_and_north
-from ._events import EVENT_TYPES
 from ._fixes import Fixes, find_fixes, first_at_each_instant, mark_jumps, merge_fixes, track_order
 from ._frames import Frame
 from ._jit import Flags, Floats, Ints, Matrix, compile_kernels
@@ -18,7 +17,6 @@ from ._segments import Segments, segments_by_interval
 from ._stabilization import Stabilizer
 
 __all__ = [
-    "EVENT_TYPES",
     "STILL_THERE",
     "Agreement",
     "CompanionEps",

@@ -32,8 +32,8 @@ class Run:
 
     def check(self):
         """Returns figures about the run."""
-        self._insist("PUT", "", json=STREAM_SETTINGS)
         with self.http, ThreadPoolExecutor(2 + WRITERS) as self.threads:
+            self._insist("PUT", "", json=STREAM_SETTINGS)
             work = [self.threads.submit(each) for each in (self._write, self._read)]
             try:
                 for fault in self.faults:

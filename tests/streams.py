@@ -12,6 +12,7 @@ _MODELS = {
     "/clusters": schemas.IntervalClusters,
     "/clusters/": schemas.ClusterLife,
     "/objects/": schemas.ObjectHistory,
+    "/convoys": schemas.ConvoyPage,
     "/history": schemas.HistoryPage,
     "/events": schemas.EventPage,
     "/rejected": schemas.RejectedPage,
@@ -104,4 +105,4 @@ class Stream:
 
     def results(self):
         """Everything that closing intervals has produced."""
-        return self.all("/history"), self.all("/events")
+        return self.all("/history"), self.all("/events"), self.all("/convoys")

@@ -1,10 +1,7 @@
 """A stream's retained history, as of one moment."""
 
-import asyncio
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
-
-import numpy as np
 
 from stc_engine import Snapshot
 from stc_engine.internal import Segments, Span
@@ -12,7 +9,7 @@ from stc_engine.internal import Segments, Span
 from ..errors import InvalidInputError
 from ..ingest.names import Names
 from ..ingest.stream import Stream
-from ..store.layout import Members, PackedEvents, Positions
+from ..store.packed import Members, PackedEvents
 from ..store.store import Head, Store
 
 
@@ -48,29 +45,5 @@ class Archive:
     def events(self, span: Span) -> AsyncIterator[list[PackedEvents]]:
         return self.store.history(self.head.name, PackedEvents, *span)
 
-    async def intervals(self, span: Span) -> AsyncIterator[list[tuple[Snapshot, Segments]]]:
-        """Pages of the intervals that have segments."""
-        previous = None
-        # The interval before is needed too: it holds most of the first one's start positions.
-        async for members in self.members((span[0] - 1, span[1])):
-            positions = await self.store.positions(self.head.name, members)
-            if not (members := members[len(members) - len(positions) :]):
-                continue
-            page = await asyncio.to_thread(_unpack, members, positions, previous)
-            previous = page[-1][1]
-            # Start positions are missing where the retention has moved on since the first read.
-            yield [
-                (snapshot, segments)
-                for snapshot, segments in page
-                if snapshot.interval >= span[0] and not np.isnan(segments.start).any()
-            ]
-
-
-def _unpack(
-    members: list[Members], positions: list[Positions], previous: Segments | None
-) -> list[tuple[Snapshot, Segments]]:
-    page = []
-    for membership, places in zip(members, positions, strict=True):
-        previous = places.unpack(membership, previous)
-        page.append((membership.unpack(), previous))
-    return page
+    def intervals(self, span: Span) -> AsyncIterator[list[tuple[Snapshot, Segments]]]:
+        return self.store.intervals(self.head.name, *span)

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stc_engine import Events
 from stc_engine.internal import Span
 
 from ..errors import NotFoundError
-from ..store.layout import Members, PackedEvents
+from ..store.packed import CLUSTER_EVENT_TYPES, EVENT_TYPES, EventTable, Members, PackedEvents
 from .archive import Archive
 from .intervals import Document
 from .timeline import PAGE_SEGMENTS, parse_cursor
@@ -31,21 +30,25 @@ class Place(NamedTuple):
 
 
 def _describe(
-    archive: Archive, interval: int, events: Events, numbers: Iterable[int]
+    archive: Archive, interval: int, events: EventTable, numbers: Iterable[int]
 ) -> list[Document]:
     time = archive.head.timing.format(interval)
     documents = []
     for number in numbers:
-        event = events[number]
+        subject, of_cluster = (
+            int(events.subjects[number]),
+            events.types[number] < CLUSTER_EVENT_TYPES,
+        )
         documents.append(
             {
                 "id": str(Place(interval, number)),
-                "type": event.type,
+                "type": EVENT_TYPES[events.types[number]],
                 "interval": interval,
                 "time": time,
-                "cluster": event.cluster,
-                "objects": sorted(archive.names.of(np.array(event.objects, np.int64))),
-                "related": sorted(event.related),
+                "cluster": subject if of_cluster else None,
+                "convoy": None if of_cluster else subject,
+                "objects": sorted(set(archive.names.of(events.objects_of(number)))),
+                "related": sorted(events.related_of(number).tolist()),
             }
         )
     return documents
@@ -91,10 +94,12 @@ async def cluster_life(archive: Archive, id_: int, after: Place | None, limit: i
             unpacked = packed.unpack()
             mentions = np.flatnonzero(unpacked.related == id_)
             relating = np.searchsorted(unpacked.related_offsets, mentions, side="right") - 1
-            numbers = np.union1d(np.flatnonzero(unpacked.clusters == id_), relating).tolist()
-            for event in (unpacked[number] for number in numbers):
-                others = event.related if event.cluster == id_ else [event.cluster]
-                is_source = (event.cluster == id_) == (event.type == "split")
+            naming = np.union1d(np.flatnonzero(unpacked.subjects == id_), relating)
+            numbers = naming[unpacked.types[naming] < CLUSTER_EVENT_TYPES].tolist()
+            for number in numbers:
+                subject = int(unpacked.subjects[number])
+                others = unpacked.related_of(number).tolist() if subject == id_ else [subject]
+                is_source = (subject == id_) == (EVENT_TYPES[unpacked.types[number]] == "split")
                 lineage["children" if is_source else "parents"].update(others)
             wanted = [n for n in numbers if not after or Place(packed.interval, n) > after]
             room = limit + 1 - len(events)

@@ -7,7 +7,7 @@ import numpy as np
 from stc_engine.internal import Span, rows_of
 
 from ..errors import NotFoundError
-from ..store.layout import Members
+from ..store.packed import Members
 from .archive import Archive
 from .intervals import Document
 

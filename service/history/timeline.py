@@ -55,8 +55,11 @@ async def read_interval(archive: Archive, interval: int) -> tuple[Snapshot, Segm
 def encode_interval(
     archive: Archive, snapshot: Snapshot, segments: Segments | None, format: str = "json"
 ) -> bytes:
+    closed = archive.head.progress.closed
     describe = interval_to_geojson if format == "geojson" else describe_interval
-    return msgspec.json.encode(describe(snapshot, segments, archive.names, archive.head.settings))
+    document = describe(snapshot, segments, archive.names, archive.head.settings)
+    document["provisional"] = closed is None or snapshot.interval >= closed
+    return msgspec.json.encode(document)
 
 
 async def history_page(archive: Archive, span: Span, limit: int) -> bytes:

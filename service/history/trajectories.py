@@ -28,7 +28,7 @@ from stc_engine.internal import (
 from ..errors import InvalidInputError
 from ..ingest.names import Names
 from ..limits import Limits
-from ..store.layout import Members
+from ..store.packed import Members
 from ..timing import Timing
 from .archive import Archive
 from .decisions import describe_decision

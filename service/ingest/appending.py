@@ -15,7 +15,8 @@ from ..errors import BusyError, InvalidInputError
 from ..limits import Limits
 from ..readers.batch import Batch, Rejections, join_batches
 from ..store.commits import Commit, new_token
-from ..store.layout import Answer, LogEntry, Rejected
+from ..store.layout import Answer, Rejected
+from ..store.packed import LogEntry
 from ..times import NO_TIME, format_time
 from .checks import check_late, check_rows, order_and_check_duplicates
 from .clock import due_boundary, flush_reach, leap, sealed_until, witness

@@ -7,12 +7,16 @@ from contextlib import suppress
 
 import numpy as np
 
+from stc_engine.internal import Convoys
+
 from ..errors import NotFoundError, UnavailableError
 from ..metrics import observe_closing
 from ..store.store import Head
 from ..tasks import start_shared
-from .closing import Carry, Closing
+from .carry import Carry, load_carry
+from .closing import Closing
 from .mirror import Mirror
+from .names import Names
 from .stream import Stream
 from .sweeping import mark_in_history, plan_sweep, sweep_is_due
 
@@ -28,7 +32,8 @@ class Closer:
 
     def __init__(self, stream: Stream) -> None:
         self._stream, self._store = stream, stream.store
-        self._carry: tuple[str, Carry] | None = None
+        self._carry: Carry | None = None
+        self._carrying = asyncio.Lock()
         self._advanced = asyncio.Event()
         self.task: asyncio.Task[None] | None = None
 
@@ -59,6 +64,13 @@ class Closer:
             async with asyncio.timeout(seconds):
                 await self._advanced.wait()
 
+    async def ongoing_convoys(self) -> tuple[Head, Names, Convoys]:
+        """They are in no stored record, so this brings the convoy tracker up to date."""
+        async with self._carrying:
+            head, names = await self._stream.with_names(await self._stream.head())
+            self._carry = carry = await self._take_carry(head, names)
+            return head, names, await asyncio.to_thread(carry.tracker.ongoing)
+
     async def _run(self) -> None:
         try:
             while await self._close_due():
@@ -71,42 +83,37 @@ class Closer:
             raise
 
     async def _close_due(self) -> bool:
-        async with self._stream.mirror(fresh=True) as mirror:
-            head = mirror.head
-            runs = mirror.pending.start_closing() if is_behind(head) else None
-        if runs is None:
-            return sweep_is_due(head) and await self._sweep(mirror)
+        async with self._carrying:
+            async with self._stream.mirror(fresh=True) as mirror:
+                head = mirror.head
+                if is_behind(head):
+                    mirror.pending.start_closing()
+            if is_behind(head):
+                await self._close(mirror, head)
+                return True
+        return sweep_is_due(head) and await self._sweep(mirror)
 
+    async def _close(self, mirror: Mirror, head: Head) -> None:
         began = time.perf_counter()
-        carry = await self._load_carry(head)
-        closing = await asyncio.to_thread(Closing, head, runs, mirror.names, carry)
-        del runs, carry  # Together as large as the merged fixes.
+        carry = await self._take_carry(head, mirror.names)
+        closing = await asyncio.to_thread(Closing, head, mirror.pending, mirror.names, carry)
         steps = closing.steps()
-        while True:
+        while carry.progress.closed != head.intake.sealed:
             step = await asyncio.to_thread(next, steps)
             step.commit.drop_from_log(mirror.pending.positions_before(step.needed_since))
             if not await self._store.commit(step.commit, basis=mirror.head.intake_token):
-                return True
-            self._carry = step.commit.token, step.carry
+                return
             observe_closing(step.intervals, time.perf_counter() - began)
-            began = time.perf_counter()
+            carry, began = step.carry, time.perf_counter()
             self._advanced.set()
             self._advanced = asyncio.Event()
-            if step.progress.closed == head.intake.sealed:
-                break
+        self._carry = carry
         mirror.pending.finish_closing(await asyncio.to_thread(closing.remaining))
-        mirror.closed_until = step.progress.closed
-        return True
+        mirror.closed_until = carry.progress.closed
 
-    async def _load_carry(self, head: Head) -> Carry:
-        if self._carry is not None and self._carry[0] == head.progress_token:
-            return self._carry[1]
-        closed, snapshot, segments = head.progress.closed, None, None
-        if closed is not None and (last := await self._store.edge(head.name, closed - 1, closed)):
-            snapshot = await asyncio.to_thread(last.unpack)
-            for positions in await self._store.positions(head.name, [last]):
-                segments = await asyncio.to_thread(positions.unpack, last, None)
-        return Carry(snapshot, segments, await self._store.recent_jumps(head.name))
+    async def _take_carry(self, head: Head, names: Names) -> Carry:
+        known, self._carry = self._carry, None
+        return await load_carry(self._store, head, names, known)
 
     async def _sweep(self, mirror: Mirror) -> bool:
         """Read most of the history while ingest goes on, and only its end while ingest waits."""

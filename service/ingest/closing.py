@@ -1,14 +1,15 @@
 """Closing intervals: from the log's fixes to segments, clusters and events."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
 from api_schemas import Settings
-from stc_engine import Snapshot, StreamClusterer, Update
+from stc_engine import Events, StreamClusterer, Update
 from stc_engine.internal import (
+    ConvoyUpdate,
     Fixes,
     Flags,
     Segments,
@@ -18,30 +19,33 @@ from stc_engine.internal import (
 )
 
 from ..store.commits import Commit
-from ..store.layout import Jumps, Members, Packed, PackedEvents, Positions, Progress, Rejected
+from ..store.layout import Rejected
+from ..store.packed import (
+    Checkpoint,
+    EndedConvoys,
+    Jumps,
+    Members,
+    NamedArrays,
+    Packed,
+    PackedEvents,
+    Positions,
+)
 from ..store.store import Head
 from ..times import NO_TIME, SECOND, now
 from ..timing import Timing
+from .carry import Carry
 from .names import Names
-from .pending import Run, merge_runs
+from .pending import Pending, Run
 from .space import find_stationary, from_cartesian
 
 _COMMIT_BYTES, _COMMIT_INTERVALS, _JUMPS_KEPT = 2 * 2**20, 200, 1000
-
-
-class Carry(NamedTuple):
-    """What closing needs to know of the intervals before; the first two of the very last."""
-
-    snapshot: Snapshot | None
-    segments: Segments | None
-    jumps: Jumps | None
+_CHECKPOINT_EVERY = 16
 
 
 class Step(NamedTuple):
     """Some closed intervals, to be committed in one go."""
 
     commit: Commit
-    progress: Progress
     carry: Carry
     needed_since: int
     """Older fixes can go from the log."""
@@ -61,10 +65,23 @@ def find_jumps(
     return jumps
 
 
-class Closing:
-    """Close the intervals that `head` shows as due. This only plans: it changes no state."""
+def cluster_next(
+    clusterer: StreamClusterer, segments: Segments, names: Names, settings: Settings
+) -> Update:
+    return clusterer.update(
+        segments.objects,
+        segments.start,
+        segments.end,
+        interval=segments.interval,
+        stationary=find_stationary(segments, settings),
+        rank=names.ranks()[segments.objects],
+    )
 
-    def __init__(self, head: Head, runs: Sequence[Run], names: Names, carry: Carry) -> None:
+
+class Closing:
+    """Close the intervals that `head` shows as due. This only plans, but uses up `carry`."""
+
+    def __init__(self, head: Head, pending: Pending, names: Names, carry: Carry) -> None:
         assert head.intake.sealed is not None
         self._head, self._timing, self._names = head, head.timing, names
         self._stop, self._progress, self._segments = (
@@ -72,7 +89,7 @@ class Closing:
             head.progress,
             carry.segments,
         )
-        settings = head.settings
+        settings, self._tracker = head.settings, carry.tracker
         self._clusterer = StreamClusterer(
             settings.eps,
             settings.min_lines,
@@ -82,9 +99,8 @@ class Closing:
         )
         self._commit, self._intervals = Commit(head.name, "progress", head.progress_token), 0
 
-        nothing = Run.of(Fixes(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 2))))
         settled = self._settled()
-        self._fixes = merge_runs(runs or [nothing], max(settled - self._timing.gap, NO_TIME))
+        self._fixes = pending.merge_closing(max(settled - self._timing.gap, NO_TIME))
         self._is_jump = find_jumps(self._fixes, settings, settled, carry.jumps)
         self._jumps = self._fixes.take(self._is_jump)
 
@@ -92,12 +108,12 @@ class Closing:
         timing, good = self._timing, self._fixes.take(~self._is_jump)
         first = self._progress.closed
         for segments in segments_by_interval(good, timing.length, timing.gap, first, self._stop):
-            self._dissolve_before(segments.interval)
+            self._pass_empty_stretch(segments.interval)
             self._cluster(segments)
             full = self._commit.size > _COMMIT_BYTES or self._intervals >= _COMMIT_INTERVALS
             if full and segments.interval + 1 < self._stop:
                 yield self._finish_step(segments.interval + 1)
-        self._dissolve_before(self._stop)
+        self._pass_empty_stretch(self._stop)
         yield self._finish_step(self._stop)
 
     def remaining(self) -> Run:
@@ -113,18 +129,12 @@ class Closing:
         return NO_TIME if closed is None else closed * self._timing.length
 
     def _cluster(self, segments: Segments) -> None:
-        snapshot, _ = update = self._clusterer.update(
-            segments.objects,
-            segments.start,
-            segments.end,
-            interval=segments.interval,
-            stationary=find_stationary(segments, self._head.settings),
-            rank=self._names.ranks()[segments.objects],
-        )
+        snapshot, events = cluster_next(self._clusterer, segments, self._names, self._head.settings)
+        convoys = self._tracker.update(segments, snapshot, self._names.ranks())
         progress = self._progress
         members = Members.of(snapshot, progress.segments, self._clusterer.next_id)
         self._commit.add_interval(members, Positions.of(segments, self._segments))
-        self._add_events(update)
+        self._add_events(segments.interval, events, convoys)
         self._segments, self._intervals = segments, self._intervals + 1
         self._progress = replace(
             progress,
@@ -132,16 +142,26 @@ class Closing:
             first=segments.interval if progress.first is None else progress.first,
         )
 
-    def _dissolve_before(self, interval: int) -> None:
-        """If an empty stretch ends at `interval`, all clusters ended where it began."""
+    def _pass_empty_stretch(self, until: int) -> None:
+        """All clusters end where such a stretch begins, and convoys as they give up waiting."""
+        convoys = {update.interval: update for update in self._tracker.advance_to(until)}
         previous = self._clusterer.previous
-        if previous is not None and previous.interval + 1 < interval:
-            self._add_events(self._clusterer.update(previous.objects[:0], [], []))
+        if previous is not None and (first := previous.interval + 1) < until:
+            events = self._clusterer.update(previous.objects[:0], [], []).events
+            self._add_events(first, events, convoys.pop(first, None))
             self._clusterer.previous = self._segments = None
+        for interval, update in convoys.items():
+            self._add_events(interval, None, update)
 
-    def _add_events(self, update: Update) -> None:
-        if len(update.events):
-            self._commit.add_events(PackedEvents.of(update.snapshot.interval, update.events))
+    def _add_events(
+        self, interval: int, events: Events | None, convoys: ConvoyUpdate | None
+    ) -> None:
+        if events or (convoys and (convoys.started or convoys.ended)):
+            self._commit.add_events(PackedEvents.of(interval, events, convoys))
+        if convoys and convoys.ended:
+            self._commit.add_convoys(
+                EndedConvoys(interval, NamedArrays.of(convoys.ended.to_arrays()))
+            )
 
     def _finish_step(self, boundary: int) -> Step:
         timing, commit, before = self._timing, self._commit, self._progress
@@ -155,8 +175,13 @@ class Closing:
         kept_from = min(timing.boundary_before(end - timing.retention), boundary - 1)
         kept_from = kept_from if before.kept_from is None else max(kept_from, before.kept_from)
         commit.trim_history(kept_from, now() - max(timing.retention, 3600 * SECOND))
+        checkpoint = before.checkpoint
+        if checkpoint is None or checkpoint < max(kept_from, boundary - _CHECKPOINT_EVERY):
+            checkpoint, state = boundary, NamedArrays.of(self._tracker.state())
+            commit.set_checkpoint(Checkpoint(boundary, before.segments, state))
         self._progress = replace(
             before,
+            checkpoint=checkpoint,
             closed=boundary,
             kept_from=kept_from,
             position=self._head.intake.position,
@@ -166,8 +191,11 @@ class Closing:
             bytes_per_interval=bytes_per_interval,
         )
         commit.set_progress(self._progress, jumps)
-        carry = Carry(self._clusterer.previous, self._segments, jumps)
-        step = Step(commit, self._progress, carry, end - timing.gap, self._intervals)
+        last = self._clusterer.previous, self._segments
+        carry = Carry(
+            commit.token, self._progress, self._head.intake.sweeps, self._tracker, *last, jumps
+        )
+        step = Step(commit, carry, end - timing.gap, self._intervals)
         self._commit, self._intervals = Commit(self._head.name, "progress", commit.token), 0
         return step
 

@@ -3,7 +3,8 @@
 import asyncio
 from dataclasses import dataclass, field
 
-from ..store.layout import NAMES_PER_PAGE, Intake, LogEntry, decode
+from ..store.layout import NAMES_PER_PAGE, Intake, decode
+from ..store.packed import LogEntry
 from ..store.store import Head, Store
 from .names import Names
 from .pending import Pending

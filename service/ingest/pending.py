@@ -23,6 +23,7 @@ class Run(NamedTuple):
 
 def merge_runs(runs: Sequence[Run], since: int) -> Fixes:
     """Merge one or more runs, which are smaller towards the end, and drop what is too old."""
+    runs = [run for run in runs if len(run.fixes.times)] or runs[:1]
     merged = runs[-1].fixes
     for run in reversed(runs[:-1]):
         merged = merge_fixes(run.fixes, merged, since)
@@ -56,10 +57,17 @@ class Pending:
             runs[-2:] = [Run.of(merge_runs(runs[-2:], self.needed_since))]
         self._recent = tuple(runs)
 
-    def start_closing(self) -> tuple[Run, ...]:
-        """Set all runs aside, where `add` leaves them alone until `finish_closing`."""
+    def start_closing(self) -> None:
+        """Set all runs aside, where `add` leaves them alone."""
         self._closing, self._recent = self.runs(), ()
-        return self._closing
+
+    def merge_closing(self, since: int) -> Fixes:
+        """The runs that were set aside, as one. It takes their place, which frees their memory."""
+        nothing = np.empty(0, np.int64)
+        runs = self._closing or [Run.of(Fixes(nothing, nothing, np.empty((0, 2))))]
+        merged = Run(merge_runs(runs, since), max(run.newest for run in runs))
+        self._closing = (merged,)
+        return merged.fixes
 
     def finish_closing(self, remaining: Run) -> None:
         self._closing = (remaining,)

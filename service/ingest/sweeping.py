@@ -5,11 +5,13 @@ import asyncio
 import numpy as np
 from msgspec.structs import replace
 
-from stc_engine.internal import Flags
+from stc_engine.internal import ConvoyTracker, Flags
 
+from ..errors import UnavailableError
 from ..store.commits import Commit, new_token
-from ..store.layout import Members
+from ..store.packed import Checkpoint, EndedConvoys, Members
 from ..store.store import Head, Store
+from .carry import rules_of
 from .mirror import Mirror
 
 _FEW = 256
@@ -25,12 +27,23 @@ def sweep_is_due(head: Head) -> bool:
 
 
 async def mark_in_history(store: Store, head: Head, first: int, used: Flags) -> None:
-    def mark(page: list[Members]) -> None:
-        for members in page:
-            used[members.codes()] = True
+    """Mark the codes of the intervals from `first` on, and of the convoys, ended or not."""
 
-    async for page in store.history(head.name, Members, first, head.progress.closed or 0):
-        await asyncio.to_thread(mark, page)
+    def mark(page: list[Members] | list[EndedConvoys]) -> None:
+        for record in page:
+            used[record.codes()] = True
+
+    def mark_tracked(checkpoint: Checkpoint) -> None:
+        used[ConvoyTracker(rules_of(head.settings), checkpoint.state.unpack()).codes()] = True
+
+    checkpoint, stop = await store.checkpoint(head.name), head.progress.closed or 0
+    if checkpoint.closed > stop:
+        raise UnavailableError("Another replica closed intervals while this one was sweeping.")
+    await asyncio.to_thread(mark_tracked, checkpoint)
+    async for members in store.history(head.name, Members, first, stop):
+        await asyncio.to_thread(mark, members)
+    async for convoys in store.history(head.name, EndedConvoys, first, stop):
+        await asyncio.to_thread(mark, convoys)
 
 
 def plan_sweep(mirror: Mirror, used: Flags) -> Commit:

@@ -1,5 +1,6 @@
 """The clusters of closed intervals."""
 
+import asyncio
 from typing import Annotated
 
 from fastapi import Path, Query, Request, Response
@@ -7,10 +8,13 @@ from starlette.convertors import PathConvertor, register_url_convertor
 
 from api_schemas import ClusterLife, HistoryPage, IntervalClusters, ObjectHistory
 
+from ..errors import InvalidInputError
 from ..history.events import Place, cluster_life
 from ..history.objects import object_history
 from ..history.prepared import entity_tag
-from ..history.timeline import history_page, interval_at, resume
+from ..history.provisional import look_ahead
+from ..history.timeline import encode_interval, history_page, interval_at, resume
+from ..runtime import Runtime
 from ..times import parse_time
 from .common import (
     Cursor,
@@ -44,11 +48,16 @@ async def get_clusters(
     request: Request,
     name: StreamName,
     at: Annotated[str | None, Query(description="A time; by default the latest closed.")] = None,
+    provisional: Annotated[
+        bool, Query(description="The newest interval as it looks so far, without waiting for it.")
+    ] = False,
     format: Format = "json",
 ) -> Response:
     """One closed interval. Pollers should send the `ETag` back as `If-None-Match`."""
     runtime = runtime_of(request)
     stream = runtime.hub.worker(name).stream
+    if provisional and (response := await _look_ahead(runtime, name, at, format)):
+        return response
     head = await stream.head()
     interval = interval_at(head, parse_time(at, "at"))
     headers = {"ETag": entity_tag(head, interval, format), "Cache-Control": "private, no-cache"}
@@ -58,6 +67,21 @@ async def get_clusters(
     return json_response(
         await runtime.prepared.body(stream, head, interval, format), format, headers
     )
+
+
+async def _look_ahead(
+    runtime: Runtime, name: str, at: str | None, format: Format
+) -> Response | None:
+    if at is not None:
+        raise InvalidInputError(
+            "`provisional` is for the newest interval, so it takes no `at`.", "at"
+        )
+    async with runtime.heavy_query(name):
+        archive, found = await look_ahead(runtime.hub.worker(name).stream)
+        if found is None:
+            return None
+        body = await asyncio.to_thread(encode_interval, archive, *found, format)
+    return json_response(body, format, {"Cache-Control": "no-store"})
 
 
 @router.get("/clusters/{id}", response_model=ClusterLife)

@@ -79,7 +79,7 @@ async def overland(request: Request, name: StreamName) -> Response:
 @router.post(
     "/gtfs-rt",
     response_model=BatchResult,
-    openapi_extra=_body("application/x-protobuf", {"type": "string", "format": "binary"}),
+    openapi_extra=_body("application/octet-stream", {"type": "string", "format": "binary"}),
 )
 async def gtfs_realtime(request: Request, name: StreamName) -> Response:
     """One snapshot of a GTFS-Realtime feed, also in gzip. `stc follow` polls a feed for you."""

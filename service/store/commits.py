@@ -6,21 +6,8 @@ from typing import Literal
 
 from api_schemas import Settings
 
-from .layout import (
-    FORMAT,
-    Answer,
-    Intake,
-    Jumps,
-    Keys,
-    LogEntry,
-    Members,
-    PackedEvents,
-    Positions,
-    Progress,
-    Rejected,
-    encode,
-    entry_id,
-)
+from .layout import FORMAT, Answer, Intake, Keys, Progress, Rejected, encode, entry_id
+from .packed import Checkpoint, EndedConvoys, Jumps, LogEntry, Members, PackedEvents, Positions
 
 Argument = bytes | str | int
 ANSWERS_KEPT = 50_000
@@ -86,10 +73,17 @@ class Commit:
     def add_events(self, events: PackedEvents) -> None:
         self._write("XADD", self.keys.events, entry_id(events.interval), "", encode(events))
 
+    def add_convoys(self, ended: EndedConvoys) -> None:
+        self._write("XADD", self.keys.convoys, entry_id(ended.interval), "", encode(ended))
+
+    def set_checkpoint(self, checkpoint: Checkpoint) -> None:
+        self._write("SET", self.keys.checkpoint, encode(checkpoint))
+
     def trim_history(self, kept_from: int, rejected_since: int) -> None:
         for key in self.keys.members, self.keys.positions:
             self._write("XTRIM", key, "MINID", entry_id(kept_from - 1))
-        self._write("XTRIM", self.keys.events, "MINID", entry_id(kept_from))
+        for key in self.keys.events, self.keys.convoys:
+            self._write("XTRIM", key, "MINID", entry_id(kept_from))
         self._write("XTRIM", self.keys.rejected, "MINID", max(rejected_since // 1000, 0))
 
     def add_rejected(self, fixes: Sequence[Rejected]) -> None:

@@ -1,18 +1,14 @@
 """The Redis keys and the stored format. A change here needs a new `FORMAT` and a migration.
 
-Records are MessagePack; arrays inside them are little-endian. Times are epoch microseconds.
+Records are MessagePack; those with arrays are in `packed`. Times are epoch microseconds.
 An object is stored as its *code*, its place in the stream's table of names.
 """
 
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
-import numpy as np
-from numpy.typing import NDArray
 
 from api_schemas import Reason
-from stc_engine import Events, Snapshot
-from stc_engine.internal import Fixes, Ints, Matrix, Segments, offsets_of, rows_of
 
 FORMAT = 1
 NAMES_PER_PAGE = 256
@@ -43,6 +39,10 @@ class Keys(NamedTuple):
     """The same for `Positions`."""
     events: str
     """The same for `PackedEvents`."""
+    convoys: str
+    """The same for `EndedConvoys`."""
+    checkpoint: str
+    """A string: the latest `Checkpoint`."""
     rejected: str
     """A Redis Stream of lists of `Rejected`, by the store's clock."""
     answers_even: str
@@ -122,6 +122,8 @@ class Progress(msgspec.Struct, frozen=True):
     next_id: int = 1
     segments: int = 0
     jumps: int = 0
+    checkpoint: int | None = None
+    """The boundary at which the `Checkpoint` was taken. It is never before `kept_from`."""
     first: int | None = None
     """The first interval that ever had segments."""
     bytes_per_interval: float = 0
@@ -149,144 +151,3 @@ class ApiKey(msgspec.Struct, frozen=True):
     """Empty for all."""
     created: int
     format: int = FORMAT
-
-
-class Packed(msgspec.Struct, frozen=True, array_like=True):
-    """Integers, as their excess over the least of them, in the narrowest type that holds it."""
-
-    least: int
-    width: int
-    data: bytes
-
-    @classmethod
-    def of(cls, values: NDArray[Any]) -> "Packed":
-        least, most = (int(values.min()), int(values.max())) if len(values) else (0, 0)
-        width = np.min_scalar_type(most - least).itemsize
-        return cls(least, width, (values - least).astype(f"<u{width}").tobytes())
-
-    def __len__(self) -> int:
-        return len(self.data) // self.width
-
-    def unpack(self) -> Ints:
-        return np.frombuffer(self.data, f"<u{self.width}").astype(np.int64) + self.least
-
-
-def _pack_points(points: Matrix) -> bytes:
-    return points.astype("<f8", copy=False).tobytes()
-
-
-def _unpack_points(data: bytes, axes: int) -> Matrix:
-    return np.frombuffer(data, "<f8").reshape(-1, axes).astype(np.float64)
-
-
-class LogEntry(msgspec.Struct, frozen=True, array_like=True):
-    """Fixes in track order, with their two coordinates as they were sent."""
-
-    codes: Packed
-    times: Packed
-    points: bytes
-
-    @classmethod
-    def of(cls, fixes: Fixes) -> "LogEntry":
-        return cls(Packed.of(fixes.objects), Packed.of(fixes.times), _pack_points(fixes.points))
-
-    def unpack(self) -> Fixes:
-        return Fixes(self.codes.unpack(), self.times.unpack(), _unpack_points(self.points, 2))
-
-
-class Jumps(msgspec.Struct, frozen=True, array_like=True):
-    """The fixes that were judged to be jumps, and that later verdicts can depend on."""
-
-    codes: Packed
-    times: Packed
-
-
-class Members(msgspec.Struct, frozen=True, array_like=True):
-    interval: int
-    segments_before: int
-    """In all earlier intervals, so that two entries give the size of a range."""
-    next_id: int
-    first_code: int
-    code_steps: Packed
-    labels: Packed
-    ids: Packed
-    since: Packed
-
-    @classmethod
-    def of(cls, snapshot: Snapshot, segments_before: int, next_id: int) -> "Members":
-        codes = snapshot.objects
-        arrays = np.diff(codes), snapshot.labels, snapshot.ids, snapshot.since
-        packed = [Packed.of(array) for array in arrays]
-        return cls(snapshot.interval, segments_before, next_id, int(codes[0]), *packed)
-
-    def codes(self) -> Ints:
-        return offsets_of(self.code_steps.unpack()) + self.first_code
-
-    def unpack(self) -> Snapshot:
-        labels = self.labels.unpack().astype(np.int32)
-        return Snapshot(self.interval, self.codes(), labels, self.ids.unpack(), self.since.unpack())
-
-
-class Positions(msgspec.Struct, frozen=True, array_like=True):
-    """Cartesian segments, in the order of `Members`. Most start where the previous ones ended."""
-
-    axes: int
-    ends: bytes
-    new_rows: Packed
-    new_starts: bytes
-
-    @classmethod
-    def of(cls, segments: Segments, previous: Segments | None) -> "Positions":
-        expected = _continued(segments.interval, segments.objects, segments.end.shape[1], previous)
-        differs = np.flatnonzero(expected != segments.start) // segments.end.shape[1]
-        rows = differs[np.diff(differs, prepend=-1) > 0]
-        starts = _pack_points(segments.start[rows])
-        return cls(segments.end.shape[1], _pack_points(segments.end), Packed.of(rows), starts)
-
-    def unpack(self, members: Members, previous: Segments | None) -> Segments:
-        codes = members.codes()
-        start = _continued(members.interval, codes, self.axes, previous)
-        start[self.new_rows.unpack()] = _unpack_points(self.new_starts, self.axes)
-        return Segments(members.interval, codes, start, _unpack_points(self.ends, self.axes))
-
-
-def _continued(interval: int, codes: Ints, axes: int, previous: Segments | None) -> Matrix:
-    """Where these objects ended the interval before; NaN for those that were not in it."""
-    if previous is None or previous.interval != interval - 1:
-        return np.full((len(codes), axes), np.nan)
-    rows = rows_of(codes, previous.objects)
-    points = previous.end.take(rows, axis=0)
-    points[rows < 0] = np.nan
-    return points
-
-
-class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
-    interval: int
-    types: bytes
-    """Each event's place in: split, merged, left, dissolved, formed, joined."""
-    clusters: Packed
-    object_counts: Packed
-    objects: Packed
-    related_counts: Packed
-    related: Packed
-
-    @classmethod
-    def of(cls, interval: int, events: Events) -> "PackedEvents":
-        arrays = (
-            events.clusters,
-            np.diff(events.object_offsets),
-            events.objects,
-            np.diff(events.related_offsets),
-            events.related,
-        )
-        return cls(interval, events.types.tobytes(), *map(Packed.of, arrays))
-
-    def unpack(self) -> Events:
-        return Events(
-            np.frombuffer(self.types, np.uint8),
-            self.clusters.unpack(),
-            offsets_of(self.object_counts.unpack()),
-            self.objects.unpack(),
-            offsets_of(self.related_counts.unpack()),
-            self.related.unpack(),
-        )

@@ -1,10 +1,15 @@
 """Reading a stream's records from Redis, and committing new ones."""
 
+import asyncio
 import functools
 from collections.abc import AsyncIterator, Iterable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from api_schemas import Settings
+from stc_engine import Snapshot
+from stc_engine.internal import Segments
 
 from ..errors import NotFoundError, StoredFormatError
 from ..timing import Timing
@@ -17,20 +22,16 @@ from .layout import (
     Answer,
     ApiKey,
     Intake,
-    Jumps,
     Keys,
-    LogEntry,
-    Members,
-    PackedEvents,
-    Positions,
     Progress,
     Rejected,
     decode,
     encode,
     entry_id,
 )
+from .packed import Checkpoint, EndedConvoys, Jumps, LogEntry, Members, PackedEvents, Positions
 
-_Record = TypeVar("_Record", Members, Positions, PackedEvents)
+_Record = TypeVar("_Record", Members, Positions, PackedEvents, EndedConvoys)
 _HEAD = "format", "incarnation", "settings", "intake_token", "intake", "progress_token", "progress"
 _PAGE_BYTES = 2 * 2**20  # Redis serves nobody else while it builds a reply.
 _BULK_SECONDS = 20
@@ -86,7 +87,12 @@ def _parse_head(name: str, fields: list[bytes]) -> Head:
 
 def _history_key(name: str, kind: type[_Record]) -> str:
     keys = _keys(name)
-    return {Members: keys.members, Positions: keys.positions, PackedEvents: keys.events}[kind]
+    return {
+        Members: keys.members,
+        Positions: keys.positions,
+        PackedEvents: keys.events,
+        EndedConvoys: keys.convoys,
+    }[kind]
 
 
 class Store:
@@ -177,6 +183,12 @@ class Store:
         data = await self._call("HGET", _keys(name).state, "jumps")
         return None if data is None or decode(data, object) is None else decode(data, Jumps)
 
+    async def checkpoint(self, name: str) -> Checkpoint:
+        data = await self._call("GET", _keys(name).checkpoint, seconds=_BULK_SECONDS)
+        if data is None:
+            raise NotFoundError(f"Stream {name!r} has just been deleted.")
+        return decode(data, Checkpoint)
+
     async def name_pages(self, name: str, numbers: Sequence[int] | None) -> dict[int, bytes]:
         """Encoded pages: those asked for, or all."""
         key = _keys(name).names
@@ -213,11 +225,23 @@ class Store:
         reply = await self._call(command[0], _keys(name).members, *command[1:], "COUNT", 1)
         return decode(_entries(reply)[0][1], Members) if reply and first < stop else None
 
-    async def positions(self, name: str, members: Sequence[Members]) -> list[Positions]:
-        """The positions for consecutive stored intervals. Fewer if retention has just cut in."""
-        first, stop = members[0].interval, members[-1].interval + 1
-        pages = self.history(name, Positions, first, stop)
-        return [record async for page in pages for record in page]
+    async def intervals(
+        self, name: str, first: int, stop: int
+    ) -> AsyncIterator[list[tuple[Snapshot, Segments]]]:
+        """Pages of the intervals that have segments, less any that retention takes meanwhile."""
+        previous = None
+        # The interval before is needed too: it holds most of the first one's start positions.
+        async for page in self.history(name, Members, first - 1, stop):
+            members = {each.interval: each for each in page}
+            span = page[0].interval, page[-1].interval + 1
+            async for positions in self.history(name, Positions, *span):
+                pairs = await asyncio.to_thread(_unpack, members, positions, previous)
+                previous = pairs[-1][1]
+                yield [
+                    (snapshot, segments)
+                    for snapshot, segments in pairs
+                    if snapshot.interval >= first and not np.isnan(segments.start.sum())
+                ]
 
     async def extent(self, name: str, kept_from: int) -> tuple[int, int | None]:
         """How many intervals are stored from `kept_from` on, and the first of them."""
@@ -251,3 +275,13 @@ class Store:
 
 def _entries(reply: Iterable[Any]) -> list[tuple[str, bytes]]:
     return [(id_.decode(), fields[b""]) for id_, fields in reply]
+
+
+def _unpack(
+    members: dict[int, Members], positions: list[Positions], previous: Segments | None
+) -> list[tuple[Snapshot, Segments]]:
+    pairs = []
+    for each in positions:
+        previous = each.unpack(members[each.interval], previous)
+        pairs.append((members[each.interval].unpack(), previous))
+    return pairs

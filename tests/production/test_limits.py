@@ -177,7 +177,7 @@ def test_a_feed_of_ever_new_ids_levels_off_and_keeps_its_names_right(tmp_path, n
             size = sum(len(valkey.call("DUMP", key) or b"") for key in keys if step % 4 == 0)
             sizes.append((size, streams[0].get()["objects"]))
         kept = {"from": streams[0].get()["history_from"]}
-        assert streams[0].results() == (
+        assert streams[0].results()[:2] == (
             unlimited.all("/history", **kept),
             unlimited.all("/events", **kept),
         )

@@ -61,15 +61,15 @@ def test_other_types_are_told_the_accepted_ones(content_type):
         post(CSV, content_type)
 
 
-def test_gzip_is_checked_and_capped(monkeypatch):
+def test_gzip_is_checked_and_capped():
     with pytest.raises(MalformedInputError, match="gzip"):
         post(CSV, content_encoding="gzip")
     with pytest.raises(UnsupportedFormatError, match="br"):
         post(CSV, content_encoding="br")
-    monkeypatch.setattr(bodies, "MAX_BODY_BYTES", len(CSV))
-    assert post(gzip.compress(CSV.encode())).ids == ["007"]
+    request = "text/csv", None, ReadOptions(coordinates="wgs84"), len(CSV)
+    assert bodies.read_body(gzip.compress(CSV.encode()), *request).ids == ["007"]
     with pytest.raises(TooLargeError):
-        post(gzip.compress(CSV.encode() + b"\n"))
+        bodies.read_body(gzip.compress(CSV.encode() + b"\n"), *request)
 
 
 def test_the_charset_is_honoured():

@@ -90,7 +90,7 @@ def test_a_lone_object_in_a_live_feed_is_vouched_for_by_the_server_s_clock():
 def test_years_without_segments_cost_nothing_and_end_all_clusters(new_stream):
     stream = new_stream(interval_seconds=0.5, max_gap_seconds=0.5, retention_seconds=1e10)
     stream.post(pair(-20 * 365 * DAY, -20 * 365 * DAY + 0.5, 0, 0.5), flush=True)
-    history, events = stream.results()
+    history, events, _ = stream.results()
     assert [each["clusters"][0]["id"] for each in history] == [1, 2]
     assert [event["type"] for event in events] == ["formed", "dissolved", "formed"]
     assert stream.get("/clusters", at=iso(-DAY))["clusters"] == []

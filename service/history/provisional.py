@@ -1,0 +1,54 @@
+"""The newest interval as it looks from the fixes so far. Nothing is stored."""
+
+import asyncio
+from collections.abc import Sequence
+
+from stc_engine import Snapshot, StreamClusterer
+from stc_engine.internal import Segments, segments_by_interval
+
+from ..ingest.clock import flush_reach
+from ..ingest.closing import cluster_next, find_jumps
+from ..ingest.pending import Run, merge_runs
+from ..ingest.stream import Stream
+from ..store.packed import Jumps, Members
+from ..times import NO_TIME, now
+from .archive import Archive
+
+_MOST_INTERVALS = 12
+
+
+async def look_ahead(stream: Stream) -> tuple[Archive, tuple[Snapshot, Segments] | None]:
+    """None if no open interval has segments yet."""
+    async with stream.mirror(fresh=True) as mirror:
+        archive, runs = Archive(stream.store, mirror.head, mirror.names), mirror.pending.runs()
+    closed = archive.head.progress.closed
+    last = None if closed is None else await archive.edge((closed - 1, closed))
+    jumps = await stream.store.recent_jumps(stream.name)
+    return archive, await asyncio.to_thread(_cluster_open, archive, runs, last, jumps)
+
+
+def _cluster_open(
+    archive: Archive, runs: Sequence[Run], last: Members | None, jumps: Jumps | None
+) -> tuple[Snapshot, Segments] | None:
+    settings, timing, progress = archive.head.settings, archive.head.timing, archive.head.progress
+    reach = flush_reach(archive.head.intake.clock, timing, now()).time
+    if reach is None or not runs:
+        return None
+    settled = NO_TIME if progress.closed is None else progress.closed * timing.length
+    fixes = merge_runs(runs, max(settled - timing.gap, NO_TIME))
+    fixes = fixes.take(~find_jumps(fixes, settings, settled, jumps))
+    stop = timing.boundary_before(reach)
+    first = max(stop - _MOST_INTERVALS, NO_TIME if progress.closed is None else progress.closed)
+    intervals = list(segments_by_interval(fixes, timing.length, timing.gap, first, stop))
+    # Just past a boundary, only a few objects have reported, and a live view would flicker.
+    if len(intervals) > 1 and 2 * len(intervals[-1].objects) < len(intervals[-2].objects):
+        intervals.pop()
+    clusterer = StreamClusterer(
+        settings.eps,
+        settings.min_lines,
+        linkage=settings.linkage,
+        previous=last.unpack() if last else None,
+        next_id=progress.next_id,
+    )
+    updates = [cluster_next(clusterer, each, archive.names, settings) for each in intervals]
+    return (updates[-1].snapshot, intervals[-1]) if intervals else None

@@ -1,0 +1,236 @@
+"""The part of the stored format that holds arrays. A change here needs a new `FORMAT` too."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from stc_engine import Events, Snapshot
+from stc_engine.internal import (
+    Convoys,
+    ConvoyUpdate,
+    Fixes,
+    Ints,
+    Matrix,
+    Segments,
+    offsets_of,
+    rows_of,
+)
+
+EVENT_TYPES = (
+    *("split", "merged", "left", "dissolved", "formed", "joined"),
+    *("convoy_ended", "convoy_started"),
+)
+CLUSTER_EVENT_TYPES = 6
+
+
+class Packed(msgspec.Struct, frozen=True, array_like=True):
+    """Integers, as their excess over the least of them, in the narrowest type that holds it."""
+
+    least: int
+    width: int
+    data: bytes
+
+    @classmethod
+    def of(cls, values: NDArray[Any]) -> "Packed":
+        least, most = (int(values.min()), int(values.max())) if len(values) else (0, 0)
+        width = np.min_scalar_type(most - least).itemsize
+        return cls(least, width, (values - least).astype(f"<u{width}").tobytes())
+
+    def __len__(self) -> int:
+        return len(self.data) // self.width
+
+    def unpack(self) -> Ints:
+        return np.frombuffer(self.data, f"<u{self.width}").astype(np.int64) + self.least
+
+
+def _pack_points(points: Matrix) -> bytes:
+    return points.astype("<f8", copy=False).tobytes()
+
+
+def _unpack_points(data: bytes, axes: int) -> Matrix:
+    return np.frombuffer(data, "<f8").reshape(-1, axes).astype(np.float64)
+
+
+class LogEntry(msgspec.Struct, frozen=True, array_like=True):
+    """Fixes in track order, with their two coordinates as they were sent."""
+
+    codes: Packed
+    times: Packed
+    points: bytes
+
+    @classmethod
+    def of(cls, fixes: Fixes) -> "LogEntry":
+        return cls(Packed.of(fixes.objects), Packed.of(fixes.times), _pack_points(fixes.points))
+
+    def unpack(self) -> Fixes:
+        return Fixes(self.codes.unpack(), self.times.unpack(), _unpack_points(self.points, 2))
+
+
+class Jumps(msgspec.Struct, frozen=True, array_like=True):
+    """The fixes that were judged to be jumps, and that later verdicts can depend on."""
+
+    codes: Packed
+    times: Packed
+
+
+class Members(msgspec.Struct, frozen=True, array_like=True):
+    interval: int
+    segments_before: int
+    """In all earlier intervals, so that two entries give the size of a range."""
+    next_id: int
+    first_code: int
+    code_steps: Packed
+    labels: Packed
+    ids: Packed
+    since: Packed
+
+    @classmethod
+    def of(cls, snapshot: Snapshot, segments_before: int, next_id: int) -> "Members":
+        codes = snapshot.objects
+        arrays = np.diff(codes), snapshot.labels, snapshot.ids, snapshot.since
+        packed = [Packed.of(array) for array in arrays]
+        return cls(snapshot.interval, segments_before, next_id, int(codes[0]), *packed)
+
+    def codes(self) -> Ints:
+        return offsets_of(self.code_steps.unpack()) + self.first_code
+
+    def unpack(self) -> Snapshot:
+        labels = self.labels.unpack().astype(np.int32)
+        return Snapshot(self.interval, self.codes(), labels, self.ids.unpack(), self.since.unpack())
+
+
+class Positions(msgspec.Struct, frozen=True, array_like=True):
+    """Cartesian segments, in the order of `Members`. Most start where the previous ones ended."""
+
+    interval: int
+    axes: int
+    ends: bytes
+    new_rows: Packed
+    new_starts: bytes
+
+    @classmethod
+    def of(cls, segments: Segments, previous: Segments | None) -> "Positions":
+        expected = _continued(segments.interval, segments.objects, segments.end.shape[1], previous)
+        differs = np.flatnonzero(expected != segments.start) // segments.end.shape[1]
+        rows = differs[np.diff(differs, prepend=-1) > 0]
+        starts = _pack_points(segments.start[rows])
+        axes, ends = segments.end.shape[1], _pack_points(segments.end)
+        return cls(segments.interval, axes, ends, Packed.of(rows), starts)
+
+    def unpack(self, members: Members, previous: Segments | None) -> Segments:
+        codes = members.codes()
+        start = _continued(members.interval, codes, self.axes, previous)
+        start[self.new_rows.unpack()] = _unpack_points(self.new_starts, self.axes)
+        return Segments(members.interval, codes, start, _unpack_points(self.ends, self.axes))
+
+
+def _continued(interval: int, codes: Ints, axes: int, previous: Segments | None) -> Matrix:
+    """Where these objects ended the interval before; NaN for those that were not in it."""
+    if previous is None or previous.interval != interval - 1:
+        return np.full((len(codes), axes), np.nan)
+    rows = rows_of(codes, previous.objects)
+    points = previous.end.take(rows, axis=0)
+    points[rows < 0] = np.nan
+    return points
+
+
+class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
+    interval: int
+    types: bytes
+    """Each event's place in `EVENT_TYPES`."""
+    subjects: Packed
+    """The cluster, or the convoy."""
+    object_counts: Packed
+    objects: Packed
+    related_counts: Packed
+    related: Packed
+
+    @classmethod
+    def of(
+        cls, interval: int, events: Events | None, convoys: ConvoyUpdate | None
+    ) -> "PackedEvents":
+        parts = []
+        if events is not None:
+            counts = np.diff(events.object_offsets), np.diff(events.related_offsets)
+            parts.append(
+                (
+                    events.types,
+                    events.clusters,
+                    counts[0],
+                    events.objects,
+                    counts[1],
+                    events.related,
+                )
+            )
+        for type_, some in enumerate(
+            (convoys.ended, convoys.started) if convoys else (), CLUSTER_EVENT_TYPES
+        ):
+            types, heirs = np.full(len(some), type_, np.uint8), some.merged_into
+            counts = some.member_counts, np.sign(heirs)
+            parts.append((types, some.ids, counts[0], some.members, counts[1], heirs[heirs > 0]))
+        types, *arrays = map(np.concatenate, zip(*parts, strict=True))
+        return cls(interval, types.tobytes(), *map(Packed.of, arrays))
+
+    def unpack(self) -> "EventTable":
+        return EventTable(
+            np.frombuffer(self.types, np.uint8),
+            self.subjects.unpack(),
+            offsets_of(self.object_counts.unpack()),
+            self.objects.unpack(),
+            offsets_of(self.related_counts.unpack()),
+            self.related.unpack(),
+        )
+
+
+class EventTable(NamedTuple):
+    types: NDArray[np.uint8]
+    subjects: Ints
+    object_offsets: Ints
+    objects: Ints
+    related_offsets: Ints
+    related: Ints
+
+    def objects_of(self, number: int) -> Ints:
+        return self.objects[self.object_offsets[number] : self.object_offsets[number + 1]]
+
+    def related_of(self, number: int) -> Ints:
+        return self.related[self.related_offsets[number] : self.related_offsets[number + 1]]
+
+
+class NamedArrays(msgspec.Struct, frozen=True, array_like=True):
+    integers: dict[str, Packed]
+    floats: dict[str, bytes]
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, NDArray[Any]]) -> "NamedArrays":
+        floats = {name: _pack_points(a) for name, a in arrays.items() if a.dtype.kind == "f"}
+        return cls({name: Packed.of(a) for name, a in arrays.items() if name not in floats}, floats)
+
+    def unpack(self) -> dict[str, NDArray[Any]]:
+        floats = {name: _unpack_points(data, 1).ravel() for name, data in self.floats.items()}
+        return {**floats, **{name: packed.unpack() for name, packed in self.integers.items()}}
+
+
+class EndedConvoys(msgspec.Struct, frozen=True, array_like=True):
+    """The convoys whose end became certain in one interval."""
+
+    interval: int
+    columns: NamedArrays
+    """The fields of the engine's `Convoys`."""
+
+    def unpack(self) -> Convoys:
+        return Convoys.from_arrays(self.columns.unpack())
+
+    def codes(self) -> Ints:
+        return self.unpack().codes()
+
+
+class Checkpoint(msgspec.Struct, frozen=True, array_like=True):
+    """The convoy tracker's state at a boundary, with `Progress.segments` as it was then."""
+
+    closed: int
+    segments: int
+    state: NamedArrays
