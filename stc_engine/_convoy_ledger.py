@@ -109,6 +109,8 @@ class Ledger:
 
     def cut_short(self, rows: Ints, end: Ints) -> None:
         """End convoys earlier than they were counted to, as if they had kept an even pace."""
+        if not len(rows):
+            return
         accounts = self.accounts
         start, path = accounts.start[rows], accounts.path[rows]
         accounts.distance[rows] *= (end - start) / (accounts.end[rows] - start)
@@ -170,6 +172,8 @@ class Ledger:
         self._accounts.remove(np.arange(in_use, len(accounts.ids)))
 
     def _add_waypoints(self, rows: Ints) -> None:
+        if not len(rows):
+            return
         accounts = self.accounts
         full = rows[accounts.waypoints[rows] == MOST_WAYPOINTS]
         accounts.path[full, : MOST_WAYPOINTS // 2] = accounts.path[full, ::2]

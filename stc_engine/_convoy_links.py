@@ -4,6 +4,7 @@ A link opens as a *candidate*, whose score sums how well the two moves agree. Wi
 it becomes a *bond*, whose score is the credit that absences are paid from.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from ._convoy_moves import Moves, compare
 from ._convoy_rules import Limits
 from ._convoy_search import Encounters
-from ._convoy_tables import Table
+from ._convoy_tables import Table, take
 from ._jit import Floats, Ints, Matrix, Slots, inlined, kernel
 from ._threads import in_parallel, shares
 
@@ -26,7 +27,7 @@ _EVIDENCE_SHARE, _MOST_EVIDENCE = 2 / 3, 4.0
 _IDLE_COST = 0.5  # What a candidate loses in an interval at rest or without data.
 _MIN_PROGRESS = 0.25  # In eps: how far from where they met a pair must get.
 _FAR = 4.0  # In eps: beyond this, an absence costs more than its duration.
-_SMALLEST_SHARE = 16384  # Of links, for a thread.
+_BLOCK = 16384  # Links whose measures fit in the cache, and that are worth a thread.
 
 
 class Links(NamedTuple):
@@ -75,15 +76,21 @@ def weigh_links(
     links: Links, pairs: Pairs, moves: Moves, strangers: Slots, limits: Limits, now: int
 ) -> Slots:
     """Add this interval's evidence. Returns what the bonds say of each row."""
-    measures, company = np.empty((len(links.first), 3)), np.zeros(len(moves.codes) + 1, np.int32)
-    # Reading scattered rows goes several times faster in a loop that decides nothing.
-    if len(moves.codes):
-        in_parallel(
-            lambda first, stop: _measure(pairs, moves, limits.eps, first, stop, measures),
-            shares(len(measures), _SMALLEST_SHARE),
-        )
-    _weigh(links, pairs, measures, moves, strangers, limits, now, company)
-    return company[1:]
+    companies: list[Slots] = []
+
+    def weigh_share(first: int, stop: int) -> None:
+        company, room = np.zeros(len(moves.codes) + 1, np.int32), np.empty((_BLOCK, 3))
+        for block in range(first, stop, _BLOCK):
+            part = slice(block, min(block + _BLOCK, stop))
+            ends, measures = take(pairs, part), room[: part.stop - block]
+            # Reading scattered rows goes faster in a loop that decides nothing.
+            if len(moves.codes):
+                _measure(ends, moves, limits.eps, measures)
+            _weigh(take(links, part), ends, measures, moves, strangers, limits, now, company)
+        companies.append(company[1:])
+
+    in_parallel(weigh_share, shares(len(links.first), _BLOCK))
+    return functools.reduce(np.maximum, companies)
 
 
 def pass_time(table: Table[Links], intervals: int) -> None:
@@ -103,8 +110,8 @@ def next_break(links: Links, limits: Limits, latest: int) -> int | None:
 
 
 @kernel
-def _measure(pairs: Pairs, moves: Moves, eps: float, first: int, stop: int, out: Matrix) -> None:
-    for link in range(np.uint32(first), np.uint32(stop)):
+def _measure(pairs: Pairs, moves: Moves, eps: float, out: Matrix) -> None:
+    for link in range(len(out)):
         a, b = max(pairs.first[link], 0), max(pairs.second[link], 0)
         out[link, 0], out[link, 1] = compare(moves, a, b, eps)
         out[link, 2] = (moves.steps[np.uint32(a)] + moves.steps[np.uint32(b)]) / 2

@@ -51,13 +51,13 @@ class Roster(NamedTuple):
 def forgive_absences(roster: Roster, ledger: Ledger, codes: Ints, company: Slots, now: int) -> None:
     """Put the absences of the members that are back into the ledger."""
     roster.strayed[codes[company == APART]] = 1
-    present = codes.take(np.flatnonzero((company != UNBONDED) & (company != APART)))
-    back = present[roster.last_with.take(present) < now - 1]
+    is_with, last_with = (company != UNBONDED) & (company != APART), roster.last_with.take(codes)
+    back = codes[is_with & (last_with < now - 1)]
     away_since = np.maximum(roster.last_with[back] + 1, roster.since[back])
     until, strayed = np.full(len(back), now), roster.strayed[back].astype(np.int64)
     absences = Spans(roster.rows[back].astype(np.int64), back, away_since, until, strayed)
     ledger.add_absences(take(absences, (absences.rows >= 0) & (away_since < now)))
-    roster.last_with[present], roster.strayed[back] = now, 0
+    roster.last_with[codes], roster.strayed[back] = last_with + is_with * (now - last_with), 0
 
 
 def move_convoys(

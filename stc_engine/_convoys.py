@@ -118,14 +118,17 @@ class ConvoyTracker:
         self._make_room(int(segments.objects.max(initial=-1)) + 1)
         roster, slots = self._roster, self._slots
         moves = Moves.of(segments, labels, limits.min_step)
-        slots[moves.codes] = np.arange(len(moves.codes), dtype=np.int32)
         if len(self._links) and now > self._latest + 1:
             pass_time(self._links, now - self._latest - 1)
         self._latest = now
         if limits.probation:
             roster.note_seen(moves.codes, limits.max_absence, now)
         convoys = roster.rows.take(moves.codes)
-        company = self._update_links(moves, rows_to_search(moves, labels, convoys, now), rank)
+        searched = rows_to_search(moves, labels, convoys, now)
+        if not len(searched) and not len(self._links):
+            return ConvoyUpdate(now, NO_CONVOYS, NO_CONVOYS)
+        slots[moves.codes] = np.arange(len(moves.codes), dtype=np.int32)
+        company = self._update_links(moves, searched, rank)
         forgive_absences(roster, ledger, moves.codes, company, now)
         move_convoys(ledger, moves, convoys, company, limits, now)
 
@@ -142,7 +145,10 @@ class ConvoyTracker:
     def _update_links(self, moves: Moves, searched: Ints, rank: Ints) -> Slots:
         table, limits, now = self._links, self._limits, self._latest
         first, second = self._slots.take(table.rows.first), self._slots.take(table.rows.second)
-        met = search(moves, searched, rank, first, second, limits)
-        open_links(table, met, moves, self._roster.seen_since, limits, now)
-        pairs = Pairs(np.append(first, met.first), np.append(second, met.second))
-        return weigh_links(table.rows, pairs, moves, met.strangers, limits, now)
+        strangers = np.zeros(len(moves.codes), np.int32)
+        if len(searched):
+            met = search(moves, searched, rank, first, second, limits)
+            open_links(table, met, moves, self._roster.seen_since, limits, now)
+            first, second = np.append(first, met.first), np.append(second, met.second)
+            strangers = met.strangers
+        return weigh_links(table.rows, Pairs(first, second), moves, strangers, limits, now)

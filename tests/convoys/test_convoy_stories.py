@@ -100,6 +100,9 @@ def strangers():
         "oncoming": column("a") | oncoming,
         "overtaking": column("a") | {"b": column("b", speed=125, lane=4)["b"] - [400, 0]},
         "parked": {name: at + random.normal(0, 5, at.shape) for name, at in parked.items()},
+        "milling": {
+            str(number): np.cumsum(random.normal(0, 25, (41, 2)), axis=0) for number in range(150)
+        },
         "creeping": column("abcdef", 200, speed=8, spacing=7),
         "stop and go": {name: at[stop_and_go] for name, at in column("abc", speed=30).items()},
     }
