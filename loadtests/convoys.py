@@ -16,7 +16,8 @@ import numpy as np
 from api_schemas import Settings, SettingsRequest
 from service.analysis.convoys import clustered_intervals, find_convoys
 from service.analysis.pipeline import Fleet, check_fleet
-from service.history.convoys import describe_convoys, rules_of
+from service.history.convoys import describe_convoys
+from service.ingest.carry import rules_of
 from service.ingest.names import Names
 from service.readers.files import read_files
 from service.readers.options import ReadOptions
@@ -73,7 +74,7 @@ def held_out(data: Path) -> None:
     }
     grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     scenes = [read_scene(data, scene) for scene in SCENES]
-    scores = np.array([[scene_f1(*scene, **changes) for scene in scenes] for changes in grid])
+    scores = np.array([[scene_f1(fleet, true, **each) for fleet, true in scenes] for each in grid])
     chosen = (scores.sum(axis=1, keepdims=True) - scores).argmax(axis=0)
     print("each scene left out", _by_scene(scores[chosen, range(len(SCENES))]))
     least, middle, most = np.quantile(scores.mean(axis=1), [0, 0.5, 1])
@@ -167,7 +168,9 @@ def workload(kind: str, count: int, intervals: int) -> Iterator[Segments]:
     party = random.permutation(party)
     side = 200 * np.sqrt(count) if kind == "groups" else 300
     places = random.uniform(0, side, (count, 2))[party] + random.normal(0, 20, (count, 2))
-    pace = {"groups": random.normal(0, 100, (count, 2))[party], "parked": 0, "crowd": 30}[kind]
+    pace = random.normal(0, 100, (count, 2))[party]
+    if kind != "groups":
+        pace[:] = 30 if kind == "crowd" else 0
     jitter, start = (5 if kind == "groups" else 2) / np.sqrt(2), places
     for interval in range(intervals):
         end = places + pace * (interval + 1) + random.normal(0, jitter, (count, 2))

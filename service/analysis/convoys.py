@@ -9,8 +9,8 @@ from api_schemas import Settings
 from stc_engine import StreamClusterer, Update
 from stc_engine.internal import Convoys, ConvoyTracker, Flags, Segments
 
-from ..history.convoys import rules_of
-from ..ingest.space import find_stationary
+from ..ingest.carry import rules_of
+from ..ingest.closing import cluster_next
 from ..timing import Timing
 from .pipeline import Fleet, segments_of
 
@@ -25,15 +25,7 @@ class FoundConvoys(NamedTuple):
 def clustered_intervals(fleet: Fleet, settings: Settings) -> Iterator[tuple[Segments, Update]]:
     clusterer = StreamClusterer(settings.eps, settings.min_lines, linkage=settings.linkage)
     for segments in segments_of(fleet, settings):
-        update = clusterer.update(
-            segments.objects,
-            segments.start,
-            segments.end,
-            interval=segments.interval,
-            stationary=find_stationary(segments, settings),
-            rank=fleet.names.ranks()[segments.objects],
-        )
-        yield segments, update
+        yield segments, cluster_next(clusterer, segments, fleet.names, settings)
 
 
 def find_convoys(fleet: Fleet, settings: Settings) -> FoundConvoys:

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from api_schemas import Settings
-from stc_engine.internal import STILL_THERE, ConvoyRules, Convoys, Flags, Floats, Ints
+from stc_engine.internal import STILL_THERE, Convoys, Flags, Floats, Ints
 
 from ..ingest.names import Names
 from ..times import SECOND
@@ -18,19 +18,6 @@ from .geojson import line_geometry, to_positions
 from .intervals import Document
 
 _T = TypeVar("_T")
-
-
-def rules_of(settings: Settings) -> ConvoyRules:
-    return ConvoyRules(
-        eps=settings.eps,
-        interval_seconds=settings.interval_seconds,
-        min_size=settings.convoy_min_size,
-        min_duration=settings.convoy_min_duration_seconds,
-        min_speed=settings.convoy_min_speed,
-        max_absence=settings.convoy_max_absence_seconds,
-        max_stop=settings.convoy_max_stop_seconds,
-        probation=settings.convoy_probation_seconds,
-    )
 
 
 @dataclass(frozen=True)
