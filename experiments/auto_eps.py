@@ -50,7 +50,7 @@ def _rows(scenes: dict[str, Scene], seed: int) -> Iterator[Sequence[object]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--development", action="store_true", help="not the held-out scenes")
-    parser.add_argument("--seed", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=200)
     arguments = parser.parse_args()
     header = ["scene", "trips"]
     header += [f"min_size {r.min_size}{', stabilized' * r.stabilize}" for r in _RECIPES]

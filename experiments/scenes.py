@@ -120,6 +120,9 @@ DEVELOPMENT: dict[str, Scene] = {
     "town, many strays": partial(town, routes=10, trips=300, strays=0.4),
     "approaches": partial(approaches, routes=9, trips=500, spreads=(300, 2500)),
     "approaches, few": partial(approaches, routes=3, trips=90, spreads=(800, 1500)),
+    "approaches, tight": partial(approaches, routes=3, trips=90, spreads=(300, 400)),
+    "approaches, a handful": partial(approaches, routes=3, trips=30, spreads=(300, 400)),
+    "highway, a handful": partial(highway, lanes=2, trips=50, noise=0.4, stride=7),
 }
 """The rule was chosen on these and on CROSS."""
 HELD_OUT: dict[str, Scene] = {

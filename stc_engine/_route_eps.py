@@ -28,6 +28,8 @@ _WORTH_STABILIZING = 0.3
 """With a smaller share of the tracks in clusters, stabilizing is slow and seldom wins."""
 _DISTINCT = 0.5
 """A silhouette above this earns nothing more, or two directions would beat their eight lanes."""
+_UNMISTAKABLE, _UNMISTAKABLE_WEIGHT = 0.9, 4
+"""Above this it earns again, or chance gaps would split a few routes that lie far apart."""
 
 
 class Recipe(NamedTuple):
@@ -181,5 +183,7 @@ class _Probes:
         """Detail times separation. Outliers add to neither."""
         usual = labels[self.rows[self._is_usual]]
         shares = np.unique(usual[usual >= 0], return_counts=True)[1] / len(usual)
-        separation = np.minimum(self.silhouettes(labels)[self._is_usual], _DISTINCT).mean()
+        values = self.silhouettes(labels)[self._is_usual]
+        bonus = _UNMISTAKABLE_WEIGHT * np.maximum(values - _UNMISTAKABLE, 0)
+        separation = np.mean(np.minimum(values, _DISTINCT) + bonus)
         return float(-shares @ np.log(shares) * separation)

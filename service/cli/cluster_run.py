@@ -128,13 +128,13 @@ def _cluster_whole(
         document = outcome.document()
     if results.out:
         _write(results.out, encode_result(results.out.suffix.lower(), scene, document))
+    if results.plot:
+        _plot(results.plot, outcome)
     with progress("Scoring", None):
         silhouettes = outcome.silhouettes()
     show_outcome(outcome, document, silhouettes, truth)
     if doubt := doubt_outcome(outcome):
         note(doubt)
-    if results.plot:
-        _plot(results.plot, outcome)
 
 
 def _cluster_windows(

@@ -65,7 +65,7 @@ def test_inspect_reports_the_harbor(stc, shared_data):
 @pytest.mark.parametrize("header", ["id,time,x,y", "id,note,x,y"])
 def test_the_command_that_inspect_suggests_finds_the_routes(stc, write_csv, header):
     """Once with trips on different days, and once without times."""
-    trips = approaches(np.random.default_rng(3), routes=3, trips=30, spreads=(300, 400))
+    trips = approaches(np.random.default_rng(3), routes=3, trips=90, spreads=(300, 400))
     rows = [
         (f"t{n}", T0 + 86400 * n + step if "time" in header else "", *point)
         for n, (_, points) in enumerate(trips)

@@ -19,7 +19,10 @@ def upload(stream, path):
     [
         ("", {}),
         ("--min-speed 3 --max-speed 100 --max-gap 25", FILTERS),
-        ("--linkage dbscan --min-lines 3 --max-speed 100", {"linkage": "dbscan", "min_lines": 3, "max_speed": 100}),
+        (
+            "--linkage dbscan --min-lines 3 --max-speed 100",
+            {"linkage": "dbscan", "min_lines": 3, "max_speed": 100},
+        ),
     ],
 )
 def test_out_holds_what_the_routes_return(stc, fleet, new_stream, flags, settings):
@@ -30,8 +33,8 @@ def test_out_holds_what_the_routes_return(stc, fleet, new_stream, flags, setting
         "--stabilize --reunite": stream.stabilize(reunite=True),
         "--stabilize --window 8 --step 5": stream.stabilize(window=8, step=5),
     }
-    assert answers[""]["clusters"]
-    assert any(each["joined"] for each in answers["--stabilize --reunite"]["decisions"])
+    assert any(each["clusters"] for each in answers["--window 8 --step 3"]["ranges"])
+    assert any(each["mu_min"] for each in answers["--stabilize --window 8 --step 5"]["decisions"])
     for options, answer in answers.items():
         stc(f"cluster fleet.csv --eps 40 --interval 10 --out found.json {flags} {options}")
         assert json.loads(Path("found.json").read_bytes()) == answer
