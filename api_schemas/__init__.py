@@ -28,12 +28,14 @@ from .history import (
     ObjectHistory,
     Stay,
 )
+from .inspection import FileSuggestion, Inspection
 from .presets import PRESETS, PresetName
 from .settings import Coordinates, Settings, SettingsRequest
 from .streams import STREAM_NAME, FieldError, Health, Problem, StreamPage, StreamStatus
 from .suggestion import Suggestion
 from .trajectories import (
     Decision,
+    DistanceSeries,
     StabilizedSubTrajectories,
     StabilizedTrajectories,
     StabilizeRequest,
@@ -55,10 +57,12 @@ __all__ = [
     "ConvoyPage",
     "Coordinates",
     "Decision",
+    "DistanceSeries",
     "Event",
     "EventPage",
     "EventType",
     "FieldError",
+    "FileSuggestion",
     "Fix",
     "FixColumns",
     "FixRows",
@@ -66,6 +70,7 @@ __all__ = [
     "FlushResult",
     "Health",
     "HistoryPage",
+    "Inspection",
     "Interval",
     "IntervalClusters",
     "LatLon",

@@ -52,12 +52,23 @@ class StabilizeRequest(Request):
         "unites them where that gives a higher silhouette.",
     )
     reunite: bool = Field(False, description="Also let a smaller cluster rejoin a larger one.")
+    series: bool = Field(
+        False, description="Give each decision its distances, interval by interval."
+    )
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         if self.step is not None and self.window is None:
             raise ValueError("step needs a window")
         return self
+
+
+class DistanceSeries(BaseModel):
+    """An object against the nearest member, in columns with a row for each interval both have."""
+
+    intervals: list[int] = Field(description="Their indexes, ascending.")
+    distances: list[float] = Field(description="In metres or units.")
+    together: list[bool] = Field(description="Whether the two shared a component.")
 
 
 class Decision(TimeRange):
@@ -79,6 +90,7 @@ class Decision(TimeRange):
         "4 forgiven. Null where none applies."
     )
     reason: str = Field(description="The verdict in plain words.")
+    series: DistanceSeries | None = Field(None, description="Only if the request asks for it.")
 
 
 class StabilizedTrajectories(Trajectories):

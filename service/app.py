@@ -18,8 +18,10 @@ from .config import Config
 from .routes import (
     clusters,
     convoys,
+    dashboard,
     events,
     health,
+    inspection,
     positions,
     senders,
     streams,
@@ -79,6 +81,8 @@ def create_app(config: Config | None = None) -> FastAPI:
         convoys,
         suggestion,
         streams,
+        inspection,
+        dashboard,
     ):
         app.include_router(module.router)
     answer_errors_with_problems(app)

@@ -30,6 +30,7 @@ def show_and_feed(url: str, stopped: threading.Event | None) -> None:
         if stopped is None:
             return
         say("\nThe city keeps driving. Press Ctrl-C to stop; nothing is kept.")
+        say(f"Open the dashboard: {url}/", "bold")
         while not stopped.wait(1):
             stream.send(city.between(fed_until, fed_until := time.time()))
 

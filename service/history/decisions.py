@@ -54,5 +54,14 @@ def describe_decision(
     }
 
 
+def describe_series(decision: Decision) -> Document:
+    """A `DistanceSeries`."""
+    return {
+        "intervals": decision.intervals.tolist(),
+        "distances": decision.distances.tolist(),
+        "together": decision.together.tolist(),
+    }
+
+
 def _length(value: float, unit: str) -> str:
     return (f"{value:,.0f}" if value >= 100 else f"{value:.3g}") + unit

@@ -31,7 +31,7 @@ from ..limits import Limits
 from ..store.packed import Members
 from ..timing import Timing
 from .archive import Archive
-from .decisions import describe_decision
+from .decisions import describe_decision, describe_series
 from .intervals import Document
 
 _NO_POINTS = np.empty((0, 2))
@@ -86,7 +86,11 @@ class Scene:
         def results() -> Iterator[RangeClusters]:
             for span in self.windows(request):
                 result = self.cluster(span, request, stabilize=stabilize)
-                decisions.extend(self.describe_decisions(result))
+                described = self.describe_decisions(result)
+                if request.series:
+                    for document, decision in zip(described, result.decisions, strict=True):
+                        document["series"] = describe_series(decision)
+                decisions.extend(described)
                 yield result
 
         ranges = [self.describe(each) for each in join_ranges(results())]

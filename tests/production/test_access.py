@@ -39,7 +39,7 @@ def guarded(tmp_path_factory):
 
 
 def needed_rights(method, path):
-    if method in ("put", "delete"):
+    if method in ("put", "delete") or path == "/v1/inspect":
         return {"admin"}
     if re.search("/(positions|flush|ingest)", path):
         return {"write", "admin"}
@@ -63,7 +63,7 @@ def test_every_route_refuses_no_key_a_weak_key_and_one_for_another_stream(guarde
                     method,
                     path,
                 )
-            if path != "/v1/streams":
+            if path not in ("/v1/streams", "/v1/inspect"):
                 problem(api.request(method, url, headers=bearer(keys["other"])), 403)
     assert all(api.get(path).is_success for path in PUBLIC)
 

@@ -1,0 +1,76 @@
+// Lays clusters out in lanes, with those that exchange members next to each other.
+
+/**
+ * The clusters of consecutive intervals as bands, and the moves of members between two bands.
+ * A band has its `steps`, one cluster per interval from `first` to `last`.
+ */
+export function traceBands(intervals) {
+  const bands = new Map();
+  const links = [];
+  let before = { index: null, bandOf: new Map() };
+  for (const {
+    interval: { index },
+    clusters,
+  } of intervals) {
+    const bandOf = new Map();
+    for (const cluster of clusters) {
+      const { id, members, size } = cluster;
+      if (!bands.has(id))
+        bands.set(id, { id, first: index, steps: [], weight: 0, relatives: new Set() });
+      const band = bands.get(id);
+      band.last = index;
+      band.weight += size;
+      band.steps.push(cluster);
+      let sources = null;
+      for (const member of members) {
+        bandOf.set(member, band);
+        const source = before.index === index - 1 && before.bandOf.get(member);
+        if (source && source !== band)
+          (sources ??= new Map()).set(source, (sources.get(source) ?? 0) + 1);
+      }
+      for (const [source, moved] of sources ?? []) {
+        links.push({ source, target: band, index, moved });
+        source.relatives.add(band);
+        band.relatives.add(source);
+      }
+    }
+    before = { index, bandOf };
+  }
+  return { bands, links };
+}
+
+/**
+ * At most `most` lanes of bands that do not overlap. `preferred` bands are sure of a place before
+ * the heaviest of the rest, but do not change the order if they would have had one anyway.
+ */
+export function assignLanes(bands, most, preferred) {
+  const heaviestFirst = [...bands.values()]
+    .sort((a, b) => b.weight - a.weight || a.id - b.id)
+    .slice(0, 600);
+  const lanes = pack(heaviestFirst, most);
+  const placed = new Set(lanes.flat());
+  if (preferred.every((band) => placed.has(band))) return lanes;
+  const relatives = preferred.flatMap((band) => [...band.relatives]);
+  return pack([...new Set([...preferred, ...relatives, ...heaviestFirst])], most);
+}
+
+function pack(bands, most) {
+  const lanes = [];
+  const laneOf = new Map();
+  for (const band of bands) {
+    // The margin leaves room for a label, and for the curve of a link.
+    const isFree = (lane) =>
+      lane.every((other) => other.last + 3 < band.first || band.last + 3 < other.first);
+    const relative = [...band.relatives].find((other) => laneOf.has(other));
+    const home = lanes.indexOf(laneOf.get(relative));
+    const away = (lane) => (relative ? Math.abs(lanes.indexOf(lane) - home) : 0);
+    let lane = lanes.filter(isFree).sort((a, b) => away(a) - away(b))[0];
+    if (lanes.length < most && (!lane || away(lane) > 1)) {
+      lanes.splice(relative ? home + 1 : lanes.length, 0, (lane = []));
+    }
+    if (!lane) continue;
+    lane.push(band);
+    laneOf.set(band, lane);
+  }
+  return lanes;
+}

@@ -1,0 +1,56 @@
+// Calls to the public API. Paths are relative, so the page also works under a proxy's prefix.
+
+import { state, update } from "./state.js";
+
+const KEY_ITEM = "stc-key";
+const READ_TIMEOUT_MS = 60_000;
+
+/** `status` is 0 if there was no answer. */
+export class ApiError extends Error {
+  constructor(status, detail) {
+    super(detail);
+    this.status = status;
+  }
+
+  get isTemporary() {
+    return [0, 401, 429].includes(this.status) || this.status >= 500;
+  }
+}
+
+export const hasKey = () => sessionStorage.getItem(KEY_ITEM) !== null;
+
+export function useKey(key) {
+  sessionStorage.setItem(KEY_ITEM, key);
+  update({ keyRequest: null });
+}
+
+export function askForKey(refusal = null) {
+  update({ keyRequest: state.keyRequest ?? { refusal } });
+}
+
+export const streamPath = (name) => `v1/streams/${encodeURIComponent(name)}`;
+
+export async function request(path, { method = "GET", query = {}, json, body, type } = {}) {
+  const key = sessionStorage.getItem(KEY_ITEM);
+  const headers = {
+    ...(key && { Authorization: `Bearer ${key}` }),
+    ...((json || type) && { "Content-Type": type ?? "application/json" }),
+  };
+  const search = String(new URLSearchParams(query));
+  let response, answer;
+  try {
+    response = await fetch(search ? `${path}?${search}` : path, {
+      method,
+      headers,
+      body: json ? JSON.stringify(json) : body,
+      signal: method === "GET" ? AbortSignal.timeout(READ_TIMEOUT_MS) : null,
+    });
+    answer = response.headers.get("content-type")?.includes("json") ? await response.json() : null;
+  } catch {
+    throw new ApiError(0, "The service does not answer.");
+  }
+  if (response.ok) return answer;
+  const detail = answer?.detail ?? `The service answered with status ${response.status}.`;
+  if (response.status === 401 && key === sessionStorage.getItem(KEY_ITEM)) askForKey(key && detail);
+  throw new ApiError(response.status, detail);
+}

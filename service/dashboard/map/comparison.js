@@ -1,0 +1,142 @@
+// Two maps of the same tracks, before and after stabilization. They share one camera.
+
+import { byId } from "../core/dom.js";
+import { count } from "../core/format.js";
+import { state, watch } from "../core/state.js";
+import { colours } from "../core/theme.js";
+import { dot, labelAt, nearest, paintLabels, strokeLines } from "./marks.js";
+import { colourOf } from "./objects.js";
+import { Surface } from "./surface.js";
+
+const SIDES = ["before", "after"];
+const MOST_IN_DETAIL = 1200;
+
+export function startComparison() {
+  let surfaces = [];
+  watch(["status", "view", "stabilization", "camera"], ({ status, view }) => {
+    if (!status) for (const surface of surfaces.splice(0)) surface.remove();
+    else if (view === "stabilize" && !surfaces.length) {
+      surfaces = SIDES.map(
+        (side) => new Surface(byId(side), `Tracks ${side} stabilization`, painterOf(side)),
+      );
+    }
+    for (const surface of surfaces) surface.place();
+  });
+  watch(["stabilization", "theme"], () => surfaces.forEach((surface) => surface.redraw()));
+  watch(["focus"], () => surfaces.forEach((surface) => surface.redraw()));
+  watch(["stabilization"], () => SIDES.forEach(describe));
+}
+
+const tracksOf = (side) => state.stabilization?.[side] ?? [];
+const endOfTrack = (track) => track.lines.at(-1).at(-1);
+
+function describe(side) {
+  const tracks = tracksOf(side);
+  const clustered = tracks.filter((track) => track.cluster !== null);
+  const clusters = new Set(clustered.map((track) => track.cluster)).size;
+  byId(`${side}-count`).textContent = state.stabilization
+    ? `${count(clustered.length, "object")} in ${count(clusters, "cluster")}, ${count(tracks.length - clustered.length, "outlier")}`
+    : "…";
+}
+
+function painterOf(side) {
+  let labels = [];
+  const focused = () => tracksOf(side).filter((track) => state.focus?.objects.has(track.id));
+  return {
+    extent: () => tracksOf(side).flatMap((track) => [track.lines[0][0], endOfTrack(track)]),
+
+    ground(context, view) {
+      paintTracks(context, view, tracksOf(side), focused().length ? 0.35 : 1);
+    },
+
+    figures(context, view) {
+      const chosen = focused().slice(0, MOST_IN_DETAIL);
+      const rejoined = chosen.length ? [] : tracksOf(side).filter((track) => track.joined);
+      const marked = [...chosen, ...rejoined.slice(0, 50)];
+      const decision =
+        chosen.length === 1 &&
+        state.stabilization.decisions.find((each) => each.object === chosen[0].id);
+      const member = tracksOf(side).filter((track) => track.id === decision?.nearest_member);
+      for (const track of [...member, ...marked]) paintMarked(context, view, track);
+      labels = paintLabels(
+        context,
+        [...marked, ...member].slice(0, 200).map((track) => labelOf(track, view)),
+      );
+    },
+
+    pick(x, y, view) {
+      const track = nearest(tracksOf(side), (each) => distanceToTrack(each, x, y, view));
+      return labelAt(labels, x, y) ?? (track && labelOf(track, view));
+    },
+  };
+}
+
+function paintTracks(context, view, tracks, opacity) {
+  const isDetailed = tracks.length <= MOST_IN_DETAIL;
+  const groups = Map.groupBy(
+    tracks.filter((track) => isDetailed || view.shows(endOfTrack(track), 200)),
+    colourOf,
+  );
+  for (const [colour, group] of [...groups].sort(
+    ([a], [b]) => (b === colours.loner) - (a === colours.loner),
+  )) {
+    const isMuted = colour === colours.loner;
+    const width = isDetailed && !isMuted ? 2 : 1;
+    strokeLines(
+      context,
+      view,
+      group.flatMap((track) => track.lines),
+      colour,
+      width,
+      opacity * (isMuted ? 0.4 : 0.9),
+    );
+    context.fillStyle = colour;
+    for (const end of isDetailed ? group.map(endOfTrack) : []) {
+      dot(context, view.x(end), view.y(end), isMuted ? 2 : 3);
+      context.fill();
+    }
+  }
+}
+
+/** An outlier is dashed, so the two maps differ by more than colour. */
+function paintMarked(context, view, track) {
+  const isOutlier = track.cluster === null;
+  context.setLineDash(isOutlier ? [4, 5] : []);
+  strokeLines(
+    context,
+    view,
+    track.lines,
+    isOutlier ? colours.ink : colourOf(track),
+    isOutlier ? 1.5 : 3.5,
+  );
+  context.setLineDash([]);
+  dot(context, view.x(endOfTrack(track)), view.y(endOfTrack(track)), 4);
+  context.fillStyle = context.strokeStyle;
+  context.fill();
+}
+
+function labelOf(track, view) {
+  const isOutlier = track.cluster === null;
+  return {
+    text: isOutlier ? `${track.id}: outlier` : track.joined ? `${track.id}: rejoins` : track.id,
+    tip: track.id,
+    colour: isOutlier ? colours.ink : colourOf(track),
+    x: view.x(endOfTrack(track)),
+    y: view.y(endOfTrack(track)) + 4,
+    selection: { kind: "object", id: track.id },
+  };
+}
+
+function distanceToTrack({ lines }, x, y, view) {
+  let least = Infinity;
+  for (const line of lines) {
+    for (let step = 1; step < line.length; step++) {
+      const [startX, startY] = [view.x(line[step - 1]) - x, view.y(line[step - 1]) - y];
+      const [moveX, moveY] = [view.x(line[step]) - x - startX, view.y(line[step]) - y - startY];
+      const along = -(startX * moveX + startY * moveY) / (moveX ** 2 + moveY ** 2 || 1);
+      const share = Math.min(1, Math.max(0, along));
+      least = Math.min(least, (startX + share * moveX) ** 2 + (startY + share * moveY) ** 2);
+    }
+  }
+  return Math.sqrt(least);
+}

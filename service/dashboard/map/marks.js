@@ -1,0 +1,96 @@
+// The marks that both kinds of map are made of.
+
+import { colours } from "../core/theme.js";
+
+const MOST_LABELS = 40;
+const LONGEST_LABEL = 28;
+
+export function strokeLines(context, view, lines, colour, width, opacity = 1) {
+  Object.assign(context, { strokeStyle: colour, lineWidth: width, globalAlpha: opacity });
+  context.beginPath();
+  for (const line of lines) {
+    context.moveTo(view.x(line[0]), view.y(line[0]));
+    for (let step = 1; step < line.length; step++)
+      context.lineTo(view.x(line[step]), view.y(line[step]));
+  }
+  context.stroke();
+}
+
+export function dot(context, x, y, radius) {
+  context.beginPath();
+  context.arc(x, y, radius, 0, 2 * Math.PI);
+}
+
+/** `heading` is in degrees clockwise from up. */
+export function arrow(context, x, y, radius, heading) {
+  context.beginPath();
+  for (const [turn, reach] of [
+    [0, 1.5],
+    [140, 1.3],
+    [180, 0.5],
+    [220, 1.3],
+  ]) {
+    const angle = ((heading + turn) * Math.PI) / 180;
+    context.lineTo(x + reach * radius * Math.sin(angle), y - reach * radius * Math.cos(angle));
+  }
+  context.closePath();
+}
+
+/** The convex hull of pixels, by Andrew's monotone chain. */
+export function hull(points) {
+  const sorted = points.toSorted((a, b) => a.x - b.x || a.y - b.y);
+  const turnsBack = (a, b, c) => (b.x - a.x) * (c.y - a.y) <= (b.y - a.y) * (c.x - a.x);
+  return [sorted, sorted.toReversed()].flatMap((side) => {
+    const chain = [];
+    for (const each of side) {
+      while (chain.length > 1 && turnsBack(chain.at(-2), chain.at(-1), each)) chain.pop();
+      chain.push(each);
+    }
+    return chain.slice(0, -1);
+  });
+}
+
+/** Labels above their pixels, first come first served. Returns the boxes of those that fitted. */
+export function paintLabels(context, labels) {
+  const boxes = [];
+  Object.assign(context, { globalAlpha: 1, lineWidth: 1.5, textAlign: "center" });
+  context.save();
+  context.font = `600 ${context.font}`;
+  for (const label of labels) {
+    if (boxes.length === MOST_LABELS) break;
+    const text =
+      label.text.length > LONGEST_LABEL ? `${label.text.slice(0, LONGEST_LABEL)}…` : label.text;
+    const width = context.measureText(text).width + 14;
+    const box = { ...label, left: label.x - width / 2, top: label.y - 32, width, height: 18 };
+    const collides = (other) =>
+      Math.abs(other.x - box.x) < (other.width + width) / 2 + 2 && Math.abs(other.y - box.y) < 20;
+    if (boxes.some(collides)) continue;
+    boxes.push(box);
+    context.beginPath();
+    context.roundRect(box.left, box.top, width, box.height, 9);
+    Object.assign(context, { fillStyle: colours.surface, strokeStyle: label.colour });
+    context.fill();
+    context.stroke();
+    context.fillStyle = colours.ink;
+    context.fillText(text, label.x, box.top + 13);
+  }
+  context.restore();
+  return boxes;
+}
+
+export function labelAt(boxes, x, y) {
+  return boxes.find(
+    (box) =>
+      x >= box.left && x <= box.left + box.width && y >= box.top && y <= box.top + box.height,
+  );
+}
+
+/** The item whose `distanceOf` is least, if that is within a fingertip. */
+export function nearest(items, distanceOf) {
+  let [found, least] = [null, 12];
+  for (const item of items) {
+    const distance = distanceOf(item);
+    if (distance < least) [found, least] = [item, distance];
+  }
+  return found;
+}

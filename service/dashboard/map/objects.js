@@ -1,0 +1,120 @@
+// Paints one interval's objects. The more of them are in sight, the plainer each is drawn.
+
+import { count } from "../core/format.js";
+import { colours, hueOf } from "../core/theme.js";
+import { arrow, dot, hull, paintLabels, strokeLines } from "./marks.js";
+
+const MOST_IN_DETAIL = 1200;
+const MOST_WITH_TRAILS = 5000;
+
+export const colourOf = ({ cluster }) =>
+  cluster === null ? colours.loner : colours[hueOf(cluster)];
+
+/** `progress` runs from 0 to 1 over the interval. Returns what was drawn where, for picking. */
+export function paintObjects(context, view, frame, focus, progress) {
+  const marks = [];
+  for (const object of frame.objects.values()) {
+    const position =
+      progress < 1
+        ? between(object.trail.at(-2), object.trail.at(-1), progress)
+        : object.trail.at(-1);
+    if (view.shows(position, 40))
+      marks.push({ object, position, x: view.x(position), y: view.y(position) });
+  }
+  const focused = focus ? marks.filter(({ object }) => focus.objects.has(object.id)) : [];
+  const opacity = focused.length ? 0.45 : 1;
+  const isDetailed = marks.length <= MOST_IN_DETAIL;
+
+  if (isDetailed) paintInDetail(context, view, marks, opacity);
+  else paintCrowd(context, view, marks, opacity);
+  if (focused.length <= MOST_IN_DETAIL) paintInDetail(context, view, focused, 1, colours.ink);
+  else paintCrowd(context, view, focused, 1);
+
+  const names = focused.length === 1 ? focused.map(objectLabel) : [];
+  const clusters = clusterLabels(isDetailed ? marks : focused, frame, focus);
+  const isNamed = ({ selection }) => names.length && focus.clusters.has(selection.id);
+  return {
+    marks,
+    labels: paintLabels(context, [...names, ...clusters.filter((each) => !isNamed(each))]),
+  };
+}
+
+const between = (a, b, share) => ({ x: a.x + (b.x - a.x) * share, y: a.y + (b.y - a.y) * share });
+const trailOf = ({ object, position }) => object.trail.with(-1, position);
+
+function byCluster(marks) {
+  const groups = Map.groupBy(marks, ({ object }) => object.cluster);
+  groups.delete(null);
+  return groups;
+}
+
+/** Loners come first, so that clusters lie on top. */
+function byColour(marks) {
+  const groups = Map.groupBy(marks, ({ object }) => colourOf(object));
+  return [...groups].sort(([a], [b]) => (b === colours.loner) - (a === colours.loner));
+}
+
+function paintCrowd(context, view, marks, opacity) {
+  for (const [colour, group] of byColour(marks)) {
+    if (marks.length <= MOST_WITH_TRAILS)
+      strokeLines(context, view, group.map(trailOf), colour, 1, opacity / 2);
+    const side = (colour === colours.loner ? 2 : 3) + (marks.length <= MOST_WITH_TRAILS);
+    Object.assign(context, { fillStyle: colour, globalAlpha: opacity });
+    for (const { x, y } of group)
+      context.fillRect(Math.round(x) - 1, Math.round(y) - 1, side, side);
+  }
+}
+
+function paintInDetail(context, view, marks, opacity, outline = colours.surface) {
+  const size = marks.length > 400 ? 0.75 : 1;
+  for (const members of byCluster(marks).values()) paintHalo(context, members, 24 * size, opacity);
+  for (const [colour, group] of byColour(marks)) {
+    const isMuted = colour === colours.loner && outline === colours.surface;
+    strokeLines(context, view, group.map(trailOf), colour, isMuted ? 1 : 2.5 * size, 0.6 * opacity);
+    Object.assign(context, {
+      fillStyle: colour,
+      strokeStyle: outline,
+      lineWidth: 1,
+      globalAlpha: opacity,
+    });
+    for (const { object, x, y } of group) {
+      const isStill = object.state === "stationary" || object.heading === null;
+      if (isStill) dot(context, x, y, isMuted ? 2 : 4.5);
+      else arrow(context, x, y, (isMuted ? 3.8 : 5) * size, object.heading);
+      context.fill();
+      if (!isMuted) context.stroke();
+    }
+  }
+}
+
+function paintHalo(context, members, width, opacity) {
+  Object.assign(context, {
+    strokeStyle: colourOf(members[0].object),
+    lineWidth: width,
+    globalAlpha: 0.22 * opacity,
+  });
+  context.beginPath();
+  for (const { x, y } of hull(members)) context.lineTo(x, y);
+  context.closePath();
+  context.stroke();
+}
+
+function objectLabel({ object, x, y }) {
+  const selection = { kind: "object", id: object.id };
+  return { text: object.id, tip: object.id, colour: colours.ink, x, y, selection };
+}
+
+/** The focused ones first, and then the largest. */
+function clusterLabels(marks, frame, focus) {
+  const weight = (id) => (focus?.clusters.has(id) ? Infinity : frame.clusters.get(id).length);
+  return [...byCluster(marks)]
+    .sort(([a], [b]) => weight(b) - weight(a) || a - b)
+    .map(([id, members]) => ({
+      text: `#${id} · ${frame.clusters.get(id).length}`,
+      tip: `Cluster #${id}, ${count(frame.clusters.get(id).length, "object")}`,
+      colour: colours[hueOf(id)],
+      x: members.reduce((sum, { x }) => sum + x, 0) / members.length,
+      y: members.reduce((top, { y }) => Math.min(top, y), Infinity),
+      selection: { kind: "cluster", id },
+    }));
+}

@@ -1,0 +1,190 @@
+// A Leaflet map for panning, zooming and tiles, under two canvases that hold all that is drawn.
+
+import { html } from "../core/dom.js";
+import { isOnEarth } from "../core/format.js";
+import { state, update } from "../core/state.js";
+import { currentCrs } from "../data/geometry.js";
+import { latLngBounds, map as leafletMap, point, tileLayer } from "../leaflet/leaflet-src.esm.js";
+import { paintGraticule, paintScale } from "./graticule.js";
+
+const FIT_PADDING = { paddingTopLeft: [36, 84], paddingBottomRight: [56, 44] };
+
+/**
+ * `painter` has `ground(context, view)` for what rarely changes, `figures(context, view)` for the
+ * rest, `extent()` for the points to fit, and `pick(x, y, view)` for the object at a pixel.
+ */
+export class Surface {
+  #painter;
+  #canvases = { ground: html("canvas"), figures: html("canvas") };
+  #tip = html("div", { class: "tip", hidden: "" });
+  #stale = new Set();
+  #observer = new ResizeObserver(() => this.#resize());
+  #isPlacing = false;
+  #isFitted = false;
+
+  constructor(frame, label, painter) {
+    const { tile_url, tile_attribution } = state.config;
+    this.#painter = painter;
+    this.hasTiles = Boolean(tile_url) && isOnEarth();
+    this.element = html("div", { class: "map", role: "application", "aria-label": label });
+    this.controls = html(
+      "div",
+      { class: "map-controls" },
+      html("button", { "aria-label": "Zoom in", onclick: () => this.map.zoomIn() }, "+"),
+      html("button", { "aria-label": "Zoom out", onclick: () => this.map.zoomOut() }, "−"),
+      html("button", { "aria-label": "Fit all objects", onclick: () => this.#refit() }, "Fit"),
+    );
+    frame.append(this.element, this.controls);
+    this.map = leafletMap(this.element, {
+      crs: currentCrs(),
+      minZoom: isOnEarth() ? 0 : -40,
+      maxZoom: isOnEarth() ? 24 : 40,
+      zoomSnap: 0,
+      wheelPxPerZoomLevel: 40,
+      zoomAnimation: false, // The canvases could not keep up with a CSS transition.
+      zoomControl: false,
+      attributionControl: false, // It would take the credit as HTML.
+      trackResize: false,
+    }).setView([0, 0], 1);
+    this.element.append(...Object.values(this.#canvases), this.#tip);
+    if (this.hasTiles) {
+      tileLayer(tile_url, { maxZoom: 24, maxNativeZoom: 19 }).addTo(this.map);
+      this.element.append(html("small", { class: "credit" }, tile_attribution));
+    }
+    this.map.on("move", () => this.redraw());
+    this.map.on("moveend", () => this.#publishCamera());
+    this.map.on("click", (event) => this.#select(event));
+    this.map.on("mousemove", (event) => this.#hover(event));
+    this.map.on("mouseout movestart", () => (this.#tip.hidden = true));
+    this.#observer.observe(this.element);
+  }
+
+  remove() {
+    this.#observer.disconnect();
+    this.#stale.clear();
+    this.map.remove();
+    this.element.remove();
+    this.controls.remove();
+  }
+
+  /** Go where the address says, or else fit the objects once there are any. */
+  place() {
+    if (!this.element.clientWidth) return;
+    this.#isPlacing = true;
+    this.map.invalidateSize({ animate: false });
+    if (state.camera) {
+      const [zoom, north, east] = state.camera;
+      if (String(this.#camera()) !== String(state.camera))
+        this.map.setView([north, east], zoom, { animate: false });
+      this.#isFitted = false;
+    } else if (!this.#isFitted) {
+      this.#isFitted = this.#fit(this.#painter.extent());
+    }
+    this.#isPlacing = false;
+  }
+
+  /** Bring points into sight. With `closely`, also zoom in on them. */
+  reveal(points, closely = false) {
+    const view = this.#view();
+    if (closely || !points.some((each) => view.shows(each, -20))) {
+      this.#fit(points, closely ? Infinity : this.map.getZoom());
+    }
+  }
+
+  redraw(layers = ["ground", "figures"]) {
+    if (!this.#stale.size) requestAnimationFrame(() => this.#paint());
+    for (const layer of layers) this.#stale.add(layer);
+  }
+
+  #refit() {
+    this.#isFitted = false;
+    update({ camera: null });
+    this.place();
+  }
+
+  #resize() {
+    this.#isFitted = false;
+    this.place();
+    this.redraw();
+  }
+
+  #fit(points, maxZoom = Infinity) {
+    if (!points.length) return false;
+    const [xs, ys] = ["x", "y"].map((axis) =>
+      Float64Array.from(points, (each) => each[axis]).sort(),
+    );
+    // A few strays must not shrink the fleet to a dot.
+    const strays = Math.floor(points.length / 100);
+    const corners = [strays, -1 - strays].map((place) =>
+      this.map.unproject(point(xs.at(place), ys.at(place)), 0),
+    );
+    const closest = Math.log2(80 / state.status.settings.eps) + (isOnEarth() ? 17 : 0);
+    this.map.fitBounds(latLngBounds(corners), {
+      ...FIT_PADDING,
+      maxZoom: Math.min(maxZoom, closest),
+      animate: false,
+    });
+    return true;
+  }
+
+  #camera() {
+    const { lat, lng } = this.map.getCenter();
+    return [+this.map.getZoom().toFixed(2), +lat.toPrecision(9), +lng.toPrecision(9)];
+  }
+
+  #publishCamera() {
+    if (!this.#isPlacing) update({ camera: this.#camera() });
+  }
+
+  #view() {
+    const scale = 2 ** this.map.getZoom();
+    const { x: left, y: top } = this.map.getPixelBounds().min;
+    const { x: width, y: height } = this.map.getSize();
+    const x = (each) => each.x * scale - left;
+    const y = (each) => each.y * scale - top;
+    const shows = (each, margin) =>
+      Math.abs(x(each) - width / 2) < width / 2 + margin &&
+      Math.abs(y(each) - height / 2) < height / 2 + margin;
+    return { map: this.map, scale, width, height, x, y, shows };
+  }
+
+  #paint() {
+    const layers = [...this.#stale];
+    this.#stale.clear();
+    if (!layers.length || !state.status || !this.element.clientWidth) return;
+    const view = this.#view();
+    for (const layer of layers) {
+      const context = cleared(this.#canvases[layer], view);
+      if (layer === "ground" && !this.hasTiles) paintGraticule(context, view);
+      this.#painter[layer](context, view, this);
+      if (layer === "figures") paintScale(context, view);
+    }
+  }
+
+  #select({ containerPoint: { x, y } }) {
+    update({ selection: this.#painter.pick(x, y, this.#view())?.selection ?? null });
+  }
+
+  #hover({ containerPoint: { x, y }, originalEvent }) {
+    const found = originalEvent.buttons ? null : this.#painter.pick(x, y, this.#view());
+    this.element.classList.toggle("is-pointing", Boolean(found));
+    this.#tip.hidden = !found;
+    if (!found) return;
+    this.#tip.textContent = found.tip;
+    const left = Math.min(x + 12, this.element.clientWidth - this.#tip.offsetWidth - 4);
+    this.#tip.style.translate = `${left}px ${y + 14}px`;
+  }
+}
+
+function cleared(canvas, view) {
+  const [width, height] = [view.width, view.height].map((side) =>
+    Math.round(side * devicePixelRatio),
+  );
+  if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+  const context = canvas.getContext("2d");
+  context.reset();
+  context.scale(devicePixelRatio, devicePixelRatio);
+  context.lineCap = context.lineJoin = "round";
+  context.font = `11px ${getComputedStyle(canvas).fontFamily}`;
+  return context;
+}

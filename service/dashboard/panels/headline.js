@@ -1,0 +1,47 @@
+// The map's caption: what it shows, in one sentence.
+
+import { byId, fill, html } from "../core/dom.js";
+import { count, distance, duration, number } from "../core/format.js";
+import { watch } from "../core/state.js";
+
+const STATES = {
+  cluster: "in a cluster",
+  low_density: "in a loose group",
+  outlier: "on their own",
+  stationary: "stationary",
+};
+
+export function startHeadline() {
+  watch(["frame", "status"], ({ frame, status }) => {
+    const isWaiting = status && !status.history_from;
+    if (!frame)
+      return show(
+        isWaiting ? "No interval has closed yet" : "Loading…",
+        isWaiting ? `Waiting for ${status.waiting_for}` : "",
+      );
+    const totals = {};
+    for (const { state } of frame.objects.values()) totals[state] = (totals[state] ?? 0) + 1;
+    const { eps, interval_seconds } = status.settings;
+    show(
+      headline(frame, totals.cluster),
+      `Together means within ${distance(eps)} of each other, on average over ${duration(interval_seconds)}.`,
+      Object.entries(STATES)
+        .filter(([state]) => totals[state])
+        .map(([state, words]) =>
+          html("li", { class: `key-${state}` }, `${number(totals[state])} ${words}`),
+        ),
+    );
+  });
+}
+
+function headline({ objects, clusters }, together) {
+  if (!objects.size) return "No objects in this interval";
+  if (!together) return `${count(objects.size, "object")}, none together`;
+  return `${number(together)} of ${count(objects.size, "object")} move together, in ${count(clusters.size, "cluster")}`;
+}
+
+function show(title, explanation, legend = []) {
+  byId("headline").textContent = title;
+  byId("subline").textContent = explanation;
+  fill(byId("legend"), legend);
+}

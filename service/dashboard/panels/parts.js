@@ -1,0 +1,50 @@
+// The small pieces that several panels are made of.
+
+import { html } from "../core/dom.js";
+import { number } from "../core/format.js";
+import { isSelected, toggleSelection } from "../core/state.js";
+import { hueOf } from "../core/theme.js";
+
+export const MOST_ROWS = 60;
+
+export const badge = (id) => html("span", { class: `badge ${hueOf(id)}` }, `#${id}`);
+export const note = (text) => html("li", { class: "note" }, text);
+
+export function selectButton(kind, id, className, ...children) {
+  const attributes = {
+    class: className,
+    "aria-pressed": isSelected(kind, id),
+    "data-key": `${kind} ${id}`,
+    onclick: () => toggleSelection(kind, id),
+  };
+  return html("button", attributes, children);
+}
+
+/** The first rows of a list. Those that are `isFocused` make the cut wherever they stand. */
+export function boundedRows(items, isFocused, toRow, advice = "") {
+  const beyond = items
+    .slice(MOST_ROWS)
+    .filter(isFocused)
+    .slice(0, MOST_ROWS / 2);
+  const shown = [...beyond, ...items.slice(0, MOST_ROWS - beyond.length)];
+  const rows = shown.map((item) =>
+    html("li", { class: isFocused(item) ? "is-focused" : null }, toRow(item)),
+  );
+  const rest = items.length - shown.length;
+  return [rows, rest > 0 && note(`And ${number(rest)} more. ${advice}`)];
+}
+
+/** Scroll a list, but never the page, to its first focused row. */
+export function scrollToFocus(list) {
+  const row = list.querySelector(".is-focused");
+  if (!row) return;
+  const [inner, outer] = [row, list].map((each) => each.getBoundingClientRect());
+  if (inner.top < outer.top || inner.bottom > outer.bottom) list.scrollTop += inner.top - outer.top;
+}
+
+export function facts(pairs) {
+  const entries = Object.entries(pairs).map(([name, value]) =>
+    html("div", {}, html("dt", {}, name), html("dd", {}, value)),
+  );
+  return html("dl", { class: "facts" }, entries);
+}

@@ -1,0 +1,151 @@
+// Making a stream: the commands for a live feed, and a dropped file with suggested settings.
+
+import { askForKey, request, streamPath } from "../core/api.js";
+import { byId, fill, html } from "../core/dom.js";
+import { count, moment, number } from "../core/format.js";
+import { openStream, state, update, watch } from "../core/state.js";
+import { toSeconds } from "../core/time.js";
+
+const SETTINGS = ["eps", "interval_seconds", "max_gap_seconds", "min_speed"];
+const MEDIA_TYPES = {
+  gz: "application/gzip",
+  json: "application/json",
+  geojson: "application/geo+json",
+  jsonl: "application/x-ndjson",
+  ndjson: "application/x-ndjson",
+};
+
+const form = byId("create");
+let upload = null;
+
+export function startWelcome() {
+  watch(["config"], showCommands);
+  byId("file").addEventListener("change", ({ target }) => {
+    if (target.files.length) inspect(target.files[0]);
+    target.value = "";
+  });
+  const highlight = (isOver) => byId("drop").classList.toggle("is-over", isOver);
+  addEventListener("dragleave", () => highlight(false));
+  addEventListener("dragover", (event) => {
+    if (!event.dataTransfer.types.includes("Files")) return;
+    event.preventDefault();
+    highlight(true);
+  });
+  addEventListener("drop", (event) => {
+    if (!event.dataTransfer.files.length) return;
+    event.preventDefault();
+    highlight(false);
+    inspect(event.dataTransfer.files[0]);
+  });
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    create(upload);
+  });
+}
+
+function showCommands({ config }) {
+  const url = new URL(streamPath("vans"), location.href);
+  const key = config.needs_key ? `\n  -H "Authorization: Bearer $KEY" \\` : "";
+  byId("create-command").textContent = `curl -X PUT ${url} \\${key}
+  -d '{"eps": 50, "interval_seconds": 10}'`;
+  byId("send-command").textContent = `curl ${url}/positions \\${key}
+  -d '{"positions": [{"id": "van-17",
+        "time": "2026-03-10T08:15:30Z",
+        "lat": 52.37, "lon": 4.89}]}'`;
+}
+
+const say = (...parts) => fill(byId("inspection"), parts);
+const warning = (text) => html("p", { class: "notice" }, text);
+
+function sayFailure(error) {
+  say(warning(error.message));
+  if (error.status === 403) askForKey(`${error.message} A new stream takes an admin key.`);
+}
+
+async function inspect(file) {
+  const current = (upload = { file });
+  update({ view: "new" });
+  form.hidden = true;
+  say(html("p", {}, `Reading ${file.name}…`));
+  try {
+    current.found = await request("v1/inspect", {
+      method: "POST",
+      body: file,
+      type: "application/octet-stream",
+    });
+    if (current === upload) offer(current);
+  } catch (error) {
+    if (current === upload) sayFailure(error);
+  }
+}
+
+function offer({ file, found }) {
+  const { suggestion, start, end } = found;
+  const skipped = Object.entries(found.skipped).map(
+    ([reason, rows]) => `${number(rows)} ${reason.replaceAll("_", " ")}`,
+  );
+  const period = start ? `, from ${moment(toSeconds(start))} to ${moment(toSeconds(end))} UTC` : "";
+  say(
+    html(
+      "p",
+      {},
+      html("strong", {}, file.name),
+      ` has ${count(found.rows, "row")} of ${count(found.objects, "object")}${period}.`,
+    ),
+    skipped.length > 0 && warning(`Rows that cannot be used: ${skipped.join(", ")}.`),
+    found.warnings.map(warning),
+    html(
+      "ul",
+      {},
+      suggestion.reasons.map((reason) => html("li", {}, reason)),
+    ),
+    html("small", {}, found.choices.join(" · ")),
+    (!start || suggestion.by_trip) &&
+      warning(
+        "A stream compares objects at the same moment. To compare these tracks as trips, use stc cluster --by-trip.",
+      ),
+  );
+  form.hidden = !start;
+  form.elements.stream.value =
+    file.name
+      .split(".")[0]
+      .replace(/[^\w-]+/g, "-")
+      .replace(/^[_-]+/, "")
+      .slice(0, 64) || "upload";
+  for (const name of SETTINGS)
+    form.elements[name].value = suggestion.by_trip ? "" : (suggestion[name] ?? "");
+  byId("eps-unit").textContent = found.coordinates === "wgs84" ? "m" : "units";
+  form.elements.stream.focus();
+}
+
+async function create({ file, found }) {
+  const name = form.elements.stream.value;
+  if (state.streams.some((stream) => stream.name === name)) {
+    return say(warning(`There is a stream named ${name} already. Take another name.`));
+  }
+  const given = SETTINGS.filter((field) => form.elements[field].value !== "");
+  const settings = {
+    ...Object.fromEntries(given.map((field) => [field, form.elements[field].valueAsNumber])),
+    coordinates: found.coordinates,
+    // The default retention would drop the start of a file that spans over a week.
+    retention_seconds: 7 * 86400 + Math.ceil(toSeconds(found.end) - toSeconds(found.start)),
+  };
+  const type = MEDIA_TYPES[file.name.split(".").at(-1).toLowerCase()] ?? "text/csv";
+  form.inert = true;
+  say(html("p", {}, `Clustering ${file.name}…`));
+  try {
+    await request(streamPath(name), { method: "PUT", json: settings });
+    await request(`${streamPath(name)}/positions`, {
+      method: "POST",
+      query: { flush: true },
+      body: file,
+      type,
+    });
+    form.hidden = true;
+    say();
+    openStream(name, { view: "map" });
+  } catch (error) {
+    sayFailure(error);
+  }
+  form.inert = false;
+}
