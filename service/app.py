@@ -15,6 +15,7 @@ from pydantic.json_schema import models_json_schema
 from stc_engine.internal import compile_kernels
 
 from .config import Config
+from .process import tune_allocator, tune_interpreter
 from .routes import (
     clusters,
     convoys,
@@ -47,11 +48,13 @@ def create_app(config: Config | None = None) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[dict[str, Runtime]]:
+        tune_allocator()
         compile_kernels()
         connection = await Connection.open(config.redis_url, config.wait_replicas)
         runtime = Runtime(config, Store(connection))
         await runtime.keys.refresh()
         stop_with_parent()
+        tune_interpreter()
         watch = asyncio.create_task(runtime.hub.watch())
         try:
             with on_shutdown_signal(runtime.stop):

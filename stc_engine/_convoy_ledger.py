@@ -131,9 +131,8 @@ class Ledger:
             return NO_CONVOYS
         order = np.argsort(self.accounts.ids[rows])
         rows = rows[order]
-        own = self.accounts._replace(
-            path=self.accounts.distance
-        )  # Paths are too large to copy whole.
+        # Paths are too large to copy whole.
+        own = self.accounts._replace(path=self.accounts.distance)
         own, places = take(own, rows), np.full(len(self._accounts), -1)
         places[rows] = np.arange(len(rows))
         past = take(self._past.rows, places[self._past.rows.rows] >= 0)

@@ -28,11 +28,8 @@ def blank(like: Columns, count: int) -> Columns:
 
 
 def flatten(prefix: str, columns: Any) -> Arrays:
-    """Copies, as flat int64 and float64 arrays."""
-    return {
-        f"{prefix}.{name}": column.astype(float if column.dtype.kind == "f" else np.int64).ravel()
-        for name, column in columns._asdict().items()
-    }
+    """Flat views."""
+    return {f"{prefix}.{name}": column.ravel() for name, column in columns._asdict().items()}
 
 
 def unflatten(prefix: str, like: Any, arrays: Mapping[str, NDArray[Any]]) -> Any:

@@ -89,7 +89,7 @@ class ConvoyTracker:
         return self._ledger.report(np.flatnonzero(self._ledger.accounts.ids), members)
 
     def state(self) -> Arrays:
-        """All that is needed to carry on, as flat int64 and float64 arrays that are not shared."""
+        """All that is needed to carry on, as flat arrays that hold until the next update."""
         codes = self._remembered()
         return {
             "latest": np.array([self._latest]),

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Flags = Annotated[NDArray[np.bool_], numba.boolean[::1]]
+Bytes = Annotated[NDArray[np.uint8], numba.uint8[::1]]
 Slots = Annotated[NDArray[np.int32], numba.int32[::1]]
 Ints = Annotated[NDArray[np.int64], numba.int64[::1]]
 Floats = Annotated[NDArray[np.float64], numba.float64[::1]]

@@ -1,5 +1,6 @@
 """Clusters as they are before stabilization, and how near an object is to each."""
 
+import functools
 import math
 from collections.abc import Collection
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ._arrays import group_rows
 from ._jit import Floats, Ints
+from ._shortlist import Shortlist
 from ._tracks import TrackDistances
 
 
@@ -22,11 +24,16 @@ class Membership:
     def of(self, cluster: int) -> Ints:
         return self.members[self._offsets[cluster] : self._offsets[cluster + 1]]
 
-    def passed_by(self, one: int, thresholds: Floats) -> list[int]:
+    @functools.cached_property
+    def shortlist(self) -> Shortlist:
+        return Shortlist(self.distances, self.members)
+
+    def passed_by(self, one: int, thresholds: Floats, highest: float) -> list[int]:
         """The clusters with a member whose d̄ to `one` is below the cluster's threshold."""
-        limits = thresholds[self.labels[self.members]]
-        possible = self.distances.lower_bounds(one)[self.members] < limits
-        members = self.members[possible]
+        members = self.shortlist.within(one, highest)
+        limits = thresholds[self.labels[members]]
+        possible = self.distances.lower_bounds(one, members) < limits
+        members = members[possible]
         passing = self.distances.means(one, members) < limits[possible]
         return sorted(set(self.labels[members[passing]].tolist()))
 
@@ -44,14 +51,14 @@ class Membership:
         everyone, gain = np.concatenate(groups), 0.0
         for own, group in enumerate(groups):
             for one in group.tolist():
-                elsewhere = self._to_nearest_cluster(one, besides=clusters)
+                elsewhere = self.to_nearest_cluster(one, besides=clusters)
                 to_groups = [self.mean_distance(one, others) for others in groups]
                 gain += _silhouette(self.mean_distance(one, everyone), elsewhere)
                 gain -= _silhouette(to_groups.pop(own), min(elsewhere, *to_groups))
         return gain > 0
 
-    def _to_nearest_cluster(self, one: int, besides: Collection[int]) -> float:
-        member_bounds = self.distances.lower_bounds(one)[self.members]
+    def to_nearest_cluster(self, one: int, besides: Collection[int]) -> float:
+        member_bounds = self.distances.lower_bounds(one, self.members)
         bounds = np.minimum.reduceat(member_bounds, self._offsets[:-1])
         bounds[list(besides)] = least = math.inf
         while bounds[cluster := int(np.argmin(bounds))] < least:

@@ -90,7 +90,7 @@ class _Scorer(Membership):
 
     def _of_member(self, one: int) -> float:
         own = int(self.labels[one])
-        if (between := self._to_nearest_cluster(one, besides=[own])) == math.inf:
+        if (between := self.to_nearest_cluster(one, besides=[own])) == math.inf:
             return math.nan
         within = self.mean_distance(one, self.of(own))
         larger = max(within, between)

@@ -61,14 +61,15 @@ class Stabilizer:
     def _weigh_outliers(
         self, clusters: Membership, outliers: Ints, unions: "DisjointSet[int]"
     ) -> list[Decision]:
-        nearest = {one: clusters.distances.nearest(one, clusters.members) for one in outliers}
+        anyone = clusters.labels >= 0
+        nearest = {one: clusters.shortlist.nearest(one, anyone) for one in outliers.tolist()}
         thresholds = self._thresholds(clusters, nearest)
         highest, decisions = thresholds.max(), []
         for one, (member, mean) in nearest.items():
             if member < 0:
-                decisions.append(Decision.undecidable(int(one)))
+                decisions.append(Decision.undecidable(one))
                 continue
-            passed = clusters.passed_by(one, thresholds) if mean < highest else []
+            passed = clusters.passed_by(one, thresholds, highest) if mean < highest else []
             if passed and passed != [clusters.labels[member]]:
                 best = min(passed, key=lambda k: clusters.mean_distance(one, clusters.of(k)))
                 member, _ = clusters.distances.nearest(one, clusters.of(best))
@@ -76,7 +77,7 @@ class Stabilizer:
                 if may_unite and clusters.better_united(one, passed, best):
                     for cluster in passed:
                         unions.merge(best, cluster)
-            decisions.append(_decide(clusters, int(one), member, thresholds, joined=bool(passed)))
+            decisions.append(_decide(clusters, one, member, thresholds, joined=bool(passed)))
         return decisions
 
     def _thresholds(self, clusters: Membership, nearest: dict[int, tuple[int, float]]) -> Floats:
@@ -94,10 +95,10 @@ class Stabilizer:
 
     def _reunite(self, clusters: Membership, unions: "DisjointSet[int]") -> list[Decision]:
         """Weigh each cluster's members as if they were the only outliers of the larger ones."""
-        larger, decisions = np.empty(0, np.int64), []
+        larger, decisions = np.zeros(len(clusters.labels), np.bool_), []
         for cluster in np.argsort(-clusters.sizes, kind="stable").tolist():
             members = clusters.of(cluster)
-            nearest = {one: clusters.distances.nearest(one, larger) for one in members.tolist()}
+            nearest = {one: clusters.shortlist.nearest(one, larger) for one in members.tolist()}
             thresholds = self._thresholds(clusters, nearest)
             passing = defaultdict(list)
             for one, (member, mean) in nearest.items():
@@ -108,7 +109,7 @@ class Stabilizer:
                 if 2 * len(votes) > len(members):
                     unions.merge(target, cluster)
                     decisions += votes
-            larger = np.concatenate([larger, members])
+            larger[members] = True
         return decisions
 
 

@@ -54,20 +54,23 @@ class TrackDistances:
 
         blocks = np.arange(len(frames)) * min(_BLOCKS, len(frames)) // len(frames)
         self._block_lengths = np.bincount(blocks).astype(np.float64)
-        self._summaries = np.zeros((len(self._block_lengths), _FIELDS, count))
+        self._summaries = np.zeros((count, len(self._block_lengths), _FIELDS))
         _summarize(self.tracks, blocks, self._summaries)
-        self._sizes = sizes.astype(np.float64)
-        self._rounding = 1e-15 * (len(frames) + 8) * np.abs(self._summaries[:, _LOW:]).max()
+        self.sizes = sizes
+        self.rounding = 1e-15 * (len(frames) + 8) * np.abs(self._summaries[..., _LOW:]).max()
 
-    def lower_bounds(self, one: int) -> Floats:
-        """For every object, a value that its d̄ to `one` is not below."""
-        count = len(self._sizes)
-        total, shared, least = np.zeros(count), np.zeros(count), np.full(count, np.inf)
-        for summary, length in zip(self._summaries, self._block_lengths, strict=True):
-            if summary[_COUNT, one]:
-                _bound_block(summary, length, one, total, shared, least)
-        bounds = np.maximum(total / np.maximum(shared, 1), least) * (1 - 1e-9) - self._rounding
-        return np.where(3 * shared >= self._sizes + self._sizes[one], bounds, np.inf)
+    def centres_and_reaches(self) -> tuple[Matrix, Floats]:
+        """Each object's mean midpoint, and a distance from it that no midpoint exceeds."""
+        counts, means, lows, highs = np.split(self._summaries, [_MEAN, _LOW, _HIGH], axis=2)
+        centres = (counts * means).sum(axis=1) / np.maximum(self.sizes, 1)[:, None]
+        corners = np.maximum(centres[:, None] - lows, highs - centres[:, None]) * (counts > 0)
+        return centres, np.linalg.norm(corners, axis=2).max(axis=1)
+
+    def lower_bounds(self, one: int, others: Ints) -> Floats:
+        """For each of `others`, a value that its d̄ to `one` is not below."""
+        bounds = np.empty(len(others))
+        _lower_bounds(self._summaries, self._block_lengths, self.sizes, one, others, bounds)
+        return bounds * (1 - 1e-9) - float(self.rounding)
 
     def means(self, one: int, others: Ints) -> Floats:
         means = np.empty(len(others))
@@ -76,11 +79,8 @@ class TrackDistances:
 
     def nearest(self, one: int, others: Ints) -> tuple[int, float]:
         """The nearest of `others` by d̄ (ties: the lowest) and that d̄, or -1 and infinity."""
-        bounds = self.lower_bounds(one)[others]
-        if not len(others):
-            return -1, math.inf
-        likely = bounds <= self.means(one, others[[np.argmin(bounds)]])[0]
-        order = np.flatnonzero(likely)[np.argsort(bounds[likely])]
+        bounds = self.lower_bounds(one, others)
+        order = np.argsort(bounds)
         return _nearest(self.tracks, one, others[order], bounds[order])
 
     def compare(self, one: int, other: int) -> Comparison:
@@ -112,42 +112,44 @@ def _scatter(frame: Frame, cursors: Ints, tracks: Tracks) -> None:
 def _summarize(tracks: Tracks, blocks: Ints, summaries: Cube) -> None:
     for one in range(len(tracks.offsets) - 1):
         for row in range(tracks.offsets[one], tracks.offsets[one + 1]):
-            block = blocks[tracks.frames[row]]
+            summary = summaries[one, blocks[tracks.frames[row]]]
             start, end = endpoints(tracks.segments, row)
             middle = midpoint(start, end)
-            summaries[block, _COUNT, one] += 1
-            count = summaries[block, _COUNT, one]
+            summary[_COUNT] += 1
             for axis in range(3):
-                mean, value = summaries[block, _MEAN + axis, one], middle[axis]
-                summaries[block, _MEAN + axis, one] = mean + (value - mean) / count
-                if count == 1 or value < summaries[block, _LOW + axis, one]:
-                    summaries[block, _LOW + axis, one] = value
-                if count == 1 or value > summaries[block, _HIGH + axis, one]:
-                    summaries[block, _HIGH + axis, one] = value
+                summary[_MEAN + axis] += (middle[axis] - summary[_MEAN + axis]) / summary[_COUNT]
+                if summary[_COUNT] == 1 or middle[axis] < summary[_LOW + axis]:
+                    summary[_LOW + axis] = middle[axis]
+                if summary[_COUNT] == 1 or middle[axis] > summary[_HIGH + axis]:
+                    summary[_HIGH + axis] = middle[axis]
 
 
 @kernel
-def _bound_block(
-    summary: Matrix, length: float, one: int, total: Floats, shared: Floats, least: Floats
+def _lower_bounds(
+    summaries: Cube, lengths: Floats, sizes: Ints, one: int, others: Ints, bounds: Floats
 ) -> None:
-    """Add one block to the least `total` distance, the most intervals `shared`, and the `least`
-    distance in any of them.
-
-    Two objects that are present throughout the block are on average at least as far apart as
-    their mean midpoints. Others are always at least as far apart as the boxes around these.
-    """
-    for other in range(len(total)):
-        means, boxes = 0.0, 0.0
-        for axis in range(3):
-            means += (summary[_MEAN + axis, one] - summary[_MEAN + axis, other]) ** 2
-            below = summary[_LOW + axis, one] - summary[_HIGH + axis, other]
-            above = summary[_LOW + axis, other] - summary[_HIGH + axis, one]
-            boxes += max(below, above, 0.0) ** 2
-        surely_shared = max(summary[_COUNT, one] + summary[_COUNT, other] - length, 0.0)
-        apart = math.sqrt(means if surely_shared == length else boxes)
-        total[other] += surely_shared * apart
-        shared[other] += min(summary[_COUNT, one], summary[_COUNT, other])
-        least[other] = min(least[other], apart if summary[_COUNT, other] else math.inf)
+    """Two objects that are present throughout a block are on average at least as far apart as
+    their mean midpoints. Others are always at least as far apart as the boxes around these."""
+    for slot in range(len(others)):
+        least_total, most_shared, least = 0.0, 0.0, math.inf
+        for block in range(len(lengths)):
+            a, b = summaries[one, block], summaries[others[slot], block]
+            if a[_COUNT] == 0 or b[_COUNT] == 0:
+                continue
+            surely_shared, squared = max(a[_COUNT] + b[_COUNT] - lengths[block], 0.0), 0.0
+            for axis in range(3):
+                if surely_shared == lengths[block]:
+                    gap = a[_MEAN + axis] - b[_MEAN + axis]
+                else:
+                    gap = max(
+                        a[_LOW + axis] - b[_HIGH + axis], b[_LOW + axis] - a[_HIGH + axis], 0.0
+                    )
+                squared += gap * gap
+            least_total += surely_shared * math.sqrt(squared)
+            most_shared += min(a[_COUNT], b[_COUNT])
+            least = min(least, math.sqrt(squared))
+        is_comparable = 3 * most_shared >= max(sizes[one] + sizes[others[slot]], 1)
+        bounds[slot] = max(least_total / most_shared, least) if is_comparable else math.inf
 
 
 @inlined

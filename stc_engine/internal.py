@@ -8,8 +8,9 @@ from ._convoy_rules import ConvoyRules
 from ._convoys import ConvoyTracker
 from ._earth import east_and_north
 from ._fixes import Fixes, find_fixes, first_at_each_instant, mark_jumps, merge_fixes, track_order
+from ._following import follow
 from ._frames import Frame
-from ._jit import Flags, Floats, Ints, Matrix, compile_kernels
+from ._jit import Bytes, Flags, Floats, Ints, Matrix, Slots, compile_kernels, inlined, kernel
 from ._ranges import RangeClusters, Span, cluster_range, join_ranges, sliding_windows
 from ._route_eps import Recipe, RouteEps, route_eps, two_digits
 from ._scores import Agreement, Silhouette, agreement, sample_rows, silhouettes
@@ -19,6 +20,7 @@ from ._stabilization import Stabilizer
 __all__ = [
     "STILL_THERE",
     "Agreement",
+    "Bytes",
     "CompanionEps",
     "ConvoyRules",
     "ConvoyTracker",
@@ -35,6 +37,7 @@ __all__ = [
     "RouteEps",
     "Segments",
     "Silhouette",
+    "Slots",
     "Span",
     "Stabilizer",
     "agreement",
@@ -44,8 +47,11 @@ __all__ = [
     "east_and_north",
     "find_fixes",
     "first_at_each_instant",
+    "follow",
     "group_rows",
+    "inlined",
     "join_ranges",
+    "kernel",
     "label_segments",
     "mark_jumps",
     "merge_fixes",

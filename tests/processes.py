@@ -122,7 +122,8 @@ class Valkey(Process):
         self.url = f"redis://127.0.0.1:{self.port}"
 
     def start(self):
-        command = [server_binary(), "--bind", "127.0.0.1", "--port", str(self.port), "--save", ""]
+        binary = os.environ.get("REDIS_SERVER") or server_binary()
+        command = [binary, "--bind", "127.0.0.1", "--port", str(self.port), "--save", ""]
         command += ["--appendonly", "yes", "--appendfsync", "always", "--logfile", "log"]
         self.process = subprocess.Popen([*command, *self.options], cwd=self.folder)
         eventually(self._is_ready)

@@ -17,7 +17,7 @@ _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 def encode_result(suffix: str, scene: Scene, document: Document) -> bytes:
     if suffix == ".csv":
-        return _encode_table(_rows(document))
+        return encode_table(_rows(document))
     if suffix == ".geojson":
         document = trajectories_to_geojson(scene, document)
     return msgspec.json.encode(document) + b"\n"
@@ -25,7 +25,7 @@ def encode_result(suffix: str, scene: Scene, document: Document) -> bytes:
 
 def encode_sweep(suffix: str, trials: Sequence[Trial]) -> bytes:
     if suffix == ".csv":
-        return _encode_table([Trial._fields, *trials])
+        return encode_table([Trial._fields, *trials])
     return msgspec.json.encode({"sweep": [trial._asdict() for trial in trials]}) + b"\n"
 
 
@@ -45,7 +45,7 @@ def _rows(document: Document) -> Iterator[Sequence[object]]:
             yield name, None, "outlier", *times
 
 
-def _encode_table(rows: Iterable[Sequence[object]]) -> bytes:
+def encode_table(rows: Iterable[Sequence[object]]) -> bytes:
     text = io.StringIO(newline="")
     csv.writer(text).writerows(map(_disarm, row) for row in rows)
     return text.getvalue().encode()

@@ -12,7 +12,7 @@ from ..ingest.checks import check_rows, order_and_check_duplicates
 from ..ingest.closing import find_jumps
 from ..ingest.names import Names
 from ..ingest.space import to_cartesian
-from ..readers.batch import Batch
+from ..readers.batch import Batch, take_ids
 from ..times import now
 from ..timing import Timing
 
@@ -27,7 +27,7 @@ def check_fleet(batch: Batch) -> Fleet:
     """The usable fixes. The others are marked in the batch's rejections."""
     check_rows(batch, now())
     rows, names = batch.rejections.usable(), Names()
-    coding = names.propose(batch.ids_of(rows), 0)
+    coding = names.propose(take_ids(batch.ids, rows), 0)
     names.add(coding.new_codes, coding.new_names)
     fixes = order_and_check_duplicates(batch, rows, coding.codes)
     return Fleet(names, to_cartesian(fixes, batch.coordinates))

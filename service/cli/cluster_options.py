@@ -106,16 +106,16 @@ def check_combination(method: MethodFlags, settings: SettingFlags, results: Resu
 def check_outputs(results: ResultFlags, files: Sequence[Path], suffixes: Sequence[str]) -> None:
     inputs = [*files, results.labels] if results.labels else files
     if results.out:
-        _check_output("--out", results.out, suffixes, inputs)
+        check_output("--out", results.out, suffixes, inputs)
     if results.plot:
-        _check_output("--plot", results.plot, _PICTURE_SUFFIXES, inputs)
+        check_output("--plot", results.plot, _PICTURE_SUFFIXES, inputs)
         if find_spec("matplotlib") is None:
             raise InvalidInputError(
                 "--plot needs matplotlib: pip install 'stable-trajectory-clustering[plot]'"
             )
 
 
-def _check_output(flag: str, path: Path, suffixes: Sequence[str], inputs: Sequence[Path]) -> None:
+def check_output(flag: str, path: Path, suffixes: Sequence[str], inputs: Sequence[Path]) -> None:
     try:
         if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
             problem = "that is an input, which is never overwritten"

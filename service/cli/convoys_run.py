@@ -11,7 +11,7 @@ from api_schemas import Settings, SettingsRequest
 
 from ..analysis.advice import doubt_eps
 from ..analysis.convoys import FoundConvoys, find_convoys
-from ..analysis.export import RESULT_SUFFIXES, _encode_table
+from ..analysis.export import RESULT_SUFFIXES, encode_table
 from ..analysis.pipeline import Fleet, check_fleet, without_jumps
 from ..analysis.sampling import Sampling
 from ..analysis.wording import duration, length
@@ -20,7 +20,7 @@ from ..history.convoys import ConvoyFilter, convoys_to_geojson, describe_convoys
 from ..history.intervals import Document
 from ..ingest.names import Names
 from ..times import parse_time
-from .cluster_options import _check_output
+from .cluster_options import check_output
 from .console import complain, count, note, progress, say, some
 from .convoys import ConvoyFlags, ConvoyResultFlags
 from .options import ReadFlags, SettingFlags
@@ -39,7 +39,7 @@ def run(
     settings = _settings(rules, flags)
     start, end = parse_time(results.start, "--from"), parse_time(results.end, "--to")
     if results.out:
-        _check_output("--out", results.out, RESULT_SUFFIXES, files)
+        check_output("--out", results.out, RESULT_SUFFIXES, files)
     fleet, settings = _load(files, columns, settings)
     if results.object is not None and fleet.names.code_of(results.object) is None:
         raise InvalidInputError(f"--object: the files have no object {results.object!r}.")
@@ -105,7 +105,7 @@ def _encode(suffix: str, found: FoundConvoys, names: Names, settings: Settings) 
         return msgspec.json.encode(convoys_to_geojson(convoys, names, settings, active)) + b"\n"
     documents = describe_convoys(convoys, names, settings, active)
     if suffix == ".csv":
-        return _encode_table(_rows(documents))
+        return encode_table(_rows(documents))
     return msgspec.json.encode({"convoys": documents, "next": None}) + b"\n"
 
 

@@ -72,6 +72,10 @@ class ServiceFlags:
         "http://127.0.0.1:8000"
     )
     key: Annotated[str | None, _service("An API key that may write.", envvar="STC_KEY")] = None
+    preset: Annotated[
+        Literal["road", "ships", "pedestrians"] | None,
+        _setting("Values for this kind of traffic, in place of --eps and --interval."),
+    ] = None
     lateness: Annotated[
         float | None, _service("Seconds that a fix may lag the fleet. Default: 1 interval.")
     ] = None

@@ -47,6 +47,7 @@ def wanted_settings(
     """Those that were given, over those that the stream has. Empty if that changes nothing."""
     given = {
         "eps": eps,
+        "preset": service.preset,
         "lateness_seconds": service.lateness,
         "retention_seconds": service.retention,
     }
@@ -54,9 +55,10 @@ def wanted_settings(
     if stored is not None:
         changed = stored.model_dump() | given
         return {} if changed == stored.model_dump() else changed
-    if not given.keys() >= {"eps", "interval_seconds"}:
+    if not (service.preset or given.keys() >= {"eps", "interval_seconds"}):
         raise InvalidInputError(
-            f"There is no stream {service.stream!r} yet. Give --eps and --interval to create it."
+            f"There is no stream {service.stream!r} yet. To create it, give --eps and --interval, "
+            "or --preset."
         )
     return given
 
@@ -66,8 +68,7 @@ def open_stream(
 ) -> Stream:
     if not wanted:
         return client.stream(name)
-    settings: dict[str, Any] = wanted | {"coordinates": coordinates}
-    return client.create_stream(name, **settings)
+    return client.create_stream(name, **wanted | {"coordinates": coordinates})
 
 
 def send_batch(stream: Stream, batch: Batch, speed: float | None = None) -> BatchResult:

@@ -1,6 +1,5 @@
 """One method for each route."""
 
-import time
 import uuid
 from collections.abc import Callable, Iterator
 from datetime import datetime
@@ -13,11 +12,11 @@ from pydantic import BaseModel
 import api_schemas as schemas
 
 from ._chunks import add_result, to_chunks
-from ._transport import ApiError, Transport, given, pauses
+from ._live import follow_events
+from ._transport import Transport, given
 
 Time = datetime | str | float
 _Model = TypeVar("_Model", bound=BaseModel)
-_SILENCE_SECONDS = 60  # The service sends a sign of life four times as often.
 
 
 class Client:
@@ -46,12 +45,12 @@ class Client:
     def close(self) -> None:
         self._transport.http.close()
 
-    def create_stream(
-        self, name: str, *, eps: float, interval_seconds: float, **settings: Any
-    ) -> "Stream":
-        """Create a stream, or open the one that has these settings."""
-        body = given({"eps": eps, "interval_seconds": interval_seconds, **settings})
-        self._transport.request("PUT", _path(name), json=body)
+    def create_stream(self, name: str, **settings: Any) -> "Stream":
+        """Create a stream, or open the one that has these settings.
+
+        They are those of `api_schemas.SettingsRequest`: `eps` and `interval_seconds`, or `preset`.
+        """
+        self._transport.request("PUT", _path(name), json=settings)
         return self.stream(name)
 
     def stream(self, name: str) -> "Stream":
@@ -125,8 +124,22 @@ class Stream:
     def flush(self, until: Time | None = None) -> schemas.FlushResult:
         return self._post("/flush", schemas.FlushResult, {"until": until})
 
-    def clusters(self, at: Time | None = None) -> schemas.IntervalClusters:
-        return self._get("/clusters", schemas.IntervalClusters, {"at": at})
+    def clusters(
+        self, at: Time | None = None, *, provisional: bool = False
+    ) -> schemas.IntervalClusters:
+        query = {"at": at, "provisional": provisional or None}
+        return self._get("/clusters", schemas.IntervalClusters, query)
+
+    def convoys(
+        self, *, start: Time | None = None, end: Time | None = None, **filters: Any
+    ) -> Iterator[schemas.Convoy]:
+        """Those that overlap the time. `filters` are the route's, such as `object` or `active`."""
+        query = {"from": start, "to": end, **filters}
+        for page in _pages(self._transport, f"{self._path}/convoys", schemas.ConvoyPage, query):
+            yield from page.convoys
+
+    def suggestion(self) -> schemas.Suggestion:
+        return self._get("/suggestion", schemas.Suggestion, {})
 
     def cluster(self, id: int) -> schemas.ClusterLife:
         life, *more = self._pages(f"/clusters/{id}", schemas.ClusterLife)
@@ -163,37 +176,7 @@ class Stream:
 
         They begin with the first iteration, at the time `start`, or `after` an event's id.
         """
-        waits = pauses()
-        while True:
-            try:
-                for field, value in self._listen(given({"from": start, "cursor": after})):
-                    waits = pauses()
-                    if field == "id":
-                        announced = value
-                    elif field == "data":
-                        yield schemas.Event.model_validate_json(value)
-                    if field in ("data", "retry"):
-                        after = announced
-            except ApiError as error:
-                if not error.may_pass:
-                    raise
-            time.sleep(next(waits))
-
-    def _listen(self, query: dict[str, Any]) -> Iterator[tuple[str, str]]:
-        http, path = self._transport.http, f"{self._path}/events/live"
-        try:
-            with http.stream("GET", path, params=query, timeout=_SILENCE_SECONDS) as response:
-                if not response.is_success:
-                    response.read()
-                    raise ApiError.from_response(response)
-                # Not `iter_lines`, which also breaks at separators that an id may hold.
-                rest = b""
-                for block in response.iter_bytes():
-                    *lines, rest = (rest + block).split(b"\n")
-                    for field, _, value in (line.decode().partition(": ") for line in lines):
-                        yield field, value
-        except httpx.TransportError as cause:
-            raise self._transport.unreachable(cause) from None
+        return follow_events(self._transport, f"{self._path}/events/live", start, after)
 
     def trajectories(
         self, *, start: Time | None = None, end: Time | None = None, min_size: int | None = None

@@ -13,7 +13,7 @@ from stc_engine.internal import Fixes
 
 from ..errors import BusyError, InvalidInputError
 from ..limits import Limits
-from ..readers.batch import Batch, Rejections, join_batches
+from ..readers.batch import Batch, Rejections, join_batches, take_ids
 from ..store.commits import Commit, new_token
 from ..store.layout import Answer, Rejected
 from ..store.packed import LogEntry
@@ -79,7 +79,7 @@ class Append:
         if self._intake.sealed is not None:
             check_late(batch, self._intake.sealed * self._timing.length)
         rows = batch.rejections.usable()
-        self._coding = self._mirror.names.propose(batch.ids_of(rows), self._intake.next_code)
+        self._coding = self._mirror.names.propose(take_ids(batch.ids, rows), self._intake.next_code)
         if self._coding.new_names and (
             self._intake.objects + len(self._coding.new_names) > limits.objects
         ):

@@ -52,7 +52,7 @@ async def load_carry(store: Store, head: Head, names: Names, known: Carry | None
         tracker, first, done = known.tracker, known.progress.closed or 0, known.progress.segments
     else:
         checkpoint = await store.checkpoint(head.name)
-        tracker = await asyncio.to_thread(lambda: ConvoyTracker(rules, checkpoint.state.unpack()))
+        tracker = await asyncio.to_thread(lambda: ConvoyTracker(rules, checkpoint.state))
         first, done = checkpoint.closed, checkpoint.segments
 
     def run_through(page: list[tuple[Snapshot, Segments]]) -> None:

@@ -14,6 +14,7 @@ from stc_engine.internal import (
     Flags,
     Segments,
     find_fixes,
+    follow,
     mark_jumps,
     segments_by_interval,
 )
@@ -129,12 +130,13 @@ class Closing:
         return NO_TIME if closed is None else closed * self._timing.length
 
     def _cluster(self, segments: Segments) -> None:
-        snapshot, events = cluster_next(self._clusterer, segments, self._names, self._head.settings)
-        convoys = self._tracker.update(segments, snapshot, self._names.ranks())
-        progress = self._progress
+        stationary, progress = find_stationary(segments, self._head.settings), self._progress
+        (snapshot, events), convoys = follow(
+            self._clusterer, self._tracker, segments, stationary, self._names.ranks()
+        )
         members = Members.of(snapshot, progress.segments, self._clusterer.next_id)
         self._commit.add_interval(members, Positions.of(segments, self._segments))
-        self._add_events(segments.interval, events, convoys)
+        self._add_events(segments.interval, events, convoys())
         self._segments, self._intervals = segments, self._intervals + 1
         self._progress = replace(
             progress,
@@ -177,8 +179,8 @@ class Closing:
         commit.trim_history(kept_from, now() - max(timing.retention, 3600 * SECOND))
         checkpoint = before.checkpoint
         if checkpoint is None or checkpoint < max(kept_from, boundary - _CHECKPOINT_EVERY):
-            checkpoint, state = boundary, NamedArrays.of(self._tracker.state())
-            commit.set_checkpoint(Checkpoint(boundary, before.segments, state))
+            checkpoint = boundary
+            commit.set_checkpoint(Checkpoint(boundary, before.segments, self._tracker.state()))
         self._progress = replace(
             before,
             checkpoint=checkpoint,

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Sequence
-from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,10 @@ from numpy.typing import NDArray
 
 from stc_engine.internal import Flags, Ints
 
+from ..readers.batch import take_ids
+from ..readers.texts import Texts
 from ..store.layout import NAMES_PER_PAGE
+from .name_index import NameIndex
 
 Pages = dict[int, list[str | None]]
 
@@ -27,7 +29,7 @@ class Names:
     """One thread may add names while others read; a name never changes its code."""
 
     def __init__(self) -> None:
-        self._codes: dict[str, int] = {}
+        self._index = NameIndex()
         self._names: NDArray[Any] = np.full(NAMES_PER_PAGE, None, object)
         self._taken = np.zeros(NAMES_PER_PAGE, np.bool_)
         self._ranking = threading.Lock()
@@ -36,10 +38,11 @@ class Names:
         self._sorted_names: NDArray[Any] = np.empty(0, object)
 
     def __len__(self) -> int:
-        return len(self._codes)
+        return len(self._index)
 
     def code_of(self, name: str) -> int | None:
-        return self._codes.get(name)
+        code = int(self._index.find(Texts.of([name.encode(errors="replace").decode()]))[0])
+        return None if code < 0 else code
 
     def of(self, codes: NDArray[Any]) -> list[str]:
         names: list[str] = self._names.take(codes).tolist()
@@ -62,11 +65,11 @@ class Names:
 
     def propose(self, ids: Sequence[str], next_code: int) -> Coding:
         """Code `ids`, giving unknown ones free codes from `next_code` on. Nothing is changed."""
-        codes = np.fromiter(map(self._codes.get, ids, repeat(-1)), np.int64, len(ids))
+        codes = self._index.find(Texts.of(ids))
         unknown = np.flatnonzero(codes < 0)
         if not len(unknown):
             return Coding(codes, unknown, [])
-        strangers = [ids[row] for row in unknown.tolist()]
+        strangers = list(take_ids(ids, unknown))
         new_names = list(dict.fromkeys(strangers))
         new_codes = self._free_codes(len(new_names), next_code)
         given = dict(zip(new_names, new_codes.tolist(), strict=True))
@@ -77,15 +80,18 @@ class Names:
         if len(codes):
             self._make_room(int(codes.max()))
             self._names[codes], self._taken[codes] = names, True
-            self._codes.update(zip(names, codes.tolist(), strict=True))
+            self._index.add(Texts.of(names), codes)
             self._unranked.append(codes)
 
     def load(self, pages: Pages) -> None:
-        for number, page in pages.items():
-            first = number * NAMES_PER_PAGE
-            self._make_room(first)
-            new = [n for n, name in enumerate(page) if name and not self._taken[first + n]]
-            self.add(first + np.array(new, np.int64), [page[place] or "" for place in new])
+        self._make_room(max(pages, default=0) * NAMES_PER_PAGE)
+        new = {
+            code: name
+            for number, page in pages.items()
+            for code, name in enumerate(page, number * NAMES_PER_PAGE)
+            if name and not self._taken[code]
+        }
+        self.add(np.array(list(new), np.int64), list(new.values()))
 
     def pages_with(self, coding: Coding) -> Pages:
         """The pages that a coding changes, as they would be with it."""

@@ -34,7 +34,7 @@ async def mark_in_history(store: Store, head: Head, first: int, used: Flags) -> 
             used[record.codes()] = True
 
     def mark_tracked(checkpoint: Checkpoint) -> None:
-        used[ConvoyTracker(rules_of(head.settings), checkpoint.state.unpack()).codes()] = True
+        used[ConvoyTracker(rules_of(head.settings), checkpoint.state).codes()] = True
 
     checkpoint, stop = await store.checkpoint(head.name), head.progress.closed or 0
     if checkpoint.closed > stop:

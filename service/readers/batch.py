@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from api_schemas import REASONS, Coordinates, Reason
 
+from .texts import Texts
+
 AXES: dict[Coordinates, tuple[str, str]] = {"wgs84": ("lat", "lon"), "planar": ("x", "y")}
 EXPLAINED_PER_REASON = 1000
 
@@ -49,17 +51,20 @@ class Batch:
     """One entry per row of the source, in its order, whether or not the row is usable."""
 
     coordinates: Coordinates
-    ids: list[str]
+    ids: Sequence[str]
     """Empty where unreadable."""
     times: NDArray[np.int64]
-    """Microseconds since the Unix epoch; `NO_TIME` where unreadable."""
+    """Microseconds since the Unix epoch; `times.NO_TIME` where unreadable."""
     points: NDArray[np.float64]
     """[rows, 2] in the order of `AXES`; NaN where unreadable."""
     rejections: Rejections
 
-    def ids_of(self, rows: NDArray[np.int64]) -> list[str]:
-        """`rows` ascend without repeats."""
-        return self.ids if len(rows) == len(self.ids) else [self.ids[row] for row in rows.tolist()]
+
+def take_ids(ids: Sequence[str], rows: NDArray[np.int64]) -> Sequence[str]:
+    """`rows` ascend without repeats."""
+    if len(rows) == len(ids):
+        return ids
+    return ids.take(rows) if isinstance(ids, Texts) else [ids[row] for row in rows.tolist()]
 
 
 def join_batches(batches: Sequence[Batch]) -> Batch:

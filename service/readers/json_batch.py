@@ -1,6 +1,7 @@
 """The JSON body of `POST /positions`: rows or columns."""
 
 import json
+import struct
 from datetime import UTC, tzinfo
 from operator import attrgetter
 from typing import Any
@@ -12,33 +13,27 @@ from api_schemas import Coordinates
 
 from ..errors import InvalidInputError, MalformedInputError
 from .batch import AXES, Batch
-from .values import to_batch
+from .values import Column, pack_numbers, to_batch
 
 
 class _Row(msgspec.Struct, gc=False):
     id: Any = None
     time: Any = None
-    lat: Any = None
-    lon: Any = None
-    x: Any = None
-    y: Any = None
+    lat: float | None = None
+    lon: float | None = None
+    x: float | None = None
+    y: float | None = None
 
 
-class _Rows(msgspec.Struct, forbid_unknown_fields=True):
-    positions: list[_Row]
-
-
-_ROWS = msgspec.json.Decoder(_Rows)
+_FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
+_ROWS, _NUMBERS = msgspec.json.Decoder(list[_Row]), msgspec.json.Decoder(list[float])
+_VALUES = msgspec.json.Decoder(list[Any])
 
 
 def read_json_batch(body: bytes, coordinates: Coordinates, zone: tzinfo = UTC) -> Batch:
     names = ("id", "time", *AXES[coordinates])
-    try:
-        rows = _ROWS.decode(body).positions
-    except (ValueError, RecursionError):
-        pass  # Columns, or rows that need a closer look.
-    else:
-        return to_batch(coordinates, [list(map(attrgetter(name), rows)) for name in names], zone)
+    if columns := _read_quickly(body, names):
+        return to_batch(coordinates, columns, zone)
 
     document = _parse(body)
     if not isinstance(document, dict) or not document.keys() & {"positions", *names}:
@@ -51,6 +46,37 @@ def read_json_batch(body: bytes, coordinates: Coordinates, zone: tzinfo = UTC) -
         return _read_rows(document, names, coordinates, zone)
     _check_columns(document, names, coordinates)
     return to_batch(coordinates, [document[name] for name in names], zone)
+
+
+def _read_quickly(body: bytes, names: tuple[str, ...]) -> list[Column] | None:
+    """A well-formed batch, a column at a time so that other threads get a turn. Else None."""
+    try:
+        fields = _FIELDS.decode(body)
+        if fields.keys() == {"positions"}:
+            rows = _ROWS.decode(fields["positions"])
+            ids, times, *axes = (list(map(attrgetter(name), rows)) for name in names)
+            return [ids, times, *map(_pack_if_whole, axes)]
+        others = fields.keys() - set(names)
+        if "positions" in others or any(memoryview(fields[name])[0] != ord("[") for name in others):
+            return None
+        columns = [_VALUES.decode(fields["id"]), *(_read_column(fields[n]) for n in names[1:])]
+    except (ValueError, KeyError, RecursionError):
+        return None
+    return columns if len(set(map(len, columns))) == 1 else None
+
+
+def _pack_if_whole(values: list[Any]) -> Column:
+    try:
+        return pack_numbers(values)
+    except struct.error:
+        return values
+
+
+def _read_column(text: msgspec.Raw) -> Column:
+    try:
+        return pack_numbers(_NUMBERS.decode(text))
+    except msgspec.ValidationError:
+        return _VALUES.decode(text)
 
 
 def _parse(body: bytes) -> Any:

@@ -4,6 +4,7 @@ import math
 import reprlib
 import struct
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, tzinfo
 from typing import Any
 
@@ -14,11 +15,14 @@ from api_schemas import Coordinates, Reason
 
 from ..times import NO_TIME, from_epoch_numbers, from_text
 from .batch import AXES, Batch, Rejections
+from .texts import Texts
 
 MAX_ID_LENGTH = 256
+Column = list[Any] | NDArray[np.float64]
+"""An array where the parser has found nothing but numbers."""
 
 
-def to_batch(coordinates: Coordinates, columns: Sequence[list[Any]], zone: tzinfo = UTC) -> Batch:
+def to_batch(coordinates: Coordinates, columns: Sequence[Column], zone: tzinfo = UTC) -> Batch:
     """`columns` are of equal length: id, time and the two of `AXES`."""
     rejections = Rejections.none(len(columns[0]))
     ids = _read_ids(columns[0], rejections)
@@ -35,7 +39,7 @@ def _reject(
     rejections: Rejections,
     unread: NDArray[np.bool_],
     name: str,
-    values: list[Any],
+    values: Column,
     reason: Reason,
     expected: str,
 ) -> None:
@@ -46,23 +50,28 @@ def _reject(
         rejections.add(
             rows[~blank],
             reason,
-            lambda row: f"{name} is {reprlib.repr(values[row])}, not {expected}",
+            lambda row: f"{name} is {_show(values[row])}, not {expected}",
         )
+
+
+def _show(value: Any) -> str:
+    return f"{value:.15g}" if isinstance(value, float) else reprlib.repr(value)
 
 
 def _is_blank(value: Any) -> bool:
     return value is None or value != value or (isinstance(value, str) and not value.strip())
 
 
-def _read_ids(values: list[Any], rejections: Rejections) -> list[str]:
-    kinds = set(map(type, values))
-    ids = list(map(str, values)) if kinds == {int} else values
-    if kinds in ({int}, {str}) and all(ids) and _is_storable("".join(ids), max(map(len, ids))):
-        return ids
-    ids = [_to_id(value) for value in values]
-    unread = np.array([not name for name in ids], np.bool_)
+def _read_ids(values: Any, rejections: Rejections) -> Texts:
+    are_numbers = len(values) and type(values[0]) is int and set(map(type, values)) == {int}
+    with suppress(TypeError, UnicodeEncodeError):
+        ids = Texts.of(list(map(str, values)) if are_numbers else values)
+        sizes = ids.stops - ids.starts
+        if sizes.all() and sizes.max(initial=0) <= MAX_ID_LENGTH:
+            return ids
+    ids = Texts.of([_to_id(value) for value in values])
     expected = f"a whole number or text of at most {MAX_ID_LENGTH} characters"
-    _reject(rejections, unread, "id", values, "invalid", expected)
+    _reject(rejections, ids.stops == ids.starts, "id", values, "invalid", expected)
     return ids
 
 
@@ -70,19 +79,19 @@ def _to_id(value: Any) -> str:
     # Data frames turn whole numbers into floats; past 2**53 those have lost digits.
     if type(value) is int or (type(value) is float and value.is_integer() and abs(value) < 2**53):
         value = str(int(value))
-    return value if isinstance(value, str) and _is_storable(value, len(value)) else ""
+    return value if isinstance(value, str) and _is_storable(value) else ""
 
 
-def _is_storable(text: str, longest_id: int) -> bool:
+def _is_storable(text: str) -> bool:
     try:
         text.encode()
     except UnicodeEncodeError:  # Half a surrogate pair, which JSON can spell.
         return False
-    return longest_id <= MAX_ID_LENGTH
+    return len(text) <= MAX_ID_LENGTH
 
 
-def _read_times(values: list[Any], zone: tzinfo, rejections: Rejections) -> NDArray[np.int64]:
-    kinds = set(map(type, values))
+def _read_times(values: Column, zone: tzinfo, rejections: Rejections) -> NDArray[np.int64]:
+    kinds: set[type] = set() if isinstance(values, np.ndarray) else set(map(type, values))
     if kinds == {str}:
         # A fleet's fixes share few distinct instants.
         known = {text: from_text(text, zone) for text in set(values)}
@@ -100,13 +109,17 @@ def _read_times(values: list[Any], zone: tzinfo, rejections: Rejections) -> NDAr
     return times
 
 
-def _to_floats(values: list[Any], kinds: set[type] | None = None) -> NDArray[np.float64]:
+def pack_numbers(values: list[float]) -> NDArray[np.float64]:
+    return np.frombuffer(struct.Struct(f"{len(values)}d").pack(*values))  # Twice np.array's speed.
+
+
+def _to_floats(values: Column, kinds: set[type] | None = None) -> NDArray[np.float64]:
     """NaN where a value is not a number."""
+    if isinstance(values, np.ndarray):
+        return values
     if (kinds or set(map(type, values))) <= {int, float}:
-        try:
-            return np.frombuffer(struct.pack(f"{len(values)}d", *values))  # Twice np.array's speed.
-        except (OverflowError, struct.error):
-            pass
+        with suppress(OverflowError, struct.error):
+            return pack_numbers(values)
     return np.fromiter(map(_to_float, values), np.float64, len(values))
 
 

@@ -24,6 +24,7 @@ from .common import (
     StreamName,
     To,
     document_response,
+    frequent,
     json_response,
     new_router,
     runtime_of,
@@ -44,6 +45,7 @@ register_url_convertor("text", _AnyText())
     response_model=IntervalClusters,
     responses={304: {"description": "`If-None-Match` names this interval's `ETag`."}},
 )
+@frequent
 async def get_clusters(
     request: Request,
     name: StreamName,

@@ -1,6 +1,7 @@
 """What all routes share: parameters, the checks on a request's form, and JSON answers."""
 
 import asyncio
+import re
 from collections.abc import Awaitable, Callable, Coroutine
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -68,6 +69,12 @@ def needs(*rights: Right) -> Callable[[_Endpoint], _Endpoint]:
     return mark
 
 
+def frequent(endpoint: _Endpoint) -> _Endpoint:
+    """Call it directly when there is only the stream's name to parse, which is a fifth faster."""
+    vars(endpoint)["is_frequent"] = True
+    return endpoint
+
+
 async def authorize(
     request: Request, rights: tuple[Right, ...], *, in_query: bool = False
 ) -> ApiKey:
@@ -88,12 +95,16 @@ class GuardedRoute(APIRoute):
         handle = super().get_route_handler()
         known = [field.alias for field in self.dependant.query_params]
         rights = getattr(self.endpoint, "rights", self.rights)
+        is_frequent = getattr(self.endpoint, "is_frequent", False)
 
         async def check_and_handle(request: Request) -> Response:
             if rights:
                 request.state.key = await authorize(request, rights, in_query=self.from_trackers)
             if request.scope["query_string"] and not self.from_trackers:
                 _check_query(request, known)
+            elif is_frequent and re.fullmatch(STREAM_NAME, name := request.path_params["name"]):
+                response: Response = await self.endpoint(request, name)
+                return response
             if self.body_field is None:
                 return await handle(request)
             async with received(request, SMALL_BODY_BYTES) as body:

@@ -13,7 +13,7 @@ from ..readers.bodies import decompress
 from ..readers.formats import GZIP_MARK
 from ..readers.gtfs_realtime import read_gtfs_realtime
 from .bodies import SMALL_BODY_BYTES, parsed, received
-from .common import StreamName, json_response, new_router, runtime_of
+from .common import StreamName, frequent, json_response, new_router, runtime_of
 
 router = new_router(
     "Senders", prefix="/v1/streams/{name}/ingest", rights=("write",), from_trackers=True
@@ -53,24 +53,28 @@ async def _take(request: Request, name: str, read: senders.Reader, answer: bytes
 @router.post(
     "/osmand", openapi_extra=_body("application/x-www-form-urlencoded", {"type": "object"})
 )
+@frequent
 async def osmand(request: Request, name: StreamName) -> Response:
     """OsmAnd and Traccar Client: `id`, `lat`, `lon` and `timestamp` as a query, form or JSON."""
     return await _take(request, name, senders.read_osmand, b"{}")
 
 
 @router.post("/traccar", openapi_extra=_JSON)
+@frequent
 async def traccar(request: Request, name: StreamName) -> Response:
     """A Traccar server's position forwarding, with `forward.type` set to `json`."""
     return await _take(request, name, senders.read_traccar, b"{}")
 
 
 @router.post("/owntracks", openapi_extra=_JSON)
+@frequent
 async def owntracks(request: Request, name: StreamName) -> Response:
     """OwnTracks in HTTP mode. The object is `user/device`."""
     return await _take(request, name, senders.read_owntracks, b"[]")
 
 
 @router.post("/overland", openapi_extra=_JSON)
+@frequent
 async def overland(request: Request, name: StreamName) -> Response:
     """Overland's batches."""
     return await _take(request, name, senders.read_overland, b'{"result":"ok"}')

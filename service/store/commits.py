@@ -77,7 +77,8 @@ class Commit:
         self._write("XADD", self.keys.convoys, entry_id(ended.interval), "", encode(ended))
 
     def set_checkpoint(self, checkpoint: Checkpoint) -> None:
-        self._write("SET", self.keys.checkpoint, encode(checkpoint))
+        for name, arrays in checkpoint.fields():
+            self._write("HSET", self.keys.checkpoint, name, encode(arrays))
 
     def trim_history(self, kept_from: int, rejected_since: int) -> None:
         for key in self.keys.members, self.keys.positions:

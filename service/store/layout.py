@@ -42,7 +42,7 @@ class Keys(NamedTuple):
     convoys: str
     """The same for `EndedConvoys`."""
     checkpoint: str
-    """A string: the latest `Checkpoint`."""
+    """A hash: the fields of the latest `Checkpoint`."""
     rejected: str
     """A Redis Stream of lists of `Rejected`, by the store's clock."""
     answers_even: str

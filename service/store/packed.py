@@ -1,6 +1,6 @@
 """The part of the stored format that holds arrays. A change here needs a new `FORMAT` too."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import msgspec
@@ -37,7 +37,9 @@ class Packed(msgspec.Struct, frozen=True, array_like=True):
     def of(cls, values: NDArray[Any]) -> "Packed":
         least, most = (int(values.min()), int(values.max())) if len(values) else (0, 0)
         width = np.min_scalar_type(most - least).itemsize
-        return cls(least, width, (values - least).astype(f"<u{width}").tobytes())
+        return cls(
+            least, width, np.subtract(values, least, dtype=np.int64).astype(f"<u{width}").tobytes()
+        )
 
     def __len__(self) -> int:
         return len(self.data) // self.width
@@ -228,9 +230,21 @@ class EndedConvoys(msgspec.Struct, frozen=True, array_like=True):
         return self.unpack().codes()
 
 
-class Checkpoint(msgspec.Struct, frozen=True, array_like=True):
+class Checkpoint(NamedTuple):
     """The convoy tracker's state at a boundary, with `Progress.segments` as it was then."""
 
     closed: int
     segments: int
-    state: NamedArrays
+    state: Mapping[str, NDArray[Any]]
+
+    def fields(self) -> Iterator[tuple[str, NamedArrays]]:
+        """One array at a time, since a large fleet's state is too big to copy whole."""
+        yield "at", NamedArrays.of({"at": np.array([self.closed, self.segments])})
+        for name, array in self.state.items():
+            yield name, NamedArrays.of({name: array})
+
+    @classmethod
+    def from_fields(cls, fields: Iterable[NamedArrays]) -> "Checkpoint":
+        state = {name: array for field in fields for name, array in field.unpack().items()}
+        closed, segments = state.pop("at").tolist()
+        return cls(closed, segments, state)

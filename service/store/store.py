@@ -29,7 +29,16 @@ from .layout import (
     encode,
     entry_id,
 )
-from .packed import Checkpoint, EndedConvoys, Jumps, LogEntry, Members, PackedEvents, Positions
+from .packed import (
+    Checkpoint,
+    EndedConvoys,
+    Jumps,
+    LogEntry,
+    Members,
+    NamedArrays,
+    PackedEvents,
+    Positions,
+)
 
 _Record = TypeVar("_Record", Members, Positions, PackedEvents, EndedConvoys)
 _HEAD = "format", "incarnation", "settings", "intake_token", "intake", "progress_token", "progress"
@@ -184,10 +193,12 @@ class Store:
         return None if data is None or decode(data, object) is None else decode(data, Jumps)
 
     async def checkpoint(self, name: str) -> Checkpoint:
-        data = await self._call("GET", _keys(name).checkpoint, seconds=_BULK_SECONDS)
-        if data is None:
+        fields = await self._call("HVALS", _keys(name).checkpoint, seconds=_BULK_SECONDS)
+        if not fields:
             raise NotFoundError(f"Stream {name!r} has just been deleted.")
-        return decode(data, Checkpoint)
+        return await asyncio.to_thread(
+            Checkpoint.from_fields, (decode(f, NamedArrays) for f in fields)
+        )
 
     async def name_pages(self, name: str, numbers: Sequence[int] | None) -> dict[int, bytes]:
         """Encoded pages: those asked for, or all."""

@@ -53,14 +53,20 @@ def test_every_query(stream):
     stream.send(ROWS + drive({"007": [0] * 100}, 310), flush=True)
     end = datetime.fromtimestamp(T0 + 300, UTC)
     assert len(list(stream.history())) == 130
-    assert [event.type for event in stream.events(end=end)] == ["formed", "left", "joined"]
+    assert [event.type for event in stream.events(end=end) if event.cluster] == [
+        "formed",
+        "left",
+        "joined",
+    ]
     assert [stay.state for stay in stream.object_history("..")] == ["cluster", "outlier", "cluster"]
     assert not stream.cluster(1).active
     assert stream.trajectories(end=end).outliers == [".."]
     assert len(stream.subtrajectories(1, end=end).ranges) == 3
     assert stream.stabilize(end=iso(300)).decisions[0].joined
     assert len(stream.stabilize_windows(10, 5, end=end).ranges) == 1
-    assert list(stream.rejected()) == []
+    assert list(stream.rejected()) == list(stream.convoys(active=True)) == []
+    assert [convoy.size for convoy in stream.convoys(object="..")] == [3]
+    assert not stream.clusters(provisional=True).provisional
 
 
 def test_errors_name_their_cause(stream):
@@ -88,7 +94,7 @@ def test_sending_and_following_outlast_a_killed_service(tmp_path):
         restart = threads.submit(service.start)
         stream.send([row for row in ROWS if row["time"] >= T0 + 100], flush=True)
         restart.result()
-        heard += itertools.islice(events, 2)
+        heard += itertools.islice(events, 3)
         events.close()
         assert heard == list(stream.events())
         assert stream.status().accepted == len(ROWS)

@@ -1,0 +1,67 @@
+"""A fleet that reports to a running service."""
+
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+import msgspec
+import psutil
+import redis
+
+from tests.processes import Service
+from tests.streams import T0, Stream
+
+from .workloads import SETTINGS, Fleet, to_degrees
+
+
+@contextmanager
+def running_service(**variables):
+    """With its embedded store, which syncs every write to disk."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Service(Path(folder), **variables) as service,
+        httpx.Client(base_url=service.url, timeout=300) as service.api,
+        redis.Redis.from_url(
+            (service.data / "lock").read_text(), socket_timeout=60
+        ) as service.redis,
+    ):
+        yield service
+
+
+def resident_bytes(service):
+    return psutil.Process(service.process.pid).memory_info().rss
+
+
+class Feed:
+    def __init__(self, service, count, **settings):
+        self.fleet, self.time = Fleet(count), T0
+        self.stream = Stream(service.api).create(
+            **SETTINGS, coordinates="wgs84", idle_seconds=0, **settings
+        )
+
+    def columns(self):
+        """Every object's fix at the next boundary."""
+        lat, lon = to_degrees(self.fleet.move()[1])
+        self.time += 10
+        return {
+            "id": self.fleet.ids,
+            "time": [self.time] * len(lat),
+            "lat": lat.tolist(),
+            "lon": lon.tolist(),
+        }
+
+    def body(self, shape="columns"):
+        columns = self.columns()
+        if shape == "rows":
+            rows = zip(*columns.values(), strict=True)
+            columns = {"positions": [dict(zip(columns, row, strict=True)) for row in rows]}
+        return msgspec.json.encode(columns)
+
+    def post(self, body, flush=True):
+        path = f"{self.stream.path}/positions?flush={flush}"
+        response = self.stream.api.post(
+            path, content=body, headers={"Content-Type": "application/json"}
+        )
+        assert response.is_success, response.text
+        assert not any(response.json()["rejected"].values()), response.text

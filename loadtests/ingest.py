@@ -1,0 +1,129 @@
+"""The service end to end: `python -m loadtests.ingest [PART...]`."""
+
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+from statistics import mean, median
+
+import msgspec
+
+from tests.processes import Service, eventually
+
+from .feeding import Feed, resident_bytes, running_service
+from .measuring import ms, table, timed
+
+
+def against_geoadd(size=100_000, rounds=20):
+    """The first rounds, in which convoys form, are the dearest; the mean has the checkpoints."""
+    times = {"columns": [], "rows": [], "GEOADD": []}
+    with running_service() as service:
+        feeds = {shape: Feed(service, size) for shape in ("columns", "rows", "GEOADD")}
+        for _ in range(1 + rounds):
+            for shape in "columns", "rows":
+                times[shape].append(timed(partial(feeds[shape].post, feeds[shape].body(shape))))
+            fixes = feeds["GEOADD"].columns()
+            values = [
+                each
+                for row in zip(fixes["lon"], fixes["lat"], fixes["id"], strict=True)
+                for each in row
+            ]
+            times["GEOADD"].append(timed(partial(service.redis.geoadd, "peer", values)))
+        assert feeds["rows"].stream.get("/clusters") == feeds["columns"].stream.get("/clusters")
+    peer = median(times["GEOADD"][1:])
+    rows = [
+        [name, ms(median(each[1:])), ms(mean(each[1:])), f"{peer / median(each[1:]):.1f}×"]
+        for name, each in times.items()
+    ]
+    table(f"One interval of {size:,} fixes", ["", "median", "mean", "faster than GEOADD"], rows)
+
+
+def million(size=1_000_000, rounds=30):
+    """In batches of 100,000 and without a flush, as a live feed sends."""
+    with running_service() as service:
+        feed, times, peak = Feed(service, size, retention_seconds=200), [], 0
+        for step in range(rounds):
+            columns = feed.columns()
+            parts = [
+                {k: v[at : at + 100_000] for k, v in columns.items()}
+                for at in range(0, size, 100_000)
+            ]
+            bodies = list(map(msgspec.json.encode, parts))
+            began = time.perf_counter()
+            for body in bodies:
+                feed.post(body, flush=False)
+            eventually(lambda: not feed.stream.get()["waiting_for"].startswith("nothing"), 120)
+            if step > 7:
+                times.append(time.perf_counter() - began)
+            peak = max(peak, peak_resident_bytes(service))
+        read = timed(lambda: feed.stream.raw("/clusters").raise_for_status())
+        peak = max(peak, peak_resident_bytes(service))
+    header = ["median per interval", "slowest", "first read of /clusters", "peak memory"]
+    row = [ms(median(times)), ms(max(times)), ms(read), f"{peak / 1e6:,.0f} MB"]
+    table(f"{size:,} objects, 10 s intervals", header, [row])
+
+
+def peak_resident_bytes(service):
+    status = Path(f"/proc/{service.process.pid}/status")
+    if not status.exists():
+        return resident_bytes(service)
+    return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+
+
+def growth():
+    with running_service() as service:
+        young, old = Feed(service, 2000), Feed(service, 2000)
+        for feed, intervals in (young, 30), (old, 3000):
+            for _ in range(intervals):
+                feed.post(feed.body(), flush=False)
+            feed.stream.flush()
+        closing = [[timed(partial(f.post, f.body())) for f in (young, old)] for _ in range(100)]
+        closing = list(map(median, zip(*closing, strict=True)))
+
+        small, large = Feed(service, 1000), Feed(service, 1_000_000)
+        for feed in small, large:
+            feed.post(feed.body(), flush=False)
+
+        def ten_fixes(feed, number):
+            fixes = {"id": feed.fleet.ids[number::100][:10], "time": [feed.time + 1] * 10}
+            return partial(
+                feed.post, msgspec.json.encode(fixes | {"lat": [48] * 10, "lon": [11] * 10}), False
+            )
+
+        batches = [[timed(ten_fixes(f, number)) for f in (small, large)] for number in range(100)]
+        batches = list(map(median, zip(*batches, strict=True)))
+    rows = [
+        ["an interval of 2,000 objects, after 30 and after 3,000 others", *map(ms, closing)],
+        ["a batch of 10 fixes, in a fleet of 1,000 and of 1,000,000", *map(ms, batches)],
+    ]
+    table("What must not grow", ["", "small", "large"], rows)
+
+
+def storage():
+    rows = []
+    for size, intervals in (100, 1000), (1000, 500), (100_000, 40):
+        with running_service() as service:
+            feed, used = Feed(service, size), []
+            for count in 20, intervals:
+                for _ in range(count):
+                    feed.post(feed.body())
+                keys = service.redis.keys(f"*{feed.stream.name}*")
+                used.append(sum(service.redis.memory_usage(key, samples=0) for key in keys))
+        rows.append([f"{size:,}", f"{(used[1] - used[0]) / size / intervals:.1f}"])
+    table("History in Redis", ["objects", "bytes per object and interval"], rows)
+
+
+def starts():
+    with tempfile.TemporaryDirectory() as folder:
+        service, times = Service(Path(folder), NUMBA_CACHE_DIR=folder), []
+        for _ in range(4):
+            times.append(timed(service.start))
+            service.stop()
+    table("Until ready", ["first start", "later starts"], [[ms(times[0]), ms(median(times[1:]))]])
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (against_geoadd, million, growth, storage, starts)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

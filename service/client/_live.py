@@ -1,0 +1,45 @@
+"""Following server-sent events across reconnects."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import httpx
+
+from api_schemas import Event
+
+from ._transport import ApiError, Transport, given, pauses
+
+_SILENCE_SECONDS = 60  # The service sends a sign of life four times as often.
+
+
+def follow_events(
+    transport: Transport, path: str, start: Any, after: str | None
+) -> Iterator[Event]:
+    waits = pauses()
+    while True:
+        try:
+            for message in _messages(transport, path, given({"from": start, "cursor": after})):
+                after, waits = message.get("id", after), pauses()
+                if "data" in message:
+                    yield Event.model_validate_json(message["data"])
+        except ApiError as error:
+            if not error.may_pass:
+                raise
+        time.sleep(next(waits))
+
+
+def _messages(transport: Transport, path: str, query: dict[str, Any]) -> Iterator[dict[str, str]]:
+    try:
+        with transport.http.stream("GET", path, params=query, timeout=_SILENCE_SECONDS) as response:
+            if not response.is_success:
+                response.read()
+                raise ApiError.from_response(response)
+            # Not `iter_lines`, which also breaks at separators that an object's id may hold.
+            rest = b""
+            for block in response.iter_bytes():
+                *messages, rest = (rest + block).split(b"\n\n")
+                for message in messages:
+                    yield dict(line.partition(": ")[::2] for line in message.decode().split("\n"))
+    except httpx.TransportError as cause:
+        raise transport.unreachable(cause) from None

@@ -1,0 +1,53 @@
+"""Many short strings in two arrays, so that a batch needs no Python object for each."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Texts(Sequence[str]):
+    """String i is the UTF-8 in `data[starts[i] : stops[i]]`."""
+
+    data: NDArray[np.uint8]
+    starts: NDArray[np.int64]
+    stops: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, strings: Sequence[str]) -> "Texts":
+        """Raises `TypeError` or `UnicodeEncodeError` for what is not text."""
+        if isinstance(strings, Texts):
+            return strings
+        data = np.frombuffer(bytearray("\0".join(strings), "utf-8"), np.uint8)
+        stops = np.append(np.flatnonzero(data == 0), len(data))
+        if len(stops) != len(strings):  # Some hold the separator themselves, or there are none.
+            stops = np.cumsum([len(each.encode()) + 1 for each in strings], dtype=np.int64) - 1
+        return cls(data, np.append(0, stops + 1)[:-1], stops)
+
+    def take(self, rows: NDArray[np.int64] | slice) -> "Texts":
+        return Texts(self.data, self.starts[rows].copy(), self.stops[rows].copy())
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @overload
+    def __getitem__(self, row: int) -> str: ...
+    @overload
+    def __getitem__(self, row: slice) -> "Texts": ...
+    def __getitem__(self, row: int | slice) -> "str | Texts":
+        if isinstance(row, slice):
+            return self.take(row)
+        return self.data[self.starts[row] : self.stops[row]].tobytes().decode()
+
+    def __iter__(self) -> Iterator[str]:
+        places = itertools.starmap(
+            slice, zip(self.starts.tolist(), self.stops.tolist(), strict=True)
+        )
+        return (str(part, "utf-8") for part in map(self.data.data.__getitem__, places))
+
+    def __eq__(self, other: Any) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)

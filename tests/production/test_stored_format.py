@@ -1,0 +1,113 @@
+"""Data that a release has stored must open in every later one.
+
+`python -m tests.production.test_stored_format` writes the fixture of a new format. Those of
+released formats never change.
+"""
+
+import gzip
+import json
+import shutil
+import tempfile
+from pathlib import Path
+
+import httpx
+import pytest
+import redis
+
+from service.simulator import SETTINGS, simulate_city
+from service.store.layout import FORMAT
+from tests.processes import Service, stc
+from tests.streams import Stream, problem
+
+FIXTURES = Path(__file__).parent / "formats"
+ROUTES = "", "/history", "/events", "/convoys", "/rejected", "/objects/van-1d", "/clusters/1"
+
+
+def read_everything(stream):
+    return {route: stream.get(route) for route in ROUTES} | {"stabilize": stream.stabilize()}
+
+
+def carry_on(stream, batch):
+    """The repeat needs the stored answers, and the flush the log and the convoys' checkpoint."""
+    repeated = stream.post(batch["first"], headers={"Idempotency-Key": "first"})
+    return {
+        "repeat": repeated,
+        "rest": stream.post(batch["rest"], True),
+        "results": list(stream.results()),
+    }
+
+
+def assert_holds(found, expected):
+    """Later releases may add fields, and other processors may round differently."""
+    if isinstance(expected, dict):
+        for key, value in expected.items():
+            assert_holds(found[key], value)
+    elif isinstance(expected, list):
+        for pair in zip(found, expected, strict=True):
+            assert_holds(*pair)
+    else:
+        assert found == (
+            pytest.approx(expected, abs=1e-5) if isinstance(expected, float) else expected
+        )
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_stored_folder_opens_whole_and_carries_on(tmp_path, version):
+    shutil.copytree(FIXTURES / str(version) / "data", tmp_path / "data")
+    known = json.loads(gzip.decompress((FIXTURES / str(version) / "answers.json.gz").read_bytes()))
+    reader = {"Authorization": f"Bearer {known['key']}"}
+    with Service(tmp_path) as service, httpx.Client(base_url=service.url, headers=reader) as api:
+        assert_holds(read_everything(Stream(api, "city")), known["before"])
+        assert_holds(carry_on(Stream(api, "city"), known["batches"]), known["after"])
+
+
+def test_a_backup_of_a_running_service_restores_and_a_newer_format_is_refused(tmp_path):
+    with Service(tmp_path) as service, httpx.Client(base_url=service.url) as api:
+        stream, _ = fill(api)
+        assert stc("backup", tmp_path / "copy" / "data", "--data-dir", service.data).returncode == 0
+        expected = read_everything(stream)
+        with redis.Redis.from_url((service.data / "lock").read_text()) as store:
+            store.hset("stc:{city}:state", "format", FORMAT + 1)
+        assert "Upgrade the service" in problem(stream.raw("/history"), 409)
+    refused = stc("serve", "--port", 0, "--data-dir", service.data)
+    assert (refused.returncode, f"format {FORMAT + 1}" in refused.stderr) == (1, True)
+    with Service(tmp_path / "copy") as restored, httpx.Client(base_url=restored.url) as api:
+        assert read_everything(Stream(api, "city")) == expected
+
+
+def fill(api):
+    """A stream with every kind of record."""
+    city = simulate_city(convoys=4, loners=2, seconds=560)
+    start = city.fixes["time"][0]
+    city.fixes["lat"][100::450] += 0.1
+
+    def batch(first, stop):
+        return {k: v.tolist() for k, v in city.between(start + first, start + stop).items()}
+
+    stream = Stream(api, "city")
+    stream.create(**SETTINGS, coordinates="wgs84", max_speed=40, idle_seconds=0)
+    batches = {"first": batch(0, 20), "rest": batch(520, 600)}
+    stream.post(batches["first"], headers={"Idempotency-Key": "first"})
+    for second in range(15, 515, 50):
+        stream.post(batch(second, second + 55))
+        stream.flush(until=0)
+    return stream, batches
+
+
+def write_fixture(target):
+    with tempfile.TemporaryDirectory() as folder:
+        service = Service(Path(folder))
+        key = stc(
+            "key", "create", "fixture", "--right", "admin", "--data-dir", service.data
+        ).stdout.strip()
+        with service, httpx.Client(base_url=service.url, auth=("", key)) as api:
+            stream, batches = fill(api)
+            stc("backup", target / "data", "--data-dir", service.data).check_returncode()
+            known = {"key": key, "batches": batches, "before": read_everything(stream)}
+            known["after"] = carry_on(stream, batches)
+    assert {each["active"] for each in known["before"]["/convoys"]["convoys"]} == {True, False}
+    (target / "answers.json.gz").write_bytes(gzip.compress(json.dumps(known).encode(), mtime=0))
+
+
+if __name__ == "__main__":
+    write_fixture(FIXTURES / str(FORMAT))
