@@ -8,7 +8,7 @@ import { clamp, endOf, lengthOf, startOf } from "../core/time.js";
 import { stabilizedSpan } from "../data/stabilization.js";
 import { assignLanes, traceBands } from "./lanes.js";
 
-const MARGIN = { left: 40, right: 12, top: 4, bottom: 20 };
+const MARGIN = { left: 40, right: 40, top: 4, bottom: 20 };
 const LEAST_LANE_HEIGHT = 10;
 const TICK_SECONDS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400];
 
@@ -19,7 +19,7 @@ let scale = null;
 let drawnFor = null;
 
 export function startDiagram() {
-  diagram.append(drawing, cursor);
+  diagram.append(cursor, drawing);
   watch(["history"], ({ history }) => {
     traced = history && traceBands(history.intervals);
     draw();
@@ -125,8 +125,10 @@ function ribbon(band, middle, thickness, isFocused) {
   };
   const left = scale.x(band.first);
   const name = `Cluster #${band.id}, up to ${count(Math.max(...band.steps.map((each) => each.size)), "object")}`;
-  const isLabelled =
-    band.first === state.history.span.first || (!band.relatives.size && scale.step > 9);
+  const { span } = state.history;
+  const isLast = band.last === span.last;
+  const hasRoom = !isLast && !band.relatives.size && scale.step > 9;
+  const isLabelled = band.first === span.first || hasRoom;
   return svg(
     "g",
     {
@@ -143,7 +145,8 @@ function ribbon(band, middle, thickness, isFocused) {
     svg("rect", { x: left, y: middle - 5, width: lengthOf(band) * scale.step, height: 10 }),
     svg("path", { class: "whole", d: outline(() => true) }),
     isFocused && svg("path", { d: outline(isFocused) }),
-    isLabelled && svg("text", { x: left - 4, y: middle + 3 }, `#${band.id}`),
+    isLabelled && svg("text", { class: "end", x: left - 4, y: middle + 3 }, `#${band.id}`),
+    isLast && svg("text", { x: scale.x(band.last + 1) + 5, y: middle + 3 }, `#${band.id}`),
   );
 }
 

@@ -47,11 +47,27 @@ export function assignLanes(bands, most, preferred) {
   const heaviestFirst = [...bands.values()]
     .sort((a, b) => b.weight - a.weight || a.id - b.id)
     .slice(0, 600);
-  const lanes = pack(heaviestFirst, most);
-  const placed = new Set(lanes.flat());
-  if (preferred.every((band) => placed.has(band))) return lanes;
-  const relatives = preferred.flatMap((band) => [...band.relatives]);
-  return pack([...new Set([...preferred, ...relatives, ...heaviestFirst])], most);
+  let lanes = pack(heaviestFirst, most);
+  let placed = new Set(lanes.flat());
+  if (!preferred.every((band) => placed.has(band))) {
+    const relatives = preferred.flatMap((band) => [...band.relatives]);
+    lanes = pack([...new Set([...preferred, ...relatives, ...heaviestFirst])], most);
+    placed = new Set(lanes.flat());
+  }
+  // Curves are shortest if whole families choose their lanes first, where that loses no band.
+  const tidier = pack(byFamily(placed), most);
+  return tidier.flat().length === placed.size ? tidier : lanes;
+}
+
+function byFamily(bands) {
+  const ordered = new Set();
+  const visit = (band) => {
+    if (ordered.has(band) || !bands.has(band)) return;
+    ordered.add(band);
+    band.relatives.forEach(visit);
+  };
+  [...bands].filter((band) => band.relatives.size).forEach(visit);
+  return [...new Set([...ordered, ...bands])];
 }
 
 function pack(bands, most) {

@@ -21,15 +21,18 @@ async function load(span, ask) {
     loadTracks(span, ask),
     ask("/stabilize", { method: "POST", json: { ...spanQuery(span), series: true } }),
   ]);
-  const clusterOf = new Map(
-    answer.clusters.flatMap(({ id, members }) => members.map((name) => [name, id])),
-  );
   const joined = new Set(answer.decisions.filter((each) => each.joined).map((each) => each.object));
+  const groups = new Map();
+  for (const { id, members } of answer.clusters) {
+    const group = { cluster: id, anchor: members.find((name) => !joined.has(name)) };
+    for (const name of members) groups.set(name, group);
+  }
 
   // The two answers number their clusters apart. A group takes its number from `answer` in both.
   const after = before.map((track) => ({
     ...track,
-    cluster: clusterOf.get(track.id) ?? null,
+    cluster: null,
+    ...groups.get(track.id),
     joined: joined.has(track.id),
   }));
   return {

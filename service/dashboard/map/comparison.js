@@ -3,9 +3,8 @@
 import { byId } from "../core/dom.js";
 import { count } from "../core/format.js";
 import { state, watch } from "../core/state.js";
-import { colours } from "../core/theme.js";
+import { colours, hueOf } from "../core/theme.js";
 import { dot, labelAt, nearest, paintLabels, strokeLines } from "./marks.js";
-import { colourOf } from "./objects.js";
 import { Surface } from "./surface.js";
 
 const SIDES = ["before", "after"];
@@ -22,13 +21,20 @@ export function startComparison() {
     }
     for (const surface of surfaces) surface.place();
   });
-  watch(["stabilization", "theme"], () => surfaces.forEach((surface) => surface.redraw()));
-  watch(["focus"], () => surfaces.forEach((surface) => surface.redraw()));
+  watch(["stabilization", "frame", "focus", "theme"], () =>
+    surfaces.forEach((each) => each.redraw()),
+  );
   watch(["stabilization"], () => SIDES.forEach(describe));
 }
 
 const tracksOf = (side) => state.stabilization?.[side] ?? [];
 const endOfTrack = (track) => track.lines.at(-1).at(-1);
+
+/** A group has the colour of the cluster that it is in at the end, as in the diagram. */
+function colourOf({ cluster, anchor }) {
+  if (cluster === null) return colours.loner;
+  return colours[hueOf(state.frame?.objects.get(anchor)?.cluster ?? cluster)];
+}
 
 function describe(side) {
   const tracks = tracksOf(side);
@@ -46,7 +52,8 @@ function painterOf(side) {
     extent: () => tracksOf(side).flatMap((track) => [track.lines[0][0], endOfTrack(track)]),
 
     ground(context, view) {
-      paintTracks(context, view, tracksOf(side), focused().length ? 0.35 : 1);
+      const hasMarked = focused().length || tracksOf(side).some((track) => track.joined);
+      paintTracks(context, view, tracksOf(side), hasMarked ? 0.4 : 1);
     },
 
     figures(context, view) {

@@ -7,8 +7,7 @@ import { arrow, dot, hull, paintLabels, strokeLines } from "./marks.js";
 const MOST_IN_DETAIL = 1200;
 const MOST_WITH_TRAILS = 5000;
 
-export const colourOf = ({ cluster }) =>
-  cluster === null ? colours.loner : colours[hueOf(cluster)];
+const colourOf = ({ cluster }) => (cluster === null ? colours.loner : colours[hueOf(cluster)]);
 
 /** `progress` runs from 0 to 1 over the interval. Returns what was drawn where, for picking. */
 export function paintObjects(context, view, frame, focus, progress) {
@@ -74,15 +73,17 @@ function paintInDetail(context, view, marks, opacity, outline = colours.surface)
     Object.assign(context, {
       fillStyle: colour,
       strokeStyle: outline,
-      lineWidth: 1,
+      lineWidth: 2.5,
       globalAlpha: opacity,
     });
-    for (const { object, x, y } of group) {
-      const isStill = object.state === "stationary" || object.heading === null;
-      if (isStill) dot(context, x, y, isMuted ? 2 : 4.5);
-      else arrow(context, x, y, (isMuted ? 3.8 : 5) * size, object.heading);
-      context.fill();
-      if (!isMuted) context.stroke();
+    // All outlines go under all fills, so that members on top of each other read as one shape.
+    for (const paint of isMuted ? ["fill"] : ["stroke", "fill"]) {
+      for (const { object, x, y } of group) {
+        const isStill = object.state === "stationary" || object.heading === null;
+        if (isStill) dot(context, x, y, isMuted ? 2 : 4.5);
+        else arrow(context, x, y, (isMuted ? 3.8 : 5) * size, object.heading);
+        context[paint]();
+      }
     }
   }
 }
@@ -110,7 +111,7 @@ function clusterLabels(marks, frame, focus) {
   return [...byCluster(marks)]
     .sort(([a], [b]) => weight(b) - weight(a) || a - b)
     .map(([id, members]) => ({
-      text: `#${id} · ${frame.clusters.get(id).length}`,
+      text: `#${id} ×${frame.clusters.get(id).length}`,
       tip: `Cluster #${id}, ${count(frame.clusters.get(id).length, "object")}`,
       colour: colours[hueOf(id)],
       x: members.reduce((sum, { x }) => sum + x, 0) / members.length,

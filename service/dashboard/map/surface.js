@@ -7,7 +7,7 @@ import { currentCrs } from "../data/geometry.js";
 import { latLngBounds, map as leafletMap, point, tileLayer } from "../leaflet/leaflet-src.esm.js";
 import { paintGraticule, paintScale } from "./graticule.js";
 
-const FIT_PADDING = { paddingTopLeft: [36, 84], paddingBottomRight: [56, 44] };
+const FIT_PADDING = { paddingTopLeft: [44, 52], paddingBottomRight: [56, 36] };
 
 /**
  * `painter` has `ground(context, view)` for what rarely changes, `figures(context, view)` for the
@@ -21,6 +21,7 @@ export class Surface {
   #observer = new ResizeObserver(() => this.#resize());
   #isPlacing = false;
   #isFitted = false;
+  #camera = null;
 
   constructor(frame, label, painter) {
     const { tile_url, tile_attribution } = state.config;
@@ -74,12 +75,12 @@ export class Surface {
     this.map.invalidateSize({ animate: false });
     if (state.camera) {
       const [zoom, north, east] = state.camera;
-      if (String(this.#camera()) !== String(state.camera))
-        this.map.setView([north, east], zoom, { animate: false });
+      if (state.camera !== this.#camera) this.map.setView([north, east], zoom, { animate: false });
       this.#isFitted = false;
     } else if (!this.#isFitted) {
       this.#isFitted = this.#fit(this.#painter.extent());
     }
+    this.#camera = state.camera;
     this.#isPlacing = false;
   }
 
@@ -127,13 +128,11 @@ export class Surface {
     return true;
   }
 
-  #camera() {
-    const { lat, lng } = this.map.getCenter();
-    return [+this.map.getZoom().toFixed(2), +lat.toPrecision(9), +lng.toPrecision(9)];
-  }
-
   #publishCamera() {
-    if (!this.#isPlacing) update({ camera: this.#camera() });
+    if (this.#isPlacing) return;
+    const { lat, lng } = this.map.getCenter();
+    this.#camera = [+this.map.getZoom().toFixed(2), +lat.toPrecision(9), +lng.toPrecision(9)];
+    update({ camera: this.#camera });
   }
 
   #view() {

@@ -6,7 +6,7 @@ import { count, distance, number, timestamp } from "../core/format.js";
 import { isSelected, state, update, watch } from "../core/state.js";
 import { endOf, lengthOf, nearestBoundary, startOf, toSeconds } from "../core/time.js";
 import { stabilizedSpan } from "../data/stabilization.js";
-import { boundedRows, facts, note, scrollToFocus, selectButton } from "./parts.js";
+import { boundedRows, facts, followSelection, note, selectButton } from "./parts.js";
 
 const form = byId("range");
 
@@ -32,7 +32,7 @@ export function startDecisions() {
     window.value = lengthOf(span);
   });
   watch(["stabilization", "focus", "view", "interval", "window"], show);
-  watch(["selection"], () => requestAnimationFrame(() => scrollToFocus(byId("decisions"))));
+  followSelection(byId("decisions"));
 }
 
 function show({ stabilization, focus, view }) {

@@ -4,7 +4,7 @@ import { byId, fill, html } from "../core/dom.js";
 import { clock, some } from "../core/format.js";
 import { state, update, watch } from "../core/state.js";
 import { endOf, toSeconds } from "../core/time.js";
-import { badge, boundedRows, note } from "./parts.js";
+import { badge, boundedRows, followSelection, note } from "./parts.js";
 
 const others = ({ related, cluster }) =>
   some(related.filter((id) => id !== cluster).map((id) => `#${id}`));
@@ -21,6 +21,7 @@ const WORDING = {
 };
 
 export function startEvents() {
+  followSelection(byId("events"));
   watch(["events", "focus"], ({ events }) => {
     if (!events?.length) return fill(byId("events"), events && note("Nothing changed lately."));
     fill(byId("events"), boundedRows(events, concernsSelection, row));

@@ -4,7 +4,12 @@ import { byId, fill, html, markChoice, onChoice } from "../core/dom.js";
 import { clock, count, distance, duration, number, some, speed } from "../core/format.js";
 import { isSelected, state, update, watch } from "../core/state.js";
 import { endOf, toSeconds } from "../core/time.js";
-import { badge, boundedRows, note, scrollToFocus, selectButton } from "./parts.js";
+import { badge, boundedRows, followSelection, note, selectButton } from "./parts.js";
+
+const HINTS = {
+  clusters: "Together at this moment, largest first.",
+  convoys: "Kept travelling together, despite detours and dropouts.",
+};
 
 const search = byId("search");
 
@@ -17,7 +22,7 @@ export function startGroups() {
   search.addEventListener("input", show);
   watch(["stream"], () => (search.value = ""));
   watch(["frame", "convoys", "focus", "tab"], show);
-  watch(["selection", "tab"], () => requestAnimationFrame(() => scrollToFocus(byId("groups"))));
+  followSelection(byId("groups"));
 }
 
 function show() {
@@ -31,6 +36,7 @@ function show() {
     total(convoys && `${convoys.list.length}${convoys.isCut ? "+" : ""}`),
   );
   markChoice(byId("tabs"), search.value ? null : tab);
+  byId("groups-hint").textContent = search.value ? "Objects at this moment." : HINTS[tab];
   const rows = search.value ? objectRows : tab === "clusters" ? clusterRows : convoyRows;
   fill(byId("groups"), frame && rows());
 }
@@ -68,8 +74,7 @@ function clusterRows() {
 
 function convoyRows() {
   const { convoys, focus, frame, selection } = state;
-  if (!convoys?.list.length)
-    return note("No convoys around this time. A convoy is a group that keeps travelling together.");
+  if (!convoys?.list.length) return convoys && note("No convoys around this time.");
   const now = endOf(frame.interval);
   const isUnderWay = (convoy) =>
     toSeconds(convoy.start) < now && (convoy.active || now <= toSeconds(convoy.end));

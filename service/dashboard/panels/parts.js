@@ -2,10 +2,10 @@
 
 import { html } from "../core/dom.js";
 import { number } from "../core/format.js";
-import { isSelected, toggleSelection } from "../core/state.js";
+import { isSelected, toggleSelection, watch } from "../core/state.js";
 import { hueOf } from "../core/theme.js";
 
-export const MOST_ROWS = 60;
+const MOST_ROWS = 60;
 
 export const badge = (id) => html("span", { class: `badge ${hueOf(id)}` }, `#${id}`);
 export const note = (text) => html("li", { class: "note" }, text);
@@ -26,7 +26,7 @@ export function boundedRows(items, isFocused, toRow, advice = "") {
     .slice(MOST_ROWS)
     .filter(isFocused)
     .slice(0, MOST_ROWS / 2);
-  const shown = [...beyond, ...items.slice(0, MOST_ROWS - beyond.length)];
+  const shown = [...items.slice(0, MOST_ROWS - beyond.length), ...beyond];
   const rows = shown.map((item) =>
     html("li", { class: isFocused(item) ? "is-focused" : null }, toRow(item)),
   );
@@ -34,8 +34,12 @@ export function boundedRows(items, isFocused, toRow, advice = "") {
   return [rows, rest > 0 && note(`And ${number(rest)} more. ${advice}`)];
 }
 
-/** Scroll a list, but never the page, to its first focused row. */
-export function scrollToFocus(list) {
+/** With each new selection, scroll a list, but never the page, to its first focused row. */
+export function followSelection(list) {
+  watch(["selection", "tab", "view"], () => requestAnimationFrame(() => scrollToFocus(list)));
+}
+
+function scrollToFocus(list) {
   const row = list.querySelector(".is-focused");
   if (!row) return;
   const [inner, outer] = [row, list].map((each) => each.getBoundingClientRect());

@@ -1,0 +1,96 @@
+"""The dashboard in a browser, and a small fleet for it to show."""
+
+import re
+
+from playwright.sync_api import expect
+
+from tests.processes import eventually
+from tests.streams import iso
+
+PATIENCE_MS = 30_000
+
+STORY = {
+    "van-1": [0] * 21,
+    "van-2": [1] * 21,
+    "van-3": [2] * 9 + [15, 15] + [2] * 10,
+    "bus-1": [60] * 21,
+    "bus-2": [61] * 21,
+    "bus-3": [62] * 14 + [90] * 7,
+    "bus-4": [63] * 14 + [91] * 7,
+    "car": [-50] * 21,
+}
+"""van-3 makes a detour from 80 s to 110 s, and the buses split in two at 130 s."""
+
+_HAS_COLOUR = """canvas => {
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    let coloured = 0;
+    for (let at = 0; at < data.length; at += 4) {
+        const channels = data.subarray(at, at + 3);
+        coloured += data[at + 3] > 50 && Math.max(...channels) - Math.min(...channels) > 80;
+    }
+    return coloured > 50;
+}"""
+
+
+def _send_blank_tile(route):
+    route.fulfill(body='<svg xmlns="http://www.w3.org/2000/svg"/>', content_type="image/svg+xml")
+
+
+class Dashboard:
+    def __init__(self, browser, url, *, width=1280, tolerated=None, tile_origins=(), **options):
+        """`tolerated` matches the failed requests that the browser is expected to log."""
+        viewport = {"width": width, "height": 800}
+        self.page = browser.new_page(viewport=viewport, reduced_motion="reduce", **options)
+        self.page.set_default_timeout(PATIENCE_MS)
+        self.requests, self._errors, self._tolerated = [], [], tolerated
+        self._origins = tuple(f"{origin}/" for origin in (url, *tile_origins))
+        for origin in tile_origins:  # Answered here, so no request leaves the browser.
+            self.page.route(f"{origin}/**", _send_blank_tile)
+        self.page.on("request", lambda request: self.requests.append(request.url))
+        self.page.on("pageerror", lambda error: self._errors.append(error.stack))
+        self.page.on("console", self._note)
+
+    def _note(self, message):
+        is_tolerated = self._tolerated and re.search(self._tolerated, message.text)
+        if message.type == "error" and not is_tolerated:
+            self._errors.append(f"{message.text} {message.location['url']}")
+
+    def close(self):
+        """What went wrong while it was open."""
+        self.page.context.close()
+        return self._errors + [url for url in self.requests if not url.startswith(self._origins)]
+
+    def __call__(self, selector, text=None):
+        return self.page.locator(selector, has_text=text)
+
+    def button(self, name):
+        return self.page.get_by_role("button", name=name, exact=True)
+
+    def expect_time(self, seconds):
+        expect(self("#clock strong")).to_have_text(iso(seconds)[11:19])
+
+    def expect_colour_on(self, frame):
+        """Only clusters are painted in colour."""
+        self.wait_until(lambda: any(c.evaluate(_HAS_COLOUR) for c in self(f"{frame} canvas").all()))
+
+    def wait_until(self, check):
+        eventually(lambda: self.page.evaluate("new Promise(requestAnimationFrame)") and check())
+
+    def link_with(self, part):
+        expect(self.page).to_have_url(re.compile(re.escape(part)))
+        return self.page.url.partition("#")[2]
+
+    def drop(self, name, text):
+        transfer = self.page.evaluate_handle(
+            """([name, text]) => {
+                const transfer = new DataTransfer();
+                transfer.items.add(new File([text], name));
+                return transfer;
+            }""",
+            [name, text],
+        )
+        self("#drop").dispatch_event("drop", {"dataTransfer": transfer})
+
+
+def as_csv(rows):
+    return "id,time,x,y\n" + "".join("{id},{time},{x},{y}\n".format(**row) for row in rows)

@@ -1,0 +1,102 @@
+"""A service of its own: empty, asking for a key, restarting, and with a base map."""
+
+import httpx
+import pytest
+from playwright.sync_api import expect
+
+from tests.dashboard.pages import STORY, as_csv
+from tests.processes import Service
+from tests.streams import T0, Stream, drive
+
+KEY = "k" * 24
+CREDIT = "<b>Tiles</b> & more"
+
+
+@pytest.fixture(scope="module")
+def service(browser, tmp_path_factory):
+    tiles = "--tile-url", "https://{s}.tiles.example/{z}/{x}/{y}.png", "--tile-attribution", CREDIT
+    with Service(tmp_path_factory.mktemp("keyed"), *tiles, STC_ADMIN_KEY=KEY) as service:
+        yield service
+
+
+@pytest.fixture
+def admin(service):
+    headers = {"Authorization": f"Bearer {KEY}", "Connection": "close"}
+    with httpx.Client(base_url=service.url, headers=headers, timeout=60) as client:
+        yield client
+        for stream in client.get("/v1/streams").json()["streams"]:
+            client.delete(f"/v1/streams/{stream['name']}")
+
+
+def enter_key(dashboard, key=KEY):
+    dashboard.page.get_by_label("API key").fill(key)
+    dashboard.page.keyboard.press("Enter")
+
+
+def test_it_asks_for_a_key_until_one_works_and_keeps_it_out_of_urls(admin, visit, service):
+    Stream(admin).create().post(drive(STORY), flush=True)
+    dashboard = visit(service.url, tolerated="status of 401")
+    enter_key(dashboard, "stc_wrong")
+    expect(dashboard("#key-refusal")).to_contain_text("unknown")
+    enter_key(dashboard)
+    dashboard.expect_time(200)
+
+    dashboard.page.reload()
+    dashboard.expect_time(200)
+    expect(dashboard("dialog")).to_be_hidden()
+    assert not any(KEY in url for url in [dashboard.page.url, *dashboard.requests])
+
+
+def test_a_dropped_file_becomes_a_stream_with_suggested_settings(admin, visit, service):
+    dashboard = visit(service.url)
+    enter_key(dashboard)
+    expect(dashboard("#create-command")).to_contain_text(f"{service.url}/v1/streams/vans")
+    expect(dashboard("#drop")).to_be_visible()
+
+    dashboard.drop("my vans.csv", as_csv(drive(STORY)))
+    expect(dashboard("#inspection")).to_contain_text("168 rows of 8 objects")
+    expect(dashboard("[name=interval_seconds]")).to_have_value("10")
+    assert float(dashboard("[name=eps]").input_value()) > 0
+    assert admin.get("/v1/streams").json()["streams"] == []
+
+    dashboard("[name=eps]").fill("5")
+    dashboard.button("Create the stream").click()
+    expect(dashboard("#headline")).to_have_text("7 of 8 objects move together, in 3 clusters")
+    settings = Stream(admin, "my-vans").get()["settings"]
+    assert (settings["eps"], settings["coordinates"]) == (5, "planar")
+
+
+def test_a_file_without_positions_is_refused_with_the_cause(admin, visit, service):
+    dashboard = visit(service.url, tolerated="status of 422")
+    enter_key(dashboard)
+    expect(dashboard("#drop")).to_be_visible()
+    dashboard.drop("prices.csv", "id,time,price\napple,2026-03-10,3\napple,2026-03-11,4\n")
+    expect(dashboard("#inspection .notice")).to_contain_text("price")
+    expect(dashboard("#create")).to_be_hidden()
+
+
+def test_it_catches_up_after_the_service_restarts(admin, visit, service):
+    stream = Stream(admin).create()
+    stream.post(drive({"a": [0] * 3, "b": [1] * 3}), flush=True)
+    dashboard = visit(service.url, tolerated="net::ERR_|status of 503")
+    enter_key(dashboard)
+    dashboard.expect_time(20)
+
+    service.stop()
+    try:
+        expect(dashboard("#connection")).to_have_text("Reconnecting…")
+    finally:
+        service.start()
+    stream.post(drive({"a": [0] * 3, "b": [40] * 3}, start=30), flush=True)
+    expect(dashboard("#headline")).to_have_text("2 objects, none together")
+    expect(dashboard("#events")).to_contain_text("dissolved")
+    expect(dashboard("#connection")).to_have_text("No recent fixes")
+
+
+def test_the_operators_tiles_pass_the_policy(admin, visit, service):
+    rows = [{"id": "a", "time": T0 + 10 * n, "lat": 52.37, "lon": 4.89} for n in range(3)]
+    Stream(admin).create(coordinates="wgs84").post(rows, flush=True)
+    dashboard = visit(service.url, tile_origins=[f"https://{s}.tiles.example" for s in "abc"])
+    enter_key(dashboard)
+    expect(dashboard(".leaflet-tile-loaded").first).to_be_visible()
+    expect(dashboard(".credit")).to_have_text(CREDIT)

@@ -1,0 +1,150 @@
+"""Following a stream, moving through time and selecting, in a real browser."""
+
+import re
+
+from playwright.sync_api import expect
+
+from tests.streams import T0, drive, fix, iso
+
+MARKUP = '<img src=x onerror="alert(1)"><b>&amp;'
+
+
+def cluster_of(stream, name):
+    return next(c["id"] for c in stream.get("/clusters")["clusters"] if name in c["members"])
+
+
+def test_it_follows_the_stream_from_its_first_fix(visit, service_url, new_stream):
+    stream = new_stream()
+    dashboard = visit(service_url, f"stream={stream.name}")
+    expect(dashboard("#subline")).to_have_text("Waiting for a first fix.")
+
+    stream.post(drive({"a": [0] * 3, "b": [1] * 3, "c": [40] * 3}), flush=True)
+    expect(dashboard("#headline")).to_have_text("2 of 3 objects move together, in 1 cluster")
+    dashboard.expect_colour_on("#map")
+
+    stream.post(drive({"a": [0] * 3, "b": [1] * 3, "c": [2] * 3}, start=30), flush=True)
+    expect(dashboard("#headline")).to_have_text("3 of 3 objects move together, in 1 cluster")
+    expect(dashboard("#events li").first).to_contain_text("gained c")
+    dashboard.expect_time(50)
+
+
+def test_scrubbing_playing_and_going_back_to_the_latest(dashboard, visit, service_url):
+    expect(dashboard("#headline")).to_have_text("7 of 8 objects move together, in 3 clusters")
+    expect(dashboard("#diagram .band")).to_have_count(3)
+    expect(dashboard("#diagram .link")).to_have_count(1)
+
+    dashboard("#slider").fill("9")
+    dashboard.expect_time(100)
+    expect(dashboard("#headline")).to_have_text("6 of 8 objects move together, in 2 clusters")
+    expect(dashboard("#events li").first).to_contain_text("lost van-3")
+    visit(service_url, dashboard.link_with(f"at={iso(100)}")).expect_time(100)
+
+    dashboard("#slider").press("ArrowRight")
+    dashboard.expect_time(110)
+    dashboard.button("Latest").click()
+    dashboard.expect_time(200)
+
+    dashboard("#slider").fill("16")
+    dashboard.button("Play").click()
+    dashboard.expect_time(200)
+    expect(dashboard.button("Latest")).to_have_attribute("aria-pressed", "true")
+
+
+def test_a_cluster_is_selected_everywhere(dashboard, story, visit, service_url):
+    vans = cluster_of(story, "van-1")
+    dashboard(f"#diagram .band[data-key='{vans}']").click()
+    for each in dashboard, visit(service_url, dashboard.link_with(f"cluster={vans}")):
+        expect(each("#details h2")).to_have_text(f"Cluster #{vans}")
+        expect(each("#groups .is-focused")).to_contain_text("van-1, van-2, van-3")
+        expect(each("#diagram .band.is-focused")).to_have_attribute("data-key", str(vans))
+        expect(each("#events .is-focused")).to_contain_text(["gained", "lost", "formed"])
+    dashboard.page.keyboard.press("Escape")
+    expect(dashboard(".is-focused")).to_have_count(0)
+
+
+def test_a_convoy_and_its_member_are_selected_by_keyboard(dashboard):
+    dashboard("#tabs button", "Convoys").press("Enter")
+    convoy = dashboard("#groups button", "van-1")
+    convoy.press("Enter")
+    expect(dashboard("#details")).to_contain_text("van-3 made a detour")
+    expect(dashboard("#diagram .band.is-focused")).to_have_count(1)
+    expect(convoy).to_be_focused()
+
+    dashboard("#details button", "van-3").press("Enter")
+    expect(dashboard("#details h2")).to_have_text("van-3")
+    expect(dashboard("#events .is-focused", "lost van-3")).to_have_count(1)
+
+
+def test_an_object_is_picked_on_the_map(story, visit, service_url):
+    opened = visit(service_url, f"stream={story.name}&camera=2_-50_200")
+    opened.expect_colour_on("#map")
+    opened("#map .map").click()
+    expect(opened("#details h2")).to_have_text("car")
+    expect(opened("#details")).to_contain_text("On its own")
+
+
+def test_a_cluster_across_the_antimeridian_is_in_one_place(visit, service_url, new_stream):
+    stream = new_stream(coordinates="wgs84", eps=100)
+    rows = [
+        {"id": name, "time": T0 + 10 * step, "lat": -17 + step / 1000, "lon": lon}
+        for name, lon in (("east", 179.9999), ("west", -179.9999))
+        for step in range(4)
+    ]
+    stream.post(rows, flush=True)
+    dashboard = visit(service_url, f"stream={stream.name}")
+    dashboard.expect_colour_on("#map")
+    dashboard.button("Zoom out").click()
+    zoom = re.search("camera=([0-9.]+)", dashboard.link_with("camera="))[1]
+    assert float(zoom) > 12
+
+
+def test_an_id_with_markup_stays_text_in_every_view(visit, service_url, new_stream):
+    stream = new_stream()
+    lanes = {f"{MARKUP}1": [0] * 21, f"{MARKUP}2": [1] * 21, MARKUP: [2] * 9 + [15] + [2] * 11}
+    stream.post([*drive(lanes), fix(MARKUP, 0, 0, 2)], flush=True)
+    dashboard = visit(service_url, f"stream={stream.name}")
+    expect(dashboard("#groups")).to_contain_text(MARKUP)
+    expect(dashboard("#events")).to_contain_text(f"lost {MARKUP}")
+    dashboard("#search").fill("<img")
+    dashboard("#groups button").first.click()
+    expect(dashboard("#details h2")).to_have_text(MARKUP)
+
+    dashboard = visit(service_url, dashboard.link_with("object="))
+    expect(dashboard("#details h2")).to_have_text(MARKUP)
+    dashboard.button("Stabilize").click()
+    expect(dashboard(".evidence")).to_contain_text(f"apart from {MARKUP}2")
+    dashboard.button("Feed health").click()
+    expect(dashboard("#rejected td").first).to_have_text(MARKUP)
+    expect(dashboard("main img, main b")).to_have_count(0)
+
+
+def test_a_narrow_dark_window_needs_no_sideways_scrolling(visit, service_url, story):
+    dashboard = visit(service_url, f"stream={story.name}", width=360, color_scheme="dark")
+    expect(dashboard("html")).to_have_attribute("data-theme", "dark")
+    views = {
+        "map": "#groups button",
+        "stabilize": ".evidence",
+        "health": "#reasons",
+        "new": "#drop",
+    }
+    for view, content in views.items():
+        dashboard(f"#views [value={view}]").click()
+        expect(dashboard(content).first).to_be_visible()
+        assert dashboard.page.evaluate("document.documentElement.scrollWidth") == 360
+    dashboard("#theme").click()
+    expect(dashboard("html")).to_have_attribute("data-theme", "light")
+
+
+def test_twenty_thousand_objects_make_a_page_of_bounded_size(visit, service_url, new_stream):
+    stream = new_stream()
+    lanes = {f"o{n}": [20 * (n // 2) + n % 2] * 3 for n in range(20_000)}
+    stream.post(drive(lanes), flush=True)
+    dashboard = visit(service_url, f"stream={stream.name}")
+    expect(dashboard("#headline")).to_contain_text("20,000 objects move together, in 10,000")
+    expect(dashboard("#diagram-note")).to_contain_text("of 10,000")
+    dashboard("#search").fill("o19999")
+    dashboard("#groups button").click()
+    dashboard("#search").fill("")
+    expect(dashboard("#groups .is-focused")).to_contain_text("o19998, o19999")
+    expect(dashboard("#diagram .band.is-focused")).to_have_count(1)
+    assert dashboard("*").count() < 2500

@@ -1,0 +1,109 @@
+"""What the service provides for the dashboard. None of this needs a browser."""
+
+import gzip
+import json
+import re
+from pathlib import Path
+
+import httpx
+import pytest
+
+import service
+from api_schemas import Inspection
+from service.routes.dashboard import content_security_policy
+from tests.dashboard.pages import STORY, as_csv
+from tests.processes import Service, stc
+from tests.streams import T0, checked, drive, problem
+
+FILE = as_csv(drive(STORY)).encode()
+
+
+def test_the_page_is_served_under_a_strict_policy_and_outside_the_schema(api):
+    page = api.get("/")
+    assert page.headers["content-type"].startswith("text/html")
+    assert page.headers["content-security-policy"] == (
+        "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+        "img-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    )
+    assert api.get("/", headers={"If-None-Match": page.headers["etag"]}).status_code == 304
+    paths = api.get("/openapi.json").json()["paths"]
+    assert not [path for path in paths if path == "/" or "dashboard" in path]
+
+
+@pytest.mark.parametrize("path", ["absent.js", "core", "..%2Fapp.py", "leaflet/..%2F..%2Fapps.py"])
+def test_only_its_own_files_are_served(api, path):
+    assert "no route" in problem(api.get(f"/dashboard/{path}"), 404)
+
+
+@pytest.mark.parametrize(
+    ("tile_url", "admitted"),
+    [
+        ("https://tiles.example/{z}/{x}/{y}.png?key=secret", " https://tiles.example"),
+        ("https://{s}.tiles.example/{z}/{x}/{y}.png", " https://*.tiles.example"),
+        ("http://maps:8080/{z}/{x}/{y}.png", " http://maps:8080"),
+        ("//tiles.example/{z}/{x}/{y}.png", " tiles.example"),
+        ("/tiles/{z}/{x}/{y}.png", ""),
+        ("https://tiles.example; script-src */{z}/{x}/{y}.png", ""),
+    ],
+)
+def test_the_policy_admits_the_tile_host_and_no_other(tile_url, admitted):
+    assert f"img-src 'self' data:{admitted}; base-uri" in content_security_policy(tile_url)
+
+
+def test_no_script_turns_text_into_markup():
+    scripts = list(Path(service.__file__).with_name("dashboard").rglob("*.js"))
+    sinks = re.compile(
+        r"innerHTML|outerHTML|insertAdjacentHTML|document\.write|bind(Popup|Tooltip)"
+    )
+    assert scripts
+    assert [script.name for script in scripts if sinks.search(script.read_text("utf-8"))] == []
+
+
+def test_a_decision_has_its_distances_only_on_request(story):
+    assert not any("series" in decision for decision in story.stabilize()["decisions"])
+    [van] = [each for each in story.stabilize(series=True)["decisions"] if each["joined"]]
+    assert van["series"] == {
+        "intervals": list(range(T0 // 10, T0 // 10 + 20)),
+        "distances": pytest.approx([1] * 8 + [7.5, 14, 7.5] + [1] * 9),
+        "together": [True] * 8 + [False] * 3 + [True] * 9,
+    }
+    windows = story.stabilize(series=True, window=5, step=5)["decisions"]
+    assert {len(each["series"]["distances"]) for each in windows} == {5}
+
+
+def test_inspecting_an_upload_says_what_the_command_says_and_stores_nothing(api, tmp_path):
+    (path := tmp_path / "story.csv").write_bytes(FILE)
+    streams = api.get("/v1/streams").json()
+    answer = checked(api.post("/v1/inspect", content=FILE), Inspection)
+    assert answer == json.loads(stc("inspect", path, "--json").stdout)
+    assert (answer["rows"], answer["objects"], answer["coordinates"]) == (168, 8, "planar")
+    assert api.post("/v1/inspect", content=gzip.compress(FILE)).json() == answer
+    assert api.get("/v1/streams").json() == streams
+
+
+def test_columns_can_be_named(api):
+    renamed = FILE.replace(b"id,time,x,y", b"who,when,along,across")
+    columns = {"id": "who", "time": "when", "x": "along", "y": "across"}
+    answer = checked(api.post("/v1/inspect", content=renamed, params=columns), Inspection)
+    assert answer["bounds"] == {"x": [0, 200], "y": [-50, 91]}
+
+
+@pytest.mark.parametrize(
+    ("body", "status", "words"),
+    [
+        (b"", 422, "no data rows"),
+        (b"PK\x03\x04", 415, "zip archive"),
+        (gzip.compress(FILE)[:40], 400, "not valid gzip"),
+        (gzip.compress(gzip.compress(FILE)), 415, "compressed twice"),
+    ],
+    ids=["empty", "zip", "cut short", "gzip in gzip"],
+)
+def test_an_unreadable_upload_is_refused_with_the_cause(api, body, status, words):
+    assert words in problem(api.post("/v1/inspect", content=body), status)
+
+
+def test_an_upload_is_limited_as_sent_and_as_unpacked(tmp_path):
+    with Service(tmp_path, STC_MAX_BODY_BYTES="2000") as small:
+        for body in FILE, gzip.compress(FILE):
+            response = httpx.post(f"{small.url}/v1/inspect", content=body)
+            assert "STC_MAX_BODY_BYTES" in problem(response, 413)
