@@ -1,32 +1,21 @@
 import os
-import shutil
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.dashboard.pages import PATIENCE_MS, STORY, Dashboard
+from tests.dashboard.pages import PATIENCE_MS, STORY, Dashboard, find_chromium, launch
 from tests.streams import drive
-
-_QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 
 
 # Playwright runs an event loop in this thread, so it must be gone before other tests start theirs.
 @pytest.fixture(scope="module")
 def browser():
-    names = filter(None, [os.environ.get("CHROMIUM"), "chromium", "chromium-browser"])
-    if not (path := next(filter(None, map(shutil.which, names)), None)):
+    if not (path := find_chromium()):
         give_up = pytest.fail if os.environ.get("CI") else pytest.skip
         give_up("there is no Chromium on PATH, or in the CHROMIUM variable")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=_QUIET)
+        yield launch(playwright, path)
 
 
 @pytest.fixture

@@ -1,6 +1,8 @@
 """The dashboard in a browser, and a small fleet for it to show."""
 
+import os
 import re
+import shutil
 
 from playwright.sync_api import expect
 
@@ -21,6 +23,14 @@ STORY = {
 }
 """van-3 makes a detour from 80 s to 110 s, and the buses split in two at 130 s."""
 
+_QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
 _HAS_COLOUR = """canvas => {
     const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
     let coloured = 0;
@@ -30,6 +40,15 @@ _HAS_COLOUR = """canvas => {
     }
     return coloured > 50;
 }"""
+
+
+def find_chromium():
+    names = filter(None, [os.environ.get("CHROMIUM"), "chromium", "chromium-browser"])
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+def launch(playwright, path):
+    return playwright.chromium.launch(executable_path=path, args=_QUIET)
 
 
 def _send_blank_tile(route):

@@ -1,5 +1,7 @@
 // Lays clusters out in lanes, with those that exchange members next to each other.
 
+const MOST_CANDIDATES = 300;
+
 /**
  * The clusters of consecutive intervals as bands, and the moves of members between two bands.
  * A band has its `steps`, one cluster per interval from `first` to `last`.
@@ -46,17 +48,47 @@ export function traceBands(intervals) {
 export function assignLanes(bands, most, preferred) {
   const heaviestFirst = [...bands.values()]
     .sort((a, b) => b.weight - a.weight || a.id - b.id)
-    .slice(0, 600);
+    .slice(0, MOST_CANDIDATES);
+  // Where not all fit, a band brings its relatives along; else no split or merge would be seen.
+  const withRelatives = (some) => [...new Set(some.flatMap((band) => [band, ...band.relatives]))];
   let lanes = pack(heaviestFirst, most);
+  if (lanes.flat().length < bands.size / 2) lanes = pack(withRelatives(heaviestFirst), most);
   let placed = new Set(lanes.flat());
   if (!preferred.every((band) => placed.has(band))) {
-    const relatives = preferred.flatMap((band) => [...band.relatives]);
-    lanes = pack([...new Set([...preferred, ...relatives, ...heaviestFirst])], most);
+    lanes = pack(
+      [...new Set([...preferred, ...withRelatives([...preferred, ...heaviestFirst])])],
+      most,
+    );
     placed = new Set(lanes.flat());
   }
   // Curves are shortest if whole families choose their lanes first, where that loses no band.
   const tidier = pack(byFamily(placed), most);
-  return tidier.flat().length === placed.size ? tidier : lanes;
+  return untangle(tidier.flat().length === placed.size ? tidier : lanes);
+}
+
+/** Move each lane to where the curves are shortest, until no move helps. */
+function untangle(lanes) {
+  const pairs = lanes.flatMap((lane) =>
+    lane
+      .flatMap((band) => [...band.relatives])
+      .map((relative) => [lane, lanes.find((other) => other.includes(relative))])
+      .filter(([, other]) => other),
+  );
+  const tangle = (order) =>
+    pairs.reduce((sum, [a, b]) => sum + (order.indexOf(a) - order.indexOf(b)) ** 2, 0);
+  let [best, least] = [lanes, tangle(lanes)];
+  for (let before = Infinity; least < before;) {
+    before = least;
+    for (const lane of lanes) {
+      const others = best.filter((other) => other !== lane);
+      for (const place of lanes.keys()) {
+        const order = others.toSpliced(place, 0, lane);
+        const length = tangle(order);
+        if (length < least) [best, least] = [order, length];
+      }
+    }
+  }
+  return best;
 }
 
 function byFamily(bands) {
@@ -81,7 +113,7 @@ function pack(bands, most) {
     const home = lanes.indexOf(laneOf.get(relative));
     const away = (lane) => (relative ? Math.abs(lanes.indexOf(lane) - home) : 0);
     let lane = lanes.filter(isFree).sort((a, b) => away(a) - away(b))[0];
-    if (lanes.length < most && (!lane || away(lane) > 1)) {
+    if (lanes.length < most && (!lane || away(lane) > 3)) {
       lanes.splice(relative ? home + 1 : lanes.length, 0, (lane = []));
     }
     if (!lane) continue;

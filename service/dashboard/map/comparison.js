@@ -25,9 +25,14 @@ export function startComparison() {
     surfaces.forEach((each) => each.redraw()),
   );
   watch(["stabilization"], () => SIDES.forEach(describe));
+  watch(["selection"], ({ view, selection }) => {
+    const chosen = tracksOf("after").filter((track) => track.id === selection?.id);
+    if (view === "stabilize") surfaces[0]?.reveal(pointsOf(chosen));
+  });
 }
 
 const tracksOf = (side) => state.stabilization?.[side] ?? [];
+const pointsOf = (tracks) => tracks.flatMap((track) => track.lines.flat());
 const endOfTrack = (track) => track.lines.at(-1).at(-1);
 
 /** A group has the colour of the cluster that it is in at the end, as in the diagram. */
@@ -49,11 +54,19 @@ function painterOf(side) {
   let labels = [];
   const focused = () => tracksOf(side).filter((track) => state.focus?.objects.has(track.id));
   return {
-    extent: () => tracksOf(side).flatMap((track) => [track.lines[0][0], endOfTrack(track)]),
+    /** The first of these that there are: those that rejoin, those in clusters, all. */
+    extent() {
+      const all = tracksOf("after");
+      const choices = [
+        all.filter((each) => each.joined),
+        all.filter((each) => each.cluster !== null),
+      ];
+      return pointsOf(choices.find((tracks) => tracks.length) ?? all);
+    },
 
     ground(context, view) {
       const hasMarked = focused().length || tracksOf(side).some((track) => track.joined);
-      paintTracks(context, view, tracksOf(side), hasMarked ? 0.4 : 1);
+      paintTracks(context, view, tracksOf(side), hasMarked ? 0.5 : 1);
     },
 
     figures(context, view) {

@@ -2,7 +2,7 @@
 
 import { colours } from "../core/theme.js";
 
-const MOST_LABELS = 40;
+const MOST_LABELS = 24;
 const LONGEST_LABEL = 28;
 
 export function strokeLines(context, view, lines, colour, width, opacity = 1) {
@@ -50,9 +50,10 @@ export function hull(points) {
   });
 }
 
-/** Labels above their pixels, first come first served. Returns the boxes of those that fitted. */
+/** Labels above their pixels or else below, first come first served. Returns the boxes of those that fitted. */
 export function paintLabels(context, labels) {
   const boxes = [];
+  const neighbours = labels.slice(0, MOST_LABELS);
   Object.assign(context, { globalAlpha: 1, lineWidth: 1.5, textAlign: "center" });
   context.save();
   context.font = `600 ${context.font}`;
@@ -61,10 +62,13 @@ export function paintLabels(context, labels) {
     const text =
       label.text.length > LONGEST_LABEL ? `${label.text.slice(0, LONGEST_LABEL)}…` : label.text;
     const width = context.measureText(text).width + 14;
-    const box = { ...label, left: label.x - width / 2, top: label.y - 32, width, height: 18 };
-    const collides = (other) =>
-      Math.abs(other.x - box.x) < (other.width + width) / 2 + 2 && Math.abs(other.y - box.y) < 20;
-    if (boxes.some(collides)) continue;
+    const free = [label.y - 32, (label.bottom ?? label.y) + 14]
+      .map((top) => ({ ...label, left: label.x - width / 2, top, width, height: 18 }))
+      .filter((box) => !boxes.some((other) => overlap(box, other)));
+    const hides = (box) =>
+      neighbours.some((other) => other !== label && overlap(box, around(other)));
+    const box = free.find((each) => !hides(each)) ?? free[0];
+    if (!box) continue;
     boxes.push(box);
     context.beginPath();
     context.roundRect(box.left, box.top, width, box.height, 9);
@@ -78,11 +82,16 @@ export function paintLabels(context, labels) {
   return boxes;
 }
 
+const around = ({ x, y }) => ({ left: x - 6, top: y - 6, width: 12, height: 12 });
+
+function overlap(a, b) {
+  const meet = (start, length) =>
+    a[start] <= b[start] + b[length] && b[start] <= a[start] + a[length];
+  return meet("left", "width") && meet("top", "height");
+}
+
 export function labelAt(boxes, x, y) {
-  return boxes.find(
-    (box) =>
-      x >= box.left && x <= box.left + box.width && y >= box.top && y <= box.top + box.height,
-  );
+  return boxes.find((box) => overlap(box, { left: x, top: y, width: 0, height: 0 }));
 }
 
 /** The item whose `distanceOf` is least, if that is within a fingertip. */

@@ -59,8 +59,13 @@ function paintCrowd(context, view, marks, opacity) {
       strokeLines(context, view, group.map(trailOf), colour, 1, opacity / 2);
     const side = (colour === colours.loner ? 2 : 3) + (marks.length <= MOST_WITH_TRAILS);
     Object.assign(context, { fillStyle: colour, globalAlpha: opacity });
-    for (const { x, y } of group)
+    let [left, top] = [NaN, NaN];
+    for (const { x, y } of group) {
+      // Seen from afar, a cluster's members tend to share a pixel.
+      if (Math.abs(x - left) < 1.5 && Math.abs(y - top) < 1.5) continue;
+      [left, top] = [x, y];
       context.fillRect(Math.round(x) - 1, Math.round(y) - 1, side, side);
+    }
   }
 }
 
@@ -116,6 +121,7 @@ function clusterLabels(marks, frame, focus) {
       colour: colours[hueOf(id)],
       x: members.reduce((sum, { x }) => sum + x, 0) / members.length,
       y: members.reduce((top, { y }) => Math.min(top, y), Infinity),
+      bottom: members.reduce((bottom, { y }) => Math.max(bottom, y), -Infinity),
       selection: { kind: "cluster", id },
     }));
 }

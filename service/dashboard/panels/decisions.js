@@ -4,7 +4,14 @@ import { distanceChart, strip } from "../charts/evidence.js";
 import { byId, fill, html } from "../core/dom.js";
 import { count, distance, number, timestamp } from "../core/format.js";
 import { isSelected, state, update, watch } from "../core/state.js";
-import { endOf, lengthOf, nearestBoundary, startOf, toSeconds } from "../core/time.js";
+import {
+  endOf,
+  intervalSeconds,
+  lengthOf,
+  nearestBoundary,
+  startOf,
+  toSeconds,
+} from "../core/time.js";
 import { stabilizedSpan } from "../data/stabilization.js";
 import { boundedRows, facts, followSelection, note, selectButton } from "./parts.js";
 
@@ -27,6 +34,7 @@ export function startDecisions() {
   watch(["view", "interval", "window"], () => {
     const span = stabilizedSpan();
     if (!span) return;
+    from.step = to.step = Number.isInteger(intervalSeconds()) ? 1 : 0.001;
     from.value = timestamp(startOf(span.first));
     to.value = timestamp(endOf(span.last));
     window.value = lengthOf(span);

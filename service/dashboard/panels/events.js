@@ -21,10 +21,14 @@ const WORDING = {
 };
 
 export function startEvents() {
+  watch(["selection"], () => (byId("events").scrollTop = 0));
   followSelection(byId("events"));
   watch(["events", "focus"], ({ events }) => {
     if (!events?.length) return fill(byId("events"), events && note("Nothing changed lately."));
-    fill(byId("events"), boundedRows(events, concernsSelection, row));
+    fill(
+      byId("events"),
+      boundedRows(events, concernsSelection, row, "Go back in time for earlier ones."),
+    );
   });
 }
 

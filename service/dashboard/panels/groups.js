@@ -58,18 +58,23 @@ function clusterRows() {
     [...frame.clusters],
     ([id]) => focus?.clusters.has(id),
     ([id, members]) => {
-      const mean = members.reduce((sum, each) => sum + each.speed, 0) / members.length;
       const names = members.map((each) => each.id);
       return row(
         "cluster",
         id,
         badge(id),
         some(names),
-        `${count(members.length, "object")} · ${speed(mean)}`,
+        `${count(members.length, "object")} · ${speed(speedOfCentre(members))}`,
       );
     },
-    "These are the largest.",
+    "Find an object to see its cluster.",
   );
+}
+
+function speedOfCentre(members) {
+  const total = (part) =>
+    members.reduce((sum, each) => sum + each.speed * part((each.heading * Math.PI) / 180), 0);
+  return Math.hypot(total(Math.sin), total(Math.cos)) / members.length;
 }
 
 function convoyRows() {

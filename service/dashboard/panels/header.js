@@ -14,7 +14,7 @@ export function startHeader() {
     update({ view, playing: false });
   });
   addEventListener("keydown", ({ key, target }) => {
-    if (key === "Escape" && !target.matches("input")) update({ selection: null });
+    if (key === "Escape" && !target.matches("[type=search]")) update({ selection: null });
   });
   watch(["streams", "stream"], showStreams);
   watch(["streams", "stream", "view"], showView);

@@ -1,7 +1,6 @@
 // The small pieces that several panels are made of.
 
 import { html } from "../core/dom.js";
-import { number } from "../core/format.js";
 import { isSelected, toggleSelection, watch } from "../core/state.js";
 import { hueOf } from "../core/theme.js";
 
@@ -21,7 +20,7 @@ export function selectButton(kind, id, className, ...children) {
 }
 
 /** The first rows of a list. Those that are `isFocused` make the cut wherever they stand. */
-export function boundedRows(items, isFocused, toRow, advice = "") {
+export function boundedRows(items, isFocused, toRow, advice) {
   const beyond = items
     .slice(MOST_ROWS)
     .filter(isFocused)
@@ -30,8 +29,7 @@ export function boundedRows(items, isFocused, toRow, advice = "") {
   const rows = shown.map((item) =>
     html("li", { class: isFocused(item) ? "is-focused" : null }, toRow(item)),
   );
-  const rest = items.length - shown.length;
-  return [rows, rest > 0 && note(`And ${number(rest)} more. ${advice}`)];
+  return [rows, shown.length < items.length && note(`Only ${shown.length} are listed. ${advice}`)];
 }
 
 /** With each new selection, scroll a list, but never the page, to its first focused row. */
