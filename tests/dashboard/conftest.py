@@ -19,8 +19,11 @@ def browser():
 
 
 @pytest.fixture
-def visit(browser):
-    """Opens dashboards. None may log an unexpected error, or call anything but its service."""
+def visit(browser, new_stream):
+    """Opens dashboards. None may log an unexpected error, or call anything but its service.
+
+    Asking for `new_stream` has the pages closed before their streams are removed.
+    """
     opened = []
 
     def open_dashboard(url, fragment="", **options):

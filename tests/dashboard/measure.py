@@ -17,7 +17,10 @@ _PAN = """async () => {
     const map = document.querySelector("main .stage:not([hidden]) .map");
     const { left, top } = map.getBoundingClientRect();
     const send = (type, step) => map.dispatchEvent(new MouseEvent(type, {
-        bubbles: true, buttons: 1, clientX: left + 200 + 8 * Math.min(step, 30 - step), clientY: top + 200,
+        bubbles: true,
+        buttons: 1,
+        clientX: left + 200 + 8 * Math.min(step, 30 - step),
+        clientY: top + 200,
     }));
     send("mousedown", 0);
     const times = [];

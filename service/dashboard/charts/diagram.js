@@ -17,6 +17,7 @@ const [cursor, drawing] = [svg("g"), svg("g")];
 let traced = null;
 let scale = null;
 let drawnFor = null;
+let heights = new Map();
 
 export function startDiagram() {
   diagram.append(cursor, drawing);
@@ -49,6 +50,7 @@ function draw() {
   drawnFor = describeFocus();
   if (!traced || !state.history || !width) {
     scale = null;
+    heights.clear();
     fill(drawing);
     fill(byId("diagram-note"));
     return drawCursor();
@@ -63,9 +65,12 @@ function draw() {
 
   const focused = focusedSteps();
   const room = scale.bottom - MARGIN.top;
-  const lanes = assignLanes(traced.bands, Math.floor(room / LEAST_LANE_HEIGHT), [
-    ...focused.keys(),
-  ]);
+  const lanes = assignLanes(
+    traced.bands,
+    Math.floor(room / LEAST_LANE_HEIGHT),
+    [...focused.keys()],
+    heights,
+  );
   const laneHeight = Math.min(26, room / lanes.length);
   const middles = new Map(
     lanes.flatMap((lane, place) =>
@@ -73,6 +78,7 @@ function draw() {
     ),
   );
   const shown = [...middles.keys()];
+  heights = new Map(shown.map((band) => [band.id, middles.get(band)]));
   const largest = Math.max(4, ...shown.flatMap((band) => band.steps.map((each) => each.size)));
   const thickness = (size) => Math.max(2, (laneHeight - 2.5) * (size / largest) ** 0.7);
 

@@ -44,8 +44,9 @@ export function traceBands(intervals) {
 /**
  * At most `most` lanes of bands that do not overlap. `preferred` bands are sure of a place before
  * the heaviest of the rest, but do not change the order if they would have had one anyway.
+ * `heights` has where each id was before, so that lanes stay put as time goes on.
  */
-export function assignLanes(bands, most, preferred) {
+export function assignLanes(bands, most, preferred, heights) {
   const heaviestFirst = [...bands.values()]
     .sort((a, b) => b.weight - a.weight || a.id - b.id)
     .slice(0, MOST_CANDIDATES);
@@ -63,7 +64,9 @@ export function assignLanes(bands, most, preferred) {
   }
   // Curves are shortest if whole families choose their lanes first, where that loses no band.
   const tidier = pack(byFamily(placed), most);
-  return untangle(tidier.flat().length === placed.size ? tidier : lanes);
+  if (tidier.flat().length === placed.size) lanes = tidier;
+  const heightOf = (lane) => heights.get(lane.find((band) => heights.has(band.id))?.id) ?? Infinity;
+  return untangle(lanes.sort((a, b) => heightOf(a) - heightOf(b) || 0));
 }
 
 /** Move each lane to where the curves are shortest, until no move helps. */

@@ -41,7 +41,7 @@ export class Surface {
       minZoom: isOnEarth() ? 0 : -40,
       maxZoom: isOnEarth() ? 24 : 40,
       zoomSnap: 0,
-      wheelPxPerZoomLevel: 40,
+      wheelPxPerZoomLevel: 100,
       zoomAnimation: false, // The canvases could not keep up with a CSS transition.
       zoomControl: false,
       attributionControl: false, // It would take the credit as HTML.

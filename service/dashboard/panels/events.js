@@ -6,14 +6,13 @@ import { state, update, watch } from "../core/state.js";
 import { endOf, toSeconds } from "../core/time.js";
 import { badge, boundedRows, followSelection, note } from "./parts.js";
 
-const others = ({ related, cluster }) =>
-  some(related.filter((id) => id !== cluster).map((id) => `#${id}`));
+const listRelated = (event) => some(event.related.map((id) => `#${id}`));
 
 const WORDING = {
   formed: (event) => ["formed", `of ${some(event.objects, 2)}`],
   dissolved: (event) => ["dissolved", `(${some(event.objects, 2)})`],
-  split: (event) => ["split", `off ${others(event)}`],
-  merged: (event) => ["merged", `with ${others(event)}`],
+  split: (event) => ["split", `into ${listRelated(event)}`],
+  merged: (event) => ["merged", `from ${listRelated(event)}`],
   joined: (event) => ["gained", some(event.objects, 2)],
   left: (event) => ["lost", some(event.objects, 2)],
   convoy_started: (event) => ["became a convoy", `(${some(event.objects, 2)})`],

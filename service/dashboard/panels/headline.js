@@ -12,19 +12,16 @@ const STATES = {
 };
 
 export function startHeadline() {
-  watch(["frame", "status"], ({ frame, status }) => {
-    const isWaiting = status && !status.history_from;
-    if (!frame)
-      return show(
-        isWaiting ? "No interval has closed yet" : "Loading…",
-        isWaiting ? `Waiting for ${status.waiting_for}` : "",
-      );
+  watch(["frame", "status", "problems"], ({ frame, status, problems }) => {
+    if (status && !status.history_from)
+      return show("No interval has closed yet", `Waiting for ${status.waiting_for}`);
+    if (!frame) return show(problems.status || problems.frame ? "Nothing to show" : "Loading…", "");
     const totals = {};
     for (const { state } of frame.objects.values()) totals[state] = (totals[state] ?? 0) + 1;
     const { eps, interval_seconds } = status.settings;
     show(
       headline(frame, totals.cluster),
-      `Together means within ${distance(eps)} of each other, on average over ${duration(interval_seconds)}.`,
+      `Together is within ${distance(eps)}, on average over ${duration(interval_seconds)}.`,
       Object.entries(STATES)
         .filter(([state]) => totals[state])
         .map(([state, words]) =>

@@ -58,7 +58,9 @@ const say = (...parts) => fill(byId("inspection"), parts);
 const warning = (text) => html("p", { class: "notice" }, text);
 
 function sayFailure(error) {
-  say(warning(error.message));
+  const namesAnOption = error.message.includes(" --");
+  const advice = "Such options are for stc replay. Here, head the columns id, time, lat and lon.";
+  say(warning(error.message), namesAnOption && html("p", {}, advice));
   if (error.status === 403) askForKey(`${error.message} A new stream takes an admin key.`);
 }
 
