@@ -77,7 +77,7 @@ class FlushRequest(Request):
 
 class FlushResult(BaseModel):
     closed_until: datetime | None = Field(description="The end of the last closed interval.")
-    warning: str | None = Field(description="Why the flush stopped short of the newest fix.")
+    warning: str | None = Field(description="Set if one device's clock looks wrong.")
 
 
 class BatchResult(BaseModel):

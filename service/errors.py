@@ -37,6 +37,10 @@ class UnavailableError(ServiceError):
     status = 503
 
 
+class OvertakenError(UnavailableError):
+    """What was being read has changed meanwhile. Reading it again will do."""
+
+
 class BusyError(ServiceError):
     status = 429
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ._convoy_moves import Moves, compare
 from ._convoy_rules import Limits
+from ._grid import sort_on_field
 from ._jit import Floats, Ints, Matrix, Slots, inlined, kernel
 
 FULL_SEARCH_EVERY = 8
@@ -130,29 +131,10 @@ def _sort_by_cell(keys: Ints) -> Ints:
     """Stably, and only on the digits that differ."""
     if len(keys) < 1 << 10:
         return keys[np.argsort(keys >> _ROW_BITS, kind="stable")]
-    spare = np.empty_like(keys)
     for shift, bits in (_ROW_BITS, _CELL_BITS), (_ROW_BITS + _CELL_BITS, _STRIP_BITS):
-        field = keys & (((1 << bits) - 1) << shift)
-        least = int(field.min())
-        used = ((int(field.max()) - least) >> shift).bit_length()
-        for digit in range(0, used, _DIGIT_BITS):
-            cursors = np.zeros(1 << min(_DIGIT_BITS, used - digit), np.int32)
-            _sort_on_digit(keys, least, shift + digit, cursors, spare)
-            keys, spare = spare, keys
+        field = keys >> shift & (1 << bits) - 1
+        keys = sort_on_field(keys, shift, int(field.min()), int(field.max()))
     return keys
-
-
-@kernel
-def _sort_on_digit(keys: Ints, least: int, shift: int, cursors: Slots, ordered: Ints) -> None:
-    mask, total = len(cursors) - 1, 0
-    for row in range(len(keys)):
-        cursors[np.uint64((keys[row] - least) >> shift & mask)] += 1
-    for bucket in range(len(cursors)):
-        total, cursors[bucket] = total + cursors[bucket], total
-    for row in range(len(keys)):
-        digit = np.uint64((keys[row] - least) >> shift & mask)
-        ordered[np.uint32(cursors[digit])] = keys[row]
-        cursors[digit] += 1
 
 
 @kernel

@@ -48,19 +48,22 @@ def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
     if not all(usable):
         check_coordinates(start, end)
 
-    spare = np.empty_like(keys)
-    for shift, low, high in (
-        (row_bits, min(left), max(right)),
-        (row_bits + axis_bits, min(bottom), max(top)),
-    ):
-        for digit in range(0, (high - low).bit_length(), _DIGIT_BITS):
-            bits = min(_DIGIT_BITS, (high - low).bit_length() - digit)
-            _radix_pass(keys, low << shift, shift + digit, np.zeros(1 << bits, np.int32), spare)
-            keys, spare = spare, keys
+    keys = sort_on_field(keys, row_bits, min(left), max(right))
+    keys = sort_on_field(keys, row_bits + axis_bits, min(bottom), max(top))
 
     grid = Grid(keys, np.empty((count, 2 * axes)), np.empty(count, np.int32), 1 << axis_bits, eps)
     in_parallel(lambda first, stop: _unpack(start, end, row_bits, first, stop, grid), parts)
     return grid
+
+
+def sort_on_field(keys: Ints, shift: int, low: int, high: int) -> Ints:
+    """Sort stably on the bits from `shift` up, which hold `low` to `high`. `keys` is used up."""
+    spare, used = np.empty_like(keys), (high - low).bit_length()
+    for digit in range(0, used, _DIGIT_BITS):
+        cursors = np.zeros(1 << min(_DIGIT_BITS, used - digit), np.int32)
+        _radix_pass(keys, low << shift, shift + digit, cursors, spare)
+        keys, spare = spare, keys
+    return keys
 
 
 def _choose_plane(start: Matrix, end: Matrix, eps: float, axis_bits: int) -> tuple[Floats, Matrix]:

@@ -5,13 +5,18 @@ Kernels release the GIL and allocate nothing; their callers pass the output arra
 """
 
 import functools
+import subprocess
+import sys
 import threading
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from typing import Annotated, Any, ParamSpec, TypeVar, cast, get_args, get_type_hints
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from ._threads import THREADS
 
 Flags = Annotated[NDArray[np.bool_], numba.boolean[::1]]
 Bytes = Annotated[NDArray[np.uint8], numba.uint8[::1]]
@@ -26,7 +31,7 @@ _R = TypeVar("_R")
 _SCALARS = {int: numba.int64, float: numba.float64, bool: numba.boolean}
 # Without numba's runtime (`_nrt`), passing an array costs no atomic reference counting.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_compilers: list[Callable[[], object]] = []
+_compilers: dict[Callable[..., Any], Callable[[], Any]] = {}
 _compiling = threading.Lock()
 
 
@@ -54,7 +59,7 @@ def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
     def call(*args: _P.args, **kwargs: _P.kwargs) -> _R:
         return compiled()(*args, **kwargs)
 
-    _compilers.append(compiled)
+    _compilers[function] = compiled
     return call
 
 
@@ -70,9 +75,23 @@ def subroutine(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 
 def compile_kernels() -> None:
-    """Compile every kernel now, or load it from the cache, so that no later call has to."""
-    for compiled in _compilers:
-        compiled()
+    """Compile every kernel now, or load it from the cache, so that no later call has to.
+
+    With a cold cache, a second process fills it from the other end, until the two meet.
+    """
+    with ExitStack() as helping:
+        may_start_helper = THREADS > 1
+        for compiled in _compilers.values():
+            if compiled().stats.cache_misses and may_start_helper:
+                may_start_helper = False
+                with suppress(OSError):
+                    helping.callback(helping.enter_context(_start_helper()).kill)
+
+
+def _start_helper() -> "subprocess.Popen[bytes]":
+    modules = ", ".join(dict.fromkeys(function.__module__ for function in _compilers))
+    script = f"import {modules}\nfor each in reversed({__name__}._compilers.values()): each()"
+    return subprocess.Popen([sys.executable, "-P", "-c", script], stderr=subprocess.DEVNULL)
 
 
 def for_kernel(values: Any, dtype: type[np.generic]) -> NDArray[Any]:

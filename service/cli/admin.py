@@ -28,7 +28,7 @@ class Right(StrEnum):
 def _store(redis_url: str | None, data_dir: Path, *, may_create: bool = False) -> Iterator[str]:
     from ..store.embedded import embedded_store, running_store
 
-    if not (redis_url or may_create or data_dir.is_dir()):
+    if not (redis_url or may_create or (data_dir / "appendonlydir").is_dir()):
         raise NotFoundError(f"There is no data in {data_dir}. Give --data-dir or --redis-url.")
     running = redis_url or running_store(data_dir)
     with nullcontext(running) if running else embedded_store(data_dir) as url:
@@ -73,9 +73,7 @@ def list_keys(data_dir: DataDir = DEFAULT_DATA_DIR, redis_url: RedisUrl = None) 
         stored = use_store(url, lambda store: store.api_keys())
     for key in sorted(stored.values(), key=lambda key: key.name):
         streams, made = ", ".join(key.streams) or "all streams", format_time(key.created)[:10]
-        say(
-            f"{key.name}: {', '.join(key.rights)} on {streams}; made {made}"
-        )
+        say(f"{key.name}: {', '.join(key.rights)} on {streams}; made {made}")
     if not stored:
         note("There are no keys.")
 

@@ -26,6 +26,7 @@ def replay(
     flush: Annotated[bool, typer.Option(help="Close the last intervals at the end.")] = True,
 ) -> None:
     """Send files to a running service, oldest fix first. --eps and --interval create the stream."""
+    from ..times import from_seconds
     from .reading import read, report_rejections, report_skipped
     from .sending import connect, open_stream, send_batch, wanted_settings
 
@@ -40,6 +41,16 @@ def replay(
         if flush and (warning := stream.flush().warning):
             complain("warning", warning)
         status = stream.status()
+    retention, times = (
+        status.settings.retention_seconds,
+        reading.batch.times[reading.batch.rejections.usable()],
+    )
+    if len(times) and times.max() - times.min() > from_seconds(retention):
+        complain(
+            "warning",
+            f"The files span more than the stream's retention of {retention / 86400:g} days, so "
+            "only their end is kept. Give a new stream a longer --retention to keep all.",
+        )
     say(
         f"{result.accepted:,} of {count(len(reading.batch.ids), 'row')} accepted. Stream "
         f"{status.name} has {count(status.objects, 'object')} and "

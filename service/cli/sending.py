@@ -1,5 +1,6 @@
 """What the commands that feed a running service share."""
 
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas import BatchResult, Coordinates, Settings
+from api_schemas import STREAM_NAME, BatchResult, Coordinates, Settings
 
 from ..client import ApiError, Client, Stream
 from ..client._chunks import add_result
@@ -23,8 +24,14 @@ _PACE_SECONDS = 0.25
 @contextmanager
 def connect(service: ServiceFlags) -> Iterator[tuple[Client, Settings | None]]:
     """A client, and the stream's settings if it exists."""
-    if not service.url.startswith(("http://", "https://")):
-        raise InvalidInputError(f"--url must start with http:// or https://, not {service.url!r}.")
+    if not re.fullmatch(
+        r"https?://([^/@\s]*@)?([\w.-]+|\[[\w:.]+\])(:\d{1,5})?(/\S*)?", service.url
+    ):
+        raise InvalidInputError(f"--url must be like http://host:8000, not {service.url!r}.")
+    if not re.fullmatch(STREAM_NAME, service.stream):
+        raise InvalidInputError("--stream takes up to 64 letters, digits, '_', '.' and '-'.")
+    if service.key and not re.fullmatch("[!-~]+", service.key):
+        raise InvalidInputError("--key has characters that no key has.")
     try:
         with Client(service.url, key=service.key, retry_seconds=2) as first_try:
             try:

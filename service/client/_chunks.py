@@ -25,7 +25,10 @@ class Chunk(NamedTuple):
 
 def to_chunks(fixes: Any, size: int) -> Iterator[Chunk]:
     """At least one. They are sorted, because an early chunk with new fixes makes old ones late."""
+    if size < 1:
+        raise ValueError(f"chunk_size must be at least 1, not {size}.")
     columns = _to_columns(fixes)
+    columns["id"] = _as_text(columns["id"])
     times = _read_times(columns["time"])
     order = np.argsort(times, kind="stable")
     for first in range(0, max(len(order), 1), size):
@@ -66,6 +69,13 @@ def _to_columns(fixes: Any) -> dict[str, NDArray[Any]]:
         shapes = {name: array.shape for name, array in arrays.items()}
         raise ValueError(f"Columns must be flat and of one length, not {shapes}.")
     return arrays
+
+
+def _as_text(ids: NDArray[Any]) -> NDArray[Any]:
+    """JSON would spell bytes in base64."""
+    if ids.dtype.kind not in "SO":
+        return ids
+    return np.array([each.decode() if isinstance(each, bytes) else each for each in ids], object)
 
 
 def _read_times(values: NDArray[Any]) -> NDArray[np.int64]:

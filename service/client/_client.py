@@ -1,5 +1,6 @@
 """One method for each route."""
 
+import json
 import uuid
 from collections.abc import Callable, Iterator
 from datetime import datetime
@@ -13,7 +14,7 @@ import api_schemas as schemas
 
 from ._chunks import add_result, to_chunks
 from ._live import follow_events
-from ._transport import Transport, given
+from ._transport import Transport, given, plain
 
 Time = datetime | str | float
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -50,7 +51,7 @@ class Client:
 
         They are those of `api_schemas.SettingsRequest`: `eps` and `interval_seconds`, or `preset`.
         """
-        self._transport.request("PUT", _path(name), json=settings)
+        self._transport.request("PUT", _path(name), content=json.dumps(settings, default=plain))
         return self.stream(name)
 
     def stream(self, name: str) -> "Stream":

@@ -16,10 +16,12 @@ _SILENCE_SECONDS = 60  # The service sends a sign of life four times as often.
 def follow_events(
     transport: Transport, path: str, start: Any, after: str | None
 ) -> Iterator[Event]:
-    waits = pauses()
+    waits, incarnation = pauses(), None
     while True:
         try:
             for message in _messages(transport, path, given({"from": start, "cursor": after})):
+                if message["incarnation"] != (incarnation := incarnation or message["incarnation"]):
+                    raise ApiError("The stream was deleted, and another took its name.", 410)
                 after, waits = message.get("id", after), pauses()
                 if "data" in message:
                     yield Event.model_validate_json(message["data"])
@@ -36,10 +38,11 @@ def _messages(transport: Transport, path: str, query: dict[str, Any]) -> Iterato
                 response.read()
                 raise ApiError.from_response(response)
             # Not `iter_lines`, which also breaks at separators that an object's id may hold.
-            rest = b""
+            rest, source = b"", {"incarnation": response.headers.get("stream-incarnation", "")}
             for block in response.iter_bytes():
                 *messages, rest = (rest + block).split(b"\n\n")
                 for message in messages:
-                    yield dict(line.partition(": ")[::2] for line in message.decode().split("\n"))
+                    lines = message.decode().split("\n")
+                    yield source | dict(line.partition(": ")[::2] for line in lines)
     except httpx.TransportError as cause:
         raise transport.unreachable(cause) from None

@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import Any
 
 import httpx
+import numpy as np
 
 _PASSING = (429, 502, 503, 504)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 5.0
@@ -44,11 +45,15 @@ def pauses() -> Iterator[float]:
 
 def given(values: Mapping[str, Any]) -> dict[str, Any]:
     """The values that are set, as the service spells them."""
-    return {
-        name: value.isoformat() if isinstance(value, datetime) else value
-        for name, value in values.items()
-        if value is not None
-    }
+    return {name: plain(value) for name, value in values.items() if value is not None}
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = (
+            value.astype("datetime64[us]") if isinstance(value, np.datetime64) else value
+        ).item()
+    return value.isoformat() if isinstance(value, datetime) else value
 
 
 class Transport:

@@ -4,6 +4,7 @@ import asyncio
 import functools
 from collections import OrderedDict
 
+from ..errors import OvertakenError
 from ..ingest.stream import Stream
 from ..store.store import Head
 from ..tasks import start_shared
@@ -48,4 +49,6 @@ class PreparedIntervals:
 async def _prepare(stream: Stream, head: Head, interval: int, format: str) -> bytes:
     archive = await Archive.of(stream, head)
     snapshot, segments = await read_interval(archive, interval)
+    if segments is None and interval < ((await stream.head()).progress.kept_from or 0):
+        raise OvertakenError("The interval left the retention while it was being read.")
     return await asyncio.to_thread(encode_interval, archive, snapshot, segments, format)

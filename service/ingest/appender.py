@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..errors import ConflictError, InvalidInputError, ServiceError, UnavailableError
+from ..errors import BusyError, ConflictError, InvalidInputError, ServiceError, UnavailableError
 from ..limits import Limits
 from ..readers.senders import Report, batch_of
 from ..tasks import start_shared
@@ -92,15 +92,19 @@ class Appender:
 
     async def _append(self, group: list[_Waiting]) -> None:
         for attempt in range(_TRIES):
-            async with self._stream.mirror(fresh=attempt > 0) as mirror:
-                await self._answer_without_writing(group, mirror)
-                if not (group := [waiting for waiting in group if not waiting.answer.done()]):
-                    return
-                submissions = [waiting.submission for waiting in group]
-                append = await asyncio.to_thread(Append, mirror, submissions, self._limits, now())
-                if await self._stream.store.commit(append.commit):
-                    await asyncio.to_thread(append.apply)
-                    break
+            try:
+                async with self._stream.mirror(fresh=attempt > 0) as mirror:
+                    await self._answer_repeats(group, mirror)
+                    if not (group := [waiting for waiting in group if not waiting.answer.done()]):
+                        return
+                    batches = [waiting.submission for waiting in group]
+                    append = await asyncio.to_thread(Append, mirror, batches, self._limits, now())
+                    if await self._stream.store.commit(append.commit):
+                        await asyncio.to_thread(append.apply)
+                        break
+            except (BusyError, ConflictError, InvalidInputError):
+                if attempt:  # Otherwise the refusal may rest on a mirror that lags.
+                    raise
             # Another replica got there first. A random pause keeps it from always winning.
             await asyncio.sleep(random.uniform(0, 0.001 * attempt))
         else:
@@ -111,7 +115,7 @@ class Appender:
             if not waiting.answer.done():
                 waiting.answer.set_result(answer)
 
-    async def _answer_without_writing(self, group: list[_Waiting], mirror: Mirror) -> None:
+    async def _answer_repeats(self, group: list[_Waiting], mirror: Mirror) -> None:
         keys = [key for waiting in group if (key := waiting.submission.idempotency_key)]
         earlier = await self._stream.store.answers(self._stream.name, keys) if keys else {}
         if earlier:
@@ -119,12 +123,7 @@ class Appender:
         for waiting in group:
             submission = waiting.submission
             first = earlier.get(submission.idempotency_key or b"")
-            if submission.batch.coordinates != mirror.head.settings.coordinates:
-                takes, has = mirror.head.settings.coordinates, submission.batch.coordinates
-                _fail(
-                    waiting, ConflictError(f"The stream takes {takes} fixes, and these are {has}.")
-                )
-            elif first and first.request_digest != submission.digest:
+            if first and first.request_digest != submission.digest:
                 detail = "This Idempotency-Key was already used for another request."
                 _fail(waiting, InvalidInputError(detail, "Idempotency-Key"))
             elif first and not waiting.answer.done():

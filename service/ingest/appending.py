@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import msgspec
 import numpy as np
@@ -11,7 +10,7 @@ from msgspec.structs import replace
 from api_schemas import REASONS
 from stc_engine.internal import Fixes
 
-from ..errors import BusyError, InvalidInputError
+from ..errors import BusyError, ConflictError, InvalidInputError
 from ..limits import Limits
 from ..readers.batch import Batch, Rejections, join_batches, take_ids
 from ..store.commits import Commit, new_token
@@ -19,7 +18,7 @@ from ..store.layout import Answer, Rejected
 from ..store.packed import LogEntry
 from ..times import NO_TIME, format_time
 from .checks import check_late, check_rows, order_and_check_duplicates
-from .clock import due_boundary, flush_reach, leap, sealed_until, witness
+from .clock import FlushReach, due_boundary, flush_reach, leap, sealed_until, witness
 from .mirror import Mirror
 from .space import to_cartesian
 
@@ -36,6 +35,8 @@ class Submission:
     idempotency_key: bytes | None = None
     digest: bytes = b""
     """Of the request, to notice a key that is used for another."""
+    listening_since: int | None = None
+    """Given to close an idle stream: since when this process could have heard of fixes."""
 
 
 class Append:
@@ -52,12 +53,17 @@ class Append:
         self._logged: dict[int, Fixes] = {}
         self.commit = Commit(mirror.head.name, "intake", mirror.head.intake_token)
 
+        takes = mirror.head.settings.coordinates
+        if any(submission.batch.coordinates != takes for submission in submissions):
+            raise ConflictError(f"The stream takes {takes} fixes, and these are not.")
         batch = join_batches([submission.batch for submission in submissions])
         fixes = self._check(batch, limits)
         self._count(batch)
         self._register_names()
         self._log(fixes)
-        self._intake = replace(self._intake, sealed=due_boundary(self._intake, self._timing, now))
+        listening = min(submission.listening_since or now for submission in submissions)
+        due = due_boundary(self._intake, self._timing, now, listening)
+        self._intake = replace(self._intake, sealed=due)
 
         self.answers: list[bytes] = []
         first_row = 0
@@ -170,23 +176,28 @@ class Append:
             self._intake = replace(self._intake, answers=self._intake.answers + 1)
         return answer
 
-    def _flush(self, until: int | None) -> dict[str, Any]:
-        timing, warning, held_back = self._timing, None, None
-        if until is None:
-            until, held_back = flush_reach(self._intake.clock, timing, self._now)
-        if until is not None:
-            self._intake = replace(self._intake, sealed=sealed_until(self._intake, timing, until))
-        sealed = self._intake.sealed
-        if held_back and (sealed is None or sealed < timing.boundary_before(held_back.newest)):
-            warning = (
-                f"Only {self._name_of(held_back.code)!r} has reported as far as "
-                f"{format_time(held_back.newest)}, so its clock may be wrong. If it is right, "
-                "flush with that time as `until`."
+    def _flush(self, until: int | None) -> dict[str, str | None]:
+        timing, before = self._timing, self._intake.sealed
+        reach = (
+            flush_reach(self._intake.clock, timing, self._now)
+            if until is None
+            else FlushReach(until)
+        )
+        sealed = before if reach.time is None else sealed_until(self._intake, timing, reach.time)
+        self._intake, warning = replace(self._intake, sealed=sealed), None
+        lead = reach.held_back or reach.followed
+        if lead and (before is None or before < timing.boundary_before(lead.newest)):
+            outcome = (
+                "If it is right, flush with that time as `until`."
+                if reach.held_back
+                else "The other objects' fixes up to then are now late."
             )
-        return {
-            "closed_until": None if sealed is None else timing.format(sealed),
-            "warning": warning,
-        }
+            warning = (
+                f"Only {self._name_of(lead.code)!r} has reported as far as "
+                f"{format_time(lead.newest)}, so its clock may be wrong. {outcome}"
+            )
+        closed_until = None if sealed is None else timing.format(sealed)
+        return {"closed_until": closed_until, "warning": warning}
 
     def _name_of(self, code: int) -> str:
         for place in np.flatnonzero(self._coding.new_codes == code).tolist():

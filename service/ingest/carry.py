@@ -7,7 +7,7 @@ from api_schemas import Settings
 from stc_engine import Snapshot
 from stc_engine.internal import ConvoyRules, ConvoyTracker, Segments
 
-from ..errors import UnavailableError
+from ..errors import OvertakenError
 from ..store.layout import Progress
 from ..store.packed import Jumps
 from ..store.store import Head, Store
@@ -66,7 +66,7 @@ async def load_carry(store: Store, head: Head, names: Names, known: Carry | None
         done += sum(len(snapshot.objects) for snapshot, _ in page)
         await asyncio.to_thread(run_through, page)
     if done != progress.segments or first > progress.closed:
-        raise UnavailableError("Another replica closed intervals while this one was catching up.")
+        raise OvertakenError("Another replica closed intervals while this one was catching up.")
     await asyncio.to_thread(tracker.advance_to, progress.closed)
     jumps = await store.recent_jumps(head.name)
     return Carry(head.progress_token, progress, head.intake.sweeps, tracker, *last, jumps)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from stc_engine.internal import Fixes
+from stc_engine.internal import Fixes, Ints
 
 from ..store.layout import Clock, Intake, Lead
 from ..times import SECOND
@@ -19,9 +19,9 @@ from .checks import FUTURE_TOLERANCE
 _NEWEST_RUNS_READ, _LEADS_KEPT = 64, 16
 
 
-def leap(timing: Timing) -> int:
+def leap(timing: Timing, least: int = 1800 * SECOND) -> int:
     """Times further apart than this do not vouch for each other."""
-    return max(1800 * SECOND, 4 * (timing.length + timing.gap + timing.lateness))
+    return max(least, 4 * (timing.length + timing.gap + timing.lateness))
 
 
 def witness(clock: Clock, fixes: Fixes, timing: Timing, now: int) -> Clock:
@@ -50,9 +50,18 @@ def witness(clock: Clock, fixes: Fixes, timing: Timing, now: int) -> Clock:
 def _newest_runs(fixes: Fixes, near: int) -> list[Lead]:
     objects, times = fixes.objects, fixes.times
     last = np.flatnonzero(np.append((objects[1:] != objects[:-1]) | (np.diff(times) > near), True))
-    runs = np.arange(len(last))
-    if len(runs) > _NEWEST_RUNS_READ:
-        runs = np.argpartition(times[last], -_NEWEST_RUNS_READ)[-_NEWEST_RUNS_READ:]
+    owners, ends = objects[last], times[last]
+
+    def newest_of(runs: Ints) -> Ints:
+        most = min(_NEWEST_RUNS_READ, len(runs))
+        return runs[np.argpartition(ends[runs], -most)[-most:]] if most < len(runs) else runs
+
+    runs = newest_of(np.arange(len(last)))
+    if len(runs) < len(last):
+        # A device with scattered times must not crowd out the fleet.
+        codes, counts = np.unique(owners[runs], return_counts=True)
+        if counts.max() > 1:
+            runs = np.union1d(runs, newest_of(np.flatnonzero(~np.isin(owners, codes[counts > 1]))))
     first = np.where(runs > 0, last[runs - 1] + 1, 0)
     columns = objects[first].tolist(), times[first].tolist(), times[last[runs]].tolist()
     return list(map(Lead, *columns))
@@ -80,12 +89,15 @@ def read_clock(clock: Clock, timing: Timing, now: int) -> int | None:
     return min(max(times), now) if times else None
 
 
-def due_boundary(intake: Intake, timing: Timing, now: int) -> int | None:
-    """The boundary up to which intervals close by themselves."""
+def due_boundary(intake: Intake, timing: Timing, now: int, listening_since: int) -> int | None:
+    """The boundary up to which intervals close by themselves.
+
+    Senders are not idle while the service cannot hear them.
+    """
     clock = read_clock(intake.clock, timing, now)
     if clock is None:
         return intake.sealed
-    if not (timing.idle and now - intake.heard >= timing.idle):
+    if not (timing.idle and now - max(intake.heard, listening_since) >= timing.idle):
         clock -= timing.gap + timing.lateness + 1
     return sealed_until(intake, timing, clock)
 
@@ -102,19 +114,26 @@ def sealed_until(intake: Intake, timing: Timing, time: int) -> int | None:
 
 class FlushReach(NamedTuple):
     time: int | None
-    held_back: Lead | None
+    held_back: Lead | None = None
+    """A lone device that is further ahead."""
+    followed: Lead | None = None
+    """One that is trusted, though it is suspiciously far ahead of the fleet."""
 
 
 def flush_reach(clock: Clock, timing: Timing, now: int) -> FlushReach:
     """The newest fix, leaving out those of a lone device that is far ahead of the fleet."""
+    if not clock.leads:
+        return FlushReach(clock.vouched)
     if clock.vouched is None:
-        trusted = [run for run in clock.leads if run.since < run.newest or run is clock.leads[-1]]
+        oldest = clock.leads[-1]
+        trusted = [run for run in clock.leads if run.code == oldest.code and run.since < run.newest]
+        trusted.append(oldest)
     else:
         reach = clock.vouched + leap(timing)
         trusted = [run for run in clock.leads if run.since <= reach and not run.suspect]
     times = [min(run.newest, now) for run in trusted]
-    time = max(times if clock.vouched is None else [clock.vouched, *times], default=None)
-    if time is None or not clock.leads:
-        return FlushReach(time, None)
-    ahead = timing.boundary_before(clock.leads[0].newest) > timing.boundary_before(time)
-    return FlushReach(time, clock.leads[0] if ahead else None)
+    time = max(times if clock.vouched is None else [clock.vouched, *times])
+    if timing.boundary_before(clock.leads[0].newest) > timing.boundary_before(time):
+        return FlushReach(time, held_back=clock.leads[0])
+    is_far = clock.vouched is not None and time > clock.vouched + leap(timing, least=0)
+    return FlushReach(time, followed=clock.leads[0] if is_far else None)

@@ -9,7 +9,7 @@ import numpy as np
 
 from stc_engine.internal import Convoys
 
-from ..errors import NotFoundError, UnavailableError
+from ..errors import NotFoundError, OvertakenError, UnavailableError
 from ..metrics import observe_closing
 from ..store.store import Head
 from ..tasks import start_shared
@@ -20,6 +20,7 @@ from .names import Names
 from .stream import Stream
 from .sweeping import mark_in_history, plan_sweep, sweep_is_due
 
+_TRIES = 10
 _log = logging.getLogger("stc")
 
 
@@ -67,14 +68,21 @@ class Closer:
     async def ongoing_convoys(self) -> tuple[Head, Names, Convoys]:
         """They are in no stored record, so this brings the convoy tracker up to date."""
         async with self._carrying:
-            head, names = await self._stream.with_names(await self._stream.head())
-            self._carry = carry = await self._take_carry(head, names)
-            return head, names, await asyncio.to_thread(carry.tracker.ongoing)
+            for _ in range(_TRIES):
+                head, names = await self._stream.with_names(await self._stream.head())
+                with suppress(OvertakenError):
+                    self._carry = carry = await self._take_carry(head, names)
+                    return head, names, await asyncio.to_thread(carry.tracker.ongoing)
+        raise UnavailableError("Intervals are closing faster than this replica can follow.")
 
     async def _run(self) -> None:
         try:
-            while await self._close_due():
-                pass
+            while True:
+                try:
+                    if not await self._close_due():
+                        return
+                except OvertakenError:
+                    await asyncio.sleep(0.05)
         except (NotFoundError, UnavailableError):
             raise
         except Exception:
@@ -120,7 +128,8 @@ class Closer:
         head, used = mirror.head, mirror.names.no_codes()
         await mark_in_history(self._store, head, (head.progress.kept_from or 0) - 1, used)
         async with self._stream.mirror(fresh=True) as latest:
-            if latest is mirror:
+            # While intervals are due, another replica may be moving fixes from log to history.
+            if latest is mirror and not is_behind(mirror.head):
                 used = np.pad(used, (0, len(mirror.names.no_codes()) - len(used)))
                 await mark_in_history(self._store, mirror.head, head.progress.closed or 0, used)
                 await self._store.commit(await asyncio.to_thread(plan_sweep, mirror, used))

@@ -174,8 +174,8 @@ class Closing:
         recent = self._jumps.take((times >= end - timing.gap) & (times <= end))
         jumps = Jumps(Packed.of(recent.objects), Packed.of(recent.times))
 
-        kept_from = min(timing.boundary_before(end - timing.retention), boundary - 1)
-        kept_from = kept_from if before.kept_from is None else max(kept_from, before.kept_from)
+        closed_times = self._fixes.times[self._newly_closed(self._fixes, end)]
+        kept_from = self._kept_from(boundary, int(closed_times.max(initial=NO_TIME)))
         commit.trim_history(kept_from, now() - max(timing.retention, 3600 * SECOND))
         checkpoint = before.checkpoint
         if checkpoint is None or checkpoint < max(kept_from, boundary - _CHECKPOINT_EVERY):
@@ -189,7 +189,7 @@ class Closing:
             position=self._head.intake.position,
             next_id=self._clusterer.next_id,
             jumps=before.jumps + len(new_jumps.times),
-            fixes=before.fixes + int(np.count_nonzero(self._newly_closed(self._fixes, end))),
+            fixes=before.fixes + len(closed_times),
             bytes_per_interval=bytes_per_interval,
         )
         commit.set_progress(self._progress, jumps)
@@ -203,6 +203,13 @@ class Closing:
 
     def _newly_closed(self, fixes: Fixes, end: int) -> Flags:
         return (fixes.times > self._settled()) & (fixes.times <= end)
+
+    def _kept_from(self, boundary: int, newest: int) -> int:
+        """Retention counts from the data, so that a flush far beyond it deletes nothing."""
+        timing, before = self._timing, self._progress.kept_from
+        reached = min(boundary * timing.length, newest + timing.gap + timing.length)
+        kept_from = min(timing.boundary_before(reached - timing.retention), boundary - 1)
+        return kept_from if before is None else max(kept_from, before)
 
     def _average_size(self, boundary: int) -> float:
         progress = self._progress

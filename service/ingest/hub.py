@@ -5,9 +5,10 @@ import itertools
 import logging
 import time
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
-from api_schemas import Settings
+from api_schemas import Settings, SettingsRequest
 
 from ..errors import ConflictError, InvalidInputError, NotFoundError, ServiceError
 from ..limits import Limits
@@ -24,7 +25,7 @@ from .stream import Stream
 
 _CHANGEABLE = {"idle_seconds", "lateness_seconds", "retention_seconds"}
 _TICK_SECONDS, _TICKS_PER_SURVEY, _UNUSED_SECONDS = 0.2, 5, 300
-_SURVEY_PAGE = 200
+_SURVEY_PAGE, _STALL_SECONDS = 200, 10
 _log = logging.getLogger("stc")
 
 
@@ -41,6 +42,7 @@ class Hub:
     def __init__(self, store: Store, limits: Limits) -> None:
         self.store, self.limits = store, limits
         self._workers: dict[str, Worker] = {}
+        self._listening_since = now()
         self._stalled: dict[str, str] = {}
         self._sealing: dict[str, asyncio.Task[bytes]] = {}
 
@@ -52,7 +54,7 @@ class Hub:
         worker.stream.last_used = time.monotonic()
         return worker
 
-    async def put(self, name: str, settings: Settings) -> bool:
+    async def put(self, name: str, request: SettingsRequest) -> bool:
         """Create a stream, or change those settings that leave stored results as they are."""
         while True:
             try:
@@ -61,9 +63,12 @@ class Hub:
                 if await self.store.count_streams() >= self.limits.streams:
                     detail = f"There are {self.limits.streams:,} streams already (STC_MAX_STREAMS)."
                     raise InvalidInputError(detail) from None
-                if await self.store.create(name, settings):
+                if await self.store.create(name, request.with_defaults()):
                     return True
             else:
+                # A sender that only makes sure of its stream must not reset the retention.
+                kept = head.settings.model_dump(include=_CHANGEABLE - request.model_fields_set)
+                settings = request.with_defaults().model_copy(update=kept)
                 if head.settings == settings or await self._change(head, settings):
                     return False
 
@@ -101,16 +106,20 @@ class Hub:
     async def watch(self) -> None:
         """Close what falls due by the passing of time, and what another process left undone."""
         for tick in itertools.count():
+            began = time.monotonic()
             try:
                 for worker in list(self._workers.values()):
                     self._tend(worker)
                 if tick % _TICKS_PER_SURVEY == 0 or tick == 1:
                     await self._survey()
             except ServiceError as error:
+                self._listening_since = now()
                 _log.warning("Cannot look for due intervals: %s", error)
             except Exception:
                 _log.exception("Cannot look for due intervals")
             await asyncio.sleep(_TICK_SECONDS)
+            if time.monotonic() - began > _STALL_SECONDS:
+                self._listening_since = now()
 
     def _tend(self, worker: Worker) -> None:
         stream = worker.stream
@@ -135,15 +144,13 @@ class Hub:
         self._stalled = stalled
 
     def _seal_if_due(self, head: Head) -> None:
-        name = head.name
-        if (
-            name in self._sealing
-            or due_boundary(head.intake, head.timing, now()) == head.intake.sealed
-        ):
+        name, due = head.name, due_boundary(head.intake, head.timing, now(), self._listening_since)
+        if name in self._sealing or due == head.intake.sealed:
             return
         worker = self.worker(name)
         worker.stream.latest = None  # Have it read anew, and not acted on twice.
-        self._sealing[name] = task = start_shared(worker.appender.submit(no_fixes(head)))
+        nothing = replace(no_fixes(head), listening_since=self._listening_since)
+        self._sealing[name] = task = start_shared(worker.appender.submit(nothing))
         task.add_done_callback(lambda _: self._sealing.pop(name))
 
     async def drain(self, seconds: float) -> None:

@@ -7,23 +7,25 @@ from msgspec.structs import replace
 
 from stc_engine.internal import ConvoyTracker, Flags
 
-from ..errors import UnavailableError
+from ..errors import OvertakenError
 from ..store.commits import Commit, new_token
 from ..store.packed import Checkpoint, EndedConvoys, Members
 from ..store.store import Head, Store
 from .carry import rules_of
 from .mirror import Mirror
 
-_FEW = 256
+_FEW, _FEW_INTERVALS = 256, 64
 
 
 def sweep_is_due(head: Head) -> bool:
-    """A sweep reads the whole history, so it waits until the ids have grown by half."""
-    intake, progress = head.intake, head.progress
+    """A sweep reads the whole history, so it waits until that is all new, or ids pile up."""
+    intake, progress, timing = head.intake, head.progress, head.timing
     if intake.oldest is None or progress.kept_from is None:
         return False
-    has_trimmed = progress.kept_from > head.timing.boundary_before(intake.oldest)
-    return has_trimmed and intake.objects > 1.5 * intake.objects_after_sweep + _FEW
+    oldest = timing.boundary_before(intake.oldest)
+    trimmed = progress.kept_from - (oldest if intake.swept_from is None else intake.swept_from)
+    has_grown = intake.objects > 1.5 * intake.objects_after_sweep + _FEW
+    return trimmed > (0 if has_grown else max(timing.retention // timing.length, _FEW_INTERVALS))
 
 
 async def mark_in_history(store: Store, head: Head, first: int, used: Flags) -> None:
@@ -38,7 +40,7 @@ async def mark_in_history(store: Store, head: Head, first: int, used: Flags) -> 
 
     checkpoint, stop = await store.checkpoint(head.name), head.progress.closed or 0
     if checkpoint.closed > stop:
-        raise UnavailableError("Another replica closed intervals while this one was sweeping.")
+        raise OvertakenError("Another replica closed intervals while this one was sweeping.")
     await asyncio.to_thread(mark_tracked, checkpoint)
     async for members in store.history(head.name, Members, first, stop):
         await asyncio.to_thread(mark, members)
@@ -54,7 +56,9 @@ def plan_sweep(mirror: Mirror, used: Flags) -> Commit:
     used[[lead.code for lead in head.intake.clock.leads]] = True
     count = int(np.count_nonzero(used))
     commit = Commit(head.name, "intake", head.intake_token)
-    intake = replace(head.intake, objects=count, objects_after_sweep=count)
+    intake = replace(
+        head.intake, objects=count, objects_after_sweep=count, swept_from=head.progress.kept_from
+    )
     if count < head.intake.objects:
         commit.set_name_pages(mirror.names.pages_of(used), replace=True)
         intake = replace(intake, next_code=0, names_token=new_token(), sweeps=intake.sweeps + 1)

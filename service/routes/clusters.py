@@ -1,6 +1,7 @@
 """The clusters of closed intervals."""
 
 import asyncio
+from contextlib import suppress
 from typing import Annotated
 
 from fastapi import Path, Query, Request, Response
@@ -8,7 +9,7 @@ from starlette.convertors import PathConvertor, register_url_convertor
 
 from api_schemas import ClusterLife, HistoryPage, IntervalClusters, ObjectHistory
 
-from ..errors import InvalidInputError
+from ..errors import InvalidInputError, OvertakenError
 from ..history.events import Place, cluster_life
 from ..history.objects import object_history
 from ..history.prepared import entity_tag
@@ -60,15 +61,16 @@ async def get_clusters(
     stream = runtime.hub.worker(name).stream
     if provisional and (response := await _look_ahead(runtime, name, at, format)):
         return response
-    head = await stream.head()
-    interval = interval_at(head, parse_time(at, "at"))
-    headers = {"ETag": entity_tag(head, interval, format), "Cache-Control": "private, no-cache"}
-    held = request.headers.get("if-none-match", "")
-    if held == "*" or headers["ETag"] in held:
-        return Response(status_code=304, headers=headers)
-    return json_response(
-        await runtime.prepared.body(stream, head, interval, format), format, headers
-    )
+    while True:
+        head = await stream.head()
+        interval = interval_at(head, parse_time(at, "at"))
+        headers = {"ETag": entity_tag(head, interval, format), "Cache-Control": "private, no-cache"}
+        held = request.headers.get("if-none-match", "")
+        if held == "*" or headers["ETag"] in held:
+            return Response(status_code=304, headers=headers)
+        with suppress(OvertakenError):
+            body = await runtime.prepared.body(stream, head, interval, format)
+            return json_response(body, format, headers)
 
 
 async def _look_ahead(

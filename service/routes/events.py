@@ -76,7 +76,11 @@ async def follow_events(
     return StreamingResponse(
         _messages(request, name, head.incarnation, after),
         media_type="text/event-stream",
-        headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"},
+        headers={
+            "Cache-Control": "no-cache",
+            "X-Accel-Buffering": "no",
+            "Stream-Incarnation": head.incarnation,
+        },
     )
 
 

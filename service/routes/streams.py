@@ -36,7 +36,7 @@ async def list_streams(
 @needs("admin")
 async def create_stream(request: Request, name: StreamName, settings: SettingsRequest) -> Response:
     """Safe to repeat. Of an existing stream, only lateness, idle time and retention can change."""
-    created = await runtime_of(request).hub.put(name, settings.with_defaults())
+    created = await runtime_of(request).hub.put(name, settings)
     response = await get_status(request, name)
     response.status_code = 201 if created else 200
     return response

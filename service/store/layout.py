@@ -104,6 +104,8 @@ class Intake(msgspec.Struct, frozen=True):
     sweeps: int = 0
     """How often codes were freed, which starts `next_code` again from 0."""
     objects_after_sweep: int = 0
+    swept_from: int | None = None
+    """`Progress.kept_from` at the last sweep."""
     answers: int = 0
     """How many answers were stored for idempotency keys."""
 

@@ -69,6 +69,22 @@ def test_every_query(stream):
     assert not stream.clusters(provisional=True).provisional
 
 
+def test_numpy_values_are_taken_as_what_they_stand_for(stream):
+    stream.send({"id": np.array([b"van"] * 2), "time": [T0, T0 + 10], "x": [0, 1], "y": [0, 0]})
+    stream.flush(np.datetime64(T0 + 10, "s"))
+    assert stream.clusters(np.int64(T0)).outliers == ["van"]
+
+
+def test_a_follower_learns_that_its_stream_was_replaced(stream, service_url):
+    stream.send(ROWS, flush=True)
+    next(events := stream.follow(start=T0))
+    stream.delete()
+    with Client(service_url) as client:
+        client.create_stream(stream.name, **SETTINGS | {"eps": np.float32(5)})
+    with pytest.raises(ApiError, match=r"deleted|no stream"):
+        list(events)
+
+
 def test_errors_name_their_cause(stream):
     with pytest.raises(ApiError, match="No interval has closed") as refusal:
         stream.clusters()

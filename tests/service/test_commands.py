@@ -32,6 +32,8 @@ def test_replay_creates_the_stream_and_names_the_lines_it_skipped(tmp_path, api,
 def test_replay_without_a_service_says_how_to_start_one(tmp_path):
     result = stc("replay", tmp_path, "--stream", "vans", "--url", f"http://127.0.0.1:{free_port()}")
     assert (result.returncode, "stc serve" in result.stderr) == (1, True)
+    assert "--stream takes" in stc("replay", tmp_path, "--stream", "a/b").stderr
+    assert "no data in" in stc("backup", tmp_path / "copy", "--data-dir", tmp_path).stderr
 
 
 def test_the_demo_shows_both_feeds_and_a_forgiven_detour():

@@ -29,7 +29,7 @@ def test_creating_is_repeatable_and_only_harmless_settings_change(api):
     assert stream.get()["settings"].items() >= (defaults | {"lateness_seconds": 20}).items()
     assert "eps 50" in problem(api.put(stream.path, json=settings | {"eps": 60}), 409)
     assert api.put(stream.path, json=settings | {"retention_seconds": 60}).is_success
-    assert stream.get()["settings"]["retention_seconds"] == 60
+    assert api.put(stream.path, json=settings).json()["settings"]["retention_seconds"] == 60
     assert [api.delete(stream.path).status_code for _ in "12"] == [204, 404]
 
 

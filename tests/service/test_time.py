@@ -132,3 +132,26 @@ def test_retention_trims_history_and_events_but_not_what_is_left_of_them(new_str
     assert short.all("/events") == long.all("/events", **{"from": iso(70)}) != []
     assert (short.get()["intervals"], short.get()["history_from"]) == (3, iso(70))
     assert "retained" in problem(short.raw("/clusters", at=iso(69)), 404)
+
+
+def test_a_device_with_many_scattered_dates_does_not_crowd_out_the_fleet(new_stream):
+    stream = new_stream()
+    scattered = [fix("c", 365 * DAY + 3600 * hour + s, 0) for hour in range(200) for s in (0, 10)]
+    stream.post([*pair(0, 10, 20), *scattered], flush=True)
+    assert (closed_until(stream), stream.get()["intervals"]) == (iso(20), 2)
+
+
+def test_a_flush_warns_of_a_lone_device_whether_it_follows_it_or_not(new_stream):
+    few, near = new_stream(), new_stream()
+    few.post([fix(name, start + s, 0) for name, start in (("a", 0), ("c", DAY)) for s in (0, 10)])
+    assert "`until`" in few.flush()["warning"]
+    near.post([*pair(0, 10), fix("c", 1200, 0)])
+    assert "now late" in near.flush()["warning"]
+    assert (closed_until(few), closed_until(near)) == (iso(10), iso(1200))
+
+
+def test_a_flush_far_beyond_the_data_deletes_none_of_it(new_stream):
+    stream = new_stream()
+    stream.post(pair(0, 10, 20))
+    stream.flush(until=time.time() - 1)
+    assert len(stream.all("/history")) == 2
