@@ -3,16 +3,33 @@
 import sys
 import tempfile
 import time
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from statistics import mean, median
+from unittest.mock import patch
 
 import msgspec
+import numpy as np
+import uvloop
 
+from api_schemas import SettingsRequest
+from service.ingest.appending import Submission
+from service.ingest.hub import Hub, no_fixes
+from service.limits import Limits
+from service.process import tune_allocator
+from service.readers.values import to_batch
+from service.store.connection import Connection
+from service.store.embedded import embedded_store
+from service.store.store import Store
+from service.times import SECOND
+from stc_engine.internal import Convoys, ConvoyTracker, ConvoyUpdate, compile_kernels
 from tests.processes import Service, eventually
+from tests.streams import T0
 
 from .feeding import Feed, resident_bytes, running_service
 from .measuring import ms, table, timed
+from .workloads import SETTINGS, Fleet, to_degrees
 
 
 def against_geoadd(size=100_000, rounds=20):
@@ -37,6 +54,48 @@ def against_geoadd(size=100_000, rounds=20):
         for name, each in times.items()
     ]
     table(f"One interval of {size:,} fixes", ["", "median", "mean", "faster than GEOADD"], rows)
+
+
+def convoys_share(size=100_000, rounds=40):
+    """Closing in this process, on two like streams, of which one has its tracker do nothing."""
+    idle = ConvoyUpdate(0, Convoys.empty(), Convoys.empty())
+
+    async def measure(url):
+        compile_kernels()
+        tune_allocator()
+        hub, fleet = Hub(Store(await Connection.open(url)), Limits()), Fleet(size)
+        times = {"without": [], "with": []}
+        for name in times:
+            await hub.put(name, SettingsRequest(**SETTINGS, lateness_seconds=1e9))
+        for step in range(rounds + 8):
+            columns = [fleet.ids, np.full(size, T0 + 10.0 * step), *to_degrees(fleet.move()[1])]
+            # As in a live feed, the fixes of the gap and the lateness are still open.
+            flush = no_fixes(
+                await hub.store.head("with"), flush=True, until=(T0 + 10 * step - 60) * SECOND
+            )
+            for name, own in times.items():
+                await hub.submit(name, Submission(to_batch("wgs84", columns)))
+                with (
+                    patch.object(ConvoyTracker, "update", lambda *_: idle)
+                    if name == "without"
+                    else nullcontext()
+                ):
+                    began = time.perf_counter()
+                    await hub.submit(name, flush)
+                    own.append(time.perf_counter() - began)
+                    await hub.drain(60)
+        await hub.store.connection.close()
+        return [each[8:] for each in times.values()]
+
+    with tempfile.TemporaryDirectory() as folder, embedded_store(Path(folder)) as url:
+        without, tracked = uvloop.run(measure(url))
+    rows = [
+        [f.__name__, ms(f(without)), ms(f(tracked)), f"{f(tracked) / f(without) - 1:.0%}"]
+        for f in (median, mean)
+    ]
+    table(
+        f"Closing an interval of {size:,} objects", ["", "without convoys", "with", "added"], rows
+    )
 
 
 def million(size=1_000_000, rounds=30):
@@ -124,6 +183,9 @@ def starts():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (against_geoadd, million, growth, storage, starts)}
+    parts = {
+        part.__name__: part
+        for part in (against_geoadd, convoys_share, million, growth, storage, starts)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

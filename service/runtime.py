@@ -35,7 +35,12 @@ class Runtime:
 
     @asynccontextmanager
     async def heavy_query(self, name: str) -> AsyncIterator[Archive]:
-        """Queries that read much history take turns, which leaves threads free for ingest."""
+        async with self.turn():
+            yield await self.archive(name)
+
+    @asynccontextmanager
+    async def turn(self) -> AsyncIterator[None]:
+        """Heavy work takes turns, which leaves threads free for ingest."""
         if self._queries >= _QUERIES_AT_ONCE + self.limits.queries:
             raise BusyError(
                 f"{self.limits.queries} queries are waiting their turn already (STC_MAX_QUERIES)."
@@ -43,6 +48,6 @@ class Runtime:
         self._queries += 1
         try:
             async with self._turns:
-                yield await self.archive(name)
+                yield
         finally:
             self._queries -= 1

@@ -1,5 +1,6 @@
 """The `stc` command. Each subcommand imports what is slow to load only when it runs."""
 
+import gc
 import sys
 
 import typer
@@ -31,6 +32,7 @@ app.add_typer(admin.keys, name="key")
 
 
 def main() -> None:
+    gc.set_threshold(20_000)  # Loading the libraries would otherwise spend a tenth on collections.
     try:
         app(prog_name="stc")
     except ServiceError as error:

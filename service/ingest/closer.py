@@ -113,6 +113,7 @@ class Closer:
                 return
             observe_closing(step.intervals, time.perf_counter() - began)
             carry, began = step.carry, time.perf_counter()
+            del step  # With a checkpoint, its commit is large.
             self._advanced.set()
             self._advanced = asyncio.Event()
         self._carry = carry

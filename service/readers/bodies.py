@@ -43,7 +43,7 @@ _ALIASES = {
 ACCEPTED_TYPES = (*_FORMATS, _GZIP[0])
 
 # Byte-order marks and the zero bytes of UTF-16 may come first.
-_JSON_START = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*[{\[]")
+_JSON_START = re.compile(rb"[\s\0\x1e\xef\xbb\xbf\xfe\xff]*[{\[]")
 _OTHER_JSON = re.compile(rb'\A[\s\xef\xbb\xbf]*\[\s*\{|"type"\s*:\s*"Feature(Collection)?"')
 _CHARSET = re.compile(r'charset\s*=\s*"?([\w.:-]+)')
 
@@ -69,9 +69,7 @@ def read_body(
     if charset and not options.encoding and charset[1] not in ("utf-8", "utf8"):
         options = replace(options, encoding=charset[1])
     declared = _FORMATS.get(media_type)
-    may_be_too_many = declared != "CSV" and len(body) > _MOST_JSON_VALUES
-    if may_be_too_many and sum(map(body.count, b",[{")) > _MOST_JSON_VALUES:
-        raise TooLargeError(f"The body holds over {_MOST_JSON_VALUES:,} values. Send it in parts.")
+    check_json_size(body)
     if media_type != _JSON:
         return _read_table(body, declared, options)
     if options != ReadOptions(timezone=options.timezone, coordinates=options.coordinates):
@@ -83,6 +81,12 @@ def read_body(
         if not _OTHER_JSON.search(body):
             raise
     return _read_table(body, declared, options)
+
+
+def check_json_size(body: bytes) -> None:
+    is_large_json = len(body) > _MOST_JSON_VALUES and _JSON_START.match(body)
+    if is_large_json and sum(map(body.count, b",[{")) > _MOST_JSON_VALUES:
+        raise TooLargeError(f"The body holds over {_MOST_JSON_VALUES:,} values. Send it in parts.")
 
 
 def _read_table(body: bytes, declared: TextFormat | None, options: ReadOptions) -> Batch:

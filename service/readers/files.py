@@ -70,7 +70,19 @@ def read_files(
             conversions.append(Conversion(read_table(stream, context), context))
         if conversions[-1].columns:  # The first file settles what the others must hold.
             options = replace(options, coordinates=conversions[-1].coordinates)
+    return _combine(names, conversions, options)
 
+
+def read_upload(content: bytes, options: ReadOptions) -> Reading:
+    """One file that is in memory already, and not compressed."""
+    parse_zone(options.timezone)
+    context = Context(options)
+    return _combine(
+        ["file"], [Conversion(read_table(io.BytesIO(content), context), context)], options
+    )
+
+
+def _combine(names: list[str], conversions: list[Conversion], options: ReadOptions) -> Reading:
     orders = {each.date_order.verdict() for each in conversions} - {None}
     day_first = orders.pop() if len(orders) == 1 else None
     batches, sources, rows = [], [], 0

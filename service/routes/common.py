@@ -93,7 +93,8 @@ class GuardedRoute(APIRoute):
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
-        known = [field.alias for field in self.dependant.query_params]
+        takers = self.dependant, *self.dependant.dependencies
+        known = [field.alias for taker in takers for field in taker.query_params]
         rights = getattr(self.endpoint, "rights", self.rights)
         is_frequent = getattr(self.endpoint, "is_frequent", False)
 

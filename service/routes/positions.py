@@ -1,7 +1,8 @@
 """Taking in fixes."""
 
 import hashlib
-from typing import Annotated, Any, Literal
+from dataclasses import replace
+from typing import Annotated, Any
 
 import msgspec
 from fastapi import Header, Query, Request, Response
@@ -11,10 +12,10 @@ from api_schemas import BatchResult, FixColumns, FixRows, FlushRequest, FlushRes
 from ..ingest.appending import Submission
 from ..ingest.hub import no_fixes
 from ..readers.bodies import read_body
-from ..readers.options import ReadOptions
 from ..times import parse_time
 from .bodies import parsed, received
 from .common import StreamName, json_response, new_router, runtime_of
+from .reading import ReadQuery
 
 router = new_router("Ingest", rights=("write",))
 
@@ -44,26 +45,14 @@ _BODY: dict[str, Any] = {
         "application/geo+json": {"schema": {"type": "object"}},
     },
 }
-_Column = Annotated[str | None, Query(description="Its column, if that is not recognized.")]
 
 
 @router.post("/positions", response_model=BatchResult, openapi_extra={"requestBody": _BODY})
 async def post_positions(
     request: Request,
     name: StreamName,
+    options: ReadQuery,
     flush: Annotated[bool, Query(description="Then do as `POST /flush` does.")] = False,
-    timezone: Annotated[
-        str | None, Query(description="Of times without one, such as `Europe/Amsterdam`; else UTC.")
-    ] = None,
-    id: Annotated[list[str] | None, Query(description="Its columns, if not recognized.")] = None,
-    time: _Column = None,
-    lat: _Column = None,
-    lon: _Column = None,
-    x: _Column = None,
-    y: _Column = None,
-    day_first: Annotated[bool | None, Query(description="Whether 03/04 is 3 April.")] = None,
-    time_unit: Literal["s", "ms", "us", "ns"] | None = None,
-    encoding: Annotated[str | None, Query(description="Of text that is not Unicode.")] = None,
     idempotency_key: Annotated[
         str | None,
         Header(max_length=256, description="A retry with the same key gets the first answer."),
@@ -72,20 +61,7 @@ async def post_positions(
     """Add a batch of fixes, in any order. A bad row is counted, and never sinks the others."""
     runtime = runtime_of(request)
     head = await runtime.hub.worker(name).stream.head()
-    options = ReadOptions(
-        id=tuple(id or ()),
-        time=time,
-        lat=lat,
-        lon=lon,
-        x=x,
-        y=y,
-        timezone=timezone,
-        day_first=day_first,
-        time_unit=time_unit,
-        encoding=encoding,
-        coordinates=head.settings.coordinates,
-    )
-
+    options = replace(options, coordinates=head.settings.coordinates)
     most, headers = runtime.limits.body_bytes, request.headers
 
     def read() -> Submission:

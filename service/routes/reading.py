@@ -1,0 +1,30 @@
+"""The query parameters that say how to read a body."""
+
+from typing import Annotated
+
+from fastapi import Depends, Query
+
+from ..readers.options import ReadOptions, TimeUnit
+
+_Column = Annotated[str | None, Query(description="Its column, if that is not recognized.")]
+
+
+async def _read_options(
+    timezone: Annotated[
+        str | None, Query(description="Of times without one, such as `Europe/Amsterdam`; else UTC.")
+    ] = None,
+    id: Annotated[list[str] | None, Query(description="Its columns, if not recognized.")] = None,
+    time: _Column = None,
+    lat: _Column = None,
+    lon: _Column = None,
+    x: _Column = None,
+    y: _Column = None,
+    day_first: Annotated[bool | None, Query(description="Whether 03/04 is 3 April.")] = None,
+    time_unit: Annotated[TimeUnit | None, Query(description="Of times that are numbers.")] = None,
+    encoding: Annotated[str | None, Query(description="Of text that is not Unicode.")] = None,
+) -> ReadOptions:
+    columns = tuple(id or ()), time, lat, lon, x, y
+    return ReadOptions(*columns, timezone, day_first, time_unit, encoding)
+
+
+ReadQuery = Annotated[ReadOptions, Depends(_read_options)]
