@@ -17,7 +17,7 @@ from api_schemas import SettingsRequest
 from service.ingest.appending import Submission
 from service.ingest.hub import Hub, no_fixes
 from service.limits import Limits
-from service.process import tune_allocator
+from service.process import tune_allocator, tune_interpreter
 from service.readers.values import to_batch
 from service.store.connection import Connection
 from service.store.embedded import embedded_store
@@ -63,6 +63,7 @@ def convoys_share(size=100_000, rounds=40):
     async def measure(url):
         compile_kernels()
         tune_allocator()
+        tune_interpreter()
         hub, fleet = Hub(Store(await Connection.open(url)), Limits()), Fleet(size)
         times = {"without": [], "with": []}
         for name in times:
@@ -98,7 +99,7 @@ def convoys_share(size=100_000, rounds=40):
     )
 
 
-def million(size=1_000_000, rounds=30):
+def million(size=1_000_000, rounds=45):
     """In batches of 100,000 and without a flush, as a live feed sends."""
     with running_service() as service:
         feed, times, peak = Feed(service, size, retention_seconds=200), [], 0

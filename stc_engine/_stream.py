@@ -1,14 +1,14 @@
 """Clustering interval by interval, with lasting ids and events (the paper's algorithm 1)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ._clustering import SegmentClusters, label_segments
 from ._events import Events, list_events
 from ._identity import find_overlaps, inherit
-from ._jit import Ints
+from ._jit import Ints, Slots
 from ._snapshot import Snapshot
 from ._validation import Linkage, check_choice, check_count, check_eps, check_segments
 
@@ -75,18 +75,6 @@ class StreamClusterer:
         rank
             [n] Distinct integers that stand in for the order of the ids where a tie is broken.
         """
-        return self._identify(self._label(objects, start, end, interval, stationary, rank))
-
-    def _label(
-        self,
-        objects: ArrayLike,
-        start: ArrayLike,
-        end: ArrayLike,
-        interval: int | None,
-        stationary: ArrayLike | None,
-        rank: ArrayLike | None,
-    ) -> Snapshot:
-        """The interval's components, with all ids still 0."""
         starts, ends = check_segments(start, end)
         names = np.asarray(objects)
         resting = np.zeros(len(starts), bool) if stationary is None else np.array(stationary, bool)
@@ -109,7 +97,7 @@ class StreamClusterer:
 
         labels = np.full(len(names), -1, np.int32)
         labels[moving], count = _clusters_first(found, ranks)
-        return Snapshot(interval, names, labels, *np.zeros((2, count), np.int64))
+        return self._identify(interval, names, labels, count)
 
     def _number(self, interval: int | None) -> int:
         if self.previous is None:
@@ -118,10 +106,9 @@ class StreamClusterer:
             raise ValueError(f"interval {interval} does not follow {self.previous.interval}")
         return self.previous.interval + 1 if interval is None else interval
 
-    def _identify(self, unnamed: Snapshot) -> Update:
-        interval, objects, count = unnamed.interval, unnamed.objects, len(unnamed.ids)
+    def _identify(self, interval: int, objects: NDArray[Any], labels: Slots, count: int) -> Update:
         before = self.previous or Snapshot.empty(interval - 1)
-        clusters = unnamed.cluster_of_rows()
+        clusters = np.where(labels < count, labels, -1).astype(np.int64)
         if before.interval != interval - 1:
             clusters[:] = -1
         overlaps = find_overlaps(before, objects, clusters, count)
@@ -132,7 +119,7 @@ class StreamClusterer:
         ids[is_new] = self.next_id + np.arange(is_new.sum())
         since = np.append(before.since, interval)[inherited]
         self.next_id += int(is_new.sum())
-        self.previous = Snapshot(interval, objects, unnamed.labels, ids, since)
+        self.previous = Snapshot(interval, objects, labels, ids, since)
         return Update(self.previous, list_events(before, self.previous, overlaps, inherited))
 
 

@@ -9,9 +9,7 @@ import itertools
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
 
-_T = TypeVar("_T")
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 THREADS = min(_CORES, 8)
 
@@ -28,16 +26,13 @@ def shares(count: int, smallest: int) -> list[tuple[int, int]]:
     return list(itertools.pairwise(count * part // parts for part in range(parts + 1)))
 
 
-def start(work: Callable[[], _T]) -> Callable[[], _T]:
-    """Begin `work` on another core. Calling the result waits for it."""
-    future = _pool(os.getpid()).submit(work)
-    # Work still queued behind another caller's long job is quicker to do here.
-    return lambda: work() if future.cancel() else future.result()
-
-
 def in_parallel(work: Callable[[int, int], object], ranges: Sequence[tuple[int, int]]) -> None:
     """Call `work(first, stop)` for every range, and wait for all of them."""
-    others = [start(functools.partial(work, *share)) for share in ranges[1:]]
+    futures = [_pool(os.getpid()).submit(work, *share) for share in ranges[1:]]
     work(*ranges[0])
-    for finish in others:
-        finish()
+    for future, share in zip(futures, ranges[1:], strict=True):
+        # A share still queued behind another caller's long job is quicker to do here.
+        if future.cancel():
+            work(*share)
+        else:
+            future.result()

@@ -8,7 +8,6 @@ from ._convoy_rules import ConvoyRules
 from ._convoys import ConvoyTracker
 from ._earth import east_and_north
 from ._fixes import Fixes, find_fixes, first_at_each_instant, mark_jumps, merge_fixes, track_order
-from ._following import follow
 from ._frames import Frame
 from ._jit import Bytes, Flags, Floats, Ints, Matrix, Slots, compile_kernels, inlined, kernel
 from ._ranges import RangeClusters, Span, cluster_range, join_ranges, sliding_windows
@@ -47,7 +46,6 @@ __all__ = [
     "east_and_north",
     "find_fixes",
     "first_at_each_instant",
-    "follow",
     "group_rows",
     "inlined",
     "join_ranges",

@@ -14,7 +14,6 @@ from stc_engine.internal import (
     Flags,
     Segments,
     find_fixes,
-    follow,
     mark_jumps,
     segments_by_interval,
 )
@@ -130,13 +129,12 @@ class Closing:
         return NO_TIME if closed is None else closed * self._timing.length
 
     def _cluster(self, segments: Segments) -> None:
-        stationary, progress = find_stationary(segments, self._head.settings), self._progress
-        (snapshot, events), convoys = follow(
-            self._clusterer, self._tracker, segments, stationary, self._names.ranks()
-        )
+        snapshot, events = cluster_next(self._clusterer, segments, self._names, self._head.settings)
+        convoys = self._tracker.update(segments, snapshot, self._names.ranks())
+        progress = self._progress
         members = Members.of(snapshot, progress.segments, self._clusterer.next_id)
         self._commit.add_interval(members, Positions.of(segments, self._segments))
-        self._add_events(segments.interval, events, convoys())
+        self._add_events(segments.interval, events, convoys)
         self._segments, self._intervals = segments, self._intervals + 1
         self._progress = replace(
             progress,

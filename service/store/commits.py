@@ -9,10 +9,11 @@ from api_schemas import Settings
 from .layout import FORMAT, Answer, Intake, Keys, Progress, Rejected, encode, entry_id
 from .packed import Checkpoint, EndedConvoys, Jumps, LogEntry, Members, PackedEvents, Positions
 
-Argument = bytes | str | int
+Argument = bytes | memoryview | str | int
 ANSWERS_KEPT = 50_000
 """At least this many of a stream's idempotency keys are remembered, and at most twice as many."""
 _REJECTED_PER_ENTRY, _REJECTED_ENTRIES = 20, 500
+_LARGE_BYTES = 2**16
 _ARGUMENTS_PER_WRITE = 1000  # Lua's stack holds a few thousand.
 
 
@@ -100,5 +101,10 @@ class Commit:
         self._write("HSET", answers, key, encode(answer))
 
     def _write(self, command: str, key: str, *arguments: Argument) -> None:
-        self._writes += [command, self.keys.index(key) + 1, len(arguments), *arguments]
-        self.size += sum(len(argument) for argument in arguments if isinstance(argument, bytes))
+        self._writes += [command, self.keys.index(key) + 1, len(arguments)]
+        for argument in arguments:
+            if isinstance(argument, bytes):
+                self.size += len(argument)
+                # The client sends a view as it is, but copies bytes into one long command.
+                argument = memoryview(argument) if len(argument) > _LARGE_BYTES else argument
+            self._writes.append(argument)
