@@ -1,8 +1,11 @@
 """The engine against its peers: `python -m loadtests.engine [--data DIR] [--plot FILE]`."""
 
 import argparse
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
@@ -32,15 +35,30 @@ def check_against_peer(segments):
         np.testing.assert_array_equal(found, expected)
 
 
+def time_all(segments, on_earth, turns=3):
+    """Each runs in spells, and the spells take turns, since the machine's speed drifts."""
+    is_large, spells = len(segments[0]) > 100_000, []
+    for _ in range(turns):
+        spell = medians(5 if is_large else 21, planar=partial(ours, *segments))
+        spell |= medians(5 if is_large else 21, wgs84=partial(ours, *on_earth))
+        for name, peer in PEERS.items():
+            timing = partial(medians, 1 if is_large else 3, **{name: partial(peer, *segments)})
+            if name == "dbscan":
+                with ProcessPoolExecutor(1, get_context("spawn")) as process:
+                    spell |= process.submit(timing).result()
+            else:
+                spell |= timing()
+        spells.append(spell)
+    return {name: median(spell[name] for spell in spells) for name in spells[0]}
+
+
 def against_peers(plot):
     times, rows = {}, []
     for size in SIZES:
         segments = Fleet(size).move()
         check_against_peer(segments)
         check_against_peer(on_earth := workloads.on_earth(segments))
-        work = {name: partial(peer, *segments) for name, peer in PEERS.items()}
-        times[size] = took = medians(3 if size > 100_000 else 7, **work)
-        took |= medians(31, planar=partial(ours, *segments), wgs84=partial(ours, *on_earth))
+        times[size] = took = time_all(segments, on_earth)
         ratios = [f"{ms(took[name])}, {took[name] / took['planar']:.1f}×" for name in PEERS]
         growth = f"{took['planar'] / times[size // 10]['planar']:.1f}×" if size > SIZES[0] else ""
         memory = [f"{peak_bytes(partial(ours, *each)) / size:.0f}" for each in (segments, on_earth)]

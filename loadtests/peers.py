@@ -4,7 +4,6 @@ import math
 
 import numba
 import numpy as np
-from dbscan import DBSCAN as parallel_dbscan  # noqa: N811
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
@@ -45,7 +44,10 @@ def by_hand(start, end):
 
 
 def dbscan_package(start, end):
-    return parallel_dbscan((start + end) / 2, eps=EPS, min_samples=MIN_LINES)
+    # Once used, its threads keep a quarter of a core busy, so it gets a process of its own.
+    import dbscan
+
+    return dbscan.DBSCAN((start + end) / 2, eps=EPS, min_samples=MIN_LINES)
 
 
 def scikit_learn(start, end):

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from ._components import find_components
 from ._density import components_with_core, core_segments, nearest_cores
-from ._grid import Grid, build_grid, subgrid
+from ._grid import MEMORY_BOUND_SHARE, Grid, build_grid, subgrid
 from ._jit import Flags, Ints, Matrix, Slots, kernel
+from ._threads import in_parallel, shares
 from ._validation import Linkage, check_choice, check_count, check_eps, check_segments
 
 
@@ -66,9 +67,8 @@ def label_segments(
 ) -> SegmentClusters:
     """`cluster_segments` for checked arguments. `rank` breaks ties in place of row order."""
     count = len(start)
-    result = SegmentClusters(np.empty(count, np.int64), np.empty(count, np.bool_))
     if count == 0:
-        return result
+        return SegmentClusters(np.empty(0, np.int64), np.empty(0, np.bool_))
     grid = build_grid(start, end, eps)
     min_lines = min(min_lines, count + 1)
     if linkage == "connected":
@@ -77,7 +77,21 @@ def label_segments(
     else:
         ranks = grid.source_rows if rank is None else rank[grid.source_rows]
         roots, dense_roots = _link_cores(grid, min_lines, ranks.astype(np.int64))
-    _number_components(grid.source_rows, roots, dense_roots, np.empty(count, np.int32), result)
+    source_rows = grid.source_rows
+    del grid  # The result can take its memory, which is quicker than new pages.
+    return _in_source_order(source_rows, roots, dense_roots)
+
+
+def _in_source_order(source_rows: Slots, roots: Slots, dense_roots: Flags) -> SegmentClusters:
+    count = len(roots)
+    tags, tags_by_row = np.full(count, 2 * count, np.int32), np.empty(count, np.int32)
+    _tag_roots(source_rows, roots, dense_roots, tags)
+    in_parallel(
+        lambda a, b: _tag_rows(source_rows[a:b], roots[a:b], tags, tags_by_row),
+        shares(count, MEMORY_BOUND_SHARE),
+    )
+    result = SegmentClusters(np.empty(count, np.int64), np.empty(count, np.bool_))
+    _number_components(tags_by_row, result)
     return result
 
 
@@ -90,21 +104,25 @@ def _link_cores(grid: Grid, min_lines: int, rank: Ints) -> tuple[Slots, Flags]:
 
 
 @kernel
-def _number_components(
-    source_rows: Slots, roots: Slots, dense_roots: Flags, first_rows: Slots, result: SegmentClusters
-) -> None:
-    labels, dense = result
-    for slot in range(len(roots)):
-        first_rows[slot] = len(roots)
+def _tag_roots(source_rows: Slots, roots: Slots, dense_roots: Flags, tags: Slots) -> None:
+    """A component's tag is twice its first row, plus 1 if it is dense."""
     for slot in range(len(roots)):
         root = np.uint32(roots[slot])
-        first_rows[root] = min(first_rows[root], source_rows[slot])
+        tags[root] = min(tags[root], 2 * source_rows[slot] + dense_roots[root])
+
+
+@kernel
+def _tag_rows(source_rows: Slots, roots: Slots, tags: Slots, tags_by_row: Slots) -> None:
     for slot in range(len(roots)):
-        root = np.uint32(roots[slot])
-        labels[np.uint32(source_rows[slot])] = 2 * first_rows[root] + dense_roots[root]
+        tags_by_row[np.uint32(source_rows[slot])] = tags[np.uint32(roots[slot])]
+
+
+@kernel
+def _number_components(tags: Slots, result: SegmentClusters) -> None:
+    """Each tag is replaced by its label, since reading those back from `result` is slower."""
     components = 0
-    for row in range(len(roots)):
-        first_row, dense[row] = np.uint64(labels[row] >> 1), labels[row] & 1
-        labels[row] = components
-        labels[row] = labels[first_row]
+    for row in range(len(tags)):
+        first_row, result.dense[row] = np.uint32(tags[row] >> 1), tags[row] & 1
+        tags[row] = components
+        result.labels[row] = tags[row] = tags[first_row]
         components += first_row == row

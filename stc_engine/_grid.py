@@ -9,10 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ._jit import Floats, Ints, Matrix, Slots, inlined, kernel
+from ._prefetch import AHEAD, prefetch
 from ._threads import in_parallel, shares
 from ._validation import LARGEST_COORDINATE, check_coordinates
 
 SMALLEST_SHARE = 8192  # Below this many segments, waking a thread costs more than it saves.
+MEMORY_BOUND_SHARE = 131_072  # The same for loops that only move numbers about.
+_FEW = 2048  # Below this many keys, setting up a radix sort costs more than it saves.
 _SAMPLE_SIZE = 128
 _DIGIT_BITS = 12
 
@@ -48,8 +51,11 @@ def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
     if not all(usable):
         check_coordinates(start, end)
 
-    keys = sort_on_field(keys, row_bits, min(left), max(right))
-    keys = sort_on_field(keys, row_bits + axis_bits, min(bottom), max(top))
+    if count < _FEW:
+        keys.sort()
+    else:
+        keys = sort_on_field(keys, row_bits, min(left), max(right))
+        keys = sort_on_field(keys, row_bits + axis_bits, min(bottom), max(top))
 
     grid = Grid(keys, np.empty((count, 2 * axes)), np.empty(count, np.int32), 1 << axis_bits, eps)
     in_parallel(lambda first, stop: _unpack(start, end, row_bits, first, stop, grid), parts)
@@ -60,8 +66,7 @@ def sort_on_field(keys: Ints, shift: int, low: int, high: int) -> Ints:
     """Sort stably on the bits from `shift` up, which hold `low` to `high`. `keys` is used up."""
     spare, used = np.empty_like(keys), (high - low).bit_length()
     for digit in range(0, used, _DIGIT_BITS):
-        cursors = np.zeros(1 << min(_DIGIT_BITS, used - digit), np.int32)
-        _radix_pass(keys, low << shift, shift + digit, cursors, spare)
+        _radix_pass(keys, low << shift, shift + digit, min(_DIGIT_BITS, used - digit), spare)
         keys, spare = spare, keys
     return keys
 
@@ -115,17 +120,27 @@ def _make_keys(
     return left, right, bottom, top, usable
 
 
-@kernel
-def _radix_pass(keys: Ints, base: int, shift: int, cursors: Slots, ordered: Ints) -> None:
+def _radix_pass(keys: Ints, base: int, shift: int, bits: int, ordered: Ints) -> None:
     """A stable counting sort on one digit of `keys - base`."""
-    mask = len(cursors) - 1
+    parts = shares(len(keys), MEMORY_BOUND_SHARE)
+    counts = np.zeros((len(parts), 1 << bits), np.int32)
+    own = {first: row for (first, _), row in zip(parts, counts, strict=True)}
+    in_parallel(lambda a, b: _count_digits(keys[a:b], base, shift, own[a]), parts)
+    # Within each bucket, the shares follow one another.
+    counts[:] = counts.T.cumsum().reshape(-1, len(parts)).T - counts
+    in_parallel(lambda a, b: _place_by_digit(keys[a:b], base, shift, own[a], ordered), parts)
+
+
+@kernel
+def _count_digits(keys: Ints, base: int, shift: int, counts: Slots) -> None:
     for row in range(len(keys)):
-        cursors[np.uint64((keys[row] - base) >> shift & mask)] += 1
-    total = 0
-    for bucket in range(len(cursors)):
-        total, cursors[bucket] = total + cursors[bucket], total
+        counts[np.uint64((keys[row] - base) >> shift & len(counts) - 1)] += 1
+
+
+@kernel
+def _place_by_digit(keys: Ints, base: int, shift: int, cursors: Slots, ordered: Ints) -> None:
     for row in range(len(keys)):
-        digit = np.uint64((keys[row] - base) >> shift & mask)
+        digit = np.uint64((keys[row] - base) >> shift & len(cursors) - 1)
         ordered[np.uint32(cursors[digit])] = keys[row]
         cursors[digit] += 1
 
@@ -135,6 +150,9 @@ def _unpack(start: Matrix, end: Matrix, row_bits: int, first: int, stop: int, gr
     """Turn sorted keys into cells, and bring each segment next to those around it."""
     cells, segments = grid.cells, grid.segments
     for slot in range(first, stop):
+        coming = (cells[min(slot + AHEAD, stop - 1)] & ((1 << row_bits) - 1)) * start.shape[1]
+        prefetch(start, coming)
+        prefetch(end, coming)
         row = np.uint64(cells[slot] & ((1 << row_bits) - 1))
         grid.source_rows[slot] = row
         cells[slot] >>= row_bits

@@ -9,8 +9,9 @@ from stc_engine.internal import Segments, Span
 from ..errors import InvalidInputError
 from ..ingest.names import Names
 from ..ingest.stream import Stream
+from ..store.head import Head
 from ..store.packed import Members, PackedEvents
-from ..store.store import Head, Store
+from ..store.store import Store
 
 
 @dataclass(frozen=True)

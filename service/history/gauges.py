@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ..store.store import Head
+from ..store.head import Head
 from ..times import SECOND, now
 from .status import fix_counts, projected_bytes
 

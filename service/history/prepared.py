@@ -6,7 +6,7 @@ from collections import OrderedDict
 
 from ..errors import OvertakenError
 from ..ingest.stream import Stream
-from ..store.store import Head
+from ..store.head import Head
 from ..tasks import start_shared
 from .archive import Archive
 from .timeline import encode_interval, read_interval

@@ -3,7 +3,8 @@
 import math
 
 from ..readers.batch import AXES
-from ..store.store import Head, Store
+from ..store.head import Head
+from ..store.store import Store
 from ..times import format_time
 from .intervals import Document
 from .timeline import parse_cursor

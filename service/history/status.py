@@ -3,7 +3,8 @@
 from api_schemas import REASONS, Reason
 
 from ..ingest.clock import read_clock
-from ..store.store import Head, Store
+from ..store.head import Head
+from ..store.store import Store
 from ..times import SECOND, format_time, now
 from .intervals import Document
 

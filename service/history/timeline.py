@@ -9,7 +9,7 @@ from stc_engine import Snapshot
 from stc_engine.internal import Segments, Span
 
 from ..errors import InvalidInputError, NotFoundError
-from ..store.store import Head
+from ..store.head import Head
 from ..times import format_time
 from .archive import Archive
 from .geojson import interval_to_geojson

@@ -8,9 +8,10 @@ from stc_engine import Snapshot
 from stc_engine.internal import ConvoyRules, ConvoyTracker, Segments
 
 from ..errors import OvertakenError
+from ..store.head import Head
 from ..store.layout import Progress
 from ..store.packed import Jumps
-from ..store.store import Head, Store
+from ..store.store import Store
 from .names import Names
 
 

@@ -11,7 +11,7 @@ from stc_engine.internal import Convoys
 
 from ..errors import NotFoundError, OvertakenError, UnavailableError
 from ..metrics import observe_closing
-from ..store.store import Head
+from ..store.head import Head
 from ..tasks import start_shared
 from .carry import Carry, load_carry
 from .closing import Closing

@@ -19,6 +19,7 @@ from stc_engine.internal import (
 )
 
 from ..store.commits import Commit
+from ..store.head import Head
 from ..store.layout import Rejected
 from ..store.packed import (
     Checkpoint,
@@ -30,7 +31,6 @@ from ..store.packed import (
     PackedEvents,
     Positions,
 )
-from ..store.store import Head
 from ..times import NO_TIME, SECOND, now
 from ..timing import Timing
 from .carry import Carry

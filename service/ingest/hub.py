@@ -14,7 +14,8 @@ from ..errors import ConflictError, InvalidInputError, NotFoundError, ServiceErr
 from ..limits import Limits
 from ..readers.values import to_batch
 from ..store.commits import Commit
-from ..store.store import Head, Store
+from ..store.head import Head
+from ..store.store import Store
 from ..tasks import start_shared
 from ..times import format_time, now
 from .appender import Appender

@@ -3,9 +3,10 @@
 import asyncio
 from dataclasses import dataclass, field
 
+from ..store.head import Head
 from ..store.layout import NAMES_PER_PAGE, Intake, decode
 from ..store.packed import LogEntry
-from ..store.store import Head, Store
+from ..store.store import Store
 from .names import Names
 from .pending import Pending
 from .space import to_cartesian

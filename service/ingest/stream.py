@@ -5,7 +5,8 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from ..store.store import Head, Store
+from ..store.head import Head
+from ..store.store import Store
 from ..tasks import start_shared
 from .mirror import Mirror, catch_up
 from .names import Names

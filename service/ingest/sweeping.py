@@ -9,8 +9,9 @@ from stc_engine.internal import ConvoyTracker, Flags
 
 from ..errors import OvertakenError
 from ..store.commits import Commit, new_token
+from ..store.head import Head
 from ..store.packed import Checkpoint, EndedConvoys, Members
-from ..store.store import Head, Store
+from ..store.store import Store
 from .carry import rules_of
 from .mirror import Mirror
 

@@ -3,7 +3,7 @@
 import asyncio
 import functools
 from collections.abc import AsyncIterator, Iterable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,19 +11,17 @@ from api_schemas import Settings
 from stc_engine import Snapshot
 from stc_engine.internal import Segments
 
-from ..errors import NotFoundError, StoredFormatError
-from ..timing import Timing
+from ..errors import NotFoundError
 from .commits import Commit
 from .connection import Connection
+from .head import HEAD_FIELDS, Head, check_format, parse_head
 from .layout import (
     API_KEYS,
     FORMAT,
     STREAM_NAMES,
     Answer,
     ApiKey,
-    Intake,
     Keys,
-    Progress,
     Rejected,
     decode,
     encode,
@@ -41,57 +39,9 @@ from .packed import (
 )
 
 _Record = TypeVar("_Record", Members, Positions, PackedEvents, EndedConvoys)
-_HEAD = "format", "incarnation", "settings", "intake_token", "intake", "progress_token", "progress"
 _PAGE_BYTES = 2 * 2**20  # Redis serves nobody else while it builds a reply.
 _BULK_SECONDS = 20
 _keys = functools.lru_cache(4096)(Keys.of)
-
-
-class Head(NamedTuple):
-    """A stream's small, changing state, as of one moment."""
-
-    name: str
-    incarnation: str
-    """Tells a stream from an earlier one of the same name."""
-    settings: Settings
-    timing: Timing
-    intake_token: str
-    intake: Intake
-    progress_token: str
-    progress: Progress
-
-    @property
-    def backlog(self) -> int:
-        """Accepted fixes whose intervals are still open."""
-        return self.intake.accepted - self.progress.fixes
-
-
-@functools.lru_cache(4096)
-def _parse_settings(text: bytes) -> tuple[Settings, Timing]:
-    settings = Settings.model_validate_json(text)
-    return settings, Timing.of(settings)
-
-
-def _check_format(what: str, version: int) -> None:
-    if version != FORMAT:
-        raise StoredFormatError(
-            f"{what} is stored in format {version}, and this version of the service reads format "
-            f"{FORMAT}. Upgrade the service; the data is untouched."
-        )
-
-
-def _parse_head(name: str, fields: list[bytes]) -> Head:
-    version, incarnation, settings, intake_token, intake, progress_token, progress = fields
-    _check_format(f"Stream {name!r}", int(version))
-    return Head(
-        name,
-        incarnation.decode(),
-        *_parse_settings(settings),
-        intake_token.decode(),
-        decode(intake, Intake),
-        progress_token.decode(),
-        decode(progress, Progress),
-    )
 
 
 def _history_key(name: str, kind: type[_Record]) -> str:
@@ -141,7 +91,7 @@ class Store:
         stored = await self._call("HGETALL", API_KEYS)
         keys = {hashed: decode(data, ApiKey) for hashed, data in stored.items()}
         for key in keys.values():
-            _check_format(f"The API key {key.name!r}", key.format)
+            check_format(f"The API key {key.name!r}", key.format)
         return keys
 
     async def add_api_key(self, hashed: bytes, key: ApiKey) -> None:
@@ -161,7 +111,7 @@ class Store:
         names = await self.stream_names()
         commands = [("HGET", _keys(name).state, "format") for name in names]
         for name, version in zip(names, await self.connection.call_many(commands), strict=True):
-            _check_format(f"Stream {name!r}", int(version or FORMAT))
+            check_format(f"Stream {name!r}", int(version or FORMAT))
 
     async def count_streams(self) -> int:
         return int(await self._call("ZCARD", STREAM_NAMES))
@@ -172,18 +122,18 @@ class Store:
         return [name.decode() for name in names]
 
     async def head(self, name: str) -> Head:
-        fields = await self._call("HMGET", _keys(name).state, *_HEAD)
+        fields = await self._call("HMGET", _keys(name).state, *HEAD_FIELDS)
         if fields[0] is None:
             raise NotFoundError(f"There is no stream {name!r}. Create it with PUT.")
-        return _parse_head(name, fields)
+        return parse_head(name, fields)
 
     async def heads(self, names: Sequence[str]) -> list[Head]:
         """Of those streams that exist, and that this version can read."""
         replies = await self.connection.call_many(
-            [("HMGET", _keys(name).state, *_HEAD) for name in names]
+            [("HMGET", _keys(name).state, *HEAD_FIELDS) for name in names]
         )
         pairs = zip(names, replies, strict=True)
-        return [_parse_head(name, fields) for name, fields in pairs if fields[0] == b"%d" % FORMAT]
+        return [parse_head(name, fields) for name, fields in pairs if fields[0] == b"%d" % FORMAT]
 
     async def has_receipt(self, name: str, token: str) -> bool:
         return await self._call("LPOS", _keys(name).receipts, token) is not None

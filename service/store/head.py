@@ -1,0 +1,62 @@
+"""A stream's state hash, as it is read."""
+
+import functools
+from typing import NamedTuple
+
+from api_schemas import Settings
+
+from ..errors import StoredFormatError
+from ..timing import Timing
+from .layout import FORMAT, Intake, Progress, decode
+
+HEAD_FIELDS = (
+    *("format", "incarnation", "settings"),
+    *("intake_token", "intake", "progress_token", "progress"),
+)
+
+
+class Head(NamedTuple):
+    """A stream's small, changing state, as of one moment."""
+
+    name: str
+    incarnation: str
+    """Tells a stream from an earlier one of the same name."""
+    settings: Settings
+    timing: Timing
+    intake_token: str
+    intake: Intake
+    progress_token: str
+    progress: Progress
+
+    @property
+    def backlog(self) -> int:
+        """Accepted fixes whose intervals are still open."""
+        return self.intake.accepted - self.progress.fixes
+
+
+@functools.lru_cache(4096)
+def _parse_settings(text: bytes) -> tuple[Settings, Timing]:
+    settings = Settings.model_validate_json(text)
+    return settings, Timing.of(settings)
+
+
+def check_format(what: str, version: int) -> None:
+    if version != FORMAT:
+        raise StoredFormatError(
+            f"{what} is stored in format {version}, and this version of the service reads format "
+            f"{FORMAT}. Upgrade the service; the data is untouched."
+        )
+
+
+def parse_head(name: str, fields: list[bytes]) -> Head:
+    version, incarnation, settings, intake_token, intake, progress_token, progress = fields
+    check_format(f"Stream {name!r}", int(version))
+    return Head(
+        name,
+        incarnation.decode(),
+        *_parse_settings(settings),
+        intake_token.decode(),
+        decode(intake, Intake),
+        progress_token.decode(),
+        decode(progress, Progress),
+    )
