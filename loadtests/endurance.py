@@ -25,7 +25,7 @@ def kills(count=200):
 
 def soak(objects=5000, retained=200):
     """Ten times the retention. Each id lives for 50 intervals, and 1% of the fixes are bad."""
-    rows = []
+    rows, counts = [], []
     with running_service() as service:
         feed = Feed(service, objects, retention_seconds=10 * retained)
         path = f"{feed.stream.path}/positions"
@@ -40,9 +40,11 @@ def soak(objects=5000, retained=200):
             feed.stream.raw("/clusters")
             if step % retained == 0:
                 memory = resident_bytes(service), service.redis.info("memory")["used_memory"]
-                ids = f"{feed.stream.get()['objects']:,}"
+                counts.append(feed.stream.get()["objects"])
+                ids = f"{counts[-1]:,}"
                 rows.append([step // retained, *(f"{each / 1e6:.0f} MB" for each in memory), ids])
     table("Soak", ["retentions passed", "service", "Redis", "ids remembered"], rows)
+    assert max(counts[5:]) < 1.2 * max(counts[:5])
 
 
 if __name__ == "__main__":

@@ -19,31 +19,35 @@ def entity_tag(head: Head, interval: int, format: str) -> str:
 
 
 class PreparedIntervals:
+    """A stream's latest interval takes the place of the one before; others have one each."""
+
     def __init__(self) -> None:
-        self._bodies: OrderedDict[str, bytes] = OrderedDict()
+        self._bodies: OrderedDict[str, tuple[str, bytes]] = OrderedDict()
         self._preparing: dict[str, asyncio.Task[bytes]] = {}
         self._size = 0
 
     async def body(self, stream: Stream, head: Head, interval: int, format: str) -> bytes:
         tag = entity_tag(head, interval, format)
-        if (body := self._bodies.get(tag)) is not None:
-            self._bodies.move_to_end(tag)
-            return body
+        place = f"{head.name} {format}" if interval + 1 == head.progress.closed else tag
+        if (kept := self._bodies.get(place)) and kept[0] == tag:
+            self._bodies.move_to_end(place)
+            return kept[1]
         if tag not in self._preparing:
             self._preparing[tag] = task = start_shared(_prepare(stream, head, interval, format))
-            task.add_done_callback(functools.partial(self._keep, tag))
+            task.add_done_callback(functools.partial(self._keep, place, tag))
         return await asyncio.shield(self._preparing[tag])
 
-    def _keep(self, tag: str, task: asyncio.Task[bytes]) -> None:
+    def _keep(self, place: str, tag: str, task: asyncio.Task[bytes]) -> None:
         del self._preparing[tag]
         if task.cancelled() or task.exception():
             return
-        self._bodies[tag] = task.result()
-        self._size += len(task.result())
+        self._size += len(task.result()) - len(self._bodies.pop(place, ("", b""))[1])
+        self._bodies[place] = tag, task.result()
         while len(self._bodies) > 1 and (
             self._size > _MOST_BYTES or len(self._bodies) > _MOST_ENTRIES
         ):
-            self._size -= len(self._bodies.popitem(last=False)[1])
+            _, (_, oldest) = self._bodies.popitem(last=False)
+            self._size -= len(oldest)
 
 
 async def _prepare(stream: Stream, head: Head, interval: int, format: str) -> bytes:

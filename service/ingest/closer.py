@@ -98,8 +98,11 @@ class Closer:
                     mirror.pending.start_closing()
             if is_behind(head):
                 await self._close(mirror, head)
-                return True
-        return sweep_is_due(head) and await self._sweep(mirror)
+        # Between two closings too, or a feed that never pauses would never be swept.
+        if sweep_is_due(head):
+            await self._sweep()
+            return True
+        return is_behind(head)
 
     async def _close(self, mirror: Mirror, head: Head) -> None:
         began = time.perf_counter()
@@ -124,14 +127,16 @@ class Closer:
         known, self._carry = self._carry, None
         return await load_carry(self._store, head, names, known)
 
-    async def _sweep(self, mirror: Mirror) -> bool:
+    async def _sweep(self) -> None:
         """Read most of the history while ingest goes on, and only its end while ingest waits."""
-        head, used = mirror.head, mirror.names.no_codes()
+        async with self._stream.mirror(fresh=True) as mirror:
+            head, used = mirror.head, mirror.names.no_codes()
         await mark_in_history(self._store, head, (head.progress.kept_from or 0) - 1, used)
         async with self._stream.mirror(fresh=True) as latest:
-            # While intervals are due, another replica may be moving fixes from log to history.
-            if latest is mirror and not is_behind(mirror.head):
-                used = np.pad(used, (0, len(mirror.names.no_codes()) - len(used)))
-                await mark_in_history(self._store, mirror.head, head.progress.closed or 0, used)
-                await self._store.commit(await asyncio.to_thread(plan_sweep, mirror, used))
-        return True
+            # Read after the log, so that what another replica took from that shows in the history.
+            last = await self._stream.head()
+            if latest is not mirror or last.intake_token != mirror.head.intake_token:
+                raise OvertakenError("Another replica appended while this one was sweeping.")
+            used = np.pad(used, (0, len(mirror.names.no_codes()) - len(used)))
+            await mark_in_history(self._store, last, head.progress.closed or 0, used)
+            await self._store.commit(await asyncio.to_thread(plan_sweep, mirror, used))

@@ -94,7 +94,7 @@ def test_columns_can_be_named(api):
         (b"", 422, "no data rows"),
         (b"PK\x03\x04", 415, "zip archive"),
         (gzip.compress(FILE)[:40], 400, "not valid gzip"),
-        (gzip.compress(gzip.compress(FILE)), 415, "compressed twice"),
+        (gzip.compress(gzip.compress(FILE)), 415, "binary data"),
     ],
     ids=["empty", "zip", "cut short", "gzip in gzip"],
 )

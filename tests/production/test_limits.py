@@ -186,3 +186,10 @@ def test_a_feed_of_ever_new_ids_levels_off_and_keeps_its_names_right(tmp_path, n
     ):
         assert max(late) < 1.2 * max(early)
     assert unlimited.get()["objects"] > 3 * max(objects for _, objects in sizes)
+
+
+def test_ids_are_forgotten_also_while_a_feed_never_pauses(new_stream):
+    stream = new_stream(retention_seconds=50)
+    for step in range(150):
+        stream.post(drive({f"{(step + n) // 3}-{n}": [9 * n] for n in range(600)}, 10 * step))
+    assert stream.get()["objects"] < 150 * 200 / 3
