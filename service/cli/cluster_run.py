@@ -8,23 +8,21 @@ from pydantic import ValidationError
 from api_schemas import Settings, SettingsRequest, StabilizeRequest
 from stc_engine.internal import Recipe
 
-from ..analysis.advice import doubt_eps, doubt_outcome
+from ..analysis.advice import doubt_outcome
 from ..analysis.choosing import choose_eps
 from ..analysis.export import RESULT_SUFFIXES, SWEEP_SUFFIXES, encode_result, encode_sweep
 from ..analysis.labels import Truth, read_labels
 from ..analysis.moves import Moves
 from ..analysis.outcome import Outcome
-from ..analysis.pipeline import check_fleet, without_jumps
-from ..analysis.sampling import Sampling
 from ..analysis.sweep import sweep, values_around
 from ..analysis.wording import length
 from ..errors import InvalidInputError
 from ..history.trajectories import Scene
 from .cluster_options import MethodFlags, ResultFlags, check_outputs
 from .cluster_summary import count_members, show_outcome, show_ranges, show_scene, show_sweep
-from .console import complain, count, note, progress, say
+from .console import note, progress, say
+from .loading import check_timing, load_fleet
 from .options import ReadFlags, SettingFlags
-from .reading import read, report_rejections
 
 
 def run(
@@ -72,31 +70,18 @@ def _settings(method: MethodFlags, flags: SettingFlags) -> Settings:
 def _load(
     files: Sequence[Path], columns: ReadFlags, method: MethodFlags, settings: Settings
 ) -> tuple[Moves, Settings]:
-    reading = read(files, columns, need_times=not method.by_trip)
-    settings = settings.model_copy(update={"coordinates": reading.batch.coordinates})
-    with progress("Checking", None):
-        fleet = check_fleet(reading.batch)
-    report_rejections(reading)
-    del reading  # As large as all that follows.
-    if not len(fleet.fixes.times):
-        raise InvalidInputError("No row can be used.")
-    if method.fixed_eps() and (doubt := doubt_eps(settings, fleet.fixes)):
-        complain("warning", doubt)
+    fleet, settings = load_fleet(
+        files, columns, settings, need_times=not method.by_trip, has_eps=bool(method.fixed_eps())
+    )
     if method.by_trip:
         with progress("Resampling", None):
             return Moves.of_trips(fleet, method.by_trip), settings
 
-    fleet, jumps = without_jumps(fleet, settings)
-    if jumps:
-        complain("warning", f"Skipped {count(jumps, 'row')}: a jump faster than --max-speed.")
-    if (sampling := Sampling.of(fleet.fixes)) is None:
-        raise InvalidInputError("No object has two fixes, so there is no track to cluster.")
-    if objection := sampling.objection(settings):
-        complain("warning", objection)
+    fleet, sampling = check_timing(fleet, settings)
     with progress("Interpolating", None):
         moves = Moves.by_clock(fleet, settings)
     if not moves.segments:
-        advice = "" if objection else f" {sampling.explain()}"
+        advice = "" if sampling.objection(settings) else f" {sampling.explain()}"
         raise InvalidInputError(f"No object has a position at both ends of any interval.{advice}")
     if not any(len(each.objects) for each in moves.segments):
         raise InvalidInputError("Every object is slower than --min-speed all the time.")

@@ -9,11 +9,8 @@ from pydantic import ValidationError
 
 from api_schemas import Settings, SettingsRequest
 
-from ..analysis.advice import doubt_eps
 from ..analysis.convoys import FoundConvoys, find_convoys
 from ..analysis.export import RESULT_SUFFIXES, encode_table
-from ..analysis.pipeline import Fleet, check_fleet, without_jumps
-from ..analysis.sampling import Sampling
 from ..analysis.wording import duration, length
 from ..errors import InvalidInputError
 from ..history.convoys import ConvoyFilter, convoys_to_geojson, describe_convoys
@@ -21,10 +18,10 @@ from ..history.intervals import Document
 from ..ingest.names import Names
 from ..times import parse_time
 from .cluster_options import check_output
-from .console import complain, count, note, progress, say, some
+from .console import count, note, progress, say, some
 from .convoys import ConvoyFlags, ConvoyResultFlags
+from .loading import check_timing, load_fleet
 from .options import ReadFlags, SettingFlags
-from .reading import read, report_rejections
 
 _MOST_SHOWN = 20
 
@@ -40,7 +37,8 @@ def run(
     start, end = parse_time(results.start, "--from"), parse_time(results.end, "--to")
     if results.out:
         check_output("--out", results.out, RESULT_SUFFIXES, files)
-    fleet, settings = _load(files, columns, settings)
+    fleet, settings = load_fleet(files, columns, settings)
+    fleet, _ = check_timing(fleet, settings)
     if results.object is not None and fleet.names.code_of(results.object) is None:
         raise InvalidInputError(f"--object: the files have no object {results.object!r}.")
     with progress("Following convoys", None):
@@ -77,26 +75,6 @@ def _flag_of(setting: str) -> str:
     if setting != "convoy_min_speed":
         setting = setting.removeprefix("convoy_").removesuffix("_seconds")
     return f"--{setting.replace('_', '-')}"
-
-
-def _load(files: Sequence[Path], columns: ReadFlags, settings: Settings) -> tuple[Fleet, Settings]:
-    reading = read(files, columns)
-    settings = settings.model_copy(update={"coordinates": reading.batch.coordinates})
-    with progress("Checking", None):
-        fleet = check_fleet(reading.batch)
-    report_rejections(reading)
-    if not len(fleet.fixes.times):
-        raise InvalidInputError("No row can be used.")
-    if doubt := doubt_eps(settings, fleet.fixes):
-        complain("warning", doubt)
-    fleet, jumps = without_jumps(fleet, settings)
-    if jumps:
-        complain("warning", f"Skipped {count(jumps, 'row')}: a jump faster than --max-speed.")
-    if (sampling := Sampling.of(fleet.fixes)) is None:
-        raise InvalidInputError("No object has two fixes, so there is no track to follow.")
-    if objection := sampling.objection(settings):
-        complain("warning", objection)
-    return fleet, settings
 
 
 def _encode(suffix: str, found: FoundConvoys, names: Names, settings: Settings) -> bytes:

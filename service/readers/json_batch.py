@@ -35,7 +35,7 @@ def read_json_batch(body: bytes, coordinates: Coordinates, zone: tzinfo = UTC) -
     if columns := _read_quickly(body, names):
         return to_batch(coordinates, columns, zone)
 
-    document = _parse(body)
+    document = parse_loosely(body)
     if not isinstance(document, dict) or not document.keys() & {"positions", *names}:
         raise InvalidInputError(
             f'A batch is {{"positions": [rows]}}, or an object with the columns {", ".join(names)}.'
@@ -79,18 +79,18 @@ def _read_column(text: msgspec.Raw) -> Column:
         return _VALUES.decode(text)
 
 
-def _parse(body: bytes) -> Any:
+def parse_loosely(body: bytes | str) -> Any:
     try:
         return msgspec.json.decode(body)
     except (ValueError, RecursionError):
         pass
-    # The standard parser is slower, but takes NaN, a byte-order mark and UTF-16.
+    # The standard parser is slower, but takes NaN, a byte-order mark, UTF-16 and stray surrogates.
     try:
         return json.loads(body)
     except ValueError as error:
-        raise MalformedInputError(f"The body is not valid JSON: {error}.") from None
+        raise MalformedInputError(f"This is not valid JSON: {error}.") from None
     except RecursionError:
-        raise MalformedInputError("The body's JSON is nested too deeply.") from None
+        raise MalformedInputError("The JSON is nested too deeply.") from None
 
 
 def _read_rows(

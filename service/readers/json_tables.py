@@ -1,16 +1,14 @@
 """JSON of any layout, and JSON Lines, as tables."""
 
-import json
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import Any
-
-import msgspec
 
 from ..errors import InvalidInputError, MalformedInputError
 from . import column_names
 from .charsets import printable
 from .geojson import is_geojson, read_geojson
+from .json_batch import parse_loosely
 from .options import Context
 from .table import CHUNK_ROWS, Chunk, Record, Table, flatten, from_records, to_cell
 
@@ -19,18 +17,7 @@ _WHITESPACE = " \t\r\n\x1a\x1e"  # With DOS's end of file, and the record mark o
 
 
 def parse_json(text: str) -> Any:
-    text = text.rstrip(_WHITESPACE)
-    try:
-        return msgspec.json.decode(text)
-    except (ValueError, RecursionError):
-        pass
-    # The standard parser is slower, but takes NaN and bytes that did not decode.
-    try:
-        return json.loads(text)
-    except ValueError as error:
-        raise MalformedInputError(f"This is not valid JSON: {error}.") from None
-    except RecursionError:
-        raise MalformedInputError("The JSON is nested too deeply.") from None
+    return parse_loosely(text.rstrip(_WHITESPACE))
 
 
 def is_json_lines(head: list[str]) -> bool:
