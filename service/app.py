@@ -40,6 +40,7 @@ _DESCRIPTION = """Which vehicles move together, when groups split and merge, and
 only a brief detour. Create a stream, post positions to it, and read its clusters.
 
 Distances are metres on a `wgs84` stream, and the units of x and y on a `planar` one."""
+_SECTIONS = "Streams", "Ingest", "Clusters", "Events", "Convoys", "Trajectories", "Senders"
 _DRAIN_SECONDS = 5
 
 
@@ -69,6 +70,7 @@ def create_app(config: Config | None = None) -> FastAPI:
         title="Stable trajectory clustering",
         description=_DESCRIPTION,
         version=version("stable-trajectory-clustering"),
+        openapi_tags=[{"name": name} for name in _SECTIONS],
         redoc_url=None,
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,
