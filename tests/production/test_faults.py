@@ -223,9 +223,9 @@ def test_sigterm_finishes_requests_in_hand_and_releases_listeners(tmp_path):
 
 
 def test_an_outage_does_not_count_as_idle_time(valkey, stream):
-    stream.create(idle_seconds=3).post(drive(PAIR))
+    stream.create(idle_seconds=6).post(drive(PAIR))
     valkey.kill()
-    time.sleep(3)
+    time.sleep(6)
     valkey.start()
     eventually(lambda: stream.raw().is_success)
     time.sleep(1.2)  # Long enough for both replicas to look for idle streams.

@@ -121,7 +121,8 @@ def test_mutated_bodies(target, sample):
             )
         before = after
     stream.flush()
-    assert stream.all("/rejected") is not None
+    assert len(stream.all("/rejected")) == sum(stream.rejected_counts().values())
+    target.delete(stream.path)
 
 
 def test_requests_generated_from_the_openapi_document(target):
@@ -142,6 +143,13 @@ def exercise(api, operation, mode):
     if mode is schemathesis.GenerationMode.NEGATIVE and "{name}" not in operation.path:
         return
 
+    def state():
+        """Without what closing changes in the background, unless a flush is what is tried."""
+        fields = ["name", "settings", "accepted", "objects", "newest_fix"]
+        fields += ["closed_until"] * operation.path.endswith("/flush")
+        streams = api.get("/v1/streams", params={"limit": 1000}).json()["streams"]
+        return [[each[field] for field in fields] + [each["rejected"]] for each in streams]
+
     @settings(
         max_examples=20,
         derandomize=True,
@@ -154,11 +162,11 @@ def exercise(api, operation, mode):
         is_new_stream = operation.method.lower() == "put"
         if "name" in (case.path_parameters or {}) and not is_new_stream:
             case.path_parameters["name"] = stream.name
-        before = api.get("/v1/streams", params={"limit": 1000}).json()
+        before = state()
         response = case.call(base_url=str(api.base_url), timeout=20)
         assert response.status_code < 500, case.as_curl_command()
         if response.status_code >= 400:
-            assert api.get("/v1/streams", params={"limit": 1000}).json() == before
+            assert state() == before
         elif "geojson" not in str(case.query):
             operation.validate_response(response)
 

@@ -66,10 +66,11 @@ def test_json_that_would_swell_or_nest_without_end(stream):
 
 
 def test_batches_in_hand(stream):
-    release = threading.Event()
+    sent, release = threading.Event(), threading.Event()
 
     def hold():
         yield b" " * 450_000
+        sent.set()
         release.wait(20)
         yield b'{"positions": []}'
 
@@ -78,6 +79,9 @@ def test_batches_in_hand(stream):
 
     with ThreadPoolExecutor() as threads:
         held = threads.submit(post, hold())
+        sent.wait(20)
+        for _ in range(20):  # Let the service take it all in, or it is the one to be refused.
+            stream.get()
         large = b'{"positions": []}'.ljust(100_000)
         response = eventually(lambda: (each := post(large)).status_code == 429 and each)
         assert stream.post([fix("small", 0, 0)])["accepted"] == 1
