@@ -18,7 +18,7 @@ from ._jit import Floats, Ints, Matrix, Slots, inlined, kernel
 FULL_SEARCH_EVERY = 8
 _MOST_LOOKS = 24  # Per object and strip.
 # A key is the strip (eps wide), the cell along the strip, and the segment's row.
-_STRIP_BITS, _CELL_BITS, _ROW_BITS, _DIGIT_BITS = 17, 19, 27, 13
+_STRIP_BITS, _CELL_BITS, _ROW_BITS = 17, 19, 27
 _CELLS_PER_EPS, _NEXT_STRIP = 4, 1 << _CELL_BITS
 
 

@@ -53,8 +53,8 @@ class Membership:
             for one in group.tolist():
                 elsewhere = self.to_nearest_cluster(one, besides=clusters)
                 to_groups = [self.mean_distance(one, others) for others in groups]
-                gain += _silhouette(self.mean_distance(one, everyone), elsewhere)
-                gain -= _silhouette(to_groups.pop(own), min(elsewhere, *to_groups))
+                gain += silhouette_of(self.mean_distance(one, everyone), elsewhere)
+                gain -= silhouette_of(to_groups.pop(own), min(elsewhere, *to_groups))
         return gain > 0
 
     def to_nearest_cluster(self, one: int, besides: Collection[int]) -> float:
@@ -67,7 +67,7 @@ class Membership:
         return least
 
 
-def _silhouette(within: float, between: float) -> float:
+def silhouette_of(within: float, between: float) -> float:
     """0 where it is undefined: for an object on its own, or with no other cluster to compare."""
     larger = max(within, between)
     return (between - within) / larger if 0 < larger < math.inf else 0.0

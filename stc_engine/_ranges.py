@@ -28,18 +28,24 @@ class RangeClusters:
     decisions: list[Decision]
 
 
+def frames_in(frames: Sequence[Frame], span: Span) -> Sequence[Frame]:
+    """`frames` ascend."""
+    low, high = (bisect_left(frames, edge, key=lambda frame: frame.interval) for edge in span)
+    return frames[low:high]
+
+
 def cluster_range(
     frames: Sequence[Frame], span: Span, count: int, min_size: int, stabilizer: Stabilizer | None
 ) -> RangeClusters:
     """Cluster `count` objects over those of the ascending `frames` that lie in `span`."""
-    low, high = (bisect_left(frames, edge, key=lambda frame: frame.interval) for edge in span)
-    objects, labels = always_together(frames[low:high], count, min_size)
+    frames = frames_in(frames, span)
+    objects, labels = always_together(frames, count, min_size)
     if stabilizer is None:
         return RangeClusters(*span, objects, labels, [])
 
     everyone = np.full(count, -1)
     everyone[objects] = labels
-    stabilized, decisions = stabilizer(frames[low:high], everyone, objects[labels < 0])
+    stabilized, decisions = stabilizer(frames, everyone, objects[labels < 0])
     labels = renumber(stabilized[objects])
     numbers = {-1: -1} | dict(zip(stabilized[objects].tolist(), labels.tolist(), strict=True))
     decisions = [replace(each, cluster=numbers[each.cluster]) for each in decisions]

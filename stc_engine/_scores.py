@@ -9,7 +9,7 @@ import numpy as np
 from ._arrays import factorize
 from ._frames import Frame
 from ._jit import Floats, Ints
-from ._membership import Membership
+from ._membership import Membership, silhouette_of
 from ._tracks import TrackDistances
 
 _SILHOUETTE_WORK = 100_000_000  # Distances between segments; a few seconds.
@@ -77,7 +77,7 @@ def sample_rows(count: int, most: int) -> Ints:
 
 class _Scorer(Membership):
     def silhouette(self) -> Silhouette | None:
-        lengths = np.diff(self.distances.tracks.offsets)[self.members]
+        lengths = self.distances.sizes[self.members]
         clusters = self.labels[self.members]
         # A member is bounded against everyone, then compared with its cluster and a few more.
         work = 8 * len(self.labels) + 3 * np.mean(lengths * self.sizes[clusters])
@@ -92,6 +92,4 @@ class _Scorer(Membership):
         own = int(self.labels[one])
         if (between := self.to_nearest_cluster(one, besides=[own])) == math.inf:
             return math.nan
-        within = self.mean_distance(one, self.of(own))
-        larger = max(within, between)
-        return (between - within) / larger if 0 < larger < math.inf else 0.0
+        return silhouette_of(self.mean_distance(one, self.of(own)), between)

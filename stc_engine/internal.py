@@ -10,7 +10,7 @@ from ._earth import east_and_north
 from ._fixes import Fixes, find_fixes, first_at_each_instant, mark_jumps, merge_fixes, track_order
 from ._frames import Frame
 from ._jit import Bytes, Flags, Floats, Ints, Matrix, Slots, compile_kernels, inlined, kernel
-from ._ranges import RangeClusters, Span, cluster_range, join_ranges, sliding_windows
+from ._ranges import RangeClusters, Span, cluster_range, frames_in, join_ranges, sliding_windows
 from ._route_eps import Recipe, RouteEps, route_eps, two_digits
 from ._scores import Agreement, Silhouette, agreement, sample_rows, silhouettes
 from ._segments import Segments, segments_by_interval
@@ -46,6 +46,7 @@ __all__ = [
     "east_and_north",
     "find_fixes",
     "first_at_each_instant",
+    "frames_in",
     "group_rows",
     "inlined",
     "join_ranges",

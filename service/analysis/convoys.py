@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from api_schemas import Settings
-from stc_engine import StreamClusterer, Update
+from stc_engine import Update
 from stc_engine.internal import Convoys, ConvoyTracker, Flags, Segments
 
 from ..ingest.carry import rules_of
-from ..ingest.closing import cluster_next
+from ..ingest.closing import cluster_next, clusterer_for
 from ..timing import Timing
 from .pipeline import Fleet, segments_of
 
@@ -23,7 +23,7 @@ class FoundConvoys(NamedTuple):
 
 
 def clustered_intervals(fleet: Fleet, settings: Settings) -> Iterator[tuple[Segments, Update]]:
-    clusterer = StreamClusterer(settings.eps, settings.min_lines, linkage=settings.linkage)
+    clusterer = clusterer_for(settings)
     for segments in segments_of(fleet, settings):
         yield segments, cluster_next(clusterer, segments, fleet.names, settings)
 

@@ -8,27 +8,21 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import typer
-
 from ..errors import InvalidInputError
-from .options import SettingFlags
+from .options import SettingFlags, option
 
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
-def _option(panel: str, text: str, *flags: str, **more: Any) -> Any:
-    return typer.Option(*flags, help=text, rich_help_panel=panel, show_default=False, **more)
-
-
 def _count(text: str, panel: str = "Clustering") -> Any:
-    return _option(panel, text, min=1, max=10**9, metavar="N")
+    return option(panel, text, min=1, max=10**9, metavar="N")
 
 
 @dataclass
 class MethodFlags:
     eps: Annotated[
         str | None,
-        _option(
+        option(
             "Clustering",
             "The distance that links objects, in metres or the units of x and y; or auto.",
             metavar="E|auto",
@@ -43,14 +37,14 @@ class MethodFlags:
     window: Annotated[int | None, _count("Cluster each window of this many intervals.")] = None
     step: Annotated[int | None, _count("Intervals to the next window. Default: 1.")] = None
     stabilize: Annotated[
-        bool, _option("Stabilization", "Take back outliers that only made a detour.", "--stabilize")
+        bool, option("Stabilization", "Take back outliers that only made a detour.", "--stabilize")
     ] = False
     bridges: Annotated[
         Literal["best", "merge"] | None,
-        _option("Stabilization", "An outlier between clusters joins the best, or may merge them."),
+        option("Stabilization", "An outlier between clusters joins the best, or may merge them."),
     ] = None
     reunite: Annotated[
-        bool, _option("Stabilization", "Let a smaller cluster rejoin a larger one.", "--reunite")
+        bool, option("Stabilization", "Let a smaller cluster rejoin a larger one.", "--reunite")
     ] = False
 
     def fixed_eps(self) -> float | None:
@@ -67,13 +61,13 @@ class MethodFlags:
 
 @dataclass
 class ResultFlags:
-    out: Annotated[Path | None, _option("Results", "Write a .json, .csv or .geojson file.")] = None
-    plot: Annotated[Path | None, _option("Results", "Draw a .png, .svg or .pdf picture.")] = None
+    out: Annotated[Path | None, option("Results", "Write a .json, .csv or .geojson file.")] = None
+    plot: Annotated[Path | None, option("Results", "Draw a .png, .svg or .pdf picture.")] = None
     labels: Annotated[
-        Path | None, _option("Results", "A CSV of id and label, to report NMI and ARI.")
+        Path | None, option("Results", "A CSV of id and label, to report NMI and ARI.")
     ] = None
     sweep: Annotated[
-        bool, _option("Results", "Try a range of --eps and --min-lines instead.", "--sweep")
+        bool, option("Results", "Try a range of --eps and --min-lines instead.", "--sweep")
     ] = False
 
 

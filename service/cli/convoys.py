@@ -1,18 +1,15 @@
 """`stc convoys`: who travelled together in files, without a server."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Annotated
 
 from api_schemas import PresetName
 
-from .options import Files, ReadFlags, SettingFlags, with_groups
+from .options import Files, ReadFlags, SettingFlags, option, with_groups
 
-
-def _option(text: str, *flags: str, panel: str = "Convoys", **more: Any) -> Any:
-    return typer.Option(*flags, help=text, rich_help_panel=panel, show_default=False, **more)
+_option, _result = partial(option, "Convoys"), partial(option, "Results")
 
 
 @dataclass
@@ -49,16 +46,10 @@ class ConvoyFlags:
 
 @dataclass
 class ConvoyResultFlags:
-    out: Annotated[
-        Path | None, _option("Write the convoys as .json, .csv or .geojson.", panel="Results")
-    ] = None
-    object: Annotated[str | None, _option("Only those with this member.", panel="Results")] = None
-    start: Annotated[
-        str | None, _option("Only those that end after this time.", "--from", panel="Results")
-    ] = None
-    end: Annotated[
-        str | None, _option("Only those that start before this time.", "--to", panel="Results")
-    ] = None
+    out: Annotated[Path | None, _result("Write the convoys as .json, .csv or .geojson.")] = None
+    object: Annotated[str | None, _result("Only those with this member.")] = None
+    start: Annotated[str | None, _result("Only those that end after this time.", "--from")] = None
+    end: Annotated[str | None, _result("Only those that start before this time.", "--to")] = None
 
 
 @with_groups

@@ -16,13 +16,13 @@ Files = Annotated[
 ]
 
 
-def _option(panel: str) -> Callable[..., Any]:
-    return lambda text, *flags, **more: typer.Option(
-        *flags, help=text, rich_help_panel=panel, show_default=False, **more
-    )
+def option(panel: str, text: str, *flags: str, **more: Any) -> Any:
+    return typer.Option(*flags, help=text, rich_help_panel=panel, show_default=False, **more)
 
 
-_reading, _setting, _service = map(_option, ("Reading files", "Clustering", "The service"))
+_reading = functools.partial(option, "Reading files")
+_setting = functools.partial(option, "Clustering")
+_service = functools.partial(option, "The service")
 
 
 @dataclass

@@ -13,7 +13,7 @@ from stc_engine.internal import Frame, Matrix, Segments
 from ..ingest.names import Names
 from ..ingest.space import from_cartesian, speed_and_heading
 from ..timing import Timing
-from .intervals import Document, describe_bounds
+from .intervals import Document, describe_bounds, state_of
 from .trajectories import Scene
 
 Line = list[list[float]]
@@ -66,7 +66,7 @@ def interval_to_geojson(
             "properties": {
                 "id": name,
                 "time": interval["end"],
-                "state": _state(label, len(ids), size),
+                "state": state_of(label, len(ids), size),
                 "cluster": ids[label] if 0 <= label < len(ids) else None,
                 "size": size,
                 "speed": speed,
@@ -83,12 +83,6 @@ def interval_to_geojson(
         )
     ]
     return collection | {"features": features}
-
-
-def _state(label: int, clusters: int, size: int) -> str:
-    if label < clusters:
-        return "stationary" if label < 0 else "cluster"
-    return "low_density" if size > 1 else "outlier"
 
 
 def trajectories_to_geojson(scene: Scene, document: Document) -> Document:

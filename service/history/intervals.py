@@ -17,12 +17,20 @@ from ..timing import Timing
 Document = dict[str, Any]
 
 
-def sorted_groups(names: Names, codes: Ints, labels: Ints, count: int) -> list[list[str]]:
-    """The names under each label in `range(count)`, sorted."""
-    order = np.argsort(names.ranks()[codes], kind="stable")
+def _sorted_groups(
+    names: Names, codes: Ints, order: Ints, labels: Ints, count: int
+) -> list[list[str]]:
+    """The names under each label in `range(count)`, in this `order` of the rows."""
     rows, offsets = group_rows(labels[order], count)
     grouped = names.of(codes[order[rows]])
     return [grouped[first:stop] for first, stop in itertools.pairwise(offsets.tolist())]
+
+
+def state_of(label: int, clusters: int, size: int) -> str:
+    """Of an object with this label, in a component of `size`."""
+    if label < clusters:
+        return "stationary" if label < 0 else "cluster"
+    return "low_density" if size > 1 else "outlier"
 
 
 def describe_bounds(interval: int, timing: Timing) -> Document:
@@ -34,14 +42,15 @@ def describe_interval(
 ) -> Document:
     """An `IntervalClusters`. An empty interval has no `segments`."""
     timing, count = Timing.of(settings), len(snapshot.ids)
+    by_name = np.argsort(names.ranks()[snapshot.objects], kind="stable")
     labels = snapshot.labels.astype(np.int64)
     sizes = np.bincount(labels + 1, minlength=1)[1:]
     is_group = (sizes > 1) | (np.arange(len(sizes)) < count)
     groups = int(is_group.sum())
     # Groups keep their order; after them come all outliers, and then all stationary objects.
     places = np.append(np.where(is_group, np.cumsum(is_group) - 1, groups), groups + 1)
-    *lists, outliers, stationary = sorted_groups(
-        names, snapshot.objects, places[labels], groups + 2
+    *lists, outliers, stationary = _sorted_groups(
+        names, snapshot.objects, by_name, places[labels], groups + 2
     )
 
     clusters = []
@@ -61,7 +70,7 @@ def describe_interval(
                 "heading": heading,
             }
             for id_, members, index, first, second, radius, speed, heading in zip(
-                *columns, *_measure(snapshot, segments, names, settings), strict=True
+                *columns, *_measure(snapshot, segments, by_name, settings), strict=True
             )
         ]
         clusters = [clusters[place] for place in np.argsort(snapshot.ids).tolist()]
@@ -75,11 +84,10 @@ def describe_interval(
 
 
 def _measure(
-    snapshot: Snapshot, segments: Segments, names: Names, settings: Settings
+    snapshot: Snapshot, segments: Segments, by_name: Ints, settings: Settings
 ) -> list[list[Any]]:
     """Per cluster: the two coordinates of its center, its radius, speed and heading."""
     # Summed in order of name, so that rounding does not depend on the order in which ids arrived.
-    by_name = np.argsort(names.ranks()[snapshot.objects], kind="stable")
     rows, offsets = group_rows(snapshot.labels[by_name], len(snapshot.ids))
     start, end = (each.take(by_name[rows], axis=0) for each in (segments.start, segments.end))
     owners = np.repeat(np.arange(len(snapshot.ids)), np.diff(offsets))

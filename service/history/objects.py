@@ -9,7 +9,7 @@ from stc_engine.internal import Span, rows_of
 from ..errors import NotFoundError
 from ..store.packed import Members
 from .archive import Archive
-from .intervals import Document
+from .intervals import Document, state_of
 
 _State = tuple[str, int | None]
 
@@ -58,8 +58,6 @@ def _state_in(members: Members, code: int) -> _State | None:
     if (row := rows_of(np.array([code]), members.codes())[0]) < 0:
         return None
     labels = members.labels.unpack()
-    if labels[row] < 0:
-        return "stationary", None
-    if labels[row] < len(members.ids):
-        return "cluster", int(members.ids.unpack()[labels[row]])
-    return "low_density" if np.count_nonzero(labels == labels[row]) > 1 else "outlier", None
+    label = int(labels[row])
+    state = state_of(label, len(members.ids), int(np.count_nonzero(labels == label)))
+    return state, int(members.ids.unpack()[label]) if state == "cluster" else None

@@ -3,11 +3,11 @@
 import asyncio
 from collections.abc import Sequence
 
-from stc_engine import Snapshot, StreamClusterer
+from stc_engine import Snapshot
 from stc_engine.internal import Segments, segments_by_interval
 
 from ..ingest.clock import flush_reach
-from ..ingest.closing import cluster_next, find_jumps
+from ..ingest.closing import cluster_next, clusterer_for, find_jumps
 from ..ingest.pending import Run, merge_runs
 from ..ingest.stream import Stream
 from ..store.packed import Jumps, Members
@@ -43,12 +43,6 @@ def _cluster_open(
     # Just past a boundary, only a few objects have reported, and a live view would flicker.
     if len(intervals) > 1 and 2 * len(intervals[-1].objects) < len(intervals[-2].objects):
         intervals.pop()
-    clusterer = StreamClusterer(
-        settings.eps,
-        settings.min_lines,
-        linkage=settings.linkage,
-        previous=last.unpack() if last else None,
-        next_id=progress.next_id,
-    )
+    clusterer = clusterer_for(settings, last.unpack() if last else None, progress.next_id)
     updates = [cluster_next(clusterer, each, archive.names, settings) for each in intervals]
     return (updates[-1].snapshot, intervals[-1]) if intervals else None

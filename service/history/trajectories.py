@@ -2,10 +2,8 @@
 
 import asyncio
 import itertools
-from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from operator import attrgetter
 
 import numpy as np
 
@@ -19,6 +17,7 @@ from stc_engine.internal import (
     Span,
     Stabilizer,
     cluster_range,
+    frames_in,
     group_rows,
     join_ranges,
     offsets_of,
@@ -63,8 +62,7 @@ class Scene:
         return cls(frames, names.of(codes), span, settings, Timing.of(settings).format)
 
     def frames_in(self, span: Span) -> list[Frame]:
-        low, high = (bisect_left(self.frames, edge, key=attrgetter("interval")) for edge in span)
-        return list(self.frames[low:high])
+        return list(frames_in(self.frames, span))
 
     def windows(self, request: StabilizeRequest) -> Iterator[Span]:
         if request.window is None:

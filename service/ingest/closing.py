@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from api_schemas import Settings
-from stc_engine import Events, StreamClusterer, Update
+from stc_engine import Events, Snapshot, StreamClusterer, Update
 from stc_engine.internal import (
     ConvoyUpdate,
     Fixes,
@@ -65,6 +65,18 @@ def find_jumps(
     return jumps
 
 
+def clusterer_for(
+    settings: Settings, previous: Snapshot | None = None, next_id: int = 1
+) -> StreamClusterer:
+    return StreamClusterer(
+        settings.eps,
+        settings.min_lines,
+        linkage=settings.linkage,
+        previous=previous,
+        next_id=next_id,
+    )
+
+
 def cluster_next(
     clusterer: StreamClusterer, segments: Segments, names: Names, settings: Settings
 ) -> Update:
@@ -90,13 +102,7 @@ class Closing:
             carry.segments,
         )
         settings, self._tracker = head.settings, carry.tracker
-        self._clusterer = StreamClusterer(
-            settings.eps,
-            settings.min_lines,
-            linkage=settings.linkage,
-            previous=carry.snapshot,
-            next_id=head.progress.next_id,
-        )
+        self._clusterer = clusterer_for(settings, carry.snapshot, head.progress.next_id)
         self._commit, self._intervals = Commit(head.name, "progress", head.progress_token), 0
 
         settled = self._settled()

@@ -35,6 +35,21 @@ class Rejections:
         self.codes[rows] = 1 + REASONS.index(reason)
         self.details.update((row, explain(row)) for row in rows[:EXPLAINED_PER_REASON].tolist())
 
+    def add_unread(
+        self,
+        unread: NDArray[np.bool_],
+        name: str,
+        is_blank: Callable[[int], bool],
+        reason: Reason,
+        describe: Callable[[int], str],
+    ) -> None:
+        """Rows whose value of `name` could not be read: `missing` if it is blank, else `reason`."""
+        rows = np.flatnonzero(unread)
+        if len(rows):
+            blank = np.array([is_blank(row) for row in rows.tolist()])
+            self.add(rows[blank], "missing", lambda _: f"{name} is missing")
+            self.add(rows[~blank], reason, lambda row: f"{name} is {describe(row)}")
+
     def usable(self) -> NDArray[np.int64]:
         return np.flatnonzero(self.codes == 0)
 

@@ -193,15 +193,13 @@ def _reject(
     reason: Reason,
     explain: Callable[[str], str],
 ) -> None:
-    rows = np.flatnonzero(unread)
-    if len(rows):
-        blank = np.array([is_blank(cells[row]) for row in rows.tolist()])
-        rejections.add(rows[blank], "missing", lambda _: f"{name} is missing")
-        rejections.add(
-            rows[~blank],
-            reason,
-            lambda row: f"{name} is {_quote.repr(printable(cells[row]))}, {explain(cells[row])}",
-        )
+    rejections.add_unread(
+        unread,
+        name,
+        lambda row: is_blank(cells[row]),
+        reason,
+        lambda row: f"{_quote.repr(printable(cells[row]))}, {explain(cells[row])}",
+    )
 
 
 def _to_array(places: Sequence[int]) -> NDArray[np.int64]:

@@ -43,15 +43,13 @@ def _reject(
     reason: Reason,
     expected: str,
 ) -> None:
-    rows = np.flatnonzero(unread)
-    if len(rows):
-        blank = np.array([_is_blank(values[row]) for row in rows.tolist()])
-        rejections.add(rows[blank], "missing", lambda _: f"{name} is missing")
-        rejections.add(
-            rows[~blank],
-            reason,
-            lambda row: f"{name} is {_show(values[row])}, not {expected}",
-        )
+    rejections.add_unread(
+        unread,
+        name,
+        lambda row: _is_blank(values[row]),
+        reason,
+        lambda row: f"{_show(values[row])}, not {expected}",
+    )
 
 
 def _show(value: Any) -> str:

@@ -41,6 +41,7 @@ from .packed import (
 _Record = TypeVar("_Record", Members, Positions, PackedEvents, EndedConvoys)
 _PAGE_BYTES = 2 * 2**20  # Redis serves nobody else while it builds a reply.
 _BULK_SECONDS = 20
+_NO_JUMPS = encode(None)
 _keys = functools.lru_cache(4096)(Keys.of)
 
 
@@ -140,7 +141,7 @@ class Store:
 
     async def recent_jumps(self, name: str) -> Jumps | None:
         data = await self._call("HGET", _keys(name).state, "jumps")
-        return None if data is None or decode(data, object) is None else decode(data, Jumps)
+        return None if data in (None, _NO_JUMPS) else decode(data, Jumps)
 
     async def checkpoint(self, name: str) -> Checkpoint:
         fields = await self._call("HVALS", _keys(name).checkpoint, seconds=_BULK_SECONDS)
