@@ -5,11 +5,13 @@ Kernels release the GIL and allocate nothing; their callers pass the output arra
 """
 
 import functools
+import hashlib
 import subprocess
 import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Annotated, Any, ParamSpec, TypeVar, cast, get_args, get_type_hints
 
 import numba
@@ -44,6 +46,13 @@ def _numba_type(annotation: Any) -> Any:
     return get_args(annotation)[1]
 
 
+@functools.cache
+def _edition(module_file: str) -> str:
+    """A digest of all the source that a kernel in this file can be made from."""
+    files = [Path(module_file), *sorted(Path(__file__).parent.glob("*.py"))]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+
+
 def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Compile a function that Python calls, on first use."""
 
@@ -51,6 +60,9 @@ def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
     def compiled() -> Callable[_P, _R]:
         hints = get_type_hints(function, include_extras=True)
         signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+        # This names the cache file. numba itself misses changes to what other files supply, and
+        # fails on an older release's file if that mentions a class which is gone.
+        function.__qualname__ = f"{function.__name__}_{_edition(function.__code__.co_filename)}"
         with _compiling:
             dispatcher = numba.njit([signature], cache=True, **_OPTIONS)(function)
         return cast(Callable[_P, _R], dispatcher)
