@@ -102,7 +102,7 @@ def score_city(city: City, settings: Settings) -> dict[str, Any]:
     before: dict[int, set[str]] = {}
     splits, cluster_splits, delays = 0, 0, {}
     for segments, update in clustered_intervals(fleet, settings):
-        tracker.update(segments, update.snapshot, fleet.names.ranks())
+        tracker.update(segments, update.snapshot.labels, fleet.names.ranks())
         losses = ("split", "left", "dissolved")
         cluster_splits += len({each.cluster for each in update.events if each.type in losses})
         after = {
@@ -189,7 +189,7 @@ def timing(_: Path, count: int = 100_000, intervals: int = 60) -> None:
             began = time.perf_counter()
             snapshot = clusterer.update(*segments[1:], rank=rank).snapshot
             clustered = time.perf_counter()
-            tracker.update(segments, snapshot, rank)
+            tracker.update(segments, snapshot.labels, rank)
             seconds.append((clustered - began, time.perf_counter() - clustered))
         clustering, convoys = 1000 * np.array(seconds).T
         megabytes = sum(each.nbytes for each in tracker.state().values()) / 1e6

@@ -56,8 +56,11 @@ def against_geoadd(size=100_000, rounds=20):
     table(f"One interval of {size:,} fixes", ["", "median", "mean", "faster than GEOADD"], rows)
 
 
-def convoys_share(size=100_000, rounds=40):
-    """Closing in this process, on two like streams, of which one has its tracker do nothing."""
+def convoys_share(size=100_000, rounds=130):
+    """Closing in this process, on two like streams, of which one has its tracker do nothing.
+
+    Convoys form in the first rounds, which are the dearest. All the rounds hold two checkpoints.
+    """
     idle = ConvoyUpdate(0, Convoys.empty(), Convoys.empty())
 
     async def measure(url):
@@ -74,26 +77,30 @@ def convoys_share(size=100_000, rounds=40):
             flush = no_fixes(
                 await hub.store.head("with"), flush=True, until=(T0 + 10 * step - 60) * SECOND
             )
-            for name, own in times.items():
+            for name in sorted(times, reverse=step % 2 == 0):
                 await hub.submit(name, Submission(to_batch("wgs84", columns)))
                 with (
                     patch.object(ConvoyTracker, "update", lambda *_: idle)
                     if name == "without"
                     else nullcontext()
                 ):
-                    began = time.perf_counter()
+                    began, used = time.perf_counter(), time.process_time()
                     await hub.submit(name, flush)
-                    own.append(time.perf_counter() - began)
+                    times[name].append((time.perf_counter() - began, time.process_time() - used))
                     await hub.drain(60)
         await hub.store.connection.close()
-        return [each[8:] for each in times.values()]
+        return np.array([each[8:] for each in times.values()]).T
 
     with tempfile.TemporaryDirectory() as folder, embedded_store(Path(folder)) as url:
-        without, tracked = uvloop.run(measure(url))
-    rows = [
-        [f.__name__, ms(f(without)), ms(f(tracked)), f"{f(tracked) / f(without) - 1:.0%}"]
-        for f in (median, mean)
-    ]
+        elapsed, processor = uvloop.run(measure(url))
+    figures = {
+        "first 40 intervals, median": np.median(elapsed[:40], axis=0),
+        "first 40 intervals, mean": elapsed[:40].mean(axis=0),
+        f"all {rounds}, median": np.median(elapsed, axis=0),
+        f"all {rounds}, mean": elapsed.mean(axis=0),
+        f"all {rounds}, mean processor time of the service": processor.mean(axis=0),
+    }
+    rows = [[name, ms(a), ms(b), f"{b / a - 1:.0%}"] for name, (a, b) in figures.items()]
     table(
         f"Closing an interval of {size:,} objects", ["", "without convoys", "with", "added"], rows
     )

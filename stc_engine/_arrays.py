@@ -54,6 +54,19 @@ def rows_of(wanted: NDArray[Any], among: NDArray[Any]) -> Ints:
     return np.where(among[rows] == wanted, rows, -1)
 
 
+def look_up(table: Slots, keys: Slots) -> Slots:
+    """`table[keys]` for keys that are known to be in range, without widening them first."""
+    values = np.empty(len(keys), np.int32)
+    _look_up(table, keys, values)
+    return values
+
+
+@kernel
+def _look_up(table: Slots, keys: Slots, values: Slots) -> None:
+    for row in range(len(keys)):
+        values[row] = table[np.uint32(keys[row])]
+
+
 def offsets_of(sizes: NDArray[Any]) -> Ints:
     """Where consecutive groups of these sizes start, and where the last one ends."""
     offsets = np.zeros(len(sizes) + 1, np.int64)

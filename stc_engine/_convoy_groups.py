@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ._arrays import factorize
 from ._convoy_links import BOND, BROKEN, CANDIDATE, RIPE, Links
 from ._convoy_roster import NEVER
-from ._jit import Ints, Slots, inlined, kernel
+from ._jit import Flags, Ints, Slots, inlined, kernel
 
 
 class Groups(NamedTuple):
@@ -72,8 +72,16 @@ def _unsettled(links: Links, rows: Slots, convoys: int, credit: int) -> Ints:
     inside = (links.stage[changed] == RIPE) & (first == second) & (first >= 0)
     links.stage[changed[inside]], links.score[changed[inside]] = BOND, credit
     unsettled = np.zeros(convoys + 1, np.bool_)
-    unsettled[first[~inside]] = unsettled[second[~inside]] = unsettled[-1] = True
-    return np.flatnonzero((links.stage >= RIPE) & unsettled.take(rows.take(links.first)))
+    unsettled[first[~inside] + 1] = unsettled[second[~inside] + 1] = unsettled[0] = True
+    chosen = links.stage >= RIPE
+    _keep_unsettled(links.first, rows, unsettled, chosen)
+    return np.flatnonzero(chosen)
+
+
+@kernel
+def _keep_unsettled(codes: Slots, rows: Slots, unsettled: Flags, chosen: Flags) -> None:
+    for link in range(len(codes)):
+        chosen[link] &= unsettled[np.uint32(rows[np.uint32(codes[link])] + 1)]
 
 
 def sizes_of(labels: Ints) -> Ints:

@@ -7,12 +7,12 @@ import numpy as np
 from ._convoy_groups import Groups, best_of_each, sizes_of
 from ._convoy_ledger import Ledger, stays
 from ._convoy_links import CANDIDATE, Links
-from ._convoy_moves import Moves
+from ._convoy_moves import END, STEP, Moves
 from ._convoy_records import NO_CONVOYS, Convoys
 from ._convoy_roster import NEVER, Roster
 from ._convoy_rules import Limits
 from ._convoy_tables import take
-from ._jit import Flags, Ints, Matrix, Slots
+from ._jit import Flags, Ints, Matrix, Slots, kernel
 
 
 class Succession(NamedTuple):
@@ -102,8 +102,7 @@ class Succession(NamedTuple):
         distance = _means(bond_groups, pace[:, None], new)[:, 0] * (self.now + 1 - start[new])
         first = np.flatnonzero(since == start[bond_groups])
         origin = _means(bond_groups[first], links.origin.take(bonds[first], axis=0), new)
-        places = np.zeros((len(travellers), 3))
-        places[:, : moves.end.shape[1]] = moves.end.take(slots[found.codes[travellers]], axis=0)
+        places = moves.table.take(slots[found.codes[travellers]], axis=0)[:, END:STEP]
         centre = _means(found.groups[travellers], places, new)
         rows = self.ledger.open(start[new], origin)
         self.ledger.travel(rows, distance, centre, self.now)
@@ -121,22 +120,32 @@ class Succession(NamedTuple):
 
         Such a group waits, so that a convoy does not first appear as several of its parts.
         """
-        found, rows = self.found, self.roster.rows
-        near = np.flatnonzero(links.stage == CANDIDATE)
-        near = near[
-            (2 * links.score[near] >= links.needed[near]) & (links.last_near[near] == self.now)
-        ]
+        found = self.found
         group_of = np.full(objects + 1, -1, np.int32)
         group_of[slots[found.codes]] = np.where(sizes_of(found.groups) > 1, found.groups, -1)
-        waits = np.zeros(len(found.codes) + 1, np.bool_)
-        ends = links.first[near], links.second[near]
-        for own, other in ends, ends[::-1]:
-            groups, others = group_of[slots[own]], group_of[slots[other]]
-            waits[groups[(groups != others) & ((others >= 0) | (rows[other] >= 0))]] = True
+        waits = np.zeros(len(found.codes), np.bool_)
+        _mark_waiting(links, slots, group_of, self.roster.rows, self.now, waits)
         return waits
 
     def _enrol(self, codes: Ints, rank: Ints) -> None:
         self.roster.seniority[codes[np.argsort(rank[codes])]] = self.ledger.number(len(codes))
+
+
+@kernel
+def _mark_waiting(
+    links: Links, slots: Slots, group_of: Slots, convoy_of: Slots, now: int, waits: Flags
+) -> None:
+    for link in range(len(links.first)):
+        if (
+            (links.stage[link] == CANDIDATE)
+            & (2 * links.score[link] >= links.needed[link])
+            & (links.last_near[link] == now)
+        ):
+            first, second = links.first[link], links.second[link]
+            for own, other in (first, second), (second, first):
+                group, others = group_of[slots[own]], group_of[slots[other]]
+                if group >= 0 and group != others and max(others, convoy_of[other]) >= 0:
+                    waits[group] = True
 
 
 def _least(labels: Ints, values: Ints) -> Ints:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ._arrays import group_rows, offsets_of
 from ._convoy_records import NO_CONVOYS, STILL_THERE, Convoys
 from ._convoy_tables import Arrays, Table, blank, flatten, join, put, take, unflatten
-from ._jit import Floats, Ints, Matrix
+from ._jit import Cube, Floats, Ints, Matrix, kernel
 
 MOST_PAST_MEMBERS, MOST_ABSENCES, MOST_WAYPOINTS = 64, 32, 32
 
@@ -28,7 +28,7 @@ class Accounts(NamedTuple):
     stride: Ints
     """Intervals from one waypoint to the next. It doubles whenever the path is full."""
     due: Ints
-    path: NDArray[np.float64]
+    path: Cube
     """[convoys, MOST_WAYPOINTS, 4] x, y, z, and intervals since the start."""
 
 
@@ -97,15 +97,15 @@ class Ledger:
         accounts.ids[rows] = self._next_id + np.arange(count)
         accounts.start[rows] = accounts.end[rows] = accounts.due[rows] = start
         accounts.stride[rows], accounts.centre[rows] = 1, origin
-        self._add_waypoints(rows[~np.isnan(origin[:, 0])])
+        known = rows[~np.isnan(origin[:, 0])]
+        accounts.path[known, 0, :3] = accounts.centre[known]
+        accounts.waypoints[known] += 1
+        accounts.due[known] += 1
         self._next_id += count
         return rows
 
     def travel(self, rows: Ints, distance: Floats, centre: Matrix, now: int) -> None:
-        accounts = self.accounts
-        accounts.distance[rows] += distance
-        accounts.centre[rows], accounts.end[rows] = centre, now + 1
-        self._add_waypoints(rows[accounts.due[rows] <= now + 1])
+        _travel(self.accounts, rows, distance, centre, now + 1)
 
     def cut_short(self, rows: Ints, end: Ints) -> None:
         """End convoys earlier than they were counted to, as if they had kept an even pace."""
@@ -170,21 +170,27 @@ class Ledger:
         in_use = int(np.flatnonzero(accounts.ids).max(initial=-1)) + 1
         self._accounts.remove(np.arange(in_use, len(accounts.ids)))
 
-    def _add_waypoints(self, rows: Ints) -> None:
-        if not len(rows):
-            return
-        accounts = self.accounts
-        full = rows[accounts.waypoints[rows] == MOST_WAYPOINTS]
-        accounts.path[full, : MOST_WAYPOINTS // 2] = accounts.path[full, ::2]
-        accounts.waypoints[full] //= 2
-        accounts.stride[full] *= 2
-        end = accounts.end[rows]
-        waypoints = np.column_stack(
-            [accounts.centre.take(rows, axis=0), end - accounts.start[rows]]
-        )
-        accounts.path[rows, accounts.waypoints[rows]] = waypoints
-        accounts.waypoints[rows] += 1
-        accounts.due[rows] = end + accounts.stride[rows]
+
+@kernel
+def _travel(accounts: Accounts, rows: Ints, distance: Floats, centre: Matrix, end: int) -> None:
+    for place, row in enumerate(rows):
+        accounts.distance[row] += distance[place]
+        accounts.end[row] = end
+        for axis in range(3):
+            accounts.centre[row, axis] = centre[place, axis]
+        if accounts.due[row] > end:
+            continue
+        path, count = accounts.path[row], accounts.waypoints[row]
+        if count == MOST_WAYPOINTS:
+            count //= 2
+            accounts.stride[row] *= 2
+            for kept in range(count):
+                for column in range(4):
+                    path[kept, column] = path[2 * kept, column]
+        for axis in range(3):
+            path[count, axis] = centre[place, axis]
+        path[count, 3] = end - accounts.start[row]
+        accounts.waypoints[row], accounts.due[row] = count + 1, end + accounts.stride[row]
 
 
 def _filled(waypoints: Ints) -> NDArray[np.bool_]:

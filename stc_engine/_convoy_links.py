@@ -4,18 +4,18 @@ A link opens as a *candidate*, whose score sums how well the two moves agree. Wi
 it becomes a *bond*, whose score is the credit that absences are paid from.
 """
 
-import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ._convoy_moves import Moves, compare
+from ._convoy_moves import COLUMNS, END, START, STEP, UNDER_WAY, Moves, compare
+from ._convoy_outlook import Pairs
 from ._convoy_rules import Limits
 from ._convoy_search import Encounters
-from ._convoy_tables import Table, take
-from ._jit import Floats, Ints, Matrix, Slots, inlined, kernel
-from ._threads import in_parallel, shares
+from ._convoy_tables import Table
+from ._intrinsics import AHEAD, prefetch
+from ._jit import Bytes, Floats, Ints, Matrix, Slots, inlined, kernel
 
 # A link's stage. One that is `RIPE` has the evidence to become a bond.
 DROPPED, CANDIDATE, RIPE, BOND, BROKEN = range(5)
@@ -27,14 +27,13 @@ _EVIDENCE_SHARE, _MOST_EVIDENCE = 2 / 3, 4.0
 _IDLE_COST = 0.5  # What a candidate loses in an interval at rest or without data.
 _MIN_PROGRESS = 0.25  # In eps: how far from where they met a pair must get.
 _FAR = 4.0  # In eps: beyond this, an absence costs more than its duration.
-_BLOCK = 16384  # Links whose measures fit in the cache, and that are worth a thread.
 
 
 class Links(NamedTuple):
     first: Slots
     """The code of the object that opened the link."""
     second: Slots
-    stage: Slots
+    stage: Bytes
     score: Floats
     needed: Floats
     since: Ints
@@ -45,15 +44,8 @@ class Links(NamedTuple):
 
     @classmethod
     def none(cls) -> "Links":
-        kinds = [np.int32] * 3 + [float] * 2 + [np.int64] * 3 + [float]
+        kinds = [np.int32] * 2 + [np.uint8] + [float] * 2 + [np.int64] * 3 + [float]
         return cls._make([*(np.empty(0, kind) for kind in kinds), np.empty((0, 3))])
-
-
-class Pairs(NamedTuple):
-    """By link: the rows of its two objects in this interval, or -1."""
-
-    first: Slots
-    second: Slots
 
 
 def open_links(
@@ -67,30 +59,17 @@ def open_links(
     if limits.probation:
         apart = now - np.minimum(seen_since.take(links.first), seen_since.take(links.second))
         links.needed[:] += np.minimum(apart, limits.probation)
-    axes = moves.start.shape[1]
-    links.origin[:, axes:] = 0
-    links.origin[:, :axes] = (moves.start.take(met.first, 0) + moves.start.take(met.second, 0)) / 2
+    middles = (moves.table.take(met.first, 0) + moves.table.take(met.second, 0)) / 2
+    links.origin[:] = middles[:, START:END]
 
 
 def weigh_links(
     links: Links, pairs: Pairs, moves: Moves, strangers: Slots, limits: Limits, now: int
-) -> Slots:
+) -> Bytes:
     """Add this interval's evidence. Returns what the bonds say of each row."""
-    companies: list[Slots] = []
-
-    def weigh_share(first: int, stop: int) -> None:
-        company, room = np.zeros(len(moves.codes) + 1, np.int32), np.empty((_BLOCK, 3))
-        for block in range(first, stop, _BLOCK):
-            part = slice(block, min(block + _BLOCK, stop))
-            ends, measures = take(pairs, part), room[: part.stop - block]
-            # Reading scattered rows goes faster in a loop that decides nothing.
-            if len(moves.codes):
-                _measure(ends, moves, limits.eps, measures)
-            _weigh(take(links, part), ends, measures, moves, strangers, limits, now, company)
-        companies.append(company[1:])
-
-    in_parallel(weigh_share, shares(len(links.first), _BLOCK))
-    return functools.reduce(np.maximum, companies)
+    company = np.zeros(len(moves.codes) + 1, np.uint8)
+    _weigh(links, pairs, moves.table, strangers, limits, now, company)
+    return company[1:]
 
 
 def pass_time(table: Table[Links], intervals: int) -> None:
@@ -110,36 +89,32 @@ def next_break(links: Links, limits: Limits, latest: int) -> int | None:
 
 
 @kernel
-def _measure(pairs: Pairs, moves: Moves, eps: float, out: Matrix) -> None:
-    for link in range(len(out)):
-        a, b = max(pairs.first[link], 0), max(pairs.second[link], 0)
-        out[link, 0], out[link, 1] = compare(moves, a, b, eps)
-        out[link, 2] = (moves.steps[np.uint32(a)] + moves.steps[np.uint32(b)]) / 2
-
-
-@kernel
 def _weigh(
     links: Links,
     pairs: Pairs,
-    measures: Matrix,
-    moves: Moves,
+    table: Matrix,
     strangers: Slots,
     limits: Limits,
     now: int,
-    company: Slots,
+    company: Bytes,
 ) -> None:
     """`company` is by row + 1, which gives the row -1 of absent objects a place."""
-    for link in range(len(measures)):
+    count = len(links.first)
+    for link in range(count):
+        coming = np.uint64(min(link + AHEAD, count - 1))
+        prefetch(table, pairs.first[coming] * COLUMNS)
+        prefetch(table, pairs.second[coming] * COLUMNS)
         a, b = pairs.first[link], pairs.second[link]
         state, apart, agreement = PARTNER_UNHEARD, 0.0, 0.0
         if min(a, b) >= 0:
-            apart = measures[link, 0]
-            state, agreement = APART, max(1 - apart - measures[link, 1], -1.0)
+            one, other = table[np.uint32(a)], table[np.uint32(b)]
+            apart, drift = compare(one, other, limits.eps)
+            state, agreement = APART, max(1 - apart - drift, -1.0)
             if apart <= 1:
                 state, links.last_near[link] = NEAR, now
-                if moves.under_way[np.uint32(a)] & moves.under_way[np.uint32(b)]:
+                if one[UNDER_WAY] * other[UNDER_WAY]:
                     state, links.last_travelled[link] = TRAVELLING, now
-                    links.distance[link] += measures[link, 2]
+                    links.distance[link] += (one[STEP] + other[STEP]) / 2
 
         if links.stage[link] == BOND:
             gain = 1.0 if state >= NEAR else -max(1.0, math.sqrt(apart) / _FAR)
@@ -155,7 +130,7 @@ def _weigh(
             if (
                 links.score[link] >= links.needed[link]
                 and now + 1 - links.since[link] >= limits.min_duration
-                and _progress(links.origin, link, moves.end, a, b) >= _MIN_PROGRESS * limits.eps
+                and _progress(links.origin[link], table[a], table[b]) >= _MIN_PROGRESS * limits.eps
             ):
                 links.stage[link] = RIPE
         else:
@@ -166,8 +141,8 @@ def _weigh(
 
 
 @inlined
-def _progress(origins: Matrix, link: int, end: Matrix, a: int, b: int) -> float:
+def _progress(origin: Floats, one: Floats, other: Floats) -> float:
     squared = 0.0
-    for axis in range(end.shape[1]):
-        squared += ((end[a, axis] + end[b, axis]) / 2 - origins[link, axis]) ** 2
+    for axis in range(3):
+        squared += ((one[END + axis] + other[END + axis]) / 2 - origin[axis]) ** 2
     return math.sqrt(squared)

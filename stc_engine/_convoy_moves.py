@@ -8,47 +8,60 @@ import numpy as np
 from ._jit import Flags, Floats, Ints, Matrix, Slots, for_kernel, inlined, kernel
 from ._segments import Segments
 
+# The columns of `Moves.table`: two points, the length of the move, and 1 if it is under way.
+START, END, STEP, UNDER_WAY, COLUMNS = 0, 3, 6, 7, 8
 _DRIFT_SHARE = 0.25
 
 
 class Moves(NamedTuple):
     codes: Ints
-    start: Matrix
-    end: Matrix
-    steps: Floats
-    """The length of each move."""
+    table: Matrix
+    """Each row fills one cache line, since links read them in no order. A plane has z = 0."""
     under_way: Flags
+    is_planar: bool
 
     @classmethod
     def of(cls, segments: Segments, labels: Slots, min_step: float) -> "Moves":
         start, end = for_kernel(segments.start, np.float64), for_kernel(segments.end, np.float64)
-        steps = np.empty(len(start))
-        _measure_steps(start, end, steps)
-        under_way = (steps >= min_step) & (labels >= 0)
-        return cls(for_kernel(segments.objects, np.int64), start, end, steps, under_way)
+        codes, count = for_kernel(segments.objects, np.int64), len(start)
+        moves = cls(codes, empty_lines(count), labels >= 0, start.shape[1] == 2)
+        _fill(start, end, min_step, moves)
+        return moves
+
+
+def empty_lines(count: int) -> Matrix:
+    """[count, COLUMNS], with each row in one cache line."""
+    room = np.empty((count + 1) * COLUMNS)
+    first = -room.ctypes.data // room.itemsize % COLUMNS
+    return room[first : first + count * COLUMNS].reshape(count, COLUMNS)
 
 
 @kernel
-def _measure_steps(start: Matrix, end: Matrix, steps: Floats) -> None:
-    for row in range(len(steps)):
-        x, y = end[row, 0] - start[row, 0], end[row, 1] - start[row, 1]
-        z = end[row, 2] - start[row, 2] if start.shape[1] == 3 else 0.0
-        steps[row] = math.sqrt(x * x + y * y + z * z)
+def _fill(start: Matrix, end: Matrix, min_step: float, moves: Moves) -> None:
+    for row in range(len(start)):
+        line, squared = moves.table[row], 0.0
+        for axis in range(3):
+            before = after = 0.0
+            if axis < 2 or not moves.is_planar:
+                before, after = start[row, axis], end[row, axis]
+            line[START + axis], line[END + axis] = before, after
+            squared += (after - before) ** 2
+        step = math.sqrt(squared)
+        under_way = moves.under_way[row] & (step >= min_step)
+        line[STEP], line[UNDER_WAY], moves.under_way[row] = step, under_way, under_way
 
 
 @inlined
-def compare(moves: Moves, row: int, other: int, eps: float) -> tuple[float, float]:
+def compare(one: Floats, other: Floats, eps: float) -> tuple[float, float]:
     """Squared: a pair's RMS distance over eps, and the change in its offset over what is usual.
 
     The offset of companions changes through noise, which eps reflects, and in bends, where the
     change grows with their speed.
     """
-    a, b, start, end = np.uint32(row), np.uint32(other), moves.start, moves.end
     offset = drift = 0.0
     for axis in range(3):
-        if axis < 2 or start.shape[1] == 3:
-            before, after = start[a, axis] - start[b, axis], end[a, axis] - end[b, axis]
-            offset += (before + after) ** 2
-            drift += (after - before) ** 2
-    usual = _DRIFT_SHARE * (eps + min(moves.steps[a], moves.steps[b]))
+        before, after = one[START + axis] - other[START + axis], one[END + axis] - other[END + axis]
+        offset += (before + after) ** 2
+        drift += (after - before) ** 2
+    usual = _DRIFT_SHARE * (eps + min(one[STEP], other[STEP]))
     return (offset / 4 + drift * (1 / 12)) / (eps * eps), drift / (usual * usual)

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._convoy_ledger import Ledger, Spans
+from ._convoy_ledger import Accounts, Ledger, Spans
 from ._convoy_links import APART, TRAVELLING, UNBONDED
-from ._convoy_moves import Moves
+from ._convoy_moves import COLUMNS, END, START, STEP, UNDER_WAY, Moves, empty_lines
 from ._convoy_rules import Limits
 from ._convoy_tables import blank, join, take
-from ._jit import Ints, Matrix, Slots, kernel
+from ._intrinsics import AHEAD, prefetch
+from ._jit import Bytes, Floats, Ints, Matrix, Slots, kernel
 
 NEVER = -(1 << 62)
 _PLACE_BITS, _FINER_STEPS = 12, 4096  # Places are summed to about eps / 4096.
@@ -48,45 +49,77 @@ class Roster(NamedTuple):
         self.last_seen[codes] = now
 
 
-def forgive_absences(roster: Roster, ledger: Ledger, codes: Ints, company: Slots, now: int) -> None:
+def forgive_absences(roster: Roster, ledger: Ledger, codes: Ints, company: Bytes, now: int) -> None:
     """Put the absences of the members that are back into the ledger."""
-    roster.strayed[codes[company == APART]] = 1
-    is_with, last_with = (company != UNBONDED) & (company != APART), roster.last_with.take(codes)
-    back = codes[is_with & (last_with < now - 1)]
-    away_since = np.maximum(roster.last_with[back] + 1, roster.since[back])
-    until, strayed = np.full(len(back), now), roster.strayed[back].astype(np.int64)
-    absences = Spans(roster.rows[back].astype(np.int64), back, away_since, until, strayed)
-    ledger.add_absences(take(absences, (absences.rows >= 0) & (away_since < now)))
-    roster.last_with[codes], roster.strayed[back] = last_with + is_with * (now - last_with), 0
+    back = np.empty(len(codes) + 1, np.int64)
+    back = back[: _call_the_roll(roster, codes, company, now, back)]
+    if len(back):
+        away_since = np.maximum(roster.last_with[back] + 1, roster.since[back])
+        until, strayed = np.full(len(back), now), roster.strayed[back].astype(np.int64)
+        absences = Spans(roster.rows[back].astype(np.int64), back, away_since, until, strayed)
+        ledger.add_absences(take(absences, (absences.rows >= 0) & (away_since < now)))
+        roster.last_with[back], roster.strayed[back] = now, 0
+
+
+@kernel
+def _call_the_roll(roster: Roster, codes: Ints, company: Bytes, now: int, back: Ints) -> int:
+    """Note who is with their partners, except those that were away: list and count these."""
+    count = 0
+    for row in range(len(codes)):
+        code = np.uint32(codes[row])
+        state, last_with = company[row], roster.last_with[code]
+        if state == APART:
+            roster.strayed[code] = 1
+        is_with, was_away = (state != UNBONDED) & (state != APART), last_with < now - 1
+        roster.last_with[code] += (is_with & ~was_away) * (now - last_with)
+        back[count] = code
+        count += is_with & was_away
+    return count
 
 
 def move_convoys(
-    ledger: Ledger, moves: Moves, convoys: Slots, company: Slots, limits: Limits, now: int
+    ledger: Ledger, moves: Moves, convoys: Slots, company: Bytes, limits: Limits, now: int
 ) -> None:
     """Count the interval for each convoy of which enough members travelled together."""
     accounts = ledger.accounts
     # Sums of whole numbers are exact, so the order of the codes cannot show in their rounding.
-    per_unit = 2.0 ** (_PLACE_BITS - math.frexp(limits.eps)[1])
-    sums = np.zeros((len(accounts.ids) + 1, 8))
-    _sum_travellers((convoys + 1) * (company == TRAVELLING), moves, per_unit, sums)
-    rows = np.flatnonzero(sums[1:, 7] >= limits.min_size)
-    sums = sums.take(rows + 1, axis=0)
-    means = sums / (sums[:, 7:] * per_unit)
-    distance = means[:, 6] / _FINER_STEPS
-    # After a gap or a stop, the way from where the convoy was last counted is taken as straight.
-    resumed = np.flatnonzero(accounts.end[rows] < now)
-    distance[resumed] += np.linalg.norm(means[resumed, :3] - accounts.centre[rows[resumed]], axis=1)
-    ledger.travel(rows, distance, means[:, 3:6], now)
+    scale = np.full(COLUMNS, 2.0 ** (_PLACE_BITS - math.frexp(limits.eps)[1]))
+    scale[STEP], scale[UNDER_WAY] = scale[STEP] * _FINER_STEPS, 1
+    sums = empty_lines(len(accounts.ids) + 1)
+    sums.fill(0)
+    _sum_travellers((convoys + 1) * (company == TRAVELLING), moves.table, scale, sums)
+    rows = np.flatnonzero(sums[1:, UNDER_WAY] >= limits.min_size)
+    distance, centre = np.empty(len(rows)), np.empty((len(rows), 3))
+    _average(sums[1:], scale, accounts, rows, now, distance, centre)
+    ledger.travel(rows, distance, centre, now)
 
 
 @kernel
-def _sum_travellers(places: Slots, moves: Moves, per_unit: float, sums: Matrix) -> None:
-    """Into each place: the sums of the starts, ends and steps, and their count."""
+def _sum_travellers(places: Slots, table: Matrix, scale: Floats, sums: Matrix) -> None:
+    """All of them are under way, so that column counts them."""
     for row in range(len(places)):
-        place = np.uint32(places[row])
+        prefetch(sums, places[min(row + AHEAD, len(places) - 1)] * COLUMNS)
+        own, line = sums[np.uint32(places[row])], table[row]
+        for column in range(COLUMNS):
+            own[column] += np.rint(line[column] * scale[column])
+
+
+@kernel
+def _average(
+    sums: Matrix,
+    scale: Floats,
+    accounts: Accounts,
+    rows: Ints,
+    now: int,
+    distance: Floats,
+    centre: Matrix,
+) -> None:
+    for place, row in enumerate(rows):
+        count, skipped = sums[row, UNDER_WAY], 0.0
         for axis in range(3):
-            if axis < 2 or moves.start.shape[1] == 3:
-                sums[place, axis] += np.rint(moves.start[row, axis] * per_unit)
-                sums[place, 3 + axis] += np.rint(moves.end[row, axis] * per_unit)
-        sums[place, 6] += np.rint(moves.steps[row] * per_unit * _FINER_STEPS)
-        sums[place, 7] += 1
+            centre[place, axis] = sums[row, END + axis] / (count * scale[END])
+            # After a gap or a stop, the way from where it was last counted is taken as straight.
+            if accounts.end[row] < now:
+                start = sums[row, START + axis] / (count * scale[START])
+                skipped += (start - accounts.centre[row, axis]) ** 2
+        distance[place] = sums[row, STEP] / (count * scale[STEP]) + math.sqrt(skipped)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import factorize
+from ._arrays import factorize, look_up
 from ._convoy_groups import regroup
 from ._convoy_identity import Succession
 from ._convoy_ledger import Ledger, stays
@@ -15,21 +15,20 @@ from ._convoy_links import (
     BROKEN,
     DROPPED,
     Links,
-    Pairs,
     next_break,
     open_links,
     pass_time,
     weigh_links,
 )
 from ._convoy_moves import Moves
+from ._convoy_outlook import Pairs
 from ._convoy_records import NO_CONVOYS, Convoys, ConvoyUpdate
 from ._convoy_roster import NEVER, Roster, forgive_absences, move_convoys
 from ._convoy_rules import ConvoyRules
 from ._convoy_search import rows_to_search, search
-from ._convoy_tables import Arrays, Table, flatten, put, take, unflatten
-from ._jit import Ints, Slots
+from ._convoy_tables import Arrays, Table, flatten, join, put, take, unflatten
+from ._jit import Bytes, Ints, Slots
 from ._segments import Segments
-from ._snapshot import Snapshot
 
 
 class ConvoyTracker:
@@ -50,17 +49,17 @@ class ConvoyTracker:
             put(self._roster, state["codes"], unflatten("roster", self._roster, state))
         self._links = Table(links)
 
-    def update(self, segments: Segments, snapshot: Snapshot, rank: Ints) -> ConvoyUpdate:
+    def update(self, segments: Segments, labels: Slots, rank: Ints) -> ConvoyUpdate:
         """Take in the next interval that has segments. `rank[code]` is the order of the ids.
 
         Convoys that ended in skipped intervals are included, unless `advance_to` has given them.
         """
         if segments.interval <= self._latest:
             raise ValueError(f"interval {segments.interval} does not follow {self._latest}")
-        if len(snapshot.labels) != len(segments.objects):
-            raise ValueError("the snapshot must be that of the segments")
+        if len(labels) != len(segments.objects):
+            raise ValueError("the labels must be those of the segments")
         earlier = [update.ended for update in self.advance_to(segments.interval)]
-        update = self._step(segments, snapshot.labels, rank)
+        update = self._step(segments, labels, rank)
         return update._replace(ended=Convoys.concatenate([*earlier, update.ended]))
 
     def advance_to(self, interval: int) -> list[ConvoyUpdate]:
@@ -142,13 +141,12 @@ class ConvoyTracker:
         slots[segments.objects] = -1
         return ConvoyUpdate(now, started, ended)
 
-    def _update_links(self, moves: Moves, searched: Ints, rank: Ints) -> Slots:
+    def _update_links(self, moves: Moves, searched: Ints, rank: Ints) -> Bytes:
         table, limits, now = self._links, self._limits, self._latest
-        first, second = self._slots.take(table.rows.first), self._slots.take(table.rows.second)
+        pairs = Pairs(*(look_up(self._slots, ends) for ends in table.rows[:2]))
         strangers = np.zeros(len(moves.codes), np.int32)
         if len(searched):
-            met = search(moves, searched, rank, first, second, limits)
+            met = search(moves, searched, rank, pairs, limits)
             open_links(table, met, moves, self._roster.seen_since, limits, now)
-            first, second = np.append(first, met.first), np.append(second, met.second)
-            strangers = met.strangers
-        return weigh_links(table.rows, Pairs(first, second), moves, strangers, limits, now)
+            pairs, strangers = join(pairs, Pairs(met.first, met.second)), met.strangers
+        return weigh_links(table.rows, pairs, moves, strangers, limits, now)

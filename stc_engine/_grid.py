@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._intrinsics import AHEAD, prefetch
 from ._jit import Floats, Ints, Matrix, Slots, inlined, kernel
-from ._prefetch import AHEAD, prefetch
 from ._threads import in_parallel, shares
 from ._validation import LARGEST_COORDINATE, check_coordinates
 

@@ -18,6 +18,15 @@ class Update(NamedTuple):
     events: Events
 
 
+class Labelled(NamedTuple):
+    """An interval's components, before they have ids. The first `clusters` labels are clusters."""
+
+    interval: int
+    objects: NDArray[Any]
+    labels: Slots
+    clusters: int
+
+
 class StreamClusterer:
     """Follow clusters through consecutive intervals.
 
@@ -75,6 +84,17 @@ class StreamClusterer:
         rank
             [n] Distinct integers that stand in for the order of the ids where a tie is broken.
         """
+        return self._identify(self._label(objects, start, end, interval, stationary, rank))
+
+    def _label(
+        self,
+        objects: ArrayLike,
+        start: ArrayLike,
+        end: ArrayLike,
+        interval: int | None,
+        stationary: ArrayLike | None,
+        rank: ArrayLike | None,
+    ) -> Labelled:
         starts, ends = check_segments(start, end)
         names = np.asarray(objects)
         resting = np.zeros(len(starts), bool) if stationary is None else np.array(stationary, bool)
@@ -97,7 +117,7 @@ class StreamClusterer:
 
         labels = np.full(len(names), -1, np.int32)
         labels[moving], count = _clusters_first(found, ranks)
-        return self._identify(interval, names, labels, count)
+        return Labelled(interval, names, labels, count)
 
     def _number(self, interval: int | None) -> int:
         if self.previous is None:
@@ -106,7 +126,8 @@ class StreamClusterer:
             raise ValueError(f"interval {interval} does not follow {self.previous.interval}")
         return self.previous.interval + 1 if interval is None else interval
 
-    def _identify(self, interval: int, objects: NDArray[Any], labels: Slots, count: int) -> Update:
+    def _identify(self, labelled: Labelled) -> Update:
+        interval, objects, labels, count = labelled
         before = self.previous or Snapshot.empty(interval - 1)
         clusters = np.where(labels < count, labels, -1).astype(np.int64)
         if before.interval != interval - 1:
@@ -121,6 +142,12 @@ class StreamClusterer:
         self.next_id += int(is_new.sum())
         self.previous = Snapshot(interval, objects, labels, ids, since)
         return Update(self.previous, list_events(before, self.previous, overlaps, inherited))
+
+
+class StagedClusterer(StreamClusterer):
+    """`update` in two halves, so that work on the labels can run beside the second."""
+
+    label, identify = StreamClusterer._label, StreamClusterer._identify
 
 
 def _clusters_first(found: SegmentClusters, ranks: Ints) -> tuple[Ints, int]:

@@ -9,7 +9,10 @@ import itertools
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
+_A = TypeVar("_A")
+_B = TypeVar("_B")
 _CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 THREADS = min(_CORES, 8)
 
@@ -36,3 +39,11 @@ def in_parallel(work: Callable[[int, int], object], ranges: Sequence[tuple[int, 
             work(*share)
         else:
             future.result()
+
+
+def side_by_side(longer: Callable[[], _A], shorter: Callable[[], _B], large: bool) -> tuple[_A, _B]:
+    """The results of two independent jobs. They take turns unless they are `large`."""
+    if not large or THREADS == 1:
+        return longer(), shorter()
+    future = _pool(os.getpid()).submit(shorter)
+    return longer(), shorter() if future.cancel() else future.result()

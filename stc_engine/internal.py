@@ -15,6 +15,8 @@ from ._route_eps import Recipe, RouteEps, route_eps, two_digits
 from ._scores import Agreement, Silhouette, agreement, sample_rows, silhouettes
 from ._segments import Segments, segments_by_interval
 from ._stabilization import Stabilizer
+from ._stream import Labelled, StagedClusterer
+from ._threads import side_by_side
 
 __all__ = [
     "STILL_THERE",
@@ -30,6 +32,7 @@ __all__ = [
     "Floats",
     "Frame",
     "Ints",
+    "Labelled",
     "Matrix",
     "RangeClusters",
     "Recipe",
@@ -39,6 +42,7 @@ __all__ = [
     "Slots",
     "Span",
     "Stabilizer",
+    "StagedClusterer",
     "agreement",
     "cluster_range",
     "companion_eps",
@@ -59,6 +63,7 @@ __all__ = [
     "rows_of",
     "sample_rows",
     "segments_by_interval",
+    "side_by_side",
     "silhouettes",
     "sliding_windows",
     "track_order",

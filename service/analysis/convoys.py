@@ -32,7 +32,7 @@ def find_convoys(fleet: Fleet, settings: Settings) -> FoundConvoys:
     """What a stream holds after it is given the fleet's fixes and flushed."""
     tracker, ended = ConvoyTracker(rules_of(settings)), []
     for segments, update in clustered_intervals(fleet, settings):
-        ended.append(tracker.update(segments, update.snapshot, fleet.names.ranks()).ended)
+        ended.append(tracker.update(segments, update.snapshot.labels, fleet.names.ranks()).ended)
     if len(fleet.fixes.times):
         closed = Timing.of(settings).boundary_before(int(fleet.fixes.times.max()))
         ended += [update.ended for update in tracker.advance_to(closed)]

@@ -58,7 +58,7 @@ async def load_carry(store: Store, head: Head, names: Names, known: Carry | None
 
     def run_through(page: list[tuple[Snapshot, Segments]]) -> None:
         for snapshot, segments in page:
-            tracker.update(segments, snapshot, names.ranks())
+            tracker.update(segments, snapshot.labels, names.ranks())
 
     last: tuple[Snapshot | None, Segments | None] = None, None
     async for page in store.intervals(head.name, min(first, progress.closed - 1), progress.closed):

@@ -1,21 +1,25 @@
 """Closing intervals: from the log's fixes to segments, clusters and events."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
 from api_schemas import Settings
-from stc_engine import Events, Snapshot, StreamClusterer, Update
+from stc_engine import Events, Snapshot, Update
 from stc_engine.internal import (
     ConvoyUpdate,
     Fixes,
     Flags,
+    Labelled,
     Segments,
+    StagedClusterer,
     find_fixes,
     mark_jumps,
     segments_by_interval,
+    side_by_side,
 )
 
 from ..store.commits import Commit
@@ -39,7 +43,9 @@ from .pending import Pending, Run
 from .space import find_stationary, from_cartesian
 
 _COMMIT_BYTES, _COMMIT_INTERVALS, _JUMPS_KEPT = 2 * 2**20, 200, 1000
-_CHECKPOINT_EVERY = 16
+# A checkpoint costs as much as closing several intervals; a restart replays up to this many.
+_CHECKPOINT_EVERY = 64
+_WORTH_A_THREAD = 16384  # In segments.
 
 
 class Step(NamedTuple):
@@ -67,8 +73,8 @@ def find_jumps(
 
 def clusterer_for(
     settings: Settings, previous: Snapshot | None = None, next_id: int = 1
-) -> StreamClusterer:
-    return StreamClusterer(
+) -> StagedClusterer:
+    return StagedClusterer(
         settings.eps,
         settings.min_lines,
         linkage=settings.linkage,
@@ -77,17 +83,18 @@ def clusterer_for(
     )
 
 
+def _label(
+    clusterer: StagedClusterer, segments: Segments, names: Names, settings: Settings
+) -> Labelled:
+    interval, codes, start, end = segments
+    stationary = find_stationary(segments, settings)
+    return clusterer.label(codes, start, end, interval, stationary, names.ranks()[codes])
+
+
 def cluster_next(
-    clusterer: StreamClusterer, segments: Segments, names: Names, settings: Settings
+    clusterer: StagedClusterer, segments: Segments, names: Names, settings: Settings
 ) -> Update:
-    return clusterer.update(
-        segments.objects,
-        segments.start,
-        segments.end,
-        interval=segments.interval,
-        stationary=find_stationary(segments, settings),
-        rank=names.ranks()[segments.objects],
-    )
+    return clusterer.identify(_label(clusterer, segments, names, settings))
 
 
 class Closing:
@@ -135,18 +142,25 @@ class Closing:
         return NO_TIME if closed is None else closed * self._timing.length
 
     def _cluster(self, segments: Segments) -> None:
-        snapshot, events = cluster_next(self._clusterer, segments, self._names, self._head.settings)
-        convoys = self._tracker.update(segments, snapshot, self._names.ranks())
-        progress = self._progress
+        labelled = _label(self._clusterer, segments, self._names, self._head.settings)
+        convoys, events = side_by_side(
+            partial(self._tracker.update, segments, labelled.labels, self._names.ranks()),
+            partial(self._add_interval, segments, labelled),
+            large=len(segments.objects) >= _WORTH_A_THREAD,
+        )
+        self._add_events(segments.interval, events, convoys)
+
+    def _add_interval(self, segments: Segments, labelled: Labelled) -> Events:
+        (snapshot, events), progress = self._clusterer.identify(labelled), self._progress
         members = Members.of(snapshot, progress.segments, self._clusterer.next_id)
         self._commit.add_interval(members, Positions.of(segments, self._segments))
-        self._add_events(segments.interval, events, convoys)
         self._segments, self._intervals = segments, self._intervals + 1
         self._progress = replace(
             progress,
             segments=progress.segments + len(segments.objects),
             first=segments.interval if progress.first is None else progress.first,
         )
+        return events
 
     def _pass_empty_stretch(self, until: int) -> None:
         """All clusters end where such a stretch begins, and convoys as they give up waiting."""

@@ -67,7 +67,7 @@ def intervals_of(scene, codes=None):
         if here.any():
             moves = objects[here], tracks[here, interval], tracks[here, interval + 1]
             snapshot = clusterer.update(*moves, interval=interval).snapshot
-            steps.append((Segments(interval, *moves), snapshot, rank))
+            steps.append((Segments(interval, *moves), snapshot.labels, rank))
     return steps, dict(zip(codes.tolist(), names, strict=True))
 
 

@@ -21,12 +21,12 @@ VARIANTS = [{}, {"min_size": 3}, {"probation": 4, "min_speed": 0.0}, {"max_stop"
 def naive_events(scene, changes):
     steps, names = intervals_of(scene)
     given = {}
-    for segments, snapshot, _ in steps:
+    for segments, labels, _ in steps:
         objects = [names[code] for code in segments.objects]
         moves = zip(segments.start.tolist(), segments.end.tolist(), strict=True)
         given[segments.interval] = (
             dict(zip(objects, moves, strict=True)),
-            dict(zip(objects, snapshot.labels.tolist(), strict=True)),
+            dict(zip(objects, labels.tolist(), strict=True)),
         )
     naive = NaiveConvoys(**RULES | changes)
     for interval in range(max(given) + 30):
@@ -59,7 +59,7 @@ def test_a_tracker_restored_after_every_interval_carries_on_alike(seed):
 
     def restore(tracker, _):
         state = tracker.state()
-        assert all(each.ndim == 1 and each.dtype.kind in "if" for each in state.values())
+        assert all(each.ndim == 1 and each.dtype.kind in "iuf" for each in state.values())
         assert set(tracker.ongoing().codes()) <= set(tracker.codes())
         stored = {name: np.frombuffer(each.tobytes(), each.dtype) for name, each in state.items()}
         return ConvoyTracker(rules, stored)
@@ -101,6 +101,35 @@ def test_many_convoys_at_once_are_all_found():
         scene |= {name: track + np.array([number // 30 * 7e4, 0]) for name, track in pair.items()}
     found = [convoy["members"] for kind, _, convoy in follow(scene) if kind == "started"]
     assert found == [f"{number:03}a{number:03}b" for number in range(700)]
+
+
+def links_of(tracker):
+    state = tracker.state()
+    ends = zip(state["links.first"].tolist(), state["links.second"].tolist(), strict=True)
+    return sorted(tuple(sorted(pair)) for pair in ends)
+
+
+def test_a_large_fleet_gets_the_links_of_the_reference_and_each_once():
+    random = np.random.default_rng(3)
+    places = random.uniform([-400, -300, 6e6], [1100, 400, 6e6 + 5], (1100, 3))
+    way = np.arange(3)[:, None] * [80, 0, 0]
+    scene = {f"{n:04}": at + way + random.normal(0, 8, way.shape) for n, at in enumerate(places)}
+    tracker, naive = ConvoyTracker(rules_with(max_links=99)), NaiveConvoys(**RULES)
+    for segments, labels, rank in intervals_of(scene)[0]:
+        tracker.update(segments, labels, rank)
+        moves = zip(segments.start.tolist(), segments.end.tolist(), strict=True)
+        naive.step(segments.interval, dict(enumerate(moves)), labels.tolist())
+        assert links_of(tracker) == sorted(naive.links)
+    assert len(naive.links) > len(scene)
+
+
+def test_no_pair_is_linked_twice_where_a_crowd_cuts_the_search_short():
+    offsets = np.random.default_rng(1).uniform(0, 200, (2000, 2))
+    steps, _ = intervals_of({str(n): column("a", 4)["a"] + at for n, at in enumerate(offsets)})
+    tracker = ConvoyTracker(rules_with(max_links=99))
+    for step in steps:
+        tracker.update(*step)
+    assert len(links_of(tracker)) == len(set(links_of(tracker))) > 24 * 2000
 
 
 def test_packed_convoys_survive_conversion_and_selection():

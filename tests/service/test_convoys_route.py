@@ -25,7 +25,7 @@ def test_a_stream_that_is_killed_again_and_again_gives_the_convoys_of_the_file(t
             stream.post(
                 {name: each.tolist() for name, each in city.between(start, start + 7).items()}
             )
-            if start in (340, 627):
+            if start in (340, 767):  # Before and after the second checkpoint.
                 service.kill()
                 service.start()
         stream.flush()
@@ -34,6 +34,15 @@ def test_a_stream_that_is_killed_again_and_again_gives_the_convoys_of_the_file(t
     for convoy in expected:
         own = [event["type"] for event in events if event["convoy"] == convoy["id"]]
         assert own == ["convoy_started", "convoy_ended"][: 1 if convoy["active"] else 2]
+
+
+def test_a_fleet_large_enough_for_two_threads_has_its_clusters_and_convoys(new_stream):
+    lanes = {f"{pair:04}{y}": [20 * pair + y] * 9 for pair in range(9000) for y in (0, 1)}
+    pairs = [[f"{pair:04}0", f"{pair:04}1"] for pair in range(9000)]
+    stream = new_stream()
+    stream.post(drive(lanes), flush=True)
+    assert members(stream.get("/clusters")) == pairs
+    assert [convoy["members"] for convoy in stream.all("/convoys", limit=1000)] == pairs
 
 
 @pytest.fixture

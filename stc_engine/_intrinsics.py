@@ -1,4 +1,4 @@
-"""Asking the processor for memory ahead of its use, which numba has no word for."""
+"""Processor instructions that numba has no public word for."""
 
 from collections.abc import Callable
 from typing import Any
@@ -27,4 +27,14 @@ def _prefetch(typing_context: Any, array: Any, place: Any) -> Any:
     return types.void(array, types.int64), generate
 
 
+def _lowest_bit(typing_context: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set. There must be one."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.true_bit)
+
+    return types.int64(types.int64), generate
+
+
 prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
+lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
