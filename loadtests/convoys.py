@@ -1,6 +1,6 @@
 """Score and time the convoy method: the figures in docs/convoys.md.
 
-python -m loadtests.convoys [walkers] [held-out] [city] [harbor] [timing] [--data DIR]
+python -m loadtests.convoys [walkers] [held-out] [shaken] [city] [harbor] [timing] [--data DIR]
 """
 
 import argparse
@@ -22,6 +22,7 @@ from service.ingest.names import Names
 from service.readers.files import read_files
 from service.readers.options import ReadOptions
 from service.simulator import City, simulate_city
+from service.times import SECOND
 from stc_engine import StreamClusterer, to_earth_centred
 from stc_engine.internal import ConvoyTracker, Fixes, Segments, compile_kernels
 
@@ -79,6 +80,24 @@ def held_out(data: Path) -> None:
     print("each scene left out", _by_scene(scores[chosen, range(len(SCENES))]))
     least, middle, most = np.quantile(scores.mean(axis=1), [0, 0.5, 1])
     print(f"mean of {len(grid)} settings: least {least:.3f}, median {middle:.3f}, most {most:.3f}")
+
+
+def shaken(data: Path) -> None:
+    """The preset on the same scenes, started at another moment or measured less well."""
+    scenes, random = [read_scene(data, scene) for scene in SCENES], np.random.default_rng(0)
+
+    def mean_f1(delay: int = 0, noise: float = 0) -> float:
+        scores = []
+        for fleet, true in scenes:
+            codes, times, points = fleet.fixes
+            fixes = Fixes(codes, times + delay, points + random.normal(0, noise, points.shape))
+            scores.append(scene_f1(Fleet(fleet.names, fixes), true))
+        return float(np.mean(scores))
+
+    delayed = [mean_f1(delay=tenths * SECOND // 10) for tenths in range(10)]
+    noisy = [mean_f1(noise=0.1) for _ in range(10)]
+    for name, scores in ("delayed by 0 to 0.9 s", delayed), ("with 0.1 m of noise", noisy):
+        print(f"{name}: {min(scores):.3f} to {max(scores):.3f}, mean {np.mean(scores):.3f}")
 
 
 def _by_scene(scores: Any) -> str:
@@ -202,7 +221,8 @@ def timing(_: Path, count: int = 100_000, intervals: int = 60) -> None:
 
 def main() -> None:
     runs = {
-        run.__name__.replace("_", "-"): run for run in (walkers, held_out, city, harbor, timing)
+        run.__name__.replace("_", "-"): run
+        for run in (walkers, held_out, shaken, city, harbor, timing)
     }
     parser = argparse.ArgumentParser(description="Score and time the convoy method.")
     parser.add_argument("parts", nargs="*", help=f"Of {', '.join(runs)}. Default: all.")

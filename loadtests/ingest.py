@@ -106,6 +106,20 @@ def convoys_share(size=100_000, rounds=130):
     )
 
 
+def convoys_after_restart(size=100_000, rounds=65):
+    """The worst moment for a restart is just before the second checkpoint."""
+    with running_service() as service:
+        feed = Feed(service, size)
+        for _ in range(1 + rounds):
+            feed.post(feed.body())
+        before = feed.stream.get("/convoys")
+        service.kill()
+        service.start()
+        first = timed(lambda: feed.stream.get("/convoys"))
+        assert feed.stream.get("/convoys") == before
+    table(f"Convoys of {size:,} objects after a restart", ["first read"], [[ms(first)]])
+
+
 def million(size=1_000_000, rounds=45):
     """In batches of 100,000 and without a flush, as a live feed sends."""
     with running_service() as service:
@@ -191,9 +205,9 @@ def starts():
 
 
 if __name__ == "__main__":
+    convoys = convoys_share, convoys_after_restart
     parts = {
-        part.__name__: part
-        for part in (against_geoadd, convoys_share, million, growth, storage, starts)
+        part.__name__: part for part in (against_geoadd, *convoys, million, growth, storage, starts)
     }
     for name in sys.argv[1:] or parts:
         parts[name]()
