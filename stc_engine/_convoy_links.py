@@ -15,7 +15,7 @@ from ._convoy_rules import Limits
 from ._convoy_search import Encounters
 from ._convoy_tables import Table
 from ._intrinsics import AHEAD, prefetch
-from ._jit import Bytes, Floats, Ints, Matrix, Slots, inlined, kernel
+from ._jit import Bytes, Floats, Ints, Matrix, Slots, Tags, inlined, kernel
 
 # A link's stage. One that is `RIPE` has the evidence to become a bond.
 DROPPED, CANDIDATE, RIPE, BOND, BROKEN = range(5)
@@ -33,7 +33,7 @@ class Links(NamedTuple):
     first: Slots
     """The code of the object that opened the link."""
     second: Slots
-    stage: Bytes
+    stage: Tags
     score: Floats
     needed: Floats
     since: Ints
@@ -44,7 +44,7 @@ class Links(NamedTuple):
 
     @classmethod
     def none(cls) -> "Links":
-        kinds = [np.int32] * 2 + [np.uint8] + [float] * 2 + [np.int64] * 3 + [float]
+        kinds = [np.int32] * 2 + [np.int8] + [float] * 2 + [np.int64] * 3 + [float]
         return cls._make([*(np.empty(0, kind) for kind in kinds), np.empty((0, 3))])
 
 

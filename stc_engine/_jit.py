@@ -22,6 +22,7 @@ from ._threads import THREADS
 
 Flags = Annotated[NDArray[np.bool_], numba.boolean[::1]]
 Bytes = Annotated[NDArray[np.uint8], numba.uint8[::1]]
+Tags = Annotated[NDArray[np.int8], numba.int8[::1]]
 Slots = Annotated[NDArray[np.int32], numba.int32[::1]]
 Ints = Annotated[NDArray[np.int64], numba.int64[::1]]
 Floats = Annotated[NDArray[np.float64], numba.float64[::1]]

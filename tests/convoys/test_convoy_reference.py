@@ -59,7 +59,7 @@ def test_a_tracker_restored_after_every_interval_carries_on_alike(seed):
 
     def restore(tracker, _):
         state = tracker.state()
-        assert all(each.ndim == 1 and each.dtype.kind in "iuf" for each in state.values())
+        assert all(each.ndim == 1 and each.dtype.kind in "if" for each in state.values())
         assert set(tracker.ongoing().codes()) <= set(tracker.codes())
         stored = {name: np.frombuffer(each.tobytes(), each.dtype) for name, each in state.items()}
         return ConvoyTracker(rules, stored)

@@ -25,7 +25,7 @@ def test_a_stream_that_is_killed_again_and_again_gives_the_convoys_of_the_file(t
             stream.post(
                 {name: each.tolist() for name, each in city.between(start, start + 7).items()}
             )
-            if start in (340, 767):  # Before and after the second checkpoint.
+            if start in (340, 627, 767):  # Before and after the second checkpoint.
                 service.kill()
                 service.start()
         stream.flush()
