@@ -128,6 +128,20 @@ def _within_reach(grid: Grid, slot: int, boxes: Matrix, run: int) -> bool:
     return gap_squared <= grid.eps * grid.eps * (1 + 1e-9)
 
 
+def connect_pairs(count: int, a: Ints, b: Ints) -> Ints:
+    """For each of `count` nodes, the last of its component once each `a` is linked to its `b`."""
+    parents = np.arange(count, dtype=np.int32)
+    _link_pairs(a, b, parents)
+    _flatten(parents)
+    return parents.astype(np.int64)
+
+
+@kernel
+def _link_pairs(a: Ints, b: Ints, parents: Slots) -> None:
+    for pair in range(len(a)):
+        _unite(parents, _find(parents, a[pair]), _find(parents, b[pair]))
+
+
 @inlined
 def _find(parents: Slots, slot: int) -> int:
     parent = parents[np.uint32(slot)]

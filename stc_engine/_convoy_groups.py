@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._arrays import factorize
+from ._components import connect_pairs
 from ._convoy_links import BOND, BROKEN, CANDIDATE, RIPE, Links
 from ._convoy_roster import NEVER
-from ._jit import Flags, Ints, Slots, inlined, kernel
+from ._jit import Flags, Ints, Slots, kernel
 
 
 class Groups(NamedTuple):
@@ -40,19 +41,19 @@ def regroup(links: Links, rows: Slots, convoys: int, credit: int, now: int) -> G
     a, b, count = numbers[: len(chosen)], numbers[len(chosen) :], len(first_rows)
     stage = links.stage[chosen]
     holds, ripe = stage == BOND, stage == RIPE
-    pieces = groups = _components(count, a[holds], b[holds])
+    pieces = groups = connect_pairs(count, a[holds], b[holds])
     crosses = pieces[a] != pieces[b]
     parted, met = np.full(count, NEVER), np.full(count, -NEVER)
 
     if ripe.any():
         # Members that are away must not tie their convoy to whoever they are with now.
         near = holds & (links.last_near[chosen] == now)
-        at_home = 2 * sizes_of(_components(count, a[near], b[near])) > sizes_of(pieces)
+        at_home = 2 * sizes_of(connect_pairs(count, a[near], b[near])) > sizes_of(pieces)
         accepted = ripe & (~crosses | at_home[a] & at_home[b])
         links.stage[chosen[ripe]] = CANDIDATE
         links.stage[chosen[accepted]], links.score[chosen[accepted]] = BOND, credit
         holds, bridges = holds | accepted, np.flatnonzero(accepted & crosses)
-        groups = _components(count, pieces[a[bridges]], pieces[b[bridges]])[pieces]
+        groups = connect_pairs(count, pieces[a[bridges]], pieces[b[bridges]])[pieces]
         for side in a, b:
             np.minimum.at(met, pieces[side[bridges]], links.since[chosen[bridges]])
     met[met == -NEVER] = NEVER
@@ -94,26 +95,3 @@ def best_of_each(labels: NDArray[Any], *keys: NDArray[Any]) -> Ints:
     order = np.lexsort((*keys[::-1], labels))
     best: Ints = order[np.diff(labels[order], prepend=-1) != 0]
     return best
-
-
-def _components(count: int, a: Ints, b: Ints) -> Ints:
-    parents = np.arange(count)
-    _connect(a, b, parents)
-    return parents
-
-
-@kernel
-def _connect(a: Ints, b: Ints, parents: Ints) -> None:
-    for pair in range(len(a)):
-        one, other = _root(parents, a[pair]), _root(parents, b[pair])
-        parents[max(one, other)] = min(one, other)
-    for node in range(len(parents)):
-        parents[node] = parents[parents[node]]
-
-
-@inlined
-def _root(parents: Ints, node: int) -> int:
-    while parents[node] != node:
-        parents[node] = parents[parents[node]]
-        node = parents[node]
-    return node
