@@ -82,6 +82,12 @@ def take_ids(ids: Sequence[str], rows: NDArray[np.int64]) -> Sequence[str]:
     return ids.take(rows) if isinstance(ids, Texts) else [ids[row] for row in rows.tolist()]
 
 
+def number_ids(ids: Sequence[str]) -> NDArray[np.int64]:
+    """The same number for equal ids, from 0 and in no particular order."""
+    numbers = {name: number for number, name in enumerate(set(ids))}
+    return np.fromiter(map(numbers.__getitem__, ids), np.int64, len(ids))
+
+
 def join_batches(batches: Sequence[Batch]) -> Batch:
     """One batch with the rows of all, whose rejections can be added to without changing theirs."""
     first = batches[0]

@@ -18,7 +18,7 @@ from api_schemas import REASONS
 
 from ..errors import InvalidInputError, MalformedInputError, ServiceError
 from ..times import NO_TIME, parse_zone
-from .batch import Batch, join_batches
+from .batch import Batch, join_batches, number_ids
 from .charsets import printable
 from .conversion import Conversion
 from .formats import GZIP_MARK, read_table
@@ -205,8 +205,7 @@ def _order_untimed_objects(reading: Reading) -> None:
     untimed = (batch.times == NO_TIME) & (batch.rejections.codes == 0)
     if not untimed.any():
         return
-    numbers = {name: number for number, name in enumerate(set(batch.ids))}
-    objects = np.fromiter(map(numbers.__getitem__, batch.ids), np.int64, len(batch.ids))
+    objects = number_ids(batch.ids)
     in_file_order = np.bincount(objects, untimed) > np.bincount(objects) / 2
     rows = np.flatnonzero(in_file_order[objects])
     batch.times[rows] = rows

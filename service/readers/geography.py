@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..times import NO_TIME, SECOND
+from .batch import number_ids
 from .options import Context
 
 Points = NDArray[np.float64]
@@ -51,8 +52,7 @@ def _measure_steps(
     """The length and duration of each move of an object."""
     if times is None:
         times = np.arange(len(ids)) * SECOND
-    numbers = {name: number for number, name in enumerate(set(ids))}
-    objects = np.array([numbers[name] for name in ids])
+    objects = number_ids(ids)
     order = np.lexsort((times, objects))
     order = order[(known & (times != NO_TIME))[order]]
     steps = np.hypot(*np.diff(points[order], axis=0).T)

@@ -4,7 +4,8 @@ import { byId } from "../core/dom.js";
 import { count } from "../core/format.js";
 import { state, watch } from "../core/state.js";
 import { colours, hueOf } from "../core/theme.js";
-import { dot, labelAt, nearest, paintLabels, strokeLines } from "./marks.js";
+import { clamp } from "../core/time.js";
+import { byColour, dot, labelAt, nearest, paintLabels, strokeLines } from "./marks.js";
 import { Surface } from "./surface.js";
 
 const SIDES = ["before", "after"];
@@ -93,13 +94,8 @@ function painterOf(side) {
 
 function paintTracks(context, view, tracks, opacity) {
   const isDetailed = tracks.length <= MOST_IN_DETAIL;
-  const groups = Map.groupBy(
-    tracks.filter((track) => isDetailed || view.shows(endOfTrack(track), 200)),
-    colourOf,
-  );
-  for (const [colour, group] of [...groups].sort(
-    ([a], [b]) => (b === colours.loner) - (a === colours.loner),
-  )) {
+  const shown = tracks.filter((track) => isDetailed || view.shows(endOfTrack(track), 200));
+  for (const [colour, group] of byColour(shown, colourOf)) {
     const isMuted = colour === colours.loner;
     const width = isDetailed && !isMuted ? 2 : 1;
     strokeLines(
@@ -154,7 +150,7 @@ function distanceToTrack({ lines }, x, y, view) {
       const [startX, startY] = [view.x(line[step - 1]) - x, view.y(line[step - 1]) - y];
       const [moveX, moveY] = [view.x(line[step]) - x - startX, view.y(line[step]) - y - startY];
       const along = -(startX * moveX + startY * moveY) / (moveX ** 2 + moveY ** 2 || 1);
-      const share = Math.min(1, Math.max(0, along));
+      const share = clamp(along, 0, 1);
       least = Math.min(least, (startX + share * moveX) ** 2 + (startY + share * moveY) ** 2);
     }
   }

@@ -16,6 +16,12 @@ export function strokeLines(context, view, lines, colour, width, opacity = 1) {
   context.stroke();
 }
 
+/** Loners come first, so that clusters lie on top. */
+export function byColour(items, colourOf) {
+  const groups = Map.groupBy(items, colourOf);
+  return [...groups].sort(([a], [b]) => (b === colours.loner) - (a === colours.loner));
+}
+
 export function dot(context, x, y, radius) {
   context.beginPath();
   context.arc(x, y, radius, 0, 2 * Math.PI);

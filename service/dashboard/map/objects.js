@@ -2,12 +2,13 @@
 
 import { count } from "../core/format.js";
 import { colours, hueOf } from "../core/theme.js";
-import { arrow, dot, hull, paintLabels, strokeLines } from "./marks.js";
+import { arrow, byColour, dot, hull, paintLabels, strokeLines } from "./marks.js";
 
 const MOST_IN_DETAIL = 1200;
 const MOST_WITH_TRAILS = 5000;
 
-const colourOf = ({ cluster }) => (cluster === null ? colours.loner : colours[hueOf(cluster)]);
+const colourOf = ({ object: { cluster } }) =>
+  cluster === null ? colours.loner : colours[hueOf(cluster)];
 
 /** `progress` runs from 0 to 1 over the interval. Returns what was drawn where, for picking. */
 export function paintObjects(context, view, frame, focus, progress) {
@@ -47,14 +48,8 @@ function byCluster(marks) {
   return groups;
 }
 
-/** Loners come first, so that clusters lie on top. */
-function byColour(marks) {
-  const groups = Map.groupBy(marks, ({ object }) => colourOf(object));
-  return [...groups].sort(([a], [b]) => (b === colours.loner) - (a === colours.loner));
-}
-
 function paintCrowd(context, view, marks, opacity) {
-  for (const [colour, group] of byColour(marks)) {
+  for (const [colour, group] of byColour(marks, colourOf)) {
     if (marks.length <= MOST_WITH_TRAILS)
       strokeLines(context, view, group.map(trailOf), colour, 1, opacity / 2);
     const side = (colour === colours.loner ? 2 : 3) + (marks.length <= MOST_WITH_TRAILS);
@@ -72,7 +67,7 @@ function paintCrowd(context, view, marks, opacity) {
 function paintInDetail(context, view, marks, opacity, outline = colours.surface) {
   const size = marks.length > 400 ? 0.75 : 1;
   for (const members of byCluster(marks).values()) paintHalo(context, members, 24 * size, opacity);
-  for (const [colour, group] of byColour(marks)) {
+  for (const [colour, group] of byColour(marks, colourOf)) {
     const isMuted = colour === colours.loner && outline === colours.surface;
     strokeLines(context, view, group.map(trailOf), colour, isMuted ? 1 : 2.5 * size, 0.6 * opacity);
     Object.assign(context, {
@@ -95,7 +90,7 @@ function paintInDetail(context, view, marks, opacity, outline = colours.surface)
 
 function paintHalo(context, members, width, opacity) {
   Object.assign(context, {
-    strokeStyle: colourOf(members[0].object),
+    strokeStyle: colourOf(members[0]),
     lineWidth: width,
     globalAlpha: 0.22 * opacity,
   });

@@ -4,7 +4,7 @@ import { byId, fill, html } from "../core/dom.js";
 import { clock, some } from "../core/format.js";
 import { state, update, watch } from "../core/state.js";
 import { endOf, toSeconds } from "../core/time.js";
-import { badge, boundedRows, followSelection, note } from "./parts.js";
+import { badge, boundedRows, convoyBadge, followSelection, note } from "./parts.js";
 
 const listRelated = (event) => some(event.related.map((id) => `#${id}`));
 
@@ -51,9 +51,7 @@ function row(event) {
   return html(
     "button",
     { class: "row", "data-key": event.id, onclick: goThere },
-    isOfCluster
-      ? badge(event.cluster)
-      : html("span", { class: "badge convoy" }, `C${event.convoy}`),
+    isOfCluster ? badge(event.cluster) : convoyBadge(event.convoy),
     html("span", { class: "text" }, html("span", {}, html("strong", {}, verb), ` ${rest}`)),
     html("time", {}, clock(toSeconds(event.time))),
   );

@@ -4,7 +4,7 @@ import { byId, fill, html, markChoice, onChoice } from "../core/dom.js";
 import { clock, count, distance, duration, number, some, speed } from "../core/format.js";
 import { isSelected, state, update, watch } from "../core/state.js";
 import { endOf, toSeconds } from "../core/time.js";
-import { badge, boundedRows, followSelection, note, selectButton } from "./parts.js";
+import { badge, boundedRows, convoyBadge, followSelection, note, selectButton } from "./parts.js";
 
 const HINTS = {
   clusters: "Together at this moment, largest first.",
@@ -94,13 +94,7 @@ function convoyRows() {
       const [start, end] = [convoy.start, convoy.end].map(toSeconds);
       const when = convoy.active ? `since ${clock(start)}` : `${clock(start)} to ${clock(end)}`;
       const detail = `${duration(convoy.duration)} · ${distance(convoy.distance)} · ${when}`;
-      const button = row(
-        "convoy",
-        convoy.id,
-        html("span", { class: "badge convoy" }, `C${convoy.id}`),
-        some(convoy.members),
-        detail,
-      );
+      const button = row("convoy", convoy.id, convoyBadge(convoy.id), some(convoy.members), detail);
       button.addEventListener("click", () => {
         if (isSelected("convoy", convoy.id) && !isUnderWay(convoy))
           update({ at: end, playing: false });

@@ -7,6 +7,7 @@ import { hueOf } from "../core/theme.js";
 const MOST_ROWS = 60;
 
 export const badge = (id) => html("span", { class: `badge ${hueOf(id)}` }, `#${id}`);
+export const convoyBadge = (id) => html("span", { class: "badge convoy" }, `C${id}`);
 export const note = (text) => html("li", { class: "note" }, text);
 
 export function selectButton(kind, id, className, ...children) {
