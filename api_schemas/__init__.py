@@ -30,7 +30,7 @@ from .history import (
 )
 from .inspection import FileSuggestion, Inspection
 from .presets import PRESETS, PresetName
-from .settings import Coordinates, Settings, SettingsRequest
+from .settings import Coordinates, Options, Settings, SettingsRequest
 from .streams import STREAM_NAME, FieldError, Health, Problem, StreamPage, StreamStatus
 from .suggestion import Suggestion
 from .trajectories import (
@@ -44,6 +44,7 @@ from .trajectories import (
     Trajectories,
     TrajectoryCluster,
 )
+from .warnings import DataWarning
 
 __all__ = [
     "PRESETS",
@@ -56,6 +57,7 @@ __all__ = [
     "Convoy",
     "ConvoyPage",
     "Coordinates",
+    "DataWarning",
     "Decision",
     "DistanceSeries",
     "Event",
@@ -75,6 +77,7 @@ __all__ = [
     "IntervalClusters",
     "LatLon",
     "ObjectHistory",
+    "Options",
     "PresetName",
     "Problem",
     "Reason",

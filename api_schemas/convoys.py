@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from .fixes import Cursor
+from .fixes import Cursor, Hint
 
 
 class Membership(BaseModel):
@@ -33,9 +33,16 @@ class Convoy(BaseModel):
         description="All that were ever members, sorted.", examples=[["van-17", "van-18"]]
     )
     size: int = Field(description="How many those are.", examples=[2])
+    core: list[str] = Field(
+        default=[], description="Those that were members for at least half of the time, sorted."
+    )
     start: datetime = Field(description="When they came together, not when that became certain.")
     end: datetime = Field(description="When they last travelled together, so far if `active`.")
     active: bool = Field(description="Whether it is still going.")
+    quiet: bool = Field(
+        False, description="Its end is unknown, since the whole feed has fallen silent."
+    )
+    twins: bool = Field(False, description="Its members mostly had the very same positions.")
     duration: float = Field(description="Seconds from `start` to `end`.")
     distance: float = Field(description="Travelled together, in metres or units of x and y.")
     speed: float = Field(description="`distance` over `duration`, stops included.")
@@ -49,3 +56,4 @@ class Convoy(BaseModel):
 class ConvoyPage(BaseModel):
     convoys: list[Convoy]
     next: Cursor
+    hint: Hint = None

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import BaseModel, Field
 
 from .settings import Request
+from .warnings import DataWarning
 
 Reason = Literal[
     "missing",
@@ -31,6 +32,10 @@ TimeInput = Annotated[
 Cursor = Annotated[
     str | None, Field(description="Pass this as `cursor` to get the next page; null at the end.")
 ]
+Hint = Annotated[
+    str | None,
+    Field(description="If nothing was found: why, and a request that finds something."),
+]
 RejectedCounts = Annotated[
     dict[Reason, int],
     Field(description="Rows not used, by reason.", examples=[dict.fromkeys(REASONS, 0)]),
@@ -46,6 +51,8 @@ class Fix(BaseModel):
     lon: float | None = Field(None, description="Degrees east, on a wgs84 stream.")
     x: float | None = Field(None, description="On a planar stream.")
     y: float | None = Field(None, description="On a planar stream.")
+    accuracy: float | None = Field(None, description="In metres or units. See `max_accuracy`.")
+    altitude: float | None = Field(None, description="Only used to warn that heights differ.")
 
 
 class FixRows(BaseModel):
@@ -63,6 +70,8 @@ class FixColumns(BaseModel):
     lon: list[float] | None = None
     x: list[float] | None = None
     y: list[float] | None = None
+    accuracy: list[float | None] | None = None
+    altitude: list[float | None] | None = None
 
 
 class RowProblem(BaseModel):
@@ -87,6 +96,7 @@ class BatchResult(BaseModel):
     rejected: RejectedCounts
     problems: list[RowProblem] = Field(description="The first few rejected rows.")
     flush: FlushResult | None = Field(description="With `flush=true`, what was closed.")
+    warnings: list[DataWarning] = Field(default=[], description="Those that it gave cause for.")
 
 
 class RejectedFix(BaseModel):

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from .fixes import Cursor
+from .fixes import Cursor, Hint
 
 EventType = Literal[
     "split", "merged", "left", "dissolved", "formed", "joined", "convoy_ended", "convoy_started"
@@ -39,6 +39,7 @@ class Cluster(BaseModel):
     heading: float | None = Field(
         description="Of the center, in degrees clockwise from north or +y; null at rest."
     )
+    twins: bool = Field(False, description="All members have the very same positions.")
 
 
 class IntervalClusters(BaseModel):
@@ -48,6 +49,7 @@ class IntervalClusters(BaseModel):
     outliers: list[str] = Field(description="Objects on their own.")
     stationary: list[str] = Field(description="Objects slower than `min_speed`.")
     provisional: bool = Field(False, description="It is still open, so anything in it may change.")
+    hint: Hint = None
 
 
 class HistoryPage(BaseModel):

@@ -79,8 +79,38 @@ def _describe_request(schema: dict[str, Any]) -> None:
     schema["examples"] = [{"eps": 50, "interval_seconds": 10}, {"preset": "road"}]
 
 
+class Options(BaseModel):
+    """Further settings. `PUT` takes them beside the others, and the status lists them apart."""
+
+    max_accuracy: float | None = Field(
+        None,
+        ge=0,
+        description="A fix that states a worse `accuracy` is rejected as `invalid`. Metres or "
+        "units; null or 0 is off.",
+    )
+    convoy_headway_seconds: float = Field(
+        0,
+        ge=0,
+        le=3600,
+        description="For roads: companions may be as far apart as they go in this time, where "
+        "that is more than `eps`, up to 4 `eps`. It also allows for bends. 0 is off.",
+    )
+    convoy_silent_stops: bool = Field(
+        False,
+        description="A convoy whose trackers fall silent and wake where they were has made a "
+        "stop, which may last `convoy_max_stop_seconds`.",
+    )
+
+
+# A stream may be older than its preset's value for these, so a request that leaves one out must
+# show that it did. They are filled in last.
+ADDED_TO_PRESETS = frozenset({"max_speed", *Options.model_fields})
+
+
 class Settings(_Common):
     """A stream's settings, with every default filled in."""
+
+    model_config = ConfigDict(extra="ignore")
 
     max_gap_seconds: float
     lateness_seconds: float
@@ -101,7 +131,7 @@ class Settings(_Common):
         return given
 
 
-class SettingsRequest(_Common):
+class SettingsRequest(Options, _Common):
     """The settings to create a stream with."""
 
     model_config = ConfigDict(json_schema_extra=_describe_request)
@@ -148,12 +178,12 @@ class SettingsRequest(_Common):
     @model_validator(mode="before")
     @classmethod
     def _apply_preset(cls, given: Any) -> Any:
-        """A null leaves the choice to the preset, except for `min_speed`, where it means off."""
+        """A null leaves the choice to the preset, except for the limits that it switches off."""
         name = given.get("preset") if isinstance(given, dict) else None
         preset = next((values for key, values in PRESETS.items() if key == name), None)
         if preset is None:
             return given
-        chosen = {field: choice.value for field, choice in preset.items()}
+        chosen = {field: preset[field].value for field in preset.keys() - ADDED_TO_PRESETS}
         interval = given.get("interval_seconds")
         if "max_gap_seconds" in chosen and isinstance(interval, int | float):
             gap = max(chosen["max_gap_seconds"], 4 * interval)
@@ -172,10 +202,20 @@ class SettingsRequest(_Common):
         return self
 
     def with_defaults(self) -> Settings:
-        interval = self.interval_seconds
-        given: dict[str, Any] = self.model_dump(exclude_none=True)
+        """The settings of a new stream, less its `Options`."""
+        interval, given = self.interval_seconds, fill_in_preset(self)
         gap = given.setdefault("max_gap_seconds", 4 * interval)
         lateness = given.setdefault("lateness_seconds", interval)
         given.setdefault("idle_seconds", max(60, gap + lateness + interval))
-        given.update(min_speed=self.min_speed or None, max_speed=self.max_speed or None)
         return Settings(**given)
+
+
+def fill_in_preset(request: SettingsRequest) -> dict[str, Any]:
+    """The request's values and the rest of its preset's. A limit that is off is None."""
+    values: dict[str, Any] = request.model_dump(exclude_none=True)
+    preset = PRESETS[request.preset] if request.preset else {}
+    for field in preset.keys() - request.model_fields_set:
+        values[field] = preset[field].value
+    for limit in "min_speed", "max_speed", "max_accuracy":
+        values[limit] = values.get(limit) or None
+    return values

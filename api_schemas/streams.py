@@ -5,7 +5,8 @@ from datetime import datetime
 from pydantic import BaseModel, Field
 
 from .fixes import Cursor, RejectedCounts
-from .settings import Settings
+from .settings import Options, Settings
+from .warnings import DataWarning
 
 STREAM_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 
@@ -13,6 +14,7 @@ STREAM_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 class StreamStatus(BaseModel):
     name: str = Field(examples=["vans"])
     settings: Settings
+    options: Options = Field(default_factory=lambda: Options.model_validate({}))
     accepted: int = Field(description="Fixes taken in, less those later found to be jumps.")
     rejected: RejectedCounts
     objects: int = Field(description="Distinct ids among the accepted fixes.")
@@ -23,7 +25,8 @@ class StreamStatus(BaseModel):
     closed_until: datetime | None = Field(description="The end of the last closed interval.")
     backlog: int = Field(description="Accepted fixes whose intervals are still open.")
     projected_bytes: int = Field(description="What a full retention will take in the store.")
-    warning: str | None = Field(description="Set if the store is going to run out of memory.")
+    warning: str | None = Field(description="The detail of the gravest of `warnings`.")
+    warnings: list[DataWarning] = Field(default=[], description="The gravest first.")
     waiting_for: str = Field(description="What it takes for the next interval to close.")
 
 

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from .fixes import TimeInput
+from .fixes import Hint, TimeInput
 from .settings import Request
 
 
@@ -19,6 +19,7 @@ class TimeRange(BaseModel):
 class TrajectoryCluster(BaseModel):
     id: int = Field(description="A number within this answer, unrelated to lasting cluster ids.")
     members: list[str] = Field(examples=[["van-17", "van-18"]])
+    twins: bool = Field(False, description="Its members mostly had the very same positions.")
 
 
 class Trajectories(TimeRange):
@@ -26,10 +27,12 @@ class Trajectories(TimeRange):
     stop_interval: int = Field(description="The index of the first interval after it.")
     clusters: list[TrajectoryCluster]
     outliers: list[str] = Field(examples=[["van-3"]])
+    hint: Hint = None
 
 
 class SubTrajectories(BaseModel):
     ranges: list[Trajectories]
+    hint: Hint = None
 
 
 class StabilizeRequest(Request):
@@ -52,6 +55,13 @@ class StabilizeRequest(Request):
         "unites them where that gives a higher silhouette.",
     )
     reunite: bool = Field(False, description="Also let a smaller cluster rejoin a larger one.")
+    absences: Literal["forgive", "strict"] = Field(
+        "forgive",
+        description="`strict` wants a cluster's members present in the very same intervals.",
+    )
+    regroup: bool = Field(
+        True, description="Let the outliers that are left form clusters with each other."
+    )
     series: bool = Field(
         False, description="Give each decision its distances, interval by interval."
     )

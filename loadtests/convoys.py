@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas import Settings, SettingsRequest
 from service.analysis.convoys import clustered_intervals, find_convoys
 from service.analysis.pipeline import Fleet, check_fleet
 from service.history.convoys import describe_convoys
@@ -21,6 +20,7 @@ from service.ingest.carry import rules_of
 from service.ingest.names import Names
 from service.readers.files import read_files
 from service.readers.options import ReadOptions
+from service.settings import StreamSettings
 from service.simulator import City, simulate_city
 from service.times import SECOND
 from stc_engine import StreamClusterer, to_earth_centred
@@ -30,15 +30,15 @@ SCENES = "eth", "zara01", "students03"
 Pairs = set[tuple[str, str]]
 
 
-def settings_of(**given: Any) -> Settings:
-    return SettingsRequest(**given).with_defaults()
+def settings_of(**given: Any) -> StreamSettings:
+    return StreamSettings.given(**given)
 
 
 def read_fleet(path: Path) -> Fleet:
     return check_fleet(read_files([path], ReadOptions(), lambda _: None).batch)
 
 
-def documents(fleet: Fleet, settings: Settings) -> list[dict[str, Any]]:
+def documents(fleet: Fleet, settings: StreamSettings) -> list[dict[str, Any]]:
     convoys, active = find_convoys(fleet, settings)
     return describe_convoys(convoys, fleet.names, settings, active)
 
@@ -114,7 +114,7 @@ def fleet_of(city: City) -> Fleet:
     return Fleet(names, unsorted.take(np.lexsort((times, coding.codes))))
 
 
-def score_city(city: City, settings: Settings) -> dict[str, Any]:
+def score_city(city: City, settings: StreamSettings) -> dict[str, Any]:
     """A split is any interval in which a cluster or a convoy loses members, planted or not."""
     fleet, tracker = fleet_of(city), ConvoyTracker(rules_of(settings))
     partings = [each for each in city.convoys if each.story in ("departure", "split")]

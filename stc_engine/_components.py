@@ -59,7 +59,7 @@ def _link(grid: Grid, forest: _Forest, first: int, stop: int, limit: int) -> Non
         beside_stop = _retreat(cells, beside_stop, cell + 1)
         above_first = _retreat(cells, above_first, cell + grid.stride - 2)
         above_stop = _retreat(cells, above_stop, cell + grid.stride + 1)
-        root = _find(forest.parents, slot)
+        root = find_root(forest.parents, slot)
         root = _link_span(grid, forest, slot, root, slot + 1, beside_stop)
         _link_span(grid, forest, slot, root, above_first, above_stop)
 
@@ -76,7 +76,7 @@ def _link_span(grid: Grid, forest: _Forest, slot: int, root: int, first: int, st
     if stop - first > _CROWDED:
         return _link_crowd(grid, forest, slot, root, first, stop)
     for other in range(first, stop):
-        other_root = _find(forest.parents, other)
+        other_root = find_root(forest.parents, other)
         if other_root != root and are_neighbours(grid.segments, slot, other, grid.eps):
             root = _unite(forest.parents, root, other_root)
     return root
@@ -86,7 +86,7 @@ def _link_span(grid: Grid, forest: _Forest, slot: int, root: int, first: int, st
 def _link_crowd(grid: Grid, forest: _Forest, slot: int, root: int, first: int, stop: int) -> int:
     """As `_link_span`, but a run is skipped whole once it is linked, or if it is out of reach."""
     while first < stop:
-        run_root = _find(forest.parents, first)
+        run_root = find_root(forest.parents, first)
         run_stop = _extend_run(grid.segments, forest, first, run_root, stop)
         if run_root != root and _within_reach(grid, slot, forest.run_boxes, first):
             for other in range(first, min(run_stop, stop)):
@@ -102,7 +102,7 @@ def _extend_run(segments: Matrix, forest: _Forest, first: int, root: int, stop: 
     """Let the run at `first` swallow the runs after it that share its component."""
     lengths, boxes = forest.run_lengths, forest.run_boxes
     following = first + lengths[first]
-    while following < stop and _find(forest.parents, following) == root:
+    while following < stop and find_root(forest.parents, following) == root:
         if lengths[following] == 0:
             start, end = endpoints(segments, following)
             middle = midpoint(start, end)
@@ -139,11 +139,11 @@ def connect_pairs(count: int, a: Ints, b: Ints) -> Ints:
 @kernel
 def _link_pairs(a: Ints, b: Ints, parents: Slots) -> None:
     for pair in range(len(a)):
-        _unite(parents, _find(parents, a[pair]), _find(parents, b[pair]))
+        _unite(parents, find_root(parents, a[pair]), find_root(parents, b[pair]))
 
 
 @inlined
-def _find(parents: Slots, slot: int) -> int:
+def find_root(parents: Slots, slot: int) -> int:
     parent = parents[np.uint32(slot)]
     while parents[np.uint32(parent)] != parent:
         parents[np.uint32(slot)] = parents[np.uint32(parent)]

@@ -55,7 +55,7 @@ def regroup(links: Links, rows: Slots, convoys: int, credit: int, now: int) -> G
         holds, bridges = holds | accepted, np.flatnonzero(accepted & crosses)
         groups = connect_pairs(count, pieces[a[bridges]], pieces[b[bridges]])[pieces]
         for side in a, b:
-            np.minimum.at(met, pieces[side[bridges]], links.since[chosen[bridges]])
+            np.minimum.at(met, pieces[side[bridges]], links.met_at(chosen[bridges]))
     met[met == -NEVER] = NEVER
     lost = np.flatnonzero((stage == BROKEN) & crosses)
     for side in a, b:

@@ -97,7 +97,7 @@ class Succession(NamedTuple):
         new = new[np.argsort(_least(found.groups, rank[found.codes])[new])]
 
         # The convoy's way so far is known only through its bonds.
-        since = links.since[bonds]
+        since = links.met_at(bonds)
         pace = links.distance[bonds] / (self.now + 1 - since)
         distance = _means(bond_groups, pace[:, None], new)[:, 0] * (self.now + 1 - start[new])
         first = np.flatnonzero(since == start[bond_groups])

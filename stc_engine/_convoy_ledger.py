@@ -28,6 +28,8 @@ class Accounts(NamedTuple):
     stride: Ints
     """Intervals from one waypoint to the next. It doubles whenever the path is full."""
     due: Ints
+    sameness: Ints
+    """The intervals in which its members had the very same positions, less the others."""
     path: Cube
     """[convoys, MOST_WAYPOINTS, 4] x, y, z, and intervals since the start."""
 
@@ -152,6 +154,7 @@ class Ledger:
             np.zeros_like(rows) if merged_into is None else merged_into[order],
             np.maximum(own.past_members - MOST_PAST_MEMBERS, 0),
             np.maximum(own.absences - MOST_ABSENCES, 0),
+            (own.sameness > 0).astype(np.int64),
             member_counts,
             *members[1:4],
             absence_counts,

@@ -19,14 +19,15 @@ from ._jit import Bytes, Floats, Ints, Matrix, Slots, Tags, inlined, kernel
 
 # A link's stage. One that is `RIPE` has the evidence to become a bond.
 DROPPED, CANDIDATE, RIPE, BOND, BROKEN = range(5)
-# What an object's bonds say of it in one interval. The highest counts.
-UNBONDED, PARTNER_UNHEARD, APART, NEAR, TRAVELLING = range(5)
+# What an object's bonds say of it in one interval. The highest counts. The last two both
+# travel, but one that is `COINCIDENT` has its partner's very positions.
+UNBONDED, PARTNER_UNHEARD, APART, NEAR, COINCIDENT, TRAVELLING = range(6)
 
 # The score that makes a bond: this share of min_duration, but no more than rules out chance.
 _EVIDENCE_SHARE, _MOST_EVIDENCE = 2 / 3, 4.0
 _IDLE_COST = 0.5  # What a candidate loses in an interval at rest or without data.
 _MIN_PROGRESS = 0.25  # In eps: how far from where they met a pair must get.
-_FAR = 4.0  # In eps: beyond this, an absence costs more than its duration.
+_FAR = 4.0  # In reaches: beyond this, an absence costs more than its duration.
 
 
 class Links(NamedTuple):
@@ -41,11 +42,21 @@ class Links(NamedTuple):
     last_travelled: Ints
     distance: Floats
     origin: Matrix
+    lead: Tags
+    """How many intervals before `since` the two came together."""
+    last_place: Matrix
+    """Where they were at the end of `last_near`. Kept only with silent stops."""
 
     @classmethod
     def none(cls) -> "Links":
         kinds = [np.int32] * 2 + [np.int8] + [float] * 2 + [np.int64] * 3 + [float]
-        return cls._make([*(np.empty(0, kind) for kind in kinds), np.empty((0, 3))])
+        origin, last_place = np.empty((2, 0, 3))
+        columns = [np.empty(0, kind) for kind in kinds]
+        return cls._make([*columns, origin, np.empty(0, np.int8), last_place])
+
+    def met_at(self, rows: Ints) -> Ints:
+        """The boundary at which each of these pairs came together."""
+        return self.since[rows] - self.lead[rows]
 
 
 def open_links(
@@ -59,6 +70,12 @@ def open_links(
     if limits.probation:
         apart = now - np.minimum(seen_since.take(links.first), seen_since.take(links.second))
         links.needed[:] += np.minimum(apart, limits.probation)
+    links.lead[:] = links.last_place[:] = 0
+    if limits.headway:
+        # Cars pull away one after another, and agree only once both are up to speed.
+        links.lead[:] = (
+            np.maximum(seen_since.take(links.first), seen_since.take(links.second)) < now
+        )
     middles = (moves.table.take(met.first, 0) + moves.table.take(met.second, 0)) / 2
     links.origin[:] = middles[:, START:END]
 
@@ -72,10 +89,11 @@ def weigh_links(
     return company[1:]
 
 
-def pass_time(table: Table[Links], intervals: int) -> None:
+def pass_time(table: Table[Links], intervals: int, limits: Limits) -> None:
     """Charge for intervals without data, in which no bond is due to break."""
     links = table.rows
-    links.score[:] -= np.where(links.stage == BOND, 1.0, _IDLE_COST) * intervals
+    bond_cost = 0.0 if limits.silent_stops else 1.0
+    links.score[:] -= np.where(links.stage == BOND, bond_cost, _IDLE_COST) * intervals
     table.remove(np.flatnonzero(links.score < 0))
 
 
@@ -84,8 +102,10 @@ def next_break(links: Links, limits: Limits, latest: int) -> int | None:
     bonds = links.stage == BOND
     if not bonds.any():
         return None
-    spent = latest + int(links.score[bonds].min())
-    return min(spent, int(links.last_travelled[bonds].min()) + limits.max_stop) + 1
+    last = int(links.last_travelled[bonds].min()) + limits.max_stop
+    if not limits.silent_stops:
+        last = min(last, latest + int(links.score[bonds].min()))
+    return last + 1
 
 
 @kernel
@@ -108,23 +128,36 @@ def _weigh(
         state, apart, agreement = PARTNER_UNHEARD, 0.0, 0.0
         if min(a, b) >= 0:
             one, other = table[np.uint32(a)], table[np.uint32(b)]
-            apart, drift = compare(one, other, limits.eps)
+            _, apart, drift = compare(one, other, limits)
             state, agreement = APART, max(1 - apart - drift, -1.0)
             if apart <= 1:
+                if limits.silent_stops:
+                    if links.stage[link] == BOND and _moved_unheard(
+                        links, link, one, other, limits, now
+                    ):
+                        links.stage[link] = BROKEN
+                        continue
+                    for axis in range(3):
+                        links.last_place[link, axis] = (one[END + axis] + other[END + axis]) / 2
                 state, links.last_near[link] = NEAR, now
                 if one[UNDER_WAY] * other[UNDER_WAY]:
-                    state, links.last_travelled[link] = TRAVELLING, now
+                    state = TRAVELLING if apart else COINCIDENT
+                    links.last_travelled[link] = now
                     links.distance[link] += (one[STEP] + other[STEP]) / 2
 
         if links.stage[link] == BOND:
             gain = 1.0 if state >= NEAR else -max(1.0, math.sqrt(apart) / _FAR)
+            if limits.silent_stops and state == PARTNER_UNHEARD:
+                heard = max(a, b)
+                if heard < 0 or not table[heard, UNDER_WAY]:
+                    gain = 0.0
             links.score[link] = min(links.score[link] + gain, limits.max_absence)
             if links.score[link] < 0 or now - links.last_travelled[link] > limits.max_stop:
                 links.stage[link] = BROKEN
                 continue
             company[np.uint32(a + 1)] = max(company[np.uint32(a + 1)], state)
             company[np.uint32(b + 1)] = max(company[np.uint32(b + 1)], state)
-        elif state == TRAVELLING and agreement > 0:
+        elif state >= COINCIDENT and agreement > 0:
             # To be close to someone says less where others are as close by chance.
             links.score[link] += agreement / (1 + (strangers[a] + strangers[b]) / 2)
             if (
@@ -138,6 +171,20 @@ def _weigh(
             links.score[link] += -_IDLE_COST if is_idle else agreement
             if links.score[link] < 0:
                 links.stage[link] = DROPPED
+
+
+@inlined
+def _moved_unheard(
+    links: Links, link: int, one: Floats, other: Floats, limits: Limits, now: int
+) -> bool:
+    """Whether a silence that is too long for an absence turns out to have been no stop."""
+    silent = now - links.last_near[link] - 1
+    if silent <= limits.max_absence:
+        return False
+    # Trackers fall asleep before the last metres, and wake some way after the start.
+    unseen = (limits.max_absence + 1) * max(one[STEP], other[STEP])
+    allowed: float = limits.eps + silent * limits.min_step + unseen
+    return _progress(links.last_place[link], one, other) > allowed
 
 
 @inlined

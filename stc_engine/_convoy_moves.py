@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._convoy_rules import Limits
 from ._jit import Flags, Floats, Ints, Matrix, Slots, for_kernel, inlined, kernel
 from ._segments import Segments
 
 # The columns of `Moves.table`: two points, the length of the move, and 1 if it is under way.
 START, END, STEP, UNDER_WAY, COLUMNS = 0, 3, 6, 7, 8
-_DRIFT_SHARE = 0.25
+_DRIFT_SHARE, _DIRECTION_WEIGHT = 0.25, 0.4
+_LONGEST_REACH = 4.0  # In eps. It bounds the search, whatever speed one object claims.
 
 
 class Moves(NamedTuple):
@@ -52,16 +54,50 @@ def _fill(start: Matrix, end: Matrix, min_step: float, moves: Moves) -> None:
 
 
 @inlined
-def compare(one: Floats, other: Floats, eps: float) -> tuple[float, float]:
-    """Squared: a pair's RMS distance over eps, and the change in its offset over what is usual.
+def reach_at(step: float, limits: Limits) -> float:
+    """How far apart companions may be that cover `step` in an interval."""
+    return min(max(limits.eps, limits.headway * step), _LONGEST_REACH * limits.eps)
 
-    The offset of companions changes through noise, which eps reflects, and in bends, where the
-    change grows with their speed.
+
+def widest_reach(moves: Moves, rows: Ints, limits: Limits) -> float:
+    """The greatest reach of any pair among these rows."""
+    if not limits.headway:
+        return limits.eps
+    return _reach_at(float(moves.table[rows, STEP].max()), limits)
+
+
+@kernel
+def _reach_at(step: float, limits: Limits) -> float:
+    return reach_at(step, limits)
+
+
+@inlined
+def compare(one: Floats, other: Floats, limits: Limits) -> tuple[float, float, float]:
+    """How well two moves agree, as three squared ratios that are 1 at the limit.
+
+    They are the pair's RMS distance over its reach, the same with the allowance for a bend, and
+    the change in its offset over what is usual. The offset of companions changes through noise,
+    which eps reflects, and in bends, where the change grows with their speed.
     """
     offset = drift = 0.0
     for axis in range(3):
         before, after = one[START + axis] - other[START + axis], one[END + axis] - other[END + axis]
         offset += (before + after) ** 2
         drift += (after - before) ** 2
-    usual = _DRIFT_SHARE * (eps + min(one[STEP], other[STEP]))
-    return (offset / 4 + drift * (1 / 12)) / (eps * eps), drift / (usual * usual)
+    mean_square = offset / 4 + drift * (1 / 12)
+    step = min(one[STEP], other[STEP])
+    usual = _DRIFT_SHARE * (limits.eps + step)
+    if not limits.headway:
+        apart = mean_square / (limits.eps * limits.eps)
+        return apart, apart, drift / (usual * usual)
+
+    # Fixes that are sparse and out of phase cut a bend at different places. That shows as a
+    # difference in direction, so this part of the change counts for less and widens the reach.
+    reach = reach_at(step, limits)
+    extra = reach - limits.eps
+    by_pace = (one[STEP] - other[STEP]) ** 2
+    by_direction = max(drift - by_pace, 0.0)
+    in_bend = reach + min(math.sqrt(by_direction), extra)
+    usual += extra / 2
+    drift = by_pace + by_direction * _DIRECTION_WEIGHT**2
+    return mean_square / (reach * reach), mean_square / (in_bend * in_bend), drift / (usual * usual)

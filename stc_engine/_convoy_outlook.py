@@ -16,9 +16,9 @@ from ._intrinsics import AHEAD, prefetch
 from ._jit import Ints, Matrix, Slots, inlined, kernel
 
 MOST_LOOKS = 24  # Per object and strip.
-# A key is the strip (eps wide), the cell along the strip, and the segment's row.
+# A key is the strip (as wide as the reach), the cell along the strip, and the segment's row.
 _STRIP_BITS, _CELL_BITS, _ROW_BITS = 17, 19, 27
-_CELLS_PER_EPS, _NEXT_STRIP = 4, 1 << _CELL_BITS
+_CELLS_PER_REACH, _NEXT_STRIP = 4, 1 << _CELL_BITS
 _BLOCK, _BEYOND = 8, 1 << 62  # Cells are counted by the block, so one more follows the last.
 
 
@@ -41,10 +41,10 @@ class Outlook(NamedTuple):
     """A bit for each of the slots after it, and then for each from `beside` on: whom to compare."""
 
 
-def look_around(moves: Moves, rows: Ints, rank: Ints, linked: Pairs, eps: float) -> Outlook:
+def look_around(moves: Moves, rows: Ints, rank: Ints, linked: Pairs, reach: float) -> Outlook:
     """The neighbours that each of `rows` has among them, less those that it is `linked` with."""
     count, keys = len(rows), np.empty_like(rows)
-    _make_keys(moves, rows, eps, keys)
+    _make_keys(moves, rows, reach, keys)
     keys = _sort_by_cell(keys.take(_in_order(rank.take(moves.codes.take(rows)))))
     outlook = Outlook._make([*np.empty((3, count), np.int32), np.empty(count, np.int64)])
     slots = np.full(len(moves.codes) + 1, count, np.int32)  # By row + 1; `count` for none.
@@ -54,12 +54,12 @@ def look_around(moves: Moves, rows: Ints, rank: Ints, linked: Pairs, eps: float)
 
 
 @kernel
-def _make_keys(moves: Moves, rows: Ints, eps: float, keys: Ints) -> None:
+def _make_keys(moves: Moves, rows: Ints, reach: float, keys: Ints) -> None:
     across, along = (0, 1) if moves.is_planar else _ground_axes(moves.table, rows)
     for place in range(len(rows)):
         line = moves.table[rows[place]]
-        strip = (line[START + across] + line[END + across]) * (0.5 / eps)
-        cell = (line[START + along] + line[END + along]) * (0.5 * _CELLS_PER_EPS / eps)
+        strip = (line[START + across] + line[END + across]) * (0.5 / reach)
+        cell = (line[START + along] + line[END + along]) * (0.5 * _CELLS_PER_REACH / reach)
         cell_number = _wrap(strip, _STRIP_BITS) << _CELL_BITS | _wrap(cell, _CELL_BITS)
         keys[place] = cell_number << _ROW_BITS | rows[place]
 
@@ -105,7 +105,7 @@ def _sort_by_cell(keys: Ints) -> Ints:
 
 @kernel
 def _survey(keys: Ints, outlook: Outlook, slots: Slots) -> None:
-    """Find who is within eps of each slot. This turns the sorted keys into cells."""
+    """Find who is within reach of each slot. This turns the sorted keys into cells."""
     count, cells, beside = len(outlook.rows), keys, 0
     for slot in range(count):
         row = keys[slot] & (1 << _ROW_BITS) - 1
@@ -113,9 +113,9 @@ def _survey(keys: Ints, outlook: Outlook, slots: Slots) -> None:
         cells[slot] >>= _ROW_BITS
     for slot in range(count):
         own, across = cells[slot], cells[slot] + _NEXT_STRIP
-        beside += _count_up_to(cells, beside, across - _CELLS_PER_EPS - 1, count)
-        ahead = _count_up_to(cells, slot + 1, own + _CELLS_PER_EPS, MOST_LOOKS)
-        alongside = _count_up_to(cells, beside, across + _CELLS_PER_EPS, MOST_LOOKS)
+        beside += _count_up_to(cells, beside, across - _CELLS_PER_REACH - 1, count)
+        ahead = _count_up_to(cells, slot + 1, own + _CELLS_PER_REACH, MOST_LOOKS)
+        alongside = _count_up_to(cells, beside, across + _CELLS_PER_REACH, MOST_LOOKS)
         outlook.beside[slot] = beside
         outlook.looks[slot] = ((1 << ahead) - 1) | ((1 << alongside) - 1) << MOST_LOOKS
 

@@ -38,6 +38,8 @@ class Convoys:
     """The id of the convoy that the members went on in, or 0."""
     unlisted_members: Ints
     unlisted_absences: Ints
+    twins: Ints
+    """1 if its members mostly had the very same positions, as one object under several ids has."""
     member_counts: Ints
     members: Ints
     """Codes. An object that left and came back is listed once for each stay."""

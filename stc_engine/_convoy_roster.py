@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._convoy_ledger import Accounts, Ledger, Spans
-from ._convoy_links import APART, TRAVELLING, UNBONDED
+from ._convoy_links import APART, COINCIDENT, TRAVELLING, UNBONDED
 from ._convoy_moves import COLUMNS, END, START, STEP, UNDER_WAY, Moves, empty_lines
 from ._convoy_rules import Limits
 from ._convoy_tables import blank, join, take
@@ -30,7 +30,7 @@ class Roster(NamedTuple):
     strayed: Slots
     """Whether it was seen apart from its partners after `last_with`."""
     seen_since: Ints
-    """With `last_seen`: kept only under a probation."""
+    """With `last_seen`: kept only under a probation or a headway."""
     last_seen: Ints
 
     @classmethod
@@ -87,11 +87,21 @@ def move_convoys(
     scale[STEP], scale[UNDER_WAY] = scale[STEP] * _FINER_STEPS, 1
     sums = empty_lines(len(accounts.ids) + 1)
     sums.fill(0)
-    _sum_travellers((convoys + 1) * (company == TRAVELLING), moves.table, scale, sums)
+    _sum_travellers((convoys + 1) * (company >= COINCIDENT), moves.table, scale, sums)
     rows = np.flatnonzero(sums[1:, UNDER_WAY] >= limits.min_size)
     distance, centre = np.empty(len(rows)), np.empty((len(rows), 3))
     _average(sums[1:], scale, accounts, rows, now, distance, centre)
     ledger.travel(rows, distance, centre, now)
+
+
+def note_twins(roster: Roster, ledger: Ledger, codes: Ints, company: Bytes, now: int) -> None:
+    """Count the interval for or against each travelling convoy being one object under many ids."""
+    accounts = ledger.accounts
+    votes = np.full(len(accounts.ids) + 1, -1)  # The extra entry takes those without a convoy.
+    if (is_coincident := company == COINCIDENT).any():
+        votes[roster.rows[codes[is_coincident]]] = 1
+        votes[roster.rows[codes[company == TRAVELLING]]] = -1
+    accounts.sameness[:] += votes[:-1] * ((accounts.end == now + 1) & (accounts.ids > 0))
 
 
 @kernel

@@ -20,6 +20,8 @@ class Limits(NamedTuple):
     max_stop: int
     probation: int
     max_links: int
+    headway: float
+    silent_stops: bool
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,15 @@ class ConvoyRules:
     """The most extra evidence asked of a pair that was first seen apart."""
     max_links: int = 4
     """How many links one object may open, which keeps the cost of a crowd linear."""
+    headway: float = 0.0
+    """Fast objects may be this far apart in time, where that is more than `eps`. 0 is off."""
+    silent_stops: bool = False
+    """Whether companions that fall silent may be resting, and so get `max_stop`."""
 
     def limits(self) -> Limits:
         times = self.min_duration, self.max_absence, self.max_stop, self.probation
-        if not (self.interval_seconds > 0 and all(each >= 0 for each in (*times, self.min_speed))):
+        amounts = *times, self.min_speed, self.headway
+        if not (self.interval_seconds > 0 and all(each >= 0 for each in amounts)):
             raise ValueError("interval_seconds must be positive, and no time or speed negative")
         duration, absence, stop, probation = (
             math.ceil(min(round(seconds / self.interval_seconds, 6), _LONGEST)) for seconds in times
@@ -57,4 +64,6 @@ class ConvoyRules:
             max(stop, absence),
             probation,
             max(2, check_count("max_links", self.max_links)),
+            float(self.headway / self.interval_seconds),
+            bool(self.silent_stops),
         )

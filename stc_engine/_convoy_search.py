@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._convoy_moves import COLUMNS, Moves, compare
+from ._convoy_moves import COLUMNS, Moves, compare, widest_reach
 from ._convoy_outlook import MOST_LOOKS, Outlook, Pairs, look_around
 from ._convoy_rules import Limits
 from ._intrinsics import lowest_bit, prefetch
@@ -23,9 +23,12 @@ class Encounters(NamedTuple):
     """By row, how many unlinked neighbours move differently."""
 
 
-def rows_to_search(moves: Moves, labels: Slots, convoys: Slots, now: int) -> Ints:
-    """Those under way. Most intervals skip components of one object, or of one convoy alone."""
-    if now % FULL_SEARCH_EVERY == 0:
+def rows_to_search(moves: Moves, labels: Slots, convoys: Slots, limits: Limits, now: int) -> Ints:
+    """Those under way. Most intervals skip components of one object, or of one convoy alone.
+
+    That rests on a reach of eps, since components say nothing of what lies further off.
+    """
+    if now % FULL_SEARCH_EVERY == 0 or limits.headway:
         return np.flatnonzero(moves.under_way)
     components = int(labels.max(initial=-1)) + 2
     sample, is_mixed = np.empty(components, np.int32), np.zeros(components, np.bool_)
@@ -54,7 +57,7 @@ def _party(convoys: Slots, row: int) -> int:
 
 
 def search(moves: Moves, rows: Ints, rank: Ints, linked: Pairs, limits: Limits) -> Encounters:
-    outlook = look_around(moves, rows, rank, linked, limits.eps)
+    outlook = look_around(moves, rows, rank, linked, widest_reach(moves, rows, limits))
     most = min(limits.max_links, 2 * MOST_LOOKS)
     ends = np.empty((2, most * len(rows) + 1), np.int32)
     met = Encounters(ends[0], ends[1], np.zeros(len(moves.codes), np.int32))
@@ -81,7 +84,7 @@ def _find_pairs(
             while looks:
                 other = np.uint32(rows[np.uint32(nearest + lowest_bit(looks))])
                 looks &= looks - 1
-                apart, drift = compare(table[row], table[other], limits.eps)
+                apart, _, drift = compare(table[row], table[other], limits)
                 if (apart + drift < 1) & (room > 0):
                     met.first[found] = row
                     _insert(met.second, misfits, first, found, int(other), apart + drift)

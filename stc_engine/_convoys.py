@@ -23,7 +23,7 @@ from ._convoy_links import (
 from ._convoy_moves import Moves
 from ._convoy_outlook import Pairs
 from ._convoy_records import NO_CONVOYS, Convoys, ConvoyUpdate
-from ._convoy_roster import NEVER, Roster, forgive_absences, move_convoys
+from ._convoy_roster import NEVER, Roster, forgive_absences, move_convoys, note_twins
 from ._convoy_rules import ConvoyRules
 from ._convoy_search import rows_to_search, search
 from ._convoy_tables import Arrays, Table, flatten, join, put, take, unflatten
@@ -118,12 +118,12 @@ class ConvoyTracker:
         roster, slots = self._roster, self._slots
         moves = Moves.of(segments, labels, limits.min_step)
         if len(self._links) and now > self._latest + 1:
-            pass_time(self._links, now - self._latest - 1)
+            pass_time(self._links, now - self._latest - 1, limits)
         self._latest = now
-        if limits.probation:
+        if limits.probation or limits.headway:
             roster.note_seen(moves.codes, limits.max_absence, now)
         convoys = roster.rows.take(moves.codes)
-        searched = rows_to_search(moves, labels, convoys, now)
+        searched = rows_to_search(moves, labels, convoys, limits, now)
         if not len(searched) and not len(self._links):
             return ConvoyUpdate(now, NO_CONVOYS, NO_CONVOYS)
         slots[moves.codes] = np.arange(len(moves.codes), dtype=np.int32)
@@ -137,6 +137,7 @@ class ConvoyTracker:
             succession = Succession(found, roster, ledger, limits, now)
             ended = succession.carry_on(rank)
             started = succession.start_new(links, moves, slots, rank)
+        note_twins(roster, ledger, moves.codes, company, now)
         self._links.remove(np.flatnonzero((links.stage == DROPPED) | (links.stage == BROKEN)))
         slots[segments.objects] = -1
         return ConvoyUpdate(now, started, ended)

@@ -32,6 +32,8 @@ class Decision:
     """Whether they shared a component in each of those."""
     reunited: bool = False
     """It was no outlier, but a member of a smaller cluster that rejoined this one."""
+    regrouped: bool = False
+    """It formed this cluster with other outliers."""
 
     @classmethod
     def undecidable(cls, one: int) -> "Decision":

@@ -112,20 +112,20 @@ def mark_jumps(fixes: Fixes, max_speed: float, max_gap: int, settled: int, jumps
             and fixes.objects[good] == fixes.objects[row]
             and fixes.times[row] - fixes.times[good] <= max_gap
         )
-        continues = anchored and good != row - 1 and _reachable(fixes, row - 1, row, max_speed)
+        continues = anchored and good != row - 1 and reachable(fixes, row - 1, row, max_speed)
         agreeing = agreeing + 1 if continues else 1
         if fixes.times[row] > settled:
             jumps[row] = (
                 anchored
                 and agreeing < _FIXES_TO_RELOCATE
-                and not _reachable(fixes, good, row, max_speed)
+                and not reachable(fixes, good, row, max_speed)
             )
         if not jumps[row]:
             good = row
 
 
 @inlined
-def _reachable(fixes: Fixes, earlier: int, later: int, max_speed: float) -> bool:
+def reachable(fixes: Fixes, earlier: int, later: int, max_speed: float) -> bool:
     squared = 0.0
     for axis in range(fixes.points.shape[1]):
         squared += (fixes.points[later, axis] - fixes.points[earlier, axis]) ** 2

@@ -23,6 +23,8 @@ class Frame(NamedTuple):
     start: Matrix
     """With `end`: [n, axes] their segments. Only stabilization reads them."""
     end: Matrix
+    originals: Ints | None = None
+    """[n] For each, the first row with the very same segment. None if no two are the same."""
 
 
 def check_tracks(tracks: ArrayLike) -> Matrix:
@@ -52,11 +54,10 @@ def cluster_frames(tracks: Matrix, eps: float, min_lines: int, linkage: Linkage)
     return frames
 
 
-def always_together(frames: Sequence[Frame], count: int, min_size: int) -> tuple[Ints, Ints]:
-    """Whole-trajectory clusters (the paper's algorithm 4), by partition refinement.
+def strict_classes(frames: Sequence[Frame], count: int) -> Ints:
+    """Who is together in every interval (the paper's algorithm 4), by partition refinement.
 
-    Of `count` objects, returns those that are present at all, and for each its cluster or -1.
-    Clusters are numbered from 0 in order of their smallest member.
+    For each of `count` objects a number that its class shares, or 0 if it is never present.
     """
     classes, unused = np.zeros(count, np.int64), 1
     for frame in frames:
@@ -64,7 +65,4 @@ def always_together(frames: Sequence[Frame], count: int, min_size: int) -> tuple
         parts, first_rows = factorize(classes[frame.objects] << 31 | frame.labels)
         classes[frame.objects] = unused + parts
         unused += len(first_rows)
-    objects = np.flatnonzero(classes)
-    parts, _ = factorize(classes[objects])
-    large = np.bincount(parts) >= min_size
-    return objects, np.where(large, np.cumsum(large) - 1, -1)[parts]
+    return classes

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._arrays import renumber
+from ._absences import Absences, forgiving_classes
+from ._arrays import factorize, renumber
 from ._decisions import Decision
-from ._frames import Frame, always_together
+from ._frames import Frame, strict_classes
 from ._jit import Ints
 from ._stabilization import Stabilizer
 
@@ -35,11 +36,16 @@ def frames_in(frames: Sequence[Frame], span: Span) -> Sequence[Frame]:
 
 
 def cluster_range(
-    frames: Sequence[Frame], span: Span, count: int, min_size: int, stabilizer: Stabilizer | None
+    frames: Sequence[Frame],
+    span: Span,
+    count: int,
+    min_size: int,
+    stabilizer: Stabilizer | None,
+    absences: Absences = "strict",
 ) -> RangeClusters:
     """Cluster `count` objects over those of the ascending `frames` that lie in `span`."""
     frames = frames_in(frames, span)
-    objects, labels = always_together(frames, count, min_size)
+    objects, labels = _whole_trajectories(frames, count, min_size, absences)
     if stabilizer is None:
         return RangeClusters(*span, objects, labels, [])
 
@@ -50,6 +56,19 @@ def cluster_range(
     numbers = {-1: -1} | dict(zip(stabilized[objects].tolist(), labels.tolist(), strict=True))
     decisions = [replace(each, cluster=numbers[each.cluster]) for each in decisions]
     return RangeClusters(*span, objects, labels, decisions)
+
+
+def _whole_trajectories(
+    frames: Sequence[Frame], count: int, min_size: int, absences: Absences
+) -> tuple[Ints, Ints]:
+    """The objects that are present at all, and their labels as in `RangeClusters`."""
+    # Without absences both rules agree, and the strict one is linear in any crowd.
+    is_strict = absences == "strict" or all(len(frame.objects) == count for frame in frames)
+    classes = (strict_classes if is_strict else forgiving_classes)(frames, count)
+    objects = np.flatnonzero(classes)
+    parts, _ = factorize(classes[objects])
+    large = np.bincount(parts) >= min_size
+    return objects, np.where(large, np.cumsum(large) - 1, -1)[parts]
 
 
 def sliding_windows(span: Span, window: int, step: int, occupied: Sequence[int]) -> Iterator[Span]:

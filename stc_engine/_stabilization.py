@@ -1,7 +1,8 @@
 """Taking back outliers whose absence from a cluster was only a detour (the paper's algorithm 6)."""
 
+import functools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -12,6 +13,7 @@ from ._decisions import Decision
 from ._frames import Frame
 from ._jit import Floats, Ints
 from ._membership import Membership
+from ._regrouping import regroup_outliers
 from ._threshold import threshold
 from ._tracks import TrackDistances
 from ._validation import check_choice, check_eps
@@ -33,6 +35,8 @@ class Stabilizer:
     eps: float
     bridges: Bridges = "best"
     reunite: bool = False
+    regroup: bool = False
+    min_size: int = 2
 
     def __post_init__(self) -> None:
         check_eps(self.eps)
@@ -40,9 +44,19 @@ class Stabilizer:
 
     def __call__(self, frames: Sequence[Frame], labels: Ints, outliers: Ints) -> Stabilized:
         """`labels` has an entry for every object, and numbers clusters from 0 without gaps."""
-        if labels.max(initial=-1) < 0 or not frames or not (len(outliers) or self.reunite):
-            return Stabilized(labels, [Decision.undecidable(one) for one in outliers.tolist()])
-        clusters = Membership(TrackDistances(frames, len(labels)), labels)
+        found = Stabilized(labels, [Decision.undecidable(one) for one in outliers.tolist()])
+        if not frames:
+            return found
+        distances = functools.cache(lambda: TrackDistances(frames, len(labels)))
+        if labels.max(initial=-1) >= 0 and (len(outliers) or self.reunite):
+            found = self._return_to_clusters(Membership(distances(), labels), outliers)
+        left = outliers[found.labels[outliers] < 0]
+        if self.regroup and len(left) >= max(self.min_size, 2):
+            sets = regroup_outliers(frames, distances(), left, float(self.eps), self.min_size)
+            found = _with_new_clusters(found, sets, first=int(labels.max()) + 1)
+        return found
+
+    def _return_to_clusters(self, clusters: Membership, outliers: Ints) -> Stabilized:
         unions = DisjointSet(range(clusters.count))
         decisions = self._weigh_outliers(clusters, outliers, unions)
         if self.reunite:
@@ -51,7 +65,7 @@ class Stabilizer:
         final = np.full(clusters.count + 1, -1)  # The extra entry maps -1 to itself.
         for united in unions.subsets():
             final[list(united)] = min(united)
-        labels = labels.copy()
+        labels = clusters.labels.copy()
         for decision in decisions:
             if decision.joined:
                 labels[decision.object] = decision.cluster
@@ -111,6 +125,15 @@ class Stabilizer:
                     decisions += votes
             larger[members] = True
         return decisions
+
+
+def _with_new_clusters(found: Stabilized, sets: Iterable[list[Decision]], first: int) -> Stabilized:
+    labels, replaced = found.labels.copy(), {}
+    for cluster, decisions in enumerate(sets, first):
+        for decision in decisions:
+            labels[decision.object] = cluster
+            replaced[decision.object] = replace(decision, cluster=cluster)
+    return Stabilized(labels, [replaced.get(each.object, each) for each in found.decisions])
 
 
 def _decide(

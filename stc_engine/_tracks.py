@@ -49,7 +49,7 @@ class TrackDistances:
         for number, frame in enumerate(frames):
             objects, labels = (for_kernel(c, np.int64) for c in (frame.objects, frame.labels))
             start, end = (for_kernel(c, np.float64) for c in (frame.start, frame.end))
-            _scatter(Frame(number, objects, labels, start, end), cursors, self.tracks)
+            _scatter(number, objects, labels, start, end, cursors, self.tracks)
         self.intervals = np.array([frame.interval for frame in frames])
 
         blocks = np.arange(len(frames)) * min(_BLOCKS, len(frames)) // len(frames)
@@ -95,17 +95,25 @@ class TrackDistances:
 
 
 @kernel
-def _scatter(frame: Frame, cursors: Ints, tracks: Tracks) -> None:
-    for source in range(len(frame.objects)):
-        row = cursors[frame.objects[source]]
-        cursors[frame.objects[source]] += 1
-        tracks.frames[row], tracks.labels[row] = frame.interval, frame.labels[source]
+def _scatter(
+    frame: int,
+    objects: Ints,
+    labels: Ints,
+    start: Matrix,
+    end: Matrix,
+    cursors: Ints,
+    tracks: Tracks,
+) -> None:
+    for source in range(len(objects)):
+        row = cursors[objects[source]]
+        cursors[objects[source]] += 1
+        tracks.frames[row], tracks.labels[row] = frame, labels[source]
         for axis in range(2):
-            tracks.segments[row, axis] = frame.start[source, axis]
-            tracks.segments[row, 2 + axis] = frame.end[source, axis]
-        if frame.start.shape[1] == 3:
-            tracks.segments[row, 4] = frame.start[source, 2]
-            tracks.segments[row, 5] = frame.end[source, 2]
+            tracks.segments[row, axis] = start[source, axis]
+            tracks.segments[row, 2 + axis] = end[source, axis]
+        if start.shape[1] == 3:
+            tracks.segments[row, 4] = start[source, 2]
+            tracks.segments[row, 5] = end[source, 2]
 
 
 @kernel
@@ -173,7 +181,7 @@ def shares_enough(tracks: Tracks, one: int, other: int, shared: int) -> bool:
 
 
 @inlined
-def _mean_distance(tracks: Tracks, one: int, other: int, limit: float) -> float:
+def mean_distance(tracks: Tracks, one: int, other: int, limit: float) -> float:
     """d̄, or infinity as soon as it is sure to be over `limit`."""
     most_total = limit * (tracks.offsets[one + 1] - tracks.offsets[one]) * (1 + 1e-12)
     total, shared = 0.0, 0
@@ -190,7 +198,7 @@ def _mean_distance(tracks: Tracks, one: int, other: int, limit: float) -> float:
 @kernel
 def _mean_distances(tracks: Tracks, one: int, others: Ints, means: Floats) -> None:
     for slot in range(len(others)):
-        means[slot] = _mean_distance(tracks, one, others[slot], math.inf)
+        means[slot] = mean_distance(tracks, one, others[slot], math.inf)
 
 
 @kernel
@@ -199,7 +207,7 @@ def _nearest(tracks: Tracks, one: int, others: Ints, bounds: Floats) -> tuple[in
     for slot in range(len(others)):
         if bounds[slot] > least or bounds[slot] == math.inf:
             break
-        mean = _mean_distance(tracks, one, others[slot], least)
+        mean = mean_distance(tracks, one, others[slot], least)
         if mean < least or (mean == least and others[slot] < nearest):
             nearest, least = others[slot], mean
     return nearest, least

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._absences import Absences
 from ._decisions import Decision
 from ._frames import check_tracks, cluster_frames
 from ._jit import Ints
@@ -24,7 +25,11 @@ class TrajectoryClustering:
         As for `cluster_segments`, which is applied to each interval.
     min_size
         The fewest objects that make a cluster. Default: the larger of 2 and `min_lines`.
-    stabilize, bridges, reunite
+    absences
+        "strict" wants a cluster's members present in the very same intervals, as the paper does.
+        "forgive" suits real trackers: members are never seen in different components, and are
+        linked by pairs that are both present for at least half of the time that either is.
+    stabilize, bridges, reunite, regroup
         Whether to take back outliers that only made a detour, and how: see `stabilize`.
 
     Attributes
@@ -51,20 +56,27 @@ class TrajectoryClustering:
     linkage: Linkage = "connected"
     bridges: Bridges = "best"
     reunite: bool = False
+    absences: Absences = "strict"
+    regroup: bool = False
 
     def fit(self, tracks: ArrayLike, y: None = None) -> Self:
         """`tracks` is [object, boundary, 2 or 3], with NaN where an object has no position."""
         eps, min_lines = check_eps(self.eps), check_count("min_lines", self.min_lines)
         min_size = max(2, min_lines) if self.min_size is None else self.min_size
+        min_size = check_count("min_size", min_size)
         check_choice("linkage", self.linkage, Linkage)
-        stabilizer = Stabilizer(eps, self.bridges, self.reunite) if self.stabilize else None
+        check_choice("absences", self.absences, Absences)
+        stabilizer = None
+        if self.stabilize:
+            stabilizer = Stabilizer(eps, self.bridges, self.reunite, self.regroup, min_size)
         points = check_tracks(tracks)
         found = cluster_range(
             cluster_frames(points, eps, min_lines, self.linkage),
             (0, points.shape[1] - 1),
             len(points),
-            check_count("min_size", min_size),
+            min_size,
             stabilizer,
+            self.absences,
         )
         self.labels_: Ints = np.full(len(points), -1)
         self.labels_[found.objects] = found.labels
@@ -82,6 +94,8 @@ def stabilize(
     *,
     bridges: Bridges = "best",
     reunite: bool = False,
+    regroup: bool = False,
+    min_size: int = 2,
 ) -> Stabilized:
     """Give outliers to the clusters from which they only made a brief, small detour.
 
@@ -100,12 +114,16 @@ def stabilize(
         their members a higher mean silhouette.
     reunite
         Also let a cluster rejoin a larger one if most of its members pass for that.
+    regroup, min_size
+        Then link the remaining outliers whose mean distance is below `eps`. Linked sets of at
+        least `min_size` become clusters, with labels above those given.
 
     >>> tracks = [[[0, 0], [9, 0]], [[0, 1], [9, 1]], [[0, 3], [9, 3]], [[0, 50], [9, 50]]]
     >>> stabilize(tracks, [7, 7, -1, -1], eps=5).labels.tolist()
     [7, 7, 7, -1]
     """
-    stabilizer = Stabilizer(check_eps(eps), bridges, reunite)
+    min_size = check_count("min_size", min_size)
+    stabilizer = Stabilizer(check_eps(eps), bridges, reunite, regroup, min_size)
     points, given = check_tracks(tracks), np.asarray(labels)
     if given.shape != (len(points),) or (given.size and given.dtype.kind not in "iu"):
         raise ValueError(
@@ -115,7 +133,8 @@ def stabilize(
     numbers = np.where(given >= 0, np.searchsorted(names, given), -1)
     frames = cluster_frames(points, stabilizer.eps, 1, "connected")
     found, decisions = stabilizer(frames, numbers, np.flatnonzero(given < 0))
-    names = np.append(names, -1)
+    new_names = names.max(initial=-1) + 1 + np.arange(found.max(initial=-1) + 1 - len(names))
+    names = np.concatenate([names, new_names, [-1]])
     return Stabilized(
         names[found], [replace(each, cluster=int(names[each.cluster])) for each in decisions]
     )

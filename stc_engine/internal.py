@@ -1,6 +1,7 @@
 """The parts of the engine that the service builds on. They may change in any release."""
 
-from ._arrays import group_rows, offsets_of, rows_of
+from ._absences import Absences
+from ._arrays import factorize, group_rows, offsets_of, rows_of
 from ._clustering import label_segments
 from ._companion_eps import CompanionEps, companion_eps
 from ._convoy_records import STILL_THERE, Convoys, ConvoyUpdate
@@ -14,12 +15,15 @@ from ._ranges import RangeClusters, Span, cluster_range, frames_in, join_ranges,
 from ._route_eps import Recipe, RouteEps, route_eps, two_digits
 from ._scores import Agreement, Silhouette, agreement, sample_rows, silhouettes
 from ._segments import Segments, segments_by_interval
+from ._shared_ids import segments_despite_jumps
 from ._stabilization import Stabilizer
 from ._stream import Labelled, StagedClusterer
 from ._threads import side_by_side
+from ._twins import find_originals, fingerprints, twin_clusters
 
 __all__ = [
     "STILL_THERE",
+    "Absences",
     "Agreement",
     "Bytes",
     "CompanionEps",
@@ -48,7 +52,10 @@ __all__ = [
     "companion_eps",
     "compile_kernels",
     "east_and_north",
+    "factorize",
     "find_fixes",
+    "find_originals",
+    "fingerprints",
     "first_at_each_instant",
     "frames_in",
     "group_rows",
@@ -63,9 +70,11 @@ __all__ = [
     "rows_of",
     "sample_rows",
     "segments_by_interval",
+    "segments_despite_jumps",
     "side_by_side",
     "silhouettes",
     "sliding_windows",
     "track_order",
+    "twin_clusters",
     "two_digits",
 ]

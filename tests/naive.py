@@ -171,6 +171,32 @@ def whole_trajectories(history, intervals, min_size):
     return clusters, sorted(set(names).difference(*clusters))
 
 
+def forgiving_trajectories(history, intervals, min_size):
+    """As `whole_trajectories`, with absences forgiven."""
+    places = defaultdict(dict)
+    for k in intervals:
+        for part in history.get(k, []):
+            for name in part:
+                places[name][k] = part
+
+    def shared(a, b):
+        return places[a].keys() & places[b].keys()
+
+    def conflict(a, b):
+        return any(places[a][k] != places[b][k] for k in shared(a, b))
+
+    groups = {name: {name} for name in places}
+    pairs = itertools.combinations(sorted(places), 2)
+    for a, b in sorted(pairs, key=lambda pair: (-len(shared(*pair)), pair)):
+        overlap = 2 * len(shared(a, b)) >= len(places[a].keys() | places[b].keys())
+        if overlap and not any(conflict(x, y) for x in groups[a] for y in groups[b]):
+            united = groups[a] | groups[b]
+            groups.update(dict.fromkeys(united, united))
+    classes = {tuple(sorted(members)) for members in groups.values()}
+    clusters = sorted(list(members) for members in classes if len(members) >= min_size)
+    return clusters, sorted(set(places).difference(*clusters))
+
+
 def sub_trajectories(first, stop, window, step, cluster_window):
     """Algorithm 5. Returns [first, stop, result] ranges; `cluster_window` takes a `range`."""
     starts = list(range(first, stop - window + 1, step))
@@ -253,6 +279,12 @@ class Stabilization:
                 if 0 < max(within, between) < math.inf:
                     total += (between - within) / max(within, between)
         return total
+
+    def regroup(self, clusters, outliers, min_size):
+        """Returns sorted clusters, and outliers."""
+        near = {a: {b for b in outliers if self.mean(a, b) < self.eps} for a in outliers}
+        new = [sorted(part) for part in split(outliers, near) if len(part) >= min_size]
+        return sorted(clusters + new), sorted(set(outliers).difference(*new))
 
     def run(self, clusters, outliers, bridges="best", reunite=False):
         """Returns sorted clusters, and outliers."""

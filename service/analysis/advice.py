@@ -5,8 +5,8 @@ import numpy as np
 from api_schemas import Settings
 from stc_engine.internal import Fixes, two_digits
 
+from ..wording import length, number
 from .outcome import Outcome, count_outliers
-from .wording import length, number
 
 _METRES_PER_DEGREE = 111_320
 

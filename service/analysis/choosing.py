@@ -14,8 +14,8 @@ from stc_engine.internal import (
     route_eps,
 )
 
+from ..wording import length
 from .moves import Moves, OnProgress, ignore_progress
-from .wording import length
 
 _WEAK_SILHOUETTE, _CLEAR_SILHOUETTE, _MOST = 0.25, 0.5, 0.8
 _SMALLEST_COHORT, _LARGEST_COHORT = 4, 2000  # A sample of more would thin small groups out.

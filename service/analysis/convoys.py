@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from api_schemas import Settings
 from stc_engine import Update
 from stc_engine.internal import Convoys, ConvoyTracker, Flags, Segments
 
 from ..ingest.carry import rules_of
 from ..ingest.closing import cluster_next, clusterer_for
+from ..settings import StreamSettings
 from ..timing import Timing
 from .pipeline import Fleet, segments_of
 
@@ -22,13 +22,15 @@ class FoundConvoys(NamedTuple):
     """Which were still going when the data ended."""
 
 
-def clustered_intervals(fleet: Fleet, settings: Settings) -> Iterator[tuple[Segments, Update]]:
+def clustered_intervals(
+    fleet: Fleet, settings: StreamSettings
+) -> Iterator[tuple[Segments, Update]]:
     clusterer = clusterer_for(settings)
     for segments in segments_of(fleet, settings):
         yield segments, cluster_next(clusterer, segments, fleet.names, settings)
 
 
-def find_convoys(fleet: Fleet, settings: Settings) -> FoundConvoys:
+def find_convoys(fleet: Fleet, settings: StreamSettings) -> FoundConvoys:
     """What a stream holds after it is given the fleet's fixes and flushed."""
     tracker, ended = ConvoyTracker(rules_of(settings)), []
     for segments, update in clustered_intervals(fleet, settings):

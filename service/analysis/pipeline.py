@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from api_schemas import Settings
-from stc_engine.internal import Fixes, Segments, segments_by_interval
+from stc_engine.internal import Fixes, Segments
 
 from ..ingest.checks import check_rows, order_and_check_duplicates
-from ..ingest.closing import find_jumps
+from ..ingest.closing import find_jumps, segments_from
 from ..ingest.names import Names
 from ..ingest.space import to_cartesian
 from ..readers.batch import Batch, take_ids
 from ..times import now
-from ..timing import Timing
 
 
 class Fleet(NamedTuple):
@@ -33,12 +32,9 @@ def check_fleet(batch: Batch) -> Fleet:
     return Fleet(names, to_cartesian(fixes, batch.coordinates))
 
 
-def without_jumps(fleet: Fleet, settings: Settings) -> tuple[Fleet, int]:
-    """And how many jumps there were."""
-    jumps = find_jumps(fleet.fixes, settings)
-    return fleet._replace(fixes=fleet.fixes.take(~jumps)), int(np.count_nonzero(jumps))
+def count_jumps(fleet: Fleet, settings: Settings) -> int:
+    return int(np.count_nonzero(find_jumps(fleet.fixes, settings)))
 
 
 def segments_of(fleet: Fleet, settings: Settings) -> Iterator[Segments]:
-    timing = Timing.of(settings)
-    return segments_by_interval(fleet.fixes, timing.length, timing.gap)
+    return segments_from(fleet.fixes, find_jumps(fleet.fixes, settings), settings)

@@ -18,9 +18,9 @@ from stc_engine import Decision
 from stc_engine.internal import Ints, Matrix, RangeClusters, sample_rows
 
 from ..ingest.space import from_cartesian
+from ..wording import length
 from .outcome import Outcome, count_clusters, count_outliers
 from .sweep import Trial
-from .wording import length
 
 _MOST_SEGMENTS, _MOST_OUTLIERS, _MOST_COLUMNS, _LONGEST_ID = 200_000, 24, 1000, 24
 _COLOURS = np.array(

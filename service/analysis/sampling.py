@@ -8,7 +8,7 @@ from api_schemas import Settings
 from stc_engine.internal import Fixes, Floats, two_digits
 
 from ..times import SECOND
-from .wording import duration, number
+from ..wording import duration, number
 
 _ROUND_SECONDS = np.array(
     [1, 2, 3, 5, 10, 15, 20, 30]

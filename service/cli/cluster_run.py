@@ -15,9 +15,9 @@ from ..analysis.labels import Truth, read_labels
 from ..analysis.moves import Moves
 from ..analysis.outcome import Outcome
 from ..analysis.sweep import sweep, values_around
-from ..analysis.wording import length
 from ..errors import InvalidInputError
 from ..history.trajectories import Scene
+from ..wording import length
 from .cluster_options import MethodFlags, ResultFlags, check_outputs
 from .cluster_summary import count_members, show_outcome, show_ranges, show_scene, show_sweep
 from .console import note, progress, say

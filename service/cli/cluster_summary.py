@@ -9,9 +9,9 @@ from stc_engine.internal import Silhouette
 from ..analysis.labels import Truth
 from ..analysis.outcome import Outcome, count_clusters, count_outliers
 from ..analysis.sweep import Trial
-from ..analysis.wording import length, number
 from ..history.intervals import Document
 from ..history.trajectories import Scene
+from ..wording import length, number
 from .console import count, say, some
 
 _LISTED, _EXPLAINED = 10, 3

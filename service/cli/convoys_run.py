@@ -7,16 +7,15 @@ import msgspec
 import numpy as np
 from pydantic import ValidationError
 
-from api_schemas import Settings, SettingsRequest
-
 from ..analysis.convoys import FoundConvoys, find_convoys
 from ..analysis.export import RESULT_SUFFIXES, encode_table
-from ..analysis.wording import duration, length
 from ..errors import InvalidInputError
 from ..history.convoys import ConvoyFilter, convoys_to_geojson, describe_convoys
 from ..history.intervals import Document
 from ..ingest.names import Names
+from ..settings import StreamSettings
 from ..times import parse_time
+from ..wording import duration, length
 from .cluster_options import check_output
 from .console import count, note, progress, say, some
 from .convoys import ConvoyFlags, ConvoyResultFlags
@@ -56,7 +55,7 @@ def run(
     _show(found, fleet.names, settings)
 
 
-def _settings(rules: ConvoyFlags, flags: SettingFlags) -> Settings:
+def _settings(rules: ConvoyFlags, flags: SettingFlags) -> StreamSettings:
     given = {name: value for name, value in vars(rules).items() if value is not None}
     given |= flags.given()
     if "preset" not in given and not given.keys() >= {"eps", "interval_seconds"}:
@@ -64,7 +63,7 @@ def _settings(rules: ConvoyFlags, flags: SettingFlags) -> Settings:
             "Give --preset road, ships or pedestrians, or --eps and --interval."
         )
     try:
-        return SettingsRequest.model_validate(given).with_defaults()
+        return StreamSettings.given(**given)
     except ValidationError as error:
         problem = error.errors()[0]
         flag = "".join(f"{_flag_of(str(name))}: " for name in problem["loc"])
@@ -77,7 +76,7 @@ def _flag_of(setting: str) -> str:
     return f"--{setting.replace('_', '-')}"
 
 
-def _encode(suffix: str, found: FoundConvoys, names: Names, settings: Settings) -> bytes:
+def _encode(suffix: str, found: FoundConvoys, names: Names, settings: StreamSettings) -> bytes:
     convoys, active = found
     if suffix == ".geojson":
         return msgspec.json.encode(convoys_to_geojson(convoys, names, settings, active)) + b"\n"
@@ -96,7 +95,7 @@ def _rows(documents: list[Document]) -> Iterator[Sequence[object]]:
             yield convoy["id"], stay["id"], stay["joined"], stay["left"], *map(convoy.get, shared)
 
 
-def _show(found: FoundConvoys, names: Names, settings: Settings) -> None:
+def _show(found: FoundConvoys, names: Names, settings: StreamSettings) -> None:
     convoys, active = found
     say(f"{count(len(convoys), 'convoy')} among {count(len(names), 'object')}.", "bold")
     if not len(convoys):

@@ -6,7 +6,7 @@ from pathlib import Path
 from api_schemas import Settings
 
 from ..analysis.advice import doubt_eps
-from ..analysis.pipeline import Fleet, check_fleet, without_jumps
+from ..analysis.pipeline import Fleet, check_fleet, count_jumps
 from ..analysis.sampling import Sampling
 from ..errors import InvalidInputError
 from .console import complain, count, progress
@@ -37,8 +37,7 @@ def load_fleet(
 
 def check_timing(fleet: Fleet, settings: Settings) -> tuple[Fleet, Sampling]:
     """Leave out jumps, and warn if the interval does not suit how often objects report."""
-    fleet, jumps = without_jumps(fleet, settings)
-    if jumps:
+    if jumps := count_jumps(fleet, settings):
         complain("warning", f"Skipped {count(jumps, 'row')}: a jump faster than --max-speed.")
     if (sampling := Sampling.of(fleet.fixes)) is None:
         raise InvalidInputError("No object has two fixes, so there is no track to follow.")

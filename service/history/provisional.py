@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import Sequence
 
 from stc_engine import Snapshot
-from stc_engine.internal import Segments, segments_by_interval
+from stc_engine.internal import Segments
 
 from ..ingest.clock import flush_reach
-from ..ingest.closing import cluster_next, clusterer_for, find_jumps
+from ..ingest.closing import cluster_next, clusterer_for, find_jumps, segments_from
 from ..ingest.pending import Run, merge_runs
 from ..ingest.stream import Stream
 from ..store.packed import Jumps, Members
@@ -36,10 +36,10 @@ def _cluster_open(
         return None
     settled = NO_TIME if progress.closed is None else progress.closed * timing.length
     fixes = merge_runs(runs, max(settled - timing.gap, NO_TIME))
-    fixes = fixes.take(~find_jumps(fixes, settings, settled, jumps))
+    is_jump = find_jumps(fixes, settings, settled, jumps)
     stop = timing.boundary_before(reach)
     first = max(stop - _MOST_INTERVALS, NO_TIME if progress.closed is None else progress.closed)
-    intervals = list(segments_by_interval(fixes, timing.length, timing.gap, first, stop))
+    intervals = list(segments_from(fixes, is_jump, settings, first, stop))
     # Just past a boundary, only a few objects have reported, and a live view would flicker.
     if len(intervals) > 1 and 2 * len(intervals[-1].objects) < len(intervals[-2].objects):
         intervals.pop()

@@ -20,7 +20,7 @@ async def describe_stream(store: Store, head: Head) -> Document:
     clock = read_clock(intake.clock, timing, now())
     return {
         "name": head.name,
-        "settings": head.settings.model_dump(),
+        **head.settings.describe(),
         "accepted": intake.accepted - progress.jumps,
         "rejected": fix_counts(head),
         "objects": intake.objects,

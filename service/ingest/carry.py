@@ -3,11 +3,11 @@
 import asyncio
 from dataclasses import dataclass, replace
 
-from api_schemas import Settings
 from stc_engine import Snapshot
 from stc_engine.internal import ConvoyRules, ConvoyTracker, Segments
 
 from ..errors import OvertakenError
+from ..settings import StreamSettings
 from ..store.head import Head
 from ..store.layout import Progress
 from ..store.packed import Jumps
@@ -29,7 +29,7 @@ class Carry:
     jumps: Jumps | None = None
 
 
-def rules_of(settings: Settings) -> ConvoyRules:
+def rules_of(settings: StreamSettings) -> ConvoyRules:
     return ConvoyRules(
         eps=settings.eps,
         interval_seconds=settings.interval_seconds,
@@ -39,6 +39,8 @@ def rules_of(settings: Settings) -> ConvoyRules:
         max_absence=settings.convoy_max_absence_seconds,
         max_stop=settings.convoy_max_stop_seconds,
         probation=settings.convoy_probation_seconds,
+        headway=settings.convoy_headway_seconds,
+        silent_stops=settings.convoy_silent_stops,
     )
 
 

@@ -18,7 +18,7 @@ from stc_engine.internal import (
     StagedClusterer,
     find_fixes,
     mark_jumps,
-    segments_by_interval,
+    segments_despite_jumps,
     side_by_side,
 )
 
@@ -71,6 +71,20 @@ def find_jumps(
     return jumps
 
 
+def segments_from(
+    fixes: Fixes,
+    jumps: Flags,
+    settings: Settings,
+    first: int | None = None,
+    stop: int | None = None,
+) -> Iterator[Segments]:
+    """Of the intervals from `first` up to `stop` that have any."""
+    timing, max_speed = Timing.of(settings), (settings.max_speed or 0) / SECOND
+    return segments_despite_jumps(
+        fixes, jumps, timing.length, timing.gap, max_speed, settings.eps, first, stop
+    )
+
+
 def clusterer_for(
     settings: Settings, previous: Snapshot | None = None, next_id: int = 1
 ) -> StagedClusterer:
@@ -118,9 +132,8 @@ class Closing:
         self._jumps = self._fixes.take(self._is_jump)
 
     def steps(self) -> Iterator[Step]:
-        timing, good = self._timing, self._fixes.take(~self._is_jump)
-        first = self._progress.closed
-        for segments in segments_by_interval(good, timing.length, timing.gap, first, self._stop):
+        settings, first = self._head.settings, self._progress.closed
+        for segments in segments_from(self._fixes, self._is_jump, settings, first, self._stop):
             self._pass_empty_stretch(segments.interval)
             self._cluster(segments)
             full = self._commit.size > _COMMIT_BYTES or self._intervals >= _COMMIT_INTERVALS
@@ -130,11 +143,15 @@ class Closing:
         yield self._finish_step(self._stop)
 
     def remaining(self) -> Run:
-        """The fixes that later intervals can need: each object's last good one, and all after."""
+        """The fixes that later intervals can need: each object's last one, and all after.
+
+        An object with a recent jump may be two devices, so it keeps all its recent fixes.
+        """
         fixes, end = self._fixes, self._stop * self._timing.length
         needed = fixes.times >= end - self._timing.gap
-        replaces = (fixes.times[1:] <= end) & ~self._is_jump[1:]
-        needed[:-1] &= ~(replaces & (fixes.objects[1:] == fixes.objects[:-1]))
+        replaces = (fixes.times[1:] <= end) & (fixes.objects[1:] == fixes.objects[:-1])
+        is_plain = ~np.isin(fixes.objects[1:], fixes.objects[self._is_jump & needed])
+        needed[:-1] &= ~(replaces & is_plain)
         return Run.of(fixes.take(needed))
 
     def _settled(self) -> int:
@@ -152,7 +169,7 @@ class Closing:
 
     def _add_interval(self, segments: Segments, labelled: Labelled) -> Events:
         (snapshot, events), progress = self._clusterer.identify(labelled), self._progress
-        members = Members.of(snapshot, progress.segments, self._clusterer.next_id)
+        members = Members.of(snapshot, segments, progress.segments, self._clusterer.next_id)
         self._commit.add_interval(members, Positions.of(segments, self._segments))
         self._segments, self._intervals = segments, self._intervals + 1
         self._progress = replace(

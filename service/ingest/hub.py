@@ -8,11 +8,12 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from api_schemas import Settings, SettingsRequest
+from api_schemas import SettingsRequest
 
 from ..errors import ConflictError, InvalidInputError, NotFoundError, ServiceError
 from ..limits import Limits
 from ..readers.values import to_batch
+from ..settings import CHANGEABLE, StreamSettings
 from ..store.commits import Commit
 from ..store.head import Head
 from ..store.store import Store
@@ -24,7 +25,6 @@ from .clock import due_boundary
 from .closer import Closer, is_behind
 from .stream import Stream
 
-_CHANGEABLE = {"idle_seconds", "lateness_seconds", "retention_seconds"}
 _TICK_SECONDS, _TICKS_PER_SURVEY, _UNUSED_SECONDS = 0.2, 5, 300
 _SURVEY_PAGE, _STALL_SECONDS = 200, 10
 _log = logging.getLogger("stc")
@@ -64,18 +64,16 @@ class Hub:
                 if await self.store.count_streams() >= self.limits.streams:
                     detail = f"There are {self.limits.streams:,} streams already (STC_MAX_STREAMS)."
                     raise InvalidInputError(detail) from None
-                if await self.store.create(name, request.with_defaults()):
+                if await self.store.create(name, StreamSettings.of(request)):
                     return True
             else:
-                # A sender that only makes sure of its stream must not reset the retention.
-                kept = head.settings.model_dump(include=_CHANGEABLE - request.model_fields_set)
-                settings = request.with_defaults().model_copy(update=kept)
+                settings = head.settings.after(request)
                 if head.settings == settings or await self._change(head, settings):
                     return False
 
-    async def _change(self, head: Head, settings: Settings) -> bool:
+    async def _change(self, head: Head, settings: StreamSettings) -> bool:
         for field, value in settings:
-            if field not in _CHANGEABLE and value != (stored := getattr(head.settings, field)):
+            if field not in CHANGEABLE and value != (stored := getattr(head.settings, field)):
                 raise ConflictError(
                     f"Stream {head.name!r} has {field} {stored}, and {value} would change the "
                     "meaning of its results. Use another name, or delete it first.",

@@ -4,8 +4,7 @@ import secrets
 from collections.abc import Sequence
 from typing import Literal
 
-from api_schemas import Settings
-
+from ..settings import StreamSettings
 from .layout import FORMAT, Answer, Intake, Keys, Progress, Rejected, encode, entry_id
 from .packed import Checkpoint, EndedConvoys, Jumps, LogEntry, Members, PackedEvents, Positions
 
@@ -36,22 +35,20 @@ class Commit:
     def arguments(self, basis: str) -> list[Argument]:
         return [*self._header, basis, *self._writes]
 
-    def create(self, settings: Settings) -> None:
-        state = self.keys.state
-        self._write("HSET", state, "format", FORMAT, "incarnation", new_token())
-        self._write("HSET", state, "progress_token", new_token())
+    def create(self, settings: StreamSettings) -> None:
+        self._set_state("incarnation", new_token(), "progress_token", new_token())
         self.set_settings(settings)
         self.set_intake(Intake())
         self.set_progress(Progress(), None)
 
-    def set_settings(self, settings: Settings) -> None:
-        self._write("HSET", self.keys.state, "settings", settings.model_dump_json())
+    def set_settings(self, settings: StreamSettings) -> None:
+        self._set_state("settings", settings.model_dump_json())
 
     def set_intake(self, intake: Intake) -> None:
-        self._write("HSET", self.keys.state, "intake", encode(intake))
+        self._set_state("intake", encode(intake))
 
     def set_progress(self, progress: Progress, jumps: Jumps | None) -> None:
-        self._write("HSET", self.keys.state, "progress", encode(progress), "jumps", encode(jumps))
+        self._set_state("progress", encode(progress), "jumps", encode(jumps))
 
     def append_to_log(self, position: int, entry: LogEntry) -> None:
         self._write("XADD", self.keys.log, f"{position}-0", "", encode(entry))
@@ -99,6 +96,10 @@ class Commit:
         if place == 0:
             self._write("UNLINK", answers)
         self._write("HSET", answers, key, encode(answer))
+
+    def _set_state(self, *fields: Argument) -> None:
+        """The first write to a stream of an older format shuts older services out of it."""
+        self._write("HSET", self.keys.state, "format", FORMAT, *fields)
 
     def _write(self, command: str, key: str, *arguments: Argument) -> None:
         self._writes += [command, self.keys.index(key) + 1, len(arguments)]

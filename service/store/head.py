@@ -3,9 +3,8 @@
 import functools
 from typing import NamedTuple
 
-from api_schemas import Settings
-
 from ..errors import StoredFormatError
+from ..settings import StreamSettings
 from ..timing import Timing
 from .layout import FORMAT, Intake, Progress, decode
 
@@ -21,7 +20,7 @@ class Head(NamedTuple):
     name: str
     incarnation: str
     """Tells a stream from an earlier one of the same name."""
-    settings: Settings
+    settings: StreamSettings
     timing: Timing
     intake_token: str
     intake: Intake
@@ -35,16 +34,17 @@ class Head(NamedTuple):
 
 
 @functools.lru_cache(4096)
-def _parse_settings(text: bytes) -> tuple[Settings, Timing]:
-    settings = Settings.model_validate_json(text)
+def _parse_settings(text: bytes) -> tuple[StreamSettings, Timing]:
+    settings = StreamSettings.model_validate_json(text)
     return settings, Timing.of(settings)
 
 
 def check_format(what: str, version: int) -> None:
-    if version != FORMAT:
+    """Older formats open as they are, through `migrations`."""
+    if version > FORMAT:
         raise StoredFormatError(
-            f"{what} is stored in format {version}, and this version of the service reads format "
-            f"{FORMAT}. Upgrade the service; the data is untouched."
+            f"{what} is stored in format {version}, and this version of the service reads formats "
+            f"up to {FORMAT}. Upgrade the service; the data is untouched."
         )
 
 

@@ -10,7 +10,7 @@ import msgspec
 
 from api_schemas import Reason
 
-FORMAT = 1
+FORMAT = 2
 NAMES_PER_PAGE = 256
 STREAM_NAMES = "stc:streams"
 """A sorted set. A name may outlast its stream, but no stream lacks its name."""
@@ -83,6 +83,19 @@ class Clock(msgspec.Struct, frozen=True):
     leads: tuple[Lead, ...] = ()
 
 
+class Finding(msgspec.Struct, frozen=True, array_like=True):
+    """A sign of trouble in a feed, from which a warning is worded."""
+
+    objects: tuple[str, ...]
+    """Some of the ids concerned, sorted."""
+    count: int
+    """At least this many are concerned."""
+    facts: dict[str, str | float]
+    """What the warning of this code quotes."""
+    seen: int = 0
+    """When it last showed, by the server's clock."""
+
+
 class Intake(msgspec.Struct, frozen=True):
     """What appending to the log has done so far."""
 
@@ -108,6 +121,8 @@ class Intake(msgspec.Struct, frozen=True):
     """`Progress.kept_from` at the last sweep."""
     answers: int = 0
     """How many answers were stored for idempotency keys."""
+    findings: dict[str, Finding] = {}
+    """By the code of their warning."""
 
 
 class Progress(msgspec.Struct, frozen=True):

@@ -15,9 +15,12 @@ from stc_engine.internal import (
     Ints,
     Matrix,
     Segments,
+    find_originals,
     offsets_of,
     rows_of,
 )
+
+from .migrations import upgrade_checkpoint, upgrade_convoys
 
 EVENT_TYPES = (
     *("split", "merged", "left", "dissolved", "formed", "joined"),
@@ -78,6 +81,20 @@ class Jumps(msgspec.Struct, frozen=True, array_like=True):
     times: Packed
 
 
+class Twins(msgspec.Struct, frozen=True, array_like=True):
+    """The rows of an interval whose segment equals that of an earlier row, and those rows."""
+
+    rows: Packed
+    originals: Packed
+
+    @classmethod
+    def of(cls, segments: Segments) -> "Twins | None":
+        if (originals := find_originals(segments.start, segments.end)) is None:
+            return None
+        rows = np.flatnonzero(originals != np.arange(len(originals)))
+        return cls(Packed.of(rows), Packed.of(originals[rows]))
+
+
 class Members(msgspec.Struct, frozen=True, array_like=True):
     interval: int
     segments_before: int
@@ -88,13 +105,25 @@ class Members(msgspec.Struct, frozen=True, array_like=True):
     labels: Packed
     ids: Packed
     since: Packed
+    twins: Twins | None = None
 
     @classmethod
-    def of(cls, snapshot: Snapshot, segments_before: int, next_id: int) -> "Members":
+    def of(
+        cls, snapshot: Snapshot, segments: Segments, segments_before: int, next_id: int
+    ) -> "Members":
         codes = snapshot.objects
         arrays = np.diff(codes), snapshot.labels, snapshot.ids, snapshot.since
-        packed = [Packed.of(array) for array in arrays]
-        return cls(snapshot.interval, segments_before, next_id, int(codes[0]), *packed)
+        steps, labels, ids, since = map(Packed.of, arrays)
+        place = snapshot.interval, segments_before, next_id, int(codes[0])
+        return cls(*place, steps, labels, ids, since, Twins.of(segments))
+
+    def originals(self) -> Ints | None:
+        """As `Frame.originals`."""
+        if self.twins is None:
+            return None
+        originals = np.arange(len(self.labels))
+        originals[self.twins.rows.unpack()] = self.twins.originals.unpack()
+        return originals
 
     def codes(self) -> Ints:
         return offsets_of(self.code_steps.unpack()) + self.first_code
@@ -224,7 +253,7 @@ class EndedConvoys(msgspec.Struct, frozen=True, array_like=True):
     """The fields of the engine's `Convoys`."""
 
     def unpack(self) -> Convoys:
-        return Convoys.from_arrays(self.columns.unpack())
+        return Convoys.from_arrays(upgrade_convoys(self.columns.unpack()))
 
     def codes(self) -> Ints:
         return self.unpack().codes()
@@ -247,4 +276,4 @@ class Checkpoint(NamedTuple):
     def from_fields(cls, fields: Iterable[NamedArrays]) -> "Checkpoint":
         state = {name: array for field in fields for name, array in field.unpack().items()}
         closed, segments = state.pop("at").tolist()
-        return cls(closed, segments, state)
+        return cls(closed, segments, upgrade_checkpoint(state))

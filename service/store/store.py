@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from api_schemas import Settings
 from stc_engine import Snapshot
 from stc_engine.internal import Segments
 
 from ..errors import NotFoundError
+from ..settings import StreamSettings
 from .commits import Commit
 from .connection import Connection
 from .head import HEAD_FIELDS, Head, check_format, parse_head
@@ -71,7 +71,7 @@ class Store:
         """Make sure that the appends up to `head` are as safe as an acknowledged one."""
         await self.connection.await_replicas(_keys(head.name).receipts, head.intake_token)
 
-    async def create(self, name: str, settings: Settings) -> bool:
+    async def create(self, name: str, settings: StreamSettings) -> bool:
         commit = Commit(name, "intake", expected="")
         commit.create(settings)
         # The list lives in another hash slot. Listing before guards against a crash in between;
@@ -134,7 +134,11 @@ class Store:
             [("HMGET", _keys(name).state, *HEAD_FIELDS) for name in names]
         )
         pairs = zip(names, replies, strict=True)
-        return [parse_head(name, fields) for name, fields in pairs if fields[0] == b"%d" % FORMAT]
+        return [
+            parse_head(name, fields)
+            for name, fields in pairs
+            if fields[0] is not None and int(fields[0]) <= FORMAT
+        ]
 
     async def has_receipt(self, name: str, token: str) -> bool:
         return await self._call("LPOS", _keys(name).receipts, token) is not None

@@ -2,6 +2,7 @@ import pytest
 from pydantic import ValidationError
 
 from api_schemas import PRESETS, Settings, SettingsRequest
+from service.settings import StreamSettings
 
 
 def filled(**given):
@@ -10,10 +11,24 @@ def filled(**given):
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_a_preset_is_enough_and_can_be_stored_and_sent_again(name):
-    settings = filled(preset=name)
+    settings = StreamSettings.given(preset=name)
     assert all(getattr(settings, field) == each.value for field, each in PRESETS[name].items())
-    assert Settings.model_validate_json(settings.model_dump_json()) == settings
-    assert filled(**settings.model_dump()) == settings
+    assert StreamSettings.model_validate_json(settings.model_dump_json()) == settings
+    assert StreamSettings.given(**settings.model_dump()) == settings
+    assert filled(preset=name) == Settings(**settings.describe()["settings"])
+
+
+def test_a_stream_keeps_what_its_preset_lacked_when_it_was_made():
+    stored = filled(preset="road", max_speed=None).model_dump_json()
+    old = StreamSettings.model_validate_json(stored)
+    assert (old.max_speed, old.max_accuracy, old.convoy_headway_seconds) == (None, None, 0)
+    assert old.after(SettingsRequest(preset="road")) == old
+    assert old.after(SettingsRequest(preset="road", max_speed=40)).max_speed == 40
+
+
+def test_null_switches_a_limit_of_the_preset_off():
+    settings = StreamSettings.given(preset="road", max_speed=None, max_accuracy=0)
+    assert (settings.max_speed, settings.max_accuracy) == (None, None)
 
 
 def test_given_settings_override_the_preset():

@@ -1,0 +1,13 @@
+"""Signs that a feed or a setting is not what was meant."""
+
+from pydantic import BaseModel, Field
+
+
+class DataWarning(BaseModel):
+    code: str = Field(
+        description="`memory`, `swapped_axes`, `eps_in_degrees`, `wrong_clock`, `sparse`, `late`, "
+        "`twins` or `height_ignored`. More may be added.",
+        examples=["sparse"],
+    )
+    detail: str = Field(description="What was seen, what follows from it, and the remedy.")
+    objects: list[str] = Field(description="The ids concerned, or the first 50 of them.")

@@ -1,0 +1,218 @@
+"""Whole-trajectory clusters that forgive absences.
+
+Overlapping pairs unite their groups unless those conflict (see `_attendance` for both words).
+Pairs that share more intervals go first, and ties go by id.
+
+That order matters only where a chain of such pairs leads from an object to one that it conflicts
+with. So all pairs are first united as they are met, and only the *contested* groups, in which such
+a chain showed, are done again in order.
+"""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ._arrays import factorize
+from ._attendance import Attendance, groups_conflict, objects_conflict, overlap, unite
+from ._components import find_root
+from ._frames import Frame, strict_classes
+from ._intrinsics import count_bits
+from ._jit import Flags, Ints, Slots, inlined, kernel, subroutine
+
+Absences = Literal["forgive", "strict"]
+
+_LEAST_QUEUE, _QUEUE_PER_OBJECT = 1 << 16, 16
+_CROWD_BITS = 4  # Frames count as equally crowded unless their components differ 16-fold in size.
+
+
+class _Search(NamedTuple):
+    """What is kept while the frames are searched for pairs."""
+
+    seen: Ints
+    """By object: bit k says that it was present k frames before `last_frame`."""
+    last_frame: Ints
+    is_new: Flags
+    """By object: whether it may not have met all others of the frame at hand before."""
+    is_done: Flags
+    """By object: whether its pairs in that frame have been offered."""
+    first_row: Slots
+    """By component, with `next_row`: a linked list of its rows."""
+    next_row: Slots
+    members: Slots
+    outsiders: Slots
+
+    @classmethod
+    def start(cls, count: int) -> "_Search":
+        seen, last_frame = np.zeros((2, count), np.int64)
+        is_new, is_done = np.zeros((2, count), np.bool_)
+        return cls(seen, last_frame, is_new, is_done, *np.empty((4, count), np.int32))
+
+
+class _Findings(NamedTuple):
+    """Without room in the queue, pairs are united at once, and `contested` is filled in."""
+
+    contested: Flags
+    shared: Ints
+    """With `pairs`: a heap of the pairs that go first, with the last of them on top."""
+    pairs: Ints
+    """The smaller object in the upper 32 bits, and the larger in the lower."""
+
+    @classmethod
+    def empty(cls, count: int, room: int) -> "_Findings":
+        return cls(np.zeros(count, np.bool_), *np.zeros((2, room), np.int64))
+
+
+def forgiving_classes(frames: Sequence[Frame], count: int) -> Ints:
+    """For each of `count` objects a number that its group shares, or 0 if it is never present.
+
+    Time and memory are linear in the segments. Only a crowd that stays in one component, and whose
+    members conflict now and then, takes time that grows with the square of its size.
+    """
+    frames = sorted(frames, key=_crowding)
+    book, findings = Attendance.of(frames, count), _Findings.empty(count, 0)
+    _search(frames, book, findings)
+    groups = book.groups()
+    is_redone = np.isin(groups, groups[findings.contested])
+    is_present = book.sizes > 0
+    del book
+    if is_redone.any():
+        groups[is_redone] = _in_order(_only(frames, is_redone), count)[is_redone]
+    return (groups + 1) * is_present
+
+
+def _crowding(frame: Frame) -> int:
+    """A pair is weighed where it is first met. A depot, where all meet, had better come last."""
+    sizes = np.bincount(frame.labels)
+    return (int(sizes @ sizes) // max(len(frame.labels), 1)).bit_length() // (_CROWD_BITS + 1)
+
+
+def _only(frames: Sequence[Frame], is_kept: Flags) -> list[Frame]:
+    """Without their segments."""
+    kept = []
+    for interval, objects, labels, start, end, _ in frames:
+        if len(rows := np.flatnonzero(is_kept[objects])):
+            kept.append(Frame(interval, objects[rows], labels[rows], start[:0], end[:0]))
+    return kept
+
+
+def _in_order(frames: Sequence[Frame], count: int) -> Ints:
+    """Each round unites the pairs that go first, as many as the queue holds."""
+    # Objects with the very same intervals and components end up together, so one stands for all.
+    classes, leaders = factorize(strict_classes(frames, count))
+    is_leader = np.zeros(count, np.bool_)
+    is_leader[leaders] = True
+    frames = _only(frames, is_leader)
+    book = Attendance.of(frames, count)
+    while True:
+        queue = _Findings.empty(count, max(_LEAST_QUEUE, _QUEUE_PER_OBJECT * len(leaders)))
+        _search(frames, book, queue)
+        filled = np.flatnonzero(queue.shared)
+        pairs = queue.pairs[filled]
+        _unite_pairs(book, pairs[np.lexsort((pairs, -queue.shared[filled]))])
+        if len(filled) < len(queue.shared):
+            return book.groups()[leaders[classes]]
+
+
+def _search(frames: Sequence[Frame], book: Attendance, findings: _Findings) -> None:
+    search = _Search.start(len(book.sizes))
+    for number, frame in enumerate(frames):
+        _search_frame(frame.objects, frame.labels, number, search, book, findings)
+
+
+@kernel
+def _search_frame(
+    objects: Ints, labels: Ints, number: int, search: _Search, book: Attendance, found: _Findings
+) -> None:
+    """Offer the pairs that share a component here, unless an earlier frame had both."""
+    anyone_new = False
+    for one in objects:
+        gap = number - search.last_frame[one]
+        seen = search.seen[one] << gap if gap < 64 else 0
+        # Two that were each in over half of the latest frames were both in one of them.
+        search.is_new[one] = 2 * count_bits(seen) <= min(number, 63)
+        search.is_done[one] = False
+        anyone_new |= search.is_new[one]
+        search.seen[one], search.last_frame[one] = seen | 1, number
+    if not anyone_new:
+        return
+
+    for label in labels:
+        search.first_row[label] = -1
+    for row in range(len(objects) - 1, -1, -1):
+        search.next_row[row], search.first_row[labels[row]] = search.first_row[labels[row]], row
+    for new_row in range(len(objects)):
+        if search.is_new[objects[new_row]] and search.first_row[labels[new_row]] >= 0:
+            size, row = 0, search.first_row[labels[new_row]]
+            while row >= 0:
+                search.members[size], row = objects[row], search.next_row[row]
+                size += 1
+            search.first_row[labels[new_row]] = -1
+            _search_component(size, search, book, found)
+
+
+@subroutine
+def _search_component(size: int, search: _Search, book: Attendance, found: _Findings) -> None:
+    """Those in the group of the first newcomer are only offered the rest, which tames a crowd."""
+    first, outside = -1, 0
+    for one in search.members[:size]:
+        if not search.is_new[one]:
+            continue
+        search.is_done[one] = True
+        is_inside = first >= 0 and find_root(book.parents, one) == find_root(book.parents, first)
+        for other in search.outsiders[:outside] if is_inside else search.members[:size]:
+            has_met = search.seen[one] & search.seen[other] != 1
+            if not (has_met or search.is_done[other]):
+                _offer(one, other, book, found)
+        if first < 0:
+            first = one
+            for other in search.members[:size]:
+                search.outsiders[outside] = other
+                outside += find_root(book.parents, other) != find_root(book.parents, first)
+
+
+@inlined
+def _offer(one: int, other: int, book: Attendance, found: _Findings) -> None:
+    root, other_root = find_root(book.parents, one), find_root(book.parents, other)
+    if root == other_root:
+        return
+    shared = overlap(book, one, other)
+    if not shared:
+        return
+    if len(found.pairs):
+        pair: int = np.int64(min(one, other)) << 32 | max(one, other)  # type: ignore[assignment]
+        if _goes_before(shared, pair, found, 0) and not groups_conflict(book, root, other_root):
+            _replace_top(found, shared, pair)
+    elif not groups_conflict(book, root, other_root):
+        unite(book, root, other_root)
+    elif not objects_conflict(book, one, other):
+        found.contested[one] = found.contested[other] = True
+
+
+@inlined
+def _goes_before(shared: int, pair: int, queue: _Findings, place: int) -> bool:
+    is_tie = shared == queue.shared[place]
+    return bool(pair < queue.pairs[place] if is_tie else shared > queue.shared[place])
+
+
+@subroutine
+def _replace_top(queue: _Findings, shared: int, pair: int) -> None:
+    place, child = 0, 1
+    while child < len(queue.pairs):
+        has_sibling = child + 1 < len(queue.pairs)
+        if has_sibling and _goes_before(queue.shared[child], queue.pairs[child], queue, child + 1):
+            child += 1
+        if not _goes_before(shared, pair, queue, child):
+            break
+        queue.shared[place], queue.pairs[place] = queue.shared[child], queue.pairs[child]
+        place, child = child, 2 * child + 1
+    queue.shared[place], queue.pairs[place] = shared, pair
+
+
+@kernel
+def _unite_pairs(book: Attendance, pairs: Ints) -> None:
+    for pair in pairs:
+        root = find_root(book.parents, pair >> 32)
+        other_root = find_root(book.parents, pair & 0xFFFFFFFF)
+        if root != other_root and not groups_conflict(book, root, other_root):
+            unite(book, root, other_root)

@@ -1,0 +1,53 @@
+"""Twins: ids with the very same positions, which are one object under several names."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ._arrays import factorize
+from ._frames import Frame
+from ._jit import Flags, Ints, Matrix, for_kernel, kernel
+
+_ODD_MULTIPLIER = np.uint64(0xD6E8FEB86659FD93)
+
+
+def fingerprints(*tables: Matrix) -> Ints:
+    """For each row of these [n, any] tables, 64 bits that are the same for equal rows."""
+    keys = np.zeros(len(tables[0]), np.int64)
+    for table in tables:
+        _mix_in(for_kernel(table, np.float64), keys)
+    return keys
+
+
+@kernel
+def _mix_in(table: Matrix, keys: Ints) -> None:
+    for row in range(len(table)):
+        key = np.uint64(keys[row])
+        for value in table[row]:
+            key = (key ^ np.float64(value).view(np.uint64)) * _ODD_MULTIPLIER
+            key ^= key >> np.uint64(32)
+        keys[row] = key
+
+
+def find_originals(start: Matrix, end: Matrix) -> Ints | None:
+    """For each of [n, axes] segments, the first row that equals it; None if all differ."""
+    numbers, first_rows = factorize(fingerprints(start, end))
+    return None if len(first_rows) == len(numbers) else first_rows[numbers]
+
+
+def twin_clusters(frames: Sequence[Frame], labels: Ints) -> Flags:
+    """Which clusters are only twins. `labels` has each object's cluster from 0, or -1.
+
+    That is so if, in most intervals that have several of its members, these have one segment.
+    """
+    count = int(labels.max(initial=-1)) + 1
+    votes = np.zeros(count + 1, np.int64)
+    if any(frame.originals is not None for frame in frames):
+        for frame in frames:
+            clusters = labels[frame.objects] + 1
+            sizes = distinct = np.bincount(clusters, minlength=count + 1)
+            if frame.originals is not None:
+                _, rows = factorize(clusters << 32 | frame.originals)
+                distinct = np.bincount(clusters[rows], minlength=count + 1)
+            votes += np.where(distinct == 1, 1, -1) * (sizes > 1)
+    return votes[1:] > 0
