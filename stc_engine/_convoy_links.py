@@ -125,10 +125,10 @@ def _weigh(
         prefetch(table, pairs.first[coming] * COLUMNS)
         prefetch(table, pairs.second[coming] * COLUMNS)
         a, b = pairs.first[link], pairs.second[link]
-        state, apart, agreement = PARTNER_UNHEARD, 0.0, 0.0
+        state, away, apart, agreement = PARTNER_UNHEARD, 0.0, 0.0, 0.0
         if min(a, b) >= 0:
             one, other = table[np.uint32(a)], table[np.uint32(b)]
-            _, apart, drift = compare(one, other, limits)
+            away, apart, drift = compare(one, other, limits)
             state, agreement = APART, max(1 - apart - drift, -1.0)
             if apart <= 1:
                 if limits.silent_stops:
@@ -146,7 +146,8 @@ def _weigh(
                     links.distance[link] += (one[STEP] + other[STEP]) / 2
 
         if links.stage[link] == BOND:
-            gain = 1.0 if state >= NEAR else -max(1.0, math.sqrt(apart) / _FAR)
+            # Without the allowance for a bend, which would also excuse parting at a junction.
+            gain = 1.0 if state >= NEAR else -max(1.0, math.sqrt(away) / _FAR)
             if limits.silent_stops and state == PARTNER_UNHEARD:
                 heard = max(a, b)
                 if heard < 0 or not table[heard, UNDER_WAY]:
