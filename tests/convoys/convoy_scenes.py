@@ -54,6 +54,41 @@ def restless_fleet(seed, objects=18, intervals=160, axes=2):
     return scene
 
 
+def winding_fleet(seed, parties=5, intervals=140, axes=2):
+    """Columns on one winding road, with gaps that grow with their speed.
+
+    Each column changes pace, stops, and falls silent both at rest and on the move. The first is one
+    object under three ids, and the second is so for a part of the time.
+    """
+    random, times = np.random.default_rng(seed), np.arange(intervals + 1)
+    scene = {}
+    for party in range(parties):
+        pace = np.repeat(random.choice([30.0, 60, 90, 130], len(times)), 15)[: len(times)]
+        is_silent = np.zeros(len(times), bool)
+        for first in range(random.integers(15, 30), intervals, 40):
+            pause = slice(first, first + random.integers(3, 24))
+            is_silent[pause] = random.random() < 0.8
+            pace[pause] *= random.choice([0, 0, 0.3, 0.7, 1])
+        along = np.cumsum(pace) + random.uniform(0, 600)
+        for place, delay in enumerate(np.cumsum(random.uniform(0.4, 1.9, 3))):
+            x = np.interp(times - delay, times, along) - 8 * place
+            track = np.zeros((len(times), axes))
+            track[:, 0], track[:, 1] = x, 120 * np.sin(x / 130)
+            track += random.normal(0, 2, track.shape) + np.array([0, 0, 6e6])[:axes]
+            if place and party < 2:
+                copied = slice(random.integers(intervals) if party else None)
+                track[copied] = scene[f"p{party}-0"][copied]
+            first = random.integers(intervals)
+            track[first : first + random.integers(1, 9), 1] += random.choice([250, 1500, np.nan])
+            # The trackers of one column do not fall asleep and wake at the same moment.
+            track[np.roll(is_silent, random.integers(3))] = np.nan
+            scene[f"p{party}-{place}"] = track
+    first = random.integers(intervals)
+    for track in scene.values():
+        track[first : first + 8] = np.nan
+    return scene
+
+
 def intervals_of(scene, codes=None):
     """The arguments of `update` for each interval with segments, and the name of each code."""
     names = sorted(scene)
@@ -89,6 +124,7 @@ def unpack(convoys, names):
             "end": c.end[row],
             "stays": {(names[o], a, None if b == STILL_THERE else b) for o, a, b in stays[row]},
             "absences": {(names[one], *rest) for one, *rest in absences[row]},
+            "twins": bool(c.twins[row]),
             "merged_into": c.merged_into[row],
             "members": "".join(sorted({names[one] for one, _, _ in stays[row]})),
             "distance": c.distance[row],

@@ -15,6 +15,8 @@ class Link:
     needed: float
     near: int
     travelled: int
+    met: int
+    place: list | None = None
     score: float = 0.0
     bonded: bool = False
 
@@ -27,6 +29,7 @@ class Convoy:
     members: set
     stays: list = field(default_factory=list)
     absences: list = field(default_factory=list)
+    coincided: list = field(default_factory=list)
 
 
 def connected(objects, pairs):
@@ -45,7 +48,19 @@ def middle(a, b):
 class NaiveConvoys:
     """Times are in intervals. `step` must be called for every interval, empty or not."""
 
-    def __init__(self, eps, min_size, min_duration, min_speed, max_absence, max_stop, probation):
+    def __init__(
+        self,
+        eps,
+        min_size,
+        min_duration,
+        min_speed,
+        max_absence,
+        max_stop,
+        probation,
+        headway=0,
+        silent_stops=False,
+    ):
+        self.headway, self.silent_stops = headway, silent_stops
         self.eps, self.min_size, self.min_duration = eps, min_size, min_duration
         self.min_speed, self.max_absence, self.probation = min_speed, max_absence, probation
         self.max_stop = max(max_stop, max_absence)
@@ -65,6 +80,7 @@ class NaiveConvoys:
         pieces, groups, met = self.bond(ripe, broken)
         self.carry_on(pieces, groups, met, broken)
         self.start_new(groups)
+        self.note_twins()
 
     def convoy_of(self, one):
         return next((each for each in self.convoys if one in each.members), None)
@@ -72,23 +88,38 @@ class NaiveConvoys:
     def bonds(self):
         return {pair: link for pair, link in self.links.items() if link.bonded}
 
-    def under_way(self, one):
-        return math.dist(*self.moves[one]) >= self.min_speed
+    def length(self, one):
+        return math.dist(*self.moves[one])
 
-    def compare(self, a, b):
+    def under_way(self, one):
+        return one in self.moves and self.length(one) >= self.min_speed
+
+    def arrival(self, a, b):
+        return middle(self.moves[a][1], self.moves[b][1])
+
+    def compare(self, a, b, allow_for_bend=False):
         r0, r1 = (
             [x - y for x, y in zip(p, q, strict=True)]
             for p, q in zip(self.moves[a], self.moves[b], strict=True)
         )
         mean_square = sum(x * x + x * y + y * y for x, y in zip(r0, r1, strict=True)) / 3
-        usual = (self.eps + min(math.dist(*self.moves[a]), math.dist(*self.moves[b]))) / 4
-        return mean_square / self.eps**2, (math.dist(r0, r1) / usual) ** 2
+        shorter, longer = sorted([self.length(a), self.length(b)])
+        reach, change, usual = self.eps, math.dist(r0, r1), (self.eps + shorter) / 4
+        if self.headway:
+            reach = sorted([self.eps, self.headway * shorter, 4 * self.eps])[1]
+            extra = reach - self.eps
+            turn = math.sqrt(max(change**2 - (longer - shorter) ** 2, 0))
+            change = math.hypot(longer - shorter, 0.4 * turn)
+            usual += extra / 2
+            if allow_for_bend:
+                reach += min(turn, extra)
+        return mean_square / reach**2, (change / usual) ** 2
 
     def open_links(self, components):
         def is_searched(one):
             company = [other for other in self.moves if components[other] == components[one]]
             parties = {getattr(self.convoy_of(other), "id", other) for other in company}
-            return self.under_way(one) and (self.now % 8 == 0 or len(parties) > 1)
+            return self.under_way(one) and (self.headway or self.now % 8 == 0 or len(parties) > 1)
 
         strangers = dict.fromkeys(self.moves, 0)
         for a, b in itertools.combinations(sorted(filter(is_searched, self.moves)), 2):
@@ -99,7 +130,9 @@ class NaiveConvoys:
                 debt = min(self.now - min(self.seen[a][0], self.seen[b][0]), self.probation)
                 origin = middle(self.moves[a][0], self.moves[b][0])
                 needed = min(2 / 3 * self.min_duration, 4) + debt
-                self.links[a, b] = Link(self.now, origin, needed, self.now, self.now)
+                both_known = self.seen[a][0] < self.now and self.seen[b][0] < self.now
+                met = self.now - 1 if self.headway and both_known else self.now
+                self.links[a, b] = Link(self.now, origin, needed, self.now, self.now, met)
             elif apart <= 1 < drift:
                 strangers[a] += 1
                 strangers[b] += 1
@@ -109,19 +142,25 @@ class NaiveConvoys:
         now, ripe, broken = self.now, [], {}
         for (a, b), link in list(self.links.items()):
             heard = a in self.moves and b in self.moves
-            apart, drift = self.compare(a, b) if heard else (0, 0)
+            apart, drift = self.compare(a, b, allow_for_bend=True) if heard else (0, 0)
             agreement = max(1 - apart - drift, -1)
             if heard and apart <= 1:
-                link.near = now
+                if link.bonded and self.drove_in_silence(a, b):
+                    broken[a, b] = self.links.pop((a, b))
+                    continue
+                link.near, link.place = now, self.arrival(a, b)
                 link.travelled = now if self.under_way(a) and self.under_way(b) else link.travelled
             if link.bonded:
-                gain = 1 if link.near == now else -max(1, math.sqrt(apart) / 4)
+                reaches = math.sqrt(self.compare(a, b)[0]) if heard else 0
+                gain = 1 if link.near == now else -max(1, reaches / 4)
+                if self.silent_stops and not (heard or self.under_way(a) or self.under_way(b)):
+                    gain = 0
                 link.score = min(link.score + gain, self.max_absence)
                 if link.score < 0 or now - link.travelled > self.max_stop:
                     broken[a, b] = self.links.pop((a, b))
             elif link.travelled == now and agreement > 0:
                 link.score += agreement / (1 + (strangers[a] + strangers[b]) / 2)
-                progress = math.dist(link.origin, middle(self.moves[a][1], self.moves[b][1]))
+                progress = math.dist(link.origin, self.arrival(a, b))
                 lasted = now + 1 - link.since >= self.min_duration
                 if link.score >= link.needed and lasted and progress >= self.eps / 4:
                     ripe.append((a, b))
@@ -131,12 +170,29 @@ class NaiveConvoys:
                     del self.links[a, b]
         return ripe, broken
 
+    def drove_in_silence(self, a, b):
+        link = self.links[a, b]
+        silence = self.now - link.near - 1
+        if not self.silent_stops or silence <= self.max_absence:
+            return False
+        crept = silence * self.min_speed
+        driven = (self.max_absence + 1) * max(self.length(a), self.length(b))
+        return math.dist(link.place, self.arrival(a, b)) > self.eps + crept + driven
+
+    def note_twins(self):
+        for convoy in self.convoys:
+            if convoy.end == self.now + 1:
+                pairs = [pair for pair in self.travelling if convoy.members & set(pair)]
+                same = [self.moves[a] == self.moves[b] for a, b in pairs]
+                convoy.coincided.append(bool(same) and all(same))
+
     def travellers(self):
         bonds = self.bonds().items()
         return {one for pair, link in bonds if link.travelled == self.now for one in pair}
 
     def attend(self):
         now = self.now
+        self.travelling = [pair for pair, link in self.bonds().items() if link.travelled == now]
         for one in self.moves:
             own = {pair: link for pair, link in self.bonds().items() if one in pair}
             heard = [link for pair, link in own.items() if set(pair) <= self.moves.keys()]
@@ -169,7 +225,7 @@ class NaiveConvoys:
             elif all(2 * len(near[one]) > len(pieces[one]) for one in (a, b)):
                 confirm((a, b))
                 for one in pieces[a] | pieces[b]:
-                    met[one] = min(met.get(one, math.inf), self.links[a, b].since)
+                    met[one] = min(met.get(one, math.inf), self.links[a, b].met)
         for one in met:
             if len(pieces[one]) == 1:
                 self.last_with[one] = self.now
@@ -251,4 +307,5 @@ class NaiveConvoys:
         stays = [(one, a, min(b, end)) for one, a, b in convoy.stays if a < min(b, end)]
         stays += [(one, self.since[one], None) for one in present]
         absences = [(one, a, min(b, end), why) for one, a, b, why in convoy.absences if a < end]
-        return convoy.id, convoy.start, end, set(stays), set(absences)
+        twins = convoy.coincided.count(True) > convoy.coincided.count(False)
+        return convoy.id, convoy.start, end, set(stays), set(absences), twins

@@ -12,10 +12,17 @@ from tests.convoys.convoy_scenes import (
     restless_fleet,
     rules_with,
     unpack,
+    winding_fleet,
 )
 from tests.convoys.naive_convoys import NaiveConvoys
 
 VARIANTS = [{}, {"min_size": 3}, {"probation": 4, "min_speed": 0.0}, {"max_stop": 6}]
+ROAD_VARIANTS = [
+    {"headway": 2.5, "silent_stops": True},
+    {"headway": 2.5},
+    {"silent_stops": True},
+    {"headway": 1.8, "silent_stops": True, "probation": 3, "max_absence": 2, "max_stop": 12},
+]
 
 
 def naive_events(scene, changes):
@@ -34,16 +41,48 @@ def naive_events(scene, changes):
     return naive.events
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_events_are_those_of_the_reference(seed):
-    scene, changes = restless_fleet(seed, axes=2 + seed % 3 // 2), VARIANTS[seed % 4]
-    fields = "id", "start", "end", "stays", "absences", "merged_into"
-    found = [
+def tracked_events(scene, changes):
+    fields = "id", "start", "end", "stays", "absences", "twins", "merged_into"
+    return [
         (kind, interval, *(convoy[name] for name in fields))
         for kind, interval, convoy in follow(scene, rules_with(**changes, max_links=99))
     ]
+
+
+def restore(tracker, _):
+    state = tracker.state()
+    assert all(each.ndim == 1 and each.dtype.kind in "if" for each in state.values())
+    assert set(tracker.ongoing().codes()) <= set(tracker.codes())
+    stored = {name: np.frombuffer(each.tobytes(), each.dtype) for name, each in state.items()}
+    return ConvoyTracker(tracker.rules, stored)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_events_are_those_of_the_reference(seed):
+    scene, changes = restless_fleet(seed, axes=2 + seed % 3 // 2), VARIANTS[seed % 4]
+    found = tracked_events(scene, changes)
     assert len(found) >= 6
     assert found == naive_events(scene, changes)
+
+
+@pytest.mark.parametrize("make_scene", [winding_fleet, restless_fleet])
+@pytest.mark.parametrize("seed", range(8))
+def test_headway_and_silent_stops_give_the_events_of_the_reference(seed, make_scene):
+    scene = make_scene(seed, intervals=140, axes=2 + seed % 3 // 2)
+    changes = ROAD_VARIANTS[seed % 4]
+    found = tracked_events(scene, changes)
+    assert found == naive_events(scene, changes)
+    if make_scene is winding_fleet:
+        assert {twins for kind, *_, twins, _ in found if kind == "ended"} == {True, False}
+        for option in changes.keys() & {"headway", "silent_stops"}:
+            assert found != tracked_events(scene, changes | {option: 0}), "the scene is too tame"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_headway_and_silent_stops_depend_on_neither_codes_nor_restarts(seed):
+    scene, rules = winding_fleet(seed, parties=12), rules_with(**ROAD_VARIANTS[seed])
+    codes = np.random.default_rng(seed).choice(2000, len(scene), replace=False)
+    assert follow(scene, rules, codes, between=restore) == follow(scene, rules)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -56,22 +95,15 @@ def test_codes_change_nothing_even_in_a_crowd(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_tracker_restored_after_every_interval_carries_on_alike(seed):
     scene, rules = restless_fleet(seed, objects=30), rules_with(**VARIANTS[seed])
-
-    def restore(tracker, _):
-        state = tracker.state()
-        assert all(each.ndim == 1 and each.dtype.kind in "if" for each in state.values())
-        assert set(tracker.ongoing().codes()) <= set(tracker.codes())
-        stored = {name: np.frombuffer(each.tobytes(), each.dtype) for name, each in state.items()}
-        return ConvoyTracker(rules, stored)
-
     assert follow(scene, rules, between=restore) == follow(scene, rules)
 
 
+@pytest.mark.parametrize("changes", [{}, {"headway": 2.5, "silent_stops": True, "max_stop": 6}])
 @pytest.mark.parametrize("seed", range(4))
-def test_how_often_time_is_advanced_changes_nothing(seed):
+def test_how_often_time_is_advanced_changes_nothing(seed, changes):
     steps, names = intervals_of(restless_fleet(seed))
     steps = [step for step in steps if step[0].interval % 40 < 32 + seed]
-    never, always = ConvoyTracker(rules_with()), ConvoyTracker(rules_with())
+    never, always = ConvoyTracker(rules_with(**changes)), ConvoyTracker(rules_with(**changes))
     total = 0
     for step in steps:
         now = step[0].interval
@@ -83,9 +115,10 @@ def test_how_often_time_is_advanced_changes_nothing(seed):
     np.testing.assert_equal(never.state(), always.state())
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(8))
 def test_each_convoy_starts_once_ends_once_and_shares_no_member(seed):
-    events = follow(restless_fleet(seed, objects=40), rules_with(**VARIANTS[seed]))
+    scene = restless_fleet(seed, objects=40) if seed < 4 else winding_fleet(seed, parties=12)
+    events = follow(scene, rules_with(**[*VARIANTS, *ROAD_VARIANTS][seed]))
     ids = {k: sorted(c["id"] for kind, _, c in events if kind == k) for k in ("started", "ended")}
     assert ids["started"] == ids["ended"] == list(range(1, len(events) // 2 + 1))
     over = [convoy for kind, _, convoy in events if kind == "ended"]
