@@ -24,7 +24,8 @@ def _mix_in(table: Matrix, keys: Ints) -> None:
     for row in range(len(table)):
         key = np.uint64(keys[row])
         for value in table[row]:
-            key = (key ^ np.float64(value).view(np.uint64)) * _ODD_MULTIPLIER
+            bits = np.float64(value + 0.0).view(np.uint64)  # Adding 0 turns −0 into 0.
+            key = (key ^ bits) * _ODD_MULTIPLIER
             key ^= key >> np.uint64(32)
         keys[row] = key
 
