@@ -7,7 +7,7 @@ import argparse
 import csv
 import itertools
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -199,9 +199,14 @@ def workload(kind: str, count: int, intervals: int) -> Iterator[Segments]:
 
 def timing(_: Path, count: int = 100_000, intervals: int = 60) -> None:
     compile_kernels()
-    settings = settings_of(eps=50, interval_seconds=10, min_lines=3)
+    variants = {
+        "plain": settings_of(eps=50, interval_seconds=10, min_lines=3),
+        "road": settings_of(preset="road", min_lines=3),
+    }
     rank = np.random.default_rng(2).permutation(count)
-    for kind in "groups", "parked", "crowd":
+    for kind, (name, settings) in itertools.product(
+        ("groups", "parked", "crowd"), variants.items()
+    ):
         clusterer, tracker = StreamClusterer(50, 3), ConvoyTracker(rules_of(settings))
         seconds = []
         for segments in workload(kind, count, intervals):
@@ -213,18 +218,16 @@ def timing(_: Path, count: int = 100_000, intervals: int = 60) -> None:
         clustering, convoys = 1000 * np.array(seconds).T
         megabytes = sum(each.nbytes for each in tracker.state().values()) / 1e6
         print(
-            f"{kind}: update median {np.median(convoys):.1f} ms, mean {convoys.mean():.1f}, most "
-            f"{convoys.max():.1f}; clustering median {np.median(clustering):.1f} ms; "
+            f"{kind}, {name}: median {np.median(convoys):.1f} ms, mean {convoys.mean():.1f}, "
+            f"most {convoys.max():.1f}; clustering median {np.median(clustering):.1f} ms; "
             f"{len(tracker.ongoing()):,} convoys, state {megabytes:.1f} MB"
         )
 
 
-def main() -> None:
-    runs = {
-        run.__name__.replace("_", "-"): run
-        for run in (walkers, held_out, shaken, city, harbor, timing)
-    }
-    parser = argparse.ArgumentParser(description="Score and time the convoy method.")
+def run_parts(description: str, *parts: Callable[[Path], None]) -> None:
+    """Those that the command line names, each with the folder of the data."""
+    runs = {part.__name__.replace("_", "-"): part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", help=f"Of {', '.join(runs)}. Default: all.")
     parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
     arguments = parser.parse_args()
@@ -236,4 +239,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_parts("Score and time the convoy method.", walkers, held_out, shaken, city, harbor, timing)
