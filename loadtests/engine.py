@@ -15,6 +15,7 @@ from service.readers.files import read_files
 from stc_engine import StreamClusterer, TrajectoryClustering, cluster_segments, resample_trip
 
 from . import peers, workloads
+from .absences import forgiving_absences
 from .measuring import medians, ms, peak_bytes, table
 from .workloads import EPS, MIN_LINES, Fleet
 
@@ -184,3 +185,4 @@ if __name__ == "__main__":
     if arguments.data:
         real_fleets(arguments.data)
     whole_trajectories(arguments.data)
+    forgiving_absences()

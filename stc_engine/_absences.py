@@ -75,10 +75,17 @@ def forgiving_classes(frames: Sequence[Frame], count: int) -> Ints:
     groups = book.groups()
     is_redone = np.isin(groups, groups[findings.contested])
     is_present = book.sizes > 0
+    redo = _in_order if _presences_differ(book, is_redone) else _in_order_by_leaders
     del book
     if is_redone.any():
-        groups[is_redone] = _in_order(_only(frames, is_redone), count)[is_redone]
+        groups[is_redone] = redo(_only(frames, is_redone), count)[is_redone]
     return (groups + 1) * is_present
+
+
+def _presences_differ(book: Attendance, is_chosen: Flags) -> bool:
+    """True only if no two of the chosen are present in the very same frames."""
+    checksums = np.diff(np.append(0, book.own.cumsum())[book.offsets])[is_chosen]
+    return len(np.unique(checksums)) == len(checksums)
 
 
 def _crowding(frame: Frame) -> int:
@@ -90,55 +97,75 @@ def _crowding(frame: Frame) -> int:
 def _only(frames: Sequence[Frame], is_kept: Flags) -> list[Frame]:
     """Without their segments."""
     kept = []
+    room = np.empty(len(is_kept), np.int64)
     for interval, objects, labels, start, end, _ in frames:
-        if len(rows := np.flatnonzero(is_kept[objects])):
-            kept.append(Frame(interval, objects[rows], labels[rows], start[:0], end[:0]))
+        if len(rows := room[: _list_kept(objects, is_kept, room)]):
+            kept.append(Frame(interval, objects.take(rows), labels.take(rows), start[:0], end[:0]))
     return kept
+
+
+@kernel
+def _list_kept(objects: Ints, is_kept: Flags, rows: Ints) -> int:
+    count = 0
+    for row in range(len(objects)):
+        rows[np.uint32(count)] = row
+        count += is_kept[np.uint32(objects[row])]
+    return count
+
+
+def _in_order_by_leaders(frames: Sequence[Frame], count: int) -> Ints:
+    """Objects with the very same intervals and components end up together: one stands for all."""
+    classes, leaders = factorize(strict_classes(frames, count))
+    is_leader = np.zeros(count, np.bool_)
+    is_leader[leaders] = True
+    return _in_order(_only(frames, is_leader), count)[leaders[classes]]
 
 
 def _in_order(frames: Sequence[Frame], count: int) -> Ints:
     """Each round unites the pairs that go first, as many as the queue holds."""
-    # Objects with the very same intervals and components end up together, so one stands for all.
-    classes, leaders = factorize(strict_classes(frames, count))
-    is_leader = np.zeros(count, np.bool_)
-    is_leader[leaders] = True
-    frames = _only(frames, is_leader)
     book = Attendance.of(frames, count)
+    room = max(_LEAST_QUEUE, _QUEUE_PER_OBJECT * int(np.count_nonzero(book.sizes)))
     while True:
-        queue = _Findings.empty(count, max(_LEAST_QUEUE, _QUEUE_PER_OBJECT * len(leaders)))
+        queue = _Findings.empty(count, room)
         _search(frames, book, queue)
         filled = np.flatnonzero(queue.shared)
         pairs = queue.pairs[filled]
         _unite_pairs(book, pairs[np.lexsort((pairs, -queue.shared[filled]))])
         if len(filled) < len(queue.shared):
-            return book.groups()[leaders[classes]]
+            return book.groups()
 
 
 def _search(frames: Sequence[Frame], book: Attendance, findings: _Findings) -> None:
     search = _Search.start(len(book.sizes))
     for number, frame in enumerate(frames):
-        _search_frame(frame.objects, frame.labels, number, search, book, findings)
+        # Most frames have nobody new, and passing tuples to a kernel costs more than finding so.
+        if _note_presence(frame.objects, number, search.seen, search.last_frame, search.is_new):
+            _search_frame(frame.objects, frame.labels, search, book, findings)
+
+
+@kernel
+def _note_presence(objects: Ints, number: int, seen: Ints, last_frame: Ints, is_new: Flags) -> bool:
+    """Returns whether anyone is new."""
+    anyone_new = False
+    for row in range(len(objects)):
+        one = np.uint32(objects[row])
+        gap = number - last_frame[one]
+        earlier = seen[one] << gap if gap < 64 else 0
+        # Two that were each in over half of the latest frames were both in one of them.
+        is_new[one] = 2 * count_bits(earlier) <= min(number, 63)
+        anyone_new |= is_new[one]
+        seen[one], last_frame[one] = earlier | 1, number
+    return anyone_new
 
 
 @kernel
 def _search_frame(
-    objects: Ints, labels: Ints, number: int, search: _Search, book: Attendance, found: _Findings
+    objects: Ints, labels: Ints, search: _Search, book: Attendance, found: _Findings
 ) -> None:
     """Offer the pairs that share a component here, unless an earlier frame had both."""
-    anyone_new = False
-    for one in objects:
-        gap = number - search.last_frame[one]
-        seen = search.seen[one] << gap if gap < 64 else 0
-        # Two that were each in over half of the latest frames were both in one of them.
-        search.is_new[one] = 2 * count_bits(seen) <= min(number, 63)
-        search.is_done[one] = False
-        anyone_new |= search.is_new[one]
-        search.seen[one], search.last_frame[one] = seen | 1, number
-    if not anyone_new:
-        return
-
-    for label in labels:
-        search.first_row[label] = -1
+    for row in range(len(objects)):
+        search.is_done[objects[row]] = False
+        search.first_row[labels[row]] = -1
     for row in range(len(objects) - 1, -1, -1):
         search.next_row[row], search.first_row[labels[row]] = search.first_row[labels[row]], row
     for new_row in range(len(objects)):
