@@ -99,6 +99,7 @@ class Decision(TimeRange):
         description="The paper's case: 1 briefly but far away, 2 long and far, 3 long but near, "
         "4 forgiven. Null where none applies."
     )
+    regrouped: bool = Field(False, description="It formed `cluster` with other outliers.")
     reason: str = Field(description="The verdict in plain words.")
     series: DistanceSeries | None = Field(None, description="Only if the request asks for it.")
 

@@ -25,7 +25,8 @@ def planar(eps: float, min_lines: int = 2) -> Settings:
 
 
 def request(**options: int) -> StabilizeRequest:
-    return StabilizeRequest.model_validate(options)
+    """With the paper's rules."""
+    return StabilizeRequest.model_validate(options | {"absences": "strict", "regroup": False})
 
 
 def timed(work: Callable[..., _T], *arguments: Any, **options: Any) -> tuple[_T, float]:

@@ -22,6 +22,8 @@ _LATEST = (datetime(9999, 12, 31, 23, 59, 59, 999999, tzinfo=UTC) - _EPOCH) // _
 _UNIT_LIMITS = (1e11, 1e14, 1e17)
 _MICROSECONDS_PER_UNIT = np.array([1e6, 1e3, 1, 1e-3])
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?")
+_SECONDS_PER_UNIT = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
+_AGO = re.compile(r"-([0-9]{1,9}(?:\.[0-9]{1,6})?)([smhdw])")
 _LEAP_SECOND = re.compile(r"(?<=:59):60")
 
 
@@ -59,16 +61,19 @@ def from_text(text: str, zone: tzinfo = UTC) -> int:
     return since_epoch if _EARLIEST <= since_epoch <= _LATEST else NO_TIME
 
 
-def parse_time(value: str | float | None, field: str) -> int | None:
-    """A time given as a parameter, where a bad one is an error."""
+def parse_time(value: str | float | None, field: str, latest: int | None = None) -> int | None:
+    """A time given as a parameter, where a bad one is an error. `-15m` counts from `latest`."""
     if value is None:
         return None
+    if latest is not None and (ago := _AGO.fullmatch(str(value).strip())):
+        return max(latest - from_seconds(float(ago[1]) * _SECONDS_PER_UNIT[ago[2]]), _EARLIEST)
     # In a query string, the unescaped "+" of an offset arrives as a space.
     parsed = from_text(re.sub(r"(T[0-9:.]+) ([0-9]{2}:[0-9]{2})$", r"\1+\2", str(value)))
     if parsed == NO_TIME:
-        raise InvalidInputError(
-            f"{field}: {str(value)[:60]!r} is neither an RFC 3339 time nor an epoch number.", field
-        )
+        detail = f"{field}: {str(value)[:60]!r} is neither an RFC 3339 time nor an epoch number"
+        if latest is not None:
+            detail += ", nor a time back such as -90s, -15m, -2h or -7d"
+        raise InvalidInputError(f"{detail}.", field)
     return parsed
 
 

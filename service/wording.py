@@ -1,6 +1,15 @@
-"""Lengths and durations as people write them."""
+"""Lengths, durations and lists as people write them."""
 
-from api_schemas import Coordinates
+import math
+from collections.abc import Sequence
+
+from api_schemas import Coordinates, Settings
+
+_ROUND_SECONDS = (
+    *(1, 2, 3, 5, 10, 15, 20, 30),
+    *(60 * minutes for minutes in (1, 2, 3, 5, 10, 15, 20, 30)),
+    *(3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12, 24)),
+)
 
 
 def number(value: float) -> str:
@@ -16,7 +25,38 @@ def duration(seconds: float) -> str:
     >>> duration(0.4), duration(61), duration(3599)
     ('0.4 s', '61 s', '60 min')
     """
-    for unit, size, least in ("days", 86400, 3), ("h", 3600, 2), ("min", 60, 5):
+    for unit, size, least in (
+        ("years", 31_557_600, 2),
+        ("days", 86400, 3),
+        ("h", 3600, 2),
+        ("min", 60, 5),
+    ):
         if seconds >= least * size:
             return f"{number(round(seconds / size, 1))} {unit}"
     return f"{seconds:.3g} s"
+
+
+def round_seconds(seconds: float) -> float:
+    """The nearest duration that someone would choose."""
+    if not 0.9 < seconds < 1.2 * _ROUND_SECONDS[-1]:
+        return float(f"{seconds:.2g}") if seconds < 1 else 86400.0 * round(seconds / 86400)
+    return float(min(_ROUND_SECONDS, key=lambda each: abs(math.log(each / seconds))))
+
+
+def some(names: Sequence[str], most: int = 5, total: int | None = None) -> str:
+    """`total` is for names that are only a part."""
+    unnamed = (total or len(names)) - min(most, len(names))
+    return ", ".join(names[:most]) + (f" and {unnamed:,} more" if unnamed else "")
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def convoy_rule(settings: Settings) -> str:
+    return (
+        f"A convoy is {settings.convoy_min_size} or more that travel within "
+        f"{length(settings.eps, settings.coordinates)} of each other for "
+        f"{duration(settings.convoy_min_duration_seconds)}, at a speed of at least "
+        f"{settings.convoy_min_speed:.3g} a second."
+    )

@@ -49,6 +49,9 @@ def cluster_range(
     if stabilizer is None:
         return RangeClusters(*span, objects, labels, [])
 
+    if absences == "forgive" and any(len(frame.objects) < len(objects) for frame in frames):
+        # Where objects come and go, passers-by link outliers to clusters that they never neared.
+        stabilizer = replace(stabilizer, discount_chains=True)
     everyone = np.full(count, -1)
     everyone[objects] = labels
     stabilized, decisions = stabilizer(frames, everyone, objects[labels < 0])

@@ -37,6 +37,8 @@ class Stabilizer:
     reunite: bool = False
     regroup: bool = False
     min_size: int = 2
+    discount_chains: bool = False
+    """See `threshold`."""
 
     def __post_init__(self) -> None:
         check_eps(self.eps)
@@ -102,8 +104,9 @@ class Stabilizer:
                 candidates[clusters.labels[member]].append(one)
         thresholds = np.full(clusters.count, float(self.eps))
         for cluster, own in candidates.items():
+            members, eps = clusters.of(cluster), float(self.eps)
             thresholds[cluster] = threshold(
-                clusters.distances, np.array(own), clusters.of(cluster), float(self.eps)
+                clusters.distances, np.array(own), members, eps, self.discount_chains
             )
         return thresholds
 

@@ -9,16 +9,27 @@ from ._jit import Floats, Ints, inlined, kernel
 from ._tracks import TrackDistances, Tracks, next_shared, shares_enough
 
 
-def threshold(distances: TrackDistances, candidates: Ints, members: Ints, eps: float) -> float:
-    """A cluster's μ_min. It is quickest with the nearest candidates first."""
+def threshold(
+    distances: TrackDistances, candidates: Ints, members: Ints, eps: float, discount_chains: bool
+) -> float:
+    """A cluster's μ_min. It is quickest with the nearest candidates first.
+
+    With `discount_chains`, a candidate also counts as having left where only strangers link it to
+    the cluster. Otherwise a chain through a crowd raises μ_min to the length of that chain.
+    """
     scratch = np.empty(len(distances.intervals))
-    least = _least_greatest(distances.tracks, candidates, members, eps, scratch)
+    least = _least_greatest(distances.tracks, candidates, members, eps, discount_chains, scratch)
     return eps if least == math.inf else max(least, eps)
 
 
 @kernel
 def _least_greatest(
-    tracks: Tracks, candidates: Ints, members: Ints, eps: float, to_cluster: Floats
+    tracks: Tracks,
+    candidates: Ints,
+    members: Ints,
+    eps: float,
+    discount_chains: bool,
+    to_cluster: Floats,
 ) -> float:
     least = math.inf
     for one in candidates:
@@ -29,10 +40,12 @@ def _least_greatest(
             a, b = next_shared(tracks, one, member, tracks.offsets[one], tracks.offsets[member])
             while a >= 0 and greatest < least:
                 apart = distance(tracks.segments, a, b)
-                if tracks.labels[a] != tracks.labels[b]:
+                is_away = tracks.labels[a] != tracks.labels[b]
+                if is_away or (discount_chains and apart > eps):
                     if to_cluster[tracks.frames[a]] < 0:
                         to_cluster[tracks.frames[a]] = _to_nearest(tracks, a, members)
-                    apart = apart - to_cluster[tracks.frames[a]] + eps
+                    if is_away or to_cluster[tracks.frames[a]] > eps:
+                        apart = apart - to_cluster[tracks.frames[a]] + eps
                 greatest, shared = max(greatest, apart), shared + 1
                 a, b = next_shared(tracks, one, member, a + 1, b + 1)
             if greatest < least and shares_enough(tracks, one, member, shared):

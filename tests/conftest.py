@@ -1,9 +1,13 @@
+import csv
 import os
+import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import httpx
 import pytest
 
+from service.cli import main
 from tests.processes import Service
 from tests.streams import Stream
 
@@ -44,3 +48,35 @@ def new_stream(api):
     yield create
     for stream in streams:
         api.delete(stream.path)
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def stc(monkeypatch, capsys, tmp_path):
+    """Runs the command in this process, in a folder of its own."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more, status=0):
+        monkeypatch.setattr(sys, "argv", ["stc", *line.split(), *map(str, more)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        ran = Ran(ending.value.code, *capsys.readouterr())
+        assert ran.status == status, ran.err
+        return ran
+
+    return run
+
+
+@pytest.fixture
+def write_csv(tmp_path):
+    def write(name, header, rows):
+        with (tmp_path / name).open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows([header.split(","), *rows])
+        return tmp_path / name
+
+    return write

@@ -216,8 +216,10 @@ def sub_trajectories(first, stop, window, step, cluster_window):
 class Stabilization:
     """Algorithm 6, over some intervals of a scene."""
 
-    def __init__(self, scene, history, intervals, eps):
+    def __init__(self, scene, history, intervals, eps, forgiving=False):
         self.scene = {k: scene[k] for k in intervals if k in scene}
+        has_absences = len({frozenset(segments) for segments in self.scene.values()}) > 1
+        self.discounts_chains = forgiving and has_absences
         self.history, self.eps, self.known = history, eps, {}
 
     def distances(self, a, b):
@@ -247,8 +249,9 @@ class Stabilization:
             if self.mean(name, member) < math.inf:
                 modified = []
                 for k, apart in self.distances(name, member).items():
-                    if member not in component_of(name, self.history[k]):
-                        nearest = min(self.distances(name, m).get(k, math.inf) for m in members)
+                    nearest = min(self.distances(name, m).get(k, math.inf) for m in members)
+                    is_chained = self.discounts_chains and nearest > self.eps
+                    if is_chained or member not in component_of(name, self.history[k]):
                         apart -= nearest - self.eps
                     modified.append(apart)
                 greatest.append(max(modified))

@@ -1,5 +1,6 @@
 """Choosing `eps` without labels, for `--eps auto`, `stc inspect` and the suggestion route."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from stc_engine.internal import (
     RouteEps,
     Segments,
     companion_eps,
+    find_originals,
     route_eps,
 )
 
@@ -38,6 +40,8 @@ def choose_eps(
             return _explain_routes(routes, len(moves.segments[0].objects), coordinates)
         return Choice(None, "It takes two different trips to choose eps.")
 
+    # Twins would pass for the closest of companions, and pull eps down to nothing.
+    moves = replace(moves, segments=[_without_twins(each) for each in moves.segments])
     if cohort := _cohort(moves):
         routes = route_eps(cohort, recipe, on_progress)
         if routes and _is_clear(routes, cohort):
@@ -49,6 +53,14 @@ def choose_eps(
         "No two objects move at the same time for long enough to choose eps from. "
         "`stc cluster --by-trip 50` compares trips made at different times.",
     )
+
+
+def _without_twins(segments: Segments) -> Segments:
+    interval, objects, start, end = segments
+    if (originals := find_originals(start, end)) is None:
+        return segments
+    is_first = originals == np.arange(len(originals))
+    return Segments(interval, objects[is_first], start[is_first], end[is_first])
 
 
 def _is_clear(routes: RouteEps, cohort: list[Segments]) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stc_engine import Update
-from stc_engine.internal import Convoys, ConvoyTracker, Flags, Segments
+from stc_engine.internal import Convoys, ConvoyTracker, ConvoyUpdate, Flags, Segments
 
 from ..ingest.carry import rules_of
 from ..ingest.closing import cluster_next, clusterer_for
@@ -30,11 +30,23 @@ def clustered_intervals(
         yield segments, cluster_next(clusterer, segments, fleet.names, settings)
 
 
+def has_convoys(fleet: Fleet, settings: StreamSettings) -> bool:
+    """This stops at the first."""
+    updates = _follow(ConvoyTracker(rules_of(settings)), fleet, settings)
+    return any(len(update.started) for update in updates)
+
+
+def _follow(
+    tracker: ConvoyTracker, fleet: Fleet, settings: StreamSettings
+) -> Iterator[ConvoyUpdate]:
+    for segments, update in clustered_intervals(fleet, settings):
+        yield tracker.update(segments, update.snapshot.labels, fleet.names.ranks())
+
+
 def find_convoys(fleet: Fleet, settings: StreamSettings) -> FoundConvoys:
     """What a stream holds after it is given the fleet's fixes and flushed."""
-    tracker, ended = ConvoyTracker(rules_of(settings)), []
-    for segments, update in clustered_intervals(fleet, settings):
-        ended.append(tracker.update(segments, update.snapshot.labels, fleet.names.ranks()).ended)
+    tracker = ConvoyTracker(rules_of(settings))
+    ended = [update.ended for update in _follow(tracker, fleet, settings)]
     if len(fleet.fixes.times):
         closed = Timing.of(settings).boundary_before(int(fleet.fixes.times.max()))
         ended += [update.ended for update in tracker.advance_to(closed)]

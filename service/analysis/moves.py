@@ -8,7 +8,7 @@ import numpy as np
 
 from api_schemas import Settings
 from stc_engine import resample_trip
-from stc_engine.internal import Frame, RangeClusters, Segments, label_segments
+from stc_engine.internal import Frame, RangeClusters, Segments, find_originals, label_segments
 
 from ..errors import InvalidInputError
 from ..history.intervals import Document
@@ -67,7 +67,9 @@ class Moves:
             found = label_segments(
                 start, end, settings.eps, settings.min_lines, settings.linkage, ranks[objects]
             )
-            frames.append(Frame(interval, objects, found.labels, start, end))
+            frames.append(
+                Frame(interval, objects, found.labels, start, end, find_originals(start, end))
+            )
             on_progress(1 / len(self.segments))
         span = (frames[0].interval, frames[-1].interval + 1) if frames else (0, 0)
         if self.by_trip:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from api_schemas import StabilizeRequest
-from stc_engine.internal import Ints, RangeClusters, Silhouette, Span, silhouettes
+from stc_engine.internal import RangeClusters, Silhouette, Span, silhouettes
 
 from ..history.intervals import Document
 from ..history.trajectories import Scene
@@ -40,13 +40,7 @@ class Outcome:
 
     def silhouettes(self) -> list[Silhouette | None]:
         frames = self.scene.frames_in((self.before.first, self.before.stop))
-        return silhouettes(frames, [self.labels_of_all(stage) for stage in self.stages])
-
-    def labels_of_all(self, stage: RangeClusters) -> Ints:
-        """By place in the scene's names; -1 also for those who are absent from the range."""
-        labels = np.full(len(self.scene.names), -1)
-        labels[stage.objects] = stage.labels
-        return labels
+        return silhouettes(frames, [self.scene.labels_of_all(stage) for stage in self.stages])
 
 
 def count_clusters(result: RangeClusters) -> int:

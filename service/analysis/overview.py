@@ -6,23 +6,27 @@ from api_schemas import Suggestion
 from stc_engine.internal import Fixes, Recipe
 
 from ..history.intervals import Document
+from ..ingest.warning_texts import Voice, describe_warnings
 from ..readers.batch import AXES
 from ..readers.files import Reading
+from ..settings import StreamSettings
 from ..times import NO_TIME, format_time
 from .choosing import choose_eps
 from .moves import Moves
-from .pipeline import Fleet
+from .pipeline import Fleet, find_trouble, without_clock
 from .suggestion import suggest_for_fleet
 
 _TRIP_INTERVALS = 50
 _MOST_TRIPS = 1_000_000
 
 
-def describe_reading(reading: Reading, fleet: Fleet) -> Document:
+def describe_reading(reading: Reading, fleet: Fleet, voice: Voice) -> Document:
     batch = reading.batch
     usable = batch.rejections.codes == 0
     times = batch.times[usable & (batch.times != NO_TIME)]
     is_timed = reading.has_times and len(times) > 0
+    suggestion = _suggest(reading, fleet)
+    warnings = _warn(reading, fleet, suggestion, voice)
     return {
         "rows": len(batch.ids),
         "usable_rows": int(np.count_nonzero(usable)),
@@ -37,9 +41,27 @@ def describe_reading(reading: Reading, fleet: Fleet) -> Document:
             if len(values)
         },
         "choices": reading.choices,
-        "warnings": reading.warnings,
-        "suggestion": _suggest(reading, fleet),
+        "warnings": [
+            *reading.warnings,
+            *(f"{each['detail']} [{each['code']}]" for each in warnings),
+        ],
+        "suggestion": suggestion,
     }
+
+
+def suggested_settings(suggestion: Document) -> dict[str, float]:
+    names = "eps", "interval_seconds", "max_gap_seconds"
+    return {name: suggestion[name] for name in names if suggestion[name] is not None}
+
+
+def _warn(reading: Reading, fleet: Fleet, suggestion: Document, voice: Voice) -> list[Document]:
+    """As for a run with the suggested settings, which bridge what they can already."""
+    given = {"eps": 1, "interval_seconds": 1} | suggested_settings(suggestion)
+    settings = StreamSettings.given(**given, coordinates=reading.batch.coordinates)
+    found = find_trouble(reading.batch, fleet, settings)
+    if suggestion["by_trip"]:
+        found = without_clock(found)
+    return describe_warnings(found, None, len(fleet.names), voice)
 
 
 def _suggest(reading: Reading, fleet: Fleet) -> Document:

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from api_schemas import Settings
-from stc_engine.internal import Fixes, Segments
+from stc_engine.internal import Fixes, Ints, Segments
 
 from ..ingest.checks import check_rows, order_and_check_duplicates
 from ..ingest.closing import find_jumps, segments_from
+from ..ingest.findings import Findings, find_in_rows, name_alarms
 from ..ingest.names import Names
 from ..ingest.space import to_cartesian
+from ..ingest.watch import Watch
 from ..readers.batch import Batch, take_ids
 from ..times import now
 
@@ -20,16 +22,33 @@ class Fleet(NamedTuple):
     names: Names
     fixes: Fixes
     """Cartesian, in track order. The objects are the codes of `names`."""
+    rows: Ints | None = None
+    """Where each stands in the batch that it came from."""
 
 
-def check_fleet(batch: Batch) -> Fleet:
+def check_fleet(batch: Batch, max_accuracy: float | None = None) -> Fleet:
     """The usable fixes. The others are marked in the batch's rejections."""
-    check_rows(batch, now())
+    check_rows(batch, now(), max_accuracy)
     rows, names = batch.rejections.usable(), Names()
     coding = names.propose(take_ids(batch.ids, rows), 0)
     names.add(coding.new_codes, coding.new_names)
-    fixes = order_and_check_duplicates(batch, rows, coding.codes)
-    return Fleet(names, to_cartesian(fixes, batch.coordinates))
+    fixes, rows = order_and_check_duplicates(batch, rows, coding.codes)
+    return Fleet(names, to_cartesian(fixes, batch.coordinates), rows)
+
+
+def find_trouble(batch: Batch, fleet: Fleet, settings: Settings) -> Findings:
+    """What a stream would find, given the batch that `fleet` was checked from."""
+    found = find_in_rows(batch, now())
+    if fleet.rows is not None and len(fleet.rows):
+        as_sent = fleet.fixes._replace(points=batch.points.take(fleet.rows, axis=0))
+        alarms = Watch().observe(as_sent, batch.heights(fleet.rows), settings).alarms
+        found |= name_alarms(alarms, fleet.names.of)
+    return found
+
+
+def without_clock(found: Findings) -> Findings:
+    """Those that matter when tracks are compared by trip."""
+    return {code: each for code, each in found.items() if code == "swapped_axes"}
 
 
 def count_jumps(fleet: Fleet, settings: Settings) -> int:

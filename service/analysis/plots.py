@@ -104,7 +104,7 @@ def _lines(outcome: Outcome) -> tuple[Ints, Matrix, str]:
 
 def _colour_numbers(outcome: Outcome, stage: RangeClusters) -> Ints:
     """Stabilization renumbers clusters, so both stages take their colours from the last."""
-    own, last = outcome.labels_of_all(stage), outcome.labels_of_all(outcome.stages[-1])
+    own, last = outcome.scene.labels_of_all(stage), outcome.scene.labels_of_all(outcome.stages[-1])
     return np.where(own < 0, -1, last)
 
 

@@ -5,16 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from api_schemas import Settings
-from stc_engine.internal import Fixes, Floats, two_digits
+from stc_engine.internal import Fixes, Floats
 
 from ..times import SECOND
-from ..wording import duration, number
+from ..wording import duration, number, round_seconds
 
-_ROUND_SECONDS = np.array(
-    [1, 2, 3, 5, 10, 15, 20, 30]
-    + [60 * minutes for minutes in (1, 2, 3, 5, 10, 15, 20, 30)]
-    + [3600 * hours for hours in (1, 2, 3, 4, 6, 8, 12, 24)]
-)
 _SHORTEST_INTERVAL, _DEFAULT_GAP, _LONGEST_GAP = 0.001, 4, 30
 
 
@@ -37,7 +32,7 @@ class Sampling(NamedTuple):
 
     def interval(self) -> float:
         """A round value near the usual step: a shorter one adds work, and a longer one blurs."""
-        return max(_rounded(self.usual_step), _SHORTEST_INTERVAL)
+        return max(round_seconds(self.usual_step), _SHORTEST_INTERVAL)
 
     def gap(self) -> float:
         """Whole intervals that bridge 95% of the steps, within bounds."""
@@ -73,9 +68,3 @@ class Sampling(NamedTuple):
         if interval < self.usual_step / 10:
             return f"The interval is short. {rate}, so most positions are interpolated. {advice}"
         return None
-
-
-def _rounded(seconds: float) -> float:
-    if not 0.9 < seconds < 1.2 * _ROUND_SECONDS[-1]:
-        return two_digits(seconds) if seconds < 1 else 86400.0 * round(seconds / 86400)
-    return float(_ROUND_SECONDS[np.argmin(np.abs(np.log(_ROUND_SECONDS / seconds)))])

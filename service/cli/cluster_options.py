@@ -8,6 +8,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from api_schemas import PresetName
+
 from ..errors import InvalidInputError
 from .options import SettingFlags, option
 
@@ -20,6 +22,10 @@ def _count(text: str, panel: str = "Clustering") -> Any:
 
 @dataclass
 class MethodFlags:
+    preset: Annotated[
+        PresetName | None,
+        option("Clustering", "Values for this kind of traffic. Other options override it."),
+    ] = None
     eps: Annotated[
         str | None,
         option(
@@ -36,6 +42,10 @@ class MethodFlags:
     ] = None
     window: Annotated[int | None, _count("Cluster each window of this many intervals.")] = None
     step: Annotated[int | None, _count("Intervals to the next window. Default: 1.")] = None
+    absences: Annotated[
+        Literal["forgive", "strict"] | None,
+        option("Clustering", "strict wants members in the very same intervals. Default: forgive."),
+    ] = None
     stabilize: Annotated[
         bool, option("Stabilization", "Take back outliers that only made a detour.", "--stabilize")
     ] = False
@@ -46,9 +56,20 @@ class MethodFlags:
     reunite: Annotated[
         bool, option("Stabilization", "Let a smaller cluster rejoin a larger one.", "--reunite")
     ] = False
+    regroup: Annotated[
+        bool | None,
+        option(
+            "Stabilization",
+            "Let outliers form clusters with each other. Default: only by the clock.",
+            "--regroup/--no-regroup",
+        ),
+    ] = None
+
+    def chooses_eps(self) -> bool:
+        return self.fixed_eps() is None and not (self.preset and self.eps is None)
 
     def fixed_eps(self) -> float | None:
-        """None if it is to be chosen from the data."""
+        """None if it is left to the preset, or to be chosen from the data."""
         if self.eps is None or self.eps.lower() == "auto":
             return None
         try:
@@ -72,13 +93,18 @@ class ResultFlags:
 
 
 def check_combination(method: MethodFlags, settings: SettingFlags, results: ResultFlags) -> None:
-    by_clock = settings.interval_seconds is not None
+    by_clock = settings.interval_seconds is not None or method.preset
     needs_clock = {"max_gap_seconds", "min_speed", "max_speed"} & settings.given().keys()
     mistakes = {
-        "Give --eps: a distance, or auto to have it chosen.": not (method.eps or results.sweep),
+        "Give --eps: a distance, or auto to have it chosen.": not (
+            method.eps or method.preset or results.sweep
+        ),
         "Give --interval SECONDS for objects that move at the same time, or --by-trip 50 for "
         "trips made at different times. `stc inspect` suggests which.": not (
             by_clock or method.by_trip
+        ),
+        "A --preset is for objects that share a clock, so it takes no --by-trip.": (
+            method.preset and method.by_trip
         ),
         "Give --interval or --by-trip, not both.": by_clock and method.by_trip,
         "--by-trip ignores the clock, so it takes no --max-gap, --min-speed or --max-speed.": (
@@ -88,6 +114,7 @@ def check_combination(method: MethodFlags, settings: SettingFlags, results: Resu
         "--bridges and --reunite need --stabilize.": (
             (method.bridges or method.reunite) and not method.stabilize
         ),
+        "--regroup needs --stabilize.": method.regroup and not method.stabilize,
         "--sweep and --labels are about whole trajectories, so they take no --window.": (
             method.window and (results.sweep or results.labels)
         ),

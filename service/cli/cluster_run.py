@@ -1,11 +1,9 @@
 """The steps of `stc cluster`, from files to results."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from pydantic import ValidationError
-
-from api_schemas import Settings, SettingsRequest, StabilizeRequest
+from api_schemas import Settings, StabilizeRequest
 from stc_engine.internal import Recipe
 
 from ..analysis.advice import doubt_outcome
@@ -14,15 +12,21 @@ from ..analysis.export import RESULT_SUFFIXES, SWEEP_SUFFIXES, encode_result, en
 from ..analysis.labels import Truth, read_labels
 from ..analysis.moves import Moves
 from ..analysis.outcome import Outcome
+from ..analysis.pipeline import Fleet
+from ..analysis.sampling import Sampling
 from ..analysis.sweep import sweep, values_around
 from ..errors import InvalidInputError
-from ..history.trajectories import Scene
+from ..history.alternatives import Question
+from ..history.intervals import Document
+from ..history.trajectories import Scene, has_clusters
 from ..wording import length
 from .cluster_options import MethodFlags, ResultFlags, check_outputs
 from .cluster_summary import count_members, show_outcome, show_ranges, show_scene, show_sweep
 from .console import note, progress, say
-from .loading import check_timing, load_fleet
+from .hints import Hints
+from .loading import load_fleet
 from .options import ReadFlags, SettingFlags
+from .spelling import settings_from
 
 
 def run(
@@ -32,60 +36,67 @@ def run(
     results: ResultFlags,
     columns: ReadFlags,
 ) -> None:
-    settings = _settings(method, flags)
+    given = {"preset": method.preset, "eps": method.fixed_eps()} | flags.given()
+    given = {name: value for name, value in given.items() if value is not None}
+    # Stand-ins for an `eps` that is yet to be chosen, and for the interval by trip.
+    stand_ins = {} if method.preset else {"eps": 1, "interval_seconds": 1}
+    settings = settings_from(stand_ins | given)
     check_outputs(results, files, SWEEP_SUFFIXES if results.sweep else RESULT_SUFFIXES)
     labels = read_labels(results.labels) if results.labels else None
-    asked = {name: getattr(method, name) for name in ("min_size", "window", "step", "reunite")}
-    request = StabilizeRequest.model_validate(asked | {"bridges": method.bridges or "best"})
+    asked = Question(_request(method), method.stabilize)
 
-    moves, settings = _load(files, columns, method, settings)
-    if method.fixed_eps() is None:
-        settings = settings.model_copy(update={"eps": _choose_eps(moves, settings, method)})
+    fleet, settings = load_fleet(
+        files, columns, settings, by_trip=bool(method.by_trip), has_eps=not method.chooses_eps()
+    )
+    moves = _moves(fleet, settings, method.by_trip)
+    if method.chooses_eps():
+        given["eps"] = _choose_eps(moves, settings, method)
+        settings = settings_from(stand_ins | given | {"coordinates": settings.coordinates})
     if results.sweep:
-        _sweep(moves, settings, request, results, labels, stabilize=method.stabilize)
+        _sweep(moves, settings, asked.request, results, labels, stabilize=method.stabilize)
         return
 
     with progress("Clustering", 1) as advance:
         scene = moves.scene(settings, advance)
     show_scene(scene, left_out=len(moves.names) - len(scene.names))
     del moves
+    hints = Hints(files, columns, given | {"by_trip": method.by_trip})
+
+    def finish(document: Document) -> None:
+        if not has_clusters(document):
+            with progress("Looking for a hint", None):
+                document["hint"] = hints.explain(scene, asked, fleet, settings)
+        if results.out:
+            _write(results.out, encode_result(results.out.suffix.lower(), scene, document))
+
     if method.window:
-        _cluster_windows(scene, request, results, stabilize=method.stabilize)
+        _cluster_windows(scene, asked, results, finish)
     else:
-        _cluster_whole(scene, request, results, labels, stabilize=method.stabilize)
+        _cluster_whole(scene, asked, results, labels, finish)
 
 
-def _settings(method: MethodFlags, flags: SettingFlags) -> Settings:
-    """With stand-ins for an `eps` that is yet to be chosen, and for the interval by trip."""
-    given = {"eps": method.fixed_eps() or 1, "interval_seconds": 1} | flags.given()
-    try:
-        return SettingsRequest.model_validate(given).with_defaults()
-    except ValidationError as error:
-        problem = error.errors()[0]
-        flag = "".join(f"--{name}: " for name in problem["loc"]).replace("_seconds", "")
-        cause = problem["msg"].removeprefix("Value error, ")
-        raise InvalidInputError(f"{flag.replace('_', '-')}{cause}.") from None
+def _request(method: MethodFlags) -> StabilizeRequest:
+    """By trip, the defaults are the paper's rules."""
+    values = {name: getattr(method, name) for name in ("min_size", "window", "step", "reunite")}
+    values["bridges"] = method.bridges or "best"
+    values["absences"] = method.absences or ("strict" if method.by_trip else "forgive")
+    values["regroup"] = not method.by_trip if method.regroup is None else method.regroup
+    return StabilizeRequest.model_validate(values)
 
 
-def _load(
-    files: Sequence[Path], columns: ReadFlags, method: MethodFlags, settings: Settings
-) -> tuple[Moves, Settings]:
-    fleet, settings = load_fleet(
-        files, columns, settings, need_times=not method.by_trip, has_eps=bool(method.fixed_eps())
-    )
-    if method.by_trip:
+def _moves(fleet: Fleet, settings: Settings, by_trip: int | None) -> Moves:
+    if by_trip:
         with progress("Resampling", None):
-            return Moves.of_trips(fleet, method.by_trip), settings
-
-    fleet, sampling = check_timing(fleet, settings)
+            return Moves.of_trips(fleet, by_trip)
     with progress("Interpolating", None):
         moves = Moves.by_clock(fleet, settings)
     if not moves.segments:
-        advice = "" if sampling.objection(settings) else f" {sampling.explain()}"
+        sampling = Sampling.of(fleet.fixes)
+        advice = f" {sampling.explain()}" if sampling and not sampling.objection(settings) else ""
         raise InvalidInputError(f"No object has a position at both ends of any interval.{advice}")
     if not any(len(each.objects) for each in moves.segments):
         raise InvalidInputError("Every object is slower than --min-speed all the time.")
-    return moves, settings
+    return moves
 
 
 def _choose_eps(moves: Moves, settings: Settings, method: MethodFlags) -> float:
@@ -101,35 +112,36 @@ def _choose_eps(moves: Moves, settings: Settings, method: MethodFlags) -> float:
 
 def _cluster_whole(
     scene: Scene,
-    request: StabilizeRequest,
+    asked: Question,
     results: ResultFlags,
     labels: dict[str, str] | None,
-    *,
-    stabilize: bool,
+    finish: Callable[[Document], None],
 ) -> None:
+    request, stabilize = asked
     truth = Truth.of(labels, scene.names) if labels else None
     with progress("Stabilizing" if stabilize else "Grouping", None):
         outcome = Outcome.of(scene, scene.span, request, stabilize=stabilize)
         document = outcome.document()
-    if results.out:
-        _write(results.out, encode_result(results.out.suffix.lower(), scene, document))
+    finish(document)
     if results.plot:
         _plot(results.plot, outcome)
     with progress("Scoring", None):
         silhouettes = outcome.silhouettes()
     show_outcome(outcome, document, silhouettes, truth)
-    if doubt := doubt_outcome(outcome):
+    if doubt := document.get("hint") or doubt_outcome(outcome):
         note(doubt)
 
 
 def _cluster_windows(
-    scene: Scene, request: StabilizeRequest, results: ResultFlags, *, stabilize: bool
+    scene: Scene, asked: Question, results: ResultFlags, finish: Callable[[Document], None]
 ) -> None:
+    request, stabilize = asked
     with progress("Clustering windows", None):
         document = scene.answer(request, stabilize=stabilize)
-    if results.out:
-        _write(results.out, encode_result(results.out.suffix.lower(), scene, document))
+    finish(document)
     show_ranges(document)
+    if "hint" in document:
+        note(document["hint"])
     if results.plot:
         fullest = max(document["ranges"], key=lambda r: (count_members(r), len(r["outliers"])))
         first = fullest["first_interval"]

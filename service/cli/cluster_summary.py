@@ -11,8 +11,8 @@ from ..analysis.outcome import Outcome, count_clusters, count_outliers
 from ..analysis.sweep import Trial
 from ..history.intervals import Document
 from ..history.trajectories import Scene
-from ..wording import length, number
-from .console import count, say, some
+from ..wording import count, length, number, some
+from .console import say
 
 _LISTED, _EXPLAINED = 10, 3
 
@@ -37,7 +37,11 @@ def show_outcome(
 ) -> None:
     stages = outcome.stages
     rows = [["", "before", "after stabilization"]] if outcome.after else []
-    rows.append(["clusters", *(f"{count_clusters(stage):,}" for stage in stages)])
+    twins = [int(outcome.scene.twins(stage).sum()) for stage in stages]
+    real = [count_clusters(stage) - own for stage, own in zip(stages, twins, strict=True)]
+    rows.append(["clusters", *(f"{each:,}" for each in real)])
+    if any(twins):
+        rows.append(["sets of twins", *(f"{each:,}" for each in twins)])
     rows.append(["outliers", *(f"{count_outliers(stage):,}" for stage in stages)])
     rows.append(
         ["silhouette", *(f"{s.mean:.3f} ± {s.deviation:.2f}" if s else "none" for s in silhouettes)]
@@ -60,13 +64,13 @@ def show_outcome(
 
 def show_ranges(document: Document) -> None:
     ranges = document["ranges"]
-    with_clusters = [each for each in ranges if each["clusters"]]
+    with_clusters = [each for each in ranges if _without_twins(each)]
     say(f"\n{count(len(ranges), 'range')}, {len(with_clusters):,} with clusters.")
     rows = [["from", "to", "clusters", "outliers", "largest cluster"]]
     for each in with_clusters[:_LISTED]:
-        largest = max((cluster["members"] for cluster in each["clusters"]), key=len)
+        largest = max((cluster["members"] for cluster in _without_twins(each)), key=len)
         edges = each["from"] or each["first_interval"], each["to"] or each["stop_interval"]
-        sizes = len(each["clusters"]), len(each["outliers"])
+        sizes = len(_without_twins(each)), len(each["outliers"])
         rows.append([*map(str, edges), *(f"{size:,}" for size in sizes), some(largest, 3)])
     if with_clusters:
         _show_table(rows)
@@ -92,8 +96,12 @@ def count_members(found: Document) -> int:
     return sum(len(cluster["members"]) for cluster in found["clusters"])
 
 
+def _without_twins(found: Document) -> list[Document]:
+    return [cluster for cluster in found["clusters"] if "twins" not in cluster]
+
+
 def _show_members(document: Document) -> None:
-    clusters = sorted(document["clusters"], key=lambda each: -len(each["members"]))
+    clusters = sorted(_without_twins(document), key=lambda each: -len(each["members"]))
     rows = [
         [f"cluster {each['id']}", count(len(each["members"]), "object"), some(each["members"])]
         for each in clusters[:_LISTED]

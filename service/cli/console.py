@@ -1,7 +1,7 @@
 """Results go to standard output; progress and warnings to standard error."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
@@ -26,17 +26,13 @@ def note(text: str) -> None:
     _err.print(_plain(text, "dim"))
 
 
+def warn(code: str, detail: str) -> None:
+    """One of the warnings that streams and files share."""
+    complain("warning", f"{detail} [{code}]")
+
+
 def complain(kind: str, text: str) -> None:
     _err.print(Text.assemble((f"{kind}: ", "red" if kind == "error" else "yellow"), _plain(text)))
-
-
-def some(names: Sequence[str], most: int = 5) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
-
-
-def count(number: int, noun: str, plural: str | None = None) -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
 @contextmanager

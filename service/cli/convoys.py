@@ -42,13 +42,23 @@ class ConvoyFlags:
         float | None,
         _option("Extra seconds asked of those first seen apart. Default: 0.", "--probation"),
     ] = None
+    convoy_headway_seconds: Annotated[
+        float | None,
+        _option("Seconds apart on a road, where that is more than --eps. Default: 0.", "--headway"),
+    ] = None
+    convoy_silent_stops: Annotated[
+        bool | None,
+        _option("Trackers may sleep through a shared stop.", "--silent-stops/--no-silent-stops"),
+    ] = None
 
 
 @dataclass
 class ConvoyResultFlags:
     out: Annotated[Path | None, _result("Write the convoys as .json, .csv or .geojson.")] = None
     object: Annotated[str | None, _result("Only those with this member.")] = None
-    start: Annotated[str | None, _result("Only those that end after this time.", "--from")] = None
+    start: Annotated[
+        str | None, _result("Only those that end after this time, or -15m.", "--from")
+    ] = None
     end: Annotated[str | None, _result("Only those that start before this time.", "--to")] = None
 
 

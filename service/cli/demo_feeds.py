@@ -10,7 +10,8 @@ from pathlib import Path
 from ..client import Client, Stream
 from ..readers.files import read_files
 from ..simulator import SETTINGS, City, simulate_city
-from .console import count, say, some
+from ..wording import count, some
+from .console import say
 from .sending import send_batch
 
 _HARBOR_FILE = "python_example_data/NYHarbor_2020_06_30_first_hour.csv"

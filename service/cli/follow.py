@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from ..errors import InvalidInputError
-from .console import complain, count, say
+from ..wording import count
+from .console import complain, say, warn
 from .options import ServiceFlags, SettingFlags, with_groups
 from .replay import Eps
 
@@ -37,6 +38,7 @@ def follow(
         wanted = wanted_settings(service, eps, settings, stored)
         source = Feed(feed, dict(headers), every)
         stream = open_stream(client, service.stream, wanted, "wgs84")
+        warned = set()
         for snapshot in source.snapshots(polls):
             try:
                 result = stream.send_gtfs_realtime(snapshot)
@@ -48,3 +50,7 @@ def follow(
             else:
                 unused = [f"{n:,} {reason}" for reason, n in result.rejected.items() if n]
                 say(", ".join([count(result.accepted, "new fix", "new fixes"), *unused]))
+                for each in result.warnings:
+                    if each.code not in warned:
+                        warn(each.code, each.detail)
+                        warned.add(each.code)

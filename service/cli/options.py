@@ -39,6 +39,9 @@ class ReadFlags:
     ] = None
     time_unit: Annotated[Literal["s", "ms", "us", "ns"] | None, _reading("Of epoch times.")] = None
     encoding: Annotated[str | None, _reading("Such as cp1252.")] = None
+    keep_flagged: Annotated[
+        bool, _reading("Use rows that the file marks as outliers or not valid.", "--keep-flagged")
+    ] = False
 
 
 @dataclass
@@ -60,6 +63,9 @@ class SettingFlags:
     ] = None
     min_speed: Annotated[float | None, _setting("Leave slower objects out, in m/s.")] = None
     max_speed: Annotated[float | None, _setting("Reject faster jumps, in m/s.")] = None
+    max_accuracy: Annotated[
+        float | None, _setting("Reject fixes that state a worse accuracy, in metres.")
+    ] = None
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}

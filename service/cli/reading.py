@@ -8,7 +8,8 @@ from api_schemas import Coordinates, Reason
 
 from ..readers.files import Reading, read_files
 from ..readers.options import ReadOptions
-from .console import complain, count, note, progress
+from ..wording import count
+from .console import complain, note, progress
 from .options import ReadFlags
 
 _EXAMPLES_PER_REASON = 3

@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from .console import complain, count, say
+from ..wording import count
+from .console import complain, say, warn
 from .options import Files, ReadFlags, ServiceFlags, SettingFlags, with_groups
 
 Eps = Annotated[
@@ -32,7 +33,7 @@ def replay(
 
     with connect(service) as (client, stored):
         wanted = wanted_settings(service, eps, settings, stored)
-        reading = read(files, columns, stored.coordinates if stored else None)
+        reading = read(files, columns, stored.settings.coordinates if stored else None)
         report_rejections(reading)
         stream = open_stream(client, service.stream, wanted, reading.batch.coordinates)
         result = send_batch(stream, reading.batch, speed)
@@ -41,6 +42,8 @@ def replay(
         if flush and (warning := stream.flush().warning):
             complain("warning", warning)
         status = stream.status()
+    for each in status.warnings:
+        warn(each.code, each.detail)
     retention, times = (
         status.settings.retention_seconds,
         reading.batch.times[reading.batch.rejections.usable()],
@@ -56,4 +59,5 @@ def replay(
         f"{status.name} has {count(status.objects, 'object')} and "
         f"{count(status.intervals, 'closed interval')}."
     )
-    say(f"Try: curl {service.url.rstrip('/')}/v1/streams/{status.name}/clusters")
+    for route in "clusters", "convoys":
+        say(f"Try: curl {service.url.rstrip('/')}/v1/streams/{status.name}/{route}")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from api_schemas import STREAM_NAME, BatchResult, Coordinates, Settings
+from api_schemas import STREAM_NAME, BatchResult, Coordinates, StreamStatus
 
 from ..client import ApiError, Client, Stream
 from ..client._chunks import add_result
@@ -22,8 +22,8 @@ _PACE_SECONDS = 0.25
 
 
 @contextmanager
-def connect(service: ServiceFlags) -> Iterator[tuple[Client, Settings | None]]:
-    """A client, and the stream's settings if it exists."""
+def connect(service: ServiceFlags) -> Iterator[tuple[Client, StreamStatus | None]]:
+    """A client, and the stream's status if it exists."""
     if not re.fullmatch(
         r"https?://([^/@\s]*@)?([\w.-]+|\[[\w:.]+\])(:\d{1,5})?(/\S*)?", service.url
     ):
@@ -35,21 +35,21 @@ def connect(service: ServiceFlags) -> Iterator[tuple[Client, Settings | None]]:
     try:
         with Client(service.url, key=service.key, retry_seconds=2) as first_try:
             try:
-                settings = first_try.stream(service.stream).status().settings
+                status = first_try.stream(service.stream).status()
             except ApiError as error:
                 if error.status is None:
                     raise ApiError(f"{error}. Start one with `stc serve`, or give --url.") from None
                 if error.status != 404:
                     raise
-                settings = None
+                status = None
         with Client(service.url, key=service.key) as client:
-            yield client, settings
+            yield client, status
     except ApiError as error:
         raise ServiceError(str(error)) from None
 
 
 def wanted_settings(
-    service: ServiceFlags, eps: float | None, flags: SettingFlags, stored: Settings | None
+    service: ServiceFlags, eps: float | None, flags: SettingFlags, stored: StreamStatus | None
 ) -> dict[str, Any]:
     """Those that were given, over those that the stream has. Empty if that changes nothing."""
     given = {
@@ -60,8 +60,9 @@ def wanted_settings(
     }
     given = {name: value for name, value in given.items() if value is not None} | flags.given()
     if stored is not None:
-        changed = stored.model_dump() | given
-        return {} if changed == stored.model_dump() else changed
+        settings = stored.settings.model_dump()
+        is_same = given.items() <= (settings | stored.options.model_dump()).items()
+        return {} if is_same else settings | given
     if not (service.preset or given.keys() >= {"eps", "interval_seconds"}):
         raise InvalidInputError(
             f"There is no stream {service.stream!r} yet. To create it, give --eps and --interval, "
@@ -94,6 +95,7 @@ def send_batch(stream: Stream, batch: Batch, speed: float | None = None) -> Batc
             if len(part := rows[sent:due]):
                 columns = {"id": ids[part], "time": batch.times[part].astype("datetime64[us]")}
                 columns.update(zip(AXES[batch.coordinates], batch.points[part].T, strict=True))
+                columns.update((name, values[part]) for name, values in batch.measures.items())
                 add_result(total, stream.send(columns, on_progress=advance), part)
             if (sent := due) < len(rows):
                 time.sleep(_PACE_SECONDS)

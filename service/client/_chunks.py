@@ -12,7 +12,7 @@ from api_schemas import BatchResult
 
 from ..times import NO_TIME, SECOND, from_epoch_numbers, from_text
 
-_FIELDS = "id", "time", "lat", "lon", "x", "y"
+_FIELDS = "id", "time", "lat", "lon", "x", "y", "accuracy", "altitude"
 _PROBLEMS_KEPT = 100
 _LARGEST_AS_SECONDS = 10**11 * SECOND
 
@@ -49,6 +49,8 @@ def add_result(total: BatchResult, part: BatchResult, rows: NDArray[np.intp]) ->
         total.rejected[reason] = total.rejected.get(reason, 0) + count
     for problem in part.problems[: _PROBLEMS_KEPT - len(total.problems)]:
         total.problems.append(problem.model_copy(update={"row": int(rows[problem.row])}))
+    latest = {warning.code: warning for warning in (*total.warnings, *part.warnings)}
+    total.warnings = list(latest.values())
 
 
 def _to_columns(fixes: Any) -> dict[str, NDArray[Any]]:

@@ -17,6 +17,7 @@ from ._live import follow_events
 from ._transport import Transport, given, plain
 
 Time = datetime | str | float
+_Absences = Literal["forgive", "strict"]
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
@@ -78,7 +79,10 @@ def _pages(
 
 
 class Stream:
-    """Get one from a `Client`. `start` and `end` select the intervals wholly between them."""
+    """Get one from a `Client`. `start` and `end` select the intervals wholly between them.
+
+    They may also count back from the last closed interval, as "-15m" does.
+    """
 
     def __init__(self, transport: Transport, name: str) -> None:
         self.name = name
@@ -101,8 +105,8 @@ class Stream:
         """Send fixes, oldest first, in chunks that each count once however often they are retried.
 
         `fixes` are rows (mappings), columns (a mapping of lists or arrays) or a data frame, with
-        `id`, `time`, and `lat` and `lon` or `x` and `y`. A time without a zone is UTC.
-        `on_progress` is called with the size of each chunk that has been stored.
+        `id`, `time`, and `lat` and `lon` or `x` and `y`; perhaps also `accuracy` and `altitude`.
+        A time without a zone is UTC. `on_progress` is called with the size of each stored chunk.
         """
         total = schemas.BatchResult(accepted=0, rejected={}, problems=[], flush=None)
         for chunk in to_chunks(fixes, chunk_size):
@@ -180,9 +184,14 @@ class Stream:
         return follow_events(self._transport, f"{self._path}/events/live", start, after)
 
     def trajectories(
-        self, *, start: Time | None = None, end: Time | None = None, min_size: int | None = None
+        self,
+        *,
+        start: Time | None = None,
+        end: Time | None = None,
+        min_size: int | None = None,
+        absences: _Absences | None = None,
     ) -> schemas.Trajectories:
-        query = {"from": start, "to": end, "min_size": min_size}
+        query = {"from": start, "to": end, "min_size": min_size, "absences": absences}
         return self._get("/trajectories", schemas.Trajectories, query)
 
     def subtrajectories(
@@ -193,8 +202,10 @@ class Stream:
         start: Time | None = None,
         end: Time | None = None,
         min_size: int | None = None,
+        absences: _Absences | None = None,
     ) -> schemas.SubTrajectories:
-        query = {"window": window, "step": step, "from": start, "to": end, "min_size": min_size}
+        query: dict[str, Any] = {"window": window, "step": step, "from": start, "to": end}
+        query |= {"min_size": min_size, "absences": absences}
         return self._get("/subtrajectories", schemas.SubTrajectories, query)
 
     def stabilize(
@@ -205,9 +216,11 @@ class Stream:
         min_size: int | None = None,
         bridges: Literal["best", "merge"] = "best",
         reunite: bool = False,
+        absences: _Absences | None = None,
+        regroup: bool | None = None,
     ) -> schemas.StabilizedTrajectories:
         body = {"from": start, "to": end, "min_size": min_size}
-        body |= {"bridges": bridges, "reunite": reunite}
+        body |= {"bridges": bridges, "reunite": reunite, "absences": absences, "regroup": regroup}
         return self._post("/stabilize", schemas.StabilizedTrajectories, body)
 
     def stabilize_windows(
@@ -220,9 +233,11 @@ class Stream:
         min_size: int | None = None,
         bridges: Literal["best", "merge"] = "best",
         reunite: bool = False,
+        absences: _Absences | None = None,
+        regroup: bool | None = None,
     ) -> schemas.StabilizedSubTrajectories:
         body = {"window": window, "step": step, "from": start, "to": end, "min_size": min_size}
-        body |= {"bridges": bridges, "reunite": reunite}
+        body |= {"bridges": bridges, "reunite": reunite, "absences": absences, "regroup": regroup}
         return self._post("/stabilize", schemas.StabilizedSubTrajectories, body)
 
     def _get(self, path: str, model: type[_Model], query: dict[str, Any]) -> _Model:

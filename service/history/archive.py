@@ -36,6 +36,10 @@ class Archive:
         stop = stop if end is None else min(stop, timing.boundary_before(end))
         return first, max(first, stop)
 
+    def span_asked(self, start: str | float | None, end: str | float | None) -> Span:
+        """The same for a query's `from` and `to`."""
+        return self.span(self.head.read_time(start, "from"), self.head.read_time(end, "to"))
+
     async def edge(self, span: Span, *, last: bool = False) -> Members | None:
         """The first, or the `last`, interval of `span` that has segments."""
         return await self.store.edge(self.head.name, *span, last=last)

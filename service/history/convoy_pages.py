@@ -1,23 +1,49 @@
 """A stream's convoys, ended and ongoing, a page at a time."""
 
 import asyncio
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from stc_engine.internal import Convoys
+from stc_engine.internal import STILL_THERE, Convoys
 
+from ..settings import StreamSettings
 from ..store.packed import EndedConvoys
+from ..times import SECOND
 from .archive import Archive
 from .convoys import ConvoyFilter, convoys_to_geojson, describe_convoys
 from .intervals import Document
 
 
+class Ongoing(NamedTuple):
+    """The convoys that have not ended in stream time, which stands still in a silent feed."""
+
+    convoys: Convoys
+    is_quiet: bool = False
+    is_active: bool = True
+
+    @classmethod
+    def after(cls, silence: int, convoys: Convoys, settings: StreamSettings) -> "Ongoing":
+        """They count as over once the feed has been silent for longer than a member may be."""
+        seconds, patience = silence / SECOND, settings.convoy_max_absence_seconds
+        if not 0 < settings.idle_seconds <= seconds:
+            return cls(convoys)
+        if settings.convoy_silent_stops:
+            patience = max(patience, settings.convoy_max_stop_seconds)
+        if seconds <= settings.idle_seconds + patience:
+            return cls(convoys, is_quiet=True)
+        ends = np.repeat(convoys.end, convoys.member_counts)
+        left = np.where(convoys.left == STILL_THERE, np.maximum(ends, convoys.joined), convoys.left)
+        return cls(replace(convoys, left=left), is_quiet=True, is_active=False)
+
+
 async def convoy_page(
     archive: Archive,
-    ongoing: Convoys,
+    ongoing: Ongoing,
     wanted: ConvoyFilter,
     *,
-    with_ended: bool,
+    active: bool | None,
     after: int,
     limit: int,
     format: str,
@@ -36,13 +62,22 @@ async def convoy_page(
     def describe(found: Convoys) -> Document:
         following = str(found.ids[limit - 1]) if len(found) > limit else None
         found = found.take(np.arange(min(limit, len(found))))
-        arguments = found, names, settings, np.isin(found.ids, ongoing.ids)
+        is_ongoing = np.isin(found.ids, ongoing.convoys.ids)
+        arguments = found, names, settings, is_ongoing & ongoing.is_active
         if format == "geojson":
-            return convoys_to_geojson(*arguments) | {"next": following}
-        return {"convoys": describe_convoys(*arguments), "next": following}
+            page = convoys_to_geojson(*arguments)
+            documents = [feature["properties"] for feature in page["features"]]
+        else:
+            documents = describe_convoys(*arguments)
+            page = {"convoys": documents}
+        for row in np.flatnonzero(is_ongoing & ongoing.is_quiet).tolist():
+            documents[row]["quiet"] = True
+        return page | {"next": following, "hint": None}
 
-    found = await asyncio.to_thread(keep_first, Convoys.empty(), ongoing)
-    if with_ended:
+    found = Convoys.empty()
+    if active in (None, ongoing.is_active):
+        found = await asyncio.to_thread(keep_first, found, ongoing.convoys)
+    if not active:
         # A convoy is stored under the interval in which its end became certain, which is later.
         start = None if wanted.start is None else wanted.start - archive.head.timing.length
         async for page in archive.store.history(

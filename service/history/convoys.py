@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
@@ -80,15 +81,19 @@ def describe_convoys(
     lists = _split(stays, convoys.member_counts), _split(absences, convoys.absence_counts)
     documents = []
     for row, (own_stays, own_absences) in enumerate(zip(*lists, strict=True)):
-        members = sorted({name for _, name, _ in own_stays})
+        lengths = _lengths_of_stay(own_stays, int(convoys.end[row]))
+        members, half = sorted(lengths), (convoys.end[row] - convoys.start[row]) / 2
         documents.append(
             {
                 "id": int(convoys.ids[row]),
                 "members": members,
                 "size": len(members),
+                "core": [name for name in members if lengths[name] >= half],
                 "start": time(int(convoys.start[row])),
                 "end": time(int(convoys.end[row])),
                 "active": bool(actives[row]),
+                "quiet": False,
+                "twins": bool(convoys.twins[row]),
                 "duration": float(durations[row]),
                 "distance": float(convoys.distance[row]),
                 "speed": float(convoys.distance[row] / durations[row]),
@@ -115,6 +120,13 @@ def describe_convoys(
             }
         )
     return documents
+
+
+def _lengths_of_stay(stays: Iterable[tuple[int, str, int]], end: int) -> Counter[str]:
+    lengths = Counter[str]()
+    for joined, name, left in stays:
+        lengths[name] += (end if left == STILL_THERE else left) - joined
+    return lengths
 
 
 def convoys_to_geojson(

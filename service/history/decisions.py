@@ -1,9 +1,15 @@
 """Stabilization's decisions as documents, each with its verdict in plain words."""
 
+import functools
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
 
 from stc_engine import Decision
+from stc_engine.internal import Frame, Ints, RangeClusters, frames_in
 
+from ..wording import count
 from .intervals import Document
 
 _VERDICTS = {
@@ -15,14 +21,58 @@ _VERDICTS = {
 }
 
 
+@dataclass(frozen=True)
+class Presence:
+    """What can be said of an outlier that no cluster could be compared with."""
+
+    frames: Sequence[Frame]
+    result: RangeClusters
+    names: Sequence[str]
+
+    @functools.cached_property
+    def _table(self) -> Ints:
+        """By object: intervals present, intervals in company, and the last companion."""
+        table = np.zeros((3, len(self.names)), np.int64)
+        present, accompanied, companions = table
+        for _, objects, labels, *_ in frames_in(self.frames, (self.result.first, self.result.stop)):
+            present[objects] += 1
+            sizes = np.bincount(labels)
+            in_company = sizes[labels] > 1
+            objects, labels = objects[in_company], labels[in_company]
+            accompanied[objects] += 1
+            firsts, lasts = np.full_like(sizes, len(self.names)), np.zeros_like(sizes)
+            np.minimum.at(firsts, labels, objects)
+            np.maximum.at(lasts, labels, objects)
+            companions[objects] = np.where(firsts[labels] == objects, lasts[labels], firsts[labels])
+        return table
+
+    @functools.cached_property
+    def _cause(self) -> str:
+        if self.result.labels.max(initial=-1) < 0:
+            return "There is no cluster to weigh it for."
+        return "No cluster that it could return to was present with it for half of the time."
+
+    def explain(self, one: int) -> str:
+        present, accompanied, companion = self._table[:, one].tolist()
+        company = "always alone"
+        if accompanied:
+            company = f"in company in {accompanied:,} of them, last with {self.names[companion]}"
+        return (
+            f"Stays out: {self.names[one]} took part in {present:,} of "
+            f"{count(self.result.stop - self.result.first, 'interval')}, and was {company}. "
+            f"{self._cause}"
+        )
+
+
 def describe_decision(
-    decision: Decision, names: Sequence[str], time_of: Callable[[int], str | None], unit: str
+    decision: Decision, presence: Presence, time_of: Callable[[int], str | None], unit: str
 ) -> Document:
     """A `Decision`, less its range. Clusters are numbered from 1."""
+    names = presence.names
     document: Document = {"object": names[decision.object], "joined": decision.joined}
     if decision.member < 0:
         unknown = "cluster", "mu_min", "lmd", "rmd", "mean_distance", "nearest_member", "case"
-        reason = "Stays out: no cluster was present with it for at least half of the time."
+        reason = presence.explain(decision.object)
         return document | dict.fromkeys(unknown) | {"away": [], "reason": reason}
 
     member, mean = names[decision.member], float(decision.distances.mean())
@@ -30,6 +80,9 @@ def describe_decision(
     verdict = _VERDICTS[decision.case]
     if decision.reunited:
         verdict = "Joins: most of its smaller cluster kept close enough to rejoin (case 4)."
+    if decision.regrouped:
+        verdict = "Joins: it kept close enough to other outliers to form a cluster (case 4)."
+        document["regrouped"] = True
     if len(while_away):
         absence = (
             f"It was apart from {member} in {len(while_away)} of {len(decision.distances)} "

@@ -13,7 +13,7 @@ from stc_engine.internal import Frame, Matrix, Segments
 from ..ingest.names import Names
 from ..ingest.space import from_cartesian, speed_and_heading
 from ..timing import Timing
-from .intervals import Document, describe_bounds, state_of
+from .intervals import Document, describe_bounds, find_twins, state_of
 from .trajectories import Scene
 
 Line = list[list[float]]
@@ -59,7 +59,7 @@ def interval_to_geojson(
     start, end, labels = segments.start[order], segments.end[order], snapshot.labels[order]
     sizes = np.where(labels < 0, 1, np.bincount(labels + 1)[labels + 1])
     ids = snapshot.ids.tolist()
-    features = [
+    features: list[Document] = [
         {
             "type": "Feature",
             "geometry": {"type": "Point", "coordinates": position},
@@ -82,6 +82,8 @@ def interval_to_geojson(
             strict=True,
         )
     ]
+    for row in np.flatnonzero(np.isin(labels, find_twins(snapshot, segments))).tolist():
+        features[row]["properties"]["twins"] = True
     return collection | {"features": features}
 
 
@@ -91,17 +93,21 @@ def trajectories_to_geojson(scene: Scene, document: Document) -> Document:
     features = []
     for found in document.get("ranges", [document]):
         clusters = {name: each["id"] for each in found["clusters"] for name in each["members"]}
+        twins = {each["id"] for each in found["clusters"] if "twins" in each}
         frames = scene.frames_in((found["first_interval"], found["stop_interval"]))
         for number, lines in sorted(_lines(frames, scene.settings.coordinates).items()):
             name = scene.names[number]
             properties = {"id": name, "cluster": clusters.get(name)}
             properties |= {"from": found["from"], "to": found["to"]}
+            if clusters.get(name) in twins:
+                properties["twins"] = True
             if "decisions" in document and "ranges" not in document:
                 decision = decisions.get((name, found["from"]), {})
                 properties |= {key: decision.get(key) for key in ("joined", "reason")}
             geometry = line_geometry(lines, scene.settings.coordinates)
             features.append({"type": "Feature", "geometry": geometry, "properties": properties})
-    extra: Document = {key: document[key] for key in ("from", "to", "decisions") if key in document}
+    kept = "from", "to", "decisions", "hint"
+    extra: Document = {key: document[key] for key in kept if key in document}
     return {"type": "FeatureCollection", **extra, "features": features}
 
 

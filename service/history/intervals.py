@@ -7,7 +7,7 @@ import numpy as np
 
 from api_schemas import Settings
 from stc_engine import Snapshot
-from stc_engine.internal import Ints, Segments, group_rows
+from stc_engine.internal import Frame, Ints, Segments, find_originals, group_rows, twin_clusters
 
 from ..ingest.names import Names
 from ..ingest.space import from_cartesian, speed_and_heading
@@ -73,6 +73,8 @@ def describe_interval(
                 *columns, *_measure(snapshot, segments, by_name, settings), strict=True
             )
         ]
+        for place in find_twins(snapshot, segments).tolist():
+            clusters[place]["twins"] = True
         clusters = [clusters[place] for place in np.argsort(snapshot.ids).tolist()]
     return {
         "interval": describe_bounds(snapshot.interval, timing),
@@ -81,6 +83,16 @@ def describe_interval(
         "outliers": outliers,
         "stationary": stationary,
     }
+
+
+def find_twins(snapshot: Snapshot, segments: Segments) -> Ints:
+    """The labels of the clusters whose members all have one and the same segment."""
+    if (originals := find_originals(segments.start, segments.end)) is None:
+        return np.empty(0, np.int64)
+    labels = np.where(snapshot.labels < len(snapshot.ids), snapshot.labels, -1).astype(np.int64)
+    rows = np.arange(len(labels))
+    frame = Frame(snapshot.interval, rows, labels, segments.start, segments.end, originals)
+    return np.flatnonzero(twin_clusters([frame], labels))
 
 
 def _measure(

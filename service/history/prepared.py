@@ -9,6 +9,7 @@ from ..ingest.stream import Stream
 from ..store.head import Head
 from ..tasks import start_shared
 from .archive import Archive
+from .hints import explain_interval
 from .timeline import encode_interval, read_interval
 
 _MOST_BYTES, _MOST_ENTRIES = 96 * 2**20, 4096
@@ -55,4 +56,5 @@ async def _prepare(stream: Stream, head: Head, interval: int, format: str) -> by
     snapshot, segments = await read_interval(archive, interval)
     if segments is None and interval < ((await stream.head()).progress.kept_from or 0):
         raise OvertakenError("The interval left the retention while it was being read.")
-    return await asyncio.to_thread(encode_interval, archive, snapshot, segments, format)
+    hint = None if len(snapshot.ids) else await explain_interval(archive, snapshot)
+    return await asyncio.to_thread(encode_interval, archive, snapshot, segments, format, hint)

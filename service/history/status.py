@@ -3,6 +3,8 @@
 from api_schemas import REASONS, Reason
 
 from ..ingest.clock import read_clock
+from ..ingest.findings import current
+from ..ingest.warning_texts import describe_warnings
 from ..store.head import Head
 from ..store.store import Store
 from ..times import SECOND, format_time, now
@@ -18,6 +20,9 @@ async def describe_stream(store: Store, head: Head) -> Document:
     if progress.closed is not None and progress.kept_from is not None:
         intervals, oldest = await store.extent(head.name, progress.kept_from)
     clock = read_clock(intake.clock, timing, now())
+    warnings = feed_warnings(head)
+    if shortage := await _memory_warning(store, head):
+        warnings.insert(0, {"code": "memory", "detail": shortage, "objects": []})
     return {
         "name": head.name,
         **head.settings.describe(),
@@ -31,9 +36,15 @@ async def describe_stream(store: Store, head: Head) -> Document:
         "closed_until": None if progress.closed is None else timing.format(progress.closed),
         "backlog": head.backlog,
         "projected_bytes": projected_bytes(head),
-        "warning": await _memory_warning(store, head),
+        "warning": warnings[0]["detail"] if warnings else None,
+        "warnings": warnings,
         "waiting_for": waiting_for(head),
     }
+
+
+def feed_warnings(head: Head) -> list[Document]:
+    findings = current(head.intake.findings, head.intake.heard)
+    return describe_warnings(findings, head.settings, head.intake.objects)
 
 
 def fix_counts(head: Head) -> dict[Reason, int]:

@@ -53,13 +53,17 @@ async def read_interval(archive: Archive, interval: int) -> tuple[Snapshot, Segm
 
 
 def encode_interval(
-    archive: Archive, snapshot: Snapshot, segments: Segments | None, format: str = "json"
+    archive: Archive,
+    snapshot: Snapshot,
+    segments: Segments | None,
+    format: str = "json",
+    hint: str | None = None,
 ) -> bytes:
     closed = archive.head.progress.closed
     describe = interval_to_geojson if format == "geojson" else describe_interval
     document = describe(snapshot, segments, archive.names, archive.head.settings)
     document["provisional"] = closed is None or snapshot.interval >= closed
-    return msgspec.json.encode(document)
+    return msgspec.json.encode(document | {"hint": hint} if hint else document)
 
 
 async def history_page(archive: Archive, span: Span, limit: int) -> bytes:

@@ -10,6 +10,7 @@ import numpy as np
 from api_schemas import Settings, StabilizeRequest
 from stc_engine import Snapshot
 from stc_engine.internal import (
+    Flags,
     Frame,
     Ints,
     RangeClusters,
@@ -17,11 +18,13 @@ from stc_engine.internal import (
     Span,
     Stabilizer,
     cluster_range,
+    find_originals,
     frames_in,
     group_rows,
     join_ranges,
     offsets_of,
     sliding_windows,
+    twin_clusters,
 )
 
 from ..errors import InvalidInputError
@@ -30,7 +33,7 @@ from ..limits import Limits
 from ..store.packed import Members
 from ..timing import Timing
 from .archive import Archive
-from .decisions import describe_decision, describe_series
+from .decisions import Presence, describe_decision, describe_series
 from .intervals import Document
 
 _NO_POINTS = np.empty((0, 2))
@@ -61,6 +64,10 @@ class Scene:
             frames[place] = frame._replace(objects=numbers[frame.objects])
         return cls(frames, names.of(codes), span, settings, Timing.of(settings).format)
 
+    @property
+    def has_positions(self) -> bool:
+        return all(len(frame.start) == len(frame.objects) for frame in self.frames)
+
     def frames_in(self, span: Span) -> list[Frame]:
         return list(frames_in(self.frames, span))
 
@@ -71,11 +78,26 @@ class Scene:
         return sliding_windows(self.span, request.window, request.step or 1, occupied)
 
     def cluster(self, span: Span, request: StabilizeRequest, *, stabilize: bool) -> RangeClusters:
-        stabilizer = Stabilizer(self.settings.eps, request.bridges, request.reunite)
-        min_size = request.min_size or max(2, self.settings.min_lines)
-        return cluster_range(
-            self.frames, span, len(self.names), min_size, stabilizer if stabilize else None
-        )
+        min_size, stabilizer = self.min_size(request), None
+        if stabilize:
+            options = request.bridges, request.reunite, request.regroup, min_size
+            stabilizer = Stabilizer(self.settings.eps, *options)
+        count = len(self.names)
+        return cluster_range(self.frames, span, count, min_size, stabilizer, request.absences)
+
+    def min_size(self, request: StabilizeRequest) -> int:
+        return request.min_size or max(2, self.settings.min_lines)
+
+    def labels_of_all(self, result: RangeClusters) -> Ints:
+        """By place in `names`; -1 also for those who are absent from the range."""
+        labels = np.full(len(self.names), -1)
+        labels[result.objects] = result.labels
+        return labels
+
+    def twins(self, result: RangeClusters) -> Flags:
+        """Which clusters are one object under several ids."""
+        frames = self.frames_in((result.first, result.stop))
+        return twin_clusters(frames, self.labels_of_all(result))
 
     def answer(self, request: StabilizeRequest, *, stabilize: bool) -> Document:
         """`Trajectories`, or with a window `SubTrajectories`; if stabilized, with decisions."""
@@ -100,15 +122,20 @@ class Scene:
         rows, offsets = group_rows(result.labels + 1, count + 1)
         names = [self.names[one] for one in result.objects[rows].tolist()]
         outliers, *groups = (names[a:b] for a, b in itertools.pairwise(offsets.tolist()))
-        clusters = [{"id": id_, "members": members} for id_, members in enumerate(groups, 1)]
+        clusters: list[Document] = [
+            {"id": id_, "members": members} for id_, members in enumerate(groups, 1)
+        ]
+        for place in np.flatnonzero(self.twins(result)).tolist():
+            clusters[place]["twins"] = True
         span = {"first_interval": result.first, "stop_interval": result.stop}
         return self._range(result) | span | {"clusters": clusters, "outliers": outliers}
 
     def describe_decisions(self, result: RangeClusters) -> list[Document]:
         unit = " m" if self.settings.coordinates == "wgs84" else ""
-        when = self._range(result)
+        when, presence = self._range(result), Presence(self.frames, result, self.names)
         return [
-            describe_decision(d, self.names, self.time_of, unit) | when for d in result.decisions
+            describe_decision(decision, presence, self.time_of, unit) | when
+            for decision in result.decisions
         ]
 
     def _range(self, result: RangeClusters) -> Document:
@@ -117,13 +144,19 @@ class Scene:
         return {"from": self.time_of(result.first), "to": self.time_of(result.stop)}
 
 
-def to_frame(snapshot: Snapshot, segments: Segments | None) -> Frame:
+def has_clusters(document: Document) -> bool:
+    """Of what `Scene.answer` gives."""
+    return any(each["clusters"] for each in document.get("ranges", [document]))
+
+
+def _to_frame(snapshot: Snapshot, segments: Segments | None, originals: Ints | None) -> Frame:
     rows: Ints | slice = slice(None)
     if snapshot.labels.min(initial=0) < 0:
         rows = np.flatnonzero(snapshot.labels >= 0)
     points = (segments.start[rows], segments.end[rows]) if segments else (_NO_POINTS, _NO_POINTS)
     labels = snapshot.labels[rows].astype(np.int64)
-    return Frame(snapshot.interval, snapshot.objects[rows], labels, *points)
+    originals = None if originals is None else originals[rows]
+    return Frame(snapshot.interval, snapshot.objects[rows], labels, *points, originals)
 
 
 async def load_scene(archive: Archive, span: Span, limits: Limits, *, positions: bool) -> Scene:
@@ -135,12 +168,15 @@ async def load_scene(archive: Archive, span: Span, limits: Limits, *, positions:
     _check_size(last.segments_before + len(last.labels) - first.segments_before, limits, positions)
 
     def from_members(page: list[Members]) -> list[Frame]:
-        return [to_frame(members.unpack(), None) for members in page]
+        return [_to_frame(members.unpack(), None, members.originals()) for members in page]
+
+    def from_pairs(page: list[tuple[Snapshot, Segments]]) -> list[Frame]:
+        return [_to_frame(*pair, find_originals(pair[1].start, pair[1].end)) for pair in page]
 
     frames: list[Frame] = []
     if positions:
         async for pairs in archive.intervals(span):
-            frames += await asyncio.to_thread(list, itertools.starmap(to_frame, pairs))
+            frames += await asyncio.to_thread(from_pairs, pairs)
     else:
         async for page in archive.members(span):
             frames += await asyncio.to_thread(from_members, page)

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import msgspec
 import numpy as np
 from msgspec.structs import replace
 
 from api_schemas import REASONS
-from stc_engine.internal import Fixes
+from stc_engine.internal import Fixes, Ints
 
 from ..errors import BusyError, ConflictError, InvalidInputError
 from ..limits import Limits
@@ -19,8 +20,11 @@ from ..store.packed import LogEntry
 from ..times import NO_TIME, format_time
 from .checks import check_late, check_rows, order_and_check_duplicates
 from .clock import FlushReach, due_boundary, flush_reach, leap, sealed_until, witness
+from .findings import add_findings, find_in_rows, find_late, name_alarms, without_explained
 from .mirror import Mirror
 from .space import to_cartesian
+from .warning_texts import describe_warnings
+from .watch import Observation
 
 _PROBLEMS_SHOWN, _REJECTED_KEPT = 20, 2000
 
@@ -51,15 +55,17 @@ class Append:
         self._mirror, self._now, self._timing = mirror, now, mirror.head.timing
         self._intake = mirror.head.intake
         self._logged: dict[int, Fixes] = {}
+        self._observation: Observation | None = None
         self.commit = Commit(mirror.head.name, "intake", mirror.head.intake_token)
 
         takes = mirror.head.settings.coordinates
         if any(submission.batch.coordinates != takes for submission in submissions):
             raise ConflictError(f"The stream takes {takes} fixes, and these are not.")
         batch = join_batches([submission.batch for submission in submissions])
-        fixes = self._check(batch, limits)
+        fixes, accepted_rows = self._check(batch, limits)
         self._count(batch)
         self._register_names()
+        self._warnings = self._look_for_trouble(batch, fixes, accepted_rows)
         self._log(fixes)
         listening = min(submission.listening_since or now for submission in submissions)
         due = due_boundary(self._intake, self._timing, now, listening)
@@ -76,12 +82,14 @@ class Append:
     def apply(self) -> None:
         mirror = self._mirror
         mirror.names.add(self._coding.new_codes, self._coding.new_names)
+        if self._observation:
+            mirror.watch.remember(self._observation)
         for position, fixes in self._logged.items():
             mirror.pending.add(position, to_cartesian(fixes, mirror.head.settings.coordinates))
         mirror.head = mirror.head._replace(intake_token=self.commit.token, intake=self._intake)
 
-    def _check(self, batch: Batch, limits: Limits) -> Fixes:
-        check_rows(batch, self._now)
+    def _check(self, batch: Batch, limits: Limits) -> tuple[Fixes, Ints]:
+        check_rows(batch, self._now, self._mirror.head.settings.max_accuracy)
         if self._intake.sealed is not None:
             check_late(batch, self._intake.sealed * self._timing.length)
         rows = batch.rejections.usable()
@@ -118,6 +126,22 @@ class Append:
                 for row, detail in sorted(batch.rejections.details.items())[:_REJECTED_KEPT]
             ]
         )
+
+    def _look_for_trouble(self, batch: Batch, fixes: Fixes, rows: Ints) -> list[dict[str, Any]]:
+        """Add this batch's findings to the stream's, and return its warnings."""
+        mirror, before = self._mirror, self._mirror.head.intake
+        settings, clock = mirror.head.settings, before.clock.vouched
+        found = find_in_rows(batch, self._now, clock, before.objects)
+        if before.sealed is not None:
+            due = (clock or before.sealed * self._timing.length) - self._timing.lateness
+            found = without_explained(found | find_late(batch, mirror.latest_times, due))
+        if len(rows):
+            self._observation = mirror.watch.observe(fixes, batch.heights(rows), settings)
+            found |= name_alarms(self._observation.alarms, self._names_of)
+        if found:
+            findings = add_findings(before.findings, found, self._now)
+            self._intake = replace(self._intake, findings=findings)
+        return describe_warnings(found, settings, self._intake.objects)
 
     def _register_names(self) -> None:
         if self._coding.new_names:
@@ -168,6 +192,7 @@ class Append:
                 "rejected": counts,
                 "problems": problems,
                 "flush": self._flush(submission.until) if submission.flush else None,
+                "warnings": self._warnings,
             }
         )
         if submission.idempotency_key is not None:
@@ -193,13 +218,15 @@ class Append:
                 else "The other objects' fixes up to then are now late."
             )
             warning = (
-                f"Only {self._name_of(lead.code)!r} has reported as far as "
+                f"Only {self._names_of(np.array([lead.code]))[0]!r} has reported as far as "
                 f"{format_time(lead.newest)}, so its clock may be wrong. {outcome}"
             )
         closed_until = None if sealed is None else timing.format(sealed)
         return {"closed_until": closed_until, "warning": warning}
 
-    def _name_of(self, code: int) -> str:
-        for place in np.flatnonzero(self._coding.new_codes == code).tolist():
-            return self._coding.new_names[place]
-        return self._mirror.names.of(np.array([code]))[0]
+    def _names_of(self, codes: Ints) -> list[str]:
+        """In no particular order. Those that this batch brings are not in the mirror yet."""
+        new_codes, new_names = self._coding.new_codes, self._coding.new_names
+        is_new = np.isin(codes, new_codes)
+        places = np.searchsorted(new_codes, codes[is_new]).tolist()
+        return [new_names[place] for place in places] + self._mirror.names.of(codes[~is_new])

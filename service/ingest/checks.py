@@ -12,13 +12,15 @@ FUTURE_TOLERANCE = 300 * SECOND
 _LIMITS = {"lat": 90.0, "lon": 180.0, "x": 1e15, "y": 1e15}
 
 
-def check_rows(batch: Batch, now: int) -> None:
+def check_rows(batch: Batch, now: int, max_accuracy: float | None) -> None:
     """The checks that a row passes or fails on its own."""
     for axis in range(2):
         _check_range(batch, axis)
     if batch.coordinates == "wgs84":
         _check_null_island(batch)
     _check_future(batch, now)
+    if max_accuracy and "accuracy" in batch.measures:
+        _check_accuracy(batch, max_accuracy)
 
 
 def _check_range(batch: Batch, axis: int) -> None:
@@ -35,6 +37,15 @@ def _check_null_island(batch: Batch) -> None:
         np.flatnonzero((batch.points[:, 0] == 0) & (batch.points[:, 1] == 0)),
         "null_island",
         lambda _: "0,0 is what trackers send when they have no position",
+    )
+
+
+def _check_accuracy(batch: Batch, limit: float) -> None:
+    stated = batch.measures["accuracy"]
+    batch.rejections.add(
+        np.flatnonzero(stated > limit),
+        "invalid",
+        lambda row: f"accuracy is {stated[row]:g}, worse than max_accuracy, {limit:g}",
     )
 
 
@@ -62,8 +73,8 @@ def check_late(batch: Batch, closed_until: int) -> None:
 
 def order_and_check_duplicates(
     batch: Batch, rows: Ints, codes: Ints, earlier: Pending | None = None
-) -> Fixes:
-    """These rows, whose objects are `codes`, in track order and without repeats."""
+) -> tuple[Fixes, Ints]:
+    """These rows, whose objects are `codes`, in track order and without repeats; and their rows."""
     times = batch.times[rows]
     order = track_order(codes, times)
     rows, codes, times = rows[order], codes[order], times[order]
@@ -75,4 +86,4 @@ def order_and_check_duplicates(
         "duplicate",
         lambda row: f"this object already has a fix at {format_time(batch.times[row])}",
     )
-    return Fixes(codes, times, batch.points.take(rows, axis=0)).take(first)
+    return Fixes(codes, times, batch.points.take(rows, axis=0)).take(first), rows[first]

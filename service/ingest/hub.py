@@ -55,6 +55,10 @@ class Hub:
         worker.stream.last_used = time.monotonic()
         return worker
 
+    def silence(self, head: Head) -> int:
+        """For how many microseconds this process could have heard of a fix, and has not."""
+        return now() - max(head.intake.heard, self._listening_since)
+
     async def put(self, name: str, request: SettingsRequest) -> bool:
         """Create a stream, or change those settings that leave stored results as they are."""
         while True:

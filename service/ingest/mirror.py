@@ -1,7 +1,10 @@
 """What a process keeps in memory of a stream's intake. All of it can be reloaded from Redis."""
 
 import asyncio
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+from stc_engine.internal import Ints
 
 from ..store.head import Head
 from ..store.layout import NAMES_PER_PAGE, Intake, decode
@@ -10,6 +13,7 @@ from ..store.store import Store
 from .names import Names
 from .pending import Pending
 from .space import to_cartesian
+from .watch import Watch
 
 
 @dataclass(eq=False)
@@ -19,9 +23,14 @@ class Mirror:
     head: Head
     names: Names = field(default_factory=Names)
     pending: Pending = field(default_factory=Pending)
+    watch: Watch = field(default_factory=Watch)
     has_log: bool = False
     closed_until: int | None = None
     """`pending` may lack what only the intervals before this boundary need."""
+
+    def latest_times(self, ids: Sequence[str]) -> Ints:
+        """Of these objects' accepted fixes, as far as this process has seen them."""
+        return self.watch.latest_times(self.names.codes_of(ids))
 
 
 async def catch_up(store: Store, mirror: Mirror | None, head: Head, *, with_log: bool) -> Mirror:
@@ -68,5 +77,8 @@ async def _load_names(store: Store, mirror: Mirror, numbers: range | None) -> No
 
 
 def _add_entries(mirror: Mirror, entries: dict[int, LogEntry]) -> None:
+    settings = mirror.head.settings
     for position, entry in entries.items():
-        mirror.pending.add(position, to_cartesian(entry.unpack(), mirror.head.settings.coordinates))
+        fixes = entry.unpack()
+        mirror.watch.remember(mirror.watch.observe(fixes, None, settings))
+        mirror.pending.add(position, to_cartesian(fixes, settings.coordinates))

@@ -41,8 +41,12 @@ class Names:
         return len(self._index)
 
     def code_of(self, name: str) -> int | None:
-        code = int(self._index.find(Texts.of([name.encode(errors="replace").decode()]))[0])
+        code = int(self.codes_of([name.encode(errors="replace").decode()])[0])
         return None if code < 0 else code
+
+    def codes_of(self, ids: Sequence[str]) -> Ints:
+        """-1 for an unknown id."""
+        return self._index.find(Texts.of(ids))
 
     def of(self, codes: NDArray[Any]) -> list[str]:
         names: list[str] = self._names.take(codes).tolist()
@@ -65,7 +69,7 @@ class Names:
 
     def propose(self, ids: Sequence[str], next_code: int) -> Coding:
         """Code `ids`, giving unknown ones free codes from `next_code` on. Nothing is changed."""
-        codes = self._index.find(Texts.of(ids))
+        codes = self.codes_of(ids)
         unknown = np.flatnonzero(codes < 0)
         if not len(unknown):
             return Coding(codes, unknown, [])

@@ -1,7 +1,7 @@
 """What every reader produces: fixes as columns, with the rows it could not read marked."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,8 @@ from .texts import Texts
 
 AXES: dict[Coordinates, tuple[str, str]] = {"wgs84": ("lat", "lon"), "planar": ("x", "y")}
 EXPLAINED_PER_REASON = 1000
+MEASURES = "accuracy", "altitude"
+"""What a source may state of a fix beside its position."""
 
 
 @dataclass
@@ -53,6 +55,10 @@ class Rejections:
     def usable(self) -> NDArray[np.int64]:
         return np.flatnonzero(self.codes == 0)
 
+    def having(self, reason: Reason) -> NDArray[np.bool_]:
+        marked: NDArray[np.bool_] = self.codes == 1 + REASONS.index(reason)
+        return marked
+
     def reason(self, row: int) -> Reason:
         return REASONS[int(self.codes[row]) - 1]
 
@@ -73,6 +79,13 @@ class Batch:
     points: NDArray[np.float64]
     """[rows, 2] in the order of `AXES`; NaN where unreadable."""
     rejections: Rejections
+    measures: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    """Those of `MEASURES` that the source has; NaN where a row states no number."""
+    axis_columns: tuple[str, str] | None = None
+    """What the source calls the two axes, if not as `AXES` does."""
+
+    def heights(self, rows: NDArray[np.int64]) -> NDArray[np.float64] | None:
+        return self.measures["altitude"][rows] if "altitude" in self.measures else None
 
 
 def take_ids(ids: Sequence[str], rows: NDArray[np.int64]) -> Sequence[str]:
@@ -92,9 +105,7 @@ def join_batches(batches: Sequence[Batch]) -> Batch:
     """One batch with the rows of all, whose rejections can be added to without changing theirs."""
     first = batches[0]
     if len(batches) == 1:
-        return Batch(
-            first.coordinates, first.ids, first.times, first.points, first.rejections.copy()
-        )
+        return replace(first, rejections=first.rejections.copy())
     rejections = Rejections(np.concatenate([batch.rejections.codes for batch in batches]))
     ids: list[str] = []
     for batch in batches:
@@ -103,4 +114,13 @@ def join_batches(batches: Sequence[Batch]) -> Batch:
         ids += batch.ids
     times = np.concatenate([batch.times for batch in batches])
     points = np.concatenate([batch.points for batch in batches])
-    return Batch(first.coordinates, ids, times, points, rejections)
+    measures = {
+        name: np.concatenate([_measure_of(batch, name) for batch in batches])
+        for name in MEASURES
+        if any(name in batch.measures for batch in batches)
+    }
+    return Batch(first.coordinates, ids, times, points, rejections, measures, first.axis_columns)
+
+
+def _measure_of(batch: Batch, name: str) -> NDArray[np.float64]:
+    return batch.measures.get(name, np.full(len(batch.ids), np.nan))

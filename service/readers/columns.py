@@ -11,6 +11,7 @@ from .geography import Points, are_degrees
 from .id_cells import JOINER
 from .id_columns import Evidence, choose_id
 from .position_columns import PositionColumns, choose_position, find_group_mark
+from .quality_columns import QualityColumns, choose_quality
 from .sample import Sample
 from .time_columns import TimeColumns, ask_for_time, choose_time
 
@@ -21,6 +22,7 @@ class Columns:
     """Empty if the file's name is the id."""
     time: TimeColumns | None
     position: PositionColumns
+    quality: QualityColumns
 
 
 def choose_columns(sample: Sample) -> Columns:
@@ -37,8 +39,9 @@ def choose_columns(sample: Sample) -> Columns:
         points,
         time is not None and time.reader.is_relative,
     )
-    ids = choose_id(sample, taken | set(time.columns if time else ()), evidence)
-    columns = Columns(ids, time, position)
+    taken |= set(time.columns if time else ())
+    ids = choose_id(sample, taken, evidence)
+    columns = Columns(ids, time, position, choose_quality(sample, taken | set(ids)))
     if position.is_guess:
         columns.position = _settle_x_and_y(sample, columns, points)
     _describe(sample, columns)
@@ -89,4 +92,9 @@ def _describe(sample: Sample, columns: Columns) -> None:
         lines.append(f"time: {prefix}{columns.time.reader.name} ({columns.time.reader.describe()})")
     for name, index in zip(AXES[position.coordinates], position.columns, strict=True):
         lines.append(f"{name}: {prefix}{sample.label(index)}")
+    lines += (f"{name}: {sample.label(index)}" for name, index in columns.quality.measures.items())
+    if columns.quality.marks:
+        marks, keep = sample.label(*columns.quality.marks), "--keep-flagged"
+        keep = "keep_flagged=true" if context.file_id is None else keep
+        lines.append(f"marks on bad fixes: {marks} (to use those fixes too, give {keep})")
     context.choices += lines

@@ -1,7 +1,7 @@
 """From a table of any format to fixes, a chunk at a time."""
 
 import reprlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import TypeVar
@@ -40,6 +40,7 @@ class Conversion:
         self._names = [np.empty(0, object)]
         self._times = [(np.empty(0, np.int64),) * 2]
         self._points = [np.empty((0, 2))]
+        self._measures = defaultdict[str, list[NDArray[np.float64]]](list)
         self._places = [np.empty(0, np.int64)]
         self._codes = [np.empty(0, np.uint8)]
         self._details: dict[int, str] = {}
@@ -75,7 +76,12 @@ class Conversion:
         )
         self._times.clear()
         ids = _drain(self._names).tolist()
-        return Batch(self.coordinates, ids, times, _drain(self._points), rejections)
+        measures = {name: _drain(parts) for name, parts in self._measures.items()}
+        batch = Batch(self.coordinates, ids, times, _drain(self._points), rejections, measures)
+        if self.columns:
+            first, second = self.columns.position.columns
+            batch.axis_columns = self.labels[first], self.labels[second]
+        return batch
 
     def _settle_order(self, elsewhere: bool | None) -> bool:
         order = self.date_order
@@ -129,6 +135,9 @@ class Conversion:
             _reject(rejections, unread, name, cells, "invalid", lambda _: "not a number")
         points[list(chunk.damaged)] = np.nan
         self._points.append(points)
+        for name, values in columns.quality.read_measures(chunk).items():
+            self._measures[name].append(values)
+        columns.quality.reject_marked(chunk, self.table.names, rejections)
         self._finish(chunk, rejections)
 
     def _start(self, chunk: Chunk) -> Rejections:

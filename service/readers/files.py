@@ -14,8 +14,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from api_schemas import REASONS
-
 from ..errors import InvalidInputError, MalformedInputError, ServiceError
 from ..times import NO_TIME, parse_zone
 from .batch import Batch, join_batches, number_ids
@@ -190,7 +188,7 @@ def _warn(conversion: Conversion, batch: Batch) -> None:
             "Every row has another id, so no object has a track. If the id is a row number, "
             f"name the object's column with {context.spell(id='COLUMN')}."
         )
-    is_missing = batch.rejections.codes == 1 + REASONS.index("missing")
+    is_missing = batch.rejections.having("missing")
     untimed = int(np.sum(is_missing & (batch.times == NO_TIME)))
     if context.options.need_times and untimed > rows / 4:
         context.warnings.append(

@@ -61,23 +61,29 @@ def _measure_steps(
     return steps[moves], seconds[moves]
 
 
+def find_swapped(points: Points) -> tuple[str, NDArray[np.bool_]] | None:
+    """If latitudes and longitudes look swapped: why, and which rows show it."""
+    lat, lon = points.T
+    # Most feeds are ruled out by a glance at their latitudes.
+    if not len(lat) or (lat.min() > 10 and lat.max() <= 90):
+        return None
+    located = np.count_nonzero(~np.isnan(lat + lon) & ((lat != 0) | (lon != 0)))
+    # 91 is how AIS says that it has no latitude.
+    beyond = (np.abs(lat) > 90) & (np.abs(lat) <= 180) & (np.abs(lon) <= 90) & (lat != 91)
+    if np.count_nonzero(beyond) > 0.05 * located:
+        return "latitudes lie beyond ±90°", beyond
+    for (south, north), (west, east), place in _UNLIKELY_PLACES:
+        inside = (lat >= south) & (lat <= north) & (lon >= west) & (lon <= east)
+        if np.count_nonzero(inside) > 0.9 * located:
+            return f"the positions lie in {place}", inside
+    return None
+
+
 def check_degrees(points: Points, lat: str, lon: str, context: Context) -> None:
-    """Warns if latitudes and longitudes, from the columns so named, look swapped or projected."""
+    """Warns if latitudes and longitudes, from the columns so named, look projected."""
     points = points[:: len(points) // 100_000 + 1]
     points = points[~np.isnan(points).any(axis=1) & points.any(axis=1)]
-    if not len(points):
-        return
-    fit = np.mean((np.abs(points) <= (90, 180)).all(axis=1))
-    fit_swapped = np.mean((np.abs(points) <= (180, 90)).all(axis=1))
-    reason = "latitudes lie beyond ±90°" if fit_swapped > fit + 0.05 else None
-    for latitudes, longitudes, place in _UNLIKELY_PLACES:
-        low, high = zip(latitudes, longitudes, strict=True)
-        if np.mean(((points >= low) & (points <= high)).all(axis=1)) > 0.9:
-            reason = f"the positions lie in {place}"
-    if reason:
-        remedy = f" If they are, give {context.spell(lat=lon, lon=lat)}." if lat != lon else ""
-        context.warnings.append(f"Latitude and longitude look swapped: {reason}.{remedy}")
-    elif fit < 0.5:
+    if len(points) and np.mean((np.abs(points) <= 180).all(axis=1)) < 0.5:
         context.warnings.append(
             "Most positions are out of range for degrees. If they are planar, give "
             f"{context.spell(x=lon, y=lat)}."

@@ -12,7 +12,7 @@ import numpy as np
 from api_schemas import Coordinates
 
 from ..errors import InvalidInputError, MalformedInputError
-from .batch import AXES, Batch
+from .batch import AXES, MEASURES, Batch
 from .values import Column, pack_numbers, to_batch
 
 
@@ -23,6 +23,8 @@ class _Row(msgspec.Struct, gc=False):
     lon: float | None = None
     x: float | None = None
     y: float | None = None
+    accuracy: Any = None
+    altitude: Any = None
 
 
 _FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
@@ -45,7 +47,7 @@ def read_json_batch(body: bytes, coordinates: Coordinates, zone: tzinfo = UTC) -
     if "positions" in document:
         return _read_rows(document, names, coordinates, zone)
     _check_columns(document, names, coordinates)
-    return to_batch(coordinates, [document[name] for name in names], zone)
+    return to_batch(coordinates, [document.get(name, []) for name in (*names, *MEASURES)], zone)
 
 
 def _read_quickly(body: bytes, names: tuple[str, ...]) -> list[Column] | None:
@@ -55,14 +57,22 @@ def _read_quickly(body: bytes, names: tuple[str, ...]) -> list[Column] | None:
         if fields.keys() == {"positions"}:
             rows = _ROWS.decode(fields["positions"])
             ids, times, *axes = (list(map(attrgetter(name), rows)) for name in names)
-            return [ids, times, *map(_pack_if_whole, axes)]
+            # Most batches state none, and a search of the text is quicker than one of the rows.
+            measures = [
+                list(map(attrgetter(name), rows)) if name.encode() in body else []
+                for name in MEASURES
+            ]
+            return [ids, times, *map(_pack_if_whole, axes), *measures]
         others = fields.keys() - set(names)
         if "positions" in others or any(memoryview(fields[name])[0] != ord("[") for name in others):
             return None
         columns = [_VALUES.decode(fields["id"]), *(_read_column(fields[n]) for n in names[1:])]
+        stated = {name: _read_column(fields[name]) for name in others.intersection(MEASURES)}
     except (ValueError, KeyError, RecursionError):
         return None
-    return columns if len(set(map(len, columns))) == 1 else None
+    if len({len(column) for column in (*columns, *stated.values())}) > 1:
+        return None
+    return [*columns, *(stated.get(name, []) for name in MEASURES)]
 
 
 def _pack_if_whole(values: list[Any]) -> Column:
@@ -101,7 +111,10 @@ def _read_rows(
         raise InvalidInputError(f"Unknown field {stray!r} beside 'positions'.", stray)
     if not isinstance(rows, list):
         raise InvalidInputError("'positions' must be a list of rows.", "positions")
-    columns = [[row.get(name) if isinstance(row, dict) else None for row in rows] for name in names]
+    columns = [
+        [row.get(name) if isinstance(row, dict) else None for row in rows]
+        for name in (*names, *MEASURES)
+    ]
     batch = to_batch(coordinates, columns, zone)
     not_objects = np.flatnonzero([not isinstance(row, dict) for row in rows])
     batch.rejections.codes[not_objects] = 0
@@ -122,8 +135,8 @@ def _check_columns(
     for name, column in document.items():
         if not isinstance(column, list):
             raise InvalidInputError(f"Column {name!r} must be a list, with a value per fix.", name)
-    for name in names:
-        if len(document[name]) != len(document["id"]):
+    for name in (*names, *MEASURES):
+        if name in document and len(document[name]) != len(document["id"]):
             raise InvalidInputError(
                 f"Column {name!r} has {len(document[name])} values, and 'id' has "
                 f"{len(document['id'])}.",

@@ -28,6 +28,8 @@ class ReadOptions:
     """Whether 03/04/2021 is in April. If unset, other dates must settle it."""
     time_unit: TimeUnit | None = None
     encoding: str | None = None
+    keep_flagged: bool = False
+    """Use the rows that the source itself marks as outliers or as not valid."""
     coordinates: Coordinates | None = None
     """What the receiver needs."""
     need_times: bool = True

@@ -23,6 +23,8 @@ class Report(NamedTuple):
     time: Any = None
     lat: Any = None
     lon: Any = None
+    accuracy: Any = None
+    altitude: Any = None
     problem: str | None = None
 
 
@@ -34,10 +36,11 @@ class Message(NamedTuple):
 
 Reader = Callable[[Message], list[Report]]
 _NOT_VALID = "the sender marked this fix as not valid"
+_PLACE = "latitude", "longitude", "accuracy", "altitude"
 
 
 def batch_of(reports: Sequence[Report]) -> Batch:
-    batch = to_batch("wgs84", [[report[field] for report in reports] for field in range(4)])
+    batch = to_batch("wgs84", [[report[field] for report in reports] for field in range(6)])
     rows = np.flatnonzero([report.problem is not None for report in reports])
     batch.rejections.codes[rows] = 0
     batch.rejections.add(rows, "invalid", lambda row: str(reports[row].problem))
@@ -68,7 +71,7 @@ def read_traccar(message: Message) -> list[Report]:
     # An outdated position repeats the last one, along with news that has no place of its own.
     if (position := _get(document, "position")) is None or _get(position, "outdated") is True:
         return []
-    values = (_get(position, name) for name in ("fixTime", "latitude", "longitude"))
+    values = (_get(position, name) for name in ("fixTime", *_PLACE))
     problem = _NOT_VALID if _get(position, "valid") is False else None
     return [Report(_get(document, "device", "uniqueId"), *values)._replace(problem=problem)]
 
@@ -86,7 +89,8 @@ def read_osmand(message: Message) -> list[Report]:
     if lat is None and lon is None:
         return _unreadable("a form or JSON") if message.body and name is None else []
     problem = _NOT_VALID if fields.get("valid", "").lower() in ("false", "0") else None
-    return [Report(name, fields.get("timestamp") or time.time(), lat, lon, problem)]
+    when = fields.get("timestamp") or time.time()
+    return [Report(name, when, lat, lon, fields.get("accuracy"), fields.get("altitude"), problem)]
 
 
 def _read_osmand_json(document: Any, query: Mapping[str, str]) -> list[Report]:
@@ -94,7 +98,7 @@ def _read_osmand_json(document: Any, query: Mapping[str, str]) -> list[Report]:
         return _unreadable("valid JSON")
     name, locations = _get(document, "device_id") or query.get("id"), _get(document, "location")
     return [
-        Report(name, _get(each, "timestamp"), _get(place, "latitude"), _get(place, "longitude"))
+        Report(name, _get(each, "timestamp"), *(_get(place, field) for field in _PLACE))
         for each in (locations if isinstance(locations, list) else [locations])
         if (place := _get(each, "coords")) is not None
     ]
@@ -114,7 +118,7 @@ def read_owntracks(message: Message) -> list[Report]:
         return [Report(name, problem="the message is encrypted; clear the app's encryption key")]
     if kind != "location":
         return []
-    return [Report(name, *(_get(document, field) for field in ("tst", "lat", "lon")))]
+    return [Report(name, *(_get(document, field) for field in ("tst", "lat", "lon", "acc", "alt")))]
 
 
 def read_overland(message: Message) -> list[Report]:
@@ -126,5 +130,9 @@ def read_overland(message: Message) -> list[Report]:
         if (point := _get(location, "geometry", "coordinates")) is not None:
             lon, lat = point[:2] if isinstance(point, list) and len(point) > 1 else (point, point)
             name = _get(location, "properties", "device_id") or message.query.get("id")
-            reports.append(Report(name, _get(location, "properties", "timestamp"), lat, lon))
+            when, accuracy, altitude = (
+                _get(location, "properties", field)
+                for field in ("timestamp", "horizontal_accuracy", "altitude")
+            )
+            reports.append(Report(name, when, lat, lon, accuracy, altitude))
     return reports

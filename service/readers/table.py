@@ -1,5 +1,6 @@
 """The shape that every format is brought to: named columns of text, a chunk at a time."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -11,6 +12,7 @@ CHUNK_ROWS = 5000
 _NO_VALUE = frozenset(
     ["", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "NaT", "None", "\\N"]
 )
+_MARK = re.compile("(visible|valid|outlier)$", re.IGNORECASE)
 _MAX_NESTING = 4
 _MAX_COLUMNS = 500
 
@@ -57,6 +59,11 @@ def to_cell(value: Any) -> str:
     return "" if value is None or isinstance(value, bool | list | dict) else str(value)
 
 
+def _to_mark(value: Any) -> str:
+    """Elsewhere true and false are no value, lest they pass for an id."""
+    return str(value).lower() if isinstance(value, bool) else to_cell(value)
+
+
 def flatten(fields: dict[str, Any], depth: int = _MAX_NESTING) -> dict[str, Any]:
     """`{"gps": {"lat": 1}}` becomes `{"gps.lat": 1}`."""
     if not depth or dict not in map(type, fields.values()):
@@ -79,7 +86,8 @@ def from_records(records: Iterable[Record], unit: str) -> Table:
     def to_chunk(rows: list[Record]) -> Chunk:
         def column(index: int) -> list[str]:
             name = names[index]
-            return [to_cell(row.fields.get(name)) for row in rows]
+            convert = _to_mark if _MARK.search(name) else to_cell
+            return [convert(row.fields.get(name)) for row in rows]
 
         damaged = {index: row.damage for index, row in enumerate(rows) if row.damage}
         return Chunk([row.place for row in rows], column, damaged)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from api_schemas import Coordinates, Reason
 
 from ..times import NO_TIME, from_epoch_numbers, from_text
-from .batch import AXES, Batch, Rejections
+from .batch import AXES, MEASURES, Batch, Rejections
 from .texts import Texts
 
 MAX_ID_LENGTH = 256
@@ -23,7 +23,10 @@ Column = list[Any] | NDArray[np.float64]
 
 
 def to_batch(coordinates: Coordinates, columns: Sequence[Column], zone: tzinfo = UTC) -> Batch:
-    """`columns` are of equal length: id, time and the two of `AXES`."""
+    """`columns` are of equal length: id, time and the two of `AXES`.
+
+    Those of `MEASURES` may follow. One that is empty or states nothing is left out.
+    """
     rejections = Rejections.none(len(columns[0]))
     ids = _read_ids(columns[0], rejections)
     times = _read_times(columns[1], zone, rejections)
@@ -32,7 +35,16 @@ def to_batch(coordinates: Coordinates, columns: Sequence[Column], zone: tzinfo =
         values = columns[2 + axis]
         points[:, axis] = _to_floats(values)
         _reject(rejections, np.isnan(points[:, axis]), name, values, "invalid", "a number")
-    return Batch(coordinates, ids, times, points, rejections)
+    measures = {
+        name: _to_floats(values)
+        for name, values in zip(MEASURES, columns[4:], strict=False)
+        if _states_any(values)
+    }
+    return Batch(coordinates, ids, times, points, rejections, measures)
+
+
+def _states_any(values: Column) -> bool:
+    return len(values) > (0 if isinstance(values, np.ndarray) else values.count(None))
 
 
 def _reject(

@@ -16,7 +16,6 @@ from ..history.prepared import entity_tag
 from ..history.provisional import look_ahead
 from ..history.timeline import encode_interval, history_page, interval_at, resume
 from ..runtime import Runtime
-from ..times import parse_time
 from .common import (
     Cursor,
     Format,
@@ -63,7 +62,7 @@ async def get_clusters(
         return response
     while True:
         head = await stream.head()
-        interval = interval_at(head, parse_time(at, "at"))
+        interval = interval_at(head, head.read_time(at, "at"))
         headers = {"ETag": entity_tag(head, interval, format), "Cache-Control": "private, no-cache"}
         held = request.headers.get("if-none-match", "")
         if held == "*" or headers["ETag"] in held:
@@ -114,7 +113,7 @@ async def get_object(
     """One object's clusters over time."""
     runtime = runtime_of(request)
     async with runtime.heavy_query(name) as archive:
-        span = resume(archive.span(parse_time(start, "from"), parse_time(end, "to")), cursor)
+        span = resume(archive.span_asked(start, end), cursor)
         most = runtime.limits.query_segments
         return await document_response(await object_history(archive, id, span, limit, most))
 
@@ -130,5 +129,5 @@ async def get_history(
 ) -> Response:
     """Closed intervals, oldest first. A page of very large ones may hold fewer than `limit`."""
     async with runtime_of(request).heavy_query(name) as archive:
-        span = resume(archive.span(parse_time(start, "from"), parse_time(end, "to")), cursor)
+        span = resume(archive.span_asked(start, end), cursor)
         return json_response(await history_page(archive, span, limit))

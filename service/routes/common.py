@@ -19,7 +19,7 @@ from ..store.layout import ApiKey
 from .bodies import SMALL_BODY_BYTES, received
 
 _Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
-_TIME = "RFC 3339 or an epoch number."
+_TIME = "RFC 3339, an epoch number, or a time back from the last closed interval, as in `-15m`."
 
 StreamName = Annotated[
     str,

@@ -5,13 +5,12 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 
 from api_schemas import ConvoyPage
-from stc_engine.internal import Convoys
 
 from ..history.archive import Archive
-from ..history.convoy_pages import convoy_page
+from ..history.convoy_pages import Ongoing, convoy_page
 from ..history.convoys import ConvoyFilter
+from ..history.hints import explain_no_convoys, has_ended_convoys
 from ..history.timeline import parse_cursor
-from ..times import parse_time
 from .common import Cursor, Format, Limit, StreamName, document_response, new_router, runtime_of
 
 router = new_router("Convoys")
@@ -43,16 +42,18 @@ async def list_convoys(
 ) -> Response:
     """Groups that stayed together despite detours and dropouts, in the order they were found."""
     runtime = runtime_of(request)
-    times = parse_time(start, "from"), parse_time(end, "to")
-    wanted = ConvoyFilter(object, *times, min_speed, max_speed, min_size, min_duration)
     after = 0 if cursor is None else parse_cursor(cursor, 1)[0]
-    async with runtime.heavy_query(name) as archive:
+    async with runtime.turn():
+        head, names, convoys = await runtime.hub.worker(name).closer.ongoing_convoys()
+        archive = Archive(runtime.store, head, names)
+        times = head.read_time(start, "from"), head.read_time(end, "to")
         archive.span(*times)
-        ongoing = Convoys.empty()
-        if active is not False:
-            head, names, ongoing = await runtime.hub.worker(name).closer.ongoing_convoys()
-            archive = Archive(runtime.store, head, names)
+        wanted = ConvoyFilter(object, *times, min_speed, max_speed, min_size, min_duration)
+        ongoing = Ongoing.after(runtime.hub.silence(head), convoys, head.settings)
         page = await convoy_page(
-            archive, ongoing, wanted, with_ended=not active, after=after, limit=limit, format=format
+            archive, ongoing, wanted, active=active, after=after, limit=limit, format=format
         )
+        if cursor is None and not (page.get("convoys") or page.get("features")):
+            has_others = len(convoys) > 0 or await has_ended_convoys(archive)
+            page["hint"] = await explain_no_convoys(archive, has_others=has_others)
         return await document_response(page, format)

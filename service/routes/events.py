@@ -14,7 +14,6 @@ from api_schemas import EventPage
 from ..errors import BusyError, ServiceError
 from ..history.archive import Archive
 from ..history.events import Place, event_page
-from ..times import parse_time
 from .common import (
     Cursor,
     From,
@@ -44,7 +43,7 @@ async def list_events(
 ) -> Response:
     """What changed from interval to interval, oldest first. Any event's `id` is a `cursor`."""
     archive = await runtime_of(request).archive(name)
-    span = archive.span(parse_time(start, "from"), parse_time(end, "to"))
+    span = archive.span_asked(start, end)
     return await document_response(await event_page(archive, span, Place.parse(cursor), limit))
 
 
@@ -70,7 +69,7 @@ async def follow_events(
     after = Place.parse(last_event_id or None, "Last-Event-ID") or Place.parse(cursor)
     if after is None:
         first = _BEFORE_ALL_INTERVALS if head.progress.closed is None else head.progress.closed
-        if (since := parse_time(start, "from")) is not None:
+        if (since := head.read_time(start, "from")) is not None:
             first = head.timing.boundary_after(since)
         after = Place(first - 1, _PAST_ALL_EVENTS)
     return StreamingResponse(

@@ -10,6 +10,7 @@ from api_schemas import Inspection
 from ..analysis.overview import describe_reading
 from ..analysis.pipeline import check_fleet
 from ..history.intervals import Document
+from ..ingest.warning_texts import OVER_HTTP
 from ..readers.bodies import check_json_size, decompress
 from ..readers.files import read_upload
 from .bodies import parsed, received
@@ -41,7 +42,7 @@ async def inspect_file(request: Request, options: ReadQuery) -> Response:
         content = decompress(body, compression, most)
         check_json_size(content)
         reading = read_upload(content, replace(options, need_times=False))
-        return describe_reading(reading, check_fleet(reading.batch))
+        return describe_reading(reading, check_fleet(reading.batch), OVER_HTTP)
 
     async with received(request, most, " (STC_MAX_BODY_BYTES)") as body, runtime.turn():
         return await document_response(await parsed(runtime, body, inspect))

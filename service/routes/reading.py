@@ -22,9 +22,12 @@ async def _read_options(
     day_first: Annotated[bool | None, Query(description="Whether 03/04 is 3 April.")] = None,
     time_unit: Annotated[TimeUnit | None, Query(description="Of times that are numbers.")] = None,
     encoding: Annotated[str | None, Query(description="Of text that is not Unicode.")] = None,
+    keep_flagged: Annotated[
+        bool, Query(description="Use the rows that the source marks as outliers or as not valid.")
+    ] = False,
 ) -> ReadOptions:
     columns = tuple(id or ()), time, lat, lon, x, y
-    return ReadOptions(*columns, timezone, day_first, time_unit, encoding)
+    return ReadOptions(*columns, timezone, day_first, time_unit, encoding, keep_flagged)
 
 
 ReadQuery = Annotated[ReadOptions, Depends(_read_options)]

@@ -1,7 +1,7 @@
 """Clusters over a range of intervals."""
 
 import asyncio
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import Query, Request, Response
 
@@ -13,9 +13,10 @@ from api_schemas import (
     Trajectories,
 )
 
+from ..history.alternatives import Question
 from ..history.geojson import trajectories_to_geojson
-from ..history.trajectories import check_work, load_scene
-from ..times import parse_time
+from ..history.hints import explain_range, has_ended_convoys
+from ..history.trajectories import check_work, has_clusters, load_scene
 from .common import Format, From, StreamName, To, document_response, new_router, runtime_of
 
 router = new_router("Trajectories")
@@ -24,6 +25,10 @@ _MinSize = Annotated[
     int | None,
     Query(ge=1, le=10**9, description="Default: the larger of 2 and the stream's `min_lines`."),
 ]
+_Absences = Annotated[
+    Literal["forgive", "strict"],
+    Query(description=StabilizeRequest.model_fields["absences"].description),
+]
 
 
 async def _answer(
@@ -31,10 +36,18 @@ async def _answer(
 ) -> Response:
     runtime, positions = runtime_of(request), stabilize or format == "geojson"
     async with runtime.heavy_query(name) as archive:
-        span = archive.span(parse_time(asked.start, "from"), parse_time(asked.end, "to"))
+        span = archive.span_asked(asked.start, asked.end)
         scene = await load_scene(archive, span, runtime.limits, positions=positions)
         await asyncio.to_thread(check_work, scene, asked, runtime.limits, positions=positions)
         document = await asyncio.to_thread(scene.answer, asked, stabilize=stabilize)
+        if not has_clusters(document):
+            has_convoys = await has_ended_convoys(archive)
+            if not has_convoys:
+                *_, ongoing = await runtime.hub.worker(name).closer.ongoing_convoys()
+                has_convoys = len(ongoing) > 0
+            document["hint"] = await explain_range(
+                archive, scene, Question(asked, stabilize), runtime.limits, has_convoys=has_convoys
+            )
         if format == "geojson":
             document = await asyncio.to_thread(trajectories_to_geojson, scene, document)
         return await document_response(document, format)
@@ -47,10 +60,13 @@ async def get_trajectories(
     start: From = None,
     end: To = None,
     min_size: _MinSize = None,
+    absences: _Absences = "forgive",
     format: Format = "json",
 ) -> Response:
-    """The objects that were together in every interval of the range."""
-    asked = StabilizeRequest.model_validate({"from": start, "to": end, "min_size": min_size})
+    """The objects that were together throughout the range, whenever they were heard."""
+    asked = StabilizeRequest.model_validate(
+        {"from": start, "to": end, "min_size": min_size, "absences": absences}
+    )
     return await _answer(request, name, asked, format)
 
 
@@ -63,12 +79,12 @@ async def get_subtrajectories(
     start: From = None,
     end: To = None,
     min_size: _MinSize = None,
+    absences: _Absences = "forgive",
     format: Format = "json",
 ) -> Response:
     """The same for sliding windows. Consecutive windows with one result become one range."""
-    asked = StabilizeRequest.model_validate(
-        {"from": start, "to": end, "min_size": min_size, "window": window, "step": step}
-    )
+    given = {"from": start, "to": end, "min_size": min_size, "absences": absences}
+    asked = StabilizeRequest.model_validate(given | {"window": window, "step": step})
     return await _answer(request, name, asked, format)
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ..errors import StoredFormatError
 from ..settings import StreamSettings
+from ..times import parse_time
 from ..timing import Timing
 from .layout import FORMAT, Intake, Progress, decode
 
@@ -31,6 +32,10 @@ class Head(NamedTuple):
     def backlog(self) -> int:
         """Accepted fixes whose intervals are still open."""
         return self.intake.accepted - self.progress.fixes
+
+    def read_time(self, value: str | float | None, field: str) -> int | None:
+        """A parameter of a query. `-15m` counts back from the end of the last closed interval."""
+        return parse_time(value, field, (self.progress.closed or 0) * self.timing.length)
 
 
 @functools.lru_cache(4096)

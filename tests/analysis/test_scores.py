@@ -1,7 +1,10 @@
+import json
+
 import numpy as np
 import pytest
 from sklearn import metrics
 
+from loadtests.convoys import SCENES, pair_f1, pairs_of, read_scene
 from stc_engine._frames import cluster_frames
 from stc_engine.internal import agreement, silhouettes
 from tests import naive
@@ -32,3 +35,14 @@ def test_silhouette_is_that_of_scikit_learn_on_integrated_distances():
     found, of_one_cluster = silhouettes(frames, [labels, np.minimum(labels, 0)])
     assert found == pytest.approx((expected.mean(), expected.std(), 16, 16))
     assert of_one_cluster is None
+
+
+def test_whole_trajectories_find_the_walkers_groups(stc, shared_data, tmp_path):
+    scores = []
+    for scene in SCENES:
+        path = shared_data / "walkers" / f"{scene}.csv"
+        stc("cluster --eps 1.2 --interval 1 --stabilize --out found.json", path)
+        clusters = json.loads((tmp_path / "found.json").read_text())["clusters"]
+        found = pairs_of(each["members"] for each in clusters)
+        scores.append(pair_f1(found, read_scene(shared_data, scene)[1]))
+    assert sum(scores) / len(scores) >= 0.79, scores

@@ -41,7 +41,7 @@ def written(tracks, name, *more):
 
 
 def test_json_is_a_page_of_the_route(tracks):
-    text = written(tracks, "out.json")
+    text = written(tracks, "out.json", "--no-silent-stops")
     page = ConvoyPage.model_validate_json(text)
     assert page.model_dump(mode="json") == json.loads(text)
     pair, trio = page.convoys

@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from tests.streams import fix, iso
+from tests.streams import drive, fix, iso
 
 
 def test_stabilization_shows_before_after_and_the_evidence(dashboard):
@@ -44,3 +44,13 @@ def test_feed_health_shows_the_lag_and_counts_rejections_as_they_come(dashboard,
     expect(dashboard("#reasons tr", "late").first.locator(".amount")).to_have_text("2")
     expect(dashboard("#rejected tbody tr")).to_have_count(2)
     expect(dashboard(".tiles .card", "Lag").locator("strong")).to_have_text("7 s")
+
+
+def test_twins_are_warned_of_and_left_out_of_the_headline(new_stream, visit, service_url):
+    stream = new_stream(idle_seconds=0)
+    stream.post(drive({"a": [0] * 9, "b": [1] * 9, "<x>": [50] * 9, "y": [50] * 9}), flush=True)
+    dashboard = visit(service_url, f"stream={stream.name}")
+    expect(dashboard("#headline")).to_have_text("2 of 4 objects move together, in 1 cluster")
+    expect(dashboard("#groups li").last).to_contain_text("One object under several ids")
+    dashboard.button("Feed health").click()
+    expect(dashboard("#health .notice")).to_contain_text("positions as another: <x>, y.")

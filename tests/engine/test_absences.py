@@ -90,7 +90,7 @@ def test_stabilized_and_regrouped_tracks_match_the_reference(seed):
     linkage, min_size = "dbscan" if seed % 4 == 3 else "connected", 2 + (seed % 3 == 2)
     scene = scene_of(tracks)
     history, _ = naive.cluster_scene(scene, EPS, 3, linkage)
-    reference = naive.Stabilization(scene, history, range(24), EPS)
+    reference = naive.Stabilization(scene, history, range(24), EPS, forgiving=True)
     stabilized = reference.run(*naive.forgiving_trajectories(history, range(24), min_size))
     expected, _ = reference.regroup(*stabilized, min_size)
 
@@ -128,3 +128,16 @@ def test_a_crowd_with_absences_is_one_cluster():
 def test_an_unknown_rule_is_refused():
     with pytest.raises(ValueError, match="absences"):
         TrajectoryClustering(5, absences="ignore").fit(np.zeros((2, 2, 2)))
+
+
+def test_a_chain_of_passers_by_does_not_raise_the_threshold():
+    """One walks 20 m beside a pair. For a moment, three strangers fill the space between."""
+    tracks = np.array([[[10.0 * t, lane] for t in range(11)] for lane in (0, 1, 21, 6, 11, 16)])
+    tracks[3:, 2:] = np.nan
+    tracks[2, 2:, 1] = 15
+
+    def labels(absences):
+        return TrajectoryClustering(5, stabilize=True, absences=absences).fit_predict(tracks)[:3]
+
+    assert labels("strict").tolist() == [0, 0, 0]
+    assert labels("forgive").tolist() == [0, 0, -1]

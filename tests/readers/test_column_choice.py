@@ -1,6 +1,7 @@
 import pytest
 
 from service.errors import InvalidInputError
+from service.readers.geography import find_swapped
 
 
 def table(header, row, rows=30):
@@ -115,8 +116,9 @@ def test_metres_are_not_handed_to_a_receiver_of_degrees(read):
 
 
 @pytest.mark.parametrize(("lat", "lon"), [(39.9, 116.4), (40.6, -74.0), (52.4, 4.9)])
-def test_swapped_coordinates_are_pointed_out(read, lat, lon):
-    assert read(f"id,time,lat,lon\na,1616249130,{lat},{lon}\n").warnings == []
-    (warning,) = read(f"id,time,lat,lon\na,1616249130,{lon},{lat}\n").warnings
-    assert "swapped" in warning
-    assert "--lat lon --lon lat" in warning
+def test_swapped_coordinates_are_noticed(read, lat, lon):
+    def points(first, second):
+        return read(f"id,time,lat,lon\na,1616249130,{first},{second}\n").batch.points
+
+    assert find_swapped(points(lat, lon)) is None
+    assert find_swapped(points(lon, lat))[1].tolist() == [True]

@@ -10,7 +10,7 @@ CONVOY = {"van-1": [0] * 21, "van-2": [1] * 21}
 def with_third_van(new_stream, lane):
     stream = new_stream()
     stream.post(drive(CONVOY | {"van-3": lane}), flush=True)
-    before = stream.get("/trajectories")
+    before = stream.get("/trajectories", absences="strict")
     assert (members(before), before["outliers"]) == ([["van-1", "van-2"]], ["van-3"])
     return stream
 
@@ -60,7 +60,8 @@ def test_cases_1_to_3_stay_out(new_stream, case, lane, words):
 
 def test_a_dropout_is_forgiven_but_a_mere_visitor_cannot_be_judged(new_stream):
     stream = with_third_van(new_stream, [2] * 8 + [None] * 5 + [2] * 8)
-    [decision] = stream.stabilize()["decisions"]
+    assert members(stream.get("/trajectories")) == [["van-1", "van-2", "van-3"]]
+    [decision] = stream.stabilize(absences="strict")["decisions"]
     assert (decision["joined"], decision["away"]) == (True, [])
     [decision] = with_third_van(new_stream, [2] * 4).stabilize()["decisions"]
     assert (decision["joined"], decision["cluster"], decision["case"]) == (False, None, None)
@@ -85,6 +86,6 @@ def test_the_corridor_where_pairs_on_both_sides_step_into_a_crossing(new_stream)
 
 def test_an_empty_range_is_an_empty_answer(new_stream):
     stream = new_stream()
-    assert stream.get("/subtrajectories", window=3) == {"ranges": []}
+    assert stream.get("/subtrajectories", window=3)["ranges"] == []
     after = stream.stabilize()
     assert (after["from"], after["clusters"], after["outliers"]) == (None, [], [])

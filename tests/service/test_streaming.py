@@ -65,8 +65,9 @@ def test_batching_changes_nothing_with_speed_filters_on(new_stream, seed):
     assert any(each["stationary"] for each in at_once.all("/history"))
 
 
+@pytest.mark.parametrize("strict", [True, False])
 @pytest.mark.parametrize("seed", range(8))
-def test_ranges_windows_and_their_stabilization_match_the_reference(new_stream, seed):
+def test_ranges_windows_and_their_stabilization_match_the_reference(new_stream, seed, strict):
     tracks = wandering_tracks(seed, objects=12, intervals=20)
     tracks[:, 7 : 7 + 6 * (seed % 2)] = np.nan
     fixes = [(name, T0 + 10 * step, point) for name, step, point in fixes_of(tracks, str)]
@@ -76,10 +77,13 @@ def test_ranges_windows_and_their_stabilization_match_the_reference(new_stream, 
     history, _ = naive.cluster_scene(scene, 2.6, 2)
 
     def plain(intervals):
-        return naive.whole_trajectories(history, intervals, 2)
+        rule = naive.whole_trajectories if strict else naive.forgiving_trajectories
+        return rule(history, intervals, 2)
 
     def stabilized(intervals):
-        return naive.Stabilization(scene, history, intervals, 2.6).run(*plain(intervals))
+        reference = naive.Stabilization(scene, history, intervals, 2.6, forgiving=not strict)
+        found = reference.run(*plain(intervals))
+        return found if strict else reference.regroup(*found, 2)
 
     def ranges(document):
         return [
@@ -89,12 +93,15 @@ def test_ranges_windows_and_their_stabilization_match_the_reference(new_stream, 
 
     first, between = T0 // 10 + 2, {"from": iso(11), "to": T0 + 189}
     whole = range(first, first + 16)
+    between |= {"absences": "strict"} if strict else {}
+    regroup = {"regroup": False} if strict else {}
     assert ranges(stream.get("/trajectories", **between)) == [[first, whole.stop, plain(whole)]]
-    assert ranges(stream.stabilize(**between)) == [[first, whole.stop, stabilized(whole)]]
+    after = stream.stabilize(**between, **regroup)
+    assert ranges(after) == [[first, whole.stop, stabilized(whole)]]
     for window, step in (1, 1), (3, 1), (3, 3), (5, 2), (2, 5), (40, 1):
         asked = between | {"window": window, "step": step}
         for found, method in (
             (stream.get("/subtrajectories", **asked), plain),
-            (stream.stabilize(**asked), stabilized),
+            (stream.stabilize(**asked, **regroup), stabilized),
         ):
             assert ranges(found) == naive.sub_trajectories(first, whole.stop, window, step, method)

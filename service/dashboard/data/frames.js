@@ -39,7 +39,9 @@ async function loadFrame({ interval }, ask) {
     clusters.get(object.cluster).push(object);
   }
   const largestFirst = [...clusters].sort(([a, ofA], [b, ofB]) => ofB.length - ofA.length || a - b);
-  return { interval, objects, clusters: new Map(largestFirst) };
+  const twins = largestFirst.filter(([, members]) => members[0].twins);
+  const real = largestFirst.filter(([, members]) => !members[0].twins);
+  return { interval, objects, clusters: new Map([...real, ...twins]), twinSets: twins.length };
 }
 
 /** A trail of one interval needs no request. */

@@ -24,7 +24,8 @@ async function load(span, ask) {
   const joined = new Set(answer.decisions.filter((each) => each.joined).map((each) => each.object));
   const groups = new Map();
   for (const { id, members } of answer.clusters) {
-    const group = { cluster: id, anchor: members.find((name) => !joined.has(name)) };
+    // In a cluster of regrouped outliers, every member has joined.
+    const group = { cluster: id, anchor: members.find((name) => !joined.has(name)) ?? members[0] };
     for (const name of members) groups.set(name, group);
   }
 

@@ -11,6 +11,8 @@ const HINTS = {
   convoys: "Kept travelling together, despite detours and dropouts.",
 };
 
+const TWINS = "One object under several ids";
+
 const search = byId("search");
 
 export function startGroups() {
@@ -29,11 +31,11 @@ function show() {
   const { frame, convoys, tab } = state;
   const [clustersTab, convoysTab] = byId("tabs").children;
   const total = (text) => text && html("span", { class: "total" }, text);
-  fill(clustersTab, "Clusters ", total(frame && number(frame.clusters.size)));
+  fill(clustersTab, "Clusters ", total(frame && number(frame.clusters.size - frame.twinSets)));
   fill(
     convoysTab,
     "Convoys ",
-    total(convoys && `${convoys.list.length}${convoys.isCut ? "+" : ""}`),
+    total(convoys && `${convoys.list.filter((each) => !each.twins).length}${convoys.isCut ? "+" : ""}`),
   );
   markChoice(byId("tabs"), search.value ? null : tab);
   byId("groups-hint").textContent = search.value ? "Objects at this moment." : HINTS[tab];
@@ -64,7 +66,7 @@ function clusterRows() {
         id,
         badge(id),
         some(names),
-        `${count(members.length, "object")} · ${speed(speedOfCentre(members))}`,
+        `${members[0].twins ? TWINS : count(members.length, "object")} · ${speed(speedOfCentre(members))}`,
       );
     },
     "Find an object to see its cluster.",
@@ -88,13 +90,27 @@ function convoyRows() {
       ? id === selection.id
       : members.some((member) => focus?.objects.has(member));
   return boundedRows(
-    convoys.list.toSorted((a, b) => b.duration - a.duration || a.id - b.id),
+    convoys.list.toSorted(
+      (a, b) => Boolean(a.twins) - Boolean(b.twins) || b.duration - a.duration || a.id - b.id,
+    ),
     isFocused,
     (convoy) => {
       const [start, end] = [convoy.start, convoy.end].map(toSeconds);
-      const when = convoy.active ? `since ${clock(start)}` : `${clock(start)} to ${clock(end)}`;
-      const detail = `${duration(convoy.duration)} · ${distance(convoy.distance)} · ${when}`;
-      const button = row("convoy", convoy.id, convoyBadge(convoy.id), some(convoy.members), detail);
+      const isLive = convoy.active && !convoy.quiet;
+      const detail = [
+        convoy.twins && TWINS,
+        duration(convoy.duration),
+        distance(convoy.distance),
+        isLive ? `since ${clock(start)}` : `${clock(start)} to ${clock(end)}`,
+        convoy.quiet && "then no data",
+      ];
+      const button = row(
+        "convoy",
+        convoy.id,
+        convoyBadge(convoy.id),
+        membersOf(convoy),
+        detail.filter(Boolean).join(" · "),
+      );
       button.addEventListener("click", () => {
         if (isSelected("convoy", convoy.id) && !isUnderWay(convoy))
           update({ at: end, playing: false });
@@ -103,6 +119,12 @@ function convoyRows() {
     },
     "Select an object to see its own.",
   );
+}
+
+/** The duration beside it holds for the core, and not for those who came by. */
+function membersOf({ core, size }) {
+  if (!core.length) return `${count(size, "object")}, in turns`;
+  return some(core) + (size > core.length ? ` (and ${number(size - core.length)} briefly)` : "");
 }
 
 function objectRows() {

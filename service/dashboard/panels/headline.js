@@ -7,6 +7,7 @@ import { watch } from "../core/state.js";
 const STATES = {
   cluster: "in a cluster",
   low_density: "in a loose group",
+  twins: "listed under several ids",
   outlier: "on their own",
   stationary: "stationary",
 };
@@ -17,7 +18,10 @@ export function startHeadline() {
       return show("No interval has closed yet", `Waiting for ${status.waiting_for}`);
     if (!frame) return show(problems.status || problems.frame ? "Nothing to show" : "Loading…", "");
     const totals = {};
-    for (const { state } of frame.objects.values()) totals[state] = (totals[state] ?? 0) + 1;
+    for (const { state, twins } of frame.objects.values()) {
+      const kind = twins ? "twins" : state;
+      totals[kind] = (totals[kind] ?? 0) + 1;
+    }
     const { eps, interval_seconds } = status.settings;
     show(
       headline(frame, totals.cluster),
@@ -31,10 +35,10 @@ export function startHeadline() {
   });
 }
 
-function headline({ objects, clusters }, together) {
+function headline({ objects, clusters, twinSets }, together) {
   if (!objects.size) return "No objects in this interval";
   if (!together) return `${count(objects.size, "object")}, none together`;
-  return `${number(together)} of ${count(objects.size, "object")} move together, in ${count(clusters.size, "cluster")}`;
+  return `${number(together)} of ${count(objects.size, "object")} move together, in ${count(clusters.size - twinSets, "cluster")}`;
 }
 
 function show(title, explanation, legend = []) {

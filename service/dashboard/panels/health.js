@@ -8,7 +8,7 @@ import { facts } from "./parts.js";
 
 const REASONS = {
   missing: "An id, time or coordinate is absent",
-  invalid: "A value cannot be read",
+  invalid: "A value cannot be read, or the source itself distrusts the fix",
   out_of_range: "The position is off the map",
   null_island: "At 0, 0, which trackers send for unknown",
   bad_time: "The time cannot be read",
@@ -42,7 +42,7 @@ function page(status, rejected) {
       : null;
   const patience = settings.max_gap_seconds + settings.lateness_seconds;
   return [
-    status.warning && html("p", { class: "notice" }, status.warning),
+    status.warnings.map(({ detail }) => html("p", { class: "notice" }, detail)),
     html(
       "div",
       { class: "tiles" },
@@ -79,7 +79,7 @@ function page(status, rejected) {
         html("h3", {}, "Settings"),
         facts(
           Object.fromEntries(
-            Object.entries(settings)
+            Object.entries({ ...settings, ...status.options })
               .filter(([name]) => !name.startsWith("convoy_"))
               .map(([name, value]) => [name, String(value ?? "off")]),
           ),

@@ -1,0 +1,42 @@
+"""The commands that `stc inspect` ends with."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from api_schemas import StabilizeRequest
+
+from ..analysis.moves import Moves
+from ..analysis.overview import suggested_settings
+from ..analysis.pipeline import Fleet
+from ..history.alternatives import Question, find_alternative
+from ..history.intervals import Document
+from .hints import Hints
+from .options import ReadFlags
+from .spelling import settings_from
+
+
+def commands_to_try(
+    overview: Document, fleet: Fleet, files: Sequence[Path], columns: ReadFlags
+) -> list[str]:
+    """Lines with the suggested settings. Only commands that find something are given."""
+    suggestion = overview["suggestion"]
+    if suggestion["eps"] is None:
+        return []
+    by_trip, given = suggestion["by_trip"], suggested_settings(suggestion)
+    settings = settings_from(
+        {"interval_seconds": 1, "coordinates": overview["coordinates"]} | given
+    )
+    hints = Hints(files, columns, {"eps": given["eps"], "by_trip": by_trip} if by_trip else given)
+    moves = Moves.of_trips(fleet, by_trip) if by_trip else Moves.by_clock(fleet, settings)
+    scene = moves.scene(settings)
+    question = Question(StabilizeRequest.model_validate({"regroup": not by_trip}), stabilize=True)
+    whole = scene.cluster(scene.span, question.request, stabilize=True)
+
+    lines = ["", f"Try: {hints.cluster(question)}"]
+    if whole.labels.max(initial=-1) < 0:
+        cause, other, _ = find_alternative(scene, question)
+        lines = ["", cause, *([f"Try: {hints.cluster(other)}"] if other else [])]
+    if convoys := hints.convoys(fleet, settings):
+        lines.append("Convoys say who travelled together and when, and leave parked objects out.")
+        lines.append(f"Try: {convoys}")
+    return lines

@@ -1,0 +1,114 @@
+"""The signs of trouble in one batch of checked rows, and how they add up over a stream's."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from stc_engine.internal import Flags, Ints
+
+from ..readers.batch import AXES, Batch, take_ids
+from ..readers.geography import find_swapped
+from ..store.layout import Finding
+from ..times import SECOND, format_time
+from .watch import Alarm
+
+Findings = dict[str, Finding]
+
+_NAMES_KEPT = 50
+_DAY = 86400 * SECOND
+_ERA = 100 * _DAY  # Times further apart than this are not from one fleet's clocks.
+_REMEMBERED = 3600 * SECOND
+
+
+def _finding(ids: Iterable[str], **facts: str | float) -> Finding:
+    names = sorted(set(ids) - {""})
+    return Finding(tuple(names[:_NAMES_KEPT]), len(names), facts)
+
+
+def _ids_in(batch: Batch, rows: Flags) -> Iterable[str]:
+    return take_ids(batch.ids, np.flatnonzero(rows))
+
+
+def without_explained(found: Findings) -> Findings:
+    """Fixes from a wrong clock are late too, but waiting longer is no remedy for them."""
+    late, wrong = found.get("late"), found.get("wrong_clock")
+    if late and wrong and set(late.objects) <= set(wrong.objects):
+        return {code: each for code, each in found.items() if code != "late"}
+    return found
+
+
+def name_alarms(alarms: Mapping[str, Alarm], names_of: Callable[[Ints], list[str]]) -> Findings:
+    return {
+        code: _finding(names_of(np.unique(alarm.codes)), **alarm.facts)
+        for code, alarm in alarms.items()
+    }
+
+
+def find_in_rows(batch: Batch, now: int, clock: int | None = None, fleet: int = 0) -> Findings:
+    """What shows without settings. A stream gives its `clock`, and the size of its `fleet`."""
+    findings = {}
+    if batch.coordinates == "wgs84" and (swapped := find_swapped(batch.points)):
+        reason, rows = swapped
+        lat, lon = batch.axis_columns or AXES["wgs84"]
+        findings["swapped_axes"] = _finding(_ids_in(batch, rows), reason=reason, lat=lat, lon=lon)
+    stray, reference = _stray_times(batch, now, clock, fleet)
+    if not stray.any():
+        stray, reference = batch.rejections.having("future"), now
+    if stray.any():
+        time = int(batch.times[stray.argmax()])
+        findings["wrong_clock"] = _finding(
+            _ids_in(batch, stray),
+            time=format_time(time),
+            offset=(time - reference) / SECOND,
+            witness="the server's clock" if reference == now else "the others",
+        )
+    return findings
+
+
+def _stray_times(batch: Batch, now: int, clock: int | None, fleet: int) -> tuple[Flags, int]:
+    """The rows of a few objects that live in another era than the bulk, and the bulk's time."""
+    stray = np.zeros(len(batch.times), np.bool_)
+    rows = np.flatnonzero((batch.rejections.codes == 0) | batch.rejections.having("late"))
+    times = batch.times[rows] if clock is None else np.append(batch.times[rows], clock)
+    if not len(rows) or np.ptp(times) <= _ERA:
+        return stray, now
+    days = np.unique(times // _DAY) * _DAY
+    eras = np.searchsorted(days[1:][np.diff(days) > _ERA], times, side="right")
+    present = set(zip(eras.tolist(), take_ids(batch.ids, rows), strict=False))
+    sizes = np.bincount([era for era, _ in present], minlength=eras.max() + 1)
+    if clock is not None:
+        sizes[eras[-1]] = max(sizes[eras[-1]], fleet)
+    bulk = sizes.argmax()
+    if 2 * (sizes.sum() - sizes[bulk]) <= sizes[bulk]:
+        # A fix of today is right, however long ago the others last reported.
+        is_stray = (eras != bulk) & (np.abs(times - now) > _DAY)
+        stray[rows] = is_stray[: len(rows)]
+    return stray, int(np.median(times[eras == bulk]))
+
+
+def find_late(batch: Batch, latest_times: Callable[[Sequence[str]], Ints], due: int) -> Findings:
+    """`latest_times` gives those of objects' accepted fixes. Older fixes than `due` lag too far."""
+    if not len(rows := np.flatnonzero(batch.rejections.having("late"))):
+        return {}
+    # A polled feed repeats a silent vehicle's last fix, and nothing is lost by that.
+    rows = rows[batch.times[rows] != latest_times(take_ids(batch.ids, rows))]
+    if not len(rows):
+        return {}
+    behind = max(due - int(batch.times[rows].min()), 0) / SECOND
+    return {"late": _finding(take_ids(batch.ids, rows), behind=behind)}
+
+
+def current(findings: Findings, heard: int) -> Findings:
+    """Those that have shown within the last hour in which the feed was heard."""
+    return {code: each for code, each in findings.items() if heard - each.seen < _REMEMBERED}
+
+
+def add_findings(known: Findings, new: Findings, now: int) -> Findings:
+    findings = current(known, now)
+    for code, finding in new.items():
+        if before := findings.get(code):
+            both = _finding([*before.objects, *finding.objects], **finding.facts)
+            finding = replace(both, count=max(both.count, before.count, finding.count))
+        findings[code] = replace(finding, seen=now)
+    return findings
