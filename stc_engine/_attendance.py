@@ -12,7 +12,7 @@ import numpy as np
 from ._arrays import offsets_of
 from ._components import find_root
 from ._frames import Frame
-from ._intrinsics import count_bits, lowest_bit
+from ._intrinsics import AHEAD, count_bits, lowest_bit, prefetch
 from ._jit import Ints, Slots, inlined, kernel, subroutine
 
 _PAGE = 64  # Frames, so that presence in them is the bits of one number.
@@ -80,7 +80,8 @@ class Attendance(NamedTuple):
 
 @kernel
 def _count_pages(objects: Ints, run: int, last_run: Slots, pages: Ints) -> None:
-    for one in objects:
+    for row in range(len(objects)):
+        one = np.uint32(objects[row])
         if last_run[one] != run:
             last_run[one] = run
             pages[one] += 1
@@ -92,14 +93,16 @@ def _enter(
 ) -> None:
     run, bit = number // _PAGE, number % _PAGE
     for row in range(len(objects)):
-        one = objects[row]
+        coming = np.uint32(objects[min(row + AHEAD, len(objects) - 1)])
+        prefetch(book.labels, current[coming] * book.width + bit)
+        one = np.uint32(objects[row])
         if last_run[one] != run:
             last_run[one] = run
             current[one] += 1
             book.runs[current[one]] = run
         page = current[one]
-        book.own[page] |= 1 << bit
-        book.labels[page * book.width + bit] = labels[row]
+        book.own[np.uint64(page)] |= 1 << bit
+        book.labels[np.uint64(page * book.width + bit)] = labels[row]
         book.sizes[one] += 1
 
 
@@ -112,13 +115,12 @@ def _find_roots(parents: Slots, roots: Ints) -> None:
 @inlined
 def _differ(book: Attendance, page: int, other_page: int, frames: int) -> bool:
     """Whether two pages have different components in any of the frames whose bit is set."""
-    first, second = page * book.width, other_page * book.width
-    while frames:
-        bit = lowest_bit(frames)
-        if book.labels[first + bit] != book.labels[second + bit]:
-            return True
-        frames &= frames - 1
-    return False
+    first, second, differing = page * book.width, other_page * book.width, 0
+    # Comparing all frames at once, in vector registers, is faster than picking out some.
+    for bit in range(book.width):
+        differs = book.labels[np.uint64(first + bit)] != book.labels[np.uint64(second + bit)]
+        differing |= np.int64(differs) << bit
+    return differing & frames != 0
 
 
 @subroutine

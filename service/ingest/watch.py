@@ -49,17 +49,11 @@ class _Evidence(NamedTuple):
     """The code of another object that is concerned."""
 
 
-class _Memory(NamedTuple):
-    """By object: its latest fix, and a score for each sign."""
+class _Latest(NamedTuple):
+    """By object: its latest fix."""
 
     times: Ints
     points: Matrix
-    scores: Bytes
-
-    @classmethod
-    def blank(cls, count: int) -> "_Memory":
-        scores = np.full((count, len(_SIGNS)), _FIRST_SCORE, np.uint8)
-        return cls(np.full(count, NO_TIME), np.full((count, 2), np.nan), scores)
 
 
 class _Recent(NamedTuple):
@@ -80,9 +74,9 @@ class _Recent(NamedTuple):
 
 class Observation(NamedTuple):
     alarms: dict[str, Alarm]
-    codes: Ints
-    memory: _Memory
-    """Of those `codes`, afterwards."""
+    fixes: Fixes
+    scores: dict[str, Bytes]
+    """By sign, the score of each fix's object after that fix."""
     recent: _Recent
 
 
@@ -90,73 +84,71 @@ class Watch:
     """It takes fixes in track order, with their coordinates as sent."""
 
     def __init__(self) -> None:
-        self._memory = _Memory.blank(0)
-        nothing = np.empty(0, np.int64)
-        self._recent = _Recent(Fixes(nothing, nothing, np.empty((0, 2))), np.empty(0))
+        nothing, nowhere = np.empty(0, np.int64), np.empty((0, 2))
+        self._latest = _Latest(nothing, nowhere)
+        self._scores = {sign: np.empty(0, np.uint8) for sign in _SIGNS}
+        self._recent = _Recent(Fixes(nothing, nothing, nowhere), np.empty(0))
 
     def latest_times(self, codes: Ints) -> Ints:
         """`NO_TIME` for -1, and for an object that it has not seen."""
-        self._make_room(codes)
-        return np.where(codes >= 0, self._memory.times[codes], NO_TIME)
+        self._make_room(int(codes.max(initial=0)))
+        return np.where(codes >= 0, self._latest.times[codes], NO_TIME)
 
     def observe(self, fixes: Fixes, heights: Floats | None, settings: Settings) -> Observation:
         """Of at least one fix. Nothing is kept until `remember`."""
-        self._make_room(fixes.objects)
-        firsts = np.flatnonzero(np.diff(fixes.objects, prepend=-1))
-        codes = fixes.objects[firsts]
-        known = _Memory._make(column.take(codes, axis=0) for column in self._memory)
-        before = Fixes(fixes.objects, np.roll(fixes.times, 1), np.roll(fixes.points, 1, axis=0))
-        before.times[firsts], before.points[firsts] = known.times, known.points
-
+        self._make_room(int(fixes.objects[-1]))
+        steps, has_moved = np.empty_like(fixes.times), np.empty(len(fixes.times), np.bool_)
+        _look_back(fixes, self._latest, steps, has_moved)
         recent = self._recent.followed_by(fixes, heights)
         evidence = (
-            _long_steps(fixes, before, settings),
-            _shared_fixes(fixes, before, recent.fixes),
+            self._long_steps(fixes, steps, settings),
+            _shared_fixes(fixes, has_moved, recent.fixes),
             None if heights is None else _stacked_fixes(fixes, recent, settings),
         )
-        alarms = {}
-        for column, found in enumerate(evidence):
-            if found and (alarm := _weigh(fixes.objects, found, known.scores[:, column])):
-                alarms[_SIGNS[column]] = alarm
-
-        lasts = np.append(firsts[1:], len(fixes.times)) - 1
-        is_newer = fixes.times[lasts] > known.times
-        np.copyto(known.times, fixes.times[lasts], where=is_newer)
-        np.copyto(known.points, fixes.points.take(lasts, axis=0), where=is_newer[:, None])
-        return Observation(alarms, codes, known, recent.last(_RECENT_FIXES))
+        observation = Observation({}, fixes, {}, recent.last(_RECENT_FIXES))
+        for sign, found in zip(_SIGNS, evidence, strict=True):
+            if found is not None:
+                observation.scores[sign] = scores = np.empty(len(steps), np.uint8)
+                _tally(fixes.objects, found.is_for, found.is_against, self._scores[sign], scores)
+                if (alarming := found.is_for & (scores == _ALARM)).any():
+                    observation.alarms[sign] = _alarm(fixes.objects, found, alarming)
+        return observation
 
     def remember(self, observation: Observation) -> None:
-        codes, memory = observation.codes, observation.memory
-        self._memory.times[codes] = memory.times
-        self._memory.points[codes] = memory.points
-        self._memory.scores[codes] = memory.scores
+        _keep_latest(observation.fixes, self._latest)
+        for sign, scores in observation.scores.items():
+            _keep_scores(observation.fixes.objects, scores, self._scores[sign])
         self._recent = observation.recent
 
-    def _make_room(self, codes: Ints) -> None:
-        count = int(codes.max(initial=0)) + 1
-        if (missing := count - len(self._memory.times)) > 0:
-            more = _Memory.blank(missing + count // 4)
-            columns: Iterable[Any] = zip(self._memory, more, strict=True)
-            self._memory = _Memory._make(map(np.concatenate, columns))
+    def _make_room(self, code: int) -> None:
+        if (missing := code + 1 - len(self._latest.times)) > 0:
+            more = missing + code // 4
+            times = np.append(self._latest.times, np.full(more, NO_TIME))
+            self._latest = _Latest(
+                times, np.vstack([self._latest.points, np.full((more, 2), np.nan)])
+            )
+            for sign, scores in self._scores.items():
+                self._scores[sign] = np.append(scores, np.full(more, _FIRST_SCORE, np.uint8))
 
-
-def _long_steps(fixes: Fixes, before: Fixes, settings: Settings) -> _Evidence:
-    """Steps that the gap does not bridge. A parked tracker may sleep as long as it likes."""
-    steps = np.where(before.times == NO_TIME, 0, fixes.times - before.times)
-    gap = Timing.of(settings).gap
-    is_long = steps > gap
-    if is_long.any():
-        start, end = (
-            to_cartesian(each.take(is_long), settings.coordinates) for each in (before, fixes)
+    def _long_steps(self, fixes: Fixes, steps: Ints, settings: Settings) -> _Evidence:
+        """Steps that the gap does not bridge. A parked tracker may sleep as long as it likes."""
+        gap = Timing.of(settings).gap
+        is_long, is_bridged = steps > gap, (steps > 0) & (steps <= gap)
+        if not len(rows := np.flatnonzero(is_long)):
+            return _Evidence(is_long, is_bridged)
+        after = fixes.take(rows)
+        in_batch = (rows > 0) & (fixes.objects[rows - 1] == after.objects)
+        points = np.where(
+            in_batch[:, None], fixes.points[rows - 1], self._latest.points[after.objects]
         )
-        is_long[is_long] = np.linalg.norm(end.points - start.points, axis=1) > settings.eps
-    return _Evidence(is_long, (steps > 0) & (steps <= gap), steps / SECOND)
+        start = to_cartesian(after._replace(points=points), settings.coordinates).points
+        end = to_cartesian(after, settings.coordinates).points
+        is_long[rows] = np.linalg.norm(end - start, axis=1) > settings.eps
+        return _Evidence(is_long, is_bridged, steps / SECOND)
 
 
-def _shared_fixes(fixes: Fixes, before: Fixes, recent: Fixes) -> _Evidence:
+def _shared_fixes(fixes: Fixes, has_moved: Flags, recent: Fixes) -> _Evidence:
     """Fixes with the time and place of another object's. `recent` ends with `fixes`."""
-    differs = fixes.points != before.points
-    has_moved = differs[:, 0] | differs[:, 1]
     numbers, first_rows = factorize(_cells(recent.points, recent.times))
     if len(first_rows) == len(numbers):
         return _Evidence(np.zeros_like(has_moved), has_moved)
@@ -192,26 +184,46 @@ def _cells(places: Matrix, times: Ints) -> Ints:
     return fingerprints(places, times[:, None].astype(np.float64))
 
 
-def _weigh(objects: Ints, evidence: _Evidence, scores: Bytes) -> Alarm | None:
-    """`scores` are those of the distinct objects, and change in place."""
-    alarms, running = np.empty(len(objects), np.bool_), scores.astype(np.int64)
-    _tally(objects, evidence.is_for, evidence.is_against, running, alarms)
-    scores[:] = running
-    if not alarms.any():
-        return None
-    alarm = Alarm(objects[alarms], {})
+def _alarm(objects: Ints, evidence: _Evidence, rows: Flags) -> Alarm:
+    alarm = Alarm(objects[rows], {})
     if evidence.amounts is not None:
-        alarm.facts["usual"] = float(np.median(evidence.amounts[alarms]))
+        alarm.facts["usual"] = float(np.median(evidence.amounts[rows]))
     if evidence.partners is not None:
-        alarm = alarm._replace(codes=np.append(alarm.codes, evidence.partners[alarms]))
+        alarm = alarm._replace(codes=np.append(alarm.codes, evidence.partners[rows]))
     return alarm
 
 
 @kernel
-def _tally(objects: Ints, is_for: Flags, is_against: Flags, scores: Ints, alarms: Flags) -> None:
-    place = -1
+def _look_back(fixes: Fixes, latest: _Latest, steps: Ints, has_moved: Flags) -> None:
+    """Compare each fix with its object's one before. A first fix has a step of 0, and has moved."""
+    for row in range(len(steps)):
+        one = fixes.objects[row]
+        time, point = latest.times[one], latest.points[one]
+        if row and fixes.objects[row - 1] == one:
+            time, point = fixes.times[row - 1], fixes.points[row - 1]
+        steps[row] = 0 if time == NO_TIME else fixes.times[row] - time
+        has_moved[row] = fixes.points[row, 0] != point[0] or fixes.points[row, 1] != point[1]
+
+
+@kernel
+def _tally(objects: Ints, is_for: Flags, is_against: Flags, known: Bytes, scores: Bytes) -> None:
     for row in range(len(objects)):
-        place += row == 0 or objects[row] != objects[row - 1]
+        score = scores[row - 1] if row and objects[row - 1] == objects[row] else known[objects[row]]
         change = _FOR * is_for[row] + _AGAINST * is_against[row]
-        scores[place] = min(max(scores[place] + change, 0), _ALARM)
-        alarms[row] = is_for[row] and scores[place] == _ALARM
+        scores[row] = min(max(score + change, 0), _ALARM)
+
+
+@kernel
+def _keep_latest(fixes: Fixes, latest: _Latest) -> None:
+    for row in range(len(fixes.times)):
+        one = fixes.objects[row]
+        if fixes.times[row] > latest.times[one]:
+            latest.times[one] = fixes.times[row]
+            latest.points[one, 0] = fixes.points[row, 0]
+            latest.points[one, 1] = fixes.points[row, 1]
+
+
+@kernel
+def _keep_scores(objects: Ints, scores: Bytes, known: Bytes) -> None:
+    for row in range(len(objects)):
+        known[objects[row]] = scores[row]
