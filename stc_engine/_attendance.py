@@ -119,7 +119,7 @@ def _differ(book: Attendance, page: int, other_page: int, frames: int) -> bool:
     # Comparing all frames at once, in vector registers, is faster than picking out some.
     for bit in range(book.width):
         differs = book.labels[np.uint64(first + bit)] != book.labels[np.uint64(second + bit)]
-        differing |= np.int64(differs) << bit
+        differing |= int(differs) << bit
     return differing & frames != 0
 
 
