@@ -58,5 +58,6 @@ def convoy_rule(settings: Settings) -> str:
         f"A convoy is {settings.convoy_min_size} or more that travel within "
         f"{length(settings.eps, settings.coordinates)} of each other for "
         f"{duration(settings.convoy_min_duration_seconds)}, at a speed of at least "
-        f"{settings.convoy_min_speed:.3g} a second."
+        f"{length(float(f'{settings.convoy_min_speed:.3g}'), settings.coordinates)} a second "
+        "(convoy_min_speed)."
     )

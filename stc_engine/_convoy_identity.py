@@ -85,7 +85,8 @@ class Succession(NamedTuple):
         due = np.flatnonzero(is_due[found.bond_groups])
         bonds, bond_groups = found.bonds[due], found.bond_groups[due]
         travels = np.zeros(len(moves.codes) + 1, np.bool_)
-        travelled = bonds[links.last_travelled[bonds] == self.now]
+        has_travelled = links.last_travelled[bonds] == self.now
+        travelled = bonds[has_travelled]
         travels[slots[links.first[travelled]]] = travels[slots[links.second[travelled]]] = True
         travellers = free[travels[slots[found.codes[free]]]]
         new = np.flatnonzero(np.bincount(found.groups[travellers]) >= limits.min_size)
@@ -106,6 +107,11 @@ class Succession(NamedTuple):
         centre = _means(found.groups[travellers], places, new)
         rows = self.ledger.open(start[new], origin)
         self.ledger.travel(rows, distance, centre, self.now)
+
+        ends = (moves.table[slots[codes[travelled]]] for codes in (links.first, links.second))
+        differs = np.not_equal(*ends).any(axis=1)
+        is_varied = np.isin(new, bond_groups[has_travelled][differs])
+        self.ledger.accounts.sameness[rows] = np.where(is_varied, -1, 1)
 
         row_of_group = np.full(count, -1)
         row_of_group[new] = rows

@@ -94,13 +94,13 @@ def move_convoys(
     ledger.travel(rows, distance, centre, now)
 
 
-def note_twins(roster: Roster, ledger: Ledger, codes: Ints, company: Bytes, now: int) -> None:
+def note_twins(ledger: Ledger, convoys: Slots, company: Bytes, now: int) -> None:
     """Count the interval for or against each travelling convoy being one object under many ids."""
     accounts = ledger.accounts
     votes = np.full(len(accounts.ids) + 1, -1)  # The extra entry takes those without a convoy.
     if (is_coincident := company == COINCIDENT).any():
-        votes[roster.rows[codes[is_coincident]]] = 1
-        votes[roster.rows[codes[company == TRAVELLING]]] = -1
+        votes[convoys[is_coincident]] = 1
+        votes[convoys[company == TRAVELLING]] = -1
     accounts.sameness[:] += votes[:-1] * ((accounts.end == now + 1) & (accounts.ids > 0))
 
 

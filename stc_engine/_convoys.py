@@ -130,6 +130,7 @@ class ConvoyTracker:
         company = self._update_links(moves, searched, rank)
         forgive_absences(roster, ledger, moves.codes, company, now)
         move_convoys(ledger, moves, convoys, company, limits, now)
+        note_twins(ledger, convoys, company, now)
 
         links, started, ended = self._links.rows, NO_CONVOYS, NO_CONVOYS
         found = regroup(links, roster.rows, len(ledger.accounts.ids), limits.max_absence, now)
@@ -137,7 +138,6 @@ class ConvoyTracker:
             succession = Succession(found, roster, ledger, limits, now)
             ended = succession.carry_on(rank)
             started = succession.start_new(links, moves, slots, rank)
-        note_twins(roster, ledger, moves.codes, company, now)
         self._links.remove(np.flatnonzero((links.stage == DROPPED) | (links.stage == BROKEN)))
         slots[segments.objects] = -1
         return ConvoyUpdate(now, started, ended)

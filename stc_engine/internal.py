@@ -10,7 +10,7 @@ from ._convoys import ConvoyTracker
 from ._earth import east_and_north
 from ._fixes import Fixes, find_fixes, first_at_each_instant, mark_jumps, merge_fixes, track_order
 from ._frames import Frame
-from ._jit import Bytes, Flags, Floats, Ints, Matrix, Slots, compile_kernels, inlined, kernel
+from ._jit import Bytes, Flags, Floats, Ints, Matrix, Slots, Tags, compile_kernels, inlined, kernel
 from ._ranges import RangeClusters, Span, cluster_range, frames_in, join_ranges, sliding_windows
 from ._route_eps import Recipe, RouteEps, route_eps, two_digits
 from ._scores import Agreement, Silhouette, agreement, sample_rows, silhouettes
@@ -47,6 +47,7 @@ __all__ = [
     "Span",
     "Stabilizer",
     "StagedClusterer",
+    "Tags",
     "agreement",
     "cluster_range",
     "companion_eps",

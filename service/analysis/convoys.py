@@ -12,7 +12,10 @@ from ..ingest.carry import rules_of
 from ..ingest.closing import cluster_next, clusterer_for
 from ..settings import StreamSettings
 from ..timing import Timing
+from .moves import Moves
 from .pipeline import Fleet, segments_of
+
+_MOST_INTERVALS, _MOST_SEGMENTS = 3000, 2_000_000
 
 
 class FoundConvoys(NamedTuple):
@@ -31,9 +34,23 @@ def clustered_intervals(
 
 
 def has_convoys(fleet: Fleet, settings: StreamSettings) -> bool:
-    """This stops at the first."""
+    """Other than twins. This stops at the first."""
     updates = _follow(ConvoyTracker(rules_of(settings)), fleet, settings)
-    return any(len(update.started) for update in updates)
+    return any(not update.started.twins.all() for update in updates)
+
+
+def has_convoy_within(moves: Moves, settings: StreamSettings) -> bool:
+    """The same for the latest of the segments that are at hand."""
+    tracker, clusterer = ConvoyTracker(rules_of(settings)), clusterer_for(settings)
+    segments_read = 0
+    for segments in moves.segments[-_MOST_INTERVALS:]:
+        labels = cluster_next(clusterer, segments, moves.names, settings).snapshot.labels
+        if not tracker.update(segments, labels, moves.names.ranks()).started.twins.all():
+            return True
+        segments_read += len(labels)
+        if segments_read > _MOST_SEGMENTS:
+            return True  # Too much to be sure of, which is no reason to change anything.
+    return False
 
 
 def _follow(

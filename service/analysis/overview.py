@@ -61,7 +61,7 @@ def _warn(reading: Reading, fleet: Fleet, suggestion: Document, voice: Voice) ->
     found = find_trouble(reading.batch, fleet, settings)
     if suggestion["by_trip"]:
         found = without_clock(found)
-    return describe_warnings(found, None, len(fleet.names), voice)
+    return describe_warnings(found, None, voice)
 
 
 def _suggest(reading: Reading, fleet: Fleet) -> Document:

@@ -6,17 +6,21 @@ from collections import deque
 import numpy as np
 
 from api_schemas import Coordinates, Settings, SettingsRequest, Suggestion
-from stc_engine.internal import Fixes, Recipe, Segments, track_order
+from stc_engine.internal import Fixes, Recipe, Segments, track_order, two_digits
 
 from ..errors import InvalidInputError
 from ..history.archive import Archive
 from ..ingest.space import to_cartesian
+from ..settings import StreamSettings
+from ..wording import length
 from .choosing import Choice, choose_eps
+from .convoys import has_convoy_within
 from .moves import Moves
 from .pipeline import Fleet
 from .sampling import Sampling
 
 _RECENT_ROWS, _RECENT_BATCHES, _RECENT_INTERVALS = 2_000_000, 20_000, 3000
+_WIDENINGS = 2, 4, 8
 
 
 def suggest_for_fleet(fleet: Fleet, coordinates: Coordinates) -> Suggestion:
@@ -25,7 +29,7 @@ def suggest_for_fleet(fleet: Fleet, coordinates: Coordinates) -> Suggestion:
     timing = {"interval_seconds": sampling.interval(), "max_gap_seconds": sampling.gap()}
     settings = SettingsRequest.model_validate({"eps": 1, **timing}).with_defaults()
     try:
-        choice = choose_eps(Moves.by_clock(fleet, settings), Recipe(), coordinates)
+        choice = _choose(Moves.by_clock(fleet, settings), settings.interval_seconds, coordinates)
     except InvalidInputError as error:
         choice = Choice(None, str(error))
     return _suggestion(choice, sampling)
@@ -39,7 +43,7 @@ async def suggest_for_stream(archive: Archive) -> Suggestion:
 
     def suggest() -> Suggestion:
         moves = Moves.moving(archive.names, history, settings)
-        choice = choose_eps(moves, Recipe(), settings.coordinates)
+        choice = _choose(moves, settings.interval_seconds, settings.coordinates)
         if choice.eps is None:
             return suggest_for_fleet(fleet, settings.coordinates)
         if sampling := Sampling.of(fleet.fixes):
@@ -47,6 +51,23 @@ async def suggest_for_stream(archive: Archive) -> Suggestion:
         return _with_own_timing(choice, settings)
 
     return await asyncio.to_thread(suggest)
+
+
+def _choose(moves: Moves, interval: float, coordinates: Coordinates) -> Choice:
+    """An `eps` at which nothing travels together is of no use, so it is widened until some do."""
+    choice = choose_eps(moves, Recipe(), coordinates)
+    if choice.eps is None:
+        return choice
+    given = {"eps": choice.eps, "interval_seconds": interval}
+    # Brief company is enough to show that the scale is right.
+    brief = StreamSettings.given(**given, convoy_min_duration_seconds=3 * interval)
+    if has_convoy_within(moves, brief):
+        return choice
+    for eps in (two_digits(choice.eps * factor) for factor in _WIDENINGS):
+        if has_convoy_within(moves, StreamSettings.given(**given | {"eps": eps})):
+            wider = f"Convoys show only from about {length(eps, coordinates)}, so take that."
+            return Choice(eps, f"{choice.reason} {wider}")
+    return choice
 
 
 def _suggestion(choice: Choice, sampling: Sampling) -> Suggestion:

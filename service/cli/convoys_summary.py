@@ -44,7 +44,10 @@ def _summarize(convoy: Document, settings: Settings) -> str:
     lead = "changing members"
     if parties[0][0] >= _ALIKE * convoy["duration"]:
         lead = some(parties.pop(0)[1])
-    others = [f"{some(members, 3)} for {duration(seconds)}" for seconds, members in parties]
+    others = [
+        f"{some(members, 3)} for {duration(seconds)}" + " each" * (len(members) > 1)
+        for seconds, members in parties
+    ]
     briefer = sum(len(members) for _, members in parties[_MOST_PARTIES:])
     others[_MOST_PARTIES:] = [f"{briefer:,} more for less"] if briefer else []
     return f"{lead}: {', '.join(facts)}" + (f"; with {'; '.join(others)}" if others else "")

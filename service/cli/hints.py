@@ -35,13 +35,14 @@ class Hints:
 
     def explain(self, scene: Scene, asked: Question, fleet: Fleet, settings: StreamSettings) -> str:
         """For a run of `stc cluster` without clusters."""
-        cause, question, _ = find_alternative(scene, asked)
-        lines = [
-            cause,
-            f"This finds clusters: {self.cluster(question)}" if question else self.inspect(),
-        ]
-        if convoys := self.convoys(fleet, settings):
+        cause, question, _, is_parked = find_alternative(scene, asked)
+        lines, convoys = [cause], self.convoys(fleet, settings)
+        if question:
+            lines.append(f"This finds clusters: {self.cluster(question)}")
+        if convoys:
             lines.append(f"This finds who travelled together, and when: {convoys}")
+        elif is_parked or not question:
+            lines.append(self.inspect())
         return "\n".join(lines)
 
     @property

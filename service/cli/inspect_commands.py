@@ -8,7 +8,7 @@ from api_schemas import StabilizeRequest
 from ..analysis.moves import Moves
 from ..analysis.overview import suggested_settings
 from ..analysis.pipeline import Fleet
-from ..history.alternatives import Question, find_alternative
+from ..history.alternatives import Question, find_alternative, has_moving_cluster
 from ..history.intervals import Document
 from .hints import Hints
 from .options import ReadFlags
@@ -32,11 +32,10 @@ def commands_to_try(
     question = Question(StabilizeRequest.model_validate({"regroup": not by_trip}), stabilize=True)
     whole = scene.cluster(scene.span, question.request, stabilize=True)
 
-    lines = ["", f"Try: {hints.cluster(question)}"]
-    if whole.labels.max(initial=-1) < 0:
-        cause, other, _ = find_alternative(scene, question)
-        lines = ["", cause, *([f"Try: {hints.cluster(other)}"] if other else [])]
+    lines = [""]
     if convoys := hints.convoys(fleet, settings):
-        lines.append("Convoys say who travelled together and when, and leave parked objects out.")
-        lines.append(f"Try: {convoys}")
-    return lines
+        lines.append(f"This finds who travelled together, and when: {convoys}")
+    if has_moving_cluster(scene, whole):
+        return [*lines, f"Try: {hints.cluster(question)}"]
+    cause, other, *_ = find_alternative(scene, question)
+    return [*lines, cause, *([f"Try: {hints.cluster(other)}"] if other else [])]

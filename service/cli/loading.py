@@ -32,7 +32,7 @@ def load_fleet(
         found = find_trouble(reading.batch, fleet, settings)
     report_rejections(reading)
     found = without_clock(found) if by_trip else found
-    for each in describe_warnings(found, settings, len(fleet.names), AS_FLAGS):
+    for each in describe_warnings(found, settings, AS_FLAGS):
         warn(each["code"], each["detail"])
     if not len(fleet.fixes.times):
         raise InvalidInputError("No row can be used.")

@@ -1,18 +1,20 @@
 """When a question about a range finds no cluster: why, and the nearest question that finds one."""
 
+import heapq
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from api_schemas import StabilizeRequest
-from stc_engine.internal import Span
+from stc_engine.internal import RangeClusters, Span
 
 from ..wording import length
 from .trajectories import Scene
 
 _WINDOWS = 10, 5, 3, 1
 _PLACES_TRIED = 20
+_PARKED = "The only groups at these settings seem to stand still, or to be twins."
 
 
 class Question(NamedTuple):
@@ -28,29 +30,71 @@ class Alternative(NamedTuple):
     question: Question | None = None
     """It has been tried, and finds a cluster in `span`. None if no question does."""
     span: Span = (0, 0)
+    is_parked: bool = False
+    """No question was found whose clusters get anywhere."""
 
 
 def find_alternative(scene: Scene, asked: Question) -> Alternative:
-    sizes = [np.bincount(frame.labels) for frame in scene.frames]
-    largest = max((int(each.max(initial=0)) for each in sizes), default=0)
-    if largest == 0:
-        return Alternative("Every object was slower than min_speed, and so left out.")
-    if largest == 1:
-        eps = length(scene.settings.eps, scene.settings.coordinates)
-        return Alternative(
-            f"No two objects were ever linked, which takes an interval within {eps}."
-        )
-
-    least = min(scene.min_size(asked.request), largest)
-    grouped = np.array([each[each >= least].sum() for each in sizes])
-    fullest = np.argsort(-grouped, kind="stable")[:_PLACES_TRIED].tolist()
-    places = [scene.frames[place].interval for place in fullest]
+    """Groups that move go before those that stand side by side, if the scene has positions."""
+    largest = max((int(np.bincount(f.labels).max(initial=0)) for f in scene.frames), default=0)
+    if largest < 2:
+        return Alternative(_why_nobody_is_linked(scene))
+    places = _fullest_intervals(scene, min(scene.min_size(asked.request), largest))
+    parked = None
     for cause, question in _candidates(scene, asked, largest):
         for span in dict.fromkeys(_window_at(place, scene.span, question) for place in places):
             found = scene.cluster(span, question.request, stabilize=question.stabilize)
-            if found.labels.max(initial=-1) >= 0:
+            if has_moving_cluster(scene, found):
                 return Alternative(cause, question, span)
-    raise AssertionError("a window of one interval holds that interval's groups")
+            if parked is None and found.labels.max(initial=-1) >= 0:
+                parked = Alternative(f"{cause} {_PARKED}", question, span, is_parked=True)
+    assert parked is not None, "a window of one interval holds that interval's groups"
+    return parked
+
+
+def has_moving_cluster(scene: Scene, found: RangeClusters) -> bool:
+    """Whether a member of a cluster, twins aside, travels further than `eps` within the range."""
+    counts = np.append(~scene.twins(found), False)[scene.labels_of_all(found)]
+    if not counts.any() or not scene.has_positions:
+        return bool(counts.any())
+    origins = np.full((len(counts), scene.frames[0].start.shape[1]), np.nan)
+    for frame in scene.frames_in((found.first, found.stop)):
+        rows = np.flatnonzero(counts[frame.objects])
+        objects = frame.objects[rows]
+        is_new = np.isnan(origins[objects, 0])
+        origins[objects[is_new]] = frame.start[rows[is_new]]
+        if (np.linalg.norm(frame.end[rows] - origins[objects], axis=1) > scene.settings.eps).any():
+            return True
+    return False
+
+
+def _why_nobody_is_linked(scene: Scene) -> str:
+    settings, most = scene.settings, max((len(frame.objects) for frame in scene.frames), default=0)
+    eps = length(settings.eps, settings.coordinates)
+    if most == 0:
+        return "Every object was slower than min_speed, and so left out."
+    if most == 1:
+        slow = ", unless slower than min_speed" if settings.min_speed else ""
+        return f"No interval of this range has two objects{slow}."
+    if settings.linkage == "dbscan" and settings.min_lines > 2:
+        return (
+            f"In this range, no {settings.min_lines} objects (min_lines) were within {eps} of one "
+            "of them for an interval, which is what dbscan links."
+        )
+    return f"In this range, no two objects kept within {eps} of each other for an interval."
+
+
+def _fullest_intervals(scene: Scene, min_size: int) -> list[int]:
+    """Those with the most objects in groups; first of all, objects that move."""
+    scores = []
+    for frame in scene.frames:
+        is_grouped = np.bincount(frame.labels)[frame.labels] >= min_size
+        moving = 0
+        if len(frame.start):
+            steps = np.linalg.norm(frame.end[is_grouped] - frame.start[is_grouped], axis=1)
+            moving = int(np.count_nonzero(steps > scene.settings.eps / 4))
+        scores.append((moving, np.count_nonzero(is_grouped), -frame.interval))
+    return [-score[2] for score in heapq.nlargest(_PLACES_TRIED, scores)]
 
 
 def _candidates(scene: Scene, asked: Question, largest: int) -> Iterator[tuple[str, Question]]:

@@ -19,8 +19,8 @@ from .archive import Archive
 from .status import feed_warnings, fix_counts, waiting_for
 from .trajectories import Scene, load_scene
 
-_MOST_SEGMENTS_TO_STABILIZE = 2_000_000  # For a hint that nobody asked for.
-_TELLING_WARNINGS = "swapped_axes", "eps_in_degrees", "sparse"
+_MOST_POSITIONED_SEGMENTS = 2_000_000  # For a hint that nobody asked for.
+_TELLING_WARNINGS = "swapped_axes", "eps_in_degrees", "wrong_clock", "sparse"
 
 
 async def explain_range(
@@ -30,49 +30,60 @@ async def explain_range(
     head = archive.head
     if not scene.frames:
         return await _explain_no_intervals(archive)
-    if not scene.has_positions and asked.request.window is None:
-        most = min(_MOST_SEGMENTS_TO_STABILIZE, limits.positioned_segments)
+    if not scene.has_positions:
+        most = min(_MOST_POSITIONED_SEGMENTS, limits.positioned_segments)
         with suppress(InvalidInputError):
             modest = replace(limits, positioned_segments=most)
             scene = await load_scene(archive, scene.span, modest, positions=True)
-    cause, question, span = await asyncio.to_thread(find_alternative, scene, asked)
-    sentences = [cause]
-    if question is None:
-        sentences.append(await _look_elsewhere(archive, archive.span()))
-    else:
-        steps = (scene.span[1] - scene.span[0]) / (question.request.step or 1)
-        if question.request.window and steps >= limits.windows:
-            start, end = map(head.timing.format, span)
-            question = question.but(window=None, step=None, start=start, end=end)
-        sentences.append(f"This finds clusters: {_spell(head, question)}")
+    found = await asyncio.to_thread(find_alternative, scene, asked)
+    lines = [found.cause]
     if has_convoys:
-        sentences.append(f"This finds who travelled together, and when: {_get(head, 'convoys')}")
-    return "\n".join(sentences)
+        lines.append(f"This finds who travelled together, and when: {_get(head, 'convoys')}")
+    if found.question:
+        question = _within_limit(found.question, found.span, scene, limits)
+        lines.append(f"This finds clusters: {_spell(head, question)}")
+    else:
+        lines += await _point_to_clusters(archive, archive.span())
+    lines += _doubts(head)
+    if not has_convoys and (found.is_parked or not found.question):
+        lines.append(_suggest_settings(head))
+    return "\n".join(lines)
+
+
+def _within_limit(question: Question, span: Span, scene: Scene, limits: Limits) -> Question:
+    """If it has too many windows, the one that was tried."""
+    steps = (scene.span[1] - scene.span[0]) / (question.request.step or 1)
+    if not question.request.window or steps < limits.windows:
+        return question
+    start, end = map(scene.time_of, span)
+    return question.but(window=None, step=None, start=start, end=end)
 
 
 async def explain_interval(archive: Archive, snapshot: Snapshot) -> str:
     """For an interval without clusters. It looks only backwards, so it does not change."""
-    settings, objects = archive.head.settings, len(snapshot.objects)
+    head, objects = archive.head, len(snapshot.objects)
     cause = "No object has a position at both ends of this interval."
     if objects:
+        resting = int((snapshot.labels < 0).sum())
         cause = (
-            f"Of {count(objects, 'object')} in this interval, {int((snapshot.labels < 0).sum()):,} "
-            f"stood still, and none has the {settings.min_lines - 1} or more neighbours within "
-            f"{length(settings.eps, settings.coordinates)} that make a cluster."
+            f"Among the {count(objects, 'object')} of this interval, no {head.settings.min_lines} "
+            f"are within {length(head.settings.eps, head.settings.coordinates)} of one of them."
         )
-    earlier = await _last_forming(archive, (archive.span()[0], snapshot.interval))
-    if earlier is None:
-        return f"{cause}\nThis looks at the whole history: {_get(archive.head, 'trajectories')}"
-    return f"{cause}\n{_point_to(archive.head, earlier)}"
+        cause += f" {resting:,} are left out as slower than min_speed." if resting else ""
+    earlier = await _point_to_clusters(archive, (archive.span()[0], snapshot.interval))
+    whole = f"This looks at the whole history: {_get(head, 'trajectories')}"
+    return "\n".join([cause, *(earlier or [whole])])
 
 
 async def explain_no_convoys(archive: Archive, *, has_others: bool) -> str:
+    head = archive.head
     if has_others:
-        return f"No convoy passes these filters. This lists all: {_get(archive.head, 'convoys')}"
+        return f"No convoy passes these filters. This lists all: {_get(head, 'convoys')}"
     if await archive.edge(archive.span()) is None:
         return await _explain_no_intervals(archive)
-    elsewhere = await _look_elsewhere(archive, archive.span())
-    return f"{convoy_rule(archive.head.settings)} No group has done that.\n{elsewhere}"
+    cause = f"{convoy_rule(head.settings)} No group has done that."
+    clusters = await _point_to_clusters(archive, archive.span())
+    return "\n".join([cause, *clusters, *_doubts(head), _suggest_settings(head)])
 
 
 async def has_ended_convoys(archive: Archive) -> bool:
@@ -92,32 +103,46 @@ async def _explain_no_intervals(archive: Archive) -> str:
             f"This looks at all of it: {_get(head, 'trajectories')}"
         )
     if head.progress.closed is None:
-        flush = f"\nThis closes all that can be: POST {_path(head, 'flush')}"
-        cause = f"No interval has closed yet. Waiting for: {waiting_for(head)}"
-        return cause + (flush if head.backlog else "") + _doubts(head)
-    return (
+        return "\n".join([*_explain_nothing_closed(head), *_doubts(head)])
+    cause = (
         "No object has a position at both ends of any interval. That takes fixes before and "
         f"after it, at most {duration(head.settings.max_gap_seconds)} apart (max_gap_seconds)."
-        f"{_doubts(head) or _suggest_settings(head)}"
     )
+    return "\n".join([cause, *(_doubts(head) or [_suggest_settings(head)])])
 
 
-async def _look_elsewhere(archive: Archive, span: Span) -> str:
-    if (interval := await _last_forming(archive, span)) is not None:
-        return _point_to(archive.head, interval)
-    return (_doubts(archive.head) or _suggest_settings(archive.head)).strip()
+def _explain_nothing_closed(head: Head) -> list[str]:
+    intake, timing = head.intake, head.timing
+    cause = f"No interval has closed yet. Waiting for: {waiting_for(head)}"
+    if intake.oldest is None or intake.newest is None:
+        return [cause]
+    if timing.boundary_before(intake.newest) > timing.boundary_after(intake.oldest):
+        return [cause, f"This closes all that can be: POST {_path(head, 'flush')}"]
+    interval = duration(head.settings.interval_seconds)
+    return [
+        f"{cause} The fixes so far span no whole interval of {interval}.",
+        _suggest_settings(head),
+    ]
 
 
-def _doubts(head: Head) -> str:
-    """Lines on what may be wrong with the feed or the settings."""
+def _doubts(head: Head) -> list[str]:
+    """What may be wrong with the feed or the settings."""
     lines = [each["detail"] for each in feed_warnings(head) if each["code"] in _TELLING_WARNINGS]
-    if (unused := sum(fix_counts(head).values())) > head.intake.accepted / 2:
+    if (unused := sum(fix_counts(head).values())) > 2 * head.intake.accepted / 3:
         lines.append(f"{count(unused, 'row')} were not used. See why: {_get(head, 'rejected')}")
-    return "".join(f"\n{line}" for line in lines)
+    return lines
 
 
 def _suggest_settings(head: Head) -> str:
-    return f"\nThis suggests settings for a new stream: {_get(head, 'suggestion')}"
+    return f"This suggests settings for a new stream: {_get(head, 'suggestion')}"
+
+
+async def _point_to_clusters(archive: Archive, span: Span) -> list[str]:
+    """A line, unless the span has no cluster."""
+    if (interval := await _last_forming(archive, span)) is None:
+        return []
+    request = _get(archive.head, "clusters", at=archive.head.timing.format(interval))
+    return [f"This interval has clusters, which may be standing still: {request}"]
 
 
 async def _last_forming(archive: Archive, span: Span) -> int | None:
@@ -133,10 +158,6 @@ async def _last_forming(archive: Archive, span: Span) -> int | None:
         found = await archive.edge((span[0], middle + 1), last=True)
         first, last = (first, middle) if found and found.next_id == high.next_id else (middle, last)
     return last
-
-
-def _point_to(head: Head, interval: int) -> str:
-    return f"This interval has clusters: {_get(head, 'clusters', at=head.timing.format(interval))}"
 
 
 def _spell(head: Head, question: Question) -> str:

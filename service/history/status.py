@@ -44,7 +44,7 @@ async def describe_stream(store: Store, head: Head) -> Document:
 
 def feed_warnings(head: Head) -> list[Document]:
     findings = current(head.intake.findings, head.intake.heard)
-    return describe_warnings(findings, head.settings, head.intake.objects)
+    return describe_warnings(findings, head.settings)
 
 
 def fix_counts(head: Head) -> dict[Reason, int]:

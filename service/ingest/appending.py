@@ -20,7 +20,7 @@ from ..store.packed import LogEntry
 from ..times import NO_TIME, format_time
 from .checks import check_late, check_rows, order_and_check_duplicates
 from .clock import FlushReach, due_boundary, flush_reach, leap, sealed_until, witness
-from .findings import add_findings, find_in_rows, find_late, name_alarms, without_explained
+from .findings import Witness, add_findings, find_in_rows, find_late, name_alarms, without_explained
 from .mirror import Mirror
 from .space import to_cartesian
 from .warning_texts import describe_warnings
@@ -131,7 +131,7 @@ class Append:
         """Add this batch's findings to the stream's, and return its warnings."""
         mirror, before = self._mirror, self._mirror.head.intake
         settings, clock = mirror.head.settings, before.clock.vouched
-        found = find_in_rows(batch, self._now, clock, before.objects)
+        found = find_in_rows(batch, self._now, self._known_times())
         if before.sealed is not None:
             due = (clock or before.sealed * self._timing.length) - self._timing.lateness
             found = without_explained(found | find_late(batch, mirror.latest_times, due))
@@ -141,7 +141,16 @@ class Append:
         if found:
             findings = add_findings(before.findings, found, self._now)
             self._intake = replace(self._intake, findings=findings)
-        return describe_warnings(found, settings, self._intake.objects)
+        return describe_warnings(found, settings)
+
+    def _known_times(self) -> list[Witness]:
+        """The fleet at the stream clock or, before there is one, each object so far."""
+        before = self._mirror.head.intake
+        if before.clock.vouched is not None:
+            return [Witness("", before.clock.vouched, before.objects)]
+        leads = before.clock.leads
+        names = self._mirror.names.of(np.array([lead.code for lead in leads], np.int64))
+        return [Witness(name, lead.newest) for name, lead in zip(names, leads, strict=True)]
 
     def _register_names(self) -> None:
         if self._coding.new_names:

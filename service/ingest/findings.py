@@ -1,6 +1,7 @@
 """The signs of trouble in one batch of checked rows, and how they add up over a stream's."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -19,6 +20,14 @@ _NAMES_KEPT = 50
 _DAY = 86400 * SECOND
 _ERA = 100 * _DAY  # Times further apart than this are not from one fleet's clocks.
 _REMEMBERED = 3600 * SECOND
+
+
+class Witness(NamedTuple):
+    """A time that an object has reported, or that several have which go unnamed."""
+
+    id: str
+    time: int
+    objects: int = 1
 
 
 def _finding(ids: Iterable[str], **facts: str | float) -> Finding:
@@ -45,46 +54,49 @@ def name_alarms(alarms: Mapping[str, Alarm], names_of: Callable[[Ints], list[str
     }
 
 
-def find_in_rows(batch: Batch, now: int, clock: int | None = None, fleet: int = 0) -> Findings:
-    """What shows without settings. A stream gives its `clock`, and the size of its `fleet`."""
+def find_in_rows(batch: Batch, now: int, known: Sequence[Witness] = ()) -> Findings:
+    """What shows without settings. A stream adds the times that it has `known` so far."""
     findings = {}
     if batch.coordinates == "wgs84" and (swapped := find_swapped(batch.points)):
         reason, rows = swapped
         lat, lon = batch.axis_columns or AXES["wgs84"]
         findings["swapped_axes"] = _finding(_ids_in(batch, rows), reason=reason, lat=lat, lon=lon)
-    stray, reference = _stray_times(batch, now, clock, fleet)
-    if not stray.any():
-        stray, reference = batch.rejections.having("future"), now
-    if stray.any():
-        time = int(batch.times[stray.argmax()])
-        findings["wrong_clock"] = _finding(
-            _ids_in(batch, stray),
-            time=format_time(time),
-            offset=(time - reference) / SECOND,
-            witness="the server's clock" if reference == now else "the others",
-        )
+    if wrong := _stray_eras(batch, now, known) or _future(batch, now):
+        findings["wrong_clock"] = wrong
     return findings
 
 
-def _stray_times(batch: Batch, now: int, clock: int | None, fleet: int) -> tuple[Flags, int]:
-    """The rows of a few objects that live in another era than the bulk, and the bulk's time."""
-    stray = np.zeros(len(batch.times), np.bool_)
-    rows = np.flatnonzero((batch.rejections.codes == 0) | batch.rejections.having("late"))
-    times = batch.times[rows] if clock is None else np.append(batch.times[rows], clock)
-    if not len(rows) or np.ptp(times) <= _ERA:
-        return stray, now
+def _wrong_clock(ids: Iterable[str], time: int, right: int, witness: str) -> Finding:
+    return _finding(ids, time=format_time(time), offset=(time - right) / SECOND, witness=witness)
+
+
+def _future(batch: Batch, now: int) -> Finding | None:
+    if not (rows := batch.rejections.having("future")).any():
+        return None
+    time = int(batch.times[rows.argmax()])
+    return _wrong_clock(_ids_in(batch, rows), time, now, "the server's clock")
+
+
+def _stray_eras(batch: Batch, now: int, known: Sequence[Witness]) -> Finding | None:
+    """A few objects that live in another era than the bulk of the fleet."""
+    is_timed = (batch.rejections.codes == 0) | batch.rejections.having("late")
+    times = np.append(batch.times[is_timed], np.array([each.time for each in known], np.int64))
+    if not len(times) or np.ptp(times) <= _ERA:
+        return None
+    ids = [*_ids_in(batch, is_timed), *(each.id for each in known)]
     days = np.unique(times // _DAY) * _DAY
     eras = np.searchsorted(days[1:][np.diff(days) > _ERA], times, side="right")
-    present = set(zip(eras.tolist(), take_ids(batch.ids, rows), strict=False))
-    sizes = np.bincount([era for era, _ in present], minlength=eras.max() + 1)
-    if clock is not None:
-        sizes[eras[-1]] = max(sizes[eras[-1]], fleet)
+    sizes = np.bincount([era for era, _ in set(zip(eras.tolist(), ids, strict=True))])
+    for era, each in zip(eras[len(eras) - len(known) :], known, strict=True):
+        sizes[era] = max(sizes[era], each.objects)
     bulk = sizes.argmax()
-    if 2 * (sizes.sum() - sizes[bulk]) <= sizes[bulk]:
-        # A fix of today is right, however long ago the others last reported.
-        is_stray = (eras != bulk) & (np.abs(times - now) > _DAY)
-        stray[rows] = is_stray[: len(rows)]
-    return stray, int(np.median(times[eras == bulk]))
+    # A fix of today is right, however long ago the others last reported.
+    strays = np.flatnonzero((eras != bulk) & (np.abs(times - now) > _DAY))
+    names = {ids[row] for row in strays.tolist()} - {""}
+    if not names or 2 * (sizes.sum() - sizes[bulk]) > sizes[bulk]:
+        return None
+    right = int(np.median(times[eras == bulk]))
+    return _wrong_clock(names, int(times[strays[0]]), right, "the others")
 
 
 def find_late(batch: Batch, latest_times: Callable[[Sequence[str]], Ints], due: int) -> Findings:

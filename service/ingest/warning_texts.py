@@ -14,7 +14,6 @@ from ..wording import duration, number, round_seconds, some
 from .findings import Findings
 
 _METRES_PER_DEGREE = 111_320
-_LONGEST_GAP = 1000  # In intervals.
 _LONGEST_WAIT = 6 * 3600  # In seconds. Nobody would have results wait for longer.
 
 
@@ -30,13 +29,15 @@ def _new_stream(**settings: float) -> str:
     return f"make a stream with {json.dumps(plain)} among its settings"
 
 
-OVER_HTTP = Voice(_new_stream, lambda **columns: f"give {urlencode(columns)}")
+OVER_HTTP = Voice(
+    _new_stream, lambda **columns: f"send them to a new stream with {urlencode(columns)}"
+)
 
 
 def describe_warnings(
-    findings: Findings, settings: Settings | None, objects: int, voice: Voice = OVER_HTTP
+    findings: Findings, settings: Settings | None, voice: Voice = OVER_HTTP
 ) -> list[dict[str, Any]]:
-    """A `DataWarning` for each, the gravest first. `objects` is the size of the fleet."""
+    """A `DataWarning` for each, the gravest first."""
     details = {}
     if found := findings.get("swapped_axes"):
         details["swapped_axes"] = _swapped_axes(found, voice)
@@ -45,7 +46,7 @@ def describe_warnings(
     if found := findings.get("wrong_clock"):
         details["wrong_clock"] = _wrong_clock(found)
     if settings and (found := findings.get("sparse")):
-        details["sparse"] = _sparse(found, settings, objects, voice)
+        details["sparse"] = _sparse(found, settings, voice)
     if settings and (found := findings.get("late")):
         details["late"] = _late(found, settings)
     if found := findings.get("twins"):
@@ -93,18 +94,34 @@ def _wrong_clock(found: Finding) -> str:
     )
 
 
-def _sparse(found: Finding, settings: Settings, objects: int, voice: Voice) -> str:
-    usual = float(found.facts["usual"])
-    step = round_seconds(usual)
-    if 2 * found.count > objects or 2 * step > _LONGEST_GAP * settings.interval_seconds:
-        remedy = voice.settings(interval_seconds=step, max_gap_seconds=4 * step)
-    else:
-        remedy = voice.settings(max_gap_seconds=2 * step)
-    return (
+def _sparse(found: Finding, settings: Settings, voice: Voice) -> str:
+    usual = float(found.facts["usual_seconds"])
+    cause = (
         f"The gap of {duration(settings.max_gap_seconds)} is too short for {_who(found)}, whose "
-        f"fixes on the move are often about {duration(usual)} apart. In between, they are in no "
-        f"result. To follow them, {remedy}."
+        f"fixes on the move are mostly about {duration(usual)} apart. In between, they are in no "
+        "result."
     )
+    if not (better := _settings_for_sparse(found, settings)):
+        return f"{cause} Have them report more often: a gap that long would invent their way."
+    return f"{cause} To follow them, {voice.settings(**better)}."
+
+
+def _settings_for_sparse(found: Finding, settings: Settings) -> dict[str, float]:
+    step = round_seconds(float(found.facts["usual_seconds"]))
+    steps = math.ceil(1.2 * float(found.facts["most_seconds"]) / step)
+    if found.count >= int(found.facts["others"]):
+        # Between such fixes, a position is uncertain by a good part of the step.
+        eps = two_digits(float(found.facts["usual_length"]) / 2)
+        timing = {"interval_seconds": step, "max_gap_seconds": min(max(steps, 4), 10) * step}
+        return timing | ({"eps": eps} if eps > settings.eps else {})
+    gap = min(max(steps, 2), 10) * step
+    return {"max_gap_seconds": gap} if gap <= _longest_gap(settings) else {}
+
+
+def _longest_gap(settings: Settings) -> float:
+    """For a few objects in a fleet that reports more often."""
+    interval = settings.interval_seconds
+    return min(max(3600, 8 * interval), 1000 * interval)
 
 
 def _late(found: Finding, settings: Settings) -> str:
@@ -124,15 +141,16 @@ def _late(found: Finding, settings: Settings) -> str:
 
 def _twins(found: Finding) -> str:
     return (
-        f"Some ids report the very same times and positions as another: {_who(found)}. That is "
-        "one vehicle under several ids. Groups of them alone are marked as twins, and left out of "
-        "headline counts. Send each vehicle under one id."
+        f"Some ids report the very same times and positions as another: {_who(found)}. Groups of "
+        "them alone are marked as twins, and left out of headline counts. If it is one vehicle, "
+        "send it under one id. If they are phones at one cell tower, set max_accuracy."
     )
 
 
 def _height_ignored(found: Finding) -> str:
+    difference = number(two_digits(float(found.facts["usual_height"])))
     return (
         f"Altitude is ignored, so {_who(found)} can count as together although their altitudes "
-        f"differ by about {number(two_digits(float(found.facts['usual'])))}. Split the fixes by "
-        "altitude band, and analyse each band apart."
+        f"differ by about {difference} in the source's unit. Split the fixes by altitude band, "
+        "and analyse each band apart."
     )

@@ -18,6 +18,7 @@ from stc_engine.internal import (
     Floats,
     Ints,
     Matrix,
+    Tags,
     factorize,
     fingerprints,
     kernel,
@@ -27,8 +28,9 @@ from ..times import NO_TIME, SECOND
 from ..timing import Timing
 from .space import to_cartesian
 
-_SIGNS = "sparse", "twins", "height_ignored"
-_FOR, _AGAINST, _FIRST_SCORE, _ALARM = 3, -1, 3, 9
+_FOR, _FIRST_SCORE, _ALARM = 3, 30, 36
+_AGAINST = {"sparse": 3, "twins": 1, "height_ignored": 1}
+"""By sign. An object is sparse if most of its steps are; the others are easily missed."""
 _RECENT_FIXES = 2048  # Neighbours may come in separate batches, so this many are kept to compare.
 _LEAST_HEIGHT = 150.0  # Receivers on one road can differ by less.
 
@@ -44,7 +46,7 @@ class _Evidence(NamedTuple):
 
     is_for: Flags
     is_against: Flags
-    amounts: Floats | None = None
+    amounts: dict[str, Floats]
     partners: Ints | None = None
     """The code of another object that is concerned."""
 
@@ -86,7 +88,7 @@ class Watch:
     def __init__(self) -> None:
         nothing, nowhere = np.empty(0, np.int64), np.empty((0, 2))
         self._latest = _Latest(nothing, nowhere)
-        self._scores = {sign: np.empty(0, np.uint8) for sign in _SIGNS}
+        self._scores = {sign: np.empty(0, np.uint8) for sign in _AGAINST}
         self._recent = _Recent(Fixes(nothing, nothing, nowhere), np.empty(0))
 
     def latest_times(self, codes: Ints) -> Ints:
@@ -106,12 +108,16 @@ class Watch:
             None if heights is None else _stacked_fixes(fixes, recent, settings),
         )
         observation = Observation({}, fixes, {}, recent.last(_RECENT_FIXES))
-        for sign, found in zip(_SIGNS, evidence, strict=True):
+        for sign, found in zip(_AGAINST, evidence, strict=True):
             if found is not None:
                 observation.scores[sign] = scores = np.empty(len(steps), np.uint8)
-                _tally(fixes.objects, found.is_for, found.is_against, self._scores[sign], scores)
+                changes = _FOR * found.is_for.view(np.int8)
+                changes -= _AGAINST[sign] * found.is_against.view(np.int8)
+                _tally(fixes.objects, changes, self._scores[sign], scores)
                 if (alarming := found.is_for & (scores == _ALARM)).any():
                     observation.alarms[sign] = _alarm(fixes.objects, found, alarming)
+        if sparse := observation.alarms.get("sparse"):
+            sparse.facts["others"] = self._count_frequent(observation)
         return observation
 
     def remember(self, observation: Observation) -> None:
@@ -119,6 +125,12 @@ class Watch:
         for sign, scores in observation.scores.items():
             _keep_scores(observation.fixes.objects, scores, self._scores[sign])
         self._recent = observation.recent
+
+    def _count_frequent(self, observation: Observation) -> int:
+        """The objects whose steps have mostly been bridged."""
+        scores = self._scores["sparse"].copy()
+        _keep_scores(observation.fixes.objects, observation.scores["sparse"], scores)
+        return int(np.count_nonzero(scores < _FIRST_SCORE))
 
     def _make_room(self, code: int) -> None:
         if (missing := code + 1 - len(self._latest.times)) > 0:
@@ -135,7 +147,7 @@ class Watch:
         gap = Timing.of(settings).gap
         is_long, is_bridged = steps > gap, (steps > 0) & (steps <= gap)
         if not len(rows := np.flatnonzero(is_long)):
-            return _Evidence(is_long, is_bridged)
+            return _Evidence(is_long, is_bridged, {})
         after = fixes.take(rows)
         in_batch = (rows > 0) & (fixes.objects[rows - 1] == after.objects)
         points = np.where(
@@ -143,18 +155,20 @@ class Watch:
         )
         start = to_cartesian(after._replace(points=points), settings.coordinates).points
         end = to_cartesian(after, settings.coordinates).points
-        is_long[rows] = np.linalg.norm(end - start, axis=1) > settings.eps
-        return _Evidence(is_long, is_bridged, steps / SECOND)
+        lengths = np.zeros(len(steps))
+        lengths[rows] = np.linalg.norm(end - start, axis=1)
+        amounts = {"seconds": steps / SECOND, "length": lengths}
+        return _Evidence(lengths > settings.eps, is_bridged, amounts)
 
 
 def _shared_fixes(fixes: Fixes, has_moved: Flags, recent: Fixes) -> _Evidence:
     """Fixes with the time and place of another object's. `recent` ends with `fixes`."""
     numbers, first_rows = factorize(_cells(recent.points, recent.times))
     if len(first_rows) == len(numbers):
-        return _Evidence(np.zeros_like(has_moved), has_moved)
+        return _Evidence(np.zeros_like(has_moved), has_moved, {})
     originals = recent.objects[first_rows[numbers[-len(has_moved) :]]]
     is_shared = originals != fixes.objects
-    return _Evidence(has_moved & is_shared, has_moved & ~is_shared, partners=originals)
+    return _Evidence(has_moved & is_shared, has_moved & ~is_shared, {}, originals)
 
 
 def _stacked_fixes(fixes: Fixes, recent: _Recent, settings: Settings) -> _Evidence | None:
@@ -176,7 +190,9 @@ def _stacked_fixes(fixes: Fixes, recent: _Recent, settings: Settings) -> _Eviden
 
     own = slice(-len(fixes.times), None)
     is_stacked = (amounts[own] > least) & (partners[own] != fixes.objects)
-    return _Evidence(is_stacked, has_height[own] & ~is_stacked, amounts[own], partners[own])
+    return _Evidence(
+        is_stacked, has_height[own] & ~is_stacked, {"height": amounts[own]}, partners[own]
+    )
 
 
 def _cells(places: Matrix, times: Ints) -> Ints:
@@ -186,8 +202,9 @@ def _cells(places: Matrix, times: Ints) -> Ints:
 
 def _alarm(objects: Ints, evidence: _Evidence, rows: Flags) -> Alarm:
     alarm = Alarm(objects[rows], {})
-    if evidence.amounts is not None:
-        alarm.facts["usual"] = float(np.median(evidence.amounts[rows]))
+    for name, amounts in evidence.amounts.items():
+        usual, most = np.quantile(amounts[rows], [0.5, 0.95]).tolist()
+        alarm.facts.update({f"usual_{name}": usual, f"most_{name}": most})
     if evidence.partners is not None:
         alarm = alarm._replace(codes=np.append(alarm.codes, evidence.partners[rows]))
     return alarm
@@ -206,11 +223,10 @@ def _look_back(fixes: Fixes, latest: _Latest, steps: Ints, has_moved: Flags) -> 
 
 
 @kernel
-def _tally(objects: Ints, is_for: Flags, is_against: Flags, known: Bytes, scores: Bytes) -> None:
+def _tally(objects: Ints, changes: Tags, known: Bytes, scores: Bytes) -> None:
     for row in range(len(objects)):
         score = scores[row - 1] if row and objects[row - 1] == objects[row] else known[objects[row]]
-        change = _FOR * is_for[row] + _AGAINST * is_against[row]
-        scores[row] = min(max(score + change, 0), _ALARM)
+        scores[row] = min(max(score + changes[row], 0), _ALARM)
 
 
 @kernel

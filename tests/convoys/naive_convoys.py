@@ -77,10 +77,10 @@ class NaiveConvoys:
         strangers = self.open_links(components)
         ripe, broken = self.weigh(strangers)
         self.attend()
+        self.note_twins()
         pieces, groups, met = self.bond(ripe, broken)
         self.carry_on(pieces, groups, met, broken)
         self.start_new(groups)
-        self.note_twins()
 
     def convoy_of(self, one):
         return next((each for each in self.convoys if one in each.members), None)
@@ -296,6 +296,9 @@ class NaiveConvoys:
                 and self.now + 1 - start >= self.min_duration * (1 + about_to_merge(group))
             ):
                 convoy = Convoy(next(self.ids), start, self.now + 1, set(group))
+                pairs = [p for p, link in self.bonds().items() if link.travelled == self.now]
+                same = [self.moves[a] == self.moves[b] for a, b in pairs if a in group]
+                convoy.coincided.append(all(same))
                 self.convoys.append(convoy)
                 self.since.update(dict.fromkeys(group, start))
                 self.events.append(("started", self.now, *self.summary(convoy, group), 0))

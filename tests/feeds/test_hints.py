@@ -9,7 +9,7 @@ import pytest
 
 from tests.feeds.roads import every, pair, swerve, track
 from tests.processes import Service
-from tests.streams import Stream, drive, iso
+from tests.streams import Stream, drive, iso, members
 
 CLUSTER = "cluster feed.csv --preset road"
 
@@ -105,7 +105,14 @@ def test_a_range_outside_the_history(both):
 @pytest.mark.parametrize(
     ("rows", "settings", "cause"),
     [
-        (pair(every(300, 7200)), {}, '{"interval_seconds": 300, "max_gap_seconds": 1200}'),
+        (
+            pair(every(300, 7200)),
+            {},
+            '{"interval_seconds": 300, "max_gap_seconds": 1200, "eps": 1800}',
+        ),
+        (pair(), {"linkage": "dbscan", "min_lines": 3}, "no 3 objects (min_lines)"),
+        (pair(), {"interval_seconds": 3600}, "span no whole interval of 60 min"),
+        (track("a", every(10)) + track("b", every(10), delay=5000), {}, "has two objects"),
         (pair(speed=0), {"min_speed": 1}, "slower than min_speed"),
         (track("a", every(10)) + track("b", every(10), 900), {}, "/suggestion"),
         (pair(), {"eps": 0.001}, "looks like degrees"),
@@ -124,8 +131,25 @@ def test_an_empty_interval_and_an_empty_list_of_convoys_point_to_what_there_is(b
     assert all(map(finds_something, run_all(feed.run, ran.err, tmp_path)))
 
     stream = both(pair(speed=0)).stream
-    assert "travel within 50 m" in (hint := stream.get("/convoys")["hint"])
-    assert all(map(finds_something, follow(stream.api, hint)))
+    hint = stream.get("/convoys")["hint"]
+    assert "travel within 50 m" in hint
+    clusters, suggestion = follow(stream.api, hint)
+    assert (bool(clusters["clusters"]), "reasons" in suggestion) == (True, True)
+
+
+def test_groups_that_move_go_before_those_that_stand(both):
+    """Two stand side by side for 400 s, and two others drive together for only 70 s."""
+    parked = track("p", every(10), 900, 0) + track("q", every(10, 400), 910, 0)
+    stream = both(parked + track("a", every(10)) + track("b", every(10, 70), 10)).stream
+    (answer,) = follow(stream.api, stream.get("/trajectories", absences="strict")["hint"])
+    assert ["a", "b"] in members(answer["ranges"][0])
+    assert "stand still" in both(parked).stream.get("/trajectories")["hint"]
+
+
+def test_a_suggested_eps_is_widened_until_a_convoy_shows(stc, shared_data, tmp_path):
+    said = stc("inspect", shared_data / "fleets/suez.csv").out
+    assert "Convoys show only from" in said
+    assert next(run_all(stc, said, tmp_path))["convoys"]
 
 
 def test_the_hint_keeps_within_the_limit_on_windows(tmp_path):

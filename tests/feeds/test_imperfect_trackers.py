@@ -138,7 +138,7 @@ def test_a_summary_tells_the_core_from_those_who_came_for_the_end(both):
     assert (convoy["size"], convoy["core"]) == (5, ["a", "b"])
     line = feed.run(CONVOYS).out.splitlines()[1]
     assert f"a, b: from {iso(0)} for 60 min" in line
-    assert line.endswith("; with g0, g1, g2 for 10 min")
+    assert line.endswith("; with g0, g1, g2 for 10 min each")
 
 
 def test_a_convoy_in_a_silent_feed_turns_quiet_then_inactive_and_resumes_with_it(new_stream):

@@ -100,7 +100,7 @@ def test_the_columns_that_swapped_axes_suggests_work(road, stc, tmp_path):
         return stream.api.post(url, content=text, headers={"Content-Type": "text/csv"}).json()
 
     stream = road()
-    answer = post(re.search(r"give (.*)\.$", post()["warnings"][0]["detail"])[1])
+    answer = post(re.search(r"stream with (.*)\.$", post()["warnings"][0]["detail"])[1])
     assert (answer["accepted"], answer["warnings"]) == (242, [])
 
 
@@ -157,6 +157,24 @@ def test_twins_are_marked_and_left_out_of_the_counts(both):
     assert feed.run(CONVOYS).out.startswith("1 convoy among")
 
 
+def test_twins_are_marked_from_a_convoys_first_interval(both):
+    rows = track("x", every(10, 120)) + track("y", every(10, 120))
+    assert [each["twins"] for each in both(rows).stream.all("/convoys")] == [True]
+
+
+@pytest.mark.parametrize("size", [1, 2, 121])
+def test_a_wrong_clock_is_noticed_when_it_reports_first(road, size):
+    stream, rows = road(), sorted(FAULTS["week rollover"][0], key=lambda row: row["time"])[:130]
+    for first in range(0, len(rows), size):
+        stream.post(rows[first : first + size])
+    assert named(stream.get()["warnings"]) == {"wrong_clock": ["c"]}
+
+
+def test_no_gap_of_many_hours_is_suggested_for_a_few_objects(both):
+    rows = pair() + track("c", every(7200, 30_000), 900)
+    assert "report more often" in both(rows).answer["warnings"][0]["detail"]
+
+
 def test_twins_do_not_pull_a_suggested_eps_down(both):
     copies = [row for n in range(12) for row in track(f"t{n}", every(10), 900 * (1 + n // 2))]
     assert (
@@ -170,6 +188,7 @@ CLEAN = {
     "two parked at one address": pair()
     + track("c", every(10), 900, 0)
     + track("d", every(10), 900, 0),
+    "a few outages": pair([second for second in every(10) if second % 300 < 220]),
     "a hill": [row | {"altitude": 200 + row["time"] - T0} for row in pair()],
     "a tracker without heights": track("a", every(10), altitude=1600)
     + track("b", every(10), 10, altitude=0),
