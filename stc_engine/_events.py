@@ -13,8 +13,8 @@ from ._jit import Flags, Ints
 from ._snapshot import Snapshot
 
 # In the order in which they are listed, so a replay never has an object in two clusters.
-EventType = Literal["split", "merged", "left", "dissolved", "formed", "joined"]
-EVENT_TYPES: tuple[EventType, ...] = get_args(EventType)
+ClusterEventType = Literal["split", "merged", "left", "dissolved", "formed", "joined"]
+CLUSTER_EVENT_TYPES: tuple[ClusterEventType, ...] = get_args(ClusterEventType)
 
 
 class Event(NamedTuple):
@@ -24,7 +24,7 @@ class Event(NamedTuple):
     went on in, or came from.
     """
 
-    type: EventType
+    type: ClusterEventType
     cluster: int
     objects: list[Any]
     related: list[int]
@@ -48,7 +48,7 @@ class Events:
         number = range(len(self))[number]
         objects = self.objects[self.object_offsets[number] : self.object_offsets[number + 1]]
         related = self.related[self.related_offsets[number] : self.related_offsets[number + 1]]
-        type_ = EVENT_TYPES[int(self.types[number])]
+        type_ = CLUSTER_EVENT_TYPES[int(self.types[number])]
         return Event(type_, int(self.clusters[number]), objects.tolist(), related.tolist())
 
     def __iter__(self) -> Iterator[Event]:

@@ -8,6 +8,7 @@ from ._convoy_records import STILL_THERE, Convoys, ConvoyUpdate
 from ._convoy_rules import ConvoyRules
 from ._convoys import ConvoyTracker
 from ._earth import east_and_north
+from ._events import CLUSTER_EVENT_TYPES
 from ._fixes import Fixes, find_fixes, first_at_each_instant, mark_jumps, merge_fixes, track_order
 from ._frames import Frame
 from ._jit import Bytes, Flags, Floats, Ints, Matrix, Slots, Tags, compile_kernels, inlined, kernel
@@ -22,6 +23,7 @@ from ._threads import side_by_side
 from ._twins import find_originals, fingerprints, twin_clusters
 
 __all__ = [
+    "CLUSTER_EVENT_TYPES",
     "STILL_THERE",
     "Absences",
     "Agreement",

@@ -9,7 +9,7 @@ import numpy as np
 from stc_engine.internal import Span
 
 from ..errors import NotFoundError
-from ..store.packed import CLUSTER_EVENT_TYPES, EVENT_TYPES, EventTable, Members, PackedEvents
+from ..store.packed import EventTable, Members, PackedEvents
 from .archive import Archive
 from .intervals import Document
 from .timeline import PAGE_SEGMENTS, parse_cursor
@@ -35,14 +35,12 @@ def _describe(
     time = archive.head.timing.format(interval)
     documents = []
     for number in numbers:
-        subject, of_cluster = (
-            int(events.subjects[number]),
-            events.types[number] < CLUSTER_EVENT_TYPES,
-        )
+        subject = int(events.subjects[number])
+        of_cluster = events.is_of_cluster(number)
         documents.append(
             {
                 "id": str(Place(interval, number)),
-                "type": EVENT_TYPES[events.types[number]],
+                "type": events.type_of(number),
                 "interval": interval,
                 "time": time,
                 "cluster": subject if of_cluster else None,
@@ -95,11 +93,11 @@ async def cluster_life(archive: Archive, id_: int, after: Place | None, limit: i
             mentions = np.flatnonzero(unpacked.related == id_)
             relating = np.searchsorted(unpacked.related_offsets, mentions, side="right") - 1
             naming = np.union1d(np.flatnonzero(unpacked.subjects == id_), relating)
-            numbers = naming[unpacked.types[naming] < CLUSTER_EVENT_TYPES].tolist()
+            numbers = list(filter(unpacked.is_of_cluster, naming.tolist()))
             for number in numbers:
                 subject = int(unpacked.subjects[number])
                 others = unpacked.related_of(number).tolist() if subject == id_ else [subject]
-                is_source = (subject == id_) == (EVENT_TYPES[unpacked.types[number]] == "split")
+                is_source = (subject == id_) == (unpacked.type_of(number) == "split")
                 lineage["children" if is_source else "parents"].update(others)
             wanted = [n for n in numbers if not after or Place(packed.interval, n) > after]
             room = limit + 1 - len(events)

@@ -3,8 +3,8 @@
 from api_schemas import REASONS, Reason
 
 from ..ingest.clock import read_clock
-from ..ingest.findings import current
-from ..ingest.warning_texts import describe_warnings
+from ..ingest.kept_warnings import current_warnings
+from ..ingest.warning_texts import BY_GRAVITY, describe_warnings
 from ..store.head import Head
 from ..store.store import Store
 from ..times import SECOND, format_time, now
@@ -43,8 +43,11 @@ async def describe_stream(store: Store, head: Head) -> Document:
 
 
 def feed_warnings(head: Head) -> list[Document]:
-    findings = current(head.intake.findings, head.intake.heard)
-    return describe_warnings(findings, head.settings)
+    """A `DataWarning` for each sign of trouble in the feed or the settings, the gravest first."""
+    warnings = describe_warnings({}, head.settings)
+    for code, each in current_warnings(head.intake.warnings, head.intake.heard).items():
+        warnings.append({"code": code, "detail": each.detail, "objects": each.objects})
+    return sorted(warnings, key=lambda each: BY_GRAVITY.index(each["code"]))
 
 
 def fix_counts(head: Head) -> dict[Reason, int]:

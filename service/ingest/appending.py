@@ -20,7 +20,8 @@ from ..store.packed import LogEntry
 from ..times import NO_TIME, format_time
 from .checks import check_late, check_rows, order_and_check_duplicates
 from .clock import FlushReach, due_boundary, flush_reach, leap, sealed_until, witness
-from .findings import Witness, add_findings, find_in_rows, find_late, name_alarms, without_explained
+from .findings import Witness, find_in_rows, find_late, name_alarms, without_explained
+from .kept_warnings import add_warnings
 from .mirror import Mirror
 from .space import to_cartesian
 from .warning_texts import describe_warnings
@@ -139,8 +140,8 @@ class Append:
             self._observation = mirror.watch.observe(fixes, batch.heights(rows), settings)
             found |= name_alarms(self._observation.alarms, self._names_of)
         if found:
-            findings = add_findings(before.findings, found, self._now)
-            self._intake = replace(self._intake, findings=findings)
+            warnings = add_warnings(before.warnings, found, settings, self._now)
+            self._intake = replace(self._intake, warnings=warnings)
         return describe_warnings(found, settings)
 
     def _known_times(self) -> list[Witness]:

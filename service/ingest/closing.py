@@ -30,7 +30,6 @@ from ..store.packed import (
     EndedConvoys,
     Jumps,
     Members,
-    NamedArrays,
     Packed,
     PackedEvents,
     Positions,
@@ -196,9 +195,7 @@ class Closing:
         if events or (convoys and (convoys.started or convoys.ended)):
             self._commit.add_events(PackedEvents.of(interval, events, convoys))
         if convoys and convoys.ended:
-            self._commit.add_convoys(
-                EndedConvoys(interval, NamedArrays.of(convoys.ended.to_arrays()))
-            )
+            self._commit.add_convoys(EndedConvoys.of(interval, convoys.ended))
 
     def _finish_step(self, boundary: int) -> Step:
         timing, commit, before = self._timing, self._commit, self._progress

@@ -1,25 +1,40 @@
-"""The signs of trouble in one batch of checked rows, and how they add up over a stream's."""
+"""The signs of trouble in one batch of checked rows."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
 
 from stc_engine.internal import Flags, Ints
 
 from ..readers.batch import AXES, Batch, take_ids
 from ..readers.geography import find_swapped
-from ..store.layout import Finding
 from ..times import SECOND, format_time
 from .watch import Alarm
-
-Findings = dict[str, Finding]
 
 _NAMES_KEPT = 50
 _DAY = 86400 * SECOND
 _ERA = 100 * _DAY  # Times further apart than this are not from one fleet's clocks.
-_REMEMBERED = 3600 * SECOND
+
+
+class Finding(NamedTuple):
+    """A sign of trouble in a feed, from which a warning is worded."""
+
+    objects: tuple[str, ...]
+    """Some of the ids concerned, sorted."""
+    total: int
+    """At least this many are concerned."""
+    facts: dict[str, str | float]
+    """What the warning of this code quotes."""
+
+    def with_objects(self, objects: Iterable[str], total: int) -> "Finding":
+        """The same, for these objects too."""
+        both = _finding([*objects, *self.objects], **self.facts)
+        return both._replace(total=max(both.total, total, self.total))
+
+
+Findings = dict[str, Finding]
+"""By the code of their warning."""
 
 
 class Witness(NamedTuple):
@@ -109,18 +124,3 @@ def find_late(batch: Batch, latest_times: Callable[[Sequence[str]], Ints], due: 
         return {}
     behind = max(due - int(batch.times[rows].min()), 0) / SECOND
     return {"late": _finding(take_ids(batch.ids, rows), behind=behind)}
-
-
-def current(findings: Findings, heard: int) -> Findings:
-    """Those that have shown within the last hour in which the feed was heard."""
-    return {code: each for code, each in findings.items() if heard - each.seen < _REMEMBERED}
-
-
-def add_findings(known: Findings, new: Findings, now: int) -> Findings:
-    findings = current(known, now)
-    for code, finding in new.items():
-        if before := findings.get(code):
-            both = _finding([*before.objects, *finding.objects], **finding.facts)
-            finding = replace(both, count=max(both.count, before.count, finding.count))
-        findings[code] = replace(finding, seen=now)
-    return findings

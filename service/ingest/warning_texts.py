@@ -9,10 +9,14 @@ from urllib.parse import urlencode
 from api_schemas import Settings
 from stc_engine.internal import two_digits
 
-from ..store.layout import Finding
 from ..wording import duration, number, round_seconds, some
-from .findings import Findings
+from .findings import Finding, Findings
 
+BY_GRAVITY = (
+    *("memory", "swapped_axes", "eps_in_degrees", "wrong_clock"),
+    *("sparse", "late", "twins", "height_ignored"),
+)
+"""All codes, the gravest first."""
 _METRES_PER_DEGREE = 111_320
 _LONGEST_WAIT = 6 * 3600  # In seconds. Nobody would have results wait for longer.
 
@@ -54,8 +58,8 @@ def describe_warnings(
     if found := findings.get("height_ignored"):
         details["height_ignored"] = _height_ignored(found)
     return [
-        {"code": code, "detail": detail, "objects": _objects(findings.get(code))}
-        for code, detail in details.items()
+        {"code": code, "detail": details[code], "objects": _objects(findings.get(code))}
+        for code in sorted(details, key=BY_GRAVITY.index)
     ]
 
 
@@ -64,7 +68,7 @@ def _objects(found: Finding | None) -> list[str]:
 
 
 def _who(found: Finding) -> str:
-    return some(found.objects, total=found.count)
+    return some(found.objects, total=found.total)
 
 
 def _swapped_axes(found: Finding, voice: Voice) -> str:
@@ -109,7 +113,7 @@ def _sparse(found: Finding, settings: Settings, voice: Voice) -> str:
 def _settings_for_sparse(found: Finding, settings: Settings) -> dict[str, float]:
     step = round_seconds(float(found.facts["usual_seconds"]))
     steps = math.ceil(1.2 * float(found.facts["most_seconds"]) / step)
-    if found.count >= int(found.facts["others"]):
+    if found.total >= int(found.facts["others"]):
         # Between such fixes, a position is uncertain by a good part of the step.
         eps = two_digits(float(found.facts["usual_length"]) / 2)
         timing = {"interval_seconds": step, "max_gap_seconds": min(max(steps, 4), 10) * step}

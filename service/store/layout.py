@@ -1,6 +1,8 @@
 """The Redis keys and the stored format. A change here needs a new `FORMAT` and a migration.
 
-Records are MessagePack; those with arrays are in `packed`. Times are epoch microseconds.
+Records are MessagePack; those with arrays are in `packed`. Times are epoch microseconds. An
+`array_like` record is stored by the order of its fields, and any other by their names. To rename
+such a field, keep its stored name with `msgspec.field(name=...)`.
 An object is stored as its *code*, its place in the stream's table of names.
 """
 
@@ -51,7 +53,21 @@ class Keys(NamedTuple):
 
     @classmethod
     def of(cls, stream: str) -> "Keys":
-        return cls(*(f"stc:{{{stream}}}:{part}" for part in cls._fields))
+        prefix = f"stc:{{{stream}}}:"
+        return cls(
+            state=prefix + "state",
+            receipts=prefix + "receipts",
+            names=prefix + "names",
+            log=prefix + "log",
+            members=prefix + "members",
+            positions=prefix + "positions",
+            events=prefix + "events",
+            convoys=prefix + "convoys",
+            checkpoint=prefix + "checkpoint",
+            rejected=prefix + "rejected",
+            answers_even=prefix + "answers_even",
+            answers_odd=prefix + "answers_odd",
+        )
 
 
 def entry_id(interval: int) -> str:
@@ -83,17 +99,14 @@ class Clock(msgspec.Struct, frozen=True):
     leads: tuple[Lead, ...] = ()
 
 
-class Finding(msgspec.Struct, frozen=True, array_like=True):
-    """A sign of trouble in a feed, from which a warning is worded."""
-
+class StoredWarning(msgspec.Struct, frozen=True, array_like=True):
     objects: tuple[str, ...]
     """Some of the ids concerned, sorted."""
     count: int
     """At least this many are concerned."""
-    facts: dict[str, str | float]
-    """What the warning of this code quotes."""
-    seen: int = 0
-    """When it last showed, by the server's clock."""
+    detail: str
+    seen: int
+    """When its cause last showed, by the server's clock."""
 
 
 class Intake(msgspec.Struct, frozen=True):
@@ -107,7 +120,7 @@ class Intake(msgspec.Struct, frozen=True):
     heard: int = 0
     """When a fix was last accepted, by the server's clock."""
     clock: Clock = Clock()
-    sealed: int | None = None
+    sealed: int | None = msgspec.field(default=None, name="sealed")
     """The boundary up to which intervals are due to close. Fixes up to it are late."""
     objects: int = 0
     next_code: int = 0
@@ -121,8 +134,8 @@ class Intake(msgspec.Struct, frozen=True):
     """`Progress.kept_from` at the last sweep."""
     answers: int = 0
     """How many answers were stored for idempotency keys."""
-    findings: dict[str, Finding] = {}
-    """By the code of their warning."""
+    warnings: dict[str, StoredWarning] = {}
+    """By their code."""
 
 
 class Progress(msgspec.Struct, frozen=True):

@@ -1,25 +1,24 @@
 """Reading records of older formats. They stay in the store as they were written.
 
+Each function takes a record of any format, under its stored names, and gives it in today's.
+
 Format 2 added fields with defaults to the settings, `Intake` and `Members`, which need nothing
 here, and columns to the convoys' arrays, which get the values that change no result.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-Arrays = dict[str, NDArray[Any]]
+from .convoy_columns import NamedColumns
 
 
-def upgrade_convoys(columns: Arrays) -> Arrays:
+def upgrade_convoys(columns: NamedColumns) -> NamedColumns:
     return {"twins": np.zeros_like(columns["ids"])} | columns
 
 
-def upgrade_checkpoint(state: Arrays) -> Arrays:
+def upgrade_checkpoint(columns: NamedColumns) -> NamedColumns:
     added = {
-        "links.lead": np.zeros_like(state["links.stage"]),
-        "links.last_place": np.zeros_like(state["links.origin"]),
-        "convoys.sameness": np.zeros_like(state["convoys.ids"]),
+        "links.lead": np.zeros_like(columns["links.stage"]),
+        "links.last_place": np.zeros_like(columns["links.origin"]),
+        "convoys.sameness": np.zeros_like(columns["convoys.ids"]),
     }
-    return added | state
+    return added | columns

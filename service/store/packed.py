@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from stc_engine import Events, Snapshot
 from stc_engine.internal import (
+    CLUSTER_EVENT_TYPES,
     Convoys,
     ConvoyUpdate,
     Fixes,
@@ -20,13 +21,22 @@ from stc_engine.internal import (
     rows_of,
 )
 
+from .convoy_columns import CHECKPOINT, ENDED_CONVOYS, from_stored, to_stored
 from .migrations import upgrade_checkpoint, upgrade_convoys
 
-EVENT_TYPES = (
-    *("split", "merged", "left", "dissolved", "formed", "joined"),
-    *("convoy_ended", "convoy_started"),
-)
-CLUSTER_EVENT_TYPES = 6
+EVENT_CODES = {
+    "split": 0,
+    "merged": 1,
+    "left": 2,
+    "dissolved": 3,
+    "formed": 4,
+    "joined": 5,
+    "convoy_ended": 6,
+    "convoy_started": 7,
+}
+"""As they are stored."""
+_EVENT_NAMES = {code: name for name, code in EVENT_CODES.items()}
+_CLUSTER_EVENT_CODES = np.array([EVENT_CODES[name] for name in CLUSTER_EVENT_TYPES], np.uint8)
 
 
 class Packed(msgspec.Struct, frozen=True, array_like=True):
@@ -171,7 +181,7 @@ def _continued(interval: int, codes: Ints, axes: int, previous: Segments | None)
 class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
     interval: int
     types: bytes
-    """Each event's place in `EVENT_TYPES`."""
+    """Each event's number in `EVENT_CODES`."""
     subjects: Packed
     """The cluster, or the convoy."""
     object_counts: Packed
@@ -183,25 +193,10 @@ class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
     def of(
         cls, interval: int, events: Events | None, convoys: ConvoyUpdate | None
     ) -> "PackedEvents":
-        parts = []
-        if events is not None:
-            counts = np.diff(events.object_offsets), np.diff(events.related_offsets)
-            parts.append(
-                (
-                    events.types,
-                    events.clusters,
-                    counts[0],
-                    events.objects,
-                    counts[1],
-                    events.related,
-                )
-            )
-        for type_, some in enumerate(
-            (convoys.ended, convoys.started) if convoys else (), CLUSTER_EVENT_TYPES
-        ):
-            types, heirs = np.full(len(some), type_, np.uint8), some.merged_into
-            counts = some.member_counts, np.sign(heirs)
-            parts.append((types, some.ids, counts[0], some.members, counts[1], heirs[heirs > 0]))
+        parts = [] if events is None else [_columns_of_clusters(events)]
+        if convoys is not None:
+            parts.append(_columns_of_convoys("convoy_ended", convoys.ended))
+            parts.append(_columns_of_convoys("convoy_started", convoys.started))
         types, *arrays = map(np.concatenate, zip(*parts, strict=True))
         return cls(interval, types.tobytes(), *map(Packed.of, arrays))
 
@@ -216,6 +211,20 @@ class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
         )
 
 
+def _columns_of_clusters(events: Events) -> tuple[NDArray[Any], ...]:
+    """In the order of `PackedEvents`."""
+    objects = np.diff(events.object_offsets), events.objects
+    related = np.diff(events.related_offsets), events.related
+    return _CLUSTER_EVENT_CODES[events.types], events.clusters, *objects, *related
+
+
+def _columns_of_convoys(type_: str, convoys: Convoys) -> tuple[NDArray[Any], ...]:
+    types = np.full(len(convoys), EVENT_CODES[type_], np.uint8)
+    has_merged = convoys.merged_into > 0
+    related = has_merged.astype(np.int64), convoys.merged_into[has_merged]
+    return types, convoys.ids, convoys.member_counts, convoys.members, *related
+
+
 class EventTable(NamedTuple):
     types: NDArray[np.uint8]
     subjects: Ints
@@ -223,6 +232,12 @@ class EventTable(NamedTuple):
     objects: Ints
     related_offsets: Ints
     related: Ints
+
+    def type_of(self, number: int) -> str:
+        return _EVENT_NAMES[self.types[number]]
+
+    def is_of_cluster(self, number: int) -> bool:
+        return self.type_of(number) in CLUSTER_EVENT_TYPES
 
     def objects_of(self, number: int) -> Ints:
         return self.objects[self.object_offsets[number] : self.object_offsets[number + 1]]
@@ -250,10 +265,14 @@ class EndedConvoys(msgspec.Struct, frozen=True, array_like=True):
 
     interval: int
     columns: NamedArrays
-    """The fields of the engine's `Convoys`."""
+
+    @classmethod
+    def of(cls, interval: int, convoys: Convoys) -> "EndedConvoys":
+        return cls(interval, NamedArrays.of(to_stored(convoys.to_arrays(), ENDED_CONVOYS)))
 
     def unpack(self) -> Convoys:
-        return Convoys.from_arrays(upgrade_convoys(self.columns.unpack()))
+        columns = upgrade_convoys(self.columns.unpack())
+        return Convoys.from_arrays(from_stored(columns, ENDED_CONVOYS))
 
     def codes(self) -> Ints:
         return self.unpack().codes()
@@ -269,11 +288,11 @@ class Checkpoint(NamedTuple):
     def fields(self) -> Iterator[tuple[str, NamedArrays]]:
         """One array at a time, since a large fleet's state is too big to copy whole."""
         yield "at", NamedArrays.of({"at": np.array([self.closed, self.segments])})
-        for name, array in self.state.items():
+        for name, array in to_stored(self.state, CHECKPOINT).items():
             yield name, NamedArrays.of({name: array})
 
     @classmethod
     def from_fields(cls, fields: Iterable[NamedArrays]) -> "Checkpoint":
         state = {name: array for field in fields for name, array in field.unpack().items()}
         closed, segments = state.pop("at").tolist()
-        return cls(closed, segments, upgrade_checkpoint(state))
+        return cls(closed, segments, from_stored(upgrade_checkpoint(state), CHECKPOINT))

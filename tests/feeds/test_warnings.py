@@ -6,10 +6,11 @@ import time
 
 import pytest
 
-from service.ingest.findings import add_findings, current
+from service.ingest.findings import Finding
+from service.ingest.kept_warnings import add_warnings, current_warnings
 from service.readers.files import read_files
+from service.settings import StreamSettings
 from service.simulator import simulate_city
-from service.store.layout import Finding
 from service.times import SECOND
 from tests.feeds.roads import as_csv, every, pair, track
 from tests.streams import T0, members
@@ -216,8 +217,13 @@ def test_neither_does_the_city_or_the_harbor(road, shared_data):
 
 def test_a_warning_lasts_for_an_hour_of_further_fixes():
     now, hour = round(time.time()) * SECOND, 3600 * SECOND
-    first = add_findings({}, {"late": Finding(("a",), 1, {})}, now)
-    both = add_findings(first, {"late": Finding(("b",), 1, {})}, now + hour - 1)
-    assert (both["late"].objects, both["late"].count) == (("a", "b"), 2)
-    assert current(both, now + 2 * hour) == {}
-    assert add_findings(first, {"late": Finding(("b",), 1, {})}, now + hour)["late"].count == 1
+
+    def add(stored, name, time):
+        found = {"twins": Finding((name,), 1, {})}
+        return add_warnings(stored, found, StreamSettings.given(preset="road"), time)
+
+    first = add({}, "a", now)
+    both = add(first, "b", now + hour - 1)
+    assert (both["twins"].objects, "another: a, b." in both["twins"].detail) == (("a", "b"), True)
+    assert current_warnings(both, now + 2 * hour) == {}
+    assert add(first, "b", now + hour)["twins"].objects == ("b",)

@@ -15,7 +15,9 @@ import pytest
 import redis
 
 from service.simulator import SETTINGS, simulate_city
-from service.store.layout import FORMAT
+from service.store.convoy_columns import CHECKPOINT, ENDED_CONVOYS
+from service.store.layout import FORMAT, ApiKey, Clock, Intake, Progress
+from stc_engine.internal import ConvoyRules, ConvoyTracker
 from tests.processes import Service, stc
 from tests.streams import Stream, problem
 
@@ -75,17 +77,55 @@ def test_a_backup_of_a_running_service_restores_and_a_newer_format_is_refused(tm
         assert read_everything(Stream(api, "city")) == expected
 
 
+def test_no_stored_name_changes():
+    """A field that was renamed would silently read as its default."""
+    records = Clock, Intake, Progress, ApiKey
+    assert {record.__name__: " ".join(record.__struct_encode_fields__) for record in records} == {
+        "Clock": "vouched lag leads",
+        "Intake": "position accepted rejected oldest newest heard clock sealed objects next_code "
+        "names_token sweeps objects_after_sweep swept_from answers warnings",
+        "Progress": "closed kept_from position fixes next_id segments jumps checkpoint first "
+        "bytes_per_interval",
+        "ApiKey": "name rights streams created format",
+    }
+
+
+def test_every_array_of_the_engine_has_a_stored_name():
+    tracker = ConvoyTracker(ConvoyRules(1, 1, 2, 1, 1, 1, 1))
+    assert sorted(CHECKPOINT.values()) == sorted(tracker.state())
+    assert sorted(ENDED_CONVOYS.values()) == sorted(tracker.ongoing().to_arrays())
+
+
+def test_an_older_stream_is_listed_and_becomes_todays_format_with_its_first_write(tmp_path):
+    shutil.copytree(FIXTURES / "1" / "data", tmp_path / "data")
+    key = json.loads(gzip.decompress((FIXTURES / "1" / "answers.json.gz").read_bytes()))["key"]
+    with (
+        Service(tmp_path) as service,
+        httpx.Client(base_url=service.url, auth=("", key)) as api,
+        redis.Redis.from_url((service.data / "lock").read_text()) as store,
+    ):
+        assert [each["name"] for each in api.get("/v1/streams").json()["streams"]] == ["city"]
+        assert store.hget("stc:{city}:state", "format") == b"1"
+        Stream(api, "city").flush()
+        assert int(store.hget("stc:{city}:state", "format")) == FORMAT
+
+
 def fill(api):
     """A stream with every kind of record."""
     city = simulate_city(convoys=4, loners=2, seconds=560)
     start = city.fixes["time"][0]
+    loner = min(set(city.fixes["id"]).difference(*(each.members for each in city.convoys)))
     city.fixes["lat"][100::450] += 0.1
 
     def batch(first, stop):
-        return {k: v.tolist() for k, v in city.between(start + first, start + stop).items()}
+        columns = city.between(start + first, start + stop)
+        twin = {name: column[columns["id"] == loner] for name, column in columns.items()}
+        twin["id"] = ["twin"] * len(twin["id"])
+        return {name: [*column.tolist(), *list(twin[name])] for name, column in columns.items()}
 
     stream = Stream(api, "city")
-    stream.create(**SETTINGS, coordinates="wgs84", max_speed=40, idle_seconds=0)
+    options = {"convoy_headway_seconds": 5, "convoy_silent_stops": True, "max_accuracy": 100}
+    stream.create(**SETTINGS, **options, coordinates="wgs84", max_speed=40, idle_seconds=0)
     batches = {"first": batch(0, 20), "rest": batch(520, 600)}
     stream.post(batches["first"], headers={"Idempotency-Key": "first"})
     for second in range(15, 515, 50):
@@ -106,6 +146,7 @@ def write_fixture(target):
             known = {"key": key, "batches": batches, "before": read_everything(stream)}
             known["after"] = carry_on(stream, batches)
     assert {each["active"] for each in known["before"]["/convoys"]["convoys"]} == {True, False}
+    assert [each["code"] for each in known["before"][""]["warnings"]][-1:] == ["twins"]
     (target / "answers.json.gz").write_bytes(gzip.compress(json.dumps(known).encode(), mtime=0))
 
 

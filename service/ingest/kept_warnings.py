@@ -1,0 +1,30 @@
+"""How the warnings of a stream's batches add up, and when they lapse."""
+
+from api_schemas import Settings
+
+from ..store.layout import StoredWarning
+from ..times import SECOND
+from .findings import Findings
+from .warning_texts import describe_warnings
+
+_REMEMBERED = 3600 * SECOND
+
+
+def current_warnings(stored: dict[str, StoredWarning], heard: int) -> dict[str, StoredWarning]:
+    """Those whose cause showed within the last hour in which the feed was `heard`."""
+    return {code: each for code, each in stored.items() if heard - each.seen < _REMEMBERED}
+
+
+def add_warnings(
+    stored: dict[str, StoredWarning], found: Findings, settings: Settings, now: int
+) -> dict[str, StoredWarning]:
+    """Each is worded from the new finding, and names the objects of the earlier ones too."""
+    warnings, found = current_warnings(stored, now), dict(found)
+    for code in found.keys() & warnings.keys():
+        found[code] = found[code].with_objects(warnings[code].objects, warnings[code].count)
+    for each in describe_warnings(found, settings):
+        if finding := found.get(each["code"]):
+            warnings[each["code"]] = StoredWarning(
+                finding.objects, finding.total, each["detail"], now
+            )
+    return warnings
