@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from .presets import PRESETS, PresetName
 
 Coordinates = Literal["wgs84", "planar"]
+Linkage = Literal["connected", "dbscan"]
 
 _CENTURY = 100 * 365 * 86400
 _MOST_INTERVALS_IN_A_GAP = 10_000
@@ -43,7 +44,7 @@ class _Common(Request):
     coordinates: Coordinates = Field(
         "wgs84", description="Fixes have `lat` and `lon` in degrees, or planar `x` and `y`."
     )
-    linkage: Literal["connected", "dbscan"] = Field(
+    linkage: Linkage = Field(
         "connected", description="Link all neighbours, or only core ones, which resists chaining."
     )
     min_speed: float | None = Field(

@@ -8,6 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from .fixes import Hint, TimeInput
 from .settings import Request
 
+Absences = Literal["forgive", "strict"]
+Bridges = Literal["best", "merge"]
+
 
 class TimeRange(BaseModel):
     """Both ends are null when nothing was selected."""
@@ -49,13 +52,13 @@ class StabilizeRequest(Request):
     step: int | None = Field(
         None, ge=1, le=10**9, description="Intervals from one window to the next. Default: 1."
     )
-    bridges: Literal["best", "merge"] = Field(
+    bridges: Bridges = Field(
         "best",
         description="An outlier that passes for several clusters joins the best of them, or "
         "unites them where that gives a higher silhouette.",
     )
     reunite: bool = Field(False, description="Also let a smaller cluster rejoin a larger one.")
-    absences: Literal["forgive", "strict"] = Field(
+    absences: Absences = Field(
         "forgive",
         description="`strict` wants a cluster's members present in the very same intervals.",
     )

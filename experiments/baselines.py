@@ -7,7 +7,7 @@ import traj_dist_rs
 from scipy.spatial.distance import squareform
 from sklearn.cluster import DBSCAN  # type: ignore[import-untyped]
 
-from stc_engine.internal import Ints, Matrix
+from stc_engine.kernels import Ints, Matrix
 
 MATCH_PIXELS = 10.0
 """Points this close count as equal for LCSS and EDR. The paper does not give its value."""

@@ -12,12 +12,13 @@ import numpy as np
 
 from service.analysis.choosing import choose_eps
 from service.analysis.labels import Truth, read_labels
-from service.analysis.moves import Moves
 from service.analysis.outcome import Outcome, count_clusters, count_outliers
 from service.analysis.plots import draw_outcome, draw_sweep, encode_figure
+from service.analysis.segmented import SegmentedFleet
 from service.analysis.sweep import Trial, sweep
 from stc_engine import stabilize
-from stc_engine.internal import Ints, Recipe, agreement, compile_kernels
+from stc_engine.kernels import Ints, compile_kernels
+from stc_engine.tuning import Recipe, agreement
 
 from .baselines import METRICS, distance_matrix, tune_dbscan
 from .tables import change, load_trips, planar, print_table, request, timed
@@ -52,7 +53,7 @@ _CROSS_EPS = 7.0  # Gives the true number of routes, which is how the paper tune
 _SWEPT = (4, 5, 6, 7, 8, 10, 20, 60), (2, 5, 20, 80)
 
 
-def compare_methods(cross: Moves, labels: dict[str, str]) -> Rows:
+def compare_methods(cross: SegmentedFleet, labels: dict[str, str]) -> Rows:
     truth = Truth.of(labels, cross.names.of(cross.segments[0].objects)).classes
     ends = [cross.segments[0].start, *(each.end for each in cross.segments)]
     tracks = np.stack(ends, axis=1)
@@ -91,7 +92,7 @@ def _comparison(
     return title, stages[0].max() + 1, outliers, *_side_by_side(measured, quoted)
 
 
-def compare_silhouettes(trips: Moves, quoted: Quoted) -> Rows:
+def compare_silhouettes(trips: SegmentedFleet, quoted: Quoted) -> Rows:
     for (eps, min_lines), theirs in quoted.items():
         outcome = _stabilized(trips, eps, min_lines)
         ours = (
@@ -102,7 +103,7 @@ def compare_silhouettes(trips: Moves, quoted: Quoted) -> Rows:
         yield eps, min_lines, *_side_by_side(ours, theirs)
 
 
-def sweep_windows(cross: Moves) -> Rows:
+def sweep_windows(cross: SegmentedFleet) -> Rows:
     for row in [*_WINDOWS, *_QUOTED_WINDOW_SECONDS]:
         eps, min_lines, step, window = row
         scene, asked = cross.scene(planar(eps, min_lines)), request(window=window, step=step)
@@ -125,7 +126,7 @@ def _sweep_rows(trials: Sequence[Trial]) -> Rows:
         yield eps, *(f"{t.clusters} / {t.outliers:,}" for t in trials if t.eps == eps)
 
 
-def _stabilized(trips: Moves, eps: float, min_lines: int) -> Outcome:
+def _stabilized(trips: SegmentedFleet, eps: float, min_lines: int) -> Outcome:
     scene = trips.scene(planar(eps, min_lines))
     return Outcome.of(scene, scene.span, request(), stabilize=True)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter1d
 
-from stc_engine.internal import Matrix
+from stc_engine.kernels import Matrix
 
 Trips = list[tuple[int, Matrix]]
 """Each trip's route and points."""

@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from api_schemas import Settings, SettingsRequest, StabilizeRequest
-from service.analysis.moves import Moves
 from service.analysis.pipeline import check_fleet
+from service.analysis.segmented import SegmentedFleet
 from service.readers.files import read_files
 from service.readers.options import ReadOptions
 
 _T = TypeVar("_T")
 
 
-def load_trips(path: Path, intervals: int, **columns: Any) -> Moves:
+def load_trips(path: Path, intervals: int, **columns: Any) -> SegmentedFleet:
     reading = read_files([path], ReadOptions(need_times=False, **columns))
-    return Moves.of_trips(check_fleet(reading.batch), intervals)
+    return SegmentedFleet.of_trips(check_fleet(reading.batch), intervals)
 
 
 def planar(eps: float, min_lines: int = 2) -> Settings:

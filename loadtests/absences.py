@@ -8,7 +8,9 @@ from statistics import median
 
 import numpy as np
 
-from stc_engine.internal import Frame, Matrix, cluster_range, label_segments
+from stc_engine.interval import label_segments
+from stc_engine.kernels import Matrix
+from stc_engine.trajectories import Frame, cluster_range
 
 from .measuring import ms, table
 from .workloads import EPS, MIN_LINES, Fleet, tracks_with_outliers

@@ -15,16 +15,18 @@ import numpy as np
 
 from service.analysis.convoys import clustered_intervals, find_convoys
 from service.analysis.pipeline import Fleet, check_fleet
-from service.history.convoys import describe_convoys
-from service.ingest.carry import rules_of
-from service.ingest.names import Names
+from service.model.names import Names
+from service.model.settings import StreamSettings
+from service.model.steps import rules_of
+from service.model.times import SECOND
 from service.readers.files import read_files
 from service.readers.options import ReadOptions
-from service.settings import StreamSettings
+from service.results.convoys import describe_convoys
 from service.simulator import City, simulate_city
-from service.times import SECOND
 from stc_engine import StreamClusterer, to_earth_centred
-from stc_engine.internal import ConvoyTracker, Fixes, Segments, compile_kernels
+from stc_engine.convoys import ConvoyTracker
+from stc_engine.geometry import Fixes, Segments
+from stc_engine.kernels import compile_kernels
 
 SCENES = "eth", "zara01", "students03"
 Pairs = set[tuple[str, str]]

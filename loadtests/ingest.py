@@ -15,15 +15,16 @@ import uvloop
 
 from api_schemas import SettingsRequest
 from service.ingest.appending import Submission
-from service.ingest.hub import Hub, no_fixes
+from service.ingest.streams import Streams, no_fixes
 from service.limits import Limits
+from service.model.times import SECOND
 from service.process import tune_allocator, tune_interpreter
 from service.readers.values import to_batch
 from service.store.connection import Connection
 from service.store.embedded import embedded_store
 from service.store.store import Store
-from service.times import SECOND
-from stc_engine.internal import Convoys, ConvoyTracker, ConvoyUpdate, compile_kernels
+from stc_engine.convoys import Convoys, ConvoyTracker, ConvoyUpdate
+from stc_engine.kernels import compile_kernels
 from tests.processes import Service, eventually
 from tests.streams import T0
 
@@ -67,28 +68,28 @@ def convoys_share(size=100_000, rounds=130):
         compile_kernels()
         tune_allocator()
         tune_interpreter()
-        hub, fleet = Hub(Store(await Connection.open(url)), Limits()), Fleet(size)
+        streams, fleet = Streams(Store(await Connection.open(url)), Limits()), Fleet(size)
         times = {"without": [], "with": []}
         for name in times:
-            await hub.put(name, SettingsRequest(**SETTINGS, lateness_seconds=1e9))
+            await streams.put(name, SettingsRequest(**SETTINGS, lateness_seconds=1e9))
         for step in range(rounds + 8):
             columns = [fleet.ids, np.full(size, T0 + 10.0 * step), *to_degrees(fleet.move()[1])]
             # As in a live feed, the fixes of the gap and the lateness are still open.
             flush = no_fixes(
-                await hub.store.head("with"), flush=True, until=(T0 + 10 * step - 60) * SECOND
+                await streams.store.state("with"), flush=True, until=(T0 + 10 * step - 60) * SECOND
             )
             for name in sorted(times, reverse=step % 2 == 0):
-                await hub.submit(name, Submission(to_batch("wgs84", columns)))
+                await streams.submit(name, Submission(to_batch("wgs84", columns)))
                 with (
                     patch.object(ConvoyTracker, "update", lambda *_: idle)
                     if name == "without"
                     else nullcontext()
                 ):
                     began, used = time.perf_counter(), time.process_time()
-                    await hub.submit(name, flush)
+                    await streams.submit(name, flush)
                     times[name].append((time.perf_counter() - began, time.process_time() - used))
-                    await hub.drain(60)
-        await hub.store.connection.close()
+                    await streams.drain(60)
+        await streams.store.connection.close()
         return np.array([each[8:] for each in times.values()]).T
 
     with tempfile.TemporaryDirectory() as folder, embedded_store(Path(folder)) as url:

@@ -13,8 +13,10 @@ import numpy as np
 
 from service.analysis.convoys import find_convoys
 from service.analysis.pipeline import Fleet
-from service.times import SECOND
-from stc_engine.internal import STILL_THERE, Convoys, Fixes, Flags, Floats, Ints, Matrix
+from service.model.times import SECOND
+from stc_engine.convoys import STILL_THERE, Convoys
+from stc_engine.geometry import Fixes
+from stc_engine.kernels import Flags, Floats, Ints, Matrix
 
 from .convoys import documents, read_fleet, run_parts, settings_of
 from .measuring import table

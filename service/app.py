@@ -12,10 +12,14 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
 
-from stc_engine.internal import compile_kernels
-
 from .config import Config
-from .process import tune_allocator, tune_interpreter
+from .process import (
+    load_kernels,
+    on_shutdown_signal,
+    stop_with_parent,
+    tune_allocator,
+    tune_interpreter,
+)
 from .routes import (
     clusters,
     convoys,
@@ -29,10 +33,9 @@ from .routes import (
     suggestion,
     trajectories,
 )
-from .routes.front import Front
+from .routes.middleware import RequestGuard
 from .routes.problems import MEDIA_TYPE, answer_errors_with_problems
 from .runtime import Runtime
-from .shutdown import on_shutdown_signal, stop_with_parent
 from .store.connection import Connection
 from .store.store import Store
 
@@ -50,20 +53,20 @@ def create_app(config: Config | None = None) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[dict[str, Runtime]]:
         tune_allocator()
-        compile_kernels()
+        load_kernels()
         connection = await Connection.open(config.redis_url, config.wait_replicas)
         runtime = Runtime(config, Store(connection))
         await runtime.keys.refresh()
         stop_with_parent()
         tune_interpreter()
-        watch = asyncio.create_task(runtime.hub.watch())
+        watch = asyncio.create_task(runtime.streams.watch())
         try:
             with on_shutdown_signal(runtime.stop):
                 logging.getLogger("stc").info("Ready")
                 yield {"runtime": runtime}
         finally:
             watch.cancel()
-            await runtime.hub.drain(_DRAIN_SECONDS)
+            await runtime.streams.drain(_DRAIN_SECONDS)
             await connection.close()
 
     app: FastAPI = FastAPIOffline(
@@ -99,7 +102,7 @@ def create_app(config: Config | None = None) -> FastAPI:
             allow_headers=["*"],
             expose_headers=["ETag", "Retry-After"],
         )
-    app.add_middleware(Front)
+    app.add_middleware(RequestGuard)
     _complete_openapi(app)
     return app
 

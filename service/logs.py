@@ -4,7 +4,7 @@ import json
 import logging
 from typing import Any, Literal
 
-from .times import format_time, from_seconds
+from .model.times import format_time, from_seconds
 
 LogFormat = Literal["json", "text"]
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}

@@ -1,12 +1,28 @@
-"""Setting the interpreter up for large arrays and prompt answers."""
+"""A service process: getting it ready, and noticing that it is time to stop."""
 
 import ctypes
 import gc
+import logging
+import multiprocessing
+import os
 import platform
+import signal
 import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+from stc_engine.kernels import compile_kernels
 
 # glibc's M_MMAP_THRESHOLD, M_TRIM_THRESHOLD and M_ARENA_MAX.
 _MALLOC_OPTIONS = {-3: 16 * 2**20, -1: 128 * 2**20, -8: 1}
+
+
+def load_kernels() -> None:
+    """Before the first request. After an installation or an upgrade, this has to compile them."""
+    message = "Compiling the engine for this machine. This takes 10 to 30 s, and only once."
+    compile_kernels(on_compiling=lambda: logging.getLogger("stc").info(message))
 
 
 def tune_allocator() -> None:
@@ -23,3 +39,39 @@ def tune_interpreter() -> None:
     gc.set_threshold(20_000)
     # The event loop waits this long for a busy thread, several times in each request.
     sys.setswitchinterval(0.0005)
+
+
+def stop_with_parent() -> None:
+    """A worker whose parent was killed would hold the port for ever."""
+
+    def watch(parent: multiprocessing.process.BaseProcess) -> None:
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    if (parent := multiprocessing.parent_process()) is not None:
+        threading.Thread(target=watch, args=[parent], daemon=True).start()
+
+
+@contextmanager
+def on_shutdown_signal(callback: Callable[[], None]) -> Iterator[None]:
+    """Call `callback` on SIGINT and SIGTERM, and then the handler that was there.
+
+    uvicorn itself tells the application only after all connections have ended, which those of
+    listeners never would.
+    """
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
+    handlers = {number: signal.getsignal(number) for number in numbers}
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        callback()
+        if callable(handler := handlers[signal.Signals(number)]):
+            handler(number, frame)
+
+    for number in numbers:
+        signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)

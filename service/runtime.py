@@ -7,9 +7,9 @@ from contextlib import asynccontextmanager
 from .access.keys import KeyRing
 from .config import Config
 from .errors import BusyError
-from .history.archive import Archive
 from .history.prepared import PreparedIntervals
-from .ingest.hub import Hub
+from .history.retained import History
+from .ingest.streams import Streams
 from .store.store import Store
 
 _QUERIES_AT_ONCE = 2
@@ -18,7 +18,7 @@ _QUERIES_AT_ONCE = 2
 class Runtime:
     def __init__(self, config: Config, store: Store) -> None:
         self.config, self.limits, self.store = config, config.limits, store
-        self.hub = Hub(store, config.limits)
+        self.streams = Streams(store, config.limits)
         self.prepared = PreparedIntervals()
         may_be_open = config.is_loopback or config.allow_anonymous
         self.keys = KeyRing(store, config.admin_key, may_be_open=may_be_open)
@@ -30,13 +30,13 @@ class Runtime:
     def stop(self) -> None:
         self.is_stopping = True
 
-    async def archive(self, name: str) -> Archive:
-        return await Archive.of(self.hub.worker(name).stream)
+    async def history(self, name: str) -> History:
+        return await History.of(self.streams.worker(name).stream)
 
     @asynccontextmanager
-    async def heavy_query(self, name: str) -> AsyncIterator[Archive]:
+    async def heavy_query(self, name: str) -> AsyncIterator[History]:
         async with self.turn():
-            yield await self.archive(name)
+            yield await self.history(name)
 
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:

@@ -14,11 +14,10 @@ from typing import Any, TypeVar
 import uvicorn
 from uvicorn.supervisors import Multiprocess
 
-from stc_engine.internal import compile_kernels
-
 from .access.keys import SHORTEST_SECRET
 from .config import Config
 from .errors import InvalidInputError, UnavailableError
+from .process import load_kernels
 from .store.connection import Connection, describe
 from .store.embedded import embedded_store
 from .store.store import Store
@@ -112,7 +111,7 @@ def run(server: uvicorn.Server, listener: socket.socket) -> None:
         if server.config.workers == 1:
             server.run([listener])
             return
-        compile_kernels()  # Once, for all workers to load.
+        load_kernels()  # Once, for all workers to load.
         with tempfile.TemporaryDirectory(prefix="stc-metrics-") as folder:
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
             Multiprocess(server.config, sockets=[listener]).run()

@@ -20,7 +20,7 @@ _BLOCK, _FOLLOWING_DISTANCE, _REPORT_SECONDS = 200, 18, 5
 _DETOUR_SECONDS, _DETOUR_METRES, _DETOUR_EVERY, _STORY_SECONDS = 50, 130, 600, (220, 380)
 
 
-class Convoy(NamedTuple):
+class PlantedConvoy(NamedTuple):
     """What was planted. The `movers` make the detour, leave or arrive, `at` an epoch second."""
 
     story: Story
@@ -33,7 +33,7 @@ class Convoy(NamedTuple):
 class City:
     fixes: dict[str, NDArray[Any]] = field(default_factory=dict)
     """The columns id, time (epoch seconds), lat and lon, in order of time."""
-    convoys: list[Convoy] = field(default_factory=list)
+    convoys: list[PlantedConvoy] = field(default_factory=list)
 
     def between(self, start: float, end: float) -> dict[str, NDArray[Any]]:
         rows = slice(*np.searchsorted(self.fixes["time"], [start, end]))
@@ -62,7 +62,7 @@ def simulate_city(
         )
         at, drives = streets.drive(story, len(members), len(movers))
         tracks.update(zip(members, drives, strict=True))
-        city.convoys.append(Convoy(story, members, movers, start + at))
+        city.convoys.append(PlantedConvoy(story, members, movers, start + at))
     for number in range(loners):
         tracks[f"car-{number + 1}"] = streets.drive("steady", 1, 0)[1][0]
 

@@ -4,16 +4,17 @@ The method is that of Rahmani, Davoodi and Calabrese, "Stable Trajectory Cluster
 Split and Merge Algorithm" (arXiv 2504.21808).
 """
 
-from ._clustering import SegmentClusters, cluster_segments
-from ._decisions import Decision
-from ._distance import segment_distance
-from ._earth import to_earth_centred, to_lat_lon
-from ._events import Event, Events
-from ._segments import resample_trip
-from ._snapshot import Snapshot
-from ._stabilization import Stabilized
-from ._stream import StreamClusterer, Update
-from ._trajectories import TrajectoryClustering, stabilize
+from .geometry import resample_trip, segment_distance, to_earth_centred, to_lat_lon
+from .interval import (
+    Event,
+    Events,
+    SegmentClusters,
+    Snapshot,
+    StreamClusterer,
+    Update,
+    cluster_segments,
+)
+from .trajectories import Decision, Stabilized, TrajectoryClustering, stabilize
 
 __all__ = [
     "Decision",

@@ -9,10 +9,10 @@ import time
 from typing import Literal
 
 from ..errors import ConflictError, ForbiddenError, NotFoundError, UnauthorizedError
+from ..model.times import now
 from ..store.layout import ApiKey
 from ..store.store import Store
 from ..tasks import start_shared
-from ..times import now
 
 Right = Literal["read", "write", "admin"]
 SHORTEST_SECRET = 24

@@ -3,9 +3,10 @@
 import numpy as np
 
 from api_schemas import Settings
-from stc_engine.internal import Fixes, two_digits
+from stc_engine.geometry import Fixes
+from stc_engine.tuning import two_digits
 
-from ..wording import length, number
+from ..model.wording import length, number
 from .outcome import Outcome, count_outliers
 
 

@@ -6,49 +6,42 @@ from typing import NamedTuple
 import numpy as np
 
 from api_schemas import Coordinates
-from stc_engine.internal import (
-    CompanionEps,
-    Recipe,
-    RouteEps,
-    Segments,
-    companion_eps,
-    find_originals,
-    route_eps,
-)
+from stc_engine.geometry import Segments, find_originals
+from stc_engine.tuning import CompanionEps, Recipe, RouteEps, companion_eps, route_eps
 
-from ..wording import length
-from .moves import Moves, OnProgress, ignore_progress
+from ..model.wording import length
+from .segmented import OnProgress, SegmentedFleet, ignore_progress
 
 _WEAK_SILHOUETTE, _CLEAR_SILHOUETTE, _MOST = 0.25, 0.5, 0.8
 _SMALLEST_COHORT, _LARGEST_COHORT = 4, 2000  # A sample of more would thin small groups out.
 
 
-class Choice(NamedTuple):
+class EpsChoice(NamedTuple):
     eps: float | None
     reason: str
 
 
 def choose_eps(
-    moves: Moves,
+    segmented: SegmentedFleet,
     recipe: Recipe,
     coordinates: Coordinates,
     on_progress: OnProgress = ignore_progress,
-) -> Choice:
+) -> EpsChoice:
     """Routes are looked for where tracks span the same intervals, and companions elsewhere."""
-    if moves.by_trip:
-        if routes := route_eps(moves.segments, recipe, on_progress):
-            return _explain_routes(routes, len(moves.segments[0].objects), coordinates)
-        return Choice(None, "It takes two different trips to choose eps.")
+    if segmented.by_trip:
+        if routes := route_eps(segmented.segments, recipe, on_progress):
+            return _explain_routes(routes, len(segmented.segments[0].objects), coordinates)
+        return EpsChoice(None, "It takes two different trips to choose eps.")
 
     # Twins would pass for the closest of companions, and pull eps down to nothing.
-    moves = replace(moves, segments=[_without_twins(each) for each in moves.segments])
-    if cohort := _cohort(moves):
+    segmented = replace(segmented, segments=[_without_twins(each) for each in segmented.segments])
+    if cohort := _cohort(segmented):
         routes = route_eps(cohort, recipe, on_progress)
         if routes and _is_clear(routes, cohort):
             return _explain_routes(routes, routes.tracks, coordinates)
-    if companions := companion_eps(moves.segments):
+    if companions := companion_eps(segmented.segments):
         return _explain_companions(companions, coordinates)
-    return Choice(
+    return EpsChoice(
         None,
         "No two objects move at the same time for long enough to choose eps from. "
         "`stc cluster --by-trip 50` compares trips made at different times.",
@@ -71,13 +64,15 @@ def _is_clear(routes: RouteEps, cohort: list[Segments]) -> bool:
     return routes.routes >= 2 and routes.covered >= 0.5 and routes.silhouette >= _CLEAR_SILHOUETTE
 
 
-def _cohort(moves: Moves) -> list[Segments] | None:
+def _cohort(segmented: SegmentedFleet) -> list[Segments] | None:
     """If most objects are on the move from start to end, their segments."""
-    crowd = max((len(each.objects) for each in moves.segments), default=0)
-    busy = [each for each in moves.segments if len(each.objects) >= _MOST * crowd]
-    if not _SMALLEST_COHORT <= crowd <= _LARGEST_COHORT or len(busy) < _MOST * len(moves.segments):
+    crowd = max((len(each.objects) for each in segmented.segments), default=0)
+    busy = [each for each in segmented.segments if len(each.objects) >= _MOST * crowd]
+    if not _SMALLEST_COHORT <= crowd <= _LARGEST_COHORT or len(busy) < _MOST * len(
+        segmented.segments
+    ):
         return None
-    seen, travelled = np.zeros((2, len(moves.names.ranks())))
+    seen, travelled = np.zeros((2, len(segmented.names.ranks())))
     for each in busy:
         seen[each.objects] += 1
         travelled[each.objects] += np.linalg.norm(each.end - each.start, axis=1)
@@ -91,7 +86,7 @@ def _cohort(moves: Moves) -> list[Segments] | None:
     ]
 
 
-def _explain_routes(found: RouteEps, everyone: int, coordinates: Coordinates) -> Choice:
+def _explain_routes(found: RouteEps, everyone: int, coordinates: Coordinates) -> EpsChoice:
     eps, lowest, highest = (length(each, coordinates) for each in found[:3])
     reason = (
         f"Of the values from {lowest} to {highest}, {eps} best gives the finest grouping that is "
@@ -102,10 +97,10 @@ def _explain_routes(found: RouteEps, everyone: int, coordinates: Coordinates) ->
         reason += f" That is on a sample of {found.tracks:,} of the {everyone:,} tracks."
     if found.silhouette < _WEAK_SILHOUETTE:
         reason += " No grouping is distinct, so compare other values with --sweep."
-    return Choice(found.eps, reason)
+    return EpsChoice(found.eps, reason)
 
 
-def _explain_companions(found: CompanionEps, coordinates: Coordinates) -> Choice:
+def _explain_companions(found: CompanionEps, coordinates: Coordinates) -> EpsChoice:
     eps = length(found.eps, coordinates)
     lasting = f"{found.window} intervals in a row" if found.window > 1 else "an interval"
     verdict = (
@@ -119,4 +114,4 @@ def _explain_companions(found: CompanionEps, coordinates: Coordinates) -> Choice
     )
     if found.is_sampled:
         reason += f" That is on a sample of {found.probes:,} stretches of track."
-    return Choice(found.eps, reason)
+    return EpsChoice(found.eps, reason)

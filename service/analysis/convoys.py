@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from stc_engine import Update
-from stc_engine.internal import Convoys, ConvoyTracker, ConvoyUpdate, Flags, Segments
+from stc_engine.convoys import Convoys, ConvoyTracker, ConvoyUpdate
+from stc_engine.geometry import Segments
+from stc_engine.kernels import Flags
 
-from ..ingest.carry import rules_of
-from ..ingest.closing import cluster_next, clusterer_for
-from ..settings import StreamSettings
-from ..timing import Timing
-from .moves import Moves
+from ..model.settings import StreamSettings
+from ..model.steps import cluster_next, clusterer_for, rules_of
+from ..model.timing import Timing
 from .pipeline import Fleet, segments_of
+from .segmented import SegmentedFleet
 
 _MOST_INTERVALS, _MOST_SEGMENTS = 3000, 2_000_000
 
@@ -39,13 +40,13 @@ def has_convoys(fleet: Fleet, settings: StreamSettings) -> bool:
     return any(not update.started.twins.all() for update in updates)
 
 
-def has_convoy_within(moves: Moves, settings: StreamSettings) -> bool:
+def has_convoy_within(segmented: SegmentedFleet, settings: StreamSettings) -> bool:
     """The same for the latest of the segments that are at hand."""
     tracker, clusterer = ConvoyTracker(rules_of(settings)), clusterer_for(settings)
     segments_read = 0
-    for segments in moves.segments[-_MOST_INTERVALS:]:
-        labels = cluster_next(clusterer, segments, moves.names, settings).snapshot.labels
-        if not tracker.update(segments, labels, moves.names.ranks()).started.twins.all():
+    for segments in segmented.segments[-_MOST_INTERVALS:]:
+        labels = cluster_next(clusterer, segments, segmented.names, settings).snapshot.labels
+        if not tracker.update(segments, labels, segmented.names.ranks()).started.twins.all():
             return True
         segments_read += len(labels)
         if segments_read > _MOST_SEGMENTS:

@@ -1,18 +1,16 @@
 """Results as files."""
 
-import csv
-import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import msgspec
 
-from ..history.geojson import trajectories_to_geojson
-from ..history.intervals import Document
-from ..history.trajectories import Scene
+from ..results.documents import Document
+from ..results.geojson import trajectories_to_geojson
+from ..results.tables import encode_table
+from ..results.trajectories import Scene
 from .sweep import Trial
 
 RESULT_SUFFIXES, SWEEP_SUFFIXES = (".json", ".csv", ".geojson"), (".json", ".csv")
-_FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 
 def encode_result(suffix: str, scene: Scene, document: Document) -> bytes:
@@ -43,18 +41,3 @@ def _rows(document: Document) -> Iterator[Sequence[object]]:
                 yield name, cluster["id"], "rejoined" if name in rejoined else "member", *times
         for name in found["outliers"]:
             yield name, None, "outlier", *times
-
-
-def encode_table(rows: Iterable[Sequence[object]]) -> bytes:
-    text = io.StringIO(newline="")
-    csv.writer(text).writerows(map(_disarm, row) for row in rows)
-    return text.getvalue().encode()
-
-
-def _disarm(cell: object) -> object:
-    """A leading apostrophe makes a spreadsheet show text that it would otherwise run."""
-    if isinstance(cell, str) and (
-        cell.startswith(("\t", "\r", "\n")) or cell.lstrip().startswith(_FORMULA_STARTS)
-    ):
-        return f"'{cell}"
-    return cell

@@ -8,7 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from stc_engine.internal import Agreement, Ints, RangeClusters, agreement
+from stc_engine.kernels import Ints
+from stc_engine.trajectories import RangeClusters
+from stc_engine.tuning import Agreement, agreement
 
 from ..errors import InvalidInputError
 from ..readers.charsets import detect_encoding, open_text

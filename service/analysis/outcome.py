@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from api_schemas import StabilizeRequest
-from stc_engine.internal import RangeClusters, Silhouette, Span, silhouettes
+from stc_engine.trajectories import RangeClusters, Span
+from stc_engine.tuning import Silhouette, silhouettes
 
-from ..history.intervals import Document
-from ..history.trajectories import Scene
+from ..results.documents import Document
+from ..results.trajectories import Scene
 
 
 @dataclass(frozen=True)

@@ -3,17 +3,18 @@
 import numpy as np
 
 from api_schemas import Suggestion
-from stc_engine.internal import Fixes, Recipe
+from stc_engine.geometry import Fixes
+from stc_engine.tuning import Recipe
 
-from ..history.intervals import Document
-from ..ingest.warning_texts import Voice, describe_warnings
-from ..readers.batch import AXES
+from ..model.coordinates import AXES
+from ..model.settings import StreamSettings
+from ..model.times import NO_TIME, format_time
+from ..model.warnings.texts import Voice, describe_warnings
 from ..readers.files import Reading
-from ..settings import StreamSettings
-from ..times import NO_TIME, format_time
+from ..results.documents import Document
 from .choosing import choose_eps
-from .moves import Moves
 from .pipeline import Fleet, find_trouble, without_clock
+from .segmented import SegmentedFleet
 from .suggestion import suggest_for_fleet
 
 _TRIP_INTERVALS = 50
@@ -74,7 +75,7 @@ def _suggest(reading: Reading, fleet: Fleet) -> Document:
         suggestion = suggest_for_fleet(fleet, coordinates)
     has_tracks = len(fleet.fixes.times) > len(fleet.names)
     if suggestion.eps is None and has_tracks and 2 <= len(fleet.names) <= _MOST_TRIPS:
-        trips = Moves.of_trips(fleet, _TRIP_INTERVALS)
+        trips = SegmentedFleet.of_trips(fleet, _TRIP_INTERVALS)
         eps, reason = choose_eps(trips, Recipe(stabilize=True), coordinates)
         by_trip = {"eps": eps, "by_trip": _TRIP_INTERVALS, "reasons": [*suggestion.reasons, reason]}
         return suggestion.model_dump() | by_trip

@@ -6,16 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from api_schemas import Settings
-from stc_engine.internal import Fixes, Ints, Segments
+from stc_engine.geometry import Fixes, Segments
+from stc_engine.kernels import Ints
 
-from ..ingest.checks import check_rows, order_and_check_duplicates
-from ..ingest.closing import find_jumps, segments_from
-from ..ingest.findings import Findings, find_in_rows, name_alarms
-from ..ingest.names import Names
-from ..ingest.space import to_cartesian
-from ..ingest.watch import Watch
-from ..readers.batch import Batch, take_ids
-from ..times import now
+from ..model.batch import Batch, take_ids
+from ..model.checks import check_rows, order_and_check_duplicates
+from ..model.coordinates import to_cartesian
+from ..model.names import Names
+from ..model.steps import find_jumps, segments_from
+from ..model.times import now
+from ..model.warnings.findings import Findings, find_in_rows, name_alarms
+from ..model.warnings.watch import Watch
 
 
 class Fleet(NamedTuple):

@@ -15,10 +15,12 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullFormatter, ScalarFormatter
 
 from stc_engine import Decision
-from stc_engine.internal import Ints, Matrix, RangeClusters, sample_rows
+from stc_engine.kernels import Ints, Matrix
+from stc_engine.trajectories import RangeClusters
+from stc_engine.tuning import sample_rows
 
-from ..ingest.space import from_cartesian
-from ..wording import length
+from ..model.coordinates import from_cartesian
+from ..model.wording import length
 from .outcome import Outcome, count_clusters, count_outliers
 from .sweep import Trial
 

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from api_schemas import Settings
-from stc_engine.internal import Fixes, Floats
+from stc_engine.geometry import Fixes
+from stc_engine.kernels import Floats
 
-from ..times import SECOND
-from ..wording import duration, number, round_seconds
+from ..model.times import SECOND
+from ..model.wording import duration, number, round_seconds
 
 _SHORTEST_INTERVAL, _DEFAULT_GAP, _LONGEST_GAP = 0.001, 4, 30
 

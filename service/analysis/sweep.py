@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from api_schemas import Settings, StabilizeRequest
-from stc_engine.internal import two_digits
+from stc_engine.tuning import two_digits
 
 from .labels import Truth
-from .moves import Moves, OnProgress, ignore_progress
 from .outcome import count_clusters, count_outliers
+from .segmented import OnProgress, SegmentedFleet, ignore_progress
 
 _MIN_LINES = (2, 3, 5, 10)
 
@@ -32,7 +32,7 @@ def values_around(settings: Settings, request: StabilizeRequest) -> tuple[list[f
 
 
 def sweep(
-    moves: Moves,
+    segmented: SegmentedFleet,
     settings: Settings,
     request: StabilizeRequest,
     values: tuple[Sequence[float], Sequence[int]],
@@ -48,7 +48,7 @@ def sweep(
             tried = settings.model_copy(update={"eps": float(eps), "min_lines": min_lines})
             # Connected components do not depend on `min_lines`; only the least size does.
             if scene is None or settings.linkage != "connected":
-                scene = moves.scene(tried)
+                scene = segmented.scene(tried)
             result = replace(scene, settings=tried).cluster(
                 scene.span, request, stabilize=stabilize
             )

@@ -2,12 +2,16 @@
 
 import gc
 import sys
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
 from ..errors import ServiceError
-from . import admin, cluster, convoys, demo, follow, inspect, replay, serve
+from . import admin, serve
 from .console import complain
+from .feeds import demo, follow, replay
+from .files import cluster, convoys, inspect
 
 app = typer.Typer(
     help="Which vehicles move together, when groups split and merge, and which splits were only "
@@ -17,6 +21,24 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        typer.echo(f"stc {version('stable-trajectory-clustering')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    show_version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    pass
+
+
 for command in (
     demo.demo,
     serve.serve,

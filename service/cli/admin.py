@@ -18,7 +18,7 @@ keys = typer.Typer(
 )
 
 
-class Right(StrEnum):
+class RightOption(StrEnum):
     READ = "read"
     WRITE = "write"
     ADMIN = "admin"
@@ -39,7 +39,7 @@ def _store(redis_url: str | None, data_dir: Path, *, may_create: bool = False) -
 def create(
     name: Annotated[str, typer.Argument(help="Who or what it is for.")],
     right: Annotated[
-        list[Right], typer.Option(help="Repeat for several. write does not include read.")
+        list[RightOption], typer.Option(help="Repeat for several. write does not include read.")
     ],
     stream: Annotated[
         list[str] | None, typer.Option(help="Only for this stream; repeat for several.")
@@ -66,8 +66,8 @@ def create(
 @keys.command("list")
 def list_keys(data_dir: DataDir = DEFAULT_DATA_DIR, redis_url: RedisUrl = None) -> None:
     """Show each key's name, rights and streams."""
+    from ..model.times import format_time
     from ..server import use_store
-    from ..times import format_time
 
     with _store(redis_url, data_dir) as url:
         stored = use_store(url, lambda store: store.api_keys())

@@ -6,9 +6,14 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
+
+from api_schemas import PresetName
+from api_schemas.settings import Linkage
+
+from ..readers.options import TimeUnit
 
 Files = Annotated[
     list[Path],
@@ -37,7 +42,7 @@ class ReadFlags:
     day_first: Annotated[
         bool | None, _reading("Whether 03/04 is 3 April.", "--day-first/--month-first")
     ] = None
-    time_unit: Annotated[Literal["s", "ms", "us", "ns"] | None, _reading("Of epoch times.")] = None
+    time_unit: Annotated[TimeUnit | None, _reading("Of epoch times.")] = None
     encoding: Annotated[str | None, _reading("Such as cp1252.")] = None
     keep_flagged: Annotated[
         bool, _reading("Use rows that the file marks as outliers or not valid.", "--keep-flagged")
@@ -54,9 +59,7 @@ class SettingFlags:
     min_lines: Annotated[
         int | None, _setting("Neighbours, itself included, that make a core object. Default: 2.")
     ] = None
-    linkage: Annotated[
-        Literal["connected", "dbscan"] | None, _setting("dbscan links only core objects.")
-    ] = None
+    linkage: Annotated[Linkage | None, _setting("dbscan links only core objects.")] = None
     max_gap_seconds: Annotated[
         float | None,
         _setting("Seconds to interpolate across. Default: 4 intervals.", "--max-gap", "--gap"),
@@ -79,7 +82,7 @@ class ServiceFlags:
     )
     key: Annotated[str | None, _service("An API key that may write.", envvar="STC_KEY")] = None
     preset: Annotated[
-        Literal["road", "ships", "pedestrians"] | None,
+        PresetName | None,
         _setting("Values for this kind of traffic, in place of --eps and --interval."),
     ] = None
     lateness: Annotated[

@@ -6,9 +6,9 @@ from typing import Any
 
 from api_schemas import Coordinates, Reason
 
+from ..model.wording import count
 from ..readers.files import Reading, read_files
 from ..readers.options import ReadOptions
-from ..wording import count
 from .console import complain, note, progress
 from .options import ReadFlags
 

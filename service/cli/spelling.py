@@ -8,10 +8,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..errors import InvalidInputError
-from ..history.alternatives import Question
-from ..ingest.warning_texts import Voice
-from ..settings import StreamSettings
-from ..wording import number
+from ..model.settings import StreamSettings
+from ..model.warnings.texts import Voice
+from ..model.wording import number
+from ..results.alternatives import Question
 
 _OPPOSITES = {"day_first": "--month-first", "regroup": "--no-regroup"}
 _OPPOSITES["convoy_silent_stops"] = "--no-silent-stops"

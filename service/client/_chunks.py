@@ -10,20 +10,20 @@ from numpy.typing import NDArray
 
 from api_schemas import BatchResult
 
-from ..times import NO_TIME, SECOND, from_epoch_numbers, from_text
+from ..model.times import NO_TIME, SECOND, from_epoch_numbers, from_text
 
 _FIELDS = "id", "time", "lat", "lon", "x", "y", "accuracy", "altitude"
 _PROBLEMS_KEPT = 100
 _LARGEST_AS_SECONDS = 10**11 * SECOND
 
 
-class Chunk(NamedTuple):
+class Payload(NamedTuple):
     rows: NDArray[np.intp]
     """Where its fixes stood in the caller's data."""
     body: bytes
 
 
-def to_chunks(fixes: Any, size: int) -> Iterator[Chunk]:
+def to_chunks(fixes: Any, size: int) -> Iterator[Payload]:
     """At least one. They are sorted, because an early chunk with new fixes makes old ones late."""
     if size < 1:
         raise ValueError(f"chunk_size must be at least 1, not {size}.")
@@ -39,7 +39,7 @@ def to_chunks(fixes: Any, size: int) -> Iterator[Chunk]:
             original if time == NO_TIME else time / SECOND if time < _LARGEST_AS_SECONDS else time
             for original, time in zip(body["time"], times[rows].tolist(), strict=True)
         ]
-        yield Chunk(rows, msgspec.json.encode(body, enc_hook=_to_plain))
+        yield Payload(rows, msgspec.json.encode(body, enc_hook=_to_plain))
 
 
 def add_result(total: BatchResult, part: BatchResult, rows: NDArray[np.intp]) -> None:

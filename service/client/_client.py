@@ -4,20 +4,20 @@ import json
 import uuid
 from collections.abc import Callable, Iterator
 from datetime import datetime
-from typing import Any, Literal, Self, TypeVar
+from typing import Any, Self, TypeVar
 from urllib.parse import quote
 
 import httpx
 from pydantic import BaseModel
 
 import api_schemas as schemas
+from api_schemas.trajectories import Absences, Bridges
 
 from ._chunks import add_result, to_chunks
 from ._live import follow_events
 from ._transport import Transport, given, plain
 
 Time = datetime | str | float
-_Absences = Literal["forgive", "strict"]
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
@@ -189,7 +189,7 @@ class Stream:
         start: Time | None = None,
         end: Time | None = None,
         min_size: int | None = None,
-        absences: _Absences | None = None,
+        absences: Absences | None = None,
     ) -> schemas.Trajectories:
         query = {"from": start, "to": end, "min_size": min_size, "absences": absences}
         return self._get("/trajectories", schemas.Trajectories, query)
@@ -202,7 +202,7 @@ class Stream:
         start: Time | None = None,
         end: Time | None = None,
         min_size: int | None = None,
-        absences: _Absences | None = None,
+        absences: Absences | None = None,
     ) -> schemas.SubTrajectories:
         query: dict[str, Any] = {"window": window, "step": step, "from": start, "to": end}
         query |= {"min_size": min_size, "absences": absences}
@@ -214,9 +214,9 @@ class Stream:
         start: Time | None = None,
         end: Time | None = None,
         min_size: int | None = None,
-        bridges: Literal["best", "merge"] = "best",
+        bridges: Bridges = "best",
         reunite: bool = False,
-        absences: _Absences | None = None,
+        absences: Absences | None = None,
         regroup: bool | None = None,
     ) -> schemas.StabilizedTrajectories:
         body = {"from": start, "to": end, "min_size": min_size}
@@ -231,9 +231,9 @@ class Stream:
         start: Time | None = None,
         end: Time | None = None,
         min_size: int | None = None,
-        bridges: Literal["best", "merge"] = "best",
+        bridges: Bridges = "best",
         reunite: bool = False,
-        absences: _Absences | None = None,
+        absences: Absences | None = None,
         regroup: bool | None = None,
     ) -> schemas.StabilizedSubTrajectories:
         body = {"window": window, "step": step, "from": start, "to": end, "min_size": min_size}

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stc_engine.internal import STILL_THERE, Convoys
+from stc_engine.convoys import STILL_THERE, Convoys
 
-from ..settings import StreamSettings
+from ..model.settings import StreamSettings
+from ..model.times import SECOND
+from ..results.convoys import ConvoyFilter, convoys_to_geojson, describe_convoys
+from ..results.documents import Document
 from ..store.packed import EndedConvoys
-from ..times import SECOND
-from .archive import Archive
-from .convoys import ConvoyFilter, convoys_to_geojson, describe_convoys
-from .intervals import Document
+from .retained import History
 
 
 class Ongoing(NamedTuple):
@@ -39,7 +39,7 @@ class Ongoing(NamedTuple):
 
 
 async def convoy_page(
-    archive: Archive,
+    history: History,
     ongoing: Ongoing,
     wanted: ConvoyFilter,
     *,
@@ -49,7 +49,7 @@ async def convoy_page(
     format: str,
 ) -> Document:
     """A `ConvoyPage` of those with an id above `after`, in order of id."""
-    names, settings = archive.names, archive.head.settings
+    names, settings = history.names, history.state.settings
 
     def keep_first(found: Convoys, more: Convoys) -> Convoys:
         more = more.take((more.ids > after) & wanted.matches(more, names, settings))
@@ -79,9 +79,9 @@ async def convoy_page(
         found = await asyncio.to_thread(keep_first, found, ongoing.convoys)
     if not active:
         # A convoy is stored under the interval in which its end became certain, which is later.
-        start = None if wanted.start is None else wanted.start - archive.head.timing.length
-        async for page in archive.store.history(
-            archive.head.name, EndedConvoys, *archive.span(start)
+        start = None if wanted.start is None else wanted.start - history.state.timing.length
+        async for page in history.store.history(
+            history.state.name, EndedConvoys, *history.span(start)
         ):
             found = await asyncio.to_thread(add_page, found, page)
     return await asyncio.to_thread(describe, found)

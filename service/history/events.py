@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stc_engine.internal import Span
+from stc_engine.trajectories import Span
 
 from ..errors import NotFoundError
+from ..results.documents import Document
 from ..store.packed import EventTable, Members, PackedEvents
-from .archive import Archive
-from .intervals import Document
+from .retained import History
 from .timeline import PAGE_SEGMENTS, parse_cursor
 
 
@@ -30,9 +30,9 @@ class Place(NamedTuple):
 
 
 def _describe(
-    archive: Archive, interval: int, events: EventTable, numbers: Iterable[int]
+    history: History, interval: int, events: EventTable, numbers: Iterable[int]
 ) -> list[Document]:
-    time = archive.head.timing.format(interval)
+    time = history.state.timing.format(interval)
     documents = []
     for number in numbers:
         subject = int(events.subjects[number])
@@ -45,14 +45,14 @@ def _describe(
                 "time": time,
                 "cluster": subject if of_cluster else None,
                 "convoy": None if of_cluster else subject,
-                "objects": sorted(set(archive.names.of(events.objects_of(number)))),
+                "objects": sorted(set(history.names.of(events.objects_of(number)))),
                 "related": sorted(events.related_of(number).tolist()),
             }
         )
     return documents
 
 
-async def event_page(archive: Archive, span: Span, after: Place | None, limit: int) -> Document:
+async def event_page(history: History, span: Span, after: Place | None, limit: int) -> Document:
     """An `EventPage`."""
     documents: list[Document] = []
     size = 0
@@ -64,26 +64,26 @@ async def event_page(archive: Archive, span: Span, after: Place | None, limit: i
             first = after.number + 1 if after and after.interval == packed.interval else 0
             numbers = range(first, len(packed.types))
             room = limit - len(documents) if size < PAGE_SEGMENTS else 0
-            described = _describe(archive, packed.interval, packed.unpack(), numbers[:room])
+            described = _describe(history, packed.interval, packed.unpack(), numbers[:room])
             documents.extend(described)
             size += sum(len(document["objects"]) for document in described)
             if len(numbers) > room:
                 return True
         return False
 
-    async for page in archive.events((max(span[0], after.interval) if after else span[0], span[1])):
+    async for page in history.events((max(span[0], after.interval) if after else span[0], span[1])):
         if await asyncio.to_thread(read, page):
             return {"events": documents, "next": documents[-1]["id"]}
     return {"events": documents, "next": None}
 
 
-async def cluster_life(archive: Archive, id_: int, after: Place | None, limit: int) -> Document:
+async def cluster_life(history: History, id_: int, after: Place | None, limit: int) -> Document:
     """A `ClusterLife`."""
-    first, last = await _find_life(archive, id_)
+    first, last = await _find_life(history, id_)
     snapshot = await asyncio.to_thread(last.unpack)
     cluster = int(np.flatnonzero(snapshot.ids == id_)[0])
     # The interval after its last says what became of it.
-    span = first, min(last.interval + 2, archive.span()[1])
+    span = first, min(last.interval + 2, history.span()[1])
     events: list[Document] = []
     lineage: dict[str, set[int]] = {"parents": set(), "children": set()}
 
@@ -101,33 +101,33 @@ async def cluster_life(archive: Archive, id_: int, after: Place | None, limit: i
                 lineage["children" if is_source else "parents"].update(others)
             wanted = [n for n in numbers if not after or Place(packed.interval, n) > after]
             room = limit + 1 - len(events)
-            events.extend(_describe(archive, packed.interval, unpacked, wanted[:room]))
+            events.extend(_describe(history, packed.interval, unpacked, wanted[:room]))
 
-    async for page in archive.events(span):
+    async for page in history.events(span):
         await asyncio.to_thread(read, page)
-    timing = archive.head.timing
+    timing = history.state.timing
     return {
         "id": id_,
         "start": timing.format(int(snapshot.since[cluster])),
         "end": timing.format(last.interval + 1),
-        "active": last.interval + 1 == archive.head.progress.closed,
-        "members": sorted(archive.names.of(snapshot.objects[snapshot.labels == cluster])),
+        "active": last.interval + 1 == history.state.progress.closed,
+        "members": sorted(history.names.of(snapshot.objects[snapshot.labels == cluster])),
         **{kind: sorted(ids - {id_}) for kind, ids in lineage.items()},
         "events": events[:limit],
         "next": events[limit - 1]["id"] if len(events) > limit else None,
     }
 
 
-async def _find_life(archive: Archive, id_: int) -> tuple[int, Members]:
+async def _find_life(history: History, id_: int) -> tuple[int, Members]:
     """A cluster's first retained interval and its last, by bisection.
 
     Ids are given in order and never return, so every interval is before, in or after its life.
     """
-    (low, high), last = archive.span(), None
+    (low, high), last = history.span(), None
     retained_from = low
     while low < high:
         middle = (low + high) // 2
-        members = await archive.edge((middle, high))
+        members = await history.edge((middle, high))
         alive = members is not None and id_ in members.ids.unpack()
         if members is not None and (alive or members.next_id <= id_):
             low, last = members.interval + 1, members if alive else last

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ..store.head import Head
-from ..times import SECOND, now
+from ..model.times import SECOND, now
+from ..store.state import StreamState
 from .status import fix_counts, projected_bytes
 
 
 @dataclass
 class StreamFigures(Collector):
-    heads: list[Head]
+    states: list[StreamState]
 
     def collect(self) -> Iterator[Metric]:
         fixes = CounterMetricFamily("stc_fixes", "Fixes by outcome.", labels=["stream", "outcome"])
@@ -27,21 +27,21 @@ class StreamFigures(Collector):
                 "projected_bytes": "What a full retention will take in the store.",
             }.items()
         }
-        for head in self.heads:
+        for state in self.states:
             # A counter must not fall, so here a jump stays counted as accepted too.
-            for outcome, count in [("accepted", head.intake.accepted), *fix_counts(head).items()]:
-                fixes.add_metric([head.name, outcome], count)
-            for name, value in _figures(head):
-                gauges[name].add_metric([head.name], value)
+            for outcome, count in [("accepted", state.intake.accepted), *fix_counts(state).items()]:
+                fixes.add_metric([state.name, outcome], count)
+            for name, value in _figures(state):
+                gauges[name].add_metric([state.name], value)
         yield from (fixes, *gauges.values())
 
 
-def _figures(head: Head) -> Iterator[tuple[str, float]]:
-    intake, closed = head.intake, head.progress.closed
-    yield "backlog_fixes", head.backlog
+def _figures(state: StreamState) -> Iterator[tuple[str, float]]:
+    intake, closed = state.intake, state.progress.closed
+    yield "backlog_fixes", state.backlog
     yield "objects", intake.objects
-    yield "projected_bytes", projected_bytes(head)
+    yield "projected_bytes", projected_bytes(state)
     if intake.oldest is not None and intake.newest is not None:
-        done_until = intake.oldest if closed is None else closed * head.timing.length
+        done_until = intake.oldest if closed is None else closed * state.timing.length
         yield "lag_seconds", max(intake.newest - done_until, 0) / SECOND
         yield "silence_seconds", (now() - intake.heard) / SECOND

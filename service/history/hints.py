@@ -7,46 +7,47 @@ from dataclasses import replace
 from urllib.parse import urlencode
 
 from stc_engine import Snapshot
-from stc_engine.internal import Span
+from stc_engine.trajectories import Span
 
 from ..errors import InvalidInputError
 from ..limits import Limits
-from ..store.head import Head
+from ..model.wording import convoy_rule, count, duration, length
+from ..results.alternatives import Question, find_alternative
+from ..results.trajectories import Scene
 from ..store.packed import EndedConvoys
-from ..wording import convoy_rule, count, duration, length
-from .alternatives import Question, find_alternative
-from .archive import Archive
+from ..store.state import StreamState
+from .retained import History
+from .scenes import load_scene
 from .status import feed_warnings, fix_counts, waiting_for
-from .trajectories import Scene, load_scene
 
 _MOST_POSITIONED_SEGMENTS = 2_000_000  # For a hint that nobody asked for.
 _TELLING_WARNINGS = "swapped_axes", "eps_in_degrees", "wrong_clock", "sparse"
 
 
 async def explain_range(
-    archive: Archive, scene: Scene, asked: Question, limits: Limits, *, has_convoys: bool
+    history: History, scene: Scene, asked: Question, limits: Limits, *, has_convoys: bool
 ) -> str:
     """For an answer of `Scene.answer` without clusters."""
-    head = archive.head
+    state = history.state
     if not scene.frames:
-        return await _explain_no_intervals(archive)
+        return await _explain_no_intervals(history)
     if not scene.has_positions:
         most = min(_MOST_POSITIONED_SEGMENTS, limits.positioned_segments)
         with suppress(InvalidInputError):
             modest = replace(limits, positioned_segments=most)
-            scene = await load_scene(archive, scene.span, modest, positions=True)
+            scene = await load_scene(history, scene.span, modest, positions=True)
     found = await asyncio.to_thread(find_alternative, scene, asked)
     lines = [found.cause]
     if has_convoys:
-        lines.append(f"This finds who travelled together, and when: {_get(head, 'convoys')}")
+        lines.append(f"This finds who travelled together, and when: {_get(state, 'convoys')}")
     if found.question:
         question = _within_limit(found.question, found.span, scene, limits)
-        lines.append(f"This finds clusters: {_spell(head, question)}")
+        lines.append(f"This finds clusters: {_spell(state, question)}")
     else:
-        lines += await _point_to_clusters(archive, archive.span())
-    lines += _doubts(head)
+        lines += await _point_to_clusters(history, history.span())
+    lines += _doubts(state)
     if not has_convoys and (found.is_parked or not found.question):
-        lines.append(_suggest_settings(head))
+        lines.append(_suggest_settings(state))
     return "\n".join(lines)
 
 
@@ -59,95 +60,95 @@ def _within_limit(question: Question, span: Span, scene: Scene, limits: Limits) 
     return question.but(window=None, step=None, start=start, end=end)
 
 
-async def explain_interval(archive: Archive, snapshot: Snapshot) -> str:
+async def explain_interval(history: History, snapshot: Snapshot) -> str:
     """For an interval without clusters. It looks only backwards, so it does not change."""
-    head, objects = archive.head, len(snapshot.objects)
+    state, objects = history.state, len(snapshot.objects)
     cause = "No object has a position at both ends of this interval."
     if objects:
         resting = int((snapshot.labels < 0).sum())
         cause = (
-            f"Among the {count(objects, 'object')} of this interval, no {head.settings.min_lines} "
-            f"are within {length(head.settings.eps, head.settings.coordinates)} of one of them."
+            f"Among the {count(objects, 'object')} of this interval, no {state.settings.min_lines} "
+            f"are within {length(state.settings.eps, state.settings.coordinates)} of one of them."
         )
         cause += f" {resting:,} are left out as slower than min_speed." if resting else ""
-    earlier = await _point_to_clusters(archive, (archive.span()[0], snapshot.interval))
-    whole = f"This looks at the whole history: {_get(head, 'trajectories')}"
+    earlier = await _point_to_clusters(history, (history.span()[0], snapshot.interval))
+    whole = f"This looks at the whole history: {_get(state, 'trajectories')}"
     return "\n".join([cause, *(earlier or [whole])])
 
 
-async def explain_no_convoys(archive: Archive, *, has_others: bool) -> str:
-    head = archive.head
+async def explain_no_convoys(history: History, *, has_others: bool) -> str:
+    state = history.state
     if has_others:
-        return f"No convoy passes these filters. This lists all: {_get(head, 'convoys')}"
-    if await archive.edge(archive.span()) is None:
-        return await _explain_no_intervals(archive)
-    cause = f"{convoy_rule(head.settings)} No group has done that."
-    clusters = await _point_to_clusters(archive, archive.span())
-    return "\n".join([cause, *clusters, *_doubts(head), _suggest_settings(head)])
+        return f"No convoy passes these filters. This lists all: {_get(state, 'convoys')}"
+    if await history.edge(history.span()) is None:
+        return await _explain_no_intervals(history)
+    cause = f"{convoy_rule(state.settings)} No group has done that."
+    clusters = await _point_to_clusters(history, history.span())
+    return "\n".join([cause, *clusters, *_doubts(state), _suggest_settings(state)])
 
 
-async def has_ended_convoys(archive: Archive) -> bool:
-    async for _ in archive.store.history(archive.head.name, EndedConvoys, *archive.span()):
+async def has_ended_convoys(history: History) -> bool:
+    async for _ in history.store.history(history.state.name, EndedConvoys, *history.span()):
         return True
     return False
 
 
-async def _explain_no_intervals(archive: Archive) -> str:
-    head, everything = archive.head, archive.span()
-    first, last = await archive.edge(everything), await archive.edge(everything, last=True)
+async def _explain_no_intervals(history: History) -> str:
+    state, everything = history.state, history.span()
+    first, last = await history.edge(everything), await history.edge(everything, last=True)
     if first and last:
         return (
             "No closed interval with positions lies wholly between `from` and `to`. The history "
-            f"runs from {head.timing.format(first.interval)} to "
-            f"{head.timing.format(last.interval + 1)}.\n"
-            f"This looks at all of it: {_get(head, 'trajectories')}"
+            f"runs from {state.timing.format(first.interval)} to "
+            f"{state.timing.format(last.interval + 1)}.\n"
+            f"This looks at all of it: {_get(state, 'trajectories')}"
         )
-    if head.progress.closed is None:
-        return "\n".join([*_explain_nothing_closed(head), *_doubts(head)])
+    if state.progress.closed is None:
+        return "\n".join([*_explain_nothing_closed(state), *_doubts(state)])
     cause = (
         "No object has a position at both ends of any interval. That takes fixes before and "
-        f"after it, at most {duration(head.settings.max_gap_seconds)} apart (max_gap_seconds)."
+        f"after it, at most {duration(state.settings.max_gap_seconds)} apart (max_gap_seconds)."
     )
-    return "\n".join([cause, *(_doubts(head) or [_suggest_settings(head)])])
+    return "\n".join([cause, *(_doubts(state) or [_suggest_settings(state)])])
 
 
-def _explain_nothing_closed(head: Head) -> list[str]:
-    intake, timing = head.intake, head.timing
-    cause = f"No interval has closed yet. Waiting for: {waiting_for(head)}"
+def _explain_nothing_closed(state: StreamState) -> list[str]:
+    intake, timing = state.intake, state.timing
+    cause = f"No interval has closed yet. Waiting for: {waiting_for(state)}"
     if intake.oldest is None or intake.newest is None:
         return [cause]
     if timing.boundary_before(intake.newest) > timing.boundary_after(intake.oldest):
-        return [cause, f"This closes all that can be: POST {_path(head, 'flush')}"]
-    interval = duration(head.settings.interval_seconds)
+        return [cause, f"This closes all that can be: POST {_path(state, 'flush')}"]
+    interval = duration(state.settings.interval_seconds)
     return [
         f"{cause} The fixes so far span no whole interval of {interval}.",
-        _suggest_settings(head),
+        _suggest_settings(state),
     ]
 
 
-def _doubts(head: Head) -> list[str]:
+def _doubts(state: StreamState) -> list[str]:
     """What may be wrong with the feed or the settings."""
-    lines = [each["detail"] for each in feed_warnings(head) if each["code"] in _TELLING_WARNINGS]
-    if (unused := sum(fix_counts(head).values())) > 2 * head.intake.accepted / 3:
-        lines.append(f"{count(unused, 'row')} were not used. See why: {_get(head, 'rejected')}")
+    lines = [each["detail"] for each in feed_warnings(state) if each["code"] in _TELLING_WARNINGS]
+    if (unused := sum(fix_counts(state).values())) > 2 * state.intake.accepted / 3:
+        lines.append(f"{count(unused, 'row')} were not used. See why: {_get(state, 'rejected')}")
     return lines
 
 
-def _suggest_settings(head: Head) -> str:
-    return f"This suggests settings for a new stream: {_get(head, 'suggestion')}"
+def _suggest_settings(state: StreamState) -> str:
+    return f"This suggests settings for a new stream: {_get(state, 'suggestion')}"
 
 
-async def _point_to_clusters(archive: Archive, span: Span) -> list[str]:
+async def _point_to_clusters(history: History, span: Span) -> list[str]:
     """A line, unless the span has no cluster."""
-    if (interval := await _last_forming(archive, span)) is None:
+    if (interval := await _last_forming(history, span)) is None:
         return []
-    request = _get(archive.head, "clusters", at=archive.head.timing.format(interval))
+    request = _get(history.state, "clusters", at=history.state.timing.format(interval))
     return [f"This interval has clusters, which may be standing still: {request}"]
 
 
-async def _last_forming(archive: Archive, span: Span) -> int | None:
+async def _last_forming(history: History, span: Span) -> int | None:
     """The last interval in which a cluster formed, by bisection: that is where `next_id` grows."""
-    low, high = await archive.edge(span), await archive.edge(span, last=True)
+    low, high = await history.edge(span), await history.edge(span, last=True)
     if low is None or high is None:
         return None
     if low.next_id == high.next_id:
@@ -155,21 +156,21 @@ async def _last_forming(archive: Archive, span: Span) -> int | None:
     first, last = low.interval, high.interval
     while last - first > 1:
         middle = (first + last) // 2
-        found = await archive.edge((span[0], middle + 1), last=True)
+        found = await history.edge((span[0], middle + 1), last=True)
         first, last = (first, middle) if found and found.next_id == high.next_id else (middle, last)
     return last
 
 
-def _spell(head: Head, question: Question) -> str:
+def _spell(state: StreamState, question: Question) -> str:
     values = question.request.model_dump(by_alias=True, exclude_defaults=True)
     if question.stabilize:
-        return f"POST {_path(head, 'stabilize')} {json.dumps(values)}"
-    return _get(head, "subtrajectories" if "window" in values else "trajectories", **values)
+        return f"POST {_path(state, 'stabilize')} {json.dumps(values)}"
+    return _get(state, "subtrajectories" if "window" in values else "trajectories", **values)
 
 
-def _get(head: Head, route: str, **query: object) -> str:
-    return f"GET {_path(head, route)}?{urlencode(query, safe=':')}".removesuffix("?")
+def _get(state: StreamState, route: str, **query: object) -> str:
+    return f"GET {_path(state, route)}?{urlencode(query, safe=':')}".removesuffix("?")
 
 
-def _path(head: Head, route: str) -> str:
-    return f"/v1/streams/{head.name}/{route}"
+def _path(state: StreamState, route: str) -> str:
+    return f"/v1/streams/{state.name}/{route}"

@@ -4,22 +4,24 @@ import asyncio
 
 import numpy as np
 
-from stc_engine.internal import Span, rows_of
+from stc_engine.kernels import rows_of
+from stc_engine.trajectories import Span
 
 from ..errors import NotFoundError
+from ..results.documents import Document
+from ..results.intervals import state_of
 from ..store.packed import Members
-from .archive import Archive
-from .intervals import Document, state_of
+from .retained import History
 
 _State = tuple[str, int | None]
 
 
 async def object_history(
-    archive: Archive, name: str, span: Span, limit: int, most_segments: int
+    history: History, name: str, span: Span, limit: int, most_segments: int
 ) -> Document:
     """An `ObjectHistory`. A page also ends once it has read `most_segments`."""
-    if (code := archive.names.code_of(name)) is None:
-        raise NotFoundError(f"Stream {archive.head.name!r} has no object {name!r}.")
+    if (code := history.names.code_of(name)) is None:
+        raise NotFoundError(f"Stream {history.state.name!r} has no object {name!r}.")
     stays: list[tuple[int, int, _State]] = []
     segments_read, following = 0, None
 
@@ -40,10 +42,10 @@ async def object_history(
                 return members.interval
         return None
 
-    async for page in archive.members(span):
+    async for page in history.members(span):
         if (following := await asyncio.to_thread(read, page)) is not None:
             break
-    time_of = archive.head.timing.format
+    time_of = history.state.timing.format
     return {
         "id": name,
         "history": [

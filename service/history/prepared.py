@@ -5,18 +5,18 @@ import functools
 from collections import OrderedDict
 
 from ..errors import OvertakenError
-from ..ingest.stream import Stream
-from ..store.head import Head
+from ..ingest.stream import StreamHandle
+from ..store.state import StreamState
 from ..tasks import start_shared
-from .archive import Archive
 from .hints import explain_interval
+from .retained import History
 from .timeline import encode_interval, read_interval
 
 _MOST_BYTES, _MOST_ENTRIES = 96 * 2**20, 4096
 
 
-def entity_tag(head: Head, interval: int, format: str) -> str:
-    return f'"{head.incarnation}.{interval}.{format}"'
+def entity_tag(state: StreamState, interval: int, format: str) -> str:
+    return f'"{state.incarnation}.{interval}.{format}"'
 
 
 class PreparedIntervals:
@@ -27,14 +27,16 @@ class PreparedIntervals:
         self._preparing: dict[str, asyncio.Task[bytes]] = {}
         self._size = 0
 
-    async def body(self, stream: Stream, head: Head, interval: int, format: str) -> bytes:
-        tag = entity_tag(head, interval, format)
-        place = f"{head.name} {format}" if interval + 1 == head.progress.closed else tag
+    async def body(
+        self, stream: StreamHandle, state: StreamState, interval: int, format: str
+    ) -> bytes:
+        tag = entity_tag(state, interval, format)
+        place = f"{state.name} {format}" if interval + 1 == state.progress.closed else tag
         if (kept := self._bodies.get(place)) and kept[0] == tag:
             self._bodies.move_to_end(place)
             return kept[1]
         if tag not in self._preparing:
-            self._preparing[tag] = task = start_shared(_prepare(stream, head, interval, format))
+            self._preparing[tag] = task = start_shared(_prepare(stream, state, interval, format))
             task.add_done_callback(functools.partial(self._keep, place, tag))
         return await asyncio.shield(self._preparing[tag])
 
@@ -51,10 +53,10 @@ class PreparedIntervals:
             self._size -= len(oldest)
 
 
-async def _prepare(stream: Stream, head: Head, interval: int, format: str) -> bytes:
-    archive = await Archive.of(stream, head)
-    snapshot, segments = await read_interval(archive, interval)
-    if segments is None and interval < ((await stream.head()).progress.kept_from or 0):
+async def _prepare(stream: StreamHandle, state: StreamState, interval: int, format: str) -> bytes:
+    history = await History.of(stream, state)
+    snapshot, segments = await read_interval(history, interval)
+    if segments is None and interval < ((await stream.state()).progress.kept_from or 0):
         raise OvertakenError("The interval left the retention while it was being read.")
-    hint = None if len(snapshot.ids) else await explain_interval(archive, snapshot)
-    return await asyncio.to_thread(encode_interval, archive, snapshot, segments, format, hint)
+    hint = None if len(snapshot.ids) else await explain_interval(history, snapshot)
+    return await asyncio.to_thread(encode_interval, history, snapshot, segments, format, hint)

@@ -2,23 +2,25 @@
 
 import math
 
-from ..readers.batch import AXES
-from ..store.head import Head
+from ..model.coordinates import AXES
+from ..model.times import format_time
+from ..results.documents import Document
+from ..store.state import StreamState
 from ..store.store import Store
-from ..times import format_time
-from .intervals import Document
 from .timeline import parse_cursor
 
 
-async def rejected_page(store: Store, head: Head, cursor: str | None, limit: int) -> Document:
+async def rejected_page(
+    store: Store, state: StreamState, cursor: str | None, limit: int
+) -> Document:
     """A `RejectedPage`. A cursor is an entry's id, and how many of its fixes are left."""
     start, left = "+", None
     if cursor is not None:
         milliseconds, sequence, left = parse_cursor(cursor, 3)
         start = f"{abs(milliseconds)}-{sequence}"
-    axes = AXES[head.settings.coordinates]
+    axes = AXES[state.settings.coordinates]
     documents: list[Document] = []
-    async for entry, fixes in store.rejected(head.name, start):
+    async for entry, fixes in store.rejected(state.name, start):
         fixes = fixes[:left] if entry == start else fixes
         while fixes:
             if len(documents) == limit:

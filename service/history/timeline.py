@@ -6,14 +6,15 @@ import re
 import msgspec
 
 from stc_engine import Snapshot
-from stc_engine.internal import Segments, Span
+from stc_engine.geometry import Segments
+from stc_engine.trajectories import Span
 
 from ..errors import InvalidInputError, NotFoundError
-from ..store.head import Head
-from ..times import format_time
-from .archive import Archive
-from .geojson import interval_to_geojson
-from .intervals import describe_interval
+from ..model.times import format_time
+from ..results.geojson import interval_to_geojson
+from ..results.intervals import describe_interval
+from ..store.state import StreamState
+from .retained import History
 from .status import waiting_for
 
 PAGE_SEGMENTS = 1_000_000
@@ -31,11 +32,11 @@ def resume(span: Span, cursor: str | None) -> Span:
     return span if cursor is None else (max(span[0], *parse_cursor(cursor, 1)), span[1])
 
 
-def interval_at(head: Head, at: int | None) -> int:
+def interval_at(state: StreamState, at: int | None) -> int:
     """The latest closed interval, or the one that holds the time `at`."""
-    progress, timing = head.progress, head.timing
+    progress, timing = state.progress, state.timing
     if progress.closed is None or progress.kept_from is None:
-        raise NotFoundError(f"No interval has closed yet. Waiting for: {waiting_for(head)}")
+        raise NotFoundError(f"No interval has closed yet. Waiting for: {waiting_for(state)}")
     if at is None or at == progress.closed * timing.length:
         return progress.closed - 1
     if not progress.kept_from <= (interval := timing.boundary_before(at)) < progress.closed:
@@ -47,30 +48,30 @@ def interval_at(head: Head, at: int | None) -> int:
     return interval
 
 
-async def read_interval(archive: Archive, interval: int) -> tuple[Snapshot, Segments | None]:
-    pairs = [pair async for page in archive.intervals((interval, interval + 1)) for pair in page]
+async def read_interval(history: History, interval: int) -> tuple[Snapshot, Segments | None]:
+    pairs = [pair async for page in history.intervals((interval, interval + 1)) for pair in page]
     return pairs[0] if pairs else (Snapshot.empty(interval), None)
 
 
 def encode_interval(
-    archive: Archive,
+    history: History,
     snapshot: Snapshot,
     segments: Segments | None,
     format: str = "json",
     hint: str | None = None,
 ) -> bytes:
-    closed = archive.head.progress.closed
+    closed = history.state.progress.closed
     describe = interval_to_geojson if format == "geojson" else describe_interval
-    document = describe(snapshot, segments, archive.names, archive.head.settings)
+    document = describe(snapshot, segments, history.names, history.state.settings)
     document["provisional"] = closed is None or snapshot.interval >= closed
     return msgspec.json.encode(document | {"hint": hint} if hint else document)
 
 
-async def history_page(archive: Archive, span: Span, limit: int) -> bytes:
+async def history_page(history: History, span: Span, limit: int) -> bytes:
     """The JSON of a `HistoryPage`."""
     chosen: list[tuple[Snapshot, Segments]] = []
     size, following = 0, None
-    async for page in archive.intervals(span):
+    async for page in history.intervals(span):
         for snapshot, segments in page:
             if len(chosen) == limit or size >= PAGE_SEGMENTS:
                 following = following or str(snapshot.interval)
@@ -81,7 +82,7 @@ async def history_page(archive: Archive, span: Span, limit: int) -> bytes:
             break
 
     def encode() -> bytes:
-        intervals = [msgspec.Raw(encode_interval(archive, *pair)) for pair in chosen]
+        intervals = [msgspec.Raw(encode_interval(history, *pair)) for pair in chosen]
         return msgspec.json.encode({"intervals": intervals, "next": following})
 
     return await asyncio.to_thread(encode)

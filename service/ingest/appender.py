@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from ..errors import BusyError, ConflictError, InvalidInputError, ServiceError, UnavailableError
 from ..limits import Limits
-from ..readers.senders import Report, batch_of
+from ..model.times import now
+from ..readers.senders.trackers import Report, batch_of
 from ..tasks import start_shared
-from ..times import now
 from .appending import Append, Submission
 from .mirror import Mirror
-from .stream import Stream
+from .stream import StreamHandle
 
 _ROWS_PER_WRITE = 50_000
 _TRIES = 100
@@ -25,7 +25,7 @@ class _Waiting(NamedTuple):
 
 
 class Appender:
-    def __init__(self, stream: Stream, limits: Limits, on_due: Callable[[], object]) -> None:
+    def __init__(self, stream: StreamHandle, limits: Limits, on_due: Callable[[], object]) -> None:
         self._stream, self._limits, self._on_due = stream, limits, on_due
         self._queue: deque[_Waiting] = deque()
         self._reports: list[Report] = []
@@ -119,7 +119,7 @@ class Appender:
         keys = [key for waiting in group if (key := waiting.submission.idempotency_key)]
         earlier = await self._stream.store.answers(self._stream.name, keys) if keys else {}
         if earlier:
-            await self._stream.store.confirm(mirror.head)
+            await self._stream.store.confirm(mirror.state)
         for waiting in group:
             submission = waiting.submission
             first = earlier.get(submission.idempotency_key or b"")

@@ -9,23 +9,30 @@ import numpy as np
 from msgspec.structs import replace
 
 from api_schemas import REASONS
-from stc_engine.internal import Fixes, Ints
+from stc_engine.geometry import Fixes
+from stc_engine.kernels import Ints
 
 from ..errors import BusyError, ConflictError, InvalidInputError
 from ..limits import Limits
-from ..readers.batch import Batch, Rejections, join_batches, take_ids
+from ..model.batch import Batch, Rejections, join_batches, take_ids
+from ..model.checks import check_late, check_rows, order_and_check_duplicates
+from ..model.coordinates import to_cartesian
+from ..model.times import NO_TIME, format_time
+from ..model.warnings.findings import (
+    Witness,
+    find_in_rows,
+    find_late,
+    name_alarms,
+    without_explained,
+)
+from ..model.warnings.texts import describe_warnings
+from ..model.warnings.watch import Observation
 from ..store.commits import Commit, new_token
 from ..store.layout import Answer, Rejected
 from ..store.packed import LogEntry
-from ..times import NO_TIME, format_time
-from .checks import check_late, check_rows, order_and_check_duplicates
-from .clock import FlushReach, due_boundary, flush_reach, leap, sealed_until, witness
-from .findings import Witness, find_in_rows, find_late, name_alarms, without_explained
+from .clock import FlushReach, due_boundary, due_until, flush_reach, leap, witness
 from .kept_warnings import add_warnings
 from .mirror import Mirror
-from .space import to_cartesian
-from .warning_texts import describe_warnings
-from .watch import Observation
 
 _PROBLEMS_SHOWN, _REJECTED_KEPT = 20, 2000
 
@@ -53,13 +60,13 @@ class Append:
     def __init__(
         self, mirror: Mirror, submissions: Sequence[Submission], limits: Limits, now: int
     ) -> None:
-        self._mirror, self._now, self._timing = mirror, now, mirror.head.timing
-        self._intake = mirror.head.intake
+        self._mirror, self._now, self._timing = mirror, now, mirror.state.timing
+        self._intake = mirror.state.intake
         self._logged: dict[int, Fixes] = {}
         self._observation: Observation | None = None
-        self.commit = Commit(mirror.head.name, "intake", mirror.head.intake_token)
+        self.commit = Commit(mirror.state.name, "intake", mirror.state.intake_token)
 
-        takes = mirror.head.settings.coordinates
+        takes = mirror.state.settings.coordinates
         if any(submission.batch.coordinates != takes for submission in submissions):
             raise ConflictError(f"The stream takes {takes} fixes, and these are not.")
         batch = join_batches([submission.batch for submission in submissions])
@@ -70,15 +77,16 @@ class Append:
         self._log(fixes)
         listening = min(submission.listening_since or now for submission in submissions)
         due = due_boundary(self._intake, self._timing, now, listening)
-        self._intake = replace(self._intake, sealed=due)
+        self._intake = replace(self._intake, due=due)
 
         self.answers: list[bytes] = []
         first_row = 0
         for submission in submissions:
-            rows = range(first_row, first_row := first_row + len(submission.batch.ids))
+            rows = range(first_row, first_row + len(submission.batch.ids))
             self.answers.append(self._answer(submission, batch, rows))
+            first_row = rows.stop
         self.commit.set_intake(self._intake)
-        self.makes_intervals_due = self._intake.sealed != mirror.head.intake.sealed
+        self.makes_intervals_due = self._intake.due != mirror.state.intake.due
 
     def apply(self) -> None:
         mirror = self._mirror
@@ -86,13 +94,13 @@ class Append:
         if self._observation:
             mirror.watch.remember(self._observation)
         for position, fixes in self._logged.items():
-            mirror.pending.add(position, to_cartesian(fixes, mirror.head.settings.coordinates))
-        mirror.head = mirror.head._replace(intake_token=self.commit.token, intake=self._intake)
+            mirror.pending.add(position, to_cartesian(fixes, mirror.state.settings.coordinates))
+        mirror.state = mirror.state._replace(intake_token=self.commit.token, intake=self._intake)
 
     def _check(self, batch: Batch, limits: Limits) -> tuple[Fixes, Ints]:
-        check_rows(batch, self._now, self._mirror.head.settings.max_accuracy)
-        if self._intake.sealed is not None:
-            check_late(batch, self._intake.sealed * self._timing.length)
+        check_rows(batch, self._now, self._mirror.state.settings.max_accuracy)
+        if self._intake.due is not None:
+            check_late(batch, self._intake.due * self._timing.length)
         rows = batch.rejections.usable()
         self._coding = self._mirror.names.propose(take_ids(batch.ids, rows), self._intake.next_code)
         if self._coding.new_names and (
@@ -101,12 +109,14 @@ class Append:
             raise InvalidInputError(
                 f"The stream would have over {limits.objects:,} ids (STC_MAX_OBJECTS).", "id"
             )
-        if len(rows) and self._mirror.head.backlog + len(rows) > limits.backlog:
+        if len(rows) and self._mirror.state.backlog + len(rows) > limits.backlog:
             raise BusyError(
                 f"Over {limits.backlog:,} fixes would be waiting for their intervals to close "
                 "(STC_MAX_BACKLOG). Send them more slowly, or flush."
             )
-        return order_and_check_duplicates(batch, rows, self._coding.codes, self._mirror.pending)
+        return order_and_check_duplicates(
+            batch, rows, self._coding.codes, self._mirror.pending.holds
+        )
 
     def _count(self, batch: Batch) -> None:
         if not batch.rejections.codes.any():
@@ -130,11 +140,11 @@ class Append:
 
     def _look_for_trouble(self, batch: Batch, fixes: Fixes, rows: Ints) -> list[dict[str, Any]]:
         """Add this batch's findings to the stream's, and return its warnings."""
-        mirror, before = self._mirror, self._mirror.head.intake
-        settings, clock = mirror.head.settings, before.clock.vouched
+        mirror, before = self._mirror, self._mirror.state.intake
+        settings, clock = mirror.state.settings, before.clock.vouched
         found = find_in_rows(batch, self._now, self._known_times())
-        if before.sealed is not None:
-            due = (clock or before.sealed * self._timing.length) - self._timing.lateness
+        if before.due is not None:
+            due = (clock or before.due * self._timing.length) - self._timing.lateness
             found = without_explained(found | find_late(batch, mirror.latest_times, due))
         if len(rows):
             self._observation = mirror.watch.observe(fixes, batch.heights(rows), settings)
@@ -146,7 +156,7 @@ class Append:
 
     def _known_times(self) -> list[Witness]:
         """The fleet at the stream clock or, before there is one, each object so far."""
-        before = self._mirror.head.intake
+        before = self._mirror.state.intake
         if before.clock.vouched is not None:
             return [Witness("", before.clock.vouched, before.objects)]
         leads = before.clock.leads
@@ -212,14 +222,14 @@ class Append:
         return answer
 
     def _flush(self, until: int | None) -> dict[str, str | None]:
-        timing, before = self._timing, self._intake.sealed
+        timing, before = self._timing, self._intake.due
         reach = (
             flush_reach(self._intake.clock, timing, self._now)
             if until is None
             else FlushReach(until)
         )
-        sealed = before if reach.time is None else sealed_until(self._intake, timing, reach.time)
-        self._intake, warning = replace(self._intake, sealed=sealed), None
+        due = before if reach.time is None else due_until(self._intake, timing, reach.time)
+        self._intake, warning = replace(self._intake, due=due), None
         lead = reach.held_back or reach.followed
         if lead and (before is None or before < timing.boundary_before(lead.newest)):
             outcome = (
@@ -231,7 +241,7 @@ class Append:
                 f"Only {self._names_of(np.array([lead.code]))[0]!r} has reported as far as "
                 f"{format_time(lead.newest)}, so its clock may be wrong. {outcome}"
             )
-        closed_until = None if sealed is None else timing.format(sealed)
+        closed_until = None if due is None else timing.format(due)
         return {"closed_until": closed_until, "warning": warning}
 
     def _names_of(self, codes: Ints) -> list[str]:

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from stc_engine.internal import Fixes, Ints
+from stc_engine.geometry import Fixes
+from stc_engine.kernels import Ints
 
+from ..model.checks import FUTURE_TOLERANCE
+from ..model.times import SECOND
+from ..model.timing import Timing
 from ..store.layout import Clock, Intake, Lead
-from ..times import SECOND
-from ..timing import Timing
-from .checks import FUTURE_TOLERANCE
 
 _NEWEST_RUNS_READ, _LEADS_KEPT = 64, 16
 
@@ -96,17 +97,17 @@ def due_boundary(intake: Intake, timing: Timing, now: int, listening_since: int)
     """
     clock = read_clock(intake.clock, timing, now)
     if clock is None:
-        return intake.sealed
+        return intake.due
     if not (timing.idle and now - max(intake.heard, listening_since) >= timing.idle):
         clock -= timing.gap + timing.lateness + 1
-    return sealed_until(intake, timing, clock)
+    return due_until(intake, timing, clock)
 
 
-def sealed_until(intake: Intake, timing: Timing, time: int) -> int | None:
-    """`Intake.sealed` with the intervals that end by `time`. Those before any fix stay open."""
+def due_until(intake: Intake, timing: Timing, time: int) -> int | None:
+    """`Intake.due` with the intervals that end by `time`. Those before any fix stay open."""
     boundary = timing.boundary_before(time)
-    if intake.sealed is not None:
-        return max(intake.sealed, boundary)
+    if intake.due is not None:
+        return max(intake.due, boundary)
     if intake.oldest is None or boundary <= timing.boundary_before(intake.oldest):
         return None
     return boundary

@@ -7,39 +7,22 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from api_schemas import Settings
-from stc_engine import Events, Snapshot, Update
-from stc_engine.internal import (
-    ConvoyUpdate,
-    Fixes,
-    Flags,
-    Labelled,
-    Segments,
-    StagedClusterer,
-    find_fixes,
-    mark_jumps,
-    segments_despite_jumps,
-    side_by_side,
-)
+from stc_engine import Events
+from stc_engine.convoys import ConvoyUpdate
+from stc_engine.geometry import Fixes, Segments
+from stc_engine.interval import Labelled
+from stc_engine.kernels import Flags, side_by_side
 
+from ..model.coordinates import from_cartesian
+from ..model.names import Names
+from ..model.steps import clusterer_for, find_jumps, label_next, segments_from
+from ..model.times import NO_TIME, SECOND, now
 from ..store.commits import Commit
-from ..store.head import Head
 from ..store.layout import Rejected
-from ..store.packed import (
-    Checkpoint,
-    EndedConvoys,
-    Jumps,
-    Members,
-    Packed,
-    PackedEvents,
-    Positions,
-)
-from ..times import NO_TIME, SECOND, now
-from ..timing import Timing
-from .carry import Carry
-from .names import Names
+from ..store.packed import Checkpoint, EndedConvoys, Jumps, Members, Packed, PackedEvents, Positions
+from ..store.state import StreamState
+from .closing_state import ClosingState
 from .pending import Pending, Run
-from .space import find_stationary, from_cartesian
 
 _COMMIT_BYTES, _COMMIT_INTERVALS, _JUMPS_KEPT = 2 * 2**20, 200, 1000
 # A checkpoint costs as much as closing several intervals; a restart replays up to this many.
@@ -51,87 +34,40 @@ class Step(NamedTuple):
     """Some closed intervals, to be committed in one go."""
 
     commit: Commit
-    carry: Carry
+    closing_state: ClosingState
     needed_since: int
     """Older fixes can go from the log."""
     intervals: int
 
 
-def find_jumps(
-    fixes: Fixes, settings: Settings, settled: int = NO_TIME, known: Jumps | None = None
-) -> Flags:
-    """Which fixes break `max_speed`. Up to the time `settled`, those that are `known` to."""
-    jumps = np.zeros(len(fixes.times), np.bool_)
-    if known is not None:
-        rows = find_fixes(fixes, known.codes.unpack(), known.times.unpack())
-        jumps[rows[rows >= 0]] = True
-    if settings.max_speed:
-        mark_jumps(fixes, settings.max_speed / SECOND, Timing.of(settings).gap, settled, jumps)
-    return jumps
-
-
-def segments_from(
-    fixes: Fixes,
-    jumps: Flags,
-    settings: Settings,
-    first: int | None = None,
-    stop: int | None = None,
-) -> Iterator[Segments]:
-    """Of the intervals from `first` up to `stop` that have any."""
-    timing, max_speed = Timing.of(settings), (settings.max_speed or 0) / SECOND
-    return segments_despite_jumps(
-        fixes, jumps, timing.length, timing.gap, max_speed, settings.eps, first, stop
-    )
-
-
-def clusterer_for(
-    settings: Settings, previous: Snapshot | None = None, next_id: int = 1
-) -> StagedClusterer:
-    return StagedClusterer(
-        settings.eps,
-        settings.min_lines,
-        linkage=settings.linkage,
-        previous=previous,
-        next_id=next_id,
-    )
-
-
-def _label(
-    clusterer: StagedClusterer, segments: Segments, names: Names, settings: Settings
-) -> Labelled:
-    interval, codes, start, end = segments
-    stationary = find_stationary(segments, settings)
-    return clusterer.label(codes, start, end, interval, stationary, names.ranks()[codes])
-
-
-def cluster_next(
-    clusterer: StagedClusterer, segments: Segments, names: Names, settings: Settings
-) -> Update:
-    return clusterer.identify(_label(clusterer, segments, names, settings))
-
-
 class Closing:
-    """Close the intervals that `head` shows as due. This only plans, but uses up `carry`."""
+    """Close the intervals that are due. This only plans, but it uses `before` up."""
 
-    def __init__(self, head: Head, pending: Pending, names: Names, carry: Carry) -> None:
-        assert head.intake.sealed is not None
-        self._head, self._timing, self._names = head, head.timing, names
-        self._stop, self._progress, self._segments = (
-            head.intake.sealed,
-            head.progress,
-            carry.segments,
-        )
-        settings, self._tracker = head.settings, carry.tracker
-        self._clusterer = clusterer_for(settings, carry.snapshot, head.progress.next_id)
-        self._commit, self._intervals = Commit(head.name, "progress", head.progress_token), 0
+    def __init__(
+        self, state: StreamState, pending: Pending, names: Names, before: ClosingState
+    ) -> None:
+        assert state.intake.due is not None
+        self._state = state
+        self._timing = state.timing
+        self._names = names
+        self._stop = state.intake.due
+
+        # These advance with each interval.
+        self._progress = state.progress
+        self._segments = before.segments
+        self._tracker = before.tracker
+        self._clusterer = clusterer_for(state.settings, before.snapshot, state.progress.next_id)
+        self._commit = Commit(state.name, "progress", state.progress_token)
+        self._intervals = 0
 
         settled = self._settled()
+        known_jumps = before.jumps.unpack() if before.jumps else None
         self._fixes = pending.merge_closing(max(settled - self._timing.gap, NO_TIME))
-        self._is_jump = find_jumps(self._fixes, settings, settled, carry.jumps)
+        self._is_jump = find_jumps(self._fixes, state.settings, settled, known_jumps)
         self._jumps = self._fixes.take(self._is_jump)
 
     def steps(self) -> Iterator[Step]:
-        settings, first = self._head.settings, self._progress.closed
+        settings, first = self._state.settings, self._progress.closed
         for segments in segments_from(self._fixes, self._is_jump, settings, first, self._stop):
             self._pass_empty_stretch(segments.interval)
             self._cluster(segments)
@@ -158,7 +94,7 @@ class Closing:
         return NO_TIME if closed is None else closed * self._timing.length
 
     def _cluster(self, segments: Segments) -> None:
-        labelled = _label(self._clusterer, segments, self._names, self._head.settings)
+        labelled = label_next(self._clusterer, segments, self._names, self._state.settings)
         convoys, events = side_by_side(
             partial(self._tracker.update, segments, labelled.labels, self._names.ranks()),
             partial(self._add_interval, segments, labelled),
@@ -218,7 +154,7 @@ class Closing:
             checkpoint=checkpoint,
             closed=boundary,
             kept_from=kept_from,
-            position=self._head.intake.position,
+            position=self._state.intake.position,
             next_id=self._clusterer.next_id,
             jumps=before.jumps + len(new_jumps.times),
             fixes=before.fixes + len(closed_times),
@@ -226,11 +162,11 @@ class Closing:
         )
         commit.set_progress(self._progress, jumps)
         last = self._clusterer.previous, self._segments
-        carry = Carry(
-            commit.token, self._progress, self._head.intake.sweeps, self._tracker, *last, jumps
+        closing_state = ClosingState(
+            commit.token, self._progress, self._state.intake.sweeps, self._tracker, *last, jumps
         )
-        step = Step(commit, carry, end - timing.gap, self._intervals)
-        self._commit, self._intervals = Commit(self._head.name, "progress", commit.token), 0
+        step = Step(commit, closing_state, end - timing.gap, self._intervals)
+        self._commit, self._intervals = Commit(self._state.name, "progress", commit.token), 0
         return step
 
     def _newly_closed(self, fixes: Fixes, end: int) -> Flags:
@@ -253,7 +189,7 @@ class Closing:
         return kept * progress.bytes_per_interval + (1 - kept) * self._commit.size / intervals
 
     def _explain(self, jumps: Fixes) -> list[Rejected]:
-        settings = self._head.settings
+        settings = self._state.settings
         if not len(jumps.times):
             return []
         jumps = jumps.take(np.argsort(jumps.times, kind="stable")[-_JUMPS_KEPT:])

@@ -2,10 +2,10 @@
 
 from api_schemas import Settings
 
+from ..model.times import SECOND
+from ..model.warnings.findings import Findings
+from ..model.warnings.texts import describe_warnings
 from ..store.layout import StoredWarning
-from ..times import SECOND
-from .findings import Findings
-from .warning_texts import describe_warnings
 
 _REMEMBERED = 3600 * SECOND
 

@@ -4,23 +4,23 @@ import asyncio
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from stc_engine.internal import Ints
+from stc_engine.kernels import Ints
 
-from ..store.head import Head
-from ..store.layout import NAMES_PER_PAGE, Intake, decode
+from ..model.coordinates import to_cartesian
+from ..model.names import NAMES_PER_PAGE, Names
+from ..model.warnings.watch import Watch
+from ..store.layout import Intake, decode
 from ..store.packed import LogEntry
+from ..store.state import StreamState
 from ..store.store import Store
-from .names import Names
 from .pending import Pending
-from .space import to_cartesian
-from .watch import Watch
 
 
 @dataclass(eq=False)
 class Mirror:
-    """The names, and for a process that writes also the log, as of `head`."""
+    """The names, and for a process that writes also the log, as of `state`."""
 
-    head: Head
+    state: StreamState
     names: Names = field(default_factory=Names)
     pending: Pending = field(default_factory=Pending)
     watch: Watch = field(default_factory=Watch)
@@ -33,38 +33,43 @@ class Mirror:
         return self.watch.latest_times(self.names.codes_of(ids))
 
 
-async def catch_up(store: Store, mirror: Mirror | None, head: Head, *, with_log: bool) -> Mirror:
-    """Bring `mirror` up to `head`, or build a new one. After an error, `mirror` is unusable."""
-    if mirror is None or not await _leads_to(store, mirror, head):
-        mirror, known = Mirror(head), Intake()
+async def catch_up(
+    store: Store, mirror: Mirror | None, state: StreamState, *, with_log: bool
+) -> Mirror:
+    """Bring `mirror` up to `state`, or build a new one. After an error, `mirror` is unusable."""
+    if mirror is None or not await _leads_to(store, mirror, state):
+        mirror, known = Mirror(state), Intake()
         await _load_names(store, mirror, None)
     else:
-        known, mirror.head = mirror.head.intake, head
-        if known.next_code < head.intake.next_code:
-            pages = known.next_code // NAMES_PER_PAGE, (head.intake.next_code - 1) // NAMES_PER_PAGE
+        known, mirror.state = mirror.state.intake, state
+        if known.next_code < state.intake.next_code:
+            pages = (
+                known.next_code // NAMES_PER_PAGE,
+                (state.intake.next_code - 1) // NAMES_PER_PAGE,
+            )
             await _load_names(store, mirror, range(pages[0], pages[1] + 1))
 
-    if head.progress.closed is not None:
-        mirror.closed_until = head.progress.closed
-        mirror.pending.forget_before(head.progress.closed * head.timing.length - head.timing.gap)
+    if state.progress.closed is not None:
+        mirror.closed_until = state.progress.closed
+        mirror.pending.forget_before(state.progress.closed * state.timing.length - state.timing.gap)
     after = known.position if mirror.has_log else 0
     mirror.has_log |= with_log
-    if mirror.has_log and after < head.intake.position:
-        async for entries in store.log(head.name, after, head.intake.position):
+    if mirror.has_log and after < state.intake.position:
+        async for entries in store.log(state.name, after, state.intake.position):
             await asyncio.to_thread(_add_entries, mirror, entries)
     return mirror
 
 
-async def _leads_to(store: Store, mirror: Mirror, head: Head) -> bool:
+async def _leads_to(store: Store, mirror: Mirror, state: StreamState) -> bool:
     """Whether only additions lie between the two. A failover can also take commits back."""
-    known, closed = mirror.head, head.progress.closed
-    if (known.incarnation, known.intake.sweeps) != (head.incarnation, head.intake.sweeps):
+    known, closed = mirror.state, state.progress.closed
+    if (known.incarnation, known.intake.sweeps) != (state.incarnation, state.intake.sweeps):
         return False
     if mirror.closed_until is not None and (closed is None or closed < mirror.closed_until):
         return False
-    return known.intake_token == head.intake_token or (
-        known.intake.position <= head.intake.position
-        and await store.has_receipt(head.name, known.intake_token)
+    return known.intake_token == state.intake_token or (
+        known.intake.position <= state.intake.position
+        and await store.has_receipt(state.name, known.intake_token)
     )
 
 
@@ -72,12 +77,12 @@ async def _load_names(store: Store, mirror: Mirror, numbers: range | None) -> No
     def load() -> None:
         mirror.names.load({n: decode(page, list[str | None]) for n, page in pages.items()})
 
-    if pages := await store.name_pages(mirror.head.name, numbers):
+    if pages := await store.name_pages(mirror.state.name, numbers):
         await asyncio.to_thread(load)
 
 
 def _add_entries(mirror: Mirror, entries: dict[int, LogEntry]) -> None:
-    settings = mirror.head.settings
+    settings = mirror.state.settings
     for position, entry in entries.items():
         fixes = entry.unpack()
         mirror.watch.remember(mirror.watch.observe(fixes, None, settings))

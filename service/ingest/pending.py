@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stc_engine.internal import Fixes, Flags, Ints, find_fixes, merge_fixes
+from stc_engine.geometry import Fixes, find_fixes, merge_fixes
+from stc_engine.kernels import Flags, Ints
 
-from ..times import NO_TIME
+from ..model.times import NO_TIME
 
 
 class Run(NamedTuple):

@@ -5,22 +5,23 @@ import asyncio
 import numpy as np
 from msgspec.structs import replace
 
-from stc_engine.internal import ConvoyTracker, Flags
+from stc_engine.convoys import ConvoyTracker
+from stc_engine.kernels import Flags
 
 from ..errors import OvertakenError
+from ..model.steps import rules_of
 from ..store.commits import Commit, new_token
-from ..store.head import Head
 from ..store.packed import Checkpoint, EndedConvoys, Members
+from ..store.state import StreamState
 from ..store.store import Store
-from .carry import rules_of
 from .mirror import Mirror
 
 _FEW, _FEW_INTERVALS = 256, 64
 
 
-def sweep_is_due(head: Head) -> bool:
+def sweep_is_due(state: StreamState) -> bool:
     """A sweep reads the whole history, so it waits until that is all new, or ids pile up."""
-    intake, progress, timing = head.intake, head.progress, head.timing
+    intake, progress, timing = state.intake, state.progress, state.timing
     if intake.oldest is None or progress.kept_from is None:
         return False
     oldest = timing.boundary_before(intake.oldest)
@@ -29,7 +30,7 @@ def sweep_is_due(head: Head) -> bool:
     return trimmed > (0 if has_grown else max(timing.retention // timing.length, _FEW_INTERVALS))
 
 
-async def mark_in_history(store: Store, head: Head, first: int, used: Flags) -> None:
+async def mark_in_history(store: Store, state: StreamState, first: int, used: Flags) -> None:
     """Mark the codes of the intervals from `first` on, and of the convoys, ended or not."""
 
     def mark(page: list[Members] | list[EndedConvoys]) -> None:
@@ -37,30 +38,30 @@ async def mark_in_history(store: Store, head: Head, first: int, used: Flags) -> 
             used[record.codes()] = True
 
     def mark_tracked(checkpoint: Checkpoint) -> None:
-        used[ConvoyTracker(rules_of(head.settings), checkpoint.state).codes()] = True
+        used[ConvoyTracker(rules_of(state.settings), checkpoint.state).codes()] = True
 
-    checkpoint, stop = await store.checkpoint(head.name), head.progress.closed or 0
+    checkpoint, stop = await store.checkpoint(state.name), state.progress.closed or 0
     if checkpoint.closed > stop:
         raise OvertakenError("Another replica closed intervals while this one was sweeping.")
     await asyncio.to_thread(mark_tracked, checkpoint)
-    async for members in store.history(head.name, Members, first, stop):
+    async for members in store.history(state.name, Members, first, stop):
         await asyncio.to_thread(mark, members)
-    async for convoys in store.history(head.name, EndedConvoys, first, stop):
+    async for convoys in store.history(state.name, EndedConvoys, first, stop):
         await asyncio.to_thread(mark, convoys)
 
 
 def plan_sweep(mirror: Mirror, used: Flags) -> Commit:
     """Keep the `used` codes and those of the log; the others become free."""
-    head = mirror.head
+    state = mirror.state
     for run in mirror.pending.runs():
         used[run.fixes.objects[run.fixes.times >= mirror.pending.needed_since]] = True
-    used[[lead.code for lead in head.intake.clock.leads]] = True
+    used[[lead.code for lead in state.intake.clock.leads]] = True
     count = int(np.count_nonzero(used))
-    commit = Commit(head.name, "intake", head.intake_token)
+    commit = Commit(state.name, "intake", state.intake_token)
     intake = replace(
-        head.intake, objects=count, objects_after_sweep=count, swept_from=head.progress.kept_from
+        state.intake, objects=count, objects_after_sweep=count, swept_from=state.progress.kept_from
     )
-    if count < head.intake.objects:
+    if count < state.intake.objects:
         commit.set_name_pages(mirror.names.pages_of(used), replace=True)
         intake = replace(intake, next_code=0, names_token=new_token(), sweeps=intake.sweeps + 1)
     commit.set_intake(intake)

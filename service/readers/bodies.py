@@ -8,11 +8,11 @@ from dataclasses import replace
 
 from ..errors import InvalidInputError, MalformedInputError, TooLargeError, UnsupportedFormatError
 from ..limits import Limits
-from ..times import parse_zone
-from .batch import Batch
+from ..model.batch import Batch
+from ..model.times import parse_zone
 from .conversion import Conversion
-from .formats import GZIP_MARK, TextFormat, read_table
-from .json_batch import read_json_batch
+from .formats.detection import GZIP_MARK, TextFormat, read_table
+from .formats.json_batch import read_json_batch
 from .options import Context, ReadOptions
 
 _MOST_JSON_VALUES = 12_000_000  # Each takes up to a hundred bytes once parsed.

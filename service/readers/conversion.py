@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 
 from api_schemas import Coordinates, Reason
 
-from ..times import NO_TIME
-from .batch import AXES, EXPLAINED_PER_REASON, Batch, Rejections
+from ..model.batch import EXPLAINED_PER_REASON, Batch, Rejections
+from ..model.coordinates import AXES
+from ..model.times import NO_TIME
+from .cells.ids import JOINER, IdReader
+from .cells.times import DateOrder
 from .charsets import printable
-from .columns import Columns, choose_columns
-from .id_cells import JOINER, IdReader
+from .columns.choice import Columns, choose_columns
+from .columns.sample import Sample
 from .options import Context
-from .sample import Sample
 from .table import Chunk, Table, is_blank
-from .time_cells import DateOrder
 from .values import MAX_ID_LENGTH
 
 Scalar = TypeVar("Scalar", bound=np.generic)

@@ -15,13 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InvalidInputError, MalformedInputError, ServiceError
-from ..times import NO_TIME, parse_zone
-from .batch import Batch, join_batches, number_ids
+from ..model.batch import Batch, join_batches, number_ids
+from ..model.times import NO_TIME, parse_zone
+from .cells.ids import JOINER
 from .charsets import printable
+from .columns.degrees import check_degrees
 from .conversion import Conversion
-from .formats import GZIP_MARK, read_table
-from .geography import check_degrees
-from .id_cells import JOINER
+from .formats.detection import GZIP_MARK, read_table
 from .options import Context, ReadOptions
 
 _DETECT_ALL = ReadOptions()

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from api_schemas import Coordinates, Reason
 
-from ..times import NO_TIME, from_epoch_numbers, from_text
-from .batch import AXES, MEASURES, Batch, Rejections
-from .texts import Texts
+from ..model.batch import MEASURES, Batch, Rejections
+from ..model.coordinates import AXES
+from ..model.texts import Texts
+from ..model.times import NO_TIME, from_epoch_numbers, from_text
 
 MAX_ID_LENGTH = 256
 Column = list[Any] | NDArray[np.float64]

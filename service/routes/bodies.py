@@ -9,7 +9,7 @@ from fastapi import Request
 from starlette.requests import ClientDisconnect
 
 from ..errors import BusyError, MalformedInputError, TooLargeError
-from ..readers.formats import GZIP_MARK
+from ..readers.formats.detection import GZIP_MARK
 from ..runtime import Runtime
 
 SMALL_BODY_BYTES = 2**16

@@ -17,7 +17,7 @@ from ..history.provisional import look_ahead
 from ..history.timeline import encode_interval, history_page, interval_at, resume
 from ..runtime import Runtime
 from .common import (
-    Cursor,
+    CursorQuery,
     Format,
     From,
     Limit,
@@ -57,18 +57,21 @@ async def get_clusters(
 ) -> Response:
     """One closed interval. Pollers should send the `ETag` back as `If-None-Match`."""
     runtime = runtime_of(request)
-    stream = runtime.hub.worker(name).stream
+    stream = runtime.streams.worker(name).stream
     if provisional and (response := await _look_ahead(runtime, name, at, format)):
         return response
     while True:
-        head = await stream.head()
-        interval = interval_at(head, head.read_time(at, "at"))
-        headers = {"ETag": entity_tag(head, interval, format), "Cache-Control": "private, no-cache"}
+        state = await stream.state()
+        interval = interval_at(state, state.read_time(at, "at"))
+        headers = {
+            "ETag": entity_tag(state, interval, format),
+            "Cache-Control": "private, no-cache",
+        }
         held = request.headers.get("if-none-match", "")
         if held == "*" or headers["ETag"] in held:
             return Response(status_code=304, headers=headers)
         with suppress(OvertakenError):
-            body = await runtime.prepared.body(stream, head, interval, format)
+            body = await runtime.prepared.body(stream, state, interval, format)
             return json_response(body, format, headers)
 
 
@@ -80,10 +83,10 @@ async def _look_ahead(
             "`provisional` is for the newest interval, so it takes no `at`.", "at"
         )
     async with runtime.heavy_query(name):
-        archive, found = await look_ahead(runtime.hub.worker(name).stream)
+        history, found = await look_ahead(runtime.streams.worker(name).stream)
         if found is None:
             return None
-        body = await asyncio.to_thread(encode_interval, archive, *found, format)
+        body = await asyncio.to_thread(encode_interval, history, *found, format)
     return json_response(body, format, {"Cache-Control": "no-store"})
 
 
@@ -93,11 +96,11 @@ async def get_cluster(
     name: StreamName,
     id: Annotated[int, Path(ge=0, lt=2**62)],
     limit: Limit = 1000,
-    cursor: Cursor = None,
+    cursor: CursorQuery = None,
 ) -> Response:
     """One cluster's life and lineage. Its events are paged."""
-    async with runtime_of(request).heavy_query(name) as archive:
-        return await document_response(await cluster_life(archive, id, Place.parse(cursor), limit))
+    async with runtime_of(request).heavy_query(name) as history:
+        return await document_response(await cluster_life(history, id, Place.parse(cursor), limit))
 
 
 @router.get("/objects/{id:text}", response_model=ObjectHistory)
@@ -108,14 +111,14 @@ async def get_object(
     start: From = None,
     end: To = None,
     limit: Limit = 1000,
-    cursor: Cursor = None,
+    cursor: CursorQuery = None,
 ) -> Response:
     """One object's clusters over time."""
     runtime = runtime_of(request)
-    async with runtime.heavy_query(name) as archive:
-        span = resume(archive.span_asked(start, end), cursor)
+    async with runtime.heavy_query(name) as history:
+        span = resume(history.span_asked(start, end), cursor)
         most = runtime.limits.query_segments
-        return await document_response(await object_history(archive, id, span, limit, most))
+        return await document_response(await object_history(history, id, span, limit, most))
 
 
 @router.get("/history", response_model=HistoryPage)
@@ -125,9 +128,9 @@ async def get_history(
     start: From = None,
     end: To = None,
     limit: Limit = 100,
-    cursor: Cursor = None,
+    cursor: CursorQuery = None,
 ) -> Response:
     """Closed intervals, oldest first. A page of very large ones may hold fewer than `limit`."""
-    async with runtime_of(request).heavy_query(name) as archive:
-        span = resume(archive.span_asked(start, end), cursor)
-        return json_response(await history_page(archive, span, limit))
+    async with runtime_of(request).heavy_query(name) as history:
+        span = resume(history.span_asked(start, end), cursor)
+        return json_response(await history_page(history, span, limit))

@@ -36,7 +36,7 @@ To = Annotated[
     str | None, Query(alias="to", description=f"Only intervals that end here or earlier. {_TIME}")
 ]
 Limit = Annotated[int, Query(ge=1, le=100_000, description="The most items on a page.")]
-Cursor = Annotated[str | None, Query(description="The `next` of the page before.")]
+CursorQuery = Annotated[str | None, Query(description="The `next` of the page before.")]
 Format = Annotated[
     Literal["json", "geojson"], Query(description="`geojson` gives a FeatureCollection for maps.")
 ]

@@ -6,12 +6,20 @@ from fastapi import Query, Request, Response
 
 from api_schemas import ConvoyPage
 
-from ..history.archive import Archive
 from ..history.convoy_pages import Ongoing, convoy_page
-from ..history.convoys import ConvoyFilter
 from ..history.hints import explain_no_convoys, has_ended_convoys
+from ..history.retained import History
 from ..history.timeline import parse_cursor
-from .common import Cursor, Format, Limit, StreamName, document_response, new_router, runtime_of
+from ..results.convoys import ConvoyFilter
+from .common import (
+    CursorQuery,
+    Format,
+    Limit,
+    StreamName,
+    document_response,
+    new_router,
+    runtime_of,
+)
 
 router = new_router("Convoys")
 
@@ -37,23 +45,23 @@ async def list_convoys(
     ] = None,
     active: Annotated[bool | None, Query(description="Only those still going, or ended.")] = None,
     limit: Limit = 1000,
-    cursor: Cursor = None,
+    cursor: CursorQuery = None,
     format: Format = "json",
 ) -> Response:
     """Groups that stayed together despite detours and dropouts, in the order they were found."""
     runtime = runtime_of(request)
     after = 0 if cursor is None else parse_cursor(cursor, 1)[0]
     async with runtime.turn():
-        head, names, convoys = await runtime.hub.worker(name).closer.ongoing_convoys()
-        archive = Archive(runtime.store, head, names)
-        times = head.read_time(start, "from"), head.read_time(end, "to")
-        archive.span(*times)
+        state, names, convoys = await runtime.streams.worker(name).closer.ongoing_convoys()
+        history = History(runtime.store, state, names)
+        times = state.read_time(start, "from"), state.read_time(end, "to")
+        history.span(*times)
         wanted = ConvoyFilter(object, *times, min_speed, max_speed, min_size, min_duration)
-        ongoing = Ongoing.after(runtime.hub.silence(head), convoys, head.settings)
+        ongoing = Ongoing.after(runtime.streams.silence(state), convoys, state.settings)
         page = await convoy_page(
-            archive, ongoing, wanted, active=active, after=after, limit=limit, format=format
+            history, ongoing, wanted, active=active, after=after, limit=limit, format=format
         )
         if cursor is None and not (page.get("convoys") or page.get("features")):
-            has_others = len(convoys) > 0 or await has_ended_convoys(archive)
-            page["hint"] = await explain_no_convoys(archive, has_others=has_others)
+            has_others = len(convoys) > 0 or await has_ended_convoys(history)
+            page["hint"] = await explain_no_convoys(history, has_others=has_others)
         return await document_response(page, format)

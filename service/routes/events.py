@@ -12,10 +12,10 @@ from fastapi.sse import format_sse_event
 from api_schemas import EventPage
 
 from ..errors import BusyError, ServiceError
-from ..history.archive import Archive
 from ..history.events import Place, event_page
+from ..history.retained import History
 from .common import (
-    Cursor,
+    CursorQuery,
     From,
     Limit,
     StreamName,
@@ -39,12 +39,12 @@ async def list_events(
     start: From = None,
     end: To = None,
     limit: Limit = 1000,
-    cursor: Cursor = None,
+    cursor: CursorQuery = None,
 ) -> Response:
     """What changed from interval to interval, oldest first. Any event's `id` is a `cursor`."""
-    archive = await runtime_of(request).archive(name)
-    span = archive.span_asked(start, end)
-    return await document_response(await event_page(archive, span, Place.parse(cursor), limit))
+    history = await runtime_of(request).history(name)
+    span = history.span_asked(start, end)
+    return await document_response(await event_page(history, span, Place.parse(cursor), limit))
 
 
 @router.get(
@@ -65,20 +65,20 @@ async def follow_events(
     runtime = runtime_of(request)
     if runtime.listeners >= runtime.limits.listeners:
         raise BusyError(f"There are {runtime.listeners:,} listeners already (STC_MAX_LISTENERS).")
-    head = await runtime.hub.worker(name).stream.head()
+    state = await runtime.streams.worker(name).stream.state()
     after = Place.parse(last_event_id or None, "Last-Event-ID") or Place.parse(cursor)
     if after is None:
-        first = _BEFORE_ALL_INTERVALS if head.progress.closed is None else head.progress.closed
-        if (since := head.read_time(start, "from")) is not None:
-            first = head.timing.boundary_after(since)
+        first = _BEFORE_ALL_INTERVALS if state.progress.closed is None else state.progress.closed
+        if (since := state.read_time(start, "from")) is not None:
+            first = state.timing.boundary_after(since)
         after = Place(first - 1, _PAST_ALL_EVENTS)
     return StreamingResponse(
-        _messages(request, name, head.incarnation, after),
+        _messages(request, name, state.incarnation, after),
         media_type="text/event-stream",
         headers={
             "Cache-Control": "no-cache",
             "X-Accel-Buffering": "no",
-            "Stream-Incarnation": head.incarnation,
+            "Stream-Incarnation": state.incarnation,
         },
     )
 
@@ -94,14 +94,14 @@ async def _messages(
         spoke = time.monotonic()
         while not runtime.is_stopping:
             await authorize(request, ("read",))  # The key may have been revoked since.
-            worker = runtime.hub.worker(name)
-            head = await worker.stream.head()
-            if head.incarnation != incarnation:
+            worker = runtime.streams.worker(name)
+            state = await worker.stream.state()
+            if state.incarnation != incarnation:
                 return
-            closed = head.progress.closed
+            closed = state.progress.closed
             if closed is not None and after < Place(closed - 1, _PAST_ALL_EVENTS):
-                archive = await Archive.of(worker.stream, head)
-                page = await event_page(archive, (archive.span()[0], closed), after, _LIVE_PAGE)
+                history = await History.of(worker.stream, state)
+                page = await event_page(history, (history.span()[0], closed), after, _LIVE_PAGE)
                 after = Place.parse(page["next"]) or Place(closed - 1, _PAST_ALL_EVENTS)
                 if page["events"]:
                     spoke = time.monotonic()

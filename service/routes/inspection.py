@@ -9,10 +9,10 @@ from api_schemas import Inspection
 
 from ..analysis.overview import describe_reading
 from ..analysis.pipeline import check_fleet
-from ..history.intervals import Document
-from ..ingest.warning_texts import OVER_HTTP
+from ..model.warnings.texts import OVER_HTTP
 from ..readers.bodies import check_json_size, decompress
 from ..readers.files import read_upload
+from ..results.documents import Document
 from .bodies import parsed, received
 from .common import document_response, new_router, runtime_of
 from .reading import ReadQuery

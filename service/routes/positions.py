@@ -10,9 +10,9 @@ from fastapi import Header, Query, Request, Response
 from api_schemas import BatchResult, FixColumns, FixRows, FlushRequest, FlushResult
 
 from ..ingest.appending import Submission
-from ..ingest.hub import no_fixes
+from ..ingest.streams import no_fixes
+from ..model.times import parse_time
 from ..readers.bodies import read_body
-from ..times import parse_time
 from .bodies import parsed, received
 from .common import StreamName, json_response, new_router, runtime_of
 from .reading import ReadQuery
@@ -60,8 +60,8 @@ async def post_positions(
 ) -> Response:
     """Add a batch of fixes, in any order. A bad row is counted, and never sinks the others."""
     runtime = runtime_of(request)
-    head = await runtime.hub.worker(name).stream.head()
-    options = replace(options, coordinates=head.settings.coordinates)
+    state = await runtime.streams.worker(name).stream.state()
+    options = replace(options, coordinates=state.settings.coordinates)
     most, headers = runtime.limits.body_bytes, request.headers
 
     def read() -> Submission:
@@ -73,7 +73,7 @@ async def post_positions(
         return Submission(batch, flush, None, _digest(idempotency_key.encode()), digest)
 
     async with received(request, most, " (STC_MAX_BODY_BYTES)") as body:
-        return json_response(await runtime.hub.submit(name, await parsed(runtime, body, read)))
+        return json_response(await runtime.streams.submit(name, await parsed(runtime, body, read)))
 
 
 def _digest(*parts: bytes) -> bytes:
@@ -94,8 +94,8 @@ async def flush_stream(
 
     Fixes up to there are late from then on.
     """
-    hub = runtime_of(request).hub
+    streams = runtime_of(request).streams
     time = parse_time(body.until if body and body.until is not None else until, "until")
-    head = await hub.worker(name).stream.head()
-    answer = await hub.submit(name, no_fixes(head, flush=True, until=time))
+    state = await streams.worker(name).stream.state()
+    answer = await streams.submit(name, no_fixes(state, flush=True, until=time))
     return json_response(msgspec.json.encode(msgspec.json.decode(answer)["flush"]))

@@ -8,10 +8,10 @@ from fastapi import Request, Response
 from api_schemas import BatchResult
 
 from ..ingest.appending import Submission
-from ..readers import senders
 from ..readers.bodies import decompress
-from ..readers.formats import GZIP_MARK
-from ..readers.gtfs_realtime import read_gtfs_realtime
+from ..readers.formats.detection import GZIP_MARK
+from ..readers.senders import trackers
+from ..readers.senders.gtfs_realtime import read_gtfs_realtime
 from .bodies import SMALL_BODY_BYTES, parsed, received
 from .common import StreamName, frequent, json_response, new_router, runtime_of
 
@@ -29,23 +29,23 @@ def _body(media_type: str, schema: dict[str, str]) -> dict[str, Any]:
 _JSON = _body("application/json", {"type": "object"})
 
 
-async def _take(request: Request, name: str, read: senders.Reader, answer: bytes) -> Response:
+async def _take(request: Request, name: str, read: trackers.Reader, answer: bytes) -> Response:
     runtime = runtime_of(request)
-    worker, most = runtime.hub.worker(name), min(_MOST_BYTES, runtime.limits.body_bytes)
+    worker, most = runtime.streams.worker(name), min(_MOST_BYTES, runtime.limits.body_bytes)
     query = dict(parse_qsl(request.scope["query_string"].decode(errors="replace")))
     async with received(request, most) as body:
-        message = senders.Message(body, query, request.headers)
+        message = trackers.Message(body, query, request.headers)
         if len(body) > SMALL_BODY_BYTES or body.startswith(GZIP_MARK):
 
             def unpack() -> Submission:
                 reports = read(message._replace(body=decompress(body, None, most)))
-                return Submission(senders.batch_of(reports))
+                return Submission(trackers.batch_of(reports))
 
             await worker.appender.submit(await parsed(runtime, body, unpack))
         elif reports := read(message):
             await worker.appender.submit_reports(reports)
         else:
-            await worker.stream.head()  # A wrong URL should show at the first heartbeat.
+            await worker.stream.state()  # A wrong URL should show at the first heartbeat.
     return json_response(answer)
 
 
@@ -56,28 +56,28 @@ async def _take(request: Request, name: str, read: senders.Reader, answer: bytes
 @frequent
 async def osmand(request: Request, name: StreamName) -> Response:
     """OsmAnd and Traccar Client: `id`, `lat`, `lon` and `timestamp` as a query, form or JSON."""
-    return await _take(request, name, senders.read_osmand, b"{}")
+    return await _take(request, name, trackers.read_osmand, b"{}")
 
 
 @router.post("/traccar", openapi_extra=_JSON)
 @frequent
 async def traccar(request: Request, name: StreamName) -> Response:
     """A Traccar server's position forwarding, with `forward.type` set to `json`."""
-    return await _take(request, name, senders.read_traccar, b"{}")
+    return await _take(request, name, trackers.read_traccar, b"{}")
 
 
 @router.post("/owntracks", openapi_extra=_JSON)
 @frequent
 async def owntracks(request: Request, name: StreamName) -> Response:
     """OwnTracks in HTTP mode. The object is `user/device`."""
-    return await _take(request, name, senders.read_owntracks, b"[]")
+    return await _take(request, name, trackers.read_owntracks, b"[]")
 
 
 @router.post("/overland", openapi_extra=_JSON)
 @frequent
 async def overland(request: Request, name: StreamName) -> Response:
     """Overland's batches."""
-    return await _take(request, name, senders.read_overland, b'{"result":"ok"}')
+    return await _take(request, name, trackers.read_overland, b'{"result":"ok"}')
 
 
 @router.post(
@@ -93,6 +93,6 @@ async def gtfs_realtime(request: Request, name: StreamName) -> Response:
 
         def read() -> Submission:
             feed = decompress(body, request.headers.get("content-encoding"), most)
-            return Submission(senders.batch_of(read_gtfs_realtime(feed)))
+            return Submission(trackers.batch_of(read_gtfs_realtime(feed)))
 
-        return json_response(await runtime.hub.submit(name, await parsed(runtime, body, read)))
+        return json_response(await runtime.streams.submit(name, await parsed(runtime, body, read)))

@@ -8,14 +8,14 @@ from api_schemas import RejectedPage, SettingsRequest, StreamPage, StreamStatus
 
 from ..history.rejected import rejected_page
 from ..history.status import describe_stream
-from .common import Cursor, Limit, StreamName, document_response, needs, new_router, runtime_of
+from .common import CursorQuery, Limit, StreamName, document_response, needs, new_router, runtime_of
 
 router = new_router("Streams", prefix="/v1/streams")
 
 
 @router.get("", response_model=StreamPage)
 async def list_streams(
-    request: Request, limit: Annotated[int, Query(ge=1, le=1000)] = 100, cursor: Cursor = None
+    request: Request, limit: Annotated[int, Query(ge=1, le=1000)] = 100, cursor: CursorQuery = None
 ) -> Response:
     """All streams that the key is for, by name."""
     store = runtime_of(request).store
@@ -23,7 +23,7 @@ async def list_streams(
         names = sorted(name for name in allowed if name > (cursor or ""))
     else:
         names = await store.stream_names(cursor, limit + 1)
-    streams = [await describe_stream(store, head) for head in await store.heads(names[:limit])]
+    streams = [await describe_stream(store, state) for state in await store.states(names[:limit])]
     following = names[limit - 1] if len(names) > limit else None
     return await document_response({"streams": streams, "next": following})
 
@@ -36,7 +36,7 @@ async def list_streams(
 @needs("admin")
 async def create_stream(request: Request, name: StreamName, settings: SettingsRequest) -> Response:
     """Safe to repeat. Of an existing stream, only lateness, idle time and retention can change."""
-    created = await runtime_of(request).hub.put(name, settings)
+    created = await runtime_of(request).streams.put(name, settings)
     response = await get_status(request, name)
     response.status_code = 201 if created else 200
     return response
@@ -47,22 +47,22 @@ async def create_stream(request: Request, name: StreamName, settings: SettingsRe
 async def get_status(request: Request, name: StreamName) -> Response:
     """Settings, counts, and what the next interval is waiting for."""
     store = runtime_of(request).store
-    return await document_response(await describe_stream(store, await store.head(name)))
+    return await document_response(await describe_stream(store, await store.state(name)))
 
 
 @router.delete("/{name}", status_code=204)
 @needs("admin")
 async def delete_stream(request: Request, name: StreamName) -> None:
     """Remove the stream with all its data."""
-    await runtime_of(request).hub.delete(name)
+    await runtime_of(request).streams.delete(name)
 
 
 @router.get("/{name}/rejected", response_model=RejectedPage)
 async def list_rejected(
-    request: Request, name: StreamName, limit: Limit = 100, cursor: Cursor = None
+    request: Request, name: StreamName, limit: Limit = 100, cursor: CursorQuery = None
 ) -> Response:
     """Recent fixes that were not used, each with its reason. The status counts all of them."""
     store = runtime_of(request).store
     return await document_response(
-        await rejected_page(store, await store.head(name), cursor, limit)
+        await rejected_page(store, await store.state(name), cursor, limit)
     )

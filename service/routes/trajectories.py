@@ -1,7 +1,7 @@
 """Clusters over a range of intervals."""
 
 import asyncio
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import Query, Request, Response
 
@@ -12,41 +12,38 @@ from api_schemas import (
     SubTrajectories,
     Trajectories,
 )
+from api_schemas.trajectories import Absences
 
-from ..history.alternatives import Question
-from ..history.geojson import trajectories_to_geojson
 from ..history.hints import explain_range, has_ended_convoys
-from ..history.trajectories import check_work, has_clusters, load_scene
+from ..history.scenes import check_work, load_scene
+from ..results.alternatives import Question
+from ..results.geojson import trajectories_to_geojson
+from ..results.trajectories import has_clusters
 from .common import Format, From, StreamName, To, document_response, new_router, runtime_of
 
 router = new_router("Trajectories")
 
-_MinSize = Annotated[
-    int | None,
-    Query(ge=1, le=10**9, description="Default: the larger of 2 and the stream's `min_lines`."),
-]
-_Absences = Annotated[
-    Literal["forgive", "strict"],
-    Query(description=StabilizeRequest.model_fields["absences"].description),
-]
+_FIELDS = StabilizeRequest.model_fields
+_MinSize = Annotated[int | None, Query(ge=1, le=10**9, description=_FIELDS["min_size"].description)]
+_Absences = Annotated[Absences, Query(description=_FIELDS["absences"].description)]
 
 
 async def _answer(
     request: Request, name: str, asked: StabilizeRequest, format: Format, *, stabilize: bool = False
 ) -> Response:
     runtime, positions = runtime_of(request), stabilize or format == "geojson"
-    async with runtime.heavy_query(name) as archive:
-        span = archive.span_asked(asked.start, asked.end)
-        scene = await load_scene(archive, span, runtime.limits, positions=positions)
+    async with runtime.heavy_query(name) as history:
+        span = history.span_asked(asked.start, asked.end)
+        scene = await load_scene(history, span, runtime.limits, positions=positions)
         await asyncio.to_thread(check_work, scene, asked, runtime.limits, positions=positions)
         document = await asyncio.to_thread(scene.answer, asked, stabilize=stabilize)
         if not has_clusters(document):
-            has_convoys = await has_ended_convoys(archive)
+            has_convoys = await has_ended_convoys(history)
             if not has_convoys:
-                *_, ongoing = await runtime.hub.worker(name).closer.ongoing_convoys()
+                *_, ongoing = await runtime.streams.worker(name).closer.ongoing_convoys()
                 has_convoys = len(ongoing) > 0
             document["hint"] = await explain_range(
-                archive, scene, Question(asked, stabilize), runtime.limits, has_convoys=has_convoys
+                history, scene, Question(asked, stabilize), runtime.limits, has_convoys=has_convoys
             )
         if format == "geojson":
             document = await asyncio.to_thread(trajectories_to_geojson, scene, document)

@@ -12,13 +12,13 @@
 --
 -- Returns 1 if the writes are done, also by an earlier try, and 0 if they must be planned anew.
 local state, receipts = KEYS[1], KEYS[2]
-local guard, expected, token, basis = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
+local guard, expected, token, builds_on = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
 
 if (redis.call("HGET", state, guard) or "") ~= expected then
   return redis.call("LPOS", receipts, token) and 1 or 0
 end
-if basis ~= "" and redis.call("HGET", state, "intake_token") ~= basis
-    and not redis.call("LPOS", receipts, basis) then
+if builds_on ~= "" and redis.call("HGET", state, "intake_token") ~= builds_on
+    and not redis.call("LPOS", receipts, builds_on) then
   return 0
 end
 

@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Sequence
 from typing import Literal
 
-from ..settings import StreamSettings
+from ..model.settings import StreamSettings
 from .layout import FORMAT, Answer, Intake, Keys, Progress, Rejected, encode, entry_id
 from .packed import Checkpoint, EndedConvoys, Jumps, LogEntry, Members, PackedEvents, Positions
 
@@ -32,8 +32,8 @@ class Commit:
         self._header: list[Argument] = [f"{guard}_token", expected, self.token]
         self._writes: list[Argument] = []
 
-    def arguments(self, basis: str) -> list[Argument]:
-        return [*self._header, basis, *self._writes]
+    def arguments(self, builds_on: str) -> list[Argument]:
+        return [*self._header, builds_on, *self._writes]
 
     def create(self, settings: StreamSettings) -> None:
         self._set_state("incarnation", new_token(), "progress_token", new_token())

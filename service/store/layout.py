@@ -13,7 +13,6 @@ import msgspec
 from api_schemas import Reason
 
 FORMAT = 2
-NAMES_PER_PAGE = 256
 STREAM_NAMES = "stc:streams"
 """A sorted set. A name may outlast its stream, but no stream lacks its name."""
 API_KEYS = "stc:keys"
@@ -120,7 +119,7 @@ class Intake(msgspec.Struct, frozen=True):
     heard: int = 0
     """When a fix was last accepted, by the server's clock."""
     clock: Clock = Clock()
-    sealed: int | None = msgspec.field(default=None, name="sealed")
+    due: int | None = msgspec.field(default=None, name="sealed")
     """The boundary up to which intervals are due to close. Fixes up to it are late."""
     objects: int = 0
     next_code: int = 0

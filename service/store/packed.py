@@ -8,18 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stc_engine import Events, Snapshot
-from stc_engine.internal import (
-    CLUSTER_EVENT_TYPES,
-    Convoys,
-    ConvoyUpdate,
-    Fixes,
-    Ints,
-    Matrix,
-    Segments,
-    find_originals,
-    offsets_of,
-    rows_of,
-)
+from stc_engine.convoys import Convoys, ConvoyUpdate
+from stc_engine.geometry import Fixes, Segments, find_originals
+from stc_engine.interval import CLUSTER_EVENT_TYPES
+from stc_engine.kernels import Ints, Matrix, offsets_of, rows_of
 
 from .convoy_columns import CHECKPOINT, ENDED_CONVOYS, from_stored, to_stored
 from .migrations import upgrade_checkpoint, upgrade_convoys
@@ -89,6 +81,9 @@ class Jumps(msgspec.Struct, frozen=True, array_like=True):
 
     codes: Packed
     times: Packed
+
+    def unpack(self) -> tuple[Ints, Ints]:
+        return self.codes.unpack(), self.times.unpack()
 
 
 class Twins(msgspec.Struct, frozen=True, array_like=True):

@@ -8,13 +8,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from stc_engine import Snapshot
-from stc_engine.internal import Segments
+from stc_engine.geometry import Segments
 
 from ..errors import NotFoundError
-from ..settings import StreamSettings
+from ..model.settings import StreamSettings
 from .commits import Commit
 from .connection import Connection
-from .head import HEAD_FIELDS, Head, check_format, parse_head
 from .layout import (
     API_KEYS,
     FORMAT,
@@ -37,6 +36,7 @@ from .packed import (
     PackedEvents,
     Positions,
 )
+from .state import STATE_FIELDS, StreamState, check_format, parse_state
 
 _Record = TypeVar("_Record", Members, Positions, PackedEvents, EndedConvoys)
 _PAGE_BYTES = 2 * 2**20  # Redis serves nobody else while it builds a reply.
@@ -60,16 +60,21 @@ class Store:
         self.connection = connection
         self._call = connection.call
 
-    async def commit(self, commit: Commit, basis: str = "") -> bool:
-        """False, with nothing written, if another got there first or `basis` was rolled back."""
-        done = await self.connection.run_commit(commit.keys, commit.arguments(basis), commit.size)
+    async def commit(self, commit: Commit, builds_on: str = "") -> bool:
+        """False, with nothing written, if another commit got there first.
+
+        The same if a failover has undone the commit whose token is `builds_on`.
+        """
+        done = await self.connection.run_commit(
+            commit.keys, commit.arguments(builds_on), commit.size
+        )
         if done:
             await self.connection.await_replicas(commit.keys.receipts, commit.token)
         return done
 
-    async def confirm(self, head: Head) -> None:
-        """Make sure that the appends up to `head` are as safe as an acknowledged one."""
-        await self.connection.await_replicas(_keys(head.name).receipts, head.intake_token)
+    async def confirm(self, state: StreamState) -> None:
+        """Make sure that the appends up to `state` are as safe as an acknowledged one."""
+        await self.connection.await_replicas(_keys(state.name).receipts, state.intake_token)
 
     async def create(self, name: str, settings: StreamSettings) -> bool:
         commit = Commit(name, "intake", expected="")
@@ -122,20 +127,20 @@ class Store:
         names = await self._call("ZRANGEBYLEX", STREAM_NAMES, low, "+", "LIMIT", 0, limit)
         return [name.decode() for name in names]
 
-    async def head(self, name: str) -> Head:
-        fields = await self._call("HMGET", _keys(name).state, *HEAD_FIELDS)
+    async def state(self, name: str) -> StreamState:
+        fields = await self._call("HMGET", _keys(name).state, *STATE_FIELDS)
         if fields[0] is None:
             raise NotFoundError(f"There is no stream {name!r}. Create it with PUT.")
-        return parse_head(name, fields)
+        return parse_state(name, fields)
 
-    async def heads(self, names: Sequence[str]) -> list[Head]:
+    async def states(self, names: Sequence[str]) -> list[StreamState]:
         """Of those streams that exist, and that this version can read."""
         replies = await self.connection.call_many(
-            [("HMGET", _keys(name).state, *HEAD_FIELDS) for name in names]
+            [("HMGET", _keys(name).state, *STATE_FIELDS) for name in names]
         )
         pairs = zip(names, replies, strict=True)
         return [
-            parse_head(name, fields)
+            parse_state(name, fields)
             for name, fields in pairs
             if fields[0] is not None and int(fields[0]) <= FORMAT
         ]

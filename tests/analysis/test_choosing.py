@@ -8,7 +8,7 @@ import pytest
 from experiments.auto_eps import as_moves, chosen_and_best
 from experiments.scenes import approaches, highway, indoors
 from service.analysis.choosing import choose_eps
-from stc_engine.internal import Recipe
+from stc_engine.tuning import Recipe
 from tests.streams import T0
 
 
@@ -20,8 +20,8 @@ from tests.streams import T0
     ],
 )
 def test_auto_comes_near_the_best_of_a_sweep(scene, options, recipe):
-    moves, labels = as_moves(scene(np.random.default_rng(7), **options), 20)
-    chosen, best = chosen_and_best(moves, labels, recipe)
+    segmented, labels = as_moves(scene(np.random.default_rng(7), **options), 20)
+    chosen, best = chosen_and_best(segmented, labels, recipe)
     assert chosen >= 0.95 * best > 0.8
 
 

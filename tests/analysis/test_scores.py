@@ -5,8 +5,8 @@ import pytest
 from sklearn import metrics
 
 from loadtests.convoys import SCENES, pair_f1, pairs_of, read_scene
-from stc_engine._frames import cluster_frames
-from stc_engine.internal import agreement, silhouettes
+from stc_engine.trajectories.frames import cluster_frames
+from stc_engine.tuning import agreement, silhouettes
 from tests import naive
 
 

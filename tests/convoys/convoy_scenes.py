@@ -8,7 +8,8 @@ import itertools
 import numpy as np
 
 from stc_engine import StreamClusterer
-from stc_engine.internal import STILL_THERE, ConvoyRules, ConvoyTracker, Segments
+from stc_engine.convoys import STILL_THERE, ConvoyRules, ConvoyTracker
+from stc_engine.geometry import Segments
 
 RULES = {
     "eps": 50.0,

@@ -11,7 +11,7 @@ from loadtests.convoys import read_fleet, settings_of
 from service.analysis.convoys import find_convoys
 from service.cli import app
 from service.errors import InvalidInputError
-from service.history.convoys import ConvoyFilter
+from service.results.convoys import ConvoyFilter
 
 START = 1_773_129_600
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stc_engine.internal import Convoys, ConvoyTracker
+from stc_engine.convoys import Convoys, ConvoyTracker
 from tests.convoys.convoy_scenes import (
     RULES,
     column,

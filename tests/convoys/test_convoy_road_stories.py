@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from service.ingest.carry import rules_of
-from service.settings import StreamSettings
+from service.model.settings import StreamSettings
+from service.model.steps import rules_of
 from tests.convoys.convoy_scenes import column, follow
 
 HIGHWAY, TOWN = 280.0, 100.0  # Metres an interval.

@@ -2,7 +2,7 @@ import pytest
 from pydantic import ValidationError
 
 from api_schemas import PRESETS, Settings, SettingsRequest
-from service.settings import StreamSettings
+from service.model.settings import StreamSettings
 
 
 def filled(**given):

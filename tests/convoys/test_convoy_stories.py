@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stc_engine.internal import ConvoyTracker
+from stc_engine.convoys import ConvoyTracker
 from tests.convoys.convoy_scenes import column, ended, follow, intervals_of, rules_with
 
 

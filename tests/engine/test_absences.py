@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from stc_engine import TrajectoryClustering, _absences, stabilize
-from stc_engine.internal import Frame, cluster_range
+from stc_engine import TrajectoryClustering, stabilize
+from stc_engine.trajectories import Frame, cluster_range
+from stc_engine.trajectories import absences as _absences
 from tests import naive
 from tests.scenes import partition, scene_of, wandering_tracks
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import stc_engine
 
 KERNEL = """
-from ._answer import answer
-from ._jit import kernel
+from .geometry._answer import answer
+from .kernels import kernel
 
 @kernel
 def ask() -> int:
@@ -24,8 +24,8 @@ def test_the_cache_is_used_until_a_file_that_a_kernel_draws_on_changes(tmp_path)
     (engine / "_ask.py").write_text(KERNEL)
 
     def ask_with(answer):
-        source = f"from ._jit import inlined\n@inlined\ndef answer(): return {answer}\n"
-        (engine / "_answer.py").write_text(source)
+        source = f"from ..kernels import inlined\n@inlined\ndef answer(): return {answer}\n"
+        (engine / "geometry" / "_answer.py").write_text(source)
         command = [sys.executable, "-B", "-c", "from stc_engine._ask import ask; print(ask())"]
         variables = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
         printed = subprocess.check_output(command, cwd=tmp_path, env=variables)

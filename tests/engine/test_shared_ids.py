@@ -8,11 +8,12 @@ import pytest
 
 from service.analysis.convoys import find_convoys
 from service.analysis.pipeline import Fleet
-from service.history.convoys import describe_convoys
-from service.ingest.names import Names
-from service.settings import StreamSettings
-from service.times import SECOND
-from stc_engine.internal import Fixes, mark_jumps, segments_by_interval, segments_despite_jumps
+from service.model.names import Names
+from service.model.settings import StreamSettings
+from service.model.times import SECOND
+from service.results.convoys import describe_convoys
+from stc_engine.geometry import Fixes, mark_jumps, segments_despite_jumps
+from stc_engine.geometry.segments import segments_by_interval
 from tests.streams import T0, fix
 
 LENGTH, MAX_GAP, MAX_SPEED, EPS = 10, 35, 12.0, 20.0

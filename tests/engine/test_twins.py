@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from stc_engine.internal import Frame, find_originals, twin_clusters
+from stc_engine.geometry import find_originals
+from stc_engine.trajectories import Frame, twin_clusters
 
 
 def naive_originals(start, end):

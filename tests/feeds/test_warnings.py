@@ -6,12 +6,12 @@ import time
 
 import pytest
 
-from service.ingest.findings import Finding
 from service.ingest.kept_warnings import add_warnings, current_warnings
+from service.model.settings import StreamSettings
+from service.model.times import SECOND
+from service.model.warnings.findings import Finding
 from service.readers.files import read_files
-from service.settings import StreamSettings
 from service.simulator import simulate_city
-from service.times import SECOND
 from tests.feeds.roads import as_csv, every, pair, track
 from tests.streams import T0, members
 

@@ -4,11 +4,11 @@ import asyncio
 import json
 
 from api_schemas import SettingsRequest
-from service.history.archive import Archive
+from service.history.retained import History
 from service.history.timeline import history_page
 from service.ingest import closer
 from service.ingest.appending import Submission
-from service.ingest.hub import Hub
+from service.ingest.streams import Streams
 from service.limits import Limits
 from service.readers.values import to_batch
 from service.store.connection import Connection
@@ -43,24 +43,24 @@ async def sweep_while_the_other_closes(a, b):
 
     b.store.checkpoint = append_then_read_checkpoint
     await b.worker("s").closer._sweep()
-    assert (await a.store.head("s")).intake.sweeps == 1
+    assert (await a.store.state("s")).intake.sweeps == 1
     await a.submit("s", submission(drive({f"new-{n}": [50 * n] for n in range(400)}, 1090), False))
-    archive = await Archive.of(writer.stream)
-    history = json.loads(await history_page(archive, archive.span(), 100))["intervals"]
-    return [name for interval in history for name in interval["outliers"]]
+    history = await History.of(writer.stream)
+    intervals = json.loads(await history_page(history, history.span(), 100))["intervals"]
+    return [name for interval in intervals for name in interval["outliers"]]
 
 
 def test_a_sweep_keeps_an_id_that_moves_from_log_to_history_meanwhile(tmp_path, monkeypatch):
-    monkeypatch.setattr(closer, "sweep_is_due", lambda head: False)
+    monkeypatch.setattr(closer, "sweep_is_due", lambda state: False)
 
     async def run(url):
-        hubs = [Hub(Store(await Connection.open(url)), Limits()) for _ in "ab"]
+        replicas = [Streams(Store(await Connection.open(url)), Limits()) for _ in "ab"]
         try:
-            return await sweep_while_the_other_closes(*hubs)
+            return await sweep_while_the_other_closes(*replicas)
         finally:
-            for hub in hubs:
-                await hub.drain(10)
-                await hub.store.connection.close()
+            for streams in replicas:
+                await streams.drain(10)
+                await streams.store.connection.close()
 
     with Valkey(tmp_path) as valkey:
         assert asyncio.run(run(valkey.url)) == ["visitor"]

@@ -17,7 +17,7 @@ import redis
 from service.simulator import SETTINGS, simulate_city
 from service.store.convoy_columns import CHECKPOINT, ENDED_CONVOYS
 from service.store.layout import FORMAT, ApiKey, Clock, Intake, Progress
-from stc_engine.internal import ConvoyRules, ConvoyTracker
+from stc_engine.convoys import ConvoyRules, ConvoyTracker
 from tests.processes import Service, stc
 from tests.streams import Stream, problem
 

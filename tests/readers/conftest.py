@@ -1,8 +1,8 @@
 import pytest
 
+from service.model.times import format_time
 from service.readers.files import read_files
 from service.readers.options import ReadOptions
-from service.times import format_time
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import pytest
 
 from service.errors import InvalidInputError
-from service.readers.geography import find_swapped
+from service.model.coordinates import find_swapped
 
 
 def table(header, row, rows=30):

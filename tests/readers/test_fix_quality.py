@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from service.errors import InvalidInputError
-from service.readers import senders
-from service.readers.json_batch import read_json_batch
+from service.readers.formats.json_batch import read_json_batch
+from service.readers.senders import trackers
 
 ROW = {"id": "a", "time": 1616249130, "lat": 52.4, "lon": 4.9}
 
@@ -79,19 +79,19 @@ POINT = {"geometry": {"coordinates": [4.9, 52.4]}}
 @pytest.mark.parametrize(
     ("reader", "body"),
     [
-        (senders.read_traccar, {"position": PLACE, "device": {}}),
-        (senders.read_osmand, {"location": {"coords": PLACE}}),
-        (senders.read_osmand, "lat=52.4&lon=4.9&accuracy=35&altitude=12"),
-        (senders.read_owntracks, {"_type": "location", "acc": 35, "alt": 12}),
+        (trackers.read_traccar, {"position": PLACE, "device": {}}),
+        (trackers.read_osmand, {"location": {"coords": PLACE}}),
+        (trackers.read_osmand, "lat=52.4&lon=4.9&accuracy=35&altitude=12"),
+        (trackers.read_owntracks, {"_type": "location", "acc": 35, "alt": 12}),
         (
-            senders.read_overland,
+            trackers.read_overland,
             {"locations": [POINT | {"properties": {"horizontal_accuracy": 35, "altitude": 12}}]},
         ),
     ],
 )
 def test_senders(reader, body):
     content = (body if isinstance(body, str) else json.dumps(body)).encode()
-    measures = senders.batch_of(reader(senders.Message(content, {}, {}))).measures
+    measures = trackers.batch_of(reader(trackers.Message(content, {}, {}))).measures
     assert {name: values.tolist() for name, values in measures.items()} == {
         "accuracy": [35],
         "altitude": [12],

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from service.model.times import format_time
 from service.readers.bodies import read_body
 from service.readers.files import read_files
 from service.readers.options import ReadOptions
-from service.times import format_time
 
 DUBLIN = {"id": ("12",), "time": "0", "lon": "8", "lat": "9"}
 UNTIMED = {"need_times": False}

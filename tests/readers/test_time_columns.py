@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from service.errors import InvalidInputError
-from service.readers.dates import read_dates
+from service.model.times import from_text
+from service.readers.cells.dates import read_dates
 from service.readers.table import CHUNK_ROWS
-from service.times import from_text
 
 MOMENT = "2021-03-20T14:05:30Z"
 

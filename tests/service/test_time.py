@@ -76,8 +76,8 @@ def test_in_a_live_feed_the_clock_stops_at_the_server_s_and_later_fixes_are_futu
 
 def test_a_lone_object_in_a_live_feed_is_vouched_for_by_the_server_s_clock():
     from service.ingest.clock import read_clock
+    from service.model.timing import Timing
     from service.store.layout import Clock, Lead
-    from service.timing import Timing
 
     second = 10**6
     timing = Timing(10 * second, 40 * second, 10 * second, 0, DAY * second)

@@ -1,0 +1,112 @@
+"""A fleet's segments, by the clock or by trip, and their clustering into a scene."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from api_schemas import Settings
+from stc_engine import resample_trip
+from stc_engine.geometry import Segments, find_originals
+from stc_engine.interval import label_segments
+from stc_engine.trajectories import Frame, RangeClusters
+
+from ..errors import InvalidInputError
+from ..model.coordinates import find_stationary
+from ..model.names import Names
+from ..model.timing import Timing
+from ..results.documents import Document
+from ..results.trajectories import Scene
+from .pipeline import Fleet, segments_of
+
+OnProgress = Callable[[float], None]
+"""Gets each further share of the work, which add up to 1."""
+
+_MOST_SEGMENTS, _MOST_SEGMENTS_PER_FIX = 50_000_000, 5
+
+
+def ignore_progress(_: float) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class SegmentedFleet:
+    names: Names
+    segments: list[Segments]
+    """For each interval that has any, those that are not stationary."""
+    by_trip: bool
+
+    @classmethod
+    def by_clock(cls, fleet: Fleet, settings: Settings) -> "SegmentedFleet":
+        timing, fixes = Timing.of(settings), fleet.fixes
+        steps = np.diff(fixes.times)
+        bridged = (np.diff(fixes.objects) == 0) & (steps <= timing.gap)
+        expected = int(steps.sum(where=bridged, dtype=float) / timing.length)
+        _check_size(expected, fleet, "Take a longer --interval.")
+        return cls.moving(fleet.names, segments_of(fleet, settings), settings)
+
+    @classmethod
+    def moving(
+        cls, names: Names, segments: Iterable[Segments], settings: Settings
+    ) -> "SegmentedFleet":
+        return cls(names, [_without_stationary(each, settings) for each in segments], False)
+
+    @classmethod
+    def of_trips(cls, fleet: Fleet, intervals: int) -> "SegmentedFleet":
+        fixes = fleet.fixes
+        firsts = np.flatnonzero(np.diff(fixes.objects, prepend=-1))
+        _check_size(len(firsts) * intervals, fleet, "Take a smaller --by-trip.")
+        points = np.empty((intervals + 1, len(firsts), fixes.points.shape[1]))
+        for trip, (first, stop) in enumerate(itertools.pairwise([*firsts, len(fixes.times)])):
+            points[:, trip] = resample_trip(fixes.points[first:stop], intervals)
+        objects = fixes.objects[firsts]
+        segments = [Segments(k, objects, points[k], points[k + 1]) for k in range(intervals)]
+        return cls(fleet.names, segments, True)
+
+    def scene(self, settings: Settings, on_progress: OnProgress = ignore_progress) -> Scene:
+        """What a stream with these settings would hold."""
+        ranks, frames = self.names.ranks(), []
+        for interval, objects, start, end in self.segments:
+            found = label_segments(
+                start, end, settings.eps, settings.min_lines, settings.linkage, ranks[objects]
+            )
+            frames.append(
+                Frame(interval, objects, found.labels, start, end, find_originals(start, end))
+            )
+            on_progress(1 / len(self.segments))
+        span = (frames[0].interval, frames[-1].interval + 1) if frames else (0, 0)
+        if self.by_trip:
+            return replace(_TripScene.of(frames, self.names, span, settings), time_of=_no_time)
+        return Scene.of(frames, self.names, span, settings)
+
+
+class _TripScene(Scene):
+    """Trips share no clock, so decisions say when by the numbers of their intervals."""
+
+    def describe_decisions(self, result: RangeClusters) -> list[Document]:
+        documents = super().describe_decisions(result)
+        for document, decision in zip(documents, result.decisions, strict=True):
+            document.update(first_interval=result.first, stop_interval=result.stop)
+            for stretch, (first, stop) in zip(document["away"], decision.away, strict=True):
+                stretch.update(first_interval=first, stop_interval=stop)
+        return documents
+
+
+def _no_time(_: int) -> None:
+    return None
+
+
+def _without_stationary(segments: Segments, settings: Settings) -> Segments:
+    if (stationary := find_stationary(segments, settings)) is None:
+        return segments
+    interval, objects, start, end = segments
+    return Segments(interval, objects[~stationary], start[~stationary], end[~stationary])
+
+
+def _check_size(segments: int, fleet: Fleet, remedy: str) -> None:
+    fixes = len(fleet.fixes.times)
+    if segments > max(_MOST_SEGMENTS, _MOST_SEGMENTS_PER_FIX * fixes):
+        raise InvalidInputError(
+            f"That would make about {segments:,} segments out of {fixes:,} fixes. {remedy}"
+        )

@@ -1,0 +1,76 @@
+"""`stc convoys`: who travelled together in files, without a server."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from api_schemas import PresetName
+
+from ..options import Files, ReadFlags, SettingFlags, option, with_groups
+
+_option, _result = partial(option, "Convoys"), partial(option, "Results")
+
+
+@dataclass
+class ConvoyFlags:
+    """Named as the settings are."""
+
+    preset: Annotated[
+        PresetName | None, _option("Values for this kind of traffic. Other options override it.")
+    ] = None
+    eps: Annotated[float | None, _option("How far apart companions may be, in metres.")] = None
+    convoy_min_size: Annotated[
+        int | None, _option("The fewest members. Default: 2.", "--min-size")
+    ] = None
+    convoy_min_duration_seconds: Annotated[
+        float | None, _option("Seconds to stay together. Default: 6 intervals.", "--min-duration")
+    ] = None
+    convoy_min_speed: Annotated[
+        float | None,
+        _option(
+            "Slower is parked or queueing. Default: eps / 4 per interval.", "--convoy-min-speed"
+        ),
+    ] = None
+    convoy_max_absence_seconds: Annotated[
+        float | None, _option("Seconds away to forgive. Default: 6 intervals.", "--max-absence")
+    ] = None
+    convoy_max_stop_seconds: Annotated[
+        float | None, _option("Seconds of a shared stop. Default: 60 intervals.", "--max-stop")
+    ] = None
+    convoy_probation_seconds: Annotated[
+        float | None,
+        _option("Extra seconds asked of those first seen apart. Default: 0.", "--probation"),
+    ] = None
+    convoy_headway_seconds: Annotated[
+        float | None,
+        _option("Seconds apart on a road, where that is more than --eps. Default: 0.", "--headway"),
+    ] = None
+    convoy_silent_stops: Annotated[
+        bool | None,
+        _option("Trackers may sleep through a shared stop.", "--silent-stops/--no-silent-stops"),
+    ] = None
+
+
+@dataclass
+class ConvoyResultFlags:
+    out: Annotated[Path | None, _result("Write the convoys as .json, .csv or .geojson.")] = None
+    object: Annotated[str | None, _result("Only those with this member.")] = None
+    start: Annotated[
+        str | None, _result("Only those that end after this time, or -15m.", "--from")
+    ] = None
+    end: Annotated[str | None, _result("Only those that start before this time.", "--to")] = None
+
+
+@with_groups
+def convoys(
+    files: Files,
+    rules: ConvoyFlags,
+    settings: SettingFlags,
+    results: ConvoyResultFlags,
+    columns: ReadFlags,
+) -> None:
+    """Find who travelled together and when, despite detours and dropouts. Needs no server."""
+    from .convoys_run import run_convoys
+
+    run_convoys(files, rules, settings, results, columns)

@@ -1,0 +1,67 @@
+"""What `stc convoys` prints."""
+
+from collections import Counter
+from datetime import datetime
+
+import numpy as np
+
+from api_schemas import Settings
+
+from ...analysis.convoys import FoundConvoys
+from ...model.names import Names
+from ...model.wording import count, duration, length, some
+from ...results.convoys import describe_convoys
+from ...results.documents import Document
+from ..console import note, say
+
+_MOST_SHOWN, _MOST_PARTIES = 20, 3
+_ALIKE = 0.8  # Members whose stays are within this ratio are named together.
+
+
+def show_convoys(found: FoundConvoys, names: Names, settings: Settings) -> None:
+    convoys, active = found
+    real = np.flatnonzero(convoys.twins == 0)
+    say(f"{count(len(real), 'convoy')} among {count(len(names), 'object')}.", "bold")
+    longest = real[np.argsort((convoys.start - convoys.end)[real], kind="stable")[:_MOST_SHOWN]]
+    for each in describe_convoys(convoys.take(longest), names, settings, active[longest]):
+        say(f"{each['id']:>4}  {_summarize(each, settings)}")
+    if len(real) > _MOST_SHOWN:
+        note(f"These are the {_MOST_SHOWN} longest. --out writes all.")
+    if twins := len(convoys) - len(real):
+        note(f"Not counted: {count(twins, 'set')} of twins, each one vehicle under several ids.")
+
+
+def _summarize(convoy: Document, settings: Settings) -> str:
+    forgiven = len(convoy["absences"]) + convoy["unlisted_absences"]
+    distance = convoy["distance"]
+    facts = [
+        f"from {convoy['start']} for {duration(convoy['duration'])}",
+        length(round(distance, 0 if distance >= 100 else 2), settings.coordinates),
+        *([f"{count(forgiven, 'absence')} forgiven"] if forgiven else []),
+        *(["not ended yet"] if convoy["active"] else []),
+    ]
+    parties = _parties(convoy)
+    lead = "changing members"
+    if parties[0][0] >= _ALIKE * convoy["duration"]:
+        lead = some(parties.pop(0)[1])
+    others = [
+        f"{some(members, 3)} for {duration(seconds)}" + " each" * (len(members) > 1)
+        for seconds, members in parties
+    ]
+    briefer = sum(len(members) for _, members in parties[_MOST_PARTIES:])
+    others[_MOST_PARTIES:] = [f"{briefer:,} more for less"] if briefer else []
+    return f"{lead}: {', '.join(facts)}" + (f"; with {'; '.join(others)}" if others else "")
+
+
+def _parties(convoy: Document) -> list[tuple[float, list[str]]]:
+    """The members by how long they stayed, longest first; each party with its longest stay."""
+    stays = Counter[str]()
+    for stay in convoy["memberships"]:
+        joined, left = map(datetime.fromisoformat, (stay["joined"], stay["left"] or convoy["end"]))
+        stays[stay["id"]] += round((left - joined).total_seconds() * 1000)
+    parties: list[tuple[float, list[str]]] = []
+    for name, milliseconds in stays.most_common():
+        if not parties or milliseconds / 1000 < _ALIKE * parties[-1][0]:
+            parties.append((milliseconds / 1000, []))
+        parties[-1][1].append(name)
+    return [(seconds, sorted(members)) for seconds, members in parties]

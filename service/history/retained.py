@@ -1,0 +1,55 @@
+"""A stream's retained history, as of one moment."""
+
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+
+from stc_engine import Snapshot
+from stc_engine.geometry import Segments
+from stc_engine.trajectories import Span
+
+from ..errors import InvalidInputError
+from ..ingest.stream import StreamHandle
+from ..model.names import Names
+from ..store.packed import Members, PackedEvents
+from ..store.state import StreamState
+from ..store.store import Store
+
+
+@dataclass(frozen=True)
+class History:
+    store: Store
+    state: StreamState
+    names: Names
+
+    @classmethod
+    async def of(cls, stream: StreamHandle, state: StreamState | None = None) -> "History":
+        return cls(stream.store, *await stream.with_names(state or await stream.state()))
+
+    def span(self, start: int | None = None, end: int | None = None) -> Span:
+        """(first, stop) of the retained, closed intervals that lie wholly between two times."""
+        if start is not None and end is not None and start > end:
+            raise InvalidInputError("`from` is after `to`.", "from")
+        progress, timing = self.state.progress, self.state.timing
+        if progress.closed is None or progress.kept_from is None:
+            return 0, 0
+        first, stop = progress.kept_from, progress.closed
+        first = first if start is None else max(first, timing.boundary_after(start))
+        stop = stop if end is None else min(stop, timing.boundary_before(end))
+        return first, max(first, stop)
+
+    def span_asked(self, start: str | float | None, end: str | float | None) -> Span:
+        """The same for a query's `from` and `to`."""
+        return self.span(self.state.read_time(start, "from"), self.state.read_time(end, "to"))
+
+    async def edge(self, span: Span, *, last: bool = False) -> Members | None:
+        """The first, or the `last`, interval of `span` that has segments."""
+        return await self.store.edge(self.state.name, *span, last=last)
+
+    def members(self, span: Span) -> AsyncIterator[list[Members]]:
+        return self.store.history(self.state.name, Members, *span)
+
+    def events(self, span: Span) -> AsyncIterator[list[PackedEvents]]:
+        return self.store.history(self.state.name, PackedEvents, *span)
+
+    def intervals(self, span: Span) -> AsyncIterator[list[tuple[Snapshot, Segments]]]:
+        return self.store.intervals(self.state.name, *span)

@@ -1,0 +1,1 @@
+"""What streams and files share: batches, names, time, settings, checks and warnings."""

@@ -1,0 +1,125 @@
+"""What every reader produces: fixes as columns, with the rows it could not read marked."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from api_schemas import REASONS, Coordinates, Reason
+
+from .texts import Texts
+
+EXPLAINED_PER_REASON = 1000
+MEASURES = "accuracy", "altitude"
+"""What a source may state of a fix beside its position."""
+
+
+@dataclass
+class Rejections:
+    """Why rows cannot be used. A row keeps the first reason found; all rows are counted."""
+
+    codes: NDArray[np.uint8]
+    """0 for a usable row, else 1 + its reason's place in `REASONS`."""
+    details: dict[int, str] = field(default_factory=dict)
+    """Plain words by row, for the first `EXPLAINED_PER_REASON` rows of each call to `add`."""
+
+    @classmethod
+    def none(cls, rows: int) -> "Rejections":
+        return cls(np.zeros(rows, np.uint8))
+
+    def copy(self) -> "Rejections":
+        return Rejections(self.codes.copy(), dict(self.details))
+
+    def add(self, rows: NDArray[np.int64], reason: Reason, explain: Callable[[int], str]) -> None:
+        rows = rows[self.codes[rows] == 0]
+        self.codes[rows] = 1 + REASONS.index(reason)
+        self.details.update((row, explain(row)) for row in rows[:EXPLAINED_PER_REASON].tolist())
+
+    def add_unread(
+        self,
+        unread: NDArray[np.bool_],
+        name: str,
+        is_blank: Callable[[int], bool],
+        reason: Reason,
+        describe: Callable[[int], str],
+    ) -> None:
+        """Rows whose value of `name` could not be read: `missing` if it is blank, else `reason`."""
+        rows = np.flatnonzero(unread)
+        if len(rows):
+            blank = np.array([is_blank(row) for row in rows.tolist()])
+            self.add(rows[blank], "missing", lambda _: f"{name} is missing")
+            self.add(rows[~blank], reason, lambda row: f"{name} is {describe(row)}")
+
+    def usable(self) -> NDArray[np.int64]:
+        return np.flatnonzero(self.codes == 0)
+
+    def having(self, reason: Reason) -> NDArray[np.bool_]:
+        marked: NDArray[np.bool_] = self.codes == 1 + REASONS.index(reason)
+        return marked
+
+    def reason(self, row: int) -> Reason:
+        return REASONS[int(self.codes[row]) - 1]
+
+    def counts(self) -> dict[Reason, int]:
+        totals = np.bincount(self.codes, minlength=1 + len(REASONS))
+        return dict(zip(REASONS, totals[1:].tolist(), strict=True))
+
+
+@dataclass
+class Batch:
+    """One entry per row of the source, in its order, whether or not the row is usable."""
+
+    coordinates: Coordinates
+    ids: Sequence[str]
+    """Empty where unreadable."""
+    times: NDArray[np.int64]
+    """Microseconds since the Unix epoch; `times.NO_TIME` where unreadable."""
+    points: NDArray[np.float64]
+    """[rows, 2] in the order of `AXES`; NaN where unreadable."""
+    rejections: Rejections
+    measures: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    """Those of `MEASURES` that the source has; NaN where a row states no number."""
+    axis_columns: tuple[str, str] | None = None
+    """What the source calls the two axes, if not as `AXES` does."""
+
+    def heights(self, rows: NDArray[np.int64]) -> NDArray[np.float64] | None:
+        return self.measures["altitude"][rows] if "altitude" in self.measures else None
+
+
+def take_ids(ids: Sequence[str], rows: NDArray[np.int64]) -> Sequence[str]:
+    """`rows` ascend without repeats."""
+    if len(rows) == len(ids):
+        return ids
+    return ids.take(rows) if isinstance(ids, Texts) else [ids[row] for row in rows.tolist()]
+
+
+def number_ids(ids: Sequence[str]) -> NDArray[np.int64]:
+    """The same number for equal ids, from 0 and in no particular order."""
+    numbers = {name: number for number, name in enumerate(set(ids))}
+    return np.fromiter(map(numbers.__getitem__, ids), np.int64, len(ids))
+
+
+def join_batches(batches: Sequence[Batch]) -> Batch:
+    """One batch with the rows of all, whose rejections can be added to without changing theirs."""
+    first = batches[0]
+    if len(batches) == 1:
+        return replace(first, rejections=first.rejections.copy())
+    rejections = Rejections(np.concatenate([batch.rejections.codes for batch in batches]))
+    ids: list[str] = []
+    for batch in batches:
+        for row, detail in batch.rejections.details.items():
+            rejections.details[len(ids) + row] = detail
+        ids += batch.ids
+    times = np.concatenate([batch.times for batch in batches])
+    points = np.concatenate([batch.points for batch in batches])
+    measures = {
+        name: np.concatenate([_measure_of(batch, name) for batch in batches])
+        for name in MEASURES
+        if any(name in batch.measures for batch in batches)
+    }
+    return Batch(first.coordinates, ids, times, points, rejections, measures, first.axis_columns)
+
+
+def _measure_of(batch: Batch, name: str) -> NDArray[np.float64]:
+    return batch.measures.get(name, np.full(len(batch.ids), np.nan))

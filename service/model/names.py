@@ -1,0 +1,137 @@
+"""Object ids and the small integer codes that stand for them in arrays."""
+
+import threading
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stc_engine.kernels import Flags, Ints
+
+from .batch import take_ids
+from .name_index import NameIndex
+from .texts import Texts
+
+NAMES_PER_PAGE = 256
+
+Pages = dict[int, list[str | None]]
+
+
+class Coding(NamedTuple):
+    codes: Ints
+    """A code for each id asked about."""
+    new_codes: Ints
+    """With `new_names`: the codes that were free, ascending, and the ids they were given to."""
+    new_names: list[str]
+
+
+class Names:
+    """One thread may add names while others read; a name never changes its code."""
+
+    def __init__(self) -> None:
+        self._index = NameIndex()
+        self._names: NDArray[Any] = np.full(NAMES_PER_PAGE, None, object)
+        self._taken = np.zeros(NAMES_PER_PAGE, np.bool_)
+        self._ranking = threading.Lock()
+        self._unranked: list[Ints] = []
+        self._in_order, self._ranks = np.empty(0, np.int64), np.empty(0, np.int64)
+        self._sorted_names: NDArray[Any] = np.empty(0, object)
+
+    def __len__(self) -> int:
+        return len(self._index)
+
+    def code_of(self, name: str) -> int | None:
+        code = int(self.codes_of([name.encode(errors="replace").decode()])[0])
+        return None if code < 0 else code
+
+    def codes_of(self, ids: Sequence[str]) -> Ints:
+        """-1 for an unknown id."""
+        return self._index.find(Texts.of(ids))
+
+    def of(self, codes: NDArray[Any]) -> list[str]:
+        names: list[str] = self._names.take(codes).tolist()
+        return names
+
+    def ranks(self) -> Ints:
+        """By code, each name's place in sorted order."""
+        with self._ranking:
+            if self._unranked:
+                new = np.concatenate([self._unranked.pop() for _ in range(len(self._unranked))])
+                names = self.of(new)
+                new = new[sorted(range(len(new)), key=names.__getitem__)]
+                places = np.searchsorted(self._sorted_names, self._names[new])
+                self._in_order = np.insert(self._in_order, places, new)
+                self._sorted_names = np.insert(self._sorted_names, places, self._names[new])
+                ranks = np.zeros(self._in_order.max() + 1, np.int64)
+                ranks[self._in_order] = np.arange(len(self._in_order))
+                self._ranks = ranks
+            return self._ranks
+
+    def propose(self, ids: Sequence[str], next_code: int) -> Coding:
+        """Code `ids`, giving unknown ones free codes from `next_code` on. Nothing is changed."""
+        codes = self.codes_of(ids)
+        unknown = np.flatnonzero(codes < 0)
+        if not len(unknown):
+            return Coding(codes, unknown, [])
+        strangers = list(take_ids(ids, unknown))
+        new_names = list(dict.fromkeys(strangers))
+        new_codes = self._free_codes(len(new_names), next_code)
+        given = dict(zip(new_names, new_codes.tolist(), strict=True))
+        codes[unknown] = np.fromiter(map(given.__getitem__, strangers), np.int64, len(strangers))
+        return Coding(codes, new_codes, new_names)
+
+    def add(self, codes: Ints, names: Sequence[str]) -> None:
+        if len(codes):
+            self._make_room(int(codes.max()))
+            self._names[codes], self._taken[codes] = names, True
+            self._index.add(Texts.of(names), codes)
+            self._unranked.append(codes)
+
+    def load(self, pages: Pages) -> None:
+        self._make_room(max(pages, default=0) * NAMES_PER_PAGE)
+        new = {
+            code: name
+            for number, page in pages.items()
+            for code, name in enumerate(page, number * NAMES_PER_PAGE)
+            if name and not self._taken[code]
+        }
+        self.add(np.array(list(new), np.int64), list(new.values()))
+
+    def pages_with(self, coding: Coding) -> Pages:
+        """The pages that a coding changes, as they would be with it."""
+        pages: Pages = {}
+        for code, name in zip(coding.new_codes.tolist(), coding.new_names, strict=True):
+            number, place = divmod(code, NAMES_PER_PAGE)
+            if number not in pages:
+                pages[number] = self._page(self._names, number) or [None] * NAMES_PER_PAGE
+            pages[number][place] = name
+        return pages
+
+    def no_codes(self) -> Flags:
+        """A flag for every code in use, all false."""
+        return np.zeros_like(self._taken)
+
+    def pages_of(self, kept: Flags) -> Pages:
+        """All pages, with only the `kept` codes."""
+        names = np.where(kept, self._names, np.array(None))
+        numbers = np.unique(np.flatnonzero(kept) // NAMES_PER_PAGE).tolist()
+        return {number: self._page(names, number) for number in numbers}
+
+    @staticmethod
+    def _page(names: NDArray[Any], number: int) -> list[str | None]:
+        return list(names[number * NAMES_PER_PAGE : (number + 1) * NAMES_PER_PAGE].tolist())
+
+    def _free_codes(self, count: int, first: int) -> Ints:
+        reach = count
+        while True:
+            taken = self._taken[first : first + reach]
+            free = np.flatnonzero(np.concatenate([~taken, np.ones(reach - len(taken), np.bool_)]))
+            if len(free) >= count:
+                return first + free[:count]
+            reach *= 2
+
+    def _make_room(self, code: int) -> None:
+        if (missing := (1 << code.bit_length()) - len(self._names)) > 0:
+            self._names = np.concatenate([self._names, np.full(missing, None, object)])
+            self._taken = np.concatenate([self._taken, np.zeros(missing, np.bool_)])

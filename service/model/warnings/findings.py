@@ -1,0 +1,126 @@
+"""The signs of trouble in one batch of checked rows."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stc_engine.kernels import Flags, Ints
+
+from ..batch import Batch, take_ids
+from ..coordinates import AXES, find_swapped
+from ..times import SECOND, format_time
+from .watch import Alarm
+
+_NAMES_KEPT = 50
+_DAY = 86400 * SECOND
+_ERA = 100 * _DAY  # Times further apart than this are not from one fleet's clocks.
+
+
+class Finding(NamedTuple):
+    """A sign of trouble in a feed, from which a warning is worded."""
+
+    objects: tuple[str, ...]
+    """Some of the ids concerned, sorted."""
+    total: int
+    """At least this many are concerned."""
+    facts: dict[str, str | float]
+    """What the warning of this code quotes."""
+
+    def with_objects(self, objects: Iterable[str], total: int) -> "Finding":
+        """The same, for these objects too."""
+        both = _finding([*objects, *self.objects], **self.facts)
+        return both._replace(total=max(both.total, total, self.total))
+
+
+Findings = dict[str, Finding]
+"""By the code of their warning."""
+
+
+class Witness(NamedTuple):
+    """A time that an object has reported, or that several have which go unnamed."""
+
+    id: str
+    time: int
+    objects: int = 1
+
+
+def _finding(ids: Iterable[str], **facts: str | float) -> Finding:
+    names = sorted(set(ids) - {""})
+    return Finding(tuple(names[:_NAMES_KEPT]), len(names), facts)
+
+
+def _ids_in(batch: Batch, rows: Flags) -> Iterable[str]:
+    return take_ids(batch.ids, np.flatnonzero(rows))
+
+
+def without_explained(found: Findings) -> Findings:
+    """Fixes from a wrong clock are late too, but waiting longer is no remedy for them."""
+    late, wrong = found.get("late"), found.get("wrong_clock")
+    if late and wrong and set(late.objects) <= set(wrong.objects):
+        return {code: each for code, each in found.items() if code != "late"}
+    return found
+
+
+def name_alarms(alarms: Mapping[str, Alarm], names_of: Callable[[Ints], list[str]]) -> Findings:
+    return {
+        code: _finding(names_of(np.unique(alarm.codes)), **alarm.facts)
+        for code, alarm in alarms.items()
+    }
+
+
+def find_in_rows(batch: Batch, now: int, known: Sequence[Witness] = ()) -> Findings:
+    """What shows without settings. A stream adds the times that it has `known` so far."""
+    findings = {}
+    if batch.coordinates == "wgs84" and (swapped := find_swapped(batch.points)):
+        reason, rows = swapped
+        lat, lon = batch.axis_columns or AXES["wgs84"]
+        findings["swapped_axes"] = _finding(_ids_in(batch, rows), reason=reason, lat=lat, lon=lon)
+    if wrong := _stray_eras(batch, now, known) or _future(batch, now):
+        findings["wrong_clock"] = wrong
+    return findings
+
+
+def _wrong_clock(ids: Iterable[str], time: int, right: int, witness: str) -> Finding:
+    return _finding(ids, time=format_time(time), offset=(time - right) / SECOND, witness=witness)
+
+
+def _future(batch: Batch, now: int) -> Finding | None:
+    if not (rows := batch.rejections.having("future")).any():
+        return None
+    time = int(batch.times[rows.argmax()])
+    return _wrong_clock(_ids_in(batch, rows), time, now, "the server's clock")
+
+
+def _stray_eras(batch: Batch, now: int, known: Sequence[Witness]) -> Finding | None:
+    """A few objects that live in another era than the bulk of the fleet."""
+    is_timed = (batch.rejections.codes == 0) | batch.rejections.having("late")
+    times = np.append(batch.times[is_timed], np.array([each.time for each in known], np.int64))
+    if not len(times) or np.ptp(times) <= _ERA:
+        return None
+    ids = [*_ids_in(batch, is_timed), *(each.id for each in known)]
+    days = np.unique(times // _DAY) * _DAY
+    eras = np.searchsorted(days[1:][np.diff(days) > _ERA], times, side="right")
+    sizes = np.bincount([era for era, _ in set(zip(eras.tolist(), ids, strict=True))])
+    for era, each in zip(eras[len(eras) - len(known) :], known, strict=True):
+        sizes[era] = max(sizes[era], each.objects)
+    bulk = sizes.argmax()
+    # A fix of today is right, however long ago the others last reported.
+    strays = np.flatnonzero((eras != bulk) & (np.abs(times - now) > _DAY))
+    names = {ids[row] for row in strays.tolist()} - {""}
+    if not names or 2 * (sizes.sum() - sizes[bulk]) > sizes[bulk]:
+        return None
+    right = int(np.median(times[eras == bulk]))
+    return _wrong_clock(names, int(times[strays[0]]), right, "the others")
+
+
+def find_late(batch: Batch, latest_times: Callable[[Sequence[str]], Ints], due: int) -> Findings:
+    """`latest_times` gives those of objects' accepted fixes. Older fixes than `due` lag too far."""
+    if not len(rows := np.flatnonzero(batch.rejections.having("late"))):
+        return {}
+    # A polled feed repeats a silent vehicle's last fix, and nothing is lost by that.
+    rows = rows[batch.times[rows] != latest_times(take_ids(batch.ids, rows))]
+    if not len(rows):
+        return {}
+    behind = max(due - int(batch.times[rows].min()), 0) / SECOND
+    return {"late": _finding(take_ids(batch.ids, rows), behind=behind)}

@@ -1,0 +1,160 @@
+"""Warnings in plain words, each with its remedy. Streams and files share them."""
+
+import json
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+from urllib.parse import urlencode
+
+from api_schemas import Settings
+from stc_engine.tuning import two_digits
+
+from ..wording import duration, number, round_seconds, some
+from .findings import Finding, Findings
+
+BY_GRAVITY = (
+    *("memory", "swapped_axes", "eps_in_degrees", "wrong_clock"),
+    *("sparse", "late", "twins", "height_ignored"),
+)
+"""All codes, the gravest first."""
+_METRES_PER_DEGREE = 111_320
+_LONGEST_WAIT = 6 * 3600  # In seconds. Nobody would have results wait for longer.
+
+
+class Voice(NamedTuple):
+    """How to tell this user to change something. Each takes values by name, and gives a clause."""
+
+    settings: Callable[..., str]
+    columns: Callable[..., str]
+
+
+def _new_stream(**settings: float) -> str:
+    plain = {name: json.loads(number(value)) for name, value in settings.items()}
+    return f"make a stream with {json.dumps(plain)} among its settings"
+
+
+OVER_HTTP = Voice(
+    _new_stream, lambda **columns: f"send them to a new stream with {urlencode(columns)}"
+)
+
+
+def describe_warnings(
+    findings: Findings, settings: Settings | None, voice: Voice = OVER_HTTP
+) -> list[dict[str, Any]]:
+    """A `DataWarning` for each, the gravest first."""
+    details = {}
+    if found := findings.get("swapped_axes"):
+        details["swapped_axes"] = _swapped_axes(found, voice)
+    if settings and settings.coordinates == "wgs84" and settings.eps < 1:
+        details["eps_in_degrees"] = _eps_in_degrees(settings.eps, voice)
+    if found := findings.get("wrong_clock"):
+        details["wrong_clock"] = _wrong_clock(found)
+    if settings and (found := findings.get("sparse")):
+        details["sparse"] = _sparse(found, settings, voice)
+    if settings and (found := findings.get("late")):
+        details["late"] = _late(found, settings)
+    if found := findings.get("twins"):
+        details["twins"] = _twins(found)
+    if found := findings.get("height_ignored"):
+        details["height_ignored"] = _height_ignored(found)
+    return [
+        {"code": code, "detail": details[code], "objects": _objects(findings.get(code))}
+        for code in sorted(details, key=BY_GRAVITY.index)
+    ]
+
+
+def _objects(found: Finding | None) -> list[str]:
+    return list(found.objects) if found else []
+
+
+def _who(found: Finding) -> str:
+    return some(found.objects, total=found.total)
+
+
+def _swapped_axes(found: Finding, voice: Voice) -> str:
+    lat, lon = found.facts["lat"], found.facts["lon"]
+    remedy = "put them in the other order" if lat == lon else voice.columns(lat=lon, lon=lat)
+    return (
+        f"Latitude and longitude look swapped for {_who(found)}: {found.facts['reason']}. "
+        f"If they are, {remedy}."
+    )
+
+
+def _eps_in_degrees(eps: float, voice: Voice) -> str:
+    metres = two_digits(eps * _METRES_PER_DEGREE)
+    return (
+        f"eps is in metres, and {number(eps)} looks like degrees. {number(eps)}° of latitude is "
+        f"about {number(metres)} m: {voice.settings(eps=metres)}."
+    )
+
+
+def _wrong_clock(found: Finding) -> str:
+    offset = float(found.facts["offset"])
+    return (
+        f"The clock of {_who(found)} looks wrong: {found.facts['time']} is "
+        f"{duration(abs(offset))} {'ahead of' if offset > 0 else 'behind'} "
+        f"{found.facts['witness']}, so such fixes meet nobody. Correct the device's date or time "
+        "zone, and send them again."
+    )
+
+
+def _sparse(found: Finding, settings: Settings, voice: Voice) -> str:
+    usual = float(found.facts["usual_seconds"])
+    cause = (
+        f"The gap of {duration(settings.max_gap_seconds)} is too short for {_who(found)}, whose "
+        f"fixes on the move are mostly about {duration(usual)} apart. In between, they are in no "
+        "result."
+    )
+    if not (better := _settings_for_sparse(found, settings)):
+        return f"{cause} Have them report more often: a gap that long would invent their way."
+    return f"{cause} To follow them, {voice.settings(**better)}."
+
+
+def _settings_for_sparse(found: Finding, settings: Settings) -> dict[str, float]:
+    step = round_seconds(float(found.facts["usual_seconds"]))
+    steps = math.ceil(1.2 * float(found.facts["most_seconds"]) / step)
+    if found.total >= int(found.facts["others"]):
+        # Between such fixes, a position is uncertain by a good part of the step.
+        eps = two_digits(float(found.facts["usual_length"]) / 2)
+        timing = {"interval_seconds": step, "max_gap_seconds": min(max(steps, 4), 10) * step}
+        return timing | ({"eps": eps} if eps > settings.eps else {})
+    gap = min(max(steps, 2), 10) * step
+    return {"max_gap_seconds": gap} if gap <= _longest_gap(settings) else {}
+
+
+def _longest_gap(settings: Settings) -> float:
+    """For a few objects in a fleet that reports more often."""
+    interval = settings.interval_seconds
+    return min(max(3600, 8 * interval), 1000 * interval)
+
+
+def _late(found: Finding, settings: Settings) -> str:
+    cause = f"Fixes of {_who(found)} came after their intervals had closed, and were not used."
+    behind = float(found.facts["behind"])
+    if behind > _LONGEST_WAIT:
+        return f"{cause} Check the senders' clocks. Older data needs a stream of its own."
+    remedy = "Send the oldest first, and flush only after the last batch."
+    if not behind:
+        return f"{cause} {remedy} After a pause in the feed, a longer idle_seconds waits for them."
+    needed = two_digits(math.ceil(1.2 * (behind + settings.lateness_seconds)))
+    return (
+        f"{cause} {remedy} To wait for slow senders, PUT the stream's settings with "
+        f'{{"lateness_seconds": {number(needed)}}}.'
+    )
+
+
+def _twins(found: Finding) -> str:
+    return (
+        f"Some ids report the very same times and positions as another: {_who(found)}. Groups of "
+        "them alone are marked as twins, and left out of headline counts. If it is one vehicle, "
+        "send it under one id. If they are phones at one cell tower, set max_accuracy."
+    )
+
+
+def _height_ignored(found: Finding) -> str:
+    difference = number(two_digits(float(found.facts["usual_height"])))
+    return (
+        f"Altitude is ignored, so {_who(found)} can count as together although their altitudes "
+        f"differ by about {difference} in the source's unit. Split the fixes by altitude band, "
+        "and analyse each band apart."
+    )

@@ -1,0 +1,235 @@
+"""Trouble that shows only over several fixes of an object, which may come in many batches.
+
+Each fix is evidence for or against each sign. An object is reported once the evidence adds up,
+so one lost fix or one coincidence raises nothing. The scores live in memory alone: after a
+restart they are earned again within a few fixes.
+"""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from api_schemas import Settings
+from stc_engine.geometry import Fixes, fingerprints
+from stc_engine.kernels import Bytes, Flags, Floats, Ints, Matrix, Tags, factorize, kernel
+
+from ..coordinates import to_cartesian
+from ..times import NO_TIME, SECOND
+from ..timing import Timing
+
+_FOR, _FIRST_SCORE, _ALARM = 3, 30, 36
+_AGAINST = {"sparse": 3, "twins": 1, "height_ignored": 1}
+"""By sign. An object is sparse if most of its steps are; the others are easily missed."""
+_RECENT_FIXES = 2048  # Neighbours may come in separate batches, so this many are kept to compare.
+_LEAST_HEIGHT = 150.0  # Receivers on one road can differ by less.
+
+
+class Alarm(NamedTuple):
+    codes: Ints
+    """Of the objects, with repeats."""
+    facts: dict[str, str | float]
+
+
+class _Evidence(NamedTuple):
+    """Flags and values by fix."""
+
+    is_for: Flags
+    is_against: Flags
+    amounts: dict[str, Floats]
+    partners: Ints | None = None
+    """The code of another object that is concerned."""
+
+
+class _Latest(NamedTuple):
+    """By object: its latest fix."""
+
+    times: Ints
+    points: Matrix
+
+
+class _Recent(NamedTuple):
+    """Fixes in no order, and their heights; NaN where there is none."""
+
+    fixes: Fixes
+    heights: Floats
+
+    def followed_by(self, fixes: Fixes, heights: Floats | None) -> "_Recent":
+        columns: Iterable[Any] = zip(self.fixes, fixes, strict=True)
+        heights = np.full(len(fixes.times), np.nan) if heights is None else heights
+        return _Recent(Fixes._make(map(np.concatenate, columns)), np.append(self.heights, heights))
+
+    def last(self, most: int) -> "_Recent":
+        rows = np.arange(max(len(self.heights) - most, 0), len(self.heights))
+        return _Recent(self.fixes.take(rows), self.heights[rows])
+
+
+class Observation(NamedTuple):
+    alarms: dict[str, Alarm]
+    fixes: Fixes
+    scores: dict[str, Bytes]
+    """By sign, the score of each fix's object after that fix."""
+    recent: _Recent
+
+
+class Watch:
+    """It takes fixes in track order, with their coordinates as sent."""
+
+    def __init__(self) -> None:
+        nothing, nowhere = np.empty(0, np.int64), np.empty((0, 2))
+        self._latest = _Latest(nothing, nowhere)
+        self._scores = {sign: np.empty(0, np.uint8) for sign in _AGAINST}
+        self._recent = _Recent(Fixes(nothing, nothing, nowhere), np.empty(0))
+
+    def latest_times(self, codes: Ints) -> Ints:
+        """`NO_TIME` for -1, and for an object that it has not seen."""
+        self._make_room(int(codes.max(initial=0)))
+        return np.where(codes >= 0, self._latest.times[codes], NO_TIME)
+
+    def observe(self, fixes: Fixes, heights: Floats | None, settings: Settings) -> Observation:
+        """Of at least one fix. Nothing is kept until `remember`."""
+        self._make_room(int(fixes.objects[-1]))
+        steps, has_moved = np.empty_like(fixes.times), np.empty(len(fixes.times), np.bool_)
+        _look_back(fixes, self._latest, steps, has_moved)
+        recent = self._recent.followed_by(fixes, heights)
+        evidence = (
+            self._long_steps(fixes, steps, settings),
+            _shared_fixes(fixes, has_moved, recent.fixes),
+            None if heights is None else _stacked_fixes(fixes, recent, settings),
+        )
+        observation = Observation({}, fixes, {}, recent.last(_RECENT_FIXES))
+        for sign, found in zip(_AGAINST, evidence, strict=True):
+            if found is not None:
+                observation.scores[sign] = scores = np.empty(len(steps), np.uint8)
+                changes = _FOR * found.is_for.view(np.int8)
+                changes -= _AGAINST[sign] * found.is_against.view(np.int8)
+                _tally(fixes.objects, changes, self._scores[sign], scores)
+                if (alarming := found.is_for & (scores == _ALARM)).any():
+                    observation.alarms[sign] = _alarm(fixes.objects, found, alarming)
+        if sparse := observation.alarms.get("sparse"):
+            sparse.facts["others"] = self._count_frequent(observation)
+        return observation
+
+    def remember(self, observation: Observation) -> None:
+        _keep_latest(observation.fixes, self._latest)
+        for sign, scores in observation.scores.items():
+            _keep_scores(observation.fixes.objects, scores, self._scores[sign])
+        self._recent = observation.recent
+
+    def _count_frequent(self, observation: Observation) -> int:
+        """The objects whose steps have mostly been bridged."""
+        scores = self._scores["sparse"].copy()
+        _keep_scores(observation.fixes.objects, observation.scores["sparse"], scores)
+        return int(np.count_nonzero(scores < _FIRST_SCORE))
+
+    def _make_room(self, code: int) -> None:
+        if (missing := code + 1 - len(self._latest.times)) > 0:
+            more = missing + code // 4
+            times = np.append(self._latest.times, np.full(more, NO_TIME))
+            self._latest = _Latest(
+                times, np.vstack([self._latest.points, np.full((more, 2), np.nan)])
+            )
+            for sign, scores in self._scores.items():
+                self._scores[sign] = np.append(scores, np.full(more, _FIRST_SCORE, np.uint8))
+
+    def _long_steps(self, fixes: Fixes, steps: Ints, settings: Settings) -> _Evidence:
+        """Steps that the gap does not bridge. A parked tracker may sleep as long as it likes."""
+        gap = Timing.of(settings).gap
+        is_long, is_bridged = steps > gap, (steps > 0) & (steps <= gap)
+        if not len(rows := np.flatnonzero(is_long)):
+            return _Evidence(is_long, is_bridged, {})
+        after = fixes.take(rows)
+        in_batch = (rows > 0) & (fixes.objects[rows - 1] == after.objects)
+        points = np.where(
+            in_batch[:, None], fixes.points[rows - 1], self._latest.points[after.objects]
+        )
+        start = to_cartesian(after._replace(points=points), settings.coordinates).points
+        end = to_cartesian(after, settings.coordinates).points
+        lengths = np.zeros(len(steps))
+        lengths[rows] = np.linalg.norm(end - start, axis=1)
+        amounts = {"seconds": steps / SECOND, "length": lengths}
+        return _Evidence(lengths > settings.eps, is_bridged, amounts)
+
+
+def _shared_fixes(fixes: Fixes, has_moved: Flags, recent: Fixes) -> _Evidence:
+    """Fixes with the time and place of another object's. `recent` ends with `fixes`."""
+    numbers, first_rows = factorize(_cells(recent.points, recent.times))
+    if len(first_rows) == len(numbers):
+        return _Evidence(np.zeros_like(has_moved), has_moved, {})
+    originals = recent.objects[first_rows[numbers[-len(has_moved) :]]]
+    is_shared = originals != fixes.objects
+    return _Evidence(has_moved & is_shared, has_moved & ~is_shared, {}, originals)
+
+
+def _stacked_fixes(fixes: Fixes, recent: _Recent, settings: Settings) -> _Evidence | None:
+    """Fixes far above or below another object's, in the same interval and cell of a grid."""
+    least = max(2 * settings.eps, _LEAST_HEIGHT)
+    has_height = recent.heights > 0  # Trackers without one send 0 or less.
+    heights = recent.heights[has_height]
+    if not len(heights) or np.ptp(heights) <= least:
+        return None
+    stated = to_cartesian(recent.fixes.take(has_height), settings.coordinates)
+    # The shift keeps lanes along an axis from lying on a cell's edge.
+    places = np.floor(stated.points / (2 * settings.eps) + 0.37)
+    cells, first_rows = factorize(_cells(places, stated.times // Timing.of(settings).length))
+    # A fix is compared with its cell's first, which came in an earlier batch if any did.
+    firsts = first_rows[cells]
+    amounts, partners = np.zeros(len(has_height)), recent.fixes.objects.copy()
+    amounts[has_height] = np.abs(heights - heights[firsts])
+    partners[has_height] = stated.objects[firsts]
+
+    own = slice(-len(fixes.times), None)
+    is_stacked = (amounts[own] > least) & (partners[own] != fixes.objects)
+    return _Evidence(
+        is_stacked, has_height[own] & ~is_stacked, {"height": amounts[own]}, partners[own]
+    )
+
+
+def _cells(places: Matrix, times: Ints) -> Ints:
+    """The same number for the same place and time."""
+    return fingerprints(places, times[:, None].astype(np.float64))
+
+
+def _alarm(objects: Ints, evidence: _Evidence, rows: Flags) -> Alarm:
+    alarm = Alarm(objects[rows], {})
+    for name, amounts in evidence.amounts.items():
+        usual, most = np.quantile(amounts[rows], [0.5, 0.95]).tolist()
+        alarm.facts.update({f"usual_{name}": usual, f"most_{name}": most})
+    if evidence.partners is not None:
+        alarm = alarm._replace(codes=np.append(alarm.codes, evidence.partners[rows]))
+    return alarm
+
+
+@kernel
+def _look_back(fixes: Fixes, latest: _Latest, steps: Ints, has_moved: Flags) -> None:
+    """Compare each fix with its object's one before. A first fix has a step of 0, and has moved."""
+    for row in range(len(steps)):
+        one = fixes.objects[row]
+        time, point = latest.times[one], latest.points[one]
+        if row and fixes.objects[row - 1] == one:
+            time, point = fixes.times[row - 1], fixes.points[row - 1]
+        steps[row] = 0 if time == NO_TIME else fixes.times[row] - time
+        has_moved[row] = fixes.points[row, 0] != point[0] or fixes.points[row, 1] != point[1]
+
+
+@kernel
+def _tally(objects: Ints, changes: Tags, known: Bytes, scores: Bytes) -> None:
+    for row in range(len(objects)):
+        score = scores[row - 1] if row and objects[row - 1] == objects[row] else known[objects[row]]
+        scores[row] = min(max(score + changes[row], 0), _ALARM)
+
+
+@kernel
+def _keep_latest(fixes: Fixes, latest: _Latest) -> None:
+    for row in range(len(fixes.times)):
+        one = fixes.objects[row]
+        if fixes.times[row] > latest.times[one]:
+            latest.times[one] = fixes.times[row]
+            latest.points[one, 0] = fixes.points[row, 0]
+            latest.points[one, 1] = fixes.points[row, 1]
+
+
+@kernel
+def _keep_scores(objects: Ints, scores: Bytes, known: Bytes) -> None:
+    for row in range(len(objects)):
+        known[objects[row]] = scores[row]

@@ -1,0 +1,100 @@
+"""Chooses a table's id, time and position columns, and says which."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InvalidInputError
+from ...model.coordinates import AXES
+from ..cells.ids import JOINER
+from .degrees import Points, are_degrees
+from .ids import Evidence, choose_id
+from .positions import PositionColumns, choose_position, find_group_mark
+from .quality import QualityColumns, choose_quality
+from .sample import Sample
+from .times import TimeColumns, ask_for_time, choose_time
+
+
+@dataclass
+class Columns:
+    id: list[int]
+    """Empty if the file's name is the id."""
+    time: TimeColumns | None
+    position: PositionColumns
+    quality: QualityColumns
+
+
+def choose_columns(sample: Sample) -> Columns:
+    position = choose_position(sample)
+    taken = {*position.columns, *position.hemispheres.values()}
+    time = choose_time(sample, taken)
+    if time is None and sample.context.options.need_times:
+        raise ask_for_time(sample)
+    if position.coordinates == "planar":
+        position.group_mark = find_group_mark(sample, position)
+    points = np.column_stack([position.read(position.cells(sample.column, n), n) for n in (0, 1)])
+    evidence = Evidence(
+        time.cells(sample.column) if time else None,
+        points,
+        time is not None and time.reader.is_relative,
+    )
+    taken |= set(time.columns if time else ())
+    ids = choose_id(sample, taken, evidence)
+    columns = Columns(ids, time, position, choose_quality(sample, taken | set(ids)))
+    if position.is_guess:
+        columns.position = _settle_x_and_y(sample, columns, points)
+    _describe(sample, columns)
+    return columns
+
+
+def join_cells(columns: list[int], column: Callable[[int], list[str]]) -> list[str]:
+    return list(map(JOINER.join, zip(*map(column, columns), strict=True)))
+
+
+def _settle_x_and_y(sample: Sample, columns: Columns, points: Points) -> PositionColumns:
+    context, position, time = sample.context, columns.position, columns.time
+    needed = context.options.coordinates
+    times = None
+    if time and not time.reader.is_relative:
+        times = np.maximum(*time.reader.read(time.cells(sample.column), weigh=False))
+    ids = join_cells(columns.id, sample.column) or [""] * len(points)
+    verdict = are_degrees(points, ids, times, needed == "wgs84")
+    x, y = map(sample.label, position.columns)
+    as_degrees, as_planar = context.spell(lon=x, lat=y), context.spell(x=x, y=y)
+    subject = f"The positions in {sample.either(list(dict.fromkeys(position.columns)))}"
+    if needed == "planar":
+        if verdict:
+            context.warnings.append(f"{subject} look like degrees, but are read as planar.")
+        return position
+    if verdict:
+        context.choices.append(f"x and y move as degrees would; if they are not, give {as_planar}")
+        return position.as_degrees()
+    if needed == "wgs84":
+        raise InvalidInputError(
+            f"{subject} do not look like degrees, which are expected. Use planar coordinates "
+            f"instead, or if they are degrees, give {as_degrees}.",
+            "lon",
+        )
+    if verdict is None:
+        raise InvalidInputError(
+            f"{subject} could be degrees or planar. Give {as_degrees} for degrees, or {as_planar}.",
+            "lon",
+        )
+    return position
+
+
+def _describe(sample: Sample, columns: Columns) -> None:
+    context, position = sample.context, columns.position
+    prefix = "" if sample.table.has_header else "column "
+    lines = [f"id: {prefix}{sample.label(*columns.id)}" if columns.id else "id: the file's name"]
+    if columns.time:
+        lines.append(f"time: {prefix}{columns.time.reader.name} ({columns.time.reader.describe()})")
+    for name, index in zip(AXES[position.coordinates], position.columns, strict=True):
+        lines.append(f"{name}: {prefix}{sample.label(index)}")
+    lines += (f"{name}: {sample.label(index)}" for name, index in columns.quality.measures.items())
+    if columns.quality.marks:
+        marks, keep = sample.label(*columns.quality.marks), "--keep-flagged"
+        keep = "keep_flagged=true" if context.file_id is None else keep
+        lines.append(f"marks on bad fixes: {marks} (to use those fixes too, give {keep})")
+    context.choices += lines

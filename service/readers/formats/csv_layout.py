@@ -1,0 +1,95 @@
+"""Finds the separator and the header among the first lines of delimited text."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from .. import column_names
+from ..charsets import printable
+from ..options import ReadOptions
+
+# In order of preference: commas also occur inside the cells of the others, and spaces anywhere.
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_VALUE = re.compile(r"[-+−]?[0-9][-+0-9.,:/ TZeE]*")
+_MAX_NAME_LENGTH = 100
+
+
+@dataclass
+class Layout:
+    separator: str
+    names: list[str]
+    has_header: bool
+    first_data_line: int
+    """From 0."""
+
+
+def split_lines(lines: Iterable[str], separator: str, strict: bool = False) -> Iterator[list[str]]:
+    if separator == " ":
+        lines = (line.strip() for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    try:
+        return next(split_lines([line.rstrip("\n")], separator), [])
+    except csv.Error:  # A cell of absurd length.
+        return line.rstrip("\n").split(separator)
+
+
+def find_layout(lines: list[str], options: ReadOptions) -> Layout:
+    hint = _HINT.fullmatch(lines[0]) if lines else None
+    text = "".join(lines)
+    separators = [hint[1]] if hint else [mark for mark in SEPARATORS if mark in text] or [","]
+    given = [*options.id, options.time, options.lat, options.lon, options.x, options.y]
+    named = {
+        column_names.key(part) for name in given if name for part in [name, *name.split(",")]
+    } - {""}
+    tried = [_try_separator(lines, separator, named) for separator in separators]
+    return max(tried, key=lambda attempt: attempt[0])[1]
+
+
+def _try_separator(
+    lines: list[str], separator: str, named: set[str]
+) -> tuple[tuple[bool, int, float], Layout]:
+    """A layout, after how convincing it is."""
+    rows = {number: split_line(line, separator) for number, line in enumerate(lines)}
+    rows = {number: row for number, row in rows.items() if "".join(row).strip()}
+    data = {number: row for number, row in rows.items() if any(map(_is_value, row))}
+    widths = Counter(len(row) for row in (data or rows).values())
+    width, agreeing = widths.most_common(1)[0] if widths else (0, 0)
+    regularity = round(agreeing / len(rows), 1) if width > 1 else 0.0
+
+    # A header comes before the data, though a title may hold a date or two.
+    start = next((n for n, row in data.items() if sum(map(_is_value, row)) > 2), len(lines))
+    known = {n: _count_known(row, named) for n, row in rows.items() if n < start}
+    header = max(known, key=lambda n: (known[n], len(rows[n]) == width, -n), default=None)
+    if header is None or known[header] < 2:
+        start = next((n for n, row in data.items() if len(row) == width), start)
+        header = max((n for n in known if n < start and len(rows[n]) == width), default=None)
+    if header is None:
+        start = next((n for n, row in data.items() if len(row) == width), 0)
+        layout = Layout(separator, [str(n) for n in range(width)], False, start)
+        return (separator != " " and width > 1, 0, regularity), layout
+    names = [printable(name).strip(" \t\xa0\ufeff") for name in rows[header]]
+    if separator == " " and names[0] == "#":
+        names = names[1:]
+    layout = Layout(separator, names, True, header + 1)
+    return (separator != " " and len(names) > 1, known[header], regularity), layout
+
+
+def _is_value(cell: str) -> bool:
+    return bool(_VALUE.fullmatch(cell.strip()))
+
+
+def _count_known(row: list[str], named: set[str]) -> int:
+    found: set[str] = set()
+    for cell in row:
+        if len(cell) <= _MAX_NAME_LENGTH and not _is_value(cell):
+            name = printable(cell)
+            # One role a cell, or an unsplit header would pass for several columns.
+            roles = {column_names.key(name)} & named or column_names.roles(name)
+            found.update(sorted(roles)[:1])
+    return len(found)

@@ -1,0 +1,114 @@
+"""GeoJSON: a fix for each point, and for each vertex of a line."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from .. import column_names
+from ..options import Context
+from ..table import Record, Table, flatten, from_records
+
+_TRACK = "feature number"
+_DEPTHS = {"Point": 0, "MultiPoint": 1, "LineString": 1, "MultiLineString": 2}
+_DEGREES = re.compile(r"CRS:?84|\b(4326|4258|4269|4283|4979)\b")
+
+
+def is_geojson(value: Any) -> bool:
+    return isinstance(value, dict) and value.get("type") in (
+        "FeatureCollection",
+        "Feature",
+        *_DEPTHS,
+    )
+
+
+def read_geojson(
+    features: Iterable[tuple[int, Any]], unit: str, context: Context, crs: Any = None
+) -> Table:
+    is_planar = context.options.coordinates == "planar" or (crs and not _DEGREES.search(str(crs)))
+    axes = ("geometry.x", "geometry.y") if is_planar else ("geometry.lon", "geometry.lat")
+    records = (
+        record
+        for place, value in features
+        for feature in _unwrap(value)
+        for record in _read_feature(place, feature, axes)
+    )
+    table = from_records(records, unit)
+    if _TRACK in table.names and context.file_id is not None:
+        table.track_column = table.names.index(_TRACK)
+    return table
+
+
+def _unwrap(value: Any) -> list[Any]:
+    features = value.get("features") if isinstance(value, dict) else None
+    return features if isinstance(features, list) else [value]
+
+
+def _read_feature(place: int, feature: Any, axes: tuple[str, str]) -> Iterator[Record]:
+    if not isinstance(feature, dict):
+        yield Record(place, {}, "the feature is not a JSON object")
+        return
+    properties = feature.get("properties")
+    fields = dict(flatten(properties)) if isinstance(properties, dict) else {}
+    if "id" in feature:
+        fields.setdefault("id", feature["id"])
+    geometry = feature.get("geometry", feature)
+    geometry = geometry if isinstance(geometry, dict) else {"type": "Point"}
+    depth = _DEPTHS.get(str(geometry.get("type")))
+    if depth is None:
+        yield Record(place, {}, "the geometry is neither a point nor a line")
+    elif depth == 0:
+        yield Record(place, fields | _read_position(geometry.get("coordinates"), axes))
+    else:
+        vertices = _unnest(geometry.get("coordinates"), depth)
+        yield from _read_line(place, fields, vertices or [None], depth, axes)
+
+
+def _read_line(
+    place: int, fields: dict[str, Any], vertices: list[Any], depth: int, axes: tuple[str, str]
+) -> Iterator[Record]:
+    lists = {
+        name: _unnest(value, depth) for name, value in fields.items() if isinstance(value, list)
+    }
+    times = next((values for name, values in lists.items() if _names_times(name)), None)
+    # A line's single date is not that of each of its points.
+    shared = {
+        name: value
+        for name, value in fields.items()
+        if name not in lists and column_names.id_rank(name) is not None
+    }
+    shared[_TRACK] = place
+    per_vertex = {
+        name: values
+        for name, values in lists.items()
+        if len(values) == len(vertices) and values is not times
+    }
+    damage = None
+    if times and len(times) != len(vertices):
+        damage = f"the line has {len(vertices)} points and {len(times)} times"
+    for index, vertex in enumerate(vertices):
+        own = {name: values[index] for name, values in per_vertex.items()}
+        own |= _read_position(vertex, axes)
+        if times:
+            own["time"] = None if damage else times[index]
+        yield Record(place, shared | own, damage)
+
+
+def _names_times(name: str) -> bool:
+    return column_names.key(name).endswith(("time", "times", "timestamp", "timestamps"))
+
+
+def _unnest(values: Any, depth: int) -> list[Any]:
+    """The items of a line, or of all parts of a multi-line."""
+    if not isinstance(values, list):
+        return []
+    if depth == 1:
+        return values
+    return [item for part in values for item in (part if isinstance(part, list) else [part])]
+
+
+def _read_position(position: Any, axes: tuple[str, str]) -> dict[str, Any]:
+    numbers = position if isinstance(position, list) else []
+    fields = dict(zip(axes, [*numbers, None, None], strict=False))
+    if len(numbers) > 3:  # After the height, as kepler.gl writes trips.
+        fields["geometry.time"] = numbers[3]
+    return fields

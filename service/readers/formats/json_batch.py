@@ -1,0 +1,145 @@
+"""The JSON body of `POST /positions`: rows or columns."""
+
+import json
+import struct
+from datetime import UTC, tzinfo
+from operator import attrgetter
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from api_schemas import Coordinates
+
+from ...errors import InvalidInputError, MalformedInputError
+from ...model.batch import MEASURES, Batch
+from ...model.coordinates import AXES
+from ..values import Column, pack_numbers, to_batch
+
+
+class _Row(msgspec.Struct, gc=False):
+    id: Any = None
+    time: Any = None
+    lat: float | None = None
+    lon: float | None = None
+    x: float | None = None
+    y: float | None = None
+    accuracy: Any = None
+    altitude: Any = None
+
+
+_FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
+_ROWS, _NUMBERS = msgspec.json.Decoder(list[_Row]), msgspec.json.Decoder(list[float])
+_VALUES = msgspec.json.Decoder(list[Any])
+
+
+def read_json_batch(body: bytes, coordinates: Coordinates, zone: tzinfo = UTC) -> Batch:
+    names = ("id", "time", *AXES[coordinates])
+    if columns := _read_quickly(body, names):
+        return to_batch(coordinates, columns, zone)
+
+    document = parse_loosely(body)
+    if not isinstance(document, dict) or not document.keys() & {"positions", *names}:
+        raise InvalidInputError(
+            f'A batch is {{"positions": [rows]}}, or an object with the columns {", ".join(names)}.'
+            + (f" This one has {list(document)[:10]}." if isinstance(document, dict) else ""),
+            "positions",
+        )
+    if "positions" in document:
+        return _read_rows(document, names, coordinates, zone)
+    _check_columns(document, names, coordinates)
+    return to_batch(coordinates, [document.get(name, []) for name in (*names, *MEASURES)], zone)
+
+
+def _read_quickly(body: bytes, names: tuple[str, ...]) -> list[Column] | None:
+    """A well-formed batch, a column at a time so that other threads get a turn. Else None."""
+    try:
+        fields = _FIELDS.decode(body)
+        if fields.keys() == {"positions"}:
+            rows = _ROWS.decode(fields["positions"])
+            ids, times, *axes = (list(map(attrgetter(name), rows)) for name in names)
+            # Most batches state none, and a search of the text is quicker than one of the rows.
+            measures = [
+                list(map(attrgetter(name), rows)) if name.encode() in body else []
+                for name in MEASURES
+            ]
+            return [ids, times, *map(_pack_if_whole, axes), *measures]
+        others = fields.keys() - set(names)
+        if "positions" in others or any(memoryview(fields[name])[0] != ord("[") for name in others):
+            return None
+        columns = [_VALUES.decode(fields["id"]), *(_read_column(fields[n]) for n in names[1:])]
+        stated = {name: _read_column(fields[name]) for name in others.intersection(MEASURES)}
+    except (ValueError, KeyError, RecursionError):
+        return None
+    if len({len(column) for column in (*columns, *stated.values())}) > 1:
+        return None
+    return [*columns, *(stated.get(name, []) for name in MEASURES)]
+
+
+def _pack_if_whole(values: list[Any]) -> Column:
+    try:
+        return pack_numbers(values)
+    except struct.error:
+        return values
+
+
+def _read_column(text: msgspec.Raw) -> Column:
+    try:
+        return pack_numbers(_NUMBERS.decode(text))
+    except msgspec.ValidationError:
+        return _VALUES.decode(text)
+
+
+def parse_loosely(body: bytes | str) -> Any:
+    try:
+        return msgspec.json.decode(body)
+    except (ValueError, RecursionError):
+        pass
+    # The standard parser is slower, but takes NaN, a byte-order mark, UTF-16 and stray surrogates.
+    try:
+        return json.loads(body)
+    except ValueError as error:
+        raise MalformedInputError(f"This is not valid JSON: {error}.") from None
+    except RecursionError:
+        raise MalformedInputError("The JSON is nested too deeply.") from None
+
+
+def _read_rows(
+    document: dict[str, Any], names: tuple[str, ...], coordinates: Coordinates, zone: tzinfo
+) -> Batch:
+    rows = document.pop("positions")
+    for stray in document:
+        raise InvalidInputError(f"Unknown field {stray!r} beside 'positions'.", stray)
+    if not isinstance(rows, list):
+        raise InvalidInputError("'positions' must be a list of rows.", "positions")
+    columns = [
+        [row.get(name) if isinstance(row, dict) else None for row in rows]
+        for name in (*names, *MEASURES)
+    ]
+    batch = to_batch(coordinates, columns, zone)
+    not_objects = np.flatnonzero([not isinstance(row, dict) for row in rows])
+    batch.rejections.codes[not_objects] = 0
+    batch.rejections.add(not_objects, "invalid", lambda _: "the row is not a JSON object")
+    return batch
+
+
+def _check_columns(
+    document: dict[str, Any], names: tuple[str, ...], coordinates: Coordinates
+) -> None:
+    for name in names:
+        if name not in document:
+            raise InvalidInputError(
+                f"Column {name!r} is missing: a {coordinates} stream needs {', '.join(names)}, "
+                f"and the batch has {list(document)[:10]}.",
+                name,
+            )
+    for name, column in document.items():
+        if not isinstance(column, list):
+            raise InvalidInputError(f"Column {name!r} must be a list, with a value per fix.", name)
+    for name in (*names, *MEASURES):
+        if name in document and len(document[name]) != len(document["id"]):
+            raise InvalidInputError(
+                f"Column {name!r} has {len(document[name])} values, and 'id' has "
+                f"{len(document['id'])}.",
+                name,
+            )

@@ -1,0 +1,153 @@
+"""JSON of any layout, and JSON Lines, as tables."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from typing import Any
+
+from ...errors import InvalidInputError, MalformedInputError
+from .. import column_names
+from ..charsets import printable
+from ..options import Context
+from ..table import CHUNK_ROWS, Chunk, Record, Table, flatten, from_records, to_cell
+from .geojson import is_geojson, read_geojson
+from .json_batch import parse_loosely
+
+_INVALID = object()
+_WHITESPACE = " \t\r\n\x1a\x1e"  # With DOS's end of file, and the record mark of RFC 7464.
+
+
+def parse_json(text: str) -> Any:
+    return parse_loosely(text.rstrip(_WHITESPACE))
+
+
+def is_json_lines(head: list[str]) -> bool:
+    """Whether most of these lines are a JSON object each, and there are several."""
+    lines = [line for line in head if line.strip(_WHITESPACE)]
+    if len(lines) < 2 or lines[0].strip() == "[" or lines[0].rstrip().endswith(("[", "{", ",")):
+        return False
+    return sum(isinstance(_parse_line(line), dict) for line in lines) >= len(lines) / 2
+
+
+def read_json_lines(lines: Iterable[str], context: Context) -> Table:
+    values = (
+        (number, _parse_line(line))
+        for number, line in enumerate(lines, 1)
+        if line.strip(_WHITESPACE)
+    )
+    return _from_values(values, "line", context)
+
+
+def read_json(document: Any, context: Context) -> Table:
+    if is_geojson(document):
+        features = document.get("features", [document])
+        if not isinstance(features, list):
+            raise InvalidInputError("GeoJSON's 'features' must be a list.", "features")
+        return read_geojson(enumerate(features, 1), "feature", context, document.get("crs"))
+    if isinstance(document, list):
+        if document and all(isinstance(row, list) for row in document):
+            return _from_arrays(document, None)
+        return _from_values(enumerate(document, 1), "row", context)
+    if not isinstance(document, dict):
+        raise InvalidInputError("The JSON holds a single value, not rows or columns.")
+    return _from_object(document, context)
+
+
+def _parse_line(line: str) -> Any:
+    try:
+        return parse_json(line.lstrip(_WHITESPACE + "\ufeff"))
+    except MalformedInputError:
+        return _INVALID
+
+
+def _from_values(values: Iterator[tuple[int, Any]], unit: str, context: Context) -> Table:
+    head = list(islice(values, 10))
+    if any(is_geojson(value) for _, value in head):
+        return read_geojson(chain(head, values), unit, context)
+    return from_records((_to_record(*each) for each in chain(head, values)), unit)
+
+
+def _to_record(place: int, value: Any) -> Record:
+    if isinstance(value, dict):
+        return Record(place, flatten(value))
+    problem = "the line is not valid JSON" if value is _INVALID else "the row is not a JSON object"
+    return Record(place, {}, problem)
+
+
+def _from_object(document: dict[str, Any], context: Context) -> Table:
+    if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
+        return _from_arrays(document["data"], list(map(to_cell, document["columns"])))
+    if document and all(_is_indexed_column(value) for value in document.values()):
+        index = dict.fromkeys(chain.from_iterable(document.values()))
+        document = {name: list(map(column.get, index)) for name, column in document.items()}
+    fields = flatten(document)
+    lists = {name: value for name, value in fields.items() if isinstance(value, list)}
+    # What stands beside the rows holds for all of them, but only an id is of use.
+    shared = {
+        name: value
+        for name, value in fields.items()
+        if name not in lists and column_names.id_rank(name) == column_names.MOVER_ID
+    }
+    nested = [name for name, rows in lists.items() if any(isinstance(r, dict | list) for r in rows)]
+    if len(nested) > 1:
+        nested = [name for name in nested if _holds_positions(lists[name])] or nested
+    if len(nested) > 1:
+        raise InvalidInputError(f"The JSON holds several lists of rows: {nested[:10]}. Keep one.")
+    if nested or list(lists.values()) == [[]]:
+        rows = lists[nested[0]] if nested else []
+        if shared:
+            rows = [shared | row if isinstance(row, dict) else row for row in rows]
+        return read_json(rows, context)
+    if len(lists) < 2:
+        return from_records([Record(1, fields)], "row")
+    length = len(next(iter(lists.values())))
+    if "id" in fields and "id" not in lists:
+        shared["id"] = fields["id"]
+    return _from_columns(lists | {name: [value] * length for name, value in shared.items()})
+
+
+def _is_indexed_column(value: Any) -> bool:
+    """As pandas writes by default: {"0": 52.37, "1": 52.38}."""
+    return isinstance(value, dict) and all(map(str.isdecimal, value))
+
+
+def _holds_positions(rows: list[Any]) -> bool:
+    names = [name for row in rows[:10] if isinstance(row, dict) for name in flatten(row)]
+    return any(column_names.roles(name) & {"lat", "x"} for name in names)
+
+
+def _is_header(row: list[Any]) -> bool:
+    return set(map(type, row)) == {str} and sum(map(bool, map(column_names.roles, row))) > 1
+
+
+def _from_arrays(rows: list[Any], names: list[str] | None) -> Table:
+    start = 1
+    if names is None and _is_header(rows[0]):
+        names, rows, start = rows[0], rows[1:], 2
+    keys = names or [str(index) for index in range(len(rows[0]) if rows else 0)]
+    records = (
+        Record(place, dict(zip(keys, row, strict=True)))
+        if isinstance(row, list) and len(row) == len(keys)
+        else Record(place, {}, f"the row is not a list of {len(keys)} values")
+        for place, row in enumerate(rows, start)
+    )
+    table = from_records(records, "row")
+    table.has_header = names is not None
+    return table
+
+
+def _from_columns(columns: dict[str, list[Any]]) -> Table:
+    (first, rows), *others = ((name, len(values)) for name, values in columns.items())
+    for name, length in others:
+        if length != rows:
+            raise InvalidInputError(
+                f"Column {name!r} has {length} values, and {first!r} has {rows}.", printable(name)
+            )
+    values = list(columns.values())
+
+    def to_chunk(start: int) -> Chunk:
+        stop = min(start + CHUNK_ROWS, rows)
+        return Chunk(
+            range(start + 1, stop + 1), lambda n: list(map(to_cell, values[n][start:stop]))
+        )
+
+    return Table(list(map(printable, columns)), map(to_chunk, range(0, rows, CHUNK_ROWS)), "row")

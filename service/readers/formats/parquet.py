@@ -1,0 +1,65 @@
+"""Parquet, with the optional pyarrow."""
+
+import io
+import struct
+from collections.abc import Iterator
+from typing import Any
+
+from ...errors import MalformedInputError, UnsupportedFormatError
+from ..table import CHUNK_ROWS, Chunk, Table
+
+_WKB_POINT = {b"\x01\x01\x00\x00\x00": "<dd", b"\x00\x00\x00\x00\x01": ">dd"}
+
+
+def read_parquet(stream: io.BufferedIOBase) -> Table:
+    try:
+        import pyarrow
+        import pyarrow.parquet
+    except ImportError:
+        raise UnsupportedFormatError(
+            "Reading Parquet needs an extra: pip install 'stable-trajectory-clustering[parquet]'."
+        ) from None
+
+    def read_chunks(source: Any) -> Iterator[Chunk]:
+        start = 1
+        try:
+            for batch in source.iter_batches(CHUNK_ROWS, use_threads=False):
+                yield _to_chunk(pyarrow.Table.from_batches([batch]).flatten(), start)
+                start += len(batch)
+        except (pyarrow.ArrowException, OSError) as error:
+            raise MalformedInputError(f"The Parquet data is damaged: {error}") from None
+
+    try:
+        source = pyarrow.parquet.ParquetFile(stream)
+    except (pyarrow.ArrowException, OSError) as error:
+        raise MalformedInputError(f"This is not valid Parquet: {error}") from None
+    names = source.schema_arrow.empty_table().flatten().column_names
+    return Table(names, read_chunks(source), "row")
+
+
+def _to_chunk(rows: Any, start: int) -> Chunk:
+    return Chunk(range(start, start + len(rows)), lambda index: _to_cells(rows.column(index)))
+
+
+def _to_cells(column: Any) -> list[str]:
+    import pyarrow
+
+    if pyarrow.types.is_binary(column.type) or pyarrow.types.is_large_binary(column.type):
+        return [_from_bytes(value or b"") for value in column.to_pylist()]
+    if pyarrow.types.is_timestamp(column.type) and column.type.tz:
+        column = column.cast(pyarrow.timestamp(column.type.unit, "UTC"))
+    elif pyarrow.types.is_duration(column.type):
+        column = column.cast(pyarrow.duration("us"), safe=False).cast("int64")
+        return ["" if value is None else str(value / 1e6) for value in column.to_pylist()]
+    try:
+        cells: list[str] = column.cast("string").fill_null("").to_numpy().tolist()
+    except pyarrow.ArrowException:  # Lists and maps hold no single value.
+        return [""] * len(column)
+    return cells
+
+
+def _from_bytes(value: bytes) -> str:
+    """GeoParquet's points, or text."""
+    if len(value) == 21 and value[:5] in _WKB_POINT:
+        return "POINT ({} {})".format(*struct.unpack(_WKB_POINT[value[:5]], value[5:]))
+    return value.decode("utf-8", "surrogateescape")

@@ -1,0 +1,138 @@
+"""Trackers' and telematics servers' own messages, as reports.
+
+None of these readers fails: a sender would offer the same message for ever. What cannot be read
+becomes a report with a `problem`, and a message without a position gives no report.
+"""
+
+import json
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+from urllib.parse import parse_qsl
+
+import numpy as np
+
+from ...model.batch import Batch
+from ..values import to_batch
+
+
+class Report(NamedTuple):
+    """One fix, with its values as they were sent."""
+
+    id: Any = None
+    time: Any = None
+    lat: Any = None
+    lon: Any = None
+    accuracy: Any = None
+    altitude: Any = None
+    problem: str | None = None
+
+
+class Message(NamedTuple):
+    body: bytes
+    query: Mapping[str, str]
+    headers: Mapping[str, str]
+
+
+Reader = Callable[[Message], list[Report]]
+_NOT_VALID = "the sender marked this fix as not valid"
+_PLACE = "latitude", "longitude", "accuracy", "altitude"
+
+
+def batch_of(reports: Sequence[Report]) -> Batch:
+    batch = to_batch("wgs84", [[report[field] for report in reports] for field in range(6)])
+    rows = np.flatnonzero([report.problem is not None for report in reports])
+    batch.rejections.codes[rows] = 0
+    batch.rejections.add(rows, "invalid", lambda row: str(reports[row].problem))
+    return batch
+
+
+def _parse(body: bytes) -> Any:
+    try:
+        return json.loads(body)
+    except (ValueError, RecursionError):
+        return None
+
+
+def _get(document: Any, *path: str) -> Any:
+    for name in path:
+        document = document.get(name) if isinstance(document, dict) else None
+    return document
+
+
+def _unreadable(expected: str) -> list[Report]:
+    return [Report(problem=f"the body is not {expected}")]
+
+
+def read_traccar(message: Message) -> list[Report]:
+    document = _parse(message.body)
+    if _get(document, "device") is None and _get(document, "position") is None:
+        return _unreadable("Traccar's JSON; set forward.type to json") if message.body else []
+    # An outdated position repeats the last one, along with news that has no place of its own.
+    if (position := _get(document, "position")) is None or _get(position, "outdated") is True:
+        return []
+    values = (_get(position, name) for name in ("fixTime", *_PLACE))
+    problem = _NOT_VALID if _get(position, "valid") is False else None
+    return [Report(_get(document, "device", "uniqueId"), *values)._replace(problem=problem)]
+
+
+def read_osmand(message: Message) -> list[Report]:
+    fields = message.query
+    if message.body.lstrip().startswith(b"{"):
+        return _read_osmand_json(_parse(message.body), fields)
+    if message.body:
+        fields = {**fields, **dict(parse_qsl(message.body.decode(errors="replace")))}
+    name = fields.get("id") or fields.get("deviceid") or fields.get("device_id")
+    lat, lon = fields.get("lat"), fields.get("lon")
+    if "location" in fields:
+        lat, _, lon = fields["location"].partition(",")
+    if lat is None and lon is None:
+        return _unreadable("a form or JSON") if message.body and name is None else []
+    problem = _NOT_VALID if fields.get("valid", "").lower() in ("false", "0") else None
+    when = fields.get("timestamp") or time.time()
+    return [Report(name, when, lat, lon, fields.get("accuracy"), fields.get("altitude"), problem)]
+
+
+def _read_osmand_json(document: Any, query: Mapping[str, str]) -> list[Report]:
+    if document is None:
+        return _unreadable("valid JSON")
+    name, locations = _get(document, "device_id") or query.get("id"), _get(document, "location")
+    return [
+        Report(name, _get(each, "timestamp"), *(_get(place, field) for field in _PLACE))
+        for each in (locations if isinstance(locations, list) else [locations])
+        if (place := _get(each, "coords")) is not None
+    ]
+
+
+def read_owntracks(message: Message) -> list[Report]:
+    """The object is `user/device`."""
+    document = _parse(message.body)
+    if (kind := _get(document, "_type")) is None:
+        return _unreadable("an OwnTracks message") if message.body.strip() else []
+    user = message.headers.get("x-limit-u") or message.query.get("u")
+    device = message.headers.get("x-limit-d") or message.query.get("d")
+    name = f"{user}/{device}" if user and device else None
+    if isinstance(topic := _get(document, "topic"), str):
+        name = name or "/".join(topic.split("/")[-2:])
+    if kind == "encrypted":
+        return [Report(name, problem="the message is encrypted; clear the app's encryption key")]
+    if kind != "location":
+        return []
+    return [Report(name, *(_get(document, field) for field in ("tst", "lat", "lon", "acc", "alt")))]
+
+
+def read_overland(message: Message) -> list[Report]:
+    locations = _get(_parse(message.body), "locations")
+    if not isinstance(locations, list):
+        return _unreadable("Overland's JSON, with a list of locations") if message.body else []
+    reports = []
+    for location in locations:
+        if (point := _get(location, "geometry", "coordinates")) is not None:
+            lon, lat = point[:2] if isinstance(point, list) and len(point) > 1 else (point, point)
+            name = _get(location, "properties", "device_id") or message.query.get("id")
+            when, accuracy, altitude = (
+                _get(location, "properties", field)
+                for field in ("timestamp", "horizontal_accuracy", "altitude")
+            )
+            reports.append(Report(name, when, lat, lon, accuracy, altitude))
+    return reports

@@ -1,0 +1,1 @@
+"""Clusters, convoys and decisions as documents, GeoJSON and CSV, for streams and files alike."""

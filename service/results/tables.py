@@ -1,0 +1,22 @@
+"""Results as CSV."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+
+
+def encode_table(rows: Iterable[Sequence[object]]) -> bytes:
+    text = io.StringIO(newline="")
+    csv.writer(text).writerows(map(_disarm, row) for row in rows)
+    return text.getvalue().encode()
+
+
+def _disarm(cell: object) -> object:
+    """A leading apostrophe makes a spreadsheet show text that it would otherwise run."""
+    if isinstance(cell, str) and (
+        cell.startswith(("\t", "\r", "\n")) or cell.lstrip().startswith(_FORMULA_STARTS)
+    ):
+        return f"'{cell}"
+    return cell

@@ -1,0 +1,179 @@
+"""Which convoys go on, end and start once the groups have changed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import Flags, Ints, Matrix, Slots, kernel
+from .groups import Groups, best_of_each, sizes_of
+from .journeys import Journeys, stays
+from .links import CANDIDATE, Links
+from .moves import END, STEP, Moves
+from .participants import NEVER, Participants
+from .records import NO_CONVOYS, Convoys
+from .rules import IntervalRules
+from .tables import take
+
+
+class Changes(NamedTuple):
+    """One interval's changes to who is in which convoy, and to their journeys."""
+
+    found: Groups
+    participants: Participants
+    journeys: Journeys
+    rules: IntervalRules
+    now: int
+
+    def continue_convoys(self, rank: Ints) -> Convoys:
+        """Give each convoy to its largest piece. Returns those that ended."""
+        found, participants, totals = self.found, self.participants, self.journeys.totals
+        before, since = (
+            participants.rows[found.codes].astype(np.int64),
+            participants.since[found.codes],
+        )
+        heirs, winners = self._heirs(before)
+        row_of_group = np.full(len(before), -1)
+        row_of_group[found.groups[winners]] = before[winners]
+        after = row_of_group[found.groups]
+
+        merged = heirs[after[heirs] != before[heirs]]
+        shortest = totals.start[before[merged]] + self.rules.min_duration
+        end = np.minimum(np.maximum(found.met[merged], shortest), totals.end[before[merged]])
+        self.journeys.cut_short(before[merged], end)
+        merged_into = np.zeros(len(totals.ids), np.int64)
+        merged_into[before[merged]] = totals.ids[after[merged]]
+        ends = np.zeros(len(totals.ids) + 1, np.bool_)
+        ends[before] = True
+        ends[before[winners]] = ends[-1] = False
+
+        leavers = np.flatnonzero((before >= 0) & (after != before))
+        rows, left = before[leavers], found.parted[leavers]
+        is_last = ends[rows]
+        left[is_last] = totals.end[rows[is_last]]
+        periods = stays(rows, found.codes[leavers], since[leavers], left)
+        self.journeys.add_past_members(take(periods, ~is_last & (periods.start < left)))
+        over = np.flatnonzero(ends)
+        ended = self.journeys.report(over, take(periods, is_last), merged_into[over])
+
+        changed = np.maximum(since, np.maximum(found.met, found.parted))
+        changed[leavers] = np.maximum(changed[leavers], left)
+        joiners = np.flatnonzero((after >= 0) & (after != before))
+        changed[joiners] = np.maximum(changed[joiners], totals.start[after[joiners]])
+        participants.since[found.codes] = np.where((after >= 0) & (after == before), since, changed)
+        participants.rows[found.codes] = after
+        self._admit(found.codes[joiners], rank)
+        newly_bonded = found.codes[(sizes_of(found.pieces) == 1) & (found.met > NEVER)]
+        participants.last_with[newly_bonded], participants.strayed[newly_bonded] = self.now, 0
+        self.journeys.close(over)
+        return ended
+
+    def _heirs(self, before: Ints) -> tuple[Ints, Ints]:
+        """An object of each convoy's largest piece, and those of them that lead their group."""
+        found = self.found
+        sizes = sizes_of(found.pieces)
+        is_first = found.pieces == np.arange(len(before))
+        able = np.flatnonzero(is_first & (before >= 0) & (sizes >= self.rules.min_size))
+        seniority = _least(found.pieces, self.participants.seniority[found.codes])[able]
+        heirs = able[best_of_each(before[able], -sizes[able], seniority)]
+        ids = self.journeys.totals.ids[before[heirs]]
+        return heirs, heirs[best_of_each(found.groups[heirs], -sizes[heirs], ids)]
+
+    def start_new(self, links: Links, moves: Moves, slots: Slots, rank: Ints) -> Convoys:
+        """Start the groups without a convoy that have lasted, and that are travelling now."""
+        found, participants, rules, count = (
+            self.found,
+            self.participants,
+            self.rules,
+            len(self.found.codes),
+        )
+        free = np.flatnonzero(participants.rows[found.codes] < 0)
+        start = np.full(count, NEVER)
+        np.maximum.at(start, found.groups[free], participants.since[found.codes[free]])
+        is_due = (start > NEVER) & (start <= self.now + 1 - rules.min_duration)
+        due = np.flatnonzero(is_due[found.bond_groups])
+        bonds, bond_groups = found.bonds[due], found.bond_groups[due]
+        travels = np.zeros(len(moves.codes) + 1, np.bool_)
+        has_travelled = links.last_travelled[bonds] == self.now
+        travelled = bonds[has_travelled]
+        travels[slots[links.first[travelled]]] = travels[slots[links.second[travelled]]] = True
+        travellers = free[travels[slots[found.codes[free]]]]
+        new = np.flatnonzero(np.bincount(found.groups[travellers]) >= rules.min_size)
+        is_young = start[new] > self.now + 1 - 2 * rules.min_duration
+        if is_young.any():
+            new = new[~(is_young & self._about_to_merge(links, len(moves.codes), slots)[new])]
+        if not len(new):
+            return NO_CONVOYS
+        new = new[np.argsort(_least(found.groups, rank[found.codes])[new])]
+
+        # The convoy's way so far is known only through its bonds.
+        since = links.met_at(bonds)
+        pace = links.distance[bonds] / (self.now + 1 - since)
+        distance = _means(bond_groups, pace[:, None], new)[:, 0] * (self.now + 1 - start[new])
+        first = np.flatnonzero(since == start[bond_groups])
+        origin = _means(bond_groups[first], links.origin.take(bonds[first], axis=0), new)
+        places = moves.table.take(slots[found.codes[travellers]], axis=0)[:, END:STEP]
+        centre = _means(found.groups[travellers], places, new)
+        rows = self.journeys.open(start[new], origin)
+        self.journeys.travel(rows, distance, centre, self.now)
+
+        ends = (moves.table[slots[codes[travelled]]] for codes in (links.first, links.second))
+        differs = np.not_equal(*ends).any(axis=1)
+        is_varied = np.isin(new, bond_groups[has_travelled][differs])
+        self.journeys.totals.sameness[rows] = np.where(is_varied, -1, 1)
+
+        row_of_group = np.full(count, -1)
+        row_of_group[new] = rows
+        members = np.flatnonzero(row_of_group[found.groups] >= 0)
+        codes, groups = found.codes[members], found.groups[members]
+        participants.rows[codes], participants.since[codes] = row_of_group[groups], start[groups]
+        self._admit(codes, rank)
+        return self.journeys.report(rows, stays(row_of_group[groups], codes, start[groups]))
+
+    def _about_to_merge(self, links: Links, objects: int, slots: Slots) -> Flags:
+        """By group: whether a link to another group or convoy has half the score that it needs.
+
+        Such a group waits, so that a convoy does not first appear as several of its parts.
+        """
+        found = self.found
+        group_of = np.full(objects + 1, -1, np.int32)
+        group_of[slots[found.codes]] = np.where(sizes_of(found.groups) > 1, found.groups, -1)
+        waits = np.zeros(len(found.codes), np.bool_)
+        _mark_waiting(links, slots, group_of, self.participants.rows, self.now, waits)
+        return waits
+
+    def _admit(self, codes: Ints, rank: Ints) -> None:
+        self.participants.seniority[codes[np.argsort(rank[codes])]] = self.journeys.number(
+            len(codes)
+        )
+
+
+@kernel
+def _mark_waiting(
+    links: Links, slots: Slots, group_of: Slots, convoy_of: Slots, now: int, waits: Flags
+) -> None:
+    for link in range(len(links.first)):
+        if (
+            (links.stage[link] == CANDIDATE)
+            & (2 * links.score[link] >= links.needed[link])
+            & (links.last_near[link] == now)
+        ):
+            first, second = links.first[link], links.second[link]
+            for own, other in (first, second), (second, first):
+                group, others = group_of[slots[own]], group_of[slots[other]]
+                if group >= 0 and group != others and max(others, convoy_of[other]) >= 0:
+                    waits[group] = True
+
+
+def _least(labels: Ints, values: Ints) -> Ints:
+    least = np.full(len(labels), -NEVER)
+    np.minimum.at(least, labels, values)
+    return least
+
+
+def _means(labels: Ints, values: Matrix, wanted: Ints) -> Matrix:
+    """The mean row under each of the `wanted` labels; NaN where there is none."""
+    size = int(wanted.max()) + 1
+    sums = np.column_stack([np.bincount(labels, column, size)[wanted] for column in values.T])
+    counts = np.bincount(labels, minlength=size)[wanted]
+    means: Matrix = sums / np.where(counts > 0, counts, np.nan)[:, None]
+    return means

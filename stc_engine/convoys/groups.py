@@ -1,0 +1,95 @@
+"""From bonds to groups, for the objects whose company may have changed in an interval.
+
+A *piece* is what the earlier bonds still hold together. A *bridge* is a new bond between two
+pieces, and a *group* is what pieces and bridges connect.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels import Flags, Ints, Slots, connect_pairs, factorize, kernel
+from .links import BOND, BROKEN, CANDIDATE, RIPE, Links
+from .participants import NEVER
+
+
+class Groups(NamedTuple):
+    """By object, except the last two. Pieces and groups are named by one of their objects."""
+
+    codes: Ints
+    pieces: Ints
+    groups: Ints
+    parted: Ints
+    """The boundary at which its piece was last with those that it has just lost, or `NEVER`."""
+    met: Ints
+    """The boundary at which its piece met those that it has just bonded with, or `NEVER`."""
+    bonds: Ints
+    """The rows of the links that hold these groups together."""
+    bond_groups: Ints
+
+
+def rebuild_groups(links: Links, rows: Slots, convoys: int, credit: int, now: int) -> Groups | None:
+    """Turn ripe links into bonds. `rows` gives each code's convoy; None if all stays as it is."""
+    chosen = _unsettled(links, rows, convoys, credit)
+    if not len(chosen):
+        return None
+    ends = np.concatenate([links.first[chosen], links.second[chosen]]).astype(np.int64)
+    numbers, first_rows = factorize(ends)
+    a, b, count = numbers[: len(chosen)], numbers[len(chosen) :], len(first_rows)
+    stage = links.stage[chosen]
+    holds, ripe = stage == BOND, stage == RIPE
+    pieces = groups = connect_pairs(count, a[holds], b[holds])
+    crosses = pieces[a] != pieces[b]
+    parted, met = np.full(count, NEVER), np.full(count, -NEVER)
+
+    if ripe.any():
+        # Members that are away must not tie their convoy to whoever they are with now.
+        near = holds & (links.last_near[chosen] == now)
+        at_home = 2 * sizes_of(connect_pairs(count, a[near], b[near])) > sizes_of(pieces)
+        accepted = ripe & (~crosses | at_home[a] & at_home[b])
+        links.stage[chosen[ripe]] = CANDIDATE
+        links.stage[chosen[accepted]], links.score[chosen[accepted]] = BOND, credit
+        holds, bridges = holds | accepted, np.flatnonzero(accepted & crosses)
+        groups = connect_pairs(count, pieces[a[bridges]], pieces[b[bridges]])[pieces]
+        for side in a, b:
+            np.minimum.at(met, pieces[side[bridges]], links.met_at(chosen[bridges]))
+    met[met == -NEVER] = NEVER
+    lost = np.flatnonzero((stage == BROKEN) & crosses)
+    for side in a, b:
+        np.maximum.at(parted, pieces[side[lost]], links.last_near[chosen[lost]] + 1)
+    codes = ends[first_rows]
+    return Groups(
+        codes, pieces, groups, parted[pieces], met[pieces], chosen[holds], groups[a[holds]]
+    )
+
+
+def _unsettled(links: Links, rows: Slots, convoys: int, credit: int) -> Ints:
+    """The links, other than candidates, that are not inside a convoy which stays as it is."""
+    changed = np.flatnonzero((links.stage == RIPE) | (links.stage == BROKEN))
+    first, second = rows[links.first[changed]], rows[links.second[changed]]
+    inside = (links.stage[changed] == RIPE) & (first == second) & (first >= 0)
+    links.stage[changed[inside]], links.score[changed[inside]] = BOND, credit
+    unsettled = np.zeros(convoys + 1, np.bool_)
+    unsettled[first[~inside] + 1] = unsettled[second[~inside] + 1] = unsettled[0] = True
+    chosen = links.stage >= RIPE
+    _keep_unsettled(links.first, rows, unsettled, chosen)
+    return np.flatnonzero(chosen)
+
+
+@kernel
+def _keep_unsettled(codes: Slots, rows: Slots, unsettled: Flags, chosen: Flags) -> None:
+    for link in range(len(codes)):
+        chosen[link] &= unsettled[np.uint32(rows[np.uint32(codes[link])] + 1)]
+
+
+def sizes_of(labels: Ints) -> Ints:
+    """For each entry, how many share its label."""
+    return np.bincount(labels)[labels]
+
+
+def best_of_each(labels: NDArray[Any], *keys: NDArray[Any]) -> Ints:
+    """For each distinct label, the entry with the least keys, the first key counting most."""
+    order = np.lexsort((*keys[::-1], labels))
+    best: Ints = order[np.diff(labels[order], prepend=-1) != 0]
+    return best

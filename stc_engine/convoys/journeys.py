@@ -1,0 +1,220 @@
+"""The journey of each ongoing convoy so far: its way, its past members and its absences."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels import Cube, Floats, Ints, Matrix, group_rows, kernel, offsets_of
+from .records import NO_CONVOYS, STILL_THERE, Convoys
+from .tables import Arrays, GrowingTable, blank, from_named_arrays, join, put, take, to_named_arrays
+
+MOST_PAST_MEMBERS, MOST_ABSENCES, MOST_WAYPOINTS = 64, 32, 32
+
+
+class Totals(NamedTuple):
+    """A convoy keeps its row for life. A free row has id 0."""
+
+    ids: Ints
+    start: Ints
+    end: Ints
+    distance: Floats
+    centre: Matrix
+    past_members: Ints
+    absences: Ints
+    waypoints: Ints
+    stride: Ints
+    """Intervals from one waypoint to the next. It doubles whenever the path is full."""
+    due: Ints
+    sameness: Ints
+    """The intervals in which its members had the very same positions, less the others."""
+    path: Cube
+    """[convoys, MOST_WAYPOINTS, 4] x, y, z, and intervals since the start."""
+
+
+class Periods(NamedTuple):
+    """Stays or absences of objects, each under its convoy's row."""
+
+    rows: Ints
+    codes: Ints
+    start: Ints
+    end: Ints
+    apart: Ints
+
+
+def stays(rows: Ints, codes: Ints, joined: Ints, left: Ints | None = None) -> Periods:
+    left = np.full(len(rows), STILL_THERE) if left is None else left
+    return Periods(rows, codes, joined, left, np.zeros(len(rows), np.int64))
+
+
+class Journeys:
+    def __init__(self, state: Mapping[str, NDArray[Any]] | None) -> None:
+        ints = np.empty(0, np.int64)
+        past = absences = Periods(ints, ints, ints, ints, ints)
+        totals = Totals._make([ints] * len(Totals._fields))._replace(
+            distance=np.empty(0), centre=np.empty((0, 3)), path=np.empty((0, 4))
+        )
+        if state is not None:
+            totals = from_named_arrays("journeys", totals, state)
+            past, absences = (
+                from_named_arrays("past", past, state),
+                from_named_arrays("absences", past, state),
+            )
+        path = np.zeros((len(totals.ids), MOST_WAYPOINTS, 4))
+        path[_filled(totals.waypoints)] = totals.path
+        self._totals = GrowingTable(totals._replace(path=path))
+        self._past, self._absences = GrowingTable(past), GrowingTable(absences)
+        counters: list[int] = [1, 0] if state is None else state["counters"].tolist()
+        self._next_id, self._admitted = counters
+
+    @property
+    def totals(self) -> Totals:
+        return self._totals.rows
+
+    def state(self) -> Arrays:
+        totals = self.totals
+        return {
+            "counters": np.array([self._next_id, self._admitted]),
+            **to_named_arrays(
+                "journeys", totals._replace(path=totals.path[_filled(totals.waypoints)])
+            ),
+            **to_named_arrays("past", self._past.rows),
+            **to_named_arrays("absences", self._absences.rows),
+        }
+
+    def codes(self) -> Ints:
+        return np.concatenate([self._past.rows.codes, self._absences.rows.codes])
+
+    def number(self, count: int) -> Ints:
+        """Serial numbers for members that enter a convoy."""
+        self._admitted += count
+        return np.arange(self._admitted - count, self._admitted)
+
+    def open(self, start: Ints, origin: Matrix) -> Ints:
+        """Rows for new convoys, which get their ids in this order. An unknown origin is NaN."""
+        count = len(start)
+        missing = max(0, count - int(np.count_nonzero(self.totals.ids == 0)))
+        put(self._totals.grow(missing), slice(None), blank(self.totals, 1))
+        totals = self.totals
+        rows = np.flatnonzero(totals.ids == 0)[:count]
+        totals.ids[rows] = self._next_id + np.arange(count)
+        totals.start[rows] = totals.end[rows] = totals.due[rows] = start
+        totals.stride[rows], totals.centre[rows] = 1, origin
+        known = rows[~np.isnan(origin[:, 0])]
+        totals.path[known, 0, :3] = totals.centre[known]
+        totals.waypoints[known] += 1
+        totals.due[known] += 1
+        self._next_id += count
+        return rows
+
+    def travel(self, rows: Ints, distance: Floats, centre: Matrix, now: int) -> None:
+        _travel(self.totals, rows, distance, centre, now + 1)
+
+    def cut_short(self, rows: Ints, end: Ints) -> None:
+        """End convoys earlier than they were counted to, as if they had kept an even pace."""
+        if not len(rows):
+            return
+        totals = self.totals
+        start, path = totals.start[rows], totals.path[rows]
+        totals.distance[rows] *= (end - start) / (totals.end[rows] - start)
+        reached = _filled(totals.waypoints[rows]) & (path[:, :, 3] <= (end - start)[:, None])
+        kept, earlier = np.maximum(reached.sum(axis=1), 1), end < totals.end[rows]
+        totals.centre[rows[earlier]] = totals.path[rows, kept - 1, :3][earlier]
+        totals.waypoints[rows], totals.end[rows] = kept, end
+
+    def add_past_members(self, periods: Periods) -> None:
+        _add_capped(self._past, periods, self.totals.past_members, MOST_PAST_MEMBERS)
+
+    def add_absences(self, periods: Periods) -> None:
+        _add_capped(self._absences, periods, self.totals.absences, MOST_ABSENCES)
+
+    def report(self, rows: Ints, members: Periods, merged_into: Ints | None = None) -> Convoys:
+        """In order of id. `members` are those not yet among the past ones."""
+        if not len(rows):
+            return NO_CONVOYS
+        order = np.argsort(self.totals.ids[rows])
+        rows = rows[order]
+        # Paths are too large to copy whole.
+        own = self.totals._replace(path=self.totals.distance)
+        own, places = take(own, rows), np.full(len(self._totals), -1)
+        places[rows] = np.arange(len(rows))
+        past = take(self._past.rows, places[self._past.rows.rows] >= 0)
+        members, member_counts = _by_convoy(join(past, members), places, own.end)
+        absences, absence_counts = _by_convoy(self._absences.rows, places, own.end)
+
+        last = self.totals.path[rows, own.waypoints - 1, :3]
+        path_counts = own.waypoints + (last != own.centre).any(axis=1)
+        owners, numbers = np.nonzero(np.arange(MOST_WAYPOINTS + 1) < path_counts[:, None])
+        points = self.totals.path[rows[owners], np.minimum(numbers, MOST_WAYPOINTS - 1), :3]
+        points[offsets_of(path_counts)[1:] - 1] = own.centre
+        return Convoys(
+            own.ids,
+            own.start,
+            own.end,
+            own.distance,
+            np.zeros_like(rows) if merged_into is None else merged_into[order],
+            np.maximum(own.past_members - MOST_PAST_MEMBERS, 0),
+            np.maximum(own.absences - MOST_ABSENCES, 0),
+            (own.sameness > 0).astype(np.int64),
+            member_counts,
+            *members[1:4],
+            absence_counts,
+            *absences[1:],
+            path_counts,
+            *(points[:, axis].copy() for axis in range(3)),
+        )
+
+    def close(self, rows: Ints) -> None:
+        if not len(rows):
+            return
+        totals = self.totals
+        put(totals, rows, blank(totals, 1))
+        for table in self._past, self._absences:
+            table.remove(np.flatnonzero(totals.ids[table.rows.rows] == 0))
+        in_use = int(np.flatnonzero(totals.ids).max(initial=-1)) + 1
+        self._totals.remove(np.arange(in_use, len(totals.ids)))
+
+
+@kernel
+def _travel(totals: Totals, rows: Ints, distance: Floats, centre: Matrix, end: int) -> None:
+    for place, row in enumerate(rows):
+        totals.distance[row] += distance[place]
+        totals.end[row] = end
+        for axis in range(3):
+            totals.centre[row, axis] = centre[place, axis]
+        if totals.due[row] > end:
+            continue
+        path, count = totals.path[row], totals.waypoints[row]
+        if count == MOST_WAYPOINTS:
+            count //= 2
+            totals.stride[row] *= 2
+            for kept in range(count):
+                for column in range(4):
+                    path[kept, column] = path[2 * kept, column]
+        for axis in range(3):
+            path[count, axis] = centre[place, axis]
+        path[count, 3] = end - totals.start[row]
+        totals.waypoints[row], totals.due[row] = count + 1, end + totals.stride[row]
+
+
+def _filled(waypoints: Ints) -> NDArray[np.bool_]:
+    return np.arange(MOST_WAYPOINTS) < waypoints[:, None]
+
+
+def _add_capped(table: GrowingTable[Periods], periods: Periods, totals: Ints, most: int) -> None:
+    """List the first `most` of each convoy, and count all."""
+    if len(periods.rows):
+        order, offsets = group_rows(periods.rows, len(totals))
+        rows = periods.rows[order]
+        listed = order[totals[rows] + np.arange(len(rows)) - offsets[rows] < most]
+        put(table.grow(len(listed)), slice(None), take(periods, listed))
+        totals += np.diff(offsets)
+
+
+def _by_convoy(periods: Periods, places: Ints, end: Ints) -> tuple[Periods, Ints]:
+    """The spans of the convoys that have a place, cut off at their `end`, and how many each has."""
+    periods = take(periods, group_rows(places[periods.rows], len(end))[0])
+    periods = periods._replace(end=np.minimum(periods.end, end[places[periods.rows]]))
+    periods = take(periods, (periods.start < periods.end) | (periods.end == STILL_THERE))
+    return periods, np.bincount(places[periods.rows], minlength=len(end))

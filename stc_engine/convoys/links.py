@@ -1,0 +1,200 @@
+"""Links: pairs that may be travelling together, and the evidence for it.
+
+A link opens as a *candidate*, whose score sums how well the two moves agree. With enough of that
+it becomes a *bond*, whose score is the credit that absences are paid from.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import AHEAD, Bytes, Floats, Ints, Matrix, Slots, Tags, inlined, kernel, prefetch
+from .moves import COLUMNS, END, START, STEP, UNDER_WAY, Moves, compare
+from .neighbourhoods import Pairs
+from .rules import IntervalRules
+from .search import NewPairs
+from .tables import GrowingTable
+
+# A link's stage. One that is `RIPE` has the evidence to become a bond.
+DROPPED, CANDIDATE, RIPE, BOND, BROKEN = range(5)
+# What an object's bonds say of it in one interval. The highest counts. The last two both
+# travel, but one that is `COINCIDENT` has its partner's very positions.
+UNBONDED, PARTNER_UNHEARD, APART, NEAR, COINCIDENT, TRAVELLING = range(6)
+
+# The score that makes a bond: this share of min_duration, but no more than rules out chance.
+_EVIDENCE_SHARE, _MOST_EVIDENCE = 2 / 3, 4.0
+_IDLE_COST = 0.5  # What a candidate loses in an interval at rest or without data.
+_MIN_PROGRESS = 0.25  # In eps: how far from where they met a pair must get.
+_FAR = 4.0  # In reaches: beyond this, an absence costs more than its duration.
+
+
+class Links(NamedTuple):
+    first: Slots
+    """The code of the object that opened the link."""
+    second: Slots
+    stage: Tags
+    score: Floats
+    needed: Floats
+    since: Ints
+    last_near: Ints
+    last_travelled: Ints
+    distance: Floats
+    origin: Matrix
+    lead: Tags
+    """How many intervals before `since` the two came together."""
+    last_place: Matrix
+    """Where they were at the end of `last_near`. Kept only with silent stops."""
+
+    @classmethod
+    def none(cls) -> "Links":
+        kinds = [np.int32] * 2 + [np.int8] + [float] * 2 + [np.int64] * 3 + [float]
+        origin, last_place = np.empty((2, 0, 3))
+        columns = [np.empty(0, kind) for kind in kinds]
+        return cls._make([*columns, origin, np.empty(0, np.int8), last_place])
+
+    def met_at(self, rows: Ints) -> Ints:
+        """The boundary at which each of these pairs came together."""
+        return self.since[rows] - self.lead[rows]
+
+
+def open_links(
+    table: GrowingTable[Links],
+    met: NewPairs,
+    moves: Moves,
+    seen_since: Ints,
+    rules: IntervalRules,
+    now: int,
+) -> None:
+    links = table.grow(len(met.first))
+    links.first[:], links.second[:] = moves.codes.take(met.first), moves.codes.take(met.second)
+    links.stage[:], links.score[:], links.distance[:] = CANDIDATE, 0, 0
+    links.since[:] = links.last_near[:] = links.last_travelled[:] = now
+    links.needed[:] = min(_EVIDENCE_SHARE * rules.min_duration, _MOST_EVIDENCE)
+    if rules.probation:
+        apart = now - np.minimum(seen_since.take(links.first), seen_since.take(links.second))
+        links.needed[:] += np.minimum(apart, rules.probation)
+    links.lead[:] = links.last_place[:] = 0
+    if rules.headway:
+        # Cars pull away one after another, and agree only once both are up to speed.
+        links.lead[:] = (
+            np.maximum(seen_since.take(links.first), seen_since.take(links.second)) < now
+        )
+    middles = (moves.table.take(met.first, 0) + moves.table.take(met.second, 0)) / 2
+    links.origin[:] = middles[:, START:END]
+
+
+def weigh_links(
+    links: Links, pairs: Pairs, moves: Moves, strangers: Slots, rules: IntervalRules, now: int
+) -> Bytes:
+    """Add this interval's evidence. Returns what the bonds say of each row."""
+    company = np.zeros(len(moves.codes) + 1, np.uint8)
+    _weigh(links, pairs, moves.table, strangers, rules, now, company)
+    return company[1:]
+
+
+def pass_time(table: GrowingTable[Links], intervals: int, rules: IntervalRules) -> None:
+    """Charge for intervals without data, in which no bond is due to break."""
+    links = table.rows
+    bond_cost = 0.0 if rules.silent_stops else 1.0
+    links.score[:] -= np.where(links.stage == BOND, bond_cost, _IDLE_COST) * intervals
+    table.remove(np.flatnonzero(links.score < 0))
+
+
+def next_break(links: Links, rules: IntervalRules, latest: int) -> int | None:
+    """The interval in which the first bond breaks if no data follow interval `latest`."""
+    bonds = links.stage == BOND
+    if not bonds.any():
+        return None
+    last = int(links.last_travelled[bonds].min()) + rules.max_stop
+    if not rules.silent_stops:
+        last = min(last, latest + int(links.score[bonds].min()))
+    return last + 1
+
+
+@kernel
+def _weigh(
+    links: Links,
+    pairs: Pairs,
+    table: Matrix,
+    strangers: Slots,
+    rules: IntervalRules,
+    now: int,
+    company: Bytes,
+) -> None:
+    """`company` is by row + 1, which gives the row -1 of absent objects a place."""
+    count = len(links.first)
+    for link in range(count):
+        coming = np.uint64(min(link + AHEAD, count - 1))
+        prefetch(table, pairs.first[coming] * COLUMNS)
+        prefetch(table, pairs.second[coming] * COLUMNS)
+        a, b = pairs.first[link], pairs.second[link]
+        state, away, apart, agreement = PARTNER_UNHEARD, 0.0, 0.0, 0.0
+        if min(a, b) >= 0:
+            one, other = table[np.uint32(a)], table[np.uint32(b)]
+            away, apart, drift = compare(one, other, rules)
+            state, agreement = APART, max(1 - apart - drift, -1.0)
+            if apart <= 1:
+                if rules.silent_stops:
+                    if links.stage[link] == BOND and _moved_unheard(
+                        links, link, one, other, rules, now
+                    ):
+                        links.stage[link] = BROKEN
+                        continue
+                    for axis in range(3):
+                        links.last_place[link, axis] = (one[END + axis] + other[END + axis]) / 2
+                state, links.last_near[link] = NEAR, now
+                if one[UNDER_WAY] * other[UNDER_WAY]:
+                    state = TRAVELLING if apart else COINCIDENT
+                    links.last_travelled[link] = now
+                    links.distance[link] += (one[STEP] + other[STEP]) / 2
+
+        if links.stage[link] == BOND:
+            # Without the allowance for a bend, which would also excuse parting at a junction.
+            gain = 1.0 if state >= NEAR else -max(1.0, math.sqrt(away) / _FAR)
+            if rules.silent_stops and state == PARTNER_UNHEARD:
+                heard = max(a, b)
+                if heard < 0 or not table[heard, UNDER_WAY]:
+                    gain = 0.0
+            links.score[link] = min(links.score[link] + gain, rules.max_absence)
+            if links.score[link] < 0 or now - links.last_travelled[link] > rules.max_stop:
+                links.stage[link] = BROKEN
+                continue
+            company[np.uint32(a + 1)] = max(company[np.uint32(a + 1)], state)
+            company[np.uint32(b + 1)] = max(company[np.uint32(b + 1)], state)
+        elif state >= COINCIDENT and agreement > 0:
+            # To be close to someone says less where others are as close by chance.
+            links.score[link] += agreement / (1 + (strangers[a] + strangers[b]) / 2)
+            if (
+                links.score[link] >= links.needed[link]
+                and now + 1 - links.since[link] >= rules.min_duration
+                and _progress(links.origin[link], table[a], table[b]) >= _MIN_PROGRESS * rules.eps
+            ):
+                links.stage[link] = RIPE
+        else:
+            is_idle = (state == NEAR) | (state == PARTNER_UNHEARD)
+            links.score[link] += -_IDLE_COST if is_idle else agreement
+            if links.score[link] < 0:
+                links.stage[link] = DROPPED
+
+
+@inlined
+def _moved_unheard(
+    links: Links, link: int, one: Floats, other: Floats, rules: IntervalRules, now: int
+) -> bool:
+    """Whether a silence that is too long for an absence turns out to have been no stop."""
+    silent = now - links.last_near[link] - 1
+    if silent <= rules.max_absence:
+        return False
+    # Trackers fall asleep before the last metres, and wake some way after the start.
+    unseen = (rules.max_absence + 1) * max(one[STEP], other[STEP])
+    allowed: float = rules.eps + silent * rules.min_step + unseen
+    return _progress(links.last_place[link], one, other) > allowed
+
+
+@inlined
+def _progress(origin: Floats, one: Floats, other: Floats) -> float:
+    squared = 0.0
+    for axis in range(3):
+        squared += ((one[END + axis] + other[END + axis]) / 2 - origin[axis]) ** 2
+    return math.sqrt(squared)

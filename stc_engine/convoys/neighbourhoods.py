@@ -1,0 +1,151 @@
+"""Whom each object is compared with in the search for new links.
+
+The clustering's grid will not do: its plane comes from a sample of rows. That is harmless to an
+exact search, but this one is cut short in a crowd, so it needs an order that depends on positions
+and ids alone, never on codes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import AHEAD, Ints, Matrix, Slots, inlined, kernel, prefetch, sort_on_field
+from .moves import COLUMNS, END, START, Moves
+
+MOST_LOOKS = 24  # Per object and strip.
+# A key is the strip (as wide as the reach), the cell along the strip, and the segment's row.
+_STRIP_BITS, _CELL_BITS, _ROW_BITS = 17, 19, 27
+_CELLS_PER_REACH, _NEXT_STRIP = 4, 1 << _CELL_BITS
+_BLOCK, _BEYOND = 8, 1 << 62  # Cells are counted by the block, so one more follows the last.
+
+
+class Pairs(NamedTuple):
+    """By link: the rows of its two objects in this interval, or -1."""
+
+    first: Slots
+    second: Slots
+
+
+class Neighbourhoods(NamedTuple):
+    """By slot, which is an object's place in the order of strip, cell and id."""
+
+    rows: Slots
+    opened: Slots
+    """How many links it has opened."""
+    beside: Slots
+    """The first slot alongside it in the next strip."""
+    looks: Ints
+    """A bit for each of the slots after it, and then for each from `beside` on: whom to compare."""
+
+
+def find_neighbourhoods(
+    moves: Moves, rows: Ints, rank: Ints, linked: Pairs, reach: float
+) -> Neighbourhoods:
+    """The neighbours that each of `rows` has among them, less those that it is `linked` with."""
+    count, keys = len(rows), np.empty_like(rows)
+    _make_keys(moves, rows, reach, keys)
+    keys = _sort_by_cell(keys.take(_in_order(rank.take(moves.codes.take(rows)))))
+    around = Neighbourhoods._make([*np.empty((3, count), np.int32), np.empty(count, np.int64)])
+    slots = np.full(len(moves.codes) + 1, count, np.int32)  # By row + 1; `count` for none.
+    _survey(np.append(keys, [_BEYOND] * _BLOCK), around, slots)
+    _skip_linked(linked, slots, around)
+    return around
+
+
+@kernel
+def _make_keys(moves: Moves, rows: Ints, reach: float, keys: Ints) -> None:
+    across, along = (0, 1) if moves.is_planar else _ground_axes(moves.table, rows)
+    for place in range(len(rows)):
+        line = moves.table[rows[place]]
+        strip = (line[START + across] + line[END + across]) * (0.5 / reach)
+        cell = (line[START + along] + line[END + along]) * (0.5 * _CELLS_PER_REACH / reach)
+        cell_number = _wrap(strip, _STRIP_BITS) << _CELL_BITS | _wrap(cell, _CELL_BITS)
+        keys[place] = cell_number << _ROW_BITS | rows[place]
+
+
+@inlined
+def _ground_axes(table: Matrix, rows: Ints) -> tuple[int, int]:
+    """On the globe, leave out the axis that is closest to vertical for most objects."""
+    upright_x = upright_y = 0
+    for place, row in enumerate(rows):
+        prefetch(table, rows[min(place + AHEAD, len(rows) - 1)] * COLUMNS)
+        x, y, z = abs(table[row, START]), abs(table[row, START + 1]), abs(table[row, START + 2])
+        upright_x += (x > y) & (x > z)
+        upright_y += (y >= x) & (y > z)
+    if len(rows) - upright_x - upright_y >= max(upright_x, upright_y):
+        return 0, 1
+    return int(upright_x >= upright_y), 2
+
+
+@inlined
+def _wrap(place: float, bits: int) -> int:
+    """Far places share a number, which costs only a look. The seam is far from the origin."""
+    return (math.floor(min(max(place, -1e18), 1e18)) + (1 << bits - 1)) & ((1 << bits) - 1)
+
+
+def _in_order(ranks: Ints) -> Ints:
+    """`argsort` of distinct ranks, in linear time unless they are sparse."""
+    if (span := int(ranks.max(initial=0)) + 1) > 16 * len(ranks):
+        return np.argsort(ranks)
+    places = np.full(span, -1, np.int32)
+    places[ranks] = np.arange(len(ranks), dtype=np.int32)
+    return places.take(np.flatnonzero(places >= 0)).astype(np.int64)
+
+
+def _sort_by_cell(keys: Ints) -> Ints:
+    """Stably, and only on the digits that differ."""
+    if len(keys) < 1 << 10:
+        return keys[np.argsort(keys >> _ROW_BITS, kind="stable")]
+    for shift, bits in (_ROW_BITS, _CELL_BITS), (_ROW_BITS + _CELL_BITS, _STRIP_BITS):
+        field = keys & ((1 << bits) - 1) << shift
+        keys = sort_on_field(keys, shift, int(field.min()) >> shift, int(field.max()) >> shift)
+    return keys
+
+
+@kernel
+def _survey(keys: Ints, around: Neighbourhoods, slots: Slots) -> None:
+    """Find who is within reach of each slot. This turns the sorted keys into cells."""
+    count, cells, beside = len(around.rows), keys, 0
+    for slot in range(count):
+        row = keys[slot] & (1 << _ROW_BITS) - 1
+        around.rows[slot], around.opened[slot], slots[np.uint32(row + 1)] = row, 0, slot
+        cells[slot] >>= _ROW_BITS
+    for slot in range(count):
+        own, across = cells[slot], cells[slot] + _NEXT_STRIP
+        beside += _count_up_to(cells, beside, across - _CELLS_PER_REACH - 1, count)
+        ahead = _count_up_to(cells, slot + 1, own + _CELLS_PER_REACH, MOST_LOOKS)
+        alongside = _count_up_to(cells, beside, across + _CELLS_PER_REACH, MOST_LOOKS)
+        around.beside[slot] = beside
+        around.looks[slot] = ((1 << ahead) - 1) | ((1 << alongside) - 1) << MOST_LOOKS
+
+
+@inlined
+def _count_up_to(cells: Ints, first: int, last_cell: int, most: int) -> int:
+    """By whole blocks: a loop that stopped at the very cell would be mispredicted each time."""
+    count = 0
+    while count < most:
+        within = 0
+        for look in range(_BLOCK):
+            within += cells[np.uint64(first + count + look)] <= last_cell
+        count += within
+        if within < _BLOCK:
+            break
+    return min(count, most)
+
+
+@kernel
+def _skip_linked(linked: Pairs, slots: Slots, around: Neighbourhoods) -> None:
+    for link in range(len(linked.first)):
+        a = slots[np.uint32(linked.first[link] + 1)]
+        if a < len(around.rows):
+            b = slots[np.uint32(linked.second[link] + 1)]
+            around.opened[np.uint32(a)] += 1
+            earlier, later = np.uint32(min(a, b)), max(a, b)
+            ahead, alongside = _bit(later - earlier - 1), _bit(later - around.beside[earlier])
+            around.looks[earlier] &= ~(ahead | alongside << MOST_LOOKS)
+
+
+@inlined
+def _bit(look: int) -> int:
+    return int(np.uint64(look) < MOST_LOOKS) << (look & 63)

@@ -1,0 +1,140 @@
+"""What is remembered of each object, and who was with their convoy in an interval."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import AHEAD, Bytes, Floats, Ints, Matrix, Slots, kernel, prefetch
+from .journeys import Journeys, Periods, Totals
+from .links import APART, COINCIDENT, TRAVELLING, UNBONDED
+from .moves import COLUMNS, END, START, STEP, UNDER_WAY, Moves, empty_lines
+from .rules import IntervalRules
+from .tables import blank, join, take
+
+NEVER = -(1 << 62)
+_PLACE_BITS, _FINER_STEPS = 12, 4096  # Places are summed to about eps / 4096.
+
+
+class Participants(NamedTuple):
+    """By code. What stays behind of an object without links has no effect on anything."""
+
+    rows: Slots
+    """The row of its convoy in `Totals`, or -1."""
+    since: Ints
+    """The boundary at which it joined that convoy, or else came into its present company."""
+    seniority: Ints
+    """Members are numbered as they enter, then by id. Ties can so be broken without `rank`."""
+    last_with: Ints
+    strayed: Slots
+    """Whether it was seen apart from its partners after `last_with`."""
+    seen_since: Ints
+    """With `last_seen`: kept only under a probation or a headway."""
+    last_seen: Ints
+
+    @classmethod
+    def none(cls) -> "Participants":
+        small, large = np.empty(0, np.int32), np.empty(0, np.int64)
+        return cls(small, large, large, large, small, large, large)
+
+    def with_room(self, codes: int) -> "Participants":
+        more = blank(self, codes - len(self.rows))
+        more.rows[:] = -1
+        more.since[:] = more.last_with[:] = more.last_seen[:] = NEVER
+        return join(self, more)
+
+    def note_seen(self, codes: Ints, max_absence: int, now: int) -> None:
+        self.seen_since[codes[self.last_seen[codes] < now - max_absence - 1]] = now
+        self.last_seen[codes] = now
+
+
+def forgive_absences(
+    participants: Participants, journeys: Journeys, codes: Ints, company: Bytes, now: int
+) -> None:
+    """Record the absences of the members that are back."""
+    back = np.empty(len(codes) + 1, np.int64)
+    back = back[: _note_attendance(participants, codes, company, now, back)]
+    if len(back):
+        away_since = np.maximum(participants.last_with[back] + 1, participants.since[back])
+        until, strayed = np.full(len(back), now), participants.strayed[back].astype(np.int64)
+        absences = Periods(
+            participants.rows[back].astype(np.int64), back, away_since, until, strayed
+        )
+        journeys.add_absences(take(absences, (absences.rows >= 0) & (away_since < now)))
+        participants.last_with[back], participants.strayed[back] = now, 0
+
+
+@kernel
+def _note_attendance(
+    participants: Participants, codes: Ints, company: Bytes, now: int, back: Ints
+) -> int:
+    """Note who is with their partners, except those that were away: list and count these."""
+    count = 0
+    for row in range(len(codes)):
+        code = np.uint32(codes[row])
+        state, last_with = company[row], participants.last_with[code]
+        if state == APART:
+            participants.strayed[code] = 1
+        is_with, was_away = (state != UNBONDED) & (state != APART), last_with < now - 1
+        participants.last_with[code] += (is_with & ~was_away) * (now - last_with)
+        back[count] = code
+        count += is_with & was_away
+    return count
+
+
+def move_convoys(
+    journeys: Journeys, moves: Moves, convoys: Slots, company: Bytes, rules: IntervalRules, now: int
+) -> None:
+    """Count the interval for each convoy of which enough members travelled together."""
+    totals = journeys.totals
+    # Sums of whole numbers are exact, so the order of the codes cannot show in their rounding.
+    scale = np.full(COLUMNS, 2.0 ** (_PLACE_BITS - math.frexp(rules.eps)[1]))
+    scale[STEP], scale[UNDER_WAY] = scale[STEP] * _FINER_STEPS, 1
+    sums = empty_lines(len(totals.ids) + 1)
+    sums.fill(0)
+    _sum_travellers((convoys + 1) * (company >= COINCIDENT), moves.table, scale, sums)
+    rows = np.flatnonzero(sums[1:, UNDER_WAY] >= rules.min_size)
+    distance, centre = np.empty(len(rows)), np.empty((len(rows), 3))
+    _average(sums[1:], scale, totals, rows, now, distance, centre)
+    journeys.travel(rows, distance, centre, now)
+
+
+def note_twins(journeys: Journeys, convoys: Slots, company: Bytes, now: int) -> None:
+    """Count the interval for or against each travelling convoy being one object under many ids."""
+    totals = journeys.totals
+    votes = np.full(len(totals.ids) + 1, -1)  # The extra entry takes those without a convoy.
+    if (is_coincident := company == COINCIDENT).any():
+        votes[convoys[is_coincident]] = 1
+        votes[convoys[company == TRAVELLING]] = -1
+    totals.sameness[:] += votes[:-1] * ((totals.end == now + 1) & (totals.ids > 0))
+
+
+@kernel
+def _sum_travellers(places: Slots, table: Matrix, scale: Floats, sums: Matrix) -> None:
+    """All of them are under way, so that column counts them."""
+    for row in range(len(places)):
+        prefetch(sums, places[min(row + AHEAD, len(places) - 1)] * COLUMNS)
+        own, line = sums[np.uint32(places[row])], table[row]
+        for column in range(COLUMNS):
+            own[column] += np.rint(line[column] * scale[column])
+
+
+@kernel
+def _average(
+    sums: Matrix,
+    scale: Floats,
+    totals: Totals,
+    rows: Ints,
+    now: int,
+    distance: Floats,
+    centre: Matrix,
+) -> None:
+    for place, row in enumerate(rows):
+        count, skipped = sums[row, UNDER_WAY], 0.0
+        for axis in range(3):
+            centre[place, axis] = sums[row, END + axis] / (count * scale[END])
+            # After a gap or a stop, the way from where it was last counted is taken as straight.
+            if totals.end[row] < now:
+                start = sums[row, START + axis] / (count * scale[START])
+                skipped += (start - totals.centre[row, axis]) ** 2
+        distance[place] = sums[row, STEP] / (count * scale[STEP]) + math.sqrt(skipped)

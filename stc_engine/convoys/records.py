@@ -1,0 +1,107 @@
+"""Convoys as they are reported: packed arrays, with no Python object per convoy."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels import Floats, Ints, offsets_of
+
+STILL_THERE = -(1 << 62)
+"""In `Convoys.left`: the member has not left."""
+
+_LISTS = {
+    "member_counts": ("members", "joined", "left"),
+    "absence_counts": ("absent", "absent_from", "absent_until", "absent_apart"),
+    "path_counts": ("path_x", "path_y", "path_z"),
+}
+_FLOATS = "distance", *_LISTS["path_counts"]
+
+
+@dataclass(frozen=True, eq=False)
+class Convoys:
+    """Times are boundaries: interval k runs from boundary k to k + 1.
+
+    Each `*_counts` says how many entries of the arrays after it belong to each convoy.
+    """
+
+    ids: Ints
+    start: Ints
+    end: Ints
+    """The end of the last interval in which at least `min_size` members travelled together."""
+    distance: Floats
+    merged_into: Ints
+    """The id of the convoy that the members went on in, or 0."""
+    unlisted_members: Ints
+    unlisted_absences: Ints
+    twins: Ints
+    """1 if its members mostly had the very same positions, as one object under several ids has."""
+    member_counts: Ints
+    members: Ints
+    """Codes. An object that left and came back is listed once for each stay."""
+    joined: Ints
+    left: Ints
+    absence_counts: Ints
+    absent: Ints
+    absent_from: Ints
+    absent_until: Ints
+    absent_apart: Ints
+    """1 if the member was seen away from the others, 0 if it only sent no data."""
+    path_counts: Ints
+    path_x: Floats
+    path_y: Floats
+    path_z: Floats
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @classmethod
+    def empty(cls) -> "Convoys":
+        return cls.from_arrays({field.name: np.empty(0) for field in dataclasses.fields(cls)})
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "Convoys":
+        columns: dict[str, Any] = {
+            name: np.asarray(values, np.float64 if name in _FLOATS else np.int64)
+            for name, values in arrays.items()
+        }
+        return cls(**columns)
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        """Flat int64 and float64 arrays."""
+        return dict(vars(self))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Convoys"]) -> "Convoys":
+        if len(filled := [part for part in parts if len(part)]) < 2:
+            return filled[0] if filled else NO_CONVOYS
+        arrays = [part.to_arrays() for part in filled]
+        return cls(**{name: np.concatenate([each[name] for each in arrays]) for name in arrays[0]})
+
+    def take(self, rows: NDArray[Any]) -> "Convoys":
+        """The convoys at these indices, or where these flags are true."""
+        arrays, taken = self.to_arrays(), {}
+        for counter, names in _LISTS.items():
+            counts = arrays[counter][rows]
+            shifts = offsets_of(arrays[counter])[:-1][rows] - offsets_of(counts)[:-1]
+            entries = np.repeat(shifts, counts) + np.arange(counts.sum())
+            taken.update({name: arrays.pop(name)[entries] for name in names})
+        return Convoys(**taken, **{name: values[rows] for name, values in arrays.items()})
+
+    def codes(self) -> Ints:
+        """Every object that is mentioned, ascending."""
+        return np.union1d(self.members, self.absent)
+
+
+NO_CONVOYS = Convoys.empty()
+
+
+class ConvoyUpdate(NamedTuple):
+    """What became known in one interval. The convoys' own `start` and `end` lie before it."""
+
+    interval: int
+    started: Convoys
+    ended: Convoys

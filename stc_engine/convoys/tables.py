@@ -1,0 +1,73 @@
+"""Tables held as named tuples of equally long arrays."""
+
+from collections.abc import Mapping
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Arrays = dict[str, NDArray[Any]]
+ColumnTuple = TypeVar("ColumnTuple", bound=tuple[NDArray[Any], ...])
+
+
+def take(columns: ColumnTuple, rows: NDArray[Any] | slice) -> ColumnTuple:
+    return type(columns)(*(column[rows] for column in columns))
+
+
+def put(columns: ColumnTuple, rows: NDArray[Any] | slice, values: ColumnTuple) -> None:
+    for column, value in zip(columns, values, strict=True):
+        column[rows] = value
+
+
+def join(first: ColumnTuple, second: ColumnTuple) -> ColumnTuple:
+    return type(first)(*map(np.concatenate, zip(first, second, strict=True)))
+
+
+def blank(like: ColumnTuple, count: int) -> ColumnTuple:
+    return type(like)(*(np.zeros((count, *each.shape[1:]), each.dtype) for each in like))
+
+
+def to_named_arrays(prefix: str, columns: Any) -> Arrays:
+    """Flat views."""
+    return {f"{prefix}.{name}": column.ravel() for name, column in columns._asdict().items()}
+
+
+def from_named_arrays(prefix: str, like: Any, arrays: Mapping[str, NDArray[Any]]) -> Any:
+    columns = (
+        np.array(arrays[f"{prefix}.{name}"], column.dtype).reshape(-1, *column.shape[1:])
+        for name, column in like._asdict().items()
+    )
+    return type(like)(*columns)
+
+
+class GrowingTable(Generic[ColumnTuple]):
+    """Adding and removing cost only the rows concerned. Removing changes the order."""
+
+    def __init__(self, rows: ColumnTuple) -> None:
+        self.rows = self._room = rows
+
+    def __len__(self) -> int:
+        return len(self.rows[0])
+
+    def grow(self, count: int) -> ColumnTuple:
+        """`count` more rows, for the caller to fill."""
+        before = len(self)
+        self._resize(before + count)
+        return take(self.rows, slice(before, None))
+
+    def remove(self, rows: NDArray[Any]) -> None:
+        """`rows` ascend."""
+        if len(rows):
+            count = len(self) - len(rows)
+            holes = rows[rows < count]
+            is_kept = np.ones(len(rows), np.bool_)
+            is_kept[rows[len(holes) :] - count] = False
+            put(self.rows, holes, take(self.rows, count + np.flatnonzero(is_kept)))
+            self._resize(count)
+
+    def _resize(self, count: int) -> None:
+        if not count <= len(self._room[0]) <= 4 * count + 64:
+            kept = slice(min(count, len(self)))
+            self._room = blank(self.rows, count + count // 2)
+            put(self._room, kept, take(self.rows, kept))
+        self.rows = take(self._room, slice(count))

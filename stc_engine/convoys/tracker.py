@@ -1,0 +1,153 @@
+"""Convoys: groups that stay together despite detours and dropouts, followed as intervals close."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..geometry import Segments
+from ..kernels import Bytes, Ints, Slots, factorize, look_up
+from .changes import Changes
+from .groups import rebuild_groups
+from .journeys import Journeys, stays
+from .links import BOND, BROKEN, DROPPED, Links, next_break, open_links, pass_time, weigh_links
+from .moves import Moves
+from .neighbourhoods import Pairs
+from .participants import NEVER, Participants, forgive_absences, move_convoys, note_twins
+from .records import NO_CONVOYS, Convoys, ConvoyUpdate
+from .rules import ConvoyRules
+from .search import rows_to_search, search
+from .tables import Arrays, GrowingTable, from_named_arrays, join, put, take, to_named_arrays
+
+
+class ConvoyTracker:
+    """Follow convoys through intervals, at a cost that does not grow with history.
+
+    The results depend on positions and on the order of the ids, never on the codes. A tracker
+    made from another's `state()` carries on exactly as that one would.
+    """
+
+    def __init__(self, rules: ConvoyRules, state: Mapping[str, NDArray[Any]] | None = None) -> None:
+        self.rules, self._interval_rules = rules, rules.in_intervals()
+        self._journeys, self._participants = Journeys(state), Participants.none()
+        self._slots = np.empty(0, np.int32)  # By code: its row in the interval at hand, or -1.
+        links, self._latest = Links.none(), NEVER
+        if state is not None:
+            links, self._latest = from_named_arrays("links", links, state), int(state["latest"][0])
+            self._make_room(int(state["codes"].max(initial=-1)) + 1)
+            put(
+                self._participants,
+                state["codes"],
+                from_named_arrays("participants", self._participants, state),
+            )
+        self._links = GrowingTable(links)
+
+    def update(self, segments: Segments, labels: Slots, rank: Ints) -> ConvoyUpdate:
+        """Take in the next interval that has segments. `rank[code]` is the order of the ids.
+
+        Convoys that ended in skipped intervals are included, unless `advance_to` has given them.
+        """
+        if segments.interval <= self._latest:
+            raise ValueError(f"interval {segments.interval} does not follow {self._latest}")
+        if len(labels) != len(segments.objects):
+            raise ValueError("the labels must be those of the segments")
+        earlier = [update.ended for update in self.advance_to(segments.interval)]
+        update = self._step(segments, labels, rank)
+        return update._replace(ended=Convoys.concatenate([*earlier, update.ended]))
+
+    def advance_to(self, interval: int) -> list[ConvoyUpdate]:
+        """Note that there were no more segments before `interval`, and end what has to end.
+
+        Only the intervals in which a bond breaks are visited, whenever this is called.
+        """
+        updates = []
+        nobody, nowhere = np.empty(0, np.int64), np.empty((0, 2))
+        while self._latest + 1 < interval:
+            due = next_break(self._links.rows, self._interval_rules, self._latest)
+            if due is None or due >= interval:
+                break
+            empty = Segments(due, nobody, nowhere, nowhere)
+            updates.append(self._step(empty, np.empty(0, np.int32), nobody))
+        return [update for update in updates if len(update.ended)]
+
+    def ongoing(self) -> Convoys:
+        """The convoys that have started and not ended, in order of id."""
+        links = self._links.rows
+        bonds = links.stage == BOND
+        ends = np.concatenate([links.first[bonds], links.second[bonds]]).astype(np.int64)
+        codes = ends[factorize(ends)[1]]
+        codes = codes[self._participants.rows[codes] >= 0]
+        members = stays(
+            self._participants.rows[codes].astype(np.int64), codes, self._participants.since[codes]
+        )
+        return self._journeys.report(np.flatnonzero(self._journeys.totals.ids), members)
+
+    def state(self) -> Arrays:
+        """All that is needed to carry on, as flat arrays that hold until the next update."""
+        codes = self._remembered()
+        return {
+            "latest": np.array([self._latest]),
+            "codes": codes,
+            **to_named_arrays("participants", take(self._participants, codes)),
+            **to_named_arrays("links", self._links.rows),
+            **self._journeys.state(),
+        }
+
+    def codes(self) -> Ints:
+        """The objects that the state mentions, ascending. Any other code may be given away."""
+        return np.union1d(self._remembered(), self._journeys.codes())
+
+    def _remembered(self) -> Ints:
+        matters = self._participants.last_seen > max(
+            self._latest - self._interval_rules.max_absence - 1, NEVER
+        )
+        matters[self._links.rows.first] = matters[self._links.rows.second] = True
+        return np.flatnonzero(matters)
+
+    def _make_room(self, codes: int) -> None:
+        if codes > len(self._slots):
+            self._participants = self._participants.with_room(codes + codes // 4)
+            self._slots = np.full(len(self._participants.rows), -1, np.int32)
+
+    def _step(self, segments: Segments, labels: Slots, rank: Ints) -> ConvoyUpdate:
+        now, rules, journeys = segments.interval, self._interval_rules, self._journeys
+        self._make_room(int(segments.objects.max(initial=-1)) + 1)
+        participants, slots = self._participants, self._slots
+        moves = Moves.of(segments, labels, rules.min_step)
+        if len(self._links) and now > self._latest + 1:
+            pass_time(self._links, now - self._latest - 1, rules)
+        self._latest = now
+        if rules.probation or rules.headway:
+            participants.note_seen(moves.codes, rules.max_absence, now)
+        convoys = participants.rows.take(moves.codes)
+        searched = rows_to_search(moves, labels, convoys, rules, now)
+        if not len(searched) and not len(self._links):
+            return ConvoyUpdate(now, NO_CONVOYS, NO_CONVOYS)
+        slots[moves.codes] = np.arange(len(moves.codes), dtype=np.int32)
+        company = self._update_links(moves, searched, rank)
+        forgive_absences(participants, journeys, moves.codes, company, now)
+        move_convoys(journeys, moves, convoys, company, rules, now)
+        note_twins(journeys, convoys, company, now)
+
+        links, started, ended = self._links.rows, NO_CONVOYS, NO_CONVOYS
+        found = rebuild_groups(
+            links, participants.rows, len(journeys.totals.ids), rules.max_absence, now
+        )
+        if found is not None:
+            changes = Changes(found, participants, journeys, rules, now)
+            ended = changes.continue_convoys(rank)
+            started = changes.start_new(links, moves, slots, rank)
+        self._links.remove(np.flatnonzero((links.stage == DROPPED) | (links.stage == BROKEN)))
+        slots[segments.objects] = -1
+        return ConvoyUpdate(now, started, ended)
+
+    def _update_links(self, moves: Moves, searched: Ints, rank: Ints) -> Bytes:
+        table, rules, now = self._links, self._interval_rules, self._latest
+        pairs = Pairs(*(look_up(self._slots, ends) for ends in table.rows[:2]))
+        strangers = np.zeros(len(moves.codes), np.int32)
+        if len(searched):
+            met = search(moves, searched, rank, pairs, rules)
+            open_links(table, met, moves, self._participants.seen_since, rules, now)
+            pairs, strangers = join(pairs, Pairs(met.first, met.second)), met.strangers
+        return weigh_links(table.rows, pairs, moves, strangers, rules, now)

@@ -1,0 +1,30 @@
+"""From fixes to segments, and the distance between two of those."""
+
+from .distance import are_neighbours, endpoints, midpoint, row_distance, segment_distance
+from .earth import east_and_north, to_earth_centred, to_lat_lon
+from .fixes import Fixes, find_fixes, first_at_each_instant, mark_jumps, merge_fixes, track_order
+from .segments import Segments, resample_trip
+from .shared_ids import segments_despite_jumps
+from .twins import find_originals, fingerprints
+
+__all__ = [
+    "Fixes",
+    "Segments",
+    "are_neighbours",
+    "east_and_north",
+    "endpoints",
+    "find_fixes",
+    "find_originals",
+    "fingerprints",
+    "first_at_each_instant",
+    "mark_jumps",
+    "merge_fixes",
+    "midpoint",
+    "resample_trip",
+    "row_distance",
+    "segment_distance",
+    "segments_despite_jumps",
+    "to_earth_centred",
+    "to_lat_lon",
+    "track_order",
+]

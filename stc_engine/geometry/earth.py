@@ -1,0 +1,39 @@
+"""Between WGS84 latitude and longitude and earth-centred metres, where the method works."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..kernels import Floats, Matrix
+
+_EQUATORIAL_RADIUS = 6378137.0
+_FLATTENING = 1 / 298.257223563
+_ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
+
+
+def to_earth_centred(lat: ArrayLike, lon: ArrayLike) -> Matrix:
+    """Points on the WGS84 ellipsoid, given in degrees, as [..., 3] metres.
+
+    >>> to_earth_centred(0, 0).tolist()
+    [6378137.0, 0.0, 0.0]
+    """
+    phi, lam = np.broadcast_arrays(np.radians(lat, dtype=float), np.radians(lon, dtype=float))
+    sine = np.sin(phi)
+    normal = _EQUATORIAL_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * sine**2)
+    from_axis = normal * np.cos(phi)
+    height = normal * (1 - _ECCENTRICITY_SQUARED) * sine
+    return np.stack([from_axis * np.cos(lam), from_axis * np.sin(lam), height], axis=-1)
+
+
+def to_lat_lon(points: ArrayLike) -> tuple[Floats, Floats]:
+    """Latitude and longitude in degrees of [..., 3] earth-centred points on or near the surface."""
+    x, y, z = np.moveaxis(np.asarray(points, dtype=np.float64), -1, 0)
+    lat = np.arctan2(z, (1 - _ECCENTRICITY_SQUARED) * np.hypot(x, y))
+    return np.degrees(lat), np.degrees(np.arctan2(y, x))
+
+
+def east_and_north(points: Matrix, moves: Matrix) -> tuple[Floats, Floats]:
+    """How far earth-centred `moves` go east and north, as seen at `points`."""
+    phi, lam = np.radians(to_lat_lon(points))
+    x, y, z = moves.T
+    outward = np.cos(lam) * x + np.sin(lam) * y
+    return np.cos(lam) * y - np.sin(lam) * x, np.cos(phi) * z - np.sin(phi) * outward

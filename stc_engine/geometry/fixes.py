@@ -1,0 +1,133 @@
+"""Position reports, and what is done to them before they become segments."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels import Flags, Ints, Matrix, inlined, kernel
+
+_FIXES_TO_RELOCATE = 3
+
+
+class Fixes(NamedTuple):
+    """Row i says that object `objects[i]` was at `points[i]` at `times[i]`, in whole ticks."""
+
+    objects: Ints
+    times: Ints
+    points: Matrix
+
+    def take(self, rows: NDArray[Any]) -> "Fixes":
+        """Some of the rows, by mask or by number."""
+        if rows.dtype == np.bool_:
+            if rows.all():
+                return self
+            rows = np.flatnonzero(rows)
+        return Fixes(self.objects.take(rows), self.times.take(rows), self.points.take(rows, axis=0))
+
+
+def track_order(objects: Ints, times: Ints) -> Ints:
+    """The stable order by object, then time: *track order*."""
+    order = np.argsort(objects, kind="stable")
+    backwards = (np.diff(times[order]) < 0) & (np.diff(objects[order]) == 0)
+    return np.lexsort((times, objects)) if backwards.any() else order
+
+
+def merge_fixes(older: Fixes, newer: Fixes, since: int) -> Fixes:
+    """Merge two sets in track order into one, leaving out the fixes before `since`."""
+    count = len(older.times) + len(newer.times)
+    merged = Fixes(
+        np.empty(count, np.int64),
+        np.empty(count, np.int64),
+        np.empty((count, newer.points.shape[1])),
+    )
+    kept = _merge(older, newer, since, merged)
+    return Fixes(merged.objects[:kept], merged.times[:kept], merged.points[:kept])
+
+
+@kernel
+def _merge(older: Fixes, newer: Fixes, since: int, merged: Fixes) -> int:
+    a = b = kept = 0
+    while a < len(older.times) or b < len(newer.times):
+        if b == len(newer.times) or (
+            a < len(older.times)
+            and (older.objects[a], older.times[a]) <= (newer.objects[b], newer.times[b])
+        ):
+            _copy_fix(older, a, merged, kept)
+            a += 1
+        else:
+            _copy_fix(newer, b, merged, kept)
+            b += 1
+        kept += merged.times[kept] >= since
+    return kept
+
+
+@inlined
+def _copy_fix(source: Fixes, row: int, target: Fixes, slot: int) -> None:
+    target.objects[slot], target.times[slot] = source.objects[row], source.times[row]
+    for axis in range(source.points.shape[1]):
+        target.points[slot, axis] = source.points[row, axis]
+
+
+def first_at_each_instant(objects: Ints, times: Ints) -> Flags:
+    """Of fixes in track order, those that do not repeat the object and time of the one before."""
+    first = np.ones(len(times), np.bool_)
+    first[1:] = (objects[1:] != objects[:-1]) | (times[1:] != times[:-1])
+    return first
+
+
+def find_fixes(fixes: Fixes, objects: Ints, times: Ints) -> Ints:
+    """The row of each (object, time) among `fixes` in track order, or -1."""
+    rows = np.empty(len(objects), np.int64)
+    _find_fixes(fixes, objects, times, rows)
+    return rows
+
+
+@kernel
+def _find_fixes(fixes: Fixes, objects: Ints, times: Ints, rows: Ints) -> None:
+    for query in range(len(objects)):
+        low, high, rows[query] = 0, len(fixes.times), -1
+        while low < high:
+            row = (low + high) >> 1
+            difference = fixes.objects[row] - objects[query] or fixes.times[row] - times[query]
+            if difference == 0:
+                rows[query] = row
+                break
+            low, high = (row + 1, high) if difference < 0 else (low, row)
+
+
+@kernel
+def mark_jumps(fixes: Fixes, max_speed: float, max_gap: int, settled: int, jumps: Flags) -> None:
+    """Mark fixes, in track order, that their object cannot have reached from its last good one.
+
+    An object really is somewhere else when three fixes in a row agree on it, or when its last
+    good fix is over `max_gap` old. Only earlier fixes are consulted, so batching cannot matter.
+    Marks at times up to `settled` are taken as given. `max_speed` is per tick.
+    """
+    good, agreeing = -1, 0
+    for row in range(len(fixes.times)):
+        anchored = (
+            good >= 0
+            and fixes.objects[good] == fixes.objects[row]
+            and fixes.times[row] - fixes.times[good] <= max_gap
+        )
+        continues = anchored and good != row - 1 and reachable(fixes, row - 1, row, max_speed)
+        agreeing = agreeing + 1 if continues else 1
+        if fixes.times[row] > settled:
+            jumps[row] = (
+                anchored
+                and agreeing < _FIXES_TO_RELOCATE
+                and not reachable(fixes, good, row, max_speed)
+            )
+        if not jumps[row]:
+            good = row
+
+
+@inlined
+def reachable(fixes: Fixes, earlier: int, later: int, max_speed: float) -> bool:
+    squared = 0.0
+    for axis in range(fixes.points.shape[1]):
+        squared += (fixes.points[later, axis] - fixes.points[earlier, axis]) ** 2
+    reach: float = max_speed * (fixes.times[later] - fixes.times[earlier])
+    return math.sqrt(squared) <= reach * (1 + 1e-12)

@@ -1,0 +1,102 @@
+"""From fixes to segments, by interpolating to the boundaries of intervals."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..kernels import Ints, Matrix, check_count, kernel, rows_of
+from .fixes import Fixes
+
+
+class Segments(NamedTuple):
+    """The moves of the objects that have a position at both ends of an interval."""
+
+    interval: int
+    objects: Ints
+    start: Matrix
+    end: Matrix
+
+
+def segments_by_interval(
+    fixes: Fixes, length: int, max_gap: int, first: int | None = None, stop: int | None = None
+) -> Iterator[Segments]:
+    """The segments of each interval in [first, stop) that has any; empty stretches cost nothing.
+
+    `fixes` are in track order without repeats. Interval k runs from k·`length` to (k+1)·`length`
+    ticks. Positions are interpolated between fixes at most `max_gap` apart, never extrapolated.
+    """
+    earlier = None
+    for boundary, objects, points in _boundary_positions(fixes, length, max_gap, first, stop):
+        if earlier is not None and earlier[0] == boundary - 1:
+            rows = rows_of(objects, earlier[1])
+            both = np.flatnonzero(rows >= 0)
+            if len(both) == len(objects) == len(earlier[1]):
+                yield Segments(boundary - 1, objects, earlier[2], points)
+            elif len(both):
+                start, end = earlier[2].take(rows[both], axis=0), points.take(both, axis=0)
+                yield Segments(boundary - 1, objects[both], start, end)
+        earlier = boundary, objects, points
+
+
+def _boundary_positions(
+    fixes: Fixes, length: int, max_gap: int, first: int | None, last: int | None
+) -> Iterator[tuple[int, Ints, Matrix]]:
+    """Sweep the boundaries over *stretches*: runs of one object's fixes without a gap."""
+    if not len(fixes.times):
+        return
+    breaks = np.flatnonzero((np.diff(fixes.objects) != 0) | (np.diff(fixes.times) > max_gap))
+    cursors = np.concatenate([[0], breaks + 1])
+    enters = -(-fixes.times[cursors] // length)
+    leaves = fixes.times[np.append(breaks, -1)] // length
+    enters = enters if first is None else np.maximum(enters, first)
+    leaves = leaves if last is None else np.minimum(leaves, last)
+    waiting = np.flatnonzero(enters <= leaves)
+    waiting = waiting[np.argsort(enters[waiting], kind="stable")]
+    entry_boundaries = enters[waiting]
+
+    active, entered, boundary = waiting[:0], 0, 0
+    while len(active) or entered < len(waiting):
+        boundary = boundary + 1 if len(active) else int(entry_boundaries[entered])
+        due = int(np.searchsorted(entry_boundaries, boundary, side="right"))
+        if due > entered:
+            active = np.sort(np.concatenate([active, waiting[entered:due]]), kind="stable")
+            entered = due
+        points = np.empty((len(active), fixes.points.shape[1]))
+        _interpolate(fixes, boundary * length, active, cursors, points)
+        yield boundary, fixes.objects[cursors[active]], points
+        active = active[leaves[active] > boundary]
+
+
+@kernel
+def _interpolate(fixes: Fixes, time: int, active: Ints, cursors: Ints, points: Matrix) -> None:
+    for slot in range(len(active)):
+        row = cursors[active[slot]]
+        while fixes.times[row] < time:
+            row += 1
+        cursors[active[slot]] = row
+        for axis in range(points.shape[1]):
+            after = fixes.points[row, axis]
+            if fixes.times[row] == time:
+                points[slot, axis] = after
+            else:
+                share = (time - fixes.times[row - 1]) / (fixes.times[row] - fixes.times[row - 1])
+                before = fixes.points[row - 1, axis]
+                points[slot, axis] = before + share * (after - before)
+
+
+def resample_trip(points: ArrayLike, intervals: int) -> Matrix:
+    """A trip's [n, axes] points as `intervals` + 1 points, evenly spaced over its point index.
+
+    This makes trips comparable that were made at different times. Stops are dropped first.
+
+    >>> resample_trip([[0, 0], [0, 0], [4, 2]], 2).tolist()
+    [[0.0, 0.0], [2.0, 1.0], [4.0, 2.0]]
+    """
+    trip = np.asarray(points, dtype=np.float64)
+    if trip.ndim != 2 or not len(trip):
+        raise ValueError(f"a trip must have shape [n ≥ 1, axes], not {trip.shape}")
+    trip = trip[np.concatenate([[True], np.diff(trip, axis=0).any(axis=1)])]
+    places = np.linspace(0, len(trip) - 1, check_count("intervals", intervals) + 1)
+    return np.column_stack([np.interp(places, np.arange(len(trip)), axis) for axis in trip.T])

@@ -1,0 +1,110 @@
+"""Two devices on one id: following the one that has company.
+
+The jump filter keeps to whichever device it heard first. Here the id's fixes are sorted into
+*strands*, each of which one device could have made, so that the other can take its place.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..kernels import Flags, Floats, Ints, kernel, rows_of
+from .fixes import Fixes, reachable
+from .segments import Segments, segments_by_interval
+
+_COMPANY = 4.0  # In eps. An object that is further from all others is alone.
+
+
+def segments_despite_jumps(
+    fixes: Fixes,
+    jumps: Flags,
+    length: int,
+    max_gap: int,
+    max_speed: float,
+    eps: float,
+    first: int | None = None,
+    stop: int | None = None,
+) -> Iterator[Segments]:
+    """As `segments_by_interval` without the `jumps`; `max_speed` is per tick.
+
+    Where an object's jumps form a track of their own with better company, that is used instead.
+    """
+    intervals = segments_by_interval(fixes.take(~jumps), length, max_gap, first, stop)
+    if not jumps.any():
+        return intervals
+    doubtful = fixes.take(np.isin(fixes.objects, fixes.objects[jumps]))
+    strands = np.empty(len(doubtful.times), np.int64)
+    _find_strands(doubtful, max_speed, max_gap, strands)
+    by_strand = doubtful._replace(objects=strands).take(np.argsort(strands, kind="stable"))
+    rivals = segments_by_interval(by_strand, length, max_gap, first, stop)
+    return _with_rivals(intervals, rivals, doubtful.objects, eps)
+
+
+@kernel
+def _find_strands(fixes: Fixes, max_speed: float, max_gap: int, strands: Ints) -> None:
+    """A fix follows the one before, or else the last before that device cut in.
+
+    A strand is numbered by the row of its first fix.
+    """
+    interrupted = -1
+    for row in range(len(fixes.times)):
+        strands[row] = row
+        for earlier in row - 1, interrupted:
+            if (
+                earlier >= 0
+                and fixes.objects[earlier] == fixes.objects[row]
+                and fixes.times[row] - fixes.times[earlier] <= max_gap
+                and reachable(fixes, earlier, row, max_speed)
+            ):
+                strands[row] = strands[earlier]
+                break
+        if row and strands[row] != strands[row - 1]:
+            interrupted = row - 1
+
+
+def _with_rivals(
+    intervals: Iterable[Segments], rivals: Iterator[Segments], owners: Ints, eps: float
+) -> Iterator[Segments]:
+    rival = next(rivals, None)
+    for segments in intervals:
+        while rival is not None and rival.interval < segments.interval:
+            rival = next(rivals, None)
+        if rival is not None and rival.interval == segments.interval:
+            segments = _choose(segments, rival._replace(objects=owners[rival.objects]), eps)
+        yield segments
+
+
+def _choose(segments: Segments, rivals: Segments, eps: float) -> Segments:
+    rows = rows_of(rivals.objects, segments.objects)
+    own, other = np.hstack(segments[2:]), np.hstack(rivals[2:])
+    differs = (rows >= 0) & (other != own[rows]).any(axis=1)
+    if not differs.any():
+        return segments
+    rows, other = rows[differs], other[differs]
+    reach = _COMPANY * eps * 2**0.5  # Between two rows of start and end.
+    # Only objects whose own place is beyond doubt count as company.
+    is_company = _within(own[:, 0], np.append(own[rows, 0], other[:, 0]), reach)
+    is_company[rows] = False
+    company = KDTree(own[is_company], balanced_tree=False)
+
+    def loneliness(moves: Floats) -> Floats:
+        """The distance to the nearest other. A berth among others counts for less than a tow."""
+        start, end = np.hsplit(moves, 2)
+        apart = company.query(moves, distance_upper_bound=reach)[0] / 2**0.5
+        lonely: Floats = apart + eps * (np.linalg.norm(end - start, axis=1) < eps / 10)
+        return lonely
+
+    scores = loneliness(other)
+    better = np.flatnonzero(scores < loneliness(own[rows]))
+    better = better[np.argsort(-scores[better], kind="stable")]  # The best is written last.
+    own[rows[better]] = other[better]
+    start, end = map(np.ascontiguousarray, np.hsplit(own, 2))
+    return segments._replace(start=start, end=end)
+
+
+def _within(values: Floats, marks: Floats, reach: float) -> Flags:
+    """Which values are near a mark. That keeps the tree small when a few ids are in doubt."""
+    marks = np.sort(marks)
+    near: Flags = np.searchsorted(marks, values - reach) < np.searchsorted(marks, values + reach)
+    return near

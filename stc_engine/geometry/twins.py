@@ -1,0 +1,32 @@
+"""Twins: ids with the very same positions, which are one object under several names."""
+
+import numpy as np
+
+from ..kernels import Ints, Matrix, factorize, for_kernel, kernel
+
+_ODD_MULTIPLIER = np.uint64(0xD6E8FEB86659FD93)
+
+
+def fingerprints(*tables: Matrix) -> Ints:
+    """For each row of these [n, any] tables, 64 bits that are the same for equal rows."""
+    keys = np.zeros(len(tables[0]), np.int64)
+    for table in tables:
+        _mix_in(for_kernel(table, np.float64), keys)
+    return keys
+
+
+@kernel
+def _mix_in(table: Matrix, keys: Ints) -> None:
+    for row in range(len(table)):
+        key = np.uint64(keys[row])
+        for value in table[row]:
+            bits = np.float64(value + 0.0).view(np.uint64)  # Adding 0 turns −0 into 0.
+            key = (key ^ bits) * _ODD_MULTIPLIER
+            key ^= key >> np.uint64(32)
+        keys[row] = key
+
+
+def find_originals(start: Matrix, end: Matrix) -> Ints | None:
+    """For each of [n, axes] segments, the first row that equals it; None if all differ."""
+    numbers, first_rows = factorize(fingerprints(start, end))
+    return None if len(first_rows) == len(numbers) else first_rows[numbers]

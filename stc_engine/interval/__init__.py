@@ -1,0 +1,20 @@
+"""One interval's clusters, with lasting ids and events: the paper's algorithms 1 to 3."""
+
+from .clustering import SegmentClusters, cluster_segments, label_segments
+from .events import CLUSTER_EVENT_TYPES, Event, Events
+from .snapshot import Snapshot
+from .stream import Labelled, StagedClusterer, StreamClusterer, Update
+
+__all__ = [
+    "CLUSTER_EVENT_TYPES",
+    "Event",
+    "Events",
+    "Labelled",
+    "SegmentClusters",
+    "Snapshot",
+    "StagedClusterer",
+    "StreamClusterer",
+    "Update",
+    "cluster_segments",
+    "label_segments",
+]

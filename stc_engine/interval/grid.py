@@ -1,0 +1,152 @@
+"""The spatial index: segments sorted by the grid cell of their midpoint.
+
+Two segments are at least as far apart as their midpoints, and a projection never lengthens a
+distance. So on any plane, with cells at least eps wide, neighbours lie in touching cells.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import (
+    AHEAD,
+    LARGEST_COORDINATE,
+    SMALLEST_SHARE,
+    Floats,
+    Ints,
+    Matrix,
+    Slots,
+    check_coordinates,
+    in_parallel,
+    inlined,
+    kernel,
+    prefetch,
+    shares,
+    sort_on_field,
+)
+
+_FEW = 2048  # Below this many keys, setting up a radix sort costs more than it saves.
+_SAMPLE_SIZE = 128
+
+
+class Grid(NamedTuple):
+    """Segments in order of cell. The cell above cell c is c + `stride`."""
+
+    cells: Ints
+    segments: Matrix
+    source_rows: Slots
+    stride: int
+    eps: float
+
+
+def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
+    """Index at least one segment, in linear time."""
+    count, axes = start.shape
+    # A key packs a cell's row, its column and the segment's own row into 63 bits.
+    row_bits = max(1, (count - 1).bit_length())
+    axis_bits = (63 - row_bits) // 2
+    origin, basis = _choose_plane(start, end, eps, axis_bits)
+    parts = shares(count, SMALLEST_SHARE)
+
+    keys = np.empty(count, np.int64)
+    extents: list[tuple[int, int, int, int, bool]] = []
+    in_parallel(
+        lambda first, stop: extents.append(
+            _make_keys(start, end, origin, basis, row_bits, axis_bits, first, stop, keys)
+        ),
+        parts,
+    )
+    left, right, bottom, top, usable = zip(*extents, strict=True)
+    if not all(usable):
+        check_coordinates(start, end)
+
+    if count < _FEW:
+        keys.sort()
+    else:
+        keys = sort_on_field(keys, row_bits, min(left), max(right))
+        keys = sort_on_field(keys, row_bits + axis_bits, min(bottom), max(top))
+
+    grid = Grid(keys, np.empty((count, 2 * axes)), np.empty(count, np.int32), 1 << axis_bits, eps)
+    in_parallel(lambda first, stop: _unpack(start, end, row_bits, first, stop, grid), parts)
+    return grid
+
+
+def _choose_plane(start: Matrix, end: Matrix, eps: float, axis_bits: int) -> tuple[Floats, Matrix]:
+    """The origin and two axes, scaled to cells, along which a sample spreads most."""
+    step = max(1, len(start) // _SAMPLE_SIZE)
+    if not np.abs([start[::step], end[::step]]).max() <= LARGEST_COORDINATE:
+        check_coordinates(start, end)
+    sample = (start[::step] + end[::step]) / 2
+    origin = np.sort(sample, axis=0)[len(sample) // 2]
+    sample -= origin
+    basis = np.eye(2) if len(origin) == 2 else np.linalg.eigh(sample.T @ sample)[1].T[1:]
+    # Cells grow past eps only where the keys' bits cannot span most of the data.
+    reach = np.sort(np.abs(sample).max(axis=1))[len(sample) * 9 // 10]
+    width = max(eps, reach / 2 ** (axis_bits - 3))
+    # The slack outweighs any rounding in the projection.
+    width = width * (1 + 1e-5) + 1e-14 * (np.abs(origin).max() + reach)
+    return origin, np.ascontiguousarray(basis / width)
+
+
+@kernel
+def _make_keys(
+    start: Matrix,
+    end: Matrix,
+    origin: Floats,
+    basis: Matrix,
+    row_bits: int,
+    axis_bits: int,
+    first: int,
+    stop: int,
+    keys: Ints,
+) -> tuple[int, int, int, int, bool]:
+    """Fill in keys; return the extreme columns and rows, and whether all values were usable."""
+    centre = float(1 << (axis_bits - 1))
+    left, right, bottom, top, usable = 1 << axis_bits, 0, 1 << axis_bits, 0, True
+    for row in range(first, stop):
+        across, up = centre, centre
+        for axis in range(3):
+            if axis < 2 or len(origin) == 3:
+                usable &= abs(start[row, axis]) + abs(end[row, axis]) <= LARGEST_COORDINATE
+                middle = (start[row, axis] + end[row, axis]) / 2 - origin[axis]
+                across += middle * basis[0, axis]
+                up += middle * basis[1, axis]
+        # Clamping keeps touching cells touching, and leaves a free rim around the grid.
+        column = int(min(max(across, 1.0), 2 * centre - 2))
+        line = int(min(max(up, 1.0), 2 * centre - 2))
+        left, right = min(left, column), max(right, column)
+        bottom, top = min(bottom, line), max(top, line)
+        keys[row] = (line << axis_bits | column) << row_bits | row
+    return left, right, bottom, top, usable
+
+
+@kernel
+def _unpack(start: Matrix, end: Matrix, row_bits: int, first: int, stop: int, grid: Grid) -> None:
+    """Turn sorted keys into cells, and bring each segment next to those around it."""
+    cells, segments = grid.cells, grid.segments
+    for slot in range(first, stop):
+        coming = (cells[min(slot + AHEAD, stop - 1)] & ((1 << row_bits) - 1)) * start.shape[1]
+        prefetch(start, coming)
+        prefetch(end, coming)
+        row = np.uint64(cells[slot] & ((1 << row_bits) - 1))
+        grid.source_rows[slot] = row
+        cells[slot] >>= row_bits
+        segments[slot, 0], segments[slot, 1] = start[row, 0], start[row, 1]
+        segments[slot, 2], segments[slot, 3] = end[row, 0], end[row, 1]
+        if start.shape[1] == 3:
+            segments[slot, 4], segments[slot, 5] = start[row, 2], end[row, 2]
+
+
+@inlined
+def advance(cells: Ints, slot: int, cell: int) -> int:
+    """The first slot from `slot` on that lies in `cell` or a later one."""
+    while slot < len(cells) and cells[slot] < cell:
+        slot += 1
+    return slot
+
+
+def subgrid(grid: Grid, slots: Ints) -> Grid:
+    """The index of some of the segments; `slots` ascend."""
+    return grid._replace(
+        cells=grid.cells[slots], segments=grid.segments[slots], source_rows=grid.source_rows[slots]
+    )

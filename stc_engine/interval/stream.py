@@ -1,0 +1,163 @@
+"""Clustering interval by interval, with lasting ids and events (the paper's algorithm 1)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..kernels import Ints, Linkage, Slots, check_choice, check_count, check_eps, check_segments
+from .clustering import SegmentClusters, label_segments
+from .events import Events, list_events
+from .identity import find_overlaps, inherit
+from .snapshot import Snapshot
+
+
+class Update(NamedTuple):
+    snapshot: Snapshot
+    events: Events
+
+
+class Labelled(NamedTuple):
+    """An interval's components, before they have ids. The first `clusters` labels are clusters."""
+
+    interval: int
+    objects: NDArray[Any]
+    labels: Slots
+    clusters: int
+
+
+class StreamClusterer:
+    """Follow clusters through consecutive intervals.
+
+    `eps`, `min_lines` and `linkage` are those of `cluster_segments`. The whole state is `previous`
+    and `next_id`: pass both to a new instance to carry on where another stopped.
+
+    >>> stream = StreamClusterer(eps=5)
+    >>> vans = ["a", "b", "c"]
+    >>> first = stream.update(vans, [[0, 0], [0, 3], [0, 6]], [[9, 0], [9, 3], [9, 6]])
+    >>> first.snapshot.clusters()
+    {1: ['a', 'b', 'c']}
+    >>> second = stream.update(vans, [[9, 0], [9, 3], [9, 6]], [[18, 0], [18, 3], [18, 40]])
+    >>> list(second.events)
+    [Event(type='left', cluster=1, objects=['c'], related=[])]
+    """
+
+    def __init__(
+        self,
+        eps: float,
+        min_lines: int = 2,
+        *,
+        linkage: Linkage = "connected",
+        previous: Snapshot | None = None,
+        next_id: int = 1,
+    ) -> None:
+        check_choice("linkage", linkage, Linkage)
+        self.eps = check_eps(eps)
+        self.min_lines = check_count("min_lines", min_lines)
+        self.linkage = linkage
+        self.previous = previous
+        self.next_id = next_id
+
+    def update(
+        self,
+        objects: ArrayLike,
+        start: ArrayLike,
+        end: ArrayLike,
+        *,
+        interval: int | None = None,
+        stationary: ArrayLike | None = None,
+        rank: ArrayLike | None = None,
+    ) -> Update:
+        """Cluster the next interval. The order of the rows changes nothing.
+
+        Parameters
+        ----------
+        objects
+            [n] Distinct ids, strings or integers.
+        start, end
+            [n, 2 or 3] Their positions at the two ends of the interval.
+        interval
+            Its number; by default the next. No cluster outlives a skipped interval.
+        stationary
+            [n] Which objects to list, but leave out of the clustering.
+        rank
+            [n] Distinct integers that stand in for the order of the ids where a tie is broken.
+        """
+        return self._identify(self._label(objects, start, end, interval, stationary, rank))
+
+    def _label(
+        self,
+        objects: ArrayLike,
+        start: ArrayLike,
+        end: ArrayLike,
+        interval: int | None,
+        stationary: ArrayLike | None,
+        rank: ArrayLike | None,
+    ) -> Labelled:
+        starts, ends = check_segments(start, end)
+        names = np.asarray(objects)
+        resting = np.zeros(len(starts), bool) if stationary is None else np.array(stationary, bool)
+        ranks = None if rank is None else np.asarray(rank, np.int64)
+        for argument, values in (("objects", names), ("stationary", resting), ("rank", ranks)):
+            if values is not None and values.shape != (len(starts),):
+                raise ValueError(f"{argument} must have shape [{len(starts)}], not {values.shape}")
+        interval = self._number(interval)
+
+        order = np.argsort(names, kind="stable")
+        names = names[order]
+        if (repeated := names[1:] == names[:-1]).any():
+            raise ValueError(f"object {names[1:][repeated][0]} has two segments in one interval")
+        moving = np.flatnonzero(~resting[order])
+        rows = order[moving]
+        ranks = moving if ranks is None else ranks[rows]
+        if not np.array_equal(rows, np.arange(len(starts))):
+            starts, ends = starts.take(rows, axis=0), ends.take(rows, axis=0)
+        found = label_segments(starts, ends, self.eps, self.min_lines, self.linkage, ranks)
+
+        labels = np.full(len(names), -1, np.int32)
+        labels[moving], count = _clusters_first(found, ranks)
+        return Labelled(interval, names, labels, count)
+
+    def _number(self, interval: int | None) -> int:
+        if self.previous is None:
+            return 0 if interval is None else interval
+        if interval is not None and interval <= self.previous.interval:
+            raise ValueError(f"interval {interval} does not follow {self.previous.interval}")
+        return self.previous.interval + 1 if interval is None else interval
+
+    def _identify(self, labelled: Labelled) -> Update:
+        interval, objects, labels, count = labelled
+        before = self.previous or Snapshot.empty(interval - 1)
+        clusters = np.where(labels < count, labels, -1).astype(np.int64)
+        if before.interval != interval - 1:
+            clusters[:] = -1
+        overlaps = find_overlaps(before, objects, clusters, count)
+        inherited = inherit(overlaps, before.ids, count)
+
+        is_new = inherited < 0
+        ids = np.append(before.ids, 0)[inherited]
+        ids[is_new] = self.next_id + np.arange(is_new.sum())
+        since = np.append(before.since, interval)[inherited]
+        self.next_id += int(is_new.sum())
+        self.previous = Snapshot(interval, objects, labels, ids, since)
+        return Update(self.previous, list_events(before, self.previous, overlaps, inherited))
+
+
+class StagedClusterer(StreamClusterer):
+    """`update` in two halves, so that work on the labels can run beside the second."""
+
+    label, identify = StreamClusterer._label, StreamClusterer._identify
+
+
+def _clusters_first(found: SegmentClusters, ranks: Ints) -> tuple[Ints, int]:
+    """Relabel so that clusters come first, ordered by their smallest member; count them too."""
+    components = int(found.labels.max(initial=-1)) + 1
+    dense = np.zeros(components, np.bool_)
+    dense[found.labels] = found.dense
+    smallest = np.full(components, np.iinfo(np.int64).max)
+    np.minimum.at(smallest, found.labels, ranks)
+    clusters = np.flatnonzero(dense)
+    clusters = clusters[np.argsort(smallest[clusters], kind="stable")]
+    relabelled = np.empty(components, np.int64)
+    relabelled[np.concatenate([clusters, np.flatnonzero(~dense)])] = np.arange(components)
+    return relabelled[found.labels], len(clusters)

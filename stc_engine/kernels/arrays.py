@@ -1,0 +1,97 @@
+"""Small operations on arrays of integer keys."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiling import Ints, Slots, for_kernel, kernel
+
+_FIBONACCI_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+
+
+def factorize(keys: NDArray[Any]) -> tuple[Ints, Ints]:
+    """Number distinct keys as they first appear; also give the row where each first does."""
+    bits = len(keys).bit_length() + 1
+    numbers, first_rows = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64)
+    table = np.full(1 << bits, -1, np.int32)
+    distinct = _factorize(for_kernel(keys, np.int64), table, bits, numbers, first_rows)
+    return numbers, first_rows[:distinct]
+
+
+@kernel
+def _factorize(keys: Ints, table: Slots, bits: int, numbers: Ints, first_rows: Ints) -> int:
+    distinct = 0
+    for row in range(len(keys)):
+        slot = np.int64((np.uint64(keys[row]) * _FIBONACCI_MULTIPLIER) >> np.uint64(64 - bits))
+        while table[slot] >= 0 and keys[table[slot]] != keys[row]:
+            slot = (slot + 1) & (len(table) - 1)
+        if table[slot] < 0:
+            table[slot] = row
+            first_rows[distinct] = row
+            numbers[row] = distinct
+            distinct += 1
+        else:
+            numbers[row] = numbers[table[slot]]
+    return distinct
+
+
+def renumber(labels: Ints) -> Ints:
+    """The same partition with clusters numbered from 0 as they first appear; negatives stay."""
+    renumbered = labels.copy()
+    renumbered[labels >= 0] = factorize(labels[labels >= 0])[0]
+    return renumbered
+
+
+def rows_of(wanted: NDArray[Any], among: NDArray[Any]) -> Ints:
+    """Where each of `wanted` stands in the ascending array `among`, or -1."""
+    if not len(among) or not len(wanted):
+        return np.full(len(wanted), -1, np.int64)
+    if np.array_equal(wanted, among):
+        return np.arange(len(wanted))
+    rows = np.minimum(np.searchsorted(among, wanted), len(among) - 1)
+    return np.where(among[rows] == wanted, rows, -1)
+
+
+def look_up(table: Slots, keys: Slots) -> Slots:
+    """`table[keys]` for keys that are known to be in range, without widening them first."""
+    values = np.empty(len(keys), np.int32)
+    _look_up(table, keys, values)
+    return values
+
+
+@kernel
+def _look_up(table: Slots, keys: Slots, values: Slots) -> None:
+    for row in range(len(keys)):
+        values[row] = table[np.uint32(keys[row])]
+
+
+def offsets_of(sizes: NDArray[Any]) -> Ints:
+    """Where consecutive groups of these sizes start, and where the last one ends."""
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=offsets[1:])
+    return offsets
+
+
+def group_rows(labels: NDArray[Any], count: int) -> tuple[Ints, Ints]:
+    """The rows with labels in `range(count)`, in stable order of label, and each group's offset."""
+    labels = for_kernel(labels, np.int64)
+    offsets = offsets_of(np.bincount(labels[(labels >= 0) & (labels < count)], minlength=count))
+    rows = np.empty(offsets[-1], np.int64)
+    _fill_groups(labels, offsets[:-1].copy(), rows)
+    return rows, offsets
+
+
+@kernel
+def _fill_groups(labels: Ints, cursors: Ints, rows: Ints) -> None:
+    for row in range(len(labels)):
+        if 0 <= labels[row] < len(cursors):
+            rows[cursors[labels[row]]] = row
+            cursors[labels[row]] += 1
+
+
+def true_runs(flags: NDArray[np.bool_]) -> Iterator[tuple[int, int]]:
+    """(first, stop) of each run of consecutive true values."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return zip(edges[::2], edges[1::2], strict=True)

@@ -1,0 +1,51 @@
+"""Checks on the arguments of public functions."""
+
+import math
+import numbers
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .compiling import Matrix, for_kernel
+
+Linkage = Literal["connected", "dbscan"]
+LARGEST_COORDINATE = 1e18
+
+
+def check_eps(eps: float) -> float:
+    if not (math.isfinite(eps) and eps > 0):
+        raise ValueError(f"eps must be a positive number, not {eps!r}")
+    return float(eps)
+
+
+def check_count(name: str, value: int) -> int:
+    if not isinstance(value, numbers.Integral) or value < 1:
+        raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}")
+    return int(value)
+
+
+def check_choice(name: str, value: str, choices: object) -> None:
+    """`choices` is a `Literal` type."""
+    if value not in get_args(choices):
+        raise ValueError(f"{name} must be one of {get_args(choices)}, not {value!r}")
+
+
+def check_segments(start: ArrayLike, end: ArrayLike) -> tuple[Matrix, Matrix]:
+    starts, ends = for_kernel(start, np.float64), for_kernel(end, np.float64)
+    if starts.shape == ends.shape == (0,):
+        return np.empty((0, 2)), np.empty((0, 2))
+    if starts.shape != ends.shape or starts.ndim != 2 or starts.shape[1] not in (2, 3):
+        raise ValueError(
+            f"start and end must both have shape [n, 2 or 3], not {starts.shape} and {ends.shape}"
+        )
+    return starts, ends
+
+
+def check_coordinates(start: Matrix, end: Matrix) -> None:
+    usable = ((np.abs(start) <= LARGEST_COORDINATE) & (np.abs(end) <= LARGEST_COORDINATE)).all(1)
+    if not usable.all():
+        raise ValueError(
+            f"segment {np.argmin(usable)} has a coordinate that is NaN, infinite or beyond "
+            f"±{LARGEST_COORDINATE:g}"
+        )

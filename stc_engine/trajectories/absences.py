@@ -1,0 +1,252 @@
+"""Whole-trajectory clusters that forgive absences.
+
+Overlapping pairs unite their groups unless those conflict (see `_attendance` for both words).
+Pairs that share more intervals go first, and ties go by id.
+
+That order matters only where a chain of such pairs leads from an object to one that it conflicts
+with. So all pairs are first united as they are met, and only the *contested* groups, in which such
+a chain showed, are done again in order.
+"""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..kernels import (
+    Flags,
+    Ints,
+    Slots,
+    count_bits,
+    factorize,
+    find_root,
+    inlined,
+    kernel,
+    subroutine,
+)
+from .attendance import Attendance, groups_conflict, objects_conflict, overlap, unite
+from .frames import Frame, strict_classes
+
+Absences = Literal["forgive", "strict"]
+
+_LEAST_QUEUE, _QUEUE_PER_OBJECT = 1 << 16, 16
+_CROWD_BITS = 4  # Frames count as equally crowded unless their components differ 16-fold in size.
+
+
+class _Search(NamedTuple):
+    """What is kept while the frames are searched for pairs."""
+
+    seen: Ints
+    """By object: bit k says that it was present k frames before `last_frame`."""
+    last_frame: Ints
+    is_new: Flags
+    """By object: whether it may not have met all others of the frame at hand before."""
+    is_done: Flags
+    """By object: whether its pairs in that frame have been offered."""
+    first_row: Slots
+    """By component, with `next_row`: a linked list of its rows."""
+    next_row: Slots
+    members: Slots
+    outsiders: Slots
+
+    @classmethod
+    def start(cls, count: int) -> "_Search":
+        seen, last_frame = np.zeros((2, count), np.int64)
+        is_new, is_done = np.zeros((2, count), np.bool_)
+        return cls(seen, last_frame, is_new, is_done, *np.empty((4, count), np.int32))
+
+
+class _Findings(NamedTuple):
+    """Without room in the queue, pairs are united at once, and `contested` is filled in."""
+
+    contested: Flags
+    shared: Ints
+    """With `pairs`: a heap of the pairs that go first, with the last of them on top."""
+    pairs: Ints
+    """The smaller object in the upper 32 bits, and the larger in the lower."""
+
+    @classmethod
+    def empty(cls, count: int, room: int) -> "_Findings":
+        return cls(np.zeros(count, np.bool_), *np.zeros((2, room), np.int64))
+
+
+def forgiving_classes(frames: Sequence[Frame], count: int) -> Ints:
+    """For each of `count` objects a number that its group shares, or 0 if it is never present.
+
+    Time and memory are linear in the segments. Only a crowd that stays in one component, and whose
+    members conflict now and then, takes time that grows with the square of its size.
+    """
+    frames = sorted(frames, key=_crowding)
+    book, findings = Attendance.of(frames, count), _Findings.empty(count, 0)
+    _search(frames, book, findings)
+    groups = book.groups()
+    is_redone = np.isin(groups, groups[findings.contested])
+    is_present = book.sizes > 0
+    redo = _in_order if _presences_differ(book, is_redone) else _in_order_by_leaders
+    del book
+    if is_redone.any():
+        groups[is_redone] = redo(_only(frames, is_redone), count)[is_redone]
+    return (groups + 1) * is_present
+
+
+def _presences_differ(book: Attendance, is_chosen: Flags) -> bool:
+    """True only if no two of the chosen are present in the very same frames."""
+    checksums = np.diff(np.append(0, book.own.cumsum())[book.offsets])[is_chosen]
+    return len(np.unique(checksums)) == len(checksums)
+
+
+def _crowding(frame: Frame) -> int:
+    """A pair is weighed where it is first met. A depot, where all meet, had better come last."""
+    sizes = np.bincount(frame.labels)
+    return (int(sizes @ sizes) // max(len(frame.labels), 1)).bit_length() // (_CROWD_BITS + 1)
+
+
+def _only(frames: Sequence[Frame], is_kept: Flags) -> list[Frame]:
+    """Without their segments."""
+    kept = []
+    room = np.empty(len(is_kept), np.int64)
+    for interval, objects, labels, start, end, _ in frames:
+        if len(rows := room[: _list_kept(objects, is_kept, room)]):
+            kept.append(Frame(interval, objects.take(rows), labels.take(rows), start[:0], end[:0]))
+    return kept
+
+
+@kernel
+def _list_kept(objects: Ints, is_kept: Flags, rows: Ints) -> int:
+    count = 0
+    for row in range(len(objects)):
+        rows[np.uint32(count)] = row
+        count += is_kept[np.uint32(objects[row])]
+    return count
+
+
+def _in_order_by_leaders(frames: Sequence[Frame], count: int) -> Ints:
+    """Objects with the very same intervals and components end up together: one stands for all."""
+    classes, leaders = factorize(strict_classes(frames, count))
+    is_leader = np.zeros(count, np.bool_)
+    is_leader[leaders] = True
+    return _in_order(_only(frames, is_leader), count)[leaders[classes]]
+
+
+def _in_order(frames: Sequence[Frame], count: int) -> Ints:
+    """Each round unites the pairs that go first, as many as the queue holds."""
+    book = Attendance.of(frames, count)
+    room = max(_LEAST_QUEUE, _QUEUE_PER_OBJECT * int(np.count_nonzero(book.sizes)))
+    while True:
+        queue = _Findings.empty(count, room)
+        _search(frames, book, queue)
+        filled = np.flatnonzero(queue.shared)
+        pairs = queue.pairs[filled]
+        _unite_pairs(book, pairs[np.lexsort((pairs, -queue.shared[filled]))])
+        if len(filled) < len(queue.shared):
+            return book.groups()
+
+
+def _search(frames: Sequence[Frame], book: Attendance, findings: _Findings) -> None:
+    search = _Search.start(len(book.sizes))
+    for number, frame in enumerate(frames):
+        # Most frames have nobody new, and passing tuples to a kernel costs more than finding so.
+        if _note_presence(frame.objects, number, search.seen, search.last_frame, search.is_new):
+            _search_frame(frame.objects, frame.labels, search, book, findings)
+
+
+@kernel
+def _note_presence(objects: Ints, number: int, seen: Ints, last_frame: Ints, is_new: Flags) -> bool:
+    """Returns whether anyone is new."""
+    anyone_new = False
+    for row in range(len(objects)):
+        one = np.uint32(objects[row])
+        gap = number - last_frame[one]
+        earlier = seen[one] << gap if gap < 64 else 0
+        # Two that were each in over half of the latest frames were both in one of them.
+        is_new[one] = 2 * count_bits(earlier) <= min(number, 63)
+        anyone_new |= is_new[one]
+        seen[one], last_frame[one] = earlier | 1, number
+    return anyone_new
+
+
+@kernel
+def _search_frame(
+    objects: Ints, labels: Ints, search: _Search, book: Attendance, found: _Findings
+) -> None:
+    """Offer the pairs that share a component here, unless an earlier frame had both."""
+    for row in range(len(objects)):
+        search.is_done[objects[row]] = False
+        search.first_row[labels[row]] = -1
+    for row in range(len(objects) - 1, -1, -1):
+        search.next_row[row], search.first_row[labels[row]] = search.first_row[labels[row]], row
+    for new_row in range(len(objects)):
+        if search.is_new[objects[new_row]] and search.first_row[labels[new_row]] >= 0:
+            size, row = 0, search.first_row[labels[new_row]]
+            while row >= 0:
+                search.members[size], row = objects[row], search.next_row[row]
+                size += 1
+            search.first_row[labels[new_row]] = -1
+            _search_component(size, search, book, found)
+
+
+@subroutine
+def _search_component(size: int, search: _Search, book: Attendance, found: _Findings) -> None:
+    """Those in the group of the first newcomer are only offered the rest, which tames a crowd."""
+    first, outside = -1, 0
+    for one in search.members[:size]:
+        if not search.is_new[one]:
+            continue
+        search.is_done[one] = True
+        is_inside = first >= 0 and find_root(book.parents, one) == find_root(book.parents, first)
+        for other in search.outsiders[:outside] if is_inside else search.members[:size]:
+            has_met = search.seen[one] & search.seen[other] != 1
+            if not (has_met or search.is_done[other]):
+                _offer(one, other, book, found)
+        if first < 0:
+            first = one
+            for other in search.members[:size]:
+                search.outsiders[outside] = other
+                outside += find_root(book.parents, other) != find_root(book.parents, first)
+
+
+@inlined
+def _offer(one: int, other: int, book: Attendance, found: _Findings) -> None:
+    root, other_root = find_root(book.parents, one), find_root(book.parents, other)
+    if root == other_root:
+        return
+    shared = overlap(book, one, other)
+    if not shared:
+        return
+    if len(found.pairs):
+        pair: int = np.int64(min(one, other)) << 32 | max(one, other)  # type: ignore[assignment]
+        if _goes_before(shared, pair, found, 0) and not groups_conflict(book, root, other_root):
+            _replace_top(found, shared, pair)
+    elif not groups_conflict(book, root, other_root):
+        unite(book, root, other_root)
+    elif not objects_conflict(book, one, other):
+        found.contested[one] = found.contested[other] = True
+
+
+@inlined
+def _goes_before(shared: int, pair: int, queue: _Findings, place: int) -> bool:
+    is_tie = shared == queue.shared[place]
+    return bool(pair < queue.pairs[place] if is_tie else shared > queue.shared[place])
+
+
+@subroutine
+def _replace_top(queue: _Findings, shared: int, pair: int) -> None:
+    place, child = 0, 1
+    while child < len(queue.pairs):
+        has_sibling = child + 1 < len(queue.pairs)
+        if has_sibling and _goes_before(queue.shared[child], queue.pairs[child], queue, child + 1):
+            child += 1
+        if not _goes_before(shared, pair, queue, child):
+            break
+        queue.shared[place], queue.pairs[place] = queue.shared[child], queue.pairs[child]
+        place, child = child, 2 * child + 1
+    queue.shared[place], queue.pairs[place] = shared, pair
+
+
+@kernel
+def _unite_pairs(book: Attendance, pairs: Ints) -> None:
+    for pair in pairs:
+        root = find_root(book.parents, pair >> 32)
+        other_root = find_root(book.parents, pair & 0xFFFFFFFF)
+        if root != other_root and not groups_conflict(book, root, other_root):
+            unite(book, root, other_root)

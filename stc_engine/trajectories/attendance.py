@@ -1,0 +1,199 @@
+"""When each object was present and in which component, and groups whose members never conflict.
+
+Two objects *conflict* if some interval has both, in different components. They *overlap* if the
+intervals that have both are at least half of those that have either.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import (
+    AHEAD,
+    Ints,
+    Slots,
+    count_bits,
+    find_root,
+    inlined,
+    kernel,
+    lowest_bit,
+    offsets_of,
+    prefetch,
+    subroutine,
+)
+from .frames import Frame
+
+_PAGE = 64  # Frames, so that presence in them is the bits of one number.
+
+
+class Attendance(NamedTuple):
+    """An object has a *page* for each run of 64 frames in which it appears, in order of time.
+
+    Object o's own pages are `offsets[o]` to `offsets[o + 1]`. A group's pages are a linked list
+    that starts at `first_page[root]`, and say what holds for any of its members.
+    """
+
+    offsets: Ints
+    sizes: Ints
+    """By object: in how many frames it is present."""
+    runs: Slots
+    """By page: which run of frames it covers."""
+    own: Ints
+    """By page: a bit for each frame that has the object."""
+    width: int
+    labels: Slots
+    """`width` for each page: the component in each frame. Undefined where the bit is not set."""
+    parents: Slots
+    """By object: the groups, as a union-find forest."""
+    first_page: Ints
+    next_page: Ints
+    anyone: Ints
+    """By page: a bit for each frame that has a member of the group."""
+
+    @classmethod
+    def of(cls, frames: Sequence[Frame], count: int) -> "Attendance":
+        """Each of `count` objects in a group of its own."""
+        pages, last_run = np.zeros(count, np.int64), np.full(count, -1, np.int32)
+        for number, frame in enumerate(frames):
+            _count_pages(frame.objects, number // _PAGE, last_run, pages)
+        offsets = offsets_of(pages)
+        total, width = int(offsets[-1]), min(len(frames), _PAGE)
+        next_page = np.arange(1, total + 1)
+        next_page[offsets[1:][pages > 0] - 1] = -1
+        attendance = cls(
+            offsets=offsets,
+            sizes=np.zeros(count, np.int64),
+            runs=np.empty(total, np.int32),
+            own=np.zeros(total, np.int64),
+            width=width,
+            labels=np.empty(total * width, np.int32),
+            parents=np.arange(count, dtype=np.int32),
+            first_page=offsets[:-1].copy(),
+            next_page=next_page,
+            anyone=np.empty(total, np.int64),
+        )
+        current = offsets[:-1] - 1
+        last_run.fill(-1)
+        for number, frame in enumerate(frames):
+            _enter(frame.objects, frame.labels, number, last_run, current, attendance)
+        attendance.anyone[:] = attendance.own
+        return attendance
+
+    def groups(self) -> Ints:
+        """By object: the root of its group."""
+        roots = np.empty(len(self.parents), np.int64)
+        _find_roots(self.parents, roots)
+        return roots
+
+
+@kernel
+def _count_pages(objects: Ints, run: int, last_run: Slots, pages: Ints) -> None:
+    for row in range(len(objects)):
+        one = np.uint32(objects[row])
+        if last_run[one] != run:
+            last_run[one] = run
+            pages[one] += 1
+
+
+@kernel
+def _enter(
+    objects: Ints, labels: Ints, number: int, last_run: Slots, current: Ints, book: Attendance
+) -> None:
+    run, bit = number // _PAGE, number % _PAGE
+    for row in range(len(objects)):
+        coming = np.uint32(objects[min(row + AHEAD, len(objects) - 1)])
+        prefetch(book.labels, current[coming] * book.width + bit)
+        one = np.uint32(objects[row])
+        if last_run[one] != run:
+            last_run[one] = run
+            current[one] += 1
+            book.runs[current[one]] = run
+        page = current[one]
+        book.own[np.uint64(page)] |= 1 << bit
+        book.labels[np.uint64(page * book.width + bit)] = labels[row]
+        book.sizes[one] += 1
+
+
+@kernel
+def _find_roots(parents: Slots, roots: Ints) -> None:
+    for one in range(len(parents)):
+        roots[one] = find_root(parents, one)
+
+
+@inlined
+def _differ(book: Attendance, page: int, other_page: int, frames: int) -> bool:
+    """Whether two pages have different components in any of the frames whose bit is set."""
+    first, second, differing = page * book.width, other_page * book.width, 0
+    # Comparing all frames at once, in vector registers, is faster than picking out some.
+    for bit in range(book.width):
+        differs = book.labels[np.uint64(first + bit)] != book.labels[np.uint64(second + bit)]
+        differing |= int(differs) << bit
+    return differing & frames != 0
+
+
+@subroutine
+def overlap(book: Attendance, one: int, other: int) -> int:
+    """How many frames have both objects; 0 unless they overlap."""
+    shared, a, b = 0, book.offsets[one], book.offsets[other]
+    while a < book.offsets[one + 1] and b < book.offsets[other + 1]:
+        run, other_run = book.runs[a], book.runs[b]
+        if run == other_run:
+            shared += count_bits(book.own[a] & book.own[b])
+        a += run <= other_run
+        b += other_run <= run
+    return shared if 3 * shared >= book.sizes[one] + book.sizes[other] else 0
+
+
+@subroutine
+def objects_conflict(book: Attendance, one: int, other: int) -> bool:
+    a, b = book.offsets[one], book.offsets[other]
+    while a < book.offsets[one + 1] and b < book.offsets[other + 1]:
+        run, other_run = book.runs[a], book.runs[b]
+        if run == other_run and _differ(book, a, b, book.own[a] & book.own[b]):
+            return True
+        a += run <= other_run
+        b += other_run <= run
+    return False
+
+
+@subroutine
+def groups_conflict(book: Attendance, root: int, other_root: int) -> bool:
+    """Whether any member of one group conflicts with any of the other."""
+    a, b = book.first_page[root], book.first_page[other_root]
+    while a >= 0 and b >= 0:
+        run, other_run = book.runs[a], book.runs[b]
+        if run == other_run and _differ(book, a, b, book.anyone[a] & book.anyone[b]):
+            return True
+        a = book.next_page[a] if run <= other_run else a
+        b = book.next_page[b] if other_run <= run else b
+    return False
+
+
+@subroutine
+def unite(book: Attendance, root: int, other_root: int) -> None:
+    """Make one group of two that do not conflict, by merging their lists of pages."""
+    a, b, last = book.first_page[root], book.first_page[other_root], -1
+    book.parents[other_root] = root
+    while a >= 0 or b >= 0:
+        if a < 0 or (b >= 0 and book.runs[b] < book.runs[a]):
+            a, b = b, a
+        if b >= 0 and book.runs[b] == book.runs[a]:
+            _fill_in(book, a, b)
+            b = book.next_page[b]
+        if last < 0:
+            book.first_page[root] = a
+        else:
+            book.next_page[last] = a
+        last, a = a, book.next_page[a]
+    book.next_page[last] = -1
+
+
+@inlined
+def _fill_in(book: Attendance, page: int, source: int) -> None:
+    missing = book.anyone[source] & ~book.anyone[page]
+    book.anyone[page] |= missing
+    while missing:
+        bit = lowest_bit(missing)
+        book.labels[page * book.width + bit] = book.labels[source * book.width + bit]
+        missing &= missing - 1

@@ -1,0 +1,70 @@
+"""The evidence for and against one object's place in a cluster."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..kernels import Flags, Floats, Ints, true_runs
+from .tracks import Comparison
+
+Case = Literal[1, 2, 3, 4]
+_FAR = 2  # Away at more than this many times μ_min counts as a large deviation.
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """How an object was weighed against a cluster's member. Distances are in coordinate units."""
+
+    object: int
+    cluster: int
+    """The cluster that it joined or was weighed for; -1 if none was present with it enough."""
+    joined: bool
+    member: int
+    """That cluster's nearest member, or -1."""
+    mu_min: float
+    intervals: Ints
+    """The intervals in which both are present."""
+    distances: Floats
+    """Their distance in each of those."""
+    together: Flags
+    """Whether they shared a component in each of those."""
+    reunited: bool = False
+    """It was no outlier, but a member of a smaller cluster that rejoined this one."""
+    regrouped: bool = False
+    """It formed this cluster with other outliers."""
+
+    @classmethod
+    def undecidable(cls, one: int) -> "Decision":
+        nothing = Comparison(np.empty(0, np.int64), np.empty(0), np.empty(0, np.bool_))
+        return cls(one, -1, False, -1, np.nan, *nothing)
+
+    @property
+    def lmd(self) -> float:
+        """By how much the distances stay below `mu_min`, summed."""
+        return float(np.maximum(self.mu_min - self.distances, 0).sum())
+
+    @property
+    def rmd(self) -> float:
+        """By how much the distances exceed `mu_min`, summed."""
+        return float(np.maximum(self.distances - self.mu_min, 0).sum())
+
+    @property
+    def away(self) -> list[tuple[int, int]]:
+        """(first, stop) intervals of each stretch in another component than the member's."""
+        return [
+            (int(self.intervals[first]), int(self.intervals[stop - 1]) + 1)
+            for first, stop in true_runs(~self.together)
+        ]
+
+    @property
+    def case(self) -> Case | None:
+        """The paper's case: 1 briefly but far away, 2 long and far, 3 long but near, 4 forgiven."""
+        if self.joined:
+            return 4
+        while_away = self.distances[~self.together]
+        if not len(while_away):
+            return None
+        if 2 * len(while_away) <= len(self.distances):
+            return 1
+        return 2 if while_away.mean() > _FAR * self.mu_min else 3
