@@ -204,7 +204,8 @@ class SettingsRequest(Options, _Common):
 
     def with_defaults(self) -> Settings:
         """The settings of a new stream, less its `Options`."""
-        interval, given = self.interval_seconds, fill_in_preset(self)
+        interval = self.interval_seconds
+        given = fill_in_preset(self)
         gap = given.setdefault("max_gap_seconds", 4 * interval)
         lateness = given.setdefault("lateness_seconds", interval)
         given.setdefault("idle_seconds", max(60, gap + lateness + interval))

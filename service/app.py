@@ -30,7 +30,6 @@ from .routes import (
     positions,
     senders,
     streams,
-    suggestion,
     trajectories,
 )
 from .routes.middleware import RequestGuard
@@ -45,6 +44,19 @@ only a brief detour. Create a stream, post positions to it, and read its cluster
 Distances are metres on a `wgs84` stream, and the units of x and y on a `planar` one."""
 _SECTIONS = "Streams", "Ingest", "Clusters", "Events", "Convoys", "Trajectories", "Senders"
 _DRAIN_SECONDS = 5
+# Routes are tried in order, so those that are polled come first.
+ROUTERS = (
+    health.router,
+    clusters.router,
+    senders.router,
+    positions.router,
+    events.router,
+    trajectories.router,
+    convoys.router,
+    streams.router,
+    inspection.router,
+    dashboard.router,
+)
 
 
 def create_app(config: Config | None = None) -> FastAPI:
@@ -78,21 +90,8 @@ def create_app(config: Config | None = None) -> FastAPI:
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,
     )
-    # Routes are tried in order, so those that are polled come first.
-    for module in (
-        health,
-        clusters,
-        senders,
-        positions,
-        events,
-        trajectories,
-        convoys,
-        suggestion,
-        streams,
-        inspection,
-        dashboard,
-    ):
-        app.include_router(module.router)
+    for router in ROUTERS:
+        app.include_router(router)
     answer_errors_with_problems(app)
     if config.cors_origins:
         app.add_middleware(

@@ -12,6 +12,8 @@ _VARIABLE = "STC_WORKER_CONFIG"
 
 @dataclass(frozen=True)
 class Config:
+    """What `stc serve` passes to each of its worker processes."""
+
     redis_url: str
     limits: Limits = field(default_factory=Limits)
     wait_replicas: int = 0

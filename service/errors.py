@@ -2,6 +2,8 @@
 
 
 class ServiceError(Exception):
+    """`field` names the setting or parameter at fault, if one is."""
+
     status = 500
 
     def __init__(self, detail: str, field: str | None = None) -> None:
@@ -10,30 +12,44 @@ class ServiceError(Exception):
 
 
 class MalformedInputError(ServiceError):
+    """The bytes are not in the format that they claim."""
+
     status = 400
 
 
 class NotFoundError(ServiceError):
+    """There is no such stream, object, cluster or interval."""
+
     status = 404
 
 
 class ConflictError(ServiceError):
+    """The request contradicts what is stored."""
+
     status = 409
 
 
 class TooLargeError(ServiceError):
+    """A body is over a limit."""
+
     status = 413
 
 
 class UnsupportedFormatError(ServiceError):
+    """The format or encoding is not one that can be read."""
+
     status = 415
 
 
 class InvalidInputError(ServiceError):
+    """The input is well-formed, but cannot be used as it is."""
+
     status = 422
 
 
 class UnavailableError(ServiceError):
+    """Something that the service needs is away. The same request may work later."""
+
     status = 503
 
 
@@ -42,6 +58,8 @@ class OvertakenError(UnavailableError):
 
 
 class BusyError(ServiceError):
+    """A limit on concurrent work is reached. The same request may work later."""
+
     status = 429
 
 
@@ -52,8 +70,12 @@ class StoredFormatError(ServiceError):
 
 
 class UnauthorizedError(ServiceError):
+    """The API key is missing or unknown."""
+
     status = 401
 
 
 class ForbiddenError(ServiceError):
+    """The API key lacks the right."""
+
     status = 403

@@ -22,15 +22,18 @@ _request_timer = functools.cache(_requests.labels)
 
 
 def observe_request(route: str, status: int, seconds: float) -> None:
+    """Count a request under its route's name."""
     _request_timer(route, status).observe(seconds)
 
 
 def observe_closing(intervals: int, seconds: float) -> None:
+    """Count some intervals that together took this long to close."""
     for _ in range(intervals):
         _closing.observe(seconds / intervals)
 
 
 def timings() -> CollectorRegistry:
+    """The registry with the timings of all workers."""
     if "PROMETHEUS_MULTIPROC_DIR" not in os.environ:
         return _own
     shared = CollectorRegistry()

@@ -16,6 +16,8 @@ _QUERIES_AT_ONCE = 2
 
 
 class Runtime:
+    """One for each process. Routes get it from `runtime_of`."""
+
     def __init__(self, config: Config, store: Store) -> None:
         self.config, self.limits, self.store = config, config.limits, store
         self.streams = Streams(store, config.limits)
@@ -25,7 +27,8 @@ class Runtime:
         self.listeners = self.buffered_bytes = 0
         self.parsing_large_body = asyncio.Lock()
         self.is_stopping = False
-        self._turns, self._queries = asyncio.Semaphore(_QUERIES_AT_ONCE), 0
+        self._turns = asyncio.Semaphore(_QUERIES_AT_ONCE)
+        self._queries = 0
 
     def stop(self) -> None:
         self.is_stopping = True

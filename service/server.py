@@ -58,6 +58,8 @@ def open_store(redis_url: str | None, data_dir: Path) -> Iterator[str]:
 
 
 def use_store(url: str, action: Callable[[Store], Awaitable[_T]]) -> _T:
+    """Connect, run one action and disconnect, for code that has no event loop."""
+
     async def connect_and_act() -> _T:
         try:
             connection = await Connection.open(url)

@@ -15,9 +15,16 @@ _Floats = NDArray[np.float64]
 
 SETTINGS: dict[str, Any] = {"eps": 50, "interval_seconds": 10}
 """Stream settings that suit it."""
-_CENTRE_LAT, _CENTRE_LON, _METRES_PER_DEGREE = 52.37, 4.89, 111_200
-_BLOCK, _FOLLOWING_DISTANCE, _REPORT_SECONDS = 200, 18, 5
-_DETOUR_SECONDS, _DETOUR_METRES, _DETOUR_EVERY, _STORY_SECONDS = 50, 130, 600, (220, 380)
+_CENTRE_LAT = 52.37
+_CENTRE_LON = 4.89
+_METRES_PER_DEGREE = 111_200
+_BLOCK = 200
+_FOLLOWING_DISTANCE = 18
+_REPORT_SECONDS = 5
+_DETOUR_SECONDS = 50
+_DETOUR_METRES = 130
+_DETOUR_EVERY = 600
+_STORY_SECONDS = (220, 380)
 
 
 class PlantedConvoy(NamedTuple):
@@ -31,6 +38,8 @@ class PlantedConvoy(NamedTuple):
 
 @dataclass
 class City:
+    """A simulated fleet's fixes, and the convoys that were planted in it."""
+
     fixes: dict[str, NDArray[Any]] = field(default_factory=dict)
     """The columns id, time (epoch seconds), lat and lon, in order of time."""
     convoys: list[PlantedConvoy] = field(default_factory=list)

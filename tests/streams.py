@@ -4,6 +4,7 @@ import uuid
 from datetime import UTC, datetime
 
 import api_schemas as schemas
+from tests.documents import check_document
 
 T0 = 1_700_000_400
 """A boundary of every interval length that the tests use."""
@@ -45,17 +46,16 @@ def members(document):
 
 def checked(response, model):
     assert response.is_success, response.text
-    document = response.json()
-    parsed = model.model_validate_json(response.content, strict=True)
-    assert parsed.model_dump(by_alias=True, exclude_unset=True).keys() == document.keys()
-    return document
+    check_document(response.content, model)
+    return response.json()
 
 
 def problem(response, status):
     """The detail of an error."""
     assert response.status_code == status, response.text
     assert response.headers["content-type"] == "application/problem+json"
-    assert schemas.Problem.model_validate_json(response.content).status == status
+    check_document(response.content, schemas.Problem)
+    assert response.json()["status"] == status
     return response.json()["detail"]
 
 

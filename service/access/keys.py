@@ -16,7 +16,8 @@ from ..tasks import start_shared
 
 Right = Literal["read", "write", "admin"]
 SHORTEST_SECRET = 24
-_FRESH_SECONDS, _MISS_SECONDS = 1.0, 0.1
+_FRESH_SECONDS = 1.0
+_MISS_SECONDS = 0.1
 _EVERYTHING = ApiKey("", ("admin",), (), 0)
 
 
@@ -36,6 +37,7 @@ async def create_key(store: Store, name: str, rights: list[str], streams: list[s
 
 
 async def revoke_key(store: Store, name: str) -> None:
+    """Remove the key of this name from the store."""
     hashes = [hashed for hashed, key in (await store.api_keys()).items() if key.name == name]
     if not hashes:
         raise NotFoundError(f"There is no key named {name!r}.")

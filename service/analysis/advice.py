@@ -11,6 +11,7 @@ from .outcome import Outcome, count_outliers
 
 
 def doubt_eps(settings: Settings, fixes: Fixes) -> str | None:
+    """A warning if `eps` exceeds the extent of these Cartesian fixes. Linear."""
     eps = settings.eps
     extent = float(np.linalg.norm([np.ptp(axis) for axis in fixes.points.T]))
     if eps > extent > 0:
@@ -23,7 +24,8 @@ def doubt_eps(settings: Settings, fixes: Fixes) -> str | None:
 
 def doubt_outcome(outcome: Outcome) -> str | None:
     """For one that has clusters, but few."""
-    result, frames = outcome.stages[-1], outcome.scene.frames
+    result = outcome.stages[-1]
+    frames = outcome.scene.frames
     if count_outliers(result) <= 0.8 * len(result.objects):
         return None
     if outcome.scene.time_of(result.first) is None:

@@ -12,11 +12,15 @@ from stc_engine.tuning import CompanionEps, Recipe, RouteEps, companion_eps, rou
 from ..model.wording import length
 from .segmented import OnProgress, SegmentedFleet, ignore_progress
 
-_WEAK_SILHOUETTE, _CLEAR_SILHOUETTE, _MOST = 0.25, 0.5, 0.8
+_WEAK_SILHOUETTE = 0.25
+_CLEAR_SILHOUETTE = 0.5
+_MOST = 0.8
 _SMALLEST_COHORT, _LARGEST_COHORT = 4, 2000  # A sample of more would thin small groups out.
 
 
 class EpsChoice(NamedTuple):
+    """An `eps` in metres or units, or None if there is too little data; and the reason in words."""
+
     eps: float | None
     reason: str
 

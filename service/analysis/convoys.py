@@ -16,10 +16,13 @@ from ..model.timing import Timing
 from .pipeline import Fleet, segments_of
 from .segmented import SegmentedFleet
 
-_MOST_INTERVALS, _MOST_SEGMENTS = 3000, 2_000_000
+_MOST_INTERVALS = 3000
+_MOST_SEGMENTS = 2_000_000
 
 
 class FoundConvoys(NamedTuple):
+    """A file's convoys, ended or not."""
+
     convoys: Convoys
     """In order of id."""
     active: Flags
@@ -42,7 +45,8 @@ def has_convoys(fleet: Fleet, settings: StreamSettings) -> bool:
 
 def has_convoy_within(segmented: SegmentedFleet, settings: StreamSettings) -> bool:
     """The same for the latest of the segments that are at hand."""
-    tracker, clusterer = ConvoyTracker(rules_of(settings)), clusterer_for(settings)
+    tracker = ConvoyTracker(rules_of(settings))
+    clusterer = clusterer_for(settings)
     segments_read = 0
     for segments in segmented.segments[-_MOST_INTERVALS:]:
         labels = cluster_next(clusterer, segments, segmented.names, settings).snapshot.labels

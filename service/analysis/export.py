@@ -10,10 +10,12 @@ from ..results.tables import encode_table
 from ..results.trajectories import Scene
 from .sweep import Trial
 
-RESULT_SUFFIXES, SWEEP_SUFFIXES = (".json", ".csv", ".geojson"), (".json", ".csv")
+RESULT_SUFFIXES = (".json", ".csv", ".geojson")
+SWEEP_SUFFIXES = (".json", ".csv")
 
 
 def encode_result(suffix: str, scene: Scene, document: Document) -> bytes:
+    """A document of `Scene.answer` as a file with one of `RESULT_SUFFIXES`."""
     if suffix == ".csv":
         return encode_table(_rows(document))
     if suffix == ".geojson":
@@ -22,6 +24,7 @@ def encode_result(suffix: str, scene: Scene, document: Document) -> bytes:
 
 
 def encode_sweep(suffix: str, trials: Sequence[Trial]) -> bytes:
+    """The trials as a file with one of `SWEEP_SUFFIXES`."""
     if suffix == ".csv":
         return encode_table([Trial._fields, *trials])
     return msgspec.json.encode({"sweep": [trial._asdict() for trial in trials]}) + b"\n"

@@ -21,6 +21,8 @@ _LABEL_NAMES = ("label", "class", "route", "group", "cluster")
 
 @dataclass(frozen=True)
 class Truth:
+    """The classes that a user's file gives the objects."""
+
     classes: Ints
     """By place in a scene's names; -1 for an object without a label."""
 

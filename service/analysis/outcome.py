@@ -45,8 +45,10 @@ class Outcome:
 
 
 def count_clusters(result: RangeClusters) -> int:
+    """How many there are, twins included."""
     return int(result.labels.max(initial=-1)) + 1
 
 
 def count_outliers(result: RangeClusters) -> int:
+    """The objects that are present in the range, and in no cluster."""
     return int(np.count_nonzero(result.labels < 0))

@@ -22,6 +22,7 @@ _MOST_TRIPS = 1_000_000
 
 
 def describe_reading(reading: Reading, fleet: Fleet, voice: Voice) -> Document:
+    """An `Inspection`. Choosing `eps` is most of the work, and samples a large fleet."""
     batch = reading.batch
     usable = batch.rejections.codes == 0
     times = batch.times[usable & (batch.times != NO_TIME)]
@@ -51,6 +52,7 @@ def describe_reading(reading: Reading, fleet: Fleet, voice: Voice) -> Document:
 
 
 def suggested_settings(suggestion: Document) -> dict[str, float]:
+    """Those values of a `Suggestion` that are settings, and that could be chosen."""
     names = "eps", "interval_seconds", "max_gap_seconds"
     return {name: suggestion[name] for name in names if suggestion[name] is not None}
 

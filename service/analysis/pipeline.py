@@ -20,6 +20,8 @@ from ..model.warnings.watch import Watch
 
 
 class Fleet(NamedTuple):
+    """The fixes of some files that passed the checks. Jumps are still among them."""
+
     names: Names
     fixes: Fixes
     """Cartesian, in track order. The objects are the codes of `names`."""
@@ -30,7 +32,8 @@ class Fleet(NamedTuple):
 def check_fleet(batch: Batch, max_accuracy: float | None = None) -> Fleet:
     """The usable fixes. The others are marked in the batch's rejections."""
     check_rows(batch, now(), max_accuracy)
-    rows, names = batch.rejections.usable(), Names()
+    rows = batch.rejections.usable()
+    names = Names()
     coding = names.propose(take_ids(batch.ids, rows), 0)
     names.add(coding.new_codes, coding.new_names)
     fixes, rows = order_and_check_duplicates(batch, rows, coding.codes)
@@ -53,6 +56,7 @@ def without_clock(found: Findings) -> Findings:
 
 
 def count_jumps(fleet: Fleet, settings: Settings) -> int:
+    """How many fixes break `max_speed`. Linear."""
     return int(np.count_nonzero(find_jumps(fleet.fixes, settings)))
 
 

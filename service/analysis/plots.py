@@ -24,7 +24,10 @@ from ..model.wording import length
 from .outcome import Outcome, count_clusters, count_outliers
 from .sweep import Trial
 
-_MOST_SEGMENTS, _MOST_OUTLIERS, _MOST_COLUMNS, _LONGEST_ID = 200_000, 24, 1000, 24
+_MOST_SEGMENTS = 200_000
+_MOST_OUTLIERS = 24
+_MOST_COLUMNS = 1000
+_LONGEST_ID = 24
 _COLOURS = np.array(
     [colormaps["tab20"](k) for k in (*range(0, 20, 2), *range(1, 20, 2)) if k not in (14, 15)]
     + [colormaps["tab20b"](k) for k in range(0, 20, 4)]
@@ -34,6 +37,7 @@ _WITH, _AWAY, _WITH_JOINED, _AWAY_JOINED = "#b9d3ec", "#f7c6d4", "#2b6cb0", "#d1
 
 
 def encode_figure(figure: Figure, suffix: str, dpi: int = 110) -> bytes:
+    """The picture as a file with this suffix."""
     picture = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # Ids come in every script.
@@ -45,7 +49,8 @@ def draw_outcome(outcome: Outcome) -> Figure:
     """The tracks by cluster; if stabilized, before and after, above the paper's two diagnostics."""
     scene, before, after = outcome.scene, outcome.before, outcome.after
     weighed = [each for each in after.decisions if each.member >= 0] if after else []
-    columns, rows = len(outcome.stages), 1 + bool(weighed)
+    columns = len(outcome.stages)
+    rows = 1 + bool(weighed)
     figure = Figure((1 + 6 * columns, 1 + 5 * rows), layout="constrained")
     panels = figure.subplots(rows, columns, squeeze=False)
 
@@ -69,6 +74,7 @@ def draw_outcome(outcome: Outcome) -> Figure:
 
 
 def draw_sweep(trials: Sequence[Trial]) -> Figure:
+    """The results of a sweep, against `eps`."""
     measures = {"clusters": "clusters", "outliers": "outliers"}
     if trials[0].nmi is not None:
         measures["nmi"] = "NMI"
@@ -132,7 +138,8 @@ def _draw_tracks(axes: Axes, lines: Matrix, numbers: Ints, outcome: Outcome) -> 
         axes.set(xlabel="x", ylabel="y")
         stretch = 1
     # Lanes of a long road would melt into one line at true scale.
-    width, height = np.ptp(lines[..., 0]), np.ptp(lines[..., 1]) * stretch
+    width = np.ptp(lines[..., 0])
+    height = np.ptp(lines[..., 1]) * stretch
     if width < 10 * height and height < 10 * width:
         axes.set_aspect(stretch, adjustable="datalim")
     axes.legend(handles=[Line2D([], [], color=_OUTLIER, label="outlier")], loc="upper right")

@@ -11,10 +11,14 @@ from stc_engine.kernels import Floats
 from ..model.times import SECOND
 from ..model.wording import duration, number, round_seconds
 
-_SHORTEST_INTERVAL, _DEFAULT_GAP, _LONGEST_GAP = 0.001, 4, 30
+_SHORTEST_INTERVAL = 0.001
+_DEFAULT_GAP = 4
+_LONGEST_GAP = 30
 
 
 class Sampling(NamedTuple):
+    """How often a fleet's objects report, in seconds."""
+
     steps: Floats
     """The seconds from each fix to the same object's next."""
     usual_step: float

@@ -23,7 +23,8 @@ from .pipeline import Fleet, segments_of
 OnProgress = Callable[[float], None]
 """Gets each further share of the work, which add up to 1."""
 
-_MOST_SEGMENTS, _MOST_SEGMENTS_PER_FIX = 50_000_000, 5
+_MOST_SEGMENTS = 50_000_000
+_MOST_SEGMENTS_PER_FIX = 5
 
 
 def ignore_progress(_: float) -> None:
@@ -32,6 +33,8 @@ def ignore_progress(_: float) -> None:
 
 @dataclass(frozen=True)
 class SegmentedFleet:
+    """A fleet's Cartesian segments, all in memory, to be clustered with any `eps`."""
+
     names: Names
     segments: list[Segments]
     """For each interval that has any, those that are not stationary."""
@@ -39,7 +42,8 @@ class SegmentedFleet:
 
     @classmethod
     def by_clock(cls, fleet: Fleet, settings: Settings) -> "SegmentedFleet":
-        timing, fixes = Timing.of(settings), fleet.fixes
+        timing = Timing.of(settings)
+        fixes = fleet.fixes
         steps = np.diff(fixes.times)
         bridged = (np.diff(fixes.objects) == 0) & (steps <= timing.gap)
         expected = int(steps.sum(where=bridged, dtype=float) / timing.length)
@@ -66,7 +70,8 @@ class SegmentedFleet:
 
     def scene(self, settings: Settings, on_progress: OnProgress = ignore_progress) -> Scene:
         """What a stream with these settings would hold."""
-        ranks, frames = self.names.ranks(), []
+        ranks = self.names.ranks()
+        frames = []
         for interval, objects, start, end in self.segments:
             found = label_segments(
                 start, end, settings.eps, settings.min_lines, settings.linkage, ranks[objects]

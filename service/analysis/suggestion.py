@@ -16,6 +16,7 @@ _WIDENINGS = 2, 4, 8
 
 
 def suggest_for_fleet(fleet: Fleet, coordinates: Coordinates) -> Suggestion:
+    """An `eps`, interval and gap that suit these fixes."""
     if (sampling := Sampling.of(fleet.fixes)) is None:
         return Suggestion(reasons=["No object has two fixes, so there is nothing to go by."])
     timing = {"interval_seconds": sampling.interval(), "max_gap_seconds": sampling.gap()}
@@ -49,6 +50,7 @@ def choose_for_fleet(
 
 
 def to_suggestion(choice: EpsChoice, sampling: Sampling) -> Suggestion:
+    """The chosen `eps`, with the interval and gap that suit the sampling."""
     return Suggestion(
         eps=choice.eps,
         interval_seconds=sampling.interval(),

@@ -15,6 +15,8 @@ _MIN_LINES = (2, 3, 5, 10)
 
 
 class Trial(NamedTuple):
+    """The result for one `eps` and `min_lines`. The scores are None without labels."""
+
     eps: float
     min_lines: int
     clusters: int
@@ -41,6 +43,7 @@ def sweep(
     labels: dict[str, str] | None = None,
     on_progress: OnProgress = ignore_progress,
 ) -> list[Trial]:
+    """Try each pair of the `values` of `eps` and `min_lines`. Each costs a clustering."""
     trials, truth = [], None
     for eps in values[0]:
         scene = None

@@ -54,6 +54,7 @@ app.add_typer(admin.keys, name="key")
 
 
 def main() -> None:
+    """Run `stc`. A failure that the user can mend is one line and exit status 1."""
     gc.set_threshold(20_000)  # Loading the libraries would otherwise spend a tenth on collections.
     try:
         app(prog_name="stc")

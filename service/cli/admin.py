@@ -72,7 +72,8 @@ def list_keys(data_dir: DataDir = DEFAULT_DATA_DIR, redis_url: RedisUrl = None) 
     with _store(redis_url, data_dir) as url:
         stored = use_store(url, lambda store: store.api_keys())
     for key in sorted(stored.values(), key=lambda key: key.name):
-        streams, made = ", ".join(key.streams) or "all streams", format_time(key.created)[:10]
+        streams = ", ".join(key.streams) or "all streams"
+        made = format_time(key.created)[:10]
         say(f"{key.name}: {', '.join(key.rights)} on {streams}; made {made}")
     if not stored:
         note("There are no keys.")

@@ -78,7 +78,8 @@ def serve(
 
     if wait_replicas and not redis_url:
         raise InvalidInputError("--wait-replicas needs --redis-url: the embedded store has none.")
-    limits, listener = Limits.from_environment(), server.listen(host, port)
+    limits = Limits.from_environment()
+    listener = server.listen(host, port)
     with server.open_store(redis_url, data_dir) as url:
         config = Config(
             url,

@@ -72,7 +72,8 @@ def _pages(
 ) -> Iterator[_Model]:
     while True:
         response = transport.request("GET", path, params=given(query))
-        yield (page := model.model_validate_json(response.content))
+        page = model.model_validate_json(response.content)
+        yield page
         query = query | {"cursor": dict(page)["next"]}
         if query["cursor"] is None:
             return
@@ -86,7 +87,8 @@ class Stream:
 
     def __init__(self, transport: Transport, name: str) -> None:
         self.name = name
-        self._transport, self._path = transport, _path(name)
+        self._transport = transport
+        self._path = _path(name)
 
     def status(self) -> schemas.StreamStatus:
         return self._get("", schemas.StreamStatus, {})

@@ -16,13 +16,15 @@ _SILENCE_SECONDS = 60  # The service sends a sign of life four times as often.
 def follow_events(
     transport: Transport, path: str, start: Any, after: str | None
 ) -> Iterator[Event]:
-    waits, incarnation = pauses(), None
+    waits = pauses()
+    incarnation = None
     while True:
         try:
             for message in _messages(transport, path, given({"from": start, "cursor": after})):
                 if message["incarnation"] != (incarnation := incarnation or message["incarnation"]):
                     raise ApiError("The stream was deleted, and another took its name.", 410)
-                after, waits = message.get("id", after), pauses()
+                after = message.get("id", after)
+                waits = pauses()
                 if "data" in message:
                     yield Event.model_validate_json(message["data"])
         except ApiError as error:

@@ -10,7 +10,8 @@ import httpx
 import numpy as np
 
 _PASSING = (429, 502, 503, 504)
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 5.0
+_FIRST_PAUSE = 0.05
+_LONGEST_PAUSE = 5.0
 
 
 class ApiError(Exception):
@@ -62,7 +63,8 @@ class Transport:
 
     def request(self, method: str, path: str, **options: Any) -> httpx.Response:
         """Every request made through here must be safe to repeat."""
-        deadline, waits = time.monotonic() + self.retry_seconds, pauses()
+        deadline = time.monotonic() + self.retry_seconds
+        waits = pauses()
         while True:
             pause = next(waits)
             try:

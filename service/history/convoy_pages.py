@@ -26,7 +26,8 @@ class Ongoing(NamedTuple):
     @classmethod
     def after(cls, silence: int, convoys: Convoys, settings: StreamSettings) -> "Ongoing":
         """They count as over once the feed has been silent for longer than a member may be."""
-        seconds, patience = silence / SECOND, settings.convoy_max_absence_seconds
+        seconds = silence / SECOND
+        patience = settings.convoy_max_absence_seconds
         if not 0 < settings.idle_seconds <= seconds:
             return cls(convoys)
         if settings.convoy_silent_stops:

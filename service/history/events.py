@@ -123,14 +123,16 @@ async def _find_life(history: History, id_: int) -> tuple[int, Members]:
 
     Ids are given in order and never return, so every interval is before, in or after its life.
     """
-    (low, high), last = history.span(), None
+    low, high = history.span()
+    last = None
     retained_from = low
     while low < high:
         middle = (low + high) // 2
         members = await history.edge((middle, high))
         alive = members is not None and id_ in members.ids.unpack()
         if members is not None and (alive or members.next_id <= id_):
-            low, last = members.interval + 1, members if alive else last
+            low = members.interval + 1
+            last = members if alive else last
         else:
             high = middle
     if last is None:

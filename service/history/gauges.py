@@ -13,6 +13,8 @@ from .status import fix_counts, projected_bytes
 
 @dataclass
 class StreamFigures(Collector):
+    """The counts and lags of these streams, as one Prometheus collector."""
+
     states: list[StreamState]
 
     def collect(self) -> Iterator[Metric]:

@@ -62,7 +62,8 @@ def _within_limit(question: Question, span: Span, scene: Scene, limits: Limits) 
 
 async def explain_interval(history: History, snapshot: Snapshot) -> str:
     """For an interval without clusters. It looks only backwards, so it does not change."""
-    state, objects = history.state, len(snapshot.objects)
+    state = history.state
+    objects = len(snapshot.objects)
     cause = "No object has a position at both ends of this interval."
     if objects:
         resting = int((snapshot.labels < 0).sum())
@@ -77,6 +78,7 @@ async def explain_interval(history: History, snapshot: Snapshot) -> str:
 
 
 async def explain_no_convoys(history: History, *, has_others: bool) -> str:
+    """For an empty page of `/convoys`. `has_others`: the stream has some that were filtered out."""
     state = history.state
     if has_others:
         return f"No convoy passes these filters. This lists all: {_get(state, 'convoys')}"
@@ -88,13 +90,15 @@ async def explain_no_convoys(history: History, *, has_others: bool) -> str:
 
 
 async def has_ended_convoys(history: History) -> bool:
+    """Whether any is retained. It reads one page at most."""
     async for _ in history.store.history(history.state.name, EndedConvoys, *history.span()):
         return True
     return False
 
 
 async def _explain_no_intervals(history: History) -> str:
-    state, everything = history.state, history.span()
+    state = history.state
+    everything = history.span()
     first, last = await history.edge(everything), await history.edge(everything, last=True)
     if first and last:
         return (

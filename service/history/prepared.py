@@ -12,10 +12,12 @@ from .hints import explain_interval
 from .retained import History
 from .timeline import encode_interval, read_interval
 
-_MOST_BYTES, _MOST_ENTRIES = 96 * 2**20, 4096
+_MOST_BYTES = 96 * 2**20
+_MOST_ENTRIES = 4096
 
 
 def entity_tag(state: StreamState, interval: int, format: str) -> str:
+    """The `ETag` of a closed interval in one format."""
     return f'"{state.incarnation}.{interval}.{format}"'
 
 

@@ -20,7 +20,8 @@ _MOST_INTERVALS = 12
 async def look_ahead(stream: StreamHandle) -> tuple[History, tuple[Snapshot, Segments] | None]:
     """None if no open interval has segments yet."""
     async with stream.mirror(fresh=True) as mirror:
-        history, runs = History(stream.store, mirror.state, mirror.names), mirror.pending.runs()
+        history = History(stream.store, mirror.state, mirror.names)
+        runs = mirror.pending.runs()
     closed = history.state.progress.closed
     last = None if closed is None else await history.edge((closed - 1, closed))
     jumps = await stream.store.recent_jumps(stream.name)
@@ -30,11 +31,9 @@ async def look_ahead(stream: StreamHandle) -> tuple[History, tuple[Snapshot, Seg
 def _cluster_open(
     history: History, runs: Sequence[Run], last: Members | None, jumps: Jumps | None
 ) -> tuple[Snapshot, Segments] | None:
-    settings, timing, progress = (
-        history.state.settings,
-        history.state.timing,
-        history.state.progress,
-    )
+    settings = history.state.settings
+    timing = history.state.timing
+    progress = history.state.progress
     reach = flush_reach(history.state.intake.clock, timing, now()).time
     if reach is None or not runs:
         return None

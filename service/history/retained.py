@@ -17,6 +17,8 @@ from ..store.store import Store
 
 @dataclass(frozen=True)
 class History:
+    """The way to a stream's stored records. A span is (first, stop) in intervals."""
+
     store: Store
     state: StreamState
     names: Names

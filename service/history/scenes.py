@@ -55,6 +55,7 @@ async def load_scene(history: History, span: Span, limits: Limits, *, positions:
 
 
 def check_work(scene: Scene, request: StabilizeRequest, limits: Limits, *, positions: bool) -> None:
+    """Refuse a request whose windows are too many, or hold too many segments in all."""
     windows = list(itertools.islice(scene.windows(request), limits.windows + 1))
     if len(windows) > limits.windows:
         raise InvalidInputError(

@@ -16,7 +16,9 @@ from ..analysis.suggestion import choose_for_fleet, suggest_for_fleet, to_sugges
 from ..model.coordinates import to_cartesian
 from .retained import History
 
-_RECENT_ROWS, _RECENT_BATCHES, _RECENT_INTERVALS = 2_000_000, 20_000, 3000
+_RECENT_ROWS = 2_000_000
+_RECENT_BATCHES = 20_000
+_RECENT_INTERVALS = 3000
 
 
 async def suggest_for_stream(history: History) -> Suggestion:

@@ -29,6 +29,7 @@ def parse_cursor(cursor: str, parts: int, field: str = "cursor") -> list[int]:
 
 
 def resume(span: Span, cursor: str | None) -> Span:
+    """What is left of `span` from a page's cursor on."""
     return span if cursor is None else (max(span[0], *parse_cursor(cursor, 1)), span[1])
 
 
@@ -60,6 +61,7 @@ def encode_interval(
     format: str = "json",
     hint: str | None = None,
 ) -> bytes:
+    """The JSON of an `IntervalClusters`, or its GeoJSON. Linear in the objects."""
     closed = history.state.progress.closed
     describe = interval_to_geojson if format == "geojson" else describe_interval
     document = describe(snapshot, segments, history.names, history.state.settings)

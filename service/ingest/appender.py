@@ -62,7 +62,8 @@ class Appender:
 
     def _next_group(self) -> list[_Waiting]:
         group: list[_Waiting] = []
-        rows, keys = 0, set()
+        rows = 0
+        keys = set()
         while self._queue:
             submission = self._queue[0].submission
             rows += len(submission.batch.ids)

@@ -34,7 +34,8 @@ from .clock import FlushReach, due_boundary, due_until, flush_reach, leap, witne
 from .kept_warnings import add_warnings
 from .mirror import Mirror
 
-_PROBLEMS_SHOWN, _REJECTED_KEPT = 20, 2000
+_PROBLEMS_SHOWN = 20
+_REJECTED_KEPT = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +122,8 @@ class Append:
     def _count(self, batch: Batch) -> None:
         if not batch.rejections.codes.any():
             return
-        before, counts = self._intake.rejected, batch.rejections.counts()
+        before = self._intake.rejected
+        counts = batch.rejections.counts()
         totals = {reason: before.get(reason, 0) + count for reason, count in counts.items()}
         self._intake = replace(self._intake, rejected=totals)
         self.commit.add_rejected(
@@ -176,7 +178,9 @@ class Append:
     def _log(self, fixes: Fixes) -> None:
         if not len(fixes.times):
             return
-        intake, oldest, newest = self._intake, int(fixes.times.min()), int(fixes.times.max())
+        intake = self._intake
+        oldest = int(fixes.times.min())
+        newest = int(fixes.times.max())
         clock = witness(intake.clock, fixes, self._timing, self._now)
         parts = [fixes]
         if clock.vouched is not None and oldest <= clock.vouched + leap(self._timing) < newest:
@@ -199,7 +203,8 @@ class Append:
     def _answer(self, submission: Submission, batch: Batch, rows: range) -> bytes:
         """The JSON of a `BatchResult`."""
         rejections = batch.rejections
-        counts, problems = dict.fromkeys(REASONS, 0), []
+        counts = dict.fromkeys(REASONS, 0)
+        problems = []
         if (codes := rejections.codes[rows.start : rows.stop]).any():
             counts = Rejections(codes).counts()
             for row in np.flatnonzero(codes)[:_PROBLEMS_SHOWN].tolist():
@@ -229,7 +234,8 @@ class Append:
             else FlushReach(until)
         )
         due = before if reach.time is None else due_until(self._intake, timing, reach.time)
-        self._intake, warning = replace(self._intake, due=due), None
+        self._intake = replace(self._intake, due=due)
+        warning = None
         lead = reach.held_back or reach.followed
         if lead and (before is None or before < timing.boundary_before(lead.newest)):
             outcome = (

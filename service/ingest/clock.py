@@ -17,7 +17,8 @@ from ..model.times import SECOND
 from ..model.timing import Timing
 from ..store.layout import Clock, Intake, Lead
 
-_NEWEST_RUNS_READ, _LEADS_KEPT = 64, 16
+_NEWEST_RUNS_READ = 64
+_LEADS_KEPT = 16
 
 
 def leap(timing: Timing, least: int = 1800 * SECOND) -> int:
@@ -81,6 +82,7 @@ def _join_runs(runs: list[Lead], near: int) -> list[Lead]:
 
 
 def read_clock(clock: Clock, timing: Timing, now: int) -> int | None:
+    """The stream clock in epoch microseconds; None until the fleet vouches for a time."""
     times = [] if clock.vouched is None else [clock.vouched]
     if clock.leads and clock.lag is not None and clock.lag <= FUTURE_TOLERANCE + timing.lateness:
         # In a live feed, the server's own clock is the second witness for a lone object.

@@ -50,7 +50,8 @@ class Closer:
         while target is not None and state.incarnation == incarnation and is_behind(state):
             if state.progress.closed is not None and state.progress.closed >= target:
                 return
-            task, advanced = self.start(), asyncio.create_task(self._advanced.wait())
+            task = self.start()
+            advanced = asyncio.create_task(self._advanced.wait())
             try:
                 await asyncio.wait([task, advanced], return_when=asyncio.FIRST_COMPLETED)
             finally:
@@ -119,7 +120,8 @@ class Closer:
             if not await self._store.commit(step.commit, builds_on=mirror.state.intake_token):
                 return
             observe_closing(step.intervals, time.perf_counter() - began)
-            closing_state, began = step.closing_state, time.perf_counter()
+            closing_state = step.closing_state
+            began = time.perf_counter()
             del step  # With a checkpoint, its commit is large.
             self._advanced.set()
             self._advanced = asyncio.Event()
@@ -134,7 +136,8 @@ class Closer:
     async def _sweep(self) -> None:
         """Read most of the history while ingest goes on, and only its end while ingest waits."""
         async with self._stream.mirror(fresh=True) as mirror:
-            state, used = mirror.state, mirror.names.no_codes()
+            state = mirror.state
+            used = mirror.names.no_codes()
         await mark_in_history(self._store, state, (state.progress.kept_from or 0) - 1, used)
         async with self._stream.mirror(fresh=True) as latest:
             # Read after the log, so that what another replica took from that shows in the history.

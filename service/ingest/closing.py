@@ -24,7 +24,9 @@ from ..store.state import StreamState
 from .closing_state import ClosingState
 from .pending import Pending, Run
 
-_COMMIT_BYTES, _COMMIT_INTERVALS, _JUMPS_KEPT = 2 * 2**20, 200, 1000
+_COMMIT_BYTES = 2 * 2**20
+_COMMIT_INTERVALS = 200
+_JUMPS_KEPT = 1000
 # A checkpoint costs as much as closing several intervals; a restart replays up to this many.
 _CHECKPOINT_EVERY = 64
 _WORTH_A_THREAD = 16384  # In segments.
@@ -82,7 +84,8 @@ class Closing:
 
         An object with a recent jump may be two devices, so it keeps all its recent fixes.
         """
-        fixes, end = self._fixes, self._stop * self._timing.length
+        fixes = self._fixes
+        end = self._stop * self._timing.length
         needed = fixes.times >= end - self._timing.gap
         replaces = (fixes.times[1:] <= end) & (fixes.objects[1:] == fixes.objects[:-1])
         is_plain = ~np.isin(fixes.objects[1:], fixes.objects[self._is_jump & needed])
@@ -103,10 +106,12 @@ class Closing:
         self._add_events(segments.interval, events, convoys)
 
     def _add_interval(self, segments: Segments, labelled: Labelled) -> Events:
-        (snapshot, events), progress = self._clusterer.identify(labelled), self._progress
+        snapshot, events = self._clusterer.identify(labelled)
+        progress = self._progress
         members = Members.of(snapshot, segments, progress.segments, self._clusterer.next_id)
         self._commit.add_interval(members, Positions.of(segments, self._segments))
-        self._segments, self._intervals = segments, self._intervals + 1
+        self._segments = segments
+        self._intervals += 1
         self._progress = replace(
             progress,
             segments=progress.segments + len(segments.objects),
@@ -134,24 +139,18 @@ class Closing:
             self._commit.add_convoys(EndedConvoys.of(interval, convoys.ended))
 
     def _finish_step(self, boundary: int) -> Step:
+        """Complete the commit for the intervals up to `boundary`, and begin the next."""
         timing, commit, before = self._timing, self._commit, self._progress
-        end, times = boundary * timing.length, self._jumps.times
+        end = boundary * timing.length
+        bytes_per_interval = self._average_size(boundary)  # Of history alone, so this comes first.
         new_jumps = self._jumps.take(self._newly_closed(self._jumps, end))
-        bytes_per_interval = self._average_size(boundary)
         commit.add_rejected(self._explain(new_jumps))
-        recent = self._jumps.take((times >= end - timing.gap) & (times <= end))
-        jumps = Jumps(Packed.of(recent.objects), Packed.of(recent.times))
-
         closed_times = self._fixes.times[self._newly_closed(self._fixes, end)]
         kept_from = self._kept_from(boundary, int(closed_times.max(initial=NO_TIME)))
         commit.trim_history(kept_from, now() - max(timing.retention, 3600 * SECOND))
-        checkpoint = before.checkpoint
-        if checkpoint is None or checkpoint < max(kept_from, boundary - _CHECKPOINT_EVERY):
-            checkpoint = boundary
-            commit.set_checkpoint(Checkpoint(boundary, before.segments, self._tracker.state()))
         self._progress = replace(
             before,
-            checkpoint=checkpoint,
+            checkpoint=self._checkpoint_if_due(boundary, kept_from),
             closed=boundary,
             kept_from=kept_from,
             position=self._state.intake.position,
@@ -160,14 +159,37 @@ class Closing:
             fixes=before.fixes + len(closed_times),
             bytes_per_interval=bytes_per_interval,
         )
-        commit.set_progress(self._progress, jumps)
-        last = self._clusterer.previous, self._segments
-        closing_state = ClosingState(
-            commit.token, self._progress, self._state.intake.sweeps, self._tracker, *last, jumps
+        recent_jumps = self._recent_jumps(end)
+        commit.set_progress(self._progress, recent_jumps)
+
+        after = ClosingState(
+            token=commit.token,
+            progress=self._progress,
+            sweeps=self._state.intake.sweeps,
+            tracker=self._tracker,
+            snapshot=self._clusterer.previous,
+            segments=self._segments,
+            jumps=recent_jumps,
         )
-        step = Step(commit, closing_state, end - timing.gap, self._intervals)
-        self._commit, self._intervals = Commit(self._state.name, "progress", commit.token), 0
+        step = Step(commit, after, end - timing.gap, self._intervals)
+        self._commit = Commit(self._state.name, "progress", commit.token)
+        self._intervals = 0
         return step
+
+    def _checkpoint_if_due(self, boundary: int, kept_from: int) -> int:
+        """The boundary of the latest checkpoint. All history since must still be retained."""
+        last = self._progress.checkpoint
+        if last is not None and last >= max(kept_from, boundary - _CHECKPOINT_EVERY):
+            return last
+        checkpoint = Checkpoint(boundary, self._progress.segments, self._tracker.state())
+        self._commit.set_checkpoint(checkpoint)
+        return boundary
+
+    def _recent_jumps(self, end: int) -> Jumps:
+        """Those that verdicts on later fixes can depend on."""
+        times = self._jumps.times
+        recent = self._jumps.take((times >= end - self._timing.gap) & (times <= end))
+        return Jumps(Packed.of(recent.objects), Packed.of(recent.times))
 
     def _newly_closed(self, fixes: Fixes, end: int) -> Flags:
         return (fixes.times > self._settled()) & (fixes.times <= end)

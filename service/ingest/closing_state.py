@@ -36,13 +36,16 @@ async def load_closing_state(
     """Convoys are stored only now and then, so the intervals since are run through again."""
     if known is not None and known.token == state.progress_token:
         return replace(known, sweeps=state.intake.sweeps)
-    progress, rules = state.progress, rules_of(state.settings)
+    progress = state.progress
+    rules = rules_of(state.settings)
     if progress.closed is None:
         return ClosingState(
             state.progress_token, progress, state.intake.sweeps, ConvoyTracker(rules)
         )
     if known is not None and await _can_continue(store, state, known):
-        tracker, first, done = known.tracker, known.progress.closed or 0, known.progress.segments
+        tracker = known.tracker
+        first = known.progress.closed or 0
+        done = known.progress.segments
     else:
         checkpoint = await store.checkpoint(state.name)
         tracker = await asyncio.to_thread(lambda: ConvoyTracker(rules, checkpoint.state))

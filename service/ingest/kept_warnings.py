@@ -19,7 +19,8 @@ def add_warnings(
     stored: dict[str, StoredWarning], found: Findings, settings: Settings, now: int
 ) -> dict[str, StoredWarning]:
     """Each is worded from the new finding, and names the objects of the earlier ones too."""
-    warnings, found = current_warnings(stored, now), dict(found)
+    warnings = current_warnings(stored, now)
+    found = dict(found)
     for code in found.keys() & warnings.keys():
         found[code] = found[code].with_objects(warnings[code].objects, warnings[code].count)
     for each in describe_warnings(found, settings):

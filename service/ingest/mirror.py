@@ -38,7 +38,8 @@ async def catch_up(
 ) -> Mirror:
     """Bring `mirror` up to `state`, or build a new one. After an error, `mirror` is unusable."""
     if mirror is None or not await _leads_to(store, mirror, state):
-        mirror, known = Mirror(state), Intake()
+        mirror = Mirror(state)
+        known = Intake()
         await _load_names(store, mirror, None)
     else:
         known, mirror.state = mirror.state.intake, state

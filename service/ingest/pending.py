@@ -45,7 +45,8 @@ class Pending:
         return *self._closing, *self._recent
 
     def holds(self, objects: Ints, times: Ints) -> Flags:
-        found, oldest = np.zeros(len(times), np.bool_), times.min(initial=-NO_TIME - 1)
+        found = np.zeros(len(times), np.bool_)
+        oldest = times.min(initial=-NO_TIME - 1)
         for run in self.runs():
             if run.newest >= oldest:
                 found |= find_fixes(run.fixes, objects, times) >= 0
@@ -60,7 +61,8 @@ class Pending:
 
     def start_closing(self) -> None:
         """Set all runs aside, where `add` leaves them alone."""
-        self._closing, self._recent = self.runs(), ()
+        self._closing = self.runs()
+        self._recent = ()
 
     def merge_closing(self, since: int) -> Fixes:
         """The runs that were set aside, as one. It takes their place, which frees their memory."""

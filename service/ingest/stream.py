@@ -13,6 +13,8 @@ from .mirror import Mirror, catch_up
 
 
 class StreamHandle:
+    """Reads a stream's state, and guards this process's mirror of it."""
+
     def __init__(self, name: str, store: Store) -> None:
         self.name, self.store = name, store
         self.latest: StreamState | None = None

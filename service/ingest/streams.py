@@ -25,8 +25,11 @@ from .clock import due_boundary
 from .closer import Closer, is_behind
 from .stream import StreamHandle
 
-_TICK_SECONDS, _TICKS_PER_SURVEY, _UNUSED_SECONDS = 0.2, 5, 300
-_SURVEY_PAGE, _STALL_SECONDS = 200, 10
+_TICK_SECONDS = 0.2
+_TICKS_PER_SURVEY = 5
+_UNUSED_SECONDS = 300
+_SURVEY_PAGE = 200
+_STALL_SECONDS = 10
 _log = logging.getLogger("stc")
 
 
@@ -40,6 +43,8 @@ class Worker(NamedTuple):
 
 
 class Streams:
+    """The way in for routes: it makes, changes, feeds and deletes streams."""
+
     def __init__(self, store: Store, limits: Limits) -> None:
         self.store, self.limits = store, limits
         self._workers: dict[str, Worker] = {}
@@ -49,7 +54,8 @@ class Streams:
 
     def worker(self, name: str) -> Worker:
         if (worker := self._workers.get(name)) is None:
-            closer = Closer(stream := StreamHandle(name, self.store))
+            stream = StreamHandle(name, self.store)
+            closer = Closer(stream)
             worker = Worker(stream, Appender(stream, self.limits, closer.start), closer)
             self._workers[name] = worker
         worker.stream.last_used = time.monotonic()
@@ -147,10 +153,8 @@ class Streams:
         self._stalled = stalled
 
     def _mark_if_due(self, state: StreamState) -> None:
-        name, due = (
-            state.name,
-            due_boundary(state.intake, state.timing, now(), self._listening_since),
-        )
+        name = state.name
+        due = due_boundary(state.intake, state.timing, now(), self._listening_since)
         if name in self._marking or due == state.intake.due:
             return
         worker = self.worker(name)
@@ -172,4 +176,5 @@ class Streams:
 
 
 def no_fixes(state: StreamState, *, flush: bool = False, until: int | None = None) -> Submission:
+    """An empty submission, which only flushes or lets time pass."""
     return Submission(to_batch(state.settings.coordinates, [[], [], [], []]), flush, until)

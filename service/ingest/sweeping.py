@@ -16,7 +16,8 @@ from ..store.state import StreamState
 from ..store.store import Store
 from .mirror import Mirror
 
-_FEW, _FEW_INTERVALS = 256, 64
+_FEW = 256
+_FEW_INTERVALS = 64
 
 
 def sweep_is_due(state: StreamState) -> bool:
@@ -40,7 +41,8 @@ async def mark_in_history(store: Store, state: StreamState, first: int, used: Fl
     def mark_tracked(checkpoint: Checkpoint) -> None:
         used[ConvoyTracker(rules_of(state.settings), checkpoint.state).codes()] = True
 
-    checkpoint, stop = await store.checkpoint(state.name), state.progress.closed or 0
+    checkpoint = await store.checkpoint(state.name)
+    stop = state.progress.closed or 0
     if checkpoint.closed > stop:
         raise OvertakenError("Another replica closed intervals while this one was sweeping.")
     await asyncio.to_thread(mark_tracked, checkpoint)

@@ -64,6 +64,7 @@ def _check_future(batch: Batch, now: int) -> None:
 
 
 def check_late(batch: Batch, closed_until: int) -> None:
+    """Reject the rows at or before a time, in epoch microseconds."""
     batch.rejections.add(
         np.flatnonzero(batch.times <= closed_until),
         "late",

@@ -18,6 +18,7 @@ AXES: dict[Coordinates, tuple[str, str]] = {"wgs84": ("lat", "lon"), "planar": (
 
 
 def to_cartesian(fixes: Fixes, coordinates: Coordinates) -> Fixes:
+    """Fixes with [n, 2] points as sent; degrees become [n, 3] earth-centred metres. Linear."""
     if coordinates == "planar":
         return fixes
     return fixes._replace(points=to_earth_centred(fixes.points[:, 0], fixes.points[:, 1]))
@@ -40,6 +41,7 @@ def speed_and_heading(
 
 
 def find_stationary(segments: Segments, settings: Settings) -> Flags | None:
+    """[n] Which segments are slower than `min_speed`; None if that is off. Linear."""
     if not settings.min_speed:
         return None
     moves = segments.end - segments.start

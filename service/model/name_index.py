@@ -43,7 +43,8 @@ class NameIndex:
         used = int(table.offsets[count])
         entries, size = count + len(ids), used + int((ids.stops - ids.starts).sum())
         if entries > len(table.codes) or size > len(table.text):
-            old, table = table, _allocate(entries, size)
+            old = table
+            table = _allocate(entries, size)
             _insert(table, 0, old.text, old.offsets[:count], old.offsets[1:], old.codes)
         _insert(table, count, ids.data, ids.starts, ids.stops, codes)
         self._table, self._count = table, entries
@@ -51,7 +52,8 @@ class NameIndex:
 
 def _allocate(entries: int, size: int) -> _Table:
     room = 1 << entries.bit_length()
-    offsets, codes = np.zeros(room + 1, np.int64), np.empty(room, np.int64)
+    offsets = np.zeros(room + 1, np.int64)
+    codes = np.empty(room, np.int64)
     text = np.empty(2 * size, np.uint8)
     return _Table(np.full(2 * room, -1, np.int32), text, offsets, codes, _MULTIPLIER)
 
@@ -89,8 +91,10 @@ def _find(table: _Table, data: Bytes, starts: Ints, stops: Ints, codes: Ints) ->
 @kernel
 def _insert(table: _Table, first: int, data: Bytes, starts: Ints, stops: Ints, codes: Ints) -> None:
     for row in range(len(starts)):
-        entry, offset = first + row, table.offsets[first + row]
+        entry = first + row
+        offset = table.offsets[first + row]
         for at in range(stops[row] - starts[row]):
             table.text[offset + at] = data[starts[row] + at]
-        table.offsets[entry + 1], table.codes[entry] = offset + stops[row] - starts[row], codes[row]
+        table.offsets[entry + 1] = offset + stops[row] - starts[row]
+        table.codes[entry] = codes[row]
         table.slots[_slot_of(table, data, starts[row], stops[row])] = entry

@@ -42,7 +42,8 @@ def segments_from(
     stop: int | None = None,
 ) -> Iterator[Segments]:
     """Of the intervals from `first` up to `stop` that have any."""
-    timing, max_speed = Timing.of(settings), (settings.max_speed or 0) / SECOND
+    timing = Timing.of(settings)
+    max_speed = (settings.max_speed or 0) / SECOND
     return segments_despite_jumps(
         fixes, jumps, timing.length, timing.gap, max_speed, settings.eps, first, stop
     )
@@ -51,6 +52,7 @@ def segments_from(
 def clusterer_for(
     settings: Settings, previous: Snapshot | None = None, next_id: int = 1
 ) -> StagedClusterer:
+    """One that starts afresh, or goes on from the `previous` interval."""
     return StagedClusterer(
         settings.eps,
         settings.min_lines,
@@ -63,6 +65,7 @@ def clusterer_for(
 def label_next(
     clusterer: StagedClusterer, segments: Segments, names: Names, settings: Settings
 ) -> Labelled:
+    """The next interval's components, which is the first half of `cluster_next`."""
     interval, codes, start, end = segments
     stationary = find_stationary(segments, settings)
     return clusterer.label(codes, start, end, interval, stationary, names.ranks()[codes])
@@ -71,10 +74,12 @@ def label_next(
 def cluster_next(
     clusterer: StagedClusterer, segments: Segments, names: Names, settings: Settings
 ) -> Update:
+    """The next interval's clusters and events. Ties go by name. About linear in the objects."""
     return clusterer.identify(label_next(clusterer, segments, names, settings))
 
 
 def rules_of(settings: StreamSettings) -> ConvoyRules:
+    """The convoy settings as the engine takes them."""
     return ConvoyRules(
         eps=settings.eps,
         interval_seconds=settings.interval_seconds,

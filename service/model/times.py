@@ -28,10 +28,12 @@ _LEAP_SECOND = re.compile(r"(?<=:59):60")
 
 
 def now() -> int:
+    """The server's clock, in epoch microseconds."""
     return time.time_ns() // 1000
 
 
 def from_seconds(seconds: float) -> int:
+    """A duration in whole microseconds."""
     return round(seconds * SECOND)
 
 
@@ -78,6 +80,7 @@ def parse_time(value: str | float | None, field: str, latest: int | None = None)
 
 
 def parse_zone(name: str | None) -> tzinfo:
+    """The time zone that a user named, or UTC."""
     try:
         return UTC if name is None else ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -87,5 +90,6 @@ def parse_zone(name: str | None) -> tzinfo:
 
 
 def format_time(microseconds: int) -> str:
+    """Epoch microseconds as RFC 3339 in UTC."""
     moment = _EPOCH + min(max(int(microseconds), _EARLIEST), _LATEST) * _MICROSECOND
     return moment.isoformat().replace("+00:00", "Z")

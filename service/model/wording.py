@@ -13,10 +13,12 @@ _ROUND_SECONDS = (
 
 
 def number(value: float) -> str:
+    """Without a needless fraction: 60.0 is "60"."""
     return f"{value:.10g}"
 
 
 def length(value: float, coordinates: Coordinates) -> str:
+    """With "m" on the globe, and without a unit in a plane."""
     return number(value) + (" m" if coordinates == "wgs84" else "")
 
 
@@ -50,10 +52,12 @@ def some(names: Sequence[str], most: int = 5, total: int | None = None) -> str:
 
 
 def count(number: int, noun: str, plural: str | None = None) -> str:
+    """A number with its noun, as in "1 row" and "1,200 rows"."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
 def convoy_rule(settings: Settings) -> str:
+    """What counts as a convoy under these settings, in one sentence."""
     return (
         f"A convoy is {settings.convoy_min_size} or more that travel within "
         f"{length(settings.eps, settings.coordinates)} of each other for "

@@ -55,6 +55,10 @@ def read_body(
     options: ReadOptions,
     most_bytes: int = Limits.body_bytes,
 ) -> Batch:
+    """A request's fixes, in time linear in its size. Bad rows are marked in the batch.
+
+    It raises only if the body as a whole cannot be read, or unpacks to over `most_bytes`.
+    """
     media_type, _, parameters = (content_type or "").lower().partition(";")
     media_type = _ALIASES.get(media_type.strip(), media_type.strip())
     body = decompress(body, content_encoding, most_bytes)
@@ -84,6 +88,7 @@ def read_body(
 
 
 def check_json_size(body: bytes) -> None:
+    """Refuse JSON with so many values that parsing it would take too much memory."""
     is_large_json = len(body) > _MOST_JSON_VALUES and _JSON_START.match(body)
     if is_large_json and sum(map(body.count, b",[{")) > _MOST_JSON_VALUES:
         raise TooLargeError(f"The body holds over {_MOST_JSON_VALUES:,} values. Send it in parts.")
@@ -95,6 +100,7 @@ def _read_table(body: bytes, declared: TextFormat | None, options: ReadOptions) 
 
 
 def decompress(body: bytes, content_encoding: str | None, most_bytes: int) -> bytes:
+    """Undo gzip, whether it is declared or not, but refuse to unpack over `most_bytes`."""
     content_encoding = (content_encoding or "").strip().lower()
     if content_encoding not in ("", "identity", "gzip", "x-gzip"):
         raise UnsupportedFormatError(

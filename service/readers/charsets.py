@@ -23,6 +23,7 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÿŒœŠšŽžŸ\xa0°
 
 
 def detect_encoding(head: bytes, context: Context) -> str:
+    """The name of a text's encoding, from the options or its first bytes."""
     for mark, name in _MARKS:
         if head.startswith(mark):
             return name

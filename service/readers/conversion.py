@@ -160,7 +160,8 @@ class Conversion:
     def _read_ids(
         self, chunk: Chunk, columns: Columns, rejections: Rejections
     ) -> NDArray[np.object_]:
-        file_id, rows = self.context.file_id, len(chunk.places)
+        file_id = self.context.file_id
+        rows = len(chunk.places)
         parts = []
         for index in columns.id:
             cells = chunk.column(index)

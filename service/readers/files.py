@@ -38,6 +38,8 @@ class _Source:
 
 @dataclass
 class Reading:
+    """The fixes of some files, and what was made of their formats and columns."""
+
     batch: Batch
     """One entry per data row of all files, in order."""
     choices: list[str]
@@ -83,7 +85,9 @@ def read_upload(content: bytes, options: ReadOptions) -> Reading:
 def _combine(names: list[str], conversions: list[Conversion], options: ReadOptions) -> Reading:
     orders = {each.date_order.verdict() for each in conversions} - {None}
     day_first = orders.pop() if len(orders) == 1 else None
-    batches, sources, rows = [], [], 0
+    batches = []
+    sources = []
+    rows = 0
     for name, conversion in zip(names, conversions, strict=True):
         with _blaming(name):
             batches.append(conversion.to_batch(day_first))
@@ -176,7 +180,9 @@ def _merge_lines(names: list[str], lines_by_file: list[list[str]]) -> list[str]:
 
 
 def _warn(conversion: Conversion, batch: Batch) -> None:
-    context, columns, rows = conversion.context, conversion.columns, len(batch.ids)
+    context = conversion.context
+    columns = conversion.columns
+    rows = len(batch.ids)
     if columns is None:
         context.warnings.append("There are no data rows.")
         return

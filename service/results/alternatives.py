@@ -18,6 +18,8 @@ _PARKED = "The only groups at these settings seem to stand still, or to be twins
 
 
 class Question(NamedTuple):
+    """What was asked about a range: the options, and whether to stabilize."""
+
     request: StabilizeRequest
     stabilize: bool
 
@@ -69,7 +71,8 @@ def has_moving_cluster(scene: Scene, found: RangeClusters) -> bool:
 
 
 def _why_nobody_is_linked(scene: Scene) -> str:
-    settings, most = scene.settings, max((len(frame.objects) for frame in scene.frames), default=0)
+    settings = scene.settings
+    most = max((len(frame.objects) for frame in scene.frames), default=0)
     eps = length(settings.eps, settings.coordinates)
     if most == 0:
         return "Every object was slower than min_speed, and so left out."
@@ -99,7 +102,8 @@ def _fullest_intervals(scene: Scene, min_size: int) -> list[int]:
 
 def _candidates(scene: Scene, asked: Question, largest: int) -> Iterator[tuple[str, Question]]:
     """Ever further from what was asked."""
-    size, lead = scene.min_size(asked.request), ""
+    size = scene.min_size(asked.request)
+    lead = ""
     if largest < size:
         lead = f"No group ever had {size} members. "
         asked = asked.but(min_size=largest)
@@ -121,7 +125,8 @@ def _candidates(scene: Scene, asked: Question, largest: int) -> Iterator[tuple[s
 
 def _window_at(interval: int, span: Span, question: Question) -> Span:
     """The last of the question's windows that starts by this interval."""
-    window, step = question.request.window, question.request.step or 1
+    window = question.request.window
+    step = question.request.step or 1
     if window is None:
         return span
     first = min(interval - (interval - span[0]) % step, max(span[0], span[1] - window))

@@ -37,7 +37,8 @@ class ConvoyFilter:
     """In seconds."""
 
     def matches(self, convoys: Convoys, names: Names, settings: Settings) -> Flags:
-        timing, durations = Timing.of(settings), _durations(convoys, settings)
+        timing = Timing.of(settings)
+        durations = _durations(convoys, settings)
         owners = np.repeat(np.arange(len(convoys)), convoys.member_counts)
         kept = np.ones(len(convoys), np.bool_)
         if self.object is not None:
@@ -78,12 +79,14 @@ def describe_convoys(
         convoys.absent_apart.tolist(),
         strict=True,
     )
-    durations, actives = _durations(convoys, settings), np.broadcast_to(active, len(convoys))
+    durations = _durations(convoys, settings)
+    actives = np.broadcast_to(active, len(convoys))
     lists = _split(stays, convoys.member_counts), _split(absences, convoys.absence_counts)
     documents = []
     for row, (own_stays, own_absences) in enumerate(zip(*lists, strict=True)):
         lengths = _lengths_of_stay(own_stays, int(convoys.end[row]))
-        members, half = sorted(lengths), (convoys.end[row] - convoys.start[row]) / 2
+        members = sorted(lengths)
+        half = (convoys.end[row] - convoys.start[row]) / 2
         documents.append(
             {
                 "id": int(convoys.ids[row]),

@@ -41,7 +41,8 @@ class Presence:
             in_company = sizes[labels] > 1
             objects, labels = objects[in_company], labels[in_company]
             accompanied[objects] += 1
-            firsts, lasts = np.full_like(sizes, len(self.names)), np.zeros_like(sizes)
+            firsts = np.full_like(sizes, len(self.names))
+            lasts = np.zeros_like(sizes)
             np.minimum.at(firsts, labels, objects)
             np.maximum.at(lasts, labels, objects)
             companions[objects] = np.where(firsts[labels] == objects, lasts[labels], firsts[labels])
@@ -76,7 +77,8 @@ def describe_decision(
         reason = presence.explain(decision.object)
         return document | dict.fromkeys(unknown) | {"away": [], "reason": reason}
 
-    member, mean = names[decision.member], float(decision.distances.mean())
+    member = names[decision.member]
+    mean = float(decision.distances.mean())
     while_away = decision.distances[~decision.together]
     verdict = _VERDICTS[decision.case]
     if decision.reunited:

@@ -41,7 +41,8 @@ def describe_interval(
     snapshot: Snapshot, segments: Segments | None, names: Names, settings: Settings
 ) -> Document:
     """An `IntervalClusters`. An empty interval has no `segments`."""
-    timing, count = Timing.of(settings), len(snapshot.ids)
+    timing = Timing.of(settings)
+    count = len(snapshot.ids)
     by_name = np.argsort(names.ranks()[snapshot.objects], kind="stable")
     labels = snapshot.labels.astype(np.int64)
     sizes = np.bincount(labels + 1, minlength=1)[1:]

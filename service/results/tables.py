@@ -8,6 +8,7 @@ _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 
 def encode_table(rows: Iterable[Sequence[object]]) -> bytes:
+    """UTF-8 CSV, in which no text can act as a spreadsheet's formula."""
     text = io.StringIO(newline="")
     csv.writer(text).writerows(map(_disarm, row) for row in rows)
     return text.getvalue().encode()

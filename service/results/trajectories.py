@@ -66,7 +66,8 @@ class Scene:
         return sliding_windows(self.span, request.window, request.step or 1, occupied)
 
     def cluster(self, span: Span, request: StabilizeRequest, *, stabilize: bool) -> RangeClusters:
-        min_size, stabilizer = self.min_size(request), None
+        min_size = self.min_size(request)
+        stabilizer = None
         if stabilize:
             options = request.bridges, request.reunite, request.regroup, min_size
             stabilizer = Stabilizer(self.settings.eps, *options)
@@ -120,7 +121,8 @@ class Scene:
 
     def describe_decisions(self, result: RangeClusters) -> list[Document]:
         unit = " m" if self.settings.coordinates == "wgs84" else ""
-        when, presence = self._range(result), Presence(self.frames, result, self.names)
+        when = self._range(result)
+        presence = Presence(self.frames, result, self.names)
         return [
             describe_decision(decision, presence, self.time_of, unit) | when
             for decision in result.decisions

@@ -13,7 +13,8 @@ from ..readers.formats.detection import GZIP_MARK
 from ..runtime import Runtime
 
 SMALL_BODY_BYTES = 2**16
-_LARGE_BODY_BYTES, _PATIENCE_SECONDS = 2**20, 60
+_LARGE_BODY_BYTES = 2**20
+_PATIENCE_SECONDS = 60
 _T = TypeVar("_T")
 
 

@@ -118,7 +118,8 @@ class GuardedRoute(APIRoute):
 def _check_query(request: Request, known: list[str]) -> None:
     # `_` is what some clients add to get past caches.
     if unknown := request.query_params.keys() - {*known, "_"}:
-        name, takes = min(unknown)[:60], ", ".join(known) or "none"
+        name = min(unknown)[:60]
+        takes = ", ".join(known) or "none"
         raise InvalidInputError(
             f"Unknown query parameter {name!r}. This route takes: {takes}.", name
         )

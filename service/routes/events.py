@@ -28,8 +28,11 @@ from .common import (
 
 router = new_router("Events")
 
-_POLL_SECONDS, _KEEP_ALIVE_SECONDS, _LIVE_PAGE = 0.5, 15, 1000
-_PAST_ALL_EVENTS, _BEFORE_ALL_INTERVALS = 10**14, -(10**14)
+_POLL_SECONDS = 0.5
+_KEEP_ALIVE_SECONDS = 15
+_LIVE_PAGE = 1000
+_PAST_ALL_EVENTS = 10**14
+_BEFORE_ALL_INTERVALS = -(10**14)
 
 
 @router.get("/events", response_model=EventPage)

@@ -36,7 +36,8 @@ _BODY: dict[str, Any] = {
 async def inspect_file(request: Request, options: ReadQuery) -> Response:
     """What a file holds and the settings that suit it, as `stc inspect` says. Nothing is kept."""
     runtime = runtime_of(request)
-    most, compression = runtime.limits.body_bytes, request.headers.get("content-encoding")
+    most = runtime.limits.body_bytes
+    compression = request.headers.get("content-encoding")
 
     def inspect() -> Document:
         content = decompress(body, compression, most)

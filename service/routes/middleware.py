@@ -15,6 +15,8 @@ _NO_SNIFFING = b"x-content-type-options", b"nosniff"
 
 
 class RequestGuard:
+    """ASGI middleware around all routes."""
+
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 

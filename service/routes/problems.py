@@ -51,6 +51,8 @@ def _explain(error: Mapping[str, Any]) -> tuple[str, str]:
 
 
 def answer_errors_with_problems(app: FastAPI) -> None:
+    """Have every failure answered with an RFC 9457 problem document."""
+
     @app.exception_handler(ServiceError)
     async def _refused(request: Request, error: ServiceError) -> Response:
         return problem_from(error)

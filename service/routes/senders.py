@@ -31,7 +31,8 @@ _JSON = _body("application/json", {"type": "object"})
 
 async def _take(request: Request, name: str, read: trackers.Reader, answer: bytes) -> Response:
     runtime = runtime_of(request)
-    worker, most = runtime.streams.worker(name), min(_MOST_BYTES, runtime.limits.body_bytes)
+    worker = runtime.streams.worker(name)
+    most = min(_MOST_BYTES, runtime.limits.body_bytes)
     query = dict(parse_qsl(request.scope["query_string"].decode(errors="replace")))
     async with received(request, most) as body:
         message = trackers.Message(body, query, request.headers)

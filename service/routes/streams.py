@@ -4,10 +4,11 @@ from typing import Annotated
 
 from fastapi import Query, Request, Response
 
-from api_schemas import RejectedPage, SettingsRequest, StreamPage, StreamStatus
+from api_schemas import RejectedPage, SettingsRequest, StreamPage, StreamStatus, Suggestion
 
 from ..history.rejected import rejected_page
 from ..history.status import describe_stream
+from ..history.suggestion import suggest_for_stream
 from .common import CursorQuery, Limit, StreamName, document_response, needs, new_router, runtime_of
 
 router = new_router("Streams", prefix="/v1/streams")
@@ -66,3 +67,10 @@ async def list_rejected(
     return await document_response(
         await rejected_page(store, await store.state(name), cursor, limit)
     )
+
+
+@router.get("/{name}/suggestion")
+async def get_suggestion(request: Request, name: StreamName) -> Suggestion:
+    """An `eps`, interval and gap that suit the stream's recent data, and why. Nothing changes."""
+    async with runtime_of(request).heavy_query(name) as history:
+        return await suggest_for_stream(history)

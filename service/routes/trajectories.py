@@ -31,7 +31,8 @@ _Absences = Annotated[Absences, Query(description=_FIELDS["absences"].descriptio
 async def _answer(
     request: Request, name: str, asked: StabilizeRequest, format: Format, *, stabilize: bool = False
 ) -> Response:
-    runtime, positions = runtime_of(request), stabilize or format == "geojson"
+    runtime = runtime_of(request)
+    positions = stabilize or format == "geojson"
     async with runtime.heavy_query(name) as history:
         span = history.span_asked(asked.start, asked.end)
         scene = await load_scene(history, span, runtime.limits, positions=positions)

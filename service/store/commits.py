@@ -11,12 +11,14 @@ from .packed import Checkpoint, EndedConvoys, Jumps, LogEntry, Members, PackedEv
 Argument = bytes | memoryview | str | int
 ANSWERS_KEPT = 50_000
 """At least this many of a stream's idempotency keys are remembered, and at most twice as many."""
-_REJECTED_PER_ENTRY, _REJECTED_ENTRIES = 20, 500
+_REJECTED_PER_ENTRY = 20
+_REJECTED_ENTRIES = 500
 _LARGE_BYTES = 2**16
 _ARGUMENTS_PER_WRITE = 1000  # Lua's stack holds a few thousand.
 
 
 def new_token() -> str:
+    """A random name for a commit, or for a version of something stored."""
     return secrets.token_hex(8)
 
 
@@ -27,7 +29,8 @@ class Commit:
     """
 
     def __init__(self, stream: str, guard: Literal["intake", "progress"], expected: str) -> None:
-        self.keys, self.token = Keys.of(stream), new_token()
+        self.keys = Keys.of(stream)
+        self.token = new_token()
         self.size = 0
         self._header: list[Argument] = [f"{guard}_token", expected, self.token]
         self._writes: list[Argument] = []

@@ -25,7 +25,8 @@ redis.call("EXPIRE", KEYS[1], 1000000)
 return redis.call("PERSIST", KEYS[1])
 """
 _CONNECTIONS = 48
-_READ_SECONDS, _WRITE_SECONDS = 3.0, 3.0
+_READ_SECONDS = 3.0
+_WRITE_SECONDS = 3.0
 _SLOWEST_BYTES_PER_SECOND = 5e6
 _REPLICATION_MILLISECONDS = 1000
 _FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
@@ -44,6 +45,8 @@ def describe(url: str) -> str:
 
 
 class Connection:
+    """To one Redis or a cluster of them. A failure to reach it is an `UnavailableError`."""
+
     def __init__(self, client: Redis | RedisCluster, url: str, wait_replicas: int) -> None:
         self._client: Any = client
         self._url, self._wait_replicas = url, wait_replicas

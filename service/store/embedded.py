@@ -19,7 +19,8 @@ from redis.retry import Retry
 
 from ..errors import ConflictError, UnavailableError
 
-_LOCK_SECONDS, _START_SECONDS = 2, 10
+_LOCK_SECONDS = 2
+_START_SECONDS = 10
 _LONGEST_SOCKET_FOLDER = 70  # The whole path must stay under 104 bytes.
 _DURABLE = {
     "appendonly": "yes",
@@ -52,11 +53,13 @@ def running_store(folder: Path) -> str | None:
 @contextmanager
 def embedded_store(folder: Path) -> Iterator[str]:
     """Run a server on the data in `folder`, and give its URL."""
-    binary, folder = server_binary(), folder.resolve()
+    binary = server_binary()
+    folder = folder.resolve()
     with _locked(folder) as lock:
         short = None if len(tempfile.gettempdir()) < _LONGEST_SOCKET_FOLDER else "/tmp"
         socket = Path(tempfile.mkdtemp(prefix="stc-", dir=short)) / "store.sock"
-        url, log = f"unix://{quote(str(socket))}", folder / "store.log"
+        url = f"unix://{quote(str(socket))}"
+        log = folder / "store.log"
         options = {"port": "0", "unixsocket": socket, "dir": folder, "logfile": log} | _DURABLE
         command = [part for name, value in options.items() for part in (f"--{name}", str(value))]
         script = Path(__file__).with_name("keeper.py")
@@ -94,7 +97,8 @@ def back_up(url: str, folder: Path, target: Path) -> None:
     if state["rdb_last_bgsave_status"] != "ok":
         raise UnavailableError(f"The store could not save. See {folder / 'store.log'}.")
     target.mkdir(mode=0o700, parents=True, exist_ok=True)
-    (files := target / "appendonlydir").mkdir()
+    files = target / "appendonlydir"
+    files.mkdir()
     # A snapshot is also the start of an append-only file. The manifest makes the copy count.
     base = shutil.move(folder / "dump.rdb", files / "appendonly.aof.1.base.rdb")
     (files / "appendonly.aof.manifest").write_text(f"file {Path(base).name} seq 1 type b\n")

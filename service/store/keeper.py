@@ -12,7 +12,8 @@ import subprocess
 import sys
 import time
 
-_STOP_SECONDS, _RESTART_SECONDS = 30, 0.2
+_STOP_SECONDS = 30
+_RESTART_SECONDS = 0.2
 
 
 def keep(lock: int, socket_folder: str, command: list[str]) -> None:

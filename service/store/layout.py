@@ -78,6 +78,7 @@ def encode(record: Any) -> bytes:
 
 
 def decode(data: bytes, kind: type[_T]) -> _T:
+    """A record of this kind from its MessagePack."""
     return msgspec.msgpack.decode(data, type=kind)
 
 
@@ -91,6 +92,8 @@ class Lead(msgspec.Struct, frozen=True, array_like=True):
 
 
 class Clock(msgspec.Struct, frozen=True):
+    """What is known of a stream's time. `ingest.clock` says how it moves."""
+
     vouched: int | None = None
     """The latest time that two objects have both reached."""
     lag: int | None = None
@@ -99,6 +102,8 @@ class Clock(msgspec.Struct, frozen=True):
 
 
 class StoredWarning(msgspec.Struct, frozen=True, array_like=True):
+    """A warning about a stream's feed, as it was last worded."""
+
     objects: tuple[str, ...]
     """Some of the ids concerned, sorted."""
     count: int
@@ -160,6 +165,8 @@ class Progress(msgspec.Struct, frozen=True):
 
 
 class Rejected(msgspec.Struct, frozen=True, array_like=True):
+    """A fix that was not used. `received` is by the server's clock, and `point` as sent."""
+
     reason: Reason
     detail: str
     received: int
@@ -169,11 +176,15 @@ class Rejected(msgspec.Struct, frozen=True, array_like=True):
 
 
 class Answer(msgspec.Struct, frozen=True, array_like=True):
+    """The response to a batch with an idempotency key."""
+
     request_digest: bytes
     body: bytes
 
 
 class ApiKey(msgspec.Struct, frozen=True):
+    """What a key may do. Its secret is not stored."""
+
     name: str
     rights: tuple[str, ...]
     streams: tuple[str, ...]

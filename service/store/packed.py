@@ -101,6 +101,8 @@ class Twins(msgspec.Struct, frozen=True, array_like=True):
 
 
 class Members(msgspec.Struct, frozen=True, array_like=True):
+    """One interval's `Snapshot`, with its objects as ascending codes."""
+
     interval: int
     segments_before: int
     """In all earlier intervals, so that two entries give the size of a range."""
@@ -153,7 +155,8 @@ class Positions(msgspec.Struct, frozen=True, array_like=True):
         differs = np.flatnonzero(expected != segments.start) // segments.end.shape[1]
         rows = differs[np.diff(differs, prepend=-1) > 0]
         starts = _pack_points(segments.start[rows])
-        axes, ends = segments.end.shape[1], _pack_points(segments.end)
+        axes = segments.end.shape[1]
+        ends = _pack_points(segments.end)
         return cls(segments.interval, axes, ends, Packed.of(rows), starts)
 
     def unpack(self, members: Members, previous: Segments | None) -> Segments:
@@ -174,6 +177,8 @@ def _continued(interval: int, codes: Ints, axes: int, previous: Segments | None)
 
 
 class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
+    """One interval's events, of clusters and of convoys."""
+
     interval: int
     types: bytes
     """Each event's number in `EVENT_CODES`."""
@@ -221,6 +226,8 @@ def _columns_of_convoys(type_: str, convoys: Convoys) -> tuple[NDArray[Any], ...
 
 
 class EventTable(NamedTuple):
+    """`PackedEvents` unpacked. An event is addressed by its number in the interval."""
+
     types: NDArray[np.uint8]
     subjects: Ints
     object_offsets: Ints

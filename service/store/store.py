@@ -56,6 +56,8 @@ def _history_key(name: str, kind: type[_Record]) -> str:
 
 
 class Store:
+    """All reads and writes of Redis. Long ranges come as pages of about 2 MB."""
+
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
         self._call = connection.call
@@ -241,7 +243,8 @@ class Store:
             if len(page) < count or page[-1][0] == end:
                 return
             largest = max(len(data) for _, data in page)
-            start, count = f"({page[-1][0]}", min(max(_PAGE_BYTES // largest, 1), 16 * count, 1024)
+            start = f"({page[-1][0]}"
+            count = min(max(_PAGE_BYTES // largest, 1), 16 * count, 1024)
 
 
 def _entries(reply: Iterable[Any]) -> list[tuple[str, bytes]]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import Flags, Ints, Matrix, Slots, kernel
+from ..kernels import Flags, Floats, Ints, Matrix, Slots, kernel
 from .groups import Groups, best_of_each, sizes_of
 from .journeys import Journeys, stays
 from .links import CANDIDATE, Links
@@ -13,6 +13,12 @@ from .participants import NEVER, Participants
 from .records import NO_CONVOYS, Convoys
 from .rules import IntervalRules
 from .tables import take
+
+
+class _Bonds(NamedTuple):
+    links: Ints
+    """Their rows among the links."""
+    groups: Ints
 
 
 class Changes(NamedTuple):
@@ -27,15 +33,14 @@ class Changes(NamedTuple):
     def continue_convoys(self, rank: Ints) -> Convoys:
         """Give each convoy to its largest piece. Returns those that ended."""
         found, participants, totals = self.found, self.participants, self.journeys.totals
-        before, since = (
-            participants.rows[found.codes].astype(np.int64),
-            participants.since[found.codes],
-        )
+        before = participants.rows[found.codes].astype(np.int64)
+        since = participants.since[found.codes]
         heirs, winners = self._heirs(before)
         row_of_group = np.full(len(before), -1)
         row_of_group[found.groups[winners]] = before[winners]
         after = row_of_group[found.groups]
 
+        # A convoy that merges into another ends where the two met.
         merged = heirs[after[heirs] != before[heirs]]
         shortest = totals.start[before[merged]] + self.rules.min_duration
         end = np.minimum(np.maximum(found.met[merged], shortest), totals.end[before[merged]])
@@ -46,6 +51,7 @@ class Changes(NamedTuple):
         ends[before] = True
         ends[before[winners]] = ends[-1] = False
 
+        # Those who go left when they parted, or when their convoy ended.
         leavers = np.flatnonzero((before >= 0) & (after != before))
         rows, left = before[leavers], found.parted[leavers]
         is_last = ends[rows]
@@ -55,6 +61,7 @@ class Changes(NamedTuple):
         over = np.flatnonzero(ends)
         ended = self.journeys.report(over, take(periods, is_last), merged_into[over])
 
+        # Nobody can be in a convoy before leaving the last, or before it started.
         changed = np.maximum(since, np.maximum(found.met, found.parted))
         changed[leavers] = np.maximum(changed[leavers], left)
         joiners = np.flatnonzero((after >= 0) & (after != before))
@@ -80,52 +87,58 @@ class Changes(NamedTuple):
 
     def start_new(self, links: Links, moves: Moves, slots: Slots, rank: Ints) -> Convoys:
         """Start the groups without a convoy that have lasted, and that are travelling now."""
-        found, participants, rules, count = (
-            self.found,
-            self.participants,
-            self.rules,
-            len(self.found.codes),
-        )
+        found, participants = self.found, self.participants
         free = np.flatnonzero(participants.rows[found.codes] < 0)
-        start = np.full(count, NEVER)
+        # A group has existed since its last member came.
+        start = np.full(len(found.codes), NEVER)
         np.maximum.at(start, found.groups[free], participants.since[found.codes[free]])
-        is_due = (start > NEVER) & (start <= self.now + 1 - rules.min_duration)
-        due = np.flatnonzero(is_due[found.bond_groups])
-        bonds, bond_groups = found.bonds[due], found.bond_groups[due]
+        has_lasted = (start > NEVER) & (start <= self.now + 1 - self.rules.min_duration)
+        is_chosen = has_lasted[found.bond_groups]
+        bonds = _Bonds(found.bonds[is_chosen], found.bond_groups[is_chosen])
+        travelling = take(bonds, links.last_travelled[bonds.links] == self.now)
+
         travels = np.zeros(len(moves.codes) + 1, np.bool_)
-        has_travelled = links.last_travelled[bonds] == self.now
-        travelled = bonds[has_travelled]
-        travels[slots[links.first[travelled]]] = travels[slots[links.second[travelled]]] = True
+        for codes in links.first, links.second:
+            travels[slots[codes[travelling.links]]] = True
         travellers = free[travels[slots[found.codes[free]]]]
-        new = np.flatnonzero(np.bincount(found.groups[travellers]) >= rules.min_size)
-        is_young = start[new] > self.now + 1 - 2 * rules.min_duration
+        new = np.flatnonzero(np.bincount(found.groups[travellers]) >= self.rules.min_size)
+        is_young = start[new] > self.now + 1 - 2 * self.rules.min_duration
         if is_young.any():
             new = new[~(is_young & self._about_to_merge(links, len(moves.codes), slots)[new])]
         if not len(new):
             return NO_CONVOYS
         new = new[np.argsort(_least(found.groups, rank[found.codes])[new])]
 
-        # The convoy's way so far is known only through its bonds.
-        since = links.met_at(bonds)
-        pace = links.distance[bonds] / (self.now + 1 - since)
-        distance = _means(bond_groups, pace[:, None], new)[:, 0] * (self.now + 1 - start[new])
-        first = np.flatnonzero(since == start[bond_groups])
-        origin = _means(bond_groups[first], links.origin.take(bonds[first], axis=0), new)
+        origin, distance = self._way_so_far(links, bonds, start, new)
         places = moves.table.take(slots[found.codes[travellers]], axis=0)[:, END:STEP]
-        centre = _means(found.groups[travellers], places, new)
         rows = self.journeys.open(start[new], origin)
-        self.journeys.travel(rows, distance, centre, self.now)
+        self.journeys.travel(
+            rows, distance, _means(found.groups[travellers], places, new), self.now
+        )
+        first, second = (moves.table[slots[codes[travelling.links]]] for codes in links[:2])
+        are_distinct = np.isin(new, travelling.groups[(first != second).any(axis=1)])
+        self.journeys.totals.sameness[rows] = np.where(are_distinct, -1, 1)
+        return self._add_founders(new, rows, start, rank)
 
-        ends = (moves.table[slots[codes[travelled]]] for codes in (links.first, links.second))
-        differs = np.not_equal(*ends).any(axis=1)
-        is_varied = np.isin(new, bond_groups[has_travelled][differs])
-        self.journeys.totals.sameness[rows] = np.where(is_varied, -1, 1)
+    def _way_so_far(
+        self, links: Links, bonds: _Bonds, start: Ints, new: Ints
+    ) -> tuple[Matrix, Floats]:
+        """The origin and distance of each `new` group, which only its bonds know."""
+        since = links.met_at(bonds.links)
+        pace = links.distance[bonds.links] / (self.now + 1 - since)
+        distance = _means(bonds.groups, pace[:, None], new)[:, 0] * (self.now + 1 - start[new])
+        founding = take(bonds, since == start[bonds.groups])
+        return _means(founding.groups, links.origin.take(founding.links, axis=0), new), distance
 
-        row_of_group = np.full(count, -1)
+    def _add_founders(self, new: Ints, rows: Ints, start: Ints, rank: Ints) -> Convoys:
+        """Make the objects of the `new` groups members of the convoys in these `rows`."""
+        found = self.found
+        row_of_group = np.full(len(found.codes), -1)
         row_of_group[new] = rows
         members = np.flatnonzero(row_of_group[found.groups] >= 0)
         codes, groups = found.codes[members], found.groups[members]
-        participants.rows[codes], participants.since[codes] = row_of_group[groups], start[groups]
+        self.participants.rows[codes] = row_of_group[groups]
+        self.participants.since[codes] = start[groups]
         self._admit(codes, rank)
         return self.journeys.report(rows, stays(row_of_group[groups], codes, start[groups]))
 
@@ -142,9 +155,8 @@ class Changes(NamedTuple):
         return waits
 
     def _admit(self, codes: Ints, rank: Ints) -> None:
-        self.participants.seniority[codes[np.argsort(rank[codes])]] = self.journeys.number(
-            len(codes)
-        )
+        in_order = codes[np.argsort(rank[codes])]
+        self.participants.seniority[in_order] = self.journeys.number(len(codes))
 
 
 @kernel

@@ -36,7 +36,9 @@ def rebuild_groups(links: Links, rows: Slots, convoys: int, credit: int, now: in
         return None
     ends = np.concatenate([links.first[chosen], links.second[chosen]]).astype(np.int64)
     numbers, first_rows = factorize(ends)
-    a, b, count = numbers[: len(chosen)], numbers[len(chosen) :], len(first_rows)
+    a = numbers[: len(chosen)]
+    b = numbers[len(chosen) :]
+    count = len(first_rows)
     stage = links.stage[chosen]
     holds, ripe = stage == BOND, stage == RIPE
     pieces = groups = connect_pairs(count, a[holds], b[holds])
@@ -50,7 +52,8 @@ def rebuild_groups(links: Links, rows: Slots, convoys: int, credit: int, now: in
         accepted = ripe & (~crosses | at_home[a] & at_home[b])
         links.stage[chosen[ripe]] = CANDIDATE
         links.stage[chosen[accepted]], links.score[chosen[accepted]] = BOND, credit
-        holds, bridges = holds | accepted, np.flatnonzero(accepted & crosses)
+        holds = holds | accepted
+        bridges = np.flatnonzero(accepted & crosses)
         groups = connect_pairs(count, pieces[a[bridges]], pieces[b[bridges]])[pieces]
         for side in a, b:
             np.minimum.at(met, pieces[side[bridges]], links.met_at(chosen[bridges]))

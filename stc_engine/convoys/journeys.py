@@ -10,7 +10,9 @@ from ..kernels import Cube, Floats, Ints, Matrix, group_rows, kernel, offsets_of
 from .records import NO_CONVOYS, STILL_THERE, Convoys
 from .tables import Arrays, GrowingTable, blank, from_named_arrays, join, put, take, to_named_arrays
 
-MOST_PAST_MEMBERS, MOST_ABSENCES, MOST_WAYPOINTS = 64, 32, 32
+MOST_PAST_MEMBERS = 64
+MOST_ABSENCES = 32
+MOST_WAYPOINTS = 32
 
 
 class Totals(NamedTuple):
@@ -119,7 +121,8 @@ class Journeys:
         start, path = totals.start[rows], totals.path[rows]
         totals.distance[rows] *= (end - start) / (totals.end[rows] - start)
         reached = _filled(totals.waypoints[rows]) & (path[:, :, 3] <= (end - start)[:, None])
-        kept, earlier = np.maximum(reached.sum(axis=1), 1), end < totals.end[rows]
+        kept = np.maximum(reached.sum(axis=1), 1)
+        earlier = end < totals.end[rows]
         totals.centre[rows[earlier]] = totals.path[rows, kept - 1, :3][earlier]
         totals.waypoints[rows], totals.end[rows] = kept, end
 
@@ -137,7 +140,8 @@ class Journeys:
         rows = rows[order]
         # Paths are too large to copy whole.
         own = self.totals._replace(path=self.totals.distance)
-        own, places = take(own, rows), np.full(len(self._totals), -1)
+        own = take(own, rows)
+        places = np.full(len(self._totals), -1)
         places[rows] = np.arange(len(rows))
         past = take(self._past.rows, places[self._past.rows.rows] >= 0)
         members, member_counts = _by_convoy(join(past, members), places, own.end)

@@ -68,7 +68,9 @@ def open_links(
 ) -> None:
     links = table.grow(len(met.first))
     links.first[:], links.second[:] = moves.codes.take(met.first), moves.codes.take(met.second)
-    links.stage[:], links.score[:], links.distance[:] = CANDIDATE, 0, 0
+    links.stage[:] = CANDIDATE
+    links.score[:] = 0
+    links.distance[:] = 0
     links.since[:] = links.last_near[:] = links.last_travelled[:] = now
     links.needed[:] = min(_EVIDENCE_SHARE * rules.min_duration, _MOST_EVIDENCE)
     if rules.probation:
@@ -129,11 +131,15 @@ def _weigh(
         prefetch(table, pairs.first[coming] * COLUMNS)
         prefetch(table, pairs.second[coming] * COLUMNS)
         a, b = pairs.first[link], pairs.second[link]
-        state, away, apart, agreement = PARTNER_UNHEARD, 0.0, 0.0, 0.0
+        state = PARTNER_UNHEARD
+        away = 0.0
+        apart = 0.0
+        agreement = 0.0
         if min(a, b) >= 0:
             one, other = table[np.uint32(a)], table[np.uint32(b)]
             away, apart, drift = compare(one, other, rules)
-            state, agreement = APART, max(1 - apart - drift, -1.0)
+            state = APART
+            agreement = max(1 - apart - drift, -1.0)
             if apart <= 1:
                 if rules.silent_stops:
                     if links.stage[link] == BOND and _moved_unheard(

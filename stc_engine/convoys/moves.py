@@ -11,7 +11,8 @@ from .rules import IntervalRules
 
 # The columns of `Moves.table`: two points, the length of the move, and 1 if it is under way.
 START, END, STEP, UNDER_WAY, COLUMNS = 0, 3, 6, 7, 8
-_DRIFT_SHARE, _DIRECTION_WEIGHT = 0.25, 0.4
+_DRIFT_SHARE = 0.25
+_DIRECTION_WEIGHT = 0.4
 _LONGEST_REACH = 4.0  # In eps. It bounds the search, whatever speed one object claims.
 
 
@@ -25,7 +26,8 @@ class Moves(NamedTuple):
     @classmethod
     def of(cls, segments: Segments, labels: Slots, min_step: float) -> "Moves":
         start, end = for_kernel(segments.start, np.float64), for_kernel(segments.end, np.float64)
-        codes, count = for_kernel(segments.objects, np.int64), len(start)
+        codes = for_kernel(segments.objects, np.int64)
+        count = len(start)
         moves = cls(codes, empty_lines(count), labels >= 0, start.shape[1] == 2)
         _fill(start, end, min_step, moves)
         return moves
@@ -41,7 +43,8 @@ def empty_lines(count: int) -> Matrix:
 @kernel
 def _fill(start: Matrix, end: Matrix, min_step: float, moves: Moves) -> None:
     for row in range(len(start)):
-        line, squared = moves.table[row], 0.0
+        line = moves.table[row]
+        squared = 0.0
         for axis in range(3):
             before = after = 0.0
             if axis < 2 or not moves.is_planar:

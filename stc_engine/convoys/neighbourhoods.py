@@ -16,7 +16,8 @@ from .moves import COLUMNS, END, START, Moves
 MOST_LOOKS = 24  # Per object and strip.
 # A key is the strip (as wide as the reach), the cell along the strip, and the segment's row.
 _STRIP_BITS, _CELL_BITS, _ROW_BITS = 17, 19, 27
-_CELLS_PER_REACH, _NEXT_STRIP = 4, 1 << _CELL_BITS
+_CELLS_PER_REACH = 4
+_NEXT_STRIP = 1 << _CELL_BITS
 _BLOCK, _BEYOND = 8, 1 << 62  # Cells are counted by the block, so one more follows the last.
 
 
@@ -43,7 +44,8 @@ def find_neighbourhoods(
     moves: Moves, rows: Ints, rank: Ints, linked: Pairs, reach: float
 ) -> Neighbourhoods:
     """The neighbours that each of `rows` has among them, less those that it is `linked` with."""
-    count, keys = len(rows), np.empty_like(rows)
+    count = len(rows)
+    keys = np.empty_like(rows)
     _make_keys(moves, rows, reach, keys)
     keys = _sort_by_cell(keys.take(_in_order(rank.take(moves.codes.take(rows)))))
     around = Neighbourhoods._make([*np.empty((3, count), np.int32), np.empty(count, np.int64)])
@@ -106,13 +108,18 @@ def _sort_by_cell(keys: Ints) -> Ints:
 @kernel
 def _survey(keys: Ints, around: Neighbourhoods, slots: Slots) -> None:
     """Find who is within reach of each slot. This turns the sorted keys into cells."""
-    count, cells, beside = len(around.rows), keys, 0
+    count = len(around.rows)
+    cells = keys
+    beside = 0
     for slot in range(count):
         row = keys[slot] & (1 << _ROW_BITS) - 1
-        around.rows[slot], around.opened[slot], slots[np.uint32(row + 1)] = row, 0, slot
+        around.rows[slot] = row
+        around.opened[slot] = 0
+        slots[np.uint32(row + 1)] = slot
         cells[slot] >>= _ROW_BITS
     for slot in range(count):
-        own, across = cells[slot], cells[slot] + _NEXT_STRIP
+        own = cells[slot]
+        across = cells[slot] + _NEXT_STRIP
         beside += _count_up_to(cells, beside, across - _CELLS_PER_REACH - 1, count)
         ahead = _count_up_to(cells, slot + 1, own + _CELLS_PER_REACH, MOST_LOOKS)
         alongside = _count_up_to(cells, beside, across + _CELLS_PER_REACH, MOST_LOOKS)
@@ -141,7 +148,8 @@ def _skip_linked(linked: Pairs, slots: Slots, around: Neighbourhoods) -> None:
         if a < len(around.rows):
             b = slots[np.uint32(linked.second[link] + 1)]
             around.opened[np.uint32(a)] += 1
-            earlier, later = np.uint32(min(a, b)), max(a, b)
+            earlier = np.uint32(min(a, b))
+            later = max(a, b)
             ahead, alongside = _bit(later - earlier - 1), _bit(later - around.beside[earlier])
             around.looks[earlier] &= ~(ahead | alongside << MOST_LOOKS)
 

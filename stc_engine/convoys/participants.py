@@ -56,7 +56,8 @@ def forgive_absences(
     back = back[: _note_attendance(participants, codes, company, now, back)]
     if len(back):
         away_since = np.maximum(participants.last_with[back] + 1, participants.since[back])
-        until, strayed = np.full(len(back), now), participants.strayed[back].astype(np.int64)
+        until = np.full(len(back), now)
+        strayed = participants.strayed[back].astype(np.int64)
         absences = Periods(
             participants.rows[back].astype(np.int64), back, away_since, until, strayed
         )
@@ -75,7 +76,8 @@ def _note_attendance(
         state, last_with = company[row], participants.last_with[code]
         if state == APART:
             participants.strayed[code] = 1
-        is_with, was_away = (state != UNBONDED) & (state != APART), last_with < now - 1
+        is_with = (state != UNBONDED) & (state != APART)
+        was_away = last_with < now - 1
         participants.last_with[code] += (is_with & ~was_away) * (now - last_with)
         back[count] = code
         count += is_with & was_away
@@ -89,7 +91,8 @@ def move_convoys(
     totals = journeys.totals
     # Sums of whole numbers are exact, so the order of the codes cannot show in their rounding.
     scale = np.full(COLUMNS, 2.0 ** (_PLACE_BITS - math.frexp(rules.eps)[1]))
-    scale[STEP], scale[UNDER_WAY] = scale[STEP] * _FINER_STEPS, 1
+    scale[STEP] = scale[STEP] * _FINER_STEPS
+    scale[UNDER_WAY] = 1
     sums = empty_lines(len(totals.ids) + 1)
     sums.fill(0)
     _sum_travellers((convoys + 1) * (company >= COINCIDENT), moves.table, scale, sums)
@@ -130,7 +133,8 @@ def _average(
     centre: Matrix,
 ) -> None:
     for place, row in enumerate(rows):
-        count, skipped = sums[row, UNDER_WAY], 0.0
+        count = sums[row, UNDER_WAY]
+        skipped = 0.0
         for axis in range(3):
             centre[place, axis] = sums[row, END + axis] / (count * scale[END])
             # After a gap or a stop, the way from where it was last counted is taken as straight.

@@ -83,7 +83,8 @@ class Convoys:
 
     def take(self, rows: NDArray[Any]) -> "Convoys":
         """The convoys at these indices, or where these flags are true."""
-        arrays, taken = self.to_arrays(), {}
+        arrays = self.to_arrays()
+        taken = {}
         for counter, names in _LISTS.items():
             counts = arrays[counter][rows]
             shifts = offsets_of(arrays[counter])[:-1][rows] - offsets_of(counts)[:-1]

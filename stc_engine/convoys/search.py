@@ -43,7 +43,8 @@ def rows_to_search(
     if now % FULL_SEARCH_EVERY == 0 or rules.headway:
         return np.flatnonzero(moves.under_way)
     components = int(labels.max(initial=-1)) + 2
-    sample, is_mixed = np.empty(components, np.int32), np.zeros(components, np.bool_)
+    sample = np.empty(components, np.int32)
+    is_mixed = np.zeros(components, np.bool_)
     chosen = moves.under_way.copy()
     _keep_mixed(for_kernel(labels, np.int32), convoys, sample, is_mixed, chosen)
     return np.flatnonzero(chosen)
@@ -87,10 +88,12 @@ def _find_pairs(
         prefetch(table, rows[min(slot + _SLOTS_AHEAD, len(rows) - 1)] * COLUMNS)
         if not around.looks[slot]:
             continue
-        row, most = np.uint32(rows[slot]), found + rules.max_links - around.opened[slot]
+        row = np.uint32(rows[slot])
+        most = found + rules.max_links - around.opened[slot]
         for strip in range(2):
             # One link is saved for the next strip, or a dense group would tear along the border.
-            first, room = found, most - found - 1 + strip
+            first = found
+            room = most - found - 1 + strip
             nearest = around.beside[slot] if strip else slot + 1
             looks = around.looks[slot] >> strip * MOST_LOOKS & _STRIP_LOOKS
             while looks:

@@ -29,18 +29,19 @@ class ConvoyTracker:
     """
 
     def __init__(self, rules: ConvoyRules, state: Mapping[str, NDArray[Any]] | None = None) -> None:
-        self.rules, self._interval_rules = rules, rules.in_intervals()
-        self._journeys, self._participants = Journeys(state), Participants.none()
+        self.rules = rules
+        self._interval_rules = rules.in_intervals()
+        self._journeys = Journeys(state)
+        self._participants = Participants.none()
         self._slots = np.empty(0, np.int32)  # By code: its row in the interval at hand, or -1.
-        links, self._latest = Links.none(), NEVER
+        links = Links.none()
+        self._latest = NEVER
         if state is not None:
-            links, self._latest = from_named_arrays("links", links, state), int(state["latest"][0])
+            links = from_named_arrays("links", links, state)
+            self._latest = int(state["latest"][0])
             self._make_room(int(state["codes"].max(initial=-1)) + 1)
-            put(
-                self._participants,
-                state["codes"],
-                from_named_arrays("participants", self._participants, state),
-            )
+            remembered = from_named_arrays("participants", self._participants, state)
+            put(self._participants, state["codes"], remembered)
         self._links = GrowingTable(links)
 
     def update(self, segments: Segments, labels: Slots, rank: Ints) -> ConvoyUpdate:
@@ -78,9 +79,8 @@ class ConvoyTracker:
         ends = np.concatenate([links.first[bonds], links.second[bonds]]).astype(np.int64)
         codes = ends[factorize(ends)[1]]
         codes = codes[self._participants.rows[codes] >= 0]
-        members = stays(
-            self._participants.rows[codes].astype(np.int64), codes, self._participants.since[codes]
-        )
+        rows = self._participants.rows[codes].astype(np.int64)
+        members = stays(rows, codes, self._participants.since[codes])
         return self._journeys.report(np.flatnonzero(self._journeys.totals.ids), members)
 
     def state(self) -> Arrays:
@@ -99,9 +99,8 @@ class ConvoyTracker:
         return np.union1d(self._remembered(), self._journeys.codes())
 
     def _remembered(self) -> Ints:
-        matters = self._participants.last_seen > max(
-            self._latest - self._interval_rules.max_absence - 1, NEVER
-        )
+        forgotten = max(self._latest - self._interval_rules.max_absence - 1, NEVER)
+        matters = self._participants.last_seen > forgotten
         matters[self._links.rows.first] = matters[self._links.rows.second] = True
         return np.flatnonzero(matters)
 
@@ -149,5 +148,6 @@ class ConvoyTracker:
         if len(searched):
             met = search(moves, searched, rank, pairs, rules)
             open_links(table, met, moves, self._participants.seen_since, rules, now)
-            pairs, strangers = join(pairs, Pairs(met.first, met.second)), met.strangers
+            pairs = join(pairs, Pairs(met.first, met.second))
+            strangers = met.strangers
         return weigh_links(table.rows, pairs, moves, strangers, rules, now)

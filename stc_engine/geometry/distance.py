@@ -62,12 +62,14 @@ def _mean_lengths(offsets: Matrix, lengths: Floats) -> None:
 
 @inlined
 def endpoints(segments: Matrix, row: int) -> tuple[Vector, Vector]:
+    """The start and end of one of [n, 4 or 6] segments, with z = 0 in a plane. For kernels."""
     z0, z1 = (segments[row, 4], segments[row, 5]) if segments.shape[1] == 6 else (0.0, 0.0)
     return (segments[row, 0], segments[row, 1], z0), (segments[row, 2], segments[row, 3], z1)
 
 
 @inlined
 def midpoint(r0: Vector, r1: Vector) -> Vector:
+    """The point halfway between two. For kernels."""
     return (r0[0] + r1[0]) / 2, (r0[1] + r1[1]) / 2, (r0[2] + r1[2]) / 2
 
 
@@ -111,6 +113,10 @@ def _offsets(segments: Matrix, a: int, b: int) -> tuple[Vector, Vector]:
 
 @inlined
 def row_distance(segments: Matrix, a: int, b: int) -> float:
+    """The mean distance of two of [n, 4 or 6] segments, in their units. For kernels.
+
+    It takes three roots and a logarithm. `are_neighbours` is quicker where a verdict is enough.
+    """
     r0, r1 = _offsets(segments, a, b)
     return _mean_length(r0, r1)
 
@@ -119,7 +125,8 @@ def row_distance(segments: Matrix, a: int, b: int) -> float:
 def are_neighbours(segments: Matrix, a: int, b: int, eps: float) -> bool:
     """Whether `row_distance` ≤ eps. Exact bounds settle nearly all pairs without a logarithm."""
     r0, r1 = _offsets(segments, a, b)
-    middle, v = midpoint(r0, r1), _minus(r1, r0)
+    middle = midpoint(r0, r1)
+    v = _minus(r1, r0)
     middle_squared, length_squared = _dot(middle, middle), _dot(v, v)
     if middle_squared + length_squared * (1 / 12) < eps * eps * (1 - _MARGIN):
         return True

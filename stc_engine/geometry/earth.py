@@ -13,6 +13,8 @@ _ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
 def to_earth_centred(lat: ArrayLike, lon: ArrayLike) -> Matrix:
     """Points on the WGS84 ellipsoid, given in degrees, as [..., 3] metres.
 
+    `lat` and `lon` are broadcast against each other. The time is linear.
+
     >>> to_earth_centred(0, 0).tolist()
     [6378137.0, 0.0, 0.0]
     """
@@ -25,14 +27,20 @@ def to_earth_centred(lat: ArrayLike, lon: ArrayLike) -> Matrix:
 
 
 def to_lat_lon(points: ArrayLike) -> tuple[Floats, Floats]:
-    """Latitude and longitude in degrees of [..., 3] earth-centred points on or near the surface."""
+    """Latitude and longitude in degrees of [..., 3] earth-centred points on or near the surface.
+
+    The points are in metres, and both results have shape [...]. The time is linear.
+    """
     x, y, z = np.moveaxis(np.asarray(points, dtype=np.float64), -1, 0)
     lat = np.arctan2(z, (1 - _ECCENTRICITY_SQUARED) * np.hypot(x, y))
     return np.degrees(lat), np.degrees(np.arctan2(y, x))
 
 
 def east_and_north(points: Matrix, moves: Matrix) -> tuple[Floats, Floats]:
-    """How far earth-centred `moves` go east and north, as seen at `points`."""
+    """How far earth-centred `moves` go east and north, as seen at `points`.
+
+    Both arguments are [n, 3] metres, and both results [n] metres. The time is linear.
+    """
     phi, lam = np.radians(to_lat_lon(points))
     x, y, z = moves.T
     outward = np.cos(lam) * x + np.sin(lam) * y

@@ -28,14 +28,20 @@ class Fixes(NamedTuple):
 
 
 def track_order(objects: Ints, times: Ints) -> Ints:
-    """The stable order by object, then time: *track order*."""
+    """[n] The stable order of n fixes by object, then time: *track order*.
+
+    It takes one sort, or two if some object's fixes are not in order of time yet.
+    """
     order = np.argsort(objects, kind="stable")
     backwards = (np.diff(times[order]) < 0) & (np.diff(objects[order]) == 0)
     return np.lexsort((times, objects)) if backwards.any() else order
 
 
 def merge_fixes(older: Fixes, newer: Fixes, since: int) -> Fixes:
-    """Merge two sets in track order into one, leaving out the fixes before `since`."""
+    """Merge two sets in track order into one, leaving out the fixes before `since`.
+
+    `since` is in ticks. The time is linear.
+    """
     count = len(older.times) + len(newer.times)
     merged = Fixes(
         np.empty(count, np.int64),
@@ -71,14 +77,17 @@ def _copy_fix(source: Fixes, row: int, target: Fixes, slot: int) -> None:
 
 
 def first_at_each_instant(objects: Ints, times: Ints) -> Flags:
-    """Of fixes in track order, those that do not repeat the object and time of the one before."""
+    """[n] Of fixes in track order, which do not repeat the object and time before them. Linear."""
     first = np.ones(len(times), np.bool_)
     first[1:] = (objects[1:] != objects[:-1]) | (times[1:] != times[:-1])
     return first
 
 
 def find_fixes(fixes: Fixes, objects: Ints, times: Ints) -> Ints:
-    """The row of each (object, time) among `fixes` in track order, or -1."""
+    """[m] The row of each of m (object, time) pairs among `fixes` in track order, or -1.
+
+    Each takes one binary search.
+    """
     rows = np.empty(len(objects), np.int64)
     _find_fixes(fixes, objects, times, rows)
     return rows
@@ -87,7 +96,9 @@ def find_fixes(fixes: Fixes, objects: Ints, times: Ints) -> Ints:
 @kernel
 def _find_fixes(fixes: Fixes, objects: Ints, times: Ints, rows: Ints) -> None:
     for query in range(len(objects)):
-        low, high, rows[query] = 0, len(fixes.times), -1
+        low = 0
+        high = len(fixes.times)
+        rows[query] = -1
         while low < high:
             row = (low + high) >> 1
             difference = fixes.objects[row] - objects[query] or fixes.times[row] - times[query]
@@ -104,6 +115,8 @@ def mark_jumps(fixes: Fixes, max_speed: float, max_gap: int, settled: int, jumps
     An object really is somewhere else when three fixes in a row agree on it, or when its last
     good fix is over `max_gap` old. Only earlier fixes are consulted, so batching cannot matter.
     Marks at times up to `settled` are taken as given. `max_speed` is per tick.
+
+    `max_gap` and `settled` are in ticks. `jumps` is [n], and changes in place. The time is linear.
     """
     good, agreeing = -1, 0
     for row in range(len(fixes.times)):

@@ -56,7 +56,9 @@ def _boundary_positions(
     waiting = waiting[np.argsort(enters[waiting], kind="stable")]
     entry_boundaries = enters[waiting]
 
-    active, entered, boundary = waiting[:0], 0, 0
+    active = waiting[:0]
+    entered = 0
+    boundary = 0
     while len(active) or entered < len(waiting):
         boundary = boundary + 1 if len(active) else int(entry_boundaries[entered])
         due = int(np.searchsorted(entry_boundaries, boundary, side="right"))
@@ -90,6 +92,8 @@ def resample_trip(points: ArrayLike, intervals: int) -> Matrix:
     """A trip's [n, axes] points as `intervals` + 1 points, evenly spaced over its point index.
 
     This makes trips comparable that were made at different times. Stops are dropped first.
+
+    The result is [`intervals` + 1, axes], in the units of `points`. The time is linear.
 
     >>> resample_trip([[0, 0], [0, 0], [4, 2]], 2).tolist()
     [[0.0, 0.0], [2.0, 1.0], [4.0, 2.0]]

@@ -29,6 +29,10 @@ def segments_despite_jumps(
     """As `segments_by_interval` without the `jumps`; `max_speed` is per tick.
 
     Where an object's jumps form a track of their own with better company, that is used instead.
+
+    `jumps` is [n], for fixes in track order. `length` and `max_gap` are in ticks, `eps` is in the
+    units of the points, and `first` and `stop` number intervals. The time is linear in the fixes
+    and the segments.
     """
     intervals = segments_by_interval(fixes.take(~jumps), length, max_gap, first, stop)
     if not jumps.any():

@@ -8,7 +8,7 @@ _ODD_MULTIPLIER = np.uint64(0xD6E8FEB86659FD93)
 
 
 def fingerprints(*tables: Matrix) -> Ints:
-    """For each row of these [n, any] tables, 64 bits that are the same for equal rows."""
+    """[n] For each row of these [n, any] tables, 64 bits that equal rows share. Linear."""
     keys = np.zeros(len(tables[0]), np.int64)
     for table in tables:
         _mix_in(for_kernel(table, np.float64), keys)
@@ -27,6 +27,9 @@ def _mix_in(table: Matrix, keys: Ints) -> None:
 
 
 def find_originals(start: Matrix, end: Matrix) -> Ints | None:
-    """For each of [n, axes] segments, the first row that equals it; None if all differ."""
+    """For each of [n, axes] segments, the first row that equals it; None if all differ.
+
+    `start` and `end` are [n, axes], and the result is [n]. It hashes them, in linear time.
+    """
     numbers, first_rows = factorize(fingerprints(start, end))
     return None if len(first_rows) == len(numbers) else first_rows[numbers]

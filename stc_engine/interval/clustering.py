@@ -26,6 +26,8 @@ from .split_merge import find_components
 
 
 class SegmentClusters(NamedTuple):
+    """What `cluster_segments` finds among n segments."""
+
     labels: Ints
     """[n] Each segment's component, numbered from 0 as they first appear. Never negative."""
     dense: Flags
@@ -77,7 +79,11 @@ def label_segments(
     linkage: Linkage,
     rank: Ints | None = None,
 ) -> SegmentClusters:
-    """`cluster_segments` for checked arguments. `rank` breaks ties in place of row order."""
+    """`cluster_segments` for checked arguments. `rank` breaks ties in place of row order.
+
+    `start` and `end` are [n, 2 or 3] in the units of `eps`, laid out as `for_kernel` gives them,
+    and `rank` is [n]. Time and memory are as for `cluster_segments`.
+    """
     count = len(start)
     if count == 0:
         return SegmentClusters(np.empty(0, np.int64), np.empty(0, np.bool_))
@@ -96,7 +102,8 @@ def label_segments(
 
 def _in_source_order(source_rows: Slots, roots: Slots, dense_roots: Flags) -> SegmentClusters:
     count = len(roots)
-    tags, tags_by_row = np.full(count, 2 * count, np.int32), np.empty(count, np.int32)
+    tags = np.full(count, 2 * count, np.int32)
+    tags_by_row = np.empty(count, np.int32)
     _tag_roots(source_rows, roots, dense_roots, tags)
     in_parallel(
         lambda a, b: _tag_rows(source_rows[a:b], roots[a:b], tags, tags_by_row),
@@ -134,7 +141,8 @@ def _number_components(tags: Slots, result: SegmentClusters) -> None:
     """Each tag is replaced by its label, since reading those back from `result` is slower."""
     components = 0
     for row in range(len(tags)):
-        first_row, result.dense[row] = np.uint32(tags[row] >> 1), tags[row] & 1
+        first_row = np.uint32(tags[row] >> 1)
+        result.dense[row] = tags[row] & 1
         tags[row] = components
         result.labels[row] = tags[row] = tags[first_row]
         components += first_row == row

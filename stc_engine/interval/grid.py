@@ -102,7 +102,11 @@ def _make_keys(
 ) -> tuple[int, int, int, int, bool]:
     """Fill in keys; return the extreme columns and rows, and whether all values were usable."""
     centre = float(1 << (axis_bits - 1))
-    left, right, bottom, top, usable = 1 << axis_bits, 0, 1 << axis_bits, 0, True
+    left = 1 << axis_bits
+    right = 0
+    bottom = 1 << axis_bits
+    top = 0
+    usable = True
     for row in range(first, stop):
         across, up = centre, centre
         for axis in range(3):
@@ -114,8 +118,10 @@ def _make_keys(
         # Clamping keeps touching cells touching, and leaves a free rim around the grid.
         column = int(min(max(across, 1.0), 2 * centre - 2))
         line = int(min(max(up, 1.0), 2 * centre - 2))
-        left, right = min(left, column), max(right, column)
-        bottom, top = min(bottom, line), max(top, line)
+        left = min(left, column)
+        right = max(right, column)
+        bottom = min(bottom, line)
+        top = max(top, line)
         keys[row] = (line << axis_bits | column) << row_bits | row
     return left, right, bottom, top, usable
 

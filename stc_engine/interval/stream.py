@@ -13,6 +13,8 @@ from .snapshot import Snapshot
 
 
 class Update(NamedTuple):
+    """An interval's clusters, and how they differ from those of the interval before."""
+
     snapshot: Snapshot
     events: Events
 

@@ -12,7 +12,10 @@ _FIBONACCI_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def factorize(keys: NDArray[Any]) -> tuple[Ints, Ints]:
-    """Number distinct keys as they first appear; also give the row where each first does."""
+    """Number distinct keys as they first appear; also give the row where each first does.
+
+    `keys` are [n] integers, and the results are [n] and [distinct]. It hashes them, in linear time.
+    """
     bits = len(keys).bit_length() + 1
     numbers, first_rows = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64)
     table = np.full(1 << bits, -1, np.int32)
@@ -38,14 +41,21 @@ def _factorize(keys: Ints, table: Slots, bits: int, numbers: Ints, first_rows: I
 
 
 def renumber(labels: Ints) -> Ints:
-    """The same partition with clusters numbered from 0 as they first appear; negatives stay."""
+    """The same partition with clusters numbered from 0 as they first appear; negatives stay.
+
+    `labels` and the result are [n]. The time is linear.
+    """
     renumbered = labels.copy()
     renumbered[labels >= 0] = factorize(labels[labels >= 0])[0]
     return renumbered
 
 
 def rows_of(wanted: NDArray[Any], among: NDArray[Any]) -> Ints:
-    """Where each of `wanted` stands in the ascending array `among`, or -1."""
+    """Where each of `wanted` stands in the ascending array `among`, or -1.
+
+    The result has the shape of `wanted`. Each takes a binary search, unless the two arrays are
+    equal.
+    """
     if not len(among) or not len(wanted):
         return np.full(len(wanted), -1, np.int64)
     if np.array_equal(wanted, among):
@@ -55,7 +65,10 @@ def rows_of(wanted: NDArray[Any], among: NDArray[Any]) -> Ints:
 
 
 def look_up(table: Slots, keys: Slots) -> Slots:
-    """`table[keys]` for keys that are known to be in range, without widening them first."""
+    """`table[keys]` for keys that are known to be in range, without widening them first.
+
+    The result has the shape of `keys`. The time is linear.
+    """
     values = np.empty(len(keys), np.int32)
     _look_up(table, keys, values)
     return values
@@ -68,14 +81,18 @@ def _look_up(table: Slots, keys: Slots, values: Slots) -> None:
 
 
 def offsets_of(sizes: NDArray[Any]) -> Ints:
-    """Where consecutive groups of these sizes start, and where the last one ends."""
+    """[groups + 1] Where consecutive groups of these sizes start, and the last ends. Linear."""
     offsets = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=offsets[1:])
     return offsets
 
 
 def group_rows(labels: NDArray[Any], count: int) -> tuple[Ints, Ints]:
-    """The rows with labels in `range(count)`, in stable order of label, and each group's offset."""
+    """The rows with labels in `range(count)`, in stable order of label, and each group's offset.
+
+    Group g is `rows[offsets[g] : offsets[g + 1]]`. It is a counting sort, linear in the [n] labels
+    and in `count`.
+    """
     labels = for_kernel(labels, np.int64)
     offsets = offsets_of(np.bincount(labels[(labels >= 0) & (labels < count)], minlength=count))
     rows = np.empty(offsets[-1], np.int64)
@@ -92,6 +109,6 @@ def _fill_groups(labels: Ints, cursors: Ints, rows: Ints) -> None:
 
 
 def true_runs(flags: NDArray[np.bool_]) -> Iterator[tuple[int, int]]:
-    """(first, stop) of each run of consecutive true values."""
+    """(first, stop) of each run of consecutive true values among [n] flags. Linear."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return zip(edges[::2], edges[1::2], strict=True)

@@ -9,8 +9,12 @@ _DIGIT_BITS = 12
 
 
 def sort_on_field(keys: Ints, shift: int, low: int, high: int) -> Ints:
-    """Sort stably on the bits from `shift` up, which hold `low` to `high`. `keys` is used up."""
-    spare, used = np.empty_like(keys), (high - low).bit_length()
+    """Sort stably on the bits from `shift` up, which hold `low` to `high`. `keys` is used up.
+
+    `keys` and the result are [n]. Each 12 bits of `high` − `low` take one linear pass.
+    """
+    spare = np.empty_like(keys)
+    used = (high - low).bit_length()
     for digit in range(0, used, _DIGIT_BITS):
         _radix_pass(keys, low << shift, shift + digit, min(_DIGIT_BITS, used - digit), spare)
         keys, spare = spare, keys

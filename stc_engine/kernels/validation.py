@@ -14,24 +14,27 @@ LARGEST_COORDINATE = 1e18
 
 
 def check_eps(eps: float) -> float:
+    """`eps` as a float, if it is positive and finite. Else ValueError."""
     if not (math.isfinite(eps) and eps > 0):
         raise ValueError(f"eps must be a positive number, not {eps!r}")
     return float(eps)
 
 
 def check_count(name: str, value: int) -> int:
+    """The argument `name` as an int, if it is a whole number of at least 1. Else ValueError."""
     if not isinstance(value, numbers.Integral) or value < 1:
         raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}")
     return int(value)
 
 
 def check_choice(name: str, value: str, choices: object) -> None:
-    """`choices` is a `Literal` type."""
+    """Raise ValueError unless `value` is one of `choices`, which is a `Literal` type."""
     if value not in get_args(choices):
         raise ValueError(f"{name} must be one of {get_args(choices)}, not {value!r}")
 
 
 def check_segments(start: ArrayLike, end: ArrayLike) -> tuple[Matrix, Matrix]:
+    """Both as [n, 2 or 3] arrays for kernels, copied only if need be. Else ValueError."""
     starts, ends = for_kernel(start, np.float64), for_kernel(end, np.float64)
     if starts.shape == ends.shape == (0,):
         return np.empty((0, 2)), np.empty((0, 2))
@@ -43,6 +46,7 @@ def check_segments(start: ArrayLike, end: ArrayLike) -> tuple[Matrix, Matrix]:
 
 
 def check_coordinates(start: Matrix, end: Matrix) -> None:
+    """Raise ValueError for the first of [n, axes] segments with a NaN or a huge value. Linear."""
     usable = ((np.abs(start) <= LARGEST_COORDINATE) & (np.abs(end) <= LARGEST_COORDINATE)).all(1)
     if not usable.all():
         raise ValueError(

@@ -29,7 +29,8 @@ from .frames import Frame, strict_classes
 
 Absences = Literal["forgive", "strict"]
 
-_LEAST_QUEUE, _QUEUE_PER_OBJECT = 1 << 16, 16
+_LEAST_QUEUE = 1 << 16
+_QUEUE_PER_OBJECT = 16
 _CROWD_BITS = 4  # Frames count as equally crowded unless their components differ 16-fold in size.
 
 
@@ -77,7 +78,8 @@ def forgiving_classes(frames: Sequence[Frame], count: int) -> Ints:
     members conflict now and then, takes time that grows with the square of its size.
     """
     frames = sorted(frames, key=_crowding)
-    book, findings = Attendance.of(frames, count), _Findings.empty(count, 0)
+    book = Attendance.of(frames, count)
+    findings = _Findings.empty(count, 0)
     _search(frames, book, findings)
     groups = book.groups()
     is_redone = np.isin(groups, groups[findings.contested])
@@ -161,7 +163,8 @@ def _note_presence(objects: Ints, number: int, seen: Ints, last_frame: Ints, is_
         # Two that were each in over half of the latest frames were both in one of them.
         is_new[one] = 2 * count_bits(earlier) <= min(number, 63)
         anyone_new |= is_new[one]
-        seen[one], last_frame[one] = earlier | 1, number
+        seen[one] = earlier | 1
+        last_frame[one] = number
     return anyone_new
 
 
@@ -174,10 +177,12 @@ def _search_frame(
         search.is_done[objects[row]] = False
         search.first_row[labels[row]] = -1
     for row in range(len(objects) - 1, -1, -1):
-        search.next_row[row], search.first_row[labels[row]] = search.first_row[labels[row]], row
+        search.next_row[row] = search.first_row[labels[row]]
+        search.first_row[labels[row]] = row
     for new_row in range(len(objects)):
         if search.is_new[objects[new_row]] and search.first_row[labels[new_row]] >= 0:
-            size, row = 0, search.first_row[labels[new_row]]
+            size = 0
+            row = search.first_row[labels[new_row]]
             while row >= 0:
                 search.members[size], row = objects[row], search.next_row[row]
                 size += 1
@@ -239,7 +244,8 @@ def _replace_top(queue: _Findings, shared: int, pair: int) -> None:
         if not _goes_before(shared, pair, queue, child):
             break
         queue.shared[place], queue.pairs[place] = queue.shared[child], queue.pairs[child]
-        place, child = child, 2 * child + 1
+        place = child
+        child = 2 * child + 1
     queue.shared[place], queue.pairs[place] = shared, pair
 
 

@@ -54,11 +54,13 @@ class Attendance(NamedTuple):
     @classmethod
     def of(cls, frames: Sequence[Frame], count: int) -> "Attendance":
         """Each of `count` objects in a group of its own."""
-        pages, last_run = np.zeros(count, np.int64), np.full(count, -1, np.int32)
+        pages = np.zeros(count, np.int64)
+        last_run = np.full(count, -1, np.int32)
         for number, frame in enumerate(frames):
             _count_pages(frame.objects, number // _PAGE, last_run, pages)
         offsets = offsets_of(pages)
-        total, width = int(offsets[-1]), min(len(frames), _PAGE)
+        total = int(offsets[-1])
+        width = min(len(frames), _PAGE)
         next_page = np.arange(1, total + 1)
         next_page[offsets[1:][pages > 0] - 1] = -1
         attendance = cls(
@@ -124,7 +126,9 @@ def _find_roots(parents: Slots, roots: Ints) -> None:
 @inlined
 def _differ(book: Attendance, page: int, other_page: int, frames: int) -> bool:
     """Whether two pages have different components in any of the frames whose bit is set."""
-    first, second, differing = page * book.width, other_page * book.width, 0
+    first = page * book.width
+    second = other_page * book.width
+    differing = 0
     # Comparing all frames at once, in vector registers, is faster than picking out some.
     for bit in range(book.width):
         differs = book.labels[np.uint64(first + bit)] != book.labels[np.uint64(second + bit)]
@@ -135,7 +139,9 @@ def _differ(book: Attendance, page: int, other_page: int, frames: int) -> bool:
 @subroutine
 def overlap(book: Attendance, one: int, other: int) -> int:
     """How many frames have both objects; 0 unless they overlap."""
-    shared, a, b = 0, book.offsets[one], book.offsets[other]
+    shared = 0
+    a = book.offsets[one]
+    b = book.offsets[other]
     while a < book.offsets[one + 1] and b < book.offsets[other + 1]:
         run, other_run = book.runs[a], book.runs[b]
         if run == other_run:
@@ -173,7 +179,9 @@ def groups_conflict(book: Attendance, root: int, other_root: int) -> bool:
 @subroutine
 def unite(book: Attendance, root: int, other_root: int) -> None:
     """Make one group of two that do not conflict, by merging their lists of pages."""
-    a, b, last = book.first_page[root], book.first_page[other_root], -1
+    a = book.first_page[root]
+    b = book.first_page[other_root]
+    last = -1
     book.parents[other_root] = root
     while a >= 0 or b >= 0:
         if a < 0 or (b >= 0 and book.runs[b] < book.runs[a]):
@@ -185,7 +193,8 @@ def unite(book: Attendance, root: int, other_root: int) -> None:
             book.first_page[root] = a
         else:
             book.next_page[last] = a
-        last, a = a, book.next_page[a]
+        last = a
+        a = book.next_page[a]
     book.next_page[last] = -1
 
 

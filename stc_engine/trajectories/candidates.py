@@ -91,7 +91,8 @@ class ClusterMembers:
         The judge is the mean silhouette of the objects involved, against all other clusters.
         """
         groups = [np.append(self.of(k), bridge) if k == best else self.of(k) for k in clusters]
-        everyone, gain = np.concatenate(groups), 0.0
+        everyone = np.concatenate(groups)
+        gain = 0.0
         for own, group in enumerate(groups):
             for one in group.tolist():
                 elsewhere = self.to_nearest_cluster(one, besides=clusters)

@@ -60,7 +60,8 @@ class TrajectoryClustering:
 
     def fit(self, tracks: ArrayLike, y: None = None) -> Self:
         """`tracks` is [object, boundary, 2 or 3], with NaN where an object has no position."""
-        eps, min_lines = check_eps(self.eps), check_count("min_lines", self.min_lines)
+        eps = check_eps(self.eps)
+        min_lines = check_count("min_lines", self.min_lines)
         min_size = default_min_size(min_lines) if self.min_size is None else self.min_size
         min_size = check_count("min_size", min_size)
         check_choice("linkage", self.linkage, Linkage)
@@ -123,7 +124,8 @@ def stabilize(
     """
     min_size = check_count("min_size", min_size)
     stabilizer = Stabilizer(check_eps(eps), bridges, reunite, regroup, min_size)
-    points, given = check_tracks(tracks), np.asarray(labels)
+    points = check_tracks(tracks)
+    given = np.asarray(labels)
     if given.shape != (len(points),) or (given.size and given.dtype.kind not in "iu"):
         raise ValueError(
             f"labels must be {len(points)} whole numbers, not {given.dtype} of shape {given.shape}"

@@ -57,7 +57,8 @@ def strict_classes(frames: Sequence[Frame], count: int) -> Ints:
 
     For each of `count` objects a number that its class shares, or 0 if it is never present.
     """
-    classes, unused = np.zeros(count, np.int64), 1
+    classes = np.zeros(count, np.int64)
+    unused = 1
     for frame in frames:
         # Those who are absent keep their class, and those present move on to new ones.
         parts, first_rows = factorize(classes[frame.objects] << 31 | frame.labels)
@@ -70,6 +71,8 @@ def twin_clusters(frames: Sequence[Frame], labels: Ints) -> Flags:
     """Which clusters are only twins. `labels` has each object's cluster from 0, or -1.
 
     That is so if, in most intervals that have several of its members, these have one segment.
+
+    The result is [clusters]. The time is linear in the segments, and nothing if no frame has twins.
     """
     count = int(labels.max(initial=-1)) + 1
     votes = np.zeros(count + 1, np.int64)

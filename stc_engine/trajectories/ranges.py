@@ -34,7 +34,7 @@ def default_min_size(min_lines: int) -> int:
 
 
 def frames_in(frames: Sequence[Frame], span: Span) -> Sequence[Frame]:
-    """`frames` ascend."""
+    """Those of the ascending `frames` that lie in (first, stop), by binary search."""
     low, high = (bisect_left(frames, edge, key=lambda frame: frame.interval) for edge in span)
     return frames[low:high]
 
@@ -47,7 +47,12 @@ def cluster_range(
     stabilizer: Stabilizer | None,
     absences: Absences = "strict",
 ) -> RangeClusters:
-    """Cluster `count` objects over those of the ascending `frames` that lie in `span`."""
+    """Cluster `count` objects over the `frames` in `span`: the paper's algorithm 4.
+
+    `frames` ascend, and `span` is (first, stop) in intervals. With a `stabilizer`, algorithm 6
+    follows, and the frames need their positions. Clustering is about linear in the segments.
+    Stabilizing adds a comparison of each outlier's track with those of the members near it.
+    """
     frames = frames_in(frames, span)
     objects, labels = _whole_trajectories(frames, count, min_size, absences)
     if stabilizer is None:
@@ -81,6 +86,8 @@ def _whole_trajectories(
 def sliding_windows(span: Span, window: int, step: int, occupied: Sequence[int]) -> Iterator[Span]:
     """The windows over `span`. Touching ones without an `occupied` interval come as one.
 
+    All values count intervals, and `occupied` ascends. Each window takes one binary search.
+
     >>> list(sliding_windows((0, 9), 4, 2, range(9)))
     [(0, 4), (2, 6), (4, 8), (5, 9)]
     """
@@ -98,7 +105,10 @@ def sliding_windows(span: Span, window: int, step: int, occupied: Sequence[int])
 
 
 def join_ranges(windows: Iterable[RangeClusters]) -> list[RangeClusters]:
-    """Join consecutive windows that touch and have the same clusters and outliers."""
+    """Join consecutive windows that touch and have the same clusters and outliers.
+
+    Decisions are dropped. The time is linear in the windows' objects.
+    """
     ranges: list[RangeClusters] = []
     for window in windows:
         if (

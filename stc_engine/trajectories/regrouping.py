@@ -38,7 +38,8 @@ def regroup_outliers(
     is_free = np.zeros(count, np.bool_)
     is_free[outliers] = True
     meetings = _find_meetings(frames, is_free, eps)
-    order, partners = np.empty(len(outliers), np.int64), np.full(count, -1)
+    order = np.empty(len(outliers), np.int64)
+    partners = np.full(count, -1)
     compared_with = np.full(count, -1)
     _link(distances.tracks, meetings, outliers, eps, is_free, compared_with, order, partners)
     for members in np.split(order, np.flatnonzero(partners[order] < 0)[1:]):
@@ -57,7 +58,9 @@ def _decide(
 
 
 def _find_meetings(frames: Sequence[Frame], is_outlier: Flags, eps: float) -> _Meetings:
-    objects, numbers, total = [np.empty(0, np.int64)], [np.empty(0, np.int64)], 0
+    objects = [np.empty(0, np.int64)]
+    numbers = [np.empty(0, np.int64)]
+    total = 0
     for frame in frames:
         rows = np.flatnonzero(is_outlier[frame.objects])
         if len(rows) > 1:
@@ -99,7 +102,9 @@ def _link(
                     if is_free[other] and compared_with[other] != one:
                         compared_with[other] = one
                         if mean_distance(tracks, one, other, eps) < eps:
-                            is_free[other], partners[other], order[taken] = False, one, other
+                            is_free[other] = False
+                            partners[other] = one
+                            order[taken] = other
                             taken += 1
                     meetings.attendees[kept] = other
                     kept += is_free[other]

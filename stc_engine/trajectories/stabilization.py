@@ -21,6 +21,8 @@ Bridges = Literal["best", "merge"]
 
 
 class Stabilized(NamedTuple):
+    """What `stabilize` makes of a clustering."""
+
     labels: Ints
     """[objects] The labels given, with those of forgiven outliers and united clusters changed."""
     decisions: list[Decision]
@@ -79,7 +81,8 @@ class Stabilizer:
         anyone = clusters.labels >= 0
         nearest = {one: clusters.shortlist.nearest(one, anyone) for one in outliers.tolist()}
         thresholds = self._thresholds(clusters, nearest)
-        highest, decisions = thresholds.max(), []
+        highest = thresholds.max()
+        decisions = []
         for one, (member, mean) in nearest.items():
             if member < 0:
                 decisions.append(Decision.undecidable(one))
@@ -105,7 +108,8 @@ class Stabilizer:
                 candidates[clusters.labels[member]].append(one)
         thresholds = np.full(clusters.count, float(self.eps))
         for cluster, own in candidates.items():
-            members, eps = clusters.of(cluster), float(self.eps)
+            members = clusters.of(cluster)
+            eps = float(self.eps)
             thresholds[cluster] = threshold(
                 clusters.distances, np.array(own), members, eps, self.discount_chains
             )
@@ -113,7 +117,8 @@ class Stabilizer:
 
     def _reunite(self, clusters: ClusterMembers, unions: "DisjointSet[int]") -> list[Decision]:
         """Weigh each cluster's members as if they were the only outliers of the larger ones."""
-        larger, decisions = np.zeros(len(clusters.labels), np.bool_), []
+        larger = np.zeros(len(clusters.labels), np.bool_)
+        decisions = []
         for cluster in np.argsort(-clusters.sizes, kind="stable").tolist():
             members = clusters.of(cluster)
             nearest = {one: clusters.shortlist.nearest(one, larger) for one in members.tolist()}
@@ -132,7 +137,8 @@ class Stabilizer:
 
 
 def _with_new_clusters(found: Stabilized, sets: Iterable[list[Decision]], first: int) -> Stabilized:
-    labels, replaced = found.labels.copy(), {}
+    labels = found.labels.copy()
+    replaced = {}
     for cluster, decisions in enumerate(sets, first):
         for decision in decisions:
             labels[decision.object] = cluster

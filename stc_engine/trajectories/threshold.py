@@ -46,7 +46,8 @@ def _least_greatest(
                         to_cluster[tracks.frames[a]] = _to_nearest(tracks, a, members)
                     if is_away or to_cluster[tracks.frames[a]] > eps:
                         apart = apart - to_cluster[tracks.frames[a]] + eps
-                greatest, shared = max(greatest, apart), shared + 1
+                greatest = max(greatest, apart)
+                shared += 1
                 a, b = next_shared(tracks, one, member, a + 1, b + 1)
             if greatest < least and shares_enough(tracks, one, member, shared):
                 least = greatest
@@ -58,7 +59,8 @@ def _least_greatest(
 @inlined
 def _to_nearest(tracks: Tracks, row: int, members: Ints) -> float:
     """The distance from the segment in `row` to the nearest member in the same frame."""
-    least, frame = math.inf, tracks.frames[row]
+    least = math.inf
+    frame = tracks.frames[row]
     for member in members:
         # A member's frames ascend, so one that is never absent is found at the first try.
         low = tracks.offsets[member]

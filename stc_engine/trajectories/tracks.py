@@ -117,7 +117,8 @@ def _scatter(
     for source in range(len(objects)):
         row = cursors[objects[source]]
         cursors[objects[source]] += 1
-        tracks.frames[row], tracks.labels[row] = frame, labels[source]
+        tracks.frames[row] = frame
+        tracks.labels[row] = labels[source]
         for axis in range(2):
             tracks.segments[row, axis] = start[source, axis]
             tracks.segments[row, 2 + axis] = end[source, axis]
@@ -149,12 +150,15 @@ def _lower_bounds(
     """Two objects that are present throughout a block are on average at least as far apart as
     their mean midpoints. Others are always at least as far apart as the boxes around these."""
     for slot in range(len(others)):
-        least_total, most_shared, least = 0.0, 0.0, math.inf
+        least_total = 0.0
+        most_shared = 0.0
+        least = math.inf
         for block in range(len(lengths)):
             a, b = summaries[one, block], summaries[others[slot], block]
             if a[_COUNT] == 0 or b[_COUNT] == 0:
                 continue
-            surely_shared, squared = max(a[_COUNT] + b[_COUNT] - lengths[block], 0.0), 0.0
+            surely_shared = max(a[_COUNT] + b[_COUNT] - lengths[block], 0.0)
+            squared = 0.0
             for axis in range(3):
                 if surely_shared == lengths[block]:
                     gap = a[_MEAN + axis] - b[_MEAN + axis]
@@ -219,7 +223,8 @@ def _nearest(tracks: Tracks, one: int, others: Ints, bounds: Floats) -> tuple[in
             break
         mean = mean_distance(tracks, one, others[slot], least)
         if mean < least or (mean == least and others[slot] < nearest):
-            nearest, least = others[slot], mean
+            nearest = others[slot]
+            least = mean
     return nearest, least
 
 

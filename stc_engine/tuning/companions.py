@@ -12,8 +12,12 @@ from ..kernels import Cube, Floats, Ints
 from .routes import two_digits
 from .scores import sample_rows
 
-_LONGEST_WINDOW, _MOST_WINDOWS, _MOST_SEGMENTS = 5, 300, 2_000_000
-_PROBES_PER_WINDOW, _CANDIDATES, _ENOUGH_PROBES = 2000, 5, 100
+_LONGEST_WINDOW = 5
+_MOST_WINDOWS = 300
+_MOST_SEGMENTS = 2_000_000
+_PROBES_PER_WINDOW = 2000
+_CANDIDATES = 5
+_ENOUGH_PROBES = 100
 _MOVING = 0.1
 """Of the way that the fastest twentieth cover. Parked objects say nothing about travelling."""
 _CHANCE_WEIGHT = 2
@@ -21,6 +25,8 @@ _RARE = 0.02
 
 
 class CompanionEps(NamedTuple):
+    """The distance that best tells companions from passers-by, and the evidence for it."""
+
     eps: float
     window: int
     """The number of intervals for which a companion has to stay within `eps`."""
@@ -48,7 +54,11 @@ class _Window(NamedTuple):
 
 
 def companion_eps(segments: Sequence[Segments]) -> CompanionEps | None:
-    """`segments` ascend in time, as do their objects. None if no two objects move at once."""
+    """Choose `eps` for a fleet on one clock, in the units of its segments.
+
+    `segments` ascend in time, as do their objects. None if no two objects move at once. A large
+    fleet is sampled.
+    """
     found = None
     for window in (_LONGEST_WINDOW, 2, 1):
         shorter = _with_window(segments, window)

@@ -13,9 +13,12 @@ from ..kernels import Floats, Ints, Linkage, Matrix
 from ..trajectories import Frame, Stabilizer, cluster_range
 from .scores import agreement, sample_rows
 
-_MOST_TRACKS, _MOST_INTERVALS = 2000, 120
-_PROBES, _PROBED_INTERVALS = 600, 12
-_STEPS_PER_DOUBLING, _MOST_STEPS = 6, 60
+_MOST_TRACKS = 2000
+_MOST_INTERVALS = 120
+_PROBES = 600
+_PROBED_INTERVALS = 12
+_STEPS_PER_DOUBLING = 6
+_MOST_STEPS = 60
 _ROUTE_SIZES = (5, 3)
 """Pairs are mostly scraps from the edge of a route, so they count only if they do far better."""
 _STRAY = 5
@@ -38,6 +41,8 @@ class Recipe(NamedTuple):
 
 
 class RouteEps(NamedTuple):
+    """The distance that best separates routes, and the grouping that it gives."""
+
     eps: float
     lowest: float
     """With `highest`: the range that was tried."""
@@ -60,10 +65,14 @@ def route_eps(
     Each value of a geometric ladder is tried. The grouping with the highest product of detail
     (entropy), separation (silhouette) and steadiness (NMI with the next value's) is taken as the
     routes. The answer is the value with which `recipe` comes closest to those routes.
+
+    Distances are in the units of the segments. Each value costs one clustering, of a sample if
+    there are many tracks.
     """
     everyone = len(segments[0].objects)
     rows = sample_rows(everyone, _MOST_TRACKS)
-    count, share = len(rows), len(rows) / everyone
+    count = len(rows)
+    share = len(rows) / everyone
     moves = [(each.start[rows], each.end[rows]) for each in _spread(segments, _MOST_INTERVALS)]
     probes = _Probes(_spread(segments, _PROBED_INTERVALS), rows)
     if not len(ladder := probes.ladder()):
@@ -106,12 +115,13 @@ def route_eps(
 
 
 def two_digits(value: float) -> float:
-    """So that what is printed can be typed, and gives the same result."""
+    """Two significant digits, so that what is printed can be typed with the same result."""
     return float(f"{value:.2g}")
 
 
 def _group(frames: Sequence[Frame], min_size: int, stabilizer: Stabilizer | None) -> Ints:
-    span, count = (0, len(frames)), len(frames[0].objects)
+    span = (0, len(frames))
+    count = len(frames[0].objects)
     labels = cluster_range(frames, span, count, min_size, None).labels
     if stabilizer and np.mean(labels >= 0) >= _WORTH_STABILIZING:
         return stabilizer(frames, labels, np.flatnonzero(labels < 0)).labels

@@ -10,10 +10,13 @@ from ..kernels import Floats, Ints, factorize
 from ..trajectories import ClusterMembers, Frame, TrackDistances, silhouette_of
 
 _SILHOUETTE_WORK = 100_000_000  # Distances between segments; a few seconds.
-_FEWEST_SCORED, _MOST_SCORED = 30, 2000
+_FEWEST_SCORED = 30
+_MOST_SCORED = 2000
 
 
 class Agreement(NamedTuple):
+    """How alike two labellings are. Both scores are 1 if they are the same."""
+
     nmi: float
     """Mutual information over the mean of the two entropies."""
     ari: float
@@ -21,6 +24,8 @@ class Agreement(NamedTuple):
 
 
 class Silhouette(NamedTuple):
+    """The mean silhouette of the clusters' members, from -1 to 1, and its standard deviation."""
+
     mean: float
     deviation: float
     scored: int
@@ -30,6 +35,8 @@ class Silhouette(NamedTuple):
 
 def agreement(first: Ints, second: Ints) -> Agreement:
     """Of two labellings of the same objects. Each negative label is a class of its own.
+
+    Both are [objects]. The time is linear.
 
     >>> agreement(np.array([0, 0, -1, -1]), np.array([5, 5, 1, 2]))
     Agreement(nmi=1.0, ari=1.0)
@@ -55,6 +62,9 @@ def silhouettes(frames: Sequence[Frame], labellings: Sequence[Ints]) -> list[Sil
     """The silhouette of each labelling's members by mean distance d̄; outliers do not count.
 
     None where no two clusters were present together. Large inputs are sampled, with a fixed seed.
+
+    Each labelling is [objects], with clusters from 0 and -1 for none. The work is bounded at a few
+    seconds.
     """
     if all(labels.max(initial=-1) < 1 for labels in labellings):
         return [None] * len(labellings)
@@ -66,7 +76,7 @@ def silhouettes(frames: Sequence[Frame], labellings: Sequence[Ints]) -> list[Sil
 
 
 def sample_rows(count: int, most: int) -> Ints:
-    """Ascending, and the same every time."""
+    """At most `most` of `range(count)`, ascending, and the same every time."""
     if count <= most:
         return np.arange(count)
     return np.sort(np.random.default_rng(0).choice(count, most, replace=False))

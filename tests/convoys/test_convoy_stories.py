@@ -138,7 +138,7 @@ def test_state_does_not_grow_with_history():
     def measure(tracker, interval):
         if interval in (705, 785):
             state = tracker.state()
-            sizes[interval] = sum(len(state[name]) for name in state if name != "convoys.path")
+            sizes[interval] = sum(len(state[name]) for name in state if name != "journeys.path")
         return tracker
 
     convoy = follow(scene, rules_with(min_duration=3, max_absence=3), between=measure)[-1][2]

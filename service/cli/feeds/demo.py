@@ -36,10 +36,8 @@ def demo(
         server.open_store(None, Path(folder)) as store,
         ThreadPoolExecutor(1) as thread,
     ):
-        service, stopped = (
-            server.server_for(Config(store), 1, log_config("text", "WARNING")),
-            threading.Event(),
-        )
+        service = server.server_for(Config(store), 1, log_config("text", "WARNING"))
+        stopped = threading.Event()
         url = server.url_of(listener)
 
         def feed() -> None:

@@ -15,7 +15,8 @@ from ..console import say
 from .sending import send_batch
 
 _HARBOR_FILE = "python_example_data/NYHarbor_2020_06_30_first_hour.csv"
-_PAST_SECONDS, _LIVE_SECONDS = 600, 4 * 3600
+_PAST_SECONDS = 600
+_LIVE_SECONDS = 4 * 3600
 
 
 def show_and_feed(url: str, stopped: threading.Event | None) -> None:
@@ -33,7 +34,9 @@ def show_and_feed(url: str, stopped: threading.Event | None) -> None:
         say("\nThe city keeps driving. Press Ctrl-C to stop; nothing is kept.")
         say(f"Open the dashboard: {url}/", "bold")
         while not stopped.wait(1):
-            stream.send(city.between(fed_until, fed_until := time.time()))
+            now = time.time()
+            stream.send(city.between(fed_until, now))
+            fed_until = now
 
 
 def _show_harbor(client: Client) -> None:
@@ -56,7 +59,8 @@ def _show_city(stream: Stream, city: City, until: float) -> None:
     say("\ncity: a simulated fleet, with convoys that split, merge and make detours", "bold")
     stream.flush(until - 10)
     _summarize(stream)
-    before, after = stream.trajectories(), stream.stabilize()
+    before = stream.trajectories()
+    after = stream.stabilize()
     say(
         f"  Together throughout: {count(len(before.clusters), 'cluster')} and "
         f"{count(len(before.outliers), 'outlier')}; after stabilization, {len(after.outliers)}."
@@ -68,7 +72,8 @@ def _show_city(stream: Stream, city: City, until: float) -> None:
 
 
 def _summarize(stream: Stream) -> None:
-    status, kinds = stream.status(), Counter(event.type for event in stream.events())
+    status = stream.status()
+    kinds = Counter(event.type for event in stream.events())
     say(
         f"  {count(status.accepted, 'fix', 'fixes')} of {count(status.objects, 'object')} in "
         f"{count(status.intervals, 'interval')}: {count(kinds['formed'], 'cluster')} formed, "

@@ -12,7 +12,8 @@ from ...readers.bodies import decompress
 from ...readers.senders.gtfs_realtime import read_gtfs_realtime
 from ..console import complain
 
-_LONGEST_PAUSE, _MOST_REDIRECTS = 300, 5
+_LONGEST_PAUSE = 300
+_MOST_REDIRECTS = 5
 _CONDITIONS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
 
 
@@ -35,20 +36,24 @@ class Feed:
 
     def snapshots(self, polls: int | None) -> Iterator[bytes]:
         """Each new snapshot. What is wrong from the start is an error; later, it may pass."""
-        pause, due = self._every, time.monotonic()
+        pause = self._every
+        due = time.monotonic()
         with httpx.Client(timeout=30) as http:
             for _ in range(polls) if polls else itertools.count():
                 time.sleep(max(0, due - time.monotonic()))
-                began, self._asked_pause = time.monotonic(), 0
+                began = time.monotonic()
+                self._asked_pause = 0
                 try:
-                    snapshot, pause = self._fetch(http), self._every
+                    snapshot = self._fetch(http)
+                    pause = self._every
                 except (httpx.HTTPError, ServiceError) as error:
                     text = f"{self._url.host}: {error}"
                     if not (
                         self._has_worked or isinstance(error, httpx.HTTPError | UnavailableError)
                     ):
                         raise ServiceError(text) from None
-                    snapshot, pause = None, min(2 * pause, max(_LONGEST_PAUSE, self._every))
+                    snapshot = None
+                    pause = min(2 * pause, max(_LONGEST_PAUSE, self._every))
                     complain(
                         "warning", f"{text} Trying again in {max(pause, self._asked_pause):g} s."
                     )

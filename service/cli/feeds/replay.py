@@ -44,10 +44,8 @@ def replay(
         status = stream.status()
     for each in status.warnings:
         warn(each.code, each.detail)
-    retention, times = (
-        status.settings.retention_seconds,
-        reading.batch.times[reading.batch.rejections.usable()],
-    )
+    retention = status.settings.retention_seconds
+    times = reading.batch.times[reading.batch.rejections.usable()]
     if len(times) and times.max() - times.min() > from_seconds(retention):
         complain(
             "warning",

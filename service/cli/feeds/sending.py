@@ -84,9 +84,11 @@ def send_batch(stream: Stream, batch: Batch, speed: float | None = None) -> Batc
     """Send the usable rows in order of time; at `speed` times their own pace, if that is given."""
     rows = batch.rejections.usable()
     rows = rows[np.argsort(batch.times[rows], kind="stable")]
-    times, ids = batch.times[rows], np.array(batch.ids, object)
+    times = batch.times[rows]
+    ids = np.array(batch.ids, object)
     total = BatchResult(accepted=0, rejected={}, problems=[], flush=None)
-    began, sent = time.monotonic(), 0
+    began = time.monotonic()
+    sent = 0
     with progress(f"Sending to {stream.name}", len(rows)) as advance:
         while sent < len(rows):
             due = len(rows)

@@ -24,7 +24,7 @@ from ...results.trajectories import Scene, has_clusters
 from ..console import note, progress, say
 from ..options import ReadFlags, SettingFlags
 from ..spelling import settings_from
-from .cluster_options import MethodFlags, ResultFlags, check_outputs
+from .cluster import MethodFlags, ResultFlags, check_outputs
 from .cluster_summary import count_members, show_outcome, show_ranges, show_scene, show_sweep
 from .hints import Hints
 from .loading import load_fleet

@@ -14,7 +14,8 @@ from ...results.documents import Document
 from ...results.trajectories import Scene
 from ..console import say
 
-_LISTED, _EXPLAINED = 10, 3
+_LISTED = 10
+_EXPLAINED = 3
 
 
 def show_scene(scene: Scene, left_out: int) -> None:

@@ -9,7 +9,8 @@ from api_schemas import PresetName
 
 from ..options import Files, ReadFlags, SettingFlags, option, with_groups
 
-_option, _result = partial(option, "Convoys"), partial(option, "Results")
+_option = partial(option, "Convoys")
+_result = partial(option, "Results")
 
 
 @dataclass

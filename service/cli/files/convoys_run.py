@@ -19,7 +19,7 @@ from ...results.tables import encode_table
 from ..console import note, progress
 from ..options import ReadFlags, SettingFlags
 from ..spelling import command, settings_from
-from .cluster_options import check_output
+from .cluster import check_output
 from .convoys import ConvoyFlags, ConvoyResultFlags
 from .convoys_summary import show_convoys
 from .hints import Hints

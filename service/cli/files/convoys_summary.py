@@ -14,7 +14,8 @@ from ...results.convoys import describe_convoys
 from ...results.documents import Document
 from ..console import note, say
 
-_MOST_SHOWN, _MOST_PARTIES = 20, 3
+_MOST_SHOWN = 20
+_MOST_PARTIES = 3
 _ALIKE = 0.8  # Members whose stays are within this ratio are named together.
 
 

@@ -36,7 +36,8 @@ class Hints:
     def explain(self, scene: Scene, asked: Question, fleet: Fleet, settings: StreamSettings) -> str:
         """For a run of `stc cluster` without clusters."""
         cause, question, _, is_parked = find_alternative(scene, asked)
-        lines, convoys = [cause], self.convoys(fleet, settings)
+        lines = [cause]
+        convoys = self.convoys(fleet, settings)
         if question:
             lines.append(f"This finds clusters: {self.cluster(question)}")
         if convoys:

@@ -22,7 +22,8 @@ def commands_to_try(
     suggestion = overview["suggestion"]
     if suggestion["eps"] is None:
         return []
-    by_trip, given = suggestion["by_trip"], suggested_settings(suggestion)
+    by_trip = suggestion["by_trip"]
+    given = suggested_settings(suggestion)
     settings = settings_from(
         {"interval_seconds": 1, "coordinates": overview["coordinates"]} | given
     )

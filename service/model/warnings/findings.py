@@ -63,6 +63,7 @@ def without_explained(found: Findings) -> Findings:
 
 
 def name_alarms(alarms: Mapping[str, Alarm], names_of: Callable[[Ints], list[str]]) -> Findings:
+    """A finding for each of a watch's alarms. `names_of` turns codes into ids."""
     return {
         code: _finding(names_of(np.unique(alarm.codes)), **alarm.facts)
         for code, alarm in alarms.items()

@@ -18,7 +18,9 @@ from ..coordinates import to_cartesian
 from ..times import NO_TIME, SECOND
 from ..timing import Timing
 
-_FOR, _FIRST_SCORE, _ALARM = 3, 30, 36
+_FOR = 3
+_FIRST_SCORE = 30
+_ALARM = 36
 _AGAINST = {"sparse": 3, "twins": 1, "height_ignored": 1}
 """By sign. An object is sparse if most of its steps are; the others are easily missed."""
 _RECENT_FIXES = 2048  # Neighbours may come in separate batches, so this many are kept to compare.
@@ -65,6 +67,8 @@ class _Recent(NamedTuple):
 
 
 class Observation(NamedTuple):
+    """What one batch shows, and what the watch has to remember of it."""
+
     alarms: dict[str, Alarm]
     fixes: Fixes
     scores: dict[str, Bytes]
@@ -89,7 +93,8 @@ class Watch:
     def observe(self, fixes: Fixes, heights: Floats | None, settings: Settings) -> Observation:
         """Of at least one fix. Nothing is kept until `remember`."""
         self._make_room(int(fixes.objects[-1]))
-        steps, has_moved = np.empty_like(fixes.times), np.empty(len(fixes.times), np.bool_)
+        steps = np.empty_like(fixes.times)
+        has_moved = np.empty(len(fixes.times), np.bool_)
         _look_back(fixes, self._latest, steps, has_moved)
         recent = self._recent.followed_by(fixes, heights)
         evidence = (
@@ -135,7 +140,8 @@ class Watch:
     def _long_steps(self, fixes: Fixes, steps: Ints, settings: Settings) -> _Evidence:
         """Steps that the gap does not bridge. A parked tracker may sleep as long as it likes."""
         gap = Timing.of(settings).gap
-        is_long, is_bridged = steps > gap, (steps > 0) & (steps <= gap)
+        is_long = steps > gap
+        is_bridged = (steps > 0) & (steps <= gap)
         if not len(rows := np.flatnonzero(is_long)):
             return _Evidence(is_long, is_bridged, {})
         after = fixes.take(rows)
@@ -174,7 +180,8 @@ def _stacked_fixes(fixes: Fixes, recent: _Recent, settings: Settings) -> _Eviden
     cells, first_rows = factorize(_cells(places, stated.times // Timing.of(settings).length))
     # A fix is compared with its cell's first, which came in an earlier batch if any did.
     firsts = first_rows[cells]
-    amounts, partners = np.zeros(len(has_height)), recent.fixes.objects.copy()
+    amounts = np.zeros(len(has_height))
+    partners = recent.fixes.objects.copy()
     amounts[has_height] = np.abs(heights - heights[firsts])
     partners[has_height] = stated.objects[firsts]
 

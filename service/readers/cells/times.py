@@ -61,7 +61,8 @@ class DateOrder:
 
 class TimeReader:
     def __init__(self, name: str, probe: list[str], context: Context) -> None:
-        self.name, self.order = name, DateOrder()
+        self.name = name
+        self.order = DateOrder()
         self._context = context
         self._zone = parse_zone(context.options.timezone)
         self._unit = context.options.time_unit or column_names.time_unit(name)
@@ -103,7 +104,8 @@ class TimeReader:
             rest = np.flatnonzero(times == NO_TIME)
             if not len(rest):
                 return times, times
-            day_first, month_first = times, times.copy()
+            day_first = times
+            month_first = times.copy()
             day_first[rest], month_first[rest] = read_dates(_take(cells, rest), self._zone)
         else:
             day_first, month_first = read_dates(cells, self._zone)

@@ -94,7 +94,8 @@ def _describe(sample: Sample, columns: Columns) -> None:
         lines.append(f"{name}: {prefix}{sample.label(index)}")
     lines += (f"{name}: {sample.label(index)}" for name, index in columns.quality.measures.items())
     if columns.quality.marks:
-        marks, keep = sample.label(*columns.quality.marks), "--keep-flagged"
+        marks = sample.label(*columns.quality.marks)
+        keep = "--keep-flagged"
         keep = "keep_flagged=true" if context.file_id is None else keep
         lines.append(f"marks on bad fixes: {marks} (to use those fixes too, give {keep})")
     context.choices += lines

@@ -152,7 +152,8 @@ def _preference(name: str) -> tuple[bool, bool, str]:
 
 
 def _use_file_name(sample: Sample, taken: set[int], evidence: Evidence) -> list[int]:
-    context, rows = sample.context, len(evidence.points)
+    context = sample.context
+    rows = len(evidence.points)
     if context.file_id is None:
         raise context.ask(f"No column names the object. {sample.describe()}", id="COLUMN")
     spare = [

@@ -157,7 +157,8 @@ def _find_hemispheres(sample: Sample, columns: tuple[int, int]) -> dict[int, int
 
 def _find_point(sample: Sample, wants_planar: bool) -> PositionColumns | None:
     for index in sample.ranked(column_names.point_rank):
-        probe, key = sample.probe(index), column_names.key(sample.names[index])
+        probe = sample.probe(index)
+        key = column_names.key(sample.names[index])
         if any(map(_WKT.fullmatch, probe)):
             return PositionColumns("planar", (index, index))
         if any(map(_PAIR.fullmatch, probe)) and not wants_planar:

@@ -20,7 +20,8 @@ _ALTITUDE = frozenset(
     | {"heightabovemsl", "heightaboveellipsoid"}
 )
 _FILLERS = frozenset({"gps", "gnss", "coords", "properties", "position", "m", "meters", "metres"})
-_YES, _NO = frozenset({"true", "t", "yes", "1"}), frozenset({"false", "f", "no", "0"})
+_YES = frozenset({"true", "t", "yes", "1"})
+_NO = frozenset({"false", "f", "no", "0"})
 
 
 @dataclass

@@ -195,7 +195,9 @@ def _holds_bare_dates(probe: list[str]) -> bool:
 
 
 def _warn(sample: Sample, chosen: TimeColumns) -> None:
-    context, index, name = sample.context, chosen.columns[-1], chosen.reader.name
+    context = sample.context
+    index = chosen.columns[-1]
+    name = chosen.reader.name
     if chosen.is_clock_only:
         context.warnings.append(f"{name!r} holds no dates: all its times are put on 1970-01-01.")
     if chosen.columns == [index] and _holds_bare_dates(sample.probe(index)):

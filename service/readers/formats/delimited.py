@@ -33,7 +33,8 @@ def read_delimited(lines: Iterator[str], context: Context) -> Table:
 
 
 def _read_chunks(lines: Iterator[str], layout: Layout, context: Context) -> Iterator[Chunk]:
-    next_line, passed_over = layout.first_data_line + 1, 0
+    next_line = layout.first_data_line + 1
+    passed_over = 0
     ahead: list[str] = []
     while block := ahead + list(islice(lines, CHUNK_ROWS)):
         ahead = list(islice(lines, _MAX_LINES_PER_ROW))
@@ -67,7 +68,9 @@ def _to_chunk(rows: list[list[str]], places: Sequence[int], damaged: dict[int, s
 
 def _split_plain_block(block: list[str], first_line: int, layout: Layout) -> Chunk | None:
     """Lines without quotes or gaps split at once, which is much faster than row by row."""
-    separator, width, text = layout.separator, len(layout.names), "".join(block)
+    separator = layout.separator
+    width = len(layout.names)
+    text = "".join(block)
     if separator == " " or '"' in text:
         return None
     if set(map(str.count, block, repeat(separator))) != {width - 1}:
@@ -87,9 +90,13 @@ def _split_block(
         rows = list(split_lines([*block, "\n"], layout.separator))
         if len(rows) == len(block) + 1:
             return rows[:-1], range(len(block)), len(block)
-    lines, rows, starts, used = block + ahead, [], [], 0
+    lines = block + ahead
+    rows = []
+    starts = []
+    used = 0
     while used < len(block):
-        row, length = split_line(lines[used], layout.separator), 1
+        row = split_line(lines[used], layout.separator)
+        length = 1
         if lines[used].count('"') % 2:
             row, length = _join_lines(lines[used : used + _MAX_LINES_PER_ROW], layout) or (row, 1)
         rows.append(row)
@@ -100,7 +107,8 @@ def _split_block(
 
 def _join_lines(lines: list[str], layout: Layout) -> tuple[list[str], int] | None:
     """A row with line breaks in a quoted cell, unless the quote is a stray one."""
-    remaining, width = iter(lines), len(layout.names)
+    remaining = iter(lines)
+    width = len(layout.names)
     try:
         row = next(split_lines(remaining, layout.separator, strict=True))
     except csv.Error:

@@ -29,7 +29,8 @@ class _Row(msgspec.Struct, gc=False):
 
 
 _FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
-_ROWS, _NUMBERS = msgspec.json.Decoder(list[_Row]), msgspec.json.Decoder(list[float])
+_ROWS = msgspec.json.Decoder(list[_Row])
+_NUMBERS = msgspec.json.Decoder(list[float])
 _VALUES = msgspec.json.Decoder(list[Any])
 
 

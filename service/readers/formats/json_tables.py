@@ -122,7 +122,9 @@ def _is_header(row: list[Any]) -> bool:
 def _from_arrays(rows: list[Any], names: list[str] | None) -> Table:
     start = 1
     if names is None and _is_header(rows[0]):
-        names, rows, start = rows[0], rows[1:], 2
+        names = rows[0]
+        rows = rows[1:]
+        start = 2
     keys = names or [str(index) for index in range(len(rows[0]) if rows else 0)]
     records = (
         Record(place, dict(zip(keys, row, strict=True)))

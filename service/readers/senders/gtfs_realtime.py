@@ -17,6 +17,7 @@ def looks_like_gtfs_realtime(start: bytes) -> bool:
 
 
 def read_gtfs_realtime(data: bytes) -> list[Report]:
+    """A report for each vehicle of one protobuf snapshot. Linear."""
     try:
         feed = FeedMessage.FromString(data)
     except DecodeError:

@@ -40,6 +40,7 @@ _PLACE = "latitude", "longitude", "accuracy", "altitude"
 
 
 def batch_of(reports: Sequence[Report]) -> Batch:
+    """A wgs84 batch with a row for each report. Those with a `problem` are marked invalid."""
     batch = to_batch("wgs84", [[report[field] for report in reports] for field in range(6)])
     rows = np.flatnonzero([report.problem is not None for report in reports])
     batch.rejections.codes[rows] = 0
@@ -96,7 +97,8 @@ def read_osmand(message: Message) -> list[Report]:
 def _read_osmand_json(document: Any, query: Mapping[str, str]) -> list[Report]:
     if document is None:
         return _unreadable("valid JSON")
-    name, locations = _get(document, "device_id") or query.get("id"), _get(document, "location")
+    name = _get(document, "device_id") or query.get("id")
+    locations = _get(document, "location")
     return [
         Report(name, _get(each, "timestamp"), *(_get(place, field) for field in _PLACE))
         for each in (locations if isinstance(locations, list) else [locations])

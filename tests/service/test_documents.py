@@ -1,0 +1,132 @@
+"""Every route's answer fits the model that it declares, and every field of those models is sent."""
+
+import json
+from typing import get_args
+
+import pytest
+from pydantic import BaseModel
+
+import api_schemas as schemas
+from service.app import ROUTERS
+from tests.documents import check_document
+from tests.feeds.roads import as_csv, every, swerve, track
+from tests.senders.test_protocols import gtfs
+from tests.streams import T0, drive, fix, iso
+
+MODELS = {
+    route.name: route.response_model
+    for router in ROUTERS
+    for route in router.routes
+    if route.response_model not in (None, type(None))
+}
+
+
+def owner(model, name):
+    """The class that declares a field."""
+    return next(each for each in model.__mro__[::-1] if name in getattr(each, "model_fields", ()))
+
+
+def fields_within(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        for name, field in annotation.model_fields.items():
+            yield owner(annotation, name), name
+            yield from fields_within(field.annotation)
+    for part in get_args(annotation):
+        yield from fields_within(part)
+
+
+def eventful_rows():
+    """Detours, a dropout, a merge, a split, twins, a loose pair, a parked van and bad fixes."""
+    rows = swerve(track("a", every(10)) + track("b", every(10), 10), "b", 300, -200)
+    rows += track("c", [second for second in every(10) if not 500 < second < 580], 20)
+    rows += [row for n in range(3) for row in track(f"twin-{n}", every(10), 5000)]
+    rows += track("pair-1", every(10), 6000) + track("pair-2", every(10), 6010)
+    rows += track("parked", every(10), 9000, speed=0) + track("guest", every(10, 50), 7000)
+    for name, north in ("d", 30), ("e", 35), ("f", 40):
+        own = track(name, every(10), north)
+        rows += [
+            row | {"lat": row["lat"] + 0.01 * (not 600 < row["time"] - T0 < 900)} for row in own
+        ]
+    return [*rows, rows[0] | {"lat": 91}]
+
+
+def answers(api, new_stream):
+    """(The route's name, its response.)"""
+    road = new_stream(
+        preset="road", eps=None, coordinates="wgs84", min_speed=1, min_lines=3, idle_seconds=0
+    )
+    plane, rows = new_stream(), eventful_rows()
+    as_text = {"content": as_csv(rows), "headers": {"Content-Type": "text/csv"}}
+    plain = {"eps": 5, "interval_seconds": 10, "coordinates": "planar"}
+    yield "create_stream", api.put(plane.path, json=plain)
+    yield "get_trajectories", plane.raw("/trajectories")
+    yield "get_subtrajectories", plane.raw("/subtrajectories", window=2)
+    yield "list_convoys", plane.raw("/convoys")
+    yield "post_positions", api.post(f"{road.path}/positions?flush=true", **as_text)
+    yield "gtfs_realtime", api.post(f"{road.path}/ingest/gtfs-rt", **gtfs("bus", 1200, 48, 11))
+    yield "inspect_file", api.post("/v1/inspect", **as_text)
+    trips = "id,x,y\n" + "".join(f"{n},{x}00,{n}00\n" for n in (1, 2, 9) for x in range(5))
+    yield "inspect_file", api.post("/v1/inspect?x=x&y=y", content=trips)
+
+    lanes = {"a": [0] * 9, "b": [1] * 5 + [50] * 4}
+    plane.post([*drive(lanes), fix("a", 0, 0), fix("ahead", 9000, 0)])
+    yield "flush_stream", api.post(f"{plane.path}/flush")
+    yield "get_clusters", plane.raw("/clusters")
+    yield "list_streams", api.get("/v1/streams?limit=1")
+    for stream in road, plane:
+        yield "get_status", stream.raw()
+        yield "list_rejected", stream.raw("/rejected", limit=1)
+        yield "get_history", stream.raw("/history", limit=2)
+        yield "get_object", stream.raw("/objects/b", limit=1)
+        yield "get_clusters", stream.raw("/clusters", at=iso(15))
+    for cluster in 1, 2, 3, 4:
+        yield "get_cluster", road.raw(f"/clusters/{cluster}", limit=1)
+    yield "get_suggestion", road.raw("/suggestion")
+    for limit in 1, 1000:
+        yield "list_events", road.raw("/events", limit=limit)
+        yield "list_convoys", road.raw("/convoys", limit=limit)
+    yield "get_trajectories", road.raw("/trajectories", min_size=2)
+    yield "get_subtrajectories", road.raw("/subtrajectories", window=20)
+    for body in {"series": True, "min_size": 2}, {"window": 60, "step": 60}:
+        yield "stabilize", api.post(f"{road.path}/stabilize", json=body)
+    yield "alive", api.get("/healthz")
+    yield "ready", api.get("/readyz")
+
+
+def test_routes_and_models_agree(api, new_stream):
+    called, sent = set(), set()
+    for route, response in answers(api, new_stream):
+        assert response.is_success, response.text
+        called.add(route)
+        sent |= {
+            (owner(*each), each[1]) for each in check_document(response.content, MODELS[route])
+        }
+    assert called == MODELS.keys(), "a new route needs a call in `answers`"
+    declared = {field for model in MODELS.values() for field in fields_within(model)}
+    never_sent = sorted(f"{model.__name__}.{name}" for model, name in declared - sent)
+    assert not never_sent, " ".join(never_sent)
+
+
+def test_other_forms_hold_the_same_documents(new_stream):
+    stream = new_stream()
+    stream.post(drive({"a": [0] * 9, "b": [1] * 9}), flush=True)
+    (feature,) = stream.raw("/convoys", format="geojson").json()["features"]
+    check_document(json.dumps(feature["properties"]), schemas.Convoy)
+    with stream.api.stream("GET", f"{stream.path}/events/live?from=0") as live:
+        event = next(line for line in live.iter_lines() if line.startswith("data: "))
+    check_document(event.removeprefix("data: "), schemas.Event)
+
+
+@pytest.mark.parametrize(
+    ("cluster", "complaint"),
+    [
+        ({"id": 1, "members": [], "extra": 0}, "clusters.0. has .'extra'."),
+        ({"id": "1", "members": []}, "valid integer"),
+        ({"id": 1}, "Field required"),
+    ],
+)
+def test_drift_is_noticed_at_any_depth(cluster, complaint):
+    inner = {"from": None, "to": None, "first_interval": 0, "stop_interval": 0, "outliers": []}
+    content = json.dumps({"ranges": [inner | {"clusters": [cluster]}]})
+    with pytest.raises((AssertionError, ValueError), match=complaint):
+        check_document(content, schemas.SubTrajectories)
