@@ -1,4 +1,5 @@
 import csv
+import gc
 import os
 import sys
 from pathlib import Path
@@ -8,8 +9,13 @@ import httpx
 import pytest
 
 from service.cli import main
-from tests.processes import Service
+from tests.processes import Service, clean_environment
 from tests.streams import Stream
+
+
+def pytest_collection_finish():
+    # Or every full collection of garbage walks through all the libraries that the tests import.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
@@ -25,7 +31,7 @@ def shared_data():
 @pytest.fixture(scope="session")
 def service_url(tmp_path_factory):
     """One running service, shared by the tests that only need a stream of their own."""
-    with Service(tmp_path_factory.mktemp("service")) as service:
+    with Service(tmp_path_factory.mktemp("service"), port=0) as service:
         yield service.url
     assert "Traceback" not in service.log.read_text()
 
@@ -60,6 +66,8 @@ class Ran(NamedTuple):
 def stc(monkeypatch, capsys, tmp_path):
     """Runs the command in this process, in a folder of its own."""
     monkeypatch.chdir(tmp_path)
+    for name in os.environ.keys() - clean_environment().keys():
+        monkeypatch.delenv(name)
 
     def run(line, *more, status=0):
         monkeypatch.setattr(sys, "argv", ["stc", *line.split(), *map(str, more)])

@@ -73,7 +73,7 @@ class Run:
                 list(self.threads.map(self._write_share, range(WRITERS)))
                 self.written += 1
             else:
-                time.sleep(0.001)
+                time.sleep(0.005)
 
     def _write_share(self, writer):
         body = self._columns(self.written, self.written + 1, slice(writer, None, WRITERS))

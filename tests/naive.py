@@ -4,12 +4,14 @@ A *scene* maps each interval to its segments, {object: (start, end)}. A *history
 interval to its components, a list of frozensets of objects.
 """
 
+import functools
 import itertools
 import math
 from collections import defaultdict
 from statistics import fmean
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _PANELS = np.concatenate([[0], 4.0 ** np.arange(-14, 1)])
@@ -59,13 +61,10 @@ def scene_of(fixes, interval, max_gap):
 def neighbours_in(segments, eps):
     """Each object's neighbours, itself included."""
     near = {name: {name} for name in segments}
-    ends = {name: [tuple(map(float, end)) for end in pair] for name, pair in segments.items()}
-    for a, b in itertools.combinations(segments, 2):
-        # Only a shortcut: the mean distance is over 0.4 times the distance at the start.
-        if (
-            math.dist(ends[a][0], ends[b][0]) <= 3 * eps
-            and distance(segments[a], segments[b]) <= eps
-        ):
+    # Only a shortcut: the mean distance is over 0.4 times the distance at the start.
+    may_be_near = pdist(np.atleast_2d([start for start, _ in segments.values()])) <= 3 * eps
+    for a, b in itertools.compress(itertools.combinations(segments, 2), may_be_near.tolist()):
+        if distance(segments[a], segments[b]) <= eps:
             near[a].add(b)
             near[b].add(a)
     return near
@@ -182,6 +181,7 @@ def forgiving_trajectories(history, intervals, min_size):
     def shared(a, b):
         return places[a].keys() & places[b].keys()
 
+    @functools.cache
     def conflict(a, b):
         return any(places[a][k] != places[b][k] for k in shared(a, b))
 

@@ -1,5 +1,6 @@
 """Real servers of the tests' own, on loopback."""
 
+import atexit
 import os
 import re
 import signal
@@ -25,7 +26,7 @@ def clean_environment(**variables):
 
 
 def stc(*arguments, **variables):
-    """Run the command to its end."""
+    """Run the command in a process of its own. The fixture of this name is a second quicker."""
     command = [*STC, *map(str, arguments)]
     environment = clean_environment(COLUMNS="200", **variables)
     return subprocess.run(command, capture_output=True, text=True, env=environment, timeout=180)
@@ -41,8 +42,16 @@ def eventually(check, seconds=30):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """A port that nothing listens on, and that no other test gets while its server is down."""
+    holder = socket.socket()
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    port = holder.getsockname()[1]
+    if sys.platform == "linux":  # Elsewhere, a server could not bind beside the holder.
+        atexit.register(holder.close)
+    else:
+        holder.close()
+    return port
 
 
 class Process:
@@ -72,11 +81,11 @@ class Process:
 class Service(Process):
     """`stc serve`, which comes back on the same port when it is started again."""
 
-    def __init__(self, folder, *options, **variables):
+    def __init__(self, folder, *options, port=None, **variables):
         folder.mkdir(parents=True, exist_ok=True)
         self.data, self.log = folder / "data", folder / "service.log"
         self.options, self.environment = list(map(str, options)), clean_environment(**variables)
-        self.port, self.url = 0, None
+        self.port, self.url = free_port() if port is None else port, None
 
     def start(self):
         command = [*STC, "serve", "--port", str(self.port), "--data-dir", self.data, *self.options]
@@ -104,7 +113,8 @@ class Service(Process):
 
     def _is_ready(self):
         assert self.process.poll() is None, self.log.read_text()
-        if not (found := re.search(r"http://[0-9.]+:([0-9]+)", self.log.read_text())):
+        log = self.log.read_text()
+        if '"Ready"' not in log or not (found := re.search(r"http://[0-9.]+:([0-9]+)", log)):
             return False
         self.port, self.url = int(found[1]), f"http://127.0.0.1:{found[1]}"
         try:

@@ -12,7 +12,7 @@ import service
 from api_schemas import Inspection
 from service.routes.dashboard import content_security_policy
 from tests.dashboard.pages import STORY, as_csv
-from tests.processes import Service, stc
+from tests.processes import Service
 from tests.streams import T0, checked, drive, problem
 
 FILE = as_csv(drive(STORY)).encode()
@@ -71,11 +71,11 @@ def test_a_decision_has_its_distances_only_on_request(story):
     assert {len(each["series"]["distances"]) for each in windows} == {5}
 
 
-def test_inspecting_an_upload_says_what_the_command_says_and_stores_nothing(api, tmp_path):
+def test_inspecting_an_upload_says_what_the_command_says_and_stores_nothing(stc, api, tmp_path):
     (path := tmp_path / "story.csv").write_bytes(FILE)
     streams = api.get("/v1/streams").json()
     answer = checked(api.post("/v1/inspect", content=FILE), Inspection)
-    assert answer == json.loads(stc("inspect", path, "--json").stdout)
+    assert answer == json.loads(stc("inspect", path, "--json").out)
     assert (answer["rows"], answer["objects"], answer["coordinates"]) == (168, 8, "planar")
     assert api.post("/v1/inspect", content=gzip.compress(FILE)).json() == answer
     assert api.get("/v1/streams").json() == streams

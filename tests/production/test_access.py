@@ -2,7 +2,9 @@ import re
 
 import httpx
 import pytest
+from typer.testing import CliRunner
 
+from service.cli import app
 from tests.processes import Service, eventually, stc
 from tests.streams import Stream, drive, problem
 
@@ -15,8 +17,10 @@ def bearer(key):
 
 
 def create_key(service, name, *options):
-    result = stc("key", "create", name, "--data-dir", service.data, *options)
-    assert result.returncode == 0, result.stderr
+    """In this process, which is much quicker."""
+    command = ["key", "create", name, "--data-dir", str(service.data), *options]
+    result = CliRunner().invoke(app, command, env={"STC_REDIS_URL": None})
+    assert result.exit_code == 0, result.output
     return result.stdout.strip()
 
 

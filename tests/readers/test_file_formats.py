@@ -140,7 +140,7 @@ def test_parquet_without_the_extra_names_it(read, monkeypatch):
         (b"<gpx><trk>", MalformedInputError, "not valid XML"),
         (b"<kml></kml>", UnsupportedFormatError, "not GPX"),
         (b"PK\x03\x04", UnsupportedFormatError, "as CSV"),
-        (gzip.compress(b"id,time,lat,lon\n")[:-4], MalformedInputError, "gzip"),
+        (gzip.compress(b"id,time,lat,lon\n", mtime=0)[:-4], MalformedInputError, "gzip"),
     ],
 )
 def test_unreadable_files_name_the_cause(read, content, error, cause):

@@ -5,14 +5,13 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
-from tests.processes import stc
 from tests.scenes import clusters_by_id, reference_clusters
 from tests.senders.test_protocols import gtfs
 from tests.streams import Stream
 
 
 def test_sydney_s_snapshots_give_the_reference_s_clusters_by_route_and_by_replay(
-    shared_data, new_stream, service_url
+    stc, shared_data, new_stream, service_url
 ):
     files, rows = sorted((shared_data / "fleets").glob("sydney-*.pb.gz")), []
     for file in files:
@@ -32,7 +31,7 @@ def test_sydney_s_snapshots_give_the_reference_s_clusters_by_route_and_by_replay
             f"{posted.path}/ingest/gtfs-rt", content=file.read_bytes()
         ).is_success
     posted.flush()
-    assert stc("replay", *files, "--stream", replayed.name, "--url", service_url).returncode == 0
+    stc("replay", *files, "--stream", replayed.name, "--url", service_url)
     for stream in posted, replayed:
         assert clusters_by_id(stream.all("/history")) == expected
         assert stream.get()["accepted"] == len({(row["id"], row["time"]) for row in rows})
@@ -61,7 +60,7 @@ def feed():
         server.shutdown()
 
 
-def test_follow_polls_conditionally_and_outlasts_failures(feed, api, service_url):
+def test_follow_polls_conditionally_and_outlasts_failures(stc, feed, api, service_url):
     first, second = (gtfs("bus", second, 1, 1)["content"] for second in (0, 10))
     feed.script = [
         (200, first),
@@ -86,11 +85,11 @@ def test_follow_polls_conditionally_and_outlasts_failures(feed, api, service_url
     )
 
     result = stc(*command, "--header", "X-Key: s3cret", "--every", 0.01, "--polls", 6)
-    assert result.stdout.splitlines() == ["1 new fix", "1 new fix", "0 new fixes, 1 duplicate"]
+    assert result.out.splitlines() == ["1 new fix", "1 new fix", "0 new fixes, 1 duplicate"]
     assert feed.conditions == [None, '"1"', '"1"', '"1"', '"1"', '"5"']
-    assert "again in 0.02 s" in result.stderr
-    assert "again in 0.04 s" in result.stderr
+    assert "again in 0.02 s" in result.err
+    assert "again in 0.04 s" in result.err
 
-    refused = stc(*command)
-    assert (refused.returncode, "--header" in refused.stderr) == (1, True)
-    assert "s3cret" not in result.stderr + refused.stderr
+    refused = stc(*command, status=1)
+    assert "--header" in refused.err
+    assert "s3cret" not in result.err + refused.err

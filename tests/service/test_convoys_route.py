@@ -5,17 +5,17 @@ import httpx
 import pytest
 
 from service.simulator import simulate_city
-from tests.processes import Service, stc
+from tests.processes import Service
 from tests.streams import Stream, drive, iso, members
 
 ROAD = {"preset": "road", "eps": None, "interval_seconds": None, "coordinates": "wgs84"}
 
 
-def test_a_stream_that_is_killed_again_and_again_gives_the_convoys_of_the_file(tmp_path):
+def test_a_stream_that_is_killed_again_and_again_gives_the_convoys_of_the_file(stc, tmp_path):
     city = simulate_city(start=0, seconds=900, loss=0.1)
     with (file := tmp_path / "city.csv").open("w") as text:
         csv.writer(text).writerows([list(city.fixes), *zip(*city.fixes.values(), strict=True)])
-    assert stc("convoys", file, "--preset", "road", "--out", tmp_path / "out.json").returncode == 0
+    stc("convoys", file, "--preset", "road", "--out", tmp_path / "out.json")
     expected = json.loads((tmp_path / "out.json").read_text())["convoys"]
     assert {convoy["active"] for convoy in expected} == {True, False}
 
