@@ -13,7 +13,7 @@ ENV PATH=/opt/stc/bin:$PATH \
 USER 10001
 WORKDIR /data
 # A container on another kind of processor compiles the kernels again when it starts.
-RUN python -c "import service.app; service.app.compile_kernels()"
+RUN python -c "import service.app; service.app.load_kernels()"
 VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=60s \
