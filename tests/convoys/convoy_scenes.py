@@ -90,6 +90,37 @@ def winding_fleet(seed, parties=5, intervals=140, axes=2):
     return scene
 
 
+def milling_crowd(seed, objects, size, intervals, speed=60.0):
+    """Objects that cross the origin eastwards in a box of `size`, each drifting in its own way.
+
+    Some swerve or fall silent for a moment. The first six are one object under six ids, so they
+    agree equally well with everyone.
+    """
+    random = np.random.default_rng(seed)
+    shape = objects, intervals + 1
+    steps = random.normal(0, 2, (*shape, 2)) + random.normal(0, 3, (objects, 1, 2))
+    steps[..., 0] += speed * random.uniform(0.9, 1.1, intervals + 1)
+    places = random.uniform(-0.5, 0.5, (objects, 1, 2)) * size
+    tracks = places + np.cumsum(steps, axis=1)
+    tracks[..., 0] -= speed * intervals / 2
+    tracks[random.random(shape) < 0.02] += [0, 0.7 * speed]
+    tracks[random.random(shape) < 0.01] = np.nan
+    tracks[:6] = tracks[0]
+    return {f"c{number:04}": track for number, track in enumerate(tracks)}
+
+
+def on_globe(scene, latitude, longitude):
+    """A planar scene on the ground around this place, as seen from the earth's centre."""
+    lat, lon = np.radians([latitude, longitude])
+    up = np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    east = np.array([-np.sin(lon), np.cos(lon), 0])
+    north = np.cross(up, east)
+    return {
+        name: 6.371e6 * up + track[:, :1] * east + track[:, 1:] * north
+        for name, track in scene.items()
+    }
+
+
 def intervals_of(scene, codes=None):
     """The arguments of `update` for each interval with segments, and the name of each code."""
     names = sorted(scene)
@@ -139,7 +170,11 @@ def unpack(convoys, names):
 def follow(scene, rules=None, codes=None, between=lambda tracker, interval: tracker):
     """Each (event, interval, convoy) until all have ended. `between` may swap the tracker."""
     steps, names = intervals_of(scene, codes)
-    tracker, updates = ConvoyTracker(rules or rules_with()), []
+    return follow_steps(steps, names, rules or rules_with(), between)
+
+
+def follow_steps(steps, names, rules, between):
+    tracker, updates = ConvoyTracker(rules), []
     for step in steps:
         updates += tracker.advance_to(step[0].interval)
         updates.append(tracker.update(*step))

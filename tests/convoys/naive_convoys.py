@@ -1,15 +1,19 @@
-"""The convoy method of docs/convoys.md, slowly: every pair, every interval, dicts and sets.
+"""The convoy method of docs/convoys.md, slowly: every interval, dicts and sets.
 
-It shares no code with the product. It leaves out the limits on links and lists, and distances.
+It shares no code with the product. It leaves out the limits on lists, and distances.
 """
 
 import itertools
 import math
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+
+from tests.convoys.naive_search import choose_partners, looks_at_all, looks_in_strips
 
 
 @dataclass
 class Link:
+    opener: str
     since: int
     origin: list
     needed: float
@@ -41,12 +45,19 @@ def connected(objects, pairs):
     return parts
 
 
+def pair_of(a, b):
+    return min(a, b), max(a, b)
+
+
 def middle(a, b):
     return [(x + y) / 2 for x, y in zip(a, b, strict=True)]
 
 
 class NaiveConvoys:
-    """Times are in intervals. `step` must be called for every interval, empty or not."""
+    """Times are in intervals. `step` must be called for every interval, empty or not.
+
+    With `max_links` infinite, it knows no strips and looks at every pair.
+    """
 
     def __init__(
         self,
@@ -59,7 +70,10 @@ class NaiveConvoys:
         probation,
         headway=0,
         silent_stops=False,
+        max_links=4,
+        max_looks=24,
     ):
+        self.max_links, self.max_looks = max_links, max_looks
         self.headway, self.silent_stops = headway, silent_stops
         self.eps, self.min_size, self.min_duration = eps, min_size, min_duration
         self.min_speed, self.max_absence, self.probation = min_speed, max_absence, probation
@@ -97,6 +111,9 @@ class NaiveConvoys:
     def arrival(self, a, b):
         return middle(self.moves[a][1], self.moves[b][1])
 
+    def reach(self, length):
+        return sorted([self.eps, self.headway * length, 4 * self.eps])[1]
+
     def compare(self, a, b, allow_for_bend=False):
         r0, r1 = (
             [x - y for x, y in zip(p, q, strict=True)]
@@ -106,7 +123,7 @@ class NaiveConvoys:
         shorter, longer = sorted([self.length(a), self.length(b)])
         reach, change, usual = self.eps, math.dist(r0, r1), (self.eps + shorter) / 4
         if self.headway:
-            reach = sorted([self.eps, self.headway * shorter, 4 * self.eps])[1]
+            reach = self.reach(shorter)
             extra = reach - self.eps
             turn = math.sqrt(max(change**2 - (longer - shorter) ** 2, 0))
             change = math.hypot(longer - shorter, 0.4 * turn)
@@ -115,28 +132,49 @@ class NaiveConvoys:
                 reach += min(turn, extra)
         return mean_square / reach**2, (change / usual) ** 2
 
-    def open_links(self, components):
-        def is_searched(one):
-            company = [other for other in self.moves if components[other] == components[one]]
-            parties = {getattr(self.convoy_of(other), "id", other) for other in company}
-            return self.under_way(one) and (self.headway or self.now % 8 == 0 or len(parties) > 1)
+    def searched(self, components):
+        """The moves of those that take part in the search."""
+        parties = defaultdict(set)
+        for one in self.moves:
+            parties[components[one]].add(getattr(self.convoy_of(one), "id", one))
+        is_full = self.headway or self.now % 8 == 0
+        return {
+            one: move
+            for one, move in self.moves.items()
+            if self.under_way(one) and (is_full or len(parties[components[one]]) > 1)
+        }
 
-        strangers = dict.fromkeys(self.moves, 0)
-        for a, b in itertools.combinations(sorted(filter(is_searched, self.moves)), 2):
-            apart, drift = self.compare(a, b)
-            if (a, b) in self.links:
-                continue
-            if apart + drift < 1:
-                debt = min(self.now - min(self.seen[a][0], self.seen[b][0]), self.probation)
-                origin = middle(self.moves[a][0], self.moves[b][0])
-                needed = min(2 / 3 * self.min_duration, 4) + debt
-                both_known = self.seen[a][0] < self.now and self.seen[b][0] < self.now
-                met = self.now - 1 if self.headway and both_known else self.now
-                self.links[a, b] = Link(self.now, origin, needed, self.now, self.now, met)
-            elif apart <= 1 < drift:
-                strangers[a] += 1
-                strangers[b] += 1
+    def looks(self, moves):
+        if self.max_links == math.inf:
+            return looks_at_all(moves)
+        fastest = max(map(self.length, moves), default=0)
+        return looks_in_strips(moves, self.reach(fastest), self.max_looks)
+
+    def open_links(self, components):
+        strangers = Counter()
+        opened = Counter(link.opener for link in self.links.values())
+        for one, ahead, alongside in self.looks(self.searched(components)):
+            agreements = {}
+            for other in ahead + alongside:
+                if pair_of(one, other) in self.links:
+                    continue
+                apart, drift = self.compare(one, other)
+                agreements[other] = 1 - apart - drift
+                if apart <= 1 < drift:
+                    strangers.update([one, other])
+            room = self.max_links - opened[one]
+            for other in choose_partners(ahead, alongside, agreements, room):
+                self.open_link(one, other)
         return strangers
+
+    def open_link(self, opener, other):
+        now = self.now
+        first_seen = self.seen[opener][0], self.seen[other][0]
+        debt = min(now - min(first_seen), self.probation)
+        needed = min(2 / 3 * self.min_duration, 4) + debt
+        origin = middle(self.moves[opener][0], self.moves[other][0])
+        met = now - 1 if self.headway and max(first_seen) < now else now
+        self.links[pair_of(opener, other)] = Link(opener, now, origin, needed, now, now, met)
 
     def weigh(self, strangers):
         now, ripe, broken = self.now, [], {}
@@ -193,8 +231,9 @@ class NaiveConvoys:
     def attend(self):
         now = self.now
         self.travelling = [pair for pair, link in self.bonds().items() if link.travelled == now]
+        bonds = self.bonds()
         for one in self.moves:
-            own = {pair: link for pair, link in self.bonds().items() if one in pair}
+            own = {pair: link for pair, link in bonds.items() if one in pair}
             heard = [link for pair, link in own.items() if set(pair) <= self.moves.keys()]
             if heard and all(link.near < now for link in heard):
                 self.strayed.add(one)

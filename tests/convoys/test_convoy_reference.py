@@ -1,14 +1,20 @@
 """The tracker gives what the plain reference does, however it is coded, saved or advanced."""
 
+import math
+
 import numpy as np
 import pytest
 
 from stc_engine.convoys import Convoys, ConvoyTracker
+from stc_engine.convoys.links import BOND
 from tests.convoys.convoy_scenes import (
     RULES,
     column,
     follow,
+    follow_steps,
     intervals_of,
+    milling_crowd,
+    on_globe,
     restless_fleet,
     rules_with,
     unpack,
@@ -23,10 +29,21 @@ ROAD_VARIANTS = [
     {"silent_stops": True},
     {"headway": 1.8, "silent_stops": True, "probation": 3, "max_absence": 2, "max_stop": 12},
 ]
+# Where x, y and z point up, and where a crowd that heads east passes from x to y.
+PLACES = {"Lagos": (6, 3), "Lima": (-12, -77), "Oslo": (60, 11), "Mogadishu": (2, 45)}
 
 
-def naive_events(scene, changes):
-    steps, names = intervals_of(scene)
+def feed_of(scene, place="plane"):
+    """The scene's steps and names, with codes that are not in the order of the ids."""
+    if place != "plane":
+        scene = on_globe(scene, *PLACES[place])
+    codes = np.random.default_rng(0).permutation(len(scene))
+    return intervals_of(scene, codes)
+
+
+def naive_run(feed, **changes):
+    """The events, and by interval with data the score of each (opener, partner, is a bond)."""
+    steps, names = feed
     given = {}
     for segments, labels, _ in steps:
         objects = [names[code] for code in segments.objects]
@@ -35,18 +52,57 @@ def naive_events(scene, changes):
             dict(zip(objects, moves, strict=True)),
             dict(zip(objects, labels.tolist(), strict=True)),
         )
-    naive = NaiveConvoys(**RULES | changes)
+    naive, links = NaiveConvoys(**RULES | changes), {}
     for interval in range(max(given) + 30):
         naive.step(interval, *given.get(interval, ({}, {})))
-    return naive.events
+        if interval in given:
+            links[interval] = {
+                (link.opener, b if link.opener == a else a, link.bonded): link.score
+                for (a, b), link in naive.links.items()
+            }
+    return naive.events, links
 
 
-def tracked_events(scene, changes):
+def tracked_run(feed, **changes):
+    """The same from the tracker."""
+    steps, names = feed
+    links = {}
+
+    def note_links(tracker, interval):
+        state = tracker.state()
+        columns = (
+            state[f"links.{name}"].tolist() for name in ("first", "second", "stage", "score")
+        )
+        links[interval] = {
+            (names[first], names[second], stage == BOND): score
+            for first, second, stage, score in zip(*columns, strict=True)
+        }
+        assert len(links[interval]) == len(state["links.first"]), "a link is there twice"
+        return tracker
+
     fields = "id", "start", "end", "stays", "absences", "twins", "merged_into"
-    return [
+    events = [
         (kind, interval, *(convoy[name] for name in fields))
-        for kind, interval, convoy in follow(scene, rules_with(**changes, max_links=99))
+        for kind, interval, convoy in follow_steps(steps, names, rules_with(**changes), note_links)
     ]
+    return events, links
+
+
+def pairs_of(links):
+    """By interval, who is linked, whoever opened the link."""
+    return {interval: sorted(sorted(link[:2]) for link in each) for interval, each in links.items()}
+
+
+def run_both(feed, **changes):
+    """The tracker's events and links, which must be those of the reference."""
+    events, links = tracked_run(feed, **changes)
+    expected_events, expected_links = naive_run(feed, **changes)
+    for interval, expected in expected_links.items():
+        assert links[interval].keys() == expected.keys(), f"interval {interval}"
+        error = max((abs(links[interval][link] - expected[link]) for link in expected), default=0)
+        assert error < 1e-6, f"scores in interval {interval}"
+    assert events == expected_events
+    return events, links
 
 
 def restore(tracker, _):
@@ -59,23 +115,61 @@ def restore(tracker, _):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_events_are_those_of_the_reference(seed):
-    scene, changes = restless_fleet(seed, axes=2 + seed % 3 // 2), VARIANTS[seed % 4]
-    found = tracked_events(scene, changes)
-    assert len(found) >= 6
-    assert found == naive_events(scene, changes)
+    feed = feed_of(restless_fleet(seed, axes=2 + seed % 3 // 2))
+    changes = VARIANTS[seed % 4]
+    events, _ = run_both(feed, **changes)
+    assert len(events) >= 6
 
 
 @pytest.mark.parametrize("make_scene", [winding_fleet, restless_fleet])
 @pytest.mark.parametrize("seed", range(8))
 def test_headway_and_silent_stops_give_the_events_of_the_reference(seed, make_scene):
-    scene = make_scene(seed, intervals=140, axes=2 + seed % 3 // 2)
+    feed = feed_of(make_scene(seed, intervals=140, axes=2 + seed % 3 // 2))
     changes = ROAD_VARIANTS[seed % 4]
-    found = tracked_events(scene, changes)
-    assert found == naive_events(scene, changes)
+    events, _ = run_both(feed, **changes)
     if make_scene is winding_fleet:
-        assert {twins for kind, *_, twins, _ in found if kind == "ended"} == {True, False}
+        assert {twins for kind, *_, twins, _ in events if kind == "ended"} == {True, False}
         for option in changes.keys() & {"headway", "silent_stops"}:
-            assert found != tracked_events(scene, changes | {option: 0}), "the scene is too tame"
+            events_without, _ = tracked_run(feed, **changes | {option: 0})
+            assert events != events_without, "the scene is too tame"
+
+
+@pytest.mark.parametrize("headway", [0, 1.3])
+@pytest.mark.parametrize(("seed", "place"), list(enumerate(["plane", *PLACES])))
+def test_a_crowd_gets_the_few_links_and_the_events_of_the_reference(seed, place, headway):
+    feed = feed_of(milling_crowd(seed, objects=40, size=(200, 120), intervals=24), place)
+    events, links = run_both(feed, headway=headway)
+    unlimited_events, unlimited_links = tracked_run(feed, headway=headway, max_links=99)
+    assert pairs_of(links) != pairs_of(unlimited_links), "the scene is too sparse"
+    assert events != unlimited_events, "the scene is too tame"
+
+
+@pytest.mark.parametrize(("place", "headway"), [("plane", 0), ("Lima", 1.3)])
+def test_a_dense_crowd_is_searched_only_as_far_as_in_the_reference(place, headway):
+    feed = feed_of(milling_crowd(7, objects=110, size=(90, 70), intervals=9), place)
+    events, links = run_both(feed, headway=headway)
+    _, links_with_all_looks = naive_run(feed, headway=headway, max_looks=None)
+    assert events
+    assert pairs_of(links) != pairs_of(links_with_all_looks), "the scene is too sparse"
+
+
+def test_a_large_fleet_gets_the_links_of_the_reference():
+    """Over 1,024 objects are sorted in another way."""
+    feed = feed_of(milling_crowd(3, objects=1100, size=(1500, 700), intervals=2), "Oslo")
+    _, links = run_both(feed)
+    assert len(links[1]) > 1100
+
+
+@pytest.mark.parametrize(
+    ("place", "headway"), [("plane", 0), ("plane", 1.3), ("Lagos", 0), ("Mogadishu", 1.3)]
+)
+def test_without_the_limit_the_strips_miss_no_pair(place, headway):
+    feed = feed_of(milling_crowd(5, objects=50, size=(400, 250), intervals=16), place)
+    events, links = tracked_run(feed, headway=headway, max_links=99)
+    expected_events, expected_links = naive_run(feed, headway=headway, max_links=math.inf)
+    assert events
+    assert events == expected_events
+    assert pairs_of(links) == pairs_of(expected_links)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -140,20 +234,6 @@ def links_of(tracker):
     state = tracker.state()
     ends = zip(state["links.first"].tolist(), state["links.second"].tolist(), strict=True)
     return sorted(tuple(sorted(pair)) for pair in ends)
-
-
-def test_a_large_fleet_gets_the_links_of_the_reference_and_each_once():
-    random = np.random.default_rng(3)
-    places = random.uniform([-400, -300, 6e6], [1100, 400, 6e6 + 5], (1100, 3))
-    way = np.arange(3)[:, None] * [80, 0, 0]
-    scene = {f"{n:04}": at + way + random.normal(0, 8, way.shape) for n, at in enumerate(places)}
-    tracker, naive = ConvoyTracker(rules_with(max_links=99)), NaiveConvoys(**RULES)
-    for segments, labels, rank in intervals_of(scene)[0]:
-        tracker.update(segments, labels, rank)
-        moves = zip(segments.start.tolist(), segments.end.tolist(), strict=True)
-        naive.step(segments.interval, dict(enumerate(moves)), labels.tolist())
-        assert links_of(tracker) == sorted(naive.links)
-    assert len(naive.links) > len(scene)
 
 
 def test_no_pair_is_linked_twice_where_a_crowd_cuts_the_search_short():
