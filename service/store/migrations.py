@@ -16,7 +16,11 @@ def upgrade_convoys(columns: NamedColumns) -> NamedColumns:
 
 
 def upgrade_checkpoint(columns: NamedColumns) -> NamedColumns:
+    objects = len(columns["codes"])
     added = {
+        "roster.last_move": np.zeros(3 * objects),
+        "roster.repeats": np.zeros(objects),
+        "roster.turn": np.zeros(objects),
         "links.lead": np.zeros_like(columns["links.stage"]),
         "links.last_place": np.zeros_like(columns["links.origin"]),
         "convoys.sameness": np.zeros_like(columns["convoys.ids"]),

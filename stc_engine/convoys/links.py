@@ -91,7 +91,7 @@ def weigh_links(
 ) -> Bytes:
     """Add this interval's evidence. Returns what the bonds say of each row."""
     company = np.zeros(len(moves.codes) + 1, np.uint8)
-    _weigh(links, pairs, moves.table, strangers, rules, now, company)
+    _weigh(links, pairs, moves, strangers, rules, now, company)
     return company[1:]
 
 
@@ -118,13 +118,14 @@ def next_break(links: Links, rules: IntervalRules, latest: int) -> int | None:
 def _weigh(
     links: Links,
     pairs: Pairs,
-    table: Matrix,
+    moves: Moves,
     strangers: Slots,
     rules: IntervalRules,
     now: int,
     company: Bytes,
 ) -> None:
     """`company` is by row + 1, which gives the row -1 of absent objects a place."""
+    table = moves.table
     count = len(links.first)
     for link in range(count):
         coming = np.uint64(min(link + AHEAD, count - 1))
@@ -137,7 +138,7 @@ def _weigh(
         agreement = 0.0
         if min(a, b) >= 0:
             one, other = table[np.uint32(a)], table[np.uint32(b)]
-            away, apart, drift = compare(one, other, rules)
+            away, apart, drift = compare(moves, a, b, rules)
             state = APART
             agreement = max(1 - apart - drift, -1.0)
             if apart <= 1:

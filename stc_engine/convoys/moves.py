@@ -22,13 +22,15 @@ class Moves(NamedTuple):
     """Each row fills one cache line, since links read them in no order. A plane has z = 0."""
     under_way: Flags
     is_planar: bool
+    leeway: Floats
+    """How far each may be off its segment because its fixes are sparse. 0 without a headway."""
 
     @classmethod
     def of(cls, segments: Segments, labels: Slots, min_step: float) -> "Moves":
         start, end = for_kernel(segments.start, np.float64), for_kernel(segments.end, np.float64)
         codes = for_kernel(segments.objects, np.int64)
         count = len(start)
-        moves = cls(codes, empty_lines(count), labels >= 0, start.shape[1] == 2)
+        moves = cls(codes, empty_lines(count), labels >= 0, start.shape[1] == 2, np.zeros(count))
         _fill(start, end, min_step, moves)
         return moves
 
@@ -57,31 +59,33 @@ def _fill(start: Matrix, end: Matrix, min_step: float, moves: Moves) -> None:
 
 
 @inlined
-def reach_at(step: float, rules: IntervalRules) -> float:
+def reach_at(step: float, leeway: float, rules: IntervalRules) -> float:
     """How far apart companions may be that cover `step` in an interval."""
-    return min(max(rules.eps, rules.headway * step), _LONGEST_REACH * rules.eps)
+    return min(max(rules.eps, rules.headway * step) + leeway, _LONGEST_REACH * rules.eps)
 
 
 def widest_reach(moves: Moves, rows: Ints, rules: IntervalRules) -> float:
     """The greatest reach of any pair among these rows."""
     if not rules.headway:
         return rules.eps
-    return _reach_at(float(moves.table[rows, STEP].max()), rules)
+    longest_step = float(moves.table[rows, STEP].max())
+    return _reach_at(longest_step, 2 * float(moves.leeway[rows].max()), rules)
 
 
 @kernel
-def _reach_at(step: float, rules: IntervalRules) -> float:
-    return reach_at(step, rules)
+def _reach_at(step: float, leeway: float, rules: IntervalRules) -> float:
+    return reach_at(step, leeway, rules)
 
 
 @inlined
-def compare(one: Floats, other: Floats, rules: IntervalRules) -> tuple[float, float, float]:
-    """How well two moves agree, as three squared ratios that are 1 at the limit.
+def compare(moves: Moves, a: int, b: int, rules: IntervalRules) -> tuple[float, float, float]:
+    """How well the moves in two rows agree, as three squared ratios that are 1 at the limit.
 
     They are the pair's RMS distance over its reach, the same with the allowance for a bend, and
     the change in its offset over what is usual. The offset of companions changes through noise,
     which eps reflects, and in bends, where the change grows with their speed.
     """
+    one, other = moves.table[np.uint32(a)], moves.table[np.uint32(b)]
     offset = drift = 0.0
     for axis in range(3):
         before, after = one[START + axis] - other[START + axis], one[END + axis] - other[END + axis]
@@ -96,11 +100,12 @@ def compare(one: Floats, other: Floats, rules: IntervalRules) -> tuple[float, fl
 
     # Fixes that are sparse and out of phase cut a bend at different places. That shows as a
     # difference in direction, so this part of the change counts for less and widens the reach.
-    reach = reach_at(step, rules)
-    extra = reach - rules.eps
+    leeway = moves.leeway[np.uint32(a)] + moves.leeway[np.uint32(b)]
+    reach = reach_at(step, leeway, rules)
+    extra = reach_at(step, 0.0, rules) - rules.eps
     by_pace = (one[STEP] - other[STEP]) ** 2
     by_direction = max(drift - by_pace, 0.0)
     in_bend = reach + min(math.sqrt(by_direction), extra)
-    usual += extra / 2
+    usual += (extra + leeway) / 2
     drift = by_pace + by_direction * _DIRECTION_WEIGHT**2
     return mean_square / (reach * reach), mean_square / (in_bend * in_bend), drift / (usual * usual)

@@ -31,11 +31,16 @@ class Participants(NamedTuple):
     seen_since: Ints
     """With `last_seen`: kept only under a probation or a headway."""
     last_seen: Ints
+    last_move: Matrix
+    """With `repeats` and `turn`: what `corners` keeps, and only under a headway."""
+    repeats: Floats
+    turn: Floats
 
     @classmethod
     def none(cls) -> "Participants":
         small, large = np.empty(0, np.int32), np.empty(0, np.int64)
-        return cls(small, large, large, large, small, large, large)
+        corners = np.empty((0, 3)), np.empty(0), np.empty(0)
+        return cls(small, large, large, large, small, large, large, *corners)
 
     def with_room(self, codes: int) -> "Participants":
         more = blank(self, codes - len(self.rows))

@@ -8,7 +8,6 @@ from ..kernels import (
     Flags,
     Floats,
     Ints,
-    Matrix,
     Slots,
     for_kernel,
     inlined,
@@ -74,18 +73,18 @@ def search(moves: Moves, rows: Ints, rank: Ints, linked: Pairs, rules: IntervalR
     most = min(rules.max_links, 2 * MOST_LOOKS)
     ends = np.empty((2, most * len(rows) + 1), np.int32)
     met = NewPairs(ends[0], ends[1], np.zeros(len(moves.codes), np.int32))
-    found = _find_pairs(moves.table, around, rules, met, np.empty(most + 1))
+    found = _find_pairs(moves, around, rules, met, np.empty(most + 1))
     return NewPairs(met.first[:found], met.second[:found], met.strangers)
 
 
 @kernel
 def _find_pairs(
-    table: Matrix, around: Neighbourhoods, rules: IntervalRules, met: NewPairs, misfits: Floats
+    moves: Moves, around: Neighbourhoods, rules: IntervalRules, met: NewPairs, misfits: Floats
 ) -> int:
     """From each slot, take the best ahead in its own strip, and the best alongside in the next."""
     rows, found = around.rows, 0
     for slot in range(len(rows)):
-        prefetch(table, rows[min(slot + _SLOTS_AHEAD, len(rows) - 1)] * COLUMNS)
+        prefetch(moves.table, rows[min(slot + _SLOTS_AHEAD, len(rows) - 1)] * COLUMNS)
         if not around.looks[slot]:
             continue
         row = np.uint32(rows[slot])
@@ -99,7 +98,7 @@ def _find_pairs(
             while looks:
                 other = np.uint32(rows[np.uint32(nearest + lowest_bit(looks))])
                 looks &= looks - 1
-                apart, _, drift = compare(table[row], table[other], rules)
+                apart, _, drift = compare(moves, int(row), int(other), rules)
                 if (apart + drift < 1) & (room > 0):
                     met.first[found] = row
                     _insert(met.second, misfits, first, found, int(other), apart + drift)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ..geometry import Segments
 from ..kernels import Bytes, Ints, Slots, factorize, look_up
 from .changes import Changes
+from .corners import note_corners
 from .groups import rebuild_groups
 from .journeys import Journeys, stays
 from .links import BOND, BROKEN, DROPPED, Links, next_break, open_links, pass_time, weigh_links
@@ -117,6 +118,8 @@ class ConvoyTracker:
         if len(self._links) and now > self._latest + 1:
             pass_time(self._links, now - self._latest - 1, rules)
         self._latest = now
+        if rules.headway:
+            note_corners(moves, participants, now)
         if rules.probation or rules.headway:
             participants.note_seen(moves.codes, rules.max_absence, now)
         convoys = participants.rows.take(moves.codes)

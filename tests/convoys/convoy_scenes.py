@@ -90,6 +90,16 @@ def winding_fleet(seed, parties=5, intervals=140, axes=2):
     return scene
 
 
+def with_sparse_fixes(scene, every=3):
+    """Each object keeps one position in `every`, at its own phase, and goes straight between."""
+    sparse = {}
+    for number, (name, track) in enumerate(scene.items()):
+        times = np.arange(len(track))
+        kept = times[number % every :: every]
+        sparse[name] = np.column_stack([np.interp(times, kept, axis[kept]) for axis in track.T])
+    return sparse
+
+
 def milling_crowd(seed, objects, size, intervals, speed=60.0):
     """Objects that cross the origin eastwards in a box of `size`, each drifting in its own way.
 

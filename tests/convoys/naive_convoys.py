@@ -81,6 +81,8 @@ class NaiveConvoys:
         self.links, self.convoys, self.ids, self.serials = {}, [], itertools.count(1), 0
         self.since, self.seniority, self.seen, self.last_with, self.strayed = {}, {}, {}, {}, set()
         self.events = []
+        self.unbroken = {}
+        """By object: its moves since it was last absent, as vectors."""
 
     def step(self, now, moves, components):
         """`moves` has each object's start and end, and `components` its component's label."""
@@ -88,6 +90,11 @@ class NaiveConvoys:
         for one in moves:
             first, last = self.seen.get(one, (now, now))
             self.seen[one] = first if now - last - 1 <= self.max_absence else now, now
+        self.unbroken = {
+            one: [*self.unbroken.get(one, ()), [b - a for a, b in zip(*move, strict=True)]]
+            for one, move in moves.items()
+        }
+        self.leeways = {one: self.leeway(one) if self.headway else 0 for one in moves}
         strangers = self.open_links(components)
         ripe, broken = self.weigh(strangers)
         self.attend()
@@ -111,8 +118,17 @@ class NaiveConvoys:
     def arrival(self, a, b):
         return middle(self.moves[a][1], self.moves[b][1])
 
-    def reach(self, length):
-        return sorted([self.eps, self.headway * length, 4 * self.eps])[1]
+    def leeway(self, one):
+        repeats, turns = 0, [0]
+        newest_first = self.unbroken[one][::-1]
+        for age, (move, before) in enumerate(itertools.pairwise(newest_first)):
+            change, lengths = math.dist(move, before), (math.hypot(*move), math.hypot(*before))
+            repeats += 0.9**age * (change < 1e-7 * lengths[0])
+            turns.append(0.9**age * math.sqrt(max(change**2 - (lengths[0] - lengths[1]) ** 2, 0)))
+        return max(turns) / 2 if repeats >= 2.25 else 0
+
+    def reach(self, length, leeway=0):
+        return min(max(self.eps, self.headway * length) + leeway, 4 * self.eps)
 
     def compare(self, a, b, allow_for_bend=False):
         r0, r1 = (
@@ -123,11 +139,12 @@ class NaiveConvoys:
         shorter, longer = sorted([self.length(a), self.length(b)])
         reach, change, usual = self.eps, math.dist(r0, r1), (self.eps + shorter) / 4
         if self.headway:
-            reach = self.reach(shorter)
-            extra = reach - self.eps
+            leeway = self.leeways[a] + self.leeways[b]
+            reach = self.reach(shorter, leeway)
+            extra = self.reach(shorter) - self.eps
             turn = math.sqrt(max(change**2 - (longer - shorter) ** 2, 0))
             change = math.hypot(longer - shorter, 0.4 * turn)
-            usual += extra / 2
+            usual += (extra + leeway) / 2
             if allow_for_bend:
                 reach += min(turn, extra)
         return mean_square / reach**2, (change / usual) ** 2
@@ -148,7 +165,8 @@ class NaiveConvoys:
         if self.max_links == math.inf:
             return looks_at_all(moves)
         fastest = max(map(self.length, moves), default=0)
-        return looks_in_strips(moves, self.reach(fastest), self.max_looks)
+        leeway = 2 * max(map(self.leeways.get, moves), default=0)
+        return looks_in_strips(moves, self.reach(fastest, leeway), self.max_looks)
 
     def open_links(self, components):
         strangers = Counter()

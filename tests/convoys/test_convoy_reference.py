@@ -19,6 +19,7 @@ from tests.convoys.convoy_scenes import (
     rules_with,
     unpack,
     winding_fleet,
+    with_sparse_fixes,
 )
 from tests.convoys.naive_convoys import NaiveConvoys
 
@@ -119,6 +120,17 @@ def test_events_are_those_of_the_reference(seed):
     changes = VARIANTS[seed % 4]
     events, _ = run_both(feed, **changes)
     assert len(events) >= 6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_leeway_of_sparse_fixes_is_that_of_the_reference(seed, monkeypatch):
+    scene = with_sparse_fixes(winding_fleet(seed, intervals=70), every=3 + seed % 2)
+    feed = feed_of(scene)
+    events, _ = run_both(feed, headway=1.5)
+    rules = rules_with(headway=1.5)
+    assert follow(scene, rules, between=restore) == follow(scene, rules)
+    monkeypatch.setattr(NaiveConvoys, "leeway", lambda *_: 0)
+    assert naive_run(feed, headway=1.5)[0] != events, "the scene is too tame"
 
 
 @pytest.mark.parametrize("make_scene", [winding_fleet, restless_fleet])

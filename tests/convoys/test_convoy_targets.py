@@ -65,5 +65,10 @@ def test_platoons_on_a_winding_road(shared_data):
     assert np.mean(shares_at_other_phases(platoons, every=30)) >= 0.75
 
 
+def test_platoons_with_sparse_fixes_on_hairpins(shared_data):
+    platoons = on_winding_road(read_platoons(shared_data, "highway"), 250, turn_degrees=180)
+    assert share_covered(platoons, every=30) >= 0.6
+
+
 def test_buses_in_a_rush_hour_make_few_convoys(shared_data):
     assert chance_convoys(shared_data) <= 28
