@@ -17,7 +17,9 @@ from ..readers.options import TimeUnit
 
 Files = Annotated[
     list[Path],
-    typer.Argument(help="CSV, TSV, JSON, JSON Lines, GeoJSON, GPX or Parquet; gzip too."),
+    typer.Argument(
+        help="CSV, TSV, JSON, JSON Lines, GeoJSON, GPX, Parquet or GTFS-Realtime; gzip too."
+    ),
 ]
 
 

@@ -1,7 +1,7 @@
 """Events in pages, and the life of one cluster."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from ..store.packed import EventTable, Members, PackedEvents
 from .retained import History
 from .timeline import PAGE_SEGMENTS, parse_cursor
 
+_PAST_ALL_EVENTS = 10**14
+
 
 class Place(NamedTuple):
     """An event's interval and its number in that. As text, it is the event's id."""
@@ -24,6 +26,11 @@ class Place(NamedTuple):
     @classmethod
     def parse(cls, cursor: str | None, field: str = "cursor") -> "Place | None":
         return None if cursor is None else cls(*parse_cursor(cursor, 2, field))
+
+    @classmethod
+    def before(cls, interval: int) -> "Place":
+        """After all events of the intervals before this one."""
+        return cls(interval - 1, _PAST_ALL_EVENTS)
 
     def __str__(self) -> str:
         return f"{self.interval}-{self.number}"
@@ -53,7 +60,7 @@ def _describe(
 
 
 async def event_page(history: History, span: Span, after: Place | None, limit: int) -> Document:
-    """An `EventPage`."""
+    """An `EventPage`: up to `limit` events of `span` that follow `after`. Linear in those read."""
     documents: list[Document] = []
     size = 0
 
@@ -90,15 +97,12 @@ async def cluster_life(history: History, id_: int, after: Place | None, limit: i
     def read(page: list[PackedEvents]) -> None:
         for packed in page:
             unpacked = packed.unpack()
-            mentions = np.flatnonzero(unpacked.related == id_)
-            relating = np.searchsorted(unpacked.related_offsets, mentions, side="right") - 1
-            naming = np.union1d(np.flatnonzero(unpacked.subjects == id_), relating)
-            numbers = list(filter(unpacked.is_of_cluster, naming.tolist()))
-            for number in numbers:
-                subject = int(unpacked.subjects[number])
-                others = unpacked.related_of(number).tolist() if subject == id_ else [subject]
-                is_source = (subject == id_) == (unpacked.type_of(number) == "split")
-                lineage["children" if is_source else "parents"].update(others)
+            numbers = _events_naming(unpacked, id_)
+            for parent, child in _descents(unpacked, numbers):
+                if parent == id_:
+                    lineage["children"].add(child)
+                elif child == id_:
+                    lineage["parents"].add(parent)
             wanted = [n for n in numbers if not after or Place(packed.interval, n) > after]
             room = limit + 1 - len(events)
             events.extend(_describe(history, packed.interval, unpacked, wanted[:room]))
@@ -116,6 +120,22 @@ async def cluster_life(history: History, id_: int, after: Place | None, limit: i
         "events": events[:limit],
         "next": events[limit - 1]["id"] if len(events) > limit else None,
     }
+
+
+def _events_naming(events: EventTable, cluster: int) -> list[int]:
+    """The numbers of the events that are about a cluster, or that relate another to it."""
+    mentions = np.flatnonzero(events.related == cluster)
+    relating = np.searchsorted(events.related_offsets, mentions, side="right") - 1
+    naming = np.union1d(np.flatnonzero(events.subjects == cluster), relating)
+    return list(filter(events.is_of_cluster, naming.tolist()))
+
+
+def _descents(events: EventTable, numbers: list[int]) -> Iterator[tuple[int, int]]:
+    """(parent, child) for each cluster that these events split off or merged in."""
+    for number in numbers:
+        subject = int(events.subjects[number])
+        for other in events.related_of(number).tolist():
+            yield (subject, other) if events.type_of(number) == "split" else (other, subject)
 
 
 async def _find_life(history: History, id_: int) -> tuple[int, Members]:

@@ -13,7 +13,7 @@ from ..results.intervals import state_of
 from ..store.packed import Members
 from .retained import History
 
-_State = tuple[str, int | None]
+_Standing = tuple[str, int | None]
 
 
 async def object_history(
@@ -22,7 +22,7 @@ async def object_history(
     """An `ObjectHistory`. A page also ends once it has read `most_segments`."""
     if (code := history.names.code_of(name)) is None:
         raise NotFoundError(f"Stream {history.state.name!r} has no object {name!r}.")
-    stays: list[tuple[int, int, _State]] = []
+    stays: list[tuple[int, int, _Standing]] = []
     segments_read, following = 0, None
 
     def read(page: list[Members]) -> int | None:
@@ -32,12 +32,12 @@ async def object_history(
             if segments_read >= most_segments:
                 return members.interval
             segments_read += len(members.labels)
-            if (state := _state_in(members, code)) is None:
+            if (standing := _standing_in(members, code)) is None:
                 continue
-            if stays and stays[-1][1:] == (members.interval, state):
-                stays[-1] = stays[-1][0], members.interval + 1, state
+            if stays and stays[-1][1:] == (members.interval, standing):
+                stays[-1] = stays[-1][0], members.interval + 1, standing
             elif len(stays) < limit:
-                stays.append((members.interval, members.interval + 1, state))
+                stays.append((members.interval, members.interval + 1, standing))
             else:
                 return members.interval
         return None
@@ -49,17 +49,17 @@ async def object_history(
     return {
         "id": name,
         "history": [
-            {"start": time_of(first), "end": time_of(stop), "state": state, "cluster": cluster}
-            for first, stop, (state, cluster) in stays
+            {"start": time_of(first), "end": time_of(stop), "state": standing, "cluster": cluster}
+            for first, stop, (standing, cluster) in stays
         ],
         "next": None if following is None else str(following),
     }
 
 
-def _state_in(members: Members, code: int) -> _State | None:
+def _standing_in(members: Members, code: int) -> _Standing | None:
     if (row := rows_of(np.array([code]), members.codes())[0]) < 0:
         return None
     labels = members.labels.unpack()
     label = int(labels[row])
-    state = state_of(label, len(members.ids), int(np.count_nonzero(labels == label)))
-    return state, int(members.ids.unpack()[label]) if state == "cluster" else None
+    standing = state_of(label, len(members.ids), int(np.count_nonzero(labels == label)))
+    return standing, int(members.ids.unpack()[label]) if standing == "cluster" else None

@@ -28,7 +28,10 @@ class History:
         return cls(stream.store, *await stream.with_names(state or await stream.state()))
 
     def span(self, start: int | None = None, end: int | None = None) -> Span:
-        """(first, stop) of the retained, closed intervals that lie wholly between two times."""
+        """(first, stop) of the retained, closed intervals that lie wholly between two times.
+
+        The times are epoch microseconds, and None is no limit.
+        """
         if start is not None and end is not None and start > end:
             raise InvalidInputError("`from` is after `to`.", "from")
         progress, timing = self.state.progress, self.state.timing
@@ -48,10 +51,13 @@ class History:
         return await self.store.edge(self.state.name, *span, last=last)
 
     def members(self, span: Span) -> AsyncIterator[list[Members]]:
+        """Pages of who was with whom, without positions. Empty intervals are left out."""
         return self.store.history(self.state.name, Members, *span)
 
     def events(self, span: Span) -> AsyncIterator[list[PackedEvents]]:
+        """Pages of the events, by interval."""
         return self.store.history(self.state.name, PackedEvents, *span)
 
     def intervals(self, span: Span) -> AsyncIterator[list[tuple[Snapshot, Segments]]]:
+        """Pages of clusters with their segments, which read several times as much as `members`."""
         return self.store.intervals(self.state.name, *span)

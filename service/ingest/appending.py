@@ -146,8 +146,8 @@ class Append:
         settings, clock = mirror.state.settings, before.clock.vouched
         found = find_in_rows(batch, self._now, self._known_times())
         if before.due is not None:
-            due = (clock or before.due * self._timing.length) - self._timing.lateness
-            found = without_explained(found | find_late(batch, mirror.latest_times, due))
+            allowed_since = (clock or before.due * self._timing.length) - self._timing.lateness
+            found = without_explained(found | find_late(batch, mirror.latest_times, allowed_since))
         if len(rows):
             self._observation = mirror.watch.observe(fixes, batch.heights(rows), settings)
             found |= name_alarms(self._observation.alarms, self._names_of)

@@ -33,39 +33,46 @@ class ClosingState:
 async def load_closing_state(
     store: Store, state: StreamState, names: Names, known: ClosingState | None
 ) -> ClosingState:
-    """Convoys are stored only now and then, so the intervals since are run through again."""
+    """Convoys are stored only now and then, so the intervals since are run through again.
+
+    `known` is what this process had before, which saves going back to the checkpoint.
+    """
     if known is not None and known.token == state.progress_token:
         return replace(known, sweeps=state.intake.sweeps)
-    progress = state.progress
-    rules = rules_of(state.settings)
+    token, progress, sweeps = state.progress_token, state.progress, state.intake.sweeps
     if progress.closed is None:
-        return ClosingState(
-            state.progress_token, progress, state.intake.sweeps, ConvoyTracker(rules)
-        )
-    if known is not None and await _can_continue(store, state, known):
-        tracker = known.tracker
-        first = known.progress.closed or 0
-        done = known.progress.segments
-    else:
-        checkpoint = await store.checkpoint(state.name)
-        tracker = await asyncio.to_thread(lambda: ConvoyTracker(rules, checkpoint.state))
-        first, done = checkpoint.closed, checkpoint.segments
+        return ClosingState(token, progress, sweeps, ConvoyTracker(rules_of(state.settings)))
+    tracker, resume_at, segments_seen = await _starting_point(store, state, known)
 
     def run_through(page: list[tuple[Snapshot, Segments]]) -> None:
         for snapshot, segments in page:
             tracker.update(segments, snapshot.labels, names.ranks())
 
-    last: tuple[Snapshot | None, Segments | None] = None, None
-    async for page in store.intervals(state.name, min(first, progress.closed - 1), progress.closed):
-        last = page[-1] if page and page[-1][0].interval == progress.closed - 1 else last
-        page = [pair for pair in page if pair[0].interval >= first]
-        done += sum(len(snapshot.objects) for snapshot, _ in page)
+    # The last closed interval is needed in any case, for the next one's ids and positions.
+    latest = progress.closed - 1
+    previous: tuple[Snapshot | None, Segments | None] = None, None
+    async for page in store.intervals(state.name, min(resume_at, latest), progress.closed):
+        if page and page[-1][0].interval == latest:
+            previous = page[-1]
+        page = [pair for pair in page if pair[0].interval >= resume_at]
+        segments_seen += sum(len(snapshot.objects) for snapshot, _ in page)
         await asyncio.to_thread(run_through, page)
-    if done != progress.segments or first > progress.closed:
+    if segments_seen != progress.segments or resume_at > progress.closed:
         raise OvertakenError("Another replica closed intervals while this one was catching up.")
     await asyncio.to_thread(tracker.advance_to, progress.closed)
     jumps = await store.recent_jumps(state.name)
-    return ClosingState(state.progress_token, progress, state.intake.sweeps, tracker, *last, jumps)
+    return ClosingState(token, progress, sweeps, tracker, *previous, jumps)
+
+
+async def _starting_point(
+    store: Store, state: StreamState, known: ClosingState | None
+) -> tuple[ConvoyTracker, int, int]:
+    """A tracker, the boundary that it has reached, and `Progress.segments` as it was there."""
+    if known is not None and await _can_continue(store, state, known):
+        return known.tracker, known.progress.closed or 0, known.progress.segments
+    checkpoint = await store.checkpoint(state.name)
+    tracker = await asyncio.to_thread(ConvoyTracker, rules_of(state.settings), checkpoint.arrays)
+    return tracker, checkpoint.closed, checkpoint.segments
 
 
 async def _can_continue(store: Store, state: StreamState, known: ClosingState) -> bool:

@@ -39,7 +39,7 @@ async def mark_in_history(store: Store, state: StreamState, first: int, used: Fl
             used[record.codes()] = True
 
     def mark_tracked(checkpoint: Checkpoint) -> None:
-        used[ConvoyTracker(rules_of(state.settings), checkpoint.state).codes()] = True
+        used[ConvoyTracker(rules_of(state.settings), checkpoint.arrays).codes()] = True
 
     checkpoint = await store.checkpoint(state.name)
     stop = state.progress.closed or 0

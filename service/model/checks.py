@@ -63,13 +63,13 @@ def _check_future(batch: Batch, now: int) -> None:
     )
 
 
-def check_late(batch: Batch, closed_until: int) -> None:
+def check_late(batch: Batch, due_until: int) -> None:
     """Reject the rows at or before a time, in epoch microseconds."""
     batch.rejections.add(
-        np.flatnonzero(batch.times <= closed_until),
+        np.flatnonzero(batch.times <= due_until),
         "late",
         lambda row: (
-            f"time {format_time(batch.times[row])} is not after {format_time(closed_until)}, "
+            f"time {format_time(batch.times[row])} is not after {format_time(due_until)}, "
             "up to which intervals are closed"
         ),
     )

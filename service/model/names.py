@@ -50,6 +50,7 @@ class Names:
         return self._index.find(Texts.of(ids))
 
     def of(self, codes: NDArray[Any]) -> list[str]:
+        """The ids of [n] codes, in their order. Linear."""
         names: list[str] = self._names.take(codes).tolist()
         return names
 
@@ -109,7 +110,7 @@ class Names:
         return pages
 
     def no_codes(self) -> Flags:
-        """A flag for every code in use, all false."""
+        """A flag for every code that the table has room for, all false."""
         return np.zeros_like(self._taken)
 
     def pages_of(self, kept: Flags) -> Pages:

@@ -13,7 +13,8 @@ from api_schemas import EventPage
 
 from ..errors import BusyError, ServiceError
 from ..history.events import Place, event_page
-from ..history.retained import History
+from ..history.live import live_events
+from ..results.documents import Document
 from .common import (
     CursorQuery,
     From,
@@ -28,10 +29,7 @@ from .common import (
 
 router = new_router("Events")
 
-_POLL_SECONDS = 0.5
 _KEEP_ALIVE_SECONDS = 15
-_LIVE_PAGE = 1000
-_PAST_ALL_EVENTS = 10**14
 _BEFORE_ALL_INTERVALS = -(10**14)
 
 
@@ -74,7 +72,7 @@ async def follow_events(
         first = _BEFORE_ALL_INTERVALS if state.progress.closed is None else state.progress.closed
         if (since := state.read_time(start, "from")) is not None:
             first = state.timing.boundary_after(since)
-        after = Place(first - 1, _PAST_ALL_EVENTS)
+        after = Place.before(first)
     return StreamingResponse(
         _messages(request, name, state.incarnation, after),
         media_type="text/event-stream",
@@ -95,29 +93,18 @@ async def _messages(
         # A client that loses the connection before any event then still resumes from here.
         yield format_sse_event(id=str(after), retry=1000)
         spoke = time.monotonic()
-        while not runtime.is_stopping:
-            await authorize(request, ("read",))  # The key may have been revoked since.
-            worker = runtime.streams.worker(name)
-            state = await worker.stream.state()
-            if state.incarnation != incarnation:
+        async for events in live_events(runtime.streams, name, incarnation, after):
+            if runtime.is_stopping:
                 return
-            closed = state.progress.closed
-            if closed is not None and after < Place(closed - 1, _PAST_ALL_EVENTS):
-                history = await History.of(worker.stream, state)
-                page = await event_page(history, (history.span()[0], closed), after, _LIVE_PAGE)
-                after = Place.parse(page["next"]) or Place(closed - 1, _PAST_ALL_EVENTS)
-                if page["events"]:
-                    spoke = time.monotonic()
-                    yield b"".join(
-                        b"id: %b\ndata: %b\n\n" % (event["id"].encode(), msgspec.json.encode(event))
-                        for event in page["events"]
-                    )
-            elif time.monotonic() - spoke > _KEEP_ALIVE_SECONDS:
+            await authorize(request, ("read",))  # The key may have been revoked since.
+            if events or time.monotonic() - spoke > _KEEP_ALIVE_SECONDS:
                 spoke = time.monotonic()
-                yield format_sse_event(comment="alive")
-            else:
-                await worker.closer.wait_for_progress(_POLL_SECONDS)
+                yield b"".join(map(_message, events)) or format_sse_event(comment="alive")
     except ServiceError:
         return  # The client reconnects, and then hears the cause as a problem document.
     finally:
         runtime.listeners -= 1
+
+
+def _message(event: Document) -> bytes:
+    return b"id: %b\ndata: %b\n\n" % (event["id"].encode(), msgspec.json.encode(event))

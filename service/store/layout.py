@@ -1,4 +1,7 @@
-"""The Redis keys and the stored format. A change here needs a new `FORMAT` and a migration.
+"""The Redis keys and the stored format.
+
+A change here needs a `FORMAT` above `RELEASED_FORMAT`, and older data must still open: through a
+field's default, or else through `migrations`.
 
 Records are MessagePack; those with arrays are in `packed`. Times are epoch microseconds. An
 `array_like` record is stored by the order of its fields, and any other by their names. To rename
@@ -13,6 +16,8 @@ import msgspec
 from api_schemas import Reason
 
 FORMAT = 2
+RELEASED_FORMAT = 1
+"""Raise it to `FORMAT` with each release. Formats up to it never change again."""
 STREAM_NAMES = "stc:streams"
 """A sorted set. A name may outlast its stream, but no stream lacks its name."""
 API_KEYS = "stc:keys"

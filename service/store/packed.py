@@ -1,4 +1,4 @@
-"""The part of the stored format that holds arrays. A change here needs a new `FORMAT` too."""
+"""The part of the stored format that holds arrays. The rules in `layout` hold here too."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -285,16 +285,16 @@ class Checkpoint(NamedTuple):
 
     closed: int
     segments: int
-    state: Mapping[str, NDArray[Any]]
+    arrays: Mapping[str, NDArray[Any]]
 
     def fields(self) -> Iterator[tuple[str, NamedArrays]]:
         """One array at a time, since a large fleet's state is too big to copy whole."""
         yield "at", NamedArrays.of({"at": np.array([self.closed, self.segments])})
-        for name, array in to_stored(self.state, CHECKPOINT).items():
+        for name, array in to_stored(self.arrays, CHECKPOINT).items():
             yield name, NamedArrays.of({name: array})
 
     @classmethod
     def from_fields(cls, fields: Iterable[NamedArrays]) -> "Checkpoint":
-        state = {name: array for field in fields for name, array in field.unpack().items()}
-        closed, segments = state.pop("at").tolist()
-        return cls(closed, segments, from_stored(upgrade_checkpoint(state), CHECKPOINT))
+        stored = {name: array for field in fields for name, array in field.unpack().items()}
+        closed, segments = stored.pop("at").tolist()
+        return cls(closed, segments, from_stored(upgrade_checkpoint(stored), CHECKPOINT))

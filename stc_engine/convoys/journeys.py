@@ -28,7 +28,8 @@ class Totals(NamedTuple):
     waypoints: Ints
     stride: Ints
     """Intervals from one waypoint to the next. It doubles whenever the path is full."""
-    due: Ints
+    next_waypoint: Ints
+    """The boundary from which the path gets its next point."""
     sameness: Ints
     """The intervals in which its members had the very same positions, less the others."""
     path: Cube
@@ -101,12 +102,12 @@ class Journeys:
         totals = self.totals
         rows = np.flatnonzero(totals.ids == 0)[:count]
         totals.ids[rows] = self._next_id + np.arange(count)
-        totals.start[rows] = totals.end[rows] = totals.due[rows] = start
+        totals.start[rows] = totals.end[rows] = totals.next_waypoint[rows] = start
         totals.stride[rows], totals.centre[rows] = 1, origin
         known = rows[~np.isnan(origin[:, 0])]
         totals.path[known, 0, :3] = totals.centre[known]
         totals.waypoints[known] += 1
-        totals.due[known] += 1
+        totals.next_waypoint[known] += 1
         self._next_id += count
         return rows
 
@@ -138,36 +139,47 @@ class Journeys:
             return NO_CONVOYS
         order = np.argsort(self.totals.ids[rows])
         rows = rows[order]
-        # Paths are too large to copy whole.
-        own = self.totals._replace(path=self.totals.distance)
-        own = take(own, rows)
+        # Paths are too large to copy whole, so an empty column stands in for them.
+        own = take(self.totals._replace(path=np.empty((len(self._totals), 0, 0))), rows)
         places = np.full(len(self._totals), -1)
         places[rows] = np.arange(len(rows))
         past = take(self._past.rows, places[self._past.rows.rows] >= 0)
         members, member_counts = _by_convoy(join(past, members), places, own.end)
         absences, absence_counts = _by_convoy(self._absences.rows, places, own.end)
 
-        last = self.totals.path[rows, own.waypoints - 1, :3]
-        path_counts = own.waypoints + (last != own.centre).any(axis=1)
-        owners, numbers = np.nonzero(np.arange(MOST_WAYPOINTS + 1) < path_counts[:, None])
-        points = self.totals.path[rows[owners], np.minimum(numbers, MOST_WAYPOINTS - 1), :3]
-        points[offsets_of(path_counts)[1:] - 1] = own.centre
+        path_counts, points = self._paths(rows, own)
         return Convoys(
-            own.ids,
-            own.start,
-            own.end,
-            own.distance,
-            np.zeros_like(rows) if merged_into is None else merged_into[order],
-            np.maximum(own.past_members - MOST_PAST_MEMBERS, 0),
-            np.maximum(own.absences - MOST_ABSENCES, 0),
-            (own.sameness > 0).astype(np.int64),
-            member_counts,
-            *members[1:4],
-            absence_counts,
-            *absences[1:],
-            path_counts,
-            *(points[:, axis].copy() for axis in range(3)),
+            ids=own.ids,
+            start=own.start,
+            end=own.end,
+            distance=own.distance,
+            merged_into=np.zeros_like(rows) if merged_into is None else merged_into[order],
+            unlisted_members=np.maximum(own.past_members - MOST_PAST_MEMBERS, 0),
+            unlisted_absences=np.maximum(own.absences - MOST_ABSENCES, 0),
+            twins=(own.sameness > 0).astype(np.int64),
+            member_counts=member_counts,
+            members=members.codes,
+            joined=members.start,
+            left=members.end,
+            absence_counts=absence_counts,
+            absent=absences.codes,
+            absent_from=absences.start,
+            absent_until=absences.end,
+            absent_apart=absences.apart,
+            path_counts=path_counts,
+            path_x=points[:, 0].copy(),
+            path_y=points[:, 1].copy(),
+            path_z=points[:, 2].copy(),
         )
+
+    def _paths(self, rows: Ints, own: Totals) -> tuple[Ints, Matrix]:
+        """How many points each path has, and all of them. A path ends at the present centre."""
+        last = self.totals.path[rows, own.waypoints - 1, :3]
+        counts = own.waypoints + (last != own.centre).any(axis=1)
+        owners, numbers = np.nonzero(np.arange(MOST_WAYPOINTS + 1) < counts[:, None])
+        points = self.totals.path[rows[owners], np.minimum(numbers, MOST_WAYPOINTS - 1), :3]
+        points[offsets_of(counts)[1:] - 1] = own.centre
+        return counts, points
 
     def close(self, rows: Ints) -> None:
         if not len(rows):
@@ -187,7 +199,7 @@ def _travel(totals: Totals, rows: Ints, distance: Floats, centre: Matrix, end: i
         totals.end[row] = end
         for axis in range(3):
             totals.centre[row, axis] = centre[place, axis]
-        if totals.due[row] > end:
+        if totals.next_waypoint[row] > end:
             continue
         path, count = totals.path[row], totals.waypoints[row]
         if count == MOST_WAYPOINTS:
@@ -199,7 +211,7 @@ def _travel(totals: Totals, rows: Ints, distance: Floats, centre: Matrix, end: i
         for axis in range(3):
             path[count, axis] = centre[place, axis]
         path[count, 3] = end - totals.start[row]
-        totals.waypoints[row], totals.due[row] = count + 1, end + totals.stride[row]
+        totals.waypoints[row], totals.next_waypoint[row] = count + 1, end + totals.stride[row]
 
 
 def _filled(waypoints: Ints) -> NDArray[np.bool_]:

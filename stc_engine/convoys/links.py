@@ -41,7 +41,7 @@ class Links(NamedTuple):
     last_travelled: Ints
     distance: Floats
     origin: Matrix
-    lead: Tags
+    head_start: Tags
     """How many intervals before `since` the two came together."""
     last_place: Matrix
     """Where they were at the end of `last_near`. Kept only with silent stops."""
@@ -55,7 +55,7 @@ class Links(NamedTuple):
 
     def met_at(self, rows: Ints) -> Ints:
         """The boundary at which each of these pairs came together."""
-        return self.since[rows] - self.lead[rows]
+        return self.since[rows] - self.head_start[rows]
 
 
 def open_links(
@@ -76,10 +76,10 @@ def open_links(
     if rules.probation:
         apart = now - np.minimum(seen_since.take(links.first), seen_since.take(links.second))
         links.needed[:] += np.minimum(apart, rules.probation)
-    links.lead[:] = links.last_place[:] = 0
+    links.head_start[:] = links.last_place[:] = 0
     if rules.headway:
         # Cars pull away one after another, and agree only once both are up to speed.
-        links.lead[:] = (
+        links.head_start[:] = (
             np.maximum(seen_since.take(links.first), seen_since.take(links.second)) < now
         )
     middles = (moves.table.take(met.first, 0) + moves.table.take(met.second, 0)) / 2
@@ -132,14 +132,15 @@ def _weigh(
         prefetch(table, pairs.first[coming] * COLUMNS)
         prefetch(table, pairs.second[coming] * COLUMNS)
         a, b = pairs.first[link], pairs.second[link]
-        state = PARTNER_UNHEARD
+        # First, what this interval says of the pair.
+        relation = PARTNER_UNHEARD
         away = 0.0
         apart = 0.0
         agreement = 0.0
         if min(a, b) >= 0:
             one, other = table[np.uint32(a)], table[np.uint32(b)]
             away, apart, drift = compare(moves, a, b, rules)
-            state = APART
+            relation = APART
             agreement = max(1 - apart - drift, -1.0)
             if apart <= 1:
                 if rules.silent_stops:
@@ -150,16 +151,17 @@ def _weigh(
                         continue
                     for axis in range(3):
                         links.last_place[link, axis] = (one[END + axis] + other[END + axis]) / 2
-                state, links.last_near[link] = NEAR, now
+                relation, links.last_near[link] = NEAR, now
                 if one[UNDER_WAY] * other[UNDER_WAY]:
-                    state = TRAVELLING if apart else COINCIDENT
+                    relation = TRAVELLING if apart else COINCIDENT
                     links.last_travelled[link] = now
                     links.distance[link] += (one[STEP] + other[STEP]) / 2
 
+        # Then a bond gains or spends credit, and a candidate gains or loses evidence.
         if links.stage[link] == BOND:
             # Without the allowance for a bend, which would also excuse parting at a junction.
-            gain = 1.0 if state >= NEAR else -max(1.0, math.sqrt(away) / _FAR)
-            if rules.silent_stops and state == PARTNER_UNHEARD:
+            gain = 1.0 if relation >= NEAR else -max(1.0, math.sqrt(away) / _FAR)
+            if rules.silent_stops and relation == PARTNER_UNHEARD:
                 heard = max(a, b)
                 if heard < 0 or not table[heard, UNDER_WAY]:
                     gain = 0.0
@@ -167,9 +169,9 @@ def _weigh(
             if links.score[link] < 0 or now - links.last_travelled[link] > rules.max_stop:
                 links.stage[link] = BROKEN
                 continue
-            company[np.uint32(a + 1)] = max(company[np.uint32(a + 1)], state)
-            company[np.uint32(b + 1)] = max(company[np.uint32(b + 1)], state)
-        elif state >= COINCIDENT and agreement > 0:
+            company[np.uint32(a + 1)] = max(company[np.uint32(a + 1)], relation)
+            company[np.uint32(b + 1)] = max(company[np.uint32(b + 1)], relation)
+        elif relation >= COINCIDENT and agreement > 0:
             # To be close to someone says less where others are as close by chance.
             links.score[link] += agreement / (1 + (strangers[a] + strangers[b]) / 2)
             if (
@@ -179,7 +181,7 @@ def _weigh(
             ):
                 links.stage[link] = RIPE
         else:
-            is_idle = (state == NEAR) | (state == PARTNER_UNHEARD)
+            is_idle = (relation == NEAR) | (relation == PARTNER_UNHEARD)
             links.score[link] += -_IDLE_COST if is_idle else agreement
             if links.score[link] < 0:
                 links.stage[link] = DROPPED

@@ -46,8 +46,10 @@ class ConvoyTracker:
         self._links = GrowingTable(links)
 
     def update(self, segments: Segments, labels: Slots, rank: Ints) -> ConvoyUpdate:
-        """Take in the next interval that has segments. `rank[code]` is the order of the ids.
+        """Take in the next interval that has segments.
 
+        `labels` is [n], the component of each segment or -1 for a stationary one. `rank[code]` is
+        the order of the ids. The time is linear in the segments and the links, also in a crowd.
         Convoys that ended in skipped intervals are included, unless `advance_to` has given them.
         """
         if segments.interval <= self._latest:

@@ -31,6 +31,11 @@ def _least_greatest(
     discount_chains: bool,
     to_cluster: Floats,
 ) -> float:
+    """Over all candidates and members, the least of their greatest adjusted distance.
+
+    `to_cluster` is room for a candidate's distance to the nearest member in each frame. A pair is
+    given up as soon as it exceeds the least so far, and the search ends once that is within `eps`.
+    """
     least = math.inf
     for one in candidates:
         for frame in range(len(to_cluster)):

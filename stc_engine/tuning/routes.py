@@ -10,7 +10,7 @@ import numpy as np
 from ..geometry import Segments, segment_distance
 from ..interval import label_segments
 from ..kernels import Floats, Ints, Linkage, Matrix
-from ..trajectories import Frame, Stabilizer, cluster_range
+from ..trajectories import Frame, Stabilizer, cluster_range, default_min_size
 from .scores import agreement, sample_rows
 
 _MOST_TRACKS = 2000
@@ -35,7 +35,7 @@ class Recipe(NamedTuple):
     """How the tracks will be clustered, besides `eps`."""
 
     min_lines: int = 2
-    min_size: int = 2
+    min_size: int = default_min_size(min_lines)
     linkage: Linkage = "connected"
     stabilize: bool = False
 

@@ -16,7 +16,7 @@ import redis
 
 from service.simulator import SETTINGS, simulate_city
 from service.store.convoy_columns import CHECKPOINT, ENDED_CONVOYS
-from service.store.layout import FORMAT, ApiKey, Clock, Intake, Progress
+from service.store.layout import FORMAT, RELEASED_FORMAT, ApiKey, Clock, Intake, Progress
 from stc_engine.convoys import ConvoyRules, ConvoyTracker
 from tests.processes import Service, stc
 from tests.streams import Stream, problem
@@ -135,6 +135,8 @@ def fill(api):
 
 
 def write_fixture(target):
+    assert FORMAT > RELEASED_FORMAT, "the fixture of a released format stays as it is"
+    shutil.rmtree(target, ignore_errors=True)
     with tempfile.TemporaryDirectory() as folder:
         service = Service(Path(folder))
         key = stc(

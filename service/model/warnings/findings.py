@@ -115,13 +115,16 @@ def _stray_eras(batch: Batch, now: int, known: Sequence[Witness]) -> Finding | N
     return _wrong_clock(names, int(times[strays[0]]), right, "the others")
 
 
-def find_late(batch: Batch, latest_times: Callable[[Sequence[str]], Ints], due: int) -> Findings:
-    """`latest_times` gives those of objects' accepted fixes. Older fixes than `due` lag too far."""
+def find_late(batch: Batch, latest_times: Callable[[Sequence[str]], Ints], since: int) -> Findings:
+    """The late rows. `since` is the oldest time that `lateness_seconds` allows for.
+
+    `latest_times` gives the time of each object's last accepted fix.
+    """
     if not len(rows := np.flatnonzero(batch.rejections.having("late"))):
         return {}
     # A polled feed repeats a silent vehicle's last fix, and nothing is lost by that.
     rows = rows[batch.times[rows] != latest_times(take_ids(batch.ids, rows))]
     if not len(rows):
         return {}
-    behind = max(due - int(batch.times[rows].min()), 0) / SECOND
+    behind = max(since - int(batch.times[rows].min()), 0) / SECOND
     return {"late": _finding(take_ids(batch.ids, rows), behind=behind)}
