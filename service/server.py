@@ -1,6 +1,7 @@
 """Running the service: its store, its socket and its worker processes."""
 
 import asyncio
+import importlib
 import os
 import signal
 import socket
@@ -113,7 +114,9 @@ def run(server: uvicorn.Server, listener: socket.socket) -> None:
         if server.config.workers == 1:
             server.run([listener])
             return
-        load_kernels()  # Once, for all workers to load.
+        # Once, for all workers to load. Only the kernels of imported modules are known.
+        importlib.import_module("service.app")
+        load_kernels()
         with tempfile.TemporaryDirectory(prefix="stc-metrics-") as folder:
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
             Multiprocess(server.config, sockets=[listener]).run()
