@@ -4,30 +4,43 @@ The service builds its answers as plain dicts, which is much quicker than throug
 checks keep them from drifting away from the models that describe them.
 """
 
+import functools
 import json
 
 from pydantic import BaseModel, TypeAdapter
 
+_adapter = functools.cache(TypeAdapter)
+
 
 def check_document(content, model):
     """Returns (model, field) for each field that holds a value, at any depth."""
-    parsed = TypeAdapter(model).validate_json(content, strict=True)
-    return set(_walk(parsed, json.loads(content), "answer"))
+    parsed = _adapter(model).validate_json(content, strict=True)
+    filled = set()
+    _walk(parsed, json.loads(content), filled)
+    return filled
 
 
-def _walk(parsed, sent, place):
-    if isinstance(parsed, BaseModel):
+@functools.cache
+def _names_by_key(model):
+    return {field.alias or name: name for name, field in model.model_fields.items()}
+
+
+def _walk(parsed, sent, filled):
+    """Values without parts are left to pydantic, which keeps long answers quick to check."""
+    if isinstance(sent, list):
+        if sent and isinstance(sent[0], dict):
+            for pair in zip(parsed, sent, strict=True):
+                _walk(*pair, filled)
+    elif isinstance(parsed, BaseModel):
         model = type(parsed)
-        names = {field.alias or name: name for name, field in model.model_fields.items()}
-        unknown = sent.keys() - names.keys()
-        assert not unknown, f"{place} has {sorted(unknown)}, which {model.__name__} lacks"
+        names = _names_by_key(model)
+        assert sent.keys() <= names.keys(), f"{model.__name__} lacks {sent.keys() - names.keys()}"
         for key, value in sent.items():
-            if value not in (None, [], {}):
-                yield model, names[key]
-            yield from _walk(getattr(parsed, names[key]), value, f"{place}.{key}")
-    elif isinstance(parsed, list):
-        for number, pair in enumerate(zip(parsed, sent, strict=True)):
-            yield from _walk(*pair, f"{place}[{number}]")
-    elif isinstance(parsed, dict):
-        for key, value in parsed.items():
-            yield from _walk(value, sent[key], f"{place}.{key}")
+            if isinstance(value, list | dict):
+                _walk(getattr(parsed, names[key]), value, filled)
+            if value or value == 0:
+                filled.add((model, names[key]))
+    else:
+        for key, value in sent.items():
+            if isinstance(value, list | dict):
+                _walk(parsed[key], value, filled)

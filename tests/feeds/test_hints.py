@@ -149,7 +149,8 @@ def test_groups_that_move_go_before_those_that_stand(both):
 def test_a_suggested_eps_is_widened_until_a_convoy_shows(stc, shared_data, tmp_path):
     said = stc("inspect", shared_data / "fleets/suez.csv").out
     assert "Convoys show only from" in said
-    assert next(run_all(stc, said, tmp_path))["convoys"]
+    convoys, clusters = run_all(stc, said, tmp_path)
+    assert (bool(convoys["convoys"]), bool(clusters["clusters"])) == (True, True)
 
 
 def test_the_hint_keeps_within_the_limit_on_windows(tmp_path):
@@ -175,7 +176,7 @@ def test_outliers_that_cannot_be_weighed_each_get_their_own_facts(both):
     ]
 
 
-@pytest.mark.parametrize("name", ["austin", "suez", "harbor", "liverpool", "geolife"])
+@pytest.mark.parametrize("name", ["austin", "harbor", "liverpool", "geolife"])
 def test_what_inspect_says_to_try_works(stc, shared_data, tmp_path, name):
     said = stc("inspect", shared_data / "fleets" / f"{name}.csv").out
     assert all(map(finds_something, run_all(stc, said, tmp_path)))

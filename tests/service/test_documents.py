@@ -120,7 +120,7 @@ def test_other_forms_hold_the_same_documents(new_stream):
 @pytest.mark.parametrize(
     ("cluster", "complaint"),
     [
-        ({"id": 1, "members": [], "extra": 0}, "clusters.0. has .'extra'."),
+        ({"id": 1, "members": [], "extra": 0}, "TrajectoryCluster lacks {'extra'}"),
         ({"id": "1", "members": []}, "valid integer"),
         ({"id": 1}, "Field required"),
     ],
