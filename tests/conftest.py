@@ -1,6 +1,5 @@
 import csv
 import gc
-import gc
 import os
 import sys
 from pathlib import Path
@@ -12,12 +11,6 @@ import pytest
 from service.cli import main
 from tests.processes import Service, clean_environment
 from tests.streams import Stream
-
-
-def pytest_collection_finish():
-    # Else every full collection walks all that numba, pandas and matplotlib have loaded.
-    gc.freeze()
-    gc.set_threshold(20_000)
 
 
 def pytest_collection_finish():
