@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from service.analysis.convoys import clustered_intervals, find_convoys
-from service.analysis.pipeline import Fleet, check_fleet
+from service.analysis.pipeline import Fleet, check_fleet, segments_of
 from service.model.names import Names
 from service.model.settings import StreamSettings
 from service.model.steps import rules_of
@@ -122,7 +122,8 @@ def score_city(city: City, settings: StreamSettings) -> dict[str, Any]:
     partings = [each for each in city.convoys if each.story in ("departure", "split")]
     before: dict[int, set[str]] = {}
     splits, cluster_splits, delays = 0, 0, {}
-    for segments, update in clustered_intervals(fleet, settings):
+    intervals = segments_of(fleet, settings)
+    for segments, update in clustered_intervals(intervals, fleet.names, settings):
         tracker.update(segments, update.snapshot.labels, fleet.names.ranks())
         losses = ("split", "left", "dissolved")
         cluster_splits += len({each.cluster for each in update.events if each.type in losses})

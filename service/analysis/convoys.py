@@ -1,6 +1,6 @@
 """The convoys in a file, found by the same steps as in a stream."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from stc_engine.convoys import Convoys, ConvoyTracker, ConvoyUpdate
 from stc_engine.geometry import Segments
 from stc_engine.kernels import Flags
 
+from ..model.names import Names
 from ..model.settings import StreamSettings
 from ..model.steps import cluster_next, clusterer_for, rules_of
 from ..model.timing import Timing
@@ -30,45 +31,39 @@ class FoundConvoys(NamedTuple):
 
 
 def clustered_intervals(
-    fleet: Fleet, settings: StreamSettings
+    intervals: Iterable[Segments], names: Names, settings: StreamSettings
 ) -> Iterator[tuple[Segments, Update]]:
     clusterer = clusterer_for(settings)
-    for segments in segments_of(fleet, settings):
-        yield segments, cluster_next(clusterer, segments, fleet.names, settings)
+    for segments in intervals:
+        yield segments, cluster_next(clusterer, segments, names, settings)
 
 
-def has_convoys(fleet: Fleet, settings: StreamSettings) -> bool:
+def _follow(
+    tracker: ConvoyTracker, intervals: Iterable[Segments], names: Names, settings: StreamSettings
+) -> Iterator[ConvoyUpdate]:
+    for segments, update in clustered_intervals(intervals, names, settings):
+        yield tracker.update(segments, update.snapshot.labels, names.ranks())
+
+
+def has_convoys(intervals: Iterable[Segments], names: Names, settings: StreamSettings) -> bool:
     """Other than twins. This stops at the first."""
-    updates = _follow(ConvoyTracker(rules_of(settings)), fleet, settings)
+    updates = _follow(ConvoyTracker(rules_of(settings)), intervals, names, settings)
     return any(not update.started.twins.all() for update in updates)
 
 
 def has_convoy_within(segmented: SegmentedFleet, settings: StreamSettings) -> bool:
     """The same for the latest of the segments that are at hand."""
-    tracker = ConvoyTracker(rules_of(settings))
-    clusterer = clusterer_for(settings)
-    segments_read = 0
-    for segments in segmented.segments[-_MOST_INTERVALS:]:
-        labels = cluster_next(clusterer, segments, segmented.names, settings).snapshot.labels
-        if not tracker.update(segments, labels, segmented.names.ranks()).started.twins.all():
-            return True
-        segments_read += len(labels)
-        if segments_read > _MOST_SEGMENTS:
-            return True  # Too much to be sure of, which is no reason to change anything.
-    return False
-
-
-def _follow(
-    tracker: ConvoyTracker, fleet: Fleet, settings: StreamSettings
-) -> Iterator[ConvoyUpdate]:
-    for segments, update in clustered_intervals(fleet, settings):
-        yield tracker.update(segments, update.snapshot.labels, fleet.names.ranks())
+    latest = segmented.segments[-_MOST_INTERVALS:]
+    if sum(len(segments.objects) for segments in latest) > _MOST_SEGMENTS:
+        return True  # Too much to be sure of, which is no reason to change anything.
+    return has_convoys(latest, segmented.names, settings)
 
 
 def find_convoys(fleet: Fleet, settings: StreamSettings) -> FoundConvoys:
     """What a stream holds after it is given the fleet's fixes and flushed."""
     tracker = ConvoyTracker(rules_of(settings))
-    ended = [update.ended for update in _follow(tracker, fleet, settings)]
+    updates = _follow(tracker, segments_of(fleet, settings), fleet.names, settings)
+    ended = [update.ended for update in updates]
     if len(fleet.fixes.times):
         closed = Timing.of(settings).boundary_before(int(fleet.fixes.times.max()))
         ended += [update.ended for update in tracker.advance_to(closed)]

@@ -61,4 +61,5 @@ def count_jumps(fleet: Fleet, settings: Settings) -> int:
 
 
 def segments_of(fleet: Fleet, settings: Settings) -> Iterator[Segments]:
+    """Those of each interval that has any, less the jumps. Linear in fixes and segments."""
     return segments_from(fleet.fixes, find_jumps(fleet.fixes, settings), settings)

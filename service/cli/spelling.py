@@ -13,8 +13,11 @@ from ..model.warnings.texts import Voice
 from ..model.wording import number
 from ..results.alternatives import Question
 
-_OPPOSITES = {"day_first": "--month-first", "regroup": "--no-regroup"}
-_OPPOSITES["convoy_silent_stops"] = "--no-silent-stops"
+_OPPOSITES = {
+    "day_first": "--month-first",
+    "regroup": "--no-regroup",
+    "convoy_silent_stops": "--no-silent-stops",
+}
 
 
 def settings_from(given: Mapping[str, Any]) -> StreamSettings:

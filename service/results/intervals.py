@@ -90,7 +90,7 @@ def find_twins(snapshot: Snapshot, segments: Segments) -> Ints:
     """The labels of the clusters whose members all have one and the same segment."""
     if (originals := find_originals(segments.start, segments.end)) is None:
         return np.empty(0, np.int64)
-    labels = np.where(snapshot.labels < len(snapshot.ids), snapshot.labels, -1).astype(np.int64)
+    labels = snapshot.cluster_of_rows()
     rows = np.arange(len(labels))
     frame = Frame(snapshot.interval, rows, labels, segments.start, segments.end, originals)
     return np.flatnonzero(twin_clusters([frame], labels))

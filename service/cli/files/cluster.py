@@ -12,6 +12,7 @@ from api_schemas import PresetName
 from api_schemas.trajectories import Absences, Bridges
 
 from ...errors import InvalidInputError
+from ..console import note
 from ..options import Files, ReadFlags, SettingFlags, option, with_groups
 
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
@@ -169,3 +170,11 @@ def check_output(flag: str, path: Path, suffixes: Sequence[str], inputs: Sequenc
     except OSError as error:
         problem = str(error.strerror)
     raise InvalidInputError(f"{flag} {path}: {problem}.")
+
+
+def write_output(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise InvalidInputError(f"{path}: {error.strerror}.") from None
+    note(f"Wrote {path}.")

@@ -24,7 +24,7 @@ from ...results.trajectories import Scene, has_clusters
 from ..console import note, progress, say
 from ..options import ReadFlags, SettingFlags
 from ..spelling import settings_from
-from .cluster import MethodFlags, ResultFlags, check_outputs
+from .cluster import MethodFlags, ResultFlags, check_outputs, write_output
 from .cluster_summary import count_members, show_outcome, show_ranges, show_scene, show_sweep
 from .hints import Hints
 from .loading import load_fleet
@@ -68,7 +68,7 @@ def run_cluster(
             with progress("Looking for a hint", None):
                 document["hint"] = hints.explain(scene, asked, fleet, settings)
         if results.out:
-            _write(results.out, encode_result(results.out.suffix.lower(), scene, document))
+            write_output(results.out, encode_result(results.out.suffix.lower(), scene, document))
 
     if method.window:
         _cluster_windows(scene, asked, results, finish)
@@ -177,11 +177,11 @@ def _sweep(
     if len(values[1]) == 1:
         note("With --min-size given, --min-lines only matters to --linkage dbscan.")
     if results.out:
-        _write(results.out, encode_sweep(results.out.suffix.lower(), trials))
+        write_output(results.out, encode_sweep(results.out.suffix.lower(), trials))
     if results.plot:
         from ...analysis.plots import draw_sweep, encode_figure
 
-        _write(results.plot, encode_figure(draw_sweep(trials), results.plot.suffix.lower()))
+        write_output(results.plot, encode_figure(draw_sweep(trials), results.plot.suffix.lower()))
 
 
 def _plot(path: Path, outcome: Outcome) -> None:
@@ -189,12 +189,4 @@ def _plot(path: Path, outcome: Outcome) -> None:
 
     with progress("Drawing", None):
         picture = encode_figure(draw_outcome(outcome), path.suffix.lower())
-    _write(path, picture)
-
-
-def _write(path: Path, content: bytes) -> None:
-    try:
-        path.write_bytes(content)
-    except OSError as error:
-        raise InvalidInputError(f"{path}: {error.strerror}.") from None
-    note(f"Wrote {path}.")
+    write_output(path, picture)

@@ -19,7 +19,7 @@ from ...results.tables import encode_table
 from ..console import note, progress
 from ..options import ReadFlags, SettingFlags
 from ..spelling import command, settings_from
-from .cluster import check_output
+from .cluster import check_output, write_output
 from .convoys import ConvoyFlags, ConvoyResultFlags
 from .convoys_summary import show_convoys
 from .hints import Hints
@@ -61,11 +61,7 @@ def run_convoys(
         hint = f"{convoy_rule(settings)}\n{Hints(files, columns, given).inspect()}"
     if results.out:
         content = _encode(results.out.suffix.lower(), found, fleet.names, settings, hint)
-        try:
-            results.out.write_bytes(content)
-        except OSError as error:
-            raise InvalidInputError(f"{results.out}: {error.strerror}.") from None
-        note(f"Wrote {results.out}.")
+        write_output(results.out, content)
     show_convoys(found, fleet.names, settings)
     if hint:
         note(hint)

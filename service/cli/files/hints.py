@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...analysis.convoys import has_convoys
-from ...analysis.pipeline import Fleet
+from ...analysis.pipeline import Fleet, segments_of
 from ...model.settings import StreamSettings
 from ...results.alternatives import Question, find_alternative
 from ...results.trajectories import Scene
@@ -26,7 +26,7 @@ class Hints:
         return command("cluster", self.files, {**vars(self.columns), **self.given, **flags})
 
     def convoys(self, fleet: Fleet, settings: StreamSettings) -> str | None:
-        if self._by_trip or not has_convoys(fleet, settings):
+        if self._by_trip or not has_convoys(segments_of(fleet, settings), fleet.names, settings):
             return None
         return command("convoys", self.files, {**vars(self.columns), **self.given})
 
