@@ -9,6 +9,8 @@ from .fixes import (
     FixRows,
     FlushRequest,
     FlushResult,
+    KeptFix,
+    PositionPage,
     Reason,
     RejectedFix,
     RejectedPage,
@@ -30,6 +32,7 @@ from .history import (
 )
 from .inspection import FileSuggestion, Inspection
 from .presets import PRESETS, PresetName
+from .revisions import ReviseRequest, Revising, Revision, RevisionPage
 from .settings import Coordinates, Options, Settings, SettingsRequest
 from .streams import STREAM_NAME, FieldError, Health, Problem, StreamPage, StreamStatus
 from .suggestion import Suggestion
@@ -75,14 +78,20 @@ __all__ = [
     "Inspection",
     "Interval",
     "IntervalClusters",
+    "KeptFix",
     "LatLon",
     "ObjectHistory",
     "Options",
+    "PositionPage",
     "PresetName",
     "Problem",
     "Reason",
     "RejectedFix",
     "RejectedPage",
+    "ReviseRequest",
+    "Revising",
+    "Revision",
+    "RevisionPage",
     "RowProblem",
     "Settings",
     "SettingsRequest",

@@ -116,3 +116,22 @@ class RejectedFix(BaseModel):
 class RejectedPage(BaseModel):
     rejected: list[RejectedFix] = Field(description="Newest first.")
     next: Cursor
+
+
+class KeptFix(BaseModel):
+    """A fix as it was sent."""
+
+    id: str
+    time: datetime
+    lat: float | None = None
+    lon: float | None = None
+    x: float | None = None
+    y: float | None = None
+    stand_in: bool = Field(
+        False, description="No fix, but a position at a boundary: format 1 kept only those."
+    )
+
+
+class PositionPage(BaseModel):
+    positions: list[KeptFix] = Field(description="By time, and then by id.")
+    next: Cursor

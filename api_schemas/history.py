@@ -74,6 +74,11 @@ class Event(BaseModel):
         description="The clusters that the members went on in (`split`) or came from (`merged`); "
         "the convoy that they went on in (`convoy_ended`)."
     )
+    correction: bool = Field(
+        False,
+        description="Only for live listeners: nothing happened, but a revision has changed the "
+        "current clusters or convoys.",
+    )
 
 
 class EventPage(BaseModel):

@@ -83,6 +83,12 @@ def _describe_request(schema: dict[str, Any]) -> None:
 class Options(BaseModel):
     """Further settings. `PUT` takes them beside the others, and the status lists them apart."""
 
+    late: Literal["reject", "revise"] = Field(
+        "reject",
+        description="A fix for a closed interval is kept either way. `reject` answers it as "
+        "`late`, and changes no result until a revision is asked for. `revise` works it in by "
+        "itself.",
+    )
     max_accuracy: float | None = Field(
         None,
         ge=0,

@@ -5,6 +5,7 @@ from datetime import datetime
 from pydantic import BaseModel, Field
 
 from .fixes import Cursor, RejectedCounts
+from .revisions import Revising
 from .settings import Options, Settings
 from .warnings import DataWarning
 
@@ -17,13 +18,21 @@ class StreamStatus(BaseModel):
     options: Options = Field(default_factory=lambda: Options.model_validate({}))
     accepted: int = Field(description="Fixes taken in, less those later found to be jumps.")
     rejected: RejectedCounts
-    objects: int = Field(description="Distinct ids among the accepted fixes.")
+    objects: int = Field(description="Distinct ids among the kept fixes.")
     intervals: int = Field(description="Retained intervals that have segments.")
     newest_fix: datetime | None
     clock: datetime | None = Field(description="The latest time that the fleet vouches for.")
     history_from: datetime | None = Field(description="The start of the oldest retained interval.")
     closed_until: datetime | None = Field(description="The end of the last closed interval.")
     backlog: int = Field(description="Accepted fixes whose intervals are still open.")
+    late_waiting: int = Field(0, description="Late fixes that are kept, and in no result yet.")
+    revisions: int = Field(0, description="How many are done. When it grows, results may differ.")
+    revising: Revising | None = None
+    fixes_from: datetime | None = Field(
+        None,
+        description="Of a migrated stream: before this, positions at boundaries stand in for the "
+        "fixes, which format 1 did not keep.",
+    )
     projected_bytes: int = Field(description="What a full retention will take in the store.")
     warning: str | None = Field(description="The detail of the gravest of `warnings`.")
     warnings: list[DataWarning] = Field(default=[], description="The gravest first.")

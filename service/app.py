@@ -28,6 +28,7 @@ from .routes import (
     health,
     inspection,
     positions,
+    revisions,
     senders,
     streams,
     trajectories,
@@ -42,8 +43,18 @@ _DESCRIPTION = """Which vehicles move together, when groups split and merge, and
 only a brief detour. Create a stream, post positions to it, and read its clusters.
 
 Distances are metres on a `wgs84` stream, and the units of x and y on a `planar` one."""
-_SECTIONS = "Streams", "Ingest", "Clusters", "Events", "Convoys", "Trajectories", "Senders"
+_SECTIONS = (
+    "Streams",
+    "Ingest",
+    "Revisions",
+    "Clusters",
+    "Events",
+    "Convoys",
+    "Trajectories",
+    "Senders",
+)
 _DRAIN_SECONDS = 5
+_MIGRATING_SECONDS = 20
 # Routes are tried in order, so those that are polled come first.
 ROUTERS = (
     health.router,
@@ -53,6 +64,7 @@ ROUTERS = (
     events.router,
     trajectories.router,
     convoys.router,
+    revisions.router,
     streams.router,
     inspection.router,
     dashboard.router,
@@ -70,6 +82,7 @@ def create_app(config: Config | None = None) -> FastAPI:
         runtime = Runtime(config, Store(connection))
         await runtime.keys.refresh()
         stop_with_parent()
+        await runtime.streams.migrate_older(_MIGRATING_SECONDS)
         tune_interpreter()
         watch = asyncio.create_task(runtime.streams.watch())
         try:

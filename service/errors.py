@@ -57,6 +57,14 @@ class OvertakenError(UnavailableError):
     """What was being read has changed meanwhile. Reading it again will do."""
 
 
+class MigratingError(UnavailableError):
+    """The stream is being moved to today's format."""
+
+
+class StoreFullError(UnavailableError):
+    """The store has no memory for a write."""
+
+
 class BusyError(ServiceError):
     """A limit on concurrent work is reached. The same request may work later."""
 

@@ -17,6 +17,8 @@ _MODELS = {
     "/history": schemas.HistoryPage,
     "/events": schemas.EventPage,
     "/rejected": schemas.RejectedPage,
+    "/positions": schemas.PositionPage,
+    "/revisions": schemas.RevisionPage,
     "/trajectories": schemas.Trajectories,
     "/subtrajectories": schemas.SubTrajectories,
 }
@@ -77,6 +79,12 @@ class Stream:
 
     def flush(self, **body):
         return checked(self.api.post(f"{self.path}/flush", json=body), schemas.FlushResult)
+
+    def revise(self, **body):
+        return checked(self.api.post(f"{self.path}/revise", json=body), schemas.Revision)
+
+    def erase(self, name):
+        return self.api.delete(f"{self.path}/objects/{name}")
 
     def stabilize(self, **body):
         windows = "window" in body

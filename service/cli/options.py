@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -91,6 +91,10 @@ class ServiceFlags:
         float | None, _service("Seconds that a fix may lag the fleet. Default: 1 interval.")
     ] = None
     retention: Annotated[float | None, _service("Seconds of history kept. Default: 7 days.")] = None
+    late: Annotated[
+        Literal["reject", "revise"] | None,
+        _service("Whether late fixes are worked in unasked. Default for a new stream: revise."),
+    ] = None
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -67,6 +67,10 @@ def _path(name: str) -> str:
     return f"/v1/streams/{quote(name, safe='')}"
 
 
+def _object_path(id_: str) -> str:
+    return "/objects/" + quote(id_, safe="").replace(".", "%2E")
+
+
 def _pages(
     transport: Transport, path: str, model: type[_Model], query: dict[str, Any]
 ) -> Iterator[_Model]:
@@ -131,6 +135,35 @@ class Stream:
     def flush(self, until: Time | None = None) -> schemas.FlushResult:
         return self._post("/flush", schemas.FlushResult, {"until": until})
 
+    def revise(self, *, start: Time | None = None, **settings: Any) -> schemas.Revision:
+        """Work in the late fixes that wait, and return once the result can be read.
+
+        It also derives all from `start` on again, and the whole history with changed `settings`.
+        """
+        return self._post("/revise", schemas.Revision, {"from": start, "settings": settings})
+
+    def start_revision(self, *, start: Time | None = None, **settings: Any) -> schemas.StreamStatus:
+        """As `revise`, without waiting. `status().revising` is None once it is done."""
+        body = {"from": start, "settings": settings}
+        return self._post("/revise?wait=false", schemas.StreamStatus, body)
+
+    def revisions(self) -> Iterator[schemas.Revision]:
+        """The newest first."""
+        for page in self._pages("/revisions", schemas.RevisionPage):
+            yield from page.revisions
+
+    def erase(self, id: str) -> None:
+        """Remove an object from all that is stored. This cannot be undone."""
+        self._transport.request("DELETE", self._path + _object_path(id))
+
+    def positions(
+        self, *, object: str | None = None, start: Time | None = None, end: Time | None = None
+    ) -> Iterator[schemas.KeptFix]:
+        """The kept fixes from `start` to `end`, both included, by time."""
+        query = {"object": object, "from": start, "to": end, "limit": 20_000}
+        for page in _pages(self._transport, f"{self._path}/positions", schemas.PositionPage, query):
+            yield from page.positions
+
     def clusters(
         self, at: Time | None = None, *, provisional: bool = False
     ) -> schemas.IntervalClusters:
@@ -156,8 +189,7 @@ class Stream:
     def object_history(
         self, id: str, *, start: Time | None = None, end: Time | None = None
     ) -> Iterator[schemas.Stay]:
-        path = "/objects/" + quote(id, safe="").replace(".", "%2E")
-        for page in self._pages(path, schemas.ObjectHistory, start, end):
+        for page in self._pages(_object_path(id), schemas.ObjectHistory, start, end):
             yield from page.history
 
     def history(

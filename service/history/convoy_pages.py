@@ -81,8 +81,6 @@ async def convoy_page(
     if not active:
         # A convoy is stored under the interval in which its end became certain, which is later.
         start = None if wanted.start is None else wanted.start - history.state.timing.length
-        async for page in history.store.history(
-            history.state.name, EndedConvoys, *history.span(start)
-        ):
+        async for page in history.records.read(EndedConvoys, *history.span(start)):
             found = await asyncio.to_thread(add_page, found, page)
     return await asyncio.to_thread(describe, found)

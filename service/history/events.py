@@ -1,6 +1,7 @@
 """Events in pages, and the life of one cluster."""
 
 import asyncio
+import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -22,23 +23,43 @@ class Place(NamedTuple):
 
     interval: int
     number: int
+    revision: int = 0
+    """The one that gave the event."""
+    is_correction: bool = False
+    """It is only in the live feed, after the interval's own events."""
 
     @classmethod
     def parse(cls, cursor: str | None, field: str = "cursor") -> "Place | None":
-        return None if cursor is None else cls(*parse_cursor(cursor, 2, field))
+        if cursor is None:
+            return None
+        if found := re.fullmatch("(.*)-([rc])([0-9]{1,15})", cursor):
+            interval, number = parse_cursor(found[1], 2, field)
+            return cls(interval, number, int(found[3]), found[2] == "c")
+        interval, number = parse_cursor(cursor, 2, field)
+        return cls(interval, number)
 
     @classmethod
-    def before(cls, interval: int) -> "Place":
-        """After all events of the intervals before this one."""
-        return cls(interval - 1, _PAST_ALL_EVENTS)
+    def before(cls, interval: int, revision: int = 0) -> "Place":
+        """After all events of earlier intervals, and after the corrections up to a revision's."""
+        return cls(interval - 1, _PAST_ALL_EVENTS, revision, revision > 0)
+
+    def next_in(self, events: PackedEvents) -> int:
+        """The number of the first of an interval's stored events that follows it."""
+        if events.interval != self.interval:
+            return 0
+        return len(events.types) if self.is_correction else self.number + 1
 
     def __str__(self) -> str:
-        return f"{self.interval}-{self.number}"
+        suffix = f"-{'c' if self.is_correction else 'r'}{self.revision}" if self.revision else ""
+        return f"{self.interval}-{self.number}{suffix}"
 
 
-def _describe(
-    history: History, interval: int, events: EventTable, numbers: Iterable[int]
+def describe_events(
+    history: History, packed: PackedEvents, numbers: Iterable[int], *, as_told: bool = False
 ) -> list[Document]:
+    """`as_told`: they are from the live feed, where those of a revision are corrections."""
+    interval, events = packed.interval, packed.unpack()
+    is_correction = as_told and packed.revision > 0
     time = history.state.timing.format(interval)
     documents = []
     for number in numbers:
@@ -46,7 +67,7 @@ def _describe(
         of_cluster = events.is_of_cluster(number)
         documents.append(
             {
-                "id": str(Place(interval, number)),
+                "id": str(Place(interval, number, packed.revision, is_correction)),
                 "type": events.type_of(number),
                 "interval": interval,
                 "time": time,
@@ -56,7 +77,7 @@ def _describe(
                 "related": sorted(events.related_of(number).tolist()),
             }
         )
-    return documents
+    return [each | {"correction": True} for each in documents] if is_correction else documents
 
 
 async def event_page(history: History, span: Span, after: Place | None, limit: int) -> Document:
@@ -68,10 +89,9 @@ async def event_page(history: History, span: Span, after: Place | None, limit: i
         """Whether an event is left over."""
         nonlocal size
         for packed in page:
-            first = after.number + 1 if after and after.interval == packed.interval else 0
-            numbers = range(first, len(packed.types))
+            numbers = range(after.next_in(packed) if after else 0, len(packed.types))
             room = limit - len(documents) if size < PAGE_SEGMENTS else 0
-            described = _describe(history, packed.interval, packed.unpack(), numbers[:room])
+            described = describe_events(history, packed, numbers[:room])
             documents.extend(described)
             size += sum(len(document["objects"]) for document in described)
             if len(numbers) > room:
@@ -103,9 +123,11 @@ async def cluster_life(history: History, id_: int, after: Place | None, limit: i
                     lineage["children"].add(child)
                 elif child == id_:
                     lineage["parents"].add(parent)
-            wanted = [n for n in numbers if not after or Place(packed.interval, n) > after]
+            if after and packed.interval < after.interval:
+                continue
+            wanted = [n for n in numbers if not after or n >= after.next_in(packed)]
             room = limit + 1 - len(events)
-            events.extend(_describe(history, packed.interval, unpacked, wanted[:room]))
+            events.extend(describe_events(history, packed, wanted[:room]))
 
     async for page in history.events(span):
         await asyncio.to_thread(read, page)
@@ -139,23 +161,31 @@ def _descents(events: EventTable, numbers: list[int]) -> Iterator[tuple[int, int
 
 
 async def _find_life(history: History, id_: int) -> tuple[int, Members]:
-    """A cluster's first retained interval and its last, by bisection.
-
-    Ids are given in order and never return, so every interval is before, in or after its life.
-    """
-    low, high = history.span()
-    last = None
-    retained_from = low
-    while low < high:
-        middle = (low + high) // 2
-        members = await history.edge((middle, high))
-        alive = members is not None and id_ in members.ids.unpack()
-        if members is not None and (alive or members.next_id <= id_):
-            low = members.interval + 1
-            last = members if alive else last
-        else:
-            high = middle
+    """A cluster's first retained interval and, by bisection, its last: an id never returns."""
+    retained_from, high = history.span()
+    last = await history.edge((retained_from, high))
+    if last is not None and id_ not in last.ids.unpack():
+        birth = await _find_forming(history, id_)
+        last = None if birth is None else await history.edge((birth, birth + 1))
     if last is None:
         raise NotFoundError(f"There is no cluster {id_} in the retained history.")
-    since = int(last.since.unpack()[last.ids.unpack() == id_][0])
-    return max(since, retained_from), last
+    first = last.interval
+    while high - last.interval > 1:
+        middle = (last.interval + high) // 2
+        members = await history.edge((middle, middle + 1))
+        if members is not None and id_ in members.ids.unpack():
+            last = members
+        else:
+            high = middle
+    return first, last
+
+
+async def _find_forming(history: History, id_: int) -> int | None:
+    for chapter in history.records.contents.within(*history.span()):
+        intervals = chapter.having(PackedEvents, *history.span()).tolist()
+        if intervals and any(least <= id_ <= greatest for least, greatest in chapter.formed):
+            for packed in await history.records.all(PackedEvents, intervals[0], intervals[-1] + 1):
+                events = packed.unpack()
+                if id_ in events.subjects[events.numbers_of("formed")]:
+                    return packed.interval
+    return None

@@ -8,7 +8,7 @@ from prometheus_client.registry import Collector
 
 from ..model.times import SECOND, now
 from ..store.state import StreamState
-from .status import fix_counts, projected_bytes
+from .status import fix_counts, late_waiting, projected_bytes
 
 
 @dataclass
@@ -25,6 +25,7 @@ class StreamFigures(Collector):
                 "lag_seconds": "From the end of the last closed interval to the newest fix.",
                 "silence_seconds": "Since a fix was last accepted.",
                 "backlog_fixes": "Accepted fixes whose intervals are still open.",
+                "late_waiting_fixes": "Late fixes that are kept, and in no result yet.",
                 "objects": "Ids that the stream remembers.",
                 "projected_bytes": "What a full retention will take in the store.",
             }.items()
@@ -41,6 +42,7 @@ class StreamFigures(Collector):
 def _figures(state: StreamState) -> Iterator[tuple[str, float]]:
     intake, closed = state.intake, state.progress.closed
     yield "backlog_fixes", state.backlog
+    yield "late_waiting_fixes", late_waiting(state)
     yield "objects", intake.objects
     yield "projected_bytes", projected_bytes(state)
     if intake.oldest is not None and intake.newest is not None:

@@ -14,7 +14,7 @@ from ..limits import Limits
 from ..model.wording import convoy_rule, count, duration, length
 from ..results.alternatives import Question, find_alternative
 from ..results.trajectories import Scene
-from ..store.packed import EndedConvoys
+from ..store.packed import EndedConvoys, PackedEvents
 from ..store.state import StreamState
 from .retained import History
 from .scenes import load_scene
@@ -89,11 +89,9 @@ async def explain_no_convoys(history: History, *, has_others: bool) -> str:
     return "\n".join([cause, *clusters, *_doubts(state), _suggest_settings(state)])
 
 
-async def has_ended_convoys(history: History) -> bool:
-    """Whether any is retained. It reads one page at most."""
-    async for _ in history.store.history(history.state.name, EndedConvoys, *history.span()):
-        return True
-    return False
+def has_ended_convoys(history: History) -> bool:
+    """Whether any is retained."""
+    return history.records.contents.edge(EndedConvoys, *history.span()) is not None
 
 
 async def _explain_no_intervals(history: History) -> str:
@@ -139,7 +137,7 @@ def _doubts(state: StreamState) -> list[str]:
 
 
 def _suggest_settings(state: StreamState) -> str:
-    return f"This suggests settings for a new stream: {_get(state, 'suggestion')}"
+    return f"This suggests settings, which POST /revise can apply: {_get(state, 'suggestion')}"
 
 
 async def _point_to_clusters(history: History, span: Span) -> list[str]:
@@ -151,18 +149,15 @@ async def _point_to_clusters(history: History, span: Span) -> list[str]:
 
 
 async def _last_forming(history: History, span: Span) -> int | None:
-    """The last interval in which a cluster formed, by bisection: that is where `next_id` grows."""
-    low, high = await history.edge(span), await history.edge(span, last=True)
-    if low is None or high is None:
-        return None
-    if low.next_id == high.next_id:
-        return low.interval if len(low.ids) else None
-    first, last = low.interval, high.interval
-    while last - first > 1:
-        middle = (first + last) // 2
-        found = await history.edge((span[0], middle + 1), last=True)
-        first, last = (first, middle) if found and found.next_id == high.next_id else (middle, last)
-    return last
+    """The last interval in which a cluster formed, or else the first if that has any."""
+    for chapter in reversed(history.records.contents.within(*span)):
+        intervals = chapter.having(PackedEvents, *span)
+        if chapter.formed and len(intervals):
+            events = await history.records.all(PackedEvents, intervals[0], intervals[-1] + 1)
+            if forming := [each for each in events if len(each.unpack().numbers_of("formed"))]:
+                return forming[-1].interval
+    first = await history.edge(span)
+    return first.interval if first and len(first.ids) else None
 
 
 def _spell(state: StreamState, question: Question) -> str:

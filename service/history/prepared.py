@@ -1,4 +1,4 @@
-"""Closed intervals never change, so pollers are sent the same bytes again."""
+"""Closed intervals change only with a revision, so pollers are sent the same bytes again."""
 
 import asyncio
 import functools
@@ -18,7 +18,8 @@ _MOST_ENTRIES = 4096
 
 def entity_tag(state: StreamState, interval: int, format: str) -> str:
     """The `ETag` of a closed interval in one format."""
-    return f'"{state.incarnation}.{interval}.{format}"'
+    revised = f".{state.progress.revised}" if state.progress.revised else ""
+    return f'"{state.incarnation}{revised}.{interval}.{format}"'
 
 
 class PreparedIntervals:
@@ -57,6 +58,8 @@ class PreparedIntervals:
 
 async def _prepare(stream: StreamHandle, state: StreamState, interval: int, format: str) -> bytes:
     history = await History.of(stream, state)
+    if entity_tag(history.state, interval, format) != entity_tag(state, interval, format):
+        raise OvertakenError("The interval was revised while it was being read.")
     snapshot, segments = await read_interval(history, interval)
     if segments is None and interval < ((await stream.state()).progress.kept_from or 0):
         raise OvertakenError("The interval left the retention while it was being read.")

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from stc_engine import Snapshot
 from stc_engine.geometry import Segments
 
-from ..ingest.clock import flush_reach
+from ..errors import OvertakenError
+from ..ingest.clock.flushing import flush_reach
 from ..ingest.pending import Run, merge_runs
 from ..ingest.stream import StreamHandle
 from ..model.steps import cluster_next, clusterer_for, find_jumps, segments_from
@@ -20,26 +21,29 @@ _MOST_INTERVALS = 12
 async def look_ahead(stream: StreamHandle) -> tuple[History, tuple[Snapshot, Segments] | None]:
     """None if no open interval has segments yet."""
     async with stream.mirror(fresh=True) as mirror:
-        history = History(stream.store, mirror.state, mirror.names)
-        runs = mirror.pending.runs()
+        state, runs = mirror.state, mirror.pending.runs()
+        clock, reported = state.intake.clock, mirror.roster.reported
+        reach = await asyncio.to_thread(flush_reach, clock, reported, state.timing, now())
+    history = History(await stream.records(state), mirror.names)
+    if history.state.progress.revised != state.progress.revised:
+        raise OvertakenError("The stream was revised while it was being read.")
     closed = history.state.progress.closed
     last = None if closed is None else await history.edge((closed - 1, closed))
     jumps = await stream.store.recent_jumps(stream.name)
-    return history, await asyncio.to_thread(_cluster_open, history, runs, last, jumps)
+    return history, await asyncio.to_thread(_cluster_open, history, runs, reach.time, last, jumps)
 
 
 def _cluster_open(
-    history: History, runs: Sequence[Run], last: Members | None, jumps: Jumps | None
+    history: History, runs: Sequence[Run], reach: int | None, last: Members | None, jumps: Jumps
 ) -> tuple[Snapshot, Segments] | None:
     settings = history.state.settings
     timing = history.state.timing
     progress = history.state.progress
-    reach = flush_reach(history.state.intake.clock, timing, now()).time
     if reach is None or not runs:
         return None
     settled = NO_TIME if progress.closed is None else progress.closed * timing.length
     fixes = merge_runs(runs, max(settled - timing.gap, NO_TIME))
-    is_jump = find_jumps(fixes, settings, settled, jumps.unpack() if jumps else None)
+    is_jump = find_jumps(fixes, settings, settled, jumps.unpack())
     stop = timing.boundary_before(reach)
     first = max(stop - _MOST_INTERVALS, NO_TIME if progress.closed is None else progress.closed)
     intervals = list(segments_from(fixes, is_jump, settings, first, stop))

@@ -11,21 +11,25 @@ from ..errors import InvalidInputError
 from ..ingest.stream import StreamHandle
 from ..model.names import Names
 from ..store.packed import Members, PackedEvents
+from ..store.records import Records
 from ..store.state import StreamState
-from ..store.store import Store
 
 
 @dataclass(frozen=True)
 class History:
     """The way to a stream's stored records. A span is (first, stop) in intervals."""
 
-    store: Store
-    state: StreamState
+    records: Records
     names: Names
 
     @classmethod
     async def of(cls, stream: StreamHandle, state: StreamState | None = None) -> "History":
-        return cls(stream.store, *await stream.with_names(state or await stream.state()))
+        """As of `state` or later."""
+        return cls(*await stream.view(state))
+
+    @property
+    def state(self) -> StreamState:
+        return self.records.state
 
     def span(self, start: int | None = None, end: int | None = None) -> Span:
         """(first, stop) of the retained, closed intervals that lie wholly between two times.
@@ -48,16 +52,16 @@ class History:
 
     async def edge(self, span: Span, *, last: bool = False) -> Members | None:
         """The first, or the `last`, interval of `span` that has segments."""
-        return await self.store.edge(self.state.name, *span, last=last)
+        return await self.records.edge(*span, last=last)
 
     def members(self, span: Span) -> AsyncIterator[list[Members]]:
         """Pages of who was with whom, without positions. Empty intervals are left out."""
-        return self.store.history(self.state.name, Members, *span)
+        return self.records.read(Members, *span)
 
     def events(self, span: Span) -> AsyncIterator[list[PackedEvents]]:
         """Pages of the events, by interval."""
-        return self.store.history(self.state.name, PackedEvents, *span)
+        return self.records.read(PackedEvents, *span)
 
     def intervals(self, span: Span) -> AsyncIterator[list[tuple[Snapshot, Segments]]]:
         """Pages of clusters with their segments, which read several times as much as `members`."""
-        return self.store.intervals(self.state.name, *span)
+        return self.records.intervals(*span)

@@ -32,11 +32,11 @@ def _to_frame(snapshot: Snapshot, segments: Segments | None, originals: Ints | N
 
 async def load_scene(history: History, span: Span, limits: Limits, *, positions: bool) -> Scene:
     """The part of `span` from its first interval with segments to its last."""
-    first, last = await history.edge(span), await history.edge(span, last=True)
-    if first is None or last is None:
+    intervals, sizes = history.records.contents.sizes(*span)
+    if not len(intervals):
         return Scene.of([], history.names, (0, 0), history.state.settings)
-    span = first.interval, last.interval + 1
-    _check_size(last.segments_before + len(last.labels) - first.segments_before, limits, positions)
+    span = int(intervals[0]), int(intervals[-1]) + 1
+    _check_size(int(sizes.sum()), limits, positions)
 
     def from_members(page: list[Members]) -> list[Frame]:
         return [_to_frame(members.unpack(), None, members.originals()) for members in page]

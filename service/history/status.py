@@ -2,8 +2,9 @@
 
 from api_schemas import REASONS, Reason
 
-from ..ingest.clock import read_clock
+from ..ingest.clock.moving import read_clock
 from ..ingest.kept_warnings import current_warnings
+from ..ingest.upkeep.caretaker import next_revision
 from ..model.times import SECOND, format_time, now
 from ..model.warnings.texts import BY_GRAVITY, describe_warnings
 from ..results.documents import Document
@@ -16,9 +17,8 @@ _SAFE_SHARE = 0.8
 async def describe_stream(store: Store, state: StreamState) -> Document:
     """A `StreamStatus`."""
     intake, progress, timing = state.intake, state.progress, state.timing
-    intervals, oldest = 0, None
-    if progress.closed is not None and progress.kept_from is not None:
-        intervals, oldest = await store.extent(state.name, progress.kept_from)
+    stand_ins_until = progress.stand_ins_until
+    has_stand_ins = stand_ins_until is not None and stand_ins_until > state.horizon
     clock = read_clock(intake.clock, timing, now())
     warnings = feed_warnings(state)
     if shortage := await _memory_warning(store, state):
@@ -29,16 +29,39 @@ async def describe_stream(store: Store, state: StreamState) -> Document:
         "accepted": intake.accepted - progress.jumps,
         "rejected": fix_counts(state),
         "objects": intake.objects,
-        "intervals": intervals,
+        "intervals": progress.intervals,
         "newest_fix": None if intake.newest is None else format_time(intake.newest),
         "clock": None if clock is None else format_time(clock),
-        "history_from": None if oldest is None else timing.format(oldest),
+        "history_from": None if progress.oldest is None else timing.format(progress.oldest),
         "closed_until": None if progress.closed is None else timing.format(progress.closed),
         "backlog": state.backlog,
+        "late_waiting": late_waiting(state),
+        "revisions": progress.revised,
+        "revising": _describe_revising(state),
+        "fixes_from": format_time(stand_ins_until or 0) if has_stand_ins else None,
         "projected_bytes": projected_bytes(state),
         "warning": warnings[0]["detail"] if warnings else None,
         "warnings": warnings,
         "waiting_for": waiting_for(state),
+    }
+
+
+def late_waiting(state: StreamState) -> int:
+    intake = state.intake
+    working = intake.working if state.progress.revised < intake.revisions else None
+    return sum(work.fixes for work in (working, intake.waiting) if work)
+
+
+def _describe_revising(state: StreamState) -> Document | None:
+    intake, upkeep = state.intake, state.upkeep
+    work = intake.working or intake.waiting
+    if work is None or next_revision(state) is None:
+        return None
+    return {
+        "number": intake.revisions + (intake.working is None),
+        "cause": work.cause,
+        "progress": round(upkeep.share, 3),
+        "error": upkeep.error,
     }
 
 
@@ -88,8 +111,11 @@ def waiting_for(state: StreamState) -> str:
         return "a second object, since one alone cannot vouch for the time; or a flush."
     first_open = timing.boundary_before(intake.oldest) if intake.due is None else intake.due
     end = (first_open + 1) * timing.length
-    fixes = f"fixes of two objects after {format_time(end + timing.gap + timing.lateness)}"
-    if timing.idle and intake.clock.vouched >= end:
+    clock, after = intake.clock, format_time(end + timing.gap + timing.lateness)
+    fixes = f"fixes of {'two' if clock.quorum == 2 else f'{clock.quorum:,}'} objects after {after}"
+    if clock.waiting_since is not None:
+        return "the slowest senders to catch up, for 15 minutes at most; or a flush."
+    if timing.idle and clock.complete is None and intake.clock.vouched >= end:
         return f"{fixes}, {timing.idle / SECOND:g} s without a fix, or a flush."
     can_flush = intake.newest is not None and intake.newest >= end
     return f"{fixes}, or a flush." if can_flush else f"{fixes}."

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from api_schemas import Settings, Suggestion
-from stc_engine.geometry import Fixes, Segments, track_order
+from stc_engine.geometry import Fixes, Segments, join_fixes
 
 from ..analysis.choosing import EpsChoice
 from ..analysis.pipeline import Fleet
@@ -14,6 +14,8 @@ from ..analysis.sampling import Sampling
 from ..analysis.segmented import SegmentedFleet
 from ..analysis.suggestion import choose_for_fleet, suggest_for_fleet, to_suggestion
 from ..model.coordinates import to_cartesian
+from ..store.kept import KeptFixes
+from ..store.layout import END
 from .retained import History
 
 _RECENT_ROWS = 2_000_000
@@ -22,9 +24,9 @@ _RECENT_INTERVALS = 3000
 
 
 async def suggest_for_stream(history: History) -> Suggestion:
-    """Fixes are only kept until their intervals close, so `eps` comes from history if it can."""
+    """`eps` comes from the closed intervals if it can, and the timing from the fixes."""
     settings = history.state.settings
-    fleet = Fleet(history.names, await _logged_fixes(history))
+    fleet = Fleet(history.names, await _recent_fixes(history))
     recent = await _recent_segments(history)
 
     def suggest() -> Suggestion:
@@ -48,34 +50,34 @@ def _with_own_timing(choice: EpsChoice, settings: Settings) -> Suggestion:
     )
 
 
-async def _logged_fixes(history: History) -> Fixes:
-    state, rows = history.state, 0
-    last = state.intake.position
+async def _recent_fixes(history: History) -> Fixes:
+    state = history.state
+    kept, last = KeptFixes(history.records.store.connection, state.name), state.intake.position
     parts: deque[Fixes] = deque()
-    async for entries in history.store.log(state.name, max(0, last - _RECENT_BATCHES), last):
+    rows = 0
+    async for entries in kept.log(max(0, last - _RECENT_BATCHES), last):
         for part in await asyncio.to_thread(list, (each.unpack() for each in entries.values())):
             parts.append(part)
             rows += len(part.times)
             while rows - len(parts[0].times) >= _RECENT_ROWS:
                 rows -= len(parts.popleft().times)
 
-    def join() -> Fixes:
-        nothing = Fixes(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, 2)))
-        fixes = Fixes(*map(np.concatenate, zip(nothing, *parts, strict=True)))
-        ordered = fixes.take(track_order(fixes.objects, fixes.times))
-        return to_cartesian(ordered, state.settings.coordinates)
-
-    return await asyncio.to_thread(join)
+    blocks = []
+    since = max(state.needed_since - _RECENT_INTERVALS * state.timing.length, state.horizon)
+    for block in reversed([each async for each in kept.blocks(since, END) if not each.stands_in]):
+        if rows < _RECENT_ROWS:
+            blocks.append(block)
+            rows += block.count
+    parts.extend(await kept.read_all(blocks))
+    coordinates = state.settings.coordinates
+    return await asyncio.to_thread(lambda: to_cartesian(join_fixes(list(parts)), coordinates))
 
 
 async def _recent_segments(history: History) -> list[Segments]:
-    first, stop = history.span()
-    if (last := await history.edge((first, stop), last=True)) is None:
+    intervals, sizes = history.records.contents.sizes(*history.span())
+    if not len(intervals):
         return []
-    first = max(first, last.interval + 1 - _RECENT_INTERVALS)
-    # The last interval may be a thin one, so the running count of segments sets the reach.
-    while last.interval - first > 10 and (oldest := await history.edge((first, stop))):
-        if last.segments_before - oldest.segments_before <= _RECENT_ROWS:
-            break
-        first = (first + last.interval) // 2
-    return [each async for page in history.intervals((first, stop)) for _, each in page]
+    is_recent = (np.cumsum(sizes[::-1])[::-1] <= _RECENT_ROWS) | (intervals > intervals[-1] - 10)
+    first = max(int(intervals[is_recent][0]), int(intervals[-1]) + 1 - _RECENT_INTERVALS)
+    span = first, history.span()[1]
+    return [each async for page in history.intervals(span) for _, each in page]

@@ -13,6 +13,7 @@ from ..readers.senders.trackers import Report, batch_of
 from ..tasks import start_shared
 from .appending import Append, Submission
 from .mirror import Mirror
+from .repeats import find_repeats
 from .stream import StreamHandle
 
 _ROWS_PER_WRITE = 50_000
@@ -25,8 +26,15 @@ class _Waiting(NamedTuple):
 
 
 class Appender:
-    def __init__(self, stream: StreamHandle, limits: Limits, on_due: Callable[[], object]) -> None:
-        self._stream, self._limits, self._on_due = stream, limits, on_due
+    def __init__(
+        self,
+        stream: StreamHandle,
+        limits: Limits,
+        on_due: Callable[[], object],
+        on_work: Callable[[], object],
+    ) -> None:
+        self._stream, self._limits = stream, limits
+        self._on_due, self._on_work = on_due, on_work
         self._queue: deque[_Waiting] = deque()
         self._reports: list[Report] = []
         self._reports_stored: asyncio.Future[bytes] | None = None
@@ -98,10 +106,7 @@ class Appender:
                     await self._answer_repeats(group, mirror)
                     if not (group := [waiting for waiting in group if not waiting.answer.done()]):
                         return
-                    batches = [waiting.submission for waiting in group]
-                    append = await asyncio.to_thread(Append, mirror, batches, self._limits, now())
-                    if await self._stream.store.commit(append.commit):
-                        await asyncio.to_thread(append.apply)
+                    if append := await self._try([each.submission for each in group], mirror):
                         break
             except (BusyError, ConflictError, InvalidInputError):
                 if attempt:  # Otherwise the refusal may rest on a mirror that lags.
@@ -112,9 +117,25 @@ class Appender:
             raise UnavailableError("Other replicas kept writing to this stream first.")
         if append.makes_intervals_due:
             self._on_due()
+        if append.adds_work:
+            self._on_work()
         for waiting, answer in zip(group, append.answers, strict=True):
             if not waiting.answer.done():
                 waiting.answer.set_result(answer)
+
+    async def _try(self, submissions: list[Submission], mirror: Mirror) -> Append | None:
+        batches = [submission.batch for submission in submissions]
+        repeats = await find_repeats(self._stream.kept, mirror, batches)
+        try:
+            append = await asyncio.to_thread(
+                Append, mirror, submissions, repeats, self._limits, now()
+            )
+            if not await self._stream.store.commit(append.commit):
+                return None
+            await asyncio.to_thread(append.apply)
+            return append
+        finally:
+            mirror.roster.take_back()
 
     async def _answer_repeats(self, group: list[_Waiting], mirror: Mirror) -> None:
         keys = [key for waiting in group if (key := waiting.submission.idempotency_key)]

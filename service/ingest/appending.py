@@ -12,28 +12,37 @@ from api_schemas import REASONS
 from stc_engine.geometry import Fixes
 from stc_engine.kernels import Ints
 
-from ..errors import BusyError, ConflictError, InvalidInputError
+from ..errors import ConflictError
 from ..limits import Limits
-from ..model.batch import Batch, Rejections, join_batches, take_ids
-from ..model.checks import check_late, check_rows, order_and_check_duplicates
+from ..model.batch import Batch, Rejections, join_batches
 from ..model.coordinates import to_cartesian
+from ..model.steps import find_jumps
 from ..model.times import NO_TIME, format_time
 from ..model.warnings.findings import (
+    Findings,
     Witness,
     find_in_rows,
     find_late,
     name_alarms,
     without_explained,
+    wrong_clock,
 )
 from ..model.warnings.texts import describe_warnings
 from ..model.warnings.watch import Observation
 from ..store.commits import Commit, new_token
-from ..store.layout import Answer, Rejected
-from ..store.packed import LogEntry
-from .clock import FlushReach, due_boundary, due_until, flush_reach, leap, witness
+from ..store.fixes import LogEntry
+from ..store.layout import Answer, Rejected, Work
+from .admission import Admitted, admit
+from .clock import moving
+from .clock.flushing import FlushReach, flush_reach
+from .clock.roster import near
+from .clock.voting import DAY
 from .kept_warnings import add_warnings
 from .mirror import Mirror
+from .pending import merge_runs
+from .staleness import join_work, reaching_back, spans_of
 
+_WITNESSES = 16
 _PROBLEMS_SHOWN = 20
 _REJECTED_KEPT = 2000
 
@@ -55,30 +64,39 @@ class Submission:
 class Append:
     """Concurrent submissions count as one batch, and share one durable write.
 
-    Planning changes nothing. Call `apply` once `commit` has succeeded.
+    Call `apply` once `commit` has succeeded, or else `Roster.take_back`.
     """
 
     def __init__(
-        self, mirror: Mirror, submissions: Sequence[Submission], limits: Limits, now: int
+        self,
+        mirror: Mirror,
+        submissions: Sequence[Submission],
+        repeats: Fixes,
+        limits: Limits,
+        now: int,
     ) -> None:
         self._mirror, self._now, self._timing = mirror, now, mirror.state.timing
         self._intake = mirror.state.intake
         self._logged: dict[int, Fixes] = {}
         self._observation: Observation | None = None
-        self.commit = Commit(mirror.state.name, "intake", mirror.state.intake_token)
+        self.commit = Commit.after(mirror.state, "intake")
 
         takes = mirror.state.settings.coordinates
         if any(submission.batch.coordinates != takes for submission in submissions):
             raise ConflictError(f"The stream takes {takes} fixes, and these are not.")
         batch = join_batches([submission.batch for submission in submissions])
-        fixes, accepted_rows = self._check(batch, limits)
+        admitted = admit(batch, mirror, repeats, limits, now)
+        self._coding, self._timely = admitted.coding, admitted.timely
         self._count(batch)
         self._register_names()
-        self._warnings = self._look_for_trouble(batch, fixes, accepted_rows)
-        self._log(fixes)
-        listening = min(submission.listening_since or now for submission in submissions)
-        due = due_boundary(self._intake, self._timing, now, listening)
-        self._intake = replace(self._intake, due=due)
+        found = self._look_for_trouble(batch, admitted)
+        self._log_late(admitted)
+        found = self._move_clock(submissions) | found
+        self._log_timely()
+        self._warnings = self._warn(found)
+        self._intake = replace(
+            self._intake, due=moving.due_boundary(self._intake, self._timing, now)
+        )
 
         self.answers: list[bytes] = []
         first_row = 0
@@ -88,36 +106,18 @@ class Append:
             first_row = rows.stop
         self.commit.set_intake(self._intake)
         self.makes_intervals_due = self._intake.due != mirror.state.intake.due
+        self.adds_work = self._intake.waiting != mirror.state.intake.waiting
 
     def apply(self) -> None:
         mirror = self._mirror
         mirror.names.add(self._coding.new_codes, self._coding.new_names)
+        mirror.roster.keep()
         if self._observation:
             mirror.watch.remember(self._observation)
+            mirror.pending.add(to_cartesian(self._timely, mirror.state.settings.coordinates))
         for position, fixes in self._logged.items():
-            mirror.pending.add(position, to_cartesian(fixes, mirror.state.settings.coordinates))
+            mirror.log.add(position, fixes)
         mirror.state = mirror.state._replace(intake_token=self.commit.token, intake=self._intake)
-
-    def _check(self, batch: Batch, limits: Limits) -> tuple[Fixes, Ints]:
-        check_rows(batch, self._now, self._mirror.state.settings.max_accuracy)
-        if self._intake.due is not None:
-            check_late(batch, self._intake.due * self._timing.length)
-        rows = batch.rejections.usable()
-        self._coding = self._mirror.names.propose(take_ids(batch.ids, rows), self._intake.next_code)
-        if self._coding.new_names and (
-            self._intake.objects + len(self._coding.new_names) > limits.objects
-        ):
-            raise InvalidInputError(
-                f"The stream would have over {limits.objects:,} ids (STC_MAX_OBJECTS).", "id"
-            )
-        if len(rows) and self._mirror.state.backlog + len(rows) > limits.backlog:
-            raise BusyError(
-                f"Over {limits.backlog:,} fixes would be waiting for their intervals to close "
-                "(STC_MAX_BACKLOG). Send them more slowly, or flush."
-            )
-        return order_and_check_duplicates(
-            batch, rows, self._coding.codes, self._mirror.pending.holds
-        )
 
     def _count(self, batch: Batch) -> None:
         if not batch.rejections.codes.any():
@@ -140,19 +140,25 @@ class Append:
             ]
         )
 
-    def _look_for_trouble(self, batch: Batch, fixes: Fixes, rows: Ints) -> list[dict[str, Any]]:
-        """Add this batch's findings to the stream's, and return its warnings."""
+    def _look_for_trouble(self, batch: Batch, admitted: Admitted) -> Findings:
         mirror, before = self._mirror, self._mirror.state.intake
         settings, clock = mirror.state.settings, before.clock.vouched
         found = find_in_rows(batch, self._now, self._known_times())
         if before.due is not None:
             allowed_since = (clock or before.due * self._timing.length) - self._timing.lateness
-            found = without_explained(found | find_late(batch, mirror.latest_times, allowed_since))
-        if len(rows):
-            self._observation = mirror.watch.observe(fixes, batch.heights(rows), settings)
+            late = find_late(batch, mirror.latest_times, allowed_since, mirror.state.horizon)
+            found = without_explained(found | late)
+        if len(admitted.timely_rows):
+            heights = batch.heights(admitted.timely_rows)
+            self._observation = mirror.watch.observe(admitted.timely, heights, settings)
             found |= name_alarms(self._observation.alarms, self._names_of)
+        return found
+
+    def _warn(self, found: Findings) -> list[dict[str, Any]]:
+        """Add this batch's findings to the stream's, and return its warnings."""
+        settings = self._mirror.state.settings
         if found:
-            warnings = add_warnings(before.warnings, found, settings, self._now)
+            warnings = add_warnings(self._intake.warnings, found, settings, self._now)
             self._intake = replace(self._intake, warnings=warnings)
         return describe_warnings(found, settings)
 
@@ -161,9 +167,9 @@ class Append:
         before = self._mirror.state.intake
         if before.clock.vouched is not None:
             return [Witness("", before.clock.vouched, before.objects)]
-        leads = before.clock.leads
-        names = self._mirror.names.of(np.array([lead.code for lead in leads], np.int64))
-        return [Witness(name, lead.newest) for name, lead in zip(names, leads, strict=True)]
+        latest = self._mirror.roster.reported.latest
+        codes = np.flatnonzero(latest != NO_TIME)[:_WITNESSES]
+        return list(map(Witness, self._mirror.names.of(codes), latest[codes].tolist()))
 
     def _register_names(self) -> None:
         if self._coding.new_names:
@@ -175,30 +181,90 @@ class Append:
                 names_token=new_token(),
             )
 
-    def _log(self, fixes: Fixes) -> None:
+    def _move_clock(self, submissions: Sequence[Submission]) -> Findings:
+        """Also finds the clocks that the fleet has just shown to be wrong."""
+        intake, timing, roster, now = self._intake, self._timing, self._mirror.roster, self._now
+        clock, is_idle = intake.clock, False
+        if len(self._timely.times):
+            pause = now - intake.heard if intake.heard else 0
+            clock = replace(moving.wake(clock, pause, timing), complete=None)
+            roster.hear(self._timely, clock, timing)
+        else:
+            listening = min(submission.listening_since or now for submission in submissions)
+            is_idle = moving.is_idle(intake, timing, now, listening)
+        is_wanted = is_idle or any(submission.flush for submission in submissions)
+        if roster.uncounted and (is_wanted or moving.is_worth_counting(roster, now)):
+            clock = moving.advance(clock, roster, timing, now)
+        if is_idle:
+            clock = moving.stop_waiting(clock)
+            clock = replace(clock, complete=self._complete_until(clock.vouched))
+        self._intake = replace(intake, clock=clock)
+        if clock.vouched is None or clock.vouched == intake.clock.vouched:
+            return {}
+        doubted = roster.doubt(clock.vouched, timing)
+        return self._find_strays(doubted, clock.vouched) if len(doubted) else {}
+
+    def _complete_until(self, vouched: int | None) -> int:
+        runs, lone = self._mirror.pending.runs(), self._intake.clock.lone
+        time = max(vouched or NO_TIME, lone[1] if lone else NO_TIME)
+        if not runs:
+            return time
+        fixes = merge_runs(runs, max(time - 2 * self._timing.gap, NO_TIME))
+        is_jump = find_jumps(fixes, self._mirror.state.settings)
+        return moving.complete_until(fixes.take(~is_jump), time, self._timing)
+
+    def _find_strays(self, doubted: Ints, fleet: int) -> Findings:
+        """A fix of today is right, however long ago the others last reported."""
+        times = self._mirror.roster.reported.furthest()[doubted]
+        is_stray = (times > fleet + DAY) & (times < self._now - DAY)
+        if not is_stray.any():
+            return {}
+        names, time = self._names_of(doubted[is_stray]), int(times[is_stray][0])
+        return {"wrong_clock": wrong_clock(names, time, fleet, "the fleet's time")}
+
+    def _log_timely(self) -> None:
+        fixes, vouched = self._timely, self._intake.clock.vouched
         if not len(fixes.times):
             return
-        intake = self._intake
-        oldest = int(fixes.times.min())
-        newest = int(fixes.times.max())
-        clock = witness(intake.clock, fixes, self._timing, self._now)
-        parts = [fixes]
-        if clock.vouched is not None and oldest <= clock.vouched + leap(self._timing) < newest:
+        oldest, newest = int(fixes.times.min()), int(fixes.times.max())
+        if vouched is not None and oldest <= (far := vouched + near(self._timing)) < newest:
             # An entry stays until its newest fix is used, so one wrong date must not pin the rest.
-            far_ahead = fixes.times > clock.vouched + leap(self._timing)
-            parts = [fixes.take(~far_ahead), fixes.take(far_ahead)]
-        for position, part in enumerate(parts, intake.position + 1):
-            self.commit.append_to_log(position, LogEntry.of(part))
-            self._logged[position] = part
+            self._log(fixes.take(fixes.times <= far))
+            self._log(fixes.take(fixes.times > far))
+        else:
+            self._log(fixes)
+        intake = self._intake
         self._intake = replace(
             intake,
-            position=intake.position + len(parts),
             accepted=intake.accepted + len(fixes.times),
             oldest=oldest if intake.oldest is None else min(intake.oldest, oldest),
             newest=newest if intake.newest is None else max(intake.newest, newest),
             heard=self._now,
-            clock=clock,
         )
+
+    def _log_late(self, admitted: Admitted) -> None:
+        """Keep the late fixes, and note which results the batch puts out of date."""
+        state, late = self._mirror.state, admitted.late
+        stale = np.append(late.times, reaching_back(admitted.timely, self._mirror.pending, state))
+        if not len(stale):
+            return
+        if len(late.times):
+            self._log(late, revision=state.intake.revisions + 1)
+        intake, work = self._intake, Work(spans_of(stale, state), len(late.times))
+        accepted = len(late.times) if state.settings.late == "revise" else 0
+        self._intake = replace(
+            intake,
+            accepted=intake.accepted + accepted,
+            accepted_late=intake.accepted_late + accepted,
+            oldest=int(stale.min(initial=intake.oldest or 0)),
+            waiting=join_work(intake.waiting, work, state),
+        )
+
+    def _log(self, fixes: Fixes, revision: int = 0) -> None:
+        position = self._intake.position + 1
+        self.commit.append_to_log(position, LogEntry.of(fixes, self._intake.clock.awake, revision))
+        self._logged[position] = fixes
+        self._intake = replace(self._intake, position=position)
 
     def _answer(self, submission: Submission, batch: Batch, rows: range) -> bytes:
         """The JSON of a `BatchResult`."""
@@ -229,15 +295,15 @@ class Append:
     def _flush(self, until: int | None) -> dict[str, str | None]:
         timing, before = self._timing, self._intake.due
         reach = (
-            flush_reach(self._intake.clock, timing, self._now)
+            flush_reach(self._intake.clock, self._mirror.roster.reported, timing, self._now)
             if until is None
             else FlushReach(until)
         )
-        due = before if reach.time is None else due_until(self._intake, timing, reach.time)
+        due = before if reach.time is None else moving.due_until(self._intake, timing, reach.time)
         self._intake = replace(self._intake, due=due)
         warning = None
         lead = reach.held_back or reach.followed
-        if lead and (before is None or before < timing.boundary_before(lead.newest)):
+        if lead and (before is None or before < timing.boundary_before(lead.time)):
             outcome = (
                 "If it is right, flush with that time as `until`."
                 if reach.held_back
@@ -245,7 +311,7 @@ class Append:
             )
             warning = (
                 f"Only {self._names_of(np.array([lead.code]))[0]!r} has reported as far as "
-                f"{format_time(lead.newest)}, so its clock may be wrong. {outcome}"
+                f"{format_time(lead.time)}, so its clock may be wrong. {outcome}"
             )
         closed_until = None if due is None else timing.format(due)
         return {"closed_until": closed_until, "warning": warning}

@@ -4,15 +4,22 @@ import asyncio
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+from msgspec.structs import replace
+
+from stc_engine.geometry import Fixes, join_fixes
 from stc_engine.kernels import Ints
 
 from ..model.coordinates import to_cartesian
 from ..model.names import NAMES_PER_PAGE, Names
 from ..model.warnings.watch import Watch
-from ..store.layout import Intake, decode
-from ..store.packed import LogEntry
+from ..store.fixes import LogEntry
+from ..store.kept import KeptFixes
+from ..store.layout import END, Intake, decode
 from ..store.state import StreamState
 from ..store.store import Store
+from .clock.roster import Roster
+from .log_index import LogIndex
 from .pending import Pending
 
 
@@ -23,7 +30,11 @@ class Mirror:
     state: StreamState
     names: Names = field(default_factory=Names)
     pending: Pending = field(default_factory=Pending)
+    log: LogIndex = field(default_factory=LogIndex)
+    roster: Roster = field(default_factory=Roster)
     watch: Watch = field(default_factory=Watch)
+    recent_keys: dict[int | str, Fixes] = field(default_factory=dict)
+    """Who reported when in a few log entries and blocks, by position or name."""
     has_log: bool = False
     closed_until: int | None = None
     """`pending` may lack what only the intervals before this boundary need."""
@@ -37,11 +48,13 @@ async def catch_up(
     store: Store, mirror: Mirror | None, state: StreamState, *, with_log: bool
 ) -> Mirror:
     """Bring `mirror` up to `state`, or build a new one. After an error, `mirror` is unusable."""
+    is_revised = False
     if mirror is None or not await _leads_to(store, mirror, state):
         mirror = Mirror(state)
         known = Intake()
         await _load_names(store, mirror, None)
     else:
+        is_revised = mirror.state.progress.revised != state.progress.revised
         known, mirror.state = mirror.state.intake, state
         if known.next_code < state.intake.next_code:
             pages = (
@@ -50,14 +63,17 @@ async def catch_up(
             )
             await _load_names(store, mirror, range(pages[0], pages[1] + 1))
 
-    if state.progress.closed is not None:
-        mirror.closed_until = state.progress.closed
-        mirror.pending.forget_before(state.progress.closed * state.timing.length - state.timing.gap)
-    after = known.position if mirror.has_log else 0
-    mirror.has_log |= with_log
-    if mirror.has_log and after < state.intake.position:
-        async for entries in store.log(state.name, after, state.intake.position):
-            await asyncio.to_thread(_add_entries, mirror, entries)
+    mirror.closed_until = state.progress.closed
+    if mirror.has_log or with_log:
+        kept = KeptFixes(store.connection, state.name)
+        if mirror.has_log and not is_revised:
+            mirror.pending.forget_before(state.needed_since)
+            async for entries in kept.log(known.position, state.intake.position):
+                fixes = await asyncio.to_thread(_take_in, mirror, entries, known.position)
+                await asyncio.to_thread(_add_pending, mirror, [fixes])
+        else:
+            await _reload_pending(kept, mirror, known.position if mirror.has_log else 0)
+        mirror.has_log = True
     return mirror
 
 
@@ -82,9 +98,39 @@ async def _load_names(store: Store, mirror: Mirror, numbers: range | None) -> No
         await asyncio.to_thread(load)
 
 
-def _add_entries(mirror: Mirror, entries: dict[int, LogEntry]) -> None:
-    settings = mirror.state.settings
+async def _reload_pending(kept: KeptFixes, mirror: Mirror, known: int) -> None:
+    """A revision changes which fixes count. With a longer gap, some of them are filed already."""
+    state, parts = mirror.state, []
+    async for entries in kept.log(0, state.intake.position):
+        parts.append(await asyncio.to_thread(_take_in, mirror, entries, known))
+    blocks = [block async for block in kept.blocks(state.needed_since, END) if not block.stands_in]
+    parts += await kept.read_all(blocks)
+    mirror.pending = Pending()
+    mirror.pending.forget_before(state.needed_since)
+    await asyncio.to_thread(_add_pending, mirror, parts)
+
+
+def _take_in(mirror: Mirror, entries: dict[int, LogEntry], known: int) -> Fixes:
+    """Take note of the entries after the position `known`. Gives the fixes that count."""
+    state, parts = mirror.state, []
     for position, entry in entries.items():
         fixes = entry.unpack()
-        mirror.watch.remember(mirror.watch.observe(fixes, None, settings))
-        mirror.pending.add(position, to_cartesian(fixes, settings.coordinates))
+        if position > known:
+            mirror.log.add(position, fixes)
+        if position > known and not entry.revision:
+            mirror.watch.remember(mirror.watch.observe(fixes, None, state.settings))
+            # Where the fleet stood back then is not known, so nobody counts as slow.
+            clock = replace(state.intake.clock, awake=entry.awake, front=None)
+            mirror.roster.hear(fixes, clock, state.timing)
+            mirror.roster.keep()
+        if entry.revision <= state.progress.revised:
+            parts.append(fixes.take(fixes.times >= state.needed_since))
+    return join_fixes(parts)
+
+
+def _add_pending(mirror: Mirror, parts: list[Fixes]) -> None:
+    state, fixes = mirror.state, join_fixes(parts)
+    if state.intake.working and state.progress.revised == state.intake.revisions:
+        fixes = fixes.take(~np.isin(fixes.objects, state.intake.working.erased))
+    if len(fixes.times):
+        mirror.pending.add(to_cartesian(fixes, state.settings.coordinates))

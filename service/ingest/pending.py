@@ -1,12 +1,12 @@
-"""The log's fixes in memory, ready to be searched for repeats and turned into segments."""
+"""The fixes that open intervals need, ready to be searched for repeats and turned into segments."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from stc_engine.geometry import Fixes, find_fixes, merge_fixes
-from stc_engine.kernels import Flags, Ints
+from stc_engine.geometry import Fixes, find_fixes, join_fixes, merge_fixes
+from stc_engine.kernels import Flags, Ints, offsets_of
 
 from ..model.times import NO_TIME
 
@@ -36,7 +36,6 @@ class Pending:
 
     def __init__(self) -> None:
         self.needed_since = NO_TIME
-        self.newest_by_position: dict[int, int] = {}
         # Each is replaced whole, so a thread that appends and one that closes need no lock.
         self._closing: tuple[Run, ...] = ()
         self._recent: tuple[Run, ...] = ()
@@ -52,9 +51,18 @@ class Pending:
                 found |= find_fixes(run.fixes, objects, times) >= 0
         return found
 
-    def add(self, position: int, fixes: Fixes) -> None:
+    def of_objects(self, codes: Ints) -> Fixes:
+        """The fixes of some ascending codes, at a cost that does not grow with the fleet."""
+        parts = []
+        for run in self.runs():
+            firsts = np.searchsorted(run.fixes.objects, codes)
+            counts = np.searchsorted(run.fixes.objects, codes, side="right") - firsts
+            shifts = np.repeat(firsts - offsets_of(counts)[:-1], counts)
+            parts.append(run.fixes.take(shifts + np.arange(len(shifts))))
+        return join_fixes(parts)
+
+    def add(self, fixes: Fixes) -> None:
         runs = [*self._recent, Run.of(fixes)]
-        self.newest_by_position[position] = runs[-1].newest
         while len(runs) > 1 and len(runs[-2].fixes.times) < 2 * len(runs[-1].fixes.times):
             runs[-2:] = [Run.of(merge_runs(runs[-2:], self.needed_since))]
         self._recent = tuple(runs)
@@ -66,8 +74,7 @@ class Pending:
 
     def merge_closing(self, since: int) -> Fixes:
         """The runs that were set aside, as one. It takes their place, which frees their memory."""
-        nothing = np.empty(0, np.int64)
-        runs = self._closing or [Run.of(Fixes(nothing, nothing, np.empty((0, 2))))]
+        runs = self._closing or [Run.of(Fixes.none())]
         merged = Run(merge_runs(runs, since), max(run.newest for run in runs))
         self._closing = (merged,)
         return merged.fixes
@@ -75,12 +82,7 @@ class Pending:
     def finish_closing(self, remaining: Run) -> None:
         self._closing = (remaining,)
 
-    def positions_before(self, time: int) -> list[int]:
-        return [at for at, newest in self.newest_by_position.copy().items() if newest < time]
-
     def forget_before(self, time: int) -> None:
         if time > self.needed_since:
             self.needed_since = time
-            for position in self.positions_before(time):
-                del self.newest_by_position[position]
             self._closing = tuple(run for run in self._closing if run.newest >= time)

@@ -1,15 +1,23 @@
 """One stream as one process sees it: fresh state for readers, and the mirror for writers."""
 
 import asyncio
+import random
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 
+from ..errors import UnavailableError
 from ..model.names import Names
+from ..store.chapters import Chapter, Contents
+from ..store.commits import Commit
+from ..store.kept import KeptFixes
+from ..store.records import Records
 from ..store.state import StreamState
 from ..store.store import Store
 from ..tasks import start_shared
 from .mirror import Mirror, catch_up
+
+_TRIES = 100
 
 
 class StreamHandle:
@@ -17,10 +25,12 @@ class StreamHandle:
 
     def __init__(self, name: str, store: Store) -> None:
         self.name, self.store = name, store
+        self.kept = KeptFixes(store.connection, name)
         self.latest: StreamState | None = None
         """The state as this process last read or wrote it."""
         self.last_used = time.monotonic()
         self._mirror: Mirror | None = None
+        self._chapters: tuple[str, list[Chapter]] = "", []
         self._mirroring, self._reading = asyncio.Lock(), asyncio.Lock()
         self._next_read: asyncio.Task[StreamState] | None = None
 
@@ -36,17 +46,27 @@ class StreamHandle:
             self.latest = await self.store.state(self.name)
             return self.latest
 
-    async def with_names(self, state: StreamState) -> tuple[StreamState, Names]:
-        """`state` or a later state, with the names of all objects in its history."""
-        mirror = self._mirror
-        if (
-            mirror is not None
-            and mirror.state.incarnation == state.incarnation
-            and mirror.state.intake.names_token == state.intake.names_token
-        ):
-            return state, mirror.names
-        async with self.mirror(fresh=True, with_log=False) as mirror:
-            return mirror.state, mirror.names
+    async def records(self, state: StreamState) -> Records:
+        """The results as of `state` or later."""
+        token, chapters = self._chapters
+        if token != state.progress.contents_token:
+            state, chapters = await self.store.state_and_chapters(self.name)
+            self._chapters = state.progress.contents_token, chapters
+        last = [state.progress.chapter] if state.progress.chapter else []
+        return Records(self.store, state, Contents([*chapters, *last]))
+
+    async def view(self, state: StreamState | None = None) -> tuple[Records, Names]:
+        """The results as of `state` or later, with the names of all objects in them."""
+        while True:
+            records = await self.records(state or await self.state())
+            wanted, mirror = records.state, self._mirror
+            if mirror is None or _naming(mirror.state) != _naming(wanted):
+                async with self.mirror(fresh=True, with_log=False) as mirror:
+                    pass
+            # Names that were added since do no harm, but codes that were freed do.
+            if _naming(mirror.state)[:2] == _naming(wanted)[:2]:
+                return records, mirror.names
+            state = None
 
     @asynccontextmanager
     async def mirror(self, *, fresh: bool, with_log: bool = True) -> AsyncIterator[Mirror]:
@@ -68,3 +88,20 @@ class StreamHandle:
 
     def discard_mirror(self) -> None:
         self._mirror = None
+
+    async def change(self, plan: Callable[[Mirror], Awaitable[Commit | None]]) -> StreamState:
+        """Commit a plan that ingest must not come between. Gives the state that it rested on."""
+        for attempt in range(_TRIES):
+            async with self.mirror(fresh=True) as mirror:
+                state, commit = mirror.state, await plan(mirror)
+                if commit is None or await self.store.commit(commit):
+                    break
+            await asyncio.sleep(random.uniform(0, 0.001 * attempt))
+        else:
+            raise UnavailableError("Other replicas kept writing to this stream first.")
+        self.latest = None
+        return state
+
+
+def _naming(state: StreamState) -> tuple[str, int, str]:
+    return state.incarnation, state.intake.sweeps, state.intake.names_token

@@ -6,24 +6,29 @@ import logging
 import time
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
-from api_schemas import SettingsRequest
+from api_schemas import ReviseRequest, SettingsRequest
 
-from ..errors import ConflictError, InvalidInputError, NotFoundError, ServiceError
+from ..errors import ConflictError, InvalidInputError, MigratingError, NotFoundError, ServiceError
 from ..limits import Limits
-from ..model.settings import CHANGEABLE, StreamSettings
+from ..model.settings import CHANGEABLE, StreamSettings, stated_in
 from ..model.times import format_time, now
 from ..readers.values import to_batch
 from ..store.commits import Commit
+from ..store.migrations import migrate
 from ..store.state import StreamState
 from ..store.store import Store
 from ..tasks import start_shared
 from .appender import Appender
 from .appending import Submission
-from .clock import due_boundary
-from .closer import Closer, is_behind
+from .clock.moving import due_boundary, is_idle
+from .closing.closer import Closer, is_behind
+from .revising import asking
 from .stream import StreamHandle
+from .upkeep.caretaker import Caretaker, is_revision_due
+from .upkeep.erasing import erase_stranger
 
 _TICK_SECONDS = 0.2
 _TICKS_PER_SURVEY = 5
@@ -37,9 +42,15 @@ class Worker(NamedTuple):
     stream: StreamHandle
     appender: Appender
     closer: Closer
+    caretaker: Caretaker
 
     def is_busy(self) -> bool:
-        return any(task and not task.done() for task in (self.appender.task, self.closer.task))
+        """With fixes or intervals. Upkeep goes on beside those."""
+        return _is_running(self.appender.task) or _is_running(self.closer.task)
+
+
+def _is_running(task: asyncio.Task[None] | None) -> bool:
+    return task is not None and not task.done()
 
 
 class Streams:
@@ -51,12 +62,15 @@ class Streams:
         self._listening_since = now()
         self._stalled: dict[str, str] = {}
         self._marking: dict[str, asyncio.Task[bytes]] = {}
+        self._revising = asyncio.Lock()
+        self._migrating: asyncio.Task[None] | None = None
 
     def worker(self, name: str) -> Worker:
         if (worker := self._workers.get(name)) is None:
             stream = StreamHandle(name, self.store)
-            closer = Closer(stream)
-            worker = Worker(stream, Appender(stream, self.limits, closer.start), closer)
+            caretaker = Caretaker(stream, self._revising)
+            appender = Appender(stream, self.limits, caretaker.closer.start, caretaker.tidy_up)
+            worker = Worker(stream, appender, caretaker.closer, caretaker)
             self._workers[name] = worker
         worker.stream.last_used = time.monotonic()
         return worker
@@ -74,7 +88,7 @@ class Streams:
                 if await self.store.count_streams() >= self.limits.streams:
                     detail = f"There are {self.limits.streams:,} streams already (STC_MAX_STREAMS)."
                     raise InvalidInputError(detail) from None
-                if await self.store.create(name, StreamSettings.of(request)):
+                if await self.store.create(name, StreamSettings.of(request), stated_in(request)):
                     return True
             else:
                 settings = state.settings.after(request)
@@ -86,15 +100,16 @@ class Streams:
             if field not in CHANGEABLE and value != (stored := getattr(state.settings, field)):
                 raise ConflictError(
                     f"Stream {state.name!r} has {field} {stored}, and {value} would change the "
-                    "meaning of its results. Use another name, or delete it first.",
+                    "meaning of its results. POST /revise derives them again with other settings.",
                     field,
                 )
-        commit = Commit(state.name, "intake", state.intake_token)
+        commit = Commit.after(state, "intake")
         commit.set_settings(settings)
         return await self.store.commit(commit)
 
     async def delete(self, name: str) -> None:
-        await self.store.state(name)
+        with suppress(MigratingError):
+            await self.store.state(name)
         await self.store.delete(name)
         self._workers.pop(name, None)
 
@@ -110,7 +125,37 @@ class Streams:
         answer = await worker.appender.submit(submission)
         if submission.flush:
             await worker.closer.catch_up()
+            state = await worker.stream.state()
+            if state.settings.late == "revise" and (number := _with_late_fixes(state)):
+                await worker.caretaker.wait_for(number, state.incarnation)
         return answer
+
+    async def revise(self, name: str, request: ReviseRequest, *, wait: bool) -> int:
+        """Gives the revision's number; with `wait`, once its results can be read."""
+        worker = self.worker(name)
+        work = partial(asking.revising, request.start, request.settings or {})
+        number, incarnation = await asking.ask(worker.stream, work)
+        worker.caretaker.start()
+        if wait:
+            await worker.caretaker.wait_for(number, incarnation)
+        return number
+
+    async def erase(self, name: str, id_: str) -> None:
+        """Returns once nothing stored mentions the object."""
+        worker = self.worker(name)
+        try:
+            asked = await asking.ask(worker.stream, partial(asking.erasing, id_))
+        except NotFoundError:
+            if not await erase_stranger(worker.stream, id_):
+                raise
+        else:
+            await worker.caretaker.wait_for(*asked)
+
+    async def migrate_older(self, seconds: float) -> None:
+        """Bring older streams up to today's format. What takes longer goes on afterwards."""
+        await self._survey()
+        if self._migrating:
+            await asyncio.wait([self._migrating], timeout=seconds)
 
     async def watch(self) -> None:
         """Close what falls due by the passing of time, and what another process left undone."""
@@ -134,16 +179,21 @@ class Streams:
         stream = worker.stream
         if worker.is_busy():
             return
-        if time.monotonic() - stream.last_used > (_UNUSED_SECONDS if stream.latest else 5):
+        is_unused = time.monotonic() - stream.last_used > (_UNUSED_SECONDS if stream.latest else 5)
+        if is_unused and not _is_running(worker.caretaker.task):
             del self._workers[stream.name]
         elif stream.latest is not None:
             self._mark_if_due(stream.latest)
 
     async def _survey(self) -> None:
-        stalled, after = {}, None
+        stalled, older, after = {}, [], None
         while names := await self.store.stream_names(after, _SURVEY_PAGE):
-            for state in await self.store.states(names):
+            states, unreadable = await self.store.states(names)
+            older += unreadable
+            for state in states:
                 self._mark_if_due(state)
+                if is_revision_due(state):
+                    self.worker(state.name).caretaker.start()
                 if is_behind(state):
                     # Whoever made intervals due closes them. Step in only if nothing moves.
                     stalled[state.name] = state.progress_token
@@ -151,11 +201,26 @@ class Streams:
                         self.worker(state.name).closer.start()
             after = names[-1]
         self._stalled = stalled
+        if older and not _is_running(self._migrating):
+            self._migrating = start_shared(self._migrate(older))
+
+    async def _migrate(self, names: list[str]) -> None:
+        for name in names:
+            try:
+                await migrate(self.store, name)
+            except Exception:
+                _log.exception("Cannot move the stream to today's format", extra={"stream": name})
+                await asyncio.sleep(_STALL_SECONDS)
 
     def _mark_if_due(self, state: StreamState) -> None:
-        name = state.name
-        due = due_boundary(state.intake, state.timing, now(), self._listening_since)
-        if name in self._marking or due == state.intake.due:
+        name, intake = state.name, state.intake
+        is_due = due_boundary(intake, state.timing, now()) != intake.due
+        has_gone_idle = (
+            intake.oldest is not None
+            and intake.clock.complete is None
+            and is_idle(intake, state.timing, now(), self._listening_since)
+        )
+        if name in self._marking or not (is_due or has_gone_idle):
             return
         worker = self.worker(name)
         worker.stream.latest = None  # Have it read anew, and not acted on twice.
@@ -169,10 +234,21 @@ class Streams:
             async with asyncio.timeout(seconds):
                 while any(worker.is_busy() for worker in self._workers.values()):
                     await asyncio.sleep(0.02)
-        for worker in self._workers.values():
-            for task in worker.appender.task, worker.closer.task:
-                if task is not None:
-                    task.cancel()
+        workers = self._workers.values()
+        tasks = [part.task for w in workers for part in (w.appender, w.closer, w.caretaker)]
+        running = [task for task in (*tasks, self._migrating) if task and not task.done()]
+        for task in running:
+            task.cancel()
+        if running:
+            await asyncio.wait(running, timeout=1)
+
+
+def _with_late_fixes(state: StreamState) -> int | None:
+    """The last revision that is to work late fixes in."""
+    waiting, working = state.intake.waiting, state.intake.working
+    if waiting and waiting.spans:
+        return state.intake.revisions + 1
+    return state.intake.revisions if working and working.spans else None
 
 
 def no_fixes(state: StreamState, *, flush: bool = False, until: int | None = None) -> Submission:

@@ -63,18 +63,6 @@ def _check_future(batch: Batch, now: int) -> None:
     )
 
 
-def check_late(batch: Batch, due_until: int) -> None:
-    """Reject the rows at or before a time, in epoch microseconds."""
-    batch.rejections.add(
-        np.flatnonzero(batch.times <= due_until),
-        "late",
-        lambda row: (
-            f"time {format_time(batch.times[row])} is not after {format_time(due_until)}, "
-            "up to which intervals are closed"
-        ),
-    )
-
-
 def order_and_check_duplicates(
     batch: Batch, rows: Ints, codes: Ints, is_known: Callable[[Ints, Ints], Flags] | None = None
 ) -> tuple[Fixes, Ints]:

@@ -19,6 +19,8 @@ Pages = dict[int, list[str | None]]
 
 
 class Coding(NamedTuple):
+    """The codes that a batch's ids have, or would be given."""
+
     codes: Ints
     """A code for each id asked about."""
     new_codes: Ints
@@ -109,9 +111,9 @@ class Names:
             pages[number][place] = name
         return pages
 
-    def no_codes(self) -> Flags:
-        """A flag for every code that the table has room for, all false."""
-        return np.zeros_like(self._taken)
+    def taken(self) -> Flags:
+        """For every code that the table has room for, whether it has a name."""
+        return self._taken.copy()
 
     def pages_of(self, kept: Flags) -> Pages:
         """All pages, with only the `kept` codes."""

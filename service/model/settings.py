@@ -1,12 +1,22 @@
 """A stream's settings and options in one, and what a request may do to them."""
 
+from collections.abc import Collection
 from typing import Any
 
-from api_schemas import Options, Settings, SettingsRequest
+from pydantic import ValidationError
+
+from api_schemas import PRESETS, Options, Settings, SettingsRequest
 from api_schemas.settings import ADDED_TO_PRESETS, fill_in_preset
 
-CHANGEABLE = frozenset({"idle_seconds", "lateness_seconds", "retention_seconds"})
+from ..errors import InvalidInputError
+
+CHANGEABLE = frozenset({"idle_seconds", "lateness_seconds", "retention_seconds", "late"})
 """Changing these leaves stored results as they are."""
+
+
+def stated_in(request: SettingsRequest) -> tuple[str, ...]:
+    """The settings that it gives a value."""
+    return tuple(sorted(request.model_dump(exclude_unset=True, exclude_none=True)))
 
 
 class StreamSettings(Options, Settings):
@@ -19,7 +29,7 @@ class StreamSettings(Options, Settings):
         return cls(**fill_in_preset(request) | request.with_defaults().model_dump())
 
     @classmethod
-    def given(cls, **settings: Any) -> "StreamSettings":
+    def given(cls, /, **settings: Any) -> "StreamSettings":
         return cls.of(SettingsRequest.model_validate(settings))
 
     def after(self, request: SettingsRequest) -> "StreamSettings":
@@ -30,6 +40,40 @@ class StreamSettings(Options, Settings):
         """
         kept = (CHANGEABLE | ADDED_TO_PRESETS) - request.model_fields_set
         return self.of(request).model_copy(update=self.model_dump(include=set(kept)))
+
+    def revised(self, chosen: Collection[str] | None, given: dict[str, Any]) -> "StreamSettings":
+        """With the `given` values. Those that nobody has `chosen` follow, as in a new stream."""
+        if not given:
+            return self
+        values = self.model_dump(include=set(self.chosen_after(chosen, given))) | given
+        try:
+            return self.given(**values)
+        except ValidationError as error:
+            first = error.errors()[0]
+            field = str(first["loc"][0])[:60] if first["loc"] else "settings"
+            is_unknown = first["type"] == "extra_forbidden"
+            text = "there is no such setting" if is_unknown else first["msg"]
+            raise InvalidInputError(
+                f"{field}: {text.removeprefix('Value error, ')}.", field
+            ) from None
+
+    def chosen_after(
+        self, chosen: Collection[str] | None, given: dict[str, Any]
+    ) -> tuple[str, ...]:
+        """One that differs from its default was chosen, whether or not that is on record."""
+        fields = {*(chosen or ()), "preset", *(() if self.preset else ("eps", "interval_seconds"))}
+        usual = self.given(**self.model_dump(include=fields))
+        fields |= {field for field, value in self if value != getattr(usual, field)}
+        if "preset" in given:
+            preset = next((each for name, each in PRESETS.items() if name == given["preset"]), None)
+            fields = fields - preset.keys() if preset else fields | {"eps", "interval_seconds"}
+        unset = {field for field, value in given.items() if value is None}
+        return tuple(sorted((fields | given.keys()) - unset))
+
+    def derives_as(self, other: "StreamSettings") -> bool:
+        """Whether the same kept fixes give the same results under both."""
+        without_effect = {*CHANGEABLE, "preset", "max_accuracy"}
+        return self.model_dump(exclude=without_effect) == other.model_dump(exclude=without_effect)
 
     def describe(self) -> dict[str, dict[str, Any]]:
         """The two parts of a status. Older clients refuse a `settings` with more in it."""

@@ -1,15 +1,13 @@
 """The clusters of closed intervals."""
 
 import asyncio
-from contextlib import suppress
 from typing import Annotated
 
 from fastapi import Path, Query, Request, Response
-from starlette.convertors import PathConvertor, register_url_convertor
 
 from api_schemas import ClusterLife, HistoryPage, IntervalClusters, ObjectHistory
 
-from ..errors import InvalidInputError, OvertakenError
+from ..errors import InvalidInputError
 from ..history.events import Place, cluster_life
 from ..history.objects import object_history
 from ..history.prepared import entity_tag
@@ -33,13 +31,6 @@ from .common import (
 router = new_router("Clusters")
 
 
-class _AnyText(PathConvertor):
-    regex = "(?s:.+)"  # An id may hold slashes, and even line breaks.
-
-
-register_url_convertor("text", _AnyText())
-
-
 @router.get(
     "/clusters",
     response_model=IntervalClusters,
@@ -60,19 +51,14 @@ async def get_clusters(
     stream = runtime.streams.worker(name).stream
     if provisional and (response := await _look_ahead(runtime, name, at, format)):
         return response
-    while True:
-        state = await stream.state()
-        interval = interval_at(state, state.read_time(at, "at"))
-        headers = {
-            "ETag": entity_tag(state, interval, format),
-            "Cache-Control": "private, no-cache",
-        }
-        held = request.headers.get("if-none-match", "")
-        if held == "*" or headers["ETag"] in held:
-            return Response(status_code=304, headers=headers)
-        with suppress(OvertakenError):
-            body = await runtime.prepared.body(stream, state, interval, format)
-            return json_response(body, format, headers)
+    state = await stream.state()
+    interval = interval_at(state, state.read_time(at, "at"))
+    headers = {"ETag": entity_tag(state, interval, format), "Cache-Control": "private, no-cache"}
+    held = request.headers.get("if-none-match", "")
+    if held == "*" or headers["ETag"] in held:
+        return Response(status_code=304, headers=headers)
+    body = await runtime.prepared.body(stream, state, interval, format)
+    return json_response(body, format, headers)
 
 
 async def _look_ahead(

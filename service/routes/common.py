@@ -3,22 +3,25 @@
 import asyncio
 import re
 from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import suppress
 from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.routing import APIRoute
+from starlette.convertors import PathConvertor, register_url_convertor
 from starlette.datastructures import MutableHeaders
 
 from api_schemas import STREAM_NAME, Problem
 
 from ..access.keys import Right, secret_in
-from ..errors import InvalidInputError
+from ..errors import InvalidInputError, OvertakenError
 from ..runtime import Runtime
 from ..store.layout import ApiKey
 from .bodies import SMALL_BODY_BYTES, received
 
 _Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
+_READS = 20
 _TIME = "RFC 3339, an epoch number, or a time back from the last closed interval, as in `-15m`."
 
 StreamName = Annotated[
@@ -40,6 +43,13 @@ CursorQuery = Annotated[str | None, Query(description="The `next` of the page be
 Format = Annotated[
     Literal["json", "geojson"], Query(description="`geojson` gives a FeatureCollection for maps.")
 ]
+
+
+class _AnyText(PathConvertor):
+    regex = "(?s:.+)"  # An id may hold slashes, and even line breaks.
+
+
+register_url_convertor("text", _AnyText())
 
 
 def runtime_of(request: Request) -> Runtime:
@@ -98,19 +108,25 @@ class GuardedRoute(APIRoute):
         rights = getattr(self.endpoint, "rights", self.rights)
         is_frequent = getattr(self.endpoint, "is_frequent", False)
 
+        async def answer(attempt: Callable[[], Awaitable[Response]]) -> Response:
+            """A read starts again if a revision or the retention has taken what it was reading."""
+            for _ in range(_READS if rights == ("read",) else 0):
+                with suppress(OvertakenError):
+                    return await attempt()
+            return await attempt()
+
         async def check_and_handle(request: Request) -> Response:
             if rights:
                 request.state.key = await authorize(request, rights, in_query=self.from_trackers)
             if request.scope["query_string"] and not self.from_trackers:
                 _check_query(request, known)
             elif is_frequent and re.fullmatch(STREAM_NAME, name := request.path_params["name"]):
-                response: Response = await self.endpoint(request, name)
-                return response
+                return await answer(lambda: self.endpoint(request, name))
             if self.body_field is None:
-                return await handle(request)
+                return await answer(lambda: handle(request))
             async with received(request, SMALL_BODY_BYTES) as body:
                 MutableHeaders(scope=request.scope)["content-type"] = "application/json"
-                return await handle(Request(request.scope, _replay(body)))
+                return await answer(lambda: handle(Request(request.scope, _replay(body))))
 
         return check_and_handle
 

@@ -52,8 +52,8 @@ async def list_convoys(
     runtime = runtime_of(request)
     after = 0 if cursor is None else parse_cursor(cursor, 1)[0]
     async with runtime.turn():
-        state, names, convoys = await runtime.streams.worker(name).closer.ongoing_convoys()
-        history = History(runtime.store, state, names)
+        records, names, convoys = await runtime.streams.worker(name).closer.ongoing_convoys()
+        history, state = History(records, names), records.state
         times = state.read_time(start, "from"), state.read_time(end, "to")
         history.span(*times)
         wanted = ConvoyFilter(object, *times, min_speed, max_speed, min_size, min_duration)
@@ -62,6 +62,6 @@ async def list_convoys(
             history, ongoing, wanted, active=active, after=after, limit=limit, format=format
         )
         if cursor is None and not (page.get("convoys") or page.get("features")):
-            has_others = len(convoys) > 0 or await has_ended_convoys(history)
+            has_others = len(convoys) > 0 or has_ended_convoys(history)
             page["hint"] = await explain_no_convoys(history, has_others=has_others)
         return await document_response(page, format)

@@ -68,11 +68,12 @@ async def follow_events(
         raise BusyError(f"There are {runtime.listeners:,} listeners already (STC_MAX_LISTENERS).")
     state = await runtime.streams.worker(name).stream.state()
     after = Place.parse(last_event_id or None, "Last-Event-ID") or Place.parse(cursor)
-    if after is None:
-        first = _BEFORE_ALL_INTERVALS if state.progress.closed is None else state.progress.closed
-        if (since := state.read_time(start, "from")) is not None:
-            first = state.timing.boundary_after(since)
-        after = Place.before(first)
+    if after is None and (since := state.read_time(start, "from")) is not None:
+        first = Place.before(state.timing.boundary_after(since))
+        after = first._replace(revision=state.progress.revised)
+    elif after is None:
+        closed = _BEFORE_ALL_INTERVALS if state.progress.closed is None else state.progress.closed
+        after = Place.before(closed, state.progress.revised)
     return StreamingResponse(
         _messages(request, name, state.incarnation, after),
         media_type="text/event-stream",

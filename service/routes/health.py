@@ -38,6 +38,7 @@ async def metrics(request: Request) -> Response:
     if request.state.key.streams:
         raise ForbiddenError("The metrics cover all streams, and this API key does not.")
     store = runtime_of(request).store
-    figures = StreamFigures(await store.states(await store.stream_names()))
+    states, _ = await store.states(await store.stream_names())
+    figures = StreamFigures(states)
     text = await asyncio.to_thread(lambda: generate_latest(figures) + generate_latest(timings()))
     return Response(text, media_type=CONTENT_TYPE_LATEST)

@@ -1,4 +1,4 @@
-"""Taking in fixes."""
+"""Taking in fixes, and giving back those that are kept."""
 
 import hashlib
 from dataclasses import replace
@@ -7,14 +7,24 @@ from typing import Annotated, Any
 import msgspec
 from fastapi import Header, Query, Request, Response
 
-from api_schemas import BatchResult, FixColumns, FixRows, FlushRequest, FlushResult
+from api_schemas import BatchResult, FixColumns, FixRows, FlushRequest, FlushResult, PositionPage
 
+from ..history.positions import FixQuery, position_page
 from ..ingest.appending import Submission
 from ..ingest.streams import no_fixes
 from ..model.times import parse_time
 from ..readers.bodies import read_body
 from .bodies import parsed, received
-from .common import StreamName, json_response, new_router, runtime_of
+from .common import (
+    CursorQuery,
+    Limit,
+    StreamName,
+    document_response,
+    json_response,
+    needs,
+    new_router,
+    runtime_of,
+)
 from .reading import ReadQuery
 
 router = new_router("Ingest", rights=("write",))
@@ -76,6 +86,25 @@ async def post_positions(
         return json_response(await runtime.streams.submit(name, await parsed(runtime, body, read)))
 
 
+@router.get("/positions", response_model=PositionPage)
+@needs("read")
+async def list_positions(
+    request: Request,
+    name: StreamName,
+    object: Annotated[str | None, Query(description="Only this one's.")] = None,
+    start: Annotated[str | None, Query(alias="from", description="From this time on.")] = None,
+    end: Annotated[str | None, Query(alias="to", description="Up to and with this time.")] = None,
+    limit: Limit = 1000,
+    cursor: CursorQuery = None,
+) -> Response:
+    """The kept fixes as they were sent, by time: late ones too, and jumps."""
+    runtime = runtime_of(request)
+    stream, query = runtime.streams.worker(name).stream, FixQuery(object, start, end, cursor, limit)
+    async with runtime.turn():
+        page = await position_page(stream, query, runtime.limits.query_segments)
+        return await document_response(page)
+
+
 def _digest(*parts: bytes) -> bytes:
     digest = hashlib.sha256()
     for part in parts:
@@ -92,7 +121,7 @@ async def flush_stream(
 ) -> Response:
     """Close every interval up to the newest fix, and return once they can be read.
 
-    Fixes up to there are late from then on.
+    Fixes up to there are late from then on. With `late: "revise"`, it also waits for those so far.
     """
     streams = runtime_of(request).streams
     time = parse_time(body.until if body and body.until is not None else until, "until")

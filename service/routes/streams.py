@@ -24,7 +24,8 @@ async def list_streams(
         names = sorted(name for name in allowed if name > (cursor or ""))
     else:
         names = await store.stream_names(cursor, limit + 1)
-    streams = [await describe_stream(store, state) for state in await store.states(names[:limit])]
+    states, _ = await store.states(names[:limit])
+    streams = [await describe_stream(store, state) for state in states]
     following = names[limit - 1] if len(names) > limit else None
     return await document_response({"streams": streams, "next": following})
 
@@ -36,7 +37,7 @@ async def list_streams(
 )
 @needs("admin")
 async def create_stream(request: Request, name: StreamName, settings: SettingsRequest) -> Response:
-    """Safe to repeat. Of an existing stream, only lateness, idle time and retention can change."""
+    """Safe to repeat. It can change `late`, lateness, idle time and retention. See `/revise`."""
     created = await runtime_of(request).streams.put(name, settings)
     response = await get_status(request, name)
     response.status_code = 201 if created else 200

@@ -39,7 +39,7 @@ async def _answer(
         await asyncio.to_thread(check_work, scene, asked, runtime.limits, positions=positions)
         document = await asyncio.to_thread(scene.answer, asked, stabilize=stabilize)
         if not has_clusters(document):
-            has_convoys = await has_ended_convoys(history)
+            has_convoys = has_ended_convoys(history)
             if not has_convoys:
                 *_, ongoing = await runtime.streams.worker(name).closer.ongoing_convoys()
                 has_convoys = len(ongoing) > 0

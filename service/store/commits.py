@@ -1,18 +1,41 @@
 """The writes that make up each atomic step."""
 
 import secrets
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Iterable, Sequence
+
+from stc_engine.geometry import Fixes
 
 from ..model.settings import StreamSettings
-from .layout import FORMAT, Answer, Intake, Keys, Progress, Rejected, encode, entry_id
-from .packed import Checkpoint, EndedConvoys, Jumps, LogEntry, Members, PackedEvents, Positions
+from ..model.times import SECOND, now
+from .arrays import pack_points
+from .chapters import Chapter
+from .fixes import Block, FixKeys, LogEntry
+from .layout import (
+    DRAFT,
+    FORMAT,
+    IN_USE,
+    Answer,
+    Guard,
+    Intake,
+    Keys,
+    Progress,
+    Rejected,
+    Revised,
+    Upkeep,
+    chapter_keys,
+    encode,
+    sort_key,
+)
+from .packed import Checkpoint, Jumps, PackedEvents, Record, field_of
+from .state import StreamState
 
 Argument = bytes | memoryview | str | int
 ANSWERS_KEPT = 50_000
 """At least this many of a stream's idempotency keys are remembered, and at most twice as many."""
 _REJECTED_PER_ENTRY = 20
 _REJECTED_ENTRIES = 500
+_REVISIONS_KEPT = 1000
+_GRACE_SECONDS = 30  # For readers that are still in the results which a revision has replaced.
 _LARGE_BYTES = 2**16
 _ARGUMENTS_PER_WRITE = 1000  # Lua's stack holds a few thousand.
 
@@ -23,92 +46,172 @@ def new_token() -> str:
 
 
 class Commit:
-    """Writes to one stream, to be applied only if its `guard` still holds the `expected` token.
+    """Writes to one stream, to be applied only if its guards still hold the `expected` tokens."""
 
-    Appending and closing have a guard each, so that neither waits for the other.
-    """
-
-    def __init__(self, stream: str, guard: Literal["intake", "progress"], expected: str) -> None:
-        self.keys = Keys.of(stream)
+    def __init__(self, stream: str, expected: dict[Guard, str]) -> None:
+        self.stream, self.expected = stream, expected
         self.token = new_token()
         self.size = 0
-        self._header: list[Argument] = [f"{guard}_token", expected, self.token]
+        self._keys = Keys.of(stream)
+        self._numbers = {self._keys.state: 1, self._keys.receipts: 2}
         self._writes: list[Argument] = []
 
-    def arguments(self, builds_on: str) -> list[Argument]:
-        return [*self._header, builds_on, *self._writes]
+    @classmethod
+    def after(cls, state: StreamState, *guards: Guard) -> "Commit":
+        """One that needs these parts of the stream to be as they are in `state`."""
+        tokens = state.tokens()
+        return cls(state.name, {guard: tokens[guard] for guard in guards})
 
-    def create(self, settings: StreamSettings) -> None:
-        self._set_state("incarnation", new_token(), "progress_token", new_token())
-        self.set_settings(settings)
-        self.set_intake(Intake())
-        self.set_progress(Progress(), None)
+    @property
+    def keys(self) -> list[str]:
+        return list(self._numbers)
+
+    def is_empty(self) -> bool:
+        return not self._writes
+
+    def arguments(self, builds_on: str) -> list[Argument]:
+        guards = (each for g, token in self.expected.items() for each in (f"{g}_token", token))
+        return [self.token, builds_on, len(self.expected), *guards, *self._writes]
 
     def set_settings(self, settings: StreamSettings) -> None:
-        self._set_state("settings", settings.model_dump_json())
+        self.set_state("settings", settings.model_dump_json())
+
+    def set_incarnation(self) -> None:
+        self.set_state("incarnation", new_token())
 
     def set_intake(self, intake: Intake) -> None:
-        self._set_state("intake", encode(intake))
+        self.set_state("intake", encode(intake))
 
-    def set_progress(self, progress: Progress, jumps: Jumps | None) -> None:
-        self._set_state("progress", encode(progress), "jumps", encode(jumps))
+    def set_progress(self, progress: Progress) -> None:
+        self.set_state("progress", encode(progress))
 
-    def append_to_log(self, position: int, entry: LogEntry) -> None:
-        self._write("XADD", self.keys.log, f"{position}-0", "", encode(entry))
+    def set_jumps(self, jumps: Jumps) -> None:
+        self.set_state("jumps", encode(jumps))
 
-    def drop_from_log(self, positions: Sequence[int]) -> None:
-        for first in range(0, len(positions), _ARGUMENTS_PER_WRITE):
-            some = positions[first : first + _ARGUMENTS_PER_WRITE]
-            self._write("XDEL", self.keys.log, *(f"{position}-0" for position in some))
+    def set_upkeep(self, upkeep: Upkeep) -> None:
+        self.set_state("upkeep", encode(upkeep))
+
+    def set_state(self, *fields: Argument) -> None:
+        """The first write to a stream of an older format shuts older services out of it."""
+        self.write("HSET", self._keys.state, "format", FORMAT, *fields)
 
     def set_name_pages(self, pages: dict[int, list[str | None]], *, replace: bool = False) -> None:
         if replace:
-            self._write("UNLINK", self.keys.names)
+            self.write("UNLINK", self._keys.names)
         for number, names in pages.items():
-            self._write("HSET", self.keys.names, number, encode(names))
+            self.write("HSET", self._keys.names, number, encode(names))
 
-    def add_interval(self, members: Members, positions: Positions) -> None:
-        self._write("XADD", self.keys.members, entry_id(members.interval), "", encode(members))
-        self._write("XADD", self.keys.positions, entry_id(members.interval), "", encode(positions))
+    def append_to_log(self, position: int, entry: LogEntry) -> None:
+        self.write("XADD", self._keys.log, f"{position}-0", "", encode(entry))
 
-    def add_events(self, events: PackedEvents) -> None:
-        self._write("XADD", self.keys.events, entry_id(events.interval), "", encode(events))
+    def drop_from_log(self, positions: Iterable[int]) -> None:
+        self._write_each("XDEL", self._keys.log, [f"{position}-0" for position in positions])
 
-    def add_convoys(self, ended: EndedConvoys) -> None:
-        self._write("XADD", self.keys.convoys, entry_id(ended.interval), "", encode(ended))
+    def clear_log_copy(self) -> None:
+        self.write("UNLINK", self._keys.log_copy)
 
-    def set_checkpoint(self, checkpoint: Checkpoint) -> None:
-        for name, arrays in checkpoint.fields():
-            self._write("HSET", self.keys.checkpoint, name, encode(arrays))
+    def append_to_log_copy(self, position: int, entry: LogEntry) -> None:
+        self.write("XADD", self._keys.log_copy, f"{position}-0", "", encode(entry))
 
-    def trim_history(self, kept_from: int, rejected_since: int) -> None:
-        for key in self.keys.members, self.keys.positions:
-            self._write("XTRIM", key, "MINID", entry_id(kept_from - 1))
-        for key in self.keys.events, self.keys.convoys:
-            self._write("XTRIM", key, "MINID", entry_id(kept_from))
-        self._write("XTRIM", self.keys.rejected, "MINID", max(rejected_since // 1000, 0))
+    def use_log_copy(self, *, is_empty: bool) -> None:
+        self.write("UNLINK", self._keys.log)
+        if not is_empty:
+            self.write("RENAME", self._keys.log_copy, self._keys.log)
+
+    def add_block(self, block: Block, fixes: Fixes) -> None:
+        self.write("ZADD", self._keys.blocks, 0, sort_key(block.oldest) + encode(block))
+        keys, points = encode(FixKeys.of(fixes)), pack_points(fixes.points)
+        self.write("HSET", self._keys.fixes, block.name, keys, f"{block.name}+", points)
+
+    def drop_block(self, block: Block) -> None:
+        self.write("ZREM", self._keys.blocks, sort_key(block.oldest) + encode(block))
+        self.write("HDEL", self._keys.fixes, block.name, f"{block.name}+")
+
+    def begin_chapter(self, name: str, checkpoint: Checkpoint | None, *, is_draft: bool) -> None:
+        self.write("ZADD", self._keys.chapters, DRAFT if is_draft else IN_USE, name)
+        for field, arrays in checkpoint.fields() if checkpoint else ():
+            self.write("HSET", chapter_keys(self.stream, name)[1], field, encode(arrays))
+
+    def add_record(self, chapter: str, record: Record) -> None:
+        field = field_of(type(record), record.interval)
+        self.write("HSET", chapter_keys(self.stream, chapter)[0], field, encode(record))
+
+    def drop_records(self, chapter: str, fields: Sequence[str]) -> None:
+        self._write_each("HDEL", chapter_keys(self.stream, chapter)[0], fields)
+
+    def drop_checkpoint(self, chapter: str) -> None:
+        self.write("UNLINK", chapter_keys(self.stream, chapter)[1])
+
+    def list_chapter(self, chapter: Chapter) -> None:
+        """Enter one that is complete in the table of contents."""
+        self.write("HSET", self._keys.contents, chapter.name, encode(chapter))
+
+    def adopt_chapter(self, chapter: str) -> None:
+        """It is no draft any more."""
+        self.write("ZADD", self._keys.chapters, IN_USE, chapter)
+
+    def retire_chapter(self, chapter: str) -> None:
+        """Take it out of the table of contents. It can still be read for a moment."""
+        self.write("HDEL", self._keys.contents, chapter)
+        self.write("ZADD", self._keys.chapters, now() // SECOND + _GRACE_SECONDS, chapter)
+        for key in chapter_keys(self.stream, chapter):
+            self.write("EXPIRE", key, _GRACE_SECONDS)
+
+    def drop_chapter(self, chapter: str) -> None:
+        self.write("HDEL", self._keys.contents, chapter)
+        self.write("ZREM", self._keys.chapters, chapter)
+        for key in chapter_keys(self.stream, chapter):
+            self.write("UNLINK", key)
+
+    def tell(self, events: PackedEvents, *, again: bool = False) -> None:
+        """Add events to the feed; `again`, in place of those of that interval and revision."""
+        place = sort_key(events.interval, events.revision)
+        if again:
+            following = sort_key(events.interval, events.revision + 1)
+            self.write("ZREMRANGEBYLEX", self._keys.feed, b"[" + place, b"(" + following)
+        self.write("ZADD", self._keys.feed, 0, place + encode(events))
+
+    def trim_feed(self, kept_from: int) -> None:
+        self.write("ZREMRANGEBYLEX", self._keys.feed, "-", b"(" + sort_key(kept_from))
+
+    def add_revised(self, revised: Revised) -> None:
+        self.write("ZADD", self._keys.revisions, 0, sort_key(revised.number) + encode(revised))
+        self.write("ZREMRANGEBYRANK", self._keys.revisions, 0, -_REVISIONS_KEPT - 1)
 
     def add_rejected(self, fixes: Sequence[Rejected]) -> None:
         for first in range(0, len(fixes), _REJECTED_PER_ENTRY):
             entry = encode(fixes[first : first + _REJECTED_PER_ENTRY])
-            self._write("XADD", self.keys.rejected, "MAXLEN", _REJECTED_ENTRIES, "*", "", entry)
+            self.write("XADD", self._keys.rejected, "MAXLEN", _REJECTED_ENTRIES, "*", "", entry)
+
+    def trim_rejected(self, since: int) -> None:
+        self.write("XTRIM", self._keys.rejected, "MINID", max(since // 1000, 0))
+
+    def set_rejected(self, entries: dict[str, list[Rejected]]) -> None:
+        """In place of all, under these ascending ids."""
+        self.write("UNLINK", self._keys.rejected)
+        for id_, fixes in entries.items():
+            self.write("XADD", self._keys.rejected, id_, "", encode(fixes))
 
     def add_answer(self, number: int, key: bytes, answer: Answer) -> None:
         turn, place = divmod(number, ANSWERS_KEPT)
-        answers = self.keys.answers_odd if turn % 2 else self.keys.answers_even
+        answers = self._keys.answers_odd if turn % 2 else self._keys.answers_even
         if place == 0:
-            self._write("UNLINK", answers)
-        self._write("HSET", answers, key, encode(answer))
+            self.write("UNLINK", answers)
+        self.set_answer(answers, key, answer)
 
-    def _set_state(self, *fields: Argument) -> None:
-        """The first write to a stream of an older format shuts older services out of it."""
-        self._write("HSET", self.keys.state, "format", FORMAT, *fields)
+    def set_answer(self, answers: str, key: bytes, answer: Answer) -> None:
+        self.write("HSET", answers, key, encode(answer))
 
-    def _write(self, command: str, key: str, *arguments: Argument) -> None:
-        self._writes += [command, self.keys.index(key) + 1, len(arguments)]
+    def write(self, command: str, key: str, *arguments: Argument) -> None:
+        number = self._numbers.setdefault(key, len(self._numbers) + 1)
+        self._writes += [command, number, len(arguments)]
         for argument in arguments:
             if isinstance(argument, bytes):
                 self.size += len(argument)
                 # The client sends a view as it is, but copies bytes into one long command.
                 argument = memoryview(argument) if len(argument) > _LARGE_BYTES else argument
             self._writes.append(argument)
+
+    def _write_each(self, command: str, key: str, arguments: Sequence[Argument]) -> None:
+        for first in range(0, len(arguments), _ARGUMENTS_PER_WRITE):
+            self.write(command, key, *arguments[first : first + _ARGUMENTS_PER_WRITE])

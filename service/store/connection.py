@@ -13,7 +13,7 @@ from redis.asyncio import Redis, RedisCluster
 from redis.asyncio.retry import Retry
 from redis.backoff import ConstantBackoff
 
-from ..errors import UnavailableError
+from ..errors import StoreFullError, UnavailableError
 from .commits import Argument
 
 _SCRIPT = files(__package__).joinpath("commit.lua").read_bytes()
@@ -24,6 +24,8 @@ if ARGV[1] ~= "" and not redis.call("LPOS", KEYS[1], ARGV[1]) then return 0 end
 redis.call("EXPIRE", KEYS[1], 1000000)
 return redis.call("PERSIST", KEYS[1])
 """
+BULK_SECONDS = 20
+_PAGE_BYTES = 2 * 2**20  # Redis serves nobody else while it builds a reply.
 _CONNECTIONS = 48
 _READ_SECONDS = 3.0
 _WRITE_SECONDS = 3.0
@@ -36,6 +38,12 @@ def _options() -> dict[str, Any]:
     """Each call has a deadline of its own, in place of a time-out on the socket."""
     retry = Retry(ConstantBackoff(0.05), 2)
     return {"protocol": 2, "socket_connect_timeout": 1, "socket_timeout": None, "retry": retry}
+
+
+def next_page_size(count: int, values: Sequence[bytes | None]) -> int:
+    """How many values to ask for next, so that a page has about 2 MB."""
+    largest = max(len(value or b"?") for value in values)
+    return min(max(_PAGE_BYTES // largest, 1), 16 * count, 1024)
 
 
 def describe(url: str) -> str:
@@ -82,12 +90,48 @@ class Connection:
         async with self._attempt(seconds):
             return await self._client.execute_command(*command)
 
-    async def call_many(self, commands: Sequence[Sequence[Argument]]) -> list[Any]:
-        async with self._attempt(_READ_SECONDS):
+    async def call_many(
+        self, commands: Sequence[Sequence[Argument]], seconds: float = _READ_SECONDS
+    ) -> list[Any]:
+        async with self._attempt(seconds):
             pipeline = self._client.pipeline(transaction=False)
             for command in commands:
                 pipeline.execute_command(*command)
             return list(await pipeline.execute())
+
+    async def evaluate(self, script: str, keys: Sequence[str], *arguments: Argument) -> Any:
+        """Run a short script on keys of one stream."""
+        async with self._attempt(BULK_SECONDS):
+            return await self._client.eval(script, len(keys), *keys, *arguments)
+
+    async def scan_stream(
+        self, command: str, key: str, start: str, end: str
+    ) -> AsyncIterator[list[tuple[str, bytes]]]:
+        """Pages of a Redis Stream's ids and values."""
+        count = 2
+        while reply := await self.call(
+            command, key, start, end, "COUNT", count, seconds=BULK_SECONDS
+        ):
+            page = [(id_.decode(), fields[b""]) for id_, fields in reply]
+            yield page
+            if len(page) < count or page[-1][0] == end:
+                return
+            start = f"({page[-1][0]}"
+            count = next_page_size(count, [data for _, data in page])
+
+    async def scan_sorted(
+        self, key: str, low: bytes, stop: bytes, count: int = 4
+    ) -> AsyncIterator[list[bytes]]:
+        """Pages of a sorted set's members from `low` up to `stop`, in the order of their bytes."""
+        start = b"[" + low
+        while page := await self.call(
+            "ZRANGEBYLEX", key, start, b"(" + stop, "LIMIT", 0, count, seconds=BULK_SECONDS
+        ):
+            yield page
+            if len(page) < count:
+                return
+            start = b"(" + page[-1]
+            count = next_page_size(count, page)
 
     async def call_owner(self, key: str, *command: Argument) -> Any:
         """Send a command without keys to the server that holds `key`."""
@@ -138,7 +182,7 @@ class Connection:
         except TimeoutError:
             raise UnavailableError(f"The store did not answer within {seconds:.0f} s.") from None
         except exceptions.OutOfMemoryError:
-            raise UnavailableError(
+            raise StoreFullError(
                 "The store is out of memory. Give it more, or delete a stream."
             ) from None
         except _FAILURES as error:

@@ -63,6 +63,7 @@ CHECKPOINT = {
     "links.last_place": "links.last_place",
     "counters": "counters",
     "convoys.ids": "journeys.ids",
+    "convoys.births": "journeys.births",
     "convoys.start": "journeys.start",
     "convoys.end": "journeys.end",
     "convoys.distance": "journeys.distance",

@@ -3,17 +3,19 @@
 A change here needs a `FORMAT` above `RELEASED_FORMAT`, and older data must still open: through a
 field's default, or else through `migrations`.
 
-Records are MessagePack; those with arrays are in `packed`. Times are epoch microseconds. An
-`array_like` record is stored by the order of its fields, and any other by their names. To rename
+Records are MessagePack; more are in `fixes`, `chapters` and `packed`. Times are epoch microseconds.
+An `array_like` record is stored by the order of its fields, and any other by their names. To rename
 such a field, keep its stored name with `msgspec.field(name=...)`.
 An object is stored as its *code*, its place in the stream's table of names.
 """
 
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import msgspec
 
 from api_schemas import Reason
+
+from .chapters import Chapter
 
 FORMAT = 2
 RELEASED_FORMAT = 1
@@ -23,7 +25,11 @@ STREAM_NAMES = "stc:streams"
 API_KEYS = "stc:keys"
 """A hash from the SHA-256 of each secret to its `ApiKey`."""
 
-_INTERVAL_BIAS = 1 << 48  # Entry ids are unsigned, and intervals before 1970 are negative.
+Guard = Literal["intake", "progress", "upkeep"]
+"""Appending, closing, and all that happens later: none of them waits for another."""
+Cause = Literal["late", "request", "settings", "erasure"]
+BEGINNING, END = -(2**62), 2**62
+"""Before and after every time, and every interval."""
 _T = TypeVar("_T")
 
 
@@ -31,24 +37,32 @@ class Keys(NamedTuple):
     """A stream's keys. They share a hash tag, so one script can write them on a Redis Cluster."""
 
     state: str
-    """A hash: `format`, `incarnation`, `settings` (JSON), `intake`, `progress`, `jumps`, and
-    `intake_token` and `progress_token`, which name the commits that last wrote those two."""
+    """A hash: `format`, `incarnation`, `settings` (JSON), `jumps`, and for each guard its record
+    and, as in `intake_token`, the name of the commit that last passed it."""
     receipts: str
     """A list of the latest commits' tokens."""
     names: str
     """A hash from page number to that page's names; null where a code is free."""
     log: str
-    """A Redis Stream of `LogEntry`, by `Intake.position`: the fixes that are still needed."""
-    members: str
-    """A Redis Stream of `Members`, by interval. Intervals without segments have no entry."""
-    positions: str
-    """The same for `Positions`."""
-    events: str
-    """The same for `PackedEvents`."""
-    convoys: str
-    """The same for `EndedConvoys`."""
-    checkpoint: str
-    """A hash: the fields of the latest `Checkpoint`."""
+    """A Redis Stream of `LogEntry`, by `Intake.position`: the fixes that are not filed yet."""
+    log_copy: str
+    """Takes the place of the log when an object is erased: XDEL leaves the bytes in memory."""
+    blocks: str
+    """A sorted set of `Block`, each after the `sort_key` of its oldest time."""
+    fixes: str
+    """A hash from a block's name to its `FixKeys`, and from that with `+` to its points."""
+    contents: str
+    """A hash from name to `Chapter`, for all but `Progress.chapter`."""
+    chapters: str
+    """A sorted set of the names of all chapters that have keys. The score is `DRAFT`, `IN_USE`,
+    or the epoch second at which one that was replaced expires."""
+    feed: str
+    """A sorted set of `PackedEvents` as listeners were told them, each after the `sort_key` of its
+    interval and revision. A revision adds corrections, and takes nothing back."""
+    revisions: str
+    """A sorted set of `Revised`, each after the `sort_key` of its number."""
+    reviser: str
+    """Held for a few seconds at a time by the process that revises, so that no other starts to."""
     rejected: str
     """A Redis Stream of lists of `Rejected`, by the store's clock."""
     answers_even: str
@@ -57,25 +71,26 @@ class Keys(NamedTuple):
 
     @classmethod
     def of(cls, stream: str) -> "Keys":
-        prefix = f"stc:{{{stream}}}:"
-        return cls(
-            state=prefix + "state",
-            receipts=prefix + "receipts",
-            names=prefix + "names",
-            log=prefix + "log",
-            members=prefix + "members",
-            positions=prefix + "positions",
-            events=prefix + "events",
-            convoys=prefix + "convoys",
-            checkpoint=prefix + "checkpoint",
-            rejected=prefix + "rejected",
-            answers_even=prefix + "answers_even",
-            answers_odd=prefix + "answers_odd",
-        )
+        return cls._make(key_of(stream, name) for name in cls._fields)
 
 
-def entry_id(interval: int) -> str:
-    return f"{min(max(interval + _INTERVAL_BIAS, 1), 2 * _INTERVAL_BIAS)}-0"
+DRAFT, IN_USE = -1, 0
+FORMAT_1_KEYS = "members", "positions", "events", "convoys", "checkpoint"
+"""A stream has these too until it is migrated."""
+
+
+def key_of(stream: str, name: str) -> str:
+    return f"stc:{{{stream}}}:{name}"
+
+
+def chapter_keys(stream: str, chapter: str) -> tuple[str, str]:
+    """Two hashes: a chapter's records, by `field_of`, and the fields of its `Checkpoint`."""
+    return key_of(stream, f"chapter:{chapter}"), key_of(stream, f"checkpoint:{chapter}")
+
+
+def sort_key(*numbers: int) -> bytes:
+    """Eight bytes for each, which sort as the numbers do."""
+    return b"".join((number + 2**63).to_bytes(8) for number in numbers)
 
 
 def encode(record: Any) -> bytes:
@@ -87,23 +102,37 @@ def decode(data: bytes, kind: type[_T]) -> _T:
     return msgspec.msgpack.decode(data, type=kind)
 
 
-class Lead(msgspec.Struct, frozen=True, array_like=True):
-    """A run of one object's fixes that ends ahead of all that the fleet has vouched for."""
-
-    code: int
-    since: int
-    newest: int
-    suspect: bool = False
-
-
 class Clock(msgspec.Struct, frozen=True):
     """What is known of a stream's time. `ingest.clock` says how it moves."""
 
     vouched: int | None = None
-    """The latest time that two objects have both reached."""
+    """The time that the fleet vouches for."""
     lag: int | None = None
     """How far behind the server's clock that was."""
-    leads: tuple[Lead, ...] = ()
+    quorum: int = 2
+    """How many objects it takes to move it."""
+    awake: int = 0
+    """For how long the feed has been heard. A pause counts only for a moment."""
+    is_young: bool = False
+    """The fleet may not all have reported yet."""
+    steady_since: int | None = None
+    """From this time on, it has moved without a break."""
+    lone: tuple[int, int] | None = None
+    """The times, first and last, of an object that no other keeps company in time."""
+    is_live: bool = False
+    """It has been near the server's clock."""
+    front: int | None = None
+    """Where it would stand if it waited for nobody."""
+    haste: int = 0
+    """How much more `front` has moved of late than the server's clock."""
+    waiting_since: int | None = None
+    """From this `awake` on, it has waited for slow senders."""
+    proven: int | None = None
+    """The time that retention may count back from."""
+    leapt_to: int | None = None
+    """Where it landed after a leap beyond `proven`."""
+    complete: int | None = None
+    """In an idle stream: later fixes in order of time can change nothing up to here."""
 
 
 class StoredWarning(msgspec.Struct, frozen=True, array_like=True):
@@ -116,6 +145,35 @@ class StoredWarning(msgspec.Struct, frozen=True, array_like=True):
     detail: str
     seen: int
     """When its cause last showed, by the server's clock."""
+
+
+class Work(msgspec.Struct, frozen=True):
+    """What a revision has to do."""
+
+    spans: tuple[tuple[int, int], ...] = ()
+    """The times, first and last, around which results may be out of date. In order."""
+    fixes: int = 0
+    """How many late fixes lie in them."""
+    cause: Cause = "late"
+    """The gravest, in the order of `Cause`."""
+    settings: dict[str, Any] = {}
+    """Those that change."""
+    erased: tuple[int, ...] = ()
+    error: str | None = None
+    """Why its `settings` were given up."""
+
+
+class Revised(msgspec.Struct, frozen=True):
+    """A revision that is done. `span` has the times between which it replaced the results."""
+
+    number: int
+    cause: Cause
+    span: tuple[int, int] | None
+    fixes: int
+    settings: dict[str, Any]
+    error: str | None
+    began: int
+    finished: int
 
 
 class Intake(msgspec.Struct, frozen=True):
@@ -145,6 +203,15 @@ class Intake(msgspec.Struct, frozen=True):
     """How many answers were stored for idempotency keys."""
     warnings: dict[str, StoredWarning] = {}
     """By their code."""
+    accepted_late: int = 0
+    """How many of the accepted fixes came after their intervals had closed."""
+    chosen: tuple[str, ...] | None = None
+    """The settings that were given, and so do not follow the others. Format 1 does not say."""
+    waiting: Work | None = None
+    """For the next revision."""
+    working: Work | None = None
+    """For the one that has begun, which is number `revisions`."""
+    revisions: int = 0
 
 
 class Progress(msgspec.Struct, frozen=True):
@@ -154,19 +221,39 @@ class Progress(msgspec.Struct, frozen=True):
     """The boundary up to which intervals are closed."""
     kept_from: int | None = None
     """The first interval within the retention. The one before it is kept for its positions."""
-    position: int = 0
-    """The log position that the latest closed interval was computed from."""
     fixes: int = 0
-    """How many of the accepted fixes lie in closed intervals."""
+    """How many of the fixes that came in time lie in closed intervals."""
     next_id: int = 1
-    segments: int = 0
+    next_convoy: int = 1
     jumps: int = 0
-    checkpoint: int | None = None
-    """The boundary at which the `Checkpoint` was taken. It is never before `kept_from`."""
     first: int | None = None
     """The first interval that ever had segments."""
     bytes_per_interval: float = 0
-    """Of history, averaged over the last hundred or so."""
+    """Of results and fixes, averaged over the last hundred or so."""
+    reached: int | None = None
+    """The time that retention counts back from."""
+    intervals: int = 0
+    """How many retained intervals have segments. `oldest` is the first of them."""
+    oldest: int | None = None
+    chapter: Chapter | None = None
+    """The last one, which grows. It never starts before `kept_from`."""
+    contents_token: str = ""
+    """Changes whenever the chapters before it do."""
+    revised: int = 0
+    """The number of the last revision whose results are in use."""
+    stand_ins_until: int | None = None
+    """Up to this time, positions at boundaries stand in for fixes that format 1 did not keep."""
+
+
+class Upkeep(msgspec.Struct, frozen=True):
+    """How revising is getting on."""
+
+    share: float = 0
+    """How much of the revision at hand is done."""
+    error: str | None = None
+    """Why the last try at it failed."""
+    rest_until: int = 0
+    """By the server's clock, late fixes are only gathered until then."""
 
 
 class Rejected(msgspec.Struct, frozen=True, array_like=True):

@@ -1,20 +1,21 @@
-"""The part of the stored format that holds arrays. The rules in `layout` hold here too."""
+"""The records that hold results. The rules in `layout` hold here too."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from stc_engine import Events, Snapshot
 from stc_engine.convoys import Convoys, ConvoyUpdate
-from stc_engine.geometry import Fixes, Segments, find_originals
+from stc_engine.geometry import Segments, find_originals
 from stc_engine.interval import CLUSTER_EVENT_TYPES
 from stc_engine.kernels import Ints, Matrix, offsets_of, rows_of
 
+from .arrays import NO_NUMBERS, NamedArrays, Packed, pack_points, unpack_points
 from .convoy_columns import CHECKPOINT, ENDED_CONVOYS, from_stored, to_stored
-from .migrations import upgrade_checkpoint, upgrade_convoys
 
 EVENT_CODES = {
     "split": 0,
@@ -31,51 +32,6 @@ _EVENT_NAMES = {code: name for name, code in EVENT_CODES.items()}
 _CLUSTER_EVENT_CODES = np.array([EVENT_CODES[name] for name in CLUSTER_EVENT_TYPES], np.uint8)
 
 
-class Packed(msgspec.Struct, frozen=True, array_like=True):
-    """Integers, as their excess over the least of them, in the narrowest type that holds it."""
-
-    least: int
-    width: int
-    data: bytes
-
-    @classmethod
-    def of(cls, values: NDArray[Any]) -> "Packed":
-        least, most = (int(values.min()), int(values.max())) if len(values) else (0, 0)
-        width = np.min_scalar_type(most - least).itemsize
-        return cls(
-            least, width, np.subtract(values, least, dtype=np.int64).astype(f"<u{width}").tobytes()
-        )
-
-    def __len__(self) -> int:
-        return len(self.data) // self.width
-
-    def unpack(self) -> Ints:
-        return np.frombuffer(self.data, f"<u{self.width}").astype(np.int64) + self.least
-
-
-def _pack_points(points: Matrix) -> bytes:
-    return points.astype("<f8", copy=False).tobytes()
-
-
-def _unpack_points(data: bytes, axes: int) -> Matrix:
-    return np.frombuffer(data, "<f8").reshape(-1, axes).astype(np.float64)
-
-
-class LogEntry(msgspec.Struct, frozen=True, array_like=True):
-    """Fixes in track order, with their two coordinates as they were sent."""
-
-    codes: Packed
-    times: Packed
-    points: bytes
-
-    @classmethod
-    def of(cls, fixes: Fixes) -> "LogEntry":
-        return cls(Packed.of(fixes.objects), Packed.of(fixes.times), _pack_points(fixes.points))
-
-    def unpack(self) -> Fixes:
-        return Fixes(self.codes.unpack(), self.times.unpack(), _unpack_points(self.points, 2))
-
-
 class Jumps(msgspec.Struct, frozen=True, array_like=True):
     """The fixes that were judged to be jumps, and that later verdicts can depend on."""
 
@@ -84,6 +40,9 @@ class Jumps(msgspec.Struct, frozen=True, array_like=True):
 
     def unpack(self) -> tuple[Ints, Ints]:
         return self.codes.unpack(), self.times.unpack()
+
+
+NO_JUMPS = Jumps(NO_NUMBERS, NO_NUMBERS)
 
 
 class Twins(msgspec.Struct, frozen=True, array_like=True):
@@ -104,25 +63,23 @@ class Members(msgspec.Struct, frozen=True, array_like=True):
     """One interval's `Snapshot`, with its objects as ascending codes."""
 
     interval: int
-    segments_before: int
-    """In all earlier intervals, so that two entries give the size of a range."""
-    next_id: int
     first_code: int
     code_steps: Packed
     labels: Packed
     ids: Packed
     since: Packed
-    twins: Twins | None = None
+    twins: Twins | None
+    seniority: Packed | None
+    """As `StagedClusterer.seniority`. Only a revision gives ids out of order."""
 
     @classmethod
-    def of(
-        cls, snapshot: Snapshot, segments: Segments, segments_before: int, next_id: int
-    ) -> "Members":
+    def of(cls, snapshot: Snapshot, segments: Segments, seniority: Ints | None) -> "Members":
         codes = snapshot.objects
         arrays = np.diff(codes), snapshot.labels, snapshot.ids, snapshot.since
         steps, labels, ids, since = map(Packed.of, arrays)
-        place = snapshot.interval, segments_before, next_id, int(codes[0])
-        return cls(*place, steps, labels, ids, since, Twins.of(segments))
+        places = None if seniority is None else Packed.of(seniority)
+        twins = Twins.of(segments)
+        return cls(snapshot.interval, int(codes[0]), steps, labels, ids, since, twins, places)
 
     def originals(self) -> Ints | None:
         """As `Frame.originals`."""
@@ -154,16 +111,16 @@ class Positions(msgspec.Struct, frozen=True, array_like=True):
         expected = _continued(segments.interval, segments.objects, segments.end.shape[1], previous)
         differs = np.flatnonzero(expected != segments.start) // segments.end.shape[1]
         rows = differs[np.diff(differs, prepend=-1) > 0]
-        starts = _pack_points(segments.start[rows])
+        starts = pack_points(segments.start[rows])
         axes = segments.end.shape[1]
-        ends = _pack_points(segments.end)
+        ends = pack_points(segments.end)
         return cls(segments.interval, axes, ends, Packed.of(rows), starts)
 
     def unpack(self, members: Members, previous: Segments | None) -> Segments:
         codes = members.codes()
         start = _continued(members.interval, codes, self.axes, previous)
-        start[self.new_rows.unpack()] = _unpack_points(self.new_starts, self.axes)
-        return Segments(members.interval, codes, start, _unpack_points(self.ends, self.axes))
+        start[self.new_rows.unpack()] = unpack_points(self.new_starts, self.axes)
+        return Segments(members.interval, codes, start, unpack_points(self.ends, self.axes))
 
 
 def _continued(interval: int, codes: Ints, axes: int, previous: Segments | None) -> Matrix:
@@ -188,6 +145,10 @@ class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
     objects: Packed
     related_counts: Packed
     related: Packed
+    starts: Packed = NO_NUMBERS
+    """The `start` of each convoy that is reported as started. Format 1 has none."""
+    revision: int = 0
+    """The one that gave these events, which shows in their ids; 0 if closing did."""
 
     @classmethod
     def of(
@@ -198,7 +159,22 @@ class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
             parts.append(_columns_of_convoys("convoy_ended", convoys.ended))
             parts.append(_columns_of_convoys("convoy_started", convoys.started))
         types, *arrays = map(np.concatenate, zip(*parts, strict=True))
-        return cls(interval, types.tobytes(), *map(Packed.of, arrays))
+        subjects, counts, objects, related_counts, related = map(Packed.of, arrays)
+        starts = NO_NUMBERS if convoys is None else Packed.of(convoys.started.start)
+        return cls(
+            interval, types.tobytes(), subjects, counts, objects, related_counts, related, starts
+        )
+
+    def codes(self) -> Ints:
+        return self.objects.unpack()
+
+    def without(self, codes: Ints) -> "PackedEvents":
+        """The same events, none of which names these objects."""
+        objects, counts = self.objects.unpack(), self.object_counts.unpack()
+        stays = ~np.isin(objects, codes)
+        owners = np.repeat(np.arange(len(counts)), counts)[stays]
+        counts = np.bincount(owners, minlength=len(counts))
+        return replace(self, objects=Packed.of(objects[stays]), object_counts=Packed.of(counts))
 
     def unpack(self) -> "EventTable":
         return EventTable(
@@ -238,6 +214,9 @@ class EventTable(NamedTuple):
     def type_of(self, number: int) -> str:
         return _EVENT_NAMES[self.types[number]]
 
+    def numbers_of(self, type_: str) -> Ints:
+        return np.flatnonzero(self.types == EVENT_CODES[type_])
+
     def is_of_cluster(self, number: int) -> bool:
         return self.type_of(number) in CLUSTER_EVENT_TYPES
 
@@ -246,20 +225,6 @@ class EventTable(NamedTuple):
 
     def related_of(self, number: int) -> Ints:
         return self.related[self.related_offsets[number] : self.related_offsets[number + 1]]
-
-
-class NamedArrays(msgspec.Struct, frozen=True, array_like=True):
-    integers: dict[str, Packed]
-    floats: dict[str, bytes]
-
-    @classmethod
-    def of(cls, arrays: Mapping[str, NDArray[Any]]) -> "NamedArrays":
-        floats = {name: _pack_points(a) for name, a in arrays.items() if a.dtype.kind == "f"}
-        return cls({name: Packed.of(a) for name, a in arrays.items() if name not in floats}, floats)
-
-    def unpack(self) -> dict[str, NDArray[Any]]:
-        floats = {name: _unpack_points(data, 1).ravel() for name, data in self.floats.items()}
-        return {**floats, **{name: packed.unpack() for name, packed in self.integers.items()}}
 
 
 class EndedConvoys(msgspec.Struct, frozen=True, array_like=True):
@@ -273,28 +238,36 @@ class EndedConvoys(msgspec.Struct, frozen=True, array_like=True):
         return cls(interval, NamedArrays.of(to_stored(convoys.to_arrays(), ENDED_CONVOYS)))
 
     def unpack(self) -> Convoys:
-        columns = upgrade_convoys(self.columns.unpack())
-        return Convoys.from_arrays(from_stored(columns, ENDED_CONVOYS))
+        return Convoys.from_arrays(from_stored(self.columns.unpack(), ENDED_CONVOYS))
 
     def codes(self) -> Ints:
         return self.unpack().codes()
 
 
 class Checkpoint(NamedTuple):
-    """The convoy tracker's state at a boundary, with `Progress.segments` as it was then."""
+    """The convoy tracker's state at the start of a chapter, and the recent jumps there."""
 
-    closed: int
-    segments: int
     arrays: Mapping[str, NDArray[Any]]
+    jumps: Jumps
 
     def fields(self) -> Iterator[tuple[str, NamedArrays]]:
         """One array at a time, since a large fleet's state is too big to copy whole."""
-        yield "at", NamedArrays.of({"at": np.array([self.closed, self.segments])})
+        jumps = {"jumps.codes": self.jumps.codes, "jumps.times": self.jumps.times}
+        yield "jumps", NamedArrays(jumps, {})
         for name, array in to_stored(self.arrays, CHECKPOINT).items():
             yield name, NamedArrays.of({name: array})
 
     @classmethod
     def from_fields(cls, fields: Iterable[NamedArrays]) -> "Checkpoint":
         stored = {name: array for field in fields for name, array in field.unpack().items()}
-        closed, segments = stored.pop("at").tolist()
-        return cls(closed, segments, from_stored(upgrade_checkpoint(stored), CHECKPOINT))
+        jumps = Jumps(Packed.of(stored["jumps.codes"]), Packed.of(stored["jumps.times"]))
+        return cls(from_stored(stored, CHECKPOINT), jumps)
+
+
+Record = Members | Positions | PackedEvents | EndedConvoys
+_LETTERS = {Members: "m", Positions: "p", PackedEvents: "e", EndedConvoys: "c"}
+
+
+def field_of(kind: type[Record], interval: int) -> str:
+    """Where a chapter's hash holds a record."""
+    return f"{_LETTERS[kind]}{interval}"

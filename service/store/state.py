@@ -3,15 +3,15 @@
 import functools
 from typing import NamedTuple
 
-from ..errors import StoredFormatError
+from ..errors import MigratingError, StoredFormatError
 from ..model.settings import StreamSettings
 from ..model.times import parse_time
 from ..model.timing import Timing
-from .layout import FORMAT, Intake, Progress, decode
+from .layout import BEGINNING, FORMAT, Guard, Intake, Progress, Upkeep, decode
 
 STATE_FIELDS = (
     *("format", "incarnation", "settings"),
-    *("intake_token", "intake", "progress_token", "progress"),
+    *("intake_token", "intake", "progress_token", "progress", "upkeep_token", "upkeep"),
 )
 
 
@@ -27,11 +27,41 @@ class StreamState(NamedTuple):
     intake: Intake
     progress_token: str
     progress: Progress
+    upkeep_token: str
+    upkeep: Upkeep
+
+    def tokens(self) -> dict[Guard, str]:
+        return {
+            "intake": self.intake_token,
+            "progress": self.progress_token,
+            "upkeep": self.upkeep_token,
+        }
 
     @property
     def backlog(self) -> int:
         """Accepted fixes whose intervals are still open."""
-        return self.intake.accepted - self.progress.fixes
+        return max(self.intake.accepted - self.intake.accepted_late - self.progress.fixes, 0)
+
+    @property
+    def needed_since(self) -> int:
+        """Older fixes have no bearing on the open intervals."""
+        closed = self.progress.closed
+        return BEGINNING if closed is None else closed * self.timing.length - self.timing.gap
+
+    @property
+    def horizon(self) -> int:
+        """The time at which the retention begins. A longer one reaches back at once."""
+        progress, timing = self.progress, self.timing
+        if progress.reached is None or progress.kept_from is None:
+            return BEGINNING
+        first = min(timing.boundary_before(progress.reached - timing.retention), progress.kept_from)
+        return first * timing.length
+
+    @property
+    def erasing(self) -> tuple[int, ...]:
+        """The codes of the objects that are being erased."""
+        works = self.intake.working, self.intake.waiting
+        return tuple(code for work in works if work for code in work.erased)
 
     def read_time(self, value: str | float | None, field: str) -> int | None:
         """A parameter of a query. `-15m` counts back from the end of the last closed interval."""
@@ -39,13 +69,13 @@ class StreamState(NamedTuple):
 
 
 @functools.lru_cache(4096)
-def _parse_settings(text: bytes) -> tuple[StreamSettings, Timing]:
+def parse_settings(text: bytes) -> tuple[StreamSettings, Timing]:
     settings = StreamSettings.model_validate_json(text)
     return settings, Timing.of(settings)
 
 
 def check_format(what: str, version: int) -> None:
-    """Older formats open as they are, through `migrations`."""
+    """Older formats pass, since `migrations` brings them up to date."""
     if version > FORMAT:
         raise StoredFormatError(
             f"{what} is stored in format {version}, and this version of the service reads formats "
@@ -53,15 +83,28 @@ def check_format(what: str, version: int) -> None:
         )
 
 
+def is_readable(fields: list[bytes]) -> bool:
+    """Whether `STATE_FIELDS` are those of a stream in today's format. Migrating sets the last."""
+    return fields[0] is not None and int(fields[0]) == FORMAT and fields[-1] is not None
+
+
 def parse_state(name: str, fields: list[bytes]) -> StreamState:
-    version, incarnation, settings, intake_token, intake, progress_token, progress = fields
+    version, incarnation, settings, intake_token, intake, progress_token, progress = fields[:-2]
+    upkeep_token, upkeep = fields[-2:]
     check_format(f"Stream {name!r}", int(version))
+    if not is_readable(fields):
+        raise MigratingError(
+            f"Stream {name!r} is being moved to format {FORMAT}. If that does not end, the "
+            "service's log says why."
+        )
     return StreamState(
         name,
         incarnation.decode(),
-        *_parse_settings(settings),
+        *parse_settings(settings),
         intake_token.decode(),
         decode(intake, Intake),
         progress_token.decode(),
         decode(progress, Progress),
+        upkeep_token.decode(),
+        decode(upkeep, Upkeep),
     )

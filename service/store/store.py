@@ -1,62 +1,59 @@
-"""Reading a stream's records from Redis, and committing new ones."""
+"""Reading a stream's state and small records from Redis, and committing new ones."""
 
-import asyncio
 import functools
-from collections.abc import AsyncIterator, Iterable, Sequence
-from typing import Any, TypeVar
-
-import numpy as np
-
-from stc_engine import Snapshot
-from stc_engine.geometry import Segments
+from collections.abc import AsyncIterator, Sequence
 
 from ..errors import NotFoundError
 from ..model.settings import StreamSettings
+from ..model.times import SECOND, now
+from .chapters import Chapter
 from .commits import Commit
-from .connection import Connection
+from .connection import BULK_SECONDS, Connection
 from .layout import (
     API_KEYS,
+    DRAFT,
+    END,
     FORMAT,
+    FORMAT_1_KEYS,
+    IN_USE,
     STREAM_NAMES,
     Answer,
     ApiKey,
+    Intake,
     Keys,
+    Progress,
     Rejected,
+    Revised,
+    Upkeep,
+    chapter_keys,
     decode,
     encode,
-    entry_id,
+    key_of,
+    sort_key,
 )
-from .packed import (
-    Checkpoint,
-    EndedConvoys,
-    Jumps,
-    LogEntry,
-    Members,
-    NamedArrays,
-    PackedEvents,
-    Positions,
-)
-from .state import STATE_FIELDS, StreamState, check_format, parse_state
+from .packed import NO_JUMPS, Jumps, PackedEvents
+from .state import STATE_FIELDS, StreamState, check_format, is_readable, parse_state
 
-_Record = TypeVar("_Record", Members, Positions, PackedEvents, EndedConvoys)
-_PAGE_BYTES = 2 * 2**20  # Redis serves nobody else while it builds a reply.
-_BULK_SECONDS = 20
-_NO_JUMPS = encode(None)
 _keys = functools.lru_cache(4096)(Keys.of)
-
-
-def _history_key(name: str, kind: type[_Record]) -> str:
-    keys = _keys(name)
-    return {
-        Members: keys.members,
-        Positions: keys.positions,
-        PackedEvents: keys.events,
-        EndedConvoys: keys.convoys,
-    }[kind]
+_STATE_AND_CONTENTS = """
+return {redis.call("HMGET", KEYS[1], unpack(ARGV)), redis.call("HVALS", KEYS[2])}
+"""
+# The chapters' keys are only known from their list. They lie in the same hash slot.
+_DELETE = """
+for _, name in ipairs(redis.call("ZRANGE", KEYS[1], 0, -1)) do
+  redis.call("UNLINK", ARGV[1] .. name, ARGV[2] .. name)
+end
+return redis.call("UNLINK", unpack(KEYS))
+"""
+_HOLD = """
+if (redis.call("GET", KEYS[1]) or ARGV[1]) ~= ARGV[1] then return 0 end
+if ARGV[2] == "0" then return redis.call("DEL", KEYS[1]) end
+return redis.call("SET", KEYS[1], ARGV[1], "PX", ARGV[2]) and 1
+"""
 
 
 class Store:
-    """All reads and writes of Redis. Long ranges come as pages of about 2 MB."""
+    """Redis, less the long reads of `Records` and `KeptFixes`."""
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
@@ -71,16 +68,21 @@ class Store:
             commit.keys, commit.arguments(builds_on), commit.size
         )
         if done:
-            await self.connection.await_replicas(commit.keys.receipts, commit.token)
+            await self.connection.await_replicas(_keys(commit.stream).receipts, commit.token)
         return done
 
     async def confirm(self, state: StreamState) -> None:
         """Make sure that the appends up to `state` are as safe as an acknowledged one."""
         await self.connection.await_replicas(_keys(state.name).receipts, state.intake_token)
 
-    async def create(self, name: str, settings: StreamSettings) -> bool:
-        commit = Commit(name, "intake", expected="")
-        commit.create(settings)
+    async def create(self, name: str, settings: StreamSettings, chosen: tuple[str, ...]) -> bool:
+        commit = Commit(name, {"intake": "", "progress": "", "upkeep": ""})
+        commit.set_incarnation()
+        commit.set_settings(settings)
+        commit.set_intake(Intake(chosen=chosen))
+        commit.set_progress(Progress())
+        commit.set_jumps(NO_JUMPS)
+        commit.set_upkeep(Upkeep())
         # The list lives in another hash slot. Listing before guards against a crash in between;
         # listing after, against a concurrent deletion.
         await self._call("ZADD", STREAM_NAMES, 0, name)
@@ -90,7 +92,8 @@ class Store:
         return created
 
     async def delete(self, name: str) -> None:
-        await self._call("UNLINK", *_keys(name))
+        keys = [_keys(name).chapters, *_keys(name), *(key_of(name, key) for key in FORMAT_1_KEYS)]
+        await self.connection.evaluate(_DELETE, keys, *chapter_keys(name, ""))
         await self._call("ZREM", STREAM_NAMES, name)
         if await self._call("EXISTS", _keys(name).state):
             await self._call("ZADD", STREAM_NAMES, 0, name)
@@ -130,45 +133,42 @@ class Store:
         return [name.decode() for name in names]
 
     async def state(self, name: str) -> StreamState:
-        fields = await self._call("HMGET", _keys(name).state, *STATE_FIELDS)
-        if fields[0] is None:
-            raise NotFoundError(f"There is no stream {name!r}. Create it with PUT.")
-        return parse_state(name, fields)
+        return _parse(name, await self._call("HMGET", _keys(name).state, *STATE_FIELDS))
 
-    async def states(self, names: Sequence[str]) -> list[StreamState]:
-        """Of those streams that exist, and that this version can read."""
+    async def state_and_chapters(self, name: str) -> tuple[StreamState, list[Chapter]]:
+        """Both as of one moment. The chapters are those before `Progress.chapter`."""
+        keys = _keys(name).state, _keys(name).contents
+        fields, listed = await self.connection.evaluate(_STATE_AND_CONTENTS, keys, *STATE_FIELDS)
+        chapters = (decode(data, Chapter) for data in listed)
+        return _parse(name, fields), sorted(chapters, key=lambda chapter: chapter.first)
+
+    async def states(self, names: Sequence[str]) -> tuple[list[StreamState], list[str]]:
+        """Of those streams that can be read, and the names of those that must be migrated first."""
         replies = await self.connection.call_many(
             [("HMGET", _keys(name).state, *STATE_FIELDS) for name in names]
         )
-        pairs = zip(names, replies, strict=True)
-        return [
-            parse_state(name, fields)
-            for name, fields in pairs
-            if fields[0] is not None and int(fields[0]) <= FORMAT
-        ]
+        states, older = [], []
+        for name, fields in zip(names, replies, strict=True):
+            if is_readable(fields):
+                states.append(parse_state(name, fields))
+            elif fields[0] is not None and int(fields[0]) <= FORMAT:
+                older.append(name)
+        return states, older
 
     async def has_receipt(self, name: str, token: str) -> bool:
         return await self._call("LPOS", _keys(name).receipts, token) is not None
 
-    async def recent_jumps(self, name: str) -> Jumps | None:
+    async def recent_jumps(self, name: str) -> Jumps:
         data = await self._call("HGET", _keys(name).state, "jumps")
-        return None if data in (None, _NO_JUMPS) else decode(data, Jumps)
-
-    async def checkpoint(self, name: str) -> Checkpoint:
-        fields = await self._call("HVALS", _keys(name).checkpoint, seconds=_BULK_SECONDS)
-        if not fields:
-            raise NotFoundError(f"Stream {name!r} has just been deleted.")
-        return await asyncio.to_thread(
-            Checkpoint.from_fields, (decode(f, NamedArrays) for f in fields)
-        )
+        return NO_JUMPS if data is None else decode(data, Jumps)
 
     async def name_pages(self, name: str, numbers: Sequence[int] | None) -> dict[int, bytes]:
         """Encoded pages: those asked for, or all."""
         key = _keys(name).names
         if numbers is None:
-            pages = await self._call("HGETALL", key, seconds=_BULK_SECONDS)
+            pages = await self._call("HGETALL", key, seconds=BULK_SECONDS)
             return {int(number): page for number, page in pages.items()}
-        pages = await self._call("HMGET", key, *numbers, seconds=_BULK_SECONDS)
+        pages = await self._call("HMGET", key, *numbers, seconds=BULK_SECONDS)
         return {number: page for number, page in zip(numbers, pages, strict=True) if page}
 
     async def answers(self, name: str, keys: Sequence[bytes]) -> dict[bytes, Answer]:
@@ -177,85 +177,54 @@ class Store:
         pairs = (pair for reply in replies for pair in zip(keys, reply, strict=True))
         return {key: decode(data, Answer) for key, data in pairs if data is not None}
 
-    async def log(self, name: str, after: int, last: int) -> AsyncIterator[dict[int, LogEntry]]:
-        """Pages of entries by position."""
-        async for page in self._scan("XRANGE", _keys(name).log, f"{after + 1}-0", f"{last}-0"):
-            yield {int(id_.partition("-")[0]): decode(data, LogEntry) for id_, data in page}
+    async def all_answers(self, name: str) -> AsyncIterator[tuple[str, dict[bytes, Answer]]]:
+        """Pages of them, each with the key of its hash."""
+        for key in _keys(name).answers_even, _keys(name).answers_odd:
+            cursor = None
+            while cursor != 0:
+                cursor, page = await self._call("HSCAN", key, cursor or 0, "COUNT", 1000)
+                yield key, {field: decode(data, Answer) for field, data in page.items()}
 
-    async def history(
-        self, name: str, kind: type[_Record], first: int, stop: int
-    ) -> AsyncIterator[list[_Record]]:
-        """Pages of the records of the intervals from `first` up to `stop`."""
-        if first < stop:
-            key = _history_key(name, kind)
-            async for page in self._scan("XRANGE", key, entry_id(first), entry_id(stop - 1)):
-                yield [decode(data, kind) for _, data in page]
+    async def feed(
+        self, name: str, start: tuple[int, int], stop: int
+    ) -> AsyncIterator[list[PackedEvents]]:
+        """Pages of what listeners were told, from an interval and revision up to an interval."""
+        low = sort_key(*start)
+        async for page in self.connection.scan_sorted(_keys(name).feed, low, sort_key(stop)):
+            yield [decode(data[len(low) :], PackedEvents) for data in page]
 
-    async def edge(self, name: str, first: int, stop: int, *, last: bool = False) -> Members | None:
-        """The first, or the `last`, stored interval from `first` up to `stop`."""
-        low, high = entry_id(first), entry_id(stop - 1)
-        command = ("XREVRANGE", high, low) if last else ("XRANGE", low, high)
-        reply = await self._call(command[0], _keys(name).members, *command[1:], "COUNT", 1)
-        return decode(_entries(reply)[0][1], Members) if reply and first < stop else None
-
-    async def intervals(
-        self, name: str, first: int, stop: int
-    ) -> AsyncIterator[list[tuple[Snapshot, Segments]]]:
-        """Pages of the intervals that have segments, less any that retention takes meanwhile."""
-        previous = None
-        # The interval before is needed too: it holds most of the first one's start positions.
-        async for page in self.history(name, Members, first - 1, stop):
-            members = {each.interval: each for each in page}
-            span = page[0].interval, page[-1].interval + 1
-            async for positions in self.history(name, Positions, *span):
-                pairs = await asyncio.to_thread(_unpack, members, positions, previous)
-                previous = pairs[-1][1]
-                yield [
-                    (snapshot, segments)
-                    for snapshot, segments in pairs
-                    if snapshot.interval >= first and not np.isnan(segments.start.sum())
-                ]
-
-    async def extent(self, name: str, kept_from: int) -> tuple[int, int | None]:
-        """How many intervals are stored from `kept_from` on, and the first of them."""
-        key = _keys(name).members
-        count, oldest = await self.connection.call_many(
-            [("XLEN", key), ("XRANGE", key, "-", "+", "COUNT", 2)]
-        )
-        intervals = [decode(data, Members).interval for _, data in _entries(oldest)]
-        retained = [interval for interval in intervals if interval >= kept_from]
-        return count - len(intervals) + len(retained), min(retained, default=None)
+    async def revisions(self, name: str, before: int = END, limit: int = 1) -> list[Revised]:
+        """The newest first, from the number `before` down."""
+        key, high = _keys(name).revisions, sort_key(before)
+        page = await self._call("ZREVRANGEBYLEX", key, b"(" + high, "-", "LIMIT", 0, limit)
+        return [decode(data[len(high) :], Revised) for data in page]
 
     async def rejected(self, name: str, newest: str) -> AsyncIterator[tuple[str, list[Rejected]]]:
         """Entries with their ids, from the id `newest` backwards."""
-        async for page in self._scan("XREVRANGE", _keys(name).rejected, newest, "-"):
+        key = _keys(name).rejected
+        async for page in self.connection.scan_stream("XREVRANGE", key, newest, "-"):
             for id_, data in page:
                 yield id_, decode(data, list[Rejected])
 
-    async def _scan(
-        self, command: str, key: str, start: str, end: str
-    ) -> AsyncIterator[list[tuple[str, bytes]]]:
-        count = 2
-        while page := _entries(
-            await self._call(command, key, start, end, "COUNT", count, seconds=_BULK_SECONDS)
-        ):
-            yield page
-            if len(page) < count or page[-1][0] == end:
-                return
-            largest = max(len(data) for _, data in page)
-            start = f"({page[-1][0]}"
-            count = min(max(_PAGE_BYTES // largest, 1), 16 * count, 1024)
+    async def unused_chapters(self, name: str, *, readable_too: bool) -> list[str]:
+        """Drafts, and those that a revision has replaced."""
+        key, expired = _keys(name).chapters, "+inf" if readable_too else now() // SECOND
+        drafts = await self._call("ZRANGEBYSCORE", key, DRAFT, DRAFT)
+        replaced = await self._call("ZRANGEBYSCORE", key, f"({IN_USE}", expired)
+        return [chapter.decode() for chapter in (*drafts, *replaced)]
+
+    async def free_drafts(self, name: str, chapters: Sequence[str]) -> None:
+        """Unlike a commit, this also works in a full store. Only their writer may call it."""
+        for chapter in chapters:
+            await self._call("UNLINK", *chapter_keys(name, chapter))
+
+    async def hold_reviser(self, name: str, holder: str, milliseconds: int) -> bool:
+        """Take or prolong the turn to revise, or with 0 end it. False if another has it."""
+        keys = [_keys(name).reviser]
+        return bool(await self.connection.evaluate(_HOLD, keys, holder, milliseconds))
 
 
-def _entries(reply: Iterable[Any]) -> list[tuple[str, bytes]]:
-    return [(id_.decode(), fields[b""]) for id_, fields in reply]
-
-
-def _unpack(
-    members: dict[int, Members], positions: list[Positions], previous: Segments | None
-) -> list[tuple[Snapshot, Segments]]:
-    pairs = []
-    for each in positions:
-        previous = each.unpack(members[each.interval], previous)
-        pairs.append((members[each.interval].unpack(), previous))
-    return pairs
+def _parse(name: str, fields: list[bytes]) -> StreamState:
+    if fields[0] is None:
+        raise NotFoundError(f"There is no stream {name!r}. Create it with PUT.")
+    return parse_state(name, fields)

@@ -1,5 +1,6 @@
 """Groups that travel together despite detours and dropouts. Start at `tracker`."""
 
+from .comparing import go_on_alike
 from .records import STILL_THERE, Convoys, ConvoyUpdate
 from .rules import ConvoyRules
 from .tracker import ConvoyTracker
@@ -10,4 +11,5 @@ __all__ = [
     "ConvoyTracker",
     "ConvoyUpdate",
     "Convoys",
+    "go_on_alike",
 ]

@@ -82,8 +82,8 @@ class Changes(NamedTuple):
         able = np.flatnonzero(is_first & (before >= 0) & (sizes >= self.rules.min_size))
         seniority = _least(found.pieces, self.participants.seniority[found.codes])[able]
         heirs = able[best_of_each(before[able], -sizes[able], seniority)]
-        ids = self.journeys.totals.ids[before[heirs]]
-        return heirs, heirs[best_of_each(found.groups[heirs], -sizes[heirs], ids)]
+        births = self.journeys.totals.births[before[heirs]]
+        return heirs, heirs[best_of_each(found.groups[heirs], -sizes[heirs], births)]
 
     def start_new(self, links: Links, moves: Moves, slots: Slots, rank: Ints) -> Convoys:
         """Start the groups without a convoy that have lasted, and that are travelling now."""
@@ -185,7 +185,11 @@ def _least(labels: Ints, values: Ints) -> Ints:
 def _means(labels: Ints, values: Matrix, wanted: Ints) -> Matrix:
     """The mean row under each of the `wanted` labels; NaN where there is none."""
     size = int(wanted.max()) + 1
-    sums = np.column_stack([np.bincount(labels, column, size)[wanted] for column in values.T])
+    # Summed in order of value, so that the order of the links cannot show in the rounding.
+    ordered = zip(values.T, np.argsort(values, axis=0).T, strict=True)
+    sums = np.column_stack(
+        [np.bincount(labels[order], column[order], size)[wanted] for column, order in ordered]
+    )
     counts = np.bincount(labels, minlength=size)[wanted]
     means: Matrix = sums / np.where(counts > 0, counts, np.nan)[:, None]
     return means

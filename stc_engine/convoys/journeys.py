@@ -19,6 +19,8 @@ class Totals(NamedTuple):
     """A convoy keeps its row for life. A free row has id 0."""
 
     ids: Ints
+    births: Ints
+    """Convoys are numbered as they start. Ties go by that, since a caller may choose the ids."""
     start: Ints
     end: Ints
     distance: Floats
@@ -69,7 +71,7 @@ class Journeys:
         self._totals = GrowingTable(totals._replace(path=path))
         self._past, self._absences = GrowingTable(past), GrowingTable(absences)
         counters: list[int] = [1, 0] if state is None else state["counters"].tolist()
-        self._next_id, self._admitted = counters
+        self._next_birth, self._admitted = counters
 
     @property
     def totals(self) -> Totals:
@@ -78,7 +80,7 @@ class Journeys:
     def state(self) -> Arrays:
         totals = self.totals
         return {
-            "counters": np.array([self._next_id, self._admitted]),
+            "counters": np.array([self._next_birth, self._admitted]),
             **to_named_arrays(
                 "journeys", totals._replace(path=totals.path[_filled(totals.waypoints)])
             ),
@@ -101,15 +103,19 @@ class Journeys:
         put(self._totals.grow(missing), slice(None), blank(self.totals, 1))
         totals = self.totals
         rows = np.flatnonzero(totals.ids == 0)[:count]
-        totals.ids[rows] = self._next_id + np.arange(count)
+        totals.ids[rows] = totals.births[rows] = self._next_birth + np.arange(count)
         totals.start[rows] = totals.end[rows] = totals.next_waypoint[rows] = start
         totals.stride[rows], totals.centre[rows] = 1, origin
         known = rows[~np.isnan(origin[:, 0])]
         totals.path[known, 0, :3] = totals.centre[known]
         totals.waypoints[known] += 1
         totals.next_waypoint[known] += 1
-        self._next_id += count
+        self._next_birth += count
         return rows
+
+    def name_newest(self, ids: Ints) -> None:
+        places = self.totals.births - (self._next_birth - len(ids))
+        self.totals.ids[places >= 0] = ids[places[places >= 0]]
 
     def travel(self, rows: Ints, distance: Floats, centre: Matrix, now: int) -> None:
         _travel(self.totals, rows, distance, centre, now + 1)
@@ -134,10 +140,10 @@ class Journeys:
         _add_capped(self._absences, periods, self.totals.absences, MOST_ABSENCES)
 
     def report(self, rows: Ints, members: Periods, merged_into: Ints | None = None) -> Convoys:
-        """In order of id. `members` are those not yet among the past ones."""
+        """In the order in which they started. `members` are those not yet among the past ones."""
         if not len(rows):
             return NO_CONVOYS
-        order = np.argsort(self.totals.ids[rows])
+        order = np.argsort(self.totals.births[rows])
         rows = rows[order]
         # Paths are too large to copy whole, so an empty column stands in for them.
         own = take(self.totals._replace(path=np.empty((len(self._totals), 0, 0))), rows)

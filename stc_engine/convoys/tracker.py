@@ -75,8 +75,12 @@ class ConvoyTracker:
             updates.append(self._step(empty, np.empty(0, np.int32), nobody))
         return [update for update in updates if len(update.ended)]
 
+    def name_newest(self, ids: Ints) -> None:
+        """Give the convoys that the last update started these ids, in place of their numbers."""
+        self._journeys.name_newest(ids)
+
     def ongoing(self) -> Convoys:
-        """The convoys that have started and not ended, in order of id."""
+        """The convoys that have started and not ended, in the order in which they started."""
         links = self._links.rows
         bonds = links.stage == BOND
         ends = np.concatenate([links.first[bonds], links.second[bonds]]).astype(np.int64)

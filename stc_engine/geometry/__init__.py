@@ -2,7 +2,15 @@
 
 from .distance import are_neighbours, endpoints, midpoint, row_distance, segment_distance
 from .earth import east_and_north, to_earth_centred, to_lat_lon
-from .fixes import Fixes, find_fixes, first_at_each_instant, mark_jumps, merge_fixes, track_order
+from .fixes import (
+    Fixes,
+    find_fixes,
+    first_at_each_instant,
+    join_fixes,
+    mark_jumps,
+    merge_fixes,
+    track_order,
+)
 from .segments import Segments, resample_trip
 from .shared_ids import segments_despite_jumps
 from .twins import find_originals, fingerprints
@@ -17,6 +25,7 @@ __all__ = [
     "find_originals",
     "fingerprints",
     "first_at_each_instant",
+    "join_fixes",
     "mark_jumps",
     "merge_fixes",
     "midpoint",

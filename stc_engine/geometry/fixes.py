@@ -1,6 +1,7 @@
 """Position reports, and what is done to them before they become segments."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,10 @@ class Fixes(NamedTuple):
     objects: Ints
     times: Ints
     points: Matrix
+
+    @classmethod
+    def none(cls, axes: int = 2) -> "Fixes":
+        return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, axes)))
 
     def take(self, rows: NDArray[Any]) -> "Fixes":
         """Some of the rows, by mask or by number."""
@@ -35,6 +40,25 @@ def track_order(objects: Ints, times: Ints) -> Ints:
     order = np.argsort(objects, kind="stable")
     backwards = (np.diff(times[order]) < 0) & (np.diff(objects[order]) == 0)
     return np.lexsort((times, objects)) if backwards.any() else order
+
+
+def join_fixes(parts: Sequence[Fixes]) -> Fixes:
+    """Any number of sets in track order as one. Of repeats, that of the earliest set stands.
+
+    It takes one sort, which is quick because the sets are in order already.
+    """
+    parts = [part for part in parts if len(part.times)] or parts[:1] or [Fixes.none()]
+    if len(parts) == 1:
+        return parts[0]
+    fixes = Fixes._make(map(np.concatenate, zip(*parts, strict=True)))
+    oldest = int(fixes.times.min())
+    span = int(fixes.times.max()) - oldest + 1
+    if span * (int(fixes.objects.max()) + 1) < 2**63:
+        order = np.argsort(fixes.objects * span + (fixes.times - oldest), kind="stable")
+    else:
+        order = np.lexsort((fixes.times, fixes.objects))
+    fixes = fixes.take(order)
+    return fixes.take(first_at_each_instant(fixes.objects, fixes.times))
 
 
 def merge_fixes(older: Fixes, newer: Fixes, since: int) -> Fixes:

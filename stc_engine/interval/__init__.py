@@ -1,7 +1,7 @@
 """One interval's clusters, with lasting ids and events: the paper's algorithms 1 to 3."""
 
 from .clustering import SegmentClusters, cluster_segments, label_segments
-from .events import CLUSTER_EVENT_TYPES, Event, Events
+from .events import CLUSTER_EVENT_TYPES, Event, Events, list_differences
 from .snapshot import Snapshot
 from .stream import Labelled, StagedClusterer, StreamClusterer, Update
 
@@ -17,4 +17,5 @@ __all__ = [
     "Update",
     "cluster_segments",
     "label_segments",
+    "list_differences",
 ]

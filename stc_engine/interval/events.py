@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import Flags, Ints, group_rows, offsets_of
-from .identity import Overlaps
+from .identity import Overlaps, find_overlaps
 from .snapshot import Snapshot
 
 # In the order in which they are listed, so a replay never has an object in two clusters.
@@ -89,6 +89,19 @@ def list_events(before: Snapshot, after: Snapshot, overlaps: Overlaps, inherited
         related_offsets=offsets_of(sizes * ~lists_objects),
         related=np.concatenate([part.values for part in lineage]),
     )
+
+
+def list_differences(before: Snapshot, after: Snapshot, renewed: Ints) -> Events:
+    """The events that turn one set of clusters into another, going by their ids alone.
+
+    A cluster whose id is among the `renewed` dissolves and forms again. About linear.
+    """
+    places = {id_: place for place, id_ in enumerate(before.ids.tolist())}
+    inherited = np.array([places.get(id_, -1) for id_ in after.ids.tolist()], np.int64)
+    inherited[np.isin(after.ids, renewed)] = -1
+    overlaps = find_overlaps(before, after.objects, after.cluster_of_rows(), len(after.ids))
+    without_lineage = overlaps._replace(sources=inherited[:0], targets=inherited[:0])
+    return list_events(before, after, without_lineage, inherited)
 
 
 class _Listings(NamedTuple):

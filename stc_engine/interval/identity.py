@@ -37,14 +37,15 @@ def find_overlaps(before: Snapshot, objects: NDArray[Any], clusters: Ints, count
     return Overlaps(earlier_rows, rows, was, now, was[first[order]], now[first[order]], sizes)
 
 
-def inherit(overlaps: Overlaps, ids_before: Ints, count: int) -> Ints:
+def inherit(overlaps: Overlaps, seniority: Ints, count: int) -> Ints:
     """For each later cluster, the earlier one that it continues, or -1.
 
-    Ties go to the older id, and to the later cluster with the lower number.
+    Ties go to the earlier cluster with the lower `seniority`, and
+    to the later cluster with the lower number.
     """
     sources, targets = overlaps.sources, overlaps.targets
-    mutual = _is_largest(targets, overlaps.sizes, ids_before[sources], count) & _is_largest(
-        sources, overlaps.sizes, targets, len(ids_before)
+    mutual = _is_largest(targets, overlaps.sizes, seniority[sources], count) & _is_largest(
+        sources, overlaps.sizes, targets, len(seniority)
     )
     inherited = np.full(count, -1, np.int64)
     inherited[targets[mutual]] = sources[mutual]

@@ -1,11 +1,21 @@
 """Clustering interval by interval, with lasting ids and events (the paper's algorithm 1)."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..kernels import Ints, Linkage, Slots, check_choice, check_count, check_eps, check_segments
+from ..kernels import (
+    Flags,
+    Ints,
+    Linkage,
+    Slots,
+    check_choice,
+    check_count,
+    check_eps,
+    check_segments,
+)
 from .clustering import SegmentClusters, label_segments
 from .events import Events, list_events
 from .identity import find_overlaps, inherit
@@ -26,6 +36,10 @@ class Labelled(NamedTuple):
     objects: NDArray[Any]
     labels: Slots
     clusters: int
+
+
+GiveIds = Callable[[Labelled, Flags], Ints]
+"""Gives ids to those of an interval's clusters that are flagged as new."""
 
 
 class StreamClusterer:
@@ -85,7 +99,10 @@ class StreamClusterer:
         rank
             [n] Distinct integers that stand in for the order of the ids where a tie is broken.
         """
-        return self._identify(self._label(objects, start, end, interval, stationary, rank))
+        labelled = self._label(objects, start, end, interval, stationary, rank)
+        update, _ = _identify(self.previous, None, labelled, self._next_ids)
+        self.previous = update.snapshot
+        return update
 
     def _label(
         self,
@@ -127,28 +144,56 @@ class StreamClusterer:
             raise ValueError(f"interval {interval} does not follow {self.previous.interval}")
         return self.previous.interval + 1 if interval is None else interval
 
-    def _identify(self, labelled: Labelled) -> Update:
-        interval, objects, labels, count = labelled
-        before = self.previous or Snapshot.empty(interval - 1)
-        clusters = np.where(labels < count, labels, -1).astype(np.int64)
-        if before.interval != interval - 1:
-            clusters[:] = -1
-        overlaps = find_overlaps(before, objects, clusters, count)
-        inherited = inherit(overlaps, before.ids, count)
-
-        is_new = inherited < 0
-        ids = np.append(before.ids, 0)[inherited]
-        ids[is_new] = self.next_id + np.arange(is_new.sum())
-        since = np.append(before.since, interval)[inherited]
+    def _next_ids(self, labelled: Labelled, is_new: Flags) -> Ints:
+        first = self.next_id
         self.next_id += int(is_new.sum())
-        self.previous = Snapshot(interval, objects, labels, ids, since)
-        return Update(self.previous, list_events(before, self.previous, overlaps, inherited))
+        return np.arange(first, self.next_id)
 
 
 class StagedClusterer(StreamClusterer):
-    """`update` in two halves, so that work on the labels can run beside the second."""
+    """`update` in two halves, so that work on the labels can run beside the second.
 
-    label, identify = StreamClusterer._label, StreamClusterer._identify
+    The caller may also choose the ids. Ties still go to the cluster that formed first.
+    """
+
+    seniority: Ints | None = None
+    """The place of each previous cluster in order of forming; None while its id tells that."""
+
+    label = StreamClusterer._label
+
+    def identify(self, labelled: Labelled, give_ids: GiveIds | None = None) -> Update:
+        before = self.previous or Snapshot.empty(labelled.interval - 1)
+        update, inherited = _identify(before, self.seniority, labelled, give_ids or self._next_ids)
+        self.previous, ids, is_new = update.snapshot, update.snapshot.ids, inherited < 0
+        new_ids = np.append(before.ids.max(initial=0), ids[is_new])
+        if self.seniority is not None or (np.diff(new_ids) < 0).any():
+            places = before.ids if self.seniority is None else self.seniority
+            youngest = places.max(initial=0)
+            places = np.append(places, 0)[inherited]
+            places[is_new] = youngest + 1 + np.arange(is_new.sum())
+            order = np.argsort(places)
+            self.seniority = np.argsort(order) if (np.diff(ids[order]) < 0).any() else None
+        return update
+
+
+def _identify(
+    previous: Snapshot | None, seniority: Ints | None, labelled: Labelled, give_ids: GiveIds
+) -> tuple[Update, Ints]:
+    """Also gives the earlier cluster that each one continues, or -1."""
+    interval, objects, labels, count = labelled
+    before = previous or Snapshot.empty(interval - 1)
+    clusters = np.where(labels < count, labels, -1).astype(np.int64)
+    if before.interval != interval - 1:
+        clusters[:] = -1
+    overlaps = find_overlaps(before, objects, clusters, count)
+    inherited = inherit(overlaps, before.ids if seniority is None else seniority, count)
+
+    is_new = inherited < 0
+    ids = np.append(before.ids, 0)[inherited]
+    ids[is_new] = give_ids(labelled, is_new)
+    since = np.append(before.since, interval)[inherited]
+    after = Snapshot(interval, objects, labels, ids, since)
+    return Update(after, list_events(before, after, overlaps, inherited)), inherited
 
 
 def _clusters_first(found: SegmentClusters, ranks: Ints) -> tuple[Ints, int]:

@@ -43,9 +43,9 @@ def guarded(tmp_path_factory):
 
 
 def needed_rights(method, path):
-    if method in ("put", "delete") or path == "/v1/inspect":
+    if method in ("put", "delete") or path.endswith(("/inspect", "/revise")):
         return {"admin"}
-    if re.search("/(positions|flush|ingest)", path):
+    if "/ingest" in path or (method == "post" and re.search("/(positions|flush)", path)):
         return {"write", "admin"}
     return set(RIGHTS) if path.endswith("{name}") else {"read", "admin"}
 

@@ -6,9 +6,10 @@ import json
 from api_schemas import SettingsRequest
 from service.history.retained import History
 from service.history.timeline import history_page
-from service.ingest import closer
 from service.ingest.appending import Submission
 from service.ingest.streams import Streams
+from service.ingest.upkeep import caretaker
+from service.ingest.upkeep.sweeping import sweep
 from service.limits import Limits
 from service.readers.values import to_batch
 from service.store.connection import Connection
@@ -25,33 +26,32 @@ def submission(rows, flush=True):
 async def sweep_while_the_other_closes(a, b):
     settings = {"eps": 5, "interval_seconds": 10, "max_gap_seconds": 10, "retention_seconds": 300}
     await a.put("s", SettingsRequest(**settings, coordinates="planar"))
-    await a.submit("s", submission(drive({f"old-{n}": [50 * n] * 2 for n in range(300)})))
-    await a.submit("s", submission(drive({"a": [0] * 3, "b": [1] * 3}, 1000)))
-    writer, read_checkpoint, read_log = a.worker("s"), b.store.checkpoint, b.store.log
+    await a.submit("s", submission(drive({"old": [50] * 2})))
+    await a.submit("s", submission(drive({"a": [0] * 43, "b": [1] * 43}, 600)))
+    writer, sweeper = a.worker("s"), b.worker("s").stream
+    await writer.caretaker.task
+    read_blocks = sweeper.kept.blocks
 
-    async def close_then_read_log(*arguments):
-        await writer.closer.catch_up()
-        async for page in read_log(*arguments):
-            yield page
+    async def append_then_read_blocks(*times):
+        sweeper.kept.blocks = read_blocks
+        await a.submit("s", submission(drive({"visitor": [500] * 2}, 1030), False))
+        await a.submit("s", submission(drive({"a": [0] * 6, "b": [1] * 6}, 1030)))
+        await a.submit("s", submission(drive({"a": [0] * 6, "b": [1] * 6}, 1090)))
+        await writer.caretaker.task
+        async for block in read_blocks(*times):
+            yield block
 
-    async def append_then_read_checkpoint(name):
-        checkpoint, b.store.checkpoint = await read_checkpoint(name), read_checkpoint
-        writer.appender._on_due, b.store.log = lambda: None, close_then_read_log
-        await writer.appender.submit(submission(drive({"visitor": [500] * 2}, 1030), False))
-        await writer.appender.submit(submission(drive({"a": [0] * 6, "b": [1] * 6}, 1030)))
-        return checkpoint
-
-    b.store.checkpoint = append_then_read_checkpoint
-    await b.worker("s").closer._sweep()
+    sweeper.kept.blocks = append_then_read_blocks
+    await sweep(sweeper)
     assert (await a.store.state("s")).intake.sweeps == 1
-    await a.submit("s", submission(drive({f"new-{n}": [50 * n] for n in range(400)}, 1090), False))
+    await a.submit("s", submission(drive({f"new-{n}": [50 * n] for n in range(400)}, 1150), False))
     history = await History.of(writer.stream)
     intervals = json.loads(await history_page(history, history.span(), 100))["intervals"]
     return [name for interval in intervals for name in interval["outliers"]]
 
 
-def test_a_sweep_keeps_an_id_that_moves_from_log_to_history_meanwhile(tmp_path, monkeypatch):
-    monkeypatch.setattr(closer, "sweep_is_due", lambda state: False)
+def test_a_sweep_keeps_an_id_that_comes_and_goes_meanwhile(tmp_path, monkeypatch):
+    monkeypatch.setattr(caretaker, "sweep_is_due", lambda state: False)
 
     async def run(url):
         replicas = [Streams(Store(await Connection.open(url)), Limits()) for _ in "ab"]

@@ -4,29 +4,48 @@
 released formats never change.
 """
 
+import asyncio
 import gzip
+import itertools
 import json
 import shutil
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
 import pytest
 import redis
 
+from service.server import open_store
 from service.simulator import SETTINGS, simulate_city
+from service.store import migrations
+from service.store.connection import Connection
 from service.store.convoy_columns import CHECKPOINT, ENDED_CONVOYS
-from service.store.layout import FORMAT, RELEASED_FORMAT, ApiKey, Clock, Intake, Progress
+from service.store.layout import (
+    FORMAT,
+    RELEASED_FORMAT,
+    ApiKey,
+    Clock,
+    Intake,
+    Progress,
+    Revised,
+    Upkeep,
+    Work,
+)
+from service.store.store import Store
 from stc_engine.convoys import ConvoyRules, ConvoyTracker
 from tests.processes import Service, stc
-from tests.streams import Stream, problem
+from tests.streams import Stream, members, problem
 
 FIXTURES = Path(__file__).parent / "formats"
 ROUTES = "", "/history", "/events", "/convoys", "/rejected", "/objects/van-1d", "/clusters/1"
+ADDED_ROUTES = "/positions", "/revisions"
 
 
 def read_everything(stream):
-    return {route: stream.get(route) for route in ROUTES} | {"stabilize": stream.stabilize()}
+    routes = *ROUTES, *ADDED_ROUTES
+    return {route: stream.get(route) for route in routes} | {"stabilize": stream.stabilize()}
 
 
 def carry_on(stream, batch):
@@ -35,6 +54,7 @@ def carry_on(stream, batch):
     return {
         "repeat": repeated,
         "rest": stream.post(batch["rest"], True),
+        "revised": stream.revise()["late_fixes"],
         "results": list(stream.results()),
     }
 
@@ -56,7 +76,7 @@ def assert_holds(found, expected):
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_a_stored_folder_opens_whole_and_carries_on(tmp_path, version):
     shutil.copytree(FIXTURES / str(version) / "data", tmp_path / "data")
-    known = json.loads(gzip.decompress((FIXTURES / str(version) / "answers.json.gz").read_bytes()))
+    known = known_answers(version)
     reader = {"Authorization": f"Bearer {known['key']}"}
     with Service(tmp_path) as service, httpx.Client(base_url=service.url, headers=reader) as api:
         assert_holds(read_everything(Stream(api, "city")), known["before"])
@@ -79,13 +99,18 @@ def test_a_backup_of_a_running_service_restores_and_a_newer_format_is_refused(tm
 
 def test_no_stored_name_changes():
     """A field that was renamed would silently read as its default."""
-    records = Clock, Intake, Progress, ApiKey
+    records = Clock, Intake, Progress, Upkeep, Work, Revised, ApiKey
     assert {record.__name__: " ".join(record.__struct_encode_fields__) for record in records} == {
-        "Clock": "vouched lag leads",
+        "Clock": "vouched lag quorum awake is_young steady_since lone is_live front haste "
+        "waiting_since proven leapt_to complete",
         "Intake": "position accepted rejected oldest newest heard clock sealed objects next_code "
-        "names_token sweeps objects_after_sweep swept_from answers warnings",
-        "Progress": "closed kept_from position fixes next_id segments jumps checkpoint first "
-        "bytes_per_interval",
+        "names_token sweeps objects_after_sweep swept_from answers warnings accepted_late chosen "
+        "waiting working revisions",
+        "Progress": "closed kept_from fixes next_id next_convoy jumps first bytes_per_interval "
+        "reached intervals oldest chapter contents_token revised stand_ins_until",
+        "Upkeep": "share error rest_until",
+        "Work": "spans fixes cause settings erased error",
+        "Revised": "number cause span fixes settings error began finished",
         "ApiKey": "name rights streams created format",
     }
 
@@ -96,18 +121,53 @@ def test_every_array_of_the_engine_has_a_stored_name():
     assert sorted(ENDED_CONVOYS.values()) == sorted(tracker.ongoing().to_arrays())
 
 
-def test_an_older_stream_is_listed_and_becomes_todays_format_with_its_first_write(tmp_path):
+def known_answers(version):
+    return json.loads(gzip.decompress((FIXTURES / str(version) / "answers.json.gz").read_bytes()))
+
+
+async def migrate_in_fits(url):
+    """Each try dies as it commits its second step, which is applied every other time."""
+    store, commits = Store(await Connection.open(url)), itertools.count()
+    commit = store.commit
+
+    async def commit_or_die(planned):
+        if (number := next(commits)) % 4 != 1:
+            await commit(planned)
+        if number % 2:
+            raise ConnectionError
+
+    store.commit = commit_or_die
+    try:
+        while (await store.states(["city"]))[1]:
+            with suppress(ConnectionError):
+                await migrations.migrate(store, "city")
+    finally:
+        await store.connection.close()
+    return next(commits)
+
+
+def test_a_migration_that_keeps_dying_ends_whole_and_says_what_it_lacks(tmp_path, monkeypatch):
+    monkeypatch.setattr(migrations, "_STEP_BYTES", 4000)
     shutil.copytree(FIXTURES / "1" / "data", tmp_path / "data")
-    key = json.loads(gzip.decompress((FIXTURES / "1" / "answers.json.gz").read_bytes()))["key"]
+    known = known_answers(1)
+    with open_store(None, tmp_path / "data") as url:
+        assert asyncio.run(migrate_in_fits(url)) > 8
     with (
         Service(tmp_path) as service,
-        httpx.Client(base_url=service.url, auth=("", key)) as api,
-        redis.Redis.from_url((service.data / "lock").read_text()) as store,
+        httpx.Client(base_url=service.url, auth=("", known["key"])) as api,
     ):
-        assert [each["name"] for each in api.get("/v1/streams").json()["streams"]] == ["city"]
-        assert store.hget("stc:{city}:state", "format") == b"1"
-        Stream(api, "city").flush()
-        assert int(store.hget("stc:{city}:state", "format")) == FORMAT
+        stream = Stream(api, "city")
+        assert_holds(read_everything(stream), known["before"])
+        until = stream.get()["fixes_from"]
+        assert until == known["before"][""]["closed_until"]
+        fixes = stream.all("/positions", limit=5000)
+        assert fixes[0]["stand_in"]
+        assert {fix.get("stand_in") for fix in fixes if fix["time"] > until} == {None}
+        assert_holds(carry_on(stream, known["batches"]), known["after"])
+        assert stream.revise(**{"from": 0})["from"] == stream.get()["history_from"]
+        history, events, _ = known["after"]["results"]
+        assert list(map(members, stream.all("/history"))) == list(map(members, history))
+        assert_holds(stream.all("/events"), events)
 
 
 def fill(api):
@@ -123,6 +183,11 @@ def fill(api):
         twin["id"] = ["twin"] * len(twin["id"])
         return {name: [*column.tolist(), *list(twin[name])] for name, column in columns.items()}
 
+    def straggler(name, first):
+        columns = city.between(start + first, start + first + 60)
+        own = {key: column[columns["id"] == "van-1d"].tolist() for key, column in columns.items()}
+        return own | {"id": [name] * len(own["id"]), "lat": [lat + 1e-4 for lat in own["lat"]]}
+
     stream = Stream(api, "city")
     options = {"convoy_headway_seconds": 5, "convoy_silent_stops": True, "max_accuracy": 100}
     stream.create(**SETTINGS, **options, coordinates="wgs84", max_speed=40, idle_seconds=0)
@@ -131,6 +196,9 @@ def fill(api):
     for second in range(15, 515, 50):
         stream.post(batch(second, second + 55))
         stream.flush(until=0)
+    stream.post(straggler("early bird", 30))
+    stream.revise()
+    stream.post(straggler("latecomer", 200))
     return stream, batches
 
 
@@ -148,7 +216,7 @@ def write_fixture(target):
             known = {"key": key, "batches": batches, "before": read_everything(stream)}
             known["after"] = carry_on(stream, batches)
     assert {each["active"] for each in known["before"]["/convoys"]["convoys"]} == {True, False}
-    assert [each["code"] for each in known["before"][""]["warnings"]][-1:] == ["twins"]
+    assert [each["code"] for each in known["before"][""]["warnings"]][-2:] == ["late", "twins"]
     (target / "answers.json.gz").write_bytes(gzip.compress(json.dumps(known).encode(), mtime=0))
 
 

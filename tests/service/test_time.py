@@ -4,6 +4,9 @@ import time
 
 import pytest
 
+from service.ingest.clock.moving import read_clock
+from service.model.timing import Timing
+from service.store.layout import Clock
 from tests.processes import eventually
 from tests.streams import T0, drive, fix, iso, members, problem
 
@@ -75,16 +78,12 @@ def test_in_a_live_feed_the_clock_stops_at_the_server_s_and_later_fixes_are_futu
 
 
 def test_a_lone_object_in_a_live_feed_is_vouched_for_by_the_server_s_clock():
-    from service.ingest.clock import read_clock
-    from service.model.timing import Timing
-    from service.store.layout import Clock, Lead
-
     second = 10**6
     timing = Timing(10 * second, 40 * second, 10 * second, 0, DAY * second)
-    leads = (Lead(0, 0, 500 * second),)
-    assert read_clock(Clock(0, second, leads), timing, 30 * second) == 0
-    assert read_clock(Clock(0, second, leads), timing, 501 * second) == 440 * second
-    assert read_clock(Clock(0, DAY * second, leads), timing, 2 * DAY * second) == 0
+    live, replay = (Clock(0, lag * second, lone=(0, 500 * second)) for lag in (1, DAY))
+    assert read_clock(live, timing, 30 * second) == 0
+    assert read_clock(live, timing, 501 * second) == 440 * second
+    assert read_clock(replay, timing, 2 * DAY * second) == 0
 
 
 def test_years_without_segments_cost_nothing_and_end_all_clusters(new_stream):

@@ -1,12 +1,16 @@
 """`stc replay`: send files to a running service."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ...errors import ConflictError, InvalidInputError
 from ...model.wording import count
 from ..console import complain, say, warn
 from ..options import Files, ReadFlags, ServiceFlags, SettingFlags, with_groups
+
+if TYPE_CHECKING:
+    from api_schemas import StreamStatus
 
 Eps = Annotated[
     float | None,
@@ -57,5 +61,28 @@ def replay(
         f"{status.name} has {count(status.objects, 'object')} and "
         f"{count(status.intervals, 'closed interval')}."
     )
+    url = f"{service.url.rstrip('/')}/v1/streams/{status.name}"
+    if result.rejected.get("late"):
+        _fail_if_unused(status, int(times.min()), url)
     for route in "clusters", "convoys":
-        say(f"Try: curl {service.url.rstrip('/')}/v1/streams/{status.name}/{route}")
+        say(f"Try: curl {url}/{route}")
+
+
+def _fail_if_unused(status: "StreamStatus", oldest: int, url: str) -> None:
+    """Late rows that only repeat kept ones are no loss."""
+    from ...model.times import from_seconds, from_text
+
+    closed = from_text(str(status.closed_until))
+    if status.options.late == "revise" or oldest < closed - from_seconds(
+        status.settings.retention_seconds
+    ):
+        raise InvalidInputError(
+            "The late rows are older than the stream's retention, and were not kept. Send them "
+            "again with a longer --retention."
+        )
+    if status.late_waiting:
+        waiting = count(status.late_waiting, "late fix is", "late fixes are")
+        raise ConflictError(
+            f"{waiting} kept, but in no result yet. With --late revise, the stream works such "
+            f"fixes in by itself. This does it once: curl -X POST {url}/revise"
+        )

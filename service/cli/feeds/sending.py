@@ -58,6 +58,7 @@ def wanted_settings(
         "preset": service.preset,
         "lateness_seconds": service.lateness,
         "retention_seconds": service.retention,
+        "late": service.late,
     }
     given = {name: value for name, value in given.items() if value is not None} | flags.given()
     if stored is not None:
@@ -69,7 +70,7 @@ def wanted_settings(
             f"There is no stream {service.stream!r} yet. To create it, give --eps and --interval, "
             "or --preset."
         )
-    return given
+    return {"late": "revise"} | given
 
 
 def open_stream(

@@ -58,10 +58,11 @@ async function listStreams() {
 async function readStatus(stream) {
   const status = await request(streamPath(stream));
   if (stream !== state.stream) return;
-  // It has been removed and made anew, so nothing that was loaded still holds.
+  // It has been made anew or given another interval, so nothing that was loaded still holds.
   if (
     state.status?.closed_until &&
-    !(toSeconds(status.closed_until) >= toSeconds(state.status.closed_until))
+    (!(toSeconds(status.closed_until) >= toSeconds(state.status.closed_until)) ||
+      status.settings.interval_seconds !== state.status.settings.interval_seconds)
   ) {
     return openStream(stream);
   }

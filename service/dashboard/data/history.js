@@ -35,9 +35,10 @@ function historySpan() {
   return spanEndingAt(Math.max(interval + (length >> 1), retained.first + length - 1), length);
 }
 
-/** A closed interval never changes, so only those that are not at hand are asked for. */
+/** Only a revision changes a closed interval, so mostly the new ones alone are asked for. */
 async function loadHistory(span, ask) {
-  const held = state.history;
+  const { revisions } = state.status;
+  const held = state.history?.revisions === revisions ? state.history : null;
   const isWanted = ({ interval }) => span.first <= interval.index && interval.index <= span.last;
   const goesOn = held && held.span.first <= span.first && span.first <= held.span.last;
   const intervals = goesOn ? held.intervals.filter(isWanted) : [];
@@ -47,7 +48,7 @@ async function loadHistory(span, ask) {
     intervals.push(...page.intervals);
     paging = page.next && { cursor: page.next };
   }
-  return { span, intervals };
+  return { span, intervals, revisions };
 }
 
 function wantedConvoys() {

@@ -4,8 +4,9 @@ import { ApiError, request, streamPath } from "../core/api.js";
 import { state, update, watch } from "../core/state.js";
 
 /**
- * `wanted()` describes what to load, or is null for nothing. Whenever that changes,
- * `load(wanted, ask)` gives the new `state[name]`; `ask(route, options)` calls the stream's API.
+ * `wanted()` describes what to load, or is null for nothing. Whenever that changes, or a
+ * revision is done, `load(wanted, ask)` gives the new `state[name]`;
+ * `ask(route, options)` calls the stream's API.
  */
 export function keepLoaded(name, keys, wanted, load) {
   let asked = null;
@@ -18,7 +19,7 @@ export function keepLoaded(name, keys, wanted, load) {
       return report(name, null);
     }
     const { stream, problems, retries } = state;
-    const description = JSON.stringify([stream, what]);
+    const description = JSON.stringify([stream, state.status.revisions, what]);
     const isRetry = problems[name]?.isTemporary && asked?.retries !== retries;
     if (isLoading || (description === asked?.description && !isRetry)) return;
     asked = { description, retries };

@@ -13,7 +13,7 @@ const REASONS = {
   null_island: "At 0, 0, which trackers send for unknown",
   bad_time: "The time cannot be read",
   future: "Dated ahead of the server's clock",
-  late: "Its interval had already closed",
+  late: "Its interval had already closed. Within the retention, it is kept for a revision",
   duplicate: "The object already has a fix at that instant",
   jump: "It implies more than max_speed",
 };
@@ -32,6 +32,9 @@ export function startHealth() {
 const card = (title, ...children) =>
   html("section", { class: "card" }, html("h3", {}, title), children);
 const when = (time) => (time ? moment(toSeconds(time)) : "None");
+
+const revisions = ({ revisions, revising }) =>
+  number(revisions) + (revising ? `, and one at ${number(100 * revising.progress)}%` : "");
 
 function page(status, rejected) {
   const { accepted, newest_fix, closed_until, settings } = status;
@@ -75,6 +78,8 @@ function page(status, rejected) {
           "Stream clock": when(status.clock),
           "History from": when(status.history_from),
           "Closed until": when(closed_until),
+          "Late fixes waiting": number(status.late_waiting),
+          Revisions: revisions(status),
         }),
         html("h3", {}, "Settings"),
         facts(

@@ -47,7 +47,8 @@ function showCommands({ config }) {
   const url = new URL(streamPath("vans"), location.href);
   const key = config.needs_key ? `\n  -H "Authorization: Bearer $KEY" \\` : "";
   byId("create-command").textContent = `curl -X PUT ${url} \\${key}
-  -d '{"eps": 50, "interval_seconds": 10}'`;
+  -d '{"eps": 50, "interval_seconds": 10,
+       "late": "revise"}'`;
   byId("send-command").textContent = `curl ${url}/positions \\${key}
   -d '{"positions": [{"id": "van-17",
         "time": "2026-03-10T08:15:30Z",
@@ -129,6 +130,7 @@ async function create({ file, found }) {
   const settings = {
     ...Object.fromEntries(given.map((field) => [field, form.elements[field].valueAsNumber])),
     coordinates: found.coordinates,
+    late: "revise",
     // The default retention would drop the start of a file that spans over a week.
     retention_seconds: 7 * 86400 + Math.ceil(toSeconds(found.end) - toSeconds(found.start)),
   };

@@ -82,7 +82,8 @@ def find_in_rows(batch: Batch, now: int, known: Sequence[Witness] = ()) -> Findi
     return findings
 
 
-def _wrong_clock(ids: Iterable[str], time: int, right: int, witness: str) -> Finding:
+def wrong_clock(ids: Iterable[str], time: int, right: int, witness: str) -> Finding:
+    """These objects have reported `time`, where the `witness` says `right`."""
     return _finding(ids, time=format_time(time), offset=(time - right) / SECOND, witness=witness)
 
 
@@ -90,7 +91,7 @@ def _future(batch: Batch, now: int) -> Finding | None:
     if not (rows := batch.rejections.having("future")).any():
         return None
     time = int(batch.times[rows.argmax()])
-    return _wrong_clock(_ids_in(batch, rows), time, now, "the server's clock")
+    return wrong_clock(_ids_in(batch, rows), time, now, "the server's clock")
 
 
 def _stray_eras(batch: Batch, now: int, known: Sequence[Witness]) -> Finding | None:
@@ -112,13 +113,16 @@ def _stray_eras(batch: Batch, now: int, known: Sequence[Witness]) -> Finding | N
     if not names or 2 * (sizes.sum() - sizes[bulk]) > sizes[bulk]:
         return None
     right = int(np.median(times[eras == bulk]))
-    return _wrong_clock(names, int(times[strays[0]]), right, "the others")
+    return wrong_clock(names, int(times[strays[0]]), right, "the others")
 
 
-def find_late(batch: Batch, latest_times: Callable[[Sequence[str]], Ints], since: int) -> Findings:
+def find_late(
+    batch: Batch, latest_times: Callable[[Sequence[str]], Ints], since: int, horizon: int
+) -> Findings:
     """The late rows. `since` is the oldest time that `lateness_seconds` allows for.
 
-    `latest_times` gives the time of each object's last accepted fix.
+    `latest_times` gives the time of each object's last accepted fix. Rows before the `horizon`
+    are not kept.
     """
     if not len(rows := np.flatnonzero(batch.rejections.having("late"))):
         return {}
@@ -127,4 +131,5 @@ def find_late(batch: Batch, latest_times: Callable[[Sequence[str]], Ints], since
     if not len(rows):
         return {}
     behind = max(since - int(batch.times[rows].min()), 0) / SECOND
-    return {"late": _finding(take_ids(batch.ids, rows), behind=behind)}
+    lost = int(np.count_nonzero(batch.times[rows] < horizon))
+    return {"late": _finding(take_ids(batch.ids, rows), behind=behind, lost=lost)}

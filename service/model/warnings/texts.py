@@ -28,14 +28,12 @@ class Voice(NamedTuple):
     columns: Callable[..., str]
 
 
-def _new_stream(**settings: float) -> str:
+def _revise(**settings: float) -> str:
     plain = {name: json.loads(number(value)) for name, value in settings.items()}
-    return f"make a stream with {json.dumps(plain)} among its settings"
+    return f"POST /revise with {json.dumps(plain)} as its settings"
 
 
-OVER_HTTP = Voice(
-    _new_stream, lambda **columns: f"send them to a new stream with {urlencode(columns)}"
-)
+OVER_HTTP = Voice(_revise, lambda **columns: f"send them to a new stream with {urlencode(columns)}")
 
 
 def describe_warnings(
@@ -129,16 +127,22 @@ def _longest_gap(settings: Settings) -> float:
 
 
 def _late(found: Finding, settings: Settings) -> str:
-    cause = f"Fixes of {_who(found)} came after their intervals had closed, and were not used."
+    if found.facts["lost"]:
+        return (
+            f"Fixes of {_who(found)} are older than the retention of "
+            f"{duration(settings.retention_seconds)}, and were not kept. Check the senders' "
+            "clocks. To load older data, PUT a longer retention_seconds and send it again."
+        )
+    cause = (
+        f"Fixes of {_who(found)} came after their intervals had closed, and are in no result yet. "
+        'POST /revise works them in, and with "late": "revise" the stream does that by itself.'
+    )
     behind = float(found.facts["behind"])
-    if behind > _LONGEST_WAIT:
-        return f"{cause} Check the senders' clocks. Older data needs a stream of its own."
-    remedy = "Send the oldest first, and flush only after the last batch."
-    if not behind:
-        return f"{cause} {remedy} After a pause in the feed, a longer idle_seconds waits for them."
+    if not 0 < behind <= _LONGEST_WAIT:
+        return cause
     needed = two_digits(math.ceil(1.2 * (behind + settings.lateness_seconds)))
     return (
-        f"{cause} {remedy} To wait for slow senders, PUT the stream's settings with "
+        f"{cause} To wait for slow senders instead, PUT the stream's settings with "
         f'{{"lateness_seconds": {number(needed)}}}.'
     )
 

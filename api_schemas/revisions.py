@@ -1,0 +1,55 @@
+"""Deriving results again from the kept fixes."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from .fixes import Cursor, TimeInput
+from .settings import Request
+
+_CAUSES = "`late`, `request`, `settings` or `erasure`: the last of these that applies."
+
+
+class ReviseRequest(Request):
+    """Late fixes that wait are always worked in."""
+
+    start: TimeInput | None = Field(
+        None, alias="from", description="Also derive everything from this time on again."
+    )
+    settings: dict[str, Any] | None = Field(
+        None,
+        description="Those of `PUT` that are to change, for the whole history. Defaults that "
+        "follow from them change too.",
+        examples=[{"eps": 80}],
+    )
+
+
+class Revision(BaseModel):
+    model_config = ConfigDict(populate_by_name=True)
+
+    number: int = Field(description="Counts from 1.")
+    start: datetime | None = Field(
+        alias="from", description="Results between `from` and `to` were replaced; null if none."
+    )
+    end: datetime | None = Field(alias="to")
+    cause: str = Field(description=_CAUSES)
+    late_fixes: int = Field(description="How many it worked in.")
+    settings: dict[str, Any] = Field(description="Those that it was asked to change.")
+    error: str | None = Field(description="Why new settings were given up.")
+    began: datetime
+    finished: datetime
+
+
+class RevisionPage(BaseModel):
+    revisions: list[Revision] = Field(description="Newest first.")
+    next: Cursor
+
+
+class Revising(BaseModel):
+    """A revision that is under way, or about to begin."""
+
+    number: int
+    cause: str = Field(description=_CAUSES)
+    progress: float = Field(description="From 0 to 1. It may be done sooner.")
+    error: str | None = Field(description="Why the last try failed. It is tried again.")

@@ -1,0 +1,147 @@
+"""The kept fixes, a page at a time."""
+
+import asyncio
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from stc_engine.geometry import Fixes, first_at_each_instant
+from stc_engine.kernels import Flags, Ints
+
+from ..errors import InvalidInputError, NotFoundError, OvertakenError
+from ..ingest.stream import StreamHandle
+from ..model.coordinates import AXES
+from ..model.names import Names
+from ..model.times import format_time
+from ..results.documents import Document
+from ..store.fixes import Block
+from ..store.layout import BEGINNING, END
+
+_FIXES_AT_ONCE, _ENTRIES_AT_ONCE = 200_000, 32
+
+
+class FixQuery(NamedTuple):
+    """The parameters of `GET /positions`."""
+
+    object: str | None
+    start: str | None
+    end: str | None
+    cursor: str | None
+    """A time, and how many fixes of that time have been given."""
+    limit: int
+
+
+class _Earliest:
+    """Of the fixes that it is offered, the first `count` by time and id."""
+
+    def __init__(self, count: int, since: int, until: int, codes: Ints | None, ranks: Ints) -> None:
+        self._count, self._since, self._codes, self._ranks = count, since, codes, ranks
+        self.until = until
+        """Later fixes cannot be among them."""
+        self.fixes = Fixes.none()
+        self.stands_in: Flags = np.zeros(0, np.bool_)
+
+    def offer(self, parts: list[tuple[Fixes, bool]]) -> None:
+        found, flags = [self.fixes], [self.stands_in]
+        for fixes, stands_in in parts:
+            wanted = (fixes.times >= self._since) & (fixes.times <= self.until)
+            wanted &= fixes.objects < len(
+                self._ranks
+            )  # Others have come since the names were read.
+            if self._codes is not None:
+                wanted &= np.isin(fixes.objects, self._codes)
+            found.append(fixes.take(wanted))
+            flags.append(np.full(len(found[-1].times), stands_in))
+        fixes = Fixes._make(map(np.concatenate, zip(*found, strict=True)))
+        order = np.lexsort((self._ranks[fixes.objects], fixes.times))
+        # A fix that was filed meanwhile comes twice.
+        order = order[first_at_each_instant(fixes.objects[order], fixes.times[order])][
+            : self._count
+        ]
+        self.fixes, self.stands_in = fixes.take(order), np.concatenate(flags)[order]
+        if len(order) == self._count:
+            self.until = int(self.fixes.times[-1])
+
+
+async def position_page(stream: StreamHandle, query: FixQuery, most_fixes: int) -> Document:
+    """A `PositionPage`. It also ends once it has read `most_fixes`."""
+    async with stream.mirror(fresh=True) as mirror:
+        state, names = mirror.state, mirror.names
+    start, end = state.read_time(query.start, "from"), state.read_time(query.end, "to")
+    if start is not None and end is not None and start > end:
+        raise InvalidInputError("`from` is after `to`.", "from")
+    resume_at, given = _parse(query.cursor)
+    since = max(state.horizon, resume_at, BEGINNING if start is None else start)
+    given = given if since == resume_at else 0
+    codes = None
+    if query.object is not None:
+        if (code := names.code_of(query.object)) is None:
+            raise NotFoundError(f"Stream {state.name!r} has no object {query.object!r}.")
+        codes = np.array([code])
+    ranks = await asyncio.to_thread(names.ranks)
+    first = _Earliest(given + query.limit + 1, since, END if end is None else end, codes, ranks)
+
+    positions = [at for at in mirror.log.within(since, first.until) if at <= state.intake.position]
+    for place in range(0, len(positions), _ENTRIES_AT_ONCE):
+        entries = await stream.kept.log_entries(positions[place : place + _ENTRIES_AT_ONCE])
+        await asyncio.to_thread(first.offer, [(each.unpack(), False) for each in entries.values()])
+    unread = await _offer_blocks(stream, first, since, most_fixes)
+    latest = await stream.state()
+    if (latest.incarnation, latest.intake.sweeps) != (state.incarnation, state.intake.sweeps):
+        raise OvertakenError("Ids were erased or forgotten while their fixes were being read.")
+
+    times = first.fixes.times
+    stop = min(given + query.limit, int(np.searchsorted(times, unread)))
+    following = None if unread == END else f"{unread}-0"
+    if stop < len(times) and times[stop] < unread:
+        following = f"{times[stop]}-{stop - np.searchsorted(times, times[stop])}"
+    rows = np.arange(min(given, stop), stop)
+    fixes, axes = first.fixes.take(rows), AXES[state.settings.coordinates]
+    documents = await asyncio.to_thread(_describe, fixes, first.stands_in[rows], names, axes)
+    return {"positions": documents, "next": following}
+
+
+def _parse(cursor: str | None) -> tuple[int, int]:
+    if cursor is None:
+        return BEGINNING, 0
+    if not (found := re.fullmatch("(-?[0-9]{1,18})-([0-9]{1,9})", cursor)):
+        raise InvalidInputError(f"cursor: {cursor[:40]!r} did not come from this route.", "cursor")
+    return int(found[1]), int(found[2])
+
+
+async def _offer_blocks(stream: StreamHandle, first: _Earliest, since: int, most_fixes: int) -> int:
+    """Gives the time from which it has left fixes unread that may be wanted, or `END`."""
+    waiting: list[Block] = []
+    read, unread = 0, END
+
+    async def offer() -> None:
+        async for page in stream.kept.read(waiting):
+            await asyncio.to_thread(first.offer, [(fixes, each.stands_in) for each, fixes in page])
+        waiting.clear()
+
+    async for block in stream.kept.blocks(since, first.until):
+        if block.oldest > first.until:
+            break
+        if read >= most_fixes and block.oldest > since:
+            unread = block.oldest
+            break
+        waiting.append(block)
+        read += block.count
+        if sum(each.count for each in waiting) >= min(_FIXES_AT_ONCE, read // 2):
+            await offer()
+    await offer()
+    return unread
+
+
+def _describe(
+    fixes: Fixes, stands_in: Flags, names: Names, axes: tuple[str, str]
+) -> list[Document]:
+    rows = zip(names.of(fixes.objects), fixes.times.tolist(), fixes.points.tolist(), strict=True)
+    documents: list[Document] = [
+        {"id": id_, "time": format_time(time), axes[0]: point[0], axes[1]: point[1]}
+        for id_, time, point in rows
+    ]
+    for row in np.flatnonzero(stands_in).tolist():
+        documents[row]["stand_in"] = True
+    return documents

@@ -1,0 +1,93 @@
+"""Which rows of a batch are kept, and which of those came in time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stc_engine.geometry import Fixes, find_fixes
+from stc_engine.kernels import Flags, Ints
+
+from ..errors import BusyError, InvalidInputError
+from ..limits import Limits
+from ..model.batch import Batch, take_ids
+from ..model.checks import check_rows, order_and_check_duplicates
+from ..model.names import Coding
+from ..model.times import format_time
+from ..store.layout import BEGINNING
+from ..store.state import StreamState
+from .mirror import Mirror
+
+
+class Admitted(NamedTuple):
+    """Fixes in track order."""
+
+    timely: Fixes
+    timely_rows: Ints
+    late: Fixes
+    """For closed intervals. They are kept, whether or not they count as accepted."""
+    coding: Coding
+
+
+def admit(batch: Batch, mirror: Mirror, repeats: Fixes, limits: Limits, now: int) -> Admitted:
+    """Mark the batch's rejected rows. `repeats` are its late rows that are kept already."""
+    state = mirror.state
+    due = BEGINNING if state.intake.due is None else state.intake.due * state.timing.length
+    _check_erasing(batch, mirror)
+    check_rows(batch, now, state.settings.max_accuracy)
+    rows = _check_late(batch, state, due)
+    coding = mirror.names.propose(take_ids(batch.ids, rows), state.intake.next_code)
+    _check_limits(state, len(rows), len(coding.new_names), limits)
+
+    def is_known(codes: Ints, times: Ints) -> Flags:
+        found = mirror.pending.holds(codes, times)
+        return found | (find_fixes(repeats, codes, times) >= 0) if len(repeats.times) else found
+
+    fixes, rows = order_and_check_duplicates(batch, rows, coding.codes, is_known)
+    if not (is_late := fixes.times <= due).any():
+        return Admitted(fixes, rows, Fixes.none(), coding)
+    return Admitted(fixes.take(~is_late), rows[~is_late], fixes.take(is_late), coding)
+
+
+def _check_erasing(batch: Batch, mirror: Mirror) -> None:
+    if erasing := mirror.state.erasing:
+        batch.rejections.add(
+            np.flatnonzero(np.isin(mirror.names.codes_of(batch.ids), erasing)),
+            "invalid",
+            lambda _: "this object is being erased",
+        )
+
+
+def _check_late(batch: Batch, state: StreamState, due: int) -> Ints:
+    """Gives the rows to keep."""
+    times, horizon = batch.times, min(state.horizon, due + 1)
+    batch.rejections.add(
+        np.flatnonzero(times < horizon),
+        "late",
+        lambda row: (
+            f"time {format_time(times[row])} is before {format_time(horizon)}, where the "
+            "retention begins, so it is not kept"
+        ),
+    )
+    rows = batch.rejections.usable()
+    if state.settings.late == "reject":
+        batch.rejections.add(
+            np.flatnonzero(times <= due),
+            "late",
+            lambda row: (
+                f"time {format_time(times[row])} is not after {format_time(due)}, "
+                "up to which intervals are closed"
+            ),
+        )
+    return rows
+
+
+def _check_limits(state: StreamState, fixes: int, new_names: int, limits: Limits) -> None:
+    if new_names and state.intake.objects + new_names > limits.objects:
+        raise InvalidInputError(
+            f"The stream would have over {limits.objects:,} ids (STC_MAX_OBJECTS).", "id"
+        )
+    if fixes and state.backlog + fixes > limits.backlog:
+        raise BusyError(
+            f"Over {limits.backlog:,} fixes would be waiting for their intervals to close "
+            "(STC_MAX_BACKLOG). Send them more slowly, or flush."
+        )

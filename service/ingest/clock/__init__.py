@@ -1,0 +1,1 @@
+"""The stream clock, which follows the bulk of the fleet. Start at `moving`."""

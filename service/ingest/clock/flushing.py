@@ -1,0 +1,72 @@
+"""How far a flush goes: to the newest fix that is not from a wrong clock."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.times import NO_TIME
+from ...model.timing import Timing
+from ...store.layout import Clock
+from .moving import reporting
+from .roster import TRUSTED, Reported, near
+from .voting import Votes
+
+
+class Lead(NamedTuple):
+    """An object that has reported further than the fleet."""
+
+    code: int
+    time: int
+
+
+class FlushReach(NamedTuple):
+    time: int | None
+    held_back: Lead | None = None
+    """One that is further ahead."""
+    followed: Lead | None = None
+    """One that is trusted, though it is suspiciously far ahead of the fleet."""
+
+
+def flush_reach(clock: Clock, each: Reported, timing: Timing, now: int) -> FlushReach:
+    """It sorts the objects that are ahead of the clock."""
+    is_known = each.latest != NO_TIME
+    if not is_known.any():
+        return FlushReach(None if clock.vouched is None else min(clock.vouched, now))
+    fleet = int(each.latest[is_known].min()) if clock.vouched is None else clock.vouched
+    fleet = max([fleet, *_agreed_times(clock, each, timing)])
+    time = min(_chain(fleet, _trusted_runs(each), timing), now)
+
+    furthest = each.furthest()
+    lead = Lead(int(furthest.argmax()), int(furthest.max()))
+    if timing.boundary_before(lead.time) > timing.boundary_before(time):
+        return FlushReach(time, held_back=lead)
+    is_far = clock.vouched is not None and time > fleet + near(timing, least=0)
+    return FlushReach(time, followed=lead if is_far else None)
+
+
+def _agreed_times(clock: Clock, each: Reported, timing: Timing) -> list[int]:
+    """Of two that nothing speaks against, and of a bulk that has since sent older fixes."""
+    rows = each.is_confirmed & (each.standing == TRUSTED)
+    pair = Votes(each.since[rows], each.latest[rows]).reached_by(2, timing)
+    former = each.former[reporting(each, clock, timing)]
+    known = former[former != NO_TIME]
+    bulk = Votes(known, known).reached_by(Votes(former, former).quorum(), timing)
+    return [time for time in (pair, bulk) if time is not None]
+
+
+def _trusted_runs(each: Reported) -> Votes:
+    """Doubt is about an object's furthest fixes, so a run before those still counts."""
+    is_trusted = each.standing == TRUSTED
+    beyond = np.maximum(each.leap, each.former)
+    runs = is_trusted | (beyond > each.latest)
+    since = np.append(each.since[runs], beyond[is_trusted])
+    return Votes(since, np.append(each.latest[runs], beyond[is_trusted]))
+
+
+def _chain(time: int, runs: Votes, timing: Timing) -> int:
+    """How far it gets from `time`, from run to run that is near."""
+    runs = runs.ending_after(time)
+    order = np.argsort(runs.since)
+    reached = np.maximum.accumulate(np.append(time, runs.latest[order]))
+    is_beyond = runs.since[order] > reached[:-1] + near(timing)
+    return int(reached[np.append(is_beyond, True).argmax()])

@@ -1,0 +1,81 @@
+"""The latest time that the bulk of a fleet has reached."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stc_engine.kernels import Ints
+
+from ...model.times import SECOND
+from ...model.timing import Timing
+from .roster import near
+
+DAY = 86400 * SECOND
+_MOST_ROUNDS = 32
+
+
+class Votes(NamedTuple):
+    """The runs of some objects, one each."""
+
+    since: Ints
+    latest: Ints
+
+    def ending_after(self, time: int) -> "Votes":
+        rows = self.latest >= time
+        return self if rows.all() else Votes(self.since[rows], self.latest[rows])
+
+    def quorum(self) -> int:
+        """Fewer than a third cannot move the clock, and nor can one alone."""
+        return max(2, len(self.latest) // 3 + 1)
+
+    def reached_by(self, count: int, timing: Timing) -> int | None:
+        """The latest time that `count` have reached, and at which one has another's company."""
+        while count <= len(self.latest):
+            time = int(np.partition(self.latest, -count)[-count])
+            if np.count_nonzero(self.since[self.latest >= time] <= time + near(timing)) > 1:
+                return time
+            count += 1 + count // 8
+        return None
+
+
+class Bulk(NamedTuple):
+    time: int
+    since: int
+    """Two of those that have reached it have been reporting since then."""
+    quorum: int
+
+
+def trailing(timing: Timing) -> int:
+    """An object that is further behind the clock has stopped reporting."""
+    return timing.length + timing.gap + timing.lateness
+
+
+def find_bulk(votes: Votes, clock: int | None, timing: Timing) -> Bulk | None:
+    """None if no two objects agree. A few passes over the votes.
+
+    Objects that the bulk leaves behind lose their vote, so it can move on in the same batch.
+    """
+    everyone, bulk = votes, None
+    votes = votes if clock is None else votes.ending_after(clock - trailing(timing))
+    for _ in range(_MOST_ROUNDS):
+        time = votes.reached_by(votes.quorum(), timing)
+        if time is not None and clock is not None and time > clock + DAY:
+            # A leap like this costs too much to leave it to the last few of a thinning fleet.
+            recent = everyone.ending_after(clock - DAY)
+            time = recent.reached_by(recent.quorum(), timing)
+        if time is None or (bulk and time <= bulk.time):
+            break
+        ahead = votes.ending_after(time)
+        bulk = Bulk(time, int(np.partition(ahead.since, 1)[1]), votes.quorum())
+        clock = time if clock is None else max(clock, time)
+        left = votes.ending_after(clock - trailing(timing))
+        if left is votes:
+            break
+        votes = left
+    return bulk and bulk._replace(time=_with_leaders(everyone, bulk.time, timing))
+
+
+def _with_leaders(votes: Votes, time: int, timing: Timing) -> int:
+    """Two objects that lead by no more than the lateness make nobody late."""
+    leaders = votes.latest[(votes.latest > time) & (votes.latest <= time + timing.lateness)]
+    return int(np.partition(leaders, -2)[-2]) if len(leaders) > 1 else time

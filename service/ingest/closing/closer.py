@@ -1,0 +1,166 @@
+"""Committing closed intervals until none is due."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+from stc_engine.convoys import Convoys
+
+from ...errors import NotFoundError, OvertakenError, UnavailableError
+from ...metrics import observe_closing
+from ...model.names import Names
+from ...store.records import Records
+from ...store.state import StreamState
+from ...tasks import start_shared
+from ..mirror import Mirror
+from ..pending import Pending
+from ..stream import StreamHandle
+from .planning import Closing
+from .standing import Standing, latest_standing
+
+_TRIES = 10
+_log = logging.getLogger("stc")
+
+
+def is_behind(state: StreamState) -> bool:
+    """Whether intervals are due that are not closed yet."""
+    return state.intake.due != state.progress.closed
+
+
+class _Known(NamedTuple):
+    """A standing, and the stored state that it belongs to."""
+
+    standing: Standing
+    progress_token: str
+    sweeps: int
+    revised: int
+
+
+class Closer:
+    """Any number of processes may close one stream: the first to commit wins, and none differs."""
+
+    def __init__(self, stream: StreamHandle, on_closed: Callable[[], object]) -> None:
+        self._stream, self._store, self._on_closed = stream, stream.store, on_closed
+        self._known: _Known | None = None
+        self._advanced = asyncio.Event()
+        self.lock = asyncio.Lock()
+        """Whoever holds it keeps this process from closing."""
+        self.task: asyncio.Task[None] | None = None
+
+    def start(self) -> asyncio.Task[None]:
+        if self.task is None or self.task.done():
+            self.task = start_shared(self._run())
+        return self.task
+
+    async def catch_up(self) -> None:
+        """Return once the intervals that are due now can be read."""
+        state = await self._stream.state()
+        incarnation, target = state.incarnation, state.intake.due
+        while target is not None and state.incarnation == incarnation and is_behind(state):
+            if state.progress.closed is not None and state.progress.closed >= target:
+                return
+            task = self.start()
+            advanced = asyncio.create_task(self._advanced.wait())
+            try:
+                await asyncio.wait([task, advanced], return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                advanced.cancel()
+            if task.done():
+                task.result()
+            state = await self._stream.state()
+
+    async def wait_for_progress(self, seconds: float) -> None:
+        """Return when this process closes an interval, or after `seconds`."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._advanced.wait()
+
+    def announce_progress(self) -> None:
+        self._advanced.set()
+        self._advanced = asyncio.Event()
+
+    async def ongoing_convoys(self) -> tuple[Records, Names, Convoys]:
+        """They are in no stored record, so this brings the convoy tracker up to date."""
+        async with self.lock:
+            for _ in range(_TRIES):
+                records, names = await self._stream.view()
+                with suppress(OvertakenError):
+                    standing = await self.standing(records, names)
+                    return records, names, await asyncio.to_thread(standing.tracker.ongoing)
+        raise UnavailableError("Intervals are closing faster than this replica can follow.")
+
+    async def standing(self, records: Records, names: Names) -> Standing:
+        """After the last closed interval. It is only lent, to one who holds the `lock`."""
+        state, known, self._known = records.state, self._known, None
+        if known is not None and known.progress_token == state.progress_token:
+            standing = known.standing
+        else:
+            leads_there = (
+                known is not None
+                and (known.sweeps, known.revised) == (state.intake.sweeps, state.progress.revised)
+                and await self._store.has_receipt(state.name, known.progress_token)
+            )
+            earlier = known.standing if known and leads_there else None
+            standing = await latest_standing(records, names, earlier)
+        self.resume_from(
+            standing, state.progress_token, state.intake.sweeps, state.progress.revised
+        )
+        return standing
+
+    def resume_from(
+        self, standing: Standing, progress_token: str, sweeps: int, revised: int
+    ) -> None:
+        self._known = _Known(standing, progress_token, sweeps, revised)
+
+    async def _run(self) -> None:
+        try:
+            while True:
+                try:
+                    if not await self._close_due():
+                        return
+                except OvertakenError:
+                    await asyncio.sleep(0.05)
+        except (NotFoundError, UnavailableError):
+            raise
+        except Exception:
+            _log.exception("Closing intervals failed", extra={"stream": self._stream.name})
+            self._stream.discard_mirror()
+            raise
+
+    async def _close_due(self) -> bool:
+        async with self.lock:
+            async with self._stream.mirror(fresh=True) as mirror:
+                state, pending = mirror.state, mirror.pending
+                if not is_behind(state):
+                    return False
+                pending.start_closing()
+            await self._close(mirror, state, pending)
+        self._on_closed()
+        return True
+
+    async def _close(self, mirror: Mirror, state: StreamState, pending: Pending) -> None:
+        began = time.perf_counter()
+        records = await self._stream.records(state)
+        if records.state.progress_token != state.progress_token:
+            return
+        standing = await self.standing(records, mirror.names)
+        self._known = None
+        closing = await asyncio.to_thread(
+            Closing, state, records.contents, pending, mirror.names, standing
+        )
+        steps, token = closing.steps(), state.progress_token
+        while standing.boundary != state.intake.due:
+            step = await asyncio.to_thread(next, steps)
+            if not await self._store.commit(step.commit, builds_on=mirror.state.intake_token):
+                return
+            observe_closing(step.intervals, time.perf_counter() - began)
+            standing, token = step.standing, step.commit.token
+            began = time.perf_counter()
+            del step  # With a checkpoint, its commit is large.
+            self.announce_progress()
+        self.resume_from(standing, token, state.intake.sweeps, state.progress.revised)
+        pending.finish_closing(await asyncio.to_thread(closing.remaining))
+        mirror.closed_until = standing.boundary

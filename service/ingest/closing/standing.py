@@ -1,0 +1,77 @@
+"""What deriving the next interval needs to know of those before, and how that is recovered."""
+
+import asyncio
+from typing import NamedTuple
+
+from stc_engine import Snapshot
+from stc_engine.convoys import ConvoyTracker
+from stc_engine.geometry import Segments
+
+from ...errors import OvertakenError
+from ...model.names import Names
+from ...model.settings import StreamSettings
+from ...model.steps import rules_of
+from ...store.chapters import Chapter
+from ...store.packed import NO_JUMPS, Jumps, Members, PackedEvents
+from ...store.records import Records
+
+
+class Standing(NamedTuple):
+    boundary: int | None
+    """None before the first interval."""
+    tracker: ConvoyTracker
+    """It changes in place, so whoever advances it must give this standing up."""
+    jumps: Jumps = NO_JUMPS
+    members: Members | None = None
+    """Of the interval before the boundary, unless that was empty."""
+    segments: Segments | None = None
+    """The same, where they are known."""
+
+    @classmethod
+    def afresh(cls, settings: StreamSettings, boundary: int | None = None) -> "Standing":
+        return cls(boundary, ConvoyTracker(rules_of(settings)))
+
+
+async def standing_at(records: Records, chapter: Chapter) -> Standing:
+    """At the start of a chapter that has its checkpoint."""
+    checkpoint = await records.checkpoint(chapter)
+    rules = rules_of(records.state.settings)
+    tracker = await asyncio.to_thread(ConvoyTracker, rules, checkpoint.arrays)
+    members = await records.edge(chapter.first - 1, chapter.first)
+    return Standing(chapter.first, tracker, checkpoint.jumps, members)
+
+
+async def latest_standing(records: Records, names: Names, earlier: Standing | None) -> Standing:
+    """Convoys are stored only with each chapter, so the intervals since are run through again.
+
+    An `earlier` standing on the way to these results saves going back that far.
+    """
+    progress = records.state.progress
+    if progress.closed is None or progress.chapter is None:
+        return Standing.afresh(records.state.settings)
+    if earlier is None or earlier.boundary is None or earlier.boundary < progress.chapter.first:
+        earlier = await standing_at(records, progress.chapter)
+    assert earlier.boundary is not None
+    tracker, resume_at, closed = earlier.tracker, earlier.boundary, progress.closed
+    events = {each.interval: each for each in await records.all(PackedEvents, resume_at, closed)}
+    missing = set(records.contents.sizes(resume_at, closed)[0].tolist())
+
+    def run_through(page: list[tuple[Snapshot, Segments]]) -> None:
+        for snapshot, segments in page:
+            if snapshot.interval >= resume_at:
+                missing.remove(snapshot.interval)
+                if tracker.update(segments, snapshot.labels, names.ranks()).started:
+                    table = events[snapshot.interval].unpack()
+                    tracker.name_newest(table.subjects[table.numbers_of("convoy_started")])
+
+    # The last closed interval is needed in any case, for the next one's ids and positions.
+    segments = None
+    async for page in records.intervals(min(resume_at, closed - 1), closed):
+        if page and page[-1][0].interval == closed - 1:
+            segments = page[-1][1]
+        await asyncio.to_thread(run_through, page)
+    if missing or resume_at > closed:
+        raise OvertakenError("Another replica closed intervals while this one was catching up.")
+    await asyncio.to_thread(tracker.advance_to, closed)
+    jumps = await records.store.recent_jumps(records.state.name)
+    return Standing(closed, tracker, jumps, await records.edge(closed - 1, closed), segments)

@@ -1,0 +1,57 @@
+"""Asking for a revision. The request is stored, so it outlasts this process."""
+
+from collections.abc import Callable
+from typing import Any
+
+from msgspec.structs import replace
+
+from ...errors import ConflictError, NotFoundError
+from ...store.commits import Commit
+from ...store.layout import END, Work
+from ..mirror import Mirror
+from ..staleness import join_work
+from ..stream import StreamHandle
+
+
+async def ask(stream: StreamHandle, work_for: Callable[[Mirror], Work]) -> tuple[int, str]:
+    """Gives the number of the revision that will do it, and the stream's incarnation."""
+
+    async def plan(mirror: Mirror) -> Commit:
+        state = mirror.state
+        commit = Commit.after(state, "intake")
+        waiting = join_work(state.intake.waiting, work_for(mirror), state)
+        commit.set_intake(replace(state.intake, waiting=waiting))
+        return commit
+
+    state = await stream.change(plan)
+    return state.intake.revisions + 1, state.incarnation
+
+
+def revising(start: str | float | None, settings: dict[str, Any], mirror: Mirror) -> Work:
+    """Work in what waits, derive all from `start` on again, and change these settings."""
+    state, intake = mirror.state, mirror.state.intake
+    asked: dict[str, Any] = {}
+    for work in intake.working, intake.waiting:
+        asked |= work.settings if work else {}
+    before = state.settings.revised(intake.chosen, asked)
+    after = state.settings.revised(intake.chosen, asked | settings)
+    if after.coordinates != before.coordinates:
+        raise ConflictError(
+            f"The kept fixes are {before.coordinates}, so the coordinates cannot change.",
+            "coordinates",
+        )
+    spans: tuple[tuple[int, int], ...] = ()
+    if (since := state.read_time(start, "from")) is not None:
+        spans = ((max(since, (state.progress.kept_from or 0) * state.timing.length), END),)
+    if after == before:
+        return Work(spans, cause="request")
+    return Work(spans, cause="settings", settings=settings)
+
+
+def erasing(id_: str, mirror: Mirror) -> Work:
+    """Derive everything again without this object, and then remove it."""
+    code, working = mirror.names.code_of(id_), mirror.state.intake.working
+    if code is None:
+        raise NotFoundError(f"Stream {mirror.state.name!r} has no object {id_!r}.")
+    # Its code is free once the revision at hand is done, and must not be erased again.
+    return Work(cause="erasure", erased=() if working and code in working.erased else (code,))

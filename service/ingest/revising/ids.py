@@ -1,0 +1,150 @@
+"""Which ids a revision's clusters and convoys get.
+
+One that begins as an old one did, at the same time and with most of the same members, has that
+one's id. Any other gets an id that has never been used.
+"""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Callable, Coroutine, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from stc_engine.convoys import Convoys
+from stc_engine.interval import Labelled
+from stc_engine.kernels import Flags, Ints, offsets_of
+
+from ...store.arrays import NO_NUMBERS
+from ...store.chapters import CHAPTER_INTERVALS
+from ...store.layout import BEGINNING
+from ...store.packed import PackedEvents
+
+_FEWEST_RESERVED = 16
+
+
+class IdPool:
+    """Unused ids, reserved from the counter that closing also draws on."""
+
+    def __init__(self, reserve: Callable[[int], Coroutine[Any, Any, int]]) -> None:
+        self._reserve, self._loop = reserve, asyncio.get_running_loop()
+        self._next = self._stop = self._taken = 0
+
+    def take(self, count: int) -> Ints:
+        """For a worker thread, which it may keep waiting for the store."""
+        if self._next + count > self._stop:
+            wanted = max(count, self._taken, _FEWEST_RESERVED)
+            first = asyncio.run_coroutine_threadsafe(self._reserve(wanted), self._loop).result()
+            self._next = self._next if first == self._stop else first
+            self._stop = first + wanted
+        self._next += count
+        self._taken += count
+        return np.arange(self._next - count, self._next)
+
+    def give_back(self, counter: int) -> int:
+        """The counter without the ids that are left, unless others were drawn after them."""
+        return self._next if counter == self._stop else counter
+
+
+class _OldConvoy(NamedTuple):
+    id: int
+    interval: int
+    """In which it was reported as started."""
+    start: int | None
+    members: frozenset[int]
+
+
+class Matcher:
+    """The `Registrar` of one stretch of a revision. It goes by the old events of that stretch."""
+
+    def __init__(self, revision: int, clusters: IdPool, convoys: IdPool) -> None:
+        self._revision, self._new_clusters, self._new_convoys = revision, clusters, convoys
+        self._old: dict[int, PackedEvents] = {}
+        self._convoys_by_member: dict[int, list[_OldConvoy]] = defaultdict(list)
+        self._claimed: set[int] = set()
+        self._has_diverged = False
+        self.last_claimed = BEGINNING
+        """The old results that are kept must begin later, or an id would start twice."""
+
+    def look_ahead(self, boundary: int, old: Iterable[PackedEvents]) -> None:
+        """Deriving has reached `boundary`, and these old events follow those given before."""
+        self._pass(boundary)
+        recent: dict[int, list[_OldConvoy]] = defaultdict(list)
+        for member, convoys in self._convoys_by_member.items():
+            if convoys[-1].interval >= boundary - CHAPTER_INTERVALS:
+                recent[member] = convoys[-CHAPTER_INTERVALS:]
+        self._convoys_by_member = recent
+        for events in old:
+            self._old[events.interval] = events
+            table = events.unpack()
+            starts = events.starts.unpack().tolist()
+            for place, number in enumerate(table.numbers_of("convoy_started").tolist()):
+                members = frozenset(table.objects_of(number).tolist())
+                start = starts[place] if starts else None
+                convoy = _OldConvoy(int(table.subjects[number]), events.interval, start, members)
+                for member in members:
+                    recent[member].append(convoy)
+
+    def name_clusters(self, labelled: Labelled, is_new: Flags) -> Ints:
+        ids = np.zeros(labelled.clusters, np.int64)
+        if is_new.any() and (old := self._old.get(labelled.interval)):
+            clusters, old_ids = _match_formed(old, labelled)
+            ids[clusters] = old_ids
+        return _fill(ids[is_new], self._new_clusters)
+
+    def name_convoys(self, interval: int, started: Convoys) -> Ints:
+        members = np.split(started.members, offsets_of(started.member_counts)[1:-1])
+        pairs = zip(started.start.tolist(), members, strict=True)
+        ids = [self._claim(interval, start, frozenset(codes.tolist())) for start, codes in pairs]
+        return _fill(np.array(ids, np.int64), self._new_convoys)
+
+    def register(self, events: PackedEvents) -> PackedEvents:
+        """Events keep their ids up to the first difference, so cursors before it stay good."""
+        self._pass(events.interval)
+        old = self._old.pop(events.interval, None)
+        plain = {"starts": NO_NUMBERS, "revision": 0}
+        if old and not self._has_diverged and replace(old, **plain) == replace(events, **plain):
+            return replace(events, revision=old.revision)
+        self._has_diverged = True
+        return replace(events, revision=self._revision)
+
+    def _pass(self, boundary: int) -> None:
+        for interval in [interval for interval in self._old if interval < boundary]:
+            self._has_diverged = True
+            del self._old[interval]
+
+    def _claim(self, interval: int, start: int, members: frozenset[int]) -> int:
+        """0 if there is no old one like it. The same convoy may be noticed sooner or later."""
+        candidates = {old for code in members for old in self._convoys_by_member.get(code, ())}
+        for old in sorted(candidates, key=lambda old: (abs(old.interval - interval), old.id)):
+            is_alike = 2 * len(members & old.members) > max(len(members), len(old.members))
+            begins_alike = old.interval == interval or old.start == start
+            if is_alike and begins_alike and old.id not in self._claimed:
+                self._claimed.add(old.id)
+                self.last_claimed = max(self.last_claimed, old.interval)
+                return old.id
+        return 0
+
+
+def _fill(ids: Ints, pool: IdPool) -> Ints:
+    ids[ids == 0] = pool.take(int((ids == 0).sum()))
+    return ids
+
+
+def _match_formed(old: PackedEvents, labelled: Labelled) -> tuple[Ints, Ints]:
+    """The clusters that share most members with one that formed in `old`, and that one's id."""
+    table = old.unpack()
+    sizes = np.diff(table.object_offsets)
+    owners = np.repeat(np.arange(len(sizes)), sizes)
+    rows = np.searchsorted(labelled.objects, table.objects).clip(max=len(labelled.objects) - 1)
+    labels = labelled.labels[rows].astype(np.int64)
+    is_shared = np.isin(owners, table.numbers_of("formed")) & (
+        labelled.objects[rows] == table.objects
+    )
+    is_shared &= (labels >= 0) & (labels < labelled.clusters)
+    pairs, shared = np.unique((owners * labelled.clusters + labels)[is_shared], return_counts=True)
+    numbers, clusters = np.divmod(pairs, labelled.clusters)
+    new_sizes = np.bincount(labelled.labels[labelled.labels >= 0])
+    is_alike = 2 * shared > np.maximum(sizes[numbers], new_sizes[clusters])
+    return clusters[is_alike], table.subjects[numbers[is_alike]]

@@ -1,0 +1,75 @@
+"""Which closed results new fixes put out of date, and how that adds up to a revision's work."""
+
+from collections.abc import Iterable
+from typing import get_args
+
+import numpy as np
+
+from stc_engine.geometry import Fixes
+from stc_engine.kernels import Ints
+
+from ..model.steps import find_jumps
+from ..store.chapters import CHAPTER_INTERVALS
+from ..store.layout import Cause, Work
+from ..store.state import StreamState
+from .pending import Pending
+
+_MOST_SPANS = 32
+
+
+def reaching_back(timely: Fixes, pending: Pending, state: StreamState) -> Ints:
+    """The times of those that would have been joined to a fix in a closed interval.
+
+    That takes a fix beyond the lateness, or one after a flush.
+    """
+    if state.intake.due is None:
+        return timely.times[:0]
+    due = state.intake.due * state.timing.length
+    early = timely.take(timely.times < due + state.timing.gap)
+    if not len(early.times):
+        return early.times
+    codes, firsts = np.unique(early.objects, return_index=True)
+    times = early.times[firsts]
+    known = pending.of_objects(codes)
+    places = np.searchsorted(codes, known.objects)
+    # A good fix in between shields the closed intervals.
+    is_shielded = np.zeros(len(codes), np.bool_)
+    is_shielded[places[(known.times >= due) & (known.times < times[places])]] = True
+    is_shielded[places[find_jumps(known, state.settings)]] = False
+    return times[~is_shielded]
+
+
+def spans_of(times: Ints, state: StreamState) -> tuple[tuple[int, int], ...]:
+    """A few spans that hold these times."""
+    times = np.sort(times)
+    return _merge(times, times, state)
+
+
+def join_work(before: Work | None, more: Work, state: StreamState) -> Work:
+    """What one revision has to do in place of two."""
+    before = before or Work()
+    return Work(
+        spans=_merge_spans([*before.spans, *more.spans], state),
+        fixes=before.fixes + more.fixes,
+        cause=max(before.cause, more.cause, key=get_args(Cause).index),
+        settings=before.settings | more.settings,
+        erased=tuple(sorted({*before.erased, *more.erased})),
+    )
+
+
+def _merge_spans(
+    spans: Iterable[tuple[int, int]], state: StreamState
+) -> tuple[tuple[int, int], ...]:
+    firsts, lasts = np.sort(np.array(list(spans), np.int64).reshape(-1, 2), axis=0).T
+    return _merge(firsts, lasts, state)
+
+
+def _merge(firsts: Ints, lasts: Ints, state: StreamState) -> tuple[tuple[int, int], ...]:
+    """Both ascend. Only the widest gaps are left out, and none narrower than a chapter."""
+    if not len(firsts):
+        return ()
+    gaps = firsts[1:].astype(np.float64) - lasts[:-1]
+    cuts = np.flatnonzero(gaps > CHAPTER_INTERVALS * state.timing.length)
+    cuts = np.sort(cuts[np.argsort(-gaps[cuts])[: _MOST_SPANS - 1]])
+    firsts, lasts = firsts[np.append(0, cuts + 1)], lasts[np.append(cuts, -1)]
+    return tuple(zip(firsts.tolist(), lasts.tolist(), strict=True))

@@ -1,0 +1,214 @@
+"""The one task that files, sweeps and revises for a stream, so that these never overlap."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+from msgspec.structs import replace
+
+from ...errors import NotFoundError, OvertakenError, ServiceError, StoreFullError
+from ...model.times import SECOND, from_seconds, now
+from ...store.chapters import CHAPTER_INTERVALS
+from ...store.commits import Commit, new_token
+from ...store.layout import BEGINNING, Upkeep
+from ...store.state import StreamState
+from ...tasks import start_shared
+from ..closing.closer import Closer
+from ..mirror import Mirror
+from ..revising.revision import Revision
+from ..stream import StreamHandle
+from .erasing import finish_erasing
+from .filing import drop_old_blocks, entries_to_file, file_entries
+from .sweeping import sweep, sweep_is_due
+
+_LEASE_SECONDS = 3
+_POLL_SECONDS = 0.2
+_REST_AFTER_FAILURE, _REST_AFTER_FULL_STORE = 5 * SECOND, 60 * SECOND
+_log = logging.getLogger("stc")
+
+
+def next_revision(state: StreamState) -> int | None:
+    """The number of the last revision that is to be done, if any is."""
+    intake = state.intake
+    if intake.waiting and (state.settings.late == "revise" or intake.waiting.cause != "late"):
+        return intake.revisions + 1
+    return intake.revisions if intake.working else None
+
+
+def is_revision_due(state: StreamState) -> bool:
+    """Late fixes are gathered during a rest. Only a failure makes a request wait."""
+    if next_revision(state) is None:
+        return False
+    work = state.intake.working or state.intake.waiting
+    is_asked_for = work is not None and work.cause != "late" and state.upkeep.error is None
+    return is_asked_for or now() >= state.upkeep.rest_until
+
+
+class Caretaker:
+    """Any process may do this. One revises at a time, and a stale one's commits are refused."""
+
+    def __init__(self, stream: StreamHandle, turns: asyncio.Lock) -> None:
+        self._stream, self._store, self._turns = stream, stream.store, turns
+        self.closer = Closer(stream, self.tidy_up)
+        self._is_untidy = False
+        self._waiters = 0
+        self._trimmed_to = BEGINNING
+        self.task: asyncio.Task[None] | None = None
+
+    def start(self) -> asyncio.Task[None]:
+        if self.task is None or self.task.done():
+            self.task = start_shared(self._run())
+        return self.task
+
+    def tidy_up(self) -> None:
+        self._is_untidy = True
+        self.start()
+
+    async def wait_for(self, number: int, incarnation: str) -> None:
+        """Return once this revision is done, by whichever process. It skips any rest."""
+        self._waiters += 1
+        try:
+            while True:
+                state = await self._stream.state()
+                if state.incarnation != incarnation and not state.progress.revised:
+                    raise NotFoundError(f"Stream {state.name!r} was deleted meanwhile.")
+                if state.intake.revisions - (state.intake.working is not None) >= number:
+                    return
+                task = self.start()
+                await asyncio.wait([task], timeout=_POLL_SECONDS)
+                if task.done():
+                    task.result()
+                    await asyncio.sleep(_POLL_SECONDS / 10)  # Another process may be at it.
+        finally:
+            self._waiters -= 1
+
+    async def _run(self) -> None:
+        try:
+            while True:
+                if self._is_untidy:
+                    await self._tidy()
+                if not await self._revise_if_due() and not self._is_untidy:
+                    return
+        except ServiceError:
+            raise
+        except Exception:
+            _log.exception("Upkeep failed", extra={"stream": self._stream.name})
+            raise
+
+    async def _tidy(self) -> None:
+        """Nothing is moved or deleted while a revision may be reading it."""
+        self._is_untidy = False
+        while True:
+            async with self._stream.mirror(fresh=True) as mirror:
+                state = mirror.state
+                positions = entries_to_file(mirror)
+            if state.intake.working:
+                return
+            if positions:
+                await file_entries(self._stream, mirror, state, positions)
+            elif self._is_trim_due(state):
+                if await drop_old_blocks(self._stream, state):
+                    self._trimmed_to = state.horizon
+            else:
+                break
+        if sweep_is_due(state):
+            with suppress(OvertakenError):
+                await sweep(self._stream)
+
+    def _is_trim_due(self, state: StreamState) -> bool:
+        step = min(CHAPTER_INTERVALS * state.timing.length, state.timing.retention // 8)
+        return state.horizon > self._trimmed_to + step
+
+    async def _revise_if_due(self) -> bool:
+        state = await self._stream.state()
+        if not (is_revision_due(state) or (self._waiters and next_revision(state))):
+            return False
+        async with self._lease() as is_held:
+            if is_held:
+                await self._tidy()
+                with suppress(OvertakenError):
+                    await self._revise()
+                    self._is_untidy = True
+                    return True
+        return False
+
+    async def _revise(self) -> None:
+        state, token = await self._begin()
+        if state.intake.working is None:
+            return
+        revision = Revision(self._stream, self.closer, self._turns, state, token)
+        try:
+            if state.progress.revised < state.intake.revisions:
+                await self.closer.catch_up()
+                await revision.run()
+            if state.intake.working.erased:
+                await finish_erasing(self._stream, revision.token)
+        except Exception as error:
+            with suppress(ServiceError):
+                await self._store.free_drafts(state.name, revision.drafts)
+                await self._note_failure(revision.token, error)
+            raise
+
+    async def _begin(self) -> tuple[StreamState, str]:
+        """Take up the revision that was begun, or else the next. Gives its state and token."""
+        begun: list[tuple[StreamState, str]] = []
+
+        async def plan(mirror: Mirror) -> Commit:
+            state, intake = mirror.state, mirror.state.intake
+            if intake.working is None and next_revision(state):
+                number = intake.revisions + 1
+                intake = replace(intake, working=intake.waiting, waiting=None, revisions=number)
+            commit = Commit.after(state, "intake", "upkeep")
+            commit.set_intake(intake)
+            commit.set_upkeep(Upkeep())
+            for chapter in await self._store.unused_chapters(state.name, readable_too=False):
+                commit.drop_chapter(chapter)
+            begun.append((state._replace(intake=intake), commit.token))
+            return commit
+
+        await self._stream.change(plan)
+        return begun[-1]
+
+    async def _note_failure(self, token: str, error: Exception) -> None:
+        """Settings whose results do not fit are given up, or the store would fill again."""
+        is_full = isinstance(error, StoreFullError)
+        detail = str(error) if isinstance(error, ServiceError) else "The service's log says why."
+        rest = _REST_AFTER_FULL_STORE if is_full else _REST_AFTER_FAILURE
+
+        async def plan(mirror: Mirror) -> Commit | None:
+            state, work = mirror.state, mirror.state.intake.working
+            if state.upkeep_token != token or work is None:
+                return None
+            commit = Commit.after(state, "intake", "upkeep")
+            if is_full and work.settings:
+                work = replace(work, settings={}, error=detail)
+                commit.set_intake(replace(state.intake, working=work))
+            else:
+                commit.set_upkeep(Upkeep(error=detail, rest_until=now() + rest))
+            return commit
+
+        await self._stream.change(plan)
+
+    @asynccontextmanager
+    async def _lease(self) -> AsyncIterator[bool]:
+        """It only spares other processes the work. The guards on commits keep them apart."""
+        name, holder = self._stream.name, new_token()
+        milliseconds = from_seconds(_LEASE_SECONDS) // 1000
+
+        async def prolong() -> None:
+            while True:
+                await asyncio.sleep(_LEASE_SECONDS / 3)
+                with suppress(ServiceError):
+                    await self._store.hold_reviser(name, holder, milliseconds)
+
+        if not await self._store.hold_reviser(name, holder, milliseconds):
+            yield False
+            return
+        prolonging = asyncio.create_task(prolong())
+        try:
+            yield True
+        finally:
+            prolonging.cancel()
+            with suppress(ServiceError):
+                await self._store.hold_reviser(name, holder, 0)

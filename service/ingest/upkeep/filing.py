@@ -1,0 +1,74 @@
+"""Moving fixes from the log to blocks, and deleting them when the retention has passed."""
+
+import asyncio
+
+from stc_engine.geometry import join_fixes
+
+from ...store.commits import Commit
+from ...store.fixes import LogEntry, cut_into_blocks
+from ...store.layout import BEGINNING
+from ...store.state import StreamState
+from ..log_index import Extent
+from ..mirror import Mirror
+from ..stream import StreamHandle
+
+_ENOUGH_ENTRIES, _ENOUGH_FIXES = 256, 20_000
+_MOST_FIXES = 250_000
+_MOST_DROPPED = 1000
+
+
+def _kept_since(state: StreamState) -> int:
+    """The first retained interval, and the one before it, rest on fixes from here on."""
+    return state.horizon - state.timing.length - state.timing.gap
+
+
+def entries_to_file(mirror: Mirror) -> list[int]:
+    """The positions of some that no open interval needs, if they are worth a block."""
+    done = mirror.log.before(mirror.state.needed_since)
+    if not _are_enough(list(done.values()), mirror.state):
+        return []
+    positions, fixes = [], 0
+    for position, extent in done.items():
+        if fixes >= _MOST_FIXES:
+            break
+        positions.append(position)
+        fixes += extent.fixes
+    return positions
+
+
+def _are_enough(extents: list[Extent], state: StreamState) -> bool:
+    # A block goes only when all of it is too old, so it must span little of the retention.
+    overdue = max(_kept_since(state), state.needed_since - state.timing.retention // 8)
+    return (
+        len(extents) >= _ENOUGH_ENTRIES
+        or sum(each.fixes for each in extents) >= _ENOUGH_FIXES
+        or any(each.newest < overdue for each in extents)
+    )
+
+
+async def file_entries(
+    stream: StreamHandle, mirror: Mirror, state: StreamState, positions: list[int]
+) -> None:
+    """It does nothing if another process has done any upkeep since `state`."""
+    commit = Commit.after(state, "upkeep")
+
+    def add_blocks(entries: dict[int, LogEntry]) -> None:
+        fixes = join_fixes([entry.unpack() for entry in entries.values()])
+        for block, part in cut_into_blocks(fixes.take(fixes.times >= _kept_since(state))):
+            commit.add_block(block, part)
+        commit.drop_from_log(entries)
+
+    await asyncio.to_thread(add_blocks, await stream.kept.log_entries(positions))
+    if commit.is_empty() or await stream.store.commit(commit):
+        mirror.log.forget(positions)
+
+
+async def drop_old_blocks(stream: StreamHandle, state: StreamState) -> bool:
+    """Whether none is left."""
+    commit, dropped, since = Commit.after(state, "upkeep"), 0, _kept_since(state)
+    async for block in stream.kept.blocks(BEGINNING, since):
+        if block.newest < since:
+            commit.drop_block(block)
+            if (dropped := dropped + 1) == _MOST_DROPPED:
+                break
+    return not dropped or (await stream.store.commit(commit) and dropped < _MOST_DROPPED)

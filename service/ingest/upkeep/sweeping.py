@@ -1,0 +1,112 @@
+"""Forgetting the ids that nothing stored mentions any more."""
+
+import asyncio
+from collections.abc import Iterable
+
+import numpy as np
+from msgspec.structs import replace
+
+from stc_engine.kernels import Flags, Ints
+
+from ...store.commits import Commit, new_token
+from ...store.layout import BEGINNING, END, Intake
+from ...store.packed import EndedConvoys
+from ...store.records import Records
+from ...store.state import StreamState
+from ..closing.standing import standing_at
+from ..mirror import Mirror
+from ..stream import StreamHandle
+
+_FEW = 256
+_FEW_INTERVALS = 64
+
+
+def sweep_is_due(state: StreamState) -> bool:
+    """A sweep reads the whole history, so it waits until that is all new, or ids pile up."""
+    intake, progress, timing = state.intake, state.progress, state.timing
+    if intake.oldest is None or progress.kept_from is None or state.erasing:
+        return False
+    oldest = timing.boundary_before(intake.oldest)
+    trimmed = progress.kept_from - (oldest if intake.swept_from is None else intake.swept_from)
+    has_grown = intake.objects > 1.5 * intake.objects_after_sweep + _FEW
+    return trimmed > (0 if has_grown else max(timing.retention // timing.length, _FEW_INTERVALS))
+
+
+async def sweep(stream: StreamHandle) -> None:
+    """Read the history while ingest goes on, and only what is new since while ingest waits."""
+    records, _ = await stream.view()
+    state, marks = records.state, _Marks(stream)
+    await marks.add_results(records)
+    await marks.add_fixes(state.intake.position)
+
+    async def plan(mirror: Mirror) -> Commit | None:
+        latest = mirror.state
+        is_same = (latest.incarnation, latest.intake.sweeps) == (
+            state.incarnation,
+            state.intake.sweeps,
+        )
+        if not is_same or latest.intake.working or latest.erasing:
+            return None
+        await marks.add_fixes(latest.intake.position)
+        commit, kept = Commit.after(latest, "intake"), mirror.names.taken()
+        kept &= marks.up_to(len(kept))
+        intake = await asyncio.to_thread(keep_names, commit, mirror, kept)
+        swept = {"objects_after_sweep": intake.objects, "swept_from": state.progress.kept_from}
+        commit.set_intake(replace(intake, **swept))
+        return commit
+
+    await stream.change(plan)
+
+
+def keep_names(commit: Commit, mirror: Mirror, kept: Flags) -> Intake:
+    """Free all other codes. The caller commits the `Intake`."""
+    intake, count = mirror.state.intake, int(np.count_nonzero(kept))
+    if count == intake.objects:
+        return intake
+    commit.set_name_pages(mirror.names.pages_of(kept), replace=True)
+    return replace(
+        intake, objects=count, next_code=0, names_token=new_token(), sweeps=intake.sweeps + 1
+    )
+
+
+class _Marks:
+    """The codes that are in use."""
+
+    def __init__(self, stream: StreamHandle) -> None:
+        self._kept = stream.kept
+        self._used = np.zeros(0, np.bool_)
+        self._position = 0
+        self._blocks: set[str] = set()
+
+    def up_to(self, count: int) -> Flags:
+        if count > len(self._used):
+            self._used = np.pad(self._used, (0, 2 * count - len(self._used)))
+        return self._used[:count]
+
+    async def add_results(self, records: Records) -> None:
+        """Convoys and what listeners were told can name objects whose fixes are gone."""
+        name, progress = records.state.name, records.state.progress
+        kept_from, chapters = progress.kept_from or 0, records.contents.chapters
+        first = next(each for each in chapters if each.has_checkpoint and each.first >= kept_from)
+        await self._add([(await standing_at(records, first)).tracker.codes()])
+        async for convoys in records.read(EndedConvoys, kept_from, END):
+            await self._add(each.codes() for each in convoys)
+        async for events in records.store.feed(name, (kept_from, 0), progress.closed or 0):
+            await self._add(each.codes() for each in events)
+
+    async def add_fixes(self, position: int) -> None:
+        """Those that it has not seen yet, up to a position of the log."""
+        async for entries in self._kept.log(self._position, position):
+            await self._add(entry.codes.unpack() for entry in entries.values())
+        self._position = position
+        blocks = [b async for b in self._kept.blocks(BEGINNING, END) if b.name not in self._blocks]
+        async for page in self._kept.read(blocks, points=False):
+            await self._add(fixes.objects for _, fixes in page)
+        self._blocks.update(block.name for block in blocks)
+
+    async def _add(self, parts: Iterable[Ints]) -> None:
+        def mark() -> None:
+            for codes in parts:
+                self.up_to(int(codes.max(initial=-1)) + 1)[codes] = True
+
+        await asyncio.to_thread(mark)

@@ -1,0 +1,57 @@
+"""Deriving results again: from late fixes, with other settings, or without an object."""
+
+from typing import Annotated
+
+from fastapi import Query, Request, Response
+
+from api_schemas import ReviseRequest, Revision, RevisionPage, StreamStatus
+
+from ..errors import StoreFullError
+from ..history.revisions import describe_revision, revision_page
+from ..history.status import describe_stream
+from .common import CursorQuery, Limit, StreamName, document_response, needs, new_router, runtime_of
+
+router = new_router("Revisions")
+
+
+@router.post(
+    "/revise",
+    response_model=Revision,
+    responses={202: {"description": "It is under way: see `revising`.", "model": StreamStatus}},
+)
+@needs("admin")
+async def revise(
+    request: Request,
+    name: StreamName,
+    body: ReviseRequest | None = None,
+    wait: Annotated[bool, Query(description="Return only once the result can be read.")] = True,
+) -> Response:
+    """Work in the late fixes that wait, and any new settings. Ingest and reading go on."""
+    runtime = runtime_of(request)
+    number = await runtime.streams.revise(name, body or ReviseRequest.model_validate({}), wait=wait)
+    if not wait:
+        status = await describe_stream(runtime.store, await runtime.store.state(name))
+        response = await document_response(status)
+        response.status_code = 202
+        return response
+    revised, *_ = await runtime.store.revisions(name, before=number + 1)
+    if revised.error:
+        raise StoreFullError(f"The settings stay as they were. {revised.error}")
+    return await document_response(describe_revision(revised))
+
+
+@router.get("/revisions", response_model=RevisionPage)
+async def list_revisions(
+    request: Request, name: StreamName, limit: Limit = 100, cursor: CursorQuery = None
+) -> Response:
+    """The last thousand. Whoever keeps a copy of the results should read their ranges again."""
+    store = runtime_of(request).store
+    await store.state(name)
+    return await document_response(await revision_page(store, name, cursor, limit))
+
+
+@router.delete("/objects/{id:text}", status_code=204)
+@needs("admin")
+async def erase_object(request: Request, name: StreamName, id: str) -> None:
+    """Remove an object's id and positions from all that is stored, and derive the rest again."""
+    await runtime_of(request).streams.erase(name, id)

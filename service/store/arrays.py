@@ -1,0 +1,57 @@
+"""Arrays as they are stored."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from stc_engine.kernels import Ints, Matrix
+
+
+class Packed(msgspec.Struct, frozen=True, array_like=True):
+    """Integers, as their excess over the least of them, in the narrowest type that holds it."""
+
+    least: int
+    width: int
+    data: bytes
+
+    @classmethod
+    def of(cls, values: NDArray[Any]) -> "Packed":
+        least, most = (int(values.min()), int(values.max())) if len(values) else (0, 0)
+        width = np.min_scalar_type(most - least).itemsize
+        return cls(
+            least, width, np.subtract(values, least, dtype=np.int64).astype(f"<u{width}").tobytes()
+        )
+
+    def __len__(self) -> int:
+        return len(self.data) // self.width
+
+    def unpack(self) -> Ints:
+        return np.frombuffer(self.data, f"<u{self.width}").astype(np.int64) + self.least
+
+
+NO_NUMBERS = Packed(0, 1, b"")
+
+
+def pack_points(points: Matrix) -> bytes:
+    return points.astype("<f8", copy=False).tobytes()
+
+
+def unpack_points(data: bytes, axes: int) -> Matrix:
+    return np.frombuffer(data, "<f8").reshape(-1, axes).astype(np.float64)
+
+
+class NamedArrays(msgspec.Struct, frozen=True, array_like=True):
+    integers: dict[str, Packed]
+    floats: dict[str, bytes]
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, NDArray[Any]]) -> "NamedArrays":
+        floats = {name: pack_points(a) for name, a in arrays.items() if a.dtype.kind == "f"}
+        return cls({name: Packed.of(a) for name, a in arrays.items() if name not in floats}, floats)
+
+    def unpack(self) -> dict[str, NDArray[Any]]:
+        floats = {name: unpack_points(data, 1).ravel() for name, data in self.floats.items()}
+        return {**floats, **{name: packed.unpack() for name, packed in self.integers.items()}}

@@ -1,0 +1,97 @@
+"""The table of contents of a stream's results. The rules in `layout` hold here too.
+
+Results are stored in *chapters* of up to 64 intervals, each under keys of its own. A revision
+writes new chapters beside the old ones, and then changes only the table, in one step.
+"""
+
+import bisect
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from stc_engine.kernels import Ints
+
+from .arrays import NO_NUMBERS, Packed
+from .packed import EndedConvoys, PackedEvents, Record
+
+CHAPTER_INTERVALS = 64
+"""A checkpoint costs as much as closing several intervals; a restart replays up to this many."""
+
+
+class Chapter(msgspec.Struct, frozen=True, array_like=True):
+    """The results from interval `first` up to the next chapter's."""
+
+    first: int
+    name: str
+    has_checkpoint: bool = True
+    """Format 1 had only one, so its other chapters lack theirs."""
+    intervals: Packed = NO_NUMBERS
+    """Those with `Members` and `Positions`. `sizes` says how many segments each has."""
+    sizes: Packed = NO_NUMBERS
+    events: Packed = NO_NUMBERS
+    """The intervals with `PackedEvents`, and next those with `EndedConvoys`."""
+    convoys: Packed = NO_NUMBERS
+    formed: tuple[tuple[int, int], ...] = ()
+    """A few ranges, least and greatest, which hold the ids of all clusters that formed in it."""
+    jumps: int = 0
+
+    def having(self, kind: type[Record], first: int, stop: int) -> Ints:
+        """The intervals from `first` up to `stop` that have such a record."""
+        lists: dict[type, Packed] = {PackedEvents: self.events, EndedConvoys: self.convoys}
+        intervals = lists.get(kind, self.intervals).unpack()
+        return intervals[(intervals >= first) & (intervals < stop)]
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """Chapters in order. Only the last one grows. A span is (first, stop) in intervals."""
+
+    chapters: Sequence[Chapter] = ()
+
+    def place_of(self, interval: int) -> int:
+        """Of the chapter that covers an interval; -1 before the first."""
+        return bisect.bisect_right(self.chapters, interval, key=lambda chapter: chapter.first) - 1
+
+    def within(self, first: int, stop: int) -> Sequence[Chapter]:
+        """Those that cover any of a span."""
+        if first >= stop:
+            return ()
+        return self.chapters[max(self.place_of(first), 0) : self.place_of(stop - 1) + 1]
+
+    def places(self, kind: type[Record], first: int, stop: int) -> Iterator[tuple[Chapter, int]]:
+        """The chapter and interval of each such record in a span."""
+        for chapter in self.within(first, stop):
+            for interval in chapter.having(kind, first, stop).tolist():
+                yield chapter, interval
+
+    def edge(self, kind: type[Record], first: int, stop: int, *, last: bool = False) -> int | None:
+        """The first, or the `last`, interval of a span that has such a record."""
+        chapters = self.within(first, stop)
+        for chapter in reversed(chapters) if last else chapters:
+            if len(intervals := chapter.having(kind, first, stop)):
+                return int(intervals[-1 if last else 0])
+        return None
+
+    def sizes(self, first: int, stop: int) -> tuple[Ints, Ints]:
+        """The intervals of a span that have segments, and how many each has."""
+        chapters = [Chapter(first, ""), *self.within(first, stop)]
+        intervals = np.concatenate([chapter.intervals.unpack() for chapter in chapters])
+        sizes = np.concatenate([chapter.sizes.unpack() for chapter in chapters])
+        is_inside = (intervals >= first) & (intervals < stop)
+        return intervals[is_inside], sizes[is_inside]
+
+    def checkpoint_before(self, interval: int, kept_from: int) -> Chapter | None:
+        """The last chapter that starts by `interval`, if deriving can start there again."""
+        place = self.place_of(interval)
+        chapter = self.chapters[place] if place >= 0 else None
+        return (
+            chapter if chapter and chapter.has_checkpoint and chapter.first >= kept_from else None
+        )
+
+    def replacing(self, first: int, stop: int, chapters: Sequence[Chapter]) -> "Contents":
+        """With these in place of the chapters that start in a span."""
+        before = self.chapters[: self.place_of(first - 1) + 1]
+        after = self.chapters[self.place_of(stop - 1) + 1 :]
+        return Contents((*before, *chapters, *after))

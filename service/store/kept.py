@@ -1,0 +1,88 @@
+"""Reading a stream's kept fixes."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable, Sequence
+
+from stc_engine.geometry import Fixes
+
+from ..errors import OvertakenError
+from .connection import BULK_SECONDS, Connection
+from .fixes import BLOCK_SPAN, Block, FixKeys, LogEntry
+from .layout import Keys, decode, encode, sort_key
+
+_PAGE_FIXES = 100_000
+_PAGE_BLOCKS = 500
+
+
+class KeptFixes:
+    """Filing moves fixes from the log to blocks, so whoever needs all reads the log first."""
+
+    def __init__(self, connection: Connection, stream: str) -> None:
+        self._connection, self._keys = connection, Keys.of(stream)
+
+    async def log(self, after: int, last: int) -> AsyncIterator[dict[int, LogEntry]]:
+        """Pages of entries by position."""
+        if after < last:
+            ends = f"{after + 1}-0", f"{last}-0"
+            async for page in self._connection.scan_stream("XRANGE", self._keys.log, *ends):
+                yield {int(id_.partition("-")[0]): decode(data, LogEntry) for id_, data in page}
+
+    async def log_entries(self, positions: Iterable[int]) -> dict[int, LogEntry]:
+        """Those of these that are still in the log."""
+        runs: list[list[int]] = []
+        for position in sorted(positions):
+            if runs and runs[-1][1] == position - 1:
+                runs[-1][1] = position
+            else:
+                runs.append([position - 1, position])
+        entries = {}
+        for after, last in runs:
+            async for page in self.log(after, last):
+                entries.update(page)
+        return entries
+
+    async def blocks(self, oldest: int, newest: int) -> AsyncIterator[Block]:
+        """Those that overlap these times, in order of their own oldest."""
+        low, stop = sort_key(oldest - oldest % BLOCK_SPAN), sort_key(newest + 1)
+        async for page in self._connection.scan_sorted(self._keys.blocks, low, stop, 256):
+            for data in page:
+                if (block := decode(data[len(low) :], Block)).newest >= oldest:
+                    yield block
+
+    async def read(
+        self, blocks: Sequence[Block], *, points: bool = True
+    ) -> AsyncIterator[list[tuple[Block, Fixes]]]:
+        """Pages of their fixes. One that retention has taken meanwhile is left out."""
+        page: list[Block] = []
+        size = 0
+        for place, block in enumerate(blocks, 1):
+            page.append(block)
+            size += block.count
+            if size >= _PAGE_FIXES or len(page) == _PAGE_BLOCKS or place == len(blocks):
+                yield await self._read_page(page, points)
+                page, size = [], 0
+
+    async def read_all(self, blocks: Sequence[Block], *, points: bool = True) -> list[Fixes]:
+        return [fixes async for page in self.read(blocks, points=points) for _, fixes in page]
+
+    async def _read_page(self, blocks: list[Block], points: bool) -> list[tuple[Block, Fixes]]:
+        suffixes = ("", "+") if points else ("",)
+        fields = [block.name + suffix for suffix in suffixes for block in blocks]
+        values = await self._connection.call(
+            "HMGET", self._keys.fixes, *fields, seconds=BULK_SECONDS
+        )
+        found = list(
+            zip(blocks, values, values[len(blocks) :] or [None] * len(blocks), strict=False)
+        )
+        for block, keys, _ in found:
+            if keys is None and await self._is_listed(block):
+                raise OvertakenError("Fixes that the index lists are missing from the store.")
+
+        def unpack() -> list[tuple[Block, Fixes]]:
+            return [(block, decode(keys, FixKeys).unpack(xy)) for block, keys, xy in found if keys]
+
+        return await asyncio.to_thread(unpack)
+
+    async def _is_listed(self, block: Block) -> bool:
+        member = sort_key(block.oldest) + encode(block)
+        return await self._connection.call("ZSCORE", self._keys.blocks, member) is not None

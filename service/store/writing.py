@@ -1,0 +1,117 @@
+"""Writing results as chapters, and keeping their table of contents."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from msgspec.structs import replace
+
+from stc_engine.kernels import Ints
+
+from .arrays import Packed
+from .chapters import CHAPTER_INTERVALS, Chapter, Contents
+from .commits import Commit, new_token
+from .layout import BEGINNING, END, Progress
+from .packed import Checkpoint, EndedConvoys, Members, PackedEvents, Positions, Record, field_of
+
+_ID_RANGES = 8
+
+
+@dataclass(eq=False)
+class ChapterWriter:
+    """Adds records to `commit`, which its owner replaces after each step."""
+
+    commit: Commit
+    chapters: list[Chapter] = field(default_factory=list)
+    """All that it has written to. The last one grows."""
+    is_draft: bool = False
+
+    def needs_chapter(self, interval: int) -> bool:
+        """Chapters break at the same intervals in every run, so that runs can be compared."""
+        if not self.chapters:
+            return True
+        return interval // CHAPTER_INTERVALS != self.chapters[-1].first // CHAPTER_INTERVALS
+
+    def begin(self, first: int, checkpoint: Checkpoint | None) -> None:
+        self.chapters.append(Chapter(first, new_token(), checkpoint is not None))
+        self.commit.begin_chapter(self.chapters[-1].name, checkpoint, is_draft=self.is_draft)
+
+    def add_interval(self, members: Members, positions: Positions) -> None:
+        chapter = self._add(members, positions)
+        self.chapters[-1] = replace(
+            chapter,
+            intervals=_extended(chapter.intervals, members.interval),
+            sizes=_extended(chapter.sizes, len(members.labels)),
+        )
+
+    def add_events(self, events: PackedEvents) -> None:
+        chapter, table = self._add(events), events.unpack()
+        self.chapters[-1] = replace(
+            chapter,
+            events=_extended(chapter.events, events.interval),
+            formed=_covering(chapter.formed, table.subjects[table.numbers_of("formed")]),
+        )
+
+    def add_convoys(self, ended: EndedConvoys) -> None:
+        chapter = self._add(ended)
+        self.chapters[-1] = replace(chapter, convoys=_extended(chapter.convoys, ended.interval))
+
+    def count_jumps(self, count: int) -> None:
+        self.chapters[-1] = replace(self.chapters[-1], jumps=self.chapters[-1].jumps + count)
+
+    def _add(self, *records: Record) -> Chapter:
+        for record in records:
+            self.commit.add_record(self.chapters[-1].name, record)
+        return self.chapters[-1]
+
+
+def _extended(numbers: Packed, number: int) -> Packed:
+    return Packed.of(np.append(numbers.unpack(), number))
+
+
+def _covering(ranges: tuple[tuple[int, int], ...], ids: Ints) -> tuple[tuple[int, int], ...]:
+    """A few ranges that hold these and the `ids`, and that leave out the widest gaps."""
+    if not len(ids):
+        return ranges
+    known = np.array(ranges, np.int64).reshape(-1, 2)
+    lows, highs = np.sort(np.append(known[:, 0], ids)), np.sort(np.append(known[:, 1], ids))
+    gaps = lows[1:] - highs[:-1]
+    cuts = np.flatnonzero(gaps > 1)
+    cuts = np.sort(cuts[np.argsort(-gaps[cuts], kind="stable")[: _ID_RANGES - 1]])
+    least, greatest = lows[np.append(0, cuts + 1)], highs[np.append(cuts, -1)]
+    return tuple(zip(least.tolist(), greatest.tolist(), strict=True))
+
+
+def trim(commit: Commit, contents: Contents, since: int | None, kept_from: int) -> Contents:
+    """Delete the results before `kept_from`, where those before `since` are gone already.
+
+    The interval just before stays, for the positions that the next one starts from.
+    """
+    since = BEGINNING if since is None else since
+    if kept_from <= since:
+        return contents
+    commit.trim_feed(kept_from)
+    whole = max(contents.place_of(kept_from - 1), 0)
+    for chapter in contents.chapters[:whole]:
+        commit.drop_chapter(chapter.name)
+    chapter = contents.chapters[whole]
+    if since <= chapter.first < kept_from:
+        commit.drop_checkpoint(chapter.name)
+    spared: dict[type[Record], int] = {Members: 1, Positions: 1, PackedEvents: 0, EndedConvoys: 0}
+    fields = [
+        field_of(kind, interval)
+        for kind, extra in spared.items()
+        for interval in chapter.having(kind, since - extra, kept_from - extra).tolist()
+    ]
+    commit.drop_records(chapter.name, fields)
+    return Contents(contents.chapters[whole:]) if whole else contents
+
+
+def with_contents(progress: Progress, contents: Contents, *, is_changed: bool) -> Progress:
+    """`progress` with what it repeats of the table. `is_changed`: beyond the last chapter."""
+    assert progress.kept_from is not None
+    return replace(
+        progress,
+        chapter=contents.chapters[-1],
+        contents_token=new_token() if is_changed else progress.contents_token,
+        oldest=contents.edge(Members, progress.kept_from, END),
+    )
