@@ -48,6 +48,7 @@ lint: $(VENV)/.has-dev
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m loadtests.engine $(WITH_DATA)
 	$(BIN)/python -m loadtests.ingest
+	$(BIN)/python -m loadtests.revisions
 
 loadtest: $(VENV)/.has-bench
 	$(BIN)/python -m loadtests.load

@@ -245,7 +245,7 @@ class Append:
     def _log_late(self, admitted: Admitted) -> None:
         """Keep the late fixes, and note which results the batch puts out of date."""
         state, late = self._mirror.state, admitted.late
-        stale = np.append(late.times, reaching_back(admitted.timely, self._mirror.pending, state))
+        stale = np.append(late.times, reaching_back(admitted.timely, self._mirror))
         if not len(stale):
             return
         if len(late.times):

@@ -12,30 +12,29 @@ from ..model.steps import find_jumps
 from ..store.chapters import CHAPTER_INTERVALS
 from ..store.layout import Cause, Work
 from ..store.state import StreamState
-from .pending import Pending
+from .mirror import Mirror
 
 _MOST_SPANS = 32
 
 
-def reaching_back(timely: Fixes, pending: Pending, state: StreamState) -> Ints:
-    """The times of those that would have been joined to a fix in a closed interval.
+def reaching_back(timely: Fixes, mirror: Mirror) -> Ints:
+    """The times of those that may have been joined to a fix in a closed interval.
 
     That takes a fix beyond the lateness, or one after a flush.
     """
+    state = mirror.state
     if state.intake.due is None:
         return timely.times[:0]
     due = state.intake.due * state.timing.length
-    early = timely.take(timely.times < due + state.timing.gap)
-    if not len(early.times):
-        return early.times
-    codes, firsts = np.unique(early.objects, return_index=True)
-    times = early.times[firsts]
-    known = pending.of_objects(codes)
-    places = np.searchsorted(codes, known.objects)
-    # A good fix in between shields the closed intervals.
-    is_shielded = np.zeros(len(codes), np.bool_)
-    is_shielded[places[(known.times >= due) & (known.times < times[places])]] = True
-    is_shielded[places[find_jumps(known, state.settings)]] = False
+    is_first = np.diff(timely.objects, prepend=-1) != 0
+    rows = np.flatnonzero(is_first & (timely.times < due + state.timing.gap))
+    codes, times = timely.objects[rows], timely.times[rows]
+    # A fix in between shields the closed intervals, unless it is a jump.
+    latest = mirror.watch.latest_times(codes)
+    is_shielded = (latest >= due) & (latest < times)
+    if state.settings.max_speed and is_shielded.any():
+        known = mirror.pending.of_objects(codes)
+        is_shielded &= ~np.isin(codes, known.objects[find_jumps(known, state.settings)])
     return times[~is_shielded]
 
 

@@ -54,7 +54,7 @@ def replay(
         complain(
             "warning",
             f"The files span more than the stream's retention of {retention / 86400:g} days, so "
-            "only their end is kept. Give a new stream a longer --retention to keep all.",
+            "only their end is kept. Send them with a longer --retention to keep all.",
         )
     say(
         f"{result.accepted:,} of {count(len(reading.batch.ids), 'row')} accepted. Stream "

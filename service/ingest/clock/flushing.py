@@ -29,14 +29,14 @@ class FlushReach(NamedTuple):
 
 def flush_reach(clock: Clock, each: Reported, timing: Timing, now: int) -> FlushReach:
     """It sorts the objects that are ahead of the clock."""
-    is_known = each.latest != NO_TIME
-    if not is_known.any():
-        return FlushReach(None if clock.vouched is None else min(clock.vouched, now))
-    fleet = int(each.latest[is_known].min()) if clock.vouched is None else clock.vouched
+    furthest, fleet = each.furthest(), clock.vouched
+    if furthest.max(initial=NO_TIME) <= (NO_TIME if fleet is None else fleet):
+        return FlushReach(None if fleet is None else min(fleet, now))
+    if fleet is None:
+        fleet = int(each.latest[each.latest != NO_TIME].min())
     fleet = max([fleet, *_agreed_times(clock, each, timing)])
     time = min(_chain(fleet, _trusted_runs(each), timing), now)
 
-    furthest = each.furthest()
     lead = Lead(int(furthest.argmax()), int(furthest.max()))
     if timing.boundary_before(lead.time) > timing.boundary_before(time):
         return FlushReach(time, held_back=lead)

@@ -1,6 +1,7 @@
 """Planning the commits that close the intervals which are due."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +37,31 @@ class Step(NamedTuple):
     intervals: int
 
 
+@dataclass(eq=False)
+class _Counters:
+    """The `Registrar` of closing: ids are given in order, and listeners are told every event."""
+
+    next_id: int
+    next_convoy: int
+    writer: ChapterWriter
+
+    def name_clusters(self, labelled: Labelled, is_new: Flags) -> Ints:
+        first = self.next_id
+        self.next_id += int(is_new.sum())
+        return np.arange(first, self.next_id)
+
+    def name_convoys(self, interval: int, started: Convoys) -> Ints:
+        first = self.next_convoy
+        self.next_convoy += len(started)
+        return np.arange(first, self.next_convoy)
+
+    def register(self, events: PackedEvents) -> PackedEvents:
+        self.writer.commit.tell(events)
+        return events
+
+
 class Closing:
-    """This only plans, but it uses `before` up. It is its own `Registrar`."""
+    """This only plans, but it uses `before` up."""
 
     def __init__(
         self,
@@ -53,9 +77,9 @@ class Closing:
 
         # These advance with each step.
         self._progress, self._contents = state.progress, contents
-        self._next_id, self._next_convoy = state.progress.next_id, state.progress.next_convoy
         self._writer = ChapterWriter(Commit.after(state, "progress"), list(contents.chapters[-1:]))
-        self._deriver = Deriver(before, state.settings, names, self._writer, self)
+        self._counters = _Counters(state.progress.next_id, state.progress.next_convoy, self._writer)
+        self._deriver = Deriver(before, state.settings, names, self._writer, self._counters)
 
     def steps(self) -> Iterator[Step]:
         return map(self._finish_step, self._deriver.derive(self._fixes, self._stop))
@@ -72,20 +96,6 @@ class Closing:
         is_plain = ~np.isin(fixes.objects[1:], jumps.objects[jumps.times >= end - self._timing.gap])
         needed[:-1] &= ~(replaces & is_plain)
         return Run.of(fixes.take(needed))
-
-    def name_clusters(self, labelled: Labelled, is_new: Flags) -> Ints:
-        first = self._next_id
-        self._next_id += int(is_new.sum())
-        return np.arange(first, self._next_id)
-
-    def name_convoys(self, interval: int, started: Convoys) -> Ints:
-        first = self._next_convoy
-        self._next_convoy += len(started)
-        return np.arange(first, self._next_convoy)
-
-    def register(self, events: PackedEvents) -> PackedEvents:
-        self._writer.commit.tell(events)
-        return events
 
     def _finish_step(self, boundary: int) -> Step:
         """Complete the commit for the intervals up to `boundary`, and begin the next."""
@@ -117,8 +127,8 @@ class Closing:
             reached=reached,
             first=first,
             intervals=before.intervals + len(new) - len(gone),
-            next_id=self._next_id,
-            next_convoy=self._next_convoy,
+            next_id=self._counters.next_id,
+            next_convoy=self._counters.next_convoy,
             jumps=before.jumps + len(jumps.times),
             fixes=fixes,
             bytes_per_interval=self._average_size(size, first, boundary),

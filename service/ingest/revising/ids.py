@@ -6,8 +6,9 @@ one's id. Any other gets an id that has never been used.
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Callable, Coroutine, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from contextlib import AbstractAsyncContextManager
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -16,19 +17,25 @@ from stc_engine.convoys import Convoys
 from stc_engine.interval import Labelled
 from stc_engine.kernels import Flags, Ints, offsets_of
 
+from ...errors import UnavailableError
 from ...store.arrays import NO_NUMBERS
 from ...store.chapters import CHAPTER_INTERVALS
+from ...store.commits import Commit
 from ...store.layout import BEGINNING
 from ...store.packed import PackedEvents
+from ..stream import StreamHandle
 
 _FEWEST_RESERVED = 16
+_TRIES = 100
 
 
 class IdPool:
     """Unused ids, reserved from the counter that closing also draws on."""
 
-    def __init__(self, reserve: Callable[[int], Coroutine[Any, Any, int]]) -> None:
-        self._reserve, self._loop = reserve, asyncio.get_running_loop()
+    def __init__(self, stream: StreamHandle, counter: str, closing: asyncio.Lock) -> None:
+        self._stream, self._counter, self._loop = stream, counter, asyncio.get_running_loop()
+        self.closing: AbstractAsyncContextManager[None] = closing
+        """Held to reserve, since a commit in between would make closing start again."""
         self._next = self._stop = self._taken = 0
 
     def take(self, count: int) -> Ints:
@@ -45,6 +52,17 @@ class IdPool:
     def give_back(self, counter: int) -> int:
         """The counter without the ids that are left, unless others were drawn after them."""
         return self._next if counter == self._stop else counter
+
+    async def _reserve(self, count: int) -> int:
+        async with self.closing:
+            for _ in range(_TRIES):
+                state = await self._stream.state()
+                first: int = getattr(state.progress, self._counter)
+                commit = Commit.after(state, "progress")
+                commit.set_progress(replace(state.progress, **{self._counter: first + count}))
+                if await self._stream.store.commit(commit):
+                    return first
+        raise UnavailableError("Other replicas kept closing intervals first.")
 
 
 class _OldConvoy(NamedTuple):

@@ -7,9 +7,6 @@ commit that puts all new chapters in use, keep this process from closing.
 
 import asyncio
 from contextlib import nullcontext
-from functools import partial
-
-from msgspec.structs import replace
 
 from ...errors import OvertakenError, UnavailableError
 from ...model.coordinates import to_cartesian
@@ -57,9 +54,9 @@ class Revision:
         self._source = FixSource(stream.kept, self._job.number, self._job.work)
         self._spans = list(self._job.spans)
         self._stretches: list[Stretch] = []
-        self._cluster_ids = IdPool(partial(self._reserve, "next_id"))
-        self._convoy_ids = IdPool(partial(self._reserve, "next_convoy"))
-        self._holds_closing = self._may_be_in_use = False
+        self._cluster_ids = IdPool(stream, "next_id", closer.lock)
+        self._convoy_ids = IdPool(stream, "next_convoy", closer.lock)
+        self._may_be_in_use = False
 
     @property
     def drafts(self) -> list[str]:
@@ -71,7 +68,7 @@ class Revision:
         for _ in range(_ROUNDS_BESIDE_CLOSING):
             await self._advance()
         async with self._closer.lock:
-            self._holds_closing = True
+            self._cluster_ids.closing = self._convoy_ids.closing = nullcontext()
             for _ in range(_TRIES):
                 if await self._switch(*await self._advance()):
                     self._closer.announce_progress()
@@ -200,18 +197,6 @@ class Revision:
             if standing := stretch.deriver.standing() if stretch else standing:
                 self._closer.resume_from(standing, self.token, state.intake.sweeps, job.number)
         return bool(planned)
-
-    async def _reserve(self, counter: str, count: int) -> int:
-        async with nullcontext() if self._holds_closing else self._closer.lock:
-            for _ in range(_TRIES):
-                state = await self._stream.state()
-                self._check_turn(state)
-                first: int = getattr(state.progress, counter)
-                commit = Commit.after(state, "progress")
-                commit.set_progress(replace(state.progress, **{counter: first + count}))
-                if await self._stream.store.commit(commit):
-                    return first
-        raise UnavailableError("Other replicas kept closing intervals first.")
 
     async def _save(self, stretch: Stretch, share: float) -> None:
         commit = stretch.writer.commit
