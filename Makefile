@@ -32,7 +32,7 @@ lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check uv
 	$(LOWEST)/bin/uv pip compile --python $(LOWEST) --resolution lowest-direct --no-deps \
-		--no-header --no-annotate --extra parquet --extra plot --extra samples \
+		--no-header --no-annotate --extra plot --extra samples \
 		--output-file $(LOWEST)/bounds.txt pyproject.toml
 	$(LOWEST)/bin/uv pip install --python $(LOWEST) --quiet --compile-bytecode \
 		-r $(LOWEST)/bounds.txt -e . pandas playwright psutil pytest pytest-xdist scikit-learn
@@ -49,6 +49,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python -m loadtests.engine $(WITH_DATA)
 	$(BIN)/python -m loadtests.ingest
 	$(BIN)/python -m loadtests.revisions
+	$(BIN)/python -m loadtests.archive
 
 loadtest: $(VENV)/.has-bench
 	$(BIN)/python -m loadtests.load

@@ -34,6 +34,8 @@ services:
     environment:
       <<: *key
       STC_REDIS_URL: redis://redis:6379
+      STC_ARCHIVE: /data/archive
+    volumes: ["archive:/data"]
     depends_on:
       redis: { condition: service_healthy }
 
@@ -52,6 +54,8 @@ services:
       <<: *key
       STC_REDIS_URL: redis://node-1:6379
       STC_WAIT_REPLICAS: "1"
+      STC_ARCHIVE: /data/archive
+    volumes: ["cluster-archive:/data"]
     depends_on:
       form-cluster: { condition: service_completed_successfully }
 
@@ -88,4 +92,13 @@ networks:
     ipam:
       config: [{ subnet: 172.29.71.0/24, ip_range: 172.29.71.128/25 }]
 
-volumes: { redis: {}, node-1: {}, node-2: {}, node-3: {}, node-4: {}, node-5: {}, node-6: {} }
+volumes:
+  redis: {}
+  archive: {}
+  cluster-archive: {}
+  node-1: {}
+  node-2: {}
+  node-3: {}
+  node-4: {}
+  node-5: {}
+  node-6: {}

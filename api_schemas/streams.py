@@ -33,7 +33,9 @@ class StreamStatus(BaseModel):
         description="Of a migrated stream: before this, positions at boundaries stand in for the "
         "fixes, which format 1 did not keep.",
     )
-    projected_bytes: int = Field(description="What a full retention will take in the store.")
+    archived_until: datetime | None = Field(None, description="Older history is in the archive.")
+    archive_bytes: int = Field(0, description="The size of the stream's files there.")
+    projected_bytes: int = Field(description="What a full retention would take in Redis alone.")
     warning: str | None = Field(description="The detail of the gravest of `warnings`.")
     warnings: list[DataWarning] = Field(default=[], description="The gravest first.")
     waiting_for: str = Field(description="What it takes for the next interval to close.")

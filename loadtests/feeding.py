@@ -35,9 +35,9 @@ def resident_bytes(service):
 
 class Feed:
     def __init__(self, service, count, **settings):
-        self.fleet, self.time = Fleet(count), T0
+        self.service, self.fleet, self.time = service, Fleet(count), T0
         self.stream = Stream(service.api).create(
-            **SETTINGS, coordinates="wgs84", idle_seconds=0, **settings
+            **SETTINGS | settings, coordinates="wgs84", idle_seconds=0
         )
 
     def columns(self):

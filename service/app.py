@@ -13,6 +13,7 @@ from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
 
 from .config import Config
+from .model.times import from_seconds
 from .process import (
     load_kernels,
     on_shutdown_signal,
@@ -36,6 +37,7 @@ from .routes import (
 from .routes.middleware import RequestGuard
 from .routes.problems import MEDIA_TYPE, answer_errors_with_problems
 from .runtime import Runtime
+from .store.archive.reading import Archive
 from .store.connection import Connection
 from .store.store import Store
 
@@ -79,7 +81,10 @@ def create_app(config: Config | None = None) -> FastAPI:
         tune_allocator()
         load_kernels()
         connection = await Connection.open(config.redis_url, config.wait_replicas)
-        runtime = Runtime(config, Store(connection))
+        archive = (
+            Archive(config.archive, from_seconds(config.hot_seconds)) if config.archive else None
+        )
+        runtime = Runtime(config, Store(connection, archive))
         await runtime.keys.refresh()
         stop_with_parent()
         await runtime.streams.migrate_older(_MIGRATING_SECONDS)

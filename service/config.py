@@ -26,6 +26,9 @@ class Config:
     tile_url: str | None = None
     tile_attribution: str = ""
     access_log: bool = False
+    archive: str | None = None
+    """An absolute path, or an S3 URL."""
+    hot_seconds: float = 3600
 
     def export(self) -> None:
         """Worker processes start afresh, and find this in their environment."""

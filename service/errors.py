@@ -65,6 +65,14 @@ class StoreFullError(UnavailableError):
     """The store has no memory for a write."""
 
 
+class ArchiveUnavailableError(UnavailableError):
+    """The archive cannot be reached, or written to."""
+
+
+class ArchiveFileError(ServiceError):
+    """A file of the archive is missing or damaged."""
+
+
 class BusyError(ServiceError):
     """A limit on concurrent work is reached. The same request may work later."""
 

@@ -166,3 +166,36 @@ def owner_of_or_none(nodes, slot):
     with suppress(StopIteration):
         return owner_of(nodes, slot)
     return None
+
+
+class Replicas:
+    """Services on one store. Each request goes to one that is up."""
+
+    def __init__(self, services):
+        self.services, self.http = services, httpx.Client(timeout=30)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        self.http.close()
+
+    def request(self, method, path, **options):
+        def attempt():
+            try:
+                url = random.choice(self.services).url + path
+                response = self.http.request(method, url, **options)
+            except httpx.TransportError:
+                return None
+            return response if response.status_code != 503 else None
+
+        return eventually(attempt, 60)
+
+    def get(self, path, **options):
+        return self.request("GET", path, **options)
+
+    def post(self, path, **options):
+        return self.request("POST", path, **options)
+
+    def put(self, path, **options):
+        return self.request("PUT", path, **options)

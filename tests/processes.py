@@ -176,3 +176,48 @@ def valkey_cluster(folder):
         eventually(lambda: all(n.call("INFO").get("master_link_status") == "up" for n in nodes[3:]))
         eventually(lambda: all(n.call("CLUSTER", "NODES").count(b"slave") == 3 for n in nodes))
         yield nodes
+
+
+class Bucket(Process):
+    """An S3 server. It keeps its objects in memory, so it is stalled rather than killed."""
+
+    location = "s3://fleet/history"
+
+    def __init__(self):
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.variables = {
+            "AWS_ENDPOINT_URL": self.url,
+            "AWS_ACCESS_KEY_ID": "test",
+            "AWS_SECRET_ACCESS_KEY": "test",
+            "AWS_REGION": "us-east-1",
+            "AWS_EC2_METADATA_DISABLED": "true",
+        }
+
+    def start(self):
+        command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(self.port)]
+        self.process = subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+        eventually(self._is_ready, 60)
+        return self
+
+    def download(self, folder):
+        """All its objects, as files under `folder`."""
+        for key in re.findall(
+            "<Key>history/([^<]*[^/])</Key>", httpx.get(f"{self.url}/fleet").text
+        ):
+            (folder / key).parent.mkdir(parents=True, exist_ok=True)
+            signed = {
+                "Authorization": "AWS4-HMAC-SHA256 Credential=test/0/us-east-1/s3/aws4_request"
+            }
+            (folder / key).write_bytes(
+                httpx.get(f"{self.url}/fleet/history/{key}", headers=signed).content
+            )
+        return folder
+
+    def _is_ready(self):
+        assert self.process.poll() is None
+        with suppress(httpx.TransportError):
+            return httpx.put(f"{self.url}/fleet").is_success
+        return False

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import msgspec
 
 from ..results.documents import Document
-from ..results.geojson import trajectories_to_geojson
 from ..results.tables import encode_table
+from ..results.tracks import Trails, encode_trajectories
 from ..results.trajectories import Scene
 from .sweep import Trial
 
@@ -19,7 +19,7 @@ def encode_result(suffix: str, scene: Scene, document: Document) -> bytes:
     if suffix == ".csv":
         return encode_table(_rows(document))
     if suffix == ".geojson":
-        document = trajectories_to_geojson(scene, document)
+        return b"".join([*encode_trajectories(scene, Trails.of(scene), document), b"\n"])
     return msgspec.json.encode(document) + b"\n"
 
 

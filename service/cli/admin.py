@@ -94,8 +94,8 @@ def backup(
     target: Annotated[Path, typer.Argument(help="A new folder.")],
     data_dir: DataDir = DEFAULT_DATA_DIR,
 ) -> None:
-    """Copy the embedded store, also while it is in use. To restore, serve the copy."""
-    from ..store.embedded import back_up
+    """Copy the embedded store and its archive, also in use. To restore, serve the copy."""
+    from ..backup import back_up
 
     with _store(None, data_dir) as url:
         try:

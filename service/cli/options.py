@@ -18,7 +18,8 @@ from ..readers.options import TimeUnit
 Files = Annotated[
     list[Path],
     typer.Argument(
-        help="CSV, TSV, JSON, JSON Lines, GeoJSON, GPX, Parquet or GTFS-Realtime; gzip too."
+        help="CSV, TSV, JSON, JSON Lines, GeoJSON, GPX, Parquet or GTFS-Realtime; gzip too. "
+        "A folder stands for its Parquet files."
     ),
 ]
 

@@ -7,7 +7,7 @@ from typing import Any
 from api_schemas import Coordinates, Reason
 
 from ..model.wording import count
-from ..readers.files import Reading, read_files
+from ..readers.files import Reading, list_files, read_files
 from ..readers.options import ReadOptions
 from .console import complain, note, progress
 from .options import ReadFlags
@@ -24,7 +24,7 @@ def read(
 ) -> Reading:
     given: dict[str, Any] = vars(flags) | {"id": tuple(flags.id or ())}
     options = ReadOptions(**given, coordinates=coordinates, need_times=need_times)
-    size = sum(path.stat().st_size for path in files if path.is_file())
+    size = sum(path.stat().st_size for path in list_files(files) if path.is_file())
     with progress("Reading", size) as advance:
         reading = read_files(files, options, advance)
     for choice in reading.choices:

@@ -39,6 +39,19 @@ def serve(
             "Answer only once this many replicas of Redis have a write.", "WAIT_REPLICAS", min=0
         ),
     ] = 0,
+    archive: Annotated[
+        str | None,
+        _option(
+            "A folder or s3://BUCKET/PREFIX for older history, or `none`. Default: `archive` in "
+            "the data folder; with --redis-url, none.",
+            "ARCHIVE",
+            "Archive",
+        ),
+    ] = None,
+    hot_seconds: Annotated[
+        float,
+        _option("The stream time that stays in Redis.", "HOT_SECONDS", "Archive", min=0, max=1e11),
+    ] = 3600,
     allow_anonymous: Annotated[
         bool,
         _option(
@@ -74,10 +87,14 @@ def serve(
     from ..config import Config
     from ..limits import Limits
     from ..logs import log_config
+    from ..store.archive.files import check_location
     from ..store.connection import describe
 
     if wait_replicas and not redis_url:
         raise InvalidInputError("--wait-replicas needs --redis-url: the embedded store has none.")
+    location = None
+    if archive != "none" and (archive or not redis_url):
+        location = check_location(archive or str(data_dir / "archive"))
     limits = Limits.from_environment()
     listener = server.listen(host, port)
     with server.open_store(redis_url, data_dir) as url:
@@ -93,12 +110,20 @@ def serve(
             tile_url=tile_url,
             tile_attribution=tile_attribution,
             access_log=access_log,
+            archive=location,
+            hot_seconds=hot_seconds,
         )
         server.check_before_start(config)
+        if location and not redis_url:
+            server.use_store(url, lambda store: store.note_archive(location if archive else ""))
         style = log_format or ("text" if sys.stderr.isatty() else "json")
         service = server.server_for(config, workers, log_config(style, "INFO"))
         where = describe(url) if redis_url else data_dir.resolve()
         logging.getLogger("stc").info(
             "Starting on %s with data in %s", server.url_of(listener), where
         )
+        if location:
+            logging.getLogger("stc").info(
+                "History older than %g s goes to %s", hot_seconds, location
+            )
         server.run(service, listener)

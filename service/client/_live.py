@@ -22,7 +22,9 @@ def follow_events(
         try:
             for message in _messages(transport, path, given({"from": start, "cursor": after})):
                 if message["incarnation"] != (incarnation := incarnation or message["incarnation"]):
-                    raise ApiError("The stream was made anew, or given another interval.", 410)
+                    raise ApiError(
+                        "The stream was deleted and made anew, or given another interval.", 410
+                    )
                 after = message.get("id", after)
                 waits = pauses()
                 if "data" in message:

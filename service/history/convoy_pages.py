@@ -12,7 +12,7 @@ from ..model.settings import StreamSettings
 from ..model.times import SECOND
 from ..results.convoys import ConvoyFilter, convoys_to_geojson, describe_convoys
 from ..results.documents import Document
-from ..store.packed import EndedConvoys
+from ..store.layout import END
 from .retained import History
 
 
@@ -57,9 +57,6 @@ async def convoy_page(
         both = Convoys.concatenate([found, more])
         return both.take(np.argsort(both.ids)[: limit + 1])
 
-    def add_page(found: Convoys, page: list[EndedConvoys]) -> Convoys:
-        return keep_first(found, Convoys.concatenate([each.unpack() for each in page]))
-
     def describe(found: Convoys) -> Document:
         following = str(found.ids[limit - 1]) if len(found) > limit else None
         found = found.take(np.arange(min(limit, len(found))))
@@ -81,6 +78,7 @@ async def convoy_page(
     if not active:
         # A convoy is stored under the interval in which its end became certain, which is later.
         start = None if wanted.start is None else wanted.start - history.state.timing.length
-        async for page in history.records.read(EndedConvoys, *history.span(start)):
-            found = await asyncio.to_thread(add_page, found, page)
+        started_by = END if wanted.end is None else history.state.timing.boundary_after(wanted.end)
+        async for page in history.records.ended(*history.span(start), started_by):
+            found = await asyncio.to_thread(keep_first, found, page.convoys)
     return await asyncio.to_thread(describe, found)

@@ -185,7 +185,6 @@ async def _find_forming(history: History, id_: int) -> int | None:
         intervals = chapter.having(PackedEvents, *history.span()).tolist()
         if intervals and any(least <= id_ <= greatest for least, greatest in chapter.formed):
             for packed in await history.records.all(PackedEvents, intervals[0], intervals[-1] + 1):
-                events = packed.unpack()
-                if id_ in events.subjects[events.numbers_of("formed")]:
+                if id_ in packed.formed():
                     return packed.interval
     return None

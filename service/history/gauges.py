@@ -27,7 +27,9 @@ class StreamFigures(Collector):
                 "backlog_fixes": "Accepted fixes whose intervals are still open.",
                 "late_waiting_fixes": "Late fixes that are kept, and in no result yet.",
                 "objects": "Ids that the stream remembers.",
-                "projected_bytes": "What a full retention will take in the store.",
+                "projected_bytes": "What a full retention would take in Redis alone.",
+                "archive_bytes": "The size of the stream's files in the archive.",
+                "archive_failing": "1 if the last try at archiving failed.",
             }.items()
         }
         for state in self.states:
@@ -43,6 +45,8 @@ def _figures(state: StreamState) -> Iterator[tuple[str, float]]:
     intake, closed = state.intake, state.progress.closed
     yield "backlog_fixes", state.backlog
     yield "late_waiting_fixes", late_waiting(state)
+    yield "archive_bytes", state.shelf.size
+    yield "archive_failing", state.shelf.error is not None
     yield "objects", intake.objects
     yield "projected_bytes", projected_bytes(state)
     if intake.oldest is not None and intake.newest is not None:

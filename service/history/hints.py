@@ -154,7 +154,7 @@ async def _last_forming(history: History, span: Span) -> int | None:
         intervals = chapter.having(PackedEvents, *span)
         if chapter.formed and len(intervals):
             events = await history.records.all(PackedEvents, intervals[0], intervals[-1] + 1)
-            if forming := [each for each in events if len(each.unpack().numbers_of("formed"))]:
+            if forming := [each for each in events if len(each.formed())]:
                 return forming[-1].interval
     first = await history.edge(span)
     return first.interval if first and len(first.ids) else None

@@ -39,6 +39,11 @@ async def live_events(
         history = await History.of(worker.stream, state)
         if history.state.incarnation != incarnation:
             return
+        # The feed holds only what is newer than the archive.
+        archived = history.state.shelf.until
+        from_history |= (
+            archived is not None and (after.interval + 1) * history.state.timing.length <= archived
+        )
         async for events in _retold(history, after) if from_history else _told(history, after):
             yield events
         after = Place.before(history.span()[1], history.state.progress.revised)

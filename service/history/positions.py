@@ -16,6 +16,7 @@ from ..model.names import Names
 from ..model.times import format_time
 from ..results.documents import Document
 from ..store.fixes import Block
+from ..store.kept import FiledFixes
 from ..store.layout import BEGINNING, END
 
 _FIXES_AT_ONCE, _ENTRIES_AT_ONCE = 200_000, 32
@@ -36,7 +37,7 @@ class _Earliest:
     """Of the fixes that it is offered, the first `count` by time and id."""
 
     def __init__(self, count: int, since: int, until: int, codes: Ints | None, ranks: Ints) -> None:
-        self._count, self._since, self._codes, self._ranks = count, since, codes, ranks
+        self._count, self._since, self.codes, self._ranks = count, since, codes, ranks
         self.until = until
         """Later fixes cannot be among them."""
         self.fixes = Fixes.none()
@@ -49,8 +50,8 @@ class _Earliest:
             wanted &= fixes.objects < len(
                 self._ranks
             )  # Others have come since the names were read.
-            if self._codes is not None:
-                wanted &= np.isin(fixes.objects, self._codes)
+            if self.codes is not None:
+                wanted &= np.isin(fixes.objects, self.codes)
             found.append(fixes.take(wanted))
             flags.append(np.full(len(found[-1].times), stands_in))
         fixes = Fixes._make(map(np.concatenate, zip(*found, strict=True)))
@@ -86,7 +87,9 @@ async def position_page(stream: StreamHandle, query: FixQuery, most_fixes: int) 
     for place in range(0, len(positions), _ENTRIES_AT_ONCE):
         entries = await stream.kept.log_entries(positions[place : place + _ENTRIES_AT_ONCE])
         await asyncio.to_thread(first.offer, [(each.unpack(), False) for each in entries.values()])
-    unread = await _offer_blocks(stream, first, since, most_fixes)
+    filed = FiledFixes(await stream.records(state))
+    unread = await _offer_blocks(filed, first, since, most_fixes)
+    await filed.check()
     latest = await stream.state()
     if (latest.incarnation, latest.intake.sweeps) != (state.incarnation, state.intake.sweeps):
         raise OvertakenError("Ids were erased or forgotten while their fixes were being read.")
@@ -110,17 +113,17 @@ def _parse(cursor: str | None) -> tuple[int, int]:
     return int(found[1]), int(found[2])
 
 
-async def _offer_blocks(stream: StreamHandle, first: _Earliest, since: int, most_fixes: int) -> int:
+async def _offer_blocks(filed: FiledFixes, first: _Earliest, since: int, most_fixes: int) -> int:
     """Gives the time from which it has left fixes unread that may be wanted, or `END`."""
     waiting: list[Block] = []
     read, unread = 0, END
 
     async def offer() -> None:
-        async for page in stream.kept.read(waiting):
+        async for page in filed.read(waiting, codes=first.codes):
             await asyncio.to_thread(first.offer, [(fixes, each.stands_in) for each, fixes in page])
         waiting.clear()
 
-    async for block in stream.kept.blocks(since, first.until):
+    for block in await filed.blocks(since, first.until):
         if block.oldest > first.until:
             break
         if read >= most_fixes and block.oldest > since:

@@ -13,6 +13,7 @@ from stc_engine.trajectories import Frame, Span
 
 from ..errors import InvalidInputError
 from ..limits import Limits
+from ..results.tracks import Trails
 from ..results.trajectories import Scene
 from ..store.packed import Members
 from .retained import History
@@ -52,6 +53,24 @@ async def load_scene(history: History, span: Span, limits: Limits, *, positions:
         async for page in history.members(span):
             frames += await asyncio.to_thread(from_members, page)
     return await asyncio.to_thread(Scene.of, frames, history.names, span, history.state.settings)
+
+
+async def load_tracks(history: History, scene: Scene) -> Trails:
+    """A scene without positions gets them a page at a time, which takes a third of the memory."""
+    if scene.has_positions:
+        return await asyncio.to_thread(Trails.of, scene)
+    tracks = await asyncio.to_thread(Trails, scene)
+    codes = history.names.codes_of(scene.names)
+    numbers = np.zeros(codes.max() + 1, np.int64)
+    numbers[codes] = np.arange(len(codes))
+
+    def add(page: list[tuple[Snapshot, Segments]]) -> None:
+        for frame in (_to_frame(*pair, None) for pair in page):
+            tracks.add(frame._replace(objects=numbers[frame.objects]))
+
+    async for page in history.intervals(scene.span):
+        await asyncio.to_thread(add, page)
+    return tracks
 
 
 def check_work(scene: Scene, request: StabilizeRequest, limits: Limits, *, positions: bool) -> None:

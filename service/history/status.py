@@ -8,6 +8,8 @@ from ..ingest.upkeep.caretaker import next_revision
 from ..model.times import SECOND, format_time, now
 from ..model.warnings.texts import BY_GRAVITY, describe_warnings
 from ..results.documents import Document
+from ..store.chapters import CHAPTER_INTERVALS
+from ..store.layout import BEGINNING
 from ..store.state import StreamState
 from ..store.store import Store
 
@@ -21,6 +23,8 @@ async def describe_stream(store: Store, state: StreamState) -> Document:
     has_stand_ins = stand_ins_until is not None and stand_ins_until > state.horizon
     clock = read_clock(intake.clock, timing, now())
     warnings = feed_warnings(state)
+    if trouble := _archive_warning(store, state):
+        warnings.insert(0, {"code": "archive", "detail": trouble, "objects": []})
     if shortage := await _memory_warning(store, state):
         warnings.insert(0, {"code": "memory", "detail": shortage, "objects": []})
     return {
@@ -39,6 +43,8 @@ async def describe_stream(store: Store, state: StreamState) -> Document:
         "revisions": progress.revised,
         "revising": _describe_revising(state),
         "fixes_from": format_time(stand_ins_until or 0) if has_stand_ins else None,
+        "archived_until": None if state.shelf.until is None else format_time(state.shelf.until),
+        "archive_bytes": state.shelf.size,
         "projected_bytes": projected_bytes(state),
         "warning": warnings[0]["detail"] if warnings else None,
         "warnings": warnings,
@@ -84,18 +90,38 @@ def projected_bytes(state: StreamState) -> int:
     )
 
 
+def _archive_warning(store: Store, state: StreamState) -> str | None:
+    if store.archive is None and state.shelf.until is not None:
+        return (
+            f"The history before {format_time(state.shelf.until)} is in an archive, and this "
+            "service has none. Start it with --archive."
+        )
+    if store.archive is None or state.shelf.error is None:
+        return None
+    return f"{state.shelf.error} What cannot be archived stays in the store, and is tried again."
+
+
 async def _memory_warning(store: Store, state: StreamState) -> str | None:
-    progress = state.progress
+    progress, timing = state.progress, state.timing
     if progress.first is None or progress.closed is None or progress.kept_from is None:
         return None
-    held = progress.bytes_per_interval * (progress.closed - max(progress.first, progress.kept_from))
+    archived = BEGINNING if state.shelf.until is None else state.shelf.until // timing.length
+    held = progress.closed - max(progress.first, progress.kept_from, archived)
+    needed, what, remedy = (
+        timing.retention // timing.length + 1,
+        "a full retention",
+        "retention_seconds",
+    )
+    if store.archive and not state.shelf.error and store.archive.hot < timing.retention:
+        needed = min(needed, store.archive.hot // timing.length + CHAPTER_INTERVALS)
+        what, remedy = "the recent history", "--hot-seconds"
     used, limit = await store.memory(state.name)
-    if not limit or used - held + projected_bytes(state) < _SAFE_SHARE * limit:
+    if not limit or used + progress.bytes_per_interval * (needed - held) < _SAFE_SHARE * limit:
         return None
     return (
-        f"At this rate a full retention takes {projected_bytes(state) / 1e6:,.0f} MB, which fills "
-        f"the store to over {_SAFE_SHARE:.0%} of its {limit / 1e6:,.0f} MB. Lower "
-        "retention_seconds, or give the store more memory."
+        f"At this rate {what} takes {progress.bytes_per_interval * needed / 1e6:,.0f} MB, which "
+        f"fills the store to over {_SAFE_SHARE:.0%} of its {limit / 1e6:,.0f} MB. Lower {remedy}, "
+        "or give the store more memory."
     )
 
 

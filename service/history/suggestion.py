@@ -14,7 +14,7 @@ from ..analysis.sampling import Sampling
 from ..analysis.segmented import SegmentedFleet
 from ..analysis.suggestion import choose_for_fleet, suggest_for_fleet, to_suggestion
 from ..model.coordinates import to_cartesian
-from ..store.kept import KeptFixes
+from ..store.kept import FiledFixes
 from ..store.layout import END
 from .retained import History
 
@@ -52,10 +52,10 @@ def _with_own_timing(choice: EpsChoice, settings: Settings) -> Suggestion:
 
 async def _recent_fixes(history: History) -> Fixes:
     state = history.state
-    kept, last = KeptFixes(history.records.store.connection, state.name), state.intake.position
+    filed, last = FiledFixes(history.records), state.intake.position
     parts: deque[Fixes] = deque()
     rows = 0
-    async for entries in kept.log(max(0, last - _RECENT_BATCHES), last):
+    async for entries in filed.hot.log(max(0, last - _RECENT_BATCHES), last):
         for part in await asyncio.to_thread(list, (each.unpack() for each in entries.values())):
             parts.append(part)
             rows += len(part.times)
@@ -64,13 +64,24 @@ async def _recent_fixes(history: History) -> Fixes:
 
     blocks = []
     since = max(state.needed_since - _RECENT_INTERVALS * state.timing.length, state.horizon)
-    for block in reversed([each async for each in kept.blocks(since, END) if not each.stands_in]):
-        if rows < _RECENT_ROWS:
+    for block in reversed(await filed.blocks(since, END)):
+        if rows < _RECENT_ROWS and not block.stands_in:
             blocks.append(block)
             rows += block.count
-    parts.extend(await kept.read_all(blocks))
-    coordinates = state.settings.coordinates
-    return await asyncio.to_thread(lambda: to_cartesian(join_fixes(list(parts)), coordinates))
+    parts.extend(await filed.read_all(blocks))
+    await filed.check()
+
+    def join() -> Fixes:
+        """How the fixes happen to be stored must not show."""
+        fixes = join_fixes(list(parts))
+        fixes = fixes.take(fixes.times >= since)
+        if len(fixes.times) > _RECENT_ROWS:
+            fixes = fixes.take(
+                fixes.times >= np.partition(fixes.times, -_RECENT_ROWS)[-_RECENT_ROWS]
+            )
+        return to_cartesian(fixes, state.settings.coordinates)
+
+    return await asyncio.to_thread(join)
 
 
 async def _recent_segments(history: History) -> list[Segments]:

@@ -25,6 +25,7 @@ class Admitted(NamedTuple):
     timely_rows: Ints
     late: Fixes
     """For closed intervals. They are kept, whether or not they count as accepted."""
+    late_rows: Ints
     coding: Coding
 
 
@@ -44,8 +45,10 @@ def admit(batch: Batch, mirror: Mirror, repeats: Fixes, limits: Limits, now: int
 
     fixes, rows = order_and_check_duplicates(batch, rows, coding.codes, is_known)
     if not (is_late := fixes.times <= due).any():
-        return Admitted(fixes, rows, Fixes.none(), coding)
-    return Admitted(fixes.take(~is_late), rows[~is_late], fixes.take(is_late), coding)
+        return Admitted(fixes, rows, Fixes.none(), rows[:0], coding)
+    return Admitted(
+        fixes.take(~is_late), rows[~is_late], fixes.take(is_late), rows[is_late], coding
+    )
 
 
 def _check_erasing(batch: Batch, mirror: Mirror) -> None:

@@ -6,7 +6,14 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..errors import BusyError, ConflictError, InvalidInputError, ServiceError, UnavailableError
+from ..errors import (
+    BusyError,
+    ConflictError,
+    InvalidInputError,
+    OvertakenError,
+    ServiceError,
+    UnavailableError,
+)
 from ..limits import Limits
 from ..model.times import now
 from ..readers.senders.trackers import Report, batch_of
@@ -125,7 +132,10 @@ class Appender:
 
     async def _try(self, submissions: list[Submission], mirror: Mirror) -> Append | None:
         batches = [submission.batch for submission in submissions]
-        repeats = await find_repeats(self._stream.kept, mirror, batches)
+        try:
+            repeats = await find_repeats(self._stream, mirror, batches)
+        except OvertakenError:
+            return None
         try:
             append = await asyncio.to_thread(
                 Append, mirror, submissions, repeats, self._limits, now()

@@ -36,7 +36,7 @@ from .admission import Admitted, admit
 from .clock import moving
 from .clock.flushing import FlushReach, flush_reach
 from .clock.roster import near
-from .clock.voting import DAY
+from .clock.voting import DAY, trailing
 from .kept_warnings import add_warnings
 from .mirror import Mirror
 from .pending import merge_runs
@@ -146,7 +146,9 @@ class Append:
         found = find_in_rows(batch, self._now, self._known_times())
         if before.due is not None:
             allowed_since = (clock or before.due * self._timing.length) - self._timing.lateness
-            late = find_late(batch, mirror.latest_times, allowed_since, mirror.state.horizon)
+            late = find_late(
+                batch, admitted.late_rows, mirror.latest_times, allowed_since, mirror.state.horizon
+            )
             found = without_explained(found | late)
         if len(admitted.timely_rows):
             heights = batch.heights(admitted.timely_rows)
@@ -217,7 +219,7 @@ class Append:
         """A fix of today is right, however long ago the others last reported."""
         times = self._mirror.roster.reported.furthest()[doubted]
         is_stray = (times > fleet + DAY) & (times < self._now - DAY)
-        if not is_stray.any():
+        if not is_stray.any() or self._mirror.roster.reported.is_in_disorder():
             return {}
         names, time = self._names_of(doubted[is_stray]), int(times[is_stray][0])
         return {"wrong_clock": wrong_clock(names, time, fleet, "the fleet's time")}
@@ -227,10 +229,14 @@ class Append:
         if not len(fixes.times):
             return
         oldest, newest = int(fixes.times.min()), int(fixes.times.max())
-        if vouched is not None and oldest <= (far := vouched + near(self._timing)) < newest:
-            # An entry stays until its newest fix is used, so one wrong date must not pin the rest.
-            self._log(fixes.take(fixes.times <= far))
-            self._log(fixes.take(fixes.times > far))
+        # An entry stays in the log until its newest fix is used. So neither the end of a long
+        # file nor one wrong date may hold the rest there.
+        timing, clock = self._timing, newest if vouched is None else vouched
+        cuts = [clock - 2 * (trailing(timing) + timing.gap), clock + near(timing)]
+        if cuts := [cut for cut in cuts if oldest <= cut < newest]:
+            parts = np.searchsorted(cuts, fixes.times)
+            for part in np.flatnonzero(np.bincount(parts)):
+                self._log(fixes.take(parts == part))
         else:
             self._log(fixes)
         intake = self._intake
@@ -310,8 +316,8 @@ class Append:
                 else "The other objects' fixes up to then are now late."
             )
             warning = (
-                f"Only {self._names_of(np.array([lead.code]))[0]!r} has reported as far as "
-                f"{format_time(lead.time)}, so its clock may be wrong. {outcome}"
+                f"{self._names_of(np.array([lead.code]))[0]!r} has reported as far as "
+                f"{format_time(lead.time)} without the fleet, so its clock may be wrong. {outcome}"
             )
         closed_until = None if due is None else timing.format(due)
         return {"closed_until": closed_until, "warning": warning}

@@ -13,9 +13,11 @@ from stc_engine.kernels import Ints
 from ..model.coordinates import to_cartesian
 from ..model.names import NAMES_PER_PAGE, Names
 from ..model.warnings.watch import Watch
+from ..store.chapters import Contents
 from ..store.fixes import LogEntry
-from ..store.kept import KeptFixes
+from ..store.kept import FiledFixes, KeptFixes
 from ..store.layout import END, Intake, decode
+from ..store.records import Records
 from ..store.state import StreamState
 from ..store.store import Store
 from .clock.roster import Roster
@@ -72,7 +74,7 @@ async def catch_up(
                 fixes = await asyncio.to_thread(_take_in, mirror, entries, known.position)
                 await asyncio.to_thread(_add_pending, mirror, [fixes])
         else:
-            await _reload_pending(kept, mirror, known.position if mirror.has_log else 0)
+            await _reload_pending(store, mirror, known.position if mirror.has_log else 0)
         mirror.has_log = True
     return mirror
 
@@ -98,13 +100,17 @@ async def _load_names(store: Store, mirror: Mirror, numbers: range | None) -> No
         await asyncio.to_thread(load)
 
 
-async def _reload_pending(kept: KeptFixes, mirror: Mirror, known: int) -> None:
+async def _reload_pending(store: Store, mirror: Mirror, known: int) -> None:
     """A revision changes which fixes count. With a longer gap, some of them are filed already."""
     state, parts = mirror.state, []
-    async for entries in kept.log(0, state.intake.position):
+    async for entries in KeptFixes(store.connection, state.name).log(0, state.intake.position):
         parts.append(await asyncio.to_thread(_take_in, mirror, entries, known))
-    blocks = [block async for block in kept.blocks(state.needed_since, END) if not block.stands_in]
-    parts += await kept.read_all(blocks)
+    records = Records(store, state, Contents())
+    if state.shelf.until is not None and state.shelf.until > state.needed_since:
+        records = Records(store, *await store.state_and_contents(state.name))
+    filed = FiledFixes(records)
+    blocks = await filed.blocks(state.needed_since, END)
+    parts += await filed.read_all([block for block in blocks if not block.stands_in])
     mirror.pending = Pending()
     mirror.pending.forget_before(state.needed_since)
     await asyncio.to_thread(_add_pending, mirror, parts)

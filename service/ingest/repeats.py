@@ -1,24 +1,28 @@
 """Finding the late rows that repeat a kept fix."""
 
 import asyncio
-import itertools
 from collections.abc import AsyncIterator, Sequence
+from contextlib import suppress
+from itertools import compress
 
 import numpy as np
 
 from stc_engine.geometry import Fixes, find_fixes, join_fixes
 from stc_engine.kernels import Ints
 
+from ..errors import ArchiveFileError, ArchiveUnavailableError
 from ..model.batch import Batch, take_ids
 from ..store.fixes import FixKeys
-from ..store.kept import KeptFixes
+from ..store.kept import FiledFixes, is_archived
 from .log_index import cover_any
 from .mirror import Mirror
+from .stream import StreamHandle
 
 _FIXES_CACHED = 1_000_000
+_ARCHIVE_SECONDS = 2
 
 
-async def find_repeats(kept: KeptFixes, mirror: Mirror, batches: Sequence[Batch]) -> Fixes:
+async def find_repeats(stream: StreamHandle, mirror: Mirror, batches: Sequence[Batch]) -> Fixes:
     """Their objects and times, in track order. It reads only the fixes of about those times."""
     state = mirror.state
     if state.intake.due is None:
@@ -40,7 +44,7 @@ async def find_repeats(kept: KeptFixes, mirror: Mirror, batches: Sequence[Batch]
             is_repeat[rows[some]] |= find_fixes(part, codes[some], times[some]) >= 0
 
     if len(rows):
-        async for parts in _fixes_around(kept, mirror, times):
+        async for parts in _fixes_around(stream, mirror, late.objects[rows], times):
             await asyncio.to_thread(search, parts)
     return late.take(is_repeat)
 
@@ -57,31 +61,39 @@ def _late_rows(mirror: Mirror, batches: Sequence[Batch], due: int) -> Fixes:
     return join_fixes(parts)
 
 
-async def _fixes_around(kept: KeptFixes, mirror: Mirror, times: Ints) -> AsyncIterator[list[Fixes]]:
+async def _fixes_around(
+    stream: StreamHandle, mirror: Mirror, codes: Ints, times: Ints
+) -> AsyncIterator[list[Fixes]]:
     """The entries and blocks that reach across any of the ascending `times`.
 
     Late senders come back to the same ones, so the latest that were read are remembered.
     """
     oldest, newest = int(times[0]), int(times[-1])
     extents = mirror.log.within(oldest, newest)
-    positions = list(
-        itertools.compress(extents, cover_any((e[:2] for e in extents.values()), times))
-    )
+    positions = list(compress(extents, cover_any((e[:2] for e in extents.values()), times)))
     cache = mirror.recent_keys
     yield [cache[at] for at in positions if at in cache]
-    entries = await kept.log_entries(at for at in positions if at not in cache)
+    entries = await stream.kept.log_entries(at for at in positions if at not in cache)
     read = {at: FixKeys(entry.codes, entry.times).unpack() for at, entry in entries.items()}
     _remember(cache, read)
     yield list(read.values())
 
-    blocks = [block async for block in kept.blocks(oldest, newest)]
-    blocks = list(
-        itertools.compress(blocks, cover_any(((b.oldest, b.newest) for b in blocks), times))
-    )
+    filed = FiledFixes(await stream.records(mirror.state))
+    blocks = await filed.blocks(oldest, newest)
+    blocks = list(compress(blocks, cover_any(((b.oldest, b.newest) for b in blocks), times)))
     yield [cache[block.name] for block in blocks if block.name in cache]
-    async for page in kept.read([b for b in blocks if b.name not in cache], points=False):
+    hot = [block for block in blocks if block.name not in cache and not is_archived(block)]
+    async for page in filed.read(hot, points=False):
         _remember(cache, {block.name: fixes for block, fixes in page})
         yield [fixes for _, fixes in page]
+
+    # Ingest does not wait for an archive that fails. A repeat is then accepted, and dropped later.
+    with suppress(ArchiveFileError, ArchiveUnavailableError, TimeoutError):
+        pages = filed.read(list(filter(is_archived, blocks)), points=False, codes=np.unique(codes))
+        while page := await asyncio.wait_for(anext(pages, []), _ARCHIVE_SECONDS):
+            yield [fixes for _, fixes in page if len(fixes.times)]
+    if stream.store.archive:
+        await filed.check()
 
 
 def _remember(cache: dict[int | str, Fixes], parts: dict[int, Fixes] | dict[str, Fixes]) -> None:

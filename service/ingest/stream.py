@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 
 from ..errors import UnavailableError
 from ..model.names import Names
-from ..store.chapters import Chapter, Contents
+from ..store.chapters import Contents
 from ..store.commits import Commit
 from ..store.kept import KeptFixes
 from ..store.records import Records
@@ -30,7 +30,7 @@ class StreamHandle:
         """The state as this process last read or wrote it."""
         self.last_used = time.monotonic()
         self._mirror: Mirror | None = None
-        self._chapters: tuple[str, list[Chapter]] = "", []
+        self._contents = "", Contents()
         self._mirroring, self._reading = asyncio.Lock(), asyncio.Lock()
         self._next_read: asyncio.Task[StreamState] | None = None
 
@@ -48,12 +48,12 @@ class StreamHandle:
 
     async def records(self, state: StreamState) -> Records:
         """The results as of `state` or later."""
-        token, chapters = self._chapters
+        token, listed = self._contents
         if token != state.progress.contents_token:
-            state, chapters = await self.store.state_and_chapters(self.name)
-            self._chapters = state.progress.contents_token, chapters
+            state, listed = await self.store.state_and_contents(self.name)
+            self._contents = state.progress.contents_token, listed
         last = [state.progress.chapter] if state.progress.chapter else []
-        return Records(self.store, state, Contents([*chapters, *last]))
+        return Records(self.store, state, Contents([*listed.chapters, *last], listed.volumes))
 
     async def view(self, state: StreamState | None = None) -> tuple[Records, Names]:
         """The results as of `state` or later, with the names of all objects in them."""

@@ -11,7 +11,14 @@ from typing import NamedTuple
 
 from api_schemas import ReviseRequest, SettingsRequest
 
-from ..errors import ConflictError, InvalidInputError, MigratingError, NotFoundError, ServiceError
+from ..errors import (
+    ArchiveUnavailableError,
+    ConflictError,
+    InvalidInputError,
+    MigratingError,
+    NotFoundError,
+    ServiceError,
+)
 from ..limits import Limits
 from ..model.settings import CHANGEABLE, StreamSettings, stated_in
 from ..model.times import format_time, now
@@ -23,11 +30,12 @@ from ..store.store import Store
 from ..tasks import start_shared
 from .appender import Appender
 from .appending import Submission
+from .archiving.deleting import delete_files
 from .clock.moving import due_boundary, is_idle
 from .closing.closer import Closer, is_behind
 from .revising import asking
 from .stream import StreamHandle
-from .upkeep.caretaker import Caretaker, is_revision_due
+from .upkeep.caretaker import Caretaker, is_revision_due, may_need_archiving
 from .upkeep.erasing import erase_stranger
 
 _TICK_SECONDS = 0.2
@@ -63,6 +71,8 @@ class Streams:
         self._stalled: dict[str, str] = {}
         self._marking: dict[str, asyncio.Task[bytes]] = {}
         self._revising = asyncio.Lock()
+        self._archive_checked: dict[str, str] = {}
+        self._deleting: asyncio.Task[None] | None = None
         self._migrating: asyncio.Task[None] | None = None
 
     def worker(self, name: str) -> Worker:
@@ -109,9 +119,19 @@ class Streams:
 
     async def delete(self, name: str) -> None:
         with suppress(MigratingError):
-            await self.store.state(name)
+            state = await self.store.state(name)
+            if self.store.archive or state.shelf.owner:
+                await self.store.note_deletion(name, state.shelf.owner or state.incarnation)
         await self.store.delete(name)
         self._workers.pop(name, None)
+        self._archive_checked.pop(name, None)
+        await self._delete_files(name)
+
+    async def _delete_files(self, name: str | None = None) -> None:
+        try:
+            await delete_files(self.store, name)
+        except ArchiveUnavailableError as error:
+            _log.warning("The files of a deleted stream stay for now: %s", error)
 
     async def submit(self, name: str, submission: Submission) -> bytes:
         """Returns the JSON of a `BatchResult`; with a flush, once its intervals can be read."""
@@ -192,7 +212,7 @@ class Streams:
             older += unreadable
             for state in states:
                 self._mark_if_due(state)
-                if is_revision_due(state):
+                if is_revision_due(state) or self._is_archive_unchecked(state):
                     self.worker(state.name).caretaker.start()
                 if is_behind(state):
                     # Whoever made intervals due closes them. Step in only if nothing moves.
@@ -201,8 +221,19 @@ class Streams:
                         self.worker(state.name).closer.start()
             after = names[-1]
         self._stalled = stalled
+        if self.store.archive and not _is_running(self._deleting):
+            self._deleting = start_shared(self._delete_files())
         if older and not _is_running(self._migrating):
             self._migrating = start_shared(self._migrate(older))
+
+    def _is_archive_unchecked(self, state: StreamState) -> bool:
+        """Whoever closes intervals also archives. This finds what such a process left undone."""
+        if self.store.archive is None or not may_need_archiving(state, self.store.archive.hot):
+            return False
+        checked = self._archive_checked.get(state.name)
+        self._archive_checked[state.name] = state.progress.contents_token
+        is_open = state.shelf.is_unsettled or state.shelf.error is not None
+        return is_open or checked != state.progress.contents_token
 
     async def _migrate(self, names: list[str]) -> None:
         for name in names:
@@ -236,7 +267,9 @@ class Streams:
                     await asyncio.sleep(0.02)
         workers = self._workers.values()
         tasks = [part.task for w in workers for part in (w.appender, w.closer, w.caretaker)]
-        running = [task for task in (*tasks, self._migrating) if task and not task.done()]
+        running = [
+            task for task in (*tasks, self._migrating, self._deleting) if task and not task.done()
+        ]
         for task in running:
             task.cancel()
         if running:

@@ -15,8 +15,9 @@ CHANGEABLE = frozenset({"idle_seconds", "lateness_seconds", "retention_seconds",
 
 
 def stated_in(request: SettingsRequest) -> tuple[str, ...]:
-    """The settings that it gives a value."""
-    return tuple(sorted(request.model_dump(exclude_unset=True, exclude_none=True)))
+    """The settings that it gives a value, less its preset's: those count as given in any case."""
+    stated = request.model_dump(exclude_unset=True, exclude_none=True).keys()
+    return tuple(sorted(stated - (PRESETS[request.preset].keys() if request.preset else set())))
 
 
 class StreamSettings(Options, Settings):
@@ -62,8 +63,9 @@ class StreamSettings(Options, Settings):
     ) -> tuple[str, ...]:
         """One that differs from its default was chosen, whether or not that is on record."""
         fields = {*(chosen or ()), "preset", *(() if self.preset else ("eps", "interval_seconds"))}
-        usual = self.given(**self.model_dump(include=fields))
-        fields |= {field for field, value in self if value != getattr(usual, field)}
+        for tried in ("eps", "interval_seconds"), tuple(dict(self)):  # Others follow from those.
+            usual = self.given(**self.model_dump(include=fields))
+            fields |= {field for field in tried if getattr(self, field) != getattr(usual, field)}
         if "preset" in given:
             preset = next((each for name, each in PRESETS.items() if name == given["preset"]), None)
             fields = fields - preset.keys() if preset else fields | {"eps", "interval_seconds"}

@@ -55,6 +55,18 @@ class Reading:
         return f"{source.name} {source.unit} {source.places[row - source.first_row]}"
 
 
+def list_files(paths: Sequence[Path]) -> list[Path]:
+    """A folder stands for the Parquet files within it, as in an archive's `fixes`."""
+    files = []
+    for path in paths:
+        if not (found := sorted(path.rglob("*.parquet")) if path.is_dir() else [path]):
+            raise InvalidInputError(f"{path} is a folder without Parquet files.")
+        if path.is_dir() and any(file.parent.parent.name == "intervals" for file in found):
+            raise InvalidInputError(f"{path} is an archive. Give the `fixes` folder of one stream.")
+        files += found
+    return files
+
+
 def read_files(
     paths: Sequence[Path],
     options: ReadOptions = _DETECT_ALL,
@@ -62,6 +74,7 @@ def read_files(
 ) -> Reading:
     """`on_progress` gets the number of bytes read from disk since its last call."""
     parse_zone(options.timezone)
+    paths = list_files(paths)
     names = _tell_apart(paths, lambda path: path.name)
     conversions: list[Conversion] = []
     for path, name, file_id in zip(paths, names, _tell_apart(paths, _stem), strict=True):

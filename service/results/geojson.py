@@ -1,7 +1,6 @@
 """Results as GeoJSON, for maps. A planar stream's x and y stand in for longitude and latitude."""
 
 import itertools
-from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,14 +9,12 @@ from api_schemas import Coordinates, Settings
 from stc_engine import Snapshot
 from stc_engine.geometry import Segments
 from stc_engine.kernels import Matrix
-from stc_engine.trajectories import Frame
 
 from ..model.coordinates import from_cartesian, speed_and_heading
 from ..model.names import Names
 from ..model.timing import Timing
 from .documents import Document
 from .intervals import describe_bounds, find_twins, state_of
-from .trajectories import Scene
 
 Line = list[list[float]]
 
@@ -88,41 +85,3 @@ def interval_to_geojson(
     for row in np.flatnonzero(np.isin(labels, find_twins(snapshot, segments))).tolist():
         features[row]["properties"]["twins"] = True
     return collection | {"features": features}
-
-
-def trajectories_to_geojson(scene: Scene, document: Document) -> Document:
-    """A line for each object in each range of `Scene.answer`. The scene needs its positions."""
-    decisions = {(each["object"], each["from"]): each for each in document.get("decisions", [])}
-    features = []
-    for found in document.get("ranges", [document]):
-        clusters = {name: each["id"] for each in found["clusters"] for name in each["members"]}
-        twins = {each["id"] for each in found["clusters"] if "twins" in each}
-        frames = scene.frames_in((found["first_interval"], found["stop_interval"]))
-        for number, lines in sorted(_lines(frames, scene.settings.coordinates).items()):
-            name = scene.names[number]
-            properties = {"id": name, "cluster": clusters.get(name)}
-            properties |= {"from": found["from"], "to": found["to"]}
-            if clusters.get(name) in twins:
-                properties["twins"] = True
-            if "decisions" in document and "ranges" not in document:
-                decision = decisions.get((name, found["from"]), {})
-                properties |= {key: decision.get(key) for key in ("joined", "reason")}
-            geometry = line_geometry(lines, scene.settings.coordinates)
-            features.append({"type": "Feature", "geometry": geometry, "properties": properties})
-    kept = "from", "to", "decisions", "hint"
-    extra: Document = {key: document[key] for key in kept if key in document}
-    return {"type": "FeatureCollection", **extra, "features": features}
-
-
-def _lines(frames: list[Frame], coordinates: Coordinates) -> dict[int, list[Line]]:
-    """Each object's path, broken where it was absent."""
-    lines: dict[int, list[Line]] = defaultdict(list)
-    last_seen: dict[int, int] = {}
-    for frame in frames:
-        starts, ends = (to_positions(each, coordinates) for each in (frame.start, frame.end))
-        for one, start, end in zip(frame.objects.tolist(), starts, ends, strict=True):
-            if last_seen.get(one) != frame.interval - 1:
-                lines[one].append([start])
-            lines[one][-1].append(end)
-            last_seen[one] = frame.interval
-    return lines

@@ -2,12 +2,14 @@
 
 import asyncio
 import re
-from collections.abc import Awaitable, Callable, Coroutine
-from contextlib import suppress
-from typing import Annotated, Any, Literal, TypeVar
+import tempfile
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
+from contextlib import ExitStack, suppress
+from typing import IO, Annotated, Any, Literal, TypeVar
 
 import msgspec
 from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi.responses import StreamingResponse
 from fastapi.routing import APIRoute
 from starlette.convertors import PathConvertor, register_url_convertor
 from starlette.datastructures import MutableHeaders
@@ -22,6 +24,8 @@ from .bodies import SMALL_BODY_BYTES, received
 
 _Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
 _READS = 20
+_SPOOLED_BYTES = 4 * 2**20
+_MEDIA_TYPES = {"json": "application/json", "geojson": "application/geo+json"}
 _TIME = "RFC 3339, an epoch number, or a time back from the last closed interval, as in `-15m`."
 
 StreamName = Annotated[
@@ -60,13 +64,36 @@ def runtime_of(request: Request) -> Runtime:
 def json_response(
     body: bytes, format: Format = "json", headers: dict[str, str] | None = None
 ) -> Response:
-    media_type = "application/geo+json" if format == "geojson" else "application/json"
-    return Response(body, headers=headers, media_type=media_type)
+    return Response(body, headers=headers, media_type=_MEDIA_TYPES[format])
 
 
 async def document_response(document: Any, format: Format = "json") -> Response:
     """Documents are built to their models' shape, and checked against those in the tests."""
     return json_response(await asyncio.to_thread(msgspec.json.encode, document), format)
+
+
+async def spooled_response(pieces: Iterable[bytes], format: Format = "json") -> Response:
+    """A large answer goes through a temporary file, so that a slow reader holds no memory."""
+
+    def spool() -> tuple[IO[bytes], int]:
+        with ExitStack() as stack:
+            file = stack.enter_context(tempfile.SpooledTemporaryFile(_SPOOLED_BYTES))
+            for piece in pieces:
+                file.write(piece)
+            size = file.tell()
+            file.seek(0)
+            stack.pop_all()
+        return file, size
+
+    async def read() -> AsyncIterator[bytes]:
+        with file:
+            while piece := await asyncio.to_thread(file.read, 2**20):
+                yield piece
+
+    file, size = await asyncio.to_thread(spool)
+    return StreamingResponse(
+        read(), headers={"Content-Length": str(size)}, media_type=_MEDIA_TYPES[format]
+    )
 
 
 def needs(*rights: Right) -> Callable[[_Endpoint], _Endpoint]:

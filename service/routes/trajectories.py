@@ -15,11 +15,20 @@ from api_schemas import (
 from api_schemas.trajectories import Absences
 
 from ..history.hints import explain_range, has_ended_convoys
-from ..history.scenes import check_work, load_scene
+from ..history.scenes import check_work, load_scene, load_tracks
 from ..results.alternatives import Question
-from ..results.geojson import trajectories_to_geojson
+from ..results.tracks import encode_trajectories
 from ..results.trajectories import has_clusters
-from .common import Format, From, StreamName, To, document_response, new_router, runtime_of
+from .common import (
+    Format,
+    From,
+    StreamName,
+    To,
+    document_response,
+    new_router,
+    runtime_of,
+    spooled_response,
+)
 
 router = new_router("Trajectories")
 
@@ -35,7 +44,7 @@ async def _answer(
     positions = stabilize or format == "geojson"
     async with runtime.heavy_query(name) as history:
         span = history.span_asked(asked.start, asked.end)
-        scene = await load_scene(history, span, runtime.limits, positions=positions)
+        scene = await load_scene(history, span, runtime.limits, positions=stabilize)
         await asyncio.to_thread(check_work, scene, asked, runtime.limits, positions=positions)
         document = await asyncio.to_thread(scene.answer, asked, stabilize=stabilize)
         if not has_clusters(document):
@@ -47,8 +56,9 @@ async def _answer(
                 history, scene, Question(asked, stabilize), runtime.limits, has_convoys=has_convoys
             )
         if format == "geojson":
-            document = await asyncio.to_thread(trajectories_to_geojson, scene, document)
-        return await document_response(document, format)
+            tracks = await load_tracks(history, scene)
+            return await spooled_response(encode_trajectories(scene, tracks, document), format)
+        return await document_response(document)
 
 
 @router.get("/trajectories", response_model=Trajectories)

@@ -1,5 +1,6 @@
 """Arrays as they are stored."""
 
+import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,12 +11,14 @@ from numpy.typing import NDArray
 from stc_engine.kernels import Ints, Matrix
 
 
-class Packed(msgspec.Struct, frozen=True, array_like=True):
+class Packed(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
     """Integers, as their excess over the least of them, in the narrowest type that holds it."""
 
     least: int
     width: int
     data: bytes
+    squeezed: int = 0
+    """If not 0, how many there are; `data` then has their differences, compressed with zlib."""
 
     @classmethod
     def of(cls, values: NDArray[Any]) -> "Packed":
@@ -25,10 +28,20 @@ class Packed(msgspec.Struct, frozen=True, array_like=True):
             least, width, np.subtract(values, least, dtype=np.int64).astype(f"<u{width}").tobytes()
         )
 
+    @classmethod
+    def squeeze(cls, values: Ints) -> "Packed":
+        """For a list that is regular, and seldom read."""
+        if not len(values):
+            return cls.of(values)
+        steps = np.diff(values, prepend=0).astype("<i8")
+        return cls(0, 8, zlib.compress(steps.tobytes()), len(values))
+
     def __len__(self) -> int:
-        return len(self.data) // self.width
+        return self.squeezed or len(self.data) // self.width
 
     def unpack(self) -> Ints:
+        if self.squeezed:
+            return np.cumsum(np.frombuffer(zlib.decompress(self.data), "<i8"), dtype=np.int64)
         return np.frombuffer(self.data, f"<u{self.width}").astype(np.int64) + self.least
 
 

@@ -1,11 +1,12 @@
 """The table of contents of a stream's results. The rules in `layout` hold here too.
 
 Results are stored in *chapters* of up to 64 intervals, each under keys of its own. A revision
-writes new chapters beside the old ones, and then changes only the table, in one step.
+writes new chapters beside the old ones, and then changes only the table, in one step. Older
+chapters move to the *volumes* of the archive, and stay in the table.
 """
 
 import bisect
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import msgspec
@@ -14,6 +15,7 @@ import numpy as np
 from stc_engine.kernels import Ints
 
 from .arrays import NO_NUMBERS, Packed
+from .fixes import Block
 from .packed import EndedConvoys, PackedEvents, Record
 
 CHAPTER_INTERVALS = 64
@@ -36,6 +38,11 @@ class Chapter(msgspec.Struct, frozen=True, array_like=True):
     formed: tuple[tuple[int, int], ...] = ()
     """A few ranges, least and greatest, which hold the ids of all clusters that formed in it."""
     jumps: int = 0
+    volume: str = ""
+    """The name of the one that holds it, as its slice `number`; empty while it is in Redis."""
+    number: int = 0
+    convoys_since: int | None = None
+    """In a volume: the earliest start of its ended convoys."""
 
     def having(self, kind: type[Record], first: int, stop: int) -> Ints:
         """The intervals from `first` up to `stop` that have such a record."""
@@ -44,11 +51,23 @@ class Chapter(msgspec.Struct, frozen=True, array_like=True):
         return intervals[(intervals >= first) & (intervals < stop)]
 
 
+class Volume(msgspec.Struct, frozen=True, array_like=True):
+    """Four files of the archive, with the fixes from the volume before up to the time `until`."""
+
+    name: str
+    until: int
+    blocks: tuple[Block, ...]
+    """Their names are the volume's, a slash, and their place in this."""
+    size: int
+    """In bytes."""
+
+
 @dataclass(frozen=True, eq=False)
 class Contents:
     """Chapters in order. Only the last one grows. A span is (first, stop) in intervals."""
 
     chapters: Sequence[Chapter] = ()
+    volumes: Sequence[Volume] = ()
 
     def place_of(self, interval: int) -> int:
         """Of the chapter that covers an interval; -1 before the first."""
@@ -83,15 +102,21 @@ class Contents:
         return intervals[is_inside], sizes[is_inside]
 
     def checkpoint_before(self, interval: int, kept_from: int) -> Chapter | None:
-        """The last chapter that starts by `interval`, if deriving can start there again."""
-        place = self.place_of(interval)
-        chapter = self.chapters[place] if place >= 0 else None
-        return (
-            chapter if chapter and chapter.has_checkpoint and chapter.first >= kept_from else None
-        )
+        """The last chapter that starts by `interval`, and at which deriving can start again."""
+        for place in range(self.place_of(interval), -1, -1):
+            if (chapter := self.chapters[place]).first < kept_from:
+                break
+            if chapter.has_checkpoint:
+                return chapter
+        return None
 
     def replacing(self, first: int, stop: int, chapters: Sequence[Chapter]) -> "Contents":
         """With these in place of the chapters that start in a span."""
         before = self.chapters[: self.place_of(first - 1) + 1]
         after = self.chapters[self.place_of(stop - 1) + 1 :]
-        return Contents((*before, *chapters, *after))
+        return Contents((*before, *chapters, *after), self.volumes)
+
+    def exchanging(self, old: Collection[str], new: Sequence[Volume]) -> "Contents":
+        """With `new` volumes in place of those with the `old` names."""
+        volumes = [*(volume for volume in self.volumes if volume.name not in old), *new]
+        return Contents(self.chapters, sorted(volumes, key=lambda volume: volume.until))

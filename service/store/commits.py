@@ -8,7 +8,7 @@ from stc_engine.geometry import Fixes
 from ..model.settings import StreamSettings
 from ..model.times import SECOND, now
 from .arrays import pack_points
-from .chapters import Chapter
+from .chapters import Chapter, Volume
 from .fixes import Block, FixKeys, LogEntry
 from .layout import (
     DRAFT,
@@ -21,6 +21,7 @@ from .layout import (
     Progress,
     Rejected,
     Revised,
+    Shelf,
     Upkeep,
     chapter_keys,
     encode,
@@ -90,6 +91,9 @@ class Commit:
 
     def set_upkeep(self, upkeep: Upkeep) -> None:
         self.set_state("upkeep", encode(upkeep))
+
+    def set_shelf(self, shelf: Shelf) -> None:
+        self.set_state("shelf", encode(shelf))
 
     def set_state(self, *fields: Argument) -> None:
         """The first write to a stream of an older format shuts older services out of it."""
@@ -162,6 +166,16 @@ class Commit:
         self.write("ZREM", self._keys.chapters, chapter)
         for key in chapter_keys(self.stream, chapter):
             self.write("UNLINK", key)
+
+    def unlist_chapter(self, chapter: str) -> None:
+        """For one in the archive, which has no keys."""
+        self.write("HDEL", self._keys.contents, chapter)
+
+    def list_volume(self, volume: Volume) -> None:
+        self.write("HSET", self._keys.volumes, volume.name, encode(volume))
+
+    def unlist_volume(self, volume: str) -> None:
+        self.write("HDEL", self._keys.volumes, volume)
 
     def tell(self, events: PackedEvents, *, again: bool = False) -> None:
         """Add events to the feed; `again`, in place of those of that interval and revision."""

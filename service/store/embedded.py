@@ -79,10 +79,8 @@ def embedded_store(folder: Path) -> Iterator[str]:
             yield url
 
 
-def back_up(url: str, folder: Path, target: Path) -> None:
+def save_snapshot(url: str, folder: Path, target: Path) -> None:
     """Make `target` a data folder that holds what the store in `folder` does at this moment."""
-    if target.exists() and (not target.is_dir() or any(target.iterdir())):
-        raise ConflictError(f"{target} exists and is not an empty folder.")
     with Redis.from_url(url, protocol=2) as client:
         while True:
             try:
@@ -96,8 +94,8 @@ def back_up(url: str, folder: Path, target: Path) -> None:
             time.sleep(0.05)
     if state["rdb_last_bgsave_status"] != "ok":
         raise UnavailableError(f"The store could not save. See {folder / 'store.log'}.")
-    target.mkdir(mode=0o700, parents=True, exist_ok=True)
     files = target / "appendonlydir"
+    shutil.rmtree(files, ignore_errors=True)
     files.mkdir()
     # A snapshot is also the start of an append-only file. The manifest makes the copy count.
     base = shutil.move(folder / "dump.rdb", files / "appendonly.aof.1.base.rdb")

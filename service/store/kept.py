@@ -4,18 +4,20 @@ import asyncio
 from collections.abc import AsyncIterator, Iterable, Sequence
 
 from stc_engine.geometry import Fixes
+from stc_engine.kernels import Ints
 
 from ..errors import OvertakenError
 from .connection import BULK_SECONDS, Connection
 from .fixes import BLOCK_SPAN, Block, FixKeys, LogEntry
 from .layout import Keys, decode, encode, sort_key
+from .records import Records
 
 _PAGE_FIXES = 100_000
 _PAGE_BLOCKS = 500
 
 
 class KeptFixes:
-    """Filing moves fixes from the log to blocks, so whoever needs all reads the log first."""
+    """Those in Redis. Filing moves them from the log to blocks, so read the log first."""
 
     def __init__(self, connection: Connection, stream: str) -> None:
         self._connection, self._keys = connection, Keys.of(stream)
@@ -62,9 +64,6 @@ class KeptFixes:
                 yield await self._read_page(page, points)
                 page, size = [], 0
 
-    async def read_all(self, blocks: Sequence[Block], *, points: bool = True) -> list[Fixes]:
-        return [fixes async for page in self.read(blocks, points=points) for _, fixes in page]
-
     async def _read_page(self, blocks: list[Block], points: bool) -> list[tuple[Block, Fixes]]:
         suffixes = ("", "+") if points else ("",)
         fields = [block.name + suffix for suffix in suffixes for block in blocks]
@@ -86,3 +85,49 @@ class KeptFixes:
     async def _is_listed(self, block: Block) -> bool:
         member = sort_key(block.oldest) + encode(block)
         return await self._connection.call("ZSCORE", self._keys.blocks, member) is not None
+
+
+class FiledFixes:
+    """The blocks of Redis and of the archive, as of `records`."""
+
+    def __init__(self, records: Records) -> None:
+        self._records = records
+        self.hot = KeptFixes(records.store.connection, records.state.name)
+
+    async def blocks(self, oldest: int, newest: int) -> list[Block]:
+        """Those that overlap these times, in order of their own oldest."""
+        hot = [block async for block in self.hot.blocks(oldest, newest)]
+        return sorted([*self.archived(oldest, newest), *hot], key=lambda block: block.oldest)
+
+    def archived(self, oldest: int, newest: int) -> list[Block]:
+        volumes = (volume for volume in self._records.contents.volumes if volume.until > oldest)
+        return [b for v in volumes for b in v.blocks if b.newest >= oldest and b.oldest <= newest]
+
+    async def read(
+        self, blocks: Sequence[Block], *, points: bool = True, codes: Ints | None = None
+    ) -> AsyncIterator[list[tuple[Block, Fixes]]]:
+        """Pages of their fixes. Given some ascending `codes`, it may leave other objects out."""
+        for block in filter(is_archived, blocks):
+            yield [(block, await self._read_archived(block, points, codes))]
+        async for page in self.hot.read([b for b in blocks if not is_archived(b)], points=points):
+            yield page
+
+    async def read_all(self, blocks: Sequence[Block]) -> list[Fixes]:
+        return [fixes async for page in self.read(blocks) for _, fixes in page]
+
+    async def check(self) -> None:
+        """After reading: blocks that moved to the archive meanwhile would have been missed."""
+        state = self._records.state
+        if (await self._records.store.state(state.name)).shelf.serial != state.shelf.serial:
+            raise OvertakenError("Fixes moved to the archive while they were being read.")
+
+    async def _read_archived(self, block: Block, points: bool, codes: Ints | None) -> Fixes:
+        name, _, number = block.name.partition("/")
+        return await self._records.from_archive(
+            name, lambda archive, volume: archive.fixes(volume, int(number), points, codes)
+        )
+
+
+def is_archived(block: Block) -> bool:
+    """Whether it is one of a `Volume`."""
+    return "/" in block.name

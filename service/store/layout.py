@@ -22,11 +22,15 @@ RELEASED_FORMAT = 1
 """Raise it to `FORMAT` with each release. Formats up to it never change again."""
 STREAM_NAMES = "stc:streams"
 """A sorted set. A name may outlast its stream, but no stream lacks its name."""
+DELETED = "stc:deleted"
+"""A sorted set of `stream/owner` whose files are still to be deleted, by the epoch second."""
+ARCHIVE = "stc:archive"
+"""The `--archive` of the service that started last, for `stc backup`; empty for the default."""
 API_KEYS = "stc:keys"
 """A hash from the SHA-256 of each secret to its `ApiKey`."""
 
-Guard = Literal["intake", "progress", "upkeep"]
-"""Appending, closing, and all that happens later: none of them waits for another."""
+Guard = Literal["intake", "progress", "upkeep", "shelf"]
+"""Appending, closing, filing or revising, and archiving: none of them waits for another."""
 Cause = Literal["late", "request", "settings", "erasure"]
 BEGINNING, END = -(2**62), 2**62
 """Before and after every time, and every interval."""
@@ -53,6 +57,8 @@ class Keys(NamedTuple):
     """A hash from a block's name to its `FixKeys`, and from that with `+` to its points."""
     contents: str
     """A hash from name to `Chapter`, for all but `Progress.chapter`."""
+    volumes: str
+    """A hash from name to `Volume`. It changes with `Progress.contents_token`."""
     chapters: str
     """A sorted set of the names of all chapters that have keys. The score is `DRAFT`, `IN_USE`,
     or the epoch second at which one that was replaced expires."""
@@ -62,7 +68,7 @@ class Keys(NamedTuple):
     revisions: str
     """A sorted set of `Revised`, each after the `sort_key` of its number."""
     reviser: str
-    """Held for a few seconds at a time by the process that revises, so that no other starts to."""
+    """Held for a few seconds at a time by the process that revises or archives."""
     rejected: str
     """A Redis Stream of lists of `Rejected`, by the store's clock."""
     answers_even: str
@@ -254,6 +260,22 @@ class Upkeep(msgspec.Struct, frozen=True):
     """Why the last try at it failed."""
     rest_until: int = 0
     """By the server's clock, late fixes are only gathered until then."""
+
+
+class Shelf(msgspec.Struct, frozen=True):
+    """A stream's part of the archive."""
+
+    owner: str = ""
+    """The name of its folders, which no other stream of the same name has."""
+    serial: int = 0
+    """How often the volumes have changed. A file's name has the value that it was written for."""
+    until: int | None = None
+    """Where the last volume ends."""
+    size: int = 0
+    is_unsettled: bool = False
+    """Files may be there that are not listed, or listed and not yet in their place."""
+    error: str | None = None
+    rest_until: int = 0
 
 
 class Rejected(msgspec.Struct, frozen=True, array_like=True):

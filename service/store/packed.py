@@ -1,6 +1,6 @@
 """The records that hold results. The rules in `layout` hold here too."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import msgspec
@@ -168,6 +168,11 @@ class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
     def codes(self) -> Ints:
         return self.objects.unpack()
 
+    def formed(self) -> Ints:
+        """The ids of the clusters that formed."""
+        types = np.frombuffer(self.types, np.uint8)
+        return self.subjects.unpack()[np.flatnonzero(types == EVENT_CODES["formed"])]
+
     def without(self, codes: Ints) -> "PackedEvents":
         """The same events, none of which names these objects."""
         objects, counts = self.objects.unpack(), self.object_counts.unpack()
@@ -240,8 +245,27 @@ class EndedConvoys(msgspec.Struct, frozen=True, array_like=True):
     def unpack(self) -> Convoys:
         return Convoys.from_arrays(from_stored(self.columns.unpack(), ENDED_CONVOYS))
 
-    def codes(self) -> Ints:
-        return self.unpack().codes()
+
+class Ended(NamedTuple):
+    """The `EndedConvoys` of many intervals, unpacked."""
+
+    intervals: Ints
+    """By convoy."""
+    convoys: Convoys
+
+    @classmethod
+    def of(cls, records: Sequence[EndedConvoys]) -> "Ended":
+        pairs = ((record.interval, record.unpack()) for record in records)
+        return cls.join([cls(np.full(len(convoys), at), convoys) for at, convoys in pairs])
+
+    @classmethod
+    def join(cls, parts: Sequence["Ended"]) -> "Ended":
+        intervals = np.concatenate([NO_NUMBERS.unpack(), *(part.intervals for part in parts)])
+        return cls(intervals, Convoys.concatenate([part.convoys for part in parts]))
+
+    def within(self, first: int, stop: int) -> "Ended":
+        rows = (self.intervals >= first) & (self.intervals < stop)
+        return self if rows.all() else Ended(self.intervals[rows], self.convoys.take(rows))
 
 
 class Checkpoint(NamedTuple):
@@ -256,6 +280,11 @@ class Checkpoint(NamedTuple):
         yield "jumps", NamedArrays(jumps, {})
         for name, array in to_stored(self.arrays, CHECKPOINT).items():
             yield name, NamedArrays.of({name: array})
+
+    def codes(self) -> Ints:
+        """Of the objects that it mentions, with repeats."""
+        named = (self.arrays[name] for name in ("codes", "past.codes", "absences.codes"))
+        return np.concatenate([self.jumps.codes.unpack(), *named], dtype=np.int64)
 
     @classmethod
     def from_fields(cls, fields: Iterable[NamedArrays]) -> "Checkpoint":

@@ -1,9 +1,10 @@
-"""Reading the records of a stream's chapters."""
+"""Reading the records of a stream's chapters, from Redis or the archive."""
 
 import asyncio
 import itertools
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import TypeVar
 
 import numpy as np
@@ -11,19 +12,32 @@ import numpy as np
 from stc_engine import Snapshot
 from stc_engine.geometry import Segments
 
-from ..errors import OvertakenError
+from ..errors import ArchiveFileError, OvertakenError
+from .archive.reading import Archive, Shelved
 from .arrays import NamedArrays
 from .chapters import Chapter, Contents
 from .connection import BULK_SECONDS, next_page_size
-from .layout import chapter_keys, decode
-from .packed import Checkpoint, EndedConvoys, Members, PackedEvents, Positions, field_of
+from .layout import END, chapter_keys, decode
+from .packed import (
+    Checkpoint,
+    Ended,
+    EndedConvoys,
+    Members,
+    PackedEvents,
+    Positions,
+    Record,
+    field_of,
+)
 from .state import StreamState
 from .store import Store
 
+_T = TypeVar("_T")
 _Record = TypeVar("_Record", Members, Positions, PackedEvents, EndedConvoys)
+_Plain = TypeVar("_Plain", Members, PackedEvents)
+_PAGE_SEGMENTS = 100_000
 _GONE = (
     "Results that were being read are not in the store any more. A revision may have replaced "
-    "them; if this lasts, the store has lost data."
+    "or moved them; if this lasts, the store has lost data."
 )
 
 
@@ -38,20 +52,28 @@ class Records:
     state: StreamState
     contents: Contents
 
-    async def read(
-        self, kind: type[_Record], first: int, stop: int
-    ) -> AsyncIterator[list[_Record]]:
+    async def read(self, kind: type[_Plain], first: int, stop: int) -> AsyncIterator[list[_Plain]]:
         """Pages of the records of the intervals from `first` up to `stop`."""
-        places, count = self.contents.places(kind, first, stop), 2
-        while wanted := list(itertools.islice(places, count)):
-            values = await self._fetch(kind, wanted)
-            if page := [decode(data, kind) for data in values if data is not None]:
-                yield page
-            count = next_page_size(count, values)
+        for chapter, span in self._runs(kind, first, stop):
+            if chapter is None:
+                async for page in self._read_hot(kind, *span):
+                    yield page
+            else:
+                method = attrgetter("members" if kind is Members else "events")
+                yield await self._from_slice(chapter, method, span)
 
-    async def all(self, kind: type[_Record], first: int, stop: int) -> list[_Record]:
+    async def all(self, kind: type[_Plain], first: int, stop: int) -> list[_Plain]:
         """For a short span."""
         return [record async for page in self.read(kind, first, stop) for record in page]
+
+    async def ended(self, first: int, stop: int, started_by: int = END) -> AsyncIterator[Ended]:
+        """Pages of the convoys that were found to have ended. Later starters may be left out."""
+        for chapter, span in self._runs(EndedConvoys, first, stop):
+            if chapter is None:
+                async for page in self._read_hot(EndedConvoys, *span):
+                    yield await asyncio.to_thread(Ended.of, page)
+            elif (chapter.convoys_since or 0) <= started_by:
+                yield await self._from_slice(chapter, lambda archive: archive.convoys, span)
 
     async def edge(self, first: int, stop: int, *, last: bool = False) -> Members | None:
         """The first, or the `last`, interval from `first` up to `stop` that has segments."""
@@ -65,20 +87,87 @@ class Records:
         self, first: int, stop: int
     ) -> AsyncIterator[list[tuple[Snapshot, Segments]]]:
         """Pages of the intervals that have segments."""
+        for chapter, (low, high) in self._runs(Members, first, stop):
+            if chapter is None:
+                async for pairs in self._hot_intervals(low, high):
+                    yield _complete(pairs)
+                continue
+            step = max(_PAGE_SEGMENTS // int(chapter.sizes.unpack().max()), 1)
+            for start in range(low, high, step):
+                span = start, min(start + step, high)
+                if len(chapter.having(Members, *span)):
+                    yield _complete(await self._from_slice(chapter, lambda a: a.intervals, span))
+
+    async def from_archive(self, volume: str, read: Callable[[Archive, Shelved], _T]) -> _T:
+        state, archive = self.state, self.store.archive
+        if archive is None:
+            raise ArchiveFileError(
+                f"That part of stream {state.name!r} is in an archive, and this service has none. "
+                "Start it with the --archive that holds the stream."
+            )
+        try:
+            return await archive.run(read, archive, Shelved(state.name, state.shelf.owner, volume))
+        except ArchiveFileError:
+            _, latest = await self.store.state_and_contents(state.name)
+            if all(each.name != volume for each in latest.volumes):
+                raise OvertakenError(_GONE) from None
+            raise
+
+    async def _from_slice(
+        self,
+        chapter: Chapter,
+        method: Callable[[Archive], Callable[..., _T]],
+        span: tuple[int, ...],
+    ) -> _T:
+        return await self.from_archive(
+            chapter.volume, lambda archive, volume: method(archive)(volume, chapter.number, *span)
+        )
+
+    def _runs(
+        self, kind: type[Record], first: int, stop: int
+    ) -> Iterator[tuple[Chapter | None, tuple[int, int]]]:
+        """The parts of a span with such records: a chapter of the archive, or a run in Redis."""
+        hot: list[int] = []
+        for chapter in self.contents.within(first, stop):
+            if not len(intervals := chapter.having(kind, first, stop)):
+                continue
+            low, high = int(intervals[0]), int(intervals[-1]) + 1
+            if chapter.volume and hot:
+                yield None, (hot[0], hot[-1])
+            hot = [] if chapter.volume else [*hot[:1], low, high]
+            if chapter.volume:
+                yield chapter, (low, high)
+        if hot:
+            yield None, (hot[0], hot[-1])
+
+    async def _read_hot(
+        self, kind: type[_Record], first: int, stop: int
+    ) -> AsyncIterator[list[_Record]]:
+        places, count = self.contents.places(kind, first, stop), 2
+        while wanted := list(itertools.islice(places, count)):
+            values = await self._fetch(kind, wanted)
+            if page := [decode(data, kind) for data in values if data is not None]:
+                yield page
+            count = next_page_size(count, values)
+
+    async def _hot_intervals(
+        self, first: int, stop: int
+    ) -> AsyncIterator[list[tuple[Snapshot, Segments]]]:
+        # Within a chapter, the interval before holds most of the first one's start positions.
+        since = max(first - 1, self.contents.chapters[self.contents.place_of(first)].first)
         previous = None
-        # The interval before is needed too: it holds most of the first one's start positions.
-        async for page in self.read(Members, first - 1, stop):
+        async for page in self._read_hot(Members, since, stop):
             members = {each.interval: each for each in page}
-            async for positions in self.read(Positions, page[0].interval, page[-1].interval + 1):
+            async for positions in self._read_hot(
+                Positions, page[0].interval, page[-1].interval + 1
+            ):
                 pairs = await asyncio.to_thread(_unpack, members, positions, previous)
                 previous = pairs[-1][1]
-                yield [
-                    (snapshot, segments)
-                    for snapshot, segments in pairs
-                    if snapshot.interval >= first and not np.isnan(segments.start.sum())
-                ]
+                yield [pair for pair in pairs if pair[0].interval >= first]
 
     async def checkpoint(self, chapter: Chapter) -> Checkpoint:
+        if chapter.volume:
+            return await self._from_slice(chapter, lambda archive: archive.checkpoint, ())
         key = chapter_keys(self.state.name, chapter.name)[1]
         stored: list[bytes] = await self.store.connection.call("HVALS", key, seconds=BULK_SECONDS)
         if not stored:
@@ -111,3 +200,8 @@ def _unpack(
         previous = each.unpack(members[each.interval], previous)
         pairs.append((members[each.interval].unpack(), previous))
     return pairs
+
+
+def _complete(pairs: list[tuple[Snapshot, Segments]]) -> list[tuple[Snapshot, Segments]]:
+    """The interval before the retention may have lost its start positions."""
+    return [pair for pair in pairs if not np.isnan(pair[1].start.sum())]

@@ -7,12 +7,14 @@ from ..errors import MigratingError, StoredFormatError
 from ..model.settings import StreamSettings
 from ..model.times import parse_time
 from ..model.timing import Timing
-from .layout import BEGINNING, FORMAT, Guard, Intake, Progress, Upkeep, decode
+from .layout import BEGINNING, FORMAT, Guard, Intake, Progress, Shelf, Upkeep, decode
 
 STATE_FIELDS = (
     *("format", "incarnation", "settings"),
     *("intake_token", "intake", "progress_token", "progress", "upkeep_token", "upkeep"),
+    *("shelf_token", "shelf"),
 )
+_NO_SHELF = Shelf()
 
 
 class StreamState(NamedTuple):
@@ -29,12 +31,15 @@ class StreamState(NamedTuple):
     progress: Progress
     upkeep_token: str
     upkeep: Upkeep
+    shelf_token: str = ""
+    shelf: Shelf = _NO_SHELF
 
     def tokens(self) -> dict[Guard, str]:
         return {
             "intake": self.intake_token,
             "progress": self.progress_token,
             "upkeep": self.upkeep_token,
+            "shelf": self.shelf_token,
         }
 
     @property
@@ -56,6 +61,11 @@ class StreamState(NamedTuple):
             return BEGINNING
         first = min(timing.boundary_before(progress.reached - timing.retention), progress.kept_from)
         return first * timing.length
+
+    @property
+    def kept_since(self) -> int:
+        """The first retained interval, and the one before it, rest on fixes from here on."""
+        return self.horizon - self.timing.length - self.timing.gap
 
     @property
     def erasing(self) -> tuple[int, ...]:
@@ -84,13 +94,17 @@ def check_format(what: str, version: int) -> None:
 
 
 def is_readable(fields: list[bytes]) -> bool:
-    """Whether `STATE_FIELDS` are those of a stream in today's format. Migrating sets the last."""
-    return fields[0] is not None and int(fields[0]) == FORMAT and fields[-1] is not None
+    """Whether `STATE_FIELDS` are of a stream in today's format. Migrating ends with upkeep."""
+    return (
+        fields[0] is not None
+        and int(fields[0]) == FORMAT
+        and fields[STATE_FIELDS.index("upkeep")] is not None
+    )
 
 
 def parse_state(name: str, fields: list[bytes]) -> StreamState:
-    version, incarnation, settings, intake_token, intake, progress_token, progress = fields[:-2]
-    upkeep_token, upkeep = fields[-2:]
+    version, incarnation, settings, intake_token, intake, progress_token, progress = fields[:7]
+    upkeep_token, upkeep, shelf_token, shelf = fields[7:]
     check_format(f"Stream {name!r}", int(version))
     if not is_readable(fields):
         raise MigratingError(
@@ -107,4 +121,6 @@ def parse_state(name: str, fields: list[bytes]) -> StreamState:
         decode(progress, Progress),
         upkeep_token.decode(),
         decode(upkeep, Upkeep),
+        (shelf_token or b"").decode(),
+        decode(shelf, Shelf) if shelf else _NO_SHELF,
     )

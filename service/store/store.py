@@ -2,15 +2,18 @@
 
 import functools
 from collections.abc import AsyncIterator, Sequence
+from typing import TYPE_CHECKING
 
 from ..errors import NotFoundError
 from ..model.settings import StreamSettings
 from ..model.times import SECOND, now
-from .chapters import Chapter
+from .chapters import Chapter, Contents, Volume
 from .commits import Commit
 from .connection import BULK_SECONDS, Connection
 from .layout import (
     API_KEYS,
+    ARCHIVE,
+    DELETED,
     DRAFT,
     END,
     FORMAT,
@@ -34,9 +37,13 @@ from .layout import (
 from .packed import NO_JUMPS, Jumps, PackedEvents
 from .state import STATE_FIELDS, StreamState, check_format, is_readable, parse_state
 
+if TYPE_CHECKING:  # Arrow is only loaded where there is an archive.
+    from .archive.reading import Archive
+
 _keys = functools.lru_cache(4096)(Keys.of)
 _STATE_AND_CONTENTS = """
-return {redis.call("HMGET", KEYS[1], unpack(ARGV)), redis.call("HVALS", KEYS[2])}
+return {redis.call("HMGET", KEYS[1], unpack(ARGV)), redis.call("HVALS", KEYS[2]),
+  redis.call("HVALS", KEYS[3])}
 """
 # The chapters' keys are only known from their list. They lie in the same hash slot.
 _DELETE = """
@@ -55,8 +62,8 @@ return redis.call("SET", KEYS[1], ARGV[1], "PX", ARGV[2]) and 1
 class Store:
     """Redis, less the long reads of `Records` and `KeptFixes`."""
 
-    def __init__(self, connection: Connection) -> None:
-        self.connection = connection
+    def __init__(self, connection: Connection, archive: "Archive | None" = None) -> None:
+        self.connection, self.archive = connection, archive
         self._call = connection.call
 
     async def commit(self, commit: Commit, builds_on: str = "") -> bool:
@@ -98,6 +105,28 @@ class Store:
         if await self._call("EXISTS", _keys(name).state):
             await self._call("ZADD", STREAM_NAMES, 0, name)
 
+    async def note_archive(self, location: str) -> None:
+        """It is only written if it differs, so that a full store still starts."""
+        if await self.noted_archive() != location:
+            await self._call("SET", ARCHIVE, location)
+
+    async def noted_archive(self) -> str:
+        location: bytes = await self._call("GET", ARCHIVE) or b""
+        return location.decode()
+
+    async def note_deletion(self, name: str, owner: str) -> None:
+        """Before a stream is deleted, so that its files follow it even after a kill."""
+        await self._call("ZADD", DELETED, now() // SECOND, f"{name}/{owner}")
+
+    async def deletions(self) -> list[tuple[str, str, int]]:
+        """The stream, the owner and the time of each."""
+        noted = await self._call("ZRANGE", DELETED, 0, -1, "WITHSCORES")
+        pairs = zip((each.decode().split("/") for each in noted[::2]), noted[1::2], strict=True)
+        return [(name, owner, int(second) * SECOND) for (name, owner), second in pairs]
+
+    async def forget_deletion(self, name: str, owner: str) -> None:
+        await self._call("ZREM", DELETED, f"{name}/{owner}")
+
     async def api_keys(self) -> dict[bytes, ApiKey]:
         stored = await self._call("HGETALL", API_KEYS)
         keys = {hashed: decode(data, ApiKey) for hashed, data in stored.items()}
@@ -135,12 +164,13 @@ class Store:
     async def state(self, name: str) -> StreamState:
         return _parse(name, await self._call("HMGET", _keys(name).state, *STATE_FIELDS))
 
-    async def state_and_chapters(self, name: str) -> tuple[StreamState, list[Chapter]]:
+    async def state_and_contents(self, name: str) -> tuple[StreamState, Contents]:
         """Both as of one moment. The chapters are those before `Progress.chapter`."""
-        keys = _keys(name).state, _keys(name).contents
-        fields, listed = await self.connection.evaluate(_STATE_AND_CONTENTS, keys, *STATE_FIELDS)
-        chapters = (decode(data, Chapter) for data in listed)
-        return _parse(name, fields), sorted(chapters, key=lambda chapter: chapter.first)
+        keys = _keys(name).state, _keys(name).contents, _keys(name).volumes
+        reply = await self.connection.evaluate(_STATE_AND_CONTENTS, keys, *STATE_FIELDS)
+        chapters = sorted((decode(data, Chapter) for data in reply[1]), key=lambda each: each.first)
+        volumes = [decode(data, Volume) for data in reply[2]]
+        return _parse(name, reply[0]), Contents(chapters).exchanging((), volumes)
 
     async def states(self, names: Sequence[str]) -> tuple[list[StreamState], list[str]]:
         """Of those streams that can be read, and the names of those that must be migrated first."""

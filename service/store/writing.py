@@ -10,7 +10,7 @@ from stc_engine.kernels import Ints
 from .arrays import Packed
 from .chapters import CHAPTER_INTERVALS, Chapter, Contents
 from .commits import Commit, new_token
-from .layout import BEGINNING, END, Progress
+from .layout import BEGINNING, END, Progress, Shelf
 from .packed import Checkpoint, EndedConvoys, Members, PackedEvents, Positions, Record, field_of
 
 _ID_RANGES = 8
@@ -44,11 +44,11 @@ class ChapterWriter:
         )
 
     def add_events(self, events: PackedEvents) -> None:
-        chapter, table = self._add(events), events.unpack()
+        chapter = self._add(events)
         self.chapters[-1] = replace(
             chapter,
             events=_extended(chapter.events, events.interval),
-            formed=_covering(chapter.formed, table.subjects[table.numbers_of("formed")]),
+            formed=covering(chapter.formed, events.formed()),
         )
 
     def add_convoys(self, ended: EndedConvoys) -> None:
@@ -68,7 +68,7 @@ def _extended(numbers: Packed, number: int) -> Packed:
     return Packed.of(np.append(numbers.unpack(), number))
 
 
-def _covering(ranges: tuple[tuple[int, int], ...], ids: Ints) -> tuple[tuple[int, int], ...]:
+def covering(ranges: tuple[tuple[int, int], ...], ids: Ints) -> tuple[tuple[int, int], ...]:
     """A few ranges that hold these and the `ids`, and that leave out the widest gaps."""
     if not len(ids):
         return ranges
@@ -103,7 +103,7 @@ def trim(commit: Commit, contents: Contents, since: int | None, kept_from: int) 
         for interval in chapter.having(kind, since - extra, kept_from - extra).tolist()
     ]
     commit.drop_records(chapter.name, fields)
-    return Contents(contents.chapters[whole:]) if whole else contents
+    return Contents(contents.chapters[whole:], contents.volumes) if whole else contents
 
 
 def with_contents(progress: Progress, contents: Contents, *, is_changed: bool) -> Progress:
@@ -114,4 +114,20 @@ def with_contents(progress: Progress, contents: Contents, *, is_changed: bool) -
         chapter=contents.chapters[-1],
         contents_token=new_token() if is_changed else progress.contents_token,
         oldest=contents.edge(Members, progress.kept_from, END),
+    )
+
+
+def change_volumes(commit: Commit, shelf: Shelf, old: Contents, new: Contents) -> None:
+    """The files of the new ones are durable. Those of the old ones are deleted afterwards."""
+    were, are = ({volume.name for volume in each.volumes} for each in (old, new))
+    assert all(chapter.volume in are for chapter in new.chapters if chapter.volume)
+    for name in were - are:
+        commit.unlist_volume(name)
+    for volume in new.volumes:
+        if volume.name not in were:
+            commit.list_volume(volume)
+    until = new.volumes[-1].until if new.volumes else None
+    size = sum(volume.size for volume in new.volumes)
+    commit.set_shelf(
+        replace(shelf, serial=shelf.serial + 1, until=until, size=size, is_unsettled=True)
     )

@@ -10,6 +10,7 @@ import itertools
 import json
 import shutil
 import tempfile
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -20,6 +21,7 @@ import redis
 from service.server import open_store
 from service.simulator import SETTINGS, simulate_city
 from service.store import migrations
+from service.store.archive.slices import Catalog
 from service.store.connection import Connection
 from service.store.convoy_columns import CHECKPOINT, ENDED_CONVOYS
 from service.store.layout import (
@@ -30,13 +32,14 @@ from service.store.layout import (
     Intake,
     Progress,
     Revised,
+    Shelf,
     Upkeep,
     Work,
 )
 from service.store.store import Store
 from stc_engine.convoys import ConvoyRules, ConvoyTracker
-from tests.processes import Service, stc
-from tests.streams import Stream, members, problem
+from tests.processes import Service, eventually, stc
+from tests.streams import T0, Stream, members, problem
 
 FIXTURES = Path(__file__).parent / "formats"
 ROUTES = "", "/history", "/events", "/convoys", "/rejected", "/objects/van-1d", "/clusters/1"
@@ -99,7 +102,7 @@ def test_a_backup_of_a_running_service_restores_and_a_newer_format_is_refused(tm
 
 def test_no_stored_name_changes():
     """A field that was renamed would silently read as its default."""
-    records = Clock, Intake, Progress, Upkeep, Work, Revised, ApiKey
+    records = Clock, Intake, Progress, Upkeep, Work, Revised, Shelf, Catalog, ApiKey
     assert {record.__name__: " ".join(record.__struct_encode_fields__) for record in records} == {
         "Clock": "vouched lag quorum awake is_young steady_since lone is_live front haste "
         "waiting_since proven leapt_to complete",
@@ -111,6 +114,8 @@ def test_no_stored_name_changes():
         "Upkeep": "share error rest_until",
         "Work": "spans fixes cause settings erased error",
         "Revised": "number cause span fixes settings error began finished",
+        "Shelf": "owner serial until size is_unsettled error rest_until",
+        "Catalog": "length gap coordinates ids codes blocks slices",
         "ApiKey": "name rights streams created format",
     }
 
@@ -172,7 +177,7 @@ def test_a_migration_that_keeps_dying_ends_whole_and_says_what_it_lacks(tmp_path
 
 def fill(api):
     """A stream with every kind of record."""
-    city = simulate_city(convoys=4, loners=2, seconds=560)
+    city = simulate_city(convoys=4, loners=2, start=T0 + 540, seconds=560)
     start = city.fixes["time"][0]
     loner = min(set(city.fixes["id"]).difference(*(each.members for each in city.convoys)))
     city.fixes["lat"][100::450] += 0.1
@@ -206,12 +211,14 @@ def write_fixture(target):
     assert FORMAT > RELEASED_FORMAT, "the fixture of a released format stays as it is"
     shutil.rmtree(target, ignore_errors=True)
     with tempfile.TemporaryDirectory() as folder:
-        service = Service(Path(folder))
+        service = Service(Path(folder), "--hot-seconds", 60)
         key = stc(
             "key", "create", "fixture", "--right", "admin", "--data-dir", service.data
         ).stdout.strip()
         with service, httpx.Client(base_url=service.url, auth=("", key)) as api:
             stream, batches = fill(api)
+            eventually(lambda: stream.get()["archived_until"])
+            time.sleep(2)  # For the archive to take the late fixes in.
             stc("backup", target / "data", "--data-dir", service.data).check_returncode()
             known = {"key": key, "batches": batches, "before": read_everything(stream)}
             known["after"] = carry_on(stream, batches)

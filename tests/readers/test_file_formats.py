@@ -1,7 +1,6 @@
 import gzip
 import json
 import struct
-import sys
 from datetime import datetime
 
 import pytest
@@ -122,12 +121,6 @@ def test_parquet(tmp_path, fixes, as_geometry):
         columns["geometry"] = [struct.pack("<BIdd", 1, 1, *point) for point in LINE]
     parquet.write_table(pyarrow.table(columns), tmp_path / "a.parquet")
     assert fixes(read_files([tmp_path / "a.parquet"])) == EXPECTED
-
-
-def test_parquet_without_the_extra_names_it(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(UnsupportedFormatError, match=r"\[parquet\]"):
-        read(b"PAR1", "a.parquet")
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,12 @@
 import os
 import random
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 import pytest
 
+from tests.faults import Replicas
 from tests.processes import Service, Valkey, eventually
 from tests.revisions.fleets import (
     SETTINGS,
@@ -69,33 +69,6 @@ def check_one_version(history):
         before = since
 
 
-class Replicas:
-    """Two services on one store. Each request goes to one that is up."""
-
-    def __init__(self, services):
-        self.services, self.http = services, httpx.Client(timeout=30)
-
-    def request(self, method, path, **options):
-        def attempt():
-            try:
-                url = random.choice(self.services).url + path
-                response = self.http.request(method, url, **options)
-            except httpx.TransportError:
-                return None
-            return response if response.status_code != 503 else None
-
-        return eventually(attempt, 60)
-
-    def get(self, path, **options):
-        return self.request("GET", path, **options)
-
-    def post(self, path, **options):
-        return self.request("POST", path, **options)
-
-    def put(self, path, **options):
-        return self.request("PUT", path, **options)
-
-
 def poll(stream, finished):
     versions = set()
     while not finished.wait(0.02):
@@ -114,18 +87,18 @@ def test_kills_during_revisions_lose_nothing_and_a_poller_sees_no_hole_or_mixtur
         Valkey(tmp_path / "valkey") as valkey,
         Service(tmp_path / "a", "--redis-url", valkey.url) as a,
         Service(tmp_path / "b", "--redis-url", valkey.url) as b,
+        Replicas([a, b]) as api,
         ThreadPoolExecutor(1) as threads,
     ):
-        api = Replicas([a, b])
         stream = Stream(api).create(**SETTINGS, late="revise")
         polling, caught = threads.submit(poll, stream, finished), 0
         try:
             for number, batch in enumerate(in_disorder(rows, 7)):
                 stream.post(batch)
-                if number in (10, 16, 22):
+                if number in (16, 19, 22):
                     url = f"{a.url}{stream.path}/revise?wait=false"
                     httpx.post(url, json={"from": 0}).raise_for_status()
-                    time.sleep(0.003 * number)
+                    eventually(lambda: (stream.get()["revising"] or {"progress": 1})["progress"])
                     victim = valkey if number == 16 else a
                     victim.kill()
                     caught += victim is a and stream.get()["revising"] is not None
@@ -136,4 +109,3 @@ def test_kills_during_revisions_lose_nothing_and_a_poller_sees_no_hole_or_mixtur
         assert len(polling.result()) > 2
         assert caught
         assert without_ids(stream.results()) == sorted_results(new_stream, rows, rows[-1]["time"])
-        api.http.close()

@@ -197,3 +197,15 @@ def test_pauses_between_batches_change_no_result(new_stream):
         eventually(lambda first=first: paused.get()["closed_until"] == iso(10 * first + 270))
     paused.flush()
     assert paused.results()[:2] == at_once.results()[:2]
+
+
+@pytest.mark.parametrize("overlap", [0, 60])
+def test_wrong_clocks_that_go_on_while_the_fleet_pauses_delete_nothing(timeline, overlap):
+    vans, now = [f"van-{n}" for n in range(7)], 400 * DAY
+    for second in range(0, 1200, 20):
+        for name in vans if second < 400 else ():
+            timeline.post(now + second, name, second)
+        for name in ("x0", "x1") if second >= 400 - overlap else ():
+            timeline.post(now + second, name, 200 * DAY + second)
+    assert timeline.state().progress.oldest * 10 == T0
+    assert (timeline.closed() < 400) == bool(overlap)

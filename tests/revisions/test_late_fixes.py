@@ -28,10 +28,10 @@ def test_a_late_fix_is_kept_and_changes_nothing_until_a_revision_is_asked_for(ne
     stream, (feed, upload) = new_stream(**ROAD), buffered_upload()
     stream.post(feed, flush=True)
     before, tag = stream.results(), stream.raw("/clusters", at=iso(900)).headers["etag"]
-    for _ in "first", "again":
-        answer = stream.post(upload, flush=True)
-        assert (answer["accepted"], answer["rejected"]["late"]) == (0, 180)
-    assert "POST /revise" in answer["warnings"][0]["detail"]
+    first, again = (stream.post(upload, flush=True) for _ in range(2))
+    assert (first["accepted"], first["rejected"]["late"]) == (0, 180)
+    assert "POST /revise" in first["warnings"][0]["detail"]
+    assert again == first | {"warnings": []}
     assert (stream.get()["late_waiting"], stream.results()) == (180, before)
 
     done = stream.revise()
@@ -65,7 +65,7 @@ def test_what_comes_out_as_it_was_keeps_its_id_and_a_revision_stops_where_it_rej
     history, events, convoys = stream.results()
     stream.post(late)
     done = stream.revise()
-    assert iso(1000) < done["from"] <= iso(3000) < done["to"] < iso(6500)
+    assert done["from"] <= iso(3000) < done["to"] < iso(6500)
 
     def lives(history):
         found = {}
@@ -169,3 +169,20 @@ def test_positions_come_as_sent_by_time_and_id(new_stream):
     assert [each["id"] for each in stream.get("/positions", limit=4)["positions"]] == [*"abca"]
     assert "nobody" in problem(stream.raw("/positions", object="nobody"), 404)
     assert "cursor" in problem(stream.raw("/positions", cursor="x"), 422)
+
+
+@pytest.mark.parametrize(
+    ("before", "change"),
+    [
+        ({"preset": "ships"}, {"preset": "road"}),
+        ({"preset": "road", "min_lines": 3}, {"preset": "pedestrians"}),
+        ({"preset": "road", "eps": 70}, {"interval_seconds": 120}),
+        ({"preset": "road", "interval_seconds": 120}, {"interval_seconds": 5}),
+    ],
+)
+def test_revised_settings_keep_what_was_chosen_and_nothing_else(new_stream, before, change):
+    revised, fresh = new_stream(**ROAD | before), new_stream(**ROAD | before | change)
+    revised.revise(settings=change)
+    assert [revised.get()[key] for key in ("settings", "options")] == [
+        fresh.get()[key] for key in ("settings", "options")
+    ]

@@ -1,6 +1,9 @@
-"""Real buses, in the order in which an export lists them."""
+"""Real fleets, in orders other than that of time."""
 
 import itertools
+import os
+import random
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -12,10 +15,9 @@ from tests.revisions.fleets import without_ids
 AUSTIN = {"preset": "road", "eps": None, "interval_seconds": 120, "coordinates": "wgs84"}
 
 
-@pytest.fixture(scope="module")
-def buses(shared_data):
+def rows_of(file):
     """Rows by time. Of repeats, the file's first comes first."""
-    batch = read_files([shared_data / "fleets" / "austin.csv"], ReadOptions()).batch
+    batch = read_files([file], ReadOptions(day_first=True)).batch
     rows = batch.rejections.usable()
     return [
         {"id": batch.ids[row], "time": int(batch.times[row]), "lat": lat, "lon": lon}
@@ -24,7 +26,8 @@ def buses(shared_data):
     ]
 
 
-def test_one_whole_bus_after_another_and_then_another_eps(buses, new_stream):
+def test_one_whole_bus_after_another_and_then_another_eps(shared_data, new_stream):
+    buses = rows_of(shared_data / "fleets" / "austin.csv")
     in_order, wider = new_stream(**AUSTIN), new_stream(**AUSTIN | {"eps": 300})
     for stream in in_order, wider:
         stream.post(buses, flush=True)
@@ -44,3 +47,16 @@ def test_one_whole_bus_after_another_and_then_another_eps(buses, new_stream):
     assert without_ids(asked.results()) == expected
     asked.revise(settings={"eps": 300})
     assert without_ids(asked.results()) == without_ids(wider.results())
+
+
+@pytest.mark.parametrize("seed", range(1, 1 + int(os.environ.get("SEEDS", "1"))))
+def test_a_flush_reaches_the_end_of_days_of_ships_that_came_shuffled(shared_data, new_stream, seed):
+    ships = rows_of(shared_data / "fleets" / "suez.csv")
+    newest = ships[-1]["time"] / 1e6
+    random.Random(seed).shuffle(ships)
+    stream = new_stream(**AUSTIN | {"preset": "ships", "interval_seconds": None})
+    for part in range(12):
+        stream.post(ships[part::12])
+    flushed = stream.flush()
+    assert newest - datetime.fromisoformat(flushed["closed_until"]).timestamp() < 60
+    assert "wrong_clock" not in [each["code"] for each in stream.get()["warnings"]]

@@ -25,7 +25,7 @@ def test_replay_creates_the_stream_and_names_the_lines_it_skipped(stc, tmp_path,
     assert "vans.csv line 6" in result.err
     assert "vans.csv line 7: lat is 91" in result.err
     assert members(stream.get("/clusters")) == [["007", "008"]]
-    assert "Skipped 4 rows: late" in stc(*command).err
+    assert "Skipped 4 rows: duplicate" in stc(*command).err
     assert "eps 50" in stc(*command, "--eps", 60, status=1).err
 
 

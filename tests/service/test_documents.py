@@ -19,9 +19,9 @@ MODELS = {
     for route in router.routes
     if route.response_model not in (None, type(None))
 }
-SENT_IN_OTHER_TESTS = [  # They need a listener, a migration or a full store.
+SENT_IN_OTHER_TESTS = [  # They need a listener, an archive, a migration or a full store.
     *("Event.correction", "KeptFix.stand_in", "Revising.error", "Revision.error"),
-    "StreamStatus.fixes_from",
+    *("StreamStatus.archived_until", "StreamStatus.fixes_from"),
 ]
 
 

@@ -31,7 +31,6 @@ def replay(
     flush: Annotated[bool, typer.Option(help="Close the last intervals at the end.")] = True,
 ) -> None:
     """Send files to a running service, oldest fix first. --eps and --interval create the stream."""
-    from ...model.times import from_seconds
     from ..reading import read, report_rejections, report_skipped
     from .sending import connect, open_stream, send_batch, wanted_settings
 
@@ -43,18 +42,20 @@ def replay(
         result = send_batch(stream, reading.batch, speed)
         problems = [(each.row, each.reason, each.detail) for each in result.problems]
         report_skipped(result.rejected, problems, reading.place)
-        if flush and (warning := stream.flush().warning):
-            complain("warning", warning)
+        flushed = stream.flush() if flush else None
         status = stream.status()
     for each in status.warnings:
         warn(each.code, each.detail)
-    retention = status.settings.retention_seconds
+    if flushed and flushed.warning:
+        unused = count(status.backlog, "fix is", "fixes are")
+        complain("warning", f"{flushed.warning} {unused} in intervals that are still open.")
     times = reading.batch.times[reading.batch.rejections.usable()]
-    if len(times) and times.max() - times.min() > from_seconds(retention):
+    if len(times) and not result.rejected.get("late") and _has_expired(int(times.min()), status):
         complain(
             "warning",
-            f"The files span more than the stream's retention of {retention / 86400:g} days, so "
-            "only their end is kept. Send them with a longer --retention to keep all.",
+            "The files reach back beyond the stream's retention of "
+            f"{status.settings.retention_seconds / 86400:g} days, so only their end is kept. Send "
+            "them with a longer --retention to keep all.",
         )
     say(
         f"{result.accepted:,} of {count(len(reading.batch.ids), 'row')} accepted. Stream "
@@ -68,14 +69,16 @@ def replay(
         say(f"Try: curl {url}/{route}")
 
 
+def _has_expired(time: int, status: "StreamStatus") -> bool:
+    if status.clock is None or status.closed_until is None:
+        return False
+    reached = min(status.clock, status.closed_until).timestamp()
+    return time / 1e6 < reached - status.settings.retention_seconds
+
+
 def _fail_if_unused(status: "StreamStatus", oldest: int, url: str) -> None:
     """Late rows that only repeat kept ones are no loss."""
-    from ...model.times import from_seconds, from_text
-
-    closed = from_text(str(status.closed_until))
-    if status.options.late == "revise" or oldest < closed - from_seconds(
-        status.settings.retention_seconds
-    ):
+    if status.options.late == "revise" or _has_expired(oldest, status):
         raise InvalidInputError(
             "The late rows are older than the stream's retention, and were not kept. Send them "
             "again with a longer --retention."

@@ -8,8 +8,8 @@ from ...model.times import NO_TIME
 from ...model.timing import Timing
 from ...store.layout import Clock
 from .moving import reporting
-from .roster import TRUSTED, Reported, near
-from .voting import Votes
+from .roster import TRUSTED, WRONG, Reported, near
+from .voting import DAY, Votes, find_bulk
 
 
 class Lead(NamedTuple):
@@ -34,6 +34,8 @@ def flush_reach(clock: Clock, each: Reported, timing: Timing, now: int) -> Flush
         return FlushReach(None if fleet is None else min(fleet, now))
     if fleet is None:
         fleet = int(each.latest[each.latest != NO_TIME].min())
+    if each.is_in_disorder():
+        each = each._replace(standing=np.full_like(each.standing, TRUSTED))
     fleet = max([fleet, *_agreed_times(clock, each, timing)])
     time = min(_chain(fleet, _trusted_runs(each), timing), now)
 
@@ -45,13 +47,14 @@ def flush_reach(clock: Clock, each: Reported, timing: Timing, now: int) -> Flush
 
 
 def _agreed_times(clock: Clock, each: Reported, timing: Timing) -> list[int]:
-    """Of two that nothing speaks against, and of a bulk that has since sent older fixes."""
+    """Of two that nothing speaks against, and of the bulk in whatever order its fixes came."""
     rows = each.is_confirmed & (each.standing == TRUSTED)
     pair = Votes(each.since[rows], each.latest[rows]).reached_by(2, timing)
-    former = each.former[reporting(each, clock, timing)]
-    known = former[former != NO_TIME]
-    bulk = Votes(known, known).reached_by(Votes(former, former).quorum(), timing)
-    return [time for time in (pair, bulk) if time is not None]
+    ends = np.maximum(each.latest, each.former)
+    ends = np.where(each.leap <= ends + DAY, np.maximum(ends, each.leap), ends)
+    ends = ends[reporting(each, clock, timing) & (each.standing != WRONG)]
+    bulk = find_bulk(Votes(ends, ends), clock.vouched, timing)
+    return [time for time in (pair, bulk and bulk.time) if time is not None]
 
 
 def _trusted_runs(each: Reported) -> Votes:

@@ -14,8 +14,8 @@ from ...model.checks import FUTURE_TOLERANCE
 from ...model.times import NO_TIME, SECOND
 from ...model.timing import Timing
 from ...store.layout import Clock, Intake
-from .roster import Reported, Roster, near
-from .voting import Bulk, Votes, find_bulk, trailing
+from .roster import WRONG, Reported, Roster, near
+from .voting import DAY, Bulk, Votes, find_bulk, trailing
 
 _LIVE = 3600 * SECOND
 _LONGEST_WAIT = 900 * SECOND
@@ -61,10 +61,11 @@ def advance(clock: Clock, roster: Roster, timing: Timing, now: int) -> Clock:
     usual = stands
     if usual is None:
         usual = int(np.quantile(each.latest[is_heard], 0.5, method="lower"))
-    voters = is_heard & (each.is_confirmed | (each.latest <= usual + near(timing)))
+    may_leap = each.is_confirmed & ((each.standing != WRONG) | (each.latest > now - _LIVE))
+    voters = is_heard & (may_leap | (each.latest <= usual + near(timing)))
     votes = Votes(each.since[voters], each.latest[voters])
     if (bulk := find_bulk(votes, stands, timing)) is None:
-        return _alone(clock, votes, timing, now)
+        return _alone(clock, votes, each, timing, now)
     steady_since = bulk.since
     if (
         clock.steady_since is not None
@@ -79,7 +80,7 @@ def advance(clock: Clock, roster: Roster, timing: Timing, now: int) -> Clock:
         clock = replace(clock, vouched=None, front=None, is_young=is_young)
     clock = _follow(clock, bulk, each, is_heard, timing, now)
     assert clock.vouched is not None
-    return clock if is_young else _prove(clock, steady_since, clock.vouched, timing)
+    return clock if is_young else _prove(clock, steady_since, clock.vouched, each, timing)
 
 
 def _follow(
@@ -120,7 +121,7 @@ def stop_waiting(clock: Clock) -> Clock:
     return replace(clock, vouched=clock.front, waiting_since=None, haste=0)
 
 
-def _alone(clock: Clock, votes: Votes, timing: Timing, now: int) -> Clock:
+def _alone(clock: Clock, votes: Votes, each: Reported, timing: Timing, now: int) -> Clock:
     if not len(votes.latest):
         return clock
     leader = votes.latest.argmax()
@@ -129,15 +130,24 @@ def _alone(clock: Clock, votes: Votes, timing: Timing, now: int) -> Clock:
     clock = replace(clock, lone=(since, latest), lag=lag, quorum=2)
     is_whole_fleet = clock.vouched is None and len(votes.latest) == 1
     time = latest if is_whole_fleet else read_clock(clock, timing, now)
-    return clock if time is None or time < since else _prove(clock, since, time, timing)
+    return clock if time is None or time < since else _prove(clock, since, time, each, timing)
 
 
-def _prove(clock: Clock, since: int, time: int, timing: Timing) -> Clock:
-    """After a leap, retention deletes nothing until the fleet has lived in the new time a while."""
+def _prove(clock: Clock, since: int, time: int, each: Reported, timing: Timing) -> Clock:
+    """After a leap, retention deletes nothing until the fleet has lived in the new time a while.
+
+    A few objects that leap while the others are silent must live there for a whole retention.
+    """
     if clock.proven is not None and time <= clock.proven + near(timing):
         return replace(clock, proven=max(clock.proven, time), leapt_to=None)
     leapt_to = since if clock.leapt_to is None else clock.leapt_to
-    if time - leapt_to >= min(timing.retention, _PROOF):
+    needed = min(timing.retention, _PROOF)
+    if clock.proven is not None:
+        fleet = np.count_nonzero(each.latest >= clock.proven - DAY)
+        needed = (
+            needed if 3 * np.count_nonzero(each.latest >= leapt_to) > fleet else timing.retention
+        )
+    if time - leapt_to >= needed:
         return replace(clock, proven=time, leapt_to=None)
     return replace(clock, leapt_to=None if clock.proven is None else leapt_to)
 

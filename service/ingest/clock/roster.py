@@ -16,8 +16,8 @@ from ...model.times import NO_TIME, SECOND
 from ...model.timing import Timing
 from ...store.layout import BEGINNING, END, Clock
 
-TRUSTED, DOUBTED, SUSPECT = 0, 1, 2
-"""Doubted: the fleet went on far behind it. Suspect: and then it was heard again."""
+TRUSTED, DOUBTED, SUSPECT, WRONG = range(4)
+"""The fleet went on far behind it; then it was heard again; then the fleet went on again."""
 
 
 def near(timing: Timing, least: int = 1800 * SECOND) -> int:
@@ -51,6 +51,11 @@ class Reported(NamedTuple):
 
     def furthest(self) -> Ints:
         return np.maximum(np.maximum(self.latest, self.leap), self.former)
+
+    def is_in_disorder(self) -> bool:
+        """Whether so many have gone back in time that being ahead is no sign of a wrong clock."""
+        known = np.count_nonzero(self.latest != NO_TIME)
+        return bool(3 * np.count_nonzero(self.former != NO_TIME) > known)
 
 
 class Roster:
@@ -145,4 +150,6 @@ def _doubt(each: Reported, time: int, far: int, newly: Ints) -> int:
         elif each.standing[one] == DOUBTED and max(each.since[one], beyond) <= time:
             # It only uploaded early: the fleet has come to where its run begins.
             each.standing[one] = TRUSTED
+        elif each.standing[one] == SUSPECT and each.since[one] > far:
+            each.standing[one] = WRONG
     return count

@@ -91,6 +91,11 @@ class Deriver:
         assert self._boundary is not None
         self._writer.begin(self._boundary, Checkpoint(self._tracker.state(), self._known_jumps))
 
+    def break_chapter(self) -> None:
+        """Make sure that one begins at the boundary that it has reached."""
+        assert self._boundary is not None
+        self.keep_checkpoint(self._boundary)
+
     def keep_checkpoint(self, kept_from: int) -> None:
         """Make sure that all history since the last checkpoint is still retained."""
         chapters = self._writer.chapters

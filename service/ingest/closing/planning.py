@@ -150,7 +150,7 @@ class Closing:
         for chapter in written[:-1]:
             self._writer.commit.list_chapter(chapter)
         self._writer.chapters = written[-1:]
-        return Contents([*self._contents.chapters[:-1], *written])
+        return Contents([*self._contents.chapters[:-1], *written], self._contents.volumes)
 
     def _reached(self, end: int) -> int:
         """Retention counts from what the fleet has proven, so no flush or stray fix deletes."""

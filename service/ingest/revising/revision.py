@@ -6,7 +6,12 @@ commit that puts all new chapters in use, keep this process from closing.
 """
 
 import asyncio
+from collections.abc import Iterable
 from contextlib import nullcontext
+
+from msgspec.structs import replace
+
+from stc_engine.geometry import Fixes, join_fixes
 
 from ...errors import OvertakenError, UnavailableError
 from ...model.coordinates import to_cartesian
@@ -15,6 +20,8 @@ from ...model.times import now
 from ...model.timing import Timing
 from ...store.chapters import CHAPTER_INTERVALS
 from ...store.commits import Commit
+from ...store.fixes import LogEntry
+from ...store.kept import FiledFixes
 from ...store.layout import BEGINNING, END, Upkeep
 from ...store.packed import PackedEvents
 from ...store.records import Records
@@ -23,11 +30,12 @@ from ...store.writing import ChapterWriter
 from ..closing.closer import Closer
 from ..closing.deriving import Deriver
 from ..closing.standing import Standing, standing_at
+from ..fix_source import FixSource
 from ..mirror import Mirror
 from ..stream import StreamHandle
 from .ids import IdPool, Matcher
 from .job import Job
-from .source import FixSource
+from .spilling import next_volume_edge, old_volumes_passed, spill
 from .stretch import Stretch, carry_over
 from .switching import Draft, corrections, plan_switch
 
@@ -51,7 +59,8 @@ class Revision:
         self.token = token
         self._job = Job.of(state)
         self._timing = Timing.of(self._job.settings)
-        self._source = FixSource(stream.kept, self._job.number, self._job.work)
+        self._source: FixSource | None = None
+        self._position = 0
         self._spans = list(self._job.spans)
         self._stretches: list[Stretch] = []
         self._cluster_ids = IdPool(stream, "next_id", closer.lock)
@@ -62,7 +71,8 @@ class Revision:
     def drafts(self) -> list[str]:
         """The chapters that it has written, as long as they are certainly not in use."""
         stretches = [] if self._may_be_in_use else self._stretches
-        return [chapter.name for stretch in stretches for chapter in stretch.writer.chapters]
+        chapters = (chapter for stretch in stretches for chapter in stretch.writer.chapters)
+        return [chapter.name for chapter in chapters if not chapter.volume]
 
     async def run(self) -> None:
         for _ in range(_ROUNDS_BESIDE_CLOSING):
@@ -86,15 +96,37 @@ class Revision:
         old, names = await self._stream.view()
         if (closed := self._job.closed(old.state)) is None:
             return old, names
-        await self._source.follow_log(old.state.intake.position)
+        source = await self._follow_fixes(old)
         while self._open or self._spans:
             stretch = self._open or await self._begin_stretch(old, names, closed)
             stretch.deriver.names = names
             if stretch.boundary >= closed:
                 break
-            await self._derive_window(stretch, old, closed)
+            await self._derive_window(stretch, source, old, closed)
             await self._try_to_rejoin(stretch, old)
+            if stretch.stop == END and (done := old_volumes_passed(stretch, old, self._timing)):
+                await asyncio.to_thread(stretch.deriver.break_chapter)
+                stretch.writer.commit.set_shelf(replace(old.state.shelf, is_unsettled=True))
+                await self._save(stretch)
+                await spill(stretch, done, old, names, self._job)
+                await self._save(stretch)
         return old, names
+
+    async def _follow_fixes(self, old: Records) -> FixSource:
+        """Nothing is filed or archived during a revision, so only the log grows."""
+        if self._source is None:
+            filed = FiledFixes(old)
+            self._source = FixSource(
+                filed, await filed.blocks(BEGINNING, END), self._job.work.erased
+            )
+
+        def count_in(entries: Iterable[LogEntry]) -> Fixes:
+            return join_fixes([e.unpack() for e in entries if e.revision <= self._job.number])
+
+        async for entries in self._stream.kept.log(self._position, old.state.intake.position):
+            self._source.add(await asyncio.to_thread(count_in, entries.values()))
+        self._position = old.state.intake.position
+        return self._source
 
     async def _begin_stretch(self, old: Records, names: Names, closed: int) -> Stretch:
         job, state = self._job, old.state
@@ -124,11 +156,13 @@ class Revision:
     def _first_affected(self, time: int) -> int:
         return self._timing.boundary_before(time - self._timing.gap) - 1
 
-    async def _derive_window(self, stretch: Stretch, old: Records, closed: int) -> None:
+    async def _derive_window(
+        self, stretch: Stretch, source: FixSource, old: Records, closed: int
+    ) -> None:
         timing, first = self._timing, stretch.boundary
         since = first * timing.length - timing.gap
-        stop = self._end_of_window(first, await self._source.skip_to(since), old, closed)
-        fixes = await self._source.read(since, stop * timing.length + timing.gap)
+        stop = self._end_of_window(first, await source.skip_to(since), source, old, closed)
+        fixes = await source.read(since, stop * timing.length + timing.gap)
         fixes = await asyncio.to_thread(to_cartesian, fixes, self._job.settings.coordinates)
         if self._job.keeps_intervals:
             ahead = min(stop + CHAPTER_INTERVALS, closed)
@@ -141,18 +175,24 @@ class Revision:
                 await asyncio.to_thread(next, steps)
             begun = old.state.progress.oldest if self._job.keeps_intervals else None
             begun = max(stretch.first, min(begun or stretch.first, closed - 1))
-            await self._save(stretch, max(stretch.boundary - begun, 0) / (closed - begun))
+            stretch.writer.commit.set_upkeep(
+                Upkeep(max(stretch.boundary - begun, 0) / (closed - begun))
+            )
+            await self._save(stretch)
 
-    def _end_of_window(self, first: int, next_fix: int, old: Records, closed: int) -> int:
+    def _end_of_window(
+        self, first: int, next_fix: int, source: FixSource, old: Records, closed: int
+    ) -> int:
         """The end of a chapter, or less in a large fleet. Time without fixes does not count."""
         timing = self._timing
         busy = max(first, timing.boundary_before(next_fix))
         stop = min((busy // CHAPTER_INTERVALS + 1) * CHAPTER_INTERVALS, closed)
+        stop = min(stop, next_volume_edge(old, first, timing))
         following = old.contents.chapters[old.contents.place_of(first) + 1 :][:1]
         if following and self._job.keeps_intervals:
             stop = min(stop, following[0].first)
         least = max(timing.gap // timing.length, 1)
-        while stop - busy > least and self._source.estimate(stop * timing.length) > _WINDOW_FIXES:
+        while stop - busy > least and source.estimate(stop * timing.length) > _WINDOW_FIXES:
             stop = busy + (stop - busy + 1) // 2
         return stop
 
@@ -174,7 +214,7 @@ class Revision:
             await asyncio.to_thread(
                 stretch.deriver.keep_checkpoint, job.kept_from(old.state, self._stretches)
             )
-            await self._save(stretch, 1)
+            await self._save(stretch)
         if old.state.progress.closed is not None:
             standing = await self._closer.standing(old, names)
         if stretch and standing and job.keeps_intervals:
@@ -198,9 +238,8 @@ class Revision:
                 self._closer.resume_from(standing, self.token, state.intake.sweeps, job.number)
         return bool(planned)
 
-    async def _save(self, stretch: Stretch, share: float) -> None:
+    async def _save(self, stretch: Stretch) -> None:
         commit = stretch.writer.commit
-        commit.set_upkeep(Upkeep(share))
         if not await self._stream.store.commit(commit):
             raise OvertakenError("Another process has taken the revision over.")
         self.token = commit.token

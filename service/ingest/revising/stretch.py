@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from dataclasses import replace as replace_fields
 
 import numpy as np
@@ -13,7 +13,7 @@ from stc_engine.geometry import Segments
 
 from ...errors import OvertakenError
 from ...model.steps import rules_of
-from ...store.chapters import Chapter
+from ...store.chapters import Chapter, Volume
 from ...store.layout import END
 from ...store.packed import Members, Positions
 from ...store.records import Records
@@ -35,6 +35,11 @@ class Stretch:
     """The matcher has the old events up to here."""
     stop: int = END
     """Where it rejoined the old results."""
+    passed: int = 0
+    """How many of the old volumes end by its boundary."""
+    old_volumes: set[str] = field(default_factory=set)
+    """The names of those that its `volumes` replace."""
+    volumes: list[Volume] = field(default_factory=list)
 
     @property
     def boundary(self) -> int:
@@ -46,6 +51,8 @@ class Stretch:
         """Whether the old results from this chapter on, which it has just reached, still hold."""
         standing = self.deriver.standing()
         if not chapter.has_checkpoint or self.matcher.last_claimed >= chapter.first:
+            return False
+        if any(each.volume in self.old_volumes for each in old.contents.within(chapter.first, END)):
             return False
         if standing.members != await old.edge(chapter.first - 1, chapter.first):
             return False

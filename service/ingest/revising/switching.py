@@ -17,7 +17,7 @@ from ...store.commits import Commit
 from ...store.layout import BEGINNING, END, Intake, Progress, Revised, Upkeep
 from ...store.packed import Members, PackedEvents
 from ...store.state import StreamState
-from ...store.writing import trim, with_contents
+from ...store.writing import change_volumes, trim, with_contents
 from ..closing.standing import Standing
 from .ids import IdPool
 from .job import Job
@@ -54,7 +54,7 @@ def corrections(old: Standing, new: Standing, job: Job) -> PackedEvents | None:
 
 def plan_switch(job: Job, draft: Draft, state: StreamState, contents: Contents, now: int) -> Commit:
     """`contents` are those of `state`, which has closed no more than the revision has derived."""
-    commit = Commit.after(state, "intake", "progress", "upkeep")
+    commit = Commit.after(state, "intake", "progress", "upkeep", "shelf")
     progress = replace(
         state.progress,
         revised=job.number,
@@ -73,7 +73,7 @@ def plan_switch(job: Job, draft: Draft, state: StreamState, contents: Contents, 
     span = None
     if draft.stretches:
         progress = _splice(commit, job, draft.stretches, state, contents, progress)
-        span = _span(job, draft.stretches, progress)
+        span = _span(job, draft.stretches, progress, intake)
     if draft.corrections:
         commit.tell(draft.corrections)
     commit.set_intake(_without_outdated_warnings(intake, job))
@@ -116,12 +116,17 @@ def _splice(
     new = old
     for stretch in stretches:
         new = new.replacing(stretch.replaces_from, stretch.stop, stretch.writer.chapters)
+        new = new.exchanging(stretch.old_volumes, stretch.volumes)
+    if any(stretch.old_volumes for stretch in stretches):
+        change_volumes(commit, state.shelf, old, new)
     were, are = ({chapter.name for chapter in each.chapters} for each in (old, new))
-    for name in were - are:
-        commit.retire_chapter(name)
+    for chapter in old.chapters:
+        if chapter.name not in are:
+            (commit.unlist_chapter if chapter.volume else commit.retire_chapter)(chapter.name)
     for chapter in new.chapters:
         if chapter.name not in were:
-            commit.adopt_chapter(chapter.name)
+            if not chapter.volume:
+                commit.adopt_chapter(chapter.name)
             if chapter is not new.chapters[-1]:
                 commit.list_chapter(chapter)
     if stretches[-1].stop == END:
@@ -141,9 +146,11 @@ def _splice(
     return with_contents(progress, new, is_changed=True)
 
 
-def _span(job: Job, stretches: Sequence[Stretch], progress: Progress) -> tuple[int, int]:
+def _span(
+    job: Job, stretches: Sequence[Stretch], progress: Progress, intake: Intake
+) -> tuple[int, int]:
     assert progress.closed is not None
     stop = min(stretches[-1].stop, progress.closed)
-    first = min(max(stretches[0].first, progress.oldest or BEGINNING), stop)
     length = Timing.of(job.settings).length
+    first = min(max(stretches[0].first, (intake.oldest or 0) // length), stop)
     return first * length, stop * length

@@ -1,4 +1,4 @@
-"""The one task that files, sweeps and revises for a stream, so that these never overlap."""
+"""One task files, sweeps, revises and archives for a stream, so that these never overlap."""
 
 import asyncio
 import logging
@@ -7,13 +7,22 @@ from contextlib import asynccontextmanager, suppress
 
 from msgspec.structs import replace
 
-from ...errors import NotFoundError, OvertakenError, ServiceError, StoreFullError
+from ...errors import (
+    ArchiveFileError,
+    ArchiveUnavailableError,
+    NotFoundError,
+    OvertakenError,
+    ServiceError,
+    StoreFullError,
+)
 from ...model.times import SECOND, from_seconds, now
 from ...store.chapters import CHAPTER_INTERVALS
 from ...store.commits import Commit, new_token
 from ...store.layout import BEGINNING, Upkeep
 from ...store.state import StreamState
 from ...tasks import start_shared
+from ..archiving.archivist import Archivist
+from ..archiving.planning import Rewrite
 from ..closing.closer import Closer
 from ..mirror import Mirror
 from ..revising.revision import Revision
@@ -45,12 +54,23 @@ def is_revision_due(state: StreamState) -> bool:
     return is_asked_for or now() >= state.upkeep.rest_until
 
 
+def may_need_archiving(state: StreamState, hot: int) -> bool:
+    """By its state alone."""
+    progress, shelf = state.progress, state.shelf
+    if progress.closed is None or state.intake.working or now() < shelf.rest_until:
+        return False
+    oldest = progress.closed if progress.oldest is None else progress.oldest
+    return bool(shelf.owner) or (progress.closed - oldest) * state.timing.length > hot
+
+
 class Caretaker:
     """Any process may do this. One revises at a time, and a stale one's commits are refused."""
 
     def __init__(self, stream: StreamHandle, turns: asyncio.Lock) -> None:
         self._stream, self._store, self._turns = stream, stream.store, turns
         self.closer = Closer(stream, self.tidy_up)
+        archive = stream.store.archive
+        self._archivist = Archivist(stream, archive, self.closer.lock) if archive else None
         self._is_untidy = False
         self._waiters = 0
         self._trimmed_to = BEGINNING
@@ -88,7 +108,9 @@ class Caretaker:
             while True:
                 if self._is_untidy:
                     await self._tidy()
-                if not await self._revise_if_due() and not self._is_untidy:
+                # By turns, so that a steady flow of late fixes does not hold up the archive.
+                has_worked = await self._revise_if_due() | await self._archive_if_due()
+                if not has_worked and not self._is_untidy:
                     return
         except ServiceError:
             raise
@@ -96,13 +118,15 @@ class Caretaker:
             _log.exception("Upkeep failed", extra={"stream": self._stream.name})
             raise
 
-    async def _tidy(self) -> None:
+    async def _tidy(self, wanted_before: int = BEGINNING) -> None:
         """Nothing is moved or deleted while a revision may be reading it."""
         self._is_untidy = False
         while True:
             async with self._stream.mirror(fresh=True) as mirror:
                 state = mirror.state
-                positions = entries_to_file(mirror)
+                positions = entries_to_file(
+                    mirror, max(wanted_before, state.shelf.until or BEGINNING)
+                )
             if state.intake.working:
                 return
             if positions:
@@ -113,7 +137,7 @@ class Caretaker:
             else:
                 break
         if sweep_is_due(state):
-            with suppress(OvertakenError):
+            with suppress(OvertakenError, ArchiveFileError, ArchiveUnavailableError):
                 await sweep(self._stream)
 
     def _is_trim_due(self, state: StreamState) -> bool:
@@ -133,6 +157,47 @@ class Caretaker:
                     return True
         return False
 
+    async def _archive_if_due(self) -> bool:
+        if self._archivist is None:
+            return False
+        records = await self._stream.records(await self._stream.state())
+        state = records.state
+        if state.intake.working or now() < state.shelf.rest_until:
+            return False
+        plan = await self._archivist.plan(records)
+        if not (plan or state.shelf.is_unsettled or state.shelf.error):
+            return False
+        async with self._lease() as is_held:
+            try:
+                return is_held and await self._archive(self._archivist, plan)
+            except (OvertakenError, NotFoundError):
+                return False
+            except Exception as error:
+                await self._note_archive_failure(error)
+                return False
+
+    async def _archive(self, archivist: Archivist, plan: Rewrite | None) -> bool:
+        await self._tidy(plan.until if plan else BEGINNING)
+        records, names = await self._stream.view()
+        if records.state.intake.working:
+            return False
+        if plan := await archivist.plan(records):
+            await archivist.carry_out(records, names, plan)
+        else:
+            await archivist.settle()
+        if error := (await self._stream.state()).shelf.error:
+            raise ArchiveFileError(error)
+        return True
+
+    async def _note_archive_failure(self, error: Exception) -> None:
+        is_known, extra = isinstance(error, ServiceError), {"stream": self._stream.name}
+        _log.warning("Archiving failed: %s", error, extra=extra, exc_info=not is_known)
+        state = await self._stream.state()
+        commit = Commit.after(state, "shelf")
+        detail = str(error) if is_known else "The service's log says why."
+        commit.set_shelf(replace(state.shelf, error=detail, rest_until=now() + _REST_AFTER_FAILURE))
+        await self._store.commit(commit)
+
     async def _revise(self) -> None:
         state, token = await self._begin()
         if state.intake.working is None:
@@ -143,7 +208,7 @@ class Caretaker:
                 await self.closer.catch_up()
                 await revision.run()
             if state.intake.working.erased:
-                await finish_erasing(self._stream, revision.token)
+                await finish_erasing(self._stream, self._archivist, revision.token)
         except Exception as error:
             with suppress(ServiceError):
                 await self._store.free_drafts(state.name, revision.drafts)
@@ -159,7 +224,7 @@ class Caretaker:
             if intake.working is None and next_revision(state):
                 number = intake.revisions + 1
                 intake = replace(intake, working=intake.waiting, waiting=None, revisions=number)
-            commit = Commit.after(state, "intake", "upkeep")
+            commit = Commit.after(state, "intake", "upkeep", "shelf")
             commit.set_intake(intake)
             commit.set_upkeep(Upkeep())
             for chapter in await self._store.unused_chapters(state.name, readable_too=False):

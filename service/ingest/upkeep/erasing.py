@@ -16,6 +16,7 @@ from ...errors import OvertakenError
 from ...store.commits import Commit
 from ...store.fixes import LogEntry
 from ...store.layout import BEGINNING, END, Answer, Intake
+from ..archiving.archivist import Archivist
 from ..mirror import Mirror
 from ..stream import StreamHandle
 from .sweeping import keep_names
@@ -23,7 +24,7 @@ from .sweeping import keep_names
 _TAKEN_OVER = "Another process has taken the erasure over."
 
 
-async def finish_erasing(stream: StreamHandle, token: str) -> None:
+async def finish_erasing(stream: StreamHandle, archivist: Archivist | None, token: str) -> None:
     """`token` is that of this process's last commit of upkeep."""
     records, names = await stream.view()
     assert records.state.intake.working is not None
@@ -31,6 +32,8 @@ async def finish_erasing(stream: StreamHandle, token: str) -> None:
     eraser = _Eraser(stream, codes, names.of(codes), token)
     await eraser.drop_replaced_results()
     await eraser.scrub_blocks()
+    if archivist:
+        await archivist.erase(codes.tolist())
     await eraser.scrub_feed()
     await eraser.scrub_answers()
     await eraser.copy_log((await stream.state()).intake.position)

@@ -17,15 +17,14 @@ _MOST_FIXES = 250_000
 _MOST_DROPPED = 1000
 
 
-def _kept_since(state: StreamState) -> int:
-    """The first retained interval, and the one before it, rest on fixes from here on."""
-    return state.horizon - state.timing.length - state.timing.gap
+def entries_to_file(mirror: Mirror, wanted_before: int) -> list[int]:
+    """The positions of some that no open interval needs, if they are worth a block.
 
-
-def entries_to_file(mirror: Mirror) -> list[int]:
-    """The positions of some that no open interval needs, if they are worth a block."""
+    They always are if they have a fix before the time `wanted_before`.
+    """
     done = mirror.log.before(mirror.state.needed_since)
-    if not _are_enough(list(done.values()), mirror.state):
+    is_wanted = any(extent.oldest < wanted_before for extent in done.values())
+    if not (is_wanted or _are_enough(list(done.values()), mirror.state)):
         return []
     positions, fixes = [], 0
     for position, extent in done.items():
@@ -38,7 +37,7 @@ def entries_to_file(mirror: Mirror) -> list[int]:
 
 def _are_enough(extents: list[Extent], state: StreamState) -> bool:
     # A block goes only when all of it is too old, so it must span little of the retention.
-    overdue = max(_kept_since(state), state.needed_since - state.timing.retention // 8)
+    overdue = max(state.kept_since, state.needed_since - state.timing.retention // 8)
     return (
         len(extents) >= _ENOUGH_ENTRIES
         or sum(each.fixes for each in extents) >= _ENOUGH_FIXES
@@ -54,7 +53,7 @@ async def file_entries(
 
     def add_blocks(entries: dict[int, LogEntry]) -> None:
         fixes = join_fixes([entry.unpack() for entry in entries.values()])
-        for block, part in cut_into_blocks(fixes.take(fixes.times >= _kept_since(state))):
+        for block, part in cut_into_blocks(fixes.take(fixes.times >= state.kept_since)):
             commit.add_block(block, part)
         commit.drop_from_log(entries)
 
@@ -65,7 +64,7 @@ async def file_entries(
 
 async def drop_old_blocks(stream: StreamHandle, state: StreamState) -> bool:
     """Whether none is left."""
-    commit, dropped, since = Commit.after(state, "upkeep"), 0, _kept_since(state)
+    commit, dropped, since = Commit.after(state, "upkeep"), 0, state.kept_since
     async for block in stream.kept.blocks(BEGINNING, since):
         if block.newest < since:
             commit.drop_block(block)

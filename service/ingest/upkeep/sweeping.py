@@ -8,12 +8,11 @@ from msgspec.structs import replace
 
 from stc_engine.kernels import Flags, Ints
 
+from ...store.chapters import Contents
 from ...store.commits import Commit, new_token
 from ...store.layout import BEGINNING, END, Intake
-from ...store.packed import EndedConvoys
 from ...store.records import Records
 from ...store.state import StreamState
-from ..closing.standing import standing_at
 from ..mirror import Mirror
 from ..stream import StreamHandle
 
@@ -45,10 +44,11 @@ async def sweep(stream: StreamHandle) -> None:
             state.incarnation,
             state.intake.sweeps,
         )
+        is_same &= latest.shelf.serial == state.shelf.serial
         if not is_same or latest.intake.working or latest.erasing:
             return None
         await marks.add_fixes(latest.intake.position)
-        commit, kept = Commit.after(latest, "intake"), mirror.names.taken()
+        commit, kept = Commit.after(latest, "intake", "shelf"), mirror.names.taken()
         kept &= marks.up_to(len(kept))
         intake = await asyncio.to_thread(keep_names, commit, mirror, kept)
         swept = {"objects_after_sweep": intake.objects, "swept_from": state.progress.kept_from}
@@ -88,9 +88,12 @@ class _Marks:
         name, progress = records.state.name, records.state.progress
         kept_from, chapters = progress.kept_from or 0, records.contents.chapters
         first = next(each for each in chapters if each.has_checkpoint and each.first >= kept_from)
-        await self._add([(await standing_at(records, first)).tracker.codes()])
-        async for convoys in records.read(EndedConvoys, kept_from, END):
-            await self._add(each.codes() for each in convoys)
+        await self._add([(await records.checkpoint(first)).codes()])
+        for volume in records.contents.volumes:
+            await self._add([await records.from_archive(volume.name, lambda a, it: a.codes(it))])
+        hot = Contents([chapter for chapter in chapters if not chapter.volume])
+        async for ended in Records(records.store, records.state, hot).ended(kept_from, END):
+            await self._add([ended.convoys.codes()])
         async for events in records.store.feed(name, (kept_from, 0), progress.closed or 0):
             await self._add(each.codes() for each in events)
 

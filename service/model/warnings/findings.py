@@ -117,19 +117,23 @@ def _stray_eras(batch: Batch, now: int, known: Sequence[Witness]) -> Finding | N
 
 
 def find_late(
-    batch: Batch, latest_times: Callable[[Sequence[str]], Ints], since: int, horizon: int
+    batch: Batch,
+    kept: Ints,
+    latest_times: Callable[[Sequence[str]], Ints],
+    since: int,
+    horizon: int,
 ) -> Findings:
-    """The late rows. `since` is the oldest time that `lateness_seconds` allows for.
+    """The late rows that are `kept`, or lost before the `horizon`. A repeat is neither.
 
-    `latest_times` gives the time of each object's last accepted fix. Rows before the `horizon`
-    are not kept.
+    `since` is the oldest time that `lateness_seconds` allows for. `latest_times` gives the time of
+    each object's last accepted fix.
     """
-    if not len(rows := np.flatnonzero(batch.rejections.having("late"))):
+    if not (is_late := batch.rejections.having("late")).any():
         return {}
+    rows = np.flatnonzero(is_late & (batch.times < horizon))
     # A polled feed repeats a silent vehicle's last fix, and nothing is lost by that.
-    rows = rows[batch.times[rows] != latest_times(take_ids(batch.ids, rows))]
-    if not len(rows):
+    lost = rows[batch.times[rows] != latest_times(take_ids(batch.ids, rows))]
+    if not len(rows := lost if len(lost) else np.sort(kept[is_late[kept]])):
         return {}
     behind = max(since - int(batch.times[rows].min()), 0) / SECOND
-    lost = int(np.count_nonzero(batch.times[rows] < horizon))
-    return {"late": _finding(take_ids(batch.ids, rows), behind=behind, lost=lost)}
+    return {"late": _finding(take_ids(batch.ids, rows), behind=behind, lost=len(lost))}

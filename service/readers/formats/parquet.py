@@ -1,24 +1,18 @@
-"""Parquet, with the optional pyarrow."""
+"""Parquet, and GeoParquet's points."""
 
 import io
 import struct
 from collections.abc import Iterator
 from typing import Any
 
-from ...errors import MalformedInputError, UnsupportedFormatError
+from ...errors import MalformedInputError
 from ..table import CHUNK_ROWS, Chunk, Table
 
 _WKB_POINT = {b"\x01\x01\x00\x00\x00": "<dd", b"\x00\x00\x00\x00\x01": ">dd"}
 
 
 def read_parquet(stream: io.BufferedIOBase) -> Table:
-    try:
-        import pyarrow
-        import pyarrow.parquet
-    except ImportError:
-        raise UnsupportedFormatError(
-            "Reading Parquet needs an extra: pip install 'stable-trajectory-clustering[parquet]'."
-        ) from None
+    import pyarrow.parquet  # It takes a moment to load, which other formats need not wait for.
 
     def read_chunks(source: Any) -> Iterator[Chunk]:
         start = 1

@@ -1,0 +1,175 @@
+"""One step of archiving: write new files, list them in Redis, and put them in place.
+
+Any step can die at any point. Files that Redis does not list are deleted by the next one.
+"""
+
+import asyncio
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from ...errors import ArchiveFileError, NotFoundError, OvertakenError, UnavailableError
+from ...model.names import Names
+from ...store.archive.files import KINDS, File
+from ...store.archive.reading import Archive
+from ...store.commits import Commit
+from ...store.fixes import Block, cut_into_blocks
+from ...store.kept import FiledFixes, is_archived
+from ...store.layout import END
+from ...store.records import Records
+from ...store.state import StreamState
+from ...store.writing import change_volumes, trim, with_contents
+from ..stream import StreamHandle
+from . import planning
+from .planning import Rewrite
+from .rewriting import Rewriter, Written
+
+_TRIES = 100
+_TAKEN_OVER = "Another process has changed the archive meanwhile."
+
+
+def with_owner(state: StreamState) -> StreamState:
+    """As it is once a step has begun."""
+    owner = state.shelf.owner or state.incarnation
+    return state._replace(shelf=replace(state.shelf, owner=owner, is_unsettled=True))
+
+
+class Archivist:
+    """For the holder of the stream's lease. `closing` is the lock of this process's closer."""
+
+    def __init__(self, stream: StreamHandle, archive: Archive, closing: asyncio.Lock) -> None:
+        self._stream, self._store, self._archive = stream, stream.store, archive
+        self._closing = closing
+
+    async def plan(self, records: Records) -> Rewrite | None:
+        state, contents = records.state, records.contents
+        if expired := planning.plan_expired(state, contents):
+            return Rewrite(END, END, expired, (), END)
+        # After a failure, a damaged file must not keep newer history out of the archive.
+        joins = state.shelf.error is None
+        if cold := planning.plan_cold(state, contents, self._archive.hot, joins=joins):
+            return cold
+        if not contents.volumes:
+            return None
+        oldest = await anext(self._stream.kept.blocks(state.kept_since, END), None)
+        return planning.plan_mending(state, contents, oldest.oldest if oldest else END)
+
+    async def carry_out(
+        self, records: Records, names: Names, plan: Rewrite, erased: Sequence[int] = ()
+    ) -> None:
+        state = with_owner(records.state)
+        begin = Commit.after(state, "shelf")
+        begin.set_shelf(state.shelf)
+        if not await self._store.commit(begin):
+            raise OvertakenError(_TAKEN_OVER)
+        records = Records(self._store, state._replace(shelf_token=begin.token), records.contents)
+        written, blocks = Written([], []), []
+        try:
+            if plan.since < plan.until:
+                blocks = await FiledFixes(records).blocks(plan.since, plan.until - 1)
+                written = await Rewriter(
+                    records, names, state.settings, plan, blocks, erased
+                ).write()
+            await self._exchange(records, plan, written, [b for b in blocks if not is_archived(b)])
+        except NotFoundError:
+            await self._archive.run(self._archive.files.delete_all, state.name, state.shelf.owner)
+            raise
+        await self.settle()
+
+    async def erase(self, codes: Sequence[int]) -> None:
+        """After a revision without these objects, write anew what still mentions them."""
+        while True:
+            records, names = await self._stream.view()
+            for place, volume in enumerate(records.contents.volumes):
+                mentioned = await records.from_archive(volume.name, lambda a, it: a.codes(it))
+                if np.isin(codes, mentioned).any():
+                    places = place, place + 1
+                    plan = planning.plan_rewrite(
+                        records.state, records.contents, *places, volume.until
+                    )
+                    await self.carry_out(records, names, plan, codes)
+                    break
+            else:
+                return await self.settle()
+
+    async def settle(self) -> None:
+        """Delete the files that are not listed, and then put the pending ones in their place."""
+        state, archive = await self._stream.state(), self._archive
+        if not state.shelf.owner:
+            return
+        found = await archive.run(archive.files.find, state.name, state.shelf.owner)
+        # After this commit, no file that was found can still come to be listed.
+        records = await self._stream.records(state)
+        claim = Commit.after(state, "shelf")
+        claim.set_shelf(state.shelf)
+        if not await self._store.commit(claim):
+            raise OvertakenError(_TAKEN_OVER)
+        if any(not file.is_pending and file.serial > state.shelf.serial for file in found):
+            raise ArchiveFileError(
+                f"{archive.files.location}/{state.name} has newer files than the store knows of, "
+                "as after a restore of the store alone. Restore both from the same backup."
+            )
+        listed = {volume.name for volume in records.contents.volumes}
+        for file in found:
+            if file.volume not in listed:
+                await archive.run(archive.files.delete, file)
+        for file in found:
+            if file.volume in listed and file.is_pending:
+                await archive.run(archive.files.publish, file)
+        done = Commit(state.name, {"shelf": claim.token})
+        error = self._find_missing(state, listed, found)
+        done.set_shelf(replace(state.shelf, is_unsettled=False, error=error))
+        await self._store.commit(done)
+
+    def _find_missing(self, state: StreamState, listed: set[str], found: list[File]) -> str | None:
+        wanted = {File(state.name, state.shelf.owner, name, k) for name in listed for k in KINDS}
+        if not (missing := wanted - {file._replace(is_pending=False) for file in found}):
+            return None
+        others = f", and {len(missing) - 1:,} more" if len(missing) > 1 else ""
+        return f"{self._archive.files.location}/{min(missing).path} is missing{others}."
+
+    async def _exchange(
+        self, records: Records, plan: Rewrite, written: Written, hot: Sequence[Block]
+    ) -> None:
+        """Only now does anything leave Redis. `hot` are its blocks that were read."""
+        straddling = [b for b in hot if b.oldest < plan.since or b.newest >= plan.until]
+        rests = [
+            piece
+            async for page in self._stream.kept.read(straddling)
+            for block, fixes in page
+            for rows in (fixes.times < plan.since, fixes.times >= plan.until)
+            for piece in cut_into_blocks(fixes.take(rows), stands_in=block.stands_in)
+        ]
+        async with self._closing:
+            for _ in range(_TRIES):
+                latest = await self._stream.records(await self._stream.state())
+                if latest.state.shelf_token != records.state.shelf_token:
+                    raise OvertakenError(_TAKEN_OVER)
+                commit = _plan_exchange(latest, plan, written)
+                for block in hot:
+                    commit.drop_block(block)
+                for rest in rests:
+                    commit.add_block(*rest)
+                if await self._store.commit(commit):
+                    return
+        raise UnavailableError("Other replicas kept closing intervals first.")
+
+
+def _plan_exchange(latest: Records, plan: Rewrite, written: Written) -> Commit:
+    state, old = latest.state, latest.contents
+    assert state.progress.kept_from is not None
+    commit = Commit.after(state, "shelf", "progress")
+    new = old.exchanging({volume.name for volume in plan.old}, written.volumes)
+    if plan.chapters:
+        new = new.replacing(plan.chapters[0].first, plan.stop, written.chapters)
+    for chapter in plan.chapters:
+        commit.drop_chapter(chapter.name)
+    for chapter in written.chapters:
+        commit.list_chapter(chapter)
+    new = trim(commit, new, None, state.progress.kept_from)
+    if written.volumes:
+        commit.trim_feed(new.volumes[-1].until // state.timing.length)
+    change_volumes(commit, state.shelf, old, new)
+    commit.set_progress(with_contents(state.progress, new, is_changed=True))
+    return commit

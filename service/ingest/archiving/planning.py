@@ -1,0 +1,125 @@
+"""Which part of a stream's history is written to the archive next.
+
+Volumes follow each other in time without gaps. One is never changed, only written anew: to join a
+newer one, to take in late fixes and revised results, or to drop what has expired.
+"""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ...store.chapters import CHAPTER_INTERVALS, Chapter, Contents, Volume
+from ...store.layout import BEGINNING, END
+from ...store.state import StreamState
+
+VOLUME_WEIGHT = 4_000_000
+"""In fixes or segments. Such a volume has about 60 MB, and takes a few seconds to write."""
+_VOLUME_INTERVALS = 2**15
+_WEIGHT_OF_AN_INTERVAL = 300  # Writing one takes as long as this many fixes.
+_LIGHT = 500_000  # So little is written again rather than left in a file of its own.
+
+
+class Rewrite(NamedTuple):
+    """New volumes in place of some `old` ones, with all fixes from `since` up to `until`."""
+
+    since: int
+    until: int
+    old: Sequence[Volume]
+    chapters: Sequence[Chapter]
+    """Consecutive ones, wherever they lie now. The results end at interval `stop`."""
+    stop: int
+
+
+def longest_span(state: StreamState) -> int:
+    """Of a volume, in intervals. Retention deletes only whole ones."""
+    share = state.timing.retention // state.timing.length // 8
+    return min(max(share, CHAPTER_INTERVALS), _VOLUME_INTERVALS)
+
+
+def cold_until(state: StreamState, contents: Contents, hot: int) -> int:
+    """The end of the last chapter that is due for the archive."""
+    length = state.timing.length
+    limit = min((state.progress.closed or 0) * length - hot, state.needed_since)
+    place = contents.place_of(limit // length)
+    return contents.chapters[place].first * length if place > 0 else BEGINNING
+
+
+def plan_cold(state: StreamState, contents: Contents, hot: int, *, joins: bool) -> Rewrite | None:
+    """Chapters that have grown old in Redis. If it `joins`, also the last volumes, if light."""
+    volumes, length = contents.volumes, state.timing.length
+    since = volumes[-1].until if volumes else BEGINNING
+    if (cold := cold_until(state, contents, hot)) <= since:
+        return None
+    first = max(contents.place_of(state.timing.boundary_after(since)), 0)
+    chapters = contents.chapters[first : contents.place_of(cold // length) + 1]
+    weight, until = 0, cold
+    for chapter, following in itertools.pairwise(chapters):
+        weight += _weight([chapter])
+        if weight >= VOLUME_WEIGHT:
+            until = following.first * length
+            break
+    place = len(volumes)
+    while joins and place:
+        own = [
+            chapter for chapter in contents.chapters if chapter.volume == volumes[place - 1].name
+        ]
+        more = max(_weight(own), sum(block.count for block in volumes[place - 1].blocks))
+        is_long = not own or until // length - own[0].first > longest_span(state)
+        if is_long or more > max(2 * weight, _LIGHT) or weight + more > VOLUME_WEIGHT:
+            break
+        weight, place = weight + more, place - 1
+    return plan_rewrite(state, contents, place, len(volumes), until)
+
+
+def plan_expired(state: StreamState, contents: Contents) -> list[Volume]:
+    """Those that hold nothing within the retention."""
+    in_use = {chapter.volume for chapter in contents.chapters}
+    return [
+        volume
+        for volume in contents.volumes
+        if volume.name not in in_use and all(b.newest < state.kept_since for b in volume.blocks)
+    ]
+
+
+def plan_mending(state: StreamState, contents: Contents, oldest_hot: int) -> Rewrite | None:
+    """The first volume that lacks something of its time, or holds much that has expired.
+
+    `oldest_hot` is the time of the oldest fix in a block of Redis.
+    """
+    timing, chapters = state.timing, contents.chapters
+    pairs = itertools.pairwise(chapters)
+    revised_until = next((after.first for chapter, after in pairs if not chapter.volume), END)
+    overdue = state.kept_since - 2 * longest_span(state) * timing.length
+    for place, volume in enumerate(contents.volumes):
+        if (
+            oldest_hot < volume.until
+            or revised_until <= timing.boundary_after(volume.until)
+            or any(block.oldest < overdue for block in volume.blocks[:1])
+        ):
+            return plan_rewrite(state, contents, place, place + 1, volume.until)
+    return None
+
+
+def plan_rewrite(
+    state: StreamState, contents: Contents, first: int, stop: int, until: int
+) -> Rewrite:
+    """In place of the volumes from place `first` up to `stop`. A chapter belongs where it ends."""
+    since = contents.volumes[first - 1].until if first else BEGINNING
+    old, chapters = contents.volumes[first:stop], contents.chapters
+    low, high = state.timing.boundary_after(since), state.timing.boundary_after(until)
+    names = {volume.name for volume in old}
+    places = [
+        place
+        for place, chapter in enumerate(chapters[:-1])
+        if chapter.volume in names or low < chapters[place + 1].first <= high
+    ]
+    if not places:
+        return Rewrite(since, until, old, (), high)
+    return Rewrite(
+        since, until, old, chapters[places[0] : places[-1] + 1], chapters[places[-1] + 1].first
+    )
+
+
+def _weight(chapters: Sequence[Chapter]) -> int:
+    sizes = [chapter.sizes.unpack() for chapter in chapters]
+    return sum(int(each.clip(min=_WEIGHT_OF_AN_INTERVAL).sum()) for each in sizes)

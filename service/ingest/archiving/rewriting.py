@@ -1,0 +1,145 @@
+"""Writing a range of history as volumes, from wherever it lies now."""
+
+import asyncio
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from ...errors import ArchiveUnavailableError, OvertakenError
+from ...model.names import Names
+from ...model.settings import StreamSettings
+from ...model.timing import Timing
+from ...store.archive.files import File
+from ...store.archive.writing import Slice, VolumeBuilder
+from ...store.chapters import Chapter, Contents, Volume
+from ...store.fixes import Block
+from ...store.kept import FiledFixes
+from ...store.layout import END
+from ...store.packed import Ended, EndedConvoys, Members, PackedEvents
+from ...store.records import Records
+from ..fix_source import FixSource
+from .planning import VOLUME_WEIGHT, Rewrite, longest_span
+
+_SLICE_WEIGHT = 750_000  # What has to be read for the positions of one interval.
+_SLICE_INTERVALS = 2048
+
+
+class Written(NamedTuple):
+    """Its files are durable, and pending."""
+
+    volumes: list[Volume]
+    chapters: list[Chapter]
+
+
+class Rewriter:
+    """`blocks` are all that have fixes in the plan's range. The results follow `settings`."""
+
+    def __init__(
+        self,
+        records: Records,
+        names: Names,
+        settings: StreamSettings,
+        plan: Rewrite,
+        blocks: Sequence[Block],
+        erased: Sequence[int] = (),
+    ) -> None:
+        if records.store.archive is None:
+            raise ArchiveUnavailableError(
+                f"Stream {records.state.name!r} has an archive. Start the service with --archive."
+            )
+        self._archive, self._state = records.store.archive, records.state
+        self._names, self._settings, self._timing = names, settings, Timing.of(settings)
+        self._records = Records(records.store, records.state, Contents(plan.chapters))
+        self._plan = plan._replace(since=max(plan.since, records.state.kept_since))
+        self._fixes, self._stand_ins = (
+            FixSource(FiledFixes(records), [b for b in blocks if b.stands_in == kind], erased)
+            for kind in (False, True)
+        )
+        self._kept_from = self._state.horizon // self._timing.length
+        self._span = longest_span(self._state._replace(timing=self._timing))
+
+    async def write(self) -> Written:
+        plan, length, written = self._plan, self._timing.length, Written([], [])
+        first = min([plan.since // length, *(chapter.first for chapter in plan.chapters[:1])])
+        last = max(plan.stop, self._timing.boundary_after(plan.until))
+        builder, began = None, first
+        while first < last:
+            busy = min(await self._next_content(first), last - 1)
+            stop = self._end_of_slice(first, busy, last)
+            if builder and plan.since < first * length < plan.until:
+                is_full = builder.weight >= VOLUME_WEIGHT and self._has_much_after(first)
+                if is_full or busy - began >= self._span:
+                    await self._store(builder, first * length, written)
+                    builder = None
+            if builder is None:
+                name = busy * length, self._state.shelf.serial + 1
+                builder, began = VolumeBuilder(self._settings, self._names, *name), busy
+            await asyncio.to_thread(builder.add, await self._read_slice(first, stop))
+            first = stop
+        if builder:
+            await self._store(builder, plan.until, written)
+        return written
+
+    async def _next_content(self, first: int) -> int:
+        """The first interval from `first` on that has a fix or a record."""
+        contents, since = self._records.contents, max(first * self._timing.length, self._plan.since)
+        times = [await source.skip_to(since) for source in (self._fixes, self._stand_ins)]
+        edges = [contents.edge(kind, first, END) for kind in (Members, PackedEvents, EndedConvoys)]
+        return min([min(times) // self._timing.length, *(e for e in edges if e is not None)])
+
+    def _weight(self, first: int, stop: int) -> float:
+        until = min(stop * self._timing.length, self._plan.until)
+        fixes = self._fixes.estimate(until) + self._stand_ins.estimate(until)
+        return max(fixes, int(self._records.contents.sizes(first, stop)[1].sum()))
+
+    def _has_much_after(self, first: int) -> bool:
+        """A small rest would make a small file."""
+        return (
+            self._weight(first, self._timing.boundary_after(self._plan.until)) > VOLUME_WEIGHT / 2
+        )
+
+    def _end_of_slice(self, first: int, busy: int, last: int) -> int:
+        """At a checkpoint if there is one, so that a revision can start there."""
+        stop = min(busy + min(_SLICE_INTERVALS, self._span), last)
+        while stop - busy > 1 and self._weight(first, stop) > _SLICE_WEIGHT:
+            stop = busy + max((stop - busy) * 7 // 8, 1)
+        chapters = self._plan.chapters
+        starts = [
+            each.first for each in chapters if busy < each.first <= stop and each.has_checkpoint
+        ]
+        stop = starts[-1] if starts and stop < last else stop
+        # Results begin and end with a slice.
+        edges = [chapters[0].first, self._plan.stop] if chapters else []
+        return min([stop, *(edge for edge in edges if edge > first)])
+
+    async def _read_slice(self, first: int, stop: int) -> Slice:
+        plan, records, length = self._plan, self._records, self._timing.length
+        times = max(first * length, plan.since), min(stop * length, plan.until) - 1
+        starting = [chapter for chapter in plan.chapters if first <= chapter.first < stop]
+        checkpoint = None
+        for chapter in starting[:1]:
+            if chapter.has_checkpoint and self._kept_from <= chapter.first == first:
+                with suppress(OvertakenError):  # Retention has taken it.
+                    checkpoint = await records.checkpoint(chapter)
+        kept = max(first, self._kept_from)
+        return Slice(
+            first if plan.chapters and plan.chapters[0].first <= first < plan.stop else None,
+            await self._fixes.read(*times),
+            await self._stand_ins.read(*times),
+            await records.all(Members, max(first, self._kept_from - 1), stop),
+            {s.interval: s async for page in records.intervals(kept, stop) for _, s in page},
+            await records.all(PackedEvents, kept, stop),
+            Ended.join([page async for page in records.ended(kept, stop)]),
+            checkpoint,
+            sum(chapter.jumps for chapter in starting),
+        )
+
+    async def _store(self, builder: VolumeBuilder, until: int, written: Written) -> None:
+        volume, contents = await asyncio.to_thread(builder.finish, until)
+        for kind, content in contents.items():
+            file = File(
+                self._state.name, self._state.shelf.owner, volume.name, kind, is_pending=True
+            )
+            await self._archive.run(self._archive.files.write, file, content)
+        written.volumes.append(volume)
+        written.chapters.extend(builder.chapters)

@@ -1,0 +1,109 @@
+"""Trajectories as GeoJSON, written a line at a time from flat arrays."""
+
+import itertools
+from collections.abc import Iterator
+
+import msgspec
+import numpy as np
+
+from stc_engine.kernels import Ints, Matrix, offsets_of
+from stc_engine.trajectories import Frame, Span
+
+from ..model.coordinates import from_cartesian
+from .documents import Document
+from .geojson import Line, line_geometry
+from .trajectories import Scene
+
+
+class Trails:
+    """Where each object of a scene was, in 20 bytes a segment. Add the intervals in order."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._coordinates, self._origin = scene.settings.coordinates, scene.span[0]
+        counts = np.zeros(len(scene.names), np.int64)
+        for frame in scene.frames:
+            counts[frame.objects] += 1
+        self._firsts = offsets_of(counts)
+        self._stops = self._firsts[:-1].copy()
+        width = np.min_scalar_type(-2 - (scene.span[1] - scene.span[0]))
+        self._intervals = np.empty(self._firsts[-1], width)
+        self._ends = np.empty((self._firsts[-1], 2))
+        self._last_seen = np.full(len(scene.names), -2)
+        self._start_slots: list[Ints] = [counts[:0]]
+        self._starts: list[Matrix] = [self._ends[:0]]
+
+    @classmethod
+    def of(cls, scene: Scene) -> "Trails":
+        """Of one that has its positions."""
+        tracks = cls(scene)
+        for frame in scene.frames:
+            tracks.add(frame)
+        return tracks
+
+    def add(self, frame: Frame) -> None:
+        """A start is kept only where the object was absent before."""
+        objects, interval = frame.objects, frame.interval - self._origin
+        slots = self._stops[objects]
+        self._intervals[slots], self._ends[slots] = interval, self._to_lon_lat(frame.end)
+        if (is_new := self._last_seen[objects] != interval - 1).any():
+            self._start_slots.append(slots[is_new])
+            self._starts.append(self._to_lon_lat(frame.start[is_new]))
+        self._stops[objects] += 1
+        self._last_seen[objects] = interval
+
+    def lines(self, number: int, span: Span) -> list[Line]:
+        """One object's path, broken where it was absent."""
+        if len(self._starts) > 1:
+            order = np.argsort(slots := np.concatenate(self._start_slots))
+            self._start_slots, self._starts = [slots[order]], [np.concatenate(self._starts)[order]]
+        own = self._intervals[self._firsts[number] : self._stops[number]]
+        edges = np.searchsorted(own, [span[0] - self._origin, span[1] - self._origin])
+        first, stop = (self._firsts[number] + edges).tolist()
+        low, high = np.searchsorted(self._start_slots[0], [first, stop])
+        starts = dict(
+            zip(
+                self._start_slots[0][low:high].tolist(),
+                self._starts[0][low:high].tolist(),
+                strict=True,
+            )
+        )
+        if first < stop and first not in starts:
+            starts = {first: self._ends[first - 1].tolist()} | starts
+        return [
+            [starts[a], *self._ends[a:b].tolist()] for a, b in itertools.pairwise([*starts, stop])
+        ]
+
+    def _to_lon_lat(self, points: Matrix) -> Matrix:
+        pairs = from_cartesian(points, self._coordinates)
+        return pairs[:, ::-1] if self._coordinates == "wgs84" else pairs
+
+
+def encode_trajectories(scene: Scene, tracks: Trails, document: Document) -> Iterator[bytes]:
+    """A FeatureCollection in pieces: a line for each object in each range of `Scene.answer`."""
+    kept = "from", "to", "decisions", "hint"
+    head = {"type": "FeatureCollection"} | {key: document[key] for key in kept if key in document}
+    yield msgspec.json.encode(head)[:-1] + b',"features":['
+    for place, feature in enumerate(_features(scene, tracks, document)):
+        yield (b"," if place else b"") + msgspec.json.encode(feature)
+    yield b"]}"
+
+
+def _features(scene: Scene, tracks: Trails, document: Document) -> Iterator[Document]:
+    decisions = {(each["object"], each["from"]): each for each in document.get("decisions", [])}
+    numbers = {name: number for number, name in enumerate(scene.names)}
+    for found in document.get("ranges", [document]):
+        clusters = {name: each["id"] for each in found["clusters"] for name in each["members"]}
+        twins = {each["id"] for each in found["clusters"] if "twins" in each}
+        span = found["first_interval"], found["stop_interval"]
+        for name in sorted([*clusters, *found["outliers"]]):
+            if not (lines := tracks.lines(numbers[name], span)):
+                continue
+            properties = {"id": name, "cluster": clusters.get(name)}
+            properties |= {"from": found["from"], "to": found["to"]}
+            if clusters.get(name) in twins:
+                properties["twins"] = True
+            if "decisions" in document and "ranges" not in document:
+                decision = decisions.get((name, found["from"]), {})
+                properties |= {key: decision.get(key) for key in ("joined", "reason")}
+            geometry = line_geometry(lines, scene.settings.coordinates)
+            yield {"type": "Feature", "geometry": geometry, "properties": properties}

@@ -1,0 +1,183 @@
+"""Where a stream's files lie, and the few things that are done with them. All calls block.
+
+A file is written under `pending/`, where no other reader looks. It is moved to its place only once
+Redis lists it, and once the files that it replaces are gone. So no row is ever there twice.
+"""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, get_args
+
+import pyarrow
+from pyarrow import fs
+
+from ...errors import ArchiveFileError, ArchiveUnavailableError, InvalidInputError
+
+Kind = Literal["fixes", "events", "convoys", "intervals"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+_NAME = re.compile(r"([0-9T]+-([0-9]+)-[0-9a-f]+)\.(parquet|fixes|events|convoys|intervals)")
+
+
+class File(NamedTuple):
+    """One of a volume's four."""
+
+    stream: str
+    owner: str
+    volume: str
+    kind: Kind
+    is_pending: bool = False
+
+    @property
+    def path(self) -> str:
+        if self.is_pending:
+            return f"{self.stream}/pending/{self.owner}/{self.volume}.{self.kind}"
+        return f"{self.stream}/{self.kind}/{self.owner}/{self.volume}.parquet"
+
+    @property
+    def serial(self) -> int:
+        return int(self.volume.split("-")[1])
+
+
+def check_location(location: str) -> str:
+    """An `--archive` as an absolute path or an S3 URL."""
+    if re.fullmatch(r"s3://[a-z0-9][a-z0-9.-]+(/[^?#@]*)?", location):
+        return location.rstrip("/")
+    if "://" in location:
+        raise InvalidInputError(
+            "--archive takes a folder, or s3://BUCKET/PREFIX with nothing more."
+        )
+    return str(Path(location).expanduser().resolve())
+
+
+class Files:
+    """`location` has passed `check_location`."""
+
+    def __init__(self, location: str) -> None:
+        self.location = location
+        self._is_local = not location.startswith("s3://")
+        self._root = location.removeprefix("s3://")
+        self._system = fs.LocalFileSystem() if self._is_local else _bucket()
+
+    def write(self, file: File, content: Any) -> None:
+        """It is durable when this returns."""
+        with self._reaching("write", file.path):
+            if not self._is_local:
+                with self._system.open_output_stream(self._at(file), compression=None) as stream:
+                    stream.write(content)
+                return
+            path = Path(self._at(file))
+            self._make_folder(path.parent)
+            with path.open("wb") as opened:
+                opened.write(content)
+                opened.flush()
+                os.fsync(opened.fileno())
+            _sync_folder(path.parent)
+
+    @contextmanager
+    def open(self, file: File) -> Iterator[Any]:
+        """In its place or still pending. Whatever goes wrong within names the file."""
+        # It may move between two tries.
+        for candidate in file, file._replace(is_pending=True), file:
+            with self._reaching("read", file.path), suppress(FileNotFoundError):
+                opened = self._system.open_input_file(self._at(candidate))
+                break
+        else:
+            raise ArchiveFileError(
+                f"{self.location}/{file.path} is missing from the archive. Restore it from a "
+                "backup, or start the service with the --archive that has it."
+            )
+        try:
+            with opened:
+                yield opened
+        except (pyarrow.ArrowException, OSError, ValueError, LookupError) as error:
+            if "AWS Error" in str(error):
+                raise self._unavailable("read", file.path, error) from None
+            raise ArchiveFileError(
+                f"{self.location}/{file.path} is damaged. Restore it from a backup. {error}"
+            ) from None
+
+    def find(self, stream: str, owner: str) -> list[File]:
+        """Those of this owner. Any other file is not ours to touch."""
+        found = []
+        for folder in "pending", *KINDS:
+            within = fs.FileSelector(
+                f"{self._root}/{stream}/{folder}/{owner}", allow_not_found=True
+            )
+            with self._reaching("list", f"{stream}/{folder}"):
+                names = [info.base_name for info in self._system.get_file_info(within)]
+            for match in filter(None, map(_NAME.fullmatch, names)):
+                for kind in KINDS:
+                    if (folder, match[3]) in (("pending", kind), (kind, "parquet")):
+                        found.append(File(stream, owner, match[1], kind, folder == "pending"))
+        return found
+
+    def publish(self, file: File) -> None:
+        target = self._at(file._replace(is_pending=False))
+        with self._reaching("move", file.path), suppress(FileNotFoundError):
+            if self._is_local:
+                self._make_folder(Path(target).parent)
+            self._system.move(self._at(file), target)
+
+    def delete(self, file: File) -> None:
+        with self._reaching("delete", file.path), suppress(FileNotFoundError):
+            self._system.delete_file(self._at(file))
+
+    def delete_all(self, stream: str, owner: str) -> None:
+        for file in self.find(stream, owner):
+            self.delete(file)
+        for folder in "pending", *KINDS:
+            own = f"{self._root}/{stream}/{folder}/{owner}"
+            with suppress(OSError):  # Only empty folders go, or in a bucket their markers.
+                if self._is_local:
+                    for local in Path(own), *Path(own).parents[:2]:
+                        local.rmdir()
+                    continue
+                for path in own, own.rpartition("/")[0], f"{self._root}/{stream}":
+                    if not self._system.get_file_info(fs.FileSelector(path)):
+                        self._system.delete_dir(path)
+
+    def _at(self, file: File) -> str:
+        return f"{self._root}/{file.path}"
+
+    def _make_folder(self, folder: Path) -> None:
+        if not folder.is_dir():
+            self._make_folder(folder.parent)
+            folder.mkdir(exist_ok=True)
+            _sync_folder(folder.parent)
+
+    @contextmanager
+    def _reaching(self, verb: str, path: str) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, pyarrow.ArrowException) as error:
+            raise self._unavailable(verb, path, error) from None
+
+    def _unavailable(self, verb: str, path: str, error: Exception) -> ArchiveUnavailableError:
+        cause = getattr(error, "strerror", None) or str(error)
+        return ArchiveUnavailableError(
+            f"Cannot {verb} {self.location}/{path}: {cause.rstrip('.')}."
+        )
+
+
+def _bucket() -> Any:
+    """Credentials are found as by AWS's own tools."""
+    variables = os.environ
+    return fs.S3FileSystem(
+        endpoint_override=variables.get("AWS_ENDPOINT_URL_S3") or variables.get("AWS_ENDPOINT_URL"),
+        region=variables.get("AWS_REGION") or variables.get("AWS_DEFAULT_REGION"),
+        connect_timeout=2,
+        request_timeout=10,
+        retry_strategy=fs.AwsStandardS3RetryStrategy(max_attempts=2),
+    )
+
+
+def _sync_folder(folder: Path) -> None:
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

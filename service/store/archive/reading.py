@@ -1,0 +1,168 @@
+"""Reading volumes.
+
+Each has four Parquet files: `fixes`, `events` and `convoys` as in `tables`, and `intervals` as in
+`slices`. A file never changes, so what was read of it lately is kept.
+"""
+
+import asyncio
+import bisect
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from stc_engine import Snapshot
+from stc_engine.geometry import Fixes, Segments, join_fixes
+from stc_engine.kernels import Ints
+
+from ...model.coordinates import AXES, to_cartesian
+from ..arrays import NamedArrays
+from ..layout import decode
+from ..packed import Checkpoint, Ended, Members, PackedEvents
+from . import tables
+from .files import File, Files, Kind
+from .slices import CHECKPOINT, DEVIATIONS, MEMBERS, Catalog, Deviation, restore_segments
+
+_T = TypeVar("_T")
+_THREADS = 4
+_VOLUMES_KEPT, _SLICES_KEPT = 8, 2
+_ID_COLUMNS = {"fixes": ["id"], "events": ["objects.list.element"]}
+
+
+class Shelved(NamedTuple):
+    """A volume of a stream."""
+
+    stream: str
+    owner: str
+    volume: str
+
+    def file(self, kind: Kind, *, is_pending: bool = False) -> File:
+        return File(*self, kind, is_pending)
+
+
+class _Opened(NamedTuple):
+    catalog: Catalog
+    words: tables.Vocabulary
+    footers: dict[Kind, Any]
+
+
+class Archive:
+    """Its methods block. `run` has its own threads, so a slow bucket stalls no ingest."""
+
+    def __init__(self, location: str, hot: int) -> None:
+        pa.set_memory_pool(pa.system_memory_pool())  # Arrow's own would keep what it has freed.
+        self.files = Files(location)
+        self.hot = hot
+        """How much stream time stays in Redis."""
+        self._threads = ThreadPoolExecutor(_THREADS, "archive")
+        self._open = functools.lru_cache(_VOLUMES_KEPT)(self._read_catalog)
+        self._members = functools.lru_cache(_SLICES_KEPT)(self._read_members)
+        self._cartesian = functools.lru_cache(_SLICES_KEPT)(self._read_cartesian)
+
+    async def run(self, work: Callable[..., _T], *arguments: Any) -> _T:
+        return await asyncio.get_running_loop().run_in_executor(self._threads, work, *arguments)
+
+    def codes(self, volume: Shelved) -> Ints:
+        """Of all objects that it mentions."""
+        return self._open(volume).catalog.codes.unpack()
+
+    def members(self, volume: Shelved, number: int, first: int, stop: int) -> list[Members]:
+        """Those of slice `number`, from interval `first` up to `stop`. So are the next three."""
+        members = self._members(volume, number)
+        return members[_between(members, first, stop)]
+
+    def intervals(
+        self, volume: Shelved, number: int, first: int, stop: int
+    ) -> list[tuple[Snapshot, Segments]]:
+        members = self._members(volume, number)
+        rows = _between(members, first, stop)
+        if not (members := members[rows]):
+            return []
+        fixes, deviations = self._cartesian(volume, number)
+        segments = restore_segments(fixes, members, deviations[rows], self._open(volume).catalog)
+        return list(zip((each.unpack() for each in members), segments, strict=True))
+
+    def events(self, volume: Shelved, number: int, first: int, stop: int) -> list[PackedEvents]:
+        catalog, words, _ = self._open(volume)
+        if (group := catalog.slices[number].events) is None:
+            return []
+        with self._parquet(volume, "events") as file:
+            return tables.events_from_table(_read(file, [group]), first, stop, words)
+
+    def convoys(self, volume: Shelved, number: int, first: int, stop: int) -> Ended:
+        catalog, words, _ = self._open(volume)
+        if (group := catalog.slices[number].convoys) is None:
+            return Ended.join([])
+        with self._parquet(volume, "convoys") as file:
+            return tables.convoys_from_table(_read(file, [group]), words).within(first, stop)
+
+    def checkpoint(self, volume: Shelved, number: int) -> Checkpoint:
+        return Checkpoint.from_fields(self._record(volume, number, CHECKPOINT, list[NamedArrays]))
+
+    def fixes(self, volume: Shelved, block: int, points: bool, codes: Ints | None) -> Fixes:
+        """In track order. Given some ascending `codes`, it may leave other objects out."""
+        catalog, words, _ = self._open(volume)
+        groups = [
+            group.number
+            for group in catalog.blocks[block]
+            if codes is None
+            or np.searchsorted(codes, group.least) < np.searchsorted(codes, group.greatest + 1)
+        ]
+        axes = AXES[catalog.coordinates] if points else ()
+        if not groups:
+            return Fixes.none(len(axes))
+        with self._parquet(volume, "fixes") as file:
+            return tables.fixes_from_table(_read(file, groups, ["id", "time", *axes]), words)
+
+    def _read_catalog(self, volume: Shelved) -> _Opened:
+        with self.files.open(volume.file("intervals")) as source:
+            file = pq.ParquetFile(source, page_checksum_verification=True)
+            catalog = decode(_read(file, [file.num_row_groups - 1])["data"][0].as_py(), Catalog)
+        known = dict(zip(catalog.ids, catalog.codes.unpack().tolist(), strict=True))
+
+        def codes_of(ids: list[str]) -> Ints:
+            return np.fromiter(map(known.__getitem__, ids), np.int64, len(ids))
+
+        words = tables.Vocabulary(catalog.length, codes_of=codes_of)
+        return _Opened(catalog, words, {"intervals": file.metadata})
+
+    def _read_members(self, volume: Shelved, number: int) -> list[Members]:
+        return self._record(volume, number, MEMBERS, list[Members])
+
+    def _read_cartesian(self, volume: Shelved, number: int) -> tuple[Fixes, list[Deviation]]:
+        catalog = self._open(volume).catalog
+        parts = [self.fixes(volume, block, True, None) for block in catalog.slices[number].blocks]
+        deviations = self._record(volume, number, DEVIATIONS, list[Deviation])
+        return to_cartesian(join_fixes(parts), catalog.coordinates), deviations
+
+    def _record(self, volume: Shelved, number: int, row: int, kind: type[_T]) -> _T:
+        with self._parquet(volume, "intervals") as file:
+            return decode(_read(file, [3 * number + row])["data"][0].as_py(), kind)
+
+    @contextmanager
+    def _parquet(self, volume: Shelved, kind: Kind) -> Iterator[Any]:
+        footers = self._open(volume).footers
+        with self.files.open(volume.file(kind)) as source:
+            file = pq.ParquetFile(
+                source,
+                metadata=footers.get(kind),
+                read_dictionary=_ID_COLUMNS.get(kind),
+                pre_buffer=True,
+                page_checksum_verification=True,
+            )
+            yield file
+            footers[kind] = file.metadata
+
+
+def _read(file: Any, groups: list[int], columns: list[str] | None = None) -> Any:
+    return file.read_row_groups(groups, columns, use_threads=False)
+
+
+def _between(members: Sequence[Members], first: int, stop: int) -> slice:
+    low, high = (bisect.bisect_left(members, at, key=lambda m: m.interval) for at in (first, stop))
+    return slice(low, high)

@@ -1,0 +1,175 @@
+"""Building a volume's files in memory, a slice at a time."""
+
+import secrets
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from msgspec.structs import replace
+
+from stc_engine.geometry import Fixes, Segments, join_fixes
+from stc_engine.kernels import Ints
+
+from ...model.coordinates import AXES, to_cartesian
+from ...model.names import Names
+from ...model.settings import StreamSettings
+from ...model.times import format_time
+from ...model.timing import Timing
+from ..arrays import NO_NUMBERS, Packed
+from ..chapters import Chapter, Volume
+from ..fixes import Block
+from ..layout import encode
+from ..packed import Checkpoint, Ended, Members, PackedEvents
+from ..writing import covering
+from . import tables
+from .files import Kind
+from .slices import Catalog, RowGroup, SliceEntry, find_deviations
+
+_GROUP_FIXES = 50_000  # What has to be read for one object's fixes in a slice.
+
+
+class Slice(NamedTuple):
+    """The fixes and results of some consecutive intervals."""
+
+    first: int | None
+    """None if it has only fixes, which no chapter covers yet."""
+    fixes: Fixes
+    stand_ins: Fixes
+    members: Sequence[Members]
+    segments: Mapping[int, Segments]
+    events: Sequence[PackedEvents]
+    ended: Ended
+    checkpoint: Checkpoint | None
+    jumps: int
+
+
+class _Table:
+    """One Parquet file. `empty` has its columns."""
+
+    def __init__(self, empty: Any, **options: Any) -> None:
+        self._content, self._groups = pa.BufferOutputStream(), 0
+        options = {"compression_level": 3, "store_schema": False} | options
+        self._writer = pq.ParquetWriter(
+            self._content, empty.schema, compression="zstd", write_page_checksum=True, **options
+        )
+
+    def add(self, rows: Any) -> int:
+        """Gives the number of their row group."""
+        self._writer.write_table(rows, row_group_size=len(rows))
+        self._groups += 1
+        return self._groups - 1
+
+    def finish(self) -> Any:
+        self._writer.close()
+        return self._content.getvalue()
+
+
+class VolumeBuilder:
+    """`time` and `serial` go into its name."""
+
+    def __init__(self, settings: StreamSettings, names: Names, time: int, serial: int) -> None:
+        stamp = format_time(time)[:19].replace("-", "").replace(":", "")
+        self.name = f"{stamp}-{serial}-{secrets.token_hex(4)}"
+        self.chapters: list[Chapter] = []
+        self.weight = 0
+        """Its fixes or its segments, whichever are more."""
+        timing, self._axes = Timing.of(settings), AXES[settings.coordinates]
+        self._names, self._words = names, tables.Vocabulary(timing.length, names_of=names.of)
+        self._is_mentioned = np.zeros_like(names.taken())
+        self._catalog = Catalog(
+            timing.length, timing.gap, settings.coordinates, [], NO_NUMBERS, [], []
+        )
+        self._blocks: list[Block] = []
+        encodings = {"time": "DELTA_BINARY_PACKED"} | dict.fromkeys(self._axes, "BYTE_STREAM_SPLIT")
+        self._tables: dict[Kind, _Table] = {
+            "fixes": _Table(
+                tables.fixes_to_table(Fixes.none(), False, self._axes, self._words),
+                use_dictionary=["id"],
+                column_encoding=encodings,
+            ),
+            "events": _Table(tables.events_to_table([], self._words)),
+            "convoys": _Table(tables.convoys_to_table(Ended.join([]), self._words)),
+            "intervals": _Table(_one_row(b""), use_dictionary=False, write_statistics=False),
+        }
+
+    def add(self, part: Slice) -> None:
+        catalog, before = self._catalog, len(self._blocks)
+        for fixes, stands_in in (part.fixes, False), (part.stand_ins, True):
+            if len(fixes.times):
+                self._add_block(fixes, stands_in)
+        events = convoys = None
+        if part.events:
+            events = self._tables["events"].add(tables.events_to_table(part.events, self._words))
+        if part.ended.convoys:
+            convoys = self._tables["convoys"].add(tables.convoys_to_table(part.ended, self._words))
+        deviations = []
+        if part.members:
+            fixes = to_cartesian(join_fixes([part.fixes, part.stand_ins]), catalog.coordinates)
+            deviations = find_deviations(fixes, part.members, part.segments, catalog)
+        checkpoint = [arrays for _, arrays in part.checkpoint.fields()] if part.checkpoint else []
+        for row in part.members, deviations, checkpoint:
+            self._tables["intervals"].add(_one_row(encode(row)))
+
+        records: list[Members | PackedEvents | Checkpoint] = [*part.members, *part.events]
+        for record in [*records, part.checkpoint] if part.checkpoint else records:
+            self._is_mentioned[record.codes()] = True
+        self._is_mentioned[part.ended.convoys.codes()] = True
+        if part.first is not None:
+            self.chapters.append(self._describe(part.first, part))
+        catalog.slices.append(SliceEntry(tuple(range(before, len(self._blocks))), events, convoys))
+        fixes_added = len(part.fixes.times) + len(part.stand_ins.times)
+        self.weight += max(fixes_added, sum(len(each.labels) for each in part.members))
+
+    def finish(self, until: int) -> tuple[Volume, dict[Kind, Any]]:
+        """With the content of each file."""
+        codes = np.flatnonzero(self._is_mentioned)
+        catalog = replace(self._catalog, ids=self._names.of(codes), codes=Packed.squeeze(codes))
+        self._tables["intervals"].add(_one_row(encode(catalog)))
+        contents = {kind: table.finish() for kind, table in self._tables.items()}
+        size = sum(map(len, contents.values()))
+        return Volume(self.name, until, tuple(self._blocks), size), contents
+
+    def _add_block(self, fixes: Fixes, stands_in: bool) -> None:
+        self._is_mentioned[fixes.objects] = True
+        table, groups = tables.fixes_to_table(fixes, stands_in, self._axes, self._words), []
+        size = -(-len(table) // -(-len(table) // _GROUP_FIXES))
+        for first in range(0, len(table), size):
+            number, codes = (
+                self._tables["fixes"].add(table.slice(first, size)),
+                fixes.objects[first:][:size],
+            )
+            groups.append(RowGroup(number, int(codes[0]), int(codes[-1])))
+        name, oldest, newest = (
+            f"{self.name}/{len(self._blocks)}",
+            fixes.times.min(),
+            fixes.times.max(),
+        )
+        self._blocks.append(Block(name, int(oldest), int(newest), len(table), stands_in))
+        self._catalog.blocks.append(groups)
+
+    def _describe(self, first: int, part: Slice) -> Chapter:
+        def listed(numbers: list[int]) -> Packed:
+            return Packed.squeeze(np.array(numbers, np.int64))
+
+        formed: list[Ints] = [NO_NUMBERS.unpack(), *(each.formed() for each in part.events)]
+        number, convoys = len(self._catalog.slices), part.ended.convoys
+        return Chapter(
+            first,
+            f"{self.name}/{number}",
+            has_checkpoint=part.checkpoint is not None,
+            intervals=listed([each.interval for each in part.members]),
+            sizes=listed([len(each.labels) for each in part.members]),
+            events=listed([each.interval for each in part.events]),
+            convoys=Packed.squeeze(np.unique(part.ended.intervals)),
+            formed=covering((), np.concatenate(formed)),
+            jumps=part.jumps,
+            volume=self.name,
+            number=number,
+            convoys_since=int(convoys.start.min()) if convoys else None,
+        )
+
+
+def _one_row(data: bytes) -> Any:
+    return pa.table({"data": pa.array([data], pa.large_binary())})

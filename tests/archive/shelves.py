@@ -1,0 +1,48 @@
+"""Looking at a stream's archive as another program would."""
+
+from datetime import datetime
+
+import duckdb
+import msgspec
+
+from tests.processes import eventually
+
+
+def query(sql):
+    with duckdb.connect(config={"autoinstall_known_extensions": False}) as database:
+        return database.sql(sql).fetchall()
+
+
+def archived_fixes(archive, stream, axes="x, y"):
+    files = f"{archive}/{stream.name}/fixes/**/*.parquet"
+    return query(f"select id, epoch_us(time), {axes} from '{files}' order by time, id")
+
+
+def fixes_before(stream, time, axes=("x", "y")):
+    """The same from the service."""
+    rows = [
+        (
+            fix["id"],
+            round(datetime.fromisoformat(fix["time"]).timestamp() * 1e6),
+            *map(fix.get, axes),
+        )
+        for fix in stream.all("/positions", limit=100_000)
+    ]
+    return [row for row in rows if row[1] < datetime.fromisoformat(time).timestamp() * 1e6]
+
+
+def settled(stream, store):
+    """The status, once nothing is left to do that `--hot-seconds 0` asks for."""
+
+    def is_settled():
+        status, key = stream.get(), f"stc:{{{stream.name}}}:"
+        if status["revising"] or not status["archived_until"] or store("EXISTS", key + "reviser"):
+            return None
+        state = msgspec.msgpack.decode(store("HGET", key + "state", "shelf"))
+        oldest = store("ZRANGE", key + "blocks", 0, 0)
+        if oldest and int.from_bytes(oldest[0][:8]) - 2**63 < state["until"]:
+            return None
+        in_redis = store("ZCOUNT", key + "chapters", 0, 0)
+        return status if in_redis <= 1 and not state["is_unsettled"] else None
+
+    return eventually(is_settled, 60)

@@ -1,0 +1,117 @@
+"""Kills, stalls and a full disk while archiving lose nothing and double nothing."""
+
+import os
+import random
+import time
+from contextlib import ExitStack
+
+import httpx
+import pytest
+
+from tests.archive.shelves import archived_fixes, fixes_before, settled
+from tests.faults import Replicas
+from tests.processes import Bucket, Service, Valkey, eventually
+from tests.revisions.fleets import SETTINGS, restless_fleet
+from tests.streams import T0, Stream, iso, problem
+
+KILLS = int(os.environ.get("KILLS", "3"))
+
+
+@pytest.fixture(scope="module")
+def bucket():
+    with Bucket() as server:
+        yield server
+
+
+def between(rows, first, stop):
+    return [row for row in rows if first <= row["time"] - T0 < stop]
+
+
+@pytest.mark.parametrize("place", ["folder", "bucket"])
+def test_kills_while_archiving_and_compacting_lose_and_double_nothing(
+    place, bucket, tmp_path, new_stream
+):
+    rows, chance = restless_fleet(21, seconds=1400 * (KILLS + 1)), random.Random(place)
+    clean = new_stream(**SETTINGS, retention_seconds=1e6)
+    clean.post(rows, flush=True)
+    location = bucket.location if place == "bucket" else tmp_path / "archive"
+    with ExitStack() as stack:
+        valkey = stack.enter_context(Valkey(tmp_path / "valkey"))
+        options = "--redis-url", valkey.url, "--archive", location, "--hot-seconds", 0
+        a, b = (
+            stack.enter_context(Service(tmp_path / n, *options, **bucket.variables)) for n in "ab"
+        )
+        api = stack.enter_context(Replicas([a, b]))
+        stream = Stream(api).create(**SETTINGS, retention_seconds=1e6)
+        lease, interrupted = f"stc:{{{stream.name}}}:reviser", 0
+        for step in range(KILLS):
+            stream.post(between(rows, 1400 * step, 1400 * step + 700))
+            settled(stream, valkey.call) if step else None
+            batch = {"positions": between(rows, 1400 * step + 700, 1400 * step + 1400)}
+            httpx.post(f"{a.url}{stream.path}/positions", json=batch).raise_for_status()
+            deadline = time.monotonic() + 5
+            while not valkey.call("EXISTS", lease) and time.monotonic() < deadline:
+                pass
+            time.sleep(chance.uniform(0, 0.06 if place == "folder" else 0.25))
+            victim = valkey if step % 3 == 2 else a
+            victim.kill()
+            interrupted += victim is a and valkey.call("EXISTS", lease)
+            victim.start()
+        stream.post(between(rows, 1400 * KILLS, 10**9), flush=True)
+        until = settled(stream, valkey.call)["archived_until"]
+        assert interrupted
+        assert stream.results() == clean.results()
+        folder = bucket.download(tmp_path / "download") if place == "bucket" else location
+        assert archived_fixes(folder, stream) == fixes_before(clean, until)
+        assert len([path for path in (folder / stream.name).rglob("*") if path.is_file()]) <= 4 * (
+            1 + KILLS // 5
+        )
+
+        api.request("DELETE", stream.path)
+        assert place == "folder" or stream.name not in httpx.get(f"{bucket.url}/fleet").text
+
+
+def warning_codes(stream):
+    return [each["code"] for each in stream.get()["warnings"]]
+
+
+def test_an_archive_that_cannot_be_written_stops_no_ingest_and_is_warned_of(tmp_path, new_stream):
+    """A file in the folder's place fails as a full disk does, without filling one."""
+    rows, archive = restless_fleet(22, seconds=3000), tmp_path / "archive"
+    archive.write_text("in the way")
+    with (
+        Service(tmp_path, "--archive", archive, "--hot-seconds", 0) as service,
+        httpx.Client(base_url=service.url) as api,
+    ):
+        stream, clean = Stream(api).create(**SETTINGS), new_stream(**SETTINGS)
+        stream.post(between(rows, 0, 1500))
+        eventually(lambda: "archive" in warning_codes(stream))
+        assert str(archive) in stream.get()["warning"]
+        stream.post(between(rows, 1500, 3000), flush=True)
+        clean.post(rows, flush=True)
+        assert (stream.results(), stream.get()["archived_until"]) == (clean.results(), None)
+        archive.unlink()
+        eventually(lambda: stream.get()["archived_until"] and not warning_codes(stream))
+        assert stream.results() == clean.results()
+
+
+def test_a_bucket_that_does_not_answer_stops_no_ingest(tmp_path, bucket):
+    rows = restless_fleet(23, seconds=3000)
+    with (
+        Service(
+            tmp_path, "--archive", bucket.location, "--hot-seconds", 0, **bucket.variables
+        ) as service,
+        httpx.Client(base_url=service.url, timeout=60) as api,
+    ):
+        stream = Stream(api).create(**SETTINGS)
+        stream.post(between(rows, 0, 1500))
+        eventually(lambda: stream.get()["archived_until"])
+        bucket.kill()
+        try:
+            assert stream.post(between(rows, 1500, 3000), flush=True)["accepted"] > 900
+            assert stream.post(rows[:5])["rejected"]["late"] == 5
+            assert stream.get("/clusters")["interval"]["end"] > iso(2900)
+            assert "s3://fleet/history" in problem(stream.raw("/clusters", at=iso(100)), 503)
+            eventually(lambda: "archive" in warning_codes(stream))
+        finally:
+            bucket.start()
