@@ -6,11 +6,12 @@ from datetime import datetime
 from functools import partial
 from statistics import median
 
+import httpx
 import msgspec
 import numpy as np
 
-from tests.processes import eventually
-from tests.streams import T0
+from tests.processes import Service, eventually
+from tests.streams import T0, Stream
 
 from .feeding import Feed, resident_bytes, running_service
 from .ingest import peak_resident_bytes
@@ -49,17 +50,26 @@ def come_to_rest(feed, step):
     time.sleep(1)
 
 
-def query_times(feed, days):
-    """Of several days and vehicles, so that nothing is answered from a cache."""
-    stream, times = feed.stream, []
-    for number, day in enumerate(np.linspace(0, days - 2, 5).round().astype(int).tolist()):
-        span = {"from": T0 + day * DAY + 3600 * number, "to": T0 + (day + 1) * DAY + 3600 * number}
-        requests = (
-            partial(stream.raw, "/convoys", **span),
-            partial(stream.raw, "/positions", object=feed.fleet.ids[number], limit=10_000, **span),
-            partial(stream.raw, "/clusters", at=span["from"] + 5000),
-        )
-        times.append([timed(lambda ask=ask: ask().raise_for_status()) for ask in requests])
+def query_times(feed, first_days):
+    """From another process, which has read nothing of the archive yet."""
+    data, times = feed.service.data, []
+    options = "--redis-url", (data / "lock").read_text(), "--archive", data / "archive"
+    with (
+        Service(data.parent / "reader", *options) as reader,
+        httpx.Client(base_url=reader.url) as api,
+    ):
+        stream = Stream(api, feed.stream.name)
+        stream.raw("/convoys", active=True).raise_for_status()
+        for number, day in enumerate(first_days):
+            span = {"from": T0 + int(day * DAY), "to": T0 + int((day + 1) * DAY)}
+            requests = (
+                partial(stream.raw, "/convoys", **span),
+                partial(
+                    stream.raw, "/positions", object=feed.fleet.ids[number], limit=10_000, **span
+                ),
+                partial(stream.raw, "/clusters", at=span["from"] + 5000),
+            )
+            times.append([timed(lambda ask=ask: ask().raise_for_status()) for ask in requests])
     return [f"{ms(median(each))} ({ms(max(each))})" for each in zip(*times, strict=True)]
 
 
@@ -77,11 +87,18 @@ def month(size=1000, step=30, days=(1, 3, 30)):
             per_fix = f"{status['archive_bytes'] / archived:.1f}"
             sizes.append([day, *(f"{each / 1e6:,.1f} MB" for each in memory), files, per_fix])
             if day > 1:
-                queries.append([day, *query_times(feed, day)])
+                queries.append([day, "the first two", *query_times(feed, np.linspace(0, 1, 9))])
+        queries.append([day, "any", *query_times(feed, np.linspace(0, day - 2, 9))])
     header = ["days", "Redis", "service", "volumes", "bytes a fix"]
     table(f"{size:,} vehicles, a fix and an interval every {step} s", header, sizes)
-    header = ["days", "a day's `/convoys`", "a vehicle's day of `/positions`", "`/clusters?at=`"]
-    table("From the archive: median (slowest) of five", header, queries)
+    header = [
+        "days kept",
+        "days asked for",
+        "a day's `/convoys`",
+        "a vehicle's day of `/positions`",
+        "`/clusters?at=`",
+    ]
+    table("From the archive: median (slowest) of nine", header, queries)
 
 
 def large_answers(size=500, step=10):

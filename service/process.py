@@ -32,6 +32,12 @@ def tune_allocator() -> None:
             ctypes.CDLL(None).mallopt(option, value)
 
 
+def release_memory() -> None:
+    """After rare work that took much of it, which `tune_allocator` would have the process keep."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def tune_interpreter() -> None:
     """Call this when all is loaded."""
     # A collection that walked the compiler's objects would stall every request for 0.1 s.

@@ -37,6 +37,8 @@ class Mirror:
     watch: Watch = field(default_factory=Watch)
     recent_keys: dict[int | str, Fixes] = field(default_factory=dict)
     """Who reported when in a few log entries and blocks, by position or name."""
+    archive_failed_at: int = 0
+    """When the archive last failed to say whether late fixes were repeats."""
     has_log: bool = False
     closed_until: int | None = None
     """`pending` may lack what only the intervals before this boundary need."""

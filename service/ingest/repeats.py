@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
-from contextlib import suppress
 from itertools import compress
 
 import numpy as np
@@ -12,6 +11,7 @@ from stc_engine.kernels import Ints
 
 from ..errors import ArchiveFileError, ArchiveUnavailableError
 from ..model.batch import Batch, take_ids
+from ..model.times import SECOND, now
 from ..store.fixes import FixKeys
 from ..store.kept import FiledFixes, is_archived
 from .log_index import cover_any
@@ -20,6 +20,7 @@ from .stream import StreamHandle
 
 _FIXES_CACHED = 1_000_000
 _ARCHIVE_SECONDS = 2
+_REST_AFTER_FAILURE = 30 * SECOND
 
 
 async def find_repeats(stream: StreamHandle, mirror: Mirror, batches: Sequence[Batch]) -> Fixes:
@@ -88,10 +89,13 @@ async def _fixes_around(
         yield [fixes for _, fixes in page]
 
     # Ingest does not wait for an archive that fails. A repeat is then accepted, and dropped later.
-    with suppress(ArchiveFileError, ArchiveUnavailableError, TimeoutError):
+    if now() - mirror.archive_failed_at > _REST_AFTER_FAILURE:
         pages = filed.read(list(filter(is_archived, blocks)), points=False, codes=np.unique(codes))
-        while page := await asyncio.wait_for(anext(pages, []), _ARCHIVE_SECONDS):
-            yield [fixes for _, fixes in page if len(fixes.times)]
+        try:
+            while page := await asyncio.wait_for(anext(pages, []), _ARCHIVE_SECONDS):
+                yield [fixes for _, fixes in page if len(fixes.times)]
+        except (ArchiveFileError, ArchiveUnavailableError, TimeoutError):
+            mirror.archive_failed_at = now()
     if stream.store.archive:
         await filed.check()
 

@@ -3,6 +3,7 @@
 import json
 import re
 import time
+from pathlib import Path
 
 import httpx
 import pytest
@@ -201,6 +202,10 @@ def test_warsaw_takes_at_most_20_bytes_a_fix_and_the_commands_read_its_folder(
     size = sum(file.stat().st_size for file in folder.rglob("*.parquet"))
     assert count == distinct > 200_000
     assert status["archive_bytes"] == size <= 20 * count
+    page = (Path(__file__).parents[2] / "docs" / "archive.md").read_text()
+    example = re.search("```sql(.*?)```", page, re.DOTALL)[1]
+    example = example.replace("stc-data/archive/vans", str(folder))
+    assert query(f"select sum(fixes) from ({example})") == [(count,)]
     assert len(read_files([folder / "fixes"]).batch.rejections.usable()) == count
     assert re.search(r"[1-9][0-9] convoys", stc("convoys --preset road", folder / "fixes").out)
     assert "`fixes` folder" in stc("convoys --preset road", folder, status=1).err

@@ -40,7 +40,7 @@ class Archivist:
 
     def __init__(self, stream: StreamHandle, archive: Archive, closing: asyncio.Lock) -> None:
         self._stream, self._store, self._archive = stream, stream.store, archive
-        self._closing = closing
+        self._closing, self.turns = closing, archive.turns
 
     async def plan(self, records: Records) -> Rewrite | None:
         state, contents = records.state, records.contents

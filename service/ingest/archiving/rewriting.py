@@ -20,7 +20,8 @@ from ...store.records import Records
 from ..fix_source import FixSource
 from .planning import VOLUME_WEIGHT, Rewrite, longest_span
 
-_SLICE_WEIGHT = 750_000  # What has to be read for the positions of one interval.
+_SLICE_WEIGHT = 250_000  # What has to be read for the positions of one interval.
+_HEAVIEST_SLICE = 750_000  # For a whole chapter, or a few intervals of a very large fleet.
 _SLICE_INTERVALS = 2048
 
 
@@ -100,17 +101,21 @@ class Rewriter:
 
     def _end_of_slice(self, first: int, busy: int, last: int) -> int:
         """At a checkpoint if there is one, so that a revision can start there."""
-        stop = min(busy + min(_SLICE_INTERVALS, self._span), last)
-        while stop - busy > 1 and self._weight(first, stop) > _SLICE_WEIGHT:
-            stop = busy + max((stop - busy) * 7 // 8, 1)
+        longest = min(busy + min(_SLICE_INTERVALS, self._span), last)
+        heaviest = self._reach(first, busy, longest, _HEAVIEST_SLICE)
+        light = self._reach(first, busy, heaviest, _SLICE_WEIGHT)
         chapters = self._plan.chapters
-        starts = [
-            each.first for each in chapters if busy < each.first <= stop and each.has_checkpoint
-        ]
-        stop = starts[-1] if starts and stop < last else stop
+        starts = [each.first for each in chapters if each.has_checkpoint and each.first > busy]
+        starts = [start for start in (*starts, last) if start <= heaviest] or [heaviest]
+        stop = max((start for start in starts if start <= light), default=starts[0])
         # Results begin and end with a slice.
         edges = [chapters[0].first, self._plan.stop] if chapters else []
         return min([stop, *(edge for edge in edges if edge > first)])
+
+    def _reach(self, first: int, busy: int, stop: int, weight: int) -> int:
+        while stop - busy > 1 and self._weight(first, stop) > weight:
+            stop = busy + max((stop - busy) * 7 // 8, 1)
+        return stop
 
     async def _read_slice(self, first: int, stop: int) -> Slice:
         plan, records, length = self._plan, self._records, self._timing.length

@@ -16,6 +16,7 @@ from ...errors import (
     StoreFullError,
 )
 from ...model.times import SECOND, from_seconds, now
+from ...process import release_memory
 from ...store.chapters import CHAPTER_INTERVALS
 from ...store.commits import Commit, new_token
 from ...store.layout import BEGINNING, Upkeep
@@ -33,6 +34,7 @@ from .sweeping import sweep, sweep_is_due
 
 _LEASE_SECONDS = 3
 _POLL_SECONDS = 0.2
+_TURN_SECONDS = 2
 _REST_AFTER_FAILURE, _REST_AFTER_FULL_STORE = 5 * SECOND, 60 * SECOND
 _log = logging.getLogger("stc")
 
@@ -110,7 +112,9 @@ class Caretaker:
                     await self._tidy()
                 # By turns, so that a steady flow of late fixes does not hold up the archive.
                 has_worked = await self._revise_if_due() | await self._archive_if_due()
-                if not has_worked and not self._is_untidy:
+                if has_worked:
+                    await asyncio.to_thread(release_memory)
+                elif not self._is_untidy:
                     return
         except ServiceError:
             raise
@@ -167,14 +171,21 @@ class Caretaker:
         plan = await self._archivist.plan(records)
         if not (plan or state.shelf.is_unsettled or state.shelf.error):
             return False
-        async with self._lease() as is_held:
-            try:
+        try:
+            async with asyncio.timeout(_TURN_SECONDS):
+                await self._archivist.turns.acquire()
+        except TimeoutError:
+            return True  # Other streams are at it. A revision may have fallen due meanwhile.
+        try:
+            async with self._lease() as is_held:
                 return is_held and await self._archive(self._archivist, plan)
-            except (OvertakenError, NotFoundError):
-                return False
-            except Exception as error:
-                await self._note_archive_failure(error)
-                return False
+        except (OvertakenError, NotFoundError):
+            return False
+        except Exception as error:
+            await self._note_archive_failure(error)
+            return False
+        finally:
+            self._archivist.turns.release()
 
     async def _archive(self, archivist: Archivist, plan: Rewrite | None) -> bool:
         await self._tidy(plan.until if plan else BEGINNING)

@@ -29,8 +29,8 @@ from .files import File, Files, Kind
 from .slices import CHECKPOINT, DEVIATIONS, MEMBERS, Catalog, Deviation, restore_segments
 
 _T = TypeVar("_T")
-_THREADS = 4
-_VOLUMES_KEPT, _SLICES_KEPT = 8, 2
+_THREADS, _STREAMS_AT_ONCE = 4, 2
+_VOLUMES_KEPT, _SLICES_KEPT = 16, 2
 _ID_COLUMNS = {"fixes": ["id"], "events": ["objects.list.element"]}
 
 
@@ -59,6 +59,8 @@ class Archive:
         self.files = Files(location)
         self.hot = hot
         """How much stream time stays in Redis."""
+        self.turns = asyncio.Semaphore(_STREAMS_AT_ONCE)
+        """For archiving, which takes much memory."""
         self._threads = ThreadPoolExecutor(_THREADS, "archive")
         self._open = functools.lru_cache(_VOLUMES_KEPT)(self._read_catalog)
         self._members = functools.lru_cache(_SLICES_KEPT)(self._read_members)
