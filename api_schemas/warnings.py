@@ -5,8 +5,9 @@ from pydantic import BaseModel, Field
 
 class DataWarning(BaseModel):
     code: str = Field(
-        description="`memory`, `archive`, `swapped_axes`, `eps_in_degrees`, `wrong_clock`, "
-        "`sparse`, `late`, `twins` or `height_ignored`. More may be added.",
+        description="`memory`, `archive`, `stalled`, `swapped_axes`, `eps_in_degrees`, "
+        "`wrong_clock`, `sparse`, `late`, `twins` or `height_ignored`. "
+        "More may be added.",
         examples=["sparse"],
     )
     detail: str = Field(description="What was seen, what follows from it, and the remedy.")

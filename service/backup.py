@@ -1,9 +1,13 @@
 """A copy of the embedded store and its archive, as of one moment."""
 
-from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+from pyarrow import BufferReader
+from pyarrow.parquet import ParquetFile
 
 from .errors import ArchiveFileError, ConflictError
+from .model.wording import count
 from .server import use_store
 from .store.archive.files import KINDS, File, Files
 from .store.embedded import embedded_store, save_snapshot
@@ -20,29 +24,42 @@ def back_up(url: str, folder: Path, target: Path) -> None:
     source = Files(use_store(url, Store.noted_archive) or str(folder.resolve() / "archive"))
     copy, copied = Files(str(target.resolve() / "archive")), set[File]()
 
-    def fetch(files: set[File]) -> None:
+    def fetch(files: set[File]) -> list[str]:
+        """Gives what is wrong with those that it could not copy."""
+        problems = []
         for file in sorted(files - copied):
-            with source.open(file) as opened:
-                content = opened.read_buffer()
-            copy.write(file, content)
-            copied.add(file)
+            try:
+                copy.write(file, _read_and_check(source, file))
+                copied.add(file)
+            except ArchiveFileError as error:
+                problems.append(str(error))
+        return problems
 
     # Most files are copied first. Those that the snapshot lists beyond them are few and new.
-    with suppress(ArchiveFileError):
-        fetch(use_store(url, _listed_files))
-    for attempt in range(1, _TRIES + 1):
+    problems = fetch(use_store(url, _listed_files))
+    for _ in range(_TRIES):
         save_snapshot(url, folder, target)
         with embedded_store(target) as snapshot:
             wanted = use_store(snapshot, _listed_files)
             use_store(snapshot, lambda store: store.note_archive(""))
-        try:
-            fetch(wanted)
+        before, problems = problems, fetch(wanted)
+        if set(problems) <= set(before):  # Others may be files that the service has just replaced.
             break
-        except ArchiveFileError as error:  # The service may have replaced it just now.
-            if attempt == _TRIES:
-                raise ArchiveFileError(f"The backup in {target} is not whole: {error}") from None
     for file in copied - wanted:
         copy.delete(file)
+    if problems:
+        lacking = count(len(problems), "file")
+        raise ArchiveFileError(f"The backup in {target} has all but {lacking}. {problems[0]}")
+
+
+def _read_and_check(source: Files, file: File) -> Any:
+    """A damaged copy must not take the place of an older, good one."""
+    with source.open(file) as opened:
+        content = opened.read_buffer()
+        parquet = ParquetFile(BufferReader(content), page_checksum_verification=True)
+        for group in range(parquet.num_row_groups):
+            parquet.read_row_group(group)
+    return content
 
 
 async def _listed_files(store: Store) -> set[File]:

@@ -23,6 +23,9 @@ async def describe_stream(store: Store, state: StreamState) -> Document:
     has_stand_ins = stand_ins_until is not None and stand_ins_until > state.horizon
     clock = read_clock(intake.clock, timing, now())
     warnings = feed_warnings(state)
+    if state.upkeep.error:
+        detail = f"A revision has failed, and is tried again. {state.upkeep.error}"
+        warnings.insert(0, {"code": "stalled", "detail": detail, "objects": []})
     if trouble := _archive_warning(store, state):
         warnings.insert(0, {"code": "archive", "detail": trouble, "objects": []})
     if shortage := await _memory_warning(store, state):

@@ -12,7 +12,6 @@ from typing import NamedTuple
 from api_schemas import ReviseRequest, SettingsRequest
 
 from ..errors import (
-    ArchiveUnavailableError,
     ConflictError,
     InvalidInputError,
     MigratingError,
@@ -30,7 +29,7 @@ from ..store.store import Store
 from ..tasks import start_shared
 from .appender import Appender
 from .appending import Submission
-from .archiving.deleting import delete_files
+from .archiving.deleting import FileDeleter
 from .clock.moving import due_boundary, is_idle
 from .closing.closer import Closer, is_behind
 from .revising import asking
@@ -72,6 +71,7 @@ class Streams:
         self._marking: dict[str, asyncio.Task[bytes]] = {}
         self._revising = asyncio.Lock()
         self._archive_checked: dict[str, str] = {}
+        self._deleter = FileDeleter(store)
         self._deleting: asyncio.Task[None] | None = None
         self._migrating: asyncio.Task[None] | None = None
 
@@ -119,19 +119,11 @@ class Streams:
 
     async def delete(self, name: str) -> None:
         with suppress(MigratingError):
-            state = await self.store.state(name)
-            if self.store.archive or state.shelf.owner:
-                await self.store.note_deletion(name, state.shelf.owner or state.incarnation)
+            await self._deleter.note(await self.store.state(name))
         await self.store.delete(name)
         self._workers.pop(name, None)
         self._archive_checked.pop(name, None)
-        await self._delete_files(name)
-
-    async def _delete_files(self, name: str | None = None) -> None:
-        try:
-            await delete_files(self.store, name)
-        except ArchiveUnavailableError as error:
-            _log.warning("The files of a deleted stream stay for now: %s", error)
+        await self._deleter.run(name)
 
     async def submit(self, name: str, submission: Submission) -> bytes:
         """Returns the JSON of a `BatchResult`; with a flush, once its intervals can be read."""
@@ -222,7 +214,7 @@ class Streams:
             after = names[-1]
         self._stalled = stalled
         if self.store.archive and not _is_running(self._deleting):
-            self._deleting = start_shared(self._delete_files())
+            self._deleting = start_shared(self._deleter.run())
         if older and not _is_running(self._migrating):
             self._migrating = start_shared(self._migrate(older))
 

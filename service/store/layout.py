@@ -23,7 +23,7 @@ RELEASED_FORMAT = 1
 STREAM_NAMES = "stc:streams"
 """A sorted set. A name may outlast its stream, but no stream lacks its name."""
 DELETED = "stc:deleted"
-"""A sorted set of `stream/owner` whose files are still to be deleted, by the epoch second."""
+"""A sorted set of `Deletion`, by the epoch second at which each was noted."""
 ARCHIVE = "stc:archive"
 """The `--archive` of the service that started last, for `stc backup`; empty for the default."""
 API_KEYS = "stc:keys"
@@ -268,14 +268,25 @@ class Shelf(msgspec.Struct, frozen=True):
     owner: str = ""
     """The name of its folders, which no other stream of the same name has."""
     serial: int = 0
-    """How often the volumes have changed. A file's name has the value that it was written for."""
+    """How often the volumes have changed."""
     until: int | None = None
     """Where the last volume ends."""
     size: int = 0
+    retired: tuple[str, ...] = ()
+    """Volumes whose files are still to be deleted. No other file that is in its place ever is."""
     is_unsettled: bool = False
     """Files may be there that are not listed, or listed and not yet in their place."""
     error: str | None = None
     rest_until: int = 0
+
+
+class Deletion(msgspec.Struct, frozen=True, array_like=True):
+    """A stream whose files are still to be deleted."""
+
+    stream: str
+    owner: str
+    has_files: bool
+    """Some were listed, and no service has found them since."""
 
 
 class Rejected(msgspec.Struct, frozen=True, array_like=True):

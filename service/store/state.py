@@ -68,6 +68,11 @@ class StreamState(NamedTuple):
         return self.horizon - self.timing.length - self.timing.gap
 
     @property
+    def is_revising(self) -> bool:
+        """Nothing may be moved or deleted then. A revision that has failed starts from scratch."""
+        return self.intake.working is not None and self.upkeep.error is None
+
+    @property
     def erasing(self) -> tuple[int, ...]:
         """The codes of the objects that are being erased."""
         works = self.intake.working, self.intake.waiting

@@ -22,6 +22,7 @@ from .layout import (
     STREAM_NAMES,
     Answer,
     ApiKey,
+    Deletion,
     Intake,
     Keys,
     Progress,
@@ -114,18 +115,18 @@ class Store:
         location: bytes = await self._call("GET", ARCHIVE) or b""
         return location.decode()
 
-    async def note_deletion(self, name: str, owner: str) -> None:
+    async def note_deletion(self, deletion: Deletion) -> None:
         """Before a stream is deleted, so that its files follow it even after a kill."""
-        await self._call("ZADD", DELETED, now() // SECOND, f"{name}/{owner}")
+        await self._call("ZADD", DELETED, now() // SECOND, encode(deletion))
 
-    async def deletions(self) -> list[tuple[str, str, int]]:
-        """The stream, the owner and the time of each."""
+    async def deletions(self) -> list[tuple[Deletion, int]]:
+        """With the time at which each was noted."""
         noted = await self._call("ZRANGE", DELETED, 0, -1, "WITHSCORES")
-        pairs = zip((each.decode().split("/") for each in noted[::2]), noted[1::2], strict=True)
-        return [(name, owner, int(second) * SECOND) for (name, owner), second in pairs]
+        pairs = zip(noted[::2], noted[1::2], strict=True)
+        return [(decode(data, Deletion), int(second) * SECOND) for data, second in pairs]
 
-    async def forget_deletion(self, name: str, owner: str) -> None:
-        await self._call("ZREM", DELETED, f"{name}/{owner}")
+    async def forget_deletion(self, deletion: Deletion) -> None:
+        await self._call("ZREM", DELETED, encode(deletion))
 
     async def api_keys(self) -> dict[bytes, ApiKey]:
         stored = await self._call("HGETALL", API_KEYS)

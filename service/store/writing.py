@@ -128,6 +128,5 @@ def change_volumes(commit: Commit, shelf: Shelf, old: Contents, new: Contents) -
             commit.list_volume(volume)
     until = new.volumes[-1].until if new.volumes else None
     size = sum(volume.size for volume in new.volumes)
-    commit.set_shelf(
-        replace(shelf, serial=shelf.serial + 1, until=until, size=size, is_unsettled=True)
-    )
+    shelf = replace(shelf, retired=(*shelf.retired, *sorted(were - are)), is_unsettled=True)
+    commit.set_shelf(replace(shelf, serial=shelf.serial + 1, until=until, size=size))

@@ -42,7 +42,13 @@ def settled(stream, store):
         oldest = store("ZRANGE", key + "blocks", 0, 0)
         if oldest and int.from_bytes(oldest[0][:8]) - 2**63 < state["until"]:
             return None
-        in_redis = store("ZCOUNT", key + "chapters", 0, 0)
-        return status if in_redis <= 1 and not state["is_unsettled"] else None
+        # The last chapter stays, and so does one that ends within the gap.
+        settings = status["settings"]
+        stays = 64 * settings["interval_seconds"] + settings["max_gap_seconds"]
+        closed = datetime.fromisoformat(status["closed_until"]).timestamp()
+        is_behind = closed - state["until"] / 1e6 >= stays
+        expected = 1 + (closed - state["until"] / 1e6 >= 64 * settings["interval_seconds"])
+        is_mended = store("ZCOUNT", key + "chapters", 0, 0) <= expected
+        return status if is_mended and not (is_behind or state["is_unsettled"]) else None
 
     return eventually(is_settled, 60)

@@ -2,6 +2,7 @@
 
 import os
 import random
+import shutil
 import time
 from contextlib import ExitStack
 
@@ -10,7 +11,7 @@ import pytest
 
 from tests.archive.shelves import archived_fixes, fixes_before, settled
 from tests.faults import Replicas
-from tests.processes import Bucket, Service, Valkey, eventually
+from tests.processes import Bucket, Service, Valkey, eventually, stc
 from tests.revisions.fleets import SETTINGS, restless_fleet
 from tests.streams import T0, Stream, iso, problem
 
@@ -46,7 +47,8 @@ def test_kills_while_archiving_and_compacting_lose_and_double_nothing(
         lease, interrupted = f"stc:{{{stream.name}}}:reviser", 0
         for step in range(KILLS):
             stream.post(between(rows, 1400 * step, 1400 * step + 700))
-            settled(stream, valkey.call) if step else None
+            if step:
+                settled(stream, valkey.call)
             batch = {"positions": between(rows, 1400 * step + 700, 1400 * step + 1400)}
             httpx.post(f"{a.url}{stream.path}/positions", json=batch).raise_for_status()
             deadline = time.monotonic() + 5
@@ -115,3 +117,48 @@ def test_a_bucket_that_does_not_answer_stops_no_ingest(tmp_path, bucket):
             eventually(lambda: "archive" in warning_codes(stream))
         finally:
             bucket.start()
+
+
+def test_a_lost_archive_holds_up_neither_closing_nor_newer_history(tmp_path):
+    rows, service = restless_fleet(24, seconds=4500), Service(tmp_path, "--hot-seconds", 0)
+    archive, away = service.data / "archive", tmp_path / "away"
+    with service, httpx.Client(base_url=service.url) as api:
+        stream, doomed = (Stream(api).create(**SETTINGS, late="revise") for _ in range(2))
+        for each in stream, doomed:
+            each.post(between(rows, 0, 1500))
+            eventually(lambda each=each: list(archive.glob(f"{each.name}/intervals/*/*")))
+        service.stop()
+        archive.rename(away)
+        service.start()
+        eventually(lambda: "archive" in warning_codes(stream))
+        assert api.delete(doomed.path).status_code == 204
+
+        stream.post([rows[0] | {"id": "latecomer"}])
+        eventually(lambda: "stalled" in warning_codes(stream))
+        stream.post(between(rows, 1500, 4500))
+        eventually(lambda: stream.get()["archived_until"] > iso(3500))
+
+        service.stop()
+        shutil.copytree(away, archive, dirs_exist_ok=True)
+        service.start()
+        eventually(lambda: not {"archive", "stalled"} & set(warning_codes(stream)))
+        eventually(lambda: stream.get()["revisions"] and not (archive / doomed.name).exists())
+
+
+def test_a_store_that_is_older_than_its_archive_deletes_none_of_the_newer_files(tmp_path):
+    rows, archive = restless_fleet(25, seconds=3000), tmp_path / "archive"
+    options = "--archive", archive, "--hot-seconds", 0
+    with Service(tmp_path / "new", *options) as service, httpx.Client(base_url=service.url) as api:
+        stream = Stream(api, "s").create(**SETTINGS, retention_seconds=5000)
+        stream.post(between(rows, 0, 1500))
+        eventually(lambda: list(archive.glob("s/intervals/*/*")))
+        stc("backup", tmp_path / "old" / "data", "--data-dir", service.data).check_returncode()
+        stream.post(between(rows, 1500, 3000))
+        eventually(lambda: stream.get()["archived_until"] > iso(2000))
+        eventually(lambda: not list(archive.glob("s/pending/*/*")))
+    newer = set(archive.rglob("*.parquet"))
+    with Service(tmp_path / "old", *options) as service, httpx.Client(base_url=service.url) as api:
+        stream = Stream(api, "s")
+        eventually(lambda: "does not know" in (stream.get()["warning"] or ""))
+        stream.post(between(rows, 1500, 3000))
+        eventually(lambda: set(archive.rglob("*.parquet")) > newer)

@@ -155,7 +155,7 @@ def test_archived_objects_keep_their_ids_while_codes_are_used_again(cold, hot):
     assert archived.all("/positions", limit=9000) == in_redis.all("/positions", limit=9000)
 
 
-def test_a_missing_or_damaged_file_is_an_error_that_names_it(cold):
+def test_a_missing_or_damaged_file_is_an_error_that_names_it(cold, tmp_path):
     stream = cold.new_stream(**SETTINGS)
     stream.post(restless_fleet(14, seconds=1500), flush=True)
     settled(stream, cold.call)
@@ -165,6 +165,8 @@ def test_a_missing_or_damaged_file_is_an_error_that_names_it(cold):
     events.unlink()
     assert f"{fixes} is damaged" in problem(stream.raw("/positions"), 500)
     assert f"{events} is missing" in problem(stream.raw("/events"), 500)
+    backup = stc("backup", tmp_path / "copy", "--data-dir", cold.data)
+    assert (backup.returncode, "all but 2 files" in " ".join(backup.stderr.split())) == (1, True)
 
     assert (
         stream.post(drive({"v1": [0] * 150, "v2": [0] * 150}, 1510), flush=True)["accepted"] == 300
@@ -173,7 +175,7 @@ def test_a_missing_or_damaged_file_is_an_error_that_names_it(cold):
     assert "archive" in [each["code"] for each in eventually(lambda: stream.get()["warnings"])]
 
 
-def test_a_backup_holds_the_archive(cold, tmp_path):
+def test_a_backup_holds_the_archive(tmp_path):
     with (
         Service(tmp_path, "--hot-seconds", 0, "--archive", tmp_path / "elsewhere") as service,
         httpx.Client(base_url=service.url) as api,

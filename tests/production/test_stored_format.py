@@ -114,7 +114,7 @@ def test_no_stored_name_changes():
         "Upkeep": "share error rest_until",
         "Work": "spans fixes cause settings erased error",
         "Revised": "number cause span fixes settings error began finished",
-        "Shelf": "owner serial until size is_unsettled error rest_until",
+        "Shelf": "owner serial until size retired is_unsettled error rest_until",
         "Catalog": "length gap coordinates ids codes blocks slices",
         "ApiKey": "name rights streams created format",
     }
@@ -169,7 +169,7 @@ def test_a_migration_that_keeps_dying_ends_whole_and_says_what_it_lacks(tmp_path
         assert fixes[0]["stand_in"]
         assert {fix.get("stand_in") for fix in fixes if fix["time"] > until} == {None}
         assert_holds(carry_on(stream, known["batches"]), known["after"])
-        assert stream.revise(**{"from": 0})["from"] == stream.get()["history_from"]
+        assert stream.revise(**{"from": 0})["from"] <= stream.get()["history_from"]
         history, events, _ = known["after"]["results"]
         assert list(map(members, stream.all("/history"))) == list(map(members, history))
         assert_holds(stream.all("/events"), events)

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec.structs import replace
 
-from ...errors import ArchiveFileError, NotFoundError, OvertakenError, UnavailableError
+from ...errors import NotFoundError, OvertakenError, UnavailableError
 from ...model.names import Names
 from ...store.archive.files import KINDS, File
 from ...store.archive.reading import Archive
@@ -94,7 +94,7 @@ class Archivist:
                 return await self.settle()
 
     async def settle(self) -> None:
-        """Delete the files that are not listed, and then put the pending ones in their place."""
+        """Delete the files that were replaced or never listed, and put the pending ones in place."""
         state, archive = await self._stream.state(), self._archive
         if not state.shelf.owner:
             return
@@ -105,29 +105,33 @@ class Archivist:
         claim.set_shelf(state.shelf)
         if not await self._store.commit(claim):
             raise OvertakenError(_TAKEN_OVER)
-        if any(not file.is_pending and file.serial > state.shelf.serial for file in found):
-            raise ArchiveFileError(
-                f"{archive.files.location}/{state.name} has newer files than the store knows of, "
-                "as after a restore of the store alone. Restore both from the same backup."
-            )
         listed = {volume.name for volume in records.contents.volumes}
-        for file in found:
-            if file.volume not in listed:
+        unlisted = [file for file in found if file.volume not in listed]
+        foreign = {f for f in unlisted if not f.is_pending and f.volume not in state.shelf.retired}
+        for file in unlisted:
+            if file not in foreign:
                 await archive.run(archive.files.delete, file)
         for file in found:
             if file.volume in listed and file.is_pending:
                 await archive.run(archive.files.publish, file)
-        done = Commit(state.name, {"shelf": claim.token})
-        error = self._find_missing(state, listed, found)
-        done.set_shelf(replace(state.shelf, is_unsettled=False, error=error))
+        wanted = {File(state.name, state.shelf.owner, name, k) for name in listed for k in KINDS}
+        missing = wanted - {file._replace(is_pending=False) for file in found}
+        done, error = Commit(state.name, {"shelf": claim.token}), self._describe(missing, foreign)
+        done.set_shelf(replace(state.shelf, retired=(), is_unsettled=False, error=error))
         await self._store.commit(done)
 
-    def _find_missing(self, state: StreamState, listed: set[str], found: list[File]) -> str | None:
-        wanted = {File(state.name, state.shelf.owner, name, k) for name in listed for k in KINDS}
-        if not (missing := wanted - {file._replace(is_pending=False) for file in found}):
-            return None
-        others = f", and {len(missing) - 1:,} more" if len(missing) > 1 else ""
-        return f"{self._archive.files.location}/{min(missing).path} is missing{others}."
+    def _describe(self, missing: set[File], foreign: set[File]) -> str | None:
+        def some(files: set[File]) -> str:
+            others = f" and {len(files) - 1:,} more" if len(files) > 1 else ""
+            return f"{self._archive.files.location}/{min(files).path}{others}"
+
+        lines = [f"The archive lacks {some(missing)}."] if missing else []
+        if foreign:
+            lines.append(
+                f"The store does not know {some(foreign)}, as after a restore of the store alone. "
+                "Move them away, or restore both from one backup."
+            )
+        return " ".join(lines) or None
 
     async def _exchange(
         self, records: Records, plan: Rewrite, written: Written, hot: Sequence[Block]

@@ -1,27 +1,64 @@
 """Deleting a stream's files after the stream itself."""
 
+import logging
 from contextlib import suppress
 
-from ...errors import NotFoundError
+from msgspec.structs import replace
+
+from ...errors import ArchiveUnavailableError, NotFoundError
 from ...model.times import SECOND, now
+from ...store.archive.reading import Archive
+from ...store.layout import Deletion
+from ...store.state import StreamState
 from ...store.store import Store
 
 _PATIENCE = 60 * SECOND  # For a deletion that is under way, and for a file that was being written.
+_log = logging.getLogger("stc")
 
 
-async def delete_files(store: Store, only: str | None = None) -> None:
-    """Of the streams whose deletion was noted, or `only` of one."""
-    if (archive := store.archive) is None:
-        return
-    for name, owner, noted in await store.deletions():
-        is_old = now() - noted > _PATIENCE
-        if name != only and not is_old:
-            continue
+def _owner(state: StreamState) -> str:
+    return state.shelf.owner or state.incarnation
+
+
+class FileDeleter:
+    """A deletion is remembered until a service with the right archive has found the files."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._tried: dict[Deletion, int] = {}
+
+    async def note(self, state: StreamState) -> None:
+        """Before the stream is deleted."""
+        if self._store.archive or state.shelf.owner:
+            await self._store.note_deletion(
+                Deletion(state.name, _owner(state), state.shelf.size > 0)
+            )
+
+    async def run(self, stream: str | None = None) -> None:
+        """For all that are noted, or at once for one `stream`."""
+        if (archive := self._store.archive) is None:
+            return
+        noted = await self._store.deletions()
+        self._tried = {each: self._tried.get(each, 0) for each, _ in noted}
+        for deletion, time in noted:
+            is_rested = stream is None and now() - self._tried.get(deletion, 0) > _PATIENCE
+            if deletion.stream == stream or is_rested:
+                self._tried[deletion] = now()
+                try:
+                    await self._carry_out(archive, deletion, is_old=now() - time > _PATIENCE)
+                except ArchiveUnavailableError as error:
+                    _log.warning("The files of a deleted stream stay for now: %s", error)
+
+    async def _carry_out(self, archive: Archive, deletion: Deletion, *, is_old: bool) -> None:
         is_gone = True
         with suppress(NotFoundError):
-            state = await store.state(name)
-            is_gone = (state.shelf.owner or state.incarnation) != owner
+            is_gone = _owner(await self._store.state(deletion.stream)) != deletion.owner
         if is_gone:
-            await archive.run(archive.files.delete_all, name, owner)
+            found = await archive.run(archive.files.delete_all, deletion.stream, deletion.owner)
+            if deletion.has_files:
+                if found:
+                    await self._store.note_deletion(replace(deletion, has_files=False))
+                    await self._store.forget_deletion(deletion)
+                return
         if is_old:
-            await store.forget_deletion(name, owner)
+            await self._store.forget_deletion(deletion)

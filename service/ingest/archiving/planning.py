@@ -37,9 +37,9 @@ def longest_span(state: StreamState) -> int:
 
 
 def cold_until(state: StreamState, contents: Contents, hot: int) -> int:
-    """The end of the last chapter that is due for the archive."""
+    """The end of the last chapter that is due. Closing needs the last interval, so that stays."""
     length = state.timing.length
-    limit = min((state.progress.closed or 0) * length - hot, state.needed_since)
+    limit = min((state.progress.closed or 0) * length - max(hot, length), state.needed_since)
     place = contents.place_of(limit // length)
     return contents.chapters[place].first * length if place > 0 else BEGINNING
 

@@ -73,8 +73,7 @@ class Rewriter:
                     await self._store(builder, first * length, written)
                     builder = None
             if builder is None:
-                name = busy * length, self._state.shelf.serial + 1
-                builder, began = VolumeBuilder(self._settings, self._names, *name), busy
+                builder, began = VolumeBuilder(self._settings, self._names, busy * length), busy
             await asyncio.to_thread(builder.add, await self._read_slice(first, stop))
             first = stop
         if builder:

@@ -34,11 +34,16 @@ class Standing(NamedTuple):
 
 async def standing_at(records: Records, chapter: Chapter) -> Standing:
     """At the start of a chapter that has its checkpoint."""
+    members = await records.edge(chapter.first - 1, chapter.first)
+    return (await _checkpointed(records, chapter))._replace(members=members)
+
+
+async def _checkpointed(records: Records, chapter: Chapter) -> Standing:
+    """It reads nothing of the chapter before, so closing never depends on the archive."""
     checkpoint = await records.checkpoint(chapter)
     rules = rules_of(records.state.settings)
     tracker = await asyncio.to_thread(ConvoyTracker, rules, checkpoint.arrays)
-    members = await records.edge(chapter.first - 1, chapter.first)
-    return Standing(chapter.first, tracker, checkpoint.jumps, members)
+    return Standing(chapter.first, tracker, checkpoint.jumps)
 
 
 async def latest_standing(records: Records, names: Names, earlier: Standing | None) -> Standing:
@@ -50,7 +55,7 @@ async def latest_standing(records: Records, names: Names, earlier: Standing | No
     if progress.closed is None or progress.chapter is None:
         return Standing.afresh(records.state.settings)
     if earlier is None or earlier.boundary is None or earlier.boundary < progress.chapter.first:
-        earlier = await standing_at(records, progress.chapter)
+        earlier = await _checkpointed(records, progress.chapter)
     assert earlier.boundary is not None
     tracker, resume_at, closed = earlier.tracker, earlier.boundary, progress.closed
     events = {each.interval: each for each in await records.all(PackedEvents, resume_at, closed)}

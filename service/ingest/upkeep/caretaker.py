@@ -59,7 +59,7 @@ def is_revision_due(state: StreamState) -> bool:
 def may_need_archiving(state: StreamState, hot: int) -> bool:
     """By its state alone."""
     progress, shelf = state.progress, state.shelf
-    if progress.closed is None or state.intake.working or now() < shelf.rest_until:
+    if progress.closed is None or state.is_revising or now() < shelf.rest_until:
         return False
     oldest = progress.closed if progress.oldest is None else progress.oldest
     return bool(shelf.owner) or (progress.closed - oldest) * state.timing.length > hot
@@ -74,8 +74,10 @@ class Caretaker:
         archive = stream.store.archive
         self._archivist = Archivist(stream, archive, self.closer.lock) if archive else None
         self._is_untidy = False
+        self._has_seen_files = False
         self._waiters = 0
         self._trimmed_to = BEGINNING
+        self._last_failure = ""
         self.task: asyncio.Task[None] | None = None
 
     def start(self) -> asyncio.Task[None]:
@@ -112,9 +114,7 @@ class Caretaker:
                     await self._tidy()
                 # By turns, so that a steady flow of late fixes does not hold up the archive.
                 has_worked = await self._revise_if_due() | await self._archive_if_due()
-                if has_worked:
-                    await asyncio.to_thread(release_memory)
-                elif not self._is_untidy:
+                if not has_worked and not self._is_untidy:
                     return
         except ServiceError:
             raise
@@ -131,7 +131,7 @@ class Caretaker:
                 positions = entries_to_file(
                     mirror, max(wanted_before, state.shelf.until or BEGINNING)
                 )
-            if state.intake.working:
+            if state.is_revising:
                 return
             if positions:
                 await file_entries(self._stream, mirror, state, positions)
@@ -166,10 +166,11 @@ class Caretaker:
             return False
         records = await self._stream.records(await self._stream.state())
         state = records.state
-        if state.intake.working or now() < state.shelf.rest_until:
+        if state.is_revising or now() < state.shelf.rest_until:
             return False
         plan = await self._archivist.plan(records)
-        if not (plan or state.shelf.is_unsettled or state.shelf.error):
+        is_unchecked = state.shelf.owner and not self._has_seen_files
+        if not (plan or is_unchecked or state.shelf.is_unsettled or state.shelf.error):
             return False
         try:
             async with asyncio.timeout(_TURN_SECONDS):
@@ -178,7 +179,9 @@ class Caretaker:
             return True  # Other streams are at it. A revision may have fallen due meanwhile.
         try:
             async with self._lease() as is_held:
-                return is_held and await self._archive(self._archivist, plan)
+                if is_held:
+                    self._has_seen_files = True
+                    return await self._archive(self._archivist, plan)
         except (OvertakenError, NotFoundError):
             return False
         except Exception as error:
@@ -186,11 +189,13 @@ class Caretaker:
             return False
         finally:
             self._archivist.turns.release()
+        await asyncio.sleep(_LEASE_SECONDS / 6)
+        return True  # The holder of the lease may have died.
 
     async def _archive(self, archivist: Archivist, plan: Rewrite | None) -> bool:
         await self._tidy(plan.until if plan else BEGINNING)
         records, names = await self._stream.view()
-        if records.state.intake.working:
+        if records.state.is_revising:
             return False
         if plan := await archivist.plan(records):
             await archivist.carry_out(records, names, plan)
@@ -198,11 +203,14 @@ class Caretaker:
             await archivist.settle()
         if error := (await self._stream.state()).shelf.error:
             raise ArchiveFileError(error)
+        self._last_failure = ""
         return True
 
     async def _note_archive_failure(self, error: Exception) -> None:
         is_known, extra = isinstance(error, ServiceError), {"stream": self._stream.name}
-        _log.warning("Archiving failed: %s", error, extra=extra, exc_info=not is_known)
+        if str(error) != self._last_failure:
+            _log.warning("Archiving failed: %s", error, extra=extra, exc_info=not is_known)
+        self._last_failure = str(error)
         state = await self._stream.state()
         commit = Commit.after(state, "shelf")
         detail = str(error) if is_known else "The service's log says why."
@@ -254,7 +262,8 @@ class Caretaker:
 
         async def plan(mirror: Mirror) -> Commit | None:
             state, work = mirror.state, mirror.state.intake.working
-            if state.upkeep_token != token or work is None:
+            is_taken_over = isinstance(error, OvertakenError) and state.upkeep_token != token
+            if is_taken_over or work is None:
                 return None
             commit = Commit.after(state, "intake", "upkeep")
             if is_full and work.settings:
@@ -284,6 +293,7 @@ class Caretaker:
         prolonging = asyncio.create_task(prolong())
         try:
             yield True
+            await asyncio.to_thread(release_memory)
         finally:
             prolonging.cancel()
             with suppress(ServiceError):

@@ -18,7 +18,7 @@ from ...errors import ArchiveFileError, ArchiveUnavailableError, InvalidInputErr
 
 Kind = Literal["fixes", "events", "convoys", "intervals"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
-_NAME = re.compile(r"([0-9T]+-([0-9]+)-[0-9a-f]+)\.(parquet|fixes|events|convoys|intervals)")
+_NAME = re.compile(r"([0-9T]+-[0-9a-f]+)\.(parquet|fixes|events|convoys|intervals)")
 
 
 class File(NamedTuple):
@@ -35,10 +35,6 @@ class File(NamedTuple):
         if self.is_pending:
             return f"{self.stream}/pending/{self.owner}/{self.volume}.{self.kind}"
         return f"{self.stream}/{self.kind}/{self.owner}/{self.volume}.parquet"
-
-    @property
-    def serial(self) -> int:
-        return int(self.volume.split("-")[1])
 
 
 def check_location(location: str) -> str:
@@ -110,7 +106,7 @@ class Files:
                 names = [info.base_name for info in self._system.get_file_info(within)]
             for match in filter(None, map(_NAME.fullmatch, names)):
                 for kind in KINDS:
-                    if (folder, match[3]) in (("pending", kind), (kind, "parquet")):
+                    if (folder, match[2]) in (("pending", kind), (kind, "parquet")):
                         found.append(File(stream, owner, match[1], kind, folder == "pending"))
         return found
 
@@ -125,8 +121,10 @@ class Files:
         with self._reaching("delete", file.path), suppress(FileNotFoundError):
             self._system.delete_file(self._at(file))
 
-    def delete_all(self, stream: str, owner: str) -> None:
-        for file in self.find(stream, owner):
+    def delete_all(self, stream: str, owner: str) -> bool:
+        """Whether there were any."""
+        found = self.find(stream, owner)
+        for file in found:
             self.delete(file)
         for folder in "pending", *KINDS:
             own = f"{self._root}/{stream}/{folder}/{owner}"
@@ -138,6 +136,7 @@ class Files:
                 for path in own, own.rpartition("/")[0], f"{self._root}/{stream}":
                     if not self._system.get_file_info(fs.FileSelector(path)):
                         self._system.delete_dir(path)
+        return bool(found)
 
     def _at(self, file: File) -> str:
         return f"{self._root}/{file.path}"

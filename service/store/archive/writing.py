@@ -67,11 +67,11 @@ class _Table:
 
 
 class VolumeBuilder:
-    """`time` and `serial` go into its name."""
+    """`time` goes into its name."""
 
-    def __init__(self, settings: StreamSettings, names: Names, time: int, serial: int) -> None:
+    def __init__(self, settings: StreamSettings, names: Names, time: int) -> None:
         stamp = format_time(time)[:19].replace("-", "").replace(":", "")
-        self.name = f"{stamp}-{serial}-{secrets.token_hex(4)}"
+        self.name = f"{stamp}-{secrets.token_hex(6)}"
         self.chapters: list[Chapter] = []
         self.weight = 0
         """Its fixes or its segments, whichever are more."""
