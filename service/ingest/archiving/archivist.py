@@ -94,7 +94,7 @@ class Archivist:
                 return await self.settle()
 
     async def settle(self) -> None:
-        """Delete the files that were replaced or never listed, and put the pending ones in place."""
+        """Delete the files that were replaced or never listed, and publish the pending ones."""
         state, archive = await self._stream.state(), self._archive
         if not state.shelf.owner:
             return
