@@ -70,7 +70,8 @@ def test_kills_while_archiving_and_compacting_lose_and_double_nothing(
         )
 
         api.request("DELETE", stream.path)
-        assert place == "folder" or stream.name not in httpx.get(f"{bucket.url}/fleet").text
+        folder = bucket.download(tmp_path / "afterwards") if place == "bucket" else location
+        assert not [path for path in (folder / stream.name).rglob("*") if path.is_file()]
 
 
 def warning_codes(stream):
