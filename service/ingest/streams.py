@@ -7,7 +7,7 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 from api_schemas import ReviseRequest, SettingsRequest
 
@@ -56,7 +56,7 @@ class Worker(NamedTuple):
         return _is_running(self.appender.task) or _is_running(self.closer.task)
 
 
-def _is_running(task: asyncio.Task[None] | None) -> bool:
+def _is_running(task: asyncio.Task[None] | None) -> TypeGuard[asyncio.Task[None]]:
     return task is not None and not task.done()
 
 
@@ -259,9 +259,8 @@ class Streams:
                     await asyncio.sleep(0.02)
         workers = self._workers.values()
         tasks = [part.task for w in workers for part in (w.appender, w.closer, w.caretaker)]
-        running = [
-            task for task in (*tasks, self._migrating, self._deleting) if task and not task.done()
-        ]
+        candidates = *tasks, self._migrating, self._deleting
+        running = [task for task in candidates if _is_running(task)]
         for task in running:
             task.cancel()
         if running:

@@ -68,6 +68,11 @@ class StreamState(NamedTuple):
         return self.horizon - self.timing.length - self.timing.gap
 
     @property
+    def archive_owner(self) -> str:
+        """`Shelf.owner`, also before the first step of archiving has stored it."""
+        return self.shelf.owner or self.incarnation
+
+    @property
     def is_revising(self) -> bool:
         """Nothing may be moved or deleted then. A revision that has failed starts from scratch."""
         return self.intake.working is not None and self.upkeep.error is None

@@ -38,7 +38,7 @@ from .layout import (
 from .packed import NO_JUMPS, Jumps, PackedEvents
 from .state import STATE_FIELDS, StreamState, check_format, is_readable, parse_state
 
-if TYPE_CHECKING:  # Arrow is only loaded where there is an archive.
+if TYPE_CHECKING:  # So that `stc key` need not load Arrow.
     from .archive.reading import Archive
 
 _keys = functools.lru_cache(4096)(Keys.of)

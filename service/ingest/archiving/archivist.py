@@ -29,12 +29,6 @@ _TRIES = 100
 _TAKEN_OVER = "Another process has changed the archive meanwhile."
 
 
-def with_owner(state: StreamState) -> StreamState:
-    """As it is once a step has begun."""
-    owner = state.shelf.owner or state.incarnation
-    return state._replace(shelf=replace(state.shelf, owner=owner, is_unsettled=True))
-
-
 class Archivist:
     """For the holder of the stream's lease. `closing` is the lock of this process's closer."""
 
@@ -58,12 +52,9 @@ class Archivist:
     async def carry_out(
         self, records: Records, names: Names, plan: Rewrite, erased: Sequence[int] = ()
     ) -> None:
-        state = with_owner(records.state)
-        begin = Commit.after(state, "shelf")
-        begin.set_shelf(state.shelf)
-        if not await self._store.commit(begin):
-            raise OvertakenError(_TAKEN_OVER)
-        records = Records(self._store, state._replace(shelf_token=begin.token), records.contents)
+        shelf = replace(records.state.shelf, owner=records.state.archive_owner, is_unsettled=True)
+        state = await self._claim(records.state._replace(shelf=shelf))
+        records = Records(self._store, state, records.contents)
         written, blocks = Written([], []), []
         try:
             if plan.since < plan.until:
@@ -101,10 +92,7 @@ class Archivist:
         found = await archive.run(archive.files.find, state.name, state.shelf.owner)
         # After this commit, no file that was found can still come to be listed.
         records = await self._stream.records(state)
-        claim = Commit.after(state, "shelf")
-        claim.set_shelf(state.shelf)
-        if not await self._store.commit(claim):
-            raise OvertakenError(_TAKEN_OVER)
+        state = await self._claim(state)
         listed = {volume.name for volume in records.contents.volumes}
         unlisted = [file for file in found if file.volume not in listed]
         foreign = {f for f in unlisted if not f.is_pending and f.volume not in state.shelf.retired}
@@ -116,9 +104,17 @@ class Archivist:
                 await archive.run(archive.files.publish, file)
         wanted = {File(state.name, state.shelf.owner, name, k) for name in listed for k in KINDS}
         missing = wanted - {file._replace(is_pending=False) for file in found}
-        done, error = Commit(state.name, {"shelf": claim.token}), self._describe(missing, foreign)
+        done, error = Commit.after(state, "shelf"), self._describe(missing, foreign)
         done.set_shelf(replace(state.shelf, retired=(), is_unsettled=False, error=error))
         await self._store.commit(done)
+
+    async def _claim(self, state: StreamState) -> StreamState:
+        """Store its shelf, which makes any step that another process has begun fail."""
+        commit = Commit.after(state, "shelf")
+        commit.set_shelf(state.shelf)
+        if not await self._store.commit(commit):
+            raise OvertakenError(_TAKEN_OVER)
+        return state._replace(shelf_token=commit.token)
 
     def _describe(self, missing: set[File], foreign: set[File]) -> str | None:
         def some(files: set[File]) -> str:

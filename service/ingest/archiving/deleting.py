@@ -16,10 +16,6 @@ _PATIENCE = 60 * SECOND  # For a deletion that is under way, and for a file that
 _log = logging.getLogger("stc")
 
 
-def _owner(state: StreamState) -> str:
-    return state.shelf.owner or state.incarnation
-
-
 class FileDeleter:
     """A deletion is remembered until a service with the right archive has found the files."""
 
@@ -31,7 +27,7 @@ class FileDeleter:
         """Before the stream is deleted."""
         if self._store.archive or state.shelf.owner:
             await self._store.note_deletion(
-                Deletion(state.name, _owner(state), state.shelf.size > 0)
+                Deletion(state.name, state.archive_owner, state.shelf.size > 0)
             )
 
     async def run(self, stream: str | None = None) -> None:
@@ -52,7 +48,7 @@ class FileDeleter:
     async def _carry_out(self, archive: Archive, deletion: Deletion, *, is_old: bool) -> None:
         is_gone = True
         with suppress(NotFoundError):
-            is_gone = _owner(await self._store.state(deletion.stream)) != deletion.owner
+            is_gone = (await self._store.state(deletion.stream)).archive_owner != deletion.owner
         if is_gone:
             found = await archive.run(archive.files.delete_all, deletion.stream, deletion.owner)
             if deletion.has_files:

@@ -135,11 +135,8 @@ class Revision:
         writer = ChapterWriter(self._next_commit(), is_draft=True)
         chapter = old.contents.checkpoint_before(stale, state.progress.kept_from)
         if chapter and not job.is_whole:
-            first, replaces_from, start = (
-                chapter.first,
-                chapter.first,
-                await standing_at(old, chapter),
-            )
+            first = replaces_from = chapter.first
+            start = await standing_at(old, chapter)
         else:
             first, replaces_from = min(job.fresh_start(state, stale), closed - 1), BEGINNING
             start = Standing.afresh(job.settings, first)
