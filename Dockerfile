@@ -4,7 +4,9 @@ COPY . .
 RUN python -m venv /opt/stc && /opt/stc/bin/pip install --no-cache-dir -c constraints.txt .
 
 FROM python:3.11-slim
-RUN useradd --uid 10001 --no-create-home stc && install -d -o stc -m 700 /data /var/cache/stc
+# Some platforms choose the user themselves, and put it in group 0.
+RUN useradd --uid 10001 --no-create-home stc && install -d -o stc -g 0 -m 770 /data \
+    && install -d -o stc -m 755 /var/cache/stc
 COPY --from=build /opt/stc /opt/stc
 ENV PATH=/opt/stc/bin:$PATH \
     NUMBA_CACHE_DIR=/var/cache/stc \
@@ -16,6 +18,5 @@ WORKDIR /data
 RUN python -c "import service.app; service.app.load_kernels()"
 VOLUME /data
 EXPOSE 8000
-HEALTHCHECK --interval=10s --timeout=5s --start-period=60s \
-    CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/readyz')"]
+HEALTHCHECK --interval=10s --timeout=5s --start-period=60s CMD ["stc", "health"]
 CMD ["stc", "serve"]

@@ -43,11 +43,16 @@ class StreamStatus(BaseModel):
 
 class StreamPage(BaseModel):
     streams: list[StreamStatus]
+    unreadable: dict[str, str] = Field(
+        {}, description="Those left out because they cannot be read, each with the cause."
+    )
     next: Cursor
 
 
 class Health(BaseModel):
-    status: str = Field(examples=["ok"])
+    status: str = Field(
+        description="`ok`, or `degraded` while a stream is stalled.", examples=["ok"]
+    )
 
 
 class FieldError(BaseModel):

@@ -20,8 +20,8 @@ from service.limits import Limits
 from service.model.times import SECOND
 from service.process import tune_allocator, tune_interpreter
 from service.readers.values import to_batch
-from service.store.connection import Connection
 from service.store.embedded import embedded_store
+from service.store.server.connection import Connection
 from service.store.store import Store
 from stc_engine.convoys import Convoys, ConvoyTracker, ConvoyUpdate
 from stc_engine.kernels import compile_kernels

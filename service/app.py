@@ -38,7 +38,7 @@ from .routes.middleware import RequestGuard
 from .routes.problems import MEDIA_TYPE, answer_errors_with_problems
 from .runtime import Runtime
 from .store.archive.reading import Archive
-from .store.connection import Connection
+from .store.server.connection import Connection
 from .store.store import Store
 
 _DESCRIPTION = """Which vehicles move together, when groups split and merge, and which splits were
@@ -85,11 +85,11 @@ def create_app(config: Config | None = None) -> FastAPI:
             Archive(config.archive, from_seconds(config.hot_seconds)) if config.archive else None
         )
         runtime = Runtime(config, Store(connection, archive))
-        await runtime.keys.refresh()
+        await runtime.keys.admission()
         stop_with_parent()
-        await runtime.streams.migrate_older(_MIGRATING_SECONDS)
+        await runtime.streams.watchman.migrate_older(_MIGRATING_SECONDS)
         tune_interpreter()
-        watch = asyncio.create_task(runtime.streams.watch())
+        watch = asyncio.create_task(runtime.streams.watchman.run())
         try:
             with on_shutdown_signal(runtime.stop):
                 logging.getLogger("stc").info("Ready")
@@ -105,6 +105,7 @@ def create_app(config: Config | None = None) -> FastAPI:
         version=version("stable-trajectory-clustering"),
         openapi_tags=[{"name": name} for name in _SECTIONS],
         redoc_url=None,
+        redirect_slashes=False,
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,
     )

@@ -23,6 +23,9 @@ class Config:
     """Without keys, serve an address other than loopback all the same."""
     allowed_hosts: tuple[str, ...] = ()
     cors_origins: tuple[str, ...] = ()
+    trusted_proxies: tuple[str, ...] = ()
+    """Networks whose `X-Forwarded-*` headers are believed."""
+    root_path: str = ""
     tile_url: str | None = None
     tile_attribution: str = ""
     access_log: bool = False

@@ -23,6 +23,12 @@ class NotFoundError(ServiceError):
     status = 404
 
 
+class GaveUpError(ServiceError):
+    """The caller was too slow, or has left."""
+
+    status = 408
+
+
 class ConflictError(ServiceError):
     """The request contradicts what is stored."""
 
@@ -65,6 +71,18 @@ class StoreFullError(UnavailableError):
     """The store has no memory for a write."""
 
 
+class DataLostError(UnavailableError):
+    """The store lacks something that it has acknowledged."""
+
+    def __init__(self, stream: str, what: str) -> None:
+        super().__init__(
+            f"The store has lost {what} of stream {stream!r}, as happens when it evicts keys. Set "
+            "its maxmemory-policy to noeviction. Then restore a backup, or delete the stream and "
+            "create it again."
+        )
+        self.stream = stream
+
+
 class ArchiveUnavailableError(UnavailableError):
     """The archive cannot be reached, or written to."""
 
@@ -83,6 +101,10 @@ class StoredFormatError(ServiceError):
     """The store holds data that this version cannot read."""
 
     status = 409
+
+
+class DamagedStateError(StoredFormatError):
+    """A stream's state is in a known format, and still cannot be read."""
 
 
 class UnauthorizedError(ServiceError):

@@ -19,15 +19,21 @@ class Limits:
     """Ids that one stream remembers."""
     backlog: int = 30_000_000
     """Fixes of one stream whose intervals are still open."""
+    segments_per_fix: int = 100
+    """What a batch may imply on average, beyond a fixed allowance."""
     listeners: int = 1000
     """Open `/events/live` connections to one process."""
     queries: int = 32
-    """Queries over history that wait their turn in one process."""
+    """Queries over history that wait their turn in one process, for each stream."""
+    query_seconds: int = 120
+    """For how long one may run once it has its turn."""
     query_segments: int = 50_000_000
     """Objects × intervals that one query reads, counting each window's anew."""
     positioned_segments: int = 10_000_000
     """The same for stabilization and GeoJSON, which hold the positions in memory."""
     windows: int = 20_000
+    decisions: int = 200_000
+    """Outliers that stabilization weighs, counting each window's anew."""
 
     @classmethod
     def from_environment(cls) -> "Limits":

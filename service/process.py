@@ -21,8 +21,13 @@ _MALLOC_OPTIONS = {-3: 16 * 2**20, -1: 128 * 2**20, -8: 1}
 
 def load_kernels() -> None:
     """Before the first request. After an installation or an upgrade, this has to compile them."""
-    message = "Compiling the engine for this machine. This takes 10 to 30 s, and only once."
-    compile_kernels(on_compiling=lambda: logging.getLogger("stc").info(message))
+
+    def announce(is_kept: bool) -> None:
+        when = "and only once" if is_kept else "at every start until NUMBA_CACHE_DIR can be written"
+        log = logging.getLogger("stc")
+        log.info("Compiling the engine for this machine. This takes 10 to 30 s, %s.", when)
+
+    compile_kernels(announce)
 
 
 def tune_allocator() -> None:

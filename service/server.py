@@ -15,13 +15,15 @@ from typing import Any, TypeVar
 import uvicorn
 from uvicorn.supervisors import Multiprocess
 
-from .access.keys import SHORTEST_SECRET
+from .access.keys import LOCKED_OUT, SHORTEST_SECRET
 from .config import Config
 from .errors import InvalidInputError, UnavailableError
+from .model.urls import without_secrets
 from .process import load_kernels
-from .store.connection import Connection, describe
 from .store.embedded import embedded_store
-from .store.store import Store
+from .store.server.connection import Connection
+from .store.server.settings import find_risks
+from .store.store import Store, StoredKeys
 
 _DRAIN_SECONDS = 20
 _T = TypeVar("_T")
@@ -65,7 +67,7 @@ def use_store(url: str, action: Callable[[Store], Awaitable[_T]]) -> _T:
         try:
             connection = await Connection.open(url)
         except UnavailableError as error:
-            raise UnavailableError(f"{describe(url)}: {error}") from None
+            raise UnavailableError(f"{without_secrets(url)}: {error}") from None
         try:
             return await action(Store(connection))
         finally:
@@ -74,19 +76,26 @@ def use_store(url: str, action: Callable[[Store], Awaitable[_T]]) -> _T:
     return asyncio.run(connect_and_act())
 
 
-def check_before_start(config: Config) -> None:
-    async def has_keys(store: Store) -> bool:
+def check_before_start(config: Config) -> list[str]:
+    """Refuse what cannot work or is unsafe. Gives a warning for each lesser risk."""
+
+    async def inspect(store: Store) -> tuple[StoredKeys, list[str]]:
         await store.check_formats()
-        return bool(await store.api_keys())
+        return await store.api_keys(), await find_risks(store.connection)
 
     if config.admin_key is not None and len(config.admin_key) < SHORTEST_SECRET:
         raise InvalidInputError(f"STC_ADMIN_KEY must have at least {SHORTEST_SECRET} characters.")
-    is_guarded = use_store(config.redis_url, has_keys) or config.admin_key is not None
-    if not (is_guarded or config.is_loopback or config.allow_anonymous):
+    (keys, lock), risks = use_store(config.redis_url, inspect)
+    if keys or config.admin_key is not None:
+        return risks
+    if lock == "locked":
+        return [*risks, LOCKED_OUT]
+    if not (config.is_loopback or config.allow_anonymous):
         raise InvalidInputError(
             "Without an API key, anyone who can reach this address could read all positions. Make "
             "one with `stc key create`, set STC_ADMIN_KEY, or accept that with --allow-anonymous."
         )
+    return risks
 
 
 def server_for(config: Config, workers: int, logging: dict[str, Any]) -> uvicorn.Server:

@@ -1,14 +1,30 @@
 """Work that several requests wait for."""
 
 import asyncio
-from collections.abc import Coroutine
-from typing import Any, TypeVar
+import contextvars
+from collections.abc import Coroutine, Iterable
+from typing import Any, TypeGuard, TypeVar
 
 _T = TypeVar("_T")
 
 
 def start_shared(work: Coroutine[Any, Any, _T]) -> asyncio.Task[_T]:
     """A task whose failure is for those who await it, and no error if none is left to."""
-    task = asyncio.create_task(work)
+    # In a context of its own, it is not interrupted along with the request that began it.
+    task = asyncio.create_task(work, context=contextvars.Context())
     task.add_done_callback(lambda done: done.cancelled() or done.exception())
     return task
+
+
+def is_running(task: asyncio.Task[_T] | None) -> TypeGuard[asyncio.Task[_T]]:
+    """Whether there is one, and it is not done."""
+    return task is not None and not task.done()
+
+
+async def cancel_all(tasks: Iterable[asyncio.Task[None] | None]) -> None:
+    """Give those that are running a second to end."""
+    running = [task for task in tasks if is_running(task)]
+    for task in running:
+        task.cancel()
+    if running:
+        await asyncio.wait(running, timeout=1)

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import httpx
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 from service.cli import main
+from tests.dashboard.pages import PATIENCE_MS, find_chromium, launch
 from tests.processes import Service, clean_environment
 from tests.streams import Stream
 
@@ -54,6 +56,17 @@ def new_stream(api):
     yield create
     for stream in streams:
         api.delete(stream.path)
+
+
+# Playwright runs an event loop in this thread, so it must be gone before other tests start theirs.
+@pytest.fixture(scope="module")
+def browser():
+    if not (path := find_chromium()):
+        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+        give_up("there is no Chromium on PATH, or in the CHROMIUM variable")
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        yield launch(playwright, path)
 
 
 class Ran(NamedTuple):

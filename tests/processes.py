@@ -1,12 +1,16 @@
 """Real servers of the tests' own, on loopback."""
 
 import atexit
+import json
 import os
 import re
+import select
 import signal
 import socket
+import socketserver
 import subprocess
 import sys
+import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
 
@@ -111,6 +115,11 @@ class Service(Process):
 
         return eventually(find)
 
+    def messages(self, level):
+        """Of its log."""
+        entries = map(json.loads, self.log.read_text().splitlines())
+        return [entry["message"] for entry in entries if entry["level"] == level]
+
     def _is_ready(self):
         assert self.process.poll() is None, self.log.read_text()
         log = self.log.read_text()
@@ -152,13 +161,14 @@ class Valkey(Process):
 
 
 @contextmanager
-def valkey_cluster(folder):
+def valkey_cluster(folder, *more_options, replicas=True):
     """Three primaries, and then a replica of each."""
     with ExitStack() as stack:
         nodes = []
-        for number in range(6):
+        for number in range(6 if replicas else 3):
             options = ["--cluster-enabled", "yes", "--cluster-port", (bus := free_port())]
             options += ["--cluster-node-timeout", 1500, "--repl-diskless-sync-delay", 0]
+            options += more_options
             nodes.append(node := stack.enter_context(Valkey(folder / str(number), *options)))
             node.id = node.call("CLUSTER", "MYID").decode()
             nodes[0].call("CLUSTER", "MEET", "127.0.0.1", node.port, bus)
@@ -171,11 +181,38 @@ def valkey_cluster(folder):
             return is_up and all(other.id in listed for other in nodes)
 
         eventually(lambda: all(map(knows_all, nodes)))
-        for primary, replica in zip(nodes[:3], nodes[3:], strict=True):
+        for primary, replica in zip(nodes[:3], nodes[3:], strict=False):
             replica.call("CLUSTER", "REPLICATE", primary.id)
         eventually(lambda: all(n.call("INFO").get("master_link_status") == "up" for n in nodes[3:]))
-        eventually(lambda: all(n.call("CLUSTER", "NODES").count(b"slave") == 3 for n in nodes))
+        count = len(nodes[3:])
+        eventually(lambda: all(n.call("CLUSTER", "NODES").count(b"slave") == count for n in nodes))
         yield nodes
+
+
+class Relay(socketserver.ThreadingTCPServer):
+    """Stands in for a host name: new connections go to `port`, and open ones stay as they are."""
+
+    daemon_threads = True
+
+    def __init__(self, port):
+        super().__init__(("127.0.0.1", 0), None)
+        self.port, self.url = port, f"redis://127.0.0.1:{self.server_address[1]}"
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=[0.05]).start()
+        return self
+
+    def __exit__(self, *exception):
+        self.shutdown()
+        self.server_close()
+
+    def finish_request(self, client, _):
+        with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)) as server:
+            while True:
+                source = select.select([client, server], [], [])[0][0]
+                if not (data := source.recv(1 << 20)):
+                    return
+                (client if source is server else server).sendall(data)
 
 
 class Bucket(Process):

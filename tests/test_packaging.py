@@ -45,7 +45,7 @@ def test_the_wheel_holds_every_file_of_the_packages_and_nothing_else(tmp_path):
         for file in (ROOT / package).rglob("[!.]*")
         if file.is_file() and "__pycache__" not in file.parts
     }
-    assert held >= {"service/store/commit.lua", "service/dashboard/index.html"}
+    assert held >= {"service/store/server/commit.lua", "service/dashboard/index.html"}
     assert held >= {f"{package}/py.typed" for package in packages}
 
 

@@ -1,1 +1,1 @@
-"""Who may do what: API keys, and the guard against other sites."""
+"""Who may do what: API keys, proxies, other sites, and each caller's share of a process."""

@@ -6,9 +6,15 @@ import hashlib
 import math
 import secrets
 import time
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from ..errors import ConflictError, ForbiddenError, NotFoundError, UnauthorizedError
+from ..errors import (
+    ConflictError,
+    ForbiddenError,
+    NotFoundError,
+    UnauthorizedError,
+    UnavailableError,
+)
 from ..model.times import now
 from ..store.layout import ApiKey
 from ..store.store import Store
@@ -18,7 +24,11 @@ Right = Literal["read", "write", "admin"]
 SHORTEST_SECRET = 24
 _FRESH_SECONDS = 1.0
 _MISS_SECONDS = 0.1
-_EVERYTHING = ApiKey("", ("admin",), (), 0)
+EVERYTHING = ApiKey("", ("admin",), (), 0)
+LOCKED_OUT = (
+    "This store has had API keys, and has none now. Make one with `stc key create`, or let "
+    "everyone in with `stc key unlock`."
+)
 
 
 def fingerprint(secret: str) -> bytes:
@@ -27,7 +37,7 @@ def fingerprint(secret: str) -> bytes:
 
 async def create_key(store: Store, name: str, rights: list[str], streams: list[str]) -> str:
     """Returns the secret, which is kept nowhere."""
-    if any(key.name == name for key in (await store.api_keys()).values()):
+    if any(key.name == name for key in (await store.api_keys()).keys.values()):
         raise ConflictError(
             f"There is a key named {name!r} already. Revoke it, or take another name."
         )
@@ -36,12 +46,21 @@ async def create_key(store: Store, name: str, rights: list[str], streams: list[s
     return secret
 
 
-async def revoke_key(store: Store, name: str) -> None:
-    """Remove the key of this name from the store."""
-    hashes = [hashed for hashed, key in (await store.api_keys()).items() if key.name == name]
+async def revoke_key(store: Store, name: str) -> bool:
+    """Remove the key of this name from the store. Gives whether it was the last."""
+    stored = (await store.api_keys()).keys
+    hashes = [hashed for hashed, key in stored.items() if key.name == name]
     if not hashes:
         raise NotFoundError(f"There is no key named {name!r}.")
     await store.remove_api_keys(hashes)
+    return len(hashes) == len(stored)
+
+
+async def unlock(store: Store) -> None:
+    """Let a store that has had keys be used without one again."""
+    if names := sorted(key.name for key in (await store.api_keys()).keys.values()):
+        raise ConflictError(f"Revoke these keys first: {', '.join(names)}.")
+    await store.set_lock("unlocked")
 
 
 def secret_in(authorization: str) -> str:
@@ -56,41 +75,51 @@ def secret_in(authorization: str) -> str:
     return password or user
 
 
+class Admission(NamedTuple):
+    """Who is let in, as of one moment."""
+
+    keys: dict[bytes, ApiKey]
+    is_open: bool
+
+
 class KeyRing:
-    """The keys as of at most a second ago."""
+    """The keys as of at most a second ago. If they cannot be read, nobody is let in."""
 
     def __init__(self, store: Store, admin_key: str | None, *, may_be_open: bool) -> None:
         self._store, self._may_be_open = store, may_be_open
-        self._configured = {fingerprint(admin_key): _EVERYTHING} if admin_key else {}
-        self._keys = self._configured
+        self._configured = {fingerprint(admin_key): EVERYTHING} if admin_key else {}
+        self._admission = Admission(self._configured, is_open=False)
+        self._is_locked = False
         self._loaded = -math.inf
         self._loading: asyncio.Task[None] | None = None
 
-    @property
-    def is_open(self) -> bool:
-        return self._may_be_open and not self._keys
-
-    async def refresh(self, most_age: float = _FRESH_SECONDS) -> None:
+    async def admission(self, most_age: float = _FRESH_SECONDS) -> Admission:
         if time.monotonic() - self._loaded > most_age:
             if self._loading is None or self._loading.done():
                 self._loading = start_shared(self._load())
             await asyncio.shield(self._loading)
+        return self._admission
 
     async def _load(self) -> None:
-        self._keys = await self._store.api_keys() | self._configured
+        try:
+            stored, lock = await self._store.api_keys()
+        except UnavailableError as error:
+            raise UnavailableError(f"The API keys cannot be read. {error}") from None
+        if stored or lock:  # Otherwise the store never had any, or it has lost them.
+            self._is_locked = bool(stored) or lock == "locked"
+        is_open = self._may_be_open and not (self._is_locked or self._configured)
+        self._admission = Admission(stored | self._configured, is_open)
         self._loaded = time.monotonic()
 
-    async def authorize(self, secret: str, rights: tuple[Right, ...], stream: str | None) -> ApiKey:
+    async def key_for(self, secret: str, rights: tuple[Right, ...], stream: str | None) -> ApiKey:
         """The key, if it has one of `rights`, and holds for `stream` where that is given."""
-        await self.refresh()
-        if self.is_open:
-            return _EVERYTHING
-        if not secret:
-            raise UnauthorizedError("An API key is needed: send `Authorization: Bearer KEY`.")
-        if (hashed := fingerprint(secret)) not in self._keys:
-            await self.refresh(_MISS_SECONDS)  # It may be brand new.
-        if (key := self._keys.get(hashed)) is None:
-            raise UnauthorizedError("This API key is unknown, or has been revoked.")
+        hashed, keys = fingerprint(secret), self._admission.keys
+        if secret and hashed not in keys:
+            keys = (await self.admission(_MISS_SECONDS)).keys  # It may be brand new.
+        if not secret or (key := keys.get(hashed)) is None:
+            detail = "An API key is needed: send `Authorization: Bearer KEY`."
+            detail = "This API key is unknown, or has been revoked." if secret else detail
+            raise UnauthorizedError(detail if keys else f"{detail} {LOCKED_OUT}")
         if not {"admin", *rights}.intersection(key.rights):
             raise ForbiddenError(f"This API key lacks the right to {' or '.join(rights)}.")
         if key.streams and stream is not None and stream not in key.streams:

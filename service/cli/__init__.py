@@ -1,6 +1,7 @@
 """The `stc` command. Each subcommand imports what is slow to load only when it runs."""
 
 import gc
+import os
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -49,6 +50,7 @@ for command in (
     inspect.inspect,
 ):
     app.command()(command)
+app.command()(serve.health)
 app.command()(admin.backup)
 app.add_typer(admin.keys, name="key")
 
@@ -56,6 +58,8 @@ app.add_typer(admin.keys, name="key")
 def main() -> None:
     """Run `stc`. A failure that the user can mend is one line and exit status 1."""
     gc.set_threshold(20_000)  # Loading the libraries would otherwise spend a tenth on collections.
+    if os.environ.get("STC_PORT", "").startswith("tcp://"):
+        del os.environ["STC_PORT"]  # Kubernetes sets it if a Service is named `stc`.
     try:
         app(prog_name="stc")
     except ServiceError as error:

@@ -51,8 +51,8 @@ def create(
     from api_schemas import STREAM_NAME
 
     from ..access.keys import create_key
+    from ..model.urls import without_secrets
     from ..server import use_store
-    from ..store.connection import describe
 
     for each in stream or []:
         if not re.fullmatch(STREAM_NAME, each):
@@ -60,34 +60,46 @@ def create(
     rights, streams = sorted({each.value for each in right}), sorted(set(stream or []))
     with _store(redis_url, data_dir, may_create=True) as url:
         say(use_store(url, lambda store: create_key(store, name, rights, streams)))
-    note(f"Stored in {describe(redis_url) if redis_url else data_dir.resolve()}")
+    note(f"Stored in {without_secrets(redis_url) if redis_url else data_dir.resolve()}")
 
 
 @keys.command("list")
 def list_keys(data_dir: DataDir = DEFAULT_DATA_DIR, redis_url: RedisUrl = None) -> None:
     """Show each key's name, rights and streams."""
+    from ..access.keys import LOCKED_OUT
     from ..model.times import format_time
     from ..server import use_store
 
     with _store(redis_url, data_dir) as url:
-        stored = use_store(url, lambda store: store.api_keys())
+        stored, lock = use_store(url, lambda store: store.api_keys())
     for key in sorted(stored.values(), key=lambda key: key.name):
         streams = ", ".join(key.streams) or "all streams"
         made = format_time(key.created)[:10]
         say(f"{key.name}: {', '.join(key.rights)} on {streams}; made {made}")
     if not stored:
-        note("There are no keys.")
+        note(LOCKED_OUT if lock == "locked" else "There are no keys.")
 
 
 @keys.command()
 def revoke(name: str, data_dir: DataDir = DEFAULT_DATA_DIR, redis_url: RedisUrl = None) -> None:
     """Remove a key. Running services refuse it within a second."""
-    from ..access.keys import revoke_key
+    from ..access.keys import LOCKED_OUT, revoke_key
     from ..server import use_store
 
     with _store(redis_url, data_dir) as url:
-        use_store(url, lambda store: revoke_key(store, name))
-    note(f"Revoked {name}.")
+        was_last = use_store(url, lambda store: revoke_key(store, name))
+    note(f"Revoked {name}. {LOCKED_OUT}" if was_last else f"Revoked {name}.")
+
+
+@keys.command("unlock")
+def unlock_store(data_dir: DataDir = DEFAULT_DATA_DIR, redis_url: RedisUrl = None) -> None:
+    """Ask for no key any more, once all are revoked. Until then the store stays locked."""
+    from ..access.keys import unlock
+    from ..server import use_store
+
+    with _store(redis_url, data_dir) as url:
+        use_store(url, unlock)
+    note("Unlocked. A service on loopback, or with --allow-anonymous, now lets everyone in.")
 
 
 def backup(

@@ -1,14 +1,16 @@
-"""`stc serve`: run the service."""
+"""`stc serve` runs the service, and `stc health` asks how it is."""
 
 import logging
 import os
 import sys
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
-from ..errors import InvalidInputError
+from ..errors import InvalidInputError, UnavailableError
+from .console import say
 
 DataDir = Annotated[
     Path, typer.Option(envvar="STC_DATA_DIR", help="Where the embedded store keeps its data.")
@@ -21,15 +23,20 @@ RedisUrl = Annotated[
     ),
 ]
 DEFAULT_DATA_DIR = Path("stc-data")
+DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 8000
 
 
 def _option(text: str, variable: str, panel: str | None = None, *flags: str, **more: Any) -> Any:
     return typer.Option(*flags, help=text, envvar=f"STC_{variable}", rich_help_panel=panel, **more)
 
 
+Host = Annotated[str, _option("The address that the service listens on.", "HOST")]
+Port = Annotated[int, _option("Its port. 0 takes a free one.", "PORT", min=0, max=65535)]
+
+
 def serve(
-    host: Annotated[str, _option("The address to listen on.", "HOST")] = "127.0.0.1",
-    port: Annotated[int, _option("0 takes a free one.", "PORT", min=0, max=65535)] = 8000,
+    host: Host = DEFAULT_HOST,
+    port: Port = DEFAULT_PORT,
     data_dir: DataDir = DEFAULT_DATA_DIR,
     redis_url: RedisUrl = None,
     workers: Annotated[int, _option("Processes.", "WORKERS", min=1)] = 1,
@@ -67,6 +74,17 @@ def serve(
     cors_origin: Annotated[
         list[str] | None, _option("A site whose pages may call the API.", "CORS_ORIGIN", "Access")
     ] = None,
+    trusted_proxy: Annotated[
+        list[str] | None,
+        _option(
+            "An address or network whose X-Forwarded-For, -Host and -Prefix are believed.",
+            "TRUSTED_PROXY",
+            "Access",
+        ),
+    ] = None,
+    root_path: Annotated[
+        str, _option("The path under which a proxy offers it, as in /stc.", "ROOT_PATH", "Access")
+    ] = "",
     tile_url: Annotated[
         str | None, _option("A base map, with {z}, {x} and {y}.", "TILE_URL", "Dashboard")
     ] = None,
@@ -84,11 +102,12 @@ def serve(
     """Run the service, by default with a durable store of its own."""
     from .. import server
     from ..access.origins import is_loopback
+    from ..access.proxies import check_proxies, check_root_path
     from ..config import Config
     from ..limits import Limits
     from ..logs import log_config
+    from ..model.urls import without_secrets
     from ..store.archive.files import check_location
-    from ..store.connection import describe
 
     if wait_replicas and not redis_url:
         raise InvalidInputError("--wait-replicas needs --redis-url: the embedded store has none.")
@@ -107,18 +126,20 @@ def serve(
             allow_anonymous=allow_anonymous,
             allowed_hosts=tuple(name.lower() for name in allow_host or ()),
             cors_origins=tuple(origin.rstrip("/") for origin in cors_origin or ()),
+            trusted_proxies=check_proxies(trusted_proxy or []),
+            root_path=check_root_path(root_path),
             tile_url=tile_url,
             tile_attribution=tile_attribution,
             access_log=access_log,
             archive=location,
             hot_seconds=hot_seconds,
         )
-        server.check_before_start(config)
+        risks = server.check_before_start(config)
         if location and not redis_url:
             server.use_store(url, lambda store: store.note_archive(location if archive else ""))
         style = log_format or ("text" if sys.stderr.isatty() else "json")
         service = server.server_for(config, workers, log_config(style, "INFO"))
-        where = describe(url) if redis_url else data_dir.resolve()
+        where = without_secrets(url) if redis_url else data_dir.resolve()
         logging.getLogger("stc").info(
             "Starting on %s with data in %s", server.url_of(listener), where
         )
@@ -126,4 +147,23 @@ def serve(
             logging.getLogger("stc").info(
                 "History older than %g s goes to %s", hot_seconds, location
             )
+        for risk in risks:
+            logging.getLogger("stc").warning(risk)
         server.run(service, listener)
+
+
+def health(host: Host = DEFAULT_HOST, port: Port = DEFAULT_PORT) -> None:
+    """Exit with 0 if the service at this address is ready, as a container's health check."""
+    import http.client
+
+    own = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    try:
+        with closing(http.client.HTTPConnection(own, port, timeout=10)) as connection:
+            connection.request("GET", "/readyz")
+            response = connection.getresponse()
+            answer = response.read(2000).decode(errors="replace")
+    except (OSError, http.client.HTTPException) as error:
+        raise UnavailableError(f"No answer from {own} port {port}: {error}") from None
+    if response.status != 200:
+        raise UnavailableError(f"The service is not ready: {answer}")
+    say(answer)

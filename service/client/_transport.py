@@ -9,7 +9,9 @@ from typing import Any
 import httpx
 import numpy as np
 
-_PASSING = (429, 502, 503, 504)
+from ..model.urls import without_secrets
+
+_PASSING = (408, 429, 502, 503, 504)
 _FIRST_PAUSE = 0.05
 _LONGEST_PAUSE = 5.0
 
@@ -32,7 +34,8 @@ class ApiError(Exception):
         try:
             detail = str(response.json()["detail"])
         except (ValueError, KeyError, TypeError):
-            detail = f"{response.url} answered {response.status_code} {response.reason_phrase}."
+            url = without_secrets(str(response.url))
+            detail = f"{url} answered {response.status_code} {response.reason_phrase}."
         return cls(detail, response.status_code)
 
 
@@ -60,6 +63,7 @@ def plain(value: Any) -> Any:
 class Transport:
     def __init__(self, http: httpx.Client, retry_seconds: float) -> None:
         self.http, self.retry_seconds = http, retry_seconds
+        self._url = without_secrets(str(http.base_url))
 
     def request(self, method: str, path: str, **options: Any) -> httpx.Response:
         """Every request made through here must be safe to repeat."""
@@ -70,7 +74,7 @@ class Transport:
             try:
                 response = self.http.request(method, path, **options)
             except httpx.UnsupportedProtocol:
-                raise ValueError(f"The URL {self.http.base_url} must start with http.") from None
+                raise ValueError(f"The URL {self._url} must start with http.") from None
             except httpx.TransportError as cause:
                 error = self.unreachable(cause)
             else:
@@ -84,4 +88,4 @@ class Transport:
             time.sleep(pause)
 
     def unreachable(self, cause: Exception) -> ApiError:
-        return ApiError(f"No answer from the service at {self.http.base_url}: {cause}")
+        return ApiError(f"No answer from the service at {self._url}: {cause}")

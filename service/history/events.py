@@ -32,6 +32,7 @@ class Place(NamedTuple):
     def parse(cls, cursor: str | None, field: str = "cursor") -> "Place | None":
         if cursor is None:
             return None
+        cursor = cursor.partition("@")[0]  # A listener's bookmark has more.
         if found := re.fullmatch("(.*)-([rc])([0-9]{1,15})", cursor):
             interval, number = parse_cursor(found[1], 2, field)
             return cls(interval, number, int(found[3]), found[2] == "c")
@@ -42,6 +43,11 @@ class Place(NamedTuple):
     def before(cls, interval: int, revision: int = 0) -> "Place":
         """After all events of earlier intervals, and after the corrections up to a revision's."""
         return cls(interval - 1, _PAST_ALL_EVENTS, revision, revision > 0)
+
+    @property
+    def is_past_all(self) -> bool:
+        """It is no event's own, but comes after all of its interval."""
+        return self.number == _PAST_ALL_EVENTS
 
     def next_in(self, events: PackedEvents) -> int:
         """The number of the first of an interval's stored events that follows it."""

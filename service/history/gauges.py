@@ -1,4 +1,4 @@
-"""The streams' figures for Prometheus. They come from the store, so replicas agree."""
+"""The streams' figures for Prometheus. All but stalls come from the store, so replicas agree."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ class StreamFigures(Collector):
     """The counts and lags of these streams, as one Prometheus collector."""
 
     states: list[StreamState]
+    stalled: set[str]
 
     def collect(self) -> Iterator[Metric]:
         fixes = CounterMetricFamily("stc_fixes", "Fixes by outcome.", labels=["stream", "outcome"])
@@ -30,6 +31,7 @@ class StreamFigures(Collector):
                 "projected_bytes": "What a full retention would take in Redis alone.",
                 "archive_bytes": "The size of the stream's files in the archive.",
                 "archive_failing": "1 if the last try at archiving failed.",
+                "stalled": "1 while work on the stream keeps failing. Its status says why.",
             }.items()
         }
         for state in self.states:
@@ -38,6 +40,9 @@ class StreamFigures(Collector):
                 fixes.add_metric([state.name, outcome], count)
             for name, value in _figures(state):
                 gauges[name].add_metric([state.name], value)
+        stalled = self.stalled | {state.name for state in self.states if state.upkeep.error}
+        for name in sorted(stalled.union(state.name for state in self.states)):
+            gauges["stalled"].add_metric([name], name in stalled)
         yield from (fixes, *gauges.values())
 
 

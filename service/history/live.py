@@ -5,14 +5,57 @@ A revision rewrites the history, but not the feed: there it only adds correction
 
 import asyncio
 from collections.abc import AsyncIterator
+from typing import NamedTuple
 
 from ..ingest.streams import Streams
 from ..results.documents import Document
+from ..store.packed import PackedEvents
 from .events import Place, describe_events, event_page
 from .retained import History
 
 _POLL_SECONDS = 0.5  # Only for what other processes close. This one's wakes the feed at once.
 _EVENTS_AT_ONCE = 1000
+_BEFORE_ALL_INTERVALS = -(10**14)
+
+
+class Start(NamedTuple):
+    """Where a listener begins."""
+
+    after: Place
+    is_anew: bool = False
+    """It was following an earlier stream of this name, so it gets all of this one."""
+
+
+def bookmark(place: Place | str, incarnation: str) -> str:
+    """A cursor that also says which stream of that name it is for."""
+    return f"{place}@{incarnation}"
+
+
+async def find_start(history: History, cursor: str | None, field: str, since: str | None) -> Start:
+    """After a `cursor`, or else from a time on, or else from now on."""
+    state = history.state
+    closed, revised = state.progress.closed, state.progress.revised
+    everything = Place.before(_BEFORE_ALL_INTERVALS)._replace(revision=revised)
+    if cursor and (after := Place.parse(cursor, field)):
+        _, is_bookmark, incarnation = cursor.partition("@")
+        is_own = incarnation == state.incarnation if is_bookmark else await _knows(history, after)
+        return Start(after) if is_own else Start(everything, is_anew=True)
+    if (time := state.read_time(since, "from")) is not None:
+        return Start(Place.before(state.timing.boundary_after(time))._replace(revision=revised))
+    return Start(everything if closed is None else Place.before(closed, revised))
+
+
+async def _knows(history: History, place: Place) -> bool:
+    """Whether a bare event id can be this stream's. Its number would hardly fit by chance."""
+    state, (kept_from, closed) = history.state, history.span()
+    if place.interval < _BEFORE_ALL_INTERVALS:
+        return True
+    if state.intake.due is None or place.interval >= state.intake.due:
+        return False
+    if state.progress.revised or not kept_from <= place.interval < closed or place.is_past_all:
+        return place.revision <= state.progress.revised
+    found = await history.records.all(PackedEvents, place.interval, place.interval + 1)
+    return not place.revision and any(place.number < len(each.types) for each in found)
 
 
 async def live_events(

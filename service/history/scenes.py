@@ -87,6 +87,25 @@ def check_work(scene: Scene, request: StabilizeRequest, limits: Limits, *, posit
     _check_size(int(np.diff(totals[edges]).sum()), limits, positions)
 
 
+def check_decisions(scene: Scene, request: StabilizeRequest, limits: Limits) -> None:
+    """Weighing an outlier costs as much as clustering a thousand segments, so count them first."""
+    windows = list(scene.windows(request))
+    if len(windows) == 1 or len(windows) * len(scene.names) <= limits.decisions:
+        return
+    decisions = 0
+    for span in windows:
+        labels = scene.cluster(span, request, stabilize=False).labels
+        decisions += len(labels) if request.reunite else int(np.count_nonzero(labels < 0))
+    if decisions > limits.decisions:
+        step = (request.step or 1) * -(-decisions // limits.decisions)
+        raise InvalidInputError(
+            f"That weighs {decisions:,} outliers in {len(windows):,} windows, and one query may "
+            f"weigh {limits.decisions:,} (STC_MAX_DECISIONS). Take a `step` of {step:,} or more, "
+            "or narrow the range with `from` and `to`.",
+            "step",
+        )
+
+
 def _check_size(segments: int, limits: Limits, positions: bool) -> None:
     name = "positioned_segments" if positions else "query_segments"
     if segments > (most := getattr(limits, name)):

@@ -4,32 +4,40 @@ from api_schemas import REASONS, Reason
 
 from ..ingest.clock.moving import read_clock
 from ..ingest.kept_warnings import current_warnings
+from ..ingest.stalls import ACTIVITIES, Stalls
 from ..ingest.upkeep.caretaker import next_revision
 from ..model.times import SECOND, format_time, now
 from ..model.warnings.texts import BY_GRAVITY, describe_warnings
 from ..results.documents import Document
 from ..store.chapters import CHAPTER_INTERVALS
 from ..store.layout import BEGINNING
-from ..store.state import StreamState
+from ..store.server.failures import FULL
+from ..store.server.settings import Memory
+from ..store.state import StreamState, loss_of
 from ..store.store import Store
 
 _SAFE_SHARE = 0.8
 
 
-async def describe_stream(store: Store, state: StreamState) -> Document:
+async def describe_stream(store: Store, state: StreamState, stalls: Stalls) -> Document:
     """A `StreamStatus`."""
     intake, progress, timing = state.intake, state.progress, state.timing
     stand_ins_until = progress.stand_ins_until
     has_stand_ins = stand_ins_until is not None and stand_ins_until > state.horizon
     clock = read_clock(intake.clock, timing, now())
-    warnings = feed_warnings(state)
-    if state.upkeep.error:
-        detail = f"A revision has failed, and is tried again. {state.upkeep.error}"
-        warnings.insert(0, {"code": "stalled", "detail": detail, "objects": []})
-    if trouble := _archive_warning(store, state):
-        warnings.insert(0, {"code": "archive", "detail": trouble, "objects": []})
-    if shortage := await _memory_warning(store, state):
-        warnings.insert(0, {"code": "memory", "detail": shortage, "objects": []})
+    memory, stall = await store.memory(state.name), _stall_warning(state, stalls)
+    troubles = {
+        "stalled": stall,
+        "memory": memory.evicting or _memory_warning(store, state, memory),
+        "archive": _archive_warning(store, state),
+    }
+    warnings: list[Document] = [
+        {"code": code, "detail": detail, "objects": []}
+        for code, detail in troubles.items()
+        if detail
+    ]
+    warnings += feed_warnings(state)
+    is_held_up = stall and (state.lost or intake.due != progress.closed)
     return {
         "name": state.name,
         **state.settings.describe(),
@@ -51,7 +59,7 @@ async def describe_stream(store: Store, state: StreamState) -> Document:
         "projected_bytes": projected_bytes(state),
         "warning": warnings[0]["detail"] if warnings else None,
         "warnings": warnings,
-        "waiting_for": waiting_for(state),
+        "waiting_for": f"a fault to be mended. {stall}" if is_held_up else waiting_for(state),
     }
 
 
@@ -93,6 +101,15 @@ def projected_bytes(state: StreamState) -> int:
     )
 
 
+def _stall_warning(state: StreamState, stalls: Stalls) -> str | None:
+    if state.lost:
+        stalls.note(state.name, "Reading", loss_of(state.name, state.lost))
+    found = stalls.of(state.name)
+    if state.upkeep.error:
+        found["Upkeep"] = f"A revision has failed, and is tried again. {state.upkeep.error}"
+    return next((found[activity] for activity in ACTIVITIES if activity in found), None)
+
+
 def _archive_warning(store: Store, state: StreamState) -> str | None:
     if store.archive is None and state.shelf.until is not None:
         return (
@@ -104,8 +121,11 @@ def _archive_warning(store: Store, state: StreamState) -> str | None:
     return f"{state.shelf.error} What cannot be archived stays in the store, and is tried again."
 
 
-async def _memory_warning(store: Store, state: StreamState) -> str | None:
+def _memory_warning(store: Store, state: StreamState, memory: Memory) -> str | None:
     progress, timing = state.progress, state.timing
+    used, limit, _ = memory
+    if used > limit > 0:
+        return FULL
     if progress.first is None or progress.closed is None or progress.kept_from is None:
         return None
     archived = BEGINNING if state.shelf.until is None else state.shelf.until // timing.length
@@ -118,7 +138,6 @@ async def _memory_warning(store: Store, state: StreamState) -> str | None:
     if store.archive and not state.shelf.error and store.archive.hot < timing.retention:
         needed = min(needed, store.archive.hot // timing.length + CHAPTER_INTERVALS)
         what, remedy = "the recent history", "--hot-seconds"
-    used, limit = await store.memory(state.name)
     if not limit or used + progress.bytes_per_interval * (needed - held) < _SAFE_SHARE * limit:
         return None
     return (

@@ -15,6 +15,7 @@ from ..model.names import Coding
 from ..model.times import format_time
 from ..store.layout import BEGINNING
 from ..store.state import StreamState
+from .implied import check_batch
 from .mirror import Mirror
 
 
@@ -44,6 +45,7 @@ def admit(batch: Batch, mirror: Mirror, repeats: Fixes, limits: Limits, now: int
         return found | (find_fixes(repeats, codes, times) >= 0) if len(repeats.times) else found
 
     fixes, rows = order_and_check_duplicates(batch, rows, coding.codes, is_known)
+    check_batch(fixes, mirror.pending, state.timing, limits)
     if not (is_late := fixes.times <= due).any():
         return Admitted(fixes, rows, Fixes.none(), rows[:0], coding)
     return Admitted(

@@ -91,7 +91,8 @@ class Appender:
 
     async def _settle(self, group: list[_Waiting]) -> None:
         try:
-            await self._append(group)
+            with self._stream.stalls.watching(self._stream.name, "Storing fixes"):
+                await self._append(group)
         except UnavailableError as error:
             # Those behind would each wait out the same failure.
             for waiting in [*group, *self._queue]:

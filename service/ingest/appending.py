@@ -29,9 +29,11 @@ from ..model.warnings.findings import (
 )
 from ..model.warnings.texts import describe_warnings
 from ..model.warnings.watch import Observation
+from ..readers.values import to_batch
 from ..store.commits import Commit, new_token
 from ..store.fixes import LogEntry
 from ..store.layout import Answer, Rejected, Work
+from ..store.state import StreamState
 from .admission import Admitted, admit
 from .clock import moving
 from .clock.flushing import FlushReach, flush_reach
@@ -59,6 +61,11 @@ class Submission:
     """Of the request, to notice a key that is used for another."""
     listening_since: int | None = None
     """Given to close an idle stream: since when this process could have heard of fixes."""
+
+
+def no_fixes(state: StreamState, *, flush: bool = False, until: int | None = None) -> Submission:
+    """An empty submission, which only flushes or lets time pass."""
+    return Submission(to_batch(state.settings.coordinates, [[], [], [], []]), flush, until)
 
 
 class Append:

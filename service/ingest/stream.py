@@ -16,6 +16,7 @@ from ..store.state import StreamState
 from ..store.store import Store
 from ..tasks import start_shared
 from .mirror import Mirror, catch_up
+from .stalls import Stalls
 
 _TRIES = 100
 
@@ -23,8 +24,8 @@ _TRIES = 100
 class StreamHandle:
     """Reads a stream's state, and guards this process's mirror of it."""
 
-    def __init__(self, name: str, store: Store) -> None:
-        self.name, self.store = name, store
+    def __init__(self, name: str, store: Store, stalls: Stalls) -> None:
+        self.name, self.store, self.stalls = name, store, stalls
         self.kept = KeptFixes(store.connection, name)
         self.latest: StreamState | None = None
         """The state as this process last read or wrote it."""
@@ -43,7 +44,8 @@ class StreamHandle:
     async def _read_state(self) -> StreamState:
         async with self._reading:
             self._next_read = None
-            self.latest = await self.store.state(self.name)
+            with self.stalls.watching(self.name, "Reading"):
+                self.latest = await self.store.state(self.name)
             return self.latest
 
     async def records(self, state: StreamState) -> Records:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stc_engine import Decision
-from stc_engine.kernels import Ints
+from stc_engine.kernels import Ints, allow_interrupt
 from stc_engine.trajectories import Frame, RangeClusters, frames_in
 
 from ..model.wording import count
@@ -70,6 +70,7 @@ def describe_decision(
     decision: Decision, presence: Presence, time_of: Callable[[int], str | None], unit: str
 ) -> Document:
     """A `Decision`, less its range. Clusters are numbered from 1."""
+    allow_interrupt()
     names = presence.names
     document: Document = {"object": names[decision.object], "joined": decision.joined}
     if decision.member < 0:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import msgspec
 import numpy as np
 
-from stc_engine.kernels import Ints, Matrix, offsets_of
+from stc_engine.kernels import Ints, Matrix, allow_interrupt, offsets_of
 from stc_engine.trajectories import Frame, Span
 
 from ..model.coordinates import from_cartesian
@@ -96,6 +96,7 @@ def _features(scene: Scene, tracks: Trails, document: Document) -> Iterator[Docu
         twins = {each["id"] for each in found["clusters"] if "twins" in each}
         span = found["first_interval"], found["stop_interval"]
         for name in sorted([*clusters, *found["outliers"]]):
+            allow_interrupt()
             if not (lines := tracks.lines(numbers[name], span)):
                 continue
             properties = {"id": name, "cluster": clusters.get(name)}

@@ -13,7 +13,6 @@ from ..history.objects import object_history
 from ..history.prepared import entity_tag
 from ..history.provisional import look_ahead
 from ..history.timeline import encode_interval, history_page, interval_at, resume
-from ..runtime import Runtime
 from .common import (
     CursorQuery,
     Format,
@@ -22,11 +21,12 @@ from .common import (
     StreamName,
     To,
     document_response,
-    frequent,
+    heavy_query,
     json_response,
-    new_router,
     runtime_of,
+    turn,
 )
+from .guard import frequent, new_router
 
 router = new_router("Clusters")
 
@@ -49,7 +49,7 @@ async def get_clusters(
     """One closed interval. Pollers should send the `ETag` back as `If-None-Match`."""
     runtime = runtime_of(request)
     stream = runtime.streams.worker(name).stream
-    if provisional and (response := await _look_ahead(runtime, name, at, format)):
+    if provisional and (response := await _look_ahead(request, name, at, format)):
         return response
     state = await stream.state()
     interval = interval_at(state, state.read_time(at, "at"))
@@ -62,14 +62,14 @@ async def get_clusters(
 
 
 async def _look_ahead(
-    runtime: Runtime, name: str, at: str | None, format: Format
+    request: Request, name: str, at: str | None, format: Format
 ) -> Response | None:
     if at is not None:
         raise InvalidInputError(
             "`provisional` is for the newest interval, so it takes no `at`.", "at"
         )
-    async with runtime.heavy_query(name):
-        history, found = await look_ahead(runtime.streams.worker(name).stream)
+    async with turn(request):
+        history, found = await look_ahead(runtime_of(request).streams.worker(name).stream)
         if found is None:
             return None
         body = await asyncio.to_thread(encode_interval, history, *found, format)
@@ -85,7 +85,7 @@ async def get_cluster(
     cursor: CursorQuery = None,
 ) -> Response:
     """One cluster's life and lineage. Its events are paged."""
-    async with runtime_of(request).heavy_query(name) as history:
+    async with heavy_query(request, name) as history:
         return await document_response(await cluster_life(history, id, Place.parse(cursor), limit))
 
 
@@ -101,7 +101,7 @@ async def get_object(
 ) -> Response:
     """One object's clusters over time."""
     runtime = runtime_of(request)
-    async with runtime.heavy_query(name) as history:
+    async with heavy_query(request, name) as history:
         span = resume(history.span_asked(start, end), cursor)
         most = runtime.limits.query_segments
         return await document_response(await object_history(history, id, span, limit, most))
@@ -117,6 +117,6 @@ async def get_history(
     cursor: CursorQuery = None,
 ) -> Response:
     """Closed intervals, oldest first. A page of very large ones may hold fewer than `limit`."""
-    async with runtime_of(request).heavy_query(name) as history:
+    async with heavy_query(request, name) as history:
         span = resume(history.span_asked(start, end), cursor)
         return json_response(await history_page(history, span, limit))

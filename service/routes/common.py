@@ -1,29 +1,21 @@
-"""What all routes share: parameters, the checks on a request's form, and JSON answers."""
+"""What all routes share: parameters, JSON answers, and turns for heavy work."""
 
 import asyncio
-import re
 import tempfile
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
-from contextlib import ExitStack, suppress
-from typing import IO, Annotated, Any, Literal, TypeVar
+from collections.abc import AsyncIterator, Iterable
+from contextlib import ExitStack, asynccontextmanager
+from typing import IO, Annotated, Any, Literal
 
 import msgspec
-from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi import Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
-from fastapi.routing import APIRoute
 from starlette.convertors import PathConvertor, register_url_convertor
-from starlette.datastructures import MutableHeaders
 
-from api_schemas import STREAM_NAME, Problem
+from api_schemas import STREAM_NAME
 
-from ..access.keys import Right, secret_in
-from ..errors import InvalidInputError, OvertakenError
+from ..history.retained import History
 from ..runtime import Runtime
-from ..store.layout import ApiKey
-from .bodies import SMALL_BODY_BYTES, received
 
-_Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
-_READS = 20
 _SPOOLED_BYTES = 4 * 2**20
 _MEDIA_TYPES = {"json": "application/json", "geojson": "application/geo+json"}
 _TIME = "RFC 3339, an epoch number, or a time back from the last closed interval, as in `-15m`."
@@ -96,94 +88,26 @@ async def spooled_response(pieces: Iterable[bytes], format: Format = "json") -> 
     )
 
 
-def needs(*rights: Right) -> Callable[[_Endpoint], _Endpoint]:
-    """A key with any of these may call the route, whatever its router asks. None: anyone may."""
+@asynccontextmanager
+async def turn(request: Request) -> AsyncIterator[None]:
+    """For heavy work, once the body is read. It is interrupted if the caller leaves."""
 
-    def mark(endpoint: _Endpoint) -> _Endpoint:
-        vars(endpoint)["rights"] = rights
-        return endpoint
+    async def wait_for_disconnect() -> None:
+        while (await request.receive())["type"] != "http.disconnect":
+            pass
 
-    return mark
-
-
-def frequent(endpoint: _Endpoint) -> _Endpoint:
-    """Call it directly when there is only the stream's name to parse, which is a fifth faster."""
-    vars(endpoint)["is_frequent"] = True
-    return endpoint
-
-
-async def authorize(
-    request: Request, rights: tuple[Right, ...], *, in_query: bool = False
-) -> ApiKey:
-    secret = secret_in(request.headers.get("authorization", ""))
-    if in_query and b"key=" in request.scope["query_string"]:
-        secret = request.query_params.get("key") or secret
-    return await runtime_of(request).keys.authorize(secret, rights, request.path_params.get("name"))
+    leaving = asyncio.create_task(wait_for_disconnect())
+    try:
+        async with runtime_of(request).turns.take(
+            request.path_params.get("name", ""), leaving.done
+        ):
+            yield
+    finally:
+        leaving.cancel()
 
 
-class GuardedRoute(APIRoute):
-    """Checks the key, refuses a misspelt parameter, and takes a small body as JSON in any case."""
-
-    rights: tuple[Right, ...]
-    from_trackers: bool
-    """They add parameters of their own, and some can only put their key among those."""
-
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
-        takers = self.dependant, *self.dependant.dependencies
-        known = [field.alias for taker in takers for field in taker.query_params]
-        rights = getattr(self.endpoint, "rights", self.rights)
-        is_frequent = getattr(self.endpoint, "is_frequent", False)
-
-        async def answer(attempt: Callable[[], Awaitable[Response]]) -> Response:
-            """A read starts again if a revision or the retention has taken what it was reading."""
-            for _ in range(_READS if rights == ("read",) else 0):
-                with suppress(OvertakenError):
-                    return await attempt()
-            return await attempt()
-
-        async def check_and_handle(request: Request) -> Response:
-            if rights:
-                request.state.key = await authorize(request, rights, in_query=self.from_trackers)
-            if request.scope["query_string"] and not self.from_trackers:
-                _check_query(request, known)
-            elif is_frequent and re.fullmatch(STREAM_NAME, name := request.path_params["name"]):
-                return await answer(lambda: self.endpoint(request, name))
-            if self.body_field is None:
-                return await answer(lambda: handle(request))
-            async with received(request, SMALL_BODY_BYTES) as body:
-                MutableHeaders(scope=request.scope)["content-type"] = "application/json"
-                return await answer(lambda: handle(Request(request.scope, _replay(body))))
-
-        return check_and_handle
-
-
-def _check_query(request: Request, known: list[str]) -> None:
-    # `_` is what some clients add to get past caches.
-    if unknown := request.query_params.keys() - {*known, "_"}:
-        name = min(unknown)[:60]
-        takes = ", ".join(known) or "none"
-        raise InvalidInputError(
-            f"Unknown query parameter {name!r}. This route takes: {takes}.", name
-        )
-
-
-def _replay(body: bytes) -> Callable[[], Awaitable[dict[str, Any]]]:
-    async def receive() -> dict[str, Any]:
-        return {"type": "http.request", "body": body}
-
-    return receive
-
-
-def new_router(
-    tag: str,
-    prefix: str = "/v1/streams/{name}",
-    rights: tuple[Right, ...] = ("read",),
-    *,
-    from_trackers: bool = False,
-) -> APIRouter:
-    problem = {"description": "A problem that names its cause.", "model": Problem}
-    route = type("Route", (GuardedRoute,), {"rights": rights, "from_trackers": from_trackers})
-    return APIRouter(
-        prefix=prefix, tags=[tag], route_class=route, responses={"4XX": problem, "503": problem}
-    )
+@asynccontextmanager
+async def heavy_query(request: Request, name: str) -> AsyncIterator[History]:
+    """A `turn`, and the stream's history as of its start."""
+    async with turn(request):
+        yield await runtime_of(request).history(name)

@@ -17,9 +17,10 @@ from .common import (
     Limit,
     StreamName,
     document_response,
-    new_router,
     runtime_of,
+    turn,
 )
+from .guard import new_router
 
 router = new_router("Convoys")
 
@@ -51,13 +52,13 @@ async def list_convoys(
     """Groups that stayed together despite detours and dropouts, in the order they were found."""
     runtime = runtime_of(request)
     after = 0 if cursor is None else parse_cursor(cursor, 1)[0]
-    async with runtime.turn():
+    async with turn(request):
         records, names, convoys = await runtime.streams.worker(name).closer.ongoing_convoys()
         history, state = History(records, names), records.state
         times = state.read_time(start, "from"), state.read_time(end, "to")
         history.span(*times)
         wanted = ConvoyFilter(object, *times, min_speed, max_speed, min_size, min_duration)
-        ongoing = Ongoing.after(runtime.streams.silence(state), convoys, state.settings)
+        ongoing = Ongoing.after(runtime.streams.watchman.silence(state), convoys, state.settings)
         page = await convoy_page(
             history, ongoing, wanted, active=active, after=after, limit=limit, format=format
         )

@@ -46,9 +46,8 @@ async def dashboard_page(request: Request) -> Response:
 @router.get("/dashboard/config.json")
 async def dashboard_config(request: Request) -> Response:
     runtime = runtime_of(request)
-    await runtime.keys.refresh()
     config = {
-        "needs_key": not runtime.keys.is_open,
+        "needs_key": not (await runtime.keys.admission()).is_open,
         "tile_url": runtime.config.tile_url,
         "tile_attribution": runtime.config.tile_attribution,
     }

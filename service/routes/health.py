@@ -10,7 +10,8 @@ from api_schemas import Health
 from ..errors import ForbiddenError, UnavailableError
 from ..history.gauges import StreamFigures
 from ..metrics import timings
-from .common import needs, new_router, runtime_of
+from .common import runtime_of
+from .guard import needs, new_router
 
 router = new_router("Service", prefix="", rights=())
 
@@ -23,12 +24,15 @@ async def alive() -> Health:
 
 @router.get("/readyz")
 async def ready(request: Request) -> Health:
-    """The store is reachable. Kernels are compiled before the first request is taken."""
+    """The store has the API keys and takes writes. For single streams, see `stc_stalled`."""
     runtime = runtime_of(request)
     if runtime.is_stopping:
         raise UnavailableError("The service is shutting down.")
+    await runtime.keys.admission()
+    await runtime.store.check_writable()
     await runtime.store.count_streams()
-    return Health(status="ok")
+    # Still 200: the way to mend a stream leads through the service.
+    return Health(status="degraded" if runtime.streams.stalls.streams() else "ok")
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
@@ -37,8 +41,8 @@ async def metrics(request: Request) -> Response:
     """For Prometheus."""
     if request.state.key.streams:
         raise ForbiddenError("The metrics cover all streams, and this API key does not.")
-    store = runtime_of(request).store
-    states, _ = await store.states(await store.stream_names())
-    figures = StreamFigures(states)
+    store, stalls = runtime_of(request).store, runtime_of(request).streams.stalls
+    survey = await store.states(await store.stream_names())
+    figures = StreamFigures(survey.states, {*stalls.streams(), *survey.unreadable})
     text = await asyncio.to_thread(lambda: generate_latest(figures) + generate_latest(timings()))
     return Response(text, media_type=CONTENT_TYPE_LATEST)

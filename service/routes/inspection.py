@@ -14,7 +14,8 @@ from ..readers.bodies import check_json_size, decompress
 from ..readers.files import read_upload
 from ..results.documents import Document
 from .bodies import parsed, received
-from .common import document_response, new_router, runtime_of
+from .common import document_response, runtime_of, turn
+from .guard import new_router
 from .reading import ReadQuery
 
 router = new_router("Files", prefix="/v1", rights=("admin",))
@@ -45,5 +46,5 @@ async def inspect_file(request: Request, options: ReadQuery) -> Response:
         reading = read_upload(content, replace(options, need_times=False))
         return describe_reading(reading, check_fleet(reading.batch), OVER_HTTP)
 
-    async with received(request, most, " (STC_MAX_BODY_BYTES)") as body, runtime.turn():
+    async with received(request, most, " (STC_MAX_BODY_BYTES)") as body, turn(request):
         return await document_response(await parsed(runtime, body, inspect))

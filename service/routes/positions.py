@@ -10,8 +10,7 @@ from fastapi import Header, Query, Request, Response
 from api_schemas import BatchResult, FixColumns, FixRows, FlushRequest, FlushResult, PositionPage
 
 from ..history.positions import FixQuery, position_page
-from ..ingest.appending import Submission
-from ..ingest.streams import no_fixes
+from ..ingest.appending import Submission, no_fixes
 from ..model.times import parse_time
 from ..readers.bodies import read_body
 from .bodies import parsed, received
@@ -21,10 +20,10 @@ from .common import (
     StreamName,
     document_response,
     json_response,
-    needs,
-    new_router,
     runtime_of,
+    turn,
 )
+from .guard import needs, new_router
 from .reading import ReadQuery
 
 router = new_router("Ingest", rights=("write",))
@@ -100,7 +99,7 @@ async def list_positions(
     """The kept fixes as they were sent, by time: late ones too, and jumps."""
     runtime = runtime_of(request)
     stream, query = runtime.streams.worker(name).stream, FixQuery(object, start, end, cursor, limit)
-    async with runtime.turn():
+    async with turn(request):
         page = await position_page(stream, query, runtime.limits.query_segments)
         return await document_response(page)
 

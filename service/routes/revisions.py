@@ -8,8 +8,8 @@ from api_schemas import ReviseRequest, Revision, RevisionPage, StreamStatus
 
 from ..errors import StoreFullError
 from ..history.revisions import describe_revision, revision_page
-from ..history.status import describe_stream
-from .common import CursorQuery, Limit, StreamName, document_response, needs, new_router, runtime_of
+from .common import CursorQuery, Limit, StreamName, document_response, runtime_of
+from .guard import needs, new_router
 
 router = new_router("Revisions")
 
@@ -30,8 +30,7 @@ async def revise(
     runtime = runtime_of(request)
     number = await runtime.streams.revise(name, body or ReviseRequest.model_validate({}), wait=wait)
     if not wait:
-        status = await describe_stream(runtime.store, await runtime.store.state(name))
-        response = await document_response(status)
+        response = await document_response(await runtime.status(name))
         response.status_code = 202
         return response
     revised, *_ = await runtime.store.revisions(name, before=number + 1)

@@ -7,13 +7,17 @@ from fastapi import Request, Response
 
 from api_schemas import BatchResult
 
+from ..access.uploads import SMALL_BODY_BYTES
+from ..errors import MalformedInputError, ServiceError, TooLargeError
 from ..ingest.appending import Submission
 from ..readers.bodies import decompress
 from ..readers.formats.detection import GZIP_MARK
 from ..readers.senders import trackers
 from ..readers.senders.gtfs_realtime import read_gtfs_realtime
-from .bodies import SMALL_BODY_BYTES, parsed, received
-from .common import StreamName, frequent, json_response, new_router, runtime_of
+from .bodies import parsed, received
+from .common import StreamName, json_response, runtime_of
+from .guard import frequent, new_router, rephrases_errors
+from .problems import problem
 
 router = new_router(
     "Senders", prefix="/v1/streams/{name}/ingest", rights=("write",), from_trackers=True
@@ -39,7 +43,10 @@ async def _take(request: Request, name: str, read: trackers.Reader, answer: byte
         if len(body) > SMALL_BODY_BYTES or body.startswith(GZIP_MARK):
 
             def unpack() -> Submission:
-                reports = read(message._replace(body=decompress(body, None, most)))
+                try:
+                    reports = read(message._replace(body=decompress(body, None, most)))
+                except MalformedInputError as error:  # It would be offered again for ever.
+                    reports = [trackers.Report(problem=str(error))]
                 return Submission(trackers.batch_of(reports))
 
             await worker.appender.submit(await parsed(runtime, body, unpack))
@@ -67,10 +74,20 @@ async def traccar(request: Request, name: StreamName) -> Response:
     return await _take(request, name, trackers.read_traccar, b"{}")
 
 
+def _ask_to_keep(request: Request, error: ServiceError) -> Response | None:
+    """OwnTracks on iOS deletes a message on any 4xx, also one that a retry would have stored."""
+    headers = request.headers
+    has_message = headers.get("content-length", "0") != "0" or "transfer-encoding" in headers
+    if not has_message or isinstance(error, TooLargeError) or error.status >= 500:
+        return None
+    return problem(503, f"{error} (This is {error.status}, sent as 503 so that the app retries.)")
+
+
 @router.post("/owntracks", openapi_extra=_JSON)
 @frequent
+@rephrases_errors(_ask_to_keep)
 async def owntracks(request: Request, name: StreamName) -> Response:
-    """OwnTracks in HTTP mode. The object is `user/device`."""
+    """OwnTracks in HTTP mode. The object is `user/device`. A refusal that may pass is a 503."""
     return await _take(request, name, trackers.read_owntracks, b"[]")
 
 

@@ -9,7 +9,9 @@ from api_schemas import RejectedPage, SettingsRequest, StreamPage, StreamStatus,
 from ..history.rejected import rejected_page
 from ..history.status import describe_stream
 from ..history.suggestion import suggest_for_stream
-from .common import CursorQuery, Limit, StreamName, document_response, needs, new_router, runtime_of
+from ..results.documents import Document
+from .common import CursorQuery, Limit, StreamName, document_response, heavy_query, runtime_of
+from .guard import needs, new_router
 
 router = new_router("Streams", prefix="/v1/streams")
 
@@ -19,15 +21,18 @@ async def list_streams(
     request: Request, limit: Annotated[int, Query(ge=1, le=1000)] = 100, cursor: CursorQuery = None
 ) -> Response:
     """All streams that the key is for, by name."""
-    store = runtime_of(request).store
+    store, stalls = runtime_of(request).store, runtime_of(request).streams.stalls
     if allowed := request.state.key.streams:
         names = sorted(name for name in allowed if name > (cursor or ""))
     else:
         names = await store.stream_names(cursor, limit + 1)
-    states, _ = await store.states(names[:limit])
-    streams = [await describe_stream(store, state) for state in states]
+    survey = await store.states(names[:limit])
+    streams = [await describe_stream(store, state, stalls) for state in survey.states]
     following = names[limit - 1] if len(names) > limit else None
-    return await document_response({"streams": streams, "next": following})
+    page: Document = {"streams": streams, "next": following}
+    if survey.unreadable:
+        page["unreadable"] = {name: str(error) for name, error in survey.unreadable.items()}
+    return await document_response(page)
 
 
 @router.put(
@@ -48,8 +53,7 @@ async def create_stream(request: Request, name: StreamName, settings: SettingsRe
 @needs("read", "write")
 async def get_status(request: Request, name: StreamName) -> Response:
     """Settings, counts, and what the next interval is waiting for."""
-    store = runtime_of(request).store
-    return await document_response(await describe_stream(store, await store.state(name)))
+    return await document_response(await runtime_of(request).status(name))
 
 
 @router.delete("/{name}", status_code=204)
@@ -73,5 +77,5 @@ async def list_rejected(
 @router.get("/{name}/suggestion")
 async def get_suggestion(request: Request, name: StreamName) -> Suggestion:
     """An `eps`, interval and gap that suit the stream's recent data, and why. Nothing changes."""
-    async with runtime_of(request).heavy_query(name) as history:
+    async with heavy_query(request, name) as history:
         return await suggest_for_stream(history)

@@ -15,7 +15,7 @@ from api_schemas import (
 from api_schemas.trajectories import Absences
 
 from ..history.hints import explain_range, has_ended_convoys
-from ..history.scenes import check_work, load_scene, load_tracks
+from ..history.scenes import check_decisions, check_work, load_scene, load_tracks
 from ..results.alternatives import Question
 from ..results.tracks import encode_trajectories
 from ..results.trajectories import has_clusters
@@ -25,10 +25,11 @@ from .common import (
     StreamName,
     To,
     document_response,
-    new_router,
+    heavy_query,
     runtime_of,
     spooled_response,
 )
+from .guard import new_router
 
 router = new_router("Trajectories")
 
@@ -42,10 +43,12 @@ async def _answer(
 ) -> Response:
     runtime = runtime_of(request)
     positions = stabilize or format == "geojson"
-    async with runtime.heavy_query(name) as history:
+    async with heavy_query(request, name) as history:
         span = history.span_asked(asked.start, asked.end)
         scene = await load_scene(history, span, runtime.limits, positions=stabilize)
         await asyncio.to_thread(check_work, scene, asked, runtime.limits, positions=positions)
+        if stabilize:
+            await asyncio.to_thread(check_decisions, scene, asked, runtime.limits)
         document = await asyncio.to_thread(scene.answer, asked, stabilize=stabilize)
         if not has_clusters(document):
             has_convoys = has_ended_convoys(history)

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Iterable, Sequence
+from typing import Self
 
 from stc_engine.geometry import Fixes
 
@@ -38,6 +39,7 @@ _REJECTED_ENTRIES = 500
 _REVISIONS_KEPT = 1000
 _GRACE_SECONDS = 30  # For readers that are still in the results which a revision has replaced.
 _LARGE_BYTES = 2**16
+_PIECE_BYTES = 2**20 - 1024  # Under the least `proto-max-bulk-len` that a server can have.
 _ARGUMENTS_PER_WRITE = 1000  # Lua's stack holds a few thousand.
 
 
@@ -54,7 +56,10 @@ class Commit:
         self.token = new_token()
         self.size = 0
         self._keys = Keys.of(stream)
-        self._numbers = {self._keys.state: 1, self._keys.receipts: 2}
+        self.needs_room = True
+        fixed = [*self._keys.census(), self._keys.receipts]
+        self._numbers = {key: number for number, key in enumerate(fixed, 1)}
+        self._first_writes: list[Argument] = []
         self._writes: list[Argument] = []
 
     @classmethod
@@ -63,16 +68,28 @@ class Commit:
         tokens = state.tokens()
         return cls(state.name, {guard: tokens[guard] for guard in guards})
 
+    def also_when_full(self) -> Self:
+        """For one that frees memory, or is a step towards that: a full store takes it too."""
+        self.needs_room = False
+        return self
+
     @property
     def keys(self) -> list[str]:
         return list(self._numbers)
 
     def is_empty(self) -> bool:
-        return not self._writes
+        return not (self._first_writes or self._writes)
 
     def arguments(self, builds_on: str) -> list[Argument]:
         guards = (each for g, token in self.expected.items() for each in (f"{g}_token", token))
-        return [self.token, builds_on, len(self.expected), *guards, *self._writes]
+        return [
+            self.token,
+            builds_on,
+            len(self.expected),
+            *guards,
+            *self._first_writes,
+            *self._writes,
+        ]
 
     def set_settings(self, settings: StreamSettings) -> None:
         self.set_state("settings", settings.model_dump_json())
@@ -106,7 +123,10 @@ class Commit:
             self.write("HSET", self._keys.names, number, encode(names))
 
     def append_to_log(self, position: int, entry: LogEntry) -> None:
-        self.write("XADD", self._keys.log, f"{position}-0", "", encode(entry))
+        """The script cannot cheaply check the position, so this goes before all other writes."""
+        self._first_writes += self._spell(
+            "XADD", self._keys.log, f"{position}-0", "", encode(entry)
+        )
 
     def drop_from_log(self, positions: Iterable[int]) -> None:
         self._write_each("XDEL", self._keys.log, [f"{position}-0" for position in positions])
@@ -217,15 +237,28 @@ class Commit:
         self.write("HSET", answers, key, encode(answer))
 
     def write(self, command: str, key: str, *arguments: Argument) -> None:
+        self._writes += self._spell(command, key, *arguments)
+
+    def _spell(self, command: str, key: str, *arguments: Argument) -> list[Argument]:
+        """One write, as `commit.lua` takes it."""
         number = self._numbers.setdefault(key, len(self._numbers) + 1)
-        self._writes += [command, number, len(arguments)]
-        for argument in arguments:
-            if isinstance(argument, bytes):
-                self.size += len(argument)
-                # The client sends a view as it is, but copies bytes into one long command.
-                argument = memoryview(argument) if len(argument) > _LARGE_BYTES else argument
-            self._writes.append(argument)
+        size = sum(len(each) for each in arguments if isinstance(each, bytes))
+        self.size += size
+        if size <= _LARGE_BYTES:
+            return [command, number, len(arguments), *arguments]
+        spelt: list[Argument] = [command, number, -len(arguments)]
+        for pieces in map(_pieces_of, arguments):
+            spelt += [len(pieces), *pieces]
+        return spelt
 
     def _write_each(self, command: str, key: str, arguments: Sequence[Argument]) -> None:
         for first in range(0, len(arguments), _ARGUMENTS_PER_WRITE):
             self.write(command, key, *arguments[first : first + _ARGUMENTS_PER_WRITE])
+
+
+def _pieces_of(argument: Argument) -> list[Argument]:
+    if not isinstance(argument, bytes) or len(argument) <= _LARGE_BYTES:
+        return [argument]
+    # The client sends a view as it is, but copies bytes into one long command.
+    view = memoryview(argument)
+    return [view[first : first + _PIECE_BYTES] for first in range(0, len(view), _PIECE_BYTES)]

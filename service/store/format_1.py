@@ -10,10 +10,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from .arrays import NamedArrays, Packed
-from .connection import BULK_SECONDS, Connection
 from .convoy_columns import CHECKPOINT, from_stored
 from .layout import decode, key_of
 from .packed import NO_JUMPS, Checkpoint, EndedConvoys, Members, PackedEvents, Positions, Twins
+from .server.connection import BULK_SECONDS, Connection
 
 _INTERVAL_BIAS = 1 << 48  # Entry ids are unsigned, and intervals before 1970 are negative.
 RESULTS = "members", "positions", "events", "convoys"

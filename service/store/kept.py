@@ -4,13 +4,13 @@ import asyncio
 from collections.abc import AsyncIterator, Iterable, Sequence
 
 from stc_engine.geometry import Fixes
-from stc_engine.kernels import Ints
+from stc_engine.kernels import Ints, allow_interrupt
 
 from ..errors import OvertakenError
-from .connection import BULK_SECONDS, Connection
 from .fixes import BLOCK_SPAN, Block, FixKeys, LogEntry
 from .layout import Keys, decode, encode, sort_key
 from .records import Records
+from .server.connection import BULK_SECONDS, Connection
 
 _PAGE_FIXES = 100_000
 _PAGE_BLOCKS = 500
@@ -65,6 +65,7 @@ class KeptFixes:
                 page, size = [], 0
 
     async def _read_page(self, blocks: list[Block], points: bool) -> list[tuple[Block, Fixes]]:
+        allow_interrupt()
         suffixes = ("", "+") if points else ("",)
         fields = [block.name + suffix for suffix in suffixes for block in blocks]
         values = await self._connection.call(

@@ -27,7 +27,10 @@ DELETED = "stc:deleted"
 ARCHIVE = "stc:archive"
 """The `--archive` of the service that started last, for `stc backup`; empty for the default."""
 API_KEYS = "stc:keys"
-"""A hash from the SHA-256 of each secret to its `ApiKey`."""
+"""A hash from the SHA-256 of each secret to its `ApiKey`, and from `LOCK` to a `Lock`."""
+LOCK = b"lock"
+Lock = Literal["locked", "unlocked"]
+"""Whether a store that has had keys still needs one when none is left."""
 
 Guard = Literal["intake", "progress", "upkeep", "shelf"]
 """Appending, closing, filing or revising, and archiving: none of them waits for another."""
@@ -42,7 +45,8 @@ class Keys(NamedTuple):
 
     state: str
     """A hash: `format`, `incarnation`, `settings` (JSON), `jumps`, and for each guard its record
-    and, as in `intake_token`, the name of the commit that last passed it."""
+    and, as in `intake_token`, the name of the commit that last passed it. `present` has the names
+    of those `VITAL_KEYS` that exist."""
     receipts: str
     """A list of the latest commits' tokens."""
     names: str
@@ -79,7 +83,13 @@ class Keys(NamedTuple):
     def of(cls, stream: str) -> "Keys":
         return cls._make(key_of(stream, name) for name in cls._fields)
 
+    def census(self) -> list[str]:
+        """Those that `census.lua` takes."""
+        return [self.state, *(getattr(self, name) for name in VITAL_KEYS)]
 
+
+VITAL_KEYS = "names", "log", "blocks", "fixes", "contents", "volumes", "feed"
+"""Without one of them, answers would silently lack something."""
 DRAFT, IN_USE = -1, 0
 FORMAT_1_KEYS = "members", "positions", "events", "convoys", "checkpoint"
 """A stream has these too until it is migrated."""

@@ -11,12 +11,12 @@ import numpy as np
 
 from stc_engine import Snapshot
 from stc_engine.geometry import Segments
+from stc_engine.kernels import allow_interrupt
 
-from ..errors import ArchiveFileError, OvertakenError
+from ..errors import ArchiveFileError, DataLostError, OvertakenError
 from .archive.reading import Archive, Shelved
 from .arrays import NamedArrays
 from .chapters import Chapter, Contents
-from .connection import BULK_SECONDS, next_page_size
 from .layout import END, chapter_keys, decode
 from .packed import (
     Checkpoint,
@@ -28,6 +28,7 @@ from .packed import (
     Record,
     field_of,
 )
+from .server.connection import BULK_SECONDS, next_page_size
 from .state import StreamState
 from .store import Store
 
@@ -35,10 +36,7 @@ _T = TypeVar("_T")
 _Record = TypeVar("_Record", Members, Positions, PackedEvents, EndedConvoys)
 _Plain = TypeVar("_Plain", Members, PackedEvents)
 _PAGE_SEGMENTS = 100_000
-_GONE = (
-    "Results that were being read are not in the store any more. A revision may have replaced "
-    "or moved them; if this lasts, the store has lost data."
-)
+_GONE = "Results that were being read have been replaced or moved meanwhile."
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +97,7 @@ class Records:
                     yield _complete(await self._from_slice(chapter, lambda a: a.intervals, span))
 
     async def from_archive(self, volume: str, read: Callable[[Archive, Shelved], _T]) -> _T:
+        allow_interrupt()
         state, archive = self.state, self.store.archive
         if archive is None:
             raise ArchiveFileError(
@@ -145,6 +144,7 @@ class Records:
     ) -> AsyncIterator[list[_Record]]:
         places, count = self.contents.places(kind, first, stop), 2
         while wanted := list(itertools.islice(places, count)):
+            allow_interrupt()
             values = await self._fetch(kind, wanted)
             if page := [decode(data, kind) for data in values if data is not None]:
                 yield page
@@ -171,6 +171,7 @@ class Records:
         key = chapter_keys(self.state.name, chapter.name)[1]
         stored: list[bytes] = await self.store.connection.call("HVALS", key, seconds=BULK_SECONDS)
         if not stored:
+            await self._check_missing(chapter.first, key)
             raise OvertakenError(_GONE)
         decoded = (decode(data, NamedArrays) for data in stored)
         return await asyncio.to_thread(Checkpoint.from_fields, decoded)
@@ -184,12 +185,23 @@ class Records:
             commands.append(("HMGET", chapter_keys(self.state.name, chapter)[0], *fields))
         replies = await self.store.connection.call_many(commands, BULK_SECONDS)
         values = [value for reply in replies for value in reply]
-        if missing := [place[1] for place, v in zip(places, values, strict=True) if v is None]:
-            latest = await self.store.state(self.state.name)
-            is_same = latest.incarnation == self.state.incarnation
-            if not is_same or missing[-1] >= (latest.progress.kept_from or 0):
-                raise OvertakenError(_GONE)
+        if missing := [place for place, v in zip(places, values, strict=True) if v is None]:
+            chapter, interval = missing[-1]
+            await self._check_missing(interval, chapter_keys(self.state.name, chapter.name)[0])
         return values
+
+    async def _check_missing(self, interval: int, key: str) -> None:
+        """Something of this interval was not under `key`. That is right if retention took it."""
+        state, latest = self.state, await self.store.state(self.state.name)
+        if latest.incarnation != state.incarnation:
+            raise OvertakenError(_GONE)
+        if interval < (latest.progress.kept_from or 0):
+            return
+        # A failover can take the last intervals back.
+        is_same = latest.progress.contents_token == state.progress.contents_token
+        if is_same and (latest.progress.closed or 0) >= (state.progress.closed or 0):
+            raise DataLostError(state.name, f"results in the key {key}")
+        raise OvertakenError(_GONE)
 
 
 def _unpack(

@@ -1,13 +1,14 @@
 """A stream's state hash, as it is read."""
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..errors import MigratingError, StoredFormatError
+from ..errors import DataLostError, MigratingError, StoredFormatError
 from ..model.settings import StreamSettings
 from ..model.times import parse_time
 from ..model.timing import Timing
-from .layout import BEGINNING, FORMAT, Guard, Intake, Progress, Shelf, Upkeep, decode
+from .layout import BEGINNING, FORMAT, Guard, Intake, Progress, Shelf, Upkeep, decode, key_of
 
 STATE_FIELDS = (
     *("format", "incarnation", "settings"),
@@ -33,6 +34,8 @@ class StreamState(NamedTuple):
     upkeep: Upkeep
     shelf_token: str = ""
     shelf: Shelf = _NO_SHELF
+    lost: tuple[str, ...] = ()
+    """Those of `VITAL_KEYS` that should be there and are not, if that was checked."""
 
     def tokens(self) -> dict[Guard, str]:
         return {
@@ -86,6 +89,11 @@ class StreamState(NamedTuple):
     def read_time(self, value: str | float | None, field: str) -> int | None:
         """A parameter of a query. `-15m` counts back from the end of the last closed interval."""
         return parse_time(value, field, (self.progress.closed or 0) * self.timing.length)
+
+
+def loss_of(name: str, lost: Sequence[str]) -> DataLostError:
+    """For a stream of which these keys are lost."""
+    return DataLostError(name, " and ".join(f"the key {key_of(name, key)}" for key in lost))
 
 
 @functools.lru_cache(4096)

@@ -2,14 +2,15 @@
 
 import functools
 from collections.abc import AsyncIterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..errors import NotFoundError
+import msgspec
+
+from ..errors import DamagedStateError, NotFoundError, ServiceError
 from ..model.settings import StreamSettings
 from ..model.times import SECOND, now
 from .chapters import Chapter, Contents, Volume
-from .commits import Commit
-from .connection import BULK_SECONDS, Connection
+from .commits import Argument, Commit
 from .layout import (
     API_KEYS,
     ARCHIVE,
@@ -19,12 +20,14 @@ from .layout import (
     FORMAT,
     FORMAT_1_KEYS,
     IN_USE,
+    LOCK,
     STREAM_NAMES,
     Answer,
     ApiKey,
     Deletion,
     Intake,
     Keys,
+    Lock,
     Progress,
     Rejected,
     Revised,
@@ -36,28 +39,32 @@ from .layout import (
     sort_key,
 )
 from .packed import NO_JUMPS, Jumps, PackedEvents
-from .state import STATE_FIELDS, StreamState, check_format, is_readable, parse_state
+from .server import scripts
+from .server.connection import BULK_SECONDS, CALL_SECONDS, Connection
+from .server.settings import Memory
+from .state import STATE_FIELDS, StreamState, check_format, is_readable, loss_of, parse_state
 
 if TYPE_CHECKING:  # So that `stc key` need not load Arrow.
     from .archive.reading import Archive
 
 _keys = functools.lru_cache(4096)(Keys.of)
-_STATE_AND_CONTENTS = """
-return {redis.call("HMGET", KEYS[1], unpack(ARGV)), redis.call("HVALS", KEYS[2]),
-  redis.call("HVALS", KEYS[3])}
-"""
-# The chapters' keys are only known from their list. They lie in the same hash slot.
-_DELETE = """
-for _, name in ipairs(redis.call("ZRANGE", KEYS[1], 0, -1)) do
-  redis.call("UNLINK", ARGV[1] .. name, ARGV[2] .. name)
-end
-return redis.call("UNLINK", unpack(KEYS))
-"""
-_HOLD = """
-if (redis.call("GET", KEYS[1]) or ARGV[1]) ~= ARGV[1] then return 0 end
-if ARGV[2] == "0" then return redis.call("DEL", KEYS[1]) end
-return redis.call("SET", KEYS[1], ARGV[1], "PX", ARGV[2]) and 1
-"""
+_SLOWEST_BYTES_PER_SECOND = 5e6
+
+
+class StoredKeys(NamedTuple):
+    """The API keys, by their hashes."""
+
+    keys: dict[bytes, ApiKey]
+    lock: Lock | None
+
+
+class Survey(NamedTuple):
+    """What was found under some streams' names."""
+
+    states: list[StreamState]
+    older: list[str]
+    """Those that must be migrated first."""
+    unreadable: dict[str, ServiceError]
 
 
 class Store:
@@ -72,12 +79,24 @@ class Store:
 
         The same if a failover has undone the commit whose token is `builds_on`.
         """
-        done = await self.connection.run_commit(
-            commit.keys, commit.arguments(builds_on), commit.size
+        done = await self.connection.run(
+            scripts.COMMIT if commit.needs_room else scripts.COMMIT_WHEN_FULL,
+            commit.keys,
+            *commit.arguments(builds_on),
+            seconds=CALL_SECONDS + commit.size / _SLOWEST_BYTES_PER_SECOND,
         )
+        if isinstance(done, list):
+            raise loss_of(commit.stream, [key.decode() for key in done])
         if done:
             await self.connection.await_replicas(_keys(commit.stream).receipts, commit.token)
-        return done
+        return bool(done)
+
+    async def check_writable(self) -> None:
+        """Of the server that holds the API keys, which every request needs. A full one passes."""
+        await self.connection.run(scripts.MAY_WRITE, [API_KEYS])
+
+    async def _write_when_full(self, command: str, key: str, *arguments: Argument) -> None:
+        await self.connection.run(scripts.WRITE_WHEN_FULL, [key], command, *arguments)
 
     async def confirm(self, state: StreamState) -> None:
         """Make sure that the appends up to `state` are as safe as an acknowledged one."""
@@ -95,21 +114,25 @@ class Store:
         # listing after, against a concurrent deletion.
         await self._call("ZADD", STREAM_NAMES, 0, name)
         created = await self.commit(commit)
-        await self._call("ZADD", STREAM_NAMES, 0, name)
+        await self.list_stream(name)
         await self.connection.await_replicas(STREAM_NAMES)
         return created
 
     async def delete(self, name: str) -> None:
         keys = [_keys(name).chapters, *_keys(name), *(key_of(name, key) for key in FORMAT_1_KEYS)]
-        await self.connection.evaluate(_DELETE, keys, *chapter_keys(name, ""))
+        prefixes = chapter_keys(name, "")
+        await self.connection.run(scripts.DELETE, keys, *prefixes, seconds=BULK_SECONDS)
         await self._call("ZREM", STREAM_NAMES, name)
-        if await self._call("EXISTS", _keys(name).state):
-            await self._call("ZADD", STREAM_NAMES, 0, name)
+        await self.list_stream(name)
+
+    async def list_stream(self, name: str) -> bool:
+        """Put its name on the list, if there is such a stream."""
+        if exists := bool(await self._call("EXISTS", _keys(name).state)):
+            await self._write_when_full("ZADD", STREAM_NAMES, 0, name)
+        return exists
 
     async def note_archive(self, location: str) -> None:
-        """It is only written if it differs, so that a full store still starts."""
-        if await self.noted_archive() != location:
-            await self._call("SET", ARCHIVE, location)
+        await self._write_when_full("SET", ARCHIVE, location)
 
     async def noted_archive(self) -> str:
         location: bytes = await self._call("GET", ARCHIVE) or b""
@@ -117,7 +140,7 @@ class Store:
 
     async def note_deletion(self, deletion: Deletion) -> None:
         """Before a stream is deleted, so that its files follow it even after a kill."""
-        await self._call("ZADD", DELETED, now() // SECOND, encode(deletion))
+        await self._write_when_full("ZADD", DELETED, now() // SECOND, encode(deletion))
 
     async def deletions(self) -> list[tuple[Deletion, int]]:
         """With the time at which each was noted."""
@@ -128,31 +151,34 @@ class Store:
     async def forget_deletion(self, deletion: Deletion) -> None:
         await self._call("ZREM", DELETED, encode(deletion))
 
-    async def api_keys(self) -> dict[bytes, ApiKey]:
+    async def api_keys(self) -> StoredKeys:
         stored = await self._call("HGETALL", API_KEYS)
+        lock = stored.pop(LOCK, b"").decode() or None
         keys = {hashed: decode(data, ApiKey) for hashed, data in stored.items()}
         for key in keys.values():
             check_format(f"The API key {key.name!r}", key.format)
-        return keys
+        return StoredKeys(keys, lock)
 
     async def add_api_key(self, hashed: bytes, key: ApiKey) -> None:
-        await self._call("HSET", API_KEYS, hashed, encode(key))
+        await self._write_when_full("HSET", API_KEYS, hashed, encode(key), LOCK, "locked")
 
     async def remove_api_keys(self, hashes: Sequence[bytes]) -> None:
+        await self.set_lock("locked")  # Keys of format 1 came without it.
         await self._call("HDEL", API_KEYS, *hashes)
 
-    async def memory(self, name: str) -> tuple[int, int]:
-        """The bytes that the server of this stream uses, and may use; 0 if it does not say."""
-        info = await self.connection.call_owner(_keys(name).state, "INFO", "memory")
-        return info.get("used_memory", 0), info.get("maxmemory") or info.get(
-            "total_system_memory", 0
-        )
+    async def set_lock(self, lock: Lock) -> None:
+        await self._write_when_full("HSET", API_KEYS, LOCK, lock)
+
+    async def memory(self, name: str) -> Memory:
+        """Of the server that holds this stream."""
+        return Memory.of(await self.connection.ask_owner(_keys(name).state, "INFO", "memory"))
 
     async def check_formats(self) -> None:
         names = await self.stream_names()
         commands = [("HGET", _keys(name).state, "format") for name in names]
-        for name, version in zip(names, await self.connection.call_many(commands), strict=True):
-            check_format(f"Stream {name!r}", int(version or FORMAT))
+        for name, version in zip(names, await self.connection.call_each(commands), strict=True):
+            if isinstance(version, bytes):
+                check_format(f"Stream {name!r}", int(version))
 
     async def count_streams(self) -> int:
         return int(await self._call("ZCARD", STREAM_NAMES))
@@ -162,29 +188,36 @@ class Store:
         names = await self._call("ZRANGEBYLEX", STREAM_NAMES, low, "+", "LIMIT", 0, limit)
         return [name.decode() for name in names]
 
-    async def state(self, name: str) -> StreamState:
-        return _parse(name, await self._call("HMGET", _keys(name).state, *STATE_FIELDS))
+    async def state(self, name: str, *, damaged_too: bool = False) -> StreamState:
+        """A stream that has lost a key is an error, unless `damaged_too`."""
+        fields, lost = await self.connection.run(scripts.READ_STATE, _census(name))
+        return _parse(name, fields, lost, damaged_too=damaged_too)
 
     async def state_and_contents(self, name: str) -> tuple[StreamState, Contents]:
         """Both as of one moment. The chapters are those before `Progress.chapter`."""
-        keys = _keys(name).state, _keys(name).contents, _keys(name).volumes
-        reply = await self.connection.evaluate(_STATE_AND_CONTENTS, keys, *STATE_FIELDS)
-        chapters = sorted((decode(data, Chapter) for data in reply[1]), key=lambda each: each.first)
-        volumes = [decode(data, Volume) for data in reply[2]]
-        return _parse(name, reply[0]), Contents(chapters).exchanging((), volumes)
-
-    async def states(self, names: Sequence[str]) -> tuple[list[StreamState], list[str]]:
-        """Of those streams that can be read, and the names of those that must be migrated first."""
-        replies = await self.connection.call_many(
-            [("HMGET", _keys(name).state, *STATE_FIELDS) for name in names]
+        keys = *_census(name), _keys(name).contents, _keys(name).volumes
+        fields, lost, listed, shelved = await self.connection.run(
+            scripts.READ_CONTENTS, keys, seconds=BULK_SECONDS
         )
-        states, older = [], []
-        for name, fields in zip(names, replies, strict=True):
-            if is_readable(fields):
-                states.append(parse_state(name, fields))
-            elif fields[0] is not None and int(fields[0]) <= FORMAT:
-                older.append(name)
-        return states, older
+        chapters = sorted((decode(data, Chapter) for data in listed), key=lambda each: each.first)
+        volumes = [decode(data, Volume) for data in shelved]
+        return _parse(name, fields, lost), Contents(chapters).exchanging((), volumes)
+
+    async def states(self, names: Sequence[str]) -> Survey:
+        """One stream's trouble, or one server's, does not keep the others from being read."""
+        commands = [("HMGET", _keys(name).state, *STATE_FIELDS) for name in names]
+        survey = Survey([], [], {})
+        for name, reply in zip(names, await self.connection.call_each(commands), strict=True):
+            if isinstance(reply, ServiceError):
+                survey.unreadable[name] = reply
+            elif is_readable(reply):
+                try:
+                    survey.states.append(_parse(name, reply, []))
+                except DamagedStateError as error:
+                    survey.unreadable[name] = error
+            elif reply[0] is not None and int(reply[0]) <= FORMAT:
+                survey.older.append(name)
+        return survey
 
     async def has_receipt(self, name: str, token: str) -> bool:
         return await self._call("LPOS", _keys(name).receipts, token) is not None
@@ -252,10 +285,26 @@ class Store:
     async def hold_reviser(self, name: str, holder: str, milliseconds: int) -> bool:
         """Take or prolong the turn to revise, or with 0 end it. False if another has it."""
         keys = [_keys(name).reviser]
-        return bool(await self.connection.evaluate(_HOLD, keys, holder, milliseconds))
+        return bool(await self.connection.run(scripts.HOLD, keys, holder, milliseconds))
 
 
-def _parse(name: str, fields: list[bytes]) -> StreamState:
+@functools.lru_cache(4096)
+def _census(name: str) -> tuple[str, ...]:
+    return tuple(_keys(name).census())
+
+
+def _parse(
+    name: str, fields: list[Any], lost: list[bytes], *, damaged_too: bool = False
+) -> StreamState:
+    lost_keys = tuple(key.decode() for key in lost)
+    if lost_keys and (fields[0] is None or not damaged_too):
+        raise loss_of(name, lost_keys)
     if fields[0] is None:
         raise NotFoundError(f"There is no stream {name!r}. Create it with PUT.")
-    return parse_state(name, fields)
+    try:
+        state = parse_state(name, fields)
+    except (msgspec.DecodeError, ValueError, TypeError, AttributeError):
+        raise DamagedStateError(
+            f"The state of stream {name!r} is damaged. Restore a backup, or delete the stream."
+        ) from None
+    return state._replace(lost=lost_keys) if lost_keys else state

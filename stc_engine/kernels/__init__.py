@@ -16,6 +16,7 @@ from .compiling import (
     kernel,
     subroutine,
 )
+from .interrupts import allow_interrupt, interrupted_by
 from .intrinsics import AHEAD, count_bits, lowest_bit, prefetch
 from .sorting import sort_on_field
 from .threads import MEMORY_BOUND_SHARE, SMALLEST_SHARE, in_parallel, shares, side_by_side
@@ -44,6 +45,7 @@ __all__ = [
     "Matrix",
     "Slots",
     "Tags",
+    "allow_interrupt",
     "check_choice",
     "check_coordinates",
     "check_count",
@@ -58,6 +60,7 @@ __all__ = [
     "group_rows",
     "in_parallel",
     "inlined",
+    "interrupted_by",
     "kernel",
     "look_up",
     "lowest_bit",

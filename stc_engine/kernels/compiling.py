@@ -21,6 +21,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from .caching import KernelCache
 from .threads import THREADS
 
 Flags = Annotated[NDArray[np.bool_], numba.boolean[::1]]
@@ -68,7 +69,10 @@ def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
         # fails on an older release's file if that mentions a class which is gone.
         function.__qualname__ = f"{function.__name__}_{_edition(function.__code__.co_filename)}"
         with _compiling:
-            dispatcher = numba.njit([signature], cache=True, **_OPTIONS)(function)
+            dispatcher = numba.njit(**_OPTIONS)(function)
+            dispatcher._cache = KernelCache(function)
+            dispatcher.compile(signature)
+            dispatcher.disable_compile()
         return cast(Callable[_P, _R], dispatcher)
 
     @functools.wraps(function)
@@ -90,19 +94,21 @@ def subroutine(function: Callable[_P, _R]) -> Callable[_P, _R]:
     return cast(Callable[_P, _R], numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
-def compile_kernels(on_compiling: Callable[[], object] = lambda: None) -> None:
+def compile_kernels(on_compiling: Callable[[bool], object] = lambda _: None) -> None:
     """Compile every imported kernel now, or load it from the cache, so that no later call has to.
 
     Loading takes about a second, and compiling ten or more. `on_compiling` is called once if the
-    cache turns out to be cold. A second process then fills it from the other end.
+    cache turns out to be cold, with whether it can be written. A second process then fills it from
+    the other end.
     """
     with ExitStack() as helping:
         is_cold = False
         for compiled in _compilers.values():
-            if compiled().stats.cache_misses and not is_cold:
+            stats = compiled().stats
+            if stats.cache_misses and not is_cold:
                 is_cold = True
-                on_compiling()
-                if THREADS > 1:
+                on_compiling(stats.cache_path is not None)
+                if THREADS > 1 and stats.cache_path:
                     with suppress(OSError):
                         helping.callback(helping.enter_context(_start_helper()).kill)
 

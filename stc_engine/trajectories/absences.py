@@ -17,6 +17,7 @@ from ..kernels import (
     Flags,
     Ints,
     Slots,
+    allow_interrupt,
     count_bits,
     factorize,
     find_root,
@@ -147,6 +148,7 @@ def _in_order(frames: Sequence[Frame], count: int) -> Ints:
 def _search(frames: Sequence[Frame], book: Attendance, findings: _Findings) -> None:
     search = _Search.start(len(book.sizes))
     for number, frame in enumerate(frames):
+        allow_interrupt()
         # Most frames have nobody new, and passing tuples to a kernel costs more than finding so.
         if _note_presence(frame.objects, number, search.seen, search.last_frame, search.is_new):
             _search_frame(frame.objects, frame.labels, search, book, findings)

@@ -7,7 +7,7 @@ from collections.abc import Collection
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..kernels import Flags, Floats, Ints, group_rows
+from ..kernels import Flags, Floats, Ints, allow_interrupt, group_rows
 from .tracks import TrackDistances
 
 _FIRST_GUESSES = 16
@@ -46,6 +46,7 @@ class Shortlist:
 
     def nearest(self, one: int, allowed: Flags) -> tuple[int, float]:
         """As `TrackDistances.nearest`, among the members whose flag is set."""
+        allow_interrupt()
         limit = math.inf
         for part, tree, _ in self._parts:
             rows = tree.query(self._centres[one], min(_FIRST_GUESSES, len(part)))[1]

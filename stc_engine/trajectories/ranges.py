@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..kernels import Ints, factorize, renumber
+from ..kernels import Ints, allow_interrupt, factorize, renumber
 from .absences import Absences, forgiving_classes
 from .decisions import Decision
 from .frames import Frame, strict_classes
@@ -53,6 +53,7 @@ def cluster_range(
     follows, and the frames need their positions. Clustering is about linear in the segments.
     Stabilizing adds a comparison of each outlier's track with those of the members near it.
     """
+    allow_interrupt()
     frames = frames_in(frames, span)
     objects, labels = _whole_trajectories(frames, count, min_size, absences)
     if stabilizer is None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..interval import label_segments
-from ..kernels import Flags, Ints, group_rows, kernel
+from ..kernels import Flags, Ints, allow_interrupt, group_rows, kernel
 from .decisions import Decision
 from .frames import Frame
 from .tracks import TrackDistances, Tracks, mean_distance
@@ -52,6 +52,7 @@ def _decide(
     distances: TrackDistances, one: int, members: Ints, partners: Ints, eps: float
 ) -> Decision:
     """In a large set, the nearest is sought among some, which include one that links it."""
+    allow_interrupt()
     others = np.append(members[:_MOST_COMPARED], partners[one])
     member, _ = distances.nearest(one, others[others != one])
     return Decision(one, -1, True, member, eps, *distances.compare(one, member), regrouped=True)
@@ -62,6 +63,7 @@ def _find_meetings(frames: Sequence[Frame], is_outlier: Flags, eps: float) -> _M
     numbers = [np.empty(0, np.int64)]
     total = 0
     for frame in frames:
+        allow_interrupt()
         rows = np.flatnonzero(is_outlier[frame.objects])
         if len(rows) > 1:
             labels, has_met = label_segments(

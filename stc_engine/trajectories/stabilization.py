@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from ..kernels import Floats, Ints, check_choice, check_eps
+from ..kernels import Floats, Ints, allow_interrupt, check_choice, check_eps
 from .candidates import ClusterMembers
 from .decisions import Decision
 from .frames import Frame
@@ -84,6 +84,7 @@ class Stabilizer:
         highest = thresholds.max()
         decisions = []
         for one, (member, mean) in nearest.items():
+            allow_interrupt()
             if member < 0:
                 decisions.append(Decision.undecidable(one))
                 continue
@@ -108,6 +109,7 @@ class Stabilizer:
                 candidates[clusters.labels[member]].append(one)
         thresholds = np.full(clusters.count, float(self.eps))
         for cluster, own in candidates.items():
+            allow_interrupt()
             members = clusters.of(cluster)
             eps = float(self.eps)
             thresholds[cluster] = threshold(

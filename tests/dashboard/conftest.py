@@ -1,21 +1,7 @@
-import os
-
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
-from tests.dashboard.pages import PATIENCE_MS, STORY, Dashboard, find_chromium, launch
+from tests.dashboard.pages import STORY, Dashboard
 from tests.streams import drive
-
-
-# Playwright runs an event loop in this thread, so it must be gone before other tests start theirs.
-@pytest.fixture(scope="module")
-def browser():
-    if not (path := find_chromium()):
-        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
-        give_up("there is no Chromium on PATH, or in the CHROMIUM variable")
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        yield launch(playwright, path)
 
 
 @pytest.fixture

@@ -78,6 +78,10 @@ def test_a_key_works_as_bearer_as_basic_and_for_trackers_in_the_query(guarded):
         assert api.put(f"/v1/streams/{name}", json=settings, auth=("", keys["admin"])).is_success
     query = {"id": "a", "lat": 1, "lon": 1, "key": keys["write"]}
     assert api.get("/v1/streams/vans/ingest/osmand", params=query).is_success
+    message = {"_type": "location", "lat": 1, "lon": 1, "tst": 1_700_000_000, "topic": "o/u/d"}
+    owntracks = "/v1/streams/vans/ingest/owntracks"
+    assert "API key" in problem(api.post(owntracks, json=message), 503)
+    assert api.post(owntracks, json=message, params={"key": keys["write"]}).is_success
     problem(api.get("/v1/streams/vans/history", params={"key": keys["read"]}), 401)
     listed = api.get("/v1/streams", auth=(keys["other"], "")).json()["streams"]
     assert [stream["name"] for stream in listed] == ["other"]

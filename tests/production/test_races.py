@@ -12,7 +12,7 @@ from service.ingest.upkeep import caretaker
 from service.ingest.upkeep.sweeping import sweep
 from service.limits import Limits
 from service.readers.values import to_batch
-from service.store.connection import Connection
+from service.store.server.connection import Connection
 from service.store.store import Store
 from tests.processes import Valkey
 from tests.streams import drive

@@ -22,7 +22,6 @@ from service.server import open_store
 from service.simulator import SETTINGS, simulate_city
 from service.store import migrations
 from service.store.archive.slices import Catalog
-from service.store.connection import Connection
 from service.store.convoy_columns import CHECKPOINT, ENDED_CONVOYS
 from service.store.layout import (
     FORMAT,
@@ -36,6 +35,7 @@ from service.store.layout import (
     Upkeep,
     Work,
 )
+from service.store.server.connection import Connection
 from service.store.store import Store
 from stc_engine.convoys import ConvoyRules, ConvoyTracker
 from tests.processes import Service, eventually, stc

@@ -12,7 +12,7 @@ from service.ingest.appending import Submission
 from service.limits import Limits
 from service.model.times import SECOND
 from service.readers.values import to_batch
-from service.store.connection import Connection
+from service.store.server.connection import Connection
 from service.store.store import Store
 from tests.feeds.roads import every, pair, track
 from tests.processes import Valkey, eventually

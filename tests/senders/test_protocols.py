@@ -31,8 +31,8 @@ def owntracks(name, second, lat, lon):
     }
 
 
-def overland(name, second, lat, lon):
-    properties = {"timestamp": iso(second), "device_id": name}
+def overland(name, second, lat, lon, **more):
+    properties = {"timestamp": iso(second), "device_id": name, **more}
     point = {"geometry": {"type": "Point", "coordinates": [lon, lat]}, "properties": properties}
     return {"json": {"locations": [point, {"properties": properties}]}}
 
@@ -91,6 +91,7 @@ def test_two_vans_side_by_side_become_a_cluster(stream, protocol):
         ("owntracks", {"json": {"_type": "waypoint", "lat": 1, "lon": 1, "tst": T0}}),
         ("owntracks", {}),
         ("overland", {"json": {"locations": []}}),
+        ("overland", overland("van", 0, 1, 1, action="visit")),
         ("traccar", {"json": {"event": {}, "device": {"uniqueId": "van"}}}),
         ("traccar", traccar("van", 0, 1, 1, outdated=True)),
     ],
@@ -106,6 +107,7 @@ def test_a_message_without_a_position_is_acknowledged(stream, route, request_):
     [
         ("traccar", traccar("van", 0, 1, 1, valid=False), "invalid", "not valid"),
         ("traccar", {"content": b"{"}, "invalid", "Traccar's JSON"),
+        ("osmand", {"content": gzip.compress(b"id=van")[:-9]}, "invalid", "gzip"),
         ("osmand", {"params": osmand_fields("van", 0, 91, 181)}, "out_of_range", "lat"),
         ("osmand", {"params": osmand_fields("", 0, 1, 1)}, "missing", "id"),
         ("osmand", {"params": osmand_fields("van", 10**9, 1, 1)}, "future", "ahead"),
@@ -124,6 +126,21 @@ def test_what_a_retry_can_mend_is_not_acknowledged(api, new_stream):
     fields = osmand_fields("van", 0, 1, 1)
     problem(api.get("/v1/streams/absent/ingest/osmand", params=fields), 404)
     assert "planar" in problem(api.get(f"{new_stream().path}/ingest/osmand", params=fields), 409)
+
+
+def test_owntracks_hears_no_4xx_for_a_message_that_a_retry_could_store(api, new_stream):
+    message = owntracks("depot/1", 0, 1, 1)
+    for path, cause in ("/v1/streams/absent", "no stream"), (new_stream().path, "planar"):
+        assert cause in problem(api.post(f"{path}/ingest/owntracks", **message), 503)
+
+
+def test_a_bus_without_an_id_goes_by_its_label(stream):
+    for second, entity in (0, "17"), (10, "18"):
+        feed = FeedMessage.FromString(gtfs("", 0, 1, 1)["content"])
+        feed.header.timestamp += second
+        feed.entity[0].id, feed.entity[0].vehicle.vehicle.label = entity, "Bus 5"
+        send(stream, "gtfs-rt", content=feed.SerializeToString())
+    assert [each["id"] for each in stream.all("/positions")] == ["Bus 5"] * 2
 
 
 def test_concurrent_senders_are_each_stored_once(stream):

@@ -21,7 +21,7 @@ MODELS = {
 }
 SENT_IN_OTHER_TESTS = [  # They need a listener, an archive, a migration or a full store.
     *("Event.correction", "KeptFix.stand_in", "Revising.error", "Revision.error"),
-    *("StreamStatus.archived_until", "StreamStatus.fixes_from"),
+    *("StreamStatus.archived_until", "StreamStatus.fixes_from", "StreamPage.unreadable"),
 ]
 
 

@@ -16,6 +16,7 @@ from ...errors import InvalidInputError, ServiceError
 from ...model.batch import Batch
 from ...model.coordinates import AXES
 from ...model.times import SECOND
+from ...model.urls import without_secrets
 from ..console import progress
 from ..options import ServiceFlags, SettingFlags
 
@@ -28,7 +29,8 @@ def connect(service: ServiceFlags) -> Iterator[tuple[Client, StreamStatus | None
     if not re.fullmatch(
         r"https?://([^/@\s]*@)?([\w.-]+|\[[\w:.]+\])(:\d{1,5})?(/\S*)?", service.url
     ):
-        raise InvalidInputError(f"--url must be like http://host:8000, not {service.url!r}.")
+        given = without_secrets(service.url)
+        raise InvalidInputError(f"--url must be like http://host:8000, not {given!r}.")
     if not re.fullmatch(STREAM_NAME, service.stream):
         raise InvalidInputError("--stream takes up to 64 letters, digits, '_', '.' and '-'.")
     if service.key and not re.fullmatch("[!-~]+", service.key):

@@ -104,13 +104,14 @@ class Archivist:
                 await archive.run(archive.files.publish, file)
         wanted = {File(state.name, state.shelf.owner, name, k) for name in listed for k in KINDS}
         missing = wanted - {file._replace(is_pending=False) for file in found}
-        done, error = Commit.after(state, "shelf"), self._describe(missing, foreign)
+        error = self._describe(missing, foreign)
+        done = Commit.after(state, "shelf").also_when_full()
         done.set_shelf(replace(state.shelf, retired=(), is_unsettled=False, error=error))
         await self._store.commit(done)
 
     async def _claim(self, state: StreamState) -> StreamState:
         """Store its shelf, which makes any step that another process has begun fail."""
-        commit = Commit.after(state, "shelf")
+        commit = Commit.after(state, "shelf").also_when_full()
         commit.set_shelf(state.shelf)
         if not await self._store.commit(commit):
             raise OvertakenError(_TAKEN_OVER)
@@ -159,7 +160,7 @@ class Archivist:
 def _plan_exchange(latest: Records, plan: Rewrite, written: Written) -> Commit:
     state, old = latest.state, latest.contents
     assert state.progress.kept_from is not None
-    commit = Commit.after(state, "shelf", "progress")
+    commit = Commit.after(state, "shelf", "progress").also_when_full()
     new = old.exchanging({volume.name for volume in plan.old}, written.volumes)
     if plan.chapters:
         new = new.replacing(plan.chapters[0].first, plan.stop, written.chapters)

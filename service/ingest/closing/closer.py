@@ -1,7 +1,6 @@
 """Committing closed intervals until none is due."""
 
 import asyncio
-import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,11 +17,10 @@ from ...tasks import start_shared
 from ..mirror import Mirror
 from ..pending import Pending
 from ..stream import StreamHandle
-from .planning import Closing
+from .planning import Closing, is_trim_due
 from .standing import Standing, latest_standing
 
 _TRIES = 10
-_log = logging.getLogger("stc")
 
 
 def is_behind(state: StreamState) -> bool:
@@ -119,14 +117,14 @@ class Closer:
         try:
             while True:
                 try:
-                    if not await self._close_due():
-                        return
+                    with self._stream.stalls.watching(self._stream.name, "Closing intervals"):
+                        if not await self._close_due():
+                            return
                 except OvertakenError:
                     await asyncio.sleep(0.05)
         except (NotFoundError, UnavailableError):
             raise
         except Exception:
-            _log.exception("Closing intervals failed", extra={"stream": self._stream.name})
             self._stream.discard_mirror()
             raise
 
@@ -134,7 +132,7 @@ class Closer:
         async with self.lock:
             async with self._stream.mirror(fresh=True) as mirror:
                 state, pending = mirror.state, mirror.pending
-                if not is_behind(state):
+                if not (is_behind(state) or is_trim_due(state)):
                     return False
                 pending.start_closing()
             await self._close(mirror, state, pending)
@@ -152,7 +150,7 @@ class Closer:
             Closing, state, records.contents, pending, mirror.names, standing
         )
         steps, token = closing.steps(), state.progress_token
-        while standing.boundary != state.intake.due:
+        while not closing.is_done:
             step = await asyncio.to_thread(next, steps)
             if not await self._store.commit(step.commit, builds_on=mirror.state.intake_token):
                 return

@@ -15,6 +15,7 @@ from stc_engine.kernels import Flags, Ints
 from ...model.coordinates import from_cartesian
 from ...model.names import Names
 from ...model.times import NO_TIME, SECOND, now
+from ...model.timing import Timing
 from ...store.chapters import Contents
 from ...store.commits import Commit
 from ...store.layout import BEGINNING, END, Rejected
@@ -27,6 +28,18 @@ from .standing import Standing
 
 _JUMPS_KEPT = 1000
 _BYTES_PER_FIX = 22
+
+
+def is_trim_due(state: StreamState) -> bool:
+    """Whether the retention has been lowered since an interval last closed."""
+    progress = state.progress
+    if progress.reached is None or progress.closed is None or progress.kept_from is None:
+        return False
+    return _first_retained(state.timing, progress.reached, progress.closed) > progress.kept_from
+
+
+def _first_retained(timing: Timing, reached: int, closed: int) -> int:
+    return min(timing.boundary_before(reached - timing.retention), closed - 1)
 
 
 class Step(NamedTuple):
@@ -61,7 +74,10 @@ class _Counters:
 
 
 class Closing:
-    """This only plans, but it uses `before` up."""
+    """This only plans, but it uses `before` up.
+
+    If a trim is due, it closes nothing and only trims, which a full store still allows.
+    """
 
     def __init__(
         self,
@@ -71,8 +87,10 @@ class Closing:
         names: Names,
         before: Standing,
     ) -> None:
-        assert state.intake.due is not None
-        self._state, self._timing, self._stop = state, state.timing, state.intake.due
+        stop = state.progress.closed if is_trim_due(state) else state.intake.due
+        assert stop is not None
+        self._state, self._timing, self._stop = state, state.timing, stop
+        self.is_done = False
         self._fixes = pending.merge_closing(state.needed_since)
 
         # These advance with each step.
@@ -103,7 +121,7 @@ class Closing:
         intake, end = self._state.intake, boundary * timing.length
         settled = NO_TIME if before.closed is None else before.closed * timing.length
         reached = self._reached(end)
-        kept_from = min(timing.boundary_before(reached - timing.retention), boundary - 1)
+        kept_from = _first_retained(timing, reached, boundary)
         kept_from = kept_from if before.kept_from is None else max(kept_from, before.kept_from)
         self._deriver.keep_checkpoint(kept_from)
 
@@ -142,6 +160,9 @@ class Closing:
         commit.set_progress(self._progress)
         commit.set_jumps(standing.jumps)
         self._writer.commit = Commit(self._state.name, {"progress": commit.token})
+        self.is_done = boundary == self._stop
+        if boundary == before.closed:
+            commit.also_when_full()
         return Step(commit, standing, len(new))
 
     def _list_chapters(self) -> Contents:
@@ -161,8 +182,8 @@ class Closing:
 
     def _average_size(self, size: int, first: int | None, boundary: int) -> float:
         progress = self._progress
-        if first is None:
-            return 0
+        if first is None or boundary == progress.closed:
+            return progress.bytes_per_interval
         is_first = progress.closed is None or progress.closed <= first
         intervals = boundary - (first if is_first else progress.closed or 0)
         kept = 0 if is_first else 0.99**intervals

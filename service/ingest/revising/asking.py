@@ -6,8 +6,11 @@ from typing import Any
 from msgspec.structs import replace
 
 from ...errors import ConflictError, NotFoundError
+from ...limits import Limits
+from ...model.timing import Timing
 from ...store.commits import Commit
 from ...store.layout import END, Work
+from ..implied import check_timing
 from ..mirror import Mirror
 from ..staleness import join_work
 from ..stream import StreamHandle
@@ -27,7 +30,9 @@ async def ask(stream: StreamHandle, work_for: Callable[[Mirror], Work]) -> tuple
     return state.intake.revisions + 1, state.incarnation
 
 
-def revising(start: str | float | None, settings: dict[str, Any], mirror: Mirror) -> Work:
+def revising(
+    start: str | float | None, settings: dict[str, Any], limits: Limits, mirror: Mirror
+) -> Work:
     """Work in what waits, derive all from `start` on again, and change these settings."""
     state, intake = mirror.state, mirror.state.intake
     asked: dict[str, Any] = {}
@@ -40,6 +45,7 @@ def revising(start: str | float | None, settings: dict[str, Any], mirror: Mirror
             f"The kept fixes are {before.coordinates}, so the coordinates cannot change.",
             "coordinates",
         )
+    check_timing(state, Timing.of(after), limits)
     spans: tuple[tuple[int, int], ...] = ()
     if (since := state.read_time(start, "from")) is not None:
         spans = ((max(since, (state.progress.kept_from or 0) * state.timing.length), END),)

@@ -108,7 +108,7 @@ class Caretaker:
             self._waiters -= 1
 
     async def _run(self) -> None:
-        try:
+        with self._stream.stalls.watching(self._stream.name, "Upkeep"):
             while True:
                 if self._is_untidy:
                     await self._tidy()
@@ -116,11 +116,6 @@ class Caretaker:
                 has_worked = await self._revise_if_due() | await self._archive_if_due()
                 if not has_worked and not self._is_untidy:
                     return
-        except ServiceError:
-            raise
-        except Exception:
-            _log.exception("Upkeep failed", extra={"stream": self._stream.name})
-            raise
 
     async def _tidy(self, wanted_before: int = BEGINNING) -> None:
         """Nothing is moved or deleted while a revision may be reading it."""
@@ -212,7 +207,7 @@ class Caretaker:
             _log.warning("Archiving failed: %s", error, extra=extra, exc_info=not is_known)
         self._last_failure = str(error)
         state = await self._stream.state()
-        commit = Commit.after(state, "shelf")
+        commit = Commit.after(state, "shelf").also_when_full()
         detail = str(error) if is_known else "The service's log says why."
         commit.set_shelf(replace(state.shelf, error=detail, rest_until=now() + _REST_AFTER_FAILURE))
         await self._store.commit(commit)
@@ -265,7 +260,7 @@ class Caretaker:
             is_taken_over = isinstance(error, OvertakenError) and state.upkeep_token != token
             if is_taken_over or work is None:
                 return None
-            commit = Commit.after(state, "intake", "upkeep")
+            commit = Commit.after(state, "intake", "upkeep").also_when_full()
             if is_full and work.settings:
                 work = replace(work, settings={}, error=detail)
                 commit.set_intake(replace(state.intake, working=work))

@@ -49,7 +49,7 @@ async def file_entries(
     stream: StreamHandle, mirror: Mirror, state: StreamState, positions: list[int]
 ) -> None:
     """It does nothing if another process has done any upkeep since `state`."""
-    commit = Commit.after(state, "upkeep")
+    commit = Commit.after(state, "upkeep").also_when_full()
 
     def add_blocks(entries: dict[int, LogEntry]) -> None:
         fixes = join_fixes([entry.unpack() for entry in entries.values()])
@@ -64,7 +64,8 @@ async def file_entries(
 
 async def drop_old_blocks(stream: StreamHandle, state: StreamState) -> bool:
     """Whether none is left."""
-    commit, dropped, since = Commit.after(state, "upkeep"), 0, state.kept_since
+    commit = Commit.after(state, "upkeep").also_when_full()
+    dropped, since = 0, state.kept_since
     async for block in stream.kept.blocks(BEGINNING, since):
         if block.newest < since:
             commit.drop_block(block)

@@ -48,7 +48,8 @@ async def sweep(stream: StreamHandle) -> None:
         if not is_same or latest.intake.working or latest.erasing:
             return None
         await marks.add_fixes(latest.intake.position)
-        commit, kept = Commit.after(latest, "intake", "shelf"), mirror.names.taken()
+        commit = Commit.after(latest, "intake", "shelf").also_when_full()
+        kept = mirror.names.taken()
         kept &= marks.up_to(len(kept))
         intake = await asyncio.to_thread(keep_names, commit, mirror, kept)
         swept = {"objects_after_sweep": intake.objects, "swept_from": state.progress.kept_from}

@@ -30,7 +30,7 @@ def read_gtfs_realtime(data: bytes) -> list[Report]:
             vehicle, position = entity.vehicle, entity.vehicle.position
             reports.append(
                 Report(
-                    vehicle.vehicle.id or entity.id,
+                    vehicle.vehicle.id or vehicle.vehicle.label or entity.id,
                     vehicle.timestamp or feed.header.timestamp or None,
                     # A field that is not there would read as 0.
                     position.latitude if position.HasField("latitude") else None,

@@ -129,6 +129,8 @@ def read_overland(message: Message) -> list[Report]:
         return _unreadable("Overland's JSON, with a list of locations") if message.body else []
     reports = []
     for location in locations:
+        if _get(location, "properties", "action") is not None:
+            continue  # A visit or a log line, which pairs an old place with the present time.
         if (point := _get(location, "geometry", "coordinates")) is not None:
             lon, lat = point[:2] if isinstance(point, list) and len(point) > 1 else (point, point)
             name = _get(location, "properties", "device_id") or message.query.get("id")

@@ -1,0 +1,78 @@
+"""The streams that this process works on."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+from ..limits import Limits
+from ..store.store import Store
+from ..tasks import is_running
+from .appender import Appender
+from .closing.closer import Closer
+from .stalls import Stalls
+from .stream import StreamHandle
+from .upkeep.caretaker import Caretaker
+
+_UNUSED_SECONDS = 300
+_UNKNOWN_SECONDS = 5  # For a name that may be no stream's.
+
+
+class Worker(NamedTuple):
+    """What one process has for one stream."""
+
+    stream: StreamHandle
+    appender: Appender
+    closer: Closer
+    caretaker: Caretaker
+
+    def is_busy(self) -> bool:
+        """With fixes or intervals. Upkeep goes on beside those."""
+        return is_running(self.appender.task) or is_running(self.closer.task)
+
+    def is_unused(self) -> bool:
+        most = _UNUSED_SECONDS if self.stream.latest else _UNKNOWN_SECONDS
+        is_old = time.monotonic() - self.stream.last_used > most
+        return is_old and not self.is_busy() and not is_running(self.caretaker.task)
+
+
+class Workers:
+    """Each is made when it is first needed."""
+
+    def __init__(self, store: Store, limits: Limits) -> None:
+        self.stalls = Stalls()
+        self._store, self._limits = store, limits
+        self._workers: dict[str, Worker] = {}
+        self._revising = asyncio.Lock()
+
+    def __iter__(self) -> Iterator[Worker]:
+        return iter(list(self._workers.values()))
+
+    def get(self, name: str) -> Worker:
+        if (worker := self._workers.get(name)) is None:
+            stream = StreamHandle(name, self._store, self.stalls)
+            caretaker = Caretaker(stream, self._revising)
+            appender = Appender(stream, self._limits, caretaker.closer.start, caretaker.tidy_up)
+            worker = Worker(stream, appender, caretaker.closer, caretaker)
+            self._workers[name] = worker
+        worker.stream.last_used = time.monotonic()
+        return worker
+
+    def drop_unused(self) -> None:
+        self._workers = {name: each for name, each in self._workers.items() if not each.is_unused()}
+
+    def forget(self, name: str) -> None:
+        """Its stream is deleted."""
+        self._workers.pop(name, None)
+        self.stalls.forget(name)
+
+    async def finish(self, seconds: float) -> None:
+        """Wait, at most this long, until none is busy."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while any(worker.is_busy() for worker in self):
+                    await asyncio.sleep(0.02)
+
+    def tasks(self) -> list[asyncio.Task[None] | None]:
+        return [part.task for each in self for part in (each.appender, each.closer, each.caretaker)]

@@ -1,0 +1,52 @@
+"""Compiled kernels on disk. A cache that cannot be read or written costs time, and nothing else."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from numba.core import caching
+
+_PLACES = caching.UserProvidedCacheLocator, caching.InTreeCacheLocator, caching.UserWideCacheLocator
+
+
+def _also_read_only(locator: Any) -> Any:
+    """numba's cache for one kind of place. numba itself passes over one that it cannot write."""
+    lenient = type(locator.__name__, (locator,), {"ensure_cache_path": lambda _: None})
+    details = type("Details", (caching.CompileResultCacheImpl,), {"_locator_classes": [lenient]})
+    return type("Cache", (caching.FunctionCache,), {"_impl_class": details})
+
+
+class KernelCache(caching.NullCache):  # type: ignore[misc]
+    """One kernel's. It uses numba's places in their order, up to the first that can be written."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._readable: list[Any] = []
+        self._writable: Any = None
+        for kind in map(_also_read_only, _PLACES):
+            with suppress(RuntimeError, OSError):  # There is no such place, or it is read-only.
+                self._readable.append(cache := kind(function))
+                caching._CacheLocator.ensure_cache_path(cache._impl.locator)
+                self._writable = cache
+                break
+
+    @property
+    def cache_path(self) -> str | None:
+        """Where a newly compiled kernel goes."""
+        return self._writable.cache_path if self._writable else None
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        for cache in self._readable:
+            with suppress(Exception):  # Another user's file, or a damaged one.
+                if (compiled := cache.load_overload(signature, context)) is not None:
+                    return compiled
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if self._writable is None:
+            return
+        try:
+            self._writable.save_overload(signature, compiled)
+        except Exception:
+            with suppress(OSError):  # Its index may be unreadable, but can be replaced.
+                self._writable.flush()
+                self._writable.save_overload(signature, compiled)

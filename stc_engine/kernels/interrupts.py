@@ -1,0 +1,25 @@
+"""Stopping long work that is no longer wanted. A thread cannot be stopped from outside."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_check: ContextVar[Callable[[], None]] = ContextVar("check", default=lambda: None)
+
+
+@contextmanager
+def interrupted_by(check: Callable[[], None]) -> Iterator[None]:
+    """Long work in this block calls `check` now and then, and ends with whatever that raises.
+
+    That includes what `asyncio.to_thread` starts from here.
+    """
+    token = _check.set(check)
+    try:
+        yield
+    finally:
+        _check.reset(token)
+
+
+def allow_interrupt() -> None:
+    """Call this between the steps of long work, wherever an exception does no harm."""
+    _check.get()()
