@@ -31,6 +31,14 @@ from .history import (
     Stay,
 )
 from .inspection import FileSuggestion, Inspection
+from .objects import (
+    AttributesRequest,
+    Encounter,
+    EncounterPage,
+    KnownObject,
+    ObjectAttributes,
+    ObjectPage,
+)
 from .presets import PRESETS, PresetName
 from .revisions import ReviseRequest, Revising, Revision, RevisionPage
 from .settings import Coordinates, Options, Settings, SettingsRequest
@@ -54,6 +62,7 @@ __all__ = [
     "REASONS",
     "STREAM_NAME",
     "XY",
+    "AttributesRequest",
     "BatchResult",
     "Cluster",
     "ClusterLife",
@@ -63,6 +72,8 @@ __all__ = [
     "DataWarning",
     "Decision",
     "DistanceSeries",
+    "Encounter",
+    "EncounterPage",
     "Event",
     "EventPage",
     "EventType",
@@ -79,8 +90,11 @@ __all__ = [
     "Interval",
     "IntervalClusters",
     "KeptFix",
+    "KnownObject",
     "LatLon",
+    "ObjectAttributes",
     "ObjectHistory",
+    "ObjectPage",
     "Options",
     "PositionPage",
     "PresetName",

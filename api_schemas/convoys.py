@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from .fixes import Cursor, Hint
+from .fixes import Attributed, Cursor, Hint
 
 
 class Membership(BaseModel):
@@ -53,7 +53,7 @@ class Convoy(BaseModel):
     merged_into: int | None = Field(description="The convoy that its members went on in, if any.")
 
 
-class ConvoyPage(BaseModel):
+class ConvoyPage(Attributed):
     convoys: list[Convoy]
     next: Cursor
     hint: Hint = None

@@ -1,5 +1,6 @@
 """Batches of fixes, and what became of them."""
 
+import operator
 from datetime import datetime
 from typing import Annotated, Literal, get_args
 
@@ -42,6 +43,17 @@ RejectedCounts = Annotated[
 ]
 
 
+class Attributed(BaseModel):
+    """An answer that names objects."""
+
+    attributes: dict[str, dict[str, str]] = Field(
+        {},
+        exclude_if=operator.not_,
+        description="With `attributes=true`: by id, as of the last time that the answer has it at.",
+        examples=[{"367000930": {"name": "SEA FOX"}}],
+    )
+
+
 class Fix(BaseModel):
     """One position report. Further fields are ignored."""
 
@@ -53,6 +65,10 @@ class Fix(BaseModel):
     y: float | None = Field(None, description="On a planar stream.")
     accuracy: float | None = Field(None, description="In metres or units. See `max_accuracy`.")
     altitude: float | None = Field(None, description="Only used to warn that heights differ.")
+    attributes: dict[str, str | float | None] | None = Field(
+        None,
+        description='Such as `name`, `type` and `route`. Each holds until it changes; "" ends it.',
+    )
 
 
 class FixRows(BaseModel):
@@ -72,6 +88,9 @@ class FixColumns(BaseModel):
     y: list[float] | None = None
     accuracy: list[float | None] | None = None
     altitude: list[float | None] | None = None
+    attributes: dict[str, list[str | float | None]] | list[dict[str, str | None] | None] | None = (
+        Field(None, description="A column for each key, or an object for each fix.")
+    )
 
 
 class RowProblem(BaseModel):
@@ -132,6 +151,7 @@ class KeptFix(BaseModel):
     )
 
 
-class PositionPage(BaseModel):
+class PositionPage(Attributed):
     positions: list[KeptFix] = Field(description="By time, and then by id.")
     next: Cursor
+    hint: Hint = None

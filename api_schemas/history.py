@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from .fixes import Cursor, Hint
+from .fixes import Attributed, Cursor, Hint
 
 EventType = Literal[
     "split", "merged", "left", "dissolved", "formed", "joined", "convoy_ended", "convoy_started"
@@ -42,7 +42,7 @@ class Cluster(BaseModel):
     twins: bool = Field(False, description="All members have the very same positions.")
 
 
-class IntervalClusters(BaseModel):
+class IntervalClusters(Attributed):
     interval: Interval
     clusters: list[Cluster]
     low_density: list[list[str]] = Field(description="Linked groups that have no core segment.")
@@ -52,12 +52,13 @@ class IntervalClusters(BaseModel):
     hint: Hint = None
 
 
-class HistoryPage(BaseModel):
+class HistoryPage(Attributed):
     intervals: list[IntervalClusters] = Field(description="Oldest first; empty ones left out.")
     next: Cursor
+    hint: Hint = None
 
 
-class Event(BaseModel):
+class Event(Attributed):
     """To rebuild the clusters, apply `formed`, `joined`, `left` and `dissolved` in order."""
 
     id: str = Field(description="Resume after it with `cursor` or `Last-Event-ID`.")
@@ -81,12 +82,13 @@ class Event(BaseModel):
     )
 
 
-class EventPage(BaseModel):
+class EventPage(Attributed):
     events: list[Event] = Field(description="Oldest first.")
     next: Cursor
+    hint: Hint = None
 
 
-class ClusterLife(BaseModel):
+class ClusterLife(Attributed):
     id: int
     start: datetime = Field(description="The start of its first interval.")
     end: datetime = Field(description="The end of its last interval so far.")
@@ -109,5 +111,6 @@ class Stay(BaseModel):
 
 class ObjectHistory(BaseModel):
     id: str
+    attributes: dict[str, str] = Field({}, description="The latest.")
     history: list[Stay] = Field(description="Oldest first. Between stays, the object was absent.")
     next: Cursor

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from .fixes import Hint, TimeInput
+from .fixes import Attributed, Hint, TimeInput
 from .settings import Request
 
 Absences = Literal["forgive", "strict"]
@@ -25,7 +25,7 @@ class TrajectoryCluster(BaseModel):
     twins: bool = Field(False, description="Its members mostly had the very same positions.")
 
 
-class Trajectories(TimeRange):
+class Trajectories(Attributed, TimeRange):
     first_interval: int = Field(description="The index of the range's first interval.")
     stop_interval: int = Field(description="The index of the first interval after it.")
     clusters: list[TrajectoryCluster]
@@ -33,7 +33,7 @@ class Trajectories(TimeRange):
     hint: Hint = None
 
 
-class SubTrajectories(BaseModel):
+class SubTrajectories(Attributed):
     ranges: list[Trajectories]
     hint: Hint = None
 

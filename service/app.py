@@ -25,17 +25,19 @@ from .routes import (
     clusters,
     convoys,
     dashboard,
+    encounters,
     events,
     health,
     inspection,
+    objects,
     positions,
     revisions,
     senders,
     streams,
     trajectories,
 )
-from .routes.middleware import RequestGuard
-from .routes.problems import MEDIA_TYPE, answer_errors_with_problems
+from .routes.support.middleware import RequestGuard
+from .routes.support.problems import MEDIA_TYPE, answer_errors_with_problems
 from .runtime import Runtime
 from .store.archive.reading import Archive
 from .store.server.connection import Connection
@@ -52,6 +54,8 @@ _SECTIONS = (
     "Clusters",
     "Events",
     "Convoys",
+    "Encounters",
+    "Objects",
     "Trajectories",
     "Senders",
 )
@@ -66,6 +70,8 @@ ROUTERS = (
     events.router,
     trajectories.router,
     convoys.router,
+    encounters.router,
+    objects.router,
     revisions.router,
     streams.router,
     inspection.router,
@@ -118,7 +124,7 @@ def create_app(config: Config | None = None) -> FastAPI:
             allow_origins=config.cors_origins,
             allow_methods=["*"],
             allow_headers=["*"],
-            expose_headers=["ETag", "Retry-After"],
+            expose_headers=["ETag", "Hint", "Retry-After"],
         )
     app.add_middleware(RequestGuard)
     _complete_openapi(app)

@@ -17,6 +17,8 @@ class Limits:
     streams: int = 10_000
     objects: int = 20_000_000
     """Ids that one stream remembers."""
+    attribute_changes: int = 1_000_000
+    """The values that one attribute of a stream has had, beyond one for each object."""
     backlog: int = 30_000_000
     """Fixes of one stream whose intervals are still open."""
     segments_per_fix: int = 100
@@ -34,6 +36,8 @@ class Limits:
     windows: int = 20_000
     decisions: int = 200_000
     """Outliers that stabilization weighs, counting each window's anew."""
+    pairs: int = 1_000_000
+    """Encounters that a query follows at one time, and pairs that it sums up."""
 
     @classmethod
     def from_environment(cls) -> "Limits":

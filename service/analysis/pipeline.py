@@ -9,13 +9,14 @@ from api_schemas import Settings
 from stc_engine.geometry import Fixes, Segments
 from stc_engine.kernels import Ints
 
+from ..model.attributes.noting import note_attributes
 from ..model.batch import Batch, take_ids
 from ..model.checks import check_rows, order_and_check_duplicates
 from ..model.coordinates import to_cartesian
 from ..model.names import Names
 from ..model.steps import find_jumps, segments_from
 from ..model.times import now
-from ..model.warnings.findings import Findings, find_in_rows, name_alarms
+from ..model.warnings.findings import Findings, find_in_attributes, find_in_rows, name_alarms
 from ..model.warnings.watch import Watch
 
 
@@ -27,6 +28,8 @@ class Fleet(NamedTuple):
     """Cartesian, in track order. The objects are the codes of `names`."""
     rows: Ints | None = None
     """Where each stands in the batch that it came from."""
+    left_out: Findings | None = None
+    """Of the batch's attributes."""
 
 
 def check_fleet(batch: Batch, max_accuracy: float | None = None) -> Fleet:
@@ -37,12 +40,15 @@ def check_fleet(batch: Batch, max_accuracy: float | None = None) -> Fleet:
     coding = names.propose(take_ids(batch.ids, rows), 0)
     names.add(coding.new_codes, coding.new_names)
     fixes, rows = order_and_check_duplicates(batch, rows, coding.codes)
-    return Fleet(names, to_cartesian(fixes, batch.coordinates), rows)
+    noted = note_attributes(batch, fixes, rows, names.attributes)
+    names.attributes = names.attributes.with_changes(noted.changes)
+    left_out = find_in_attributes(batch, noted.problems)
+    return Fleet(names, to_cartesian(fixes, batch.coordinates), rows, left_out)
 
 
 def find_trouble(batch: Batch, fleet: Fleet, settings: Settings) -> Findings:
     """What a stream would find, given the batch that `fleet` was checked from."""
-    found = find_in_rows(batch, now())
+    found = find_in_rows(batch, now()) | (fleet.left_out or {})
     if fleet.rows is not None and len(fleet.rows):
         as_sent = fleet.fixes._replace(points=batch.points.take(fleet.rows, axis=0))
         alarms = Watch().observe(as_sent, batch.heights(fleet.rows), settings).alarms

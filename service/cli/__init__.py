@@ -12,7 +12,7 @@ from ..errors import ServiceError
 from . import admin, serve
 from .console import complain
 from .feeds import demo, follow, replay
-from .files import cluster, convoys, inspect
+from .files import cluster, convoys, encounters, inspect
 
 app = typer.Typer(
     help="Which vehicles move together, when groups split and merge, and which splits were only "
@@ -47,6 +47,7 @@ for command in (
     follow.follow,
     cluster.cluster,
     convoys.convoys,
+    encounters.encounters,
     inspect.inspect,
 ):
     app.command()(command)

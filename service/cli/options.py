@@ -18,8 +18,8 @@ from ..readers.options import TimeUnit
 Files = Annotated[
     list[Path],
     typer.Argument(
-        help="CSV, TSV, JSON, JSON Lines, GeoJSON, GPX, Parquet or GTFS-Realtime; gzip too. "
-        "A folder stands for its Parquet files."
+        help="CSV, TSV, JSON, JSON Lines, GeoJSON, GPX, Parquet, Tracktable or GTFS-Realtime; gzip "
+        "too. A folder stands for its Parquet files."
     ),
 ]
 
@@ -30,6 +30,7 @@ def option(panel: str, text: str, *flags: str, **more: Any) -> Any:
 
 _reading = functools.partial(option, "Reading files")
 _setting = functools.partial(option, "Clustering")
+_filter = functools.partial(option, "Filters")
 _service = functools.partial(option, "The service")
 
 
@@ -50,6 +51,9 @@ class ReadFlags:
     keep_flagged: Annotated[
         bool, _reading("Use rows that the file marks as outliers or not valid.", "--keep-flagged")
     ] = False
+    attributes: Annotated[
+        str | None, _reading("Further columns to keep: COLUMN,... or KEY=COLUMN.")
+    ] = None
 
 
 @dataclass
@@ -75,6 +79,22 @@ class SettingFlags:
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
+
+
+@dataclass
+class FilterFlags:
+    object: Annotated[list[str] | None, _filter("Only with this member; repeat for any.")] = None
+    where: Annotated[
+        list[str] | None, _filter("KEY:VALUE, which some member has; repeat for all.")
+    ] = None
+    same: Annotated[list[str] | None, _filter("A key whose value two members share.")] = None
+    bbox: Annotated[str | None, _filter("Only what touches WEST,SOUTH,EAST,NORTH.")] = None
+
+
+@dataclass
+class RangeFlags:
+    start: Annotated[str | None, _filter("Only from this time on, or -15m.", "--from")] = None
+    end: Annotated[str | None, _filter("Only up to this time.", "--to")] = None
 
 
 @dataclass

@@ -115,6 +115,7 @@ def serve(
     if archive != "none" and (archive or not redis_url):
         location = check_location(archive or str(data_dir / "archive"))
     limits = Limits.from_environment()
+    proxies, root = check_proxies(trusted_proxy or []), check_root_path(root_path)
     listener = server.listen(host, port)
     with server.open_store(redis_url, data_dir) as url:
         config = Config(
@@ -126,8 +127,8 @@ def serve(
             allow_anonymous=allow_anonymous,
             allowed_hosts=tuple(name.lower() for name in allow_host or ()),
             cors_origins=tuple(origin.rstrip("/") for origin in cors_origin or ()),
-            trusted_proxies=check_proxies(trusted_proxy or []),
-            root_path=check_root_path(root_path),
+            trusted_proxies=proxies,
+            root_path=root,
             tile_url=tile_url,
             tile_attribution=tile_attribution,
             access_log=access_log,

@@ -12,7 +12,8 @@ from api_schemas import BatchResult
 
 from ..model.times import NO_TIME, SECOND, from_epoch_numbers, from_text
 
-_FIELDS = "id", "time", "lat", "lon", "x", "y", "accuracy", "altitude"
+_FIELDS = "id", "time", "lat", "lon", "x", "y", "accuracy", "altitude", "attributes"
+_KEYED = "attributes."
 _PROBLEMS_KEPT = 100
 _LARGEST_AS_SECONDS = 10**11 * SECOND
 
@@ -34,6 +35,8 @@ def to_chunks(fixes: Any, size: int) -> Iterator[Payload]:
     for first in range(0, max(len(order), 1), size):
         rows = order[first : first + size]
         body = {name: column[rows].tolist() for name, column in columns.items()}
+        if by_key := {n.removeprefix(_KEYED): body.pop(n) for n in columns if n.startswith(_KEYED)}:
+            body["attributes"] = by_key
         # The service tells units apart by size: small numbers must be seconds, huge ones not.
         body["time"] = [
             original if time == NO_TIME else time / SECOND if time < _LARGEST_AS_SECONDS else time
@@ -63,6 +66,8 @@ def _to_columns(fixes: Any) -> dict[str, NDArray[Any]]:
         columns = {name: [row.get(name) for row in rows] for name in _FIELDS if name in present}
     if not any(columns.keys() >= {"id", "time", *axes} for axes in (("lat", "lon"), ("x", "y"))):
         raise ValueError(f"Fixes need id, time, and lat and lon or x and y. These have {present}.")
+    if isinstance(columns.get("attributes"), Mapping):
+        columns |= {f"{_KEYED}{key}": each for key, each in columns.pop("attributes").items()}
     arrays = {
         name: np.asarray(column) if hasattr(column, "dtype") else np.array(list(column), object)
         for name, column in columns.items()

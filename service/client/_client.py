@@ -2,7 +2,7 @@
 
 import json
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from typing import Any, Self, TypeVar
 from urllib.parse import quote
@@ -86,7 +86,8 @@ def _pages(
 class Stream:
     """Get one from a `Client`. `start` and `end` select the intervals wholly between them.
 
-    They may also count back from the last closed interval, as "-15m" does.
+    They may also count back from the last closed interval, as "-15m" does. `filters` are the
+    route's own, such as `object="van-17"`, `where=["route:7"]` or `same="route"`.
     """
 
     def __init__(self, transport: Transport, name: str) -> None:
@@ -111,7 +112,8 @@ class Stream:
         """Send fixes, oldest first, in chunks that each count once however often they are retried.
 
         `fixes` are rows (mappings), columns (a mapping of lists or arrays) or a data frame, with
-        `id`, `time`, and `lat` and `lon` or `x` and `y`; perhaps also `accuracy` and `altitude`.
+        `id`, `time`, and `lat` and `lon` or `x` and `y`; perhaps also `accuracy`, `altitude` and
+        `attributes`, which holds a mapping for each fix or a column for each key.
         A time without a zone is UTC. `on_progress` is called with the size of each stored chunk.
         """
         total = schemas.BatchResult(accepted=0, rejected={}, problems=[], flush=None)
@@ -157,17 +159,22 @@ class Stream:
         self._transport.request("DELETE", self._path + _object_path(id))
 
     def positions(
-        self, *, object: str | None = None, start: Time | None = None, end: Time | None = None
+        self,
+        *,
+        object: str | None = None,
+        start: Time | None = None,
+        end: Time | None = None,
+        **filters: Any,
     ) -> Iterator[schemas.KeptFix]:
         """The kept fixes from `start` to `end`, both included, by time."""
-        query = {"object": object, "from": start, "to": end, "limit": 20_000}
+        query = {"object": object, "from": start, "to": end, "limit": 20_000, **filters}
         for page in _pages(self._transport, f"{self._path}/positions", schemas.PositionPage, query):
             yield from page.positions
 
     def clusters(
-        self, at: Time | None = None, *, provisional: bool = False
+        self, at: Time | None = None, *, provisional: bool = False, **filters: Any
     ) -> schemas.IntervalClusters:
-        query = {"at": at, "provisional": provisional or None}
+        query = {"at": at, "provisional": provisional or None, **filters}
         return self._get("/clusters", schemas.IntervalClusters, query)
 
     def convoys(
@@ -177,6 +184,26 @@ class Stream:
         query = {"from": start, "to": end, **filters}
         for page in _pages(self._transport, f"{self._path}/convoys", schemas.ConvoyPage, query):
             yield from page.convoys
+
+    def encounters(
+        self, *, start: Time | None = None, end: Time | None = None, **filters: Any
+    ) -> Iterator[schemas.Encounter]:
+        """`filters` also take `within`, `max_break`, `max_others`, `by="pair"` and so on."""
+        for page in self._pages(
+            "/encounters", schemas.EncounterPage, start, end, {"limit": 20_000} | filters
+        ):
+            yield from page.encounters
+
+    def objects(self, search: str | None = None, **filters: Any) -> Iterator[schemas.KnownObject]:
+        """By id, with their latest attributes. `search` is a part of an id or of an attribute."""
+        for page in self._pages("/objects", schemas.ObjectPage, more={"q": search} | filters):
+            yield from page.objects
+
+    def set_attributes(self, id: str, attributes: Mapping[str, str | None]) -> dict[str, str]:
+        """For all the object's times; None lets its fixes speak again. Gives all that it has."""
+        path, body = self._path + _object_path(id), {"attributes": dict(attributes)}
+        response = self._transport.request("PUT", path, json=body)
+        return schemas.ObjectAttributes.model_validate_json(response.content).attributes
 
     def suggestion(self) -> schemas.Suggestion:
         return self._get("/suggestion", schemas.Suggestion, {})
@@ -193,15 +220,15 @@ class Stream:
             yield from page.history
 
     def history(
-        self, *, start: Time | None = None, end: Time | None = None
+        self, *, start: Time | None = None, end: Time | None = None, **filters: Any
     ) -> Iterator[schemas.IntervalClusters]:
-        for page in self._pages("/history", schemas.HistoryPage, start, end):
+        for page in self._pages("/history", schemas.HistoryPage, start, end, filters):
             yield from page.intervals
 
     def events(
-        self, *, start: Time | None = None, end: Time | None = None
+        self, *, start: Time | None = None, end: Time | None = None, **filters: Any
     ) -> Iterator[schemas.Event]:
-        for page in self._pages("/events", schemas.EventPage, start, end):
+        for page in self._pages("/events", schemas.EventPage, start, end, filters):
             yield from page.events
 
     def rejected(self) -> Iterator[schemas.RejectedFix]:
@@ -209,13 +236,15 @@ class Stream:
             yield from page.rejected
 
     def follow(
-        self, *, start: Time | None = None, after: str | None = None
+        self, *, start: Time | None = None, after: str | None = None, **filters: Any
     ) -> Iterator[schemas.Event]:
         """Events as they happen, each once, across any number of reconnects.
 
         They begin with the first iteration, at the time `start`, or `after` an event's id.
         """
-        return follow_events(self._transport, f"{self._path}/events/live", start, after)
+        return follow_events(
+            self._transport, f"{self._path}/events/live", {"from": start} | filters, after
+        )
 
     def trajectories(
         self,
@@ -224,9 +253,10 @@ class Stream:
         end: Time | None = None,
         min_size: int | None = None,
         absences: Absences | None = None,
+        **filters: Any,
     ) -> schemas.Trajectories:
         query = {"from": start, "to": end, "min_size": min_size, "absences": absences}
-        return self._get("/trajectories", schemas.Trajectories, query)
+        return self._get("/trajectories", schemas.Trajectories, query | filters)
 
     def subtrajectories(
         self,
@@ -237,10 +267,11 @@ class Stream:
         end: Time | None = None,
         min_size: int | None = None,
         absences: Absences | None = None,
+        **filters: Any,
     ) -> schemas.SubTrajectories:
         query: dict[str, Any] = {"window": window, "step": step, "from": start, "to": end}
         query |= {"min_size": min_size, "absences": absences}
-        return self._get("/subtrajectories", schemas.SubTrajectories, query)
+        return self._get("/subtrajectories", schemas.SubTrajectories, query | filters)
 
     def stabilize(
         self,
@@ -283,6 +314,12 @@ class Stream:
         return model.model_validate_json(response.content)
 
     def _pages(
-        self, path: str, model: type[_Model], start: Time | None = None, end: Time | None = None
+        self,
+        path: str,
+        model: type[_Model],
+        start: Time | None = None,
+        end: Time | None = None,
+        more: dict[str, Any] | None = None,
     ) -> Iterator[_Model]:
-        return _pages(self._transport, self._path + path, model, {"from": start, "to": end})
+        query = {"from": start, "to": end, **(more or {})}
+        return _pages(self._transport, self._path + path, model, query)

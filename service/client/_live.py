@@ -14,13 +14,13 @@ _SILENCE_SECONDS = 60  # The service sends a sign of life four times as often.
 
 
 def follow_events(
-    transport: Transport, path: str, start: Any, after: str | None
+    transport: Transport, path: str, query: dict[str, Any], after: str | None
 ) -> Iterator[Event]:
     waits = pauses()
     incarnation = None
     while True:
         try:
-            for message in _messages(transport, path, given({"from": start, "cursor": after})):
+            for message in _messages(transport, path, given(query | {"cursor": after})):
                 if message["incarnation"] != (incarnation := incarnation or message["incarnation"]):
                     raise ApiError(
                         "The stream was deleted and made anew, or given another interval.", 410

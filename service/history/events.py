@@ -12,6 +12,7 @@ from stc_engine.trajectories import Span
 from ..errors import NotFoundError
 from ..results.documents import Document
 from ..store.packed import EventTable, Members, PackedEvents
+from .event_filter import ALL_EVENTS, EventFilter, EventSelector
 from .retained import History
 from .timeline import PAGE_SEGMENTS, parse_cursor
 
@@ -86,16 +87,17 @@ def describe_events(
     return [each | {"correction": True} for each in documents] if is_correction else documents
 
 
-async def event_page(history: History, span: Span, after: Place | None, limit: int) -> Document:
+async def event_page(
+    history: History, span: Span, after: Place | None, limit: int, wanted: EventFilter = ALL_EVENTS
+) -> Document:
     """An `EventPage`: up to `limit` events of `span` that follow `after`. Linear in those read."""
     documents: list[Document] = []
-    size = 0
+    selector, size = EventSelector(history, wanted), 0
 
-    def read(page: list[PackedEvents]) -> bool:
+    def describe(chosen: list[tuple[PackedEvents, list[int]]]) -> bool:
         """Whether an event is left over."""
         nonlocal size
-        for packed in page:
-            numbers = range(after.next_in(packed) if after else 0, len(packed.types))
+        for packed, numbers in chosen:
             room = limit - len(documents) if size < PAGE_SEGMENTS else 0
             described = describe_events(history, packed, numbers[:room])
             documents.extend(described)
@@ -105,7 +107,14 @@ async def event_page(history: History, span: Span, after: Place | None, limit: i
         return False
 
     async for page in history.events((max(span[0], after.interval) if after else span[0], span[1])):
-        if await asyncio.to_thread(read, page):
+        chosen, count = [], len(documents)
+        for packed in page:
+            if count <= limit and (
+                numbers := await selector.select(packed, after.next_in(packed) if after else 0)
+            ):
+                chosen.append((packed, numbers))
+                count += len(numbers)
+        if await asyncio.to_thread(describe, chosen):
             return {"events": documents, "next": documents[-1]["id"]}
     return {"events": documents, "next": None}
 

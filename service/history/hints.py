@@ -13,6 +13,7 @@ from ..errors import InvalidInputError
 from ..limits import Limits
 from ..model.wording import convoy_rule, count, duration, length
 from ..results.alternatives import Question, find_alternative
+from ..results.filters import Filter
 from ..results.trajectories import Scene
 from ..store.packed import EndedConvoys, PackedEvents
 from ..store.state import StreamState
@@ -30,7 +31,7 @@ async def explain_range(
     """For an answer of `Scene.answer` without clusters."""
     state = history.state
     if not scene.frames:
-        return await _explain_no_intervals(history)
+        return await explain_no_intervals(history)
     if not scene.has_positions:
         most = min(_MOST_POSITIONED_SEGMENTS, limits.positioned_segments)
         with suppress(InvalidInputError):
@@ -77,13 +78,19 @@ async def explain_interval(history: History, snapshot: Snapshot) -> str:
     return "\n".join([cause, *(earlier or [whole])])
 
 
-async def explain_no_convoys(history: History, *, has_others: bool) -> str:
+def explain_filtered(history: History, wanted: Filter, what: str, route: str) -> str:
+    """For an answer of which a filter has left nothing."""
+    cause = wanted.doubt(history.names) or f"No {what} passes these filters."
+    return f"{cause} This lists all: {_get(history.state, route)}"
+
+
+async def explain_no_convoys(history: History, wanted: Filter, *, has_others: bool) -> str:
     """For an empty page of `/convoys`. `has_others`: the stream has some that were filtered out."""
     state = history.state
     if has_others:
-        return f"No convoy passes these filters. This lists all: {_get(state, 'convoys')}"
+        return explain_filtered(history, wanted, "convoy", "convoys")
     if await history.edge(history.span()) is None:
-        return await _explain_no_intervals(history)
+        return await explain_no_intervals(history)
     cause = f"{convoy_rule(state.settings)} No group has done that."
     clusters = await _point_to_clusters(history, history.span())
     return "\n".join([cause, *clusters, *_doubts(state), _suggest_settings(state)])
@@ -94,7 +101,8 @@ def has_ended_convoys(history: History) -> bool:
     return history.records.contents.edge(EndedConvoys, *history.span()) is not None
 
 
-async def _explain_no_intervals(history: History) -> str:
+async def explain_no_intervals(history: History) -> str:
+    """For a range without segments."""
     state = history.state
     everything = history.span()
     first, last = await history.edge(everything), await history.edge(everything, last=True)

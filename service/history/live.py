@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 from ..ingest.streams import Streams
 from ..results.documents import Document
+from ..results.listings import EVENTS
 from ..store.packed import PackedEvents
+from .event_filter import ALL_EVENTS, EventFilter, EventSelector
 from .events import Place, describe_events, event_page
 from .retained import History
 
@@ -59,7 +61,13 @@ async def _knows(history: History, place: Place) -> bool:
 
 
 async def live_events(
-    streams: Streams, name: str, incarnation: str, after: Place
+    streams: Streams,
+    name: str,
+    incarnation: str,
+    after: Place,
+    wanted: EventFilter = ALL_EVENTS,
+    *,
+    attributes: bool = False,
 ) -> AsyncIterator[list[Document]]:
     """Lists of the `Event`s that follow a place, in order and each once.
 
@@ -87,34 +95,49 @@ async def live_events(
         from_history |= (
             archived is not None and (after.interval + 1) * history.state.timing.length <= archived
         )
-        async for events in _retold(history, after) if from_history else _told(history, after):
-            yield events
+        async for events in (_retold if from_history else _told)(history, after, wanted):
+            yield await asyncio.to_thread(_attributed, history, events) if attributes else events
+        yield []  # Nothing may have passed the filter.
         after = Place.before(history.span()[1], history.state.progress.revised)
         from_history = False
+
+
+def _attributed(history: History, events: list[Document]) -> list[Document]:
+    names, settings = history.names, history.state.settings
+    return [
+        each | {"attributes": EVENTS.attributes({"events": [each]}, names, settings)}
+        for each in events
+    ]
 
 
 def _in_feed(place: Place) -> tuple[int, int, int]:
     return place.interval, place.revision if place.is_correction else 0, place.number
 
 
-async def _retold(history: History, after: Place | None) -> AsyncIterator[list[Document]]:
+async def _retold(
+    history: History, after: Place | None, wanted: EventFilter
+) -> AsyncIterator[list[Document]]:
     while after is not None:
-        page = await event_page(history, history.span(), after, _EVENTS_AT_ONCE)
+        page = await event_page(history, history.span(), after, _EVENTS_AT_ONCE, wanted)
         after = Place.parse(page["next"])
         yield page["events"]
 
 
-async def _told(history: History, after: Place) -> AsyncIterator[list[Document]]:
+async def _told(
+    history: History, after: Place, wanted: EventFilter
+) -> AsyncIterator[list[Document]]:
     state, (interval, revision, number) = history.state, _in_feed(after)
     kept_from, closed = history.span()
+    selector = EventSelector(history, wanted)
     start = max((interval, revision), (kept_from, 0))
     async for page in history.records.store.feed(state.name, start, closed):
         for packed in page:
             if packed.revision > state.progress.revised:
                 return
             first = number + 1 if (packed.interval, packed.revision) == (interval, revision) else 0
-            for place in range(first, len(packed.types), _EVENTS_AT_ONCE):
-                numbers = range(place, min(place + _EVENTS_AT_ONCE, len(packed.types)))
+            chosen = await selector.select(packed, first)
+            for place in range(0, len(chosen), _EVENTS_AT_ONCE):
+                numbers = chosen[place : place + _EVENTS_AT_ONCE]
                 yield await asyncio.to_thread(
                     describe_events, history, packed, numbers, as_told=True
                 )

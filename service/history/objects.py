@@ -1,19 +1,103 @@
-"""One object's clusters over time."""
+"""A stream's objects, and one object's clusters over time."""
 
 import asyncio
+import bisect
+from dataclasses import replace
 
 import numpy as np
 
-from stc_engine.kernels import rows_of
+from stc_engine.geometry import Fixes
+from stc_engine.kernels import Ints, rows_of
 from stc_engine.trajectories import Span
 
 from ..errors import NotFoundError
+from ..ingest.fix_search import find_nearest
+from ..ingest.stream import StreamHandle
+from ..model.coordinates import AXES
+from ..model.names import Names
+from ..model.times import format_time
+from ..model.wording import count
 from ..results.documents import Document
+from ..results.filters import Filter
 from ..results.intervals import state_of
+from ..store.layout import END
 from ..store.packed import Members
 from .retained import History
 
+_OBJECTS_AT_ONCE = 50_000
 _Standing = tuple[str, int | None]
+
+
+def describe_object(names: Names, id_: str) -> Document:
+    """An `ObjectAttributes`."""
+    [attributes] = names.attributes.describe(names.codes_of([id_]), np.array([END]))
+    return {"id": id_, "attributes": attributes}
+
+
+async def object_page(
+    stream: StreamHandle, text: str | None, wanted: Filter, cursor: str | None, limit: int
+) -> Document:
+    """An `ObjectPage`. It goes by each object's latest attributes and last position."""
+    async with stream.mirror(fresh=True) as mirror:
+        state, names = mirror.state, mirror.names
+    codes = await asyncio.to_thread(_search, names, text, replace(wanted, box=None), cursor)
+    found = Fixes.none()
+    step = max(limit + 1, _OBJECTS_AT_ONCE if wanted.box else 0)
+    for first in range(0, len(codes), step):
+        some = codes[first : first + step]
+        last = await find_nearest(stream, mirror, some, np.full(len(some), END), backwards=True)
+        last.points[last.times < state.horizon] = np.nan
+        if wanted.box:
+            last = last.take(wanted.box.holds(last.points))
+        found = Fixes._make(map(np.concatenate, zip(found, last, strict=True)))
+        if len(found.objects) > limit:
+            break
+    last = found.take(np.arange(min(limit, len(found.objects))))
+    since = np.full(len(last.objects), state.horizon - 1)
+    earliest = await find_nearest(stream, mirror, last.objects, since)
+    await stream.check_names(state)
+    axes = AXES[state.settings.coordinates]
+    documents = await asyncio.to_thread(_describe, names, earliest.times, last, axes)
+    following = documents[-1]["id"] if len(found.objects) > limit else None
+    hint = None
+    if not documents and cursor is None:
+        hint = wanted.doubt(names) or f"None of the {count(len(names), 'object')} matches."
+    return {"objects": documents, "next": following, "hint": hint}
+
+
+def _search(names: Names, text: str | None, wanted: Filter, after: str | None) -> Ints:
+    """The codes that match, in the order of their ids."""
+    codes = names.in_order()
+    ids = names.of(codes)
+    first = 0 if after is None else bisect.bisect_right(ids, after)
+    codes, latest = codes[first:], np.full(len(codes) - first, END - 1)
+    kept = wanted.passes_alone(codes, latest, names, lambda _: latest > 0)
+    if text:
+        sought, attributes = text.casefold(), names.attributes
+        holds = np.array([sought in id_.casefold() for id_ in ids[first:]], np.bool_)
+        for key in attributes.keys:
+            values, places = np.unique(
+                attributes.timeline(key).at(codes, latest), return_inverse=True
+            )
+            texts = attributes.texts_of(values)
+            holds |= np.array([sought in (each or "").casefold() for each in texts], np.bool_)[
+                places
+            ]
+        kept &= holds
+    return codes[kept]
+
+
+def _describe(names: Names, earliest: Ints, last: Fixes, axes: tuple[str, str]) -> list[Document]:
+    attributes = names.attributes.describe(last.objects, np.full(len(earliest), END))
+    documents = []
+    for row, id_ in enumerate(names.of(last.objects)):
+        fixes: Document = dict.fromkeys(("first_fix", "last_fix", "position"))
+        if earliest[row] <= last.times[row]:
+            fixes["first_fix"] = format_time(earliest[row])
+            fixes["last_fix"] = format_time(last.times[row])
+            fixes["position"] = dict(zip(axes, last.points[row].tolist(), strict=True))
+        documents.append({"id": id_, "attributes": attributes[row], **fixes})
+    return documents
 
 
 async def object_history(
@@ -47,7 +131,7 @@ async def object_history(
             break
     time_of = history.state.timing.format
     return {
-        "id": name,
+        **describe_object(history.names, name),
         "history": [
             {"start": time_of(first), "end": time_of(stop), "state": standing, "cluster": cluster}
             for first, stop, (standing, cluster) in stays

@@ -7,14 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from stc_engine.geometry import Fixes, first_at_each_instant
-from stc_engine.kernels import Flags, Ints
+from stc_engine.kernels import Flags
 
-from ..errors import InvalidInputError, NotFoundError, OvertakenError
+from ..errors import InvalidInputError, NotFoundError
 from ..ingest.stream import StreamHandle
 from ..model.coordinates import AXES
 from ..model.names import Names
 from ..model.times import format_time
 from ..results.documents import Document
+from ..results.filters import Filter
 from ..store.fixes import Block
 from ..store.kept import FiledFixes
 from ..store.layout import BEGINNING, END
@@ -25,7 +26,7 @@ _FIXES_AT_ONCE, _ENTRIES_AT_ONCE = 200_000, 32
 class FixQuery(NamedTuple):
     """The parameters of `GET /positions`."""
 
-    object: str | None
+    wanted: Filter
     start: str | None
     end: str | None
     cursor: str | None
@@ -36,8 +37,10 @@ class FixQuery(NamedTuple):
 class _Earliest:
     """Of the fixes that it is offered, the first `count` by time and id."""
 
-    def __init__(self, count: int, since: int, until: int, codes: Ints | None, ranks: Ints) -> None:
-        self._count, self._since, self.codes, self._ranks = count, since, codes, ranks
+    def __init__(self, count: int, since: int, until: int, wanted: Filter, names: Names) -> None:
+        self._count, self._since, self._wanted = count, since, wanted
+        self._names, self._ranks = names, names.ranks()
+        self.codes = wanted.codes(names) if wanted.objects else None
         self.until = until
         """Later fixes cannot be among them."""
         self.fixes = Fixes.none()
@@ -47,12 +50,9 @@ class _Earliest:
         found, flags = [self.fixes], [self.stands_in]
         for fixes, stands_in in parts:
             wanted = (fixes.times >= self._since) & (fixes.times <= self.until)
-            wanted &= fixes.objects < len(
-                self._ranks
-            )  # Others have come since the names were read.
-            if self.codes is not None:
-                wanted &= np.isin(fixes.objects, self.codes)
-            found.append(fixes.take(wanted))
+            # Others have come since the names were read.
+            wanted &= fixes.objects < len(self._ranks)
+            found.append(self._passing(fixes.take(wanted)))
             flags.append(np.full(len(found[-1].times), stands_in))
         fixes = Fixes._make(map(np.concatenate, zip(*found, strict=True)))
         order = np.lexsort((self._ranks[fixes.objects], fixes.times))
@@ -63,6 +63,14 @@ class _Earliest:
         self.fixes, self.stands_in = fixes.take(order), np.concatenate(flags)[order]
         if len(order) == self._count:
             self.until = int(self.fixes.times[-1])
+
+    def _passing(self, fixes: Fixes) -> Fixes:
+        if not self._wanted:
+            return fixes
+        codes, times, points = fixes
+        return fixes.take(
+            self._wanted.passes_alone(codes, times, self._names, lambda box: box.holds(points))
+        )
 
 
 async def position_page(stream: StreamHandle, query: FixQuery, most_fixes: int) -> Document:
@@ -75,13 +83,12 @@ async def position_page(stream: StreamHandle, query: FixQuery, most_fixes: int) 
     resume_at, given = _parse(query.cursor)
     since = max(state.horizon, resume_at, BEGINNING if start is None else start)
     given = given if since == resume_at else 0
-    codes = None
-    if query.object is not None:
-        if (code := names.code_of(query.object)) is None:
-            raise NotFoundError(f"Stream {state.name!r} has no object {query.object!r}.")
-        codes = np.array([code])
-    ranks = await asyncio.to_thread(names.ranks)
-    first = _Earliest(given + query.limit + 1, since, END if end is None else end, codes, ranks)
+    if query.wanted.objects and not len(query.wanted.codes(names)):
+        raise NotFoundError(f"Stream {state.name!r} has no object {query.wanted.objects[0]!r}.")
+    times_wanted = since, END if end is None else end
+    first = await asyncio.to_thread(
+        _Earliest, given + query.limit + 1, *times_wanted, query.wanted, names
+    )
 
     positions = [at for at in mirror.log.within(since, first.until) if at <= state.intake.position]
     for place in range(0, len(positions), _ENTRIES_AT_ONCE):
@@ -90,9 +97,7 @@ async def position_page(stream: StreamHandle, query: FixQuery, most_fixes: int) 
     filed = FiledFixes(await stream.records(state))
     unread = await _offer_blocks(filed, first, since, most_fixes)
     await filed.check()
-    latest = await stream.state()
-    if (latest.incarnation, latest.intake.sweeps) != (state.incarnation, state.intake.sweeps):
-        raise OvertakenError("Ids were erased or forgotten while their fixes were being read.")
+    await stream.check_names(state)
 
     times = first.fixes.times
     stop = min(given + query.limit, int(np.searchsorted(times, unread)))

@@ -4,13 +4,15 @@ import asyncio
 import functools
 from collections import OrderedDict
 
+import msgspec
+
 from ..errors import OvertakenError
 from ..ingest.stream import StreamHandle
 from ..store.state import StreamState
 from ..tasks import start_shared
 from .hints import explain_interval
 from .retained import History
-from .timeline import encode_interval, read_interval
+from .timeline import interval_document, read_interval
 
 _MOST_BYTES = 96 * 2**20
 _MOST_ENTRIES = 4096
@@ -63,5 +65,7 @@ async def _prepare(stream: StreamHandle, state: StreamState, interval: int, form
     snapshot, segments = await read_interval(history, interval)
     if segments is None and interval < ((await stream.state()).progress.kept_from or 0):
         raise OvertakenError("The interval left the retention while it was being read.")
-    hint = None if len(snapshot.ids) else await explain_interval(history, snapshot)
-    return await asyncio.to_thread(encode_interval, history, snapshot, segments, format, hint)
+    hint = {} if len(snapshot.ids) else {"hint": await explain_interval(history, snapshot)}
+    return await asyncio.to_thread(
+        lambda: msgspec.json.encode(interval_document(history, snapshot, segments, format) | hint)
+    )

@@ -3,16 +3,17 @@
 import asyncio
 import re
 
-import msgspec
-
 from stc_engine import Snapshot
 from stc_engine.geometry import Segments
 from stc_engine.trajectories import Span
 
 from ..errors import InvalidInputError, NotFoundError
 from ..model.times import format_time
+from ..results.documents import Document
+from ..results.filters import Filter
 from ..results.geojson import interval_to_geojson
 from ..results.intervals import describe_interval
+from ..results.selecting import select_in_interval
 from ..store.state import StreamState
 from .retained import History
 from .status import waiting_for
@@ -54,37 +55,35 @@ async def read_interval(history: History, interval: int) -> tuple[Snapshot, Segm
     return pairs[0] if pairs else (Snapshot.empty(interval), None)
 
 
-def encode_interval(
-    history: History,
-    snapshot: Snapshot,
-    segments: Segments | None,
-    format: str = "json",
-    hint: str | None = None,
-) -> bytes:
-    """The JSON of an `IntervalClusters`, or its GeoJSON. Linear in the objects."""
+def interval_document(
+    history: History, snapshot: Snapshot, segments: Segments | None, format: str = "json"
+) -> Document:
+    """An `IntervalClusters`, or its GeoJSON. Linear in the objects."""
     closed = history.state.progress.closed
     describe = interval_to_geojson if format == "geojson" else describe_interval
     document = describe(snapshot, segments, history.names, history.state.settings)
-    document["provisional"] = closed is None or snapshot.interval >= closed
-    return msgspec.json.encode(document | {"hint": hint} if hint else document)
+    return document | {"provisional": closed is None or snapshot.interval >= closed}
 
 
-async def history_page(history: History, span: Span, limit: int) -> bytes:
-    """The JSON of a `HistoryPage`."""
-    chosen: list[tuple[Snapshot, Segments]] = []
-    size, following = 0, None
+async def history_page(history: History, span: Span, limit: int, wanted: Filter) -> Document:
+    """A `HistoryPage`. Intervals of which nothing passes are left out."""
+    intervals: list[Document] = []
+    size, length = 0, history.state.timing.length
+
+    def read(page: list[tuple[Snapshot, Segments]]) -> int | None:
+        """The interval that the next page starts with, if this one is full."""
+        nonlocal size
+        for pair in page:
+            snapshot, segments = select_in_interval(*pair, wanted, history.names, length)
+            if segments is None:
+                continue
+            if len(intervals) == limit or size >= PAGE_SEGMENTS:
+                return snapshot.interval
+            intervals.append(interval_document(history, snapshot, segments))
+            size += len(snapshot.objects)
+        return None
+
     async for page in history.intervals(span):
-        for snapshot, segments in page:
-            if len(chosen) == limit or size >= PAGE_SEGMENTS:
-                following = following or str(snapshot.interval)
-            else:
-                chosen.append((snapshot, segments))
-                size += len(snapshot.objects)
-        if following:
-            break
-
-    def encode() -> bytes:
-        intervals = [msgspec.Raw(encode_interval(history, *pair)) for pair in chosen]
-        return msgspec.json.encode({"intervals": intervals, "next": following})
-
-    return await asyncio.to_thread(encode)
+        if (following := await asyncio.to_thread(read, page)) is not None:
+            return {"intervals": intervals, "next": str(following)}
+    return {"intervals": intervals, "next": None}

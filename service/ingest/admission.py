@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from stc_engine.geometry import Fixes, find_fixes
 from stc_engine.kernels import Flags, Ints
@@ -11,9 +12,10 @@ from ..errors import BusyError, InvalidInputError
 from ..limits import Limits
 from ..model.batch import Batch, take_ids
 from ..model.checks import check_rows, order_and_check_duplicates
-from ..model.names import Coding
+from ..model.names import Coding, Names
 from ..model.times import format_time
-from ..store.layout import BEGINNING
+from ..store.commits import Commit, new_token
+from ..store.layout import BEGINNING, Intake
 from ..store.state import StreamState
 from .implied import check_batch
 from .mirror import Mirror
@@ -28,6 +30,9 @@ class Admitted(NamedTuple):
     """For closed intervals. They are kept, whether or not they count as accepted."""
     late_rows: Ints
     coding: Coding
+    kept: Fixes
+    """Both kinds."""
+    kept_rows: Ints
 
 
 def admit(batch: Batch, mirror: Mirror, repeats: Fixes, limits: Limits, now: int) -> Admitted:
@@ -38,7 +43,8 @@ def admit(batch: Batch, mirror: Mirror, repeats: Fixes, limits: Limits, now: int
     check_rows(batch, now, state.settings.max_accuracy)
     rows = _check_late(batch, state, due)
     coding = mirror.names.propose(take_ids(batch.ids, rows), state.intake.next_code)
-    _check_limits(state, len(rows), len(coding.new_names), limits)
+    check_objects(state, len(coding.new_names), limits)
+    _check_backlog(state, len(rows), limits)
 
     def is_known(codes: Ints, times: Ints) -> Flags:
         found = mirror.pending.holds(codes, times)
@@ -47,10 +53,9 @@ def admit(batch: Batch, mirror: Mirror, repeats: Fixes, limits: Limits, now: int
     fixes, rows = order_and_check_duplicates(batch, rows, coding.codes, is_known)
     check_batch(fixes, mirror.pending, state.timing, limits)
     if not (is_late := fixes.times <= due).any():
-        return Admitted(fixes, rows, Fixes.none(), rows[:0], coding)
-    return Admitted(
-        fixes.take(~is_late), rows[~is_late], fixes.take(is_late), rows[is_late], coding
-    )
+        return Admitted(fixes, rows, Fixes.none(), rows[:0], coding, fixes, rows)
+    timely, late = fixes.take(~is_late), fixes.take(is_late)
+    return Admitted(timely, rows[~is_late], late, rows[is_late], coding, fixes, rows)
 
 
 def _check_erasing(batch: Batch, mirror: Mirror) -> None:
@@ -86,11 +91,28 @@ def _check_late(batch: Batch, state: StreamState, due: int) -> Ints:
     return rows
 
 
-def _check_limits(state: StreamState, fixes: int, new_names: int, limits: Limits) -> None:
+def register_names(commit: Commit, intake: Intake, names: Names, coding: Coding) -> Intake:
+    """Store the ids that are new. The caller commits the `Intake`."""
+    if not coding.new_names:
+        return intake
+    commit.set_name_pages(names.pages_with(coding))
+    return replace(
+        intake,
+        objects=intake.objects + len(coding.new_names),
+        next_code=int(coding.new_codes[-1]) + 1,
+        names_token=new_token(),
+    )
+
+
+def check_objects(state: StreamState, new_names: int, limits: Limits) -> None:
+    """Refuse ids beyond the limit."""
     if new_names and state.intake.objects + new_names > limits.objects:
         raise InvalidInputError(
             f"The stream would have over {limits.objects:,} ids (STC_MAX_OBJECTS).", "id"
         )
+
+
+def _check_backlog(state: StreamState, fixes: int, limits: Limits) -> None:
     if fixes and state.backlog + fixes > limits.backlog:
         raise BusyError(
             f"Over {limits.backlog:,} fixes would be waiting for their intervals to close "

@@ -18,7 +18,8 @@ from ..limits import Limits
 from ..model.times import now
 from ..readers.senders.trackers import Report, batch_of
 from ..tasks import start_shared
-from .appending import Append, Submission
+from .appending import Append, KeptAlready, Submission
+from .attributes.from_fixes import find_successors
 from .mirror import Mirror
 from .repeats import find_repeats
 from .stream import StreamHandle
@@ -134,13 +135,14 @@ class Appender:
     async def _try(self, submissions: list[Submission], mirror: Mirror) -> Append | None:
         batches = [submission.batch for submission in submissions]
         try:
-            repeats = await find_repeats(self._stream, mirror, batches)
+            kept = KeptAlready(
+                await find_repeats(self._stream, mirror, batches),
+                await find_successors(self._stream, mirror, batches),
+            )
         except OvertakenError:
             return None
         try:
-            append = await asyncio.to_thread(
-                Append, mirror, submissions, repeats, self._limits, now()
-            )
+            append = await asyncio.to_thread(Append, mirror, submissions, kept, self._limits, now())
             if not await self._stream.store.commit(append.commit):
                 return None
             await asyncio.to_thread(append.apply)

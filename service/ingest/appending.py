@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -14,6 +14,8 @@ from stc_engine.kernels import Ints
 
 from ..errors import ConflictError
 from ..limits import Limits
+from ..model.attributes.noting import Noted
+from ..model.attributes.table import Changes
 from ..model.batch import Batch, Rejections, join_batches
 from ..model.coordinates import to_cartesian
 from ..model.steps import find_jumps
@@ -21,6 +23,7 @@ from ..model.times import NO_TIME, format_time
 from ..model.warnings.findings import (
     Findings,
     Witness,
+    find_in_attributes,
     find_in_rows,
     find_late,
     name_alarms,
@@ -30,11 +33,12 @@ from ..model.warnings.findings import (
 from ..model.warnings.texts import describe_warnings
 from ..model.warnings.watch import Observation
 from ..readers.values import to_batch
-from ..store.commits import Commit, new_token
+from ..store.commits import Commit
 from ..store.fixes import LogEntry
 from ..store.layout import Answer, Rejected, Work
 from ..store.state import StreamState
-from .admission import Admitted, admit
+from .admission import Admitted, admit, register_names
+from .attributes.from_fixes import note_changes
 from .clock import moving
 from .clock.flushing import FlushReach, flush_reach
 from .clock.roster import near
@@ -63,6 +67,13 @@ class Submission:
     """Given to close an idle stream: since when this process could have heard of fixes."""
 
 
+class KeptAlready(NamedTuple):
+    """The stored fixes that bear on some late rows."""
+
+    repeats: Fixes
+    successors: Fixes
+
+
 def no_fixes(state: StreamState, *, flush: bool = False, until: int | None = None) -> Submission:
     """An empty submission, which only flushes or lets time pass."""
     return Submission(to_batch(state.settings.coordinates, [[], [], [], []]), flush, until)
@@ -78,13 +89,14 @@ class Append:
         self,
         mirror: Mirror,
         submissions: Sequence[Submission],
-        repeats: Fixes,
+        kept: KeptAlready,
         limits: Limits,
         now: int,
     ) -> None:
         self._mirror, self._now, self._timing = mirror, now, mirror.state.timing
         self._intake = mirror.state.intake
         self._logged: dict[int, Fixes] = {}
+        self._changes: list[Changes] = []
         self._observation: Observation | None = None
         self.commit = Commit.after(mirror.state, "intake")
 
@@ -92,11 +104,15 @@ class Append:
         if any(submission.batch.coordinates != takes for submission in submissions):
             raise ConflictError(f"The stream takes {takes} fixes, and these are not.")
         batch = join_batches([submission.batch for submission in submissions])
-        admitted = admit(batch, mirror, repeats, limits, now)
+        admitted = admit(batch, mirror, kept.repeats, limits, now)
         self._coding, self._timely = admitted.coding, admitted.timely
         self._count(batch)
-        self._register_names()
+        self._intake = register_names(self.commit, self._intake, mirror.names, self._coding)
         found = self._look_for_trouble(batch, admitted)
+        if batch.attributes:
+            noted = note_changes(batch, admitted, mirror, kept.successors, limits)
+            self._store_attributes(noted)
+            found |= find_in_attributes(batch, noted.problems)
         self._log_late(admitted)
         found = self._move_clock(submissions) | found
         self._log_timely()
@@ -118,6 +134,8 @@ class Append:
     def apply(self) -> None:
         mirror = self._mirror
         mirror.names.add(self._coding.new_codes, self._coding.new_names)
+        if self._changes:
+            mirror.names.attributes = mirror.names.attributes.with_changes(self._changes)
         mirror.roster.keep()
         if self._observation:
             mirror.watch.remember(self._observation)
@@ -180,15 +198,12 @@ class Append:
         codes = np.flatnonzero(latest != NO_TIME)[:_WITNESSES]
         return list(map(Witness, self._mirror.names.of(codes), latest[codes].tolist()))
 
-    def _register_names(self) -> None:
-        if self._coding.new_names:
-            self.commit.set_name_pages(self._mirror.names.pages_with(self._coding))
-            self._intake = replace(
-                self._intake,
-                objects=self._intake.objects + len(self._coding.new_names),
-                next_code=int(self._coding.new_codes[-1]) + 1,
-                names_token=new_token(),
-            )
+    def _store_attributes(self, noted: Noted) -> None:
+        self._changes = noted.changes
+        if noted.changes:
+            self._intake = self.commit.add_attributes(self._intake, noted.changes)
+        repeated = tuple(sorted(noted.repeated.union(self._intake.repeated_attributes)))
+        self._intake = replace(self._intake, repeated_attributes=repeated)
 
     def _move_clock(self, submissions: Sequence[Submission]) -> Findings:
         """Also finds the clocks that the fleet has just shown to be wrong."""

@@ -10,9 +10,11 @@ from msgspec.structs import replace
 from stc_engine.geometry import Fixes, join_fixes
 from stc_engine.kernels import Ints
 
+from ..model.attributes.table import Attributes
 from ..model.coordinates import to_cartesian
 from ..model.names import NAMES_PER_PAGE, Names
 from ..model.warnings.watch import Watch
+from ..store.attributes import StoredChanges
 from ..store.chapters import Contents
 from ..store.fixes import LogEntry
 from ..store.kept import FiledFixes, KeptFixes
@@ -67,6 +69,7 @@ async def catch_up(
             )
             await _load_names(store, mirror, range(pages[0], pages[1] + 1))
 
+    await _load_attributes(store, mirror, known)
     mirror.closed_until = state.progress.closed
     if mirror.has_log or with_log:
         kept = KeptFixes(store.connection, state.name)
@@ -99,6 +102,19 @@ async def _load_names(store: Store, mirror: Mirror, numbers: range | None) -> No
         mirror.names.load({n: decode(page, list[str | None]) for n, page in pages.items()})
 
     if pages := await store.name_pages(mirror.state.name, numbers):
+        await asyncio.to_thread(load)
+
+
+async def _load_attributes(store: Store, mirror: Mirror, known: Intake) -> None:
+    def load() -> None:
+        changes = (each.unpack() for data in entries for each in decode(data, list[StoredChanges]))
+        mirror.names.attributes = earlier.with_changes(changes)
+
+    first, stop = mirror.state.intake.attribute_entries
+    is_anew = known.attribute_entries[0] != first
+    earlier = Attributes() if is_anew else mirror.names.attributes
+    if numbers := range(first if is_anew else known.attribute_entries[1], stop):
+        entries = await store.attribute_entries(mirror.state.name, numbers)
         await asyncio.to_thread(load)
 
 

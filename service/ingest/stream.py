@@ -4,9 +4,9 @@ import asyncio
 import random
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
-from ..errors import UnavailableError
+from ..errors import OvertakenError, UnavailableError
 from ..model.names import Names
 from ..store.chapters import Contents
 from ..store.commits import Commit
@@ -82,11 +82,26 @@ class StreamHandle:
                 or self.latest.intake_token != mirror.state.intake_token
                 or not mirror.has_log
             ):
-                state = await self.state()
-                self._mirror = None  # A half-updated one must not be read, nor survive an error.
-                mirror = self._mirror = await catch_up(self.store, mirror, state, with_log=with_log)
+                mirror = await self._catch_up(with_log=with_log)
             yield mirror
             self.latest = mirror.state
+
+    async def _catch_up(self, *, with_log: bool) -> Mirror:
+        async def attempt() -> Mirror:
+            state = await self.state()
+            # A half-updated one must not be read, nor survive an error.
+            mirror, self._mirror = self._mirror, None
+            self._mirror = await catch_up(self.store, mirror, state, with_log=with_log)
+            return self._mirror
+
+        with suppress(OvertakenError):
+            return await attempt()
+        return await attempt()
+
+    async def check_names(self, state: StreamState) -> None:
+        """After reading fixes: their codes must still mean what they did as of `state`."""
+        if _naming(await self.state())[:2] != _naming(state)[:2]:
+            raise OvertakenError("Ids were erased or forgotten while their fixes were being read.")
 
     def discard_mirror(self) -> None:
         self._mirror = None
@@ -105,5 +120,6 @@ class StreamHandle:
         return state
 
 
-def _naming(state: StreamState) -> tuple[str, int, str]:
-    return state.incarnation, state.intake.sweeps, state.intake.names_token
+def _naming(state: StreamState) -> tuple[str, int, str, tuple[int, int]]:
+    intake = state.intake
+    return state.incarnation, intake.sweeps, intake.names_token, intake.attribute_entries

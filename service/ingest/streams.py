@@ -3,7 +3,7 @@
 from contextlib import suppress
 from functools import partial
 
-from api_schemas import ReviseRequest, SettingsRequest
+from api_schemas import AttributesRequest, ReviseRequest, SettingsRequest
 
 from ..errors import (
     ConflictError,
@@ -22,6 +22,7 @@ from ..store.state import StreamState
 from ..store.store import Store
 from ..tasks import cancel_all
 from .appending import Submission
+from .attributes import editing
 from .revising import asking
 from .upkeep.erasing import erase_stranger
 from .watchman import Watchman
@@ -103,6 +104,12 @@ class Streams:
         if wait:
             await worker.caretaker.wait_for(number, incarnation)
         return number
+
+    async def pin(self, name: str, id_: str, request: AttributesRequest) -> None:
+        """Set an object's attributes for all times."""
+        worker = self.worker(name)
+        await editing.pin(worker.stream, id_, request.attributes, self.limits)
+        worker.caretaker.tidy_up()
 
     async def erase(self, name: str, id_: str) -> None:
         """Returns once nothing stored mentions the object."""

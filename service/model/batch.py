@@ -1,7 +1,9 @@
 """What every reader produces: fixes as columns, with the rows it could not read marked."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,6 +84,8 @@ class Batch:
     """Those of `MEASURES` that the source has; NaN where a row states no number."""
     axis_columns: tuple[str, str] | None = None
     """What the source calls the two axes, if not as `AXES` does."""
+    attributes: dict[str, list[Any]] = field(default_factory=dict)
+    """By key, what each row states, as it was sent. None says nothing, and "" ends a value."""
 
     def heights(self, rows: NDArray[np.int64]) -> NDArray[np.float64] | None:
         return self.measures["altitude"][rows] if "altitude" in self.measures else None
@@ -118,7 +122,11 @@ def join_batches(batches: Sequence[Batch]) -> Batch:
         for name in MEASURES
         if any(name in batch.measures for batch in batches)
     }
-    return Batch(first.coordinates, ids, times, points, rejections, measures, first.axis_columns)
+    batch = Batch(first.coordinates, ids, times, points, rejections, measures, first.axis_columns)
+    for key in dict.fromkeys(key for each in batches for key in each.attributes):
+        columns = (each.attributes.get(key) or [None] * len(each.ids) for each in batches)
+        batch.attributes[key] = list(itertools.chain.from_iterable(columns))
+    return batch
 
 
 def _measure_of(batch: Batch, name: str) -> NDArray[np.float64]:

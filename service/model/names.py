@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from stc_engine.kernels import Flags, Ints
 
+from .attributes.table import Attributes
 from .batch import take_ids
 from .name_index import NameIndex
 from .texts import Texts
+from .wording import with_name
 
 NAMES_PER_PAGE = 256
 
@@ -32,6 +34,8 @@ class Names:
     """One thread may add names while others read; a name never changes its code."""
 
     def __init__(self) -> None:
+        self.attributes = Attributes()
+        """Of these objects. It is replaced whole."""
         self._index = NameIndex()
         self._names: NDArray[Any] = np.full(NAMES_PER_PAGE, None, object)
         self._taken = np.zeros(NAMES_PER_PAGE, np.bool_)
@@ -55,6 +59,17 @@ class Names:
         """The ids of [n] codes, in their order. Linear."""
         names: list[str] = self._names.take(codes).tolist()
         return names
+
+    def in_order(self) -> Ints:
+        """All codes, by their names."""
+        self.ranks()
+        return self._in_order
+
+    def label(self, ids: Sequence[str], time: int = 2**62) -> list[str]:
+        """For people to read: with the `name` that each had at a time, where it has one."""
+        codes, attributes = self.codes_of(ids), self.attributes
+        values = attributes.timeline("name").at(codes, np.full(len(codes), time))
+        return list(map(with_name, ids, attributes.texts_of(values)))
 
     def ranks(self) -> Ints:
         """By code, each name's place in sorted order."""

@@ -51,6 +51,14 @@ def some(names: Sequence[str], most: int = 5, total: int | None = None) -> str:
     return ", ".join(names[:most]) + (f" and {unnamed:,} more" if unnamed else "")
 
 
+def with_name(id_: str, name: str | None) -> str:
+    """
+    >>> with_name("367000930", "SEA FOX"), with_name("van-17", None)
+    ('SEA FOX (367000930)', 'van-17')
+    """
+    return f"{name} ({id_})" if name and name != id_ else id_
+
+
 def count(number: int, noun: str, plural: str | None = None) -> str:
     """A number with its noun, as in "1 row" and "1,200 rows"."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -77,6 +77,15 @@ _TIME_UNITS: dict[TimeUnit, frozenset[str]] = {
     "ns": _set("ns nanos nanoseconds"),
 }
 
+_BEARERS = _MOVERS | _set("tracker display properties")
+# By attribute, the words that say so, the best first.
+_ATTRIBUTES = {
+    "name": ("name", "label"),
+    "type": ("type", "category", "class"),
+    "route": ("route", "line", "linie", "ligne", "linea", "linha", "linia", "lijn"),
+}
+_OF_A_ROUTE = _ID_WORDS | _set("short name published tag trip")
+
 
 @lru_cache(maxsize=4096)
 def words(name: str) -> tuple[str, ...]:
@@ -164,6 +173,18 @@ def time_rank(name: str) -> int | None:
         return DELIVERY_TIME
     rest = parts - _TIME_WORDS - _TIME_FILLERS - {"at"}
     return PLAIN_TIME if not rest else FIX_TIME if rest <= _TIME_OF_FIX else ANY_TIME
+
+
+@lru_cache(maxsize=4096)
+def attribute_rank(name: str, attribute: str) -> int | None:
+    """For `name`, `type` and `route`. One that says whose it is goes before a bare one."""
+    says = _ATTRIBUTES[attribute]
+    others = _BEARERS | _OF_A_ROUTE if attribute == "route" else _BEARERS
+    parts = set(_split(name, frozenset(says), others))
+    for place, word in enumerate(says):
+        if word in parts and parts - {word} <= others:
+            return 2 * place + (len(parts) == 1)
+    return None
 
 
 def is_other_time(name: str) -> bool:

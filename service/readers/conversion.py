@@ -42,6 +42,7 @@ class Conversion:
         self._times = [(np.empty(0, np.int64),) * 2]
         self._points = [np.empty((0, 2))]
         self._measures = defaultdict[str, list[NDArray[np.float64]]](list)
+        self._attributes = defaultdict[str, list[NDArray[np.object_]]](list)
         self._places = [np.empty(0, np.int64)]
         self._codes = [np.empty(0, np.uint8)]
         self._details: dict[int, str] = {}
@@ -79,6 +80,7 @@ class Conversion:
         ids = _drain(self._names).tolist()
         measures = {name: _drain(parts) for name, parts in self._measures.items()}
         batch = Batch(self.coordinates, ids, times, _drain(self._points), rejections, measures)
+        batch.attributes = {key: _drain(parts).tolist() for key, parts in self._attributes.items()}
         if self.columns:
             first, second = self.columns.position.columns
             batch.axis_columns = self.labels[first], self.labels[second]
@@ -138,6 +140,8 @@ class Conversion:
         self._points.append(points)
         for name, values in columns.quality.read_measures(chunk).items():
             self._measures[name].append(values)
+        for key, texts in columns.attributes.read(chunk).items():
+            self._attributes[key].append(np.array(texts, object))
         columns.quality.reject_marked(chunk, self.table.names, rejections)
         self._finish(chunk, rejections)
 

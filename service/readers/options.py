@@ -30,6 +30,8 @@ class ReadOptions:
     encoding: str | None = None
     keep_flagged: bool = False
     """Use the rows that the source itself marks as outliers or as not valid."""
+    attributes: str | None = None
+    """Further columns to keep, with commas between. `KEY=COLUMN` gives one another name."""
     coordinates: Coordinates | None = None
     """What the receiver needs."""
     need_times: bool = True

@@ -1,5 +1,6 @@
 """From columns of loosely typed values to a `Batch`: quick when clean, careful when not."""
 
+import itertools
 import math
 import reprlib
 import struct
@@ -12,7 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from api_schemas import Coordinates, Reason
+from api_schemas.objects import MOST_KEYS
 
+from ..model.attributes.table import USUAL_KEYS
 from ..model.batch import MEASURES, Batch, Rejections
 from ..model.coordinates import AXES
 from ..model.texts import Texts
@@ -42,6 +45,18 @@ def to_batch(coordinates: Coordinates, columns: Sequence[Column], zone: tzinfo =
         if _states_any(values)
     }
     return Batch(coordinates, ids, times, points, rejections, measures)
+
+
+def to_attribute_columns(rows: Sequence[Any]) -> dict[str, list[Any]]:
+    """From each row's object of attributes, or None. Keys far beyond the limit are passed over."""
+    kinds = set(map(type, rows))
+    if kinds <= {type(None)}:
+        return {}
+    if kinds != {dict}:  # What is no object goes under a key that is refused, with a warning.
+        rows = [row if isinstance(row, dict) else {} if row is None else {"": 0} for row in rows]
+    keys = dict.fromkeys(itertools.chain.from_iterable(rows))
+    kept = [key for place, key in enumerate(keys) if place <= MOST_KEYS or key in USUAL_KEYS]
+    return {key: [row.get(key) for row in rows] for key in kept}
 
 
 def _states_any(values: Column) -> bool:

@@ -9,14 +9,16 @@ from typing import TypeVar
 
 import numpy as np
 
-from api_schemas import Settings
+from api_schemas import Coordinates, Settings
 from stc_engine.convoys import STILL_THERE, Convoys
-from stc_engine.kernels import Flags, Floats, Ints
+from stc_engine.kernels import Flags, Floats, Ints, Matrix
 
 from ..model.names import Names
 from ..model.times import SECOND
 from ..model.timing import Timing
+from .boxes import Box
 from .documents import Document
+from .filters import EVERYTHING, Filter, Stays
 from .geojson import line_geometry, to_positions
 
 _T = TypeVar("_T")
@@ -26,7 +28,7 @@ _T = TypeVar("_T")
 class ConvoyFilter:
     """None lets all through. A convoy must overlap the time from `start` to `end`."""
 
-    object: str | None = None
+    members: Filter = EVERYTHING
     start: int | None = None
     """In epoch microseconds, like `end`."""
     end: int | None = None
@@ -41,10 +43,11 @@ class ConvoyFilter:
         durations = _durations(convoys, settings)
         owners = np.repeat(np.arange(len(convoys)), convoys.member_counts)
         kept = np.ones(len(convoys), np.bool_)
-        if self.object is not None:
-            code = names.code_of(self.object)
-            kept[:] = False
-            kept[owners[convoys.members == (-1 if code is None else code)]] = True
+        if self.members:
+            stays = self._stays(convoys, owners, timing)
+            kept &= self.members.passes(
+                stays, names, timing.length, functools.partial(_touching, convoys)
+            )
         if self.start is not None:
             kept &= convoys.end > timing.boundary_before(self.start)
         if self.end is not None:
@@ -60,8 +63,31 @@ class ConvoyFilter:
             kept &= durations >= self.min_duration
         return kept
 
-    def apply(self, convoys: Convoys, names: Names, settings: Settings) -> Convoys:
-        return convoys.take(self.matches(convoys, names, settings))
+    def _stays(self, convoys: Convoys, owners: Ints, timing: Timing) -> Stays:
+        """Cut to the time that is asked about, so that attributes are those of that time."""
+        first = convoys.joined
+        stop = np.where(convoys.left == STILL_THERE, convoys.end[owners], convoys.left)
+        stop = np.maximum(stop, first + 1)
+        if self.start is not None:
+            first = np.maximum(first, timing.boundary_before(self.start))
+        if self.end is not None:
+            stop = np.minimum(stop, timing.boundary_after(self.end))
+        return Stays(len(convoys), owners, convoys.members, first, stop)
+
+
+def _touching(convoys: Convoys, box: Box) -> Flags:
+    """Whose path does."""
+    points = _path_points(convoys, box.coordinates)
+    owners = np.repeat(np.arange(len(convoys)), convoys.path_counts)
+    following = np.arange(len(owners)) + (np.diff(owners, append=-1) == 0)
+    return (
+        np.bincount(owners[box.is_crossed(points, points[following])], minlength=len(convoys)) > 0
+    )
+
+
+def _path_points(convoys: Convoys, coordinates: Coordinates) -> Matrix:
+    points = np.column_stack([convoys.path_x, convoys.path_y, convoys.path_z])
+    return points if coordinates == "wgs84" else points[:, :2]
 
 
 def describe_convoys(
@@ -137,8 +163,7 @@ def convoys_to_geojson(
     convoys: Convoys, names: Names, settings: Settings, active: bool | Flags
 ) -> Document:
     """A line along each convoy's centre, with its `Convoy` as the properties."""
-    points = np.column_stack([convoys.path_x, convoys.path_y, convoys.path_z])
-    points = points if settings.coordinates == "wgs84" else points[:, :2]
+    points = _path_points(convoys, settings.coordinates)
     lines = _split(to_positions(points, settings.coordinates), convoys.path_counts)
     documents = describe_convoys(convoys, names, settings, active)
     features = [

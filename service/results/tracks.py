@@ -80,7 +80,7 @@ class Trails:
 
 def encode_trajectories(scene: Scene, tracks: Trails, document: Document) -> Iterator[bytes]:
     """A FeatureCollection in pieces: a line for each object in each range of `Scene.answer`."""
-    kept = "from", "to", "decisions", "hint"
+    kept = "from", "to", "decisions", "hint", "attributes"
     head = {"type": "FeatureCollection"} | {key: document[key] for key in kept if key in document}
     yield msgspec.json.encode(head)[:-1] + b',"features":['
     for place, feature in enumerate(_features(scene, tracks, document)):

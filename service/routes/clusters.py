@@ -3,30 +3,45 @@
 import asyncio
 from typing import Annotated
 
+import msgspec
 from fastapi import Path, Query, Request, Response
 
-from api_schemas import ClusterLife, HistoryPage, IntervalClusters, ObjectHistory
+from api_schemas import ClusterLife, HistoryPage, IntervalClusters
+from stc_engine import Snapshot
+from stc_engine.geometry import Segments
 
 from ..errors import InvalidInputError
 from ..history.events import Place, cluster_life
-from ..history.objects import object_history
+from ..history.hints import explain_filtered
 from ..history.prepared import entity_tag
 from ..history.provisional import look_ahead
-from ..history.timeline import encode_interval, history_page, interval_at, resume
-from .common import (
+from ..history.retained import History
+from ..history.timeline import (
+    history_page,
+    interval_at,
+    interval_document,
+    read_interval,
+    resume,
+)
+from ..results import listings
+from ..results.documents import Document
+from ..results.selecting import select_in_interval
+from .support.common import (
     CursorQuery,
     Format,
     From,
     Limit,
+    ListFormat,
     StreamName,
     To,
-    document_response,
+    WithAttributes,
     heavy_query,
     json_response,
     runtime_of,
-    turn,
 )
-from .guard import frequent, new_router
+from .support.filters import NO_FILTER, AskedFilter, GroupFilter
+from .support.guard import frequent, new_router
+from .support.lists import Form, csv_headers, list_response
 
 router = new_router("Clusters")
 
@@ -45,12 +60,28 @@ async def get_clusters(
         bool, Query(description="The newest interval as it looks so far, without waiting for it.")
     ] = False,
     format: Format = "json",
+    asked: GroupFilter = NO_FILTER,
+    attributes: WithAttributes = False,
 ) -> Response:
     """One closed interval. Pollers should send the `ETag` back as `If-None-Match`."""
+    if provisional and at is not None:
+        raise InvalidInputError(
+            "`provisional` is for the newest interval, so it takes no `at`.", "at"
+        )
+    is_plain = not (asked or attributes or format == "csv")
+    if provisional or not is_plain:
+        async with heavy_query(request) as history:
+            found = None
+            if provisional:
+                history, found = await look_ahead(runtime_of(request).streams.worker(name).stream)
+            if found or not is_plain:
+                state = history.state
+                pair = found or await read_interval(
+                    history, interval_at(state, state.read_time(at, "at"))
+                )
+                return await _tailored(request, history, pair, asked, Form(format, attributes))
     runtime = runtime_of(request)
     stream = runtime.streams.worker(name).stream
-    if provisional and (response := await _look_ahead(request, name, at, format)):
-        return response
     state = await stream.state()
     interval = interval_at(state, state.read_time(at, "at"))
     headers = {"ETag": entity_tag(state, interval, format), "Cache-Control": "private, no-cache"}
@@ -61,19 +92,37 @@ async def get_clusters(
     return json_response(body, format, headers)
 
 
-async def _look_ahead(
-    request: Request, name: str, at: str | None, format: Format
-) -> Response | None:
-    if at is not None:
-        raise InvalidInputError(
-            "`provisional` is for the newest interval, so it takes no `at`.", "at"
-        )
-    async with turn(request):
-        history, found = await look_ahead(runtime_of(request).streams.worker(name).stream)
-        if found is None:
-            return None
-        body = await asyncio.to_thread(encode_interval, history, *found, format)
-    return json_response(body, format, {"Cache-Control": "no-store"})
+async def _tailored(
+    request: Request,
+    history: History,
+    pair: tuple[Snapshot, Segments | None],
+    asked: AskedFilter,
+    form: Form,
+) -> Response:
+    """An answer that no other caller shares, and that no cache may keep."""
+    names, state = history.names, history.state
+    wanted = asked.of(state)
+
+    def answer() -> Response:
+        snapshot, segments = select_in_interval(*pair, wanted, names, state.timing.length)
+        document = interval_document(history, snapshot, segments, form.format)
+        if wanted and not len(snapshot.ids):
+            document["hint"] = explain_filtered(history, wanted, "cluster", "clusters")
+        if form.format == "csv":
+            table = listings.INTERVALS.to_csv(document, names, state.settings)
+            return Response(table, headers=csv_headers(request, document))
+        if form.attributes:
+            plain = (
+                document
+                if form.format == "json"
+                else interval_document(history, snapshot, segments)
+            )
+            document["attributes"] = listings.INTERVALS.attributes(plain, names, state.settings)
+        return json_response(msgspec.json.encode(document), form.format)
+
+    response = await asyncio.to_thread(answer)
+    response.headers["Cache-Control"] = "no-store"
+    return response
 
 
 @router.get("/clusters/{id}", response_model=ClusterLife)
@@ -83,40 +132,39 @@ async def get_cluster(
     id: Annotated[int, Path(ge=0, lt=2**62)],
     limit: Limit = 1000,
     cursor: CursorQuery = None,
+    attributes: WithAttributes = False,
 ) -> Response:
     """One cluster's life and lineage. Its events are paged."""
-    async with heavy_query(request, name) as history:
-        return await document_response(await cluster_life(history, id, Place.parse(cursor), limit))
 
+    async def fetch(history: History, cursor: str | None, limit: int) -> Document:
+        return await cluster_life(history, id, Place.parse(cursor), limit)
 
-@router.get("/objects/{id:text}", response_model=ObjectHistory)
-async def get_object(
-    request: Request,
-    name: StreamName,
-    id: str,
-    start: From = None,
-    end: To = None,
-    limit: Limit = 1000,
-    cursor: CursorQuery = None,
-) -> Response:
-    """One object's clusters over time."""
-    runtime = runtime_of(request)
-    async with heavy_query(request, name) as history:
-        span = resume(history.span_asked(start, end), cursor)
-        most = runtime.limits.query_segments
-        return await document_response(await object_history(history, id, span, limit, most))
+    return await list_response(
+        request, listings.EVENTS, Form("json", attributes, cursor, limit), fetch
+    )
 
 
 @router.get("/history", response_model=HistoryPage)
 async def get_history(
     request: Request,
     name: StreamName,
+    asked: GroupFilter,
     start: From = None,
     end: To = None,
     limit: Limit = 100,
     cursor: CursorQuery = None,
+    format: ListFormat = "json",
+    attributes: WithAttributes = False,
 ) -> Response:
     """Closed intervals, oldest first. A page of very large ones may hold fewer than `limit`."""
-    async with heavy_query(request, name) as history:
-        span = resume(history.span_asked(start, end), cursor)
-        return json_response(await history_page(history, span, limit))
+
+    async def fetch(history: History, cursor: str | None, limit: int) -> Document:
+        span, wanted = resume(history.span_asked(start, end), cursor), asked.of(history.state)
+        page = await history_page(history, span, limit, wanted)
+        if wanted and not (page["intervals"] or cursor):
+            page["hint"] = explain_filtered(history, wanted, "object", "history")
+        return page
+
+    return await list_response(
+        request, listings.INTERVALS, Form(format, attributes, cursor, limit), fetch
+    )

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import JSONResponse
 from fastapi.staticfiles import StaticFiles
 
-from .common import runtime_of
+from .support.common import runtime_of
 
 router = APIRouter(include_in_schema=False)
 

@@ -9,24 +9,34 @@ import msgspec
 from fastapi import Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from fastapi.sse import format_sse_event
+from pydantic import BeforeValidator
 from starlette.types import Receive, Scope, Send
 
 from api_schemas import EventPage
+from api_schemas.history import EventType
 
 from ..errors import BusyError, ServiceError
+from ..history.event_filter import EventFilter
 from ..history.events import Place, event_page
+from ..history.hints import explain_filtered
 from ..history.live import Start, bookmark, find_start, live_events
+from ..history.retained import History
+from ..results import listings
 from ..results.documents import Document
-from .common import (
+from .support.common import (
     CursorQuery,
     From,
     Limit,
+    ListFormat,
     StreamName,
     To,
+    WithAttributes,
     document_response,
     runtime_of,
 )
-from .guard import authorize, new_router, rephrases_errors
+from .support.filters import GroupFilter
+from .support.guard import authorize, new_router, rephrases_errors
+from .support.lists import Form, list_response
 
 router = new_router("Events")
 
@@ -36,19 +46,43 @@ _MEDIA_TYPE = "text/event-stream"
 _HEADERS = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
 
 
+_Types = Annotated[
+    list[EventType] | None,
+    Query(alias="type", description="Only of this type. Repeat it, or put commas between."),
+    BeforeValidator(lambda given: [part for each in given for part in each.split(",")]),
+]
+
+
 @router.get("/events", response_model=EventPage)
 async def list_events(
     request: Request,
     name: StreamName,
+    asked: GroupFilter,
+    types: _Types = None,
     start: From = None,
     end: To = None,
     limit: Limit = 1000,
     cursor: CursorQuery = None,
+    format: ListFormat = "json",
+    attributes: WithAttributes = False,
 ) -> Response:
     """What changed from interval to interval, oldest first. Any event's `id` is a `cursor`."""
-    history = await runtime_of(request).history(name)
-    span = history.span_asked(start, end)
-    return await document_response(await event_page(history, span, Place.parse(cursor), limit))
+
+    async def fetch(history: History, cursor: str | None, limit: int) -> Document:
+        wanted = EventFilter(asked.of(history.state), tuple(types or ()))
+        span = history.span_asked(start, end)
+        page = await event_page(history, span, Place.parse(cursor), limit, wanted)
+        if wanted and not (page["events"] or cursor):
+            page["hint"] = explain_filtered(history, wanted.members, "event", "events")
+        return page
+
+    if not (asked or types or attributes or format == "csv"):  # Pollers need not wait for a turn.
+        return await document_response(
+            await fetch(await runtime_of(request).history(name), cursor, limit)
+        )
+    return await list_response(
+        request, listings.EVENTS, Form(format, attributes, cursor, limit), fetch
+    )
 
 
 def _is_event_source(request: Request) -> bool:
@@ -74,6 +108,9 @@ def _ask_to_reconnect(request: Request, error: ServiceError) -> Response | None:
 async def follow_events(
     request: Request,
     name: StreamName,
+    asked: GroupFilter,
+    types: _Types = None,
+    attributes: WithAttributes = False,
     start: Annotated[
         str | None, Query(alias="from", description="First send the retained events from here on.")
     ] = None,
@@ -86,18 +123,23 @@ async def follow_events(
     history = await runtime.history(name)
     field = "Last-Event-ID" if last_event_id else "cursor"
     begin = await find_start(history, last_event_id or cursor, field, start)
+    incarnation = history.state.incarnation
+    wanted = EventFilter(asked.of(history.state), tuple(types or ()))
     # Nothing may be awaited between this check and the count.
     if runtime.listeners >= runtime.limits.listeners:
         raise BusyError(f"There are {runtime.listeners:,} listeners already (STC_MAX_LISTENERS).")
-    return _Listener(request, history.state.incarnation, begin)
+    feed = live_events(
+        runtime.streams, name, incarnation, begin.after, wanted, attributes=attributes
+    )
+    return _Listener(request, incarnation, _messages(request, incarnation, begin, feed))
 
 
 class _Listener(StreamingResponse):
     """It is counted from its making until its connection ends."""
 
-    def __init__(self, request: Request, incarnation: str, start: Start) -> None:
+    def __init__(self, request: Request, incarnation: str, messages: AsyncIterator[bytes]) -> None:
         headers = _HEADERS | {"Stream-Incarnation": incarnation}
-        super().__init__(_messages(request, incarnation, start), 200, headers, _MEDIA_TYPE)
+        super().__init__(messages, 200, headers, _MEDIA_TYPE)
         self._runtime = runtime_of(request)
         self._runtime.listeners += 1
 
@@ -108,15 +150,17 @@ class _Listener(StreamingResponse):
             self._runtime.listeners -= 1
 
 
-async def _messages(request: Request, incarnation: str, start: Start) -> AsyncIterator[bytes]:
-    runtime, name = runtime_of(request), request.path_params["name"]
+async def _messages(
+    request: Request, incarnation: str, start: Start, feed: AsyncIterator[list[Document]]
+) -> AsyncIterator[bytes]:
+    runtime = runtime_of(request)
     if start.is_anew and _is_event_source(request):
         yield b"event: reset\ndata\n\n"
     # A client that loses the connection before any event then still resumes from here.
     yield format_sse_event(id=bookmark(start.after, incarnation), retry=_RETRY_MILLISECONDS)
     spoke = time.monotonic()
     with suppress(ServiceError):  # The client reconnects, and then hears the cause.
-        async for events in live_events(runtime.streams, name, incarnation, start.after):
+        async for events in feed:
             if runtime.is_stopping:
                 return
             await authorize(request, ("read",), in_query=True)  # The key may have been revoked.

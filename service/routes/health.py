@@ -10,8 +10,8 @@ from api_schemas import Health
 from ..errors import ForbiddenError, UnavailableError
 from ..history.gauges import StreamFigures
 from ..metrics import timings
-from .common import runtime_of
-from .guard import needs, new_router
+from .support.common import runtime_of
+from .support.guard import needs, new_router
 
 router = new_router("Service", prefix="", rights=())
 

@@ -13,10 +13,10 @@ from ..model.warnings.texts import OVER_HTTP
 from ..readers.bodies import check_json_size, decompress
 from ..readers.files import read_upload
 from ..results.documents import Document
-from .bodies import parsed, received
-from .common import document_response, runtime_of, turn
-from .guard import new_router
-from .reading import ReadQuery
+from .support.bodies import parsed, received
+from .support.common import document_response, runtime_of, turn
+from .support.guard import new_router
+from .support.reading import ReadQuery
 
 router = new_router("Files", prefix="/v1", rights=("admin",))
 

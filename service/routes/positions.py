@@ -9,22 +9,28 @@ from fastapi import Header, Query, Request, Response
 
 from api_schemas import BatchResult, FixColumns, FixRows, FlushRequest, FlushResult, PositionPage
 
+from ..history.hints import explain_filtered
 from ..history.positions import FixQuery, position_page
+from ..history.retained import History
 from ..ingest.appending import Submission, no_fixes
 from ..model.times import parse_time
 from ..readers.bodies import read_body
-from .bodies import parsed, received
-from .common import (
+from ..results import listings
+from ..results.documents import Document
+from .support.bodies import parsed, received
+from .support.common import (
     CursorQuery,
     Limit,
+    ListFormat,
     StreamName,
-    document_response,
+    WithAttributes,
     json_response,
     runtime_of,
-    turn,
 )
-from .guard import needs, new_router
-from .reading import ReadQuery
+from .support.filters import SingleFilter
+from .support.guard import needs, new_router
+from .support.lists import Form, list_response
+from .support.reading import ReadQuery
 
 router = new_router("Ingest", rights=("write",))
 
@@ -90,18 +96,28 @@ async def post_positions(
 async def list_positions(
     request: Request,
     name: StreamName,
-    object: Annotated[str | None, Query(description="Only this one's.")] = None,
+    asked: SingleFilter,
     start: Annotated[str | None, Query(alias="from", description="From this time on.")] = None,
     end: Annotated[str | None, Query(alias="to", description="Up to and with this time.")] = None,
     limit: Limit = 1000,
     cursor: CursorQuery = None,
+    format: ListFormat = "json",
+    attributes: WithAttributes = False,
 ) -> Response:
     """The kept fixes as they were sent, by time: late ones too, and jumps."""
     runtime = runtime_of(request)
-    stream, query = runtime.streams.worker(name).stream, FixQuery(object, start, end, cursor, limit)
-    async with turn(request):
+
+    async def fetch(history: History, cursor: str | None, limit: int) -> Document:
+        stream = runtime.streams.worker(name).stream
+        query = FixQuery(asked.of(history.state), start, end, cursor, limit)
         page = await position_page(stream, query, runtime.limits.query_segments)
-        return await document_response(page)
+        if query.wanted and not (page["positions"] or page["next"] or cursor):
+            page["hint"] = explain_filtered(history, query.wanted, "fix", "positions")
+        return page
+
+    return await list_response(
+        request, listings.POSITIONS, Form(format, attributes, cursor, limit), fetch
+    )
 
 
 def _digest(*parts: bytes) -> bytes:

@@ -8,8 +8,8 @@ from api_schemas import ReviseRequest, Revision, RevisionPage, StreamStatus
 
 from ..errors import StoreFullError
 from ..history.revisions import describe_revision, revision_page
-from .common import CursorQuery, Limit, StreamName, document_response, runtime_of
-from .guard import needs, new_router
+from .support.common import CursorQuery, Limit, StreamName, document_response, runtime_of
+from .support.guard import needs, new_router
 
 router = new_router("Revisions")
 
@@ -47,10 +47,3 @@ async def list_revisions(
     store = runtime_of(request).store
     await store.state(name)
     return await document_response(await revision_page(store, name, cursor, limit))
-
-
-@router.delete("/objects/{id:text}", status_code=204)
-@needs("admin")
-async def erase_object(request: Request, name: StreamName, id: str) -> None:
-    """Remove an object's id and positions from all that is stored, and derive the rest again."""
-    await runtime_of(request).streams.erase(name, id)

@@ -14,10 +14,10 @@ from ..readers.bodies import decompress
 from ..readers.formats.detection import GZIP_MARK
 from ..readers.senders import trackers
 from ..readers.senders.gtfs_realtime import read_gtfs_realtime
-from .bodies import parsed, received
-from .common import StreamName, json_response, runtime_of
-from .guard import frequent, new_router, rephrases_errors
-from .problems import problem
+from .support.bodies import parsed, received
+from .support.common import StreamName, json_response, runtime_of
+from .support.guard import frequent, new_router, rephrases_errors
+from .support.problems import problem
 
 router = new_router(
     "Senders", prefix="/v1/streams/{name}/ingest", rights=("write",), from_trackers=True

@@ -7,11 +7,22 @@ from fastapi import Query, Request, Response
 from api_schemas import RejectedPage, SettingsRequest, StreamPage, StreamStatus, Suggestion
 
 from ..history.rejected import rejected_page
+from ..history.retained import History
 from ..history.status import describe_stream
 from ..history.suggestion import suggest_for_stream
+from ..results import listings
 from ..results.documents import Document
-from .common import CursorQuery, Limit, StreamName, document_response, heavy_query, runtime_of
-from .guard import needs, new_router
+from .support.common import (
+    CursorQuery,
+    Limit,
+    ListFormat,
+    StreamName,
+    document_response,
+    heavy_query,
+    runtime_of,
+)
+from .support.guard import needs, new_router
+from .support.lists import Form, list_response
 
 router = new_router("Streams", prefix="/v1/streams")
 
@@ -65,17 +76,25 @@ async def delete_stream(request: Request, name: StreamName) -> None:
 
 @router.get("/{name}/rejected", response_model=RejectedPage)
 async def list_rejected(
-    request: Request, name: StreamName, limit: Limit = 100, cursor: CursorQuery = None
+    request: Request,
+    name: StreamName,
+    limit: Limit = 100,
+    cursor: CursorQuery = None,
+    format: ListFormat = "json",
 ) -> Response:
     """Recent fixes that were not used, each with its reason. The status counts all of them."""
     store = runtime_of(request).store
-    return await document_response(
-        await rejected_page(store, await store.state(name), cursor, limit)
+
+    async def fetch(history: History, cursor: str | None, limit: int) -> Document:
+        return await rejected_page(store, history.state, cursor, limit)
+
+    return await list_response(
+        request, listings.REJECTED, Form(format, False, cursor, limit), fetch
     )
 
 
 @router.get("/{name}/suggestion")
 async def get_suggestion(request: Request, name: StreamName) -> Suggestion:
     """An `eps`, interval and gap that suit the stream's recent data, and why. Nothing changes."""
-    async with heavy_query(request, name) as history:
+    async with heavy_query(request) as history:
         return await suggest_for_stream(history)

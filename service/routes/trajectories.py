@@ -14,22 +14,27 @@ from api_schemas import (
 )
 from api_schemas.trajectories import Absences
 
-from ..history.hints import explain_range, has_ended_convoys
+from ..history.hints import explain_filtered, explain_range, has_ended_convoys
 from ..history.scenes import check_decisions, check_work, load_scene, load_tracks
+from ..results import listings
 from ..results.alternatives import Question
+from ..results.selecting import select_in_ranges
 from ..results.tracks import encode_trajectories
 from ..results.trajectories import has_clusters
-from .common import (
+from .support.common import (
     Format,
     From,
     StreamName,
     To,
+    WithAttributes,
     document_response,
     heavy_query,
     runtime_of,
     spooled_response,
 )
-from .guard import new_router
+from .support.filters import NO_FILTER, AskedFilter, GroupFilter
+from .support.guard import new_router
+from .support.lists import Form, add_attributes, csv_headers
 
 router = new_router("Trajectories")
 
@@ -39,13 +44,20 @@ _Absences = Annotated[Absences, Query(description=_FIELDS["absences"].descriptio
 
 
 async def _answer(
-    request: Request, name: str, asked: StabilizeRequest, format: Format, *, stabilize: bool = False
+    request: Request,
+    name: str,
+    asked: StabilizeRequest,
+    only: AskedFilter,
+    form: Form,
+    *,
+    stabilize: bool = False,
 ) -> Response:
     runtime = runtime_of(request)
-    positions = stabilize or format == "geojson"
-    async with heavy_query(request, name) as history:
-        span = history.span_asked(asked.start, asked.end)
-        scene = await load_scene(history, span, runtime.limits, positions=stabilize)
+    needs_positions = stabilize or only.bbox is not None
+    positions = needs_positions or form.format == "geojson"
+    async with heavy_query(request) as history:
+        span, wanted = history.span_asked(asked.start, asked.end), only.of(history.state)
+        scene = await load_scene(history, span, runtime.limits, positions=needs_positions)
         await asyncio.to_thread(check_work, scene, asked, runtime.limits, positions=positions)
         if stabilize:
             await asyncio.to_thread(check_decisions, scene, asked, runtime.limits)
@@ -58,9 +70,18 @@ async def _answer(
             document["hint"] = await explain_range(
                 history, scene, Question(asked, stabilize), runtime.limits, has_convoys=has_convoys
             )
-        if format == "geojson":
+        document = await asyncio.to_thread(select_in_ranges, document, scene, wanted, history.names)
+        if not (has_clusters(document) or "hint" in document):
+            document["hint"] = explain_filtered(history, wanted, "cluster", "trajectories")
+        if form.format == "csv":
+            arguments = document, history.names, scene.settings
+            table = await asyncio.to_thread(listings.RANGES.to_csv, *arguments)
+            return Response(table, headers=csv_headers(request, document))
+        if form.attributes:
+            await add_attributes(document, listings.RANGES, history)
+        if form.format == "geojson":
             tracks = await load_tracks(history, scene)
-            return await spooled_response(encode_trajectories(scene, tracks, document), format)
+            return await spooled_response(encode_trajectories(scene, tracks, document), form.format)
         return await document_response(document)
 
 
@@ -73,12 +94,14 @@ async def get_trajectories(
     min_size: _MinSize = None,
     absences: _Absences = "forgive",
     format: Format = "json",
+    only: GroupFilter = NO_FILTER,
+    attributes: WithAttributes = False,
 ) -> Response:
     """The objects that were together throughout the range, whenever they were heard."""
     asked = StabilizeRequest.model_validate(
         {"from": start, "to": end, "min_size": min_size, "absences": absences}
     )
-    return await _answer(request, name, asked, format)
+    return await _answer(request, name, asked, only, Form(format, attributes))
 
 
 @router.get("/subtrajectories", response_model=SubTrajectories)
@@ -92,11 +115,13 @@ async def get_subtrajectories(
     min_size: _MinSize = None,
     absences: _Absences = "forgive",
     format: Format = "json",
+    only: GroupFilter = NO_FILTER,
+    attributes: WithAttributes = False,
 ) -> Response:
     """The same for sliding windows. Consecutive windows with one result become one range."""
     given = {"from": start, "to": end, "min_size": min_size, "absences": absences}
     asked = StabilizeRequest.model_validate(given | {"window": window, "step": step})
-    return await _answer(request, name, asked, format)
+    return await _answer(request, name, asked, only, Form(format, attributes))
 
 
 @router.post("/stabilize", response_model=StabilizedTrajectories | StabilizedSubTrajectories)
@@ -105,7 +130,9 @@ async def stabilize(
     name: StreamName,
     body: StabilizeRequest | None = None,
     format: Format = "json",
+    only: GroupFilter = NO_FILTER,
+    attributes: WithAttributes = False,
 ) -> Response:
     """Take back the outliers that only made a brief detour, and say why. Nothing is stored."""
     asked = body or StabilizeRequest.model_validate({})
-    return await _answer(request, name, asked, format, stabilize=True)
+    return await _answer(request, name, asked, only, Form(format, attributes), stabilize=True)

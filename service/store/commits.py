@@ -4,11 +4,15 @@ import secrets
 from collections.abc import Iterable, Sequence
 from typing import Self
 
+from msgspec import structs
+
 from stc_engine.geometry import Fixes
 
+from ..model.attributes.table import Changes
 from ..model.settings import StreamSettings
 from ..model.times import SECOND, now
 from .arrays import pack_points
+from .attributes import StoredChanges
 from .chapters import Chapter, Volume
 from .fixes import Block, FixKeys, LogEntry
 from .layout import (
@@ -121,6 +125,19 @@ class Commit:
             self.write("UNLINK", self._keys.names)
         for number, names in pages.items():
             self.write("HSET", self._keys.names, number, encode(names))
+
+    def add_attributes(
+        self, intake: Intake, changes: Sequence[Changes], *, anew: bool = False
+    ) -> Intake:
+        """`anew`: in place of all so far. The caller commits the `Intake`."""
+        first, stop = intake.attribute_entries
+        if anew:
+            first = stop
+            self.write("UNLINK", self._keys.attributes)
+        self.write(
+            "HSET", self._keys.attributes, stop, encode(list(map(StoredChanges.of, changes)))
+        )
+        return structs.replace(intake, attribute_entries=(first, stop + 1))
 
     def append_to_log(self, position: int, entry: LogEntry) -> None:
         """The script cannot cheaply check the position, so this goes before all other writes."""

@@ -51,6 +51,8 @@ class Keys(NamedTuple):
     """A list of the latest commits' tokens."""
     names: str
     """A hash from page number to that page's names; null where a code is free."""
+    attributes: str
+    """A hash from number to a list of `StoredChanges`: those of `Intake.attribute_entries`."""
     log: str
     """A Redis Stream of `LogEntry`, by `Intake.position`: the fixes that are not filed yet."""
     log_copy: str
@@ -88,7 +90,7 @@ class Keys(NamedTuple):
         return [self.state, *(getattr(self, name) for name in VITAL_KEYS)]
 
 
-VITAL_KEYS = "names", "log", "blocks", "fixes", "contents", "volumes", "feed"
+VITAL_KEYS = "names", "attributes", "log", "blocks", "fixes", "contents", "volumes", "feed"
 """Without one of them, answers would silently lack something."""
 DRAFT, IN_USE = -1, 0
 FORMAT_1_KEYS = "members", "positions", "events", "convoys", "checkpoint"
@@ -228,6 +230,10 @@ class Intake(msgspec.Struct, frozen=True):
     working: Work | None = None
     """For the one that has begun, which is number `revisions`."""
     revisions: int = 0
+    attribute_entries: tuple[int, int] = (0, 0)
+    """The first and the stop of the numbers under which the attributes' changes are stored."""
+    repeated_attributes: tuple[str, ...] = ()
+    """The keys that senders state again while they stay the same."""
 
 
 class Progress(msgspec.Struct, frozen=True):

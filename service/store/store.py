@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
 
-from ..errors import DamagedStateError, NotFoundError, ServiceError
+from ..errors import DamagedStateError, NotFoundError, OvertakenError, ServiceError
 from ..model.settings import StreamSettings
 from ..model.times import SECOND, now
 from .chapters import Chapter, Contents, Volume
@@ -234,6 +234,14 @@ class Store:
             return {int(number): page for number, page in pages.items()}
         pages = await self._call("HMGET", key, *numbers, seconds=BULK_SECONDS)
         return {number: page for number, page in zip(numbers, pages, strict=True) if page}
+
+    async def attribute_entries(self, name: str, numbers: range) -> list[bytes]:
+        """Each is an encoded list of `StoredChanges`."""
+        key = _keys(name).attributes
+        entries: list[Any] = await self._call("HMGET", key, *numbers, seconds=BULK_SECONDS)
+        if None in entries:
+            raise OvertakenError("The attributes were rewritten while they were being read.")
+        return entries
 
     async def answers(self, name: str, keys: Sequence[bytes]) -> dict[bytes, Answer]:
         hashes = _keys(name).answers_even, _keys(name).answers_odd

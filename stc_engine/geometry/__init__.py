@@ -5,6 +5,7 @@ from .earth import east_and_north, to_earth_centred, to_lat_lon
 from .fixes import (
     Fixes,
     find_fixes,
+    find_latest,
     first_at_each_instant,
     join_fixes,
     mark_jumps,
@@ -22,6 +23,7 @@ __all__ = [
     "east_and_north",
     "endpoints",
     "find_fixes",
+    "find_latest",
     "find_originals",
     "fingerprints",
     "first_at_each_instant",

@@ -132,6 +132,32 @@ def _find_fixes(fixes: Fixes, objects: Ints, times: Ints, rows: Ints) -> None:
             low, high = (row + 1, high) if difference < 0 else (low, row)
 
 
+def find_latest(objects: Ints, times: Ints, wanted_objects: Ints, wanted_times: Ints) -> Ints:
+    """[m] For each of m (object, time) pairs, the last of n rows in track order that is not after.
+
+    That is -1 if there is none, and may be another object's row. Each takes one binary search.
+    """
+    rows = np.empty(len(wanted_objects), np.int64)
+    _find_latest(objects, times, wanted_objects, wanted_times, rows)
+    return rows
+
+
+@kernel
+def _find_latest(
+    objects: Ints, times: Ints, wanted_objects: Ints, wanted_times: Ints, rows: Ints
+) -> None:
+    for query in range(len(rows)):
+        low = 0
+        high = len(times)
+        while low < high:
+            row = (low + high) >> 1
+            if (objects[row], times[row]) <= (wanted_objects[query], wanted_times[query]):
+                low = row + 1
+            else:
+                high = row
+        rows[query] = low - 1
+
+
 @kernel
 def mark_jumps(fixes: Fixes, max_speed: float, max_gap: int, settled: int, jumps: Flags) -> None:
     """Mark fixes, in track order, that their object cannot have reached from its last good one.

@@ -2,6 +2,7 @@
 
 from .clustering import SegmentClusters, cluster_segments, label_segments
 from .events import CLUSTER_EVENT_TYPES, Event, Events, list_differences
+from .grid import Grid, advance, build_grid
 from .snapshot import Snapshot
 from .stream import Labelled, StagedClusterer, StreamClusterer, Update
 
@@ -9,12 +10,15 @@ __all__ = [
     "CLUSTER_EVENT_TYPES",
     "Event",
     "Events",
+    "Grid",
     "Labelled",
     "SegmentClusters",
     "Snapshot",
     "StagedClusterer",
     "StreamClusterer",
     "Update",
+    "advance",
+    "build_grid",
     "cluster_segments",
     "label_segments",
     "list_differences",

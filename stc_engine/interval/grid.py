@@ -40,7 +40,10 @@ class Grid(NamedTuple):
 
 
 def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
-    """Index at least one segment, in linear time."""
+    """Index at least one segment, in linear time.
+
+    `start` and `end` are [n, 2 or 3] in the units of `eps`, laid out as `for_kernel` gives them.
+    """
     count, axes = start.shape
     # A key packs a cell's row, its column and the segment's own row into 63 bits.
     row_bits = max(1, (count - 1).bit_length())
@@ -145,7 +148,7 @@ def _unpack(start: Matrix, end: Matrix, row_bits: int, first: int, stop: int, gr
 
 @inlined
 def advance(cells: Ints, slot: int, cell: int) -> int:
-    """The first slot from `slot` on that lies in `cell` or a later one."""
+    """The first slot from `slot` on that lies in `cell` or a later one. For kernels."""
     while slot < len(cells) and cells[slot] < cell:
         slot += 1
     return slot

@@ -27,12 +27,12 @@ def test_independent_senders_lose_nothing_to_kills_and_a_revision_gives_the_exac
             if step == STEPS // 2:
                 is_halfway.set()
                 if int(van) > VANS // 2:
-                    eventually(lambda: (stream.get()["closed_until"] or "") > iso(450), 60)
+                    eventually(lambda: (stream.get()["closed_until"] or "") > iso(280), 60)
             stream.post([row], headers={"Idempotency-Key": f"{van} {step}"})
             time.sleep(random.uniform(0, 0.01))
 
     with Service(tmp_path) as service, Replicas([service]) as api, ThreadPoolExecutor(VANS) as pool:
-        stream = Stream(api).create(idle_seconds=0)
+        stream = Stream(api).create(idle_seconds=3)
         sending = [pool.submit(send, van) for van in lanes]
         assert is_halfway.wait(60)
         service.store().kill()

@@ -115,7 +115,7 @@ def test_routes_and_models_agree(api, new_stream):
     assert called == MODELS.keys(), "a new route needs a call in `answers`"
     declared = {field for model in MODELS.values() for field in fields_within(model)}
     never_sent = sorted(f"{model.__name__}.{name}" for model, name in declared - sent)
-    assert never_sent == SENT_IN_OTHER_TESTS
+    assert never_sent == sorted(SENT_IN_OTHER_TESTS)
 
 
 def test_other_forms_hold_the_same_documents(new_stream):

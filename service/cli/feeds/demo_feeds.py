@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ...client import Client, Stream
-from ...model.wording import count, some
+from ...model.wording import count, some, with_name
 from ...readers.files import read_files
 from ...simulator import SETTINGS, City, simulate_city
 from ..console import say
@@ -49,10 +49,12 @@ def _show_harbor(client: Client) -> None:
     send_batch(stream, batch)
     stream.flush()
     _summarize(stream)
-    say("  Convoys, by MMSI (moored ships are left out):")
+    say("  Convoys (moored ships are left out):")
+    names = {each.id: with_name(each.id, each.attributes.get("name")) for each in stream.objects()}
     for convoy in sorted(stream.convoys(), key=lambda each: -each.duration)[:3]:
         minutes = count(round(convoy.duration / 60), "minute")
-        say(f"    {some(convoy.members, 3)}: {convoy.distance / 1000:.1f} km in {minutes}")
+        members = some([names[id_] for id_ in convoy.members], 3)
+        say(f"    {members}: {convoy.distance / 1000:.1f} km in {minutes}")
 
 
 def _show_city(stream: Stream, city: City, until: float) -> None:
@@ -83,7 +85,8 @@ def _summarize(stream: Stream) -> None:
 
 def _suggest(url: str) -> None:
     say("\nTry next", "bold")
-    for request in "harbor/convoys", "city/clusters", "city/objects/van-1d", "city/events/live -N":
+    requests = "harbor/convoys", "harbor/objects", "harbor/encounters", "city/clusters"
+    for request in *requests, "city/objects/van-1d", "city/events/live -N":
         say(f"  curl {url}/v1/streams/{request}")
     say(f"  curl {url}/v1/streams/city/stabilize -X POST")
     say(f"  Every route is described at {url}/docs")

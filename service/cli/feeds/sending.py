@@ -89,6 +89,7 @@ def send_batch(stream: Stream, batch: Batch, speed: float | None = None) -> Batc
     rows = rows[np.argsort(batch.times[rows], kind="stable")]
     times = batch.times[rows]
     ids = np.array(batch.ids, object)
+    attributes = {key: np.array(column, object) for key, column in batch.attributes.items()}
     total = BatchResult(accepted=0, rejected={}, problems=[], flush=None)
     began = time.monotonic()
     sent = 0
@@ -99,9 +100,13 @@ def send_batch(stream: Stream, batch: Batch, speed: float | None = None) -> Batc
                 reached = times[0] + (time.monotonic() - began) * speed * SECOND
                 due = int(np.searchsorted(times, reached, side="right"))
             if len(part := rows[sent:due]):
-                columns = {"id": ids[part], "time": batch.times[part].astype("datetime64[us]")}
+                columns: dict[str, Any] = {
+                    "id": ids[part],
+                    "time": batch.times[part].astype("datetime64[us]"),
+                }
                 columns.update(zip(AXES[batch.coordinates], batch.points[part].T, strict=True))
                 columns.update((name, values[part]) for name, values in batch.measures.items())
+                columns["attributes"] = {key: texts[part] for key, texts in attributes.items()}
                 add_result(total, stream.send(columns, on_progress=advance), part)
             if (sent := due) < len(rows):
                 time.sleep(_PACE_SECONDS)

@@ -13,7 +13,7 @@ from api_schemas.trajectories import Absences, Bridges
 
 from ...errors import InvalidInputError
 from ..console import note
-from ..options import Files, ReadFlags, SettingFlags, option, with_groups
+from ..options import Files, FilterFlags, ReadFlags, SettingFlags, option, with_groups
 
 _PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -100,13 +100,17 @@ def cluster(
     method: MethodFlags,
     settings: SettingFlags,
     results: ResultFlags,
+    filters: FilterFlags,
     columns: ReadFlags,
 ) -> None:
     """Find the objects that stay together in files, by the clock or by trip. Needs no server."""
     check_combination(method, settings, results)
+    if results.sweep and any(vars(filters).values()):
+        raise InvalidInputError("--sweep lists no objects, so it takes no filters.")
     from .cluster_run import run_cluster
+    from .selection import Selection
 
-    run_cluster(files, method, settings, results, columns)
+    run_cluster(files, method, settings, results, Selection(filters), columns)
 
 
 def check_combination(method: MethodFlags, settings: SettingFlags, results: ResultFlags) -> None:

@@ -17,9 +17,11 @@ from ...analysis.sampling import Sampling
 from ...analysis.segmented import SegmentedFleet
 from ...analysis.sweep import sweep, values_around
 from ...errors import InvalidInputError
+from ...model.names import Names
 from ...model.wording import length
 from ...results.alternatives import Question
 from ...results.documents import Document
+from ...results.selecting import select_in_ranges
 from ...results.trajectories import Scene, has_clusters
 from ..console import note, progress, say
 from ..options import ReadFlags, SettingFlags
@@ -28,6 +30,7 @@ from .cluster import MethodFlags, ResultFlags, check_outputs, write_output
 from .cluster_summary import count_members, show_outcome, show_ranges, show_scene, show_sweep
 from .hints import Hints
 from .loading import load_fleet
+from .selection import Selection
 
 
 def run_cluster(
@@ -35,6 +38,7 @@ def run_cluster(
     method: MethodFlags,
     flags: SettingFlags,
     results: ResultFlags,
+    selection: Selection,
     columns: ReadFlags,
 ) -> None:
     given = {"preset": method.preset, "eps": method.fixed_eps()} | flags.given()
@@ -49,6 +53,7 @@ def run_cluster(
     fleet, settings = load_fleet(
         files, columns, settings, by_trip=bool(method.by_trip), has_eps=not method.chooses_eps()
     )
+    wanted = selection.filter(fleet, settings)
     segmented = _segment(fleet, settings, method.by_trip)
     if method.chooses_eps():
         given["eps"] = _choose_eps(segmented, settings, method)
@@ -63,17 +68,22 @@ def run_cluster(
     del segmented
     hints = Hints(files, columns, given | {"by_trip": method.by_trip})
 
-    def finish(document: Document) -> None:
+    def finish(document: Document) -> Document:
+        """Filter and write it."""
         if not has_clusters(document):
             with progress("Looking for a hint", None):
                 document["hint"] = hints.explain(scene, asked, fleet, settings)
-        if results.out:
-            write_output(results.out, encode_result(results.out.suffix.lower(), scene, document))
+        document = select_in_ranges(document, scene, wanted, fleet.names)
+        if not (has_clusters(document) or "hint" in document):
+            document["hint"] = wanted.doubt(fleet.names) or "No cluster passes these filters."
+        if out := results.out:
+            write_output(out, encode_result(out.suffix.lower(), scene, document, fleet.names))
+        return document
 
     if method.window:
-        _cluster_windows(scene, asked, results, finish)
+        _cluster_windows(scene, asked, results, finish, fleet.names)
     else:
-        _cluster_whole(scene, asked, results, labels, finish)
+        _cluster_whole(scene, asked, results, labels, finish, fleet.names)
 
 
 def _request(method: MethodFlags) -> StabilizeRequest:
@@ -116,31 +126,36 @@ def _cluster_whole(
     asked: Question,
     results: ResultFlags,
     labels: dict[str, str] | None,
-    finish: Callable[[Document], None],
+    finish: Callable[[Document], Document],
+    names: Names,
 ) -> None:
     request, stabilize = asked
     truth = Truth.of(labels, scene.names) if labels else None
     with progress("Stabilizing" if stabilize else "Grouping", None):
         outcome = Outcome.of(scene, scene.span, request, stabilize=stabilize)
         document = outcome.document()
-    finish(document)
+    document = finish(document)
     if results.plot:
         _plot(results.plot, outcome)
     with progress("Scoring", None):
         silhouettes = outcome.silhouettes()
-    show_outcome(outcome, document, silhouettes, truth)
+    show_outcome(outcome, document, silhouettes, truth, names)
     if doubt := document.get("hint") or doubt_outcome(outcome):
         note(doubt)
 
 
 def _cluster_windows(
-    scene: Scene, asked: Question, results: ResultFlags, finish: Callable[[Document], None]
+    scene: Scene,
+    asked: Question,
+    results: ResultFlags,
+    finish: Callable[[Document], Document],
+    names: Names,
 ) -> None:
     request, stabilize = asked
     with progress("Clustering windows", None):
         document = scene.answer(request, stabilize=stabilize)
-    finish(document)
-    show_ranges(document)
+    document = finish(document)
+    show_ranges(document, names)
     if "hint" in document:
         note(document["hint"])
     if results.plot:

@@ -9,6 +9,7 @@ from stc_engine.tuning import Silhouette
 from ...analysis.labels import Truth
 from ...analysis.outcome import Outcome, count_clusters, count_outliers
 from ...analysis.sweep import Trial
+from ...model.names import Names
 from ...model.wording import count, length, number, some
 from ...results.documents import Document
 from ...results.trajectories import Scene
@@ -35,6 +36,7 @@ def show_outcome(
     document: Document,
     silhouettes: Sequence[Silhouette | None],
     truth: Truth | None,
+    names: Names,
 ) -> None:
     stages = outcome.stages
     rows = [["", "before", "after stabilization"]] if outcome.after else []
@@ -59,11 +61,11 @@ def show_outcome(
     if truth and (unlabelled := int(np.count_nonzero(truth.classes < 0))):
         say(f"NMI and ARI leave out {count(unlabelled, 'object')} without a label.")
     say()
-    _show_members(document)
-    _show_decisions(document.get("decisions", []))
+    _show_members(document, names)
+    _show_decisions(document.get("decisions", []), names)
 
 
-def show_ranges(document: Document) -> None:
+def show_ranges(document: Document, names: Names) -> None:
     ranges = document["ranges"]
     with_clusters = [each for each in ranges if _without_twins(each)]
     say(f"\n{count(len(ranges), 'range')}, {len(with_clusters):,} with clusters.")
@@ -72,7 +74,7 @@ def show_ranges(document: Document) -> None:
         largest = max((cluster["members"] for cluster in _without_twins(each)), key=len)
         edges = each["from"] or each["first_interval"], each["to"] or each["stop_interval"]
         sizes = len(_without_twins(each)), len(each["outliers"])
-        rows.append([*map(str, edges), *(f"{size:,}" for size in sizes), some(largest, 3)])
+        rows.append([*map(str, edges), *(f"{size:,}" for size in sizes), _some(largest, names, 3)])
     if with_clusters:
         _show_table(rows)
     _show_rest(len(with_clusters), "range")
@@ -101,25 +103,34 @@ def _without_twins(found: Document) -> list[Document]:
     return [cluster for cluster in found["clusters"] if "twins" not in cluster]
 
 
-def _show_members(document: Document) -> None:
+def _some(ids: Sequence[str], names: Names, most: int = 5) -> str:
+    return some(names.label(ids[:most]), most, len(ids))
+
+
+def _show_members(document: Document, names: Names) -> None:
     clusters = sorted(_without_twins(document), key=lambda each: -len(each["members"]))
     rows = [
-        [f"cluster {each['id']}", count(len(each["members"]), "object"), some(each["members"])]
+        [
+            f"cluster {each['id']}",
+            count(len(each["members"]), "object"),
+            _some(each["members"], names),
+        ]
         for each in clusters[:_LISTED]
     ]
     if outliers := document["outliers"]:
-        rows.append(["outliers", count(len(outliers), "object"), some(outliers)])
+        rows.append(["outliers", count(len(outliers), "object"), _some(outliers, names)])
     _show_table(rows)
     _show_rest(len(clusters), "smaller cluster")
 
 
-def _show_decisions(decisions: Sequence[Document]) -> None:
+def _show_decisions(decisions: Sequence[Document], names: Names) -> None:
     weighed = [each for each in decisions if each["cluster"] is not None]
     weighed.sort(key=lambda each: abs(each["mean_distance"] / each["mu_min"] - 1))
     if weighed:
         say("\nThe closest calls:" if len(weighed) > _EXPLAINED else "")
     for each in weighed[:_EXPLAINED]:
-        say(f"{each['object']}, for cluster {each['cluster']}. {each['reason']}")
+        [who] = names.label([each["object"]])
+        say(f"{who}, for cluster {each['cluster']}. {each['reason']}")
 
 
 def _show_rest(total: int, noun: str) -> None:

@@ -7,10 +7,9 @@ from typing import Annotated
 
 from api_schemas import PresetName
 
-from ..options import Files, ReadFlags, SettingFlags, option, with_groups
+from ..options import Files, FilterFlags, RangeFlags, ReadFlags, SettingFlags, option, with_groups
 
 _option = partial(option, "Convoys")
-_result = partial(option, "Results")
 
 
 @dataclass
@@ -53,25 +52,20 @@ class ConvoyFlags:
     ] = None
 
 
-@dataclass
-class ConvoyResultFlags:
-    out: Annotated[Path | None, _result("Write the convoys as .json, .csv or .geojson.")] = None
-    object: Annotated[str | None, _result("Only those with this member.")] = None
-    start: Annotated[
-        str | None, _result("Only those that end after this time, or -15m.", "--from")
-    ] = None
-    end: Annotated[str | None, _result("Only those that start before this time.", "--to")] = None
-
-
 @with_groups
 def convoys(
     files: Files,
     rules: ConvoyFlags,
     settings: SettingFlags,
-    results: ConvoyResultFlags,
+    filters: FilterFlags,
+    times: RangeFlags,
     columns: ReadFlags,
+    out: Annotated[
+        Path | None, option("Results", "Write the convoys as .json, .csv or .geojson.")
+    ] = None,
 ) -> None:
     """Find who travelled together and when, despite detours and dropouts. Needs no server."""
     from .convoys_run import run_convoys
+    from .selection import Selection
 
-    run_convoys(files, rules, settings, results, columns)
+    run_convoys(files, rules, settings, Selection(filters, times), columns, out)

@@ -9,6 +9,7 @@ from api_schemas import Settings
 
 from ...analysis.convoys import FoundConvoys
 from ...model.names import Names
+from ...model.times import from_text
 from ...model.wording import count, duration, length, some
 from ...results.convoys import describe_convoys
 from ...results.documents import Document
@@ -25,14 +26,14 @@ def show_convoys(found: FoundConvoys, names: Names, settings: Settings) -> None:
     say(f"{count(len(real), 'convoy')} among {count(len(names), 'object')}.", "bold")
     longest = real[np.argsort((convoys.start - convoys.end)[real], kind="stable")[:_MOST_SHOWN]]
     for each in describe_convoys(convoys.take(longest), names, settings, active[longest]):
-        say(f"{each['id']:>4}  {_summarize(each, settings)}")
+        say(f"{each['id']:>4}  {_summarize(each, names, settings)}")
     if len(real) > _MOST_SHOWN:
         note(f"These are the {_MOST_SHOWN} longest. --out writes all.")
     if twins := len(convoys) - len(real):
         note(f"Not counted: {count(twins, 'set')} of twins, each one vehicle under several ids.")
 
 
-def _summarize(convoy: Document, settings: Settings) -> str:
+def _summarize(convoy: Document, names: Names, settings: Settings) -> str:
     forgiven = len(convoy["absences"]) + convoy["unlisted_absences"]
     distance = convoy["distance"]
     facts = [
@@ -41,7 +42,8 @@ def _summarize(convoy: Document, settings: Settings) -> str:
         *([f"{count(forgiven, 'absence')} forgiven"] if forgiven else []),
         *(["not ended yet"] if convoy["active"] else []),
     ]
-    parties = _parties(convoy)
+    end = from_text(convoy["end"])
+    parties = [(seconds, names.label(ids, end)) for seconds, ids in _parties(convoy)]
     lead = "changing members"
     if parties[0][0] >= _ALIKE * convoy["duration"]:
         lead = some(parties.pop(0)[1])

@@ -24,6 +24,7 @@ from ...store.state import StreamState
 from ...tasks import start_shared
 from ..archiving.archivist import Archivist
 from ..archiving.planning import Rewrite
+from ..attributes.editing import has_many_entries, join_entries
 from ..closing.closer import Closer
 from ..mirror import Mirror
 from ..revising.revision import Revision
@@ -135,6 +136,8 @@ class Caretaker:
                     self._trimmed_to = state.horizon
             else:
                 break
+        if has_many_entries(state):
+            await join_entries(self._stream)
         if sweep_is_due(state):
             with suppress(OvertakenError, ArchiveFileError, ArchiveUnavailableError):
                 await sweep(self._stream)

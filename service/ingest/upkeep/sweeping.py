@@ -13,6 +13,7 @@ from ...store.commits import Commit, new_token
 from ...store.layout import BEGINNING, END, Intake
 from ...store.records import Records
 from ...store.state import StreamState
+from ..attributes.editing import rewrite_attributes
 from ..mirror import Mirror
 from ..stream import StreamHandle
 
@@ -50,6 +51,7 @@ async def sweep(stream: StreamHandle) -> None:
         await marks.add_fixes(latest.intake.position)
         commit = Commit.after(latest, "intake", "shelf").also_when_full()
         kept = mirror.names.taken()
+        await marks.add_pinned(mirror)
         kept &= marks.up_to(len(kept))
         intake = await asyncio.to_thread(keep_names, commit, mirror, kept)
         swept = {"objects_after_sweep": intake.objects, "swept_from": state.progress.kept_from}
@@ -61,7 +63,7 @@ async def sweep(stream: StreamHandle) -> None:
 
 def keep_names(commit: Commit, mirror: Mirror, kept: Flags) -> Intake:
     """Free all other codes. The caller commits the `Intake`."""
-    intake, count = mirror.state.intake, int(np.count_nonzero(kept))
+    intake, count = rewrite_attributes(commit, mirror, kept), int(np.count_nonzero(kept))
     if count == intake.objects:
         return intake
     commit.set_name_pages(mirror.names.pages_of(kept), replace=True)
@@ -107,6 +109,10 @@ class _Marks:
         async for page in self._kept.read(blocks, points=False):
             await self._add(fixes.objects for _, fixes in page)
         self._blocks.update(block.name for block in blocks)
+
+    async def add_pinned(self, mirror: Mirror) -> None:
+        """What was set by hand stays while its object is away."""
+        await self._add(each.codes for each in mirror.names.attributes.pinned.values())
 
     async def _add(self, parts: Iterable[Ints]) -> None:
         def mark() -> None:

@@ -70,6 +70,14 @@ def name_alarms(alarms: Mapping[str, Alarm], names_of: Callable[[Ints], list[str
     }
 
 
+def find_in_attributes(batch: Batch, problems: Mapping[str, Ints]) -> Findings:
+    """`problems` are those of `Noted`."""
+    if not problems:
+        return {}
+    ids = take_ids(batch.ids, np.unique(np.concatenate(list(problems.values()))))
+    return {"attributes": _finding(ids, causes=" ".join(list(problems)[:3]))}
+
+
 def find_in_rows(batch: Batch, now: int, known: Sequence[Witness] = ()) -> Findings:
     """What shows without settings. A stream adds the times that it has `known` so far."""
     findings = {}

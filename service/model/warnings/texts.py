@@ -14,7 +14,7 @@ from .findings import Finding, Findings
 
 BY_GRAVITY = (
     *("memory", "swapped_axes", "eps_in_degrees", "wrong_clock"),
-    *("sparse", "late", "twins", "height_ignored"),
+    *("sparse", "late", "twins", "height_ignored", "attributes"),
 )
 """All codes, the gravest first."""
 _METRES_PER_DEGREE = 111_320
@@ -55,6 +55,11 @@ def describe_warnings(
         details["twins"] = _twins(found)
     if found := findings.get("height_ignored"):
         details["height_ignored"] = _height_ignored(found)
+    if found := findings.get("attributes"):
+        details["attributes"] = (
+            f"Attributes of {_who(found)} were left out. Their fixes are used. "
+            f"{found.facts['causes']}"
+        )
     return [
         {"code": code, "detail": details[code], "objects": _objects(findings.get(code))}
         for code in sorted(details, key=BY_GRAVITY.index)

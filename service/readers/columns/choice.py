@@ -8,6 +8,7 @@ import numpy as np
 from ...errors import InvalidInputError
 from ...model.coordinates import AXES
 from ..cells.ids import JOINER
+from .attributes import AttributeColumns, choose_attributes
 from .degrees import Points, are_degrees
 from .ids import Evidence, choose_id
 from .positions import PositionColumns, choose_position, find_group_mark
@@ -23,6 +24,7 @@ class Columns:
     time: TimeColumns | None
     position: PositionColumns
     quality: QualityColumns
+    attributes: AttributeColumns
 
 
 def choose_columns(sample: Sample) -> Columns:
@@ -41,7 +43,10 @@ def choose_columns(sample: Sample) -> Columns:
     )
     taken |= set(time.columns if time else ())
     ids = choose_id(sample, taken, evidence)
-    columns = Columns(ids, time, position, choose_quality(sample, taken | set(ids)))
+    taken |= set(ids)
+    objects = join_cells(ids, sample.column) or [""] * len(points)
+    attributes = choose_attributes(sample, taken, objects, ids)
+    columns = Columns(ids, time, position, choose_quality(sample, taken), attributes)
     if position.is_guess:
         columns.position = _settle_x_and_y(sample, columns, points)
     _describe(sample, columns)
@@ -93,6 +98,9 @@ def _describe(sample: Sample, columns: Columns) -> None:
     for name, index in zip(AXES[position.coordinates], position.columns, strict=True):
         lines.append(f"{name}: {prefix}{sample.label(index)}")
     lines += (f"{name}: {sample.label(index)}" for name, index in columns.quality.measures.items())
+    lines += (f"{key}: {prefix}{sample.label(n)}" for key, n in columns.attributes.columns.items())
+    if columns.attributes.are_ships:
+        lines.append("kind: the type in a word, such as tug or cargo")
     if columns.quality.marks:
         marks = sample.label(*columns.quality.marks)
         keep = "--keep-flagged"

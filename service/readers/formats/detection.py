@@ -11,16 +11,18 @@ from ..charsets import HEAD_BYTES, detect_encoding, open_text
 from ..options import Context
 from ..senders.gtfs_realtime import looks_like_gtfs_realtime, read_gtfs_realtime
 from ..table import Record, Table, from_records
+from . import tracktable
 from .delimited import read_delimited
 from .gpx import read_gpx
 from .json_tables import is_json_lines, parse_json, read_json, read_json_lines
 from .parquet import read_parquet
 
-TextFormat = Literal["CSV", "JSON", "JSON Lines", "GPX"]
+TextFormat = Literal["CSV", "JSON", "JSON Lines", "GPX", "Tracktable"]
 
 GZIP_MARK = b"\x1f\x8b"
 _READABLE = (
-    "CSV, TSV, JSON, JSON Lines, GeoJSON, GPX, Parquet and GTFS-Realtime are read, also in gzip."
+    "CSV, TSV, JSON, JSON Lines, GeoJSON, GPX, Parquet, Tracktable and GTFS-Realtime are read, "
+    "also in gzip."
 )
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
@@ -46,7 +48,10 @@ def read_table(
     if looks_like_gtfs_realtime(head):
         context.choices.append("format: GTFS-Realtime")
         reports = read_gtfs_realtime(stream.read())
-        fields = ({"id": r.id, "time": r.time, "lat": r.lat, "lon": r.lon} for r in reports)
+        fields = (
+            {"id": r.id, "time": r.time, "lat": r.lat, "lon": r.lon, **(r.attributes or {})}
+            for r in reports
+        )
         return from_records(starmap(Record, enumerate(fields, 1)), "vehicle")
     for mark, description in _OTHER_FORMATS.items():
         if head.startswith(mark):
@@ -65,6 +70,8 @@ def read_table(
     context.choices.append(f"format: {name}, {encoding.removesuffix('-sig')}")
     if name == "GPX":
         return read_gpx(lines, context)
+    if name == "Tracktable":
+        return tracktable.read_tracktable(lines)
     if name == "JSON Lines":
         return read_json_lines(lines, context)
     if name == "JSON":
@@ -86,6 +93,8 @@ def _read_lines(stream: io.BufferedIOBase, encoding: str) -> Iterator[str]:
 def _sniff(start: str, first_lines: list[str]) -> TextFormat:
     if re.match(r"\s*<(\?xml|!|[\w:]+\s+\w+[:=]|(\w+:)?(gpx|kml|html)\b)", start):
         return "GPX"
+    if start.startswith(tracktable.MARK):
+        return "Tracktable"
     if is_json_lines(first_lines):
         return "JSON Lines"
     # Also below a comment, where JSON's own complaint is the most helpful.

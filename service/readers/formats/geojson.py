@@ -74,7 +74,7 @@ def _read_line(
     shared = {
         name: value
         for name, value in fields.items()
-        if name not in lists and column_names.id_rank(name) is not None
+        if name not in lists and _is_of_the_object(name)
     }
     shared[_TRACK] = place
     per_vertex = {
@@ -91,6 +91,11 @@ def _read_line(
         if times:
             own["time"] = None if damage else times[index]
         yield Record(place, shared | own, damage)
+
+
+def _is_of_the_object(name: str) -> bool:
+    ranks = (column_names.attribute_rank(name, key) for key in ("name", "type", "route"))
+    return any(rank is not None for rank in (column_names.id_rank(name), *ranks))
 
 
 def _names_times(name: str) -> bool:

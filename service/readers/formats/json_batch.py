@@ -14,7 +14,7 @@ from api_schemas import Coordinates
 from ...errors import InvalidInputError, MalformedInputError
 from ...model.batch import MEASURES, Batch
 from ...model.coordinates import AXES
-from ..values import Column, pack_numbers, to_batch
+from ..values import Column, pack_numbers, to_attribute_columns, to_batch
 
 
 class _Row(msgspec.Struct, gc=False):
@@ -26,6 +26,7 @@ class _Row(msgspec.Struct, gc=False):
     y: float | None = None
     accuracy: Any = None
     altitude: Any = None
+    attributes: Any = None
 
 
 _FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
@@ -36,8 +37,8 @@ _VALUES = msgspec.json.Decoder(list[Any])
 
 def read_json_batch(body: bytes, coordinates: Coordinates, zone: tzinfo = UTC) -> Batch:
     names = ("id", "time", *AXES[coordinates])
-    if columns := _read_quickly(body, names):
-        return to_batch(coordinates, columns, zone)
+    if found := _read_quickly(body, names):
+        return _with_attributes(to_batch(coordinates, found[0], zone), found[1])
 
     document = parse_loosely(body)
     if not isinstance(document, dict) or not document.keys() & {"positions", *names}:
@@ -48,23 +49,44 @@ def read_json_batch(body: bytes, coordinates: Coordinates, zone: tzinfo = UTC) -
         )
     if "positions" in document:
         return _read_rows(document, names, coordinates, zone)
+    attributes = document.pop("attributes", None)
     _check_columns(document, names, coordinates)
-    return to_batch(coordinates, [document.get(name, []) for name in (*names, *MEASURES)], zone)
+    columns = [document.get(name, []) for name in (*names, *MEASURES)]
+    return _with_attributes(to_batch(coordinates, columns, zone), attributes)
 
 
-def _read_quickly(body: bytes, names: tuple[str, ...]) -> list[Column] | None:
-    """A well-formed batch, a column at a time so that other threads get a turn. Else None."""
+def _with_attributes(batch: Batch, given: Any) -> Batch:
+    """`given` has an object for each row, or a column for each key."""
+    rows = len(batch.ids)
+    if isinstance(given, list) and len(given) == rows:
+        batch.attributes = to_attribute_columns(given)
+    elif isinstance(given, dict) and all(
+        isinstance(column, list) and len(column) == rows for column in given.values()
+    ):
+        batch.attributes = given
+    elif given is not None:
+        raise InvalidInputError(
+            f"'attributes' must be a list of {rows} objects, or hold a list of {rows} values for "
+            "each key.",
+            "attributes",
+        )
+    return batch
+
+
+def _read_quickly(body: bytes, names: tuple[str, ...]) -> tuple[list[Column], Any] | None:
+    """A well-formed batch and its attributes. Between columns, other threads get a turn."""
     try:
         fields = _FIELDS.decode(body)
         if fields.keys() == {"positions"}:
             rows = _ROWS.decode(fields["positions"])
             ids, times, *axes = (list(map(attrgetter(name), rows)) for name in names)
             # Most batches state none, and a search of the text is quicker than one of the rows.
-            measures = [
+            *measures, attributes = (
                 list(map(attrgetter(name), rows)) if name.encode() in body else []
-                for name in MEASURES
-            ]
-            return [ids, times, *map(_pack_if_whole, axes), *measures]
+                for name in (*MEASURES, "attributes")
+            )
+            return [ids, times, *map(_pack_if_whole, axes), *measures], attributes or None
+        attributes = msgspec.json.decode(fields.pop("attributes", b"null"))
         others = fields.keys() - set(names)
         if "positions" in others or any(memoryview(fields[name])[0] != ord("[") for name in others):
             return None
@@ -74,7 +96,7 @@ def _read_quickly(body: bytes, names: tuple[str, ...]) -> list[Column] | None:
         return None
     if len({len(column) for column in (*columns, *stated.values())}) > 1:
         return None
-    return [*columns, *(stated.get(name, []) for name in MEASURES)]
+    return [*columns, *(stated.get(name, []) for name in MEASURES)], attributes
 
 
 def _pack_if_whole(values: list[Any]) -> Column:
@@ -115,9 +137,9 @@ def _read_rows(
         raise InvalidInputError("'positions' must be a list of rows.", "positions")
     columns = [
         [row.get(name) if isinstance(row, dict) else None for row in rows]
-        for name in (*names, *MEASURES)
+        for name in (*names, *MEASURES, "attributes")
     ]
-    batch = to_batch(coordinates, columns, zone)
+    batch = _with_attributes(to_batch(coordinates, columns[:-1], zone), columns[-1])
     not_objects = np.flatnonzero([not isinstance(row, dict) for row in rows])
     batch.rejections.codes[not_objects] = 0
     batch.rejections.add(not_objects, "invalid", lambda _: "the row is not a JSON object")

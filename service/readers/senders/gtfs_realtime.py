@@ -6,7 +6,7 @@ from google.protobuf.message import DecodeError
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
 from ...errors import MalformedInputError
-from .trackers import Report
+from .trackers import Report, stated
 
 # A feed opens with its header, and that with a version such as "2.0".
 _START = re.compile(rb"\x0a[\x80-\xff]?[\x00-\x7f]\x0a[\x01-\x05][12]")
@@ -35,6 +35,7 @@ def read_gtfs_realtime(data: bytes) -> list[Report]:
                     # A field that is not there would read as 0.
                     position.latitude if position.HasField("latitude") else None,
                     position.longitude if position.HasField("longitude") else None,
+                    attributes=stated(name=vehicle.vehicle.label, route=vehicle.trip.route_id),
                 )
             )
     return reports

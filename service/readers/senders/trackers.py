@@ -12,8 +12,9 @@ from urllib.parse import parse_qsl
 
 import numpy as np
 
+from ...model.attributes.table import USUAL_KEYS
 from ...model.batch import Batch
-from ..values import to_batch
+from ..values import to_attribute_columns, to_batch
 
 
 class Report(NamedTuple):
@@ -26,6 +27,7 @@ class Report(NamedTuple):
     accuracy: Any = None
     altitude: Any = None
     problem: str | None = None
+    attributes: dict[str, Any] | None = None
 
 
 class Message(NamedTuple):
@@ -42,10 +44,22 @@ _PLACE = "latitude", "longitude", "accuracy", "altitude"
 def batch_of(reports: Sequence[Report]) -> Batch:
     """A wgs84 batch with a row for each report. Those with a `problem` are marked invalid."""
     batch = to_batch("wgs84", [[report[field] for report in reports] for field in range(6)])
+    batch.attributes = to_attribute_columns([report.attributes for report in reports])
     rows = np.flatnonzero([report.problem is not None for report in reports])
     batch.rejections.codes[rows] = 0
     batch.rejections.add(rows, "invalid", lambda row: str(reports[row].problem))
     return batch
+
+
+def stated(**attributes: Any) -> dict[str, Any] | None:
+    """Those that a sender has filled in."""
+    return {key: value for key, value in attributes.items() if value not in (None, "")} or None
+
+
+def _usual_in(*sources: Any) -> dict[str, Any] | None:
+    """`name`, `type` and `route`, from the last of the sources that has each."""
+    found = [each for each in sources if isinstance(each, Mapping)]
+    return stated(**{key: each[key] for each in found for key in USUAL_KEYS if key in each})
 
 
 def _parse(body: bytes) -> Any:
@@ -74,7 +88,11 @@ def read_traccar(message: Message) -> list[Report]:
         return []
     values = (_get(position, name) for name in ("fixTime", *_PLACE))
     problem = _NOT_VALID if _get(position, "valid") is False else None
-    return [Report(_get(document, "device", "uniqueId"), *values)._replace(problem=problem)]
+    device = _get(document, "device")
+    own = stated(name=_get(device, "name"), type=_get(device, "category"))
+    attributes = _usual_in(message.query, _get(device, "attributes"), own)
+    report = Report(_get(device, "uniqueId"), *values)
+    return [report._replace(problem=problem, attributes=attributes)]
 
 
 def read_osmand(message: Message) -> list[Report]:
@@ -91,7 +109,8 @@ def read_osmand(message: Message) -> list[Report]:
         return _unreadable("a form or JSON") if message.body and name is None else []
     problem = _NOT_VALID if fields.get("valid", "").lower() in ("false", "0") else None
     when = fields.get("timestamp") or time.time()
-    return [Report(name, when, lat, lon, fields.get("accuracy"), fields.get("altitude"), problem)]
+    measures = fields.get("accuracy"), fields.get("altitude")
+    return [Report(name, when, lat, lon, *measures, problem, _usual_in(fields))]
 
 
 def _read_osmand_json(document: Any, query: Mapping[str, str]) -> list[Report]:
@@ -100,7 +119,9 @@ def _read_osmand_json(document: Any, query: Mapping[str, str]) -> list[Report]:
     name = _get(document, "device_id") or query.get("id")
     locations = _get(document, "location")
     return [
-        Report(name, _get(each, "timestamp"), *(_get(place, field) for field in _PLACE))
+        Report(name, _get(each, "timestamp"), *(_get(place, field) for field in _PLACE))._replace(
+            attributes=_usual_in(query, _get(each, "extras"))
+        )
         for each in (locations if isinstance(locations, list) else [locations])
         if (place := _get(each, "coords")) is not None
     ]
@@ -120,14 +141,15 @@ def read_owntracks(message: Message) -> list[Report]:
         return [Report(name, problem="the message is encrypted; clear the app's encryption key")]
     if kind != "location":
         return []
-    return [Report(name, *(_get(document, field) for field in ("tst", "lat", "lon", "acc", "alt")))]
+    values = (_get(document, field) for field in ("tst", "lat", "lon", "acc", "alt"))
+    return [Report(name, *values)._replace(attributes=_usual_in(message.query))]
 
 
 def read_overland(message: Message) -> list[Report]:
     locations = _get(_parse(message.body), "locations")
     if not isinstance(locations, list):
         return _unreadable("Overland's JSON, with a list of locations") if message.body else []
-    reports = []
+    reports, attributes = [], _usual_in(message.query)
     for location in locations:
         if _get(location, "properties", "action") is not None:
             continue  # A visit or a log line, which pairs an old place with the present time.
@@ -138,5 +160,5 @@ def read_overland(message: Message) -> list[Report]:
                 _get(location, "properties", field)
                 for field in ("timestamp", "horizontal_accuracy", "altitude")
             )
-            reports.append(Report(name, when, lat, lon, accuracy, altitude))
+            reports.append(Report(name, when, lat, lon, accuracy, altitude, None, attributes))
     return reports

@@ -34,7 +34,7 @@ class Clients:
     async def find(cls, url: str) -> Self:
         """Ask the server at `url` whether it is part of a cluster, and then for the others."""
         try:
-            server = Redis.from_url(url, **_options())
+            server: Any = Redis.from_url(url, **_options())
             server.connection_pool.make_connection()  # Only this notices an unknown parameter.
         except (ValueError, TypeError):  # Their text may quote the password.
             raise UnavailableError(

@@ -9,7 +9,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from ..errors import ServiceError
+from ...errors import ServiceError
 
 MEDIA_TYPE = "application/problem+json"
 _HEADERS = {

@@ -8,9 +8,9 @@ from typing import TypeVar
 from fastapi import Request
 from starlette.requests import ClientDisconnect
 
-from ..errors import MalformedInputError, TooLargeError
-from ..readers.formats.detection import GZIP_MARK
-from ..runtime import Runtime
+from ...errors import MalformedInputError, TooLargeError
+from ...readers.formats.detection import GZIP_MARK
+from ...runtime import Runtime
 
 _LARGE_BODY_BYTES = 2**20
 _T = TypeVar("_T")

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import Depends, Query
 
-from ..readers.options import ReadOptions, TimeUnit
+from ...readers.options import ReadOptions, TimeUnit
 
 _Column = Annotated[str | None, Query(description="Its column, if that is not recognized.")]
 
@@ -25,9 +25,12 @@ async def _read_options(
     keep_flagged: Annotated[
         bool, Query(description="Use the rows that the source marks as outliers or as not valid.")
     ] = False,
+    attributes: Annotated[
+        str | None, Query(description="Further columns to keep: `COLUMN,…`, or `KEY=COLUMN`.")
+    ] = None,
 ) -> ReadOptions:
     columns = tuple(id or ()), time, lat, lon, x, y
-    return ReadOptions(*columns, timezone, day_first, time_unit, encoding, keep_flagged)
+    return ReadOptions(*columns, timezone, day_first, time_unit, encoding, keep_flagged, attributes)
 
 
 ReadQuery = Annotated[ReadOptions, Depends(_read_options)]

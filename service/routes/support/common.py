@@ -13,11 +13,12 @@ from starlette.convertors import PathConvertor, register_url_convertor
 
 from api_schemas import STREAM_NAME
 
-from ..history.retained import History
-from ..runtime import Runtime
+from ...history.retained import History
+from ...runtime import Runtime
 
 _SPOOLED_BYTES = 4 * 2**20
 _MEDIA_TYPES = {"json": "application/json", "geojson": "application/geo+json"}
+_CSV = "`csv` gives all pages as one table, or with `limit` one page."
 _TIME = "RFC 3339, an epoch number, or a time back from the last closed interval, as in `-15m`."
 
 StreamName = Annotated[
@@ -37,8 +38,15 @@ To = Annotated[
 Limit = Annotated[int, Query(ge=1, le=100_000, description="The most items on a page.")]
 CursorQuery = Annotated[str | None, Query(description="The `next` of the page before.")]
 Format = Annotated[
-    Literal["json", "geojson"], Query(description="`geojson` gives a FeatureCollection for maps.")
+    Literal["json", "geojson", "csv"],
+    Query(description=f"`geojson` gives a FeatureCollection for maps. {_CSV}"),
 ]
+ListFormat = Annotated[Literal["json", "csv"], Query(description=_CSV)]
+WithAttributes = Annotated[bool, Query(description="Add the attributes of the ids in the answer.")]
+Speed = Annotated[
+    float | None, Query(ge=0, allow_inf_nan=False, description="Mean, in metres or units a second.")
+]
+Seconds = Annotated[float | None, Query(ge=0, le=1e12, description="Seconds.")]
 
 
 class _AnyText(PathConvertor):
@@ -107,7 +115,7 @@ async def turn(request: Request) -> AsyncIterator[None]:
 
 
 @asynccontextmanager
-async def heavy_query(request: Request, name: str) -> AsyncIterator[History]:
+async def heavy_query(request: Request) -> AsyncIterator[History]:
     """A `turn`, and the stream's history as of its start."""
     async with turn(request):
-        yield await runtime_of(request).history(name)
+        yield await runtime_of(request).history(request.path_params["name"])

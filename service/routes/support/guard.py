@@ -12,15 +12,16 @@ from starlette.types import Message, Receive
 
 from api_schemas import STREAM_NAME, Problem
 
-from ..access.keys import EVERYTHING, Right, secret_in
-from ..access.origins import refuse_host
-from ..access.uploads import SMALL_BODY_BYTES
-from ..errors import DataLostError, ForbiddenError, InvalidInputError, OvertakenError, ServiceError
-from ..store.layout import ApiKey
+from ...access.keys import EVERYTHING, Right, secret_in
+from ...access.origins import refuse_host
+from ...access.uploads import SMALL_BODY_BYTES
+from ...errors import DataLostError, ForbiddenError, InvalidInputError, OvertakenError, ServiceError
+from ...store.layout import ApiKey
 from .bodies import received
 from .common import runtime_of
 
 _Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
+_T = TypeVar("_T")
 _Rephrase = Callable[[Request, ServiceError], Response | None]
 _READS = 20
 
@@ -63,6 +64,14 @@ async def authorize(
     return await runtime.keys.key_for(secret, rights, request.path_params.get("name"))
 
 
+async def read_anew(attempt: Callable[[], Awaitable[_T]]) -> _T:
+    """A read starts again if a revision or the retention has taken what it was reading."""
+    for _ in range(_READS):
+        with suppress(OvertakenError):
+            return await attempt()
+    return await attempt()
+
+
 class GuardedRoute(APIRoute):
     """Checks the key, refuses a misspelt parameter, and takes a small body as JSON in any case."""
 
@@ -80,11 +89,7 @@ class GuardedRoute(APIRoute):
         takes_key_in_query = self.from_trackers or "key" in known
 
         async def answer(attempt: Callable[[], Awaitable[Response]]) -> Response:
-            """A read starts again if a revision or the retention has taken what it was reading."""
-            for _ in range(_READS if rights == ("read",) else 0):
-                with suppress(OvertakenError):
-                    return await attempt()
-            return await attempt()
+            return await (read_anew(attempt) if rights == ("read",) else attempt())
 
         async def check_and_handle(request: Request) -> Response:
             if rights:

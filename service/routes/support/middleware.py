@@ -6,10 +6,10 @@ import time
 from starlette.responses import RedirectResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ..access.origins import refuse_origin
-from ..access.proxies import see_through_proxy
-from ..metrics import observe_request
-from ..runtime import Runtime
+from ...access.origins import refuse_origin
+from ...access.proxies import see_through_proxy
+from ...metrics import observe_request
+from ...runtime import Runtime
 from .problems import problem
 
 _log = logging.getLogger("stc")

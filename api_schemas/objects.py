@@ -1,0 +1,78 @@
+"""Objects, their attributes, and their encounters."""
+
+import re
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import BaseModel, Field, field_validator
+
+from .fixes import Attributed, Cursor, Hint
+from .history import XY, LatLon
+from .settings import Request
+
+MOST_KEYS, MOST_KEY_LENGTH, MOST_VALUE_LENGTH = 32, 64, 256
+_KEY = re.compile(rf"[^:\x00-\x1f\ud800-\udfff]{{1,{MOST_KEY_LENGTH}}}")
+
+
+def is_attribute_key(text: str) -> bool:
+    """A colon would be mistaken for the one in `where=KEY:VALUE`."""
+    return _KEY.fullmatch(text) is not None
+
+
+class AttributesRequest(Request):
+    attributes: dict[str, Annotated[str, Field(max_length=MOST_VALUE_LENGTH)] | int | None] = Field(
+        max_length=MOST_KEYS,
+        description="These hold at all times, whatever fixes say. Keys that are left out stay as "
+        'they are. "" is no value, and null lets the fixes speak again.',
+        examples=[{"name": "Van 17", "type": "van"}],
+    )
+
+    @field_validator("attributes")
+    @classmethod
+    def _check(cls, given: dict[str, str | int | None]) -> dict[str, str | int | None]:
+        if not all(map(is_attribute_key, given)):
+            raise ValueError(f"a key must have 1 to {MOST_KEY_LENGTH} characters, and no colon")
+        if any(len(str(value)) > MOST_VALUE_LENGTH for value in given.values()):
+            raise ValueError(f"a value may have {MOST_VALUE_LENGTH} characters")
+        return given
+
+
+class ObjectAttributes(BaseModel):
+    id: str = Field(examples=["367000930"])
+    attributes: dict[str, str] = Field(description="The latest.", examples=[{"name": "SEA FOX"}])
+
+
+class KnownObject(ObjectAttributes):
+    first_fix: datetime | None = Field(description="Of those retained. Null if there is none.")
+    last_fix: datetime | None
+    position: LatLon | XY | None = Field(description="That of the last fix.")
+
+
+class ObjectPage(BaseModel):
+    objects: list[KnownObject] = Field(description="By id.")
+    next: Cursor
+    hint: Hint = None
+
+
+class Encounter(BaseModel):
+    """A longest run of intervals in which two objects were near, or with `by=pair` all of them."""
+
+    members: list[str] = Field(description="The two, sorted.", examples=[["van-17", "van-18"]])
+    start: datetime
+    end: datetime
+    duration: float = Field(description="Seconds, joined breaks included. By pair, the sum.")
+    count: int = Field(description="1, or by pair the number of encounters.")
+    least_distance: float = Field(description="Of the intervals' distances, in metres or units.")
+    mean_distance: float
+    speed: float = Field(description="The mean of the two, in metres or units per second.")
+    center: LatLon | XY = Field(description="Their mean position.")
+    others: float = Field(
+        description="The median number of further objects near either. By pair, the mean of that."
+    )
+    twins: bool = Field(description="They had the very same positions throughout.")
+
+
+class EncounterPage(Attributed):
+    encounters: list[Encounter] = Field(description="By start; by pair, the longest first.")
+    next: Cursor
+    hint: Hint = None

@@ -1,0 +1,64 @@
+"""`stc encounters`: who met whom in files, without a server."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+from api_schemas import PresetName
+
+from ..options import Files, FilterFlags, RangeFlags, ReadFlags, option, with_groups
+
+_option = partial(option, "Encounters")
+_track = partial(option, "Tracks")
+
+
+@dataclass
+class EncounterFlags:
+    """Named as the route's parameters are."""
+
+    within: Annotated[
+        float | None, _option("How near two must be, in metres. Default: the preset's eps.")
+    ] = None
+    max_break: Annotated[float, _option("Join runs at most this many seconds apart.")] = 0
+    min_duration: Annotated[float | None, _option("Only those of this many seconds.")] = None
+    min_speed: Annotated[float | None, _option("Only those at this speed or more, in m/s.")] = None
+    max_speed: Annotated[float | None, _option("Only those at this speed or less, in m/s.")] = None
+    max_others: Annotated[
+        float | None, _option("Only with so few others near. 0 leaves out marinas and depots.")
+    ] = None
+    by: Annotated[Literal["pair"] | None, _option("Sum up each pair's.")] = None
+
+
+@dataclass
+class TrackFlags:
+    """Named as the settings are."""
+
+    preset: Annotated[PresetName | None, _track("Values for this kind of traffic.")] = None
+    eps: Annotated[float | None, _track("As a stream's, which is the default of --within.")] = None
+    interval_seconds: Annotated[
+        float | None, _track("Seconds. Default: the preset's, or the files'.", "--interval")
+    ] = None
+    max_gap_seconds: Annotated[
+        float | None, _track("Seconds to interpolate across.", "--max-gap", "--gap")
+    ] = None
+    max_accuracy: Annotated[
+        float | None, _track("Reject fixes that state a worse accuracy, in metres.")
+    ] = None
+
+
+@with_groups
+def encounters(
+    files: Files,
+    question: EncounterFlags,
+    tracks: TrackFlags,
+    filters: FilterFlags,
+    times: RangeFlags,
+    columns: ReadFlags,
+    out: Annotated[Path | None, option("Results", "Write all as .json or .csv.")] = None,
+) -> None:
+    """Find the pairs that were near each other, moving or at rest. Needs no server."""
+    from .encounters_run import run_encounters
+    from .selection import Selection
+
+    run_encounters(files, question, tracks, Selection(filters, times), columns, out)

@@ -1,0 +1,135 @@
+"""Which events pass a filter. An event holds few facts, so the clusters around it are read too."""
+
+import asyncio
+from typing import NamedTuple
+
+import numpy as np
+
+from stc_engine import Snapshot
+from stc_engine.geometry import Segments
+from stc_engine.kernels import Flags, Ints, group_rows, offsets_of, rows_of
+
+from ..results.boxes import Box
+from ..results.convoys import ConvoyFilter
+from ..results.filters import EVERYTHING, Filter, Stays
+from ..store.packed import EVENT_CODES, EventTable, PackedEvents
+from .retained import History
+
+_SEGMENTS_AHEAD, _INTERVALS_AHEAD = 200_000, 64
+
+
+def _codes(*types: str) -> list[int]:
+    return [EVENT_CODES[each] for each in types]
+
+
+_OF_THE_INTERVAL_BEFORE = _codes("split", "left", "dissolved", "convoy_ended")
+_WITHOUT_OBJECTS = _codes("split", "merged")
+_OF_SOME_MEMBERS = _codes("joined", "left")
+
+
+class EventFilter(NamedTuple):
+    """An event's members are its `objects`, or its cluster's if it lists none."""
+
+    members: Filter = EVERYTHING
+    types: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.members or self.types)
+
+
+ALL_EVENTS = EventFilter()
+_Interval = tuple[Snapshot, Segments | None]
+
+
+class EventSelector:
+    """For the events of ascending intervals."""
+
+    def __init__(self, history: History, wanted: EventFilter) -> None:
+        self._history, self._members, self._types = history, wanted.members, _codes(*wanted.types)
+        self._intervals: dict[int, _Interval] = {}
+        self._loaded = range(0)
+
+    async def select(self, packed: PackedEvents, first: int = 0) -> list[int]:
+        """The numbers of those that pass, from `first` on."""
+        types = np.frombuffer(packed.types, np.uint8)
+        kept = np.isin(types, self._types) if self._types else np.ones(len(types), np.bool_)
+        kept[:first] = False
+        if self._members and kept.any():
+            needs_clusters = _WITHOUT_OBJECTS + (_OF_SOME_MEMBERS if self._members.same else [])
+            if self._members.box or np.isin(types[kept], needs_clusters).any():
+                await self._load(packed.interval)
+            events = packed.unpack()
+            passes = await asyncio.to_thread(self._passes, events, packed.interval)
+            if (types[kept] == EVENT_CODES["convoy_ended"]).any():
+                await self._judge_ended(events, packed.interval, passes)
+            kept &= passes
+        numbers: list[int] = np.flatnonzero(kept).tolist()
+        return numbers
+
+    async def _load(self, interval: int) -> None:
+        """This interval and the one before, and some that follow."""
+        if interval in self._loaded:
+            return
+        history, last = self._history, min(interval + _INTERVALS_AHEAD, self._history.span()[1])
+        intervals, sizes = history.records.contents.sizes(interval + 1, last)
+        stop = int(intervals[np.cumsum(sizes) > _SEGMENTS_AHEAD].min(initial=last))
+        self._intervals, self._loaded = {}, range(interval, stop)
+        if self._members.box:
+            async for pairs in history.intervals((interval - 1, stop)):
+                self._intervals.update((pair[0].interval, pair) for pair in pairs)
+        else:
+            async for page in history.members((interval - 1, stop)):
+                self._intervals.update((each.interval, (each.unpack(), None)) for each in page)
+
+    def _passes(self, events: EventTable, interval: int) -> Flags:
+        is_before = np.isin(events.types, _OF_THE_INTERVAL_BEFORE)
+        passes = np.zeros(len(is_before), np.bool_)
+        for chosen, seen_in in (is_before, interval - 1), (~is_before, interval):
+            if chosen.any():
+                passes |= chosen & self._passes_in(events, chosen, seen_in)
+        return passes
+
+    def _passes_in(self, events: EventTable, chosen: Flags, interval: int) -> Flags:
+        """Of the `chosen` events, whose members are those of this interval."""
+        history = self._history
+        snapshot, segments = self._intervals.get(interval, (Snapshot.empty(interval), None))
+        owners = np.repeat(np.arange(len(chosen)), np.diff(events.object_offsets))
+        listed = owners << 32 | events.objects
+        needs_cluster = chosen & np.isin(events.types, _WITHOUT_OBJECTS + _OF_SOME_MEMBERS)
+        entries = np.union1d(listed, _cluster_entries(events, needs_cluster, snapshot))
+        owners, codes = entries >> 32, entries & 0xFFFFFFFF
+        is_bystander = np.isin(events.types[owners], _OF_SOME_MEMBERS) & ~np.isin(entries, listed)
+        stays = Stays.at(len(chosen), owners, codes, interval, interval + 1)
+        stays = stays._replace(is_bystander=is_bystander)
+
+        def touching(box: Box) -> Flags:
+            if segments is None:
+                return np.zeros(len(chosen), np.bool_)
+            rows = rows_of(codes, segments.objects)
+            return stays.items_of(
+                (rows >= 0) & box.is_crossed(segments.start[rows], segments.end[rows])
+            )
+
+        return self._members.passes(stays, history.names, history.state.timing.length, touching)
+
+    async def _judge_ended(self, events: EventTable, interval: int, passes: Flags) -> None:
+        """A convoy's end shows long after its members have parted, so go by the convoy itself."""
+        history, numbers = self._history, events.numbers_of("convoy_ended")
+        async for _, convoys in history.records.ended(interval, interval + 1):
+            kept = ConvoyFilter(self._members).matches(
+                convoys, history.names, history.state.settings
+            )
+            known = numbers[np.isin(events.subjects[numbers], convoys.ids)]
+            passes[known] = np.isin(events.subjects[known], convoys.ids[kept])
+
+
+def _cluster_entries(events: EventTable, chosen: Flags, snapshot: Snapshot) -> Ints:
+    """For each member of a chosen event's cluster: the event's number, shifted, and its code."""
+    numbers, by_id = np.flatnonzero(chosen), np.argsort(snapshot.ids)
+    places = rows_of(events.subjects[numbers], snapshot.ids[by_id])
+    numbers, labels = numbers[places >= 0], by_id[places[places >= 0]]
+    rows, offsets = group_rows(snapshot.cluster_of_rows(), len(snapshot.ids))
+    sizes = np.diff(offsets)[labels]
+    taken = np.repeat(offsets[labels] - offsets_of(sizes)[:-1], sizes) + np.arange(sizes.sum())
+    entries: Ints = np.repeat(numbers, sizes) << 32 | snapshot.objects[rows[taken]]
+    return entries

@@ -1,0 +1,78 @@
+"""Setting an object's attributes by hand, and storing all of them afresh."""
+
+import asyncio
+from collections.abc import Mapping
+
+import numpy as np
+from msgspec.structs import replace
+
+from api_schemas.objects import MOST_KEYS
+from stc_engine.kernels import Flags
+
+from ...errors import ConflictError, InvalidInputError
+from ...limits import Limits
+from ...model.attributes.table import USUAL_KEYS, Changes
+from ...model.attributes.timeline import ALWAYS, Timeline
+from ...readers.values import MAX_ID_LENGTH
+from ...store.commits import Commit
+from ...store.layout import Intake
+from ...store.state import StreamState
+from ..admission import check_objects, register_names
+from ..mirror import Mirror
+from ..stream import StreamHandle
+
+_MOST_ENTRIES = 500
+
+
+async def pin(
+    stream: StreamHandle, id_: str, given: Mapping[str, str | int | None], limits: Limits
+) -> None:
+    """The object need not have reported yet."""
+    if len(id_) > MAX_ID_LENGTH:
+        raise InvalidInputError(f"An id may have {MAX_ID_LENGTH} characters.", "id")
+    texts = {key: None if value is None else str(value) for key, value in given.items()}
+
+    async def plan(mirror: Mirror) -> Commit:
+        state, coding = mirror.state, mirror.names.propose([id_], mirror.state.intake.next_code)
+        check_objects(state, len(coding.new_names), limits)
+        if coding.codes[0] in state.erasing:
+            raise ConflictError(f"{id_!r} is being erased.")
+        added = (key for key, text in texts.items() if text is not None)
+        if len({*mirror.names.attributes.keys, *USUAL_KEYS, *added}) > MOST_KEYS:
+            raise InvalidInputError(f"A stream may have {MOST_KEYS} keys.", "attributes")
+        row = Timeline(coding.codes, np.array([ALWAYS]), np.array([0]))
+        changes = [Changes(key, True, row, [text]) for key, text in texts.items()]
+        commit = Commit.after(state, "intake")
+        intake = register_names(commit, state.intake, mirror.names, coding)
+        commit.set_intake(commit.add_attributes(intake, changes))
+        return commit
+
+    await stream.change(plan)
+
+
+def rewrite_attributes(commit: Commit, mirror: Mirror, is_kept: Flags) -> Intake:
+    """As one entry, with only these codes and the retained values. The caller commits it."""
+    state = mirror.state
+    if not state.intake.attribute_entries[1]:
+        return state.intake
+    changes = mirror.names.attributes.as_changes(is_kept, state.horizon)
+    keys = {each.key for each in changes}
+    repeated = tuple(key for key in state.intake.repeated_attributes if key in keys)
+    intake = replace(state.intake, repeated_attributes=repeated)
+    return commit.add_attributes(intake, changes, anew=True)
+
+
+def has_many_entries(state: StreamState) -> bool:
+    """Whether it pays to store the attributes as one."""
+    first, stop = state.intake.attribute_entries
+    return stop - first > _MOST_ENTRIES
+
+
+async def join_entries(stream: StreamHandle) -> None:
+    async def plan(mirror: Mirror) -> Commit:
+        commit = Commit.after(mirror.state, "intake").also_when_full()
+        kept = mirror.names.taken()
+        commit.set_intake(await asyncio.to_thread(rewrite_attributes, commit, mirror, kept))
+        return commit
+
+    await stream.change(plan)

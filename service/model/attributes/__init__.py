@@ -1,0 +1,1 @@
+"""Objects' names, types, routes and other texts, as they change over time."""

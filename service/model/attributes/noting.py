@@ -1,0 +1,162 @@
+"""From the attributes that a batch's rows state to the few that are changes."""
+
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from api_schemas.objects import MOST_KEY_LENGTH, MOST_KEYS, MOST_VALUE_LENGTH, is_attribute_key
+from stc_engine.geometry import Fixes, find_latest
+from stc_engine.kernels import Flags, Ints
+
+from ..batch import Batch
+from ..texts import Texts
+from .table import USUAL_KEYS, Attributes, Changes
+from .timeline import ALWAYS, NO_VALUE, Timeline
+
+
+class Noted(NamedTuple):
+    changes: list[Changes]
+    repeated: set[str]
+    """The keys for which some fix has said again what its object had already."""
+    problems: dict[str, Ints]
+    """Why attributes were left out, with the rows of the batch that had them."""
+
+
+class _Stated(NamedTuple):
+    rows: Timeline
+    """Values from `first_new` on are places in `new_texts`, counted from there."""
+    first_new: int
+    new_texts: list[str]
+    refused: Ints
+    """Rows of the batch."""
+
+
+def note_attributes(
+    batch: Batch,
+    fixes: Fixes,
+    rows: Ints,
+    known: Attributes,
+    *,
+    repeated: Collection[str] = (),
+    kept_fixes: Callable[[Ints], Fixes] | None = None,
+    most_values: int | None = None,
+) -> Noted:
+    """`fixes` are the batch's usable `rows`, in track order. Linear, less a search for each.
+
+    A fix that comes out of order must not change what later ones have said. If a key is among the
+    `repeated`, those did say its value, so it returns with the object's next fix. `kept_fixes`
+    gives those, for some codes.
+    """
+    noted, keys = Noted([], set(), {}), {*known.keys, *USUAL_KEYS}
+    for key, column in batch.attributes.items():
+        stated = _read(column, fixes, rows, known)
+        timeline = known.from_fixes.get(key, Timeline.none())
+        changed, growth = _find_changes(
+            timeline, stated.rows, kept_fixes if key in repeated else None
+        )
+        if growth < stated.rows.size:
+            noted.repeated.add(key)
+        problem = None
+        if not is_attribute_key(key):
+            problem = f"A key must have 1 to {MOST_KEY_LENGTH} characters, and no colon."
+        elif key not in keys and len(keys) >= MOST_KEYS:
+            problem = f"There may be {MOST_KEYS} keys."
+        elif most_values is not None and timeline.size + changed.size > most_values:
+            problem = f"{key!r} has changed too often (STC_MAX_ATTRIBUTE_CHANGES)."
+        if problem and changed.size:
+            noted.problems[problem] = rows[np.isin(fixes.objects, changed.codes)]
+        elif changed.size:
+            keys.add(key)
+            noted.changes.append(_with_texts(key, changed, stated, known))
+        if len(stated.refused):
+            problem = f"A value must be a number, or text of up to {MOST_VALUE_LENGTH} characters."
+            noted.problems[problem] = stated.refused
+    noted.repeated.intersection_update(keys)
+    return noted
+
+
+def differ(batch: Batch, key: str, fixes: Fixes, rows: Ints, known: Attributes) -> Timeline:
+    """Those of these fixes that state another value than the one known for their time."""
+    stated = _read(batch.attributes[key], fixes, rows, known).rows
+    timeline = known.from_fixes.get(key, Timeline.none())
+    held = timeline.at(stated.codes, stated.times)
+    return stated.take((held != stated.values) & (timeline.rows_at(*stated[:2]) >= 0))
+
+
+def _read(column: Sequence[Any], fixes: Fixes, rows: Ints, known: Attributes) -> _Stated:
+    texts, is_stated, is_refused = _to_texts(column)
+    taken = np.flatnonzero(is_stated[rows])
+    texts = texts.take(rows[taken])
+    values, first_new = known.numbers_of(texts), len(known.words.texts)
+    is_blank = texts.stops == texts.starts
+    unknown = np.flatnonzero((values < 0) & ~is_blank)
+    places: dict[str, int] = {}
+    new = [places.setdefault(text, len(places)) for text in texts.take(unknown)]
+    values[unknown] = first_new + np.array(new, np.int64)
+    values[is_blank] = NO_VALUE
+    stated = Timeline(fixes.objects[taken], fixes.times[taken], values)
+    return _Stated(stated, first_new, list(places), rows[is_refused[rows]])
+
+
+def _to_texts(column: Sequence[Any]) -> tuple[Texts, Flags, Flags]:
+    """With which rows state a value, and which one that cannot be kept."""
+    with suppress(TypeError, UnicodeEncodeError):
+        texts = Texts.of(column)
+        sizes = texts.stops - texts.starts
+        if sizes.max(initial=0) <= MOST_VALUE_LENGTH:
+            return texts, sizes >= 0, sizes < 0
+    plain = [None if value is None else _to_text(value) for value in column]
+    is_stated = np.array([text is not None for text in plain], np.bool_)
+    is_given = np.array([value is not None and value == value for value in column], np.bool_)
+    return Texts.of([text or "" for text in plain]), is_stated, is_given & ~is_stated
+
+
+def _to_text(value: Any) -> str | None:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float) and value.is_integer():  # As data frames write whole numbers.
+        value = int(value)
+    if not isinstance(value, str | int | float) or value != value:
+        return None
+    text = str(value).encode(errors="replace").decode()
+    return text if len(text) <= MOST_VALUE_LENGTH else None
+
+
+def _find_changes(
+    timeline: Timeline, stated: Timeline, kept_fixes: Callable[[Ints], Fixes] | None
+) -> tuple[Timeline, int]:
+    """The rows to store, and by how many rows the timeline grows with them."""
+    differs = timeline.at(stated.codes, stated.times) != stated.values
+    if not differs.any():
+        return Timeline.none(), 0
+    affected = stated.codes[differs]
+    new = stated.take(np.isin(stated.codes, affected))
+    if kept_fixes:
+        new = Timeline.of([_at_next_fixes(timeline, stated.take(differs), kept_fixes), new])
+    before = timeline.take(np.isin(timeline.codes, affected))
+    after = Timeline.of([before, new]).changes()
+    rows = after.rows_at(new.codes, new.times)
+    is_change = np.append(after.times, ALWAYS)[rows] == new.times
+    return new.take(is_change), after.size - before.size
+
+
+def _at_next_fixes(
+    timeline: Timeline, rows: Timeline, kept_fixes: Callable[[Ints], Fixes]
+) -> Timeline:
+    """The known values at the fixes that follow these rows, where the rows interrupt one."""
+    rows = rows.take(timeline.rows_at(rows.codes, rows.times) >= 0)
+    fixes = kept_fixes(rows.codes)
+    following = find_latest(fixes.objects, fixes.times, rows.codes, rows.times) + 1
+    following = following[np.append(fixes.objects, -1)[following] == rows.codes]
+    codes, times = fixes.objects[following], fixes.times[following]
+    return Timeline(codes, times, timeline.at(codes, times))
+
+
+def _with_texts(key: str, rows: Timeline, stated: _Stated, known: Attributes) -> Changes:
+    used, values = np.unique(rows.values, return_inverse=True)
+    are_old = int(np.searchsorted(used, stated.first_new))
+    texts = known.texts_of(used[:are_old])
+    texts += [stated.new_texts[place] for place in (used[are_old:] - stated.first_new).tolist()]
+    return Changes(key, False, rows._replace(values=values), texts)

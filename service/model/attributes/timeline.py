@@ -1,0 +1,85 @@
+"""One attribute's values over time."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stc_engine.geometry import find_latest, first_at_each_instant, track_order
+from stc_engine.kernels import Ints, offsets_of
+
+NO_VALUE = -1
+ALWAYS = -(2**62)
+"""The time of a value that holds from before any fix."""
+
+
+class Timeline(NamedTuple):
+    """In track order. An object has each value from its time until the object's next row."""
+
+    codes: Ints
+    times: Ints
+    values: Ints
+    """Places in a list of texts, or `NO_VALUE`."""
+
+    @classmethod
+    def none(cls) -> "Timeline":
+        return cls(*np.empty((3, 0), np.int64))
+
+    @classmethod
+    def of(cls, parts: Sequence["Timeline"]) -> "Timeline":
+        """All their rows, which may be in any order. At one instant, the last part stands."""
+        rows = cls._make(map(np.concatenate, zip(*reversed(parts), strict=True)))
+        rows = rows.take(track_order(rows.codes, rows.times))
+        return rows.take(first_at_each_instant(rows.codes, rows.times))
+
+    @property
+    def size(self) -> int:
+        return len(self.codes)
+
+    def take(self, rows: NDArray[Any]) -> "Timeline":
+        """Some of the rows, by mask or by number."""
+        return Timeline._make(column[rows] for column in self)
+
+    def changes(self) -> "Timeline":
+        """Without the rows that repeat what their object had."""
+        before = np.where(np.diff(self.codes, prepend=-1) != 0, NO_VALUE, np.roll(self.values, 1))
+        return self.take(self.values != before)
+
+    def rows_at(self, codes: Ints, times: Ints) -> Ints:
+        """The row that holds for each object at its time, or -1."""
+        rows = find_latest(self.codes, self.times, codes, times)
+        return np.where(self.codes[rows] == codes, rows, -1) if self.size else rows
+
+    def at(self, codes: Ints, times: Ints) -> Ints:
+        rows = self.rows_at(codes, times)
+        return np.where(rows < 0, NO_VALUE, self.values[rows]) if self.size else rows
+
+    def since(self, time: int) -> "Timeline":
+        """Without the values that had been replaced by then."""
+        is_replaced = np.zeros(self.size, np.bool_)
+        is_replaced[:-1] = (self.codes[1:] == self.codes[:-1]) & (self.times[1:] <= time)
+        return self.take(~is_replaced)
+
+    def during(self, codes: Ints, first: Ints, stop: Ints, length: int) -> "Spells":
+        """The values that objects had in spans of intervals. An interval's is that at its start."""
+        low = find_latest(self.codes, self.times, codes, first * length)
+        low += self.rows_at(codes, first * length) < 0
+        counts = find_latest(self.codes, self.times, codes, (stop - 1) * length) + 1 - low
+        counts = np.maximum(counts, 0)
+        spans = np.repeat(np.arange(len(codes)), counts)
+        rows = (low - offsets_of(counts)[:-1])[spans] + np.arange(len(spans))
+        begin = np.maximum(-(-self.times[rows] // length), first[spans])
+        is_last = np.diff(spans, append=-1) != 0
+        end = np.where(is_last, stop[spans], np.roll(begin, -1))
+        held = (begin < end) & (self.values[rows] != NO_VALUE)
+        return Spells(spans[held], self.values[rows[held]], begin[held], end[held])
+
+
+class Spells(NamedTuple):
+    """The object of one of some spans had a value from interval `first` up to `stop`."""
+
+    spans: Ints
+    values: Ints
+    first: Ints
+    stop: Ints

@@ -1,0 +1,56 @@
+"""Encounters as the documents that `/encounters` and `stc encounters` return."""
+
+import functools
+
+from api_schemas import Settings
+from stc_engine.encounters import Encounters
+
+from ...model.coordinates import AXES, from_cartesian
+from ...model.names import Names
+from ...model.times import SECOND
+from ...model.timing import Timing
+from ...model.wording import count, length, number
+from ..documents import Document
+from .question import EncounterQuestion
+
+
+def describe_encounters(found: Encounters, names: Names, settings: Settings) -> list[Document]:
+    """An `Encounter` for each."""
+    timing, coordinates = Timing.of(settings), settings.coordinates
+    time = functools.cache(timing.format)
+    centres = found.centres if coordinates == "wgs84" else found.centres[:, :2]
+    centres = from_cartesian(centres, coordinates)
+    columns = {
+        "members": map(sorted, zip(names.of(found.ones), names.of(found.partners), strict=True)),
+        "start": map(time, found.first.tolist()),
+        "end": map(time, found.stop.tolist()),
+        "duration": (found.length * float(timing.length) / SECOND).tolist(),
+        "count": found.counts.tolist(),
+        "least_distance": found.least_distance.tolist(),
+        "mean_distance": found.mean_distance.tolist(),
+        "speed": (found.mean_move / (timing.length / SECOND)).tolist(),
+        "center": (dict(zip(AXES[coordinates], each, strict=True)) for each in centres.tolist()),
+        "others": found.others.tolist(),
+        "twins": (found.mean_distance == 0).tolist(),
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def explain_no_encounters(
+    question: EncounterQuestion, seen: int, names: Names, settings: Settings
+) -> str:
+    """`seen` were held against the question."""
+    if doubt := question.members.doubt(names):
+        return doubt
+    near = f"within {length(question.within, settings.coordinates)} of each other"
+    if seen:
+        return f"Objects were {near} at least {count(seen, 'time')}, but none passes the filters."
+    who = (
+        "objects that could pass the filters"
+        if question.members or question.min_speed
+        else "objects"
+    )
+    return (
+        f"No two {who} were {near} over a whole interval of {number(settings.interval_seconds)} s. "
+        "A larger `within` may find some."
+    )

@@ -1,0 +1,162 @@
+"""Going through intervals for the encounters that answer a question, in bounded memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stc_engine.encounters import Contacts, CrowdError, Encounters, EncounterTracker, find_contacts
+from stc_engine.geometry import Segments
+from stc_engine.kernels import Flags, Ints, allow_interrupt, for_kernel
+from stc_engine.trajectories import Span
+
+from ...errors import InvalidInputError
+from ...model.names import Names
+from ...model.times import from_seconds
+from ...model.timing import Timing
+from .question import Candidates, EncounterQuestion
+
+# Steps of `find_contacts`, for each pair that the limit allows. 1,000 million take about a second.
+_STEPS_IN_AN_INTERVAL, _STEPS_ON_TRUST, _STEPS_IN_ALL = 500, 1000, 30_000
+_FEW = 10_000
+
+
+class Window(NamedTuple):
+    """The first `size` encounters that begin in the interval `first` or later."""
+
+    first: int
+    size: int
+
+
+class EncounterSearch:
+    """Give `look` the intervals of `span` in order, until it `is_done`.
+
+    Before that, give them to `candidates.preview` if it needs that. `prefix` stands before a
+    parameter's name in an error.
+    """
+
+    def __init__(
+        self,
+        question: EncounterQuestion,
+        names: Names,
+        timing: Timing,
+        span: Span,
+        most_pairs: int,
+        window: Window | None = None,
+        prefix: str = "",
+    ) -> None:
+        self._question, self._names, self._timing = question, names, timing
+        self._most_pairs, self._window, self._prefix = most_pairs, window, prefix
+        max_break = min(from_seconds(question.max_break) // timing.length, span[1] - span[0])
+        # Looking back so far tells those that begin in the window from those that go on in it.
+        self.span = (max(span[0], window.first - max_break - 1), span[1]) if window else span
+        self.candidates = Candidates(question, names, self.span, timing.length)
+        self.is_done = False
+        self.seen = 0
+        """How many were held against the question."""
+        self._tracker = EncounterTracker(max_break)
+        self._subjects: Flags | None = None
+        self._found = [Encounters.none()]
+        self._held = self._settled = self._steps = 0
+
+    def look(self, segments: Segments) -> None:
+        allow_interrupt()
+        if self._subjects is None:
+            self._subjects = self.candidates.subjects()
+        is_subject = self._subjects[segments.objects]
+        if not is_subject.any():
+            return
+        codes, start, end = segments[1:]
+        segments = Segments(
+            segments.interval,
+            for_kernel(codes, np.int64),
+            for_kernel(start, np.float64),
+            for_kernel(end, np.float64),
+        )
+        contacts = self._find_contacts(segments, is_subject)
+        ended = self._tracker.add(segments, contacts, self._in_box(segments, contacts))
+        if len(self._tracker.open_since()) > 3 * self._most_pairs:
+            raise self._too_many(f"at {self._timing.format(segments.interval)}")
+        if ended.size:
+            self._keep(ended)
+            self.is_done = not (self._tracker.open_since() <= self._tracker.opens_until).any() and (
+                segments.interval >= self._tracker.opens_until
+            )
+
+    def result(self) -> Encounters:
+        """By start and members; by pair, the longest first."""
+        self._keep(self._tracker.finish())
+        found = self._settle()
+        return self._in_order(found, -found.length) if self._question.by_pair else found
+
+    def _find_contacts(self, segments: Segments, is_subject: Flags) -> Contacts:
+        most, groups = self._most_pairs, self.candidates.groups[segments.objects]
+        moves, within = (segments.start, segments.end), self._question.within
+        try:
+            contacts, steps = find_contacts(
+                *moves, within, is_subject, groups, most, _STEPS_IN_AN_INTERVAL * most
+            )
+        except CrowdError:
+            raise self._too_many(f"at {self._timing.format(segments.interval)}") from None
+        self._steps += steps
+        share = (segments.interval + 1 - self.span[0]) / (self.span[1] - self.span[0])
+        if self._steps > most * max(_STEPS_ON_TRUST, share * _STEPS_IN_ALL):
+            raise self._too_many("over so long a time")
+        return contacts
+
+    def _in_box(self, segments: Segments, contacts: Contacts) -> Flags:
+        """Whether either of the two touches it, or the point between them."""
+        (_, _, start, end), (ones, partners, *_) = segments, contacts
+        if (box := self._question.members.box) is None:
+            return np.zeros(len(ones), np.bool_)
+        touches = box.is_crossed(start, end)
+        between = ((each[ones] + each[partners]) / 2 for each in (start, end))
+        in_box: Flags = touches[ones] | touches[partners] | box.is_crossed(*between)
+        return in_box
+
+    def _keep(self, ended: Encounters) -> None:
+        self.seen += ended.size
+        kept = self._question.passes(ended, self._names, self._timing.length)
+        if self._window:
+            kept &= (ended.first >= self._window.first) & (ended.first <= self._tracker.opens_until)
+        self._found.append(ended.take(kept))
+        self._held += self._found[-1].size
+        is_full = self._window is not None and self._settled < self._window.size <= self._held
+        if is_full or self._held > 2 * self._settled + _FEW:
+            self._settle()
+
+    def _settle(self) -> Encounters:
+        """Drop or sum up what can be."""
+        found = Encounters.join(self._found)
+        found = found.by_pair() if self._question.by_pair else self._in_order(found, found.first)
+        if self._window and found.size >= self._window.size:
+            found = found.take(slice(self._window.size))
+            self._tracker.opens_until = int(found.first[-1])
+        elif found.size > self._most_pairs:
+            raise self._too_many("over so long a time")
+        self._found = [found]
+        self._held = self._settled = found.size
+        return found
+
+    def _in_order(self, found: Encounters, keys: Ints) -> Encounters:
+        ranks = self._names.ranks()
+        one, partner = ranks[found.ones], ranks[found.partners]
+        return found.take(np.lexsort((np.maximum(one, partner), np.minimum(one, partner), keys)))
+
+    def _too_many(self, when: str) -> InvalidInputError:
+        wanted, is_flag = self._question.members, bool(self._prefix)
+
+        def spell(name: str, value: str) -> str:
+            return f"--{name.replace('_', '-')} {value}" if is_flag else f"{name}={value}"
+
+        remedies = [] if wanted.objects else [f"{spell('object', 'ID')} for one object's"]
+        if "route" in self._names.attributes.keys and not wanted.same:
+            remedies.append(f"{spell('same', 'route')} for those of one route")
+        if not self._question.min_speed:
+            remedies.append(f"{spell('min_speed', '1')} if the crowd is parked")
+        remedies.append(f"{spell('bbox', 'WEST,SOUTH,EAST,NORTH')} for an area without it")
+        return InvalidInputError(
+            f"Too many pairs are within {self._question.within:g} of each other {when} "
+            f"(STC_MAX_PAIRS). Take a smaller {self._prefix}within or a shorter range, or give "
+            f"{', or '.join(remedies)}.",
+            "within",
+        )

@@ -1,0 +1,1 @@
+"""What the routes have in common: guards, parameters, bodies, and the forms of answers."""

@@ -1,0 +1,7 @@
+"""Which two objects were near each other, and for how long. Exact, and pair by pair."""
+
+from .contacts import ANY_GROUP, Contacts, CrowdError, find_contacts
+from .records import Encounters
+from .tracker import EncounterTracker
+
+__all__ = ["ANY_GROUP", "Contacts", "CrowdError", "EncounterTracker", "Encounters", "find_contacts"]
