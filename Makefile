@@ -50,6 +50,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python -m loadtests.ingest
 	$(BIN)/python -m loadtests.revisions
 	$(BIN)/python -m loadtests.archive
+	$(BIN)/python -m loadtests.questions
 
 loadtest: $(VENV)/.has-bench
 	$(BIN)/python -m loadtests.load

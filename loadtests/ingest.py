@@ -14,8 +14,8 @@ import numpy as np
 import uvloop
 
 from api_schemas import SettingsRequest
-from service.ingest.appending import Submission
-from service.ingest.streams import Streams, no_fixes
+from service.ingest.appending import Submission, no_fixes
+from service.ingest.streams import Streams
 from service.limits import Limits
 from service.model.times import SECOND
 from service.process import tune_allocator, tune_interpreter

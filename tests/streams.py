@@ -14,6 +14,8 @@ _MODELS = {
     "/clusters/": schemas.ClusterLife,
     "/objects/": schemas.ObjectHistory,
     "/convoys": schemas.ConvoyPage,
+    "/encounters": schemas.EncounterPage,
+    "/objects": schemas.ObjectPage,
     "/history": schemas.HistoryPage,
     "/events": schemas.EventPage,
     "/rejected": schemas.RejectedPage,

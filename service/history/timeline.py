@@ -51,6 +51,7 @@ def interval_at(state: StreamState, at: int | None) -> int:
 
 
 async def read_interval(history: History, interval: int) -> tuple[Snapshot, Segments | None]:
+    """One that is closed. If it is empty, it has no segments."""
     pairs = [pair async for page in history.intervals((interval, interval + 1)) for pair in page]
     return pairs[0] if pairs else (Snapshot.empty(interval), None)
 

@@ -15,7 +15,7 @@ from stc_engine.kernels import Ints
 from ..errors import ConflictError
 from ..limits import Limits
 from ..model.attributes.noting import Noted
-from ..model.attributes.table import Changes
+from ..model.attributes.table import KeyChanges
 from ..model.batch import Batch, Rejections, join_batches
 from ..model.coordinates import to_cartesian
 from ..model.steps import find_jumps
@@ -96,7 +96,7 @@ class Append:
         self._mirror, self._now, self._timing = mirror, now, mirror.state.timing
         self._intake = mirror.state.intake
         self._logged: dict[int, Fixes] = {}
-        self._changes: list[Changes] = []
+        self._changes: list[KeyChanges] = []
         self._observation: Observation | None = None
         self.commit = Commit.after(mirror.state, "intake")
 

@@ -11,7 +11,7 @@ from stc_engine import Snapshot
 from stc_engine.geometry import Segments
 
 from ..errors import InvalidInputError
-from ..history.events import Place, cluster_life
+from ..history.events.pages import Place, cluster_life
 from ..history.hints import explain_filtered
 from ..history.prepared import entity_tag
 from ..history.provisional import look_ahead

@@ -16,10 +16,10 @@ from api_schemas import EventPage
 from api_schemas.history import EventType
 
 from ..errors import BusyError, ServiceError
-from ..history.event_filter import EventFilter
-from ..history.events import Place, event_page
+from ..history.events.filtering import EventFilter
+from ..history.events.live import Start, bookmark, find_start, live_events
+from ..history.events.pages import Place, event_page
 from ..history.hints import explain_filtered
-from ..history.live import Start, bookmark, find_start, live_events
 from ..history.retained import History
 from ..results import listings
 from ..results.documents import Document

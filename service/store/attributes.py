@@ -2,13 +2,13 @@
 
 import msgspec
 
-from ..model.attributes.table import Changes
+from ..model.attributes.table import KeyChanges
 from ..model.attributes.timeline import Timeline
 from .arrays import Packed
 
 
 class StoredChanges(msgspec.Struct, frozen=True, array_like=True):
-    """As `Changes`."""
+    """As `KeyChanges`."""
 
     key: str
     is_pinned: bool
@@ -18,10 +18,10 @@ class StoredChanges(msgspec.Struct, frozen=True, array_like=True):
     texts: list[str | None]
 
     @classmethod
-    def of(cls, changes: Changes) -> "StoredChanges":
+    def of(cls, changes: KeyChanges) -> "StoredChanges":
         codes, times, values = map(Packed.of, changes.rows)
         return cls(changes.key, changes.is_pinned, codes, times, values, list(changes.texts))
 
-    def unpack(self) -> Changes:
+    def unpack(self) -> KeyChanges:
         rows = Timeline(self.codes.unpack(), self.times.unpack(), self.values.unpack())
-        return Changes(self.key, self.is_pinned, rows, self.texts)
+        return KeyChanges(self.key, self.is_pinned, rows, self.texts)

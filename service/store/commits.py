@@ -8,7 +8,7 @@ from msgspec import structs
 
 from stc_engine.geometry import Fixes
 
-from ..model.attributes.table import Changes
+from ..model.attributes.table import KeyChanges
 from ..model.settings import StreamSettings
 from ..model.times import SECOND, now
 from .arrays import pack_points
@@ -127,7 +127,7 @@ class Commit:
             self.write("HSET", self._keys.names, number, encode(names))
 
     def add_attributes(
-        self, intake: Intake, changes: Sequence[Changes], *, anew: bool = False
+        self, intake: Intake, changes: Sequence[KeyChanges], *, anew: bool = False
     ) -> Intake:
         """`anew`: in place of all so far. The caller commits the `Intake`."""
         first, stop = intake.attribute_entries

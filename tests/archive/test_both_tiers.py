@@ -27,6 +27,11 @@ def requests(stream):
     yield "get_clusters", "/clusters", {"provisional": True}
     yield from (("get_cluster", f"/clusters/{id_}", {}) for id_ in (1, 9, 40, 10**6))
     yield "get_object", "/objects/v1", {}
+    for query_ in {}, {"bbox": "0,-9,9999,0", "limit": 2}:
+        yield "list_objects", "/objects", query_
+    for query_ in {"limit": 10_000}, {"object": "v2", "by": "pair", **middle}:
+        yield "list_encounters", "/encounters", query_
+    yield "list_events", "/events", {"object": "v2", "bbox": "500,-999,2500,999"}
     yield "get_history", "/history", {"limit": 10_000}
     yield "list_events", "/events", {"limit": 10_000}
     yield "list_events", "/events", {"limit": 7, **middle}

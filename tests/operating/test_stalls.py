@@ -8,7 +8,7 @@ import pytest
 
 from service.store.layout import VITAL_KEYS
 from tests.processes import Service, Valkey, eventually
-from tests.streams import T0, Stream, drive, iso, members, problem
+from tests.streams import T0, Stream, drive, fix, iso, members, problem
 
 PAIR = {"a": [0] * 12, "b": [1] * 12}
 LISTS = "/history", "/events", "/convoys", "/positions", "/trajectories", "/objects/a"
@@ -144,6 +144,7 @@ def test_a_full_store_can_be_archived_and_its_streams_deleted(tmp_path):
 @pytest.mark.parametrize("key", sorted({*VITAL_KEYS, "state", "chapter:*"} - {"volumes"}))
 def test_an_evicted_key_is_an_error_and_never_an_empty_answer(service, valkey, stream, key):
     lanes = {str(n): [n // 2 * 50] * 100 for n in range(250)}
+    stream.post([fix("a", 0, 0, -9) | {"attributes": {"name": "A"}}])
     stream.post(drive(lanes | {"a": [-9] * 100}), flush=True)
     eventually(lambda: valkey.call("EXISTS", f"stc:{{{stream.name}}}:blocks"))
     before = {route: stream.raw(route).json() for route in LISTS}

@@ -43,7 +43,7 @@ from tests.streams import T0, Stream, members, problem
 
 FIXTURES = Path(__file__).parent / "formats"
 ROUTES = "", "/history", "/events", "/convoys", "/rejected", "/objects/van-1d", "/clusters/1"
-ADDED_ROUTES = "/positions", "/revisions"
+ADDED_ROUTES = "/positions", "/revisions", "/objects"
 
 
 def read_everything(stream):
@@ -108,7 +108,7 @@ def test_no_stored_name_changes():
         "waiting_since proven leapt_to complete",
         "Intake": "position accepted rejected oldest newest heard clock sealed objects next_code "
         "names_token sweeps objects_after_sweep swept_from answers warnings accepted_late chosen "
-        "waiting working revisions",
+        "waiting working revisions attribute_entries repeated_attributes",
         "Progress": "closed kept_from fixes next_id next_convoy jumps first bytes_per_interval "
         "reached intervals oldest chapter contents_token revised stand_ins_until",
         "Upkeep": "share error rest_until",
@@ -201,7 +201,9 @@ def fill(api):
     for second in range(15, 515, 50):
         stream.post(batch(second, second + 55))
         stream.flush(until=0)
-    stream.post(straggler("early bird", 30))
+    bird = straggler("early bird", 30)
+    stream.post(bird | {"attributes": {"route": [time // 30 for time in bird["time"]]}})
+    api.put(f"{stream.path}/objects/van-1d", json={"attributes": {"name": "Dee"}})
     stream.revise()
     stream.post(straggler("latecomer", 200))
     return stream, batches

@@ -161,3 +161,19 @@ def test_several_files_share_their_date_order_and_keep_their_names(tmp_path, fix
     ]
     assert skipped(reading) == {"south/log.csv line 3": "time is missing"}
     assert sum(progress) == sum(path.stat().st_size for path in paths)
+
+
+def test_tracktable_with_properties_a_cut_line_and_a_foreign_one(tmp_path):
+    head = "*T*,uuid,terrestrial,2,0,*P*,terrestrial,2,1,1,1,name,2"
+    point = "ship-{},2020-06-30 02:07:{},-118.1,33.8,Sea\\, Fox"
+    lines = [
+        ",".join([head, point.format(1, 10), point.format(1, 20)]),
+        ",".join([head, point.format(2, 10), "ship-2,2020"]),
+        "*T*,something else",
+    ]
+    (tmp_path / "day.traj").write_text("\n".join(lines))
+    reading = read_files([tmp_path / "day.traj"])
+    batch, usable = reading.batch, reading.batch.rejections.usable().tolist()
+    assert (usable, list(batch.ids[:3])) == ([0, 1, 2], ["ship-1", "ship-1", "ship-2"])
+    assert (batch.points[0].tolist(), batch.attributes["name"][0]) == ([33.8, -118.1], "Sea, Fox")
+    assert [reading.place(row) for row in (3, 4)] == ["day.traj line 2", "day.traj line 3"]

@@ -23,6 +23,13 @@ SENT_IN_OTHER_TESTS = [  # They need a listener, an archive, a migration or a fu
     *("Event.correction", "KeptFix.stand_in", "Revising.error", "Revision.error"),
     *("StreamStatus.archived_until", "StreamStatus.fixes_from", "StreamPage.unreadable"),
 ]
+EMPTIED = {
+    "list_objects": "/objects",
+    "list_encounters": "/encounters",
+    "list_events": "/events",
+    "list_positions": "/positions",
+    "get_history": "/history",
+}
 
 
 def owner(model, name):
@@ -100,6 +107,14 @@ def answers(api, new_stream):
     yield "list_revisions", road.raw("/revisions", limit=1)
     for stream in road, plane:
         yield "list_positions", stream.raw("/positions", limit=1)
+    naming = {"attributes": {"name": "Bee"}}
+    yield "set_attributes", api.put(f"{road.path}/objects/b", json=naming)
+    yield "get_object", road.raw("/objects/b")
+    for stream in road, plane:
+        yield "list_objects", stream.raw("/objects", limit=1)
+        yield "list_encounters", stream.raw("/encounters", limit=1, attributes=True)
+    for route, path in EMPTIED.items():
+        yield route, road.raw(path, where="name:nobody")
     yield "alive", api.get("/healthz")
     yield "ready", api.get("/readyz")
 

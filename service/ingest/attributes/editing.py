@@ -11,7 +11,7 @@ from stc_engine.kernels import Flags
 
 from ...errors import ConflictError, InvalidInputError
 from ...limits import Limits
-from ...model.attributes.table import USUAL_KEYS, Changes
+from ...model.attributes.table import USUAL_KEYS, KeyChanges
 from ...model.attributes.timeline import ALWAYS, Timeline
 from ...readers.values import MAX_ID_LENGTH
 from ...store.commits import Commit
@@ -41,7 +41,7 @@ async def pin(
         if len({*mirror.names.attributes.keys, *USUAL_KEYS, *added}) > MOST_KEYS:
             raise InvalidInputError(f"A stream may have {MOST_KEYS} keys.", "attributes")
         row = Timeline(coding.codes, np.array([ALWAYS]), np.array([0]))
-        changes = [Changes(key, True, row, [text]) for key, text in texts.items()]
+        changes = [KeyChanges(key, True, row, [text]) for key, text in texts.items()]
         commit = Commit.after(state, "intake")
         intake = register_names(commit, state.intake, mirror.names, coding)
         commit.set_intake(commit.add_attributes(intake, changes))

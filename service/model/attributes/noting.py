@@ -12,12 +12,14 @@ from stc_engine.kernels import Flags, Ints
 
 from ..batch import Batch
 from ..texts import Texts
-from .table import USUAL_KEYS, Attributes, Changes
+from .table import USUAL_KEYS, Attributes, KeyChanges
 from .timeline import ALWAYS, NO_VALUE, Timeline
 
 
 class Noted(NamedTuple):
-    changes: list[Changes]
+    """What a batch means for the attributes."""
+
+    changes: list[KeyChanges]
     repeated: set[str]
     """The keys for which some fix has said again what its object had already."""
     problems: dict[str, Ints]
@@ -81,8 +83,8 @@ def differ(batch: Batch, key: str, fixes: Fixes, rows: Ints, known: Attributes) 
     """Those of these fixes that state another value than the one known for their time."""
     stated = _read(batch.attributes[key], fixes, rows, known).rows
     timeline = known.from_fixes.get(key, Timeline.none())
-    held = timeline.at(stated.codes, stated.times)
-    return stated.take((held != stated.values) & (timeline.rows_at(*stated[:2]) >= 0))
+    is_within = timeline.rows_at(stated.codes, stated.times) >= 0
+    return stated.take(is_within & stated.differs_from(timeline))
 
 
 def _read(column: Sequence[Any], fixes: Fixes, rows: Ints, known: Attributes) -> _Stated:
@@ -128,7 +130,7 @@ def _find_changes(
     timeline: Timeline, stated: Timeline, kept_fixes: Callable[[Ints], Fixes] | None
 ) -> tuple[Timeline, int]:
     """The rows to store, and by how many rows the timeline grows with them."""
-    differs = timeline.at(stated.codes, stated.times) != stated.values
+    differs = stated.differs_from(timeline)
     if not differs.any():
         return Timeline.none(), 0
     affected = stated.codes[differs]
@@ -154,9 +156,9 @@ def _at_next_fixes(
     return Timeline(codes, times, timeline.at(codes, times))
 
 
-def _with_texts(key: str, rows: Timeline, stated: _Stated, known: Attributes) -> Changes:
+def _with_texts(key: str, rows: Timeline, stated: _Stated, known: Attributes) -> KeyChanges:
     used, values = np.unique(rows.values, return_inverse=True)
     are_old = int(np.searchsorted(used, stated.first_new))
     texts = known.texts_of(used[:are_old])
     texts += [stated.new_texts[place] for place in (used[are_old:] - stated.first_new).tolist()]
-    return Changes(key, False, rows._replace(values=values), texts)
+    return KeyChanges(key, False, rows._replace(values=values), texts)

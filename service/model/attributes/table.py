@@ -17,7 +17,7 @@ USUAL_KEYS = "name", "type", "route"
 """There is always room for these, and they are listed first."""
 
 
-class Changes(NamedTuple):
+class KeyChanges(NamedTuple):
     """New rows for one attribute."""
 
     key: str
@@ -89,7 +89,7 @@ class Attributes:
                     document[key] = text
         return documents
 
-    def with_changes(self, changes: Iterable[Changes]) -> "Attributes":
+    def with_changes(self, changes: Iterable[KeyChanges]) -> "Attributes":
         """Linear in the rows of the keys that change."""
         tables = dict(self.from_fixes), dict(self.pinned)
         parts: dict[tuple[bool, str], list[Timeline]] = {}
@@ -100,11 +100,14 @@ class Attributes:
             own = parts.setdefault((is_pinned, key), [earlier])
             own.append(rows._replace(values=numbers[rows.values]))
         for (is_pinned, key), own in parts.items():
-            if (timeline := Timeline.of(own).changes()).size:
+            timeline = Timeline.of(own).changes()
+            if is_pinned:
+                timeline = timeline.take(timeline.values != NO_VALUE)
+            if timeline.size:
                 tables[is_pinned][key] = timeline
         return Attributes(*tables, self.words)
 
-    def as_changes(self, is_kept: Flags, since: int) -> list[Changes]:
+    def as_changes(self, is_kept: Flags, since: int) -> list[KeyChanges]:
         """What makes these from nothing, for the codes that are kept and the times from `since`."""
         changes = []
         for is_pinned, table in (False, self.from_fixes), (True, self.pinned):
@@ -112,5 +115,5 @@ class Attributes:
                 if (rows := timeline.take(is_kept[timeline.codes]).since(since)).size:
                     used, values = np.unique(rows.values, return_inverse=True)
                     texts = self.texts_of(used)
-                    changes.append(Changes(key, is_pinned, rows._replace(values=values), texts))
+                    changes.append(KeyChanges(key, is_pinned, rows._replace(values=values), texts))
         return changes

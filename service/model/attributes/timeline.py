@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stc_engine.geometry import find_latest, first_at_each_instant, track_order
-from stc_engine.kernels import Ints, offsets_of
+from stc_engine.kernels import Flags, Ints, offsets_of
 
 NO_VALUE = -1
 ALWAYS = -(2**62)
@@ -42,9 +42,17 @@ class Timeline(NamedTuple):
         return Timeline._make(column[rows] for column in self)
 
     def changes(self) -> "Timeline":
-        """Without the rows that repeat what their object had."""
-        before = np.where(np.diff(self.codes, prepend=-1) != 0, NO_VALUE, np.roll(self.values, 1))
-        return self.take(self.values != before)
+        """Without the rows that repeat their object's row before."""
+        is_first = np.diff(self.codes, prepend=-1) != 0
+        return self.take(is_first | (self.values != np.roll(self.values, 1)))
+
+    def differs_from(self, other: "Timeline") -> Flags:
+        """Which of these rows say what `other` does not say for their time."""
+        rows = other.rows_at(self.codes, self.times)
+        if not other.size:
+            return rows < 0
+        differs: Flags = (rows < 0) | (other.values[rows] != self.values)
+        return differs
 
     def rows_at(self, codes: Ints, times: Ints) -> Ints:
         """The row that holds for each object at its time, or -1."""

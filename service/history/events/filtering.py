@@ -9,11 +9,11 @@ from stc_engine import Snapshot
 from stc_engine.geometry import Segments
 from stc_engine.kernels import Flags, Ints, group_rows, offsets_of, rows_of
 
-from ..results.boxes import Box
-from ..results.convoys import ConvoyFilter
-from ..results.filters import EVERYTHING, Filter, Stays
-from ..store.packed import EVENT_CODES, EventTable, PackedEvents
-from .retained import History
+from ...results.boxes import Box
+from ...results.convoys import ConvoyFilter
+from ...results.filters import EVERYTHING, Filter, Stays
+from ...store.packed import EVENT_CODES, EventTable, PackedEvents
+from ..retained import History
 
 _SEGMENTS_AHEAD, _INTERVALS_AHEAD = 200_000, 64
 

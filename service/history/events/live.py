@@ -7,13 +7,13 @@ import asyncio
 from collections.abc import AsyncIterator
 from typing import NamedTuple
 
-from ..ingest.streams import Streams
-from ..results.documents import Document
-from ..results.listings import EVENTS
-from ..store.packed import PackedEvents
-from .event_filter import ALL_EVENTS, EventFilter, EventSelector
-from .events import Place, describe_events, event_page
-from .retained import History
+from ...ingest.streams import Streams
+from ...results.documents import Document
+from ...results.listings import EVENTS
+from ...store.packed import PackedEvents
+from ..retained import History
+from .filtering import ALL_EVENTS, EventFilter, EventSelector
+from .pages import Place, describe_events, event_page
 
 _POLL_SECONDS = 0.5  # Only for what other processes close. This one's wakes the feed at once.
 _EVENTS_AT_ONCE = 1000

@@ -9,12 +9,12 @@ import numpy as np
 
 from stc_engine.trajectories import Span
 
-from ..errors import NotFoundError
-from ..results.documents import Document
-from ..store.packed import EventTable, Members, PackedEvents
-from .event_filter import ALL_EVENTS, EventFilter, EventSelector
-from .retained import History
-from .timeline import PAGE_SEGMENTS, parse_cursor
+from ...errors import NotFoundError
+from ...results.documents import Document
+from ...store.packed import EventTable, Members, PackedEvents
+from ..retained import History
+from ..timeline import PAGE_SEGMENTS, parse_cursor
+from .filtering import ALL_EVENTS, EventFilter, EventSelector
 
 _PAST_ALL_EVENTS = 10**14
 

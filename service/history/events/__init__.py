@@ -1,0 +1,1 @@
+"""Events: in pages, under a filter, and as a live feed."""
