@@ -26,8 +26,13 @@ async def encounter_page(
     cursor: str | None,
     limit: int,
     most_pairs: int,
+    *,
+    lazily: bool = False,
 ) -> Document:
-    """An `EncounterPage`. A cursor is an interval, and how many of its own have been given."""
+    """An `EncounterPage`. A cursor is an interval, and how many of its own have been given.
+
+    `lazily`, the encounters can be gone through only once.
+    """
     names, state = history.names, history.state
     intervals, _ = history.records.contents.sizes(*span)
     if not len(intervals):
@@ -46,12 +51,16 @@ async def encounter_page(
         found, stop = search.result(), given + limit
         documents = describe_encounters(found.take(slice(given, stop)), names, state.settings)
         hint = None
-        if not documents and cursor is None:
+        if not found.size and cursor is None:
             hint = explain_no_encounters(question, search.seen, names, state.settings)
         following = None
         if found.size > stop:
             following = f"0-{stop}" if question.by_pair else _cursor_at(found, stop)
-        return {"encounters": documents, "next": following, "hint": hint}
+        return {
+            "encounters": documents if lazily else list(documents),
+            "next": following,
+            "hint": hint,
+        }
 
     return await asyncio.to_thread(describe)
 

@@ -7,6 +7,7 @@ import struct
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, tzinfo
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -49,11 +50,11 @@ def to_batch(coordinates: Coordinates, columns: Sequence[Column], zone: tzinfo =
 
 def to_attribute_columns(rows: Sequence[Any]) -> dict[str, list[Any]]:
     """From each row's object of attributes, or None. Keys far beyond the limit are passed over."""
-    kinds = set(map(type, rows))
-    if kinds <= {type(None)}:
-        return {}
-    if kinds != {dict}:  # What is no object goes under a key that is refused, with a warning.
-        rows = [row if isinstance(row, dict) else {} if row is None else {"": 0} for row in rows]
+    with suppress(TypeError, KeyError, IndexError):  # As a rule, all rows have the same keys.
+        if type(rows[0]) is dict and len(rows[0]) * len(rows) == sum(map(len, rows)) > 0:
+            return {key: list(map(itemgetter(key), rows)) for key in rows[0]}
+    # What is no object goes under a key that is refused, with a warning.
+    rows = [row if isinstance(row, dict) else {} if row is None else {"": 0} for row in rows]
     keys = dict.fromkeys(itertools.chain.from_iterable(rows))
     kept = [key for place, key in enumerate(keys) if place <= MOST_KEYS or key in USUAL_KEYS]
     return {key: [row.get(key) for row in rows] for key in kept}

@@ -1,12 +1,14 @@
 """Each kind of answer as rows. They are its CSV, and they say which objects it names when."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from api_schemas import Settings
+from stc_engine.kernels import allow_interrupt
 
 from ..model.coordinates import AXES
 from ..model.names import Names
@@ -17,6 +19,7 @@ from .tables import encode_table
 
 _AXES = "<axes>"
 _LATEST = 2**62
+_ROWS_AT_ONCE = 10_000
 
 
 class Row(NamedTuple):
@@ -55,7 +58,16 @@ class Listing(NamedTuple):
         return encode_table([[*own, *(f"attribute_{n}" if n in own else n for n in more)]])
 
     def lines(self, page: Document, keys: Sequence[str], names: Names, settings: Settings) -> bytes:
-        rows, attributes = list(self.rows_of(page)), names.attributes
+        rows, parts = iter(self.rows_of(page)), []
+        while some := list(itertools.islice(rows, _ROWS_AT_ONCE)):
+            allow_interrupt()
+            parts.append(self._encode(some, keys, names, settings))
+        return b"".join(parts)
+
+    def _encode(
+        self, rows: list[Row], keys: Sequence[str], names: Names, settings: Settings
+    ) -> bytes:
+        attributes = names.attributes
         times = np.array(self._times(rows, settings), np.int64)
         columns = []
         for place in range(len(self.prefixes) if keys else 0):
@@ -73,7 +85,7 @@ class Listing(NamedTuple):
 
 
 def _values(document: Document, *keys: str) -> list[Any]:
-    return [document.get(key) for key in keys]
+    return list(map(document.get, keys))
 
 
 def _point(document: Document | None) -> list[Any]:

@@ -29,6 +29,8 @@ from .support.lists import Form, list_response
 
 router = new_router("Encounters")
 
+_TABLE_PAGE = 500_000  # A page may have to go through the whole range, however short it is.
+
 
 @router.get("/encounters", response_model=EncounterPage)
 async def list_encounters(
@@ -69,7 +71,9 @@ async def list_encounters(
             by_pair=by is not None,
         )
         span, most = history.span_asked(start, end), runtime_of(request).limits.pairs
-        return await encounter_page(history, question, span, cursor, limit, most)
+        return await encounter_page(
+            history, question, span, cursor, limit, most, lazily=format == "csv"
+        )
 
-    form = Form(format, attributes, cursor, limit)
+    form = Form(format, attributes, cursor, limit, _TABLE_PAGE)
     return await list_response(request, listings.ENCOUNTERS, form, fetch)

@@ -81,6 +81,7 @@ def _check_numbers(numbers: dict[str, float | None]) -> None:
 def _encode(suffix: str, page: Document, names: Names, settings: Settings) -> bytes:
     if suffix == ".csv":
         return ENCOUNTERS.to_csv(page, names, settings)
+    page = page | {"encounters": list(page["encounters"])}
     return msgspec.json.encode(with_attributes(page, ENCOUNTERS, names, settings)) + b"\n"
 
 

@@ -1,5 +1,6 @@
 """From the attributes that a batch's rows state to the few that are changes."""
 
+import itertools
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -88,31 +89,32 @@ def differ(batch: Batch, key: str, fixes: Fixes, rows: Ints, known: Attributes) 
 
 
 def _read(column: Sequence[Any], fixes: Fixes, rows: Ints, known: Attributes) -> _Stated:
-    texts, is_stated, is_refused = _to_texts(column)
+    strings, texts, is_stated, is_refused = _to_texts(column)
     taken = np.flatnonzero(is_stated[rows])
     texts = texts.take(rows[taken])
     values, first_new = known.numbers_of(texts), len(known.words.texts)
     is_blank = texts.stops == texts.starts
     unknown = np.flatnonzero((values < 0) & ~is_blank)
-    places: dict[str, int] = {}
-    new = [places.setdefault(text, len(places)) for text in texts.take(unknown)]
-    values[unknown] = first_new + np.array(new, np.int64)
+    new = list(map(strings.__getitem__, rows[taken[unknown]].tolist()))
+    places = dict(zip(dict.fromkeys(new), itertools.count(first_new)))
+    values[unknown] = np.fromiter(map(places.__getitem__, new), np.int64, len(new))
     values[is_blank] = NO_VALUE
     stated = Timeline(fixes.objects[taken], fixes.times[taken], values)
     return _Stated(stated, first_new, list(places), rows[is_refused[rows]])
 
 
-def _to_texts(column: Sequence[Any]) -> tuple[Texts, Flags, Flags]:
-    """With which rows state a value, and which one that cannot be kept."""
+def _to_texts(column: Sequence[Any]) -> tuple[Sequence[str], Texts, Flags, Flags]:
+    """As strings and packed; which rows state a value; and which one that cannot be kept."""
     with suppress(TypeError, UnicodeEncodeError):
         texts = Texts.of(column)
         sizes = texts.stops - texts.starts
         if sizes.max(initial=0) <= MOST_VALUE_LENGTH:
-            return texts, sizes >= 0, sizes < 0
+            return column, texts, sizes >= 0, sizes < 0
     plain = [None if value is None else _to_text(value) for value in column]
     is_stated = np.array([text is not None for text in plain], np.bool_)
     is_given = np.array([value is not None and value == value for value in column], np.bool_)
-    return Texts.of([text or "" for text in plain]), is_stated, is_given & ~is_stated
+    strings = [text or "" for text in plain]
+    return strings, Texts.of(strings), is_stated, is_given & ~is_stated
 
 
 def _to_text(value: Any) -> str | None:
@@ -160,5 +162,5 @@ def _with_texts(key: str, rows: Timeline, stated: _Stated, known: Attributes) ->
     used, values = np.unique(rows.values, return_inverse=True)
     are_old = int(np.searchsorted(used, stated.first_new))
     texts = known.texts_of(used[:are_old])
-    texts += [stated.new_texts[place] for place in (used[are_old:] - stated.first_new).tolist()]
+    texts += map(stated.new_texts.__getitem__, (used[are_old:] - stated.first_new).tolist())
     return KeyChanges(key, False, rows._replace(values=values), texts)

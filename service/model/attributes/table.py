@@ -39,7 +39,7 @@ class _Words:
         packed = Texts.of(texts)
         numbers = self.index.find(packed)
         if len(unknown := np.flatnonzero(numbers < 0)):
-            new = list(dict.fromkeys(texts[row] for row in unknown.tolist()))
+            new = list(dict.fromkeys(map(texts.__getitem__, unknown.tolist())))
             self.texts += new
             self.index.add(Texts.of(new), np.arange(len(self.texts) - len(new), len(self.texts)))
             numbers = self.index.find(packed)

@@ -80,11 +80,7 @@ def _read_quickly(body: bytes, names: tuple[str, ...]) -> tuple[list[Column], An
         if fields.keys() == {"positions"}:
             rows = _ROWS.decode(fields["positions"])
             ids, times, *axes = (list(map(attrgetter(name), rows)) for name in names)
-            # Most batches state none, and a search of the text is quicker than one of the rows.
-            *measures, attributes = (
-                list(map(attrgetter(name), rows)) if name.encode() in body else []
-                for name in (*MEASURES, "attributes")
-            )
+            *measures, attributes = (_read_if_stated(rows, n) for n in (*MEASURES, "attributes"))
             return [ids, times, *map(_pack_if_whole, axes), *measures], attributes or None
         attributes = msgspec.json.decode(fields.pop("attributes", b"null"))
         others = fields.keys() - set(names)
@@ -97,6 +93,12 @@ def _read_quickly(body: bytes, names: tuple[str, ...]) -> tuple[list[Column], An
     if len({len(column) for column in (*columns, *stated.values())}) > 1:
         return None
     return [*columns, *(stated.get(name, []) for name in MEASURES)], attributes
+
+
+def _read_if_stated(rows: list[_Row], name: str) -> list[Any]:
+    """Empty if no row states it, as in most batches."""
+    values = list(map(attrgetter(name), rows))
+    return [] if values[:1] == [None] and values.count(None) == len(values) else values
 
 
 def _pack_if_whole(values: list[Any]) -> Column:

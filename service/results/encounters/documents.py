@@ -1,6 +1,7 @@
 """Encounters as the documents that `/encounters` and `stc encounters` return."""
 
 import functools
+from collections.abc import Iterator
 
 from api_schemas import Settings
 from stc_engine.encounters import Encounters
@@ -13,9 +14,16 @@ from ...model.wording import count, length, number
 from ..documents import Document
 from .question import EncounterQuestion
 
+_AT_ONCE = 10_000
 
-def describe_encounters(found: Encounters, names: Names, settings: Settings) -> list[Document]:
-    """An `Encounter` for each."""
+
+def describe_encounters(found: Encounters, names: Names, settings: Settings) -> Iterator[Document]:
+    """An `Encounter` for each. They take ten times the memory of `found`, so few are made ahead."""
+    for first in range(0, found.size, _AT_ONCE):
+        yield from _describe(found.take(slice(first, first + _AT_ONCE)), names, settings)
+
+
+def _describe(found: Encounters, names: Names, settings: Settings) -> list[Document]:
     timing, coordinates = Timing.of(settings), settings.coordinates
     time = functools.cache(timing.format)
     centres = found.centres if coordinates == "wgs84" else found.centres[:, :2]

@@ -6,7 +6,7 @@ import numpy as np
 
 from stc_engine.encounters import Contacts, CrowdError, Encounters, EncounterTracker, find_contacts
 from stc_engine.geometry import Segments
-from stc_engine.kernels import Flags, Ints, allow_interrupt, for_kernel
+from stc_engine.kernels import Flags, Ints, allow_interrupt, for_kernel, side_by_side
 from stc_engine.trajectories import Span
 
 from ...errors import InvalidInputError
@@ -17,7 +17,9 @@ from .question import Candidates, EncounterQuestion
 
 # Steps of `find_contacts`, for each pair that the limit allows. 1,000 million take about a second.
 _STEPS_IN_AN_INTERVAL, _STEPS_ON_TRUST, _STEPS_IN_ALL = 500, 1000, 30_000
+_OPEN_PER_PAIR = 3  # The tracker also holds those that ended since its last sweep.
 _FEW = 10_000
+_WORTH_A_THREAD = 2000  # In segments.
 
 
 class Window(NamedTuple):
@@ -55,6 +57,7 @@ class EncounterSearch:
         """How many were held against the question."""
         self._tracker = EncounterTracker(max_break)
         self._subjects: Flags | None = None
+        self._unfollowed: tuple[Segments, Contacts] | None = None
         self._found = [Encounters.none()]
         self._held = self._settled = self._steps = 0
 
@@ -72,18 +75,30 @@ class EncounterSearch:
             for_kernel(start, np.float64),
             for_kernel(end, np.float64),
         )
-        contacts = self._find_contacts(segments, is_subject)
-        ended = self._tracker.add(segments, contacts, self._in_box(segments, contacts))
-        if len(self._tracker.open_since()) > 3 * self._most_pairs:
+        # One core follows the last interval's contacts while another finds this one's.
+        contacts, _ = side_by_side(
+            lambda: self._find_contacts(segments, is_subject),
+            self._follow,
+            large=len(codes) >= _WORTH_A_THREAD,
+        )
+        self._unfollowed = segments, contacts
+
+    def _follow(self) -> None:
+        if self._unfollowed is None:
+            return
+        (segments, contacts), self._unfollowed = self._unfollowed, None
+        tracker = self._tracker
+        ended = tracker.add(segments, contacts, self._in_box(segments, contacts))
+        if len(tracker.open_since()) > _OPEN_PER_PAIR * self._most_pairs:
             raise self._too_many(f"at {self._timing.format(segments.interval)}")
         if ended.size:
             self._keep(ended)
-            self.is_done = not (self._tracker.open_since() <= self._tracker.opens_until).any() and (
-                segments.interval >= self._tracker.opens_until
-            )
+            is_any_open = (tracker.open_since() <= tracker.opens_until).any()
+            self.is_done = segments.interval >= tracker.opens_until and not is_any_open
 
     def result(self) -> Encounters:
         """By start and members; by pair, the longest first."""
+        self._follow()
         self._keep(self._tracker.finish())
         found = self._settle()
         return self._in_order(found, -found.length) if self._question.by_pair else found

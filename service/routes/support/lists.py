@@ -16,7 +16,6 @@ from ...results.listings import Listing
 from .common import Format, document_response, heavy_query
 from .guard import read_anew
 
-_CSV_PAGE = 50_000
 _CSV_TYPE = "text/csv; charset=utf-8"
 
 Fetch = Callable[[History, str | None, int], Awaitable[Document]]
@@ -30,6 +29,8 @@ class Form(NamedTuple):
     attributes: bool = False
     cursor: str | None = None
     limit: int = 1
+    table_page: int = 50_000
+    """The items to fetch at a time for a table."""
 
 
 async def list_response(request: Request, listing: Listing, form: Form, fetch: Fetch) -> Response:
@@ -69,7 +70,7 @@ async def _csv_response(request: Request, listing: Listing, form: Form, fetch: F
         """The lines of a page, and its `next` and `hint`."""
         nonlocal keys
         async with heavy_query(request) as history:
-            page = await fetch(history, cursor, form.limit if is_one_page else _CSV_PAGE)
+            page = await fetch(history, cursor, form.limit if is_one_page else form.table_page)
             names, settings, header = history.names, history.state.settings, b""
             if keys is None:
                 keys = names.attributes.keys
