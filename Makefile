@@ -45,12 +45,13 @@ lint: $(VENV)/.has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: $(VENV)/.has-bench
+bench: $(VENV)/.has-bench $(VENV)/.has-dev $(VENV)/.has-test-broker
 	$(BIN)/python -m loadtests.engine $(WITH_DATA)
 	$(BIN)/python -m loadtests.ingest
 	$(BIN)/python -m loadtests.revisions
 	$(BIN)/python -m loadtests.archive
 	$(BIN)/python -m loadtests.questions
+	$(BIN)/python -m loadtests.delivery
 
 loadtest: $(VENV)/.has-bench
 	$(BIN)/python -m loadtests.load

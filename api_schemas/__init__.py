@@ -30,6 +30,7 @@ from .history import (
     ObjectHistory,
     Stay,
 )
+from .hooks import HookList, HookRequest, HookStatus
 from .inspection import FileSuggestion, Inspection
 from .objects import (
     AttributesRequest,
@@ -86,6 +87,9 @@ __all__ = [
     "FlushResult",
     "Health",
     "HistoryPage",
+    "HookList",
+    "HookRequest",
+    "HookStatus",
     "Inspection",
     "Interval",
     "IntervalClusters",

@@ -28,6 +28,7 @@ from .routes import (
     encounters,
     events,
     health,
+    hooks,
     inspection,
     objects,
     positions,
@@ -57,6 +58,7 @@ _SECTIONS = (
     "Encounters",
     "Objects",
     "Trajectories",
+    "Hooks",
     "Senders",
 )
 _DRAIN_SECONDS = 5
@@ -74,6 +76,7 @@ ROUTERS = (
     objects.router,
     revisions.router,
     streams.router,
+    hooks.router,
     inspection.router,
     dashboard.router,
 )
@@ -103,6 +106,7 @@ def create_app(config: Config | None = None) -> FastAPI:
         finally:
             watch.cancel()
             await runtime.streams.drain(_DRAIN_SECONDS)
+            await runtime.dispatcher.stop()
             await connection.close()
 
     app: FastAPI = FastAPIOffline(
@@ -124,7 +128,7 @@ def create_app(config: Config | None = None) -> FastAPI:
             allow_origins=config.cors_origins,
             allow_methods=["*"],
             allow_headers=["*"],
-            expose_headers=["ETag", "Hint", "Retry-After"],
+            expose_headers=["ETag", "Hint", "Next-Cursor", "Retry-After"],
         )
     app.add_middleware(RequestGuard)
     _complete_openapi(app)

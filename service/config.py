@@ -26,6 +26,8 @@ class Config:
     trusted_proxies: tuple[str, ...] = ()
     """Networks whose `X-Forwarded-*` headers are believed."""
     root_path: str = ""
+    webhook_hosts: tuple[str, ...] = ()
+    """HOST or HOST:PORT."""
     tile_url: str | None = None
     tile_attribution: str = ""
     access_log: bool = False

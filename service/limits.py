@@ -23,6 +23,8 @@ class Limits:
     """Fixes of one stream whose intervals are still open."""
     segments_per_fix: int = 100
     """What a batch may imply on average, beyond a fixed allowance."""
+    hooks: int = 100
+    """Of one stream."""
     listeners: int = 1000
     """Open `/events/live` connections to one process."""
     queries: int = 32

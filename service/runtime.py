@@ -6,6 +6,8 @@ from .access.keys import KeyRing
 from .access.turns import Turns
 from .access.uploads import Uploads
 from .config import Config
+from .delivery.dispatcher import Dispatcher
+from .delivery.registry import Hooks
 from .history.prepared import PreparedIntervals
 from .history.retained import History
 from .history.status import describe_stream
@@ -20,6 +22,8 @@ class Runtime:
     def __init__(self, config: Config, store: Store) -> None:
         self.config, self.limits, self.store = config, config.limits, store
         self.streams = Streams(store, config.limits)
+        self.hooks = Hooks(self.streams, config.webhook_hosts)
+        self.streams.observer = self.dispatcher = Dispatcher(self.streams, config.webhook_hosts)
         self.prepared = PreparedIntervals()
         may_be_open = config.is_loopback or config.allow_anonymous
         self.keys = KeyRing(store, config.admin_key, may_be_open=may_be_open)

@@ -1,9 +1,12 @@
-"""Work that several requests wait for."""
+"""Work that several requests wait for, or that is tried again."""
 
 import asyncio
 import contextvars
-from collections.abc import Coroutine, Iterable
+from collections.abc import Awaitable, Callable, Coroutine, Iterable
+from contextlib import suppress
 from typing import Any, TypeGuard, TypeVar
+
+from .errors import OvertakenError
 
 _T = TypeVar("_T")
 
@@ -28,3 +31,11 @@ async def cancel_all(tasks: Iterable[asyncio.Task[None] | None]) -> None:
         task.cancel()
     if running:
         await asyncio.wait(running, timeout=1)
+
+
+async def until_not_overtaken(attempt: Callable[[], Awaitable[_T]], repeats: int = 20) -> _T:
+    """Start again whenever what it rested on has changed meanwhile, as by a revision."""
+    for _ in range(repeats):
+        with suppress(OvertakenError):
+            return await attempt()
+    return await attempt()

@@ -33,7 +33,9 @@ def shared_data():
 @pytest.fixture(scope="session")
 def service_url(tmp_path_factory):
     """One running service, shared by the tests that only need a stream of their own."""
-    with Service(tmp_path_factory.mktemp("service"), port=0) as service:
+    with Service(
+        tmp_path_factory.mktemp("service"), "--webhook-host", "127.0.0.1", port=0
+    ) as service:
         yield service.url
     assert "Traceback" not in service.log.read_text()
 

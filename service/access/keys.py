@@ -6,12 +6,14 @@ import hashlib
 import math
 import secrets
 import time
+from contextlib import suppress
 from typing import Literal, NamedTuple
 
 from ..errors import (
     ConflictError,
     ForbiddenError,
     NotFoundError,
+    ServiceError,
     UnauthorizedError,
     UnavailableError,
 )
@@ -105,8 +107,11 @@ class KeyRing:
             stored, lock = await self._store.api_keys()
         except UnavailableError as error:
             raise UnavailableError(f"The API keys cannot be read. {error}") from None
-        if stored or lock:  # Otherwise the store never had any, or it has lost them.
+        if stored or lock:
             self._is_locked = bool(stored) or lock == "locked"
+        elif self._is_locked:  # The store has lost them, and the next process could not tell.
+            with suppress(ServiceError):
+                await self._store.set_lock("locked")
         is_open = self._may_be_open and not (self._is_locked or self._configured)
         self._admission = Admission(stored | self._configured, is_open)
         self._loaded = time.monotonic()

@@ -11,7 +11,7 @@ import typer
 from ..errors import ServiceError
 from . import admin, serve
 from .console import complain
-from .feeds import demo, follow, replay
+from .feeds import demo, follow, forward, replay
 from .files import cluster, convoys, encounters, inspect
 
 app = typer.Typer(
@@ -45,6 +45,7 @@ for command in (
     serve.serve,
     replay.replay,
     follow.follow,
+    forward.forward,
     cluster.cluster,
     convoys.convoys,
     encounters.encounters,

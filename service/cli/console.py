@@ -36,8 +36,12 @@ def complain(kind: str, text: str) -> None:
 
 
 @contextmanager
-def progress(task: str, total: float | None) -> Iterator[Callable[[float], None]]:
+def progress(
+    task: str, total: float | None, *, is_shown: bool = True
+) -> Iterator[Callable[[float], None]]:
     """A bar on a terminal. Call the result with each further amount done."""
-    with Progress(console=_err, transient=True, disable=not _err.is_terminal) as bars:
+    with Progress(
+        console=_err, transient=True, disable=not (is_shown and _err.is_terminal)
+    ) as bars:
         bar = bars.add_task(task, total=total)
         yield lambda amount: bars.advance(bar, amount)

@@ -30,6 +30,7 @@ def option(panel: str, text: str, *flags: str, **more: Any) -> Any:
 
 _reading = functools.partial(option, "Reading files")
 _setting = functools.partial(option, "Clustering")
+_broker = functools.partial(option, "Brokers")
 _filter = functools.partial(option, "Filters")
 _service = functools.partial(option, "The service")
 
@@ -98,12 +99,32 @@ class RangeFlags:
 
 
 @dataclass
-class ServiceFlags:
+class BrokerFlags:
+    broker_password: Annotated[
+        str | None, _broker("In place of one in the URL.", envvar="STC_BROKER_PASSWORD")
+    ] = None
+    ca_file: Annotated[
+        Path | None,
+        _broker("For TLS: the certificates to trust. Default: the system's.", exists=True),
+    ] = None
+    kafka_option: Annotated[
+        list[str] | None, _broker("NAME=VALUE for librdkafka, as in sasl.mechanism=SCRAM-SHA-512.")
+    ] = None
+
+
+@dataclass
+class StreamFlags:
     stream: Annotated[str, _service("The stream's name.")]
     url: Annotated[str, _service("Default: http://127.0.0.1:8000.", envvar="STC_URL")] = (
         "http://127.0.0.1:8000"
     )
-    key: Annotated[str | None, _service("An API key that may write.", envvar="STC_KEY")] = None
+    key: Annotated[str | None, _service("An API key.", envvar="STC_KEY")] = None
+
+
+@dataclass
+class ServiceFlags(StreamFlags):
+    """With what it takes to create the stream."""
+
     preset: Annotated[
         PresetName | None,
         _setting("Values for this kind of traffic, in place of --eps and --interval."),

@@ -15,6 +15,14 @@ from .options import ReadFlags
 _EXAMPLES_PER_REASON = 3
 
 
+def read_options(
+    flags: ReadFlags, coordinates: Coordinates | None, *, need_times: bool = True
+) -> ReadOptions:
+    """The flags as the readers take them."""
+    given: dict[str, Any] = vars(flags) | {"id": tuple(flags.id or ())}
+    return ReadOptions(**given, coordinates=coordinates, need_times=need_times)
+
+
 def read(
     files: Sequence[Path],
     flags: ReadFlags,
@@ -22,8 +30,7 @@ def read(
     *,
     need_times: bool = True,
 ) -> Reading:
-    given: dict[str, Any] = vars(flags) | {"id": tuple(flags.id or ())}
-    options = ReadOptions(**given, coordinates=coordinates, need_times=need_times)
+    options = read_options(flags, coordinates, need_times=need_times)
     size = sum(path.stat().st_size for path in list_files(files) if path.is_file())
     with progress("Reading", size) as advance:
         reading = read_files(files, options, advance)

@@ -85,6 +85,10 @@ def serve(
     root_path: Annotated[
         str, _option("The path under which a proxy offers it, as in /stc.", "ROOT_PATH", "Access")
     ] = "",
+    webhook_host: Annotated[
+        list[str] | None,
+        _option("A HOST or HOST:PORT that hooks may call.", "WEBHOOK_HOST", "Access"),
+    ] = None,
     tile_url: Annotated[
         str | None, _option("A base map, with {z}, {x} and {y}.", "TILE_URL", "Dashboard")
     ] = None,
@@ -104,6 +108,7 @@ def serve(
     from ..access.origins import is_loopback
     from ..access.proxies import check_proxies, check_root_path
     from ..config import Config
+    from ..delivery.hosts import check_hosts
     from ..limits import Limits
     from ..logs import log_config
     from ..model.urls import without_secrets
@@ -116,6 +121,7 @@ def serve(
         location = check_location(archive or str(data_dir / "archive"))
     limits = Limits.from_environment()
     proxies, root = check_proxies(trusted_proxy or []), check_root_path(root_path)
+    hosts = check_hosts(webhook_host or [])
     listener = server.listen(host, port)
     with server.open_store(redis_url, data_dir) as url:
         config = Config(
@@ -129,6 +135,7 @@ def serve(
             cors_origins=tuple(origin.rstrip("/") for origin in cors_origin or ()),
             trusted_proxies=proxies,
             root_path=root,
+            webhook_hosts=hosts,
             tile_url=tile_url,
             tile_attribution=tile_attribution,
             access_log=access_log,

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from api_schemas import BatchResult
 
+from ..model.batch import USUAL_KEYS
 from ..model.times import NO_TIME, SECOND, from_epoch_numbers, from_text
 
-_FIELDS = "id", "time", "lat", "lon", "x", "y", "accuracy", "altitude", "attributes"
+_FIELDS = "id", "time", "lat", "lon", "x", "y", "accuracy", "altitude", "attributes", *USUAL_KEYS
 _KEYED = "attributes."
 _PROBLEMS_KEPT = 100
 _LARGEST_AS_SECONDS = 10**11 * SECOND

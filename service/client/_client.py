@@ -1,6 +1,7 @@
 """One method for each route."""
 
 import json
+import logging
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
@@ -77,6 +78,9 @@ def _pages(
     while True:
         response = transport.request("GET", path, params=given(query))
         page = model.model_validate_json(response.content)
+        is_filtered = path.endswith("/encounters") or query.keys() & {"where", "same", "bbox"}
+        if is_filtered and (hint := dict(page).get("hint")):  # An iterator has no place for it.
+            logging.getLogger("stc").warning("Nothing was found. %s", hint)
         yield page
         query = query | {"cursor": dict(page)["next"]}
         if query["cursor"] is None:
@@ -87,7 +91,7 @@ class Stream:
     """Get one from a `Client`. `start` and `end` select the intervals wholly between them.
 
     They may also count back from the last closed interval, as "-15m" does. `filters` are the
-    route's own, such as `object="van-17"`, `where=["route:7"]` or `same="route"`.
+    route's own, such as `object="van-17"`, `where={"route": "7"}` or `same="route"`.
     """
 
     def __init__(self, transport: Transport, name: str) -> None:
@@ -147,7 +151,7 @@ class Stream:
     def start_revision(self, *, start: Time | None = None, **settings: Any) -> schemas.StreamStatus:
         """As `revise`, without waiting. `status().revising` is None once it is done."""
         body = {"from": start, "settings": settings}
-        return self._post("/revise?wait=false", schemas.StreamStatus, body)
+        return self._post("/revise", schemas.StreamStatus, body, wait=False)
 
     def revisions(self) -> Iterator[schemas.Revision]:
         """The newest first."""
@@ -204,6 +208,22 @@ class Stream:
         path, body = self._path + _object_path(id), {"attributes": dict(attributes)}
         response = self._transport.request("PUT", path, json=body)
         return schemas.ObjectAttributes.model_validate_json(response.content).attributes
+
+    def put_hook(self, name: str, url: str, **options: Any) -> schemas.HookStatus:
+        """`options` are `events` and the filters. Only a new hook's answer has its `secret`."""
+        response = self._transport.request(
+            "PUT", self._hook(name), json=given({"url": url, **options})
+        )
+        return schemas.HookStatus.model_validate_json(response.content)
+
+    def hooks(self) -> list[schemas.HookStatus]:
+        return self._get("/hooks", schemas.HookList, {}).hooks
+
+    def delete_hook(self, name: str) -> None:
+        self._transport.request("DELETE", self._hook(name))
+
+    def _hook(self, name: str) -> str:
+        return f"{self._path}/hooks/{quote(name, safe='').replace('.', '%2E')}"
 
     def suggestion(self) -> schemas.Suggestion:
         return self._get("/suggestion", schemas.Suggestion, {})
@@ -283,10 +303,11 @@ class Stream:
         reunite: bool = False,
         absences: Absences | None = None,
         regroup: bool | None = None,
+        **filters: Any,
     ) -> schemas.StabilizedTrajectories:
         body = {"from": start, "to": end, "min_size": min_size}
         body |= {"bridges": bridges, "reunite": reunite, "absences": absences, "regroup": regroup}
-        return self._post("/stabilize", schemas.StabilizedTrajectories, body)
+        return self._post("/stabilize", schemas.StabilizedTrajectories, body, **filters)
 
     def stabilize_windows(
         self,
@@ -300,17 +321,19 @@ class Stream:
         reunite: bool = False,
         absences: Absences | None = None,
         regroup: bool | None = None,
+        **filters: Any,
     ) -> schemas.StabilizedSubTrajectories:
         body = {"window": window, "step": step, "from": start, "to": end, "min_size": min_size}
         body |= {"bridges": bridges, "reunite": reunite, "absences": absences, "regroup": regroup}
-        return self._post("/stabilize", schemas.StabilizedSubTrajectories, body)
+        return self._post("/stabilize", schemas.StabilizedSubTrajectories, body, **filters)
 
     def _get(self, path: str, model: type[_Model], query: dict[str, Any]) -> _Model:
         response = self._transport.request("GET", self._path + path, params=given(query))
         return model.model_validate_json(response.content)
 
-    def _post(self, path: str, model: type[_Model], body: dict[str, Any]) -> _Model:
-        response = self._transport.request("POST", self._path + path, json=given(body))
+    def _post(self, path: str, model: type[_Model], body: dict[str, Any], **query: Any) -> _Model:
+        options = {"json": given(body), "params": given(query)}
+        response = self._transport.request("POST", self._path + path, **options)
         return model.model_validate_json(response.content)
 
     def _pages(

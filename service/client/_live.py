@@ -1,7 +1,7 @@
 """Following server-sent events across reconnects."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import httpx
@@ -16,6 +16,19 @@ _SILENCE_SECONDS = 60  # The service sends a sign of life four times as often.
 def follow_events(
     transport: Transport, path: str, query: dict[str, Any], after: str | None
 ) -> Iterator[Event]:
+    for message in follow_messages(transport, path, query, after):
+        if "data" in message:
+            yield Event.model_validate_json(message["data"])
+
+
+def follow_messages(
+    transport: Transport,
+    path: str,
+    query: dict[str, Any],
+    after: str | None,
+    on_trouble: Callable[[str], object] = lambda _: None,
+) -> Iterator[dict[str, str]]:
+    """The fields of each message, across reconnects."""
     waits = pauses()
     incarnation = None
     while True:
@@ -27,11 +40,11 @@ def follow_events(
                     )
                 after = message.get("id", after)
                 waits = pauses()
-                if "data" in message:
-                    yield Event.model_validate_json(message["data"])
+                yield message
         except ApiError as error:
             if not error.may_pass:
                 raise
+            on_trouble(str(error))
         time.sleep(next(waits))
 
 

@@ -49,7 +49,12 @@ def pauses() -> Iterator[float]:
 
 def given(values: Mapping[str, Any]) -> dict[str, Any]:
     """The values that are set, as the service spells them."""
-    return {name: plain(value) for name, value in values.items() if value is not None}
+    spelled = {name: plain(value) for name, value in values.items() if value is not None}
+    if isinstance(where := spelled.get("where"), Mapping):
+        spelled["where"] = [f"{key}:{value}" for key, value in where.items()]
+    if not isinstance(box := spelled.get("bbox", ""), str):
+        spelled["bbox"] = ",".join(map(str, box))
+    return spelled
 
 
 def plain(value: Any) -> Any:

@@ -36,7 +36,8 @@ async def encounter_page(
     names, state = history.names, history.state
     intervals, _ = history.records.contents.sizes(*span)
     if not len(intervals):
-        return {"encounters": [], "next": None, "hint": await explain_no_intervals(history)}
+        hint = await explain_no_intervals(history, "encounters")
+        return {"encounters": [], "next": None, "hint": hint}
     span = int(intervals[0]), int(intervals[-1]) + 1
     first, given = (span[0], 0) if cursor is None else parse_cursor(cursor, 2)
     window = None if question.by_pair else Window(first, given + limit + 1)

@@ -90,7 +90,7 @@ async def explain_no_convoys(history: History, wanted: Filter, *, has_others: bo
     if has_others:
         return explain_filtered(history, wanted, "convoy", "convoys")
     if await history.edge(history.span()) is None:
-        return await explain_no_intervals(history)
+        return await explain_no_intervals(history, "convoys")
     cause = f"{convoy_rule(state.settings)} No group has done that."
     clusters = await _point_to_clusters(history, history.span())
     return "\n".join([cause, *clusters, *_doubts(state), _suggest_settings(state)])
@@ -101,7 +101,7 @@ def has_ended_convoys(history: History) -> bool:
     return history.records.contents.edge(EndedConvoys, *history.span()) is not None
 
 
-async def explain_no_intervals(history: History) -> str:
+async def explain_no_intervals(history: History, route: str = "trajectories") -> str:
     """For a range without segments."""
     state = history.state
     everything = history.span()
@@ -111,7 +111,7 @@ async def explain_no_intervals(history: History) -> str:
             "No closed interval with positions lies wholly between `from` and `to`. The history "
             f"runs from {state.timing.format(first.interval)} to "
             f"{state.timing.format(last.interval + 1)}.\n"
-            f"This looks at all of it: {_get(state, 'trajectories')}"
+            f"This looks at all of it: {_get(state, route)}"
         )
     if state.progress.closed is None:
         return "\n".join([*_explain_nothing_closed(state), *_doubts(state)])

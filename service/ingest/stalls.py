@@ -13,7 +13,9 @@ from typing import Literal, NamedTuple, get_args
 from ..errors import MigratingError, OvertakenError, ServiceError, StoredFormatError
 from ..model.times import format_time, now
 
-Activity = Literal["Closing intervals", "Storing fixes", "Reading", "Answering", "Upkeep"]
+Activity = Literal[
+    "Closing intervals", "Storing fixes", "Reading", "Answering", "Upkeep", "Delivering"
+]
 ACTIVITIES: tuple[Activity, ...] = get_args(Activity)
 """The gravest first."""
 _MEMORY_SECONDS = 60  # A failure that nothing has repeated for this long is forgotten.

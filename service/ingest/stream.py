@@ -4,7 +4,7 @@ import asyncio
 import random
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 
 from ..errors import OvertakenError, UnavailableError
 from ..model.names import Names
@@ -14,7 +14,7 @@ from ..store.kept import KeptFixes
 from ..store.records import Records
 from ..store.state import StreamState
 from ..store.store import Store
-from ..tasks import start_shared
+from ..tasks import start_shared, until_not_overtaken
 from .mirror import Mirror, catch_up
 from .stalls import Stalls
 
@@ -24,8 +24,12 @@ _TRIES = 100
 class StreamHandle:
     """Reads a stream's state, and guards this process's mirror of it."""
 
-    def __init__(self, name: str, store: Store, stalls: Stalls) -> None:
+    def __init__(
+        self, name: str, store: Store, stalls: Stalls, on_progress: Callable[[StreamState], None]
+    ) -> None:
         self.name, self.store, self.stalls = name, store, stalls
+        self.on_progress = on_progress
+        """Is given a recent state when this process has closed intervals, or revised some."""
         self.kept = KeptFixes(store.connection, name)
         self.latest: StreamState | None = None
         """The state as this process last read or wrote it."""
@@ -94,9 +98,7 @@ class StreamHandle:
             self._mirror = await catch_up(self.store, mirror, state, with_log=with_log)
             return self._mirror
 
-        with suppress(OvertakenError):
-            return await attempt()
-        return await attempt()
+        return await until_not_overtaken(attempt)
 
     async def check_names(self, state: StreamState) -> None:
         """After reading fixes: their codes must still mean what they did as of `state`."""

@@ -29,14 +29,25 @@ from .watchman import Watchman
 from .workers import Workers
 
 
+class Observer:
+    """For what builds on a stream's results. This one does nothing."""
+
+    def on_progress(self, state: StreamState) -> None:
+        """This process has closed intervals, or revised some. `state` is from just before."""
+
+    def on_survey(self, state: StreamState) -> None:
+        """For every stream, about once a second."""
+
+
 class Streams:
     """The way in for routes."""
 
     def __init__(self, store: Store, limits: Limits) -> None:
         self.store, self.limits = store, limits
-        self._workers = Workers(store, limits)
+        self.observer = Observer()
+        self._workers = Workers(store, limits, lambda state: self.observer.on_progress(state))
         self.worker, self.stalls = self._workers.get, self._workers.stalls
-        self.watchman = Watchman(store, self._workers)
+        self.watchman = Watchman(store, self._workers, lambda state: self.observer.on_survey(state))
 
     async def put(self, name: str, request: SettingsRequest) -> bool:
         """Create a stream, or change those settings that leave stored results as they are."""

@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -42,7 +43,10 @@ class _Behind(NamedTuple):
 class Watchman:
     """Each process has one, and any of them may do any of this."""
 
-    def __init__(self, store: Store, workers: Workers) -> None:
+    def __init__(
+        self, store: Store, workers: Workers, on_survey: Callable[[StreamState], None]
+    ) -> None:
+        self._on_survey = on_survey
         self.deleter = FileDeleter(store)
         self._store, self._workers, self._stalls = store, workers, workers.stalls
         self._listening_since = now()
@@ -97,6 +101,7 @@ class Watchman:
             older += survey.older
             for state in survey.states:
                 self._look_after(state)
+                self._on_survey(state)
             for name, error in survey.unreadable.items():
                 self._stalls.note(name, "Reading", error)
                 if type(error) is UnavailableError:  # An outage is no silence of the fleet.

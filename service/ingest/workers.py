@@ -2,11 +2,12 @@
 
 import asyncio
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
 from ..limits import Limits
+from ..store.state import StreamState
 from ..store.store import Store
 from ..tasks import is_running
 from .appender import Appender
@@ -40,9 +41,11 @@ class Worker(NamedTuple):
 class Workers:
     """Each is made when it is first needed."""
 
-    def __init__(self, store: Store, limits: Limits) -> None:
+    def __init__(
+        self, store: Store, limits: Limits, on_progress: Callable[[StreamState], None]
+    ) -> None:
         self.stalls = Stalls()
-        self._store, self._limits = store, limits
+        self._store, self._limits, self._on_progress = store, limits, on_progress
         self._workers: dict[str, Worker] = {}
         self._revising = asyncio.Lock()
 
@@ -51,7 +54,7 @@ class Workers:
 
     def get(self, name: str) -> Worker:
         if (worker := self._workers.get(name)) is None:
-            stream = StreamHandle(name, self._store, self.stalls)
+            stream = StreamHandle(name, self._store, self.stalls, self._on_progress)
             caretaker = Caretaker(stream, self._revising)
             appender = Appender(stream, self._limits, caretaker.closer.start, caretaker.tidy_up)
             worker = Worker(stream, appender, caretaker.closer, caretaker)

@@ -14,6 +14,8 @@ from .texts import Texts
 
 EXPLAINED_PER_REASON = 1000
 MEASURES = "accuracy", "altitude"
+USUAL_KEYS = "name", "type", "route"
+"""The attributes that are found without options. There is always room for them."""
 """What a source may state of a fix beside its position."""
 
 

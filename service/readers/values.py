@@ -16,8 +16,7 @@ from numpy.typing import NDArray
 from api_schemas import Coordinates, Reason
 from api_schemas.objects import MOST_KEYS
 
-from ..model.attributes.table import USUAL_KEYS
-from ..model.batch import MEASURES, Batch, Rejections
+from ..model.batch import MEASURES, USUAL_KEYS, Batch, Rejections
 from ..model.coordinates import AXES
 from ..model.texts import Texts
 from ..model.times import NO_TIME, from_epoch_numbers, from_text

@@ -53,9 +53,13 @@ class Listing(NamedTuple):
     def header(self, keys: Sequence[str], settings: Settings) -> bytes:
         """With columns for the attributes of these keys."""
         axes = AXES[settings.coordinates]
-        own = [name for each in self.columns for name in (axes if each == _AXES else [each])]
-        more = [prefix + key for prefix in self.prefixes for key in keys]
-        return encode_table([[*own, *(f"attribute_{n}" if n in own else n for n in more)]])
+        names = [name for each in self.columns for name in (axes if each == _AXES else [each])]
+        for prefix, key in itertools.product(self.prefixes, keys):
+            name = prefix + key
+            while name in names:
+                name = f"attribute_{name}"
+            names.append(name)
+        return encode_table([names])
 
     def lines(self, page: Document, keys: Sequence[str], names: Names, settings: Settings) -> bytes:
         rows, parts = iter(self.rows_of(page)), []

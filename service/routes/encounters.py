@@ -45,6 +45,10 @@ async def list_encounters(
     max_break: Annotated[
         float, Query(ge=0, le=1e12, description="Join runs at most this many seconds apart.")
     ] = 0,
+    moving: Annotated[
+        float | None,
+        Query(ge=0, le=1e12, description="Count only intervals in which both go this fast."),
+    ] = None,
     min_duration: Seconds = None,
     min_speed: Speed = None,
     max_speed: Speed = None,
@@ -63,6 +67,7 @@ async def list_encounters(
         question = EncounterQuestion(
             within=within or history.state.settings.eps,
             max_break=max_break,
+            moving=moving,
             min_duration=min_duration,
             min_speed=min_speed,
             max_speed=max_speed,

@@ -131,7 +131,8 @@ async def follow_events(
     feed = live_events(
         runtime.streams, name, incarnation, begin.after, wanted, attributes=attributes
     )
-    return _Listener(request, incarnation, _messages(request, incarnation, begin, feed))
+    doubt = wanted.members.doubt(history.names)
+    return _Listener(request, incarnation, _messages(request, incarnation, begin, feed, doubt))
 
 
 class _Listener(StreamingResponse):
@@ -151,13 +152,19 @@ class _Listener(StreamingResponse):
 
 
 async def _messages(
-    request: Request, incarnation: str, start: Start, feed: AsyncIterator[list[Document]]
+    request: Request,
+    incarnation: str,
+    start: Start,
+    feed: AsyncIterator[list[Document]],
+    doubt: str | None,
 ) -> AsyncIterator[bytes]:
     runtime = runtime_of(request)
     if start.is_anew and _is_event_source(request):
         yield b"event: reset\ndata\n\n"
     # A client that loses the connection before any event then still resumes from here.
     yield format_sse_event(id=bookmark(start.after, incarnation), retry=_RETRY_MILLISECONDS)
+    if doubt:
+        yield format_sse_event(comment=f"Nothing passes so far. {doubt}")
     spoke = time.monotonic()
     with suppress(ServiceError):  # The client reconnects, and then hears the cause.
         async for events in feed:

@@ -7,6 +7,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from api_schemas import Health
 
+from ..delivery.gauges import HookFigures
 from ..errors import ForbiddenError, UnavailableError
 from ..history.gauges import StreamFigures
 from ..metrics import timings
@@ -44,5 +45,6 @@ async def metrics(request: Request) -> Response:
     store, stalls = runtime_of(request).store, runtime_of(request).streams.stalls
     survey = await store.states(await store.stream_names())
     figures = StreamFigures(survey.states, {*stalls.streams(), *survey.unreadable})
-    text = await asyncio.to_thread(lambda: generate_latest(figures) + generate_latest(timings()))
+    collectors = figures, await HookFigures.of(store, survey.states), timings()
+    text = await asyncio.to_thread(lambda: b"".join(map(generate_latest, collectors)))
     return Response(text, media_type=CONTENT_TYPE_LATEST)

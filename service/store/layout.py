@@ -46,7 +46,7 @@ class Keys(NamedTuple):
     state: str
     """A hash: `format`, `incarnation`, `settings` (JSON), `jumps`, and for each guard its record
     and, as in `intake_token`, the name of the commit that last passed it. `present` has the names
-    of those `VITAL_KEYS` that exist."""
+    of those `VITAL_KEYS` that exist, and `hooks` says how many hooks there are."""
     receipts: str
     """A list of the latest commits' tokens."""
     names: str
@@ -75,6 +75,8 @@ class Keys(NamedTuple):
     """A sorted set of `Revised`, each after the `sort_key` of its number."""
     reviser: str
     """Held for a few seconds at a time by the process that revises or archives."""
+    hooks: str
+    """A hash from name to `Hook`."""
     rejected: str
     """A Redis Stream of lists of `Rejected`, by the store's clock."""
     answers_even: str
@@ -104,6 +106,11 @@ def key_of(stream: str, name: str) -> str:
 def chapter_keys(stream: str, chapter: str) -> tuple[str, str]:
     """Two hashes: a chapter's records, by `field_of`, and the fields of its `Checkpoint`."""
     return key_of(stream, f"chapter:{chapter}"), key_of(stream, f"checkpoint:{chapter}")
+
+
+def courier_key(stream: str, hook: str) -> str:
+    """Held for a few seconds at a time by the process that delivers to a hook."""
+    return key_of(stream, f"courier:{hook}")
 
 
 def sort_key(*numbers: int) -> bytes:
@@ -303,6 +310,49 @@ class Deletion(msgspec.Struct, frozen=True, array_like=True):
     owner: str
     has_files: bool
     """Some were listed, and no service has found them since."""
+
+
+class Alert(msgspec.Struct, frozen=True):
+    """What a hook is told of, and where."""
+
+    url: str
+    events: tuple[str, ...]
+    objects: tuple[str, ...]
+    where: tuple[str, ...]
+    same: tuple[str, ...]
+    bbox: str | None
+
+
+class Failure(msgspec.Struct, frozen=True):
+    """Of the last try at a delivery."""
+
+    kind: str
+    """One of a few words, for the metrics."""
+    detail: str
+    time: int
+
+
+class Hook(msgspec.Struct, frozen=True):
+    """A hook, and how far it has got. Times are the server's, but for `missed_until`."""
+
+    alert: Alert
+    secret: str
+    after: str
+    """The place in the feed up to which all is delivered."""
+    length: int
+    """Of the intervals that this counts in."""
+    incarnation: str
+    revised: int
+    """The last revision that it has been told of, or has passed."""
+    delivered: int = 0
+    """Events."""
+    last_delivery: int | None = None
+    failures: int = 0
+    """Since the last delivery."""
+    last_failure: Failure | None = None
+    next_try: int = 0
+    missed_until: int | None = None
+    """The retention took events up to this time before they were delivered."""
 
 
 class Rejected(msgspec.Struct, frozen=True, array_like=True):

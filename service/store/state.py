@@ -13,7 +13,7 @@ from .layout import BEGINNING, FORMAT, Guard, Intake, Progress, Shelf, Upkeep, d
 STATE_FIELDS = (
     *("format", "incarnation", "settings"),
     *("intake_token", "intake", "progress_token", "progress", "upkeep_token", "upkeep"),
-    *("shelf_token", "shelf"),
+    *("shelf_token", "shelf", "hooks"),
 )
 _NO_SHELF = Shelf()
 
@@ -34,6 +34,8 @@ class StreamState(NamedTuple):
     upkeep: Upkeep
     shelf_token: str = ""
     shelf: Shelf = _NO_SHELF
+    hooks: int = 0
+    """How many there are."""
     lost: tuple[str, ...] = ()
     """Those of `VITAL_KEYS` that should be there and are not, if that was checked."""
 
@@ -122,7 +124,7 @@ def is_readable(fields: list[bytes]) -> bool:
 
 def parse_state(name: str, fields: list[bytes]) -> StreamState:
     version, incarnation, settings, intake_token, intake, progress_token, progress = fields[:7]
-    upkeep_token, upkeep, shelf_token, shelf = fields[7:]
+    upkeep_token, upkeep, shelf_token, shelf, hooks = fields[7:]
     check_format(f"Stream {name!r}", int(version))
     if not is_readable(fields):
         raise MigratingError(
@@ -141,4 +143,5 @@ def parse_state(name: str, fields: list[bytes]) -> StreamState:
         decode(upkeep, Upkeep),
         (shelf_token or b"").decode(),
         decode(shelf, Shelf) if shelf else _NO_SHELF,
+        int(hooks or 0),
     )

@@ -25,6 +25,7 @@ from .layout import (
     Answer,
     ApiKey,
     Deletion,
+    Hook,
     Intake,
     Keys,
     Lock,
@@ -56,6 +57,13 @@ class StoredKeys(NamedTuple):
 
     keys: dict[bytes, ApiKey]
     lock: Lock | None
+
+
+class StoredHook(NamedTuple):
+    """With its bytes, by which a change to it is noticed."""
+
+    hook: Hook
+    data: bytes
 
 
 class Survey(NamedTuple):
@@ -290,10 +298,25 @@ class Store:
         for chapter in chapters:
             await self._call("UNLINK", *chapter_keys(name, chapter))
 
-    async def hold_reviser(self, name: str, holder: str, milliseconds: int) -> bool:
-        """Take or prolong the turn to revise, or with 0 end it. False if another has it."""
-        keys = [_keys(name).reviser]
-        return bool(await self.connection.run(scripts.HOLD, keys, holder, milliseconds))
+    async def hooks(self, state: StreamState) -> dict[str, StoredHook]:
+        """By name, in order."""
+        stored = await self._call("HGETALL", _keys(state.name).hooks)
+        if state.hooks and not stored and (await self.state(state.name)).hooks:
+            raise loss_of(state.name, ["hooks"])
+        pairs = sorted(stored.items())
+        return {name.decode(): StoredHook(decode(data, Hook), data) for name, data in pairs}
+
+    async def swap_hook(
+        self, stream: str, name: str, old: StoredHook | None, new: Hook | None
+    ) -> StoredHook | None:
+        """None stands for no such hook. It fails if `old` is not what is stored."""
+        keys, data = [_keys(stream).state, _keys(stream).hooks], encode(new) if new else b""
+        if not await self.connection.run(
+            scripts.SWAP_HOOK, keys, name, old.data if old else b"", data
+        ):
+            raise OvertakenError("The hook has changed meanwhile.")
+        await self.connection.await_replicas(_keys(stream).receipts)
+        return StoredHook(new, data) if new else None
 
 
 @functools.lru_cache(4096)

@@ -90,7 +90,12 @@ def test_every_route_gives_the_same_answer_from_either_tier(cold, hot):
     send(streams, [row for row in rows if row not in late])
     assert settled(archived, cold.call)["archived_until"] > iso(3200)
     reading = {r.name for router in ROUTERS[1:-2] for r in router.routes if r.methods == {"GET"}}
-    assert reading - {name for name, *_ in answers(archived)} == {"list_streams", "osmand_query"}
+    assert reading - {name for name, *_ in answers(archived)} == {
+        "list_streams",
+        "osmand_query",
+        "list_hooks",
+        "get_hook",
+    }
     assert_same(*streams)
 
     # The late fixes go to the archive while they wait, and must not show in any position.

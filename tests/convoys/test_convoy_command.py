@@ -12,6 +12,7 @@ from service.analysis.convoys import find_convoys
 from service.cli import app
 from service.errors import InvalidInputError
 from service.results.convoys import ConvoyFilter
+from service.results.filters import Filter
 
 START = 1_773_129_600
 
@@ -66,8 +67,8 @@ def test_geojson_follows_the_centre(tracks):
     ("asked", "ids"),
     [
         ({}, [1, 2]),
-        ({"object": "y"}, [2]),
-        ({"object": "nobody"}, []),
+        ({"members": Filter(objects=("y",))}, [2]),
+        ({"members": Filter(objects=("nobody",))}, []),
         ({"start": (START + 299) * 10**6}, [1, 2]),
         ({"start": (START + 300) * 10**6}, [2]),
         ({"end": (START + 200) * 10**6}, [1]),
@@ -80,7 +81,9 @@ def test_geojson_follows_the_centre(tracks):
 def test_filters(tracks, asked, ids):
     fleet, settings = read_fleet(tracks), settings_of(preset="road")
     convoys = find_convoys(fleet, settings).convoys
-    assert ConvoyFilter(**asked).apply(convoys, fleet.names, settings).ids.tolist() == ids
+    assert (
+        convoys.ids[ConvoyFilter(**asked).matches(convoys, fleet.names, settings)].tolist() == ids
+    )
 
 
 @pytest.mark.parametrize("name", ["out.json", "out.geojson", "out.csv"])

@@ -35,6 +35,8 @@ def test_the_first_key_works_behind_a_proxy_and_revoking_the_last_opens_nothing(
     valkey.call("DEL", "stc:keys")  # As by eviction.
     time.sleep(1.1)
     problem(stream.raw(), 401)
+    with Service(tmp_path, "--redis-url", valkey.url) as other:
+        problem(httpx.delete(other.url + stream.path), 401)
 
     assert stc("key", "unlock", "--redis-url", valkey.url).returncode == 0
     eventually(lambda: stream.raw().is_success)

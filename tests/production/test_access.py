@@ -43,7 +43,7 @@ def guarded(tmp_path_factory):
 
 
 def needed_rights(method, path):
-    if method in ("put", "delete") or path.endswith(("/inspect", "/revise")):
+    if method in ("put", "delete") or re.search("/(inspect|revise|hooks)", path):
         return {"admin"}
     if "/ingest" in path or (method == "post" and re.search("/(positions|flush)", path)):
         return {"write", "admin"}
@@ -55,7 +55,7 @@ def test_every_route_refuses_no_key_a_weak_key_and_one_for_another_stream(guarde
     paths = api.get("/openapi.json").json()["paths"]
     assert len(paths) > 20
     for path in paths.keys() - PUBLIC:
-        url = path.format(name="absent", id=1)
+        url = path.format(name="absent", id=1, hook="h")
         for method in paths[path]:
             for headers in {}, bearer("stc_guess"), {"Authorization": "Basic !"}:
                 response = api.request(method, url, headers=headers)

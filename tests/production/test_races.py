@@ -1,7 +1,6 @@
 """Orders of events too narrow to hit from outside, forced between two hubs on a real server."""
 
 import asyncio
-import json
 
 from api_schemas import SettingsRequest
 from service.history.retained import History
@@ -12,6 +11,7 @@ from service.ingest.upkeep import caretaker
 from service.ingest.upkeep.sweeping import sweep
 from service.limits import Limits
 from service.readers.values import to_batch
+from service.results.filters import EVERYTHING
 from service.store.server.connection import Connection
 from service.store.store import Store
 from tests.processes import Valkey
@@ -46,7 +46,7 @@ async def sweep_while_the_other_closes(a, b):
     assert (await a.store.state("s")).intake.sweeps == 1
     await a.submit("s", submission(drive({f"new-{n}": [50 * n] for n in range(400)}, 1150), False))
     history = await History.of(writer.stream)
-    intervals = json.loads(await history_page(history, history.span(), 100))["intervals"]
+    intervals = (await history_page(history, history.span(), 100, EVERYTHING))["intervals"]
     return [name for interval in intervals for name in interval["outliers"]]
 
 

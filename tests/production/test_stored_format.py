@@ -26,8 +26,11 @@ from service.store.convoy_columns import CHECKPOINT, ENDED_CONVOYS
 from service.store.layout import (
     FORMAT,
     RELEASED_FORMAT,
+    Alert,
     ApiKey,
     Clock,
+    Failure,
+    Hook,
     Intake,
     Progress,
     Revised,
@@ -38,7 +41,7 @@ from service.store.layout import (
 from service.store.server.connection import Connection
 from service.store.store import Store
 from stc_engine.convoys import ConvoyRules, ConvoyTracker
-from tests.processes import Service, eventually, stc
+from tests.processes import Service, eventually, free_port, stc
 from tests.streams import T0, Stream, members, problem
 
 FIXTURES = Path(__file__).parent / "formats"
@@ -83,6 +86,7 @@ def test_a_stored_folder_opens_whole_and_carries_on(tmp_path, version):
     reader = {"Authorization": f"Bearer {known['key']}"}
     with Service(tmp_path) as service, httpx.Client(base_url=service.url, headers=reader) as api:
         assert_holds(read_everything(Stream(api, "city")), known["before"])
+        assert_holds(Stream(api, "city").raw("/hooks").json()["hooks"], known.get("hooks", []))
         assert_holds(carry_on(Stream(api, "city"), known["batches"]), known["after"])
 
 
@@ -103,6 +107,7 @@ def test_a_backup_of_a_running_service_restores_and_a_newer_format_is_refused(tm
 def test_no_stored_name_changes():
     """A field that was renamed would silently read as its default."""
     records = Clock, Intake, Progress, Upkeep, Work, Revised, Shelf, Catalog, ApiKey
+    records += Alert, Failure, Hook
     assert {record.__name__: " ".join(record.__struct_encode_fields__) for record in records} == {
         "Clock": "vouched lag quorum awake is_young steady_since lone is_live front haste "
         "waiting_since proven leapt_to complete",
@@ -117,6 +122,10 @@ def test_no_stored_name_changes():
         "Shelf": "owner serial until size retired is_unsettled error rest_until",
         "Catalog": "length gap coordinates ids codes blocks slices",
         "ApiKey": "name rights streams created format",
+        "Alert": "url events objects where same bbox",
+        "Failure": "kind detail time",
+        "Hook": "alert secret after length incarnation revised delivered last_delivery failures "
+        "last_failure next_try missed_until",
     }
 
 
@@ -213,7 +222,7 @@ def write_fixture(target):
     assert FORMAT > RELEASED_FORMAT, "the fixture of a released format stays as it is"
     shutil.rmtree(target, ignore_errors=True)
     with tempfile.TemporaryDirectory() as folder:
-        service = Service(Path(folder), "--hot-seconds", 60)
+        service = Service(Path(folder), "--hot-seconds", 60, "--webhook-host", "127.0.0.1")
         key = stc(
             "key", "create", "fixture", "--right", "admin", "--data-dir", service.data
         ).stdout.strip()
@@ -221,8 +230,11 @@ def write_fixture(target):
             stream, batches = fill(api)
             eventually(lambda: stream.get()["archived_until"])
             time.sleep(2)  # For the archive to take the late fixes in.
+            hook = {"url": f"http://127.0.0.1:{free_port()}", "events": ["split"], "object": ["a"]}
+            api.put(f"{stream.path}/hooks/h", json=hook).raise_for_status()
             stc("backup", target / "data", "--data-dir", service.data).check_returncode()
             known = {"key": key, "batches": batches, "before": read_everything(stream)}
+            known |= {"hooks": [hook]}
             known["after"] = carry_on(stream, batches)
     assert {each["active"] for each in known["before"]["/convoys"]["convoys"]} == {True, False}
     assert [each["code"] for each in known["before"][""]["warnings"]][-2:] == ["late", "twins"]

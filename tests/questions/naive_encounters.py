@@ -9,13 +9,16 @@ import numpy as np
 from tests import naive
 
 
-def encounters_in(scene, within, interval, max_break=0):
-    """`scene` is that of `naive.scene_of`. Times are seconds, and the order is the route's."""
+def encounters_in(scene, within, interval, max_break=0, counts=lambda *_: True):
+    """`scene` is that of `naive.scene_of`. Times are seconds, and the order is the route's.
+
+    `counts` is given an interval and a pair.
+    """
     contacts = defaultdict(list)
     for k, segments in scene.items():
         near = naive.neighbours_in(segments, within)
         pairs = [(one, other) for one in near for other in near[one] if one < other]
-        for a, b in pairs:
+        for a, b in (pair for pair in pairs if counts(k, pair)):
             contacts[a, b].append((k, segments[a], segments[b], len(near[a] | near[b]) - 2))
     found = []
     for members, own in contacts.items():

@@ -208,3 +208,18 @@ def test_a_column_that_names_each_row_is_no_attribute(write_csv):
     rows = [["a", T0 + n, 1, 1, f"point {n}", "bus"] for n in range(30)]
     batch = read_files([write_csv("a.csv", "id,time,lat,lon,name,Vehicle Type", rows)]).batch
     assert list(batch.attributes) == ["type"]
+
+
+@pytest.mark.parametrize("form", ["rows", "rows with a fault", "columns", "client"])
+def test_the_usual_keys_may_stand_beside_the_id(new_stream, service_url, form):
+    stream, rows = new_stream(), drive({"a": [0], "b": [0], "c": [0]})
+    rows[1] |= {"name": "beside", "route": 7}
+    rows[2] |= {"name": "beside", "attributes": {"name": "own"}}
+    if form == "client":
+        with Client(service_url) as client:
+            client.stream(stream.name).send(rows)
+    elif form == "columns":
+        stream.post({key: [row.get(key) for row in rows] for key in rows[1] | rows[2]})
+    else:
+        stream.post(rows + ["no row"] * (form != "rows"))
+    assert latest(stream) == {"a": {}, "b": {"name": "beside", "route": "7"}, "c": {"name": "own"}}

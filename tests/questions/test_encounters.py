@@ -1,4 +1,5 @@
 import json
+import math
 import random
 from pathlib import Path
 
@@ -45,7 +46,7 @@ def test_a_stream_and_a_file_give_the_reference_s_encounters(
     assert_same_encounters(found, encounters_in(part, within, 10, max_break))
 
 
-def test_filters_leave_out_whole_encounters_and_change_none(new_stream):
+def test_filters_leave_out_whole_encounters_or_the_intervals_that_do_not_count(new_stream):
     rows, scene = wanderers(4)
 
     def route_of(name, time):
@@ -63,7 +64,6 @@ def test_filters_leave_out_whole_encounters_and_change_none(new_stream):
     stream.post([r | {"attributes": {"route": route_of(r["id"], r["time"])}} for r in rows], True)
     for query, passes in [
         ({"object": ["3", "7"]}, lambda each: {"3", "7"} & set(each["members"])),
-        ({"same": "route"}, lambda each: any(a == b for a, b in routes_in(each))),
         ({"where": "route:1"}, lambda each: any("1" in both for both in routes_in(each))),
         ({"bbox": "-99,-99,4,99"}, is_in_box),
         ({"min_duration": 50, "max_others": 2}, lambda e: e["duration"] >= 50 and e["others"] <= 2),
@@ -72,6 +72,26 @@ def test_filters_leave_out_whole_encounters_and_change_none(new_stream):
         expected = list(filter(passes, everything))
         assert 0 < len(expected) < len(everything), query
         assert_same_encounters(stream.all("/encounters", limit=40, **query), expected)
+
+    # These two go interval by interval.
+    for query, counts in [
+        ({"same": "route"}, lambda k, pair: len({route_of(name, 10 * k) for name in pair}) == 1),
+        ({"moving": 0.13}, lambda k, pair: all(math.dist(*scene[k][n]) >= 1.3 for n in pair)),
+    ]:
+        expected = encounters_in(scene, 5, 10, 20, counts)
+        assert_same_encounters(stream.all("/encounters", limit=40, max_break=20, **query), expected)
+        assert len(expected) > 10
+
+
+def test_vans_that_share_a_crowded_depot_and_then_a_trip_travelled_together(new_stream):
+    stream = new_stream()
+    parked = [fix(f"p{n}", s, n % 50 / 50, n // 50 / 50) for n in range(1500) for s in (0, 10, 20)]
+    leaving = [fix(f"p{n}", s, 5 * s, n // 2 * (s - 20)) for n in range(1500) for s in (30, 40)]
+    stream.post(parked + leaving, flush=True)
+    assert "moving=1" in problem(stream.raw("/encounters", min_speed=1), 422)
+    [trip] = stream.all("/encounters", moving=1, object="p0", within=1)
+    assert (trip["members"], trip["start"], trip["end"]) == (["p0", "p1"], iso(20), iso(40))
+    assert len(stream.all("/encounters", moving=1, within=1)) == 750
 
 
 def test_by_pair_sums_up_the_longest_first(new_stream):
@@ -120,7 +140,7 @@ def test_a_crowd_is_refused_and_each_remedy_works(new_stream, stc, write_csv):
     for remedy, value, count in [
         ("object", "p7", 2499),
         ("same", "route", 1250),
-        ("min_speed", 0.5, 1),
+        ("moving", 0.5, 1),
         ("bbox", "0,400,100,600", 1),
         ("within", 0.021, 2 * 49 * 50),
     ]:
@@ -137,5 +157,7 @@ def test_an_empty_answer_says_why(new_stream):
     stream.post(drive({"a": [0] * 3, "b": [9] * 3}), flush=True)
     assert "larger `within`" in stream.get("/encounters")["hint"]
     assert "none passes" in stream.get("/encounters", within=10, min_duration=99)["hint"]
+    assert "Try without" in stream.get("/encounters", within=10, bbox="90,90,99,99")["hint"]
+    assert stream.get("/encounters", **{"from": iso(900)})["hint"].endswith("/encounters")
     response = stream.raw("/encounters", same="route", format="csv")
     assert (table(response), "attribute 'route'" in response.headers["hint"]) == ([], True)

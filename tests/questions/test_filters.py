@@ -242,3 +242,34 @@ def test_a_box_on_the_globe_may_cross_the_antimeridian_and_is_touched_only_by_a_
     assert not is_crossed("-170,-1,170,1", (-179, 0), (179, 0))
     assert is_crossed("4,4,6,6", (0, 0), (10, 10))
     assert not is_crossed("7,0,10,3", (0, 0), (10, 10))
+
+
+def test_the_client_takes_filters_in_python_s_forms_and_logs_why_nothing_passes(
+    buses, service_url, caplog
+):
+    with Client(service_url) as client:
+        stream = client.stream(buses.name)
+        assert [each.id for each in stream.objects(where={"route": 7})] == ["b1"]
+        assert [each.id for each in stream.objects(bbox=(590, 50, 610, 400))] == [
+            "b3",
+            "b4",
+            "solo",
+        ]
+        assert len(stream.stabilize(object="b1").clusters) == 1 < len(stream.stabilize().clusters)
+        assert not list(stream.convoys(where="rout:7"))
+    assert "No object has the attribute 'rout'" in caplog.text
+
+
+def test_the_live_feed_says_why_nothing_can_pass(buses):
+    with buses.api.stream("GET", f"{buses.path}/events/live?where=rout:7") as response:
+        assert "'rout'" in next(line for line in response.iter_lines() if line.startswith(":"))
+
+
+def test_a_page_of_a_table_leads_to_the_next_and_no_two_columns_have_one_name(buses):
+    first = buses.raw("/objects", format="csv", limit=2)
+    rest = buses.api.get(f"{buses.path}/objects?format=csv&cursor={first.headers['next-cursor']}")
+    assert [row["id"] for row in table(first) + table(rest)] == sorted(LANES)
+    buses.api.put(f"{buses.path}/objects/b1", json={"attributes": {"other_name": "x"}})
+    header = buses.raw("/encounters", format="csv").text.splitlines()[0].split(",")
+    buses.api.put(f"{buses.path}/objects/b1", json={"attributes": {"other_name": None}})
+    assert len(set(header)) == len(header)

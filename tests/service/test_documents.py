@@ -10,6 +10,7 @@ import api_schemas as schemas
 from service.app import ROUTERS
 from tests.documents import check_document
 from tests.feeds.roads import as_csv, every, swerve, track
+from tests.processes import free_port
 from tests.senders.test_protocols import gtfs
 from tests.streams import T0, drive, fix, iso
 
@@ -19,9 +20,11 @@ MODELS = {
     for route in router.routes
     if route.response_model not in (None, type(None))
 }
-SENT_IN_OTHER_TESTS = [  # They need a listener, an archive, a migration or a full store.
+SENT_IN_OTHER_TESTS = [  # They need a listener, a receiver, an archive or a full store.
     *("Event.correction", "KeptFix.stand_in", "Revising.error", "Revision.error"),
     *("StreamStatus.archived_until", "StreamStatus.fixes_from", "StreamPage.unreadable"),
+    *("HookStatus.last_delivery", "HookStatus.last_error", "HookStatus.last_error_time"),
+    *("HookStatus.missed_until", "HookStatus.next_try"),
 ]
 EMPTIED = {
     "list_objects": "/objects",
@@ -115,6 +118,11 @@ def answers(api, new_stream):
         yield "list_encounters", stream.raw("/encounters", limit=1, attributes=True)
     for route, path in EMPTIED.items():
         yield route, road.raw(path, where="name:nobody")
+    hook = {"url": f"http://127.0.0.1:{free_port()}", "object": "b", "same": "route"}
+    hook |= {"where": "name:Bee", "bbox": "0,0,1,1"}
+    yield "put_hook", api.put(f"{road.path}/hooks/h", json=hook)
+    yield "get_hook", road.raw("/hooks/h")
+    yield "list_hooks", road.raw("/hooks")
     yield "alive", api.get("/healthz")
     yield "ready", api.get("/readyz")
 

@@ -1,4 +1,4 @@
-"""`stc follow`: poll a GTFS-Realtime feed into a stream."""
+"""`stc follow`: feed a stream from a GTFS-Realtime feed, an MQTT topic or a Kafka topic."""
 
 from contextlib import suppress
 from typing import Annotated
@@ -8,27 +8,46 @@ import typer
 from ...errors import InvalidInputError
 from ...model.wording import count
 from ..console import complain, say, warn
-from ..options import ServiceFlags, SettingFlags, with_groups
+from ..options import BrokerFlags, ReadFlags, ServiceFlags, SettingFlags, option, with_groups
 from .replay import Eps
 
 
 @with_groups
 def follow(
-    feed: Annotated[str, typer.Argument(metavar="URL", help="Of a feed of vehicle positions.")],
+    feed: Annotated[
+        str,
+        typer.Argument(
+            metavar="URL",
+            help="Of a GTFS-Realtime feed, or mqtt://HOST/TOPIC or kafka://HOST/TOPIC.",
+        ),
+    ],
     service: ServiceFlags,
     settings: SettingFlags,
+    broker: BrokerFlags,
+    columns: ReadFlags,
     eps: Eps = None,
     header: Annotated[
         list[str] | None, typer.Option(help="'Name: value' to send to the feed, such as its key.")
     ] = None,
     every: Annotated[float, typer.Option(min=0.01, help="Seconds between polls.")] = 15,
     polls: Annotated[int | None, typer.Option(min=1, help="Stop after this many.")] = None,
+    group: Annotated[
+        str | None,
+        option("Brokers", "The name under which the broker keeps its place. Default: stc-STREAM."),
+    ] = None,
 ) -> None:
-    """Poll a GTFS-Realtime feed into a stream. --eps and --interval create the stream."""
+    """Feed a stream from a GTFS-Realtime feed or a broker. --eps and --interval create it."""
+    from ...brokers.interface import is_broker
     from ...client import ApiError
     from .polling import Feed
     from .sending import connect, open_stream, wanted_settings
 
+    if is_broker(feed):
+        from .bridging import follow_broker
+
+        if header or polls:
+            raise InvalidInputError("--header and --polls are for a feed that is polled.")
+        return follow_broker(feed, service, settings, eps, broker, columns, group)
     headers = [
         (name.strip(), value.strip()) for name, _, value in (h.partition(":") for h in header or [])
     ]
@@ -54,3 +73,4 @@ def follow(
                     if each.code not in warned:
                         warn(each.code, each.detail)
                         warned.add(each.code)
+    return None

@@ -26,7 +26,9 @@ class Feed:
         except httpx.InvalidURL:
             self._url = httpx.URL()
         if self._url.scheme not in ("http", "https"):
-            raise InvalidInputError("The feed's URL must start with http:// or https://.")
+            raise InvalidInputError(
+                "The feed's URL must start with http://, https://, mqtt:// or kafka://."
+            )
         self._headers, self._every = headers, every
         self._conditions: dict[str, str] = {}
         self._has_worked, self._asked_pause = False, 0

@@ -18,13 +18,13 @@ from ...model.coordinates import AXES
 from ...model.times import SECOND
 from ...model.urls import without_secrets
 from ..console import progress
-from ..options import ServiceFlags, SettingFlags
+from ..options import ServiceFlags, SettingFlags, StreamFlags
 
 _PACE_SECONDS = 0.25
 
 
 @contextmanager
-def connect(service: ServiceFlags) -> Iterator[tuple[Client, StreamStatus | None]]:
+def connect(service: StreamFlags) -> Iterator[tuple[Client, StreamStatus | None]]:
     """A client, and the stream's status if it exists."""
     if not re.fullmatch(
         r"https?://([^/@\s]*@)?([\w.-]+|\[[\w:.]+\])(:\d{1,5})?(/\S*)?", service.url
@@ -83,7 +83,9 @@ def open_stream(
     return client.create_stream(name, **wanted | {"coordinates": coordinates})
 
 
-def send_batch(stream: Stream, batch: Batch, speed: float | None = None) -> BatchResult:
+def send_batch(
+    stream: Stream, batch: Batch, speed: float | None = None, *, shows_progress: bool = True
+) -> BatchResult:
     """Send the usable rows in order of time; at `speed` times their own pace, if that is given."""
     rows = batch.rejections.usable()
     rows = rows[np.argsort(batch.times[rows], kind="stable")]
@@ -93,7 +95,7 @@ def send_batch(stream: Stream, batch: Batch, speed: float | None = None) -> Batc
     total = BatchResult(accepted=0, rejected={}, problems=[], flush=None)
     began = time.monotonic()
     sent = 0
-    with progress(f"Sending to {stream.name}", len(rows)) as advance:
+    with progress(f"Sending to {stream.name}", len(rows), is_shown=shows_progress) as advance:
         while sent < len(rows):
             due = len(rows)
             if speed:

@@ -21,9 +21,12 @@ class EncounterFlags:
         float | None, _option("How near two must be, in metres. Default: the preset's eps.")
     ] = None
     max_break: Annotated[float, _option("Join runs at most this many seconds apart.")] = 0
+    moving: Annotated[
+        float | None, _option("Count only intervals in which both go this fast, in m/s.")
+    ] = None
     min_duration: Annotated[float | None, _option("Only those of this many seconds.")] = None
-    min_speed: Annotated[float | None, _option("Only those at this speed or more, in m/s.")] = None
-    max_speed: Annotated[float | None, _option("Only those at this speed or less, in m/s.")] = None
+    min_speed: Annotated[float | None, _option("Only at this mean speed or more, in m/s.")] = None
+    max_speed: Annotated[float | None, _option("Only at this mean speed or less, in m/s.")] = None
     max_others: Annotated[
         float | None, _option("Only with so few others near. 0 leaves out marinas and depots.")
     ] = None

@@ -11,6 +11,7 @@ from ...ingest.streams import Streams
 from ...results.documents import Document
 from ...results.listings import EVENTS
 from ...store.packed import PackedEvents
+from ...store.state import StreamState
 from ..retained import History
 from .filtering import ALL_EVENTS, EventFilter, EventSelector
 from .pages import Place, describe_events, event_page
@@ -36,7 +37,7 @@ def bookmark(place: Place | str, incarnation: str) -> str:
 async def find_start(history: History, cursor: str | None, field: str, since: str | None) -> Start:
     """After a `cursor`, or else from a time on, or else from now on."""
     state = history.state
-    closed, revised = state.progress.closed, state.progress.revised
+    revised = state.progress.revised
     everything = Place.before(_BEFORE_ALL_INTERVALS)._replace(revision=revised)
     if cursor and (after := Place.parse(cursor, field)):
         _, is_bookmark, incarnation = cursor.partition("@")
@@ -44,7 +45,7 @@ async def find_start(history: History, cursor: str | None, field: str, since: st
         return Start(after) if is_own else Start(everything, is_anew=True)
     if (time := state.read_time(since, "from")) is not None:
         return Start(Place.before(state.timing.boundary_after(time))._replace(revision=revised))
-    return Start(everything if closed is None else Place.before(closed, revised))
+    return Start(end_of_feed(state))
 
 
 async def _knows(history: History, place: Place) -> bool:
@@ -75,31 +76,46 @@ async def live_events(
     an empty list comes twice a second, so that the consumer can stop. The feed ends if the stream
     has been made anew, since places then mean something else.
     """
-    from_history = after.revision > 0 and not after.is_correction
     while True:
         worker = streams.worker(name)
         state = await worker.stream.state()
         if state.incarnation != incarnation:
             return
-        closed, revised = state.progress.closed, state.progress.revised
-        if closed is None or _in_feed(after) >= _in_feed(Place.before(closed, revised)):
-            from_history = False
+        if is_caught_up(after, state):
+            # From here on it follows the feed, also if it began in revised history.
+            after = after if after.is_correction else after._replace(revision=0)
             await worker.closer.wait_for_progress(_POLL_SECONDS)
             yield []
             continue
         history = await History.of(worker.stream, state)
         if history.state.incarnation != incarnation:
             return
-        # The feed holds only what is newer than the archive.
-        archived = history.state.shelf.until
-        from_history |= (
-            archived is not None and (after.interval + 1) * history.state.timing.length <= archived
-        )
-        async for events in (_retold if from_history else _told)(history, after, wanted):
+        async for events in events_after(history, after, wanted):
             yield await asyncio.to_thread(_attributed, history, events) if attributes else events
         yield []  # Nothing may have passed the filter.
-        after = Place.before(history.span()[1], history.state.progress.revised)
-        from_history = False
+        after = end_of_feed(history.state)
+
+
+def end_of_feed(state: StreamState) -> Place:
+    """After all that has happened so far."""
+    closed = state.progress.closed
+    return Place.before(_BEFORE_ALL_INTERVALS if closed is None else closed, state.progress.revised)
+
+
+def is_caught_up(place: Place, state: StreamState) -> bool:
+    """Whether nothing follows it yet."""
+    return state.progress.closed is None or _in_feed(place) >= _in_feed(end_of_feed(state))
+
+
+def events_after(
+    history: History, after: Place, wanted: EventFilter
+) -> AsyncIterator[list[Document]]:
+    """Those of the feed from a place up to its end, as of `history`."""
+    # The feed holds only what is newer than the archive.
+    archived, length = history.state.shelf.until, history.state.timing.length
+    is_archived = archived is not None and (after.interval + 1) * length <= archived
+    is_revised = after.revision > 0 and not after.is_correction
+    return (_retold if is_archived or is_revised else _told)(history, after, wanted)
 
 
 def _attributed(history: History, events: list[Document]) -> list[Document]:

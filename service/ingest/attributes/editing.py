@@ -11,8 +11,9 @@ from stc_engine.kernels import Flags
 
 from ...errors import ConflictError, InvalidInputError
 from ...limits import Limits
-from ...model.attributes.table import USUAL_KEYS, KeyChanges
+from ...model.attributes.table import KeyChanges
 from ...model.attributes.timeline import ALWAYS, Timeline
+from ...model.batch import USUAL_KEYS
 from ...readers.values import MAX_ID_LENGTH
 from ...store.commits import Commit
 from ...store.layout import Intake

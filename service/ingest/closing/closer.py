@@ -79,6 +79,8 @@ class Closer:
     def announce_progress(self) -> None:
         self._advanced.set()
         self._advanced = asyncio.Event()
+        if self._stream.latest:
+            self._stream.on_progress(self._stream.latest)
 
     async def ongoing_convoys(self) -> tuple[Records, Names, Convoys]:
         """They are in no stored record, so this brings the convoy tracker up to date."""

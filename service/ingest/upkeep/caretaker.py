@@ -15,11 +15,12 @@ from ...errors import (
     ServiceError,
     StoreFullError,
 )
-from ...model.times import SECOND, from_seconds, now
+from ...model.times import SECOND, now
 from ...process import release_memory
 from ...store.chapters import CHAPTER_INTERVALS
-from ...store.commits import Commit, new_token
-from ...store.layout import BEGINNING, Upkeep
+from ...store.commits import Commit
+from ...store.layout import BEGINNING, Keys, Upkeep
+from ...store.server.leases import LEASE_SECONDS, lease
 from ...store.state import StreamState
 from ...tasks import start_shared
 from ..archiving.archivist import Archivist
@@ -33,7 +34,6 @@ from .erasing import finish_erasing
 from .filing import drop_old_blocks, entries_to_file, file_entries
 from .sweeping import sweep, sweep_is_due
 
-_LEASE_SECONDS = 3
 _POLL_SECONDS = 0.2
 _TURN_SECONDS = 2
 _REST_AFTER_FAILURE, _REST_AFTER_FULL_STORE = 5 * SECOND, 60 * SECOND
@@ -187,7 +187,7 @@ class Caretaker:
             return False
         finally:
             self._archivist.turns.release()
-        await asyncio.sleep(_LEASE_SECONDS / 6)
+        await asyncio.sleep(LEASE_SECONDS / 6)
         return True  # The holder of the lease may have died.
 
     async def _archive(self, archivist: Archivist, plan: Rewrite | None) -> bool:
@@ -275,24 +275,7 @@ class Caretaker:
 
     @asynccontextmanager
     async def _lease(self) -> AsyncIterator[bool]:
-        """It only spares other processes the work. The guards on commits keep them apart."""
-        name, holder = self._stream.name, new_token()
-        milliseconds = from_seconds(_LEASE_SECONDS) // 1000
-
-        async def prolong() -> None:
-            while True:
-                await asyncio.sleep(_LEASE_SECONDS / 3)
-                with suppress(ServiceError):
-                    await self._store.hold_reviser(name, holder, milliseconds)
-
-        if not await self._store.hold_reviser(name, holder, milliseconds):
-            yield False
-            return
-        prolonging = asyncio.create_task(prolong())
-        try:
-            yield True
-            await asyncio.to_thread(release_memory)
-        finally:
-            prolonging.cancel()
-            with suppress(ServiceError):
-                await self._store.hold_reviser(name, holder, 0)
+        async with lease(self._store.connection, Keys.of(self._stream.name).reviser) as is_held:
+            yield is_held
+            if is_held:
+                await asyncio.to_thread(release_memory)

@@ -11,9 +11,9 @@ from api_schemas.objects import MOST_KEY_LENGTH, MOST_KEYS, MOST_VALUE_LENGTH, i
 from stc_engine.geometry import Fixes, find_latest
 from stc_engine.kernels import Flags, Ints
 
-from ..batch import Batch
+from ..batch import USUAL_KEYS, Batch
 from ..texts import Texts
-from .table import USUAL_KEYS, Attributes, KeyChanges
+from .table import Attributes, KeyChanges
 from .timeline import ALWAYS, NO_VALUE, Timeline
 
 

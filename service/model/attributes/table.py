@@ -9,12 +9,10 @@ import numpy as np
 
 from stc_engine.kernels import Flags, Ints
 
+from ..batch import USUAL_KEYS
 from ..name_index import NameIndex
 from ..texts import Texts
 from .timeline import NO_VALUE, Timeline
-
-USUAL_KEYS = "name", "type", "route"
-"""There is always room for these, and they are listed first."""
 
 
 class KeyChanges(NamedTuple):

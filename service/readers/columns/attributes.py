@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from api_schemas.objects import MOST_KEY_LENGTH, MOST_KEYS, is_attribute_key
 
+from ...model.batch import USUAL_KEYS
 from .. import column_names
 from ..charsets import as_western, is_decoded
 from ..table import Chunk, is_blank
@@ -70,7 +71,7 @@ def choose_attributes(
 ) -> AttributeColumns:
     """`ids` are those of the sample's rows."""
     columns = {}
-    for key in "name", "type", "route":
+    for key in USUAL_KEYS:
         ranks = sample.ranked(_ranker(key))
         fitting = {
             n: rank for n, rank in ranks.items() if n not in taken and _lasts(sample, n, ids)

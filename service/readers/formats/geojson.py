@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from ...model.batch import USUAL_KEYS
 from .. import column_names
 from ..options import Context
 from ..table import Record, Table, flatten, from_records
@@ -94,7 +95,7 @@ def _read_line(
 
 
 def _is_of_the_object(name: str) -> bool:
-    ranks = (column_names.attribute_rank(name, key) for key in ("name", "type", "route"))
+    ranks = (column_names.attribute_rank(name, key) for key in USUAL_KEYS)
     return any(rank is not None for rank in (column_names.id_rank(name), *ranks))
 
 

@@ -2,6 +2,8 @@
 
 import json
 import struct
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, tzinfo
 from operator import attrgetter
 from typing import Any
@@ -12,24 +14,33 @@ import numpy as np
 from api_schemas import Coordinates
 
 from ...errors import InvalidInputError, MalformedInputError
-from ...model.batch import MEASURES, Batch
+from ...model.batch import MEASURES, USUAL_KEYS, Batch
 from ...model.coordinates import AXES
 from ..values import Column, pack_numbers, to_attribute_columns, to_batch
 
+_OPTIONAL = (*MEASURES, "attributes", *USUAL_KEYS)
 
-class _Row(msgspec.Struct, gc=False):
+
+class _BareRow(msgspec.Struct, gc=False, forbid_unknown_fields=True):
     id: Any = None
     time: Any = None
     lat: float | None = None
     lon: float | None = None
     x: float | None = None
     y: float | None = None
+
+
+class _Row(_BareRow, forbid_unknown_fields=False):
     accuracy: Any = None
     altitude: Any = None
     attributes: Any = None
+    name: Any = None
+    type: Any = None
+    route: Any = None
 
 
 _FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
+_BARE_ROWS = msgspec.json.Decoder(list[_BareRow])
 _ROWS = msgspec.json.Decoder(list[_Row])
 _NUMBERS = msgspec.json.Decoder(list[float])
 _VALUES = msgspec.json.Decoder(list[Any])
@@ -52,12 +63,13 @@ def read_json_batch(body: bytes, coordinates: Coordinates, zone: tzinfo = UTC) -
     attributes = document.pop("attributes", None)
     _check_columns(document, names, coordinates)
     columns = [document.get(name, []) for name in (*names, *MEASURES)]
-    return _with_attributes(to_batch(coordinates, columns, zone), attributes)
+    batch = to_batch(coordinates, columns, zone)
+    return _with_attributes(batch, document | {"attributes": attributes})
 
 
-def _with_attributes(batch: Batch, given: Any) -> Batch:
-    """`given` has an object for each row, or a column for each key."""
-    rows = len(batch.ids)
+def _with_attributes(batch: Batch, fields: dict[str, Any]) -> Batch:
+    """`attributes` has an object for each row, or a column for each key. It has the last word."""
+    rows, given = len(batch.ids), fields.get("attributes")
     if isinstance(given, list) and len(given) == rows:
         batch.attributes = to_attribute_columns(given)
     elif isinstance(given, dict) and all(
@@ -70,6 +82,11 @@ def _with_attributes(batch: Batch, given: Any) -> Batch:
             "each key.",
             "attributes",
         )
+    for key in USUAL_KEYS:
+        column = fields.get(key, [])
+        if len(column) == rows > column.count(None):
+            pairs = zip(batch.attributes.get(key, column), column, strict=True)
+            batch.attributes[key] = [beside if own is None else own for own, beside in pairs]
     return batch
 
 
@@ -78,27 +95,36 @@ def _read_quickly(body: bytes, names: tuple[str, ...]) -> tuple[list[Column], An
     try:
         fields = _FIELDS.decode(body)
         if fields.keys() == {"positions"}:
-            rows = _ROWS.decode(fields["positions"])
+            rows, stated = _read_rows_quickly(fields["positions"])
             ids, times, *axes = (list(map(attrgetter(name), rows)) for name in names)
-            *measures, attributes = (_read_if_stated(rows, n) for n in (*MEASURES, "attributes"))
-            return [ids, times, *map(_pack_if_whole, axes), *measures], attributes or None
+            measures = (stated.get(name, []) for name in MEASURES)
+            return [ids, times, *map(_pack_if_whole, axes), *measures], stated
         attributes = msgspec.json.decode(fields.pop("attributes", b"null"))
         others = fields.keys() - set(names)
         if "positions" in others or any(memoryview(fields[name])[0] != ord("[") for name in others):
             return None
         columns = [_VALUES.decode(fields["id"]), *(_read_column(fields[n]) for n in names[1:])]
         stated = {name: _read_column(fields[name]) for name in others.intersection(MEASURES)}
+        usual = {key: _VALUES.decode(fields[key]) for key in others.intersection(USUAL_KEYS)}
     except (ValueError, KeyError, RecursionError):
         return None
     if len({len(column) for column in (*columns, *stated.values())}) > 1:
         return None
-    return [*columns, *(stated.get(name, []) for name in MEASURES)], attributes
+    columns += [stated.get(name, []) for name in MEASURES]
+    return columns, usual | {"attributes": attributes}
 
 
-def _read_if_stated(rows: list[_Row], name: str) -> list[Any]:
-    """Empty if no row states it, as in most batches."""
-    values = list(map(attrgetter(name), rows))
-    return [] if values[:1] == [None] and values.count(None) == len(values) else values
+def _read_rows_quickly(text: msgspec.Raw) -> tuple[Sequence[_BareRow], dict[str, Any]]:
+    """Also gives the optional columns that any row states. Most batches have none."""
+    with suppress(msgspec.ValidationError):
+        return _BARE_ROWS.decode(text), {}
+    rows = _ROWS.decode(text)
+    columns = ((name, list(map(attrgetter(name), rows))) for name in _OPTIONAL)
+    return rows, {
+        name: values
+        for name, values in columns
+        if values[0] is not None or values.count(None) < len(values)
+    }
 
 
 def _pack_if_whole(values: list[Any]) -> Column:
@@ -137,11 +163,12 @@ def _read_rows(
         raise InvalidInputError(f"Unknown field {stray!r} beside 'positions'.", stray)
     if not isinstance(rows, list):
         raise InvalidInputError("'positions' must be a list of rows.", "positions")
-    columns = [
-        [row.get(name) if isinstance(row, dict) else None for row in rows]
-        for name in (*names, *MEASURES, "attributes")
-    ]
-    batch = _with_attributes(to_batch(coordinates, columns[:-1], zone), columns[-1])
+    fields = {
+        name: [row.get(name) if isinstance(row, dict) else None for row in rows]
+        for name in (*names, *_OPTIONAL)
+    }
+    columns = [fields[name] for name in (*names, *MEASURES)]
+    batch = _with_attributes(to_batch(coordinates, columns, zone), fields)
     not_objects = np.flatnonzero([not isinstance(row, dict) for row in rows])
     batch.rejections.codes[not_objects] = 0
     batch.rejections.add(not_objects, "invalid", lambda _: "the row is not a JSON object")

@@ -13,6 +13,7 @@ _START = re.compile(rb"\x0a[\x80-\xff]?[\x00-\x7f]\x0a[\x01-\x05][12]")
 
 
 def looks_like_gtfs_realtime(start: bytes) -> bool:
+    """By its first bytes."""
     return _START.match(start) is not None
 
 

@@ -12,8 +12,7 @@ from urllib.parse import parse_qsl
 
 import numpy as np
 
-from ...model.attributes.table import USUAL_KEYS
-from ...model.batch import Batch
+from ...model.batch import USUAL_KEYS, Batch
 from ..values import to_attribute_columns, to_batch
 
 

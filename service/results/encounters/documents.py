@@ -53,12 +53,10 @@ def explain_no_encounters(
     near = f"within {length(question.within, settings.coordinates)} of each other"
     if seen:
         return f"Objects were {near} at least {count(seen, 'time')}, but none passes the filters."
-    who = (
-        "objects that could pass the filters"
-        if question.members or question.min_speed
-        else "objects"
-    )
-    return (
-        f"No two {who} were {near} over a whole interval of {number(settings.interval_seconds)} s. "
-        "A larger `within` may find some."
-    )
+    cause = f"were {near} over a whole interval of {number(settings.interval_seconds)} s."
+    if not (question.members or question.min_speed or question.moving):
+        return f"No two objects {cause} A larger `within` may find some."
+    advice = "Try without them, or with a larger `within`."
+    if question.members.box and settings.coordinates == "wgs84":
+        advice += " A box takes longitudes first: WEST,SOUTH,EAST,NORTH."
+    return f"No two objects that could pass the filters {cause} {advice}"

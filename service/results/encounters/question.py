@@ -6,7 +6,7 @@ import numpy as np
 
 from stc_engine.encounters import ANY_GROUP, Encounters
 from stc_engine.geometry import Segments
-from stc_engine.kernels import Flags, Ints
+from stc_engine.kernels import Flags, Floats, Ints
 from stc_engine.trajectories import Span
 
 from ...model.names import Names
@@ -22,6 +22,8 @@ class EncounterQuestion:
 
     within: float
     max_break: float = 0
+    moving: float | None = None
+    """An interval counts only if both go at least this fast in it."""
     min_duration: float | None = None
     min_speed: float | None = None
     max_speed: float | None = None
@@ -47,11 +49,17 @@ class EncounterQuestion:
         return kept
 
 
+def speeds_of(segments: Segments, length: int) -> Floats:
+    """`length` is their interval's."""
+    speeds: Floats = np.linalg.norm(segments.end - segments.start, axis=1) / (length / SECOND)
+    return speeds
+
+
 class Candidates:
     """Rules out the pairs that cannot pass, so that a filter also makes a crowd bearable."""
 
     def __init__(self, question: EncounterQuestion, names: Names, span: Span, length: int) -> None:
-        self._question, self._seconds = question, length / SECOND
+        self._question, self._length = question, length
         wanted, everyone = question.members, np.arange(len(names.ranks()))
         stays = Stays.at(len(everyone), everyone, everyone, *span)
         self._needed = [np.ones(len(everyone), np.bool_)]
@@ -84,7 +92,7 @@ class Candidates:
             wider = box.widened(_FURTHEST * question.within)
             self._was_near_box[codes[wider.is_crossed(start, end)]] = True
         if question.min_speed:
-            speeds = np.linalg.norm(end - start, axis=1) / self._seconds
+            speeds = speeds_of(segments, self._length)
             self._was_fast[codes[speeds >= question.min_speed * (1 - 1e-9)]] = True
 
     def subjects(self) -> Flags:

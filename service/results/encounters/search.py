@@ -10,10 +10,11 @@ from stc_engine.kernels import Flags, Ints, allow_interrupt, for_kernel, side_by
 from stc_engine.trajectories import Span
 
 from ...errors import InvalidInputError
+from ...model.attributes.timeline import NO_VALUE
 from ...model.names import Names
 from ...model.times import from_seconds
 from ...model.timing import Timing
-from .question import Candidates, EncounterQuestion
+from .question import Candidates, EncounterQuestion, speeds_of
 
 # Steps of `find_contacts`, for each pair that the limit allows. 1,000 million take about a second.
 _STEPS_IN_AN_INTERVAL, _STEPS_ON_TRUST, _STEPS_IN_ALL = 500, 1000, 30_000
@@ -65,7 +66,10 @@ class EncounterSearch:
         allow_interrupt()
         if self._subjects is None:
             self._subjects = self.candidates.subjects()
-        is_subject = self._subjects[segments.objects]
+        counts = np.ones(len(segments.objects), np.bool_)
+        if self._question.moving:
+            counts = speeds_of(segments, self._timing.length) >= self._question.moving
+        is_subject = self._subjects[segments.objects] & counts
         if not is_subject.any():
             return
         codes, start, end = segments[1:]
@@ -81,7 +85,19 @@ class EncounterSearch:
             self._follow,
             large=len(codes) >= _WORTH_A_THREAD,
         )
-        self._unfollowed = segments, contacts
+        self._unfollowed = segments, self._counted(segments, contacts, counts)
+
+    def _counted(self, segments: Segments, contacts: Contacts, counts: Flags) -> Contacts:
+        """Those of two segments that both count, and have the `same` values in this interval."""
+        if not (self._question.moving or self._question.members.same):
+            return contacts
+        ones, partners, *_ = contacts
+        kept = counts[ones] & counts[partners]
+        times = np.full(len(counts), segments.interval * self._timing.length)
+        for key in self._question.members.same:
+            values = self._names.attributes.timeline(key).at(segments.objects, times)
+            kept &= (values[ones] == values[partners]) & (values[ones] != NO_VALUE)
+        return Contacts._make(column[kept] for column in contacts)
 
     def _follow(self) -> None:
         if self._unfollowed is None:
@@ -166,9 +182,9 @@ class EncounterSearch:
         remedies = [] if wanted.objects else [f"{spell('object', 'ID')} for one object's"]
         if "route" in self._names.attributes.keys and not wanted.same:
             remedies.append(f"{spell('same', 'route')} for those of one route")
-        if not self._question.min_speed:
-            remedies.append(f"{spell('min_speed', '1')} if the crowd is parked")
-        remedies.append(f"{spell('bbox', 'WEST,SOUTH,EAST,NORTH')} for an area without it")
+        if not self._question.moving:
+            remedies.append(f"{spell('moving', '1')} if the crowd is parked")
+        remedies.append(f"{spell('bbox', 'WEST,SOUTH,EAST,NORTH')} that none of it ever enters")
         return InvalidInputError(
             f"Too many pairs are within {self._question.within:g} of each other {when} "
             f"(STC_MAX_PAIRS). Take a smaller {self._prefix}within or a shorter range, or give "

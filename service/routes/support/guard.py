@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Awaitable, Callable, Coroutine
-from contextlib import suppress
 from typing import Any, TypeVar
 
 from fastapi import APIRouter, Request, Response
@@ -15,15 +14,14 @@ from api_schemas import STREAM_NAME, Problem
 from ...access.keys import EVERYTHING, Right, secret_in
 from ...access.origins import refuse_host
 from ...access.uploads import SMALL_BODY_BYTES
-from ...errors import DataLostError, ForbiddenError, InvalidInputError, OvertakenError, ServiceError
+from ...errors import DataLostError, ForbiddenError, InvalidInputError, ServiceError
 from ...store.layout import ApiKey
+from ...tasks import until_not_overtaken
 from .bodies import received
 from .common import runtime_of
 
 _Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
-_T = TypeVar("_T")
 _Rephrase = Callable[[Request, ServiceError], Response | None]
-_READS = 20
 
 
 def _marked(**marks: object) -> Callable[[_Endpoint], _Endpoint]:
@@ -64,14 +62,6 @@ async def authorize(
     return await runtime.keys.key_for(secret, rights, request.path_params.get("name"))
 
 
-async def read_anew(attempt: Callable[[], Awaitable[_T]]) -> _T:
-    """A read starts again if a revision or the retention has taken what it was reading."""
-    for _ in range(_READS):
-        with suppress(OvertakenError):
-            return await attempt()
-    return await attempt()
-
-
 class GuardedRoute(APIRoute):
     """Checks the key, refuses a misspelt parameter, and takes a small body as JSON in any case."""
 
@@ -89,7 +79,7 @@ class GuardedRoute(APIRoute):
         takes_key_in_query = self.from_trackers or "key" in known
 
         async def answer(attempt: Callable[[], Awaitable[Response]]) -> Response:
-            return await (read_anew(attempt) if rights == ("read",) else attempt())
+            return await (until_not_overtaken(attempt) if rights == ("read",) else attempt())
 
         async def check_and_handle(request: Request) -> Response:
             if rights:

@@ -5,6 +5,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
+from urllib.parse import quote
 
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
@@ -13,8 +14,8 @@ from ...errors import GaveUpError
 from ...history.retained import History
 from ...results.documents import Document
 from ...results.listings import Listing
+from ...tasks import until_not_overtaken
 from .common import Format, document_response, heavy_query
-from .guard import read_anew
 
 _CSV_TYPE = "text/csv; charset=utf-8"
 
@@ -82,12 +83,14 @@ async def _csv_response(request: Request, listing: Listing, form: Form, fetch: F
         yield lines
         with suppress(GaveUpError):
             while cursor is not None:
-                lines, page = await read_anew(partial(read, cursor))
+                lines, page = await until_not_overtaken(partial(read, cursor))
                 cursor = page["next"]
                 yield lines
 
     lines, first = await read(form.cursor)
     headers = csv_headers(request, first)
-    if is_one_page or first["next"] is None:
+    if first["next"] is None:
         return Response(lines, headers=headers)
+    if is_one_page:
+        return Response(lines, headers=headers | {"Next-Cursor": quote(first["next"], safe="")})
     return StreamingResponse(pieces(lines, first["next"]), headers=headers)

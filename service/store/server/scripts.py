@@ -57,6 +57,22 @@ if ARGV[2] == "0" then return redis.call("DEL", KEYS[1]) end
 return redis.call("SET", KEYS[1], ARGV[1], "PX", ARGV[2]) and 1
 """,
 )
+# KEYS are the state and the hooks. ARGV has a hook's name, its record so far and its new one.
+SWAP_HOOK = Script.of(
+    _ALSO_WHEN_FULL,
+    """
+local stored = redis.call("HGET", KEYS[2], ARGV[1]) or ""
+if stored == ARGV[3] then return 1 end
+if stored ~= ARGV[2] or redis.call("EXISTS", KEYS[1]) == 0 then return 0 end
+if ARGV[3] == "" then
+  redis.call("HDEL", KEYS[2], ARGV[1])
+else
+  redis.call("HSET", KEYS[2], ARGV[1], ARGV[3])
+end
+redis.call("HSET", KEYS[1], "hooks", redis.call("HLEN", KEYS[2]))
+return 1
+""",
+)
 # WAIT counts only its own connection's writes, so write something harmless after the commit.
 TOUCH = Script.of("""
 if ARGV[1] ~= "" and not redis.call("LPOS", KEYS[1], ARGV[1]) then return 0 end

@@ -1,0 +1,72 @@
+"""Hooks: URLs that are told of events."""
+
+from datetime import datetime
+from typing import Annotated, Literal, get_args
+
+from pydantic import BaseModel, BeforeValidator, Field
+
+from .history import EventType
+from .settings import Request
+
+HookEventType = Literal[EventType, "revised"]
+
+
+def _as_list(given: object) -> object:
+    return [given] if isinstance(given, str) else given
+
+
+def _as_text(given: object) -> object:
+    return ",".join(map(str, given)) if isinstance(given, list) else given
+
+
+_Texts = Annotated[
+    list[Annotated[str, Field(max_length=400)]], Field(max_length=100), BeforeValidator(_as_list)
+]
+
+
+class HookRequest(Request):
+    """The filters are those of `/events`. Each takes one text, or a list."""
+
+    url: str = Field(
+        max_length=2000,
+        description="On a host that the operator has allowed with `--webhook-host`.",
+        examples=["https://alerts.example/fleet"],
+    )
+    events: list[HookEventType] = Field(
+        list(get_args(EventType)),
+        min_length=1,
+        max_length=20,
+        description="Default: all but `revised`.",
+        examples=[["convoy_ended"]],
+    )
+    object: _Texts = Field([])
+    where: _Texts = Field([])
+    same: _Texts = Field([])
+    bbox: Annotated[str | None, Field(max_length=200), BeforeValidator(_as_text)] = None
+
+
+class HookStatus(BaseModel):
+    name: str
+    url: str
+    events: list[str]
+    object: list[str]
+    where: list[str]
+    same: list[str]
+    bbox: str | None
+    secret: str | None = Field(None, description="For signatures. Only in the answer that made it.")
+    delivered: int = Field(description="Events that the receiver has taken.")
+    last_delivery: datetime | None
+    backlog: int = Field(description="Intervals with events that it has yet to go through.")
+    backlog_seconds: float = Field(description="How far it is behind the last closed interval.")
+    failures: int = Field(description="Tries that failed since the last delivery.")
+    last_error: str | None = Field(description="It stays when deliveries work again.")
+    last_error_time: datetime | None
+    next_try: datetime | None = Field(description="While it is failing.")
+    missed_until: datetime | None = Field(
+        description="The retention took events up to this time before they could be delivered."
+    )
+    hint: str | None = Field(description="Why its filters can match nothing so far, if so.")
+
+
+class HookList(BaseModel):
+    hooks: list[HookStatus]

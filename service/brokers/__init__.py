@@ -1,0 +1,1 @@
+"""MQTT and Kafka, behind one small interface. The client libraries are extras."""

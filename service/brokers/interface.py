@@ -1,0 +1,112 @@
+"""What the commands need of a broker."""
+
+import importlib
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple, Protocol
+from urllib.parse import unquote
+
+from ..errors import InvalidInputError
+from ..model.urls import with_escaped_login
+
+# Not a URL parser's job: `#` is part of an MQTT topic, and Kafka takes several hosts.
+_URL = re.compile(r"(mqtt|kafka)(s?)://(?:([^:@]*)(?::([^@]*))?@)?([\w.,:\[\]-]+)/(.+)")
+_LIBRARIES = {"mqtt": "paho", "kafka": "confluent_kafka"}
+
+
+class Letter(NamedTuple):
+    """One message."""
+
+    topic: str
+    body: bytes
+
+
+class Source(Protocol):
+    """Messages come again, also after a restart, until they are confirmed."""
+
+    def receive(self, seconds: float) -> list[Letter]:
+        """Those that are at hand, after waiting at most this long for the first."""
+
+    def confirm(self) -> None:
+        """All that were received so far are stored."""
+
+    def close(self) -> None: ...
+
+
+class Sink(Protocol):
+    """It keeps the order of its messages."""
+
+    def publish(self, body: bytes) -> None: ...
+
+    def flush(self) -> None:
+        """Return once the broker has confirmed all, however long that takes."""
+
+    def close(self) -> None: ...
+
+
+def is_broker(url: str) -> bool:
+    """Whether its scheme is a broker's."""
+    return url.partition("://")[0] in ("mqtt", "mqtts", "kafka", "kafkas")
+
+
+@dataclass(frozen=True)
+class Broker:
+    """Where it is, and how to get in."""
+
+    kind: str
+    hosts: str
+    topic: str
+    has_tls: bool
+    user: str | None
+    password: str | None = field(repr=False)
+    ca_file: Path | None
+    options: dict[str, str] = field(repr=False)
+    """For Kafka's client library."""
+    warn: Callable[[str], None]
+    """Is told of trouble that may pass."""
+
+    @classmethod
+    def parse(
+        cls,
+        url: str,
+        password: str | None,
+        ca_file: Path | None,
+        options: list[str],
+        warn: Callable[[str], None],
+    ) -> "Broker":
+        if not (found := _URL.fullmatch(with_escaped_login(url))):
+            raise InvalidInputError(
+                "A broker's URL is mqtt://[USER:PASSWORD@]HOST[:PORT]/TOPIC, or the same with "
+                "kafka://. For TLS, write mqtts:// or kafkas://."
+            )
+        kind, tls, user, own_password, hosts, topic = found.groups()
+        if ca_file and not tls:
+            raise InvalidInputError(f"--ca-file is for TLS, which takes {kind}s://.")
+        if options and (kind != "kafka" or not all("=" in each for each in options)):
+            raise InvalidInputError("--kafka-option takes NAME=VALUE, and is only for Kafka.")
+        password = unquote(own_password) if own_password else password
+        if password and not user:
+            raise InvalidInputError("A password needs a user, as in USER@HOST.")
+        given = dict(each.partition("=")[::2] for each in options)
+        login = unquote(user) if user else None, password
+        return cls(kind, hosts, unquote(topic), bool(tls), *login, ca_file, given, warn)
+
+    def source(self, name: str) -> Source:
+        """The broker remembers under `name` what has been confirmed."""
+        source: Source = self._module().open_source(self, name)
+        return source
+
+    def sink(self, key: str) -> Sink:
+        sink: Sink = self._module().open_sink(self, key)
+        return sink
+
+    def _module(self) -> ModuleType:
+        if find_spec(_LIBRARIES[self.kind]) is None:
+            raise InvalidInputError(
+                f"This needs the `{self.kind}` extra. In a clone: pip install '.[{self.kind}]'"
+            )
+        return importlib.import_module(f".{self.kind}", __package__)

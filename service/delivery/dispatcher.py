@@ -1,0 +1,100 @@
+"""Starting a courier for each hook that is behind. A hook with nothing to do costs nothing."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+from functools import partial
+
+from ..errors import NotFoundError, OvertakenError
+from ..history.retained import History
+from ..ingest.streams import Observer, Streams
+from ..model.times import SECOND, now
+from ..store.layout import Hook, courier_key
+from ..store.server.leases import lease
+from ..store.state import StreamState
+from ..tasks import cancel_all, start_shared
+from .courier import Courier
+from .hosts import refuse_url
+from .position import is_behind
+from .posting import Poster
+
+_Job = tuple[str, str]
+"""A stream, and one of its hooks or "" for looking over them."""
+
+
+class Dispatcher(Observer):
+    """The process that closes an interval delivers at once. Any other steps in within seconds."""
+
+    def __init__(self, streams: Streams, hosts: Sequence[str]) -> None:
+        self._streams, self._store, self._hosts = streams, streams.store, hosts
+        self._poster = Poster()
+        self._running: dict[_Job, asyncio.Task[None]] = {}
+        self._asked_again: set[_Job] = set()
+        self._settled: dict[str, str] = {}
+        """By stream, the progress at which all its hooks were last seen to be up to date."""
+        self._is_stopping = False
+
+    def on_progress(self, state: StreamState) -> None:
+        if state.hooks:
+            self.wake(state.name)
+
+    def on_survey(self, state: StreamState) -> None:
+        if state.hooks and self._settled.get(state.name) != state.progress_token:
+            self.wake(state.name)
+
+    def wake(self, stream: str) -> None:
+        if self._hosts:
+            self._start((stream, ""), partial(self._look_over, stream))
+
+    async def stop(self) -> None:
+        """What is under way is delivered again by the next process."""
+        self._is_stopping = True
+        await cancel_all(list(self._running.values()))
+        await self._poster.close()
+
+    def _start(self, job: _Job, work: Callable[[], Awaitable[None]]) -> None:
+        """If it is running, it runs once more afterwards, since it may have missed the news."""
+
+        async def run() -> None:
+            try:
+                while job in self._asked_again:
+                    self._asked_again.remove(job)
+                    with suppress(NotFoundError, OvertakenError):
+                        await work()
+            except Exception as error:
+                self._streams.stalls.note(job[0], "Delivering", error)
+            finally:
+                del self._running[job]
+
+        self._asked_again.add(job)
+        if job not in self._running and not self._is_stopping:
+            self._running[job] = start_shared(run())
+
+    async def _look_over(self, stream: str) -> None:
+        self._settled.pop(stream, None)
+        state = await self._streams.worker(stream).stream.state()
+        hooks = await self._store.hooks(state)
+        behind = {name: hook for name, (hook, _) in hooks.items() if is_behind(hook, state)}
+        if not behind:
+            self._settled[stream] = state.progress_token
+            self._streams.stalls.clear(stream, "Delivering")
+        for name, hook in behind.items():
+            if self._is_due(hook, state):
+                self._start((stream, name), partial(self._deliver, stream, name))
+
+    async def _deliver(self, stream: str, name: str) -> None:
+        async with lease(self._store.connection, courier_key(stream, name)) as is_held:
+            while is_held:
+                history = await History.of(self._streams.worker(stream).stream)
+                stored = (await self._store.hooks(history.state)).get(name)
+                if stored is None or not self._is_due(stored.hook, history.state):
+                    return
+                if next_try := await Courier(history, name, stored, self._poster).run():
+                    pause = (next_try - now()) / SECOND + 0.01
+                    asyncio.get_running_loop().call_later(pause, self.wake, stream)
+                    return
+
+    def _is_due(self, hook: Hook, state: StreamState) -> bool:
+        """The host is checked again, since another process may allow more than this one."""
+        may_call = refuse_url(hook.alert.url, self._hosts) is None
+        return may_call and hook.next_try <= now() and is_behind(hook, state)

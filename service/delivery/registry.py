@@ -1,0 +1,101 @@
+"""Making, changing, describing and removing hooks."""
+
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from api_schemas import HookRequest
+
+from ..errors import InvalidInputError, NotFoundError
+from ..history.events.live import end_of_feed
+from ..history.retained import History
+from ..ingest.streams import Streams
+from ..model.times import format_time
+from ..results.documents import Document
+from ..store.layout import END, Alert, Hook
+from ..store.packed import PackedEvents
+from ..tasks import until_not_overtaken
+from .hosts import refuse_url
+from .position import backlog_seconds, filter_of, unhandled_since
+from .posting import new_secret
+
+
+class Hooks:
+    """The way in for routes."""
+
+    def __init__(self, streams: Streams, hosts: Sequence[str]) -> None:
+        self._streams, self._store, self._hosts = streams, streams.store, hosts
+
+    async def put(self, stream: str, name: str, request: HookRequest) -> str | None:
+        """Gives the secret of a new hook, which begins with the next interval to close.
+
+        One that is there keeps its secret and its place, and is tried again at once.
+        """
+        if refusal := refuse_url(request.url, self._hosts):
+            raise InvalidInputError(refusal, "url")
+        lists = request.events, request.object, request.where, request.same
+        events, objects, where, same = (tuple(dict.fromkeys(each)) for each in lists)
+        alert = Alert(request.url, events, objects, where, same, request.bbox)
+
+        async def attempt() -> str | None:
+            state = await self._store.state(stream)
+            filter_of(alert, state)
+            hooks = await self._store.hooks(state._replace(hooks=0))  # It also mends a loss.
+            if old := hooks.get(name):
+                await self._store.swap_hook(
+                    stream, name, old, replace(old.hook, alert=alert, next_try=0)
+                )
+                return None
+            if len(hooks) >= (most := self._streams.limits.hooks):
+                raise InvalidInputError(f"The stream has {most:,} hooks already (STC_MAX_HOOKS).")
+            place = str(end_of_feed(state)), state.timing.length, state.incarnation
+            hook = Hook(alert, new_secret(), *place, state.progress.revised)
+            await self._store.swap_hook(stream, name, None, hook)
+            return hook.secret
+
+        return await until_not_overtaken(attempt)
+
+    async def delete(self, stream: str, name: str) -> None:
+        async def attempt() -> None:
+            hooks = await self._store.hooks(await self._store.state(stream))
+            await self._store.swap_hook(stream, name, hooks.get(name), None)
+
+        await until_not_overtaken(attempt)
+
+    async def describe(self, stream: str, name: str | None = None) -> list[Document]:
+        """A `HookStatus` for each, or for the one of this name."""
+        history = await History.of(self._streams.worker(stream).stream)
+        hooks = await self._store.hooks(history.state)
+        if name is not None and name not in hooks:
+            raise NotFoundError(f"Stream {stream!r} has no hook {name!r}.")
+        chosen = hooks if name is None else [name]
+        return [self._describe(each, hooks[each].hook, history) for each in chosen]
+
+    def _describe(self, name: str, hook: Hook, history: History) -> Document:
+        alert, failure, state = hook.alert, hook.last_failure, history.state
+        first = unhandled_since(hook, state)
+        span = (END, END) if first is None else (max(first, history.span()[0]), END)
+        chapters = history.records.contents.within(*span)
+        return {
+            "name": name,
+            "url": alert.url,
+            "events": alert.events,
+            "object": alert.objects,
+            "where": alert.where,
+            "same": alert.same,
+            "bbox": alert.bbox,
+            "delivered": hook.delivered,
+            "last_delivery": _time(hook.last_delivery),
+            "backlog": sum(len(chapter.having(PackedEvents, *span)) for chapter in chapters),
+            "backlog_seconds": backlog_seconds(hook, state),
+            "failures": hook.failures,
+            "last_error": refuse_url(alert.url, self._hosts) or (failure and failure.detail),
+            "last_error_time": _time(failure.time if failure else None),
+            "next_try": _time(hook.next_try if hook.failures and hook.next_try else None),
+            "missed_until": _time(hook.missed_until),
+            "hint": filter_of(alert, state).doubt(history.names),
+        }
+
+
+def _time(time: int | None) -> str | None:
+    return None if time is None else format_time(time)

@@ -1,0 +1,52 @@
+"""Hooks: URLs that are told of events."""
+
+from typing import Annotated
+
+from fastapi import Path, Request, Response
+
+from api_schemas import STREAM_NAME, HookList, HookRequest, HookStatus
+
+from .support.common import StreamName, document_response, runtime_of
+from .support.guard import new_router
+
+router = new_router("Hooks", rights=("admin",))
+
+_HookName = Annotated[str, Path(pattern=STREAM_NAME, examples=["bunching"])]
+
+
+@router.put(
+    "/hooks/{hook}",
+    response_model=HookStatus,
+    responses={201: {"description": "Created, with its `secret`.", "model": HookStatus}},
+)
+async def put_hook(
+    request: Request, name: StreamName, hook: _HookName, body: HookRequest
+) -> Response:
+    """Have events sent to a URL from now on. A repeat keeps the hook's secret and its backlog."""
+    runtime = runtime_of(request)
+    secret = await runtime.hooks.put(name, hook, body)
+    runtime.dispatcher.wake(name)
+    [status] = await runtime.hooks.describe(name, hook)
+    response = await document_response(status | {"secret": secret} if secret else status)
+    response.status_code = 201 if secret else 200
+    response.headers["Cache-Control"] = "no-store"
+    return response
+
+
+@router.get("/hooks", response_model=HookList)
+async def list_hooks(request: Request, name: StreamName) -> Response:
+    """All of the stream's, by name."""
+    return await document_response({"hooks": await runtime_of(request).hooks.describe(name)})
+
+
+@router.get("/hooks/{hook}", response_model=HookStatus)
+async def get_hook(request: Request, name: StreamName, hook: _HookName) -> Response:
+    """What it asks for, its backlog and its last error."""
+    [status] = await runtime_of(request).hooks.describe(name, hook)
+    return await document_response(status)
+
+
+@router.delete("/hooks/{hook}", status_code=204)
+async def delete_hook(request: Request, name: StreamName, hook: _HookName) -> None:
+    """Remove it with its backlog. Safe to repeat."""
+    await runtime_of(request).hooks.delete(name, hook)
