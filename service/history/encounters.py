@@ -11,7 +11,11 @@ from stc_engine.geometry import Segments
 from stc_engine.trajectories import Span
 
 from ..results.documents import Document
-from ..results.encounters.documents import describe_encounters, explain_no_encounters
+from ..results.encounters.documents import (
+    describe_encounters,
+    encounter_sheets,
+    explain_no_encounters,
+)
 from ..results.encounters.question import EncounterQuestion
 from ..results.encounters.search import EncounterSearch, Window
 from .hints import explain_no_intervals
@@ -27,11 +31,11 @@ async def encounter_page(
     limit: int,
     most_pairs: int,
     *,
-    lazily: bool = False,
+    as_table: bool = False,
 ) -> Document:
     """An `EncounterPage`. A cursor is an interval, and how many of its own have been given.
 
-    `lazily`, the encounters can be gone through only once.
+    `as_table`, it has `sheets` in place of the encounters.
     """
     names, state = history.names, history.state
     intervals, _ = history.records.contents.sizes(*span)
@@ -50,18 +54,17 @@ async def encounter_page(
 
     def describe() -> Document:
         found, stop = search.result(), given + limit
-        documents = describe_encounters(found.take(slice(given, stop)), names, state.settings)
+        key, word = (
+            ("sheets", encounter_sheets) if as_table else ("encounters", describe_encounters)
+        )
         hint = None
         if not found.size and cursor is None:
             hint = explain_no_encounters(question, search.seen, names, state.settings)
         following = None
         if found.size > stop:
             following = f"0-{stop}" if question.by_pair else _cursor_at(found, stop)
-        return {
-            "encounters": documents if lazily else list(documents),
-            "next": following,
-            "hint": hint,
-        }
+        items = word(found.take(slice(given, stop)), names, state.settings)
+        return {key: items, "next": following, "hint": hint}
 
     return await asyncio.to_thread(describe)
 

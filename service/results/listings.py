@@ -15,7 +15,7 @@ from ..model.names import Names
 from ..model.times import from_text
 from ..model.timing import Timing
 from .documents import Document
-from .tables import encode_table
+from .tables import encode_columns, encode_table
 
 _AXES = "<axes>"
 _LATEST = 2**62
@@ -28,6 +28,14 @@ class Row(NamedTuple):
     """One for each of the listing's `prefixes`."""
     time: str | None = None
     """Attributes are those of this time; if it is None, the latest."""
+
+
+class Sheet(NamedTuple):
+    """Some rows, column by column. An answer that is too large for documents holds `sheets`."""
+
+    cells: Sequence[Sequence[Any]]
+    ids: Sequence[Sequence[str | None]]
+    times: Sequence[str | None]
 
 
 class Listing(NamedTuple):
@@ -43,7 +51,7 @@ class Listing(NamedTuple):
     def attributes(self, page: Document, names: Names, settings: Settings) -> Document:
         """By id, as of the last time at which the page names it. Those without any are left out."""
         rows, latest = list(self.rows_of(page)), dict[str, int]()
-        for row, time in zip(rows, self._times(rows, settings), strict=True):
+        for row, time in zip(rows, self._times([row.time for row in rows], settings), strict=True):
             for id_ in filter(None, row.ids):
                 latest[id_] = max(latest.get(id_, time), time)
         times = np.array(list(latest.values()), np.int64)
@@ -62,30 +70,33 @@ class Listing(NamedTuple):
         return encode_table([names])
 
     def lines(self, page: Document, keys: Sequence[str], names: Names, settings: Settings) -> bytes:
-        rows, parts = iter(self.rows_of(page)), []
-        while some := list(itertools.islice(rows, _ROWS_AT_ONCE)):
-            allow_interrupt()
-            parts.append(self._encode(some, keys, names, settings))
-        return b"".join(parts)
+        sheets = page["sheets"] if "sheets" in page else self._sheets(page)
+        return b"".join(self._encode(sheet, keys, names, settings) for sheet in sheets)
 
-    def _encode(
-        self, rows: list[Row], keys: Sequence[str], names: Names, settings: Settings
-    ) -> bytes:
-        attributes = names.attributes
-        times = np.array(self._times(rows, settings), np.int64)
-        columns = []
-        for place in range(len(self.prefixes) if keys else 0):
-            codes = names.codes_of([row.ids[place] or "" for row in rows])
-            columns += [attributes.texts_of(attributes.timeline(k).at(codes, times)) for k in keys]
-        return encode_table((*row.cells, *more) for row, *more in zip(rows, *columns, strict=True))
+    def _sheets(self, page: Document) -> Iterator[Sheet]:
+        rows = iter(self.rows_of(page))
+        while some := list(itertools.islice(rows, _ROWS_AT_ONCE)):
+            cells, ids, times = zip(*some, strict=True)
+            yield Sheet(list(zip(*cells, strict=True)), list(zip(*ids, strict=True)), times)
+
+    def _encode(self, sheet: Sheet, keys: Sequence[str], names: Names, settings: Settings) -> bytes:
+        allow_interrupt()
+        attributes, columns = names.attributes, list(sheet.cells)
+        if keys:
+            times = np.array(self._times(sheet.times, settings), np.int64)
+            for ids in sheet.ids:
+                codes = names.codes_of([id_ or "" for id_ in ids])
+                values = (attributes.timeline(key).at(codes, times) for key in keys)
+                columns += map(attributes.texts_of, values)
+        return encode_columns(columns)
 
     def to_csv(self, page: Document, names: Names, settings: Settings) -> bytes:
         keys = names.attributes.keys
         return self.header(keys, settings) + self.lines(page, keys, names, settings)
 
-    def _times(self, rows: Sequence[Row], settings: Settings) -> list[int]:
+    def _times(self, texts: Sequence[str | None], settings: Settings) -> list[int]:
         read, back = functools.cache(from_text), Timing.of(settings).length * self.has_ends
-        return [read(row.time) - back if row.time else _LATEST for row in rows]
+        return [read(text) - back if text else _LATEST for text in texts]
 
 
 def _values(document: Document, *keys: str) -> list[Any]:
@@ -108,16 +119,15 @@ def _convoy_rows(page: Document) -> Iterator[Row]:
             yield Row([convoy["id"], *cells], [stay["id"]], stay["left"] or convoy["end"])
 
 
-_OF_AN_ENCOUNTER = (
+OF_AN_ENCOUNTER = (
     *("start", "end", "duration", "count"),
     *("least_distance", "mean_distance", "speed", "others", "twins"),
 )
 
 
 def _encounter_rows(page: Document) -> Iterator[Row]:
-    for each in page["encounters"]:
-        cells = [*each["members"], *_values(each, *_OF_AN_ENCOUNTER), *_point(each["center"])]
-        yield Row(cells, each["members"], each["end"])
+    """Only for their attributes: a table of encounters comes in sheets."""
+    return (Row((), each["members"], each["end"]) for each in page["encounters"])
 
 
 def _event_rows(page: Document) -> Iterator[Row]:
@@ -188,7 +198,7 @@ def _rejected_rows(page: Document) -> Iterator[Row]:
 
 CONVOYS = Listing(("convoy", "id", "joined", "left", *_OF_A_CONVOY), _convoy_rows, has_ends=True)
 ENCOUNTERS = Listing(
-    ("id", "other_id", *_OF_AN_ENCOUNTER, _AXES), _encounter_rows, ("", "other_"), has_ends=True
+    ("id", "other_id", *OF_AN_ENCOUNTER, _AXES), _encounter_rows, ("", "other_"), has_ends=True
 )
 EVENTS = Listing(("event_id", "event", "time", "cluster", "convoy", "related", "id"), _event_rows)
 INTERVALS = Listing(("start", "end", "id", "state", "cluster"), _interval_rows)

@@ -77,7 +77,7 @@ async def list_encounters(
         )
         span, most = history.span_asked(start, end), runtime_of(request).limits.pairs
         return await encounter_page(
-            history, question, span, cursor, limit, most, lazily=format == "csv"
+            history, question, span, cursor, limit, most, as_table=format == "csv"
         )
 
     form = Form(format, attributes, cursor, limit, _TABLE_PAGE)

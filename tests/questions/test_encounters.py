@@ -36,6 +36,11 @@ def test_a_stream_and_a_file_give_the_reference_s_encounters(
     assert_same_encounters(whole, expected)
     assert stream.all("/encounters", limit=len(whole) // 13, **asked) == whole
 
+    lines = table(stream.raw("/encounters", format="csv", **asked))
+    for line, each in zip(lines, whole, strict=True):
+        fields = each | each["center"] | dict(zip(["id", "other_id"], each["members"], strict=True))
+        assert all(type(fields[k])(cell) == fields[k] for k, cell in line.items() if k != "twins")
+
     file = write_csv("fleet.csv", "id,time,x,y", (row.values() for row in rows))
     flags = f"--x x --y y --interval 10 --gap 10 --within {within} --max-break {max_break}"
     stc(f"encounters --out found.json {flags}", file)

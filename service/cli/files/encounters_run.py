@@ -17,7 +17,11 @@ from ...model.times import from_text
 from ...model.timing import Timing
 from ...model.wording import count, duration, length
 from ...results.documents import Document
-from ...results.encounters.documents import describe_encounters, explain_no_encounters
+from ...results.encounters.documents import (
+    describe_encounters,
+    encounter_sheets,
+    explain_no_encounters,
+)
 from ...results.encounters.question import EncounterQuestion
 from ...results.listings import ENCOUNTERS
 from ..console import note, progress, say
@@ -63,9 +67,7 @@ def run_encounters(
         found, seen = find_encounters(fleet, settings, question, *selection.range(fleet, settings))
     hint = None if found.size else explain_no_encounters(question, seen, fleet.names, settings)
     if out:
-        documents = describe_encounters(found, fleet.names, settings)
-        page = {"encounters": documents, "next": None, "hint": hint}
-        write_output(out, _encode(out.suffix.lower(), page, fleet.names, settings))
+        write_output(out, _encode(out.suffix.lower(), found, hint, fleet.names, settings))
     _show(found, question, fleet.names, settings)
     if hint:
         note(hint)
@@ -78,10 +80,14 @@ def _check_numbers(numbers: dict[str, float | None]) -> None:
             raise InvalidInputError(f"--{name.replace('_', '-')} must be {least}, not {value:g}.")
 
 
-def _encode(suffix: str, page: Document, names: Names, settings: Settings) -> bytes:
+def _encode(
+    suffix: str, found: Encounters, hint: str | None, names: Names, settings: Settings
+) -> bytes:
     if suffix == ".csv":
-        return ENCOUNTERS.to_csv(page, names, settings)
-    page = page | {"encounters": list(page["encounters"])}
+        return ENCOUNTERS.to_csv(
+            {"sheets": encounter_sheets(found, names, settings)}, names, settings
+        )
+    page = {"encounters": describe_encounters(found, names, settings), "next": None, "hint": hint}
     return msgspec.json.encode(with_attributes(page, ENCOUNTERS, names, settings)) + b"\n"
 
 

@@ -30,10 +30,13 @@ class _BareRow(msgspec.Struct, gc=False, forbid_unknown_fields=True):
     y: float | None = None
 
 
-class _Row(_BareRow, forbid_unknown_fields=False):
+class _RowWithAttributes(_BareRow):
+    attributes: Any = None
+
+
+class _Row(_RowWithAttributes, forbid_unknown_fields=False):
     accuracy: Any = None
     altitude: Any = None
-    attributes: Any = None
     name: Any = None
     type: Any = None
     route: Any = None
@@ -41,6 +44,7 @@ class _Row(_BareRow, forbid_unknown_fields=False):
 
 _FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
 _BARE_ROWS = msgspec.json.Decoder(list[_BareRow])
+_ROWS_WITH_ATTRIBUTES = msgspec.json.Decoder(list[_RowWithAttributes])
 _ROWS = msgspec.json.Decoder(list[_Row])
 _NUMBERS = msgspec.json.Decoder(list[float])
 _VALUES = msgspec.json.Decoder(list[Any])
@@ -115,9 +119,12 @@ def _read_quickly(body: bytes, names: tuple[str, ...]) -> tuple[list[Column], An
 
 
 def _read_rows_quickly(text: msgspec.Raw) -> tuple[Sequence[_BareRow], dict[str, Any]]:
-    """Also gives the optional columns that any row states. Most batches have none."""
+    """Also gives the optional columns that any row states. Each that is ruled out saves a pass."""
     with suppress(msgspec.ValidationError):
         return _BARE_ROWS.decode(text), {}
+    with suppress(msgspec.ValidationError):
+        named = _ROWS_WITH_ATTRIBUTES.decode(text)
+        return named, {"attributes": [row.attributes for row in named]}
     rows = _ROWS.decode(text)
     columns = ((name, list(map(attrgetter(name), rows))) for name in _OPTIONAL)
     return rows, {
