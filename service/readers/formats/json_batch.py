@@ -30,11 +30,20 @@ class _BareRow(msgspec.Struct, gc=False, forbid_unknown_fields=True):
     y: float | None = None
 
 
-class _RowWithAttributes(_BareRow):
+class _Usual(msgspec.Struct, gc=False, frozen=True, forbid_unknown_fields=True):
+    name: Any = None
+    type: Any = None
+    route: Any = None
+
+
+class _NamedRow(_BareRow):
+    """A dict for each row's attributes would cost as much as all the rest."""
+
+    attributes: _Usual = _Usual()
+
+
+class _Row(_BareRow, forbid_unknown_fields=False):
     attributes: Any = None
-
-
-class _Row(_RowWithAttributes, forbid_unknown_fields=False):
     accuracy: Any = None
     altitude: Any = None
     name: Any = None
@@ -44,7 +53,7 @@ class _Row(_RowWithAttributes, forbid_unknown_fields=False):
 
 _FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
 _BARE_ROWS = msgspec.json.Decoder(list[_BareRow])
-_ROWS_WITH_ATTRIBUTES = msgspec.json.Decoder(list[_RowWithAttributes])
+_NAMED_ROWS = msgspec.json.Decoder(list[_NamedRow])
 _ROWS = msgspec.json.Decoder(list[_Row])
 _NUMBERS = msgspec.json.Decoder(list[float])
 _VALUES = msgspec.json.Decoder(list[Any])
@@ -123,11 +132,16 @@ def _read_rows_quickly(text: msgspec.Raw) -> tuple[Sequence[_BareRow], dict[str,
     with suppress(msgspec.ValidationError):
         return _BARE_ROWS.decode(text), {}
     with suppress(msgspec.ValidationError):
-        named = _ROWS_WITH_ATTRIBUTES.decode(text)
-        return named, {"attributes": [row.attributes for row in named]}
+        named = _NAMED_ROWS.decode(text)
+        return named, {"attributes": _stated([row.attributes for row in named], USUAL_KEYS)}
     rows = _ROWS.decode(text)
-    columns = ((name, list(map(attrgetter(name), rows))) for name in _OPTIONAL)
-    return rows, {
+    return rows, _stated(rows, _OPTIONAL)
+
+
+def _stated(rows: Sequence[msgspec.Struct], names: Sequence[str]) -> dict[str, list[Any]]:
+    """The columns in which any row has a value."""
+    columns = ((name, list(map(attrgetter(name), rows))) for name in names)
+    return {
         name: values
         for name, values in columns
         if values[0] is not None or values.count(None) < len(values)
