@@ -1,6 +1,7 @@
 """The `stc` command. Each subcommand imports what is slow to load only when it runs."""
 
 import gc
+import io
 import os
 import sys
 from importlib.metadata import version
@@ -62,6 +63,8 @@ def main() -> None:
     gc.set_threshold(20_000)  # Loading the libraries would otherwise spend a tenth on collections.
     if os.environ.get("STC_PORT", "").startswith("tcp://"):
         del os.environ["STC_PORT"]  # Kubernetes sets it if a Service is named `stc`.
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal's encoding may lack a name's letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="stc")
     except ServiceError as error:

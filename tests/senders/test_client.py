@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from service.client import ApiError, Client
-from tests.processes import Service, free_port
+from tests.processes import Service, eventually, free_port
 from tests.streams import T0, drive, iso
 
 ROWS = drive({"007": [0] * 31, "a\u2028/..": [1] * 31, "..": [2] * 15 + [15] + [2] * 15})
@@ -114,3 +114,16 @@ def test_sending_and_following_outlast_a_killed_service(tmp_path):
         events.close()
         assert heard == list(stream.events())
         assert stream.status().accepted == len(ROWS)
+
+
+def test_revising_and_erasing(stream):
+    stream.send(ROWS, flush=True)
+    stream.send(drive({"late": [3] * 31}))
+    first = stream.revise()
+    assert first.late_fixes == 31
+    assert stream.start_revision(eps=0.5).name == stream.name
+    eventually(lambda: stream.status().settings.eps == 0.5)
+    assert stream.clusters().clusters == []
+    stream.erase("late")
+    assert "late" not in {fix.id for fix in stream.positions()}
+    assert list(stream.revisions())[2:] == [first]
