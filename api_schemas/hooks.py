@@ -39,6 +39,9 @@ class HookRequest(Request):
         description="Default: all but `revised`.",
         examples=[["convoy_ended"]],
     )
+    corrections: bool = Field(
+        False, description="Also the events by which a revision corrects the current groups."
+    )
     object: _Texts = Field([])
     where: _Texts = Field([])
     same: _Texts = Field([])
@@ -49,6 +52,7 @@ class HookStatus(BaseModel):
     name: str
     url: str
     events: list[str]
+    corrections: bool
     object: list[str]
     where: list[str]
     same: list[str]

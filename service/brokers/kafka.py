@@ -4,13 +4,15 @@ import logging
 import time
 from typing import Any
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
 
 from ..errors import InvalidInputError, ServiceError, UnavailableError
 from .interface import Broker, Letter
+from .partitions import Merger
 
 _CONNECT_SECONDS = 15
 _MOST_AT_ONCE = 20_000
+_MOST_HELD = 100_000  # Of one partition.
 _GATHER_SECONDS = 0.05
 _WARN_SECONDS = 10
 _REFUSALS = KafkaError._AUTHENTICATION, KafkaError._SSL
@@ -70,27 +72,61 @@ class _Consumer:
             "group.id": group,
             "enable.auto.commit": False,
             "auto.offset.reset": "earliest",
+            "enable.partition.eof": True,
+            "partition.assignment.strategy": "range",  # All are assigned anew at each change.
             "session.timeout.ms": 10_000,  # For so long, a killed member holds its partitions.
         }
-        self._link = _Link(broker, Consumer, settings)
-        self._link.client.subscribe([broker.topic])
+        self._link, self._topic = _Link(broker, Consumer, settings), broker.topic
+        self._merger, self._paused = Merger(), set[int]()
+        self._link.client.subscribe([broker.topic], on_assign=self._begin, on_revoke=self._end)
+
+    def _begin(self, client: Any, partitions: list[Any]) -> None:
+        self._merger = Merger(each.partition for each in partitions)
+
+    def _end(self, client: Any, partitions: list[Any]) -> None:
+        """What is held goes to the next owner, from the committed offsets."""
+        self._pause(set())
+        self._merger = Merger()
 
     def receive(self, seconds: float) -> list[Letter]:
-        client, letters = self._link.client, []
-        if messages := client.consume(1, seconds):
-            messages += client.consume(_MOST_AT_ONCE, _GATHER_SECONDS)
-        for message in messages:
-            if error := message.error():
-                self._link.note(error)
-            else:
-                letters.append(Letter(message.topic(), message.value() or b""))
+        self._take(1, seconds)
+        self._take(_MOST_AT_ONCE, _GATHER_SECONDS)
+        letters = self._merger.release()
+        still_ahead = self._paused & self._merger.holding(_MOST_HELD // 2)
+        self._pause(still_ahead | self._merger.holding(_MOST_HELD))
         return letters
 
+    def _take(self, count: int, seconds: float) -> None:
+        for message in self._link.client.consume(count, seconds):
+            if not (error := message.error()):
+                letter = Letter(self._topic, message.value() or b"")
+                self._merger.add(
+                    message.partition(), message.timestamp()[1], message.offset(), letter
+                )
+            elif error.code() == KafkaError._PARTITION_EOF:
+                self._merger.note_end(message.partition())
+            else:
+                self._link.note(error)
+
+    def _pause(self, numbers: set[int]) -> None:
+        """These and no others."""
+        client = self._link.client
+        for change, changed in (
+            (client.pause, numbers - self._paused),
+            (client.resume, self._paused - numbers),
+        ):
+            if changed:
+                change([TopicPartition(self._topic, number) for number in changed])
+        self._paused = numbers
+
     def confirm(self) -> None:
+        places = self._merger.next_offsets.items()
+        offsets = [TopicPartition(self._topic, *each) for each in places]
         try:
-            self._link.client.commit(asynchronous=False)
+            self._link.client.commit(offsets=offsets, asynchronous=False)
         except KafkaException as error:  # Then the messages come again, and count as duplicates.
             self._link.note(error.args[0])
+        self._merger.wait_anew()
 
     def close(self) -> None:
         self._link.client.close()

@@ -1,5 +1,6 @@
 """MQTT 5, at least once, on paho-mqtt."""
 
+import hashlib
 import queue
 import ssl
 import threading
@@ -85,7 +86,9 @@ class _Session:
 
 class _Subscriber:
     def __init__(self, broker: Broker, name: str) -> None:
-        self._session = session = _Session(broker, name)
+        # A session keeps its subscriptions, so another topic needs another session.
+        topic = hashlib.sha256(broker.topic.encode()).hexdigest()[:8]
+        self._session = session = _Session(broker, f"{name}-{topic}")
         self._arrived: queue.SimpleQueue[tuple[int, MQTTMessage]] = queue.SimpleQueue()
         self._unconfirmed: list[tuple[int, MQTTMessage]] = []
         answered = threading.Event()

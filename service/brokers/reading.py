@@ -1,21 +1,24 @@
 """From a broker's messages to fixes, by the readers of HTTP bodies and senders."""
 
+import io
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import TypeVar
 
 import msgspec
 
 from api_schemas import Fix
 
-from ..errors import ServiceError
+from ..errors import InvalidInputError, ServiceError
 from ..limits import Limits
 from ..model.batch import Batch, join_batches
 from ..model.coordinates import AXES
 from ..readers.bodies import decompress, read_body
-from ..readers.files import read_upload
-from ..readers.options import ReadOptions
+from ..readers.conversion import Conversion
+from ..readers.formats.detection import GZIP_MARK, read_table
+from ..readers.options import Context, ReadOptions
 from ..readers.senders import trackers
 from ..readers.senders.gtfs_realtime import looks_like_gtfs_realtime, read_gtfs_realtime
 from .interface import Letter
@@ -23,39 +26,117 @@ from .interface import Letter
 _FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
 _OWN_FIELDS = frozenset(Fix.model_fields)
 _OF_MANY_FIXES = frozenset({"positions", "features"})
+_MOST_SHAPES = 1000
+_Shape = tuple[str, ...]
+_Part = TypeVar("_Part")
 
 
-class Received(NamedTuple):
+@dataclass
+class Received:
     """What some messages held."""
 
-    batch: Batch | None
-    unreadable: list[str]
+    batches: list[Batch] = field(default_factory=list)
+    unreadable: list[str] = field(default_factory=list)
     """The cause, for each message that could not be read at all."""
+    without_position: int = 0
+
+    def batch(self) -> Batch | None:
+        return join_batches(self.batches) if self.batches else None
 
 
-def read_letters(letters: Iterable[Letter], options: ReadOptions) -> Received:
-    """`options` have the stream's coordinates. Like messages of one fix are read as one table."""
-    reports: list[trackers.Report] = []
-    rows = defaultdict[tuple[str, ...], list[bytes]](list)
-    others = []
-    for topic, body in letters:
-        fields = _fields_of(body)
-        if "_type" in fields:
-            *_, user, device = ["", "", *topic.split("/")]
-            reports += trackers.read_owntracks(trackers.Message(body, {"u": user, "d": device}, {}))
-        elif "device" in fields and fields.keys() & {"position", "event"} and b"uniqueId" in body:
-            reports += trackers.read_traccar(trackers.Message(body, {}, {}))
-        elif fields and _is_one_row(fields):
-            rows[tuple(fields)].append(body)
-        elif body:
-            others.append(body)
+class MessageReader:
+    """`options` have the stream's coordinates. `tell` is given each choice of fields, once."""
 
-    jobs = [
-        (len(bodies), partial(_read_rows, keys, bodies, options)) for keys, bodies in rows.items()
-    ]
-    jobs += [(1, partial(_read_whole, body, options)) for body in others]
-    jobs += [(len(reports), partial(trackers.batch_of, reports))] if reports else []
-    return _gather(jobs, options)
+    def __init__(self, options: ReadOptions, tell: Callable[[str], object]) -> None:
+        self._options, self._tell = options, tell
+        self._settled: dict[_Shape, ReadOptions] = {}
+        """By a message's keys. A guess that changed from batch to batch would change the ids."""
+
+    def read(self, letters: Iterable[Letter]) -> Received:
+        """Like messages of one fix are read as one table."""
+        received, reports = Received(), list[trackers.Report]()
+        rows = defaultdict[_Shape, list[bytes]](list)
+        for topic, body in letters:
+            if body.startswith(GZIP_MARK):
+                try:
+                    body = decompress(body, None, Limits.body_bytes)
+                except ServiceError as error:
+                    received.unreadable.append(str(error))
+                    continue
+            fields = _fields_of(body)
+            if (own := _tracker_reports(topic, body, fields)) is not None:
+                reports += own
+                received.without_position += not own
+            elif fields and _is_one_row(fields):
+                rows[tuple(fields)].append(body)
+            else:
+                self._take([body], self._read_whole, received)
+        for shape, bodies in rows.items():
+            self._take(bodies, partial(self._read_rows, shape), received)
+        if reports:
+            self._take(reports, trackers.batch_of, received)
+        return received
+
+    def _take(
+        self, parts: Sequence[_Part], read: Callable[[Sequence[_Part]], Batch], received: Received
+    ) -> None:
+        """What fails together is tried in halves, so that a bad message costs no other."""
+        try:
+            batch = read(parts)
+            if batch.coordinates != self._options.coordinates:
+                raise InvalidInputError(f"The stream takes {self._options.coordinates} fixes.")
+            received.batches.append(batch)
+        except ServiceError as error:
+            if middle := len(parts) // 2:
+                self._take(parts[:middle], read, received)
+                self._take(parts[middle:], read, received)
+            else:
+                received.unreadable.append(str(error))
+
+    def _read_rows(self, shape: _Shape, bodies: Sequence[bytes]) -> Batch:
+        options = self._settled.get(shape, self._options)
+        is_detected = options == ReadOptions(
+            timezone=options.timezone, coordinates=options.coordinates
+        )
+        needed = {"id", "time", *AXES[options.coordinates or "wgs84"]}
+        if is_detected and needed <= set(shape) <= _OWN_FIELDS:
+            return read_body(b'{"positions": [%b]}' % b",".join(bodies), None, None, options)
+        lines = io.BytesIO(b"\n".join(b" ".join(body.splitlines()) for body in bodies))
+        context = Context(options, is_message=True)
+        conversion = Conversion(read_table(lines, context, "JSON Lines"), context)
+        batch = conversion.to_batch()
+        if shape not in self._settled:
+            self._tell(f"In messages with {', '.join(shape)}: {'; '.join(context.choices)}")
+            if len(self._settled) == _MOST_SHAPES:
+                del self._settled[next(iter(self._settled))]
+        self._settled[shape] = _as_chosen(conversion)
+        return batch
+
+    def _read_whole(self, bodies: Sequence[bytes]) -> Batch:
+        [body] = bodies
+        if looks_like_gtfs_realtime(body):
+            return trackers.batch_of(read_gtfs_realtime(body))
+        if _fields_of(body).keys() & {"positions", "id"}:
+            return read_body(body, "application/json", None, self._options)
+        context = Context(self._options, is_message=True)
+        batch = Conversion(read_table(io.BytesIO(body), context), context).to_batch()
+        if not len(batch.ids):
+            raise InvalidInputError("The message has no rows.")
+        return batch
+
+
+def _as_chosen(conversion: Conversion) -> ReadOptions:
+    """Options that read later messages as these were."""
+    options, columns, names = conversion.context.options, conversion.columns, conversion.table.names
+    if columns is None or columns.time is None:
+        return options
+    verdict = conversion.date_order.verdict()
+    return replace(
+        options,
+        id=tuple(names[column] for column in columns.id),
+        time=",".join(names[column] for column in columns.time.columns),
+        day_first=verdict if options.day_first is None else options.day_first,
+    )
 
 
 def _fields_of(body: bytes) -> dict[str, msgspec.Raw]:
@@ -65,38 +146,20 @@ def _fields_of(body: bytes) -> dict[str, msgspec.Raw]:
         return {}
 
 
+def _tracker_reports(
+    topic: str, body: bytes, fields: dict[str, msgspec.Raw]
+) -> list[trackers.Report] | None:
+    """None unless the message is empty, or OwnTracks' or Traccar's."""
+    if not body:
+        return []
+    if "_type" in fields and ("tst" in fields or topic.startswith("owntracks/")):
+        *_, user, device = ["", "", *topic.split("/")]
+        return trackers.read_owntracks(trackers.Message(body, {"u": user, "d": device}, {}))
+    if "device" in fields and fields.keys() & {"position", "event"} and b"uniqueId" in body:
+        return trackers.read_traccar(trackers.Message(body, {}, {}))
+    return None
+
+
 def _is_one_row(fields: dict[str, msgspec.Raw]) -> bool:
     has_columns = "id" in fields and memoryview(fields["id"])[0] == ord("[")
     return not (has_columns or fields.keys() & _OF_MANY_FIXES)
-
-
-def _read_rows(keys: tuple[str, ...], bodies: list[bytes], options: ReadOptions) -> Batch:
-    if {"id", "time", *AXES[options.coordinates or "wgs84"]} <= set(keys) <= _OWN_FIELDS:
-        return read_body(b'{"positions": [%b]}' % b",".join(bodies), None, None, options)
-    lines = b"\n".join(b" ".join(body.splitlines()) for body in bodies)
-    return read_body(lines, "application/x-ndjson", None, options)
-
-
-def _read_whole(body: bytes, options: ReadOptions) -> Batch:
-    body = decompress(body, None, Limits.body_bytes)
-    if looks_like_gtfs_realtime(body):
-        return trackers.batch_of(read_gtfs_realtime(body))
-    if _fields_of(body).keys() & {"positions", "id"}:
-        return read_body(body, "application/json", None, options)
-    return read_upload(body, options).batch
-
-
-def _gather(jobs: Sequence[tuple[int, Callable[[], Batch]]], options: ReadOptions) -> Received:
-    """Each job reads so many messages."""
-    batches, unreadable = [], []
-    for count, read in jobs:
-        try:
-            batch = read()
-        except ServiceError as error:
-            unreadable += [str(error)] * count
-        else:
-            if batch.coordinates == options.coordinates:
-                batches.append(batch)
-            else:
-                unreadable += [f"The stream takes {options.coordinates} fixes."] * count
-    return Received(join_batches(batches) if batches else None, unreadable)

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from ..history.events.filtering import EventFilter
 from ..history.events.live import end_of_feed, events_after
+from ..history.events.pages import Place
 from ..history.retained import History
 from ..history.revisions import describe_revision
 from ..model.times import format_time, from_seconds, now
@@ -26,6 +27,13 @@ _EVENTS_AT_ONCE = 100
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 300
 _REVISIONS_KEPT = 1000
 _log = logging.getLogger("stc")
+
+
+def _run_of(event: Document) -> tuple[int, int]:
+    """The same for events that came about at once: in an interval, or as one revision's."""
+    place = Place.parse(event["id"])
+    assert place is not None
+    return place.interval, place.revision
 
 
 class Courier:
@@ -62,10 +70,10 @@ class Courier:
         waiting: list[Document] = []
         async for events in events_after(self._history, place_of(hook, self._state), wanted):
             for event in events:
-                if event.get("correction"):  # They would raise old alerts again.
+                if event.get("correction") and not hook.alert.corrections:
                     continue
                 is_full = len(waiting) == _EVENTS_AT_ONCE
-                if is_full or (waiting and waiting[-1]["interval"] != event["interval"]):
+                if is_full or (waiting and _run_of(waiting[-1]) != _run_of(event)):
                     yield waiting
                     waiting = []
                 waiting.append(event)

@@ -35,7 +35,7 @@ class Hooks:
             raise InvalidInputError(refusal, "url")
         lists = request.events, request.object, request.where, request.same
         events, objects, where, same = (tuple(dict.fromkeys(each)) for each in lists)
-        alert = Alert(request.url, events, objects, where, same, request.bbox)
+        alert = Alert(request.url, events, objects, where, same, request.bbox, request.corrections)
 
         async def attempt() -> str | None:
             state = await self._store.state(stream)
@@ -80,6 +80,7 @@ class Hooks:
             "name": name,
             "url": alert.url,
             "events": alert.events,
+            "corrections": alert.corrections,
             "object": alert.objects,
             "where": alert.where,
             "same": alert.same,

@@ -47,10 +47,16 @@ class Context:
     """The object of a file without an id column. None for a request body."""
     choices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    is_message: bool = False
+    """It is no file, but a command reads it, so the options are flags."""
+
+    @property
+    def _has_flags(self) -> bool:
+        return self.is_message or self.file_id is not None
 
     def spell(self, **settings: str) -> str:
         """Options as the caller would write them: as flags, or as query parameters."""
-        if self.file_id is None:
+        if not self._has_flags:
             return "&".join(f"{name}={value}" for name, value in settings.items())
         return " ".join(
             f"--{name.replace('_', '-')} {_quote(value)}" for name, value in settings.items()
@@ -58,7 +64,7 @@ class Context:
 
     def ask_date_order(self, cause: str) -> InvalidInputError:
         either = "--day-first or --month-first"
-        if self.file_id is None:
+        if not self._has_flags:
             either = "day_first=true or day_first=false"
         return InvalidInputError(f"{cause} Give {either}.", "day_first")
 

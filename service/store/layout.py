@@ -321,6 +321,7 @@ class Alert(msgspec.Struct, frozen=True):
     where: tuple[str, ...]
     same: tuple[str, ...]
     bbox: str | None
+    corrections: bool = False
 
 
 class Failure(msgspec.Struct, frozen=True):

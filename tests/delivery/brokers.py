@@ -119,10 +119,11 @@ class Tansu(_Broker):
             self.topics.add(topic)
         return f"kafka://{self.host}/{topic}"
 
-    def publish(self, topic, bodies):
+    def publish(self, topic, bodies, options=lambda _: {}):
+        """`options` gives those of `produce` for a body."""
         producer = confluent_kafka.Producer({"bootstrap.servers": self.host})
         for number, body in enumerate(bodies, 1):
-            producer.produce(topic, body)
+            producer.produce(topic, body, **options(body))
             if number % 50_000 == 0:
                 producer.flush(60)
         assert producer.flush(60) == 0

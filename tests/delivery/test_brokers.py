@@ -73,6 +73,24 @@ def test_the_harbor_goes_in_and_its_events_come_out_through_kills(
     assert (follower.process.returncode, forwarder.process.returncode) == (0, 0)
 
 
+def test_a_backlog_in_several_partitions_makes_nobody_late(tmp_path, bridge, new_stream):
+    stream, lanes = new_stream(idle_seconds=0), {str(n): [n * 50] * 600 for n in range(100)}
+    rows = sorted(drive(lanes), key=lambda row: row["time"])
+
+    def as_sent(body):
+        row = json.loads(body)
+        return {"partition": min(int(row["id"]) % 8, 3), "timestamp": 1000 * row["time"]}
+
+    with Tansu(tmp_path / "broker") as broker:
+        url = broker.url("fixes", partitions=5)
+        broker.publish("fixes", encoded(rows), as_sent)
+        with bridge("follow", url, stream):
+            eventually(
+                lambda: stream.get()["accepted"] + stream.get()["rejected"]["late"] >= len(rows)
+            )
+    assert stream.rejected_counts() == {}
+
+
 def test_a_message_is_confirmed_only_once_it_is_stored(broker, tmp_path):
     with Service(tmp_path / "service") as service, httpx.Client(base_url=service.url) as api:
         stream = Stream(api).create()
@@ -143,6 +161,17 @@ def test_forwarding_takes_filters_and_names(tmp_path, bridge, new_stream):
     ):
         [event] = each_once(eventually(heard))
     assert event["attributes"] == {"c": {"name": "C"}, "d": {"name": "D"}}
+
+
+def test_another_topic_ends_the_old_subscription(tmp_path, bridge, new_stream):
+    stream = new_stream()
+    with Mosquitto(tmp_path / "broker") as broker:
+        bridge("follow", broker.url("old"), stream).start().stop()
+        with bridge("follow", broker.url("new"), stream):
+            for topic in "old", "new":
+                broker.publish(topic, encoded([fix(topic, 0, 0)]))
+            eventually(lambda: stream.get("/objects", q="new")["objects"])
+    assert stream.get()["accepted"] == 1
 
 
 @pytest.fixture

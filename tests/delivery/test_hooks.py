@@ -225,3 +225,18 @@ def test_only_listed_hosts_are_called_also_by_hooks_that_are_stored(tmp_path, li
         status = hook_status(stream, "old")
         assert f"--webhook-host {listed.host}" in status["last_error"]
         assert (listed.calls, status["backlog"] > 0) == ([], True)
+
+
+def test_a_group_that_only_late_fixes_show_reaches_a_hook_that_takes_corrections(
+    new_stream, listen
+):
+    stream, plain, thorough = new_stream(), listen(), listen()
+    put_hook(stream, "plain", plain.url, events=["formed"])
+    put_hook(stream, "thorough", thorough.url, events=["formed"], corrections=True)
+    stream.post(drive({"a": [0] * 9, "c": [50] * 9, "d": [51] * 9}), flush=True)
+    stream.post(drive({"b": [1] * 9}))
+    stream.revise()
+    eventually(lambda: len(thorough.events()) == 2)
+    assert [each["objects"] for each in plain.events()] == [["c", "d"]]
+    found = thorough.events()[1]
+    assert (found["objects"], found["correction"]) == (["a", "b"], True)

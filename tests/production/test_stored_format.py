@@ -122,7 +122,7 @@ def test_no_stored_name_changes():
         "Shelf": "owner serial until size retired is_unsettled error rest_until",
         "Catalog": "length gap coordinates ids codes blocks slices",
         "ApiKey": "name rights streams created format",
-        "Alert": "url events objects where same bbox",
+        "Alert": "url events objects where same bbox corrections",
         "Failure": "kind detail time",
         "Hook": "alert secret after length incarnation revised delivered last_delivery failures "
         "last_failure next_try missed_until",

@@ -48,7 +48,11 @@ def test_the_demo_shows_both_feeds_and_a_forgiven_detour():
 
 
 def test_a_name_is_printed_where_the_terminal_lacks_its_letters(write_csv):
-    rows = [(id_, 1773129600 + t, 52, 4 + t / 1e4, "Жук") for t in (0, 10, 20) for id_ in "ab"]
+    rows = [
+        (f"v{n}", 1773129600 + t, 52 + n / 1e4, 4 + t / 1e4, f"Жук {n}")
+        for t in (0, 10, 20)
+        for n in (1, 2)
+    ]
     file = write_csv("names.csv", "id,time,lat,lon,name", rows)
     result = processes.stc("encounters", file, "--within", 50, PYTHONIOENCODING="cp1252")
     assert (result.returncode, r"\u0416" in result.stdout) == (0, True)

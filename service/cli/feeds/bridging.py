@@ -9,13 +9,12 @@ from functools import partial
 
 from api_schemas import BatchResult
 
-from ...brokers.interface import Broker, Letter
-from ...brokers.reading import read_letters
+from ...brokers.interface import Broker
+from ...brokers.reading import MessageReader, Received
 from ...client import ApiError, Stream
 from ...model.batch import Batch
 from ...model.times import parse_zone
 from ...model.wording import count
-from ...readers.options import ReadOptions
 from ..console import complain, note, say, warn
 from ..options import BrokerFlags, ReadFlags, ServiceFlags, SettingFlags
 from ..reading import read_options
@@ -56,13 +55,14 @@ def follow_broker(
     with connect(service) as (client, stored), until_stopped():
         wanted = wanted_settings(service, eps, settings, stored)
         coordinates = stored.settings.coordinates if stored else "planar" if columns.x else "wgs84"
-        options = read_options(columns, coordinates)
+        reader = MessageReader(read_options(columns, coordinates), note)
         with closing(broker.source(group or f"stc-{service.stream}")) as source:
             stream = open_stream(client, service.stream, wanted, coordinates)
             note(f"Following {broker.topic} on {broker.hosts}.")
             while True:
                 if letters := source.receive(0.5):
-                    _store(letters, stream, options, tally)
+                    _store(reader.read(letters), stream, tally)
+                    tally.messages += len(letters)
                     source.confirm()
                 tally.report(_REPORT_SECONDS)
     tally.report(0)
@@ -109,8 +109,8 @@ class _Tally:
         say(f"{count(self.messages, 'message')} so far: {', '.join([stored, *unused])}")
 
 
-def _store(letters: list[Letter], stream: Stream, options: ReadOptions, tally: _Tally) -> None:
-    batch, unreadable = read_letters(letters, options)
+def _store(received: Received, stream: Stream, tally: _Tally) -> None:
+    batch, unreadable = received.batch(), received.unreadable
     if batch is not None:
         tally.add_result(_send(stream, batch))
         for reason, number in batch.rejections.counts().items():
@@ -119,7 +119,7 @@ def _store(letters: list[Letter], stream: Stream, options: ReadOptions, tally: _
             )
             tally.add_unused(reason, number, batch.rejections.details.get(next(rows, -1)))
     tally.add_unused("unreadable", len(unreadable), next(iter(unreadable), None))
-    tally.messages += len(letters)
+    tally.add_unused("without a position", received.without_position)
 
 
 def _send(stream: Stream, batch: Batch) -> BatchResult:

@@ -31,10 +31,16 @@ def forward_events(
             raise NotFoundError(f"There is no stream {service.stream!r}.")
         with closing(broker.sink(service.stream)) as sink:
             note(f"Publishing to {broker.topic} on {broker.hosts}. Its place is in {place.path}.")
+            if saved := place.read():
+                note(f"Resuming after {saved}. To begin anew, as with --from, delete that file.")
             while True:
                 try:
                     _publish(client, service.stream, query, sink, place)
                 except ApiError as error:
+                    if str(error).startswith("cursor"):
+                        raise InvalidInputError(
+                            f"{place.path} holds no place. Delete it."
+                        ) from None
                     if error.status != _MADE_ANEW:
                         raise
                     complain("warning", f"{error} All its events follow.")
