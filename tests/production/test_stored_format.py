@@ -238,6 +238,8 @@ def write_fixture(target):
             known["after"] = carry_on(stream, batches)
     assert {each["active"] for each in known["before"]["/convoys"]["convoys"]} == {True, False}
     assert [each["code"] for each in known["before"][""]["warnings"]][-2:] == ["late", "twins"]
+    for passing in "lock", "store.log":
+        (target / "data" / passing).unlink()
     (target / "answers.json.gz").write_bytes(gzip.compress(json.dumps(known).encode(), mtime=0))
 
 
