@@ -27,7 +27,7 @@ def test_independent_senders_lose_nothing_to_kills_and_a_revision_gives_the_exac
             if step == STEPS // 2:
                 is_halfway.set()
                 if int(van) > VANS // 2:
-                    eventually(lambda: (stream.get()["closed_until"] or "") > iso(280), 60)
+                    eventually(lambda: (stream.get()["closed_until"] or "") > iso(400), 60)
             stream.post([row], headers={"Idempotency-Key": f"{van} {step}"})
             time.sleep(random.uniform(0, 0.01))
 
