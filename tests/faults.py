@@ -60,7 +60,9 @@ class Run:
             assert faulty.get()["accepted"] == clean.get()["accepted"]
         final = {each["interval"]["index"]: each for each in history}
         assert self.seen
-        assert all(each == final[each["interval"]["index"]] for each in self.seen)
+        for each in self.seen:
+            each.pop("hint", None)  # Only `/clusters` explains an interval without clusters.
+            assert each == final[each["interval"]["index"]], each
         return {"intervals": len(history), "polls": len(self.seen), "retries": self.retries}
 
     def _columns(self, first, stop, rows):
