@@ -189,7 +189,19 @@ def valkey_cluster(folder, *more_options, replicas=True):
         yield nodes
 
 
-class Relay(socketserver.ThreadingTCPServer):
+class InThread:
+    """For a `socketserver` that serves during a `with` block."""
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=[0.02]).start()
+        return self
+
+    def __exit__(self, *exception):
+        self.shutdown()
+        self.server_close()
+
+
+class Relay(InThread, socketserver.ThreadingTCPServer):
     """Stands in for a host name: new connections go to `port`, and open ones stay as they are."""
 
     daemon_threads = True
@@ -197,14 +209,6 @@ class Relay(socketserver.ThreadingTCPServer):
     def __init__(self, port):
         super().__init__(("127.0.0.1", 0), None)
         self.port, self.url = port, f"redis://127.0.0.1:{self.server_address[1]}"
-
-    def __enter__(self):
-        threading.Thread(target=self.serve_forever, args=[0.05]).start()
-        return self
-
-    def __exit__(self, *exception):
-        self.shutdown()
-        self.server_close()
 
     def finish_request(self, client, _):
         with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)) as server:

@@ -69,7 +69,12 @@ def _path(name: str) -> str:
 
 
 def _object_path(id_: str) -> str:
-    return "/objects/" + quote(id_, safe="").replace(".", "%2E")
+    return f"/objects/{_escape(id_)}"
+
+
+def _escape(name: str) -> str:
+    """Dots too, or `..` would lead up the path."""
+    return quote(name, safe="").replace(".", "%2E")
 
 
 def _pages(
@@ -223,7 +228,7 @@ class Stream:
         self._transport.request("DELETE", self._hook(name))
 
     def _hook(self, name: str) -> str:
-        return f"{self._path}/hooks/{quote(name, safe='').replace('.', '%2E')}"
+        return f"{self._path}/hooks/{_escape(name)}"
 
     def suggestion(self) -> schemas.Suggestion:
         return self._get("/suggestion", schemas.Suggestion, {})

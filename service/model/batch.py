@@ -14,9 +14,9 @@ from .texts import Texts
 
 EXPLAINED_PER_REASON = 1000
 MEASURES = "accuracy", "altitude"
+"""What a source may state of a fix beside its position."""
 USUAL_KEYS = "name", "type", "route"
 """The attributes that are found without options. There is always room for them."""
-"""What a source may state of a fix beside its position."""
 
 
 @dataclass

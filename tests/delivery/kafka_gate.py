@@ -4,8 +4,9 @@ import socket
 import socketserver
 import ssl
 import struct
-import threading
 from contextlib import suppress
+
+from tests.processes import InThread
 
 _HANDSHAKE, _API_VERSIONS, _AUTHENTICATE = 17, 18, 36
 _AUTHENTICATION_FAILED = 58
@@ -21,7 +22,7 @@ def _framed(data):
     return len(data).to_bytes(4) + data
 
 
-class Gate(socketserver.ThreadingTCPServer):
+class Gate(InThread, socketserver.ThreadingTCPServer):
     """It answers SASL PLAIN itself. Only who has logged in is passed on to `port`."""
 
     daemon_threads = True
@@ -32,14 +33,6 @@ class Gate(socketserver.ThreadingTCPServer):
         self.tls.load_cert_chain(cert, key)
         self.login, self.port = f"\0{user}\0{password}".encode(), None
         self.host = f"127.0.0.1:{self.server_address[1]}"
-
-    def __enter__(self):
-        threading.Thread(target=self.serve_forever, args=[0.05]).start()
-        return self
-
-    def __exit__(self, *exception):
-        self.shutdown()
-        self.server_close()
 
     def finish_request(self, plain, _):
         with (

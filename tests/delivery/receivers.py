@@ -1,13 +1,13 @@
 """Receivers of hooks, on loopback."""
 
 import json
-import threading
 import time
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 
 import api_schemas as schemas
+from tests.processes import InThread
 from tests.streams import checked
 
 
@@ -46,7 +46,7 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
 
-class Receiver(ThreadingHTTPServer):
+class Receiver(InThread, ThreadingHTTPServer):
     """`answer` is given the handler, and gives a status or None to hang up."""
 
     def __init__(self, answer=lambda _: 204, headers=None):
@@ -54,14 +54,6 @@ class Receiver(ThreadingHTTPServer):
         self.answer, self.headers, self.calls = answer, headers or {}, []
         self.host = f"127.0.0.1:{self.server_address[1]}"
         self.url = f"http://{self.host}/alerts"
-
-    def __enter__(self):
-        threading.Thread(target=self.serve_forever, args=[0.02]).start()
-        return self
-
-    def __exit__(self, *exception):
-        self.shutdown()
-        self.server_close()
 
     def events(self):
         """Those that it has taken, in order. A delivery that comes again counts once."""
