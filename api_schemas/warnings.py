@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 class DataWarning(BaseModel):
     code: str = Field(
         description="`memory`, `archive`, `stalled`, `swapped_axes`, `eps_in_degrees`, "
-        "`wrong_clock`, `sparse`, `late`, `twins`, `height_ignored` or `attributes`. "
+        "`wrong_clock`, `sparse`, `late`, `twins`, `height_ignored`, `attributes` or `reading`. "
         "More may be added.",
         examples=["sparse"],
     )

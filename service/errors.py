@@ -1,5 +1,9 @@
 """Failures that the user can act on. Their text names the cause; `status` is the HTTP answer."""
 
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class ServiceError(Exception):
     """`field` names the setting or parameter at fault, if one is."""
@@ -117,3 +121,15 @@ class ForbiddenError(ServiceError):
     """The API key lacks the right."""
 
     status = 403
+
+
+@contextmanager
+def needing_disk() -> Iterator[None]:
+    """Around writing to a temporary file."""
+    try:
+        yield
+    except OSError as error:
+        raise UnavailableError(
+            f"A temporary file in {tempfile.gettempdir()} cannot be written: {error.strerror}. "
+            "Set TMPDIR to a folder with more room."
+        ) from None

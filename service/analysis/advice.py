@@ -1,19 +1,15 @@
 """Signs that a run's settings are not what was meant."""
 
-import numpy as np
-
 from api_schemas import Settings
-from stc_engine.geometry import Fixes
 from stc_engine.tuning import two_digits
 
 from ..model.wording import length, number
 from .outcome import Outcome, count_outliers
 
 
-def doubt_eps(settings: Settings, fixes: Fixes) -> str | None:
-    """A warning if `eps` exceeds the extent of these Cartesian fixes. Linear."""
+def doubt_eps(settings: Settings, extent: float) -> str | None:
+    """A warning if `eps` exceeds the diagonal of the box around the fixes."""
     eps = settings.eps
-    extent = float(np.linalg.norm([np.ptp(axis) for axis in fixes.points.T]))
     if eps > extent > 0:
         return (
             f"--eps {number(eps)} exceeds the whole extent of the data, "

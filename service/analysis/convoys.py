@@ -12,9 +12,11 @@ from stc_engine.kernels import Flags
 
 from ..model.names import Names
 from ..model.settings import StreamSettings
-from ..model.steps import cluster_next, clusterer_for, rules_of
+from ..model.steps import cluster_next, clusterer_for, label_next, rules_of
+from ..model.times import NO_TIME
 from ..model.timing import Timing
 from .pipeline import Fleet, segments_of
+from .recording.ahead import ahead
 from .segmented import SegmentedFleet
 
 _MOST_INTERVALS = 3000
@@ -41,8 +43,11 @@ def clustered_intervals(
 def _follow(
     tracker: ConvoyTracker, intervals: Iterable[Segments], names: Names, settings: StreamSettings
 ) -> Iterator[ConvoyUpdate]:
-    for segments, update in clustered_intervals(intervals, names, settings):
-        yield tracker.update(segments, update.snapshot.labels, names.ranks())
+    """The clusters' ids and events play no part. One core labels while another follows."""
+    clusterer = clusterer_for(settings)
+    labelled = ((each, label_next(clusterer, each, names, settings).labels) for each in intervals)
+    for segments, labels in ahead(labelled, 8):
+        yield tracker.update(segments, labels, names.ranks())
 
 
 def has_convoys(intervals: Iterable[Segments], names: Names, settings: StreamSettings) -> bool:
@@ -61,12 +66,19 @@ def has_convoy_within(segmented: SegmentedFleet, settings: StreamSettings) -> bo
 
 def find_convoys(fleet: Fleet, settings: StreamSettings) -> FoundConvoys:
     """What a stream holds after it is given the fleet's fixes and flushed."""
+    newest = int(fleet.fixes.times.max(initial=NO_TIME))
+    return follow_convoys(segments_of(fleet, settings), newest, fleet.names, settings)
+
+
+def follow_convoys(
+    intervals: Iterable[Segments], newest: int, names: Names, settings: StreamSettings
+) -> FoundConvoys:
+    """The same, from the segments and the time of the `newest` fix."""
     tracker = ConvoyTracker(rules_of(settings))
-    updates = _follow(tracker, segments_of(fleet, settings), fleet.names, settings)
-    ended = [update.ended for update in updates]
-    if len(fleet.fixes.times):
-        closed = Timing.of(settings).boundary_before(int(fleet.fixes.times.max()))
-        ended += [update.ended for update in tracker.advance_to(closed)]
+    updates = _follow(tracker, intervals, names, settings)
+    ended = [update.ended for update in updates if len(update.ended)]
+    closed = Timing.of(settings).boundary_before(newest)
+    ended += [update.ended for update in tracker.advance_to(closed)]
     ongoing = tracker.ongoing()
     convoys = Convoys.concatenate([*ended, ongoing])
     order = np.argsort(convoys.ids)

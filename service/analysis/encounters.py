@@ -4,15 +4,15 @@ from stc_engine.encounters import Encounters
 
 from ..limits import Limits
 from ..model.settings import StreamSettings
-from ..model.steps import find_jumps, segments_from
 from ..model.timing import Timing
 from ..results.encounters.question import EncounterQuestion
 from ..results.encounters.search import EncounterSearch
-from .pipeline import Fleet
+from .recording.recording import Recording
+from .recording.windows import segments_through, windows_of
 
 
 def find_encounters(
-    fleet: Fleet,
+    recording: Recording,
     settings: StreamSettings,
     question: EncounterQuestion,
     start: int | None,
@@ -20,14 +20,14 @@ def find_encounters(
 ) -> tuple[Encounters, int]:
     """In the intervals wholly between two times. Also gives how many were held against it."""
     timing = Timing.of(settings)
-    oldest, newest = int(fleet.fixes.times.min()), int(fleet.fixes.times.max())
+    oldest, newest = recording.oldest, recording.newest
     first = timing.boundary_after(oldest if start is None else max(start, oldest))
     stop = timing.boundary_before(newest if end is None else min(end, newest))
     span, most = (first, max(first, stop)), Limits.from_environment().pairs
-    search = EncounterSearch(question, fleet.names, timing, span, most, prefix="--")
-    jumps = find_jumps(fleet.fixes, settings)
+    search = EncounterSearch(question, recording.names, timing, span, most, prefix="--")
     previews = [search.candidates.preview] if search.candidates.needs_preview else []
     for take in *previews, search.look:
-        for segments in segments_from(fleet.fixes, jumps, settings, *span):
+        windows = windows_of(recording.stretches(), settings)
+        for segments in segments_through(windows, settings, *span):
             take(segments)
     return search.result(), search.seen

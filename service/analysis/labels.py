@@ -47,7 +47,7 @@ def read_labels(path: Path) -> dict[str, str]:
     """The id is the column `id`, or the first; the label is `label` or the like, or the last."""
     try:
         data = path.read_bytes()
-        encoding = detect_encoding(data[: 2**16], Context(ReadOptions(), path.name))
+        encoding = detect_encoding(data[: 2**16], Context(ReadOptions(), has_flags=True))
         text = open_text(io.BytesIO(data), encoding).read().lstrip("\ufeff\r\n")
         delimiter = max(",;\t", key=text.partition("\n")[0].count)
         table = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)

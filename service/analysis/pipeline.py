@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from api_schemas import Settings
 from stc_engine.geometry import Fixes, Segments
 from stc_engine.kernels import Ints
@@ -59,11 +57,6 @@ def find_trouble(batch: Batch, fleet: Fleet, settings: Settings) -> Findings:
 def without_clock(found: Findings) -> Findings:
     """Those that matter when tracks are compared by trip."""
     return {code: each for code, each in found.items() if code == "swapped_axes"}
-
-
-def count_jumps(fleet: Fleet, settings: Settings) -> int:
-    """How many fixes break `max_speed`. Linear."""
-    return int(np.count_nonzero(find_jumps(fleet.fixes, settings)))
 
 
 def segments_of(fleet: Fleet, settings: Settings) -> Iterator[Segments]:

@@ -8,12 +8,13 @@ from api_schemas import Settings
 from stc_engine.geometry import Fixes
 from stc_engine.kernels import Floats
 
-from ..model.times import SECOND
+from ..model.times import NO_TIME, SECOND
 from ..model.wording import duration, number, round_seconds
 
 _SHORTEST_INTERVAL = 0.001
 _DEFAULT_GAP = 4
 _LONGEST_GAP = 30
+_MOST_STEPS = 1_000_000
 
 
 class Sampling(NamedTuple):
@@ -28,12 +29,9 @@ class Sampling(NamedTuple):
     @classmethod
     def of(cls, fixes: Fixes) -> "Sampling | None":
         """Of fixes in track order. None if no object has two."""
-        same = np.diff(fixes.objects) == 0
-        if not same.any():
-            return None
-        steps = np.diff(fixes.times)[same] / SECOND
-        lives = np.bincount(fixes.objects[1:][same], steps)
-        return cls(steps, float(np.median(steps)), float(np.median(lives[lives > 0])))
+        meter = SamplingMeter(int(fixes.objects.max(initial=0)) + 1, 0)
+        meter.add(fixes)
+        return meter.result()
 
     def interval(self) -> float:
         """A round value near the usual step: a shorter one adds work, and a longer one blurs."""
@@ -73,3 +71,32 @@ class Sampling(NamedTuple):
         if interval < self.usual_step / 10:
             return f"The interval is short. {rate}, so most positions are interpolated. {advice}"
         return None
+
+
+class SamplingMeter:
+    """Takes a `Sampling` of fixes that come in stretches of time."""
+
+    def __init__(self, objects: int, fixes: int) -> None:
+        """Of a great many `fixes`, an even share of the steps is kept."""
+        self._first, self._latest = np.full((2, objects), NO_TIME)
+        self._stride = fixes // _MOST_STEPS + 1
+        self._steps = [np.empty(0)]
+
+    def add(self, fixes: Fixes) -> None:
+        """In track order, and later than those before."""
+        objects, times = fixes.objects, fixes.times
+        firsts = np.flatnonzero(np.diff(objects, prepend=-1))
+        codes = objects[firsts]
+        before = np.roll(times, 1)
+        before[firsts] = self._latest[codes]
+        is_new = self._latest[codes] == NO_TIME
+        self._first[codes[is_new]] = times[firsts[is_new]]
+        self._latest[codes] = times[np.roll(firsts, -1) - 1]
+        is_step = before != NO_TIME
+        self._steps.append((times - before)[is_step][:: self._stride] / SECOND)
+
+    def result(self) -> Sampling | None:
+        if not len(steps := np.concatenate(self._steps)):
+            return None
+        lives = (self._latest - self._first) / SECOND
+        return Sampling(steps, float(np.median(steps)), float(np.median(lives[lives > 0])))

@@ -17,10 +17,11 @@ from ..model.batch import Batch, join_batches
 from ..model.coordinates import AXES
 from ..readers.bodies import decompress, read_body
 from ..readers.conversion import Conversion
-from ..readers.formats.detection import GZIP_MARK, read_table
+from ..readers.formats.detection import read_table
 from ..readers.options import Context, ReadOptions
 from ..readers.senders import trackers
 from ..readers.senders.gtfs_realtime import looks_like_gtfs_realtime, read_gtfs_realtime
+from ..readers.unpacking import GZIP_MARK
 from .interface import Letter
 
 _FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
@@ -102,7 +103,7 @@ class MessageReader:
         if is_detected and needed <= set(shape) <= _OWN_FIELDS:
             return read_body(b'{"positions": [%b]}' % b",".join(bodies), None, None, options)
         lines = io.BytesIO(b"\n".join(b" ".join(body.splitlines()) for body in bodies))
-        context = Context(options, is_message=True)
+        context = Context(options, has_flags=True)
         conversion = Conversion(read_table(lines, context, "JSON Lines"), context)
         batch = conversion.to_batch()
         if shape not in self._settled:
@@ -118,7 +119,7 @@ class MessageReader:
             return trackers.batch_of(read_gtfs_realtime(body))
         if _fields_of(body).keys() & {"positions", "id"}:
             return read_body(body, "application/json", None, self._options)
-        context = Context(self._options, is_message=True)
+        context = Context(self._options, has_flags=True)
         batch = Conversion(read_table(io.BytesIO(body), context), context).to_batch()
         if not len(batch.ids):
             raise InvalidInputError("The message has no rows.")

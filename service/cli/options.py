@@ -18,8 +18,8 @@ from ..readers.options import TimeUnit
 Files = Annotated[
     list[Path],
     typer.Argument(
-        help="CSV, TSV, JSON, JSON Lines, GeoJSON, GPX, Parquet, Tracktable or GTFS-Realtime; gzip "
-        "too. A folder stands for its Parquet files."
+        help="CSV, xlsx, JSON, GeoJSON, GPX, KML, NMEA, AIS, Parquet and more; also folders and "
+        "archives of them."
     ),
 ]
 

@@ -1,14 +1,16 @@
 """Reading the files that a command is given, and saying what was made of them."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 from api_schemas import Coordinates, Reason
 
 from ..model.wording import count
-from ..readers.files import Reading, list_files, read_files
+from ..readers.files import Reading, read_files
 from ..readers.options import ReadOptions
+from ..readers.sources import list_files
 from .console import complain, note, progress
 from .options import ReadFlags
 
@@ -31,14 +33,23 @@ def read(
     need_times: bool = True,
 ) -> Reading:
     options = read_options(flags, coordinates, need_times=need_times)
-    size = sum(path.stat().st_size for path in list_files(files) if path.is_file())
-    with progress("Reading", size) as advance:
+    with reading_progress(files) as advance:
         reading = read_files(files, options, advance)
-    for choice in reading.choices:
-        note(choice)
-    for warning in reading.warnings:
-        complain("warning", warning)
+    report_choices(reading.choices, reading.warnings)
     return reading
+
+
+def reading_progress(files: Sequence[Path]) -> AbstractContextManager[Callable[[float], None]]:
+    """A bar that counts their bytes."""
+    size = sum(path.stat().st_size for path in list_files(files) if path.is_file())
+    return progress("Reading", size)
+
+
+def report_choices(choices: Sequence[str], warnings: Sequence[str]) -> None:
+    for choice in choices:
+        note(choice)
+    for warning in warnings:
+        complain("warning", warning)
 
 
 def report_skipped(

@@ -88,6 +88,8 @@ class Batch:
     """What the source calls the two axes, if not as `AXES` does."""
     attributes: dict[str, list[Any]] = field(default_factory=dict)
     """By key, what each row states, as it was sent. None says nothing, and "" ends a value."""
+    doubts: list[str] = field(default_factory=list)
+    """The reader's warnings about a request body, such as a column that it had to guess."""
 
     def heights(self, rows: NDArray[np.int64]) -> NDArray[np.float64] | None:
         return self.measures["altitude"][rows] if "altitude" in self.measures else None
@@ -106,8 +108,13 @@ def number_ids(ids: Sequence[str]) -> NDArray[np.int64]:
     return np.fromiter(map(numbers.__getitem__, ids), np.int64, len(ids))
 
 
-def join_batches(batches: Sequence[Batch]) -> Batch:
-    """One batch with the rows of all, whose rejections can be added to without changing theirs."""
+def join_batches(batches: Sequence[Batch], coordinates: Coordinates = "wgs84") -> Batch:
+    """One batch with the rows of all, whose rejections can be added to without changing theirs.
+
+    `coordinates` are those of the result if there are no batches.
+    """
+    if not batches:
+        return Batch(coordinates, [], np.empty(0, np.int64), np.empty((0, 2)), Rejections.none(0))
     first = batches[0]
     if len(batches) == 1:
         return replace(first, rejections=first.rejections.copy())

@@ -79,6 +79,11 @@ def order_and_check_duplicates(
     batch.rejections.add(
         np.sort(rows[~first]),
         "duplicate",
-        lambda row: f"this object already has a fix at {format_time(batch.times[row])}",
+        lambda row: describe_duplicate(batch.times[row]),
     )
     return Fixes(codes, times, batch.points.take(rows, axis=0)).take(first), rows[first]
+
+
+def describe_duplicate(time: int) -> str:
+    """The detail of a row that repeats its object and time."""
+    return f"this object already has a fix at {format_time(time)}"

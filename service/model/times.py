@@ -2,7 +2,7 @@
 
 import re
 import time
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -24,6 +24,7 @@ _MICROSECONDS_PER_UNIT = np.array([1e6, 1e3, 1, 1e-3])
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]*)?([eE][+-]?[0-9]+)?")
 _SECONDS_PER_UNIT = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 _AGO = re.compile(r"-([0-9]{1,9}(?:\.[0-9]{1,6})?)([smhdw])")
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+ ]) ?([01]?[0-9])(?::?([0-5][0-9]))?", re.IGNORECASE)
 _LEAP_SECOND = re.compile(r"(?<=:59):60")
 
 
@@ -81,11 +82,16 @@ def parse_time(value: str | float | None, field: str, latest: int | None = None)
 
 def parse_zone(name: str | None) -> tzinfo:
     """The time zone that a user named, or UTC."""
+    # In a query string, the unescaped "+" of an offset arrives as a space.
+    if offset := _OFFSET.fullmatch(name or ""):
+        ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(-ahead if offset[1] == "-" else ahead)
     try:
         return UTC if name is None else ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise InvalidInputError(
-            f"timezone: {name!r} is not a time zone name such as 'Europe/Amsterdam'.", "timezone"
+            f"timezone: {name!r} is not a time zone name such as 'Europe/Amsterdam' or 'UTC+3'.",
+            "timezone",
         ) from None
 
 

@@ -3,23 +3,27 @@
 import gzip
 import io
 import re
-import zlib
 from dataclasses import replace
 
-from ..errors import InvalidInputError, MalformedInputError, TooLargeError, UnsupportedFormatError
+from ..errors import InvalidInputError, MalformedInputError, UnsupportedFormatError
 from ..limits import Limits
 from ..model.batch import Batch
 from ..model.times import parse_zone
-from .conversion import Conversion
-from .formats.detection import GZIP_MARK, TextFormat, read_table
+from .files import FileReader
+from .formats.detection import TextFormat
 from .formats.json_batch import read_json_batch
-from .options import Context, ReadOptions
-
-_MOST_JSON_VALUES = 12_000_000  # Each takes up to a hundred bytes once parsed.
+from .options import ReadOptions
+from .sources import open_upload
+from .unpacking import DAMAGE, GZIP_MARK, JSON_START, Allowance, check_json_size
 
 _JSON = "application/json"
 _FORM = "application/x-www-form-urlencoded"
-_GZIP = ("application/gzip", "application/x-gzip")
+_ANY_FILE = "application/octet-stream"
+# These bodies are told apart by their content, as files are.
+_FILES = re.compile(
+    r"application/(octet-stream|(x-)?(gzip|zip|zip-compressed|tar|bzip2|xz|parquet)|gpx\+xml"
+    r"|vnd\.(google-earth\.km(l\+xml|z)|apache\.parquet|openxmlformats-[\w.]+\.sheet))"
+)
 _FORMATS: dict[str, TextFormat] = {
     _JSON: "JSON",
     "text/csv": "CSV",
@@ -40,11 +44,11 @@ _ALIASES = {
     "application/geo+json-seq": "application/x-ndjson",
     "application/vnd.geo+json": "application/geo+json",
 }
-ACCEPTED_TYPES = (*_FORMATS, _GZIP[0])
 
-# Byte-order marks and the zero bytes of UTF-16 may come first.
-_JSON_START = re.compile(rb"[\s\0\x1e\xef\xbb\xbf\xfe\xff]*[{\[]")
-_OTHER_JSON = re.compile(rb'\A[\s\xef\xbb\xbf]*\[\s*\{|"type"\s*:\s*"Feature(Collection)?"')
+_OTHER_JSON = re.compile(
+    rb'\A[\s\xef\xbb\xbf]*\[\s*\{|"type"\s*:\s*"(Feature(Collection)?|MovingPoint)"'
+    rb'|\A(?![^\[]*"positions")[^\[]*\[\s*\{'
+)
 _CHARSET = re.compile(r'charset\s*=\s*"?([\w.:-]+)')
 
 
@@ -62,41 +66,31 @@ def read_body(
     media_type, _, parameters = (content_type or "").lower().partition(";")
     media_type = _ALIASES.get(media_type.strip(), media_type.strip())
     body = decompress(body, content_encoding, most_bytes)
-    if media_type == _FORM and _JSON_START.match(body):
+    if media_type == _FORM and JSON_START.match(body):
         media_type = _JSON  # The form is curl's default.
-    if media_type not in (*_FORMATS, *_GZIP):
+    if media_type not in _FORMATS and not _FILES.fullmatch(media_type):
         raise UnsupportedFormatError(
             f"The content type {media_type[:100]!r} is not accepted. "
-            f"Set Content-Type to one of {', '.join(ACCEPTED_TYPES)}."
+            f"Set Content-Type to one of {', '.join(_FORMATS)}, or to {_ANY_FILE} for any file."
         )
     charset = _CHARSET.search(parameters)
     if charset and not options.encoding and charset[1] not in ("utf-8", "utf8"):
         options = replace(options, encoding=charset[1])
     declared = _FORMATS.get(media_type)
-    check_json_size(body)
-    if media_type != _JSON:
-        return _read_table(body, declared, options)
-    if options != ReadOptions(timezone=options.timezone, coordinates=options.coordinates):
-        return _read_table(body, declared, options)
-    try:
-        return read_json_batch(body, options.coordinates or "wgs84", parse_zone(options.timezone))
-    except InvalidInputError:
-        # Most clients label GeoJSON and bare lists of rows as plain JSON.
-        if not _OTHER_JSON.search(body):
-            raise
-    return _read_table(body, declared, options)
-
-
-def check_json_size(body: bytes) -> None:
-    """Refuse JSON with so many values that parsing it would take too much memory."""
-    is_large_json = len(body) > _MOST_JSON_VALUES and _JSON_START.match(body)
-    if is_large_json and sum(map(body.count, b",[{")) > _MOST_JSON_VALUES:
-        raise TooLargeError(f"The body holds over {_MOST_JSON_VALUES:,} values. Send it in parts.")
-
-
-def _read_table(body: bytes, declared: TextFormat | None, options: ReadOptions) -> Batch:
-    context = Context(options)
-    return Conversion(read_table(io.BytesIO(body), context, declared), context).to_batch()
+    is_plain = options == ReadOptions(timezone=options.timezone, coordinates=options.coordinates)
+    if media_type == _JSON and is_plain:
+        check_json_size(body)
+        zone = parse_zone(options.timezone)
+        try:
+            return read_json_batch(body, options.coordinates or "wgs84", zone)
+        except InvalidInputError:
+            # Most clients label GeoJSON and lists of rows or vehicles as plain JSON.
+            if not _OTHER_JSON.search(body):
+                raise
+    reader = FileReader(options, has_flags=False)
+    batch = reader.read_all(open_upload(body, options.filename, most_bytes, declared)).batch
+    batch.doubts = reader.warnings
+    return batch
 
 
 def decompress(body: bytes, content_encoding: str | None, most_bytes: int) -> bytes:
@@ -108,15 +102,8 @@ def decompress(body: bytes, content_encoding: str | None, most_bytes: int) -> by
         )
     if "gzip" not in content_encoding and not body.startswith(GZIP_MARK):
         return body
-    unpacked = io.BytesIO()
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(body)) as stream:
-            while unpacked.tell() <= most_bytes and (block := stream.read(1 << 20)):
-                unpacked.write(block)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            return Allowance(most_bytes).read(stream)
+    except DAMAGE as error:
         raise MalformedInputError(f"The body is not valid gzip: {error}.") from None
-    if unpacked.tell() > most_bytes:
-        raise TooLargeError(
-            f"The body unpacks to more than {most_bytes:,} bytes (STC_MAX_BODY_BYTES)."
-        )
-    return unpacked.getvalue()

@@ -4,7 +4,7 @@ import codecs
 import io
 import re
 from contextlib import suppress
-from typing import BinaryIO, cast
+from typing import IO
 
 from .options import Context
 
@@ -45,10 +45,10 @@ def _look_up(name: str, context: Context) -> str:
     raise context.ask(f"{name!r} is not an encoding such as utf-8 or cp1251.", encoding="NAME")
 
 
-def open_text(stream: io.BufferedIOBase, encoding: str) -> io.TextIOWrapper:
+def open_text(stream: IO[bytes], encoding: str) -> io.TextIOWrapper:
     """Bytes that do not decode are kept, since they matter only in the columns that are used."""
     errors = "replace" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
-    return io.TextIOWrapper(cast(BinaryIO, stream), encoding, errors)
+    return io.TextIOWrapper(stream, encoding, errors)
 
 
 def is_decoded(text: str) -> bool:

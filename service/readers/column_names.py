@@ -70,6 +70,7 @@ _TIME_OF_OTHER = _set(
 _TIME_OF_DELIVERY = _set(
     "server received receive created inserted updated modified upload uploaded import processed"
 )
+_ZONE = re.compile(r"(?<=UTC|GMT) ?[+-][\d: ]+|\(\w+/[\w/]+\)|\([A-Z]{2,3}T\)")
 FIX_TIME, PLAIN_TIME, ANY_TIME, DELIVERY_TIME, COUNTER_TIME = range(5)
 _TIME_UNITS: dict[TimeUnit, frozenset[str]] = {
     "ms": _set("ms msec millis milliseconds"),
@@ -162,11 +163,13 @@ def id_rank(name: str) -> int | None:
 @lru_cache(maxsize=4096)
 def time_rank(name: str) -> int | None:
     vocabularies = (_TIME_WORDS, _TIME_FILLERS, _TIME_OF_FIX, _TIME_OF_DELIVERY, _TIME_OF_OTHER)
-    parts = set(_split(name, *vocabularies))
+    parts = set(_split(_ZONE.sub("", name), *vocabularies))
     if key(name) in {"frame", "frameid", "framenumber", "step", "timestep", "tick"}:
         return COUNTER_TIME
     if is_other_time(name):
         return None
+    if key(name).endswith(("lastupdate", "lastupdated", "lastseen", "lastreport")):
+        return DELIVERY_TIME
     if not parts & _TIME_WORDS and "at" not in parts:
         return ANY_TIME if key(name) in {"seconds", "secs", "millis", "when"} else None
     if parts & _TIME_OF_DELIVERY:
@@ -203,8 +206,9 @@ def degrees_per_unit(name: str) -> float:
     return 10.0 ** -int(scaled[1]) if scaled else 1.0
 
 
-def roles(name: str) -> set[str]:
+@lru_cache(maxsize=4096)
+def roles(name: str) -> frozenset[str]:
     """What a column of this name could hold."""
     ranks = {axis: axis_rank(name, axis) for axis in _AXES}
     ranks |= {"id": id_rank(name), "time": time_rank(name), "point": point_rank(name)}
-    return {role for role, rank in ranks.items() if rank is not None}
+    return frozenset(role for role, rank in ranks.items() if rank is not None)

@@ -1,56 +1,78 @@
 """From a table of any format to fixes, a chunk at a time."""
 
 import reprlib
-from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
-from typing import TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from api_schemas import Coordinates, Reason
 
-from ..model.batch import EXPLAINED_PER_REASON, Batch, Rejections
+from ..model.batch import EXPLAINED_PER_REASON, Batch, Rejections, join_batches
 from ..model.coordinates import AXES
 from ..model.times import NO_TIME
+from .cells.column import Cells, Integers
 from .cells.ids import JOINER, IdReader
 from .cells.times import DateOrder
+from .cells.zones import read_zone
 from .charsets import printable
 from .columns.choice import Columns, choose_columns
+from .columns.degrees import check_degrees
 from .columns.sample import Sample
+from .columns.times import TimeColumns
 from .options import Context
 from .table import Chunk, Table, is_blank
 from .values import MAX_ID_LENGTH
 
-Scalar = TypeVar("Scalar", bound=np.generic)
+_ROWS_WITHOUT_REPEATS = 20
 
 _quote = reprlib.Repr()
 _quote.maxstring = 60
 
 
+class Piece(NamedTuple):
+    """One chunk's fixes. Rows without a time may be left unmarked."""
+
+    batch: Batch
+    """With the day first in its dates."""
+    month_first: Integers | None
+    """Its times the other way, if any of those differ."""
+    places: Integers
+
+    def settled(self, day_first: bool) -> Batch:
+        if self.month_first is None:
+            return self.batch
+        times, others = (self.batch.times, self.month_first)[:: 1 if day_first else -1]
+        self.batch.times = times
+        self.batch.rejections.add(
+            np.flatnonzero((times == NO_TIME) & (others != NO_TIME)),
+            "bad_time",
+            lambda _: f"time is no date with the {'day' if day_first else 'month'} first",
+        )
+        return self.batch
+
+
 class Conversion:
-    """Reads the whole table. Dates stay open to both orders until `to_batch`."""
+    """Chooses the columns at once. Then the table can be read, once."""
 
     def __init__(self, table: Table, context: Context) -> None:
         self.table, self.context = table, context
         self.columns: Columns | None = None
-        self.labels: list[str] = []
+        self._axis_columns = "", ""
         self._ids = IdReader(context)
-        # Arrays, because the garbage collector would walk a growing list again and again.
-        self._names = [np.empty(0, object)]
-        self._times = [(np.empty(0, np.int64),) * 2]
-        self._points = [np.empty((0, 2))]
-        self._measures = defaultdict[str, list[NDArray[np.float64]]](list)
-        self._attributes = defaultdict[str, list[NDArray[np.object_]]](list)
-        self._places = [np.empty(0, np.int64)]
-        self._codes = [np.empty(0, np.uint8)]
-        self._details: dict[int, str] = {}
         self._explained = Counter[Reason]()
-        self._rows = 0
-        first = next(table.chunks, None)
-        if first is not None:
-            self._read(first)
+        self._chunks = table.chunks
+        if (first := next(table.chunks, None)) is None:
+            return
+        self._chunks = chain([first], table.chunks)
+        if table.names:
+            sample = Sample(table, first, context)
+            self.columns = choose_columns(sample)
+            one, other = map(sample.label, self.columns.position.columns)
+            self._axis_columns = one, other
 
     @property
     def coordinates(self) -> Coordinates:
@@ -60,151 +82,123 @@ class Conversion:
 
     @property
     def date_order(self) -> DateOrder:
+        """What the rows so far have said about it."""
         return self.columns.time.reader.order if self.columns and self.columns.time else DateOrder()
 
-    def places(self) -> NDArray[np.int64]:
-        return _drain(self._places)
+    def pieces(self) -> Iterator[Piece]:
+        """At the end, the context has the warnings about the table as a whole."""
+        rows = untimed = 0
+        for chunk in self._chunks:
+            piece = self._convert(chunk)
+            batch = piece.batch
+            if not rows and batch.coordinates == "wgs84":
+                check_degrees(batch.points, *self._axis_columns, self.context)
+            rows += len(batch.ids)
+            untimed += int(np.sum(batch.rejections.having("missing") & (batch.times == NO_TIME)))
+            yield piece
+        if self.context.file_id is not None:  # A request may hold one fix of each object.
+            self._warn(rows, untimed)
 
-    def to_batch(self, day_first_elsewhere: bool | None = None) -> Batch:
-        """Hands the rows over, so it works once. Rows without a time may be left unmarked."""
-        day_first = self._settle_order(day_first_elsewhere)
-        times = np.concatenate([pair[not day_first] for pair in self._times])
-        rejections = Rejections(_drain(self._codes), self._details)
-        other = np.concatenate([pair[day_first] != NO_TIME for pair in self._times])
-        rejections.add(
-            np.flatnonzero(other & (times == NO_TIME)),
-            "bad_time",
-            lambda _: f"time is no date with the {'day' if day_first else 'month'} first",
-        )
-        self._times.clear()
-        ids = _drain(self._names).tolist()
-        measures = {name: _drain(parts) for name, parts in self._measures.items()}
-        batch = Batch(self.coordinates, ids, times, _drain(self._points), rejections, measures)
-        batch.attributes = {key: _drain(parts).tolist() for key, parts in self._attributes.items()}
-        if self.columns:
-            first, second = self.columns.position.columns
-            batch.axis_columns = self.labels[first], self.labels[second]
-        return batch
+    def to_batch(self) -> Batch:
+        """The whole table, if no other is read with it."""
+        pieces = list(self.pieces())
+        day_first = self.date_order.settle(self.context)
+        return join_batches([piece.settled(day_first) for piece in pieces], self.coordinates)
 
-    def _settle_order(self, elsewhere: bool | None) -> bool:
-        order = self.date_order
-        if order == DateOrder():
-            return True
-        day_first = order.verdict()
-        if day_first is None and order.only_day_first:
-            raise self.context.ask_date_order(
-                f"{order.only_day_first:,} dates have the day first and "
-                f"{order.only_month_first:,} the month."
+    def _warn(self, rows: int, untimed: int) -> None:
+        context = self.context
+        if not rows:
+            context.warnings.append("There are no data rows.")
+        if rows >= _ROWS_WITHOUT_REPEATS and len(set(self._ids.values())) == rows:
+            context.warnings.append(
+                "Every row has another id, so no object has a track. If the id is a row number, "
+                f"name the object's column with {context.spell(id='COLUMN')}."
             )
-        day_first = elsewhere if day_first is None else day_first
-        if day_first is None:
-            raise self.context.ask_date_order(
-                f"In {order.doubtful!r} the day or the month may come first, and no other date "
-                "settles it."
+        if context.options.need_times and untimed > rows / 4:
+            context.warnings.append(
+                f"{untimed:,} of {rows:,} rows have no time. "
+                "'stc cluster --by-trip' compares routes without times."
             )
-        self.context.choices.append(f"dates: {'day' if day_first else 'month'} first")
-        return day_first
 
-    def _read(self, first: Chunk) -> None:
-        if not self.table.names:
-            self._add_unreadable(first)
-            return
-        sample = Sample(self.table, first, self.context)
-        self.columns = choose_columns(sample)
-        self.labels = [sample.label(index) for index in range(len(self.table.names))]
-        for chunk in chain([first], self.table.chunks):
-            self._add(chunk, self.columns)
-
-    def _add_unreadable(self, first: Chunk) -> None:
-        """For records that have no fields at all."""
-        for chunk in chain([first], self.table.chunks):
-            rows = len(chunk.places)
-            rejections = self._start(chunk)
-            rejections.add(np.arange(rows), "missing", lambda _: "the row is empty")
-            self._names.append(np.full(rows, "", object))
-            self._times.append((np.full(rows, NO_TIME),) * 2)
-            self._points.append(np.full((rows, 2), np.nan))
-            self._finish(chunk, rejections)
-
-    def _add(self, chunk: Chunk, columns: Columns) -> None:
-        rejections = self._start(chunk)
-        self._names.append(self._read_ids(chunk, columns, rejections))
-        points = np.empty((len(chunk.places), 2))
-        self._times.append(self._read_times(chunk, columns, rejections))
-        for axis, name in enumerate(AXES[self.coordinates]):
-            cells = columns.position.cells(chunk.column, axis)
-            points[:, axis] = columns.position.read(cells, axis)
-            unread = np.isnan(points[:, axis])
-            _reject(rejections, unread, name, cells, "invalid", lambda _: "not a number")
-        points[list(chunk.damaged)] = np.nan
-        self._points.append(points)
-        for name, values in columns.quality.read_measures(chunk).items():
-            self._measures[name].append(values)
-        for key, texts in columns.attributes.read(chunk).items():
-            self._attributes[key].append(np.array(texts, object))
-        columns.quality.reject_marked(chunk, self.table.names, rejections)
-        self._finish(chunk, rejections)
-
-    def _start(self, chunk: Chunk) -> Rejections:
-        rejections = Rejections.none(len(chunk.places))
-        damaged = np.array(list(chunk.damaged), np.int64)
-        rejections.add(damaged, "invalid", chunk.damaged.__getitem__)
-        return rejections
-
-    def _finish(self, chunk: Chunk, rejections: Rejections) -> None:
-        for row, detail in sorted(rejections.details.items()):
-            reason = rejections.reason(row)
-            if self._explained[reason] < EXPLAINED_PER_REASON:
-                self._explained[reason] += 1
-                self._details[self._rows + row] = detail
-        self._codes.append(rejections.codes)
-        self._places.append(_to_array(chunk.places))
-        self._rows += len(chunk.places)
-
-    def _read_ids(
-        self, chunk: Chunk, columns: Columns, rejections: Rejections
-    ) -> NDArray[np.object_]:
-        file_id = self.context.file_id
+    def _convert(self, chunk: Chunk) -> Piece:
         rows = len(chunk.places)
-        parts = []
+        rejections = Rejections.none(rows)
+        rejections.add(
+            np.array(list(chunk.damaged), np.int64), "invalid", chunk.damaged.__getitem__
+        )
+        times, points = np.full(rows, NO_TIME), np.full((rows, 2), np.nan)
+        batch = Batch(self.coordinates, [""] * rows, times, points, rejections)
+        month_first = None
+        if (columns := self.columns) is None:
+            rejections.add(np.arange(rows), "missing", lambda _: "the row is empty")
+        else:
+            batch.ids = self._read_ids(chunk, columns, rejections)
+            if columns.time:
+                batch.times, month_first = self._read_times(chunk, columns.time, rejections)
+            self._read_points(chunk, columns, batch)
+            batch.measures = columns.quality.read_measures(chunk)
+            batch.attributes = columns.attributes.read(chunk)
+            columns.quality.reject_marked(chunk, self.table.names, rejections)
+        self._limit_details(rejections)
+        return Piece(batch, month_first, np.asarray(chunk.places, np.int64))
+
+    def _limit_details(self, rejections: Rejections) -> None:
+        for row in sorted(rejections.details):
+            self._explained[rejections.reason(row)] += 1
+            if self._explained[rejections.reason(row)] > EXPLAINED_PER_REASON:
+                del rejections.details[row]
+
+    def _read_ids(self, chunk: Chunk, columns: Columns, rejections: Rejections) -> list[str]:
+        file_id = self.context.file_id
+        parts: list[list[str]] = []
         for index in columns.id:
-            cells = chunk.column(index)
-            parts.append(list(map(self._ids.__getitem__, cells)))
-            if not all(parts[-1]):
-                unread = np.array(parts[-1], object) == ""
-                _reject(rejections, unread, "id", cells, "invalid", self._ids.explain)
+            cells = Cells.of(chunk.column(index))
+            texts, which = cells.distinct()
+            ids = np.array(list(map(self._ids.__getitem__, texts)), object)
+            _reject(rejections, (ids == "")[which], "id", cells, "invalid", self._ids.explain)
+            parts.append(ids[which].tolist())
         if file_id is not None and columns.id in ([], [self.table.track_column]):
-            parts.insert(0, [file_id] * rows)  # Other files number their tracks the same way.
+            # Other files number their tracks the same way.
+            parts.insert(0, [file_id] * len(chunk.places))
         if len(parts) == 1:
-            return np.array(parts[0], object)
+            return parts[0]
         joined = [JOINER.join(each) if all(each) else "" for each in zip(*parts, strict=True)]
-        names = np.array(list(map(self._ids.__getitem__, joined)), object)
+        names = list(map(self._ids.__getitem__, joined))
         too_long = f"id is longer than {MAX_ID_LENGTH} characters"
-        rejections.add(np.flatnonzero(names == ""), "invalid", lambda _: too_long)
+        rejections.add(np.flatnonzero(np.array(names, object) == ""), "invalid", lambda _: too_long)
         return names
 
     def _read_times(
-        self, chunk: Chunk, columns: Columns, rejections: Rejections
-    ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        if columns.time is None:
-            absent = np.full(len(chunk.places), NO_TIME)
-            return absent, absent
-        cells = columns.time.cells(chunk.column)
-        for row in chunk.damaged:
-            cells[row] = ""
-        day_first, month_first = columns.time.reader.read(cells)
+        self, chunk: Chunk, time: TimeColumns, rejections: Rejections
+    ) -> tuple[Integers, Integers | None]:
+        cells = time.cells(chunk.column).blanked(np.array(list(chunk.damaged), np.int64))
+        day_first, month_first = time.read(cells, chunk.column, weigh=True)
         unread = (day_first == NO_TIME) & (month_first == NO_TIME)
         if not self.context.options.need_times:
-            unread[unread] = [not is_blank(cells[row]) for row in np.flatnonzero(unread).tolist()]
-        _reject(rejections, unread, "time", cells, "bad_time", columns.time.reader.explain)
-        return day_first, month_first
+            unread[unread] = ~cells.take(np.flatnonzero(unread)).mapped(is_blank, bool)
+        if time.zones is not None and unread.any():
+            zones = Cells.of(chunk.column(time.zones))
+            is_unknown = unread & ~zones.mapped(read_zone, bool)
+            _reject(rejections, is_unknown, "the zone", zones, "bad_time", lambda _: "not known")
+        _reject(rejections, unread, "time", cells, "bad_time", time.reader.explain)
+        return day_first, None if np.array_equal(day_first, month_first) else month_first
+
+    def _read_points(self, chunk: Chunk, columns: Columns, batch: Batch) -> None:
+        for axis, name in enumerate(AXES[self.coordinates]):
+            cells = columns.position.cells(chunk.column, axis)
+            batch.points[:, axis] = values = columns.position.read(cells, axis)
+            _reject(
+                batch.rejections, np.isnan(values), name, cells, "invalid", lambda _: "not a number"
+            )
+        batch.points[list(chunk.damaged)] = np.nan
+        batch.axis_columns = self._axis_columns
 
 
 def _reject(
     rejections: Rejections,
     unread: NDArray[np.bool_],
     name: str,
-    cells: list[str],
+    cells: Sequence[str],
     reason: Reason,
     explain: Callable[[str], str],
 ) -> None:
@@ -215,15 +209,3 @@ def _reject(
         reason,
         lambda row: f"{_quote.repr(printable(cells[row]))}, {explain(cells[row])}",
     )
-
-
-def _to_array(places: Sequence[int]) -> NDArray[np.int64]:
-    if isinstance(places, range):
-        return np.arange(places.start, places.stop)
-    return np.array(places, np.int64)
-
-
-def _drain(parts: list[NDArray[Scalar]]) -> NDArray[Scalar]:
-    whole = np.concatenate(parts)
-    parts.clear()
-    return whole

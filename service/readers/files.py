@@ -1,70 +1,185 @@
-"""Track files of any format, as one batch."""
+"""Track files of any format, as a run of batches or as one."""
 
-import gzip
-import io
-import zlib
-from bisect import bisect_right
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+import pickle
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..errors import InvalidInputError, MalformedInputError, ServiceError
+from ..errors import InvalidInputError, ServiceError, UnsupportedFormatError, needing_disk
 from ..model.batch import Batch, join_batches, number_ids
 from ..model.times import NO_TIME, parse_zone
-from .cells.ids import JOINER
-from .charsets import printable
-from .columns.degrees import check_degrees
-from .conversion import Conversion
-from .formats.detection import GZIP_MARK, read_table
-from .options import Context, ReadOptions
+from ..model.wording import some
+from .cells.column import Integers
+from .cells.times import DateOrder
+from .conversion import Conversion, Piece
+from .options import Context, NoTracksError, ReadOptions
+from .sources import Source, blaming, open_files
 
 _DETECT_ALL = ReadOptions()
-_ROWS_WITHOUT_REPEATS = 20
+_FILE_SHIFT = 40  # A place is a file's number above these bits, and a line's in them.
+_HELD_IN_MEMORY = 32 << 20
+_MOST_LINES = 30
+
+
+class Rows(NamedTuple):
+    """Some rows of some files."""
+
+    batch: Batch
+    places: Integers
+    """Where each comes from. `FileReader.place` puts that in words."""
 
 
 @dataclass
-class _Source:
+class _File:
     name: str
-    first_row: int
     unit: str
-    places: NDArray[np.int64]
+    context: Context
+    order: DateOrder
+
+
+class FileReader:
+    """Reads files that belong together, in memory that does not grow with their rows."""
+
+    def __init__(self, options: ReadOptions, has_flags: bool = True) -> None:
+        parse_zone(options.timezone)
+        self.options, self._has_flags = options, has_flags
+        self._files: list[_File] = []
+        self._passed_over: list[ServiceError] = []
+
+    @property
+    def choices(self) -> list[str]:
+        """What was detected, as lines to print."""
+        return self._merge_lines([file.context.choices for file in self._files])
+
+    @property
+    def warnings(self) -> list[str]:
+        lines = [f"Not read: {error}" for error in self._passed_over[:3]]
+        if others := [str(error).partition(": ")[0] for error in self._passed_over[3:]]:
+            lines.append(f"Not read either, for want of tracks: {some(others, 10)}.")
+        return lines + self._merge_lines([file.context.warnings for file in self._files])
+
+    def place(self, place: int) -> str:
+        """Such as "harbor.csv line 17"."""
+        number, line = divmod(int(place), 1 << _FILE_SHIFT)
+        return f"{self._files[number].name} {self._files[number].unit} {line}".strip()
+
+    def read(self, sources: Iterable[Source]) -> Iterator[Rows]:
+        """In the order of the files and their rows.
+
+        Only the last date may tell whether the day or the month comes first. From the first that
+        leaves it open, rows wait for that in a temporary file.
+        """
+        waiting = 0
+        with tempfile.SpooledTemporaryFile(_HELD_IN_MEMORY) as held:
+            for piece in self._read_pieces(sources):
+                if piece.month_first is None and not waiting:
+                    yield Rows(piece.batch, piece.places)
+                    continue
+                with needing_disk():
+                    pickle.dump(piece, held, pickle.HIGHEST_PROTOCOL)
+                waiting += 1
+            day_first = self._settle_date_orders()
+            held.seek(0)
+            for _ in range(waiting):
+                piece = pickle.load(held)
+                yield Rows(piece.settled(day_first[piece.places[0] >> _FILE_SHIFT]), piece.places)
+
+    def read_all(self, sources: Iterable[Source]) -> Rows:
+        rows = join_rows(list(self.read(sources)))
+        rows.batch.coordinates = self.options.coordinates or "wgs84"
+        return rows
+
+    def insist_on_fixes(self, parts: Iterable[Rows]) -> Iterator[Rows]:
+        """Passes them on, and ends in an error if no row could be read."""
+        first, has_fixes = None, False
+        for part in parts:
+            has_fixes = has_fixes or not part.batch.rejections.codes.all()
+            first = None if has_fixes else first or part
+            yield part
+        if not has_fixes:
+            raise self.explain_failure(first)
+
+    def explain_failure(self, first: Rows | None) -> InvalidInputError:
+        """Why no row could be read. `first` are the first rows, if there are any."""
+        if first is None or not len(first.places):
+            names = ", ".join(file.name or "file" for file in self._files[:10])
+            return InvalidInputError(f"{names or 'No files'}: there are no data rows.")
+        cause = f"{self.place(first.places[0])}: {first.batch.rejections.details[0]}."
+        return InvalidInputError(" ".join(["No row can be used.", cause, *self.warnings]))
+
+    def _read_pieces(self, sources: Iterable[Source]) -> Iterator[Piece]:
+        has_tracks = False
+        for origin, open_table in sources:
+            context = Context(self.options, origin.file_id, self._has_flags)
+            try:
+                with blaming(origin.name):
+                    conversion = Conversion(open_table(context), context)
+            except (NoTracksError, UnsupportedFormatError) as error:
+                if not origin.is_member:
+                    raise
+                self._passed_over.append(error)
+                continue
+            if conversion.columns:  # The first file settles what the others must hold.
+                self.options = replace(self.options, coordinates=conversion.coordinates)
+                has_tracks = True
+            first_place = len(self._files) << _FILE_SHIFT
+            self._files.append(
+                _File(origin.name, conversion.table.unit, context, conversion.date_order)
+            )
+            with blaming(origin.name):
+                for piece in conversion.pieces():
+                    yield piece._replace(places=first_place + piece.places)
+        if self._passed_over and not has_tracks:
+            raise self._passed_over[0]
+
+    def _settle_date_orders(self) -> list[bool]:
+        verdicts = {file.order.verdict() for file in self._files} - {None}
+        elsewhere = verdicts.pop() if len(verdicts) == 1 else None
+        day_first = []
+        for file in self._files:
+            with blaming(file.name):
+                day_first.append(file.order.settle(file.context, elsewhere))
+        return day_first
+
+    def _merge_lines(self, lines_by_file: list[list[str]]) -> list[str]:
+        """Each line once, with the files it is about unless that is all of them."""
+        files: dict[str, list[str]] = {}
+        for file, lines in zip(self._files, lines_by_file, strict=True):
+            for line in dict.fromkeys(lines):
+                files.setdefault(line, []).append(file.name)
+
+        def prefix(names: list[str]) -> str:
+            others = f" and {len(names) - 1} more" if len(names) > 1 else ""
+            return "" if len(names) == len(self._files) else f"{names[0]}{others}: "
+
+        merged = [prefix(names) + line for line, names in files.items()]
+        if len(merged) > _MOST_LINES:
+            merged[_MOST_LINES:] = [f"And {len(merged) - _MOST_LINES:,} more such lines."]
+        return merged
+
+
+def join_rows(parts: Sequence[Rows]) -> Rows:
+    """As one."""
+    batch = join_batches([part.batch for part in parts])
+    return Rows(batch, np.concatenate([np.empty(0, np.int64), *(part.places for part in parts)]))
 
 
 @dataclass
 class Reading:
-    """The fixes of some files, and what was made of their formats and columns."""
+    """All the fixes of some files, and what was made of their formats and columns."""
 
     batch: Batch
     """One entry per data row of all files, in order."""
     choices: list[str]
-    """What was detected, as lines to print."""
     warnings: list[str]
-    has_times: bool
+    place: Callable[[int], str] = field(repr=False)
+    """Where a row of `batch` came from, such as "harbor.csv line 17"."""
+    has_times: bool = True
     """If not, the times of some or all objects are their rows' indexes in `batch`."""
-    _sources: list[_Source] = field(default_factory=list, repr=False)
-
-    def place(self, row: int) -> str:
-        """Where a row of `batch` came from, such as "harbor.csv line 17"."""
-        source = self._sources[bisect_right(self._sources, row, key=lambda s: s.first_row) - 1]
-        return f"{source.name} {source.unit} {source.places[row - source.first_row]}"
-
-
-def list_files(paths: Sequence[Path]) -> list[Path]:
-    """A folder stands for the Parquet files within it, as in an archive's `fixes`."""
-    files = []
-    for path in paths:
-        if not (found := sorted(path.rglob("*.parquet")) if path.is_dir() else [path]):
-            raise InvalidInputError(f"{path} is a folder without Parquet files.")
-        if path.is_dir() and any(file.parent.parent.name == "intervals" for file in found):
-            raise InvalidInputError(f"{path} is an archive. Give the `fixes` folder of one stream.")
-        files += found
-    return files
 
 
 def read_files(
@@ -73,147 +188,18 @@ def read_files(
     on_progress: Callable[[int], None] | None = None,
 ) -> Reading:
     """`on_progress` gets the number of bytes read from disk since its last call."""
-    parse_zone(options.timezone)
-    paths = list_files(paths)
-    names = _tell_apart(paths, lambda path: path.name)
-    conversions: list[Conversion] = []
-    for path, name, file_id in zip(paths, names, _tell_apart(paths, _stem), strict=True):
-        with _blaming(name), _open(path, on_progress) as stream:
-            context = Context(options, file_id.replace("/", JOINER))
-            conversions.append(Conversion(read_table(stream, context), context))
-        if conversions[-1].columns:  # The first file settles what the others must hold.
-            options = replace(options, coordinates=conversions[-1].coordinates)
-    return _combine(names, conversions, options)
+    return read_whole(FileReader(options), open_files(paths, on_progress))
 
 
-def read_upload(content: bytes, options: ReadOptions) -> Reading:
-    """One file that is in memory already, and not compressed."""
-    parse_zone(options.timezone)
-    context = Context(options)
-    return _combine(
-        ["file"], [Conversion(read_table(io.BytesIO(content), context), context)], options
-    )
-
-
-def _combine(names: list[str], conversions: list[Conversion], options: ReadOptions) -> Reading:
-    orders = {each.date_order.verdict() for each in conversions} - {None}
-    day_first = orders.pop() if len(orders) == 1 else None
-    batches = []
-    sources = []
-    rows = 0
-    for name, conversion in zip(names, conversions, strict=True):
-        with _blaming(name):
-            batches.append(conversion.to_batch(day_first))
-        _warn(conversion, batches[-1])
-        sources.append(_Source(name, rows, conversion.table.unit, conversion.places()))
-        rows += len(batches[-1].ids)
-    if not rows:
-        raise InvalidInputError(f"{', '.join(names[:10]) or 'No files'}: there are no data rows.")
-
-    batch = join_batches([each for each in batches if each.ids])
-    choices = _merge_lines(names, [each.context.choices for each in conversions])
-    warnings = _merge_lines(names, [each.context.warnings for each in conversions])
-    reading = Reading(batch, choices, warnings, True, sources)
-    if not options.need_times:
+def read_whole(reader: FileReader, sources: Iterable[Source]) -> Reading:
+    """It is an error if no row can be used."""
+    batch, places = rows = reader.read_all(sources)
+    reading = Reading(batch, reader.choices, reader.warnings, lambda row: reader.place(places[row]))
+    if not reader.options.need_times:
         _order_untimed_objects(reading)
-    _check_usable(reading)
+    if batch.rejections.codes.all():
+        raise reader.explain_failure(rows)
     return reading
-
-
-class _CountedFile(io.FileIO):
-    def __init__(self, path: Path, on_progress: Callable[[int], None] | None) -> None:
-        super().__init__(path)
-        self._on_progress, self._unreported = on_progress, path.stat().st_size
-
-    def readinto(self, buffer: Any) -> int | None:
-        count = super().readinto(buffer)
-        self.report(count or 0)
-        return count
-
-    def report(self, count: int | None = None) -> None:
-        """Never more than the file's size in all, though some of it is read twice."""
-        count = self._unreported if count is None else min(count, self._unreported)
-        self._unreported -= count
-        if self._on_progress and count:
-            self._on_progress(count)
-
-
-@contextmanager
-def _open(path: Path, on_progress: Callable[[int], None] | None) -> Iterator[io.BufferedIOBase]:
-    with ExitStack() as stack:
-        file = stack.enter_context(_CountedFile(path, on_progress))
-        stream: io.BufferedIOBase = stack.enter_context(io.BufferedReader(file, 1 << 18))
-        if not stream.seekable():  # A pipe.
-            stream = io.BytesIO(stream.read())
-        is_compressed = stream.read(2) == GZIP_MARK
-        stream.seek(0)
-        yield stack.enter_context(gzip.GzipFile(fileobj=stream)) if is_compressed else stream
-        file.report()
-
-
-@contextmanager
-def _blaming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except ServiceError as error:
-        raise type(error)(f"{name}: {error}", error.field) from None
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise MalformedInputError(f"{name}: The gzip data is damaged: {error}.") from None
-    except OSError as error:
-        raise InvalidInputError(f"{name}: {error.strerror or error}.") from None
-
-
-def _stem(path: Path) -> str:
-    return Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
-
-
-def _tell_apart(paths: Sequence[Path], name: Callable[[Path], str]) -> list[str]:
-    """Short names; where those collide, with as much of the path as sets them apart."""
-    whole = {path: path.absolute() for path in paths}
-    names = {path: name(path) for path in whole.values()}
-    for depth in range(1, max((len(path.parts) for path in names), default=0) + 1):
-        counts = Counter(names.values())
-        for path in [path for path in names if counts[names[path]] > 1]:
-            names[path] = "/".join(path.parts[-depth:])
-    return [printable(names[whole[path]]) for path in paths]
-
-
-def _merge_lines(names: list[str], lines_by_file: list[list[str]]) -> list[str]:
-    """Each line once, with the files it is about unless that is all of them."""
-    files: dict[str, list[str]] = {}
-    for name, lines in zip(names, lines_by_file, strict=True):
-        for line in dict.fromkeys(lines):
-            files.setdefault(line, []).append(name)
-
-    def prefix(some: list[str]) -> str:
-        others = f" and {len(some) - 1} more" if len(some) > 1 else ""
-        return "" if len(some) == len(names) else f"{some[0]}{others}: "
-
-    return [prefix(some) + line for line, some in files.items()]
-
-
-def _warn(conversion: Conversion, batch: Batch) -> None:
-    context = conversion.context
-    columns = conversion.columns
-    rows = len(batch.ids)
-    if columns is None:
-        context.warnings.append("There are no data rows.")
-        return
-    if batch.coordinates == "wgs84":
-        lat, lon = (conversion.labels[index] for index in columns.position.columns)
-        check_degrees(batch.points, lat, lon, context)
-    if rows >= _ROWS_WITHOUT_REPEATS and len(set(batch.ids)) == rows:
-        context.warnings.append(
-            "Every row has another id, so no object has a track. If the id is a row number, "
-            f"name the object's column with {context.spell(id='COLUMN')}."
-        )
-    is_missing = batch.rejections.having("missing")
-    untimed = int(np.sum(is_missing & (batch.times == NO_TIME)))
-    if context.options.need_times and untimed > rows / 4:
-        context.warnings.append(
-            f"{untimed:,} of {rows:,} rows have no time. "
-            "'stc cluster --by-trip' compares routes without times."
-        )
 
 
 def _order_untimed_objects(reading: Reading) -> None:
@@ -233,12 +219,3 @@ def _order_untimed_objects(reading: Reading) -> None:
         reading.has_times = False
         which = "" if in_file_order.all() else f" for {in_file_order.sum():,} of the objects"
         reading.choices.append(f"time: none{which}, so the order of the rows is kept")
-
-
-def _check_usable(reading: Reading) -> None:
-    rejections = reading.batch.rejections
-    if rejections.codes.all():
-        advice = " ".join(reading.warnings)
-        raise InvalidInputError(
-            f"No row can be used. {reading.place(0)}: {rejections.details[0]}. {advice}".strip()
-        )

@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass, field
 from typing import Literal
+from urllib.parse import quote, urlencode
 
 from api_schemas import Coordinates
 
 from ..errors import InvalidInputError
 
 TimeUnit = Literal["s", "ms", "us", "ns"]
+
+
+class NoTracksError(InvalidInputError):
+    """A table has no positions, or no times. Among the files of a folder, it is passed over."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,8 @@ class ReadOptions:
     """Use the rows that the source itself marks as outliers or as not valid."""
     attributes: str | None = None
     """Further columns to keep, with commas between. `KEY=COLUMN` gives one another name."""
+    filename: str | None = None
+    """Of a request body. It stands for the object where no column does."""
     coordinates: Coordinates | None = None
     """What the receiver needs."""
     need_times: bool = True
@@ -44,27 +51,26 @@ class Context:
 
     options: ReadOptions
     file_id: str | None = None
-    """The object of a file without an id column. None for a request body."""
+    """The object of a file without an id column. None for a body or a message without a name."""
+    has_flags: bool = False
+    """Whether the options are a command's, and not query parameters."""
     choices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    is_message: bool = False
-    """It is no file, but a command reads it, so the options are flags."""
-
-    @property
-    def _has_flags(self) -> bool:
-        return self.is_message or self.file_id is not None
 
     def spell(self, **settings: str) -> str:
         """Options as the caller would write them: as flags, or as query parameters."""
-        if not self._has_flags:
-            return "&".join(f"{name}={value}" for name, value in settings.items())
+        if not self.has_flags:
+            return urlencode(settings, safe=",=/:", quote_via=quote)
         return " ".join(
             f"--{name.replace('_', '-')} {_quote(value)}" for name, value in settings.items()
         )
 
+    def spell_switch(self, name: str) -> str:
+        return f"--{name.replace('_', '-')}" if self.has_flags else f"{name}=true"
+
     def ask_date_order(self, cause: str) -> InvalidInputError:
         either = "--day-first or --month-first"
-        if not self._has_flags:
+        if not self.has_flags:
             either = "day_first=true or day_first=false"
         return InvalidInputError(f"{cause} Give {either}.", "day_first")
 

@@ -6,22 +6,25 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .charsets import printable
 
-CHUNK_ROWS = 5000
+CHUNK_ROWS = 20_000
 _NO_VALUE = frozenset(
     ["", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "NaT", "None", "\\N"]
 )
 _MARK = re.compile("(visible|valid|outlier)$", re.IGNORECASE)
 _MAX_NESTING = 4
-_MAX_COLUMNS = 500
+MAX_COLUMNS = 500
 
 
 @dataclass
 class Chunk:
-    places: Sequence[int]
+    places: Sequence[int] | NDArray[np.int64]
     """Each row's number in the source."""
-    column: Callable[[int], list[str]]
+    column: Callable[[int], Sequence[str]]
     damaged: dict[int, str] = field(default_factory=dict)
     """What is wrong with whole rows, by their index in this chunk."""
 
@@ -36,6 +39,8 @@ class Table:
     separator: str | None = None
     track_column: int | None = None
     """Where the format itself groups points into tracks: the id, if no other column is."""
+    title: str = ""
+    """What stands above the header."""
 
 
 @dataclass
@@ -81,7 +86,7 @@ def from_records(records: Iterable[Record], unit: str) -> Table:
     """The columns are the fields that the first chunk's records have."""
     remaining = iter(records)
     first = list(islice(remaining, CHUNK_ROWS))
-    names = list(dict.fromkeys(name for record in first for name in record.fields))[:_MAX_COLUMNS]
+    names = list(dict.fromkeys(name for record in first for name in record.fields))[:MAX_COLUMNS]
 
     def to_chunk(rows: list[Record]) -> Chunk:
         def column(index: int) -> list[str]:

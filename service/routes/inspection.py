@@ -10,8 +10,9 @@ from api_schemas import Inspection
 from ..analysis.overview import describe_reading
 from ..analysis.pipeline import check_fleet
 from ..model.warnings.texts import OVER_HTTP
-from ..readers.bodies import check_json_size, decompress
-from ..readers.files import read_upload
+from ..readers.bodies import decompress
+from ..readers.files import FileReader, read_whole
+from ..readers.sources import open_upload
 from ..results.documents import Document
 from .support.bodies import parsed, received
 from .support.common import document_response, runtime_of, turn
@@ -42,8 +43,8 @@ async def inspect_file(request: Request, options: ReadQuery) -> Response:
 
     def inspect() -> Document:
         content = decompress(body, compression, most)
-        check_json_size(content)
-        reading = read_upload(content, replace(options, need_times=False))
+        reader = FileReader(replace(options, need_times=False), has_flags=False)
+        reading = read_whole(reader, open_upload(content, options.filename, most))
         return describe_reading(reading, check_fleet(reading.batch), OVER_HTTP)
 
     async with received(request, most, " (STC_MAX_BODY_BYTES)") as body, turn(request):

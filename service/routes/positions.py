@@ -58,6 +58,7 @@ _BODY: dict[str, Any] = {
         },
         "application/x-ndjson": {"schema": {"type": "string"}},
         "application/geo+json": {"schema": {"type": "object"}},
+        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
     },
 }
 
@@ -88,7 +89,18 @@ async def post_positions(
         return Submission(batch, flush, None, _digest(idempotency_key.encode()), digest)
 
     async with received(request, most, " (STC_MAX_BODY_BYTES)") as body:
-        return json_response(await runtime.streams.submit(name, await parsed(runtime, body, read)))
+        submission = await parsed(runtime, body, read)
+        answer = await runtime.streams.submit(name, submission)
+    return json_response(_with_doubts(answer, submission.batch.doubts))
+
+
+def _with_doubts(answer: bytes, doubts: list[str]) -> bytes:
+    """These are about this body alone, so they do not join the stream's warnings."""
+    if not doubts:
+        return answer
+    result = msgspec.json.decode(answer)
+    own = [{"code": "reading", "detail": doubt, "objects": []} for doubt in doubts]
+    return msgspec.json.encode(result | {"warnings": own + result.get("warnings", [])})
 
 
 @router.get("/positions", response_model=PositionPage)

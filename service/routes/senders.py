@@ -11,9 +11,9 @@ from ..access.uploads import SMALL_BODY_BYTES
 from ..errors import MalformedInputError, ServiceError, TooLargeError
 from ..ingest.appending import Submission
 from ..readers.bodies import decompress
-from ..readers.formats.detection import GZIP_MARK
 from ..readers.senders import trackers
 from ..readers.senders.gtfs_realtime import read_gtfs_realtime
+from ..readers.unpacking import GZIP_MARK
 from .support.bodies import parsed, received
 from .support.common import StreamName, json_response, runtime_of
 from .support.guard import frequent, new_router, rephrases_errors

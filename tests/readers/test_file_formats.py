@@ -131,8 +131,8 @@ def test_parquet(tmp_path, fixes, as_geometry):
         (b"id,time,lat,lon\na,,1,2\n", InvalidInputError, "line 2: time is missing"),
         (b'{"positions": [', MalformedInputError, "not valid JSON"),
         (b"<gpx><trk>", MalformedInputError, "not valid XML"),
-        (b"<kml></kml>", UnsupportedFormatError, "not GPX"),
-        (b"PK\x03\x04", UnsupportedFormatError, "as CSV"),
+        (b"<?xml version='1.0'?><log/>", UnsupportedFormatError, "<log>.*neither GPX nor KML"),
+        (b"PK\x03\x04", MalformedInputError, "not a zip file"),
         (gzip.compress(b"id,time,lat,lon\n", mtime=0)[:-4], MalformedInputError, "gzip"),
     ],
 )

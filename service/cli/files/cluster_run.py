@@ -53,7 +53,7 @@ def run_cluster(
     fleet, settings = load_fleet(
         files, columns, settings, by_trip=bool(method.by_trip), has_eps=not method.chooses_eps()
     )
-    wanted = selection.filter(fleet, settings)
+    wanted = selection.filter(fleet.names, settings)
     segmented = _segment(fleet, settings, method.by_trip)
     if method.chooses_eps():
         given["eps"] = _choose_eps(segmented, settings, method)

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import msgspec
 
-from ...analysis.convoys import FoundConvoys, find_convoys
+from ...analysis.convoys import FoundConvoys, follow_convoys
 from ...analysis.export import RESULT_SUFFIXES, with_attributes
+from ...analysis.recording.windows import segments_through
 from ...errors import InvalidInputError
 from ...model.names import Names
 from ...model.settings import StreamSettings
@@ -20,7 +21,7 @@ from .cluster import check_output, write_output
 from .convoys import ConvoyFlags
 from .convoys_summary import show_convoys
 from .hints import Hints
-from .loading import load_fleet
+from .loading import load
 from .selection import Selection
 
 
@@ -41,22 +42,25 @@ def run_convoys(
     settings = settings_from(given)
     if out:
         check_output("--out", out, RESULT_SUFFIXES, files)
-    fleet, settings = load_fleet(files, columns, settings)
-    wanted = ConvoyFilter(selection.filter(fleet, settings), *selection.range(fleet, settings))
-    with progress("Following convoys", None):
-        convoys, active = find_convoys(fleet, settings)
-    kept = wanted.matches(convoys, fleet.names, settings)
+    with load(files, columns, settings) as loaded, progress("Following convoys", None):
+        settings, names, newest = loaded.settings, loaded.recording.names, loaded.recording.newest
+        wanted = ConvoyFilter(selection.filter(names, settings), *selection.range(newest, settings))
+        survey = loaded.survey()
+        intervals = segments_through(survey.windows(), settings)
+        convoys, active = follow_convoys(intervals, newest, names, settings)
+    loaded.report(survey)
+    kept = wanted.matches(convoys, names, settings)
     found = FoundConvoys(convoys.take(kept), active[kept])
     hint = None
     if len(convoys) and not kept.any():
         everything = command("convoys", files, vars(columns) | given)
-        cause = wanted.members.doubt(fleet.names) or "No convoy passes these filters."
+        cause = wanted.members.doubt(names) or "No convoy passes these filters."
         hint = f"{cause} This lists all: {everything}"
     elif not len(convoys):
         hint = f"{convoy_rule(settings)}\n{Hints(files, columns, given).inspect()}"
     if out:
-        write_output(out, _encode(out.suffix.lower(), found, fleet.names, settings, hint))
-    show_convoys(found, fleet.names, settings)
+        write_output(out, _encode(out.suffix.lower(), found, names, settings, hint))
+    show_convoys(found, names, settings)
     if hint:
         note(hint)
 

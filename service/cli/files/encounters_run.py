@@ -1,5 +1,6 @@
 """The steps of `stc encounters`, and what it prints."""
 
+from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -29,7 +30,7 @@ from ..options import ReadFlags
 from ..spelling import settings_from
 from .cluster import check_output, write_output
 from .encounters import EncounterFlags, TrackFlags
-from .loading import load_fleet
+from .loading import load
 from .selection import Selection
 
 _MOST_SHOWN = 20
@@ -56,19 +57,27 @@ def run_encounters(
         check_output("--out", out, (".json", ".csv"), files)
     has_timing = bool(tracks.preset or tracks.interval_seconds is not None)
     settings = settings_from(given if has_timing else given | {"interval_seconds": _STAND_IN})
-    fleet, settings = load_fleet(files, columns, settings, has_timing=has_timing)
-
-    question = EncounterQuestion(
-        **numbers | {"within": flags.within or settings.eps},
-        members=selection.filter(fleet, settings),
-        by_pair=flags.by is not None,
-    )
-    with progress("Searching", None):
-        found, seen = find_encounters(fleet, settings, question, *selection.range(fleet, settings))
-    hint = None if found.size else explain_no_encounters(question, seen, fleet.names, settings)
+    with load(files, columns, settings) as loaded:
+        with progress("Checking", None):
+            if not has_timing:
+                loaded.choose_timing(tracks.max_gap_seconds)
+            # The search goes by attributes, so they must all be known first.
+            survey = loaded.survey()
+            deque(survey.windows(), maxlen=0)
+        loaded.report(survey)
+        recording, settings, names = loaded.recording, loaded.settings, loaded.recording.names
+        question = EncounterQuestion(
+            **numbers | {"within": flags.within or settings.eps},
+            members=selection.filter(names, settings),
+            by_pair=flags.by is not None,
+        )
+        span = selection.range(recording.newest, settings)
+        with progress("Searching", None):
+            found, seen = find_encounters(recording, settings, question, *span)
+    hint = None if found.size else explain_no_encounters(question, seen, names, settings)
     if out:
-        write_output(out, _encode(out.suffix.lower(), found, hint, fleet.names, settings))
-    _show(found, question, fleet.names, settings)
+        write_output(out, _encode(out.suffix.lower(), found, hint, names, settings))
+    _show(found, question, names, settings)
     if hint:
         note(hint)
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 from api_schemas import Settings
 
-from ...analysis.pipeline import Fleet
 from ...errors import InvalidInputError
+from ...model.names import Names
 from ...model.times import parse_time
 from ...model.timing import Timing
 from ...results.filters import Filter
@@ -24,24 +24,22 @@ class Selection:
             self.filters.object, self.filters.where, self.filters.same, None, "planar", "--"
         )
 
-    def filter(self, fleet: Fleet, settings: Settings) -> Filter:
+    def filter(self, names: Names, settings: Settings) -> Filter:
         flags = self.filters
         wanted = Filter.parse(
             flags.object, flags.where, flags.same, flags.bbox, settings.coordinates, "--"
         )
         for id_ in wanted.objects:
-            if fleet.names.code_of(id_) is None:
-                advice = (
-                    " To go by name, give --where name:NAME." if fleet.names.attributes.keys else ""
+            if names.code_of(id_) is None:
+                raise InvalidInputError(
+                    f"--object: the files have no object {id_!r}. To go by name, give "
+                    "--where name:NAME."
                 )
-                raise InvalidInputError(f"--object: the files have no object {id_!r}.{advice}")
         return wanted
 
-    def range(self, fleet: Fleet, settings: Settings) -> tuple[int | None, int | None]:
+    def range(self, newest: int, settings: Settings) -> tuple[int | None, int | None]:
         timing = Timing.of(settings)
-        return self._read_times(
-            timing.boundary_before(int(fleet.fixes.times.max())) * timing.length
-        )
+        return self._read_times(timing.boundary_before(newest) * timing.length)
 
     def _read_times(self, latest: int) -> tuple[int | None, int | None]:
         start = parse_time(self.times.start, "--from", latest)

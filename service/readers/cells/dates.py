@@ -6,20 +6,19 @@ against the known layouts once, and its cells' fields are then cut out by positi
 
 import re
 import unicodedata
-from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta, tzinfo
+from collections.abc import Sequence
+from datetime import datetime, timedelta, tzinfo
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...model.times import NO_TIME, SECOND
-
-Integers = NDArray[np.int64]
+from .column import Cells, Integers, to_bytes
 
 _MONTHS = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER"
 # Only abbreviations with one meaning: CST, IST and BST have several.
-_ZONE_HOURS = {
+ZONE_HOURS = {
     "Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2,
     "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6,
     "PST": -8, "PDT": -7,
@@ -60,13 +59,18 @@ _LETTERS = {
     "minute": "m", "second": "s", "fraction": "f", "zone_hour": "h", "zone_minute": "m",
 }  # fmt: skip
 _TO_SHAPE = bytes.maketrans(b"123456789", b"000000000")
+_WIDE_DIGIT = re.compile(r"[^\D0-9]")
 _LOOKALIKES = str.maketrans({"年": "-", "月": "-", "日": " ", "−": "-", "–": "-", "\udca0": " "})
 _MAX_LENGTH = 80
 _QUARTER_HOUR = 900
+# The day since 1970 on which each month begins, from January of the year 0.
+_MONTH_STARTS = np.arange("0000", "10001", dtype="datetime64[M]").astype("datetime64[D]").view(int)
 
 
 def match_layout(cell: str) -> re.Match[str] | None:
-    return _match_shape(_to_ascii([cell]).translate(_TO_SHAPE)[: _MAX_LENGTH + 1])
+    if len(cell) > _MAX_LENGTH:
+        return None
+    return _match_shape(_to_ascii(cell).translate(_TO_SHAPE))
 
 
 def describe_layout(layout: re.Match[str]) -> str:
@@ -81,10 +85,17 @@ def describe_layout(layout: re.Match[str]) -> str:
     return "".join(letters).strip()
 
 
-def read_dates(cells: list[str], zone: tzinfo) -> tuple[Integers, Integers]:
+def read_dates(texts: Sequence[str], zone: tzinfo) -> tuple[Integers, Integers]:
     """Microseconds or `NO_TIME`: with 03/04/2021 read day first, and month first."""
+    cells = Cells.of(texts)
+    if not (data := cells.data()).isascii() and _WIDE_DIGIT.search(data.decode(errors="replace")):
+        cells = Cells.of([_to_ascii(cell).decode() for cell in cells])
     day_first, month_first = np.full(len(cells), NO_TIME), np.full(len(cells), NO_TIME)
-    for rows, fields in _group_by_shape(cells):
+    for shape, rows in cells.translated(_TO_SHAPE).groups():
+        layout = match_layout(shape)
+        if not layout or layout.string.count("0") != shape.count("0"):
+            continue
+        fields = _Fields(layout, shape, cells if len(rows) == len(cells) else cells.take(rows))
         if fields.text("first"):
             first, following = fields.number("first"), fields.number("next")
             day_first[rows] = _to_times(fields, following, first, zone)
@@ -96,53 +107,50 @@ def read_dates(cells: list[str], zone: tzinfo) -> tuple[Integers, Integers]:
     return day_first, month_first
 
 
+def from_local(seconds: Integers, zone: tzinfo, abbreviation: str = "") -> Integers:
+    """Microseconds for what the zone's clocks showed; `NO_TIME` unless that was one instant."""
+    if (fixed := zone.utcoffset(None)) is not None and not abbreviation:
+        return (seconds - round(fixed.total_seconds())) * SECOND
+    # Clocks change on the quarter hour.
+    quarters, which = np.unique(seconds // _QUARTER_HOUR, return_inverse=True)
+    known = [_zone_offset(each * _QUARTER_HOUR, zone, abbreviation) for each in quarters.tolist()]
+    offsets = np.array(known, np.int64)[which]
+    return np.where(offsets < 86400, (seconds - offsets) * SECOND, NO_TIME)
+
+
 class _Fields:
     """The cells of one shape."""
 
-    def __init__(self, layout: re.Match[str], characters: NDArray[np.uint8], starts: Integers):
-        self._layout, self._characters, self._starts = layout, characters, starts
-        self._texts = layout.groupdict("")
+    def __init__(self, layout: re.Match[str], shape: str, cells: Cells) -> None:
+        self._layout, self._texts = layout, layout.groupdict("")
+        self._characters = np.frombuffer(cells.data(), np.uint8).reshape(len(cells), -1)
+        # The layout is that of the text in ASCII, where a digit may stand at another place.
+        self._digits = [place for place, byte in enumerate(to_bytes(shape)) if byte == ord("0")]
 
     def text(self, name: str) -> str:
         return self._texts.get(name, "")
 
-    def number(self, name: str) -> Integers:
+    def number(self, name: str) -> NDArray[np.int32]:
         """0 for a field that is absent. Digits beyond the sixth are dropped."""
-        number = np.zeros(len(self._starts), np.int64)
-        if self.text(name):
-            for place in range(*self._layout.span(name))[:6]:
-                number = number * 10 + (self._characters[self._starts + place] - ord("0"))
+        number = np.zeros(len(self._characters), np.int32)
+        if digits := self.text(name)[:6]:
+            before = self._layout.string.count("0", 0, self._layout.start(name))
+            for place in self._digits[before : before + len(digits)]:
+                number *= 10
+                number += self._characters[:, place]
+            number -= ord("0") * int("1" * len(digits))
         return number
 
 
-def _to_ascii(cells: list[str]) -> bytes:
-    joined = "\n".join(cells)
-    if joined.count("\n") >= len(cells):
-        joined = "\n".join(cell.replace("\n", " ") for cell in cells)
-    if not joined.isascii():
-        joined = unicodedata.normalize("NFKC", joined.translate(_LOOKALIKES))
-    return joined.encode("ascii", "replace").upper()
+def _to_ascii(cell: str) -> bytes:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell.translate(_LOOKALIKES))
+    return cell.encode("ascii", "replace").upper()
 
 
 @lru_cache(maxsize=1024)
 def _match_shape(shape: bytes) -> re.Match[str] | None:
-    matches = (layout.fullmatch(shape.decode()) for layout in _LAYOUTS)
-    return next(filter(None, matches), None) if len(shape) <= _MAX_LENGTH else None
-
-
-def _group_by_shape(cells: list[str]) -> Iterator[tuple[Integers, _Fields]]:
-    if not cells:
-        return
-    text = _to_ascii(cells)
-    characters = np.frombuffer(text, np.uint8)
-    starts = np.append(0, np.flatnonzero(characters == ord("\n")) + 1)
-    shapes = text.translate(_TO_SHAPE).split(b"\n")
-    numbers = {shape: number for number, shape in enumerate(set(shapes))}
-    groups = np.fromiter(map(numbers.__getitem__, shapes), np.int64, len(shapes))
-    for shape, number in numbers.items():
-        if layout := _match_shape(shape[: _MAX_LENGTH + 1]):
-            rows = np.flatnonzero(groups == number)
-            yield rows, _Fields(layout, characters, starts[rows])
+    return next(filter(None, (layout.fullmatch(shape.decode()) for layout in _LAYOUTS)), None)
 
 
 def _month_number(name: str) -> int:
@@ -150,7 +158,9 @@ def _month_number(name: str) -> int:
     return next((number for number, month in months if name and month.startswith(name)), 0)
 
 
-def _to_times(fields: _Fields, month: Integers, day: Integers, zone: tzinfo) -> Integers:
+def _to_times(
+    fields: _Fields, month: NDArray[np.int32], day: NDArray[np.int32], zone: tzinfo
+) -> Integers:
     year, hour, minute, second = map(fields.number, ("year", "hour", "minute", "second"))
     if len(fields.text("year")) == 2:
         year += np.where(year < 69, 2000, 1900)
@@ -160,35 +170,31 @@ def _to_times(fields: _Fields, month: Integers, day: Integers, zone: tzinfo) -> 
         valid &= hour <= 12
         hour = hour % 12 + 12 * (half == "P")
     valid &= (hour < 24) | ((hour == 24) & (minute + second == 0))
-    months = (year - 1970) * 12 + month - 1
-    days = _first_day(months) + day - 1
-    valid &= days < _first_day(months + 1)
-    local = np.where(valid, days * 86400 + hour * 3600 + minute * 60 + second, 0)
-    offsets = _find_offsets(fields, local, zone)
-    valid &= np.abs(offsets) < 86400
-    fraction = fields.number("fraction") * 10 ** max(6 - len(fields.text("fraction")), 0)
-    return np.where(valid, (local - offsets) * SECOND + fraction, NO_TIME)
+    months = np.where(valid, year * 12 + month - 1, 1970 * 12)
+    days = _MONTH_STARTS.take(months) + (day - 1)
+    valid &= days < _MONTH_STARTS.take(months + 1)
+    times = _to_instants(fields, days * 86400 + (hour * 3600 + minute * 60 + second), zone)
+    if digits := len(fields.text("fraction")):
+        valid &= times != NO_TIME
+        times += fields.number("fraction") * 10 ** max(6 - digits, 0)
+    times[~valid] = NO_TIME
+    return times
 
 
-def _first_day(months: Integers) -> Integers:
-    return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
-
-
-def _find_offsets(fields: _Fields, local: Integers, zone: tzinfo) -> Integers:
-    """Seconds ahead of UTC; a whole day where that is unknown."""
+def _to_instants(fields: _Fields, local: Integers, zone: tzinfo) -> Integers:
+    """A zone that the cells state goes before the given one."""
     name = fields.text("zone")
     if sign := fields.text("sign"):
         offsets = fields.number("zone_hour") * 3600 + fields.number("zone_minute") * 60
-        return -offsets if sign == "-" else offsets
-    if name in _ZONE_HOURS or (not name and zone is UTC):
-        return np.full(len(local), _ZONE_HOURS.get(name, 0) * 3600)
-    # Clocks change on the quarter hour.
-    quarters, which = np.unique(local // _QUARTER_HOUR, return_inverse=True)
-    known = [_zone_offset(quarter * _QUARTER_HOUR, zone, name) for quarter in quarters.tolist()]
-    return np.array(known, np.int64)[which]
+        seconds = local + offsets if sign == "-" else local - offsets
+        return np.where(offsets < 86400, seconds * SECOND, NO_TIME)
+    if name in ZONE_HOURS:
+        return (local - ZONE_HOURS[name] * 3600) * SECOND
+    return from_local(local, zone, name)
 
 
 def _zone_offset(local: int, zone: tzinfo, abbreviation: str) -> int:
+    """Seconds ahead of UTC; a whole day where that is unknown."""
     try:
         moment = datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=local)
     except OverflowError:

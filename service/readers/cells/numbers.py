@@ -3,11 +3,15 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .column import Cells
+
+_COMMA_TO_POINT = bytes.maketrans(b",", b".")
 _PLAIN = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(
     r"(?P<whole>[+-]?[1-9][0-9]{0,2}(?P<mark>[., '’])[0-9]{3}(?:(?P=mark)[0-9]{3})*)"
@@ -21,22 +25,25 @@ _ANGLE = re.compile(
 _SPREADSHEET_TEXT = re.compile(r"""="(.*)"|'(.*)""")
 
 
-def read_numbers(cells: list[str], group_mark: str | None = None) -> NDArray[np.float64]:
+def read_numbers(texts: Sequence[str], group_mark: str | None = None) -> NDArray[np.float64]:
     """NaN where a cell is no number. In 1,234 and 1.234, only `group_mark` marks thousands."""
-    joined = "\n".join(cells)
-    if "_" not in joined and not (group_mark and group_mark in joined):
-        plain = joined.replace(",", ".").split("\n") if "," in joined else cells
-        if len(plain) == len(cells):
-            with suppress(ValueError):
-                return _finite(np.fromiter(map(float, plain), np.float64, len(cells)))
-    return _finite(np.array([_read_number(cell, group_mark) for cell in cells], np.float64))
+    cells = Cells.of(texts)
+    data = cells.data()
+    numbers = np.full(len(cells), np.nan)
+    if not (group_mark and group_mark.encode() in data):
+        numbers = _read_plain(cells.translated(_COMMA_TO_POINT) if b"," in data else cells)
+    if len(rest := np.flatnonzero(np.isnan(numbers))):
+        numbers[rest] = cells.take(rest).mapped(lambda cell: _read_number(cell, group_mark), float)
+    numbers[np.isinf(numbers)] = np.nan
+    return numbers
 
 
-def read_degrees(cells: list[str], hemispheres: str) -> NDArray[np.float64]:
+def read_degrees(texts: Sequence[str], hemispheres: str) -> NDArray[np.float64]:
     """Also 52.37 N and 52°22'12"N. `hemispheres` are the positive and the negative letter."""
+    cells = Cells.of(texts)
     degrees = read_numbers(cells)
-    for row in np.flatnonzero(np.isnan(degrees)).tolist():
-        degrees[row] = _read_angle(_normalize(cells[row]), hemispheres)
+    if len(rest := np.flatnonzero(np.isnan(degrees))):
+        degrees[rest] = cells.take(rest).mapped(lambda cell: _read_angle(cell, hemispheres), float)
     return degrees
 
 
@@ -52,8 +59,16 @@ def find_decimal_marks(cells: list[str]) -> set[str]:
     return marks
 
 
-def _finite(numbers: NDArray[np.float64]) -> NDArray[np.float64]:
-    return np.where(np.isfinite(numbers), numbers, np.nan)
+def _read_plain(cells: Cells) -> NDArray[np.float64]:
+    """What Arrow can read; NaN for the rest."""
+    with suppress(ValueError):
+        return cells.to_floats()
+    cells = cells.stripped()
+    rows = np.flatnonzero(cells.matching(_PLAIN))
+    numbers = np.full(len(cells), np.nan)
+    with suppress(ValueError):  # An exponent may be too large for it.
+        numbers[rows] = cells.take(rows).to_floats()
+    return numbers
 
 
 def _normalize(cell: str) -> str:
@@ -81,7 +96,7 @@ def _read_number(cell: str, group_mark: str | None) -> float:
 
 
 def _read_angle(cell: str, hemispheres: str) -> float:
-    match = _ANGLE.fullmatch(cell)
+    match = _ANGLE.fullmatch(_normalize(cell))
     if not match:
         return math.nan
     before, sign, *texts, after = match.groups("0")

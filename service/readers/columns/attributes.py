@@ -8,6 +8,7 @@ from api_schemas.objects import MOST_KEY_LENGTH, MOST_KEYS, is_attribute_key
 
 from ...model.batch import USUAL_KEYS
 from .. import column_names
+from ..cells.column import Cells
 from ..charsets import as_western, is_decoded
 from ..table import Chunk, is_blank
 from .sample import Sample, best
@@ -58,11 +59,11 @@ class AttributeColumns:
 
     def read(self, chunk: Chunk) -> dict[str, list[str | None]]:
         found = {
-            key: list(map(self._values.__getitem__, chunk.column(index)))
+            key: Cells.of(chunk.column(index)).mapped(self._values.__getitem__).tolist()
             for key, index in self.columns.items()
         }
         if self.are_ships:
-            found["kind"] = [_SHIP_KINDS.get(code or "") for code in found["type"]]
+            found["kind"] = list(map(_SHIP_KINDS.get, found["type"]))
         return found
 
 

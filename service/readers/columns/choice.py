@@ -1,16 +1,15 @@
 """Chooses a table's id, time and position columns, and says which."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...errors import InvalidInputError
 from ...model.coordinates import AXES
-from ..cells.ids import JOINER
 from .attributes import AttributeColumns, choose_attributes
-from .degrees import Points, are_degrees
-from .ids import Evidence, choose_id
+from .degrees import are_degrees
+from .evidence import Evidence
+from .ids import choose_id, guess_ids, ids_of
 from .positions import PositionColumns, choose_position, find_group_mark
 from .quality import QualityColumns, choose_quality
 from .sample import Sample
@@ -30,41 +29,32 @@ class Columns:
 def choose_columns(sample: Sample) -> Columns:
     position = choose_position(sample)
     taken = {*position.columns, *position.hemispheres.values()}
-    time = choose_time(sample, taken)
-    if time is None and sample.context.options.need_times:
-        raise ask_for_time(sample)
     if position.coordinates == "planar":
         position.group_mark = find_group_mark(sample, position)
     points = np.column_stack([position.read(position.cells(sample.column, n), n) for n in (0, 1)])
-    evidence = Evidence(
-        time.cells(sample.column) if time else None,
-        points,
-        time is not None and time.reader.is_relative,
-    )
-    taken |= set(time.columns if time else ())
-    ids = choose_id(sample, taken, evidence)
+    time = choose_time(sample, taken, points, guess_ids(sample, taken))
+    if time is None and sample.context.options.need_times:
+        raise ask_for_time(sample)
+    evidence = Evidence(points, time.of_sample(sample) if time else None)
+    has_dates = time is not None and not time.reader.is_relative
+    if time:
+        taken |= {*time.columns, *([] if time.zones is None else [time.zones])}
+    ids = choose_id(sample, taken, evidence, has_dates)
     taken |= set(ids)
-    objects = join_cells(ids, sample.column) or [""] * len(points)
-    attributes = choose_attributes(sample, taken, objects, ids)
+    attributes = choose_attributes(sample, taken, ids_of(sample, ids) or [""] * len(points), ids)
     columns = Columns(ids, time, position, choose_quality(sample, taken), attributes)
     if position.is_guess:
-        columns.position = _settle_x_and_y(sample, columns, points)
+        columns.position = _settle_x_and_y(
+            sample, columns, evidence if has_dates else Evidence(points)
+        )
     _describe(sample, columns)
     return columns
 
 
-def join_cells(columns: list[int], column: Callable[[int], list[str]]) -> list[str]:
-    return list(map(JOINER.join, zip(*map(column, columns), strict=True)))
-
-
-def _settle_x_and_y(sample: Sample, columns: Columns, points: Points) -> PositionColumns:
-    context, position, time = sample.context, columns.position, columns.time
+def _settle_x_and_y(sample: Sample, columns: Columns, evidence: Evidence) -> PositionColumns:
+    context, position = sample.context, columns.position
     needed = context.options.coordinates
-    times = None
-    if time and not time.reader.is_relative:
-        times = np.maximum(*time.reader.read(time.cells(sample.column), weigh=False))
-    ids = join_cells(columns.id, sample.column) or [""] * len(points)
-    verdict = are_degrees(points, ids, times, needed == "wgs84")
+    verdict = are_degrees(evidence, ids_of(sample, columns.id), needed == "wgs84")
     x, y = map(sample.label, position.columns)
     as_degrees, as_planar = context.spell(lon=x, lat=y), context.spell(x=x, y=y)
     subject = f"The positions in {sample.either(list(dict.fromkeys(position.columns)))}"
@@ -93,8 +83,9 @@ def _describe(sample: Sample, columns: Columns) -> None:
     context, position = sample.context, columns.position
     prefix = "" if sample.table.has_header else "column "
     lines = [f"id: {prefix}{sample.label(*columns.id)}" if columns.id else "id: the file's name"]
-    if columns.time:
-        lines.append(f"time: {prefix}{columns.time.reader.name} ({columns.time.reader.describe()})")
+    if time := columns.time:
+        zone = time.reader.zone if time.zones is None else f"the zone in {sample.label(time.zones)}"
+        lines.append(f"time: {prefix}{time.reader.name} ({time.reader.describe(str(zone))})")
     for name, index in zip(AXES[position.coordinates], position.columns, strict=True):
         lines.append(f"{name}: {prefix}{sample.label(index)}")
     lines += (f"{name}: {sample.label(index)}" for name, index in columns.quality.measures.items())
@@ -103,7 +94,6 @@ def _describe(sample: Sample, columns: Columns) -> None:
         lines.append("kind: the type in a word, such as tug or cargo")
     if columns.quality.marks:
         marks = sample.label(*columns.quality.marks)
-        keep = "--keep-flagged"
-        keep = "keep_flagged=true" if context.file_id is None else keep
+        keep = context.spell_switch("keep_flagged")
         lines.append(f"marks on bad fixes: {marks} (to use those fixes too, give {keep})")
     context.choices += lines

@@ -1,33 +1,28 @@
 """Whether numbers make sense as degrees."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...model.batch import number_ids
-from ...model.times import NO_TIME, SECOND
 from ..options import Context
-
-Points = NDArray[np.float64]
+from .evidence import Evidence, Points
 
 _FASTEST = 0.005  # Degrees a second: an airliner, at a latitude of 60°.
 _SMALL_STEP = 0.02  # Degrees, about 2 km.
 
 
-def are_degrees(
-    points: Points, ids: list[str], times: NDArray[np.int64] | None, expected: bool
-) -> bool | None:
+def are_degrees(evidence: Evidence, ids: list[str] | None, expected: bool) -> bool | None:
     """Whether x and y are longitude and latitude; None if they could be either.
 
     Metres in a room are in the range of degrees too, but as degrees, a walker would cross a
-    hundred kilometres a second. `times` are given only if they are calendar times.
+    hundred kilometres a second. The evidence has times only if they are calendar times.
     """
+    points, times = evidence.points, evidence.times
     known = np.isfinite(points[:, 0]) & np.isfinite(points[:, 1])
     if not known.any():
         return expected
     if np.mean((np.abs(points[known]) <= (180, 90)).all(axis=1)) < (0.5 if expected else 0.9):
         return False
-    points = np.clip(points, -1e9, 1e9)
-    steps, seconds = _measure_steps(points, ids, times, known)
+    moves = evidence.steps(ids)
+    steps, seconds = moves.lengths[moves.lengths > 0], moves.seconds[moves.lengths > 0]
     low, middle, high = np.percentile(points[known], (5, 50, 95), axis=0)
     # Local frames have their origin in or near the scene.
     is_remote = np.hypot(*middle) > max(20 * np.hypot(*(high - low)), 2)
@@ -39,21 +34,6 @@ def are_degrees(
     if np.median(steps / seconds) > _FASTEST:
         return False
     return True if expected or (is_gentle and np.hypot(*middle) > 2) else None
-
-
-def _measure_steps(
-    points: Points, ids: list[str], times: NDArray[np.int64] | None, known: NDArray[np.bool_]
-) -> tuple[Points, Points]:
-    """The length and duration of each move of an object."""
-    if times is None:
-        times = np.arange(len(ids)) * SECOND
-    objects = number_ids(ids)
-    order = np.lexsort((times, objects))
-    order = order[(known & (times != NO_TIME))[order]]
-    steps = np.hypot(*np.diff(points[order], axis=0).T)
-    seconds = np.diff(times[order]) / SECOND
-    moves = (np.diff(objects[order]) == 0) & (steps > 0) & (seconds > 0)
-    return steps[moves], seconds[moves]
 
 
 def check_degrees(points: Points, lat: str, lon: str, context: Context) -> None:

@@ -1,53 +1,42 @@
 """Which columns name the object."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...errors import InvalidInputError
+from ...model.batch import number_ids
 from .. import column_names
+from ..cells.ids import JOINER
 from ..column_names import ANY_ID, MOVER_ID, MOVER_NAME, OTHER_ID, PLAIN_ID, STANDARD_ID, TRIP_ID
 from ..table import is_blank
+from .evidence import TOLERATED_CLASHES, Evidence
 from .sample import Sample, best
 
 _FRACTION = re.compile(r"\s*-?\d+[.,]\d*[1-9]\d*\s*")
-# The share of rows at which an object may be in two places at once, as coarse clocks cause.
-_TOLERATED_CLASHES = 0.2
+_MOST_RIVALS = 40
 
 
-@dataclass
-class Evidence:
-    """The sample's times, as text, and its positions."""
-
-    times: list[str] | None
-    points: NDArray[np.float64]
-    times_are_relative: bool
-
-    def clashes(self, ids: list[str]) -> float:
-        """The share of rows that put an object somewhere else at the same time."""
-        if not self.times or not ids:
-            return 0.0
-        seen: dict[tuple[str, str], list[float]] = {}
-        rows = zip(ids, self.times, np.nan_to_num(self.points).tolist(), strict=True)
-        elsewhere = (seen.setdefault((name, time), at) != at for name, time, at in rows if time)
-        return sum(elsewhere) / len(ids)
-
-    def is_one_path(self) -> bool:
-        """Whether each row is at another time, and a small step from the row before."""
-        points = np.clip(self.points[~np.isnan(self.points).any(axis=1)], -1e15, 1e15)
-        if len(points) < 10 or not self.times or len(set(self.times)) < 0.9 * len(self.times):
-            return False
-        steps = np.hypot(*np.diff(points, axis=0).T)
-        return bool(np.percentile(steps, 90) < np.hypot(*np.ptp(points, axis=0)) / 5)
+def ids_of(sample: Sample, columns: list[int]) -> list[str] | None:
+    """Those of the sample's rows. None if they are all one object's."""
+    return list(map(JOINER.join, zip(*map(sample.column, columns), strict=True))) or None
 
 
-def choose_id(sample: Sample, taken: set[int], evidence: Evidence) -> list[int]:
+def guess_ids(sample: Sample, taken: set[int]) -> list[str] | None:
+    """Before the time is known: all columns that may name the object, together."""
+    if sample.context.options.id:
+        return ids_of(sample, _given(sample))
+    named = [index for index in sample.ranked(column_names.id_rank) if index not in taken]
+    return ids_of(sample, [index for index in named[:_MOST_RIVALS] if _groups_rows(sample, index)])
+
+
+def choose_id(sample: Sample, taken: set[int], evidence: Evidence, has_dates: bool) -> list[int]:
     """No columns if the file is a single object's."""
     context = sample.context
     if context.options.id:
-        return [index for name in context.options.id for index in sample.find(name, "id")]
+        return _given(sample)
     named = {n: rank for n, rank in sample.ranked(column_names.id_rank).items() if n not in taken}
     ranks = named
     if sample.can_rule_out:
@@ -66,13 +55,15 @@ def choose_id(sample: Sample, taken: set[int], evidence: Evidence) -> list[int]:
             return [track]
     if not ranks:
         blank = {n: rank for n, rank in named.items() if rank <= MOVER_NAME}
-        return best(blank)[:1] or _use_file_name(sample, taken, evidence)
-    chosen = _break_tie(sample, best(_check_against_values(sample, ranks, evidence)))
-    if context.file_id is not None and _numbers_one_track(sample, chosen, evidence):
-        context.choices.append(f"{sample.names[chosen]!r} numbers the points of one track")
+        if blank and context.file_id is None:
+            return best(blank)[:1]  # The rows are then refused one by one.
+        return _use_file_name(sample, taken, evidence)
+    chosen = _choose_among(sample, _check_against_values(sample, ranks, evidence), evidence)
+    if context.file_id is not None and _describes_points(sample, chosen, evidence):
         return _use_file_name(sample, taken | {chosen}, evidence)
+    chosen = _prefer_smooth_tracks(sample, chosen, taken, evidence)
     trips = [n for n, rank in ranks.items() if rank == TRIP_ID and n != chosen]
-    if trips and (evidence.times_are_relative or evidence.times is None):
+    if trips and not has_dates:
         # Without a calendar, nothing else keeps one vehicle's trips apart.
         if context.options.need_times:
             context.warnings.append(
@@ -81,6 +72,15 @@ def choose_id(sample: Sample, taken: set[int], evidence: Evidence) -> list[int]:
             )
         return [chosen, trips[0]]
     return [chosen]
+
+
+def _given(sample: Sample) -> list[int]:
+    return [index for name in sample.context.options.id for index in sample.find(name, "id")]
+
+
+def _groups_rows(sample: Sample, index: int) -> bool:
+    cells = sample.column(index)
+    return 1 < len(set(cells)) <= len(cells) / 2 and _holds_ids(sample.probe(index))
 
 
 def _keep(ranks: dict[int, int], test: Callable[[int], bool]) -> dict[int, int]:
@@ -111,10 +111,10 @@ def _check_against_values(
     def is_plausible(index: int) -> bool:
         if index in clashes:
             # A trip or a tag splits an object's rows, and so always clashes a little less.
-            return ranks[index] == STANDARD_ID or clashes[index] <= least + _TOLERATED_CLASHES
+            return ranks[index] == STANDARD_ID or clashes[index] <= least + TOLERATED_CLASHES
         # All different: row numbers, or a large fleet seen once. Only a vague name gives way.
         is_vague = _is_vague(sample.names[index])
-        return not (is_vague and distinct[index] > 0.95 * rows and least <= _TOLERATED_CLASHES)
+        return not (is_vague and distinct[index] > 0.95 * rows and least <= TOLERATED_CLASHES)
 
     return _keep(ranks, is_plausible)
 
@@ -124,14 +124,65 @@ def _is_vague(name: str) -> bool:
     return column_names.id_rank(name) in (PLAIN_ID, ANY_ID) or column_names.key(name) == "objectid"
 
 
-def _numbers_one_track(sample: Sample, index: int, evidence: Evidence) -> bool:
-    cells = sample.column(index)
-    return (
-        _is_vague(sample.names[index]) and len(set(cells)) == len(cells) and evidence.is_one_path()
+def _describes_points(sample: Sample, index: int, evidence: Evidence) -> bool:
+    """Whether the rows are one track, and this column numbers its points or tells their kind."""
+    context, name, cells = sample.context, sample.names[index], sample.column(index)
+    is_weak = _is_vague(name) or column_names.id_rank(name) in (MOVER_NAME, OTHER_ID)
+    counts = Counter(cells)
+    [(commonest, count)] = counts.most_common(1) or [("", 0)]
+    if not is_weak or not (count == 1 or count > 0.6 * len(cells)) or not evidence.is_one_path():
+        return False
+    if count == 1:
+        context.choices.append(f"{name!r} numbers the points of one track")
+        return True
+    is_letter = column_names.key(name) == "tag" and len(commonest.strip()) == 1
+    if not is_letter and not evidence.lie_on_the_path(np.array([c != commonest for c in cells])):
+        return False
+    context.warnings.append(
+        f"The rows form one track, so {name!r} is taken for the kind of a point. If it names the "
+        f"object, give {context.spell(id=sample.label(index))}."
+    )
+    return True
+
+
+def _prefer_smooth_tracks(sample: Sample, chosen: int, taken: set[int], evidence: Evidence) -> int:
+    """A number that is given anew in each frame jumps from object to object."""
+    context, name = sample.context, sample.names[chosen]
+    if column_names.id_rank(name) == STANDARD_ID or not _groups_rows(sample, chosen):
+        return chosen
+    others = [index for index in range(len(sample.names)) if index not in taken | {chosen}]
+    others.sort(key=lambda index: column_names.id_rank(sample.names[index]) is None)
+    for rival in others[:_MOST_RIVALS]:
+        if _groups_rows(sample, rival) and _is_smoother(sample, rival, chosen, evidence):
+            context.warnings.append(
+                f"By {name!r}, objects would jump about, so {sample.names[rival]!r} is taken as "
+                f"the id. If that is wrong, give {context.spell(id=sample.label(chosen))}."
+            )
+            return rival
+    return chosen
+
+
+def _is_smoother(sample: Sample, rival: int, chosen: int, evidence: Evidence) -> bool:
+    """It must link the rows anew. Cutting tracks up, as trips or map cells do, is not enough."""
+    rival_ids, ids = sample.column(rival), sample.column(chosen)
+    smooth, rough = evidence.steps(rival_ids), evidence.steps(ids)
+    if not rough.are_much_longer_than(smooth) or not rough.are_much_faster_than(smooth):
+        return False
+    objects = number_ids(ids)
+    return bool(
+        len(smooth.later) >= 0.8 * len(rough.later)
+        and np.median(smooth.seconds) <= 1.5 * np.median(rough.seconds)
+        and np.mean(objects[smooth.earlier] != objects[smooth.later]) > 0.01
+        and evidence.clashes(rival_ids) <= evidence.clashes(ids) + 0.01
     )
 
 
-def _break_tie(sample: Sample, columns: list[int]) -> int:
+def _choose_among(sample: Sample, ranks: dict[int, int], evidence: Evidence) -> int:
+    columns = best(ranks)
+    if len(columns) == 2:
+        for one, other in columns, columns[::-1]:
+            if _is_smoother(sample, one, other, evidence):
+                return one
     for other in columns[1:]:
         rows = zip(sample.column(columns[0]), sample.column(other), strict=True)
         pairs = {pair for pair in rows if not any(map(is_blank, pair))}
@@ -153,27 +204,32 @@ def _preference(name: str) -> tuple[bool, bool, str]:
 
 def _use_file_name(sample: Sample, taken: set[int], evidence: Evidence) -> list[int]:
     context = sample.context
-    rows = len(evidence.points)
+    spare = [n for n in range(len(sample.names)) if n not in taken and _groups_rows(sample, n)]
     if context.file_id is None:
-        raise context.ask(f"No column names the object. {sample.describe()}", id="COLUMN")
-    spare = [
-        index
-        for index in range(len(sample.names))
-        if index not in taken
-        and _holds_ids(sample.probe(index))
-        and 1 < len(set(sample.column(index))) <= rows / 2
-    ]
+        text = f"No column names the object. {sample.describe()} Give {context.spell(id='COLUMN')}"
+        if not context.has_flags:
+            text += ", or filename=NAME if the rows are all of one"
+        raise InvalidInputError(f"{text}.", "id")
+    is_crowded = evidence.clashes() > TOLERATED_CLASHES
     if not spare:
+        if is_crowded:
+            context.warnings.append(
+                "No column is known to name the object, so all rows are taken as one, though many "
+                f"are in different places at one time. {sample.describe()}"
+            )
         return []
-    likely = sample.label(min(spare, key=lambda index: evidence.clashes(sample.column(index))))
-    if not sample.table.has_header or evidence.clashes([""] * rows) > _TOLERATED_CLASHES:
+    steps = evidence.steps()
+    likely = min(spare[:_MOST_RIVALS], key=lambda index: evidence.clashes(sample.column(index)))
+    is_rough = steps.are_much_longer_than(evidence.steps(sample.column(likely)))
+    if is_crowded or (is_rough and not sample.table.has_header):
         raise context.ask(
             "No column is known to name the object, and the rows seem to be of several. "
             + sample.describe(),
-            id=likely if sample.table.has_header else "COLUMN",
+            id=sample.label(likely),
         )
-    context.warnings.append(
-        "No column is known to name the object, so all rows are taken as one. If they are of "
-        f"several, name the column, as in {context.spell(id=likely)}."
-    )
+    if is_rough or not evidence.is_one_path():
+        context.warnings.append(
+            "No column is known to name the object, so all rows are taken as one. If they are of "
+            f"several, name the column, as in {context.spell(id=sample.label(likely))}."
+        )
     return []

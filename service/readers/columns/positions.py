@@ -1,7 +1,7 @@
 """Which columns hold the position, and how their cells become coordinates."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -13,13 +13,16 @@ from api_schemas import Coordinates
 from ...errors import InvalidInputError
 from ...model.coordinates import AXES
 from .. import column_names
+from ..cells.column import Cells
 from ..cells.numbers import find_decimal_marks, read_degrees, read_numbers
-from .sample import Sample, best
+from ..options import NoTracksError
+from .sample import ColumnSource, Sample, best
 
 _HEMISPHERES = ("NS", "EW")
 _NUMBER = r"([-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?)"
 _WKT = re.compile(rf"\s*(?:SRID=\d+;)?POINT ?Z?M? ?\( ?{_NUMBER} {_NUMBER}[^)]*\)\s*", re.I)
-_PAIR = re.compile(rf"\s*[(\[]?{_NUMBER}(?: ?[,;] ?| ){_NUMBER}[)\]]?\s*")
+_PAIR = re.compile(rf"\s*(?:geo:|[(\[])?{_NUMBER}°?(?: ?[,;] ?| ){_NUMBER}°?[)\]]?\s*")
+_PATH = re.compile(r"\s*(\[\s*[\[(]|(SRID=\d+;)?(MULTI)?LINESTRING)", re.I)
 
 
 @dataclass
@@ -36,7 +39,7 @@ class PositionColumns:
     scales: tuple[float, float] = (1.0, 1.0)
     group_mark: str | None = None
 
-    def cells(self, column: Callable[[int], list[str]], axis: int) -> list[str]:
+    def cells(self, column: ColumnSource, axis: int) -> Sequence[str]:
         cells = column(self.columns[axis])
         if self.columns[0] == self.columns[1]:
             matches = [_WKT.fullmatch(cell) or _PAIR.fullmatch(cell) for cell in cells]
@@ -46,11 +49,12 @@ class PositionColumns:
                 for m, cell in zip(matches, cells, strict=True)
             ]
         if axis in self.hemispheres:
-            letters = column(self.hemispheres[axis])
-            return [cell and cell + letter for cell, letter in zip(cells, letters, strict=True)]
+            is_empty = np.diff(Cells.of(cells).offsets()) == 0
+            joined = Cells.join([cells, column(self.hemispheres[axis])], "")
+            return joined.blanked(np.flatnonzero(is_empty))
         return cells
 
-    def read(self, cells: list[str], axis: int) -> NDArray[np.float64]:
+    def read(self, cells: Sequence[str], axis: int) -> NDArray[np.float64]:
         if self.coordinates == "planar":
             return read_numbers(cells, self.group_mark)
         return read_degrees(cells, _HEMISPHERES[axis]) * self.scales[axis]
@@ -76,16 +80,25 @@ def choose_position(sample: Sample) -> PositionColumns:
         if chosen and chosen.coordinates == "planar":
             chosen.is_guess = not says_planar
     if chosen is None:
+        _refuse_paths(sample)
         first, second = AXES["planar" if wants_planar else "wgs84"]
         wanted = {first: "COLUMN", second: "COLUMN"}
         if not sample.table.has_header:
             wanted = {"id": "COLUMN", "time": "COLUMN"} | wanted
         other = "" if options.coordinates or says_planar or says_degrees else ", or x and y"
-        raise context.ask(
-            f"No columns are known to hold {first} and {second}{other}. {sample.describe()}",
-            **wanted,
-        )
+        cause = f"No columns are known to hold {first} and {second}{other}. {sample.describe()}"
+        raise NoTracksError(f"{cause} Give {context.spell(**wanted)}.", next(iter(wanted)))
     return chosen
+
+
+def _refuse_paths(sample: Sample) -> None:
+    for index, name in enumerate(sample.names):
+        if "polyline" in column_names.key(name) or any(map(_PATH.match, sample.probe(index)[:5])):
+            raise NoTracksError(
+                f"{name!r} holds a whole polyline in each row, without the times of its points. "
+                "Write a row for each point, with its time: pandas' `explode` and DuckDB's "
+                "`unnest` do that."
+            )
 
 
 def find_group_mark(sample: Sample, chosen: PositionColumns) -> str | None:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...model.batch import Rejections
+from ..cells.column import Cells
 from ..cells.numbers import read_numbers
 from ..column_names import key, words
 from ..table import Chunk
@@ -36,7 +37,7 @@ class QualityColumns:
 
     def reject_marked(self, chunk: Chunk, names: list[str], rejections: Rejections) -> None:
         for index, marking in self.marks.items():
-            _reject_marked(chunk.column(index), names[index], marking, rejections)
+            _reject_marked(Cells.of(chunk.column(index)), names[index], marking, rejections)
 
 
 def choose_quality(sample: Sample, taken: set[int]) -> QualityColumns:
@@ -69,11 +70,10 @@ def _is_yes_or_no(sample: Sample, index: int) -> bool:
 
 
 def _reject_marked(
-    cells: list[str], name: str, marking: frozenset[str], rejections: Rejections
+    cells: Cells, name: str, marking: frozenset[str], rejections: Rejections
 ) -> None:
-    if marks := {cell for cell in set(cells) if cell.strip().lower() in marking}:
-        rejections.add(
-            np.flatnonzero([cell in marks for cell in cells]),
-            "invalid",
-            lambda row: f"the source marked this fix: {name} is {cells[row].strip()}",
-        )
+    rejections.add(
+        np.flatnonzero(cells.mapped(lambda cell: cell.strip().lower() in marking, bool)),
+        "invalid",
+        lambda row: f"the source marked this fix: {name} is {cells[row].strip()}",
+    )

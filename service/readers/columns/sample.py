@@ -1,14 +1,17 @@
 """The first rows of a table, against which the choice of columns is checked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from .. import column_names
 from ..options import Context
-from ..table import Chunk, Table, is_blank
+from ..table import CHUNK_ROWS, Chunk, Table, is_blank
 
 _PROBED_ROWS = 200
 _TELLING_ROWS = 20
 _LISTED_COLUMNS = 30
+
+ColumnSource = Callable[[int], Sequence[str]]
+"""Gives a column's cells by its number: `Sample.column`, or `Chunk.column`."""
 
 
 class Sample:
@@ -26,14 +29,16 @@ class Sample:
 
     def column(self, index: int) -> list[str]:
         if index not in self._columns:
-            cells = enumerate(self._chunk.column(index))
+            cells = enumerate(self._chunk.column(index)[:CHUNK_ROWS])
             self._columns[index] = [cell for row, cell in cells if row not in self._chunk.damaged]
         return self._columns[index]
 
     def probe(self, index: int) -> list[str]:
         """A few of a column's values, spread over the sample."""
         if index not in self._probes:
-            cells = [cell for cell in self.column(index) if not is_blank(cell)]
+            column = self.column(index)
+            blanks = set(filter(is_blank, set(column)))
+            cells = [cell for cell in column if cell not in blanks] if blanks else column
             self._probes[index] = list(map(str.strip, cells[:: len(cells) // _PROBED_ROWS + 1]))
         return self._probes[index]
 

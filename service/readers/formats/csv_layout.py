@@ -39,10 +39,12 @@ def split_line(line: str, separator: str) -> list[str]:
         return line.rstrip("\n").split(separator)
 
 
-def find_layout(lines: list[str], options: ReadOptions) -> Layout:
+def find_layout(lines: list[str], options: ReadOptions, known: str | None = None) -> Layout:
+    """`known` is the separator, if it need not be found."""
     hint = _HINT.fullmatch(lines[0]) if lines else None
     text = "".join(lines)
-    separators = [hint[1]] if hint else [mark for mark in SEPARATORS if mark in text] or [","]
+    known = known or (hint[1] if hint and hint[1] != '"' else None)
+    separators = [known] if known else [mark for mark in SEPARATORS if mark in text] or [","]
     given = [*options.id, options.time, options.lat, options.lon, options.x, options.y]
     named = {
         column_names.key(part) for name in given if name for part in [name, *name.split(",")]

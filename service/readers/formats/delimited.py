@@ -1,108 +1,205 @@
-"""CSV and its relatives, read so that a damaged line costs only itself."""
+"""CSV and its relatives. Arrow splits the plain lines, so a damaged one costs only itself."""
 
 import csv
-from collections.abc import Iterator, Sequence
+import io
+import re
+from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, islice, repeat
-from operator import itemgetter
+from itertools import chain, islice
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+from numpy.typing import NDArray
+
+from ..cells.column import Cells, Integers, to_bytes
 from ..options import Context
-from ..table import CHUNK_ROWS, Chunk, Table
+from ..table import MAX_COLUMNS, Chunk, Table
 from .csv_layout import SEPARATORS, Layout, find_layout, split_line, split_lines
 
 _LAYOUT_LINES = 100
+_MAX_HEAD_LINES = 5000
 _MAX_LINES_PER_ROW = 100
+_BLANKS = " \t\xa0\x00\x1a\ufeff"  # Ctrl-Z ends a file from DOS.
+_TOTALS = ("total", "grand total", "sum")
 
 
-def read_delimited(lines: Iterator[str], context: Context) -> Table:
+def read_delimited(blocks: Iterator[str], context: Context, separator: str | None = None) -> Table:
+    """`blocks` are whole lines, and the first holds the header."""
+    first = next(blocks, "")
     head: list[str] = []
     wanted = _LAYOUT_LINES
-    for line in lines:
+    for line in islice(io.StringIO(first[: 1 << 20]), _MAX_HEAD_LINES):
         head.append(line)
         wanted -= bool(line.strip()) and not line.startswith("#")
-        if not wanted or len(head) == CHUNK_ROWS:
+        if not wanted:
             break
-    layout = find_layout(head, context.options)
+    layout = find_layout(head, context.options, separator)
     start = layout.first_data_line
-    context.choices.append(
-        f"separator: {SEPARATORS.get(layout.separator, repr(layout.separator))}; "
-        + (f"header on line {start}" if layout.has_header else f"no header, from line {start + 1}")
-    )
-    chunks = _read_chunks(chain(head[start:], lines), layout, context)
+    where = f"header on line {start}" if layout.has_header else f"no header, from line {start + 1}"
+    name = SEPARATORS.get(layout.separator, repr(layout.separator))
+    context.choices.append(where if separator else f"separator: {name}; {where}")
+    table = read_rows(chain([first], blocks), layout, context)
+    table.title = "".join(head[: start - layout.has_header])
+    return table
+
+
+def read_rows(blocks: Iterator[str], layout: Layout, context: Context) -> Table:
+    """The same for text whose layout is known."""
+    data = "".join(next(blocks, "").split("\n", layout.first_data_line)[layout.first_data_line :])
+    chunks = _read_chunks(to_bytes(data), map(to_bytes, blocks), layout, context)
     return Table(layout.names, chunks, "line", layout.has_header, layout.separator)
 
 
-def _read_chunks(lines: Iterator[str], layout: Layout, context: Context) -> Iterator[Chunk]:
+def _read_chunks(
+    text: bytes, following: Iterator[bytes], layout: Layout, context: Context
+) -> Iterator[Chunk]:
     next_line = layout.first_data_line + 1
     passed_over = 0
-    ahead: list[str] = []
-    while block := ahead + list(islice(lines, CHUNK_ROWS)):
-        ahead = list(islice(lines, _MAX_LINES_PER_ROW))
-        # The last block may be cut off, or end in a total.
-        if ahead and (plain := _split_plain_block(block, next_line, layout)):
-            next_line += len(block)
-            yield plain
-            continue
-        rows, starts, used = _split_block(block, ahead, layout)
-        ahead = ahead[used - len(block) :]
-        places: Sequence[int] = range(next_line, next_line + used)
-        damaged: dict[int, str] = {}
-        if len(rows) != used or not _is_regular(rows, layout):
-            is_cut = not ahead and not block[-1].endswith("\n")
-            kept = [n for n, row in enumerate(rows) if _is_data(row, layout)]
-            passed_over += len(rows) - len(kept)
-            damaged = _fit_rows([rows[n] for n in kept], len(layout.names), is_cut)
-            rows, places = [rows[n] for n in kept], [next_line + starts[n] for n in kept]
-        next_line += used
-        if not ahead and _ends_in_total(rows):
-            damaged[len(rows) - 1] = "the row is a spreadsheet's total"
-        if rows:
-            yield _to_chunk(rows, places, damaged)
+    for ahead in chain(following, [b""]):
+        if text:
+            block = _Block(text, layout, is_last=not ahead)
+            if len((chunk := block.to_chunk(next_line)).places):
+                yield chunk
+            next_line += block.used_lines
+            passed_over += block.passed_over
+            ahead = block.unused_text() + ahead
+        text = ahead
     if passed_over:
         context.choices.append(f"empty, comment and repeated header lines: {passed_over:,}")
 
 
-def _to_chunk(rows: list[list[str]], places: Sequence[int], damaged: dict[int, str]) -> Chunk:
-    return Chunk(places, lambda index: list(map(itemgetter(index), rows)), damaged)
+class _Block:
+    """Some lines, split into cells."""
+
+    def __init__(self, text: bytes, layout: Layout, is_last: bool) -> None:
+        self._layout, self._is_last = layout, is_last
+        self._is_cut = not text.endswith(b"\n")
+        text += b"\n" * self._is_cut
+        characters = np.frombuffer(text, np.uint8)
+        self._lines = Cells.cut(text, np.flatnonzero(characters == ord("\n")) + 1)
+        self.used_lines = len(self._lines)
+        self.passed_over = 0
+        self._own_rows: dict[int, list[str]] = {}
+        """What Arrow cannot take, by the line on which it begins."""
+        self._columns: list[Cells] = []
+        self._plain_lines = np.arange(len(self._lines))
+
+        is_doubtful = self._find_doubtful(characters[self._lines.offsets()[:-1]])
+        is_simple = layout.separator != " " and b'"' not in text and _suits_arrow(layout)
+        if is_simple and not is_doubtful.any():
+            with suppress(pa.ArrowInvalid):  # Some line has too few or too many cells.
+                self._columns = _split_with_arrow(text, layout)
+                return
+        self._plain_lines = self._split_own(self._find_plain() & ~is_doubtful)
+        if len(self._plain_lines):
+            self._columns = _split_with_arrow(self._lines.take(self._plain_lines).data(), layout)
+
+    def unused_text(self) -> bytes:
+        """The last lines, if a quoted cell may go on beyond them."""
+        return self._lines[self.used_lines :].data()
+
+    def to_chunk(self, first_line: int) -> Chunk:
+        own, columns = self._own_rows, self._columns
+        starts = np.append(self._plain_lines, np.fromiter(own, np.int64, len(own)))
+        order = np.argsort(starts, kind="stable")
+        starts = starts[order]
+
+        def column(index: int) -> Cells:
+            cells = columns[index] if columns else Cells.of([])
+            if not own:
+                return cells
+            # Some writers leave out empty last cells.
+            others = [row[index] if index < len(row) else "" for row in own.values()]
+            return cells.followed_by(others).take(order)
+
+        damage = self._find_damage()
+        rows = np.searchsorted(starts, list(damage)).tolist()
+        damaged = dict(zip(rows, damage.values(), strict=True))
+        if self._is_last and len(starts) > 1 and _ends_in_total(column(0)):
+            damaged[len(starts) - 1] = "the row is a spreadsheet's total"
+        return Chunk(first_line + starts, column, damaged)
+
+    def _find_doubtful(self, first_bytes: NDArray[np.uint8]) -> NDArray[np.bool_]:
+        """The lines that may be empty, a comment, or the header again."""
+        layout = self._layout
+        filler = to_bytes(f'{_BLANKS}{layout.separator}"\n')
+        name = to_bytes(next(filter(None, layout.names), "") if layout.has_header else "")[:100]
+        can_begin = np.zeros(256, np.bool_)
+        can_begin[list(filler + b"#" + name[:1])] = True
+        is_doubtful = can_begin[first_bytes]
+        if len(rows := np.flatnonzero(is_doubtful)):
+            header = f"|{_escape(name)}[{_escape(filler)}]" if name else ""
+            pattern = re.compile(f"(?s:[{_escape(filler)}]*((#{header}).*)?)")
+            is_doubtful[rows] = self._lines.take(rows).matching(pattern)
+        return is_doubtful
+
+    def _find_plain(self) -> NDArray[np.bool_]:
+        """The lines with as many cells as there are columns, and no quote out of place."""
+        if not _suits_arrow(self._layout):
+            return np.zeros(len(self._lines), np.bool_)
+        separator = _escape(self._layout.separator.encode())
+        bare = f'[^"{separator}]' + ("+" if self._layout.separator == " " else "*")
+        cell = f'(?:{bare}|(?:"[^"]*")+)'
+        others = len(self._layout.names) - 1
+        return self._lines.matching(re.compile(rf"{cell}(?:{separator}{cell}){{{others}}}\n"))
+
+    def _split_own(self, is_plain: NDArray[np.bool_]) -> Integers:
+        """Split the other lines. Returns the plain ones that are not part of their rows."""
+        layout, lines = self._layout, self._lines
+        numbers = np.flatnonzero(~is_plain)
+        end_of_row = 0
+        for number, line in zip(numbers.tolist(), lines.take(numbers), strict=True):
+            if number < end_of_row:
+                continue
+            row, length = split_line(line, layout.separator), 1
+            if line.count('"') % 2:
+                if number + _MAX_LINES_PER_ROW > len(lines) and not self._is_last:
+                    self.used_lines = number
+                    break
+                following = list(lines[number : number + _MAX_LINES_PER_ROW])
+                row, length = _join_lines(following, layout) or (row, 1)
+            end_of_row = number + length
+            is_plain[number:end_of_row] = False
+            if _is_data(row, layout):
+                self._own_rows[number] = row
+            else:
+                self.passed_over += 1
+        return np.flatnonzero(is_plain[: self.used_lines])
+
+    def _find_damage(self) -> dict[int, str]:
+        """By line."""
+        width, rows = len(self._layout.names), self._own_rows
+        damage = {
+            number: f"the row has {len(row)} cells, not {width}"
+            for number, row in rows.items()
+            if "".join(row[width:]).strip()
+        }
+        last = len(self._lines) - 1
+        short = [number for number, row in rows.items() if len(row) < width]
+        if self._is_cut and short == [last] and len(rows) + len(self._plain_lines) > 1:
+            damage[last] = f"the data ends after {len(rows[last])} of the row's {width} cells"
+        return damage
 
 
-def _split_plain_block(block: list[str], first_line: int, layout: Layout) -> Chunk | None:
-    """Lines without quotes or gaps split at once, which is much faster than row by row."""
-    separator = layout.separator
-    width = len(layout.names)
-    text = "".join(block)
-    if separator == " " or '"' in text:
-        return None
-    if set(map(str.count, block, repeat(separator))) != {width - 1}:
-        return None
-    cells = text[:-1].replace("\n", separator).split(separator)
-    if not _begin_like_data(cells[::width], layout):
-        return None
-    return Chunk(range(first_line, first_line + len(block)), lambda index: cells[index::width])
+def _suits_arrow(layout: Layout) -> bool:
+    is_separator = re.fullmatch(r"[\t !#-~]", layout.separator)
+    return bool(is_separator) and 1 < len(layout.names) <= MAX_COLUMNS
 
 
-def _split_block(
-    block: list[str], ahead: list[str], layout: Layout
-) -> tuple[list[list[str]], Sequence[int], int]:
-    """The rows that start in `block`, the line where each does, and how many lines they take."""
-    with suppress(csv.Error):
-        # The extra line is swallowed if the last one leaves a quote open.
-        rows = list(split_lines([*block, "\n"], layout.separator))
-        if len(rows) == len(block) + 1:
-            return rows[:-1], range(len(block)), len(block)
-    lines = block + ahead
-    rows = []
-    starts = []
-    used = 0
-    while used < len(block):
-        row = split_line(lines[used], layout.separator)
-        length = 1
-        if lines[used].count('"') % 2:
-            row, length = _join_lines(lines[used : used + _MAX_LINES_PER_ROW], layout) or (row, 1)
-        rows.append(row)
-        starts.append(used)
-        used += length
-    return rows, starts, used
+def _split_with_arrow(text: bytes, layout: Layout) -> list[Cells]:
+    names = [str(index) for index in range(len(layout.names))]
+    table = pyarrow.csv.read_csv(
+        pa.BufferReader(text),
+        pyarrow.csv.ReadOptions(use_threads=False, block_size=len(text) + 1, column_names=names),
+        pyarrow.csv.ParseOptions(delimiter=layout.separator),
+        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.binary())),
+    )
+    return [Cells(column.chunk(0)) for column in table.combine_chunks().columns]
+
+
+def _escape(data: bytes) -> str:
+    return "".join(f"\\x{byte:02x}" for byte in data)
 
 
 def _join_lines(lines: list[str], layout: Layout) -> tuple[list[str], int] | None:
@@ -118,45 +215,14 @@ def _join_lines(lines: list[str], layout: Layout) -> tuple[list[str], int] | Non
     return (row, length) if len(row) == width and not are_rows else None
 
 
-def _is_regular(rows: list[list[str]], layout: Layout) -> bool:
-    if set(map(len, rows)) != {len(layout.names)} or not layout.names:
-        return False
-    firsts = list(map(itemgetter(0), rows))
-    return _begin_like_data(firsts, layout) or all(_is_data(row, layout) for row in rows)
-
-
-def _begin_like_data(first_cells: list[str], layout: Layout) -> bool:
-    """Empty rows, comments and repeated headers all show in their first cell."""
-    joined = "\n".join(["", *map(str.strip, first_cells), ""])
-    return not any(mark in joined for mark in ("\n\n", "\n#", "\ufeff", f"\n{layout.names[0]}\n"))
-
-
 def _is_data(row: list[str], layout: Layout) -> bool:
-    if not "".join(row).strip(" \t\xa0\x00\x1a"):  # Ctrl-Z ends a file from DOS.
+    if not "".join(row).strip(_BLANKS):
         return False
     if row[0].startswith("#") and sum(map(bool, row)) < min(len(layout.names), 3):
         return False
-    return not layout.has_header or [cell.strip(" \t\xa0\ufeff") for cell in row] != layout.names
+    return not layout.has_header or [cell.strip(_BLANKS) for cell in row] != layout.names
 
 
-def _ends_in_total(rows: list[list[str]]) -> bool:
-    is_total = len(rows) > 1 and rows[-1][0].strip(" :").casefold() in (
-        "total",
-        "grand total",
-        "sum",
-    )
-    return is_total and all(row[0] != rows[-1][0] for row in rows[:-1])
-
-
-def _fit_rows(rows: list[list[str]], width: int, is_cut: bool) -> dict[int, str]:
-    """Pads short rows, as some writers leave out empty last cells. Returns the damaged ones."""
-    damaged = {}
-    is_cut = is_cut and len(rows) > 1 and all(len(row) >= width for row in rows[:-1])
-    for index, row in enumerate(rows):
-        if "".join(row[width:]).strip():
-            damaged[index] = f"the row has {len(row)} cells, not {width}"
-        elif len(row) < width:
-            if is_cut and row is rows[-1]:
-                damaged[index] = f"the data ends after {len(row)} of the row's {width} cells"
-            row += [""] * (width - len(row))
-    return damaged
+def _ends_in_total(cells: Cells) -> bool:
+    last = cells[len(cells) - 1]
+    return last.strip(" :").casefold() in _TOTALS and list(cells).count(last) == 1

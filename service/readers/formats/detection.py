@@ -1,10 +1,13 @@
-"""Tells formats apart by their content, since names and extensions mislead."""
+"""Tells formats apart by their content, since names and extensions mislead.
+
+A format whose library is slow to load is imported only when a file has it.
+"""
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain, islice, starmap
-from typing import Literal
+from typing import IO, Literal
 
 from ...errors import MalformedInputError, UnsupportedFormatError
 from ..charsets import HEAD_BYTES, detect_encoding, open_text
@@ -12,37 +15,36 @@ from ..options import Context
 from ..senders.gtfs_realtime import looks_like_gtfs_realtime, read_gtfs_realtime
 from ..table import Record, Table, from_records
 from . import tracktable
-from .delimited import read_delimited
+from .csv_layout import Layout
+from .delimited import read_delimited, read_rows
 from .gpx import read_gpx
 from .json_tables import is_json_lines, parse_json, read_json, read_json_lines
-from .parquet import read_parquet
+from .kml import read_kml
+from .parquet import PARQUET_MARK, read_parquet
+from .refusals import READABLE, refuse_by_start, unknown_xml
 
-TextFormat = Literal["CSV", "JSON", "JSON Lines", "GPX", "Tracktable"]
+TextFormat = Literal["CSV", "JSON", "JSON Lines"]
+"""What a content type can declare."""
 
-GZIP_MARK = b"\x1f\x8b"
-_READABLE = (
-    "CSV, TSV, JSON, JSON Lines, GeoJSON, GPX, Parquet, Tracktable and GTFS-Realtime are read, "
-    "also in gzip."
-)
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
-    b"SQLite format": "an SQLite database or a GeoPackage. Export the table as CSV",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it",
-    b"\xfd7zXZ": "compressed with xz. Unpack it",
-    b"BZh9": "compressed with bzip2. Unpack it",
-}
+BLOCK_CHARACTERS = 1 << 22
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 _JSON_START = re.compile(r'[\s\x1e]*(\{\s*["}]|\[\s*([{\[\]]|null)|[{\[]\s*$)')
+_XML_START = re.compile(r"\s*<(\?xml|!|[\w:-]+\s+\w+[:=]|(\w+:)?(gpx|kml|html)\b)")
+_XML_ROOT = re.compile(r"<!--.*?(?:-->|\Z)|<(?:\w+:)?([\w-]+)", re.DOTALL)
+_AIS = re.compile(r"![A-Z]{2}VD[MO],\d,\d,")
+_NMEA = re.compile(r"\$[A-Z]{4,7}\d*,.*\*[0-9A-Fa-f]{2}|\$G[A-Z]{4},")
+_OZI_START = re.compile(
+    r"(Geolife trajectory|OziExplorer Track Point File).*\nWGS 84", re.IGNORECASE
+)
+_RECORDER = re.compile(r"^\d{4}-[\d:TZ-]+\t[^\t\n]*\t(?=\{)", re.MULTILINE)
+_PLT = Layout(",", ["lat", "lon", "break", "feet", "days", "date", "time (UTC)"], False, 6)
 
 
-def read_table(
-    stream: io.BufferedIOBase, context: Context, declared: TextFormat | None = None
-) -> Table:
-    """`stream` is seekable, and no longer compressed."""
+def read_table(stream: IO[bytes], context: Context, declared: TextFormat | None = None) -> Table:
+    """`stream` is seekable, and no longer packed."""
     head = stream.read(HEAD_BYTES)
     stream.seek(0)
-    if head.startswith(b"PAR1"):
+    if head.startswith(PARQUET_MARK):
         context.choices.append("format: Parquet")
         return read_parquet(stream)
     if looks_like_gtfs_realtime(head):
@@ -53,49 +55,92 @@ def read_table(
             for r in reports
         )
         return from_records(starmap(Record, enumerate(fields, 1)), "vehicle")
-    for mark, description in _OTHER_FORMATS.items():
-        if head.startswith(mark):
-            raise UnsupportedFormatError(f"This is {description}. {_READABLE}")
+    refuse_by_start(head)
     encoding = detect_encoding(head, context)
     start = head.decode(encoding, "replace")
     if len(_CONTROL.findall(start)) > max(len(start) / 100, 2):
-        raise UnsupportedFormatError(f"This is binary data. {_READABLE}")
+        raise UnsupportedFormatError(f"This is binary data. {READABLE}")
 
-    lines = _read_lines(stream, encoding)
-    first = list(islice(lines, 20))
-    lines = chain(first, lines)
-    name = declared or _sniff(start, first)
+    blocks = _read_blocks(stream, encoding)
+    first = next(blocks, "")
+    name = declared or _sniff(first[: 1 << 18])
     if name == "JSON Lines" and re.match(r"\s*\[\s*\{", start):
         name = "JSON"
     context.choices.append(f"format: {name}, {encoding.removesuffix('-sig')}")
-    if name == "GPX":
-        return read_gpx(lines, context)
-    if name == "Tracktable":
-        return tracktable.read_tracktable(lines)
-    if name == "JSON Lines":
-        return read_json_lines(lines, context)
-    if name == "JSON":
-        return read_json(parse_json("".join(lines)), context)
-    return read_delimited(lines, context)
+    return _READERS[name](chain([first], blocks), context)
 
 
-def _read_lines(stream: io.BufferedIOBase, encoding: str) -> Iterator[str]:
-    def read_blocks() -> Iterator[list[str]]:
-        with open_text(stream, encoding) as text:
-            try:
-                yield from iter(lambda: text.readlines(1 << 16), [])
-            except UnicodeError as error:
-                raise MalformedInputError(f"The text is not {encoding}: {error}.") from None
+def _read_blocks(stream: IO[bytes], encoding: str) -> Iterator[str]:
+    """Each is whole lines."""
+    with open_text(stream, encoding) as text:
+        try:
+            while block := text.read(BLOCK_CHARACTERS):
+                yield block + text.readline()
+        except UnicodeError as error:
+            raise MalformedInputError(f"The text is not {encoding}: {error}.") from None
 
-    return chain.from_iterable(read_blocks())
+
+def _lines(blocks: Iterator[str]) -> Iterator[str]:
+    return chain.from_iterable(map(io.StringIO, blocks))
 
 
-def _sniff(start: str, first_lines: list[str]) -> TextFormat:
-    if re.match(r"\s*<(\?xml|!|[\w:]+\s+\w+[:=]|(\w+:)?(gpx|kml|html)\b)", start):
-        return "GPX"
+def _sniff(start: str) -> str:
+    if _XML_START.match(start):
+        root = next(filter(None, _XML_ROOT.findall(start)), "")
+        if root not in ("gpx", "kml"):
+            raise unknown_xml(root)
+        return root.upper()
     if start.startswith(tracktable.MARK):
         return "Tracktable"
-    if is_json_lines(first_lines):
+    if _OZI_START.match(start):
+        return "PLT"
+    if _RECORDER.match(start):
+        return "OwnTracks Recorder"
+    lines = list(islice(io.StringIO(start), 100))
+    if is_json_lines(lines[:20]):
         return "JSON Lines"
     # Also below a comment, where JSON's own complaint is the most helpful.
-    return "JSON" if any(map(_JSON_START.match, [start, *first_lines[:3]])) else "CSV"
+    if any(map(_JSON_START.match, [start, *lines[:3]])):
+        return "JSON"
+    lines = [line[:300] for line in lines if line.strip()]
+    reports, sentences = (sum(map(bool, map(each.search, lines))) for each in (_AIS, _NMEA))
+    if reports + sentences > len(lines) / 2:
+        return "AIS" if reports else "NMEA"
+    return "CSV"
+
+
+def _read_nmea(blocks: Iterator[str], context: Context) -> Table:
+    from .nmea import read_gps_log
+
+    return read_gps_log(_lines(blocks), context)
+
+
+def _read_ais(blocks: Iterator[str], context: Context) -> Table:
+    from .nmea import read_ais_log
+
+    return read_ais_log(_lines(blocks), context)
+
+
+def _read_plt(blocks: Iterator[str], context: Context) -> Table:
+    table = read_rows(blocks, _PLT, context)
+    table.has_header = True  # The format itself names the columns.
+    return table
+
+
+def _read_recorder(blocks: Iterator[str], context: Context) -> Table:
+    """Each line has a time and a topic before the app's own JSON."""
+    return read_json_lines(_lines(_RECORDER.sub("", block) for block in blocks), context)
+
+
+_READERS: dict[str, Callable[[Iterator[str], Context], Table]] = {
+    "CSV": read_delimited,
+    "JSON": lambda blocks, context: read_json(parse_json("".join(blocks)), context),
+    "JSON Lines": lambda blocks, context: read_json_lines(_lines(blocks), context),
+    "GPX": read_gpx,
+    "KML": read_kml,
+    "NMEA": _read_nmea,
+    "AIS": _read_ais,
+    "PLT": _read_plt,
+    "Tracktable": lambda blocks, _: tracktable.read_tracktable(_lines(blocks)),
+    "OwnTracks Recorder": _read_recorder,
+}

@@ -1,13 +1,13 @@
-"""GeoJSON: a fix for each point, and for each vertex of a line."""
+"""GeoJSON and OGC Moving Features: a fix for each point, and for each vertex of a line."""
 
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ...model.batch import USUAL_KEYS
 from .. import column_names
 from ..options import Context
 from ..table import Record, Table, flatten, from_records
+from .nesting import of_the_object
 
 _TRACK = "feature number"
 _DEPTHS = {"Point": 0, "MultiPoint": 1, "LineString": 1, "MultiLineString": 2}
@@ -18,6 +18,7 @@ def is_geojson(value: Any) -> bool:
     return isinstance(value, dict) and value.get("type") in (
         "FeatureCollection",
         "Feature",
+        "MovingPoint",
         *_DEPTHS,
     )
 
@@ -52,16 +53,28 @@ def _read_feature(place: int, feature: Any, axes: tuple[str, str]) -> Iterator[R
     fields = dict(flatten(properties)) if isinstance(properties, dict) else {}
     if "id" in feature:
         fields.setdefault("id", feature["id"])
-    geometry = feature.get("geometry", feature)
+    geometry = feature.get("temporalGeometry") or feature.get("geometry", feature)
     geometry = geometry if isinstance(geometry, dict) else {"type": "Point"}
     depth = _DEPTHS.get(str(geometry.get("type")))
-    if depth is None:
+    if prisms := _moving_points(geometry):
+        fields = {name: value for name, value in fields.items() if not isinstance(value, list)}
+        for prism in prisms:
+            timed = fields | {"datetimes": prism.get("datetimes")}
+            yield from _read_line(
+                place, timed, _unnest(prism.get("coordinates"), 1) or [None], 1, axes
+            )
+    elif depth is None:
         yield Record(place, {}, "the geometry is neither a point nor a line")
     elif depth == 0:
         yield Record(place, fields | _read_position(geometry.get("coordinates"), axes))
     else:
         vertices = _unnest(geometry.get("coordinates"), depth)
         yield from _read_line(place, fields, vertices or [None], depth, axes)
+
+
+def _moving_points(geometry: dict[str, Any]) -> list[dict[str, Any]]:
+    parts = [geometry, *_unnest(geometry.get("prisms"), 1)]
+    return [part for part in parts if isinstance(part, dict) and part.get("type") == "MovingPoint"]
 
 
 def _read_line(
@@ -72,11 +85,7 @@ def _read_line(
     }
     times = next((values for name, values in lists.items() if _names_times(name)), None)
     # A line's single date is not that of each of its points.
-    shared = {
-        name: value
-        for name, value in fields.items()
-        if name not in lists and _is_of_the_object(name)
-    }
+    shared = of_the_object(fields)
     shared[_TRACK] = place
     per_vertex = {
         name: values
@@ -92,11 +101,6 @@ def _read_line(
         if times:
             own["time"] = None if damage else times[index]
         yield Record(place, shared | own, damage)
-
-
-def _is_of_the_object(name: str) -> bool:
-    ranks = (column_names.attribute_rank(name, key) for key in USUAL_KEYS)
-    return any(rank is not None for rank in (column_names.id_rank(name), *ranks))
 
 
 def _names_times(name: str) -> bool:

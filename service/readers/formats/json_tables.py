@@ -1,7 +1,7 @@
 """JSON of any layout, and JSON Lines, as tables."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, starmap
 from typing import Any
 
 from ...errors import InvalidInputError, MalformedInputError
@@ -11,6 +11,7 @@ from ..options import Context
 from ..table import CHUNK_ROWS, Chunk, Record, Table, flatten, from_records, to_cell
 from .geojson import is_geojson, read_geojson
 from .json_batch import parse_loosely
+from .nesting import OWNER, holds_positions, to_records
 
 _INVALID = object()
 _WHITESPACE = " \t\r\n\x1a\x1e"  # With DOS's end of file, and the record mark of RFC 7464.
@@ -63,14 +64,14 @@ def _from_values(values: Iterator[tuple[int, Any]], unit: str, context: Context)
     head = list(islice(values, 10))
     if any(is_geojson(value) for _, value in head):
         return read_geojson(chain(head, values), unit, context)
-    return from_records((_to_record(*each) for each in chain(head, values)), unit)
+    return from_records(chain.from_iterable(starmap(_to_records, chain(head, values))), unit)
 
 
-def _to_record(place: int, value: Any) -> Record:
+def _to_records(place: int, value: Any) -> Iterable[Record]:
     if isinstance(value, dict):
-        return Record(place, flatten(value))
+        return to_records(place, flatten(value))
     problem = "the line is not valid JSON" if value is _INVALID else "the row is not a JSON object"
-    return Record(place, {}, problem)
+    return [Record(place, {}, problem)]
 
 
 def _from_object(document: dict[str, Any], context: Context) -> Table:
@@ -89,7 +90,9 @@ def _from_object(document: dict[str, Any], context: Context) -> Table:
     }
     nested = [name for name, rows in lists.items() if any(isinstance(r, dict | list) for r in rows)]
     if len(nested) > 1:
-        nested = [name for name in nested if _holds_positions(lists[name])] or nested
+        if len(tracks := [name for name in nested if holds_positions(lists[name])]) > 1:
+            return _from_values(enumerate(_by_key(document), 1), "entry", context)
+        nested = tracks or nested
     if len(nested) > 1:
         raise InvalidInputError(f"The JSON holds several lists of rows: {nested[:10]}. Keep one.")
     if nested or list(lists.values()) == [[]]:
@@ -110,9 +113,17 @@ def _is_indexed_column(value: Any) -> bool:
     return isinstance(value, dict) and all(map(str.isdecimal, value))
 
 
-def _holds_positions(rows: list[Any]) -> bool:
-    names = [name for row in rows[:10] if isinstance(row, dict) for name in flatten(row)]
-    return any(column_names.roles(name) & {"lat", "x"} for name in names)
+def _by_key(document: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The entries of {"van-1": [fixes], "van-2": {"track": [fixes]}}, each with its key."""
+    for key, value in document.items():
+        entry = flatten(value) if isinstance(value, dict) else {"fixes": value}
+        tracks = [
+            name for name, rows in entry.items() if isinstance(rows, list) and holds_positions(rows)
+        ]
+        if len(tracks) > 1:  # The vehicles are a level further down.
+            yield from _by_key(value)
+        elif tracks:
+            yield {OWNER: key} | entry
 
 
 def _is_header(row: list[Any]) -> bool:

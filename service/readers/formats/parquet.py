@@ -1,17 +1,20 @@
 """Parquet, and GeoParquet's points."""
 
-import io
 import struct
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import IO, Any
+
+import pyarrow
 
 from ...errors import MalformedInputError
+from ..cells.column import Cells
 from ..table import CHUNK_ROWS, Chunk, Table
 
+PARQUET_MARK = b"PAR1"
 _WKB_POINT = {b"\x01\x01\x00\x00\x00": "<dd", b"\x00\x00\x00\x00\x01": ">dd"}
 
 
-def read_parquet(stream: io.BufferedIOBase) -> Table:
+def read_parquet(stream: IO[bytes]) -> Table:
     import pyarrow.parquet  # It takes a moment to load, which other formats need not wait for.
 
     def read_chunks(source: Any) -> Iterator[Chunk]:
@@ -35,9 +38,7 @@ def _to_chunk(rows: Any, start: int) -> Chunk:
     return Chunk(range(start, start + len(rows)), lambda index: _to_cells(rows.column(index)))
 
 
-def _to_cells(column: Any) -> list[str]:
-    import pyarrow
-
+def _to_cells(column: Any) -> Sequence[str]:
     if pyarrow.types.is_binary(column.type) or pyarrow.types.is_large_binary(column.type):
         return [_from_bytes(value or b"") for value in column.to_pylist()]
     if pyarrow.types.is_timestamp(column.type) and column.type.tz:
@@ -46,10 +47,9 @@ def _to_cells(column: Any) -> list[str]:
         column = column.cast(pyarrow.duration("us"), safe=False).cast("int64")
         return ["" if value is None else str(value / 1e6) for value in column.to_pylist()]
     try:
-        cells: list[str] = column.cast("string").fill_null("").to_numpy().tolist()
+        return Cells(column.cast("string").fill_null("").combine_chunks().view(pyarrow.binary()))
     except pyarrow.ArrowException:  # Lists and maps hold no single value.
         return [""] * len(column)
-    return cells
 
 
 def _from_bytes(value: bytes) -> str:

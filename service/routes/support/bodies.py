@@ -9,7 +9,7 @@ from fastapi import Request
 from starlette.requests import ClientDisconnect
 
 from ...errors import MalformedInputError, TooLargeError
-from ...readers.formats.detection import GZIP_MARK
+from ...readers.unpacking import is_packed
 from ...runtime import Runtime
 
 _LARGE_BODY_BYTES = 2**20
@@ -40,7 +40,7 @@ def received(request: Request, most: int, setting: str = "") -> AbstractAsyncCon
 
 async def parsed(runtime: Runtime, body: bytes, parse: Callable[[], _T]) -> _T:
     """A parsed body takes many times its size, so large ones take turns."""
-    if len(body) < _LARGE_BODY_BYTES and not body.startswith(GZIP_MARK):
+    if len(body) < _LARGE_BODY_BYTES and not is_packed(body):
         return await asyncio.to_thread(parse)
     async with runtime.parsing_large_body:
         return await asyncio.to_thread(parse)

@@ -28,9 +28,13 @@ async def _read_options(
     attributes: Annotated[
         str | None, Query(description="Further columns to keep: `COLUMN,…`, or `KEY=COLUMN`.")
     ] = None,
+    filename: Annotated[
+        str | None, Query(description="Names the object if no column does: `van-17.gpx`.")
+    ] = None,
 ) -> ReadOptions:
     columns = tuple(id or ()), time, lat, lon, x, y
-    return ReadOptions(*columns, timezone, day_first, time_unit, encoding, keep_flagged, attributes)
+    spelling = timezone, day_first, time_unit, encoding
+    return ReadOptions(*columns, *spelling, keep_flagged, attributes, filename)
 
 
 ReadQuery = Annotated[ReadOptions, Depends(_read_options)]

@@ -1,0 +1,149 @@
+"""A column of text in Arrow's form, so that no cell needs a Python object.
+
+Arrays go in and out as buffers. Arrow's own conversions would load pandas, which takes long.
+"""
+
+import itertools
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, overload
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+Integers = NDArray[np.int64]
+
+# No id, time or number is so long. Rows can share one long value, which must not be copied whole.
+_LONGEST_CELL = 1000
+
+
+def to_bytes(text: str) -> bytes:
+    """As `Cells` hold it: UTF-8 that also has room for what `charsets` could not decode."""
+    return text.encode("utf-8", "surrogatepass")
+
+
+def from_bytes(data: bytes) -> str:
+    return data.decode("utf-8", "surrogatepass")
+
+
+class Cells(Sequence[str]):
+    """Each operation is linear in the text."""
+
+    def __init__(self, array: Any) -> None:
+        self.array = array
+        """Of the type `binary`, without nulls."""
+
+    @classmethod
+    def of(cls, strings: Sequence[str]) -> "Cells":
+        if isinstance(strings, Cells):
+            return strings
+        if max(map(len, strings), default=0) > _LONGEST_CELL:
+            strings = [each[:_LONGEST_CELL] for each in strings]
+        text = "".join(strings)
+        sizes = map(len, strings if text.isascii() else map(to_bytes, strings))
+        return cls.cut(to_bytes(text), np.fromiter(sizes, np.int32, len(strings)).cumsum())
+
+    @classmethod
+    def cut(cls, data: bytes, stops: NDArray[Any]) -> "Cells":
+        """Each cell begins where the one before it stops."""
+        offsets = np.append(0, stops).astype(np.int32)
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
+        return cls(pa.Array.from_buffers(pa.binary(), len(stops), buffers))
+
+    @classmethod
+    def join(cls, columns: Sequence[Sequence[str]], separator: str) -> "Cells":
+        """Side by side, row by row."""
+        arrays = (cls.of(column).array for column in columns)
+        return cls(pc.binary_join_element_wise(*arrays, cls.of([separator]).array[0]))
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    @overload
+    def __getitem__(self, row: int) -> str: ...
+    @overload
+    def __getitem__(self, row: slice) -> "Cells": ...
+    def __getitem__(self, row: int | slice) -> "str | Cells":
+        found = self.array[row]
+        return Cells(found) if isinstance(row, slice) else from_bytes(found.as_py())
+
+    def __iter__(self) -> Iterator[str]:
+        data = self.data()
+        places = itertools.starmap(slice, itertools.pairwise(self.offsets().tolist()))
+        if data.isascii():
+            return map(data.decode().__getitem__, places)
+        return map(from_bytes, map(data.__getitem__, places))
+
+    def data(self) -> bytes:
+        """All cells, with nothing between them."""
+        offsets = self._stored_offsets()
+        return bytes(memoryview(self.array.buffers()[2] or b"")[offsets[0] : offsets[-1]])
+
+    def offsets(self) -> NDArray[np.int32]:
+        """Where each cell begins in `data`, and the last one ends."""
+        offsets = self._stored_offsets()
+        shifted: NDArray[np.int32] = offsets - offsets[0]
+        return shifted
+
+    def _stored_offsets(self) -> NDArray[np.int32]:
+        if not len(self):
+            return np.zeros(1, np.int32)
+        stored = self.array.buffers()[1]
+        return np.frombuffer(stored, np.int32, len(self) + 1, 4 * self.array.offset)
+
+    def take(self, rows: Integers) -> "Cells":
+        buffers = [None, pa.py_buffer(np.ascontiguousarray(rows, np.int64))]
+        return Cells(self.array.take(pa.Array.from_buffers(pa.int64(), len(rows), buffers)))
+
+    def followed_by(self, others: Sequence[str]) -> "Cells":
+        return Cells(pa.concat_arrays([self.array, Cells.of(others).array]))
+
+    def blanked(self, rows: Integers) -> "Cells":
+        if not len(rows):
+            return self
+        order = np.arange(len(self))
+        order[rows] = len(self)
+        return self.followed_by([""]).take(order)
+
+    def translated(self, table: bytes) -> "Cells":
+        """Byte by byte, with a table from `bytes.maketrans`."""
+        return Cells.cut(self.data().translate(table), self.offsets()[1:])
+
+    def stripped(self) -> "Cells":
+        return Cells(pc.ascii_trim_whitespace(self.array.view(pa.string())).view(pa.binary()))
+
+    def replaced(self, pattern: str, replacement: str) -> "Cells":
+        return Cells(pc.replace_substring_regex(self.array, pattern, replacement))
+
+    def matching(self, pattern: re.Pattern[str]) -> NDArray[np.bool_]:
+        """Which cells match as a whole. The pattern must be one that RE2 takes too."""
+        found = pc.match_substring_regex(self.array, f"^(?:{pattern.pattern})$")
+        return _values(found.cast(pa.uint8()), np.uint8).astype(np.bool_)
+
+    def to_floats(self) -> NDArray[np.float64]:
+        """Raises `ValueError` unless each cell is a plain number."""
+        return _values(self.array.cast(pa.float64()), np.float64).copy()
+
+    def distinct(self) -> tuple["Cells", NDArray[np.int32]]:
+        """The different cells, and for each row which of them it has."""
+        encoded = self.array.dictionary_encode()
+        return Cells(encoded.dictionary), _values(encoded.indices, np.int32)
+
+    def mapped(self, convert: Callable[[str], Any], dtype: Any = object) -> NDArray[Any]:
+        """`convert` is called once for each different cell."""
+        texts, which = self.distinct()
+        converted: NDArray[Any] = np.fromiter(map(convert, texts), dtype, len(texts))[which]
+        return converted
+
+    def groups(self) -> Iterator[tuple[str, Integers]]:
+        """Each different cell, with its rows."""
+        texts, which = self.distinct()
+        rows = np.argsort(which.astype(np.min_scalar_type(len(texts))), kind="stable")
+        return zip(texts, np.split(rows, np.bincount(which).cumsum()), strict=False)
+
+
+def _values(array: Any, dtype: type[np.generic]) -> NDArray[Any]:
+    skipped = array.offset * np.dtype(dtype).itemsize
+    return np.frombuffer(array.buffers()[1] or b"", dtype, len(array), skipped)

@@ -1,0 +1,85 @@
+"""JSON that lists fixes under their vehicle: a record for each fix, with the vehicle's fields."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from ...model.batch import USUAL_KEYS
+from .. import column_names
+from ..table import MAX_COLUMNS, Record, flatten
+
+OWNER = "object"
+"""The field for the key under which a vehicle's fixes are listed."""
+_MOST_LEVELS = 4
+_MOST_SHARED = 32
+_PROBED = 10
+
+
+def to_records(
+    place: int, fields: dict[str, Any], shared: dict[str, Any] | None = None, level: int = 0
+) -> Iterator[Record]:
+    """`fields` are flat. `shared` are those of the objects around them."""
+    lists = {name: value for name, value in fields.items() if type(value) is list}
+    if shared:
+        # A fix may have an id of its own.
+        renamed = {f"{OWNER}.{n}" if n in fields else n: value for n, value in shared.items()}
+        fields = renamed | fields
+    nested = [rows for rows in lists.values() if holds_positions(rows, level)]
+    if nested:
+        shared = of_the_object(fields, with_others=True)
+        for row in (row for rows in nested for row in rows):
+            if isinstance(row, dict):
+                yield from to_records(place, flatten(row), shared, level + 1)
+            else:
+                yield Record(place, {}, "the fix is not a JSON object")
+    elif len(lists) > 1 and _names_positions(list(lists)):
+        yield from _from_columns(place, of_the_object(fields, with_others=True), lists)
+    else:
+        yield Record(place, fields)
+
+
+def holds_positions(rows: list[Any], level: int = 0) -> bool:
+    """Whether these are fixes, or have some listed under them."""
+    if level >= _MOST_LEVELS:
+        return False
+    for fields in (flatten(row) for row in rows[:_PROBED] if isinstance(row, dict)):
+        lists = (value for value in fields.values() if isinstance(value, list))
+        if _names_positions(list(fields)) or any(
+            holds_positions(each, level + 1) for each in lists
+        ):
+            return True
+    return False
+
+
+def of_the_object(fields: dict[str, Any], with_others: bool = False) -> dict[str, Any]:
+    """Ids and attributes. A time or a position beside a track is not that of each of its fixes."""
+    kept = (
+        (name, value)
+        for name, value in islice(fields.items(), MAX_COLUMNS)
+        if not isinstance(value, list)
+        and (_names_the_object(name) or (with_others and not column_names.roles(name)))
+    )
+    return dict(sorted(kept, key=lambda field: not _names_the_object(field[0]))[:_MOST_SHARED])
+
+
+def _names_the_object(name: str) -> bool:
+    ranks = (column_names.attribute_rank(name, key) for key in USUAL_KEYS)
+    return any(rank is not None for rank in (column_names.id_rank(name), *ranks))
+
+
+def _names_positions(names: list[str]) -> bool:
+    return any(column_names.roles(name) & {"lat", "x", "point"} for name in names[:MAX_COLUMNS])
+
+
+def _from_columns(
+    place: int, shared: dict[str, Any], lists: dict[str, list[Any]]
+) -> Iterator[Record]:
+    """As in {"id": "van", "time": [...], "lat": [...], "lon": [...]}."""
+    lists = dict(islice(lists.items(), MAX_COLUMNS))
+    lengths = {len(values) for name, values in lists.items() if column_names.roles(name)}
+    if len(lengths) > 1:
+        yield Record(place, {}, "its lists of times and positions differ in length")
+        return
+    lists = {name: values for name, values in lists.items() if len(values) in lengths}
+    for row in zip(*lists.values(), strict=True):
+        yield Record(place, shared | dict(zip(lists, row, strict=True)))

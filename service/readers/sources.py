@@ -1,0 +1,246 @@
+"""From paths and uploads to the tables in them: files, members of archives, and sheets."""
+
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path, PurePath, PurePosixPath
+from typing import IO, Any
+
+from ..errors import (
+    InvalidInputError,
+    MalformedInputError,
+    ServiceError,
+    TooLargeError,
+    UnsupportedFormatError,
+)
+from .cells.ids import JOINER
+from .charsets import printable
+from .formats.detection import TextFormat, read_table
+from .formats.parquet import PARQUET_MARK
+from .formats.refusals import refuse_by_members
+from .options import Context
+from .table import Table
+from .unpacking import (
+    DAMAGE,
+    Allowance,
+    Members,
+    check_json_size,
+    decompressor,
+    is_archive,
+    on_disk,
+    open_archive,
+)
+
+_MOST_LAYERS = 5
+_LONGEST_ID = 150
+_MOST_ELEMENTS, _MOST_STYLES = 4_000_000, 200_000
+# Hidden files, what editors and archivers leave behind, notes and pictures.
+_NO_DATA = re.compile(
+    r"(^|/)(\.|~\$|__MACOSX/)"
+    r"|(^|/)(readme|licen[cs]e|copying|thumbs\.db|desktop\.ini|_SUCCESS)[^/]*$"
+    r"|\.(md|png|jpe?g|gif|svg|ico|shx|dbf|prj|cpg)$",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where some data comes from."""
+
+    name: str
+    """For messages. Empty for a request body without one."""
+    file_id: str | None
+    """The object, if no column names it."""
+    is_member: bool = False
+    """It was found in a folder, an archive or a workbook, and need not hold tracks."""
+    layers: int = 0
+
+    def within(self, name: str, file_id: str | None) -> "Origin":
+        name = "/".join(filter(None, [self.name, printable(name)[-200:]]))
+        return Origin(name, file_id and file_id[-_LONGEST_ID:], True, self.layers + 1)
+
+
+Source = tuple[Origin, Callable[[Context], Table]]
+"""The function opens the table. It works until the next source is asked for."""
+
+
+@contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """Errors within get this name, unless they have that of a file in it."""
+    try:
+        try:
+            yield
+        except DAMAGE as error:
+            raise MalformedInputError(
+                f"The packed data (gzip, zip or the like) is damaged: {error}."
+            ) from None
+        except OSError as error:
+            raise InvalidInputError(f"{error.strerror or error}.") from None
+    except ServiceError as error:
+        if name and not str(error).startswith((f"{name}: ", f"{name}/")):
+            error.args = (f"{name}: {error}",)
+        raise
+
+
+def list_files(paths: Sequence[Path]) -> list[Path]:
+    """A folder stands for the files within it, at any depth."""
+    files = []
+    for path in paths:
+        found = [path]
+        if path.is_dir():
+            within = (each for each in sorted(path.rglob("*")) if each.is_file())
+            found = [each for each in within if _may_be_data(each.relative_to(path).as_posix())]
+            if not found:
+                raise InvalidInputError(f"{path} is a folder without data files.")
+            if any(file.match("intervals/*/*.parquet") for file in found):
+                raise InvalidInputError(
+                    f"{path} is an archive. Give the `fixes` folder of one stream."
+                )
+        files += found
+    return files
+
+
+def open_files(
+    paths: Sequence[Path], on_progress: Callable[[int], None] | None = None
+) -> Iterator[Source]:
+    """`on_progress` gets the number of bytes read from disk since its last call."""
+    files, given = list_files(paths), set(paths)
+    whole = [path.absolute() for path in files]
+    names, ids = _tell_apart(whole, lambda path: path.name), _file_ids(whole)
+    for path, name, file_id in zip(files, names, ids, strict=True):
+        with blaming(name), ExitStack() as stack:
+            file = stack.enter_context(_CountedFile(path, on_progress))
+            stream: IO[bytes] = stack.enter_context(io.BufferedReader(file, 1 << 18))
+            if not stream.seekable():  # A pipe.
+                stream = stack.enter_context(on_disk(stream))
+            opener = _Opener(has_siblings=len(files) > 1)
+            yield from opener.open(Origin(name, file_id, path not in given), stream)
+            file.report()
+
+
+def open_upload(
+    content: bytes, filename: str | None, most_bytes: int, declared: TextFormat | None = None
+) -> Iterator[Source]:
+    """Its layers may unpack to `most_bytes` in all."""
+    path = PurePosixPath(printable(filename or "")[-_LONGEST_ID:])
+    origin = Origin(path.name, _stem(path) or None)
+    with blaming(origin.name):
+        yield from _Opener(False, Allowance(most_bytes), declared).open(origin, io.BytesIO(content))
+
+
+@dataclass
+class _Opener:
+    has_siblings: bool
+    """Whether other archives may have members of the same names."""
+    allowance: Allowance | None = None
+    declared: TextFormat | None = None
+
+    def open(self, origin: Origin, stream: IO[bytes]) -> Iterator[Source]:
+        if origin.layers > _MOST_LAYERS:
+            raise UnsupportedFormatError(f"It is packed over {_MOST_LAYERS} times. Unpack it.")
+        with ExitStack() as stack:
+            if self.allowance:
+                content = self.allowance.read(stream) if origin.layers else stream.read()
+                check_json_size(content)
+                stream = io.BytesIO(content)
+            head = stream.read(512)
+            stream.seek(0)
+            is_random_access = is_archive(head) or head.startswith(PARQUET_MARK)
+            if is_random_access and origin.layers and not self.allowance:
+                stream = stack.enter_context(on_disk(stream))
+            if decompress := decompressor(head):
+                inner = replace(origin, layers=origin.layers + 1)
+                yield from self.open(inner, stack.enter_context(decompress(stream)))
+            elif is_archive(head):
+                members = stack.enter_context(open_archive(stream, self.allowance))
+                if "xl/workbook.xml" in members:
+                    yield from self._open_sheets(origin, stream, members)
+                else:
+                    yield from self._open_members(origin, members)
+            else:
+                declared = None if origin.is_member else self.declared
+                yield origin, partial(read_table, stream, declared=declared)
+
+    def _open_members(self, origin: Origin, members: Members) -> Iterator[Source]:
+        refuse_by_members(members)
+        names = sorted(filter(_may_be_data, members))
+        if not names:
+            raise InvalidInputError("This is an archive without data files.")
+        for name, file_id in zip(names, _file_ids(list(map(PurePosixPath, names))), strict=True):
+            if len(names) == 1 and origin.file_id:
+                file_id = origin.file_id
+            elif origin.file_id and (self.has_siblings or origin.is_member):
+                file_id = f"{origin.file_id}{JOINER}{file_id}"
+            member = origin.within(name, file_id)
+            with blaming(member.name), members[name]() as stream:
+                yield from self.open(member, stream)
+
+    def _open_sheets(self, origin: Origin, stream: IO[bytes], parts: Members) -> Iterator[Source]:
+        from .formats.workbooks import open_sheets, read_sheet
+
+        if self.allowance:
+            _check_workbook(parts, self.allowance)
+        with open_sheets(stream) as sheets:
+            for title, sheet in sheets.items():
+                file_id = JOINER.join(filter(None, [origin.file_id, title]))
+                own = origin.within(title, file_id) if len(sheets) > 1 else origin
+                yield own, partial(read_sheet, sheet)
+
+
+def _check_workbook(parts: Members, allowance: Allowance) -> None:
+    """Each element of its XML takes hundreds of bytes once parsed."""
+    elements = Counter[bool]()
+    for name, open_part in parts.items():
+        with open_part() as stream:
+            content = allowance.read(stream)
+        holds_cells = bool(re.match(r"xl/(worksheets/|sharedStrings|calcChain|media/)", name))
+        elements[holds_cells] += content.count(b"<") - content.count(b"</")
+    if elements[True] > _MOST_ELEMENTS or elements[False] > _MOST_STYLES:
+        raise TooLargeError("The workbook is too large. Save it as CSV, or use `stc replay`.")
+
+
+class _CountedFile(io.FileIO):
+    def __init__(self, path: Path, on_progress: Callable[[int], None] | None) -> None:
+        super().__init__(path)
+        self._on_progress, self._unreported = on_progress, path.stat().st_size
+
+    def readinto(self, buffer: Any) -> int | None:
+        count = super().readinto(buffer)
+        self.report(count or 0)
+        return count
+
+    def report(self, count: int | None = None) -> None:
+        """Never more than the file's size in all, though some of it is read twice."""
+        count = self._unreported if count is None else min(count, self._unreported)
+        self._unreported -= count
+        if self._on_progress and count:
+            self._on_progress(count)
+
+
+def _may_be_data(name: str) -> bool:
+    return not _NO_DATA.search(name.replace("../", ""))
+
+
+def _stem(path: PurePath) -> str:
+    is_compressed = path.suffix.lower() in (".gz", ".bz2", ".xz")
+    return PurePath(path.stem).stem if is_compressed else path.stem
+
+
+def _file_ids(paths: Sequence[PurePath]) -> list[str]:
+    """GeoLife keeps the days of one person in PERSON/Trajectory."""
+    owners = [path.parents[1] if path.match("*/Trajectory/*.plt") else path for path in paths]
+    return [name.replace("/", JOINER) for name in _tell_apart(owners, _stem)]
+
+
+def _tell_apart(paths: Sequence[PurePath], name: Callable[[PurePath], str]) -> list[str]:
+    """Short names; where those collide, with as much of the path as sets them apart."""
+    names = {path: name(path) for path in paths}
+    for depth in range(1, min(max((len(path.parts) for path in names), default=0), 50) + 1):
+        counts = Counter(names.values())
+        for path in [path for path in names if counts[names[path]] > 1]:
+            names[path] = "/".join(path.parts[-depth:])
+    return [printable(names[path]) for path in paths]
