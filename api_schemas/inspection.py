@@ -20,6 +20,7 @@ class Inspection(BaseModel):
     rows: int = Field(description="Data rows in the file.")
     usable_rows: int
     skipped: dict[Reason, int] = Field(description="The other rows, by reason.")
+    problems: list[str] = Field(default=[], description="Why the first few of each were skipped.")
     objects: int = Field(description="Distinct ids.")
     start: datetime | None = Field(description="The first time; null if the file has none.")
     end: datetime | None

@@ -32,7 +32,7 @@ def write_fleet(path, rows, layouts):
     """In time order. Each vehicle reports at its own second, and takes one of the layouts."""
     fleet = Fleet(VEHICLES)
     phases = np.sort(fleet.random.integers(SECONDS, size=VEHICLES))
-    spellings = phases * len(layouts) + fleet.random.integers(len(layouts), size=VEHICLES)
+    spellings = phases * len(layouts) + np.arange(VEHICLES) % len(layouts)
     separator = ";" if "," in "".join(layouts) else ","
     options = pyarrow.csv.WriteOptions(
         include_header=False, delimiter=separator, quoting_style="none"

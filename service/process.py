@@ -1,7 +1,8 @@
-"""A service process: getting it ready, and noticing that it is time to stop."""
+"""A process: getting it ready, and noticing that it is time to stop."""
 
 import ctypes
 import gc
+import importlib
 import logging
 import multiprocessing
 import os
@@ -28,6 +29,9 @@ def load_kernels() -> None:
         log.info("Compiling the engine for this machine. This takes 10 to 30 s, %s.", when)
 
     compile_kernels(announce)
+    # The engine loads these when it first needs them, so that commands start sooner.
+    for name in "scipy.spatial", "scipy.cluster.hierarchy":
+        importlib.import_module(name)
 
 
 def tune_allocator() -> None:

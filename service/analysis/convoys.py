@@ -10,13 +10,13 @@ from stc_engine.convoys import Convoys, ConvoyTracker, ConvoyUpdate
 from stc_engine.geometry import Segments
 from stc_engine.kernels import Flags
 
+from ..model.ahead import ahead
 from ..model.names import Names
 from ..model.settings import StreamSettings
 from ..model.steps import cluster_next, clusterer_for, label_next, rules_of
 from ..model.times import NO_TIME
 from ..model.timing import Timing
 from .pipeline import Fleet, segments_of
-from .recording.ahead import ahead
 from .segmented import SegmentedFleet
 
 _MOST_INTERVALS = 3000

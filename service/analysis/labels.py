@@ -12,8 +12,8 @@ from stc_engine.kernels import Ints
 from stc_engine.trajectories import RangeClusters
 from stc_engine.tuning import Agreement, agreement
 
-from ..errors import InvalidInputError
-from ..readers.charsets import detect_encoding, open_text
+from ..errors import InvalidInputError, MalformedInputError
+from ..readers.charsets import detect_encoding, from_bytes, read_blocks
 from ..readers.options import Context, ReadOptions
 
 _LABEL_NAMES = ("label", "class", "route", "group", "cluster")
@@ -48,11 +48,11 @@ def read_labels(path: Path) -> dict[str, str]:
     try:
         data = path.read_bytes()
         encoding = detect_encoding(data[: 2**16], Context(ReadOptions(), has_flags=True))
-        text = open_text(io.BytesIO(data), encoding).read().lstrip("\ufeff\r\n")
+        text = from_bytes(b"".join(read_blocks(io.BytesIO(data), encoding))).lstrip("\ufeff\n")
         delimiter = max(",;\t", key=text.partition("\n")[0].count)
         table = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
         rows = [[cell.strip() for cell in row] for row in table if len(row) >= 2]
-    except (OSError, UnicodeError, csv.Error) as error:
+    except (OSError, MalformedInputError, csv.Error) as error:
         cause = error.strerror if isinstance(error, OSError) else error
         raise InvalidInputError(f"--labels {path}: {cause}.") from None
 

@@ -6,6 +6,7 @@ from api_schemas import Suggestion
 from stc_engine.geometry import Fixes
 from stc_engine.tuning import Recipe
 
+from ..model.batch import EXAMPLES_PER_REASON
 from ..model.coordinates import AXES
 from ..model.settings import StreamSettings
 from ..model.times import NO_TIME, format_time
@@ -33,6 +34,7 @@ def describe_reading(reading: Reading, fleet: Fleet, voice: Voice) -> Document:
         "rows": len(batch.ids),
         "usable_rows": int(np.count_nonzero(usable)),
         "skipped": {reason: n for reason, n in batch.rejections.counts().items() if n},
+        "problems": _list_problems(reading),
         "objects": len(set(batch.ids) - {""}),
         "start": format_time(times.min()) if is_timed else None,
         "end": format_time(times.max()) if is_timed else None,
@@ -49,6 +51,16 @@ def describe_reading(reading: Reading, fleet: Fleet, voice: Voice) -> Document:
         ],
         "suggestion": suggestion,
     }
+
+
+def _list_problems(reading: Reading) -> list[str]:
+    rejections = reading.batch.rejections
+    rows = sorted(rejections.details)
+    firsts = (
+        [row for row in rows if rejections.reason(row) == reason][:EXAMPLES_PER_REASON]
+        for reason in rejections.counts()
+    )
+    return [f"{reading.place(row)}: {rejections.details[row]}" for some in firsts for row in some]
 
 
 def suggested_settings(suggestion: Document) -> dict[str, float]:

@@ -7,14 +7,13 @@ from typing import Any
 
 from api_schemas import Coordinates, Reason
 
+from ..model.batch import EXAMPLES_PER_REASON
 from ..model.wording import count
 from ..readers.files import Reading, read_files
 from ..readers.options import ReadOptions
 from ..readers.sources import list_files
 from .console import complain, note, progress
 from .options import ReadFlags
-
-_EXAMPLES_PER_REASON = 3
 
 
 def read_options(
@@ -62,7 +61,7 @@ def report_skipped(
         if total:
             complain("warning", f"Skipped {count(total, 'row')}: {reason.replace('_', ' ')}.")
             for row, _, detail in sorted(e for e in examples if e[1] == reason)[
-                :_EXAMPLES_PER_REASON
+                :EXAMPLES_PER_REASON
             ]:
                 note(f"  {place(row)}: {detail}")
 

@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from api_schemas import REASONS, Coordinates, Reason
 
-from .texts import Texts
+from .texts import Repeated, Texts
 
 EXPLAINED_PER_REASON = 1000
+EXAMPLES_PER_REASON = 3
+"""How many skipped rows are shown to a person."""
 MEASURES = "accuracy", "altitude"
 """What a source may state of a fix beside its position."""
 USUAL_KEYS = "name", "type", "route"
@@ -99,7 +101,9 @@ def take_ids(ids: Sequence[str], rows: NDArray[np.int64]) -> Sequence[str]:
     """`rows` ascend without repeats."""
     if len(rows) == len(ids):
         return ids
-    return ids.take(rows) if isinstance(ids, Texts) else [ids[row] for row in rows.tolist()]
+    return (
+        ids.take(rows) if isinstance(ids, Texts | Repeated) else [ids[row] for row in rows.tolist()]
+    )
 
 
 def number_ids(ids: Sequence[str]) -> NDArray[np.int64]:
@@ -119,11 +123,12 @@ def join_batches(batches: Sequence[Batch], coordinates: Coordinates = "wgs84") -
     if len(batches) == 1:
         return replace(first, rejections=first.rejections.copy())
     rejections = Rejections(np.concatenate([batch.rejections.codes for batch in batches]))
-    ids: list[str] = []
+    first_row = 0
     for batch in batches:
         for row, detail in batch.rejections.details.items():
-            rejections.details[len(ids) + row] = detail
-        ids += batch.ids
+            rejections.details[first_row + row] = detail
+        first_row += len(batch.ids)
+    ids = Repeated.join([batch.ids for batch in batches])
     times = np.concatenate([batch.times for batch in batches])
     points = np.concatenate([batch.points for batch in batches])
     measures = {

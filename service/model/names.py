@@ -12,7 +12,7 @@ from stc_engine.kernels import Flags, Ints
 from .attributes.table import Attributes
 from .batch import take_ids
 from .name_index import NameIndex
-from .texts import Texts
+from .texts import Repeated, Texts
 from .wording import with_name
 
 NAMES_PER_PAGE = 256
@@ -88,6 +88,9 @@ class Names:
 
     def propose(self, ids: Sequence[str], next_code: int) -> Coding:
         """Code `ids`, giving unknown ones free codes from `next_code` on. Nothing is changed."""
+        if isinstance(ids, Repeated):
+            coding = self.propose(ids.texts, next_code)
+            return coding._replace(codes=coding.codes.take(ids.which))
         codes = self.codes_of(ids)
         unknown = np.flatnonzero(codes < 0)
         if not len(unknown):

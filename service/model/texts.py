@@ -22,6 +22,8 @@ class Texts(Sequence[str]):
         """Raises `TypeError` or `UnicodeEncodeError` for what is not text."""
         if isinstance(strings, Texts):
             return strings
+        if isinstance(strings, Repeated):
+            return cls.of(strings.texts).take(strings.which.astype(np.int64))
         data = np.frombuffer(bytearray("\0".join(strings), "utf-8"), np.uint8)
         stops = np.append(np.flatnonzero(data == 0), len(data))
         if len(stops) != len(strings):  # Some hold the separator themselves, or there are none.
@@ -48,6 +50,53 @@ class Texts(Sequence[str]):
             slice, zip(self.starts.tolist(), self.stops.tolist(), strict=True)
         )
         return (str(part, "utf-8") for part in map(self.data.data.__getitem__, places))
+
+    def __eq__(self, other: Any) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
+
+
+@dataclass(frozen=True, eq=False)
+class Repeated(Sequence[str]):
+    """String i is `texts[which[i]]`. A file names the same few objects again and again."""
+
+    texts: list[str]
+    which: NDArray[np.int32]
+
+    @classmethod
+    def of(cls, strings: Sequence[str]) -> "Repeated":
+        if isinstance(strings, Repeated):
+            return strings
+        return cls(list(strings), np.arange(len(strings), dtype=np.int32))
+
+    @classmethod
+    def join(cls, parts: Sequence[Sequence[str]]) -> "Repeated":
+        texts: list[str] = []
+        which = []
+        for part in map(cls.of, parts):
+            which.append(part.which + len(texts))
+            texts += part.texts
+        return cls(texts, np.concatenate(which))
+
+    def take(self, rows: NDArray[np.int64] | slice) -> "Repeated":
+        """With only the texts that these rows have."""
+        which = self.which[rows]
+        is_used = np.bincount(which, minlength=len(self.texts)) > 0
+        texts = list(itertools.compress(self.texts, is_used.tolist()))
+        return Repeated(texts, (is_used.cumsum(dtype=np.int32) - 1)[which])
+
+    def __len__(self) -> int:
+        return len(self.which)
+
+    @overload
+    def __getitem__(self, row: int) -> str: ...
+    @overload
+    def __getitem__(self, row: slice) -> "Repeated": ...
+    def __getitem__(self, row: int | slice) -> "str | Repeated":
+        return self.take(row) if isinstance(row, slice) else self.texts[self.which[row]]
+
+    def __iter__(self) -> Iterator[str]:
+        strings: list[str] = np.array(self.texts, object)[self.which].tolist()
+        return iter(strings)
 
     def __eq__(self, other: Any) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)

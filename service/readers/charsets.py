@@ -3,12 +3,15 @@
 import codecs
 import io
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import IO
 
+from ..errors import MalformedInputError
 from .options import Context
 
 HEAD_BYTES = 4096
+BLOCK_BYTES = 4 << 20
 # UTF-32's little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -45,10 +48,36 @@ def _look_up(name: str, context: Context) -> str:
     raise context.ask(f"{name!r} is not an encoding such as utf-8 or cp1251.", encoding="NAME")
 
 
-def open_text(stream: IO[bytes], encoding: str) -> io.TextIOWrapper:
-    """Bytes that do not decode are kept, since they matter only in the columns that are used."""
+def to_bytes(text: str) -> bytes:
+    """The readers' own form of text: UTF-8, with room for the bytes that did not decode."""
+    return text.encode("utf-8", "surrogatepass")
+
+
+def from_bytes(data: bytes) -> str:
+    return data.decode("utf-8", "surrogatepass")
+
+
+def read_blocks(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
+    """Whole lines, ended by a line feed, as `to_bytes` gives them.
+
+    Bytes that do not decode are kept, since they matter only in the columns that are used.
+    """
     errors = "replace" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
-    return io.TextIOWrapper(stream, encoding, errors)
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
+    unfinished: list[bytes | memoryview] = []
+    try:
+        following = stream.read(BLOCK_BYTES)
+        while data := following:
+            following = stream.read(BLOCK_BYTES)
+            is_plain = encoding == "utf-8" and data.isascii() and b"\r" not in data
+            if not is_plain or decoder.getstate() != (b"", 0):
+                data = to_bytes(decoder.decode(data, final=not following))
+            if end := data.rfind(b"\n") + 1 if following else len(data):
+                yield b"".join([*unfinished, memoryview(data)[:end]])
+                unfinished.clear()
+            unfinished.append(data[end:])
+    except UnicodeError as error:
+        raise MalformedInputError(f"The text is not {encoding}: {error}.") from None
 
 
 def is_decoded(text: str) -> bool:

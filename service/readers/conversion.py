@@ -1,5 +1,6 @@
 """From a table of any format to fixes, a chunk at a time."""
 
+import functools
 import reprlib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -11,8 +12,10 @@ from numpy.typing import NDArray
 
 from api_schemas import Coordinates, Reason
 
+from ..model.ahead import ahead
 from ..model.batch import EXPLAINED_PER_REASON, Batch, Rejections, join_batches
 from ..model.coordinates import AXES
+from ..model.texts import Repeated
 from ..model.times import NO_TIME
 from .cells.column import Cells, Integers
 from .cells.ids import JOINER, IdReader
@@ -58,7 +61,7 @@ class Piece(NamedTuple):
 class Conversion:
     """Chooses the columns at once. Then the table can be read, once."""
 
-    def __init__(self, table: Table, context: Context) -> None:
+    def __init__(self, table: Table, context: Context, in_parallel: bool = False) -> None:
         self.table, self.context = table, context
         self.columns: Columns | None = None
         self._axis_columns = "", ""
@@ -67,7 +70,8 @@ class Conversion:
         self._chunks = table.chunks
         if (first := next(table.chunks, None)) is None:
             return
-        self._chunks = chain([first], table.chunks)
+        # A command has cores to spare: one splits the next chunk while another converts this one.
+        self._chunks = chain([first], ahead(table.chunks, 1) if in_parallel else table.chunks)
         if table.names:
             sample = Sample(table, first, context)
             self.columns = choose_columns(sample)
@@ -127,7 +131,9 @@ class Conversion:
             np.array(list(chunk.damaged), np.int64), "invalid", chunk.damaged.__getitem__
         )
         times, points = np.full(rows, NO_TIME), np.full((rows, 2), np.nan)
-        batch = Batch(self.coordinates, [""] * rows, times, points, rejections)
+        batch = Batch(
+            self.coordinates, Repeated([""], np.zeros(rows, np.int32)), times, points, rejections
+        )
         month_first = None
         if (columns := self.columns) is None:
             rejections.add(np.arange(rows), "missing", lambda _: "the row is empty")
@@ -148,25 +154,30 @@ class Conversion:
             if self._explained[rejections.reason(row)] > EXPLAINED_PER_REASON:
                 del rejections.details[row]
 
-    def _read_ids(self, chunk: Chunk, columns: Columns, rejections: Rejections) -> list[str]:
+    def _read_ids(self, chunk: Chunk, columns: Columns, rejections: Rejections) -> Repeated:
         file_id = self.context.file_id
-        parts: list[list[str]] = []
+        parts = []
         for index in columns.id:
             cells = Cells.of(chunk.column(index))
             texts, which = cells.distinct()
-            ids = np.array(list(map(self._ids.__getitem__, texts)), object)
-            _reject(rejections, (ids == "")[which], "id", cells, "invalid", self._ids.explain)
-            parts.append(ids[which].tolist())
+            parts.append(Repeated(list(map(self._ids.__getitem__, texts)), which))
+            _reject(rejections, _are_empty(parts[-1]), "id", cells, "invalid", self._ids.explain)
         if file_id is not None and columns.id in ([], [self.table.track_column]):
             # Other files number their tracks the same way.
-            parts.insert(0, [file_id] * len(chunk.places))
+            parts.insert(0, Repeated([file_id], np.zeros(len(chunk.places), np.int32)))
         if len(parts) == 1:
             return parts[0]
-        joined = [JOINER.join(each) if all(each) else "" for each in zip(*parts, strict=True)]
-        names = list(map(self._ids.__getitem__, joined))
+        ids = functools.reduce(self._join_ids, parts)
         too_long = f"id is longer than {MAX_ID_LENGTH} characters"
-        rejections.add(np.flatnonzero(np.array(names, object) == ""), "invalid", lambda _: too_long)
-        return names
+        rejections.add(np.flatnonzero(_are_empty(ids)), "invalid", lambda _: too_long)
+        return ids
+
+    def _join_ids(self, ones: Repeated, others: Repeated) -> Repeated:
+        count = len(others.texts)
+        pairs, which = np.unique(ones.which * np.int64(count) + others.which, return_inverse=True)
+        texts = ((ones.texts[pair // count], others.texts[pair % count]) for pair in pairs.tolist())
+        joined = [self._ids[JOINER.join(pair)] if all(pair) else "" for pair in texts]
+        return Repeated(joined, which.astype(np.int32))
 
     def _read_times(
         self, chunk: Chunk, time: TimeColumns, rejections: Rejections
@@ -192,6 +203,12 @@ class Conversion:
             )
         batch.points[list(chunk.damaged)] = np.nan
         batch.axis_columns = self._axis_columns
+
+
+def _are_empty(ids: Repeated) -> NDArray[np.bool_]:
+    if all(ids.texts):
+        return np.zeros(len(ids), np.bool_)
+    return np.array([not text for text in ids.texts])[ids.which]
 
 
 def _reject(

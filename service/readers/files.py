@@ -117,7 +117,7 @@ class FileReader:
             context = Context(self.options, origin.file_id, self._has_flags)
             try:
                 with blaming(origin.name):
-                    conversion = Conversion(open_table(context), context)
+                    conversion = Conversion(open_table(context), context, self._has_flags)
             except (NoTracksError, UnsupportedFormatError) as error:
                 if not origin.is_member:
                     raise

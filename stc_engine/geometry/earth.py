@@ -22,8 +22,11 @@ def to_earth_centred(lat: ArrayLike, lon: ArrayLike) -> Matrix:
     sine = np.sin(phi)
     normal = _EQUATORIAL_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * sine**2)
     from_axis = normal * np.cos(phi)
-    height = normal * (1 - _ECCENTRICITY_SQUARED) * sine
-    return np.stack([from_axis * np.cos(lam), from_axis * np.sin(lam), height], axis=-1)
+    points = np.empty((*phi.shape, 3))
+    np.multiply(from_axis, np.cos(lam), out=points[..., 0])
+    np.multiply(from_axis, np.sin(lam), out=points[..., 1])
+    np.multiply(normal * (1 - _ECCENTRICITY_SQUARED), sine, out=points[..., 2])
+    return points
 
 
 def to_lat_lon(points: ArrayLike) -> tuple[Floats, Floats]:

@@ -67,11 +67,8 @@ def merge_fixes(older: Fixes, newer: Fixes, since: int) -> Fixes:
     `since` is in ticks. The time is linear.
     """
     count = len(older.times) + len(newer.times)
-    merged = Fixes(
-        np.empty(count, np.int64),
-        np.empty(count, np.int64),
-        np.empty((count, newer.points.shape[1])),
-    )
+    objects, times = np.empty(count, np.int64), np.empty(count, np.int64)
+    merged = Fixes(objects, times, np.empty((count, newer.points.shape[1])))
     kept = _merge(older, newer, since, merged)
     return Fixes(merged.objects[:kept], merged.times[:kept], merged.points[:kept])
 
@@ -80,24 +77,33 @@ def merge_fixes(older: Fixes, newer: Fixes, since: int) -> Fixes:
 def _merge(older: Fixes, newer: Fixes, since: int, merged: Fixes) -> int:
     a = b = kept = 0
     while a < len(older.times) or b < len(newer.times):
-        if b == len(newer.times) or (
-            a < len(older.times)
-            and (older.objects[a], older.times[a]) <= (newer.objects[b], newer.times[b])
-        ):
+        if a < len(older.times) and older.times[np.uint64(a)] < since:
+            a += 1
+        elif b == len(newer.times) or (a < len(older.times) and _is_not_after(older, a, newer, b)):
             _copy_fix(older, a, merged, kept)
             a += 1
+            kept += 1
         else:
             _copy_fix(newer, b, merged, kept)
+            kept += newer.times[np.uint64(b)] >= since
             b += 1
-        kept += merged.times[kept] >= since
     return kept
 
 
 @inlined
+def _is_not_after(ones: Fixes, one: int, others: Fixes, other: int) -> bool:
+    a, b = np.uint64(one), np.uint64(other)
+    return (ones.objects[a], ones.times[a]) <= (others.objects[b], others.times[b])
+
+
+@inlined
 def _copy_fix(source: Fixes, row: int, target: Fixes, slot: int) -> None:
-    target.objects[slot], target.times[slot] = source.objects[row], source.times[row]
-    for axis in range(source.points.shape[1]):
-        target.points[slot, axis] = source.points[row, axis]
+    old, new = np.uint64(row), np.uint64(slot)
+    target.objects[new], target.times[new] = source.objects[old], source.times[old]
+    # A loop over the axes would be compiled for long rows, at several times the cost.
+    target.points[new, 0], target.points[new, 1] = source.points[old, 0], source.points[old, 1]
+    if source.points.shape[1] == 3:
+        target.points[new, 2] = source.points[old, 2]
 
 
 def first_at_each_instant(objects: Ints, times: Ints) -> Flags:

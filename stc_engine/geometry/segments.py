@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels import Ints, Matrix, check_count, kernel, rows_of
+from ..kernels import AHEAD, Ints, Matrix, check_count, kernel, prefetch, rows_of
 from .fixes import Fixes
 
 
@@ -73,19 +73,23 @@ def _boundary_positions(
 
 @kernel
 def _interpolate(fixes: Fixes, time: int, active: Ints, cursors: Ints, points: Matrix) -> None:
+    axes = points.shape[1]
     for slot in range(len(active)):
+        coming = cursors[active[min(slot + AHEAD, len(active) - 1)]]
+        prefetch(fixes.times, coming)
+        prefetch(fixes.points, (coming + 1) * axes)
         row = cursors[active[slot]]
-        while fixes.times[row] < time:
+        while fixes.times[np.uint64(row)] < time:
             row += 1
         cursors[active[slot]] = row
-        for axis in range(points.shape[1]):
-            after = fixes.points[row, axis]
-            if fixes.times[row] == time:
-                points[slot, axis] = after
-            else:
-                share = (time - fixes.times[row - 1]) / (fixes.times[row] - fixes.times[row - 1])
-                before = fixes.points[row - 1, axis]
-                points[slot, axis] = before + share * (after - before)
+        later = np.uint64(row)
+        earlier = np.uint64(row - (fixes.times[later] != time))
+        share = (time - fixes.times[earlier]) / max(fixes.times[later] - fixes.times[earlier], 1)
+        for axis in range(3):
+            if axis < axes:
+                before = fixes.points[earlier, axis]
+                moved = before + share * (fixes.points[later, axis] - before)
+                points[slot, axis] = before if earlier == later else moved
 
 
 def resample_trip(points: ArrayLike, intervals: int) -> Matrix:

@@ -7,7 +7,7 @@ The jump filter keeps to whichever device it heard first. Here the id's fixes ar
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from ..kernels import Flags, Floats, Ints, kernel, rows_of
 from .fixes import Fixes, reachable
@@ -90,7 +90,7 @@ def _choose(segments: Segments, rivals: Segments, eps: float) -> Segments:
     # Only objects whose own place is beyond doubt count as company.
     is_company = _within(own[:, 0], np.append(own[rows, 0], other[:, 0]), reach)
     is_company[rows] = False
-    company = KDTree(own[is_company], balanced_tree=False)
+    company = scipy.spatial.KDTree(own[is_company], balanced_tree=False)
 
     def loneliness(moves: Floats) -> Floats:
         """The distance to the nearest other. A berth among others counts for less than a tow."""

@@ -19,8 +19,8 @@ def fingerprints(*tables: Matrix) -> Ints:
 def _mix_in(table: Matrix, keys: Ints) -> None:
     for row in range(len(table)):
         key = np.uint64(keys[row])
-        for value in table[row]:
-            bits = np.float64(value + 0.0).view(np.uint64)  # Adding 0 turns −0 into 0.
+        for column in range(table.shape[1]):
+            bits = np.float64(table[row, column] + 0.0).view(np.uint64)  # Adding 0 turns −0 into 0.
             key = (key ^ bits) * _ODD_MULTIPLIER
             key ^= key >> np.uint64(32)
         keys[row] = key

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 _PLACES = caching.UserProvidedCacheLocator, caching.InTreeCacheLocator, caching.UserWideCacheLocator
 
@@ -35,9 +36,11 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         return self._writable.cache_path if self._writable else None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        # numba's own method first loads all that it needs to compile, which takes half a second.
+        rtsys.initialize(context)
         for cache in self._readable:
             with suppress(Exception):  # Another user's file, or a damaged one.
-                if (compiled := cache.load_overload(signature, context)) is not None:
+                if (compiled := cache._load_overload(signature, context)) is not None:
                     return compiled
         return None
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Collection
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from ..kernels import Flags, Floats, Ints, allow_interrupt, group_rows
 from .tracks import TrackDistances
@@ -26,7 +26,7 @@ class Shortlist:
         members = members[distances.sizes[members] > 0]
         parts = members[self._is_whole[members]], members[~self._is_whole[members]]
         self._parts = [
-            (part, KDTree(self._centres[part]), self._reaches[part].max())
+            (part, scipy.spatial.KDTree(self._centres[part]), self._reaches[part].max())
             for part in parts
             if len(part)
         ]

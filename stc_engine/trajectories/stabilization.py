@@ -4,10 +4,10 @@ import functools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
+import scipy
 
 from ..kernels import Floats, Ints, allow_interrupt, check_choice, check_eps
 from .candidates import ClusterMembers
@@ -16,6 +16,9 @@ from .frames import Frame
 from .regrouping import regroup_outliers
 from .threshold import threshold
 from .tracks import TrackDistances
+
+if TYPE_CHECKING:
+    from scipy.cluster.hierarchy import DisjointSet
 
 Bridges = Literal["best", "merge"]
 
@@ -60,7 +63,7 @@ class Stabilizer:
         return found
 
     def _return_to_clusters(self, clusters: ClusterMembers, outliers: Ints) -> Stabilized:
-        unions = DisjointSet(range(clusters.count))
+        unions = scipy.cluster.hierarchy.DisjointSet(range(clusters.count))
         decisions = self._weigh_outliers(clusters, outliers, unions)
         if self.reunite:
             decisions += self._reunite(clusters, unions)

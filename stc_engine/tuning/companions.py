@@ -5,7 +5,7 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from ..geometry import Segments, segment_distance
 from ..kernels import Cube, Floats, Ints
@@ -144,7 +144,7 @@ def _to_nearest(probes: _Window, others: _Window) -> Floats:
     if not len(others.objects):
         return np.full(len(probes.objects), np.inf)
     among, wanted = (np.hstack([w.tracks[:, 0], w.tracks[:, -1]]) for w in (others, probes))
-    _, found = KDTree(among).query(wanted, min(_CANDIDATES, len(among)))
+    _, found = scipy.spatial.KDTree(among).query(wanted, min(_CANDIDATES, len(among)))
     rows = np.reshape(found, (len(wanted), -1))
     own, near = probes.tracks[:, None], others.tracks[rows]
     apart = segment_distance(own[:, :, :-1], own[:, :, 1:], near[:, :, :-1], near[:, :, 1:])

@@ -12,7 +12,7 @@ from api_schemas import Coordinates, Reason
 from stc_engine.geometry import Fixes, first_at_each_instant
 from stc_engine.kernels import Floats, Ints, group_rows
 
-from ...model.batch import Batch, take_ids
+from ...model.batch import EXAMPLES_PER_REASON, Batch, take_ids
 from ...model.checks import check_rows, describe_duplicate
 from ...model.names import Names
 from ...model.times import now
@@ -21,7 +21,6 @@ from ...readers.files import Rows, join_rows
 from .spool import END, Spool, SpoolColumns
 
 ROWS_AT_ONCE = 250_000
-_EXAMPLES = 10
 _ATTRIBUTE = "attribute:"
 
 
@@ -39,7 +38,7 @@ class Skipped:
         known, self.examples = sorted([*self.examples, *examples]), []
         for example in known:
             seen[example[1]] += 1
-            if seen[example[1]] <= _EXAMPLES:
+            if seen[example[1]] <= EXAMPLES_PER_REASON:
                 self.examples.append(example)
 
 
@@ -146,6 +145,6 @@ class Recording:
         places, times = columns["places"], columns["times"]
         examples: list[tuple[int, Reason, str]] = [
             (int(places[row]), "duplicate", describe_duplicate(times[row]))
-            for row in rows[np.argsort(places[rows])[:_EXAMPLES]]
+            for row in rows[np.argsort(places[rows])[:EXAMPLES_PER_REASON]]
         ]
         self.skipped.add({"duplicate": len(rows)}, examples)

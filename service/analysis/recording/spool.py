@@ -17,7 +17,7 @@ SpoolColumns = dict[str, NDArray[Any]]
 """By name. One is `times`. A run may lack some, which then read as NaN or -1."""
 
 END = 2**62
-_IN_MEMORY = 128 << 20
+_IN_MEMORY = 16 << 20
 _MARK_EVERY = 256
 
 

@@ -9,11 +9,11 @@ from api_schemas import Settings
 from stc_engine.geometry import Fixes, Segments, merge_fixes
 from stc_engine.kernels import Flags
 
+from ...model.ahead import ahead
 from ...model.coordinates import to_cartesian
 from ...model.steps import find_jumps, segments_from
 from ...model.times import NO_TIME
 from ...model.timing import Timing
-from .ahead import ahead
 from .recording import Stretch
 from .spool import END
 

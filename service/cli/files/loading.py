@@ -12,14 +12,15 @@ from stc_engine.geometry import join_fixes
 
 from ...analysis.advice import doubt_eps
 from ...analysis.pipeline import Fleet, without_clock
-from ...analysis.recording.ahead import ahead
 from ...analysis.recording.recording import Recording
 from ...analysis.recording.survey import Survey
 from ...analysis.sampling import SamplingMeter
 from ...errors import InvalidInputError
+from ...model.ahead import ahead
 from ...model.settings import StreamSettings
 from ...model.warnings.texts import describe_warnings
 from ...model.wording import count
+from ...process import tune_allocator, tune_interpreter
 from ...readers.files import FileReader, Rows
 from ...readers.sources import open_files
 from ..console import complain, note, progress, warn
@@ -81,6 +82,8 @@ def load(
     files: Sequence[Path], columns: ReadFlags, settings: StreamSettings, *, by_trip: bool = False
 ) -> Iterator[Loaded]:
     """In bounded memory, except by trip, where an object's rows decide together on its times."""
+    tune_allocator()
+    tune_interpreter()
     with closing(Recording(settings.max_accuracy)) as recording:
         if by_trip:
             reading = read(files, columns, need_times=False)

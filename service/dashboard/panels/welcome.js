@@ -7,13 +7,7 @@ import { openStream, state, update, watch } from "../core/state.js";
 import { toSeconds } from "../core/time.js";
 
 const SETTINGS = ["eps", "interval_seconds", "max_gap_seconds", "min_speed"];
-const MEDIA_TYPES = {
-  gz: "application/gzip",
-  json: "application/json",
-  geojson: "application/geo+json",
-  jsonl: "application/x-ndjson",
-  ndjson: "application/x-ndjson",
-};
+const ANY_FILE = "application/octet-stream";
 
 const form = byId("create");
 let upload = null;
@@ -73,8 +67,9 @@ async function inspect(file) {
   try {
     current.found = await request("v1/inspect", {
       method: "POST",
+      query: { filename: file.name },
       body: file,
-      type: "application/octet-stream",
+      type: ANY_FILE,
     });
     if (current === upload) offer(current);
   } catch (error) {
@@ -96,6 +91,7 @@ function offer({ file, found }) {
       ` has ${count(found.rows, "row")} of ${count(found.objects, "object")}${period}.`,
     ),
     skipped.length > 0 && warning(`Rows that cannot be used: ${skipped.join(", ")}.`),
+    found.problems.map((problem) => html("p", {}, html("small", {}, problem))),
     found.warnings.map(warning),
     html(
       "ul",
@@ -134,16 +130,15 @@ async function create({ file, found }) {
     // The default retention would drop the start of a file that spans over a week.
     retention_seconds: 7 * 86400 + Math.ceil(toSeconds(found.end) - toSeconds(found.start)),
   };
-  const type = MEDIA_TYPES[file.name.split(".").at(-1).toLowerCase()] ?? "text/csv";
   form.inert = true;
   say(html("p", {}, `Clustering ${file.name}…`));
   try {
     await request(streamPath(name), { method: "PUT", json: settings });
     await request(`${streamPath(name)}/positions`, {
       method: "POST",
-      query: { flush: true },
+      query: { flush: true, filename: file.name },
       body: file,
-      type,
+      type: ANY_FILE,
     });
     form.hidden = true;
     say();

@@ -13,19 +13,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ..charsets import from_bytes, to_bytes
+
 Integers = NDArray[np.int64]
 
 # No id, time or number is so long. Rows can share one long value, which must not be copied whole.
 _LONGEST_CELL = 1000
-
-
-def to_bytes(text: str) -> bytes:
-    """As `Cells` hold it: UTF-8 that also has room for what `charsets` could not decode."""
-    return text.encode("utf-8", "surrogatepass")
-
-
-def from_bytes(data: bytes) -> str:
-    return data.decode("utf-8", "surrogatepass")
 
 
 class Cells(Sequence[str]):
@@ -46,7 +39,7 @@ class Cells(Sequence[str]):
         return cls.cut(to_bytes(text), np.fromiter(sizes, np.int32, len(strings)).cumsum())
 
     @classmethod
-    def cut(cls, data: bytes, stops: NDArray[Any]) -> "Cells":
+    def cut(cls, data: bytes | NDArray[np.uint8], stops: NDArray[Any]) -> "Cells":
         """Each cell begins where the one before it stops."""
         offsets = np.append(0, stops).astype(np.int32)
         buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
@@ -70,16 +63,22 @@ class Cells(Sequence[str]):
         return Cells(found) if isinstance(row, slice) else from_bytes(found.as_py())
 
     def __iter__(self) -> Iterator[str]:
-        data = self.data()
-        places = itertools.starmap(slice, itertools.pairwise(self.offsets().tolist()))
-        if data.isascii():
-            return map(data.decode().__getitem__, places)
-        return map(from_bytes, map(data.__getitem__, places))
+        data, offsets = self.data(), self.offsets()
+        if self.has("\0") or not len(self):
+            places = itertools.starmap(slice, itertools.pairwise(offsets.tolist()))
+            return map(from_bytes, map(data.tobytes().__getitem__, places))
+        # Splitting one text is much quicker than decoding each cell.
+        parted = np.insert(data, offsets[1:-1], 0)
+        return iter(from_bytes(parted.tobytes()).split("\0"))
 
-    def data(self) -> bytes:
+    def data(self) -> NDArray[np.uint8]:
         """All cells, with nothing between them."""
         offsets = self._stored_offsets()
-        return bytes(memoryview(self.array.buffers()[2] or b"")[offsets[0] : offsets[-1]])
+        return np.frombuffer(self.array.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
+
+    def has(self, character: str) -> bool:
+        """Whether any cell has this ASCII character."""
+        return bool((self.data() == ord(character)).any())
 
     def offsets(self) -> NDArray[np.int32]:
         """Where each cell begins in `data`, and the last one ends."""
@@ -107,9 +106,11 @@ class Cells(Sequence[str]):
         order[rows] = len(self)
         return self.followed_by([""]).take(order)
 
-    def translated(self, table: bytes) -> "Cells":
-        """Byte by byte, with a table from `bytes.maketrans`."""
-        return Cells.cut(self.data().translate(table), self.offsets()[1:])
+    def translated(self, first: str, last: str, to: str) -> "Cells":
+        """With one ASCII character in place of those from `first` to `last`."""
+        data = self.data()
+        is_within = data - ord(first) <= ord(last) - ord(first)
+        return Cells.cut(data + (ord(to) - data) * is_within, self.offsets()[1:])
 
     def stripped(self) -> "Cells":
         return Cells(pc.ascii_trim_whitespace(self.array.view(pa.string())).view(pa.binary()))

@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...model.times import NO_TIME, SECOND
-from .column import Cells, Integers, to_bytes
+from ..charsets import to_bytes
+from .column import Cells, Integers
 
 _MONTHS = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER"
 # Only abbreviations with one meaning: CST, IST and BST have several.
@@ -62,6 +63,7 @@ _TO_SHAPE = bytes.maketrans(b"123456789", b"000000000")
 _WIDE_DIGIT = re.compile(r"[^\D0-9]")
 _LOOKALIKES = str.maketrans({"年": "-", "月": "-", "日": " ", "−": "-", "–": "-", "\udca0": " "})
 _MAX_LENGTH = 80
+_PROBED = 1000
 _QUARTER_HOUR = 900
 # The day since 1970 on which each month begins, from January of the year 0.
 _MONTH_STARTS = np.arange("0000", "10001", dtype="datetime64[M]").astype("datetime64[D]").view(int)
@@ -88,10 +90,20 @@ def describe_layout(layout: re.Match[str]) -> str:
 def read_dates(texts: Sequence[str], zone: tzinfo) -> tuple[Integers, Integers]:
     """Microseconds or `NO_TIME`: with 03/04/2021 read day first, and month first."""
     cells = Cells.of(texts)
-    if not (data := cells.data()).isascii() and _WIDE_DIGIT.search(data.decode(errors="replace")):
+    if len(cells) <= _PROBED or len(cells[:_PROBED].distinct()[0]) > _PROBED / 2:
+        return _read_by_shape(cells, zone)
+    # In order of time, a fleet's rows share few instants.
+    distinct, which = cells.distinct()
+    day_first, month_first = _read_by_shape(distinct, zone)
+    return day_first.take(which), month_first.take(which)
+
+
+def _read_by_shape(cells: Cells, zone: tzinfo) -> tuple[Integers, Integers]:
+    data = cells.data()
+    if data.max(initial=0) > 127 and _WIDE_DIGIT.search(data.tobytes().decode(errors="replace")):
         cells = Cells.of([_to_ascii(cell).decode() for cell in cells])
     day_first, month_first = np.full(len(cells), NO_TIME), np.full(len(cells), NO_TIME)
-    for shape, rows in cells.translated(_TO_SHAPE).groups():
+    for shape, rows in cells.translated("0", "9", "0").groups():
         layout = match_layout(shape)
         if not layout or layout.string.count("0") != shape.count("0"):
             continue
@@ -123,7 +135,7 @@ class _Fields:
 
     def __init__(self, layout: re.Match[str], shape: str, cells: Cells) -> None:
         self._layout, self._texts = layout, layout.groupdict("")
-        self._characters = np.frombuffer(cells.data(), np.uint8).reshape(len(cells), -1)
+        self._characters = cells.data().reshape(len(cells), -1)
         # The layout is that of the text in ASCII, where a digit may stand at another place.
         self._digits = [place for place, byte in enumerate(to_bytes(shape)) if byte == ord("0")]
 

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from .column import Cells
 
-_COMMA_TO_POINT = bytes.maketrans(b",", b".")
 _PLAIN = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(
     r"(?P<whole>[+-]?[1-9][0-9]{0,2}(?P<mark>[., '’])[0-9]{3}(?:(?P=mark)[0-9]{3})*)"
@@ -28,10 +27,9 @@ _SPREADSHEET_TEXT = re.compile(r"""="(.*)"|'(.*)""")
 def read_numbers(texts: Sequence[str], group_mark: str | None = None) -> NDArray[np.float64]:
     """NaN where a cell is no number. In 1,234 and 1.234, only `group_mark` marks thousands."""
     cells = Cells.of(texts)
-    data = cells.data()
     numbers = np.full(len(cells), np.nan)
-    if not (group_mark and group_mark.encode() in data):
-        numbers = _read_plain(cells.translated(_COMMA_TO_POINT) if b"," in data else cells)
+    if not (group_mark and cells.has(group_mark)):
+        numbers = _read_plain(cells.translated(",", ",", ".") if cells.has(",") else cells)
     if len(rest := np.flatnonzero(np.isnan(numbers))):
         numbers[rest] = cells.take(rest).mapped(lambda cell: _read_number(cell, group_mark), float)
     numbers[np.isinf(numbers)] = np.nan

@@ -190,7 +190,7 @@ class TimeReader:
         if not self.is_relative:
             # Beside real dates, 0 and -1 stand for "unknown".
             times[times < CALENDAR_START * SECOND] = NO_TIME
-            if b"E+" in cells.data():
+            if cells.has("+"):
                 times[cells.matching(_ROUNDED)] = NO_TIME
             if not self._is_numeric:  # These are compact dates, though no valid ones.
                 times[cells.matching(re.compile(r"20\d{6}(\d{4}|\d{6}(\.\d+)?)?"))] = NO_TIME

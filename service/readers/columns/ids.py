@@ -182,7 +182,7 @@ def _choose_among(sample: Sample, ranks: dict[int, int], evidence: Evidence) -> 
     if len(columns) == 2:
         for one, other in columns, columns[::-1]:
             if _is_smoother(sample, one, other, evidence):
-                return one
+                return other  # `_prefer_smooth_tracks` then turns it round, with a warning.
     for other in columns[1:]:
         rows = zip(sample.column(columns[0]), sample.column(other), strict=True)
         pairs = {pair for pair in rows if not any(map(is_blank, pair))}

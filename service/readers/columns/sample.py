@@ -29,16 +29,19 @@ class Sample:
 
     def column(self, index: int) -> list[str]:
         if index not in self._columns:
-            cells = enumerate(self._chunk.column(index)[:CHUNK_ROWS])
-            self._columns[index] = [cell for row, cell in cells if row not in self._chunk.damaged]
+            cells, damaged = list(self._chunk.column(index)[:CHUNK_ROWS]), self._chunk.damaged
+            if damaged:
+                cells = [cell for row, cell in enumerate(cells) if row not in damaged]
+            self._columns[index] = cells
         return self._columns[index]
 
     def probe(self, index: int) -> list[str]:
         """A few of a column's values, spread over the sample."""
         if index not in self._probes:
             column = self.column(index)
-            blanks = set(filter(is_blank, set(column)))
-            cells = [cell for cell in column if cell not in blanks] if blanks else column
+            cells = column[:: len(column) // _PROBED_ROWS + 1]
+            if any(map(is_blank, cells)):
+                cells = [cell for cell in column if not is_blank(cell)]
             self._probes[index] = list(map(str.strip, cells[:: len(cells) // _PROBED_ROWS + 1]))
         return self._probes[index]
 

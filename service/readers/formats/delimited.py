@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from ..cells.column import Cells, Integers, to_bytes
+from ..cells.column import Cells, Integers
+from ..charsets import from_bytes, to_bytes
 from ..options import Context
 from ..table import MAX_COLUMNS, Chunk, Table
 from .csv_layout import SEPARATORS, Layout, find_layout, split_line, split_lines
@@ -24,12 +25,14 @@ _BLANKS = " \t\xa0\x00\x1a\ufeff"  # Ctrl-Z ends a file from DOS.
 _TOTALS = ("total", "grand total", "sum")
 
 
-def read_delimited(blocks: Iterator[str], context: Context, separator: str | None = None) -> Table:
+def read_delimited(
+    blocks: Iterator[bytes], context: Context, separator: str | None = None
+) -> Table:
     """`blocks` are whole lines, and the first holds the header."""
-    first = next(blocks, "")
+    first = next(blocks, b"")
     head: list[str] = []
     wanted = _LAYOUT_LINES
-    for line in islice(io.StringIO(first[: 1 << 20]), _MAX_HEAD_LINES):
+    for line in map(from_bytes, islice(io.BytesIO(first), _MAX_HEAD_LINES)):
         head.append(line)
         wanted -= bool(line.strip()) and not line.startswith("#")
         if not wanted:
@@ -44,10 +47,11 @@ def read_delimited(blocks: Iterator[str], context: Context, separator: str | Non
     return table
 
 
-def read_rows(blocks: Iterator[str], layout: Layout, context: Context) -> Table:
+def read_rows(blocks: Iterator[bytes], layout: Layout, context: Context) -> Table:
     """The same for text whose layout is known."""
-    data = "".join(next(blocks, "").split("\n", layout.first_data_line)[layout.first_data_line :])
-    chunks = _read_chunks(to_bytes(data), map(to_bytes, blocks), layout, context)
+    head = layout.first_data_line
+    data = b"".join(next(blocks, b"").split(b"\n", head)[head:])
+    chunks = _read_chunks(data, blocks, layout, context)
     return Table(layout.names, chunks, "line", layout.has_header, layout.separator)
 
 
@@ -97,7 +101,7 @@ class _Block:
 
     def unused_text(self) -> bytes:
         """The last lines, if a quoted cell may go on beyond them."""
-        return self._lines[self.used_lines :].data()
+        return self._lines[self.used_lines :].data().tobytes()
 
     def to_chunk(self, first_line: int) -> Chunk:
         own, columns = self._own_rows, self._columns
@@ -187,10 +191,10 @@ def _suits_arrow(layout: Layout) -> bool:
     return bool(is_separator) and 1 < len(layout.names) <= MAX_COLUMNS
 
 
-def _split_with_arrow(text: bytes, layout: Layout) -> list[Cells]:
+def _split_with_arrow(text: bytes | NDArray[np.uint8], layout: Layout) -> list[Cells]:
     names = [str(index) for index in range(len(layout.names))]
     table = pyarrow.csv.read_csv(
-        pa.BufferReader(text),
+        pa.BufferReader(pa.py_buffer(text)),
         pyarrow.csv.ReadOptions(use_threads=False, block_size=len(text) + 1, column_names=names),
         pyarrow.csv.ParseOptions(delimiter=layout.separator),
         pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.binary())),

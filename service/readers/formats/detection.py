@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from itertools import chain, islice, starmap
 from typing import IO, Literal
 
-from ...errors import MalformedInputError, UnsupportedFormatError
-from ..charsets import HEAD_BYTES, detect_encoding, open_text
+from ...errors import UnsupportedFormatError
+from ..charsets import HEAD_BYTES, detect_encoding, from_bytes, read_blocks
 from ..options import Context
 from ..senders.gtfs_realtime import looks_like_gtfs_realtime, read_gtfs_realtime
 from ..table import Record, Table, from_records
@@ -26,7 +26,6 @@ from .refusals import READABLE, refuse_by_start, unknown_xml
 TextFormat = Literal["CSV", "JSON", "JSON Lines"]
 """What a content type can declare."""
 
-BLOCK_CHARACTERS = 1 << 22
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 _JSON_START = re.compile(r'[\s\x1e]*(\{\s*["}]|\[\s*([{\[\]]|null)|[{\[]\s*$)')
 _XML_START = re.compile(r"\s*<(\?xml|!|[\w:-]+\s+\w+[:=]|(\w+:)?(gpx|kml|html)\b)")
@@ -36,7 +35,7 @@ _NMEA = re.compile(r"\$[A-Z]{4,7}\d*,.*\*[0-9A-Fa-f]{2}|\$G[A-Z]{4},")
 _OZI_START = re.compile(
     r"(Geolife trajectory|OziExplorer Track Point File).*\nWGS 84", re.IGNORECASE
 )
-_RECORDER = re.compile(r"^\d{4}-[\d:TZ-]+\t[^\t\n]*\t(?=\{)", re.MULTILINE)
+_RECORDER = re.compile(r"^\d{4}-[\d:TZ-]+\t[^\t\n]*\t(?=\{)")
 _PLT = Layout(",", ["lat", "lon", "break", "feet", "days", "date", "time (UTC)"], False, 6)
 
 
@@ -61,27 +60,17 @@ def read_table(stream: IO[bytes], context: Context, declared: TextFormat | None 
     if len(_CONTROL.findall(start)) > max(len(start) / 100, 2):
         raise UnsupportedFormatError(f"This is binary data. {READABLE}")
 
-    blocks = _read_blocks(stream, encoding)
-    first = next(blocks, "")
-    name = declared or _sniff(first[: 1 << 18])
+    blocks = read_blocks(stream, encoding)
+    first = next(blocks, b"")
+    name = declared or _sniff(first[: 1 << 18].decode(errors="replace"))
     if name == "JSON Lines" and re.match(r"\s*\[\s*\{", start):
         name = "JSON"
     context.choices.append(f"format: {name}, {encoding.removesuffix('-sig')}")
     return _READERS[name](chain([first], blocks), context)
 
 
-def _read_blocks(stream: IO[bytes], encoding: str) -> Iterator[str]:
-    """Each is whole lines."""
-    with open_text(stream, encoding) as text:
-        try:
-            while block := text.read(BLOCK_CHARACTERS):
-                yield block + text.readline()
-        except UnicodeError as error:
-            raise MalformedInputError(f"The text is not {encoding}: {error}.") from None
-
-
-def _lines(blocks: Iterator[str]) -> Iterator[str]:
-    return chain.from_iterable(map(io.StringIO, blocks))
+def _lines(blocks: Iterator[bytes]) -> Iterator[str]:
+    return chain.from_iterable(map(io.StringIO, map(from_bytes, blocks)))
 
 
 def _sniff(start: str) -> str:
@@ -109,32 +98,32 @@ def _sniff(start: str) -> str:
     return "CSV"
 
 
-def _read_nmea(blocks: Iterator[str], context: Context) -> Table:
+def _read_nmea(blocks: Iterator[bytes], context: Context) -> Table:
     from .nmea import read_gps_log
 
     return read_gps_log(_lines(blocks), context)
 
 
-def _read_ais(blocks: Iterator[str], context: Context) -> Table:
+def _read_ais(blocks: Iterator[bytes], context: Context) -> Table:
     from .nmea import read_ais_log
 
     return read_ais_log(_lines(blocks), context)
 
 
-def _read_plt(blocks: Iterator[str], context: Context) -> Table:
+def _read_plt(blocks: Iterator[bytes], context: Context) -> Table:
     table = read_rows(blocks, _PLT, context)
     table.has_header = True  # The format itself names the columns.
     return table
 
 
-def _read_recorder(blocks: Iterator[str], context: Context) -> Table:
+def _read_recorder(blocks: Iterator[bytes], context: Context) -> Table:
     """Each line has a time and a topic before the app's own JSON."""
-    return read_json_lines(_lines(_RECORDER.sub("", block) for block in blocks), context)
+    return read_json_lines((_RECORDER.sub("", line) for line in _lines(blocks)), context)
 
 
-_READERS: dict[str, Callable[[Iterator[str], Context], Table]] = {
+_READERS: dict[str, Callable[[Iterator[bytes], Context], Table]] = {
     "CSV": read_delimited,
-    "JSON": lambda blocks, context: read_json(parse_json("".join(blocks)), context),
+    "JSON": lambda blocks, context: read_json(parse_json(from_bytes(b"".join(blocks))), context),
     "JSON Lines": lambda blocks, context: read_json_lines(_lines(blocks), context),
     "GPX": read_gpx,
     "KML": read_kml,

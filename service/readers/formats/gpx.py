@@ -31,7 +31,7 @@ class _Gpx(XmlWalker):
             self.tracks[-1].name = to_name(text)
 
 
-def read_gpx(blocks: Iterable[str], context: Context) -> Table:
+def read_gpx(blocks: Iterable[bytes], context: Context) -> Table:
     gpx = _Gpx()
     gpx.walk(blocks)
     return from_tracks(gpx.tracks, _POINTS.values(), context)

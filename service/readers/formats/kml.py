@@ -105,7 +105,7 @@ class _Kml(XmlWalker):
             (self._folders[-1] if is_timed else self.tracks[0]).points.extend(points)
 
 
-def read_kml(blocks: Iterable[str], context: Context) -> Table:
+def read_kml(blocks: Iterable[bytes], context: Context) -> Table:
     kml = _Kml()
     kml.walk(blocks)
     return from_tracks(kml.tracks, _KINDS, context)

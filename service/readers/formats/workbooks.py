@@ -12,6 +12,7 @@ from typing import IO, Any
 import openpyxl
 
 from ...errors import MalformedInputError
+from ..charsets import to_bytes
 from ..options import Context
 from ..table import CHUNK_ROWS, MAX_COLUMNS, Table, to_cell
 from .delimited import read_delimited
@@ -47,7 +48,7 @@ def _naming_damage() -> Iterator[None]:
         raise MalformedInputError(f"The workbook is damaged: {str(error)[:200]}") from None
 
 
-def _to_blocks(sheet: Any) -> Iterator[str]:
+def _to_blocks(sheet: Any) -> Iterator[bytes]:
     sheet.reset_dimensions()  # Some writers state too few rows.
     rows = islice(sheet.iter_rows(values_only=True, max_col=MAX_COLUMNS), _MOST_ROWS)
     width = 0
@@ -60,7 +61,7 @@ def _to_blocks(sheet: Any) -> Iterator[str]:
         text = io.StringIO()
         writer = csv.writer(text, delimiter="\t", lineterminator="\n")
         writer.writerows(row and row + [""] * (width - len(row)) for row in block)
-        yield text.getvalue()
+        yield to_bytes(text.getvalue())
 
 
 def _to_cells(row: tuple[Any, ...]) -> list[str]:

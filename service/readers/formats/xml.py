@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from ...errors import MalformedInputError
+from ..charsets import from_bytes
 from ..options import Context
 from ..table import Record, Table, from_records
 
@@ -47,9 +48,9 @@ class XmlWalker:
     def end(self, tag: str, text: str) -> None:
         raise NotImplementedError
 
-    def walk(self, blocks: Iterable[str]) -> None:
+    def walk(self, blocks: Iterable[bytes]) -> None:
         try:
-            for number, block in enumerate(blocks):
+            for number, block in enumerate(map(from_bytes, blocks)):
                 if not number:  # Strictly, nothing may come before the declaration.
                     self._blank_lines = block.count("\n") - block.lstrip().count("\n")
                     block = block.lstrip()

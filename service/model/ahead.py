@@ -1,14 +1,14 @@
 """One stage of a pipeline on a thread of its own."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 _T = TypeVar("_T")
 
 
-def ahead(items: Iterable[_T], depth: int) -> Iterator[_T]:
+def ahead(items: Iterable[_T], depth: int) -> Generator[_T, None, None]:
     """The same items, of which up to `depth` are made before they are asked for."""
     boxed = ([item] for item in items)
     pool = ThreadPoolExecutor(1, thread_name_prefix="stc-ahead")

@@ -1,0 +1,194 @@
+import json
+from datetime import datetime, time
+
+import pytest
+
+from service.errors import InvalidInputError, ServiceError, UnsupportedFormatError
+from service.readers.files import read_files
+from tests.readers import samples
+from tests.readers.samples import VANS, expected, rows, stamp, to_xlsx, track
+
+SHIPS = "244000000", "244000001", "244000002"
+
+
+def test_an_excel_report_with_a_title_and_a_summary_sheet(read, fixes):
+    reading = read(samples.report_xlsx(), "report.xlsx")
+    assert sorted(fixes(reading)) == expected(*VANS)
+    assert reading.place(0) == "report.xlsx/Fixes row 5"
+    assert reading.warnings[0].startswith("Not read: report.xlsx/Summary: No columns")
+
+
+def test_a_sheet_for_each_vehicle_with_cells_of_dates_and_of_times(read, fixes):
+    def sheet(van):
+        lines = [[at.date(), at.time(), lat, lon, "a\tb\nc"] for at, lat, lon in track(van)]
+        return [["Date", "Time", "Lat", "Lon", "Note"], *lines]
+
+    reading = read(to_xlsx({name: sheet(van) for van, name in enumerate(VANS)}), "week.xlsx")
+    assert sorted(fixes(reading)) == expected("week:V0", "week:V1", "week:V2")
+
+
+def test_excel_keeps_long_ids_whole_and_its_bad_rows_are_counted(read, fixes, skipped):
+    lines = [
+        ["IMEI", "Time", "Lat", "Lon"],
+        [359587012345678, datetime(2024, 3, 14, 8), 52.3, 4.9],
+        [],
+        [359587012345678, time(8), 52.3, 4.9],
+        [359587012345678, datetime(2024, 3, 14, 9), "#N/A", 4.9],
+    ]
+    reading = read(to_xlsx({"Sheet1": lines}), "a.xlsx")
+    assert fixes(reading) == [("359587012345678", "2024-03-14T08:00:00Z", 52.3, 4.9)]
+    assert list(skipped(reading)) == ["a.xlsx row 4", "a.xlsx row 5"]
+
+
+def points(van, **more):
+    return [{"time": stamp(at), "lat": lat, "lon": lon, **more} for at, lat, lon in track(van)]
+
+
+def columns(van):
+    return {key: [point[key] for point in points(van)] for key in ("time", "lat", "lon")}
+
+
+NESTINGS = {
+    "listed": json.loads(samples.nested_json()),
+    "beside the last position": [
+        {"id": name, **points(van)[-1], "track": points(van)} for van, name in enumerate(VANS)
+    ],
+    "fixes with ids": [{"id": name, "log": points(van, id=7)} for van, name in enumerate(VANS)],
+    "in trips": [
+        {"vehicle": name, "trips": [{"points": points(van)[:5]}, {"points": points(van)[5:]}]}
+        for van, name in enumerate(VANS)
+    ],
+    "by key": {name: points(van) for van, name in enumerate(VANS)},
+    "by key, further down": {
+        "fleet": {name: {"log": points(van)} for van, name in enumerate(VANS)}
+    },
+    "columns": [{"id": name, **columns(van)} for van, name in enumerate(VANS)],
+    "columns by key": {name: columns(van) for van, name in enumerate(VANS)},
+    "moving features": json.loads(samples.moving_features()),
+}
+
+
+@pytest.mark.parametrize("document", NESTINGS.values(), ids=NESTINGS)
+def test_fixes_nested_under_their_vehicle(read, fixes, document):
+    assert sorted(fixes(read(json.dumps(document), "fleet.json"))) == expected(*VANS)
+
+
+def test_nested_fixes_get_their_vehicles_name(read):
+    assert read(samples.nested_json()).batch.attributes["name"][::12] == ["Van 0", "Van 1", "Van 2"]
+
+
+def test_kml_tracks_also_in_kmz(read, fixes):
+    wanted = expected("day:V0", "day:V1", "day:V2")
+    assert sorted(fixes(read(samples.kml_tracks(), "day.kml"))) == wanted
+    kmz = samples.to_zip({"doc.kml": samples.kml_tracks(), "files/van.png": b"\x89PNG"})
+    assert sorted(fixes(read(kmz, "day.kmz"))) == wanted
+
+
+def test_kml_placemarks_go_by_their_names_or_their_folders(read, fixes):
+    named = "".join(samples.kml_point(VANS[van], *fix) for van, _, *fix in rows())
+    assert sorted(fixes(read(samples.to_kml(named)))) == expected(*VANS)
+    folders = "".join(
+        f"<Folder><name>V{van}</name>"
+        + "".join(samples.kml_point(f"{fix[0]:%H:%M}", *fix) for fix in track(van))
+        + "</Folder>"
+        for van in range(3)
+    )
+    assert sorted(fixes(read(samples.to_kml(folders), "a.kml"))) == expected("a:V0", "a:V1", "a:V2")
+
+
+def test_a_kml_line_is_a_route_without_times(read):
+    line = "<Placemark><LineString><coordinates>4.9,52.3 5,52.4,0</coordinates></LineString></Placemark>"
+    with pytest.raises(InvalidInputError, match="--by-trip"):
+        read(samples.to_kml(line))
+    reading = read(samples.to_kml(line), need_times=False)
+    assert reading.batch.points.tolist() == [[52.3, 4.9], [52.4, 5]]
+
+
+def test_an_nmea_log_gives_each_fix_once_and_counts_the_bad_ones(read, fixes, skipped):
+    void = samples.sentence("GPRMC,081200,V,,,,,,,140324,,")
+    garbled = samples.sentence("GPRMC,081300,A,5218.0,N,00454.0,E,,,140324,,").replace(
+        "52", "53", 1
+    )
+    reading = read(samples.nmea_log() + void + garbled, "boat.nmea")
+    assert fixes(reading) == expected("boat")
+    assert skipped(reading) == {
+        "boat.nmea line 37": "the receiver had no fix",
+        "boat.nmea line 38": "the sentence's checksum is wrong",
+    }
+
+
+def test_nmea_without_a_date_takes_it_from_before_also_over_midnight(read, fixes):
+    fix = "GPGGA,000001,3352.0,S,15112.0,W,1,08,0.9,5,M,46,M,,"
+    log = samples.sentence("GPZDA,235959,14,03,2024,00,00") + samples.sentence(fix)
+    assert fixes(read(log, "a.log")) == [("a", "2024-03-15T00:00:01Z", -33.866667, -151.2)]
+    with pytest.raises(InvalidInputError, match="no date"):
+        read(samples.sentence(fix))
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda at, text: f"{text},r003669945,{at.timestamp():.0f}",
+        lambda at, text: f"\\s:2573135,c:{at.timestamp():.0f}*0B\\{text}",
+        lambda at, text: f"{at:%F %T} {text}",
+        lambda at, text: f"{at.timestamp() * 1000:.0f};{text}",
+    ],
+)
+def test_raw_ais_with_time_stamps(read, fixes, spell):
+    reading = read(samples.ais_log(spell), "ais.txt")
+    assert sorted(fixes(reading)) == expected(*SHIPS)
+    attributes = reading.batch.attributes
+    assert (attributes["name"][:2], attributes["kind"][0]) == (["SEA FOX", None], "tug")
+
+
+def test_raw_ais_without_time_stamps_says_so(read):
+    with pytest.raises(InvalidInputError, match="no time stamps"):
+        read(samples.ais_log(lambda at, text: text))
+
+
+def test_geolife_has_an_object_for_each_person(tmp_path, fixes):
+    for van in range(3):
+        folder = tmp_path / "Data" / f"00{van}" / "Trajectory"
+        folder.mkdir(parents=True)
+        (folder / "1.plt").write_text(samples.plt(track(van)[:5]))
+        (folder / "2.plt").write_text(samples.plt(track(van)[5:]))
+    (tmp_path / "Data/000/labels.txt").write_text("Start Time\tMode\n2024/03/14 08:00:00\tbus\n")
+    assert sorted(fixes(read_files([tmp_path]))) == expected("000", "001", "002")
+
+
+def test_the_owntracks_recorder_and_googles_timeline(read, fixes):
+    lines = (
+        f'{stamp(at)}\t*   \t{{"tst":{at.timestamp():.0f},"lat":{lat},"lon":{lon}}}\n'
+        for at, lat, lon in track(0)
+    )
+    assert fixes(read("".join(lines), "me.rec")) == expected("me")
+    path = [{"point": f"{lat}°, {lon}°", "time": stamp(at)} for at, lat, lon in track(0)]
+    timeline = {"semanticSegments": [{"startTime": path[0]["time"], "timelinePath": path}]}
+    assert fixes(read(json.dumps(timeline), "me.json")) == expected("me")
+
+
+@pytest.mark.parametrize(
+    ("content", "advice"),
+    [
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", r"xls.*Save it as xlsx"),
+        (b"\x0e\x10\x00\x00\x00\x00\x00\x00.FIT", r"Garmin FIT.*gpsbabel"),
+        (b"\0\0\x27\x0a" + bytes(96), r"shapefile.*ogr2ogr"),
+        (b"SQLite format 3\0" + bytes(52) + b"GPKG", r"GeoPackage.*ogr2ogr"),
+        (b"\x28\xb5\x2f\xfd", "zstd -d"),
+        (b"%PDF-1.7", "PDF"),
+        (b'<?xml version="1.0"?><!-- <gpx> --><TrainingCenterDatabase/>', r"TCX.*gpsbabel"),
+        (b"<!DOCTYPE html><html><table>", "web page"),
+        (b"AXCT123\nHFDTE140324\nB0800005218000N00454000EA", "IGC"),
+        (samples.to_zip({"content.xml": "", "META-INF/manifest.xml": ""}), "OpenDocument"),
+        (samples.to_zip({"stop_times.txt": "", "stops.txt": ""}), "GTFS timetable"),
+    ],
+    ids=lambda value: value[:12] if isinstance(value, str) else "",
+)
+def test_other_formats_are_refused_by_name(read, content, advice):
+    with pytest.raises(UnsupportedFormatError, match=advice):
+        read(content)
+
+
+def test_a_polyline_in_each_row_is_refused_by_name(read):
+    with pytest.raises(ServiceError, match=r"'path' holds a whole polyline.*a row for each point"):
+        read('taxi,time,path\n7,1710403200,"[[4.9,52.3],[4.91,52.31]]"\n')
