@@ -48,6 +48,7 @@ lint: $(VENV)/.has-dev
 bench: $(VENV)/.has-bench $(VENV)/.has-dev $(VENV)/.has-test-broker
 	$(BIN)/python -m loadtests.engine $(WITH_DATA)
 	$(BIN)/python -m loadtests.ingest
+	$(BIN)/python -m loadtests.files
 	$(BIN)/python -m loadtests.revisions
 	$(BIN)/python -m loadtests.archive
 	$(BIN)/python -m loadtests.questions

@@ -92,11 +92,11 @@ def test_columns_can_be_named(api):
     ("body", "status", "words"),
     [
         (b"", 422, "no data rows"),
-        (b"PK\x03\x04", 415, "zip archive"),
+        (b"PK\x03\x04", 400, "damaged"),
+        (b"%PDF-1.7", 415, "a PDF document"),
         (gzip.compress(FILE)[:40], 400, "not valid gzip"),
-        (gzip.compress(gzip.compress(FILE)), 415, "binary data"),
     ],
-    ids=["empty", "zip", "cut short", "gzip in gzip"],
+    ids=["empty", "zip", "PDF", "cut short"],
 )
 def test_an_unreadable_upload_is_refused_with_the_cause(api, body, status, words):
     assert words in problem(api.post("/v1/inspect", content=body), status)

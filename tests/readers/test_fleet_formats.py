@@ -97,7 +97,8 @@ def test_kml_placemarks_go_by_their_names_or_their_folders(read, fixes):
 
 
 def test_a_kml_line_is_a_route_without_times(read):
-    line = "<Placemark><LineString><coordinates>4.9,52.3 5,52.4,0</coordinates></LineString></Placemark>"
+    points = "<coordinates>4.9,52.3 5,52.4,0</coordinates>"
+    line = f"<Placemark><LineString>{points}</LineString></Placemark>"
     with pytest.raises(InvalidInputError, match="--by-trip"):
         read(samples.to_kml(line))
     reading = read(samples.to_kml(line), need_times=False)

@@ -11,7 +11,7 @@ from ..options import Context
 from ..table import CHUNK_ROWS, Chunk, Record, Table, flatten, from_records, to_cell
 from .geojson import is_geojson, read_geojson
 from .json_batch import parse_loosely
-from .nesting import OWNER, holds_positions, to_records
+from .nesting import OWNER, holds_positions, is_columns, to_records
 
 _INVALID = object()
 _WHITESPACE = " \t\r\n\x1a\x1e"  # With DOS's end of file, and the record mark of RFC 7464.
@@ -80,6 +80,10 @@ def _from_object(document: dict[str, Any], context: Context) -> Table:
     if document and all(_is_indexed_column(value) for value in document.values()):
         index = dict.fromkeys(chain.from_iterable(document.values()))
         document = {name: list(map(column.get, index)) for name, column in document.items()}
+    if any(isinstance(value, dict) and is_columns(value) for value in document.values()) and (
+        len(entries := list(_by_key(document))) > 1
+    ):
+        return _from_values(enumerate(entries, 1), "entry", context)
     fields = flatten(document)
     lists = {name: value for name, value in fields.items() if isinstance(value, list)}
     # What stands beside the rows holds for all of them, but only an id is of use.
@@ -122,7 +126,7 @@ def _by_key(document: dict[str, Any]) -> Iterator[dict[str, Any]]:
         ]
         if len(tracks) > 1:  # The vehicles are a level further down.
             yield from _by_key(value)
-        elif tracks:
+        elif tracks or is_columns(entry):
             yield {OWNER: key} | entry
 
 

@@ -32,7 +32,7 @@ def to_records(
                 yield from to_records(place, flatten(row), shared, level + 1)
             else:
                 yield Record(place, {}, "the fix is not a JSON object")
-    elif len(lists) > 1 and _names_positions(list(lists)):
+    elif is_columns(lists):
         yield from _from_columns(place, of_the_object(fields, with_others=True), lists)
     else:
         yield Record(place, fields)
@@ -49,6 +49,12 @@ def holds_positions(rows: list[Any], level: int = 0) -> bool:
         ):
             return True
     return False
+
+
+def is_columns(fields: dict[str, Any]) -> bool:
+    """Whether these hold a track as a list for each of its columns."""
+    names = [name for name, value in fields.items() if type(value) is list]
+    return len(names) > 1 and _names_positions(names)
 
 
 def of_the_object(fields: dict[str, Any], with_others: bool = False) -> dict[str, Any]:
