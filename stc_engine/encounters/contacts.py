@@ -76,7 +76,7 @@ def find_contacts(
 def _find_spans(grid: Grid, spans: Slots) -> None:
     for line in range(3):
         first = stop = 0
-        for slot in range(len(grid.cells)):
+        for slot in range(len(grid.segments)):
             middle = grid.cells[slot] + (line - 1) * grid.stride
             first = advance(grid.cells, first, middle - 1)
             stop = advance(grid.cells, stop, middle + 2)
@@ -90,7 +90,7 @@ def _scan(
 ) -> tuple[int, int]:
     """Gives the pairs and the steps. Pairs that `found` has no room for are only counted."""
     pairs = steps = 0
-    for slot in range(len(grid.cells)):
+    for slot in range(len(grid.segments)):
         if not scan.is_subject[slot]:
             continue
         first_pair, neighbours = pairs, 0

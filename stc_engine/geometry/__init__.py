@@ -1,6 +1,13 @@
 """From fixes to segments, and the distance between two of those."""
 
-from .distance import are_neighbours, endpoints, midpoint, row_distance, segment_distance
+from .distance import (
+    are_clearly_neighbours,
+    are_neighbours,
+    endpoints,
+    midpoint,
+    row_distance,
+    segment_distance,
+)
 from .earth import east_and_north, to_earth_centred, to_lat_lon
 from .fixes import (
     Fixes,
@@ -19,6 +26,7 @@ from .twins import find_originals, fingerprints
 __all__ = [
     "Fixes",
     "Segments",
+    "are_clearly_neighbours",
     "are_neighbours",
     "east_and_north",
     "endpoints",

@@ -122,14 +122,28 @@ def row_distance(segments: Matrix, a: int, b: int) -> float:
 
 
 @inlined
-def are_neighbours(segments: Matrix, a: int, b: int, eps: float) -> bool:
-    """Whether `row_distance` ≤ eps. Exact bounds settle nearly all pairs without a logarithm."""
-    r0, r1 = _offsets(segments, a, b)
+def _squares(r0: Vector, r1: Vector) -> tuple[float, float]:
+    """Of the offset halfway through the interval, and of its change over the interval."""
     middle = midpoint(r0, r1)
     v = _minus(r1, r0)
-    middle_squared, length_squared = _dot(middle, middle), _dot(v, v)
-    if middle_squared + length_squared * (1 / 12) < eps * eps * (1 - _MARGIN):
+    return _dot(middle, middle), _dot(v, v)
+
+
+@inlined
+def are_clearly_neighbours(segments: Matrix, a: int, b: int, eps: float) -> bool:
+    """Whether the root mean square distance, which is at least the mean, is below eps."""
+    r0, r1 = _offsets(segments, a, b)
+    middle_squared, length_squared = _squares(r0, r1)
+    return middle_squared + length_squared * (1 / 12) < eps * eps * (1 - _MARGIN)
+
+
+@inlined
+def are_neighbours(segments: Matrix, a: int, b: int, eps: float) -> bool:
+    """Whether `row_distance` ≤ eps. Exact bounds settle nearly all pairs without a logarithm."""
+    if are_clearly_neighbours(segments, a, b, eps):
         return True
+    r0, r1 = _offsets(segments, a, b)
+    middle_squared, length_squared = _squares(r0, r1)
     if max(middle_squared, length_squared / 16) > eps * eps * (1 + _MARGIN):
         return False
     return _mean_length(r0, r1) <= eps

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels import (
-    MEMORY_BOUND_SHARE,
     Flags,
     Ints,
     Linkage,
@@ -16,13 +15,12 @@ from ..kernels import (
     check_count,
     check_eps,
     check_segments,
-    in_parallel,
-    kernel,
-    shares,
 )
 from .density import components_with_core, core_segments, nearest_cores
 from .grid import Grid, build_grid, subgrid
-from .split_merge import find_components
+from .merge import merge
+from .numbering import Components, number_as_they_appear
+from .split import Earlier, Parts, split
 
 
 class SegmentClusters(NamedTuple):
@@ -79,70 +77,48 @@ def label_segments(
     linkage: Linkage,
     rank: Ints | None = None,
 ) -> SegmentClusters:
-    """`cluster_segments` for checked arguments. `rank` breaks ties in place of row order.
+    """`cluster_segments` for checked arguments. The [n] `rank` breaks ties in place of row order.
 
-    `start` and `end` are [n, 2 or 3] in the units of `eps`, laid out as `for_kernel` gives them,
-    and `rank` is [n]. Time and memory are as for `cluster_segments`.
+    `start` and `end` are [n, 2 or 3] in the units of `eps`, laid out as `for_kernel` gives them.
+    Time and memory are as for `cluster_segments`.
     """
-    count = len(start)
-    if count == 0:
-        return SegmentClusters(np.empty(0, np.int64), np.empty(0, np.bool_))
-    grid = build_grid(start, end, eps)
-    min_lines = min(min_lines, count + 1)
+    # The grid is let go at once. The result can take its memory, which is quicker than new pages.
+    components, _ = find_components(build_grid(start, end, eps), min_lines, linkage, None, rank)
+    return SegmentClusters(*number_as_they_appear(components))
+
+
+def find_components(
+    grid: Grid,
+    min_lines: int,
+    linkage: Linkage,
+    earlier: Earlier | None = None,
+    rank: Ints | None = None,
+) -> tuple[Components, Parts | None]:
+    """Split the `earlier` clusters, if there are any, and merge the parts. Also gives the parts.
+
+    `rank` has one value for each row, and breaks ties in place of the order of the rows.
+    """
+    min_lines = min(min_lines, len(grid.segments) + 1)
     if linkage == "connected":
-        roots = find_components(grid)
-        dense_roots = components_with_core(grid, roots, min_lines)
-    else:
-        ranks = grid.source_rows if rank is None else rank[grid.source_rows]
-        roots, dense_roots = _link_cores(grid, min_lines, ranks.astype(np.int64))
-    source_rows = grid.source_rows
-    del grid  # The result can take its memory, which is quicker than new pages.
-    return _in_source_order(source_rows, roots, dense_roots)
+        parts = None if earlier is None else split(grid, earlier)
+        roots = merge(grid, parts)
+        dense = components_with_core(grid, roots, min_lines)
+        return Components(grid.source_rows, roots, dense), parts
 
-
-def _in_source_order(source_rows: Slots, roots: Slots, dense_roots: Flags) -> SegmentClusters:
-    count = len(roots)
-    tags = np.full(count, 2 * count, np.int32)
-    tags_by_row = np.empty(count, np.int32)
-    _tag_roots(source_rows, roots, dense_roots, tags)
-    in_parallel(
-        lambda a, b: _tag_rows(source_rows[a:b], roots[a:b], tags, tags_by_row),
-        shares(count, MEMORY_BOUND_SHARE),
-    )
-    result = SegmentClusters(np.empty(count, np.int64), np.empty(count, np.bool_))
-    _number_components(tags_by_row, result)
-    return result
-
-
-def _link_cores(grid: Grid, min_lines: int, rank: Ints) -> tuple[Slots, Flags]:
     core = core_segments(grid, min_lines)
+    parts = None if earlier is None else split(grid, earlier, core)
+    roots = _merge_cores(grid, core, parts)
+    ranks = grid.source_rows.astype(np.int64) if rank is None else rank[grid.source_rows]
+    return Components(grid.source_rows, roots[nearest_cores(grid, core, ranks)], core), parts
+
+
+def _merge_cores(grid: Grid, core: Flags, parts: Parts | None) -> Slots:
+    """For each slot, the last core of its component. Any other segment is left alone."""
     core_slots = np.flatnonzero(core)
+    core_parts = None
+    if parts is not None:
+        among_cores = np.cumsum(core, dtype=np.int32) - 1
+        core_parts = Parts(among_cores[parts.roots[core_slots]], parts.sizes[core_slots])
     roots = np.arange(len(core), dtype=np.int32)
-    roots[core_slots] = core_slots[find_components(subgrid(grid, core_slots))]
-    return roots[nearest_cores(grid, core, rank)], core
-
-
-@kernel
-def _tag_roots(source_rows: Slots, roots: Slots, dense_roots: Flags, tags: Slots) -> None:
-    """A component's tag is twice its first row, plus 1 if it is dense."""
-    for slot in range(len(roots)):
-        root = np.uint32(roots[slot])
-        tags[root] = min(tags[root], 2 * source_rows[slot] + dense_roots[root])
-
-
-@kernel
-def _tag_rows(source_rows: Slots, roots: Slots, tags: Slots, tags_by_row: Slots) -> None:
-    for slot in range(len(roots)):
-        tags_by_row[np.uint32(source_rows[slot])] = tags[np.uint32(roots[slot])]
-
-
-@kernel
-def _number_components(tags: Slots, result: SegmentClusters) -> None:
-    """Each tag is replaced by its label, since reading those back from `result` is slower."""
-    components = 0
-    for row in range(len(tags)):
-        first_row = np.uint32(tags[row] >> 1)
-        result.dense[row] = tags[row] & 1
-        tags[row] = components
-        result.labels[row] = tags[row] = tags[first_row]
-        components += first_row == row
+    roots[core_slots] = core_slots[merge(subgrid(grid, core_slots), core_parts)]
+    return roots

@@ -18,7 +18,7 @@ def components_with_core(grid: Grid, roots: Slots, min_lines: int) -> Flags:
 
 
 def core_segments(grid: Grid, min_lines: int) -> Flags:
-    count = len(grid.cells)
+    count = len(grid.segments)
     each_alone = np.arange(count, dtype=np.int32)
     return _groups_with_core(grid, each_alone, np.ones(count, np.bool_), min_lines)
 
@@ -60,6 +60,8 @@ def _search_cores(
         if found[groups[slot]] or not possible[groups[slot]]:
             continue
         _surround(grid, slot, spans)
+        if spans[1] + spans[3] + spans[5] - spans[0] - spans[2] - spans[4] < min_lines:
+            continue
         missing = min_lines
         for line in range(3):
             first, stop = spans[2 * line], spans[2 * line + 1]

@@ -7,8 +7,9 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels import Flags, Ints, group_rows, offsets_of
-from .identity import Overlaps, find_overlaps
+from ..kernels import Flags, Ints, Slots, for_kernel, kernel, offsets_of
+from .ids import Overlaps
+from .roster import earlier_rows_of
 from .snapshot import Snapshot
 
 # In the order in which they are listed, so a replay never has an object in two clusters.
@@ -54,27 +55,30 @@ class Events:
         return (self[number] for number in range(len(self)))
 
 
-def list_events(before: Snapshot, after: Snapshot, overlaps: Overlaps, inherited: Ints) -> Events:
-    """`inherited` gives, for each cluster of `after`, the cluster of `before` that it continues."""
+def list_events(
+    before: Snapshot, after: Snapshot, earlier_rows: Slots, overlaps: Overlaps, inherited: Ints
+) -> Events:
+    """`inherited` gives, for each cluster of `after`, the cluster of `before` that it continues.
+
+    One pass over the rows finds the objects that changed clusters. The rest deals only with those.
+    """
     is_new = inherited < 0
     has_ended = np.ones(len(before.ids), np.bool_)
     has_ended[inherited[~is_new]] = False
+    leavers, arrivals = _find_movers(before, after, earlier_rows, inherited)
+    is_dissolving = has_ended[before.labels[leavers]]
+    is_forming = is_new[after.labels[arrivals]]
 
-    leaving, arriving = before.cluster_of_rows(), after.cluster_of_rows()
-    stays = overlaps.rows_after[inherited[overlaps.clusters_after] == overlaps.clusters_before]
-    leaving[overlaps.earlier_rows[stays]] = arriving[stays] = -1
-    splits = np.bincount(overlaps.sources, minlength=len(before.ids)) > 1
-    merges = np.bincount(overlaps.targets, minlength=len(after.ids)) > 1
-
+    sources, targets, _, splits, merges = overlaps
     lineage = [
-        _listings(before.ids, splits, overlaps.sources, after.ids[overlaps.targets]),
-        _listings(after.ids, merges, overlaps.targets, before.ids[overlaps.sources]),
+        _listings(before.ids, sources[splits], after.ids, targets[splits]),
+        _listings(after.ids, targets[merges], before.ids, sources[merges]),
     ]
     membership = [
-        _listings(before.ids, ~has_ended, leaving, before.objects),
-        _listings(before.ids, has_ended, leaving, before.objects),
-        _listings(after.ids, is_new, arriving, after.objects),
-        _listings(after.ids, ~is_new, arriving, after.objects),
+        _members(before, leavers[~is_dissolving]),
+        _members(before, leavers[is_dissolving]),
+        _members(after, arrivals[is_forming]),
+        _members(after, arrivals[~is_forming]),
     ]
     parts = lineage + membership
     counts = [len(part.clusters) for part in parts]
@@ -99,9 +103,39 @@ def list_differences(before: Snapshot, after: Snapshot, renewed: Ints) -> Events
     places = {id_: place for place, id_ in enumerate(before.ids.tolist())}
     inherited = np.array([places.get(id_, -1) for id_ in after.ids.tolist()], np.int64)
     inherited[np.isin(after.ids, renewed)] = -1
-    overlaps = find_overlaps(before, after.objects, after.cluster_of_rows(), len(after.ids))
-    without_lineage = overlaps._replace(sources=inherited[:0], targets=inherited[:0])
-    return list_events(before, after, without_lineage, inherited)
+    earlier_rows = earlier_rows_of(after.objects, before.objects)
+    return list_events(before, after, earlier_rows, Overlaps.none(), inherited)
+
+
+def _find_movers(
+    before: Snapshot, after: Snapshot, earlier_rows: Slots, inherited: Ints
+) -> tuple[Ints, Ints]:
+    """The earlier rows that leave a cluster, and the later rows that arrive in one."""
+    earlier_labels, labels = for_kernel(before.labels, np.int32), for_kernel(after.labels, np.int32)
+    leaves = (earlier_labels >= 0) & (earlier_labels < len(before.ids))
+    arrives = (labels >= 0) & (labels < len(after.ids))
+    continued = np.append(inherited, -1).astype(np.int32)
+    _clear_those_that_stay(earlier_rows, earlier_labels, labels, continued, leaves, arrives)
+    return np.flatnonzero(leaves), np.flatnonzero(arrives)
+
+
+@kernel
+def _clear_those_that_stay(
+    earlier_rows: Slots,
+    earlier_labels: Slots,
+    labels: Slots,
+    continued: Slots,
+    leaves: Flags,
+    arrives: Flags,
+) -> None:
+    """The last of `continued` is a spare, for the rows that are in no cluster."""
+    for row in range(len(labels)):
+        if earlier_rows[row] >= 0:
+            earlier_row = np.uint32(earlier_rows[row])
+            source = continued[min(np.uint32(labels[row]), np.uint32(len(continued) - 1))]
+            moves = (source < 0) | (source != earlier_labels[earlier_row])
+            leaves[earlier_row] &= moves
+            arrives[row] &= moves
 
 
 class _Listings(NamedTuple):
@@ -110,9 +144,15 @@ class _Listings(NamedTuple):
     values: NDArray[Any]
 
 
-def _listings(ids: Ints, wanted: Flags, owners: Ints, values: NDArray[Any]) -> _Listings:
-    """The values that each wanted cluster owns, for those that own any. Owner -1 is no cluster."""
-    listed = np.flatnonzero(np.append(wanted, False)[owners])
-    rows, offsets = group_rows(owners[listed], len(ids))
-    sizes = np.diff(offsets)
-    return _Listings(ids[sizes > 0], sizes[sizes > 0], values[listed[rows]])
+def _members(snapshot: Snapshot, rows: Ints) -> _Listings:
+    return _listings(snapshot.ids, snapshot.labels[rows], snapshot.objects, rows)
+
+
+def _listings(ids: Ints, owners: NDArray[Any], values: NDArray[Any], rows: Ints) -> _Listings:
+    """For each cluster among the `owners`, the `values` in its `rows`. Both in ascending order."""
+    keys = np.sort(owners.astype(np.int64) << 32 | rows)
+    owners, rows = keys >> 32, keys & 0xFFFFFFFF
+    is_edge = np.ones(len(keys) + 1, np.bool_)
+    is_edge[1:-1] = owners[1:] != owners[:-1]
+    edges = np.flatnonzero(is_edge)
+    return _Listings(ids[owners[edges[:-1]]], edges[1:] - edges[:-1], values[rows])

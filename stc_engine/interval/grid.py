@@ -2,6 +2,9 @@
 
 Two segments are at least as far apart as their midpoints, and a projection never lengthens a
 distance. So on any plane, with cells at least eps wide, neighbours lie in touching cells.
+
+Their moves also differ by at most 4 eps. A segment's sketch holds its midpoint and its move on the
+plane, roughly, in one integer. So one instruction rules out most of the others in those cells.
 """
 
 from typing import NamedTuple
@@ -10,6 +13,8 @@ import numpy as np
 
 from ..kernels import (
     AHEAD,
+    FIELD_BITS,
+    LANES,
     LARGEST_COORDINATE,
     SMALLEST_SHARE,
     Floats,
@@ -20,6 +25,7 @@ from ..kernels import (
     in_parallel,
     inlined,
     kernel,
+    lanes_near,
     prefetch,
     shares,
     sort_on_field,
@@ -27,12 +33,17 @@ from ..kernels import (
 
 _FEW = 2048  # Below this many keys, setting up a radix sort costs more than it saves.
 _SAMPLE_SIZE = 128
+_STEPS = 64  # Of a sketch, to the width of a cell.
+_FARTHEST = 2.0**30  # In cells. Within this, rounding errs by far less than a step.
 
 
 class Grid(NamedTuple):
     """Segments in order of cell. The cell above cell c is c + `stride`."""
 
     cells: Ints
+    """[n + LANES] The padding lies in a cell beyond all others."""
+    sketches: Ints
+    """[n + LANES]"""
     segments: Matrix
     source_rows: Slots
     stride: int
@@ -40,11 +51,13 @@ class Grid(NamedTuple):
 
 
 def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
-    """Index at least one segment, in linear time.
+    """Index the segments, in linear time.
 
     `start` and `end` are [n, 2 or 3] in the units of `eps`, laid out as `for_kernel` gives them.
     """
     count, axes = start.shape
+    if count == 0:
+        return _empty_grid(0, axes, 1, eps)
     # A key packs a cell's row, its column and the segment's own row into 63 bits.
     row_bits = max(1, (count - 1).bit_length())
     axis_bits = (63 - row_bits) // 2
@@ -69,9 +82,20 @@ def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
         keys = sort_on_field(keys, row_bits, min(left), max(right))
         keys = sort_on_field(keys, row_bits + axis_bits, min(bottom), max(top))
 
-    grid = Grid(keys, np.empty((count, 2 * axes)), np.empty(count, np.int32), 1 << axis_bits, eps)
-    in_parallel(lambda first, stop: _unpack(start, end, row_bits, first, stop, grid), parts)
+    grid = _empty_grid(count, axes, 1 << axis_bits, eps)
+    in_parallel(
+        lambda first, stop: _unpack(start, end, origin, basis, keys, row_bits, first, stop, grid),
+        parts,
+    )
     return grid
+
+
+def _empty_grid(count: int, axes: int, stride: int, eps: float) -> Grid:
+    cells, sketches = np.empty(count + LANES, np.int64), np.empty(count + LANES, np.int64)
+    cells[count:] = np.iinfo(np.int64).max
+    return Grid(
+        cells, sketches, np.empty((count, 2 * axes)), np.empty(count, np.int32), stride, eps
+    )
 
 
 def _choose_plane(start: Matrix, end: Matrix, eps: float, axis_bits: int) -> tuple[Floats, Matrix]:
@@ -130,16 +154,27 @@ def _make_keys(
 
 
 @kernel
-def _unpack(start: Matrix, end: Matrix, row_bits: int, first: int, stop: int, grid: Grid) -> None:
+def _unpack(
+    start: Matrix,
+    end: Matrix,
+    origin: Floats,
+    basis: Matrix,
+    keys: Ints,
+    row_bits: int,
+    first: int,
+    stop: int,
+    grid: Grid,
+) -> None:
     """Turn sorted keys into cells, and bring each segment next to those around it."""
-    cells, segments = grid.cells, grid.segments
+    segments = grid.segments
     for slot in range(first, stop):
-        coming = (cells[min(slot + AHEAD, stop - 1)] & ((1 << row_bits) - 1)) * start.shape[1]
+        coming = (keys[min(slot + AHEAD, stop - 1)] & ((1 << row_bits) - 1)) * start.shape[1]
         prefetch(start, coming)
         prefetch(end, coming)
-        row = np.uint64(cells[slot] & ((1 << row_bits) - 1))
+        row = np.uint64(keys[slot] & ((1 << row_bits) - 1))
         grid.source_rows[slot] = row
-        cells[slot] >>= row_bits
+        grid.cells[slot] = keys[slot] >> row_bits
+        grid.sketches[slot] = _sketch(start, end, row, origin, basis)
         segments[slot, 0], segments[slot, 1] = start[row, 0], start[row, 1]
         segments[slot, 2], segments[slot, 3] = end[row, 0], end[row, 1]
         if start.shape[1] == 3:
@@ -147,15 +182,51 @@ def _unpack(start: Matrix, end: Matrix, row_bits: int, first: int, stop: int, gr
 
 
 @inlined
+def _sketch(start: Matrix, end: Matrix, row: np.uint64, origin: Floats, basis: Matrix) -> int:
+    """The midpoint and a quarter of the move: neighbours differ in each by a cell at most."""
+    sketch = 0
+    for direction in range(2):
+        place = 0.0
+        move = 0.0
+        for axis in range(3):
+            if axis < 2 or len(origin) == 3:
+                middle = (start[row, axis] + end[row, axis]) / 2 - origin[axis]
+                place += middle * basis[direction, axis]
+                move += (end[row, axis] - start[row, axis]) / 4 * basis[direction, axis]
+        sketch = (sketch << FIELD_BITS | _field(place)) << FIELD_BITS | _field(move)
+    return sketch
+
+
+@inlined
+def _field(cells: float) -> int:
+    steps = int(min(max(cells, -_FARTHEST), _FARTHEST) * _STEPS)
+    return steps & ((1 << FIELD_BITS) - 1)
+
+
+@inlined
+def possible_neighbours(grid: Grid, slot: int, first: int, stop: int) -> int:
+    """A mask of the slots from `first` on, before `stop`, whose sketches are like that of `slot`.
+
+    It covers `LANES` slots, and no neighbour among them is missing. For kernels.
+    """
+    near = lanes_near(grid.sketches, first, grid.sketches[np.uint32(slot)], _STEPS + 1)
+    return near & ((1 << min(stop - first, LANES)) - 1)
+
+
+@inlined
 def advance(cells: Ints, slot: int, cell: int) -> int:
     """The first slot from `slot` on that lies in `cell` or a later one. For kernels."""
-    while slot < len(cells) and cells[slot] < cell:
+    while cells[slot] < cell:
         slot += 1
     return slot
 
 
 def subgrid(grid: Grid, slots: Ints) -> Grid:
     """The index of some of the segments; `slots` ascend."""
+    padded = np.append(slots, len(grid.segments) + np.arange(LANES))
     return grid._replace(
-        cells=grid.cells[slots], segments=grid.segments[slots], source_rows=grid.source_rows[slots]
+        cells=grid.cells[padded],
+        sketches=grid.sketches[padded],
+        segments=grid.segments[slots],
+        source_rows=grid.source_rows[slots],
     )

@@ -10,16 +10,23 @@ from ..kernels import (
     Flags,
     Ints,
     Linkage,
+    Matrix,
     Slots,
     check_choice,
     check_count,
     check_eps,
     check_segments,
+    for_kernel,
+    look_up,
 )
-from .clustering import SegmentClusters, label_segments
+from .clustering import find_components
 from .events import Events, list_events
-from .identity import find_overlaps, inherit
+from .grid import Grid, build_grid
+from .ids import Overlaps, find_overlaps, inherit
+from .numbering import number_clusters_first
+from .roster import Roster, earlier_rows_of, make_roster
 from .snapshot import Snapshot
+from .split import Earlier
 
 
 class Update(NamedTuple):
@@ -36,6 +43,9 @@ class Labelled(NamedTuple):
     objects: NDArray[Any]
     labels: Slots
     clusters: int
+    earlier_rows: Slots
+    """Each object's row in the interval just before, or -1."""
+    overlaps: Overlaps
 
 
 GiveIds = Callable[[Labelled, Flags], Ints]
@@ -57,6 +67,8 @@ class StreamClusterer:
     >>> list(second.events)
     [Event(type='left', cluster=1, objects=['c'], related=[])]
     """
+
+    _roster: Roster | None = None
 
     def __init__(
         self,
@@ -115,27 +127,32 @@ class StreamClusterer:
     ) -> Labelled:
         starts, ends = check_segments(start, end)
         names = np.asarray(objects)
-        resting = np.zeros(len(starts), bool) if stationary is None else np.array(stationary, bool)
-        ranks = None if rank is None else np.asarray(rank, np.int64)
+        resting = None if stationary is None else np.asarray(stationary, bool)
+        ranks = None if rank is None else for_kernel(rank, np.int64)
         for argument, values in (("objects", names), ("stationary", resting), ("rank", ranks)):
             if values is not None and values.shape != (len(starts),):
                 raise ValueError(f"{argument} must have shape [{len(starts)}], not {values.shape}")
         interval = self._number(interval)
 
-        order = np.argsort(names, kind="stable")
-        names = names[order]
-        if (repeated := names[1:] == names[:-1]).any():
-            raise ValueError(f"object {names[1:][repeated][0]} has two segments in one interval")
-        moving = np.flatnonzero(~resting[order])
-        rows = order[moving]
-        ranks = moving if ranks is None else ranks[rows]
-        if not np.array_equal(rows, np.arange(len(starts))):
-            starts, ends = starts.take(rows, axis=0), ends.take(rows, axis=0)
-        found = label_segments(starts, ends, self.eps, self.min_lines, self.linkage, ranks)
+        roster = self._roster = make_roster(names, self._roster)
+        if ranks is not None:
+            ranks = roster.in_order(ranks)
+        grid = _grid_of_moving(roster, starts, ends, resting, self.eps)
+        before = self.previous
+        if before is None or before.interval != interval - 1:
+            before = Snapshot.empty(interval - 1)
+        earlier_rows = earlier_rows_of(roster.objects, before.objects)
+        earlier = _earlier_clusters(before, earlier_rows, grid)
 
-        labels = np.full(len(names), -1, np.int32)
-        labels[moving], count = _clusters_first(found, ranks)
-        return Labelled(interval, names, labels, count)
+        components, parts = find_components(grid, self.min_lines, self.linkage, earlier, ranks)
+        del grid  # What follows can take its memory, which is quicker than new pages.
+        labels, clusters = number_clusters_first(components, len(names), ranks)
+        overlaps = Overlaps.none()
+        if earlier is not None and parts is not None:
+            slots = np.flatnonzero(parts.sizes > 0)
+            targets = look_up(labels, components.source_rows[slots])
+            overlaps = find_overlaps(earlier.labels[slots], targets, parts.sizes[slots], clusters)
+        return Labelled(interval, roster.objects, labels, clusters, earlier_rows, overlaps)
 
     def _number(self, interval: int | None) -> int:
         if self.previous is None:
@@ -176,16 +193,32 @@ class StagedClusterer(StreamClusterer):
         return update
 
 
+def _grid_of_moving(
+    roster: Roster, start: Matrix, end: Matrix, stationary: Flags | None, eps: float
+) -> Grid:
+    """Its `source_rows` are rows of the roster's objects."""
+    rows = roster.rows
+    if stationary is not None and stationary.any():
+        moving = np.flatnonzero(~stationary)
+        start, end = start.take(moving, axis=0), end.take(moving, axis=0)
+        rows = moving.astype(np.int32) if rows is None else rows[moving]
+    grid = build_grid(start, end, eps)
+    return grid if rows is None else grid._replace(source_rows=look_up(rows, grid.source_rows))
+
+
+def _earlier_clusters(before: Snapshot, earlier_rows: Slots, grid: Grid) -> Earlier | None:
+    if not len(before.ids):
+        return None
+    labels = np.append(for_kernel(before.labels, np.int32), np.int32(-1)).take(earlier_rows)
+    return Earlier(look_up(labels, grid.source_rows), len(before.ids))
+
+
 def _identify(
     previous: Snapshot | None, seniority: Ints | None, labelled: Labelled, give_ids: GiveIds
 ) -> tuple[Update, Ints]:
     """Also gives the earlier cluster that each one continues, or -1."""
-    interval, objects, labels, count = labelled
+    interval, objects, labels, count, earlier_rows, overlaps = labelled
     before = previous or Snapshot.empty(interval - 1)
-    clusters = np.where(labels < count, labels, -1).astype(np.int64)
-    if before.interval != interval - 1:
-        clusters[:] = -1
-    overlaps = find_overlaps(before, objects, clusters, count)
     inherited = inherit(overlaps, before.ids if seniority is None else seniority, count)
 
     is_new = inherited < 0
@@ -193,18 +226,4 @@ def _identify(
     ids[is_new] = give_ids(labelled, is_new)
     since = np.append(before.since, interval)[inherited]
     after = Snapshot(interval, objects, labels, ids, since)
-    return Update(after, list_events(before, after, overlaps, inherited)), inherited
-
-
-def _clusters_first(found: SegmentClusters, ranks: Ints) -> tuple[Ints, int]:
-    """Relabel so that clusters come first, ordered by their smallest member; count them too."""
-    components = int(found.labels.max(initial=-1)) + 1
-    dense = np.zeros(components, np.bool_)
-    dense[found.labels] = found.dense
-    smallest = np.full(components, np.iinfo(np.int64).max)
-    np.minimum.at(smallest, found.labels, ranks)
-    clusters = np.flatnonzero(dense)
-    clusters = clusters[np.argsort(smallest[clusters], kind="stable")]
-    relabelled = np.empty(components, np.int64)
-    relabelled[np.concatenate([clusters, np.flatnonzero(~dense)])] = np.arange(components)
-    return relabelled[found.labels], len(clusters)
+    return Update(after, list_events(before, after, earlier_rows, overlaps, inherited)), inherited

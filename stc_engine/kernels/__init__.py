@@ -18,6 +18,7 @@ from .compiling import (
 )
 from .interrupts import allow_interrupt, interrupted_by
 from .intrinsics import AHEAD, count_bits, lowest_bit, prefetch
+from .lanes import FIELD_BITS, LANES, lanes_above, lanes_near, lanes_other_than
 from .sorting import sort_on_field
 from .threads import MEMORY_BOUND_SHARE, SMALLEST_SHARE, in_parallel, shares, side_by_side
 from .union_find import connect_pairs, find_root, point_to_roots, unite_roots
@@ -33,6 +34,8 @@ from .validation import (
 
 __all__ = [
     "AHEAD",
+    "FIELD_BITS",
+    "LANES",
     "LARGEST_COORDINATE",
     "MEMORY_BOUND_SHARE",
     "SMALLEST_SHARE",
@@ -62,6 +65,9 @@ __all__ = [
     "inlined",
     "interrupted_by",
     "kernel",
+    "lanes_above",
+    "lanes_near",
+    "lanes_other_than",
     "look_up",
     "lowest_bit",
     "offsets_of",

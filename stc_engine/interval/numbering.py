@@ -1,0 +1,121 @@
+"""From components of the grid's slots to labels of rows, which do not depend on the grid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import MEMORY_BOUND_SHARE, Flags, Ints, Slots, in_parallel, kernel, shares
+
+_NO_TAG = -1
+
+
+class Components(NamedTuple):
+    """The connected sets among a grid's n slots."""
+
+    source_rows: Slots
+    """[n] Each slot's row."""
+    roots: Slots
+    """[n] The slot that stands for each slot's component."""
+    dense: Flags
+    """[n] At a root, whether its component is a cluster."""
+
+
+def number_as_they_appear(components: Components) -> tuple[Ints, Flags]:
+    """[n] Each row's label, and whether that is a cluster's."""
+    count = len(components.roots)
+    tags, _ = _tags_by_row(components, count)
+    labels, dense = np.empty(count, np.int64), np.empty(count, np.bool_)
+    _number_all_alike(tags, labels, dense)
+    return labels, dense
+
+
+def number_clusters_first(
+    components: Components, rows: int, rank: Ints | None
+) -> tuple[Slots, int]:
+    """[rows] Labels, with -1 for a row that has no slot; and how many of them are clusters.
+
+    Clusters go by the lowest `rank` among their rows, and else as they appear, like the others.
+    """
+    labels, clusters = _tags_by_row(components, rows)
+    _number_in_two_series(labels, clusters)
+    if rank is not None:
+        lowest = np.full(clusters + 1, np.iinfo(np.int64).max)
+        _find_lowest_ranks(labels, rank, lowest)
+        places = np.empty(clusters + 1, np.int32)
+        places[np.argsort(lowest[:clusters])] = np.arange(clusters)
+        _relabel_clusters(labels, places)
+    return labels, clusters
+
+
+def _tags_by_row(components: Components, rows: int) -> tuple[Slots, int]:
+    """A component's tag is twice its first row, plus 1 if it is dense. Also counts those."""
+    source_rows, roots, _ = components
+    tags = np.full(len(roots), 2 * rows, np.int32)
+    clusters = _tag_roots(components, tags)
+    by_row = np.full(rows, _NO_TAG, np.int32)
+    in_parallel(
+        lambda a, b: _tag_rows(source_rows[a:b], roots[a:b], tags, by_row),
+        shares(len(roots), MEMORY_BOUND_SHARE),
+    )
+    return by_row, clusters
+
+
+@kernel
+def _tag_roots(components: Components, tags: Slots) -> int:
+    clusters = 0
+    for slot in range(len(tags)):
+        root = np.uint32(components.roots[slot])
+        tags[root] = min(tags[root], 2 * components.source_rows[slot] + components.dense[root])
+        clusters += components.dense[root] & (root == slot)
+    return clusters
+
+
+@kernel
+def _tag_rows(source_rows: Slots, roots: Slots, tags: Slots, by_row: Slots) -> None:
+    for slot in range(len(roots)):
+        by_row[np.uint32(source_rows[slot])] = tags[np.uint32(roots[slot])]
+
+
+@kernel
+def _number_all_alike(tags: Slots, labels: Ints, dense: Flags) -> None:
+    """Each tag is replaced by its label, since reading those back from `labels` is slower."""
+    components = 0
+    for row in range(len(tags)):
+        first_row = np.uint32(tags[row] >> 1)
+        dense[row] = tags[row] & 1
+        tags[row] = components
+        labels[row] = tags[row] = tags[first_row]
+        components += first_row == row
+
+
+@kernel
+def _number_in_two_series(tags: Slots, clusters: int) -> None:
+    """Replace each tag by its label: from 0 on if it is dense, and else from `clusters` on."""
+    next_cluster = 0
+    next_other = clusters
+    for row in range(len(tags)):
+        if tags[row] == _NO_TAG:
+            continue
+        first_row = np.uint32(tags[row] >> 1)
+        is_dense = tags[row] & 1
+        is_first = first_row == row
+        tags[row] = next_other + is_dense * (next_cluster - next_other)
+        tags[row] = tags[first_row]
+        next_cluster += is_first * is_dense
+        next_other += is_first * (1 - is_dense)
+
+
+@kernel
+def _find_lowest_ranks(labels: Slots, rank: Ints, lowest: Ints) -> None:
+    """The last of `lowest` is a spare, for the rows that are in no cluster."""
+    for row in range(len(labels)):
+        cluster = min(np.uint32(labels[row]), np.uint32(len(lowest) - 1))
+        lowest[cluster] = min(lowest[cluster], rank[row])
+
+
+@kernel
+def _relabel_clusters(labels: Slots, places: Slots) -> None:
+    spare = np.uint32(len(places) - 1)
+    for row in range(len(labels)):
+        places[spare] = labels[row]
+        labels[row] = places[min(np.uint32(labels[row]), spare)]
