@@ -1,5 +1,5 @@
 import json
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 
 import pytest
 
@@ -118,6 +118,49 @@ def test_an_nmea_log_gives_each_fix_once_and_counts_the_bad_ones(read, fixes, sk
     }
 
 
+def rmc(at, lat, lon):
+    """As in NMEA 4.1, where the last V says that the receiver does not judge its integrity."""
+    position = samples.nmea_position(lat, lon)
+    return samples.sentence(f"GNRMC,{at:%H%M%S}.00,A,{position},18,14,{at:%d%m%y},,,A,V")
+
+
+def gga(at, lat, lon):
+    return samples.sentence(f"GNGGA,{at:%H%M%S},{samples.nmea_position(lat, lon)},1,08,,,,,,,")
+
+
+def gns_and_zda(at, lat, lon):
+    fix = f"GNGNS,{at:%H%M%S},{samples.nmea_position(lat, lon)},AN,10,0.9,5,46,,"
+    return samples.sentence(fix) + samples.sentence(f"GNZDA,{at:%H%M%S,%d,%m,%Y},00,00")
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        rmc,
+        gns_and_zda,
+        lambda *fix: gga(*fix).strip() + rmc(*fix),
+        lambda *fix: rmc(*fix) + "\xb5b\x01\x07\x05\x00\x01\x02\x03\x04\x05",
+    ],
+)
+def test_nmea_as_receivers_send_it(read, fixes, spell):
+    log = "".join(spell(*fix) for fix in track(0)).encode("latin-1")
+    assert fixes(read(log, "boat.nmea")) == expected("boat")
+
+
+@pytest.mark.parametrize(
+    ("hours", "dated"), [((0, 73), (0, 73)), ((0, 8, 16, 24, 32), (0,))], ids=["pause", "one date"]
+)
+def test_nmea_dates_over_several_days(read, fixes, hours, dated):
+    times = {hour: samples.START + timedelta(hours=hour) for hour in hours}
+    log = "".join(gga(at, 52, 4) + rmc(at, 52, 4) * (n in dated) for n, at in times.items())
+    assert [fix[1] for fix in fixes(read(log))] == list(map(stamp, times.values()))
+
+
+def test_a_sentence_that_is_cut_within_its_date_is_counted(read, skipped):
+    log = rmc(*track(0)[0]) + rmc(*track(0)[1]).partition("24,,,")[0]
+    assert skipped(read(log, "a.nmea")) == {"a.nmea line 2": "the sentence is cut off"}
+
+
 def test_nmea_without_a_date_takes_it_from_before_also_over_midnight(read, fixes):
     fix = "GPGGA,000001,3352.0,S,15112.0,W,1,08,0.9,5,M,46,M,,"
     log = samples.sentence("GPZDA,235959,14,03,2024,00,00") + samples.sentence(fix)
@@ -133,6 +176,12 @@ def test_nmea_without_a_date_takes_it_from_before_also_over_midnight(read, fixes
         lambda at, text: f"\\s:2573135,c:{at.timestamp():.0f}*0B\\{text}",
         lambda at, text: f"{at:%F %T} {text}",
         lambda at, text: f"{at.timestamp() * 1000:.0f};{text}",
+        lambda at, text: f"{at + timedelta(hours=1):%F %T} +0100 {text}",
+        lambda at, text: f"{at + timedelta(hours=1):%F %T} CET {text}",
+        lambda at, text: f"{at - timedelta(hours=9):%m/%d/%Y %I:%M:%S %p} -09:00 {text}",
+        lambda at, text: f"[{at:%Y%m%dT%H%M%S}.000Z] {text}",
+        lambda at, text: f"{stamp(at)},{text},1234567890",
+        lambda at, text: rmc(at, 52, 4) + text,
     ],
 )
 def test_raw_ais_with_time_stamps(read, fixes, spell):

@@ -32,6 +32,7 @@ _XML_START = re.compile(r"\s*<(\?xml|!|[\w:-]+\s+\w+[:=]|(\w+:)?(gpx|kml|html)\b
 _XML_ROOT = re.compile(r"<!--.*?(?:-->|\Z)|<(?:\w+:)?([\w-]+)", re.DOTALL)
 _AIS = re.compile(r"![A-Z]{2}VD[MO],\d,\d,")
 _NMEA = re.compile(r"\$[A-Z]{4,7}\d*,.*\*[0-9A-Fa-f]{2}|\$G[A-Z]{4},")
+_FIX_SENTENCE = re.compile(rb"\$G[A-Z](RMC|GGA),[\w.,-]+\*[0-9A-F]{2}")
 _OZI_START = re.compile(
     r"(Geolife trajectory|OziExplorer Track Point File).*\nWGS 84", re.IGNORECASE
 )
@@ -57,12 +58,14 @@ def read_table(stream: IO[bytes], context: Context, declared: TextFormat | None 
     refuse_by_start(head)
     encoding = detect_encoding(head, context)
     start = head.decode(encoding, "replace")
-    if len(_CONTROL.findall(start)) > max(len(start) / 100, 2):
+    is_binary = len(_CONTROL.findall(start)) > max(len(start) / 100, 2)
+    # A GPS receiver may send its maker's binary messages between the sentences.
+    if is_binary and len(_FIX_SENTENCE.findall(head)) < 2:
         raise UnsupportedFormatError(f"This is binary data. {READABLE}")
 
     blocks = read_blocks(stream, encoding)
     first = next(blocks, b"")
-    name = declared or _sniff(first[: 1 << 18].decode(errors="replace"))
+    name = "NMEA" if is_binary else declared or _sniff(first[: 1 << 18].decode(errors="replace"))
     if name == "JSON Lines" and re.match(r"\s*\[\s*\{", start):
         name = "JSON"
     context.choices.append(f"format: {name}, {encoding.removesuffix('-sig')}")

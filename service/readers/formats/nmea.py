@@ -3,27 +3,40 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, timedelta
-from typing import Any
+from datetime import datetime, time, timedelta
+from itertools import chain
+from typing import Any, NamedTuple
 
 import pyais
 import pynmea2
 from pyais.exceptions import AISBaseException
 
 from ...errors import InvalidInputError
+from ..cells.dates import ZONE_HOURS
 from ..options import Context
 from ..table import Record, Table, from_records
 
-_GPS = re.compile(r"\$[A-Z]{2}([A-Z]{3}),[^*$\s]*(\*[0-9A-Fa-f]{2})?")
+_GPS = re.compile(r"\$[A-Z]{2}(RMC|GGA|GLL|GNS|ZDA),[^*$\s]{0,200}(\*[0-9A-Fa-f]{2})?")
 _AIS = re.compile(r"![A-Z]{2}VD[MO],([1-9]),([1-9]),(\d*,\w*),[^*]*\*[0-9A-Fa-f]{2}")
 _EPOCH = r"\d{10}(?:\d{3}|\.\d+)?"
-_TAGGED_TIME = re.compile(rf"\bc:({_EPOCH})\b")
-_TIME = re.compile(
-    rf"\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}[T ]\d\d?:[\d:.]+(?:Z|[+-][\d:]+)?|\b{_EPOCH}\b"
-)
+_DAY = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
+_ZONE = rf"(?: ?(?:{'|'.join(ZONE_HOURS)})\b)?(?: ?[+-][01]\d:?\d\d\b)?"
+# The surest first: a bare number may be something else.
+_TIMES = [
+    re.compile(pattern)
+    for pattern in (
+        rf"\bc:({_EPOCH})\b",
+        rf"({_DAY}[T ]\d\d?:[\d:.]+(?:[+-][\d:]+|(?: ?[AP]M\b)?{_ZONE}))",
+        r"\b(20\d{6}[T_ ]?\d{6}(?:\.\d+)?Z?)\b",
+        rf"\b({_EPOCH})\b",
+    )
+]
 _POSITION_REPORTS = {1, 2, 3, 9, 18, 19, 27}
 _LONGEST_LINE = 1000
+_MOST_WAITING = 10_000
+_INCOMPLETE = "messages with a part missing"
 _HALF_A_DAY = timedelta(hours=12)
 
 
@@ -35,47 +48,105 @@ def read_ais_log(lines: Iterable[str], context: Context) -> Table:
     return from_records(_read_reports(lines, context), "line")
 
 
+class _Sentence(NamedTuple):
+    """One with a time."""
+
+    line: int
+    clock: time
+    moment: datetime | None
+    """Only RMC and ZDA have a date."""
+    position: dict[str, float] | None
+    """ZDA has none."""
+
+
 def _read_fixes(lines: Iterable[str], context: Context) -> Iterator[Record]:
-    """RMC has all of a fix. GGA and GLL lack the date, which the last RMC or ZDA gives."""
-    latest: datetime | None = None
+    """Several sentences may tell of one fix."""
+    counts = Counter[str]()
     last_fix = None
-    unused = 0
+    for each in _add_dates(_read_sentences(lines, counts)):
+        if isinstance(each, Record):
+            yield each
+        elif each.moment is None:
+            yield Record(each.line, {}, "no sentence nearby has a date")
+        elif each.position is not None and each.moment != last_fix:
+            last_fix = each.moment
+            yield Record(each.line, {"time": each.moment.isoformat(), **each.position})
+    context.choices += [f"{what}: {count:,}" for what, count in counts.items() if count]
+
+
+def _read_sentences(lines: Iterable[str], counts: Counter[str]) -> Iterator[_Sentence | Record]:
+    """A bad one comes as a damaged record."""
+    has_checksums = False
     for number, line in enumerate(lines, 1):
-        found = _GPS.search(line[:_LONGEST_LINE])
-        if not found or found[1] not in ("RMC", "GGA", "GLL", "ZDA"):
-            unused += bool(line.strip())
+        sentences = list(_GPS.finditer(line))
+        counts["lines without a position"] += bool(line.strip() and not sentences)
+        for found in sentences:
+            has_checksums = has_checksums or bool(found[2])
+            if has_checksums and not found[2]:
+                yield Record(number, {}, "the sentence is cut off")
+            else:
+                yield _parse(number, found)
+
+
+def _parse(line: int, found: re.Match[str]) -> _Sentence | Record:
+    kind = found[1]
+    try:
+        sentence = pynmea2.parse(found[0])
+        if not _has_fix(kind, sentence):
+            return Record(line, {}, "the receiver had no fix")
+        moment = sentence.datetime if kind in ("RMC", "ZDA") else None
+        position: dict[str, float] | None = None if kind == "ZDA" else {}
+        if kind != "ZDA" and all((sentence.lat, sentence.lat_dir, sentence.lon, sentence.lon_dir)):
+            position = {"lat": sentence.latitude, "lon": sentence.longitude}
+        if isinstance(sentence.timestamp, time):
+            return _Sentence(line, sentence.timestamp, moment, position)
+    except pynmea2.ChecksumError:
+        return Record(line, {}, "the sentence's checksum is wrong")
+    except (ValueError, TypeError, OverflowError):
+        pass
+    return Record(line, {}, "the sentence is damaged")
+
+
+def _has_fix(kind: str, sentence: Any) -> bool:
+    if kind == "RMC":
+        # Not `is_valid`: receivers that do not judge their integrity end a good fix in V.
+        return bool(sentence.status == "A" and sentence.mode_indicator != "N")
+    if kind == "GNS":
+        return bool(sentence.mode_indicator.strip("N"))
+    return bool(sentence.year if kind == "ZDA" else sentence.is_valid)
+
+
+def _add_dates(sentences: Iterable[_Sentence | Record]) -> Iterator[_Sentence | Record]:
+    """From the sentence before or the next dated one, whichever is nearer on the clock.
+
+    After a pause of days, a receiver may send GGA before its first RMC.
+    """
+    latest: datetime | None = None
+    waiting: list[_Sentence | Record] = []
+    for last in chain(sentences, [None]):
+        waiting += [last] if last else []
+        following = last.moment if isinstance(last, _Sentence) else None
+        if last and not following and len(waiting) < _MOST_WAITING:
             continue
-        try:
-            sentence = pynmea2.parse(found[0])
-            if found[1] in ("RMC", "ZDA") and getattr(sentence, "is_valid", True):
-                latest = sentence.datetime
-            if found[1] == "ZDA" or (latest is None and sentence.is_valid):
-                unused += 1
-            elif latest is None or not sentence.is_valid:
-                yield Record(number, {}, "the receiver had no fix")
-            elif (time := _on_nearest_day(sentence.timestamp, latest)) != last_fix:
-                last_fix = time
-                position = {"lat": sentence.latitude, "lon": sentence.longitude}
-                has_position = sentence.lat and sentence.lon
-                yield Record(
-                    number, {"time": time.isoformat()} | (position if has_position else {})
-                )
-        except pynmea2.ChecksumError:
-            yield Record(number, {}, "the sentence's checksum is wrong")
-        except (ValueError, TypeError, OverflowError):
-            yield Record(number, {}, "the sentence is damaged")
-    if latest is None:
-        raise InvalidInputError(
-            "This NMEA log has no valid RMC or ZDA sentence, so its fixes have no date. This adds "
-            "one: gpsbabel -i nmea,date=YYYYMMDD -f FILE -o gpx -F FILE.gpx"
-        )
-    if unused:
-        context.choices.append(f"lines without a dated position: {unused:,}")
+        for each in waiting:
+            if isinstance(each, _Sentence) and (known := list(filter(None, [following, latest]))):
+                near = [(_on_nearest_day(each.clock, other), other) for other in known]
+                latest = min(near, key=lambda pair: abs(pair[0] - pair[1]))[0]
+                each = each._replace(moment=latest)
+            yield each
+        if not last and not latest and any(isinstance(each, _Sentence) for each in waiting):
+            raise InvalidInputError(
+                "This NMEA log has no valid RMC or ZDA sentence, so its fixes have no date. This "
+                "adds one: gpsbabel -i nmea,date=YYYYMMDD -f FILE -o gpx -F FILE.gpx"
+            )
+        waiting = []
 
 
-def _on_nearest_day(clock: Any, latest: datetime) -> datetime:
-    time = datetime.combine(latest.date(), clock)
-    return time + timedelta(days=(latest - time + _HALF_A_DAY).days)
+def _on_nearest_day(clock: time, other: datetime) -> datetime:
+    moment = datetime.combine(other.date(), clock)
+    with suppress(OverflowError):  # At the ends of the calendar.
+        moment += timedelta(days=(other - moment + _HALF_A_DAY).days)
+    return moment
 
 
 @dataclass
@@ -120,7 +191,9 @@ def _read_reports(lines: Iterable[str], context: Context) -> Iterator[Record]:
 
 
 def _assemble(lines: Iterable[str], counts: Counter[str]) -> Iterator[_Message]:
+    """A message without a time of its own has that of the ship's last GPS sentence."""
     unfinished: dict[str, _Message] = {}
+    clock = ""
     for number, line in enumerate(lines, 1):
         line = line[:_LONGEST_LINE]
         if not (found := _AIS.search(line)):
@@ -128,21 +201,25 @@ def _assemble(lines: Iterable[str], counts: Counter[str]) -> Iterator[_Message]:
                 yield _Message(number, "", [])
             else:
                 counts["other lines"] += bool(line.strip())
+            own = (gps := _GPS.search(line)) and _parse(number, gps)
+            if isinstance(own, _Sentence) and own.moment:
+                clock = own.moment.isoformat()
             continue
         total, part, sequence = int(found[1]), int(found[2]), found[3]
-        message = _Message(number, _find_time(f"{line[: found.start()]} {line[found.end() :]}"), [])
+        around = f"{line[: found.start()]} {line[found.end() :]}"
+        message = _Message(number, _find_time(around) or clock, [])
         if part > 1:
             message = unfinished.pop(sequence, message)
         message.parts.append(found[0])
         if len(message.parts) == total:
             yield message
         elif part < total:
+            counts[_INCOMPLETE] += sequence in unfinished
             unfinished[sequence] = message
         else:
-            counts["messages with a part missing"] += 1
+            counts[_INCOMPLETE] += 1
+    counts[_INCOMPLETE] += len(unfinished)
 
 
 def _find_time(around: str) -> str:
-    if tagged := _TAGGED_TIME.search(around):
-        return tagged[1]
-    return "".join(_TIME.findall(around)[-1:])
+    return next((found[-1] for each in _TIMES if (found := each.findall(around))), "")
