@@ -156,3 +156,23 @@ def test_columns_of_dates_agree_with_the_standard_library(zone):
     moments += [datetime(2021, 11, 7) + timedelta(minutes=10 * step) for step in range(20)]
     cells = [each.isoformat() + generator.choice(["", "Z", "-03:30"]) for each in moments]
     assert read_dates(cells, zone)[0].tolist() == [from_text(cell, zone) for cell in cells]
+
+
+@pytest.mark.parametrize("zone", ["UTC+5.5", "GMT+5.30", "UTC+5:30"])
+def test_a_header_whose_zone_is_off_the_hour(read, fixes, zone):
+    reading = read(f"id,Time ({zone}),lat,lon\na,2024-03-14 13:30:00,52,4\n")
+    assert fixes(reading)[0][1] == "2024-03-14T08:00:00Z"
+
+
+@pytest.mark.parametrize(
+    "name", ["timestamp_cet", "Time (Eastern)", "Time (ET)", "LOCALTIME", "Ortszeit"]
+)
+def test_a_header_that_hints_at_local_time_is_a_warning(read, name):
+    [warning] = read(f"id,{name},lat,lon\na,2024-03-14 09:00:00,52,4\n").warnings
+    assert "may be local time" in warning
+
+
+@pytest.mark.parametrize(("zone", "hour"), [("CET", "08"), ("3", "09"), ("North", "09")])
+def test_a_column_called_zone_may_hold_time_zones(read, fixes, zone, hour):
+    reading = read(f"id,time,Zone,lat,lon\na,2024-03-14 09:00:00,{zone},52,4\n")
+    assert fixes(reading)[0][1] == f"2024-03-14T{hour}:00:00Z"

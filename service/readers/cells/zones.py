@@ -8,13 +8,14 @@ from ...errors import InvalidInputError
 from ...model.times import parse_zone
 from .dates import ZONE_HOURS
 
-_OFFSET = r"(?:UTC|GMT) ?[+-] ?\d\d?(?::?\d\d)?|[+-]\d\d:\d\d"
+_OFFSET = r"(?:UTC|GMT) ?[+-] ?\d\d?(?:[:.]?\d\d|\.\d)?|[+-]\d\d:\d\d"
 _REGION = r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)(?:/[A-Z][\w-]+)+"
 _ABBREVIATIONS = "|".join(name for name in ZONE_HOURS if len(name) > 2)
 _MENTIONS = [
     re.compile(rf"(?<![A-Za-z0-9])(?:{pattern})(?![A-Za-z0-9])", flags)
     for pattern, flags in ((_OFFSET, re.IGNORECASE), (_REGION, 0), (_ABBREVIATIONS, 0))
 ]
+_MINUTES = {"5": "30", "50": "30", "75": "45"}  # India is UTC+5.5, and also UTC+5.30.
 _NUMBER = re.compile(r"[+-]?\d{1,5}(\.\d{1,2})?")
 
 
@@ -28,8 +29,11 @@ def find_zone(text: str) -> tzinfo | None:
     for mention in filter(None, (pattern.search(text) for pattern in _MENTIONS)):
         if mention[0] in ZONE_HOURS:
             return _ahead_by(ZONE_HOURS[mention[0]] * 3600)
+        hours, _, fraction = mention[0].partition(".")
         with suppress(InvalidInputError):
-            return parse_zone(mention[0])
+            return parse_zone(
+                f"{hours}:{_MINUTES.get(fraction, fraction):0>2}" if fraction else hours
+            )
     return None
 
 

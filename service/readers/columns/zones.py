@@ -7,6 +7,7 @@ import numpy as np
 from ...model.times import NO_TIME
 from .. import column_names
 from ..cells.column import Cells, Integers
+from ..cells.dates import ZONE_HOURS
 from ..cells.times import TimeReader
 from ..cells.zones import find_zone, is_bare_number, read_zone
 from .sample import Sample
@@ -15,6 +16,10 @@ _NAME = re.compile(r"timezone|zeitzone|^tz|(utc|gmt|time|zone)offset|offset(from
 # Values that are zones, whatever their column is called.
 _UNMISTAKABLE = re.compile(r"(UTC|GMT)?[+-][01]\d:(00|30|45)|(UTC|GMT)[+-]\d\d?|[A-Z]\w+(/[\w-]+)+")
 _ABBREVIATION = re.compile(r"\b([A-Z]{1,3}[SD]T|MSK|MES?Z)\b")
+_LOCAL = re.compile(
+    r"lo[ck]al|ortszeit|местное|\b(eastern|central|mountain|pacific|[ecmp]t|lt|[ce]es?t|[ecmp][sd]t"
+    r"|ist|bst|jst|msk)\b"
+)
 
 
 def choose_zones(sample: Sample, reader: TimeReader, taken: set[int]) -> int | None:
@@ -28,6 +33,8 @@ def choose_zones(sample: Sample, reader: TimeReader, taken: set[int]) -> int | N
     for index in named + free:
         values = set(sample.probe(index))
         is_likely = index in named or all(map(_UNMISTAKABLE.fullmatch, values))
+        if "zone" in column_names.words(sample.names[index]):
+            is_likely = is_likely or (values <= set(ZONE_HOURS) and values != {"UTC"})
         if values and is_likely and all(map(read_zone, values)):
             if index not in named or any(map(is_bare_number, values - {"0"})):
                 example = max(values)
@@ -38,7 +45,7 @@ def choose_zones(sample: Sample, reader: TimeReader, taken: set[int]) -> int | N
                 )
             return index
     stated = find_zone(sample.table.title)
-    is_local = "local" in column_names.words(name) or _ABBREVIATION.search(name)
+    is_local = _LOCAL.search(" ".join(column_names.words(name))) or _ABBREVIATION.search(name)
     if is_local or named or str(stated or "UTC") != "UTC":
         context.warnings.append(
             f"{name!r} may be local time, but is read as UTC. "
