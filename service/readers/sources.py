@@ -41,8 +41,8 @@ _MOST_ELEMENTS, _MOST_STYLES = 4_000_000, 200_000
 # Hidden files, what editors and archivers leave behind, notes and pictures.
 _NO_DATA = re.compile(
     r"(^|/)(\.|~\$|__MACOSX/)"
-    r"|(^|/)(readme|licen[cs]e|copying|thumbs\.db|desktop\.ini|_SUCCESS)[^/]*$"
-    r"|\.(md|png|jpe?g|gif|svg|ico|shx|dbf|prj|cpg)$",
+    r"|(^|/)(readme[^/]*|(licen[cs]e|copying)(\.\w+)?|thumbs\.db|desktop\.ini|_SUCCESS)$"
+    r"|\.(md|png|jpe?g|gif|svg|ico|dae|shx|dbf|prj|cpg)$",
     re.IGNORECASE,
 )
 

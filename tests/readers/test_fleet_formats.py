@@ -64,6 +64,27 @@ NESTINGS = {
     },
     "columns": [{"id": name, **columns(van)} for van, name in enumerate(VANS)],
     "columns by key": {name: columns(van) for van, name in enumerate(VANS)},
+    "snapshots": [
+        {
+            "timestamp": stamp(track(0)[n][0]),
+            "vehicles": [
+                {"id": name, "lat": track(van)[n][1], "lon": track(van)[n][2]}
+                for van, name in enumerate(VANS)
+            ],
+        }
+        for n in range(12)
+    ],
+    "rows by number": dict(
+        enumerate(fix for van, name in enumerate(VANS) for fix in points(van, vehicle=name))
+    ),
+    "fixes by key": {
+        name: {f"-N{van}x{n}": fix for n, fix in enumerate(points(van))}
+        for van, name in enumerate(VANS)
+    },
+    "points within rows": [
+        {"id": VANS[van], "at": stamp(at), "loc": {"type": "Point", "coordinates": [lon, lat]}}
+        for van, _, at, lat, lon in rows()
+    ],
     "moving features": json.loads(samples.moving_features()),
 }
 
@@ -242,3 +263,64 @@ def test_other_formats_are_refused_by_name(read, content, advice):
 def test_a_polyline_in_each_row_is_refused_by_name(read):
     with pytest.raises(ServiceError, match=r"'path' holds a whole polyline.*a row for each point"):
         read('taxi,time,path\n7,1710403200,"[[4.9,52.3],[4.91,52.31]]"\n')
+
+
+def test_a_snapshot_in_each_file(read, fixes):
+    snapshots = {f"{n}.json": json.dumps(each) for n, each in enumerate(NESTINGS["snapshots"])}
+    assert sorted(fixes(read(samples.to_zip(snapshots)))) == expected(*VANS)
+
+
+def test_the_time_of_a_trip_is_not_that_of_its_points(read):
+    trip = {"id": "a", "time": stamp(samples.START), "path": [{"id": 1, "lat": 52, "lon": 4}]}
+    with pytest.raises(InvalidInputError, match="No column holds a date and time"):
+        read(json.dumps([trip]))
+
+
+def test_a_moving_point_in_sequences(read, fixes):
+    sequences = [
+        {"coordinates": [[lon, lat]], "datetimes": [stamp(at)]} for at, lat, lon in track(0)
+    ]
+    reading = read(json.dumps({"type": "MovingPoint", "sequences": sequences}), "a.json")
+    assert [fix[1:] for fix in fixes(reading)] == [fix[1:] for fix in expected("a")]
+
+
+def test_kml_folders_that_mix_vehicles_are_no_objects(read, fixes):
+    marks = [samples.kml_point(VANS[van], *fix) for van, _, *fix in rows()]
+    folders = "".join(f"<Folder>{''.join(half)}</Folder>" for half in (marks[:18], marks[18:]))
+    assert sorted(fixes(read(samples.to_kml(folders)))) == expected(*VANS)
+
+
+def test_kml_tracks_go_by_an_id_among_their_data(read, fixes):
+    data = '<ExtendedData><Data name="vehicle_id"><value>'
+    text = samples.kml_tracks().replace("<name>", data)
+    text = text.replace("</name>", "</value></Data></ExtendedData>")
+    assert sorted(fixes(read(text))) == expected(*VANS)
+
+
+def test_a_kml_link_says_so(read):
+    with pytest.raises(InvalidInputError, match="only links"):
+        read(samples.to_kml("<NetworkLink><Link><href>a.kml</href></Link></NetworkLink>"))
+
+
+@pytest.mark.parametrize("text", [",", "14-Mrz-24, 8:00:00"])
+def test_oziexplorer_goes_by_its_day_numbers(read, fixes, text):
+    head = samples.plt([]).replace("Geolife trajectory", "OziExplorer Track Point File Version 2.1")
+    lines = (
+        f" {lat}, {lon},0, 30,{at.timestamp() / 86400 + 25569:.7f},{text}\n"
+        for at, lat, lon in track(0)
+    )
+    assert fixes(read(head + "".join(lines), "a.plt")) == expected("a")
+
+
+def test_a_report_with_figures_above_its_header(read, fixes):
+    lines = [[VANS[van], stamp(at), lat, lon] for van, _, at, lat, lon in rows()]
+    sheet = [["km", "trips", "hours"], [12, 3, 4.5], [], ["Vehicle", "Time", "Lat", "Lon"], *lines]
+    assert sorted(fixes(read(to_xlsx({"Report": sheet})))) == expected(*VANS)
+
+
+def test_only_what_holds_no_tracks_is_passed_over_in_an_archive(read, fixes):
+    settings = json.dumps({"users": [{"a": 1}], "groups": [{"b": 2}]})
+    members = {"license_plate_7.csv": samples.van_csv(0), "LICENSE.txt": "MIT", "s.json": settings}
+    reading = read(samples.to_zip(members), "a.zip")
+    assert fixes(reading) == expected("license_plate_7")
+    assert [warning.split(": ")[1] for warning in reading.warnings] == ["a.zip/s.json"]

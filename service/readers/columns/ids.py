@@ -49,7 +49,12 @@ def choose_id(sample: Sample, taken: set[int], evidence: Evidence, has_dates: bo
         ranks = {
             index: rank
             for index, rank in ranks.items()
-            if index != track and (rank <= MOVER_NAME or len(set(sample.column(index))) == tracks)
+            if index != track
+            and (
+                rank <= MOVER_NAME
+                or len(set(sample.column(index))) == tracks
+                or _untangles(sample, index, track, evidence)
+            )
         }
         if not ranks:
             return [track]
@@ -81,6 +86,14 @@ def _given(sample: Sample) -> list[int]:
 def _groups_rows(sample: Sample, index: int) -> bool:
     cells = sample.column(index)
     return 1 < len(set(cells)) <= len(cells) / 2 and _holds_ids(sample.probe(index))
+
+
+def _untangles(sample: Sample, index: int, track: int, evidence: Evidence) -> bool:
+    """Whether each track mixes this column's objects, as a KML folder for each day does."""
+    if not _groups_rows(sample, index):
+        return False
+    fewer_clashes = evidence.clashes(sample.column(track)) - evidence.clashes(sample.column(index))
+    return fewer_clashes > TOLERATED_CLASHES or _is_smoother(sample, index, track, evidence)
 
 
 def _keep(ranks: dict[int, int], test: Callable[[int], bool]) -> dict[int, int]:

@@ -67,6 +67,8 @@ def _try_separator(
     # A header comes before the data, though a title may hold a date or two.
     start = next((n for n, row in data.items() if sum(map(_is_value, row)) > 2), len(lines))
     known = {n: _count_known(row, named) for n, row in rows.items() if n < start}
+    if max(known.values(), default=0) < 3 and (below := _find_below_summary(rows, data, named)):
+        known = {below: _count_known(rows[below], named)}
     header = max(known, key=lambda n: (known[n], len(rows[n]) == width, -n), default=None)
     if header is None or known[header] < 2:
         start = next((n for n, row in data.items() if len(row) == width), start)
@@ -80,6 +82,18 @@ def _try_separator(
         names = names[1:]
     layout = Layout(separator, names, True, header + 1)
     return (separator != " " and len(names) > 1, known[header], regularity), layout
+
+
+def _find_below_summary(
+    rows: dict[int, list[str]], data: dict[int, list[str]], named: set[str]
+) -> int | None:
+    """A header under a report's figures. If those look like its rows, they are data too."""
+    headers = (n for n, row in rows.items() if n not in data and _count_known(row, named) > 2)
+    if (header := next(headers, None)) is None:
+        return None
+    shapes = {n: tuple(map(_is_value, row)) for n, row in data.items()}
+    below = {shape for n, shape in shapes.items() if n > header}
+    return header if below and below.isdisjoint(shapes[n] for n in shapes if n < header) else None
 
 
 def _is_value(cell: str) -> bool:

@@ -38,6 +38,8 @@ _OZI_START = re.compile(
 )
 _RECORDER = re.compile(r"^\d{4}-[\d:TZ-]+\t[^\t\n]*\t(?=\{)")
 _PLT = Layout(",", ["lat", "lon", "break", "feet", "days", "date", "time (UTC)"], False, 6)
+# OziExplorer goes by the day number. Its last two cells are optional, and spelled by locale.
+_OZI = Layout(",", ["lat", "lon", "break", "feet", "datetime (UTC)", "text 1", "text 2"], False, 6)
 
 
 def read_table(stream: IO[bytes], context: Context, declared: TextFormat | None = None) -> Table:
@@ -114,7 +116,9 @@ def _read_ais(blocks: Iterator[bytes], context: Context) -> Table:
 
 
 def _read_plt(blocks: Iterator[bytes], context: Context) -> Table:
-    table = read_rows(blocks, _PLT, context)
+    first = next(blocks)
+    layout = _PLT if first.lower().startswith(b"geolife") else _OZI
+    table = read_rows(chain([first], blocks), layout, context)
     table.has_header = True  # The format itself names the columns.
     return table
 

@@ -74,7 +74,12 @@ def _read_feature(place: int, feature: Any, axes: tuple[str, str]) -> Iterator[R
 
 def _moving_points(geometry: dict[str, Any]) -> list[dict[str, Any]]:
     parts = [geometry, *_unnest(geometry.get("prisms"), 1)]
-    return [part for part in parts if isinstance(part, dict) and part.get("type") == "MovingPoint"]
+    moving = [
+        part for part in parts if isinstance(part, dict) and part.get("type") == "MovingPoint"
+    ]
+    # MobilityDB writes a track with gaps as sequences.
+    runs = (run for part in moving for run in _unnest(part.get("sequences"), 1) or [part])
+    return [run if isinstance(run, dict) else {} for run in runs]
 
 
 def _read_line(

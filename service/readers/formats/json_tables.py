@@ -7,13 +7,14 @@ from typing import Any
 from ...errors import InvalidInputError, MalformedInputError
 from .. import column_names
 from ..charsets import printable
-from ..options import Context
+from ..options import Context, NoTracksError
 from ..table import CHUNK_ROWS, Chunk, Record, Table, flatten, from_records, to_cell
 from .geojson import is_geojson, read_geojson
 from .json_batch import parse_loosely
-from .nesting import OWNER, holds_positions, is_columns, to_records
+from .nesting import OWNER, holds_positions, is_columns, time_of_snapshot, times_among, to_records
 
 _INVALID = object()
+_KEY = "entry id"  # So vague a name gives way to any other id.
 _WHITESPACE = " \t\r\n\x1a\x1e"  # With DOS's end of file, and the record mark of RFC 7464.
 
 
@@ -49,7 +50,7 @@ def read_json(document: Any, context: Context) -> Table:
             return _from_arrays(document, None)
         return _from_values(enumerate(document, 1), "row", context)
     if not isinstance(document, dict):
-        raise InvalidInputError("The JSON holds a single value, not rows or columns.")
+        raise NoTracksError("The JSON holds a single value, not rows or columns.")
     return _from_object(document, context)
 
 
@@ -75,6 +76,9 @@ def _to_records(place: int, value: Any) -> Iterable[Record]:
 
 
 def _from_object(document: dict[str, Any], context: Context) -> Table:
+    if rows := _keyed_fixes(document):
+        return read_json(rows, context)
+    document = {name: _keyed_fixes(value) or value for name, value in document.items()}
     if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
         return _from_arrays(document["data"], list(map(to_cell, document["columns"])))
     if document and all(_is_indexed_column(value) for value in document.values()):
@@ -98,10 +102,10 @@ def _from_object(document: dict[str, Any], context: Context) -> Table:
             return _from_values(enumerate(_by_key(document), 1), "entry", context)
         nested = tracks or nested
     if len(nested) > 1:
-        raise InvalidInputError(f"The JSON holds several lists of rows: {nested[:10]}. Keep one.")
+        raise NoTracksError(f"The JSON holds several lists of rows: {nested[:10]}. Keep one.")
     if nested or list(lists.values()) == [[]]:
         rows = lists[nested[0]] if nested else []
-        if shared:
+        if shared := shared | time_of_snapshot(fields, rows):
             rows = [shared | row if isinstance(row, dict) else row for row in rows]
         return read_json(rows, context)
     if len(lists) < 2:
@@ -110,6 +114,18 @@ def _from_object(document: dict[str, Any], context: Context) -> Table:
     if "id" in fields and "id" not in lists:
         shared["id"] = fields["id"]
     return _from_columns(lists | {name: [value] * length for name, value in shared.items()})
+
+
+def _keyed_fixes(value: Any) -> list[Any]:
+    """The rows of {"0": {fix}, "1": {fix}}. A key may number its row, or name its object."""
+    if not isinstance(value, dict) or len(value) < 2:
+        return []
+    for row in islice(value.values(), 10):
+        if not isinstance(row, dict) or list in map(type, row.values()):
+            return []
+        if not times_among(row) or not holds_positions([row]):
+            return []
+    return [{_KEY: key} | row if isinstance(row, dict) else row for key, row in value.items()]
 
 
 def _is_indexed_column(value: Any) -> bool:

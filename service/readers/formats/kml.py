@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ..options import Context
+from ..options import Context, NoTracksError
 from ..table import Record, Table
+from .nesting import of_the_object
 from .xml import Track, XmlWalker, from_tracks, to_name
 
 _KINDS = _TRACKS, _TIMED, _LINES, _UNTIMED = (
@@ -32,6 +33,7 @@ class _Kml(XmlWalker):
         self.tracks = [Track(_UNTIMED)]
         self._folders = [self._open_folder()]
         self._placemark = _Placemark()
+        self.has_links = False
         self._data_name = ""
         self._times: list[str] = []
         self._points: list[Record] = []
@@ -41,6 +43,8 @@ class _Kml(XmlWalker):
             self._folders.append(self._open_folder())
         elif tag == "Placemark":
             self._placemark = _Placemark()
+        elif tag == "NetworkLink":
+            self.has_links = True
         elif tag in ("Data", "SimpleData"):
             self._data_name = attributes.get("name", "")
 
@@ -93,6 +97,9 @@ class _Kml(XmlWalker):
         placemark, self._placemark = self._placemark, _Placemark()
         for kind, points in placemark.tracks.items():
             if kind != _UNTIMED:
+                if shared := of_the_object(placemark.data):
+                    for point in points:
+                        point.fields = shared | point.fields
                 self.tracks.append(Track(kind, placemark.name, points))
                 continue
             fields = {"name": placemark.name, **placemark.data}
@@ -108,4 +115,6 @@ class _Kml(XmlWalker):
 def read_kml(blocks: Iterable[bytes], context: Context) -> Table:
     kml = _Kml()
     kml.walk(blocks)
+    if kml.has_links and not any(track.points for track in kml.tracks):
+        raise NoTracksError("This KML only links to others. Download what its <href> names.")
     return from_tracks(kml.tracks, _KINDS, context)

@@ -26,7 +26,7 @@ def to_records(
         fields = renamed | fields
     nested = [rows for rows in lists.values() if holds_positions(rows, level)]
     if nested:
-        shared = of_the_object(fields, with_others=True)
+        shared = of_the_object(fields, with_others=True) | time_of_snapshot(fields, nested[0])
         for row in (row for rows in nested for row in rows):
             if isinstance(row, dict):
                 yield from to_records(place, flatten(row), shared, level + 1)
@@ -66,6 +66,25 @@ def of_the_object(fields: dict[str, Any], with_others: bool = False) -> dict[str
         and (_names_the_object(name) or (with_others and not column_names.roles(name)))
     )
     return dict(sorted(kept, key=lambda field: not _names_the_object(field[0]))[:_MOST_SHARED])
+
+
+def time_of_snapshot(fields: dict[str, Any], rows: list[Any]) -> dict[str, Any]:
+    """The time beside a list of vehicles that have none of their own."""
+    probed = [flatten(row) for row in rows[:_PROBED] if isinstance(row, dict)]
+    are_vehicles = all(map(_has_id, probed)) and not any(map(times_among, probed))
+    return times_among(fields) if are_vehicles and not _has_id(fields) else {}
+
+
+def times_among(fields: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: value
+        for name, value in islice(fields.items(), MAX_COLUMNS)
+        if "time" in column_names.roles(name) and not isinstance(value, list | dict)
+    }
+
+
+def _has_id(fields: dict[str, Any]) -> bool:
+    return any("id" in column_names.roles(name) for name in islice(fields, MAX_COLUMNS))
 
 
 def _names_the_object(name: str) -> bool:
