@@ -154,12 +154,18 @@ def nmea_log():
     )
 
 
+def ais_sentences(fields):
+    """Releases of pyais differ in how they are asked for VDM."""
+    bodies = (part[6:-3] for part in pyais.encode_dict(fields))
+    return [f"!{sentence(f'AIVDM{body}')[1:-1]}" for body in bodies]
+
+
 def ais_log(spell=lambda at, text: f"{text},{at.timestamp():.0f}"):
     static = {"type": 5, "mmsi": 244000000, "shipname": "SEA FOX", "ship_type": 52}
-    lines = [spell(START, part) for part in pyais.encode_dict(static, "AI", "VDM")]
+    lines = [spell(START, part) for part in ais_sentences(static)]
     for van, _, at, lat, lon in rows():
         report = {"type": (1, 3, 18)[van], "mmsi": 244000000 + van, "lat": lat, "lon": lon}
-        lines += [spell(at, part) for part in pyais.encode_dict(report, "AI", "VDM")]
+        lines += [spell(at, part) for part in ais_sentences(report)]
     return "\n".join(lines) + "\n"
 
 

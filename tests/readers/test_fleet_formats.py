@@ -1,6 +1,8 @@
+import io
 import json
 from datetime import datetime, time, timedelta
 
+import openpyxl
 import pytest
 
 from service.errors import InvalidInputError, ServiceError, UnsupportedFormatError
@@ -324,3 +326,34 @@ def test_only_what_holds_no_tracks_is_passed_over_in_an_archive(read, fixes):
     reading = read(samples.to_zip(members), "a.zip")
     assert fixes(reading) == expected("license_plate_7")
     assert [warning.split(": ")[1] for warning in reading.warnings] == ["a.zip/s.json"]
+
+
+def test_cells_that_are_merged_downwards(read, fixes, skipped):
+    lines = [["Vehicle", "Time", "Position"], [None, None, "Lat", "Lon"]]
+    lines += [[VANS[van], stamp(at), *place] for van in range(3) for at, *place in track(van)]
+    lines += [[None, stamp(samples.START), 52, 4]]
+    workbook = openpyxl.load_workbook(io.BytesIO(to_xlsx({"Report": lines})))
+    for cells in "A1:A2", "B1:B2", "C1:D1", "A3:A14", "A15:A26", "A27:A38":
+        workbook.active.merge_cells(cells)
+    workbook.save(merged := io.BytesIO())
+    reading = read(merged.getvalue(), "a.xlsx")
+    assert sorted(fixes(reading)) == expected(*VANS)
+    assert skipped(reading) == {"a.xlsx row 39": "id is missing"}
+
+
+def test_stops_beside_a_track_are_no_fixes(read, fixes, skipped):
+    van = {"vehicle_id": "V0", "stops": points(2)[:1], "track": points(0)}
+    assert fixes(read(json.dumps(van))) == expected("V0")
+    reading = read(json.dumps([van]))
+    assert fixes(reading) == expected("V0")
+    assert list(skipped(reading).values()) == ["it is listed under 'stops', beside the fixes"]
+
+
+def test_fixes_as_bare_lists_under_their_vehicle_can_be_named(read, fixes):
+    vans = [
+        {"id": name, "path": [[stamp(at), lat, lon] for at, lat, lon in track(van)]}
+        for van, name in enumerate(VANS)
+    ]
+    with pytest.raises(InvalidInputError, match=r"'path\.2'\. Give --lat"):
+        read(json.dumps(vans))
+    assert sorted(fixes(read(json.dumps(vans), lat="path.1", lon="path.2"))) == expected(*VANS)

@@ -87,7 +87,10 @@ def choose_position(sample: Sample) -> PositionColumns:
             wanted = {"id": "COLUMN", "time": "COLUMN"} | wanted
         other = "" if options.coordinates or says_planar or says_degrees else ", or x and y"
         cause = f"No columns are known to hold {first} and {second}{other}. {sample.describe()}"
-        raise NoTracksError(f"{cause} Give {context.spell(**wanted)}.", next(iter(wanted)))
+        advice = f"Give {context.spell(**wanted)}."
+        if "id" in wanted and context.file_id is not None:
+            advice += " Leave out the id if each file is one object."
+        raise NoTracksError(f"{cause} {advice}", next(iter(wanted)))
     return chosen
 
 

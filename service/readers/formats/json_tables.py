@@ -11,7 +11,15 @@ from ..options import Context, NoTracksError
 from ..table import CHUNK_ROWS, Chunk, Record, Table, flatten, from_records, to_cell
 from .geojson import is_geojson, read_geojson
 from .json_batch import parse_loosely
-from .nesting import OWNER, holds_positions, is_columns, time_of_snapshot, times_among, to_records
+from .nesting import (
+    OWNER,
+    find_places,
+    holds_positions,
+    is_columns,
+    time_of_snapshot,
+    times_among,
+    to_records,
+)
 
 _INVALID = object()
 _KEY = "entry id"  # So vague a name gives way to any other id.
@@ -98,7 +106,12 @@ def _from_object(document: dict[str, Any], context: Context) -> Table:
     }
     nested = [name for name, rows in lists.items() if any(isinstance(r, dict | list) for r in rows)]
     if len(nested) > 1:
-        if len(tracks := [name for name in nested if holds_positions(lists[name])]) > 1:
+        tracks = [name for name in nested if holds_positions(lists[name])]
+        for name in find_places(tracks):
+            context.choices.append(f"{name[:60]!r} left aside: {len(lists[name]):,}")
+            tracks.remove(name)
+            document.pop(name, None)
+        if len(tracks) > 1:
             return _from_values(enumerate(_by_key(document), 1), "entry", context)
         nested = tracks or nested
     if len(nested) > 1:

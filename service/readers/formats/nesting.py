@@ -13,6 +13,7 @@ OWNER = "object"
 _MOST_LEVELS = 4
 _MOST_SHARED = 32
 _PROBED = 10
+_PLACES = frozenset(["stops", "waypoints", "geofences", "zones", "places", "pois", "depots"])
 
 
 def to_records(
@@ -24,18 +25,30 @@ def to_records(
         # A fix may have an id of its own.
         renamed = {f"{OWNER}.{n}" if n in fields else n: value for n, value in shared.items()}
         fields = renamed | fields
-    nested = [rows for rows in lists.values() if holds_positions(rows, level)]
+    nested = {name: rows for name, rows in lists.items() if holds_positions(rows, level)}
     if nested:
-        shared = of_the_object(fields, with_others=True) | time_of_snapshot(fields, nested[0])
-        for row in (row for rows in nested for row in rows):
-            if isinstance(row, dict):
+        places = find_places(list(nested))
+        first = next(rows for name, rows in nested.items() if name not in places)
+        shared = of_the_object(fields, with_others=True) | time_of_snapshot(fields, first)
+        for name, row in ((name, row) for name, rows in nested.items() for row in rows):
+            if name in places:
+                yield Record(place, {}, f"it is listed under {name[:60]!r}, beside the fixes")
+            elif isinstance(row, dict):
                 yield from to_records(place, flatten(row), shared, level + 1)
             else:
                 yield Record(place, {}, "the fix is not a JSON object")
     elif is_columns(lists):
         yield from _from_columns(place, of_the_object(fields, with_others=True), lists)
+    elif len(arrays := _find_arrays(lists)) == 1 and not _names_positions(list(fields)):
+        yield from _from_arrays(place, of_the_object(fields), arrays[0], lists[arrays[0]])
     else:
         yield Record(place, fields)
+
+
+def find_places(names: list[str]) -> list[str]:
+    """Of these lists of positions, those that hold stops or the like, if others hold fixes."""
+    places = [name for name in names if _PLACES.intersection(column_names.words(name)[-1:])]
+    return places if len(places) < len(names) else []
 
 
 def holds_positions(rows: list[Any], level: int = 0) -> bool:
@@ -94,6 +107,22 @@ def _names_the_object(name: str) -> bool:
 
 def _names_positions(names: list[str]) -> bool:
     return any(column_names.roles(name) & {"lat", "x", "point"} for name in names[:MAX_COLUMNS])
+
+
+def _find_arrays(lists: dict[str, list[Any]]) -> list[str]:
+    return [name for name, rows in lists.items() if rows and type(rows[0]) is list]
+
+
+def _from_arrays(
+    place: int, shared: dict[str, Any], name: str, rows: list[Any]
+) -> Iterator[Record]:
+    """As in {"id": "van", "path": [[time, lat, lon]]}. Options can name them: `path.1`."""
+    names = [f"{name[:100]}.{index}" for index in range(min(len(rows[0]), _MOST_SHARED))]
+    for row in rows:
+        if isinstance(row, list) and len(row) == len(rows[0]):
+            yield Record(place, shared | dict(zip(names, row, strict=False)))
+        else:
+            yield Record(place, {}, f"the fix is not a list of {len(rows[0])} values")
 
 
 def _from_columns(

@@ -2,7 +2,9 @@
 
 import csv
 import io
+import re
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import date, datetime, time, timedelta
@@ -10,6 +12,7 @@ from itertools import islice
 from typing import IO, Any
 
 import openpyxl
+from openpyxl.utils import column_index_from_string
 
 from ...errors import MalformedInputError
 from ..charsets import to_bytes
@@ -19,6 +22,7 @@ from .delimited import read_delimited
 
 _MOST_ROWS = 1 << 20  # Excel's own limit.
 _LONGEST_TEXT = 300
+_MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,2})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 
 # About styles and extensions, which play no part here.
 warnings.filterwarnings("ignore", module=r"openpyxl\.")
@@ -50,7 +54,7 @@ def _naming_damage() -> Iterator[None]:
 
 def _to_blocks(sheet: Any) -> Iterator[bytes]:
     sheet.reset_dimensions()  # Some writers state too few rows.
-    rows = islice(sheet.iter_rows(values_only=True, max_col=MAX_COLUMNS), _MOST_ROWS)
+    rows = islice(_read_rows(sheet), _MOST_ROWS)
     width = 0
     while True:
         with _naming_damage():
@@ -64,7 +68,35 @@ def _to_blocks(sheet: Any) -> Iterator[bytes]:
         yield to_bytes(text.getvalue())
 
 
-def _to_cells(row: tuple[Any, ...]) -> list[str]:
+def _read_rows(sheet: Any) -> Iterator[list[Any]]:
+    """A cell that is merged downwards, as a vehicle's name may be, counts in each of its rows."""
+    merges = _find_merges(sheet)
+    spanning: dict[int, tuple[int, Any]] = {}
+    for number, row in enumerate(sheet.iter_rows(values_only=True, max_col=MAX_COLUMNS), 1):
+        cells = list(row)
+        if spanning and cells.count(None) < len(cells):
+            spanning = {column: span for column, span in spanning.items() if span[0] >= number}
+            for column, (_, value) in spanning.items():
+                cells[column] = value
+        for column, last in merges.get(number, ()):
+            spanning[column] = last, cells[column]
+        yield cells
+
+
+def _find_merges(sheet: Any) -> dict[int, list[tuple[int, int]]]:
+    """By first row, the column from 0 and the last row. openpyxl gives none while it streams."""
+    merges = defaultdict(list)
+    with sheet._get_source() as source:
+        text = b""
+        while block := source.read(1 << 20):
+            text = text[-60:] + block  # A merge that is found twice does no harm.
+            for letters, first, last in _MERGE.findall(text):
+                if (column := column_index_from_string(letters.decode()) - 1) < MAX_COLUMNS:
+                    merges[int(first)].append((column, int(last)))
+    return merges
+
+
+def _to_cells(row: list[Any]) -> list[str]:
     """Up to the last that has a value."""
     remaining = len(row) - row.count(None)
     cells = []
