@@ -122,3 +122,13 @@ def test_swapped_coordinates_are_noticed(read, lat, lon):
 
     assert find_swapped(points(lat, lon)) is None
     assert find_swapped(points(lon, lat))[1].tolist() == [True]
+
+
+@pytest.mark.parametrize(
+    "typed",
+    ["\\u8f66\\u8f86", "u8f66u8f86", "车辆".encode().decode("ascii", "surrogateescape")],
+    ids=["escaped", "through a shell", "as bytes"],
+)
+def test_a_column_is_named_from_an_ascii_terminal(read, typed):
+    reading = read("车辆,time,lat,lon\na,2024-03-14T08:00:00Z,52,4\n", id=(typed,))
+    assert list(reading.batch.ids) == ["a"]

@@ -1,6 +1,7 @@
 """The first rows of a table, against which the choice of columns is checked."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from .. import column_names
 from ..options import Context
@@ -62,6 +63,8 @@ class Sample:
         return [index for index in found if index is not None]
 
     def _find_one(self, wanted: str) -> int | None:
+        with suppress(UnicodeError):  # In the C locale, arguments come undecoded.
+            wanted = wanted.encode("utf-8", "surrogateescape").decode()
         wanted = wanted.strip()
         if wanted in self.names:
             return self.names.index(wanted)
@@ -69,6 +72,9 @@ class Sample:
             return int(wanted)
         keys = [column_names.key(name) for name in self.names]
         key = column_names.key(wanted)
+        if key not in keys:  # Copied from a terminal that shows other scripts as \u041c.
+            escaped = (name.encode("ascii", "backslashreplace").decode() for name in self.names)
+            keys = list(map(column_names.key, escaped))
         return keys.index(key) if key and keys.count(key) == 1 else None
 
     def label(self, *columns: int) -> str:
