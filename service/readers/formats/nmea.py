@@ -19,7 +19,7 @@ from ..options import Context
 from ..table import Record, Table, from_records
 
 _GPS = re.compile(r"\$[A-Z]{2}(RMC|GGA|GLL|GNS|ZDA),[^*$\s]{0,200}(\*[0-9A-Fa-f]{2})?")
-_AIS = re.compile(r"![A-Z]{2}VD[MO],([1-9]),([1-9]),(\d*,\w*),[^*]*\*[0-9A-Fa-f]{2}")
+_AIS = re.compile(r"![A-Z]{2}VD[MO],([1-9]),([1-9]),(\d*,\w*),[^*,]*,\d?\*[0-9A-Fa-f]{2}")
 _EPOCH = r"\d{10}(?:\d{3}|\.\d+)?"
 _DAY = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
 _ZONE = rf"(?: ?(?:{'|'.join(ZONE_HOURS)})\b)?(?: ?[+-][01]\d:?\d\d\b)?"
@@ -62,15 +62,21 @@ class _Sentence(NamedTuple):
 def _read_fixes(lines: Iterable[str], context: Context) -> Iterator[Record]:
     """Several sentences may tell of one fix."""
     counts = Counter[str]()
-    last_fix = None
+    last_fix, has_undated = None, False
     for each in _add_dates(_read_sentences(lines, counts)):
         if isinstance(each, Record):
             yield each
         elif each.moment is None:
+            has_undated = True
             yield Record(each.line, {}, "no sentence nearby has a date")
         elif each.position is not None and each.moment != last_fix:
             last_fix = each.moment
             yield Record(each.line, {"time": each.moment.isoformat(), **each.position})
+    if has_undated and last_fix is None:
+        raise InvalidInputError(
+            "This NMEA log has no valid RMC or ZDA sentence, so its fixes have no date. This adds "
+            "one: gpsbabel -i nmea,date=YYYYMMDD -f FILE -o gpx -F FILE.gpx"
+        )
     context.choices += [f"{what}: {count:,}" for what, count in counts.items() if count]
 
 
@@ -134,11 +140,6 @@ def _add_dates(sentences: Iterable[_Sentence | Record]) -> Iterator[_Sentence | 
                 latest = min(near, key=lambda pair: abs(pair[0] - pair[1]))[0]
                 each = each._replace(moment=latest)
             yield each
-        if not last and not latest and any(isinstance(each, _Sentence) for each in waiting):
-            raise InvalidInputError(
-                "This NMEA log has no valid RMC or ZDA sentence, so its fixes have no date. This "
-                "adds one: gpsbabel -i nmea,date=YYYYMMDD -f FILE -o gpx -F FILE.gpx"
-            )
         waiting = []
 
 
@@ -197,7 +198,7 @@ def _assemble(lines: Iterable[str], counts: Counter[str]) -> Iterator[_Message]:
     for number, line in enumerate(lines, 1):
         line = line[:_LONGEST_LINE]
         if not (found := _AIS.search(line)):
-            if "VDM," in line:
+            if "VDM," in line or "VDO," in line:
                 yield _Message(number, "", [])
             else:
                 counts["other lines"] += bool(line.strip())
