@@ -48,6 +48,12 @@ def yard(count, seed=0):
     return start, start + random.normal(0, 2, start.shape)
 
 
+def crossing(count, seed=0):
+    """All paths cross in one place halfway through the interval, at far different velocities."""
+    half = np.random.default_rng(seed).uniform(-1, 1, (count, 2)) * 300 * np.sqrt(count)
+    return -half, half
+
+
 def roads(count, seed=0):
     """A grid of two-way streets 400 m apart. Two in five queue before a crossing."""
     random = np.random.default_rng(seed)

@@ -99,9 +99,11 @@ def _sort_by_cell(keys: Ints) -> Ints:
     """Stably, and only on the digits that differ."""
     if len(keys) < 1 << 10:
         return keys[np.argsort(keys >> _ROW_BITS, kind="stable")]
+    spare = np.empty_like(keys)
     for shift, bits in (_ROW_BITS, _CELL_BITS), (_ROW_BITS + _CELL_BITS, _STRIP_BITS):
         field = keys & ((1 << bits) - 1) << shift
-        keys = sort_on_field(keys, shift, int(field.min()) >> shift, int(field.max()) >> shift)
+        low, high = int(field.min()) >> shift, int(field.max()) >> shift
+        keys, spare = sort_on_field(keys, spare, shift, low, high)
     return keys
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..kernels import Floats, Matrix, inlined, kernel, subroutine
 
 Vector = tuple[float, float, float]
+Row = int | np.uint32
 
 # A bound decides only when it clears eps by more than its own rounding error.
 _MARGIN = 1e-12
@@ -61,7 +62,7 @@ def _mean_lengths(offsets: Matrix, lengths: Floats) -> None:
 
 
 @inlined
-def endpoints(segments: Matrix, row: int) -> tuple[Vector, Vector]:
+def endpoints(segments: Matrix, row: Row) -> tuple[Vector, Vector]:
     """The start and end of one of [n, 4 or 6] segments, with z = 0 in a plane. For kernels."""
     z0, z1 = (segments[row, 4], segments[row, 5]) if segments.shape[1] == 6 else (0.0, 0.0)
     return (segments[row, 0], segments[row, 1], z0), (segments[row, 2], segments[row, 3], z1)
@@ -105,14 +106,14 @@ def _mean_length(r0: Vector, r1: Vector) -> float:
 
 
 @inlined
-def _offsets(segments: Matrix, a: int, b: int) -> tuple[Vector, Vector]:
+def _offsets(segments: Matrix, a: Row, b: Row) -> tuple[Vector, Vector]:
     a0, a1 = endpoints(segments, a)
     b0, b1 = endpoints(segments, b)
     return _minus(a0, b0), _minus(a1, b1)
 
 
 @inlined
-def row_distance(segments: Matrix, a: int, b: int) -> float:
+def row_distance(segments: Matrix, a: Row, b: Row) -> float:
     """The mean distance of two of [n, 4 or 6] segments, in their units. For kernels.
 
     It takes three roots and a logarithm. `are_neighbours` is quicker where a verdict is enough.
@@ -130,7 +131,7 @@ def _squares(r0: Vector, r1: Vector) -> tuple[float, float]:
 
 
 @inlined
-def are_clearly_neighbours(segments: Matrix, a: int, b: int, eps: float) -> bool:
+def are_clearly_neighbours(segments: Matrix, a: Row, b: Row, eps: float) -> bool:
     """Whether the root mean square distance, which is at least the mean, is below eps."""
     r0, r1 = _offsets(segments, a, b)
     middle_squared, length_squared = _squares(r0, r1)
@@ -138,7 +139,7 @@ def are_clearly_neighbours(segments: Matrix, a: int, b: int, eps: float) -> bool
 
 
 @inlined
-def are_neighbours(segments: Matrix, a: int, b: int, eps: float) -> bool:
+def are_neighbours(segments: Matrix, a: Row, b: Row, eps: float) -> bool:
     """Whether `row_distance` ≤ eps. Exact bounds settle nearly all pairs without a logarithm."""
     if are_clearly_neighbours(segments, a, b, eps):
         return True

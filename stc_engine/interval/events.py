@@ -7,7 +7,17 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels import Flags, Ints, Slots, for_kernel, kernel, offsets_of
+from ..kernels import (
+    MEMORY_BOUND_SHARE,
+    Flags,
+    Ints,
+    Slots,
+    for_kernel,
+    in_parallel,
+    kernel,
+    offsets_of,
+    shares,
+)
 from .ids import Overlaps
 from .roster import earlier_rows_of
 from .snapshot import Snapshot
@@ -115,7 +125,12 @@ def _find_movers(
     leaves = (earlier_labels >= 0) & (earlier_labels < len(before.ids))
     arrives = (labels >= 0) & (labels < len(after.ids))
     continued = np.append(inherited, -1).astype(np.int32)
-    _clear_those_that_stay(earlier_rows, earlier_labels, labels, continued, leaves, arrives)
+    in_parallel(
+        lambda a, b: _clear_those_that_stay(
+            earlier_rows[a:b], earlier_labels, labels[a:b], continued, leaves, arrives[a:b]
+        ),
+        shares(len(labels), MEMORY_BOUND_SHARE),
+    )
     return np.flatnonzero(leaves), np.flatnonzero(arrives)
 
 

@@ -57,14 +57,15 @@ def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
     """
     count, axes = start.shape
     if count == 0:
-        return _empty_grid(0, axes, 1, eps)
+        return _empty_grid(np.empty((2, LANES), np.int64), axes, 1, eps)
     # A key packs a cell's row, its column and the segment's own row into 63 bits.
     row_bits = max(1, (count - 1).bit_length())
     axis_bits = (63 - row_bits) // 2
     origin, basis = _choose_plane(start, end, eps, axis_bits)
     parts = shares(count, SMALLEST_SHARE)
 
-    keys = np.empty(count, np.int64)
+    padded = np.empty((2, count + LANES), np.int64)
+    keys, spare = padded[:, :count]
     extents: list[tuple[int, int, int, int, bool]] = []
     in_parallel(
         lambda first, stop: extents.append(
@@ -79,19 +80,22 @@ def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
     if count < _FEW:
         keys.sort()
     else:
-        keys = sort_on_field(keys, row_bits, min(left), max(right))
-        keys = sort_on_field(keys, row_bits + axis_bits, min(bottom), max(top))
+        keys, spare = sort_on_field(keys, spare, row_bits, min(left), max(right))
+        keys, spare = sort_on_field(keys, spare, row_bits + axis_bits, min(bottom), max(top))
 
-    grid = _empty_grid(count, axes, 1 << axis_bits, eps)
+    # The keys turn into cells, and the sketches take the memory that sorting no longer needs.
+    is_swapped = not np.may_share_memory(keys, padded[0])
+    grid = _empty_grid(padded[::-1] if is_swapped else padded, axes, 1 << axis_bits, eps)
     in_parallel(
-        lambda first, stop: _unpack(start, end, origin, basis, keys, row_bits, first, stop, grid),
+        lambda first, stop: _unpack(start, end, origin, basis, row_bits, first, stop, grid),
         parts,
     )
     return grid
 
 
-def _empty_grid(count: int, axes: int, stride: int, eps: float) -> Grid:
-    cells, sketches = np.empty(count + LANES, np.int64), np.empty(count + LANES, np.int64)
+def _empty_grid(padded: Ints, axes: int, stride: int, eps: float) -> Grid:
+    cells, sketches = padded
+    count = len(cells) - LANES
     cells[count:] = np.iinfo(np.int64).max
     return Grid(
         cells, sketches, np.empty((count, 2 * axes)), np.empty(count, np.int32), stride, eps
@@ -159,21 +163,20 @@ def _unpack(
     end: Matrix,
     origin: Floats,
     basis: Matrix,
-    keys: Ints,
     row_bits: int,
     first: int,
     stop: int,
     grid: Grid,
 ) -> None:
     """Turn sorted keys into cells, and bring each segment next to those around it."""
-    segments = grid.segments
+    keys, segments = grid.cells, grid.segments
     for slot in range(first, stop):
         coming = (keys[min(slot + AHEAD, stop - 1)] & ((1 << row_bits) - 1)) * start.shape[1]
         prefetch(start, coming)
         prefetch(end, coming)
         row = np.uint64(keys[slot] & ((1 << row_bits) - 1))
         grid.source_rows[slot] = row
-        grid.cells[slot] = keys[slot] >> row_bits
+        keys[slot] >>= row_bits
         grid.sketches[slot] = _sketch(start, end, row, origin, basis)
         segments[slot, 0], segments[slot, 1] = start[row, 0], start[row, 1]
         segments[slot, 2], segments[slot, 3] = end[row, 0], end[row, 1]

@@ -8,17 +8,17 @@ from .threads import MEMORY_BOUND_SHARE, in_parallel, shares
 _DIGIT_BITS = 12
 
 
-def sort_on_field(keys: Ints, shift: int, low: int, high: int) -> Ints:
-    """Sort stably on the bits from `shift` up, which hold `low` to `high`. `keys` is used up.
+def sort_on_field(keys: Ints, spare: Ints, shift: int, low: int, high: int) -> tuple[Ints, Ints]:
+    """Sort stably on the bits from `shift` up, which hold `low` to `high`.
 
-    `keys` and the result are [n]. Each 12 bits of `high` − `low` take one linear pass.
+    `keys` and `spare` are [n], and are given back with the sorted one first. Each 12 bits of
+    `high` − `low` take one linear pass.
     """
-    spare = np.empty_like(keys)
     used = (high - low).bit_length()
     for digit in range(0, used, _DIGIT_BITS):
         _radix_pass(keys, low << shift, shift + digit, min(_DIGIT_BITS, used - digit), spare)
         keys, spare = spare, keys
-    return keys
+    return keys, spare
 
 
 def _radix_pass(keys: Ints, base: int, shift: int, bits: int, ordered: Ints) -> None:

@@ -1,0 +1,117 @@
+"""Merging in a crowd, where a segment has too many others nearby to look at each.
+
+Most of those already share a component, and lie in runs of consecutive slots. A run is passed over
+whole once the segment is linked to it, or if it is out of reach.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..geometry import are_neighbours, endpoints, midpoint
+from ..kernels import LANES, Matrix, Slots, find_root, inlined, subroutine, unite_roots
+from .candidates import link_candidates, strangers_near
+from .grid import Grid
+
+
+class Runs(NamedTuple):
+    """Runs of at least `LANES` slots, by their first slot // `LANES`.
+
+    Two that share an entry overlap, and so are of one component.
+    """
+
+    firsts: Slots
+    stops: Slots
+    """0 where no run is known."""
+    boxes: Matrix
+    """The lowest and the highest coordinates of a run's midpoints."""
+
+    @classmethod
+    def none(cls, slots: int) -> "Runs":
+        entries = slots // LANES + 1
+        return cls(np.empty(entries, np.int32), np.zeros(entries, np.int32), np.empty((entries, 6)))
+
+
+@subroutine
+def link_crowd(grid: Grid, parents: Slots, runs: Runs, slot: int, first: int, stop: int) -> None:
+    """Link `slot` with its neighbours in [first, stop)."""
+    root = find_root(parents, slot)
+    while first < stop:
+        run_root = find_root(parents, first)
+        run_stop = _extend_run(grid.segments, parents, runs, first, run_root, stop)
+        if run_stop == first:
+            mask = strangers_near(grid, parents, slot, root, first, stop)
+            root = link_candidates(grid, parents, slot, mask << LANES, first)
+            first += LANES
+            continue
+        if run_root != root and _within_reach(grid, slot, runs.boxes, first // LANES):
+            for other in range(first, min(run_stop, stop)):
+                if are_neighbours(grid.segments, slot, other, grid.eps):
+                    root = unite_roots(parents, root, run_root)
+                    break
+        first = run_stop
+
+
+@inlined
+def _is_in_run(runs: Runs, slot: int) -> bool:
+    entry = np.uint32(slot // LANES)
+    return bool(runs.stops[entry] > slot and runs.firsts[entry] <= slot)
+
+
+@inlined
+def _extend_run(
+    segments: Matrix, parents: Slots, runs: Runs, first: int, root: int, stop: int
+) -> int:
+    """Where the run that holds `first` ends, or `first` if there is no such run."""
+    entry = first // LANES
+    if not _is_in_run(runs, first):
+        if stop - first < LANES:
+            return first
+        for slot in range(first + 1, first + LANES):
+            if find_root(parents, slot) != root:
+                return first
+        if runs.stops[entry] == 0:
+            runs.stops[entry] = runs.firsts[entry] = first
+            for axis in range(3):
+                runs.boxes[entry, axis], runs.boxes[entry, 3 + axis] = np.inf, -np.inf
+        for slot in range(first, runs.firsts[entry]):
+            _take_in_slot(segments, slot, runs.boxes, entry)
+        runs.firsts[entry] = first
+
+    following = int(runs.stops[entry])
+    while following < stop and find_root(parents, following) == root:
+        if _is_in_run(runs, following):
+            _take_in_run(following // LANES, runs.boxes, entry)
+            following = runs.stops[following // LANES]
+        else:
+            _take_in_slot(segments, following, runs.boxes, entry)
+            following += 1
+    runs.stops[entry] = following
+    return following
+
+
+@inlined
+def _take_in_slot(segments: Matrix, slot: int, boxes: Matrix, entry: int) -> None:
+    start, end = endpoints(segments, slot)
+    middle = midpoint(start, end)
+    for axis in range(3):
+        boxes[entry, axis] = min(boxes[entry, axis], middle[axis])
+        boxes[entry, 3 + axis] = max(boxes[entry, 3 + axis], middle[axis])
+
+
+@inlined
+def _take_in_run(other: int, boxes: Matrix, entry: int) -> None:
+    for axis in range(3):
+        boxes[entry, axis] = min(boxes[entry, axis], boxes[other, axis])
+        boxes[entry, 3 + axis] = max(boxes[entry, 3 + axis], boxes[other, 3 + axis])
+
+
+@inlined
+def _within_reach(grid: Grid, slot: int, boxes: Matrix, entry: int) -> bool:
+    start, end = endpoints(grid.segments, slot)
+    middle = midpoint(start, end)
+    gap_squared = 0.0
+    for axis in range(3):
+        gap = max(boxes[entry, axis] - middle[axis], middle[axis] - boxes[entry, 3 + axis])
+        gap_squared += max(gap - 1e-14 * abs(middle[axis]), 0.0) ** 2  # Less its rounding error.
+    return gap_squared <= grid.eps * grid.eps * (1 + 1e-9)
