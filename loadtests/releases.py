@@ -4,7 +4,6 @@ The two take turns. Each runs the engine in a process of its own, on the same wo
 """
 
 import hashlib
-import os
 import subprocess
 import sys
 import time
@@ -100,8 +99,6 @@ def contender(folder, case):
 def engine(folder):
     rows = []
     for case in CASES:
-        if os.environ.get("ONLY", "") not in case:
-            continue
         with contender(folder, case) as theirs, contender(HERE, case) as ours:
             turns = [
                 (theirs(), ours())

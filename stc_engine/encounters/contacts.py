@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import are_neighbours, row_distance
-from ..interval import Grid, advance, build_grid
+from ..interval import Grid, advance, are_neighbours, build_grid, distance
 from ..kernels import Flags, Floats, Ints, Matrix, Slots, inlined, kernel
 
 ANY_GROUP = -1
@@ -76,7 +75,7 @@ def find_contacts(
 def _find_spans(grid: Grid, spans: Slots) -> None:
     for line in range(3):
         first = stop = 0
-        for slot in range(len(grid.segments)):
+        for slot in range(len(grid.source_rows)):
             middle = grid.cells[slot] + (line - 1) * grid.stride
             first = advance(grid.cells, first, middle - 1)
             stop = advance(grid.cells, stop, middle + 2)
@@ -90,14 +89,14 @@ def _scan(
 ) -> tuple[int, int]:
     """Gives the pairs and the steps. Pairs that `found` has no room for are only counted."""
     pairs = steps = 0
-    for slot in range(len(grid.segments)):
+    for slot in range(len(grid.source_rows)):
         if not scan.is_subject[slot]:
             continue
         first_pair, neighbours = pairs, 0
         steps += _count_candidates(scan, slot)
         for line in range(6 * slot, 6 * slot + 6, 2):
             for other in range(scan.spans[line], scan.spans[line + 1]):
-                if not are_neighbours(grid.segments, slot, other, grid.eps):
+                if not are_neighbours(grid, slot, other):
                     continue
                 scan.near[other] = slot
                 neighbours += 1
@@ -111,7 +110,7 @@ def _scan(
         for pair in range(first_pair, min(pairs, len(found.ones))):
             partner = found.partners[pair]
             found.others[pair] = neighbours - 2 + _count_further(grid, scan, slot, partner)
-            found.distances[pair] = row_distance(grid.segments, slot, partner)
+            found.distances[pair] = distance(grid, slot, partner)
             found.ones[pair] = grid.source_rows[slot]
             found.partners[pair] = grid.source_rows[partner]
     return pairs, steps
@@ -140,5 +139,5 @@ def _count_further(grid: Grid, scan: _Scan, slot: int, partner: int) -> int:
     for line in range(6 * partner, 6 * partner + 6, 2):
         for other in range(scan.spans[line], scan.spans[line + 1]):
             if scan.near[np.uint32(other)] != slot:
-                total += are_neighbours(grid.segments, partner, other, grid.eps)
+                total += are_neighbours(grid, partner, other)
     return total

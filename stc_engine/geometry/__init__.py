@@ -1,10 +1,14 @@
 """From fixes to segments, and the distance between two of those."""
 
 from .distance import (
-    are_clearly_neighbours,
-    are_neighbours,
+    Vector,
+    dot,
     endpoints,
+    is_within,
+    mean_length,
     midpoint,
+    minus,
+    point_at,
     row_distance,
     segment_distance,
 )
@@ -26,8 +30,8 @@ from .twins import find_originals, fingerprints
 __all__ = [
     "Fixes",
     "Segments",
-    "are_clearly_neighbours",
-    "are_neighbours",
+    "Vector",
+    "dot",
     "east_and_north",
     "endpoints",
     "find_fixes",
@@ -35,10 +39,14 @@ __all__ = [
     "find_originals",
     "fingerprints",
     "first_at_each_instant",
+    "is_within",
     "join_fixes",
     "mark_jumps",
+    "mean_length",
     "merge_fixes",
     "midpoint",
+    "minus",
+    "point_at",
     "resample_trip",
     "row_distance",
     "segment_distance",

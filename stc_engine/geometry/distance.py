@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 from ..kernels import Floats, Matrix, inlined, kernel, subroutine
 
 Vector = tuple[float, float, float]
-Row = int | np.uint32
 
 # A bound decides only when it clears eps by more than its own rounding error.
 _MARGIN = 1e-12
@@ -58,11 +57,11 @@ def segment_rows(start: Matrix, end: Matrix) -> Matrix:
 def _mean_lengths(offsets: Matrix, lengths: Floats) -> None:
     for row in range(len(offsets)):
         r0, r1 = endpoints(offsets, row)
-        lengths[row] = _mean_length(r0, r1)
+        lengths[row] = mean_length(r0, r1)
 
 
 @inlined
-def endpoints(segments: Matrix, row: Row) -> tuple[Vector, Vector]:
+def endpoints(segments: Matrix, row: int) -> tuple[Vector, Vector]:
     """The start and end of one of [n, 4 or 6] segments, with z = 0 in a plane. For kernels."""
     z0, z1 = (segments[row, 4], segments[row, 5]) if segments.shape[1] == 6 else (0.0, 0.0)
     return (segments[row, 0], segments[row, 1], z0), (segments[row, 2], segments[row, 3], z1)
@@ -75,24 +74,26 @@ def midpoint(r0: Vector, r1: Vector) -> Vector:
 
 
 @inlined
-def _minus(a: Vector, b: Vector) -> Vector:
+def minus(a: Vector, b: Vector) -> Vector:
+    """The vector from `b` to `a`. For kernels."""
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
 @inlined
-def _dot(a: Vector, b: Vector) -> float:
+def dot(a: Vector, b: Vector) -> float:
+    """The scalar product. For kernels."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @subroutine
-def _mean_length(r0: Vector, r1: Vector) -> float:
+def mean_length(r0: Vector, r1: Vector) -> float:
     """∫₀¹ |r0 + t·(r1 − r0)| dt, in a form that holds for convoys and for objects that meet."""
-    v = _minus(r1, r0)
-    ends = math.sqrt(_dot(r0, r0)) + math.sqrt(_dot(r1, r1))
-    length = math.sqrt(_dot(v, v))
+    v = minus(r1, r0)
+    ends = math.sqrt(dot(r0, r0)) + math.sqrt(dot(r1, r1))
+    length = math.sqrt(dot(v, v))
     if length <= 1e-8 * ends:
         return ends / 2
-    along = 2 * _dot(r0, v) / length + length
+    along = 2 * dot(r0, v) / length + length
     mean = (ends + along * along / ends) / 4
     if ends > length:
         cross = (
@@ -100,51 +101,33 @@ def _mean_length(r0: Vector, r1: Vector) -> float:
             r0[2] * v[0] - r0[0] * v[2],
             r0[0] * v[1] - r0[1] * v[0],
         )
-        height_squared = _dot(cross, cross) / (length * length)
+        height_squared = dot(cross, cross) / (length * length)
         mean += height_squared / (2 * length) * math.log1p(2 * length / (ends - length))
     return mean
 
 
 @inlined
-def _offsets(segments: Matrix, a: Row, b: Row) -> tuple[Vector, Vector]:
+def row_distance(segments: Matrix, a: int, b: int) -> float:
+    """The mean distance of two of [n, 4 or 6] segments, in their units. For kernels."""
     a0, a1 = endpoints(segments, a)
     b0, b1 = endpoints(segments, b)
-    return _minus(a0, b0), _minus(a1, b1)
+    return mean_length(minus(a0, b0), minus(a1, b1))
 
 
 @inlined
-def row_distance(segments: Matrix, a: Row, b: Row) -> float:
-    """The mean distance of two of [n, 4 or 6] segments, in their units. For kernels.
-
-    It takes three roots and a logarithm. `are_neighbours` is quicker where a verdict is enough.
-    """
-    r0, r1 = _offsets(segments, a, b)
-    return _mean_length(r0, r1)
+def point_at(points: Matrix, row: int) -> Vector:
+    """One of [n, 2 or 3] points, with z = 0 in a plane. For kernels."""
+    return points[row, 0], points[row, 1], points[row, 2] if points.shape[1] == 3 else 0.0
 
 
 @inlined
-def _squares(r0: Vector, r1: Vector) -> tuple[float, float]:
-    """Of the offset halfway through the interval, and of its change over the interval."""
+def is_within(r0: Vector, r1: Vector, eps: float) -> bool:
+    """Whether `mean_length` ≤ eps. Exact bounds settle nearly all pairs without a logarithm."""
     middle = midpoint(r0, r1)
-    v = _minus(r1, r0)
-    return _dot(middle, middle), _dot(v, v)
-
-
-@inlined
-def are_clearly_neighbours(segments: Matrix, a: Row, b: Row, eps: float) -> bool:
-    """Whether the root mean square distance, which is at least the mean, is below eps."""
-    r0, r1 = _offsets(segments, a, b)
-    middle_squared, length_squared = _squares(r0, r1)
-    return middle_squared + length_squared * (1 / 12) < eps * eps * (1 - _MARGIN)
-
-
-@inlined
-def are_neighbours(segments: Matrix, a: Row, b: Row, eps: float) -> bool:
-    """Whether `row_distance` ≤ eps. Exact bounds settle nearly all pairs without a logarithm."""
-    if are_clearly_neighbours(segments, a, b, eps):
+    v = minus(r1, r0)
+    middle_squared, length_squared = dot(middle, middle), dot(v, v)
+    if middle_squared + length_squared * (1 / 12) < eps * eps * (1 - _MARGIN):
         return True
-    r0, r1 = _offsets(segments, a, b)
-    middle_squared, length_squared = _squares(r0, r1)
     if max(middle_squared, length_squared / 16) > eps * eps * (1 + _MARGIN):
         return False
-    return _mean_length(r0, r1) <= eps
+    return mean_length(r0, r1) <= eps

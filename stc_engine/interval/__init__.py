@@ -3,6 +3,7 @@
 from .clustering import SegmentClusters, cluster_segments, label_segments
 from .events import CLUSTER_EVENT_TYPES, Event, Events, list_differences
 from .grid import Grid, advance, build_grid
+from .neighbours import are_neighbours, distance
 from .snapshot import Snapshot
 from .stream import Labelled, StagedClusterer, StreamClusterer, Update
 
@@ -18,8 +19,10 @@ __all__ = [
     "StreamClusterer",
     "Update",
     "advance",
+    "are_neighbours",
     "build_grid",
     "cluster_segments",
+    "distance",
     "label_segments",
     "list_differences",
 ]

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import are_clearly_neighbours, are_neighbours
 from ..kernels import (
     LANES,
     Ints,
@@ -20,13 +19,13 @@ from ..kernels import (
     lanes_above,
     lanes_other_than,
     lowest_bit,
-    prefetch,
     subroutine,
     unite_roots,
 )
-from .grid import Grid, possible_neighbours
+from .grid import Grid
+from .neighbours import are_clearly_neighbours, are_neighbours, possible_neighbours
 
-BLOCK = 1024  # Slots. Their segments stay in the processor's cache until they are compared.
+BLOCK = 1024  # Slots. Their sketches stay in the processor's cache until they are compared.
 CROWDED = 1 << 2 * LANES
 
 
@@ -57,15 +56,15 @@ def find_candidates(
     # Each search starts from the result of three slots ago, so it need not wait for the last.
     older = oldest = above
     for slot in range(stop - 1, first - 1, -1):
-        prefetch(grid.segments, slot * grid.segments.shape[1])
         cell, parent = cells[np.uint32(slot)], parents[np.uint32(slot)]
         above, older, oldest = retreat(cells, oldest, cell + grid.stride - 2), above, older
-        is_crowded = cells[np.uint32(slot + LANES)] <= cell + 1
-        is_crowded |= cells[np.uint32(above + LANES - 1)] <= cell + grid.stride + 1
+        after_beyond = lanes_above(cells, slot + 1, cell + 1)
+        above_beyond = lanes_above(cells, above, cell + grid.stride + 1)
         mask = CROWDED
-        if not is_crowded:
+        if after_beyond and above_beyond:
             mask = strangers_near(grid, parents, slot, parent, slot + 1, limit)
             mask |= strangers_near(grid, parents, slot, parent, above, limit) << LANES
+            mask &= ~(after_beyond | above_beyond << LANES)
         found.masks[np.uint32(slot - first)] = mask
         found.above[np.uint32(slot - first)] = above
         found.places[np.uint32(stop - 1 - slot)] = slot - first
@@ -85,14 +84,14 @@ def _drop_settled(found: Candidates, count: int) -> int:
 def take_easy_links(grid: Grid, parents: Slots, first: int, found: Candidates, count: int) -> int:
     """Let each root join its first candidate, if that is clearly a neighbour.
 
-    Where there was nothing to split, this settles most slots. Gives the number of `places` left.
+    This settles most slots that split has left alone. Gives the number of `places` left.
     """
     for place in found.places[:count]:
         slot, at = first + place, np.uint32(place)
         other = slot
         if found.masks[at] != CROWDED:
             other = _first_candidate(found.masks[at], slot, found.above[at])
-        holds = are_clearly_neighbours(grid.segments, np.uint32(slot), np.uint32(other), grid.eps)
+        holds = are_clearly_neighbours(grid, slot, other)
         parent = parents[np.uint32(slot)]
         parents[np.uint32(slot)] = parent + (holds & (parent == slot)) * (other - parent)
     for place in found.places[:count]:
@@ -116,7 +115,7 @@ def link_candidates(grid: Grid, parents: Slots, slot: int, mask: int, above: int
         other_root = find_root(parents, other)
         if other_root == root:
             continue
-        if are_neighbours(grid.segments, np.uint32(slot), np.uint32(other), grid.eps):
+        if are_neighbours(grid, slot, other):
             root = unite_roots(parents, root, other_root)
     return root
 

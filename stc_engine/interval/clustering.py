@@ -42,7 +42,11 @@ def cluster_segments(
 ) -> SegmentClusters:
     """Cluster the moves that n objects make during one interval.
 
-    Time and memory grow linearly with n, also in a crowd. The result is exact.
+    The result is exact, and memory grows linearly with n. So does time, also in a crowd that
+    stands or moves as one. Two things cost more. k objects that are halfway within eps of each
+    other and yet not linked, as when all their paths cross in one place, take about k² / 32 steps.
+    And with "dbscan", or `min_lines` above 3, a segment in a crowd may take `min_lines` comparisons,
+    and one that is no core takes one for each segment within 3 eps.
 
     Parameters
     ----------
@@ -82,13 +86,15 @@ def label_segments(
     `start` and `end` are [n, 2 or 3] in the units of `eps`, laid out as `for_kernel` gives them.
     Time and memory are as for `cluster_segments`.
     """
-    # The grid is let go at once. The result can take its memory, which is quicker than new pages.
-    components, _ = find_components(build_grid(start, end, eps), min_lines, linkage, None, rank)
+    grid = build_grid(start, end, eps)
+    components, _ = find_components(grid, grid.source_rows, min_lines, linkage, None, rank)
+    del grid  # The result can take its memory, which is quicker than new pages.
     return SegmentClusters(*number_as_they_appear(components))
 
 
 def find_components(
     grid: Grid,
+    rows: Slots,
     min_lines: int,
     linkage: Linkage,
     earlier: Earlier | None = None,
@@ -96,20 +102,21 @@ def find_components(
 ) -> tuple[Components, Parts | None]:
     """Split the `earlier` clusters, if there are any, and merge the parts. Also gives the parts.
 
-    `rank` has one value for each row, and breaks ties in place of the order of the rows.
+    `rows` is [n], each slot's row in the result. Ties go to the row of lower `rank`, or without
+    that to the earlier row.
     """
-    min_lines = min(min_lines, len(grid.segments) + 1)
+    min_lines = min(min_lines, len(grid.source_rows) + 1)
     if linkage == "connected":
         parts = None if earlier is None else split(grid, earlier)
         roots = merge(grid, parts)
         dense = components_with_core(grid, roots, min_lines)
-        return Components(grid.source_rows, roots, dense), parts
+        return Components(rows, roots, dense), parts
 
     core = core_segments(grid, min_lines)
     parts = None if earlier is None else split(grid, earlier, core)
     roots = _merge_cores(grid, core, parts)
-    ranks = grid.source_rows.astype(np.int64) if rank is None else rank[grid.source_rows]
-    return Components(grid.source_rows, roots[nearest_cores(grid, core, ranks)], core), parts
+    ranks = rows.astype(np.int64) if rank is None else rank[rows]
+    return Components(rows, roots[nearest_cores(grid, core, ranks)], core), parts
 
 
 def _merge_cores(grid: Grid, core: Flags, parts: Parts | None) -> Slots:

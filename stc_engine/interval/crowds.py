@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import are_neighbours, endpoints, midpoint
-from ..kernels import LANES, Matrix, Slots, find_root, inlined, subroutine, unite_roots
+from ..geometry import Vector, midpoint, point_at
+from ..kernels import LANES, Matrix, Slots, find_root, inlined, lowest_bit, prefetch, unite_roots
 from .candidates import link_candidates, strangers_near
 from .grid import Grid
+from .neighbours import are_neighbours, possible_neighbours
 
 
 class Runs(NamedTuple):
@@ -32,24 +33,36 @@ class Runs(NamedTuple):
         return cls(np.empty(entries, np.int32), np.zeros(entries, np.int32), np.empty((entries, 6)))
 
 
-@subroutine
+@inlined
 def link_crowd(grid: Grid, parents: Slots, runs: Runs, slot: int, first: int, stop: int) -> None:
     """Link `slot` with its neighbours in [first, stop)."""
+    coming = grid.source_rows[max(slot - LANES, 0)] * grid.start.shape[1]
+    prefetch(grid.start, coming)
+    prefetch(grid.end, coming)
     root = find_root(parents, slot)
     while first < stop:
         run_root = find_root(parents, first)
-        run_stop = _extend_run(grid.segments, parents, runs, first, run_root, stop)
+        run_stop = _extend_run(grid, parents, runs, first, run_root, stop)
         if run_stop == first:
             mask = strangers_near(grid, parents, slot, root, first, stop)
             root = link_candidates(grid, parents, slot, mask << LANES, first)
             first += LANES
             continue
         if run_root != root and _within_reach(grid, slot, runs.boxes, first // LANES):
-            for other in range(first, min(run_stop, stop)):
-                if are_neighbours(grid.segments, slot, other, grid.eps):
-                    root = unite_roots(parents, root, run_root)
-                    break
+            is_linked = _has_neighbour(grid, slot, first, min(run_stop, stop))
+            root = unite_roots(parents, root, run_root) if is_linked else root
         first = run_stop
+
+
+@inlined
+def _has_neighbour(grid: Grid, slot: int, first: int, stop: int) -> bool:
+    for lanes in range(first, stop, LANES):
+        mask = possible_neighbours(grid, slot, lanes, stop)
+        while mask:
+            if are_neighbours(grid, slot, lanes + lowest_bit(mask)):
+                return True
+            mask &= mask - 1
+    return False
 
 
 @inlined
@@ -59,9 +72,7 @@ def _is_in_run(runs: Runs, slot: int) -> bool:
 
 
 @inlined
-def _extend_run(
-    segments: Matrix, parents: Slots, runs: Runs, first: int, root: int, stop: int
-) -> int:
+def _extend_run(grid: Grid, parents: Slots, runs: Runs, first: int, root: int, stop: int) -> int:
     """Where the run that holds `first` ends, or `first` if there is no such run."""
     entry = first // LANES
     if not _is_in_run(runs, first):
@@ -70,12 +81,14 @@ def _extend_run(
         for slot in range(first + 1, first + LANES):
             if find_root(parents, slot) != root:
                 return first
+            if _is_in_run(runs, slot):
+                break
         if runs.stops[entry] == 0:
             runs.stops[entry] = runs.firsts[entry] = first
             for axis in range(3):
                 runs.boxes[entry, axis], runs.boxes[entry, 3 + axis] = np.inf, -np.inf
         for slot in range(first, runs.firsts[entry]):
-            _take_in_slot(segments, slot, runs.boxes, entry)
+            _take_in_slot(grid, slot, runs.boxes, entry)
         runs.firsts[entry] = first
 
     following = int(runs.stops[entry])
@@ -84,16 +97,15 @@ def _extend_run(
             _take_in_run(following // LANES, runs.boxes, entry)
             following = runs.stops[following // LANES]
         else:
-            _take_in_slot(segments, following, runs.boxes, entry)
+            _take_in_slot(grid, following, runs.boxes, entry)
             following += 1
     runs.stops[entry] = following
     return following
 
 
 @inlined
-def _take_in_slot(segments: Matrix, slot: int, boxes: Matrix, entry: int) -> None:
-    start, end = endpoints(segments, slot)
-    middle = midpoint(start, end)
+def _take_in_slot(grid: Grid, slot: int, boxes: Matrix, entry: int) -> None:
+    middle = _midpoint(grid, slot)
     for axis in range(3):
         boxes[entry, axis] = min(boxes[entry, axis], middle[axis])
         boxes[entry, 3 + axis] = max(boxes[entry, 3 + axis], middle[axis])
@@ -108,10 +120,15 @@ def _take_in_run(other: int, boxes: Matrix, entry: int) -> None:
 
 @inlined
 def _within_reach(grid: Grid, slot: int, boxes: Matrix, entry: int) -> bool:
-    start, end = endpoints(grid.segments, slot)
-    middle = midpoint(start, end)
+    middle = _midpoint(grid, slot)
     gap_squared = 0.0
     for axis in range(3):
         gap = max(boxes[entry, axis] - middle[axis], middle[axis] - boxes[entry, 3 + axis])
         gap_squared += max(gap - 1e-14 * abs(middle[axis]), 0.0) ** 2  # Less its rounding error.
     return gap_squared <= grid.eps * grid.eps * (1 + 1e-9)
+
+
+@inlined
+def _midpoint(grid: Grid, slot: int) -> Vector:
+    row = grid.source_rows[slot]
+    return midpoint(point_at(grid.start, row), point_at(grid.end, row))

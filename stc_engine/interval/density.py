@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..geometry import are_neighbours, row_distance
 from ..kernels import Flags, Ints, Slots, inlined, kernel
 from .grid import Grid, advance
+from .neighbours import are_neighbours, distance
 
 
 def components_with_core(grid: Grid, roots: Slots, min_lines: int) -> Flags:
@@ -18,7 +18,7 @@ def components_with_core(grid: Grid, roots: Slots, min_lines: int) -> Flags:
 
 
 def core_segments(grid: Grid, min_lines: int) -> Flags:
-    count = len(grid.segments)
+    count = len(grid.source_rows)
     each_alone = np.arange(count, dtype=np.int32)
     return _groups_with_core(grid, each_alone, np.ones(count, np.bool_), min_lines)
 
@@ -70,7 +70,7 @@ def _search_cores(
             for _ in range(stop - first):
                 if missing == 0:
                     break
-                missing -= are_neighbours(grid.segments, slot, other, grid.eps)
+                missing -= are_neighbours(grid, slot, other)
                 other = other + 1 if other + 1 < stop else first
         found[groups[slot]] = missing == 0
 
@@ -84,7 +84,7 @@ def _search_nearest_cores(grid: Grid, core: Flags, rank: Ints, spans: Ints, near
         least = np.inf
         for line in range(3):
             for other in range(spans[2 * line], spans[2 * line + 1]):
-                if core[other] and are_neighbours(grid.segments, slot, other, grid.eps):
-                    apart = row_distance(grid.segments, slot, other)
+                if core[other] and are_neighbours(grid, slot, other):
+                    apart = distance(grid, slot, other)
                     if apart < least or (apart == least and rank[other] < rank[nearest[slot]]):
                         least, nearest[slot] = apart, other

@@ -2,18 +2,15 @@
 
 Two segments are at least as far apart as their midpoints, and a projection never lengthens a
 distance. So on any plane, with cells at least eps wide, neighbours lie in touching cells.
-
-Their moves also differ by at most 4 eps. A segment's sketch holds its midpoint and its move on the
-plane, roughly, in one integer. So one instruction rules out most of the others in those cells.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ..geometry import Vector
 from ..kernels import (
     AHEAD,
-    FIELD_BITS,
     LANES,
     LARGEST_COORDINATE,
     SMALLEST_SHARE,
@@ -25,29 +22,44 @@ from ..kernels import (
     in_parallel,
     inlined,
     kernel,
-    lanes_near,
     prefetch,
     shares,
     sort_on_field,
 )
+from .sketches import STEP_BITS, STEPS, Plane, Reach, pack, project, reach_of, sketch_of
 
 _FEW = 2048  # Below this many keys, setting up a radix sort costs more than it saves.
 _SAMPLE_SIZE = 128
-_STEPS = 64  # Of a sketch, to the width of a cell.
-_FARTHEST = 2.0**30  # In cells. Within this, rounding errs by far less than a step.
+_BEYOND_ALL_CELLS = np.iinfo(np.int64).max
 
 
 class Grid(NamedTuple):
-    """Segments in order of cell. The cell above cell c is c + `stride`."""
+    """n segments, each in a slot, in order of cell. The cell above cell c is c + `stride`."""
 
     cells: Ints
     """[n + LANES] The padding lies in a cell beyond all others."""
     sketches: Ints
     """[n + LANES]"""
-    segments: Matrix
+    depths: Ints
+    """[n] in three dimensions, and else empty."""
     source_rows: Slots
+    """[n] Each slot's row in `start` and `end`."""
+    start: Matrix
+    end: Matrix
     stride: int
     eps: float
+    reach: Reach
+
+
+class _Rows(NamedTuple):
+    """What is known of the segments before they are sorted."""
+
+    keys: Ints
+    """A cell's line, its column and the segment's row, packed into 63 bits."""
+    sketches: Ints
+    depths: Ints
+    row_bits: int
+    axis_bits: int
 
 
 def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
@@ -56,23 +68,18 @@ def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
     `start` and `end` are [n, 2 or 3] in the units of `eps`, laid out as `for_kernel` gives them.
     """
     count, axes = start.shape
-    if count == 0:
-        return _empty_grid(np.empty((2, LANES), np.int64), axes, 1, eps)
-    # A key packs a cell's row, its column and the segment's own row into 63 bits.
     row_bits = max(1, (count - 1).bit_length())
     axis_bits = (63 - row_bits) // 2
-    origin, basis = _choose_plane(start, end, eps, axis_bits)
-    parts = shares(count, SMALLEST_SHARE)
+    plane, step = _choose_plane(start, end, eps, axis_bits)
+    ranges = shares(count, SMALLEST_SHARE)
 
-    padded = np.empty((2, count + LANES), np.int64)
-    keys, spare = padded[:, :count]
+    # One block, which the allocator keeps for the next call. Several would come as new pages.
+    block = np.empty((5 if axes == 3 else 3, count + LANES), np.int64)
+    keys, spare, sketches = block[:3, :count]
+    depths, sorted_depths = block[3:, :count] if axes == 3 else block[:2, :0]
+    rows = _Rows(keys, sketches, depths, row_bits, axis_bits)
     extents: list[tuple[int, int, int, int, bool]] = []
-    in_parallel(
-        lambda first, stop: extents.append(
-            _make_keys(start, end, origin, basis, row_bits, axis_bits, first, stop, keys)
-        ),
-        parts,
-    )
+    in_parallel(lambda a, b: extents.append(_describe(start, end, plane, a, b, rows)), ranges)
     left, right, bottom, top, usable = zip(*extents, strict=True)
     if not all(usable):
         check_coordinates(start, end)
@@ -83,137 +90,115 @@ def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
         keys, spare = sort_on_field(keys, spare, row_bits, min(left), max(right))
         keys, spare = sort_on_field(keys, spare, row_bits + axis_bits, min(bottom), max(top))
 
-    # The keys turn into cells, and the sketches take the memory that sorting no longer needs.
-    is_swapped = not np.may_share_memory(keys, padded[0])
-    grid = _empty_grid(padded[::-1] if is_swapped else padded, axes, 1 << axis_bits, eps)
-    in_parallel(
-        lambda first, stop: _unpack(start, end, origin, basis, row_bits, first, stop, grid),
-        parts,
+    # The keys turn into cells, and the sorted sketches take the spare's place.
+    cells, sorted_sketches = block[1::-1] if np.may_share_memory(keys, block[1]) else block[:2]
+    cells[count:] = _BEYOND_ALL_CELLS
+    source_rows = np.empty(count, np.int32)
+    reach = reach_of(eps, step, plane.origin)
+    grid = Grid(
+        cells,
+        sorted_sketches,
+        sorted_depths,
+        source_rows,
+        start,
+        end,
+        1 << axis_bits,
+        eps,
+        reach,
     )
+    in_parallel(lambda first, stop: _unpack(rows, first, stop, grid), ranges)
     return grid
 
 
-def _empty_grid(padded: Ints, axes: int, stride: int, eps: float) -> Grid:
-    cells, sketches = padded
-    count = len(cells) - LANES
-    cells[count:] = np.iinfo(np.int64).max
-    return Grid(
-        cells, sketches, np.empty((count, 2 * axes)), np.empty(count, np.int32), stride, eps
-    )
-
-
-def _choose_plane(start: Matrix, end: Matrix, eps: float, axis_bits: int) -> tuple[Floats, Matrix]:
-    """The origin and two axes, scaled to cells, along which a sample spreads most."""
-    step = max(1, len(start) // _SAMPLE_SIZE)
-    if not np.abs([start[::step], end[::step]]).max() <= LARGEST_COORDINATE:
+def _choose_plane(start: Matrix, end: Matrix, eps: float, axis_bits: int) -> tuple[Plane, float]:
+    """The one along which a sample spreads most, and the length of a step."""
+    if not len(start):
+        return Plane(np.zeros(start.shape[1]), np.eye(start.shape[1])), 1.0
+    every = max(1, len(start) // _SAMPLE_SIZE)
+    if not np.abs([start[::every], end[::every]]).max() <= LARGEST_COORDINATE:
         check_coordinates(start, end)
-    sample = (start[::step] + end[::step]) / 2
+    sample = (start[::every] + end[::every]) / 2
     origin = np.sort(sample, axis=0)[len(sample) // 2]
     sample -= origin
-    basis = np.eye(2) if len(origin) == 2 else np.linalg.eigh(sample.T @ sample)[1].T[1:]
+    axes = np.eye(2) if len(origin) == 2 else np.linalg.eigh(sample.T @ sample)[1].T[[1, 2, 0]]
     # Cells grow past eps only where the keys' bits cannot span most of the data.
     reach = np.sort(np.abs(sample).max(axis=1))[len(sample) * 9 // 10]
-    width = max(eps, reach / 2 ** (axis_bits - 3))
+    width = max(eps, reach / 2 ** (axis_bits - 3), 1e-100)
     # The slack outweighs any rounding in the projection.
     width = width * (1 + 1e-5) + 1e-14 * (np.abs(origin).max() + reach)
-    return origin, np.ascontiguousarray(basis / width)
+    step = float(width) / STEPS
+    return Plane(origin, np.ascontiguousarray(axes / step)), step
 
 
 @kernel
-def _make_keys(
-    start: Matrix,
-    end: Matrix,
-    origin: Floats,
-    basis: Matrix,
-    row_bits: int,
-    axis_bits: int,
-    first: int,
-    stop: int,
-    keys: Ints,
+def _describe(
+    start: Matrix, end: Matrix, plane: Plane, first: int, stop: int, rows: _Rows
 ) -> tuple[int, int, int, int, bool]:
-    """Fill in keys; return the extreme columns and rows, and whether all values were usable."""
-    centre = float(1 << (axis_bits - 1))
-    left = 1 << axis_bits
-    right = 0
-    bottom = 1 << axis_bits
-    top = 0
+    """Fill in `rows`; give the extreme columns and lines, and whether all values were usable."""
+    starts, ends = start.reshape(-1), end.reshape(-1)
+    # With a constant number of dimensions, the compiler takes several rows at a time.
+    if start.shape[1] == 2:
+        return _describe_rows(starts, ends, 2, plane, first, stop, rows)
+    return _describe_rows(starts, ends, 3, plane, first, stop, rows)
+
+
+@inlined
+def _describe_rows(
+    starts: Floats, ends: Floats, dimensions: int, plane: Plane, first: int, stop: int, rows: _Rows
+) -> tuple[int, int, int, int, bool]:
+    origin = _point(plane.origin, 0, dimensions)
+    axes = plane.axes.reshape(-1)
+    across_axis, up_axis = _point(axes, 0, dimensions), _point(axes, 1, dimensions)
+    depth_axis = _point(axes, dimensions - 1, dimensions)
+    centre = 1 << (rows.axis_bits - 1)
+    left = bottom = 2 * centre
+    right = top = 0
     usable = True
-    for row in range(first, stop):
-        across, up = centre, centre
-        for axis in range(3):
-            if axis < 2 or len(origin) == 3:
-                usable &= abs(start[row, axis]) + abs(end[row, axis]) <= LARGEST_COORDINATE
-                middle = (start[row, axis] + end[row, axis]) / 2 - origin[axis]
-                across += middle * basis[0, axis]
-                up += middle * basis[1, axis]
+    for row in range(max(first, 0), stop):
+        a, b = _point(starts, row, dimensions), _point(ends, row, dimensions)
+        usable &= (
+            abs(a[0]) + abs(b[0]) + abs(a[1]) + abs(b[1]) + abs(a[2]) + abs(b[2])
+            <= LARGEST_COORDINATE
+        )
+        across = project(a, b, origin, across_axis)
+        up = project(a, b, origin, up_axis)
+        depth = 0, 0
+        if dimensions == 3:
+            depth = project(a, b, origin, depth_axis)
+            rows.depths[row] = pack(depth[0], depth[1])
+
         # Clamping keeps touching cells touching, and leaves a free rim around the grid.
-        column = int(min(max(across, 1.0), 2 * centre - 2))
-        line = int(min(max(up, 1.0), 2 * centre - 2))
-        left = min(left, column)
-        right = max(right, column)
-        bottom = min(bottom, line)
-        top = max(top, line)
-        keys[row] = (line << axis_bits | column) << row_bits | row
+        column = min(max(centre + (across[0] >> STEP_BITS), 1), 2 * centre - 2)
+        line = min(max(centre + (up[0] >> STEP_BITS), 1), 2 * centre - 2)
+        is_outside = (min(column, line) == 1) | (max(column, line) == 2 * centre - 2)
+        rows.keys[row] = (line << rows.axis_bits | column) << rows.row_bits | row
+        rows.sketches[row] = sketch_of(across, up, depth, is_outside)
+        left, right = min(left, column), max(right, column)
+        bottom, top = min(bottom, line), max(top, line)
     return left, right, bottom, top, usable
 
 
+@inlined
+def _point(values: Floats, row: int, dimensions: int) -> Vector:
+    z = values[np.uint64(row * dimensions + 2)] if dimensions == 3 else 0.0
+    return values[np.uint64(row * dimensions)], values[np.uint64(row * dimensions + 1)], z
+
+
 @kernel
-def _unpack(
-    start: Matrix,
-    end: Matrix,
-    origin: Floats,
-    basis: Matrix,
-    row_bits: int,
-    first: int,
-    stop: int,
-    grid: Grid,
-) -> None:
-    """Turn sorted keys into cells, and bring each segment next to those around it."""
-    keys, segments = grid.cells, grid.segments
-    for slot in range(first, stop):
-        coming = (keys[min(slot + AHEAD, stop - 1)] & ((1 << row_bits) - 1)) * start.shape[1]
-        prefetch(start, coming)
-        prefetch(end, coming)
-        row = np.uint64(keys[slot] & ((1 << row_bits) - 1))
+def _unpack(rows: _Rows, first: int, stop: int, grid: Grid) -> None:
+    """Turn sorted keys into cells, and bring each sketch next to those around it."""
+    keys, row_mask = grid.cells, (1 << rows.row_bits) - 1
+    for number in range(first, stop):
+        slot = np.uint32(number)
+        coming = keys[np.uint32(min(number + AHEAD, stop - 1))] & row_mask
+        prefetch(rows.sketches, coming)
+        row = np.uint32(keys[slot] & row_mask)
         grid.source_rows[slot] = row
-        keys[slot] >>= row_bits
-        grid.sketches[slot] = _sketch(start, end, row, origin, basis)
-        segments[slot, 0], segments[slot, 1] = start[row, 0], start[row, 1]
-        segments[slot, 2], segments[slot, 3] = end[row, 0], end[row, 1]
-        if start.shape[1] == 3:
-            segments[slot, 4], segments[slot, 5] = start[row, 2], end[row, 2]
-
-
-@inlined
-def _sketch(start: Matrix, end: Matrix, row: np.uint64, origin: Floats, basis: Matrix) -> int:
-    """The midpoint and a quarter of the move: neighbours differ in each by a cell at most."""
-    sketch = 0
-    for direction in range(2):
-        place = 0.0
-        move = 0.0
-        for axis in range(3):
-            if axis < 2 or len(origin) == 3:
-                middle = (start[row, axis] + end[row, axis]) / 2 - origin[axis]
-                place += middle * basis[direction, axis]
-                move += (end[row, axis] - start[row, axis]) / 4 * basis[direction, axis]
-        sketch = (sketch << FIELD_BITS | _field(place)) << FIELD_BITS | _field(move)
-    return sketch
-
-
-@inlined
-def _field(cells: float) -> int:
-    steps = int(min(max(cells, -_FARTHEST), _FARTHEST) * _STEPS)
-    return steps & ((1 << FIELD_BITS) - 1)
-
-
-@inlined
-def possible_neighbours(grid: Grid, slot: int, first: int, stop: int) -> int:
-    """A mask of the slots from `first` on, before `stop`, whose sketches are like that of `slot`.
-
-    It covers `LANES` slots, and no neighbour among them is missing. For kernels.
-    """
-    near = lanes_near(grid.sketches, first, grid.sketches[np.uint32(slot)], _STEPS + 1)
-    return near & ((1 << min(stop - first, LANES)) - 1)
+        grid.cells[slot] = keys[slot] >> rows.row_bits
+        grid.sketches[slot] = rows.sketches[row]
+        if len(grid.depths):
+            prefetch(rows.depths, coming)
+            grid.depths[slot] = rows.depths[row]
 
 
 @inlined
@@ -226,10 +211,10 @@ def advance(cells: Ints, slot: int, cell: int) -> int:
 
 def subgrid(grid: Grid, slots: Ints) -> Grid:
     """The index of some of the segments; `slots` ascend."""
-    padded = np.append(slots, len(grid.segments) + np.arange(LANES))
+    padded = np.append(slots, len(grid.source_rows) + np.arange(LANES))
     return grid._replace(
         cells=grid.cells[padded],
         sketches=grid.sketches[padded],
-        segments=grid.segments[slots],
+        depths=grid.depths[slots] if len(grid.depths) else grid.depths,
         source_rows=grid.source_rows[slots],
     )

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import Flags, Ints, Slots, group_rows, kernel
+from ..kernels import Flags, Ints, Slots, factorize, kernel, look_up
+from .split import Earlier, Parts
 
 
 class Overlaps(NamedTuple):
@@ -24,42 +25,52 @@ class Overlaps(NamedTuple):
         return cls(numbers, numbers, numbers, flags, flags)
 
 
-def find_overlaps(sources: Slots, targets: Slots, sizes: Slots, clusters: int) -> Overlaps:
-    """From the parts that split found: each one's earlier cluster, its later label and its size.
+class _Sums(NamedTuple):
+    """For each later cluster, the first source that was found for it, and what they share."""
 
-    The first `clusters` labels are clusters. The time is linear in the parts.
+    sources: Ints
+    sizes: Ints
+
+
+def find_overlaps(
+    parts: Parts, earlier: Earlier, rows: Slots, labels: Slots, clusters: int
+) -> Overlaps:
+    """Each part that split found goes whole into one later component, so its root speaks for it.
+
+    `rows` gives each slot's row in `labels`, of which the first `clusters` are clusters.
     """
-    sums = np.empty((3, len(sources)), np.int64)
-    parts, _ = group_rows(targets, clusters)
-    newest = np.full(sources.max(initial=0) + 1, -1, np.int32)
-    count = _add_up(parts, sources, targets, sizes, newest, *sums)
-    earlier, later, shared = sums[:, :count]
-    splits = np.bincount(earlier)[earlier] > 1
-    merges = np.bincount(later)[later] > 1
-    return Overlaps(earlier, later, shared, splits, merges)
+    slots = np.flatnonzero(parts.sizes > 0)
+    sources, sizes = earlier.labels[slots], parts.sizes[slots]
+    targets = look_up(labels, rows[slots])
+    sums = _Sums(*np.zeros((2, clusters), np.int64))
+    is_further = np.zeros(len(slots), np.bool_)
+    _add_up(sources, targets, sizes, sums, is_further)
+
+    # Only clusters that have merged have further sources.
+    further = np.flatnonzero(is_further)
+    pairs, firsts = factorize(sources[further].astype(np.int64) * clusters + targets[further])
+    further_sizes = np.bincount(pairs, sizes[further]).astype(np.int64)
+    fed = np.flatnonzero(sums.sizes > 0)
+    all_sources = np.concatenate([sums.sources[fed], sources[further[firsts]]], dtype=np.int64)
+    all_targets = np.concatenate([fed, targets[further[firsts]]], dtype=np.int64)
+    return Overlaps(
+        all_sources,
+        all_targets,
+        np.append(sums.sizes[fed], further_sizes),
+        splits=(np.bincount(all_sources) > 1)[all_sources],
+        merges=(np.bincount(all_targets) > 1)[all_targets],
+    )
 
 
 @kernel
-def _add_up(
-    parts: Ints,
-    sources: Slots,
-    targets: Slots,
-    sizes: Slots,
-    newest: Slots,
-    earlier: Ints,
-    later: Ints,
-    shared: Ints,
-) -> int:
-    """`parts` are in order of target, so only a source's `newest` overlap can still grow."""
-    count = 0
-    for part in parts:
-        source, target = sources[part], targets[part]
-        if newest[source] < 0 or later[newest[source]] != target:
-            newest[source] = count
-            earlier[count], later[count], shared[count] = source, target, 0
-            count += 1
-        shared[newest[source]] += sizes[part]
-    return count
+def _add_up(sources: Slots, targets: Slots, sizes: Slots, sums: _Sums, is_further: Flags) -> None:
+    for part in range(len(sources)):
+        target = np.uint32(targets[part])
+        if target < len(sums.sources):
+            first = sums.sources[target] if sums.sizes[target] else sources[part]
+            sums.sources[target] = first
+            is_further[part] = first != sources[part]
+            sums.sizes[target] += sizes[part] * (first == sources[part])
 
 
 def inherit(overlaps: Overlaps, seniority: Ints, count: int) -> Ints:

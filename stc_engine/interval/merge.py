@@ -27,15 +27,13 @@ def merge(grid: Grid, parts: Parts | None = None) -> Slots:
 
     Without the `parts` that `split` gave, each segment starts alone.
     """
-    count = len(grid.segments)
+    count = len(grid.source_rows)
     parents = np.arange(count + LANES, dtype=np.int32)
     if parts is not None:
         parents[:count] = parts.roots
 
     def link(first: int, stop: int, limit: int) -> None:
-        _link(
-            grid, parents, Runs.none(count), Candidates.empty(), first, stop, limit, parts is None
-        )
+        _link(grid, parents, Runs.none(count), Candidates.empty(), first, stop, limit)
 
     ranges = shares(count, SMALLEST_SHARE)
     # Each thread touches its own slots only, as in split. The links across a seam come afterwards.
@@ -50,14 +48,7 @@ def merge(grid: Grid, parts: Parts | None = None) -> Slots:
 
 @kernel
 def _link(
-    grid: Grid,
-    parents: Slots,
-    runs: Runs,
-    found: Candidates,
-    first: int,
-    stop: int,
-    limit: int,
-    is_afresh: bool,
+    grid: Grid, parents: Slots, runs: Runs, found: Candidates, first: int, stop: int, limit: int
 ) -> None:
     """Link each slot in [first, stop) with its neighbours in later slots before `limit`.
 
@@ -67,16 +58,15 @@ def _link(
     for block_stop in range(stop, first, -BLOCK):
         block = max(block_stop - BLOCK, first)
         count = find_candidates(grid, parents, block, block_stop, limit, above, found)
-        if is_afresh:
-            count = take_easy_links(grid, parents, block, found, count)
+        count = take_easy_links(grid, parents, block, found, count)
         for place in found.places[:count]:
             slot, mask, above = block + place, found.masks[place], found.above[place]
             if mask & CROWDED:
                 cell = grid.cells[slot]
                 after_stop = retreat(grid.cells, after_stop, cell + 1)
                 above_stop = retreat(grid.cells, above_stop, cell + grid.stride + 1)
-                link_crowd(grid, parents, runs, slot, slot + 1, after_stop)
-                link_crowd(grid, parents, runs, slot, above, above_stop)
+                for span_first, span_stop in (slot + 1, after_stop), (above, above_stop):
+                    link_crowd(grid, parents, runs, slot, span_first, span_stop)
             else:
                 link_candidates(grid, parents, slot, mask, above)
         above = found.above[0]

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import are_clearly_neighbours
-from ..kernels import AHEAD, SMALLEST_SHARE, Flags, Slots, in_parallel, kernel, prefetch, shares
+from ..kernels import SMALLEST_SHARE, Flags, Slots, in_parallel, kernel, shares
 from .grid import Grid
+from .neighbours import are_clearly_neighbours
 
 
 class Earlier(NamedTuple):
@@ -67,11 +67,9 @@ def _choose_links(labels: Slots, first: int, stop: int, followers: Slots, links:
 @kernel
 def _test_links(grid: Grid, first: int, stop: int, links: Slots) -> None:
     """A link that does not hold leads back to its own slot afterwards."""
-    segments = grid.segments
     for slot in range(first, stop):
-        prefetch(segments, (slot + 4 * AHEAD) * segments.shape[1])
         other = links[np.uint32(slot)]
-        holds = are_clearly_neighbours(segments, np.uint32(slot), np.uint32(other), grid.eps)
+        holds = are_clearly_neighbours(grid, slot, other)
         links[np.uint32(slot)] = slot + holds * (other - slot)
 
 

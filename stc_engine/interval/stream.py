@@ -137,21 +137,21 @@ class StreamClusterer:
         roster = self._roster = make_roster(names, self._roster)
         if ranks is not None:
             ranks = roster.in_order(ranks)
-        grid = _grid_of_moving(roster, starts, ends, resting, self.eps)
+        grid, rows = _grid_of_moving(roster, starts, ends, resting, self.eps)
         before = self.previous
         if before is None or before.interval != interval - 1:
             before = Snapshot.empty(interval - 1)
         earlier_rows = earlier_rows_of(roster.objects, before.objects)
-        earlier = _earlier_clusters(before, earlier_rows, grid)
+        earlier = _earlier_clusters(before, earlier_rows, rows)
 
-        components, parts = find_components(grid, self.min_lines, self.linkage, earlier, ranks)
+        components, parts = find_components(
+            grid, rows, self.min_lines, self.linkage, earlier, ranks
+        )
         del grid  # What follows can take its memory, which is quicker than new pages.
         labels, clusters = number_clusters_first(components, len(names), ranks)
         overlaps = Overlaps.none()
         if earlier is not None and parts is not None:
-            slots = np.flatnonzero(parts.sizes > 0)
-            targets = look_up(labels, components.source_rows[slots])
-            overlaps = find_overlaps(earlier.labels[slots], targets, parts.sizes[slots], clusters)
+            overlaps = find_overlaps(parts, earlier, rows, labels, clusters)
         return Labelled(interval, roster.objects, labels, clusters, earlier_rows, overlaps)
 
     def _number(self, interval: int | None) -> int:
@@ -195,22 +195,22 @@ class StagedClusterer(StreamClusterer):
 
 def _grid_of_moving(
     roster: Roster, start: Matrix, end: Matrix, stationary: Flags | None, eps: float
-) -> Grid:
-    """Its `source_rows` are rows of the roster's objects."""
+) -> tuple[Grid, Slots]:
+    """Also gives each slot's row among the roster's objects."""
     rows = roster.rows
     if stationary is not None and stationary.any():
         moving = np.flatnonzero(~stationary)
         start, end = start.take(moving, axis=0), end.take(moving, axis=0)
         rows = moving.astype(np.int32) if rows is None else rows[moving]
     grid = build_grid(start, end, eps)
-    return grid if rows is None else grid._replace(source_rows=look_up(rows, grid.source_rows))
+    return grid, grid.source_rows if rows is None else look_up(rows, grid.source_rows)
 
 
-def _earlier_clusters(before: Snapshot, earlier_rows: Slots, grid: Grid) -> Earlier | None:
+def _earlier_clusters(before: Snapshot, earlier_rows: Slots, rows: Slots) -> Earlier | None:
     if not len(before.ids):
         return None
-    labels = np.append(for_kernel(before.labels, np.int32), np.int32(-1)).take(earlier_rows)
-    return Earlier(look_up(labels, grid.source_rows), len(before.ids))
+    labels = look_up(np.append(for_kernel(before.labels, np.int32), np.int32(-1)), earlier_rows)
+    return Earlier(look_up(labels, rows), len(before.ids))
 
 
 def _identify(

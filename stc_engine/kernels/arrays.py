@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiling import Ints, Slots, for_kernel, kernel
+from .threads import MEMORY_BOUND_SHARE, in_parallel, shares
 
 _FIBONACCI_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -65,19 +66,21 @@ def rows_of(wanted: NDArray[Any], among: NDArray[Any]) -> Ints:
 
 
 def look_up(table: Slots, keys: Slots) -> Slots:
-    """`table[keys]` for keys that are known to be in range, without widening them first.
+    """`table[keys]`, without widening the keys first. One that is out of range takes the last.
 
     The result has the shape of `keys`. The time is linear.
     """
     values = np.empty(len(keys), np.int32)
-    _look_up(table, keys, values)
+    ranges = shares(len(keys), MEMORY_BOUND_SHARE)
+    in_parallel(lambda a, b: _look_up(table, keys[a:b], values[a:b]), ranges)
     return values
 
 
 @kernel
 def _look_up(table: Slots, keys: Slots, values: Slots) -> None:
+    last = np.uint32(len(table) - 1)
     for row in range(len(keys)):
-        values[row] = table[np.uint32(keys[row])]
+        values[row] = table[min(np.uint32(keys[row]), last)]
 
 
 def offsets_of(sizes: NDArray[Any]) -> Ints:
