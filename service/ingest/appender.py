@@ -25,6 +25,7 @@ from .repeats import find_repeats
 from .stream import StreamHandle
 
 _ROWS_PER_WRITE = 50_000
+_WORTH_A_THREAD = 2000  # In rows.
 _TRIES = 100
 
 
@@ -143,8 +144,15 @@ class Appender:
             return None
         try:
             append = await asyncio.to_thread(Append, mirror, submissions, kept, self._limits, now())
+            # A thread for a few fixes would cost more than they do.
+            is_large = sum(len(batch.ids) for batch in batches) >= _WORTH_A_THREAD
+            preparing = start_shared(asyncio.to_thread(append.prepare)) if is_large else None
             if not await self._stream.store.commit(append.commit):
                 return None
+            if preparing:
+                await preparing
+            else:
+                append.prepare()
             await asyncio.to_thread(append.apply)
             return append
         finally:

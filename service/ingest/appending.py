@@ -82,7 +82,7 @@ def no_fixes(state: StreamState, *, flush: bool = False, until: int | None = Non
 class Append:
     """Concurrent submissions count as one batch, and share one durable write.
 
-    Call `apply` once `commit` has succeeded, or else `Roster.take_back`.
+    Call `prepare`, and `apply` once `commit` has succeeded, or else `Roster.take_back`.
     """
 
     def __init__(
@@ -131,6 +131,10 @@ class Append:
         self.makes_intervals_due = self._intake.due != mirror.state.intake.due
         self.adds_work = self._intake.waiting != mirror.state.intake.waiting
 
+    def prepare(self) -> None:
+        """The part of `apply` that changes nothing, and so can be done while the store writes."""
+        self._cartesian = to_cartesian(self._timely, self._mirror.state.settings.coordinates)
+
     def apply(self) -> None:
         mirror = self._mirror
         mirror.names.add(self._coding.new_codes, self._coding.new_names)
@@ -139,7 +143,7 @@ class Append:
         mirror.roster.keep()
         if self._observation:
             mirror.watch.remember(self._observation)
-            mirror.pending.add(to_cartesian(self._timely, mirror.state.settings.coordinates))
+            mirror.pending.add(self._cartesian)
         for position, fixes in self._logged.items():
             mirror.log.add(position, fixes)
         mirror.state = mirror.state._replace(intake_token=self.commit.token, intake=self._intake)

@@ -34,7 +34,8 @@ class NameIndex:
     def find(self, ids: Texts) -> Ints:
         """-1 for an unknown id."""
         codes = np.empty(len(ids), np.int64)
-        _find(self._table, ids.data, ids.starts, ids.stops, codes)
+        count = self._count  # Before the table, which `add` replaces first.
+        _find(self._table, count, ids.data, ids.starts, ids.stops, codes)
         return codes
 
     def add(self, ids: Texts, codes: Ints) -> None:
@@ -63,7 +64,9 @@ def _slot_of(table: _Table, data: Bytes, start: int, stop: int) -> int:
     """The slot that holds this id, or the free one where it belongs."""
     mixed = np.uint64(stop - start)
     for at in range(start, stop):
-        mixed = (mixed ^ mixed >> np.uint64(32) ^ np.uint64(data[at])) * np.uint64(table.multiplier)
+        mixed = (mixed ^ mixed >> np.uint64(32) ^ np.uint64(data[np.uint64(at)])) * np.uint64(
+            table.multiplier
+        )
     slot = int(np.int64(mixed >> np.uint64(32))) & (len(table.slots) - 1)
     while table.slots[slot] >= 0 and not _is_entry(table, table.slots[slot], data, start, stop):
         slot = (slot + 1) & (len(table.slots) - 1)
@@ -76,15 +79,22 @@ def _is_entry(table: _Table, entry: int, data: Bytes, start: int, stop: int) -> 
     if table.offsets[entry + 1] - first != stop - start:
         return False
     at = start
-    while at < stop and table.text[first + at - start] == data[at]:
+    while at < stop and table.text[np.uint64(first + at - start)] == data[np.uint64(at)]:
         at += 1
     return at == stop
 
 
 @kernel
-def _find(table: _Table, data: Bytes, starts: Ints, stops: Ints, codes: Ints) -> None:
+def _find(table: _Table, count: int, data: Bytes, starts: Ints, stops: Ints, codes: Ints) -> None:
+    """A fleet often comes in the order in which it first did. While it does, nothing is hashed."""
+    entry, is_in_order = -1, True
     for row in range(len(starts)):
-        entry = table.slots[_slot_of(table, data, starts[row], stops[row])]
+        start, stop, expected = starts[row], stops[row], entry + 1
+        if is_in_order and expected < count and _is_entry(table, expected, data, start, stop):
+            entry = expected
+        else:
+            entry = table.slots[_slot_of(table, data, start, stop)]
+        is_in_order = entry == expected
         codes[row] = table.codes[entry] if entry >= 0 else -1
 
 

@@ -22,8 +22,8 @@ from ..model.texts import Texts
 from ..model.times import NO_TIME, from_epoch_numbers, from_text
 
 MAX_ID_LENGTH = 256
-Column = list[Any] | NDArray[np.float64]
-"""An array where the parser has found nothing but numbers."""
+Column = Sequence[Any] | NDArray[np.float64]
+"""An array where the parser has found nothing but numbers, and `Texts` for plain strings."""
 
 
 def to_batch(coordinates: Coordinates, columns: Sequence[Column], zone: tzinfo = UTC) -> Batch:
@@ -135,7 +135,7 @@ def _read_times(values: Column, zone: tzinfo, rejections: Rejections) -> NDArray
     return times
 
 
-def pack_numbers(values: list[float]) -> NDArray[np.float64]:
+def pack_numbers(values: Sequence[float]) -> NDArray[np.float64]:
     return np.frombuffer(struct.Struct(f"{len(values)}d").pack(*values))  # Twice np.array's speed.
 
 

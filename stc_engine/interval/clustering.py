@@ -45,8 +45,8 @@ def cluster_segments(
     The result is exact, and memory grows linearly with n. So does time, also in a crowd that
     stands or moves as one. Two things cost more. k objects that are halfway within eps of each
     other and yet not linked, as when all their paths cross in one place, take about k² / 32 steps.
-    And with "dbscan", or `min_lines` above 3, a segment in a crowd may take `min_lines` comparisons,
-    and one that is no core takes one for each segment within 3 eps.
+    And with "dbscan", or `min_lines` above 3, a segment in a crowd may take `min_lines`
+    comparisons, and one that is no core takes one for each segment in the cells around it.
 
     Parameters
     ----------

@@ -154,7 +154,7 @@ def _describe_rows(
     left = bottom = 2 * centre
     right = top = 0
     usable = True
-    for row in range(max(first, 0), stop):
+    for row in range(first, stop):
         a, b = _point(starts, row, dimensions), _point(ends, row, dimensions)
         usable &= (
             abs(a[0]) + abs(b[0]) + abs(a[1]) + abs(b[1]) + abs(a[2]) + abs(b[2])
@@ -165,14 +165,14 @@ def _describe_rows(
         depth = 0, 0
         if dimensions == 3:
             depth = project(a, b, origin, depth_axis)
-            rows.depths[row] = pack(depth[0], depth[1])
+            rows.depths[np.uint64(row)] = pack(depth[0], depth[1])
 
         # Clamping keeps touching cells touching, and leaves a free rim around the grid.
         column = min(max(centre + (across[0] >> STEP_BITS), 1), 2 * centre - 2)
         line = min(max(centre + (up[0] >> STEP_BITS), 1), 2 * centre - 2)
         is_outside = (min(column, line) == 1) | (max(column, line) == 2 * centre - 2)
-        rows.keys[row] = (line << rows.axis_bits | column) << rows.row_bits | row
-        rows.sketches[row] = sketch_of(across, up, depth, is_outside)
+        rows.keys[np.uint64(row)] = (line << rows.axis_bits | column) << rows.row_bits | row
+        rows.sketches[np.uint64(row)] = sketch_of(across, up, depth, is_outside)
         left, right = min(left, column), max(right, column)
         bottom, top = min(bottom, line), max(top, line)
     return left, right, bottom, top, usable

@@ -17,6 +17,7 @@ from ...errors import InvalidInputError, MalformedInputError
 from ...model.batch import MEASURES, USUAL_KEYS, Batch
 from ...model.coordinates import AXES
 from ..values import Column, pack_numbers, to_attribute_columns, to_batch
+from .json_columns import plain_numbers, plain_texts
 
 _OPTIONAL = (*MEASURES, "attributes", *USUAL_KEYS)
 
@@ -109,15 +110,17 @@ def _read_quickly(body: bytes, names: tuple[str, ...]) -> tuple[list[Column], An
         fields = _FIELDS.decode(body)
         if fields.keys() == {"positions"}:
             rows, stated = _read_rows_quickly(fields["positions"])
-            ids, times, *axes = (list(map(attrgetter(name), rows)) for name in names)
+            names_given, times, *axes = (list(map(attrgetter(name), rows)) for name in names)
             measures = (stated.get(name, []) for name in MEASURES)
-            return [ids, times, *map(_pack_if_whole, axes), *measures], stated
+            return [names_given, times, *map(_pack_if_whole, axes), *measures], stated
         attributes = msgspec.json.decode(fields.pop("attributes", b"null"))
         others = fields.keys() - set(names)
         if "positions" in others or any(memoryview(fields[name])[0] != ord("[") for name in others):
             return None
-        columns = [_VALUES.decode(fields["id"]), *(_read_column(fields[n]) for n in names[1:])]
-        stated = {name: _read_column(fields[name]) for name in others.intersection(MEASURES)}
+        ids = plain_texts(fields["id"]) or _VALUES.decode(fields["id"])
+        columns: list[Column] = [ids, *(_read_column(fields[name], len(ids)) for name in names[1:])]
+        measured = others.intersection(MEASURES)
+        stated = {name: _read_column(fields[name], len(ids)) for name in measured}
         usual = {key: _VALUES.decode(fields[key]) for key in others.intersection(USUAL_KEYS)}
     except (ValueError, KeyError, RecursionError):
         return None
@@ -155,7 +158,9 @@ def _pack_if_whole(values: list[Any]) -> Column:
         return values
 
 
-def _read_column(text: msgspec.Raw) -> Column:
+def _read_column(text: msgspec.Raw, rows: int) -> Column:
+    if (numbers := plain_numbers(text, rows)) is not None:
+        return numbers
     try:
         return pack_numbers(_NUMBERS.decode(text))
     except msgspec.ValidationError:

@@ -1,0 +1,97 @@
+"""The usual columns of a JSON batch, read with no Python object for each value.
+
+Each function takes a JSON value that is known to be well-formed. It gives None for any but the
+plainest, which is then left to the JSON parser.
+"""
+
+import msgspec
+import numpy as np
+
+from stc_engine.kernels import Bytes, Floats, Ints, inlined, kernel
+
+from ...model.texts import Texts
+
+_OPEN, _CLOSE, _COMMA, _SPACE, _QUOTE, _BACKSLASH, _MINUS, _POINT, _ZERO = b'[], "\\-.0'
+_MOST_DIGITS = 18
+_EXACT_INTEGERS = 2**53
+_POWERS_OF_TEN = np.array([float(10**power) for power in range(_MOST_DIGITS + 1)])
+
+
+def plain_texts(column: msgspec.Raw) -> Texts | None:
+    """A list of strings without escapes. Raises `UnicodeDecodeError` if they are not UTF-8."""
+    data = _bytes_of(column)
+    starts, stops = np.empty((2, np.count_nonzero(data == _QUOTE) // 2), np.int64)
+    if not len(starts) or (data == _BACKSLASH).any() or not _find_texts(data, starts, stops):
+        return None
+    if data.max() >= 128:
+        str(data.data, "utf-8")
+    return Texts(data, starts, stops)
+
+
+def plain_numbers(column: msgspec.Raw, count: int) -> Floats | None:
+    """A list of `count` decimals, each with no exponent and up to about 16 digits."""
+    numbers = np.empty(count)
+    return numbers if count and _read_decimals(_bytes_of(column), _POWERS_OF_TEN, numbers) else None
+
+
+def _bytes_of(column: msgspec.Raw) -> Bytes:
+    return np.frombuffer(column, np.uint8).copy()
+
+
+@inlined
+def _next_value(data: Bytes, at: int, separator: int) -> int:
+    """Past the `separator` at `at` and any white space; -1 if that is not there."""
+    if data[np.uint64(at)] != separator:
+        return -1
+    at += 1
+    while data[np.uint64(at)] <= _SPACE:
+        at += 1
+    return at
+
+
+@kernel
+def _find_texts(data: Bytes, starts: Ints, stops: Ints) -> bool:
+    at = 0
+    for row in range(len(starts)):
+        at = _next_value(data, at, _COMMA if row else _OPEN)
+        if at < 0 or data[at] != _QUOTE:
+            return False
+        at += 1
+        starts[row] = at
+        while data[np.uint64(at)] != _QUOTE:
+            at += 1
+        stops[row] = at
+        at += 1
+    return bool(data[at] == _CLOSE)
+
+
+@kernel
+def _read_decimals(data: Bytes, powers: Floats, numbers: Floats) -> bool:
+    """The digits and the power of ten are both exact as floats, so one division rounds rightly."""
+    at = 0
+    for row in range(len(numbers)):
+        at = _next_value(data, at, _COMMA if row else _OPEN)
+        if at < 0:
+            return False
+        is_negative = data[np.uint64(at)] == _MINUS
+        first = at + is_negative
+        point, digits = _read_digits(data, first, 0)
+        at, decimals = point, 0
+        if data[np.uint64(point)] == _POINT:
+            at, digits = _read_digits(data, point + 1, digits)
+            decimals = at - point - 1
+        if not 0 < point - first + decimals <= _MOST_DIGITS or digits > _EXACT_INTEGERS:
+            return False
+        numbers[row] = (1 - 2 * is_negative) * (digits / powers[decimals])
+    return bool(data[at] == _CLOSE)
+
+
+@inlined
+def _read_digits(data: Bytes, at: int, digits: int) -> tuple[int, int]:
+    while True:
+        digit = int(np.int64(data[np.uint64(at)])) - _ZERO
+        if digit < 0 or digit > 9:
+            break
+        digits = 10 * digits + digit
+        at += 1
+    return at, digits
