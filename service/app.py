@@ -39,6 +39,7 @@ from .routes import (
 )
 from .routes.support.middleware import RequestGuard
 from .routes.support.problems import MEDIA_TYPE, answer_errors_with_problems
+from .routes.support.shortcut import Shortcut
 from .runtime import Runtime
 from .store.archive.reading import Archive
 from .store.server.connection import Connection
@@ -122,6 +123,7 @@ def create_app(config: Config | None = None) -> FastAPI:
     for router in ROUTERS:
         app.include_router(router)
     answer_errors_with_problems(app)
+    app.add_middleware(Shortcut, ROUTERS)
     if config.cors_origins:
         app.add_middleware(
             CORSMiddleware,

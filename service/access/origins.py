@@ -1,5 +1,6 @@
 """Keeping other sites' pages out: they can make a browser call a service on the user's machine."""
 
+import functools
 import ipaddress
 from urllib.parse import urlsplit
 
@@ -19,17 +20,21 @@ def refuse_host(host: str, config: Config) -> str | None:
 
     A foreign name that resolves to this machine would make its pages count as the service's own.
     """
+    if _is_allowed(host, config.allowed_hosts, config.is_loopback):
+        return None
+    return f"Without API keys, the host {host[:100]!r} is refused. Give it to --allow-host."
+
+
+@functools.lru_cache(16)
+def _is_allowed(host: str, allowed: tuple[str, ...], serves_loopback: bool) -> bool:
     try:
         name = urlsplit(f"//{host}").hostname or ""
-        if is_loopback(name) or name in config.allowed_hosts:
-            return None
+        if is_loopback(name) or name in allowed:
+            return True
         ipaddress.ip_address(name)
     except ValueError:
-        pass
-    else:
-        if not config.is_loopback:
-            return None
-    return f"Without API keys, the host {host[:100]!r} is refused. Give it to --allow-host."
+        return False
+    return not serves_loopback
 
 
 def refuse_origin(origin: str | None, site: str | None, host: str, config: Config) -> str | None:

@@ -4,6 +4,7 @@ import asyncio
 import random
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from ..errors import (
@@ -17,6 +18,7 @@ from ..errors import (
 from ..limits import Limits
 from ..model.times import now
 from ..readers.senders.trackers import Report, batch_of
+from ..store.state import StreamState
 from ..tasks import start_shared
 from .appending import Append, KeptAlready, Submission
 from .attributes.from_fixes import find_successors
@@ -25,7 +27,10 @@ from .repeats import find_repeats
 from .stream import StreamHandle
 
 _ROWS_PER_WRITE = 50_000
-_WORTH_A_THREAD = 2000  # In rows.
+_ROWS_WORTH_A_THREAD = 1000
+_BACKLOG_WORTH_A_THREAD = 500_000
+_OBJECTS_WORTH_A_THREAD = 100_000
+_MOST_TURNS = 8
 _TRIES = 100
 
 
@@ -46,7 +51,7 @@ class Appender:
         self._on_due, self._on_work = on_due, on_work
         self._queue: deque[_Waiting] = deque()
         self._reports: list[Report] = []
-        self._reports_stored: asyncio.Future[bytes] | None = None
+        self._reporters: list[asyncio.Future[bytes]] = []
         self.task: asyncio.Task[None] | None = None
 
     async def submit(self, submission: Submission) -> bytes:
@@ -58,24 +63,34 @@ class Appender:
 
     async def submit_reports(self, reports: list[Report]) -> None:
         """For senders of single fixes: all that wait for one write are read as one batch."""
-        if self._reports_stored is None:
-            self._reports_stored = asyncio.get_running_loop().create_future()
-            self._start()
+        answer = asyncio.get_running_loop().create_future()
         self._reports += reports
-        await asyncio.shield(self._reports_stored)
+        self._reporters.append(answer)
+        self._start()
+        await answer
 
     def _start(self) -> None:
         if self.task is None or self.task.done():
             self.task = start_shared(self._drain())
 
     async def _drain(self) -> None:
-        while self._queue or self._reports_stored is not None:
-            if self._reports_stored is not None:
-                self._queue.append(
-                    _Waiting(Submission(batch_of(self._reports)), self._reports_stored)
-                )
-                self._reports, self._reports_stored = [], None
+        while self._queue or self._reports:
+            if self._reports:
+                await self._queue_reports()
             await self._settle(self._next_group())
+
+    async def _queue_reports(self) -> None:
+        """A write costs as much as dozens of requests, so it takes in those that are arriving."""
+        for _ in range(_MOST_TURNS):
+            count = len(self._reports)
+            await asyncio.sleep(0)  # One turn of the loop reads a request, and the next handles it.
+            await asyncio.sleep(0)
+            if len(self._reports) == count:
+                break
+        answer = asyncio.get_running_loop().create_future()
+        answer.add_done_callback(partial(_pass_on, self._reporters))
+        self._queue.append(_Waiting(Submission(batch_of(self._reports)), answer))
+        self._reports, self._reporters = [], []
 
     def _next_group(self) -> list[_Waiting]:
         group: list[_Waiting] = []
@@ -142,21 +157,30 @@ class Appender:
             )
         except OvertakenError:
             return None
+        plan = partial(Append, mirror, submissions, kept, self._limits, now())
+        rows = sum(len(batch.ids) for batch in batches)
         try:
-            append = await asyncio.to_thread(Append, mirror, submissions, kept, self._limits, now())
-            # A thread for a few fixes would cost more than they do.
-            is_large = sum(len(batch.ids) for batch in batches) >= _WORTH_A_THREAD
-            preparing = start_shared(asyncio.to_thread(append.prepare)) if is_large else None
-            if not await self._stream.store.commit(append.commit):
-                return None
-            if preparing:
-                await preparing
-            else:
-                append.prepare()
-            await asyncio.to_thread(append.apply)
-            return append
+            # For a few fixes in a small fleet, threads would cost more than the work.
+            if 0 < rows < _ROWS_WORTH_A_THREAD and _is_small(mirror.state):
+                return await self._write_few(plan())
+            return await self._write_many(await asyncio.to_thread(plan))
         finally:
             mirror.roster.take_back()
+
+    async def _write_few(self, append: Append) -> Append | None:
+        append.prepare()
+        if not await self._stream.store.commit(append.commit):
+            return None
+        append.apply()
+        return append
+
+    async def _write_many(self, append: Append) -> Append | None:
+        preparing = start_shared(asyncio.to_thread(append.prepare))
+        if not await self._stream.store.commit(append.commit):
+            return None
+        await preparing
+        await asyncio.to_thread(append.apply)
+        return append
 
     async def _answer_repeats(self, group: list[_Waiting], mirror: Mirror) -> None:
         keys = [key for waiting in group if (key := waiting.submission.idempotency_key)]
@@ -171,6 +195,25 @@ class Appender:
                 _fail(waiting, InvalidInputError(detail, "Idempotency-Key"))
             elif first and not waiting.answer.done():
                 waiting.answer.set_result(first.body)
+
+
+def _is_small(state: StreamState) -> bool:
+    """Even one fix can take a pass over the objects, or over the fixes that wait."""
+    return (
+        state.intake.objects < _OBJECTS_WORTH_A_THREAD and state.backlog < _BACKLOG_WORTH_A_THREAD
+    )
+
+
+def _pass_on(waiting: list[asyncio.Future[bytes]], answer: asyncio.Future[bytes]) -> None:
+    """Each sender has a future of its own, so that one who hangs up cancels no other's."""
+    error = answer.exception()
+    for each in waiting:
+        if each.done():
+            continue
+        if error:
+            each.set_exception(error)
+        else:
+            each.set_result(answer.result())
 
 
 def _fail(waiting: _Waiting, error: Exception) -> None:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
-from contextlib import AbstractAsyncContextManager
+from contextlib import AbstractAsyncContextManager, nullcontext
 from typing import TypeVar
 
 from fastapi import Request
@@ -19,12 +19,17 @@ _T = TypeVar("_T")
 def received(request: Request, most: int, setting: str = "") -> AbstractAsyncContextManager[bytes]:
     """The body. It counts against the process's buffer until the block ends."""
 
-    def check(length: int) -> None:
-        if length > most:
+    length = request.headers.get("content-length")
+    is_bare_get = length is None and request.method == "GET"
+    if length == "0" or (is_bare_get and "transfer-encoding" not in request.headers):
+        return nullcontext(b"")
+
+    def check(size: int) -> None:
+        if size > most:
             raise TooLargeError(f"The body is over the limit of {most:,} bytes{setting}.")
 
     async def chunks() -> AsyncIterator[bytes]:
-        check(int(request.headers.get("content-length", 0)))
+        check(int(length or 0))
         size = 0
         try:
             async for chunk in request.stream():

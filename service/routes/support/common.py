@@ -57,7 +57,7 @@ register_url_convertor("text", _AnyText())
 
 
 def runtime_of(request: Request) -> Runtime:
-    runtime: Runtime = request.state.runtime
+    runtime: Runtime = request.scope["state"]["runtime"]
     return runtime
 
 

@@ -38,7 +38,7 @@ def needs(*rights: Right) -> Callable[[_Endpoint], _Endpoint]:
 
 
 def frequent(endpoint: _Endpoint) -> _Endpoint:
-    """Call it directly when there is only the stream's name to parse, which is a fifth faster."""
+    """Call it directly when there is only the stream's name to parse."""
     return _marked(is_frequent=True)(endpoint)
 
 
@@ -69,12 +69,16 @@ class GuardedRoute(APIRoute):
     from_trackers: bool
     """They add parameters of their own, and some can only put their key among those."""
 
+    @property
+    def is_frequent(self) -> bool:
+        return getattr(self.endpoint, "is_frequent", False)
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
         takers = self.dependant, *self.dependant.dependencies
         known = [field.alias for taker in takers for field in taker.query_params]
         rights = getattr(self.endpoint, "rights", self.rights)
-        is_frequent = getattr(self.endpoint, "is_frequent", False)
+        is_frequent, is_name = self.is_frequent, re.compile(STREAM_NAME).fullmatch
         rephrase: _Rephrase | None = getattr(self.endpoint, "rephrase", None)
         takes_key_in_query = self.from_trackers or "key" in known
 
@@ -83,10 +87,12 @@ class GuardedRoute(APIRoute):
 
         async def check_and_handle(request: Request) -> Response:
             if rights:
-                request.state.key = await authorize(request, rights, in_query=takes_key_in_query)
+                request.scope["state"]["key"] = await authorize(
+                    request, rights, in_query=takes_key_in_query
+                )
             if request.scope["query_string"] and not self.from_trackers:
                 _check_query(request, known)
-            elif is_frequent and re.fullmatch(STREAM_NAME, name := request.path_params["name"]):
+            elif is_frequent and is_name(name := request.path_params["name"]):
                 return await answer(lambda: self.endpoint(request, name))
             if self.body_field is None:
                 return await answer(lambda: handle(request))
