@@ -1,7 +1,9 @@
 """A fleet that reports to a running service."""
 
+import itertools
 import tempfile
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import httpx
@@ -12,6 +14,7 @@ import redis
 from tests.processes import Service
 from tests.streams import T0, Stream
 
+from .hammer import request
 from .workloads import SETTINGS, Fleet, to_degrees
 
 
@@ -31,6 +34,25 @@ def running_service(**variables):
 
 def resident_bytes(service):
     return psutil.Process(service.process.pid).memory_info().rss
+
+
+def _single_fixes():
+    """5,000 objects that report every 10 s."""
+    return ((str(n % 5000), T0 + n // 500, 48 + n % 5000 / 1e3) for n in itertools.count())
+
+
+def osmand_requests(stream):
+    for name, time, lat in _single_fixes():
+        yield request(
+            "GET", f"{stream.path}/ingest/osmand?lon=11&lat={lat}&id={name}&timestamp={time}"
+        )
+
+
+def traccar_requests(stream):
+    for name, time, lat in _single_fixes():
+        position = {"fixTime": time, "latitude": lat, "longitude": 11}
+        body = msgspec.json.encode({"device": {"uniqueId": name}, "position": position})
+        yield request("POST", f"{stream.path}/ingest/traccar", body)
 
 
 class Feed:
@@ -57,6 +79,12 @@ class Feed:
             rows = zip(*columns.values(), strict=True)
             columns = {"positions": [dict(zip(columns, row, strict=True)) for row in rows]}
         return msgspec.json.encode(columns)
+
+    def geoadd(self):
+        """The call that stores the next fixes with Redis's own command."""
+        fixes = self.columns()
+        rows = zip(fixes["lon"], fixes["lat"], fixes["id"], strict=True)
+        return partial(self.service.redis.geoadd, "peer", [each for row in rows for each in row])
 
     def post(self, body, flush=True):
         path = f"{self.stream.path}/positions?flush={flush}"

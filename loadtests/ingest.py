@@ -41,13 +41,7 @@ def against_geoadd(size=100_000, rounds=20):
         for _ in range(1 + rounds):
             for shape in "columns", "rows":
                 times[shape].append(timed(partial(feeds[shape].post, feeds[shape].body(shape))))
-            fixes = feeds["GEOADD"].columns()
-            values = [
-                each
-                for row in zip(fixes["lon"], fixes["lat"], fixes["id"], strict=True)
-                for each in row
-            ]
-            times["GEOADD"].append(timed(partial(service.redis.geoadd, "peer", values)))
+            times["GEOADD"].append(timed(feeds["GEOADD"].geoadd()))
         assert feeds["rows"].stream.get("/clusters") == feeds["columns"].stream.get("/clusters")
     peer = median(times["GEOADD"][1:])
     rows = [
@@ -121,9 +115,9 @@ def convoys_after_restart(size=100_000, rounds=65):
     table(f"Convoys of {size:,} objects after a restart", ["first read"], [[ms(first)]])
 
 
-def million(size=1_000_000, rounds=45):
+def million(size=1_000_000, rounds=45, **variables):
     """In batches of 100,000 and without a flush, as a live feed sends."""
-    with running_service() as service:
+    with running_service(**variables) as service:
         feed, times, peak = Feed(service, size, retention_seconds=200), [], 0
         for step in range(rounds):
             columns = feed.columns()

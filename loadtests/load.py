@@ -9,9 +9,9 @@ import numpy as np
 import uvloop
 
 from stc_engine import cluster_segments, to_earth_centred
-from tests.streams import T0, Stream
+from tests.streams import Stream
 
-from .feeding import Feed, running_service
+from .feeding import Feed, osmand_requests, running_service
 from .hammer import hammer, request
 from .measuring import ms, table
 from .workloads import EPS, MIN_LINES, SETTINGS
@@ -38,16 +38,11 @@ def rates(seconds=2, rounds=5):
         polled = filled(service, 1000, 3)
         path, tag = f"{polled.path}/clusters", polled.raw("/clusters").headers["etag"]
         trackers = Stream(service.api).create(**SETTINGS, coordinates="wgs84")
-        query = f"{trackers.path}/ingest/osmand?lon=11&lat={{}}&id={{}}&timestamp={{}}"
-        one_fix = (
-            request("GET", query.format(48 + n % 5000 / 1e3, n % 5000, T0 + n // 500))
-            for n in itertools.count()
-        )
         kinds = {
             "/healthz": itertools.repeat(request("GET", "/healthz")),
             "/clusters, 1,000 objects": itertools.repeat(request("GET", path)),
             "/clusters, 304": itertools.repeat(request("GET", path, If_None_Match=tag)),
-            "one fix each, stored durably": one_fix,
+            "one fix each, stored durably": osmand_requests(trackers),
         }
         tallies = {name: [] for name in kinds}
         for _, name in itertools.product(range(rounds), kinds):

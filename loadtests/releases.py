@@ -3,7 +3,6 @@
 The two take turns. Each runs the engine in a process of its own, on the same workload.
 """
 
-import hashlib
 import subprocess
 import sys
 import time
@@ -13,69 +12,19 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
+import psutil
+import uvloop
 
-from stc_engine import StreamClusterer, cluster_segments
+from tests.streams import T0, Stream
 
-from . import workloads
-from .measuring import ms, table
-from .workloads import EPS, MIN_LINES, Fleet
+from .contender import CASES
+from .feeding import Feed, osmand_requests, running_service, traccar_requests
+from .hammer import hammer
+from .ingest import million
+from .measuring import ms, table, timed
+from .workloads import SETTINGS
 
 HERE = Path(__file__).parents[1]
-
-
-def updating(size, *, names=False, reshuffled=False):
-    fleet, clusterer = Fleet(size), StreamClusterer(EPS, MIN_LINES)
-    objects = np.array(fleet.ids) if names else np.arange(size)
-    while True:
-        start, end = fleet.move()
-        if reshuffled:
-            order = fleet.random.permutation(size)
-            start, end = start[order], end[order]
-        yield partial(clusterer.update, objects, start, end)
-
-
-def clustering(scene, size):
-    fleet = Fleet(size)
-    scenes = {
-        "fleet": fleet.move,
-        "wgs84": lambda: workloads.on_earth(fleet.move()),
-        "roads": partial(workloads.roads, size),
-        "yard": partial(workloads.yard, size),
-        "crossing": partial(workloads.crossing, size),
-    }
-    while True:
-        yield partial(cluster_segments, *scenes[scene](), EPS, MIN_LINES)
-
-
-CASES = {
-    "`update`, 100,000 objects": partial(updating, 100_000),
-    "`update`, 1,000,000": partial(updating, 1_000_000),
-    "`update`, 100,000 with text ids": partial(updating, 100_000, names=True),
-    "`update`, 1,000,000 with text ids": partial(updating, 1_000_000, names=True),
-    "`update`, 100,000, reshuffled": partial(updating, 100_000, reshuffled=True),
-    "`update`, 1,000,000, reshuffled": partial(updating, 1_000_000, reshuffled=True),
-    "`update`, 200": partial(updating, 200),
-    "`cluster_segments`, 100,000 segments": partial(clustering, "fleet", 100_000),
-    "`cluster_segments`, 1,000,000": partial(clustering, "fleet", 1_000_000),
-    "`cluster_segments`, 100,000 in wgs84": partial(clustering, "wgs84", 100_000),
-    "`cluster_segments`, 100,000 on roads": partial(clustering, "roads", 100_000),
-    "`cluster_segments`, 100,000 in a yard": partial(clustering, "yard", 100_000),
-    "`cluster_segments`, 16,000 that cross": partial(clustering, "crossing", 16_000),
-    "`cluster_segments`, 200": partial(clustering, "fleet", 200),
-}
-
-
-def digest(result):
-    arrays = [each for part in result for each in getattr(part, "__dict__", {"": part}).values()]
-    return hashlib.sha256(b"".join(np.asarray(each).tobytes() for each in arrays)).hexdigest()
-
-
-def take_turns(case):
-    """In the contender's process: one timed step for each line of input."""
-    for _, work in zip(sys.stdin, CASES[case](), strict=False):
-        began = time.perf_counter()
-        result = work()
-        print(time.perf_counter() - began, digest(result), flush=True)
 
 
 @contextmanager
@@ -83,7 +32,7 @@ def contender(folder, case):
     """Its engine comes from `folder`, and the workload from here."""
     script = (
         f"import sys, stc_engine; sys.path[0] = {str(HERE)!r}\n"
-        f"from loadtests.releases import take_turns; take_turns({case!r})"
+        f"from loadtests.contender import take_turns; take_turns({case!r})"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", script], cwd=folder, **pipes) as process:
@@ -112,7 +61,76 @@ def engine(folder):
     table("The engine; all results are identical", ["", "the other", "this", "faster"], rows)
 
 
+@contextmanager
+def both_services(folder):
+    other = {"PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
+    with running_service(**other) as theirs, running_service() as ours:
+        yield theirs, ours
+
+
+def posts(folder, size=100_000, rounds=40):
+    """With a flush. `GEOADD` only stores the same fixes."""
+    with both_services(folder) as services:
+        feeds, peer, times = [Feed(each, size) for each in services], Feed(services[0], size), []
+        for _ in range(1 + rounds):
+            times.append([timed(partial(feed.post, feed.body())) for feed in feeds])
+            times[-1].append(timed(peer.geoadd()))
+    middle, mean = np.median(times[1:], axis=0), np.mean(times[1:], axis=0)
+    rows = [
+        [name, ms(middle[one]), ms(mean[one]), f"{middle[2] / middle[one]:.1f}×"]
+        for one, name in enumerate(["the other", "this", "GEOADD"])
+    ]
+    table(f"One interval of {size:,} fixes", ["", "median", "mean", "faster than GEOADD"], rows)
+
+
+def single_fixes(folder, rounds=7):
+    """64 connections, for 2 s at a time."""
+    rows = []
+    with both_services(folder) as services:
+        for name, sender in ("OsmAnd", osmand_requests), ("Traccar", traccar_requests):
+            streams = [Stream(s.api).create(**SETTINGS, coordinates="wgs84") for s in services]
+            turns = list(zip(services, map(sender, streams), strict=True))
+            tallies = [
+                [uvloop.run(hammer(service.port, requests, 64, 2)) for service, requests in turns]
+                for _ in range(rounds)
+            ]
+            rates = []
+            for stream, own in zip(streams, zip(*tallies, strict=True), strict=True):
+                assert stream.get()["accepted"] == sum(len(tally.latencies) for tally in own)
+                rates.append(median(tally.rate for tally in own))
+            rows.append([name, *(f"{rate:,.0f}" for rate in rates), f"{rates[1] / rates[0]:.2f}×"])
+    table("One fix to a request, per second", ["", "the other", "this", "faster"], rows)
+
+
+def idle_streams(folder, count=10_000, seconds=30):
+    """Each has had a few fixes, and has gone idle. The time is the service's and its store's."""
+    fixes = {"id": ["a", "b"] * 2, "time": [T0, T0, T0 + 10, T0 + 10], "x": [0] * 4, "y": [0] * 4}
+    with both_services(folder) as services:
+        for service in services:
+            for _ in range(count):
+                stream = Stream(service.api).create(
+                    **SETTINGS, coordinates="planar", idle_seconds=1
+                )
+                service.api.post(f"{stream.path}/positions", json=fixes).raise_for_status()
+        time.sleep(10)
+        processes = [(psutil.Process(each.process.pid), each.store()) for each in services]
+
+        def used():
+            return np.array([sum(sum(p.cpu_times()[:2]) for p in pair) for pair in processes])
+
+        before = used()
+        time.sleep(seconds)
+        shares = [f"{each / seconds:.1%}" for each in used() - before]
+    table(f"{count:,} idle streams, of a core", ["the other", "this"], [shares])
+
+
+def a_million(folder):
+    """One after the other, since each needs both cores."""
+    million(PYTHONPATH=str(folder), PYTHONSAFEPATH="1")
+    million()
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (engine,)}
+    parts = {part.__name__: part for part in (engine, posts, single_fixes, idle_streams, a_million)}
     for name in sys.argv[2:] or parts:
         parts[name](Path(sys.argv[1]).resolve())

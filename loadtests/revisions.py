@@ -1,7 +1,4 @@
-"""Late fixes in a live fleet: `python -m loadtests.revisions [PART...]`.
-
-A part can also be the folder of another checkout, whose posts are then compared with this one's.
-"""
+"""Late fixes in a live fleet: `python -m loadtests.revisions [PART...]`."""
 
 import sys
 import time
@@ -87,19 +84,7 @@ def always_late(size=10_000, rounds=150, seconds=0.5):
     table(f"{size:,} objects, an interval every {seconds} s", header, rows)
 
 
-def against_checkout(folder, size=100_000, rounds=70):
-    """Posts with a flush, by turns to this service and to that of another checkout."""
-    other = {"PYTHONPATH": folder, "PYTHONSAFEPATH": "1"}
-    with running_service(**other) as theirs, running_service() as ours:
-        feeds, times = [Feed(each, size) for each in (theirs, ours)], []
-        for _ in range(1 + rounds):
-            times.append([timed(partial(feed.post, feed.body())) for feed in feeds])
-    figures = {"median": np.median(times[1:], axis=0), "mean": np.mean(times[1:], axis=0)}
-    rows = [[name, ms(a), ms(b), f"{b / a - 1:.0%}"] for name, (a, b) in figures.items()]
-    table(f"One interval of {size:,} fixes", ["", "the other", "this", "added"], rows)
-
-
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (hour_late, always_late)}
     for name in sys.argv[1:] or parts:
-        parts.get(name, partial(against_checkout, name))()
+        parts[name]()

@@ -38,9 +38,10 @@ class Dispatcher(Observer):
         if state.hooks:
             self.wake(state.name)
 
-    def on_survey(self, state: StreamState) -> None:
-        if state.hooks and self._settled.get(state.name) != state.progress_token:
+    def on_survey(self, state: StreamState) -> bool:
+        if is_owing := state.hooks > 0 and self._settled.get(state.name) != state.progress_token:
             self.wake(state.name)
+        return is_owing
 
     def wake(self, stream: str) -> None:
         if self._hosts:

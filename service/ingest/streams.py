@@ -35,8 +35,9 @@ class Observer:
     def on_progress(self, state: StreamState) -> None:
         """This process has closed intervals, or revised some. `state` is from just before."""
 
-    def on_survey(self, state: StreamState) -> None:
-        """For every stream, about once a second."""
+    def on_survey(self, state: StreamState) -> bool:
+        """For every stream in turn. True asks to be given this one again in a second."""
+        return False
 
 
 class Streams:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ..errors import UnavailableError
 from ..model.times import now
+from ..store.layout import END
 from ..store.migrations import migrate
 from ..store.state import StreamState
 from ..store.store import Store
@@ -18,7 +19,7 @@ from .archiving.deleting import FileDeleter
 from .clock.moving import due_boundary, is_idle
 from .closing.closer import is_behind
 from .closing.planning import is_trim_due
-from .upkeep.caretaker import is_revision_due, may_need_archiving
+from .upkeep.caretaker import is_revision_due, may_need_archiving, next_revision
 from .workers import Workers
 
 _TICK_SECONDS = 0.2
@@ -41,15 +42,24 @@ class _Behind(NamedTuple):
 
 
 class Watchman:
-    """Each process has one, and any of them may do any of this."""
+    """Each process has one, and any of them may do any of this.
+
+    Once a second it reads the streams that need watching, and the next page of all streams. So
+    those at rest cost the same, however many there are.
+    """
 
     def __init__(
-        self, store: Store, workers: Workers, on_survey: Callable[[StreamState], None]
+        self, store: Store, workers: Workers, on_survey: Callable[[StreamState], bool]
     ) -> None:
         self._on_survey = on_survey
         self.deleter = FileDeleter(store)
         self._store, self._workers, self._stalls = store, workers, workers.stalls
         self._listening_since = now()
+        self._watched: set[str] = set()
+        self._page_after: str | None = None
+        self._unlisted: set[str] = set()
+        """Streams that this process has read, and that no page of this round has listed."""
+        self._older: set[str] = set()
         self._behind: dict[str, _Behind] = {}
         self._marking: dict[str, asyncio.Task[bytes]] = {}
         self._archive_checked: dict[str, str] = {}
@@ -70,7 +80,10 @@ class Watchman:
 
     async def migrate_older(self, seconds: float) -> None:
         """Bring older streams up to today's format. What takes longer goes on afterwards."""
-        await self._survey()
+        await self._survey_page()
+        while self._page_after is not None:
+            await self._survey_page()
+        self._start_upkeep()
         if self._migrating:
             await asyncio.wait([self._migrating], timeout=seconds)
 
@@ -78,7 +91,8 @@ class Watchman:
         for tick in itertools.count():
             began = time.monotonic()
             try:
-                for worker in self._workers:
+                self._watched |= self._workers.take_used()
+                for worker in self._workers.among(self._watched):
                     if worker.stream.latest is not None and not worker.is_busy():
                         self._mark_if_due(worker.stream.latest)
                 if tick % _TICKS_PER_SURVEY == 0 or tick == 1:
@@ -94,29 +108,61 @@ class Watchman:
     async def _survey(self) -> None:
         self._workers.drop_unused()
         self._stalls.forget_old()
-        unlisted = {worker.stream.name for worker in self._workers if worker.stream.latest}
-        older, after = [], None
-        while names := await self._store.stream_names(after, _SURVEY_PAGE):
-            survey = await self._store.states(names)
-            older += survey.older
-            for state in survey.states:
-                self._look_after(state)
-                self._on_survey(state)
-            for name, error in survey.unreadable.items():
-                self._stalls.note(name, "Reading", error)
-                if type(error) is UnavailableError:  # An outage is no silence of the fleet.
-                    self._listening_since = now()
-            unlisted.difference_update(names)
-            after = names[-1]
-        for name in unlisted:  # Another replica has deleted it, or the store has lost the list.
-            if not await self._store.list_stream(name):
-                self._workers.get(name).stream.latest = None
-                self._stalls.forget(name)
-                self.forget(name)
+        watched = sorted(self._watched.difference(await self._survey_page()))
+        for first in range(0, len(watched), _SURVEY_PAGE):
+            await self._read(watched[first : first + _SURVEY_PAGE])
+        self._start_upkeep()
+
+    async def _survey_page(self) -> list[str]:
+        """Gives its names."""
+        if self._page_after is None:
+            self._unlisted = {each.stream.name for each in self._workers if each.stream.latest}
+        names = await self._store.stream_names(self._page_after, _SURVEY_PAGE)
+        await self._read(names)
+        self._unlisted.difference_update(names)
+        self._page_after = names[-1] if len(names) == _SURVEY_PAGE else None
+        if self._page_after is None:
+            for name in self._unlisted:  # Another replica deleted it, or the store lost the list.
+                if not await self._store.list_stream(name):
+                    self._workers.get(name).stream.latest = None
+                    self._stalls.forget(name)
+                    self.forget(name)
+        return names
+
+    async def _read(self, names: list[str]) -> None:
+        survey = await self._store.states(names)
+        self._watched.difference_update(names)
+        self._watched.update(survey.older, survey.unreadable)
+        self._older.update(survey.older)
+        troubled = self._stalls.streams()
+        for state in survey.states:
+            self._look_after(state)
+            if self._on_survey(state) or state.name in troubled or not self._is_at_rest(state):
+                self._watched.add(state.name)
+        for name, error in survey.unreadable.items():
+            self._stalls.note(name, "Reading", error)
+            if type(error) is UnavailableError:  # An outage is no silence of the fleet.
+                self._listening_since = now()
+
+    def _start_upkeep(self) -> None:
         if self._store.archive and not is_running(self._deleting):
             self._deleting = start_shared(self.deleter.run())
+        older, self._older = sorted(self._older), set()
         if older and not is_running(self._migrating):
             self._migrating = start_shared(self._migrate(older))
+
+    def _is_at_rest(self, state: StreamState) -> bool:
+        """Whether nothing is left to do, and time alone will bring nothing."""
+        shelf = state.shelf
+        return not (
+            is_behind(state)
+            or is_trim_due(state)
+            or next_revision(state) is not None
+            or shelf.is_unsettled
+            or shelf.error is not None
+            or now() < shelf.rest_until
+            or self._needs_marking(state, END)
+        )
 
     def _look_after(self, state: StreamState) -> None:
         name = state.name
@@ -161,15 +207,16 @@ class Watchman:
             except Exception:
                 await asyncio.sleep(_MIGRATION_REST_SECONDS)
 
+    def _needs_marking(self, state: StreamState, at: int) -> bool:
+        """Whether by that time intervals are due, or the feed is idle, with no further fix."""
+        intake = state.intake
+        is_due = due_boundary(intake, state.timing, at) != intake.due
+        is_open = intake.oldest is not None and intake.clock.complete is None
+        return is_due or (is_open and is_idle(intake, state.timing, at, self._listening_since))
+
     def _mark_if_due(self, state: StreamState) -> None:
-        name, intake = state.name, state.intake
-        is_due = due_boundary(intake, state.timing, now()) != intake.due
-        has_gone_idle = (
-            intake.oldest is not None
-            and intake.clock.complete is None
-            and is_idle(intake, state.timing, now(), self._listening_since)
-        )
-        if name in self._marking or not (is_due or has_gone_idle):
+        name = state.name
+        if name in self._marking or not self._needs_marking(state, now()):
             return
         worker = self._workers.get(name)
         worker.stream.latest = None  # Have it read anew, and not acted on twice.

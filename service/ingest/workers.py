@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -47,6 +47,7 @@ class Workers:
         self.stalls = Stalls()
         self._store, self._limits, self._on_progress = store, limits, on_progress
         self._workers: dict[str, Worker] = {}
+        self._used: set[str] = set()
         self._revising = asyncio.Lock()
 
     def __iter__(self) -> Iterator[Worker]:
@@ -60,7 +61,17 @@ class Workers:
             worker = Worker(stream, appender, caretaker.closer, caretaker)
             self._workers[name] = worker
         worker.stream.last_used = time.monotonic()
+        self._used.add(name)
         return worker
+
+    def take_used(self) -> set[str]:
+        """The names that `get` was asked for since the last call."""
+        used, self._used = self._used, set()
+        return used
+
+    def among(self, names: Iterable[str]) -> list[Worker]:
+        """Those that there are for these names."""
+        return [self._workers[name] for name in names if name in self._workers]
 
     def drop_unused(self) -> None:
         self._workers = {name: each for name, each in self._workers.items() if not each.is_unused()}
