@@ -17,7 +17,7 @@ from types import FrameType
 from stc_engine.kernels import compile_kernels
 
 # glibc's M_MMAP_THRESHOLD, M_TRIM_THRESHOLD and M_ARENA_MAX.
-_MALLOC_OPTIONS = {-3: 16 * 2**20, -1: 128 * 2**20, -8: 1}
+_MALLOC_OPTIONS = {-3: 7 * 2**20, -1: 128 * 2**20, -8: 1}
 
 
 def load_kernels() -> None:
@@ -42,7 +42,7 @@ def tune_allocator() -> None:
 
 
 def release_memory() -> None:
-    """After rare work that took much of it, which `tune_allocator` would have the process keep."""
+    """After work that took much of it, which `tune_allocator` would have the process keep."""
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).malloc_trim(0)
 

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from stc_engine.kernels import Ints, Matrix
 
+_WORTH_A_COUNT = 256
+
 
 class Packed(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
     """Integers, as their excess over the least of them, in the narrowest type that holds it."""
@@ -56,15 +58,25 @@ def unpack_points(data: bytes, axes: int) -> Matrix:
     return np.frombuffer(data, "<f8").reshape(-1, axes).astype(np.float64)
 
 
-class NamedArrays(msgspec.Struct, frozen=True, array_like=True):
+class NamedArrays(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
     integers: dict[str, Packed]
     floats: dict[str, bytes]
+    repeated: dict[str, tuple[float, int]] = {}
+    """Long arrays of one float, as that and their length. Unused columns are such."""
 
     @classmethod
     def of(cls, arrays: Mapping[str, NDArray[Any]]) -> "NamedArrays":
-        floats = {name: pack_points(a) for name, a in arrays.items() if a.dtype.kind == "f"}
-        return cls({name: Packed.of(a) for name, a in arrays.items() if name not in floats}, floats)
+        packed = cls({}, {})
+        for name, array in arrays.items():
+            if array.dtype.kind != "f":
+                packed.integers[name] = Packed.of(array)
+            elif array.size >= _WORTH_A_COUNT and array.min() == array.max():
+                packed.repeated[name] = float(array.flat[0]), array.size
+            else:
+                packed.floats[name] = pack_points(array)
+        return packed
 
     def unpack(self) -> dict[str, NDArray[Any]]:
         floats = {name: unpack_points(data, 1).ravel() for name, data in self.floats.items()}
+        floats |= {name: np.full(count, value) for name, (value, count) in self.repeated.items()}
         return {**floats, **{name: packed.unpack() for name, packed in self.integers.items()}}

@@ -38,6 +38,8 @@ from .state import StreamState
 Argument = bytes | memoryview | str | int
 ANSWERS_KEPT = 50_000
 """At least this many of a stream's idempotency keys are remembered, and at most twice as many."""
+STAGED_BYTES = 4 * 2**20
+"""A script that is given much more keeps the server from all other work for too long."""
 _REJECTED_PER_ENTRY = 20
 _REJECTED_ENTRIES = 500
 _REVISIONS_KEPT = 1000
@@ -61,6 +63,8 @@ class Commit:
         self.size = 0
         self._keys = Keys.of(stream)
         self.needs_room = True
+        self.staged: dict[str, dict[str, bytes]] = {}
+        """Large hashes, which are written beforehand. They expire unless the commit keeps them."""
         fixed = [*self._keys.census(), self._keys.receipts]
         self._numbers = {key: number for number, key in enumerate(fixed, 1)}
         self._first_writes: list[Argument] = []
@@ -170,8 +174,19 @@ class Commit:
 
     def begin_chapter(self, name: str, checkpoint: Checkpoint | None, *, is_draft: bool) -> None:
         self.write("ZADD", self._keys.chapters, DRAFT if is_draft else IN_USE, name)
-        for field, arrays in checkpoint.fields() if checkpoint else ():
-            self.write("HSET", chapter_keys(self.stream, name)[1], field, encode(arrays))
+        if checkpoint:
+            fields = {field: encode(arrays) for field, arrays in checkpoint.fields()}
+            self._write_new_hash(chapter_keys(self.stream, name)[1], fields)
+
+    def _write_new_hash(self, key: str, fields: dict[str, bytes]) -> None:
+        size = sum(map(len, fields.values()))
+        if size <= STAGED_BYTES:
+            for field, data in fields.items():
+                self.write("HSET", key, field, data)
+        else:
+            self.staged[key] = fields
+            self.size += size
+            self.write("PERSIST", key, len(fields))
 
     def add_record(self, chapter: str, record: Record) -> None:
         field = field_of(type(record), record.interval)

@@ -268,6 +268,9 @@ class Ended(NamedTuple):
         return self if rows.all() else Ended(self.intervals[rows], self.convoys.take(rows))
 
 
+_NUMBERS_PER_PIECE = 100_000  # Under the least `proto-max-bulk-len` that a server can have.
+
+
 class Checkpoint(NamedTuple):
     """The convoy tracker's state at the start of a chapter, and the recent jumps there."""
 
@@ -275,11 +278,13 @@ class Checkpoint(NamedTuple):
     jumps: Jumps
 
     def fields(self) -> Iterator[tuple[str, NamedArrays]]:
-        """One array at a time, since a large fleet's state is too big to copy whole."""
+        """Each has one piece of an array, since a large fleet's state is too big to copy whole."""
         jumps = {"jumps.codes": self.jumps.codes, "jumps.times": self.jumps.times}
         yield "jumps", NamedArrays(jumps, {})
         for name, array in to_stored(self.arrays, CHECKPOINT).items():
-            yield name, NamedArrays.of({name: array})
+            for first in range(0, max(len(array), 1), _NUMBERS_PER_PIECE):
+                label = f"{name} {first}" if first else name
+                yield label, NamedArrays.of({label: array[first : first + _NUMBERS_PER_PIECE]})
 
     def codes(self) -> Ints:
         """Of the objects that it mentions, with repeats."""
@@ -288,7 +293,15 @@ class Checkpoint(NamedTuple):
 
     @classmethod
     def from_fields(cls, fields: Iterable[NamedArrays]) -> "Checkpoint":
-        stored = {name: array for field in fields for name, array in field.unpack().items()}
+        pieces: dict[str, dict[int, NDArray[Any]]] = {}
+        for field in fields:
+            for label, piece in field.unpack().items():
+                name, _, first = label.partition(" ")
+                pieces.setdefault(name, {})[int(first or 0)] = piece
+        stored = {}
+        while pieces:
+            name, own = pieces.popitem()
+            stored[name] = np.concatenate([own[first] for first in sorted(own)])
         jumps = Jumps(Packed.of(stored["jumps.codes"]), Packed.of(stored["jumps.times"]))
         return cls(from_stored(stored, CHECKPOINT), jumps)
 

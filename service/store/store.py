@@ -10,7 +10,7 @@ from ..errors import DamagedStateError, NotFoundError, OvertakenError, ServiceEr
 from ..model.settings import StreamSettings
 from ..model.times import SECOND, now
 from .chapters import Chapter, Contents, Volume
-from .commits import Argument, Commit
+from .commits import STAGED_BYTES, Argument, Commit
 from .layout import (
     API_KEYS,
     ARCHIVE,
@@ -50,6 +50,7 @@ if TYPE_CHECKING:  # So that `stc key` need not load Arrow.
 
 _keys = functools.lru_cache(4096)(Keys.of)
 _SLOWEST_BYTES_PER_SECOND = 5e6
+_STAGED_SECONDS = 120
 
 
 class StoredKeys(NamedTuple):
@@ -87,17 +88,35 @@ class Store:
 
         The same if a failover has undone the commit whose token is `builds_on`.
         """
+        for key, fields in commit.staged.items():
+            await self._stage(key, fields, needs_room=commit.needs_room)
         done = await self.connection.run(
             scripts.COMMIT if commit.needs_room else scripts.COMMIT_WHEN_FULL,
             commit.keys,
             *commit.arguments(builds_on),
             seconds=CALL_SECONDS + commit.size / _SLOWEST_BYTES_PER_SECOND,
         )
+        if commit.staged and done != 1:
+            await self._call("UNLINK", *commit.staged)
         if isinstance(done, list):
             raise loss_of(commit.stream, [key.decode() for key in done])
         if done:
             await self.connection.await_replicas(_keys(commit.stream).receipts, commit.token)
         return bool(done)
+
+    async def _stage(self, key: str, fields: dict[str, bytes], *, needs_room: bool) -> None:
+        """A few megabytes at a time, so that the server can serve others in between."""
+        script = scripts.STAGE if needs_room else scripts.STAGE_WHEN_FULL
+        arguments: list[Argument] = []
+        size = 0
+        for number, (field, data) in enumerate(fields.items(), 1):
+            arguments += field, memoryview(data)
+            size += len(data)
+            if size >= STAGED_BYTES or number == len(fields):
+                await self.connection.run(
+                    script, [key], _STAGED_SECONDS, *arguments, seconds=BULK_SECONDS
+                )
+                arguments, size = [], 0
 
     async def check_writable(self) -> None:
         """Of the server that holds the API keys, which every request needs. A full one passes."""

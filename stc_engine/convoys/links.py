@@ -76,7 +76,9 @@ def open_links(
     if rules.probation:
         apart = now - np.minimum(seen_since.take(links.first), seen_since.take(links.second))
         links.needed[:] += np.minimum(apart, rules.probation)
-    links.head_start[:] = links.last_place[:] = 0
+    links.head_start[:] = 0
+    if rules.silent_stops:
+        links.last_place[:] = 0
     if rules.headway:
         # Cars pull away one after another, and agree only once both are up to speed.
         links.head_start[:] = (

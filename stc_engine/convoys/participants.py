@@ -10,7 +10,7 @@ from .journeys import Journeys, Periods, Totals
 from .links import APART, COINCIDENT, TRAVELLING, UNBONDED
 from .moves import COLUMNS, END, START, STEP, UNDER_WAY, Moves, empty_lines
 from .rules import IntervalRules
-from .tables import blank, join, take
+from .tables import resized, take
 
 NEVER = -(1 << 62)
 _PLACE_BITS, _FINER_STEPS = 12, 4096  # Places are summed to about eps / 4096.
@@ -43,10 +43,11 @@ class Participants(NamedTuple):
         return cls(small, large, large, large, small, large, large, *corners)
 
     def with_room(self, codes: int) -> "Participants":
-        more = blank(self, codes - len(self.rows))
-        more.rows[:] = -1
-        more.since[:] = more.last_with[:] = more.last_seen[:] = NEVER
-        return join(self, more)
+        larger = Participants._make(resized(column, codes) for column in self)
+        new = slice(len(self.rows), None)
+        larger.rows[new] = -1
+        larger.since[new] = larger.last_with[new] = larger.last_seen[new] = NEVER
+        return larger
 
     def note_seen(self, codes: Ints, max_absence: int, now: int) -> None:
         self.seen_since[codes[self.last_seen[codes] < now - max_absence - 1]] = now

@@ -27,6 +27,17 @@ def blank(like: ColumnTuple, count: int) -> ColumnTuple:
     return type(like)(*(np.zeros((count, *each.shape[1:]), each.dtype) for each in like))
 
 
+def resized(column: NDArray[Any], count: int) -> NDArray[Any]:
+    """With zeros for the new rows.
+
+    Some rules leave a column unused. Its zeros take no memory for as long as nothing is written.
+    """
+    result = np.zeros((count, *column.shape[1:]), column.dtype)
+    if column.any():
+        result[: len(column)] = column
+    return result
+
+
 def to_named_arrays(prefix: str, columns: Any) -> Arrays:
     """Flat views."""
     return {f"{prefix}.{name}": column.ravel() for name, column in columns._asdict().items()}
@@ -62,12 +73,19 @@ class GrowingTable(Generic[ColumnTuple]):
             holes = rows[rows < count]
             is_kept = np.ones(len(rows), np.bool_)
             is_kept[rows[len(holes) :] - count] = False
-            put(self.rows, holes, take(self.rows, count + np.flatnonzero(is_kept)))
+            fillers = count + np.flatnonzero(is_kept)
+            for column in self.rows:
+                values = column[fillers]
+                if values.any() or column[holes].any():  # As in `resized`.
+                    column[holes] = values
             self._resize(count)
 
     def _resize(self, count: int) -> None:
         if not count <= len(self._room[0]) <= 4 * count + 64:
-            kept = slice(min(count, len(self)))
-            self._room = blank(self.rows, count + count // 2)
-            put(self._room, kept, take(self.rows, kept))
+            kind, columns = type(self.rows), list(self.rows)
+            # Each old column is let go as soon as it is copied.
+            self.rows = self._room = blank(self.rows, 0)
+            for number in range(len(columns)):
+                columns[number] = resized(columns[number][:count], count + count // 2)
+            self._room = kind(*columns)
         self.rows = take(self._room, slice(count))

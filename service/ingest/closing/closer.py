@@ -11,6 +11,7 @@ from stc_engine.convoys import Convoys
 from ...errors import NotFoundError, OvertakenError, UnavailableError
 from ...metrics import observe_closing
 from ...model.names import Names
+from ...process import release_memory
 from ...store.records import Records
 from ...store.state import StreamState
 from ...tasks import start_shared
@@ -21,6 +22,7 @@ from .planning import Closing, is_trim_due
 from .standing import Standing, latest_standing
 
 _TRIES = 10
+_HUGE_FLEET = 300_000  # Closing for this many leaves hundreds of megabytes free.
 
 
 def is_behind(state: StreamState) -> bool:
@@ -161,6 +163,13 @@ class Closer:
             began = time.perf_counter()
             del step  # With a checkpoint, its commit is large.
             self.announce_progress()
+            await _give_memory_back(state)
         self.resume_from(standing, token, state.intake.sweeps, state.progress.revised)
+        del steps  # It holds the last interval's arrays, and what follows copies the open fixes.
         pending.finish_closing(await asyncio.to_thread(closing.remaining))
         mirror.closed_until = standing.boundary
+
+
+async def _give_memory_back(state: StreamState) -> None:
+    if state.intake.objects >= _HUGE_FLEET:
+        await asyncio.to_thread(release_memory)

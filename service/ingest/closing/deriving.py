@@ -77,6 +77,8 @@ class Deriver:
             if self._writer.needs_chapter(segments.interval):
                 self._reach(segments.interval)
                 self.begin_chapter()
+                if self._writer.commit.staged:  # Too large to hold beside an interval's work.
+                    yield segments.interval
             self._cluster(segments)
             intervals += 1
             is_full = self._writer.commit.size > _COMMIT_BYTES or intervals >= _COMMIT_INTERVALS

@@ -111,8 +111,9 @@ class Closing:
         end = self._stop * self._timing.length
         needed = fixes.times >= end - self._timing.gap
         replaces = (fixes.times[1:] <= end) & (fixes.objects[1:] == fixes.objects[:-1])
-        is_plain = ~np.isin(fixes.objects[1:], jumps.objects[jumps.times >= end - self._timing.gap])
-        needed[:-1] &= ~(replaces & is_plain)
+        if len(jumping := jumps.objects[jumps.times >= end - self._timing.gap]):
+            replaces &= ~np.isin(fixes.objects[1:], jumping)
+        needed[:-1] &= ~replaces
         return Run.of(fixes.take(needed))
 
     def _finish_step(self, boundary: int) -> Step:

@@ -10,6 +10,7 @@
 --   passed it, and the token expected there, or "" for none
 -- then, for each write: the command, its key's number, its count of arguments, and those.
 --   A negative count says that each argument comes as a number of pieces, and the pieces.
+--   PERSIST keeps a hash that was staged. Its argument is the number of fields that it must have.
 --
 -- Returns 1 if the writes are done, also by an earlier try, 0 if they must be planned anew, or the
 -- names of the stream's keys that are lost.
@@ -38,6 +39,9 @@ while at <= #ARGV do
     local pieces = count < 0 and tonumber(ARGV[at]) or 0
     write[place] = pieces > 0 and table.concat(ARGV, "", at + 1, at + pieces) or ARGV[at]
     at = at + 1 + pieces
+  end
+  if write[1] == "PERSIST" and redis.call("HLEN", write[2]) ~= tonumber(table.remove(write)) then
+    return 0
   end
   writes[#writes + 1] = write
 end

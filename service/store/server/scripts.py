@@ -38,6 +38,12 @@ READ_CONTENTS = Script.of(
     'redis.call("HVALS", KEYS[VITAL + 3])\n',
     f"return {{{_STATE}, lost_keys(), contents, volumes}}",
 )
+_STAGE = """
+redis.call("HSET", KEYS[1], unpack(ARGV, 2))
+return redis.call("EXPIRE", KEYS[1], ARGV[1])
+"""
+STAGE = Script.of(_NEEDS_ROOM, _STAGE)
+STAGE_WHEN_FULL = Script.of(_ALSO_WHEN_FULL, _STAGE)
 MAY_WRITE = Script.of(_ALSO_WHEN_FULL, "return 1")
 WRITE_WHEN_FULL = Script.of(_ALSO_WHEN_FULL, "return redis.call(ARGV[1], KEYS[1], unpack(ARGV, 2))")
 # The chapters' keys are only known from their list. They lie in the same hash slot.
