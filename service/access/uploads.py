@@ -9,9 +9,14 @@ from ..errors import BusyError, GaveUpError
 
 SMALL_BODY_BYTES = 2**16
 """A body up to this size is always let in."""
-_PATIENCE_SECONDS = 60
+PATIENCE_SECONDS = 60
 _SLOWEST_BYTES_PER_SECOND = 1000
 _SECONDS_OF_PRECEDENCE = 5
+
+
+def too_slow() -> GaveUpError:
+    """For a body that has used up its patience."""
+    return GaveUpError(f"The body came at under {_SLOWEST_BYTES_PER_SECOND:,} bytes a second.")
 
 
 @dataclass(eq=False)
@@ -33,7 +38,7 @@ class Uploads:
     @asynccontextmanager
     async def receive(self, chunks: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
         """The whole body. It counts against the buffer until the block ends."""
-        upload = _Upload(asyncio.get_running_loop().time(), asyncio.timeout(_PATIENCE_SECONDS))
+        upload = _Upload(asyncio.get_running_loop().time(), asyncio.timeout(PATIENCE_SECONDS))
         try:
             yield await self._gather(upload, chunks)
         finally:
@@ -48,9 +53,7 @@ class Uploads:
                     self._count(upload, len(chunk))
         except TimeoutError:
             if not upload.must_give_way:
-                raise GaveUpError(
-                    f"The body came at under {_SLOWEST_BYTES_PER_SECOND:,} bytes a second."
-                ) from None
+                raise too_slow() from None
         finally:
             self._arriving.discard(upload)
         if upload.must_give_way:
@@ -65,7 +68,7 @@ class Uploads:
         self._arriving.add(upload)
         now = asyncio.get_running_loop().time()
         earned = (upload.patience.when() or now) + size / _SLOWEST_BYTES_PER_SECOND
-        upload.patience.reschedule(min(earned, now + _PATIENCE_SECONDS))
+        upload.patience.reschedule(min(earned, now + PATIENCE_SECONDS))
         most = max(self._most_bytes, upload.size)
         if self._held > most:
             # Or two slow ones would take the buffer from each other by turns.

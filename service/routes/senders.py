@@ -1,5 +1,6 @@
 """Senders' own protocols. Each is answered in the form it needs, once its fixes are stored."""
 
+from functools import partial
 from typing import Any
 from urllib.parse import parse_qsl
 
@@ -14,7 +15,7 @@ from ..readers.bodies import decompress
 from ..readers.senders import trackers
 from ..readers.senders.gtfs_realtime import read_gtfs_realtime
 from ..readers.unpacking import GZIP_MARK
-from .support.bodies import parsed, received
+from .support.bodies import parsed, received, small_body
 from .support.common import StreamName, json_response, runtime_of
 from .support.guard import frequent, new_router, rephrases_errors
 from .support.problems import problem
@@ -37,24 +38,33 @@ async def _take(request: Request, name: str, read: trackers.Reader, answer: byte
     runtime = runtime_of(request)
     worker = runtime.streams.worker(name)
     most = min(_MOST_BYTES, runtime.limits.body_bytes)
-    query = dict(parse_qsl(request.scope["query_string"].decode(errors="replace")))
-    async with received(request, most) as body:
+    text = request.scope["query_string"].decode(errors="replace")
+    query = dict(parse_qsl(text)) if text else {}
+
+    async def store(body: bytes) -> None:
         message = trackers.Message(body, query, request.headers)
         if len(body) > SMALL_BODY_BYTES or body.startswith(GZIP_MARK):
-
-            def unpack() -> Submission:
-                try:
-                    reports = read(message._replace(body=decompress(body, None, most)))
-                except MalformedInputError as error:  # It would be offered again for ever.
-                    reports = [trackers.Report(problem=str(error))]
-                return Submission(trackers.batch_of(reports))
-
+            unpack = partial(_read_packed, read, message, most)
             await worker.appender.submit(await parsed(runtime, body, unpack))
         elif reports := read(message):
             await worker.appender.submit_reports(reports)
         else:
             await worker.stream.state()  # A wrong URL should show at the first heartbeat.
+
+    if (body := await small_body(request, most)) is not None:
+        await store(body)
+    else:
+        async with received(request, most) as body:
+            await store(body)
     return json_response(answer)
+
+
+def _read_packed(read: trackers.Reader, message: trackers.Message, most: int) -> Submission:
+    try:
+        reports = read(message._replace(body=decompress(message.body, None, most)))
+    except MalformedInputError as error:  # It would be offered again for ever.
+        reports = [trackers.Report(problem=str(error))]
+    return Submission(trackers.batch_of(reports))
 
 
 @router.get("/osmand", name="osmand_query")

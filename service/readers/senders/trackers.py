@@ -4,7 +4,6 @@ None of these readers fails: a sender would offer the same message for ever. Wha
 becomes a report with a `problem`, and a message without a position gives no report.
 """
 
-import json
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -12,7 +11,9 @@ from urllib.parse import parse_qsl
 
 import numpy as np
 
+from ...errors import MalformedInputError
 from ...model.batch import USUAL_KEYS, Batch
+from ..formats.json_batch import parse_loosely
 from ..values import to_attribute_columns, to_batch
 
 
@@ -63,8 +64,8 @@ def _usual_in(*sources: Any) -> dict[str, Any] | None:
 
 def _parse(body: bytes) -> Any:
     try:
-        return json.loads(body)
-    except (ValueError, RecursionError):
+        return parse_loosely(body)
+    except MalformedInputError:
         return None
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from stc_engine import StreamClusterer, cluster_segments
 
-from . import workloads
-from .workloads import EPS, MIN_LINES, Fleet
+from .. import workloads
+from ..workloads import EPS, MIN_LINES, Fleet
 
 
 def updating(size, *, names=False, reshuffled=False):

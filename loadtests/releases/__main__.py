@@ -17,14 +17,14 @@ import uvloop
 
 from tests.streams import T0, Stream
 
+from ..feeding import Feed, osmand_requests, running_service, traccar_requests
+from ..hammer import hammer
+from ..ingest import million
+from ..measuring import ms, table, timed
+from ..workloads import SETTINGS
 from .contender import CASES
-from .feeding import Feed, osmand_requests, running_service, traccar_requests
-from .hammer import hammer
-from .ingest import million
-from .measuring import ms, table, timed
-from .workloads import SETTINGS
 
-HERE = Path(__file__).parents[1]
+HERE = Path(__file__).parents[2]
 
 
 @contextmanager
@@ -32,7 +32,7 @@ def contender(folder, case):
     """Its engine comes from `folder`, and the workload from here."""
     script = (
         f"import sys, stc_engine; sys.path[0] = {str(HERE)!r}\n"
-        f"from loadtests.contender import take_turns; take_turns({case!r})"
+        f"from loadtests.releases.contender import take_turns; take_turns({case!r})"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", script], cwd=folder, **pipes) as process:

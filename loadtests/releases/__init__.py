@@ -1,0 +1,1 @@
+"""This checkout beside that of another release."""
