@@ -13,6 +13,11 @@ from api_schemas import SettingsRequest
 from service.analysis.pipeline import check_fleet, segments_of
 from service.readers.files import read_files
 from stc_engine import StreamClusterer, TrajectoryClustering, cluster_segments, resample_trip
+from stc_engine.interval import build_grid
+from stc_engine.interval.ids import find_overlaps
+from stc_engine.interval.lineup import make_lineup
+from stc_engine.interval.merge import merge
+from stc_engine.interval.split import Earlier, Parts, split
 
 from . import peers, workloads
 from .absences import forgiving_absences
@@ -113,22 +118,38 @@ def other_scenes(size=100_000):
     table(f"{size:,} segments", ["scene", "ours", "of the fleet's", "bytes each", "by hand"], rows)
 
 
-def reuse(size=100_000):
-    """What the previous interval could give at best: its order, for free."""
+def reuse(size):
+    """What the previous interval gives to each step, and to the whole."""
     fleet = Fleet(size)
-    start, end = fleet.move()
-    middle = (start + end) // (2 * EPS)
-    order = np.lexsort(middle.T)
-    following = fleet.move()
-    clusterer, objects = StreamClusterer(EPS, MIN_LINES), np.arange(size)
-    took = medians(
-        31,
-        afresh=partial(ours, *following),
-        ordered=partial(ours, *(each[order] for each in following)),
-        identified=lambda: clusterer.update(objects, *following),
+    names = np.array(fleet.ids)
+    before = StreamClusterer(EPS, MIN_LINES).update(np.arange(size), *fleet.move()).snapshot
+    grid = build_grid(*(segments := fleet.move()), EPS)
+    earlier = Earlier(before.labels[grid.source_rows], len(before.ids))
+    parts, lineup = split(grid, earlier), make_lineup(names, None)
+    clusterer = StreamClusterer(EPS, MIN_LINES, previous=before)
+    labels = clusterer.update(np.arange(size), *segments).snapshot.labels
+    is_member = (earlier.labels >= 0) & (earlier.labels < earlier.clusters)
+    singles = Parts(np.arange(size, dtype=np.int32), is_member.astype(np.int32))
+    overlaps = partial(
+        find_overlaps,
+        earlier=earlier,
+        rows=grid.source_rows,
+        labels=labels,
+        clusters=len(clusterer.previous.ids),
     )
-    header = ["afresh", "already in the previous interval's order", "with ids and events"]
-    table(f"Reusing the previous interval, {size:,} segments", header, [map(ms, took.values())])
+    steps = {
+        "Components": (partial(merge, grid), lambda: merge(grid, split(grid, earlier))),
+        "Overlaps": (partial(overlaps, singles), partial(overlaps, parts)),
+        "Putting text ids in order": (
+            partial(make_lineup, names, None),
+            partial(make_lineup, names, lineup),
+        ),
+    }
+    rows = [
+        [name, *map(ms, medians(21, afresh=afresh, reusing=reusing).values())]
+        for name, (afresh, reusing) in steps.items()
+    ]
+    table(f"{size:,} objects", ["", "afresh", "from the previous interval"], rows)
 
 
 def real_fleets(data):
@@ -181,7 +202,8 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     against_peers(arguments.plot)
     other_scenes()
-    reuse()
+    reuse(100_000)
+    reuse(1_000_000)
     if arguments.data:
         real_fleets(arguments.data)
     whole_trajectories(arguments.data)

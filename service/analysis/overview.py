@@ -6,7 +6,7 @@ from api_schemas import Suggestion
 from stc_engine.geometry import Fixes
 from stc_engine.tuning import Recipe
 
-from ..model.batch import EXAMPLES_PER_REASON
+from ..model.batch import EXAMPLES_PER_REASON, take_ids
 from ..model.coordinates import AXES
 from ..model.settings import StreamSettings
 from ..model.times import NO_TIME, format_time
@@ -35,7 +35,7 @@ def describe_reading(reading: Reading, fleet: Fleet, voice: Voice) -> Document:
         "usable_rows": int(np.count_nonzero(usable)),
         "skipped": {reason: n for reason, n in batch.rejections.counts().items() if n},
         "problems": _list_problems(reading),
-        "objects": len(set(batch.ids) - {""}),
+        "objects": len(set(take_ids(batch.ids, np.flatnonzero(usable)))),
         "start": format_time(times.min()) if is_timed else None,
         "end": format_time(times.max()) if is_timed else None,
         "coordinates": batch.coordinates,

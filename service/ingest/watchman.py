@@ -45,7 +45,8 @@ class Watchman:
     """Each process has one, and any of them may do any of this.
 
     Once a second it reads the streams that need watching, and the next page of all streams. So
-    those at rest cost the same, however many there are.
+    those at rest cost the same, however many there are. What a dead replica has left is found
+    within one round of the pages.
     """
 
     def __init__(

@@ -54,6 +54,7 @@ def to_bytes(text: str) -> bytes:
 
 
 def from_bytes(data: bytes) -> str:
+    """The reverse of `to_bytes`."""
     return data.decode("utf-8", "surrogatepass")
 
 

@@ -279,9 +279,8 @@ class Checkpoint(NamedTuple):
 
     def fields(self) -> Iterator[tuple[str, NamedArrays]]:
         """Each has one piece of an array, since a large fleet's state is too big to copy whole."""
-        jumps = {"jumps.codes": self.jumps.codes, "jumps.times": self.jumps.times}
-        yield "jumps", NamedArrays(jumps, {})
-        for name, array in to_stored(self.arrays, CHECKPOINT).items():
+        jumps = {"jumps.codes": self.jumps.codes.unpack(), "jumps.times": self.jumps.times.unpack()}
+        for name, array in (jumps | to_stored(self.arrays, CHECKPOINT)).items():
             for first in range(0, max(len(array), 1), _NUMBERS_PER_PIECE):
                 label = f"{name} {first}" if first else name
                 yield label, NamedArrays.of({label: array[first : first + _NUMBERS_PER_PIECE]})

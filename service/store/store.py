@@ -2,11 +2,18 @@
 
 import functools
 from collections.abc import AsyncIterator, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
 
-from ..errors import DamagedStateError, NotFoundError, OvertakenError, ServiceError
+from ..errors import (
+    DamagedStateError,
+    NotFoundError,
+    OvertakenError,
+    ServiceError,
+    UnavailableError,
+)
 from ..model.settings import StreamSettings
 from ..model.times import SECOND, now
 from .chapters import Chapter, Contents, Volume
@@ -67,7 +74,7 @@ class StoredHook(NamedTuple):
     data: bytes
 
 
-class Survey(NamedTuple):
+class FoundStates(NamedTuple):
     """What was found under some streams' names."""
 
     states: list[StreamState]
@@ -88,16 +95,20 @@ class Store:
 
         The same if a failover has undone the commit whose token is `builds_on`.
         """
-        for key, fields in commit.staged.items():
-            await self._stage(key, fields, needs_room=commit.needs_room)
-        done = await self.connection.run(
-            scripts.COMMIT if commit.needs_room else scripts.COMMIT_WHEN_FULL,
-            commit.keys,
-            *commit.arguments(builds_on),
-            seconds=CALL_SECONDS + commit.size / _SLOWEST_BYTES_PER_SECOND,
-        )
-        if commit.staged and done != 1:
-            await self._call("UNLINK", *commit.staged)
+        done = None
+        try:
+            for key, fields in commit.staged.items():
+                await self._stage(key, fields, needs_room=commit.needs_room)
+            done = await self.connection.run(
+                scripts.COMMIT if commit.needs_room else scripts.COMMIT_WHEN_FULL,
+                commit.keys,
+                *commit.arguments(builds_on),
+                seconds=CALL_SECONDS + commit.size / _SLOWEST_BYTES_PER_SECOND,
+            )
+        finally:
+            if commit.staged and done != 1:
+                with suppress(UnavailableError):  # They expire by themselves then.
+                    await self.connection.run(scripts.UNSTAGE, list(commit.staged))
         if isinstance(done, list):
             raise loss_of(commit.stream, [key.decode() for key in done])
         if done:
@@ -230,10 +241,10 @@ class Store:
         volumes = [decode(data, Volume) for data in shelved]
         return _parse(name, fields, lost), Contents(chapters).exchanging((), volumes)
 
-    async def states(self, names: Sequence[str]) -> Survey:
+    async def states(self, names: Sequence[str]) -> FoundStates:
         """One stream's trouble, or one server's, does not keep the others from being read."""
         commands = [("HMGET", _keys(name).state, *STATE_FIELDS) for name in names]
-        survey = Survey([], [], {})
+        survey = FoundStates([], [], {})
         for name, reply in zip(names, await self.connection.call_each(commands), strict=True):
             if isinstance(reply, ServiceError):
                 survey.unreadable[name] = reply

@@ -29,7 +29,7 @@ BLOCK = 1024  # Slots. Their sketches stay in the processor's cache until they a
 CROWDED = 1 << 2 * LANES
 
 
-class Candidates(NamedTuple):
+class CandidateMasks(NamedTuple):
     """For the slots of one block, by their place in it."""
 
     masks: Ints
@@ -40,13 +40,13 @@ class Candidates(NamedTuple):
     """The places whose masks are not empty, from the last to the first."""
 
     @classmethod
-    def empty(cls) -> "Candidates":
+    def empty(cls) -> "CandidateMasks":
         return cls(*np.empty((3, BLOCK), np.int64))
 
 
 @subroutine
 def find_candidates(
-    grid: Grid, parents: Slots, first: int, stop: int, limit: int, above: int, found: Candidates
+    grid: Grid, parents: Slots, first: int, stop: int, limit: int, above: int, found: CandidateMasks
 ) -> int:
     """Among the slots before `limit` that have other `parents`. Gives the number of `places`.
 
@@ -72,7 +72,7 @@ def find_candidates(
 
 
 @inlined
-def _drop_settled(found: Candidates, count: int) -> int:
+def _drop_settled(found: CandidateMasks, count: int) -> int:
     kept = 0
     for place in found.places[:count]:
         found.places[np.uint32(kept)] = place
@@ -81,7 +81,9 @@ def _drop_settled(found: Candidates, count: int) -> int:
 
 
 @subroutine
-def take_easy_links(grid: Grid, parents: Slots, first: int, found: Candidates, count: int) -> int:
+def take_easy_links(
+    grid: Grid, parents: Slots, first: int, found: CandidateMasks, count: int
+) -> int:
     """Let each root join its first candidate, if that is clearly a neighbour.
 
     This settles most slots that split has left alone. Gives the number of `places` left.

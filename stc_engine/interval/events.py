@@ -19,7 +19,7 @@ from ..kernels import (
     shares,
 )
 from .ids import Overlaps
-from .roster import earlier_rows_of
+from .lineup import earlier_rows_of
 from .snapshot import Snapshot
 
 # In the order in which they are listed, so a replay never has an object in two clusters.

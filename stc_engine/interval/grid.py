@@ -30,6 +30,7 @@ from .sketches import STEP_BITS, STEPS, Plane, Reach, pack, project, reach_of, s
 
 _FEW = 2048  # Below this many keys, setting up a radix sort costs more than it saves.
 _SAMPLE_SIZE = 128
+_NARROWEST = 1e-300  # Of a cell, so that the steps in a unit of length do not overflow.
 _BEYOND_ALL_CELLS = np.iinfo(np.int64).max
 
 
@@ -91,7 +92,9 @@ def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
         keys, spare = sort_on_field(keys, spare, row_bits + axis_bits, min(bottom), max(top))
 
     # The keys turn into cells, and the sorted sketches take the spare's place.
-    cells, sorted_sketches = block[1::-1] if np.may_share_memory(keys, block[1]) else block[:2]
+    cells, sorted_sketches = block[:2]
+    if np.may_share_memory(spare, cells):  # Each pass of the sort has swapped the two.
+        cells, sorted_sketches = sorted_sketches, cells
     cells[count:] = _BEYOND_ALL_CELLS
     source_rows = np.empty(count, np.int32)
     reach = reach_of(eps, step, plane.origin)
@@ -123,7 +126,7 @@ def _choose_plane(start: Matrix, end: Matrix, eps: float, axis_bits: int) -> tup
     axes = np.eye(2) if len(origin) == 2 else np.linalg.eigh(sample.T @ sample)[1].T[[1, 2, 0]]
     # Cells grow past eps only where the keys' bits cannot span most of the data.
     reach = np.sort(np.abs(sample).max(axis=1))[len(sample) * 9 // 10]
-    width = max(eps, reach / 2 ** (axis_bits - 3), 1e-100)
+    width = max(eps, reach / 2 ** (axis_bits - 3), _NARROWEST)
     # The slack outweighs any rounding in the projection.
     width = width * (1 + 1e-5) + 1e-14 * (np.abs(origin).max() + reach)
     step = float(width) / STEPS

@@ -11,7 +11,7 @@ from ..kernels import LANES, SMALLEST_SHARE, Slots, in_parallel, kernel, point_t
 from .candidates import (
     BLOCK,
     CROWDED,
-    Candidates,
+    CandidateMasks,
     find_candidates,
     link_candidates,
     retreat,
@@ -33,7 +33,7 @@ def merge(grid: Grid, parts: Parts | None = None) -> Slots:
         parents[:count] = parts.roots
 
     def link(first: int, stop: int, limit: int) -> None:
-        _link(grid, parents, Runs.none(count), Candidates.empty(), first, stop, limit)
+        _link(grid, parents, Runs.none(count), CandidateMasks.empty(), first, stop, limit)
 
     ranges = shares(count, SMALLEST_SHARE)
     # Each thread touches its own slots only, as in split. The links across a seam come afterwards.
@@ -48,7 +48,7 @@ def merge(grid: Grid, parts: Parts | None = None) -> Slots:
 
 @kernel
 def _link(
-    grid: Grid, parents: Slots, runs: Runs, found: Candidates, first: int, stop: int, limit: int
+    grid: Grid, parents: Slots, runs: Runs, found: CandidateMasks, first: int, stop: int, limit: int
 ) -> None:
     """Link each slot in [first, stop) with its neighbours in later slots before `limit`.
 

@@ -13,6 +13,7 @@ from ..kernels import (
     Matrix,
     Slots,
     check_choice,
+    check_coordinates,
     check_count,
     check_eps,
     check_segments,
@@ -23,8 +24,8 @@ from .clustering import find_components
 from .events import Events, list_events
 from .grid import Grid, build_grid
 from .ids import Overlaps, find_overlaps, inherit
+from .lineup import Lineup, earlier_rows_of, make_lineup
 from .numbering import number_clusters_first
-from .roster import Roster, earlier_rows_of, make_roster
 from .snapshot import Snapshot
 from .split import Earlier
 
@@ -68,7 +69,7 @@ class StreamClusterer:
     [Event(type='left', cluster=1, objects=['c'], related=[])]
     """
 
-    _roster: Roster | None = None
+    _lineup: Lineup | None = None
 
     def __init__(
         self,
@@ -134,14 +135,14 @@ class StreamClusterer:
                 raise ValueError(f"{argument} must have shape [{len(starts)}], not {values.shape}")
         interval = self._number(interval)
 
-        roster = self._roster = make_roster(names, self._roster)
+        lineup = self._lineup = make_lineup(names, self._lineup)
         if ranks is not None:
-            ranks = roster.in_order(ranks)
-        grid, rows = _grid_of_moving(roster, starts, ends, resting, self.eps)
+            ranks = lineup.in_order(ranks)
+        grid, rows = _grid_of_moving(lineup, starts, ends, resting, self.eps)
         before = self.previous
         if before is None or before.interval != interval - 1:
             before = Snapshot.empty(interval - 1)
-        earlier_rows = earlier_rows_of(roster.objects, before.objects)
+        earlier_rows = earlier_rows_of(lineup.objects, before.objects)
         earlier = _earlier_clusters(before, earlier_rows, rows)
 
         components, parts = find_components(
@@ -152,7 +153,7 @@ class StreamClusterer:
         overlaps = Overlaps.none()
         if earlier is not None and parts is not None:
             overlaps = find_overlaps(parts, earlier, rows, labels, clusters)
-        return Labelled(interval, roster.objects, labels, clusters, earlier_rows, overlaps)
+        return Labelled(interval, lineup.objects, labels, clusters, earlier_rows, overlaps)
 
     def _number(self, interval: int | None) -> int:
         if self.previous is None:
@@ -194,16 +195,22 @@ class StagedClusterer(StreamClusterer):
 
 
 def _grid_of_moving(
-    roster: Roster, start: Matrix, end: Matrix, stationary: Flags | None, eps: float
+    lineup: Lineup, start: Matrix, end: Matrix, stationary: Flags | None, eps: float
 ) -> tuple[Grid, Slots]:
-    """Also gives each slot's row among the roster's objects."""
-    rows = roster.rows
-    if stationary is not None and stationary.any():
-        moving = np.flatnonzero(~stationary)
-        start, end = start.take(moving, axis=0), end.take(moving, axis=0)
-        rows = moving.astype(np.int32) if rows is None else rows[moving]
-    grid = build_grid(start, end, eps)
-    return grid, grid.source_rows if rows is None else look_up(rows, grid.source_rows)
+    """Also gives each slot's row among the lineup's objects."""
+    rows = lineup.rows
+    if stationary is None or not stationary.any():
+        grid = build_grid(start, end, eps)
+        return grid, grid.source_rows if rows is None else look_up(rows, grid.source_rows)
+    moving = np.flatnonzero(~stationary)
+    try:
+        grid = build_grid(start.take(moving, axis=0), end.take(moving, axis=0), eps)
+    except ValueError:  # Name the segment by its row among all.
+        check_coordinates(*(np.where(stationary[:, None], 0, each) for each in (start, end)))
+        raise
+    return grid, look_up(
+        moving.astype(np.int32) if rows is None else rows[moving], grid.source_rows
+    )
 
 
 def _earlier_clusters(before: Snapshot, earlier_rows: Slots, rows: Slots) -> Earlier | None:

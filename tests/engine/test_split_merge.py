@@ -136,3 +136,10 @@ def test_crowds_that_cross_or_stand_side_by_side_match_all_pairs(seed):
     start, end = middle - moves[stack], middle + moves[stack]
     labels = cluster_segments(start, end, 0.7).labels
     np.testing.assert_array_equal(labels, all_pairs(start, end, 0.7))
+
+
+@pytest.mark.parametrize("stationary", [None, [True, False, False]])
+def test_a_bad_coordinate_is_named_by_the_caller_s_row(stationary):
+    start = [[0, 0], [0, 0], [np.nan, 0]]
+    with pytest.raises(ValueError, match="segment 2 has"):
+        StreamClusterer(1).update(list("cab"), start, np.zeros((3, 2)), stationary=stationary)

@@ -211,7 +211,7 @@ def test_neither_does_the_city_or_the_harbor(road, shared_data):
         stream.post({name: v.tolist() for name, v in city.between(second, second + 30).items()})
     harbor, batch = road(preset="ships"), read_files([shared_data / "fleets/harbor.csv"]).batch
     lat, lon = batch.points.T.tolist()
-    harbor.post({"id": batch.ids, "time": batch.times.tolist(), "lat": lat, "lon": lon})
+    harbor.post({"id": list(batch.ids), "time": batch.times.tolist(), "lat": lat, "lon": lon})
     assert stream.get()["warnings"] == harbor.get()["warnings"] == []
 
 

@@ -42,7 +42,7 @@ class Skipped:
                 self.examples.append(example)
 
 
-class Stretch(NamedTuple):
+class FixSpan(NamedTuple):
     """The fixes of a span of time."""
 
     fixes: Fixes
@@ -91,7 +91,7 @@ class Recording:
         if held:
             self._add(*join_rows(held))
 
-    def stretches(self) -> Iterator[Stretch]:
+    def stretches(self) -> Iterator[FixSpan]:
         """In order of time. Of an object's fixes at one instant, the first in the files stands."""
         for columns, until in self._spool.slices(ROWS_AT_ONCE):
             codes, times = columns["codes"], columns["times"]
@@ -107,7 +107,7 @@ class Recording:
                 if name.startswith(_ATTRIBUTE)
             }
             heights = columns["heights"][rows] if "heights" in columns else None
-            yield Stretch(fixes, until, heights, attributes)
+            yield FixSpan(fixes, until, heights, attributes)
         self._has_counted_duplicates = True
 
     def note(self, found: Findings) -> None:

@@ -14,7 +14,7 @@ from ...model.batch import Batch, Rejections
 from ...model.warnings.findings import find_in_attributes, name_alarms
 from ...model.warnings.watch import Watch
 from ..sampling import SamplingMeter
-from .recording import Recording, Stretch
+from .recording import FixSpan, Recording
 from .windows import FixWindow, windows_of
 
 _EXTENT_SAMPLE = 10_000
@@ -43,7 +43,7 @@ class Survey:
             self._corners += [axes.min(axis=1), axes.max(axis=1)]
             yield window
 
-    def _observe(self) -> Iterator[Stretch]:
+    def _observe(self) -> Iterator[FixSpan]:
         recording = self._recording
         for stretch in recording.stretches():
             observation = self._watch.observe(stretch.fixes, stretch.heights, self._settings)
@@ -54,7 +54,7 @@ class Survey:
             self.meter.add(stretch.fixes)
             yield stretch
 
-    def _note_attribute(self, stretch: Stretch, key: str, values: Ints) -> None:
+    def _note_attribute(self, stretch: FixSpan, key: str, values: Ints) -> None:
         """As a stream would, given only the fixes that say something new."""
         names, fixes = self._recording.names, stretch.fixes
         codes, times, values = (

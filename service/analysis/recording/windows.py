@@ -14,7 +14,7 @@ from ...model.coordinates import to_cartesian
 from ...model.steps import find_jumps, segments_from
 from ...model.times import NO_TIME
 from ...model.timing import Timing
-from .recording import Stretch
+from .recording import FixSpan
 from .spool import END
 
 
@@ -29,7 +29,7 @@ class FixWindow(NamedTuple):
     """The intervals before this one depend on no later fix."""
 
 
-def windows_of(stretches: Iterable[Stretch], settings: Settings) -> Iterator[FixWindow]:
+def windows_of(stretches: Iterable[FixSpan], settings: Settings) -> Iterator[FixWindow]:
     """A fix is judged once, by those before it, just as in a stream."""
     timing = Timing.of(settings)
     window = None

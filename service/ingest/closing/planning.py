@@ -95,6 +95,8 @@ class Closing:
 
         # These advance with each step.
         self._progress, self._contents = state.progress, contents
+        self._carried = 0
+        """The size of a step that closed nothing, which counts towards the next."""
         self._writer = ChapterWriter(Commit.after(state, "progress"), list(contents.chapters[-1:]))
         self._counters = _Counters(state.progress.next_id, state.progress.next_convoy, self._writer)
         self._deriver = Deriver(before, state.settings, names, self._writer, self._counters)
@@ -133,7 +135,8 @@ class Closing:
         )
         first = contents.edge(Members, BEGINNING, END) if before.first is None else before.first
         fixes = intake.accepted - intake.accepted_late - int((self._fixes.times > end).sum())
-        size = commit.size + _BYTES_PER_FIX * max(fixes - before.fixes, 0)
+        size = self._carried + commit.size + _BYTES_PER_FIX * max(fixes - before.fixes, 0)
+        self._carried = size if boundary == before.closed else 0
         jumps = self._deriver.jumps
         jumps = jumps.take((jumps.times > settled) & (jumps.times <= end))
         commit.add_rejected(self._explain(jumps))
@@ -162,7 +165,7 @@ class Closing:
         commit.set_jumps(standing.jumps)
         self._writer.commit = Commit(self._state.name, {"progress": commit.token})
         self.is_done = boundary == self._stop
-        if boundary == before.closed:
+        if is_trim_due(self._state):
             commit.also_when_full()
         return Step(commit, standing, len(new))
 

@@ -82,6 +82,7 @@ def _read_decimals(data: Bytes, powers: Floats, numbers: Floats) -> bool:
             decimals = at - point - 1
         if not 0 < point - first + decimals <= _MOST_DIGITS or digits > _EXACT_INTEGERS:
             return False
+        is_negative &= digits + decimals > 0  # The integer -0 is 0.
         numbers[row] = (1 - 2 * is_negative) * (digits / powers[decimals])
     return bool(data[at] == _CLOSE)
 

@@ -38,12 +38,22 @@ READ_CONTENTS = Script.of(
     'redis.call("HVALS", KEYS[VITAL + 3])\n',
     f"return {{{_STATE}, lost_keys(), contents, volumes}}",
 )
+# A staged key that no longer expires has been kept by its commit, and must be left alone.
 _STAGE = """
+if redis.call("TTL", KEYS[1]) == -1 then return 0 end
 redis.call("HSET", KEYS[1], unpack(ARGV, 2))
 return redis.call("EXPIRE", KEYS[1], ARGV[1])
 """
 STAGE = Script.of(_NEEDS_ROOM, _STAGE)
 STAGE_WHEN_FULL = Script.of(_ALSO_WHEN_FULL, _STAGE)
+UNSTAGE = Script.of(
+    _ALSO_WHEN_FULL,
+    """
+for _, key in ipairs(KEYS) do
+  if redis.call("TTL", key) >= 0 then redis.call("UNLINK", key) end
+end
+""",
+)
 MAY_WRITE = Script.of(_ALSO_WHEN_FULL, "return 1")
 WRITE_WHEN_FULL = Script.of(_ALSO_WHEN_FULL, "return redis.call(ARGV[1], KEYS[1], unpack(ARGV, 2))")
 # The chapters' keys are only known from their list. They lie in the same hash slot.

@@ -1,0 +1,70 @@
+import json
+import random
+
+import msgspec
+import numpy as np
+import pytest
+
+from service.model.names import Names
+from service.readers.formats.json_batch import read_json_batch
+from service.readers.formats.json_columns import plain_numbers, plain_texts
+
+
+def raw(text):
+    return msgspec.json.decode(text, type=msgspec.Raw)
+
+
+def decimal(dice):
+    whole = dice.randrange(10 ** dice.randrange(1, 12))
+    decimals = "".join(dice.choices("0123456789", k=dice.randrange(10)))
+    return f"{dice.choice(['', '-'])}{whole}{'.' * bool(decimals)}{decimals}"
+
+
+@pytest.mark.parametrize("separator", [",", ", ", ",\n\t "])
+def test_decimals_are_exactly_the_parser_s_or_are_left_to_it(separator):
+    dice, taken = random.Random(1), 0
+    for _ in range(3000):
+        text = f"[{separator.join(decimal(dice) for _ in range(3))}]"
+        if (numbers := plain_numbers(raw(text), 3)) is not None:
+            assert numbers.tobytes() == np.array(json.loads(text), float).tobytes()
+            taken += 1
+    assert 1000 < taken < 3000
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("[1]", "[1,2,3]", "[]", "12", "[1,null]", '[1,"2"]', "[1,[2]]", "[1,2e3]", '{"a":1}'),
+        *("[1,9007199254740993]", "[1,18446744073709551617]", "[1,0.00000000000000000001]"),
+    ],
+)
+def test_any_other_column_of_two_is_left_to_the_parser(text):
+    assert plain_numbers(raw(text), 2) is None
+
+
+@pytest.mark.parametrize(
+    "text", ['["a",1]', '[1,"a"]', '["a",["b"]]', '{"a":"b"}', '"a"', r'["a\"b"]', "[]", "7"]
+)
+def test_any_but_plain_strings_are_left_to_the_parser(text):
+    assert plain_texts(raw(text)) is None
+
+
+@pytest.mark.parametrize(
+    "style", [{"separators": (",", ":")}, {"ensure_ascii": False}, {"indent": 1}]
+)
+def test_columns_read_alike_however_they_are_written(style):
+    ids = ["a,b", "[", "", "Ørsted", "]"]
+    columns = {"id": ids, "time": [1.5] * 5, "x": [0, -0.25, 1e-7, 3, 1e22], "y": [1] * 5}
+    batch = read_json_batch(json.dumps(columns, **style).encode(), "planar")
+    assert list(batch.ids) == ids
+    assert batch.points[:, 0].tolist() == columns["x"]
+    assert batch.rejections.usable().tolist() == [0, 1, 3, 4]
+
+
+def test_ids_get_their_codes_in_any_order():
+    known, names = [f"van-{number}" for number in range(300)], Names()
+    names.add(np.arange(300) * 2, known)
+    shuffled = random.Random(1).sample(known, 300)
+    for ids in known + known, shuffled, known[::2], ["van-", *known[:5], "van-55x", *known[6:], ""]:
+        expected = [2 * known.index(each) if each in known else -1 for each in ids]
+        assert names.codes_of(ids).tolist() == expected
