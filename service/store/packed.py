@@ -268,6 +268,7 @@ class Ended(NamedTuple):
         return self if rows.all() else Ended(self.intervals[rows], self.convoys.take(rows))
 
 
+_WITH_CODES = "codes", "past.codes", "absences.codes"
 _NUMBERS_PER_PIECE = 100_000  # Under the least `proto-max-bulk-len` that a server can have.
 
 
@@ -285,9 +286,15 @@ class Checkpoint(NamedTuple):
                 label = f"{name} {first}" if first else name
                 yield label, NamedArrays.of({label: array[first : first + _NUMBERS_PER_PIECE]})
 
+    @staticmethod
+    def has_codes(field: str) -> bool:
+        """Whether one of `fields` is among those that `codes` rests on."""
+        name = field.partition(" ")[0]
+        return name == "jumps.codes" or CHECKPOINT.get(name) in _WITH_CODES
+
     def codes(self) -> Ints:
         """Of the objects that it mentions, with repeats."""
-        named = (self.arrays[name] for name in ("codes", "past.codes", "absences.codes"))
+        named = (self.arrays[name] for name in _WITH_CODES)
         return np.concatenate([self.jumps.codes.unpack(), *named], dtype=np.int64)
 
     @classmethod

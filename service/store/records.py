@@ -11,7 +11,7 @@ import numpy as np
 
 from stc_engine import Snapshot
 from stc_engine.geometry import Segments
-from stc_engine.kernels import allow_interrupt
+from stc_engine.kernels import Ints, allow_interrupt
 
 from ..errors import ArchiveFileError, DataLostError, OvertakenError
 from .archive.reading import Archive, Shelved
@@ -175,6 +175,16 @@ class Records:
             raise OvertakenError(_GONE)
         decoded = (decode(data, NamedArrays) for data in stored)
         return await asyncio.to_thread(Checkpoint.from_fields, decoded)
+
+    async def checkpoint_codes(self, chapter: Chapter) -> list[Ints]:
+        """Of the objects that it mentions. They are a small part of a large fleet's checkpoint."""
+        key, call = chapter_keys(self.state.name, chapter.name)[1], self.store.connection.call
+        fields = [] if chapter.volume else await call("HKEYS", key)
+        wanted = [field for field in fields if Checkpoint.has_codes(field.decode())]
+        stored = await call("HMGET", key, *wanted, seconds=BULK_SECONDS) if wanted else []
+        if not stored or None in stored:  # It is in the archive, or gone.
+            return [(await self.checkpoint(chapter)).codes()]
+        return [codes for data in stored for codes in decode(data, NamedArrays).unpack().values()]
 
     async def _fetch(
         self, kind: type[_Record], places: Sequence[tuple[Chapter, int]]

@@ -15,9 +15,10 @@ from service.limits import Limits
 from service.model.settings import StreamSettings
 from service.model.steps import rules_of
 from service.readers.senders.trackers import Report
+from service.store.arrays import Packed
 from service.store.commits import Commit
 from service.store.layout import chapter_keys
-from service.store.packed import NO_JUMPS, Checkpoint
+from service.store.packed import NO_JUMPS, Checkpoint, Jumps
 from service.store.server.connection import Connection
 from service.store.store import Store
 from stc_engine.convoys import ConvoyTracker
@@ -142,3 +143,15 @@ def test_the_short_way_answers_as_the_usual_one_does(api, new_stream):
     assert "no stream 'nobody'" in problem(short, 404)
     assert "letters" in problem(api.get("/v1/streams/-x/clusters"), 422)
     assert "no route" in problem(api.delete(f"{stream.path}/clusters"), 405)
+
+
+def test_a_checkpoint_s_codes_are_found_without_the_rest_of_it():
+    arrays = ConvoyTracker(rules_of(StreamSettings.given(eps=5, interval_seconds=10))).state()
+    arrays |= {"codes": np.arange(250_000), "links.first": np.array([999_999])}
+    arrays |= {"past.codes": np.array([300_001]), "absences.codes": np.array([300_002])}
+    checkpoint = Checkpoint(
+        arrays, Jumps(Packed.of(np.array([300_003])), Packed.of(np.array([T0])))
+    )
+    pieces = [piece for field, piece in checkpoint.fields() if Checkpoint.has_codes(field)]
+    found = np.concatenate([codes for piece in pieces for codes in piece.unpack().values()])
+    assert sorted(found) == [*range(250_000), 300_001, 300_002, 300_003]
