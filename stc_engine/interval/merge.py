@@ -29,21 +29,32 @@ def merge(grid: Grid, parts: Parts | None = None) -> Slots:
     """
     count = len(grid.source_rows)
     parents = np.arange(count + LANES, dtype=np.int32)
-    if parts is not None:
-        parents[:count] = parts.roots
 
     def link(first: int, stop: int, limit: int) -> None:
         _link(grid, parents, Runs.none(count), CandidateMasks.empty(), first, stop, limit)
 
+    def link_share(first: int, stop: int) -> None:
+        if parts is not None:
+            _start_from(parts.roots, first, stop, parents)
+        link(first, stop, stop)
+
     ranges = shares(count, SMALLEST_SHARE)
-    # Each thread touches its own slots only, as in split. The links across a seam come afterwards.
-    in_parallel(lambda first, stop: link(first, stop, stop), ranges)
+    # Each thread touches its own slots only. The links across a seam come afterwards.
+    in_parallel(link_share, ranges)
     for seam, _ in ranges[1:]:
         first = int(np.searchsorted(grid.cells, grid.cells[seam] - grid.stride - 1))
         limit = int(np.searchsorted(grid.cells, grid.cells[seam] + grid.stride + 2))
         link(first, seam, limit)
     point_to_roots(parents)
     return parents[:count]
+
+
+@kernel
+def _start_from(roots: Slots, first: int, stop: int, parents: Slots) -> None:
+    """A slot whose root is another thread's starts alone. The sweep finds its links again."""
+    for slot in range(first, stop):
+        root = roots[np.uint32(slot)]
+        parents[np.uint32(slot)] = root if root < stop else slot
 
 
 @kernel
