@@ -51,7 +51,7 @@ class Appender:
         self._on_due, self._on_work = on_due, on_work
         self._queue: deque[_Waiting] = deque()
         self._reports: list[Report] = []
-        self._reporters: list[asyncio.Future[bytes]] = []
+        self._reports_stored: asyncio.Future[bytes] | None = None
         self.task: asyncio.Task[None] | None = None
 
     async def submit(self, submission: Submission) -> bytes:
@@ -63,23 +63,27 @@ class Appender:
 
     async def submit_reports(self, reports: list[Report]) -> None:
         """For senders of single fixes: all that wait for one write are read as one batch."""
-        answer = asyncio.get_running_loop().create_future()
+        if self._reports_stored is None:
+            self._reports_stored = asyncio.get_running_loop().create_future()
+            self._start()
         self._reports += reports
-        self._reporters.append(answer)
-        self._start()
-        await answer
+        await asyncio.shield(self._reports_stored)
 
     def _start(self) -> None:
         if self.task is None or self.task.done():
             self.task = start_shared(self._drain())
 
     async def _drain(self) -> None:
-        while self._queue or self._reports:
-            if self._reports:
-                await self._queue_reports()
+        while self._queue or self._reports_stored is not None:
+            if self._reports_stored is not None:
+                await self._wait_for_more_reports()
+                self._queue.append(
+                    _Waiting(Submission(batch_of(self._reports)), self._reports_stored)
+                )
+                self._reports, self._reports_stored = [], None
             await self._settle(self._next_group())
 
-    async def _queue_reports(self) -> None:
+    async def _wait_for_more_reports(self) -> None:
         """A write costs as much as dozens of requests, so it takes in those that are arriving."""
         for _ in range(_MOST_TURNS):
             count = len(self._reports)
@@ -87,10 +91,6 @@ class Appender:
             await asyncio.sleep(0)
             if len(self._reports) == count:
                 break
-        answer = asyncio.get_running_loop().create_future()
-        answer.add_done_callback(partial(_pass_on, self._reporters))
-        self._queue.append(_Waiting(Submission(batch_of(self._reports)), answer))
-        self._reports, self._reporters = [], []
 
     def _next_group(self) -> list[_Waiting]:
         group: list[_Waiting] = []
@@ -202,18 +202,6 @@ def _is_small(state: StreamState) -> bool:
     return (
         state.intake.objects < _OBJECTS_WORTH_A_THREAD and state.backlog < _BACKLOG_WORTH_A_THREAD
     )
-
-
-def _pass_on(waiting: list[asyncio.Future[bytes]], answer: asyncio.Future[bytes]) -> None:
-    """Each sender has a future of its own, so that one who hangs up cancels no other's."""
-    error = answer.exception()
-    for each in waiting:
-        if each.done():
-            continue
-        if error:
-            each.set_exception(error)
-        else:
-            each.set_result(answer.result())
 
 
 def _fail(waiting: _Waiting, error: Exception) -> None:
