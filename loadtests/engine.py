@@ -138,7 +138,7 @@ def reuse(size):
         clusters=len(clusterer.previous.ids),
     )
     steps = {
-        "Components": (partial(merge, grid), lambda: merge(grid, split(grid, earlier))),
+        "Components": (partial(merge, grid), lambda: merge(grid, split(grid, earlier).roots)),
         "Overlaps": (partial(overlaps, singles), partial(overlaps, parts)),
         "Putting text ids in order": (
             partial(make_lineup, names, None),

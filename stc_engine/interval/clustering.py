@@ -108,7 +108,7 @@ def find_components(
     min_lines = min(min_lines, len(grid.source_rows) + 1)
     if linkage == "connected":
         parts = None if earlier is None else split(grid, earlier)
-        roots = merge(grid, parts)
+        roots = merge(grid, None if parts is None else parts.roots)
         dense = components_with_core(grid, roots, min_lines)
         return Components(rows, roots, dense), parts
 
@@ -122,10 +122,10 @@ def find_components(
 def _merge_cores(grid: Grid, core: Flags, parts: Parts | None) -> Slots:
     """For each slot, the last core of its component. Any other segment is left alone."""
     core_slots = np.flatnonzero(core)
-    core_parts = None
+    core_roots = None
     if parts is not None:
         among_cores = np.cumsum(core, dtype=np.int32) - 1
-        core_parts = Parts(among_cores[parts.roots[core_slots]], parts.sizes[core_slots])
+        core_roots = among_cores[parts.roots[core_slots]]
     roots = np.arange(len(core), dtype=np.int32)
-    roots[core_slots] = core_slots[merge(subgrid(grid, core_slots), core_parts)]
+    roots[core_slots] = core_slots[merge(subgrid(grid, core_slots), core_roots)]
     return roots

@@ -19,13 +19,12 @@ from .candidates import (
 )
 from .crowds import Runs, link_crowd
 from .grid import Grid
-from .split import Parts
 
 
-def merge(grid: Grid, parts: Parts | None = None) -> Slots:
+def merge(grid: Grid, roots: Slots | None = None) -> Slots:
     """For each slot of the grid, the last slot of its component.
 
-    Without the `parts` that `split` gave, each segment starts alone.
+    Without the `roots` of the parts that `split` gave, each segment starts alone.
     """
     count = len(grid.source_rows)
     parents = np.arange(count + LANES, dtype=np.int32)
@@ -34,8 +33,8 @@ def merge(grid: Grid, parts: Parts | None = None) -> Slots:
         _link(grid, parents, Runs.none(count), CandidateMasks.empty(), first, stop, limit)
 
     def link_share(first: int, stop: int) -> None:
-        if parts is not None:
-            _start_from(parts.roots, first, stop, parents)
+        if roots is not None:
+            _start_from(roots, first, stop, parents)
         link(first, stop, stop)
 
     ranges = shares(count, SMALLEST_SHARE)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import MEMORY_BOUND_SHARE, Flags, Ints, Slots, in_parallel, kernel, shares
+from ..kernels import MEMORY_BOUND_SHARE, Flags, Ints, Slots, in_parallel, kernel, look_up, shares
 
 _NO_TAG = -1
 
@@ -41,9 +41,10 @@ def number_clusters_first(
     if rank is not None:
         lowest = np.full(clusters + 1, np.iinfo(np.int64).max)
         _find_lowest_ranks(labels, rank, lowest)
-        places = np.empty(clusters + 1, np.int32)
+        places = np.arange(labels.max(initial=-1) + 2, dtype=np.int32)
+        places[-1] = -1
         places[np.argsort(lowest[:clusters])] = np.arange(clusters)
-        _relabel_clusters(labels, places)
+        labels = look_up(places, labels)
     return labels, clusters
 
 
@@ -111,11 +112,3 @@ def _find_lowest_ranks(labels: Slots, rank: Ints, lowest: Ints) -> None:
     for row in range(len(labels)):
         cluster = min(np.uint32(labels[row]), np.uint32(len(lowest) - 1))
         lowest[cluster] = min(lowest[cluster], rank[row])
-
-
-@kernel
-def _relabel_clusters(labels: Slots, places: Slots) -> None:
-    spare = np.uint32(len(places) - 1)
-    for row in range(len(labels)):
-        places[spare] = labels[row]
-        labels[row] = places[min(np.uint32(labels[row]), spare)]

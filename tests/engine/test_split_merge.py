@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from stc_engine import Snapshot, StreamClusterer, cluster_segments, segment_distance
 from stc_engine.interval import build_grid
 from stc_engine.interval.merge import merge
-from stc_engine.interval.split import Earlier, Parts, split
+from stc_engine.interval.split import Earlier, split
 from tests import naive
 from tests.scenes import partition
 
@@ -25,7 +25,7 @@ def test_split_cuts_a_cluster_where_it_has_torn_and_merge_joins_it_to_another():
     parts = split(grid, earlier)
     assert partition(parts.roots[slots]) == [[0, 1], [2, 3], [4, 5]]
     assert parts.sizes[parts.sizes > 0].tolist() == [2, 2, 2]
-    assert partition(merge(grid, parts)[slots]) == [[0, 1], [2, 3, 4, 5]]
+    assert partition(merge(grid, parts.roots)[slots]) == [[0, 1], [2, 3, 4, 5]]
 
 
 def test_parts_may_reach_across_the_seam_between_threads():
@@ -33,7 +33,7 @@ def test_parts_may_reach_across_the_seam_between_threads():
     grid = build_grid(start, start, 14.0)
     roots = merge(grid)
     assert roots[:20_000].max() >= 20_000
-    np.testing.assert_array_equal(merge(grid, Parts(roots, np.zeros_like(roots))), roots)
+    np.testing.assert_array_equal(merge(grid, roots), roots)
 
 
 def fleet(kind, random):
