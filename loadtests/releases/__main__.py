@@ -61,10 +61,14 @@ def engine(folder):
     table("The engine; all results are identical", ["", "the other", "this", "faster"], rows)
 
 
+def code_from(folder):
+    """The variables that have a service run that checkout."""
+    return {"PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
+
+
 @contextmanager
 def both_services(folder):
-    other = {"PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
-    with running_service(**other) as theirs, running_service() as ours:
+    with running_service(**code_from(folder)) as theirs, running_service() as ours:
         yield theirs, ours
 
 
@@ -126,7 +130,7 @@ def idle_streams(folder, count=10_000, seconds=30):
 
 def a_million(folder):
     """One after the other, since each needs both cores."""
-    million(PYTHONPATH=str(folder), PYTHONSAFEPATH="1")
+    million(**code_from(folder))
     million()
 
 
