@@ -25,7 +25,7 @@ from ..tasks import start_shared
 Right = Literal["read", "write", "admin"]
 SHORTEST_SECRET = 24
 _FRESH_SECONDS = 1.0
-_MISS_SECONDS = 0.1
+_PAUSE_SECONDS = 0.1  # Between two reads, however many unknown keys come.
 EVERYTHING = ApiKey("", ("admin",), (), 0)
 LOCKED_OUT = (
     "This store has had API keys, and has none now. Make one with `stc key create`, or let "
@@ -96,13 +96,16 @@ class KeyRing:
         self._loading: asyncio.Task[None] | None = None
 
     async def admission(self, most_age: float = _FRESH_SECONDS) -> Admission:
-        if time.monotonic() - self._loaded > most_age:
+        since = time.monotonic() - most_age
+        while self._loaded < since:
             if self._loading is None or self._loading.done():
                 self._loading = start_shared(self._load())
             await asyncio.shield(self._loading)
         return self._admission
 
     async def _load(self) -> None:
+        await asyncio.sleep(max(self._loaded + _PAUSE_SECONDS - time.monotonic(), 0))
+        began = time.monotonic()
         try:
             stored, lock = await self._store.api_keys()
         except UnavailableError as error:
@@ -114,13 +117,13 @@ class KeyRing:
                 await self._store.set_lock("locked")
         is_open = self._may_be_open and not (self._is_locked or self._configured)
         self._admission = Admission(stored | self._configured, is_open)
-        self._loaded = time.monotonic()
+        self._loaded = began
 
     async def key_for(self, secret: str, rights: tuple[Right, ...], stream: str | None) -> ApiKey:
         """The key, if it has one of `rights`, and holds for `stream` where that is given."""
         hashed, keys = fingerprint(secret), self._admission.keys
         if secret and hashed not in keys:
-            keys = (await self.admission(_MISS_SECONDS)).keys  # It may be brand new.
+            keys = (await self.admission(most_age=0)).keys  # It may be brand new.
         if not secret or (key := keys.get(hashed)) is None:
             detail = "An API key is needed: send `Authorization: Bearer KEY`."
             detail = "This API key is unknown, or has been revoked." if secret else detail

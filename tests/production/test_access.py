@@ -87,11 +87,20 @@ def test_a_key_works_as_bearer_as_basic_and_for_trackers_in_the_query(guarded):
     assert [stream["name"] for stream in listed] == ["other"]
 
 
+def test_a_new_key_works_at_once_however_lately_the_keys_were_read(guarded):
+    for number in range(5):
+        problem(guarded.api.get("/v1/streams", headers=bearer("stc_guess")), 401)
+        key = create_key(guarded, f"new-{number}", "--right", "read")
+        assert guarded.api.get("/v1/streams", headers=bearer(key)).is_success
+
+
 def test_a_revoked_key_stops_working_also_for_its_listener(guarded):
     key = bearer(create_key(guarded, "brief", "--right", "admin"))
-    guarded.api.put("/v1/streams/live", json={"eps": 1, "interval_seconds": 1}, headers=key)
+    settings = {"eps": 1, "interval_seconds": 1}
+    assert guarded.api.put("/v1/streams/live", json=settings, headers=key).is_success
     assert "brief: admin on all streams" in stc("key", "list", "--data-dir", guarded.data).stdout
     with guarded.api.stream("GET", "/v1/streams/live/events/live", headers=key, timeout=14) as live:
+        assert live.is_success
         assert stc("key", "revoke", "brief", "--data-dir", guarded.data).returncode == 0
         live.read()
     assert "revoked" in problem(guarded.api.get("/v1/streams", headers=key), 401)
