@@ -1,5 +1,6 @@
 """The requests and responses of the HTTP interface, as pydantic models."""
 
+from .activity import Activity, Bucket
 from .convoys import Convoy, ConvoyPage
 from .fixes import (
     REASONS,
@@ -41,7 +42,15 @@ from .objects import (
     ObjectPage,
 )
 from .presets import PRESETS, PresetName
-from .revisions import ReviseRequest, Revising, Revision, RevisionPage
+from .revisions import (
+    Preview,
+    PreviewRequest,
+    ReviseRequest,
+    Revising,
+    Revision,
+    RevisionPage,
+    Trial,
+)
 from .settings import Coordinates, Options, Settings, SettingsRequest
 from .streams import STREAM_NAME, FieldError, Health, Problem, StreamPage, StreamStatus
 from .suggestion import Suggestion
@@ -63,8 +72,10 @@ __all__ = [
     "REASONS",
     "STREAM_NAME",
     "XY",
+    "Activity",
     "AttributesRequest",
     "BatchResult",
+    "Bucket",
     "Cluster",
     "ClusterLife",
     "Convoy",
@@ -102,6 +113,8 @@ __all__ = [
     "Options",
     "PositionPage",
     "PresetName",
+    "Preview",
+    "PreviewRequest",
     "Problem",
     "Reason",
     "RejectedFix",
@@ -124,4 +137,5 @@ __all__ = [
     "TimeRange",
     "Trajectories",
     "TrajectoryCluster",
+    "Trial",
 ]

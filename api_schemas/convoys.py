@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from .fixes import Attributed, Cursor, Hint
+from .fixes import Attributed, Cursor, Hint, Total
 
 
 class Membership(BaseModel):
@@ -57,3 +57,4 @@ class ConvoyPage(Attributed):
     convoys: list[Convoy]
     next: Cursor
     hint: Hint = None
+    total: Total = None

@@ -33,6 +33,7 @@ TimeInput = Annotated[
 Cursor = Annotated[
     str | None, Field(description="Pass this as `cursor` to get the next page; null at the end.")
 ]
+Total = Annotated[int | None, Field(description="With `sort`: how many all pages hold.")]
 Hint = Annotated[
     str | None,
     Field(description="If nothing was found: why, and a request that finds something."),

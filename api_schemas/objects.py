@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import BaseModel, Field, field_validator
 
-from .fixes import Attributed, Cursor, Hint
+from .fixes import Attributed, Cursor, Hint, Total
 from .history import XY, LatLon
 from .settings import Request
 
@@ -76,3 +76,4 @@ class EncounterPage(Attributed):
     encounters: list[Encounter] = Field(description="By start; by pair, the longest first.")
     next: Cursor
     hint: Hint = None
+    total: Total = None

@@ -5,7 +5,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from .fixes import Cursor, TimeInput
+from .convoys import Convoy
+from .fixes import Attributed, Cursor, TimeInput
 from .settings import Request
 
 _CAUSES = "`late`, `request`, `settings` or `erasure`: the last of these that applies."
@@ -53,3 +54,30 @@ class Revising(BaseModel):
     cause: str = Field(description=_CAUSES)
     progress: float = Field(description="From 0 to 1. It may be done sooner.")
     error: str | None = Field(description="Why the last try failed. It is tried again.")
+
+
+class PreviewRequest(Request):
+    settings: dict[str, Any] = Field(description="As for `/revise`.", examples=[{"eps": 80}])
+    start: TimeInput | None = Field(None, alias="from", description="Only fixes from here on.")
+    end: TimeInput | None = Field(None, alias="to", description="Only fixes up to here.")
+
+
+class Trial(BaseModel):
+    """What the fixes give under one set of settings. Twins alone are not counted."""
+
+    settings: dict[str, Any] = Field(description="All settings and options, defaults filled in.")
+    tracked_seconds: float = Field(description="The time with a position, summed over objects.")
+    clustered_seconds: float = Field(description="The part of that in a cluster.")
+    largest_cluster: int
+    convoys: int
+    longest: list[Convoy] = Field(description="Up to five of those convoys. Their ids are its own.")
+
+
+class Preview(Attributed):
+    model_config = ConfigDict(populate_by_name=True)
+
+    start: datetime = Field(alias="from", description="Of the first fix that was used.")
+    end: datetime = Field(alias="to", description="Of the last.")
+    fixes: int = Field(description="The latest 2,000,000 at most, of the last 12,000 intervals.")
+    current: Trial
+    proposed: Trial

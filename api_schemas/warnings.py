@@ -12,3 +12,6 @@ class DataWarning(BaseModel):
     )
     detail: str = Field(description="What was seen, what follows from it, and the remedy.")
     objects: list[str] = Field(description="The ids concerned, or the first 50 of them.")
+    settings: dict[str, float] = Field(
+        default={}, description="If the remedy is other settings: those, for `POST /revise`."
+    )

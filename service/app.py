@@ -22,6 +22,7 @@ from .process import (
     tune_interpreter,
 )
 from .routes import (
+    activity,
     clusters,
     convoys,
     dashboard,
@@ -74,6 +75,7 @@ ROUTERS = (
     trajectories.router,
     convoys.router,
     encounters.router,
+    activity.router,
     objects.router,
     revisions.router,
     streams.router,

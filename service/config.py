@@ -34,6 +34,8 @@ class Config:
     archive: str | None = None
     """An absolute path, or an S3 URL."""
     hot_seconds: float = 3600
+    captions: dict[str, str] = field(default_factory=dict)
+    """What the dashboard says of the demo's streams. It opens on the first."""
 
     def export(self) -> None:
         """Worker processes start afresh, and find this in their environment."""

@@ -8,6 +8,7 @@ from .access.uploads import Uploads
 from .config import Config
 from .delivery.dispatcher import Dispatcher
 from .delivery.registry import Hooks
+from .history.convoy_pages import Ongoing
 from .history.prepared import PreparedIntervals
 from .history.retained import History
 from .history.status import describe_stream
@@ -44,3 +45,9 @@ class Runtime:
         """A `StreamStatus`, also of a stream that has lost data."""
         state = await self.store.state(name, damaged_too=True)
         return await describe_stream(self.store, state, self.streams.stalls)
+
+    async def convoys(self, name: str) -> tuple[History, Ongoing]:
+        """The history, and the convoys that have not ended, as of one moment."""
+        records, names, convoys = await self.streams.worker(name).closer.ongoing_convoys()
+        silence = self.streams.watchman.silence(records.state)
+        return History(records, names), Ongoing.after(silence, convoys, records.state.settings)

@@ -14,6 +14,7 @@ _MODELS = {
     "/clusters/": schemas.ClusterLife,
     "/objects/": schemas.ObjectHistory,
     "/convoys": schemas.ConvoyPage,
+    "/activity": schemas.Activity,
     "/encounters": schemas.EncounterPage,
     "/objects": schemas.ObjectPage,
     "/history": schemas.HistoryPage,

@@ -1,6 +1,6 @@
 """The convoys in a file, found by the same steps as in a stream."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from stc_engine import Update
 from stc_engine.convoys import Convoys, ConvoyTracker, ConvoyUpdate
 from stc_engine.geometry import Segments
-from stc_engine.kernels import Flags
+from stc_engine.interval import Labelled
+from stc_engine.kernels import Flags, allow_interrupt
 
 from ..model.ahead import ahead
 from ..model.names import Names
@@ -21,6 +22,9 @@ from .segmented import SegmentedFleet
 
 _MOST_INTERVALS = 3000
 _MOST_SEGMENTS = 2_000_000
+_WORTH_A_THREAD = 1000  # In objects. With fewer, the two threads mostly wait for each other.
+
+OnInterval = Callable[[Segments, Labelled], None]
 
 
 class FoundConvoys(NamedTuple):
@@ -41,13 +45,20 @@ def clustered_intervals(
 
 
 def _follow(
-    tracker: ConvoyTracker, intervals: Iterable[Segments], names: Names, settings: StreamSettings
+    tracker: ConvoyTracker,
+    intervals: Iterable[Segments],
+    names: Names,
+    settings: StreamSettings,
+    watch: OnInterval | None = None,
 ) -> Iterator[ConvoyUpdate]:
     """The clusters' ids and events play no part. One core labels while another follows."""
     clusterer = clusterer_for(settings)
-    labelled = ((each, label_next(clusterer, each, names, settings).labels) for each in intervals)
-    for segments, labels in ahead(labelled, 8):
-        yield tracker.update(segments, labels, names.ranks())
+    pairs = ((each, label_next(clusterer, each, names, settings)) for each in intervals)
+    for segments, labelled in ahead(pairs, 8) if len(names) >= _WORTH_A_THREAD else pairs:
+        allow_interrupt()
+        if watch:
+            watch(segments, labelled)
+        yield tracker.update(segments, labelled.labels, names.ranks())
 
 
 def has_convoys(intervals: Iterable[Segments], names: Names, settings: StreamSettings) -> bool:
@@ -64,18 +75,24 @@ def has_convoy_within(segmented: SegmentedFleet, settings: StreamSettings) -> bo
     return has_convoys(latest, segmented.names, settings)
 
 
-def find_convoys(fleet: Fleet, settings: StreamSettings) -> FoundConvoys:
+def find_convoys(
+    fleet: Fleet, settings: StreamSettings, watch: OnInterval | None = None
+) -> FoundConvoys:
     """What a stream holds after it is given the fleet's fixes and flushed."""
     newest = int(fleet.fixes.times.max(initial=NO_TIME))
-    return follow_convoys(segments_of(fleet, settings), newest, fleet.names, settings)
+    return follow_convoys(segments_of(fleet, settings), newest, fleet.names, settings, watch)
 
 
 def follow_convoys(
-    intervals: Iterable[Segments], newest: int, names: Names, settings: StreamSettings
+    intervals: Iterable[Segments],
+    newest: int,
+    names: Names,
+    settings: StreamSettings,
+    watch: OnInterval | None = None,
 ) -> FoundConvoys:
     """The same, from the segments and the time of the `newest` fix."""
     tracker = ConvoyTracker(rules_of(settings))
-    updates = _follow(tracker, intervals, names, settings)
+    updates = _follow(tracker, intervals, names, settings, watch)
     ended = [update.ended for update in updates if len(update.ended)]
     closed = Timing.of(settings).boundary_before(newest)
     ended += [update.ended for update in tracker.advance_to(closed)]

@@ -158,6 +158,13 @@ class Stream:
         body = {"from": start, "settings": settings}
         return self._post("/revise", schemas.StreamStatus, body, wait=False)
 
+    def preview(
+        self, *, start: Time | None = None, end: Time | None = None, **settings: Any
+    ) -> schemas.Preview:
+        """What `revise` would give with these `settings`. Nothing changes."""
+        body = {"from": start, "to": end, "settings": settings}
+        return self._post("/revise/preview", schemas.Preview, body)
+
     def revisions(self) -> Iterator[schemas.Revision]:
         """The newest first."""
         for page in self._pages("/revisions", schemas.RevisionPage):
@@ -202,6 +209,13 @@ class Stream:
             "/encounters", schemas.EncounterPage, start, end, {"limit": 20_000} | filters
         ):
             yield from page.encounters
+
+    def activity(
+        self, *, start: Time | None = None, end: Time | None = None, buckets: int | None = None
+    ) -> schemas.Activity:
+        """How many objects, clusters and convoys there were, by bucket of time."""
+        query = {"from": start, "to": end, "buckets": buckets}
+        return self._get("/activity", schemas.Activity, query)
 
     def objects(self, search: str | None = None, **filters: Any) -> Iterator[schemas.KnownObject]:
         """By id, with their latest attributes. `search` is a part of an id or of an attribute."""

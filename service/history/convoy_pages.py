@@ -1,6 +1,7 @@
 """A stream's convoys, ended and ongoing, a page at a time."""
 
 import asyncio
+from collections.abc import AsyncIterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,8 +11,9 @@ from stc_engine.convoys import STILL_THERE, Convoys
 
 from ..model.settings import StreamSettings
 from ..model.times import SECOND
-from ..results.convoys import ConvoyFilter, convoys_to_geojson, describe_convoys
+from ..results.convoys import ConvoyFilter, convoys_to_geojson, describe_convoys, sort_convoys
 from ..results.documents import Document
+from ..results.ordering import ConvoyOrder
 from ..store.layout import END
 from .retained import History
 
@@ -39,27 +41,50 @@ class Ongoing(NamedTuple):
         return cls(replace(convoys, left=left), is_quiet=True, is_active=False)
 
 
+async def convoys_within(
+    history: History, ongoing: Ongoing, wanted: ConvoyFilter, active: bool | None = None
+) -> AsyncIterator[Convoys]:
+    """Pages of all that are wanted, in no order."""
+    names, settings = history.names, history.state.settings
+
+    def passing(convoys: Convoys) -> Convoys:
+        return convoys.take(wanted.matches(convoys, names, settings))
+
+    if active in (None, ongoing.is_active):
+        yield await asyncio.to_thread(passing, ongoing.convoys)
+    if not active:
+        # A convoy is stored under the interval in which its end became certain, which is later.
+        start = None if wanted.start is None else wanted.start - history.state.timing.length
+        started_by = END if wanted.end is None else history.state.timing.boundary_after(wanted.end)
+        async for page in history.records.ended(*history.span(start), started_by):
+            yield await asyncio.to_thread(passing, page.convoys)
+
+
 async def convoy_page(
     history: History,
     ongoing: Ongoing,
     wanted: ConvoyFilter,
     *,
     active: bool | None,
-    after: int,
+    sort: ConvoyOrder | None,
+    cursor: int,
     limit: int,
     format: str,
 ) -> Document:
-    """A `ConvoyPage` of those with an id above `after`, in order of id."""
+    """A `ConvoyPage`. The `cursor` is the last id given, or with `sort` how many were given."""
     names, settings = history.names, history.state.settings
+    after_id, skipped = (0, cursor) if sort else (cursor, 0)
+    stop = skipped + limit
 
     def keep_first(found: Convoys, more: Convoys) -> Convoys:
-        more = more.take((more.ids > after) & wanted.matches(more, names, settings))
-        both = Convoys.concatenate([found, more])
-        return both.take(np.argsort(both.ids)[: limit + 1])
+        both = sort_convoys(Convoys.concatenate([found, more.take(more.ids > after_id)]), sort)
+        return both.take(np.arange(min(stop + 1, len(both))))
 
     def describe(found: Convoys) -> Document:
-        following = str(found.ids[limit - 1]) if len(found) > limit else None
-        found = found.take(np.arange(min(limit, len(found))))
+        following = None
+        if len(found) > stop:
+            following = str(stop if sort else found.ids[stop - 1])
+        found = found.take(np.arange(skipped, min(stop, len(found))))
         is_ongoing = np.isin(found.ids, ongoing.convoys.ids)
         arguments = found, names, settings, is_ongoing & ongoing.is_active
         if format == "geojson":
@@ -72,13 +97,10 @@ async def convoy_page(
             documents[row]["quiet"] = True
         return page | {"next": following, "hint": None}
 
-    found = Convoys.empty()
-    if active in (None, ongoing.is_active):
-        found = await asyncio.to_thread(keep_first, found, ongoing.convoys)
-    if not active:
-        # A convoy is stored under the interval in which its end became certain, which is later.
-        start = None if wanted.start is None else wanted.start - history.state.timing.length
-        started_by = END if wanted.end is None else history.state.timing.boundary_after(wanted.end)
-        async for page in history.records.ended(*history.span(start), started_by):
-            found = await asyncio.to_thread(keep_first, found, page.convoys)
-    return await asyncio.to_thread(describe, found)
+    found, total = Convoys.empty(), 0
+    async for more in convoys_within(history, ongoing, wanted, active):
+        if len(more):
+            found = await asyncio.to_thread(keep_first, found, more)
+            total += len(more)
+    page = await asyncio.to_thread(describe, found)
+    return page | {"total": total} if sort else page

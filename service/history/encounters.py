@@ -41,10 +41,12 @@ async def encounter_page(
     intervals, _ = history.records.contents.sizes(*span)
     if not len(intervals):
         hint = await explain_no_intervals(history, "encounters")
-        return {"encounters": [], "next": None, "hint": hint}
+        nothing: Document = {"encounters": [], "next": None, "hint": hint}
+        return nothing | {"total": 0} if question.sort else nothing
     span = int(intervals[0]), int(intervals[-1]) + 1
     first, given = (span[0], 0) if cursor is None else parse_cursor(cursor, 2)
-    window = None if question.by_pair else Window(first, given + limit + 1)
+    needs_all = question.by_pair or question.sort is not None
+    window = None if needs_all else Window(first, given + limit + 1)
     search = await asyncio.to_thread(
         EncounterSearch, question, names, state.timing, span, most_pairs, window
     )
@@ -62,9 +64,10 @@ async def encounter_page(
             hint = explain_no_encounters(question, search.seen, names, state.settings)
         following = None
         if found.size > stop:
-            following = f"0-{stop}" if question.by_pair else _cursor_at(found, stop)
+            following = f"0-{stop}" if needs_all else _cursor_at(found, stop)
         items = word(found.take(slice(given, stop)), names, state.settings)
-        return {key: items, "next": following, "hint": hint}
+        page = {key: items, "next": following, "hint": hint}
+        return page | {"total": found.size} if question.sort else page
 
     return await asyncio.to_thread(describe)
 

@@ -7,7 +7,7 @@ from ..ingest.kept_warnings import current_warnings
 from ..ingest.stalls import ACTIVITIES, Stalls
 from ..ingest.upkeep.caretaker import next_revision
 from ..model.times import SECOND, format_time, now
-from ..model.warnings.texts import BY_GRAVITY, describe_warnings
+from ..model.warnings.texts import BY_GRAVITY, data_warning, describe_warnings
 from ..results.documents import Document
 from ..store.chapters import CHAPTER_INTERVALS
 from ..store.layout import BEGINNING
@@ -86,7 +86,7 @@ def feed_warnings(state: StreamState) -> list[Document]:
     """A `DataWarning` for each sign of trouble in the feed or the settings, the gravest first."""
     warnings = describe_warnings({}, state.settings)
     for code, each in current_warnings(state.intake.warnings, state.intake.heard).items():
-        warnings.append({"code": code, "detail": each.detail, "objects": each.objects})
+        warnings.append(data_warning(code, each.detail, each.objects, each.settings))
     return sorted(warnings, key=lambda each: BY_GRAVITY.index(each["code"]))
 
 

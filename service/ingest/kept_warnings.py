@@ -26,6 +26,6 @@ def add_warnings(
     for each in describe_warnings(found, settings):
         if finding := found.get(each["code"]):
             warnings[each["code"]] = StoredWarning(
-                finding.objects, finding.total, each["detail"], now
+                finding.objects, finding.total, each["detail"], now, each.get("settings", {})
             )
     return warnings

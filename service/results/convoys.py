@@ -20,6 +20,7 @@ from .boxes import Box
 from .documents import Document
 from .filters import EVERYTHING, Filter, Stays
 from .geojson import line_geometry, to_positions
+from .ordering import ConvoyOrder, sorted_rows
 
 _T = TypeVar("_T")
 
@@ -37,6 +38,8 @@ class ConvoyFilter:
     min_size: int | None = None
     min_duration: float | None = None
     """In seconds."""
+    twins: bool | None = None
+    id: int | None = None
 
     def matches(self, convoys: Convoys, names: Names, settings: Settings) -> Flags:
         timing = Timing.of(settings)
@@ -57,10 +60,13 @@ class ConvoyFilter:
         if self.max_speed is not None:
             kept &= convoys.distance / durations <= self.max_speed
         if self.min_size is not None:
-            distinct = np.unique(owners << 32 | convoys.members) >> 32
-            kept &= np.bincount(distinct, minlength=len(convoys)) >= self.min_size
+            kept &= _sizes(convoys) >= self.min_size
         if self.min_duration is not None:
             kept &= durations >= self.min_duration
+        if self.twins is not None:
+            kept &= (convoys.twins > 0) == self.twins
+        if self.id is not None:
+            kept &= convoys.ids == self.id
         return kept
 
     def _stays(self, convoys: Convoys, owners: Ints, timing: Timing) -> Stays:
@@ -73,6 +79,29 @@ class ConvoyFilter:
         if self.end is not None:
             stop = np.minimum(stop, timing.boundary_after(self.end))
         return Stays(len(convoys), owners, convoys.members, first, stop)
+
+
+def sort_convoys(convoys: Convoys, sort: ConvoyOrder | None) -> Convoys:
+    """Ties go by id, as do all without `sort`."""
+    convoys = convoys.take(np.argsort(convoys.ids))
+    if sort is None:
+        return convoys
+    lengths = convoys.end - convoys.start
+    fields: dict[str, Ints | Floats] = {
+        "start": convoys.start,
+        "duration": lengths,
+        "distance": convoys.distance,
+        "speed": convoys.distance / lengths,
+        "size": _sizes(convoys),
+    }
+    return convoys.take(sorted_rows(sort, fields))
+
+
+def _sizes(convoys: Convoys) -> Ints:
+    """A member that stayed twice counts once."""
+    owners = np.repeat(np.arange(len(convoys)), convoys.member_counts)
+    distinct = np.unique(owners << 32 | convoys.members) >> 32
+    return np.bincount(distinct, minlength=len(convoys))
 
 
 def _touching(convoys: Convoys, box: Box) -> Flags:

@@ -6,19 +6,22 @@ from fastapi import Query, Request, Response
 
 from api_schemas import ConvoyPage
 
-from ..history.convoy_pages import Ongoing, convoy_page
+from ..history.convoy_pages import convoy_page
 from ..history.hints import explain_no_convoys, has_ended_convoys
 from ..history.retained import History
 from ..history.timeline import parse_cursor
 from ..results import listings
 from ..results.convoys import ConvoyFilter
 from ..results.documents import Document
+from ..results.ordering import ConvoyOrder
 from .support.common import (
+    SORT,
     CursorQuery,
     Format,
     Limit,
     Speed,
     StreamName,
+    Twins,
     WithAttributes,
     runtime_of,
 )
@@ -45,6 +48,9 @@ async def list_convoys(
         float | None, Query(ge=0, allow_inf_nan=False, description="Seconds.")
     ] = None,
     active: Annotated[bool | None, Query(description="Only those still going, or ended.")] = None,
+    twins: Twins = None,
+    id: Annotated[int | None, Query(ge=0, lt=2**62, description="Only this convoy.")] = None,
+    sort: Annotated[ConvoyOrder | None, Query(description=SORT)] = None,
     limit: Limit = 1000,
     cursor: CursorQuery = None,
     format: Format = "json",
@@ -54,18 +60,26 @@ async def list_convoys(
     runtime = runtime_of(request)
 
     async def fetch(_: History, cursor: str | None, limit: int) -> Document:
-        after = 0 if cursor is None else parse_cursor(cursor, 1)[0]
-        records, names, convoys = await runtime.streams.worker(name).closer.ongoing_convoys()
-        history, state = History(records, names), records.state
+        given = 0 if cursor is None else max(parse_cursor(cursor, 1)[0], 0)
+        history, ongoing = await runtime.convoys(name)
+        state = history.state
         times = state.read_time(start, "from"), state.read_time(end, "to")
         history.span(*times)
-        wanted = ConvoyFilter(asked.of(state), *times, min_speed, max_speed, min_size, min_duration)
-        ongoing = Ongoing.after(runtime.streams.watchman.silence(state), convoys, state.settings)
+        wanted = ConvoyFilter(
+            asked.of(state), *times, min_speed, max_speed, min_size, min_duration, twins, id
+        )
         page = await convoy_page(
-            history, ongoing, wanted, active=active, after=after, limit=limit, format=format
+            history,
+            ongoing,
+            wanted,
+            active=active,
+            sort=sort,
+            cursor=given,
+            limit=limit,
+            format=format,
         )
         if cursor is None and not (page.get("convoys") or page.get("features")):
-            has_others = len(convoys) > 0 or has_ended_convoys(history)
+            has_others = len(ongoing.convoys) > 0 or has_ended_convoys(history)
             page["hint"] = await explain_no_convoys(history, wanted.members, has_others=has_others)
         return page
 

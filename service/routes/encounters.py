@@ -11,7 +11,9 @@ from ..history.retained import History
 from ..results import listings
 from ..results.documents import Document
 from ..results.encounters.question import EncounterQuestion
+from ..results.ordering import EncounterOrder
 from .support.common import (
+    SORT,
     CursorQuery,
     From,
     Limit,
@@ -20,6 +22,7 @@ from .support.common import (
     Speed,
     StreamName,
     To,
+    Twins,
     WithAttributes,
     runtime_of,
 )
@@ -56,6 +59,8 @@ async def list_encounters(
         float | None, Query(ge=0, le=1e12, description="0 leaves out marinas and depots.")
     ] = None,
     by: Annotated[Literal["pair"] | None, Query(description="Sum up each pair's.")] = None,
+    twins: Twins = None,
+    sort: Annotated[EncounterOrder | None, Query(description=SORT)] = None,
     limit: Limit = 1000,
     cursor: CursorQuery = None,
     format: ListFormat = "json",
@@ -74,6 +79,8 @@ async def list_encounters(
             max_others=max_others,
             members=asked.of(history.state),
             by_pair=by is not None,
+            twins=twins,
+            sort=sort,
         )
         span, most = history.span_asked(start, end), runtime_of(request).limits.pairs
         return await encounter_page(

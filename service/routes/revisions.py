@@ -4,11 +4,19 @@ from typing import Annotated
 
 from fastapi import Query, Request, Response
 
-from api_schemas import ReviseRequest, Revision, RevisionPage, StreamStatus
+from api_schemas import Preview, PreviewRequest, ReviseRequest, Revision, RevisionPage, StreamStatus
 
 from ..errors import StoreFullError
 from ..history.revisions import describe_revision, revision_page
-from .support.common import CursorQuery, Limit, StreamName, document_response, runtime_of
+from ..history.settings.preview import preview_settings
+from .support.common import (
+    CursorQuery,
+    Limit,
+    StreamName,
+    document_response,
+    heavy_query,
+    runtime_of,
+)
 from .support.guard import needs, new_router
 
 router = new_router("Revisions")
@@ -37,6 +45,15 @@ async def revise(
     if revised.error:
         raise StoreFullError(f"The settings stay as they were. {revised.error}")
     return await document_response(describe_revision(revised))
+
+
+@router.post("/revise/preview", response_model=Preview)
+@needs("admin")
+async def preview_revision(request: Request, name: StreamName, body: PreviewRequest) -> Response:
+    """What other settings would give on the kept fixes, beside today's. Nothing changes."""
+    async with heavy_query(request) as history:
+        preview = await preview_settings(history, body, runtime_of(request).limits)
+        return await document_response(preview)
 
 
 @router.get("/revisions", response_model=RevisionPage)

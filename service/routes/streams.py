@@ -8,8 +8,8 @@ from api_schemas import RejectedPage, SettingsRequest, StreamPage, StreamStatus,
 
 from ..history.rejected import rejected_page
 from ..history.retained import History
+from ..history.settings.suggestion import suggest_for_stream
 from ..history.status import describe_stream
-from ..history.suggestion import suggest_for_stream
 from ..results import listings
 from ..results.documents import Document
 from .support.common import (

@@ -6,7 +6,7 @@ chapters move to the *volumes* of the archive, and stay in the table.
 """
 
 import bisect
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import msgspec
@@ -43,6 +43,8 @@ class Chapter(msgspec.Struct, frozen=True, array_like=True):
     number: int = 0
     convoys_since: int | None = None
     """In a volume: the earliest start of its ended convoys."""
+    clusters: Packed = NO_NUMBERS
+    """How many each of the `intervals` has, so that an overview need not read them."""
 
     def having(self, kind: type[Record], first: int, stop: int) -> Ints:
         """The intervals from `first` up to `stop` that have such a record."""
@@ -95,11 +97,20 @@ class Contents:
 
     def sizes(self, first: int, stop: int) -> tuple[Ints, Ints]:
         """The intervals of a span that have segments, and how many each has."""
+        return self._by_interval(first, stop, lambda chapter: chapter.sizes)
+
+    def cluster_counts(self, first: int, stop: int) -> tuple[Ints, Ints]:
+        """The same intervals, and how many clusters each has, other than twins."""
+        return self._by_interval(first, stop, lambda chapter: chapter.clusters)
+
+    def _by_interval(
+        self, first: int, stop: int, column: Callable[[Chapter], Packed]
+    ) -> tuple[Ints, Ints]:
         chapters = [Chapter(first, ""), *self.within(first, stop)]
         intervals = np.concatenate([chapter.intervals.unpack() for chapter in chapters])
-        sizes = np.concatenate([chapter.sizes.unpack() for chapter in chapters])
+        values = np.concatenate([column(chapter).unpack() for chapter in chapters])
         is_inside = (intervals >= first) & (intervals < stop)
-        return intervals[is_inside], sizes[is_inside]
+        return intervals[is_inside], values[is_inside]
 
     def checkpoint_before(self, interval: int, kept_from: int) -> Chapter | None:
         """The last chapter that starts by `interval`, and at which deriving can start again."""

@@ -170,6 +170,8 @@ class StoredWarning(msgspec.Struct, frozen=True, array_like=True):
     detail: str
     seen: int
     """When its cause last showed, by the server's clock."""
+    settings: dict[str, float] = {}
+    """Those that its remedy names."""
 
 
 class Work(msgspec.Struct, frozen=True):

@@ -89,6 +89,17 @@ class Members(msgspec.Struct, frozen=True, array_like=True):
         originals[self.twins.rows.unpack()] = self.twins.originals.unpack()
         return originals
 
+    def count_clusters(self) -> int:
+        """Those of twins alone are left out."""
+        count = len(self.ids)
+        if self.twins is None:
+            return count
+        labels = self.labels.unpack()
+        repeats = labels[self.twins.rows.unpack()]
+        sizes = np.bincount(labels[labels >= 0], minlength=count)[:count]
+        distinct = sizes - np.bincount(repeats[repeats >= 0], minlength=count)[:count]
+        return count - int(np.count_nonzero((sizes > 1) & (distinct == 1)))
+
     def codes(self) -> Ints:
         return offsets_of(self.code_steps.unpack()) + self.first_code
 

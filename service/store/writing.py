@@ -41,6 +41,7 @@ class ChapterWriter:
             chapter,
             intervals=_extended(chapter.intervals, members.interval),
             sizes=_extended(chapter.sizes, len(members.labels)),
+            clusters=_extended(chapter.clusters, members.count_clusters()),
         )
 
     def add_events(self, events: PackedEvents) -> None:

@@ -95,6 +95,11 @@ def answers(api, new_stream):
         yield "get_clusters", stream.raw("/clusters", at=iso(15))
     for cluster in 1, 2, 3, 4:
         yield "get_cluster", road.raw(f"/clusters/{cluster}", limit=1)
+    yield "get_activity", road.raw("/activity")
+    yield "list_convoys", road.raw("/convoys", sort="size")
+    yield "list_encounters", road.raw("/encounters", sort="start")
+    yield "preview_revision", api.post(f"{road.path}/revise/preview", json={"settings": {}})
+    yield "get_status", new_stream(coordinates="wgs84", eps=0.001).raw()
     yield "get_suggestion", road.raw("/suggestion")
     for limit in 1, 1000:
         yield "list_events", road.raw("/events", limit=limit)

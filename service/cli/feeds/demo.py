@@ -22,7 +22,7 @@ def demo(
     from ... import server
     from ...config import Config
     from ...logs import log_config
-    from .demo_feeds import show_and_feed
+    from .demo_feeds import CAPTIONS, show_and_feed
 
     try:
         listener = server.listen("127.0.0.1", 8000 if port is None else port)
@@ -36,7 +36,9 @@ def demo(
         server.open_store(None, Path(folder)) as store,
         ThreadPoolExecutor(1) as thread,
     ):
-        service = server.server_for(Config(store), 1, log_config("text", "WARNING"))
+        service = server.server_for(
+            Config(store, captions=CAPTIONS), 1, log_config("text", "WARNING")
+        )
         stopped = threading.Event()
         url = server.url_of(listener)
 

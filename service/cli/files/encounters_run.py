@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -46,7 +47,7 @@ def run_encounters(
     columns: ReadFlags,
     out: Path | None,
 ) -> None:
-    numbers = {name: value for name, value in vars(flags).items() if name != "by"}
+    numbers: dict[str, Any] = {name: value for name, value in vars(flags).items() if name != "by"}
     _check_numbers(numbers)
     given = {name: value for name, value in vars(tracks).items() if value is not None}
     if not (tracks.preset or tracks.eps or flags.within):
@@ -66,8 +67,9 @@ def run_encounters(
             deque(survey.windows(), maxlen=0)
         loaded.report(survey)
         recording, settings, names = loaded.recording, loaded.settings, loaded.recording.names
+        numbers["within"] = flags.within or settings.eps
         question = EncounterQuestion(
-            **numbers | {"within": flags.within or settings.eps},
+            **numbers,
             members=selection.filter(names, settings),
             by_pair=flags.by is not None,
         )

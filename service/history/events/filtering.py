@@ -24,6 +24,7 @@ def _codes(*types: str) -> list[int]:
 
 _OF_THE_INTERVAL_BEFORE = _codes("split", "left", "dissolved", "convoy_ended")
 _WITHOUT_OBJECTS = _codes("split", "merged")
+_OF_UNLISTED = frozenset(_codes("split", "merged", "convoy_ended"))
 _OF_SOME_MEMBERS = _codes("joined", "left")
 
 
@@ -48,12 +49,15 @@ class EventSelector:
         self._history, self._members, self._types = history, wanted.members, _codes(*wanted.types)
         self._intervals: dict[int, _Interval] = {}
         self._loaded = range(0)
+        self._codes = set(wanted.members.codes(history.names).tolist())
 
     async def select(self, packed: PackedEvents, first: int = 0) -> list[int]:
         """The numbers of those that pass, from `first` on."""
         types = np.frombuffer(packed.types, np.uint8)
         kept = np.isin(types, self._types) if self._types else np.ones(len(types), np.bool_)
         kept[:first] = False
+        if self._members.objects and not self._may_concern_objects(packed):
+            return []
         if self._members and kept.any():
             needs_clusters = _WITHOUT_OBJECTS + (_OF_SOME_MEMBERS if self._members.same else [])
             if self._members.box or np.isin(types[kept], needs_clusters).any():
@@ -65,6 +69,12 @@ class EventSelector:
             kept &= passes
         numbers: list[int] = np.flatnonzero(kept).tolist()
         return numbers
+
+    def _may_concern_objects(self, packed: PackedEvents) -> bool:
+        """A quick test that spares most intervals the full one."""
+        if not _OF_UNLISTED.isdisjoint(packed.types):
+            return True
+        return not self._codes.isdisjoint(packed.codes().tolist())
 
     async def _load(self, interval: int) -> None:
         """This interval and the one before, and some that follow."""

@@ -7,9 +7,11 @@ from msgspec.structs import replace
 
 from ...errors import ConflictError, NotFoundError
 from ...limits import Limits
+from ...model.settings import StreamSettings
 from ...model.timing import Timing
 from ...store.commits import Commit
 from ...store.layout import END, Work
+from ...store.state import StreamState
 from ..implied import check_timing
 from ..mirror import Mirror
 from ..staleness import join_work
@@ -30,22 +32,31 @@ async def ask(stream: StreamHandle, work_for: Callable[[Mirror], Work]) -> tuple
     return state.intake.revisions + 1, state.incarnation
 
 
-def revising(
-    start: str | float | None, settings: dict[str, Any], limits: Limits, mirror: Mirror
-) -> Work:
-    """Work in what waits, derive all from `start` on again, and change these settings."""
-    state, intake = mirror.state, mirror.state.intake
+def settings_after(
+    state: StreamState, given: dict[str, Any], limits: Limits
+) -> tuple[StreamSettings, StreamSettings]:
+    """Those that the revisions at hand will leave: without the `given` changes, and with them."""
+    intake = state.intake
     asked: dict[str, Any] = {}
     for work in intake.working, intake.waiting:
         asked |= work.settings if work else {}
     before = state.settings.revised(intake.chosen, asked)
-    after = state.settings.revised(intake.chosen, asked | settings)
+    after = state.settings.revised(intake.chosen, asked | given)
     if after.coordinates != before.coordinates:
         raise ConflictError(
             f"The kept fixes are {before.coordinates}, so the coordinates cannot change.",
             "coordinates",
         )
     check_timing(state, Timing.of(after), limits)
+    return before, after
+
+
+def revising(
+    start: str | float | None, settings: dict[str, Any], limits: Limits, mirror: Mirror
+) -> Work:
+    """Work in what waits, derive all from `start` on again, and change these settings."""
+    state = mirror.state
+    before, after = settings_after(state, settings, limits)
     spans: tuple[tuple[int, int], ...] = ()
     if (since := state.read_time(start, "from")) is not None:
         spans = ((max(since, (state.progress.kept_from or 0) * state.timing.length), END),)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
@@ -41,14 +41,18 @@ def describe_warnings(
 ) -> list[dict[str, Any]]:
     """A `DataWarning` for each, the gravest first."""
     details = {}
+    remedies: dict[str, dict[str, float]] = {}
     if found := findings.get("swapped_axes"):
         details["swapped_axes"] = _swapped_axes(found, voice)
     if settings and settings.coordinates == "wgs84" and settings.eps < 1:
-        details["eps_in_degrees"] = _eps_in_degrees(settings.eps, voice)
+        metres = two_digits(settings.eps * _METRES_PER_DEGREE)
+        remedies["eps_in_degrees"] = {"eps": metres}
+        details["eps_in_degrees"] = _eps_in_degrees(settings.eps, metres, voice)
     if found := findings.get("wrong_clock"):
         details["wrong_clock"] = _wrong_clock(found)
     if settings and (found := findings.get("sparse")):
-        details["sparse"] = _sparse(found, settings, voice)
+        remedies["sparse"] = _settings_for_sparse(found, settings)
+        details["sparse"] = _sparse(found, settings, remedies["sparse"], voice)
     if settings and (found := findings.get("late")):
         details["late"] = _late(found, settings)
     if found := findings.get("twins"):
@@ -61,9 +65,17 @@ def describe_warnings(
             f"{found.facts['causes']}"
         )
     return [
-        {"code": code, "detail": details[code], "objects": _objects(findings.get(code))}
+        data_warning(code, details[code], _objects(findings.get(code)), remedies.get(code, {}))
         for code in sorted(details, key=BY_GRAVITY.index)
     ]
+
+
+def data_warning(
+    code: str, detail: str, objects: Sequence[str], settings: dict[str, float]
+) -> dict[str, Any]:
+    """A `DataWarning`. It has `settings` only if its remedy is to revise those."""
+    warning = {"code": code, "detail": detail, "objects": objects}
+    return warning | {"settings": settings} if settings else warning
 
 
 def _objects(found: Finding | None) -> list[str]:
@@ -83,8 +95,7 @@ def _swapped_axes(found: Finding, voice: Voice) -> str:
     )
 
 
-def _eps_in_degrees(eps: float, voice: Voice) -> str:
-    metres = two_digits(eps * _METRES_PER_DEGREE)
+def _eps_in_degrees(eps: float, metres: float, voice: Voice) -> str:
     return (
         f"eps is in metres, and {number(eps)} looks like degrees. {number(eps)}° of latitude is "
         f"about {number(metres)} m: {voice.settings(eps=metres)}."
@@ -101,14 +112,14 @@ def _wrong_clock(found: Finding) -> str:
     )
 
 
-def _sparse(found: Finding, settings: Settings, voice: Voice) -> str:
+def _sparse(found: Finding, settings: Settings, better: dict[str, float], voice: Voice) -> str:
     usual = float(found.facts["usual_seconds"])
     cause = (
         f"The gap of {duration(settings.max_gap_seconds)} is too short for {_who(found)}, whose "
         f"fixes on the move are mostly about {duration(usual)} apart. In between, they are in no "
         "result."
     )
-    if not (better := _settings_for_sparse(found, settings)):
+    if not better:
         return f"{cause} Have them report more often: a gap that long would invent their way."
     return f"{cause} To follow them, {voice.settings(**better)}."
 

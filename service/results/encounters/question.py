@@ -12,6 +12,7 @@ from stc_engine.trajectories import Span
 from ...model.names import Names
 from ...model.times import SECOND
 from ..filters import EVERYTHING, Filter, Stays, spells_of
+from ..ordering import EncounterOrder
 
 _FURTHEST = 3  # In `within`: two that are near on average are never further apart in an interval.
 
@@ -30,6 +31,8 @@ class EncounterQuestion:
     max_others: float | None = None
     members: Filter = EVERYTHING
     by_pair: bool = False
+    twins: bool | None = None
+    sort: EncounterOrder | None = None
 
     def passes(self, found: Encounters, names: Names, length: int) -> Flags:
         """`length` is an interval's, and those that touch the box are marked."""
@@ -42,6 +45,8 @@ class EncounterQuestion:
             kept &= found.mean_move / seconds <= self.max_speed
         if self.max_others is not None:
             kept &= found.others <= self.max_others
+        if self.twins is not None:
+            kept &= (found.mean_distance == 0) == self.twins
         if self.members:
             owners, codes = np.tile(np.arange(found.size), 2), np.append(found.ones, found.partners)
             stays = Stays(found.size, owners, codes, found.first[owners], found.stop[owners])

@@ -6,7 +6,7 @@ import numpy as np
 
 from stc_engine.encounters import Contacts, CrowdError, Encounters, EncounterTracker, find_contacts
 from stc_engine.geometry import Segments
-from stc_engine.kernels import Flags, Ints, allow_interrupt, for_kernel, side_by_side
+from stc_engine.kernels import Flags, Floats, Ints, allow_interrupt, for_kernel, side_by_side
 from stc_engine.trajectories import Span
 
 from ...errors import InvalidInputError
@@ -14,6 +14,7 @@ from ...model.attributes.timeline import NO_VALUE
 from ...model.names import Names
 from ...model.times import from_seconds
 from ...model.timing import Timing
+from ..ordering import sorted_rows
 from .question import Candidates, EncounterQuestion, speeds_of
 
 # Steps of `find_contacts`, for each pair that the limit allows. 1,000 million take about a second.
@@ -113,10 +114,20 @@ class EncounterSearch:
             self.is_done = segments.interval >= tracker.opens_until and not is_any_open
 
     def result(self) -> Encounters:
-        """By start and members; by pair, the longest first."""
+        """Unless the question sorts them: by start and members; by pair, the longest first."""
         self._follow()
         self._keep(self._tracker.finish())
         found = self._settle()
+        if sort := self._question.sort:
+            found = self._in_order(found, found.first)
+            fields: dict[str, Ints | Floats] = {
+                "start": found.first,
+                "duration": found.length,
+                "least_distance": found.least_distance,
+                "speed": found.mean_move,
+                "count": found.counts,
+            }
+            return found.take(sorted_rows(sort, fields))
         return self._in_order(found, -found.length) if self._question.by_pair else found
 
     def _find_contacts(self, segments: Segments, is_subject: Flags) -> Contacts:

@@ -18,6 +18,7 @@ from ...runtime import Runtime
 
 _SPOOLED_BYTES = 4 * 2**20
 _MEDIA_TYPES = {"json": "application/json", "geojson": "application/geo+json"}
+SORT = "A field to sort by; descending after a minus. The answer then has a `total`."
 _CSV = "`csv` gives all pages as one table, or with `limit` one page."
 _TIME = "RFC 3339, an epoch number, or a time back from the last closed interval, as in `-15m`."
 
@@ -45,6 +46,9 @@ ListFormat = Annotated[Literal["json", "csv"], Query(description=_CSV)]
 WithAttributes = Annotated[bool, Query(description="Add the attributes of the ids in the answer.")]
 Speed = Annotated[
     float | None, Query(ge=0, allow_inf_nan=False, description="Mean, in metres or units a second.")
+]
+Twins = Annotated[
+    bool | None, Query(description="Only those of one vehicle under several ids, or only the rest.")
 ]
 Seconds = Annotated[float | None, Query(ge=0, le=1e12, description="Seconds.")]
 

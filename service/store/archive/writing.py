@@ -168,6 +168,7 @@ class VolumeBuilder:
             volume=self.name,
             number=number,
             convoys_since=int(convoys.start.min()) if convoys else None,
+            clusters=listed([each.count_clusters() for each in part.members]),
         )
 
 

@@ -1,0 +1,1 @@
+"""Choosing a stream's settings from its kept fixes."""

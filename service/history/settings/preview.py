@@ -1,0 +1,49 @@
+"""What other settings would give, tried on the kept fixes. Nothing is stored."""
+
+import asyncio
+
+from api_schemas import PreviewRequest
+
+from ...analysis.pipeline import Fleet
+from ...analysis.trial import try_settings
+from ...errors import InvalidInputError
+from ...ingest.revising.asking import settings_after
+from ...limits import Limits
+from ...model.times import format_time
+from ...model.timing import Timing
+from ...results.documents import Document
+from ...results.listings import CONVOYS
+from ...store.layout import BEGINNING, END
+from ..retained import History
+from .recent import recent_fixes
+
+_MOST_INTERVALS = 12_000  # A week of minutes. Each takes time, however few its objects.
+
+
+async def preview_settings(history: History, request: PreviewRequest, limits: Limits) -> Document:
+    """A `Preview`. Both sides are derived afresh from the same fixes, so they can be compared."""
+    state, names = history.state, history.names
+    _, proposed = settings_after(state, request.settings, limits)
+    start, end = state.read_time(request.start, "from"), state.read_time(request.end, "to")
+    history.span(start, end)
+    since, until = BEGINNING if start is None else start, END if end is None else end
+    fixes = await recent_fixes(history, since, until, stand_ins=True)
+    if not len(fixes.times):
+        raise InvalidInputError(f"Stream {state.name!r} keeps no fixes of that time.", "from")
+    length = min(state.timing.length, Timing.of(proposed).length)
+    fixes = fixes.take(fixes.times >= int(fixes.times.max()) - _MOST_INTERVALS * length)
+
+    def compare() -> Document:
+        before = try_settings(Fleet(names, fixes), state.settings)
+        after = try_settings(Fleet(names, fixes), proposed)
+        listed = {"convoys": before["longest"] + after["longest"]}
+        return {
+            "from": format_time(fixes.times.min()),
+            "to": format_time(fixes.times.max()),
+            "fixes": len(fixes.times),
+            "current": before,
+            "proposed": after,
+            "attributes": CONVOYS.attributes(listed, names, state.settings),
+        }
+
+    return await asyncio.to_thread(compare)
