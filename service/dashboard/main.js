@@ -1,45 +1,68 @@
-// The address and the controls change the state, data/ loads what it calls for, and map/, charts/
-// and panels/ draw it.
+// The address and the controls change the state, data/ loads what it calls for, and map/, charts/,
+// panels/ and pages/ draw it.
 
 import { startDiagram } from "./charts/diagram.js";
+import { startOverview } from "./charts/overview.js";
 import { startAddress } from "./core/address.js";
+import { startPreferences } from "./core/preferences.js";
 import { startTheme } from "./core/theme.js";
+import { startEventFeed } from "./data/events.js";
 import { startFollowing } from "./data/following.js";
 import { startFrames } from "./data/frames.js";
 import { startHistory } from "./data/history.js";
+import { startLists } from "./data/lists.js";
+import { startOpening } from "./data/opening.js";
 import { startStabilization } from "./data/stabilization.js";
+import { startSubject } from "./data/subject.js";
+import { startSurvey } from "./data/survey.js";
 import { startComparison } from "./map/comparison.js";
 import { startLiveMap } from "./map/live.js";
+import { startHealth } from "./pages/health.js";
+import { startSettings } from "./pages/settings.js";
+import { startTables } from "./pages/tables.js";
+import { startWelcome } from "./pages/welcome.js";
 import { startDecisions } from "./panels/decisions.js";
 import { startDetails } from "./panels/details.js";
 import { startEvents } from "./panels/events.js";
 import { startGroups } from "./panels/groups.js";
 import { startHeader } from "./panels/header.js";
 import { startHeadline } from "./panels/headline.js";
-import { startHealth } from "./panels/health.js";
 import { startKeyPrompt } from "./panels/key.js";
+import { startNotices } from "./panels/notices.js";
+import { startSearch } from "./panels/search.js";
 import { startTransport } from "./panels/transport.js";
-import { startWelcome } from "./panels/welcome.js";
 
 startTheme();
+startPreferences();
 startAddress();
 
+// Requests go out in this order, so the map's come first.
 startFollowing();
+startOpening();
 startFrames();
+startSurvey();
+startSubject();
+startLists();
+startEventFeed();
 startHistory();
 startStabilization();
 
 // The header comes first: it reveals the view that the others then measure.
 startHeader();
+startNotices();
 startKeyPrompt();
 startLiveMap();
 startHeadline();
 startTransport();
+startOverview();
 startDiagram();
+startSearch();
 startGroups();
 startEvents();
 startDetails();
 startComparison();
 startDecisions();
+startTables();
 startHealth();
+startSettings();
 startWelcome();

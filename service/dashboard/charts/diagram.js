@@ -1,16 +1,24 @@
 // Clusters over time: a band for each, as thick as it is large, and curves where members move.
 
 import { byId, fill, svg } from "../core/dom.js";
-import { clock, count, day, number } from "../core/format.js";
-import { isSelected, state, toggleSelection, update, watch } from "../core/state.js";
+import { countObjects, namesOf, shortened } from "../core/names.js";
+import { clamp, number } from "../core/numbers.js";
+import { isSelected, state, toggleSelection, watch, watchAndWord } from "../core/state.js";
 import { hueOf } from "../core/theme.js";
-import { clamp, endOf, lengthOf, startOf } from "../core/time.js";
+import { holds, lengthOf } from "../core/time.js";
+import { restingSpeed } from "../core/units.js";
+import { goTo } from "../data/moving.js";
 import { stabilizedSpan } from "../data/stabilization.js";
+import { isPartOfSelection } from "../data/subject.js";
+import { timeAxis } from "./axis.js";
 import { assignLanes, traceBands } from "./lanes.js";
 
-const MARGIN = { left: 40, right: 40, top: 4, bottom: 20 };
-const LEAST_LANE_HEIGHT = 10;
-const TICK_SECONDS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400];
+const MARGIN = 16;
+const LANE_HEIGHT = 24;
+const THICKEST = 9;
+const MOST_LANES = 16;
+const LONGEST_LABEL = 44;
+const LETTER_WIDTH = 6.2;
 
 const diagram = byId("diagram");
 const [cursor, drawing] = [svg("g"), svg("g")];
@@ -21,81 +29,86 @@ let heights = new Map();
 
 export function startDiagram() {
   diagram.append(cursor, drawing);
-  watch(["history"], ({ history }) => {
+  watchAndWord(["history"], ({ history }) => {
     traced = history && traceBands(history.intervals);
     draw();
   });
   watch(["focus"], () => drawnFor !== describeFocus() && draw());
+  watch(["selection"], () => (diagram.parentElement.scrollTop = 0));
   watch(["interval", "view", "window"], drawCursor);
-  new ResizeObserver(draw).observe(diagram);
+  new ResizeObserver(draw).observe(diagram.parentElement);
   diagram.addEventListener("click", (event) => {
-    if (scale && !event.target.closest(".band"))
-      update({ at: endOf(intervalAt(event)), playing: false });
+    if (scale && !event.target.closest(".band")) goTo(intervalAt(event));
   });
 }
 
 /** A cluster's members change as time goes on, but its place in the diagram does not. */
 function describeFocus() {
-  return JSON.stringify([state.selection, Boolean(state.focus?.convoy)]);
+  return JSON.stringify([state.selection, state.focus?.subject?.members]);
 }
 
 function intervalAt({ clientX }) {
   const { first, last } = state.history.span;
-  const offset = clientX - diagram.getBoundingClientRect().left - MARGIN.left;
+  const offset = clientX - diagram.getBoundingClientRect().left - MARGIN;
   return clamp(first + Math.floor(offset / scale.step), first, last);
 }
 
+const isOnTheMove = ({ steps }) =>
+  2 * steps.filter(({ twins, speed }) => !twins && speed >= restingSpeed()).length >= steps.length;
+
 function draw() {
-  const { width, height } = diagram.getBoundingClientRect();
+  const { clientWidth: width, clientHeight: room } = diagram.parentElement;
   drawnFor = describeFocus();
   if (!traced || !state.history || !width) {
     scale = null;
     heights.clear();
-    fill(drawing);
-    fill(byId("diagram-note"));
+    for (const part of [drawing, byId("diagram-axis"), byId("diagram-note")]) fill(part);
     return drawCursor();
   }
   const { span } = state.history;
-  const step = (width - MARGIN.left - MARGIN.right) / lengthOf(span);
-  scale = {
-    step,
-    x: (index) => MARGIN.left + (index - span.first) * step,
-    bottom: height - MARGIN.bottom,
-  };
+  const step = (width - 2 * MARGIN) / lengthOf(span);
+  scale = { step, width, x: (index) => MARGIN + (index - span.first) * step };
 
   const focused = focusedSteps();
-  const room = scale.bottom - MARGIN.top;
-  const lanes = assignLanes(
-    traced.bands,
-    Math.floor(room / LEAST_LANE_HEIGHT),
-    [...focused.keys()],
-    heights,
-  );
-  const laneHeight = Math.min(26, room / lanes.length);
+  const moving = [...traced.bands.values()].filter(isOnTheMove);
+  const family = [...focused.keys()].flatMap((band) => [band, ...band.relatives]);
+  const candidates = state.focus ? [...new Set(family)] : moving;
+  const lanes = assignLanes(candidates, MOST_LANES, extentOf, heights);
   const middles = new Map(
-    lanes.flatMap((lane, place) =>
-      lane.map((band) => [band, MARGIN.top + (place + 0.5) * laneHeight]),
-    ),
+    lanes.flatMap((lane, place) => lane.map((band) => [band, (place + 0.75) * LANE_HEIGHT])),
   );
   const shown = [...middles.keys()];
   heights = new Map(shown.map((band) => [band.id, middles.get(band)]));
   const largest = Math.max(4, ...shown.flatMap((band) => band.steps.map((each) => each.size)));
-  const thickness = (size) => Math.max(2, (laneHeight - 2.5) * (size / largest) ** 0.7);
+  const thickness = (size) => Math.max(3, THICKEST * (size / largest) ** 0.7);
 
+  scale.height = Math.max(room, lanes.length * LANE_HEIGHT + 4);
+  diagram.setAttribute("height", scale.height);
   drawing.classList.toggle("has-focus", focused.size > 0);
+  fill(byId("diagram-axis"), timeAxis(span, scale.x, 3, 14));
   fill(
     drawing,
-    axis(span, width),
+    timeAxis(span, scale.x, scale.height, -LANE_HEIGHT),
     traced.links
       .filter(({ source, target }) => middles.has(source) && middles.has(target))
       .map((link) => curve(link, middles, thickness, focused)),
     shown.map((band) => ribbon(band, middles.get(band), thickness, focused.get(band))),
   );
-  const total = traced.bands.size;
-  byId("diagram-note").textContent = total
-    ? `Each band is a cluster; thicker is larger.${shown.length < total ? ` Showing ${shown.length} of ${number(total)}.` : ""}`
-    : "No clusters in this stretch of time.";
+  byId("diagram-note").textContent = explain(shown.length, candidates.length, moving.length);
   drawCursor();
+}
+
+function explain(shown, candidates, moving) {
+  const part = shown < candidates ? ` Showing ${shown} of ${number(candidates)}.` : "";
+  if (state.focus) {
+    return candidates
+      ? `The selection's clusters, and those they split from or merged with.${part}`
+      : "The selection was in no cluster around this time.";
+  }
+  const others = traced.bands.size - moving;
+  const leftOut = others ? " Parked clusters and twins are left out." : "";
+  if (!moving) return `No cluster was on the move around this time.${leftOut}`;
+  return `Each band is a cluster on the move; thicker is larger.${part}${leftOut}`;
 }
 
 /** For each band that the selection was ever in, a test of which of its steps. */
@@ -106,12 +119,31 @@ function focusedSteps() {
     const band = traced.bands.get(selection.id);
     return new Map(band ? [[band, () => true]] : []);
   }
-  const holds = (cluster) => cluster.members.some((member) => focus.objects.has(member));
+  const hasFocus = ({ members, interval }) =>
+    members.some((member) => isPartOfSelection(member, interval));
   return new Map(
     [...traced.bands.values()]
-      .filter((band) => band.steps.some(holds))
-      .map((band) => [band, holds]),
+      .filter((band) => band.steps.some(hasFocus))
+      .map((band) => [band, hasFocus]),
   );
+}
+
+const peakOf = (steps) => steps.reduce((a, b) => (b.size > a.size ? b : a));
+
+/** It names the members at the band's largest, and stands above its start if there is room. */
+function labelOf(band) {
+  const isChosen = (id) => Boolean(state.focus?.objects.has(id));
+  const own = band.steps.filter(({ members }) => state.focus && members.some(isChosen));
+  const { members } = peakOf(own.length ? own : band.steps);
+  const text = shortened(namesOf(members, 2, isChosen), LONGEST_LABEL);
+  const width = LETTER_WIDTH * text.length;
+  return { text, width, left: Math.min(scale.x(band.first), scale.width - width) };
+}
+
+/** The pixels that a band takes in its lane, with its label and the curves of its links. */
+function extentOf(band) {
+  const { left, width } = labelOf(band);
+  return [left - 10, Math.max(left + width, scale.x(band.last + 1) + 10)];
 }
 
 function ribbon(band, middle, thickness, isFocused) {
@@ -124,17 +156,13 @@ function ribbon(band, middle, thickness, isFocused) {
       })
       .join("");
   const choose = (interval) => {
-    const isInSight = band.first <= state.interval && state.interval <= band.last;
-    if (!isInSight && !isSelected("cluster", band.id))
-      update({ at: endOf(clamp(interval, band.first, band.last)), playing: false });
+    if (!holds(band, state.interval) && !isSelected("cluster", band.id))
+      goTo(clamp(interval, band.first, band.last));
     toggleSelection("cluster", band.id);
   };
-  const left = scale.x(band.first);
-  const name = `Cluster #${band.id}, up to ${count(Math.max(...band.steps.map((each) => each.size)), "object")}`;
-  const { span } = state.history;
-  const isLast = band.last === span.last;
-  const hasRoom = !isLast && !band.relatives.size && scale.step > 9;
-  const isLabelled = band.first === span.first || hasRoom;
+  const label = labelOf(band);
+  const { members, size } = peakOf(band.steps);
+  const name = `Cluster #${band.id}, up to ${countObjects(size)}: ${namesOf(members, 6)}`;
   return svg(
     "g",
     {
@@ -148,11 +176,15 @@ function ribbon(band, middle, thickness, isFocused) {
       onclick: (event) => choose(intervalAt(event)),
     },
     svg("title", {}, name),
-    svg("rect", { x: left, y: middle - 5, width: lengthOf(band) * scale.step, height: 10 }),
+    svg("rect", {
+      x: scale.x(band.first),
+      y: middle - 16,
+      width: lengthOf(band) * scale.step,
+      height: 22,
+    }),
     svg("path", { class: "whole", d: outline(() => true) }),
     isFocused && svg("path", { d: outline(isFocused) }),
-    isLabelled && svg("text", { class: "end", x: left - 4, y: middle + 3 }, `#${band.id}`),
-    isLast && svg("text", { x: scale.x(band.last + 1) + 5, y: middle + 3 }, `#${band.id}`),
+    svg("text", { x: label.left, y: middle - 7 }, label.text),
   );
 }
 
@@ -168,22 +200,8 @@ function curve({ source, target, index, moved }, middles, thickness, focused) {
   return svg("path", {
     class: `link ${hueOf(owner.id)}${focused.has(source) || focused.has(target) ? " is-focused" : ""}`,
     d: `M${start} ${from}C${halfway} ${from} ${halfway} ${to} ${end} ${to}`,
-    "stroke-width": Math.min(thickness(moved), 4),
+    "stroke-width": Math.min(thickness(moved), 2.5),
   });
-}
-
-function axis(span, width) {
-  const [start, end] = [startOf(span.first), endOf(span.last)];
-  const least = ((end - start) * 90) / width;
-  const step = TICK_SECONDS.find((each) => each >= least) ?? Math.ceil(least / 86400) * 86400;
-  const ticks = [];
-  for (let time = Math.ceil(start / step) * step; time <= end; time += step) {
-    const x = scale.x(span.first + ((time - start) / (end - start)) * lengthOf(span));
-    const text = step >= 86400 ? day(time) : clock(time).slice(0, step >= 60 ? 5 : 8);
-    ticks.push(svg("line", { x1: x, x2: x, y1: 0, y2: scale.bottom + 3 }));
-    if (x < width - 24) ticks.push(svg("text", { x, y: scale.bottom + 15 }, text));
-  }
-  return svg("g", { class: "axis" }, ticks);
 }
 
 function drawCursor() {
@@ -194,7 +212,7 @@ function drawCursor() {
   const left = xOf(stabilizedSpan()?.first ?? state.interval);
   fill(
     cursor,
-    svg("rect", { class: "range", x: left, width: x - left, y: 0, height: scale.bottom }),
-    svg("path", { class: "cursor", d: `M${x} 0V${scale.bottom}` }),
+    svg("rect", { class: "range", x: left, width: x - left, y: 0, height: scale.height }),
+    svg("path", { class: "cursor", d: `M${x} 0V${scale.height}` }),
   );
 }

@@ -1,8 +1,10 @@
 // The evidence behind one decision: when the object was in or out, and how far it was.
 
+import { clock } from "../core/calendar.js";
 import { svg } from "../core/dom.js";
-import { clock, distance } from "../core/format.js";
+import { nameOf } from "../core/names.js";
 import { endOf, lengthOf, startOf } from "../core/time.js";
+import { distance } from "../core/units.js";
 
 const CHART = { width: 340, height: 132, left: 46, top: 12, bottom: 18 };
 
@@ -44,7 +46,7 @@ export function distanceChart({ series, mu_min, nearest_member }, span) {
         return series.together[row] === wanted ? bar : "";
       })
       .join("");
-  const label = `Distance to ${nearest_member} in each interval, against the threshold of ${distance(mu_min)}`;
+  const label = `Distance to ${nameOf(nearest_member)} in each interval, against the limit of ${distance(mu_min)}`;
   return svg(
     "svg",
     { class: "distances", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label },
@@ -55,7 +57,7 @@ export function distanceChart({ series, mu_min, nearest_member }, span) {
     svg(
       "text",
       { class: "threshold-label", x: left + 3, y: y(mu_min) - 5 },
-      `μ_min = ${distance(mu_min)}`,
+      `Limit for the average: ${distance(mu_min)}`,
     ),
     svg("text", { class: "end", x: left - 5, y: top + 3 }, distance(greatest)),
     svg("text", { class: "end", x: left - 5, y: floor + 3 }, "0"),

@@ -1,6 +1,6 @@
 // Lays clusters out in lanes, with those that exchange members next to each other.
 
-const MOST_CANDIDATES = 300;
+const MOST_CANDIDATES = 40;
 
 /**
  * The clusters of consecutive intervals as bands, and the moves of members between two bands.
@@ -22,7 +22,7 @@ export function traceBands(intervals) {
       const band = bands.get(id);
       band.last = index;
       band.weight += size;
-      band.steps.push(cluster);
+      band.steps.push({ ...cluster, interval: index });
       let sources = null;
       for (const member of members) {
         bandOf.set(member, band);
@@ -42,28 +42,24 @@ export function traceBands(intervals) {
 }
 
 /**
- * At most `most` lanes of bands that do not overlap. `preferred` bands are sure of a place before
- * the heaviest of the rest, but do not change the order if they would have had one anyway.
+ * At most `most` lanes of bands whose extents do not overlap, the heaviest first.
  * `heights` has where each id was before, so that lanes stay put as time goes on.
  */
-export function assignLanes(bands, most, preferred, heights) {
-  const heaviestFirst = [...bands.values()]
-    .sort((a, b) => b.weight - a.weight || a.id - b.id)
+export function assignLanes(bands, most, extentOf, heights) {
+  const heaviestFirst = bands
+    .toSorted((a, b) => b.weight - a.weight || a.id - b.id)
     .slice(0, MOST_CANDIDATES);
+  const extents = new Map(heaviestFirst.map((band) => [band, extentOf(band)]));
   // Where not all fit, a band brings its relatives along; else no split or merge would be seen.
-  const withRelatives = (some) => [...new Set(some.flatMap((band) => [band, ...band.relatives]))];
-  let lanes = pack(heaviestFirst, most);
-  if (lanes.flat().length < bands.size / 2) lanes = pack(withRelatives(heaviestFirst), most);
-  let placed = new Set(lanes.flat());
-  if (!preferred.every((band) => placed.has(band))) {
-    lanes = pack(
-      [...new Set([...preferred, ...withRelatives([...preferred, ...heaviestFirst])])],
-      most,
-    );
-    placed = new Set(lanes.flat());
-  }
+  const withRelatives = new Set(heaviestFirst.flatMap((band) => [band, ...band.relatives]));
+  let lanes = pack(
+    [...withRelatives].filter((band) => extents.has(band)),
+    most,
+    extents,
+  );
+  const placed = new Set(lanes.flat());
   // Curves are shortest if whole families choose their lanes first, where that loses no band.
-  const tidier = pack(byFamily(placed), most);
+  const tidier = pack(byFamily(placed), most, extents);
   if (tidier.flat().length === placed.size) lanes = tidier;
   const heightOf = (lane) => heights.get(lane.find((band) => heights.has(band.id))?.id) ?? Infinity;
   return untangle(lanes.sort((a, b) => heightOf(a) - heightOf(b) || 0));
@@ -105,13 +101,13 @@ function byFamily(bands) {
   return [...new Set([...ordered, ...bands])];
 }
 
-function pack(bands, most) {
+function pack(bands, most, extents) {
   const lanes = [];
   const laneOf = new Map();
   for (const band of bands) {
-    // The margin leaves room for a label, and for the curve of a link.
+    const [left, right] = extents.get(band);
     const isFree = (lane) =>
-      lane.every((other) => other.last + 3 < band.first || band.last + 3 < other.first);
+      lane.map((other) => extents.get(other)).every(([start, end]) => end < left || right < start);
     const relative = [...band.relatives].find((other) => laneOf.has(other));
     const home = lanes.indexOf(laneOf.get(relative));
     const away = (lane) => (relative ? Math.abs(lanes.indexOf(lane) - home) : 0);

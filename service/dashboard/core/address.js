@@ -1,16 +1,18 @@
 // The view as a link. It is in the fragment, which keeps object ids out of proxies' logs.
 
-import { openStream, state, update, watch } from "./state.js";
+import { isSelected, openStream, state, update, watch } from "./state.js";
 
-const VIEWS = ["map", "stabilize", "health", "new"];
-const KINDS = ["object", "cluster", "convoy"];
+const VIEWS = ["map", "convoys", "encounters", "stabilize", "health", "settings", "new"];
+const KINDS = { object: String, cluster: Number, convoy: Number, encounter: String };
+const FILTERS = ["q", "sort", "minutes", "same", "twins", "within", "resting", "pairs"];
 const WRITE_DELAY_MS = 200; // Browsers refuse more than a few rewrites a second.
 
 export function startAddress() {
   let timer = null;
   read();
   addEventListener("popstate", read);
-  watch(["stream", "view", "at", "selection", "window", "camera", "tab"], () => {
+  const keys = ["stream", "view", "at", "selection", "zoom", "window", "camera", "tab", "filters"];
+  watch([...keys, "isOpening"], () => {
     timer ??= setTimeout(() => {
       timer = null;
       write();
@@ -20,37 +22,48 @@ export function startAddress() {
 
 function read() {
   const given = new URLSearchParams(location.hash.slice(1));
-  const at = Date.parse(given.get("at")) / 1000;
+  const [at, from, to] = ["at", "from", "to"].map((key) => Date.parse(given.get(key)) / 1000);
   const window = Math.floor(Number(given.get("window")));
-  const camera = given.get("camera")?.split("_").map(Number);
-  const kind = KINDS.find((each) => given.has(each));
-  const id = kind === "object" ? given.get(kind) : Number(given.get(kind));
+  const numbers = given.get("camera")?.split("_").map(Number);
+  const camera = numbers?.length === 3 && numbers.every(Number.isFinite) ? numbers : null;
+  const kind = Object.keys(KINDS).find((each) => given.has(each));
+  const id = kind && KINDS[kind](given.get(kind));
+  const stay = { keepsTime: given.has("at"), keepsCamera: camera !== null };
   if (given.get("stream") !== state.stream) openStream(given.get("stream"));
   update({
     view: VIEWS.find((view) => view === given.get("view")) ?? "map",
-    tab: given.get("tab") === "convoys" ? "convoys" : "clusters",
+    tab: ["clusters", "convoys"].find((tab) => tab === given.get("tab")) ?? state.tab,
     at: Number.isFinite(at) ? at : null,
+    isOpening: state.isOpening && !given.has("at"),
+    zoom: from < to ? { from, to } : null,
     window: window > 0 ? window : null,
-    camera: camera?.length === 3 && camera.every(Number.isFinite) ? camera : null,
-    selection: kind ? { kind, id } : null,
+    camera,
+    filters: Object.fromEntries([...given].filter(([key]) => FILTERS.includes(key))),
   });
+  if (!kind || !isSelected(kind, id)) update({ selection: kind ? { kind, id, ...stay } : null });
 }
 
+const iso = (seconds) => new Date(Math.round(seconds * 1000)).toISOString().replace(".000", "");
+
 function write() {
-  const { stream, view, at, selection, window, camera, tab } = state;
+  const { stream, view, at, isOpening, selection, zoom, window, camera, tab, filters } = state;
+  const latest = isOpening || stream === null ? null : "latest";
   const fields = Object.entries({
     stream,
     view: view === "map" ? null : view,
-    tab: tab === "clusters" ? null : tab,
-    at: at === null ? null : new Date(at * 1000).toISOString().replace(".000", ""),
+    tab,
+    at: at === null ? latest : iso(at),
+    ...(zoom && { from: iso(zoom.from), to: iso(zoom.to) }),
     window,
     ...(selection && { [selection.kind]: selection.id }),
     camera: camera?.join("_") ?? null,
+    ...Object.fromEntries(Object.entries(filters).filter(([key]) => FILTERS.includes(key))),
   }).filter(([, value]) => value !== null);
-  const before = new URLSearchParams(location.hash.slice(1));
+
+  // The browser's Back button retraces streams, views and selections, but not each step in time.
+  const [before, after] = [location.hash.slice(1), fields].map((each) => new URLSearchParams(each));
+  const places = ["stream", "view", ...Object.keys(KINDS)];
   const isNewPlace =
-    before.has("stream") &&
-    (before.get("stream") !== stream || (before.get("view") ?? "map") !== view);
-  const fragment = `#${new URLSearchParams(fields)}`.replaceAll("%3A", ":");
-  history[isNewPlace ? "pushState" : "replaceState"](null, "", fragment);
+    before.has("stream") && places.some((key) => before.get(key) !== after.get(key));
+  history[isNewPlace ? "pushState" : "replaceState"](null, "", `#${after}`.replaceAll("%3A", ":"));
 }

@@ -1,38 +1,60 @@
 // Everything the page knows. An interval is its index, and a span is { first, last } of those.
 
-export const state = {
+/** All that belongs to one stream, as it is before anything is known. */
+const OF_A_STREAM = {
   // What the reader chose. The address holds these.
-  stream: null,
-  view: "map",
   at: null, // Epoch seconds, or null to follow the latest interval.
-  selection: null, // { kind: "object" | "cluster" | "convoy", id }
+  selection: null, // { kind: "object" | "cluster" | "convoy" | "encounter", id }
+  zoom: null, // { from, to } in epoch seconds, or null for the whole history.
   window: null, // How many intervals to stabilize, or null for as many as are quick.
   camera: null,
-  tab: "clusters",
+  tab: null, // "clusters" or "convoys". The opening chooses, if the reader has not.
+  filters: {}, // Of the tables.
 
   // What the service said.
-  config: null,
-  streams: null,
   status: null,
+  activity: null,
   frame: null,
   backdrop: null,
   history: null,
   events: null,
   convoys: null,
+  underWay: null,
+  subject: null,
+  found: null,
+  table: null,
   stabilization: null,
   rejected: null,
+  revisions: null,
 
   // What follows from those.
   retained: null,
+  surveyed: null, // As `retained`, but renewed less often: for what reads the whole history.
+  range: null, // The part of `retained` that is zoomed in on.
   interval: null,
   focus: null,
 
+  isOpening: true, // The time to show first is still being chosen.
+  search: "",
+  unfolded: [], // The sections of the selection that show all their rows.
+  proposal: null, // Settings that a warning recommends, on their way to the form.
   playing: false,
+  problems: {},
+};
+
+export const state = {
+  stream: null,
+  view: "map",
+  ...OF_A_STREAM,
+
+  config: null,
+  streams: null,
   connection: "connecting",
   keyRequest: null,
-  problems: {},
   retries: 0,
   theme: null,
+  zone: "utc",
+  units: null, // The reader's choice, or null for what suits the stream.
 };
 
 const watchers = [];
@@ -52,6 +74,11 @@ export function watch(keys, react) {
   watchers.push({ keys, react });
 }
 
+/** As `watch`, for what puts times or measures into words. */
+export function watchAndWord(keys, react) {
+  watch([...keys, "zone", "units"], react);
+}
+
 function notify() {
   const keys = changed;
   changed = new Set();
@@ -66,19 +93,20 @@ function notify() {
 
 /** Forget all that belongs to the stream before. */
 export function openStream(stream, choices = {}) {
-  const stale = [
-    ...["at", "selection", "window", "camera", "status", "frame", "backdrop", "history"],
-    ...["events", "convoys", "stabilization", "rejected", "retained", "interval", "focus"],
-  ];
-  update(Object.fromEntries(stale.map((key) => [key, null])));
-  update({ stream, playing: false, problems: {}, ...choices });
+  update({ ...OF_A_STREAM, stream, ...choices });
 }
 
 export function isSelected(kind, id) {
   return state.selection?.kind === kind && state.selection.id === id;
 }
 
+/** The page then goes to where and when it was, unless `stay` has `keepsTime` or `keepsCamera`. */
+export function select(kind, id, stay = {}) {
+  update({ selection: { kind, id, ...stay }, search: "" });
+}
+
 /** Selecting it again lets go of it. */
-export function toggleSelection(kind, id) {
-  update({ selection: isSelected(kind, id) ? null : { kind, id } });
+export function toggleSelection(kind, id, stay = {}) {
+  if (isSelected(kind, id)) update({ selection: null });
+  else select(kind, id, stay);
 }

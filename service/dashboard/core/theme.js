@@ -5,7 +5,18 @@ import { state, update } from "./state.js";
 
 const HUES = 8;
 const THEME_ITEM = "stc-theme";
-const NAMES = ["ink", "muted", "surface", "grid", "track", "loner"];
+const NAMES = [
+  "ink",
+  "muted",
+  "surface",
+  "grid",
+  "track",
+  "loner",
+  "accent",
+  "water",
+  "shore",
+  "ground",
+];
 
 export const colours = {};
 

@@ -1,5 +1,6 @@
 // Between the open stream's interval indexes and epoch seconds.
 
+import { clamp } from "./numbers.js";
 import { state } from "./state.js";
 
 /** The service counts in whole microseconds. */
@@ -9,7 +10,6 @@ export const toSeconds = (text) => Date.parse(text) / 1000;
 export const startOf = (interval) => interval * intervalSeconds();
 export const endOf = (interval) => startOf(interval + 1);
 export const nearestBoundary = (seconds) => Math.round(seconds / intervalSeconds());
-export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 export const lengthOf = ({ first, last }) => last - first + 1;
 
 /** `from` and `to` for a span, with a margin so that rounding never drops an interval. */
@@ -20,6 +20,24 @@ export function spanQuery({ first, last }) {
 /** The retained ones of the `count` intervals that end with `last`. */
 export function spanEndingAt(last, count) {
   return { first: Math.max(state.retained.first, last - count + 1), last };
+}
+
+/** The intervals between the `start` and `end` of something that the API lists. */
+export function spanOf({ start, end }) {
+  return { first: nearestBoundary(toSeconds(start)), last: nearestBoundary(toSeconds(end)) - 1 };
+}
+
+export const holds = ({ first, last }, interval) => first <= interval && interval <= last;
+
+/** A good time to see a convoy: it is on the move when it starts, but may pause later on. */
+export const soonAfterStart = ({ first, last }) => first + Math.min((last - first) >> 1, 5);
+
+/** `count` intervals of the history around one. It moves in steps, so it is seldom loaded anew. */
+export function spanAround(interval, count) {
+  const { first, last } = state.surveyed;
+  const step = Math.ceil(count / 4);
+  const ahead = Math.floor(interval / step) * step + Math.floor(0.6 * count);
+  return spanEndingAt(Math.min(Math.max(ahead, first + count - 1), last), count);
 }
 
 /** How many intervals hold about that many segments. This bounds each request on a large stream. */

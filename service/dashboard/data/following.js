@@ -1,26 +1,37 @@
 // Follows the service by polling the stream's status. All else is loaded by interval, so a lost
 // connection leaves nothing to resume: the next answer says what is new.
 
-import { askForKey, hasKey, request, streamPath } from "../core/api.js";
+import { ask, askForKey, hasKey, request, streamPath } from "../core/api.js";
+import { clamp } from "../core/numbers.js";
 import { openStream, state, update, watch } from "../core/state.js";
-import { clamp, isLive, nearestBoundary, toSeconds } from "../core/time.js";
+import { isLive, lengthOf, nearestBoundary, toSeconds } from "../core/time.js";
 import { keepLoaded, report } from "./loader.js";
 
 const POLL_MS = 1000;
 const LIST_EVERY_MS = 10_000;
 const MOST_REJECTED = 50;
+const MOST_REVISIONS = 50;
+const SURVEY_EVERY_MS = 15_000;
+const SHORT_HISTORY = 360; // In intervals. So few are quick to read again.
 let listedAt = -Infinity;
+let surveyedAt = -Infinity;
 
 export function startFollowing() {
   let wake = () => {};
   watch(["stream", "keyRequest"], () => wake());
   document.addEventListener("visibilitychange", () => wake());
-  watch(["at"], placeInTime);
+  watch(["at", "zoom", "isOpening"], placeInTime);
   keepLoaded(
     "rejected",
     ["view"],
     () => (state.view === "health" ? state.status.rejected : null),
-    async (_, ask) => (await ask("/rejected", { query: { limit: MOST_REJECTED } })).rejected,
+    async () => (await ask("/rejected", { query: { limit: MOST_REJECTED } })).rejected,
+  );
+  keepLoaded(
+    "revisions",
+    [],
+    () => state.status.revisions,
+    async () => (await ask("/revisions", { query: { limit: MOST_REVISIONS } })).revisions,
   );
   (async () => {
     for (;;) {
@@ -51,8 +62,10 @@ async function listStreams() {
   const { streams } = await request("v1/streams", { query: { limit: 200 } });
   listedAt = performance.now();
   update({ streams });
-  if (state.stream === null && streams.length)
-    openStream((streams.find(isLive) ?? streams[0]).name);
+  if (state.stream !== null || !streams.length) return;
+  const [featured] = Object.keys(state.config.captions);
+  const first = streams.find(({ name }) => name === featured) ?? streams.find(isLive) ?? streams[0];
+  openStream(first.name, { view: state.view });
 }
 
 async function readStatus(stream) {
@@ -78,12 +91,30 @@ function leaveStream(error) {
 }
 
 function placeInTime() {
-  if (!state.status?.history_from) return update({ retained: null, interval: null });
-  const first = nearestBoundary(toSeconds(state.status.history_from));
-  const last = nearestBoundary(toSeconds(state.status.closed_until)) - 1;
-  const isSame = first === state.retained?.first && last === state.retained.last;
-  update({
-    retained: isSame ? state.retained : { first, last },
-    interval: state.at === null ? last : clamp(nearestBoundary(state.at) - 1, first, last),
+  const { status, at, zoom, isOpening } = state;
+  if (!status?.history_from)
+    return update({ retained: null, surveyed: null, range: null, interval: null });
+  const retained = steady("retained", {
+    first: nearestBoundary(toSeconds(status.history_from)),
+    last: nearestBoundary(toSeconds(status.closed_until)) - 1,
   });
+  const within = (interval) => clamp(interval, retained.first, retained.last);
+  const isDue = performance.now() - surveyedAt > SURVEY_EVERY_MS;
+  if (!state.surveyed || isDue || lengthOf(retained) <= SHORT_HISTORY) {
+    if (state.surveyed !== retained) surveyedAt = performance.now();
+    update({ surveyed: retained });
+  }
+  const first = zoom ? within(nearestBoundary(zoom.from)) : retained.first;
+  const last = zoom ? Math.max(first, within(nearestBoundary(zoom.to) - 1)) : retained.last;
+  const interval = at === null ? retained.last : within(nearestBoundary(at) - 1);
+  update({
+    retained,
+    range: steady("range", { first, last }),
+    interval: isOpening ? null : interval,
+  });
+}
+
+/** The span that the state has already, if it is equal, so that no watcher wakes for nothing. */
+function steady(key, span) {
+  return span.first === state[key]?.first && span.last === state[key].last ? state[key] : span;
 }

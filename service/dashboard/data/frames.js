@@ -1,6 +1,7 @@
 // What the map shows: the objects of one interval with their trails, over the fleet's past tracks.
 
-import { state, update, watch } from "../core/state.js";
+import { ask } from "../core/api.js";
+import { state } from "../core/state.js";
 import {
   intervalSeconds,
   intervalsWithin,
@@ -8,40 +9,83 @@ import {
   spanQuery,
   startOf,
 } from "../core/time.js";
+import { restingSpeed } from "../core/units.js";
 import { pixelsPerUnit, project, projectLines } from "./geometry.js";
 import { keepLoaded } from "./loader.js";
 
 const TRAIL_SEGMENTS = 12_000;
 const BACKDROP_SEGMENTS = 60_000;
+const KINDS = ["moving", "passing", "resting", "twins"];
+const LEAST_ALIGNMENT = 0.7; // That of two at one speed, whose headings differ by 90°.
 
 export function startFrames() {
   const interval = () => (state.interval === null ? null : { interval: state.interval });
   keepLoaded("frame", ["interval"], interval, loadFrame);
   keepLoaded("backdrop", ["interval"], backdropSpan, loadBackdrop);
-  watch(["selection", "frame", "convoys"], () => update({ focus: findFocus() }));
 }
 
-async function loadFrame({ interval }, ask) {
+async function loadFrame({ interval }) {
   const trailLength = intervalsWithin(TRAIL_SEGMENTS, 1, 5);
   const [points, tracks] = await Promise.all([
-    ask("/clusters", { query: { at: startOf(interval + 0.5).toFixed(6), format: "geojson" } }),
-    trailLength > 1 ? loadTracks(spanEndingAt(interval, trailLength), ask) : [],
+    ask("/clusters", {
+      query: { at: startOf(interval + 0.5).toFixed(6), format: "geojson", attributes: true },
+    }),
+    trailLength > 1 ? loadTracks(spanEndingAt(interval, trailLength)) : [],
   ]);
   const trails = new Map(tracks.map(({ id, lines }) => [id, lines.at(-1)]));
   const objects = new Map();
-  const clusters = new Map();
+  const groups = new Map();
+  const attributes = new Map(Object.entries(points.attributes));
   for (const { geometry, properties: object } of points.features) {
     const position = project(geometry.coordinates);
     object.trail = trails.get(object.id) ?? lastMove(object, position, geometry.coordinates[1]);
+    object.attributes = attributes.get(object.id) ?? {};
+    const isResting = object.state === "stationary" || object.speed < restingSpeed();
+    object.kind = isResting ? "still" : "alone";
     objects.set(object.id, object);
     if (object.cluster === null) continue;
-    if (!clusters.has(object.cluster)) clusters.set(object.cluster, []);
-    clusters.get(object.cluster).push(object);
+    if (!groups.has(object.cluster)) groups.set(object.cluster, []);
+    groups.get(object.cluster).push(object);
   }
-  const largestFirst = [...clusters].sort(([a, ofA], [b, ofB]) => ofB.length - ofA.length || a - b);
-  const twins = largestFirst.filter(([, members]) => members[0].twins);
-  const real = largestFirst.filter(([, members]) => !members[0].twins);
-  return { interval, objects, clusters: new Map([...real, ...twins]), twinSets: twins.length };
+  const rank = ({ kind }) => KINDS.indexOf(kind);
+  const clusters = [...groups]
+    .map(([id, members]) => clusterOf(id, members))
+    .sort((a, b) => rank(a) - rank(b) || b.members.length - a.members.length || a.id - b.id);
+  for (const { members, kind } of clusters) {
+    // One that drives through a parked crowd, or past another, is still on its own.
+    const sharing = members.filter((each) => kind !== "resting" || each.kind === "still");
+    if (kind !== "passing") for (const member of sharing) member.kind = kind;
+    if (kind === "moving") markTwins(members);
+  }
+  return { interval, objects, clusters: new Map(clusters.map((each) => [each.id, each])) };
+}
+
+function clusterOf(id, members) {
+  const total = (part) =>
+    members.reduce((sum, each) => sum + each.speed * part((each.heading * Math.PI) / 180), 0);
+  const speed = Math.hypot(total(Math.sin), total(Math.cos)) / members.length;
+  return { id, members, speed, kind: kindOf(members, speed) };
+}
+
+/** Ids that repeat another member's very move must not swell the count of those together. */
+function markTwins(members) {
+  const moves = Map.groupBy(members, ({ trail, speed, heading }) => {
+    const { x, y } = trail.at(-1);
+    return `${x} ${y} ${speed} ${heading}`;
+  });
+  for (const [first, ...repeats] of moves.values()) {
+    for (const repeat of repeats) Object.assign(repeat, { kind: "twins", twinOf: first.id });
+  }
+}
+
+/** A cluster is only near each other. `speed`, that of its centre, tells if it goes one way. */
+function kindOf(members, speed) {
+  if (members[0].twins) return "twins";
+  const movers = members.filter(({ kind }) => kind !== "still").length;
+  if (speed < restingSpeed() && members.length - movers >= 2) return "resting";
+  const meanSpeed = members.reduce((sum, each) => sum + each.speed, 0) / members.length;
+  const goesOneWay = speed >= Math.max(restingSpeed(), LEAST_ALIGNMENT * meanSpeed);
+  return movers >= 2 && goesOneWay ? "moving" : "passing";
 }
 
 /** A trail of one interval needs no request. */
@@ -52,7 +96,7 @@ function lastMove({ speed, heading }, end, north) {
 }
 
 /** Each object's lines over a span, and the cluster that it was in throughout, if any. */
-export async function loadTracks(span, ask) {
+export async function loadTracks(span) {
   const { features } = await ask("/trajectories", {
     query: { ...spanQuery(span), format: "geojson" },
   });
@@ -85,21 +129,6 @@ function backdropSpan() {
   return backdrop;
 }
 
-async function loadBackdrop(span, ask) {
-  return (await loadTracks(span, ask)).flatMap((track) => track.lines);
-}
-
-/** The selection as the objects that it stands for, and the clusters that those are in now. */
-function findFocus() {
-  const { selection, frame, convoys } = state;
-  if (!selection) return null;
-  const { kind, id } = selection;
-  const convoy = kind === "convoy" ? convoys?.list.find((each) => each.id === id) : null;
-  const members =
-    kind === "cluster" ? frame?.clusters.get(id)?.map((each) => each.id) : convoy?.members;
-  const objects = new Set(kind === "object" ? [id] : members);
-  const clusters = new Set(kind === "cluster" ? [id] : []);
-  for (const name of objects) clusters.add(frame?.objects.get(name)?.cluster ?? null);
-  clusters.delete(null);
-  return { objects, clusters, convoy };
+async function loadBackdrop(span) {
+  return (await loadTracks(span)).flatMap((track) => track.lines);
 }

@@ -1,7 +1,7 @@
 // GeoJSON positions as points on a flat map: Leaflet's pixels at zoom 0.
 
 import { CRS, latLng } from "../leaflet/leaflet-src.esm.js";
-import { isOnEarth } from "../core/format.js";
+import { isOnEarth } from "../core/units.js";
 import { state } from "../core/state.js";
 
 const meridians = new Map();

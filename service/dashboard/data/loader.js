@@ -1,12 +1,11 @@
 // Keeps one part of the state loaded, with one request under way at most.
 
-import { ApiError, request, streamPath } from "../core/api.js";
+import { ApiError } from "../core/api.js";
 import { state, update, watch } from "../core/state.js";
 
 /**
  * `wanted()` describes what to load, or is null for nothing. Whenever that changes, or a
- * revision is done, `load(wanted, ask)` gives the new `state[name]`;
- * `ask(route, options)` calls the stream's API.
+ * revision is done, `load(wanted)` gives the new `state[name]`.
  */
 export function keepLoaded(name, keys, wanted, load) {
   let asked = null;
@@ -24,12 +23,13 @@ export function keepLoaded(name, keys, wanted, load) {
     if (isLoading || (description === asked?.description && !isRetry)) return;
     asked = { description, retries };
     isLoading = true;
-    const isCurrent = () => state.status?.name === stream;
+    const { interval_seconds } = state.status.settings;
+    const isCurrent = () =>
+      state.status?.name === stream && state.status.settings.interval_seconds === interval_seconds;
     try {
-      const loaded = await load(what, (route, options) =>
-        request(streamPath(stream) + route, options),
-      );
+      const loaded = await load(what);
       if (isCurrent()) update({ [name]: loaded });
+      else asked = null;
       report(name, null);
     } catch (error) {
       if (isCurrent()) report(name, error);

@@ -1,7 +1,8 @@
 // A range before and after stabilization. The range is a window that ends at the time shown.
 
-import { state } from "../core/state.js";
-import { intervalsWithin, spanEndingAt, spanQuery } from "../core/time.js";
+import { ask } from "../core/api.js";
+import { state, update } from "../core/state.js";
+import { endOf, holds, intervalsWithin, lengthOf, spanEndingAt, spanQuery } from "../core/time.js";
 import { loadTracks } from "./frames.js";
 import { keepLoaded } from "./loader.js";
 
@@ -11,15 +12,32 @@ export function startStabilization() {
   keepLoaded("stabilization", ["view", "interval", "window"], stabilizedSpan, load);
 }
 
+/** Few groups last through an arbitrary hour, so in a recording it takes a convoy's time. */
+export function chooseRange() {
+  const { interval, at, focus, convoys, window } = state;
+  if (interval === null) return;
+  // A verdict that changed with each new interval could not be read.
+  update({ at: endOf(interval) });
+  const isAtHand = ({ span }) => at !== null && window === null && holds(span, interval);
+  const convoy = focus?.subject?.convoy ?? convoys?.list.find(isAtHand);
+  if (!convoy) return;
+  const most = intervalsWithin(QUICK_SEGMENTS, 4, Infinity);
+  update({ at: endOf(convoy.span.last), window: Math.min(lengthOf(convoy.span), most) });
+}
+
 export function stabilizedSpan() {
   if (state.view !== "stabilize" || state.interval === null) return null;
   return spanEndingAt(state.interval, state.window ?? intervalsWithin(QUICK_SEGMENTS, 4, 60));
 }
 
-async function load(span, ask) {
+async function load(span) {
   const [before, answer] = await Promise.all([
-    loadTracks(span, ask),
-    ask("/stabilize", { method: "POST", json: { ...spanQuery(span), series: true } }),
+    loadTracks(span),
+    ask("/stabilize", {
+      method: "POST",
+      query: { attributes: true },
+      json: { ...spanQuery(span), series: true },
+    }),
   ]);
   const joined = new Set(answer.decisions.filter((each) => each.joined).map((each) => each.object));
   const groups = new Map();

@@ -1,11 +1,19 @@
 // Two maps of the same tracks, before and after stabilization. They share one camera.
 
 import { byId } from "../core/dom.js";
-import { count } from "../core/format.js";
+import { countObjects, nameOf } from "../core/names.js";
+import { count, number } from "../core/numbers.js";
 import { state, watch } from "../core/state.js";
 import { colours, hueOf } from "../core/theme.js";
-import { clamp } from "../core/time.js";
-import { byColour, dot, labelAt, nearest, paintLabels, strokeLines } from "./marks.js";
+import {
+  byColour,
+  distanceToLines,
+  dot,
+  labelAt,
+  nearest,
+  paintLabels,
+  strokeLines,
+} from "./marks.js";
 import { Surface } from "./surface.js";
 
 const SIDES = ["before", "after"];
@@ -22,7 +30,7 @@ export function startComparison() {
     }
     for (const surface of surfaces) surface.place();
   });
-  watch(["stabilization", "frame", "focus", "theme"], () =>
+  watch(["stabilization", "frame", "focus", "theme", "units"], () =>
     surfaces.forEach((each) => each.redraw()),
   );
   watch(["stabilization"], () => SIDES.forEach(describe));
@@ -47,7 +55,7 @@ function describe(side) {
   const clustered = tracks.filter((track) => track.cluster !== null);
   const clusters = new Set(clustered.map((track) => track.cluster)).size;
   byId(`${side}-count`).textContent = state.stabilization
-    ? `${count(clustered.length, "object")} in ${count(clusters, "cluster")}, ${count(tracks.length - clustered.length, "outlier")}`
+    ? `${countObjects(clustered.length)} in ${count(clusters, "cluster")}, ${number(tracks.length - clustered.length)} in none`
     : "…";
 }
 
@@ -86,7 +94,7 @@ function painterOf(side) {
     },
 
     pick(x, y, view) {
-      const track = nearest(tracksOf(side), (each) => distanceToTrack(each, x, y, view));
+      const track = nearest(tracksOf(side), (each) => distanceToLines(each.lines, x, y, view));
       return labelAt(labels, x, y) ?? (track && labelOf(track, view));
     },
   };
@@ -134,25 +142,12 @@ function paintMarked(context, view, track) {
 function labelOf(track, view) {
   const isOutlier = track.cluster === null;
   return {
-    text: isOutlier ? `${track.id}: outlier` : track.joined ? `${track.id}: rejoins` : track.id,
-    tip: track.id,
+    text: nameOf(track.id),
+    suffix: isOutlier ? ": apart" : track.joined ? ": rejoins" : "",
+    tip: nameOf(track.id),
     colour: isOutlier ? colours.ink : colourOf(track),
     x: view.x(endOfTrack(track)),
     y: view.y(endOfTrack(track)) + 4,
-    selection: { kind: "object", id: track.id },
+    selection: { kind: "object", id: track.id, keepsTime: true },
   };
-}
-
-function distanceToTrack({ lines }, x, y, view) {
-  let least = Infinity;
-  for (const line of lines) {
-    for (let step = 1; step < line.length; step++) {
-      const [startX, startY] = [view.x(line[step - 1]) - x, view.y(line[step - 1]) - y];
-      const [moveX, moveY] = [view.x(line[step]) - x - startX, view.y(line[step]) - y - startY];
-      const along = -(startX * moveX + startY * moveY) / (moveX ** 2 + moveY ** 2 || 1);
-      const share = clamp(along, 0, 1);
-      least = Math.min(least, (startX + share * moveX) ** 2 + (startY + share * moveY) ** 2);
-    }
-  }
-  return Math.sqrt(least);
 }

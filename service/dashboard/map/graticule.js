@@ -1,7 +1,8 @@
 // What gives a map its bearings without tiles: lines of equal coordinates, and a scale bar.
 
-import { distance, isOnEarth, roundDown } from "../core/format.js";
+import { number, roundDown } from "../core/numbers.js";
 import { colours } from "../core/theme.js";
+import { isOnEarth, unitsOf } from "../core/units.js";
 import { pixelsPerUnit } from "../data/geometry.js";
 
 const WIDEST_CELL = 260;
@@ -19,7 +20,7 @@ export function paintGraticule(context, { map, width, height }) {
     const x = map.latLngToContainerPoint([centre.lat, value]).x + 0.5;
     context.moveTo(x, 0);
     context.lineTo(x, height);
-    if (x > LONGEST_BAR + 70 && x < width - 60) context.fillText(text, x + 4, height - 6);
+    if (x > LONGEST_BAR + 70 && x < width - 260) context.fillText(text, x + 4, height - 6);
   }
   context.textAlign = "right";
   for (const [value, text] of ticks(bounds.getSouth(), bounds.getNorth(), height, "NS")) {
@@ -46,8 +47,11 @@ function* ticks(low, high, pixels, sides) {
 
 export function paintScale(context, { map, scale, height }) {
   const pixels = scale * pixelsPerUnit(map.getCenter().lat);
-  const length = roundDown(LONGEST_BAR / pixels);
-  const [left, right, bottom] = [14.5, 14.5 + Math.round(length * pixels), height - 12.5];
+  const { long, metres } = unitsOf();
+  const isLong = LONGEST_BAR / pixels >= metres;
+  const [unit, size] = isLong ? [long, metres] : [isOnEarth() ? "m" : "", 1];
+  const length = roundDown(LONGEST_BAR / pixels / size);
+  const [left, right, bottom] = [14.5, 14.5 + Math.round(length * size * pixels), height - 12.5];
   Object.assign(context, {
     globalAlpha: 1,
     lineWidth: 1,
@@ -56,5 +60,5 @@ export function paintScale(context, { map, scale, height }) {
   });
   context.stroke(new Path2D(`M${left} ${bottom - 5}v5H${right}v-5`));
   context.textAlign = "left";
-  context.fillText(distance(length), right + 6, bottom + 1);
+  context.fillText(`${number(length)} ${unit}`, right + 6, bottom + 1);
 }

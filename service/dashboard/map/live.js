@@ -1,13 +1,15 @@
 // The map of one interval. When the next one comes in turn, its objects glide along it.
 
 import { byId } from "../core/dom.js";
-import { speed } from "../core/format.js";
+import { nameOf } from "../core/names.js";
 import { state, watch } from "../core/state.js";
 import { colours } from "../core/theme.js";
 import { intervalSeconds, isLive } from "../core/time.js";
+import { speed } from "../core/units.js";
 import { PLAY_STEP_MS } from "../panels/transport.js";
 import { labelAt, nearest, strokeLines } from "./marks.js";
 import { paintObjects } from "./objects.js";
+import { listedConvoys, paintRoutes, routeAt } from "./routes.js";
 import { Surface } from "./surface.js";
 
 const MOST_GLIDING = 1500;
@@ -28,19 +30,23 @@ export function startLiveMap() {
     surface?.place();
   });
   watch(["frame"], startGlide);
-  watch(["frame", "focus", "at"], () => surface?.redraw(["figures"]));
+  watch(["frame", "focus", "at", "convoys", "tab", "units"], () => surface?.redraw(["figures"]));
   watch(["backdrop", "theme"], () => surface?.redraw());
 
   let revealed = null;
-  watch(["focus"], ({ selection, frame, interval, view }) => {
-    if (selection === revealed || frame?.interval !== interval || view !== "map") return;
+  watch(["focus", "view"], ({ selection, focus, frame, interval, view }) => {
+    const isLoaded = selection?.kind === "cluster" ? frame?.interval === interval : focus?.subject;
+    if (selection === revealed || !isLoaded || view !== "map" || !surface) return;
     revealed = selection;
-    surface?.reveal(focusedPoints());
+    if (selection.keepsCamera) return;
+    if (selection.kind === "cluster") surface.reveal(focusedPoints());
+    else zoomToSelection();
   });
 }
 
 export function zoomToSelection() {
-  surface.reveal(state.focus.convoy?.lines.flat() ?? focusedPoints(), true);
+  const way = state.focus.subject?.trips.flatMap((trip) => trip.line) ?? [];
+  surface.reveal(way.length ? way : focusedPoints(), true);
 }
 
 function focusedPoints() {
@@ -61,9 +67,12 @@ function startGlide({ frame, playing, at, status }) {
 }
 
 const painter = {
-  extent() {
+  /** In a recording, the convoys' routes say best where to look. */
+  extent(wantsAll) {
+    const routes = state.at === null || wantsAll || !state.frame ? [] : listedConvoys();
+    if (routes.length > 2) return routes.flatMap((convoy) => convoy.lines.flat());
     const objects = [...(state.frame?.objects.values() ?? [])];
-    const moving = objects.filter((object) => object.state !== "stationary");
+    const moving = objects.filter((object) => object.kind !== "still");
     return (moving.length ? moving : objects).map((object) => object.trail.at(-1));
   },
 
@@ -78,22 +87,18 @@ const painter = {
     const progress = glide.length
       ? Math.min(1, (performance.now() - glide.start) / glide.length)
       : 1;
-    if (focus?.convoy) {
-      context.setLineDash([5, 5]);
-      strokeLines(context, view, focus.convoy.lines, colours.ink, 1.5, 0.7);
-      context.setLineDash([]);
-    }
+    paintRoutes(context, view);
     drawn = paintObjects(context, view, frame, focus, progress);
     clearTimeout(glide.timer);
     if (progress < 1) glide.timer = setTimeout(() => surface?.redraw(["figures"]), GLIDE_FRAME_MS);
   },
 
-  pick(x, y) {
+  pick(x, y, view) {
     const object = nearest(drawn.marks, (mark) => Math.hypot(mark.x - x, mark.y - y))?.object;
     const found = object && {
       selection: { kind: "object", id: object.id },
-      tip: `${object.id} · ${speed(object.speed)}`,
+      tip: `${nameOf(object.id)} · ${speed(object.speed)}`,
     };
-    return labelAt(drawn.labels, x, y) ?? found;
+    return labelAt(drawn.labels, x, y) ?? found ?? routeAt(x, y, view);
   },
 };

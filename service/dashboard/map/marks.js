@@ -1,9 +1,11 @@
 // The marks that both kinds of map are made of.
 
+import { shortened } from "../core/names.js";
+import { clamp } from "../core/numbers.js";
 import { colours } from "../core/theme.js";
 
-const MOST_LABELS = 24;
-const LONGEST_LABEL = 28;
+const MOST_LABELS = 14;
+const LONGEST_LABEL = 22;
 
 export function strokeLines(context, view, lines, colour, width, opacity = 1) {
   Object.assign(context, { strokeStyle: colour, lineWidth: width, globalAlpha: opacity });
@@ -65,8 +67,7 @@ export function paintLabels(context, labels) {
   context.font = `600 ${context.font}`;
   for (const label of labels) {
     if (boxes.length === MOST_LABELS) break;
-    const text =
-      label.text.length > LONGEST_LABEL ? `${label.text.slice(0, LONGEST_LABEL)}…` : label.text;
+    const text = shortened(label.text, LONGEST_LABEL) + (label.suffix ?? "");
     const width = context.measureText(text).width + 14;
     const free = [label.y - 32, (label.bottom ?? label.y) + 14]
       .map((top) => ({ ...label, left: label.x - width / 2, top, width, height: 18 }))
@@ -108,4 +109,19 @@ export function nearest(items, distanceOf) {
     if (distance < least) [found, least] = [item, distance];
   }
   return found;
+}
+
+/** From a pixel to the nearest point of some lines. */
+export function distanceToLines(lines, x, y, view) {
+  let least = Infinity;
+  for (const line of lines) {
+    for (let step = 1; step < line.length; step++) {
+      const [startX, startY] = [view.x(line[step - 1]) - x, view.y(line[step - 1]) - y];
+      const [moveX, moveY] = [view.x(line[step]) - x - startX, view.y(line[step]) - y - startY];
+      const along = -(startX * moveX + startY * moveY) / (moveX ** 2 + moveY ** 2 || 1);
+      const share = clamp(along, 0, 1);
+      least = Math.min(least, (startX + share * moveX) ** 2 + (startY + share * moveY) ** 2);
+    }
+  }
+  return Math.sqrt(least);
 }

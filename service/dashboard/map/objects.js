@@ -1,14 +1,16 @@
 // Paints one interval's objects. The more of them are in sight, the plainer each is drawn.
 
-import { count } from "../core/format.js";
+import { briefNameOf, hasName, nameOf, namesOf } from "../core/names.js";
 import { colours, hueOf } from "../core/theme.js";
 import { arrow, byColour, dot, hull, paintLabels, strokeLines } from "./marks.js";
 
 const MOST_IN_DETAIL = 1200;
 const MOST_WITH_TRAILS = 5000;
+const MOST_NAMED = 6;
 
-const colourOf = ({ object: { cluster } }) =>
-  cluster === null ? colours.loner : colours[hueOf(cluster)];
+/** Colour is for those that move together. */
+const colourOf = ({ object: { cluster, kind } }) =>
+  kind === "moving" ? colours[hueOf(cluster)] : colours.loner;
 
 /** `progress` runs from 0 to 1 over the interval. Returns what was drawn where, for picking. */
 export function paintObjects(context, view, frame, focus, progress) {
@@ -30,13 +32,10 @@ export function paintObjects(context, view, frame, focus, progress) {
   if (focused.length <= MOST_IN_DETAIL) paintInDetail(context, view, focused, 1, colours.ink);
   else paintCrowd(context, view, focused, 1);
 
-  const names = focused.length === 1 ? focused.map(objectLabel) : [];
-  const clusters = clusterLabels(isDetailed ? marks : focused, frame, focus);
-  const isNamed = ({ selection }) => names.length && focus.clusters.has(selection.id);
-  return {
-    marks,
-    labels: paintLabels(context, [...names, ...clusters.filter((each) => !isNamed(each))]),
-  };
+  const moving = isDetailed ? marks.filter(({ object }) => object.kind === "moving") : [];
+  let labels = clusterLabels(focused.length ? focused : moving, frame);
+  if (focused.length && focused.length <= MOST_NAMED) labels = focused.map(objectLabel);
+  return { marks, labels: paintLabels(context, labels) };
 }
 
 const between = (a, b, share) => ({ x: a.x + (b.x - a.x) * share, y: a.y + (b.y - a.y) * share });
@@ -52,7 +51,7 @@ function paintCrowd(context, view, marks, opacity) {
   for (const [colour, group] of byColour(marks, colourOf)) {
     if (marks.length <= MOST_WITH_TRAILS)
       strokeLines(context, view, group.map(trailOf), colour, 1, opacity / 2);
-    const side = (colour === colours.loner ? 2 : 3) + (marks.length <= MOST_WITH_TRAILS);
+    const side = (colour === colours.loner ? 1 : 4) + (marks.length <= MOST_WITH_TRAILS);
     Object.assign(context, { fillStyle: colour, globalAlpha: opacity });
     let [left, top] = [NaN, NaN];
     for (const { x, y } of group) {
@@ -66,7 +65,9 @@ function paintCrowd(context, view, marks, opacity) {
 
 function paintInDetail(context, view, marks, opacity, outline = colours.surface) {
   const size = marks.length > 400 ? 0.75 : 1;
-  for (const members of byCluster(marks).values()) paintHalo(context, members, 24 * size, opacity);
+  const together = marks.filter(({ object }) => ["moving", "resting"].includes(object.kind));
+  for (const members of byCluster(together).values())
+    paintHalo(context, members, 24 * size, opacity);
   for (const [colour, group] of byColour(marks, colourOf)) {
     const isMuted = colour === colours.loner && outline === colours.surface;
     strokeLines(context, view, group.map(trailOf), colour, isMuted ? 1 : 2.5 * size, 0.6 * opacity);
@@ -79,8 +80,8 @@ function paintInDetail(context, view, marks, opacity, outline = colours.surface)
     // All outlines go under all fills, so that members on top of each other read as one shape.
     for (const paint of isMuted ? ["fill"] : ["stroke", "fill"]) {
       for (const { object, x, y } of group) {
-        const isStill = object.state === "stationary" || object.heading === null;
-        if (isStill) dot(context, x, y, isMuted ? 2 : 4.5);
+        const isStill = ["still", "resting"].includes(object.kind) || object.heading === null;
+        if (isStill) dot(context, x, y, isMuted ? 2.2 : 4.5);
         else arrow(context, x, y, (isMuted ? 3.8 : 5) * size, object.heading);
         context[paint]();
       }
@@ -100,23 +101,28 @@ function paintHalo(context, members, width, opacity) {
   context.stroke();
 }
 
-function objectLabel({ object, x, y }) {
-  const selection = { kind: "object", id: object.id };
-  return { text: object.id, tip: object.id, colour: colours.ink, x, y, selection };
+function objectLabel({ object: { id }, x, y }) {
+  const selection = { kind: "object", id };
+  return { text: briefNameOf(id), tip: nameOf(id), colour: colours.ink, x, y, selection };
 }
 
-/** The focused ones first, and then the largest. */
-function clusterLabels(marks, frame, focus) {
-  const weight = (id) => (focus?.clusters.has(id) ? Infinity : frame.clusters.get(id).length);
+/** The largest first. Each goes by one of its members. */
+function clusterLabels(marks, frame) {
+  const size = (id) => frame.clusters.get(id).members.length;
   return [...byCluster(marks)]
-    .sort(([a], [b]) => weight(b) - weight(a) || a - b)
-    .map(([id, members]) => ({
-      text: `#${id} ×${frame.clusters.get(id).length}`,
-      tip: `Cluster #${id}, ${count(frame.clusters.get(id).length, "object")}`,
-      colour: colours[hueOf(id)],
-      x: members.reduce((sum, { x }) => sum + x, 0) / members.length,
-      y: members.reduce((top, { y }) => Math.min(top, y), Infinity),
-      bottom: members.reduce((bottom, { y }) => Math.max(bottom, y), -Infinity),
-      selection: { kind: "cluster", id },
-    }));
+    .sort(([a], [b]) => size(b) - size(a) || a - b)
+    .map(([id, members]) => {
+      const distinct = frame.clusters.get(id).members.filter((each) => !each.twinOf);
+      const ids = distinct.map((each) => each.id);
+      return {
+        text: briefNameOf(ids.find(hasName) ?? ids[0]),
+        suffix: ` +${ids.length - 1}`,
+        tip: `Cluster #${id}: ${namesOf(ids)}`,
+        colour: colourOf(members[0]),
+        x: members.reduce((sum, { x }) => sum + x, 0) / members.length,
+        y: members.reduce((top, { y }) => Math.min(top, y), Infinity),
+        bottom: members.reduce((bottom, { y }) => Math.max(bottom, y), -Infinity),
+        selection: { kind: "cluster", id },
+      };
+    });
 }

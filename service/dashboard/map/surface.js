@@ -1,17 +1,18 @@
 // A Leaflet map for panning, zooming and tiles, under two canvases that hold all that is drawn.
 
 import { html } from "../core/dom.js";
-import { isOnEarth } from "../core/format.js";
 import { state, update } from "../core/state.js";
+import { isOnEarth } from "../core/units.js";
 import { currentCrs } from "../data/geometry.js";
 import { latLngBounds, map as leafletMap, point, tileLayer } from "../leaflet/leaflet-src.esm.js";
 import { paintGraticule, paintScale } from "./graticule.js";
+import { LAND_CREDIT, paintLand } from "./land.js";
 
 const FIT_PADDING = { paddingTopLeft: [44, 52], paddingBottomRight: [56, 36] };
 
 /**
  * `painter` has `ground(context, view)` for what rarely changes, `figures(context, view)` for the
- * rest, `extent()` for the points to fit, and `pick(x, y, view)` for the object at a pixel.
+ * rest, `extent(wantsAll)` for the points to fit, and `pick(x, y, view)` for the object at a pixel.
  */
 export class Surface {
   #painter;
@@ -21,12 +22,14 @@ export class Surface {
   #observer = new ResizeObserver(() => this.#resize());
   #isPlacing = false;
   #isFitted = false;
+  #wantsAll = false;
   #camera = null;
 
   constructor(frame, label, painter) {
-    const { tile_url, tile_attribution } = state.config;
+    const { tile_url, tile_attribution, land_cells } = state.config;
     this.#painter = painter;
     this.hasTiles = Boolean(tile_url) && isOnEarth();
+    this.hasLand = Boolean(land_cells) && isOnEarth() && !this.hasTiles;
     this.element = html("div", { class: "map", role: "application", "aria-label": label });
     this.controls = html(
       "div",
@@ -48,9 +51,10 @@ export class Surface {
       trackResize: false,
     }).setView([0, 0], 1);
     this.element.append(...Object.values(this.#canvases), this.#tip);
-    if (this.hasTiles) {
-      tileLayer(tile_url, { maxZoom: 24, maxNativeZoom: 19 }).addTo(this.map);
-      this.element.append(html("small", { class: "credit" }, tile_attribution));
+    if (this.hasTiles) tileLayer(tile_url, { maxZoom: 24, maxNativeZoom: 19 }).addTo(this.map);
+    if (this.hasTiles || this.hasLand) {
+      const credit = this.hasTiles ? tile_attribution : LAND_CREDIT;
+      this.element.append(html("small", { class: "credit" }, credit));
     }
     this.map.on("move", () => this.redraw());
     this.map.on("moveend", () => this.#publishCamera());
@@ -78,7 +82,11 @@ export class Surface {
       if (state.camera !== this.#camera) this.map.setView([north, east], zoom, { animate: false });
       this.#isFitted = false;
     } else if (!this.#isFitted) {
-      this.#isFitted = this.#fit(this.#painter.extent());
+      const points = this.#painter.extent(this.#wantsAll);
+      // A recording opens on where most goes on. Else only a few strays may be left out.
+      const share = this.#wantsAll || state.at === null ? 0.01 : 0.07;
+      const strays = points.length < 100 ? 0 : Math.floor(share * points.length);
+      this.#isFitted = this.#fit(points, Infinity, strays);
     }
     this.#camera = state.camera;
     this.#isPlacing = false;
@@ -87,9 +95,8 @@ export class Surface {
   /** Bring points into sight. With `closely`, also zoom in on them. */
   reveal(points, closely = false) {
     const view = this.#view();
-    if (closely || !points.some((each) => view.shows(each, -20))) {
-      this.#fit(points, closely ? Infinity : this.map.getZoom());
-    }
+    if (closely) this.#fit(points);
+    else if (!points.some((each) => view.shows(each, -20))) this.#fit(points, this.map.getZoom());
   }
 
   redraw(layers = ["ground", "figures"]) {
@@ -98,6 +105,7 @@ export class Surface {
   }
 
   #refit() {
+    this.#wantsAll = true;
     this.#isFitted = false;
     update({ camera: null });
     this.place();
@@ -109,17 +117,16 @@ export class Surface {
     this.redraw();
   }
 
-  #fit(points, maxZoom = Infinity) {
+  /** On each side, so many `strays` are left out. */
+  #fit(points, maxZoom = Infinity, strays = 0) {
     if (!points.length) return false;
     const [xs, ys] = ["x", "y"].map((axis) =>
       Float64Array.from(points, (each) => each[axis]).sort(),
     );
-    // A few strays must not shrink the fleet to a dot.
-    const strays = Math.floor(points.length / 100);
     const corners = [strays, -1 - strays].map((place) =>
       this.map.unproject(point(xs.at(place), ys.at(place)), 0),
     );
-    const closest = Math.log2(80 / state.status.settings.eps) + (isOnEarth() ? 17 : 0);
+    const closest = Math.log2(50 / state.status.settings.eps) + (isOnEarth() ? 17 : 0);
     this.map.fitBounds(latLngBounds(corners), {
       ...FIT_PADDING,
       maxZoom: Math.min(maxZoom, closest),
@@ -154,6 +161,7 @@ export class Surface {
     const view = this.#view();
     for (const layer of layers) {
       const context = cleared(this.#canvases[layer], view);
+      if (layer === "ground" && this.hasLand) paintLand(context, view, () => this.redraw([layer]));
       if (layer === "ground" && !this.hasTiles) paintGraticule(context, view);
       this.#painter[layer](context, view, this);
       if (layer === "figures") paintScale(context, view);
@@ -161,7 +169,8 @@ export class Surface {
   }
 
   #select({ containerPoint: { x, y } }) {
-    update({ selection: this.#painter.pick(x, y, this.#view())?.selection ?? null });
+    const picked = this.#painter.pick(x, y, this.#view())?.selection;
+    update({ selection: picked ? { ...picked, keepsCamera: true } : null, search: "" });
   }
 
   #hover({ containerPoint: { x, y }, originalEvent }) {

@@ -1,25 +1,29 @@
 // The range to stabilize, and the verdict on each of its outliers.
 
 import { distanceChart, strip } from "../charts/evidence.js";
+import { readTimestamp, showTimeIn, timestamp } from "../core/calendar.js";
 import { byId, fill, html } from "../core/dom.js";
-import { count, distance, number, timestamp } from "../core/format.js";
-import { isSelected, state, update, watch } from "../core/state.js";
-import {
-  endOf,
-  intervalSeconds,
-  lengthOf,
-  nearestBoundary,
-  startOf,
-  toSeconds,
-} from "../core/time.js";
+import { nameOf } from "../core/names.js";
+import { duration, number } from "../core/numbers.js";
+import { isSelected, state, update, watchAndWord } from "../core/state.js";
+import { endOf, lengthOf, nearestBoundary, startOf } from "../core/time.js";
+import { distance } from "../core/units.js";
 import { stabilizedSpan } from "../data/stabilization.js";
 import { boundedRows, facts, followSelection, note, selectButton } from "./parts.js";
+
+/** By the paper's cases. */
+const VERDICTS = {
+  1: "It was away only briefly, but went too far to count as a detour.",
+  2: "It was away for most of the time, and far off.",
+  3: "It kept near, but was away for most of the time.",
+  4: "It strayed so little that it counts as part of the cluster.",
+};
 
 const form = byId("range");
 
 export function startDecisions() {
   const { from, to, window } = form.elements;
-  const boundaryOf = (field) => nearestBoundary(toSeconds(`${field.value}Z`));
+  const boundaryOf = (field) => nearestBoundary(readTimestamp(field.value));
   form.addEventListener("input", ({ target }) => {
     if (!target.value || !to.value || !state.status) return;
     if (target === window) from.value = timestamp(startOf(boundaryOf(to) - window.valueAsNumber));
@@ -31,15 +35,14 @@ export function startDecisions() {
     const stop = Math.min(boundaryOf(to), state.retained.last + 1);
     update({ at: startOf(stop), window: Math.max(1, stop - boundaryOf(from)), playing: false });
   });
-  watch(["view", "interval", "window"], () => {
+  watchAndWord(["view", "interval", "window"], () => {
     const span = stabilizedSpan();
     if (!span) return;
-    from.step = to.step = Number.isInteger(intervalSeconds()) ? 1 : 0.001;
-    from.value = timestamp(startOf(span.first));
-    to.value = timestamp(endOf(span.last));
+    showTimeIn(from, startOf(span.first));
+    showTimeIn(to, endOf(span.last));
     window.value = lengthOf(span);
   });
-  watch(["stabilization", "focus", "view", "interval", "window"], show);
+  watchAndWord(["stabilization", "focus", "view", "interval", "window"], show);
   followSelection(byId("decisions"));
 }
 
@@ -48,14 +51,17 @@ function show({ stabilization, focus, view }) {
   const list = byId("decisions");
   const isCurrent = JSON.stringify(stabilization?.span) === JSON.stringify(stabilizedSpan());
   list.setAttribute("aria-busy", !isCurrent);
-  byId("verdicts").textContent = "Outliers";
-  if (!stabilization)
-    return fill(list, note(state.retained ? "Stabilizing…" : "No interval has closed yet."));
+  byId("verdicts").textContent = "Verdicts";
+  if (!stabilization) return fill(list, note(state.retained ? "Weighing…" : "No results yet."));
   const { decisions, span } = stabilization;
-  if (!decisions.length) return fill(list, note("There are no outliers to weigh in this range."));
+  if (!decisions.length) return fill(list, note("Nobody strayed from a cluster in this range."));
+  if (stabilization.after.every(({ cluster }) => cluster === null)) {
+    const advice = "Choose a shorter one, or select a convoy on the map and come back.";
+    return fill(list, note(`No group lasted through this range. ${advice}`));
+  }
   const joined = decisions.filter((each) => each.joined).length;
   byId("verdicts").textContent =
-    `${number(joined)} of ${count(decisions.length, "outlier")} ${joined === 1 ? "rejoins" : "rejoin"}`;
+    `${number(joined)} of ${number(decisions.length)} only made a detour`;
   // Until the reader picks one, the first shows what there is to see.
   const opened = decisions.find((each) => isSelected("object", each.object)) ?? decisions[0];
   const toRow = (decision) => [
@@ -79,27 +85,45 @@ function summary(decision, span) {
     "object",
     object,
     "row decision",
-    html("span", { class: "text" }, html("strong", {}, object)),
-    strip(decision, span),
+    html("span", { class: "text" }, html("strong", {}, nameOf(object))),
+    decision.mu_min !== null && strip(decision, span),
     html("span", { class: joined ? "verdict joins" : "verdict" }, joined ? "Rejoins" : "Stays out"),
   );
 }
 
 function evidence(decision, span) {
-  const { reason, mu_min, mean_distance, nearest_member } = decision;
+  const { reason, mu_min, mean_distance, nearest_member, series } = decision;
+  if (mu_min === null) {
+    const verdict = "There was no cluster beside it for long enough to compare it with.";
+    return html("div", { class: "evidence" }, html("p", {}, verdict), details(reason));
+  }
+  const verdict = VERDICTS[decision.case] ?? "Only others linked it to the cluster.";
+  const apart = startOf(series.together.filter((isTogether) => !isTogether).length);
+  const other = nameOf(nearest_member);
   return html(
     "div",
     { class: "evidence" },
-    html("p", {}, reason),
-    mu_min !== null && [
-      html("small", {}, `Distance to ${nearest_member}, the cluster's nearest member`),
-      distanceChart(decision, span),
-      facts({
-        Mean: distance(mean_distance),
-        Threshold: distance(mu_min),
-        "Within (LMD)": distance(decision.lmd),
-        "Beyond (RMD)": distance(decision.rmd),
-      }),
-    ],
+    html(
+      "p",
+      {},
+      verdict,
+      apart > 0 && ` It was apart from ${other} for ${duration(apart)}.`,
+      ` On average, the two were ${distance(mean_distance)} from each other.`,
+    ),
+    html("small", {}, `Distance to ${other}, the nearest member`),
+    distanceChart(decision, span),
+    details(
+      reason,
+      facts({ μ_min: distance(mu_min), LMD: distance(decision.lmd), RMD: distance(decision.rmd) }),
+    ),
   );
 }
+
+const details = (reason, ...more) =>
+  html(
+    "details",
+    {},
+    html("summary", {}, "Details, in the paper's terms"),
+    html("p", {}, reason),
+    more,
+  );

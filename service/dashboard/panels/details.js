@@ -1,121 +1,108 @@
-// The selected cluster, convoy or object, with links to the others that it has to do with.
+// The selection, in place of the lists: its title, and the view that suits its kind.
 
 import { byId, fill, html } from "../core/dom.js";
-import { clock, count, distance, duration, number, speed } from "../core/format.js";
-import { state, update, watch } from "../core/state.js";
-import { endOf, toSeconds } from "../core/time.js";
+import { nameOf, namesOf } from "../core/names.js";
+import { duration, number } from "../core/numbers.js";
+import { state, update, watch, watchAndWord } from "../core/state.js";
+import { endOf, holds, lengthOf, startOf, toSeconds } from "../core/time.js";
+import { period } from "../core/calendar.js";
+import { distance, speed } from "../core/units.js";
 import { zoomToSelection } from "../map/live.js";
-import { badge, facts, selectButton } from "./parts.js";
+import { describeConvoy } from "./convoy.js";
+import { describeObject } from "./object.js";
+import {
+  TWINS,
+  boundedRows,
+  convoyRow,
+  describeMotion,
+  facts,
+  paragraph,
+  quietButton,
+  row,
+  section,
+} from "./parts.js";
 
-const MOST_LINKS = 24;
-const STATES = { low_density: "In a loose group", outlier: "On its own", stationary: "Stationary" };
 const KINDS = {
   cluster: { title: (id) => `Cluster #${id}`, describe: describeCluster },
   convoy: { title: (id) => `Convoy C${id}`, describe: describeConvoy },
-  object: { title: (id) => id, describe: describeObject },
+  encounter: { title: () => "Encounter", describe: describeEncounter },
+  object: { title: nameOf, describe: describeObject },
 };
 
 export function startDetails() {
-  watch(["focus", "history"], ({ selection, focus, frame }) => {
-    const details = byId("details");
-    details.hidden = !(selection && focus && frame);
-    if (details.hidden) return;
+  const details = byId("details");
+  watch(["selection"], () => {
+    details.scrollTop = 0;
+    update({ unfolded: [] });
+  });
+  watchAndWord(["focus", "history", "underWay", "unfolded"], ({ selection, focus, frame }) => {
+    if (!(selection && focus && frame)) return fill(details);
     const { title, describe } = KINDS[selection.kind];
+    const isLoaded = selection.kind === "cluster" || focus.subject;
     fill(
       details,
       html(
         "div",
         { class: "heading" },
         html("h2", {}, title(selection.id)),
-        html("button", { class: "quiet", "data-key": "zoom", onclick: zoomToSelection }, "Zoom to"),
-        html(
-          "button",
-          { class: "quiet", "data-key": "clear", onclick: () => update({ selection: null }) },
-          "Clear",
-        ),
+        quietButton("Zoom to", zoomToSelection),
+        quietButton("Close", () => update({ selection: null })),
       ),
-      describe(selection.id),
+      isLoaded ? describe(focus.subject) : paragraph("Loading…"),
     );
   });
 }
 
-function links(title, kind, ids, label = (id) => id) {
-  if (!ids.length) return null;
-  const buttons = ids.slice(0, MOST_LINKS).map((id) => selectButton(kind, id, "chip", label(id)));
-  const rest = ids.length - buttons.length;
-  return html(
-    "div",
-    { class: "chips" },
-    html("small", {}, title),
-    buttons,
-    rest > 0 && html("small", {}, `and ${number(rest)} more`),
-  );
+function memberRows(ids) {
+  const toRow = (id) => {
+    const object = state.frame.objects.get(id);
+    const route = object?.attributes.route;
+    const pace = object ? speed(object.speed) : "no position at this moment";
+    return row("object", id, null, nameOf(id), [
+      nameOf(id) !== id && id,
+      route && `route ${route}`,
+      pace,
+    ]);
+  };
+  return boundedRows(ids, () => false, toRow, "");
 }
 
-function convoyLinks() {
-  const hasFocus = ({ members }) => members.some((member) => state.focus.objects.has(member));
-  const ids = (state.convoys?.list ?? []).filter(hasFocus).map((convoy) => convoy.id);
-  return links("Convoys", "convoy", ids, (id) => `C${id}`);
-}
-
-function describeCluster(id) {
-  const { history, frame, focus } = state;
-  if (!frame.clusters.has(id)) return html("p", {}, "It does not exist at this time.");
+function describeCluster() {
+  const { history, frame, focus, selection, underWay } = state;
+  const cluster = frame.clusters.get(selection.id);
+  if (!cluster) return paragraph("It does not exist at this moment.");
   const interval = history?.intervals.find((each) => each.interval.index === frame.interval);
-  const cluster = interval?.clusters.find((each) => each.id === id);
-  return [
-    cluster &&
-      facts({
-        Objects: number(cluster.size),
-        Age: duration(endOf(frame.interval) - toSeconds(cluster.since)),
-        Speed: speed(cluster.speed),
-        Radius: distance(cluster.radius),
-      }),
-    links("Members", "object", [...focus.objects]),
-    convoyLinks(),
-  ];
-}
-
-function describeConvoy() {
-  const { convoy, clusters } = state.focus;
-  if (!convoy) return html("p", {}, "It is not among the convoys listed for this time.");
-  const absences = convoy.absences.slice(-3).map(({ id, start, end, reason }) => {
-    const what = reason === "detour" ? "made a detour" : "sent no data";
-    return html(
-      "p",
-      {},
-      `${id} ${what} at ${clock(toSeconds(start))}, for ${duration(toSeconds(end) - toSeconds(start))}.`,
-    );
-  });
-  const earlier = convoy.absences.length + convoy.unlisted_absences - absences.length;
-  return [
-    facts({
-      Objects: number(convoy.size),
-      Together: duration(convoy.duration),
-      Distance: distance(convoy.distance),
-      Speed: speed(convoy.speed),
-    }),
-    links("Members", "object", convoy.members),
-    links("Now in", "cluster", [...clusters], badge),
-    absences,
-    earlier > 0 && html("p", {}, `${count(earlier, "more absence")} forgiven.`),
-  ];
-}
-
-function describeObject(id) {
-  const object = state.frame.objects.get(id);
-  const clusters = (state.history?.intervals ?? []).flatMap(
-    (interval) => interval.clusters.find((cluster) => cluster.members.includes(id))?.id ?? [],
+  const { since, radius } = interval?.clusters.find(({ id }) => id === cluster.id) ?? {};
+  const convoys = (underWay?.list ?? []).filter(
+    ({ span, members }) =>
+      holds(span, frame.interval) && members.some((id) => focus.objects.has(id)),
   );
   return [
-    object
-      ? facts({
-          State: STATES[object.state] ?? `In cluster #${object.cluster}`,
-          Speed: speed(object.speed),
-          Heading: object.heading === null ? "None" : `${Math.round(object.heading)}°`,
-        })
-      : html("p", {}, "It has no position at this time."),
-    links("Clusters", "cluster", [...new Set(clusters)], badge),
-    convoyLinks(),
+    cluster.kind === "twins" && paragraph(`${TWINS}: they report the very same positions.`),
+    since &&
+      facts({
+        Members: number(cluster.members.length),
+        Formed: `${duration(endOf(frame.interval) - toSeconds(since))} before`,
+        Motion: describeMotion(cluster.kind, cluster.speed),
+        Radius: distance(radius),
+      }),
+    section("Members", memberRows([...focus.objects])),
+    convoys.length > 0 &&
+      section(
+        "Convoys",
+        convoys.map((each) => html("li", {}, convoyRow(each))),
+      ),
+  ];
+}
+
+function describeEncounter({ span, members }) {
+  if (!span) return paragraph("There is no such encounter in this stream.");
+  return [
+    paragraph(`${namesOf(members)}. The map shows the way of both during it.`),
+    facts({
+      When: period(startOf(span.first), endOf(span.last)),
+      For: duration(startOf(lengthOf(span))),
+    }),
+    section("Members", memberRows(members)),
   ];
 }

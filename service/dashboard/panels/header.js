@@ -2,23 +2,33 @@
 
 import { byId, fill, html, markChoice, onChoice } from "../core/dom.js";
 import { openStream, state, update, watch } from "../core/state.js";
-import { endOf, isLive } from "../core/time.js";
+import { isLive } from "../core/time.js";
+import { chooseRange } from "../data/stabilization.js";
 
 export function startHeader() {
   byId("streams").addEventListener("change", ({ target }) => {
     openStream(target.value, { view: state.view === "new" ? "map" : state.view });
   });
   onChoice(byId("views"), (view) => {
-    // A verdict that changed with each new interval could not be read.
-    if (view === "stabilize" && state.interval !== null) update({ at: endOf(state.interval) });
-    update({ view, playing: false });
+    if (view === "stabilize" && state.view !== view) chooseRange();
+    // Each table has its own columns and filters, but for whom they are about.
+    const { q } = state.filters;
+    update({
+      view,
+      playing: false,
+      filters: view === state.view ? state.filters : { ...(q && { q }) },
+    });
   });
   addEventListener("keydown", ({ key, target }) => {
-    if (key === "Escape" && !target.matches("[type=search]")) update({ selection: null });
+    if (key === "Escape" && !target.matches("input, select")) update({ selection: null });
   });
   watch(["streams", "stream"], showStreams);
   watch(["streams", "stream", "view"], showView);
   watch(["connection", "status"], showConnection);
+  watch(["stream", "config"], ({ stream, config }) => {
+    const captions = new Map(Object.entries(config?.captions ?? {}));
+    byId("caption").textContent = captions.get(stream) ?? "";
+  });
   watch(["problems", "connection"], showProblem);
 }
 
@@ -50,7 +60,7 @@ function showConnection({ connection, status }) {
   else if (status)
     [kind, text] = isLive(status) ? ["live", "Live feed"] : ["idle", "No recent fixes"];
   const element = byId("connection");
-  element.className = kind;
+  element.className = `pill ${kind}`;
   if (element.textContent !== text) element.textContent = text;
 }
 

@@ -1,44 +1,50 @@
 // The map's caption: what it shows, in one sentence.
 
 import { byId, fill, html } from "../core/dom.js";
-import { count, distance, duration, number } from "../core/format.js";
-import { watch } from "../core/state.js";
+import { countObjects, nouns } from "../core/names.js";
+import { count, duration, number } from "../core/numbers.js";
+import { watchAndWord } from "../core/state.js";
+import { distance } from "../core/units.js";
+import { listedConvoys } from "../map/routes.js";
 
-const STATES = {
-  cluster: "in a cluster",
-  low_density: "in a loose group",
-  twins: "listed under several ids",
-  outlier: "on their own",
-  stationary: "stationary",
+const KINDS = {
+  moving: "moving together",
+  alone: "moving singly",
+  resting: "at rest together",
+  still: "at rest",
+  twins: "twins",
 };
 
 export function startHeadline() {
-  watch(["frame", "status", "problems"], ({ frame, status, problems }) => {
-    if (status && !status.history_from)
-      return show("No interval has closed yet", `Waiting for ${status.waiting_for}`);
-    if (!frame) return show(problems.status || problems.frame ? "Nothing to show" : "Loading…", "");
-    const totals = {};
-    for (const { state, twins } of frame.objects.values()) {
-      const kind = twins ? "twins" : state;
-      totals[kind] = (totals[kind] ?? 0) + 1;
-    }
-    const { eps, interval_seconds } = status.settings;
-    show(
-      headline(frame, totals.cluster),
-      `Together is within ${distance(eps)}, on average over ${duration(interval_seconds)}.`,
-      Object.entries(STATES)
-        .filter(([state]) => totals[state])
-        .map(([state, words]) =>
-          html("li", { class: `key-${state}` }, `${number(totals[state])} ${words}`),
-        ),
-    );
-  });
+  watchAndWord(
+    ["frame", "status", "problems", "convoys", "tab", "selection"],
+    ({ frame, status, problems }) => {
+      if (status && !status.history_from)
+        return show("No results yet", `Waiting for ${status.waiting_for}`);
+      if (!frame)
+        return show(problems.status || problems.frame ? "Nothing to show" : "Loading…", "");
+      const byKind = Object.groupBy(frame.objects.values(), (object) => object.kind);
+      const { eps, interval_seconds } = status.settings;
+      const key = (kind, text) => html("li", { class: `key-${kind}` }, text);
+      show(
+        headline(frame, byKind.moving?.length),
+        `Together means within ${distance(eps)}, on average over ${duration(interval_seconds)}.`,
+        [
+          Object.keys(KINDS)
+            .filter((kind) => byKind[kind])
+            .map((kind) => key(kind, `${number(byKind[kind].length)} ${KINDS[kind]}`)),
+          listedConvoys().length > 0 && key("route", "routes of the listed convoys"),
+        ],
+      );
+    },
+  );
 }
 
-function headline({ objects, clusters, twinSets }, together) {
-  if (!objects.size) return "No objects in this interval";
-  if (!together) return `${count(objects.size, "object")}, none together`;
-  return `${number(together)} of ${count(objects.size, "object")} move together, in ${count(clusters.size - twinSets, "cluster")}`;
+function headline({ objects, clusters }, together) {
+  if (!objects.size) return `No ${nouns().one} has a position at this moment`;
+  if (!together) return `${countObjects(objects.size)}, none moving together`;
+  const moving = [...clusters.values()].filter(({ kind }) => kind === "moving").length;
+  return `${number(together)} of ${countObjects(objects.size)} move together, in ${count(moving, "cluster")}`;
 }
 
 function show(title, explanation, legend = []) {

@@ -1,23 +1,65 @@
 // The small pieces that several panels are made of.
 
+import { period } from "../core/calendar.js";
 import { html } from "../core/dom.js";
-import { isSelected, toggleSelection, watch } from "../core/state.js";
+import { countObjects, namesOf } from "../core/names.js";
+import { duration, number } from "../core/numbers.js";
+import { isSelected, select, state, toggleSelection, watch } from "../core/state.js";
 import { hueOf } from "../core/theme.js";
+import { toSeconds } from "../core/time.js";
+import { distance, speed } from "../core/units.js";
 
 const MOST_ROWS = 60;
+export const TWINS = "One tracker under several ids";
 
 export const badge = (id) => html("span", { class: `badge ${hueOf(id)}` }, `#${id}`);
 export const convoyBadge = (id) => html("span", { class: "badge convoy" }, `C${id}`);
-export const note = (text) => html("li", { class: "note" }, text);
+export const note = (...parts) => html("li", { class: "note" }, parts);
+export const periodOf = ({ start, end }) => period(toSeconds(start), toSeconds(end));
+export const quietButton = (text, onclick) =>
+  html("button", { type: "button", class: "quiet", "data-key": text, onclick }, text);
 
 export function selectButton(kind, id, className, ...children) {
   const attributes = {
     class: className,
     "aria-pressed": isSelected(kind, id),
     "data-key": `${kind} ${id}`,
-    onclick: () => toggleSelection(kind, id),
+    onclick: () =>
+      state.view === "map" ? select(kind, id) : toggleSelection(kind, id, { keepsTime: true }),
   };
   return html("button", attributes, children);
+}
+
+export const describeMotion = (kind, pace) =>
+  ({ resting: "at rest", passing: "only passing each other" })[kind] ?? speed(pace);
+
+/** Two lines of text after a mark. */
+export function row(kind, id, mark, title, details) {
+  const detail = details.filter(Boolean).join(" · ");
+  const text = html(
+    "span",
+    { class: "text" },
+    html("span", { title }, title),
+    html("small", {}, detail),
+  );
+  return selectButton(kind, id, "row", mark, text);
+}
+
+export function convoyRow(convoy) {
+  const { id, twins, active, quiet } = convoy;
+  return row("convoy", id, convoyBadge(id), membersOf(convoy), [
+    twins && TWINS,
+    active && !quiet ? `${duration(convoy.duration)} so far` : periodOf(convoy),
+    distance(convoy.distance),
+    quiet && "then no data",
+  ]);
+}
+
+/** A convoy's duration holds for its core, and not for those who came by. */
+export function membersOf({ core, size }, most = 3) {
+  if (!core.length) return `${countObjects(size)}, in turns`;
+  const others = size - core.length;
+  return namesOf(core, most) + (others ? ` (and ${number(others)} for a while)` : "");
 }
 
 /** The first rows of a list. Those that are `isFocused` make the cut wherever they stand. */
@@ -46,8 +88,31 @@ function scrollToFocus(list) {
 }
 
 export function facts(pairs) {
-  const entries = Object.entries(pairs).map(([name, value]) =>
+  const entries = (Array.isArray(pairs) ? pairs : Object.entries(pairs)).map(([name, value]) =>
     html("div", {}, html("dt", {}, name), html("dd", {}, value)),
   );
   return html("dl", { class: "facts" }, entries);
 }
+
+/** A table of text, or of whatever the cells are. */
+export function table(attributes, headings, rows) {
+  const line = (tag, cells) =>
+    html(
+      "tr",
+      {},
+      cells.map((cell) => html(tag, {}, cell)),
+    );
+  const body = html(
+    "tbody",
+    {},
+    rows.map((cells) => line("td", cells)),
+  );
+  return html("table", attributes, html("thead", {}, line("th", headings)), body);
+}
+
+export const card = (title, ...children) =>
+  html("section", { class: "card" }, html("h3", {}, title), children);
+export const notice = (text) => html("p", { class: "notice" }, text);
+export const paragraph = (text) => html("p", {}, text);
+export const section = (title, rows) =>
+  html("ul", { class: "rows", "aria-label": title }, html("li", { class: "divider" }, title), rows);

@@ -1,24 +1,33 @@
-// The time slider, and playing through the intervals.
+// The date field, the time slider, and playing through the intervals.
 
-import { byId, fill, html } from "../core/dom.js";
-import { clock, day, moment } from "../core/format.js";
-import { state, update, watch } from "../core/state.js";
-import { endOf, lengthOf } from "../core/time.js";
+import { moment, readTimestamp, showTimeIn, zoneName } from "../core/calendar.js";
+import { byId } from "../core/dom.js";
+import { state, update, watch, watchAndWord } from "../core/state.js";
+import { endOf, holds, lengthOf, nearestBoundary } from "../core/time.js";
+import { followLatest, goTo } from "../data/moving.js";
 
 export const PLAY_STEP_MS = 450;
 const ICONS = { Play: "M4 2l10 6-10 6z", Pause: "M3 2h4v12H3zM9 2h4v12H9z" };
 
 export function startTransport() {
   byId("slider").addEventListener("input", ({ target }) => {
-    update({ at: endOf(state.retained.first + target.valueAsNumber), playing: false });
+    // It runs over boundaries, as the overview does. The very first is the end of no interval.
+    target.value = Math.max(target.valueAsNumber, 1);
+    goTo(state.range.first + target.valueAsNumber - 1);
   });
-  byId("latest").addEventListener("click", () => update({ at: null, playing: false }));
+  byId("clock").addEventListener("change", ({ target }) => {
+    if (target.value) goTo(nearestBoundary(readTimestamp(target.value)) - 1);
+  });
+  // A time outside the history has been moved into it, which shows once the typing is over.
+  byId("clock").addEventListener("blur", () => show(state));
+  byId("clock").addEventListener("keydown", ({ key, target }) => key === "Enter" && target.blur());
+  byId("latest").addEventListener("click", followLatest);
   byId("play").addEventListener("click", () => {
-    const { playing, interval, retained } = state;
-    const from = !playing && interval === retained.last ? retained.first : interval;
-    update({ playing: !playing, at: endOf(from) });
+    const { playing, interval, range } = state;
+    const startsOver = !playing && (interval === range.last || !holds(range, interval));
+    update({ playing: !playing, at: endOf(startsOver ? range.first : interval) });
   });
-  watch(["interval", "retained", "at", "playing", "stream"], show);
+  watchAndWord(["interval", "range", "at", "playing", "stream"], show);
 
   let timer = 0;
   watch(["playing", "frame", "stabilization"], () => {
@@ -34,21 +43,24 @@ function hasArrived() {
 }
 
 function advance() {
-  if (state.interval < state.retained.last) update({ at: endOf(state.interval + 1) });
-  else update({ at: null, playing: false });
+  if (state.interval < state.range.last) update({ at: endOf(state.interval + 1) });
+  else if (state.zoom) update({ playing: false });
+  else followLatest();
 }
 
-function show({ interval, retained, at, playing }) {
-  const [slider, play, latest] = ["slider", "play", "latest"].map(byId);
+function show({ interval, range, at, playing }) {
+  const [slider, play, latest, clock] = ["slider", "play", "latest", "clock"].map(byId);
   const action = playing ? "Pause" : "Play";
   play.setAttribute("aria-label", action);
   play.querySelector("path").setAttribute("d", ICONS[action]);
-  latest.setAttribute("aria-pressed", at === null);
-  slider.disabled = play.disabled = latest.disabled = interval === null;
-  if (interval === null) return fill(byId("clock"));
+  latest.setAttribute("aria-pressed", at === null && interval !== null);
+  slider.disabled = play.disabled = latest.disabled = clock.disabled = interval === null;
+  if (interval === null) return void (clock.value = byId("clock-zone").textContent = "");
   const time = endOf(interval);
-  slider.max = lengthOf(retained) - 1;
-  slider.value = interval - retained.first;
-  slider.setAttribute("aria-valuetext", `${moment(time)} UTC`);
-  fill(byId("clock"), html("strong", {}, clock(time)), html("small", {}, `${day(time)}, UTC`));
+  slider.max = lengthOf(range);
+  slider.value = interval + 1 - range.first;
+  slider.classList.toggle("is-outside", !holds(range, interval));
+  slider.setAttribute("aria-valuetext", `${moment(time)} ${zoneName(time)}`);
+  showTimeIn(clock, time);
+  byId("clock-zone").textContent = zoneName(time);
 }

@@ -1,10 +1,13 @@
-// How far behind the results are, and which fixes were not used.
+// The feed's warnings, how far behind the results are, what was revised, and what was not used.
 
+import { moment, zoneName } from "../core/calendar.js";
 import { byId, fill, html } from "../core/dom.js";
-import { count, duration, moment, number } from "../core/format.js";
-import { watch } from "../core/state.js";
+import { countObjects, nameOf } from "../core/names.js";
+import { count, duration, number } from "../core/numbers.js";
+import { watchAndWord } from "../core/state.js";
 import { toSeconds } from "../core/time.js";
-import { facts } from "./parts.js";
+import { card, facts, periodOf, table } from "../panels/parts.js";
+import { warningCard } from "./warnings.js";
 
 const REASONS = {
   missing: "An id, time or coordinate is absent",
@@ -15,28 +18,26 @@ const REASONS = {
   future: "Dated ahead of the server's clock",
   late: "Its interval had already closed. Within the retention, it is kept for a revision",
   duplicate: "The object already has a fix at that instant",
-  jump: "It implies more than max_speed",
+  jump: "Too far from the last position for the highest speed allowed",
 };
 
 export function startHealth() {
   let shown = null;
-  watch(["status", "rejected", "view"], ({ status, rejected, view }) => {
-    // Left alone while nothing changes, so that text can be selected.
-    const content = JSON.stringify([status, rejected]);
-    if (view !== "health" || content === shown) return;
-    shown = content;
-    fill(byId("health"), status && page(status, rejected ?? []));
-  });
+  watchAndWord(
+    ["status", "rejected", "revisions", "view"],
+    ({ status, rejected, revisions, view, zone }) => {
+      // Left alone while nothing changes, so that text can be selected.
+      const content = JSON.stringify([status, rejected, revisions, zone]);
+      if (view !== "health" || content === shown) return;
+      shown = content;
+      fill(byId("health"), status && page(status, rejected ?? [], revisions ?? []));
+    },
+  );
 }
 
-const card = (title, ...children) =>
-  html("section", { class: "card" }, html("h3", {}, title), children);
-const when = (time) => (time ? moment(toSeconds(time)) : "None");
+const when = (time) => (time ? `${moment(toSeconds(time))} ${zoneName(toSeconds(time))}` : "None");
 
-const revisions = ({ revisions, revising }) =>
-  number(revisions) + (revising ? `, and one at ${number(100 * revising.progress)}%` : "");
-
-function page(status, rejected) {
+function page(status, rejected, revisions) {
   const { accepted, newest_fix, closed_until, settings } = status;
   const total = Object.values(status.rejected).reduce((a, b) => a + b, 0);
   const lag =
@@ -45,7 +46,7 @@ function page(status, rejected) {
       : null;
   const patience = settings.max_gap_seconds + settings.lateness_seconds;
   return [
-    status.warnings.map(({ detail }) => html("p", { class: "notice" }, detail)),
+    status.warnings.map((warning) => warningCard(warning, status)),
     html(
       "div",
       { class: "tiles" },
@@ -54,7 +55,7 @@ function page(status, rejected) {
         lag === null ? "None yet" : duration(lag),
         `Up to ${duration(patience + settings.interval_seconds)} is by design`,
       ),
-      tile("Fixes accepted", number(accepted), `From ${count(status.objects, "object")}`),
+      tile("Fixes accepted", number(accepted), `From ${countObjects(status.objects)}`),
       tile(
         "Fixes rejected",
         number(total),
@@ -74,23 +75,15 @@ function page(status, rejected) {
         "Progress",
         html("p", {}, `The next interval is waiting for ${status.waiting_for}`),
         facts({
-          "Newest fix (UTC)": when(newest_fix),
+          "Newest fix": when(newest_fix),
           "Stream clock": when(status.clock),
           "History from": when(status.history_from),
-          "Closed until": when(closed_until),
+          "Results until": when(closed_until),
           "Late fixes waiting": number(status.late_waiting),
-          Revisions: revisions(status),
         }),
-        html("h3", {}, "Settings"),
-        facts(
-          Object.fromEntries(
-            Object.entries({ ...settings, ...status.options })
-              .filter(([name]) => !name.startsWith("convoy_"))
-              .map(([name, value]) => [name, String(value ?? "off")]),
-          ),
-        ),
       ),
     ),
+    revisions.length > 0 && card("Revisions of the history", revisionTable(revisions)),
     rejected.length > 0 && card("Latest rejected fixes", rejectedTable(rejected)),
   ];
 }
@@ -125,23 +118,34 @@ function reasonTable(counts, total) {
   return html("table", { id: "reasons" }, html("tbody", {}, rows));
 }
 
+function revisionTable(revisions) {
+  const why = ({ cause, late_fixes, settings, error }) => {
+    if (error) return `New settings were given up. ${error}`;
+    const changes = Object.entries(settings).map(([name, value]) => `${name} ${value ?? "reset"}`);
+    if (cause === "settings") return `New settings: ${changes.join(", ")}`;
+    if (cause === "erasure") return "An object was erased";
+    return late_fixes ? `${count(late_fixes, "late fix", "late fixes")} worked in` : "On request";
+  };
+  return table(
+    { id: "revisions" },
+    ["Done", "Why", "Results replaced"],
+    revisions.map((each) => [
+      when(each.finished),
+      why(each),
+      each.from ? periodOf({ start: each.from, end: each.to }) : "None",
+    ]),
+  );
+}
+
 function rejectedTable(rejected) {
-  const line = (tag, cells) =>
-    html(
-      "tr",
-      {},
-      cells.map((cell) => html(tag, {}, cell)),
-    );
-  return html(
-    "table",
+  return table(
     { id: "rejected" },
-    html("thead", {}, line("th", ["Object", "Its time (UTC)", "Reason", "Detail"])),
-    html(
-      "tbody",
-      {},
-      rejected.map((fix) =>
-        line("td", [fix.id ?? "None", when(fix.time), fix.reason.replaceAll("_", " "), fix.detail]),
-      ),
-    ),
+    ["Object", "Its time", "Reason", "Detail"],
+    rejected.map(({ id, time, reason, detail }) => [
+      id === null ? "None" : nameOf(id),
+      when(time),
+      reason.replaceAll("_", " "),
+      detail,
+    ]),
   );
 }

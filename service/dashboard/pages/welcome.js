@@ -1,15 +1,19 @@
 // Making a stream: the commands for a live feed, and a dropped file with suggested settings.
 
 import { askForKey, request, streamPath } from "../core/api.js";
+import { moment, zoneName } from "../core/calendar.js";
 import { byId, fill, html } from "../core/dom.js";
-import { count, moment, number } from "../core/format.js";
+import { count, number } from "../core/numbers.js";
 import { openStream, state, update, watch } from "../core/state.js";
 import { toSeconds } from "../core/time.js";
+import { notice } from "../panels/parts.js";
+import { SettingsFields } from "./fields.js";
 
 const SETTINGS = ["eps", "interval_seconds", "max_gap_seconds", "min_speed"];
 const ANY_FILE = "application/octet-stream";
 
 const form = byId("create");
+const fields = new SettingsFields(byId("create-fields"));
 let upload = null;
 
 export function startWelcome() {
@@ -50,12 +54,11 @@ function showCommands({ config }) {
 }
 
 const say = (...parts) => fill(byId("inspection"), parts);
-const warning = (text) => html("p", { class: "notice" }, text);
 
 function sayFailure(error) {
   const namesAnOption = error.message.includes(" --");
   const advice = "Such options are for stc replay. Here, head the columns id, time, lat and lon.";
-  say(warning(error.message), namesAnOption && html("p", {}, advice));
+  say(notice(error.message), namesAnOption && html("p", {}, advice));
   if (error.status === 403) askForKey(`${error.message} A new stream takes an admin key.`);
 }
 
@@ -82,7 +85,9 @@ function offer({ file, found }) {
   const skipped = Object.entries(found.skipped).map(
     ([reason, rows]) => `${number(rows)} ${reason.replaceAll("_", " ")}`,
   );
-  const period = start ? `, from ${moment(toSeconds(start))} to ${moment(toSeconds(end))} UTC` : "";
+  const period = start
+    ? `, from ${moment(toSeconds(start))} to ${moment(toSeconds(end))} ${zoneName(toSeconds(end))}`
+    : "";
   say(
     html(
       "p",
@@ -90,17 +95,22 @@ function offer({ file, found }) {
       html("strong", {}, file.name),
       ` has ${count(found.rows, "row")} of ${count(found.objects, "object")}${period}.`,
     ),
-    skipped.length > 0 && warning(`Rows that cannot be used: ${skipped.join(", ")}.`),
+    skipped.length > 0 && notice(`Rows that cannot be used: ${skipped.join(", ")}.`),
     found.problems.map((problem) => html("p", {}, html("small", {}, problem))),
-    found.warnings.map(warning),
+    found.warnings.map(notice),
     html(
-      "ul",
+      "details",
       {},
-      suggestion.reasons.map((reason) => html("li", {}, reason)),
+      html("summary", {}, "How the file was read, and why these settings are suggested"),
+      html("small", {}, found.choices.join(" · ")),
+      html(
+        "ul",
+        {},
+        suggestion.reasons.map((reason) => html("li", {}, reason)),
+      ),
     ),
-    html("small", {}, found.choices.join(" · ")),
     (!start || suggestion.by_trip) &&
-      warning(
+      notice(
         "A stream compares objects at the same moment. To compare these tracks as trips, use stc cluster --by-trip.",
       ),
   );
@@ -111,20 +121,24 @@ function offer({ file, found }) {
       .replace(/[^\w-]+/g, "-")
       .replace(/^[_-]+/, "")
       .slice(0, 64) || "upload";
-  for (const name of SETTINGS)
-    form.elements[name].value = suggestion.by_trip ? "" : (suggestion[name] ?? "");
-  byId("eps-unit").textContent = found.coordinates === "wgs84" ? "m" : "units";
+  fields.offer("Suggested", { coordinates: found.coordinates, ...suggestedFor(found) });
   form.elements.stream.focus();
+}
+
+function suggestedFor({ suggestion }) {
+  const known = suggestion.by_trip ? [] : SETTINGS.filter((name) => name in suggestion);
+  return Object.fromEntries(known.map((name) => [name, suggestion[name]]));
 }
 
 async function create({ file, found }) {
   const name = form.elements.stream.value;
   if (state.streams.some((stream) => stream.name === name)) {
-    return say(warning(`There is a stream named ${name} already. Take another name.`));
+    return say(notice(`There is a stream named ${name} already. Take another name.`));
   }
-  const given = SETTINGS.filter((field) => form.elements[field].value !== "");
+  const changes = fields.changes();
+  const given = Object.entries({ ...(!changes.preset && suggestedFor(found)), ...changes });
   const settings = {
-    ...Object.fromEntries(given.map((field) => [field, form.elements[field].valueAsNumber])),
+    ...Object.fromEntries(given.filter(([, value]) => value !== null)),
     coordinates: found.coordinates,
     late: "revise",
     // The default retention would drop the start of a file that spans over a week.

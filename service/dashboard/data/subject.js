@@ -1,0 +1,192 @@
+// All about the selection: who it is, when and where it was, and with whom.
+
+import { ask } from "../core/api.js";
+import { clamp } from "../core/numbers.js";
+import { state, update, watch } from "../core/state.js";
+import {
+  holds,
+  intervalSeconds,
+  intervalsWithin,
+  soonAfterStart,
+  spanAround,
+  spanOf,
+  spanQuery,
+  toSeconds,
+} from "../core/time.js";
+import { restingSpeed } from "../core/units.js";
+import { project } from "./geometry.js";
+import { keepLoaded } from "./loader.js";
+import { goTo } from "./moving.js";
+import { loadConvoys } from "./survey.js";
+
+const OBJECT_SEGMENTS = 2_000_000;
+const MOST_INTERVALS = 12_000;
+const MOST_LIVE_INTERVALS = 360; // These are loaded again and again.
+const MOST_FIXES = 50_000;
+const MOST_COMPANIONS = 30;
+const LOADERS = { object: loadObject, convoy: loadConvoy, encounter: loadEncounter };
+
+/** An encounter has no id of its own, so its members and times stand in. */
+export const encounterId = ({ members, start, end }) => JSON.stringify([...members, start, end]);
+
+export function startSubject() {
+  let serial = 0;
+  watch(["selection"], () => serial++);
+  keepLoaded("subject", ["selection", "interval", "surveyed"], () => wanted(serial), load);
+  watch(["selection", "subject", "frame"], () => update({ focus: findFocus() }));
+
+  let visited = null;
+  watch(["subject"], ({ subject, selection }) => {
+    if (subject?.selection !== selection || selection === visited) return;
+    visited = selection;
+    if (!selection.keepsTime) visit(subject);
+  });
+}
+
+function wanted(serial) {
+  const { selection, interval, surveyed } = state;
+  if (!LOADERS[selection?.kind] || interval === null) return null;
+  return { serial, span: selection.kind === "object" ? objectSpan(interval) : surveyed };
+}
+
+function objectSpan(interval) {
+  const most = state.at === null ? MOST_LIVE_INTERVALS : MOST_INTERVALS;
+  return spanAround(interval, intervalsWithin(OBJECT_SEGMENTS, 10, most));
+}
+
+/** `span` is null if there is no such thing. `trips` are the stretches in which it has a position. */
+async function load() {
+  const { selection } = state;
+  const nothing = { span: null, members: [], trips: [] };
+  return { selection, ...nothing, ...(await LOADERS[selection.kind](selection.id)) };
+}
+
+async function loadConvoy(id) {
+  if (!Number.isSafeInteger(id) || id < 0) return null;
+  const { list, attributes } = await loadConvoys({ id, twins: null });
+  const [convoy] = list;
+  if (!convoy) return null;
+  const { span, members, lines } = convoy;
+  return { convoy, span, members, attributes, trips: lines.map((line) => ({ ...span, line })) };
+}
+
+async function loadEncounter(id) {
+  const encounter = readEncounter(id);
+  if (!encounter) return null;
+  const { members, span } = encounter;
+  const [{ objects }, ...tracks] = await Promise.all([
+    ask("/objects", { query: { object: members } }),
+    ...members.map((member) => loadTrips(member, span).catch(unlessAbsent)),
+  ]);
+  return objects.length === 2 ? { members, span, trips: tracks.flat() } : null;
+}
+
+function readEncounter(id) {
+  try {
+    const [one, other, start, end] = JSON.parse(id);
+    const span = spanOf({ start, end });
+    return span.first <= span.last ? { members: [one, other].map(String), span } : null;
+  } catch {
+    return null; // The link was mistyped.
+  }
+}
+
+function unlessAbsent(error) {
+  if (error.status !== 404) throw error;
+  return [];
+}
+
+async function loadObject(id) {
+  const [object] = (await ask("/objects", { query: { object: id } })).objects;
+  if (!object?.last_fix) return object && { object };
+  const [first, last] = [object.first_fix, object.last_fix].map((time) =>
+    Math.floor(toSeconds(time) / intervalSeconds()),
+  );
+  let span = objectSpan(clamp(state.interval, first, last));
+  let trips = await loadTrips(id, span);
+  if (!trips.length) trips = await loadTrips(id, (span = objectSpan(last)));
+  const asked = { object: id, twins: false, attributes: true };
+  const [convoys, companions] = await Promise.all([
+    loadConvoys({ ...asked, sort: "-start" }),
+    ask("/encounters", {
+      query: {
+        ...asked,
+        ...spanQuery(span),
+        by: "pair",
+        moving: restingSpeed(),
+        min_duration: 2 * intervalSeconds(),
+        sort: "-duration",
+        limit: MOST_COMPANIONS,
+      },
+    }),
+  ]);
+  return { object, span, members: [id], trips, convoys, companions };
+}
+
+/** An object's fixes as lines, which break where the stream would not bridge the gap. */
+async function loadTrips(object, span) {
+  const gap = state.status.settings.max_gap_seconds;
+  const query = { object, ...spanQuery(span), limit: MOST_FIXES };
+  const trips = [];
+  let [cursor, before, fixes] = [null, -Infinity, 0];
+  do {
+    const page = await ask("/positions", { query: { ...query, cursor } });
+    for (const { time, lat, lon, x, y } of page.positions) {
+      const seconds = toSeconds(time);
+      const intervals = seconds / intervalSeconds();
+      if (seconds - before > gap)
+        trips.push({ first: Math.ceil(intervals), line: [], intervals: [] });
+      trips.at(-1).last = Math.floor(intervals) - 1;
+      trips.at(-1).line.push(project([lon ?? x, lat ?? y]));
+      trips.at(-1).intervals.push(intervals);
+      before = seconds;
+    }
+    fixes += page.positions.length;
+    cursor = page.next;
+  } while (cursor && fixes < MOST_FIXES);
+  return trips;
+}
+
+/** Go to a time at which it is there to be seen, unless the time shown is one. */
+function visit({ selection, span, trips, convoy, convoys }) {
+  const { interval, at, frame } = state;
+  if (!span) return;
+  if (selection.kind !== "object") {
+    const isGoingOn = at === null && convoy?.active;
+    return isGoingOn || holds(span, interval) ? undefined : goTo(soonAfterStart(span));
+  }
+  if (frame?.objects.has(selection.id)) return;
+  const away = ({ first, last }) => Math.abs(clamp(interval, first, last) - interval);
+  const stays = convoys.list.flatMap((each) => each.stays).filter(({ id }) => id === selection.id);
+  const whole = trips.filter(({ first, last }) => first <= last);
+  const choices = [stays, whole, trips].find((each) => each.length) ?? [];
+  const [nearest] = choices.toSorted((a, b) => away(a) - away(b));
+  if (nearest) goTo(soonAfterStart(nearest));
+}
+
+/** Whether an object is the selected one, or in the selected convoy or encounter at that time. */
+export function isPartOfSelection(id, interval) {
+  const { selection, subject } = state;
+  if (selection.kind === "object") return id === selection.id;
+  if (subject?.selection !== selection || !subject.members.includes(id)) return false;
+  const stays = subject.convoy?.stays.filter((stay) => stay.id === id) ?? [subject.span];
+  return stays.some((stay) => holds(stay, interval) || (stay.isOpen && interval > stay.last));
+}
+
+/** The selection as the objects that it stands for, and the clusters that those are in now. */
+function findFocus() {
+  const { selection, frame } = state;
+  if (!selection) return null;
+  const { kind, id } = selection;
+  const subject = state.subject?.selection === selection ? state.subject : null;
+  const members = {
+    object: [id],
+    cluster: frame?.clusters.get(id)?.members.map((each) => each.id),
+  };
+  const present = subject?.members.filter((each) => isPartOfSelection(each, frame?.interval));
+  const objects = new Set(members[kind] ?? (present?.length ? present : subject?.members));
+  const clusters = new Set(kind === "cluster" ? [id] : []);
+  for (const name of objects) clusters.add(frame?.objects.get(name)?.cluster ?? null);
+  clusters.delete(null);
+  return { objects, clusters, subject };
+}
