@@ -1,14 +1,17 @@
 """The dashboard's files. They hold no data, so they need no key; the page asks for one."""
 
 import asyncio
+import functools
 import mimetypes
+import pathlib
 import re
+import zlib
 from importlib.resources import files
+from importlib.resources.abc import Traversable
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Request, Response
+from fastapi import APIRouter, HTTPException, Path, Request, Response
 from fastapi.responses import JSONResponse
-from fastapi.staticfiles import StaticFiles
 
 from api_schemas import PRESETS
 
@@ -20,8 +23,8 @@ from .support.land import CELL_DEGREES, Detail, land_folder, land_in_cell
 router = APIRouter(include_in_schema=False)
 
 mimetypes.add_type("text/javascript", ".js")  # Windows may say otherwise, and modules insist.
-_OWN_FILES = StaticFiles(directory=str(files("service") / "dashboard"))
-_LEAFLET = StaticFiles(directory=str(files("js_lib_leaflet") / "static" / "js_lib_leaflet"))
+_OWN_FOLDER = files("service") / "dashboard"
+_LEAFLET_FOLDER = files("js_lib_leaflet") / "static" / "js_lib_leaflet"
 _Place = Annotated[int, Path(ge=0, lt=360)]
 _TILE_ORIGIN = re.compile(r"((?:https?:)?//)([\w-]*\{s\}[\w-]*\.)?([\w.-]+(?::[0-9]+)?)/")
 
@@ -39,16 +42,30 @@ def content_security_policy(tile_url: str | None) -> str:
     )
 
 
-async def _serve(request: Request, folder: StaticFiles, path: str) -> Response:
-    response = await folder.get_response(path, request.scope)
-    policy = content_security_policy(runtime_of(request).config.tile_url)
-    response.headers.update({"Content-Security-Policy": policy, "Cache-Control": "no-cache"})
-    return response
+@functools.cache
+def _files_in(folder: str) -> dict[str, pathlib.Path]:
+    found = (each for each in pathlib.Path(folder).rglob("*") if each.is_file())
+    return {each.relative_to(folder).as_posix(): each for each in found}
+
+
+def _serve(request: Request, folder: Traversable, path: str) -> Response:
+    """The page loads some sixty small files, and a thread for each would double that time."""
+    if (file := _files_in(str(folder)).get(path)) is None:
+        raise HTTPException(404)
+    content = file.read_bytes()
+    headers = {
+        "Content-Security-Policy": content_security_policy(runtime_of(request).config.tile_url),
+        "Cache-Control": "no-cache",
+        "ETag": f'"{len(content):x}-{zlib.crc32(content):x}"',
+    }
+    if headers["ETag"] in request.headers.get("if-none-match", ""):
+        return Response(status_code=304, headers=headers)
+    return Response(content, headers=headers, media_type=mimetypes.guess_type(path)[0])
 
 
 @router.get("/")
 async def dashboard_page(request: Request) -> Response:
-    return await _serve(request, _OWN_FILES, "index.html")
+    return _serve(request, _OWN_FOLDER, "index.html")
 
 
 @router.get("/dashboard/config.json")
@@ -81,9 +98,9 @@ async def dashboard_land(request: Request, detail: Detail, column: _Place, row: 
 
 @router.get("/dashboard/leaflet/{path:path}")
 async def dashboard_map_library(request: Request, path: str) -> Response:
-    return await _serve(request, _LEAFLET, path)
+    return _serve(request, _LEAFLET_FOLDER, path)
 
 
 @router.get("/dashboard/{path:path}")
 async def dashboard_file(request: Request, path: str) -> Response:
-    return await _serve(request, _OWN_FILES, path)
+    return _serve(request, _OWN_FOLDER, path)

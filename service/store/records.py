@@ -4,6 +4,7 @@ import asyncio
 import itertools
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from operator import attrgetter
 from typing import TypeVar
 
@@ -66,12 +67,16 @@ class Records:
 
     async def ended(self, first: int, stop: int, started_by: int = END) -> AsyncIterator[Ended]:
         """Pages of the convoys that were found to have ended. Later starters may be left out."""
-        for chapter, span in self._runs(EndedConvoys, first, stop):
-            if chapter is None:
+        runs = self._runs(EndedConvoys, first, stop)
+        for volume, group in itertools.groupby(runs, lambda run: run[0] and run[0].volume):
+            chapters, spans = zip(*group, strict=True)
+            span = spans[0][0], spans[-1][1]
+            if not volume:
                 async for page in self._read_hot(EndedConvoys, *span):
                     yield await asyncio.to_thread(Ended.of, page)
-            elif (chapter.convoys_since or 0) <= started_by:
-                yield await self._from_slice(chapter, lambda archive: archive.convoys, span)
+            elif numbers := [c.number for c in chapters if (c.convoys_since or 0) <= started_by]:
+                read = partial(Archive.convoys, numbers=numbers, first=span[0], stop=span[1])
+                yield await self.from_archive(volume, read)
 
     async def edge(self, first: int, stop: int, *, last: bool = False) -> Members | None:
         """The first, or the `last`, interval from `first` up to `stop` that has segments."""

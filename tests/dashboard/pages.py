@@ -86,7 +86,18 @@ class Dashboard:
         return self.page.get_by_role("button", name=name, exact=True)
 
     def expect_time(self, seconds):
-        expect(self("#clock strong")).to_have_text(iso(seconds)[11:19])
+        expect(self("#clock")).to_have_value(as_field(iso(seconds)))
+
+    def expect_headline(self, text):
+        expect(self("#headline")).to_have_text(text)
+
+    def show(self, view):
+        self(f"#views [value={view}]").click()
+
+    def column(self, place):
+        """The texts of a column of the table, once that is loaded."""
+        expect(self("#table")).to_have_attribute("aria-busy", "false")
+        return self(f"#table td:nth-child({place + 1})").all_inner_texts()
 
     def expect_colour_on(self, frame):
         """Only clusters are painted in colour."""
@@ -109,6 +120,11 @@ class Dashboard:
             [name, text],
         )
         self("#drop").dispatch_event("drop", {"dataTransfer": transfer})
+
+
+def as_field(time):
+    """As a `datetime-local` field holds it."""
+    return time[:19].removesuffix(":00")
 
 
 def as_csv(rows):

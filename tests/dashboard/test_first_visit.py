@@ -10,6 +10,7 @@ from tests.streams import T0, Stream, drive
 
 KEY = "k" * 24
 CREDIT = "<b>Tiles</b> & more"
+TILE_ORIGINS = [f"https://{s}.tiles.example" for s in "abc"]
 
 
 @pytest.fixture(scope="module")
@@ -55,15 +56,41 @@ def test_a_dropped_file_becomes_a_stream_with_suggested_settings(admin, visit, s
 
     dashboard.drop("my vans.csv", as_csv(drive(STORY)))
     expect(dashboard("#inspection")).to_contain_text("168 rows of 8 objects")
-    expect(dashboard("[name=interval_seconds]")).to_have_value("10")
-    assert float(dashboard("[name=eps]").input_value()) > 0
+    expect(dashboard("#create [name=interval_seconds]")).to_have_value("10")
+    assert float(dashboard("#create [name=eps]").input_value()) > 0
     assert admin.get("/v1/streams").json()["streams"] == []
 
-    dashboard("[name=eps]").fill("5")
+    dashboard("#create [name=eps]").fill("5")
     dashboard.button("Create the stream").click()
     expect(dashboard("#headline")).to_have_text("7 of 8 objects move together, in 3 clusters")
     settings = Stream(admin, "my-vans").get()["settings"]
     assert (settings["eps"], settings["coordinates"]) == (5, "planar")
+
+
+def test_a_dropped_file_can_take_a_preset_and_change_it(admin, visit, service):
+    dashboard = visit(service.url, tile_origins=TILE_ORIGINS)
+    enter_key(dashboard)
+    expect(dashboard("#drop")).to_be_visible()
+    rows = (f"{n},{T0 + 60 * t},{54 + n / 1000},{7 + t / 200}\n" for n in (1, 2) for t in range(30))
+    dashboard.drop("tugs.csv", "id,time,lat,lon\n" + "".join(rows))
+    dashboard("#create").get_by_label("Ships").check()
+    expect(dashboard("#create [name=eps]")).to_have_value("400")
+    dashboard("#create").get_by_label("A convoy goes at least (kn)").fill("2")
+    dashboard.button("Create the stream").click()
+    dashboard.expect_headline("2 of 2 vessels move together, in 1 cluster")
+    settings = Stream(admin, "tugs").get()["settings"]
+    assert (settings["preset"], settings["min_speed"]) == ("ships", 0.5)
+    assert settings["convoy_min_speed"] == pytest.approx(2 * 1852 / 3600)
+
+
+def test_coastlines_and_downloads_need_the_key(admin, visit, service):
+    Stream(admin).create().post(drive(STORY), flush=True)
+    assert httpx.get(f"{service.url}/dashboard/land/c/0/0").status_code == 401
+    dashboard = visit(service.url, "view=convoys")
+    enter_key(dashboard)
+    with dashboard.page.expect_download() as download:
+        dashboard.button("Download CSV").click()
+    assert "van-1" in download.value.path().read_text()
 
 
 def test_a_file_without_positions_is_refused_with_the_cause(admin, visit, service):
@@ -88,15 +115,15 @@ def test_it_catches_up_after_the_service_restarts(admin, visit, service):
     finally:
         service.start()
     stream.post(drive({"a": [0] * 3, "b": [40] * 3}, start=30), flush=True)
-    expect(dashboard("#headline")).to_have_text("2 objects, none together")
-    expect(dashboard("#events")).to_contain_text("dissolved")
+    expect(dashboard("#headline")).to_have_text("2 objects, none moving together")
+    expect(dashboard("#events")).to_contain_text("Parted")
     expect(dashboard("#connection")).to_have_text("No recent fixes")
 
 
 def test_the_operators_tiles_pass_the_policy(admin, visit, service):
     rows = [{"id": "a", "time": T0 + 10 * n, "lat": 52.37, "lon": 4.89} for n in range(3)]
     Stream(admin).create(coordinates="wgs84").post(rows, flush=True)
-    dashboard = visit(service.url, tile_origins=[f"https://{s}.tiles.example" for s in "abc"])
+    dashboard = visit(service.url, tile_origins=TILE_ORIGINS)
     enter_key(dashboard)
     expect(dashboard(".leaflet-tile-loaded").first).to_be_visible()
     expect(dashboard(".credit")).to_have_text(CREDIT)

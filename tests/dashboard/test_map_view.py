@@ -1,7 +1,9 @@
 """Following a stream, moving through time and selecting, in a real browser."""
 
 import re
+from urllib.parse import quote
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.streams import T0, drive, fix, iso
@@ -24,7 +26,7 @@ def test_it_follows_the_stream_from_its_first_fix(visit, service_url, new_stream
 
     stream.post(drive({"a": [0] * 3, "b": [1] * 3, "c": [2] * 3}, start=30), flush=True)
     expect(dashboard("#headline")).to_have_text("3 of 3 objects move together, in 1 cluster")
-    expect(dashboard("#events li").first).to_contain_text("gained c")
+    expect(dashboard("#events li").first).to_contain_text("Joined c")
     dashboard.expect_time(50)
 
 
@@ -33,10 +35,10 @@ def test_scrubbing_playing_and_going_back_to_the_latest(dashboard, visit, servic
     expect(dashboard("#diagram .band")).to_have_count(3)
     expect(dashboard("#diagram .link")).to_have_count(1)
 
-    dashboard("#slider").fill("9")
+    dashboard("#slider").fill("10")
     dashboard.expect_time(100)
     expect(dashboard("#headline")).to_have_text("6 of 8 objects move together, in 2 clusters")
-    expect(dashboard("#events li").first).to_contain_text("lost van-3")
+    expect(dashboard("#events li").first).to_contain_text("Left van-3")
     visit(service_url, dashboard.link_with(f"at={iso(100)}")).expect_time(100)
 
     dashboard("#slider").press("ArrowRight")
@@ -44,7 +46,7 @@ def test_scrubbing_playing_and_going_back_to_the_latest(dashboard, visit, servic
     dashboard.button("Latest").click()
     dashboard.expect_time(200)
 
-    dashboard("#slider").fill("16")
+    dashboard("#slider").fill("17")
     dashboard.button("Play").click()
     dashboard.expect_time(200)
     expect(dashboard.button("Latest")).to_have_attribute("aria-pressed", "true")
@@ -52,27 +54,26 @@ def test_scrubbing_playing_and_going_back_to_the_latest(dashboard, visit, servic
 
 def test_a_cluster_is_selected_everywhere(dashboard, story, visit, service_url):
     vans = cluster_of(story, "van-1")
-    dashboard(f"#diagram .band[data-key='{vans}']").click()
+    dashboard(f"#diagram .band[data-key='{vans}'] rect").click(force=True)
     for each in dashboard, visit(service_url, dashboard.link_with(f"cluster={vans}")):
         expect(each("#details h2")).to_have_text(f"Cluster #{vans}")
-        expect(each("#groups .is-focused")).to_contain_text("van-1, van-2, van-3")
+        expect(each("#details .row")).to_contain_text(["van-1", "van-2", "van-3"])
         expect(each("#diagram .band.is-focused")).to_have_attribute("data-key", str(vans))
-        expect(each("#events .is-focused")).to_contain_text(["gained", "lost", "formed"])
+        expect(each("#events .row strong")).to_have_text(["Joined", "Left", "Came together"])
     dashboard.page.keyboard.press("Escape")
     expect(dashboard(".is-focused")).to_have_count(0)
 
 
 def test_a_convoy_and_its_member_are_selected_by_keyboard(dashboard):
     dashboard("#tabs button", "Convoys").press("Enter")
-    convoy = dashboard("#groups button", "van-1")
-    convoy.press("Enter")
+    dashboard("#groups button", "van-1").press("Enter")
     expect(dashboard("#details")).to_contain_text("van-3 made a detour")
     expect(dashboard("#diagram .band.is-focused")).to_have_count(1)
-    expect(convoy).to_be_focused()
+    expect(dashboard("#details h2")).to_be_focused()
 
     dashboard("#details button", "van-3").press("Enter")
     expect(dashboard("#details h2")).to_have_text("van-3")
-    expect(dashboard("#events .is-focused", "lost van-3")).to_have_count(1)
+    expect(dashboard("#events .row", "Left van-3")).to_have_count(1)
 
 
 def test_an_object_is_picked_on_the_map(story, visit, service_url):
@@ -80,7 +81,7 @@ def test_an_object_is_picked_on_the_map(story, visit, service_url):
     opened.expect_colour_on("#map")
     opened("#map .map").click()
     expect(opened("#details h2")).to_have_text("car")
-    expect(opened("#details")).to_contain_text("On its own")
+    expect(opened("#details")).to_contain_text("Going east at 1 units/s, in no cluster.")
 
 
 def test_a_cluster_across_the_antimeridian_is_in_one_place(visit, service_url, new_stream):
@@ -103,17 +104,22 @@ def test_an_id_with_markup_stays_text_in_every_view(visit, service_url, new_stre
     lanes = {f"{MARKUP}1": [0] * 21, f"{MARKUP}2": [1] * 21, MARKUP: [2] * 9 + [15] + [2] * 11}
     stream.post([*drive(lanes), fix(MARKUP, 0, 0, 2)], flush=True)
     dashboard = visit(service_url, f"stream={stream.name}")
+    stream.api.put(f"{stream.path}/objects/{quote(MARKUP)}1", json={"attributes": {"name": MARKUP}})
+    dashboard.page.reload()
     expect(dashboard("#groups")).to_contain_text(MARKUP)
-    expect(dashboard("#events")).to_contain_text(f"lost {MARKUP}")
+    expect(dashboard("#events")).to_contain_text(f"Left {MARKUP[:4]}")
     dashboard("#search").fill("<img")
-    dashboard("#groups button").first.click()
+    dashboard("#found button").first.click()
     expect(dashboard("#details h2")).to_have_text(MARKUP)
 
     dashboard = visit(service_url, dashboard.link_with("object="))
     expect(dashboard("#details h2")).to_have_text(MARKUP)
-    dashboard.button("Stabilize").click()
+    dashboard.show("stabilize")
     expect(dashboard(".evidence")).to_contain_text(f"apart from {MARKUP}2")
-    dashboard.button("Feed health").click()
+    for view in "convoys", "encounters":
+        dashboard.show(view)
+        expect(dashboard("#table")).to_contain_text(MARKUP)
+    dashboard.show("health")
     expect(dashboard("#rejected td").first).to_have_text(MARKUP)
     expect(dashboard("main img, main b")).to_have_count(0)
 
@@ -123,12 +129,15 @@ def test_a_narrow_dark_window_needs_no_sideways_scrolling(visit, service_url, st
     expect(dashboard("html")).to_have_attribute("data-theme", "dark")
     views = {
         "map": "#groups button",
+        "convoys": "#table td",
+        "encounters": "#table td",
+        "settings": "#settings input",
         "stabilize": ".evidence",
         "health": "#reasons",
         "new": "#drop",
     }
     for view, content in views.items():
-        dashboard(f"#views [value={view}]").click()
+        dashboard.show(view)
         expect(dashboard(content).first).to_be_visible()
         assert dashboard.page.evaluate("document.documentElement.scrollWidth") == 360
     dashboard("#theme").click()
@@ -142,9 +151,48 @@ def test_twenty_thousand_objects_make_a_page_of_bounded_size(visit, service_url,
     dashboard = visit(service_url, f"stream={stream.name}")
     expect(dashboard("#headline")).to_contain_text("20,000 objects move together, in 10,000")
     expect(dashboard("#diagram-note")).to_contain_text("of 10,000")
+    assert dashboard("*").count() < 2500
     dashboard("#search").fill("o19999")
-    dashboard("#groups button").click()
-    dashboard("#search").fill("")
-    expect(dashboard("#groups .is-focused")).to_contain_text("o19998, o19999")
+    dashboard("#found button").click()
+    expect(dashboard("#details")).to_contain_text("together with o19998")
     expect(dashboard("#diagram .band.is-focused")).to_have_count(1)
     assert dashboard("*").count() < 2500
+
+
+def test_only_those_that_go_one_way_move_together(visit, service_url, new_stream):
+    stream = new_stream(eps=20)
+    moves = {"a": (0, 1), "b": (0, 1), "parked-1": (100, 0), "parked-2": (100, 0)}
+    moves |= {"east": (200, 1), "west": (200, -1)}
+    rows = [
+        fix(name, time, (time - 5) * speed, y + number)
+        for number, (name, (y, speed)) in enumerate(moves.items())
+        for time in (0, 10)
+    ]
+    stream.post([*rows, *(row | {"id": "a2"} for row in rows if row["id"] == "a")], flush=True)
+    dashboard = visit(service_url, f"stream={stream.name}")
+    dashboard.expect_headline("2 of 7 objects move together, in 1 cluster")
+    expect(dashboard("#groups small")).to_have_text(
+        [
+            "2 objects · 1 twin · 1 units/s",
+            "2 objects · only passing each other",
+            "2 objects · at rest",
+        ]
+    )
+    expect(dashboard("#diagram .band")).to_have_count(1)
+
+
+def test_the_back_button_returns_to_the_selection_before(dashboard):
+    dashboard("#groups button", "van-1").click()
+    dashboard.link_with("convoy=")
+    dashboard("#details button", "van-3").click()
+    dashboard.link_with("object=van-3")
+    dashboard.page.go_back()
+    expect(dashboard("#details h2")).to_contain_text("Convoy")
+
+
+@pytest.mark.parametrize(
+    "link", ["convoy=99", "convoy=x", "object=nobody", "encounter=[1", "cluster=99"]
+)
+def test_a_link_to_what_is_not_there_says_so(visit, service_url, story, link):
+    dashboard = visit(service_url, f"stream={story.name}&{link}")
+    expect(dashboard("#details")).to_contain_text(re.compile("no such|does not exist"))

@@ -1,4 +1,6 @@
-"""Stabilization and feed health, in a real browser."""
+"""Detours, feed health and settings, in a real browser."""
+
+import re
 
 from playwright.sync_api import expect
 
@@ -6,39 +8,41 @@ from tests.streams import drive, fix, iso
 
 
 def test_stabilization_shows_before_after_and_the_evidence(dashboard):
-    dashboard.button("Stabilize").click()
-    expect(dashboard("#before-count")).to_have_text("6 objects in 3 clusters, 2 outliers")
-    expect(dashboard("#after-count")).to_have_text("7 objects in 3 clusters, 1 outlier")
+    dashboard.show("stabilize")
+    expect(dashboard("#before-count")).to_have_text("6 objects in 3 clusters, 2 in none")
+    expect(dashboard("#after-count")).to_have_text("7 objects in 3 clusters, 1 in none")
     dashboard.expect_colour_on("#before")
     dashboard.expect_colour_on("#after")
 
     van = dashboard("#decisions > li", "van-3")
-    expect(van).to_contain_text("Joins: its deviation was small enough to forgive")
+    expect(van).to_contain_text("It was apart from van-2 for 30 s.")
+    assert not re.search("μ|case|LMD", van.inner_text())
+    van.locator("summary").click()
+    assert re.search("(?s)case 4.*μ_min.*LMD", van.inner_text())
     expect(van.locator(".strip")).to_have_accessible_name("In the cluster in 17 of 20 intervals")
-    expect(van.locator(".distances")).to_contain_text("μ_min")
 
     dashboard("#decisions button", "car").click()
-    expect(dashboard(".evidence")).to_contain_text("Stays out: it was away for most of the time")
+    expect(dashboard(".evidence")).to_contain_text("It was away for most of the time, and far")
 
 
 def test_the_range_is_chosen_by_its_ends_or_as_a_window(dashboard, visit, service_url):
-    dashboard.button("Stabilize").click()
-    expect(dashboard("#verdicts")).to_have_text("1 of 2 outliers rejoins")
-    dashboard("[name=to]").fill(iso(70)[:-1])
+    dashboard.show("stabilize")
+    expect(dashboard("#verdicts")).to_have_text("1 of 2 only made a detour")
+    dashboard("#range [name=to]").fill(iso(70)[:-1])
     dashboard("#range button").click()
-    expect(dashboard("#before-count")).to_have_text("7 objects in 2 clusters, 1 outlier")
+    expect(dashboard("#before-count")).to_have_text("7 objects in 2 clusters, 1 in none")
 
     dashboard("[name=window]").fill("3")
     dashboard("#range button").click()
-    dashboard("#slider").fill("10")
+    dashboard("#slider").fill("11")
     shared = visit(service_url, dashboard.link_with(f"at={iso(110)}&window=3"))
     for each in dashboard, shared:
-        expect(each("[name=from]")).to_have_value(iso(80)[:-1])
+        expect(each("#range [name=from]")).to_have_value(iso(80)[:-1])
         expect(each("#decisions button", "van-3")).to_contain_text("Stays out")
 
 
 def test_feed_health_shows_the_lag_and_counts_rejections_as_they_come(dashboard, story):
-    dashboard.button("Feed health").click()
+    dashboard.show("health")
     expect(dashboard(".tiles .card", "Fixes rejected").locator("strong")).to_have_text("0")
     story.post([fix("van-1", 5, 0), fix("van-2", 5, 0), fix("van-1", 207, 207)])
     expect(dashboard("#reasons tr", "late").first.locator(".amount")).to_have_text("2")
@@ -51,6 +55,48 @@ def test_twins_are_warned_of_and_left_out_of_the_headline(new_stream, visit, ser
     stream.post(drive({"a": [0] * 9, "b": [1] * 9, "<x>": [50] * 9, "y": [50] * 9}), flush=True)
     dashboard = visit(service_url, f"stream={stream.name}")
     expect(dashboard("#headline")).to_have_text("2 of 4 objects move together, in 1 cluster")
-    expect(dashboard("#groups li").last).to_contain_text("One object under several ids")
-    dashboard.button("Feed health").click()
-    expect(dashboard("#health .notice")).to_contain_text("positions as another: <x>, y.")
+    dashboard("#tabs [value=clusters]").click()
+    expect(dashboard("#groups li").last).to_contain_text("One tracker under several ids")
+    dashboard.show("convoys")
+    assert dashboard.column(0) == ["C2a, b"]
+    dashboard("[name=twins]").check()
+    expect(dashboard("#table-title")).to_have_text("2 convoys")
+    dashboard.show("health")
+    expect(dashboard("#health .warning")).to_contain_text("positions as another: <x>, y.")
+
+
+def test_a_warning_leads_to_settings_that_are_tried_and_then_applied(
+    new_stream, visit, service_url
+):
+    stream = new_stream(max_gap_seconds=10, idle_seconds=0)
+    stream.post(drive({"a": [0, *[None] * 5] * 20, "b": [1, *[None] * 5] * 20}), flush=True)
+    dashboard = visit(service_url, f"stream={stream.name}")
+    expect(dashboard("#warning")).to_contain_text("too rarely to follow objects a, b")
+    dashboard.button("What to do").click()
+    dashboard.button("Try these settings").click()
+    expect(dashboard("#comparison tr", "Convoys").locator("td")).to_have_text(["Convoys", "0", "1"])
+    assert stream.get()["revisions"] == 0
+
+    dashboard("#settings [name=eps]").fill("40")
+    expect(dashboard("#apply")).to_be_disabled()
+    dashboard.button("Try them").click()
+    dashboard("#apply").click()
+    expect(dashboard("#warning")).to_be_hidden()
+    assert (stream.get()["settings"]["eps"], stream.get()["settings"]["interval_seconds"]) == (
+        40,
+        60,
+    )
+    dashboard.show("map")
+    dashboard.expect_headline("2 of 2 objects move together, in 1 cluster")
+    expect(dashboard("#revised")).to_have_text("Revised just now")
+
+
+def test_late_fixes_are_worked_in_and_the_revised_stretch_is_shown(dashboard, story):
+    expect(dashboard("#revised")).to_be_hidden()
+    story.post(drive({"late": [-51] * 21}))
+    dashboard.button("What to do").click()
+    dashboard.button("Work them in").click()
+    expect(dashboard("#revisions")).to_contain_text("21 late fixes worked in")
+    dashboard.show("map")
+    dashboard.expect_headline("9 of 9 objects move together, in 4 clusters")
+    expect(dashboard("#overview .revised")).to_have_count(1)

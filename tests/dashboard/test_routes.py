@@ -107,3 +107,24 @@ def test_an_upload_is_limited_as_sent_and_as_unpacked(tmp_path):
         for body in FILE, gzip.compress(FILE):
             response = httpx.post(f"{small.url}/v1/inspect", content=body)
             assert "STC_MAX_BODY_BYTES" in problem(response, 413)
+
+
+@pytest.mark.parametrize(
+    ("place", "lat", "lon", "is_land"),
+    [
+        ("Brooklyn", 40.65, -73.95, True),
+        ("the Atlantic, off New York", 40.2, -73.5, False),
+        ("Warsaw, far from any coast", 52.23, 21.01, True),
+        ("Lake Michigan", 43.5, -87.1, False),
+        ("the Pacific, beside the antimeridian", 10.5, 179.9, False),
+        ("Chukotka, beyond it", 67.5, -179.9, True),
+    ],
+)
+def test_the_coastlines_tell_land_from_water_at_every_detail(api, place, lat, lon, is_land):
+    pytest.importorskip("tracktable_data")
+    polygon = pytest.importorskip("matplotlib.path").Path
+    for detail, size in api.get("/dashboard/config.json").json()["land_cells"].items():
+        cell = f"{detail}/{int((lon + 180) // size)}/{int((lat + 90) // size)}"
+        rings = api.get(f"/dashboard/land/{cell}").json()
+        crossings = sum(polygon(ring).contains_point((lon, lat)) for ring in rings)
+        assert crossings % 2 == is_land or (detail, place) == ("c", "Brooklyn"), detail

@@ -14,6 +14,7 @@ const OF_A_STREAM = {
   // What the service said.
   status: null,
   activity: null,
+  ending: null, // The activity of the last interval alone.
   frame: null,
   backdrop: null,
   history: null,

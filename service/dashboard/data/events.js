@@ -1,6 +1,7 @@
 // The events of the selection, or else those that led up to the time shown.
 
 import { ask } from "../core/api.js";
+import { clamp } from "../core/numbers.js";
 import { state } from "../core/state.js";
 import {
   intervalSeconds,
@@ -10,6 +11,7 @@ import {
   spanQuery,
 } from "../core/time.js";
 import { keepLoaded } from "./loader.js";
+import { quickSpanAround } from "./subject.js";
 
 const EVENT_SEGMENTS = 10_000;
 const MOST_EVENTS = 500;
@@ -27,7 +29,10 @@ function wanted() {
     return { span, of: null };
   }
   if (subject?.selection !== selection || !subject.span) return null;
-  const { first, last } = subject.span;
+  // A convoy may last for weeks, which would take too long to go through.
+  const near = quickSpanAround(clamp(interval, subject.span.first, subject.span.last));
+  const first = Math.max(subject.span.first, near.first);
+  const last = Math.min(subject.span.last, near.last);
   // A convoy's end is reported once it is certain, which is later.
   const patience = subject.convoy ? state.status.settings.convoy_max_stop_seconds : 0;
   const until = last + 2 + Math.ceil(patience / intervalSeconds());

@@ -1,40 +1,52 @@
 // Chooses the time to show first. A finished recording tends to end on its dullest minute.
 
 import { ask } from "../core/api.js";
+import { clamp } from "../core/numbers.js";
 import { state, update, watch } from "../core/state.js";
-import { isLive, soonAfterStart, nearestBoundary, spanQuery, toSeconds } from "../core/time.js";
+import {
+  isLive,
+  nearestBoundary,
+  soonAfterStart,
+  spanEndingAt,
+  spanQuery,
+  toSeconds,
+} from "../core/time.js";
+import { keepLoaded } from "./loader.js";
 import { goTo } from "./moving.js";
 
+const NEEDED = ["activity", "convoys", "ending"];
+const BUSY_SHARE = 0.75; // Of the most that there ever were.
+
 export function startOpening() {
-  let chosenFor = null;
-  watch(["status", "activity", "convoys", "problems"], async () => {
-    const { status, activity, convoys, problems, isOpening } = state;
-    const isEmpty = status && !status.history_from;
-    if (state.tab === null && (convoys || isEmpty))
-      update({ tab: convoys?.total ? "convoys" : "clusters" });
-    if (!status || !isOpening) return;
-    if (isEmpty || (isLive(status) && !state.zoom) || problems.activity || problems.convoys)
-      return update({ isOpening: false });
-    if (!activity || !convoys || chosenFor === activity) return;
-    chosenFor = activity;
-    const interval = await choose(activity, convoys).catch(() => null);
-    if (state.stream !== status.name || !state.isOpening) return;
-    if (interval === null) update({ isOpening: false });
-    else goTo(interval);
+  keepLoaded(
+    "ending",
+    ["retained", "isOpening"],
+    () => state.isOpening && state.retained && spanEndingAt(state.retained.last, 1),
+    (span) => ask("/activity", { query: spanQuery(span) }),
+  );
+  watch(
+    ["status", "problems", ...NEEDED],
+    ({ status, convoys, problems, isOpening, tab, zoom }) => {
+      const isEmpty = status && !status.history_from;
+      if (tab === null && (convoys || isEmpty))
+        update({ tab: convoys?.total ? "convoys" : "clusters" });
+      if (!status || !isOpening) return;
+      const hasNoChoice = isEmpty || NEEDED.some((name) => problems[name]);
+      if (hasNoChoice || (isLive(status) && !zoom)) update({ isOpening: false });
+      else if (NEEDED.every((name) => state[name])) choose(state);
+    },
+  );
+}
+
+/** The end if that is busy, else the longest journey together, else the busiest interval. */
+function choose({ activity: { buckets, busiest }, convoys, ending, zoom, range }) {
+  const [furthest] = convoys.list;
+  const endsBusily = ["objects", "clusters"].every((measure) => {
+    const most = Math.max(...buckets.map((each) => each[measure]));
+    return ending.buckets[0]?.[measure] >= BUSY_SHARE * most;
   });
-}
-
-/** A moment of the longest journey together, or else the busiest interval. Null is the latest. */
-async function choose({ buckets, busiest }, { list: [furthest] }) {
-  if (busiest === null) return null;
-  if (!state.zoom && (await isLatestWorthSeeing(buckets))) return null;
-  return furthest ? soonAfterStart(furthest.span) : nearestBoundary(toSeconds(busiest));
-}
-
-async function isLatestWorthSeeing(buckets) {
-  const { last } = state.retained;
-  const answer = await ask("/activity", { query: spanQuery({ first: last, last }) });
-  const isBusy = (measure) =>
-    answer.buckets[0]?.[measure] >= 0.75 * Math.max(...buckets.map((each) => each[measure]));
-  return isBusy("objects") && isBusy("clusters");
+  if (!zoom && (endsBusily || busiest === null)) return update({ isOpening: false });
+  if (busiest === null) return goTo(range.last);
+  const interval = furthest ? soonAfterStart(furthest.span) : nearestBoundary(toSeconds(busiest));
+  goTo(clamp(interval, range.first, range.last));
 }

@@ -46,10 +46,11 @@ export function startSubject() {
 function wanted(serial) {
   const { selection, interval, surveyed } = state;
   if (!LOADERS[selection?.kind] || interval === null) return null;
-  return { serial, span: selection.kind === "object" ? objectSpan(interval) : surveyed };
+  return { serial, span: selection.kind === "object" ? quickSpanAround(interval) : surveyed };
 }
 
-function objectSpan(interval) {
+/** As much history as is quick to go through for a few objects. */
+export function quickSpanAround(interval) {
   const most = state.at === null ? MOST_LIVE_INTERVALS : MOST_INTERVALS;
   return spanAround(interval, intervalsWithin(OBJECT_SEGMENTS, 10, most));
 }
@@ -102,9 +103,9 @@ async function loadObject(id) {
   const [first, last] = [object.first_fix, object.last_fix].map((time) =>
     Math.floor(toSeconds(time) / intervalSeconds()),
   );
-  let span = objectSpan(clamp(state.interval, first, last));
+  let span = quickSpanAround(clamp(state.interval, first, last));
   let trips = await loadTrips(id, span);
-  if (!trips.length) trips = await loadTrips(id, (span = objectSpan(last)));
+  if (!trips.length) trips = await loadTrips(id, (span = quickSpanAround(last)));
   const asked = { object: id, twins: false, attributes: true };
   const [convoys, companions] = await Promise.all([
     loadConvoys({ ...asked, sort: "-start" }),

@@ -23,7 +23,10 @@ const TITLES = {
 
 export function titleOf({ code, objects, detail }) {
   // A warning lists only the first of its objects, so those cannot be counted.
-  const who = objects.length > 2 ? `several ${nouns().many}` : `${nouns().one} ${namesOf(objects)}`;
+  const { one, many } = nouns();
+  const who =
+    [null, `${one} ${namesOf(objects)}`, `${many} ${namesOf(objects)}`][objects.length] ??
+    `several ${many}`;
   return TITLES[code]?.(who) ?? detail;
 }
 

@@ -31,6 +31,7 @@ const KINDS = {
 
 export function startDetails() {
   const details = byId("details");
+  let announced = null;
   watch(["selection"], () => {
     details.scrollTop = 0;
     update({ unfolded: [] });
@@ -44,12 +45,19 @@ export function startDetails() {
       html(
         "div",
         { class: "heading" },
-        html("h2", {}, title(selection.id)),
+        html("h2", { tabindex: -1, "data-key": "title" }, title(selection.id)),
         quietButton("Zoom to", zoomToSelection),
         quietButton("Close", () => update({ selection: null })),
       ),
       isLoaded ? describe(focus.subject) : paragraph("Loading…"),
     );
+    // The row that was pressed has gone, and the keyboard must not lose its place with it.
+    if (
+      selection !== announced &&
+      document.activeElement.closest("#lists, #results, body:not(:focus-within)")
+    )
+      details.querySelector("h2").focus({ preventScroll: true });
+    announced = selection;
   });
 }
 

@@ -38,8 +38,12 @@ function show({ events, selection, subject }) {
   byId("events-note").textContent = "";
   if (!isCurrent || (isOwn && subject?.selection !== selection)) return fill(list);
   const { first, last } = events.span;
-  if (!isOwn || selection.kind === "object")
-    byId("events-note").textContent = period(startOf(first), endOf(last));
+  const isWhole =
+    isOwn &&
+    selection.kind !== "object" &&
+    first <= subject.span.first &&
+    last >= subject.span.last;
+  byId("events-note").textContent = isWhole ? "Newest first" : period(startOf(first), endOf(last));
   const shown = events.list.filter(concernsSelection);
   const days = Map.groupBy(shown.slice(0, MOST_ROWS), ({ time }) => day(toSeconds(time)));
   fill(

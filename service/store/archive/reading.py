@@ -74,7 +74,7 @@ class Archive:
         return self._open(volume).catalog.codes.unpack()
 
     def members(self, volume: Shelved, number: int, first: int, stop: int) -> list[Members]:
-        """Those of slice `number`, from interval `first` up to `stop`. So are the next three."""
+        """Those of slice `number`, from interval `first` up to `stop`. So are the next two."""
         members = self._members(volume, number)
         return members[_between(members, first, stop)]
 
@@ -96,12 +96,14 @@ class Archive:
         with self._parquet(volume, "events") as file:
             return tables.events_from_table(_read(file, [group]), first, stop, words)
 
-    def convoys(self, volume: Shelved, number: int, first: int, stop: int) -> Ended:
+    def convoys(self, volume: Shelved, numbers: Sequence[int], first: int, stop: int) -> Ended:
+        """Those of several slices, since each read costs far more than a slice's few convoys."""
         catalog, words, _ = self._open(volume)
-        if (group := catalog.slices[number].convoys) is None:
+        groups = [catalog.slices[number].convoys for number in numbers]
+        if not (present := [group for group in groups if group is not None]):
             return Ended.join([])
         with self._parquet(volume, "convoys") as file:
-            return tables.convoys_from_table(_read(file, [group]), words).within(first, stop)
+            return tables.convoys_from_table(_read(file, present), words).within(first, stop)
 
     def checkpoint(self, volume: Shelved, number: int) -> Checkpoint:
         return Checkpoint.from_fields(self._record(volume, number, CHECKPOINT, list[NamedArrays]))
