@@ -42,6 +42,9 @@ def requests(stream):
     for query_ in {}, {"format": "geojson", **middle}, {"min_size": 99}:
         yield "get_trajectories", "/trajectories", query_
         yield "get_subtrajectories", "/subtrajectories", query_ | {"window": 30, "step": 20}
+    for query_ in {}, middle:
+        yield "get_activity", "/activity", query_
+        yield "list_convoys", "/convoys", query_ | {"sort": "-distance", "limit": 5}
     yield from (("get_status", "", {}), ("get_suggestion", "/suggestion", {}))
     yield from (
         ("list_rejected", "/rejected", {"limit": 10_000}),

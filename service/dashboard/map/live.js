@@ -31,7 +31,7 @@ export function startLiveMap() {
   });
   watch(["frame"], startGlide);
   watch(["frame", "focus", "at", "convoys", "tab", "units"], () => surface?.redraw(["figures"]));
-  watch(["backdrop", "theme"], () => surface?.redraw());
+  watch(["backdrop", "theme", "isOpening"], () => surface?.redraw());
 
   let revealed = null;
   watch(["focus", "view"], ({ selection, focus, frame, interval, view }) => {

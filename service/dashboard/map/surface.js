@@ -161,7 +161,10 @@ export class Surface {
     const view = this.#view();
     for (const layer of layers) {
       const context = cleared(this.#canvases[layer], view);
-      if (layer === "ground" && this.hasLand) paintLand(context, view, () => this.redraw([layer]));
+      // Until there are objects to fit, it would fetch the whole world for a moment.
+      const isPlaced = state.frame || !state.status.history_from;
+      if (layer === "ground" && this.hasLand && isPlaced)
+        paintLand(context, view, () => this.redraw([layer]));
       if (layer === "ground" && !this.hasTiles) paintGraticule(context, view);
       this.#painter[layer](context, view, this);
       if (layer === "figures") paintScale(context, view);
