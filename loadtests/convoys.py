@@ -1,4 +1,4 @@
-"""Score and time the convoy method: the figures in docs/convoys.md.
+"""Score and time the convoy method: the figures in docs/convoys.md and docs/performance.md.
 
 python -m loadtests.convoys [walkers] [held-out] [shaken] [city] [harbor] [timing] [--data DIR]
 """
