@@ -37,6 +37,8 @@ from .unpacking import (
 
 _MOST_LAYERS = 5
 _LONGEST_ID = 150
+_DAY = re.compile(r"(19|20)\d\d([-_]?)(0[1-9]|1[0-2])\2([0-2]\d|3[01])")
+_YEAR_OR_MONTH = re.compile(r"(19|20)\d\d([-_]?(0[1-9]|1[0-2]))?|0[1-9]|1[0-2]")
 _MOST_ELEMENTS, _MOST_STYLES = 4_000_000, 200_000
 # Hidden files, what editors and archivers leave behind, notes and pictures.
 _NO_DATA = re.compile(
@@ -231,9 +233,27 @@ def _stem(path: PurePath) -> str:
 
 
 def _file_ids(paths: Sequence[PurePath]) -> list[str]:
-    """GeoLife keeps the days of one person in PERSON/Trajectory."""
-    owners = [path.parents[1] if path.match("*/Trajectory/*.plt") else path for path in paths]
+    has_folders = len({path.parent for path in paths}) > 1
+    owners = [_owner(path, has_folders) for path in paths]
     return [name.replace("/", JOINER) for name in _tell_apart(owners, _stem)]
+
+
+def _owner(path: PurePath, has_folders: bool) -> PurePath:
+    """What names the object: a day does not, in VEHICLE/DAY.csv or in DAY/VEHICLE.csv."""
+    if path.match("*/Trajectory/*.plt"):  # GeoLife keeps one person's days in such a folder.
+        return path.parents[1]
+    if not has_folders:
+        return path
+    folder = PurePath(*(part for part in path.parent.parts if not _DAY.fullmatch(part)))
+    if not _DAY.fullmatch(_stem(path)):
+        return folder / path.name
+    # It gets a suffix, so that a dot in the folder's name is not taken for one.
+    return folder.with_name(folder.name + ".day") if _is_a_name(path.parent.name) else path
+
+
+def _is_a_name(folder: str) -> bool:
+    """Other than a day, or a year or month that days are filed under."""
+    return bool(folder) and not (_DAY.fullmatch(folder) or _YEAR_OR_MONTH.fullmatch(folder))
 
 
 def _tell_apart(paths: Sequence[PurePath], name: Callable[[PurePath], str]) -> list[str]:

@@ -151,3 +151,22 @@ for bomb in bombs:
 def test_bombs_are_refused_under_a_memory_cap():
     run = subprocess.run([sys.executable, "-c", BOMBS], capture_output=True, text=True, timeout=120)
     assert run.stdout.split() == ["413", "400", "413", "413", "413"], run.stderr
+
+
+@pytest.mark.parametrize(
+    ("names", "ids"),
+    [
+        ("van.1/2026-03-01 van.1/2026-03-02 van.2/2026-03-01", ["van.1", "van.1", "van.2"]),
+        ("20260301/van1 20260301/van2 20260302/van1", ["van1", "van2", "van1"]),
+        ("trips/2026-03-01 trips/2026-03-02", ["2026-03-01", "2026-03-02"]),
+        ("2026-03/2026-03-01 2026-04/2026-04-01", ["2026-03-01", "2026-04-01"]),
+    ],
+)
+def test_a_vehicle_s_days_in_folders_are_one_object(tmp_path, names, ids):
+    files = {
+        f"{name}.csv": f"time,lat,lon\n{1773129600 + number},52,4\n"
+        for number, name in enumerate(names.split())
+    }
+    write_all(tmp_path, files)
+    assert list(read_files([tmp_path]).batch.ids) == ids
+    assert list(upload(to_zip(files)).ids) == ids

@@ -114,6 +114,12 @@ def test_each_rows_zone_is_applied(read, fixes, name, zones):
     assert sorted(fixes(read(to_csv(f"id,Date,Time,{name}", row)))) == expected(*VANS)
 
 
+def test_a_column_called_only_offset_is_not_applied_but_warned_of(read, fixes):
+    reading = read(to_csv("id,time,Offset", lambda van, n, at: f"V{van},{at:%F %T},2"))
+    assert sorted(fixes(reading)) == expected(*VANS)
+    assert "may be local time" in " ".join(reading.warnings)
+
+
 def test_times_in_utc_are_not_shifted_by_a_zone_beside_them(read, fixes):
     for header, layout in ("Time UTC", "%F %T"), ("time", "%FT%TZ"):
         content = to_csv(f"id,{header},tz", lambda van, n, at: f"V{van},{at:{layout}},+02:00")  # noqa: B023

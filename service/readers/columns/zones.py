@@ -46,7 +46,9 @@ def choose_zones(sample: Sample, reader: TimeReader, taken: set[int]) -> int | N
             return index
     stated = find_zone(sample.table.title)
     is_local = _LOCAL.search(" ".join(column_names.words(name))) or _ABBREVIATION.search(name)
-    if is_local or named or str(stated or "UTC") != "UTC":
+    # A bare "Offset" may be one along a route, so it is not applied.
+    has_offset = any(column_names.key(sample.names[index]) == "offset" for index in free)
+    if is_local or named or has_offset or str(stated or "UTC") != "UTC":
         context.warnings.append(
             f"{name!r} may be local time, but is read as UTC. "
             f"Give {context.spell(timezone=str(stated or 'NAME'))} if it is."
