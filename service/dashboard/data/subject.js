@@ -7,6 +7,7 @@ import {
   holds,
   intervalSeconds,
   intervalsWithin,
+  lengthOf,
   soonAfterStart,
   spanAround,
   spanOf,
@@ -23,6 +24,7 @@ const OBJECT_SEGMENTS = 2_000_000;
 const MOST_INTERVALS = 12_000;
 const MOST_LIVE_INTERVALS = 360; // These are loaded again and again.
 const MOST_FIXES = 50_000;
+const MOST_TRACKS = 4;
 const MOST_COMPANIONS = 30;
 const LOADERS = { object: loadObject, convoy: loadConvoy, encounter: loadEncounter };
 
@@ -67,8 +69,18 @@ async function loadConvoy(id) {
   const { list, attributes } = await loadConvoys({ id, twins: null });
   const [convoy] = list;
   if (!convoy) return null;
-  const { span, members, lines } = convoy;
-  return { convoy, span, members, attributes, trips: lines.map((line) => ({ ...span, line })) };
+  const { span, members } = convoy;
+  return { convoy, span, members, attributes, trips: await loadRoute(convoy) };
+}
+
+/** The tracks of its main members. Its own line is coarse, and straight until it was confirmed. */
+async function loadRoute({ span, stays, lines }) {
+  const coarse = lines.map((line) => ({ ...span, line }));
+  if (lengthOf(span) > intervalsWithin(OBJECT_SEGMENTS, 10, MOST_INTERVALS)) return coarse;
+  const longest = stays.toSorted((a, b) => lengthOf(b) - lengthOf(a)).slice(0, MOST_TRACKS);
+  const tracks = longest.map((stay) => loadTrips(stay.id, stay).catch(unlessAbsent));
+  const trips = (await Promise.all(tracks)).flat().filter(({ line }) => line.length > 1);
+  return trips.length ? trips : coarse;
 }
 
 async function loadEncounter(id) {

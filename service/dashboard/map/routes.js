@@ -25,8 +25,8 @@ export function paintRoutes(context, view) {
   const bold = isObject ? trips.map(partAtHand).filter((line) => line.length) : whole;
   strokeLines(context, view, whole, colours.accent, 1.25, 0.35);
   strokeLines(context, view, bold, colours.surface, 5.5, 0.8);
-  strokeLines(context, view, bold, colours.accent, 2.5);
-  if (!isObject) for (const line of bold) paintEnds(context, view, line);
+  strokeLines(context, view, bold, colours.accent, 2);
+  if (!isObject && trips.length) paintEnds(context, view, trips);
 }
 
 function partAtHand({ line, intervals }) {
@@ -34,8 +34,10 @@ function partAtHand({ line, intervals }) {
 }
 
 /** A ring where it begins, and an arrowhead where it ends. */
-function paintEnds(context, view, line) {
-  const [start, before, end] = [line[0], line.at(-2) ?? line[0], line.at(-1)];
+function paintEnds(context, view, trips) {
+  const [start] = trips.reduce((a, b) => (b.first < a.first ? b : a)).line;
+  const { line } = trips.reduce((a, b) => (b.last > a.last ? b : a));
+  const [before, end] = [line.at(-2) ?? line[0], line.at(-1)];
   Object.assign(context, { fillStyle: colours.surface, lineWidth: 2 });
   dot(context, view.x(start), view.y(start), 3.5);
   context.fill();
