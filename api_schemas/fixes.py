@@ -33,7 +33,10 @@ TimeInput = Annotated[
 Cursor = Annotated[
     str | None, Field(description="Pass this as `cursor` to get the next page; null at the end.")
 ]
-Total = Annotated[int | None, Field(description="With `sort`: how many all pages hold.")]
+Total = Annotated[
+    int | None,
+    Field(description="With `sort`: how many all pages hold.", exclude_if=lambda n: n is None),
+]
 Hint = Annotated[
     str | None,
     Field(description="If nothing was found: why, and a request that finds something."),

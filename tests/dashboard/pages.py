@@ -74,6 +74,9 @@ class Dashboard:
         if message.type == "error" and not is_tolerated:
             self._errors.append(f"{message.text} {message.location['url']}")
 
+    def tolerate(self, pattern):
+        self._tolerated = pattern
+
     def close(self):
         """What went wrong while it was open."""
         self.page.context.close()

@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.pages import STORY, as_csv
-from tests.processes import Service
+from tests.processes import Service, stc
 from tests.streams import T0, Stream, drive
 
 KEY = "k" * 24
@@ -62,7 +62,7 @@ def test_a_dropped_file_becomes_a_stream_with_suggested_settings(admin, visit, s
 
     dashboard("#create [name=eps]").fill("5")
     dashboard.button("Create the stream").click()
-    expect(dashboard("#headline")).to_have_text("7 of 8 objects move together, in 3 clusters")
+    expect(dashboard("#headline")).to_have_text("7 of 8 objects move together, in 3 groups")
     settings = Stream(admin, "my-vans").get()["settings"]
     assert (settings["eps"], settings["coordinates"]) == (5, "planar")
 
@@ -77,7 +77,7 @@ def test_a_dropped_file_can_take_a_preset_and_change_it(admin, visit, service):
     expect(dashboard("#create [name=eps]")).to_have_value("400")
     dashboard("#create").get_by_label("A convoy goes at least (kn)").fill("2")
     dashboard.button("Create the stream").click()
-    dashboard.expect_headline("2 of 2 vessels move together, in 1 cluster")
+    dashboard.expect_headline("2 of 2 vessels move together, in 1 group")
     settings = Stream(admin, "tugs").get()["settings"]
     assert (settings["preset"], settings["min_speed"]) == ("ships", 0.5)
     assert settings["convoy_min_speed"] == pytest.approx(2 * 1852 / 3600)
@@ -127,3 +127,31 @@ def test_the_operators_tiles_pass_the_policy(admin, visit, service):
     enter_key(dashboard)
     expect(dashboard(".leaflet-tile-loaded").first).to_be_visible()
     expect(dashboard(".credit")).to_have_text(CREDIT)
+
+
+def test_a_dropped_file_is_read_in_the_zone_that_is_chosen(admin, visit, service):
+    dashboard = visit(service.url)
+    enter_key(dashboard)
+    expect(dashboard("#drop")).to_be_visible()
+    rows = (f"{n},2024-07-01 08:00:{t}0,{t},{n}\n" for n in (1, 2) for t in range(6))
+    dashboard.drop("local.csv", "id,time,x,y\n" + "".join(rows))
+    dashboard("[name=timezone]").select_option("Europe/Amsterdam")
+    expect(dashboard("#inspection")).to_contain_text("1 Jul 2024, 06:00:00")
+    dashboard("#create [name=eps]").fill("5")
+    dashboard.button("Create the stream").click()
+    expect(dashboard("#clock")).to_have_value("2024-07-01T06:00:50")
+
+
+def test_a_reader_who_is_asked_for_an_admin_key_keeps_their_own(admin, visit, service):
+    Stream(admin).create().post(drive(STORY), flush=True)
+    key = stc("key", "create", "reader", "--right", "read", "--data-dir", service.data).stdout
+    dashboard = visit(service.url, "view=settings", tolerated="status of 40[13]")
+    enter_key(dashboard, key.strip())
+    dashboard("#settings [name=eps]").fill("10")
+    dashboard.button("Try them").click()
+    expect(dashboard("#key-title")).to_have_text("That takes another key")
+    enter_key(dashboard, "stc_mistyped")
+    expect(dashboard("#key-refusal")).to_contain_text("unknown")
+    dashboard.button("Keep the key I have").click()
+    dashboard.show("convoys")
+    assert dashboard.column(0)

@@ -21,23 +21,23 @@ def test_it_follows_the_stream_from_its_first_fix(visit, service_url, new_stream
     expect(dashboard("#subline")).to_have_text("Waiting for a first fix.")
 
     stream.post(drive({"a": [0] * 3, "b": [1] * 3, "c": [40] * 3}), flush=True)
-    expect(dashboard("#headline")).to_have_text("2 of 3 objects move together, in 1 cluster")
+    expect(dashboard("#headline")).to_have_text("2 of 3 objects move together, in 1 group")
     dashboard.expect_colour_on("#map")
 
     stream.post(drive({"a": [0] * 3, "b": [1] * 3, "c": [2] * 3}, start=30), flush=True)
-    expect(dashboard("#headline")).to_have_text("3 of 3 objects move together, in 1 cluster")
+    expect(dashboard("#headline")).to_have_text("3 of 3 objects move together, in 1 group")
     expect(dashboard("#events li").first).to_contain_text("Joined c")
     dashboard.expect_time(50)
 
 
 def test_scrubbing_playing_and_going_back_to_the_latest(dashboard, visit, service_url):
-    expect(dashboard("#headline")).to_have_text("7 of 8 objects move together, in 3 clusters")
+    expect(dashboard("#headline")).to_have_text("7 of 8 objects move together, in 3 groups")
     expect(dashboard("#diagram .band")).to_have_count(3)
     expect(dashboard("#diagram .link")).to_have_count(1)
 
     dashboard("#slider").fill("10")
     dashboard.expect_time(100)
-    expect(dashboard("#headline")).to_have_text("6 of 8 objects move together, in 2 clusters")
+    expect(dashboard("#headline")).to_have_text("6 of 8 objects move together, in 2 groups")
     expect(dashboard("#events li").first).to_contain_text("Left van-3")
     visit(service_url, dashboard.link_with(f"at={iso(100)}")).expect_time(100)
 
@@ -170,7 +170,7 @@ def test_only_those_that_go_one_way_move_together(visit, service_url, new_stream
     ]
     stream.post([*rows, *(row | {"id": "a2"} for row in rows if row["id"] == "a")], flush=True)
     dashboard = visit(service_url, f"stream={stream.name}")
-    dashboard.expect_headline("2 of 7 objects move together, in 1 cluster")
+    dashboard.expect_headline("2 of 7 objects move together, in 1 group")
     expect(dashboard("#groups small")).to_have_text(
         [
             "2 objects · 1 twin · 1 units/s",
@@ -191,8 +191,72 @@ def test_the_back_button_returns_to_the_selection_before(dashboard):
 
 
 @pytest.mark.parametrize(
-    "link", ["convoy=99", "convoy=x", "object=nobody", "encounter=[1", "cluster=99"]
+    "link",
+    [
+        "convoy=99",
+        "convoy=x",
+        "object=nobody",
+        "encounter=[1",
+        f'encounter=["car","van-1","{iso(0)}","{iso(90)}"]',
+        "cluster=99",
+    ],
 )
 def test_a_link_to_what_is_not_there_says_so(visit, service_url, story, link):
     dashboard = visit(service_url, f"stream={story.name}&{link}")
     expect(dashboard("#details")).to_contain_text(re.compile("no such|does not exist"))
+
+
+def test_a_convoy_moves_together_though_wider_than_a_cluster(visit, service_url, new_stream):
+    stream = new_stream(eps=50, convoy_headway_seconds=5.5, idle_seconds=0)
+    rows = [fix(f"car-{n}", t, 30 * t - 70 * n) for n in (1, 2) for t in range(0, 600, 10)]
+    stream.post(rows, flush=True)
+    assert stream.get("/clusters")["clusters"] == []
+    dashboard = visit(service_url, f"stream={stream.name}&at={iso(300)}&object=car-1")
+    dashboard.expect_headline("2 of 2 objects move together, in 1 group")
+    expect(dashboard("#details")).to_contain_text("together with car-2")
+
+
+def test_two_groups_that_pass_each_other_still_move_together(visit, service_url, new_stream):
+    stream = new_stream(eps=20)
+    speeds = {"a": 1, "b": 1, "c": -1, "d": -1}
+    rows = [
+        fix(name, time, (time - 5) * speed, y)
+        for y, (name, speed) in enumerate(speeds.items())
+        for time in (0, 10)
+    ]
+    stream.post(rows, flush=True)
+    dashboard = visit(service_url, f"stream={stream.name}")
+    expect(dashboard("#headline")).to_contain_text("4 of 4 objects move together")
+
+
+def test_a_click_on_a_bar_goes_to_a_time_with_objects(visit, service_url, new_stream):
+    stream = new_stream()
+    for start in 0, 50_120, 100_000:
+        stream.post(drive({"a": [0] * 2, "b": [1] * 2}, start=start), flush=True)
+    stream.flush(until=iso(100_010))
+    dashboard = visit(service_url, f"stream={stream.name}")
+    dashboard.expect_time(100_010)
+    width = dashboard("#overview").bounding_box()["width"]
+    dashboard("#overview").click(position={"x": 124 + (width - 140) * 0.502, "y": 12})
+    dashboard.expect_time(50_130)
+
+
+def test_what_is_selected_may_be_erased(dashboard, story):
+    dashboard("#search").fill("van-3")
+    dashboard("#search").press("Enter")
+    expect(dashboard("#events")).to_contain_text("Left van-3")
+    dashboard.tolerate("status of 404")
+    story.erase("van-3")
+    expect(dashboard("#details")).to_contain_text("no such object")
+    expect(dashboard("#events .row")).to_have_count(0)
+
+
+def test_the_hour_that_comes_twice_keeps_its_zone(visit, service_url, new_stream):
+    change = 1_698_541_200 - T0  # When Amsterdam's clocks went back in 2023.
+    stream = new_stream(idle_seconds=0)
+    stream.post(drive({"a": [0] * 180, "b": [1] * 180}, start=change - 900), flush=True)
+    dashboard = visit(service_url, f"stream={stream.name}", timezone_id="Europe/Amsterdam")
+    dashboard("#zone").select_option("local")
+    expect(dashboard("#overview-note")).to_contain_text("02:45:00 GMT+2 to 02:14:50 GMT+1")
+    dashboard("#clock").fill("2023-10-29T02:11")
+    dashboard.link_with("at=2023-10-29T01:11:00Z")

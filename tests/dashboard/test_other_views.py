@@ -54,7 +54,7 @@ def test_twins_are_warned_of_and_left_out_of_the_headline(new_stream, visit, ser
     stream = new_stream(idle_seconds=0)
     stream.post(drive({"a": [0] * 9, "b": [1] * 9, "<x>": [50] * 9, "y": [50] * 9}), flush=True)
     dashboard = visit(service_url, f"stream={stream.name}")
-    expect(dashboard("#headline")).to_have_text("2 of 4 objects move together, in 1 cluster")
+    expect(dashboard("#headline")).to_have_text("2 of 4 objects move together, in 1 group")
     dashboard("#tabs [value=clusters]").click()
     expect(dashboard("#groups li").last).to_contain_text("One tracker under several ids")
     dashboard.show("convoys")
@@ -87,7 +87,7 @@ def test_a_warning_leads_to_settings_that_are_tried_and_then_applied(
         60,
     )
     dashboard.show("map")
-    dashboard.expect_headline("2 of 2 objects move together, in 1 cluster")
+    dashboard.expect_headline("2 of 2 objects move together, in 1 group")
     expect(dashboard("#revised")).to_have_text("Revised just now")
 
 
@@ -98,5 +98,42 @@ def test_late_fixes_are_worked_in_and_the_revised_stretch_is_shown(dashboard, st
     dashboard.button("Work them in").click()
     expect(dashboard("#revisions")).to_contain_text("21 late fixes worked in")
     dashboard.show("map")
-    dashboard.expect_headline("9 of 9 objects move together, in 4 clusters")
+    dashboard.expect_headline("9 of 9 objects move together, in 4 groups")
     expect(dashboard("#overview .revised")).to_have_count(1)
+
+
+def test_a_trial_lists_every_setting_that_would_change(dashboard):
+    dashboard.show("settings")
+    dashboard("#settings [name=eps]").fill("10")
+    dashboard.button("Try them").click()
+    expect(dashboard("#changes tbody td")).to_have_text(
+        ["Together within", "5", "10", "A convoy goes at least", "0.125 units/s", "0.25 units/s"]
+    )
+
+
+def test_an_empty_stream_takes_settings_untried(new_stream, visit, service_url):
+    stream = new_stream()
+    dashboard = visit(service_url, f"stream={stream.name}&view=settings")
+    dashboard("#settings [name=eps]").fill("10")
+    dashboard.button("Try them").click()
+    dashboard("#apply").click()
+    dashboard.wait_until(lambda: stream.get()["settings"]["eps"] == 10)
+
+
+def test_a_table_takes_a_whole_id_or_route_before_a_part(new_stream, visit, service_url):
+    stream = new_stream(idle_seconds=0)
+    lanes = {"12": 0, "a": 1, "212": 50, "b": 51, "c": 100, "d": 101}
+    routes = {"a": "7", "b": "17", "c": "12"}
+    rows = drive({name: [y] * 21 for name, y in lanes.items()})
+    stream.post([row | {"route": routes.get(row["id"])} for row in rows], flush=True)
+    dashboard = visit(service_url, f"stream={stream.name}&view=convoys")
+    expect(dashboard("#table-title")).to_have_text("3 convoys")
+    for text, words, members in [
+        ("12", "With 12.", ["12, a"]),
+        ("7", "route was 7.", ["12, a"]),
+        ("route 12", "route was 12.", ["c, d"]),
+        ("21", "With 212.", ["212, b"]),
+    ]:
+        dashboard("[name=q]").fill(text)
+        expect(dashboard("#table-note")).to_contain_text(words)
+        assert [cell[2:] for cell in dashboard.column(0)] == members

@@ -106,7 +106,7 @@ def test_the_overview_is_clicked_and_zoomed_and_a_date_is_typed(page, harbor):
         return box["x"] + 124 + share * (box["width"] - 140), box["y"] + 12
 
     page.page.mouse.click(*point(0.5))
-    page.wait_until(lambda: shown_time(page).startswith("2020-12-04T14"))
+    page.wait_until(lambda: "2020-12-04T13:25" < shown_time(page) < "2020-12-04T14:55")
 
     page.page.mouse.move(*point(0.3))
     page.page.mouse.down()
@@ -153,6 +153,24 @@ def test_an_encounter_is_opened_from_its_table(page, harbor):
     expect(page("#details .row")).to_contain_text(longest["members"])
     start, end = (datetime.fromisoformat(as_field(longest[key])) for key in ("start", "end"))
     page.wait_until(lambda: start < datetime.fromisoformat(shown_time(page)) <= end)
+
+
+def test_a_pair_has_one_sum_everywhere_and_leads_to_its_longest_encounter(page):
+    page("#search").fill(FERRY)
+    page("#search").press("Enter")
+    companion = page("[aria-label^=Companions] .row").first.inner_text()
+    page.show("encounters")
+    page("[name=q]").fill(FERRY)
+    page("[name=pairs]").check()
+    expect(page("#table-note")).to_contain_text(f"longest. With {FERRY_NAME}.")
+    members, _, together, *_, count = (page.column(place)[0] for place in range(6))
+    assert companion.startswith(f"{members.split(', ')[1]}\n{together} in {count} encounters")
+
+    page("#table tbody tr").first.click()
+    expect(page("#details .row")).to_contain_text(members.split(", "))
+    page.button("Close").click()
+    page.button("Sort, filter or download them").click()
+    expect(page("#table-title")).to_have_text("27 convoys")
 
 
 def test_the_detours_are_those_of_the_convoy_at_hand(page):

@@ -7,6 +7,7 @@ import { clamp, count, number } from "../core/numbers.js";
 import { select, state, update, watch, watchAndWord } from "../core/state.js";
 import { endOf, holds, lengthOf, spanOf, startOf, toSeconds } from "../core/time.js";
 import { goTo, zoomAround } from "../data/moving.js";
+import { findBusiest } from "../data/survey.js";
 import { timeAxis } from "./axis.js";
 
 const MEASURES = ["objects", "clusters", "convoys"];
@@ -87,7 +88,16 @@ function onClick(event) {
   if (isOnConvoys && convoy && away(convoy) <= NEAR && state.view === "map") {
     select("convoy", convoy.id);
     if (!away(convoy)) goTo(clamp(intervalAt(offset), convoy.span.first, convoy.span.last));
-  } else goTo(intervalAt(offset));
+  } else goToBar(intervalAt(offset));
+}
+
+/** A bar stands for the busiest of its intervals, and most of the others may be empty. */
+async function goToBar(interval) {
+  const { activity, stream } = state;
+  const bucket = activity?.buckets.find((each) => holds(each, interval));
+  if (!bucket?.objects || lengthOf(bucket) === 1) return goTo(interval);
+  const busiest = await findBusiest(bucket).catch(() => interval);
+  if (state.stream === stream && state.retained) goTo(busiest);
 }
 
 /** With Ctrl, as a pinch sends it: the plain wheel must still scroll a narrow page. */

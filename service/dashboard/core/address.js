@@ -23,6 +23,7 @@ export function startAddress() {
 function read() {
   const given = new URLSearchParams(location.hash.slice(1));
   const [at, from, to] = ["at", "from", "to"].map((key) => Date.parse(given.get(key)) / 1000);
+  const end = given.has("to") ? to : Infinity;
   const window = Math.floor(Number(given.get("window")));
   const numbers = given.get("camera")?.split("_").map(Number);
   const camera = numbers?.length === 3 && numbers.every(Number.isFinite) ? numbers : null;
@@ -35,7 +36,7 @@ function read() {
     tab: ["clusters", "convoys"].find((tab) => tab === given.get("tab")) ?? state.tab,
     at: Number.isFinite(at) ? at : null,
     isOpening: state.isOpening && !given.has("at"),
-    zoom: from < to ? { from, to } : null,
+    zoom: from < end ? { from, to: end } : null,
     window: window > 0 ? window : null,
     camera,
     filters: Object.fromEntries([...given].filter(([key]) => FILTERS.includes(key))),
@@ -53,7 +54,7 @@ function write() {
     view: view === "map" ? null : view,
     tab,
     at: at === null ? latest : iso(at),
-    ...(zoom && { from: iso(zoom.from), to: iso(zoom.to) }),
+    ...(zoom && { from: iso(zoom.from), to: zoom.to === Infinity ? null : iso(zoom.to) }),
     window,
     ...(selection && { [selection.kind]: selection.id }),
     camera: camera?.join("_") ?? null,

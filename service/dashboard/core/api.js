@@ -20,7 +20,10 @@ export class ApiError extends Error {
 
 export const hasKey = () => sessionStorage.getItem(KEY_ITEM) !== null;
 
+let keyBefore = null;
+
 export function useKey(key) {
+  keyBefore = sessionStorage.getItem(KEY_ITEM);
   sessionStorage.setItem(KEY_ITEM, key);
   update({ keyRequest: null });
 }
@@ -58,7 +61,12 @@ export async function request(path, { method = "GET", query = {}, json, body, ty
   }
   if (response.ok) return answer;
   const detail = answer.detail ?? `The service answered with status ${response.status}.`;
-  if (response.status === 401 && key === sessionStorage.getItem(KEY_ITEM)) askForKey(key && detail);
+  if (response.status === 401 && key === sessionStorage.getItem(KEY_ITEM)) {
+    // A mistyped admin key must not cost the reader the one that worked.
+    if (keyBefore) sessionStorage.setItem(KEY_ITEM, keyBefore);
+    keyBefore = null;
+    askForKey(key && detail);
+  }
   throw new ApiError(response.status, detail);
 }
 

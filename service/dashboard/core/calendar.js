@@ -26,7 +26,15 @@ export const timestamp = (seconds) =>
   shifted(seconds)
     .toISOString()
     .replace(/(\.000)?Z/, "");
-export const readTimestamp = (text) => Date.parse(state.zone === "utc" ? `${text}Z` : text) / 1000;
+
+/** When the clocks go back, an hour comes twice. It is then the one nearer the time shown. */
+export function readTimestamp(text) {
+  const wall = Date.parse(`${text}Z`) / 1000;
+  const readings = [wall - 86400, wall + 86400].map((time) => wall - offsetAt(time));
+  const exact = readings.filter((time) => time + offsetAt(time) === wall);
+  const away = (time) => Math.abs(time - endOf(state.interval));
+  return exact.toSorted((a, b) => away(a) - away(b))[0] ?? readings[0];
+}
 
 export const exactClock = (seconds) => timestamp(seconds).split("T")[1];
 export const day = (seconds) => DAY.format(shifted(seconds));
@@ -47,7 +55,8 @@ export function when(seconds) {
 }
 
 export function period(start, end) {
-  return `${when(start)} to ${day(start) === day(end) ? clock(end) : when(end)}`;
+  const zone = (time) => (offsetAt(start) === offsetAt(end) ? "" : ` ${zoneName(time)}`);
+  return `${when(start)}${zone(start)} to ${day(start) === day(end) ? clock(end) : when(end)}${zone(end)}`;
 }
 
 /** A field shows seconds, or parts of one, only if boundaries need them. */

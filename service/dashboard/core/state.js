@@ -5,7 +5,7 @@ const OF_A_STREAM = {
   // What the reader chose. The address holds these.
   at: null, // Epoch seconds, or null to follow the latest interval.
   selection: null, // { kind: "object" | "cluster" | "convoy" | "encounter", id }
-  zoom: null, // { from, to } in epoch seconds, or null for the whole history.
+  zoom: null, // { from, to } in epoch seconds, or null for all. `to` may be Infinity.
   window: null, // How many intervals to stabilize, or null for as many as are quick.
   camera: null,
   tab: null, // "clusters" or "convoys". The opening chooses, if the reader has not.
@@ -20,7 +20,6 @@ const OF_A_STREAM = {
   history: null,
   events: null,
   convoys: null,
-  underWay: null,
   subject: null,
   found: null,
   table: null,

@@ -9,14 +9,15 @@ import {
   spanQuery,
   startOf,
 } from "../core/time.js";
-import { restingSpeed } from "../core/units.js";
 import { pixelsPerUnit, project, projectLines } from "./geometry.js";
 import { keepLoaded } from "./loader.js";
+import { MOST_CONVOYS, during, loadConvoys } from "./survey.js";
+import { sortOut } from "./together.js";
 
 const TRAIL_SEGMENTS = 12_000;
 const BACKDROP_SEGMENTS = 60_000;
-const KINDS = ["moving", "passing", "resting", "twins"];
-const LEAST_ALIGNMENT = 0.7; // That of two at one speed, whose headings differ by 90°.
+const LARGE_FLEET = 5000;
+const MOST_UNDER_WAY = 300;
 
 export function startFrames() {
   const interval = () => (state.interval === null ? null : { interval: state.interval });
@@ -26,66 +27,24 @@ export function startFrames() {
 
 async function loadFrame({ interval }) {
   const trailLength = intervalsWithin(TRAIL_SEGMENTS, 1, 5);
-  const [points, tracks] = await Promise.all([
-    ask("/clusters", {
-      query: { at: startOf(interval + 0.5).toFixed(6), format: "geojson", attributes: true },
-    }),
+  const at = startOf(interval + 0.5).toFixed(6);
+  const limit = state.status.objects > LARGE_FLEET ? MOST_CONVOYS : MOST_UNDER_WAY;
+  const [points, tracks, underWay] = await Promise.all([
+    ask("/clusters", { query: { at, format: "geojson", attributes: true } }),
     trailLength > 1 ? loadTracks(spanEndingAt(interval, trailLength)) : [],
+    loadConvoys({ ...during({ first: interval, last: interval }), limit }),
   ]);
   const trails = new Map(tracks.map(({ id, lines }) => [id, lines.at(-1)]));
-  const objects = new Map();
-  const groups = new Map();
   const attributes = new Map(Object.entries(points.attributes));
+  const objects = new Map();
   for (const { geometry, properties: object } of points.features) {
     const position = project(geometry.coordinates);
     object.trail = trails.get(object.id) ?? lastMove(object, position, geometry.coordinates[1]);
     object.attributes = attributes.get(object.id) ?? {};
-    const isResting = object.state === "stationary" || object.speed < restingSpeed();
-    object.kind = isResting ? "still" : "alone";
     objects.set(object.id, object);
-    if (object.cluster === null) continue;
-    if (!groups.has(object.cluster)) groups.set(object.cluster, []);
-    groups.get(object.cluster).push(object);
   }
-  const rank = ({ kind }) => KINDS.indexOf(kind);
-  const clusters = [...groups]
-    .map(([id, members]) => clusterOf(id, members))
-    .sort((a, b) => rank(a) - rank(b) || b.members.length - a.members.length || a.id - b.id);
-  for (const { members, kind } of clusters) {
-    // One that drives through a parked crowd, or past another, is still on its own.
-    const sharing = members.filter((each) => kind !== "resting" || each.kind === "still");
-    if (kind !== "passing") for (const member of sharing) member.kind = kind;
-    if (kind === "moving") markTwins(members);
-  }
-  return { interval, objects, clusters: new Map(clusters.map((each) => [each.id, each])) };
-}
-
-function clusterOf(id, members) {
-  const total = (part) =>
-    members.reduce((sum, each) => sum + each.speed * part((each.heading * Math.PI) / 180), 0);
-  const speed = Math.hypot(total(Math.sin), total(Math.cos)) / members.length;
-  return { id, members, speed, kind: kindOf(members, speed) };
-}
-
-/** Ids that repeat another member's very move must not swell the count of those together. */
-function markTwins(members) {
-  const moves = Map.groupBy(members, ({ trail, speed, heading }) => {
-    const { x, y } = trail.at(-1);
-    return `${x} ${y} ${speed} ${heading}`;
-  });
-  for (const [first, ...repeats] of moves.values()) {
-    for (const repeat of repeats) Object.assign(repeat, { kind: "twins", twinOf: first.id });
-  }
-}
-
-/** A cluster is only near each other. `speed`, that of its centre, tells if it goes one way. */
-function kindOf(members, speed) {
-  if (members[0].twins) return "twins";
-  const movers = members.filter(({ kind }) => kind !== "still").length;
-  if (speed < restingSpeed() && members.length - movers >= 2) return "resting";
-  const meanSpeed = members.reduce((sum, each) => sum + each.speed, 0) / members.length;
-  const goesOneWay = speed >= Math.max(restingSpeed(), LEAST_ALIGNMENT * meanSpeed);
-  return movers >= 2 && goesOneWay ? "moving" : "passing";
+  const convoys = underWay.list;
+  return { interval, objects, convoys, ...sortOut(objects, convoys, interval) };
 }
 
 /** A trail of one interval needs no request. */

@@ -14,8 +14,8 @@ import {
   spanQuery,
   toSeconds,
 } from "../core/time.js";
-import { restingSpeed } from "../core/units.js";
 import { project } from "./geometry.js";
+import { encounterRules } from "./lists.js";
 import { keepLoaded } from "./loader.js";
 import { goTo } from "./moving.js";
 import { loadConvoys } from "./survey.js";
@@ -28,8 +28,9 @@ const MOST_TRACKS = 4;
 const MOST_COMPANIONS = 30;
 const LOADERS = { object: loadObject, convoy: loadConvoy, encounter: loadEncounter };
 
-/** An encounter has no id of its own, so its members and times stand in. */
-export const encounterId = ({ members, start, end }) => JSON.stringify([...members, start, end]);
+/** An encounter has no id of its own, so its members, its times and any `within` stand in. */
+export const encounterId = ({ members, start, end }, within) =>
+  JSON.stringify([...members, start, end, ...(within ? [Number(within)] : [])]);
 
 export function startSubject() {
   let serial = 0;
@@ -84,21 +85,30 @@ async function loadRoute({ span, stays, lines }) {
 }
 
 async function loadEncounter(id) {
-  const encounter = readEncounter(id);
-  if (!encounter) return null;
-  const { members, span } = encounter;
-  const [{ objects }, ...tracks] = await Promise.all([
-    ask("/objects", { query: { object: members } }),
-    ...members.map((member) => loadTrips(member, span).catch(unlessAbsent)),
-  ]);
-  return objects.length === 2 ? { members, span, trips: tracks.flat() } : null;
+  const asked = readEncounter(id);
+  if (!asked) return null;
+  const { members, span, within } = asked;
+  const rules = encounterRules({ within, resting: true });
+  const query = {
+    ...rules,
+    ...spanQuery(span),
+    object: members[0],
+    sort: "-duration",
+    attributes: true,
+  };
+  const found = (await ask("/encounters", { query })).encounters.find(
+    (each) => each.members[1] === members[1] && lengthOf(spanOf(each)) === lengthOf(span),
+  );
+  if (!found) return null;
+  const tracks = await Promise.all(members.map((member) => loadTrips(member, span)));
+  return { members, span, closest: found.least_distance, trips: tracks.flat() };
 }
 
 function readEncounter(id) {
   try {
-    const [one, other, start, end] = JSON.parse(id);
+    const [one, other, start, end, within] = JSON.parse(id);
     const span = spanOf({ start, end });
-    return span.first <= span.last ? { members: [one, other].map(String), span } : null;
+    return span.first <= span.last ? { members: [one, other].map(String), span, within } : null;
   } catch {
     return null; // The link was mistyped.
   }
@@ -126,8 +136,7 @@ async function loadObject(id) {
         ...asked,
         ...spanQuery(span),
         by: "pair",
-        moving: restingSpeed(),
-        min_duration: 2 * intervalSeconds(),
+        ...encounterRules(),
         sort: "-duration",
         limit: MOST_COMPANIONS,
       },

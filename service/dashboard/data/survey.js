@@ -2,7 +2,7 @@
 
 import { ask } from "../core/api.js";
 import { state } from "../core/state.js";
-import { endOf, spanOf, spanQuery, startOf } from "../core/time.js";
+import { endOf, nearestBoundary, spanOf, spanQuery, startOf, toSeconds } from "../core/time.js";
 import { projectLines } from "./geometry.js";
 import { keepLoaded } from "./loader.js";
 
@@ -10,18 +10,21 @@ const BUCKETS = 240;
 export const MOST_CONVOYS = 50;
 
 export function startSurvey() {
-  const surveyed = () => (state.zoom ? state.range : state.surveyed);
-  keepLoaded("activity", ["range", "surveyed"], surveyed, loadActivity);
-  keepLoaded("convoys", ["range", "surveyed"], surveyed, (span) => loadConvoys(during(span)));
-  keepLoaded("underWay", ["interval", "tab", "selection"], shownInterval, (span) =>
-    loadConvoys(during(span)),
-  );
+  keepLoaded("activity", ["range", "surveyed"], surveyedRange, loadActivity);
+  keepLoaded("convoys", ["range", "surveyed"], surveyedRange, (span) => loadConvoys(during(span)));
 }
 
-function shownInterval() {
-  const { interval, tab, selection } = state;
-  if (interval === null || (tab !== "convoys" && selection?.kind !== "cluster")) return null;
-  return { first: interval, last: interval };
+/** The overview's range, which does not grow with every interval of a live feed. */
+export function surveyedRange() {
+  const { zoom, range, surveyed } = state;
+  if (!zoom || !range) return surveyed;
+  return { first: range.first, last: Math.max(range.first, Math.min(range.last, surveyed.last)) };
+}
+
+/** The interval with the most clusters, or else objects, of a span that has any. */
+export async function findBusiest(span) {
+  const { busiest } = await ask("/activity", { query: { ...spanQuery(span), buckets: 1 } });
+  return busiest === null ? span.first : nearestBoundary(toSeconds(busiest));
 }
 
 async function loadActivity(span) {

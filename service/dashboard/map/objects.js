@@ -9,8 +9,7 @@ const MOST_WITH_TRAILS = 5000;
 const MOST_NAMED = 6;
 
 /** Colour is for those that move together. */
-const colourOf = ({ object: { cluster, kind } }) =>
-  kind === "moving" ? colours[hueOf(cluster)] : colours.loner;
+const colourOf = ({ object: { group } }) => (group ? colours[hueOf(group.id)] : colours.loner);
 
 /** `progress` runs from 0 to 1 over the interval. Returns what was drawn where, for picking. */
 export function paintObjects(context, view, frame, focus, progress) {
@@ -32,8 +31,7 @@ export function paintObjects(context, view, frame, focus, progress) {
   if (focused.length <= MOST_IN_DETAIL) paintInDetail(context, view, focused, 1, colours.ink);
   else paintCrowd(context, view, focused, 1);
 
-  const moving = isDetailed ? marks.filter(({ object }) => object.kind === "moving") : [];
-  let labels = clusterLabels(focused.length ? focused : moving, frame);
+  let labels = groupLabels(focused.length || !isDetailed ? focused : marks);
   if (focused.length && focused.length <= MOST_NAMED) labels = focused.map(objectLabel);
   return { marks, labels: paintLabels(context, labels) };
 }
@@ -41,10 +39,9 @@ export function paintObjects(context, view, frame, focus, progress) {
 const between = (a, b, share) => ({ x: a.x + (b.x - a.x) * share, y: a.y + (b.y - a.y) * share });
 const trailOf = ({ object, position }) => object.trail.with(-1, position);
 
-function byCluster(marks) {
-  const groups = Map.groupBy(marks, ({ object }) => object.cluster);
-  groups.delete(null);
-  return groups;
+function byGroup(marks) {
+  const grouped = marks.filter(({ object }) => object.group);
+  return Map.groupBy(grouped, ({ object }) => object.group);
 }
 
 function paintCrowd(context, view, marks, opacity) {
@@ -65,8 +62,9 @@ function paintCrowd(context, view, marks, opacity) {
 
 function paintInDetail(context, view, marks, opacity, outline = colours.surface) {
   const size = marks.length > 400 ? 0.75 : 1;
-  const together = marks.filter(({ object }) => ["moving", "resting"].includes(object.kind));
-  for (const members of byCluster(together).values())
+  const resting = marks.filter(({ object }) => object.kind === "resting");
+  const crowds = [byGroup(marks), Map.groupBy(resting, ({ object }) => object.cluster)];
+  for (const members of crowds.flatMap((each) => [...each.values()]))
     paintHalo(context, members, 24 * size, opacity);
   for (const [colour, group] of byColour(marks, colourOf)) {
     const isMuted = colour === colours.loner && outline === colours.surface;
@@ -107,22 +105,20 @@ function objectLabel({ object: { id }, x, y }) {
 }
 
 /** The largest first. Each goes by one of its members. */
-function clusterLabels(marks, frame) {
-  const size = (id) => frame.clusters.get(id).members.length;
-  return [...byCluster(marks)]
-    .sort(([a], [b]) => size(b) - size(a) || a - b)
-    .map(([id, members]) => {
-      const distinct = frame.clusters.get(id).members.filter((each) => !each.twinOf);
-      const ids = distinct.map((each) => each.id);
+function groupLabels(marks) {
+  return [...byGroup(marks)]
+    .sort(([a], [b]) => b.members.length - a.members.length || a.id - b.id)
+    .map(([{ kind, id, members }, inSight]) => {
+      const ids = members.map((each) => each.id).sort();
       return {
         text: briefNameOf(ids.find(hasName) ?? ids[0]),
         suffix: ` +${ids.length - 1}`,
-        tip: `Cluster #${id}: ${namesOf(ids)}`,
-        colour: colourOf(members[0]),
-        x: members.reduce((sum, { x }) => sum + x, 0) / members.length,
-        y: members.reduce((top, { y }) => Math.min(top, y), Infinity),
-        bottom: members.reduce((bottom, { y }) => Math.max(bottom, y), -Infinity),
-        selection: { kind: "cluster", id },
+        tip: namesOf(ids),
+        colour: colourOf(inSight[0]),
+        x: inSight.reduce((sum, { x }) => sum + x, 0) / inSight.length,
+        y: inSight.reduce((top, { y }) => Math.min(top, y), Infinity),
+        bottom: inSight.reduce((bottom, { y }) => Math.max(bottom, y), -Infinity),
+        selection: { kind, id },
       };
     });
 }

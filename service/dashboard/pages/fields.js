@@ -3,7 +3,7 @@
 import { fill, html } from "../core/dom.js";
 import { duration } from "../core/numbers.js";
 import { state } from "../core/state.js";
-import { distance, unitsOf } from "../core/units.js";
+import { distance, speed, unitsOf } from "../core/units.js";
 
 const PRESETS = { road: "Road vehicles", ships: "Ships", pedestrians: "People on foot" };
 const FIELDS = {
@@ -78,7 +78,7 @@ export class SettingsFields {
     const labels = Object.entries(FIELDS).map(([name, { title, kind, required = null }]) => {
       const factor = kind === "speed" ? units.perSecond : 1;
       const value = shown(values[name], factor);
-      const placeholder = required === null ? "Default" : null;
+      const placeholder = required === null ? "Not set" : null;
       const input = html("input", {
         name,
         type: "number",
@@ -100,11 +100,12 @@ function shown(value, factor) {
   return String(factor === 1 ? value : Number((value * factor).toPrecision(2)));
 }
 
-/** Such as "bridge gaps of up to 3 min", for settings that are lengths or times. */
-export function describeSettings(settings) {
-  const phrases = Object.entries(settings).map(([name, value]) => {
-    const { title, kind } = FIELDS[name];
-    return `${title.toLowerCase()} ${kind === "time" ? duration(value) : distance(value)}`;
-  });
-  return phrases.join("; ");
+/** Those without a field go by their names in the API. */
+export const titleOfSetting = (name) => FIELDS[name]?.title ?? name;
+
+export function wordSetting(name, value) {
+  if (value === null) return "off";
+  if (name.endsWith("_seconds")) return duration(value);
+  if (name.endsWith("_speed")) return speed(value);
+  return name === "eps" ? distance(value) : String(value);
 }

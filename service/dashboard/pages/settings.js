@@ -9,7 +9,7 @@ import { state, update, watchAndWord } from "../core/state.js";
 import { toSeconds } from "../core/time.js";
 import { distance } from "../core/units.js";
 import { facts, membersOf, notice, paragraph, periodOf, table } from "../panels/parts.js";
-import { SettingsFields } from "./fields.js";
+import { SettingsFields, titleOfSetting, wordSetting } from "./fields.js";
 
 const form = byId("settings");
 const fields = new SettingsFields(byId("settings-fields"));
@@ -77,6 +77,12 @@ async function suggest() {
 async function preview() {
   const settings = fields.changes();
   if (!Object.keys(settings).length) return () => say(paragraph("Change a setting first."));
+  if (!state.status.accepted) {
+    return () => {
+      allowToApply(settings);
+      say(paragraph("There are no fixes to try them on yet. You can apply them all the same."));
+    };
+  }
   const answer = await ask("/revise/preview", {
     method: "POST",
     json: { settings, ...state.zoom },
@@ -106,9 +112,20 @@ function comparison({ from, to, fixes, current, proposed }) {
     periodOf(convoy),
     distance(convoy.distance),
   ]);
+  const [start, end] = [from, to].map(toSeconds);
+  const { history_from, closed_until } = state.status;
+  const isPart = start > toSeconds(history_from) || end < toSeconds(closed_until);
+  const changes = Object.keys(proposed.settings)
+    .filter((name) => proposed.settings[name] !== current.settings[name])
+    .map((name) => [
+      titleOfSetting(name),
+      ...[current, proposed].map((each) => wordSetting(name, each.settings[name])),
+    ]);
   return [
+    isPart &&
+      notice("This is only part of the history. Zoom in on the map's overview to try another."),
     paragraph(
-      `On ${count(fixes, "fix", "fixes")}, from ${period(toSeconds(from), toSeconds(to))}. Nothing has changed yet.`,
+      `On ${count(fixes, "fix", "fixes")}, from ${period(start, end)}. Nothing has changed yet.`,
     ),
     table(
       { id: "comparison" },
@@ -127,6 +144,8 @@ function comparison({ from, to, fixes, current, proposed }) {
         line("Share of those in a cluster", share),
       ],
     ),
+    html("h3", {}, "Every setting that would change"),
+    table({ id: "changes" }, ["", "Now", "Then"], changes),
     longest.length > 0 && [
       html("h3", {}, "The longest convoys with these settings"),
       table({}, ["Members", "When", "Distance"], longest),

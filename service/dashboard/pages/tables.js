@@ -7,7 +7,7 @@ import { count, duration, number } from "../core/numbers.js";
 import { select, state, update, watchAndWord } from "../core/state.js";
 import { endOf, startOf, toSeconds } from "../core/time.js";
 import { distance, isOnEarth, speed } from "../core/units.js";
-import { DEFAULT_SORT, ROWS_AT_FIRST, loadCsv, wantedTable } from "../data/lists.js";
+import { DEFAULT_SORT, ROWS_AT_FIRST, loadCsv, longestOf, wantedTable } from "../data/lists.js";
 import { report } from "../data/loader.js";
 import { encounterId } from "../data/subject.js";
 import { TWINS, convoyBadge, membersOf } from "../panels/parts.js";
@@ -15,6 +15,7 @@ import { TWINS, convoyBadge, membersOf } from "../panels/parts.js";
 const MOST_ROWS = 3200;
 const TYPING_MS = 300;
 const EXPLANATIONS = {
+  pairs: "Each row sums up the encounters that pass the filters. Click one for its longest.",
   convoys: "Groups that kept travelling together, despite brief detours and gaps in the data.",
   encounters: "Two that were near each other. A break of up to two intervals does not end one.",
 };
@@ -63,7 +64,9 @@ export function startTables() {
 
 function readForm(changed) {
   const { from, to } = form.elements;
-  const zoom = { from: readTimestamp(from.value), to: readTimestamp(to.value) };
+  // Until an end is given, the table goes on with the feed.
+  const isOpen = changed === from && wantedTable()?.span.last >= state.surveyed?.last;
+  const zoom = { from: readTimestamp(from.value), to: isOpen ? Infinity : readTimestamp(to.value) };
   if ([from, to].includes(changed) && zoom.from < zoom.to) update({ zoom });
   const given = filterFields()
     .filter(
@@ -74,7 +77,7 @@ function readForm(changed) {
   update({ filters: { ...(sort && { sort }), ...Object.fromEntries(given) } });
 }
 
-function showForm({ view, filters, status, zoom }) {
+function showForm({ filters, status, zoom }) {
   const wanted = wantedTable();
   if (!wanted) return;
   const { from, to, same, within } = form.elements;
@@ -93,7 +96,7 @@ function showForm({ view, filters, status, zoom }) {
   same.parentElement.hidden = !keys.size;
   within.placeholder = status.settings.eps;
   byId("within-unit").textContent = isOnEarth() ? "m" : "units";
-  byId("table-note").textContent = EXPLANATIONS[view];
+  byId("minutes-title").textContent = filters.pairs ? "Each (min)" : "At least (min)";
   for (const field of filterFields().filter((each) => each !== document.activeElement)) {
     if (field.type === "checkbox") field.checked = field.name in filters;
     else field.value = filters[field.name] ?? "";
@@ -111,6 +114,8 @@ function showTable({ view, table: loaded, filters, status, zone, units }) {
   if (status && !status.history_from) title = "No results yet";
   if (table?.refusal) title = `No ${view} to list`;
   byId("table-title").textContent = title;
+  const explanation = EXPLANATIONS[noun === "pair" ? "pairs" : view];
+  byId("table-note").textContent = `${explanation} ${table?.matched ?? ""}`;
   byId("table").setAttribute("aria-busy", !isCurrent);
   byId("download").disabled = !isCurrent || !table.total;
 
@@ -153,15 +158,10 @@ function heading({ title, sort }) {
 
 function line(item, columns) {
   const isConvoy = state.view === "convoys";
-  const open = () => {
-    if (!isConvoy && item.count > 1) return listEncountersOf(item);
-    select(...(isConvoy ? ["convoy", item.id] : ["encounter", encounterId(item)]));
-    update({ view: "map" });
-  };
   const members = isConvoy ? membersOf(item, 5) : item.members.map(nameOf).join(", ");
   return html(
     "tr",
-    { onclick: open },
+    { onclick: () => showOnMap(item) },
     html(
       "td",
       {},
@@ -172,10 +172,17 @@ function line(item, columns) {
   );
 }
 
-/** A pair's sum has no one time to go to. */
-function listEncountersOf({ members }) {
-  const { pairs, sort, rows, ...filters } = state.filters;
-  update({ filters: { ...filters, q: members[0] } });
+async function showOnMap(item) {
+  const { view, table } = state;
+  if (view === "convoys") select("convoy", item.id);
+  else {
+    const encounter =
+      item.count > 1 ? await longestOf(table, item).catch((error) => report("pair", error)) : item;
+    if (!encounter || state.table?.wanted.view !== view) return;
+    report("pair", null);
+    select("encounter", encounterId(encounter, table.query.within));
+  }
+  update({ view: "map" });
 }
 
 async function download() {

@@ -5,7 +5,7 @@ import { html } from "../core/dom.js";
 import { hasName, namesOf, nouns } from "../core/names.js";
 import { update } from "../core/state.js";
 import { report } from "../data/loader.js";
-import { describeSettings } from "./fields.js";
+import { titleOfSetting, wordSetting } from "./fields.js";
 
 const TITLES = {
   memory: () => "The store is running out of memory.",
@@ -54,9 +54,12 @@ function remedyFor({ code, settings }, { late_waiting }) {
     html("button", { class: "primary", onclick }, action),
   ];
   if (settings) {
+    const phrases = Object.entries(settings).map(
+      ([name, value]) => `${titleOfSetting(name).toLowerCase()} ${wordSetting(name, value)}`,
+    );
     const tryThem = () => update({ view: "settings", proposal: settings });
     return offer(
-      `Other settings would mend that: ${describeSettings(settings)}.`,
+      `Other settings would mend that: ${phrases.join("; ")}.`,
       "Try these settings",
       tryThem,
     );

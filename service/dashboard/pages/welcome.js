@@ -16,8 +16,18 @@ const form = byId("create");
 const fields = new SettingsFields(byId("create-fields"));
 let upload = null;
 
+/** Left out for UTC, so that a zone in the file's own columns still counts. */
+const chosenZone = () =>
+  form.elements.timezone.value === "UTC" ? null : form.elements.timezone.value;
+
 export function startWelcome() {
   watch(["config"], showCommands);
+  const zones = new Set(["UTC", ...Intl.supportedValuesOf("timeZone")]);
+  fill(
+    form.elements.timezone,
+    [...zones].map((zone) => html("option", {}, zone)),
+  );
+  form.elements.timezone.addEventListener("change", () => inspect(upload.file));
   byId("file").addEventListener("change", ({ target }) => {
     if (target.files.length) inspect(target.files[0]);
     target.value = "";
@@ -63,14 +73,14 @@ function sayFailure(error) {
 }
 
 async function inspect(file) {
-  const current = (upload = { file });
+  const current = (upload = { file, isAgain: file === upload?.file });
   update({ view: "new" });
   form.hidden = true;
   say(html("p", {}, `Reading ${file.name}…`));
   try {
     current.found = await request("v1/inspect", {
       method: "POST",
-      query: { filename: file.name },
+      query: { filename: file.name, timezone: chosenZone() },
       body: file,
       type: ANY_FILE,
     });
@@ -80,7 +90,7 @@ async function inspect(file) {
   }
 }
 
-function offer({ file, found }) {
+function offer({ file, found, isAgain }) {
   const { suggestion, start, end } = found;
   const skipped = Object.entries(found.skipped).map(
     ([reason, rows]) => `${number(rows)} ${reason.replaceAll("_", " ")}`,
@@ -115,6 +125,7 @@ function offer({ file, found }) {
       ),
   );
   form.hidden = !start;
+  if (isAgain) return;
   form.elements.stream.value =
     file.name
       .split(".")[0]
@@ -150,7 +161,7 @@ async function create({ file, found }) {
     await request(streamPath(name), { method: "PUT", json: settings });
     await request(`${streamPath(name)}/positions`, {
       method: "POST",
-      query: { flush: true, filename: file.name },
+      query: { flush: true, filename: file.name, timezone: chosenZone() },
       body: file,
       type: ANY_FILE,
     });

@@ -4,7 +4,7 @@ import { byId, fill, html } from "../core/dom.js";
 import { nameOf, namesOf } from "../core/names.js";
 import { duration, number } from "../core/numbers.js";
 import { state, update, watch, watchAndWord } from "../core/state.js";
-import { endOf, holds, lengthOf, startOf, toSeconds } from "../core/time.js";
+import { endOf, lengthOf, startOf, toSeconds } from "../core/time.js";
 import { period } from "../core/calendar.js";
 import { distance, speed } from "../core/units.js";
 import { zoomToSelection } from "../map/live.js";
@@ -36,7 +36,7 @@ export function startDetails() {
     details.scrollTop = 0;
     update({ unfolded: [] });
   });
-  watchAndWord(["focus", "history", "underWay", "unfolded"], ({ selection, focus, frame }) => {
+  watchAndWord(["focus", "history", "unfolded"], ({ selection, focus, frame }) => {
     if (!(selection && focus && frame)) return fill(details);
     const { title, describe } = KINDS[selection.kind];
     const isLoaded = selection.kind === "cluster" || focus.subject;
@@ -76,14 +76,13 @@ function memberRows(ids) {
 }
 
 function describeCluster() {
-  const { history, frame, focus, selection, underWay } = state;
+  const { history, frame, focus, selection } = state;
   const cluster = frame.clusters.get(selection.id);
   if (!cluster) return paragraph("It does not exist at this moment.");
   const interval = history?.intervals.find((each) => each.interval.index === frame.interval);
   const { since, radius } = interval?.clusters.find(({ id }) => id === cluster.id) ?? {};
-  const convoys = (underWay?.list ?? []).filter(
-    ({ span, members }) =>
-      holds(span, frame.interval) && members.some((id) => focus.objects.has(id)),
+  const convoys = frame.convoys.filter(({ members }) =>
+    members.some((id) => focus.objects.has(id)),
   );
   return [
     cluster.kind === "twins" && paragraph(`${TWINS}: they report the very same positions.`),
@@ -103,13 +102,14 @@ function describeCluster() {
   ];
 }
 
-function describeEncounter({ span, members }) {
-  if (!span) return paragraph("There is no such encounter in this stream.");
+function describeEncounter({ span, members, closest }) {
+  if (!span) return paragraph("There is no such encounter. A revision may have replaced it.");
   return [
     paragraph(`${namesOf(members)}. The map shows the way of both during it.`),
     facts({
       When: period(startOf(span.first), endOf(span.last)),
       For: duration(startOf(lengthOf(span))),
+      Closest: distance(closest),
     }),
     section("Members", memberRows(members)),
   ];

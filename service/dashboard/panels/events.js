@@ -36,7 +36,8 @@ function show({ events, selection, subject }) {
   const isCurrent = events?.of === (isOwn ? `${selection.kind} ${selection.id}` : null);
   byId("events-title").textContent = selection ? "Its events" : "Events";
   byId("events-note").textContent = "";
-  if (!isCurrent || (isOwn && subject?.selection !== selection)) return fill(list);
+  const isLoaded = !isOwn || (subject?.selection === selection && subject.span);
+  if (!isCurrent || !isLoaded) return fill(list);
   const { first, last } = events.span;
   const isWhole =
     isOwn &&

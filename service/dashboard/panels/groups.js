@@ -4,7 +4,7 @@ import { byId, fill, html, markChoice, onChoice } from "../core/dom.js";
 import { countObjects, namesOf } from "../core/names.js";
 import { count, number } from "../core/numbers.js";
 import { state, update, watchAndWord } from "../core/state.js";
-import { holds } from "../core/time.js";
+import { MOST_CONVOYS } from "../data/survey.js";
 import {
   TWINS,
   badge,
@@ -18,7 +18,7 @@ import {
 
 export function startGroups() {
   onChoice(byId("tabs"), (tab) => update({ tab }));
-  watchAndWord(["frame", "convoys", "underWay", "tab"], show);
+  watchAndWord(["frame", "convoys", "tab"], show);
 }
 
 function show() {
@@ -45,20 +45,22 @@ function clusterRow({ id, members, kind, speed: pace }) {
   const routes = new Set(members.map(({ attributes }) => attributes.route));
   const [route] = routes;
   const repeats = members.filter((each) => each.twinOf).length;
+  const others = members.filter((each) => !each.group).length - repeats;
   const mark = kind === "moving" ? badge(id) : html("span", { class: "badge" }, `#${id}`);
   return row("cluster", id, mark, namesOf(members.map((each) => each.id)), [
     kind === "twins" ? TWINS : countObjects(members.length - repeats),
     repeats && count(repeats, "twin"),
     describeMotion(kind, pace),
+    kind === "moving" && others > 0 && `${number(others)} of them at rest or passing`,
     routes.size === 1 && route && `all on route ${route}`,
   ]);
 }
 
 function convoyRows() {
-  const { convoys, underWay, frame, zoom } = state;
+  const { convoys, frame, zoom } = state;
   if (!convoys) return null;
   const where = zoom ? "in the stretch that is zoomed in on" : "in the whole history";
-  const current = (underWay?.list ?? []).filter(({ span }) => holds(span, frame.interval));
+  const current = frame.convoys.slice(0, MOST_CONVOYS);
   const others = convoys.list.filter(({ id }) => !current.some((each) => each.id === id));
   if (!current.length && !others.length)
     return note(`No convoys ${where}. A convoy is a group that keeps travelling together.`);
@@ -73,7 +75,7 @@ function convoyRows() {
     section(`${current.length ? "Others" : "All"} ${where}, furthest first`, others),
     note(
       isCut && `These are not all of the ${number(convoys.total)}. `,
-      quietButton("Sort, filter or download them", () => update({ view: "convoys" })),
+      quietButton("Sort, filter or download them", () => update({ view: "convoys", filters: {} })),
     ),
   ];
 }

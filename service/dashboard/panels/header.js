@@ -16,7 +16,7 @@ export function startHeader() {
     update({
       view,
       playing: false,
-      filters: view === state.view ? state.filters : { ...(q && { q }) },
+      filters: q ? { q } : {},
     });
   });
   addEventListener("keydown", ({ key, target }) => {

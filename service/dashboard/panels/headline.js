@@ -28,7 +28,7 @@ export function startHeadline() {
       const key = (kind, text) => html("li", { class: `key-${kind}` }, text);
       show(
         headline(frame, byKind.moving?.length),
-        `Together means within ${distance(eps)}, on average over ${duration(interval_seconds)}.`,
+        `Together: one way and within ${distance(eps)} over ${duration(interval_seconds)}, or in a convoy.`,
         [
           Object.keys(KINDS)
             .filter((kind) => byKind[kind])
@@ -40,11 +40,10 @@ export function startHeadline() {
   );
 }
 
-function headline({ objects, clusters }, together) {
+function headline({ objects, groups }, together) {
   if (!objects.size) return `No ${nouns().one} has a position at this moment`;
   if (!together) return `${countObjects(objects.size)}, none moving together`;
-  const moving = [...clusters.values()].filter(({ kind }) => kind === "moving").length;
-  return `${number(together)} of ${countObjects(objects.size)} move together, in ${count(moving, "cluster")}`;
+  return `${number(together)} of ${countObjects(objects.size)} move together, in ${count(groups.size, "group")}`;
 }
 
 function show(title, explanation, legend = []) {

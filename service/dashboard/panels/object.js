@@ -57,7 +57,7 @@ export function describeObject({ object, span, convoys, companions }) {
         companions.next &&
           note(`And ${number(companions.total - companions.encounters.length)} more.`),
       ),
-      !companions.total && note("It had none."),
+      !companions.total && note("None came that near while both were moving."),
     ]),
   ];
 }
@@ -70,19 +70,18 @@ function folded(name, rows, end) {
   return [items.slice(0, FOLDED_ROWS), note(quietButton(`Show more ${name}`, unfold))];
 }
 
-function describeMoment({ id, kind, cluster, speed: pace, heading, twinOf }) {
-  const others = state.frame.clusters
-    .get(cluster)
-    ?.members.map((each) => each.id)
-    .filter((each) => each !== id);
+function describeMoment({ id, kind, cluster, group, speed: pace, heading, twinOf }) {
+  const others = ({ members }) =>
+    namesOf(members.map((each) => each.id).filter((each) => each !== id));
+  const near = state.frame.clusters.get(cluster);
   const isResting = kind === "still" || kind === "resting" || heading === null;
   const doing = isResting
     ? "At rest"
     : `Going ${COMPASS[Math.round(heading / 45) % 8]} at ${speed(pace)}`;
   if (kind === "twins")
-    return `${doing}. Its positions are the very same as those of ${namesOf(twinOf ? [twinOf] : others)}.`;
-  if (!others) return `${doing}, in no cluster.`;
-  return `${doing}, ${kind === "moving" ? "together with" : "near"} ${namesOf(others)}.`;
+    return `${doing}. Its positions are the very same as those of ${twinOf ? nameOf(twinOf) : others(near)}.`;
+  if (group) return `${doing}, together with ${others(group)}.`;
+  return near ? `${doing}, near ${others(near)}.` : `${doing}, in no cluster.`;
 }
 
 function companionRow(id, pair) {
