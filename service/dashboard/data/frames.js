@@ -1,6 +1,7 @@
 // What the map shows: the objects of one interval with their trails, over the fleet's past tracks.
 
 import { ask } from "../core/api.js";
+import { attributeKeys } from "../core/names.js";
 import { state } from "../core/state.js";
 import {
   intervalSeconds,
@@ -28,14 +29,17 @@ export function startFrames() {
 async function loadFrame({ interval }) {
   const trailLength = intervalsWithin(TRAIL_SEGMENTS, 1, 5);
   const at = startOf(interval + 0.5).toFixed(6);
-  const limit = state.status.objects > LARGE_FLEET ? MOST_CONVOYS : MOST_UNDER_WAY;
+  const isLarge = state.status.objects > LARGE_FLEET;
+  const limit = isLarge ? MOST_CONVOYS : MOST_UNDER_WAY;
+  // The service has the answer without names ready, so a large fleet that has none takes that.
+  const named = !isLarge || !state.frame || attributeKeys().length > 0 ? true : null;
   const [points, tracks, underWay] = await Promise.all([
-    ask("/clusters", { query: { at, format: "geojson", attributes: true } }),
+    ask("/clusters", { query: { at, format: "geojson", attributes: named } }),
     trailLength > 1 ? loadTracks(spanEndingAt(interval, trailLength)) : [],
     loadConvoys({ ...during({ first: interval, last: interval }), limit }),
   ]);
   const trails = new Map(tracks.map(({ id, lines }) => [id, lines.at(-1)]));
-  const attributes = new Map(Object.entries(points.attributes));
+  const attributes = new Map(Object.entries(points.attributes ?? {}));
   const objects = new Map();
   for (const { geometry, properties: object } of points.features) {
     const position = project(geometry.coordinates);
