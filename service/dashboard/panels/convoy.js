@@ -11,6 +11,7 @@ import {
   TWINS,
   boundedRows,
   facts,
+  isGoingOn,
   note,
   paragraph,
   periodOf,
@@ -27,10 +28,10 @@ export function describeConvoy({ convoy, attributes }) {
   const routeOf = (id) => Object.hasOwn(attributes, id) && attributes[id].route;
   return [
     paragraph([
-      active && !quiet
+      isGoingOn(convoy)
         ? `Since ${when(toSeconds(convoy.start))}, and still going.`
         : `${periodOf(convoy)}.`,
-      quiet && " Then the feed fell silent.",
+      !isGoingOn(convoy) && (active || quiet) && " It had not ended when the data did.",
       convoy.twins && ` ${TWINS}.`,
       merged_into && quietButton(`Went on in C${merged_into}`, () => select("convoy", merged_into)),
     ]),

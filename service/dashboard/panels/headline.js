@@ -2,7 +2,7 @@
 
 import { byId, fill, html } from "../core/dom.js";
 import { countObjects, nouns } from "../core/names.js";
-import { count, duration, number } from "../core/numbers.js";
+import { count, number } from "../core/numbers.js";
 import { watchAndWord } from "../core/state.js";
 import { distance } from "../core/units.js";
 import { listedConvoys } from "../map/routes.js";
@@ -24,11 +24,11 @@ export function startHeadline() {
       if (!frame)
         return show(problems.status || problems.frame ? "Nothing to show" : "Loading…", "");
       const byKind = Object.groupBy(frame.objects.values(), (object) => object.kind);
-      const { eps, interval_seconds } = status.settings;
+      const { eps } = status.settings;
       const key = (kind, text) => html("li", { class: `key-${kind}` }, text);
       show(
         headline(frame, byKind.moving?.length),
-        `Together: one way and within ${distance(eps)} over ${duration(interval_seconds)}, or in a convoy.`,
+        `Together means going the same way within ${distance(eps)}, or being in a convoy.`,
         [
           Object.keys(KINDS)
             .filter((kind) => byKind[kind])

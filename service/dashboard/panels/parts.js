@@ -6,7 +6,7 @@ import { countObjects, namesOf } from "../core/names.js";
 import { duration, number } from "../core/numbers.js";
 import { isSelected, select, state, toggleSelection, watch } from "../core/state.js";
 import { hueOf } from "../core/theme.js";
-import { toSeconds } from "../core/time.js";
+import { isLive, toSeconds } from "../core/time.js";
 import { distance, speed } from "../core/units.js";
 
 const MOST_ROWS = 60;
@@ -33,6 +33,9 @@ export function selectButton(kind, id, className, ...children) {
 export const describeMotion = (kind, pace) =>
   ({ resting: "at rest", passing: "only passing each other" })[kind] ?? speed(pace);
 
+/** In a recording, one that has not ended only ran out of data. */
+export const isGoingOn = ({ active, quiet }) => active && !quiet && isLive(state.status);
+
 /** Two lines of text after a mark. */
 export function row(kind, id, mark, title, details) {
   const detail = details.filter(Boolean).join(" · ");
@@ -49,9 +52,9 @@ export function convoyRow(convoy) {
   const { id, twins, active, quiet } = convoy;
   return row("convoy", id, convoyBadge(id), membersOf(convoy), [
     twins && TWINS,
-    active && !quiet ? `${duration(convoy.duration)} so far` : periodOf(convoy),
+    isGoingOn(convoy) ? `${duration(convoy.duration)} so far` : periodOf(convoy),
     distance(convoy.distance),
-    quiet && "then no data",
+    !isGoingOn(convoy) && (active || quiet) && "then no data",
   ]);
 }
 
