@@ -46,12 +46,13 @@ const form = byId("filters");
 const filterFields = () =>
   [...form.elements].filter(({ name }) => name && !["from", "to"].includes(name));
 
+let typing = null;
+
 export function startTables() {
-  let timer = 0;
   form.addEventListener("submit", (event) => event.preventDefault());
   form.addEventListener("input", ({ target }) => {
-    clearTimeout(timer);
-    timer = setTimeout(() => readForm(target), TYPING_MS);
+    clearTimeout(typing);
+    typing = setTimeout(() => readForm(target), TYPING_MS);
   });
   byId("more").addEventListener("click", () =>
     update({ filters: { ...state.filters, rows: 2 * (state.filters.rows ?? ROWS_AT_FIRST) } }),
@@ -63,6 +64,7 @@ export function startTables() {
 }
 
 function readForm(changed) {
+  typing = null;
   const { from, to } = form.elements;
   // Until an end is given, the table goes on with the feed.
   const isOpen = changed === from && wantedTable()?.span.last >= state.surveyed?.last;
@@ -79,7 +81,7 @@ function readForm(changed) {
 
 function showForm({ filters, status, zoom }) {
   const wanted = wantedTable();
-  if (!wanted) return;
+  if (!wanted || typing) return; // What was typed must be read before it is written over.
   const { from, to, same, within } = form.elements;
   showTimeIn(from, startOf(wanted.span.first));
   showTimeIn(to, endOf(wanted.span.last));
