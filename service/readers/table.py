@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from .charsets import printable
 
 CHUNK_ROWS = 20_000
+TRACK_TITLE = "track title"
+"""The column for what a file calls its tracks, where it calls several the same."""
 _NO_VALUE = frozenset(
     ["", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "NaT", "None", "\\N"]
 )

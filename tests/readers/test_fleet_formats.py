@@ -357,3 +357,20 @@ def test_fixes_as_bare_lists_under_their_vehicle_can_be_named(read, fixes):
     with pytest.raises(InvalidInputError, match=r"'path\.2'\. Give --lat"):
         read(json.dumps(vans))
     assert sorted(fixes(read(json.dumps(vans), lat="path.1", lon="path.2"))) == expected(*VANS)
+
+
+def test_kml_tracks_of_one_name_that_follow_one_another_can_be_joined(read, fixes):
+    def placemark(name, part):
+        times = "".join(f"<when>{stamp(at)}</when>" for at, _, _ in part)
+        places = "".join(f"<gx:coord>{lon} {lat} 0</gx:coord>" for _, lat, lon in part)
+        return f"<Placemark><name>{name}</name><gx:Track>{times}{places}</gx:Track></Placemark>"
+
+    halves = slice(6), slice(6, None)
+    trips = [placemark(VANS[van], track(van)[half]) for van in range(3) for half in halves]
+    content = samples.to_kml("".join(trips))
+    [warning] = read(content, "week.kml").warnings
+    assert warning.endswith('give --id "track title".')
+    assert sorted(fixes(read(content, "week.kml", id=("track title",)))) == expected(*VANS)
+
+    at_once = samples.to_kml("".join(placemark("Track", track(van)) for van in range(3)))
+    assert not read(at_once, "race.kml").warnings

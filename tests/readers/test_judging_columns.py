@@ -191,3 +191,19 @@ def test_an_empty_id_column_leaves_it_to_the_files_name(read, fixes):
 def test_several_objects_without_any_id_are_pointed_out(read):
     reading = read(to_csv("time", lambda van, n, at: stamp(at)))
     assert "different places at one time" in reading.warnings[0]
+
+
+@pytest.mark.parametrize("owner", ["vehicle", "Plate", "name"])
+@pytest.mark.parametrize("trip", ["id", "UID"])
+def test_ids_that_may_number_a_vehicles_trips_are_doubted(read, fixes, owner, trip):
+    content = to_csv(f"{trip},{owner},time", lambda van, n, at: f"{van}{n // 6},V{van},{stamp(at)}")
+    [warning] = read(content).warnings
+    assert warning.endswith(f"one object's trips, give --id {owner}.")
+    assert sorted(fixes(read(content, id=(owner,)))) == expected(*VANS)
+    assert not read(content, need_times=False).warnings
+
+
+def test_vehicles_that_share_a_name_at_one_time_are_not_doubted(read, fixes):
+    reading = read(to_csv("id,name,time", lambda van, n, at: f"V{van},Bus,{stamp(at)}"))
+    assert sorted(fixes(reading)) == expected(*VANS)
+    assert not reading.warnings

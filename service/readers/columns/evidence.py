@@ -60,6 +60,14 @@ class Evidence:
         elsewhere = (steps.seconds == 0) & (steps.lengths > 0)
         return np.count_nonzero(elsewhere) / max(len(self.points), 1)
 
+    def take_turns(self, ids: Sequence[str], owners: Sequence[str]) -> bool:
+        """Whether some owner has several ids, each of which ends before the next begins."""
+        if len(set(zip(ids, owners, strict=True))) > len(set(ids)):
+            return False
+        objects, steps = number_ids(ids), self._steps(owners)
+        changes = np.count_nonzero(objects[steps.earlier] != objects[steps.later])
+        return bool(0 < changes <= len(set(ids)) - len(set(owners)))
+
     def is_one_path(self) -> bool:
         """Whether each row is at another time, and a small step from the one before."""
         steps = self.steps()

@@ -11,7 +11,7 @@ from ...model.batch import number_ids
 from .. import column_names
 from ..cells.ids import JOINER
 from ..column_names import ANY_ID, MOVER_ID, MOVER_NAME, OTHER_ID, PLAIN_ID, STANDARD_ID, TRIP_ID
-from ..table import is_blank
+from ..table import TRACK_TITLE, is_blank
 from .evidence import TOLERATED_CLASHES, Evidence
 from .sample import Sample, best
 
@@ -57,6 +57,8 @@ def choose_id(sample: Sample, taken: set[int], evidence: Evidence, has_dates: bo
             )
         }
         if not ranks:
+            titles = [index for index, name in enumerate(sample.names) if name == TRACK_TITLE]
+            _warn_of_trips(sample, track, titles, evidence)
             return [track]
     if not ranks:
         blank = {n: rank for n, rank in named.items() if rank <= MOVER_NAME}
@@ -76,6 +78,9 @@ def choose_id(sample: Sample, taken: set[int], evidence: Evidence, has_dates: bo
                 "seem simultaneous: compare their routes with 'stc cluster --by-trip'."
             )
         return [chosen, trips[0]]
+    if has_dates and ranks.get(chosen) == PLAIN_ID:
+        owners = [index for index, rank in ranks.items() if rank in (MOVER_NAME, OTHER_ID)]
+        _warn_of_trips(sample, chosen, owners, evidence)
     return [chosen]
 
 
@@ -188,6 +193,22 @@ def _is_smoother(sample: Sample, rival: int, chosen: int, evidence: Evidence) ->
         and np.mean(objects[smooth.earlier] != objects[smooth.later]) > 0.01
         and evidence.clashes(rival_ids) <= evidence.clashes(ids) + 0.01
     )
+
+
+def _warn_of_trips(sample: Sample, chosen: int, owners: list[int], evidence: Evidence) -> None:
+    """Where the chosen column may only number the trips of what one of the `owners` names."""
+    context = sample.context
+    if not context.options.need_times or not _groups_rows(sample, chosen):
+        return
+    for owner in owners[:_MOST_RIVALS]:
+        names = sample.column(owner)
+        if not any(map(is_blank, names)) and evidence.take_turns(sample.column(chosen), names):
+            context.warnings.append(
+                f"Each {sample.names[chosen]!r} is taken as an object, though several follow one "
+                f"another under one {sample.names[owner]!r}. If those are one object's trips, "
+                f"give {context.spell(id=sample.label(owner))}."
+            )
+            return
 
 
 def _choose_among(sample: Sample, ranks: dict[int, int], evidence: Evidence) -> int:

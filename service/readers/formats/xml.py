@@ -8,7 +8,7 @@ from xml.parsers import expat
 from ...errors import MalformedInputError
 from ..charsets import from_bytes
 from ..options import Context
-from ..table import Record, Table, from_records
+from ..table import TRACK_TITLE, Record, Table, from_records
 
 _TRACK = "track name"
 _MOST_DEPTH = 200
@@ -90,9 +90,11 @@ def from_tracks(tracks: list[Track], kinds: Iterable[str], context: Context) -> 
         names = Counter(track.name for track in tracks)
         for number, track in enumerate(tracks, 1):
             is_unique = track.name and names[track.name] == 1
-            name = track.name if is_unique else f"{track.name} #{number}".strip()
+            fields = {_TRACK: track.name if is_unique else f"{track.name} #{number}".strip()}
+            if len(names) < len(tracks):
+                fields[TRACK_TITLE] = track.name
             for point in track.points:
-                point.fields = {_TRACK: name} | point.fields
+                point.fields = fields | point.fields
     table = from_records((point for track in tracks for point in track.points), "line")
     if len(tracks) > 1:
         table.track_column = table.names.index(_TRACK)
