@@ -104,6 +104,10 @@ def serve(
     ] = False,
 ) -> None:
     """Run the service, by default with a durable store of its own."""
+    # Arrow's own allocator keeps what archiving frees. Parquet takes another only by this means,
+    # and only before Arrow is loaded.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+
     from .. import server
     from ..access.origins import is_loopback
     from ..access.proxies import check_proxies, check_root_path

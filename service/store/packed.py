@@ -299,14 +299,15 @@ class Checkpoint(NamedTuple):
 
     @staticmethod
     def has_codes(field: str) -> bool:
-        """Whether one of `fields` is among those that `codes` rests on."""
+        """Whether one of `fields` is among those that together mention all its objects."""
         name = field.partition(" ")[0]
         return name == "jumps.codes" or CHECKPOINT.get(name) in _WITH_CODES
 
-    def codes(self) -> Ints:
-        """Of the objects that it mentions, with repeats."""
-        named = (self.arrays[name] for name in _WITH_CODES)
-        return np.concatenate([self.jumps.codes.unpack(), *named], dtype=np.int64)
+    @staticmethod
+    def codes_in(piece: NamedArrays) -> list[Ints]:
+        """What one of `fields` adds to the objects that it mentions, with repeats."""
+        named = piece.integers.items()
+        return [codes.unpack() for field, codes in named if Checkpoint.has_codes(field)]
 
     @classmethod
     def from_fields(cls, fields: Iterable[NamedArrays]) -> "Checkpoint":

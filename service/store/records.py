@@ -171,6 +171,11 @@ class Records:
                 yield [pair for pair in pairs if pair[0].interval >= first]
 
     async def checkpoint(self, chapter: Chapter) -> Checkpoint:
+        decoded = (decode(data, NamedArrays) for data in await self.checkpoint_pieces(chapter))
+        return await asyncio.to_thread(Checkpoint.from_fields, decoded)
+
+    async def checkpoint_pieces(self, chapter: Chapter) -> list[bytes]:
+        """Its `fields`, encoded, in any order."""
         if chapter.volume:
             return await self._from_slice(chapter, lambda archive: archive.checkpoint, ())
         key = chapter_keys(self.state.name, chapter.name)[1]
@@ -178,8 +183,7 @@ class Records:
         if not stored:
             await self._check_missing(chapter.first, key)
             raise OvertakenError(_GONE)
-        decoded = (decode(data, NamedArrays) for data in stored)
-        return await asyncio.to_thread(Checkpoint.from_fields, decoded)
+        return stored
 
     async def checkpoint_codes(self, chapter: Chapter) -> list[Ints]:
         """Of the objects that it mentions. They are a small part of a large fleet's checkpoint."""
@@ -188,8 +192,9 @@ class Records:
         wanted = [field for field in fields if Checkpoint.has_codes(field.decode())]
         stored = await call("HMGET", key, *wanted, seconds=BULK_SECONDS) if wanted else []
         if not stored or None in stored:  # It is in the archive, or gone.
-            return [(await self.checkpoint(chapter)).codes()]
-        return [codes for data in stored for codes in decode(data, NamedArrays).unpack().values()]
+            stored = await self.checkpoint_pieces(chapter)
+        pieces = (decode(data, NamedArrays) for data in stored)
+        return [codes for piece in pieces for codes in Checkpoint.codes_in(piece)]
 
     async def _fetch(
         self, kind: type[_Record], places: Sequence[tuple[Chapter, int]]

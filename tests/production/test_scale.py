@@ -153,5 +153,5 @@ def test_a_checkpoint_s_codes_are_found_without_the_rest_of_it():
         arrays, Jumps(Packed.of(np.array([300_003])), Packed.of(np.array([T0])))
     )
     pieces = [piece for field, piece in checkpoint.fields() if Checkpoint.has_codes(field)]
-    found = np.concatenate([codes for piece in pieces for codes in piece.unpack().values()])
+    found = np.concatenate([codes for piece in pieces for codes in Checkpoint.codes_in(piece)])
     assert sorted(found) == [*range(250_000), 300_001, 300_002, 300_003]

@@ -75,6 +75,7 @@ class Rewriter:
             if builder is None:
                 builder, began = VolumeBuilder(self._settings, self._names, busy * length), busy
             await asyncio.to_thread(builder.add, await self._read_slice(first, stop))
+            await asyncio.to_thread(builder.add_checkpoint, await self._read_checkpoint(first))
             first = stop
         if builder:
             await self._store(builder, plan.until, written)
@@ -120,11 +121,6 @@ class Rewriter:
         plan, records, length = self._plan, self._records, self._timing.length
         times = max(first * length, plan.since), min(stop * length, plan.until) - 1
         starting = [chapter for chapter in plan.chapters if first <= chapter.first < stop]
-        checkpoint = None
-        for chapter in starting[:1]:
-            if chapter.has_checkpoint and self._kept_from <= chapter.first == first:
-                with suppress(OvertakenError):  # Retention has taken it.
-                    checkpoint = await records.checkpoint(chapter)
         kept = max(first, self._kept_from)
         return Slice(
             first if plan.chapters and plan.chapters[0].first <= first < plan.stop else None,
@@ -134,9 +130,16 @@ class Rewriter:
             {s.interval: s async for page in records.intervals(kept, stop) for _, s in page},
             await records.all(PackedEvents, kept, stop),
             Ended.join([page async for page in records.ended(kept, stop)]),
-            checkpoint,
             sum(chapter.jumps for chapter in starting),
         )
+
+    async def _read_checkpoint(self, first: int) -> list[bytes]:
+        """The pieces of the one at this boundary, if there is one."""
+        chapter = next((each for each in self._plan.chapters if each.first == first), None)
+        if chapter and chapter.has_checkpoint and first >= self._kept_from:
+            with suppress(OvertakenError):  # Retention has taken it.
+                return await self._records.checkpoint_pieces(chapter)
+        return []
 
     async def _store(self, builder: VolumeBuilder, until: int, written: Written) -> None:
         volume, contents = await asyncio.to_thread(builder.finish, until)

@@ -91,7 +91,8 @@ class _Marks:
         name, progress = records.state.name, records.state.progress
         kept_from, chapters = progress.kept_from or 0, records.contents.chapters
         first = next(each for each in chapters if each.has_checkpoint and each.first >= kept_from)
-        await self._add(await records.checkpoint_codes(first))
+        if not first.volume:  # A volume's own list covers its checkpoints.
+            await self._add(await records.checkpoint_codes(first))
         for volume in records.contents.volumes:
             await self._add([await records.from_archive(volume.name, lambda a, it: a.codes(it))])
         hot = Contents([chapter for chapter in chapters if not chapter.volume])

@@ -12,18 +12,20 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
+import msgspec
 import numpy as np
-import pyarrow as pa
 import pyarrow.parquet as pq
+from msgspec.structs import replace
 
 from stc_engine import Snapshot
 from stc_engine.geometry import Fixes, Segments, join_fixes
 from stc_engine.kernels import Ints
 
 from ...model.coordinates import AXES, to_cartesian
-from ..arrays import NamedArrays
+from ...model.name_index import NameIndex
+from ...model.texts import Texts
 from ..layout import decode
-from ..packed import Checkpoint, Ended, Members, PackedEvents
+from ..packed import Ended, Members, PackedEvents
 from . import tables
 from .files import File, Files, Kind
 from .slices import CHECKPOINT, DEVIATIONS, MEMBERS, Catalog, Deviation, restore_segments
@@ -47,6 +49,7 @@ class Shelved(NamedTuple):
 
 class _Opened(NamedTuple):
     catalog: Catalog
+    """Without its ids, which `words` knows."""
     words: tables.Vocabulary
     footers: dict[Kind, Any]
 
@@ -55,7 +58,6 @@ class Archive:
     """Its methods block. `run` has its own threads, so a slow bucket stalls no ingest."""
 
     def __init__(self, location: str, hot: int) -> None:
-        pa.set_memory_pool(pa.system_memory_pool())  # Arrow's own would keep what it has freed.
         self.files = Files(location)
         self.hot = hot
         """How much stream time stays in Redis."""
@@ -105,8 +107,9 @@ class Archive:
         with self._parquet(volume, "convoys") as file:
             return tables.convoys_from_table(_read(file, present), words).within(first, stop)
 
-    def checkpoint(self, volume: Shelved, number: int) -> Checkpoint:
-        return Checkpoint.from_fields(self._record(volume, number, CHECKPOINT, list[NamedArrays]))
+    def checkpoint(self, volume: Shelved, number: int) -> list[bytes]:
+        """Its `fields`, encoded."""
+        return list(map(bytes, self._records(volume, number, CHECKPOINT, list[msgspec.Raw])))
 
     def fixes(self, volume: Shelved, block: int, points: bool, codes: Ints | None) -> Fixes:
         """In track order. Given some ascending `codes`, it may leave other objects out."""
@@ -127,26 +130,32 @@ class Archive:
         with self.files.open(volume.file("intervals")) as source:
             file = pq.ParquetFile(source, page_checksum_verification=True)
             catalog = decode(_read(file, [file.num_row_groups - 1])["data"][0].as_py(), Catalog)
-        known = dict(zip(catalog.ids, catalog.codes.unpack().tolist(), strict=True))
+        # Several catalogs are kept, and as Python's strings their ids would take far more room.
+        known = NameIndex()
+        known.add(Texts.of(catalog.ids), catalog.codes.unpack())
 
         def codes_of(ids: list[str]) -> Ints:
-            return np.fromiter(map(known.__getitem__, ids), np.int64, len(ids))
+            codes = known.find(Texts.of(ids))
+            if (codes < 0).any():
+                raise LookupError(f"Its volume does not list the id {ids[codes.argmin()]!r}.")
+            return codes
 
         words = tables.Vocabulary(catalog.length, codes_of=codes_of)
-        return _Opened(catalog, words, {"intervals": file.metadata})
+        return _Opened(replace(catalog, ids=[]), words, {"intervals": file.metadata})
 
     def _read_members(self, volume: Shelved, number: int) -> list[Members]:
-        return self._record(volume, number, MEMBERS, list[Members])
+        return self._records(volume, number, MEMBERS, list[Members])
 
     def _read_cartesian(self, volume: Shelved, number: int) -> tuple[Fixes, list[Deviation]]:
         catalog = self._open(volume).catalog
         parts = [self.fixes(volume, block, True, None) for block in catalog.slices[number].blocks]
-        deviations = self._record(volume, number, DEVIATIONS, list[Deviation])
+        deviations = self._records(volume, number, DEVIATIONS, list[Deviation])
         return to_cartesian(join_fixes(parts), catalog.coordinates), deviations
 
-    def _record(self, volume: Shelved, number: int, row: int, kind: type[_T]) -> _T:
+    def _records(self, volume: Shelved, number: int, group: int, kind: type[list[_T]]) -> list[_T]:
         with self._parquet(volume, "intervals") as file:
-            return decode(_read(file, [3 * number + row])["data"][0].as_py(), kind)
+            rows = _read(file, [3 * number + group])["data"]
+            return [record for row in rows for record in decode(row.as_py(), kind)]
 
     @contextmanager
     def _parquet(self, volume: Shelved, kind: Kind) -> Iterator[Any]:

@@ -18,7 +18,10 @@ from ..arrays import NO_NUMBERS, Packed, pack_points, unpack_points
 from ..packed import Members
 
 MEMBERS, DEVIATIONS, CHECKPOINT = range(3)
-"""Each slice has three rows in the file of intervals. The last row of all is the `Catalog`."""
+"""Each slice has three row groups in the file of intervals. Their rows are lists, to be joined.
+
+The last row of all is the `Catalog`.
+"""
 
 
 class RowGroup(msgspec.Struct, frozen=True, array_like=True):

@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -17,10 +18,10 @@ from ...model.names import Names
 from ...model.settings import StreamSettings
 from ...model.times import format_time
 from ...model.timing import Timing
-from ..arrays import NO_NUMBERS, Packed
+from ..arrays import NO_NUMBERS, NamedArrays, Packed
 from ..chapters import Chapter, Volume
 from ..fixes import Block
-from ..layout import encode
+from ..layout import decode, encode
 from ..packed import Checkpoint, Ended, Members, PackedEvents
 from ..writing import covering
 from . import tables
@@ -41,7 +42,6 @@ class Slice(NamedTuple):
     segments: Mapping[int, Segments]
     events: Sequence[PackedEvents]
     ended: Ended
-    checkpoint: Checkpoint | None
     jumps: int
 
 
@@ -67,7 +67,7 @@ class _Table:
 
 
 class VolumeBuilder:
-    """`time` goes into its name."""
+    """`time` goes into its name. Each `add` is followed by one `add_checkpoint`."""
 
     def __init__(self, settings: StreamSettings, names: Names, time: int) -> None:
         stamp = format_time(time)[:19].replace("-", "").replace(":", "")
@@ -91,7 +91,7 @@ class VolumeBuilder:
             ),
             "events": _Table(tables.events_to_table([], self._words)),
             "convoys": _Table(tables.convoys_to_table(Ended.join([]), self._words)),
-            "intervals": _Table(_one_row(b""), use_dictionary=False, write_statistics=False),
+            "intervals": _Table(_rows([b""]), use_dictionary=False, write_statistics=False),
         }
 
     def add(self, part: Slice) -> None:
@@ -108,12 +108,11 @@ class VolumeBuilder:
         if part.members:
             fixes = to_cartesian(join_fixes([part.fixes, part.stand_ins]), catalog.coordinates)
             deviations = find_deviations(fixes, part.members, part.segments, catalog)
-        checkpoint = [arrays for _, arrays in part.checkpoint.fields()] if part.checkpoint else []
-        for row in part.members, deviations, checkpoint:
-            self._tables["intervals"].add(_one_row(encode(row)))
+        for row in part.members, deviations:
+            self._tables["intervals"].add(_rows([encode(row)]))
 
-        records: list[Members | PackedEvents | Checkpoint] = [*part.members, *part.events]
-        for record in [*records, part.checkpoint] if part.checkpoint else records:
+        records: list[Members | PackedEvents] = [*part.members, *part.events]
+        for record in records:
             self._is_mentioned[record.codes()] = True
         self._is_mentioned[part.ended.convoys.codes()] = True
         if part.first is not None:
@@ -122,11 +121,23 @@ class VolumeBuilder:
         fixes_added = len(part.fixes.times) + len(part.stand_ins.times)
         self.weight += max(fixes_added, sum(len(each.labels) for each in part.members))
 
+    def add_checkpoint(self, pieces: list[bytes]) -> None:
+        """Of the last slice; none if it has none. They are used up, and never unpacked whole."""
+        if pieces:
+            self.chapters[-1] = replace(self.chapters[-1], has_checkpoint=True)
+        rows = []
+        while pieces:
+            piece = pieces.pop()
+            for codes in Checkpoint.codes_in(decode(piece, NamedArrays)):
+                self._is_mentioned[codes] = True
+            rows.append(encode([msgspec.Raw(piece)]))
+        self._tables["intervals"].add(_rows(rows or [encode([])]))
+
     def finish(self, until: int) -> tuple[Volume, dict[Kind, Any]]:
         """With the content of each file."""
         codes = np.flatnonzero(self._is_mentioned)
         catalog = replace(self._catalog, ids=self._names.of(codes), codes=Packed.squeeze(codes))
-        self._tables["intervals"].add(_one_row(encode(catalog)))
+        self._tables["intervals"].add(_rows([encode(catalog)]))
         contents = {kind: table.finish() for kind, table in self._tables.items()}
         size = sum(map(len, contents.values()))
         return Volume(self.name, until, tuple(self._blocks), size), contents
@@ -158,7 +169,7 @@ class VolumeBuilder:
         return Chapter(
             first,
             f"{self.name}/{number}",
-            has_checkpoint=part.checkpoint is not None,
+            has_checkpoint=False,
             intervals=listed([each.interval for each in part.members]),
             sizes=listed([len(each.labels) for each in part.members]),
             events=listed([each.interval for each in part.events]),
@@ -172,5 +183,11 @@ class VolumeBuilder:
         )
 
 
-def _one_row(data: bytes) -> Any:
-    return pa.table({"data": pa.array([data], pa.large_binary())})
+def _rows(values: Sequence[bytes]) -> Any:
+    """A table of one column, which refers to the values and does not copy them."""
+
+    def cell(value: bytes) -> Any:
+        buffers = [None, pa.py_buffer(np.array([0, len(value)], np.int64)), pa.py_buffer(value)]
+        return pa.Array.from_buffers(pa.large_binary(), 1, buffers)
+
+    return pa.table({"data": pa.chunked_array(list(map(cell, values)))})
