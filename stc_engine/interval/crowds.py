@@ -34,12 +34,13 @@ class Runs(NamedTuple):
 
 
 @inlined
-def link_crowd(grid: Grid, parents: Slots, runs: Runs, slot: int, first: int, stop: int) -> None:
-    """Link `slot` with its neighbours in [first, stop)."""
+def link_crowd(grid: Grid, parents: Slots, runs: Runs, slot: int, first: int, stop: int) -> bool:
+    """Link `slot` with its neighbours in [first, stop). True if all there have joined it."""
     coming = grid.source_rows[max(slot - LANES, 0)] * grid.start.shape[1]
     prefetch(grid.start, coming)
     prefetch(grid.end, coming)
     root = find_root(parents, slot)
+    is_whole = True
     while first < stop:
         run_root = find_root(parents, first)
         run_stop = _extend_run(grid, parents, runs, first, run_root, stop)
@@ -47,11 +48,26 @@ def link_crowd(grid: Grid, parents: Slots, runs: Runs, slot: int, first: int, st
             mask = strangers_near(grid, parents, slot, root, first, stop)
             root = link_candidates(grid, parents, slot, mask << LANES, first)
             first += LANES
+            is_whole = False
             continue
-        if run_root != root and _within_reach(grid, slot, runs.boxes, first // LANES):
-            is_linked = _has_neighbour(grid, slot, first, min(run_stop, stop))
-            root = unite_roots(parents, root, run_root) if is_linked else root
+        if run_root != root:
+            is_near = _within_reach(grid, slot, runs.boxes, first // LANES)
+            if is_near and _has_neighbour(grid, slot, first, min(run_stop, stop)):
+                root = unite_roots(parents, root, run_root)
+            else:
+                is_whole = False
         first = run_stop
+    return is_whole
+
+
+@inlined
+def join_next(grid: Grid, parents: Slots, slot: int, stop: int) -> bool:
+    """Whether `slot` has joined those after it, up to `stop`, which are all of one component."""
+    root, other_root = find_root(parents, slot), find_root(parents, slot + 1)
+    if root != other_root and not _has_neighbour(grid, slot, slot + 1, min(slot + 1 + LANES, stop)):
+        return False
+    unite_roots(parents, root, other_root)
+    return True
 
 
 @inlined

@@ -122,8 +122,9 @@ def _find_movers(
 ) -> tuple[Ints, Ints]:
     """The earlier rows that leave a cluster, and the later rows that arrive in one."""
     earlier_labels, labels = for_kernel(before.labels, np.int32), for_kernel(after.labels, np.int32)
-    leaves = (earlier_labels >= 0) & (earlier_labels < len(before.ids))
-    arrives = (labels >= 0) & (labels < len(after.ids))
+    # Unsigned, -1 lies beyond all clusters.
+    leaves = earlier_labels.view(np.uint32) < len(before.ids)
+    arrives = labels.view(np.uint32) < len(after.ids)
     continued = np.append(inherited, -1).astype(np.int32)
     in_parallel(
         lambda a, b: _clear_those_that_stay(

@@ -13,7 +13,7 @@ from ..kernels import (
     AHEAD,
     LANES,
     LARGEST_COORDINATE,
-    SMALLEST_SHARE,
+    MEMORY_BOUND_SHARE,
     Floats,
     Ints,
     Matrix,
@@ -72,7 +72,7 @@ def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
     row_bits = max(1, (count - 1).bit_length())
     axis_bits = (63 - row_bits) // 2
     plane, step = _choose_plane(start, end, eps, axis_bits)
-    ranges = shares(count, SMALLEST_SHARE)
+    ranges = shares(count, MEMORY_BOUND_SHARE // 2)
 
     # One block, which the allocator keeps for the next call. Several would come as new pages.
     block = np.empty((5 if axes == 3 else 3, count + LANES), np.int64)

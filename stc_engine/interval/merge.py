@@ -17,7 +17,7 @@ from .candidates import (
     retreat,
     take_easy_links,
 )
-from .crowds import Runs, link_crowd
+from .crowds import Runs, join_next, link_crowd
 from .grid import Grid
 
 
@@ -65,6 +65,7 @@ def _link(
     Going backwards, those later slots are already linked among themselves.
     """
     above = after_stop = above_stop = limit
+    whole_cell = -1  # In and around this one, the later slots are all of one component.
     for block_stop in range(stop, first, -BLOCK):
         block = max(block_stop - BLOCK, first)
         count = find_candidates(grid, parents, block, block_stop, limit, above, found)
@@ -73,10 +74,14 @@ def _link(
             slot, mask, above = block + place, found.masks[place], found.above[place]
             if mask & CROWDED:
                 cell = grid.cells[slot]
+                if cell == whole_cell and join_next(grid, parents, slot, after_stop):
+                    continue
                 after_stop = retreat(grid.cells, after_stop, cell + 1)
                 above_stop = retreat(grid.cells, above_stop, cell + grid.stride + 1)
+                whole_cell = cell
                 for span_first, span_stop in (slot + 1, after_stop), (above, above_stop):
-                    link_crowd(grid, parents, runs, slot, span_first, span_stop)
+                    if not link_crowd(grid, parents, runs, slot, span_first, span_stop):
+                        whole_cell = -1
             else:
                 link_candidates(grid, parents, slot, mask, above)
         above = found.above[0]

@@ -5,13 +5,13 @@ import numpy as np
 from .compiling import Ints, Slots, kernel
 from .threads import MEMORY_BOUND_SHARE, in_parallel, shares
 
-_DIGIT_BITS = 12
+_DIGIT_BITS = 13
 
 
 def sort_on_field(keys: Ints, spare: Ints, shift: int, low: int, high: int) -> tuple[Ints, Ints]:
     """Sort stably on the bits from `shift` up, which hold `low` to `high`.
 
-    `keys` and `spare` are [n], and are given back with the sorted one first. Each 12 bits of
+    `keys` and `spare` are [n], and are given back with the sorted one first. Each 13 bits of
     `high` − `low` take one linear pass.
     """
     used = (high - low).bit_length()

@@ -146,6 +146,18 @@ def test_crowds_that_cross_or_stand_side_by_side_match_all_pairs(seed):
     np.testing.assert_array_equal(labels, all_pairs(start, end, 0.7))
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_few_that_drive_through_a_parked_crowd_match_all_pairs(seed):
+    random = np.random.default_rng(seed)
+    middle = random.uniform(0, random.uniform(1, 4), (900, 2))
+    moves = np.zeros((900, 2))
+    drivers = random.choice(900, random.integers(1, 40), replace=False)
+    moves[drivers, 0] = random.uniform(1, 5, len(drivers))
+    start, end = middle - moves, middle + moves
+    labels = cluster_segments(start, end, 0.7).labels
+    np.testing.assert_array_equal(labels, all_pairs(start, end, 0.7))
+
+
 @pytest.mark.parametrize("stationary", [None, [True, False, False]])
 def test_a_bad_coordinate_is_named_by_the_caller_s_row(stationary):
     start = [[0, 0], [0, 0], [np.nan, 0]]
