@@ -40,7 +40,9 @@ def from_seconds(seconds: float) -> int:
 
 def from_epoch_numbers(numbers: NDArray[np.float64]) -> NDArray[np.int64]:
     """`NO_TIME` where a number is no time."""
-    unit = np.searchsorted(_UNIT_LIMITS, np.abs(numbers), side="right")
+    sizes = np.abs(numbers)
+    are_seconds = sizes.max(initial=0) < _UNIT_LIMITS[0]
+    unit = 0 if are_seconds else np.searchsorted(_UNIT_LIMITS, sizes, side="right")
     times = np.rint(numbers * _MICROSECONDS_PER_UNIT[unit])
     return np.where((times >= _EARLIEST) & (times <= _LATEST), times, NO_TIME).astype(np.int64)
 

@@ -4,17 +4,32 @@ A link opens as a *candidate*, whose score sums how well the two moves agree. Wi
 it becomes a *bond*, whose score is the credit that absences are paid from.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import AHEAD, Bytes, Floats, Ints, Matrix, Slots, Tags, inlined, kernel, prefetch
+from ..kernels import (
+    AHEAD,
+    SMALLEST_SHARE,
+    Bytes,
+    Floats,
+    Ints,
+    Matrix,
+    Slots,
+    Tags,
+    in_parallel,
+    inlined,
+    kernel,
+    prefetch,
+    shares,
+)
 from .moves import COLUMNS, END, START, STEP, UNDER_WAY, Moves, compare
 from .neighbourhoods import Pairs
 from .rules import IntervalRules
 from .search import NewPairs
-from .tables import GrowingTable
+from .tables import GrowingTable, take
 
 # A link's stage. One that is `RIPE` has the evidence to become a bond.
 DROPPED, CANDIDATE, RIPE, BOND, BROKEN = range(5)
@@ -92,9 +107,16 @@ def weigh_links(
     links: Links, pairs: Pairs, moves: Moves, strangers: Slots, rules: IntervalRules, now: int
 ) -> Bytes:
     """Add this interval's evidence. Returns what the bonds say of each row."""
-    company = np.zeros(len(moves.codes) + 1, np.uint8)
-    _weigh(links, pairs, moves, strangers, rules, now, company)
-    return company[1:]
+    companies = []
+
+    def weigh_share(first: int, stop: int) -> None:
+        # An object's links lie in any share, so each has an answer of its own.
+        company, own = np.zeros(len(moves.codes) + 1, np.uint8), slice(first, stop)
+        _weigh(take(links, own), take(pairs, own), moves, strangers, rules, now, company)
+        companies.append(company[1:])
+
+    in_parallel(weigh_share, shares(len(links.first), SMALLEST_SHARE))
+    return functools.reduce(np.maximum, companies)
 
 
 def pass_time(table: GrowingTable[Links], intervals: int, rules: IntervalRules) -> None:

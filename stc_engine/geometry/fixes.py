@@ -37,6 +37,8 @@ def track_order(objects: Ints, times: Ints) -> Ints:
 
     It takes one sort, or two if some object's fixes are not in order of time yet.
     """
+    if (objects[1:] > objects[:-1]).all():
+        return np.arange(len(objects))
     order = np.argsort(objects, kind="stable")
     backwards = (np.diff(times[order]) < 0) & (np.diff(objects[order]) == 0)
     return np.lexsort((times, objects)) if backwards.any() else order

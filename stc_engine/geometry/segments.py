@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from ..kernels import AHEAD, Ints, Matrix, check_count, kernel, prefetch, rows_of
 from .fixes import Fixes
 
+_FURTHEST = 2**63 - 1
+
 
 class Segments(NamedTuple):
     """The moves of the objects that have a position at both ends of an interval."""
@@ -17,6 +19,16 @@ class Segments(NamedTuple):
     objects: Ints
     start: Matrix
     end: Matrix
+
+
+class _Stretches(NamedTuple):
+    """Runs of one object's fixes without a gap."""
+
+    rows: Ints
+    """Of each one's first fix."""
+    enters: Ints
+    """The first boundary that it covers; and next, the last."""
+    leaves: Ints
 
 
 def segments_by_interval(
@@ -30,30 +42,22 @@ def segments_by_interval(
     earlier = None
     for boundary, objects, points in _boundary_positions(fixes, length, max_gap, first, stop):
         if earlier is not None and earlier[0] == boundary - 1:
-            rows = rows_of(objects, earlier[1])
-            both = np.flatnonzero(rows >= 0)
-            if len(both) == len(objects) == len(earlier[1]):
+            if np.array_equal(objects, earlier[1]):
                 yield Segments(boundary - 1, objects, earlier[2], points)
-            elif len(both):
-                start, end = earlier[2].take(rows[both], axis=0), points.take(both, axis=0)
-                yield Segments(boundary - 1, objects[both], start, end)
+            else:
+                rows = rows_of(objects, earlier[1])
+                if len(both := np.flatnonzero(rows >= 0)):
+                    start, end = earlier[2].take(rows[both], axis=0), points.take(both, axis=0)
+                    yield Segments(boundary - 1, objects[both], start, end)
         earlier = boundary, objects, points
 
 
 def _boundary_positions(
     fixes: Fixes, length: int, max_gap: int, first: int | None, last: int | None
 ) -> Iterator[tuple[int, Ints, Matrix]]:
-    """Sweep the boundaries over *stretches*: runs of one object's fixes without a gap."""
-    if not len(fixes.times):
-        return
-    breaks = np.flatnonzero((np.diff(fixes.objects) != 0) | (np.diff(fixes.times) > max_gap))
-    cursors = np.concatenate([[0], breaks + 1])
-    enters = -(-fixes.times[cursors] // length)
-    leaves = fixes.times[np.append(breaks, -1)] // length
-    enters = enters if first is None else np.maximum(enters, first)
-    leaves = leaves if last is None else np.minimum(leaves, last)
-    waiting = np.flatnonzero(enters <= leaves)
-    waiting = waiting[np.argsort(enters[waiting], kind="stable")]
+    """Sweep the boundaries from `first` to `last` over the stretches."""
+    cursors, enters, leaves = _stretches(fixes, length, max_gap, first, last)
+    waiting = np.argsort(enters, kind="stable")
     entry_boundaries = enters[waiting]
 
     active = waiting[:0]
@@ -69,6 +73,35 @@ def _boundary_positions(
         _interpolate(fixes, boundary * length, active, cursors, points)
         yield boundary, fixes.objects[cursors[active]], points
         active = active[leaves[active] > boundary]
+
+
+def _stretches(
+    fixes: Fixes, length: int, max_gap: int, first: int | None, last: int | None
+) -> _Stretches:
+    """Those that cover any boundary from `first` to `last`, and only as far as those."""
+    room = _Stretches(*np.empty((3, len(fixes.times)), np.int64))
+    first = -_FURTHEST if first is None else first
+    last = _FURTHEST if last is None else last
+    count = _find_stretches(fixes.objects, fixes.times, length, max_gap, first, last, room)
+    return _Stretches._make(column[:count].copy() for column in room)
+
+
+@kernel
+def _find_stretches(
+    objects: Ints, times: Ints, length: int, max_gap: int, first: int, last: int, found: _Stretches
+) -> int:
+    count = start = 0
+    for row in range(len(times)):
+        following = np.uint64(min(row + 1, len(times) - 1))
+        goes_on = objects[following] == objects[row] and times[following] - times[row] <= max_gap
+        if goes_on and row + 1 < len(times):
+            continue
+        enters = max(-(-times[np.uint64(start)] // length), first)
+        leaves = min(times[row] // length, last)
+        found.rows[count], found.enters[count], found.leaves[count] = start, enters, leaves
+        count += enters <= leaves
+        start = row + 1
+    return count
 
 
 @kernel

@@ -165,6 +165,14 @@ def test_a_dense_crowd_is_searched_only_as_far_as_in_the_reference(place, headwa
     assert pairs_of(links) != pairs_of(links_with_all_looks), "the scene is too sparse"
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_links_that_are_weighed_in_shares_give_the_events_of_the_reference(seed, monkeypatch):
+    monkeypatch.setattr("stc_engine.convoys.links.SMALLEST_SHARE", 1)
+    monkeypatch.setattr("stc_engine.kernels.threads.THREADS", 3)
+    events, _ = run_both(feed_of(restless_fleet(seed)), **VARIANTS[seed])
+    assert len(events) >= 6
+
+
 def test_a_large_fleet_gets_the_links_of_the_reference():
     """Over 1,024 objects are sorted in another way."""
     feed = feed_of(milling_crowd(3, objects=1100, size=(1500, 700), intervals=2), "Oslo")
