@@ -4,6 +4,7 @@ import sys
 import tempfile
 import time
 from contextlib import nullcontext
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from statistics import mean, median
@@ -115,10 +116,10 @@ def convoys_after_restart(size=100_000, rounds=65):
     table(f"Convoys of {size:,} objects after a restart", ["first read"], [[ms(first)]])
 
 
-def million(size=1_000_000, rounds=45, **variables):
+def million(size=1_000_000, rounds=45, retention=200, **variables):
     """In batches of 100,000 and without a flush, as a live feed sends."""
     with running_service(**variables) as service:
-        feed, times, peak = Feed(service, size, retention_seconds=200), [], 0
+        feed, times, peak = Feed(service, size, retention_seconds=retention), [], 0
         for step in range(rounds):
             columns = feed.columns()
             parts = [
@@ -135,9 +136,19 @@ def million(size=1_000_000, rounds=45, **variables):
             peak = max(peak, peak_resident_bytes(service))
         read = timed(lambda: feed.stream.raw("/clusters").raise_for_status())
         peak = max(peak, peak_resident_bytes(service))
+        status = feed.stream.get()
     header = ["median per interval", "slowest", "first read of /clusters", "peak memory"]
     row = [ms(median(times)), ms(max(times)), ms(read), f"{peak / 1e6:,.0f} MB"]
+    if status.get("archived_until"):
+        archived = (datetime.fromisoformat(status["archived_until"]).timestamp() - T0) / 10 - 1
+        header += ["intervals archived", "bytes per fix"]
+        row += [f"{archived:.0f}", f"{status['archive_bytes'] / archived / size:.0f}"]
     table(f"{size:,} objects, 10 s intervals", header, [row])
+
+
+def million_archived():
+    """Long enough for a whole chapter to reach the archive, with its checkpoint."""
+    million(rounds=160, retention=86_400, STC_HOT_SECONDS="60")
 
 
 def peak_resident_bytes(service):
@@ -202,7 +213,8 @@ def starts():
 if __name__ == "__main__":
     convoys = convoys_share, convoys_after_restart
     parts = {
-        part.__name__: part for part in (against_geoadd, *convoys, million, growth, storage, starts)
+        part.__name__: part
+        for part in (against_geoadd, *convoys, million, million_archived, growth, storage, starts)
     }
     for name in sys.argv[1:] or parts:
         parts[name]()
