@@ -21,6 +21,7 @@ from service.limits import Limits
 from service.model.times import SECOND
 from service.process import tune_allocator, tune_interpreter
 from service.readers.values import to_batch
+from service.store.chapters import CHAPTER_INTERVALS
 from service.store.embedded import embedded_store
 from service.store.server.connection import Connection
 from service.store.store import Store
@@ -116,8 +117,11 @@ def convoys_after_restart(size=100_000, rounds=65):
     table(f"Convoys of {size:,} objects after a restart", ["first read"], [[ms(first)]])
 
 
-def million(size=1_000_000, rounds=45, retention=200, **variables):
-    """In batches of 100,000 and without a flush, as a live feed sends."""
+def million(size=1_000_000, rounds=45, retention=200, archived=0, **variables):
+    """In batches of 100,000 and without a flush, as a live feed sends.
+
+    In the end, it waits until this many intervals are `archived`.
+    """
     with running_service(**variables) as service:
         feed, times, peak = Feed(service, size, retention_seconds=retention), [], 0
         for step in range(rounds):
@@ -135,20 +139,26 @@ def million(size=1_000_000, rounds=45, retention=200, **variables):
                 times.append(time.perf_counter() - began)
             peak = max(peak, peak_resident_bytes(service))
         read = timed(lambda: feed.stream.raw("/clusters").raise_for_status())
+        eventually(lambda: intervals_archived(feed.stream.get()) >= archived, 300)
         peak = max(peak, peak_resident_bytes(service))
         status = feed.stream.get()
     header = ["median per interval", "slowest", "first read of /clusters", "peak memory"]
     row = [ms(median(times)), ms(max(times)), ms(read), f"{peak / 1e6:,.0f} MB"]
-    if status.get("archived_until"):
-        archived = (datetime.fromisoformat(status["archived_until"]).timestamp() - T0) / 10 - 1
+    if intervals := intervals_archived(status):
         header += ["intervals archived", "bytes per fix"]
-        row += [f"{archived:.0f}", f"{status['archive_bytes'] / archived / size:.0f}"]
+        row += [str(intervals), f"{status['archive_bytes'] / intervals / size:.0f}"]
     table(f"{size:,} objects, 10 s intervals", header, [row])
 
 
 def million_archived():
     """Long enough for a whole chapter to reach the archive, with its checkpoint."""
-    million(rounds=160, retention=86_400, STC_HOT_SECONDS="60")
+    million(rounds=160, retention=86_400, archived=CHAPTER_INTERVALS, STC_HOT_SECONDS="60")
+
+
+def intervals_archived(status):
+    """Of a `Feed`, whose first fixes are at the boundary after `T0`."""
+    until = status.get("archived_until")
+    return round(datetime.fromisoformat(until).timestamp() - T0) // 10 - 1 if until else 0
 
 
 def peak_resident_bytes(service):
