@@ -38,7 +38,7 @@ def foreign(n):
     [
         (own, json.dumps(own(0)).encode().replace(b"v0", b"\xe9")),
         (foreign, foreign(0) | {"timestamp": "03/04/2026 10:00"}),
-        (own, gzip.compress(b"x")[:-3]),
+        (own, gzip.compress(b"x", mtime=0)[:-3]),  # The bytes name the test, so they must not vary.
     ],
 )
 def test_a_bad_message_costs_no_other(good, bad):
