@@ -5,6 +5,7 @@ from datetime import datetime
 import duckdb
 import msgspec
 
+from service.model.times import format_time
 from tests.processes import eventually
 
 
@@ -39,6 +40,8 @@ def settled(stream, store):
         if status["revising"] or not status["archived_until"] or store("EXISTS", key + "reviser"):
             return None
         state = msgspec.msgpack.decode(store("HGET", key + "state", "shelf"))
+        if status["archived_until"] != format_time(state["until"]):
+            return None  # Archiving went on between the two reads.
         oldest = store("ZRANGE", key + "blocks", 0, 0)
         if oldest and int.from_bytes(oldest[0][:8]) - 2**63 < state["until"]:
             return None
