@@ -24,6 +24,8 @@ class _Table(NamedTuple):
 
 
 class NameIndex:
+    """Finds the codes of many ids at once, without making a Python string of each."""
+
     def __init__(self) -> None:
         self._count = 0
         self._table = _allocate(0, 0)
