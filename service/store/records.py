@@ -186,12 +186,12 @@ class Records:
         return stored
 
     async def checkpoint_codes(self, chapter: Chapter) -> list[Ints]:
-        """Of the objects that it mentions. They are a small part of a large fleet's checkpoint."""
+        """Of the objects that one in Redis mentions: a small part of a large fleet's checkpoint."""
         key, call = chapter_keys(self.state.name, chapter.name)[1], self.store.connection.call
-        fields = [] if chapter.volume else await call("HKEYS", key)
+        fields = await call("HKEYS", key)
         wanted = [field for field in fields if Checkpoint.has_codes(field.decode())]
         stored = await call("HMGET", key, *wanted, seconds=BULK_SECONDS) if wanted else []
-        if not stored or None in stored:  # It is in the archive, or gone.
+        if not stored or None in stored:  # It is gone, and reading it whole says why.
             stored = await self.checkpoint_pieces(chapter)
         pieces = (decode(data, NamedArrays) for data in stored)
         return [codes for piece in pieces for codes in Checkpoint.codes_in(piece)]
