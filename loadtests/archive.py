@@ -2,7 +2,6 @@
 
 import sys
 import time
-from datetime import datetime
 from functools import partial
 from statistics import median
 
@@ -13,7 +12,7 @@ import numpy as np
 from tests.processes import Service, eventually
 from tests.streams import T0, Stream
 
-from .feeding import Feed, resident_bytes, running_service
+from .feeding import Feed, archived_until, resident_bytes, running_service
 from .ingest import peak_resident_bytes
 from .measuring import ms, table, timed
 from .workloads import to_degrees
@@ -35,13 +34,8 @@ def send(feed, seconds, step, hour=3600):
         eventually(partial(is_within, feed, 4 * hour), 300)
 
 
-def archived_until(feed):
-    until = feed.stream.get()["archived_until"]
-    return datetime.fromisoformat(until).timestamp() if until else T0
-
-
 def is_within(feed, seconds):
-    return feed.time - archived_until(feed) <= seconds
+    return feed.time - archived_until(feed.stream.get()) <= seconds
 
 
 def come_to_rest(feed, step):
@@ -81,7 +75,7 @@ def month(size=1000, step=30, days=(1, 3, 30)):
             send(feed, T0 + day * DAY - feed.time, step)
             come_to_rest(feed, step)
             status = feed.stream.get()
-            archived = (archived_until(feed) - T0) / step * size
+            archived = (archived_until(status) - T0) / step * size
             files = len(list(service.data.glob("archive/*/fixes/*/*")))
             memory = service.redis.info("memory")["used_memory"], resident_bytes(service)
             per_fix = f"{status['archive_bytes'] / archived:.1f}"

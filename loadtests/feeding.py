@@ -3,6 +3,7 @@
 import itertools
 import tempfile
 from contextlib import contextmanager
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
@@ -30,6 +31,12 @@ def running_service(**variables):
         ) as service.redis,
     ):
         yield service
+
+
+def archived_until(status):
+    """`T0` while nothing is archived. Release 1 has no such field."""
+    until = status.get("archived_until")
+    return datetime.fromisoformat(until).timestamp() if until else T0
 
 
 def resident_bytes(service):

@@ -4,7 +4,6 @@ import sys
 import tempfile
 import time
 from contextlib import nullcontext
-from datetime import datetime
 from functools import partial
 from pathlib import Path
 from statistics import mean, median
@@ -30,7 +29,7 @@ from stc_engine.kernels import compile_kernels
 from tests.processes import Service, eventually
 from tests.streams import T0
 
-from .feeding import Feed, resident_bytes, running_service
+from .feeding import Feed, archived_until, resident_bytes, running_service
 from .measuring import ms, table, timed
 from .workloads import SETTINGS, Fleet, to_degrees
 
@@ -157,8 +156,7 @@ def million_archived():
 
 def intervals_archived(status):
     """Of a `Feed`, whose first fixes are at the boundary after `T0`."""
-    until = status.get("archived_until")
-    return round(datetime.fromisoformat(until).timestamp() - T0) // 10 - 1 if until else 0
+    return max(round(archived_until(status) - T0) // 10 - 1, 0)
 
 
 def peak_resident_bytes(service):
