@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Iterable, Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 from msgspec import structs
 
@@ -40,18 +40,36 @@ ANSWERS_KEPT = 50_000
 """At least this many of a stream's idempotency keys are remembered, and at most twice as many."""
 STAGED_BYTES = 4 * 2**20
 """A script that is given much more keeps the server from all other work for too long."""
+ALWAYS_ALLOWED_BYTES = 2**20
+"""In one argument. It is the least `proto-max-bulk-len` that a server can have."""
 _REJECTED_PER_ENTRY = 20
 _REJECTED_ENTRIES = 500
 _REVISIONS_KEPT = 1000
 _GRACE_SECONDS = 30  # For readers that are still in the results which a revision has replaced.
 _LARGE_BYTES = 2**16
-_PIECE_BYTES = 2**20 - 1024  # Under the least `proto-max-bulk-len` that a server can have.
 _ARGUMENTS_PER_WRITE = 1000  # Lua's stack holds a few thousand.
 
 
 def new_token() -> str:
     """A random name for a commit, or for a version of something stored."""
     return secrets.token_hex(8)
+
+
+class _Write(NamedTuple):
+    command: str
+    key_number: int
+    arguments: Sequence[Argument]
+    size: int
+
+    def spell(self, allowed_bytes: int) -> list[Argument]:
+        """As `commit.lua` takes it."""
+        if self.size <= _LARGE_BYTES:
+            return [self.command, self.key_number, len(self.arguments), *self.arguments]
+        spelt: list[Argument] = [self.command, self.key_number, -len(self.arguments)]
+        for argument in self.arguments:
+            pieces = _pieces_of(argument, allowed_bytes)
+            spelt += [len(pieces), *pieces]
+        return spelt
 
 
 class Commit:
@@ -67,8 +85,8 @@ class Commit:
         """Large hashes, which are written beforehand. They expire unless the commit keeps them."""
         fixed = [*self._keys.census(), self._keys.receipts]
         self._numbers = {key: number for number, key in enumerate(fixed, 1)}
-        self._first_writes: list[Argument] = []
-        self._writes: list[Argument] = []
+        self._first_writes: list[_Write] = []
+        self._writes: list[_Write] = []
 
     @classmethod
     def after(cls, state: StreamState, *guards: Guard) -> "Commit":
@@ -88,16 +106,14 @@ class Commit:
     def is_empty(self) -> bool:
         return not (self._first_writes or self._writes)
 
-    def arguments(self, builds_on: str) -> list[Argument]:
-        guards = (each for g, token in self.expected.items() for each in (f"{g}_token", token))
-        return [
-            self.token,
-            builds_on,
-            len(self.expected),
-            *guards,
-            *self._first_writes,
-            *self._writes,
-        ]
+    def arguments(self, builds_on: str, allowed_bytes: int) -> list[Argument]:
+        """For `commit.lua`. A value of over `allowed_bytes` is cut into pieces."""
+        arguments: list[Argument] = [self.token, builds_on, len(self.expected)]
+        for guard, token in self.expected.items():
+            arguments += f"{guard}_token", token
+        for write in *self._first_writes, *self._writes:
+            arguments += write.spell(allowed_bytes)
+        return arguments
 
     def set_settings(self, settings: StreamSettings) -> None:
         self.set_state("settings", settings.model_dump_json())
@@ -145,9 +161,8 @@ class Commit:
 
     def append_to_log(self, position: int, entry: LogEntry) -> None:
         """The script cannot cheaply check the position, so this goes before all other writes."""
-        self._first_writes += self._spell(
-            "XADD", self._keys.log, f"{position}-0", "", encode(entry)
-        )
+        write = self._count_in("XADD", self._keys.log, f"{position}-0", "", encode(entry))
+        self._first_writes.append(write)
 
     def drop_from_log(self, positions: Iterable[int]) -> None:
         self._write_each("XDEL", self._keys.log, [f"{position}-0" for position in positions])
@@ -269,28 +284,22 @@ class Commit:
         self.write("HSET", answers, key, encode(answer))
 
     def write(self, command: str, key: str, *arguments: Argument) -> None:
-        self._writes += self._spell(command, key, *arguments)
+        self._writes.append(self._count_in(command, key, *arguments))
 
-    def _spell(self, command: str, key: str, *arguments: Argument) -> list[Argument]:
-        """One write, as `commit.lua` takes it."""
+    def _count_in(self, command: str, key: str, *arguments: Argument) -> _Write:
         number = self._numbers.setdefault(key, len(self._numbers) + 1)
         size = sum(len(each) for each in arguments if isinstance(each, bytes))
         self.size += size
-        if size <= _LARGE_BYTES:
-            return [command, number, len(arguments), *arguments]
-        spelt: list[Argument] = [command, number, -len(arguments)]
-        for pieces in map(_pieces_of, arguments):
-            spelt += [len(pieces), *pieces]
-        return spelt
+        return _Write(command, number, arguments, size)
 
     def _write_each(self, command: str, key: str, arguments: Sequence[Argument]) -> None:
         for first in range(0, len(arguments), _ARGUMENTS_PER_WRITE):
             self.write(command, key, *arguments[first : first + _ARGUMENTS_PER_WRITE])
 
 
-def _pieces_of(argument: Argument) -> list[Argument]:
+def _pieces_of(argument: Argument, most: int) -> list[Argument]:
     if not isinstance(argument, bytes) or len(argument) <= _LARGE_BYTES:
         return [argument]
     # The client sends a view as it is, but copies bytes into one long command.
     view = memoryview(argument)
-    return [view[first : first + _PIECE_BYTES] for first in range(0, len(view), _PIECE_BYTES)]
+    return [view[first : first + most] for first in range(0, len(view), most)]

@@ -22,11 +22,13 @@ from ..errors import ConflictError, UnavailableError
 _LOCK_SECONDS = 2
 _START_SECONDS = 10
 _LONGEST_SOCKET_FOLDER = 70  # The whole path must stay under 104 bytes.
-_DURABLE = {
+_SETTINGS = {
     "appendonly": "yes",
     "appendfsync": "always",
     "save": "",
     "maxmemory-policy": "noeviction",
+    # Coordinates hardly compress, and trying takes a core whenever the server rewrites its file.
+    "rdbcompression": "no",
 }
 
 
@@ -60,7 +62,7 @@ def embedded_store(folder: Path) -> Iterator[str]:
         socket = Path(tempfile.mkdtemp(prefix="stc-", dir=short)) / "store.sock"
         url = f"unix://{quote(str(socket))}"
         log = folder / "store.log"
-        options = {"port": "0", "unixsocket": socket, "dir": folder, "logfile": log} | _DURABLE
+        options = {"port": "0", "unixsocket": socket, "dir": folder, "logfile": log} | _SETTINGS
         command = [part for name, value in options.items() for part in (f"--{name}", str(value))]
         script = Path(__file__).with_name("keeper.py")
         keeper = subprocess.Popen(

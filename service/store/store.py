@@ -17,7 +17,7 @@ from ..errors import (
 from ..model.settings import StreamSettings
 from ..model.times import SECOND, now
 from .chapters import Chapter, Contents, Volume
-from .commits import STAGED_BYTES, Argument, Commit
+from .commits import ALWAYS_ALLOWED_BYTES, STAGED_BYTES, Argument, Commit
 from .layout import (
     API_KEYS,
     ARCHIVE,
@@ -49,7 +49,7 @@ from .layout import (
 from .packed import NO_JUMPS, Jumps, PackedEvents
 from .server import scripts
 from .server.connection import BULK_SECONDS, CALL_SECONDS, Connection
-from .server.settings import Memory
+from .server.settings import Memory, longest_argument
 from .state import STATE_FIELDS, StreamState, check_format, is_readable, loss_of, parse_state
 
 if TYPE_CHECKING:  # So that `stc key` need not load Arrow.
@@ -95,6 +95,9 @@ class Store:
 
         The same if a failover has undone the commit whose token is `builds_on`.
         """
+        allowed_bytes = ALWAYS_ALLOWED_BYTES
+        if commit.size > allowed_bytes:  # Joining pieces takes the script longer than all the rest.
+            allowed_bytes = await longest_argument(self.connection, _keys(commit.stream).state)
         done = None
         try:
             for key, fields in commit.staged.items():
@@ -102,7 +105,7 @@ class Store:
             done = await self.connection.run(
                 scripts.COMMIT if commit.needs_room else scripts.COMMIT_WHEN_FULL,
                 commit.keys,
-                *commit.arguments(builds_on),
+                *commit.arguments(builds_on, allowed_bytes),
                 seconds=CALL_SECONDS + commit.size / _SLOWEST_BYTES_PER_SECOND,
             )
         finally:

@@ -37,7 +37,7 @@ while at <= #ARGV do
   at = at + 3
   for place = 3, 2 + math.abs(count) do
     local pieces = count < 0 and tonumber(ARGV[at]) or 0
-    write[place] = pieces > 0 and table.concat(ARGV, "", at + 1, at + pieces) or ARGV[at]
+    write[place] = pieces > 1 and table.concat(ARGV, "", at + 1, at + pieces) or ARGV[at + pieces]
     at = at + 1 + pieces
   end
   if write[1] == "PERSIST" and redis.call("HLEN", write[2]) ~= tonumber(table.remove(write)) then

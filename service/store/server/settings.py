@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from ..commits import ALWAYS_ALLOWED_BYTES
 from .connection import Connection
 
 
@@ -25,6 +26,12 @@ class Memory(NamedTuple):
             )
         limit = info.get("maxmemory") or info.get("total_system_memory", 0)
         return cls(info.get("used_memory", 0), limit, evicting)
+
+
+async def longest_argument(connection: Connection, key: str) -> int:
+    """How many bytes one may have on the server that holds `key`."""
+    config = await connection.ask_owner(key, "CONFIG GET", "proto-max-bulk-len") or {}
+    return int(config.get("proto-max-bulk-len", ALWAYS_ALLOWED_BYTES))
 
 
 async def find_risks(connection: Connection) -> list[str]:
