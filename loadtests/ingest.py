@@ -123,7 +123,7 @@ def million(size=1_000_000, rounds=45, retention=200, archived=0, **variables):
     """
     with running_service(**variables) as service:
         feed, times, peak = Feed(service, size, retention_seconds=retention), [], 0
-        for step in range(rounds):
+        for _ in range(rounds):
             columns = feed.columns()
             parts = [
                 {k: v[at : at + 100_000] for k, v in columns.items()}
@@ -134,8 +134,7 @@ def million(size=1_000_000, rounds=45, retention=200, archived=0, **variables):
             for body in bodies:
                 feed.post(body, flush=False)
             eventually(lambda: not feed.stream.get()["waiting_for"].startswith("nothing"), 120)
-            if step > 7:
-                times.append(time.perf_counter() - began)
+            times.append(time.perf_counter() - began)
             peak = max(peak, peak_resident_bytes(service))
         read = timed(lambda: feed.stream.raw("/clusters").raise_for_status())
         eventually(lambda: intervals_archived(feed.stream.get()) >= archived, 300)

@@ -1,6 +1,7 @@
 """A process: getting it ready, and noticing that it is time to stop."""
 
 import ctypes
+import functools
 import gc
 import importlib
 import logging
@@ -16,8 +17,7 @@ from types import FrameType
 
 from stc_engine.kernels import compile_kernels
 
-# glibc's M_MMAP_THRESHOLD, M_TRIM_THRESHOLD and M_ARENA_MAX.
-_MALLOC_OPTIONS = {-3: 7 * 2**20, -1: 128 * 2**20, -8: 1}
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's numbers for its options.
 
 
 def load_kernels() -> None:
@@ -36,15 +36,25 @@ def load_kernels() -> None:
 
 def tune_allocator() -> None:
     """Have each batch reuse the last one's memory, in whichever thread: new pages are slow."""
-    if platform.libc_ver()[0] == "glibc":
-        for option, value in _MALLOC_OPTIONS.items():
-            ctypes.CDLL(None).mallopt(option, value)
+    _call_glibc("mallopt", _MMAP_THRESHOLD, 7 * 2**20)
+    _call_glibc("mallopt", _TRIM_THRESHOLD, 128 * 2**20)
+    _call_glibc("mallopt", _ARENA_MAX, 1)
+
+
+@functools.cache
+def spare_memory() -> None:
+    """From now on, give large arrays back at once. A huge fleet's would leave holes in the heap."""
+    _call_glibc("mallopt", _MMAP_THRESHOLD, 2**20)
 
 
 def release_memory() -> None:
     """After work that took much of it, which `tune_allocator` would have the process keep."""
+    _call_glibc("malloc_trim", 0)
+
+
+def _call_glibc(function: str, *arguments: int) -> None:
     if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).malloc_trim(0)
+        getattr(ctypes.CDLL(None), function)(*arguments)
 
 
 def tune_interpreter() -> None:

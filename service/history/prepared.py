@@ -3,6 +3,7 @@
 import asyncio
 import functools
 from collections import OrderedDict
+from contextlib import nullcontext
 
 import msgspec
 
@@ -62,10 +63,18 @@ async def _prepare(stream: StreamHandle, state: StreamState, interval: int, form
     history = await History.of(stream, state)
     if entity_tag(history.state, interval, format) != entity_tag(state, interval, format):
         raise OvertakenError("The interval was revised while it was being read.")
+    # Only the latest is certain not to be in the archive.
+    is_latest = interval + 1 == history.state.progress.closed
+    async with stream.heavy_work(state) if is_latest else nullcontext():
+        return await _encode(stream, history, interval, format)
+
+
+async def _encode(stream: StreamHandle, history: History, interval: int, format: str) -> bytes:
     snapshot, segments = await read_interval(history, interval)
     if segments is None and interval < ((await stream.state()).progress.kept_from or 0):
         raise OvertakenError("The interval left the retention while it was being read.")
     hint = {} if len(snapshot.ids) else {"hint": await explain_interval(history, snapshot)}
-    return await asyncio.to_thread(
-        lambda: msgspec.json.encode(interval_document(history, snapshot, segments, format) | hint)
+    document = await asyncio.to_thread(
+        interval_document, history, snapshot, segments, format, for_sending=True
     )
+    return await asyncio.to_thread(msgspec.json.encode, document | hint)

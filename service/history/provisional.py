@@ -1,14 +1,13 @@
 """The newest interval as it looks from the fixes so far. Nothing is stored."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from stc_engine import Snapshot
-from stc_engine.geometry import Segments
+from stc_engine.geometry import Fixes, Segments, chain_fixes
 
 from ..errors import OvertakenError
 from ..ingest.clock.flushing import flush_reach
-from ..ingest.pending import Run, merge_runs
 from ..ingest.stream import StreamHandle
 from ..model.steps import cluster_next, clusterer_for, find_jumps, segments_from
 from ..model.times import NO_TIME, now
@@ -21,7 +20,7 @@ _MOST_INTERVALS = 12
 async def look_ahead(stream: StreamHandle) -> tuple[History, tuple[Snapshot, Segments] | None]:
     """None if no open interval has segments yet."""
     async with stream.mirror(fresh=True) as mirror:
-        state, runs = mirror.state, mirror.pending.runs()
+        state, shards = mirror.state, mirror.pending.merged(mirror.state.needed_since)
         clock, reported = state.intake.clock, mirror.roster.reported
         reach = await asyncio.to_thread(flush_reach, clock, reported, state.timing, now())
     history = History(await stream.records(state), mirror.names)
@@ -30,19 +29,19 @@ async def look_ahead(stream: StreamHandle) -> tuple[History, tuple[Snapshot, Seg
     closed = history.state.progress.closed
     last = None if closed is None else await history.edge((closed - 1, closed))
     jumps = await stream.store.recent_jumps(stream.name)
-    return history, await asyncio.to_thread(_cluster_open, history, runs, reach.time, last, jumps)
+    return history, await asyncio.to_thread(_cluster_open, history, shards, reach.time, last, jumps)
 
 
 def _cluster_open(
-    history: History, runs: Sequence[Run], reach: int | None, last: Members | None, jumps: Jumps
+    history: History, shards: Iterable[Fixes], reach: int | None, last: Members | None, jumps: Jumps
 ) -> tuple[Snapshot, Segments] | None:
     settings = history.state.settings
     timing = history.state.timing
     progress = history.state.progress
-    if reach is None or not runs:
+    if reach is None:
         return None
     settled = NO_TIME if progress.closed is None else progress.closed * timing.length
-    fixes = merge_runs(runs, max(settled - timing.gap, NO_TIME))
+    fixes = chain_fixes(each.take(each.times >= history.state.needed_since) for each in shards)
     is_jump = find_jumps(fixes, settings, settled, jumps.unpack())
     stop = timing.boundary_before(reach)
     first = max(stop - _MOST_INTERVALS, NO_TIME if progress.closed is None else progress.closed)

@@ -57,12 +57,19 @@ async def read_interval(history: History, interval: int) -> tuple[Snapshot, Segm
 
 
 def interval_document(
-    history: History, snapshot: Snapshot, segments: Segments | None, format: str = "json"
+    history: History,
+    snapshot: Snapshot,
+    segments: Segments | None,
+    format: str = "json",
+    *,
+    for_sending: bool = False,
 ) -> Document:
-    """An `IntervalClusters`, or its GeoJSON. Linear in the objects."""
-    closed = history.state.progress.closed
-    describe = interval_to_geojson if format == "geojson" else describe_interval
-    document = describe(snapshot, segments, history.names, history.state.settings)
+    """As `describe_interval` gives it, or its GeoJSON. Linear in the objects."""
+    closed, names, settings = history.state.progress.closed, history.names, history.state.settings
+    if format == "geojson":
+        document = interval_to_geojson(snapshot, segments, names, settings)
+    else:
+        document = describe_interval(snapshot, segments, names, settings, for_sending=for_sending)
     return document | {"provisional": closed is None or snapshot.interval >= closed}
 
 

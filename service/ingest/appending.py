@@ -45,7 +45,6 @@ from .clock.roster import near
 from .clock.voting import DAY, trailing
 from .kept_warnings import add_warnings
 from .mirror import Mirror
-from .pending import merge_runs
 from .staleness import join_work, reaching_back, spans_of
 
 _WITNESSES = 16
@@ -233,13 +232,12 @@ class Append:
         return self._find_strays(doubted, clock.vouched) if len(doubted) else {}
 
     def _complete_until(self, vouched: int | None) -> int:
-        runs, lone = self._mirror.pending.runs(), self._intake.clock.lone
-        time = max(vouched or NO_TIME, lone[1] if lone else NO_TIME)
-        if not runs:
-            return time
-        fixes = merge_runs(runs, max(time - 2 * self._timing.gap, NO_TIME))
-        is_jump = find_jumps(fixes, self._mirror.state.settings)
-        return moving.complete_until(fixes.take(~is_jump), time, self._timing)
+        lone = self._intake.clock.lone
+        complete = time = max(vouched or NO_TIME, lone[1] if lone else NO_TIME)
+        for fixes in self._mirror.pending.merged(max(time - 2 * self._timing.gap, NO_TIME)):
+            good = fixes.take(~find_jumps(fixes, self._mirror.state.settings))
+            complete = min(complete, moving.complete_until(good, time, self._timing))
+        return complete
 
     def _find_strays(self, doubted: Ints, fleet: int) -> Findings:
         """A fix of today is right, however long ago the others last reported."""

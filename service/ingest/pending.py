@@ -1,6 +1,11 @@
-"""The fixes that open intervals need, ready to be searched for repeats and turned into segments."""
+"""The fixes that open intervals need, ready to be searched for repeats and turned into segments.
 
-from collections.abc import Sequence
+They are held in *shards* of consecutive codes. Fixes are never changed in place, so each change
+makes a copy, and a shard at a time that copy stays small however large the fleet.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,19 +15,21 @@ from stc_engine.kernels import Flags, Ints, offsets_of
 
 from ..model.times import NO_TIME
 
+_SHARD_CODES = 2**17
 
-class Run(NamedTuple):
+
+class _Run(NamedTuple):
     """Cartesian fixes in track order."""
 
     fixes: Fixes
     newest: int
 
     @classmethod
-    def of(cls, fixes: Fixes) -> "Run":
+    def of(cls, fixes: Fixes) -> "_Run":
         return cls(fixes, int(fixes.times.max(initial=NO_TIME)))
 
 
-def merge_runs(runs: Sequence[Run], since: int) -> Fixes:
+def _merge_runs(runs: Sequence[_Run], since: int) -> Fixes:
     """Merge one or more runs, which are smaller towards the end, and drop what is too old."""
     runs = [run for run in runs if len(run.fixes.times)] or runs[:1]
     merged = runs[-1].fixes
@@ -31,58 +38,105 @@ def merge_runs(runs: Sequence[Run], since: int) -> Fixes:
     return merged if len(runs) > 1 else merged.take(merged.times >= since)
 
 
-class Pending:
+@dataclass(eq=False)
+class _Shard:
     """A few sorted runs of doubling size, so that adding a small batch costs little."""
+
+    # Each is replaced whole, so a thread that appends and one that closes need no lock.
+    closing: tuple[_Run, ...] = ()
+    recent: tuple[_Run, ...] = ()
+
+    def runs(self) -> tuple[_Run, ...]:
+        return *self.closing, *self.recent
+
+    def add(self, fixes: Fixes, since: int) -> None:
+        runs = [*self.recent, _Run.of(fixes)]
+        while len(runs) > 1 and len(runs[-2].fixes.times) < 2 * len(runs[-1].fixes.times):
+            runs[-2:] = [_Run.of(_merge_runs(runs[-2:], since))]
+        self.recent = tuple(runs)
+
+
+class SetAside:
+    """The fixes that were pending when a closing began. `Pending.add` leaves them alone."""
+
+    def __init__(self, shards: list[_Shard]) -> None:
+        self._shards = shards
+
+    def count_after(self, time: int) -> int:
+        runs = (run for shard in self._shards for run in shard.closing if run.newest > time)
+        return sum(int(np.count_nonzero(run.fixes.times > time)) for run in runs)
+
+    def merged(self, since: int) -> Iterator[Fixes]:
+        """Each shard's fixes in track order. They take the place of its runs."""
+        for shard in self._shards:
+            if runs := shard.closing:
+                merged = _Run(_merge_runs(runs, since), max(run.newest for run in runs))
+                shard.closing = (merged,)
+                yield merged.fixes
+
+    def keep(self, choose: Callable[[Fixes], Flags]) -> None:
+        """Forget all but the chosen ones."""
+        for shard in self._shards:
+            kept = (run.fixes.take(choose(run.fixes)) for run in shard.closing)
+            shard.closing = tuple(map(_Run.of, kept))
+
+
+class Pending:
+    """Whoever calls it holds the mirror. What it gives can be used after that."""
 
     def __init__(self) -> None:
         self.needed_since = NO_TIME
-        # Each is replaced whole, so a thread that appends and one that closes need no lock.
-        self._closing: tuple[Run, ...] = ()
-        self._recent: tuple[Run, ...] = ()
+        self._shards: list[_Shard] = []
 
-    def runs(self) -> tuple[Run, ...]:
-        return *self._closing, *self._recent
+    def merged(self, since: int) -> Iterator[Fixes]:
+        """Each shard's fixes in track order, as they are now. The work is done while iterating."""
+        shards = [shard.runs() for shard in self._shards]
+        return (_merge_runs(runs, since) for runs in shards if runs)
 
     def holds(self, objects: Ints, times: Ints) -> Flags:
+        """`objects` ascend."""
         found = np.zeros(len(times), np.bool_)
         oldest = times.min(initial=-NO_TIME - 1)
-        for run in self.runs():
-            if run.newest >= oldest:
-                found |= find_fixes(run.fixes, objects, times) >= 0
+        for shard, rows in self._by_shard(objects):
+            for run in shard.runs():
+                if run.newest >= oldest:
+                    found[rows] |= find_fixes(run.fixes, objects[rows], times[rows]) >= 0
         return found
 
     def of_objects(self, codes: Ints) -> Fixes:
         """The fixes of some ascending codes, at a cost that does not grow with the fleet."""
         parts = []
-        for run in self.runs():
-            firsts = np.searchsorted(run.fixes.objects, codes)
-            counts = np.searchsorted(run.fixes.objects, codes, side="right") - firsts
-            shifts = np.repeat(firsts - offsets_of(counts)[:-1], counts)
-            parts.append(run.fixes.take(shifts + np.arange(len(shifts))))
+        for shard, rows in self._by_shard(codes):
+            for run in shard.runs():
+                firsts = np.searchsorted(run.fixes.objects, codes[rows])
+                counts = np.searchsorted(run.fixes.objects, codes[rows], side="right") - firsts
+                shifts = np.repeat(firsts - offsets_of(counts)[:-1], counts)
+                parts.append(run.fixes.take(shifts + np.arange(len(shifts))))
         return join_fixes(parts)
 
     def add(self, fixes: Fixes) -> None:
-        runs = [*self._recent, Run.of(fixes)]
-        while len(runs) > 1 and len(runs[-2].fixes.times) < 2 * len(runs[-1].fixes.times):
-            runs[-2:] = [Run.of(merge_runs(runs[-2:], self.needed_since))]
-        self._recent = tuple(runs)
+        """Cartesian fixes in track order."""
+        for shard, rows in self._by_shard(fixes.objects):
+            shard.add(fixes.within(rows), self.needed_since)
 
-    def start_closing(self) -> None:
-        """Set all runs aside, where `add` leaves them alone."""
-        self._closing = self.runs()
-        self._recent = ()
-
-    def merge_closing(self, since: int) -> Fixes:
-        """The runs that were set aside, as one. It takes their place, which frees their memory."""
-        runs = self._closing or [Run.of(Fixes.none())]
-        merged = Run(merge_runs(runs, since), max(run.newest for run in runs))
-        self._closing = (merged,)
-        return merged.fixes
-
-    def finish_closing(self, remaining: Run) -> None:
-        self._closing = (remaining,)
+    def set_aside(self) -> SetAside:
+        for shard in self._shards:
+            shard.closing, shard.recent = shard.runs(), ()
+        return SetAside(self._shards.copy())
 
     def forget_before(self, time: int) -> None:
         if time > self.needed_since:
             self.needed_since = time
-            self._closing = tuple(run for run in self._closing if run.newest >= time)
+            for shard in self._shards:
+                shard.closing = tuple(run for run in shard.closing if run.newest >= time)
+
+    def _by_shard(self, codes: Ints) -> Iterator[tuple[_Shard, slice]]:
+        """The shards of some ascending codes, each with its rows."""
+        first = 0
+        while first < len(codes):
+            number = int(codes[first]) // _SHARD_CODES
+            while len(self._shards) <= number:
+                self._shards.append(_Shard())
+            stop = int(codes.searchsorted((number + 1) * _SHARD_CODES))
+            yield self._shards[number], slice(first, stop)
+            first = stop

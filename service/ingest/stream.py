@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager
 
 from ..errors import OvertakenError, UnavailableError
 from ..model.names import Names
+from ..process import release_memory, spare_memory
 from ..store.chapters import Contents
 from ..store.commits import Commit
 from ..store.kept import KeptFixes
@@ -19,6 +20,7 @@ from .mirror import Mirror, catch_up
 from .stalls import Stalls
 
 _TRIES = 100
+_HUGE_FLEET = 300_000  # From this many objects on, the work on one interval takes about 100 MB.
 
 
 class StreamHandle:
@@ -37,6 +39,7 @@ class StreamHandle:
         self._mirror: Mirror | None = None
         self._contents = "", Contents()
         self._mirroring, self._reading = asyncio.Lock(), asyncio.Lock()
+        self._heavy_work = asyncio.Lock()
         self._next_read: asyncio.Task[StreamState] | None = None
 
     async def state(self) -> StreamState:
@@ -50,6 +53,8 @@ class StreamHandle:
             self._next_read = None
             with self.stalls.watching(self.name, "Reading"):
                 self.latest = await self.store.state(self.name)
+            if self.latest.intake.objects >= _HUGE_FLEET:
+                spare_memory()
             return self.latest
 
     async def records(self, state: StreamState) -> Records:
@@ -99,6 +104,19 @@ class StreamHandle:
             return self._mirror
 
         return await until_not_overtaken(attempt)
+
+    @asynccontextmanager
+    async def heavy_work(self, state: StreamState) -> AsyncIterator[None]:
+        """For work on a whole interval. In a huge fleet it takes turns, and gives its memory back.
+
+        Closing waits for this, so nothing in it may wait for the archive.
+        """
+        if state.intake.objects < _HUGE_FLEET:
+            yield
+            return
+        async with self._heavy_work:
+            yield
+            await asyncio.to_thread(release_memory)
 
     async def check_names(self, state: StreamState) -> None:
         """After reading fixes: their codes must still mean what they did as of `state`."""

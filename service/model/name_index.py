@@ -1,9 +1,10 @@
 """A hash table from ids to codes that looks up a whole batch at once, without the GIL."""
 
 import secrets
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stc_engine.kernels import Bytes, Ints, Slots, inlined, kernel
 
@@ -37,8 +38,14 @@ class NameIndex:
         """-1 for an unknown id."""
         codes = np.empty(len(ids), np.int64)
         count = self._count  # Before the table, which `add` replaces first.
-        _find(self._table, count, ids.data, ids.starts, ids.stops, codes)
+        _find(self._table, count, *ids.arrays(), codes)
         return codes
+
+    def ids(self, entries: NDArray[Any]) -> Texts:
+        """By the order in which they were added, from 0. The entry -1 gives an empty one."""
+        table = self._table
+        stops = table.offsets.take(entries + 1)
+        return Texts(table.text, table.offsets.take(entries, mode="clip"), stops)
 
     def add(self, ids: Texts, codes: Ints) -> None:
         """The ids are distinct and new."""
@@ -49,7 +56,7 @@ class NameIndex:
             old = table
             table = _allocate(entries, size)
             _insert(table, 0, old.text, old.offsets[:count], old.offsets[1:], old.codes)
-        _insert(table, count, ids.data, ids.starts, ids.stops, codes)
+        _insert(table, count, *ids.arrays(), codes)
         self._table, self._count = table, entries
 
 

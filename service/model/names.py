@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stc_engine.kernels import Flags, Ints
+from stc_engine.kernels import Flags, Ints, Slots
 
 from .attributes.table import Attributes
 from .batch import take_ids
@@ -37,12 +37,11 @@ class Names:
         self.attributes = Attributes()
         """Of these objects. It is replaced whole."""
         self._index = NameIndex()
-        self._names: NDArray[Any] = np.full(NAMES_PER_PAGE, None, object)
-        self._taken = np.zeros(NAMES_PER_PAGE, np.bool_)
+        # By code: its entry in the index, or -1. As strings, the ids would take thrice the room.
+        self._entries = np.full(NAMES_PER_PAGE, -1, np.int32)
         self._ranking = threading.Lock()
         self._unranked: list[Ints] = []
         self._in_order, self._ranks = np.empty(0, np.int64), np.empty(0, np.int64)
-        self._sorted_names: NDArray[Any] = np.empty(0, object)
 
     def __len__(self) -> int:
         return len(self._index)
@@ -56,8 +55,12 @@ class Names:
         return self._index.find(Texts.of(ids))
 
     def of(self, codes: NDArray[Any]) -> list[str]:
-        """The ids of [n] codes, in their order. Linear."""
-        names: list[str] = self._names.take(codes).tolist()
+        """The ids of [n] codes, in their order; empty for a free code. Linear."""
+        if len(codes) <= len(self._entries):
+            return self._texts_of(codes).tolist()
+        # Repeats share one string.
+        distinct = np.array(self._texts_of(np.arange(len(self._entries))).tolist(), object)
+        names: list[str] = distinct.take(codes).tolist()
         return names
 
     def in_order(self) -> Ints:
@@ -76,11 +79,9 @@ class Names:
         with self._ranking:
             if self._unranked:
                 new = np.concatenate([self._unranked.pop() for _ in range(len(self._unranked))])
-                names = self.of(new)
-                new = new[sorted(range(len(new)), key=names.__getitem__)]
-                places = np.searchsorted(self._sorted_names, self._names[new])
+                new = new[sorted(range(len(new)), key=self.of(new).__getitem__)]
+                places = self._texts_of(self._in_order).places_of(self._texts_of(new))
                 self._in_order = np.insert(self._in_order, places, new)
-                self._sorted_names = np.insert(self._sorted_names, places, self._names[new])
                 ranks = np.zeros(self._in_order.max() + 1, np.int64)
                 ranks[self._in_order] = np.arange(len(self._in_order))
                 self._ranks = ranks
@@ -105,8 +106,9 @@ class Names:
     def add(self, codes: Ints, names: Sequence[str]) -> None:
         if len(codes):
             self._make_room(int(codes.max()))
-            self._names[codes], self._taken[codes] = names, True
+            first = len(self._index)
             self._index.add(Texts.of(names), codes)
+            self._entries[codes] = np.arange(first, len(self._index))
             self._unranked.append(codes)
 
     def load(self, pages: Pages) -> None:
@@ -115,7 +117,7 @@ class Names:
             code: name
             for number, page in pages.items()
             for code, name in enumerate(page, number * NAMES_PER_PAGE)
-            if name and not self._taken[code]
+            if name and self._entries[code] < 0
         }
         self.add(np.array(list(new), np.int64), list(new.values()))
 
@@ -125,34 +127,36 @@ class Names:
         for code, name in zip(coding.new_codes.tolist(), coding.new_names, strict=True):
             number, place = divmod(code, NAMES_PER_PAGE)
             if number not in pages:
-                pages[number] = self._page(self._names, number) or [None] * NAMES_PER_PAGE
+                pages[number] = self._page(self._entries, number) or [None] * NAMES_PER_PAGE
             pages[number][place] = name
         return pages
 
     def taken(self) -> Flags:
         """For every code that the table has room for, whether it has a name."""
-        return self._taken.copy()
+        return self._entries >= 0
 
     def pages_of(self, kept: Flags) -> Pages:
         """All pages, with only the `kept` codes."""
-        names = np.where(kept, self._names, np.array(None))
+        entries = np.where(kept, self._entries, -1)
         numbers = np.unique(np.flatnonzero(kept) // NAMES_PER_PAGE).tolist()
-        return {number: self._page(names, number) for number in numbers}
+        return {number: self._page(entries, number) for number in numbers}
 
-    @staticmethod
-    def _page(names: NDArray[Any], number: int) -> list[str | None]:
-        return list(names[number * NAMES_PER_PAGE : (number + 1) * NAMES_PER_PAGE].tolist())
+    def _texts_of(self, codes: NDArray[Any]) -> Texts:
+        return self._index.ids(self._entries.take(codes))
+
+    def _page(self, entries: Slots, number: int) -> list[str | None]:
+        own = entries[number * NAMES_PER_PAGE : (number + 1) * NAMES_PER_PAGE]
+        return [name or None for name in self._index.ids(own)]
 
     def _free_codes(self, count: int, first: int) -> Ints:
         reach = count
         while True:
-            taken = self._taken[first : first + reach]
+            taken = self._entries[first : first + reach] >= 0
             free = np.flatnonzero(np.concatenate([~taken, np.ones(reach - len(taken), np.bool_)]))
             if len(free) >= count:
                 return first + free[:count]
             reach *= 2
 
     def _make_room(self, code: int) -> None:
-        if (missing := (1 << code.bit_length()) - len(self._names)) > 0:
-            self._names = np.concatenate([self._names, np.full(missing, None, object)])
-            self._taken = np.concatenate([self._taken, np.zeros(missing, np.bool_)])
+        if (missing := (1 << code.bit_length()) - len(self._entries)) > 0:
+            self._entries = np.append(self._entries, np.full(missing, -1, np.int32))

@@ -8,6 +8,10 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from stc_engine.kernels import Bytes, Ints, inlined, kernel
+
+_FEW = 24  # Below this many, decoding each by itself is quicker.
+
 
 @dataclass(frozen=True, eq=False)
 class Texts(Sequence[str]):
@@ -46,13 +50,68 @@ class Texts(Sequence[str]):
         return self.data[self.starts[row] : self.stops[row]].tobytes().decode()
 
     def __iter__(self) -> Iterator[str]:
-        places = itertools.starmap(
-            slice, zip(self.starts.tolist(), self.stops.tolist(), strict=True)
-        )
-        return (str(part, "utf-8") for part in map(self.data.data.__getitem__, places))
+        return iter(self.tolist())
 
     def __eq__(self, other: Any) -> bool:
         return isinstance(other, Sequence) and list(self) == list(other)
+
+    def tolist(self) -> list[str]:
+        if len(self) >= _FEW:
+            joined = np.empty(int(self.stops.sum() - self.starts.sum()) + len(self), np.uint8)
+            _join(*self.arrays(), joined)
+            strings = str(joined[:-1].data, "utf-8").split("\0")
+            if len(strings) == len(self):  # Or else some hold the separator themselves.
+                return strings
+        data, places = self.data.data, zip(self.starts.tolist(), self.stops.tolist(), strict=True)
+        return [str(data[start:stop], "utf-8") for start, stop in places]
+
+    def places_of(self, others: "Texts") -> Ints:
+        """For each of the `others`, how many of these sort before it. These must be in order."""
+        places = np.empty(len(others), np.int64)
+        _search(*self.arrays(), *others.arrays(), places)
+        return places
+
+    def arrays(self) -> tuple[Bytes, Ints, Ints]:
+        """As kernels take them."""
+        return self.data, self.starts, self.stops
+
+
+@kernel
+def _join(data: Bytes, starts: Ints, stops: Ints, joined: Bytes) -> None:
+    """Each is followed by a zero."""
+    size = 0
+    for row in range(len(starts)):
+        for at in range(starts[row], stops[row]):
+            joined[np.uint64(size)] = data[np.uint64(at)]
+            size += 1
+        joined[np.uint64(size)] = 0
+        size += 1
+
+
+@kernel
+def _search(
+    data: Bytes, starts: Ints, stops: Ints, sought: Bytes, firsts: Ints, ends: Ints, places: Ints
+) -> None:
+    for query in range(len(places)):
+        text = sought[firsts[query] : ends[query]]
+        low = 0
+        high = len(starts)
+        while low < high:
+            row = (low + high) >> 1
+            if _is_before(data[starts[row] : stops[row]], text):
+                low = row + 1
+            else:
+                high = row
+        places[query] = low
+
+
+@inlined
+def _is_before(one: Bytes, other: Bytes) -> bool:
+    """UTF-8 sorts by its bytes as Python's strings do by their characters."""
+    for at in range(min(len(one), len(other))):
+        if one[at] != other[at]:
+            return bool(one[at] < other[at])
+    return len(one) < len(other)
 
 
 @dataclass(frozen=True, eq=False)

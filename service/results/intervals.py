@@ -1,8 +1,10 @@
 """One closed interval as the document that `/clusters` and `/history` return."""
 
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from api_schemas import Settings
@@ -16,14 +18,11 @@ from ..model.names import Names
 from ..model.timing import Timing
 from .documents import Document
 
+_CLUSTERS_PER_PAGE = 4096
 
-def _sorted_groups(
-    names: Names, codes: Ints, order: Ints, labels: Ints, count: int
-) -> list[list[str]]:
-    """The names under each label in `range(count)`, in this `order` of the rows."""
-    rows, offsets = group_rows(labels[order], count)
-    grouped = names.of(codes[order[rows]])
-    return [grouped[first:stop] for first, stop in itertools.pairwise(offsets.tolist())]
+
+def _grouped(ids: list[str], offsets: Ints) -> list[list[str]]:
+    return [ids[first:stop] for first, stop in itertools.pairwise(offsets.tolist())]
 
 
 def state_of(label: int, clusters: int, size: int) -> str:
@@ -38,52 +37,79 @@ def describe_bounds(interval: int, timing: Timing) -> Document:
 
 
 def describe_interval(
-    snapshot: Snapshot, segments: Segments | None, names: Names, settings: Settings
+    snapshot: Snapshot,
+    segments: Segments | None,
+    names: Names,
+    settings: Settings,
+    *,
+    for_sending: bool = False,
 ) -> Document:
-    """An `IntervalClusters`. An empty interval has no `segments`."""
-    timing = Timing.of(settings)
-    count = len(snapshot.ids)
-    by_name = np.argsort(names.ranks()[snapshot.objects], kind="stable")
-    labels = snapshot.labels.astype(np.int64)
-    sizes = np.bincount(labels + 1, minlength=1)[1:]
-    is_group = (sizes > 1) | (np.arange(len(sizes)) < count)
-    groups = int(is_group.sum())
-    # Groups keep their order; after them come all outliers, and then all stationary objects.
-    places = np.append(np.where(is_group, np.cumsum(is_group) - 1, groups), groups + 1)
-    *lists, outliers, stationary = _sorted_groups(
-        names, snapshot.objects, by_name, places[labels], groups + 2
-    )
+    """An `IntervalClusters`. An empty interval has no `segments`.
 
-    clusters = []
-    if segments is not None and count:
-        since = {index: timing.format(index) for index in np.unique(snapshot.since).tolist()}
-        first_axis, second_axis = AXES[settings.coordinates]
-        columns = snapshot.ids.tolist(), lists[:count], snapshot.since.tolist()
-        clusters = [
-            {
+    `for_sending` holds each cluster as its JSON, which takes a third of the memory.
+    """
+    by_name = np.argsort(names.ranks()[snapshot.objects], kind="stable")
+    clusters: list[Any] = []
+    if segments is not None and len(snapshot.ids):
+        described = _describe_clusters(snapshot, segments, by_name, names, settings)
+        clusters = list(map(_as_json, described) if for_sending else described)
+        clusters = [clusters[place] for place in np.argsort(snapshot.ids).tolist()]
+    return {
+        "interval": describe_bounds(snapshot.interval, Timing.of(settings)),
+        "clusters": clusters,
+        **_describe_others(snapshot, by_name, names),
+    }
+
+
+def _as_json(document: Document) -> msgspec.Raw:
+    return msgspec.Raw(msgspec.json.encode(document))
+
+
+def _describe_clusters(
+    snapshot: Snapshot, segments: Segments, by_name: Ints, names: Names, settings: Settings
+) -> Iterator[Document]:
+    """In order of label. They are worked out a page at a time."""
+    timing, (first_axis, second_axis) = Timing.of(settings), AXES[settings.coordinates]
+    since = {index: timing.format(index) for index in np.unique(snapshot.since).tolist()}
+    twins = set(snapshot.ids[find_twins(snapshot, segments)].tolist())
+    # Summed in order of name, so that rounding does not depend on the order in which ids arrived.
+    places, all_offsets = group_rows(snapshot.labels[by_name], len(snapshot.ids))
+    for first in range(0, len(snapshot.ids), _CLUSTERS_PER_PAGE):
+        page = slice(first, first + _CLUSTERS_PER_PAGE)
+        offsets = all_offsets[page.start : page.stop + 1]
+        rows, offsets = by_name[places[offsets[0] : offsets[-1]]], offsets - offsets[0]
+        for id_, members, index, along_first, along_second, radius, speed, heading in zip(
+            snapshot.ids[page].tolist(),
+            _grouped(names.of(snapshot.objects[rows]), offsets),
+            snapshot.since[page].tolist(),
+            *_measure(segments, rows, offsets, settings),
+            strict=True,
+        ):
+            cluster = {
                 "id": id_,
                 "size": len(members),
                 "members": members,
                 "since": since[index],
-                "center": {first_axis: first, second_axis: second},
+                "center": {first_axis: along_first, second_axis: along_second},
                 "radius": radius,
                 "speed": speed,
                 "heading": heading,
             }
-            for id_, members, index, first, second, radius, speed, heading in zip(
-                *columns, *_measure(snapshot, segments, by_name, settings), strict=True
-            )
-        ]
-        for place in find_twins(snapshot, segments).tolist():
-            clusters[place]["twins"] = True
-        clusters = [clusters[place] for place in np.argsort(snapshot.ids).tolist()]
-    return {
-        "interval": describe_bounds(snapshot.interval, timing),
-        "clusters": clusters,
-        "low_density": sorted(lists[count:]),
-        "outliers": outliers,
-        "stationary": stationary,
-    }
+            yield cluster | {"twins": True} if id_ in twins else cluster
+
+
+def _describe_others(snapshot: Snapshot, by_name: Ints, names: Names) -> Document:
+    """The objects that are in no cluster."""
+    labels = snapshot.labels[by_name]
+    sizes = np.bincount(labels + 1, minlength=1)[1:]
+    is_cluster = np.arange(len(sizes)) < len(snapshot.ids)
+    is_group = (sizes > 1) & ~is_cluster
+    groups = int(is_group.sum())
+    # Groups keep their order; after them come all outliers, and then all stationary objects.
+    places = np.where(is_group, np.cumsum(is_group) - 1, np.where(is_cluster, -1, groups))
+    rows, offsets = group_rows(np.append(places, groups + 1)[labels], groups + 2)
+    *lists, outliers, stationary = _grouped(names.of(snapshot.objects[by_name[rows]]), offsets)
+    return {"low_density": sorted(lists), "outliers": outliers, "stationary": stationary}
 
 
 def find_twins(snapshot: Snapshot, segments: Segments) -> Ints:
@@ -96,14 +122,10 @@ def find_twins(snapshot: Snapshot, segments: Segments) -> Ints:
     return np.flatnonzero(twin_clusters([frame], labels))
 
 
-def _measure(
-    snapshot: Snapshot, segments: Segments, by_name: Ints, settings: Settings
-) -> list[list[Any]]:
-    """Per cluster: the two coordinates of its center, its radius, speed and heading."""
-    # Summed in order of name, so that rounding does not depend on the order in which ids arrived.
-    rows, offsets = group_rows(snapshot.labels[by_name], len(snapshot.ids))
-    start, end = (each.take(by_name[rows], axis=0) for each in (segments.start, segments.end))
-    owners = np.repeat(np.arange(len(snapshot.ids)), np.diff(offsets))
+def _measure(segments: Segments, rows: Ints, offsets: Ints, settings: Settings) -> list[list[Any]]:
+    """For each group of rows: the two coordinates of its center, its radius, speed and heading."""
+    start, end = segments.start.take(rows, axis=0), segments.end.take(rows, axis=0)
+    owners = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
     middles, moves = (start + end) / 2, end - start
     sizes = np.diff(offsets)[:, None]
     centers, moves = (np.add.reduceat(each, offsets[:-1]) / sizes for each in (middles, moves))

@@ -32,7 +32,7 @@ from .layout import (
     encode,
     sort_key,
 )
-from .packed import Checkpoint, Jumps, PackedEvents, Record, field_of
+from .packed import Checkpoint, Jumps, PackedEvents, Piece, Record, field_of
 from .state import StreamState
 
 Argument = bytes | memoryview | str | int
@@ -81,8 +81,11 @@ class Commit:
         self.size = 0
         self._keys = Keys.of(stream)
         self.needs_room = True
-        self.staged: dict[str, dict[str, bytes]] = {}
-        """Large hashes, which are written beforehand. They expire unless the commit keeps them."""
+        self.staged: dict[str, list[Piece]] = {}
+        """Large checkpoints, which are written beforehand and expire unless the commit keeps them.
+
+        They are packed only then, so their arrays must stay as they are until the commit is done.
+        """
         fixed = [*self._keys.census(), self._keys.receipts]
         self._numbers = {key: number for number, key in enumerate(fixed, 1)}
         self._first_writes: list[_Write] = []
@@ -190,18 +193,23 @@ class Commit:
     def begin_chapter(self, name: str, checkpoint: Checkpoint | None, *, is_draft: bool) -> None:
         self.write("ZADD", self._keys.chapters, DRAFT if is_draft else IN_USE, name)
         if checkpoint:
-            fields = {field: encode(arrays) for field, arrays in checkpoint.fields()}
-            self._write_new_hash(chapter_keys(self.stream, name)[1], fields)
+            self._add_checkpoint(chapter_keys(self.stream, name)[1], list(checkpoint.pieces()))
 
-    def _write_new_hash(self, key: str, fields: dict[str, bytes]) -> None:
-        size = sum(map(len, fields.values()))
+    def _add_checkpoint(self, key: str, pieces: list[Piece]) -> None:
+        packed: dict[str, bytes] = {}
+        size = 0
+        for piece in pieces:
+            data = encode(piece.pack())
+            size += len(data)
+            if size <= STAGED_BYTES:
+                packed[piece.field] = data
         if size <= STAGED_BYTES:
-            for field, data in fields.items():
+            for field, data in packed.items():
                 self.write("HSET", key, field, data)
         else:
-            self.staged[key] = fields
+            self.staged[key] = pieces
             self.size += size
-            self.write("PERSIST", key, len(fields))
+            self.write("PERSIST", key, len(pieces))
 
     def add_record(self, chapter: str, record: Record) -> None:
         field = field_of(type(record), record.interval)

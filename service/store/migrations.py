@@ -22,7 +22,7 @@ from .fixes import cut_into_blocks
 from .format_1 import RESULTS, OldResults, entry_id
 from .kept import KeptFixes
 from .layout import BEGINNING, END, FORMAT_1_KEYS, Intake, Keys, Progress, Upkeep, decode, key_of
-from .packed import NO_JUMPS, Jumps, Members, Positions
+from .packed import NO_JUMPS, Ends, Jumps, Members, Positions
 from .state import StreamState, parse_settings
 from .store import Store
 from .writing import ChapterWriter, with_contents
@@ -147,12 +147,11 @@ def _move_intervals(
 ) -> None:
     previous, parts = None, []
     for members, positions in intervals:
-        segments = positions.unpack(members, previous)
+        segments = positions.unpack(members, previous and Ends.of(previous))
         if members.interval >= first:
             is_continued = len(writer.chapters[-1].intervals) > 0
-            writer.add_interval(
-                members, positions if is_continued else Positions.of(segments, None)
-            )
+            writer.add_positions(positions if is_continued else Positions.of(segments, None))
+            writer.add_members(members)
             parts += _stand_ins(segments, previous, state)
         previous = segments
     fixes = join_fixes(parts)

@@ -73,12 +73,11 @@ class Members(msgspec.Struct, frozen=True, array_like=True):
     """As `StagedClusterer.seniority`. Only a revision gives ids out of order."""
 
     @classmethod
-    def of(cls, snapshot: Snapshot, segments: Segments, seniority: Ints | None) -> "Members":
+    def of(cls, snapshot: Snapshot, twins: Twins | None, seniority: Ints | None) -> "Members":
         codes = snapshot.objects
         arrays = np.diff(codes), snapshot.labels, snapshot.ids, snapshot.since
         steps, labels, ids, since = map(Packed.of, arrays)
         places = None if seniority is None else Packed.of(seniority)
-        twins = Twins.of(segments)
         return cls(snapshot.interval, int(codes[0]), steps, labels, ids, since, twins, places)
 
     def originals(self) -> Ints | None:
@@ -108,6 +107,18 @@ class Members(msgspec.Struct, frozen=True, array_like=True):
         return Snapshot(self.interval, self.codes(), labels, self.ids.unpack(), self.since.unpack())
 
 
+class Ends(NamedTuple):
+    """Of an interval's segments: all that the next one's `Positions` lean on."""
+
+    interval: int
+    objects: Ints
+    end: Matrix
+
+    @classmethod
+    def of(cls, segments: Segments) -> "Ends":
+        return cls(segments.interval, segments.objects, segments.end)
+
+
 class Positions(msgspec.Struct, frozen=True, array_like=True):
     """Cartesian segments, in the order of `Members`. Most start where the previous ones ended."""
 
@@ -118,7 +129,7 @@ class Positions(msgspec.Struct, frozen=True, array_like=True):
     new_starts: bytes
 
     @classmethod
-    def of(cls, segments: Segments, previous: Segments | None) -> "Positions":
+    def of(cls, segments: Segments, previous: Ends | None) -> "Positions":
         expected = _continued(segments.interval, segments.objects, segments.end.shape[1], previous)
         differs = np.flatnonzero(expected != segments.start) // segments.end.shape[1]
         rows = differs[np.diff(differs, prepend=-1) > 0]
@@ -127,17 +138,24 @@ class Positions(msgspec.Struct, frozen=True, array_like=True):
         ends = pack_points(segments.end)
         return cls(segments.interval, axes, ends, Packed.of(rows), starts)
 
-    def unpack(self, members: Members, previous: Segments | None) -> Segments:
+    def unpack(self, members: Members, previous: Ends | None) -> Segments:
         codes = members.codes()
         start = _continued(members.interval, codes, self.axes, previous)
-        start[self.new_rows.unpack()] = unpack_points(self.new_starts, self.axes)
+        if self.new_starts:
+            start = start.copy()
+            start[self.new_rows.unpack()] = unpack_points(self.new_starts, self.axes)
         return Segments(members.interval, codes, start, unpack_points(self.ends, self.axes))
 
 
-def _continued(interval: int, codes: Ints, axes: int, previous: Segments | None) -> Matrix:
-    """Where these objects ended the interval before; NaN for those that were not in it."""
+def _continued(interval: int, codes: Ints, axes: int, previous: Ends | None) -> Matrix:
+    """Where these objects ended the interval before; NaN for those that were not in it.
+
+    It may be the very array of `previous`.
+    """
     if previous is None or previous.interval != interval - 1:
         return np.full((len(codes), axes), np.nan)
+    if np.array_equal(codes, previous.objects):
+        return previous.end
     rows = rows_of(codes, previous.objects)
     points = previous.end.take(rows, axis=0)
     points[rows < 0] = np.nan
@@ -283,29 +301,40 @@ _WITH_CODES = "codes", "past.codes", "absences.codes"
 _NUMBERS_PER_PIECE = 100_000  # Under the least `proto-max-bulk-len` that a server can have.
 
 
+class Piece(NamedTuple):
+    """One field of a stored `Checkpoint`."""
+
+    field: str
+    numbers: NDArray[Any]
+    """A view into the checkpoint's arrays."""
+
+    def pack(self) -> NamedArrays:
+        return NamedArrays.of({self.field: self.numbers})
+
+
 class Checkpoint(NamedTuple):
     """The convoy tracker's state at the start of a chapter, and the recent jumps there."""
 
     arrays: Mapping[str, NDArray[Any]]
     jumps: Jumps
 
-    def fields(self) -> Iterator[tuple[str, NamedArrays]]:
-        """Each has one piece of an array, since a large fleet's state is too big to copy whole."""
+    def pieces(self) -> Iterator["Piece"]:
+        """Of its arrays, since a large fleet's state is too big to copy whole."""
         jumps = {"jumps.codes": self.jumps.codes.unpack(), "jumps.times": self.jumps.times.unpack()}
         for name, array in (jumps | to_stored(self.arrays, CHECKPOINT)).items():
             for first in range(0, max(len(array), 1), _NUMBERS_PER_PIECE):
-                label = f"{name} {first}" if first else name
-                yield label, NamedArrays.of({label: array[first : first + _NUMBERS_PER_PIECE]})
+                field = f"{name} {first}" if first else name
+                yield Piece(field, array[first : first + _NUMBERS_PER_PIECE])
 
     @staticmethod
     def has_codes(field: str) -> bool:
-        """Whether one of `fields` is among those that together mention all its objects."""
+        """Whether a piece is among those that together mention all its objects."""
         name = field.partition(" ")[0]
         return name == "jumps.codes" or CHECKPOINT.get(name) in _WITH_CODES
 
     @staticmethod
     def codes_in(piece: NamedArrays) -> list[Ints]:
-        """What one of `fields` adds to the objects that it mentions, with repeats."""
+        """What a packed piece adds to the objects that it mentions, with repeats."""
         named = piece.integers.items()
         return [codes.unpack() for field, codes in named if Checkpoint.has_codes(field)]
 

@@ -23,6 +23,7 @@ from .packed import (
     Checkpoint,
     Ended,
     EndedConvoys,
+    Ends,
     Members,
     PackedEvents,
     Positions,
@@ -37,6 +38,7 @@ _T = TypeVar("_T")
 _Record = TypeVar("_Record", Members, Positions, PackedEvents, EndedConvoys)
 _Plain = TypeVar("_Plain", Members, PackedEvents)
 _PAGE_SEGMENTS = 100_000
+_PIECES_PER_PAGE = 8
 _GONE = "Results that were being read have been replaced or moved meanwhile."
 
 
@@ -147,7 +149,8 @@ class Records:
     async def _read_hot(
         self, kind: type[_Record], first: int, stop: int
     ) -> AsyncIterator[list[_Record]]:
-        places, count = self.contents.places(kind, first, stop), 2
+        places = self.contents.places(kind, first, stop)
+        count = 2 if self.state.intake.objects <= _PAGE_SEGMENTS else 1
         while wanted := list(itertools.islice(places, count)):
             allow_interrupt()
             values = await self._fetch(kind, wanted)
@@ -167,34 +170,37 @@ class Records:
                 Positions, page[0].interval, page[-1].interval + 1
             ):
                 pairs = await asyncio.to_thread(_unpack, members, positions, previous)
-                previous = pairs[-1][1]
-                yield [pair for pair in pairs if pair[0].interval >= first]
+                previous = Ends.of(pairs[-1][1])
+                pairs = [pair for pair in pairs if pair[0].interval >= first]
+                yield pairs
 
     async def checkpoint(self, chapter: Chapter) -> Checkpoint:
         decoded = (decode(data, NamedArrays) for data in await self.checkpoint_pieces(chapter))
         return await asyncio.to_thread(Checkpoint.from_fields, decoded)
 
     async def checkpoint_pieces(self, chapter: Chapter) -> list[bytes]:
-        """Its `fields`, encoded, in any order."""
+        """Its pieces, encoded, in any order."""
         if chapter.volume:
             return await self._from_slice(chapter, lambda archive: archive.checkpoint, ())
-        key = chapter_keys(self.state.name, chapter.name)[1]
-        stored: list[bytes] = await self.store.connection.call("HVALS", key, seconds=BULK_SECONDS)
-        if not stored:
-            await self._check_missing(chapter.first, key)
-            raise OvertakenError(_GONE)
-        return stored
+        return await self._hot_pieces(chapter, lambda _: True)
 
     async def checkpoint_codes(self, chapter: Chapter) -> list[Ints]:
         """Of the objects that one in Redis mentions: a small part of a large fleet's checkpoint."""
-        key, call = chapter_keys(self.state.name, chapter.name)[1], self.store.connection.call
-        fields = await call("HKEYS", key)
-        wanted = [field for field in fields if Checkpoint.has_codes(field.decode())]
-        stored = await call("HMGET", key, *wanted, seconds=BULK_SECONDS) if wanted else []
-        if not stored or None in stored:  # It is gone, and reading it whole says why.
-            stored = await self.checkpoint_pieces(chapter)
+        stored = await self._hot_pieces(chapter, Checkpoint.has_codes)
         pieces = (decode(data, NamedArrays) for data in stored)
         return [codes for piece in pieces for codes in Checkpoint.codes_in(piece)]
+
+    async def _hot_pieces(self, chapter: Chapter, is_wanted: Callable[[str], bool]) -> list[bytes]:
+        """Those fields of a checkpoint in Redis. A large one would stall it if read at once."""
+        key, call = chapter_keys(self.state.name, chapter.name)[1], self.store.connection.call
+        fields = [field for field in await call("HKEYS", key) if is_wanted(field.decode())]
+        stored: list[bytes] = []
+        while page := fields[len(stored) : len(stored) + _PIECES_PER_PAGE]:
+            stored += await call("HMGET", key, *page, seconds=BULK_SECONDS)
+        if not stored or None in stored:
+            await self._check_missing(chapter.first, key)
+            raise OvertakenError(_GONE)
+        return stored
 
     async def _fetch(
         self, kind: type[_Record], places: Sequence[tuple[Chapter, int]]
@@ -225,12 +231,13 @@ class Records:
 
 
 def _unpack(
-    members: dict[int, Members], positions: list[Positions], previous: Segments | None
+    members: dict[int, Members], positions: list[Positions], previous: Ends | None
 ) -> list[tuple[Snapshot, Segments]]:
     pairs = []
     for each in positions:
-        previous = each.unpack(members[each.interval], previous)
-        pairs.append((members[each.interval].unpack(), previous))
+        segments = each.unpack(members[each.interval], previous)
+        pairs.append((members[each.interval].unpack(), segments))
+        previous = Ends.of(segments)
     return pairs
 
 

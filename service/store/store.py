@@ -1,7 +1,8 @@
 """Reading a stream's state and small records from Redis, and committing new ones."""
 
+import asyncio
 import functools
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -46,7 +47,7 @@ from .layout import (
     key_of,
     sort_key,
 )
-from .packed import NO_JUMPS, Jumps, PackedEvents
+from .packed import NO_JUMPS, Jumps, PackedEvents, Piece
 from .server import scripts
 from .server.connection import BULK_SECONDS, CALL_SECONDS, Connection
 from .server.settings import Memory, longest_argument
@@ -100,8 +101,8 @@ class Store:
             allowed_bytes = await longest_argument(self.connection, _keys(commit.stream).state)
         done = None
         try:
-            for key, fields in commit.staged.items():
-                await self._stage(key, fields, needs_room=commit.needs_room)
+            for key, pieces in commit.staged.items():
+                await self._stage(key, iter(pieces), needs_room=commit.needs_room)
             done = await self.connection.run(
                 scripts.COMMIT if commit.needs_room else scripts.COMMIT_WHEN_FULL,
                 commit.keys,
@@ -118,19 +119,11 @@ class Store:
             await self.connection.await_replicas(_keys(commit.stream).receipts, commit.token)
         return bool(done)
 
-    async def _stage(self, key: str, fields: dict[str, bytes], *, needs_room: bool) -> None:
+    async def _stage(self, key: str, pieces: Iterator[Piece], *, needs_room: bool) -> None:
         """A few megabytes at a time, so that the server can serve others in between."""
         script = scripts.STAGE if needs_room else scripts.STAGE_WHEN_FULL
-        arguments: list[Argument] = []
-        size = 0
-        for number, (field, data) in enumerate(fields.items(), 1):
-            arguments += field, memoryview(data)
-            size += len(data)
-            if size >= STAGED_BYTES or number == len(fields):
-                await self.connection.run(
-                    script, [key], _STAGED_SECONDS, *arguments, seconds=BULK_SECONDS
-                )
-                arguments, size = [], 0
+        while fields := await asyncio.to_thread(_pack_some, pieces):
+            await self.connection.run(script, [key], _STAGED_SECONDS, *fields, seconds=BULK_SECONDS)
 
     async def check_writable(self) -> None:
         """Of the server that holds the API keys, which every request needs. A full one passes."""
@@ -350,6 +343,19 @@ class Store:
             raise OvertakenError("The hook has changed meanwhile.")
         await self.connection.await_replicas(_keys(stream).receipts)
         return StoredHook(new, data) if new else None
+
+
+def _pack_some(pieces: Iterator[Piece]) -> list[Argument]:
+    """The fields and values of the next few, as `HSET` takes them."""
+    arguments: list[Argument] = []
+    size = 0
+    for piece in pieces:
+        data = encode(piece.pack())
+        arguments += piece.field, memoryview(data)
+        size += len(data)
+        if size >= STAGED_BYTES:
+            break
+    return arguments
 
 
 @functools.lru_cache(4096)

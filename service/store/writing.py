@@ -35,8 +35,12 @@ class ChapterWriter:
         self.chapters.append(Chapter(first, new_token(), checkpoint is not None))
         self.commit.begin_chapter(self.chapters[-1].name, checkpoint, is_draft=self.is_draft)
 
-    def add_interval(self, members: Members, positions: Positions) -> None:
-        chapter = self._add(members, positions)
+    def add_positions(self, positions: Positions) -> None:
+        """The interval's members follow in the same commit."""
+        self._add(positions)
+
+    def add_members(self, members: Members) -> None:
+        chapter = self._add(members)
         self.chapters[-1] = replace(
             chapter,
             intervals=_extended(chapter.intervals, members.interval),
@@ -59,9 +63,8 @@ class ChapterWriter:
     def count_jumps(self, count: int) -> None:
         self.chapters[-1] = replace(self.chapters[-1], jumps=self.chapters[-1].jumps + count)
 
-    def _add(self, *records: Record) -> Chapter:
-        for record in records:
-            self.commit.add_record(self.chapters[-1].name, record)
+    def _add(self, record: Record) -> Chapter:
+        self.commit.add_record(self.chapters[-1].name, record)
         return self.chapters[-1]
 
 

@@ -99,8 +99,15 @@ def open_links(
         links.head_start[:] = (
             np.maximum(seen_since.take(links.first), seen_since.take(links.second)) < now
         )
-    middles = (moves.table.take(met.first, 0) + moves.table.take(met.second, 0)) / 2
-    links.origin[:] = middles[:, START:END]
+    _find_origins(met, moves.table, links.origin)
+
+
+@kernel
+def _find_origins(met: NewPairs, table: Matrix, origins: Matrix) -> None:
+    for link in range(len(origins)):
+        one, other = table[np.uint32(met.first[link])], table[np.uint32(met.second[link])]
+        for axis in range(3):
+            origins[link, axis] = (one[START + axis] + other[START + axis]) / 2
 
 
 def weigh_links(

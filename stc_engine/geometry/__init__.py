@@ -15,6 +15,7 @@ from .distance import (
 from .earth import east_and_north, to_earth_centred, to_lat_lon
 from .fixes import (
     Fixes,
+    chain_fixes,
     find_fixes,
     find_latest,
     first_at_each_instant,
@@ -31,6 +32,7 @@ __all__ = [
     "Fixes",
     "Segments",
     "Vector",
+    "chain_fixes",
     "dot",
     "east_and_north",
     "endpoints",

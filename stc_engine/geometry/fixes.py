@@ -1,7 +1,7 @@
 """Position reports, and what is done to them before they become segments."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +31,10 @@ class Fixes(NamedTuple):
             rows = np.flatnonzero(rows)
         return Fixes(self.objects.take(rows), self.times.take(rows), self.points.take(rows, axis=0))
 
+    def within(self, rows: slice) -> "Fixes":
+        """Consecutive rows, which are not copied."""
+        return Fixes(self.objects[rows], self.times[rows], self.points[rows])
+
 
 def track_order(objects: Ints, times: Ints) -> Ints:
     """[n] The stable order of n fixes by object, then time: *track order*.
@@ -49,10 +53,10 @@ def join_fixes(parts: Sequence[Fixes]) -> Fixes:
 
     It takes one sort, which is quick because the sets are in order already.
     """
-    parts = [part for part in parts if len(part.times)] or parts[:1] or [Fixes.none()]
-    if len(parts) == 1:
-        return parts[0]
-    fixes = Fixes._make(map(np.concatenate, zip(*parts, strict=True)))
+    parts = [part for part in parts if len(part.times)] or parts[:1]
+    fixes = chain_fixes(parts)
+    if len(parts) <= 1:
+        return fixes
     oldest = int(fixes.times.min())
     span = int(fixes.times.max()) - oldest + 1
     if span * (int(fixes.objects.max()) + 1) < 2**63:
@@ -61,6 +65,14 @@ def join_fixes(parts: Sequence[Fixes]) -> Fixes:
         order = np.lexsort((fixes.times, fixes.objects))
     fixes = fixes.take(order)
     return fixes.take(first_at_each_instant(fixes.objects, fixes.times))
+
+
+def chain_fixes(parts: Iterable[Fixes]) -> Fixes:
+    """The rows of any number of sets, one set after the other. The time is linear."""
+    parts = list(parts) or [Fixes.none()]
+    if len(parts) == 1:
+        return parts[0]
+    return Fixes._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def merge_fixes(older: Fixes, newer: Fixes, since: int) -> Fixes:

@@ -78,7 +78,7 @@ def _boundary_positions(
 def _stretches(
     fixes: Fixes, length: int, max_gap: int, first: int | None, last: int | None
 ) -> _Stretches:
-    """Those that cover any boundary from `first` to `last`, and only as far as those."""
+    """Those that can give a segment between `first` and `last`, and only as far as those."""
     room = _Stretches(*np.empty((3, len(fixes.times)), np.int64))
     first = -_FURTHEST if first is None else first
     last = _FURTHEST if last is None else last
@@ -91,6 +91,8 @@ def _find_stretches(
     objects: Ints, times: Ints, length: int, max_gap: int, first: int, last: int, found: _Stretches
 ) -> int:
     count = start = 0
+    # Unless the gap is shorter than an interval, one stretch has both ends of a segment.
+    shortest = int(max_gap >= length)
     for row in range(len(times)):
         following = np.uint64(min(row + 1, len(times) - 1))
         goes_on = objects[following] == objects[row] and times[following] - times[row] <= max_gap
@@ -99,7 +101,7 @@ def _find_stretches(
         enters = max(-(-times[np.uint64(start)] // length), first)
         leaves = min(times[row] // length, last)
         found.rows[count], found.enters[count], found.leaves[count] = start, enters, leaves
-        count += enters <= leaves
+        count += enters + shortest <= leaves
         start = row + 1
     return count
 

@@ -20,7 +20,7 @@ def test_a_checkpoint_of_many_pieces_is_kept_whole_and_so_are_the_ids_that_only_
     arrays = ConvoyTracker(rules_of(settings)).state()
     arrays |= {"links.origin": np.arange(350_000.0), "links.first": np.array([2])}
     arrays |= {"codes": np.array([1]), "past.codes": np.array([3])}
-    pieces = [encode(piece) for _, piece in Checkpoint(arrays, NO_JUMPS).fields()]
+    pieces = [encode(piece.pack()) for piece in Checkpoint(arrays, NO_JUMPS).pieces()]
 
     builder = VolumeBuilder(settings, names, 0)
     for first, own in enumerate([[], pieces, []]):

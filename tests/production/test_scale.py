@@ -79,7 +79,7 @@ def test_a_staged_checkpoint_is_kept_whole_or_not_at_all(valkey, fault):
         commit = Commit.after(state, "progress")
         commit.begin_chapter("c", Checkpoint(arrays, NO_JUMPS), is_draft=False)
         if fault == "a piece is lost":
-            commit.staged[key].popitem()
+            commit.staged[key].pop()
         elif fault == "no room":
             valkey.call(
                 "CONFIG", "SET", "maxmemory", valkey.call("INFO")["used_memory"] + 12_000_000
@@ -94,7 +94,7 @@ def test_a_staged_checkpoint_is_kept_whole_or_not_at_all(valkey, fault):
 
     assert with_streams(valkey, commit_it) == (fault is None)
     assert valkey.call("TTL", key) == (-2 if fault else -1)
-    pieces = [piece for _, piece in Checkpoint(arrays, NO_JUMPS).fields()]
+    pieces = [piece.pack() for piece in Checkpoint(arrays, NO_JUMPS).pieces()]
     for name, array in Checkpoint.from_fields(reversed(pieces)).arrays.items():
         np.testing.assert_array_equal(array, arrays[name])
 
@@ -152,6 +152,6 @@ def test_a_checkpoint_s_codes_are_found_without_the_rest_of_it():
     checkpoint = Checkpoint(
         arrays, Jumps(Packed.of(np.array([300_003])), Packed.of(np.array([T0])))
     )
-    pieces = [piece for field, piece in checkpoint.fields() if Checkpoint.has_codes(field)]
+    pieces = [piece.pack() for piece in checkpoint.pieces() if Checkpoint.has_codes(piece.field)]
     found = np.concatenate([codes for piece in pieces for codes in Checkpoint.codes_in(piece)])
     assert sorted(found) == [*range(250_000), 300_001, 300_002, 300_003]

@@ -5,6 +5,8 @@ Any step can die at any point. Files that Redis does not list are deleted by the
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 from msgspec.structs import replace
@@ -59,9 +61,9 @@ class Archivist:
         try:
             if plan.since < plan.until:
                 blocks = await FiledFixes(records).blocks(plan.since, plan.until - 1)
-                written = await Rewriter(
-                    records, names, state.settings, plan, blocks, erased
-                ).write()
+                rewriter = Rewriter(records, names, state.settings, plan, blocks, erased)
+                turn = nullcontext if plan.old else partial(self._stream.heavy_work, state)
+                written = await rewriter.write(turn)
             await self._exchange(records, plan, written, [b for b in blocks if not is_archived(b)])
         except NotFoundError:
             await self._archive.run(self._archive.files.delete_all, state.name, state.shelf.owner)

@@ -1,8 +1,8 @@
 """Writing a range of history as volumes, from wherever it lies now."""
 
 import asyncio
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from typing import NamedTuple
 
 from ...errors import ArchiveUnavailableError, OvertakenError
@@ -23,6 +23,8 @@ from .planning import VOLUME_WEIGHT, Rewrite, longest_span
 _SLICE_WEIGHT = 250_000  # What has to be read for the positions of one interval.
 _HEAVIEST_SLICE = 750_000  # For a whole chapter, or a few intervals of a very large fleet.
 _SLICE_INTERVALS = 2048
+
+Turn = Callable[[], AbstractAsyncContextManager[object]]
 
 
 class Written(NamedTuple):
@@ -59,7 +61,8 @@ class Rewriter:
         self._kept_from = self._state.horizon // self._timing.length
         self._span = longest_span(self._state._replace(timing=self._timing))
 
-    async def write(self) -> Written:
+    async def write(self, turn: Turn = nullcontext) -> Written:
+        """The steps that take much memory are each done within a `turn`."""
         plan, length, written = self._plan, self._timing.length, Written([], [])
         first = min([plan.since // length, *(chapter.first for chapter in plan.chapters[:1])])
         last = max(plan.stop, self._timing.boundary_after(plan.until))
@@ -70,15 +73,18 @@ class Rewriter:
             if builder and plan.since < first * length < plan.until:
                 is_full = builder.weight >= VOLUME_WEIGHT and self._has_much_after(first)
                 if is_full or busy - began >= self._span:
-                    await self._store(builder, first * length, written)
+                    await self._store(builder, first * length, written, turn)
                     builder = None
             if builder is None:
                 builder, began = VolumeBuilder(self._settings, self._names, busy * length), busy
-            await asyncio.to_thread(builder.add, await self._read_slice(first, stop))
-            await asyncio.to_thread(builder.add_checkpoint, await self._read_checkpoint(first))
+            async with turn():
+                await asyncio.to_thread(builder.add, await self._read_slice(first, stop))
+            if chapter := self._chapter_with_checkpoint(first):
+                async with turn():
+                    await asyncio.to_thread(builder.add_checkpoint, await self._pieces_of(chapter))
             first = stop
         if builder:
-            await self._store(builder, plan.until, written)
+            await self._store(builder, plan.until, written, turn)
         return written
 
     async def _next_content(self, first: int) -> int:
@@ -122,27 +128,36 @@ class Rewriter:
         times = max(first * length, plan.since), min(stop * length, plan.until) - 1
         starting = [chapter for chapter in plan.chapters if first <= chapter.first < stop]
         kept = max(first, self._kept_from)
+        # Reading these takes the most memory, so nothing else is held meanwhile.
+        segments = {s.interval: s async for page in records.intervals(kept, stop) for _, s in page}
+        fixes, stand_ins = await self._fixes.read(*times), await self._stand_ins.read(*times)
+        await self._fixes.skip_to(times[1] + 1)
         return Slice(
             first if plan.chapters and plan.chapters[0].first <= first < plan.stop else None,
-            await self._fixes.read(*times),
-            await self._stand_ins.read(*times),
+            fixes,
+            stand_ins,
             await records.all(Members, max(first, self._kept_from - 1), stop),
-            {s.interval: s async for page in records.intervals(kept, stop) for _, s in page},
+            segments,
             await records.all(PackedEvents, kept, stop),
             Ended.join([page async for page in records.ended(kept, stop)]),
             sum(chapter.jumps for chapter in starting),
         )
 
-    async def _read_checkpoint(self, first: int) -> list[bytes]:
-        """The pieces of the one at this boundary, if there is one."""
+    def _chapter_with_checkpoint(self, first: int) -> Chapter | None:
+        """The one that starts at this boundary."""
         chapter = next((each for each in self._plan.chapters if each.first == first), None)
-        if chapter and chapter.has_checkpoint and first >= self._kept_from:
-            with suppress(OvertakenError):  # Retention has taken it.
-                return await self._records.checkpoint_pieces(chapter)
+        return chapter if chapter and chapter.has_checkpoint and first >= self._kept_from else None
+
+    async def _pieces_of(self, chapter: Chapter) -> list[bytes]:
+        with suppress(OvertakenError):  # Retention has taken the checkpoint.
+            return await self._records.checkpoint_pieces(chapter)
         return []
 
-    async def _store(self, builder: VolumeBuilder, until: int, written: Written) -> None:
-        volume, contents = await asyncio.to_thread(builder.finish, until)
+    async def _store(
+        self, builder: VolumeBuilder, until: int, written: Written, turn: Turn
+    ) -> None:
+        async with turn():
+            volume, contents = await asyncio.to_thread(builder.finish, until)
         for kind, content in contents.items():
             file = File(
                 self._state.name, self._state.shelf.owner, volume.name, kind, is_pending=True

@@ -32,7 +32,7 @@ class Votes(NamedTuple):
         """The latest time that `count` have reached, and at which one has another's company."""
         while count <= len(self.latest):
             time = int(np.partition(self.latest, -count)[-count])
-            if np.count_nonzero(self.since[self.latest >= time] <= time + near(timing)) > 1:
+            if np.count_nonzero((self.latest >= time) & (self.since <= time + near(timing))) > 1:
                 return time
             count += 1 + count // 8
         return None
@@ -65,8 +65,9 @@ def find_bulk(votes: Votes, clock: int | None, timing: Timing) -> Bulk | None:
             time = recent.reached_by(recent.quorum(), timing)
         if time is None or (bulk and time <= bulk.time):
             break
-        ahead = votes.ending_after(time)
-        bulk = Bulk(time, int(np.partition(ahead.since, 1)[1]), votes.quorum())
+        since = votes.since[votes.latest >= time]
+        since.partition(1)
+        bulk = Bulk(time, int(since[1]), votes.quorum())
         clock = time if clock is None else max(clock, time)
         left = votes.ending_after(clock - trailing(timing))
         if left is votes:

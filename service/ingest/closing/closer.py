@@ -11,18 +11,16 @@ from stc_engine.convoys import Convoys
 from ...errors import NotFoundError, OvertakenError, UnavailableError
 from ...metrics import observe_closing
 from ...model.names import Names
-from ...process import release_memory
 from ...store.records import Records
 from ...store.state import StreamState
 from ...tasks import start_shared
 from ..mirror import Mirror
-from ..pending import Pending
+from ..pending import SetAside
 from ..stream import StreamHandle
 from .planning import Closing, is_trim_due
 from .standing import Standing, latest_standing
 
 _TRIES = 10
-_HUGE_FLEET = 300_000  # Closing for this many leaves hundreds of megabytes free.
 
 
 def is_behind(state: StreamState) -> bool:
@@ -135,41 +133,50 @@ class Closer:
     async def _close_due(self) -> bool:
         async with self.lock:
             async with self._stream.mirror(fresh=True) as mirror:
-                state, pending = mirror.state, mirror.pending
+                state = mirror.state
                 if not (is_behind(state) or is_trim_due(state)):
                     return False
-                pending.start_closing()
+                pending = mirror.pending.set_aside()
             await self._close(mirror, state, pending)
         self._on_closed()
         return True
 
-    async def _close(self, mirror: Mirror, state: StreamState, pending: Pending) -> None:
-        began = time.perf_counter()
+    async def _close(self, mirror: Mirror, state: StreamState, pending: SetAside) -> None:
         records = await self._stream.records(state)
         if records.state.progress_token != state.progress_token:
-            return
-        standing = await self.standing(records, mirror.names)
+            return None
+        closing = await self._begin(records, mirror.names, state, pending)
+        while True:
+            async with self._stream.heavy_work(state):
+                if (token := await self._commit_step(closing, mirror)) is None:
+                    return None
+                if not closing.is_behind:
+                    return await self._finish(closing, mirror, state, token)
+
+    async def _finish(
+        self, closing: Closing, mirror: Mirror, state: StreamState, token: str | None
+    ) -> None:
+        await asyncio.to_thread(closing.forget_used_fixes)
+        mirror.closed_until = closing.standing().boundary
+        if closing.is_checkpoint_due():
+            token = await self._commit_step(closing, mirror)
+        if token is not None:
+            self.resume_from(closing.standing(), token, state.intake.sweeps, state.progress.revised)
+
+    async def _commit_step(self, closing: Closing, mirror: Mirror) -> str | None:
+        """Gives its token; None if another process came first."""
+        began = time.perf_counter()
+        commit, intervals = await asyncio.to_thread(closing.next_step)
+        if not await self._store.commit(commit, builds_on=mirror.state.intake_token):
+            return None
+        observe_closing(intervals, time.perf_counter() - began)
+        self.announce_progress()
+        return commit.token
+
+    async def _begin(
+        self, records: Records, names: Names, state: StreamState, pending: SetAside
+    ) -> Closing:
+        """It alone has the standing then, and so can free the last interval's segments."""
+        standing = await self.standing(records, names)
         self._known = None
-        closing = await asyncio.to_thread(
-            Closing, state, records.contents, pending, mirror.names, standing
-        )
-        steps, token = closing.steps(), state.progress_token
-        while not closing.is_done:
-            step = await asyncio.to_thread(next, steps)
-            if not await self._store.commit(step.commit, builds_on=mirror.state.intake_token):
-                return
-            observe_closing(step.intervals, time.perf_counter() - began)
-            standing, token = step.standing, step.commit.token
-            began = time.perf_counter()
-            del step  # With a checkpoint, its commit is large.
-            self.announce_progress()
-            await _give_memory_back(state)
-        self.resume_from(standing, token, state.intake.sweeps, state.progress.revised)
-        del steps  # It holds the last interval's arrays, and what follows copies the open fixes.
-        pending.finish_closing(await asyncio.to_thread(closing.remaining))
-        mirror.closed_until = standing.boundary
-
-
-async def _give_memory_back(state: StreamState) -> None:
-    if state.intake.objects >= _HUGE_FLEET:
-        await asyncio.to_thread(release_memory)
+        return await asyncio.to_thread(Closing, state, records.contents, pending, names, standing)

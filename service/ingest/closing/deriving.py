@@ -1,5 +1,6 @@
 """From fixes to segments, clusters, events and convoys. Closing and revising share this."""
 
+import itertools
 from collections.abc import Iterator
 from functools import partial
 from typing import Protocol
@@ -16,7 +17,16 @@ from ...model.steps import clusterer_for, find_jumps, label_next, segments_from
 from ...model.times import NO_TIME
 from ...model.timing import Timing
 from ...store.arrays import Packed
-from ...store.packed import Checkpoint, EndedConvoys, Jumps, Members, PackedEvents, Positions
+from ...store.packed import (
+    Checkpoint,
+    EndedConvoys,
+    Ends,
+    Jumps,
+    Members,
+    PackedEvents,
+    Positions,
+    Twins,
+)
 from ...store.writing import ChapterWriter
 from .standing import Standing
 
@@ -52,7 +62,7 @@ class Deriver:
         self._settings, self._timing = settings, Timing.of(settings)
         self._writer, self._registrar = writer, registrar
         self._boundary, self._known_jumps = start.boundary, start.jumps
-        self._tracker, self._members, self._segments = start.tracker, start.members, start.segments
+        self._tracker, self._members, self._ends = start.tracker, start.members, start.ends
         self._clusterer = clusterer_for(settings, start.members.unpack() if start.members else None)
         if start.members and start.members.seniority:
             self._clusterer.seniority = start.members.seniority.unpack()
@@ -60,24 +70,27 @@ class Deriver:
 
     def standing(self) -> Standing:
         """At the boundary that it has reached. It holds until this goes on."""
-        previous = self._members, self._segments
+        previous = self._members, self._ends
         return Standing(self._boundary, self._tracker, self._known_jumps, *previous)
 
     def derive(self, fixes: Fixes, stop: int) -> Iterator[int]:
         """Write the intervals up to `stop`, pausing at a boundary whenever the commit is full.
 
-        `fixes` are Cartesian, in track order, and reach a gap beyond those intervals on each side.
+        `fixes` are Cartesian, in track order, and hold all that bears on those intervals.
         """
-        settings, first = self._settings, self._boundary
-        is_jump = find_jumps(fixes, settings, self._settled(), self._known_jumps.unpack())
+        is_jump = self.find_jumps(fixes)
         self.jumps = fixes.take(is_jump)
+        found = segments_from(fixes, is_jump, self._settings, self._boundary, stop)
+        del fixes, is_jump
         intervals = 0
-        for segments in segments_from(fixes, is_jump, settings, first, stop):
+        # Reading one ahead lets go of the fixes before the last interval is clustered.
+        for segments, _ in itertools.pairwise(itertools.chain(found, [None])):
+            assert segments is not None
             self._pass_empty_stretch(segments.interval)
             if self._writer.needs_chapter(segments.interval):
                 self._reach(segments.interval)
                 self.begin_chapter()
-                if self._writer.commit.staged:  # Too large to hold beside an interval's work.
+                if self._writer.commit.staged:
                     yield segments.interval
             self._cluster(segments)
             intervals += 1
@@ -88,8 +101,12 @@ class Deriver:
         self._pass_empty_stretch(stop)
         yield self._reach(stop)
 
+    def find_jumps(self, fixes: Fixes) -> Flags:
+        """Among Cartesian fixes in track order. The verdicts up to its boundary stand."""
+        return find_jumps(fixes, self._settings, self._settled(), self._known_jumps.unpack())
+
     def begin_chapter(self) -> None:
-        """At the boundary that it has reached."""
+        """At the boundary that it has reached. Commit a staged checkpoint before going on."""
         assert self._boundary is not None
         self._writer.begin(self._boundary, Checkpoint(self._tracker.state(), self._known_jumps))
 
@@ -119,11 +136,16 @@ class Deriver:
         return boundary
 
     def _cluster(self, segments: Segments) -> None:
-        labelled = label_next(self._clusterer, segments, self.names, self._settings)
+        is_large = len(segments.objects) >= _WORTH_A_THREAD
+        labelled, twins = side_by_side(
+            partial(label_next, self._clusterer, segments, self.names, self._settings),
+            partial(self._add_positions, segments),
+            is_large,
+        )
         convoys, events = side_by_side(
             partial(self._tracker.update, segments, labelled.labels, self.names.ranks()),
-            partial(self._add_interval, segments, labelled),
-            large=len(segments.objects) >= _WORTH_A_THREAD,
+            partial(self._add_members, labelled, twins),
+            is_large,
         )
         if convoys.started:
             ids = self._registrar.name_convoys(segments.interval, convoys.started)
@@ -131,24 +153,30 @@ class Deriver:
             convoys.started.ids[:] = ids
         self._add_events(segments.interval, events, convoys)
 
-    def _add_interval(self, segments: Segments, labelled: Labelled) -> Events:
-        snapshot, events = self._clusterer.identify(labelled, self._registrar.name_clusters)
+    def _add_positions(self, segments: Segments) -> Twins | None:
+        """Also finds the twins, which is the other work that needs no labels."""
         # A chapter does not lean on the one before, which a revision may replace.
-        previous = self._segments if len(self._writer.chapters[-1].intervals) else None
-        self._members = Members.of(snapshot, segments, self._clusterer.seniority)
-        self._writer.add_interval(self._members, Positions.of(segments, previous))
-        self._segments = segments
+        is_continued = len(self._writer.chapters[-1].intervals) > 0
+        self._writer.add_positions(Positions.of(segments, self._ends if is_continued else None))
+        self._ends = Ends.of(segments)
+        return Twins.of(segments)
+
+    def _add_members(self, labelled: Labelled, twins: Twins | None) -> Events:
+        snapshot, events = self._clusterer.identify(labelled, self._registrar.name_clusters)
+        self._members = Members.of(snapshot, twins, self._clusterer.seniority)
+        self._writer.add_members(self._members)
         return events
 
     def _pass_empty_stretch(self, until: int) -> None:
         """All clusters end where such a stretch begins, and convoys as they give up waiting."""
+        assert not self._writer.commit.staged, "a staged checkpoint refers to the tracker's arrays"
         convoys = {update.interval: update for update in self._tracker.advance_to(until)}
         previous = self._clusterer.previous
         if previous is not None and (first := previous.interval + 1) < until:
             events = self._clusterer.update(previous.objects[:0], [], []).events
             self._add_events(first, events, convoys.pop(first, None))
             self._clusterer.previous = self._clusterer.seniority = None
-            self._members = self._segments = None
+            self._members = self._ends = None
         for interval, update in convoys.items():
             self._add_events(interval, None, update)
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
 from stc_engine.convoys import Convoys
-from stc_engine.geometry import Fixes
+from stc_engine.geometry import Fixes, chain_fixes
 from stc_engine.interval import Labelled
 from stc_engine.kernels import Flags, Ints
 
@@ -22,12 +23,15 @@ from ...store.layout import BEGINNING, END, Rejected
 from ...store.packed import Members, PackedEvents
 from ...store.state import StreamState
 from ...store.writing import ChapterWriter, trim, with_contents
-from ..pending import Pending, Run
+from ..pending import SetAside
 from .deriving import Deriver
+from .needed import needed_after, needed_up_to
 from .standing import Standing
 
 _JUMPS_KEPT = 1000
 _BYTES_PER_FIX = 22
+_FADING = 0.99  # Of the average size, with each interval.
+_LARGE_FLEET = 20_000
 
 
 def is_trim_due(state: StreamState) -> bool:
@@ -46,7 +50,6 @@ class Step(NamedTuple):
     """Some closed intervals, to be committed in one go."""
 
     commit: Commit
-    standing: Standing
     intervals: int
 
 
@@ -83,40 +86,55 @@ class Closing:
         self,
         state: StreamState,
         contents: Contents,
-        pending: Pending,
+        pending: SetAside,
         names: Names,
         before: Standing,
     ) -> None:
         stop = state.progress.closed if is_trim_due(state) else state.intake.due
         assert stop is not None
         self._state, self._timing, self._stop = state, state.timing, stop
-        self.is_done = False
-        self._fixes = pending.merge_closing(state.needed_since)
+        self.is_behind = True
+        """Whether intervals are left to close."""
+        self._pending = pending
 
         # These advance with each step.
         self._progress, self._contents = state.progress, contents
-        self._carried = 0
-        """The size of a step that closed nothing, which counts towards the next."""
+        self._boundaries: Iterator[int] | None = None
         self._writer = ChapterWriter(Commit.after(state, "progress"), list(contents.chapters[-1:]))
         self._counters = _Counters(state.progress.next_id, state.progress.next_convoy, self._writer)
         self._deriver = Deriver(before, state.settings, names, self._writer, self._counters)
 
-    def steps(self) -> Iterator[Step]:
-        return map(self._finish_step, self._deriver.derive(self._fixes, self._stop))
+    def is_checkpoint_due(self) -> bool:
+        """After the last interval. In a large fleet, the next one should not wait for it."""
+        last = self.standing().members
+        is_large = last is not None and len(last.labels) >= _LARGE_FLEET
+        return is_large and self._writer.needs_chapter(self._stop) and not is_trim_due(self._state)
 
-    def remaining(self) -> Run:
-        """The fixes that later intervals can need: each object's last one, and all after.
+    def next_step(self) -> Step:
+        """The one before must be committed. Once it is not behind, this is the checkpoint."""
+        if not self.is_behind:
+            self._deriver.begin_chapter()
+            return self._finish_step(self._stop)
+        if self._boundaries is None:
+            self._boundaries = self._deriver.derive(self._needed_fixes(), self._stop)
+        return self._finish_step(next(self._boundaries))
 
-        An object with a recent jump may be two devices, so it keeps all its recent fixes.
-        """
-        fixes, jumps = self._fixes, self._deriver.jumps
+    def standing(self) -> Standing:
+        """After the last step."""
+        return self._deriver.standing()
+
+    def forget_used_fixes(self) -> None:
+        """Once all its intervals are committed."""
+        jumps, end, gap = self._deriver.jumps, self._stop * self._timing.length, self._timing.gap
+        jumping = jumps.objects[jumps.times >= end - gap]
+        self._pending.keep(partial(needed_after, end, gap, jumping))
+
+    def _needed_fixes(self) -> Fixes:
         end = self._stop * self._timing.length
-        needed = fixes.times >= end - self._timing.gap
-        replaces = (fixes.times[1:] <= end) & (fixes.objects[1:] == fixes.objects[:-1])
-        if len(jumping := jumps.objects[jumps.times >= end - self._timing.gap]):
-            replaces &= ~np.isin(fixes.objects[1:], jumping)
-        needed[:-1] &= ~replaces
-        return Run.of(fixes.take(needed))
+        return chain_fixes(
+            fixes.take(needed_up_to(end, fixes, self._deriver.find_jumps(fixes)))
+            for fixes in self._pending.merged(self._state.needed_since)
+        )
 
     def _finish_step(self, boundary: int) -> Step:
         """Complete the commit for the intervals up to `boundary`, and begin the next."""
@@ -134,9 +152,8 @@ class Closing:
             BEGINNING if before.kept_from is None else before.kept_from, kept_from
         )
         first = contents.edge(Members, BEGINNING, END) if before.first is None else before.first
-        fixes = intake.accepted - intake.accepted_late - int((self._fixes.times > end).sum())
-        size = self._carried + commit.size + _BYTES_PER_FIX * max(fixes - before.fixes, 0)
-        self._carried = size if boundary == before.closed else 0
+        fixes = intake.accepted - intake.accepted_late - self._pending.count_after(end)
+        size = commit.size + _BYTES_PER_FIX * max(fixes - before.fixes, 0)
         jumps = self._deriver.jumps
         jumps = jumps.take((jumps.times > settled) & (jumps.times <= end))
         commit.add_rejected(self._explain(jumps))
@@ -160,14 +177,13 @@ class Closing:
         )
         self._progress = with_contents(progress, trimmed, is_changed=is_changed)
         self._contents = trimmed
-        standing = self._deriver.standing()
         commit.set_progress(self._progress)
-        commit.set_jumps(standing.jumps)
+        commit.set_jumps(self.standing().jumps)
         self._writer.commit = Commit(self._state.name, {"progress": commit.token})
-        self.is_done = boundary == self._stop
+        self.is_behind = boundary < self._stop
         if is_trim_due(self._state):
             commit.also_when_full()
-        return Step(commit, standing, len(new))
+        return Step(commit, len(new))
 
     def _list_chapters(self) -> Contents:
         """Enter those that are complete in the table of contents."""
@@ -186,11 +202,13 @@ class Closing:
 
     def _average_size(self, size: int, first: int | None, boundary: int) -> float:
         progress = self._progress
-        if first is None or boundary == progress.closed:
+        if first is None:
             return progress.bytes_per_interval
+        if boundary == progress.closed:  # A checkpoint, which counts towards the next interval.
+            return progress.bytes_per_interval + (1 - _FADING) * size
         is_first = progress.closed is None or progress.closed <= first
         intervals = boundary - (first if is_first else progress.closed or 0)
-        kept = 0 if is_first else 0.99**intervals
+        kept = 0 if is_first else _FADING**intervals
         return kept * progress.bytes_per_interval + (1 - kept) * size / intervals
 
     def _explain(self, jumps: Fixes) -> list[Rejected]:

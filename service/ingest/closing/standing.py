@@ -12,7 +12,7 @@ from ...model.names import Names
 from ...model.settings import StreamSettings
 from ...model.steps import rules_of
 from ...store.chapters import Chapter
-from ...store.packed import NO_JUMPS, Jumps, Members, PackedEvents
+from ...store.packed import NO_JUMPS, Ends, Jumps, Members, PackedEvents
 from ...store.records import Records
 
 
@@ -24,8 +24,8 @@ class Standing(NamedTuple):
     jumps: Jumps = NO_JUMPS
     members: Members | None = None
     """Of the interval before the boundary, unless that was empty."""
-    segments: Segments | None = None
-    """The same, where they are known."""
+    ends: Ends | None = None
+    """Of the same, where they are known."""
 
     @classmethod
     def afresh(cls, settings: StreamSettings, boundary: int | None = None) -> "Standing":
@@ -54,6 +54,8 @@ async def latest_standing(records: Records, names: Names, earlier: Standing | No
     progress = records.state.progress
     if progress.closed is None or progress.chapter is None:
         return Standing.afresh(records.state.settings)
+    if earlier is not None and earlier.boundary == progress.closed:
+        return earlier
     if earlier is None or earlier.boundary is None or earlier.boundary < progress.chapter.first:
         earlier = await _checkpointed(records, progress.chapter)
     assert earlier.boundary is not None
@@ -70,13 +72,13 @@ async def latest_standing(records: Records, names: Names, earlier: Standing | No
                     tracker.name_newest(table.subjects[table.numbers_of("convoy_started")])
 
     # The last closed interval is needed in any case, for the next one's ids and positions.
-    segments = None
+    ends = None
     async for page in records.intervals(min(resume_at, closed - 1), closed):
         if page and page[-1][0].interval == closed - 1:
-            segments = page[-1][1]
+            ends = Ends.of(page[-1][1])
         await asyncio.to_thread(run_through, page)
     if missing or resume_at > closed:
         raise OvertakenError("Another replica closed intervals while this one was catching up.")
     await asyncio.to_thread(tracker.advance_to, closed)
     jumps = await records.store.recent_jumps(records.state.name)
-    return Standing(closed, tracker, jumps, await records.edge(closed - 1, closed), segments)
+    return Standing(closed, tracker, jumps, await records.edge(closed - 1, closed), ends)

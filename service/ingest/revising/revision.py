@@ -148,6 +148,8 @@ class Revision:
         self._stretches.append(Stretch(first, replaces_from, writer, matcher, deriver, first))
         if replaces_from == first or start.members:
             await asyncio.to_thread(deriver.begin_chapter)
+            if writer.commit.staged:
+                await self._save(self._stretches[-1])
         return self._stretches[-1]
 
     def _first_affected(self, time: int) -> int:

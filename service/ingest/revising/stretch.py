@@ -79,7 +79,8 @@ def carry_over(
     )
     unknown = np.full((len(snapshot.objects), axes), np.nan)
     segments = Segments(snapshot.interval, snapshot.objects, unknown, unknown)
-    members = replace(Members.of(snapshot, segments, None), twins=None, seniority=members.seniority)
+    members = replace(Members.of(snapshot, None, None), seniority=members.seniority)
     writer.begin(members.interval, None)
-    writer.add_interval(members, Positions.of(segments, None))
+    writer.add_positions(Positions.of(segments, None))
+    writer.add_members(members)
     return members

@@ -6,10 +6,11 @@ Redis lists it, and once the files that it replaces are gone. So no row is ever 
 
 import os
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, get_args
+from typing import IO, Any, Literal, NamedTuple, get_args
 
 import pyarrow
 from pyarrow import fs
@@ -18,6 +19,7 @@ from ...errors import ArchiveFileError, ArchiveUnavailableError, InvalidInputErr
 
 Kind = Literal["fixes", "events", "convoys", "intervals"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
+_COPY_BYTES = 2**20
 _NAME = re.compile(r"([0-9T]+-[0-9a-f]+)\.(parquet|fixes|events|convoys|intervals)")
 
 
@@ -57,17 +59,18 @@ class Files:
         self._root = location.removeprefix("s3://")
         self._system = fs.LocalFileSystem() if self._is_local else _bucket()
 
-    def write(self, file: File, content: Any) -> None:
-        """It is durable when this returns."""
+    def write(self, file: File, content: IO[bytes]) -> None:
+        """All of `content`. It is durable when this returns."""
+        content.seek(0)
         with self._reaching("write", file.path):
             if not self._is_local:
                 with self._system.open_output_stream(self._at(file), compression=None) as stream:
-                    stream.write(content)
+                    shutil.copyfileobj(content, stream, _COPY_BYTES)
                 return
             path = Path(self._at(file))
             self._make_folder(path.parent)
             with path.open("wb") as opened:
-                opened.write(content)
+                shutil.copyfileobj(content, opened, _COPY_BYTES)
                 opened.flush()
                 os.fsync(opened.fileno())
             _sync_folder(path.parent)

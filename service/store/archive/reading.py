@@ -28,7 +28,16 @@ from ..layout import decode
 from ..packed import Ended, Members, PackedEvents
 from . import tables
 from .files import File, Files, Kind
-from .slices import CHECKPOINT, DEVIATIONS, MEMBERS, Catalog, Deviation, restore_segments
+from .slices import (
+    CHECKPOINT,
+    DEVIATIONS,
+    GROUPS_PER_SLICE,
+    MEMBERS,
+    Catalog,
+    Deviation,
+    by_interval,
+    restore_segments,
+)
 
 _T = TypeVar("_T")
 _THREADS, _STREAMS_AT_ONCE = 4, 2
@@ -108,7 +117,7 @@ class Archive:
             return tables.convoys_from_table(_read(file, present), words).within(first, stop)
 
     def checkpoint(self, volume: Shelved, number: int) -> list[bytes]:
-        """Its `fields`, encoded."""
+        """Its pieces, encoded."""
         return list(map(bytes, self._records(volume, number, CHECKPOINT, list[msgspec.Raw])))
 
     def fixes(self, volume: Shelved, block: int, points: bool, codes: Ints | None) -> Fixes:
@@ -146,15 +155,15 @@ class Archive:
     def _read_members(self, volume: Shelved, number: int) -> list[Members]:
         return self._records(volume, number, MEMBERS, list[Members])
 
-    def _read_cartesian(self, volume: Shelved, number: int) -> tuple[Fixes, list[Deviation]]:
+    def _read_cartesian(self, volume: Shelved, number: int) -> tuple[Fixes, list[list[Deviation]]]:
         catalog = self._open(volume).catalog
         parts = [self.fixes(volume, block, True, None) for block in catalog.slices[number].blocks]
-        deviations = self._records(volume, number, DEVIATIONS, list[Deviation])
+        deviations = by_interval(self._records(volume, number, DEVIATIONS, list[Deviation]))
         return to_cartesian(join_fixes(parts), catalog.coordinates), deviations
 
     def _records(self, volume: Shelved, number: int, group: int, kind: type[list[_T]]) -> list[_T]:
         with self._parquet(volume, "intervals") as file:
-            rows = _read(file, [3 * number + group])["data"]
+            rows = _read(file, [GROUPS_PER_SLICE * number + group])["data"]
             return [record for row in rows for record in decode(row.as_py(), kind)]
 
     @contextmanager

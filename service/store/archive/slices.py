@@ -5,23 +5,25 @@ fixes, so a slice stores only those that plain interpolation between its own fix
 at its edges, beside jumps, and where a late fix waits.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import msgspec
 import numpy as np
 
 from api_schemas import Coordinates
 from stc_engine.geometry import Fixes, Segments, segments_despite_jumps
-from stc_engine.kernels import Ints, Matrix, rows_of
+from stc_engine.kernels import Matrix, rows_of
 
 from ..arrays import NO_NUMBERS, Packed, pack_points, unpack_points
 from ..packed import Members
 
-MEMBERS, DEVIATIONS, CHECKPOINT = range(3)
-"""Each slice has three row groups in the file of intervals. Their rows are lists, to be joined.
+GROUPS_PER_SLICE = 3
+MEMBERS, DEVIATIONS, CHECKPOINT = range(GROUPS_PER_SLICE)
+"""A slice's row groups in the file of intervals. Their rows are lists, to be joined.
 
 The last row of all is the `Catalog`.
 """
+_ROWS_PER_DEVIATION = 100_000  # Writing a record takes several times its size in memory.
 
 
 class RowGroup(msgspec.Struct, frozen=True, array_like=True):
@@ -55,12 +57,22 @@ class Deviation(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True
 
     rows: Packed = NO_NUMBERS
     points: bytes = b""
+    goes_on: bool = False
+    """Whether the next one is of the same interval."""
 
 
-def _expected(
-    fixes: Fixes, members: Sequence[Members], catalog: Catalog
-) -> Iterator[tuple[Ints, Matrix]]:
-    """For each interval its objects, and their starts above their ends; NaN where none follows."""
+def by_interval(deviations: Iterable[Deviation]) -> list[list[Deviation]]:
+    """A slice's deviations, in a list for each of its intervals."""
+    lists: list[list[Deviation]] = [[]]
+    for deviation in deviations:
+        lists[-1].append(deviation)
+        if not deviation.goes_on:
+            lists.append([])
+    return lists[:-1]
+
+
+def _expected(fixes: Fixes, members: Sequence[Members], catalog: Catalog) -> Iterator[Segments]:
+    """For each interval, what interpolation gives for its objects; NaN where that is nothing."""
     first, stop, axes = members[0].interval, members[-1].interval + 1, fixes.points.shape[1]
     no_jumps = np.zeros(len(fixes.times), np.bool_)
     intervals = segments_despite_jumps(
@@ -72,38 +84,49 @@ def _expected(
             found = next(intervals, None)
         codes = each.codes()
         if found is None or found.interval > each.interval:
-            yield codes, np.full((2 * len(codes), axes), np.nan)
+            nowhere = np.broadcast_to(np.nan, (len(codes), axes))
+            yield Segments(each.interval, codes, nowhere, nowhere)
         elif np.array_equal(codes, found.objects):
-            yield codes, np.concatenate([found.start, found.end])
+            yield found
         else:
             rows = rows_of(codes, found.objects)
-            points = np.concatenate([found.start.take(rows, axis=0), found.end.take(rows, axis=0)])
-            points[np.tile(rows < 0, 2)] = np.nan
-            yield codes, points
+            start, end = found.start.take(rows, axis=0), found.end.take(rows, axis=0)
+            start[rows < 0] = end[rows < 0] = np.nan
+            yield Segments(each.interval, codes, start, end)
 
 
 def find_deviations(
     fixes: Fixes, members: Sequence[Members], actual: Mapping[int, Segments], catalog: Catalog
-) -> list[Deviation]:
+) -> Iterator[Deviation]:
     """`fixes` are Cartesian. An interval before the retention may lack its `actual` segments."""
-    deviations = []
-    for each, (_, expected) in zip(members, _expected(fixes, members, catalog), strict=True):
-        deviation = Deviation()
-        if (segments := actual.get(each.interval)) is not None:
-            points = np.concatenate([segments.start, segments.end])
-            if not np.array_equal(points, expected):
-                rows = np.flatnonzero((points != expected).any(axis=1))
-                deviation = Deviation(Packed.of(rows), pack_points(points[rows]))
-        deviations.append(deviation)
-    return deviations
+    for expected in _expected(fixes, members, catalog):
+        if (segments := actual.get(expected.interval)) is not None:
+            yield from _differences(segments.start, expected.start, 0)
+            yield from _differences(segments.end, expected.end, len(segments.objects))
+        yield Deviation()
+
+
+def _differences(points: Matrix, expected: Matrix, first_row: int) -> Iterator[Deviation]:
+    if np.array_equal(points, expected):
+        return
+    differing = np.flatnonzero((points != expected).any(axis=1))
+    for first in range(0, len(differing), _ROWS_PER_DEVIATION):
+        rows = differing[first : first + _ROWS_PER_DEVIATION]
+        yield Deviation(Packed.of(first_row + rows), pack_points(points.take(rows, axis=0)), True)
 
 
 def restore_segments(
-    fixes: Fixes, members: Sequence[Members], deviations: Sequence[Deviation], catalog: Catalog
+    fixes: Fixes,
+    members: Sequence[Members],
+    deviations: Sequence[Sequence[Deviation]],
+    catalog: Catalog,
 ) -> Iterator[Segments]:
     """Of any run of a slice's intervals."""
-    triples = zip(members, deviations, _expected(fixes, members, catalog), strict=True)
-    for each, deviation, (codes, points) in triples:
-        if deviation.points:
-            points[deviation.rows.unpack()] = unpack_points(deviation.points, points.shape[1])
-        yield Segments(each.interval, codes, points[: len(codes)], points[len(codes) :])
+    for own, expected in zip(deviations, _expected(fixes, members, catalog), strict=True):
+        count, axes = expected.start.shape
+        points = np.empty((2 * count, axes))
+        points[:count], points[count:] = expected.start, expected.end
+        for deviation in own:
+            if deviation.points:
+                points[deviation.rows.unpack()] = unpack_points(deviation.points, axes)
+        yield expected._replace(start=points[:count], end=points[count:])

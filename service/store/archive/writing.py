@@ -1,8 +1,12 @@
-"""Building a volume's files in memory, a slice at a time."""
+"""Building a volume's files in temporary ones, a slice at a time."""
 
+import math
 import secrets
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+import tempfile
+import weakref
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import IO, Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -26,9 +30,19 @@ from ..packed import Checkpoint, Ended, Members, PackedEvents
 from ..writing import covering
 from . import tables
 from .files import Kind
-from .slices import Catalog, RowGroup, SliceEntry, find_deviations
+from .slices import (
+    CHECKPOINT,
+    GROUPS_PER_SLICE,
+    Catalog,
+    Deviation,
+    RowGroup,
+    SliceEntry,
+    find_deviations,
+)
 
 _GROUP_FIXES = 50_000  # What has to be read for one object's fixes in a slice.
+_BYTES_IN_MEMORY = 8 * 2**20  # Of a file. A very large fleet's can have hundreds of megabytes.
+_ROW_BYTES = 2**20
 
 
 class Slice(NamedTuple):
@@ -49,25 +63,35 @@ class _Table:
     """One Parquet file. `empty` has its columns."""
 
     def __init__(self, empty: Any, **options: Any) -> None:
-        self._content, self._groups = pa.BufferOutputStream(), 0
+        self._content = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
+        self.groups = 0
         options = {"compression_level": 3, "store_schema": False} | options
         self._writer = pq.ParquetWriter(
             self._content, empty.schema, compression="zstd", write_page_checksum=True, **options
         )
+        # Not by a `with`: the thread of a step that is cancelled may still be writing.
+        weakref.finalize(self, _discard, self._writer, self._content)
 
     def add(self, rows: Any) -> int:
         """Gives the number of their row group."""
         self._writer.write_table(rows, row_group_size=len(rows))
-        self._groups += 1
-        return self._groups - 1
+        self.groups += 1
+        return self.groups - 1
 
-    def finish(self) -> Any:
+    def finish(self) -> IO[bytes]:
+        """Its content, which can be read for as long as this table is kept."""
         self._writer.close()
-        return self._content.getvalue()
+        return self._content
+
+
+def _discard(writer: Any, content: IO[bytes]) -> None:
+    for each in writer, content:
+        with suppress(OSError):  # The disk may be full.
+            each.close()
 
 
 class VolumeBuilder:
-    """`time` goes into its name. Each `add` is followed by one `add_checkpoint`."""
+    """`time` goes into its name."""
 
     def __init__(self, settings: StreamSettings, names: Names, time: int) -> None:
         stamp = format_time(time)[:19].replace("-", "").replace(":", "")
@@ -95,6 +119,7 @@ class VolumeBuilder:
         }
 
     def add(self, part: Slice) -> None:
+        self._end_slice()
         catalog, before = self._catalog, len(self._blocks)
         for fixes, stands_in in (part.fixes, False), (part.stand_ins, True):
             if len(fixes.times):
@@ -104,12 +129,12 @@ class VolumeBuilder:
             events = self._tables["events"].add(tables.events_to_table(part.events, self._words))
         if part.ended.convoys:
             convoys = self._tables["convoys"].add(tables.convoys_to_table(part.ended, self._words))
-        deviations = []
+        deviations: Iterable[Deviation] = []
         if part.members:
             fixes = to_cartesian(join_fixes([part.fixes, part.stand_ins]), catalog.coordinates)
             deviations = find_deviations(fixes, part.members, part.segments, catalog)
-        for row in part.members, deviations:
-            self._tables["intervals"].add(_rows([encode(row)]))
+        for listed in part.members, deviations:
+            self._tables["intervals"].add(_rows(_in_lists(map(encode, listed))))
 
         records: list[Members | PackedEvents] = [*part.members, *part.events]
         for record in records:
@@ -122,42 +147,41 @@ class VolumeBuilder:
         self.weight += max(fixes_added, sum(len(each.labels) for each in part.members))
 
     def add_checkpoint(self, pieces: list[bytes]) -> None:
-        """Of the last slice; none if it has none. They are used up, and never unpacked whole."""
+        """Of the last slice. They are used up, and never unpacked whole."""
         if pieces:
             self.chapters[-1] = replace(self.chapters[-1], has_checkpoint=True)
-        rows = []
-        while pieces:
-            piece = pieces.pop()
+        for piece in pieces:
             for codes in Checkpoint.codes_in(decode(piece, NamedArrays)):
                 self._is_mentioned[codes] = True
-            rows.append(encode([msgspec.Raw(piece)]))
-        self._tables["intervals"].add(_rows(rows or [encode([])]))
+        self._tables["intervals"].add(_rows(_in_lists(pieces.pop() for _ in range(len(pieces)))))
 
-    def finish(self, until: int) -> tuple[Volume, dict[Kind, Any]]:
+    def finish(self, until: int) -> tuple[Volume, dict[Kind, IO[bytes]]]:
         """With the content of each file."""
+        self._end_slice()
         codes = np.flatnonzero(self._is_mentioned)
         catalog = replace(self._catalog, ids=self._names.of(codes), codes=Packed.squeeze(codes))
         self._tables["intervals"].add(_rows([encode(catalog)]))
         contents = {kind: table.finish() for kind, table in self._tables.items()}
-        size = sum(map(len, contents.values()))
+        size = sum(content.tell() for content in contents.values())
         return Volume(self.name, until, tuple(self._blocks), size), contents
+
+    def _end_slice(self) -> None:
+        """One without a checkpoint still has a row group for it."""
+        if self._tables["intervals"].groups % GROUPS_PER_SLICE == CHECKPOINT:
+            self.add_checkpoint([])
 
     def _add_block(self, fixes: Fixes, stands_in: bool) -> None:
         self._is_mentioned[fixes.objects] = True
-        table, groups = tables.fixes_to_table(fixes, stands_in, self._axes, self._words), []
-        size = -(-len(table) // -(-len(table) // _GROUP_FIXES))
-        for first in range(0, len(table), size):
-            number, codes = (
-                self._tables["fixes"].add(table.slice(first, size)),
-                fixes.objects[first:][:size],
-            )
-            groups.append(RowGroup(number, int(codes[0]), int(codes[-1])))
-        name, oldest, newest = (
-            f"{self.name}/{len(self._blocks)}",
-            fixes.times.min(),
-            fixes.times.max(),
-        )
-        self._blocks.append(Block(name, int(oldest), int(newest), len(table), stands_in))
+        count, groups = len(fixes.times), []
+        size = math.ceil(count / math.ceil(count / _GROUP_FIXES))
+        for first in range(0, count, size):
+            some = fixes.within(slice(first, first + size))
+            table = tables.fixes_to_table(some, stands_in, self._axes, self._words)
+            number = self._tables["fixes"].add(table)
+            groups.append(RowGroup(number, int(some.objects[0]), int(some.objects[-1])))
+        name = f"{self.name}/{len(self._blocks)}"
+        oldest, newest = int(fixes.times.min()), int(fixes.times.max())
+        self._blocks.append(Block(name, oldest, newest, count, stands_in))
         self._catalog.blocks.append(groups)
 
     def _describe(self, first: int, part: Slice) -> Chapter:
@@ -181,6 +205,20 @@ class VolumeBuilder:
             convoys_since=int(convoys.start.min()) if convoys else None,
             clusters=listed([each.count_clusters() for each in part.members]),
         )
+
+
+def _in_lists(records: Iterable[bytes]) -> list[bytes]:
+    """Encoded records as one or more encoded lists, of about `_ROW_BYTES` each."""
+    lists = []
+    waiting: list[msgspec.Raw] = []
+    size = 0
+    for record in records:
+        if size >= _ROW_BYTES:
+            lists.append(encode(waiting))
+            waiting, size = [], 0
+        waiting.append(msgspec.Raw(record))
+        size += len(record)
+    return [*lists, encode(waiting)]
 
 
 def _rows(values: Sequence[bytes]) -> Any:
