@@ -23,52 +23,71 @@ from ..kernels import (
     unite_roots,
 )
 from .grid import Grid
-from .neighbours import are_clearly_neighbours, are_neighbours, possible_neighbours
+from .neighbours import (
+    are_clearly_near,
+    are_neighbours,
+    lanes_before,
+    possible_neighbours,
+    similar_sketches,
+)
 
 BLOCK = 1024  # Slots. Their sketches stay in the processor's cache until they are compared.
-CROWDED = 1 << 2 * LANES
 
 
 class CandidateMasks(NamedTuple):
-    """For the slots of one block, by their place in it."""
+    """For the slots of one block, by their place in it. The lists go from the last to the first."""
 
     masks: Ints
-    """`LANES` bits for the slots right after, and as many from `above` on; or `CROWDED`."""
+    """`LANES` bits for the slots right after, and as many from `above` on."""
     above: Ints
     """The first slot in the touching cells of the line above."""
     places: Ints
-    """The places whose masks are not empty, from the last to the first."""
+    """A list of those whose masks are not empty."""
+    crowded: Ints
+    """A list of those with more candidates than a mask can hold. They have none."""
 
     @classmethod
     def empty(cls) -> "CandidateMasks":
-        return cls(*np.empty((3, BLOCK), np.int64))
+        return cls(*np.empty((4, BLOCK), np.int64))
 
 
 @subroutine
 def find_candidates(
-    grid: Grid, parents: Slots, first: int, stop: int, limit: int, above: int, found: CandidateMasks
-) -> int:
-    """Among the slots before `limit` that have other `parents`. Gives the number of `places`.
+    grid: Grid, first: int, stop: int, limit: int, above: int, found: CandidateMasks
+) -> tuple[int, int]:
+    """Among the slots before `limit`. Gives the lengths of the lists.
 
     `above` is that of a later slot.
     """
     cells = grid.cells
+    count = crowded = 0
     # Each search starts from the result of three slots ago, so it need not wait for the last.
     older = oldest = above
     for slot in range(stop - 1, first - 1, -1):
-        cell, parent = cells[np.uint32(slot)], parents[np.uint32(slot)]
+        cell = cells[np.uint32(slot)]
         above, older, oldest = retreat(cells, oldest, cell + grid.stride - 2), above, older
+        found.above[np.uint32(slot - first)] = above
         after_beyond = lanes_above(cells, slot + 1, cell + 1)
         above_beyond = lanes_above(cells, above, cell + grid.stride + 1)
-        mask = CROWDED
         if after_beyond and above_beyond:
-            mask = strangers_near(grid, parents, slot, parent, slot + 1, limit)
-            mask |= strangers_near(grid, parents, slot, parent, above, limit) << LANES
-            mask &= ~(after_beyond | above_beyond << LANES)
-        found.masks[np.uint32(slot - first)] = mask
-        found.above[np.uint32(slot - first)] = above
-        found.places[np.uint32(stop - 1 - slot)] = slot - first
-    return _drop_settled(found, stop - first)
+            mask = similar_sketches(grid, slot, slot + 1)
+            mask |= similar_sketches(grid, slot, above) << LANES
+            found.masks[np.uint32(slot - first)] = mask & ~(after_beyond | above_beyond << LANES)
+            found.places[np.uint32(count)] = slot - first
+            count += 1
+        else:
+            found.crowded[np.uint32(crowded)] = slot - first
+            crowded += 1
+    if found.above[stop - 1 - first] + LANES > limit:  # Only the last line comes near it.
+        _cut_off(found, count, first, limit)
+    return _drop_settled(found, count), crowded
+
+
+@inlined
+def _cut_off(found: CandidateMasks, count: int, first: int, limit: int) -> None:
+    for place in found.places[:count]:
+        after = lanes_before(first + place + 1, limit)
+        found.masks[place] &= after | lanes_before(found.above[place], limit) << LANES
 
 
 @inlined
@@ -83,27 +102,33 @@ def _drop_settled(found: CandidateMasks, count: int) -> int:
 @subroutine
 def take_easy_links(
     grid: Grid, parents: Slots, first: int, found: CandidateMasks, count: int
-) -> int:
-    """Let each root join its first candidate, if that is clearly a neighbour.
+) -> None:
+    """Link each slot with its first candidate, if that is clearly a neighbour.
 
-    This settles most slots that split has left alone. Gives the number of `places` left.
+    It searches for no root, so it skips a link unless the earlier of the two parents is one. Two
+    rounds settle most slots.
     """
     for place in found.places[:count]:
         slot, at = first + place, np.uint32(place)
-        other = slot
-        if found.masks[at] != CROWDED:
-            other = _first_candidate(found.masks[at], slot, found.above[at])
-        holds = are_clearly_neighbours(grid, slot, other)
-        parent = parents[np.uint32(slot)]
-        parents[np.uint32(slot)] = parent + (holds & (parent == slot)) * (other - parent)
+        other = _first_candidate(found.masks[at], slot, found.above[at])
+        own, others = parents[np.uint32(slot)], parents[np.uint32(other)]
+        earlier, later = min(own, others), max(own, others)
+        parent = parents[np.uint32(earlier)]
+        joins = are_clearly_near(grid, slot, other) & (parent == earlier)
+        parents[np.uint32(earlier)] = parent + joins * (later - parent)
     for place in found.places[:count]:
         parents[np.uint32(first + place)] = parents[np.uint32(parents[np.uint32(first + place)])]
+
+
+@subroutine
+def drop_linked(parents: Slots, first: int, found: CandidateMasks, count: int) -> int:
+    """Drop the candidates that have their slot's parent. Gives the number of `places` left."""
     for place in found.places[:count]:
         slot, at = first + place, np.uint32(place)
         parent = parents[np.uint32(slot)]
         strangers = lanes_other_than(parents, slot + 1, parent)
         strangers |= lanes_other_than(parents, found.above[at], parent) << LANES
-        found.masks[at] &= strangers | CROWDED
+        found.masks[at] &= strangers
     return _drop_settled(found, count)
 
 

@@ -109,14 +109,16 @@ def find_components(
     if linkage == "connected":
         parts = None if earlier is None else split(grid, earlier)
         roots = merge(grid, None if parts is None else parts.roots)
-        dense = components_with_core(grid, roots, min_lines)
-        return Components(rows, roots, dense), parts
+        if min_lines <= 3:
+            # Any connected graph of 3 or more has a vertex with 2 neighbours, so size settles it.
+            return Components(rows, roots, np.ones(len(roots), np.bool_), min_lines), parts
+        return Components(rows, roots, components_with_core(grid, roots, min_lines), 1), parts
 
     core = core_segments(grid, min_lines)
     parts = None if earlier is None else split(grid, earlier, core)
     roots = _merge_cores(grid, core, parts)
     ranks = rows.astype(np.int64) if rank is None else rank[rows]
-    return Components(rows, roots[nearest_cores(grid, core, ranks)], core), parts
+    return Components(rows, roots[nearest_cores(grid, core, ranks)], core, 1), parts
 
 
 def _merge_cores(grid: Grid, core: Flags, parts: Parts | None) -> Slots:

@@ -11,10 +11,7 @@ def components_with_core(grid: Grid, roots: Slots, min_lines: int) -> Flags:
     """For each root of a component, whether the component holds a core segment."""
     large_enough = np.zeros(len(roots), np.bool_)
     _mark_large(roots, min_lines, np.zeros(len(roots), np.int32), large_enough)
-    # Any connected graph of 3 or more has a vertex with 2 neighbours, so size alone settles it.
-    return (
-        large_enough if min_lines <= 3 else _groups_with_core(grid, roots, large_enough, min_lines)
-    )
+    return _groups_with_core(grid, roots, large_enough, min_lines)
 
 
 def core_segments(grid: Grid, min_lines: int) -> Flags:

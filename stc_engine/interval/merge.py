@@ -10,8 +10,8 @@ import numpy as np
 from ..kernels import LANES, SMALLEST_SHARE, Slots, in_parallel, kernel, point_to_roots, shares
 from .candidates import (
     BLOCK,
-    CROWDED,
     CandidateMasks,
+    drop_linked,
     find_candidates,
     link_candidates,
     retreat,
@@ -19,6 +19,8 @@ from .candidates import (
 )
 from .crowds import Runs, join_next, link_crowd
 from .grid import Grid
+
+_EASY_ROUNDS = 2
 
 
 def merge(grid: Grid, roots: Slots | None = None) -> Slots:
@@ -28,17 +30,18 @@ def merge(grid: Grid, roots: Slots | None = None) -> Slots:
     """
     count = len(grid.source_rows)
     parents = np.arange(count + LANES, dtype=np.int32)
+    runs, has_parts = Runs.none(count), roots is not None
 
     def link(first: int, stop: int, limit: int) -> None:
-        _link(grid, parents, Runs.none(count), CandidateMasks.empty(), first, stop, limit)
+        _link(grid, parents, runs, CandidateMasks.empty(), first, stop, limit, has_parts)
 
     def link_share(first: int, stop: int) -> None:
         if roots is not None:
             _start_from(roots, first, stop, parents)
         link(first, stop, stop)
 
-    ranges = shares(count, SMALLEST_SHARE)
-    # Each thread touches its own slots only. The links across a seam come afterwards.
+    ranges = shares(count, SMALLEST_SHARE, multiple=LANES)
+    # Each thread touches only its own slots and runs. The links across a seam come afterwards.
     in_parallel(link_share, ranges)
     for seam, _ in ranges[1:]:
         first = int(np.searchsorted(grid.cells, grid.cells[seam] - grid.stride - 1))
@@ -58,7 +61,14 @@ def _start_from(roots: Slots, first: int, stop: int, parents: Slots) -> None:
 
 @kernel
 def _link(
-    grid: Grid, parents: Slots, runs: Runs, found: CandidateMasks, first: int, stop: int, limit: int
+    grid: Grid,
+    parents: Slots,
+    runs: Runs,
+    found: CandidateMasks,
+    first: int,
+    stop: int,
+    limit: int,
+    has_parts: bool,
 ) -> None:
     """Link each slot in [first, stop) with its neighbours in later slots before `limit`.
 
@@ -68,20 +78,23 @@ def _link(
     whole_cell = -1  # In and around this one, the later slots are all of one component.
     for block_stop in range(stop, first, -BLOCK):
         block = max(block_stop - BLOCK, first)
-        count = find_candidates(grid, parents, block, block_stop, limit, above, found)
-        count = take_easy_links(grid, parents, block, found, count)
+        count, crowded = find_candidates(grid, block, block_stop, limit, above, found)
+        if has_parts:
+            count = drop_linked(parents, block, found, count)
+        for _ in range(_EASY_ROUNDS):
+            take_easy_links(grid, parents, block, found, count)
+            count = drop_linked(parents, block, found, count)
         for place in found.places[:count]:
-            slot, mask, above = block + place, found.masks[place], found.above[place]
-            if mask & CROWDED:
-                cell = grid.cells[slot]
-                if cell == whole_cell and join_next(grid, parents, slot, after_stop):
-                    continue
-                after_stop = retreat(grid.cells, after_stop, cell + 1)
-                above_stop = retreat(grid.cells, above_stop, cell + grid.stride + 1)
-                whole_cell = cell
-                for span_first, span_stop in (slot + 1, after_stop), (above, above_stop):
-                    if not link_crowd(grid, parents, runs, slot, span_first, span_stop):
-                        whole_cell = -1
-            else:
-                link_candidates(grid, parents, slot, mask, above)
+            link_candidates(grid, parents, block + place, found.masks[place], found.above[place])
+        for place in found.crowded[:crowded]:
+            slot, above = block + place, found.above[place]
+            cell = grid.cells[slot]
+            if cell == whole_cell and join_next(grid, parents, slot, after_stop):
+                continue
+            after_stop = retreat(grid.cells, after_stop, cell + 1)
+            above_stop = retreat(grid.cells, above_stop, cell + grid.stride + 1)
+            whole_cell = cell
+            for span_first, span_stop in (slot + 1, after_stop), (above, above_stop):
+                if not link_crowd(grid, parents, runs, slot, span_first, span_stop):
+                    whole_cell = -1
         above = found.above[0]

@@ -9,24 +9,42 @@ import numpy as np
 from ..geometry import Vector, dot, is_within, mean_length, minus, point_at
 from ..kernels import LANES, inlined, lanes_near
 from .grid import Grid
-from .sketches import FIELD_REACH, VAGUE, differences
+from .sketches import FIELD_REACH, VAGUE, differences, mean_square, mean_square_depth
 
 
 @inlined
 def possible_neighbours(grid: Grid, slot: int, first: int, stop: int) -> int:
     """A mask of `LANES` slots from `first` on, in which no neighbour before `stop` is missing."""
-    near = lanes_near(grid.sketches, first, grid.sketches[np.uint32(slot)], FIELD_REACH)
-    return near & ((1 << min(stop - first, LANES)) - 1)
+    return similar_sketches(grid, slot, first) & lanes_before(first, stop)
+
+
+@inlined
+def similar_sketches(grid: Grid, slot: int, first: int) -> int:
+    """The same, with no end to the slots."""
+    return lanes_near(grid.sketches, first, grid.sketches[np.uint32(slot)], FIELD_REACH)
+
+
+@inlined
+def lanes_before(first: int, stop: int) -> int:
+    """A mask of those of `LANES` slots from `first` on that lie before `stop`."""
+    return (1 << min(stop - first, LANES)) - 1
 
 
 @inlined
 def are_clearly_neighbours(grid: Grid, a: int, b: int) -> bool:
     """True for nearly all neighbours, and for no others. It takes no branch."""
-    places, moves = _differences(grid, a, b)
+    return _cells_touch(grid, a, b) & are_clearly_near(grid, a, b)
+
+
+@inlined
+def are_clearly_near(grid: Grid, a: int, b: int) -> bool:
+    """The same for slots that are known to lie in touching cells."""
+    one, other = np.uint32(a), np.uint32(b)
     # The root mean square distance is never below the mean.
-    mean_square = dot(places, places) + dot(moves, moves) * (4 / 3)
-    is_near = mean_square < max(grid.reach.least, 0.0) ** 2
-    return _cells_touch(grid, a, b) & _are_sharp(grid, a, b) & is_near
+    square = mean_square(grid.sketches[one], grid.sketches[other])
+    if len(grid.depths):
+        square += mean_square_depth(grid.depths[one], grid.depths[other])
+    return _are_sharp(grid, a, b) & (square < max(grid.reach.least, 0.0) ** 2)
 
 
 @inlined

@@ -4,8 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import MEMORY_BOUND_SHARE, Flags, Ints, Slots, in_parallel, kernel, look_up, shares
+from ..kernels import (
+    AHEAD,
+    MEMORY_BOUND_SHARE,
+    Flags,
+    Ints,
+    Slots,
+    in_parallel,
+    kernel,
+    look_up,
+    prefetch,
+    shares,
+)
 
+_MOST_MARKS = 3
+"""They are counted in the two lowest bits of a component's tag. The rest is its first row."""
+_MARK_BITS = 2
 _NO_TAG = -1
 
 
@@ -16,8 +30,10 @@ class Components(NamedTuple):
     """[n] Each slot's row."""
     roots: Slots
     """[n] The slot that stands for each slot's component."""
-    dense: Flags
-    """[n] At a root, whether its component is a cluster."""
+    marks: Flags
+    """[n] A component is a cluster if `needed` of its slots are marked."""
+    needed: int
+    """From 1 to 3."""
 
 
 def number_as_they_appear(components: Components) -> tuple[Ints, Flags]:
@@ -25,7 +41,7 @@ def number_as_they_appear(components: Components) -> tuple[Ints, Flags]:
     count = len(components.roots)
     tags, _ = _tags_by_row(components, count)
     labels, dense = np.empty(count, np.int64), np.empty(count, np.bool_)
-    _number_all_alike(tags, labels, dense)
+    _number_all_alike(tags, components.needed, labels, dense)
     return labels, dense
 
 
@@ -37,7 +53,7 @@ def number_clusters_first(
     Clusters go by the lowest `rank` among their rows, and else as they appear, like the others.
     """
     labels, clusters = _tags_by_row(components, rows)
-    _number_in_two_series(labels, clusters)
+    _number_in_two_series(labels, components.needed, clusters)
     if rank is not None:
         lowest = np.full(clusters + 1, np.iinfo(np.int64).max)
         _find_lowest_ranks(labels, rank, lowest)
@@ -49,9 +65,9 @@ def number_clusters_first(
 
 
 def _tags_by_row(components: Components, rows: int) -> tuple[Slots, int]:
-    """A component's tag is twice its first row, plus 1 if it is dense. Also counts those."""
-    source_rows, roots, _ = components
-    tags = np.full(len(roots), 2 * rows, np.int32)
+    """The tag of each row's component. Also counts the clusters."""
+    source_rows, roots, _, _ = components
+    tags = np.full(len(roots), rows << _MARK_BITS, np.int32)
     clusters = _tag_roots(components, tags)
     by_row = np.full(rows, _NO_TAG, np.int32)
     in_parallel(
@@ -66,39 +82,43 @@ def _tag_roots(components: Components, tags: Slots) -> int:
     clusters = 0
     for slot in range(len(tags)):
         root = np.uint32(components.roots[slot])
-        tags[root] = min(tags[root], 2 * components.source_rows[slot] + components.dense[root])
-        clusters += components.dense[root] & (root == slot)
+        first_row = min(tags[root] >> _MARK_BITS, components.source_rows[slot])
+        before = tags[root] & _MOST_MARKS
+        marks = min(before + components.marks[slot], _MOST_MARKS)
+        tags[root] = first_row << _MARK_BITS | marks
+        clusters += (before < components.needed) & (marks >= components.needed)
     return clusters
 
 
 @kernel
 def _tag_rows(source_rows: Slots, roots: Slots, tags: Slots, by_row: Slots) -> None:
     for slot in range(len(roots)):
+        prefetch(by_row, source_rows[np.uint32(min(slot + AHEAD, len(roots) - 1))])
         by_row[np.uint32(source_rows[slot])] = tags[np.uint32(roots[slot])]
 
 
 @kernel
-def _number_all_alike(tags: Slots, labels: Ints, dense: Flags) -> None:
+def _number_all_alike(tags: Slots, needed: int, labels: Ints, dense: Flags) -> None:
     """Each tag is replaced by its label, since reading those back from `labels` is slower."""
     components = 0
     for row in range(len(tags)):
-        first_row = np.uint32(tags[row] >> 1)
-        dense[row] = tags[row] & 1
+        first_row = np.uint32(tags[row] >> _MARK_BITS)
+        dense[row] = tags[row] & _MOST_MARKS >= needed
         tags[row] = components
         labels[row] = tags[row] = tags[first_row]
         components += first_row == row
 
 
 @kernel
-def _number_in_two_series(tags: Slots, clusters: int) -> None:
+def _number_in_two_series(tags: Slots, needed: int, clusters: int) -> None:
     """Replace each tag by its label: from 0 on if it is dense, and else from `clusters` on."""
     next_cluster = 0
     next_other = clusters
     for row in range(len(tags)):
         if tags[row] == _NO_TAG:
             continue
-        first_row = np.uint32(tags[row] >> 1)
-        is_dense = tags[row] & 1
+        first_row = np.uint32(tags[row] >> _MARK_BITS)
+        is_dense = tags[row] & _MOST_MARKS >= needed
         is_first = first_row == row
         tags[row] = next_other + is_dense * (next_cluster - next_other)
         tags[row] = tags[first_row]

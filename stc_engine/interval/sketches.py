@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry import Vector, dot, midpoint, minus
-from ..kernels import FIELD_BITS, Floats, Matrix, inlined
+from ..kernels import FIELD_BITS, Floats, Matrix, inlined, squared_differences
 
 STEP_BITS = 9
 STEPS = 1 << STEP_BITS
@@ -80,6 +80,20 @@ def sketch_of(
     is_vague = is_outside | (fastest >= _FASTEST) | (abs(depth[0]) >= _DEEPEST)
     fields = pack(across[0], across[1]) << 2 * FIELD_BITS | pack(up[0] & _FIELD, up[1])
     return fields & ~VAGUE | is_vague
+
+
+@inlined
+def mean_square(a: int, b: int) -> float:
+    """Of the distance along the grid, in steps, for sketches from touching cells."""
+    moves, places = squared_differences(a, b)
+    return places + moves * (4 / 3)
+
+
+@inlined
+def mean_square_depth(a_depth: int, b_depth: int) -> float:
+    """What the depth adds to that."""
+    deeper = float((a_depth >> FIELD_BITS) - (b_depth >> FIELD_BITS))
+    return deeper * deeper + _difference(a_depth, b_depth, 0) ** 2 * (4 / 3)
 
 
 @inlined

@@ -18,7 +18,7 @@ from .compiling import (
 )
 from .interrupts import allow_interrupt, interrupted_by
 from .intrinsics import AHEAD, count_bits, lowest_bit, prefetch
-from .lanes import FIELD_BITS, LANES, lanes_above, lanes_near, lanes_other_than
+from .lanes import FIELD_BITS, LANES, lanes_above, lanes_near, lanes_other_than, squared_differences
 from .sorting import sort_on_field
 from .threads import MEMORY_BOUND_SHARE, SMALLEST_SHARE, in_parallel, shares, side_by_side
 from .union_find import connect_pairs, find_root, point_to_roots, unite_roots
@@ -78,6 +78,7 @@ __all__ = [
     "shares",
     "side_by_side",
     "sort_on_field",
+    "squared_differences",
     "subroutine",
     "true_runs",
     "unite_roots",

@@ -62,14 +62,32 @@ def _lanes_near(typing_context: Any, array: Any, first: Any, value: Any, reach: 
         values = builder.bitcast(_in_every_lane(builder, arguments[2]), fields)
         reaches = builder.bitcast(_in_every_lane(builder, packed_reach), fields)
 
-        above_lowest = builder.add(builder.sub(builder.bitcast(lanes, fields), values), reaches)
-        is_far = builder.icmp_unsigned(">", above_lowest, builder.add(reaches, reaches))
-        far_fields = builder.bitcast(builder.sext(is_far, fields), lanes.type)
-        return _as_mask(builder, builder.icmp_signed("==", far_fields, lanes.type(None)))
+        above_lowest = builder.sub(builder.bitcast(lanes, fields), builder.sub(values, reaches))
+        width = builder.add(reaches, reaches)
+        is_far = builder.icmp_unsigned(">", above_lowest, width)
+        excess = builder.select(is_far, builder.sub(above_lowest, width), fields(None))
+        excess = builder.bitcast(excess, lanes.type)
+        return _as_mask(builder, builder.icmp_signed("==", excess, lanes.type(None)))
 
     return types.int64(array, types.int64, types.int64, types.int64), generate
 
 
+def _squared_differences(typing_context: Any, a: Any, b: Any) -> Any:
+    """Of two integers' 16-bit fields, which wrap around: summed over the even ones, and the odd."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        fields = ir.VectorType(ir.IntType(FIELD_BITS), _FIELDS)
+        apart = builder.sub(*(builder.bitcast(each, fields) for each in arguments))
+        apart = builder.sitofp(apart, ir.VectorType(ir.DoubleType(), _FIELDS))
+        squares = builder.fmul(apart, apart)
+        each = [builder.extract_element(squares, ir.IntType(32)(at)) for at in range(_FIELDS)]
+        sums = builder.fadd(each[0], each[2]), builder.fadd(each[1], each[3])
+        return context.make_tuple(builder, signature.return_type, sums)
+
+    return types.UniTuple(types.float64, 2)(types.int64, types.int64), generate
+
+
+squared_differences: Callable[[int, int], tuple[float, float]] = intrinsic(_squared_differences)
 lanes_above = _comparing(">")
 lanes_other_than = _comparing("!=")
 lanes_near: Callable[[Any, int, int, int], int] = intrinsic(_lanes_near)

@@ -3,9 +3,11 @@
 import numpy as np
 
 from .compiling import Ints, Slots, kernel
+from .intrinsics import prefetch
 from .threads import MEMORY_BOUND_SHARE, in_parallel, shares
 
 _DIGIT_BITS = 13
+_KEYS_PER_LINE = 8  # Of the cache. There are too many buckets for the processor to look ahead.
 
 
 def sort_on_field(keys: Ints, spare: Ints, shift: int, low: int, high: int) -> tuple[Ints, Ints]:
@@ -44,3 +46,4 @@ def _place_by_digit(keys: Ints, base: int, shift: int, cursors: Slots, ordered: 
         digit = np.uint64((keys[row] - base) >> shift & len(cursors) - 1)
         ordered[np.uint32(cursors[digit])] = keys[row]
         cursors[digit] += 1
+        prefetch(ordered, cursors[digit] + _KEYS_PER_LINE)

@@ -26,10 +26,14 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(THREADS, thread_name_prefix="stc-engine")
 
 
-def shares(count: int, smallest: int) -> list[tuple[int, int]]:
-    """Cut `range(count)` into a share per thread, but none shorter than `smallest`."""
+def shares(count: int, smallest: int, multiple: int = 1) -> list[tuple[int, int]]:
+    """Cut `range(count)` into a share per thread, but none much shorter than `smallest`.
+
+    Each starts at a `multiple`.
+    """
     parts = max(1, min(THREADS, count // smallest))
-    return list(itertools.pairwise(count * part // parts for part in range(parts + 1)))
+    firsts = [count * part // parts // multiple * multiple for part in range(parts)]
+    return list(itertools.pairwise([*firsts, count]))
 
 
 def in_parallel(work: Callable[[int, int], object], ranges: Sequence[tuple[int, int]]) -> None:

@@ -1,5 +1,7 @@
 """What the previous interval and the sketches must not change."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
@@ -156,6 +158,19 @@ def test_a_few_that_drive_through_a_parked_crowd_match_all_pairs(seed):
     start, end = middle - moves, middle + moves
     labels = cluster_segments(start, end, 0.7).labels
     np.testing.assert_array_equal(labels, all_pairs(start, end, 0.7))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_crowds_and_loners_match_all_pairs_across_many_seams(seed, monkeypatch):
+    monkeypatch.setattr(sys.modules[merge.__module__], "SMALLEST_SHARE", 50)
+    monkeypatch.setattr("stc_engine.kernels.threads.THREADS", 2 + seed % 7)
+    random, axes = np.random.default_rng(seed), 2 + seed % 2
+    centres = random.uniform(0, random.choice([40, 150]), (12, axes))
+    spreads = random.choice([0.1, 2, 8, 40], (12, 1))
+    party = random.integers(12, size=900)
+    start = centres[party] + random.normal(0, 1, (900, axes)) * spreads[party]
+    end = start + random.normal(0, random.choice([0.1, 6]), start.shape)
+    assert partition(cluster_segments(start, end, 4).labels) == partition(all_pairs(start, end, 4))
 
 
 @pytest.mark.parametrize("stationary", [None, [True, False, False]])
