@@ -101,8 +101,7 @@ class Streams:
         worker = self.worker(name)
         answer = await worker.appender.submit(submission)
         if submission.flush:
-            await worker.closer.catch_up()
-            state = await worker.stream.state()
+            state = await worker.closer.catch_up()
             if state.settings.late == "revise" and (number := _with_late_fixes(state)):
                 await worker.caretaker.wait_for(number, state.incarnation)
         return answer

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from stc_engine.convoys import Convoys
@@ -53,13 +54,13 @@ class Closer:
             self.task = start_shared(self._run())
         return self.task
 
-    async def catch_up(self) -> None:
-        """Return once the intervals that are due now can be read."""
+    async def catch_up(self) -> StreamState:
+        """Return once the intervals that are due now can be read, with the state that shows it."""
         state = await self._stream.state()
         incarnation, target = state.incarnation, state.intake.due
         while target is not None and state.incarnation == incarnation and is_behind(state):
             if state.progress.closed is not None and state.progress.closed >= target:
-                return
+                break
             task = self.start()
             advanced = asyncio.create_task(self._advanced.wait())
             try:
@@ -69,6 +70,7 @@ class Closer:
             if task.done():
                 task.result()
             state = await self._stream.state()
+        return state
 
     async def wait_for_progress(self, seconds: float) -> None:
         """Return when this process closes an interval, or after `seconds`."""
@@ -167,7 +169,14 @@ class Closer:
         """Gives its token; None if another process came first."""
         began = time.perf_counter()
         commit, intervals = await asyncio.to_thread(closing.next_step)
-        if not await self._store.commit(commit, builds_on=mirror.state.intake_token):
+        store = partial(self._store.commit, builds_on=mirror.state.intake_token)
+        if closing.is_behind and not intervals and not commit.staged:
+            # An interval's positions are stored while it is clustered. If they are refused, so is
+            # the commit that follows them.
+            _, (commit, intervals) = await asyncio.gather(
+                store(commit), asyncio.to_thread(closing.next_step)
+            )
+        if not await store(commit):
             return None
         observe_closing(intervals, time.perf_counter() - began)
         self.announce_progress()

@@ -31,6 +31,7 @@ from ...store.writing import ChapterWriter
 from .standing import Standing
 
 _COMMIT_BYTES = 2 * 2**20
+_WORTH_A_COMMIT = 2**20
 _COMMIT_INTERVALS = 200
 _WORTH_A_THREAD = 16384  # In segments.
 
@@ -76,6 +77,9 @@ class Deriver:
     def derive(self, fixes: Fixes, stop: int) -> Iterator[int]:
         """Write the intervals up to `stop`, pausing at a boundary whenever the commit is full.
 
+        It also pauses before clustering an interval whose positions or checkpoint are large. No
+        reader looks at an interval's positions until its members are stored too.
+
         `fixes` are Cartesian, in track order, and hold all that bears on those intervals.
         """
         is_jump = self.find_jumps(fixes)
@@ -90,8 +94,9 @@ class Deriver:
             if self._writer.needs_chapter(segments.interval):
                 self._reach(segments.interval)
                 self.begin_chapter()
-                if self._writer.commit.staged:
-                    yield segments.interval
+            self._add_positions(segments)
+            if self._boundary == segments.interval and self._writer.commit.size > _WORTH_A_COMMIT:
+                yield segments.interval
             self._cluster(segments)
             intervals += 1
             is_full = self._writer.commit.size > _COMMIT_BYTES or intervals >= _COMMIT_INTERVALS
@@ -139,7 +144,7 @@ class Deriver:
         is_large = len(segments.objects) >= _WORTH_A_THREAD
         labelled, twins = side_by_side(
             partial(label_next, self._clusterer, segments, self.names, self._settings),
-            partial(self._add_positions, segments),
+            partial(Twins.of, segments),
             is_large,
         )
         convoys, events = side_by_side(
@@ -153,13 +158,11 @@ class Deriver:
             convoys.started.ids[:] = ids
         self._add_events(segments.interval, events, convoys)
 
-    def _add_positions(self, segments: Segments) -> Twins | None:
-        """Also finds the twins, which is the other work that needs no labels."""
+    def _add_positions(self, segments: Segments) -> None:
         # A chapter does not lean on the one before, which a revision may replace.
         is_continued = len(self._writer.chapters[-1].intervals) > 0
         self._writer.add_positions(Positions.of(segments, self._ends if is_continued else None))
         self._ends = Ends.of(segments)
-        return Twins.of(segments)
 
     def _add_members(self, labelled: Labelled, twins: Twins | None) -> Events:
         snapshot, events = self._clusterer.identify(labelled, self._registrar.name_clusters)
