@@ -22,6 +22,7 @@ from ..store.state import StreamState
 from ..tasks import start_shared
 from .appending import Append, KeptAlready, Submission
 from .attributes.from_fixes import find_successors
+from .closing.closer import Closer
 from .mirror import Mirror
 from .repeats import find_repeats
 from .stream import StreamHandle
@@ -41,14 +42,10 @@ class _Waiting(NamedTuple):
 
 class Appender:
     def __init__(
-        self,
-        stream: StreamHandle,
-        limits: Limits,
-        on_due: Callable[[], object],
-        on_work: Callable[[], object],
+        self, stream: StreamHandle, limits: Limits, closer: Closer, on_work: Callable[[], object]
     ) -> None:
         self._stream, self._limits = stream, limits
-        self._on_due, self._on_work = on_due, on_work
+        self._closer, self._on_work = closer, on_work
         self._queue: deque[_Waiting] = deque()
         self._reports: list[Report] = []
         self._reports_stored: asyncio.Future[bytes] | None = None
@@ -141,7 +138,7 @@ class Appender:
         else:
             raise UnavailableError("Other replicas kept writing to this stream first.")
         if append.makes_intervals_due:
-            self._on_due()
+            self._closer.start()
         if append.adds_work:
             self._on_work()
         for waiting, answer in zip(group, append.answers, strict=True):
@@ -168,17 +165,16 @@ class Appender:
             mirror.roster.take_back()
 
     async def _write_few(self, append: Append) -> Append | None:
-        append.prepare()
         if not await self._stream.store.commit(append.commit):
             return None
         append.apply()
         return append
 
     async def _write_many(self, append: Append) -> Append | None:
-        preparing = start_shared(asyncio.to_thread(append.prepare))
+        if outlook := append.outlook():
+            self._closer.start_early(outlook)
         if not await self._stream.store.commit(append.commit):
             return None
-        await preparing
         await asyncio.to_thread(append.apply)
         return append
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import msgspec
@@ -10,7 +11,7 @@ from msgspec.structs import replace
 
 from api_schemas import REASONS
 from stc_engine.geometry import Fixes
-from stc_engine.kernels import Ints
+from stc_engine.kernels import Ints, side_by_side
 
 from ..errors import ConflictError
 from ..limits import Limits
@@ -43,6 +44,7 @@ from .clock import moving
 from .clock.flushing import FlushReach, flush_reach
 from .clock.roster import near
 from .clock.voting import DAY, trailing
+from .closing.head_start import Outlook
 from .kept_warnings import add_warnings
 from .mirror import Mirror
 from .staleness import join_work, reaching_back, spans_of
@@ -50,6 +52,7 @@ from .staleness import join_work, reaching_back, spans_of
 _WITNESSES = 16
 _PROBLEMS_SHOWN = 20
 _REJECTED_KEPT = 2000
+_WORTH_A_THREAD = 10_000  # In fixes.
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +84,7 @@ def no_fixes(state: StreamState, *, flush: bool = False, until: int | None = Non
 class Append:
     """Concurrent submissions count as one batch, and share one durable write.
 
-    Call `prepare`, and `apply` once `commit` has succeeded, or else `Roster.take_back`.
+    Call `apply` once `commit` has succeeded, or else `Roster.take_back`.
     """
 
     def __init__(
@@ -105,34 +108,21 @@ class Append:
         batch = join_batches([submission.batch for submission in submissions])
         admitted = admit(batch, mirror, kept.repeats, limits, now)
         self._coding, self._timely = admitted.coding, admitted.timely
-        self._count(batch)
-        self._intake = register_names(self.commit, self._intake, mirror.names, self._coding)
-        found = self._look_for_trouble(batch, admitted)
-        if batch.attributes:
-            noted = note_changes(batch, admitted, mirror, kept.successors, limits)
-            self._store_attributes(noted)
-            found |= find_in_attributes(batch, noted.problems)
-        self._log_late(admitted)
-        found = self._move_clock(submissions) | found
-        self._log_timely()
-        self._warnings = self._warn(found)
-        self._intake = replace(
-            self._intake, due=moving.due_boundary(self._intake, self._timing, now)
+        self.answers, self._cartesian = side_by_side(
+            partial(self._plan, submissions, batch, admitted, kept.successors, limits),
+            partial(to_cartesian, self._timely, takes),
+            large=len(self._timely.times) >= _WORTH_A_THREAD,
         )
-
-        self.answers: list[bytes] = []
-        first_row = 0
-        for submission in submissions:
-            rows = range(first_row, first_row + len(submission.batch.ids))
-            self.answers.append(self._answer(submission, batch, rows))
-            first_row = rows.stop
-        self.commit.set_intake(self._intake)
+        self._is_flushing = any(submission.flush for submission in submissions)
         self.makes_intervals_due = self._intake.due != mirror.state.intake.due
         self.adds_work = self._intake.waiting != mirror.state.intake.waiting
 
-    def prepare(self) -> None:
-        """The part of `apply` that changes nothing, and so can be done while the store writes."""
-        self._cartesian = to_cartesian(self._timely, self._mirror.state.settings.coordinates)
+    def outlook(self) -> Outlook | None:
+        """If a sender will wait for the intervals that this makes due, and it brings no new id."""
+        if not (self._is_flushing and self.makes_intervals_due) or self._coding.new_names:
+            return None
+        mirror = self._mirror
+        return Outlook(self._state_after(), mirror.names, mirror.pending.copy(), self._cartesian)
 
     def apply(self) -> None:
         mirror = self._mirror
@@ -145,7 +135,44 @@ class Append:
             mirror.pending.add(self._cartesian)
         for position, fixes in self._logged.items():
             mirror.log.add(position, fixes)
-        mirror.state = mirror.state._replace(intake_token=self.commit.token, intake=self._intake)
+        mirror.state = self._state_after()
+
+    def _state_after(self) -> StreamState:
+        return self._mirror.state._replace(intake_token=self.commit.token, intake=self._intake)
+
+    def _plan(
+        self,
+        submissions: Sequence[Submission],
+        batch: Batch,
+        admitted: Admitted,
+        successors: Fixes,
+        limits: Limits,
+    ) -> list[bytes]:
+        """Fill the commit. Gives each submission's answer."""
+        mirror = self._mirror
+        self._count(batch)
+        self._intake = register_names(self.commit, self._intake, mirror.names, self._coding)
+        found = self._look_for_trouble(batch, admitted)
+        if batch.attributes:
+            noted = note_changes(batch, admitted, mirror, successors, limits)
+            self._store_attributes(noted)
+            found |= find_in_attributes(batch, noted.problems)
+        self._log_late(admitted)
+        found = self._move_clock(submissions) | found
+        self._log_timely()
+        self._warnings = self._warn(found)
+        self._intake = replace(
+            self._intake, due=moving.due_boundary(self._intake, self._timing, self._now)
+        )
+
+        answers = []
+        first_row = 0
+        for submission in submissions:
+            rows = range(first_row, first_row + len(submission.batch.ids))
+            answers.append(self._answer(submission, batch, rows))
+            first_row = rows.stop
+        self.commit.set_intake(self._intake)
+        return answers
 
     def _count(self, batch: Batch) -> None:
         if not batch.rejections.codes.any():

@@ -5,7 +5,7 @@ makes a copy, and a shard at a time that copy stays small however large the flee
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -75,10 +75,11 @@ class SetAside:
                 yield merged.fixes
 
     def keep(self, choose: Callable[[Fixes], Flags]) -> None:
-        """Forget all but the chosen ones."""
+        """Forget all but the chosen ones of each shard's fixes, which come in track order."""
         for shard in self._shards:
-            kept = (run.fixes.take(choose(run.fixes)) for run in shard.closing)
-            shard.closing = tuple(map(_Run.of, kept))
+            if runs := shard.closing:
+                fixes = _merge_runs(runs, NO_TIME)
+                shard.closing = (_Run.of(fixes.take(choose(fixes))),)
 
 
 class Pending:
@@ -87,6 +88,12 @@ class Pending:
     def __init__(self) -> None:
         self.needed_since = NO_TIME
         self._shards: list[_Shard] = []
+
+    def copy(self) -> "Pending":
+        """It shares the fixes, and so costs next to nothing."""
+        other = Pending()
+        other.needed_since, other._shards = self.needed_since, list(map(replace, self._shards))
+        return other
 
     def merged(self, since: int) -> Iterator[Fixes]:
         """Each shard's fixes in track order, as they are now. The work is done while iterating."""

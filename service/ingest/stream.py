@@ -23,6 +23,11 @@ _TRIES = 100
 _HUGE_FLEET = 300_000  # From this many objects on, the work on one interval takes about 100 MB.
 
 
+def is_huge(state: StreamState) -> bool:
+    """Whether memory matters more than time."""
+    return state.intake.objects >= _HUGE_FLEET
+
+
 class StreamHandle:
     """Reads a stream's state, and guards this process's mirror of it."""
 
@@ -53,7 +58,7 @@ class StreamHandle:
             self._next_read = None
             with self.stalls.watching(self.name, "Reading"):
                 self.latest = await self.store.state(self.name)
-            if self.latest.intake.objects >= _HUGE_FLEET:
+            if is_huge(self.latest):
                 spare_memory()
             return self.latest
 
@@ -111,7 +116,7 @@ class StreamHandle:
 
         Closing waits for this, so nothing in it may wait for the archive.
         """
-        if state.intake.objects < _HUGE_FLEET:
+        if not is_huge(state):
             yield
             return
         async with self._heavy_work:

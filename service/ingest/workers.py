@@ -57,7 +57,7 @@ class Workers:
         if (worker := self._workers.get(name)) is None:
             stream = StreamHandle(name, self._store, self.stalls, self._on_progress)
             caretaker = Caretaker(stream, self._revising)
-            appender = Appender(stream, self._limits, caretaker.closer.start, caretaker.tidy_up)
+            appender = Appender(stream, self._limits, caretaker.closer, caretaker.tidy_up)
             worker = Worker(stream, appender, caretaker.closer, caretaker)
             self._workers[name] = worker
         worker.stream.last_used = time.monotonic()

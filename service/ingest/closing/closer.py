@@ -17,7 +17,8 @@ from ...store.state import StreamState
 from ...tasks import start_shared
 from ..mirror import Mirror
 from ..pending import SetAside
-from ..stream import StreamHandle
+from ..stream import StreamHandle, is_huge
+from .head_start import HeadStart, Outlook
 from .planning import Closing, is_trim_due
 from .standing import Standing, latest_standing
 
@@ -44,6 +45,7 @@ class Closer:
     def __init__(self, stream: StreamHandle, on_closed: Callable[[], object]) -> None:
         self._stream, self._store, self._on_closed = stream, stream.store, on_closed
         self._known: _Known | None = None
+        self._head_start: HeadStart | None = None
         self._advanced = asyncio.Event()
         self.lock = asyncio.Lock()
         """Whoever holds it keeps this process from closing."""
@@ -53,6 +55,14 @@ class Closer:
         if self.task is None or self.task.done():
             self.task = start_shared(self._run())
         return self.task
+
+    def start_early(self, outlook: Outlook) -> None:
+        """While an append is being written whose sender will wait for its intervals."""
+        known, state = self._known, outlook.state
+        if self.lock.locked() or is_huge(state):
+            return
+        if known and known.progress_token == state.progress_token:
+            self._head_start = HeadStart(self._stream, outlook, known.standing)
 
     async def catch_up(self) -> StreamState:
         """Return once the intervals that are due now can be read, with the state that shows it."""
@@ -144,26 +154,37 @@ class Closer:
         return True
 
     async def _close(self, mirror: Mirror, state: StreamState, pending: SetAside) -> None:
-        records = await self._stream.records(state)
-        if records.state.progress_token != state.progress_token:
-            return None
-        closing = await self._begin(records, mirror.names, state, pending)
+        closing = None
         while True:
             async with self._stream.heavy_work(state):
-                if (token := await self._commit_step(closing, mirror)) is None:
-                    return None
-                if not closing.is_behind:
-                    return await self._finish(closing, mirror, state, token)
+                closing = closing or await self._begin(mirror.names, state, pending)
+                if closing is None or (token := await self._commit_step(closing, mirror)) is None:
+                    return
+                if closing.is_behind:
+                    continue
+                await asyncio.to_thread(closing.forget_used_fixes, pending)
+                mirror.closed_until = closing.standing().boundary
+                if closing.is_checkpoint_due():
+                    token = await self._commit_step(closing, mirror)
+                if token is not None:
+                    sweeps, revised = state.intake.sweeps, state.progress.revised
+                    self.resume_from(closing.standing(), token, sweeps, revised)
+                return
 
-    async def _finish(
-        self, closing: Closing, mirror: Mirror, state: StreamState, token: str | None
-    ) -> None:
-        await asyncio.to_thread(closing.forget_used_fixes)
-        mirror.closed_until = closing.standing().boundary
-        if closing.is_checkpoint_due():
-            token = await self._commit_step(closing, mirror)
-        if token is not None:
-            self.resume_from(closing.standing(), token, state.intake.sweeps, state.progress.revised)
+    async def _begin(self, names: Names, state: StreamState, pending: SetAside) -> Closing | None:
+        """None if another process has closed intervals since `state`."""
+        head_start, self._head_start = self._head_start, None
+        closing = await head_start.closing_for(state) if head_start else None
+        if closing is None:
+            records = await self._stream.records(state)
+            if records.state.progress_token != state.progress_token:
+                return None
+            standing = await self.standing(records, names)
+            closing = await asyncio.to_thread(
+                Closing, state, records.contents, pending, names, standing
+            )
+        self._known = None
+        return closing
 
     async def _commit_step(self, closing: Closing, mirror: Mirror) -> str | None:
         """Gives its token; None if another process came first."""
@@ -171,8 +192,8 @@ class Closer:
         commit, intervals = await asyncio.to_thread(closing.next_step)
         store = partial(self._store.commit, builds_on=mirror.state.intake_token)
         if closing.is_behind and not intervals and not commit.staged:
-            # An interval's positions are stored while it is clustered. If they are refused, so is
-            # the commit that follows them.
+            # An interval's positions are stored while its results are found. If they are refused,
+            # so is the commit that follows them.
             _, (commit, intervals) = await asyncio.gather(
                 store(commit), asyncio.to_thread(closing.next_step)
             )
@@ -181,11 +202,3 @@ class Closer:
         observe_closing(intervals, time.perf_counter() - began)
         self.announce_progress()
         return commit.token
-
-    async def _begin(
-        self, records: Records, names: Names, state: StreamState, pending: SetAside
-    ) -> Closing:
-        """It alone has the standing then, and so can free the last interval's segments."""
-        standing = await self.standing(records, names)
-        self._known = None
-        return await asyncio.to_thread(Closing, state, records.contents, pending, names, standing)

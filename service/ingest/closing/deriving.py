@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from stc_engine import Events
 from stc_engine.convoys import Convoys, ConvoyUpdate
@@ -34,6 +34,14 @@ _COMMIT_BYTES = 2 * 2**20
 _WORTH_A_COMMIT = 2**20
 _COMMIT_INTERVALS = 200
 _WORTH_A_THREAD = 16384  # In segments.
+
+
+class _Interval(NamedTuple):
+    """One that is labelled, and not yet written."""
+
+    segments: Segments
+    labelled: Labelled
+    twins: Twins | None
 
 
 class Registrar(Protocol):
@@ -77,32 +85,36 @@ class Deriver:
     def derive(self, fixes: Fixes, stop: int) -> Iterator[int]:
         """Write the intervals up to `stop`, pausing at a boundary whenever the commit is full.
 
-        It also pauses before clustering an interval whose positions or checkpoint are large. No
-        reader looks at an interval's positions until its members are stored too.
-
-        `fixes` are Cartesian, in track order, and hold all that bears on those intervals.
+        `fixes` are Cartesian, in track order, and hold all that bears on those intervals. The call
+        itself labels the first interval, but only iterating writes anything or uses `start` up.
         """
         is_jump = self.find_jumps(fixes)
         self.jumps = fixes.take(is_jump)
         found = segments_from(fixes, is_jump, self._settings, self._boundary, stop)
         del fixes, is_jump
-        intervals = 0
-        # Reading one ahead lets go of the fixes before the last interval is clustered.
-        for segments, _ in itertools.pairwise(itertools.chain(found, [None])):
-            assert segments is not None
+        # Reading one ahead lets go of the fixes before the last interval is labelled.
+        pairs = itertools.pairwise(itertools.chain(found, [None]))
+        intervals = (self._label(segments) for segments, _ in pairs if segments)
+        first = list(itertools.islice(intervals, 1))
+        return self._write(itertools.chain(iter(first), intervals), stop)
+
+    def _write(self, intervals: Iterator[_Interval], stop: int) -> Iterator[int]:
+        count = 0
+        for segments, labelled, twins in intervals:
             self._pass_empty_stretch(segments.interval)
             if self._writer.needs_chapter(segments.interval):
                 self._reach(segments.interval)
                 self.begin_chapter()
             self._add_positions(segments)
             if self._boundary == segments.interval and self._writer.commit.size > _WORTH_A_COMMIT:
+                # No reader looks at an interval's positions until its members are stored too.
                 yield segments.interval
-            self._cluster(segments)
-            intervals += 1
-            is_full = self._writer.commit.size > _COMMIT_BYTES or intervals >= _COMMIT_INTERVALS
+            self._add_results(segments, labelled, twins)
+            count += 1
+            is_full = self._writer.commit.size > _COMMIT_BYTES or count >= _COMMIT_INTERVALS
             if is_full and segments.interval + 1 < stop:
                 yield self._reach(segments.interval + 1)
-                intervals = 0
+                count = 0
         self._pass_empty_stretch(stop)
         yield self._reach(stop)
 
@@ -140,17 +152,19 @@ class Deriver:
         self._boundary = boundary
         return boundary
 
-    def _cluster(self, segments: Segments) -> None:
-        is_large = len(segments.objects) >= _WORTH_A_THREAD
+    def _label(self, segments: Segments) -> _Interval:
         labelled, twins = side_by_side(
             partial(label_next, self._clusterer, segments, self.names, self._settings),
             partial(Twins.of, segments),
-            is_large,
+            large=len(segments.objects) >= _WORTH_A_THREAD,
         )
+        return _Interval(segments, labelled, twins)
+
+    def _add_results(self, segments: Segments, labelled: Labelled, twins: Twins | None) -> None:
         convoys, events = side_by_side(
             partial(self._tracker.update, segments, labelled.labels, self.names.ranks()),
             partial(self._add_members, labelled, twins),
-            is_large,
+            large=len(segments.objects) >= _WORTH_A_THREAD,
         )
         if convoys.started:
             ids = self._registrar.name_convoys(segments.interval, convoys.started)

@@ -1,6 +1,5 @@
 """Planning the commits that close the intervals which are due."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -77,7 +76,7 @@ class _Counters:
 
 
 class Closing:
-    """This only plans, but it uses `before` up.
+    """This only plans, but its steps use `before` up.
 
     If a trim is due, it closes nothing and only trims, which a full store still allows.
     """
@@ -99,10 +98,10 @@ class Closing:
 
         # These advance with each step.
         self._progress, self._contents = state.progress, contents
-        self._boundaries: Iterator[int] | None = None
         self._writer = ChapterWriter(Commit.after(state, "progress"), list(contents.chapters[-1:]))
         self._counters = _Counters(state.progress.next_id, state.progress.next_convoy, self._writer)
         self._deriver = Deriver(before, state.settings, names, self._writer, self._counters)
+        self._boundaries = self._deriver.derive(self._needed_fixes(), stop)
 
     def is_checkpoint_due(self) -> bool:
         """After the last interval. In a large fleet, the next one should not wait for it."""
@@ -115,19 +114,17 @@ class Closing:
         if not self.is_behind:
             self._deriver.begin_chapter()
             return self._finish_step(self._stop)
-        if self._boundaries is None:
-            self._boundaries = self._deriver.derive(self._needed_fixes(), self._stop)
         return self._finish_step(next(self._boundaries))
 
     def standing(self) -> Standing:
         """After the last step."""
         return self._deriver.standing()
 
-    def forget_used_fixes(self) -> None:
+    def forget_used_fixes(self, pending: SetAside) -> None:
         """Once all its intervals are committed."""
         jumps, end, gap = self._deriver.jumps, self._stop * self._timing.length, self._timing.gap
         jumping = jumps.objects[jumps.times >= end - gap]
-        self._pending.keep(partial(needed_after, end, gap, jumping))
+        pending.keep(partial(needed_after, end, gap, jumping))
 
     def _needed_fixes(self) -> Fixes:
         end = self._stop * self._timing.length

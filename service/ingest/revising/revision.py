@@ -168,9 +168,10 @@ class Revision:
             events = await old.all(PackedEvents, stretch.matched_until, ahead)
             await asyncio.to_thread(stretch.matcher.look_ahead, first, events)
             stretch.matched_until = max(ahead, stretch.matched_until)
-        steps = stretch.deriver.derive(fixes, stop)
+        async with self._turns:  # So that revisions of many streams leave a core to the rest.
+            steps = await asyncio.to_thread(stretch.deriver.derive, fixes, stop)
         while stretch.boundary < stop:
-            async with self._turns:  # So that revisions of many streams leave a core to the rest.
+            async with self._turns:
                 await asyncio.to_thread(next, steps)
             begun = old.state.progress.oldest if self._job.keeps_intervals else None
             begun = max(stretch.first, min(begun or stretch.first, closed - 1))
