@@ -139,6 +139,8 @@ class Appender:
             raise UnavailableError("Other replicas kept writing to this stream first.")
         if append.makes_intervals_due:
             self._closer.start()
+        if append.completes_fleet:
+            start_shared(asyncio.to_thread(mirror.names.ranks))  # Or closing would have to.
         if append.adds_work:
             self._on_work()
         for waiting, answer in zip(group, append.answers, strict=True):

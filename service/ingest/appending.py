@@ -53,6 +53,7 @@ _WITNESSES = 16
 _PROBLEMS_SHOWN = 20
 _REJECTED_KEPT = 2000
 _WORTH_A_THREAD = 10_000  # In fixes.
+_WORTH_SORTING_EARLY = 200_000  # In ids.
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +116,9 @@ class Append:
         )
         self._is_flushing = any(submission.flush for submission in submissions)
         self.makes_intervals_due = self._intake.due != mirror.state.intake.due
+        is_unsorted = mirror.names.count_unranked() >= _WORTH_SORTING_EARLY
+        self.completes_fleet = is_unsorted and not self._coding.new_names
+        """Whether many ids have come, and this brings no more."""
         self.adds_work = self._intake.waiting != mirror.state.intake.waiting
 
     def outlook(self) -> Outlook | None:

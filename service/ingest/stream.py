@@ -112,7 +112,7 @@ class StreamHandle:
 
     @asynccontextmanager
     async def heavy_work(self, state: StreamState) -> AsyncIterator[None]:
-        """For work on a whole interval. In a huge fleet it takes turns, and gives its memory back.
+        """For work that needs much memory. In a huge fleet it takes turns, and gives that back.
 
         Closing waits for this, so nothing in it may wait for the archive.
         """

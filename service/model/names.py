@@ -87,6 +87,10 @@ class Names:
                 self._ranks = ranks
             return self._ranks
 
+    def count_unranked(self) -> int:
+        """How many names the next call of `ranks` has to sort in."""
+        return len(self) - len(self._in_order)
+
     def propose(self, ids: Sequence[str], next_code: int) -> Coding:
         """Code `ids`, giving unknown ones free codes from `next_code` on. Nothing is changed."""
         if isinstance(ids, Repeated):
@@ -99,8 +103,11 @@ class Names:
         strangers = list(take_ids(ids, unknown))
         new_names = list(dict.fromkeys(strangers))
         new_codes = self._free_codes(len(new_names), next_code)
-        given = dict(zip(new_names, new_codes.tolist(), strict=True))
-        codes[unknown] = np.fromiter(map(given.__getitem__, strangers), np.int64, len(strangers))
+        if len(new_names) == len(strangers):
+            codes[unknown] = new_codes
+        else:
+            given = dict(zip(new_names, new_codes.tolist(), strict=True))
+            codes[unknown] = np.fromiter(map(given.__getitem__, strangers), np.int64, len(unknown))
         return Coding(codes, new_codes, new_names)
 
     def add(self, codes: Ints, names: Sequence[str]) -> None:
@@ -123,11 +130,10 @@ class Names:
 
     def pages_with(self, coding: Coding) -> Pages:
         """The pages that a coding changes, as they would be with it."""
-        pages: Pages = {}
-        for code, name in zip(coding.new_codes.tolist(), coding.new_names, strict=True):
-            number, place = divmod(code, NAMES_PER_PAGE)
-            if number not in pages:
-                pages[number] = self._page(self._entries, number) or [None] * NAMES_PER_PAGE
+        numbers, places = np.divmod(coding.new_codes, NAMES_PER_PAGE)
+        pages = {number: self._page(self._entries, number) for number in set(numbers.tolist())}
+        changes = zip(numbers.tolist(), places.tolist(), coding.new_names, strict=True)
+        for number, place, name in changes:
             pages[number][place] = name
         return pages
 
@@ -146,6 +152,8 @@ class Names:
 
     def _page(self, entries: Slots, number: int) -> list[str | None]:
         own = entries[number * NAMES_PER_PAGE : (number + 1) * NAMES_PER_PAGE]
+        if own.max(initial=-1) < 0:
+            return [None] * NAMES_PER_PAGE
         return [name or None for name in self._index.ids(own)]
 
     def _free_codes(self, count: int, first: int) -> Ints:

@@ -79,11 +79,10 @@ class Journeys:
 
     def state(self) -> Arrays:
         totals = self.totals
+        path = totals.path.reshape(-1, 4).compress(_filled(totals.waypoints).ravel(), axis=0)
         return {
             "counters": np.array([self._next_birth, self._admitted]),
-            **to_named_arrays(
-                "journeys", totals._replace(path=totals.path[_filled(totals.waypoints)])
-            ),
+            **to_named_arrays("journeys", totals._replace(path=path)),
             **to_named_arrays("past", self._past.rows),
             **to_named_arrays("absences", self._absences.rows),
         }

@@ -38,6 +38,13 @@ def resized(column: NDArray[Any], count: int) -> NDArray[Any]:
     return result
 
 
+def take_sparing(columns: ColumnTuple, rows: NDArray[Any]) -> ColumnTuple:
+    """As `take`, but an unused column takes no memory, as in `resized`."""
+    unused = blank(columns, len(rows))
+    pairs = zip(columns, unused, strict=True)
+    return type(columns)(*(column[rows] if column.any() else zeros for column, zeros in pairs))
+
+
 def to_named_arrays(prefix: str, columns: Any) -> Arrays:
     """Flat views."""
     return {f"{prefix}.{name}": column.ravel() for name, column in columns._asdict().items()}

@@ -19,7 +19,15 @@ from .participants import NEVER, Participants, forgive_absences, move_convoys, n
 from .records import NO_CONVOYS, Convoys, ConvoyUpdate
 from .rules import ConvoyRules
 from .search import rows_to_search, search
-from .tables import Arrays, GrowingTable, from_named_arrays, join, put, take, to_named_arrays
+from .tables import (
+    Arrays,
+    GrowingTable,
+    from_named_arrays,
+    join,
+    put,
+    take_sparing,
+    to_named_arrays,
+)
 
 
 class ConvoyTracker:
@@ -96,7 +104,7 @@ class ConvoyTracker:
         return {
             "latest": np.array([self._latest]),
             "codes": codes,
-            **to_named_arrays("participants", take(self._participants, codes)),
+            **to_named_arrays("participants", take_sparing(self._participants, codes)),
             **to_named_arrays("links", self._links.rows),
             **self._journeys.state(),
         }

@@ -1,6 +1,15 @@
 """Compiling, threads and array helpers. Only this folder touches numba."""
 
-from .arrays import factorize, group_rows, look_up, offsets_of, renumber, rows_of, true_runs
+from .arrays import (
+    factorize,
+    group_rows,
+    look_up,
+    nth_largest,
+    offsets_of,
+    renumber,
+    rows_of,
+    true_runs,
+)
 from .compiling import (
     Bytes,
     Cube,
@@ -70,6 +79,7 @@ __all__ = [
     "lanes_other_than",
     "look_up",
     "lowest_bit",
+    "nth_largest",
     "offsets_of",
     "point_to_roots",
     "prefetch",

@@ -10,6 +10,7 @@ from .compiling import Ints, Slots, for_kernel, kernel
 from .threads import MEMORY_BOUND_SHARE, in_parallel, shares
 
 _FIBONACCI_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_SAMPLE_SIZE, _SAMPLE_ERROR = 2048, 64  # Three standard errors of a place in the sample.
 
 
 def factorize(keys: NDArray[Any]) -> tuple[Ints, Ints]:
@@ -109,6 +110,24 @@ def _fill_groups(labels: Ints, cursors: Ints, rows: Ints) -> None:
         if 0 <= labels[row] < len(cursors):
             rows[cursors[labels[row]]] = row
             cursors[labels[row]] += 1
+
+
+def nth_largest(values: Ints, n: int) -> int:
+    """The largest of the values for an `n` of 1, and so on. The time is linear.
+
+    Among many values, a sample brackets the answer first, so that only a few are copied.
+    """
+    if len(values) > 16 * _SAMPLE_SIZE:
+        sample = np.sort(values[:: len(values) // _SAMPLE_SIZE])
+        place = len(sample) * (len(values) - n) // len(values)
+        low, high = sample.take([place - _SAMPLE_ERROR, place + _SAMPLE_ERROR], mode="clip")
+        is_above, is_below = values > high, values < low
+        above = int(np.count_nonzero(is_above))
+        if above < n <= len(values) - np.count_nonzero(is_below):
+            if low == high:
+                return int(low)
+            values, n = values[~(is_above | is_below)], n - above
+    return int(np.partition(values, -n)[-n])
 
 
 def true_runs(flags: NDArray[np.bool_]) -> Iterator[tuple[int, int]]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stc_engine.kernels import Ints
+from stc_engine.kernels import Ints, nth_largest
 
 from ...model.times import SECOND
 from ...model.timing import Timing
@@ -31,7 +31,7 @@ class Votes(NamedTuple):
     def reached_by(self, count: int, timing: Timing) -> int | None:
         """The latest time that `count` have reached, and at which one has another's company."""
         while count <= len(self.latest):
-            time = int(np.partition(self.latest, -count)[-count])
+            time = nth_largest(self.latest, count)
             if np.count_nonzero((self.latest >= time) & (self.since <= time + near(timing))) > 1:
                 return time
             count += 1 + count // 8
@@ -66,8 +66,7 @@ def find_bulk(votes: Votes, clock: int | None, timing: Timing) -> Bulk | None:
         if time is None or (bulk and time <= bulk.time):
             break
         since = votes.since[votes.latest >= time]
-        since.partition(1)
-        bulk = Bulk(time, int(since[1]), votes.quorum())
+        bulk = Bulk(time, nth_largest(since, len(since) - 1), votes.quorum())
         clock = time if clock is None else max(clock, time)
         left = votes.ending_after(clock - trailing(timing))
         if left is votes:
@@ -79,4 +78,4 @@ def find_bulk(votes: Votes, clock: int | None, timing: Timing) -> Bulk | None:
 def _with_leaders(votes: Votes, time: int, timing: Timing) -> int:
     """Two objects that lead by no more than the lateness make nobody late."""
     leaders = votes.latest[(votes.latest > time) & (votes.latest <= time + timing.lateness)]
-    return int(np.partition(leaders, -2)[-2]) if len(leaders) > 1 else time
+    return nth_largest(leaders, 2) if len(leaders) > 1 else time

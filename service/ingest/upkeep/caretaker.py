@@ -130,7 +130,8 @@ class Caretaker:
             if state.is_revising:
                 return
             if positions:
-                await file_entries(self._stream, mirror, state, positions)
+                async with self._stream.heavy_work(state):
+                    await file_entries(self._stream, mirror, state, positions)
             elif self._is_trim_due(state):
                 if await drop_old_blocks(self._stream, state):
                     self._trimmed_to = state.horizon
