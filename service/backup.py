@@ -1,7 +1,7 @@
 """A copy of the embedded store and its archive, as of one moment."""
 
-from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 from pyarrow import BufferReader
 from pyarrow.parquet import ParquetFile
@@ -52,14 +52,14 @@ def back_up(url: str, folder: Path, target: Path) -> None:
         raise ArchiveFileError(f"The backup in {target} has all but {lacking}. {problems[0]}")
 
 
-def _read_and_check(source: Files, file: File) -> BytesIO:
+def _read_and_check(source: Files, file: File) -> Any:
     """A damaged copy must not take the place of an older, good one."""
     with source.open(file) as opened:
-        content = opened.read()
+        content = opened.read_buffer()
         parquet = ParquetFile(BufferReader(content), page_checksum_verification=True)
         for group in range(parquet.num_row_groups):
             parquet.read_row_group(group)
-    return BytesIO(content)
+    return BufferReader(content)
 
 
 async def _listed_files(store: Store) -> set[File]:

@@ -7,6 +7,9 @@ from contextlib import nullcontext
 
 import msgspec
 
+from stc_engine import Snapshot
+from stc_engine.geometry import Segments
+
 from ..errors import OvertakenError
 from ..ingest.stream import StreamHandle
 from ..store.state import StreamState
@@ -63,18 +66,20 @@ async def _prepare(stream: StreamHandle, state: StreamState, interval: int, form
     history = await History.of(stream, state)
     if entity_tag(history.state, interval, format) != entity_tag(state, interval, format):
         raise OvertakenError("The interval was revised while it was being read.")
-    # Only the latest is certain not to be in the archive.
+    # Only the latest is certain not to be in the archive. A hint may need older ones.
     is_latest = interval + 1 == history.state.progress.closed
     async with stream.heavy_work(state) if is_latest else nullcontext():
-        return await _encode(stream, history, interval, format)
-
-
-async def _encode(stream: StreamHandle, history: History, interval: int, format: str) -> bytes:
-    snapshot, segments = await read_interval(history, interval)
+        snapshot, segments = await read_interval(history, interval)
+        if len(snapshot.ids):
+            return await asyncio.to_thread(_encode, history, snapshot, segments, format)
     if segments is None and interval < ((await stream.state()).progress.kept_from or 0):
         raise OvertakenError("The interval left the retention while it was being read.")
-    hint = {} if len(snapshot.ids) else {"hint": await explain_interval(history, snapshot)}
-    document = await asyncio.to_thread(
-        interval_document, history, snapshot, segments, format, for_sending=True
-    )
-    return await asyncio.to_thread(msgspec.json.encode, document | hint)
+    hint = await explain_interval(history, snapshot)
+    return await asyncio.to_thread(_encode, history, snapshot, segments, format, hint=hint)
+
+
+def _encode(
+    history: History, snapshot: Snapshot, segments: Segments | None, format: str, **more: object
+) -> bytes:
+    document = interval_document(history, snapshot, segments, format, for_sending=True)
+    return msgspec.json.encode(document | more)

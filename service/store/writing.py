@@ -36,7 +36,7 @@ class ChapterWriter:
         self.commit.begin_chapter(self.chapters[-1].name, checkpoint, is_draft=self.is_draft)
 
     def add_positions(self, positions: Positions) -> None:
-        """The interval's members follow in the same commit."""
+        """The interval's members must follow in the same chapter."""
         self._add(positions)
 
     def add_members(self, members: Members) -> None:

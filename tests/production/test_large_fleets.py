@@ -21,7 +21,7 @@ from service.store.store import Store
 from stc_engine.kernels import nth_largest
 from tests.processes import Service, Valkey, eventually
 from tests.revisions.fleets import restless_fleet
-from tests.streams import T0, Stream, iso
+from tests.streams import T0, Stream, fix, iso
 
 LARGE = {
     "service.ingest.appender._ROWS_WORTH_A_THREAD": 0,
@@ -75,6 +75,19 @@ def test_the_results_are_those_of_a_small_fleet(thresholds, flush, new_stream, t
         for stream in large, small:
             stream.erase("v5")
         assert large.results() == small.results()
+
+
+def test_an_interval_stays_whole_when_the_retention_leaps_past_its_chapter(new_stream, tmp_path):
+    """One object cannot prove the time, so the retention catches up when the others are back."""
+    settings, service = {"retention_seconds": 60, "idle_seconds": 0}, service_with(tmp_path, LARGE)
+    with service, httpx.Client(base_url=service.url) as api:
+        large, small = Stream(api).create(**settings), new_stream(**settings)
+        for step in range(34):
+            names = "a" if 10 <= step < 24 else "abcdef"
+            rows = [fix(name, 10 * step, step, lane) for lane, name in enumerate(names)]
+            for stream in large, small:
+                stream.post(rows, flush=True)
+            assert large.results() == small.results()
 
 
 def in_step(step):
@@ -169,6 +182,25 @@ def test_positions_that_were_stored_without_their_results_do_no_harm(with_replic
             await other.submit("s", in_step(step))
 
     with_replicas(fail_halfway)
+
+
+def test_no_empty_interval_is_shown_before_the_first(with_replicas, monkeypatch):
+    monkeypatch.setattr("service.store.commits.STAGED_BYTES", 2**20)
+
+    async def watch(one, other):
+        commit, closed = one.store.commit, set()
+
+        async def note(planned, builds_on=""):
+            is_done = await commit(planned, builds_on)
+            closed.add((await other.store.state("s")).progress.closed)
+            return is_done
+
+        monkeypatch.setattr(one.store, "commit", note)
+        for step in range(10):
+            await one.submit("s", in_step(step))
+        assert min(closed - {None}) == T0 // 10 + 1
+
+    with_replicas(watch)
 
 
 @pytest.mark.parametrize("seed", range(10))

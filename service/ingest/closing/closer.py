@@ -155,21 +155,16 @@ class Closer:
 
     async def _close(self, mirror: Mirror, state: StreamState, pending: SetAside) -> None:
         closing = None
-        while True:
+        while closing is None or closing.is_behind:
             async with self._stream.heavy_work(state):
-                closing = closing or await self._begin(mirror.names, state, pending)
-                if closing is None or (token := await self._commit_step(closing, mirror)) is None:
+                began = time.perf_counter()
+                if not (closing := closing or await self._begin(mirror.names, state, pending)):
                     return
-                if closing.is_behind:
-                    continue
-                await asyncio.to_thread(closing.forget_used_fixes, pending)
-                mirror.closed_until = closing.standing().boundary
-                if closing.is_checkpoint_due():
-                    token = await self._commit_step(closing, mirror)
-                if token is not None:
-                    sweeps, revised = state.intake.sweeps, state.progress.revised
-                    self.resume_from(closing.standing(), token, sweeps, revised)
-                return
+                if not (token := await self._commit_step(closing, mirror, began)):
+                    return
+                if not closing.is_behind:
+                    await asyncio.to_thread(closing.forget_used_fixes, pending)
+                    await self._finish(closing, mirror, state, token)
 
     async def _begin(self, names: Names, state: StreamState, pending: SetAside) -> Closing | None:
         """None if another process has closed intervals since `state`."""
@@ -186,19 +181,24 @@ class Closer:
         self._known = None
         return closing
 
-    async def _commit_step(self, closing: Closing, mirror: Mirror) -> str | None:
+    async def _commit_step(self, closing: Closing, mirror: Mirror, began: float) -> str | None:
         """Gives its token; None if another process came first."""
-        began = time.perf_counter()
-        commit, intervals = await asyncio.to_thread(closing.next_step)
+        step = await asyncio.to_thread(closing.next_step)
         store = partial(self._store.commit, builds_on=mirror.state.intake_token)
-        if closing.is_behind and not intervals and not commit.staged:
-            # An interval's positions are stored while its results are found. If they are refused,
-            # so is the commit that follows them.
-            _, (commit, intervals) = await asyncio.gather(
-                store(commit), asyncio.to_thread(closing.next_step)
-            )
-        if not await store(commit):
+        if step.goes_ahead:  # If it is refused, so is the commit that follows it.
+            _, step = await asyncio.gather(store(step.commit), asyncio.to_thread(closing.next_step))
+        if not await store(step.commit):
             return None
-        observe_closing(intervals, time.perf_counter() - began)
+        observe_closing(step.intervals, time.perf_counter() - began)
         self.announce_progress()
-        return commit.token
+        return step.commit.token
+
+    async def _finish(
+        self, closing: Closing, mirror: Mirror, state: StreamState, token: str | None
+    ) -> None:
+        """Once its intervals are committed, the last of them with this `token`."""
+        mirror.closed_until = closing.standing().boundary
+        if closing.is_checkpoint_due():
+            token = await self._commit_step(closing, mirror, time.perf_counter())
+        if token is not None:
+            self.resume_from(closing.standing(), token, state.intake.sweeps, state.progress.revised)

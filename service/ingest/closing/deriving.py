@@ -82,8 +82,11 @@ class Deriver:
         previous = self._members, self._ends
         return Standing(self._boundary, self._tracker, self._known_jumps, *previous)
 
-    def derive(self, fixes: Fixes, stop: int) -> Iterator[int]:
+    def derive(self, fixes: Fixes, stop: int) -> Iterator[int | None]:
         """Write the intervals up to `stop`, pausing at a boundary whenever the commit is full.
+
+        It pauses with None when the commit has nothing but a large interval's positions. No reader
+        looks at those until the members follow, which must be in the same chapter.
 
         `fixes` are Cartesian, in track order, and hold all that bears on those intervals. The call
         itself labels the first interval, but only iterating writes anything or uses `start` up.
@@ -98,17 +101,19 @@ class Deriver:
         first = list(itertools.islice(intervals, 1))
         return self._write(itertools.chain(iter(first), intervals), stop)
 
-    def _write(self, intervals: Iterator[_Interval], stop: int) -> Iterator[int]:
+    def _write(self, intervals: Iterator[_Interval], stop: int) -> Iterator[int | None]:
         count = 0
         for segments, labelled, twins in intervals:
             self._pass_empty_stretch(segments.interval)
             if self._writer.needs_chapter(segments.interval):
                 self._reach(segments.interval)
                 self.begin_chapter()
+                if self._writer.commit.staged:
+                    yield segments.interval
+            is_alone = self._writer.commit.is_empty()
             self._add_positions(segments)
-            if self._boundary == segments.interval and self._writer.commit.size > _WORTH_A_COMMIT:
-                # No reader looks at an interval's positions until its members are stored too.
-                yield segments.interval
+            if is_alone and self._writer.commit.size > _WORTH_A_COMMIT:
+                yield None
             self._add_results(segments, labelled, twins)
             count += 1
             is_full = self._writer.commit.size > _COMMIT_BYTES or count >= _COMMIT_INTERVALS

@@ -50,6 +50,8 @@ class Step(NamedTuple):
 
     commit: Commit
     intervals: int
+    goes_ahead: bool = False
+    """It has only positions, and the next step need not wait for its commit."""
 
 
 @dataclass(eq=False)
@@ -98,6 +100,8 @@ class Closing:
 
         # These advance with each step.
         self._progress, self._contents = state.progress, contents
+        self._sent_ahead = 0
+        """The size of the positions that went ahead of this step."""
         self._writer = ChapterWriter(Commit.after(state, "progress"), list(contents.chapters[-1:]))
         self._counters = _Counters(state.progress.next_id, state.progress.next_convoy, self._writer)
         self._deriver = Deriver(before, state.settings, names, self._writer, self._counters)
@@ -110,11 +114,19 @@ class Closing:
         return is_large and self._writer.needs_chapter(self._stop) and not is_trim_due(self._state)
 
     def next_step(self) -> Step:
-        """The one before must be committed. Once it is not behind, this is the checkpoint."""
+        """Once it is not behind, that is the checkpoint."""
         if not self.is_behind:
             self._deriver.begin_chapter()
             return self._finish_step(self._stop)
-        return self._finish_step(next(self._boundaries))
+        if (boundary := next(self._boundaries)) is not None:
+            return self._finish_step(boundary)
+        self._sent_ahead = self._writer.commit.size
+        return Step(self._take_commit(), 0, goes_ahead=True)
+
+    def _take_commit(self) -> Commit:
+        commit = self._writer.commit
+        self._writer.commit = Commit(self._state.name, {"progress": commit.token})
+        return commit
 
     def standing(self) -> Standing:
         """After the last step."""
@@ -150,7 +162,8 @@ class Closing:
         )
         first = contents.edge(Members, BEGINNING, END) if before.first is None else before.first
         fixes = intake.accepted - intake.accepted_late - self._pending.count_after(end)
-        size = commit.size + _BYTES_PER_FIX * max(fixes - before.fixes, 0)
+        size = self._sent_ahead + commit.size + _BYTES_PER_FIX * max(fixes - before.fixes, 0)
+        self._sent_ahead = 0
         jumps = self._deriver.jumps
         jumps = jumps.take((jumps.times > settled) & (jumps.times <= end))
         commit.add_rejected(self._explain(jumps))
@@ -176,11 +189,10 @@ class Closing:
         self._contents = trimmed
         commit.set_progress(self._progress)
         commit.set_jumps(self.standing().jumps)
-        self._writer.commit = Commit(self._state.name, {"progress": commit.token})
         self.is_behind = boundary < self._stop
         if is_trim_due(self._state):
             commit.also_when_full()
-        return Step(commit, len(new))
+        return Step(self._take_commit(), len(new))
 
     def _list_chapters(self) -> Contents:
         """Enter those that are complete in the table of contents."""
