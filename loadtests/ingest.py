@@ -140,8 +140,9 @@ def million(size=1_000_000, rounds=45, retention=200, archived=0, **variables):
         eventually(lambda: intervals_archived(feed.stream.get()) >= archived, 300)
         peak = max(peak, peak_resident_bytes(service))
         status = feed.stream.get()
-    header = ["median per interval", "slowest", "first read of /clusters", "peak memory"]
-    row = [ms(median(times)), ms(max(times)), ms(read), f"{peak / 1e6:,.0f} MB"]
+    header = ["median per interval", "the slowest", "first read of /clusters", "peak memory"]
+    slowest = ", ".join(f"{ms(times[at])} (no. {at + 1})" for at in np.argsort(times)[:-4:-1])
+    row = [ms(median(times)), slowest, ms(read), f"{peak / 1e6:,.0f} MB"]
     if intervals := intervals_archived(status):
         header += ["intervals archived", "bytes per fix"]
         row += [str(intervals), f"{status['archive_bytes'] / intervals / size:.0f}"]

@@ -45,6 +45,7 @@ def tune_allocator() -> None:
 def spare_memory() -> None:
     """From now on, give large arrays back at once. A huge fleet's would leave holes in the heap."""
     _call_glibc("mallopt", _MMAP_THRESHOLD, 2**20)
+    _call_glibc("mallopt", _TRIM_THRESHOLD, 16 * 2**20)
 
 
 def release_memory() -> None:

@@ -130,13 +130,15 @@ class Positions(msgspec.Struct, frozen=True, array_like=True):
 
     @classmethod
     def of(cls, segments: Segments, previous: Ends | None) -> "Positions":
-        expected = _continued(segments.interval, segments.objects, segments.end.shape[1], previous)
-        differs = np.flatnonzero(expected != segments.start) // segments.end.shape[1]
-        rows = differs[np.diff(differs, prepend=-1) > 0]
-        starts = pack_points(segments.start[rows])
-        axes = segments.end.shape[1]
+        count, axes = segments.end.shape
+        rows, new_starts = np.arange(count), segments.start
+        if previous is not None:
+            expected = _continued(segments.interval, segments.objects, axes, previous)
+            differs = np.flatnonzero(expected != segments.start) // axes
+            rows = differs[np.diff(differs, prepend=-1) > 0]
+            new_starts = segments.start[rows]
         ends = pack_points(segments.end)
-        return cls(segments.interval, axes, ends, Packed.of(rows), starts)
+        return cls(segments.interval, axes, ends, Packed.of(rows), pack_points(new_starts))
 
     def unpack(self, members: Members, previous: Ends | None) -> Segments:
         codes = members.codes()

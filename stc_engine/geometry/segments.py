@@ -58,17 +58,17 @@ def _boundary_positions(
     """Sweep the boundaries from `first` to `last` over the stretches."""
     cursors, enters, leaves = _stretches(fixes, length, max_gap, first, last)
     waiting = np.argsort(enters, kind="stable")
-    entry_boundaries = enters[waiting]
+    enters = enters[waiting]
 
-    active = waiting[:0]
-    entered = 0
+    active = np.empty(0, np.int64)
     boundary = 0
-    while len(active) or entered < len(waiting):
-        boundary = boundary + 1 if len(active) else int(entry_boundaries[entered])
-        due = int(np.searchsorted(entry_boundaries, boundary, side="right"))
-        if due > entered:
-            active = np.sort(np.concatenate([active, waiting[entered:due]]), kind="stable")
-            entered = due
+    while len(active) or len(waiting):
+        boundary = boundary + 1 if len(active) else int(enters[0])
+        if due := int(np.searchsorted(enters, boundary, side="right")):
+            active = np.sort(np.concatenate([active, waiting[:due]]), kind="stable")
+            waiting, enters = waiting[due:], enters[due:]
+            if not len(waiting):  # Even an empty view keeps its array's memory.
+                waiting = enters = waiting.copy()
         points = np.empty((len(active), fixes.points.shape[1]))
         _interpolate(fixes, boundary * length, active, cursors, points)
         yield boundary, fixes.objects[cursors[active]], points

@@ -4,8 +4,8 @@ Any step can die at any point. Files that Redis does not list are deleted by the
 """
 
 import asyncio
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, nullcontext
 from functools import partial
 
 import numpy as np
@@ -22,7 +22,8 @@ from ...store.layout import END
 from ...store.records import Records
 from ...store.state import StreamState
 from ...store.writing import change_volumes, trim, with_contents
-from ..stream import StreamHandle
+from ..closing.closer import is_behind
+from ..stream import StreamHandle, is_huge
 from . import planning
 from .planning import Rewrite
 from .rewriting import Rewriter, Written
@@ -62,13 +63,25 @@ class Archivist:
             if plan.since < plan.until:
                 blocks = await FiledFixes(records).blocks(plan.since, plan.until - 1)
                 rewriter = Rewriter(records, names, state.settings, plan, blocks, erased)
-                turn = nullcontext if plan.old else partial(self._stream.heavy_work, state)
+                turn = nullcontext if plan.old else partial(self._turn, state)
                 written = await rewriter.write(turn)
             await self._exchange(records, plan, written, [b for b in blocks if not is_archived(b)])
         except NotFoundError:
             await self._archive.run(self._archive.files.delete_all, state.name, state.shelf.owner)
             raise
         await self.settle()
+
+    @asynccontextmanager
+    async def _turn(self, state: StreamState) -> AsyncIterator[None]:
+        """A closing that has fallen due meanwhile goes first, but only one."""
+        async with self._stream.heavy_work(state):
+            if not (is_huge(state) and is_behind(await self._stream.state())):
+                yield
+                return
+        async with self._closing:
+            pass
+        async with self._stream.heavy_work(state):
+            yield
 
     async def erase(self, codes: Sequence[int]) -> None:
         """After a revision without these objects, write anew what still mentions them."""
