@@ -32,7 +32,7 @@ from .layout import (
     encode,
     sort_key,
 )
-from .packed import Checkpoint, Jumps, PackedEvents, Piece, Record, field_of
+from .packed import Checkpoint, CheckpointPiece, Jumps, PackedEvents, Record, field_of
 from .state import StreamState
 
 Argument = bytes | memoryview | str | int
@@ -81,7 +81,7 @@ class Commit:
         self.size = 0
         self._keys = Keys.of(stream)
         self.needs_room = True
-        self.staged: dict[str, list[Piece]] = {}
+        self.staged: dict[str, list[CheckpointPiece]] = {}
         """Large checkpoints, which are written beforehand and expire unless the commit keeps them.
 
         They are packed only then, so their arrays must stay as they are until the commit is done.
@@ -195,7 +195,7 @@ class Commit:
         if checkpoint:
             self._add_checkpoint(chapter_keys(self.stream, name)[1], list(checkpoint.pieces()))
 
-    def _add_checkpoint(self, key: str, pieces: list[Piece]) -> None:
+    def _add_checkpoint(self, key: str, pieces: list[CheckpointPiece]) -> None:
         packed: dict[str, bytes] = {}
         size = 0
         for piece in pieces:

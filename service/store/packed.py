@@ -303,7 +303,7 @@ _WITH_CODES = "codes", "past.codes", "absences.codes"
 _NUMBERS_PER_PIECE = 100_000  # Under the least `proto-max-bulk-len` that a server can have.
 
 
-class Piece(NamedTuple):
+class CheckpointPiece(NamedTuple):
     """One field of a stored `Checkpoint`."""
 
     field: str
@@ -320,13 +320,13 @@ class Checkpoint(NamedTuple):
     arrays: Mapping[str, NDArray[Any]]
     jumps: Jumps
 
-    def pieces(self) -> Iterator["Piece"]:
+    def pieces(self) -> Iterator["CheckpointPiece"]:
         """Of its arrays, since a large fleet's state is too big to copy whole."""
         jumps = {"jumps.codes": self.jumps.codes.unpack(), "jumps.times": self.jumps.times.unpack()}
         for name, array in (jumps | to_stored(self.arrays, CHECKPOINT)).items():
             for first in range(0, max(len(array), 1), _NUMBERS_PER_PIECE):
                 field = f"{name} {first}" if first else name
-                yield Piece(field, array[first : first + _NUMBERS_PER_PIECE])
+                yield CheckpointPiece(field, array[first : first + _NUMBERS_PER_PIECE])
 
     @staticmethod
     def has_codes(field: str) -> bool:

@@ -47,7 +47,7 @@ from .layout import (
     key_of,
     sort_key,
 )
-from .packed import NO_JUMPS, Jumps, PackedEvents, Piece
+from .packed import NO_JUMPS, CheckpointPiece, Jumps, PackedEvents
 from .server import scripts
 from .server.connection import BULK_SECONDS, CALL_SECONDS, Connection
 from .server.settings import Memory, longest_argument
@@ -119,7 +119,9 @@ class Store:
             await self.connection.await_replicas(_keys(commit.stream).receipts, commit.token)
         return bool(done)
 
-    async def _stage(self, key: str, pieces: Iterator[Piece], *, needs_room: bool) -> None:
+    async def _stage(
+        self, key: str, pieces: Iterator[CheckpointPiece], *, needs_room: bool
+    ) -> None:
         """A few megabytes at a time, so that the server can serve others in between."""
         script = scripts.STAGE if needs_room else scripts.STAGE_WHEN_FULL
         while fields := await asyncio.to_thread(_pack_some, pieces):
@@ -345,7 +347,7 @@ class Store:
         return StoredHook(new, data) if new else None
 
 
-def _pack_some(pieces: Iterator[Piece]) -> list[Argument]:
+def _pack_some(pieces: Iterator[CheckpointPiece]) -> list[Argument]:
     """The fields and values of the next few, as `HSET` takes them."""
     arguments: list[Argument] = []
     size = 0
