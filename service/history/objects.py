@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stc_engine.geometry import Fixes
+from stc_engine.geometry import Fixes, chain_fixes
 from stc_engine.kernels import Ints, rows_of
 from stc_engine.trajectories import Span
 
@@ -49,7 +49,7 @@ async def object_page(
         last.points[last.times < state.horizon] = np.nan
         if wanted.box:
             last = last.take(wanted.box.holds(last.points))
-        found = Fixes._make(map(np.concatenate, zip(found, last, strict=True)))
+        found = chain_fixes([found, last])
         if len(found.objects) > limit:
             break
     last = found.take(np.arange(min(limit, len(found.objects))))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stc_engine.geometry import Fixes, first_at_each_instant
+from stc_engine.geometry import Fixes, chain_fixes, first_at_each_instant
 from stc_engine.kernels import Flags
 
 from ..errors import InvalidInputError, NotFoundError
@@ -54,7 +54,7 @@ class _Earliest:
             wanted &= fixes.objects < len(self._ranks)
             found.append(self._passing(fixes.take(wanted)))
             flags.append(np.full(len(found[-1].times), stands_in))
-        fixes = Fixes._make(map(np.concatenate, zip(*found, strict=True)))
+        fixes = chain_fixes(found)
         order = np.lexsort((self._ranks[fixes.objects], fixes.times))
         # A fix that was filed meanwhile comes twice.
         order = order[first_at_each_instant(fixes.objects[order], fixes.times[order])][

@@ -37,7 +37,7 @@ class Names:
         self.attributes = Attributes()
         """Of these objects. It is replaced whole."""
         self._index = NameIndex()
-        # By code: its entry in the index, or -1. As strings, the ids would take thrice the room.
+        # By code: its entry in the index, or -1. As strings, the ids would take far more room.
         self._entries = np.full(NAMES_PER_PAGE, -1, np.int32)
         self._ranking = threading.Lock()
         self._unranked: list[Ints] = []

@@ -46,7 +46,7 @@ def describe_interval(
 ) -> Document:
     """An `IntervalClusters`. An empty interval has no `segments`.
 
-    `for_sending` holds each cluster as its JSON, which takes a third of the memory.
+    `for_sending` holds each cluster as its JSON, which takes far less memory than its objects.
     """
     by_name = np.argsort(names.ranks()[snapshot.objects], kind="stable")
     clusters: list[Any] = []

@@ -27,7 +27,6 @@ from .neighbours import (
     are_clearly_near,
     are_neighbours,
     lanes_before,
-    possible_neighbours,
     similar_sketches,
 )
 
@@ -145,14 +144,6 @@ def link_candidates(grid: Grid, parents: Slots, slot: int, mask: int, above: int
         if are_neighbours(grid, slot, other):
             root = unite_roots(parents, root, other_root)
     return root
-
-
-@inlined
-def strangers_near(
-    grid: Grid, parents: Slots, slot: int, parent: int, first: int, stop: int
-) -> int:
-    """As `possible_neighbours`, less those that have this `parent`."""
-    return possible_neighbours(grid, slot, first, stop) & lanes_other_than(parents, first, parent)
 
 
 @inlined

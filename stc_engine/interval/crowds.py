@@ -9,8 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry import Vector, midpoint, point_at
-from ..kernels import LANES, Matrix, Slots, find_root, inlined, lowest_bit, prefetch, unite_roots
-from .candidates import link_candidates, strangers_near
+from ..kernels import (
+    LANES,
+    Matrix,
+    Slots,
+    find_root,
+    inlined,
+    lanes_other_than,
+    lowest_bit,
+    prefetch,
+    unite_roots,
+)
+from .candidates import link_candidates
 from .grid import Grid
 from .neighbours import are_neighbours, possible_neighbours
 
@@ -45,7 +55,8 @@ def link_crowd(grid: Grid, parents: Slots, runs: Runs, slot: int, first: int, st
         run_root = find_root(parents, first)
         run_stop = _extend_run(grid, parents, runs, first, run_root, stop)
         if run_stop == first:
-            mask = strangers_near(grid, parents, slot, root, first, stop)
+            mask = possible_neighbours(grid, slot, first, stop)
+            mask &= lanes_other_than(parents, first, root)
             root = link_candidates(grid, parents, slot, mask << LANES, first)
             first += LANES
             is_whole = False

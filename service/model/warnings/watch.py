@@ -5,13 +5,12 @@ so one lost fix or one coincidence raises nothing. The scores live in memory alo
 restart they are earned again within a few fixes.
 """
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from api_schemas import Settings
-from stc_engine.geometry import Fixes, fingerprints
+from stc_engine.geometry import Fixes, chain_fixes, fingerprints
 from stc_engine.kernels import Bytes, Flags, Floats, Ints, Matrix, Tags, factorize, kernel
 
 from ..coordinates import to_cartesian
@@ -57,9 +56,8 @@ class _Recent(NamedTuple):
     heights: Floats
 
     def followed_by(self, fixes: Fixes, heights: Floats | None) -> "_Recent":
-        columns: Iterable[Any] = zip(self.fixes, fixes, strict=True)
         heights = np.full(len(fixes.times), np.nan) if heights is None else heights
-        return _Recent(Fixes._make(map(np.concatenate, columns)), np.append(self.heights, heights))
+        return _Recent(chain_fixes([self.fixes, fixes]), np.append(self.heights, heights))
 
     def last(self, most: int) -> "_Recent":
         rows = np.arange(max(len(self.heights) - most, 0), len(self.heights))
