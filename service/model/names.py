@@ -57,11 +57,15 @@ class Names:
     def of(self, codes: NDArray[Any]) -> list[str]:
         """The ids of [n] codes, in their order; empty for a free code. Linear."""
         if len(codes) <= len(self._entries):
-            return self._texts_of(codes).tolist()
+            return self.texts_of(codes).tolist()
         # Repeats share one string.
-        distinct = np.array(self._texts_of(np.arange(len(self._entries))).tolist(), object)
+        distinct = np.array(self.texts_of(np.arange(len(self._entries))).tolist(), object)
         names: list[str] = distinct.take(codes).tolist()
         return names
+
+    def texts_of(self, codes: NDArray[Any]) -> Texts:
+        """The same, without making a string of each."""
+        return self._index.ids(self._entries.take(codes))
 
     def in_order(self) -> Ints:
         """All codes, by their names."""
@@ -80,7 +84,7 @@ class Names:
             if self._unranked:
                 new = np.concatenate([self._unranked.pop() for _ in range(len(self._unranked))])
                 new = new[sorted(range(len(new)), key=self.of(new).__getitem__)]
-                places = self._texts_of(self._in_order).places_of(self._texts_of(new))
+                places = self.texts_of(self._in_order).places_of(self.texts_of(new))
                 self._in_order = np.insert(self._in_order, places, new)
                 ranks = np.zeros(self._in_order.max() + 1, np.int64)
                 ranks[self._in_order] = np.arange(len(self._in_order))
@@ -146,9 +150,6 @@ class Names:
         entries = np.where(kept, self._entries, -1)
         numbers = np.unique(np.flatnonzero(kept) // NAMES_PER_PAGE).tolist()
         return {number: self._page(entries, number) for number in numbers}
-
-    def _texts_of(self, codes: NDArray[Any]) -> Texts:
-        return self._index.ids(self._entries.take(codes))
 
     def _page(self, entries: Slots, number: int) -> list[str | None]:
         own = entries[number * NAMES_PER_PAGE : (number + 1) * NAMES_PER_PAGE]

@@ -57,13 +57,17 @@ class Texts(Sequence[str]):
 
     def tolist(self) -> list[str]:
         if len(self) >= _FEW:
-            joined = np.empty(int(self.stops.sum() - self.starts.sum()) + len(self), np.uint8)
-            _join(*self.arrays(), joined)
-            strings = str(joined[:-1].data, "utf-8").split("\0")
+            strings = str(self.joined(gap=1)[:-1].data, "utf-8").split("\0")
             if len(strings) == len(self):  # Or else some hold the separator themselves.
                 return strings
         data, places = self.data.data, zip(self.starts.tolist(), self.stops.tolist(), strict=True)
         return [str(data[start:stop], "utf-8") for start, stop in places]
+
+    def joined(self, gap: int = 0) -> Bytes:
+        """The bytes of all, each followed by `gap` zeros."""
+        joined = np.zeros(int(self.stops.sum() - self.starts.sum()) + gap * len(self), np.uint8)
+        _join(*self.arrays(), gap, joined)
+        return joined
 
     def places_of(self, others: "Texts") -> Ints:
         """For each of the `others`, how many of these sort before it. These must be in order."""
@@ -77,15 +81,13 @@ class Texts(Sequence[str]):
 
 
 @kernel
-def _join(data: Bytes, starts: Ints, stops: Ints, joined: Bytes) -> None:
-    """Each is followed by a zero."""
+def _join(data: Bytes, starts: Ints, stops: Ints, gap: int, joined: Bytes) -> None:
     size = 0
     for row in range(len(starts)):
         for at in range(starts[row], stops[row]):
             joined[np.uint64(size)] = data[np.uint64(at)]
             size += 1
-        joined[np.uint64(size)] = 0
-        size += 1
+        size += gap
 
 
 @kernel

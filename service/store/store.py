@@ -124,8 +124,16 @@ class Store:
     ) -> None:
         """A few megabytes at a time, so that the server can serve others in between."""
         script = scripts.STAGE if needs_room else scripts.STAGE_WHEN_FULL
-        while fields := await asyncio.to_thread(_pack_some, pieces):
-            await self.connection.run(script, [key], _STAGED_SECONDS, *fields, seconds=BULK_SECONDS)
+        stage = functools.partial(self.connection.run, script, [key], seconds=BULK_SECONDS)
+
+        async def send() -> None:
+            while fields := await asyncio.to_thread(_pack_some, pieces):
+                await stage(_STAGED_SECONDS, *fields)
+
+        # One packs while the other waits for the disk. Neither may outlast a failure's clean-up.
+        for error in await asyncio.gather(send(), send(), return_exceptions=True):
+            if error is not None:
+                raise error
 
     async def check_writable(self) -> None:
         """Of the server that holds the API keys, which every request needs. A full one passes."""

@@ -24,6 +24,8 @@ class ChapterWriter:
     chapters: list[Chapter] = field(default_factory=list)
     """All that it has written to. The last one grows."""
     is_draft: bool = False
+    first_name: str = field(default_factory=new_token)
+    """Of the chapter that it begins if it has none."""
 
     def needs_chapter(self, interval: int) -> bool:
         """Chapters break at the same intervals in every run, so that runs can be compared."""
@@ -32,8 +34,9 @@ class ChapterWriter:
         return interval // CHAPTER_INTERVALS != self.chapters[-1].first // CHAPTER_INTERVALS
 
     def begin(self, first: int, checkpoint: Checkpoint | None) -> None:
-        self.chapters.append(Chapter(first, new_token(), checkpoint is not None))
-        self.commit.begin_chapter(self.chapters[-1].name, checkpoint, is_draft=self.is_draft)
+        name = new_token() if self.chapters else self.first_name
+        self.chapters.append(Chapter(first, name, checkpoint is not None))
+        self.commit.begin_chapter(name, checkpoint, is_draft=self.is_draft)
 
     def add_positions(self, positions: Positions) -> None:
         """The interval's members must follow in the same chapter."""

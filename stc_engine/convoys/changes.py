@@ -110,13 +110,12 @@ class Changes(NamedTuple):
         new = new[np.argsort(_least(found.groups, rank[found.codes])[new])]
 
         origin, distance = self._way_so_far(links, bonds, start, new)
-        places = moves.table.take(slots[found.codes[travellers]], axis=0)[:, END:STEP]
+        places = moves.table[slots[found.codes[travellers]], END:STEP]
+        centre = _means(found.groups[travellers], places, new)
         rows = self.journeys.open(start[new], origin)
-        self.journeys.travel(
-            rows, distance, _means(found.groups[travellers], places, new), self.now
-        )
-        first, second = (moves.table[slots[codes[travelling.links]]] for codes in links[:2])
-        are_distinct = np.isin(new, travelling.groups[(first != second).any(axis=1)])
+        self.journeys.travel(rows, distance, centre, self.now)
+        first, second = (slots[codes[travelling.links]] for codes in links[:2])
+        are_distinct = np.isin(new, travelling.groups[moves.differ(first, second)])
         self.journeys.totals.sameness[rows] = np.where(are_distinct, -1, 1)
         return self._add_founders(new, rows, start, rank)
 
@@ -185,11 +184,11 @@ def _least(labels: Ints, values: Ints) -> Ints:
 def _means(labels: Ints, values: Matrix, wanted: Ints) -> Matrix:
     """The mean row under each of the `wanted` labels; NaN where there is none."""
     size = int(wanted.max()) + 1
-    # Summed in order of value, so that the order of the links cannot show in the rounding.
-    ordered = zip(values.T, np.argsort(values, axis=0).T, strict=True)
-    sums = np.column_stack(
-        [np.bincount(labels[order], column[order], size)[wanted] for column, order in ordered]
-    )
+    sums = np.empty((len(wanted), values.shape[1]))
+    for axis, column in enumerate(values.T):
+        # Summed in order of value, so that the order of the links cannot show in the rounding.
+        order = np.argsort(column)
+        sums[:, axis] = np.bincount(labels[order], column[order], size)[wanted]
     counts = np.bincount(labels, minlength=size)[wanted]
     means: Matrix = sums / np.where(counts > 0, counts, np.nan)[:, None]
     return means

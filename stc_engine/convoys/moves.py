@@ -34,6 +34,12 @@ class Moves(NamedTuple):
         _fill(start, end, min_step, moves)
         return moves
 
+    def differ(self, first: Slots, second: Slots) -> Flags:
+        """For pairs of rows: whether the two moves are not the very same."""
+        differs = np.zeros(len(first), np.bool_)
+        _mark_differing(self.table, first, second, differs)
+        return differs
+
 
 def empty_lines(count: int) -> Matrix:
     """[count, COLUMNS], with each row in one cache line."""
@@ -56,6 +62,13 @@ def _fill(start: Matrix, end: Matrix, min_step: float, moves: Moves) -> None:
         step = math.sqrt(squared)
         under_way = moves.under_way[row] & (step >= min_step)
         line[STEP], line[UNDER_WAY], moves.under_way[row] = step, under_way, under_way
+
+
+@kernel
+def _mark_differing(table: Matrix, first: Slots, second: Slots, differs: Flags) -> None:
+    for pair in range(len(differs)):
+        for column in range(COLUMNS):
+            differs[pair] |= table[first[pair], column] != table[second[pair], column]
 
 
 @inlined

@@ -76,7 +76,8 @@ class Rewriter:
                     await self._store(builder, first * length, written, turn)
                     builder = None
             if builder is None:
-                builder, began = VolumeBuilder(self._settings, self._names, busy * length), busy
+                volume = self._settings, self._names, busy * length
+                builder, began = await asyncio.to_thread(VolumeBuilder, *volume), busy
             async with turn():
                 await asyncio.to_thread(builder.add, await self._read_slice(first, stop))
             if chapter := self._chapter_with_checkpoint(first):

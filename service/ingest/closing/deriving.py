@@ -85,8 +85,9 @@ class Deriver:
     def derive(self, fixes: Fixes, stop: int) -> Iterator[int | None]:
         """Write the intervals up to `stop`, pausing at a boundary whenever the commit is full.
 
-        It pauses with None when the commit has nothing but a large interval's positions. No reader
-        looks at those until the members follow, which must be in the same chapter.
+        It pauses with None when the commit has nothing but a large interval's positions, and
+        perhaps the beginning of the writer's first chapter. No reader looks at those until the
+        members follow, which must be in the same chapter.
 
         `fixes` are Cartesian, in track order, and hold all that bears on those intervals. The call
         itself labels the first interval, but only iterating writes anything or uses `start` up.
@@ -105,12 +106,13 @@ class Deriver:
         count = 0
         for segments, labelled, twins in intervals:
             self._pass_empty_stretch(segments.interval)
+            is_first = not self._writer.chapters
             if self._writer.needs_chapter(segments.interval):
                 self._reach(segments.interval)
                 self.begin_chapter()
                 if self._writer.commit.staged:
                     yield segments.interval
-            is_alone = self._writer.commit.is_empty()
+            is_alone = is_first or self._writer.commit.is_empty()
             self._add_positions(segments)
             if is_alone and self._writer.commit.size > _WORTH_A_COMMIT:
                 yield None

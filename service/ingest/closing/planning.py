@@ -102,7 +102,9 @@ class Closing:
         self._progress, self._contents = state.progress, contents
         self._sent_ahead = 0
         """The size of the positions that went ahead of this step."""
-        self._writer = ChapterWriter(Commit.after(state, "progress"), list(contents.chapters[-1:]))
+        # The stream's first chapter may go ahead too. By this name, another try overwrites it.
+        commit, chapters = Commit.after(state, "progress"), list(contents.chapters[-1:])
+        self._writer = ChapterWriter(commit, chapters, first_name=state.incarnation)
         self._counters = _Counters(state.progress.next_id, state.progress.next_convoy, self._writer)
         self._deriver = Deriver(before, state.settings, names, self._writer, self._counters)
         self._boundaries = self._deriver.derive(self._needed_fixes(), stop)

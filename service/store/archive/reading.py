@@ -21,7 +21,7 @@ from stc_engine import Snapshot
 from stc_engine.geometry import Fixes, Segments, join_fixes
 from stc_engine.kernels import Ints
 
-from ...model.coordinates import AXES, to_cartesian
+from ...model.coordinates import AXES
 from ...model.name_index import NameIndex
 from ...model.texts import Texts
 from ..layout import decode
@@ -37,6 +37,7 @@ from .slices import (
     Deviation,
     by_interval,
     restore_segments,
+    to_interpolate,
 )
 
 _T = TypeVar("_T")
@@ -159,7 +160,7 @@ class Archive:
         catalog = self._open(volume).catalog
         parts = [self.fixes(volume, block, True, None) for block in catalog.slices[number].blocks]
         deviations = by_interval(self._records(volume, number, DEVIATIONS, list[Deviation]))
-        return to_cartesian(join_fixes(parts), catalog.coordinates), deviations
+        return to_interpolate(join_fixes(parts), catalog), deviations
 
     def _records(self, volume: Shelved, number: int, group: int, kind: type[list[_T]]) -> list[_T]:
         with self._parquet(volume, "intervals") as file:

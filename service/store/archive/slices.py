@@ -5,6 +5,7 @@ fixes, so a slice stores only those that plain interpolation between its own fix
 at its edges, beside jumps, and where a late fix waits.
 """
 
+import functools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import msgspec
@@ -14,6 +15,7 @@ from api_schemas import Coordinates
 from stc_engine.geometry import Fixes, Segments, segments_despite_jumps
 from stc_engine.kernels import Matrix, rows_of
 
+from ...model.coordinates import to_cartesian
 from ..arrays import NO_NUMBERS, Packed, pack_points, unpack_points
 from ..packed import Members
 
@@ -71,6 +73,13 @@ def by_interval(deviations: Iterable[Deviation]) -> list[list[Deviation]]:
     return lists[:-1]
 
 
+def to_interpolate(fixes: Fixes, catalog: Catalog) -> Fixes:
+    """A slice's fixes as Cartesian ones. None, if they span too little time to give a segment."""
+    if len(fixes.times) and np.ptp(fixes.times) < catalog.length:
+        fixes = Fixes.none()
+    return to_cartesian(fixes, catalog.coordinates)
+
+
 def _expected(fixes: Fixes, members: Sequence[Members], catalog: Catalog) -> Iterator[Segments]:
     """For each interval, what interpolation gives for its objects; NaN where that is nothing."""
     first, stop, axes = members[0].interval, members[-1].interval + 1, fixes.points.shape[1]
@@ -98,8 +107,8 @@ def _expected(fixes: Fixes, members: Sequence[Members], catalog: Catalog) -> Ite
 def find_deviations(
     fixes: Fixes, members: Sequence[Members], actual: Mapping[int, Segments], catalog: Catalog
 ) -> Iterator[Deviation]:
-    """`fixes` are Cartesian. An interval before the retention may lack its `actual` segments."""
-    for expected in _expected(fixes, members, catalog):
+    """`fixes` are as sent. An interval before the retention may lack its `actual` segments."""
+    for expected in _expected(to_interpolate(fixes, catalog), members, catalog):
         if (segments := actual.get(expected.interval)) is not None:
             yield from _differences(segments.start, expected.start, 0)
             yield from _differences(segments.end, expected.end, len(segments.objects))
@@ -109,7 +118,7 @@ def find_deviations(
 def _differences(points: Matrix, expected: Matrix, first_row: int) -> Iterator[Deviation]:
     if np.array_equal(points, expected):
         return
-    differing = np.flatnonzero((points != expected).any(axis=1))
+    differing = np.flatnonzero(functools.reduce(np.logical_or, (points != expected).T))
     for first in range(0, len(differing), _ROWS_PER_DEVIATION):
         rows = differing[first : first + _ROWS_PER_DEVIATION]
         yield Deviation(Packed.of(first_row + rows), pack_points(points.take(rows, axis=0)), True)

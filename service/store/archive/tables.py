@@ -16,6 +16,7 @@ from stc_engine.geometry import Fixes
 from stc_engine.interval import CLUSTER_EVENT_TYPES
 from stc_engine.kernels import Ints, offsets_of
 
+from ...model.texts import Texts
 from ...model.times import SECOND
 from ..arrays import NO_NUMBERS, Packed
 from ..packed import EVENT_CODES, Ended, PackedEvents
@@ -25,16 +26,17 @@ _EVENT_NAMES = sorted(EVENT_CODES, key=EVENT_CODES.__getitem__)
 
 
 class Vocabulary(NamedTuple):
-    """Writing needs `names_of`, and reading `codes_of`."""
+    """Writing needs `texts_of`, and reading `codes_of`."""
 
     length: int
-    names_of: Callable[[Ints], list[str]] | None = None
+    texts_of: Callable[[Ints], Texts] | None = None
     codes_of: Callable[[list[str]], Ints] | None = None
 
     def ids(self, codes: Ints) -> Any:
-        assert self.names_of
-        distinct, places = np.unique(codes, return_inverse=True)
-        return pa.array(self.names_of(distinct), pa.string()).take(places)
+        assert self.texts_of
+        texts = self.texts_of(codes)
+        buffers = map(pa.py_buffer, (offsets_of(texts.stops - texts.starts), texts.joined()))
+        return pa.LargeStringArray.from_buffers(len(codes), *buffers).cast(pa.string())
 
     def codes(self, ids: Any) -> Ints:
         assert self.codes_of

@@ -17,7 +17,7 @@ from msgspec.structs import replace
 from stc_engine.geometry import Fixes, Segments, join_fixes
 from stc_engine.kernels import Ints
 
-from ...model.coordinates import AXES, to_cartesian
+from ...model.coordinates import AXES
 from ...model.names import Names
 from ...model.settings import StreamSettings
 from ...model.times import format_time
@@ -100,7 +100,7 @@ class VolumeBuilder:
         self.weight = 0
         """Its fixes or its segments, whichever are more."""
         timing, self._axes = Timing.of(settings), AXES[settings.coordinates]
-        self._names, self._words = names, tables.Vocabulary(timing.length, names_of=names.of)
+        self._names, self._words = names, tables.Vocabulary(timing.length, names.texts_of)
         self._is_mentioned = np.zeros_like(names.taken())
         self._catalog = Catalog(
             timing.length, timing.gap, settings.coordinates, [], NO_NUMBERS, [], []
@@ -115,7 +115,9 @@ class VolumeBuilder:
             ),
             "events": _Table(tables.events_to_table([], self._words)),
             "convoys": _Table(tables.convoys_to_table(Ended.join([]), self._words)),
-            "intervals": _Table(_rows([b""]), use_dictionary=False, write_statistics=False),
+            "intervals": _Table(
+                _rows([b""]), use_dictionary=False, write_statistics=False, compression_level=1
+            ),
         }
 
     def add(self, part: Slice) -> None:
@@ -131,7 +133,7 @@ class VolumeBuilder:
             convoys = self._tables["convoys"].add(tables.convoys_to_table(part.ended, self._words))
         deviations: Iterable[Deviation] = []
         if part.members:
-            fixes = to_cartesian(join_fixes([part.fixes, part.stand_ins]), catalog.coordinates)
+            fixes = join_fixes([part.fixes, part.stand_ins])
             deviations = find_deviations(fixes, part.members, part.segments, catalog)
         for listed in part.members, deviations:
             self._tables["intervals"].add(_rows(_in_lists(map(encode, listed))))
