@@ -61,4 +61,4 @@ def without_clock(found: Findings) -> Findings:
 
 def segments_of(fleet: Fleet, settings: Settings) -> Iterator[Segments]:
     """Those of each interval that has any, less the jumps. Linear in fixes and segments."""
-    return segments_from(fleet.fixes, find_jumps(fleet.fixes, settings), settings)
+    return segments_from([(fleet.fixes, find_jumps(fleet.fixes, settings))], settings)

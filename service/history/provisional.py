@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterable
 
 from stc_engine import Snapshot
-from stc_engine.geometry import Fixes, Segments, chain_fixes
+from stc_engine.geometry import Fixes, Segments
 
 from ..errors import OvertakenError
 from ..ingest.clock.flushing import flush_reach
@@ -41,11 +41,11 @@ def _cluster_open(
     if reach is None:
         return None
     settled = NO_TIME if progress.closed is None else progress.closed * timing.length
-    fixes = chain_fixes(each.take(each.times >= history.state.needed_since) for each in shards)
-    is_jump = find_jumps(fixes, settings, settled, jumps.unpack())
+    needed = (each.take(each.times >= history.state.needed_since) for each in shards)
+    parts = ((fixes, find_jumps(fixes, settings, settled, jumps.unpack())) for fixes in needed)
     stop = timing.boundary_before(reach)
     first = max(stop - _MOST_INTERVALS, NO_TIME if progress.closed is None else progress.closed)
-    intervals = list(segments_from(fixes, is_jump, settings, first, stop))
+    intervals = list(segments_from(parts, settings, first, stop))
     # Just past a boundary, only a few objects have reported, and a live view would flicker.
     if len(intervals) > 1 and 2 * len(intervals[-1].objects) < len(intervals[-2].objects):
         intervals.pop()

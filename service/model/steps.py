@@ -1,6 +1,6 @@
 """The engine's steps with a stream's settings. Streams and files take the very same ones."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -35,17 +35,19 @@ def find_jumps(
 
 
 def segments_from(
-    fixes: Fixes,
-    jumps: Flags,
+    parts: Iterable[tuple[Fixes, Flags]],
     settings: Settings,
     first: int | None = None,
     stop: int | None = None,
 ) -> Iterator[Segments]:
-    """Of the intervals from `first` up to `stop` that have any."""
+    """Of the intervals from `first` up to `stop` that have any.
+
+    Each of the `parts` has the fixes of a range of codes, and which of them are jumps.
+    """
     timing = Timing.of(settings)
     max_speed = (settings.max_speed or 0) / SECOND
     return segments_despite_jumps(
-        fixes, jumps, timing.length, timing.gap, max_speed, settings.eps, first, stop
+        parts, timing.length, timing.gap, max_speed, settings.eps, first, stop
     )
 
 

@@ -54,7 +54,12 @@ def pack_points(points: Matrix) -> bytes:
     return points.astype("<f8", copy=False).tobytes()
 
 
-def unpack_points(data: bytes, axes: int) -> Matrix:
+def view_points(points: Matrix) -> memoryview:
+    """What `pack_points` gives, without a copy."""
+    return np.ascontiguousarray(points, "<f8").ravel().view(np.uint8).data
+
+
+def unpack_points(data: bytes | memoryview, axes: int) -> Matrix:
     return np.frombuffer(data, "<f8").reshape(-1, axes).astype(np.float64)
 
 

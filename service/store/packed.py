@@ -14,7 +14,7 @@ from stc_engine.geometry import Segments, find_originals
 from stc_engine.interval import CLUSTER_EVENT_TYPES
 from stc_engine.kernels import Ints, Matrix, offsets_of, rows_of
 
-from .arrays import NO_NUMBERS, NamedArrays, Packed, pack_points, unpack_points
+from .arrays import NO_NUMBERS, NamedArrays, Packed, unpack_points, view_points
 from .convoy_columns import CHECKPOINT, ENDED_CONVOYS, from_stored, to_stored
 
 EVENT_CODES = {
@@ -124,9 +124,9 @@ class Positions(msgspec.Struct, frozen=True, array_like=True):
 
     interval: int
     axes: int
-    ends: bytes
+    ends: memoryview
     new_rows: Packed
-    new_starts: bytes
+    new_starts: memoryview
 
     @classmethod
     def of(cls, segments: Segments, previous: Ends | None) -> "Positions":
@@ -137,16 +137,21 @@ class Positions(msgspec.Struct, frozen=True, array_like=True):
             differs = np.flatnonzero(expected != segments.start) // axes
             rows = differs[np.diff(differs, prepend=-1) > 0]
             new_starts = segments.start[rows]
-        ends = pack_points(segments.end)
-        return cls(segments.interval, axes, ends, Packed.of(rows), pack_points(new_starts))
+        ends = view_points(segments.end)
+        return cls(segments.interval, axes, ends, Packed.of(rows), view_points(new_starts))
+
+    def unpack_ends(self, members: Members) -> Ends:
+        return Ends(self.interval, members.codes(), unpack_points(self.ends, self.axes))
 
     def unpack(self, members: Members, previous: Ends | None) -> Segments:
-        codes = members.codes()
-        start = _continued(members.interval, codes, self.axes, previous)
+        interval, codes, end = self.unpack_ends(members)
+        if len(self.new_rows) == len(codes):
+            return Segments(interval, codes, unpack_points(self.new_starts, self.axes), end)
+        start = _continued(interval, codes, self.axes, previous)
         if self.new_starts:
             start = start.copy()
             start[self.new_rows.unpack()] = unpack_points(self.new_starts, self.axes)
-        return Segments(members.interval, codes, start, unpack_points(self.ends, self.axes))
+        return Segments(interval, codes, start, end)
 
 
 def _continued(interval: int, codes: Ints, axes: int, previous: Ends | None) -> Matrix:

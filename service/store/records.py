@@ -169,10 +169,13 @@ class Records:
             async for positions in self._read_hot(
                 Positions, page[0].interval, page[-1].interval + 1
             ):
-                pairs = await asyncio.to_thread(_unpack, members, positions, previous)
-                previous = Ends.of(pairs[-1][1])
-                pairs = [pair for pair in pairs if pair[0].interval >= first]
-                yield pairs
+                if positions[0].interval < first:
+                    before = positions.pop(0)
+                    previous = await asyncio.to_thread(before.unpack_ends, members[before.interval])
+                if positions:
+                    pairs = await asyncio.to_thread(_unpack, members, positions, previous)
+                    previous = Ends.of(pairs[-1][1])
+                    yield pairs
 
     async def checkpoint(self, chapter: Chapter) -> Checkpoint:
         decoded = (decode(data, NamedArrays) for data in await self.checkpoint_pieces(chapter))

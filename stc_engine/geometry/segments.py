@@ -1,6 +1,8 @@
 """From fixes to segments, by interpolating to the boundaries of intervals."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +52,38 @@ def segments_by_interval(
                     start, end = earlier[2].take(rows[both], axis=0), points.take(both, axis=0)
                     yield Segments(boundary - 1, objects[both], start, end)
         earlier = boundary, objects, points
+
+
+class _Queue:
+    """One part's intervals. Reading one ahead lets go of its fixes before the last is used."""
+
+    def __init__(self, intervals: Iterator[Segments]) -> None:
+        self._rest = intervals
+        self.waiting = deque(islice(intervals, 2))
+
+    def pop(self) -> Segments:
+        self.waiting.extend(islice(self._rest, 1))
+        return self.waiting.popleft()
+
+
+def chain_segments(parts: Iterable[Iterator[Segments]]) -> Iterator[Segments]:
+    """The intervals of several parts of a fleet, as those of the whole. The time is linear.
+
+    The objects ascend from part to part. The call itself takes all `parts`, one after the other.
+    """
+    queues = [_Queue(part) for part in parts]
+
+    def next_interval() -> Segments | None:
+        if not (busy := [queue for queue in queues if queue.waiting]):
+            return None
+        interval = min(queue.waiting[0].interval for queue in busy)
+        own = [queue.pop() for queue in busy if queue.waiting[0].interval == interval]
+        if len(own) == 1:
+            return own[0]
+        _, *columns = zip(*own, strict=True)
+        return Segments(interval, *map(np.concatenate, columns))
+
+    return iter(next_interval, None)
 
 
 def _boundary_positions(

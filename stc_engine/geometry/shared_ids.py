@@ -5,20 +5,20 @@ The jump filter keeps to whichever device it heard first. Here the id's fixes ar
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import starmap
 
 import numpy as np
 import scipy
 
 from ..kernels import Flags, Floats, Ints, kernel, rows_of
-from .fixes import Fixes, reachable
-from .segments import Segments, segments_by_interval
+from .fixes import Fixes, chain_fixes, reachable
+from .segments import Segments, chain_segments, segments_by_interval
 
 _COMPANY = 4.0  # In eps. An object that is further from all others is alone.
 
 
 def segments_despite_jumps(
-    fixes: Fixes,
-    jumps: Flags,
+    parts: Iterable[tuple[Fixes, Flags]],
     length: int,
     max_gap: int,
     max_speed: float,
@@ -26,18 +26,26 @@ def segments_despite_jumps(
     first: int | None = None,
     stop: int | None = None,
 ) -> Iterator[Segments]:
-    """As `segments_by_interval` without the `jumps`; `max_speed` is per tick.
+    """As `segments_by_interval` without the jumps; `max_speed` is per tick.
 
     Where an object's jumps form a track of their own with better company, that is used instead.
 
-    `jumps` is [n], for fixes in track order. `length` and `max_gap` are in ticks, `eps` is in the
-    units of the points, and `first` and `stop` number intervals. The time is linear in the fixes
-    and the segments.
+    Each of the `parts` has n fixes in track order, and [n] which of them are jumps. They are taken
+    as by `chain_segments`. `length` and `max_gap` are in ticks, `eps` is in the units of the
+    points, and `first` and `stop` number intervals. The time is linear in the fixes and the
+    segments.
     """
-    intervals = segments_by_interval(fixes.take(~jumps), length, max_gap, first, stop)
-    if not jumps.any():
+    of_jumping_objects = []
+
+    def without_jumps(fixes: Fixes, jumps: Flags) -> Iterator[Segments]:
+        if jumps.any():
+            of_jumping_objects.append(fixes.take(np.isin(fixes.objects, fixes.objects[jumps])))
+        return segments_by_interval(fixes.take(~jumps), length, max_gap, first, stop)
+
+    intervals = chain_segments(starmap(without_jumps, parts))
+    if not of_jumping_objects:
         return intervals
-    doubtful = fixes.take(np.isin(fixes.objects, fixes.objects[jumps]))
+    doubtful = chain_fixes(of_jumping_objects)
     strands = np.empty(len(doubtful.times), np.int64)
     _find_strands(doubtful, max_speed, max_gap, strands)
     by_strand = doubtful._replace(objects=strands).take(np.argsort(strands, kind="stable"))

@@ -114,12 +114,14 @@ def as_dict(intervals):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_segments_are_those_of_the_reference(seed):
+@pytest.mark.parametrize("parts", [1, 3, 200])
+def test_segments_are_those_of_the_reference(seed, parts):
     fixes, jumps = busy_water(seed, axes=2 + seed % 2)
     first, stop = (0, 40) if seed < 4 else (7, 31)
-    found = as_dict(
-        segments_despite_jumps(fixes, jumps, LENGTH, MAX_GAP, MAX_SPEED, EPS, first, stop)
-    )
+    cuts = np.searchsorted(fixes.objects, np.linspace(0, fixes.objects[-1] + 1, parts + 1))
+    ranges = [slice(*pair) for pair in itertools.pairwise(cuts)]
+    judged = [(fixes.within(rows), jumps[rows]) for rows in ranges]
+    found = as_dict(segments_despite_jumps(judged, LENGTH, MAX_GAP, MAX_SPEED, EPS, first, stop))
     expected = naive_moves(fixes, jumps, range(first, stop))
     assert list(found) == list(expected)
     np.testing.assert_allclose(list(found.values()), list(expected.values()))
@@ -131,7 +133,7 @@ def test_an_id_without_any_company_keeps_to_the_device_heard_first():
     times = np.arange(0, 100, 5)
     points = np.column_stack([times, times % 10 * 1000.0])
     fixes, jumps = Fixes(np.zeros_like(times), times, points), times % 10 > 0
-    found = as_dict(segments_despite_jumps(fixes, jumps, LENGTH, MAX_GAP, MAX_SPEED, EPS))
+    found = as_dict(segments_despite_jumps([(fixes, jumps)], LENGTH, MAX_GAP, MAX_SPEED, EPS))
     assert found == {(k, 0): [10 * k, 0, 10 * k + 10, 0] for k in range(9)}
 
 

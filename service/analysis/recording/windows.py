@@ -54,5 +54,5 @@ def segments_through(
     for fixes, is_jump, _, reach in ahead(windows, 1):
         reach = min(reach, stop)
         if first is None or reach > first:
-            yield from segments_from(fixes, is_jump, settings, first, reach)
+            yield from segments_from([(fixes, is_jump)], settings, first, reach)
             first = reach

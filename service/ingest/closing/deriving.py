@@ -1,13 +1,13 @@
 """From fixes to segments, clusters, events and convoys. Closing and revising share this."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple, Protocol
 
 from stc_engine import Events
 from stc_engine.convoys import Convoys, ConvoyUpdate
-from stc_engine.geometry import Fixes, Segments
+from stc_engine.geometry import Fixes, Segments, chain_fixes
 from stc_engine.interval import Labelled
 from stc_engine.kernels import Flags, Ints, side_by_side
 
@@ -82,23 +82,27 @@ class Deriver:
         previous = self._members, self._ends
         return Standing(self._boundary, self._tracker, self._known_jumps, *previous)
 
-    def derive(self, fixes: Fixes, stop: int) -> Iterator[int | None]:
+    def derive(self, shards: Iterable[Fixes], stop: int) -> Iterator[int | None]:
         """Write the intervals up to `stop`, pausing at a boundary whenever the commit is full.
 
         It pauses with None when the commit has nothing but a large interval's positions, and
         perhaps the beginning of the writer's first chapter. No reader looks at those until the
         members follow, which must be in the same chapter.
 
-        `fixes` are Cartesian, in track order, and hold all that bears on those intervals. The call
-        itself labels the first interval, but only iterating writes anything or uses `start` up.
+        The `shards` are Cartesian, together in track order, and hold all that bears on those
+        intervals. The call itself labels the first interval, but only iterating writes anything or
+        uses `start` up.
         """
-        is_jump = self.find_jumps(fixes)
-        self.jumps = fixes.take(is_jump)
-        found = segments_from(fixes, is_jump, self._settings, self._boundary, stop)
-        del fixes, is_jump
-        # Reading one ahead lets go of the fixes before the last interval is labelled.
-        pairs = itertools.pairwise(itertools.chain(found, [None]))
-        intervals = (self._label(segments) for segments, _ in pairs if segments)
+        jumps = []
+
+        def judge(fixes: Fixes) -> tuple[Fixes, Flags]:
+            is_jump = self.find_jumps(fixes)
+            jumps.append(fixes.take(is_jump))
+            return fixes, is_jump
+
+        found = segments_from(map(judge, shards), self._settings, self._boundary, stop)
+        self.jumps = chain_fixes(jumps)
+        intervals = map(self._label, found)
         first = list(itertools.islice(intervals, 1))
         return self._write(itertools.chain(iter(first), intervals), stop)
 

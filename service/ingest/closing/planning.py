@@ -1,5 +1,6 @@
 """Planning the commits that close the intervals which are due."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from stc_engine.convoys import Convoys
-from stc_engine.geometry import Fixes, chain_fixes
+from stc_engine.geometry import Fixes
 from stc_engine.interval import Labelled
 from stc_engine.kernels import Flags, Ints
 
@@ -140,12 +141,10 @@ class Closing:
         jumping = jumps.objects[jumps.times >= end - gap]
         pending.keep(partial(needed_after, end, gap, jumping))
 
-    def _needed_fixes(self) -> Fixes:
+    def _needed_fixes(self) -> Iterator[Fixes]:
         end = self._stop * self._timing.length
-        return chain_fixes(
-            fixes.take(needed_up_to(end, fixes, self._deriver.find_jumps(fixes)))
-            for fixes in self._pending.merged(self._state.needed_since)
-        )
+        for fixes in self._pending.merged(self._state.needed_since):
+            yield fixes.take(needed_up_to(end, fixes, self._deriver.find_jumps(fixes)))
 
     def _finish_step(self, boundary: int) -> Step:
         """Complete the commit for the intervals up to `boundary`, and begin the next."""

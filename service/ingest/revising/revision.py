@@ -169,7 +169,7 @@ class Revision:
             await asyncio.to_thread(stretch.matcher.look_ahead, first, events)
             stretch.matched_until = max(ahead, stretch.matched_until)
         async with self._turns:  # So that revisions of many streams leave a core to the rest.
-            steps = await asyncio.to_thread(stretch.deriver.derive, fixes, stop)
+            steps = await asyncio.to_thread(stretch.deriver.derive, [fixes], stop)
         while stretch.boundary < stop:
             async with self._turns:
                 await asyncio.to_thread(next, steps)

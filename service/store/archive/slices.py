@@ -85,7 +85,7 @@ def _expected(fixes: Fixes, members: Sequence[Members], catalog: Catalog) -> Ite
     first, stop, axes = members[0].interval, members[-1].interval + 1, fixes.points.shape[1]
     no_jumps = np.zeros(len(fixes.times), np.bool_)
     intervals = segments_despite_jumps(
-        fixes, no_jumps, catalog.length, catalog.gap, 0, 0, first, stop
+        [(fixes, no_jumps)], catalog.length, catalog.gap, 0, 0, first, stop
     )
     found = next(intervals, None)
     for each in members:
