@@ -15,6 +15,7 @@ from service.ingest.streams import Streams
 from service.limits import Limits
 from service.model.names import Names
 from service.readers.values import to_batch
+from service.store.layout import chapter_keys
 from service.store.packed import PackedEvents
 from service.store.server.connection import Connection
 from service.store.store import Store
@@ -160,25 +161,54 @@ def test_a_head_start_is_dropped_if_its_append_loses_to_another_replica(with_rep
     with_replicas(race)
 
 
+def fail_after_positions(store, monkeypatch):
+    """Lets only one more commit of a closing through. Gives the list of those that are tried."""
+    commit, closings = store.commit, []
+
+    async def fail(planned, builds_on=""):
+        if "progress" in planned.expected:
+            closings.append(planned)
+            if len(closings) > 1:
+                raise UnavailableError("The store is gone.")
+        return await commit(planned, builds_on)
+
+    monkeypatch.setattr(store, "commit", fail)
+    return closings
+
+
 def test_positions_that_were_stored_without_their_results_do_no_harm(with_replicas, monkeypatch):
     async def fail_halfway(one, other):
         for step in range(6):
             await one.submit("s", in_step(step))
-        commit, closings = one.store.commit, []
-
-        async def fail_after_positions(planned, builds_on=""):
-            if "progress" in planned.expected:
-                closings.append(planned)
-                if len(closings) > 1:
-                    raise UnavailableError("The store is gone.")
-            return await commit(planned, builds_on)
-
-        monkeypatch.setattr(one.store, "commit", fail_after_positions)
+        closings = fail_after_positions(one.store, monkeypatch)
         with pytest.raises(UnavailableError):
             await one.submit("s", in_step(6))
         state = await other.store.state("s")
         assert (state.progress_token, state.progress.closed) == (closings[0].token, T0 // 10 + 5)
         for step in range(7, 10):
+            await other.submit("s", in_step(step))
+
+    with_replicas(fail_halfway)
+
+
+def test_a_first_closing_that_fails_after_its_positions_leaves_no_chapter_behind(
+    with_replicas, monkeypatch
+):
+    monkeypatch.setattr("service.store.commits.STAGED_BYTES", 2**20)
+
+    async def stored_chapters(streams):
+        return set(await streams.store.connection.call("KEYS", chapter_keys("s", "*")[0]))
+
+    async def fail_halfway(one, other):
+        await one.submit("s", in_step(0))
+        fail_after_positions(one.store, monkeypatch)
+        with pytest.raises(UnavailableError):
+            await one.submit("s", in_step(1))
+        begun = await stored_chapters(other)
+        assert len(begun) == 1
+        await other.submit("s", in_step(2))
+        assert await stored_chapters(other) == begun
+        for step in range(3, 10):
             await other.submit("s", in_step(step))
 
     with_replicas(fail_halfway)

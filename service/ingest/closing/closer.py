@@ -12,6 +12,7 @@ from stc_engine.convoys import Convoys
 from ...errors import NotFoundError, OvertakenError, UnavailableError
 from ...metrics import observe_closing
 from ...model.names import Names
+from ...process import release_memory
 from ...store.records import Records
 from ...store.state import StreamState
 from ...tasks import start_shared
@@ -183,6 +184,8 @@ class Closer:
 
     async def _commit_step(self, closing: Closing, mirror: Mirror, began: float) -> str | None:
         """Gives its token; None if another process came first."""
+        if is_huge(mirror.state):  # The step's large arrays cannot use the holes left so far.
+            await asyncio.to_thread(release_memory)
         step = await asyncio.to_thread(closing.next_step)
         store = partial(self._store.commit, builds_on=mirror.state.intake_token)
         if step.goes_ahead:  # If it is refused, so is the commit that follows it.
