@@ -1,8 +1,8 @@
 """Which later slots each segment has to be compared with, for a block of slots at a time.
 
-They lie right after it, or in the line of cells above. Outside a crowd, both stretches fit into
-`LANES` slots. The loops hardly branch on the data, since a wrong guess costs the processor more
-than all the rest.
+They lie in two *spans*: right after it, and in the line of cells above. Outside a crowd, a span
+fits into `LANES` slots. The loops are short and hardly branch on the data, since a wrong guess
+costs the processor more than all the rest.
 """
 
 from typing import NamedTuple
@@ -23,120 +23,138 @@ from ..kernels import (
     unite_roots,
 )
 from .grid import Grid
-from .neighbours import (
-    are_clearly_near,
-    are_neighbours,
-    lanes_before,
-    similar_sketches,
-)
+from .neighbours import are_clearly_near, are_neighbours, lanes_before, similar_sketches
 
-BLOCK = 1024  # Slots. Their sketches stay in the processor's cache until they are compared.
+BLOCK = 512  # Slots. Their sketches stay in the processor's cache until they are compared.
+_EVERY_LANE = (1 << LANES) - 1
 
 
-class CandidateMasks(NamedTuple):
-    """For the slots of one block, by their place in it. The lists go from the last to the first."""
+class Spans(NamedTuple):
+    """Lists for one block, which go from its last slot to its first."""
 
-    masks: Ints
-    """`LANES` bits for the slots right after, and as many from `above` on."""
-    above: Ints
-    """The first slot in the touching cells of the line above."""
-    places: Ints
-    """A list of those whose masks are not empty."""
-    crowded: Ints
-    """A list of those with more candidates than a mask can hold. They have none."""
+    slots: Slots
+    firsts: Slots
+    """The first slot of each span."""
+    masks: Slots
+    """`LANES` bits, for the candidates from there on."""
+    partners: Slots
+    crowded: Slots
+    """A list of its own: the slots with a span that no mask can hold."""
+    above: Slots
+    """By place in the block: the first slot in the touching cells of the line above."""
 
     @classmethod
-    def empty(cls) -> "CandidateMasks":
-        return cls(*np.empty((4, BLOCK), np.int64))
+    def empty(cls) -> "Spans":
+        return cls(*np.empty((len(cls._fields), 2 * BLOCK + LANES), np.int32))
 
 
 @subroutine
-def find_candidates(
-    grid: Grid, first: int, stop: int, limit: int, above: int, found: CandidateMasks
-) -> tuple[int, int]:
-    """Among the slots before `limit`. Gives the lengths of the lists.
+def find_spans(grid: Grid, first: int, stop: int, limit: int, above: int, spans: Spans) -> int:
+    """List those that have a slot before `limit`, and count them. `above` is a later slot's.
 
-    `above` is that of a later slot.
+    Their masks still reach beyond their ends.
     """
     cells = grid.cells
-    count = crowded = 0
     # Each search starts from the result of three slots ago, so it need not wait for the last.
     older = oldest = above
     for slot in range(stop - 1, first - 1, -1):
-        cell = cells[np.uint32(slot)]
-        above, older, oldest = retreat(cells, oldest, cell + grid.stride - 2), above, older
-        found.above[np.uint32(slot - first)] = above
-        after_beyond = lanes_above(cells, slot + 1, cell + 1)
-        above_beyond = lanes_above(cells, above, cell + grid.stride + 1)
-        if after_beyond and above_beyond:
-            mask = similar_sketches(grid, slot, slot + 1)
-            mask |= similar_sketches(grid, slot, above) << LANES
-            found.masks[np.uint32(slot - first)] = mask & ~(after_beyond | above_beyond << LANES)
-            found.places[np.uint32(count)] = slot - first
-            count += 1
-        else:
-            found.crowded[np.uint32(crowded)] = slot - first
-            crowded += 1
-    if found.above[stop - 1 - first] + LANES > limit:  # Only the last line comes near it.
-        _cut_off(found, count, first, limit)
-    return _drop_settled(found, count), crowded
+        before = cells[np.uint64(slot)] + grid.stride - 2
+        above, older, oldest = retreat(cells, oldest, before), above, older
+        spans.above[np.uint64(slot - first)] = above
 
+    count = 0
+    for slot in range(stop - 1, first - 1, -1):
+        beside, above = cells[np.uint64(slot)] + 1, spans.above[np.uint64(slot - first)]
+        spans.slots[np.uint64(count)], spans.firsts[np.uint64(count)] = slot, slot + 1
+        count += cells[np.uint64(slot + 1)] <= beside
+        spans.slots[np.uint64(count)], spans.firsts[np.uint64(count)] = slot, above
+        count += cells[np.uint32(above)] <= beside + grid.stride
 
-@inlined
-def _cut_off(found: CandidateMasks, count: int, first: int, limit: int) -> None:
-    for place in found.places[:count]:
-        after = lanes_before(first + place + 1, limit)
-        found.masks[place] &= after | lanes_before(found.above[place], limit) << LANES
-
-
-@inlined
-def _drop_settled(found: CandidateMasks, count: int) -> int:
-    kept = 0
-    for place in found.places[:count]:
-        found.places[np.uint32(kept)] = place
-        kept += found.masks[np.uint32(place)] != 0
-    return kept
+    if spans.above[stop - 1 - first] + LANES <= limit:  # Only the last line comes near it.
+        spans.masks[:count] = _EVERY_LANE
+        return count
+    for span in range(count):
+        spans.masks[span] = lanes_before(spans.firsts[span], limit)
+    return _drop_settled(spans, count)
 
 
 @subroutine
-def take_easy_links(
-    grid: Grid, parents: Slots, first: int, found: CandidateMasks, count: int
-) -> None:
-    """Link each slot with its first candidate, if that is clearly a neighbour.
+def take_easy_links(grid: Grid, parents: Slots, spans: Spans, count: int) -> None:
+    """Link each span's slot with its first candidate, if that is clearly a neighbour.
 
     It searches for no root, so it skips a link unless the earlier of the two parents is one. Two
     rounds settle most slots.
     """
-    for place in found.places[:count]:
-        slot, at = first + place, np.uint32(place)
-        other = _first_candidate(found.masks[at], slot, found.above[at])
-        own, others = parents[np.uint32(slot)], parents[np.uint32(other)]
+    for span in range(count):
+        slot, other = spans.slots[span], spans.firsts[span] + lowest_bit(spans.masks[span])
+        spans.partners[span] = slot + are_clearly_near(grid, slot, other) * (other - slot)
+    for span in range(count):
+        own = parents[np.uint32(spans.slots[span])]
+        others = parents[np.uint32(spans.partners[span])]
         earlier, later = min(own, others), max(own, others)
         parent = parents[np.uint32(earlier)]
-        joins = are_clearly_near(grid, slot, other) & (parent == earlier)
-        parents[np.uint32(earlier)] = parent + joins * (later - parent)
-    for place in found.places[:count]:
-        parents[np.uint32(first + place)] = parents[np.uint32(parents[np.uint32(first + place)])]
+        parents[np.uint32(earlier)] = parent + (parent == earlier) * (later - parent)
+    for slot in spans.slots[:count]:
+        parents[np.uint32(slot)] = parents[np.uint32(parents[np.uint32(slot)])]
 
 
 @subroutine
-def drop_linked(parents: Slots, first: int, found: CandidateMasks, count: int) -> int:
-    """Drop the candidates that have their slot's parent. Gives the number of `places` left."""
-    for place in found.places[:count]:
-        slot, at = first + place, np.uint32(place)
-        parent = parents[np.uint32(slot)]
-        strangers = lanes_other_than(parents, slot + 1, parent)
-        strangers |= lanes_other_than(parents, found.above[at], parent) << LANES
-        found.masks[at] &= strangers
-    return _drop_settled(found, count)
+def keep_strangers_nearby(grid: Grid, parents: Slots, spans: Spans, count: int) -> tuple[int, int]:
+    """As `drop_linked`, and end the masks with their spans. Also counts the `crowded` slots."""
+    crowded = 0
+    for span in range(count):
+        slot, first = spans.slots[span], spans.firsts[span]
+        last_cell = grid.cells[np.uint32(slot)] + 1
+        last_cell += grid.stride * (grid.cells[np.uint32(first)] > last_cell)
+        beyond = lanes_above(grid.cells, first, last_cell)
+        if beyond:
+            spans.masks[span] &= _strangers(parents, slot, first) & ~beyond
+            continue
+        spans.masks[span] = 0
+        if crowded == 0 or spans.crowded[np.uint32(crowded - 1)] != slot:
+            spans.crowded[np.uint32(crowded)] = slot
+            crowded += 1
+    return _drop_settled(spans, count), crowded
+
+
+@subroutine
+def drop_unlike(grid: Grid, spans: Spans, count: int) -> int:
+    """Drop the candidates that their sketches rule out. Gives the number of spans left."""
+    for span in range(count):
+        spans.masks[span] &= similar_sketches(grid, spans.slots[span], spans.firsts[span])
+    return _drop_settled(spans, count)
+
+
+@subroutine
+def drop_linked(parents: Slots, spans: Spans, count: int) -> int:
+    """Drop the candidates that have their slot's parent. Gives the number of spans left."""
+    for span in range(count):
+        spans.masks[span] &= _strangers(parents, spans.slots[span], spans.firsts[span])
+    return _drop_settled(spans, count)
 
 
 @inlined
-def link_candidates(grid: Grid, parents: Slots, slot: int, mask: int, above: int) -> int:
-    """Link `slot` with its neighbours among those of the mask. Gives its new root."""
+def _strangers(parents: Slots, slot: int, first: int) -> int:
+    return lanes_other_than(parents, first, parents[np.uint32(slot)])
+
+
+@inlined
+def _drop_settled(spans: Spans, count: int) -> int:
+    kept = 0
+    for span in range(count):
+        slot, first, mask = spans.slots[span], spans.firsts[span], spans.masks[span]
+        at = np.uint64(kept)
+        spans.slots[at], spans.firsts[at], spans.masks[at] = slot, first, mask
+        kept += mask != 0
+    return kept
+
+
+@inlined
+def link_candidates(grid: Grid, parents: Slots, slot: int, first: int, mask: int) -> int:
+    """Link `slot` with its neighbours in a mask of the slots from `first` on. Gives its root."""
     root = find_root(parents, slot)
     while mask:
-        other = _first_candidate(mask, slot, above)
+        other = first + lowest_bit(mask)
         mask &= mask - 1
         other_root = find_root(parents, other)
         if other_root == root:
@@ -144,13 +162,6 @@ def link_candidates(grid: Grid, parents: Slots, slot: int, mask: int, above: int
         if are_neighbours(grid, slot, other):
             root = unite_roots(parents, root, other_root)
     return root
-
-
-@inlined
-def _first_candidate(mask: int, slot: int, above: int) -> int:
-    """The slot that the lowest bit of a mask stands for."""
-    line, lane = divmod(lowest_bit(mask), LANES)
-    return slot + 1 + line * (above - slot - 1) + lane
 
 
 @inlined

@@ -57,7 +57,7 @@ def link_crowd(grid: Grid, parents: Slots, runs: Runs, slot: int, first: int, st
         if run_stop == first:
             mask = possible_neighbours(grid, slot, first, stop)
             mask &= lanes_other_than(parents, first, root)
-            root = link_candidates(grid, parents, slot, mask << LANES, first)
+            root = link_candidates(grid, parents, slot, first, mask)
             first += LANES
             is_whole = False
             continue

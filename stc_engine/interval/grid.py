@@ -26,7 +26,7 @@ from ..kernels import (
     shares,
     sort_on_field,
 )
-from .sketches import STEP_BITS, STEPS, Plane, Reach, pack, project, reach_of, sketch_of
+from .sketches import STEPS, Plane, Reach, depth_of, project, reach_of, sketch_of, whole_steps
 
 _FEW = 2048  # Below this many keys, setting up a radix sort costs more than it saves.
 _SAMPLE_SIZE = 128
@@ -154,6 +154,7 @@ def _describe_rows(
     across_axis, up_axis = _point(axes, 0, dimensions), _point(axes, 1, dimensions)
     depth_axis = _point(axes, dimensions - 1, dimensions)
     centre = 1 << (rows.axis_bits - 1)
+    rim = float((centre - 1) * STEPS)  # It leaves a line of free cells around the grid.
     left = bottom = 2 * centre
     right = top = 0
     usable = True
@@ -165,20 +166,23 @@ def _describe_rows(
         )
         across = project(a, b, origin, across_axis)
         up = project(a, b, origin, up_axis)
-        depth = 0, 0
+        depth = 0.0, 0.0
         if dimensions == 3:
             depth = project(a, b, origin, depth_axis)
-            rows.depths[np.uint64(row)] = pack(depth[0], depth[1])
+            rows.depths[np.uint64(row)] = depth_of(depth)
 
-        # Clamping keeps touching cells touching, and leaves a free rim around the grid.
-        column = min(max(centre + (across[0] >> STEP_BITS), 1), 2 * centre - 2)
-        line = min(max(centre + (up[0] >> STEP_BITS), 1), 2 * centre - 2)
-        is_outside = (min(column, line) == 1) | (max(column, line) == 2 * centre - 2)
+        column, line = _cell_along(across[0], centre, rim), _cell_along(up[0], centre, rim)
         rows.keys[np.uint64(row)] = (line << rows.axis_bits | column) << rows.row_bits | row
-        rows.sketches[np.uint64(row)] = sketch_of(across, up, depth, is_outside)
+        rows.sketches[np.uint64(row)] = sketch_of(across, up, depth, rim)
         left, right = min(left, column), max(right, column)
         bottom, top = min(bottom, line), max(top, line)
     return left, right, bottom, top, usable
+
+
+@inlined
+def _cell_along(steps: float, centre: int, rim: float) -> int:
+    from_edge = np.uint64(centre * STEPS + whole_steps(steps, rim))
+    return int(np.int64(from_edge // np.uint64(STEPS)))
 
 
 @inlined

@@ -10,17 +10,17 @@ import numpy as np
 from ..kernels import LANES, SMALLEST_SHARE, Slots, in_parallel, kernel, point_to_roots, shares
 from .candidates import (
     BLOCK,
-    CandidateMasks,
+    Spans,
     drop_linked,
-    find_candidates,
+    drop_unlike,
+    find_spans,
+    keep_strangers_nearby,
     link_candidates,
     retreat,
     take_easy_links,
 )
 from .crowds import Runs, join_next, link_crowd
 from .grid import Grid
-
-_EASY_ROUNDS = 2
 
 
 def merge(grid: Grid, roots: Slots | None = None) -> Slots:
@@ -30,15 +30,15 @@ def merge(grid: Grid, roots: Slots | None = None) -> Slots:
     """
     count = len(grid.source_rows)
     parents = np.arange(count + LANES, dtype=np.int32)
-    runs, has_parts = Runs.none(count), roots is not None
+    runs = Runs.none(count)
 
-    def link(first: int, stop: int, limit: int) -> None:
-        _link(grid, parents, runs, CandidateMasks.empty(), first, stop, limit, has_parts)
+    def link(first: int, stop: int, limit: int, has_parts: bool) -> None:
+        _link(grid, parents, runs, Spans.empty(), first, stop, limit, has_parts)
 
     def link_share(first: int, stop: int) -> None:
         if roots is not None:
             _start_from(roots, first, stop, parents)
-        link(first, stop, stop)
+        link(first, stop, stop, has_parts=roots is not None)
 
     ranges = shares(count, SMALLEST_SHARE, multiple=LANES)
     # Each thread touches only its own slots and runs. The links across a seam come afterwards.
@@ -46,7 +46,7 @@ def merge(grid: Grid, roots: Slots | None = None) -> Slots:
     for seam, _ in ranges[1:]:
         first = int(np.searchsorted(grid.cells, grid.cells[seam] - grid.stride - 1))
         limit = int(np.searchsorted(grid.cells, grid.cells[seam] + grid.stride + 2))
-        link(first, seam, limit)
+        link(first, seam, limit, has_parts=True)
     point_to_roots(parents)
     return parents[:count]
 
@@ -64,7 +64,7 @@ def _link(
     grid: Grid,
     parents: Slots,
     runs: Runs,
-    found: CandidateMasks,
+    spans: Spans,
     first: int,
     stop: int,
     limit: int,
@@ -78,16 +78,16 @@ def _link(
     whole_cell = -1  # In and around this one, the later slots are all of one component.
     for block_stop in range(stop, first, -BLOCK):
         block = max(block_stop - BLOCK, first)
-        count, crowded = find_candidates(grid, block, block_stop, limit, above, found)
-        if has_parts:
-            count = drop_linked(parents, block, found, count)
-        for _ in range(_EASY_ROUNDS):
-            take_easy_links(grid, parents, block, found, count)
-            count = drop_linked(parents, block, found, count)
-        for place in found.places[:count]:
-            link_candidates(grid, parents, block + place, found.masks[place], found.above[place])
-        for place in found.crowded[:crowded]:
-            slot, above = block + place, found.above[place]
+        count = find_spans(grid, block, block_stop, limit, above, spans)
+        if not has_parts:
+            take_easy_links(grid, parents, spans, count)
+        count, crowded = keep_strangers_nearby(grid, parents, spans, count)
+        count = drop_unlike(grid, spans, count)
+        take_easy_links(grid, parents, spans, count)
+        for span in range(drop_linked(parents, spans, count)):
+            link_candidates(grid, parents, spans.slots[span], spans.firsts[span], spans.masks[span])
+        for slot in spans.crowded[:crowded]:
+            above = np.int64(spans.above[slot - block])
             cell = grid.cells[slot]
             if cell == whole_cell and join_next(grid, parents, slot, after_stop):
                 continue
@@ -97,4 +97,4 @@ def _link(
             for span_first, span_stop in (slot + 1, after_stop), (above, above_stop):
                 if not link_crowd(grid, parents, runs, slot, span_first, span_stop):
                     whole_cell = -1
-        above = found.above[0]
+        above = spans.above[0]

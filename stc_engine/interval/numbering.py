@@ -11,6 +11,7 @@ from ..kernels import (
     Ints,
     Slots,
     in_parallel,
+    inlined,
     kernel,
     look_up,
     prefetch,
@@ -79,15 +80,26 @@ def _tags_by_row(components: Components, rows: int) -> tuple[Slots, int]:
 
 @kernel
 def _tag_roots(components: Components, tags: Slots) -> int:
+    # Consecutive slots would wait for each other's tag, so this goes through two halves at once.
+    half = len(tags) // 2
+    for slot in range(half):
+        _tag_root(components, slot, tags)
+        _tag_root(components, half + slot, tags)
+    for slot in range(2 * half, len(tags)):
+        _tag_root(components, slot, tags)
     clusters = 0
     for slot in range(len(tags)):
-        root = np.uint32(components.roots[slot])
-        first_row = min(tags[root] >> _MARK_BITS, components.source_rows[slot])
-        before = tags[root] & _MOST_MARKS
-        marks = min(before + components.marks[slot], _MOST_MARKS)
-        tags[root] = first_row << _MARK_BITS | marks
-        clusters += (before < components.needed) & (marks >= components.needed)
+        clusters += tags[slot] & _MOST_MARKS >= components.needed
     return clusters
+
+
+@inlined
+def _tag_root(components: Components, slot: int, tags: Slots) -> None:
+    at = np.uint64(slot)
+    root = np.uint32(components.roots[at])
+    first_row = min(tags[root] >> _MARK_BITS, components.source_rows[at])
+    marks = min((tags[root] & _MOST_MARKS) + components.marks[at], _MOST_MARKS)
+    tags[root] = first_row << _MARK_BITS | marks
 
 
 @kernel

@@ -8,26 +8,28 @@ Neighbours differ by at most eps in their midpoints, and by at most 4 eps in the
 differ by at most a cell in every field.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..geometry import Vector, dot, midpoint, minus
-from ..kernels import FIELD_BITS, Floats, Matrix, inlined, squared_differences
+from ..kernels import FIELD_BITS, Floats, Matrix, floor_to_int, inlined, squared_differences
 
-STEP_BITS = 9
-STEPS = 1 << STEP_BITS
+STEPS = 512
 VAGUE = 1
 """The lowest bit of a sketch. It marks one that is too far out or too fast to settle anything."""
 FIELD_REACH = STEPS + 2
 """The most by which a field of neighbours can differ, with its rounding and that bit."""
 
 _FIELD = (1 << FIELD_BITS) - 1
-_FASTEST = 1 << FIELD_BITS - 2  # Below this, the difference of two moves cannot wrap around.
+_TWO_FIELDS = (1 << 2 * FIELD_BITS) - 1
+_FASTEST = _FIELD // 4  # Below this, the difference of two moves cannot wrap around.
 _DEEPEST = 1 << 29
-_FARTHEST = 2.0**40  # Beyond the rim of any grid.
+_FARTHEST = 2.0**40
 _ROUNDING = 5  # Whole steps and `VAGUE` change a distance by less than √3 + √6 steps.
+
+Along = tuple[float, float]
+"""A segment's midpoint and a quarter of its move along one axis, in steps."""
 
 
 class Plane(NamedTuple):
@@ -52,34 +54,36 @@ def reach_of(eps: float, step: float, origin: Floats) -> Reach:
 
 
 @inlined
-def project(start: Vector, end: Vector, origin: Vector, axis: Vector) -> tuple[int, int]:
-    """A segment's midpoint and a quarter of its move along one axis, in whole steps."""
-    place = dot(minus(midpoint(start, end), origin), axis)
-    move = dot(minus(end, start), axis) / 4
-    return _whole(place), _whole(move)
+def project(start: Vector, end: Vector, origin: Vector, axis: Vector) -> Along:
+    """A segment along one axis."""
+    return dot(minus(midpoint(start, end), origin), axis), dot(minus(end, start), axis) / 4
 
 
 @inlined
-def _whole(steps: float) -> int:
-    steps = steps if steps > -_FARTHEST else -_FARTHEST
-    return math.floor(steps if steps < _FARTHEST else _FARTHEST)
+def whole_steps(steps: float, rim: float) -> int:
+    """Rounded down, and from -`rim` to `rim` - 1. Clamping brings no two further apart."""
+    steps = steps if steps > -rim else -rim
+    return floor_to_int(steps if steps < rim - 1 else rim - 1)
 
 
 @inlined
-def pack(place: int, move: int) -> int:
-    """One axis. The place keeps all its bits."""
-    return place << FIELD_BITS | move & _FIELD
+def sketch_of(across: Along, up: Along, depth: Along, rim: float) -> int:
+    """From what `project` gives for each axis. The grid ends `rim` steps from the origin."""
+    is_outside = (abs(across[0]) >= rim - 1) | (abs(up[0]) >= rim - 1) | (abs(depth[0]) >= _DEEPEST)
+    is_fast = (abs(across[1]) >= _FASTEST) | (abs(up[1]) >= _FASTEST) | (abs(depth[1]) >= _FASTEST)
+    fields = _pack(across, rim) << 2 * FIELD_BITS | _pack(up, rim) & _TWO_FIELDS
+    return fields & ~VAGUE | is_outside | is_fast
 
 
 @inlined
-def sketch_of(
-    across: tuple[int, int], up: tuple[int, int], depth: tuple[int, int], is_outside: bool
-) -> int:
-    """From what `project` gives for each axis."""
-    fastest = max(abs(across[1]), abs(up[1]), abs(depth[1]))
-    is_vague = is_outside | (fastest >= _FASTEST) | (abs(depth[0]) >= _DEEPEST)
-    fields = pack(across[0], across[1]) << 2 * FIELD_BITS | pack(up[0] & _FIELD, up[1])
-    return fields & ~VAGUE | is_vague
+def depth_of(depth: Along) -> int:
+    """The second integer. Its place keeps all its bits."""
+    return _pack(depth, _FARTHEST)
+
+
+@inlined
+def _pack(along: Along, rim: float) -> int:
+    return whole_steps(along[0], rim) << FIELD_BITS | whole_steps(along[1], _FARTHEST) & _FIELD
 
 
 @inlined

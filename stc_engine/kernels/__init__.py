@@ -26,7 +26,7 @@ from .compiling import (
     subroutine,
 )
 from .interrupts import allow_interrupt, interrupted_by
-from .intrinsics import AHEAD, count_bits, lowest_bit, prefetch
+from .intrinsics import AHEAD, count_bits, floor_to_int, lowest_bit, prefetch
 from .lanes import FIELD_BITS, LANES, lanes_above, lanes_near, lanes_other_than, squared_differences
 from .sorting import sort_on_field
 from .threads import MEMORY_BOUND_SHARE, SMALLEST_SHARE, in_parallel, shares, side_by_side
@@ -68,6 +68,7 @@ __all__ = [
     "count_bits",
     "factorize",
     "find_root",
+    "floor_to_int",
     "for_kernel",
     "group_rows",
     "in_parallel",

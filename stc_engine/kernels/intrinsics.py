@@ -45,6 +45,22 @@ def _count_bits(typing_context: Any, bits: Any) -> Any:
     return types.int64(types.int64), generate
 
 
+def _floor_to_int(typing_context: Any, number: Any) -> Any:
+    """Of a number within ±2⁵¹. Unlike a conversion, any processor does this to a whole vector."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double, integer = ir.DoubleType(), ir.IntType(64)
+        floor = builder.module.declare_intrinsic(
+            "llvm.floor", [double], ir.FunctionType(double, [double])
+        )
+        shift = double(1.5 * 2**52)  # At this size, a double's lowest bit counts ones.
+        shifted = builder.fadd(builder.call(floor, arguments), shift)
+        return builder.sub(builder.bitcast(shifted, integer), builder.bitcast(shift, integer))
+
+    return types.int64(types.float64), generate
+
+
 prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
 lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
 count_bits: Callable[[int], int] = intrinsic(_count_bits)
+floor_to_int: Callable[[float], int] = intrinsic(_floor_to_int)
