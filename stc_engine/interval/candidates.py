@@ -25,7 +25,7 @@ from ..kernels import (
 from .grid import Grid
 from .neighbours import are_clearly_near, are_neighbours, lanes_before, similar_sketches
 
-BLOCK = 512  # Slots. Their sketches stay in the processor's cache until they are compared.
+BLOCK = 2048  # Slots. Their sketches stay in the processor's cache until they are compared.
 _EVERY_LANE = (1 << LANES) - 1
 
 
@@ -88,14 +88,22 @@ def take_easy_links(grid: Grid, parents: Slots, spans: Spans, count: int) -> Non
     for span in range(count):
         slot, other = spans.slots[span], spans.firsts[span] + lowest_bit(spans.masks[span])
         spans.partners[span] = slot + are_clearly_near(grid, slot, other) * (other - slot)
-    for span in range(count):
-        own = parents[np.uint32(spans.slots[span])]
-        others = parents[np.uint32(spans.partners[span])]
-        earlier, later = min(own, others), max(own, others)
-        parent = parents[np.uint32(earlier)]
-        parents[np.uint32(earlier)] = parent + (parent == earlier) * (later - parent)
+    # A link often has to wait for the one before it, so this goes through two halves at once.
+    half = count // 2
+    for span in range(count - half):
+        _try_link(parents, spans, span)
+        _try_link(parents, spans, half + span)
     for slot in spans.slots[:count]:
         parents[np.uint32(slot)] = parents[np.uint32(parents[np.uint32(slot)])]
+
+
+@inlined
+def _try_link(parents: Slots, spans: Spans, span: int) -> None:
+    own = parents[np.uint32(spans.slots[np.uint64(span)])]
+    others = parents[np.uint32(spans.partners[np.uint64(span)])]
+    earlier, later = min(own, others), max(own, others)
+    parent = parents[np.uint32(earlier)]
+    parents[np.uint32(earlier)] = parent + (parent == earlier) * (later - parent)
 
 
 @subroutine

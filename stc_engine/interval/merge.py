@@ -76,10 +76,12 @@ def _link(
     """
     above = after_stop = above_stop = limit
     whole_cell = -1  # In and around this one, the later slots are all of one component.
+    crowded = 0
     for block_stop in range(stop, first, -BLOCK):
         block = max(block_stop - BLOCK, first)
         count = find_spans(grid, block, block_stop, limit, above, spans)
-        if not has_parts:
+        # Parts settle more spans than these links do, and a crowd has its own way.
+        if not has_parts and crowded < BLOCK // 2:
             take_easy_links(grid, parents, spans, count)
         count, crowded = keep_strangers_nearby(grid, parents, spans, count)
         count = drop_unlike(grid, spans, count)
