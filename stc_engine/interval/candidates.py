@@ -38,14 +38,16 @@ class Spans(NamedTuple):
     masks: Slots
     """`LANES` bits, for the candidates from there on."""
     partners: Slots
+    """Whom `take_easy_links` is to link each slot with."""
     crowded: Slots
     """A list of its own: the slots with a span that no mask can hold."""
-    above: Slots
+    above: Ints
     """By place in the block: the first slot in the touching cells of the line above."""
 
     @classmethod
     def empty(cls) -> "Spans":
-        return cls(*np.empty((len(cls._fields), 2 * BLOCK + LANES), np.int32))
+        slots, firsts, masks, partners, crowded = np.empty((5, 2 * BLOCK + LANES), np.int32)
+        return cls(slots, firsts, masks, partners, crowded, np.empty(BLOCK, np.int64))
 
 
 @subroutine

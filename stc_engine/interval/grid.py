@@ -26,11 +26,10 @@ from ..kernels import (
     shares,
     sort_on_field,
 )
-from .sketches import STEPS, Plane, Reach, depth_of, project, reach_of, sketch_of, whole_steps
+from .planes import Plane, choose_plane
+from .sketches import STEPS, Reach, depth_of, project, reach_of, sketch_of, whole_steps
 
 _FEW = 2048  # Below this many keys, setting up a radix sort costs more than it saves.
-_SAMPLE_SIZE = 128
-_NARROWEST = 1e-300  # Of a cell, so that the steps in a unit of length do not overflow.
 _BEYOND_ALL_CELLS = np.iinfo(np.int64).max
 
 
@@ -71,7 +70,7 @@ def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
     count, axes = start.shape
     row_bits = max(1, (count - 1).bit_length())
     axis_bits = (63 - row_bits) // 2
-    plane, step = _choose_plane(start, end, eps, axis_bits)
+    plane = choose_plane(start, end, eps, axis_bits)
     ranges = shares(count, MEMORY_BOUND_SHARE // 2)
 
     # One block, which the allocator keeps for the next call. Several would come as new pages.
@@ -97,7 +96,7 @@ def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
         cells, sorted_sketches = sorted_sketches, cells
     cells[count:] = _BEYOND_ALL_CELLS
     source_rows = np.empty(count, np.int32)
-    reach = reach_of(eps, step, plane.origin)
+    reach = reach_of(eps, plane.step, plane.origin)
     grid = Grid(
         cells,
         sorted_sketches,
@@ -111,26 +110,6 @@ def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
     )
     in_parallel(lambda first, stop: _unpack(rows, first, stop, grid), ranges)
     return grid
-
-
-def _choose_plane(start: Matrix, end: Matrix, eps: float, axis_bits: int) -> tuple[Plane, float]:
-    """The one along which a sample spreads most, and the length of a step."""
-    if not len(start):
-        return Plane(np.zeros(start.shape[1]), np.eye(start.shape[1])), 1.0
-    every = max(1, len(start) // _SAMPLE_SIZE)
-    if not np.abs([start[::every], end[::every]]).max() <= LARGEST_COORDINATE:
-        check_coordinates(start, end)
-    sample = (start[::every] + end[::every]) / 2
-    origin = np.sort(sample, axis=0)[len(sample) // 2]
-    sample -= origin
-    axes = np.eye(2) if len(origin) == 2 else np.linalg.eigh(sample.T @ sample)[1].T[[1, 2, 0]]
-    # Cells grow past eps only where the keys' bits cannot span most of the data.
-    reach = np.sort(np.abs(sample).max(axis=1))[len(sample) * 9 // 10]
-    width = max(eps, reach / 2 ** (axis_bits - 3), _NARROWEST)
-    # The slack outweighs any rounding in the projection.
-    width = width * (1 + 1e-5) + 1e-14 * (np.abs(origin).max() + reach)
-    step = float(width) / STEPS
-    return Plane(origin, np.ascontiguousarray(axes / step)), step
 
 
 @kernel

@@ -89,7 +89,7 @@ def _link(
         for span in range(drop_linked(parents, spans, count)):
             link_candidates(grid, parents, spans.slots[span], spans.firsts[span], spans.masks[span])
         for slot in spans.crowded[:crowded]:
-            above = np.int64(spans.above[slot - block])
+            above = spans.above[slot - block]
             cell = grid.cells[slot]
             if cell == whole_cell and join_next(grid, parents, slot, after_stop):
                 continue

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry import Vector, dot, midpoint, minus
-from ..kernels import FIELD_BITS, Floats, Matrix, floor_to_int, inlined, squared_differences
+from ..kernels import FIELD_BITS, Floats, floor_to_int, inlined, squared_differences
 
 STEPS = 512
 VAGUE = 1
@@ -32,14 +32,6 @@ Along = tuple[float, float]
 """A segment's midpoint and a quarter of its move along one axis, in steps."""
 
 
-class Plane(NamedTuple):
-    """What the segments are projected on."""
-
-    origin: Floats
-    axes: Matrix
-    """The grid's two axes and, in three dimensions, the depth. They give steps."""
-
-
 class Reach(NamedTuple):
     """eps in steps, less and plus all that rounding can do to the distance of two sketches."""
 
@@ -49,7 +41,7 @@ class Reach(NamedTuple):
 
 def reach_of(eps: float, step: float, origin: Floats) -> Reach:
     """`step` is the length of one, in the units of `eps` and of the plane's `origin`."""
-    error = _ROUNDING + 4e-15 * float(np.abs(origin).max()) / step
+    error = _ROUNDING + 4e-15 * max(map(abs, origin.tolist())) / step
     return Reach(eps / step - error, eps / step + error)
 
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-SMALLEST_SHARE = 8192  # Below this many segments, waking a thread costs more than it saves.
+SMALLEST_SHARE = 16_384  # Below this many segments, waking a thread costs more than it saves.
 MEMORY_BOUND_SHARE = 131_072  # The same for loops that only move numbers about.
 
 _A = TypeVar("_A")
@@ -27,13 +27,14 @@ def _pool(process_id: int) -> ThreadPoolExecutor:
 
 
 def shares(count: int, smallest: int, multiple: int = 1) -> list[tuple[int, int]]:
-    """Cut `range(count)` into a share per thread, but none much shorter than `smallest`.
+    """Cut `range(count)` into a share per thread. Each starts at a `multiple`.
 
-    Each starts at a `multiple`.
+    `smallest` is what the caller does in the time that another thread takes to wake and warm up. So
+    the first share, which is the caller's, is that much longer.
     """
     parts = max(1, min(THREADS, count // smallest))
-    firsts = [count * part // parts // multiple * multiple for part in range(parts)]
-    return list(itertools.pairwise([*firsts, count]))
+    cuts = (smallest + (count - smallest) * part // parts for part in range(1, parts))
+    return list(itertools.pairwise([0, *(cut // multiple * multiple for cut in cuts), count]))
 
 
 def in_parallel(work: Callable[[int, int], object], ranges: Sequence[tuple[int, int]]) -> None:

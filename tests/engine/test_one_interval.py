@@ -49,7 +49,8 @@ def large_scene(kind, count, random):
 
 
 @pytest.mark.parametrize("kind", ["even", "crowds", "globe", "line", "far strays"])
-def test_large_scenes_that_are_shared_between_threads_match_a_tree_search(kind):
+def test_large_scenes_that_are_shared_between_threads_match_a_tree_search(kind, share_work):
+    share_work()
     start, end = large_scene(kind, 30_000, np.random.default_rng(1))
     a, b = KDTree((start + end) / 2).query_pairs(10.01, output_type="ndarray").T
     near = segment_distance(start[a], end[a], start[b], end[b]) <= 10
@@ -99,7 +100,8 @@ def test_no_segments_and_read_only_or_strided_arrays():
     assert cluster_segments(points, points, 2).labels.tolist() == [0] * 6
 
 
-def test_concurrent_callers_get_their_own_results():
+def test_concurrent_callers_get_their_own_results(share_work):
+    share_work()
     scenes = [large_scene("even", 20_000, np.random.default_rng(seed)) for seed in range(4)]
     expected = [cluster_segments(*scene, 10).labels for scene in scenes]
     with ThreadPoolExecutor(6) as threads:

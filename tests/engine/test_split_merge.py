@@ -1,7 +1,5 @@
 """What the previous interval and the sketches must not change."""
 
-import sys
-
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
@@ -9,7 +7,9 @@ from scipy.sparse.csgraph import connected_components
 from stc_engine import Snapshot, StreamClusterer, cluster_segments, segment_distance
 from stc_engine.interval import build_grid
 from stc_engine.interval.merge import merge
+from stc_engine.interval.sketches import VAGUE
 from stc_engine.interval.split import Earlier, split
+from stc_engine.kernels import LANES, shares
 from tests import naive
 from tests.scenes import partition
 
@@ -30,11 +30,13 @@ def test_split_cuts_a_cluster_where_it_has_torn_and_merge_joins_it_to_another():
     assert partition(merge(grid, parts.roots)[slots]) == [[0, 1], [2, 3, 4, 5]]
 
 
-def test_parts_may_reach_across_the_seam_between_threads():
+def test_parts_may_reach_across_the_seam_between_threads(share_work):
+    share_work()
     start = np.random.default_rng(0).uniform(0, [200, 30_000], (40_000, 2))
     grid = build_grid(start, start, 14.0)
     roots = merge(grid)
-    assert roots[:20_000].max() >= 20_000
+    seam = shares(40_000, 4000, LANES)[1][0]
+    assert roots[:seam].max() >= seam
     np.testing.assert_array_equal(merge(grid, roots), roots)
 
 
@@ -56,7 +58,8 @@ def fleet(kind, random):
 
 @pytest.mark.parametrize("linkage", ["connected", "dbscan"])
 @pytest.mark.parametrize("kind", ["lasting", "reshuffled", "crowds", "in space"])
-def test_a_large_stream_equals_starting_afresh_and_its_events_rebuild_it(kind, linkage):
+def test_a_large_stream_equals_starting_afresh_and_its_events_rebuild_it(kind, linkage, share_work):
+    share_work()
     random = np.random.default_rng(3)
     clusterer, dense, updates = StreamClusterer(10, 3, linkage=linkage), {}, []
     for interval, (start, end) in zip(range(3), fleet(kind, random), strict=False):
@@ -134,6 +137,18 @@ def test_sketches_that_wrap_around_to_the_same_value_are_not_neighbours(axis):
             assert not found.dense.any()
 
 
+@pytest.mark.parametrize("side", [[1, 0], [-1, 0], [0, 1], [0, -1]])
+def test_segments_on_both_sides_of_the_grid_s_rim_match_all_pairs(side):
+    random = np.random.default_rng(0)
+    start = np.vstack([np.zeros((900, 2)), random.uniform(-6, 6, (90, 2))])
+    cells_to_rim = build_grid(start, start, 1.0).stride // 2
+    start[900:] += np.multiply(side, cells_to_rim * (1 + 1e-5))
+    assert 20 < (build_grid(start, start, 1.0).sketches[:990] & VAGUE).sum() < 70
+    np.testing.assert_array_equal(
+        cluster_segments(start, start, 1).labels, all_pairs(start, start, 1)
+    )
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_crowds_that_cross_or_stand_side_by_side_match_all_pairs(seed):
     random = np.random.default_rng(seed)
@@ -161,9 +176,8 @@ def test_a_few_that_drive_through_a_parked_crowd_match_all_pairs(seed):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_crowds_and_loners_match_all_pairs_across_many_seams(seed, monkeypatch):
-    monkeypatch.setattr(sys.modules[merge.__module__], "SMALLEST_SHARE", 50)
-    monkeypatch.setattr("stc_engine.kernels.threads.THREADS", 2 + seed % 7)
+def test_crowds_and_loners_match_all_pairs_across_many_seams(seed, share_work):
+    share_work(threads=2 + seed % 7, smallest=50)
     random, axes = np.random.default_rng(seed), 2 + seed % 2
     centres = random.uniform(0, random.choice([40, 150]), (12, axes))
     spreads = random.choice([0.1, 2, 8, 40], (12, 1))
