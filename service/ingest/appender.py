@@ -48,7 +48,7 @@ class Appender:
         self._closer, self._on_work = closer, on_work
         self._queue: deque[_Waiting] = deque()
         self._reports: list[Report] = []
-        self._reports_stored: asyncio.Future[bytes] | None = None
+        self._reporters: list[asyncio.Future[None]] = []
         self.task: asyncio.Task[None] | None = None
 
     async def submit(self, submission: Submission) -> bytes:
@@ -60,24 +60,24 @@ class Appender:
 
     async def submit_reports(self, reports: list[Report]) -> None:
         """For senders of single fixes: all that wait for one write are read as one batch."""
-        if self._reports_stored is None:
-            self._reports_stored = asyncio.get_running_loop().create_future()
-            self._start()
+        stored = asyncio.get_running_loop().create_future()
         self._reports += reports
-        await asyncio.shield(self._reports_stored)
+        self._reporters.append(stored)
+        self._start()
+        await stored
 
     def _start(self) -> None:
         if self.task is None or self.task.done():
             self.task = start_shared(self._drain())
 
     async def _drain(self) -> None:
-        while self._queue or self._reports_stored is not None:
-            if self._reports_stored is not None:
+        while self._queue or self._reporters:
+            if self._reporters:
                 await self._wait_for_more_reports()
-                self._queue.append(
-                    _Waiting(Submission(batch_of(self._reports)), self._reports_stored)
-                )
-                self._reports, self._reports_stored = [], None
+                answer = asyncio.get_running_loop().create_future()
+                answer.add_done_callback(partial(_tell, self._reporters))
+                self._queue.append(_Waiting(Submission(batch_of(self._reports)), answer))
+                self._reports, self._reporters = [], []
             await self._settle(self._next_group())
 
     async def _wait_for_more_reports(self) -> None:
@@ -200,6 +200,17 @@ def _is_small(state: StreamState) -> bool:
     return (
         state.intake.objects < _OBJECTS_WORTH_A_THREAD and state.backlog < _BACKLOG_WORTH_A_THREAD
     )
+
+
+def _tell(reporters: list[asyncio.Future[None]], answer: asyncio.Future[bytes]) -> None:
+    error = answer.exception()
+    for reporter in reporters:
+        if reporter.done():  # It has stopped waiting.
+            continue
+        if error:
+            reporter.set_exception(error)
+        else:
+            reporter.set_result(None)
 
 
 def _fail(waiting: _Waiting, error: Exception) -> None:

@@ -2,7 +2,6 @@
 
 from functools import partial
 from typing import Any
-from urllib.parse import parse_qsl
 
 from fastapi import Request, Response
 
@@ -25,6 +24,7 @@ router = new_router(
 )
 
 _MOST_BYTES = 16 * 2**20
+_STORED, _NO_COMMANDS, _RESULT_OK = map(json_response, (b"{}", b"[]", b'{"result":"ok"}'))
 
 
 def _body(media_type: str, schema: dict[str, str]) -> dict[str, Any]:
@@ -34,12 +34,11 @@ def _body(media_type: str, schema: dict[str, str]) -> dict[str, Any]:
 _JSON = _body("application/json", {"type": "object"})
 
 
-async def _take(request: Request, name: str, read: trackers.Reader, answer: bytes) -> Response:
+async def _take(request: Request, name: str, read: trackers.Reader, answer: Response) -> Response:
     runtime = runtime_of(request)
     worker = runtime.streams.worker(name)
     most = min(_MOST_BYTES, runtime.limits.body_bytes)
-    text = request.scope["query_string"].decode(errors="replace")
-    query = dict(parse_qsl(text)) if text else {}
+    query = trackers.read_form(request.scope["query_string"])
 
     async def store(body: bytes) -> None:
         message = trackers.Message(body, query, request.headers)
@@ -56,7 +55,7 @@ async def _take(request: Request, name: str, read: trackers.Reader, answer: byte
     else:
         async with received(request, most) as body:
             await store(body)
-    return json_response(answer)
+    return answer
 
 
 def _read_packed(read: trackers.Reader, message: trackers.Message, most: int) -> Submission:
@@ -74,14 +73,14 @@ def _read_packed(read: trackers.Reader, message: trackers.Message, most: int) ->
 @frequent
 async def osmand(request: Request, name: StreamName) -> Response:
     """OsmAnd and Traccar Client: `id`, `lat`, `lon` and `timestamp` as a query, form or JSON."""
-    return await _take(request, name, trackers.read_osmand, b"{}")
+    return await _take(request, name, trackers.read_osmand, _STORED)
 
 
 @router.post("/traccar", openapi_extra=_JSON)
 @frequent
 async def traccar(request: Request, name: StreamName) -> Response:
     """A Traccar server's position forwarding, with `forward.type` set to `json`."""
-    return await _take(request, name, trackers.read_traccar, b"{}")
+    return await _take(request, name, trackers.read_traccar, _STORED)
 
 
 def _ask_to_keep(request: Request, error: ServiceError) -> Response | None:
@@ -98,14 +97,14 @@ def _ask_to_keep(request: Request, error: ServiceError) -> Response | None:
 @rephrases_errors(_ask_to_keep)
 async def owntracks(request: Request, name: StreamName) -> Response:
     """OwnTracks in HTTP mode. The object is `user/device`. A refusal that may pass is a 503."""
-    return await _take(request, name, trackers.read_owntracks, b"[]")
+    return await _take(request, name, trackers.read_owntracks, _NO_COMMANDS)
 
 
 @router.post("/overland", openapi_extra=_JSON)
 @frequent
 async def overland(request: Request, name: StreamName) -> Response:
     """Overland's batches."""
-    return await _take(request, name, trackers.read_overland, b'{"result":"ok"}')
+    return await _take(request, name, trackers.read_overland, _RESULT_OK)
 
 
 @router.post(

@@ -32,7 +32,7 @@ class Report(NamedTuple):
 
 class Message(NamedTuple):
     body: bytes
-    query: Mapping[str, str]
+    query: dict[str, str]
     headers: Mapping[str, str]
 
 
@@ -51,6 +51,16 @@ def batch_of(reports: Sequence[Report]) -> Batch:
     return batch
 
 
+def read_form(data: bytes) -> dict[str, str]:
+    """The fields of a query or a form that are not empty."""
+    text = data.decode(errors="replace")
+    if "%" in text or "+" in text:
+        return dict(parse_qsl(text))
+    # With nothing to unescape, this is several times as fast.
+    fields = [field.partition("=") for field in text.split("&")]
+    return {name: value for name, _, value in fields if value}
+
+
 def stated(**attributes: Any) -> dict[str, Any] | None:
     """Those that a sender has filled in."""
     return {key: value for key, value in attributes.items() if value not in (None, "")} or None
@@ -58,8 +68,9 @@ def stated(**attributes: Any) -> dict[str, Any] | None:
 
 def _usual_in(*sources: Any) -> dict[str, Any] | None:
     """`name`, `type` and `route`, from the last of the sources that has each."""
-    found = [each for each in sources if isinstance(each, Mapping)]
-    return stated(**{key: each[key] for each in found for key in USUAL_KEYS if key in each})
+    usable = [each for each in sources if isinstance(each, dict)]
+    found = {key: each[key] for each in usable for key in USUAL_KEYS if key in each}
+    return stated(**found) if found else None
 
 
 def _parse(body: bytes) -> Any:
@@ -75,24 +86,28 @@ def _get(document: Any, *path: str) -> Any:
     return document
 
 
+def _fields(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
 def _unreadable(expected: str) -> list[Report]:
     return [Report(problem=f"the body is not {expected}")]
 
 
 def read_traccar(message: Message) -> list[Report]:
     document = _parse(message.body)
-    if _get(document, "device") is None and _get(document, "position") is None:
+    device, position = _get(document, "device"), _get(document, "position")
+    if device is None and position is None:
         return _unreadable("Traccar's JSON; set forward.type to json") if message.body else []
     # An outdated position repeats the last one, along with news that has no place of its own.
-    if (position := _get(document, "position")) is None or _get(position, "outdated") is True:
+    if position is None or _get(position, "outdated") is True:
         return []
-    values = (_get(position, name) for name in ("fixTime", *_PLACE))
-    problem = _NOT_VALID if _get(position, "valid") is False else None
-    device = _get(document, "device")
-    own = stated(name=_get(device, "name"), type=_get(device, "category"))
-    attributes = _usual_in(message.query, _get(device, "attributes"), own)
-    report = Report(_get(device, "uniqueId"), *values)
-    return [report._replace(problem=problem, attributes=attributes)]
+    device, position = _fields(device), _fields(position)
+    problem = _NOT_VALID if position.get("valid") is False else None
+    own = stated(name=device.get("name"), type=device.get("category"))
+    attributes = _usual_in(message.query, device.get("attributes"), own)
+    when, lat, lon, accuracy, altitude = map(position.get, ("fixTime", *_PLACE))
+    return [Report(device.get("uniqueId"), when, lat, lon, accuracy, altitude, problem, attributes)]
 
 
 def read_osmand(message: Message) -> list[Report]:
@@ -100,7 +115,7 @@ def read_osmand(message: Message) -> list[Report]:
     if message.body.lstrip().startswith(b"{"):
         return _read_osmand_json(_parse(message.body), fields)
     if message.body:
-        fields = {**fields, **dict(parse_qsl(message.body.decode(errors="replace")))}
+        fields = fields | read_form(message.body)
     name = fields.get("id") or fields.get("deviceid") or fields.get("device_id")
     lat, lon = fields.get("lat"), fields.get("lon")
     if "location" in fields:
@@ -113,7 +128,7 @@ def read_osmand(message: Message) -> list[Report]:
     return [Report(name, when, lat, lon, *measures, problem, _usual_in(fields))]
 
 
-def _read_osmand_json(document: Any, query: Mapping[str, str]) -> list[Report]:
+def _read_osmand_json(document: Any, query: dict[str, str]) -> list[Report]:
     if document is None:
         return _unreadable("valid JSON")
     name = _get(document, "device_id") or query.get("id")

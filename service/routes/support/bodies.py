@@ -2,11 +2,12 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
-from contextlib import AbstractAsyncContextManager
-from typing import TypeVar
+from contextlib import AbstractAsyncContextManager, closing
+from typing import TypeVar, cast
 
 from fastapi import Request
 from starlette.requests import ClientDisconnect
+from starlette.types import Message, Receive
 
 from ...access.uploads import PATIENCE_SECONDS, SMALL_BODY_BYTES, too_slow
 from ...errors import MalformedInputError, TooLargeError
@@ -49,18 +50,35 @@ async def small_body(request: Request, most: int) -> bytes | None:
         return None
     if not length:
         return b""
-    parts, has_more = [], True
+    # It has nearly always arrived by now, and then needs no timer, which would cost much.
+    message = _arrived(request.receive)
+    messages = [message] if message else []
+    if not message or message.get("more_body"):
+        messages += await _rest_of_body(request.receive)
+    if messages[-1]["type"] == "http.disconnect":
+        raise MalformedInputError(_CUT_OFF)
+    return b"".join([each["body"] for each in messages])
+
+
+def _arrived(receive: Receive) -> Message | None:
+    """The next message, unless that would take waiting."""
+    with closing(receive().__await__()) as steps:
+        try:
+            next(steps)
+        except StopIteration as done:
+            return cast(Message, done.value)
+    return None
+
+
+async def _rest_of_body(receive: Receive) -> list[Message]:
     try:
         async with asyncio.timeout(PATIENCE_SECONDS):
-            while has_more:
-                message = await request.receive()
-                if message["type"] == "http.disconnect":
-                    raise MalformedInputError(_CUT_OFF)
-                parts.append(message["body"])
-                has_more = message.get("more_body", False)
+            messages = [await receive()]
+            while messages[-1].get("more_body"):
+                messages.append(await receive())
     except TimeoutError:
         raise too_slow() from None
-    return b"".join(parts)
+    return messages
 
 
 async def parsed(runtime: Runtime, body: bytes, parse: Callable[[], _T]) -> _T:

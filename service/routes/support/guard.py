@@ -82,8 +82,8 @@ class GuardedRoute(APIRoute):
         rephrase: _Rephrase | None = getattr(self.endpoint, "rephrase", None)
         takes_key_in_query = self.from_trackers or "key" in known
 
-        async def answer(attempt: Callable[[], Awaitable[Response]]) -> Response:
-            return await (until_not_overtaken(attempt) if rights == ("read",) else attempt())
+        def answer(attempt: Callable[[], Awaitable[Response]]) -> Awaitable[Response]:
+            return until_not_overtaken(attempt) if rights == ("read",) else attempt()
 
         async def check_and_handle(request: Request) -> Response:
             if rights:
