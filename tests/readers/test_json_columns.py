@@ -5,6 +5,7 @@ import msgspec
 import numpy as np
 import pytest
 
+from service.errors import ServiceError
 from service.model.names import Names
 from service.readers.formats.json_batch import read_json_batch
 from service.readers.formats.json_columns import plain_numbers, plain_texts
@@ -59,6 +60,37 @@ def test_columns_read_alike_however_they_are_written(style):
     assert list(batch.ids) == ids
     assert batch.points[:, 0].tolist() == columns["x"]
     assert batch.rejections.usable().tolist() == [0, 1, 3, 4]
+
+
+def outcome(body):
+    try:
+        batch = read_json_batch(body, "planar")
+    except ServiceError as error:
+        return str(error)
+    return list(batch.ids), batch.times.tolist(), batch.points.tobytes(), batch.attributes
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        b'{"id":["a","b"],"time":[10,0],"x":[0.5,-12.25],"y":[0,7]}',
+        b' { "x": [1, 2], "name": ["p", null], "id": ["a", "b"],\n"time": [1, 2], "y": [3, 4] } ',
+        b'{"id":["a"],"x":[5],"time":[1],"x":[2],"y":[3],"other":[4]}',
+        b'{"id":["a"],"x":[5],"time":[1],"x":[2],"y":[3]}',
+        b'{"positions":[{"id":"a","time":1,"x":2,"y":3}]}',
+    ],
+)
+def test_a_damaged_body_is_read_or_refused_as_by_the_parser_alone(body, monkeypatch):
+    dice, bodies = random.Random(1), [body]
+    for _ in range(4000):
+        at = dice.randrange(len(body))
+        noise = bytes(dice.choices(b'[]{},:"\\-.01e \t\x0b\x01\xff', k=dice.randrange(3)))
+        bodies.append(body[:at] + noise + body[at + dice.randrange(3) :])
+    quickly = list(map(outcome, bodies))
+    assert 100 < sum(isinstance(each, tuple) for each in quickly) < 3000
+    monkeypatch.setattr("service.readers.formats.json_batch._read_quickly", lambda *_: None)
+    for damaged, found in zip(bodies, quickly, strict=True):
+        assert found == outcome(damaged), damaged
 
 
 def test_ids_get_their_codes_in_any_order():

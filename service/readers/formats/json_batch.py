@@ -17,7 +17,7 @@ from ...errors import InvalidInputError, MalformedInputError
 from ...model.batch import MEASURES, USUAL_KEYS, Batch
 from ...model.coordinates import AXES
 from ..values import Column, pack_numbers, to_attribute_columns, to_batch
-from .json_columns import plain_numbers, plain_texts
+from .json_columns import plain_lists, plain_numbers, plain_texts
 
 _OPTIONAL = (*MEASURES, "attributes", *USUAL_KEYS)
 
@@ -107,7 +107,7 @@ def _with_attributes(batch: Batch, fields: dict[str, Any]) -> Batch:
 def _read_quickly(body: bytes, names: tuple[str, ...]) -> tuple[list[Column], Any] | None:
     """A well-formed batch and its attributes. Between columns, other threads get a turn."""
     try:
-        fields = _FIELDS.decode(body)
+        fields = plain_lists(body, {"positions", *names, *_OPTIONAL}) or _FIELDS.decode(body)
         if fields.keys() == {"positions"}:
             rows, stated = _read_rows_quickly(fields["positions"])
             names_given, times, *axes = (list(map(attrgetter(name), rows)) for name in names)
