@@ -119,7 +119,7 @@ def create_app(config: Config | None = None) -> FastAPI:
         openapi_tags=[{"name": name} for name in _SECTIONS],
         redoc_url=None,
         redirect_slashes=False,
-        # Its traces would have each query, which can hold a key or a position.
+        # FastAPI's traces would have each query, which can hold a key or a position.
         telemetry={"tracing": False, "metrics": False, "logs": False},
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,

@@ -52,9 +52,10 @@ class Spans(NamedTuple):
 
 @subroutine
 def find_spans(grid: Grid, first: int, stop: int, limit: int, above: int, spans: Spans) -> int:
-    """List those that have a slot before `limit`, and count them. `above` is a later slot's.
+    """List the block's spans that begin before `limit` and are not empty. Gives their number.
 
-    Their masks still reach beyond their ends.
+    The search of the lines above goes back from the slot `above`. The masks still reach beyond the
+    spans' ends.
     """
     cells = grid.cells
     # Each search starts from the result of three slots ago, so it need not wait for the last.

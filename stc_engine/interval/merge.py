@@ -41,7 +41,7 @@ def merge(grid: Grid, roots: Slots | None = None) -> Slots:
         link(first, stop, stop, has_parts=roots is not None)
 
     ranges = shares(count, SMALLEST_SHARE, multiple=LANES)
-    # Each thread touches only its own slots and runs. The links across a seam come afterwards.
+    # Each thread changes only its own slots and runs. The links across a seam come afterwards.
     in_parallel(link_share, ranges)
     for seam, _ in ranges[1:]:
         first = int(np.searchsorted(grid.cells, grid.cells[seam] - grid.stride - 1))

@@ -65,7 +65,7 @@ def _survey(start: Matrix, end: Matrix, sample: Matrix, origin: Floats) -> tuple
 
 @inlined
 def _nth_smallest(values: Floats, n: int) -> float:
-    """From 0. This is quadratic, which for a few values is quicker than to sort."""
+    """`n` counts from 0. This is quadratic, which for a few values is quicker than a sort."""
     found = -np.inf
     for value in values:
         smaller = 0

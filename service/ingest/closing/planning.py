@@ -52,7 +52,7 @@ class Step(NamedTuple):
     commit: Commit
     intervals: int
     goes_ahead: bool = False
-    """It has only positions, and the next step need not wait for its commit."""
+    """It has only positions, or also the first chapter's start. The next step need not wait."""
 
 
 @dataclass(eq=False)
@@ -102,7 +102,7 @@ class Closing:
         # These advance with each step.
         self._progress, self._contents = state.progress, contents
         self._sent_ahead = 0
-        """The size of the positions that went ahead of this step."""
+        """The size of the commit that went ahead of this step."""
         # The stream's first chapter may go ahead too. By this name, another try overwrites it.
         commit, chapters = Commit.after(state, "progress"), list(contents.chapters[-1:])
         self._writer = ChapterWriter(commit, chapters, first_name=state.incarnation)

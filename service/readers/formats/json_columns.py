@@ -1,7 +1,7 @@
 """The usual columns of a JSON batch, read with no Python object for each value.
 
-Each function gives None for any but the plainest JSON, and so also for what is malformed. That is
-then left to the JSON parser.
+Each function gives None for any but the plainest JSON, which is then left to the JSON parser. No
+malformed list gets past `plain_texts` or `plain_numbers`.
 """
 
 import re
@@ -57,7 +57,7 @@ def plain_numbers(column: msgspec.Raw, count: int) -> Floats | None:
 
 
 def _bytes_of(column: msgspec.Raw) -> Bytes:
-    """They end in `]`, which stops every loop over them. What ends otherwise is no list."""
+    """They end in `]`, which stops the loops over digits and white space. Other text is no list."""
     data = np.frombuffer(column, np.uint8)
     return data.copy() if len(data) and data[-1] == _CLOSE else np.array([_CLOSE], np.uint8)
 
@@ -78,6 +78,7 @@ def _next_value(data: Bytes, at: int, separator: int) -> int:
 
 @kernel
 def _find_texts(data: Bytes, starts: Ints, stops: Ints) -> bool:
+    """`data` must have two quotes for each of the `starts`, so that each string ends."""
     at = 0
     for row in range(len(starts)):
         at = _next_value(data, at, _COMMA if row else _OPEN)

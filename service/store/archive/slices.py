@@ -74,7 +74,7 @@ def by_interval(deviations: Iterable[Deviation]) -> list[list[Deviation]]:
 
 
 def to_interpolate(fixes: Fixes, catalog: Catalog) -> Fixes:
-    """A slice's fixes as Cartesian ones. None, if they span too little time to give a segment."""
+    """A slice's fixes as Cartesian ones. It is empty if they span too little time for a segment."""
     if len(fixes.times) and np.ptp(fixes.times) < catalog.length:
         fixes = Fixes.none()
     return to_cartesian(fixes, catalog.coordinates)
