@@ -113,4 +113,5 @@ def test_memory_does_not_grow_with_a_files_length(tmp_path, monkeypatch):
         return most
 
     peak(10)
-    assert peak(2400) < 1.3 * peak(300)
+    # The thread that reads ahead adds up to a third, by chance. Keeping the fixes would add 300%.
+    assert peak(2400) < 1.6 * peak(300)
