@@ -123,6 +123,7 @@ def million(size=1_000_000, rounds=45, retention=200, archived=0, **variables):
     """
     with running_service(**variables) as service:
         feed, times, peak = Feed(service, size, retention_seconds=retention), [], 0
+        undisturbed = []
         for _ in range(rounds):
             columns = feed.columns()
             parts = [
@@ -130,11 +131,15 @@ def million(size=1_000_000, rounds=45, retention=200, archived=0, **variables):
                 for at in range(0, size, 100_000)
             ]
             bodies = list(map(msgspec.json.encode, parts))
+            before = service.redis.info("persistence")
             began = time.perf_counter()
             for body in bodies:
                 feed.post(body, flush=False)
             eventually(lambda: not feed.stream.get()["waiting_for"].startswith("nothing"), 120)
             times.append(time.perf_counter() - began)
+            rewrites = service.redis.info("persistence")["aof_rewrites"] - before["aof_rewrites"]
+            if not (rewrites or before["aof_rewrite_in_progress"]):
+                undisturbed.append(times[-1])
             peak = max(peak, peak_resident_bytes(service))
         read = timed(lambda: feed.stream.raw("/clusters").raise_for_status())
         eventually(lambda: intervals_archived(feed.stream.get()) >= archived, 300)
@@ -143,6 +148,8 @@ def million(size=1_000_000, rounds=45, retention=200, archived=0, **variables):
     header = ["median per interval", "the slowest", "first read of /clusters", "peak memory"]
     slowest = ", ".join(f"{ms(times[at])} (no. {at + 1})" for at in np.argsort(times)[:-4:-1])
     row = [ms(median(times)), slowest, ms(read), f"{peak / 1e6:,.0f} MB"]
+    header += ["intervals in which the store does not rewrite its file", "their slowest"]
+    row += [str(len(undisturbed)), ms(max(undisturbed))]
     if intervals := intervals_archived(status):
         header += ["intervals archived", "bytes per fix"]
         row += [str(intervals), f"{status['archive_bytes'] / intervals / size:.0f}"]
