@@ -1,6 +1,7 @@
 """Files in bounded memory give what they give when all is held at once."""
 
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
 
 import numpy as np
@@ -94,7 +95,17 @@ def test_any_order_gives_the_segments_counts_and_attributes_of_the_whole(tmp_pat
     assert routes == fleet.names.attributes.describe(*fleet.fixes[:2])
 
 
+class InTurn(ThreadPoolExecutor):
+    """Finishes each job before its caller goes on, so that chance has no part in a peak."""
+
+    def submit(self, *job):
+        future = super().submit(*job)
+        wait([future])
+        return future
+
+
 def test_memory_does_not_grow_with_a_files_length(tmp_path, monkeypatch):
+    monkeypatch.setattr("service.model.ahead.ThreadPoolExecutor", InTurn)
     monkeypatch.setattr("service.analysis.sampling._MOST_STEPS", 1000)
     monkeypatch.setattr(recording, "ROWS_AT_ONCE", 3000)
     monkeypatch.setattr(spool, "_MARK_EVERY", 256)
@@ -113,5 +124,4 @@ def test_memory_does_not_grow_with_a_files_length(tmp_path, monkeypatch):
         return most
 
     peak(10)
-    # The thread that reads ahead adds up to a third, by chance. Keeping the fixes would add 300%.
-    assert peak(2400) < 1.6 * peak(300)
+    assert peak(2400) < 1.3 * peak(300)
