@@ -42,7 +42,8 @@ def _cluster_open(
         return None
     settled = NO_TIME if progress.closed is None else progress.closed * timing.length
     needed = (each.take(each.times >= history.state.needed_since) for each in shards)
-    parts = ((fixes, find_jumps(fixes, settings, settled, jumps.unpack())) for fixes in needed)
+    known = jumps.unpack()
+    parts = ((fixes, find_jumps(fixes, settings, settled, known)) for fixes in needed)
     stop = timing.boundary_before(reach)
     first = max(stop - _MOST_INTERVALS, NO_TIME if progress.closed is None else progress.closed)
     intervals = list(segments_from(parts, settings, first, stop))

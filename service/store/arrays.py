@@ -51,7 +51,7 @@ NO_NUMBERS = Packed(0, 1, b"")
 
 
 def pack_points(points: Matrix) -> bytes:
-    return points.astype("<f8", copy=False).tobytes()
+    return view_points(points).tobytes()
 
 
 def view_points(points: Matrix) -> memoryview:

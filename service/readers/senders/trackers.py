@@ -68,8 +68,7 @@ def stated(**attributes: Any) -> dict[str, Any] | None:
 
 def _usual_in(*sources: Any) -> dict[str, Any] | None:
     """`name`, `type` and `route`, from the last of the sources that has each."""
-    usable = [each for each in sources if isinstance(each, dict)]
-    found = {key: each[key] for each in usable for key in USUAL_KEYS if key in each}
+    found = {key: each[key] for each in map(_fields, sources) for key in USUAL_KEYS if key in each}
     return stated(**found) if found else None
 
 
@@ -82,7 +81,7 @@ def _parse(body: bytes) -> Any:
 
 def _get(document: Any, *path: str) -> Any:
     for name in path:
-        document = document.get(name) if isinstance(document, dict) else None
+        document = _fields(document).get(name)
     return document
 
 
