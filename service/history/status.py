@@ -4,8 +4,8 @@ from api_schemas import REASONS, Reason
 
 from ..ingest.clock.moving import read_clock
 from ..ingest.kept_warnings import current_warnings
+from ..ingest.revising.reviser import next_revision
 from ..ingest.stalls import ACTIVITIES, Stalls
-from ..ingest.upkeep.caretaker import next_revision
 from ..model.times import SECOND, format_time, now
 from ..model.warnings.texts import BY_GRAVITY, data_warning, describe_warnings
 from ..results.documents import Document

@@ -19,7 +19,8 @@ from .archiving.deleting import FileDeleter
 from .clock.moving import due_boundary, is_idle
 from .closing.closer import is_behind
 from .closing.planning import is_trim_due
-from .upkeep.caretaker import is_revision_due, may_need_archiving, next_revision
+from .revising.reviser import is_revision_due, next_revision
+from .upkeep.caretaker import may_need_archiving
 from .workers import Workers
 
 _TICK_SECONDS = 0.2

@@ -11,6 +11,7 @@ from stc_engine.geometry import Fixes
 from ..model.attributes.table import KeyChanges
 from ..model.settings import StreamSettings
 from ..model.times import SECOND, now
+from .archive.shelf import Shelf
 from .arrays import pack_points
 from .attributes import StoredChanges
 from .chapters import Chapter, Volume
@@ -26,7 +27,6 @@ from .layout import (
     Progress,
     Rejected,
     Revised,
-    Shelf,
     Upkeep,
     chapter_keys,
     encode,

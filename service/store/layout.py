@@ -3,9 +3,9 @@
 A change here needs a `FORMAT` above `RELEASED_FORMAT`, and older data must still open: through a
 field's default, or else through `migrations`.
 
-Records are MessagePack; more are in `fixes`, `chapters` and `packed`. Times are epoch microseconds.
-An `array_like` record is stored by the order of its fields, and any other by their names. To rename
-such a field, keep its stored name with `msgspec.field(name=...)`.
+Records are MessagePack; more are in `fixes`, `chapters`, `packed` and `archive`. Times are epoch
+microseconds. An `array_like` record is stored by the order of its fields, and any other by their
+names. To rename such a field, keep its stored name with `msgspec.field(name=...)`.
 An object is stored as its *code*, its place in the stream's table of names.
 """
 
@@ -17,8 +17,8 @@ from api_schemas import Reason
 
 from .chapters import Chapter
 
-FORMAT = 2
-RELEASED_FORMAT = 1
+FORMAT = 3
+RELEASED_FORMAT = 2
 """Raise it to `FORMAT` with each release. Formats up to it never change again."""
 STREAM_NAMES = "stc:streams"
 """A sorted set. A name may outlast its stream, but no stream lacks its name."""
@@ -285,33 +285,6 @@ class Upkeep(msgspec.Struct, frozen=True):
     """Why the last try at it failed."""
     rest_until: int = 0
     """By the server's clock, late fixes are only gathered until then."""
-
-
-class Shelf(msgspec.Struct, frozen=True):
-    """A stream's part of the archive."""
-
-    owner: str = ""
-    """The name of its folders, which no other stream of the same name has."""
-    serial: int = 0
-    """How often the volumes have changed."""
-    until: int | None = None
-    """Where the last volume ends."""
-    size: int = 0
-    retired: tuple[str, ...] = ()
-    """Volumes whose files are still to be deleted. No other file that is in its place ever is."""
-    is_unsettled: bool = False
-    """Files may be there that are not listed, or listed and not yet in their place."""
-    error: str | None = None
-    rest_until: int = 0
-
-
-class Deletion(msgspec.Struct, frozen=True, array_like=True):
-    """A stream whose files are still to be deleted."""
-
-    stream: str
-    owner: str
-    has_files: bool
-    """Some were listed, and no service has found them since."""
 
 
 class Alert(msgspec.Struct, frozen=True):

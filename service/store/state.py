@@ -8,7 +8,8 @@ from ..errors import DataLostError, MigratingError, StoredFormatError
 from ..model.settings import StreamSettings
 from ..model.times import parse_time
 from ..model.timing import Timing
-from .layout import BEGINNING, FORMAT, Guard, Intake, Progress, Shelf, Upkeep, decode, key_of
+from .archive.shelf import Shelf
+from .layout import BEGINNING, FORMAT, Guard, Intake, Progress, Upkeep, decode, key_of
 
 STATE_FIELDS = (
     *("format", "incarnation", "settings"),
@@ -114,10 +115,13 @@ def check_format(what: str, version: int) -> None:
 
 
 def is_readable(fields: list[bytes]) -> bool:
-    """Whether `STATE_FIELDS` are of a stream in today's format. Migrating ends with upkeep."""
+    """Tell whether `STATE_FIELDS` are of a stream that needs no migration.
+
+    Only format 1 needs one, whose last step stores `upkeep`. Later formats only add fields.
+    """
     return (
         fields[0] is not None
-        and int(fields[0]) == FORMAT
+        and int(fields[0]) <= FORMAT
         and fields[STATE_FIELDS.index("upkeep")] is not None
     )
 

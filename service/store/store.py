@@ -17,6 +17,7 @@ from ..errors import (
 )
 from ..model.settings import StreamSettings
 from ..model.times import SECOND, now
+from .archive.shelf import Deletion
 from .chapters import Chapter, Contents, Volume
 from .commits import ALWAYS_ALLOWED_BYTES, STAGED_BYTES, Argument, Commit
 from .layout import (
@@ -32,7 +33,6 @@ from .layout import (
     STREAM_NAMES,
     Answer,
     ApiKey,
-    Deletion,
     Hook,
     Intake,
     Keys,

@@ -7,10 +7,11 @@ from msgspec.structs import replace
 
 from stc_engine.kernels import Ints
 
+from .archive.shelf import Shelf
 from .arrays import Packed
 from .chapters import CHAPTER_INTERVALS, Chapter, Contents
 from .commits import Commit, new_token
-from .layout import BEGINNING, END, Progress, Shelf
+from .layout import BEGINNING, END, Progress
 from .packed import Checkpoint, EndedConvoys, Members, PackedEvents, Positions, Record, field_of
 
 _ID_RANGES = 8

@@ -21,6 +21,7 @@ import redis
 from service.server import open_store
 from service.simulator import SETTINGS, simulate_city
 from service.store import migrations
+from service.store.archive.shelf import Shelf
 from service.store.archive.slices import Catalog
 from service.store.convoy_columns import CHECKPOINT, ENDED_CONVOYS
 from service.store.layout import (
@@ -34,7 +35,6 @@ from service.store.layout import (
     Intake,
     Progress,
     Revised,
-    Shelf,
     Upkeep,
     Work,
 )

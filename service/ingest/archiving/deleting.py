@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from ...errors import ArchiveUnavailableError, NotFoundError
 from ...model.times import SECOND, now
 from ...store.archive.reading import Archive
-from ...store.layout import Deletion
+from ...store.archive.shelf import Deletion
 from ...store.state import StreamState
 from ...store.store import Store
 

@@ -1,1 +1,1 @@
-"""Deriving closed intervals again from the kept fixes. Start at `revision`."""
+"""Deriving closed intervals again from the kept fixes. Start at `reviser`."""

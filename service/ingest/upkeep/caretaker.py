@@ -13,13 +13,12 @@ from ...errors import (
     NotFoundError,
     OvertakenError,
     ServiceError,
-    StoreFullError,
 )
 from ...model.times import SECOND, now
 from ...process import release_memory
 from ...store.chapters import CHAPTER_INTERVALS
 from ...store.commits import Commit
-from ...store.layout import BEGINNING, Keys, Upkeep
+from ...store.layout import BEGINNING, Keys
 from ...store.server.leases import LEASE_SECONDS, lease
 from ...store.state import StreamState
 from ...tasks import start_shared
@@ -27,34 +26,15 @@ from ..archiving.archivist import Archivist
 from ..archiving.planning import Rewrite
 from ..attributes.editing import has_many_entries, join_entries
 from ..closing.closer import Closer
-from ..mirror import Mirror
-from ..revising.revision import Revision
+from ..revising.reviser import Reviser, is_revision_due, next_revision
 from ..stream import StreamHandle
-from .erasing import finish_erasing
 from .filing import drop_old_blocks, entries_to_file, file_entries
 from .sweeping import sweep, sweep_is_due
 
 _POLL_SECONDS = 0.2
 _TURN_SECONDS = 2
-_REST_AFTER_FAILURE, _REST_AFTER_FULL_STORE = 5 * SECOND, 60 * SECOND
+_REST_AFTER_FAILURE = 5 * SECOND
 _log = logging.getLogger("stc")
-
-
-def next_revision(state: StreamState) -> int | None:
-    """The number of the last revision that is to be done, if any is."""
-    intake = state.intake
-    if intake.waiting and (state.settings.late == "revise" or intake.waiting.cause != "late"):
-        return intake.revisions + 1
-    return intake.revisions if intake.working else None
-
-
-def is_revision_due(state: StreamState) -> bool:
-    """Late fixes are gathered during a rest. Only a failure makes a request wait."""
-    if next_revision(state) is None:
-        return False
-    work = state.intake.working or state.intake.waiting
-    is_asked_for = work is not None and work.cause != "late" and state.upkeep.error is None
-    return is_asked_for or now() >= state.upkeep.rest_until
 
 
 def may_need_archiving(state: StreamState, hot: int) -> bool:
@@ -70,10 +50,11 @@ class Caretaker:
     """Any process may do this. One revises at a time, and a stale one's commits are refused."""
 
     def __init__(self, stream: StreamHandle, turns: asyncio.Lock) -> None:
-        self._stream, self._store, self._turns = stream, stream.store, turns
+        self._stream, self._store = stream, stream.store
         self.closer = Closer(stream, self.tidy_up)
         archive = stream.store.archive
         self._archivist = Archivist(stream, archive, self.closer.lock) if archive else None
+        self._reviser = Reviser(stream, self.closer, self._archivist, turns)
         self._is_untidy = False
         self._has_seen_files = False
         self._waiters = 0
@@ -155,7 +136,7 @@ class Caretaker:
             if is_held:
                 await self._tidy()
                 with suppress(OvertakenError):
-                    await self._revise()
+                    await self._reviser.run()
                     self._is_untidy = True
                     return True
         return False
@@ -215,64 +196,6 @@ class Caretaker:
         detail = str(error) if is_known else "The service's log says why."
         commit.set_shelf(replace(state.shelf, error=detail, rest_until=now() + _REST_AFTER_FAILURE))
         await self._store.commit(commit)
-
-    async def _revise(self) -> None:
-        state, token = await self._begin()
-        if state.intake.working is None:
-            return
-        revision = Revision(self._stream, self.closer, self._turns, state, token)
-        try:
-            if state.progress.revised < state.intake.revisions:
-                await self.closer.catch_up()
-                await revision.run()
-            if state.intake.working.erased:
-                await finish_erasing(self._stream, self._archivist, revision.token)
-        except Exception as error:
-            with suppress(ServiceError):
-                await self._store.free_drafts(state.name, revision.drafts)
-                await self._note_failure(revision.token, error)
-            raise
-
-    async def _begin(self) -> tuple[StreamState, str]:
-        """Take up the revision that was begun, or else the next. Gives its state and token."""
-        begun: list[tuple[StreamState, str]] = []
-
-        async def plan(mirror: Mirror) -> Commit:
-            state, intake = mirror.state, mirror.state.intake
-            if intake.working is None and next_revision(state):
-                number = intake.revisions + 1
-                intake = replace(intake, working=intake.waiting, waiting=None, revisions=number)
-            commit = Commit.after(state, "intake", "upkeep", "shelf")
-            commit.set_intake(intake)
-            commit.set_upkeep(Upkeep())
-            for chapter in await self._store.unused_chapters(state.name, readable_too=False):
-                commit.drop_chapter(chapter)
-            begun.append((state._replace(intake=intake), commit.token))
-            return commit
-
-        await self._stream.change(plan)
-        return begun[-1]
-
-    async def _note_failure(self, token: str, error: Exception) -> None:
-        """Settings whose results do not fit are given up, or the store would fill again."""
-        is_full = isinstance(error, StoreFullError)
-        detail = str(error) if isinstance(error, ServiceError) else "The service's log says why."
-        rest = _REST_AFTER_FULL_STORE if is_full else _REST_AFTER_FAILURE
-
-        async def plan(mirror: Mirror) -> Commit | None:
-            state, work = mirror.state, mirror.state.intake.working
-            is_taken_over = isinstance(error, OvertakenError) and state.upkeep_token != token
-            if is_taken_over or work is None:
-                return None
-            commit = Commit.after(state, "intake", "upkeep").also_when_full()
-            if is_full and work.settings:
-                work = replace(work, settings={}, error=detail)
-                commit.set_intake(replace(state.intake, working=work))
-            else:
-                commit.set_upkeep(Upkeep(error=detail, rest_until=now() + rest))
-            return commit
-
-        await self._stream.change(plan)
 
     @asynccontextmanager
     async def _lease(self) -> AsyncIterator[bool]:

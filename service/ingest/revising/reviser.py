@@ -1,0 +1,105 @@
+"""Taking up a stream's next revision, carrying it out, and noting its failure."""
+
+import asyncio
+from contextlib import suppress
+
+from msgspec.structs import replace
+
+from ...errors import OvertakenError, ServiceError, StoreFullError
+from ...model.times import SECOND, now
+from ...store.commits import Commit
+from ...store.layout import Upkeep
+from ...store.state import StreamState
+from ..archiving.archivist import Archivist
+from ..closing.closer import Closer
+from ..mirror import Mirror
+from ..stream import StreamHandle
+from ..upkeep.erasing import finish_erasing
+from .revision import Revision
+
+_REST_AFTER_FAILURE, _REST_AFTER_FULL_STORE = 5 * SECOND, 60 * SECOND
+
+
+def next_revision(state: StreamState) -> int | None:
+    """The number of the last revision that is to be done, if any is."""
+    intake = state.intake
+    if intake.waiting and (state.settings.late == "revise" or intake.waiting.cause != "late"):
+        return intake.revisions + 1
+    return intake.revisions if intake.working else None
+
+
+def is_revision_due(state: StreamState) -> bool:
+    """Late fixes are gathered during a rest. Only a failure makes a request wait."""
+    if next_revision(state) is None:
+        return False
+    work = state.intake.working or state.intake.waiting
+    is_asked_for = work is not None and work.cause != "late" and state.upkeep.error is None
+    return is_asked_for or now() >= state.upkeep.rest_until
+
+
+class Reviser:
+    """Runs revisions for the holder of the stream's lease."""
+
+    def __init__(
+        self, stream: StreamHandle, closer: Closer, archivist: Archivist | None, turns: asyncio.Lock
+    ) -> None:
+        self._stream, self._store, self._closer = stream, stream.store, closer
+        self._archivist, self._turns = archivist, turns
+
+    async def run(self) -> None:
+        state, token = await self._begin()
+        if state.intake.working is None:
+            return
+        revision = Revision(self._stream, self._closer, self._turns, state, token)
+        try:
+            if state.progress.revised < state.intake.revisions:
+                await self._closer.catch_up()
+                await revision.run()
+            if state.intake.working.erased:
+                await finish_erasing(self._stream, self._archivist, revision.token)
+        except Exception as error:
+            with suppress(ServiceError):
+                await self._store.free_drafts(state.name, revision.drafts)
+                await self._note_failure(revision.token, error)
+            raise
+
+    async def _begin(self) -> tuple[StreamState, str]:
+        """Take up the revision that was begun, or else the next. Gives its state and token."""
+        begun: list[tuple[StreamState, str]] = []
+
+        async def plan(mirror: Mirror) -> Commit:
+            state, intake = mirror.state, mirror.state.intake
+            if intake.working is None and next_revision(state):
+                number = intake.revisions + 1
+                intake = replace(intake, working=intake.waiting, waiting=None, revisions=number)
+            commit = Commit.after(state, "intake", "upkeep", "shelf")
+            commit.set_intake(intake)
+            commit.set_upkeep(Upkeep())
+            for chapter in await self._store.unused_chapters(state.name, readable_too=False):
+                commit.drop_chapter(chapter)
+            begun.append((state._replace(intake=intake), commit.token))
+            return commit
+
+        await self._stream.change(plan)
+        return begun[-1]
+
+    async def _note_failure(self, token: str, error: Exception) -> None:
+        """Settings whose results do not fit are given up, or the store would fill again."""
+        is_full = isinstance(error, StoreFullError)
+        detail = str(error) if isinstance(error, ServiceError) else "The service's log says why."
+        rest = _REST_AFTER_FULL_STORE if is_full else _REST_AFTER_FAILURE
+
+        async def plan(mirror: Mirror) -> Commit | None:
+            state, work = mirror.state, mirror.state.intake.working
+            is_taken_over = isinstance(error, OvertakenError) and state.upkeep_token != token
+            if is_taken_over or work is None:
+                return None
+            commit = Commit.after(state, "intake", "upkeep").also_when_full()
+            if is_full and work.settings:
+                work = replace(work, settings={}, error=detail)
+                commit.set_intake(replace(state.intake, working=work))
+            else:
+                commit.set_upkeep(Upkeep(error=detail, rest_until=now() + rest))
+            return commit
+
+        await self._stream.change(plan)
