@@ -83,11 +83,15 @@ class Archivist:
         async with self._stream.heavy_work(state):
             yield
 
-    async def erase(self, codes: Sequence[int]) -> None:
-        """After a revision without these objects, write anew what still mentions them."""
+    async def erase(self, codes: Sequence[int], *, until: int = END) -> None:
+        """Rewrite the volumes that end by `until` and still mention these objects.
+
+        A revision must have derived those volumes' results without the objects.
+        """
         while True:
             records, names = await self._stream.view()
-            for place, volume in enumerate(records.contents.volumes):
+            ended = [volume for volume in records.contents.volumes if volume.until <= until]
+            for place, volume in enumerate(ended):
                 mentioned = await records.from_archive(volume.name, lambda a, it: a.codes(it))
                 if np.isin(codes, mentioned).any():
                     places = place, place + 1
