@@ -1,11 +1,13 @@
 """How the warnings of a stream's batches add up, and when they lapse."""
 
+import math
+
 from api_schemas import Settings
 
 from ..model.times import SECOND
 from ..model.warnings.findings import Findings
 from ..model.warnings.texts import describe_warnings
-from ..store.layout import StoredWarning
+from ..store.layout import Intake, StoredWarning, Work
 
 _REMEMBERED = 3600 * SECOND
 
@@ -28,4 +30,17 @@ def add_warnings(
             warnings[each["code"]] = StoredWarning(
                 finding.objects, finding.total, each["detail"], now, each.get("settings", {})
             )
+    return warnings
+
+
+def warnings_after_revision(
+    intake: Intake, work: Work, settings: Settings
+) -> dict[str, StoredWarning]:
+    """Drop the warnings whose cause the `work` has removed. `settings` are the new ones."""
+    warnings = dict(intake.warnings)
+    if work.fixes and not intake.waiting:
+        warnings.pop("late", None)
+    sparse = warnings.get("sparse")
+    if sparse and settings.max_gap_seconds >= sparse.settings.get("max_gap_seconds", math.inf):
+        del warnings["sparse"]
     return warnings

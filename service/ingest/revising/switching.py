@@ -19,6 +19,7 @@ from ...store.packed import Members, PackedEvents
 from ...store.state import StreamState
 from ...store.writing import change_volumes, trim, with_contents
 from ..closing.standing import Standing
+from ..kept_warnings import warnings_after_revision
 from .ids import IdPool
 from .job import Job
 from .stretch import Stretch
@@ -86,10 +87,7 @@ def plan_switch(job: Job, draft: Draft, state: StreamState, contents: Contents, 
 
 
 def _without_outdated_warnings(intake: Intake, job: Job) -> Intake:
-    outdated = {"sparse"} if job.changes_rules else set()
-    if job.work.fixes and not intake.waiting:
-        outdated.add("late")
-    warnings = {code: each for code, each in intake.warnings.items() if code not in outdated}
+    warnings = warnings_after_revision(intake, job.work, job.settings)
     return replace(intake, warnings=warnings)
 
 
