@@ -1,6 +1,7 @@
 """What is written to a volume is read back from it."""
 
 import numpy as np
+import pyarrow.parquet as pq
 
 from service.model.names import Names
 from service.model.settings import StreamSettings
@@ -37,3 +38,15 @@ def test_a_checkpoint_of_many_pieces_is_kept_whole_and_so_are_the_ids_that_only_
     )
     for name, array in arrays.items():
         np.testing.assert_array_equal(read.arrays[name], array)
+
+
+def test_the_fixes_have_only_encodings_that_spark_3_5_reads():
+    settings, names = StreamSettings.given(eps=5, interval_seconds=10), Names()
+    names.add(np.arange(1), ["a"])
+    fixes = Fixes(np.zeros(3, np.int64), np.arange(3), np.full((3, 2), 48.1))
+    builder = VolumeBuilder(settings, names, 0)
+    builder.add(Slice(None, fixes, Fixes.none(), [], {}, [], Ended.join([]), 0))
+
+    group = pq.read_metadata(builder.finish(10)[1]["fixes"]).row_group(0)
+    used = {each for n in range(group.num_columns) for each in group.column(n).encodings}
+    assert used == {"PLAIN", "RLE", "RLE_DICTIONARY", "DELTA_BINARY_PACKED"}

@@ -106,12 +106,12 @@ class VolumeBuilder:
             timing.length, timing.gap, settings.coordinates, [], NO_NUMBERS, [], []
         )
         self._blocks: list[Block] = []
-        encodings = {"time": "DELTA_BINARY_PACKED"} | dict.fromkeys(self._axes, "BYTE_STREAM_SPLIT")
         self._tables: dict[Kind, _Table] = {
             "fixes": _Table(
                 tables.fixes_to_table(Fixes.none(), False, self._axes, self._words),
                 use_dictionary=["id"],
-                column_encoding=encodings,
+                # Coordinates stay plain, since Spark 3.5 cannot read BYTE_STREAM_SPLIT.
+                column_encoding={"time": "DELTA_BINARY_PACKED"},
             ),
             "events": _Table(tables.events_to_table([], self._words)),
             "convoys": _Table(tables.convoys_to_table(Ended.join([]), self._words)),
