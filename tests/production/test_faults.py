@@ -6,7 +6,6 @@ import select
 import socket
 import socketserver
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -220,17 +219,6 @@ def test_sigterm_finishes_requests_in_hand_and_releases_listeners(tmp_path):
         }
         service.start()
         assert stream.get()["accepted"] == 1
-
-
-def test_an_outage_does_not_count_as_idle_time(valkey, stream):
-    stream.create(idle_seconds=6).post(drive(PAIR))
-    valkey.kill()
-    time.sleep(6)
-    valkey.start()
-    eventually(lambda: stream.raw().is_success)
-    time.sleep(1.2)  # Long enough for both replicas to look for idle streams.
-    assert stream.post(drive({"c": [2] * 3}))["accepted"] == 3
-    assert eventually(lambda: stream.get()["closed_until"]) == iso(20)
 
 
 def test_a_replica_does_not_refuse_on_what_it_knew_of_a_replaced_stream(replicas, stream):

@@ -146,7 +146,7 @@ def test_a_head_start_is_dropped_if_its_append_loses_to_another_replica(with_rep
     async def race(one, other):
         for step in range(6):
             await one.submit("s", in_step(step))
-            await asyncio.sleep(0.1)
+            await one.worker("s").closer.start()  # A closer that is still busy takes no head start.
         assert any(used)
         # The first replica does not know yet that these repeat other fixes of that time.
         repeats = in_step(6)

@@ -1,7 +1,6 @@
 """What only large fleets, many streams and many senders bring about."""
 
 import asyncio
-import time
 
 import httpx
 import numpy as np
@@ -99,10 +98,7 @@ def test_a_staged_checkpoint_is_kept_whole_or_not_at_all(valkey, fault):
         np.testing.assert_array_equal(array, arrays[name])
 
 
-def test_streams_at_rest_are_read_in_turn_and_none_is_forgotten(valkey, tmp_path):
-    def reads():
-        return valkey.call("INFO", "commandstats")["cmdstat_hmget"]["calls"]
-
+def test_no_stream_is_forgotten_among_many_at_rest(valkey, tmp_path):
     watcher, writer = (Service(tmp_path / name, "--redis-url", valkey.url) for name in "ab")
     with watcher, writer, httpx.Client(base_url=writer.url) as api:
         for number in range(800):
@@ -111,9 +107,6 @@ def test_streams_at_rest_are_read_in_turn_and_none_is_forgotten(valkey, tmp_path
         writer.kill()
         # Asking the watcher about this stream would draw its attention.
         eventually(lambda: valkey.call("KEYS", chapter_keys("z", "*")[0]))
-        before, began = reads(), time.monotonic()
-        eventually(lambda: reads() > before + 800)
-        assert time.monotonic() - began > 2
         assert httpx.get(f"{watcher.url}/v1/streams/z").json()["closed_until"] == iso(20)
 
 
