@@ -1,52 +1,54 @@
 """Data that a release has stored must open in every later one.
 
-`python -m tests.production.test_stored_format` writes the fixture of a new format. Those of
-released formats never change.
+`python -m tests.production.test_stored_format` writes the fixture of a new format. That of a
+released format was written by the release's own code, and never changes.
 """
 
 import asyncio
 import gzip
+import importlib
 import itertools
 import json
+import pkgutil
 import shutil
 import tempfile
-import time
 from contextlib import suppress
 from pathlib import Path
 
 import httpx
+import msgspec
 import pytest
 import redis
 
+from service import store as store_package
 from service.server import open_store
 from service.simulator import SETTINGS, simulate_city
 from service.store import migrations
-from service.store.archive.shelf import Shelf
-from service.store.archive.slices import Catalog
 from service.store.convoy_columns import CHECKPOINT, ENDED_CONVOYS
 from service.store.layout import (
+    API_KEYS,
+    DELETED,
     FORMAT,
     RELEASED_FORMAT,
-    Alert,
-    ApiKey,
-    Clock,
-    Failure,
-    Hook,
-    Intake,
-    Progress,
-    Revised,
-    Upkeep,
-    Work,
+    STREAM_NAMES,
+    Keys,
+    chapter_keys,
+    sort_key,
 )
+from service.store.packed import EVENT_CODES
 from service.store.server.connection import Connection
 from service.store.store import Store
 from stc_engine.convoys import ConvoyRules, ConvoyTracker
-from tests.processes import Service, eventually, free_port, stc
-from tests.streams import T0, Stream, members, problem
+from tests.delivery.receivers import Receiver, hook_status, put_hook
+from tests.processes import Service, eventually, stc
+from tests.streams import T0, Stream, drive, iso, members, problem
 
 FIXTURES = Path(__file__).parent / "formats"
 ROUTES = "", "/history", "/events", "/convoys", "/rejected", "/objects/van-1d", "/clusters/1"
 ADDED_ROUTES = "/positions", "/revisions", "/objects"
+BACKLOGS = {"plain": {}, "corrected": {"corrections": True}, "recent": {"corrections": True}}
+"""The hooks that are behind. The backlogs of the first two begin in the archive."""
+REVISED_FROM = 3700
 
 
 def read_everything(stream):
@@ -90,6 +92,48 @@ def test_a_stored_folder_opens_whole_and_carries_on(tmp_path, version):
         assert_holds(carry_on(Stream(api, "city"), known["batches"]), known["after"])
 
 
+def deliver_backlogs(stream, receiver):
+    """Point each hook at a receiver that works, and give the events that it then delivers."""
+    delivered = {}
+    for name, options in BACKLOGS.items():
+        receiver.calls.clear()
+        put_hook(stream, name, receiver.url, **options)
+        eventually(lambda name=name: hook_status(stream, name)["backlog"] == 0)
+        delivered[name] = receiver.events()
+    return delivered
+
+
+def unrevised(events):
+    return [event for event in events if event["time"] < iso(REVISED_FROM)]
+
+
+def drive_on(stream):
+    """Let the old convoy go further and then part, and give all results."""
+    stream.post(drive({"a": [0] * 60, "b": [1] * 10 + [900] * 50}, 4000), flush=True)
+    return list(stream.results())
+
+
+@pytest.mark.parametrize("version", range(2, FORMAT + 1))
+def test_stored_backlogs_are_delivered_and_an_old_convoy_goes_on(tmp_path, version):
+    shutil.copytree(FIXTURES / str(version) / "data", tmp_path / "data")
+    known = known_answers(version)
+    with (
+        Receiver() as receiver,
+        Service(tmp_path, "--webhook-host", receiver.host) as service,
+        httpx.Client(base_url=service.url, auth=("", known["key"]), timeout=60) as api,
+    ):
+        stream = Stream(api, "highway")
+        assert_holds(list(stream.results()), known["highway"]["before"])
+        delivered, expected = deliver_backlogs(stream, receiver), known["highway"]["delivered"]
+        assert_holds(delivered["recent"], expected["recent"])
+        # Release 2 gave these two the revised history in place of corrections, which was a fault.
+        for name in "plain", "corrected":
+            assert_holds(unrevised(delivered[name]), unrevised(expected[name]))
+        told = [(event["type"], event["objects"]) for event in delivered["corrected"]]
+        assert told.count(("convoy_started", ["e", "f"])) == 1
+        assert_holds(drive_on(stream), known["highway"]["after"])
+
+
 def test_a_backup_of_a_running_service_restores_and_a_newer_format_is_refused(tmp_path):
     with Service(tmp_path) as service, httpx.Client(base_url=service.url) as api:
         stream, _ = fill(api)
@@ -104,29 +148,48 @@ def test_a_backup_of_a_running_service_restores_and_a_newer_format_is_refused(tm
         assert read_everything(Stream(api, "city")) == expected
 
 
-def test_no_stored_name_changes():
-    """A field that was renamed would silently read as its default."""
-    records = Clock, Intake, Progress, Upkeep, Work, Revised, Shelf, Catalog, ApiKey
-    records += Alert, Failure, Hook
-    assert {record.__name__: " ".join(record.__struct_encode_fields__) for record in records} == {
-        "Clock": "vouched lag quorum awake is_young steady_since lone is_live front haste "
-        "waiting_since proven leapt_to complete",
-        "Intake": "position accepted rejected oldest newest heard clock sealed objects next_code "
-        "names_token sweeps objects_after_sweep swept_from answers warnings accepted_late chosen "
-        "waiting working revisions attribute_entries repeated_attributes",
-        "Progress": "closed kept_from fixes next_id next_convoy jumps first bytes_per_interval "
-        "reached intervals oldest chapter contents_token revised stand_ins_until",
-        "Upkeep": "share error rest_until",
-        "Work": "spans fixes cause settings erased error",
-        "Revised": "number cause span fixes settings error began finished",
-        "Shelf": "owner serial until size retired is_unsettled error rest_until",
-        "Catalog": "length gap coordinates ids codes blocks slices",
-        "ApiKey": "name rights streams created format",
-        "Alert": "url events objects where same bbox corrections",
-        "Failure": "kind detail time",
-        "Hook": "alert secret after length incarnation revised delivered last_delivery failures "
-        "last_failure next_try missed_until",
+def stored_records():
+    """Find every kind of record that the store declares."""
+    found = pkgutil.walk_packages(store_package.__path__, "service.store.")
+    return {
+        name: kind
+        for module in found
+        for name, kind in vars(importlib.import_module(module.name)).items()
+        if isinstance(kind, type(msgspec.Struct)) and kind.__module__ == module.name
+        if not name.startswith("_")
     }
+
+
+def stored_names():
+    """List the fields of each record in their order, and the other names that are stored."""
+    return {
+        "records": {
+            name: [field.encode_name for field in msgspec.structs.fields(kind)]
+            for name, kind in stored_records().items()
+        },
+        "others": {
+            "keys": [*Keys.of("s"), *chapter_keys("s", "c"), STREAM_NAMES, DELETED, API_KEYS],
+            "event codes": [f"{name} {code}" for name, code in EVENT_CODES.items()],
+            "checkpoint": list(CHECKPOINT),
+            "ended convoys": list(ENDED_CONVOYS),
+        },
+    }
+
+
+@pytest.mark.parametrize("version", range(2, RELEASED_FORMAT + 1))
+def test_no_stored_name_changes(version):
+    """A field that was renamed would silently read as its default."""
+    released, current = json.loads(names_file(version).read_text()), stored_names()
+    for name, fields in released["records"].items():
+        assert current["records"][name][: len(fields)] == fields, name
+        added = msgspec.structs.fields(stored_records()[name])[len(fields) :]
+        assert [field.name for field in added if field.required] == [], name
+    for kind, names in released["others"].items():
+        assert set(names) <= set(current["others"][kind]), kind
+
+
+def names_file(version):
+    return FIXTURES / str(version) / "names.json"
 
 
 def test_every_array_of_the_engine_has_a_stored_name():
@@ -218,29 +281,84 @@ def fill(api):
     return stream, batches
 
 
+def fill_highway(api, failing_url):
+    """Make a stream with a convoy older than the retention, corrections, and hooks that lag."""
+    lanes = {"a": [0] * 400, "b": [1] * 400, "c": [100] * 400, "e": [200] * 400}
+    lanes["d"] = [101 if step // 40 % 2 else 150 for step in range(400)]
+    stream = Stream(api, "highway").create(retention_seconds=2400, idle_seconds=0)
+    for first in range(0, 400, 20):
+        for name in {260: ["plain", "corrected"], 360: ["recent"]}.get(first, []):
+            put_hook(stream, name, failing_url, **BACKLOGS[name])
+        part = {name: lane[first : first + 20] for name, lane in lanes.items()}
+        stream.post(drive(part, 10 * first), flush=True)
+    eventually(lambda: (stream.get()["archived_until"] or "") > iso(3200))
+    stream.post(drive({"f": [201] * 30}, REVISED_FROM))
+    stream.revise()
+    for name in BACKLOGS:
+        eventually(lambda name=name: hook_status(stream, name)["failures"])
+    return stream
+
+
+def wait_for_upkeep(service, name):
+    """Wait until the archive has taken in a stream's late fixes and revised results."""
+    keys = Keys.of(name)
+    with redis.Redis.from_url((service.data / "lock").read_text()) as store:
+
+        def is_done():
+            shelf = msgspec.msgpack.decode(store.hget(keys.state, "shelf") or b"\x80")
+            if not shelf or shelf["is_unsettled"] or store.exists(keys.reviser):
+                return False
+            oldest_blocks = store.zrange(keys.blocks, 0, 0)
+            return all(block >= sort_key(shelf["until"]) for block in oldest_blocks)
+
+        eventually(is_done, 120)
+
+
+def check_contents(known):
+    """Fail if the fixture lacks something that it is meant to hold."""
+    assert {each["active"] for each in known["before"]["/convoys"]["convoys"]} == {True, False}
+    assert [each["code"] for each in known["before"][""]["warnings"]][-2:] == ["late", "twins"]
+    history, _, convoys = known["highway"]["before"]
+    ongoing = [each["start"] for each in convoys if each["active"]]
+    assert min(ongoing) < history[0]["interval"]["start"] < max(ongoing)
+    delivered = known["highway"]["delivered"]
+    assert delivered["plain"][0]["time"] < iso(3200)
+    assert any(event.get("correction") for event in delivered["recent"])
+
+
 def write_fixture(target):
     assert FORMAT > RELEASED_FORMAT, "the fixture of a released format stays as it is"
     shutil.rmtree(target, ignore_errors=True)
-    with tempfile.TemporaryDirectory() as folder:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Receiver(lambda _: 503) as failing,
+        Receiver() as receiver,
+    ):
         service = Service(Path(folder), "--hot-seconds", 60, "--webhook-host", "127.0.0.1")
         key = stc(
             "key", "create", "fixture", "--right", "admin", "--data-dir", service.data
         ).stdout.strip()
-        with service, httpx.Client(base_url=service.url, auth=("", key)) as api:
+        with service, httpx.Client(base_url=service.url, auth=("", key), timeout=60) as api:
             stream, batches = fill(api)
-            eventually(lambda: stream.get()["archived_until"])
-            time.sleep(2)  # For the archive to take the late fixes in.
-            hook = {"url": f"http://127.0.0.1:{free_port()}", "events": ["split"], "object": ["a"]}
-            api.put(f"{stream.path}/hooks/h", json=hook).raise_for_status()
+            highway = fill_highway(api, failing.url)
+            for each in stream, highway:
+                wait_for_upkeep(service, each.name)
+            hook = {"url": failing.url, "events": ["split"], "object": ["a"]}
+            put_hook(stream, "h", **hook)
             stc("backup", target / "data", "--data-dir", service.data).check_returncode()
             known = {"key": key, "batches": batches, "before": read_everything(stream)}
             known |= {"hooks": [hook]}
             known["after"] = carry_on(stream, batches)
-    assert {each["active"] for each in known["before"]["/convoys"]["convoys"]} == {True, False}
-    assert [each["code"] for each in known["before"][""]["warnings"]][-2:] == ["late", "twins"]
+            known["highway"] = {
+                "before": list(highway.results()),
+                "delivered": deliver_backlogs(highway, receiver),
+                "after": drive_on(highway),
+            }
     for passing in "lock", "store.log":
         (target / "data" / passing).unlink()
     (target / "answers.json.gz").write_bytes(gzip.compress(json.dumps(known).encode(), mtime=0))
+    names_file(FORMAT).write_text(json.dumps(stored_names(), indent=1) + "\n")
+    check_contents(known)
 
 
 if __name__ == "__main__":
