@@ -4,6 +4,8 @@ import importlib
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import datetime
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
@@ -12,6 +14,7 @@ from urllib.parse import unquote
 
 from ..errors import InvalidInputError
 from ..model.urls import with_escaped_login
+from .sink import Sink
 
 # Not a URL parser's job: `#` is part of an MQTT topic, and Kafka takes several hosts.
 _URL = re.compile(r"(mqtt|kafka)(s?)://(?:([^:@]*)(?::([^@]*))?@)?([\w.,:\[\]-]+)/(.+)")
@@ -23,6 +26,7 @@ class Letter(NamedTuple):
 
     topic: str
     body: bytes
+    key: bytes | None = None
 
 
 class Source(Protocol):
@@ -37,15 +41,9 @@ class Source(Protocol):
     def close(self) -> None: ...
 
 
-class Sink(Protocol):
-    """It keeps the order of its messages."""
-
-    def publish(self, body: bytes) -> None: ...
-
-    def flush(self) -> None:
-        """Return once the broker has confirmed all, however long that takes."""
-
-    def close(self) -> None: ...
+def spell_time(moment: datetime) -> str:
+    """Write a time in UTC for a warning, to the second."""
+    return f"{moment:%Y-%m-%dT%H:%M:%SZ}"
 
 
 def is_broker(url: str) -> bool:
@@ -67,7 +65,8 @@ class Broker:
     options: dict[str, str] = field(repr=False)
     """For Kafka's client library."""
     warn: Callable[[str], None]
-    """Is told of trouble that may pass."""
+    """It is told of lost messages, and of trouble that may pass."""
+    note: Callable[[str], None]
 
     @classmethod
     def parse(
@@ -77,6 +76,7 @@ class Broker:
         ca_file: Path | None,
         options: list[str],
         warn: Callable[[str], None],
+        note: Callable[[str], None],
     ) -> "Broker":
         if not (found := _URL.fullmatch(with_escaped_login(url))):
             raise InvalidInputError(
@@ -93,16 +93,18 @@ class Broker:
             raise InvalidInputError("A password needs a user, as in USER@HOST.")
         given = dict(each.partition("=")[::2] for each in options)
         login = unquote(user) if user else None, password
-        return cls(kind, hosts, unquote(topic), bool(tls), *login, ca_file, given, warn)
+        return cls(kind, hosts, unquote(topic), bool(tls), *login, ca_file, given, warn, note)
 
-    def source(self, name: str) -> Source:
-        """The broker remembers under `name` what has been confirmed."""
-        source: Source = self._module().open_source(self, name)
+    def source(self, name: str, newest_fix: datetime | None) -> Source:
+        """Start to read from the place that the broker keeps under `name`.
+
+        `newest_fix` is the stream's. If it has one, a broker without that place may have lost it.
+        """
+        source: Source = self._module().open_source(self, name, newest_fix)
         return source
 
     def sink(self, key: str) -> Sink:
-        sink: Sink = self._module().open_sink(self, key)
-        return sink
+        return Sink(partial(self._module().open_channel, self, key), self.warn)
 
     def _module(self) -> ModuleType:
         if find_spec(_LIBRARIES[self.kind]) is None:

@@ -1,169 +1,203 @@
-"""MQTT 5, at least once, on paho-mqtt."""
+"""MQTT 5, at least once."""
 
-import hashlib
 import queue
-import ssl
 import threading
-from collections.abc import Callable
+import time
+from collections import deque
 from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Any
-from urllib.parse import urlsplit
 
-from paho.mqtt.client import Client, MQTTMessage, MQTTv5
-from paho.mqtt.enums import CallbackAPIVersion
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from ..errors import InvalidInputError, ServiceError, UnavailableError
-from .interface import Broker, Letter
+from ..errors import GaveUpError, InvalidInputError, ServiceError, UnavailableError
+from ..model.wording import duration
+from .interface import Broker, Letter, spell_time
+from .mqtt_connection import MOST_UNCONFIRMED, SESSION_SECONDS, MqttConnection, check_reason
+from .mqtt_sessions import SessionName
+from .retrying import PassingRefusalError, keep_trying
 
-_CONNECT_SECONDS = 15
-_SESSION_SECONDS = 7 * 86400
-_MOST_UNCONFIRMED = 10_000
-
-
-class _Session:
-    """The first connection must work. After that, the library reconnects in a thread of its own."""
-
-    def __init__(self, broker: Broker, name: str) -> None:
-        self.broker = broker
-        self.client = Client(CallbackAPIVersion.VERSION2, name, protocol=MQTTv5, manual_ack=True)
-        self.connections = 0
-        self.refusal: str | None = None
-        self._name, self._answered = name, threading.Event()
-        self._is_closing = False
-
-    def connect(self, on_connect: Callable[[], object] = lambda: None) -> None:
-        """With a name, the broker keeps the session while it is away."""
-        broker, client = self.broker, self.client
-
-        def connected(_: Any, __: Any, ___: Any, reason: Any, ____: Any) -> None:
-            if reason.is_failure:
-                self.refusal = f"The broker refuses the connection: {reason}."
-            else:
-                self.connections += 1
-                on_connect()
-            self._answered.set()
-
-        def disconnected(*_: Any) -> None:
-            if self.connections and not self._is_closing:
-                broker.warn(f"The connection to {broker.hosts} is lost, and is tried again.")
-
-        client.on_connect, client.on_disconnect = connected, disconnected
-        client.reconnect_delay_set(1, 10)
-        if broker.user:
-            client.username_pw_set(broker.user, broker.password)
-        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-        properties.SessionExpiryInterval = _SESSION_SECONDS if self._name else 0
-        properties.ReceiveMaximum = _MOST_UNCONFIRMED
-        try:
-            address = urlsplit(f"//{broker.hosts}")
-            if broker.has_tls:
-                client.tls_set_context(ssl.create_default_context(cafile=broker.ca_file))
-            port = address.port or (8883 if broker.has_tls else 1883)
-            client.connect(
-                address.hostname or "", port, clean_start=not self._name, properties=properties
-            )
-        except (OSError, ValueError) as error:
-            raise UnavailableError(f"Cannot connect to {broker.hosts}: {error}") from None
-        client.loop_start()
-        if not self._answered.wait(_CONNECT_SECONDS):
-            self.refusal = (
-                f"{broker.hosts} does not answer as an MQTT 5 broker. Does it need mqtts://?"
-            )
-        self.check()
-
-    def check(self) -> None:
-        if self.refusal:
-            self.close()
-            raise ServiceError(self.refusal)
-
-    def close(self) -> None:
-        self._is_closing = True
-        self.client.disconnect()
-        self.client.loop_stop()
+_RECONNECT_SECONDS = 1
+_BRIEF_SECONDS = 15  # A rival for the session is back within this time.
+_MOST_IN_FLIGHT = 20
+_CONFIRMED_PER_STEP = 100
+_PUBLISH_OVERHEAD = 10  # The most bytes that a packet has besides its topic and its body.
 
 
 class _Subscriber:
-    def __init__(self, broker: Broker, name: str) -> None:
-        # A session keeps its subscriptions, so another topic needs another session.
-        topic = hashlib.sha256(broker.topic.encode()).hexdigest()[:8]
-        self._session = session = _Session(broker, f"{name}-{topic}")
-        self._arrived: queue.SimpleQueue[tuple[int, MQTTMessage]] = queue.SimpleQueue()
-        self._unconfirmed: list[tuple[int, MQTTMessage]] = []
-        answered = threading.Event()
+    """A thread keeps it connected, also while the command waits for the service."""
 
-        def subscribed(_: Any, __: Any, ___: Any, reasons: Any, ____: Any) -> None:
-            if reasons[0].is_failure:
-                session.refusal = f"The broker refuses the topic {broker.topic!r}: {reasons[0]}."
-            answered.set()
+    def __init__(self, broker: Broker, group: str, newest_fix: datetime | None) -> None:
+        self._broker, self._name = broker, SessionName(broker, group)
+        self._arrived: queue.SimpleQueue[tuple[Client, MQTTMessage]] = queue.SimpleQueue()
+        self._unconfirmed: list[tuple[Client, MQTTMessage]] = []
+        self._closing = threading.Event()
+        self._failure: Exception | None = None
+        self._loss: str | None = None
+        """What it would mean if the broker had no session now."""
+        if newest_fix and self._name.number == 1:
+            self._loss = (
+                "If this follower has run before, all that was published while it was away is "
+                f"lost. The stream's newest fix is of {spell_time(newest_fix)}."
+            )
+        self._connection = keep_trying(self._connect, PassingRefusalError, broker.warn)
+        kept = getattr(self._connection.limits, "SessionExpiryInterval", SESSION_SECONDS)
+        if kept < SESSION_SECONDS:
+            broker.warn(f"The broker keeps messages for only {duration(kept)} of an absence.")
+        threading.Thread(target=self._stay_connected, daemon=True).start()
 
-        def subscribe() -> None:
-            try:
-                session.client.subscribe(broker.topic, qos=1)
-            except ValueError:
-                session.refusal = f"{broker.topic!r} is no MQTT topic filter."
+    def _connect(self) -> MqttConnection:
+        connection = MqttConnection(self._broker, str(self._name), self._note_message)
+        try:
+            if not connection.has_session:
+                self._report_new_session()
+            self._subscribe(connection)
+        except BaseException:
+            connection.close()
+            raise
+        return connection
 
-        session.client.on_subscribe = subscribed
-        session.client.on_message = lambda _, __, each: self._arrived.put(
-            (session.connections, each)
+    def _report_new_session(self) -> None:
+        fact = f"The broker has no session {str(self._name)!r} at {spell_time(datetime.now(UTC))}."
+        if self._loss:
+            self._broker.warn(f"{fact} {self._loss}")
+        else:
+            self._broker.note(f"{fact} It begins one, with what is published from now on.")
+
+    def _subscribe(self, connection: MqttConnection) -> None:
+        topic = self._broker.topic
+        # Retained messages are old fixes, which need not come again at each reconnect.
+        options = SubscribeOptions(1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB)
+        try:
+            connection.client.subscribe(topic, options=options)
+        except ValueError:
+            raise InvalidInputError(f"{topic!r} is no MQTT topic filter.") from None
+        granted = connection.next_answer()
+        check_reason(granted, f"the topic {topic!r}")
+        if granted.value == 0:
+            self._broker.warn("The broker grants only QoS 0, so an outage loses messages.")
+
+    def _note_message(self, client: Client, _: Any, message: MQTTMessage) -> None:
+        self._arrived.put((client, message))
+
+    def _stay_connected(self) -> None:
+        try:
+            while True:
+                self._outlast_connection()
+                self._connection = keep_trying(
+                    self._connect, UnavailableError, self._broker.warn, self._sleep
+                )
+                if self._connection.has_session:
+                    self._broker.note("Connected again. The broker has kept the session.")
+        except Exception as error:
+            self._failure = error
+
+    def _outlast_connection(self) -> None:
+        """Wait until the connection ends, say why, and prepare for the next."""
+        connection, began = self._connection, time.monotonic()
+        connection.ended.wait()
+        connection.close()
+        self._sleep(0)  # This ends the thread if the command itself has closed the connection.
+        if connection.was_taken_over and self._name.is_shared:
+            self._name.take_next()
+            self._loss = None
+            return
+        if not isinstance(error := connection.end_error(), UnavailableError):
+            raise error
+        advice = ""
+        # Older brokers give no reason when they hand a session to another client.
+        is_unexplained = not isinstance(error, PassingRefusalError)
+        if connection.was_taken_over or (
+            is_unexplained and time.monotonic() - began < _BRIEF_SECONDS
+        ):
+            advice = " If another follower has the same topic, give each its own --group."
+        self._broker.warn(f"{error} Trying again.{advice}")
+        ended = spell_time(datetime.now(UTC))
+        self._loss = (
+            f"All that was published since the connection ended, at {ended}, is lost, "
+            "and so is any backlog that the broker still held then."
         )
-        session.connect(subscribe)
-        answered.wait(_CONNECT_SECONDS)
-        session.check()
+        self._sleep(_RECONNECT_SECONDS)
+
+    def _sleep(self, seconds: float) -> None:
+        if self._closing.wait(seconds):
+            raise GaveUpError("The command is ending.")
 
     def receive(self, seconds: float) -> list[Letter]:
-        self._session.check()
+        if self._failure:
+            raise self._failure
         new = []
         with suppress(queue.Empty):
             new.append(self._arrived.get(timeout=seconds))
-            while len(new) < _MOST_UNCONFIRMED:
+            while len(new) < MOST_UNCONFIRMED:
                 new.append(self._arrived.get_nowait())
         self._unconfirmed += new
         return [Letter(message.topic, bytes(message.payload)) for _, message in new]
 
     def confirm(self) -> None:
-        for connection, message in self._unconfirmed:
-            if connection == self._session.connections:  # The others are sent again anyway.
-                self._session.client.ack(message.mid, message.qos)
+        for client, message in self._unconfirmed:
+            if client.is_connected():  # The messages of an earlier connection are sent again.
+                client.ack(message.mid, message.qos)
         self._unconfirmed = []
 
     def close(self) -> None:
-        self._session.close()
+        self._closing.set()
+        if self._name.number > 1 and not self._connection.ended.is_set():
+            # This follower may never be back, so its share goes to the others from now on.
+            with suppress(ServiceError):
+                self._connection.client.unsubscribe(self._broker.topic)
+                self._connection.next_answer()
+        self._connection.close()
+        self._name.release()
 
 
 class _Publisher:
     def __init__(self, broker: Broker) -> None:
         if set(broker.topic) & set("#+"):
             raise InvalidInputError("A topic to publish to may hold no # or +.")
-        self._session = session = _Session(broker, "")
-        self._confirmed, self._waiting = threading.Semaphore(0), 0
+        self._topic, self._connection = broker.topic, MqttConnection(broker)
+        self._confirmed = 0
+        if getattr(self._connection.limits, "MaximumQoS", 1) == 0:
+            self.close()
+            raise ServiceError("The broker takes only QoS 0, so it would confirm no event.")
 
-        def published(_: Any, __: Any, ___: Any, reason: Any, ____: Any) -> None:
-            if reason.is_failure:
-                session.refusal = f"The broker refuses the topic {broker.topic!r}: {reason}."
-            self._confirmed.release()
+    def send(self, bodies: deque[bytes]) -> None:
+        in_flight, reasons = deque[int](), dict[int, Any]()
+        while bodies:
+            while len(in_flight) < min(self._window(), len(bodies)):
+                in_flight.append(self._publish(bodies[len(in_flight)]))
+            while in_flight[0] not in reasons:
+                number, reason = self._connection.next_answer()
+                reasons[number] = reason
+            check_reason(reasons.pop(in_flight.popleft()), f"a message for {self._topic!r}")
+            bodies.popleft()
+            self._confirmed += 1
 
-        session.client.on_publish = published
-        session.connect()
+    def _publish(self, body: bytes) -> int:
+        size = len(body) + len(self._topic.encode()) + _PUBLISH_OVERHEAD
+        if size > (limit := getattr(self._connection.limits, "MaximumPacketSize", size)):
+            raise ServiceError(
+                f"An event of {len(body):,} bytes does not fit the broker's packets of {limit:,}."
+            )
+        return self._connection.client.publish(self._topic, body, qos=1).mid
 
-    def publish(self, body: bytes) -> None:
-        """While the connection is lost, the library keeps it."""
-        self._session.client.publish(self._session.broker.topic, body, qos=1)
-        self._waiting += 1
+    def _window(self) -> int:
+        """Count the messages that may be in flight.
 
-    def flush(self) -> None:
-        while self._waiting:
-            self._waiting -= self._confirmed.acquire(timeout=1)
-            self._session.check()
+        Those behind a refused one can overtake it. So a connection begins with one at a time, and
+        sends more at once only as the broker keeps taking them.
+        """
+        allowed: int = getattr(self._connection.limits, "ReceiveMaximum", _MOST_IN_FLIGHT)
+        return min(allowed, _MOST_IN_FLIGHT, 1 + self._confirmed // _CONFIRMED_PER_STEP)
 
     def close(self) -> None:
-        self._session.close()
+        self._connection.close()
 
 
-def open_source(broker: Broker, name: str) -> _Subscriber:
-    return _Subscriber(broker, name)
+def open_source(broker: Broker, name: str, newest_fix: datetime | None) -> _Subscriber:
+    return _Subscriber(broker, name, newest_fix)
 
 
-def open_sink(broker: Broker, _key: str) -> _Publisher:
+def open_channel(broker: Broker, _key: str) -> _Publisher:
     return _Publisher(broker)

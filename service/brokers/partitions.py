@@ -3,66 +3,118 @@
 A backlog comes a partition at a time. Passed on like that, most of a fleet would be late.
 """
 
-import bisect
+import heapq
 import math
 import time
-from collections.abc import Iterable
+from collections import deque
 from dataclasses import dataclass, field
-from operator import itemgetter
+from itertools import islice
 
 from .interface import Letter
 
+Partition = tuple[str, int]
+"""A partition is known by its topic and its number."""
 _PATIENCE_SECONDS = 5  # For a partition that neither gives more nor says that it is at its end.
-_Held = tuple[int, int, Letter]
-"""When it was sent, its offset, and the message."""
+_WITNESSES = 31  # So many messages vote on the time of the first of them.
 
 
 @dataclass
-class _Partition:
-    held: list[_Held] = field(default_factory=list)
-    reached: int = 0
-    """The latest time of sending so far."""
+class _Backlog:
+    messages: deque[tuple[int, Letter]] = field(default_factory=deque)
+    """Each has its offset."""
+    times: deque[int] = field(default_factory=deque)
+    """They say when each message was sent, in epoch milliseconds by its sender's clock."""
     is_at_end: bool = False
     news: float = field(default_factory=time.monotonic)
+
+    def is_awaited(self) -> bool:
+        """Tell whether more must be fetched before the time of its next message is known."""
+        if self.is_at_end or len(self.times) >= _WITNESSES:
+            return False
+        return time.monotonic() - self.news < _PATIENCE_SECONDS
+
+    def next_time(self) -> float:
+        """Estimate when the first message was really sent, since its sender's clock may be fast.
+
+        It was sent before now, and before those that follow it. Their clocks may be slow, so
+        their median counts.
+        """
+        if not self.times or self.times[0] > time.time() * 1000:
+            return -math.inf
+        witnesses = sorted(islice(self.times, _WITNESSES))
+        return min(self.times[0], witnesses[(len(witnesses) - 1) // 2])
+
+    def turn(self) -> float:
+        """Give its place in the merge. While it is awaited, it goes before all others."""
+        return -math.inf if self.is_awaited() else self.next_time()
 
 
 class Merger:
     """A message is held until no partition can still have an earlier one."""
 
-    def __init__(self, numbers: Iterable[int] = ()) -> None:
-        self._partitions = {number: _Partition() for number in numbers}
-        self.next_offsets: dict[int, int] = {}
-        """By partition, that after the last message released."""
+    def __init__(self) -> None:
+        self._backlogs: dict[Partition, _Backlog] = {}
+        self.next_offsets: dict[Partition, int] = {}
+        """All messages before these offsets have been released."""
 
-    def add(self, number: int, sent: int, offset: int, letter: Letter) -> None:
-        if (partition := self._partitions.get(number)) is None:
-            return  # It has just gone to another consumer.
-        partition.reached, partition.is_at_end = max(partition.reached, sent), False
-        partition.held.append((partition.reached, offset, letter))
+    def __contains__(self, partition: Partition) -> bool:
+        return partition in self._backlogs
 
-    def note_end(self, number: int) -> None:
-        if number in self._partitions:
-            self._partitions[number].is_at_end = True
+    def __len__(self) -> int:
+        return len(self._backlogs)
 
-    def holding(self, most: int) -> set[int]:
-        """The partitions that are ahead by more messages than this."""
-        return {number for number, each in self._partitions.items() if len(each.held) > most}
+    def assign(self, partition: Partition) -> None:
+        self._backlogs[partition] = _Backlog()
+
+    def revoke(self, partition: Partition) -> None:
+        """Drop what is held of it. Its next owner reads that from the committed offset."""
+        self._backlogs.pop(partition, None)
+        self.next_offsets.pop(partition, None)
+
+    def add(self, partition: Partition, sent: int, offset: int, letter: Letter) -> None:
+        backlog = self._backlogs[partition]
+        backlog.messages.append((offset, letter))
+        backlog.times.append(sent)
+        backlog.is_at_end, backlog.news = False, time.monotonic()
+
+    def note_end(self, partition: Partition, offset: int) -> None:
+        backlog = self._backlogs[partition]
+        backlog.is_at_end = True
+        if not backlog.messages:
+            self.next_offsets[partition] = offset
+
+    def holding(self, most: int) -> set[Partition]:
+        """Find the partitions that are ahead by more messages than this."""
+        return {key for key, backlog in self._backlogs.items() if len(backlog.times) > most}
 
     def release(self) -> list[Letter]:
-        partitions, now = self._partitions.values(), time.monotonic()
-        for each in partitions:
-            each.news = now if each.held else each.news
-        awaited = [p for p in partitions if not p.is_at_end and now - p.news < _PATIENCE_SECONDS]
-        until = min((each.reached for each in awaited), default=math.inf)
+        for partition in self.holding(_WITNESSES - 1):  # Nobody was waiting for these.
+            self._backlogs[partition].news = time.monotonic()
+        turns = [
+            (backlog.turn(), partition)
+            for partition, backlog in self._backlogs.items()
+            if backlog.times or backlog.is_awaited()
+        ]
+        heapq.heapify(turns)
         letters = []
-        for number, each in self._partitions.items():
-            if count := bisect.bisect_right(each.held, until, key=itemgetter(0)):
-                letters += [letter for _, _, letter in each.held[:count]]
-                self.next_offsets[number] = each.held[count - 1][1] + 1
-                del each.held[:count]
+        while turns:
+            _, partition = heapq.heappop(turns)
+            backlog = self._backlogs[partition]
+            others_turn = turns[0][0] if turns else math.inf
+            if backlog.is_awaited() and (not backlog.times or backlog.next_time() > others_turn):
+                break
+            while backlog.times:
+                backlog.times.popleft()
+                offset, letter = backlog.messages.popleft()
+                letters.append(letter)
+                self.next_offsets[partition] = offset + 1
+                if backlog.times and backlog.times[0] > others_turn:
+                    break
+            if backlog.times or backlog.is_awaited():
+                heapq.heappush(turns, (backlog.turn(), partition))
         return letters
 
     def wait_anew(self) -> None:
-        """After a time in which no partition was listened to."""
-        for each in self._partitions.values():
-            each.news = time.monotonic()
+        """Renew the patience, after a time in which no partition was listened to."""
+        for backlog in self._backlogs.values():
+            backlog.news = time.monotonic()

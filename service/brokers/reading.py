@@ -15,6 +15,7 @@ from ..errors import InvalidInputError, ServiceError
 from ..limits import Limits
 from ..model.batch import Batch, join_batches
 from ..model.coordinates import AXES
+from ..readers.added_columns import with_columns
 from ..readers.bodies import decompress, read_body
 from ..readers.conversion import Conversion
 from ..readers.formats.detection import read_table
@@ -22,6 +23,12 @@ from ..readers.options import Context, ReadOptions
 from ..readers.senders import trackers
 from ..readers.senders.gtfs_realtime import looks_like_gtfs_realtime, read_gtfs_realtime
 from ..readers.unpacking import GZIP_MARK
+from .envelopes import (
+    advise_on_id,
+    has_schema_prefix,
+    id_columns,
+    without_schema_prefix,
+)
 from .interface import Letter
 
 _FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
@@ -56,24 +63,25 @@ class MessageReader:
     def read(self, letters: Iterable[Letter]) -> Received:
         """Like messages of one fix are read as one table."""
         received, reports = Received(), list[trackers.Report]()
-        rows = defaultdict[_Shape, list[bytes]](list)
-        for topic, body in letters:
+        rows = defaultdict[_Shape, list[Letter]](list)
+        for topic, sent, key in letters:
+            body = without_schema_prefix(sent)
             if body.startswith(GZIP_MARK):
                 try:
                     body = decompress(body, None, Limits.body_bytes)
                 except ServiceError as error:
                     received.unreadable.append(str(error))
                     continue
-            fields = _fields_of(body)
+            letter, fields = Letter(topic, body, key), _fields_of(body)
             if (own := _tracker_reports(topic, body, fields)) is not None:
                 reports += own
                 received.without_position += not own
             elif fields and _is_one_row(fields):
-                rows[tuple(fields)].append(body)
+                rows[tuple(fields)].append(letter)
             else:
-                self._take([body], self._read_whole, received)
-        for shape, bodies in rows.items():
-            self._take(bodies, partial(self._read_rows, shape), received)
+                self._take([letter], self._read_whole, received)
+        for shape, alike in rows.items():
+            self._take(alike, partial(self._read_rows, shape), received)
         if reports:
             self._take(reports, trackers.batch_of, received)
         return received
@@ -92,9 +100,10 @@ class MessageReader:
                 self._take(parts[:middle], read, received)
                 self._take(parts[middle:], read, received)
             else:
-                received.unreadable.append(str(error))
+                received.unreadable.append(_explain(error, parts[0]))
 
-    def _read_rows(self, shape: _Shape, bodies: Sequence[bytes]) -> Batch:
+    def _read_rows(self, shape: _Shape, letters: Sequence[Letter]) -> Batch:
+        bodies = [letter.body for letter in letters]
         options = self._settled.get(shape, self._options)
         is_detected = options == ReadOptions(
             timezone=options.timezone, coordinates=options.coordinates
@@ -104,7 +113,8 @@ class MessageReader:
             return read_body(b'{"positions": [%b]}' % b",".join(bodies), None, None, options)
         lines = io.BytesIO(b"\n".join(b" ".join(body.splitlines()) for body in bodies))
         context = Context(options, has_flags=True)
-        conversion = Conversion(read_table(lines, context, "JSON Lines"), context)
+        table = read_table(lines, context, "JSON Lines")
+        conversion = Conversion(with_columns(table, id_columns(options.id, letters)), context)
         batch = conversion.to_batch()
         if shape not in self._settled:
             self._tell(f"In messages with {', '.join(shape)}: {'; '.join(context.choices)}")
@@ -113,17 +123,27 @@ class MessageReader:
         self._settled[shape] = _as_chosen(conversion)
         return batch
 
-    def _read_whole(self, bodies: Sequence[bytes]) -> Batch:
-        [body] = bodies
+    def _read_whole(self, letters: Sequence[Letter]) -> Batch:
+        [(_, body, _)] = letters
         if looks_like_gtfs_realtime(body):
             return trackers.batch_of(read_gtfs_realtime(body))
-        if _fields_of(body).keys() & {"positions", "id"}:
+        outer_ids = id_columns(self._options.id, letters)
+        if not outer_ids and _fields_of(body).keys() & {"positions", "id"}:
             return read_body(body, "application/json", None, self._options)
         context = Context(self._options, has_flags=True)
-        batch = Conversion(read_table(io.BytesIO(body), context), context).to_batch()
+        table = with_columns(read_table(io.BytesIO(body), context), outer_ids)
+        batch = Conversion(table, context).to_batch()
         if not len(batch.ids):
             raise InvalidInputError("The message has no rows.")
         return batch
+
+
+def _explain(error: ServiceError, part: object) -> str:
+    if isinstance(part, Letter) and error.field == "id":
+        return f"{error} {advise_on_id(part)}"
+    if isinstance(part, Letter) and has_schema_prefix(part.body):
+        return f"{error} After Schema Registry's prefix only JSON is read, not Avro or Protobuf."
+    return str(error)
 
 
 def _as_chosen(conversion: Conversion) -> ReadOptions:

@@ -8,7 +8,7 @@ import pytest
 import trustme
 
 from tests import processes, scenes
-from tests.delivery.brokers import Bridge, Mosquitto, Tansu
+from tests.delivery.brokers import Bridge, Mosquitto, Tansu, each_once, encoded
 from tests.delivery.kafka_gate import Gate
 from tests.processes import Service, eventually, free_port
 from tests.senders.test_protocols import gtfs, traccar
@@ -22,23 +22,6 @@ SHIPS |= {"idle_seconds": 0}
 def broker(request, tmp_path):
     with request.param(tmp_path / "broker") as running:
         yield running
-
-
-@pytest.fixture
-def bridge(tmp_path, service_url):
-    def make(command, url, stream, *more, **variables):
-        where = "--stream", stream.name, "--url", service_url
-        return Bridge(tmp_path, command, url, *where, *more, **variables)
-
-    return make
-
-
-def encoded(messages):
-    return [each if isinstance(each, bytes) else json.dumps(each).encode() for each in messages]
-
-
-def each_once(bodies):
-    return list({event["id"]: event for event in map(json.loads, bodies)}.values())
 
 
 def test_the_harbor_goes_in_and_its_events_come_out_through_kills(

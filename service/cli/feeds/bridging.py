@@ -9,6 +9,7 @@ from functools import partial
 
 from api_schemas import BatchResult
 
+from ...brokers.envelopes import check_id_columns
 from ...brokers.interface import Broker
 from ...brokers.reading import MessageReader, Received
 from ...client import ApiError, Stream
@@ -26,7 +27,7 @@ _REPORT_SECONDS = 10
 def broker_at(url: str, flags: BrokerFlags) -> Broker:
     options = flags.kafka_option or []
     return Broker.parse(
-        url, flags.broker_password, flags.ca_file, options, partial(complain, "warning")
+        url, flags.broker_password, flags.ca_file, options, partial(complain, "warning"), note
     )
 
 
@@ -52,18 +53,20 @@ def follow_broker(
 ) -> None:
     broker, tally = broker_at(url, flags), _Tally()
     parse_zone(columns.timezone)
+    check_id_columns(columns.id or [], broker)
     with connect(service) as (client, stored), until_stopped():
         wanted = wanted_settings(service, eps, settings, stored)
         coordinates = stored.settings.coordinates if stored else "planar" if columns.x else "wgs84"
         reader = MessageReader(read_options(columns, coordinates), note)
-        with closing(broker.source(group or f"stc-{service.stream}")) as source:
+        newest_fix = stored.newest_fix if stored else None
+        with closing(broker.source(group or f"stc-{service.stream}", newest_fix)) as source:
             stream = open_stream(client, service.stream, wanted, coordinates)
             note(f"Following {broker.topic} on {broker.hosts}.")
             while True:
                 if letters := source.receive(0.5):
                     _store(reader.read(letters), stream, tally)
                     tally.messages += len(letters)
-                    source.confirm()
+                source.confirm()
                 tally.report(_REPORT_SECONDS)
     tally.report(0)
 
@@ -104,7 +107,9 @@ class _Tally:
         for reason, cause in self._causes.items():
             complain("warning", f"{reason}: {cause}")
         self._causes = {}
-        unused = [f"{number:,} {reason}" for reason, number in self._unused.items() if number]
+        unused = [
+            f"{number:,} {reason}" for reason, number in sorted(self._unused.items()) if number
+        ]
         stored = count(self.accepted, "new fix", "new fixes")
         say(f"{count(self.messages, 'message')} so far: {', '.join([stored, *unused])}")
 

@@ -36,7 +36,11 @@ def follow(
         option("Brokers", "The name under which the broker keeps its place. Default: stc-STREAM."),
     ] = None,
 ) -> None:
-    """Feed a stream from a GTFS-Realtime feed or a broker. --eps and --interval create it."""
+    """Feed a stream from a GTFS-Realtime feed or a broker. --eps and --interval create it.
+
+    For ids outside a broker's messages, give --id @key, --id @topic, or --id @topic:1 for one
+    level of the topic, counted from 0.
+    """
     from ...brokers.interface import is_broker
     from ...client import ApiError
     from .polling import Feed

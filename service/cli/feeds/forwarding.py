@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ...brokers.interface import Sink
+from ...brokers.sink import Sink
 from ...client import ApiError, Client
 from ...client._live import follow_messages
 from ...errors import InvalidInputError, NotFoundError

@@ -81,7 +81,7 @@ class Feed:
         if not response.is_success:
             if (asked := response.headers.get("retry-after", "")).isdecimal():
                 self._asked_pause = min(int(asked), 3600)
-            may_pass = response.status_code == 429 or response.is_server_error
+            may_pass = response.status_code in (408, 429) or response.is_server_error
             advice = " Give its key with --header." if response.status_code in (401, 403) else ""
             text = f"The feed answered {response.status_code} {response.reason_phrase}.{advice}"
             raise (UnavailableError if may_pass else InvalidInputError)(text)
