@@ -8,13 +8,13 @@ LOWEST := build/lowest
 # order, because sorting them by their number of tests would leave the slow ones for last.
 IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 COMPILE_KERNELS := -c 'import service.app, stc_engine.kernels as k; k.compile_kernels()'
-QUICK_TESTS := tests/analysis/test_cluster_command.py tests/analysis/test_same_as_service.py \
+LOWEST_TESTS := tests/analysis/test_cluster_command.py tests/analysis/test_same_as_service.py \
 	tests/dashboard/test_routes.py tests/engine/test_one_interval.py \
 	tests/engine/test_shared_ids.py tests/engine/test_trajectories.py \
 	tests/production/test_access.py tests/readers tests/senders \
 	tests/service/test_bad_input.py tests/service/test_commands.py tests/service/test_queries.py
 
-.PHONY: demo test lowest lint bench loadtest endurance pins
+.PHONY: demo test test-all lowest lint bench loadtest endurance pins
 
 demo: $(VENV)/.has-samples
 	$(BIN)/stc demo
@@ -23,7 +23,10 @@ demo: $(VENV)/.has-samples
 test: $(VENV)/.has-dev
 	$(BIN)/python -m compileall -q api_schemas service stc_engine
 	$(BIN)/python $(COMPILE_KERNELS)
-	$(BIN)/pytest $(IN_PARALLEL)
+	$(BIN)/pytest $(IN_PARALLEL) -m 'not slow'
+
+test-all: test
+	$(BIN)/pytest $(IN_PARALLEL) -m slow
 
 # Each bound is resolved alone, so one that another package rules out is an error.
 # Old releases call what newer ones have deprecated, which is no fault of ours.
@@ -37,7 +40,7 @@ lowest:
 	$(LOWEST)/bin/uv pip install --python $(LOWEST) --quiet --compile-bytecode \
 		-r $(LOWEST)/bounds.txt -e . pandas playwright psutil pytest pytest-xdist scikit-learn
 	$(LOWEST)/bin/python $(COMPILE_KERNELS)
-	$(LOWEST)/bin/pytest $(IN_PARALLEL) -W ignore::DeprecationWarning $(QUICK_TESTS)
+	$(LOWEST)/bin/pytest $(IN_PARALLEL) -W ignore::DeprecationWarning $(LOWEST_TESTS)
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

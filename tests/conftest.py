@@ -12,7 +12,13 @@ from playwright.sync_api import expect, sync_playwright
 from service.cli import main
 from tests.dashboard.pages import PATIENCE_MS, find_chromium, launch
 from tests.processes import Service, clean_environment
+from tests.slow import mark_slow
 from tests.streams import Stream
+
+
+@pytest.hookimpl(tryfirst=True)  # The marks must be there before `-m` selects by them.
+def pytest_collection_modifyitems(items):
+    mark_slow(items)
 
 
 def pytest_collection_finish():
