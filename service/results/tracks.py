@@ -42,6 +42,8 @@ class Trails:
 
     def add(self, frame: Frame) -> None:
         """A start is kept only where the object was absent before."""
+        if not len(frame.objects):  # All are at rest, and the frame's points may lack an axis.
+            return
         objects, interval = frame.objects, frame.interval - self._origin
         slots = self._stops[objects]
         self._intervals[slots], self._ends[slots] = interval, self._to_lon_lat(frame.end)
