@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from msgspec.structs import replace
 
 from stc_engine.geometry import Fixes, join_fixes
 from stc_engine.kernels import Ints
@@ -22,6 +21,7 @@ from ..store.layout import END, Intake, decode
 from ..store.records import Records
 from ..store.state import StreamState
 from ..store.store import Store
+from .clock.replaying import RosterReplay
 from .clock.roster import Roster
 from .log_index import LogIndex
 from .pending import Pending
@@ -73,13 +73,16 @@ async def catch_up(
     mirror.closed_until = state.progress.closed
     if mirror.has_log or with_log:
         kept = KeptFixes(store.connection, state.name)
+        known = known if mirror.has_log else Intake()
+        replay = RosterReplay(mirror.roster, known, state.intake, state.timing)
         if mirror.has_log and not is_revised:
             mirror.pending.forget_before(state.needed_since)
             async for entries in kept.log(known.position, state.intake.position):
-                fixes = await asyncio.to_thread(_take_in, mirror, entries, known.position)
+                fixes = await asyncio.to_thread(_take_in, mirror, replay, entries, known.position)
                 await asyncio.to_thread(_add_pending, mirror, [fixes])
         else:
-            await _reload_pending(store, mirror, known.position if mirror.has_log else 0)
+            await _reload_pending(store, mirror, replay, known.position)
+        replay.finish()
         mirror.has_log = True
     return mirror
 
@@ -118,11 +121,11 @@ async def _load_attributes(store: Store, mirror: Mirror, known: Intake) -> None:
         await asyncio.to_thread(load)
 
 
-async def _reload_pending(store: Store, mirror: Mirror, known: int) -> None:
+async def _reload_pending(store: Store, mirror: Mirror, replay: RosterReplay, known: int) -> None:
     """A revision changes which fixes count. With a longer gap, some of them are filed already."""
     state, parts = mirror.state, []
     async for entries in KeptFixes(store.connection, state.name).log(0, state.intake.position):
-        parts.append(await asyncio.to_thread(_take_in, mirror, entries, known))
+        parts.append(await asyncio.to_thread(_take_in, mirror, replay, entries, known))
     records = Records(store, state, Contents())
     if state.shelf.until is not None and state.shelf.until > state.needed_since:
         records = Records(store, *await store.state_and_contents(state.name))
@@ -134,19 +137,18 @@ async def _reload_pending(store: Store, mirror: Mirror, known: int) -> None:
     await asyncio.to_thread(_add_pending, mirror, parts)
 
 
-def _take_in(mirror: Mirror, entries: dict[int, LogEntry], known: int) -> Fixes:
+def _take_in(
+    mirror: Mirror, replay: RosterReplay, entries: dict[int, LogEntry], known: int
+) -> Fixes:
     """Take note of the entries after the position `known`. Gives the fixes that count."""
     state, parts = mirror.state, []
     for position, entry in entries.items():
         fixes = entry.unpack()
         if position > known:
             mirror.log.add(position, fixes)
+            replay.hear(position, fixes, entry.awake, is_late=bool(entry.revision))
         if position > known and not entry.revision:
             mirror.watch.remember(mirror.watch.observe(fixes, None, state.settings))
-            # Where the fleet stood back then is not known, so nobody counts as slow.
-            clock = replace(state.intake.clock, awake=entry.awake, front=None)
-            mirror.roster.hear(fixes, clock, state.timing)
-            mirror.roster.keep()
         if entry.revision <= state.progress.revised:
             parts.append(fixes.take(fixes.times >= state.needed_since))
     return join_fixes(parts)

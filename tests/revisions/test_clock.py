@@ -8,7 +8,7 @@ import pytest
 
 from api_schemas import SettingsRequest
 from service.ingest import appender, streams
-from service.ingest.appending import Submission
+from service.ingest.appending import Submission, no_fixes
 from service.limits import Limits
 from service.model.times import SECOND
 from service.readers.values import to_batch
@@ -41,6 +41,19 @@ class Timeline:
         self.sent += len(times)
         if late := json.loads(answer)["rejected"]["late"]:
             self.late[name] = self.late.get(name, 0) + late
+
+    def post_fleet(self, second, start, offsets):
+        """Send a minute of fixes of each object, whose clock is off by its offset."""
+        self.second = second
+        names = [name for name in offsets for _ in range(6)]
+        times = [start + offset + 10 * step for offset in offsets.values() for step in range(6)]
+        columns = [names, [T0 + time for time in times], times, [0] * len(times)]
+        answer = self.run(self.streams.submit("s", Submission(to_batch("planar", columns))))
+        return json.loads(answer)
+
+    def flush(self):
+        flushing = no_fixes(self.state(), flush=True)
+        return json.loads(self.run(self.streams.submit("s", flushing)))["flush"]
 
     def restart(self, second):
         self.run(self.streams.drain(5))
@@ -130,6 +143,43 @@ def test_one_fast_clock_makes_nobody_late_after_the_service_was_down(timeline):
     for name in "abc":
         timeline.post(301, name, *range(110, 310, 10))
     assert (timeline.late, timeline.closed()) == ({}, 240)
+
+
+VANS = dict.fromkeys("abcde", 0)
+
+
+@pytest.mark.parametrize("minutes", [10, 45, pytest.param(150, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("flusher", ["the same", "restarted", "a replica", "an idle replica"])
+def test_no_process_follows_a_fast_clock_in_a_flush(timeline, flusher, minutes):
+    fleet, end = VANS | {"fast": 3600}, 60 * minutes
+    first, replica = timeline.streams, streams.Streams(timeline.store, Limits())
+    for start in range(0, end, 60):
+        timeline.streams = first
+        timeline.post_fleet(DAY + start / 60, start, fleet)
+        if flusher == "a replica" or (flusher == "an idle replica" and start == 0):
+            timeline.streams = replica
+            timeline.post(DAY + start / 60, "a", start + 45)
+    if flusher == "restarted":
+        timeline.restart(DAY + minutes)
+    elif flusher == "an idle replica":
+        timeline.streams = replica
+    flushed = timeline.flush()
+    answer = timeline.post_fleet(DAY + minutes, end, fleet)
+    for each in first, replica:
+        timeline.run(each.drain(5))
+    assert (flushed["closed_until"], answer["rejected"]["late"]) == (iso(end - 10), 0)
+    assert "'fast'" in flushed["warning"]
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_flush_still_follows_an_early_upload(timeline, restarts):
+    timeline.post_fleet(DAY, 0, VANS)
+    for hour in range(3):
+        timeline.post(DAY + 1 + hour, "early", *range(3600 * hour, 3600 * hour + 3600, 10))
+    timeline.post_fleet(DAY + 5, 60, VANS)
+    if restarts:
+        timeline.restart(DAY + 6)
+    assert timeline.flush()["closed_until"] == iso(3 * 3600 - 10)
 
 
 def test_a_fleet_that_has_shrunk_moves_on_after_a_minute(timeline):
