@@ -103,6 +103,7 @@ class Stream:
         self.name = name
         self._transport = transport
         self._path = _path(name)
+        self._logged_remedy: dict[str, float] = {}
 
     def status(self) -> schemas.StreamStatus:
         return self._get("", schemas.StreamStatus, {})
@@ -124,6 +125,7 @@ class Stream:
         `id`, `time`, and `lat` and `lon` or `x` and `y`; perhaps also `accuracy`, `altitude` and
         `attributes`, which holds a mapping for each fix or a column for each key.
         A time without a zone is UTC. `on_progress` is called with the size of each stored chunk.
+        The result has the warnings of all chunks. One of `retention` is also logged, to `stc`.
         """
         total = schemas.BatchResult(accepted=0, rejected={}, problems=[], flush=None)
         for chunk in to_chunks(fixes, chunk_size):
@@ -134,9 +136,17 @@ class Stream:
             add_result(total, schemas.BatchResult.model_validate_json(response.content), chunk.rows)
             if on_progress:
                 on_progress(len(chunk.rows))
+        self._log_loss(total.warnings)
         total.problems.sort(key=lambda problem: problem.row)
         total.flush = self.flush() if flush else None
         return total
+
+    def _log_loss(self, warnings: list[schemas.DataWarning]) -> None:
+        """Reach a program that ignores the result, but repeat no remedy that it has been given."""
+        for warning in warnings:
+            if warning.code == "retention" and warning.settings != self._logged_remedy:
+                logging.getLogger("stc").warning("Stream %s: %s", self.name, warning.detail)
+                self._logged_remedy = warning.settings
 
     def send_gtfs_realtime(self, feed: bytes) -> schemas.BatchResult:
         """Send one snapshot of a feed. Fixes that an earlier one had count as duplicate or late."""

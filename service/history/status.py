@@ -3,7 +3,7 @@
 from api_schemas import REASONS, Reason
 
 from ..ingest.clock.moving import read_clock
-from ..ingest.kept_warnings import current_warnings
+from ..ingest.kept_warnings import current_warnings, remedy_of
 from ..ingest.revising.reviser import next_revision
 from ..ingest.stalls import ACTIVITIES, Stalls
 from ..model.times import SECOND, format_time, now
@@ -85,8 +85,9 @@ def _describe_revising(state: StreamState) -> Document | None:
 def feed_warnings(state: StreamState) -> list[Document]:
     """A `DataWarning` for each sign of trouble in the feed or the settings, the gravest first."""
     warnings = describe_warnings({}, state.settings)
-    for code, each in current_warnings(state.intake.warnings, state.intake.heard).items():
-        warnings.append(data_warning(code, each.detail, each.objects, each.settings))
+    current = current_warnings(state.intake.warnings, state.intake.heard, state.settings)
+    for code, each in current.items():
+        warnings.append(data_warning(code, each.detail, each.objects, remedy_of(each)))
     return sorted(warnings, key=lambda each: BY_GRAVITY.index(each["code"]))
 
 

@@ -33,6 +33,8 @@ class Admitted(NamedTuple):
     kept: Fixes
     """Both kinds."""
     kept_rows: Ints
+    revived: Ints
+    """The times of repeats whose results the retention had dropped before it was raised."""
 
 
 def admit(batch: Batch, mirror: Mirror, repeats: Fixes, limits: Limits, now: int) -> Admitted:
@@ -52,10 +54,23 @@ def admit(batch: Batch, mirror: Mirror, repeats: Fixes, limits: Limits, now: int
 
     fixes, rows = order_and_check_duplicates(batch, rows, coding.codes, is_known)
     check_batch(fixes, mirror.pending, state.timing, limits)
+    revived = _revived_times(repeats, mirror)
     if not (is_late := fixes.times <= due).any():
-        return Admitted(fixes, rows, Fixes.none(), rows[:0], coding, fixes, rows)
+        return Admitted(fixes, rows, Fixes.none(), rows[:0], coding, fixes, rows, revived)
     timely, late = fixes.take(~is_late), fixes.take(is_late)
-    return Admitted(timely, rows[~is_late], late, rows[is_late], coding, fixes, rows)
+    return Admitted(timely, rows[~is_late], late, rows[is_late], coding, fixes, rows, revived)
+
+
+def _revived_times(repeats: Fixes, mirror: Mirror) -> Ints:
+    """Results expire before their fixes do, so history that is sent again may be all repeats."""
+    state = mirror.state
+    if state.progress.kept_from is None or not len(repeats.times):
+        return repeats.times[:0]
+    lacks_results = repeats.times < state.progress.kept_from * state.timing.length
+    # A polled feed repeats a silent vehicle's last fix, and asks for nothing by that.
+    is_last = repeats.times == mirror.watch.latest_times(repeats.objects)
+    times: Ints = repeats.times[lacks_results & ~is_last]
+    return times
 
 
 def _check_erasing(batch: Batch, mirror: Mirror) -> None:

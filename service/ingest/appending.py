@@ -28,9 +28,11 @@ from ..model.warnings.findings import (
     find_in_rows,
     find_late,
     name_alarms,
+    oldest_credible,
     without_explained,
     wrong_clock,
 )
+from ..model.warnings.rush import follow_rush
 from ..model.warnings.texts import describe_warnings
 from ..model.warnings.watch import Observation
 from ..readers.values import to_batch
@@ -45,7 +47,7 @@ from .clock.flushing import FlushReach, flush_reach
 from .clock.roster import near
 from .clock.voting import DAY, trailing
 from .closing.head_start import Outlook
-from .kept_warnings import add_warnings
+from .kept_warnings import add_warnings, rush_of, with_rush
 from .mirror import Mirror
 from .staleness import join_work, reaching_back, spans_of
 
@@ -164,6 +166,7 @@ class Append:
         self._log_late(admitted)
         found = self._move_clock(submissions) | found
         self._log_timely()
+        found |= self._follow_rush(found)
         self._warnings = self._warn(found)
         self._intake = replace(
             self._intake, due=moving.due_boundary(self._intake, self._timing, self._now)
@@ -204,9 +207,9 @@ class Append:
         settings, clock = mirror.state.settings, before.clock.vouched
         found = find_in_rows(batch, self._now, self._known_times())
         if before.due is not None:
-            allowed_since = (clock or before.due * self._timing.length) - self._timing.lateness
+            time = clock or before.due * self._timing.length
             late = find_late(
-                batch, admitted.late_rows, mirror.latest_times, allowed_since, mirror.state.horizon
+                batch, admitted.late_rows, mirror.latest_times, time, mirror.state.horizon
             )
             found = without_explained(found | late)
         if len(admitted.timely_rows):
@@ -214,6 +217,19 @@ class Append:
             self._observation = mirror.watch.observe(admitted.timely, heights, settings)
             found |= name_alarms(self._observation.alarms, self._names_of)
         return found
+
+    def _follow_rush(self, found: Findings) -> Findings:
+        """Find out whether the retention drops fixes that have only just come."""
+        intake, rush = self._intake, rush_of(self._intake.warnings)
+        if (oldest := oldest_credible(self._timely.times, found)) is None:
+            return {}
+        if rush and oldest_credible(np.array([rush.oldest]), found) is None:
+            rush = None  # It began with the fixes of a wrong clock.
+        times = intake.clock.vouched, intake.clock.proven
+        reached = max((time for time in times if time is not None), default=oldest)
+        rush, loss = follow_rush(rush, oldest, reached, self._timing, self._now)
+        self._intake = replace(intake, warnings=with_rush(intake.warnings, rush))
+        return loss
 
     def _warn(self, found: Findings) -> list[dict[str, Any]]:
         """Add this batch's findings to the stream's, and return its warnings."""
@@ -306,12 +322,13 @@ class Append:
     def _log_late(self, admitted: Admitted) -> None:
         """Keep the late fixes, and note which results the batch puts out of date."""
         state, late = self._mirror.state, admitted.late
-        stale = np.append(late.times, reaching_back(admitted.timely, self._mirror))
+        unused = np.append(late.times, admitted.revived)
+        stale = np.append(unused, reaching_back(admitted.timely, self._mirror))
         if not len(stale):
             return
         if len(late.times):
             self._log(late, revision=state.intake.revisions + 1)
-        intake, work = self._intake, Work(spans_of(stale, state), len(late.times))
+        intake, work = self._intake, Work(spans_of(stale, state), len(unused))
         accepted = len(late.times) if state.settings.late == "revise" else 0
         self._intake = replace(
             intake,

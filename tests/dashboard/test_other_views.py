@@ -4,7 +4,10 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.streams import drive, fix, iso
+from tests.dashboard.pages import as_csv
+from tests.feeds.bare_fleets import FLEETS
+from tests.feeds.test_retention_warning import MONTHS
+from tests.streams import Stream, drive, fix, iso
 
 
 def test_stabilization_shows_before_after_and_the_evidence(dashboard):
@@ -137,3 +140,35 @@ def test_a_table_takes_a_whole_id_or_route_before_a_part(new_stream, visit, serv
         dashboard("[name=q]").fill(text)
         expect(dashboard("#table-note")).to_contain_text(words)
         assert [cell[2:] for cell in dashboard.column(0)] == members
+
+
+def test_the_map_is_drawn_when_every_object_is_at_rest(visit, service_url, new_stream):
+    stream = new_stream(coordinates="wgs84", min_speed=1)
+    stream.post(FLEETS["stationary"][0], flush=True)
+    dashboard = visit(service_url, f"stream={stream.name}")
+    with dashboard.page.expect_response(re.compile("/trajectories.*geojson")) as tracks:
+        dashboard.page.reload()
+    assert tracks.value.status == 200
+    dashboard.expect_time(120)
+
+
+def test_dropped_history_is_warned_of_and_the_retention_is_raised(visit, service_url, new_stream):
+    stream = new_stream()
+    stream.post(MONTHS, flush=True)
+    dashboard = visit(service_url, f"stream={stream.name}")
+    expect(dashboard("#warning")).to_contain_text("More history was sent than the stream keeps")
+    dashboard.button("What to do").click()
+    expect(dashboard(".card.warning")).to_contain_text("send the history again")
+    dashboard.button("Keep 128 days").click()
+    expect(dashboard(".card.warning")).to_have_count(0)
+    assert stream.get()["settings"]["retention_seconds"] == 128 * 86400
+
+
+def test_a_file_of_months_is_kept_whole_and_the_upload_says_so(visit, service_url, story, api):
+    dashboard, stream = visit(service_url, f"stream={story.name}&view=new"), Stream(api)
+    expect(dashboard("#drop")).to_be_visible()
+    dashboard.drop(f"{stream.name}.csv", as_csv(MONTHS))
+    expect(dashboard("#inspection")).to_contain_text("This one will keep 127 days.")
+    dashboard.button("Create the stream").click()
+    dashboard.link_with(f"stream={stream.name}")
+    assert (stream.get()["history_from"], stream.get()["warnings"]) == (iso(0), [])

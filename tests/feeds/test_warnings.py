@@ -200,7 +200,7 @@ CLEAN = {
 
 @pytest.mark.parametrize("rows", CLEAN.values(), ids=CLEAN)
 def test_a_clean_feed_gets_no_warning(both, rows):
-    feed = both(rows)
+    feed = both(rows, retention_seconds=365 * 86400)
     assert (feed.answer["warnings"], feed.stream.get()["warning"]) == ([], None)
     assert "[" not in feed.run(CONVOYS).err
 
@@ -217,13 +217,14 @@ def test_neither_does_the_city_or_the_harbor(road, shared_data):
 
 def test_a_warning_lasts_for_an_hour_of_further_fixes():
     now, hour = round(time.time()) * SECOND, 3600 * SECOND
+    settings = StreamSettings.given(preset="road")
 
     def add(stored, name, time):
         found = {"twins": Finding((name,), 1, {})}
-        return add_warnings(stored, found, StreamSettings.given(preset="road"), time)
+        return add_warnings(stored, found, settings, time)
 
     first = add({}, "a", now)
     both = add(first, "b", now + hour - 1)
     assert (both["twins"].objects, "another: a, b." in both["twins"].detail) == (("a", "b"), True)
-    assert current_warnings(both, now + 2 * hour) == {}
+    assert current_warnings(both, now + 2 * hour, settings) == {}
     assert add(first, "b", now + hour)["twins"].objects == ("b",)

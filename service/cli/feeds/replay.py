@@ -1,16 +1,19 @@
 """`stc replay`: send files to a running service."""
 
+import logging
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ...errors import ConflictError, InvalidInputError
-from ...model.wording import count
+from ...model.wording import count, duration, number
 from ..console import complain, say, warn
 from ..options import Files, ReadFlags, ServiceFlags, SettingFlags, with_groups
 
 if TYPE_CHECKING:
-    from api_schemas import StreamStatus
+    from api_schemas import DataWarning, StreamStatus
+
+_UNHEARD = logging.NullHandler()
 
 Eps = Annotated[
     float | None,
@@ -34,6 +37,8 @@ def replay(
     from ..reading import read, report_rejections, report_skipped
     from .sending import connect, open_stream, send_batch, wanted_settings
 
+    # The client logs a loss with a remedy in HTTP, and this command words it with its own flags.
+    logging.getLogger("stc").addHandler(_UNHEARD)
     with connect(service) as (client, stored):
         wanted = wanted_settings(service, eps, settings, stored)
         reading = read(files, columns, stored.settings.coordinates if stored else None)
@@ -44,19 +49,15 @@ def replay(
         report_skipped(result.rejected, problems, reading.place)
         flushed = stream.flush() if flush else None
         status = stream.status()
-    for each in status.warnings:
-        warn(each.code, each.detail)
+    losses = {
+        each.code: _loss(each, status) for each in result.warnings if each.code == "retention"
+    }
+    for code, detail in ({each.code: each.detail for each in status.warnings} | losses).items():
+        warn(code, detail)
     if flushed and flushed.warning:
         unused = count(status.backlog, "fix is", "fixes are")
         complain("warning", f"{flushed.warning} {unused} in intervals that are still open.")
     times = reading.batch.times[reading.batch.rejections.usable()]
-    if len(times) and not result.rejected.get("late") and _has_expired(int(times.min()), status):
-        complain(
-            "warning",
-            "The files reach back beyond the stream's retention of "
-            f"{status.settings.retention_seconds / 86400:g} days, so only their end is kept. Send "
-            "them with a longer --retention to keep all.",
-        )
     say(
         f"{result.accepted:,} of {count(len(reading.batch.ids), 'row')} accepted. Stream "
         f"{status.name} has {count(status.objects, 'object')} and "
@@ -67,6 +68,15 @@ def replay(
         _fail_if_unused(status, int(times.min()), url)
     for route in "clusters", "convoys":
         say(f"Try: curl {url}/{route}")
+
+
+def _loss(warning: "DataWarning", status: "StreamStatus") -> str:
+    return (
+        "The files reach back beyond the stream's retention of "
+        f"{duration(status.settings.retention_seconds)}, so only their end is kept. To keep all, "
+        f"send them again with --retention {number(warning.settings['retention_seconds'])} "
+        "--late revise."
+    )
 
 
 def _has_expired(time: int, status: "StreamStatus") -> bool:

@@ -3,6 +3,7 @@
 import { ask, askForKey } from "../core/api.js";
 import { html } from "../core/dom.js";
 import { hasName, namesOf, nouns } from "../core/names.js";
+import { duration } from "../core/numbers.js";
 import { update } from "../core/state.js";
 import { report } from "../data/loader.js";
 import { titleOfSetting, wordSetting } from "./fields.js";
@@ -14,6 +15,7 @@ const TITLES = {
   swapped_axes: () => "Latitude and longitude look swapped.",
   eps_in_degrees: () => "The distance for “together” looks like degrees, but must be metres.",
   wrong_clock: (who) => `The clock looks wrong on ${who}.`,
+  retention: () => "More history was sent than the stream keeps, so its start is dropped.",
   sparse: (who) => `Positions come too rarely to follow ${who} all the way.`,
   late: (who) => `Positions of ${who} came too late to be used.`,
   twins: () => "Some ids report the very same positions as another. They are shown as twins.",
@@ -48,11 +50,19 @@ export function warningCard(warning, status) {
 }
 
 /** Where the page can mend it. For the others, the warning's own text says what to do. */
-function remedyFor({ code, settings }, { late_waiting }) {
+function remedyFor({ code, settings }, { late_waiting, settings: current }) {
   const offer = (text, action, onclick) => [
     html("p", {}, text),
     html("button", { class: "primary", onclick }, action),
   ];
+  if (code === "retention") {
+    return offer(
+      `It keeps ${duration(current.retention_seconds)}. Let it keep more, and then send the ` +
+        "history again: what is dropped does not come back by itself.",
+      `Keep ${duration(settings.retention_seconds)}`,
+      () => revise({ settings }),
+    );
+  }
   if (settings) {
     const phrases = Object.entries(settings).map(
       ([name, value]) => `${titleOfSetting(name).toLowerCase()} ${wordSetting(name, value)}`,
@@ -68,13 +78,13 @@ function remedyFor({ code, settings }, { late_waiting }) {
   return offer(
     "They are kept, and the history can be worked out again with them.",
     "Work them in",
-    workIn,
+    () => revise({}),
   );
 }
 
-async function workIn() {
+async function revise(json) {
   try {
-    await ask("/revise", { method: "POST", query: { wait: false } });
+    await ask("/revise", { method: "POST", query: { wait: false }, json });
     report("revise", null);
   } catch (error) {
     if (error.status === 403) askForKey(`${error.message} Revising takes an admin key.`);

@@ -3,13 +3,14 @@
 import { askForKey, request, streamPath } from "../core/api.js";
 import { moment, zoneName } from "../core/calendar.js";
 import { byId, fill, html } from "../core/dom.js";
-import { count, number } from "../core/numbers.js";
+import { count, duration, number } from "../core/numbers.js";
 import { openStream, state, update, watch } from "../core/state.js";
 import { toSeconds } from "../core/time.js";
 import { notice } from "../panels/parts.js";
 import { SettingsFields } from "./fields.js";
 
 const SETTINGS = ["eps", "interval_seconds", "max_gap_seconds", "min_speed"];
+const USUAL_RETENTION = 7 * 86400;
 const ANY_FILE = "application/octet-stream";
 
 const form = byId("create");
@@ -108,6 +109,12 @@ function offer({ file, found, isAgain }) {
     skipped.length > 0 && notice(`Rows that cannot be used: ${skipped.join(", ")}.`),
     found.problems.map((problem) => html("p", {}, html("small", {}, problem))),
     found.warnings.map(notice),
+    start &&
+      spanOf(found) > USUAL_RETENTION &&
+      notice(
+        `A stream usually keeps ${duration(USUAL_RETENTION)}, and would drop the start of this ` +
+          `file. This one will keep ${duration(USUAL_RETENTION + spanOf(found))}.`,
+      ),
     html(
       "details",
       {},
@@ -136,6 +143,8 @@ function offer({ file, found, isAgain }) {
   form.elements.stream.focus();
 }
 
+const spanOf = ({ start, end }) => Math.ceil(toSeconds(end) - toSeconds(start));
+
 function suggestedFor({ suggestion }) {
   const known = suggestion.by_trip ? [] : SETTINGS.filter((name) => name in suggestion);
   return Object.fromEntries(known.map((name) => [name, suggestion[name]]));
@@ -153,7 +162,7 @@ async function create({ file, found }) {
     coordinates: found.coordinates,
     late: "revise",
     // The default retention would drop the start of a file that spans over a week.
-    retention_seconds: 7 * 86400 + Math.ceil(toSeconds(found.end) - toSeconds(found.start)),
+    retention_seconds: USUAL_RETENTION + spanOf(found),
   };
   form.inert = true;
   say(html("p", {}, `Clustering ${file.name}…`));

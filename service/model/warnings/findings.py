@@ -9,7 +9,7 @@ from stc_engine.kernels import Flags, Ints
 
 from ..batch import Batch, take_ids
 from ..coordinates import AXES, find_swapped
-from ..times import SECOND, format_time
+from ..times import SECOND, format_time, from_text
 from .watch import Alarm
 
 _NAMES_KEPT = 50
@@ -60,6 +60,14 @@ def without_explained(found: Findings) -> Findings:
     if late and wrong and set(late.objects) <= set(wrong.objects):
         return {code: each for code, each in found.items() if code != "late"}
     return found
+
+
+def oldest_credible(times: Ints, found: Findings) -> int | None:
+    """Give the oldest of these times that is not in the era of a clock found to be far behind."""
+    if (wrong := found.get("wrong_clock")) and float(wrong.facts["offset"]) < 0:
+        offset = round(float(wrong.facts["offset"]) * SECOND)
+        times = times[times > from_text(str(wrong.facts["time"])) - offset // 2]
+    return int(times.min()) if len(times) else None
 
 
 def name_alarms(alarms: Mapping[str, Alarm], names_of: Callable[[Ints], list[str]]) -> Findings:
@@ -128,13 +136,12 @@ def find_late(
     batch: Batch,
     kept: Ints,
     latest_times: Callable[[Sequence[str]], Ints],
-    since: int,
+    clock: int,
     horizon: int,
 ) -> Findings:
     """The late rows that are `kept`, or lost before the `horizon`. A repeat is neither.
 
-    `since` is the oldest time that `lateness_seconds` allows for. `latest_times` gives the time of
-    each object's last accepted fix.
+    `clock` is the stream's time. `latest_times` gives the time of each object's last accepted fix.
     """
     if not (is_late := batch.rejections.having("late")).any():
         return {}
@@ -143,5 +150,5 @@ def find_late(
     lost = rows[batch.times[rows] != latest_times(take_ids(batch.ids, rows))]
     if not len(rows := lost if len(lost) else np.sort(kept[is_late[kept]])):
         return {}
-    behind = max(since - int(batch.times[rows].min()), 0) / SECOND
-    return {"late": _finding(take_ids(batch.ids, rows), behind=behind, lost=len(lost))}
+    delay = max(clock - int(batch.times[rows].min()), 0) / SECOND
+    return {"late": _finding(take_ids(batch.ids, rows), delay=delay, lost=len(lost))}

@@ -9,11 +9,12 @@ from urllib.parse import urlencode
 from api_schemas import Settings
 from stc_engine.tuning import two_digits
 
+from ..times import format_time, from_seconds
 from ..wording import duration, number, round_seconds, some
 from .findings import Finding, Findings
 
 BY_GRAVITY = (
-    *("memory", "swapped_axes", "eps_in_degrees", "wrong_clock"),
+    *("memory", "swapped_axes", "eps_in_degrees", "wrong_clock", "retention"),
     *("sparse", "late", "twins", "height_ignored", "attributes"),
 )
 """All codes, the gravest first."""
@@ -50,6 +51,9 @@ def describe_warnings(
         details["eps_in_degrees"] = _eps_in_degrees(settings.eps, metres, voice)
     if found := findings.get("wrong_clock"):
         details["wrong_clock"] = _wrong_clock(found)
+    if settings and (found := findings.get("retention")):
+        remedies["retention"] = _settings_for_retention(found, settings)
+        details["retention"] = _retention(found, settings, remedies["retention"], voice)
     if settings and (found := findings.get("sparse")):
         remedies["sparse"] = _settings_for_sparse(found, settings)
         details["sparse"] = _sparse(found, settings, remedies["sparse"], voice)
@@ -112,6 +116,27 @@ def _wrong_clock(found: Finding) -> str:
     )
 
 
+def _retention(found: Finding, settings: Settings, better: dict[str, float], voice: Voice) -> str:
+    oldest, reached = float(found.facts["oldest"]), float(found.facts["reached"])
+    kept_from = reached - settings.retention_seconds
+    kept_from -= kept_from % settings.interval_seconds
+    first, last = (format_time(from_seconds(time)) for time in (oldest, kept_from))
+    return (
+        f"The fixes sent span {duration(reached - oldest)}, and the retention is "
+        f"{duration(settings.retention_seconds)}. So those from {first} to {last} are dropped, "
+        f"with their results. To keep all, {voice.settings(**better)}, send them again, and "
+        "POST /revise once more to work them in."
+    )
+
+
+def _settings_for_retention(found: Finding, settings: Settings) -> dict[str, float]:
+    """Leave room for as much new history as the stream was meant to keep."""
+    span = float(found.facts["reached"]) - float(found.facts["oldest"])
+    needed = span + settings.retention_seconds
+    unit = next((unit for unit in (86400, 3600, 60) if needed >= 3 * unit), 1)
+    return {"retention_seconds": math.ceil(needed / unit) * unit}
+
+
 def _sparse(found: Finding, settings: Settings, better: dict[str, float], voice: Voice) -> str:
     usual = float(found.facts["usual_seconds"])
     cause = (
@@ -153,10 +178,10 @@ def _late(found: Finding, settings: Settings) -> str:
         f"Fixes of {_who(found)} came after their intervals had closed, and are in no result yet. "
         'POST /revise works them in, and with "late": "revise" the stream does that by itself.'
     )
-    behind = float(found.facts["behind"])
-    if not 0 < behind <= _LONGEST_WAIT:
+    delay = float(found.facts["delay"])
+    if not 0 < delay - settings.lateness_seconds <= _LONGEST_WAIT:
         return cause
-    needed = two_digits(math.ceil(1.2 * (behind + settings.lateness_seconds)))
+    needed = two_digits(math.ceil(1.2 * delay))
     return (
         f"{cause} To wait for slow senders instead, PUT the stream's settings with "
         f'{{"lateness_seconds": {number(needed)}}}.'
