@@ -21,10 +21,9 @@ from ..readers.senders.trackers import Report, batch_of
 from ..store.state import StreamState
 from ..tasks import start_shared
 from .appending import Append, KeptAlready, Submission
-from .attributes.from_fixes import find_successors
+from .archiving.consulting import Inquiry, Reply, find_kept
 from .closing.closer import Closer
 from .mirror import Mirror
-from .repeats import find_repeats
 from .stream import StreamHandle
 
 _ROWS_PER_WRITE = 50_000
@@ -37,7 +36,9 @@ _TRIES = 100
 
 class _Waiting(NamedTuple):
     submission: Submission
-    answer: asyncio.Future[bytes]
+    answer: asyncio.Future[bytes | Inquiry]
+    """An inquiry means that nothing is stored yet, since the archive must be read first."""
+    reply: Reply | None = None
 
 
 class Appender:
@@ -48,23 +49,32 @@ class Appender:
         self._closer, self._on_work = closer, on_work
         self._queue: deque[_Waiting] = deque()
         self._reports: list[Report] = []
-        self._reporters: list[asyncio.Future[None]] = []
+        self._reporters: list[asyncio.Future[bool]] = []
         self.task: asyncio.Task[None] | None = None
 
     async def submit(self, submission: Submission) -> bytes:
         """Returns the JSON of a `BatchResult`, once the store has the fixes."""
-        waiting = _Waiting(submission, asyncio.get_running_loop().create_future())
-        self._queue.append(waiting)
-        self._start()
-        return await waiting.answer
+        reply = None
+        while True:
+            waiting = _Waiting(submission, asyncio.get_running_loop().create_future(), reply)
+            self._queue.append(waiting)
+            self._start()
+            answer = await waiting.answer
+            if isinstance(answer, bytes):
+                return answer
+            reply = await answer.put()
 
     async def submit_reports(self, reports: list[Report]) -> None:
-        """For senders of single fixes: all that wait for one write are read as one batch."""
-        stored = asyncio.get_running_loop().create_future()
+        """Store a sender's single fixes. All that wait for one write are read as one batch.
+
+        If that batch cannot be read, or needs the archive, each sender goes on alone.
+        """
+        is_stored = asyncio.get_running_loop().create_future()
         self._reports += reports
-        self._reporters.append(stored)
+        self._reporters.append(is_stored)
         self._start()
-        await stored
+        if not await is_stored:
+            await self.submit(Submission(batch_of(reports)))
 
     def _start(self) -> None:
         if self.task is None or self.task.done():
@@ -74,11 +84,26 @@ class Appender:
         while self._queue or self._reporters:
             if self._reporters:
                 await self._wait_for_more_reports()
-                answer = asyncio.get_running_loop().create_future()
-                answer.add_done_callback(partial(_tell, self._reporters))
-                self._queue.append(_Waiting(Submission(batch_of(self._reports)), answer))
-                self._reports, self._reporters = [], []
-            await self._settle(self._next_group())
+                self._queue_reports()
+            if self._queue:
+                await self._settle(self._next_group())
+
+    def _queue_reports(self) -> None:
+        reports, reporters = self._reports, self._reporters
+        self._reports, self._reporters = [], []
+        try:
+            batch = batch_of(reports)
+        except Exception:  # The sender at fault gets this error again, and the others none.
+            _tell(reporters, is_stored=False)
+            return
+
+        def pass_on(answer: asyncio.Future[bytes | Inquiry]) -> None:
+            error = answer.exception()
+            _tell(reporters, error, is_stored=not error and isinstance(answer.result(), bytes))
+
+        answer = asyncio.get_running_loop().create_future()
+        answer.add_done_callback(pass_on)
+        self._queue.append(_Waiting(Submission(batch), answer))
 
     async def _wait_for_more_reports(self) -> None:
         """A write costs as much as dozens of requests, so it takes in those that are arriving."""
@@ -126,9 +151,11 @@ class Appender:
             try:
                 async with self._stream.mirror(fresh=attempt > 0) as mirror:
                     await self._answer_repeats(group, mirror)
-                    if not (group := [waiting for waiting in group if not waiting.answer.done()]):
+                    group, kept = await self._look_up(group, mirror)
+                    if not group:
                         return
-                    if append := await self._try([each.submission for each in group], mirror):
+                    submissions = [waiting.submission for waiting in group]
+                    if kept and (append := await self._try(submissions, kept, mirror)):
                         break
             except (BusyError, ConflictError, InvalidInputError):
                 if attempt:  # Otherwise the refusal may rest on a mirror that lags.
@@ -147,17 +174,31 @@ class Appender:
             if not waiting.answer.done():
                 waiting.answer.set_result(answer)
 
-    async def _try(self, submissions: list[Submission], mirror: Mirror) -> Append | None:
-        batches = [submission.batch for submission in submissions]
-        try:
-            kept = KeptAlready(
-                await find_repeats(self._stream, mirror, batches),
-                await find_successors(self._stream, mirror, batches),
-            )
-        except OvertakenError:
-            return None
+    async def _look_up(
+        self, group: list[_Waiting], mirror: Mirror
+    ) -> tuple[list[_Waiting], KeptAlready | None]:
+        """Send back those that need the archive. Give the others, and their kept fixes.
+
+        Those are None if fixes have moved meanwhile.
+        """
+        while group := [waiting for waiting in group if not waiting.answer.done()]:
+            batches = [waiting.submission.batch for waiting in group]
+            try:
+                found = await find_kept(self._stream, mirror, batches, [w.reply for w in group])
+            except OvertakenError:
+                break
+            if isinstance(found, KeptAlready):
+                return group, found
+            for place, inquiry in found.items():
+                if not group[place].answer.done():
+                    group[place].answer.set_result(inquiry)
+        return group, None
+
+    async def _try(
+        self, submissions: list[Submission], kept: KeptAlready, mirror: Mirror
+    ) -> Append | None:
         plan = partial(Append, mirror, submissions, kept, self._limits, now())
-        rows = sum(len(batch.ids) for batch in batches)
+        rows = sum(len(submission.batch.ids) for submission in submissions)
         try:
             # For a few fixes in a small fleet, threads would cost more than the work.
             if 0 < rows < _ROWS_WORTH_A_THREAD and _is_small(mirror.state):
@@ -202,15 +243,16 @@ def _is_small(state: StreamState) -> bool:
     )
 
 
-def _tell(reporters: list[asyncio.Future[None]], answer: asyncio.Future[bytes]) -> None:
-    error = answer.exception()
+def _tell(
+    reporters: list[asyncio.Future[bool]], error: BaseException | None = None, *, is_stored: bool
+) -> None:
     for reporter in reporters:
         if reporter.done():  # It has stopped waiting.
             continue
         if error:
             reporter.set_exception(error)
         else:
-            reporter.set_result(None)
+            reporter.set_result(is_stored)
 
 
 def _fail(waiting: _Waiting, error: Exception) -> None:

@@ -21,24 +21,28 @@ class _Nearest:
     """For each object and time, the nearest fix so far: after it, or `backwards` not after it."""
 
     def __init__(self, codes: Ints, times: Ints, *, backwards: bool) -> None:
-        self._times, self._backwards = times, backwards
+        self._times, self.backwards = times, backwards
         nothing = np.full(len(codes), BEGINNING if backwards else END)
         self.found = Fixes(codes, nothing, np.full((len(codes), 2), np.nan))
 
     def hoping(self, oldest: int, newest: int) -> Ints:
         """The codes for which fixes of these times could be nearer."""
         ends = self._times, self.found.times
-        low, high = ends[::-1] if self._backwards else ends
+        low, high = ends[::-1] if self.backwards else ends
         return self.found.objects[(newest > low) & (oldest <= high)]
+
+    def existing(self) -> Fixes:
+        """Give the fixes that were found."""
+        return self.found.take(~np.isnan(self.found.points[:, 0]))
 
     def offer(self, parts: list[Fixes]) -> None:
         codes, times, points = self.found
         for fixes in (part for part in parts if len(part.times)):
             rows = find_latest(fixes.objects, fixes.times, codes, self._times)
-            rows += not self._backwards
+            rows += not self.backwards
             own = np.flatnonzero(np.append(fixes.objects, -1)[rows] == codes)
             offered = fixes.times[rows[own]]
-            own = own[offered > times[own] if self._backwards else offered < times[own]]
+            own = own[offered > times[own] if self.backwards else offered < times[own]]
             times[own], points[own] = fixes.times[rows[own]], fixes.points[rows[own]]
 
 
@@ -47,26 +51,54 @@ async def find_nearest(
 ) -> Fixes:
     """A row for each code and time, as `_Nearest` has it. Its points are NaN if there is none."""
     state, nearest = mirror.state, _Nearest(codes, times, backwards=backwards)
-    extents = sorted(mirror.log.within(BEGINNING, END).items(), reverse=backwards)
+    await _search_log(nearest, stream, mirror)
+    filed = FiledFixes(await stream.records(state))
+    await _search_blocks(nearest, filed, await filed.blocks(state.horizon, END))
+    await filed.check()
+    return nearest.found
+
+
+async def find_next_in_redis(
+    stream: StreamHandle, mirror: Mirror, filed: FiledFixes, rows: Fixes
+) -> Fixes:
+    """Give each row's next fix among those in Redis, if it has one."""
+    if not len(rows.times):
+        return Fixes.none()
+    nearest = _Nearest(rows.objects, rows.times, backwards=False)
+    await _search_log(nearest, stream, mirror)
+    blocks = await filed.blocks(mirror.state.horizon, END)
+    await _search_blocks(nearest, filed, [block for block in blocks if not is_archived(block)])
+    return nearest.existing()
+
+
+async def find_next_in_archive(records: Records, rows: Fixes) -> Fixes:
+    """Give each row's next fix among the archived ones, if it has one."""
+    if not len(rows.times):
+        return Fixes.none()
+    nearest, filed = _Nearest(rows.objects, rows.times, backwards=False), FiledFixes(records)
+    await _search_blocks(nearest, filed, filed.archived(int(rows.times.min()), END))
+    return nearest.existing()
+
+
+async def _search_log(nearest: _Nearest, stream: StreamHandle, mirror: Mirror) -> None:
+    extents = sorted(mirror.log.within(BEGINNING, END).items(), reverse=nearest.backwards)
     for first in range(0, len(extents), _ENTRIES_AT_ONCE):
         some = extents[first : first + _ENTRIES_AT_ONCE]
         positions = [at for at, each in some if len(nearest.hoping(each.oldest, each.newest))]
         entries = await stream.kept.log_entries(positions)
         await asyncio.to_thread(nearest.offer, [entry.unpack() for entry in entries.values()])
 
-    records = await stream.records(state)
-    filed = FiledFixes(records)
-    blocks = await filed.blocks(state.horizon, END)
+
+async def _search_blocks(nearest: _Nearest, filed: FiledFixes, blocks: list[Block]) -> None:
+    records, codes = filed.records, np.unique(nearest.found.objects)
     waiting: list[Block] = []
-    for block in [*sorted(blocks, key=lambda each: each.oldest, reverse=backwards), None]:
+    for block in [*sorted(blocks, key=lambda each: each.oldest, reverse=nearest.backwards), None]:
         if block and await _may_hold(records, block, nearest.hoping(block.oldest, block.newest)):
             waiting.append(block)
         if block is None or sum(each.count for each in waiting) >= _FIXES_AT_ONCE:
-            async for page in filed.read(waiting, codes=np.unique(codes)):
+            async for page in filed.read(waiting, codes=codes):
                 await asyncio.to_thread(nearest.offer, [fixes for _, fixes in page])
             waiting = []
-    await filed.check()
-    return nearest.found
 
 
 async def _may_hold(records: Records, block: Block, codes: Ints) -> bool:

@@ -7,36 +7,59 @@ from itertools import compress
 import numpy as np
 
 from stc_engine.geometry import Fixes, find_fixes, join_fixes
-from stc_engine.kernels import Ints
+from stc_engine.kernels import Flags, Ints
 
-from ..errors import ArchiveFileError, ArchiveUnavailableError
 from ..model.batch import Batch, take_ids
-from ..model.times import SECOND, now
-from ..store.fixes import FixKeys
+from ..store.fixes import Block, FixKeys
 from ..store.kept import FiledFixes, is_archived
+from ..store.records import Records
 from .log_index import cover_any
 from .mirror import Mirror
 from .stream import StreamHandle
 
 _FIXES_CACHED = 1_000_000
-_ARCHIVE_SECONDS = 2
-_REST_AFTER_FAILURE = 30 * SECOND
 
 
-async def find_repeats(stream: StreamHandle, mirror: Mirror, batches: Sequence[Batch]) -> Fixes:
-    """Their objects and times, in track order. It reads only the fixes of about those times."""
-    state = mirror.state
-    if state.intake.due is None:
-        return Fixes.none(0)
-    due = state.intake.due * state.timing.length
-    if not (batches := [batch for batch in batches if (batch.times <= due).any()]):
-        return Fixes.none(0)
+async def find_repeats(
+    stream: StreamHandle, mirror: Mirror, filed: FiledFixes, batches: Sequence[Batch], due: int
+) -> Fixes:
+    """Give the objects and times of the rows up to `due` that Redis has already, in track order."""
     late = await asyncio.to_thread(_late_rows, mirror, batches, due)
-    # A polled feed repeats a silent vehicle's last fix again and again.
-    is_repeat = late.times == mirror.watch.latest_times(late.objects)
-    rows = np.flatnonzero(~is_repeat)
-    rows = rows[np.argsort(late.times[rows], kind="stable")]
-    codes, times = late.objects[rows], late.times[rows]
+    is_latest = _is_latest(mirror, late)
+    others = late.take(~is_latest)
+    if not len(others.times):
+        return late
+    found = await _search(others, _fixes_around(stream, mirror, filed, np.sort(others.times)))
+    return join_fixes([late.take(is_latest), found])
+
+
+def may_be_archived(mirror: Mirror, records: Records, batch: Batch) -> Fixes:
+    """Give the rows of which only the archive can tell whether they are repeats."""
+    assert records.state.shelf.until is not None
+    late = _late_rows(mirror, [batch], records.state.shelf.until - 1)
+    return late.take(~_is_latest(mirror, late))
+
+
+async def find_archived_repeats(records: Records, late: Fixes) -> Fixes:
+    """Give those of some rows in track order that the archive has already."""
+    if not len(times := np.sort(late.times)):
+        return late
+    filed = FiledFixes(records)
+    blocks = _covering(filed.archived(int(times[0]), int(times[-1])), times)
+    pages = filed.read(blocks, points=False, codes=np.unique(late.objects))
+    return await _search(late, ([fixes for _, fixes in page] async for page in pages))
+
+
+def _is_latest(mirror: Mirror, late: Fixes) -> Flags:
+    """A polled feed repeats a silent vehicle's last fix again and again, which needs no search."""
+    is_latest: Flags = late.times == mirror.watch.latest_times(late.objects)
+    return is_latest
+
+
+async def _search(late: Fixes, pages: AsyncIterator[list[Fixes]]) -> Fixes:
+    """Give the rows that are in any of the pages."""
+    rows = np.argsort(late.times, kind="stable")
+    codes, times, is_repeat = late.objects[rows], late.times[rows], np.zeros(len(rows), np.bool_)
 
     def search(parts: list[Fixes]) -> None:
         for part in parts:
@@ -44,10 +67,14 @@ async def find_repeats(stream: StreamHandle, mirror: Mirror, batches: Sequence[B
             some = slice(first, np.searchsorted(times, part.times.max(), side="right"))
             is_repeat[rows[some]] |= find_fixes(part, codes[some], times[some]) >= 0
 
-    if len(rows):
-        async for parts in _fixes_around(stream, mirror, late.objects[rows], times):
+    async for page in pages:
+        if parts := [part for part in page if len(part.times)]:
             await asyncio.to_thread(search, parts)
     return late.take(is_repeat)
+
+
+def _covering(blocks: Sequence[Block], times: Ints) -> list[Block]:
+    return list(compress(blocks, cover_any(((b.oldest, b.newest) for b in blocks), times)))
 
 
 def _late_rows(mirror: Mirror, batches: Sequence[Batch], due: int) -> Fixes:
@@ -63,9 +90,9 @@ def _late_rows(mirror: Mirror, batches: Sequence[Batch], due: int) -> Fixes:
 
 
 async def _fixes_around(
-    stream: StreamHandle, mirror: Mirror, codes: Ints, times: Ints
+    stream: StreamHandle, mirror: Mirror, filed: FiledFixes, times: Ints
 ) -> AsyncIterator[list[Fixes]]:
-    """The entries and blocks that reach across any of the ascending `times`.
+    """Yield the entries and blocks in Redis that reach across any of the ascending `times`.
 
     Late senders come back to the same ones, so the latest that were read are remembered.
     """
@@ -79,25 +106,11 @@ async def _fixes_around(
     _remember(cache, read)
     yield list(read.values())
 
-    filed = FiledFixes(await stream.records(mirror.state))
-    blocks = await filed.blocks(oldest, newest)
-    blocks = list(compress(blocks, cover_any(((b.oldest, b.newest) for b in blocks), times)))
+    blocks = _covering([b for b in await filed.blocks(oldest, newest) if not is_archived(b)], times)
     yield [cache[block.name] for block in blocks if block.name in cache]
-    hot = [block for block in blocks if block.name not in cache and not is_archived(block)]
-    async for page in filed.read(hot, points=False):
+    async for page in filed.read([b for b in blocks if b.name not in cache], points=False):
         _remember(cache, {block.name: fixes for block, fixes in page})
         yield [fixes for _, fixes in page]
-
-    # Ingest does not wait for an archive that fails. A repeat is then accepted, and dropped later.
-    if now() - mirror.archive_failed_at > _REST_AFTER_FAILURE:
-        pages = filed.read(list(filter(is_archived, blocks)), points=False, codes=np.unique(codes))
-        try:
-            while page := await asyncio.wait_for(anext(pages, []), _ARCHIVE_SECONDS):
-                yield [fixes for _, fixes in page if len(fixes.times)]
-        except (ArchiveFileError, ArchiveUnavailableError, TimeoutError):
-            mirror.archive_failed_at = now()
-    if stream.store.archive:
-        await filed.check()
 
 
 def _remember(cache: dict[int | str, Fixes], parts: dict[int, Fixes] | dict[str, Fixes]) -> None:

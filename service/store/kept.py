@@ -92,16 +92,18 @@ class FiledFixes:
     """The blocks of Redis and of the archive, as of `records`."""
 
     def __init__(self, records: Records) -> None:
-        self._records = records
+        self.records = records
         self.hot = KeptFixes(records.store.connection, records.state.name)
+        self._may_have_missed = False
 
     async def blocks(self, oldest: int, newest: int) -> list[Block]:
         """Those that overlap these times, in order of their own oldest."""
         hot = [block async for block in self.hot.blocks(oldest, newest)]
+        self._may_have_missed |= await self._have_volumes_changed()
         return sorted([*self.archived(oldest, newest), *hot], key=lambda block: block.oldest)
 
     def archived(self, oldest: int, newest: int) -> list[Block]:
-        volumes = (volume for volume in self._records.contents.volumes if volume.until > oldest)
+        volumes = (volume for volume in self.records.contents.volumes if volume.until > oldest)
         return [b for v in volumes for b in v.blocks if b.newest >= oldest and b.oldest <= newest]
 
     async def read(
@@ -110,21 +112,31 @@ class FiledFixes:
         """Pages of their fixes. Given some ascending `codes`, it may leave other objects out."""
         for block in filter(is_archived, blocks):
             yield [(block, await self._read_archived(block, points, codes))]
-        async for page in self.hot.read([b for b in blocks if not is_archived(b)], points=points):
+        hot = [block for block in blocks if not is_archived(block)]
+        unread = len(hot)
+        async for page in self.hot.read(hot, points=points):
+            unread -= len(page)
             yield page
+        self._may_have_missed |= unread > 0
 
     async def read_all(self, blocks: Sequence[Block]) -> list[Fixes]:
         return [fixes async for page in self.read(blocks) for _, fixes in page]
 
     async def check(self) -> None:
-        """After reading: blocks that moved to the archive meanwhile would have been missed."""
-        state = self._records.state
-        if (await self._records.store.state(state.name)).shelf.serial != state.shelf.serial:
+        """Raise if a block may have left Redis for the archive before it was listed or read.
+
+        Any other change of the volumes does no harm, since replaced files stay for a while.
+        """
+        if self._may_have_missed and await self._have_volumes_changed():
             raise OvertakenError("Fixes moved to the archive while they were being read.")
+
+    async def _have_volumes_changed(self) -> bool:
+        state = self.records.state
+        return (await self.records.store.state(state.name)).shelf.serial != state.shelf.serial
 
     async def _read_archived(self, block: Block, points: bool, codes: Ints | None) -> Fixes:
         name, _, number = block.name.partition("/")
-        return await self._records.from_archive(
+        return await self.records.from_archive(
             name, lambda archive, volume: archive.fixes(volume, int(number), points, codes)
         )
 

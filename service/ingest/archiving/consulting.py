@@ -1,0 +1,136 @@
+"""Looking up the kept fixes that bear on late rows, so that only their sender waits for files.
+
+An append holds the stream's mirror, and so may search only Redis. What a batch needs of the archive
+becomes an `Inquiry`. Its sender has that answered, and submits the batch again with the `Reply`.
+"""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from stc_engine.geometry import Fixes, chain_fixes, join_fixes
+
+from ...errors import ArchiveFileError, ArchiveUnavailableError, OvertakenError
+from ...model.batch import Batch
+from ...model.times import SECOND, now
+from ...store.archive.reading import Archive, Shelved
+from ...store.kept import FiledFixes
+from ...store.records import Records
+from ..appending import KeptAlready
+from ..attributes.from_fixes import find_interruptions
+from ..fix_search import find_next_in_archive, find_next_in_redis
+from ..mirror import Mirror
+from ..repeats import find_archived_repeats, find_repeats, may_be_archived
+from ..stream import StreamHandle
+
+_T = TypeVar("_T")
+_PATIENCE_SECONDS = 5  # For each read.
+_REST_AFTER_FAILURE = 30 * SECOND
+_NOTHING = KeptAlready(Fixes.none(0), Fixes.none())
+
+
+class _ImpatientRecords(Records):
+    async def from_archive(self, volume: str, read: Callable[[Archive, Shelved], _T]) -> _T:
+        async with asyncio.timeout(_PATIENCE_SECONDS):
+            return await super().from_archive(volume, read)
+
+
+@dataclass(frozen=True, eq=False)
+class Inquiry:
+    """Which of the `late` rows are archived already, and which fixes follow the `interrupting`."""
+
+    mirror: Mirror
+    records: Records
+    late: Fixes
+    interrupting: Fixes
+
+    def equals(self, other: "Inquiry") -> bool:
+        """Tell whether both ask the same of the same volumes, with codes of the same meaning."""
+        versions = {
+            (state.incarnation, state.intake.sweeps, state.shelf.serial)
+            for state in (self.records.state, other.records.state)
+        }
+        asked = (*self.late[:2], *self.interrupting[:2]), (*other.late[:2], *other.interrupting[:2])
+        return len(versions) == 1 and all(map(np.array_equal, *asked))
+
+    async def put(self) -> "Reply | None":
+        """Read the archive. Give None if it has changed meanwhile."""
+        records = _ImpatientRecords(self.records.store, self.records.state, self.records.contents)
+        try:
+            repeats = await find_archived_repeats(records, self.late)
+            successors = await find_next_in_archive(records, self.interrupting)
+        except OvertakenError:
+            return None
+        except (ArchiveFileError, ArchiveUnavailableError, TimeoutError):
+            # An archive that fails stops no ingest. A repeat is then accepted, and dropped later.
+            self.mirror.archive_failed_at = now()
+            return Reply(None, _NOTHING)
+        return Reply(self, KeptAlready(repeats, successors))
+
+
+class Reply(NamedTuple):
+    """What the archive holds for an inquiry. Without an inquiry, it could not be read."""
+
+    inquiry: Inquiry | None
+    kept: KeptAlready
+
+
+async def find_kept(
+    stream: StreamHandle, mirror: Mirror, batches: Sequence[Batch], replies: Sequence[Reply | None]
+) -> KeptAlready | dict[int, Inquiry]:
+    """Give the kept fixes that bear on the batches, or else what some must first ask, by place."""
+    state = mirror.state
+    if state.intake.due is None:
+        return _NOTHING
+    due = state.intake.due * state.timing.length
+    if not (late := {n: batch for n, batch in enumerate(batches) if (batch.times <= due).any()}):
+        return _NOTHING
+    records = await stream.records(state)
+    found = {n: await _consult(mirror, records, batch, replies[n]) for n, batch in late.items()}
+    if inquiries := {place: each for place, each in found.items() if isinstance(each, Inquiry)}:
+        return inquiries
+
+    filed, batches = FiledFixes(records), list(late.values())
+    repeats = await find_repeats(stream, mirror, filed, batches, due)
+    successors = Fixes.none()
+    if any(batch.attributes for batch in batches):
+        interrupting = await asyncio.to_thread(find_interruptions, mirror, batches, due)
+        successors = await find_next_in_redis(stream, mirror, filed, interrupting)
+    await filed.check()
+    archived = [each for each in found.values() if isinstance(each, KeptAlready)]
+    return KeptAlready(
+        join_fixes([repeats, *(each.repeats for each in archived)]),
+        _in_track_order(chain_fixes([successors, *(each.successors for each in archived)])),
+    )
+
+
+def _in_track_order(fixes: Fixes) -> Fixes:
+    return fixes.take(np.lexsort((fixes.times, fixes.objects)))
+
+
+async def _consult(
+    mirror: Mirror, records: Records, batch: Batch, reply: Reply | None
+) -> KeptAlready | Inquiry | None:
+    """Give what the archive holds for a batch if its `reply` still tells, or else what to ask.
+
+    None means that the batch needs nothing of the archive.
+    """
+    until = records.state.shelf.until
+    if until is None or not (batch.times < until).any():
+        return None
+    if reply and reply.inquiry is None:
+        return reply.kept
+
+    def inquire() -> Inquiry:
+        late = may_be_archived(mirror, records, batch)
+        return Inquiry(mirror, records, late, find_interruptions(mirror, [batch], until - 1))
+
+    inquiry = await asyncio.to_thread(inquire)
+    if reply and reply.inquiry and reply.inquiry.equals(inquiry):
+        return reply.kept
+    is_empty = not (len(inquiry.late.times) or len(inquiry.interrupting.times))
+    is_resting = now() - mirror.archive_failed_at < _REST_AFTER_FAILURE
+    return None if is_empty or is_resting else inquiry
