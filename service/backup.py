@@ -6,7 +6,7 @@ from typing import Any
 from pyarrow import BufferReader
 from pyarrow.parquet import ParquetFile
 
-from .errors import ArchiveFileError, ConflictError
+from .errors import ArchiveFileError, ConflictError, OvertakenError
 from .model.wording import count
 from .server import use_store
 from .store.archive.files import KINDS, File, Files
@@ -31,7 +31,7 @@ def back_up(url: str, folder: Path, target: Path) -> None:
             try:
                 copy.write(file, _read_and_check(source, file))
                 copied.add(file)
-            except ArchiveFileError as error:
+            except (ArchiveFileError, OvertakenError) as error:
                 problems.append(str(error))
         return problems
 

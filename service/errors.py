@@ -82,7 +82,7 @@ class DataLostError(UnavailableError):
         super().__init__(
             f"The store has lost {what} of stream {stream!r}, as happens when it evicts keys. Set "
             "its maxmemory-policy to noeviction. Then restore a backup, or delete the stream and "
-            "create it again."
+            "create it again. Deleting it deletes its archive, so move that away first to keep it."
         )
         self.stream = stream
 

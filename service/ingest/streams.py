@@ -22,6 +22,7 @@ from ..store.state import StreamState
 from ..store.store import Store
 from ..tasks import cancel_all
 from .appending import Submission
+from .archiving.strays import clear_unlisted
 from .attributes import editing
 from .revising import asking
 from .upkeep.erasing import erase_stranger
@@ -123,15 +124,18 @@ class Streams:
         worker.caretaker.tidy_up()
 
     async def erase(self, name: str, id_: str) -> None:
-        """Returns once nothing stored mentions the object."""
-        worker = self.worker(name)
+        """Return once nothing stored mentions the object. Raise if a stray file still may."""
+        worker, unknown = self.worker(name), None
         try:
             asked = await asking.ask(worker.stream, partial(asking.erasing, id_))
-        except NotFoundError:
-            if not await erase_stranger(worker.stream, id_):
-                raise
+        except NotFoundError as error:
+            unknown = None if await erase_stranger(worker.stream, id_) else error
         else:
             await worker.caretaker.wait_for(*asked)
+        await self.watchman.deleter.run(name)
+        await clear_unlisted(worker.stream, id_)
+        if unknown:
+            raise unknown
 
     async def drain(self, seconds: float) -> None:
         """Let work in hand finish. What does not is picked up from the log later."""

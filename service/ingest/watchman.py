@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ..errors import UnavailableError
 from ..model.times import now
+from ..store.archive.reading import Archive
 from ..store.layout import END
 from ..store.migrations import migrate
 from ..store.state import StreamState
@@ -16,11 +17,11 @@ from ..store.store import Store
 from ..tasks import is_running, start_shared
 from .appending import no_fixes
 from .archiving.deleting import FileDeleter
+from .archiving.stepping import may_need_archiving
 from .clock.moving import due_boundary, is_idle
 from .closing.closer import is_behind
 from .closing.planning import is_trim_due
 from .revising.reviser import is_revision_due, next_revision
-from .upkeep.caretaker import may_need_archiving
 from .workers import Workers
 
 _TICK_SECONDS = 0.2
@@ -65,6 +66,10 @@ class Watchman:
         self._behind: dict[str, _Behind] = {}
         self._marking: dict[str, asyncio.Task[bytes]] = {}
         self._archive_checked: dict[str, str] = {}
+        self._owners_seen: dict[str, str] = {}
+        self._unseen: dict[str, StreamState] = {}
+        """The streams whose folder in the archive this process has yet to look into."""
+        self._looking: asyncio.Task[None] | None = None
         self._deleting: asyncio.Task[None] | None = None
         self._migrating: asyncio.Task[None] | None = None
 
@@ -75,10 +80,12 @@ class Watchman:
     def forget(self, name: str) -> None:
         """Its stream is deleted."""
         self._archive_checked.pop(name, None)
+        self._owners_seen.pop(name, None)
+        self._unseen.pop(name, None)
         self._behind.pop(name, None)
 
     def tasks(self) -> list[asyncio.Task[None] | None]:
-        return [self._migrating, self._deleting]
+        return [self._migrating, self._deleting, self._looking]
 
     async def migrate_older(self, seconds: float) -> None:
         """Bring older streams up to today's format. What takes longer goes on afterwards."""
@@ -149,6 +156,8 @@ class Watchman:
     def _start_upkeep(self) -> None:
         if self._store.archive and not is_running(self._deleting):
             self._deleting = start_shared(self.deleter.run())
+        if self._store.archive and self._unseen and not is_running(self._looking):
+            self._looking = start_shared(self._look_for_files(self._store.archive))
         older, self._older = sorted(self._older), set()
         if older and not is_running(self._migrating):
             self._migrating = start_shared(self._migrate(older))
@@ -162,6 +171,8 @@ class Watchman:
             or next_revision(state) is not None
             or shelf.is_unsettled
             or shelf.error is not None
+            or shelf.mend_at
+            or shelf.replaced
             or now() < shelf.rest_until
             or self._needs_marking(state, END)
         )
@@ -171,6 +182,8 @@ class Watchman:
         self._mark_if_due(state)
         if is_revision_due(state) or self._is_archive_unchecked(state):
             self._workers.get(name).caretaker.start()
+        if self._store.archive and self._owners_seen.get(name) != state.archive_owner:
+            self._owners_seen[name], self._unseen[name] = state.archive_owner, state
         if self._stalls.has(name, "Reading"):  # A full read shows whether that is over.
             start_shared(self._workers.get(name).stream.state())
         self._close_if_left(state)
@@ -198,8 +211,20 @@ class Watchman:
             return False
         checked = self._archive_checked.get(state.name)
         self._archive_checked[state.name] = state.progress.contents_token
-        is_open = state.shelf.is_unsettled or state.shelf.error is not None
+        is_open = state.shelf.is_due(now()) or state.shelf.error is not None
         return is_open or checked != state.progress.contents_token
+
+    async def _look_for_files(self, archive: Archive) -> None:
+        """Have the streams checked that have files, or should. After a failure, it goes on later.
+
+        One that has archived nothing yet can have those of an earlier stream of its name.
+        """
+        for name, state in sorted(self._unseen.items(), key=lambda each: not each[1].shelf.owner):
+            found = [] if state.shelf.owner else await archive.run(archive.files.find, name)
+            if state.shelf.owner or found:
+                self._workers.get(name).caretaker.check_files()
+            if self._unseen.get(name) is state:
+                del self._unseen[name]
 
     async def _migrate(self, names: list[str]) -> None:
         for name in names:

@@ -56,7 +56,7 @@ class Workers:
     def get(self, name: str) -> Worker:
         if (worker := self._workers.get(name)) is None:
             stream = StreamHandle(name, self._store, self.stalls, self._on_progress)
-            caretaker = Caretaker(stream, self._revising)
+            caretaker = Caretaker(stream, self._limits, self._revising)
             appender = Appender(stream, self._limits, caretaker.closer, caretaker.tidy_up)
             worker = Worker(stream, appender, caretaker.closer, caretaker)
             self._workers[name] = worker

@@ -4,8 +4,11 @@ from datetime import datetime
 
 import duckdb
 import msgspec
+import redis
 
 from service.model.times import format_time
+from service.store.fixes import LogEntry
+from service.store.layout import decode
 from tests.processes import eventually
 
 
@@ -32,6 +35,20 @@ def fixes_before(stream, time, axes=("x", "y")):
     return [row for row in rows if row[1] < datetime.fromisoformat(time).timestamp() * 1e6]
 
 
+def embedded(service):
+    """Give a function that sends a command to a service's own store."""
+
+    def call(*command):
+        with redis.Redis.from_url((service.data / "lock").read_text(), protocol=2) as store:
+            return store.execute_command(*command)
+
+    return call
+
+
+def shelf_of(stream, store):
+    return msgspec.msgpack.decode(store("HGET", f"stc:{{{stream.name}}}:state", "shelf"))
+
+
 def settled(stream, store):
     """The status, once nothing is left to do that `--hot-seconds 0` asks for."""
 
@@ -39,9 +56,14 @@ def settled(stream, store):
         status, key = stream.get(), f"stc:{{{stream.name}}}:"
         if status["revising"] or not status["archived_until"] or store("EXISTS", key + "reviser"):
             return None
-        state = msgspec.msgpack.decode(store("HGET", key + "state", "shelf"))
+        state = shelf_of(stream, store)
         if status["archived_until"] != format_time(state["until"]):
             return None  # Archiving went on between the two reads.
+        logged = (
+            decode(fields[b""], LogEntry) for _, fields in store("XRANGE", key + "log", "-", "+")
+        )
+        if any(entry.revision and entry.unpack().times.max() < state["until"] for entry in logged):
+            return None  # Late fixes wait for their volume.
         oldest = store("ZRANGE", key + "blocks", 0, 0)
         if oldest and int.from_bytes(oldest[0][:8]) - 2**63 < state["until"]:
             return None

@@ -1,15 +1,18 @@
 """Kills, stalls and a full disk while archiving lose nothing and double nothing."""
 
+import io
 import os
 import random
 import shutil
-import time
 from contextlib import ExitStack
 
 import httpx
 import pytest
 
-from tests.archive.shelves import archived_fixes, fixes_before, settled
+from service.errors import OvertakenError
+from service.store.archive.files import File, Files
+from tests.archive.gates import Gate
+from tests.archive.shelves import archived_fixes, embedded, fixes_before, settled, shelf_of
 from tests.faults import Replicas
 from tests.processes import Bucket, Service, Valkey, eventually, stc
 from tests.revisions.fleets import SETTINGS, restless_fleet
@@ -36,42 +39,60 @@ def test_kills_while_archiving_and_compacting_lose_and_double_nothing(
     clean = new_stream(**SETTINGS, retention_seconds=1e6)
     clean.post(rows, flush=True)
     location = bucket.location if place == "bucket" else tmp_path / "archive"
+    gate = Gate(tmp_path)
+    variables = bucket.variables | gate.variables
     with ExitStack() as stack:
         valkey = stack.enter_context(Valkey(tmp_path / "valkey"))
         options = "--redis-url", valkey.url, "--archive", location, "--hot-seconds", 0
-        a, b = (
-            stack.enter_context(Service(tmp_path / n, *options, **bucket.variables)) for n in "ab"
-        )
+        a, b = (stack.enter_context(Service(tmp_path / n, *options, **variables)) for n in "ab")
         api = stack.enter_context(Replicas([a, b]))
         stream = Stream(api).create(**SETTINGS, retention_seconds=1e6)
-        lease, interrupted = f"stc:{{{stream.name}}}:reviser", 0
+        stack.callback(gate.open)
         for step in range(KILLS):
             stream.post(between(rows, 1400 * step, 1400 * step + 700))
             if step:
                 settled(stream, valkey.call)
             batch = {"positions": between(rows, 1400 * step + 700, 1400 * step + 1400)}
+            # A step writes four files, and after its commit moves the old ones and those.
+            gate.close("move" if step % 2 else "write", after=chance.randrange(4))
             httpx.post(f"{a.url}{stream.path}/positions", json=batch).raise_for_status()
-            deadline = time.monotonic() + 5
-            while not valkey.call("EXISTS", lease) and time.monotonic() < deadline:
-                pass
-            time.sleep(chance.uniform(0, 0.06 if place == "folder" else 0.25))
-            victim = valkey if step % 3 == 2 else a
+            archiving = {each.process.pid: each for each in (a, b)}[gate.held()]
+            assert shelf_of(stream, valkey.call)["is_unsettled"]
+            victim = valkey if step % 3 == 2 else archiving
             victim.kill()
-            interrupted += victim is a and valkey.call("EXISTS", lease)
+            gate.open()
             victim.start()
         stream.post(between(rows, 1400 * KILLS, 10**9), flush=True)
         until = settled(stream, valkey.call)["archived_until"]
-        assert interrupted
         assert stream.results() == clean.results()
         folder = bucket.download(tmp_path / "download") if place == "bucket" else location
         assert archived_fixes(folder, stream) == fixes_before(clean, until)
-        assert len([path for path in (folder / stream.name).rglob("*") if path.is_file()]) <= 4 * (
-            1 + KILLS // 5
-        )
+        replaced = shelf_of(stream, valkey.call)["replaced"]
+        files = [path for path in (folder / stream.name).rglob("*") if path.is_file()]
+        assert len([path for path in files if path.stem not in replaced]) <= 4 * (1 + KILLS // 5)
 
         api.request("DELETE", stream.path)
         folder = bucket.download(tmp_path / "afterwards") if place == "bucket" else location
         assert not [path for path in (folder / stream.name).rglob("*") if path.is_file()]
+
+
+def test_a_file_that_has_gone_from_a_bucket_is_no_failure_of_the_bucket(bucket, monkeypatch):
+    for name, value in bucket.variables.items():
+        monkeypatch.setenv(name, value)
+    files, file = Files(bucket.location), File("moved", "0a", "20240101T000000-0b", "fixes", True)
+    files.write(file, io.BytesIO(b"content"))
+    with files.open(file) as opened:
+        assert opened.read() == b"content"
+
+    def read_while_it_moves():
+        with files.open(file) as opened:
+            files.move(file)
+            opened.read()
+
+    with pytest.raises(OvertakenError):
+        read_while_it_moves()
+    files.move(file)
+    assert files.find("moved") == [file._replace(is_pending=False)]
 
 
 def warning_codes(stream):
@@ -156,10 +177,13 @@ def test_a_store_that_is_older_than_its_archive_deletes_none_of_the_newer_files(
         stc("backup", tmp_path / "old" / "data", "--data-dir", service.data).check_returncode()
         stream.post(between(rows, 1500, 3000))
         eventually(lambda: stream.get()["archived_until"] > iso(2000))
-        eventually(lambda: not list(archive.glob("s/pending/*/*")))
+        settled(stream, embedded(service))
     newer = set(archive.rglob("*.parquet"))
     with Service(tmp_path / "old", *options) as service, httpx.Client(base_url=service.url) as api:
         stream = Stream(api, "s")
         eventually(lambda: "does not know" in (stream.get()["warning"] or ""))
         stream.post(between(rows, 1500, 3000))
         eventually(lambda: set(archive.rglob("*.parquet")) > newer)
+        assert f"{archive}/s/" in problem(stream.erase("v1"), 409)
+        problem(stream.raw("/positions", object="v1"), 404)
+        assert "does not know" in stream.get()["warning"]

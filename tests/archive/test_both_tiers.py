@@ -2,7 +2,6 @@
 
 import json
 import re
-import time
 from pathlib import Path
 
 import httpx
@@ -104,7 +103,6 @@ def test_every_route_gives_the_same_answer_from_either_tier(cold, hot):
     # The late fixes go to the archive while they wait, and must not show in any position.
     for _ in "first", "again":
         assert archived.post(late) == in_redis.post(late)
-        time.sleep(0.2)
         settled(archived, cold.call)
     assert archived.get()["late_waiting"] == len(late)
     assert_same(*streams)
@@ -143,7 +141,6 @@ def test_erasing_retention_and_deleting_reach_the_files(cold, hot):
 
     def mentions():
         folder = cold.archive / archived.name
-        assert not list(folder.glob("pending/*/*"))
         tables = [
             f"'{folder}/{kind}/*/*.parquet'" for kind in ("fixes", "events", "convoys", "intervals")
         ]
@@ -152,6 +149,7 @@ def test_erasing_retention_and_deleting_reach_the_files(cold, hot):
     assert mentions() == [True] * 4
     assert [stream.erase("forgotten").status_code for stream in streams] == [204, 204]
     assert mentions() == [False] * 4
+    assert not list(cold.archive.glob(f"{archived.name}/pending/*/*"))
     assert archived.all("/positions") == in_redis.all("/positions")
     assert len(archived.all("/history")) == len(in_redis.all("/history"))
     cold.api.delete(archived.path)

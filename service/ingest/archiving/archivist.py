@@ -13,44 +13,76 @@ from msgspec.structs import replace
 
 from ...errors import NotFoundError, OvertakenError, UnavailableError
 from ...model.names import Names
+from ...model.times import now
 from ...store.archive.files import KINDS, File
 from ...store.archive.reading import Archive
+from ...store.archive.shelf import Shelf
 from ...store.commits import Commit
 from ...store.fixes import Block, cut_into_blocks
 from ...store.kept import FiledFixes, is_archived
-from ...store.layout import END
+from ...store.layout import END, Guard
 from ...store.records import Records
 from ...store.state import StreamState
 from ...store.writing import change_volumes, trim, with_contents
 from ..closing.closer import is_behind
+from ..log_index import Extent
 from ..stream import StreamHandle, is_huge
 from . import planning
+from .mending import Schedule, plan_mending
 from .planning import Rewrite
 from .rewriting import Rewriter, Written
+from .strays import deleted_owners, describe_strays, strays_among
 
 _TRIES = 100
 _TAKEN_OVER = "Another process has changed the archive meanwhile."
 
 
+def commit_shelf(state: StreamState, shelf: Shelf) -> Commit:
+    """Build the commit that stores a shelf in place of that of `state`."""
+    # A deleted stream has no token either, and must not come back as a bare shelf.
+    guards: list[Guard] = ["shelf"] if state.shelf_token else ["shelf", "upkeep"]
+    commit = Commit.after(state, *guards)
+    commit.set_shelf(shelf)
+    return commit.also_when_full()
+
+
 class Archivist:
-    """For the holder of the stream's lease. `closing` is the lock of this process's closer."""
+    """Changes a stream's files, for the holder of its lease.
 
-    def __init__(self, stream: StreamHandle, archive: Archive, closing: asyncio.Lock) -> None:
+    `closing` is the lock of this process's closer. Replaced files stay for `grace` microseconds.
+    """
+
+    def __init__(
+        self, stream: StreamHandle, archive: Archive, closing: asyncio.Lock, grace: int
+    ) -> None:
         self._stream, self._store, self._archive = stream, stream.store, archive
-        self._closing, self.turns = closing, archive.turns
+        self._closing, self._grace, self.turns = closing, grace, archive.turns
 
-    async def plan(self, records: Records) -> Rewrite | None:
-        state, contents = records.state, records.contents
+    async def plan(self, records: Records, unfiled: Sequence[Extent]) -> Schedule:
+        """Find the next rewrite. `unfiled` are the log's entries that no open interval needs."""
+        state, contents, shelf = records.state, records.contents, records.state.shelf
         if expired := planning.plan_expired(state, contents):
-            return Rewrite(END, END, expired, (), END)
+            return Schedule(Rewrite(END, END, expired, (), END), shelf.mend_at)
         # After a failure, a damaged file must not keep newer history out of the archive.
-        joins = state.shelf.error is None
+        joins = not shelf.has_failed
         if cold := planning.plan_cold(state, contents, self._archive.hot, joins=joins):
-            return cold
-        if not contents.volumes:
-            return None
-        oldest = await anext(self._stream.kept.blocks(state.kept_since, END), None)
-        return planning.plan_mending(state, contents, oldest.oldest if oldest else END)
+            return Schedule(cold, shelf.mend_at)
+        if shelf.until is None:
+            return Schedule(None, {})
+        blocks = self._stream.kept.blocks(state.kept_since, shelf.until - 1)
+        filed = [Extent(block.oldest, block.newest, block.count) async for block in blocks]
+        return plan_mending(state, contents, [*filed, *unfiled], now())
+
+    async def take_step(self, records: Records, names: Names, unfiled: Sequence[Extent]) -> None:
+        """Carry out the next rewrite, or else only bring the files and the deadlines in order."""
+        rewrite, mend_at = await self.plan(records, unfiled)
+        state = records.state._replace(shelf=replace(records.state.shelf, mend_at=mend_at))
+        # On a full disk, no rewrite succeeds until the replaced files have made room.
+        if rewrite and min(state.shelf.replaced.values(), default=END) > now():
+            await self.carry_out(Records(self._store, state, records.contents), names, rewrite)
+        else:
+            await self._claim(state)
+            await self.settle()
 
     async def carry_out(
         self, records: Records, names: Names, plan: Rewrite, erased: Sequence[int] = ()
@@ -69,7 +101,7 @@ class Archivist:
         except NotFoundError:
             await self._archive.run(self._archive.files.delete_all, state.name, state.shelf.owner)
             raise
-        await self.settle()
+        await self.settle(keeps_replaced=not erased)
 
     @asynccontextmanager
     async def _turn(self, state: StreamState) -> AsyncIterator[None]:
@@ -101,53 +133,54 @@ class Archivist:
                     await self.carry_out(records, names, plan, codes)
                     break
             else:
-                return await self.settle()
+                if records.state.shelf.owner:  # Otherwise it has written no file.
+                    await self.settle(keeps_replaced=False)
+                return
 
-    async def settle(self) -> None:
-        """Delete the files that were replaced or never listed, and publish the pending ones."""
-        state, archive = await self._stream.state(), self._archive
-        if not state.shelf.owner:
-            return
-        found = await archive.run(archive.files.find, state.name, state.shelf.owner)
+    async def settle(self, *, keeps_replaced: bool = True) -> None:
+        """Withdraw the replaced files, publish the listed ones, and delete what nothing needs."""
+        state, run, files = await self._stream.state(), self._archive.run, self._archive.files
+        owner = state.archive_owner
+        leaving = await deleted_owners(self._store, state.name) - {owner}
+        found = [file for file in await run(files.find, state.name) if file.owner not in leaving]
         # After this commit, no file that was found can still come to be listed.
         records = await self._stream.records(state)
         state = await self._claim(state)
-        listed = {volume.name for volume in records.contents.volumes}
-        unlisted = [file for file in found if file.volume not in listed]
-        foreign = {f for f in unlisted if not f.is_pending and f.volume not in state.shelf.retired}
-        for file in unlisted:
-            if file not in foreign:
-                await archive.run(archive.files.delete, file)
+        shelf, listed = state.shelf, {volume.name for volume in records.contents.volumes}
+        deadlines = dict.fromkeys(shelf.retired, now() + self._grace) | shelf.replaced
+        replaced = {name: at for name, at in deadlines.items() if keeps_replaced and at > now()}
+        strays = strays_among(found, records)
         for file in found:
-            if file.volume in listed and file.is_pending:
-                await archive.run(archive.files.publish, file)
-        wanted = {File(state.name, state.shelf.owner, name, k) for name in listed for k in KINDS}
+            if file in strays or file.volume in listed:
+                continue
+            if file.volume not in replaced:
+                await run(files.delete, file)
+            elif not file.is_pending:
+                await run(files.move, file)
+        for file in found:
+            if file.volume in listed and file.is_pending and file not in strays:
+                await run(files.move, file)
+
+        wanted = {File(state.name, owner, name, kind) for name in listed for kind in KINDS}
         missing = wanted - {file._replace(is_pending=False) for file in found}
-        error = self._describe(missing, foreign)
-        done = Commit.after(state, "shelf").also_when_full()
-        done.set_shelf(replace(state.shelf, retired=(), is_unsettled=False, error=error))
-        await self._store.commit(done)
+        lines = [f"The archive lacks {files.describe(missing)}."] if missing else []
+        settled = replace(
+            shelf,
+            retired=(),
+            is_unsettled=False,
+            error=" ".join([*lines, *describe_strays(files, strays, owner)]) or None,
+            has_failed=bool(missing),
+            mend_at={name: at for name, at in shelf.mend_at.items() if name in listed},
+            replaced=replaced,
+        )
+        await self._store.commit(commit_shelf(state, settled))
 
     async def _claim(self, state: StreamState) -> StreamState:
         """Store its shelf, which makes any step that another process has begun fail."""
-        commit = Commit.after(state, "shelf").also_when_full()
-        commit.set_shelf(state.shelf)
+        commit = commit_shelf(state, state.shelf)
         if not await self._store.commit(commit):
             raise OvertakenError(_TAKEN_OVER)
         return state._replace(shelf_token=commit.token)
-
-    def _describe(self, missing: set[File], foreign: set[File]) -> str | None:
-        def some(files: set[File]) -> str:
-            others = f" and {len(files) - 1:,} more" if len(files) > 1 else ""
-            return f"{self._archive.files.location}/{min(files).path}{others}"
-
-        lines = [f"The archive lacks {some(missing)}."] if missing else []
-        if foreign:
-            lines.append(
-                f"The store does not know {some(foreign)}, as after a restore of the store alone. "
-                "Move them away, or restore both from one backup."
-            )
-        return " ".join(lines) or None
 
     async def _exchange(
         self, records: Records, plan: Rewrite, written: Written, hot: Sequence[Block]

@@ -1,4 +1,7 @@
-"""Deleting a stream's files after the stream itself."""
+"""Deleting a stream's files after the stream itself.
+
+Only its own folders go. Those of an earlier stream that the store has lost stay, as in `strays`.
+"""
 
 import logging
 from contextlib import suppress

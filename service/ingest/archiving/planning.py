@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...store.chapters import CHAPTER_INTERVALS, Chapter, Contents, Volume
-from ...store.layout import BEGINNING, END
+from ...store.layout import BEGINNING
 from ...store.state import StreamState
 
 VOLUME_WEIGHT = 4_000_000
@@ -79,25 +79,6 @@ def plan_expired(state: StreamState, contents: Contents) -> list[Volume]:
         for volume in contents.volumes
         if volume.name not in in_use and all(b.newest < state.kept_since for b in volume.blocks)
     ]
-
-
-def plan_mending(state: StreamState, contents: Contents, oldest_hot: int) -> Rewrite | None:
-    """The first volume that lacks something of its time, or holds much that has expired.
-
-    `oldest_hot` is the time of the oldest fix in a block of Redis.
-    """
-    timing, chapters = state.timing, contents.chapters
-    pairs = itertools.pairwise(chapters)
-    revised_until = next((after.first for chapter, after in pairs if not chapter.volume), END)
-    overdue = state.kept_since - 2 * longest_span(state) * timing.length
-    for place, volume in enumerate(contents.volumes):
-        if (
-            oldest_hot < volume.until
-            or revised_until <= timing.boundary_after(volume.until)
-            or any(block.oldest < overdue for block in volume.blocks[:1])
-        ):
-            return plan_rewrite(state, contents, place, place + 1, volume.until)
-    return None
 
 
 def plan_rewrite(

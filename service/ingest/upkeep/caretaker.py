@@ -1,29 +1,20 @@
 """One task files, sweeps, revises and archives for a stream, so that these never overlap."""
 
 import asyncio
-import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
-from msgspec.structs import replace
-
-from ...errors import (
-    ArchiveFileError,
-    ArchiveUnavailableError,
-    NotFoundError,
-    OvertakenError,
-    ServiceError,
-)
-from ...model.times import SECOND, now
+from ...errors import ArchiveFileError, ArchiveUnavailableError, NotFoundError, OvertakenError
+from ...limits import Limits
+from ...model.times import SECOND
 from ...process import release_memory
 from ...store.chapters import CHAPTER_INTERVALS
-from ...store.commits import Commit
 from ...store.layout import BEGINNING, Keys
-from ...store.server.leases import LEASE_SECONDS, lease
+from ...store.server.leases import lease
 from ...store.state import StreamState
 from ...tasks import start_shared
 from ..archiving.archivist import Archivist
-from ..archiving.planning import Rewrite
+from ..archiving.stepping import ArchiveSteps
 from ..attributes.editing import has_many_entries, join_entries
 from ..closing.closer import Closer
 from ..revising.reviser import Reviser, is_revision_due, next_revision
@@ -32,34 +23,23 @@ from .filing import drop_old_blocks, entries_to_file, file_entries
 from .sweeping import sweep, sweep_is_due
 
 _POLL_SECONDS = 0.2
-_TURN_SECONDS = 2
-_REST_AFTER_FAILURE = 5 * SECOND
-_log = logging.getLogger("stc")
-
-
-def may_need_archiving(state: StreamState, hot: int) -> bool:
-    """By its state alone."""
-    progress, shelf = state.progress, state.shelf
-    if progress.closed is None or state.is_revising or now() < shelf.rest_until:
-        return False
-    oldest = progress.closed if progress.oldest is None else progress.oldest
-    return bool(shelf.owner) or (progress.closed - oldest) * state.timing.length > hot
 
 
 class Caretaker:
     """Any process may do this. One revises at a time, and a stale one's commits are refused."""
 
-    def __init__(self, stream: StreamHandle, turns: asyncio.Lock) -> None:
+    def __init__(self, stream: StreamHandle, limits: Limits, turns: asyncio.Lock) -> None:
         self._stream, self._store = stream, stream.store
         self.closer = Closer(stream, self.tidy_up)
-        archive = stream.store.archive
-        self._archivist = Archivist(stream, archive, self.closer.lock) if archive else None
-        self._reviser = Reviser(stream, self.closer, self._archivist, turns)
+        archivist = None
+        self._archiving: ArchiveSteps | None = None
+        if archive := stream.store.archive:
+            archivist = Archivist(stream, archive, self.closer.lock, limits.query_seconds * SECOND)
+            self._archiving = ArchiveSteps(stream, archivist, self._lease, self._tidy)
+        self._reviser = Reviser(stream, self.closer, archivist, turns)
         self._is_untidy = False
-        self._has_seen_files = False
         self._waiters = 0
         self._trimmed_to = BEGINNING
-        self._last_failure = ""
         self.task: asyncio.Task[None] | None = None
 
     def start(self) -> asyncio.Task[None]:
@@ -70,6 +50,12 @@ class Caretaker:
     def tidy_up(self) -> None:
         self._is_untidy = True
         self.start()
+
+    def check_files(self) -> None:
+        """Compare the archive's files with the store's list of them."""
+        if self._archiving:
+            self._archiving.is_look_wanted = True
+            self.tidy_up()
 
     async def wait_for(self, number: int, incarnation: str) -> None:
         """Return once this revision is done, by whichever process. It skips any rest."""
@@ -95,7 +81,9 @@ class Caretaker:
                 if self._is_untidy:
                     await self._tidy()
                 # By turns, so that a steady flow of late fixes does not hold up the archive.
-                has_worked = await self._revise_if_due() | await self._archive_if_due()
+                has_worked = await self._revise_if_due()
+                if self._archiving:
+                    has_worked |= await self._archiving.take_if_due()
                 if not has_worked and not self._is_untidy:
                     return
 
@@ -105,9 +93,9 @@ class Caretaker:
         while True:
             async with self._stream.mirror(fresh=True) as mirror:
                 state = mirror.state
-                positions = entries_to_file(
-                    mirror, max(wanted_before, state.shelf.until or BEGINNING)
-                )
+                positions = entries_to_file(mirror, wanted_before)
+                if self._archiving:
+                    self._archiving.unfiled = list(mirror.log.before(state.needed_since).values())
             if state.is_revising:
                 return
             if positions:
@@ -140,62 +128,6 @@ class Caretaker:
                     self._is_untidy = True
                     return True
         return False
-
-    async def _archive_if_due(self) -> bool:
-        if self._archivist is None:
-            return False
-        records = await self._stream.records(await self._stream.state())
-        state = records.state
-        if state.is_revising or now() < state.shelf.rest_until:
-            return False
-        plan = await self._archivist.plan(records)
-        is_unchecked = state.shelf.owner and not self._has_seen_files
-        if not (plan or is_unchecked or state.shelf.is_unsettled or state.shelf.error):
-            return False
-        try:
-            async with asyncio.timeout(_TURN_SECONDS):
-                await self._archivist.turns.acquire()
-        except TimeoutError:
-            return True  # Other streams are at it. A revision may have fallen due meanwhile.
-        try:
-            async with self._lease() as is_held:
-                if is_held:
-                    self._has_seen_files = True
-                    return await self._archive(self._archivist, plan)
-        except (OvertakenError, NotFoundError):
-            return False
-        except Exception as error:
-            await self._note_archive_failure(error)
-            return False
-        finally:
-            self._archivist.turns.release()
-        await asyncio.sleep(LEASE_SECONDS / 6)
-        return True  # The holder of the lease may have died.
-
-    async def _archive(self, archivist: Archivist, plan: Rewrite | None) -> bool:
-        await self._tidy(plan.until if plan else BEGINNING)
-        records, names = await self._stream.view()
-        if records.state.is_revising:
-            return False
-        if plan := await archivist.plan(records):
-            await archivist.carry_out(records, names, plan)
-        else:
-            await archivist.settle()
-        if error := (await self._stream.state()).shelf.error:
-            raise ArchiveFileError(error)
-        self._last_failure = ""
-        return True
-
-    async def _note_archive_failure(self, error: Exception) -> None:
-        is_known, extra = isinstance(error, ServiceError), {"stream": self._stream.name}
-        if str(error) != self._last_failure:
-            _log.warning("Archiving failed: %s", error, extra=extra, exc_info=not is_known)
-        self._last_failure = str(error)
-        state = await self._stream.state()
-        commit = Commit.after(state, "shelf").also_when_full()
-        detail = str(error) if is_known else "The service's log says why."
-        commit.set_shelf(replace(state.shelf, error=detail, rest_until=now() + _REST_AFTER_FAILURE))
-        await self._store.commit(commit)
 
     @asynccontextmanager
     async def _lease(self) -> AsyncIterator[bool]:

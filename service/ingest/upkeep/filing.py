@@ -37,11 +37,14 @@ def entries_to_file(mirror: Mirror, wanted_before: int) -> list[int]:
 
 def _are_enough(extents: list[Extent], state: StreamState) -> bool:
     # A block goes only when all of it is too old, so it must span little of the retention.
-    overdue = max(state.kept_since, state.needed_since - state.timing.retention // 8)
+    overdue = state.needed_since - state.timing.retention // 8
+    # Those of an archived time wait for their volume instead, or each would become a block.
+    archived = BEGINNING if state.shelf.until is None else state.shelf.until
     return (
         len(extents) >= _ENOUGH_ENTRIES
         or sum(each.fixes for each in extents) >= _ENOUGH_FIXES
-        or any(each.newest < overdue for each in extents)
+        or any(archived <= each.newest < overdue for each in extents)
+        or any(each.newest < state.kept_since for each in extents)
     )
 
 

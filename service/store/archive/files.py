@@ -1,13 +1,14 @@
 """Where a stream's files lie, and the few things that are done with them. All calls block.
 
 A file is written under `pending/`, where no other reader looks. It is moved to its place only once
-Redis lists it, and once the files that it replaces are gone. So no row is ever there twice.
+Redis lists it, and once the files that it replaces have left theirs. So no row is ever there twice.
+Those go back to `pending/` for a while, since a query may still be reading them.
 """
 
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, Literal, NamedTuple, get_args
@@ -15,12 +16,12 @@ from typing import IO, Any, Literal, NamedTuple, get_args
 import pyarrow
 from pyarrow import fs
 
-from ...errors import ArchiveFileError, ArchiveUnavailableError, InvalidInputError
+from ...errors import ArchiveFileError, ArchiveUnavailableError, InvalidInputError, OvertakenError
 
 Kind = Literal["fixes", "events", "convoys", "intervals"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 _COPY_BYTES = 2**20
-_NAME = re.compile(r"([0-9T]+-[0-9a-f]+)\.(parquet|fixes|events|convoys|intervals)")
+_PATH_END = re.compile(r"/([a-z]+)/([0-9a-f]+)/([0-9T]+-[0-9a-f]+)\.([a-z]+)\Z")
 
 
 class File(NamedTuple):
@@ -80,7 +81,7 @@ class Files:
         """In its place or still pending. Whatever goes wrong within names the file."""
         # It may move between two tries.
         for candidate in file, file._replace(is_pending=True), file:
-            with self._reaching("read", file.path), suppress(FileNotFoundError):
+            with self._reaching("read", file.path), _unless_gone():
                 opened = self._system.open_input_file(self._at(candidate))
                 break
         else:
@@ -92,41 +93,48 @@ class Files:
             with opened:
                 yield opened
         except (pyarrow.ArrowException, OSError, ValueError, LookupError) as error:
+            if _is_gone(error):  # A bucket keeps no open file.
+                raise OvertakenError(f"{file.path} was moved while it was being read.") from None
             if "AWS Error" in str(error):
                 raise self._unavailable("read", file.path, error) from None
             raise ArchiveFileError(
                 f"{self.location}/{file.path} is damaged. Restore it from a backup. {error}"
             ) from None
 
-    def find(self, stream: str, owner: str) -> list[File]:
-        """Those of this owner. Any other file is not ours to touch."""
+    def find(self, stream: str) -> list[File]:
+        """List the volumes' files under this name, of all owners."""
+        within = fs.FileSelector(f"{self._root}/{stream}", allow_not_found=True, recursive=True)
+        with self._reaching("list", stream):
+            paths = [info.path for info in self._system.get_file_info(within)]
         found = []
-        for folder in "pending", *KINDS:
-            within = fs.FileSelector(
-                f"{self._root}/{stream}/{folder}/{owner}", allow_not_found=True
-            )
-            with self._reaching("list", f"{stream}/{folder}"):
-                names = [info.base_name for info in self._system.get_file_info(within)]
-            for match in filter(None, map(_NAME.fullmatch, names)):
-                for kind in KINDS:
-                    if (folder, match[2]) in (("pending", kind), (kind, "parquet")):
-                        found.append(File(stream, owner, match[1], kind, folder == "pending"))
+        for match in filter(None, map(_PATH_END.search, paths)):
+            folder, owner, volume, suffix = match.groups()
+            for kind in KINDS:
+                file = File(stream, owner, volume, kind, folder == "pending")
+                if kind in (folder, suffix) and match.string.endswith(f"/{file.path}"):
+                    found.append(file)
         return found
 
-    def publish(self, file: File) -> None:
-        target = self._at(file._replace(is_pending=False))
-        with self._reaching("move", file.path), suppress(FileNotFoundError):
+    def move(self, file: File) -> None:
+        """Move a pending file to its place, or one in its place to `pending/`. It may be gone."""
+        target = self._at(file._replace(is_pending=not file.is_pending))
+        with self._reaching("move", file.path), _unless_gone():
             if self._is_local:
                 self._make_folder(Path(target).parent)
             self._system.move(self._at(file), target)
 
     def delete(self, file: File) -> None:
-        with self._reaching("delete", file.path), suppress(FileNotFoundError):
+        with self._reaching("delete", file.path), _unless_gone():
             self._system.delete_file(self._at(file))
+
+    def describe(self, files: Collection[File]) -> str:
+        """Name the first of some files, and count the others."""
+        others = f" and {len(files) - 1:,} more" if len(files) > 1 else ""
+        return f"{self.location}/{min(files).path}{others}"
 
     def delete_all(self, stream: str, owner: str) -> bool:
         """Whether there were any."""
-        found = self.find(stream, owner)
+        found = [file for file in self.find(stream) if file.owner == owner]
         for file in found:
             self.delete(file)
         for folder in "pending", *KINDS:
@@ -162,6 +170,20 @@ class Files:
         return ArchiveUnavailableError(
             f"Cannot {verb} {self.location}/{path}: {cause.rstrip('.')}."
         )
+
+
+def _is_gone(error: Exception) -> bool:
+    """Arrow passes S3's own error on from some calls, such as a move."""
+    return isinstance(error, FileNotFoundError) or "AWS Error NO_SUCH_KEY" in str(error)
+
+
+@contextmanager
+def _unless_gone() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if not _is_gone(error):
+            raise
 
 
 def _bucket() -> Any:

@@ -14,11 +14,23 @@ class Shelf(msgspec.Struct, frozen=True):
     """Where the last volume ends."""
     size: int = 0
     retired: tuple[str, ...] = ()
-    """Volumes whose files are still to be deleted. No other file that is in its place ever is."""
+    """Volumes whose files are still to leave their place. No other file in its place ever does."""
     is_unsettled: bool = False
     """Files may be there that are not listed, or listed and not yet in their place."""
     error: str | None = None
+    """What the status warns of: a failure, or files that the store does not know."""
     rest_until: int = 0
+    has_failed: bool = False
+    """Whether the last step failed, or found that a file is missing."""
+    mend_at: dict[str, int] = {}
+    """By volume: when to take in the late fixes and revised results that wait for it in Redis."""
+    replaced: dict[str, int] = {}
+    """By volume: until when its files stay under `pending/`, for queries that began before."""
+
+    def is_due(self, now: int) -> bool:
+        """Tell whether files are to be moved, deleted or mended by now."""
+        deadlines = *self.mend_at.values(), *self.replaced.values()
+        return self.is_unsettled or any(deadline <= now for deadline in deadlines)
 
 
 class Deletion(msgspec.Struct, frozen=True, array_like=True):

@@ -1,0 +1,120 @@
+"""Deciding whether a stream's archive needs a step, taking it, and noting its failure."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+from contextlib import AbstractAsyncContextManager
+
+from msgspec.structs import replace
+
+from ...errors import ArchiveFileError, NotFoundError, OvertakenError, ServiceError
+from ...model.times import SECOND, now
+from ...store.layout import BEGINNING
+from ...store.server.leases import LEASE_SECONDS
+from ...store.state import StreamState
+from ..log_index import Extent
+from ..stream import StreamHandle
+from .archivist import Archivist, commit_shelf
+
+_TURN_SECONDS = 2
+_REST_AFTER_FAILURE = 5 * SECOND
+_log = logging.getLogger("stc")
+
+
+def may_need_archiving(state: StreamState, hot: int) -> bool:
+    """Tell by its state alone whether a stream is worth planning for."""
+    progress, shelf = state.progress, state.shelf
+    if state.is_revising or now() < shelf.rest_until:
+        return False
+    if shelf.owner or shelf.error is not None:
+        return True
+    if progress.closed is None or progress.oldest is None:
+        return False
+    return (progress.closed - progress.oldest) * state.timing.length > hot
+
+
+class ArchiveSteps:
+    """Runs the archivist for a stream's caretaker, whose lease it takes.
+
+    `file_log` moves the log's entries with a fix before the given time to blocks.
+    """
+
+    def __init__(
+        self,
+        stream: StreamHandle,
+        archivist: Archivist,
+        lease: Callable[[], AbstractAsyncContextManager[bool]],
+        file_log: Callable[[int], Awaitable[None]],
+    ) -> None:
+        self._stream, self._archivist = stream, archivist
+        self._lease, self._file_log = lease, file_log
+        self.unfiled: list[Extent] = []
+        """The log's entries that no open interval needs, as the caretaker last saw them."""
+        self.is_look_wanted = False
+        """Whether to compare the files with their list, even if nothing else is due."""
+        self._looked_at = 0
+        self._last_trouble: str | None = None
+
+    async def take_if_due(self) -> bool:
+        """Take one step, and tell whether to come back for another."""
+        records = await self._stream.records(await self._stream.state())
+        state, shelf = records.state, records.state.shelf
+        if state.is_revising or now() < shelf.rest_until:
+            return False
+        rewrite, mend_at = await self._archivist.plan(records, self.unfiled)
+        # A stray file is no failure, so only this pause keeps it from being looked for constantly.
+        is_troubled = shelf.error is not None and now() > self._looked_at + _REST_AFTER_FAILURE
+        is_look_due = self.is_look_wanted or is_troubled or shelf.is_due(now())
+        if not (rewrite or is_look_due or mend_at.keys() - shelf.mend_at.keys()):
+            return False
+        try:
+            async with asyncio.timeout(_TURN_SECONDS):
+                await self._archivist.turns.acquire()
+        except TimeoutError:
+            return True  # Other streams are at it. A revision may have fallen due meanwhile.
+        try:
+            async with self._lease() as is_held:
+                if is_held:
+                    return await self._take()
+        except (OvertakenError, NotFoundError):
+            return False
+        except Exception as error:
+            await self._note_failure(error)
+            return False
+        finally:
+            self._archivist.turns.release()
+        await asyncio.sleep(LEASE_SECONDS / 6)
+        return True  # The holder of the lease may have died.
+
+    async def _take(self) -> bool:
+        stream, archivist = self._stream, self._archivist
+        await self._file_log(BEGINNING)
+        records = await stream.records(await stream.state())
+        if rewrite := (await archivist.plan(records, self.unfiled)).rewrite:
+            await self._file_log(rewrite.until)
+        records, names = await stream.view()
+        if records.state.is_revising:
+            return False
+        await archivist.take_step(records, names, self.unfiled)
+        self.is_look_wanted, self._looked_at = False, now()
+        shelf = (await stream.state()).shelf
+        if shelf.error and shelf.has_failed:
+            raise ArchiveFileError(shelf.error)
+        if shelf.error and shelf.error != self._last_trouble:
+            _log.warning("%s", shelf.error, extra={"stream": stream.name})
+        self._last_trouble = shelf.error
+        return True
+
+    async def _note_failure(self, error: Exception) -> None:
+        is_known, extra = isinstance(error, ServiceError), {"stream": self._stream.name}
+        if str(error) != self._last_trouble:
+            _log.warning("Archiving failed: %s", error, extra=extra, exc_info=not is_known)
+        self._last_trouble = str(error)
+        state = await self._stream.state()
+        shelf = replace(
+            state.shelf,
+            error=str(error) if is_known else "The service's log says why.",
+            has_failed=True,
+            rest_until=now() + _REST_AFTER_FAILURE,
+        )
+        await self._stream.store.commit(commit_shelf(state, shelf))
