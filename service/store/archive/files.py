@@ -93,7 +93,7 @@ class Files:
             with opened:
                 yield opened
         except (pyarrow.ArrowException, OSError, ValueError, LookupError) as error:
-            if _is_gone(error):  # A bucket keeps no open file.
+            if self._has_left(candidate, error):
                 raise OvertakenError(f"{file.path} was moved while it was being read.") from None
             if "AWS Error" in str(error):
                 raise self._unavailable("read", file.path, error) from None
@@ -149,6 +149,16 @@ class Files:
                         self._system.delete_dir(path)
         return bool(found)
 
+    def _has_left(self, file: File, error: Exception) -> bool:
+        """Tell whether a read failed since the file was moved. A bucket keeps no file open.
+
+        The error of such a read depends on its length, so only another look can tell.
+        """
+        if self._is_local or "NETWORK_CONNECTION" in str(error):
+            return False
+        with self._reaching("read", file.path):
+            return bool(self._system.get_file_info(self._at(file)).type == fs.FileType.NotFound)
+
     def _at(self, file: File) -> str:
         return f"{self._root}/{file.path}"
 
@@ -172,17 +182,13 @@ class Files:
         )
 
 
-def _is_gone(error: Exception) -> bool:
-    """Arrow passes S3's own error on from some calls, such as a move."""
-    return isinstance(error, FileNotFoundError) or "AWS Error NO_SUCH_KEY" in str(error)
-
-
 @contextmanager
 def _unless_gone() -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if not _is_gone(error):
+        # Arrow passes S3's own error on from some calls, such as a move.
+        if not (isinstance(error, FileNotFoundError) or "AWS Error NO_SUCH_KEY" in str(error)):
             raise
 
 
