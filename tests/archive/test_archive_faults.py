@@ -32,6 +32,7 @@ def between(rows, first, stop):
 
 
 @pytest.mark.parametrize("place", ["folder", "bucket"])
+@pytest.mark.slow
 def test_kills_while_archiving_and_compacting_lose_and_double_nothing(
     place, bucket, tmp_path, new_stream
 ):
@@ -119,6 +120,7 @@ def test_an_archive_that_cannot_be_written_stops_no_ingest_and_is_warned_of(tmp_
         assert stream.results() == clean.results()
 
 
+@pytest.mark.slow
 def test_a_bucket_that_does_not_answer_stops_no_ingest(tmp_path, bucket):
     rows = restless_fleet(23, seconds=3000)
     with (
@@ -141,6 +143,7 @@ def test_a_bucket_that_does_not_answer_stops_no_ingest(tmp_path, bucket):
             bucket.start()
 
 
+@pytest.mark.slow
 def test_a_lost_archive_holds_up_neither_closing_nor_newer_history(tmp_path):
     rows, service = restless_fleet(24, seconds=4500), Service(tmp_path, "--hot-seconds", 0)
     archive, away = service.data / "archive", tmp_path / "away"
@@ -167,6 +170,7 @@ def test_a_lost_archive_holds_up_neither_closing_nor_newer_history(tmp_path):
         eventually(lambda: stream.get()["revisions"] and not (archive / doomed.name).exists())
 
 
+@pytest.mark.slow
 def test_a_store_that_is_older_than_its_archive_deletes_none_of_the_newer_files(tmp_path):
     rows, archive = restless_fleet(25, seconds=3000), tmp_path / "archive"
     options = "--archive", archive, "--hot-seconds", 0

@@ -88,6 +88,7 @@ def test_a_slow_tracker_s_fixes_are_gathered_and_shown_meanwhile(patient, hot, l
     assert stream.all("/positions", limit=9000) == plain.all("/positions", limit=9000)
 
 
+@pytest.mark.slow
 def test_gathered_fixes_reach_the_files_at_their_deadline_also_after_a_kill(tmp_path):
     gate = Gate(tmp_path)
     with serving(tmp_path, **gate.variables) as service:
@@ -131,6 +132,7 @@ def test_a_query_goes_on_in_files_that_are_replaced_and_an_erasure_removes_those
     assert not (patient.archive / stream.name).exists()
 
 
+@pytest.mark.slow
 def test_replaced_files_go_once_the_longest_query_is_over(tmp_path):
     with serving(tmp_path, STC_MAX_QUERY_SECONDS="1") as service:
         stream = filled(service, restless_fleet(34, seconds=1500), late="reject")
