@@ -31,7 +31,7 @@ from .history import (
     ObjectHistory,
     Stay,
 )
-from .hooks import HookList, HookRequest, HookStatus
+from .hooks import HookList, HookRequest, HookStatus, SecretRequest
 from .inspection import FileSuggestion, Inspection
 from .objects import (
     AttributesRequest,
@@ -124,6 +124,7 @@ __all__ = [
     "Revision",
     "RevisionPage",
     "RowProblem",
+    "SecretRequest",
     "Settings",
     "SettingsRequest",
     "StabilizeRequest",

@@ -77,8 +77,8 @@ class Event(Attributed):
     )
     correction: bool = Field(
         False,
-        description="Only for live listeners: nothing happened, but a revision has changed the "
-        "current clusters or convoys.",
+        description="Only for listeners and hooks: nothing happened just then, but the current "
+        "clusters or convoys are not as they were told, for example after a revision.",
     )
 
 

@@ -40,12 +40,23 @@ class HookRequest(Request):
         examples=[["convoy_ended"]],
     )
     corrections: bool = Field(
-        False, description="Also the events by which a revision corrects the current groups."
+        False,
+        description="Also the events that correct the current clusters, as after a revision. "
+        "Those that correct the current convoys always come.",
     )
     object: _Texts = Field([])
     where: _Texts = Field([])
     same: _Texts = Field([])
     bbox: Annotated[str | None, Field(max_length=200), BeforeValidator(_as_text)] = None
+
+
+class SecretRequest(Request):
+    overlap_seconds: float = Field(
+        86400,
+        ge=0,
+        le=30 * 86400,
+        description="For how long deliveries are also signed with the secrets so far.",
+    )
 
 
 class HookStatus(BaseModel):
@@ -66,6 +77,7 @@ class HookStatus(BaseModel):
     last_error: str | None = Field(description="It stays when deliveries work again.")
     last_error_time: datetime | None
     next_try: datetime | None = Field(description="While it is failing.")
+    stopped: bool = Field(False, description="The receiver answered 410. A `PUT` resumes it.")
     missed_until: datetime | None = Field(
         description="The retention took events up to this time before they could be delivered."
     )

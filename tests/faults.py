@@ -199,5 +199,8 @@ class Replicas:
     def post(self, path, **options):
         return self.request("POST", path, **options)
 
+    def delete(self, path, **options):
+        return self.request("DELETE", path, **options)
+
     def put(self, path, **options):
         return self.request("PUT", path, **options)

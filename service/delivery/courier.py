@@ -2,92 +2,116 @@
 
 import asyncio
 import hashlib
+import itertools
 import logging
 import random
-from collections.abc import AsyncIterator
-from typing import Any
+import time
+from collections.abc import AsyncIterator, Iterator
+from typing import Any, NamedTuple
 
-import msgspec
 from msgspec.structs import replace
 
+from stc_engine.convoys import Convoys
+
+from ..history.events.feed import Run, end_of_feed, has_expired, is_superseded, read_feed
 from ..history.events.filtering import EventFilter
-from ..history.events.live import end_of_feed, events_after
 from ..history.events.pages import Place
+from ..history.events.picture import made_up
 from ..history.retained import History
 from ..history.revisions import describe_revision
+from ..ingest.stream import StreamHandle
 from ..model.times import format_time, from_seconds, now
 from ..results.documents import Document
-from ..results.listings import EVENTS
-from ..store.layout import Failure
+from ..store.layout import END
 from ..store.store import StoredHook
-from .position import filter_of, place_of, unhandled_since
-from .posting import Poster
+from .bodies import LEAST_BYTES, MOST_BYTES, MOST_EVENTS, fit
+from .position import filter_of, pack_picture, picture_of, place_of
+from .posting import GONE, TOO_LARGE, Poster, Refusal
 
-_EVENTS_AT_ONCE = 100
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 300
 _REVISIONS_KEPT = 1000
+_TURN_SECONDS = 2  # Then it reads the stream again, so that it tells of no object that was erased.
 _log = logging.getLogger("stc")
 
 
-def _run_of(event: Document) -> tuple[int, int]:
-    """The same for events that came about at once: in an interval, or as one revision's."""
-    place = Place.parse(event["id"])
-    assert place is not None
-    return place.interval, place.revision
+class _Item(NamedTuple):
+    event: Document
+    place: Place | None
+    """Where the hook stands once the receiver has the event, if that is further on."""
+    revision: int = 0
+
+
+def _fill_up(items: list[_Item], queue: Iterator[_Item]) -> list[_Item]:
+    return [*items, *itertools.islice(queue, MOST_EVENTS - len(items))]
 
 
 class Courier:
-    """For the holder of the hook's lease. If the hook is changed meanwhile, it is overtaken."""
+    """Works for the holder of the hook's lease. If the hook is changed, it is overtaken."""
 
-    def __init__(self, history: History, name: str, stored: StoredHook, poster: Poster) -> None:
-        self._history, self._state, self._poster = history, history.state, poster
-        self._name, self._stored = name, stored
+    def __init__(
+        self, stream: StreamHandle, history: History, name: str, stored: StoredHook, poster: Poster
+    ) -> None:
+        self._stream, self._history, self._state = stream, history, history.state
+        self._name, self._stored, self._poster = name, stored, poster
         self._extra = {"stream": history.state.name, "hook": name}
+        hook = stored.hook
+        types = tuple(each for each in hook.alert.events if each != "revised")
+        self._wanted = EventFilter(filter_of(hook.alert, self._state), types)
+        self._picture = picture_of(hook, self._state)
+        self._after = place_of(hook, self._state)
 
-    async def run(self) -> int | None:
-        """Deliver all up to the end of the history, or else give the time of the next try."""
-        await self._note_loss()
-        async for events in self._deliveries():
-            if not await self._deliver(events, **self._reached(events[-1]["id"])):
-                return self._stored.hook.next_try
-        end = self._reached(str(end_of_feed(self._state)))
-        for number, notice in await self._revisions():
-            if not await self._deliver([notice], revised=number, **end):
-                return self._stored.hook.next_try
-        await self._save(revised=self._state.progress.revised, failures=0, **end)
+    async def run(self, ongoing: Convoys | None) -> int | None:
+        """Deliver for a while. After a failure, return the time of the next try.
+
+        With the `ongoing` convoys, it can also put the receiver right after a gap.
+        """
+        await self._note_gap()
+        until = time.monotonic() + _TURN_SECONDS
+        async for queue in self._queues(ongoing):
+            items: list[_Item] = []
+            while items := await asyncio.to_thread(_fill_up, items, queue):
+                if not await self._deliver_some(items):
+                    return self._stored.hook.next_try
+                if time.monotonic() > until:
+                    return None
+        if ongoing is not None:
+            self._picture.gap = None
+        self._after = end_of_feed(self._state)
+        await self._save_progress(revised=self._state.progress.revised, failures=0)
         return None
 
-    def _reached(self, place: str) -> dict[str, Any]:
-        state = self._state
-        return {"after": place, "length": state.timing.length, "incarnation": state.incarnation}
-
-    async def _deliveries(self) -> AsyncIterator[list[Document]]:
+    async def _queues(self, ongoing: Convoys | None) -> AsyncIterator[Iterator[_Item]]:
         """Each is of one interval, so a retry has the same events whatever has happened since."""
-        hook = self._stored.hook
-        if not (types := tuple(each for each in hook.alert.events if each != "revised")):
-            return
-        wanted = EventFilter(filter_of(hook.alert, self._state), types)
-        waiting: list[Document] = []
-        async for events in events_after(self._history, place_of(hook, self._state), wanted):
-            for event in events:
-                if event.get("correction") and not hook.alert.corrections:
-                    continue
-                is_full = len(waiting) == _EVENTS_AT_ONCE
-                if is_full or (waiting and _run_of(waiting[-1]) != _run_of(event)):
-                    yield waiting
-                    waiting = []
-                waiting.append(event)
-        if waiting:
-            yield waiting
+        wanted, history, end = self._wanted, self._history, end_of_feed(self._state)
+        if wanted.types:
+            async for run in read_feed(self._stream, history, self._after, wanted, self._picture):
+                yield self._paired(run)
+            if ongoing is not None:
+                repairs = await self._picture.repairs(history, ongoing, wanted)
+                yield (_Item(event, end) for event in repairs)
+        for number, notice in await self._revisions():
+            yield iter([_Item(notice, end, number)])
+
+    def _paired(self, run: Run) -> Iterator[_Item]:
+        """Put a start before each end that lacks one, as when a filter let only the end pass."""
+        wants_starts = self._wanted.takes("convoy_started")
+        for part in run.split(MOST_EVENTS):
+            for number, event in zip(part.numbers, part.describe(self._history), strict=True):
+                is_end = event["type"] == "convoy_ended"
+                if is_end and wants_starts and self._picture.lacks_start(event["convoy"]):
+                    if run.is_correction:  # The receiver has nothing to take back.
+                        continue
+                    start = event | {"type": "convoy_started", "related": []}
+                    yield _Item(made_up(start, event["interval"]), None)
+                yield _Item(event, run.place_of(number))
 
     async def _revisions(self) -> list[tuple[int, Document]]:
-        """An event for each that it wants to hear of, with its number."""
+        """Return an event for each that it wants to hear of, with its number."""
         hook, state = self._stored.hook, self._state
         count = min(state.progress.revised - hook.revised, _REVISIONS_KEPT)
         if "revised" not in hook.alert.events or count <= 0:
             return []
-        store = self._history.records.store
-        done = await store.revisions(state.name, state.progress.revised + 1, count)
+        done = await self._stream.store.revisions(state.name, state.progress.revised + 1, count)
         return [
             (
                 each.number,
@@ -97,45 +121,73 @@ class Courier:
             if each.span and each.number > hook.revised
         ]
 
-    async def _deliver(self, events: list[Document], **progress: Any) -> bool:
-        """`progress` is stored once the receiver has them."""
-        hook = self._stored.hook
-        body = await asyncio.to_thread(self._encode, events)
-        # The secret tells this hook from any other, and from an earlier one of its name.
-        what = f"{hook.secret} {self._state.incarnation} {events[0]['id']} {events[-1]['id']}"
+    async def _deliver_some(self, items: list[_Item]) -> bool:
+        """Make one delivery, and remove from the list what the receiver has taken."""
+        hook, events = self._stored.hook, [item.event for item in items]
+        most_bytes = hook.most_bytes or MOST_BYTES
+        delivery = await asyncio.to_thread(fit, self._history, events, most_bytes, hook.part)
+        what = " ".join([hook.salt or hook.secret, self._state.incarnation, *delivery.ids])
         id_ = f"msg_{hashlib.sha256(what.encode()).hexdigest()[:32]}"
-        if failure := await self._poster.post(hook.alert.url, hook.secret, id_, body):
-            await self._note_failure(failure)
+        secrets = [hook.secret, *(secret for secret, until in hook.old_secrets if now() < until)]
+        if refusal := await self._poster.post(hook.alert.url, secrets, id_, delivery.body):
+            await self._note_refusal(refusal, len(delivery.body))
             return False
-        delivered = hook.delivered + len(events)
-        await self._save(delivered=delivered, last_delivery=now(), failures=0, **progress)
+        revised = hook.revised
+        for event, place, revision in items[: delivery.whole]:
+            self._picture.note(event)
+            self._after, revised = place or self._after, revision or revised
+        del items[: delivery.whole]
+        delivered = hook.delivered + delivery.whole
+        await self._save_progress(
+            revised=revised,
+            delivered=delivered,
+            last_delivery=now(),
+            part=delivery.part,
+            failures=0,
+        )
         return True
 
-    def _encode(self, events: list[Document]) -> bytes:
-        with_objects = {"events": [each for each in events if "objects" in each]}
-        attributes = EVENTS.attributes(with_objects, self._history.names, self._state.settings)
-        document = {"stream": self._state.name, "events": events, "attributes": attributes}
-        return msgspec.json.encode(document)
-
-    async def _note_failure(self, failure: Failure) -> None:
-        failures = self._stored.hook.failures
-        pause = min(_FIRST_PAUSE * 2 ** min(failures, 20), _LONGEST_PAUSE) * random.uniform(0.75, 1)
+    async def _note_refusal(self, refusal: Refusal, size: int) -> None:
+        hook, failure = self._stored.hook, refusal.failure
+        pause = min(_FIRST_PAUSE * 2 ** min(hook.failures, 20), _LONGEST_PAUSE)
+        pause = max(pause * random.uniform(0.75, 1), refusal.retry_after)
         _log.warning("A hook's delivery failed: %s", failure.detail, extra=self._extra)
-        next_try = now() + from_seconds(pause)
-        await self._save(failures=failures + 1, last_failure=failure, next_try=next_try)
+        await self._save(
+            failures=hook.failures + 1,
+            last_failure=failure,
+            next_try=END if failure.kind == GONE else now() + from_seconds(pause),
+            most_bytes=max(size // 2, LEAST_BYTES)
+            if failure.kind == TOO_LARGE
+            else hook.most_bytes,
+        )
 
-    async def _note_loss(self) -> None:
-        hook, kept_from = self._stored.hook, self._state.progress.kept_from
-        first = unhandled_since(hook, self._state)
-        if first is None or kept_from is None or first >= kept_from:
-            return
-        if (until := kept_from * self._state.timing.length) != hook.missed_until:
+    async def _note_gap(self) -> None:
+        """Look for events that the receiver can no longer be given."""
+        hook, state, place = self._stored.hook, self._state, self._after
+        until = hook.missed_until
+        if is_expired := has_expired(place, state):
+            until = self._history.span()[0] * state.timing.length
+        if until is not None and until != hook.missed_until:
             text = "The retention has taken events up to %s before a hook was given them"
             _log.error(text, format_time(until), extra=self._extra)
-            await self._save(missed_until=until)
+        is_renumbered = hook.incarnation != state.incarnation
+        if is_expired or is_renumbered or await is_superseded(place, self._history):
+            self._picture.note_gap(place)
+            await self._save_progress(missed_until=until)
+
+    async def _save_progress(self, **changes: Any) -> None:
+        await self._save(
+            after=str(self._after),
+            length=self._state.timing.length,
+            incarnation=self._state.incarnation,
+            picture=pack_picture(self._picture),
+            **changes,
+        )
 
     async def _save(self, **changes: Any) -> None:
-        store, hook = self._history.records.store, replace(self._stored.hook, **changes)
-        stored = await store.swap_hook(self._state.name, self._name, self._stored, hook)
+        hook = replace(self._stored.hook, **changes)
+        stored = await self._stream.store.swap_hook(
+            self._state.name, self._name, self._stored, hook
+        )
         assert stored is not None
         self._stored = stored

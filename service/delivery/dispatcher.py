@@ -9,13 +9,13 @@ from ..errors import NotFoundError, OvertakenError
 from ..history.retained import History
 from ..ingest.streams import Observer, Streams
 from ..model.times import SECOND, now
-from ..store.layout import Hook, courier_key
+from ..store.layout import END, Hook, courier_key
 from ..store.server.leases import lease
 from ..store.state import StreamState
 from ..tasks import cancel_all, start_shared
 from .courier import Courier
 from .hosts import refuse_url
-from .position import is_behind
+from .position import is_behind, is_owed_repairs
 from .posting import Poster
 
 _Job = tuple[str, str]
@@ -75,7 +75,8 @@ class Dispatcher(Observer):
         self._settled.pop(stream, None)
         state = await self._streams.worker(stream).stream.state()
         hooks = await self._store.hooks(state)
-        behind = {name: hook for name, (hook, _) in hooks.items() if is_behind(hook, state)}
+        running = {name: hook for name, (hook, _) in hooks.items() if hook.next_try < END}
+        behind = {name: hook for name, hook in running.items() if is_behind(hook, state)}
         if not behind:
             self._settled[stream] = state.progress_token
             self._streams.stalls.clear(stream, "Delivering")
@@ -85,15 +86,31 @@ class Dispatcher(Observer):
 
     async def _deliver(self, stream: str, name: str) -> None:
         async with lease(self._store.connection, courier_key(stream, name)) as is_held:
-            while is_held:
-                history = await History.of(self._streams.worker(stream).stream)
-                stored = (await self._store.hooks(history.state)).get(name)
-                if stored is None or not self._is_due(stored.hook, history.state):
-                    return
-                if next_try := await Courier(history, name, stored, self._poster).run():
-                    pause = (next_try - now()) / SECOND + 0.01
-                    asyncio.get_running_loop().call_later(pause, self.wake, stream)
-                    return
+            while is_held and await self._take_turn(stream, name):
+                pass
+
+    async def _take_turn(self, stream: str, name: str) -> bool:
+        """Tell whether the hook may have more to deliver at once."""
+        worker, ongoing = self._streams.worker(stream), None
+        state = await worker.stream.state()
+        stored = (await self._store.hooks(state)).get(name)
+        if stored is None or not self._is_due(stored.hook, state):
+            return False
+        # The history is read after the hook, so it is never older than the hook's place.
+        if is_owed_repairs(stored.hook):
+            records, names, ongoing = await worker.closer.ongoing_convoys()
+            history = History(records, names)
+        else:
+            history = await History.of(worker.stream)
+        courier = Courier(worker.stream, history, name, stored, self._poster)
+        try:
+            next_try = await courier.run(ongoing)
+        except OvertakenError:
+            return True
+        if next_try is not None and next_try < END:
+            pause = (next_try - now()) / SECOND + 0.01
+            asyncio.get_running_loop().call_later(pause, self.wake, stream)
+        return next_try is None
 
     def _is_due(self, hook: Hook, state: StreamState) -> bool:
         """The host is checked again, since another process may allow more than this one."""

@@ -1,9 +1,13 @@
-"""Where a hook stands in its stream's feed."""
+"""Where a hook stands in its stream's feed, and what its receiver has heard."""
 
-from ..history.events.live import is_caught_up
+import numpy as np
+
+from ..history.events.feed import is_caught_up
 from ..history.events.pages import Place
+from ..history.events.picture import Picture
 from ..results.filters import Filter
-from ..store.layout import Alert, Hook
+from ..store.arrays import Packed
+from ..store.layout import Alert, Hook, StoredPicture
 from ..store.state import StreamState
 
 
@@ -18,19 +22,23 @@ def place_of(hook: Hook, state: StreamState) -> Place:
     return Place.before(boundary)._replace(revision=state.progress.revised)
 
 
+def is_owed_repairs(hook: Hook) -> bool:
+    """Tell whether it has missed events, and has not been told the current groups since."""
+    return hook.picture is not None and hook.picture.gap is not None
+
+
 def is_behind(hook: Hook, state: StreamState) -> bool:
     """Whether there is anything for it to go through."""
     has_news = hook.revised < state.progress.revised
-    return has_news or not is_caught_up(place_of(hook, state), state)
+    return has_news or is_owed_repairs(hook) or not is_caught_up(place_of(hook, state), state)
 
 
 def unhandled_since(hook: Hook, state: StreamState) -> int | None:
-    """The first closed interval that it is not through with, or None."""
-    place, progress = place_of(hook, state), state.progress
-    if progress.first is None or progress.closed is None:
+    """Return the first closed interval that it is not through with. Corrections are in the last."""
+    progress = state.progress
+    if progress.first is None or progress.closed is None or not is_behind(hook, state):
         return None
-    first = max(place.interval + place.is_past_all, progress.first)
-    return first if first < progress.closed else None
+    return min(max(place_of(hook, state).next_interval, progress.first), progress.closed - 1)
 
 
 def backlog_seconds(hook: Hook, state: StreamState) -> float:
@@ -38,6 +46,24 @@ def backlog_seconds(hook: Hook, state: StreamState) -> float:
     first = unhandled_since(hook, state)
     intervals = 0 if first is None else (state.progress.closed or 0) - first
     return intervals * state.settings.interval_seconds
+
+
+def picture_of(hook: Hook, state: StreamState) -> Picture:
+    """Unpack what its receiver takes to be going on."""
+    stored = hook.picture or StoredPicture(unknown_below=state.progress.next_convoy)
+    lists = stored.convoys, stored.clusters, stored.stale_clusters
+    convoys, clusters, stale = (set(each.unpack().tolist()) for each in lists)
+    if not hook.alert.corrections:
+        clusters, stale = set(), set()
+    return Picture(
+        hook.alert.corrections, convoys, clusters, stale, stored.gap, stored.unknown_below
+    )
+
+
+def pack_picture(picture: Picture) -> StoredPicture:
+    sets = picture.convoys, picture.clusters, picture.stale_clusters
+    convoys, clusters, stale = (Packed.squeeze(np.sort(np.fromiter(s, np.int64))) for s in sets)
+    return StoredPicture(convoys, clusters, stale, picture.gap, picture.unknown_below)
 
 
 def filter_of(alert: Alert, state: StreamState) -> Filter:

@@ -7,17 +7,20 @@ from msgspec.structs import replace
 from api_schemas import HookRequest
 
 from ..errors import InvalidInputError, NotFoundError
-from ..history.events.live import end_of_feed
+from ..history.events.feed import end_of_feed
 from ..history.retained import History
 from ..ingest.streams import Streams
-from ..model.times import format_time
+from ..model.times import format_time, from_seconds, now
 from ..results.documents import Document
-from ..store.layout import END, Alert, Hook
+from ..store.commits import new_token
+from ..store.layout import END, Alert, Hook, StoredPicture
 from ..store.packed import PackedEvents
 from ..tasks import until_not_overtaken
 from .hosts import refuse_url
 from .position import backlog_seconds, filter_of, unhandled_since
 from .posting import new_secret
+
+_MOST_OLD_SECRETS = 4
 
 
 class Hooks:
@@ -42,15 +45,36 @@ class Hooks:
             filter_of(alert, state)
             hooks = await self._store.hooks(state._replace(hooks=0))  # It also mends a loss.
             if old := hooks.get(name):
-                await self._store.swap_hook(
-                    stream, name, old, replace(old.hook, alert=alert, next_try=0)
-                )
+                changed = replace(old.hook, alert=alert, next_try=0, most_bytes=None)
+                await self._store.swap_hook(stream, name, old, changed)
                 return None
             if len(hooks) >= (most := self._streams.limits.hooks):
                 raise InvalidInputError(f"The stream has {most:,} hooks already (STC_MAX_HOOKS).")
             place = str(end_of_feed(state)), state.timing.length, state.incarnation
             hook = Hook(alert, new_secret(), *place, state.progress.revised)
+            hook = replace(hook, picture=StoredPicture(), salt=new_token())
             await self._store.swap_hook(stream, name, None, hook)
+            return hook.secret
+
+        return await until_not_overtaken(attempt)
+
+    async def rotate_secret(self, stream: str, name: str, overlap_seconds: float) -> str:
+        """Give a hook a new secret, and return it. The old ones go on signing for a while."""
+
+        async def attempt() -> str:
+            hooks = await self._store.hooks(await self._store.state(stream))
+            if (old := hooks.get(name)) is None:
+                raise _no_such_hook(stream, name)
+            hook, last = old.hook, now() + from_seconds(overlap_seconds)
+            ends = [(secret, min(end, last)) for secret, end in hook.old_secrets]
+            kept = [(secret, end) for secret, end in [*ends, (hook.secret, last)] if end > now()]
+            hook = replace(
+                hook,
+                secret=new_secret(),
+                old_secrets=tuple(kept[-_MOST_OLD_SECRETS:]),
+                salt=hook.salt or hook.secret,
+            )
+            await self._store.swap_hook(stream, name, old, hook)
             return hook.secret
 
         return await until_not_overtaken(attempt)
@@ -67,7 +91,7 @@ class Hooks:
         history = await History.of(self._streams.worker(stream).stream)
         hooks = await self._store.hooks(history.state)
         if name is not None and name not in hooks:
-            raise NotFoundError(f"Stream {stream!r} has no hook {name!r}.")
+            raise _no_such_hook(stream, name)
         chosen = hooks if name is None else [name]
         return [self._describe(each, hooks[each].hook, history) for each in chosen]
 
@@ -92,10 +116,15 @@ class Hooks:
             "failures": hook.failures,
             "last_error": refuse_url(alert.url, self._hosts) or (failure and failure.detail),
             "last_error_time": _time(failure.time if failure else None),
-            "next_try": _time(hook.next_try if hook.failures and hook.next_try else None),
+            "next_try": _time(hook.next_try if hook.failures and 0 < hook.next_try < END else None),
+            "stopped": hook.next_try == END,
             "missed_until": _time(hook.missed_until),
             "hint": filter_of(alert, state).doubt(history.names),
         }
+
+
+def _no_such_hook(stream: str, name: str) -> NotFoundError:
+    return NotFoundError(f"Stream {stream!r} has no hook {name!r}.")
 
 
 def _time(time: int | None) -> str | None:

@@ -25,6 +25,8 @@ _MOST_ENTRIES = 4096
 def entity_tag(state: StreamState, interval: int, format: str) -> str:
     """The `ETag` of a closed interval in one format."""
     revised = f".{state.progress.revised}" if state.progress.revised else ""
+    if (work := state.intake.working) and work.done:  # An erasure changes results step by step.
+        revised += f"-{work.done[1]}"
     return f'"{state.incarnation}{revised}.{interval}.{format}"'
 
 

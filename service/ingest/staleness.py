@@ -48,7 +48,7 @@ def join_work(before: Work | None, more: Work, state: StreamState) -> Work:
     """What one revision has to do in place of two."""
     before = before or Work()
     return Work(
-        spans=_merge_spans([*before.spans, *more.spans], state),
+        spans=merge_spans([*before.spans, *more.spans], state),
         fixes=before.fixes + more.fixes,
         cause=max(before.cause, more.cause, key=get_args(Cause).index),
         settings=before.settings | more.settings,
@@ -56,9 +56,10 @@ def join_work(before: Work | None, more: Work, state: StreamState) -> Work:
     )
 
 
-def _merge_spans(
+def merge_spans(
     spans: Iterable[tuple[int, int]], state: StreamState
 ) -> tuple[tuple[int, int], ...]:
+    """Return a few spans that hold all of these."""
     firsts, lasts = np.sort(np.array(list(spans), np.int64).reshape(-1, 2), axis=0).T
     return _merge(firsts, lasts, state)
 

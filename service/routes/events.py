@@ -17,7 +17,7 @@ from api_schemas.history import EventType
 
 from ..errors import BusyError, ServiceError
 from ..history.events.filtering import EventFilter
-from ..history.events.live import Start, bookmark, find_start, live_events
+from ..history.events.live import Follower, find_start
 from ..history.events.pages import Place, event_page
 from ..history.hints import explain_filtered
 from ..history.retained import History
@@ -123,16 +123,13 @@ async def follow_events(
     history = await runtime.history(name)
     field = "Last-Event-ID" if last_event_id else "cursor"
     begin = await find_start(history, last_event_id or cursor, field, start)
-    incarnation = history.state.incarnation
     wanted = EventFilter(asked.of(history.state), tuple(types or ()))
     # Nothing may be awaited between this check and the count.
     if runtime.listeners >= runtime.limits.listeners:
         raise BusyError(f"There are {runtime.listeners:,} listeners already (STC_MAX_LISTENERS).")
-    feed = live_events(
-        runtime.streams, name, incarnation, begin.after, wanted, attributes=attributes
-    )
-    doubt = wanted.members.doubt(history.names)
-    return _Listener(request, incarnation, _messages(request, incarnation, begin, feed, doubt))
+    follower = Follower(history, begin, wanted, attributes=attributes)
+    messages = _messages(request, follower, begin.is_anew, wanted.members.doubt(history.names))
+    return _Listener(request, follower.incarnation, messages)
 
 
 class _Listener(StreamingResponse):
@@ -152,28 +149,27 @@ class _Listener(StreamingResponse):
 
 
 async def _messages(
-    request: Request,
-    incarnation: str,
-    start: Start,
-    feed: AsyncIterator[list[Document]],
-    doubt: str | None,
+    request: Request, follower: Follower, is_anew: bool, doubt: str | None
 ) -> AsyncIterator[bytes]:
     runtime = runtime_of(request)
-    if start.is_anew and _is_event_source(request):
-        yield b"event: reset\ndata\n\n"
+    if is_anew:
+        yield _reset(request, "The stream was made anew, or given another interval.")
     # A client that loses the connection before any event then still resumes from here.
-    yield format_sse_event(id=bookmark(start.after, incarnation), retry=_RETRY_MILLISECONDS)
+    yield format_sse_event(id=(marked := follower.bookmark()), retry=_RETRY_MILLISECONDS)
     if doubt:
         yield format_sse_event(comment=f"Nothing passes so far. {doubt}")
     spoke = time.monotonic()
     with suppress(ServiceError):  # The client reconnects, and then hears the cause.
-        async for events in feed:
+        async for events, loss in follower.follow(runtime.streams):
             if runtime.is_stopping:
                 return
             await authorize(request, ("read",), in_query=True)  # The key may have been revoked.
-            if events:
-                mark = format_sse_event(id=bookmark(events[-1]["id"], incarnation))
-                yield b"".join([*map(_message, events), mark])
+            if loss:
+                yield _reset(request, loss)
+            # It also moves without events, so that a quiet time never looks like a loss.
+            if (bookmark := follower.bookmark()) != marked or events:
+                messages = (_message(cursor, event) for cursor, event in events)
+                yield b"".join([*messages, format_sse_event(id=(marked := bookmark))])
             elif time.monotonic() - spoke > _KEEP_ALIVE_SECONDS:
                 yield format_sse_event(comment="alive")
             else:
@@ -181,5 +177,11 @@ async def _messages(
             spoke = time.monotonic()
 
 
-def _message(event: Document) -> bytes:
-    return b"id: %b\ndata: %b\n\n" % (event["id"].encode(), msgspec.json.encode(event))
+def _reset(request: Request, cause: str) -> bytes:
+    """A browser needs a `data` line to notice it, which other clients would take for an event."""
+    data = "data\n" if _is_event_source(request) else ""
+    return f"event: reset\n: {cause}\n{data}\n".encode()
+
+
+def _message(cursor: str, event: Document) -> bytes:
+    return b"id: %b\ndata: %b\n\n" % (cursor.encode(), msgspec.json.encode(event))

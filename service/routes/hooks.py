@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import Path, Request, Response
 
-from api_schemas import STREAM_NAME, HookList, HookRequest, HookStatus
+from api_schemas import STREAM_NAME, HookList, HookRequest, HookStatus, SecretRequest
 
 from .support.common import StreamName, document_response, runtime_of
 from .support.guard import new_router
@@ -26,9 +26,25 @@ async def put_hook(
     runtime = runtime_of(request)
     secret = await runtime.hooks.put(name, hook, body)
     runtime.dispatcher.wake(name)
-    [status] = await runtime.hooks.describe(name, hook)
+    return await _with_secret(request, name, hook, secret, 201 if secret else 200)
+
+
+@router.post("/hooks/{hook}/secret", response_model=HookStatus)
+async def rotate_hook_secret(
+    request: Request, name: StreamName, hook: _HookName, body: SecretRequest | None = None
+) -> Response:
+    """Give it a new `secret`. For a while, deliveries are signed with the old one too."""
+    overlap = (body or SecretRequest.model_validate({})).overlap_seconds
+    secret = await runtime_of(request).hooks.rotate_secret(name, hook, overlap)
+    return await _with_secret(request, name, hook, secret, 200)
+
+
+async def _with_secret(
+    request: Request, name: str, hook: str, secret: str | None, status_code: int
+) -> Response:
+    [status] = await runtime_of(request).hooks.describe(name, hook)
     response = await document_response(status | {"secret": secret} if secret else status)
-    response.status_code = 201 if secret else 200
+    response.status_code = status_code
     response.headers["Cache-Control"] = "no-store"
     return response
 

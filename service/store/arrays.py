@@ -64,6 +64,8 @@ def unpack_points(data: bytes | memoryview, axes: int) -> Matrix:
 
 
 class NamedArrays(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
+    """Holds several arrays, each under its name."""
+
     integers: dict[str, Packed]
     floats: dict[str, bytes]
     repeated: dict[str, tuple[float, int]] = {}

@@ -112,14 +112,10 @@ class Contents:
         is_inside = (intervals >= first) & (intervals < stop)
         return intervals[is_inside], values[is_inside]
 
-    def checkpoint_before(self, interval: int, kept_from: int) -> Chapter | None:
-        """The last chapter that starts by `interval`, and at which deriving can start again."""
-        for place in range(self.place_of(interval), -1, -1):
-            if (chapter := self.chapters[place]).first < kept_from:
-                break
-            if chapter.has_checkpoint:
-                return chapter
-        return None
+    def checkpoint_before(self, interval: int) -> Chapter | None:
+        """Find the last chapter that starts by `interval` and has a checkpoint."""
+        places = range(self.place_of(interval), -1, -1)
+        return next((self.chapters[p] for p in places if self.chapters[p].has_checkpoint), None)
 
     def replacing(self, first: int, stop: int, chapters: Sequence[Chapter]) -> "Contents":
         """With these in place of the chapters that start in a span."""

@@ -211,6 +211,9 @@ class Commit:
             self.size += size
             self.write("PERSIST", key, len(pieces))
 
+    def set_checkpoint_piece(self, chapter: str, piece: CheckpointPiece) -> None:
+        self.write("HSET", chapter_keys(self.stream, chapter)[1], piece.field, encode(piece.pack()))
+
     def add_record(self, chapter: str, record: Record) -> None:
         field = field_of(type(record), record.interval)
         self.write("HSET", chapter_keys(self.stream, chapter)[0], field, encode(record))

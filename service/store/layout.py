@@ -15,6 +15,7 @@ import msgspec
 
 from api_schemas import Reason
 
+from .arrays import NO_NUMBERS, Packed
 from .chapters import Chapter
 
 FORMAT = 3
@@ -70,7 +71,8 @@ class Keys(NamedTuple):
     or the epoch second at which one that was replaced expires."""
     feed: str
     """A sorted set of `PackedEvents` as listeners were told them, each after the `sort_key` of its
-    interval and revision. A revision adds corrections, and takes nothing back."""
+    interval and revision. A revision adds corrections, and takes nothing back. The older part is
+    in the archive's volumes."""
     revisions: str
     """A sorted set of `Revised`, each after the `sort_key` of its number."""
     reviser: str
@@ -188,6 +190,12 @@ class Work(msgspec.Struct, frozen=True):
     erased: tuple[int, ...] = ()
     error: str | None = None
     """Why its `settings` were given up."""
+    visits: tuple[tuple[int, int], ...] | None = None
+    """The times, first and last, around which results may name the `erased`, once known."""
+    done: tuple[int, int] | None = None
+    """The times between which an erasure's steps have replaced the results so far."""
+    visited: tuple[int, ...] = ()
+    """The clusters that the `erased` left in that time, and that may still exist."""
 
 
 class Revised(msgspec.Struct, frozen=True):
@@ -308,6 +316,16 @@ class Failure(msgspec.Struct, frozen=True):
     time: int
 
 
+class StoredPicture(msgspec.Struct, frozen=True):
+    """What a hook's receiver takes to be going on, as in `history.events.picture`."""
+
+    convoys: Packed = NO_NUMBERS
+    clusters: Packed = NO_NUMBERS
+    stale_clusters: Packed = NO_NUMBERS
+    gap: int | None = None
+    unknown_below: int = 0
+
+
 class Hook(msgspec.Struct, frozen=True):
     """A hook, and how far it has got. Times are the server's, but for `missed_until`."""
 
@@ -327,8 +345,19 @@ class Hook(msgspec.Struct, frozen=True):
     """Since the last delivery."""
     last_failure: Failure | None = None
     next_try: int = 0
+    """It is `END` once the receiver has answered 410."""
     missed_until: int | None = None
     """The retention took events up to this time before they were delivered."""
+    picture: StoredPicture | None = None
+    """Format 2 has none."""
+    salt: str = ""
+    """Tells its deliveries' ids from any other hook's. In format 2 the secret does that."""
+    old_secrets: tuple[tuple[str, int], ...] = ()
+    """Each still signs deliveries until its time."""
+    most_bytes: int | None = None
+    """The bound on a delivery, if the receiver has refused one as too large."""
+    part: tuple[str, int, int] | None = None
+    """Of an event that goes in parts: its id, the entries delivered, and all of its entries."""
 
 
 class Rejected(msgspec.Struct, frozen=True, array_like=True):

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from stc_engine import Events, Snapshot
-from stc_engine.convoys import Convoys, ConvoyUpdate
+from stc_engine.convoys import Convoys, ConvoyUpdate, renumber
 from stc_engine.geometry import Segments, find_originals
 from stc_engine.interval import CLUSTER_EVENT_TYPES
 from stc_engine.kernels import Ints, Matrix, offsets_of, rows_of
@@ -204,6 +204,9 @@ class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
     def codes(self) -> Ints:
         return self.objects.unpack()
 
+    def has(self, type_: str) -> bool:
+        return EVENT_CODES[type_] in self.types
+
     def formed(self) -> Ints:
         """The ids of the clusters that formed."""
         types = np.frombuffer(self.types, np.uint8)
@@ -216,6 +219,15 @@ class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
         owners = np.repeat(np.arange(len(counts)), counts)[stays]
         counts = np.bincount(owners, minlength=len(counts))
         return replace(self, objects=Packed.of(objects[stays]), object_counts=Packed.of(counts))
+
+    def renaming_convoys(self, new_ids: Mapping[int, int]) -> "PackedEvents":
+        types = np.frombuffer(self.types, np.uint8)
+        of_cluster = np.isin(types, _CLUSTER_EVENT_CODES)
+        subjects, related = self.subjects.unpack(), self.related.unpack()
+        subjects = np.where(of_cluster, subjects, renumber(subjects, new_ids))
+        of_cluster = np.repeat(of_cluster, self.related_counts.unpack())
+        related = np.where(of_cluster, related, renumber(related, new_ids))
+        return replace(self, subjects=Packed.of(subjects), related=Packed.of(related))
 
     def unpack(self) -> "EventTable":
         return EventTable(
@@ -338,6 +350,10 @@ class Checkpoint(NamedTuple):
         """Whether a piece is among those that together mention all its objects."""
         name = field.partition(" ")[0]
         return name == "jumps.codes" or CHECKPOINT.get(name) in _WITH_CODES
+
+    @staticmethod
+    def has_convoy_ids(field: str) -> bool:
+        return CHECKPOINT.get(field.partition(" ")[0]) == "journeys.ids"
 
     @staticmethod
     def codes_in(piece: NamedArrays) -> list[Ints]:

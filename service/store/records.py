@@ -16,7 +16,7 @@ from stc_engine.kernels import Ints, allow_interrupt
 
 from ..errors import ArchiveFileError, DataLostError, OvertakenError
 from .archive.reading import Archive, Shelved
-from .arrays import NamedArrays
+from .arrays import NO_NUMBERS, NamedArrays
 from .chapters import Chapter, Contents
 from .layout import END, chapter_keys, decode
 from .packed import (
@@ -103,6 +103,43 @@ class Records:
                 if len(chapter.having(Members, *span)):
                     yield _complete(await self._from_slice(chapter, lambda a: a.intervals, span))
 
+    async def feed(self, first: int, stop: int) -> AsyncIterator[list[PackedEvents]]:
+        """Read what listeners were told in a span, in pages.
+
+        Whatever is archived meanwhile is left out. `history.events.feed` checks for that.
+        """
+        length = self.state.timing.length
+        for volume in self.contents.volumes:
+            end = min(volume.until // length, stop)
+            while first < end:
+                read = partial(Archive.feed, length=length, first=first, stop=end)
+                page, first = await self.from_archive(volume.name, read)
+                if page:
+                    yield page
+        if first < stop:
+            async for page in self.store.feed(self.state.name, first, stop):
+                yield page
+
+    async def oldest_codes(self) -> AsyncIterator[Ints]:
+        """Read the codes that results mention up to the first retained checkpoint.
+
+        Only these objects can be in the results without having a kept fix.
+        """
+        kept_from = self.state.progress.kept_from or 0
+        for chapter, following in itertools.pairwise([*self.contents.chapters, Chapter(END, "")]):
+            if chapter.has_checkpoint:
+                for codes in await self._checkpoint_codes(chapter, kept_from):
+                    yield codes
+                if chapter.first >= kept_from:
+                    return
+            span = chapter.first, following.first
+            async for members in self.read(Members, *span):
+                yield np.concatenate([NO_NUMBERS.unpack(), *(each.codes() for each in members)])
+            async for events in self.read(PackedEvents, *span):
+                yield np.concatenate([NO_NUMBERS.unpack(), *(each.codes() for each in events)])
+            async for ended in self.ended(*span):
+                yield ended.convoys.codes()
+
     async def from_archive(self, volume: str, read: Callable[[Archive, Shelved], _T]) -> _T:
         allow_interrupt()
         state, archive = self.state, self.store.archive
@@ -185,15 +222,28 @@ class Records:
         """Its pieces, encoded, in any order."""
         if chapter.volume:
             return await self._from_slice(chapter, lambda archive: archive.checkpoint, ())
-        return await self._hot_pieces(chapter, lambda _: True)
+        return await self.hot_pieces(chapter, lambda _: True)
 
-    async def checkpoint_codes(self, chapter: Chapter) -> list[Ints]:
-        """Of the objects that one in Redis mentions: a small part of a large fleet's checkpoint."""
-        stored = await self._hot_pieces(chapter, Checkpoint.has_codes)
+    async def _checkpoint_codes(self, chapter: Chapter, kept_from: int) -> list[Ints]:
+        """In Redis, it reads only a small part of a large fleet's checkpoint."""
+        try:
+            if chapter.volume:
+                stored = await self.checkpoint_pieces(chapter)
+            else:
+                stored = await self.hot_pieces(chapter, Checkpoint.has_codes)
+        except OvertakenError:
+            if chapter.first < kept_from and not await self.is_outdated():
+                return []  # It was trimmed closely.
+            raise
         pieces = (decode(data, NamedArrays) for data in stored)
         return [codes for piece in pieces for codes in Checkpoint.codes_in(piece)]
 
-    async def _hot_pieces(self, chapter: Chapter, is_wanted: Callable[[str], bool]) -> list[bytes]:
+    async def is_outdated(self) -> bool:
+        """Tell whether chapters have been added, moved or deleted since."""
+        latest = await self.store.state(self.state.name)
+        return latest.progress.contents_token != self.state.progress.contents_token
+
+    async def hot_pieces(self, chapter: Chapter, is_wanted: Callable[[str], bool]) -> list[bytes]:
         """Those fields of a checkpoint in Redis. A large one would stall it if read at once."""
         key, call = chapter_keys(self.state.name, chapter.name)[1], self.store.connection.call
         fields = [field for field in await call("HKEYS", key) if is_wanted(field.decode())]

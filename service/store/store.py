@@ -301,13 +301,11 @@ class Store:
                 cursor, page = await self._call("HSCAN", key, cursor or 0, "COUNT", 1000)
                 yield key, {field: decode(data, Answer) for field, data in page.items()}
 
-    async def feed(
-        self, name: str, start: tuple[int, int], stop: int
-    ) -> AsyncIterator[list[PackedEvents]]:
-        """Pages of what listeners were told, from an interval and revision up to an interval."""
-        low = sort_key(*start)
+    async def feed(self, name: str, first: int, stop: int) -> AsyncIterator[list[PackedEvents]]:
+        """Read the part of the feed that is in Redis, for a span of intervals."""
+        low, skipped = sort_key(first), len(sort_key(first, 0))
         async for page in self.connection.scan_sorted(_keys(name).feed, low, sort_key(stop)):
-            yield [decode(data[len(low) :], PackedEvents) for data in page]
+            yield [decode(data[skipped:], PackedEvents) for data in page]
 
     async def revisions(self, name: str, before: int = END, limit: int = 1) -> list[Revised]:
         """The newest first, from the number `before` down."""
@@ -348,7 +346,7 @@ class Store:
         """None stands for no such hook. It fails if `old` is not what is stored."""
         keys, data = [_keys(stream).state, _keys(stream).hooks], encode(new) if new else b""
         if not await self.connection.run(
-            scripts.SWAP_HOOK, keys, name, old.data if old else b"", data
+            scripts.SWAP_HOOK, keys, name, old.data if old else b"", data, FORMAT
         ):
             raise OvertakenError("The hook has changed meanwhile.")
         await self.connection.await_replicas(_keys(stream).receipts)

@@ -90,28 +90,40 @@ def covering(ranges: tuple[tuple[int, int], ...], ids: Ints) -> tuple[tuple[int,
 
 
 def trim(commit: Commit, contents: Contents, since: int | None, kept_from: int) -> Contents:
-    """Delete the results before `kept_from`, where those before `since` are gone already.
+    """Delete the chapters before `kept_from`, where those before `since` are gone already.
 
-    The interval just before stays, for the positions that the next one starts from.
+    The interval just before stays, for the positions that the next one starts from. So does all
+    since the last checkpoint, from which a revision learns of the convoys that are under way.
     """
-    since = BEGINNING if since is None else since
-    if kept_from <= since:
+    if since is not None and kept_from <= since:
         return contents
     commit.trim_feed(kept_from)
-    whole = max(contents.place_of(kept_from - 1), 0)
-    for chapter in contents.chapters[:whole]:
-        commit.drop_chapter(chapter.name)
-    chapter = contents.chapters[whole]
-    if since <= chapter.first < kept_from:
+    base = contents.checkpoint_before(kept_from)
+    return _drop_chapters_before(commit, contents, min(base.first if base else END, kept_from - 1))
+
+
+def trim_closely(commit: Commit, contents: Contents, kept_from: int) -> Contents:
+    """Trim for a store that is short of room, and keep only the interval before `kept_from`."""
+    commit.trim_feed(kept_from)
+    contents = _drop_chapters_before(commit, contents, kept_from - 1)
+    chapter = contents.chapters[0]
+    if chapter.first < kept_from:
         commit.drop_checkpoint(chapter.name)
     spared: dict[type[Record], int] = {Members: 1, Positions: 1, PackedEvents: 0, EndedConvoys: 0}
     fields = [
         field_of(kind, interval)
         for kind, extra in spared.items()
-        for interval in chapter.having(kind, since - extra, kept_from - extra).tolist()
+        for interval in chapter.having(kind, BEGINNING, kept_from - extra).tolist()
     ]
     commit.drop_records(chapter.name, fields)
-    return Contents(contents.chapters[whole:], contents.volumes) if whole else contents
+    return contents
+
+
+def _drop_chapters_before(commit: Commit, contents: Contents, interval: int) -> Contents:
+    count = max(contents.place_of(interval), 0)
+    for chapter in contents.chapters[:count]:
+        commit.drop_chapter(chapter.name)
+    return Contents(contents.chapters[count:], contents.volumes) if count else contents
 
 
 def with_contents(progress: Progress, contents: Contents, *, is_changed: bool) -> Progress:

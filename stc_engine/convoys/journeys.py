@@ -90,6 +90,14 @@ class Journeys:
     def codes(self) -> Ints:
         return np.concatenate([self._past.rows.codes, self._absences.rows.codes])
 
+    def forget(self, codes: Ints) -> None:
+        """Remove the past stays and the absences of some objects."""
+        totals = self.totals
+        for table, counts in (self._past, totals.past_members), (self._absences, totals.absences):
+            rows = np.flatnonzero(np.isin(table.rows.codes, codes))
+            np.subtract.at(counts, table.rows.rows[rows], 1)
+            table.remove(rows)
+
     def number(self, count: int) -> Ints:
         """Serial numbers for members that enter a convoy."""
         self._admitted += count

@@ -100,6 +100,14 @@ class Convoys:
 NO_CONVOYS = Convoys.empty()
 
 
+def renumber(ids: Ints, new_ids: Mapping[int, int]) -> Ints:
+    """Return a copy in which each id that is a key of `new_ids` is replaced by its value."""
+    result = ids.copy()
+    rows = np.flatnonzero(np.isin(ids, list(new_ids)))
+    result[rows] = [new_ids[id_] for id_ in ids[rows].tolist()]
+    return result
+
+
 class ConvoyUpdate(NamedTuple):
     """What became known in one interval. The convoys' own `start` and `end` lie before it."""
 

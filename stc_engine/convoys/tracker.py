@@ -16,7 +16,7 @@ from .links import BOND, BROKEN, DROPPED, Links, next_break, open_links, pass_ti
 from .moves import Moves
 from .neighbourhoods import Pairs
 from .participants import NEVER, Participants, forgive_absences, move_convoys, note_twins
-from .records import NO_CONVOYS, Convoys, ConvoyUpdate
+from .records import NO_CONVOYS, Convoys, ConvoyUpdate, renumber
 from .rules import ConvoyRules
 from .search import rows_to_search, search
 from .tables import (
@@ -87,6 +87,23 @@ class ConvoyTracker:
         """Give the convoys that the last update started these ids, in place of their numbers."""
         self._journeys.name_newest(ids)
 
+    def rename(self, new_ids: Mapping[int, int]) -> None:
+        """Give ongoing convoys other ids. The keys are their ids so far."""
+        ids = self._journeys.totals.ids
+        ids[:] = renumber(ids, new_ids)
+
+    def forget(self, codes: Ints, rank: Ints) -> None:
+        """Remove some objects from the state. A convoy that needed them goes too, unreported."""
+        participants, links = self._participants, self._links.rows
+        codes = codes[codes < len(participants.rows)]
+        is_cut = np.isin(links.first, codes) | np.isin(links.second, codes)
+        links.stage[is_cut] = np.where(links.stage[is_cut] == BOND, BROKEN, DROPPED)
+        if (changes := self._find_changes()) is not None:
+            changes.continue_convoys(rank)
+        self._links.remove(np.flatnonzero(is_cut))
+        self._journeys.forget(codes)
+        put(participants, codes, Participants.none().with_room(1))
+
     def ongoing(self) -> Convoys:
         """The convoys that have started and not ended, in the order in which they started."""
         links = self._links.rows
@@ -147,16 +164,18 @@ class ConvoyTracker:
         note_twins(journeys, convoys, company, now)
 
         links, started, ended = self._links.rows, NO_CONVOYS, NO_CONVOYS
-        found = rebuild_groups(
-            links, participants.rows, len(journeys.totals.ids), rules.max_absence, now
-        )
-        if found is not None:
-            changes = Changes(found, participants, journeys, rules, now)
+        if (changes := self._find_changes()) is not None:
             ended = changes.continue_convoys(rank)
             started = changes.start_new(links, moves, slots, rank)
         self._links.remove(np.flatnonzero((links.stage == DROPPED) | (links.stage == BROKEN)))
         slots[segments.objects] = -1
         return ConvoyUpdate(now, started, ended)
+
+    def _find_changes(self) -> Changes | None:
+        participants, rules, now = self._participants, self._interval_rules, self._latest
+        convoys = len(self._journeys.totals.ids)
+        found = rebuild_groups(self._links.rows, participants.rows, convoys, rules.max_absence, now)
+        return None if found is None else Changes(found, participants, self._journeys, rules, now)
 
     def _update_links(self, moves: Moves, searched: Ints, rank: Ints) -> Bytes:
         table, rules, now = self._links, self._interval_rules, self._latest

@@ -1,6 +1,9 @@
+from contextlib import ExitStack
+
 import pytest
 
 from tests.delivery.brokers import Bridge
+from tests.delivery.receivers import Receiver
 
 
 @pytest.fixture
@@ -10,3 +13,9 @@ def bridge(tmp_path, service_url):
         return Bridge(tmp_path, command, url, *where, *more, **variables)
 
     return make
+
+
+@pytest.fixture
+def listen():
+    with ExitStack() as stack:
+        yield lambda *arguments: stack.enter_context(Receiver(*arguments))

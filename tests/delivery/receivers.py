@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 
 import api_schemas as schemas
-from tests.processes import InThread
+from tests.processes import InThread, eventually
 from tests.streams import checked
 
 
@@ -59,6 +59,12 @@ class Receiver(InThread, ThreadingHTTPServer):
         """Those that it has taken, in order. A delivery that comes again counts once."""
         taken = {call.headers["webhook-id"]: call for call in self.calls[:] if call.status == 204}
         return [event for call in taken.values() for event in call.events]
+
+
+def caught_up(stream, name, seconds=30):
+    """The hook's status, once it has nothing left to deliver."""
+    eventually(lambda: hook_status(stream, name)["backlog_seconds"] == 0, seconds)
+    return hook_status(stream, name)
 
 
 def put_hook(stream, name, url, **fields):

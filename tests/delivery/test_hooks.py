@@ -1,6 +1,6 @@
 import json
 import threading
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 
 import httpx
 import pytest
@@ -8,7 +8,7 @@ from standardwebhooks import Webhook, WebhookVerificationError
 
 import api_schemas as schemas
 from service.client import Client
-from tests.delivery.receivers import Receiver, hook_status, put_hook
+from tests.delivery.receivers import caught_up, hook_status, put_hook
 from tests.processes import Service, eventually, free_port
 from tests.streams import Stream, checked, drive, problem
 
@@ -34,17 +34,6 @@ def service(tmp_path_factory):
 def api(service):
     with httpx.Client(base_url=service.url, timeout=60) as client:
         yield client
-
-
-@pytest.fixture
-def listen():
-    with ExitStack() as stack:
-        yield lambda *arguments: stack.enter_context(Receiver(*arguments))
-
-
-def caught_up(stream, name):
-    eventually(lambda: hook_status(stream, name)["backlog_seconds"] == 0)
-    return hook_status(stream, name)
 
 
 def test_a_hook_gets_the_events_of_its_filters_with_names_and_signatures(new_stream, listen):
@@ -159,7 +148,7 @@ def test_events_that_the_retention_takes_first_are_reported(new_stream, listen, 
     eventually(lambda: hook_status(stream, "h")["missed_until"])
     receiver.answer = lambda _: 204
     caught_up(stream, "h")
-    assert receiver.events() == stream.all("/events")
+    assert [each for each in receiver.events() if "correction" not in each] == stream.all("/events")
     assert any("retention" in message for message in service.messages("error"))
 
 

@@ -12,6 +12,7 @@ import pytest
 from tests.delivery.brokers import Bridge, Mosquitto, each_once, encoded
 from tests.delivery.strict_mqtt import CONNECT, PUBLISH, SUBSCRIBE, StrictMqtt
 from tests.processes import eventually
+from tests.revisions.fleets import apply_loosely, current_groups
 from tests.streams import T0, Stream, drive, fix, iso
 
 
@@ -45,6 +46,25 @@ def test_forward_waits_out_passing_refusals_and_keeps_the_order(strict, bridge, 
         forwarder.says("Quota exceeded")
         eventually(lambda: len(strict.taken) >= len(events))
     assert list(map(json.loads, strict.taken)) == events
+
+
+def test_forward_puts_its_consumers_right_after_the_retention_has_overtaken_it(
+    strict, bridge, new_stream, tmp_path
+):
+    def has_the_truth():
+        return apply_loosely(each_once(strict.taken)) == current_groups(stream)
+
+    stream, place = new_stream(idle_seconds=0, retention_seconds=250), tmp_path / "place"
+    forward = "forward", f"{strict.url}/events", stream, "--state", place
+    stream.post(drive({"a": [0] * 20, "b": [1] * 20, "c": [90] * 20, "d": [91] * 20}), flush=True)
+    with bridge(*forward):
+        eventually(lambda: place.exists() and '"convoy": [1, 2]' in place.read_text())
+    lanes = {"a": [0] * 60, "b": [92] * 60, "c": [90] * 60, "d": [91] * 60}
+    stream.post(drive(lanes, 200), flush=True)
+    assert not has_the_truth()
+    with bridge(*forward) as forwarder:
+        forwarder.says("The retention took")
+        eventually(has_the_truth)
 
 
 @pytest.mark.parametrize(

@@ -83,14 +83,41 @@ def apply_events(events):
             case "dissolved":
                 del clusters[id_]
             case "convoy_started":
+                assert event["convoy"] not in convoys
                 convoys.add(event["convoy"])
             case "convoy_ended":
                 convoys.remove(event["convoy"])
     return {id_: sorted(objects) for id_, objects in clusters.items()}, convoys
 
 
+def apply_loosely(events):
+    """The same after a gap or an erasure, when events can name clusters that were never heard of.
+
+    Convoys' starts and ends must still pair up.
+    """
+    clusters = {}
+    for event in events:
+        id_, objects = event["cluster"], set(event["objects"])
+        if event["type"] == "formed":
+            clusters[id_] = objects
+        elif event["type"] == "dissolved":
+            clusters.pop(id_, None)
+        elif event["type"] == "joined" and id_ in clusters:
+            clusters[id_] |= objects
+        elif event["type"] == "left" and id_ in clusters:
+            clusters[id_] -= objects
+    _, convoys = apply_events([event for event in events if event["convoy"]])
+    return {id_: sorted(objects) for id_, objects in clusters.items()}, convoys
+
+
 def clusters_by_id(interval):
     return {cluster["id"]: cluster["members"] for cluster in interval["clusters"]}
+
+
+def current_groups(stream):
+    """What `apply_events` should be left with."""
+    convoys = {convoy["id"] for convoy in stream.all("/convoys", active=True)}
+    return clusters_by_id(stream.get("/clusters")), convoys
 
 
 def told(stream, **query):

@@ -126,6 +126,7 @@ def answers(api, new_stream):
     hook = {"url": f"http://127.0.0.1:{free_port()}", "object": "b", "same": "route"}
     hook |= {"where": "name:Bee", "bbox": "0,0,1,1"}
     yield "put_hook", api.put(f"{road.path}/hooks/h", json=hook)
+    yield "rotate_hook_secret", api.post(f"{road.path}/hooks/h/secret")
     yield "get_hook", road.raw("/hooks/h")
     yield "list_hooks", road.raw("/hooks")
     yield "alive", api.get("/healthz")

@@ -1,6 +1,7 @@
 """The steps of `stc forward`. Its place is saved only once the broker has what came before."""
 
 import hashlib
+import json
 import os
 from contextlib import closing
 from functools import partial
@@ -9,7 +10,7 @@ from typing import Any
 
 from ...brokers.sink import Sink
 from ...client import ApiError, Client
-from ...client._live import follow_messages
+from ...client._live import OpenGroups, follow_messages
 from ...errors import InvalidInputError, NotFoundError
 from ...model.urls import without_secrets
 from ..console import complain, note
@@ -41,9 +42,8 @@ def forward_events(
                         raise InvalidInputError(
                             f"{place.path} holds no place. Delete it."
                         ) from None
-                    if error.status != _MADE_ANEW:
+                    if error.status != _MADE_ANEW:  # Otherwise the next connection gets a reset.
                         raise
-                    complain("warning", f"{error} All its events follow.")
 
 
 class _PlaceFile:
@@ -51,19 +51,30 @@ class _PlaceFile:
         self.path = path
 
     def read(self) -> str | None:
+        return self._lines()[0] or None
+
+    def groups(self, types: list[str] | None) -> OpenGroups:
+        """Return the groups that were open at that place. Release 2 saved none."""
         try:
-            return self.path.read_text(errors="replace").strip() or None
+            return OpenGroups(types, json.loads(self._lines()[1] or "{}"))
+        except (ValueError, TypeError, AttributeError):
+            raise InvalidInputError(f"{self.path} is damaged. Delete it.") from None
+
+    def _lines(self) -> tuple[str, str]:
+        try:
+            place, _, groups = self.path.read_text(errors="replace").strip().partition("\n")
         except FileNotFoundError:
-            return None
+            return "", ""
         except OSError as error:
             raise self._failure(error) from None
+        return place, groups
 
-    def write(self, place: str) -> None:
+    def write(self, place: str, groups: OpenGroups) -> None:
         """Whole or not at all."""
         draft = self.path.with_name(f"{self.path.name}.new")
         try:
             with draft.open("w") as file:
-                print(place, file=file, flush=True)
+                print(place, json.dumps(groups.state()), sep="\n", file=file, flush=True)
                 os.fsync(file.fileno())
             draft.replace(self.path)
         except OSError as error:
@@ -77,9 +88,16 @@ def _publish(
     client: Client, name: str, query: dict[str, Any], sink: Sink, place: _PlaceFile
 ) -> None:
     path, warn = f"/v1/streams/{name}/events/live", partial(complain, "warning")
-    for message in follow_messages(client._transport, path, query, place.read(), warn):
+    saved, groups = place.read(), place.groups(query.get("type"))
+    for message in follow_messages(client._transport, path, query, saved, warn):
         if "data" in message:
+            groups.note(json.loads(message["data"]))
             sink.publish(message["data"].encode())
+        elif message.get("event") == "reset":
+            # The broker's consumers cannot be told to discard what they know, so it is ended.
+            warn(f"{message['']} The groups that were open are ended, and told anew.")
+            for event in groups.end_all():
+                sink.publish(json.dumps(event).encode())
         elif "id" in message:  # One follows each run of events.
             sink.flush()
-            place.write(message["id"])
+            place.write(message["id"], groups)

@@ -37,6 +37,9 @@ class EventFilter(NamedTuple):
     def __bool__(self) -> bool:
         return bool(self.members or self.types)
 
+    def takes(self, type_: str) -> bool:
+        return not self.types or type_ in self.types
+
 
 ALL_EVENTS = EventFilter()
 _Interval = tuple[Snapshot, Segments | None]

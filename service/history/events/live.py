@@ -1,24 +1,33 @@
-"""The feed of a stream's events as they happen, for any number of consumers.
-
-A revision rewrites the history, but not the feed: there it only adds corrections.
-"""
+"""Following a stream's events as they happen, for any number of listeners."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
+from ...errors import OvertakenError
 from ...ingest.streams import Streams
+from ...ingest.workers import Worker
+from ...model.times import format_time
 from ...results.documents import Document
 from ...results.listings import EVENTS
 from ...store.packed import PackedEvents
-from ...store.state import StreamState
 from ..retained import History
-from .filtering import ALL_EVENTS, EventFilter, EventSelector
-from .pages import Place, describe_events, event_page
+from .feed import (
+    BEFORE_ALL_INTERVALS,
+    end_of_feed,
+    has_expired,
+    is_caught_up,
+    is_superseded,
+    read_feed,
+)
+from .filtering import EventFilter
+from .pages import Place
+from .picture import Picture
 
 _POLL_SECONDS = 0.5  # Only for what other processes close. This one's wakes the feed at once.
 _EVENTS_AT_ONCE = 1000
-_BEFORE_ALL_INTERVALS = -(10**14)
+_OWED = "!"
 
 
 class Start(NamedTuple):
@@ -27,31 +36,44 @@ class Start(NamedTuple):
     after: Place
     is_anew: bool = False
     """It was following an earlier stream of this name, so it gets all of this one."""
+    is_owed_repairs: bool = False
+    """The retention has taken events that it wants, so it is told the current groups at the end."""
 
 
-def bookmark(place: Place | str, incarnation: str) -> str:
-    """A cursor that also says which stream of that name it is for."""
-    return f"{place}@{incarnation}"
+class News(NamedTuple):
+    """What a listener is told at once."""
+
+    events: Sequence[tuple[str, Document]] = ()
+    """Each comes after the cursor from which to resume."""
+    loss: str | None = None
+    """If it has missed events before these: why."""
 
 
 async def find_start(history: History, cursor: str | None, field: str, since: str | None) -> Start:
-    """After a `cursor`, or else from a time on, or else from now on."""
+    """Start after a `cursor`, or else from a time on, or else from now on."""
     state = history.state
-    revised = state.progress.revised
-    everything = Place.before(_BEFORE_ALL_INTERVALS)._replace(revision=revised)
+
+    def start_at(interval: int) -> Start:
+        is_expired = has_expired(Place.before(interval), state)
+        first = history.span()[0] if is_expired else interval
+        after = Place.before(first)._replace(revision=state.progress.revised)
+        return Start(after, is_owed_repairs=is_expired)
+
     if cursor and (after := Place.parse(cursor, field)):
-        _, is_bookmark, incarnation = cursor.partition("@")
+        _, is_bookmark, incarnation = cursor.removesuffix(_OWED).partition("@")
         is_own = incarnation == state.incarnation if is_bookmark else await _knows(history, after)
-        return Start(after) if is_own else Start(everything, is_anew=True)
+        if is_own:
+            return Start(after, is_owed_repairs=cursor.endswith(_OWED))
+        return start_at(BEFORE_ALL_INTERVALS)._replace(is_anew=True)
     if (time := state.read_time(since, "from")) is not None:
-        return Start(Place.before(state.timing.boundary_after(time))._replace(revision=revised))
+        return start_at(state.timing.boundary_after(time))
     return Start(end_of_feed(state))
 
 
 async def _knows(history: History, place: Place) -> bool:
     """Whether a bare event id can be this stream's. Its number would hardly fit by chance."""
     state, (kept_from, closed) = history.state, history.span()
-    if place.interval < _BEFORE_ALL_INTERVALS:
+    if place.interval < BEFORE_ALL_INTERVALS:
         return True
     if state.intake.due is None or place.interval >= state.intake.due:
         return False
@@ -61,99 +83,82 @@ async def _knows(history: History, place: Place) -> bool:
     return not place.revision and any(place.number < len(each.types) for each in found)
 
 
-async def live_events(
-    streams: Streams,
-    name: str,
-    incarnation: str,
-    after: Place,
-    wanted: EventFilter = ALL_EVENTS,
-    *,
-    attributes: bool = False,
-) -> AsyncIterator[list[Document]]:
-    """Lists of the `Event`s that follow a place, in order and each once.
+class Follower:
+    """One listener's way through the feed. Each event comes once, and in order."""
 
-    A place in revised history goes on there, and joins the feed at its end. While nothing happens
-    an empty list comes twice a second, so that the consumer can stop. The feed ends if the stream
-    has been made anew, since places then mean something else.
-    """
-    while True:
-        worker = streams.worker(name)
-        state = await worker.stream.state()
-        if state.incarnation != incarnation:
-            return
-        if is_caught_up(after, state):
-            # From here on it follows the feed, also if it began in revised history.
-            after = after if after.is_correction else after._replace(revision=0)
-            await worker.closer.wait_for_progress(_POLL_SECONDS)
-            yield []
-            continue
-        history = await History.of(worker.stream, state)
-        if history.state.incarnation != incarnation:
-            return
-        async for events in events_after(history, after, wanted):
-            yield await asyncio.to_thread(_attributed, history, events) if attributes else events
-        yield []  # Nothing may have passed the filter.
-        after = end_of_feed(history.state)
+    def __init__(
+        self, history: History, start: Start, wanted: EventFilter, *, attributes: bool
+    ) -> None:
+        self._name, self.incarnation = history.state.name, history.state.incarnation
+        self._after, self._wanted, self._attributes = start.after, wanted, attributes
+        self._picture = Picture(gap=start.after.interval if start.is_owed_repairs else None)
+        """It is filled only after a loss, when the listener has discarded what it knew."""
 
+    def bookmark(self) -> str:
+        """Return a cursor for what it has been told, which also says of which stream that was."""
+        owed = "" if self._picture.gap is None else _OWED
+        return f"{self._after}@{self.incarnation}{owed}"
 
-def end_of_feed(state: StreamState) -> Place:
-    """After all that has happened so far."""
-    closed = state.progress.closed
-    return Place.before(_BEFORE_ALL_INTERVALS if closed is None else closed, state.progress.revised)
+    async def follow(self, streams: Streams) -> AsyncIterator[News]:
+        """While nothing happens, empty news come twice a second, so that the caller can stop.
 
-
-def is_caught_up(place: Place, state: StreamState) -> bool:
-    """Whether nothing follows it yet."""
-    return state.progress.closed is None or _in_feed(place) >= _in_feed(end_of_feed(state))
-
-
-def events_after(
-    history: History, after: Place, wanted: EventFilter
-) -> AsyncIterator[list[Document]]:
-    """Those of the feed from a place up to its end, as of `history`."""
-    # The feed holds only what is newer than the archive.
-    archived, length = history.state.shelf.until, history.state.timing.length
-    is_archived = archived is not None and (after.interval + 1) * length <= archived
-    is_revised = after.revision > 0 and not after.is_correction
-    return (_retold if is_archived or is_revised else _told)(history, after, wanted)
-
-
-def _attributed(history: History, events: list[Document]) -> list[Document]:
-    names, settings = history.names, history.state.settings
-    return [
-        each | {"attributes": EVENTS.attributes({"events": [each]}, names, settings)}
-        for each in events
-    ]
-
-
-def _in_feed(place: Place) -> tuple[int, int, int]:
-    return place.interval, place.revision if place.is_correction else 0, place.number
-
-
-async def _retold(
-    history: History, after: Place | None, wanted: EventFilter
-) -> AsyncIterator[list[Document]]:
-    while after is not None:
-        page = await event_page(history, history.span(), after, _EVENTS_AT_ONCE, wanted)
-        after = Place.parse(page["next"])
-        yield page["events"]
-
-
-async def _told(
-    history: History, after: Place, wanted: EventFilter
-) -> AsyncIterator[list[Document]]:
-    state, (interval, revision, number) = history.state, _in_feed(after)
-    kept_from, closed = history.span()
-    selector = EventSelector(history, wanted)
-    start = max((interval, revision), (kept_from, 0))
-    async for page in history.records.store.feed(state.name, start, closed):
-        for packed in page:
-            if packed.revision > state.progress.revised:
+        It ends if the stream has been made anew, since places then mean something else.
+        """
+        while True:
+            worker = streams.worker(self._name)
+            state = await worker.stream.state()
+            if state.incarnation != self.incarnation:
                 return
-            first = number + 1 if (packed.interval, packed.revision) == (interval, revision) else 0
-            chosen = await selector.select(packed, first)
-            for place in range(0, len(chosen), _EVENTS_AT_ONCE):
-                numbers = chosen[place : place + _EVENTS_AT_ONCE]
-                yield await asyncio.to_thread(
-                    describe_events, history, packed, numbers, as_told=True
-                )
+            if is_caught_up(self._after, state) and self._picture.gap is None:
+                if self._after.is_retold:  # From here on it follows the feed.
+                    self._after = self._after._replace(revision=0)
+                await worker.closer.wait_for_progress(_POLL_SECONDS)
+            else:
+                with suppress(OvertakenError):
+                    async for news in self._catch_up(worker):
+                        yield news
+            yield News()
+
+    async def _catch_up(self, worker: Worker) -> AsyncIterator[News]:
+        picture, ongoing = self._picture, None
+        if picture.gap is None:
+            history = await History.of(worker.stream)
+        else:
+            records, names, ongoing = await worker.closer.ongoing_convoys()
+            history = History(records, names)
+        if history.state.incarnation != self.incarnation:
+            return
+        if loss := await _find_loss(self._after, history):
+            self._picture = picture = Picture(gap=self._after.interval)
+            yield News(loss=loss)
+        async for run in read_feed(worker.stream, history, self._after, self._wanted, picture):
+            for part in run.split(_EVENTS_AT_ONCE):
+                events = await asyncio.to_thread(part.describe, history)
+                self._after = part.place_of(part.numbers[-1])
+                yield await asyncio.to_thread(self._tell, history, events)
+        self._after = end_of_feed(history.state)
+        if ongoing is not None:
+            events = await picture.repairs(history, ongoing, self._wanted)
+            news = await asyncio.to_thread(self._tell, history, events, self.bookmark())
+            self._picture = Picture()
+            yield news
+
+    def _tell(self, history: History, events: list[Document], cursor: str = "") -> News:
+        names, settings = history.names, history.state.settings
+        suffix = ""
+        if self._picture.gap is not None:
+            suffix = f"@{self.incarnation}{_OWED}"
+            for event in events:
+                self._picture.note(event)
+        for event in events if self._attributes else ():
+            event["attributes"] = EVENTS.attributes({"events": [event]}, names, settings)
+        return News([(cursor or event["id"] + suffix, event) for event in events])
+
+
+async def _find_loss(place: Place, history: History) -> str | None:
+    if has_expired(place, history.state):
+        until = format_time(history.span()[0] * history.state.timing.length)
+        return f"The retention took the events up to {until} before they were read."
+    if await is_superseded(place, history):
+        return "The history was revised while it was being read."
+    return None

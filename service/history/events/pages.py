@@ -45,10 +45,25 @@ class Place(NamedTuple):
         """After all events of earlier intervals, and after the corrections up to a revision's."""
         return cls(interval - 1, _PAST_ALL_EVENTS, revision, revision > 0)
 
+    @classmethod
+    def made_up(cls, interval: int, number: int) -> "Place":
+        """Return an id for an event that is not stored. As a cursor it ends the interval."""
+        return cls(interval, _PAST_ALL_EVENTS + 1 + number)
+
     @property
     def is_past_all(self) -> bool:
         """It is no event's own, but comes after all of its interval."""
-        return self.number == _PAST_ALL_EVENTS
+        return self.number >= _PAST_ALL_EVENTS
+
+    @property
+    def is_retold(self) -> bool:
+        """It lies in history as revised, which the feed does not have."""
+        return self.revision > 0 and not self.is_correction
+
+    @property
+    def next_interval(self) -> int:
+        """The first interval that may have events after it."""
+        return self.interval + self.is_past_all
 
     def next_in(self, events: PackedEvents) -> int:
         """The number of the first of an interval's stored events that follows it."""

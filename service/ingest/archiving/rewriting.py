@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from typing import NamedTuple
 
+import numpy as np
+
 from ...errors import ArchiveUnavailableError, OvertakenError
 from ...model.names import Names
 from ...model.settings import StreamSettings
@@ -58,7 +60,7 @@ class Rewriter:
             FixSource(FiledFixes(records), [b for b in blocks if b.stands_in == kind], erased)
             for kind in (False, True)
         )
-        self._kept_from = self._state.horizon // self._timing.length
+        self._whole, self._erased = records, np.array(erased, np.int64)
         self._span = longest_span(self._state._replace(timing=self._timing))
 
     async def write(self, turn: Turn = nullcontext) -> Written:
@@ -115,6 +117,8 @@ class Rewriter:
         starts = [each.first for each in chapters if each.has_checkpoint and each.first > busy]
         starts = [start for start in (*starts, last) if start <= heaviest] or [heaviest]
         stop = max((start for start in starts if start <= light), default=starts[0])
+        if self._chapter_with_checkpoint(first) is None:
+            stop = starts[0]
         # Results begin and end with a slice.
         edges = [chapters[0].first, self._plan.stop] if chapters else []
         return min([stop, *(edge for edge in edges if edge > first)])
@@ -128,26 +132,35 @@ class Rewriter:
         plan, records, length = self._plan, self._records, self._timing.length
         times = max(first * length, plan.since), min(stop * length, plan.until) - 1
         starting = [chapter for chapter in plan.chapters if first <= chapter.first < stop]
-        kept = max(first, self._kept_from)
         # Reading these takes the most memory, so nothing else is held meanwhile.
-        segments = {s.interval: s async for page in records.intervals(kept, stop) for _, s in page}
+        segments = {s.interval: s async for page in records.intervals(first, stop) for _, s in page}
         fixes, stand_ins = await self._fixes.read(*times), await self._stand_ins.read(*times)
         await self._fixes.skip_to(times[1] + 1)
         return Slice(
             first if plan.chapters and plan.chapters[0].first <= first < plan.stop else None,
             fixes,
             stand_ins,
-            await records.all(Members, max(first, self._kept_from - 1), stop),
+            await records.all(Members, first, stop),
             segments,
-            await records.all(PackedEvents, kept, stop),
-            Ended.join([page async for page in records.ended(kept, stop)]),
+            await records.all(PackedEvents, first, stop),
+            Ended.join([page async for page in records.ended(first, stop)]),
             sum(chapter.jumps for chapter in starting),
+            await self._read_feed(first, stop),
+            stop,
         )
+
+    async def _read_feed(self, first: int, stop: int) -> list[PackedEvents]:
+        length = self._timing.length
+        if length != self._state.timing.length:  # The feed begins anew with another interval.
+            return []
+        first, stop = max(first, self._plan.since // length), min(stop, self._plan.until // length)
+        told = [each async for page in self._whole.feed(first, stop) for each in page]
+        return [each.without(self._erased) for each in told] if len(self._erased) else told
 
     def _chapter_with_checkpoint(self, first: int) -> Chapter | None:
         """The one that starts at this boundary."""
         chapter = next((each for each in self._plan.chapters if each.first == first), None)
-        return chapter if chapter and chapter.has_checkpoint and first >= self._kept_from else None
+        return chapter if chapter and chapter.has_checkpoint else None
 
     async def _pieces_of(self, chapter: Chapter) -> list[bytes]:
         with suppress(OvertakenError):  # Retention has taken the checkpoint.

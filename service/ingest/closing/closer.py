@@ -180,6 +180,8 @@ class Closer:
                 Closing, state, records.contents, pending, names, standing
             )
         self._known = None
+        if is_trim_due(state):
+            closing.trims_closely = (await self._store.memory(state.name)).is_short
         return closing
 
     async def _commit_step(self, closing: Closing, mirror: Mirror, began: float) -> str | None:

@@ -68,7 +68,7 @@ class Deriver:
         self.names = names
         self.jumps = Fixes.none()
         """Those among the fixes that it was last given."""
-        self._settings, self._timing = settings, Timing.of(settings)
+        self._settings, self.timing = settings, Timing.of(settings)
         self._writer, self._registrar = writer, registrar
         self._boundary, self._known_jumps = start.boundary, start.jumps
         self._tracker, self._members, self._ends = start.tracker, start.members, start.ends
@@ -150,15 +150,15 @@ class Deriver:
             self.begin_chapter()
 
     def _settled(self) -> int:
-        return NO_TIME if self._boundary is None else self._boundary * self._timing.length
+        return NO_TIME if self._boundary is None else self._boundary * self.timing.length
 
     def _reach(self, boundary: int) -> int:
-        end, times = boundary * self._timing.length, self.jumps.times
+        end, times = boundary * self.timing.length, self.jumps.times
         self._uncounted_jumps += int(((times > self._settled()) & (times <= end)).sum())
         if self._writer.chapters:
             self._writer.count_jumps(self._uncounted_jumps)
             self._uncounted_jumps = 0
-        recent = self.jumps.take((times >= end - self._timing.gap) & (times <= end))
+        recent = self.jumps.take((times >= end - self.timing.gap) & (times <= end))
         self._known_jumps = Jumps(Packed.of(recent.objects), Packed.of(recent.times))
         self._boundary = boundary
         return boundary

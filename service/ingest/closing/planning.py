@@ -22,7 +22,7 @@ from ...store.commits import Commit
 from ...store.layout import BEGINNING, END, Rejected
 from ...store.packed import Members, PackedEvents
 from ...store.state import StreamState
-from ...store.writing import ChapterWriter, trim, with_contents
+from ...store.writing import ChapterWriter, trim, trim_closely, with_contents
 from ..pending import SetAside
 from .deriving import Deriver
 from .needed import needed_after, needed_up_to
@@ -97,6 +97,7 @@ class Closing:
         self._state, self._timing, self._stop = state, state.timing, stop
         self.is_behind = True
         """Whether intervals are left to close."""
+        self.trims_closely = False
         self._pending = pending
 
         # These advance with each step.
@@ -169,7 +170,10 @@ class Closing:
         jumps = jumps.take((jumps.times > settled) & (jumps.times <= end))
         commit.add_rejected(self._explain(jumps))
         commit.trim_rejected(now() - max(timing.retention, 3600 * SECOND))
-        trimmed = trim(commit, contents, before.kept_from, kept_from)
+        if self.trims_closely:
+            trimmed = trim_closely(commit, contents, kept_from)
+        else:
+            trimmed = trim(commit, contents, before.kept_from, kept_from)
         progress = replace(
             before,
             closed=boundary,

@@ -46,6 +46,21 @@ async def _checkpointed(records: Records, chapter: Chapter) -> Standing:
     return Standing(chapter.first, tracker, checkpoint.jumps)
 
 
+async def oldest_standing(records: Records, names: Names, boundary: int) -> Standing | None:
+    """Recover the convoys at the start of the retention, from the checkpoint before it.
+
+    Return None if there is no such checkpoint.
+    """
+    if (chapter := records.contents.checkpoint_before(boundary)) is None:
+        return None
+    try:
+        return await _run_through(records, names, await _checkpointed(records, chapter), boundary)
+    except OvertakenError:
+        if await records.is_outdated():
+            raise
+        return None  # It was trimmed closely.
+
+
 async def latest_standing(records: Records, names: Names, earlier: Standing | None) -> Standing:
     """Convoys are stored only with each chapter, so the intervals since are run through again.
 
@@ -58,10 +73,16 @@ async def latest_standing(records: Records, names: Names, earlier: Standing | No
         return earlier
     if earlier is None or earlier.boundary is None or earlier.boundary < progress.chapter.first:
         earlier = await _checkpointed(records, progress.chapter)
+    standing = await _run_through(records, names, earlier, progress.closed)
+    return standing._replace(jumps=await records.store.recent_jumps(records.state.name))
+
+
+async def _run_through(records: Records, names: Names, earlier: Standing, stop: int) -> Standing:
+    """Advance a standing's tracker through the stored intervals. The result has no jumps."""
     assert earlier.boundary is not None
-    tracker, resume_at, closed = earlier.tracker, earlier.boundary, progress.closed
-    events = {each.interval: each for each in await records.all(PackedEvents, resume_at, closed)}
-    missing = set(records.contents.sizes(resume_at, closed)[0].tolist())
+    tracker, resume_at = earlier.tracker, earlier.boundary
+    events = {each.interval: each for each in await records.all(PackedEvents, resume_at, stop)}
+    missing = set(records.contents.sizes(resume_at, stop)[0].tolist())
 
     def run_through(page: list[tuple[Snapshot, Segments]]) -> None:
         for snapshot, segments in page:
@@ -71,14 +92,13 @@ async def latest_standing(records: Records, names: Names, earlier: Standing | No
                     table = events[snapshot.interval].unpack()
                     tracker.name_newest(table.subjects[table.numbers_of("convoy_started")])
 
-    # The last closed interval is needed in any case, for the next one's ids and positions.
+    # The last interval is needed in any case, for the next one's ids and positions.
     ends = None
-    async for page in records.intervals(min(resume_at, closed - 1), closed):
-        if page and page[-1][0].interval == closed - 1:
+    async for page in records.intervals(min(resume_at, stop - 1), stop):
+        if page and page[-1][0].interval == stop - 1:
             ends = Ends.of(page[-1][1])
         await asyncio.to_thread(run_through, page)
-    if missing or resume_at > closed:
+    if missing or resume_at > stop:
         raise OvertakenError("Another replica closed intervals while this one was catching up.")
-    await asyncio.to_thread(tracker.advance_to, closed)
-    jumps = await records.store.recent_jumps(records.state.name)
-    return Standing(closed, tracker, jumps, await records.edge(closed - 1, closed), ends)
+    await asyncio.to_thread(tracker.advance_to, stop)
+    return Standing(stop, tracker, NO_JUMPS, await records.edge(stop - 1, stop), ends)

@@ -66,7 +66,7 @@ def revising(
 
 
 def erasing(id_: str, mirror: Mirror) -> Work:
-    """Derive everything again without this object, and then remove it."""
+    """Derive the results again without this object, and then remove it."""
     code, working = mirror.names.code_of(id_), mirror.state.intake.working
     if code is None:
         raise NotFoundError(f"Stream {mirror.state.name!r} has no object {id_!r}.")

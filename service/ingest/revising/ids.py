@@ -1,29 +1,27 @@
 """Which ids a revision's clusters and convoys get.
 
-One that begins as an old one did, at the same time and with most of the same members, has that
-one's id. Any other gets an id that has never been used.
+A cluster that forms as an old one did, at the same time and with most of the same members, has
+that one's id. `convoy_ids` has the rule for convoys. Any other gets an id that was never used.
 """
 
 import asyncio
-from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import AbstractAsyncContextManager
-from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
 from stc_engine.convoys import Convoys
 from stc_engine.interval import Labelled
-from stc_engine.kernels import Flags, Ints, offsets_of
+from stc_engine.kernels import Flags, Ints
 
 from ...errors import UnavailableError
 from ...store.arrays import NO_NUMBERS
-from ...store.chapters import CHAPTER_INTERVALS
 from ...store.commits import Commit
-from ...store.layout import BEGINNING
 from ...store.packed import PackedEvents
 from ..stream import StreamHandle
+from .convoy_ids import ConvoyMatcher, members_by_id
+from .job import Job
 
 _FEWEST_RESERVED = 16
 _TRIES = 100
@@ -58,51 +56,30 @@ class IdPool:
             for _ in range(_TRIES):
                 state = await self._stream.state()
                 first: int = getattr(state.progress, self._counter)
-                commit = Commit.after(state, "progress")
+                commit = Commit.after(state, "progress").also_when_full()
                 commit.set_progress(replace(state.progress, **{self._counter: first + count}))
                 if await self._stream.store.commit(commit):
                     return first
         raise UnavailableError("Other replicas kept closing intervals first.")
 
 
-class _OldConvoy(NamedTuple):
-    id: int
-    interval: int
-    """In which it was reported as started."""
-    start: int | None
-    members: frozenset[int]
-
-
 class Matcher:
     """The `Registrar` of one stretch of a revision. It goes by the old events of that stretch."""
 
-    def __init__(self, revision: int, clusters: IdPool, convoys: IdPool) -> None:
-        self._revision, self._new_clusters, self._new_convoys = revision, clusters, convoys
+    def __init__(self, job: Job, clusters: IdPool, convoys: IdPool, *, is_afresh: bool) -> None:
+        self._job, self._new_clusters, self._new_convoys = job, clusters, convoys
+        self._length = job.timing.length
         self._old: dict[int, PackedEvents] = {}
-        self._convoys_by_member: dict[int, list[_OldConvoy]] = defaultdict(list)
-        self._claimed: set[int] = set()
         self._has_diverged = False
-        self.last_claimed = BEGINNING
-        """The old results that are kept must begin later, or an id would start twice."""
+        self.convoys = ConvoyMatcher(job.work.erased, is_afresh=is_afresh)
 
-    def look_ahead(self, boundary: int, old: Iterable[PackedEvents]) -> None:
-        """Deriving has reached `boundary`, and these old events follow those given before."""
+    def look_ahead(self, boundary: int, old: Iterable[PackedEvents], length: int) -> None:
+        """Take in the old events of what is derived next. Their intervals have this `length`."""
         self._pass(boundary)
-        recent: dict[int, list[_OldConvoy]] = defaultdict(list)
-        for member, convoys in self._convoys_by_member.items():
-            if convoys[-1].interval >= boundary - CHAPTER_INTERVALS:
-                recent[member] = convoys[-CHAPTER_INTERVALS:]
-        self._convoys_by_member = recent
         for events in old:
-            self._old[events.interval] = events
-            table = events.unpack()
-            starts = events.starts.unpack().tolist()
-            for place, number in enumerate(table.numbers_of("convoy_started").tolist()):
-                members = frozenset(table.objects_of(number).tolist())
-                start = starts[place] if starts else None
-                convoy = _OldConvoy(int(table.subjects[number]), events.interval, start, members)
-                for member in members:
-                    recent[member].append(convoy)
+            self.convoys.note_old(events.interval * length, events)
+            if self._job.keeps_intervals:
+                self._old[events.interval] = events
 
     def name_clusters(self, labelled: Labelled, is_new: Flags) -> Ints:
         ids = np.zeros(labelled.clusters, np.int64)
@@ -112,37 +89,25 @@ class Matcher:
         return _fill(ids[is_new], self._new_clusters)
 
     def name_convoys(self, interval: int, started: Convoys) -> Ints:
-        members = np.split(started.members, offsets_of(started.member_counts)[1:-1])
-        pairs = zip(started.start.tolist(), members, strict=True)
-        ids = [self._claim(interval, start, frozenset(codes.tolist())) for start, codes in pairs]
+        time = interval * self._length
+        ids = [self.convoys.claim(time, members) for _, members in members_by_id(started)]
         return _fill(np.array(ids, np.int64), self._new_convoys)
 
     def register(self, events: PackedEvents) -> PackedEvents:
         """Events keep their ids up to the first difference, so cursors before it stay good."""
+        self.convoys.note_new(events.interval * self._length, events)
         self._pass(events.interval)
         old = self._old.pop(events.interval, None)
         plain = {"starts": NO_NUMBERS, "revision": 0}
         if old and not self._has_diverged and replace(old, **plain) == replace(events, **plain):
             return replace(events, revision=old.revision)
         self._has_diverged = True
-        return replace(events, revision=self._revision)
+        return replace(events, revision=self._job.number)
 
     def _pass(self, boundary: int) -> None:
         for interval in [interval for interval in self._old if interval < boundary]:
             self._has_diverged = True
             del self._old[interval]
-
-    def _claim(self, interval: int, start: int, members: frozenset[int]) -> int:
-        """0 if there is no old one like it. The same convoy may be noticed sooner or later."""
-        candidates = {old for code in members for old in self._convoys_by_member.get(code, ())}
-        for old in sorted(candidates, key=lambda old: (abs(old.interval - interval), old.id)):
-            is_alike = 2 * len(members & old.members) > max(len(members), len(old.members))
-            begins_alike = old.interval == interval or old.start == start
-            if is_alike and begins_alike and old.id not in self._claimed:
-                self._claimed.add(old.id)
-                self.last_claimed = max(self.last_claimed, old.interval)
-                return old.id
-        return 0
 
 
 def _fill(ids: Ints, pool: IdPool) -> Ints:

@@ -1,14 +1,13 @@
 """What one revision has to do, and under which settings."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...model.settings import StreamSettings
 from ...model.times import now
 from ...model.timing import Timing
-from ...store.layout import BEGINNING, END, Work
+from ...store.layout import END, Work
 from ...store.state import StreamState
-from .stretch import Stretch
+from ..staleness import merge_spans
 
 
 class Job(NamedTuple):
@@ -30,19 +29,36 @@ class Job(NamedTuple):
         return cls(state.intake.revisions, work, new, not new.derives_as(old), same_length, now())
 
     @property
-    def is_whole(self) -> bool:
-        """A convoy can name an object long after its last fix, so erasing spares nothing."""
-        return self.changes_rules or bool(self.work.erased)
+    def timing(self) -> Timing:
+        return Timing.of(self.settings)
 
     @property
-    def spans(self) -> Sequence[tuple[int, int]]:
-        if not self.is_whole:
-            return self.work.spans
-        return [(self.work.spans[0][0] if self.work.spans else END, END)]
+    def goes_in_steps(self) -> bool:
+        """An erasure puts its results in use a part at a time, unless the rules change too."""
+        return bool(self.work.erased) and not self.changes_rules
+
+    def spans(self, state: StreamState) -> list[tuple[int, int]]:
+        """List the times, first and last, around which results are still out of date."""
+        work = self.work
+        if self.changes_rules:
+            return [(work.spans[0][0] if work.spans else END, END)]
+        # Erasing brings back nothing that the retention has taken.
+        edge = (state.progress.kept_from or 0) * state.timing.length
+        visits = [(max(first, edge), max(last, edge)) for first, last in work.visits or ()]
+        spans = merge_spans([*work.spans, *visits], state)
+        if work.done is None:
+            return list(spans)
+        # The results on the two sides of the last step's end may not fit together yet.
+        seam = work.done[1]
+        return [(seam, seam), *((max(first, seam), last) for first, last in spans if last > seam)]
+
+    def first_affected(self, time: int) -> int:
+        """Return the first interval that a fix at this time can change."""
+        return self.timing.boundary_before(time - self.timing.gap) - 1
 
     def boundary(self, state: StreamState, old: int) -> int:
         """The last one at or before a boundary of the stream."""
-        return Timing.of(self.settings).boundary_before(old * state.timing.length)
+        return self.timing.boundary_before(old * state.timing.length)
 
     def closed(self, state: StreamState) -> int | None:
         closed = state.progress.closed
@@ -50,13 +66,6 @@ class Job(NamedTuple):
 
     def fresh_start(self, state: StreamState, stale: int) -> int:
         """The first retained interval, or an earlier one that a longer retention has let in."""
-        timing = Timing.of(self.settings)
+        timing = self.timing
         kept_from = timing.boundary_after((state.progress.kept_from or 0) * state.timing.length)
         return max(timing.boundary_after(state.horizon), min(stale, kept_from))
-
-    def kept_from(self, state: StreamState, stretches: Sequence[Stretch]) -> int:
-        """Once these are in use. Retention has gone on while they were derived."""
-        is_afresh = bool(stretches) and stretches[0].replaces_from == BEGINNING
-        start = stretches[0].first if is_afresh else END
-        kept_from = max(self.fresh_start(state, start), start if is_afresh else BEGINNING)
-        return min(kept_from, (self.closed(state) or 0) - 1)

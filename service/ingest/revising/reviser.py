@@ -3,6 +3,7 @@
 import asyncio
 from contextlib import suppress
 
+import numpy as np
 from msgspec.structs import replace
 
 from ...errors import OvertakenError, ServiceError, StoreFullError
@@ -16,6 +17,7 @@ from ..mirror import Mirror
 from ..stream import StreamHandle
 from ..upkeep.erasing import finish_erasing
 from .revision import Revision
+from .visits import find_visits
 
 _REST_AFTER_FAILURE, _REST_AFTER_FULL_STORE = 5 * SECOND, 60 * SECOND
 
@@ -48,20 +50,43 @@ class Reviser:
 
     async def run(self) -> None:
         state, token = await self._begin()
-        if state.intake.working is None:
+        if (work := state.intake.working) is None:
             return
-        revision = Revision(self._stream, self._closer, self._turns, state, token)
+        revision = None
         try:
+            state = await self._with_visits(state, token)
+            revision = Revision(self._stream, self._closer, self._turns, state, token)
             if state.progress.revised < state.intake.revisions:
                 await self._closer.catch_up()
+                async for reached in revision.steps():
+                    if self._archivist:
+                        await self._archivist.erase(work.erased, until=reached)
                 await revision.run()
-            if state.intake.working.erased:
+            if work.erased:
                 await finish_erasing(self._stream, self._archivist, revision.token)
         except Exception as error:
             with suppress(ServiceError):
-                await self._store.free_drafts(state.name, revision.drafts)
-                await self._note_failure(revision.token, error)
+                await self._store.free_drafts(state.name, revision.drafts if revision else [])
+                await self._note_failure(revision.token if revision else token, error)
             raise
+
+    async def _with_visits(self, state: StreamState, token: str) -> StreamState:
+        """Find and store when the objects to be erased were there, unless that is known."""
+        work = state.intake.working
+        if work is None or not work.erased or work.visits is not None:
+            return state
+        records, _ = await self._stream.view()
+        work = replace(work, visits=await find_visits(records, np.array(work.erased, np.int64)))
+
+        async def plan(mirror: Mirror) -> Commit:
+            if mirror.state.upkeep_token != token:
+                raise OvertakenError("Another process has taken the erasure over.")
+            commit = Commit.after(mirror.state, "intake").also_when_full()
+            commit.set_intake(replace(mirror.state.intake, working=work))
+            return commit
+
+        await self._stream.change(plan)
+        return state._replace(intake=replace(state.intake, working=work))
 
     async def _begin(self) -> tuple[StreamState, str]:
         """Take up the revision that was begun, or else the next. Gives its state and token."""
@@ -72,7 +97,7 @@ class Reviser:
             if intake.working is None and next_revision(state):
                 number = intake.revisions + 1
                 intake = replace(intake, working=intake.waiting, waiting=None, revisions=number)
-            commit = Commit.after(state, "intake", "upkeep", "shelf")
+            commit = Commit.after(state, "intake", "upkeep", "shelf").also_when_full()
             commit.set_intake(intake)
             commit.set_upkeep(Upkeep())
             for chapter in await self._store.unused_chapters(state.name, readable_too=False):

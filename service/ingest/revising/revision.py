@@ -3,10 +3,12 @@
 It starts at a checkpoint before each span of stale times, and goes on until its state is that of
 an old checkpoint, or until it reaches the last closed interval. Only that last part, and the one
 commit that puts all new chapters in use, keep this process from closing.
+
+An erasure puts its chapters in use in steps, so that it needs little room and outlasts a kill.
 """
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import AsyncIterator, Iterable
 from contextlib import nullcontext
 
 from msgspec.structs import replace
@@ -17,7 +19,6 @@ from ...errors import OvertakenError, UnavailableError
 from ...model.coordinates import to_cartesian
 from ...model.names import Names
 from ...model.times import now
-from ...model.timing import Timing
 from ...store.chapters import CHAPTER_INTERVALS
 from ...store.commits import Commit
 from ...store.fixes import LogEntry
@@ -29,19 +30,22 @@ from ...store.state import StreamState
 from ...store.writing import ChapterWriter
 from ..closing.closer import Closer
 from ..closing.deriving import Deriver
-from ..closing.standing import Standing, standing_at
 from ..fix_source import FixSource
 from ..mirror import Mirror
 from ..stream import StreamHandle
+from .corrections import clusters_visited, corrections
 from .ids import IdPool, Matcher
 from .job import Job
-from .spilling import next_volume_edge, old_volumes_passed, spill
-from .stretch import Stretch, carry_over
-from .switching import Draft, corrections, plan_switch
+from .spilling import next_volume_edge, ready_to_spill, spill
+from .starting import find_origin
+from .stretch import Stretch, first_retained
+from .switching import Draft, plan_step, plan_switch
 
 _ROUNDS_BESIDE_CLOSING = 3
 _TRIES = 100
 _WINDOW_FIXES = 1_500_000
+_STEP_BYTES = 16 * 2**20
+_STEP_SHARE = 1 / 4  # Of the store's free memory.
 
 
 class Revision:
@@ -58,14 +62,15 @@ class Revision:
         self._stream, self._closer, self._turns = stream, closer, turns
         self.token = token
         self._job = Job.of(state)
-        self._timing = Timing.of(self._job.settings)
+        self._timing = self._job.timing
         self._source: FixSource | None = None
         self._position = 0
-        self._spans = list(self._job.spans)
+        self._spans = self._job.spans(state)
         self._stretches: list[Stretch] = []
         self._cluster_ids = IdPool(stream, "next_id", closer.lock)
         self._convoy_ids = IdPool(stream, "next_convoy", closer.lock)
         self._may_be_in_use = False
+        self._bytes_written = 0
 
     @property
     def drafts(self) -> list[str]:
@@ -74,7 +79,18 @@ class Revision:
         chapters = (chapter for stretch in stretches for chapter in stretch.writer.chapters)
         return [chapter.name for chapter in chapters if not chapter.volume]
 
+    async def steps(self) -> AsyncIterator[int]:
+        """Carry out most of an erasure. After each step, yield the time that it has reached."""
+        while self._job.goes_in_steps:
+            room = _STEP_SHARE * (await self._stream.store.memory(self._stream.name)).free
+            step_bytes = min(room, _STEP_BYTES)
+            old, _ = await self._advance(step_bytes)
+            if not self._is_step_over(old, step_bytes):
+                return
+            yield await self._end_step(old, is_tight=room < _STEP_BYTES)
+
     async def run(self) -> None:
+        """Derive all that is left, and put it in use."""
         for _ in range(_ROUNDS_BESIDE_CLOSING):
             await self._advance()
         async with self._closer.lock:
@@ -91,26 +107,69 @@ class Revision:
         last = self._stretches[-1] if self._stretches else None
         return last if last and last.stop == END else None
 
-    async def _advance(self) -> tuple[Records, Names]:
+    async def _advance(self, step_bytes: float = END) -> tuple[Records, Names]:
         """Derive what is stale among the intervals that are closed by now."""
         old, names = await self._stream.view()
         if (closed := self._job.closed(old.state)) is None:
             return old, names
         source = await self._follow_fixes(old)
         while self._open or self._spans:
-            stretch = self._open or await self._begin_stretch(old, names, closed)
+            stretch = self._open or await self._begin_stretch(old, names)
             stretch.deriver.names = names
             if stretch.boundary >= closed:
                 break
             await self._derive_window(stretch, source, old, closed)
+            await stretch.rename_convoys(old)
+            await self._save(stretch)
             await self._try_to_rejoin(stretch, old)
-            if stretch.stop == END and (done := old_volumes_passed(stretch, old, self._timing)):
-                await asyncio.to_thread(stretch.deriver.break_chapter)
-                stretch.writer.commit.set_shelf(replace(old.state.shelf, is_unsettled=True))
-                await self._save(stretch)
-                await spill(stretch, done, old, names, self._job)
-                await self._save(stretch)
+            if stretch.stop == END:
+                await self._spill(stretch, old, names)
+            if self._is_step_over(old, step_bytes):
+                break
         return old, names
+
+    async def _spill(self, stretch: Stretch, old: Records, names: Names) -> None:
+        if next_volume_edge(old, stretch.boundary - 1, self._timing) == stretch.boundary:
+            await asyncio.to_thread(stretch.deriver.break_chapter)
+            await self._save(stretch)
+        if places := ready_to_spill(stretch, old, self._job):
+            stretch.writer.commit.set_shelf(replace(old.state.shelf, is_unsettled=True))
+            await self._save(stretch)
+            await spill(stretch, places, old, names, self._job)
+            await self._save(stretch)
+
+    def _is_step_over(self, old: Records, step_bytes: float) -> bool:
+        if self._bytes_written < max(step_bytes, 1):
+            return False
+        return self._open.can_be_cut(old) if self._open else bool(self._spans)
+
+    async def _end_step(self, old: Records, *, is_tight: bool) -> int:
+        done, rest = self._stretches, []
+        if stretch := self._open:
+            await asyncio.to_thread(stretch.deriver.break_chapter)
+            await self._save(stretch)
+            rest.append(stretch.cut())
+        reached = done[-1].stop * self._timing.length
+        done[-1].matcher.convoys.settle(reached)
+        visited = await clusters_visited(old, done, self._job)
+        planned: list[Commit] = []
+
+        async def plan(mirror: Mirror) -> Commit:
+            self._check_turn(mirror.state)
+            latest = await self._stream.records(mirror.state)
+            planned.append(plan_step(self._job, done, visited, latest, keeps_old=not is_tight))
+            self._may_be_in_use = True
+            return planned[-1]
+
+        async with self._closer.lock:
+            await self._stream.change(plan)
+        self._job = self._job._replace(work=replace(self._job.work, visited=visited))
+        self.token, self._stretches, self._may_be_in_use = planned[-1].token, rest, False
+        for stretch in rest:
+            stretch.writer.commit = self._next_commit()
+        # Volumes are rewritten between steps, so their blocks must be listed again.
+        self._source, self._position, self._bytes_written = None, 0, 0
+        return reached
 
     async def _follow_fixes(self, old: Records) -> FixSource:
         """Nothing is filed or archived during a revision, so only the log grows."""
@@ -128,32 +187,18 @@ class Revision:
         self._position = old.state.intake.position
         return self._source
 
-    async def _begin_stretch(self, old: Records, names: Names, closed: int) -> Stretch:
-        job, state = self._job, old.state
-        assert state.progress.kept_from is not None
-        stale = min(self._first_affected(self._spans[0][0]), closed - 1)
-        writer = ChapterWriter(self._next_commit(), is_draft=True)
-        chapter = old.contents.checkpoint_before(stale, state.progress.kept_from)
-        if chapter and not job.is_whole:
-            first = replaces_from = chapter.first
-            start = await standing_at(old, chapter)
-        else:
-            first, replaces_from = min(job.fresh_start(state, stale), closed - 1), BEGINNING
-            start = Standing.afresh(job.settings, first)
-            if not job.changes_rules and (before := await old.edge(first - 1, first)):
-                axes = 3 if job.settings.coordinates == "wgs84" else 2
-                start = start._replace(members=carry_over(before, job.work.erased, axes, writer))
-        matcher = Matcher(job.number, self._cluster_ids, self._convoy_ids)
+    async def _begin_stretch(self, old: Records, names: Names) -> Stretch:
+        job, writer = self._job, ChapterWriter(self._next_commit(), is_draft=True)
+        origin = await find_origin(job, old, names, self._spans[0][0], writer)
+        start = origin.standing
+        matcher = Matcher(job, self._cluster_ids, self._convoy_ids, is_afresh=origin.is_afresh)
         deriver = await asyncio.to_thread(Deriver, start, job.settings, names, writer, matcher)
-        self._stretches.append(Stretch(first, replaces_from, writer, matcher, deriver, first))
-        if replaces_from == first or start.members:
+        stretch = Stretch(origin.first, origin.replaces_from, writer, matcher, deriver)
+        self._stretches.append(stretch)
+        if start.members or not origin.is_afresh:
             await asyncio.to_thread(deriver.begin_chapter)
-            if writer.commit.staged:
-                await self._save(self._stretches[-1])
-        return self._stretches[-1]
-
-    def _first_affected(self, time: int) -> int:
-        return self._timing.boundary_before(time - self._timing.gap) - 1
+            await self._save(stretch)
+        return stretch
 
     async def _derive_window(
         self, stretch: Stretch, source: FixSource, old: Records, closed: int
@@ -163,11 +208,10 @@ class Revision:
         stop = self._end_of_window(first, await source.skip_to(since), source, old, closed)
         fixes = await source.read(since, stop * timing.length + timing.gap)
         fixes = await asyncio.to_thread(to_cartesian, fixes, self._job.settings.coordinates)
-        if self._job.keeps_intervals:
-            ahead = min(stop + CHAPTER_INTERVALS, closed)
-            events = await old.all(PackedEvents, stretch.matched_until, ahead)
-            await asyncio.to_thread(stretch.matcher.look_ahead, first, events)
-            stretch.matched_until = max(ahead, stretch.matched_until)
+        old_timing = old.state.timing
+        low, high = (old_timing.boundary_after(each * timing.length) for each in (first, stop))
+        events = await old.all(PackedEvents, low, high)
+        await asyncio.to_thread(stretch.matcher.look_ahead, first, events, old_timing.length)
         async with self._turns:  # So that revisions of many streams leave a core to the rest.
             steps = await asyncio.to_thread(stretch.deriver.derive, [fixes], stop)
         while stretch.boundary < stop:
@@ -197,11 +241,11 @@ class Revision:
         return stop
 
     async def _try_to_rejoin(self, stretch: Stretch, old: Records) -> None:
-        if self._job.is_whole:
+        if self._job.changes_rules:
             return
         boundary, timing = stretch.boundary, self._timing
         self._spans = [s for s in self._spans if s[1] + timing.gap >= boundary * timing.length]
-        is_stale = bool(self._spans) and self._first_affected(self._spans[0][0]) < boundary
+        is_stale = bool(self._spans) and self._job.first_affected(self._spans[0][0]) < boundary
         for chapter in old.contents.within(boundary, boundary + 1):
             if not is_stale and chapter.first == boundary and await stretch.rejoins(old, chapter):
                 stretch.stop = boundary
@@ -209,16 +253,18 @@ class Revision:
     async def _switch(self, old: Records, names: Names) -> bool:
         """False if more intervals have closed since `old`."""
         job, stretch = self._job, self._open
-        told = standing = None
-        if stretch:
-            await asyncio.to_thread(
-                stretch.deriver.keep_checkpoint, job.kept_from(old.state, self._stretches)
-            )
-            await self._save(stretch)
+        standing = told = None
         if old.state.progress.closed is not None:
             standing = await self._closer.standing(old, names)
-        if stretch and standing and job.keeps_intervals:
-            told = await asyncio.to_thread(corrections, standing, stretch.deriver.standing(), job)
+        if stretch and standing:
+            await stretch.rename_convoys(old, await asyncio.to_thread(standing.tracker.ongoing))
+            kept_from = first_retained(job, old.state, self._stretches)
+            await asyncio.to_thread(stretch.deriver.keep_checkpoint, kept_from)
+            await self._save(stretch)
+        if standing and job.keeps_intervals:
+            visited = await clusters_visited(old, self._stretches, job)
+            new = stretch.deriver.standing() if stretch else standing
+            told = await asyncio.to_thread(corrections, standing, new, visited, job)
         draft = Draft(self._stretches, self._cluster_ids, self._convoy_ids, told)
         planned: list[Commit] = []
 
@@ -240,13 +286,18 @@ class Revision:
 
     async def _save(self, stretch: Stretch) -> None:
         commit = stretch.writer.commit
+        if commit.is_empty():
+            return
+        self._bytes_written += commit.size
         if not await self._stream.store.commit(commit):
             raise OvertakenError("Another process has taken the revision over.")
         self.token = commit.token
         stretch.writer.commit = self._next_commit()
 
     def _next_commit(self) -> Commit:
-        return Commit(self._stream.name, {"upkeep": self.token})
+        commit = Commit(self._stream.name, {"upkeep": self.token})
+        # A step frees as much as it takes, and an erasure that failed would block all revisions.
+        return commit.also_when_full() if self._job.goes_in_steps else commit
 
     def _check_turn(self, state: StreamState) -> None:
         if state.upkeep_token != self.token:

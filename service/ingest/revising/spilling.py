@@ -8,7 +8,7 @@ from ...model.names import Names
 from ...model.timing import Timing
 from ...store.layout import BEGINNING, END
 from ...store.records import Records
-from ..archiving.planning import Rewrite
+from ..archiving.planning import VOLUME_WEIGHT, Rewrite
 from ..archiving.rewriting import Rewriter
 from .job import Job
 from .stretch import Stretch
@@ -20,22 +20,31 @@ def next_volume_edge(old: Records, boundary: int, timing: Timing) -> int:
     return next((edge for edge in edges if edge > boundary), END)
 
 
-def old_volumes_passed(stretch: Stretch, old: Records, timing: Timing) -> range:
-    """The places of those that it has reached the end of since the last call."""
-    first, volumes = stretch.passed, old.contents.volumes
-    while stretch.passed < len(volumes):
-        if timing.boundary_after(volumes[stretch.passed].until) > stretch.boundary:
+def ready_to_spill(stretch: Stretch, old: Records, job: Job) -> list[int]:
+    """List the places of the old volumes that it has passed, and that are not dealt with.
+
+    The last ones wait while a convoy that started in them may still be renamed, as long as that
+    keeps no more than one full volume in Redis.
+    """
+    reached, volumes = stretch.boundary * job.timing.length, old.contents.volumes
+    places = [n for n, each in enumerate(volumes) if stretch.spilled_until < each.until <= reached]
+    unsettled_since, waiting = stretch.matcher.convoys.unsettled_since, 0
+    while places and not job.goes_in_steps and unsettled_since < volumes[places[-1]].until:
+        fixes = sum(block.count for block in volumes[places[-1]].blocks)
+        if waiting and waiting + fixes > VOLUME_WEIGHT:
             break
-        stretch.passed += 1
-    return range(first, stretch.passed)
+        waiting += fixes
+        places.pop()
+    return places
 
 
-async def spill(stretch: Stretch, places: range, old: Records, names: Names, job: Job) -> None:
-    """The stretch's last chapter begins at its boundary, and all before it are stored."""
-    timing, volumes, drafts = Timing.of(job.settings), old.contents.volumes, stretch.writer.chapters
+async def spill(stretch: Stretch, places: list[int], old: Records, names: Names, job: Job) -> None:
+    """A chapter of the stretch begins where each volume ends, and all before it are stored."""
+    timing, volumes, drafts = job.timing, old.contents.volumes, stretch.writer.chapters
     untouched = {each.volume for each in old.contents.within(BEGINNING, stretch.replaces_from)}
     for place in places:
         volume, since = volumes[place], volumes[place - 1].until if place else BEGINNING
+        stretch.spilled_until = volume.until
         low, high = timing.boundary_after(since), timing.boundary_after(volume.until)
         if volume.name in untouched or high <= stretch.replaces_from:
             continue
@@ -52,5 +61,6 @@ async def spill(stretch: Stretch, places: range, old: Records, names: Names, job
         for chapter in plan.chapters:
             stretch.writer.commit.drop_chapter(chapter.name)
         drafts[rows] = written.chapters
+        stretch.matcher.convoys.settle(high * timing.length)
         stretch.old_volumes.add(volume.name)
         stretch.volumes += written.volumes

@@ -1,25 +1,22 @@
-"""One stretch of intervals that a revision derives again: where it starts, and where it may end."""
+"""One stretch of intervals that a revision derives again: its chapters, and where it may end."""
 
 import asyncio
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from dataclasses import replace as replace_fields
 
-import numpy as np
-from msgspec.structs import replace
-
-from stc_engine.convoys import go_on_alike
-from stc_engine.geometry import Segments
+from stc_engine.convoys import NO_CONVOYS, Convoys, go_on_alike
 
 from ...errors import OvertakenError
 from ...model.steps import rules_of
-from ...store.chapters import Chapter, Volume
-from ...store.layout import END
-from ...store.packed import Members, Positions
+from ...store.chapters import Chapter, Contents, Volume
+from ...store.layout import BEGINNING, END
 from ...store.records import Records
+from ...store.state import StreamState
 from ...store.writing import ChapterWriter
 from ..closing.deriving import Deriver
+from .convoy_ids import rename_in_drafts
 from .ids import Matcher
+from .job import Job
 
 
 @dataclass(eq=False)
@@ -31,12 +28,10 @@ class Stretch:
     writer: ChapterWriter
     matcher: Matcher
     deriver: Deriver
-    matched_until: int
-    """The matcher has the old events up to here."""
     stop: int = END
-    """Where it rejoined the old results."""
-    passed: int = 0
-    """How many of the old volumes end by its boundary."""
+    """Where it rejoined the old results, or where a step of an erasure ended."""
+    spilled_until: int = BEGINNING
+    """The old volumes that end by this time have been dealt with."""
     old_volumes: set[str] = field(default_factory=set)
     """The names of those that its `volumes` replace."""
     volumes: list[Volume] = field(default_factory=list)
@@ -47,12 +42,51 @@ class Stretch:
         assert boundary is not None
         return boundary
 
+    def _overlaps(self, old: Records) -> bool:
+        """Tell whether it has replaced a volume that also holds results after its boundary."""
+        following = old.contents.within(self.boundary, END)
+        return any(chapter.volume in self.old_volumes for chapter in following)
+
+    async def rename_convoys(self, old: Records, ongoing: Convoys = NO_CONVOYS) -> None:
+        """Give convoys the ids of the old ones that they have turned out to be.
+
+        All that it has derived must be stored. `ongoing` are the old ones at its boundary.
+        """
+        matcher, tracker = self.matcher.convoys, self.deriver.standing().tracker
+        since = matcher.unsettled_since
+
+        def match() -> dict[int, int]:
+            if matcher.has_candidates or (len(ongoing) and since < END):
+                matcher.note_ongoing(ongoing, tracker.ongoing())
+            return matcher.match()
+
+        if old_ids := await asyncio.to_thread(match):
+            tracker.rename(old_ids)
+            first = since // self.deriver.timing.length
+            drafts = Records(old.store, old.state, Contents(self.writer.chapters))
+            await rename_in_drafts(drafts, first, old_ids, self.writer.commit)
+
+    def can_be_cut(self, old: Records) -> bool:
+        """Tell whether an old chapter begins at its boundary, and in the archive also a volume."""
+        chapters, place = old.contents.chapters, old.contents.place_of(self.boundary)
+        if not 0 < place < len(chapters) - 1 or chapters[place].first != self.boundary:
+            return False
+        is_within_volume = chapters[place].volume == chapters[place - 1].volume != ""
+        return not (is_within_volume or self._overlaps(old))
+
+    def cut(self) -> "Stretch":
+        """End it at its boundary, where its last chapter begins, and return what goes on."""
+        self.stop, chapters = self.boundary, self.writer.chapters
+        rest = Stretch(self.stop, self.stop, self.writer, self.matcher, self.deriver)
+        rest.spilled_until = self.spilled_until
+        self.writer = ChapterWriter(self.writer.commit, chapters[:-1])
+        del chapters[:-1]
+        return rest
+
     async def rejoins(self, old: Records, chapter: Chapter) -> bool:
         """Whether the old results from this chapter on, which it has just reached, still hold."""
         standing = self.deriver.standing()
-        if not chapter.has_checkpoint or self.matcher.last_claimed >= chapter.first:
-            return False
-        if any(each.volume in self.old_volumes for each in old.contents.within(chapter.first, END)):
+        if not chapter.has_checkpoint or self._overlaps(old):
             return False
         if standing.members != await old.edge(chapter.first - 1, chapter.first):
             return False
@@ -66,21 +100,9 @@ class Stretch:
         )
 
 
-def carry_over(
-    members: Members, erased: Sequence[int], axes: int, writer: ChapterWriter
-) -> Members | None:
-    """Store the interval before the retention anew, so that its clusters keep their ids."""
-    snapshot = members.unpack()
-    stays = ~np.isin(snapshot.objects, erased)
-    if not stays.any():
-        return None
-    snapshot = replace_fields(
-        snapshot, objects=snapshot.objects[stays], labels=snapshot.labels[stays]
-    )
-    unknown = np.full((len(snapshot.objects), axes), np.nan)
-    segments = Segments(snapshot.interval, snapshot.objects, unknown, unknown)
-    members = replace(Members.of(snapshot, None, None), seniority=members.seniority)
-    writer.begin(members.interval, None)
-    writer.add_positions(Positions.of(segments, None))
-    writer.add_members(members)
-    return members
+def first_retained(job: Job, state: StreamState, stretches: Sequence[Stretch]) -> int:
+    """Find the first retained interval once these are in use. Retention has gone on meanwhile."""
+    is_afresh = bool(stretches) and stretches[0].replaces_from == BEGINNING
+    start = stretches[0].first if is_afresh else END
+    kept_from = max(job.fresh_start(state, start), start if is_afresh else BEGINNING)
+    return min(kept_from, (job.closed(state) or 0) - 1)

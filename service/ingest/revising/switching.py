@@ -1,31 +1,25 @@
-"""The one commit that puts a revision's results in use, and what listeners are told of it."""
+"""The commits that put a revision's results in use: the last one, and an erasure's steps."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
 from msgspec.structs import replace
 
-from stc_engine import Snapshot
-from stc_engine.convoys import ConvoyUpdate
-from stc_engine.interval import list_differences
-
 from ...model.times import SECOND
-from ...model.timing import Timing
 from ...store.chapters import Contents
 from ...store.commits import Commit
 from ...store.layout import BEGINNING, END, Intake, Progress, Revised, Upkeep
 from ...store.packed import Members, PackedEvents
+from ...store.records import Records
 from ...store.state import StreamState
 from ...store.writing import change_volumes, trim, with_contents
-from ..closing.standing import Standing
 from ..kept_warnings import warnings_after_revision
 from .ids import IdPool
 from .job import Job
-from .stretch import Stretch
+from .stretch import Stretch, first_retained
 
 _REST = 2
-"""Times as long as it took, so that late fixes cost at most a third of a core."""
+"""Pause for twice the revision's duration, so that late fixes cost at most a third of a core."""
 
 
 class Draft(NamedTuple):
@@ -35,27 +29,29 @@ class Draft(NamedTuple):
     corrections: PackedEvents | None
 
 
-def corrections(old: Standing, new: Standing, job: Job) -> PackedEvents | None:
-    """The events that take a listener from the old clusters and convoys to the new."""
-    assert new.boundary is not None
-    interval = new.boundary - 1
-    before, after = (
-        each.members.unpack() if each.members else Snapshot.empty(interval) for each in (old, new)
-    )
-    # A listener cannot be told that an erased object has left, so its cluster forms anew.
-    clusters = before.cluster_of_rows()[np.isin(before.objects, job.work.erased)]
-    events = list_differences(before, after, before.ids[clusters[clusters >= 0]])
-    were, are = old.tracker.ongoing(), new.tracker.ongoing()
-    started, ended = are.take(~np.isin(are.ids, were.ids)), were.take(~np.isin(were.ids, are.ids))
-    if not (events or started or ended):
-        return None
-    packed = PackedEvents.of(interval, events, ConvoyUpdate(interval, started, ended))
-    return replace(packed.without(np.array(job.work.erased, np.int64)), revision=job.number)
+def plan_step(
+    job: Job,
+    stretches: Sequence[Stretch],
+    visited: tuple[int, ...],
+    old: Records,
+    *,
+    keeps_old: bool,
+) -> Commit:
+    """Put some of an erasure's results in use. Unless it `keeps_old`, readers start again."""
+    state, work = old.state, old.state.intake.working
+    assert work is not None
+    commit = Commit.after(state, "intake", "progress", "upkeep", "shelf").also_when_full()
+    progress = _splice(commit, job, stretches, state, old.contents, state.progress, keeps_old)
+    done = _span(job, stretches, progress, state.intake)
+    commit.set_intake(replace(state.intake, working=replace(work, done=done, visited=visited)))
+    commit.set_progress(progress)
+    return commit
 
 
 def plan_switch(job: Job, draft: Draft, state: StreamState, contents: Contents, now: int) -> Commit:
     """`contents` are those of `state`, which has closed no more than the revision has derived."""
     commit = Commit.after(state, "intake", "progress", "upkeep", "shelf")
+    commit.needs_room = not job.goes_in_steps
     progress = replace(
         state.progress,
         revised=job.number,
@@ -71,10 +67,10 @@ def plan_switch(job: Job, draft: Draft, state: StreamState, contents: Contents, 
         )
     if not job.keeps_intervals:
         intake, progress = _in_new_intervals(commit, job, state, intake, progress)
-    span = None
+    span = state.intake.working.done if state.intake.working else None
     if draft.stretches:
         progress = _splice(commit, job, draft.stretches, state, contents, progress)
-        span = _span(job, draft.stretches, progress, intake)
+        span = _span(job, draft.stretches, progress, state.intake)
     if draft.corrections:
         commit.tell(draft.corrections)
     commit.set_intake(_without_outdated_warnings(intake, job))
@@ -98,7 +94,7 @@ def _in_new_intervals(
     commit.set_incarnation()
     commit.trim_feed(END)
     due = None if intake.due is None else job.boundary(state, intake.due)
-    size = progress.bytes_per_interval * Timing.of(job.settings).length / state.timing.length
+    size = progress.bytes_per_interval * job.timing.length / state.timing.length
     progress = replace(progress, closed=job.closed(state), first=None, bytes_per_interval=size)
     return replace(intake, due=due, swept_from=None), progress
 
@@ -110,6 +106,7 @@ def _splice(
     state: StreamState,
     old: Contents,
     progress: Progress,
+    keeps_old: bool = True,
 ) -> Progress:
     new = old
     for stretch in stretches:
@@ -118,9 +115,10 @@ def _splice(
     if any(stretch.old_volumes for stretch in stretches):
         change_volumes(commit, state.shelf, old, new)
     were, are = ({chapter.name for chapter in each.chapters} for each in (old, new))
+    remove = commit.retire_chapter if keeps_old else commit.drop_chapter
     for chapter in old.chapters:
         if chapter.name not in are:
-            (commit.unlist_chapter if chapter.volume else commit.retire_chapter)(chapter.name)
+            (commit.unlist_chapter if chapter.volume else remove)(chapter.name)
     for chapter in new.chapters:
         if chapter.name not in were:
             if not chapter.volume:
@@ -131,7 +129,7 @@ def _splice(
         commit.set_jumps(stretches[-1].deriver.standing().jumps)
 
     jumps = sum(each.jumps for each in new.chapters) - sum(each.jumps for each in old.chapters)
-    kept_from = job.kept_from(state, stretches)
+    kept_from = first_retained(job, state, stretches)
     firsts = progress.first, new.edge(Members, BEGINNING, END)
     new = trim(commit, new, None, kept_from)
     progress = replace(
@@ -149,6 +147,7 @@ def _span(
 ) -> tuple[int, int]:
     assert progress.closed is not None
     stop = min(stretches[-1].stop, progress.closed)
-    length = Timing.of(job.settings).length
+    length = job.timing.length
     first = min(max(stretches[0].first, (intake.oldest or 0) // length), stop)
-    return first * length, stop * length
+    earlier = intake.working.done if intake.working else None
+    return min(first * length, earlier[0] if earlier else END), stop * length

@@ -27,11 +27,13 @@ _TAKEN_OVER = "Another process has taken the erasure over."
 async def finish_erasing(stream: StreamHandle, archivist: Archivist | None, token: str) -> None:
     """`token` is that of this process's last commit of upkeep."""
     records, names = await stream.view()
-    assert records.state.intake.working is not None
-    codes = np.array(records.state.intake.working.erased, np.int64)
+    work = records.state.intake.working
+    assert work is not None
+    codes = np.array(work.erased, np.int64)
     eraser = _Eraser(stream, codes, names.of(codes), token)
     await eraser.drop_replaced_results()
-    await eraser.scrub_blocks()
+    for oldest, newest in work.visits or ():
+        await eraser.scrub_blocks(oldest, newest)
     if archivist:
         await archivist.erase(codes.tolist())
     await eraser.scrub_feed()
@@ -51,9 +53,9 @@ class _Eraser:
             self._commit.drop_chapter(chapter)
         await self._save()
 
-    async def scrub_blocks(self) -> None:
+    async def scrub_blocks(self, oldest: int, newest: int) -> None:
         kept = self._stream.kept
-        async for page in kept.read([block async for block in kept.blocks(BEGINNING, END)]):
+        async for page in kept.read([block async for block in kept.blocks(oldest, newest)]):
             for block, fixes in page:
                 if (is_erased := np.isin(fixes.objects, self._codes)).any():
                     self._commit.drop_block(block)
@@ -65,7 +67,7 @@ class _Eraser:
             await self._save()
 
     async def scrub_feed(self) -> None:
-        async for page in self._store.feed(self._stream.name, (BEGINNING, 0), END):
+        async for page in self._store.feed(self._stream.name, BEGINNING, END):
             for events in page:
                 if np.isin(events.codes(), self._codes).any():
                     self._commit.tell(events.without(self._codes), again=True)
@@ -90,7 +92,8 @@ class _Eraser:
         if state.upkeep_token != self._commit.expected["upkeep"]:
             raise OvertakenError(_TAKEN_OVER)
         # With progress, since closing adds jumps to the rejected fixes.
-        commit, is_empty = Commit.after(state, "intake", "progress", "upkeep"), self._is_copy_empty
+        commit = Commit.after(state, "intake", "progress", "upkeep").also_when_full()
+        is_empty = self._is_copy_empty
         async for entries in self._stream.kept.log(self._copied, state.intake.position):
             is_empty &= not await asyncio.to_thread(self._copy, commit, entries)
         commit.use_log_copy(is_empty=is_empty)
@@ -113,7 +116,7 @@ class _Eraser:
     async def _save(self) -> None:
         if self._commit.is_empty():
             return
-        if not await self._store.commit(self._commit):
+        if not await self._store.commit(self._commit.also_when_full()):
             raise OvertakenError(_TAKEN_OVER)
         self._commit = Commit(self._stream.name, {"upkeep": self._commit.token})
 

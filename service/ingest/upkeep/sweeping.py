@@ -88,17 +88,16 @@ class _Marks:
 
     async def add_results(self, records: Records) -> None:
         """Convoys and what listeners were told can name objects whose fixes are gone."""
-        name, progress = records.state.name, records.state.progress
-        kept_from, chapters = progress.kept_from or 0, records.contents.chapters
-        first = next(each for each in chapters if each.has_checkpoint and each.first >= kept_from)
-        if not first.volume:  # A volume's own list covers its checkpoints.
-            await self._add(await records.checkpoint_codes(first))
+        progress, chapters = records.state.progress, records.contents.chapters
+        kept_from = progress.kept_from or 0
+        async for codes in records.oldest_codes():
+            await self._add([codes])
         for volume in records.contents.volumes:
             await self._add([await records.from_archive(volume.name, lambda a, it: a.codes(it))])
         hot = Contents([chapter for chapter in chapters if not chapter.volume])
         async for ended in Records(records.store, records.state, hot).ended(kept_from, END):
             await self._add([ended.convoys.codes()])
-        async for events in records.store.feed(name, (kept_from, 0), progress.closed or 0):
+        async for events in records.store.feed(records.state.name, kept_from, END):
             await self._add(each.codes() for each in events)
 
     async def add_fixes(self, position: int) -> None:

@@ -24,7 +24,7 @@ from stc_engine.kernels import Ints
 from ...model.coordinates import AXES
 from ...model.name_index import NameIndex
 from ...model.texts import Texts
-from ..layout import decode
+from ..layout import END, decode
 from ..packed import Ended, Members, PackedEvents
 from . import tables
 from .files import File, Files, Kind
@@ -108,6 +108,31 @@ class Archive:
         with self._parquet(volume, "events") as file:
             return tables.events_from_table(_read(file, [group]), first, stop, words)
 
+    def feed(
+        self, volume: Shelved, length: int, first: int, stop: int
+    ) -> tuple[list[PackedEvents], int]:
+        """Read the feed of a span up to the end of a slice. Also return where to go on.
+
+        A volume with intervals of another `length` is from before the feed began anew.
+        """
+        catalog = self._open(volume).catalog
+        if catalog.length != length:
+            return [], stop
+        end = min([stop, *(entry.stop for entry in catalog.slices if entry.stop > first)])
+        told: list[PackedEvents] = []
+        for number, entry in enumerate(catalog.slices):
+            if entry.stop <= first:
+                continue
+            if entry.feed is not None:
+                told += self._lists(volume, entry.feed, list[PackedEvents])
+            else:
+                # Format 2 kept no feed, so there the history as revised has to stand in.
+                as_stored = self.events(volume, number, first, end)
+                told += [replace(each, revision=0) for each in as_stored]
+            if entry.stop < END:
+                break
+        return [each for each in told if first <= each.interval < end], end
+
     def convoys(self, volume: Shelved, numbers: Sequence[int], first: int, stop: int) -> Ended:
         """Those of several slices, since each read costs far more than a slice's few convoys."""
         catalog, words, _ = self._open(volume)
@@ -163,8 +188,11 @@ class Archive:
         return to_interpolate(join_fixes(parts), catalog), deviations
 
     def _records(self, volume: Shelved, number: int, group: int, kind: type[list[_T]]) -> list[_T]:
+        return self._lists(volume, GROUPS_PER_SLICE * number + group, kind)
+
+    def _lists(self, volume: Shelved, group: int, kind: type[list[_T]]) -> list[_T]:
         with self._parquet(volume, "intervals") as file:
-            rows = _read(file, [GROUPS_PER_SLICE * number + group])["data"]
+            rows = _read(file, [group])["data"]
             return [record for row in rows for record in decode(row.as_py(), kind)]
 
     @contextmanager

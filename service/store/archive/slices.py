@@ -17,13 +17,14 @@ from stc_engine.kernels import Matrix, rows_of
 
 from ...model.coordinates import to_cartesian
 from ..arrays import NO_NUMBERS, Packed, pack_points, unpack_points
+from ..layout import END
 from ..packed import Members
 
 GROUPS_PER_SLICE = 3
 MEMBERS, DEVIATIONS, CHECKPOINT = range(GROUPS_PER_SLICE)
 """A slice's row groups in the file of intervals. Their rows are lists, to be joined.
 
-The last row of all is the `Catalog`.
+Those of the feed follow the last slice's, and the last row of all is the `Catalog`.
 """
 _ROWS_PER_DEVIATION = 100_000  # Writing a record takes several times its size in memory.
 
@@ -41,6 +42,10 @@ class SliceEntry(msgspec.Struct, frozen=True, array_like=True):
     events: int | None
     """Its row group in the file of events; and next, in that of convoys."""
     convoys: int | None
+    feed: int | None = None
+    """The row group of its part of the feed, in the file of intervals, unless that is `events`."""
+    stop: int = END
+    """The interval at which it ends. Format 2 does not say."""
 
 
 class Catalog(msgspec.Struct, frozen=True):

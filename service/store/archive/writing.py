@@ -57,6 +57,9 @@ class Slice(NamedTuple):
     events: Sequence[PackedEvents]
     ended: Ended
     jumps: int
+    feed: Sequence[PackedEvents]
+    """What listeners were told, which after a revision differs from the `events`."""
+    stop: int
 
 
 class _Table:
@@ -106,6 +109,8 @@ class VolumeBuilder:
             timing.length, timing.gap, settings.coordinates, [], NO_NUMBERS, [], []
         )
         self._blocks: list[Block] = []
+        self._feeds: dict[int, list[bytes]] = {}
+        """By slice. They are written last, so that each slice has the same number of row groups."""
         self._tables: dict[Kind, _Table] = {
             "fixes": _Table(
                 tables.fixes_to_table(Fixes.none(), False, self._axes, self._words),
@@ -139,12 +144,16 @@ class VolumeBuilder:
             self._tables["intervals"].add(_rows(_in_lists(map(encode, listed))))
 
         records: list[Members | PackedEvents] = [*part.members, *part.events]
+        if part.feed != part.events or any(each.revision for each in part.feed):
+            self._feeds[len(catalog.slices)] = _in_lists(map(encode, part.feed))
+            records += part.feed
         for record in records:
             self._is_mentioned[record.codes()] = True
         self._is_mentioned[part.ended.convoys.codes()] = True
         if part.first is not None:
             self.chapters.append(self._describe(part.first, part))
-        catalog.slices.append(SliceEntry(tuple(range(before, len(self._blocks))), events, convoys))
+        blocks = tuple(range(before, len(self._blocks)))
+        catalog.slices.append(SliceEntry(blocks, events, convoys, stop=part.stop))
         fixes_added = len(part.fixes.times) + len(part.stand_ins.times)
         self.weight += max(fixes_added, sum(len(each.labels) for each in part.members))
 
@@ -160,6 +169,10 @@ class VolumeBuilder:
     def finish(self, until: int) -> tuple[Volume, dict[Kind, IO[bytes]]]:
         """With the content of each file."""
         self._end_slice()
+        slices = self._catalog.slices
+        for number, feed in self._feeds.items():
+            group = self._tables["intervals"].add(_rows(feed))
+            slices[number] = replace(slices[number], feed=group)
         codes = np.flatnonzero(self._is_mentioned)
         catalog = replace(self._catalog, ids=self._names.of(codes), codes=Packed.squeeze(codes))
         self._tables["intervals"].add(_rows([encode(catalog)]))

@@ -73,7 +73,8 @@ if ARGV[2] == "0" then return redis.call("DEL", KEYS[1]) end
 return redis.call("SET", KEYS[1], ARGV[1], "PX", ARGV[2]) and 1
 """,
 )
-# KEYS are the state and the hooks. ARGV has a hook's name, its record so far and its new one.
+# KEYS are the state and the hooks. ARGV has a hook's name, its record so far, its new one, and
+# the format, which shuts out older services that would drop the record's newer fields.
 SWAP_HOOK = Script.of(
     _ALSO_WHEN_FULL,
     """
@@ -85,7 +86,7 @@ if ARGV[3] == "" then
 else
   redis.call("HSET", KEYS[2], ARGV[1], ARGV[3])
 end
-redis.call("HSET", KEYS[1], "hooks", redis.call("HLEN", KEYS[2]))
+redis.call("HSET", KEYS[1], "hooks", redis.call("HLEN", KEYS[2]), "format", ARGV[4])
 return 1
 """,
 )

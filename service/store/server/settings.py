@@ -1,9 +1,12 @@
 """How the store's servers are set up, as far as they say."""
 
+import math
 from typing import Any, NamedTuple
 
 from ..commits import ALWAYS_ALLOWED_BYTES
 from .connection import Connection
+
+_SHORT_SHARE = 0.2
 
 
 class Memory(NamedTuple):
@@ -26,6 +29,14 @@ class Memory(NamedTuple):
             )
         limit = info.get("maxmemory") or info.get("total_system_memory", 0)
         return cls(info.get("used_memory", 0), limit, evicting)
+
+    @property
+    def free(self) -> float:
+        return self.limit - self.used if self.limit else math.inf
+
+    @property
+    def is_short(self) -> bool:
+        return self.free < _SHORT_SHARE * self.limit
 
 
 async def longest_argument(connection: Connection, key: str) -> int:

@@ -1,0 +1,74 @@
+"""What listeners are told of a revision: the events that correct the current groups."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace as replace_fields
+
+import numpy as np
+from msgspec.structs import replace
+
+from stc_engine import Snapshot
+from stc_engine.convoys import STILL_THERE, Convoys, ConvoyUpdate
+from stc_engine.interval import list_differences
+
+from ...store.packed import PackedEvents
+from ...store.records import Records
+from ..closing.standing import Standing
+from .convoy_ids import members_by_id
+from .job import Job
+from .stretch import Stretch
+
+
+def corrections(
+    old: Standing, new: Standing, visited: Sequence[int], job: Job
+) -> PackedEvents | None:
+    """Return the events that take a listener from the old clusters and convoys to the new."""
+    assert new.boundary is not None
+    if new is old and not visited:
+        return None
+    interval = new.boundary - 1
+    before, after = (
+        each.members.unpack() if each.members else Snapshot.empty(interval) for each in (old, new)
+    )
+    # A listener cannot be told that an erased object has left, so its clusters form anew.
+    clusters = before.cluster_of_rows()[np.isin(before.objects, job.work.erased)]
+    renewed = np.append(before.ids[clusters[clusters >= 0]], np.array(visited, np.int64))
+    events = list_differences(before, after, renewed)
+    were, are = old.tracker.ongoing(), new.tracker.ongoing()
+    started, ended = are.take(~np.isin(are.ids, were.ids)), were.take(~np.isin(were.ids, are.ids))
+    if not (events or started or ended):
+        return None
+    update = ConvoyUpdate(interval, started, _with_heirs(ended, are))
+    packed = PackedEvents.of(interval, events, update)
+    return replace(packed.without(np.array(job.work.erased, np.int64)), revision=job.number)
+
+
+def _with_heirs(ended: Convoys, ongoing: Convoys) -> Convoys:
+    """Mark each as merged into the convoy, if any, that now has most of its members."""
+    is_there = ongoing.left == STILL_THERE
+    ids = np.repeat(ongoing.ids, ongoing.member_counts)[is_there]
+    convoy_of = dict(zip(ongoing.members[is_there].tolist(), ids.tolist(), strict=True))
+    heirs = np.zeros(len(ended), np.int64)
+    for row, (_, members) in enumerate(members_by_id(ended)):
+        for heir, count in Counter(convoy_of.get(code, 0) for code in members).most_common(1):
+            heirs[row] = heir if 2 * count > len(members) else 0
+    return replace_fields(ended, merged_into=heirs)
+
+
+async def clusters_visited(old: Records, stretches: Sequence[Stretch], job: Job) -> tuple[int, ...]:
+    """Find the current clusters that listeners were told the erased objects had left.
+
+    Erasing takes the objects out of those events, and a listener may not have got that far.
+    """
+    if not job.work.erased or (closed := old.state.progress.closed) is None:
+        return ()
+    visited = set(job.work.visited)
+    for stretch in stretches:
+        async for page in old.feed(stretch.replaces_from, min(stretch.stop, closed)):
+            for table in (events.unpack() for events in page if events.has("left")):
+                entries = np.flatnonzero(np.isin(table.objects, job.work.erased))
+                numbers = np.searchsorted(table.object_offsets, entries, side="right") - 1
+                numbers = np.intersect1d(numbers, table.numbers_of("left"))
+                visited.update(table.subjects[numbers].tolist())
+    current = await old.edge(closed - 1, closed)
+    return tuple(sorted(visited.intersection(current.ids.unpack().tolist() if current else ())))

@@ -1,0 +1,74 @@
+"""Where a stretch of a revision starts, and with which clusters and convoys."""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import replace as replace_fields
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from stc_engine.geometry import Segments
+
+from ...model.names import Names
+from ...store.layout import BEGINNING, END
+from ...store.packed import Members, Positions
+from ...store.records import Records
+from ...store.writing import ChapterWriter
+from ..closing.standing import Standing, oldest_standing, standing_at
+from .job import Job
+
+
+class Origin(NamedTuple):
+    first: int
+    replaces_from: int
+    standing: Standing
+    is_afresh: bool = False
+    """It knows nothing of the convoys that were under way."""
+
+
+async def find_origin(
+    job: Job, old: Records, names: Names, stale_from: int, writer: ChapterWriter
+) -> Origin:
+    """Start at the last checkpoint before a time, or else where the retention begins."""
+    kept_from, closed = old.state.progress.kept_from, job.closed(old.state)
+    assert kept_from is not None
+    assert closed is not None
+    stale = min(job.first_affected(stale_from), closed - 1)
+    chapter = old.contents.checkpoint_before(stale)
+    if chapter and chapter.first >= kept_from and not job.changes_rules:
+        return Origin(chapter.first, chapter.first, await standing_at(old, chapter))
+
+    is_older = stale_from < kept_from * old.state.timing.length
+    first = min(job.fresh_start(old.state, stale if is_older else END), closed - 1)
+    standing = Standing.afresh(job.settings, first)
+    if job.changes_rules:
+        return Origin(first, BEGINNING, standing, is_afresh=True)
+    if before := await old.edge(first - 1, first):
+        axes = 3 if job.settings.coordinates == "wgs84" else 2
+        standing = standing._replace(members=_carry_over(before, job.work.erased, axes, writer))
+    if (oldest := await oldest_standing(old, names, first)) is None:
+        return Origin(first, BEGINNING, standing, is_afresh=True)
+    erased = np.array(job.work.erased, np.int64)
+    await asyncio.to_thread(lambda: oldest.tracker.forget(erased, names.ranks()))
+    return Origin(first, BEGINNING, standing._replace(tracker=oldest.tracker))
+
+
+def _carry_over(
+    members: Members, erased: Sequence[int], axes: int, writer: ChapterWriter
+) -> Members | None:
+    """Store the interval before the retention anew, so that its clusters keep their ids."""
+    snapshot = members.unpack()
+    stays = ~np.isin(snapshot.objects, erased)
+    if not stays.any():
+        return None
+    snapshot = replace_fields(
+        snapshot, objects=snapshot.objects[stays], labels=snapshot.labels[stays]
+    )
+    unknown = np.full((len(snapshot.objects), axes), np.nan)
+    segments = Segments(snapshot.interval, snapshot.objects, unknown, unknown)
+    members = replace(Members.of(snapshot, None, None), seniority=members.seniority)
+    writer.begin(members.interval, None)
+    writer.add_positions(Positions.of(segments, None))
+    writer.add_members(members)
+    return members

@@ -1,0 +1,47 @@
+"""Finding the times at which results can name an object that is to be erased."""
+
+import asyncio
+from collections.abc import Iterable
+
+import numpy as np
+
+from stc_engine.geometry import Fixes
+from stc_engine.kernels import Ints
+
+from ...store.fixes import FixKeys
+from ...store.kept import FiledFixes, is_archived
+from ...store.layout import BEGINNING, END
+from ...store.records import Records
+from ..staleness import merge_spans, spans_of
+
+
+async def find_visits(records: Records, codes: Ints) -> tuple[tuple[int, int], ...]:
+    """Return a few spans of time that hold all fixes of these ascending codes.
+
+    A convoy can name an object long after its last fix. A revision follows that by itself, since
+    it goes on until its convoys equal the old ones. It only has to start early enough.
+    """
+    state, filed = records.state, FiledFixes(records)
+    spans: list[tuple[int, int]] = []
+
+    def note(parts: Iterable[Fixes]) -> None:
+        for fixes in parts:
+            spans.extend(spans_of(fixes.times[np.isin(fixes.objects, codes)], state))
+
+    async for entries in filed.hot.log(0, state.intake.position):
+        keys = (FixKeys(entry.codes, entry.times) for entry in entries.values())
+        await asyncio.to_thread(note, map(FixKeys.unpack, keys))
+    blocks = [block for block in await filed.blocks(BEGINNING, END) if not is_archived(block)]
+    for volume in records.contents.volumes:
+        mentioned = await records.from_archive(volume.name, lambda archive, it: archive.codes(it))
+        if np.isin(codes, mentioned).any():
+            blocks += volume.blocks
+    async for page in filed.read(blocks, points=False, codes=codes):
+        await asyncio.to_thread(note, [fixes for _, fixes in page])
+
+    edge = (state.progress.kept_from or 0) * state.timing.length
+    async for mentioned in records.oldest_codes():
+        if np.isin(codes, mentioned).any():
+            spans.append((edge, edge))
+            break
+    return merge_spans(spans, state)
