@@ -25,17 +25,18 @@ from .workloads import to_degrees
 DAY = 86400
 
 
-def send(feed, seconds, step, hour=3600, guest=None):
+def send(feed, seconds, step, hour=3600, with_guests=False):
     """Send an hour to a batch. Each vehicle reports once an interval, off its boundary.
 
-    A `guest` is one more vehicle, which drives a metre beside one of the largest group.
+    Of the guests, two drive together 500 m from a loner, and one joins the largest group.
     """
     fleet = feed.fleet
-    ids, rows = fleet.ids, np.arange(len(fleet.ids))
-    if guest:
+    ids, rows, beside = fleet.ids, np.arange(len(fleet.ids)), np.zeros((len(fleet.ids), 1))
+    if with_guests:
         host = np.argmax(fleet.party == np.bincount(fleet.party).argmax())
-        ids, rows = [*ids, guest], np.append(rows, host)
-    beside = (np.arange(len(rows)) >= len(fleet.ids))[:, None]
+        loner = fleet.party.argmax()
+        ids, rows = [*ids, "guest", "companion", "joiner"], np.append(rows, [loner, loner, host])
+        beside = np.vstack([beside, [[500], [510], [1]]])
     phases = fleet.party[rows] % step  # Companions share theirs, as the workload moves in steps.
     for _ in range(seconds // hour):
         points = [fleet.move()[1][rows] + beside for _ in range(hour // step)]
@@ -216,14 +217,16 @@ def tracker_costs(feed, most_seconds):
     table("Queries over all history", ["", "without it", "with it", "ratio"], rows)
 
 
-def erasure_costs(feed, guest):
-    stream = feed.stream
-    assert stream.get(f"/objects/{guest}", limit=1)["history"], "it was in no cluster"
-    stream.revise()  # Late fixes that wait are no part of either figure.
+def erasure_costs(feed):
+    stream, rows = feed.stream, []
+    stream.revise()  # Late fixes that wait are no part of any figure.
     revising = timed(lambda: stream.revise(**{"from": T0}))
-    erasing = timed(lambda: stream.erase(guest).raise_for_status())
-    row = [ms(erasing), ms(revising), f"{erasing / revising:.2f}"]
-    table("A vehicle that drove for one day", ["erasing it", "a full revision", "ratio"], [row])
+    for guest, company in ("guest", "of that day"), ("joiner", "that lasts the whole month"):
+        assert stream.all("/convoys", object=guest), "it was in no convoy"
+        erasing = timed(lambda guest=guest: stream.erase(guest).raise_for_status())
+        rows.append([company, ms(erasing), ms(revising), f"{erasing / revising:.2f}"])
+    header = ["in a convoy", "erasing it", "a full revision", "ratio"]
+    table("A vehicle that drove for one day", header, rows)
 
 
 def late_and_erased(days, tracker_seconds, size=1000, step=30):
@@ -231,11 +234,11 @@ def late_and_erased(days, tracker_seconds, size=1000, step=30):
         service.api.timeout = 2 * 3600
         feed = Feed(service, size, interval_seconds=step, retention_seconds=90 * DAY, late="reject")
         for day in range(days):
-            send(feed, DAY, step, guest="guest" if day == (days - 1) // 2 else None)
+            send(feed, DAY, step, with_guests=day == (days - 1) // 2)
         come_to_rest(feed, step)
         print(f"\n## {size:,} vehicles, days: {days}, a fix and an interval every {step} s")
         tracker_costs(feed, tracker_seconds)
-        erasure_costs(feed, "guest")
+        erasure_costs(feed)
 
 
 def main():

@@ -40,12 +40,16 @@ class OpenGroups:
 
     def end_all(self) -> list[dict[str, Any]]:
         """Return corrections that end them, for when the service has to start over."""
-        blank = {"cluster": None, "convoy": None, "objects": [], "related": [], "correction": True}
         ends = [
-            {"id": f"reset-{self._last['interval']}-{kind}-{id_}", "type": _ENDS[kind]}
-            | self._last
-            | blank
-            | {kind: id_}
+            {
+                "id": f"reset-{self._last['interval']}-{kind}-{id_}",
+                "type": _ENDS[kind],
+                **self._last,
+                **{each: id_ if each == kind else None for each in _ENDS},
+                "objects": [],
+                "related": [],
+                "correction": True,
+            }
             for kind, ids in self._ids.items()
             for id_ in sorted(ids)
         ]
