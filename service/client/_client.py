@@ -245,6 +245,12 @@ class Stream:
         )
         return schemas.HookStatus.model_validate_json(response.content)
 
+    def rotate_hook_secret(self, name: str, *, overlap_seconds: float | None = None) -> str:
+        """Give a hook a new secret, and return it. By default the old one signs for a day more."""
+        body = given({"overlap_seconds": overlap_seconds})
+        response = self._transport.request("POST", f"{self._hook(name)}/secret", json=body)
+        return str(response.json()["secret"])
+
     def hooks(self) -> list[schemas.HookStatus]:
         return self._get("/hooks", schemas.HookList, {}).hooks
 
@@ -289,7 +295,8 @@ class Stream:
     ) -> Iterator[schemas.Event]:
         """Events as they happen, each once, across any number of reconnects.
 
-        They begin with the first iteration, at the time `start`, or `after` an event's id.
+        They begin with the first iteration, at the time `start`, or `after` an event's id. If some
+        are lost to the retention, it warns, ends the groups that were open, and tells them anew.
         """
         return follow_events(
             self._transport, f"{self._path}/events/live", {"from": start} | filters, after

@@ -3,7 +3,7 @@
 from api_schemas import REASONS, Reason
 
 from ..ingest.clock.moving import read_clock
-from ..ingest.kept_warnings import current_warnings, remedy_of
+from ..ingest.kept_warnings import current_warnings
 from ..ingest.revising.reviser import next_revision
 from ..ingest.stalls import ACTIVITIES, Stalls
 from ..model.times import SECOND, format_time, now
@@ -87,7 +87,7 @@ def feed_warnings(state: StreamState) -> list[Document]:
     warnings = describe_warnings({}, state.settings)
     current = current_warnings(state.intake.warnings, state.intake.heard, state.settings)
     for code, each in current.items():
-        warnings.append(data_warning(code, each.detail, each.objects, remedy_of(each)))
+        warnings.append(data_warning(code, each.detail, each.objects, each.settings))
     return sorted(warnings, key=lambda each: BY_GRAVITY.index(each["code"]))
 
 
@@ -119,6 +119,8 @@ def _archive_warning(store: Store, state: StreamState) -> str | None:
         )
     if store.archive is None or state.shelf.error is None:
         return None
+    if not state.shelf.has_failed:
+        return state.shelf.error
     return f"{state.shelf.error} What cannot be archived stays in the store, and is tried again."
 
 
@@ -136,7 +138,7 @@ def _memory_warning(store: Store, state: StreamState, memory: Memory) -> str | N
         "a full retention",
         "retention_seconds",
     )
-    if store.archive and not state.shelf.error and store.archive.hot < timing.retention:
+    if store.archive and not state.shelf.has_failed and store.archive.hot < timing.retention:
         needed = min(needed, store.archive.hot // timing.length + CHAPTER_INTERVALS)
         what, remedy = "the recent history", "--hot-seconds"
     if not limit or used + progress.bytes_per_interval * (needed - held) < _SAFE_SHARE * limit:

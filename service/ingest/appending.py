@@ -32,7 +32,7 @@ from ..model.warnings.findings import (
     without_explained,
     wrong_clock,
 )
-from ..model.warnings.rush import follow_rush
+from ..model.warnings.rush import Rush, follow_rush
 from ..model.warnings.texts import describe_warnings
 from ..model.warnings.watch import Observation
 from ..readers.values import to_batch
@@ -47,7 +47,7 @@ from .clock.flushing import FlushReach, flush_reach
 from .clock.roster import near
 from .clock.voting import DAY, trailing
 from .closing.head_start import Outlook
-from .kept_warnings import add_warnings, rush_of, with_rush
+from .kept_warnings import add_warnings
 from .mirror import Mirror
 from .staleness import join_work, reaching_back, spans_of
 
@@ -220,7 +220,8 @@ class Append:
 
     def _follow_rush(self, found: Findings) -> Findings:
         """Find out whether the retention drops fixes that have only just come."""
-        intake, rush = self._intake, rush_of(self._intake.warnings)
+        intake = self._intake
+        rush = Rush(*intake.rush) if intake.rush else None
         if (oldest := oldest_credible(self._timely.times, found)) is None:
             return {}
         if rush and oldest_credible(np.array([rush.oldest]), found) is None:
@@ -228,7 +229,7 @@ class Append:
         times = intake.clock.vouched, intake.clock.proven
         reached = max((time for time in times if time is not None), default=oldest)
         rush, loss = follow_rush(rush, oldest, reached, self._timing, self._now)
-        self._intake = replace(intake, warnings=with_rush(intake.warnings, rush))
+        self._intake = replace(intake, rush=rush)
         return loss
 
     def _warn(self, found: Findings) -> list[dict[str, Any]]:

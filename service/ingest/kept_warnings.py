@@ -1,24 +1,15 @@
-"""How the warnings of a stream's batches add up, follow its settings, and lapse.
-
-A warning is kept with the figures that it was worded from, so that it can be judged and worded
-again under other settings. They share `StoredWarning.settings` with its remedy, under a prefix.
-"""
+"""How the warnings of a stream's batches add up, follow its settings, and lapse."""
 
 import math
-from collections.abc import Mapping
 
 from api_schemas import Settings
 
 from ..model.times import SECOND
 from ..model.warnings.findings import Finding, Findings
-from ..model.warnings.rush import Rush
 from ..model.warnings.texts import describe_warnings
 from ..store.layout import Intake, StoredWarning, Work
 
 _REMEMBERED = 3600 * SECOND
-_FACT = "fact:"
-_RUSH = "rush"
-"""The entry that holds a `Rush`. It is what a `retention` warning grows from, and is not shown."""
 
 Stored = dict[str, StoredWarning]
 
@@ -27,15 +18,10 @@ def current_warnings(stored: Stored, heard: int, settings: Settings) -> Stored:
     """List those whose cause showed in the feed's last hour, and remains under these settings."""
     current = {}
     for code, each in stored.items():
-        is_recent = code != _RUSH and heard - each.seen < _REMEMBERED
+        is_recent = heard - each.seen < _REMEMBERED
         if is_recent and (warning := _under_settings(code, each, settings)):
             current[code] = warning
     return current
-
-
-def remedy_of(warning: StoredWarning) -> dict[str, float]:
-    """Give the settings that the warning's remedy names."""
-    return {name: value for name, value in warning.settings.items() if not name.startswith(_FACT)}
 
 
 def add_warnings(stored: Stored, found: Findings, settings: Settings, now: int) -> Stored:
@@ -45,51 +31,29 @@ def add_warnings(stored: Stored, found: Findings, settings: Settings, now: int) 
         if earlier := warnings.get(code):
             finding = finding.with_objects(earlier.objects, earlier.count)
         warnings[code] = _worded(code, finding, settings, now)
-    return with_rush(warnings, rush_of(stored))
+    return warnings
 
 
 def warnings_after_revision(intake: Intake, work: Work, settings: Settings) -> Stored:
     """Drop the warnings whose cause the `work` has removed. `settings` are the new ones."""
     warnings = current_warnings(intake.warnings, intake.heard, settings)
     late = warnings.get("late")
-    if late and work.fixes and not intake.waiting and not _facts_of(late).get("lost"):
+    if late and work.fixes and not intake.waiting and not late.facts.get("lost"):
         del warnings["late"]
-    return with_rush(warnings, rush_of(intake.warnings))
-
-
-def rush_of(stored: Stored) -> Rush | None:
-    if (entry := stored.get(_RUSH)) is None:
-        return None
-    facts = _facts_of(entry)
-    return Rush(round(facts["oldest"]), round(facts["reached"]), entry.seen)
-
-
-def with_rush(stored: Stored, rush: Rush | None) -> Stored:
-    if rush is None:
-        return stored
-    facts = _prefixed({"oldest": rush.oldest, "reached": rush.reached})
-    return stored | {_RUSH: StoredWarning((), 0, "", rush.seen, facts)}
+    return warnings
 
 
 def _worded(code: str, finding: Finding, settings: Settings, seen: int) -> StoredWarning:
     described = describe_warnings({code: finding}, settings)
     (warning,) = (each for each in described if each["code"] == code)
-    figures = warning.get("settings", {}) | _prefixed(finding.facts)
-    return StoredWarning(finding.objects, finding.total, warning["detail"], seen, figures)
-
-
-def _prefixed(facts: Mapping[str, str | float]) -> dict[str, float]:
-    return {_FACT + name: float(each) for name, each in facts.items() if not isinstance(each, str)}
-
-
-def _facts_of(warning: StoredWarning) -> dict[str, float]:
-    figures = warning.settings.items()
-    return {name.removeprefix(_FACT): value for name, value in figures if name.startswith(_FACT)}
+    facts = {name: float(each) for name, each in finding.facts.items() if not isinstance(each, str)}
+    remedy = warning.get("settings", {})
+    return StoredWarning(finding.objects, finding.total, warning["detail"], seen, remedy, facts)
 
 
 def _under_settings(code: str, warning: StoredWarning, settings: Settings) -> StoredWarning | None:
     """Word the warning for these settings, or give None if they remove its cause."""
-    if not (facts := _facts_of(warning)):
+    if not (facts := warning.facts):
         # Format 2 kept no figures, so only the remedy can tell.
         needed_gap = warning.settings.get("max_gap_seconds", math.inf)
         return None if settings.max_gap_seconds >= needed_gap else warning

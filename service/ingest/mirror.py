@@ -17,7 +17,7 @@ from ..store.attributes import StoredChanges
 from ..store.chapters import Contents
 from ..store.fixes import LogEntry
 from ..store.kept import FiledFixes, KeptFixes
-from ..store.layout import END, Intake, decode
+from ..store.layout import BEGINNING, END, Intake, decode
 from ..store.records import Records
 from ..store.state import StreamState
 from ..store.store import Store
@@ -41,6 +41,8 @@ class Mirror:
     """Who reported when in a few log entries and blocks, by position or name."""
     archive_failed_at: int = 0
     """When the archive last failed to say whether late fixes were repeats."""
+    expired_before: int = BEGINNING
+    """The retention may have deleted older fixes, even if it has been raised since."""
     has_log: bool = False
     closed_until: int | None = None
     """`pending` may lack what only the intervals before this boundary need."""
@@ -71,6 +73,7 @@ async def catch_up(
 
     await _load_attributes(store, mirror, known)
     mirror.closed_until = state.progress.closed
+    mirror.expired_before = max(mirror.expired_before, state.kept_since)
     if mirror.has_log or with_log:
         kept = KeptFixes(store.connection, state.name)
         known = known if mirror.has_log else Intake()

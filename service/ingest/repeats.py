@@ -53,7 +53,7 @@ async def find_archived_repeats(records: Records, late: Fixes) -> Fixes:
 def _is_latest(mirror: Mirror, late: Fixes) -> Flags:
     """A polled feed repeats a silent vehicle's last fix again and again, which needs no search."""
     is_latest: Flags = late.times == mirror.watch.latest_times(late.objects)
-    return is_latest
+    return is_latest & (late.times >= mirror.expired_before)
 
 
 async def _search(late: Fixes, pages: AsyncIterator[list[Fixes]]) -> Fixes:

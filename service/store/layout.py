@@ -174,6 +174,8 @@ class StoredWarning(msgspec.Struct, frozen=True, array_like=True):
     """When its cause last showed, by the server's clock."""
     settings: dict[str, float] = {}
     """Those that its remedy names."""
+    facts: dict[str, float] = {}
+    """The figures that it was worded from, by which it is judged under other settings."""
 
 
 class Work(msgspec.Struct, frozen=True):
@@ -251,6 +253,8 @@ class Intake(msgspec.Struct, frozen=True):
     """The first and the stop of the numbers under which the attributes' changes are stored."""
     repeated_attributes: tuple[str, ...] = ()
     """The keys that senders state again while they stay the same."""
+    rush: tuple[int, int, int] | None = None
+    """A `Rush`, from which a `retention` warning grows."""
 
 
 class Progress(msgspec.Struct, frozen=True):

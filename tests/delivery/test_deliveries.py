@@ -8,6 +8,7 @@ import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
 import api_schemas as schemas
+from service.client import Client
 from tests.delivery.receivers import caught_up, hook_status, put_hook
 from tests.processes import eventually
 from tests.revisions.fleets import apply_events, current_groups
@@ -102,8 +103,8 @@ def test_410_stops_a_hook_until_its_put_is_repeated(new_stream, listen):
 def test_a_rotated_secret_signs_beside_the_old_one_and_keeps_the_backlog(new_stream, listen):
     stream, receiver = new_stream(), listen(lambda _: 500)
 
-    def rotate(**body):
-        response = stream.api.post(f"{stream.path}/hooks/h/secret", json=body or None)
+    def rotate():
+        response = stream.api.post(f"{stream.path}/hooks/h/secret")
         assert response.headers["cache-control"] == "no-store"
         return checked(response, schemas.HookStatus)["secret"]
 
@@ -118,7 +119,8 @@ def test_a_rotated_secret_signs_beside_the_old_one_and_keeps_the_backlog(new_str
     assert call.headers["webhook-id"] == receiver.calls[0].headers["webhook-id"]
     assert all(Webhook(each).verify(call.body, call.headers) for each in (first, second))
 
-    third = rotate(overlap_seconds=0)
+    with Client(str(stream.api.base_url)) as client:
+        third = client.stream(stream.name).rotate_hook_secret("h", overlap_seconds=0)
     stream.post(drive({"a": [0] * 3, "b": [90] * 3}, 30), flush=True)
     caught_up(stream, "h")
     call = receiver.calls[-1]

@@ -58,6 +58,17 @@ def test_months_are_warned_of_and_the_remedy_keeps_them(new_stream, whole, posts
     assert (everything(stream), stream.get()["warnings"]) == (whole, [])
 
 
+def test_the_remedy_also_brings_back_the_last_fix_of_an_object_that_ended_early(new_stream):
+    early = drive({"early": [9] * 5})
+    stream = new_stream()
+    stream.post([*early, *MONTHS], flush=True)
+    stream.revise()  # Expired fixes are deleted before a revision begins.
+    stream.revise(settings={"retention_seconds": 365 * DAY})
+    assert stream.post(early[-1:])["rejected"]["duplicate"] == 0
+    stream.post(early)
+    assert len(stream.all("/positions", object="early")) == len(early)
+
+
 def test_it_follows_the_retention_and_no_other_setting(new_stream):
     stream = new_stream()
     stream.post(MONTHS, flush=True)

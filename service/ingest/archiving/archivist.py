@@ -20,7 +20,7 @@ from ...store.archive.shelf import Shelf
 from ...store.commits import Commit
 from ...store.fixes import Block, cut_into_blocks
 from ...store.kept import FiledFixes, is_archived
-from ...store.layout import END, Guard
+from ...store.layout import BEGINNING, END, Guard
 from ...store.records import Records
 from ...store.state import StreamState
 from ...store.writing import change_volumes, trim, with_contents
@@ -120,13 +120,15 @@ class Archivist:
 
         A revision must have derived those volumes' results without the objects.
         """
+        rewritten_until = BEGINNING
         while True:
             records, names = await self._stream.view()
             ended = [volume for volume in records.contents.volumes if volume.until <= until]
             for place, volume in enumerate(ended):
                 mentioned = await records.from_archive(volume.name, lambda a, it: a.codes(it))
                 if np.isin(codes, mentioned).any():
-                    places = place, place + 1
+                    assert volume.until > rewritten_until, "its results still mention an object"
+                    rewritten_until, places = volume.until, (place, place + 1)
                     plan = planning.plan_rewrite(
                         records.state, records.contents, *places, volume.until
                     )
