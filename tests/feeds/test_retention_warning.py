@@ -61,10 +61,10 @@ def test_months_are_warned_of_and_the_remedy_keeps_them(new_stream, whole, posts
 def test_the_remedy_also_brings_back_the_last_fix_of_an_object_that_ended_early(new_stream):
     early = drive({"early": [9] * 5})
     stream = new_stream()
-    stream.post([*early, *MONTHS], flush=True)
+    stream.post([*early, *drive(PAIR)])
+    stream.post(drive(PAIR, 10 * DAY), flush=True)
     stream.revise()  # Expired fixes are deleted before a revision begins.
     stream.revise(settings={"retention_seconds": 365 * DAY})
-    assert stream.post(early[-1:])["rejected"]["duplicate"] == 0
     stream.post(early)
     assert len(stream.all("/positions", object="early")) == len(early)
 

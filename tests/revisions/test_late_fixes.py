@@ -156,6 +156,15 @@ def test_a_revision_at_the_edge_of_the_retention_keeps_ids_and_brings_nothing_ba
     assert stream.all("/positions")[0]["time"] == iso(700)
 
 
+def test_a_revision_still_counts_a_jump_from_before_the_first_segment(new_stream):
+    stream = new_stream(max_speed=5)
+    early = [fix("a", 1, 0), fix("a", 3, 9e5), fix("a", 5, 5)]
+    stream.post([*early, *drive({"a": [0] * 20}, 10)], flush=True)
+    stream.post([fix("late", 150, 0)])
+    stream.revise()
+    assert stream.rejected_counts() == {"jump": 1, "late": 1}
+
+
 def test_positions_come_as_sent_by_time_and_id(new_stream):
     stream = new_stream(max_speed=5)
     stream.post([*drive({name: [0.125] * 4 for name in "cab"}), fix("a", 15, 9e5)], flush=True)

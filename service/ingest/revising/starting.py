@@ -11,15 +11,17 @@ from msgspec.structs import replace
 from stc_engine.geometry import Segments
 
 from ...model.names import Names
+from ...store.chapters import Chapter
 from ...store.layout import BEGINNING, END
 from ...store.packed import Members, Positions
 from ...store.records import Records
+from ...store.state import StreamState
 from ...store.writing import ChapterWriter
 from ..closing.standing import Standing, oldest_standing, standing_at
 from .job import Job
 
 
-class Origin(NamedTuple):
+class StretchOrigin(NamedTuple):
     first: int
     replaces_from: int
     standing: Standing
@@ -27,31 +29,37 @@ class Origin(NamedTuple):
     """It knows nothing of the convoys that were under way."""
 
 
+def can_start_at(chapter: Chapter, state: StreamState) -> bool:
+    """The stream's first chapter will not do, since it also counts the jumps from before it."""
+    is_retained = chapter.first >= (state.progress.kept_from or 0)
+    return chapter.has_checkpoint and is_retained and chapter.first != state.progress.first
+
+
 async def find_origin(
     job: Job, old: Records, names: Names, stale_from: int, writer: ChapterWriter
-) -> Origin:
+) -> StretchOrigin:
     """Start at the last checkpoint before a time, or else where the retention begins."""
     kept_from, closed = old.state.progress.kept_from, job.closed(old.state)
     assert kept_from is not None
     assert closed is not None
     stale = min(job.first_affected(stale_from), closed - 1)
     chapter = old.contents.checkpoint_before(stale)
-    if chapter and chapter.first >= kept_from and not job.changes_rules:
-        return Origin(chapter.first, chapter.first, await standing_at(old, chapter))
+    if chapter and can_start_at(chapter, old.state) and not job.changes_rules:
+        return StretchOrigin(chapter.first, chapter.first, await standing_at(old, chapter))
 
     is_older = stale_from < kept_from * old.state.timing.length
     first = min(job.fresh_start(old.state, stale if is_older else END), closed - 1)
     standing = Standing.afresh(job.settings, first)
     if job.changes_rules:
-        return Origin(first, BEGINNING, standing, is_afresh=True)
+        return StretchOrigin(first, BEGINNING, standing, is_afresh=True)
     if before := await old.edge(first - 1, first):
         axes = 3 if job.settings.coordinates == "wgs84" else 2
         standing = standing._replace(members=_carry_over(before, job.work.erased, axes, writer))
     if (oldest := await oldest_standing(old, names, first)) is None:
-        return Origin(first, BEGINNING, standing, is_afresh=True)
+        return StretchOrigin(first, BEGINNING, standing, is_afresh=True)
     erased = np.array(job.work.erased, np.int64)
     await asyncio.to_thread(lambda: oldest.tracker.forget(erased, names.ranks()))
-    return Origin(first, BEGINNING, standing._replace(tracker=oldest.tracker))
+    return StretchOrigin(first, BEGINNING, standing._replace(tracker=oldest.tracker))
 
 
 def _carry_over(

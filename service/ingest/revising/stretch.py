@@ -17,6 +17,7 @@ from ..closing.deriving import Deriver
 from .convoy_ids import rename_in_drafts
 from .ids import Matcher
 from .job import Job
+from .starting import can_start_at
 
 
 @dataclass(eq=False)
@@ -86,7 +87,8 @@ class Stretch:
     async def rejoins(self, old: Records, chapter: Chapter) -> bool:
         """Whether the old results from this chapter on, which it has just reached, still hold."""
         standing = self.deriver.standing()
-        if not chapter.has_checkpoint or self._overlaps(old):
+        # Where the next stretch could not start, it would go back and end here again.
+        if not can_start_at(chapter, old.state) or self._overlaps(old):
             return False
         if standing.members != await old.edge(chapter.first - 1, chapter.first):
             return False
