@@ -19,7 +19,7 @@ from tests.revisions.fleets import (
     restless_fleet,
     told,
 )
-from tests.streams import T0, drive, iso
+from tests.streams import T0, Stream, drive, iso
 
 OF_CONVOYS = ["convoy_started", "convoy_ended"]
 
@@ -96,6 +96,19 @@ def test_a_convoy_whose_start_is_uploaded_late_keeps_its_id(new_stream, listen, 
     [convoy] = stream.all("/convoys")
     assert (convoy["id"], convoy["start"], convoy["distance"]) == (1, iso(0), 4990)
     assert [each["convoy"] for each in stream.all("/events", type=OF_CONVOYS)] == [1, 1]
+
+
+def test_a_platoon_in_the_archive_keeps_its_id_when_a_founder_is_erased(api, shared_data):
+    header, *rows = (shared_data / "platoons" / "highway.csv").read_text().splitlines()
+    body = "\n".join([header, *(row for row in rows if row.startswith("1124t10v"))])
+    stream = Stream(api).create(preset="road", eps=None, interval_seconds=2, coordinates="wgs84")
+    csv = {"Content-Type": "text/csv"}
+    api.post(f"{stream.path}/positions?flush=true", content=body, headers=csv).raise_for_status()
+    [before] = stream.all("/events", type="convoy_started")
+    eventually(lambda: (stream.get()["archived_until"] or "") > before["time"])
+    stream.erase("1124t10v2").raise_for_status()
+    [after] = stream.all("/events", type="convoy_started")
+    assert (before["objects"], after["convoy"]) == (["1124t10v1", "1124t10v2"], before["convoy"])
 
 
 def test_starts_and_ends_pair_up_through_outages_of_up_to_an_hour(new_stream, listen):
@@ -224,3 +237,21 @@ def test_a_hook_that_is_behind_learns_that_an_erased_object_has_left(new_stream,
     put_hook(stream, "h", receiver.url, corrections=True)
     ends_with_the_truth(stream, receiver)
     assert not any(b"gone" in call.body for call in receiver.calls[heard:])
+
+
+def test_erasing_all_that_a_volume_holds_leaves_its_part_of_a_backlog(new_stream, listen):
+    stream, receiver = new_stream(idle_seconds=0, retention_seconds=6000), listen()
+    put_hook(stream, "h", receiver.url, corrections=True)
+    stream.post(drive({"a": [0] * 20, "b": [1] * 20}), flush=True)
+    caught_up(stream, "h")
+    receiver.answer = lambda _: 410
+    stream.post(drive({"a": [0] * 20, "b": [90] * 20}, 200), flush=True)
+    stream.post(drive({"c": [0] * 200, "d": [90] * 200}, 3000), flush=True)
+    archived(stream, 4000)
+    assert [stream.erase(name).status_code for name in "ab"] == [204, 204]
+    stream.post(drive({"c": [0] * 70, "d": [90] * 70}, 5000), flush=True)
+    archived(stream, 5000)
+    receiver.answer = lambda _: 204
+    put_hook(stream, "h", receiver.url, corrections=True)
+    ends_with_the_truth(stream, receiver)
+    assert convoy_alerts(receiver) == [("convoy_started", 1), ("convoy_ended", 1)]

@@ -166,7 +166,7 @@ def test_a_feed_of_ever_new_ids_levels_off_and_keeps_its_names_right(tmp_path, n
         httpx.Client(base_url=b.url) as api_b,
     ):
         streams = [Stream(api, "churn").create(retention_seconds=200) for api in (api_a, api_b)]
-        for step in range(240):
+        for step in range(280):
             streams[step // 7 % 2].post(rows(step), flush=True)
             unlimited.post(rows(step), flush=True)
             if step:

@@ -75,6 +75,19 @@ def test_a_member_from_before_the_retention_leaves_the_convoys_that_it_was_in(se
     assert (convoy["id"], convoy["start"], convoy["members"]) == (trio["id"], iso(0), ["a", "b"])
 
 
+def test_a_long_convoy_keeps_its_id_through_the_steps_that_erase_a_founder(
+    service, valkey, new_stream
+):
+    stream = new_stream(idle_seconds=0, retention_seconds=6000)
+    lanes = {"a": [0] * 500, "founder": [1] * 500, "c": [90] * 15 + [2] * 485}
+    send(service, stream, drive(lanes))
+    # With no room to spare, each step is as short as it can be.
+    valkey.call("CONFIG", "SET", "maxmemory", valkey.call("INFO")["used_memory"] + 2**16)
+    assert stream.erase("founder").status_code == 204
+    [convoy] = stream.all("/convoys")
+    assert (convoy["id"], convoy["members"]) == (1, ["a", "c"])
+
+
 def test_only_the_time_that_the_object_touched_is_derived_again(service, new_stream):
     stream, clean = (new_stream(**SETTINGS, retention_seconds=10_000) for _ in range(2))
     others = [row for row in restless_fleet(3, seconds=9000) if (row["time"] - T0) % 3000 < 2000]

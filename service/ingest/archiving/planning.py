@@ -72,13 +72,10 @@ def plan_cold(state: StreamState, contents: Contents, hot: int, *, joins: bool) 
 
 
 def plan_expired(state: StreamState, contents: Contents) -> list[Volume]:
-    """Those that hold nothing within the retention."""
+    """List the volumes that end before the retention. One without fixes still has its feed."""
     in_use = {chapter.volume for chapter in contents.chapters}
-    return [
-        volume
-        for volume in contents.volumes
-        if volume.name not in in_use and all(b.newest < state.kept_since for b in volume.blocks)
-    ]
+    old = (volume for volume in contents.volumes if volume.until <= state.kept_since)
+    return [volume for volume in old if volume.name not in in_use]
 
 
 def plan_rewrite(

@@ -48,9 +48,8 @@ class ConvoyMatcher:
         """The time from which results hold a convoy that may still be renamed, or `END`."""
         return min((convoy.started for convoy in self._new.values()), default=END)
 
-    @property
-    def has_candidates(self) -> bool:
-        return bool(self._old and self._new)
+    def has_unsettled_after(self, time: int) -> bool:
+        return any(convoy.started > time for convoy in self._new.values())
 
     def note_old(self, time: int, events: PackedEvents) -> None:
         """Take in an interval's old events, before the same time is derived again."""

@@ -257,7 +257,7 @@ class Revision:
         if old.state.progress.closed is not None:
             standing = await self._closer.standing(old, names)
         if stretch and standing:
-            await stretch.rename_convoys(old, await asyncio.to_thread(standing.tracker.ongoing))
+            await stretch.rename_convoys(old, standing)
             kept_from = first_retained(job, old.state, self._stretches)
             await asyncio.to_thread(stretch.deriver.keep_checkpoint, kept_from)
             await self._save(stretch)

@@ -29,7 +29,7 @@ def ready_to_spill(stretch: Stretch, old: Records, job: Job) -> list[int]:
     reached, volumes = stretch.boundary * job.timing.length, old.contents.volumes
     places = [n for n, each in enumerate(volumes) if stretch.spilled_until < each.until <= reached]
     unsettled_since, waiting = stretch.matcher.convoys.unsettled_since, 0
-    while places and not job.goes_in_steps and unsettled_since < volumes[places[-1]].until:
+    while places and unsettled_since < volumes[places[-1]].until:
         fixes = sum(block.count for block in volumes[places[-1]].blocks)
         if waiting and waiting + fixes > VOLUME_WEIGHT:
             break

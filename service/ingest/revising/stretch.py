@@ -2,18 +2,21 @@
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
-from stc_engine.convoys import NO_CONVOYS, Convoys, go_on_alike
+from stc_engine.convoys import NO_CONVOYS, go_on_alike
 
 from ...errors import OvertakenError
 from ...model.steps import rules_of
+from ...model.times import from_seconds
 from ...store.chapters import Chapter, Contents, Volume
 from ...store.layout import BEGINNING, END
 from ...store.records import Records
 from ...store.state import StreamState
 from ...store.writing import ChapterWriter
 from ..closing.deriving import Deriver
+from ..closing.standing import Standing, standing_at
 from .convoy_ids import rename_in_drafts
 from .ids import Matcher
 from .job import Job
@@ -48,16 +51,19 @@ class Stretch:
         following = old.contents.within(self.boundary, END)
         return any(chapter.volume in self.old_volumes for chapter in following)
 
-    async def rename_convoys(self, old: Records, ongoing: Convoys = NO_CONVOYS) -> None:
+    async def rename_convoys(self, old: Records, standing: Standing | None = None) -> None:
         """Give convoys the ids of the old ones that they have turned out to be.
 
-        All that it has derived must be stored. `ongoing` are the old ones at its boundary.
+        All that it has derived must be stored. `standing` is the old one at its boundary, if known.
         """
         matcher, tracker = self.matcher.convoys, self.deriver.standing().tracker
         since = matcher.unsettled_since
+        if since < END and standing is None:
+            standing = await self._old_standing(old)
 
         def match() -> dict[int, int]:
-            if matcher.has_candidates or (len(ongoing) and since < END):
+            if since < END:
+                ongoing = standing.tracker.ongoing() if standing else NO_CONVOYS
                 matcher.note_ongoing(ongoing, tracker.ongoing())
             return matcher.match()
 
@@ -67,8 +73,24 @@ class Stretch:
             drafts = Records(old.store, old.state, Contents(self.writer.chapters))
             await rename_in_drafts(drafts, first, old_ids, self.writer.commit)
 
+    async def _old_standing(self, old: Records) -> Standing | None:
+        """Load it if an old chapter begins at the boundary."""
+        chapter = old.contents.checkpoint_before(self.boundary)
+        is_same_length = old.state.timing.length == self.deriver.timing.length
+        if chapter and chapter.first == self.boundary and is_same_length:
+            with suppress(OvertakenError):  # Retention has taken it.
+                return await standing_at(old, chapter)
+        return None
+
     def can_be_cut(self, old: Records) -> bool:
-        """Tell whether an old chapter begins at its boundary, and in the archive also a volume."""
+        """Tell whether an old chapter begins at its boundary, and in the archive also a volume.
+
+        A convoy that has only just got a new id may be an old one that was noticed a little later.
+        """
+        settings, time = old.state.settings, self.boundary * old.state.timing.length
+        delay = 2 * settings.convoy_min_duration_seconds + settings.convoy_max_absence_seconds
+        if self.matcher.convoys.has_unsettled_after(time - from_seconds(delay)):
+            return False
         chapters, place = old.contents.chapters, old.contents.place_of(self.boundary)
         if not 0 < place < len(chapters) - 1 or chapters[place].first != self.boundary:
             return False
