@@ -25,7 +25,7 @@ def test_a_checkpoint_of_many_pieces_is_kept_whole_and_so_are_the_ids_that_only_
 
     builder = VolumeBuilder(settings, names, 0)
     for first, own in enumerate([[], pieces, []]):
-        builder.add(Slice(first, Fixes.none(), Fixes.none(), [], {}, [], Ended.join([]), 0))
+        builder.add(Slice(first, Fixes.none(), Fixes.none(), [], {}, [], Ended.join([]), 0, [], 0))
         builder.add_checkpoint(own)
     archive, volume = Archive(str(tmp_path), 0), Shelved("s", "owner", builder.name)
     for kind, content in builder.finish(30)[1].items():
@@ -45,7 +45,7 @@ def test_the_fixes_have_only_encodings_that_spark_3_5_reads():
     names.add(np.arange(1), ["a"])
     fixes = Fixes(np.zeros(3, np.int64), np.arange(3), np.full((3, 2), 48.1))
     builder = VolumeBuilder(settings, names, 0)
-    builder.add(Slice(None, fixes, Fixes.none(), [], {}, [], Ended.join([]), 0))
+    builder.add(Slice(None, fixes, Fixes.none(), [], {}, [], Ended.join([]), 0, [], 0))
 
     group = pq.read_metadata(builder.finish(10)[1]["fixes"]).row_group(0)
     used = {each for n in range(group.num_columns) for each in group.column(n).encodings}

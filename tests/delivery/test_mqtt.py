@@ -234,4 +234,5 @@ def test_the_documented_owntracks_command_finds_who_walks_together(
             api.delete(stream.path)
     assert formed == [["ann/phone", "bo/phone"]]
     assert convoy["members"] == formed[0]
-    assert "warning" not in follower.log.read_text()
+    [warning] = re.findall("warning: .*", follower.log.read_text())
+    assert "span 90 days" in warning, "only the place that was left behind is dropped"

@@ -40,6 +40,7 @@ BODIES = {
     "flush_stream": [{}],
     "set_attributes": [{"attributes": {"route": "7"}}],
     "put_hook": [{"url": f"http://127.0.0.1:{free_port()}"}],
+    "rotate_hook_secret": [{}],
 }
 TAKING_FILES = {"post_positions", "inspect_file"}
 ONLY_ADDING_FIXES = "/ingest/"
