@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from tests.processes import eventually
 from tests.streams import iso
 
-PATIENCE_MS = 30_000
+PATIENCE_MS = 120_000  # On a slow machine, two searches of a week for encounters take a minute.
 
 STORY = {
     "van-1": [0] * 21,

@@ -32,7 +32,7 @@ def test_an_erased_object_leaves_no_trace_and_the_rest_is_as_if_it_had_never_bee
     traces = NAME.encode(), struct.pack("<d", MARK)
     with (
         Service(tmp_path) as service,
-        httpx.Client(base_url=service.url) as api,
+        httpx.Client(base_url=service.url, timeout=60) as api,
         redis.Redis.from_url((service.data / "lock").read_text()) as store,
     ):
         stream = Stream(api).create(**SETTINGS)
