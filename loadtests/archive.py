@@ -221,7 +221,7 @@ def erasure_costs(feed):
     stream, rows = feed.stream, []
     stream.revise()  # Late fixes that wait are no part of any figure.
     revising = timed(lambda: stream.revise(**{"from": T0}))
-    for guest, company in ("guest", "of that day"), ("joiner", "that lasts the whole month"):
+    for guest, company in ("guest", "of that day"), ("joiner", "that lasts throughout"):
         assert stream.all("/convoys", object=guest), "it was in no convoy"
         erasing = timed(lambda guest=guest: stream.erase(guest).raise_for_status())
         rows.append([company, ms(erasing), ms(revising), f"{erasing / revising:.2f}"])
