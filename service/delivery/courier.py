@@ -29,7 +29,6 @@ from .position import filter_of, pack_picture, picture_of, place_of
 from .posting import GONE, TOO_LARGE, Poster, Refusal
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 300
-_REVISIONS_KEPT = 1000
 _TURN_SECONDS = 2  # Then it reads the stream again, so that it tells of no object that was erased.
 _log = logging.getLogger("stc")
 
@@ -107,18 +106,17 @@ class Courier:
 
     async def _revisions(self) -> list[tuple[int, Document]]:
         """Return an event for each that it wants to hear of, with its number."""
-        hook, state = self._stored.hook, self._state
-        count = min(state.progress.revised - hook.revised, _REVISIONS_KEPT)
-        if "revised" not in hook.alert.events or count <= 0:
+        hook = self._stored.hook
+        if "revised" not in hook.alert.events:
             return []
-        done = await self._stream.store.revisions(state.name, state.progress.revised + 1, count)
+        done = await self._stream.store.revisions_after(self._state, hook.revised)
         return [
             (
                 each.number,
                 {"id": f"revision-{each.number}", "type": "revised"} | describe_revision(each),
             )
-            for each in reversed(done)
-            if each.span and each.number > hook.revised
+            for each in done
+            if each.span
         ]
 
     async def _deliver_some(self, items: list[_Item]) -> bool:

@@ -313,6 +313,12 @@ class Store:
         page = await self._call("ZREVRANGEBYLEX", key, b"(" + high, "-", "LIMIT", 0, limit)
         return [decode(data[len(high) :], Revised) for data in page]
 
+    async def revisions_after(self, state: StreamState, number: int) -> list[Revised]:
+        """Read the kept revisions from after this number up to that of `state`, oldest first."""
+        last = state.progress.revised
+        found = await self.revisions(state.name, last + 1, last - number) if number < last else []
+        return [each for each in reversed(found) if each.number > number]
+
     async def rejected(self, name: str, newest: str) -> AsyncIterator[tuple[str, list[Rejected]]]:
         """Entries with their ids, from the id `newest` backwards."""
         key = _keys(name).rejected

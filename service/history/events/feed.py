@@ -20,7 +20,6 @@ from .pages import Place, describe_events
 from .picture import Picture
 
 BEFORE_ALL_INTERVALS = -(10**14)
-_REVISIONS_KEPT = 1000
 
 
 class Run(NamedTuple):
@@ -67,10 +66,8 @@ async def is_superseded(place: Place, history: History) -> bool:
         return False
     if state.intake.working and state.intake.working.done:  # An erasure is part of the way through.
         return True
-    if (count := min(state.progress.revised - place.revision, _REVISIONS_KEPT)) <= 0:
-        return False
     time = place.interval * state.timing.length
-    later = await history.records.store.revisions(state.name, state.progress.revised + 1, count)
+    later = await history.records.store.revisions_after(state, place.revision)
     return any(each.span and each.span[0] <= time < each.span[1] for each in later)
 
 
