@@ -99,9 +99,9 @@ def create_app(config: Config | None = None) -> FastAPI:
         runtime = Runtime(config, Store(connection, archive))
         await runtime.keys.admission()
         stop_with_parent()
-        await runtime.streams.watchman.migrate_older(_MIGRATING_SECONDS)
+        await runtime.streams.scheduler.migrate_older(_MIGRATING_SECONDS)
         tune_interpreter()
-        watch = asyncio.create_task(runtime.streams.watchman.run())
+        watch = asyncio.create_task(runtime.streams.scheduler.run())
         try:
             with on_shutdown_signal(runtime.stop):
                 logging.getLogger("stc").info("Ready")

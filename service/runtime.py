@@ -49,5 +49,5 @@ class Runtime:
     async def convoys(self, name: str) -> tuple[History, Ongoing]:
         """The history, and the convoys that have not ended, as of one moment."""
         records, names, convoys = await self.streams.worker(name).closer.ongoing_convoys()
-        silence = self.streams.watchman.silence(records.state)
+        silence = self.streams.scheduler.silence(records.state)
         return History(records, names), Ongoing.after(silence, convoys, records.state.settings)

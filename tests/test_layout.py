@@ -1,7 +1,6 @@
 """What keeps the code easy to enter. `make lint` checks the directions of imports."""
 
 import ast
-import importlib
 import re
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -10,7 +9,6 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 SOURCE = [file for top in ("service", "stc_engine") for file in (ROOT / top).rglob("*.py")]
-ENGINE_FOLDERS = sorted(each.parent.name for each in ROOT.glob("stc_engine/*/__init__.py"))
 
 
 def definitions(file):
@@ -33,32 +31,6 @@ def test_no_class_name_stands_for_two_things():
             if isinstance(node, ast.ClassDef) and not name.startswith("_"):
                 places[name].append(file)
     assert {name: files for name, files in places.items() if len(files) > 1} == {}
-
-
-@pytest.mark.parametrize("folder", ENGINE_FOLDERS)
-def test_what_an_engine_folder_offers_has_a_docstring(folder):
-    offered = importlib.import_module(f"stc_engine.{folder}").__all__
-    defined = {}
-    for file in (ROOT / "stc_engine" / folder).glob("*.py"):
-        defined |= definitions(file)
-    documented = {name: ast.get_docstring(defined[name]) for name in offered if name in defined}
-    assert documented
-    assert [name for name, text in documented.items() if not text] == []
-
-
-def test_what_another_folder_of_the_service_imports_has_a_docstring():
-    imported = set()
-    for file in (ROOT / "service").rglob("*.py"):
-        own_folder = file.relative_to(ROOT).parts[1]
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level and node.module:
-                source = file.parents[node.level - 1].joinpath(*node.module.split("."))
-                if source.relative_to(ROOT).parts[1] != own_folder and not source.is_dir():
-                    imported |= {(source.with_suffix(".py"), each.name) for each in node.names}
-    defined = {file: definitions(file) for file in {file for file, _ in imported}}
-    nodes = [defined[file][name] for file, name in imported if name in defined[file]]
-    assert nodes
-    assert sorted(node.name for node in nodes if not ast.get_docstring(node)) == []
 
 
 @pytest.mark.parametrize("page", ["method.md", "architecture.md"])

@@ -1,4 +1,4 @@
-"""Starting a courier for each hook that is behind. A hook with nothing to do costs nothing."""
+"""Starting a sender for each hook that is behind. A hook with nothing to do costs nothing."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
@@ -9,11 +9,11 @@ from ..errors import NotFoundError, OvertakenError
 from ..history.retained import History
 from ..ingest.streams import Observer, Streams
 from ..model.times import SECOND, now
-from ..store.layout import END, Hook, courier_key
+from ..store.layout import END, Hook, sender_lease_key
 from ..store.server.leases import lease
 from ..store.state import StreamState
 from ..tasks import cancel_all, start_shared
-from .courier import Courier
+from .hook_sender import HookSender
 from .hosts import refuse_url
 from .position import is_behind, is_owed_repairs
 from .posting import Poster
@@ -85,7 +85,7 @@ class Dispatcher(Observer):
                 self._start((stream, name), partial(self._deliver, stream, name))
 
     async def _deliver(self, stream: str, name: str) -> None:
-        async with lease(self._store.connection, courier_key(stream, name)) as is_held:
+        async with lease(self._store.connection, sender_lease_key(stream, name)) as is_held:
             while is_held and await self._take_turn(stream, name):
                 pass
 
@@ -102,9 +102,9 @@ class Dispatcher(Observer):
             history = History(records, names)
         else:
             history = await History.of(worker.stream)
-        courier = Courier(worker.stream, history, name, stored, self._poster)
+        sender = HookSender(worker.stream, history, name, stored, self._poster)
         try:
-            next_try = await courier.run(ongoing)
+            next_try = await sender.run(ongoing)
         except OvertakenError:
             return True
         if next_try is not None and next_try < END:

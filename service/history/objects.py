@@ -38,14 +38,14 @@ async def object_page(
     stream: StreamHandle, text: str | None, wanted: Filter, cursor: str | None, limit: int
 ) -> Document:
     """An `ObjectPage`. It goes by each object's latest attributes and last position."""
-    async with stream.mirror(fresh=True) as mirror:
-        state, names = mirror.state, mirror.names
+    async with stream.cache(fresh=True) as cache:
+        state, names = cache.state, cache.names
     codes = await asyncio.to_thread(_search, names, text, replace(wanted, box=None), cursor)
     found = Fixes.none()
     step = max(limit + 1, _OBJECTS_AT_ONCE if wanted.box else 0)
     for first in range(0, len(codes), step):
         some = codes[first : first + step]
-        last = await find_nearest(stream, mirror, some, np.full(len(some), END), backwards=True)
+        last = await find_nearest(stream, cache, some, np.full(len(some), END), backwards=True)
         last.points[last.times < state.horizon] = np.nan
         if wanted.box:
             last = last.take(wanted.box.holds(last.points))
@@ -54,7 +54,7 @@ async def object_page(
             break
     last = found.take(np.arange(min(limit, len(found.objects))))
     since = np.full(len(last.objects), state.horizon - 1)
-    earliest = await find_nearest(stream, mirror, last.objects, since)
+    earliest = await find_nearest(stream, cache, last.objects, since)
     await stream.check_names(state)
     axes = AXES[state.settings.coordinates]
     documents = await asyncio.to_thread(_describe, names, earliest.times, last, axes)

@@ -75,8 +75,8 @@ class _Earliest:
 
 async def position_page(stream: StreamHandle, query: FixQuery, most_fixes: int) -> Document:
     """A `PositionPage`. It also ends once it has read `most_fixes`."""
-    async with stream.mirror(fresh=True) as mirror:
-        state, names = mirror.state, mirror.names
+    async with stream.cache(fresh=True) as cache:
+        state, names = cache.state, cache.names
     start, end = state.read_time(query.start, "from"), state.read_time(query.end, "to")
     if start is not None and end is not None and start > end:
         raise InvalidInputError("`from` is after `to`.", "from")
@@ -90,7 +90,7 @@ async def position_page(stream: StreamHandle, query: FixQuery, most_fixes: int) 
         _Earliest, given + query.limit + 1, *times_wanted, query.wanted, names
     )
 
-    positions = [at for at in mirror.log.within(since, first.until) if at <= state.intake.position]
+    positions = [at for at in cache.log.within(since, first.until) if at <= state.intake.position]
     for place in range(0, len(positions), _ENTRIES_AT_ONCE):
         entries = await stream.kept.log_entries(positions[place : place + _ENTRIES_AT_ONCE])
         await asyncio.to_thread(first.offer, [(each.unpack(), False) for each in entries.values()])

@@ -19,11 +19,11 @@ _MOST_INTERVALS = 12
 
 async def look_ahead(stream: StreamHandle) -> tuple[History, tuple[Snapshot, Segments] | None]:
     """None if no open interval has segments yet."""
-    async with stream.mirror(fresh=True) as mirror:
-        state, shards = mirror.state, mirror.pending.merged(mirror.state.needed_since)
-        clock, reported = state.intake.clock, mirror.roster.reported
+    async with stream.cache(fresh=True) as cache:
+        state, shards = cache.state, cache.pending.merged(cache.state.needed_since)
+        clock, reported = state.intake.clock, cache.clocks.reported
         reach = await asyncio.to_thread(flush_reach, clock, reported, state.timing, now())
-    history = History(await stream.records(state), mirror.names)
+    history = History(await stream.records(state), cache.names)
     if history.state.progress.revised != state.progress.revised:
         raise OvertakenError("The stream was revised while it was being read.")
     closed = history.state.progress.closed

@@ -17,8 +17,8 @@ from ..model.times import format_time
 from ..store.commits import Commit, new_token
 from ..store.layout import BEGINNING, Intake
 from ..store.state import StreamState
+from .cache import StreamCache
 from .implied import check_batch
-from .mirror import Mirror
 
 
 class Admitted(NamedTuple):
@@ -37,46 +37,46 @@ class Admitted(NamedTuple):
     """The times of repeats whose results the retention had dropped before it was raised."""
 
 
-def admit(batch: Batch, mirror: Mirror, repeats: Fixes, limits: Limits, now: int) -> Admitted:
+def admit(batch: Batch, cache: StreamCache, repeats: Fixes, limits: Limits, now: int) -> Admitted:
     """Mark the batch's rejected rows. `repeats` are its late rows that are kept already."""
-    state = mirror.state
+    state = cache.state
     due = BEGINNING if state.intake.due is None else state.intake.due * state.timing.length
-    _check_erasing(batch, mirror)
+    _check_erasing(batch, cache)
     check_rows(batch, now, state.settings.max_accuracy)
     rows = _check_late(batch, state, due)
-    coding = mirror.names.propose(take_ids(batch.ids, rows), state.intake.next_code)
+    coding = cache.names.propose(take_ids(batch.ids, rows), state.intake.next_code)
     check_objects(state, len(coding.new_names), limits)
     _check_backlog(state, len(rows), limits)
 
     def is_known(codes: Ints, times: Ints) -> Flags:
-        found = mirror.pending.holds(codes, times)
+        found = cache.pending.holds(codes, times)
         return found | (find_fixes(repeats, codes, times) >= 0) if len(repeats.times) else found
 
     fixes, rows = order_and_check_duplicates(batch, rows, coding.codes, is_known)
-    check_batch(fixes, mirror.pending, state.timing, limits)
-    revived = _revived_times(repeats, mirror)
+    check_batch(fixes, cache.pending, state.timing, limits)
+    revived = _revived_times(repeats, cache)
     if not (is_late := fixes.times <= due).any():
         return Admitted(fixes, rows, Fixes.none(), rows[:0], coding, fixes, rows, revived)
     timely, late = fixes.take(~is_late), fixes.take(is_late)
     return Admitted(timely, rows[~is_late], late, rows[is_late], coding, fixes, rows, revived)
 
 
-def _revived_times(repeats: Fixes, mirror: Mirror) -> Ints:
+def _revived_times(repeats: Fixes, cache: StreamCache) -> Ints:
     """Results expire before their fixes do, so history that is sent again may be all repeats."""
-    state = mirror.state
+    state = cache.state
     if state.progress.kept_from is None or not len(repeats.times):
         return repeats.times[:0]
     lacks_results = repeats.times < state.progress.kept_from * state.timing.length
     # A polled feed repeats a silent vehicle's last fix, and asks for nothing by that.
-    is_last = repeats.times == mirror.watch.latest_times(repeats.objects)
+    is_last = repeats.times == cache.watch.latest_times(repeats.objects)
     times: Ints = repeats.times[lacks_results & ~is_last]
     return times
 
 
-def _check_erasing(batch: Batch, mirror: Mirror) -> None:
-    if erasing := mirror.state.erasing:
+def _check_erasing(batch: Batch, cache: StreamCache) -> None:
+    if erasing := cache.state.erasing:
         batch.rejections.add(
-            np.flatnonzero(np.isin(mirror.names.codes_of(batch.ids), erasing)),
+            np.flatnonzero(np.isin(cache.names.codes_of(batch.ids), erasing)),
             "invalid",
             lambda _: "this object is being erased",
         )

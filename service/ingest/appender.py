@@ -22,8 +22,8 @@ from ..store.state import StreamState
 from ..tasks import start_shared
 from .appending import Append, KeptAlready, Submission
 from .archiving.consulting import Inquiry, Reply, find_kept
+from .cache import StreamCache
 from .closing.closer import Closer
-from .mirror import Mirror
 from .stream import StreamHandle
 
 _ROWS_PER_WRITE = 50_000
@@ -139,7 +139,7 @@ class Appender:
             self._queue.clear()
         except Exception as error:
             if not isinstance(error, ServiceError):
-                self._stream.discard_mirror()
+                self._stream.discard_cache()
             if len(group) == 1:
                 _fail(group[0], error)
             else:  # One submission's fault must not sink the others.
@@ -149,16 +149,16 @@ class Appender:
     async def _append(self, group: list[_Waiting]) -> None:
         for attempt in range(_TRIES):
             try:
-                async with self._stream.mirror(fresh=attempt > 0) as mirror:
-                    await self._answer_repeats(group, mirror)
-                    group, kept = await self._look_up(group, mirror)
+                async with self._stream.cache(fresh=attempt > 0) as cache:
+                    await self._answer_repeats(group, cache)
+                    group, kept = await self._look_up(group, cache)
                     if not group:
                         return
                     submissions = [waiting.submission for waiting in group]
-                    if kept and (append := await self._try(submissions, kept, mirror)):
+                    if kept and (append := await self._try(submissions, kept, cache)):
                         break
             except (BusyError, ConflictError, InvalidInputError):
-                if attempt:  # Otherwise the refusal may rest on a mirror that lags.
+                if attempt:  # Otherwise the refusal may rest on a cache that lags.
                     raise
             # Another replica got there first. A random pause keeps it from always winning.
             await asyncio.sleep(random.uniform(0, 0.001 * attempt))
@@ -167,7 +167,7 @@ class Appender:
         if append.makes_intervals_due:
             self._closer.start()
         if append.completes_fleet:
-            start_shared(asyncio.to_thread(mirror.names.ranks))  # Or closing would have to.
+            start_shared(asyncio.to_thread(cache.names.ranks))  # Or closing would have to.
         if append.adds_work:
             self._on_work()
         for waiting, answer in zip(group, append.answers, strict=True):
@@ -175,7 +175,7 @@ class Appender:
                 waiting.answer.set_result(answer)
 
     async def _look_up(
-        self, group: list[_Waiting], mirror: Mirror
+        self, group: list[_Waiting], cache: StreamCache
     ) -> tuple[list[_Waiting], KeptAlready | None]:
         """Send back those that need the archive. Give the others, and their kept fixes.
 
@@ -184,7 +184,7 @@ class Appender:
         while group := [waiting for waiting in group if not waiting.answer.done()]:
             batches = [waiting.submission.batch for waiting in group]
             try:
-                found = await find_kept(self._stream, mirror, batches, [w.reply for w in group])
+                found = await find_kept(self._stream, cache, batches, [w.reply for w in group])
             except OvertakenError:
                 break
             if isinstance(found, KeptAlready):
@@ -195,17 +195,17 @@ class Appender:
         return group, None
 
     async def _try(
-        self, submissions: list[Submission], kept: KeptAlready, mirror: Mirror
+        self, submissions: list[Submission], kept: KeptAlready, cache: StreamCache
     ) -> Append | None:
-        plan = partial(Append, mirror, submissions, kept, self._limits, now())
+        plan = partial(Append, cache, submissions, kept, self._limits, now())
         rows = sum(len(submission.batch.ids) for submission in submissions)
         try:
             # For a few fixes in a small fleet, threads would cost more than the work.
-            if 0 < rows < _ROWS_WORTH_A_THREAD and _is_small(mirror.state):
+            if 0 < rows < _ROWS_WORTH_A_THREAD and _is_small(cache.state):
                 return await self._write_few(plan())
             return await self._write_many(await asyncio.to_thread(plan))
         finally:
-            mirror.roster.take_back()
+            cache.clocks.take_back()
 
     async def _write_few(self, append: Append) -> Append | None:
         if not await self._stream.store.commit(append.commit):
@@ -221,11 +221,11 @@ class Appender:
         await asyncio.to_thread(append.apply)
         return append
 
-    async def _answer_repeats(self, group: list[_Waiting], mirror: Mirror) -> None:
+    async def _answer_repeats(self, group: list[_Waiting], cache: StreamCache) -> None:
         keys = [key for waiting in group if (key := waiting.submission.idempotency_key)]
         earlier = await self._stream.store.answers(self._stream.name, keys) if keys else {}
         if earlier:
-            await self._stream.store.confirm(mirror.state)
+            await self._stream.store.confirm(cache.state)
         for waiting in group:
             submission = waiting.submission
             first = earlier.get(submission.idempotency_key or b"")

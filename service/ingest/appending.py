@@ -42,13 +42,13 @@ from ..store.layout import Answer, Rejected, Work
 from ..store.state import StreamState
 from .admission import Admitted, admit, register_names
 from .attributes.from_fixes import note_changes
+from .cache import StreamCache
 from .clock import moving
 from .clock.flushing import FlushReach, flush_reach
-from .clock.roster import near
+from .clock.object_clocks import near
 from .clock.voting import DAY, trailing
 from .closing.head_start import Outlook
 from .kept_warnings import add_warnings
-from .mirror import Mirror
 from .staleness import join_work, reaching_back, spans_of
 
 _WITNESSES = 16
@@ -87,29 +87,29 @@ def no_fixes(state: StreamState, *, flush: bool = False, until: int | None = Non
 class Append:
     """Concurrent submissions count as one batch, and share one durable write.
 
-    Call `apply` once `commit` has succeeded, or else `Roster.take_back`.
+    Call `apply` once `commit` has succeeded, or else `ObjectClocks.take_back`.
     """
 
     def __init__(
         self,
-        mirror: Mirror,
+        cache: StreamCache,
         submissions: Sequence[Submission],
         kept: KeptAlready,
         limits: Limits,
         now: int,
     ) -> None:
-        self._mirror, self._now, self._timing = mirror, now, mirror.state.timing
-        self._intake = mirror.state.intake
+        self._cache, self._now, self._timing = cache, now, cache.state.timing
+        self._intake = cache.state.intake
         self._logged: dict[int, Fixes] = {}
         self._changes: list[KeyChanges] = []
         self._observation: Observation | None = None
-        self.commit = Commit.after(mirror.state, "intake")
+        self.commit = Commit.after(cache.state, "intake")
 
-        takes = mirror.state.settings.coordinates
+        takes = cache.state.settings.coordinates
         if any(submission.batch.coordinates != takes for submission in submissions):
             raise ConflictError(f"The stream takes {takes} fixes, and these are not.")
         batch = join_batches([submission.batch for submission in submissions])
-        admitted = admit(batch, mirror, kept.repeats, limits, now)
+        admitted = admit(batch, cache, kept.repeats, limits, now)
         self._coding, self._timely = admitted.coding, admitted.timely
         self.answers, self._cartesian = side_by_side(
             partial(self._plan, submissions, batch, admitted, kept.successors, limits),
@@ -117,34 +117,34 @@ class Append:
             large=len(self._timely.times) >= _WORTH_A_THREAD,
         )
         self._is_flushing = any(submission.flush for submission in submissions)
-        self.makes_intervals_due = self._intake.due != mirror.state.intake.due
-        is_unsorted = mirror.names.count_unranked() >= _WORTH_SORTING_EARLY
+        self.makes_intervals_due = self._intake.due != cache.state.intake.due
+        is_unsorted = cache.names.count_unranked() >= _WORTH_SORTING_EARLY
         self.completes_fleet = is_unsorted and not self._coding.new_names
         """Whether many ids have come, and this brings no more."""
-        self.adds_work = self._intake.waiting != mirror.state.intake.waiting
+        self.adds_work = self._intake.waiting != cache.state.intake.waiting
 
     def outlook(self) -> Outlook | None:
         """If a sender will wait for the intervals that this makes due, and it brings no new id."""
         if not (self._is_flushing and self.makes_intervals_due) or self._coding.new_names:
             return None
-        mirror = self._mirror
-        return Outlook(self._state_after(), mirror.names, mirror.pending.copy(), self._cartesian)
+        cache = self._cache
+        return Outlook(self._state_after(), cache.names, cache.pending.copy(), self._cartesian)
 
     def apply(self) -> None:
-        mirror = self._mirror
-        mirror.names.add(self._coding.new_codes, self._coding.new_names)
+        cache = self._cache
+        cache.names.add(self._coding.new_codes, self._coding.new_names)
         if self._changes:
-            mirror.names.attributes = mirror.names.attributes.with_changes(self._changes)
-        mirror.roster.keep()
+            cache.names.attributes = cache.names.attributes.with_changes(self._changes)
+        cache.clocks.keep()
         if self._observation:
-            mirror.watch.remember(self._observation)
-            mirror.pending.add(self._cartesian)
+            cache.watch.remember(self._observation)
+            cache.pending.add(self._cartesian)
         for position, fixes in self._logged.items():
-            mirror.log.add(position, fixes)
-        mirror.state = self._state_after()
+            cache.log.add(position, fixes)
+        cache.state = self._state_after()
 
     def _state_after(self) -> StreamState:
-        return self._mirror.state._replace(intake_token=self.commit.token, intake=self._intake)
+        return self._cache.state._replace(intake_token=self.commit.token, intake=self._intake)
 
     def _plan(
         self,
@@ -155,12 +155,12 @@ class Append:
         limits: Limits,
     ) -> list[bytes]:
         """Fill the commit. Gives each submission's answer."""
-        mirror = self._mirror
+        cache = self._cache
         self._count(batch)
-        self._intake = register_names(self.commit, self._intake, mirror.names, self._coding)
+        self._intake = register_names(self.commit, self._intake, cache.names, self._coding)
         found = self._look_for_trouble(batch, admitted)
         if batch.attributes:
-            noted = note_changes(batch, admitted, mirror, successors, limits)
+            noted = note_changes(batch, admitted, cache, successors, limits)
             self._store_attributes(noted)
             found |= find_in_attributes(batch, noted.problems)
         self._log_late(admitted)
@@ -203,18 +203,18 @@ class Append:
         )
 
     def _look_for_trouble(self, batch: Batch, admitted: Admitted) -> Findings:
-        mirror, before = self._mirror, self._mirror.state.intake
-        settings, clock = mirror.state.settings, before.clock.vouched
+        cache, before = self._cache, self._cache.state.intake
+        settings, clock = cache.state.settings, before.clock.vouched
         found = find_in_rows(batch, self._now, self._known_times())
         if before.due is not None:
             time = clock or before.due * self._timing.length
             late = find_late(
-                batch, admitted.late_rows, mirror.latest_times, time, mirror.state.horizon
+                batch, admitted.late_rows, cache.latest_times, time, cache.state.horizon
             )
             found = without_explained(found | late)
         if len(admitted.timely_rows):
             heights = batch.heights(admitted.timely_rows)
-            self._observation = mirror.watch.observe(admitted.timely, heights, settings)
+            self._observation = cache.watch.observe(admitted.timely, heights, settings)
             found |= name_alarms(self._observation.alarms, self._names_of)
         return found
 
@@ -234,7 +234,7 @@ class Append:
 
     def _warn(self, found: Findings) -> list[dict[str, Any]]:
         """Add this batch's findings to the stream's, and return its warnings."""
-        settings = self._mirror.state.settings
+        settings = self._cache.state.settings
         if found:
             warnings = add_warnings(self._intake.warnings, found, settings, self._now)
             self._intake = replace(self._intake, warnings=warnings)
@@ -242,12 +242,12 @@ class Append:
 
     def _known_times(self) -> list[Witness]:
         """The fleet at the stream clock or, before there is one, each object so far."""
-        before = self._mirror.state.intake
+        before = self._cache.state.intake
         if before.clock.vouched is not None:
             return [Witness("", before.clock.vouched, before.objects)]
-        latest = self._mirror.roster.reported.latest
+        latest = self._cache.clocks.reported.latest
         codes = np.flatnonzero(latest != NO_TIME)[:_WITNESSES]
-        return list(map(Witness, self._mirror.names.of(codes), latest[codes].tolist()))
+        return list(map(Witness, self._cache.names.of(codes), latest[codes].tolist()))
 
     def _store_attributes(self, noted: Noted) -> None:
         self._changes = noted.changes
@@ -258,40 +258,40 @@ class Append:
 
     def _move_clock(self, submissions: Sequence[Submission]) -> Findings:
         """Also finds the clocks that the fleet has just shown to be wrong."""
-        intake, timing, roster, now = self._intake, self._timing, self._mirror.roster, self._now
+        intake, timing, clocks, now = self._intake, self._timing, self._cache.clocks, self._now
         clock, is_idle = intake.clock, False
         if len(self._timely.times):
             pause = now - intake.heard if intake.heard else 0
             clock = replace(moving.wake(clock, pause, timing), complete=None)
-            roster.hear(self._timely, clock, timing)
+            clocks.hear(self._timely, clock, timing)
         else:
             listening = min(submission.listening_since or now for submission in submissions)
             is_idle = moving.is_idle(intake, timing, now, listening)
         is_wanted = is_idle or any(submission.flush for submission in submissions)
-        if roster.uncounted and (is_wanted or moving.is_worth_counting(roster, now)):
-            clock = moving.advance(clock, roster, timing, now)
+        if clocks.uncounted and (is_wanted or moving.is_worth_counting(clocks, now)):
+            clock = moving.advance(clock, clocks, timing, now)
         if is_idle:
             clock = moving.stop_waiting(clock)
             clock = replace(clock, complete=self._complete_until(clock.vouched))
         self._intake = replace(intake, clock=clock)
         if clock.vouched is None or clock.vouched == intake.clock.vouched:
             return {}
-        doubted = roster.doubt(clock.vouched, timing)
+        doubted = clocks.doubt(clock.vouched, timing)
         return self._find_strays(doubted, clock.vouched) if len(doubted) else {}
 
     def _complete_until(self, vouched: int | None) -> int:
         lone = self._intake.clock.lone
         complete = time = max(vouched or NO_TIME, lone[1] if lone else NO_TIME)
-        for fixes in self._mirror.pending.merged(max(time - 2 * self._timing.gap, NO_TIME)):
-            good = fixes.take(~find_jumps(fixes, self._mirror.state.settings))
+        for fixes in self._cache.pending.merged(max(time - 2 * self._timing.gap, NO_TIME)):
+            good = fixes.take(~find_jumps(fixes, self._cache.state.settings))
             complete = min(complete, moving.complete_until(good, time, self._timing))
         return complete
 
     def _find_strays(self, doubted: Ints, fleet: int) -> Findings:
         """A fix of today is right, however long ago the others last reported."""
-        times = self._mirror.roster.reported.furthest()[doubted]
+        times = self._cache.clocks.reported.furthest()[doubted]
         is_stray = (times > fleet + DAY) & (times < self._now - DAY)
-        if not is_stray.any() or self._mirror.roster.reported.is_in_disorder():
+        if not is_stray.any() or self._cache.clocks.reported.is_in_disorder():
             return {}
         names, time = self._names_of(doubted[is_stray]), int(times[is_stray][0])
         return {"wrong_clock": wrong_clock(names, time, fleet, "the fleet's time")}
@@ -322,9 +322,9 @@ class Append:
 
     def _log_late(self, admitted: Admitted) -> None:
         """Keep the late fixes, and note which results the batch puts out of date."""
-        state, late = self._mirror.state, admitted.late
+        state, late = self._cache.state, admitted.late
         unused = np.append(late.times, admitted.revived)
-        stale = np.append(unused, reaching_back(admitted.timely, self._mirror))
+        stale = np.append(unused, reaching_back(admitted.timely, self._cache))
         if not len(stale):
             return
         if len(late.times):
@@ -374,7 +374,7 @@ class Append:
     def _flush(self, until: int | None) -> dict[str, str | None]:
         timing, before = self._timing, self._intake.due
         reach = (
-            flush_reach(self._intake.clock, self._mirror.roster.reported, timing, self._now)
+            flush_reach(self._intake.clock, self._cache.clocks.reported, timing, self._now)
             if until is None
             else FlushReach(until)
         )
@@ -396,8 +396,8 @@ class Append:
         return {"closed_until": closed_until, "warning": warning}
 
     def _names_of(self, codes: Ints) -> list[str]:
-        """In no particular order. Those that this batch brings are not in the mirror yet."""
+        """In no particular order. Those that this batch brings are not in the cache yet."""
         new_codes, new_names = self._coding.new_codes, self._coding.new_names
         is_new = np.isin(codes, new_codes)
         places = np.searchsorted(new_codes, codes[is_new]).tolist()
-        return [new_names[place] for place in places] + self._mirror.names.of(codes[~is_new])
+        return [new_names[place] for place in places] + self._cache.names.of(codes[~is_new])

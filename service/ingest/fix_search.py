@@ -11,7 +11,7 @@ from ..store.fixes import Block
 from ..store.kept import FiledFixes, is_archived
 from ..store.layout import BEGINNING, END
 from ..store.records import Records
-from .mirror import Mirror
+from .cache import StreamCache
 from .stream import StreamHandle
 
 _ENTRIES_AT_ONCE, _FIXES_AT_ONCE = 32, 100_000
@@ -47,11 +47,11 @@ class _Nearest:
 
 
 async def find_nearest(
-    stream: StreamHandle, mirror: Mirror, codes: Ints, times: Ints, *, backwards: bool = False
+    stream: StreamHandle, cache: StreamCache, codes: Ints, times: Ints, *, backwards: bool = False
 ) -> Fixes:
     """A row for each code and time, as `_Nearest` has it. Its points are NaN if there is none."""
-    state, nearest = mirror.state, _Nearest(codes, times, backwards=backwards)
-    await _search_log(nearest, stream, mirror)
+    state, nearest = cache.state, _Nearest(codes, times, backwards=backwards)
+    await _search_log(nearest, stream, cache)
     filed = FiledFixes(await stream.records(state))
     await _search_blocks(nearest, filed, await filed.blocks(state.horizon, END))
     await filed.check()
@@ -59,14 +59,14 @@ async def find_nearest(
 
 
 async def find_next_in_redis(
-    stream: StreamHandle, mirror: Mirror, filed: FiledFixes, rows: Fixes
+    stream: StreamHandle, cache: StreamCache, filed: FiledFixes, rows: Fixes
 ) -> Fixes:
     """Give each row's next fix among those in Redis, if it has one."""
     if not len(rows.times):
         return Fixes.none()
     nearest = _Nearest(rows.objects, rows.times, backwards=False)
-    await _search_log(nearest, stream, mirror)
-    blocks = await filed.blocks(mirror.state.horizon, END)
+    await _search_log(nearest, stream, cache)
+    blocks = await filed.blocks(cache.state.horizon, END)
     await _search_blocks(nearest, filed, [block for block in blocks if not is_archived(block)])
     return nearest.existing()
 
@@ -80,8 +80,8 @@ async def find_next_in_archive(records: Records, rows: Fixes) -> Fixes:
     return nearest.existing()
 
 
-async def _search_log(nearest: _Nearest, stream: StreamHandle, mirror: Mirror) -> None:
-    extents = sorted(mirror.log.within(BEGINNING, END).items(), reverse=nearest.backwards)
+async def _search_log(nearest: _Nearest, stream: StreamHandle, cache: StreamCache) -> None:
+    extents = sorted(cache.log.within(BEGINNING, END).items(), reverse=nearest.backwards)
     for first in range(0, len(extents), _ENTRIES_AT_ONCE):
         some = extents[first : first + _ENTRIES_AT_ONCE]
         positions = [at for at, each in some if len(nearest.hoping(each.oldest, each.newest))]

@@ -83,7 +83,7 @@ class SetAside:
 
 
 class Pending:
-    """Whoever calls it holds the mirror. What it gives can be used after that."""
+    """Whoever calls it holds the cache. What it gives can be used after that."""
 
     def __init__(self) -> None:
         self.needed_since = NO_TIME

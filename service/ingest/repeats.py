@@ -13,31 +13,31 @@ from ..model.batch import Batch, take_ids
 from ..store.fixes import Block, FixKeys
 from ..store.kept import FiledFixes, is_archived
 from ..store.records import Records
+from .cache import StreamCache
 from .log_index import cover_any
-from .mirror import Mirror
 from .stream import StreamHandle
 
 _FIXES_CACHED = 1_000_000
 
 
 async def find_repeats(
-    stream: StreamHandle, mirror: Mirror, filed: FiledFixes, batches: Sequence[Batch], due: int
+    stream: StreamHandle, cache: StreamCache, filed: FiledFixes, batches: Sequence[Batch], due: int
 ) -> Fixes:
     """Give the objects and times of the rows up to `due` that Redis has already, in track order."""
-    late = await asyncio.to_thread(_late_rows, mirror, batches, due)
-    is_latest = _is_latest(mirror, late)
+    late = await asyncio.to_thread(_late_rows, cache, batches, due)
+    is_latest = _is_latest(cache, late)
     others = late.take(~is_latest)
     if not len(others.times):
         return late
-    found = await _search(others, _fixes_around(stream, mirror, filed, np.sort(others.times)))
+    found = await _search(others, _fixes_around(stream, cache, filed, np.sort(others.times)))
     return join_fixes([late.take(is_latest), found])
 
 
-def may_be_archived(mirror: Mirror, records: Records, batch: Batch) -> Fixes:
+def may_be_archived(cache: StreamCache, records: Records, batch: Batch) -> Fixes:
     """Give the rows of which only the archive can tell whether they are repeats."""
     assert records.state.shelf.until is not None
-    late = _late_rows(mirror, [batch], records.state.shelf.until - 1)
-    return late.take(~_is_latest(mirror, late))
+    late = _late_rows(cache, [batch], records.state.shelf.until - 1)
+    return late.take(~_is_latest(cache, late))
 
 
 async def find_archived_repeats(records: Records, late: Fixes) -> Fixes:
@@ -50,10 +50,10 @@ async def find_archived_repeats(records: Records, late: Fixes) -> Fixes:
     return await _search(late, ([fixes for _, fixes in page] async for page in pages))
 
 
-def _is_latest(mirror: Mirror, late: Fixes) -> Flags:
+def _is_latest(cache: StreamCache, late: Fixes) -> Flags:
     """A polled feed repeats a silent vehicle's last fix again and again, which needs no search."""
-    is_latest: Flags = late.times == mirror.watch.latest_times(late.objects)
-    return is_latest & (late.times >= mirror.expired_before)
+    is_latest: Flags = late.times == cache.watch.latest_times(late.objects)
+    return is_latest & (late.times >= cache.expired_before)
 
 
 async def _search(late: Fixes, pages: AsyncIterator[list[Fixes]]) -> Fixes:
@@ -77,12 +77,12 @@ def _covering(blocks: Sequence[Block], times: Ints) -> list[Block]:
     return list(compress(blocks, cover_any(((b.oldest, b.newest) for b in blocks), times)))
 
 
-def _late_rows(mirror: Mirror, batches: Sequence[Batch], due: int) -> Fixes:
+def _late_rows(cache: StreamCache, batches: Sequence[Batch], due: int) -> Fixes:
     """Of known objects, within the retention."""
     parts = []
     for batch in batches:
-        rows = np.flatnonzero((batch.times <= due) & (batch.times >= mirror.state.horizon))
-        codes = mirror.names.codes_of(take_ids(batch.ids, rows))
+        rows = np.flatnonzero((batch.times <= due) & (batch.times >= cache.state.horizon))
+        codes = cache.names.codes_of(take_ids(batch.ids, rows))
         order = np.lexsort((batch.times[rows], codes))
         order = order[codes[order] >= 0]
         parts.append(Fixes(codes[order], batch.times[rows[order]], np.empty((len(order), 0))))
@@ -90,32 +90,34 @@ def _late_rows(mirror: Mirror, batches: Sequence[Batch], due: int) -> Fixes:
 
 
 async def _fixes_around(
-    stream: StreamHandle, mirror: Mirror, filed: FiledFixes, times: Ints
+    stream: StreamHandle, cache: StreamCache, filed: FiledFixes, times: Ints
 ) -> AsyncIterator[list[Fixes]]:
     """Yield the entries and blocks in Redis that reach across any of the ascending `times`.
 
     Late senders come back to the same ones, so the latest that were read are remembered.
     """
     oldest, newest = int(times[0]), int(times[-1])
-    extents = mirror.log.within(oldest, newest)
+    extents = cache.log.within(oldest, newest)
     positions = list(compress(extents, cover_any((e[:2] for e in extents.values()), times)))
-    cache = mirror.recent_keys
-    yield [cache[at] for at in positions if at in cache]
-    entries = await stream.kept.log_entries(at for at in positions if at not in cache)
+    remembered = cache.recent_keys
+    yield [remembered[at] for at in positions if at in remembered]
+    entries = await stream.kept.log_entries(at for at in positions if at not in remembered)
     read = {at: FixKeys(entry.codes, entry.times).unpack() for at, entry in entries.items()}
-    _remember(cache, read)
+    _remember(remembered, read)
     yield list(read.values())
 
     blocks = _covering([b for b in await filed.blocks(oldest, newest) if not is_archived(b)], times)
-    yield [cache[block.name] for block in blocks if block.name in cache]
-    async for page in filed.read([b for b in blocks if b.name not in cache], points=False):
-        _remember(cache, {block.name: fixes for block, fixes in page})
+    yield [remembered[block.name] for block in blocks if block.name in remembered]
+    async for page in filed.read([b for b in blocks if b.name not in remembered], points=False):
+        _remember(remembered, {block.name: fixes for block, fixes in page})
         yield [fixes for _, fixes in page]
 
 
-def _remember(cache: dict[int | str, Fixes], parts: dict[int, Fixes] | dict[str, Fixes]) -> None:
-    cache.update(parts.items())
-    excess = sum(len(fixes.times) + 100 for fixes in cache.values()) - _FIXES_CACHED
-    for key in list(cache):
+def _remember(
+    remembered: dict[int | str, Fixes], parts: dict[int, Fixes] | dict[str, Fixes]
+) -> None:
+    remembered.update(parts.items())
+    excess = sum(len(fixes.times) + 100 for fixes in remembered.values()) - _FIXES_CACHED
+    for key in list(remembered):
         if excess > 0:
-            excess -= len(cache.pop(key).times) + 100
+            excess -= len(remembered.pop(key).times) + 100

@@ -12,17 +12,17 @@ from ..model.steps import find_jumps
 from ..store.chapters import CHAPTER_INTERVALS
 from ..store.layout import Cause, Work
 from ..store.state import StreamState
-from .mirror import Mirror
+from .cache import StreamCache
 
 _MOST_SPANS = 32
 
 
-def reaching_back(timely: Fixes, mirror: Mirror) -> Ints:
+def reaching_back(timely: Fixes, cache: StreamCache) -> Ints:
     """The times of those that may have been joined to a fix in a closed interval.
 
     That takes a fix beyond the lateness, or one after a flush.
     """
-    state = mirror.state
+    state = cache.state
     if state.intake.due is None:
         return timely.times[:0]
     due = state.intake.due * state.timing.length
@@ -30,10 +30,10 @@ def reaching_back(timely: Fixes, mirror: Mirror) -> Ints:
     rows = np.flatnonzero(is_first & (timely.times < due + state.timing.gap))
     codes, times = timely.objects[rows], timely.times[rows]
     # A fix in between shields the closed intervals, unless it is a jump.
-    latest = mirror.watch.latest_times(codes)
+    latest = cache.watch.latest_times(codes)
     is_shielded = (latest >= due) & (latest < times)
     if state.settings.max_speed and is_shielded.any():
-        known = mirror.pending.of_objects(codes)
+        known = cache.pending.of_objects(codes)
         is_shielded &= ~np.isin(codes, known.objects[find_jumps(known, state.settings)])
     return times[~is_shielded]
 

@@ -1,4 +1,4 @@
-"""One stream as one process sees it: fresh state for readers, and the mirror for writers."""
+"""One stream as one process sees it: fresh state for readers, and the cache for writers."""
 
 import asyncio
 import random
@@ -16,7 +16,7 @@ from ..store.records import Records
 from ..store.state import StreamState
 from ..store.store import Store
 from ..tasks import start_shared, until_not_overtaken
-from .mirror import Mirror, catch_up
+from .cache import StreamCache, catch_up
 from .stalls import Stalls
 
 _TRIES = 100
@@ -29,7 +29,7 @@ def is_huge(state: StreamState) -> bool:
 
 
 class StreamHandle:
-    """Reads a stream's state, and guards this process's mirror of it."""
+    """Reads a stream's state, and guards this process's cache of it."""
 
     def __init__(
         self, name: str, store: Store, stalls: Stalls, on_progress: Callable[[StreamState], None]
@@ -41,9 +41,9 @@ class StreamHandle:
         self.latest: StreamState | None = None
         """The state as this process last read or wrote it."""
         self.last_used = time.monotonic()
-        self._mirror: Mirror | None = None
+        self._cache: StreamCache | None = None
         self._contents = "", Contents()
-        self._mirroring, self._reading = asyncio.Lock(), asyncio.Lock()
+        self._cache_lock, self._reading = asyncio.Lock(), asyncio.Lock()
         self._heavy_work = asyncio.Lock()
         self._next_read: asyncio.Task[StreamState] | None = None
 
@@ -75,38 +75,38 @@ class StreamHandle:
         """The results as of `state` or later, with the names of all objects in them."""
         while True:
             records = await self.records(state or await self.state())
-            wanted, mirror = records.state, self._mirror
-            if mirror is None or _naming(mirror.state) != _naming(wanted):
-                async with self.mirror(fresh=True, with_log=False) as mirror:
+            wanted, cache = records.state, self._cache
+            if cache is None or _naming(cache.state) != _naming(wanted):
+                async with self.cache(fresh=True, with_log=False) as cache:
                     pass
             # Names that were added since do no harm, but codes that were freed do.
-            if _naming(mirror.state)[:2] == _naming(wanted)[:2]:
-                return records, mirror.names
+            if _naming(cache.state)[:2] == _naming(wanted)[:2]:
+                return records, cache.names
             state = None
 
     @asynccontextmanager
-    async def mirror(self, *, fresh: bool, with_log: bool = True) -> AsyncIterator[Mirror]:
-        """The mirror, for the caller alone. Unless `fresh` it may lag, which a commit shows."""
-        async with self._mirroring:
-            mirror = self._mirror
+    async def cache(self, *, fresh: bool, with_log: bool = True) -> AsyncIterator[StreamCache]:
+        """The cache, for the caller alone. Unless `fresh` it may lag, which a commit shows."""
+        async with self._cache_lock:
+            cache = self._cache
             if (
                 fresh
-                or mirror is None
+                or cache is None
                 or self.latest is None
-                or self.latest.intake_token != mirror.state.intake_token
-                or not mirror.has_log
+                or self.latest.intake_token != cache.state.intake_token
+                or not cache.has_log
             ):
-                mirror = await self._catch_up(with_log=with_log)
-            yield mirror
-            self.latest = mirror.state
+                cache = await self._catch_up(with_log=with_log)
+            yield cache
+            self.latest = cache.state
 
-    async def _catch_up(self, *, with_log: bool) -> Mirror:
-        async def attempt() -> Mirror:
+    async def _catch_up(self, *, with_log: bool) -> StreamCache:
+        async def attempt() -> StreamCache:
             state = await self.state()
             # A half-updated one must not be read, nor survive an error.
-            mirror, self._mirror = self._mirror, None
-            self._mirror = await catch_up(self.store, mirror, state, with_log=with_log)
-            return self._mirror
+            cache, self._cache = self._cache, None
+            self._cache = await catch_up(self.store, cache, state, with_log=with_log)
+            return self._cache
 
         return await until_not_overtaken(attempt)
 
@@ -128,14 +128,14 @@ class StreamHandle:
         if _naming(await self.state())[:2] != _naming(state)[:2]:
             raise OvertakenError("Ids were erased or forgotten while their fixes were being read.")
 
-    def discard_mirror(self) -> None:
-        self._mirror = None
+    def discard_cache(self) -> None:
+        self._cache = None
 
-    async def change(self, plan: Callable[[Mirror], Awaitable[Commit | None]]) -> StreamState:
+    async def change(self, plan: Callable[[StreamCache], Awaitable[Commit | None]]) -> StreamState:
         """Commit a plan that ingest must not come between. Gives the state that it rested on."""
         for attempt in range(_TRIES):
-            async with self.mirror(fresh=True) as mirror:
-                state, commit = mirror.state, await plan(mirror)
+            async with self.cache(fresh=True) as cache:
+                state, commit = cache.state, await plan(cache)
                 if commit is None or await self.store.commit(commit):
                     break
             await asyncio.sleep(random.uniform(0, 0.001 * attempt))

@@ -25,8 +25,8 @@ from .appending import Submission
 from .archiving.strays import clear_unlisted
 from .attributes import editing
 from .revising import asking
+from .scheduler import Scheduler
 from .upkeep.erasing import erase_stranger
-from .watchman import Watchman
 from .workers import Workers
 
 
@@ -49,7 +49,9 @@ class Streams:
         self.observer = Observer()
         self._workers = Workers(store, limits, lambda state: self.observer.on_progress(state))
         self.worker, self.stalls = self._workers.get, self._workers.stalls
-        self.watchman = Watchman(store, self._workers, lambda state: self.observer.on_survey(state))
+        self.scheduler = Scheduler(
+            store, self._workers, lambda state: self.observer.on_survey(state)
+        )
 
     async def put(self, name: str, request: SettingsRequest) -> bool:
         """Create a stream, or change those settings that leave stored results as they are."""
@@ -85,11 +87,11 @@ class Streams:
     async def delete(self, name: str) -> None:
         """Also one that cannot be read, unless that is because its format is newer."""
         with suppress(MigratingError, DataLostError, DamagedStateError, RefusedError):
-            await self.watchman.deleter.note(await self.store.state(name, damaged_too=True))
+            await self.scheduler.deleter.note(await self.store.state(name, damaged_too=True))
         await self.store.delete(name)
         self._workers.forget(name)
-        self.watchman.forget(name)
-        await self.watchman.deleter.run(name)
+        self.scheduler.forget(name)
+        await self.scheduler.deleter.run(name)
 
     async def submit(self, name: str, submission: Submission) -> bytes:
         """Returns the JSON of a `BatchResult`; with a flush, once its intervals can be read."""
@@ -104,7 +106,7 @@ class Streams:
         if submission.flush:
             state = await worker.closer.catch_up()
             if state.settings.late == "revise" and (number := _with_late_fixes(state)):
-                await worker.caretaker.wait_for(number, state.incarnation)
+                await worker.maintenance.wait_for(number, state.incarnation)
         return answer
 
     async def revise(self, name: str, request: ReviseRequest, *, wait: bool) -> int:
@@ -112,16 +114,16 @@ class Streams:
         worker = self.worker(name)
         work = partial(asking.revising, request.start, request.settings or {}, self.limits)
         number, incarnation = await asking.ask(worker.stream, work)
-        worker.caretaker.start()
+        worker.maintenance.start()
         if wait:
-            await worker.caretaker.wait_for(number, incarnation)
+            await worker.maintenance.wait_for(number, incarnation)
         return number
 
     async def pin(self, name: str, id_: str, request: AttributesRequest) -> None:
         """Set an object's attributes for all times."""
         worker = self.worker(name)
         await editing.pin(worker.stream, id_, request.attributes, self.limits)
-        worker.caretaker.tidy_up()
+        worker.maintenance.tidy_up()
 
     async def erase(self, name: str, id_: str) -> None:
         """Return once nothing stored mentions the object. Raise if a stray file still may."""
@@ -131,8 +133,8 @@ class Streams:
         except NotFoundError as error:
             unknown = None if await erase_stranger(worker.stream, id_) else error
         else:
-            await worker.caretaker.wait_for(*asked)
-        await self.watchman.deleter.run(name)
+            await worker.maintenance.wait_for(*asked)
+        await self.scheduler.deleter.run(name)
         await clear_unlisted(worker.stream, id_)
         if unknown:
             raise unknown
@@ -140,7 +142,7 @@ class Streams:
     async def drain(self, seconds: float) -> None:
         """Let work in hand finish. What does not is picked up from the log later."""
         await self._workers.finish(seconds)
-        await cancel_all([*self._workers.tasks(), *self.watchman.tasks()])
+        await cancel_all([*self._workers.tasks(), *self.scheduler.tasks()])
 
 
 def _with_late_fixes(state: StreamState) -> int | None:

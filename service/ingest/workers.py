@@ -14,7 +14,7 @@ from .appender import Appender
 from .closing.closer import Closer
 from .stalls import Stalls
 from .stream import StreamHandle
-from .upkeep.caretaker import Caretaker
+from .upkeep.maintenance import Maintenance
 
 _UNUSED_SECONDS = 300
 _UNKNOWN_SECONDS = 5  # For a name that may be no stream's.
@@ -26,7 +26,7 @@ class Worker(NamedTuple):
     stream: StreamHandle
     appender: Appender
     closer: Closer
-    caretaker: Caretaker
+    maintenance: Maintenance
 
     def is_busy(self) -> bool:
         """With fixes or intervals. Upkeep goes on beside those."""
@@ -35,7 +35,7 @@ class Worker(NamedTuple):
     def is_unused(self) -> bool:
         most = _UNUSED_SECONDS if self.stream.latest else _UNKNOWN_SECONDS
         is_old = time.monotonic() - self.stream.last_used > most
-        return is_old and not self.is_busy() and not is_running(self.caretaker.task)
+        return is_old and not self.is_busy() and not is_running(self.maintenance.task)
 
 
 class Workers:
@@ -56,9 +56,9 @@ class Workers:
     def get(self, name: str) -> Worker:
         if (worker := self._workers.get(name)) is None:
             stream = StreamHandle(name, self._store, self.stalls, self._on_progress)
-            caretaker = Caretaker(stream, self._limits, self._revising)
-            appender = Appender(stream, self._limits, caretaker.closer, caretaker.tidy_up)
-            worker = Worker(stream, appender, caretaker.closer, caretaker)
+            maintenance = Maintenance(stream, self._limits, self._revising)
+            appender = Appender(stream, self._limits, maintenance.closer, maintenance.tidy_up)
+            worker = Worker(stream, appender, maintenance.closer, maintenance)
             self._workers[name] = worker
         worker.stream.last_used = time.monotonic()
         self._used.add(name)
@@ -89,4 +89,6 @@ class Workers:
                     await asyncio.sleep(0.02)
 
     def tasks(self) -> list[asyncio.Task[None] | None]:
-        return [part.task for each in self for part in (each.appender, each.closer, each.caretaker)]
+        return [
+            part.task for each in self for part in (each.appender, each.closer, each.maintenance)
+        ]

@@ -110,7 +110,7 @@ def chapter_keys(stream: str, chapter: str) -> tuple[str, str]:
     return key_of(stream, f"chapter:{chapter}"), key_of(stream, f"checkpoint:{chapter}")
 
 
-def courier_key(stream: str, hook: str) -> str:
+def sender_lease_key(stream: str, hook: str) -> str:
     """Held for a few seconds at a time by the process that delivers to a hook."""
     return key_of(stream, f"courier:{hook}")
 

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from api_schemas import SettingsRequest
-from service.ingest import watchman
+from service.ingest import scheduler
 from service.ingest.appending import Submission
 from service.ingest.streams import Streams
 from service.limits import Limits
@@ -31,7 +31,7 @@ class SteppedClock:
         start = time.time_ns()
         monkeypatch.setattr(time, "time_ns", lambda: start + round(self._skipped * 1e9))
         with_our_sleep = SimpleNamespace(**vars(asyncio) | {"sleep": self._sleep})
-        monkeypatch.setattr(watchman, "asyncio", with_our_sleep)
+        monkeypatch.setattr(scheduler, "asyncio", with_our_sleep)
 
     async def _sleep(self, seconds):
         is_over = asyncio.Event()
@@ -59,7 +59,7 @@ def valkey(tmp_path):
 @asynccontextmanager
 async def replica(valkey, *, is_watching=True):
     streams = Streams(Store(await Connection.open(valkey.url)), Limits())
-    loop = asyncio.create_task(streams.watchman.run()) if is_watching else None
+    loop = asyncio.create_task(streams.scheduler.run()) if is_watching else None
     try:
         yield streams
     finally:

@@ -7,8 +7,8 @@ from service.history.retained import History
 from service.history.timeline import history_page
 from service.ingest.appending import Submission
 from service.ingest.streams import Streams
-from service.ingest.upkeep import caretaker
-from service.ingest.upkeep.sweeping import sweep
+from service.ingest.upkeep import maintenance
+from service.ingest.upkeep.unused_ids import forget_unused_ids
 from service.limits import Limits
 from service.readers.values import to_batch
 from service.results.filters import EVERYTHING
@@ -29,7 +29,7 @@ async def sweep_while_the_other_closes(a, b):
     await a.submit("s", submission(drive({"old": [50] * 2})))
     await a.submit("s", submission(drive({"a": [0] * 43, "b": [1] * 43}, 600)))
     writer, sweeper = a.worker("s"), b.worker("s").stream
-    await writer.caretaker.task
+    await writer.maintenance.task
     read_blocks = sweeper.kept.blocks
 
     async def append_then_read_blocks(*times):
@@ -37,12 +37,12 @@ async def sweep_while_the_other_closes(a, b):
         await a.submit("s", submission(drive({"visitor": [500] * 2}, 1030), False))
         await a.submit("s", submission(drive({"a": [0] * 6, "b": [1] * 6}, 1030)))
         await a.submit("s", submission(drive({"a": [0] * 6, "b": [1] * 6}, 1090)))
-        await writer.caretaker.task
+        await writer.maintenance.task
         async for block in read_blocks(*times):
             yield block
 
     sweeper.kept.blocks = append_then_read_blocks
-    await sweep(sweeper)
+    await forget_unused_ids(sweeper)
     assert (await a.store.state("s")).intake.sweeps == 1
     await a.submit("s", submission(drive({f"new-{n}": [50 * n] for n in range(400)}, 1150), False))
     history = await History.of(writer.stream)
@@ -51,7 +51,7 @@ async def sweep_while_the_other_closes(a, b):
 
 
 def test_a_sweep_keeps_an_id_that_comes_and_goes_meanwhile(tmp_path, monkeypatch):
-    monkeypatch.setattr(caretaker, "sweep_is_due", lambda state: False)
+    monkeypatch.setattr(maintenance, "should_forget_ids", lambda state: False)
 
     async def run(url):
         replicas = [Streams(Store(await Connection.open(url)), Limits()) for _ in "ab"]

@@ -1,1 +1,1 @@
-"""Moving older history to the archive. Start at `archivist`."""
+"""Moving older history to the archive. Start at `archiver`."""

@@ -1,6 +1,6 @@
 """Looking up the kept fixes that bear on late rows, so that only their sender waits for files.
 
-An append holds the stream's mirror, and so may search only Redis. What a batch needs of the archive
+An append holds the stream's cache, and so may search only Redis. What a batch needs of the archive
 becomes an `Inquiry`. Its sender has that answered, and submits the batch again with the `Reply`.
 """
 
@@ -21,8 +21,8 @@ from ...store.kept import FiledFixes
 from ...store.records import Records
 from ..appending import KeptAlready
 from ..attributes.from_fixes import find_interruptions
+from ..cache import StreamCache
 from ..fix_search import find_next_in_archive, find_next_in_redis
-from ..mirror import Mirror
 from ..repeats import find_archived_repeats, find_repeats, may_be_archived
 from ..stream import StreamHandle
 
@@ -42,7 +42,7 @@ class _ImpatientRecords(Records):
 class Inquiry:
     """Which of the `late` rows are archived already, and which fixes follow the `interrupting`."""
 
-    mirror: Mirror
+    cache: StreamCache
     records: Records
     late: Fixes
     interrupting: Fixes
@@ -66,7 +66,7 @@ class Inquiry:
             return None
         except (ArchiveFileError, ArchiveUnavailableError, TimeoutError):
             # An archive that fails stops no ingest. A repeat is then accepted, and dropped later.
-            self.mirror.archive_failed_at = now()
+            self.cache.archive_failed_at = now()
             return Reply(None, _NOTHING)
         return Reply(self, KeptAlready(repeats, successors))
 
@@ -79,26 +79,29 @@ class Reply(NamedTuple):
 
 
 async def find_kept(
-    stream: StreamHandle, mirror: Mirror, batches: Sequence[Batch], replies: Sequence[Reply | None]
+    stream: StreamHandle,
+    cache: StreamCache,
+    batches: Sequence[Batch],
+    replies: Sequence[Reply | None],
 ) -> KeptAlready | dict[int, Inquiry]:
     """Give the kept fixes that bear on the batches, or else what some must first ask, by place."""
-    state = mirror.state
+    state = cache.state
     if state.intake.due is None:
         return _NOTHING
     due = state.intake.due * state.timing.length
     if not (late := {n: batch for n, batch in enumerate(batches) if (batch.times <= due).any()}):
         return _NOTHING
     records = await stream.records(state)
-    found = {n: await _consult(mirror, records, batch, replies[n]) for n, batch in late.items()}
+    found = {n: await _consult(cache, records, batch, replies[n]) for n, batch in late.items()}
     if inquiries := {place: each for place, each in found.items() if isinstance(each, Inquiry)}:
         return inquiries
 
     filed, batches = FiledFixes(records), list(late.values())
-    repeats = await find_repeats(stream, mirror, filed, batches, due)
+    repeats = await find_repeats(stream, cache, filed, batches, due)
     successors = Fixes.none()
     if any(batch.attributes for batch in batches):
-        interrupting = await asyncio.to_thread(find_interruptions, mirror, batches, due)
-        successors = await find_next_in_redis(stream, mirror, filed, interrupting)
+        interrupting = await asyncio.to_thread(find_interruptions, cache, batches, due)
+        successors = await find_next_in_redis(stream, cache, filed, interrupting)
     await filed.check()
     archived = [each for each in found.values() if isinstance(each, KeptAlready)]
     return KeptAlready(
@@ -112,7 +115,7 @@ def _in_track_order(fixes: Fixes) -> Fixes:
 
 
 async def _consult(
-    mirror: Mirror, records: Records, batch: Batch, reply: Reply | None
+    cache: StreamCache, records: Records, batch: Batch, reply: Reply | None
 ) -> KeptAlready | Inquiry | None:
     """Give what the archive holds for a batch if its `reply` still tells, or else what to ask.
 
@@ -125,12 +128,12 @@ async def _consult(
         return reply.kept
 
     def inquire() -> Inquiry:
-        late = may_be_archived(mirror, records, batch)
-        return Inquiry(mirror, records, late, find_interruptions(mirror, [batch], until - 1))
+        late = may_be_archived(cache, records, batch)
+        return Inquiry(cache, records, late, find_interruptions(cache, [batch], until - 1))
 
     inquiry = await asyncio.to_thread(inquire)
     if reply and reply.inquiry and reply.inquiry.equals(inquiry):
         return reply.kept
     is_empty = not (len(inquiry.late.times) or len(inquiry.interrupting.times))
-    is_resting = now() - mirror.archive_failed_at < _REST_AFTER_FAILURE
+    is_resting = now() - cache.archive_failed_at < _REST_AFTER_FAILURE
     return None if is_empty or is_resting else inquiry

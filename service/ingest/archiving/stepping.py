@@ -14,7 +14,7 @@ from ...store.server.leases import LEASE_SECONDS
 from ...store.state import StreamState
 from ..log_index import Extent
 from ..stream import StreamHandle
-from .archivist import Archivist, commit_shelf
+from .archiver import Archiver, commit_shelf
 
 _TURN_SECONDS = 2
 _REST_AFTER_FAILURE = 5 * SECOND
@@ -34,7 +34,7 @@ def may_need_archiving(state: StreamState, hot: int) -> bool:
 
 
 class ArchiveSteps:
-    """Runs the archivist for a stream's caretaker, whose lease it takes.
+    """Runs the archiver for a stream's maintenance, whose lease it takes.
 
     `file_log` moves the log's entries with a fix before the given time to blocks.
     """
@@ -42,14 +42,14 @@ class ArchiveSteps:
     def __init__(
         self,
         stream: StreamHandle,
-        archivist: Archivist,
+        archiver: Archiver,
         lease: Callable[[], AbstractAsyncContextManager[bool]],
         file_log: Callable[[int], Awaitable[None]],
     ) -> None:
-        self._stream, self._archivist = stream, archivist
+        self._stream, self._archiver = stream, archiver
         self._lease, self._file_log = lease, file_log
         self.unfiled: list[Extent] = []
-        """The log's entries that no open interval needs, as the caretaker last saw them."""
+        """The log's entries that no open interval needs, as the maintenance last saw them."""
         self.is_look_wanted = False
         """Whether to compare the files with their list, even if nothing else is due."""
         self._looked_at = 0
@@ -61,7 +61,7 @@ class ArchiveSteps:
         state, shelf = records.state, records.state.shelf
         if state.is_revising or now() < shelf.rest_until:
             return False
-        rewrite, mend_at = await self._archivist.plan(records, self.unfiled)
+        rewrite, mend_at = await self._archiver.plan(records, self.unfiled)
         # A stray file is no failure, so only this pause keeps it from being looked for constantly.
         is_troubled = shelf.error is not None and now() > self._looked_at + _REST_AFTER_FAILURE
         is_look_due = self.is_look_wanted or is_troubled or shelf.is_due(now())
@@ -69,7 +69,7 @@ class ArchiveSteps:
             return False
         try:
             async with asyncio.timeout(_TURN_SECONDS):
-                await self._archivist.turns.acquire()
+                await self._archiver.turns.acquire()
         except TimeoutError:
             return True  # Other streams are at it. A revision may have fallen due meanwhile.
         try:
@@ -82,20 +82,20 @@ class ArchiveSteps:
             await self._note_failure(error)
             return False
         finally:
-            self._archivist.turns.release()
+            self._archiver.turns.release()
         await asyncio.sleep(LEASE_SECONDS / 6)
         return True  # The holder of the lease may have died.
 
     async def _take(self) -> bool:
-        stream, archivist = self._stream, self._archivist
+        stream, archiver = self._stream, self._archiver
         await self._file_log(BEGINNING)
         records = await stream.records(await stream.state())
-        if rewrite := (await archivist.plan(records, self.unfiled)).rewrite:
+        if rewrite := (await archiver.plan(records, self.unfiled)).rewrite:
             await self._file_log(rewrite.until)
         records, names = await stream.view()
         if records.state.is_revising:
             return False
-        await archivist.take_step(records, names, self.unfiled)
+        await archiver.take_step(records, names, self.unfiled)
         self.is_look_wanted, self._looked_at = False, now()
         shelf = (await stream.state()).shelf
         if shelf.error and shelf.has_failed:

@@ -19,7 +19,7 @@ from ...store.commits import Commit
 from ...store.layout import Intake
 from ...store.state import StreamState
 from ..admission import check_objects, register_names
-from ..mirror import Mirror
+from ..cache import StreamCache
 from ..stream import StreamHandle
 
 _MOST_ENTRIES = 500
@@ -33,30 +33,30 @@ async def pin(
         raise InvalidInputError(f"An id may have {MAX_ID_LENGTH} characters.", "id")
     texts = {key: None if value is None else str(value) for key, value in given.items()}
 
-    async def plan(mirror: Mirror) -> Commit:
-        state, coding = mirror.state, mirror.names.propose([id_], mirror.state.intake.next_code)
+    async def plan(cache: StreamCache) -> Commit:
+        state, coding = cache.state, cache.names.propose([id_], cache.state.intake.next_code)
         check_objects(state, len(coding.new_names), limits)
         if coding.codes[0] in state.erasing:
             raise ConflictError(f"{id_!r} is being erased.")
         added = (key for key, text in texts.items() if text is not None)
-        if len({*mirror.names.attributes.keys, *USUAL_KEYS, *added}) > MOST_KEYS:
+        if len({*cache.names.attributes.keys, *USUAL_KEYS, *added}) > MOST_KEYS:
             raise InvalidInputError(f"A stream may have {MOST_KEYS} keys.", "attributes")
         row = Timeline(coding.codes, np.array([ALWAYS]), np.array([0]))
         changes = [KeyChanges(key, True, row, [text]) for key, text in texts.items()]
         commit = Commit.after(state, "intake")
-        intake = register_names(commit, state.intake, mirror.names, coding)
+        intake = register_names(commit, state.intake, cache.names, coding)
         commit.set_intake(commit.add_attributes(intake, changes))
         return commit
 
     await stream.change(plan)
 
 
-def rewrite_attributes(commit: Commit, mirror: Mirror, is_kept: Flags) -> Intake:
+def rewrite_attributes(commit: Commit, cache: StreamCache, is_kept: Flags) -> Intake:
     """As one entry, with only these codes and the retained values. The caller commits it."""
-    state = mirror.state
+    state = cache.state
     if not state.intake.attribute_entries[1]:
         return state.intake
-    changes = mirror.names.attributes.as_changes(is_kept, state.horizon)
+    changes = cache.names.attributes.as_changes(is_kept, state.horizon)
     keys = {each.key for each in changes}
     repeated = tuple(key for key in state.intake.repeated_attributes if key in keys)
     intake = replace(state.intake, repeated_attributes=repeated)
@@ -70,10 +70,10 @@ def has_many_entries(state: StreamState) -> bool:
 
 
 async def join_entries(stream: StreamHandle) -> None:
-    async def plan(mirror: Mirror) -> Commit:
-        commit = Commit.after(mirror.state, "intake").also_when_full()
-        kept = mirror.names.taken()
-        commit.set_intake(await asyncio.to_thread(rewrite_attributes, commit, mirror, kept))
+    async def plan(cache: StreamCache) -> Commit:
+        commit = Commit.after(cache.state, "intake").also_when_full()
+        kept = cache.names.taken()
+        commit.set_intake(await asyncio.to_thread(rewrite_attributes, commit, cache, kept))
         return commit
 
     await stream.change(plan)

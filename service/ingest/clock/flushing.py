@@ -8,7 +8,7 @@ from ...model.times import NO_TIME
 from ...model.timing import Timing
 from ...store.layout import Clock
 from .moving import reporting
-from .roster import TRUSTED, WRONG, Reported, near
+from .object_clocks import TRUSTED, WRONG, Reported, near
 from .voting import DAY, Votes, find_bulk
 
 
@@ -35,7 +35,7 @@ def flush_reach(clock: Clock, each: Reported, timing: Timing, now: int) -> Flush
     if fleet is None:
         fleet = int(each.latest[each.latest != NO_TIME].min())
     if each.is_in_disorder():
-        each = each._replace(standing=np.full_like(each.standing, TRUSTED))
+        each = each._replace(standing=np.full_like(each.trust, TRUSTED))
     fleet = max([fleet, *_agreed_times(clock, each, timing)])
     time = min(_chain(fleet, _trusted_runs(each), timing), now)
 
@@ -48,18 +48,18 @@ def flush_reach(clock: Clock, each: Reported, timing: Timing, now: int) -> Flush
 
 def _agreed_times(clock: Clock, each: Reported, timing: Timing) -> list[int]:
     """Of two that nothing speaks against, and of the bulk in whatever order its fixes came."""
-    rows = each.is_confirmed & (each.standing == TRUSTED)
+    rows = each.is_confirmed & (each.trust == TRUSTED)
     pair = Votes(each.since[rows], each.latest[rows]).reached_by(2, timing)
     ends = np.maximum(each.latest, each.former)
     ends = np.where(each.leap <= ends + DAY, np.maximum(ends, each.leap), ends)
-    ends = ends[reporting(each, clock, timing) & (each.standing != WRONG)]
+    ends = ends[reporting(each, clock, timing) & (each.trust != WRONG)]
     bulk = find_bulk(Votes(ends, ends), clock.vouched, timing)
     return [time for time in (pair, bulk and bulk.time) if time is not None]
 
 
 def _trusted_runs(each: Reported) -> Votes:
     """Doubt is about an object's furthest fixes, so a run before those still counts."""
-    is_trusted = each.standing == TRUSTED
+    is_trusted = each.trust == TRUSTED
     beyond = np.maximum(each.leap, each.former)
     runs = is_trusted | (beyond > each.latest)
     since = np.append(each.since[runs], beyond[is_trusted])

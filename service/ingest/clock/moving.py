@@ -14,14 +14,14 @@ from ...model.checks import FUTURE_TOLERANCE
 from ...model.times import NO_TIME, SECOND
 from ...model.timing import Timing
 from ...store.layout import Clock, Intake
-from .roster import WRONG, Reported, Roster, near
+from .object_clocks import WRONG, ObjectClocks, Reported, near
 from .voting import DAY, Bulk, Votes, find_bulk, trailing
 
 _LIVE = 3600 * SECOND
 _LONGEST_WAIT = 900 * SECOND
 _IN_REPLAY = 2 * SECOND  # A slow sender that is silent for longer has finished.
 _PROOF = 300 * SECOND
-_FIXES_PER_COUNT = 1 / 256  # Of the roster's size, so that single fixes stay cheap in a large one.
+_FIXES_PER_COUNT = 1 / 256  # Of the fleet's size, so that single fixes stay cheap in a large one.
 _LONGEST_BETWEEN_COUNTS = SECOND // 10
 _CHEAP_TO_COUNT = 4096
 
@@ -38,10 +38,10 @@ def wake(clock: Clock, pause: int, timing: Timing) -> Clock:
     return replace(clock, awake=clock.awake + min(pause, _patience(timing) // 4), haste=haste)
 
 
-def is_worth_counting(roster: Roster, now: int) -> bool:
-    size = len(roster.reported.latest)
-    is_stale = now - roster.counted_at > _LONGEST_BETWEEN_COUNTS
-    return size <= _CHEAP_TO_COUNT or is_stale or roster.uncounted >= _FIXES_PER_COUNT * size
+def is_worth_counting(clocks: ObjectClocks, now: int) -> bool:
+    size = len(clocks.reported.latest)
+    is_stale = now - clocks.counted_at > _LONGEST_BETWEEN_COUNTS
+    return size <= _CHEAP_TO_COUNT or is_stale or clocks.uncounted >= _FIXES_PER_COUNT * size
 
 
 def reporting(each: Reported, clock: Clock, timing: Timing) -> Flags:
@@ -49,10 +49,10 @@ def reporting(each: Reported, clock: Clock, timing: Timing) -> Flags:
     return each.heard >= clock.awake - _patience(timing)
 
 
-def advance(clock: Clock, roster: Roster, timing: Timing, now: int) -> Clock:
-    """The clock by what the roster has heard. A few passes over the roster."""
-    roster.uncounted, roster.counted_at = 0, now
-    each = roster.reported
+def advance(clock: Clock, clocks: ObjectClocks, timing: Timing, now: int) -> Clock:
+    """Read the stream clock from the object clocks, in a few passes over them."""
+    clocks.uncounted, clocks.counted_at = 0, now
+    each = clocks.reported
     is_heard = reporting(each, clock, timing)
     if not is_heard.any():
         return clock
@@ -61,7 +61,7 @@ def advance(clock: Clock, roster: Roster, timing: Timing, now: int) -> Clock:
     usual = stands
     if usual is None:
         usual = int(np.quantile(each.latest[is_heard], 0.5, method="lower"))
-    may_leap = each.is_confirmed & ((each.standing != WRONG) | (each.latest > now - _LIVE))
+    may_leap = each.is_confirmed & ((each.trust != WRONG) | (each.latest > now - _LIVE))
     voters = is_heard & (may_leap | (each.latest <= usual + near(timing)))
     votes = Votes(each.since[voters], each.latest[voters])
     if (bulk := find_bulk(votes, stands, timing)) is None:

@@ -1,4 +1,4 @@
-"""Bringing a roster up to date from the log, with the doubts that the fixes raised on arrival.
+"""Rebuilding the object clocks from the log, with the doubts that the fixes raised on arrival.
 
 The log does not say where the clock stood when an entry came, and its older entries are filed. So
 the start of a fast clock's run, which first gave it away, may be gone or look plausible by now.
@@ -13,14 +13,16 @@ from stc_engine.kernels import Ints
 
 from ...model.timing import Timing
 from ...store.layout import BEGINNING, END, Intake
-from .roster import DOUBTED, TRUSTED, Roster, near
+from .object_clocks import DOUBTED, TRUSTED, ObjectClocks, near
 
 
-class RosterReplay:
-    """Takes a roster from the intake that it has `known` to the `current` one."""
+class ClockReplay:
+    """Takes the object clocks from the intake that it has `known` to the `current` one."""
 
-    def __init__(self, roster: Roster, known: Intake, current: Intake, timing: Timing) -> None:
-        self._roster, self._clock, self._timing = roster, current.clock, timing
+    def __init__(
+        self, clocks: ObjectClocks, known: Intake, current: Intake, timing: Timing
+    ) -> None:
+        self._clocks, self._clock, self._timing = clocks, current.clock, timing
         before, now = known.clock.vouched, current.clock.vouched
         self._reached = None if now == before else now
         self._far = END if self._reached is None else self._reached + near(timing)
@@ -42,8 +44,8 @@ class RosterReplay:
         if is_late:
             return
         # Where the fleet stood back then is not known, so nobody counts as slow.
-        self._roster.hear(fixes, replace(self._clock, awake=awake, front=None), self._timing)
-        self._roster.keep()
+        self._clocks.hear(fixes, replace(self._clock, awake=awake, front=None), self._timing)
+        self._clocks.keep()
         self._awake = awake
         self._append.append(fixes)
 
@@ -51,8 +53,8 @@ class RosterReplay:
         """Settle the doubts by the clock's own rule, which trusts an early upload again."""
         self._end_append()
         if self._reached is not None:
-            newly = self._roster.doubt(self._reached, self._timing)
-            self._roster.reported.standing[np.intersect1d(newly, self._ahead)] = TRUSTED
+            newly = self._clocks.doubt(self._reached, self._timing)
+            self._clocks.reported.trust[np.intersect1d(newly, self._ahead)] = TRUSTED
 
     def _end_append(self) -> None:
         append, self._append = self._append, []
@@ -63,8 +65,8 @@ class RosterReplay:
             self._doubt_those_ahead()
 
     def _doubt_those_ahead(self) -> None:
-        """Doubt all but those whose run this roster has seen begin near the fleet."""
-        each, codes = self._roster.reported, self._ahead
-        is_doubtful = (each.standing[codes] == TRUSTED) & (each.since[codes] > self._known_far)
-        each.standing[codes[is_doubtful]] = DOUBTED
+        """Doubt all but those whose run this process has seen begin near the fleet."""
+        each, codes = self._clocks.reported, self._ahead
+        is_doubtful = (each.trust[codes] == TRUSTED) & (each.since[codes] > self._known_far)
+        each.trust[codes[is_doubtful]] = DOUBTED
         self._ahead = codes[:0]

@@ -8,7 +8,7 @@ from stc_engine.kernels import Ints, nth_largest
 
 from ...model.times import SECOND
 from ...model.timing import Timing
-from .roster import near
+from .object_clocks import near
 
 DAY = 86400 * SECOND
 _MOST_ROUNDS = 32

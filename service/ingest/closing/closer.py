@@ -16,7 +16,7 @@ from ...process import release_memory
 from ...store.records import Records
 from ...store.state import StreamState
 from ...tasks import start_shared
-from ..mirror import Mirror
+from ..cache import StreamCache
 from ..pending import SetAside
 from ..stream import StreamHandle, is_huge
 from .head_start import HeadStart, Outlook
@@ -140,32 +140,32 @@ class Closer:
         except (NotFoundError, UnavailableError):
             raise
         except Exception:
-            self._stream.discard_mirror()
+            self._stream.discard_cache()
             raise
 
     async def _close_due(self) -> bool:
         async with self.lock:
-            async with self._stream.mirror(fresh=True) as mirror:
-                state = mirror.state
+            async with self._stream.cache(fresh=True) as cache:
+                state = cache.state
                 if not (is_behind(state) or is_trim_due(state)):
                     return False
-                pending = mirror.pending.set_aside()
-            await self._close(mirror, state, pending)
+                pending = cache.pending.set_aside()
+            await self._close(cache, state, pending)
         self._on_closed()
         return True
 
-    async def _close(self, mirror: Mirror, state: StreamState, pending: SetAside) -> None:
+    async def _close(self, cache: StreamCache, state: StreamState, pending: SetAside) -> None:
         closing = None
         while closing is None or closing.is_behind:
             async with self._stream.heavy_work(state):
                 began = time.perf_counter()
-                if not (closing := closing or await self._begin(mirror.names, state, pending)):
+                if not (closing := closing or await self._begin(cache.names, state, pending)):
                     return
-                if not (token := await self._commit_step(closing, mirror, began)):
+                if not (token := await self._commit_step(closing, cache, began)):
                     return
                 if not closing.is_behind:
                     await asyncio.to_thread(closing.forget_used_fixes, pending)
-                    await self._finish(closing, mirror, state, token)
+                    await self._finish(closing, cache, state, token)
 
     async def _begin(self, names: Names, state: StreamState, pending: SetAside) -> Closing | None:
         """None if another process has closed intervals since `state`."""
@@ -184,12 +184,12 @@ class Closer:
             closing.trims_closely = (await self._store.memory(state.name)).is_short
         return closing
 
-    async def _commit_step(self, closing: Closing, mirror: Mirror, began: float) -> str | None:
+    async def _commit_step(self, closing: Closing, cache: StreamCache, began: float) -> str | None:
         """Gives its token; None if another process came first."""
-        if is_huge(mirror.state):  # The step's large arrays cannot use the holes left so far.
+        if is_huge(cache.state):  # The step's large arrays cannot use the holes left so far.
             await asyncio.to_thread(release_memory)
         step = await asyncio.to_thread(closing.next_step)
-        store = partial(self._store.commit, builds_on=mirror.state.intake_token)
+        store = partial(self._store.commit, builds_on=cache.state.intake_token)
         if step.goes_ahead:  # If it is refused, so is the commit that follows it.
             _, step = await asyncio.gather(store(step.commit), asyncio.to_thread(closing.next_step))
         if not await store(step.commit):
@@ -199,11 +199,11 @@ class Closer:
         return step.commit.token
 
     async def _finish(
-        self, closing: Closing, mirror: Mirror, state: StreamState, token: str | None
+        self, closing: Closing, cache: StreamCache, state: StreamState, token: str | None
     ) -> None:
         """Once its intervals are committed, the last of them with this `token`."""
-        mirror.closed_until = closing.standing().boundary
+        cache.closed_until = closing.standing().boundary
         if closing.is_checkpoint_due():
-            token = await self._commit_step(closing, mirror, time.perf_counter())
+            token = await self._commit_step(closing, cache, time.perf_counter())
         if token is not None:
             self.resume_from(closing.standing(), token, state.intake.sweeps, state.progress.revised)

@@ -12,19 +12,19 @@ from ...model.timing import Timing
 from ...store.commits import Commit
 from ...store.layout import END, Work
 from ...store.state import StreamState
+from ..cache import StreamCache
 from ..implied import check_timing
-from ..mirror import Mirror
 from ..staleness import join_work
 from ..stream import StreamHandle
 
 
-async def ask(stream: StreamHandle, work_for: Callable[[Mirror], Work]) -> tuple[int, str]:
+async def ask(stream: StreamHandle, work_for: Callable[[StreamCache], Work]) -> tuple[int, str]:
     """Gives the number of the revision that will do it, and the stream's incarnation."""
 
-    async def plan(mirror: Mirror) -> Commit:
-        state = mirror.state
+    async def plan(cache: StreamCache) -> Commit:
+        state = cache.state
         commit = Commit.after(state, "intake")
-        waiting = join_work(state.intake.waiting, work_for(mirror), state)
+        waiting = join_work(state.intake.waiting, work_for(cache), state)
         commit.set_intake(replace(state.intake, waiting=waiting))
         return commit
 
@@ -52,10 +52,10 @@ def settings_after(
 
 
 def revising(
-    start: str | float | None, settings: dict[str, Any], limits: Limits, mirror: Mirror
+    start: str | float | None, settings: dict[str, Any], limits: Limits, cache: StreamCache
 ) -> Work:
     """Work in what waits, derive all from `start` on again, and change these settings."""
-    state = mirror.state
+    state = cache.state
     before, after = settings_after(state, settings, limits)
     spans: tuple[tuple[int, int], ...] = ()
     if (since := state.read_time(start, "from")) is not None:
@@ -65,10 +65,10 @@ def revising(
     return Work(spans, cause="settings", settings=settings)
 
 
-def erasing(id_: str, mirror: Mirror) -> Work:
+def erasing(id_: str, cache: StreamCache) -> Work:
     """Derive the results again without this object, and then remove it."""
-    code, working = mirror.names.code_of(id_), mirror.state.intake.working
+    code, working = cache.names.code_of(id_), cache.state.intake.working
     if code is None:
-        raise NotFoundError(f"Stream {mirror.state.name!r} has no object {id_!r}.")
+        raise NotFoundError(f"Stream {cache.state.name!r} has no object {id_!r}.")
     # Its code is free once the revision at hand is done, and must not be erased again.
     return Work(cause="erasure", erased=() if working and code in working.erased else (code,))

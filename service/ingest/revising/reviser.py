@@ -11,9 +11,9 @@ from ...model.times import SECOND, now
 from ...store.commits import Commit
 from ...store.layout import Upkeep
 from ...store.state import StreamState
-from ..archiving.archivist import Archivist
+from ..archiving.archiver import Archiver
+from ..cache import StreamCache
 from ..closing.closer import Closer
-from ..mirror import Mirror
 from ..stream import StreamHandle
 from ..upkeep.erasing import finish_erasing
 from .revision import Revision
@@ -43,10 +43,10 @@ class Reviser:
     """Runs revisions for the holder of the stream's lease."""
 
     def __init__(
-        self, stream: StreamHandle, closer: Closer, archivist: Archivist | None, turns: asyncio.Lock
+        self, stream: StreamHandle, closer: Closer, archiver: Archiver | None, turns: asyncio.Lock
     ) -> None:
         self._stream, self._store, self._closer = stream, stream.store, closer
-        self._archivist, self._turns = archivist, turns
+        self._archiver, self._turns = archiver, turns
 
     async def run(self) -> None:
         state, token = await self._begin()
@@ -59,11 +59,11 @@ class Reviser:
             if state.progress.revised < state.intake.revisions:
                 await self._closer.catch_up()
                 async for reached in revision.steps():
-                    if self._archivist:
-                        await self._archivist.erase(work.erased, until=reached)
+                    if self._archiver:
+                        await self._archiver.erase(work.erased, until=reached)
                 await revision.run()
             if work.erased:
-                await finish_erasing(self._stream, self._archivist, revision.token)
+                await finish_erasing(self._stream, self._archiver, revision.token)
         except Exception as error:
             with suppress(ServiceError):
                 await self._store.free_drafts(state.name, revision.drafts if revision else [])
@@ -78,11 +78,11 @@ class Reviser:
         records, _ = await self._stream.view()
         work = replace(work, visits=await find_visits(records, np.array(work.erased, np.int64)))
 
-        async def plan(mirror: Mirror) -> Commit:
-            if mirror.state.upkeep_token != token:
+        async def plan(cache: StreamCache) -> Commit:
+            if cache.state.upkeep_token != token:
                 raise OvertakenError("Another process has taken the erasure over.")
-            commit = Commit.after(mirror.state, "intake").also_when_full()
-            commit.set_intake(replace(mirror.state.intake, working=work))
+            commit = Commit.after(cache.state, "intake").also_when_full()
+            commit.set_intake(replace(cache.state.intake, working=work))
             return commit
 
         await self._stream.change(plan)
@@ -92,8 +92,8 @@ class Reviser:
         """Take up the revision that was begun, or else the next. Gives its state and token."""
         begun: list[tuple[StreamState, str]] = []
 
-        async def plan(mirror: Mirror) -> Commit:
-            state, intake = mirror.state, mirror.state.intake
+        async def plan(cache: StreamCache) -> Commit:
+            state, intake = cache.state, cache.state.intake
             if intake.working is None and next_revision(state):
                 number = intake.revisions + 1
                 intake = replace(intake, working=intake.waiting, waiting=None, revisions=number)
@@ -114,8 +114,8 @@ class Reviser:
         detail = str(error) if isinstance(error, ServiceError) else "The service's log says why."
         rest = _REST_AFTER_FULL_STORE if is_full else _REST_AFTER_FAILURE
 
-        async def plan(mirror: Mirror) -> Commit | None:
-            state, work = mirror.state, mirror.state.intake.working
+        async def plan(cache: StreamCache) -> Commit | None:
+            state, work = cache.state, cache.state.intake.working
             is_taken_over = isinstance(error, OvertakenError) and state.upkeep_token != token
             if is_taken_over or work is None:
                 return None

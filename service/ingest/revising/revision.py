@@ -28,10 +28,10 @@ from ...store.packed import PackedEvents
 from ...store.records import Records
 from ...store.state import StreamState
 from ...store.writing import ChapterWriter
+from ..cache import StreamCache
 from ..closing.closer import Closer
 from ..closing.deriving import Deriver
 from ..fix_source import FixSource
-from ..mirror import Mirror
 from ..stream import StreamHandle
 from .corrections import clusters_visited, corrections
 from .ids import IdPool, Matcher
@@ -154,9 +154,9 @@ class Revision:
         visited = await clusters_visited(old, done, self._job)
         planned: list[Commit] = []
 
-        async def plan(mirror: Mirror) -> Commit:
-            self._check_turn(mirror.state)
-            latest = await self._stream.records(mirror.state)
+        async def plan(cache: StreamCache) -> Commit:
+            self._check_turn(cache.state)
+            latest = await self._stream.records(cache.state)
             planned.append(plan_step(self._job, done, visited, latest, keeps_old=not is_tight))
             self._may_be_in_use = True
             return planned[-1]
@@ -268,12 +268,12 @@ class Revision:
         draft = Draft(self._stretches, self._cluster_ids, self._convoy_ids, told)
         planned: list[Commit] = []
 
-        async def plan(mirror: Mirror) -> Commit | None:
+        async def plan(cache: StreamCache) -> Commit | None:
             planned.clear()
-            self._check_turn(mirror.state)
-            latest = await self._stream.records(mirror.state)
+            self._check_turn(cache.state)
+            latest = await self._stream.records(cache.state)
             if latest.state.progress.closed == old.state.progress.closed:
-                planned.append(plan_switch(job, draft, mirror.state, latest.contents, now()))
+                planned.append(plan_switch(job, draft, cache.state, latest.contents, now()))
             self._may_be_in_use = bool(planned)
             return planned[0] if planned else None
 

@@ -1,7 +1,7 @@
 """Moving a revision's new results to the archive as it goes, so that Redis need not hold months.
 
 An old volume that lies wholly within a stretch is written anew, with the same fixes. Results for
-any other stay in Redis, until the archivist mends that volume.
+any other stay in Redis, until the archiver mends that volume.
 """
 
 from ...model.names import Names

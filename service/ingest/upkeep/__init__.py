@@ -1,1 +1,1 @@
-"""What happens to a stream after closing, and beside it. Start at `caretaker`."""
+"""What happens to a stream after closing, and beside it. Start at `maintenance`."""

@@ -16,15 +16,15 @@ from ...errors import OvertakenError
 from ...store.commits import Commit
 from ...store.fixes import LogEntry
 from ...store.layout import BEGINNING, END, Answer, Intake
-from ..archiving.archivist import Archivist
-from ..mirror import Mirror
+from ..archiving.archiver import Archiver
+from ..cache import StreamCache
 from ..stream import StreamHandle
-from .sweeping import keep_names
+from .unused_ids import keep_names
 
 _TAKEN_OVER = "Another process has taken the erasure over."
 
 
-async def finish_erasing(stream: StreamHandle, archivist: Archivist | None, token: str) -> None:
+async def finish_erasing(stream: StreamHandle, archiver: Archiver | None, token: str) -> None:
     """`token` is that of this process's last commit of upkeep."""
     records, names = await stream.view()
     work = records.state.intake.working
@@ -34,8 +34,8 @@ async def finish_erasing(stream: StreamHandle, archivist: Archivist | None, toke
     await eraser.drop_replaced_results()
     for oldest, newest in work.visits or ():
         await eraser.scrub_blocks(oldest, newest)
-    if archivist:
-        await archivist.erase(codes.tolist())
+    if archiver:
+        await archiver.erase(codes.tolist())
     await eraser.scrub_feed()
     await eraser.scrub_answers()
     await eraser.copy_log((await stream.state()).intake.position)
@@ -86,9 +86,9 @@ class _Eraser:
         await self._save()
         self._copied = last
 
-    async def plan_last_step(self, mirror: Mirror) -> Commit:
+    async def plan_last_step(self, cache: StreamCache) -> Commit:
         """The end of the log, the rejected fixes, the warnings and the names."""
-        state = mirror.state
+        state = cache.state
         if state.upkeep_token != self._commit.expected["upkeep"]:
             raise OvertakenError(_TAKEN_OVER)
         # With progress, since closing adds jumps to the rejected fixes.
@@ -97,9 +97,9 @@ class _Eraser:
         async for entries in self._stream.kept.log(self._copied, state.intake.position):
             is_empty &= not await asyncio.to_thread(self._copy, commit, entries)
         commit.use_log_copy(is_empty=is_empty)
-        kept = mirror.names.taken()
+        kept = cache.names.taken()
         kept[self._codes] = False
-        intake = replace(await asyncio.to_thread(keep_names, commit, mirror, kept), working=None)
+        intake = replace(await asyncio.to_thread(keep_names, commit, cache, kept), working=None)
         commit.set_intake(await forget_mentions(commit, self._stream, intake, self._ids))
         return commit
 
@@ -131,9 +131,9 @@ async def erase_stranger(stream: StreamHandle, id_: str) -> bool:
     ]:
         return False
 
-    async def plan(mirror: Mirror) -> Commit:
-        commit = Commit.after(mirror.state, "intake", "progress")
-        commit.set_intake(await forget_mentions(commit, stream, mirror.state.intake, [id_]))
+    async def plan(cache: StreamCache) -> Commit:
+        commit = Commit.after(cache.state, "intake", "progress")
+        commit.set_intake(await forget_mentions(commit, stream, cache.state.intake, [id_]))
         async for key, answers in stream.store.all_answers(stream.name):
             _scrub_answers(commit, key, answers, [id_])
         return commit

@@ -8,8 +8,8 @@ from ...store.commits import Commit
 from ...store.fixes import LogEntry, cut_into_blocks
 from ...store.layout import BEGINNING
 from ...store.state import StreamState
+from ..cache import StreamCache
 from ..log_index import Extent
-from ..mirror import Mirror
 from ..stream import StreamHandle
 
 _ENOUGH_ENTRIES, _ENOUGH_FIXES = 256, 20_000
@@ -17,14 +17,14 @@ _MOST_FIXES = 250_000
 _MOST_DROPPED = 1000
 
 
-def entries_to_file(mirror: Mirror, wanted_before: int) -> list[int]:
+def entries_to_file(cache: StreamCache, wanted_before: int) -> list[int]:
     """The positions of some that no open interval needs, if they are worth a block.
 
     They always are if they have a fix before the time `wanted_before`.
     """
-    done = mirror.log.before(mirror.state.needed_since)
+    done = cache.log.before(cache.state.needed_since)
     is_wanted = any(extent.oldest < wanted_before for extent in done.values())
-    if not (is_wanted or _are_enough(list(done.values()), mirror.state)):
+    if not (is_wanted or _are_enough(list(done.values()), cache.state)):
         return []
     positions, fixes = [], 0
     for position, extent in done.items():
@@ -49,7 +49,7 @@ def _are_enough(extents: list[Extent], state: StreamState) -> bool:
 
 
 async def file_entries(
-    stream: StreamHandle, mirror: Mirror, state: StreamState, positions: list[int]
+    stream: StreamHandle, cache: StreamCache, state: StreamState, positions: list[int]
 ) -> None:
     """It does nothing if another process has done any upkeep since `state`."""
     commit = Commit.after(state, "upkeep").also_when_full()
@@ -62,7 +62,7 @@ async def file_entries(
 
     await asyncio.to_thread(add_blocks, await stream.kept.log_entries(positions))
     if commit.is_empty() or await stream.store.commit(commit):
-        mirror.log.forget(positions)
+        cache.log.forget(positions)
 
 
 async def drop_old_blocks(stream: StreamHandle, state: StreamState) -> bool:

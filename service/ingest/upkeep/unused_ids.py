@@ -14,14 +14,14 @@ from ...store.layout import BEGINNING, END, Intake
 from ...store.records import Records
 from ...store.state import StreamState
 from ..attributes.editing import rewrite_attributes
-from ..mirror import Mirror
+from ..cache import StreamCache
 from ..stream import StreamHandle
 
 _FEW = 256
 _FEW_INTERVALS = 64
 
 
-def sweep_is_due(state: StreamState) -> bool:
+def should_forget_ids(state: StreamState) -> bool:
     """A sweep reads the whole history, so it waits until that is all new, or ids pile up."""
     intake, progress, timing = state.intake, state.progress, state.timing
     if intake.oldest is None or progress.kept_from is None or state.erasing:
@@ -32,15 +32,15 @@ def sweep_is_due(state: StreamState) -> bool:
     return trimmed > (0 if has_grown else max(timing.retention // timing.length, _FEW_INTERVALS))
 
 
-async def sweep(stream: StreamHandle) -> None:
+async def forget_unused_ids(stream: StreamHandle) -> None:
     """Read the history while ingest goes on, and only what is new since while ingest waits."""
     records, _ = await stream.view()
     state, marks = records.state, _Marks(stream)
     await marks.add_results(records)
     await marks.add_fixes(state.intake.position)
 
-    async def plan(mirror: Mirror) -> Commit | None:
-        latest = mirror.state
+    async def plan(cache: StreamCache) -> Commit | None:
+        latest = cache.state
         is_same = (latest.incarnation, latest.intake.sweeps) == (
             state.incarnation,
             state.intake.sweeps,
@@ -50,10 +50,10 @@ async def sweep(stream: StreamHandle) -> None:
             return None
         await marks.add_fixes(latest.intake.position)
         commit = Commit.after(latest, "intake", "shelf").also_when_full()
-        kept = mirror.names.taken()
-        await marks.add_pinned(mirror)
+        kept = cache.names.taken()
+        await marks.add_pinned(cache)
         kept &= marks.up_to(len(kept))
-        intake = await asyncio.to_thread(keep_names, commit, mirror, kept)
+        intake = await asyncio.to_thread(keep_names, commit, cache, kept)
         swept = {"objects_after_sweep": intake.objects, "swept_from": state.progress.kept_from}
         commit.set_intake(replace(intake, **swept))
         return commit
@@ -61,12 +61,12 @@ async def sweep(stream: StreamHandle) -> None:
     await stream.change(plan)
 
 
-def keep_names(commit: Commit, mirror: Mirror, kept: Flags) -> Intake:
+def keep_names(commit: Commit, cache: StreamCache, kept: Flags) -> Intake:
     """Free all other codes. The caller commits the `Intake`."""
-    intake, count = rewrite_attributes(commit, mirror, kept), int(np.count_nonzero(kept))
+    intake, count = rewrite_attributes(commit, cache, kept), int(np.count_nonzero(kept))
     if count == intake.objects:
         return intake
-    commit.set_name_pages(mirror.names.pages_of(kept), replace=True)
+    commit.set_name_pages(cache.names.pages_of(kept), replace=True)
     return replace(
         intake, objects=count, next_code=0, names_token=new_token(), sweeps=intake.sweeps + 1
     )
@@ -110,9 +110,9 @@ class _Marks:
             await self._add(fixes.objects for _, fixes in page)
         self._blocks.update(block.name for block in blocks)
 
-    async def add_pinned(self, mirror: Mirror) -> None:
+    async def add_pinned(self, cache: StreamCache) -> None:
         """What was set by hand stays while its object is away."""
-        await self._add(each.codes for each in mirror.names.attributes.pinned.values())
+        await self._add(each.codes for each in cache.names.attributes.pinned.values())
 
     async def _add(self, parts: Iterable[Ints]) -> None:
         def mark() -> None:

@@ -13,30 +13,30 @@ from ...store.layout import BEGINNING, Keys
 from ...store.server.leases import lease
 from ...store.state import StreamState
 from ...tasks import start_shared
-from ..archiving.archivist import Archivist
+from ..archiving.archiver import Archiver
 from ..archiving.stepping import ArchiveSteps
 from ..attributes.editing import has_many_entries, join_entries
 from ..closing.closer import Closer
 from ..revising.reviser import Reviser, is_revision_due, next_revision
 from ..stream import StreamHandle
 from .filing import drop_old_blocks, entries_to_file, file_entries
-from .sweeping import sweep, sweep_is_due
+from .unused_ids import forget_unused_ids, should_forget_ids
 
 _POLL_SECONDS = 0.2
 
 
-class Caretaker:
+class Maintenance:
     """Any process may do this. One revises at a time, and a stale one's commits are refused."""
 
     def __init__(self, stream: StreamHandle, limits: Limits, turns: asyncio.Lock) -> None:
         self._stream, self._store = stream, stream.store
         self.closer = Closer(stream, self.tidy_up)
-        archivist = None
+        archiver = None
         self._archiving: ArchiveSteps | None = None
         if archive := stream.store.archive:
-            archivist = Archivist(stream, archive, self.closer.lock, limits.query_seconds * SECOND)
-            self._archiving = ArchiveSteps(stream, archivist, self._lease, self._tidy)
-        self._reviser = Reviser(stream, self.closer, archivist, turns)
+            archiver = Archiver(stream, archive, self.closer.lock, limits.query_seconds * SECOND)
+            self._archiving = ArchiveSteps(stream, archiver, self._lease, self._tidy)
+        self._reviser = Reviser(stream, self.closer, archiver, turns)
         self._is_untidy = False
         self._waiters = 0
         self._trimmed_to = BEGINNING
@@ -91,16 +91,16 @@ class Caretaker:
         """Nothing is moved or deleted while a revision may be reading it."""
         self._is_untidy = False
         while True:
-            async with self._stream.mirror(fresh=True) as mirror:
-                state = mirror.state
-                positions = entries_to_file(mirror, wanted_before)
+            async with self._stream.cache(fresh=True) as cache:
+                state = cache.state
+                positions = entries_to_file(cache, wanted_before)
                 if self._archiving:
-                    self._archiving.unfiled = list(mirror.log.before(state.needed_since).values())
+                    self._archiving.unfiled = list(cache.log.before(state.needed_since).values())
             if state.is_revising:
                 return
             if positions:
                 async with self._stream.heavy_work(state):
-                    await file_entries(self._stream, mirror, state, positions)
+                    await file_entries(self._stream, cache, state, positions)
             elif self._is_trim_due(state):
                 if await drop_old_blocks(self._stream, state):
                     self._trimmed_to = state.horizon
@@ -108,9 +108,9 @@ class Caretaker:
                 break
         if has_many_entries(state):
             await join_entries(self._stream)
-        if sweep_is_due(state):
+        if should_forget_ids(state):
             with suppress(OvertakenError, ArchiveFileError, ArchiveUnavailableError):
-                await sweep(self._stream)
+                await forget_unused_ids(self._stream)
 
     def _is_trim_due(self, state: StreamState) -> bool:
         step = min(CHAPTER_INTERVALS * state.timing.length, state.timing.retention // 8)

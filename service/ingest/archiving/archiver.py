@@ -46,7 +46,7 @@ def commit_shelf(state: StreamState, shelf: Shelf) -> Commit:
     return commit.also_when_full()
 
 
-class Archivist:
+class Archiver:
     """Changes a stream's files, for the holder of its lease.
 
     `closing` is the lock of this process's closer. Replaced files stay for `grace` microseconds.

@@ -40,14 +40,14 @@ class Reported(NamedTuple):
     """The run has more than one fix."""
     is_slow: Flags
     """Its last fix came later than the stream's lateness allows."""
-    standing: Bytes
+    trust: Bytes
 
     @classmethod
     def unknown(cls, count: int) -> "Reported":
         since, latest, leap, former, heard = np.full((5, count), NO_TIME)
         is_confirmed, is_slow = np.zeros((2, count), np.bool_)
-        standing = np.zeros(count, np.uint8)
-        return cls(since, latest, leap, former, heard, is_confirmed, is_slow, standing)
+        trust = np.zeros(count, np.uint8)
+        return cls(since, latest, leap, former, heard, is_confirmed, is_slow, trust)
 
     def furthest(self) -> Ints:
         return np.maximum(np.maximum(self.latest, self.leap), self.former)
@@ -58,7 +58,7 @@ class Reported(NamedTuple):
         return bool(3 * np.count_nonzero(self.former != NO_TIME) > known)
 
 
-class Roster:
+class ObjectClocks:
     """What `hear` changes can be taken back until `keep`."""
 
     def __init__(self) -> None:
@@ -111,8 +111,8 @@ def _hear(
 ) -> None:
     for row in range(len(codes)):
         one, time = codes[row], times[row]
-        if each.standing[one] == DOUBTED:
-            each.standing[one] = SUSPECT
+        if each.trust[one] == DOUBTED:
+            each.trust[one] = SUSPECT
         each.heard[one], each.is_slow[one] = awake, time < slow
         since, latest, leap = each.since[one], each.latest[one], each.leap[one]
         is_confirmed = True
@@ -141,15 +141,15 @@ def _doubt(each: Reported, time: int, far: int, newly: Ints) -> int:
     count = 0
     for one in range(len(newly)):
         beyond = max(each.leap[one], each.former[one])
-        if each.standing[one] == TRUSTED:
+        if each.trust[one] == TRUSTED:
             if max(each.since[one], beyond) > far:
-                each.standing[one], newly[count] = DOUBTED, one
+                each.trust[one], newly[count] = DOUBTED, one
                 count += 1
         elif max(each.latest[one], beyond) <= time:
-            each.standing[one] = TRUSTED
-        elif each.standing[one] == DOUBTED and max(each.since[one], beyond) <= time:
+            each.trust[one] = TRUSTED
+        elif each.trust[one] == DOUBTED and max(each.since[one], beyond) <= time:
             # It only uploaded early: the fleet has come to where its run begins.
-            each.standing[one] = TRUSTED
-        elif each.standing[one] == SUSPECT and each.since[one] > far:
-            each.standing[one] = WRONG
+            each.trust[one] = TRUSTED
+        elif each.trust[one] == SUSPECT and each.since[one] > far:
+            each.trust[one] = WRONG
     return count

@@ -44,7 +44,7 @@ def _fill_up(items: list[_Item], queue: Iterator[_Item]) -> list[_Item]:
     return [*items, *itertools.islice(queue, MOST_EVENTS - len(items))]
 
 
-class Courier:
+class HookSender:
     """Works for the holder of the hook's lease. If the hook is changed, it is overtaken."""
 
     def __init__(

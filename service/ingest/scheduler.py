@@ -43,7 +43,7 @@ class _Behind(NamedTuple):
     since: float
 
 
-class Watchman:
+class Scheduler:
     """Each process has one, and any of them may do any of this.
 
     Once a second it reads the streams that need watching, and the next page of all streams. So
@@ -181,7 +181,7 @@ class Watchman:
         name = state.name
         self._mark_if_due(state)
         if is_revision_due(state) or self._is_archive_unchecked(state):
-            self._workers.get(name).caretaker.start()
+            self._workers.get(name).maintenance.start()
         if self._store.archive and self._owners_seen.get(name) != state.archive_owner:
             self._owners_seen[name], self._unseen[name] = state.archive_owner, state
         if self._stalls.has(name, "Reading"):  # A full read shows whether that is over.
@@ -222,7 +222,7 @@ class Watchman:
         for name, state in sorted(self._unseen.items(), key=lambda each: not each[1].shelf.owner):
             found = [] if state.shelf.owner else await archive.run(archive.files.find, name)
             if state.shelf.owner or found:
-                self._workers.get(name).caretaker.check_files()
+                self._workers.get(name).maintenance.check_files()
             if self._unseen.get(name) is state:
                 del self._unseen[name]
 
