@@ -35,7 +35,7 @@ def flush_reach(clock: Clock, each: Reported, timing: Timing, now: int) -> Flush
     if fleet is None:
         fleet = int(each.latest[each.latest != NO_TIME].min())
     if each.is_in_disorder():
-        each = each._replace(standing=np.full_like(each.trust, TRUSTED))
+        each = each._replace(trust=np.full_like(each.trust, TRUSTED))
     fleet = max([fleet, *_agreed_times(clock, each, timing)])
     time = min(_chain(fleet, _trusted_runs(each), timing), now)
 
