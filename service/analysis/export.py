@@ -9,7 +9,7 @@ from api_schemas import Settings
 from ..model.names import Names
 from ..results.documents import Document
 from ..results.listings import RANGES, Listing
-from ..results.tables import encode_table
+from ..results.sheets import encode_table
 from ..results.tracks import Trails, encode_trajectories
 from ..results.trajectories import Scene
 from .sweep import Trial

@@ -15,7 +15,8 @@ from ..model.names import Names
 from ..model.times import from_text
 from ..model.timing import Timing
 from .documents import Document
-from .tables import encode_columns, encode_table
+from .sheets import _encode_columns as encode_columns
+from .sheets import encode_table
 
 _AXES = "<axes>"
 _LATEST = 2**62
@@ -30,7 +31,7 @@ class Row(NamedTuple):
     """Attributes are those of this time; if it is None, the latest."""
 
 
-class Sheet(NamedTuple):
+class Cells(NamedTuple):
     """Some rows, column by column. An answer that is too large for documents holds `sheets`."""
 
     cells: Sequence[Sequence[Any]]
@@ -73,13 +74,13 @@ class Listing(NamedTuple):
         sheets = page["sheets"] if "sheets" in page else self._sheets(page)
         return b"".join(self._encode(sheet, keys, names, settings) for sheet in sheets)
 
-    def _sheets(self, page: Document) -> Iterator[Sheet]:
+    def _sheets(self, page: Document) -> Iterator[Cells]:
         rows = iter(self.rows_of(page))
         while some := list(itertools.islice(rows, _ROWS_AT_ONCE)):
             cells, ids, times = zip(*some, strict=True)
-            yield Sheet(list(zip(*cells, strict=True)), list(zip(*ids, strict=True)), times)
+            yield Cells(list(zip(*cells, strict=True)), list(zip(*ids, strict=True)), times)
 
-    def _encode(self, sheet: Sheet, keys: Sequence[str], names: Names, settings: Settings) -> bytes:
+    def _encode(self, sheet: Cells, keys: Sequence[str], names: Names, settings: Settings) -> bytes:
         allow_interrupt()
         attributes, columns = names.attributes, list(sheet.cells)
         if keys:

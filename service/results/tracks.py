@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import msgspec
 import numpy as np
@@ -12,13 +13,15 @@ from stc_engine.trajectories import Frame, Span
 from ..model.coordinates import from_cartesian
 from .documents import Document
 from .geojson import Line, line_geometry
-from .trajectories import Scene
+
+if TYPE_CHECKING:
+    from .trajectories import Scene
 
 
 class Trails:
     """Where each object of a scene was, in 20 bytes a segment. Add the intervals in order."""
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: "Scene") -> None:
         self._coordinates, self._origin = scene.settings.coordinates, scene.span[0]
         counts = np.zeros(len(scene.names), np.int64)
         for frame in scene.frames:
@@ -33,7 +36,7 @@ class Trails:
         self._starts: list[Matrix] = [self._ends[:0]]
 
     @classmethod
-    def of(cls, scene: Scene) -> "Trails":
+    def of(cls, scene: "Scene") -> "Trails":
         """Of one that has its positions."""
         tracks = cls(scene)
         for frame in scene.frames:
@@ -80,7 +83,7 @@ class Trails:
         return pairs[:, ::-1] if self._coordinates == "wgs84" else pairs
 
 
-def encode_trajectories(scene: Scene, tracks: Trails, document: Document) -> Iterator[bytes]:
+def encode_trajectories(scene: "Scene", tracks: Trails, document: Document) -> Iterator[bytes]:
     """A FeatureCollection in pieces: a line for each object in each range of `Scene.answer`."""
     kept = "from", "to", "decisions", "hint", "attributes"
     head = {"type": "FeatureCollection"} | {key: document[key] for key in kept if key in document}
@@ -90,7 +93,7 @@ def encode_trajectories(scene: Scene, tracks: Trails, document: Document) -> Ite
     yield b"]}"
 
 
-def _features(scene: Scene, tracks: Trails, document: Document) -> Iterator[Document]:
+def _features(scene: "Scene", tracks: Trails, document: Document) -> Iterator[Document]:
     decisions = {(each["object"], each["from"]): each for each in document.get("decisions", [])}
     numbers = {name: number for number, name in enumerate(scene.names)}
     for found in document.get("ranges", [document]):

@@ -3,11 +3,13 @@
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
+import msgspec
 import numpy as np
 
 from api_schemas import Settings, StabilizeRequest
-from stc_engine.kernels import Flags, Ints, group_rows
+from stc_engine.kernels import Flags, Ints, allow_interrupt, group_rows
 from stc_engine.trajectories import (
     Frame,
     RangeClusters,
@@ -22,9 +24,22 @@ from stc_engine.trajectories import (
 )
 
 from ..model.names import Names
+from ..model.times import SECOND
 from ..model.timing import Timing
+from .boxes import Box
+from .columns import Lists, Structs, Times, Values, text_column
 from .decisions import Presence, describe_decision, describe_series
 from .documents import Document
+from .filters import EVERYTHING, Filter, Stays
+from .geojson import line_geometry
+from .sheets import LATEST, Sheet
+from .table import ResultTable
+from .tracks import Trails
+
+if TYPE_CHECKING:
+    import pyarrow
+
+_NOT_IN_JSON = "size", "start", "end", "duration", "first_interval", "stop_interval"
 
 
 @dataclass(frozen=True)
@@ -88,8 +103,8 @@ class Scene:
         frames = self.frames_in((result.first, result.stop))
         return twin_clusters(frames, self.labels_of_all(result))
 
-    def answer(self, request: StabilizeRequest, *, stabilize: bool) -> Document:
-        """`Trajectories`, or with a window `SubTrajectories`; if stabilized, with decisions."""
+    def cluster_all(self, request: StabilizeRequest, *, stabilize: bool) -> "Clustering":
+        """Cluster the whole span or each window, and join the windows that agree."""
         decisions: list[Document] = []
 
         def results() -> Iterator[RangeClusters]:
@@ -102,9 +117,12 @@ class Scene:
                 decisions.extend(described)
                 yield result
 
-        ranges = [self.describe(each) for each in join_ranges(results())]
-        document = ranges[0] if request.window is None else {"ranges": ranges}
-        return document | {"decisions": decisions} if stabilize else document
+        ranges = list(join_ranges(results()))
+        return Clustering(ranges, decisions if stabilize else None, request.window is not None)
+
+    def answer(self, request: StabilizeRequest, *, stabilize: bool) -> Document:
+        result = self.cluster_all(request, stabilize=stabilize)
+        return cluster_table(self, result, Names()).document({})
 
     def describe(self, result: RangeClusters) -> Document:
         count = int(result.labels.max(initial=-1)) + 1
@@ -132,6 +150,254 @@ class Scene:
         if result.first == result.stop:
             return {"from": None, "to": None}
         return {"from": self.time_of(result.first), "to": self.time_of(result.stop)}
+
+
+class Clustering(NamedTuple):
+    """The clusters of a scene. `Scene.cluster_all` gives it, and `of` wraps a single range."""
+
+    ranges: Sequence[RangeClusters]
+    decisions: list[Document] | None = None
+    """They are None without stabilization."""
+    has_windows: bool = False
+
+    @classmethod
+    def of(cls, scene: Scene, result: RangeClusters, *, stabilized: bool) -> "Clustering":
+        return cls([result], scene.describe_decisions(result) if stabilized else None)
+
+    @property
+    def has_clusters(self) -> bool:
+        return any(each.labels.max(initial=-1) >= 0 for each in self.ranges)
+
+
+@dataclass(frozen=True, eq=False)
+class ClusterTable(ResultTable):
+    """Has a row for each cluster of each range. JSON nests them, and the other files list objects.
+
+    Its `memberships` list the outliers too.
+    """
+
+    kind = "clusters"
+
+    scene: Scene
+    ranges: Structs
+    """Says when each range begins and ends, even one with no object."""
+    objects: "_Objects"
+    decisions: list[Document] | None
+    has_windows: bool
+
+    @property
+    def memberships(self) -> "pyarrow.Table":
+        names = {"from": "start", "to": "end"}
+        flat = self._flat_rows().fields
+        return Structs({names.get(name, name): each for name, each in flat.items()}).to_table()
+
+    def document(self, fields: Document) -> Document:
+        """Return `Trajectories` or `SubTrajectories`, with decisions if they were stabilized."""
+        objects = self.objects
+        clusters = self.rows.without(*_NOT_IN_JSON).to_list()
+        for cluster in clusters:
+            if not cluster["twins"]:
+                del cluster["twins"]
+        ranges = [each | {"clusters": [], "outliers": []} for each in self.ranges.to_list()]
+        for place, cluster in zip(objects.ranges[objects.firsts()].tolist(), clusters, strict=True):
+            ranges[place]["clusters"].append(cluster)
+        is_outlier = objects.labels < 0
+        outliers = objects.ranges[is_outlier].tolist(), objects.numbers[is_outlier].tolist()
+        for place, number in zip(*outliers, strict=True):
+            ranges[place]["outliers"].append(self.scene.names[number])
+        document: Document = {"ranges": ranges} if self.has_windows else ranges[0]
+        return document | self._decisions_field() | fields
+
+    def geojson(self, fields: Document) -> Document:
+        features = list(self._features(Trails.of(self.scene)))
+        return self._geojson_head(fields) | {"features": features}
+
+    def encode_geojson(self, trails: Trails, fields: Document) -> Iterator[bytes]:
+        """Write what `geojson` gives a feature at a time, since all tracks take much memory."""
+        yield msgspec.json.encode(self._geojson_head(fields))[:-1] + b',"features":['
+        for place, feature in enumerate(self._features(trails)):
+            yield (b"," if place else b"") + msgspec.json.encode(feature)
+        yield b"]}"
+
+    def _encode_json(self, suffix: str, fields: Document) -> bytes:
+        fields = {name: value for name, value in fields.items() if value is not None}
+        if suffix == ".geojson":
+            return b"".join(self.encode_geojson(Trails.of(self.scene), fields))
+        return msgspec.json.encode(self.document(fields))
+
+    def _geojson_head(self, fields: Document) -> Document:
+        head: Document = {"type": "FeatureCollection"}
+        if not self.has_windows:
+            head |= self.ranges.without("first_interval", "stop_interval").to_list()[0]
+        return head | self._decisions_field() | fields
+
+    def _features(self, trails: Trails) -> Iterator[Document]:
+        """Yield a line for each object in each range."""
+        ranges, objects = self.ranges.to_list(), self.objects
+        decisions = self._decisions_by_object()
+        order = np.lexsort((objects.numbers, objects.ranges))
+        for place, number, label, is_twin in zip(
+            *(c[order].tolist() for c in objects), strict=True
+        ):
+            allow_interrupt()
+            when, name = ranges[place], self.scene.names[number]
+            if not (lines := trails.lines(number, (when["first_interval"], when["stop_interval"]))):
+                continue
+            properties = {"id": name, "cluster": None if label < 0 else label + 1}
+            properties |= {"from": when["from"], "to": when["to"]}
+            if is_twin:
+                properties["twins"] = True
+            if decisions is not None:
+                decision = decisions.get(name, {})
+                properties |= {key: decision.get(key) for key in ("joined", "reason")}
+            geometry = line_geometry(lines, self.settings.coordinates)
+            yield {"type": "Feature", "geometry": geometry, "properties": properties}
+
+    def _flat_rows(self) -> Structs:
+        objects = self.objects
+        decisions = self.decisions if self.decisions and not self.has_windows else []
+        rejoined = {each["object"] for each in decisions if each["joined"]}
+        has_rejoined = np.array([name in rejoined for name in self.scene.names], np.bool_)
+        states = np.where(objects.labels < 0, 2, has_rejoined[objects.numbers])
+        columns = {
+            "id": text_column(self.scene.names).take(objects.numbers),
+            "cluster": Values(objects.labels + 1, missing=objects.labels < 0),
+            "state": text_column(["member", "rejoined", "outlier"]).take(states),
+        }
+        return Structs({**columns, **self.ranges.take(objects.ranges).fields})
+
+    def _sheet(self, flat: Structs) -> Sheet:
+        ends, length = flat["to"], Timing.of(self.settings).length
+        times = np.where(ends.missing, LATEST, ends.array - length)
+        return Sheet(flat.fields, {"": flat["id"]}, lambda: times)
+
+    def _decisions_field(self) -> Document:
+        return {} if self.decisions is None else {"decisions": self.decisions}
+
+    def _decisions_by_object(self) -> dict[str, Document] | None:
+        """Return None for windows, since a range that joins several has no one decision."""
+        if self.decisions is None or self.has_windows:
+            return None
+        return {each["object"]: each for each in self.decisions}
+
+
+def cluster_table(
+    scene: Scene, result: Clustering, names: Names, wanted: Filter = EVERYTHING
+) -> ClusterTable:
+    """Build the table of what passes `wanted`. A box in that needs a scene with positions.
+
+    A cluster passes whole or not at all, and an outlier on its own.
+    """
+    ranges = _range_columns(scene, result.ranges)
+    objects = _Objects.of(scene, result.ranges)
+    decisions = result.decisions
+    if wanted:
+        objects = objects.take(_passing(objects, scene, ranges, wanted, names))
+        listed = {scene.names[number] for number in np.unique(objects.numbers).tolist()}
+        decisions = decisions and [each for each in decisions if each["object"] in listed]
+    members = objects.take(objects.labels >= 0)
+    firsts = members.firsts()
+    sizes = np.diff(firsts, append=len(members.labels))
+    when = ranges.take(members.ranges[firsts])
+    seconds = (when["to"].array - when["from"].array) / SECOND
+    columns = {
+        "id": Values(members.labels[firsts] + 1),
+        "members": Lists(sizes, text_column(scene.names).take(members.numbers)),
+        "size": Values(sizes),
+        "start": when["from"],
+        "end": when["to"],
+        "duration": Values(seconds, missing=when["to"].missing),
+        "twins": Values(members.is_twin[firsts]),
+        "first_interval": when["first_interval"],
+        "stop_interval": when["stop_interval"],
+    }
+
+    def tracks() -> list[Document]:
+        trails, coordinates = Trails.of(scene), scene.settings.coordinates
+        spans = zip(when["first_interval"].to_list(), when["stop_interval"].to_list(), strict=True)
+        numbers = Lists(sizes, Values(members.numbers)).to_list()
+        return [
+            line_geometry([line for one in own for line in trails.lines(one, span)], coordinates)
+            for own, span in zip(numbers, spans, strict=True)
+        ]
+
+    shared = Structs(columns), tracks, names, scene.settings
+    return ClusterTable(*shared, scene, ranges, objects, decisions, result.has_windows)
+
+
+class _Objects(NamedTuple):
+    """Has a row for each object in each range: by range, then by cluster, with outliers last."""
+
+    ranges: Ints
+    numbers: Ints
+    """These are places in the scene's `names`."""
+    labels: Ints
+    is_twin: Flags
+
+    @classmethod
+    def of(cls, scene: Scene, ranges: Sequence[RangeClusters]) -> "_Objects":
+        none = np.empty(0, np.int64)
+        parts = [cls(none, none, none, np.empty(0, np.bool_))]
+        for place, result in enumerate(ranges):
+            count = int(result.labels.max(initial=-1)) + 1
+            order, _ = group_rows(np.where(result.labels < 0, count, result.labels), count + 1)
+            labels = result.labels[order]
+            is_twin = np.append(scene.twins(result), False)[labels]
+            parts.append(cls(np.full(len(order), place), result.objects[order], labels, is_twin))
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+
+    def take(self, rows: Flags) -> "_Objects":
+        return _Objects._make(column[rows] for column in self)
+
+    def starts_group(self) -> Flags:
+        """Flag each outlier, and the first member of each cluster."""
+        is_new = (np.diff(self.ranges, prepend=-1) != 0) | (np.diff(self.labels, prepend=-1) != 0)
+        starts: Flags = is_new | (self.labels < 0)
+        return starts
+
+    def firsts(self) -> Ints:
+        """Return the row of each cluster's first member."""
+        return np.flatnonzero(self.starts_group() & (self.labels >= 0))
+
+
+def _range_columns(scene: Scene, ranges: Sequence[RangeClusters]) -> Structs:
+    first = np.array([each.first for each in ranges], np.int64)
+    stop = np.array([each.stop for each in ranges], np.int64)
+    length = Timing.of(scene.settings).length
+    has_no_time = (first == stop) | (scene.time_of(0) is None)
+    columns = {
+        "from": Times(first * length, missing=has_no_time),
+        "to": Times(stop * length, missing=has_no_time),
+        "first_interval": Values(first),
+        "stop_interval": Values(stop),
+    }
+    return Structs(columns)
+
+
+def _passing(
+    objects: _Objects, scene: Scene, ranges: Structs, wanted: Filter, names: Names
+) -> Flags:
+    length = Timing.of(scene.settings).length
+    starts = objects.starts_group()
+    groups: Ints = np.cumsum(starts) - 1
+    first, stop = ranges["first_interval"].array, ranges["stop_interval"].array
+    # By trip there is no clock, so a value of any time counts.
+    since = np.where(ranges["from"].missing, -(2**61) // length, first)[objects.ranges]
+    until = np.where(ranges["to"].missing, 2**61 // length, stop)[objects.ranges]
+    codes = names.codes_of(scene.names)[objects.numbers]
+    stays = Stays(int(starts.sum()), groups, codes, since, until)
+
+    def touching(box: Box) -> Flags:
+        touched = np.zeros(len(codes), np.bool_)
+        bounds = np.searchsorted(objects.ranges, np.arange(len(ranges) + 1)).tolist()
+        for place, (low, high) in enumerate(itertools.pairwise(bounds)):
+            touches = np.zeros(len(scene.names), np.bool_)
+            for frame in scene.frames_in((first[place], stop[place])):
+                touches[frame.objects] |= box.is_crossed(frame.start, frame.end)
+            touched[low:high] = touches[objects.numbers[low:high]]
+        return stays.items_of(touched)
+
+    return wanted.passes(stays, names, length, touching).take(groups)
 
 
 def has_clusters(document: Document) -> bool:

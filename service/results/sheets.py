@@ -1,0 +1,110 @@
+"""Flat rows that name objects. They give an answer's CSV, and the attributes of its objects."""
+
+import csv
+import io
+import itertools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from stc_engine.kernels import Ints, allow_interrupt
+
+from ..model.names import Names
+from .columns import Column
+from .documents import Document
+
+SHEET_ROWS = 10_000
+"""Cells take far more memory than arrays, so only so many rows are spelled out at once."""
+LATEST = 2**62
+"""As a row's time, this selects the attributes that its objects have now."""
+
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
+
+
+class Sheet(NamedTuple):
+    """An answer gives its rows as one or more sheets, of which only a sole one may be empty."""
+
+    columns: Mapping[str, Column]
+    objects: Mapping[str, Column]
+    """The ids in each row, by the prefix that their attributes' columns get."""
+    times: Callable[[], Ints]
+    """Gives the time in each row at which attributes are looked up."""
+
+
+def describe_attributes(sheets: Iterable[Sheet], names: Names) -> Document:
+    """Return the attributes of each object that has any, as of the last row that names it."""
+    if not names.attributes.keys:
+        return {}
+    latest: dict[str, int] = {}
+    for sheet in sheets:
+        rows = zip(*(ids.to_list() for ids in sheet.objects.values()), strict=True)
+        for ids, time in zip(rows, sheet.times().tolist(), strict=True):
+            for id_ in filter(None, ids):
+                latest[id_] = max(latest.get(id_, time), time)
+    times = np.array(list(latest.values()), np.int64)
+    described = names.attributes.describe(names.codes_of(list(latest)), times)
+    return {id_: each for id_, each in zip(latest, described, strict=True) if each}
+
+
+def encode_sheets(
+    sheets: Iterable[Sheet], names: Names, keys: Sequence[str] | None = None, *, header: bool = True
+) -> bytes:
+    """Write CSV with columns for the attributes in `keys`, or by default for all."""
+    keys = names.attributes.keys if keys is None else keys
+    pieces: list[bytes] = []
+    for sheet in sheets:
+        allow_interrupt()
+        if header and not pieces:
+            pieces.append(encode_table([_column_names(sheet, keys)]))
+        cells = [column.to_list() for column in sheet.columns.values()]
+        pieces.append(_encode_columns([*cells, *_attribute_cells(sheet, keys, names)]))
+    return b"".join(pieces)
+
+
+def _column_names(sheet: Sheet, keys: Sequence[str]) -> list[str]:
+    header = list(sheet.columns)
+    for prefix, key in itertools.product(sheet.objects, keys):
+        name = prefix + key
+        while name in header:
+            name = f"attribute_{name}"
+        header.append(name)
+    return header
+
+
+def _attribute_cells(sheet: Sheet, keys: Sequence[str], names: Names) -> list[list[str | None]]:
+    if not keys:
+        return []
+    attributes, times = names.attributes, sheet.times()
+    cells = []
+    for ids in sheet.objects.values():
+        codes = names.codes_of([id_ or "" for id_ in ids.to_list()])
+        cells += [attributes.texts_of(attributes.timeline(key).at(codes, times)) for key in keys]
+    return cells
+
+
+def encode_table(rows: Iterable[Sequence[object]]) -> bytes:
+    """Write UTF-8 CSV, in which no text can act as a spreadsheet's formula."""
+    return _encode_columns(zip(*rows, strict=True))
+
+
+def _encode_columns(columns: Iterable[Sequence[object]]) -> bytes:
+    text = io.StringIO(newline="")
+    csv.writer(text).writerows(zip(*map(_prepare, columns), strict=True))
+    return text.getvalue().encode()
+
+
+def _prepare(column: Sequence[object]) -> Iterable[object]:
+    if set(map(type, column)) == {float}:  # This spells them as JSON does, and faster than `str`.
+        return msgspec.json.encode(column).decode()[1:-1].replace("null", "").split(",")
+    safe: dict[object, object] = {
+        cell: _escape_formula(cell) for cell in set(column) if isinstance(cell, str)
+    }
+    return map(safe.get, column, column)
+
+
+def _escape_formula(cell: str) -> str:
+    """A leading apostrophe makes a spreadsheet show text that it would otherwise run."""
+    is_formula = cell.startswith(("\t", "\r", "\n")) or cell.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{cell}" if is_formula else cell

@@ -1,0 +1,96 @@
+"""A result as typed columns, made once and rendered as JSON, CSV, GeoJSON and Arrow."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import msgspec
+import numpy as np
+
+from api_schemas import Settings
+
+from ..errors import InvalidInputError
+from ..model.names import Names
+from .columns import Structs
+from .documents import Document
+from .sheets import SHEET_ROWS, Sheet, describe_attributes, encode_sheets
+
+if TYPE_CHECKING:
+    import pyarrow
+
+SUFFIXES = ".json", ".csv", ".geojson"
+
+
+@dataclass(frozen=True, eq=False)
+class ResultTable(ABC):
+    """Has a row for each convoy, encounter or cluster.
+
+    A column that a builder puts into `rows` appears in every form. A subclass says how its rows
+    lie flat in CSV.
+    """
+
+    kind: ClassVar[str]
+    """The name of the list in JSON, such as "convoys"."""
+
+    rows: Structs
+    geometries: Callable[[], list[Document]]
+    """Gives a GeoJSON geometry for each row."""
+    names: Names
+    settings: Settings
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def to_arrow(self) -> "pyarrow.Table":
+        """Return the rows with points as two columns, and without their lists of structs."""
+        return self.rows.to_table()
+
+    @property
+    def memberships(self) -> "pyarrow.Table | None":
+        """Has a row for each stay of an object, or is None if this kind has no such table."""
+        return None
+
+    def document(self, fields: Document) -> Document:
+        """Return the route's JSON answer, which ends in `fields` such as `next` and `hint`."""
+        return {self.kind: self.rows.to_list()} | fields
+
+    def geojson(self, fields: Document) -> Document:
+        features = []
+        for row, geometry in zip(self.rows.to_list(), self.geometries(), strict=True):
+            head = {"type": "Feature", "id": row["id"]} if "id" in row else {"type": "Feature"}
+            features.append(head | {"geometry": geometry, "properties": row})
+        return {"type": "FeatureCollection", "features": features} | fields
+
+    def sheets(self) -> Iterator[Sheet]:
+        flat = self._flat_rows()
+        for first in range(0, max(len(flat), 1), SHEET_ROWS):
+            yield self._sheet(flat.take(np.arange(first, min(first + SHEET_ROWS, len(flat)))))
+
+    def attributes(self) -> Document:
+        """Return the attributes of the objects that the table names, by id."""
+        return describe_attributes(self.sheets(), self.names)
+
+    def encode(self, suffix: str, hint: str | None = None) -> bytes:
+        """Return the contents of a file whose name ends in one of `SUFFIXES`."""
+        if suffix not in SUFFIXES:
+            raise InvalidInputError(f"A result is written as {', '.join(SUFFIXES)}, not {suffix}.")
+        if suffix == ".csv":
+            return encode_sheets(self.sheets(), self.names)
+        fields: Document = {"hint": hint}
+        if attributes := self.attributes():
+            fields["attributes"] = attributes
+        return self._encode_json(suffix, fields) + b"\n"
+
+    def _encode_json(self, suffix: str, fields: Document) -> bytes:
+        if suffix == ".geojson":
+            return msgspec.json.encode(self.geojson(fields))
+        return msgspec.json.encode(self.document({"next": None} | fields))
+
+    @abstractmethod
+    def _flat_rows(self) -> Structs:
+        """Return the rows of the CSV."""
+
+    @abstractmethod
+    def _sheet(self, flat: Structs) -> Sheet:
+        """Say which objects some of the flat rows name, and at what time."""
