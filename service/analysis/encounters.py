@@ -4,6 +4,7 @@ from stc_engine.encounters import Encounters
 
 from ..limits import Limits
 from ..model.settings import StreamSettings
+from ..model.spelling import AS_FLAGS
 from ..model.timing import Timing
 from ..results.encounters.question import EncounterQuestion
 from ..results.encounters.search import EncounterSearch
@@ -24,7 +25,7 @@ def find_encounters(
     first = timing.boundary_after(oldest if start is None else max(start, oldest))
     stop = timing.boundary_before(newest if end is None else min(end, newest))
     span, most = (first, max(first, stop)), Limits.from_environment().pairs
-    search = EncounterSearch(question, recording.names, timing, span, most, prefix="--")
+    search = EncounterSearch(question, recording.names, timing, span, most, spelling=AS_FLAGS)
     previews = [search.candidates.preview] if search.candidates.needs_preview else []
     for take in *previews, search.look:
         windows = windows_of(recording.stretches(), settings)

@@ -13,6 +13,7 @@ from stc_engine.trajectories import RangeClusters
 from stc_engine.tuning import Agreement, agreement
 
 from ..errors import InvalidInputError, MalformedInputError
+from ..model.spelling import AS_FLAGS
 from ..readers.charsets import detect_encoding, from_bytes, read_blocks
 from ..readers.options import Context, ReadOptions
 
@@ -47,7 +48,7 @@ def read_labels(path: Path) -> dict[str, str]:
     """The id is the column `id`, or the first; the label is `label` or the like, or the last."""
     try:
         data = path.read_bytes()
-        encoding = detect_encoding(data[: 2**16], Context(ReadOptions(), has_flags=True))
+        encoding = detect_encoding(data[: 2**16], Context(ReadOptions(), spelling=AS_FLAGS))
         text = from_bytes(b"".join(read_blocks(io.BytesIO(data), encoding))).lstrip("\ufeff\n")
         delimiter = max(",;\t", key=text.partition("\n")[0].count)
         table = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)

@@ -9,8 +9,9 @@ from stc_engine.tuning import Recipe
 from ..model.batch import EXAMPLES_PER_REASON, take_ids
 from ..model.coordinates import AXES
 from ..model.settings import StreamSettings
+from ..model.spelling import Spelling
 from ..model.times import NO_TIME, format_time
-from ..model.warnings.texts import Voice, describe_warnings
+from ..model.warnings.texts import describe_warnings
 from ..readers.files import Reading
 from ..results.documents import Document
 from .choosing import choose_eps
@@ -22,14 +23,14 @@ _TRIP_INTERVALS = 50
 _MOST_TRIPS = 1_000_000
 
 
-def describe_reading(reading: Reading, fleet: Fleet, voice: Voice) -> Document:
+def describe_reading(reading: Reading, fleet: Fleet, spelling: Spelling) -> Document:
     """An `Inspection`. Choosing `eps` is most of the work, and samples a large fleet."""
     batch = reading.batch
     usable = batch.rejections.codes == 0
     times = batch.times[usable & (batch.times != NO_TIME)]
     is_timed = reading.has_times and len(times) > 0
     suggestion = _suggest(reading, fleet)
-    warnings = _warn(reading, fleet, suggestion, voice)
+    warnings = _warn(reading, fleet, suggestion, spelling)
     return {
         "rows": len(batch.ids),
         "usable_rows": int(np.count_nonzero(usable)),
@@ -69,14 +70,16 @@ def suggested_settings(suggestion: Document) -> dict[str, float]:
     return {name: suggestion[name] for name in names if suggestion[name] is not None}
 
 
-def _warn(reading: Reading, fleet: Fleet, suggestion: Document, voice: Voice) -> list[Document]:
+def _warn(
+    reading: Reading, fleet: Fleet, suggestion: Document, spelling: Spelling
+) -> list[Document]:
     """As for a run with the suggested settings, which bridge what they can already."""
     given = {"eps": 1, "interval_seconds": 1} | suggested_settings(suggestion)
     settings = StreamSettings.given(**given, coordinates=reading.batch.coordinates)
     found = find_trouble(reading.batch, fleet, settings)
     if suggestion["by_trip"]:
         found = without_clock(found)
-    return describe_warnings(found, None, voice)
+    return describe_warnings(found, None, spelling)
 
 
 def _suggest(reading: Reading, fleet: Fleet) -> Document:

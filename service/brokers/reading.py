@@ -15,6 +15,7 @@ from ..errors import InvalidInputError, ServiceError
 from ..limits import Limits
 from ..model.batch import Batch, join_batches
 from ..model.coordinates import AXES
+from ..model.spelling import AS_FLAGS
 from ..readers.added_columns import with_columns
 from ..readers.bodies import decompress, read_body
 from ..readers.conversion import Conversion
@@ -112,7 +113,7 @@ class MessageReader:
         if is_detected and needed <= set(shape) <= _OWN_FIELDS:
             return read_body(b'{"positions": [%b]}' % b",".join(bodies), None, None, options)
         lines = io.BytesIO(b"\n".join(b" ".join(body.splitlines()) for body in bodies))
-        context = Context(options, has_flags=True)
+        context = Context(options, spelling=AS_FLAGS)
         table = read_table(lines, context, "JSON Lines")
         conversion = Conversion(with_columns(table, id_columns(options.id, letters)), context)
         batch = conversion.to_batch()
@@ -130,7 +131,7 @@ class MessageReader:
         outer_ids = id_columns(self._options.id, letters)
         if not outer_ids and _fields_of(body).keys() & {"positions", "id"}:
             return read_body(body, "application/json", None, self._options)
-        context = Context(self._options, has_flags=True)
+        context = Context(self._options, spelling=AS_FLAGS)
         table = with_columns(read_table(io.BytesIO(body), context), outer_ids)
         batch = Conversion(table, context).to_batch()
         if not len(batch.ids):

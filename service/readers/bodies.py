@@ -8,6 +8,7 @@ from dataclasses import replace
 from ..errors import InvalidInputError, MalformedInputError, UnsupportedFormatError
 from ..limits import Limits
 from ..model.batch import Batch
+from ..model.spelling import OVER_HTTP
 from ..model.times import parse_zone
 from .files import FileReader
 from .formats.detection import TextFormat
@@ -87,7 +88,7 @@ def read_body(
             # Most clients label GeoJSON and lists of rows or vehicles as plain JSON.
             if not _OTHER_JSON.search(body):
                 raise
-    reader = FileReader(options, has_flags=False)
+    reader = FileReader(options, OVER_HTTP)
     batch = reader.read_all(open_upload(body, options.filename, most_bytes, declared)).batch
     batch.doubts = reader.warnings
     return batch

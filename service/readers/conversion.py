@@ -121,7 +121,7 @@ class Conversion:
         if context.options.need_times and untimed > rows / 4:
             context.warnings.append(
                 f"{untimed:,} of {rows:,} rows have no time. "
-                "'stc cluster --by-trip' compares routes without times."
+                f"{context.spell_by_trip()} compares routes without times."
             )
 
     def _convert(self, chunk: Chunk) -> Piece:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InvalidInputError, ServiceError, UnsupportedFormatError, needing_disk
 from ..model.batch import Batch, join_batches, number_ids
+from ..model.spelling import AS_FLAGS, OVER_HTTP, Spelling
 from ..model.times import NO_TIME, parse_zone
 from ..model.wording import some
 from .cells.column import Integers
@@ -44,9 +45,9 @@ class _File:
 class FileReader:
     """Reads files that belong together, in memory that does not grow with their rows."""
 
-    def __init__(self, options: ReadOptions, has_flags: bool = True) -> None:
+    def __init__(self, options: ReadOptions, spelling: Spelling = AS_FLAGS) -> None:
         parse_zone(options.timezone)
-        self.options, self._has_flags = options, has_flags
+        self.options, self._spelling = options, spelling
         self._files: list[_File] = []
         self._passed_over: list[ServiceError] = []
 
@@ -113,11 +114,12 @@ class FileReader:
 
     def _read_pieces(self, sources: Iterable[Source]) -> Iterator[Piece]:
         has_tracks = False
+        in_parallel = self._spelling is not OVER_HTTP  # A server has no cores to spare.
         for origin, open_table in sources:
-            context = Context(self.options, origin.file_id, self._has_flags)
+            context = Context(self.options, origin.file_id, self._spelling)
             try:
                 with blaming(origin.name):
-                    conversion = Conversion(open_table(context), context, self._has_flags)
+                    conversion = Conversion(open_table(context), context, in_parallel)
             except (NoTracksError, UnsupportedFormatError) as error:
                 if not origin.is_member:
                     raise

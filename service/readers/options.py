@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 from typing import Literal
-from urllib.parse import quote, urlencode
 
 from api_schemas import Coordinates
 
 from ..errors import InvalidInputError
+from ..model.spelling import OVER_HTTP, Spelling
 
 TimeUnit = Literal["s", "ms", "us", "ns"]
 
@@ -52,31 +52,20 @@ class Context:
     options: ReadOptions
     file_id: str | None = None
     """The object of a file without an id column. None for a body or a message without a name."""
-    has_flags: bool = False
-    """Whether the options are a command's, and not query parameters."""
+    spelling: Spelling = OVER_HTTP
     choices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def spell(self, **settings: str) -> str:
-        """Options as the caller would write them: as flags, or as query parameters."""
-        if not self.has_flags:
-            return urlencode(settings, safe=",=/:", quote_via=quote)
-        return " ".join(
-            f"--{name.replace('_', '-')} {_quote(value)}" for name, value in settings.items()
-        )
+    def spell(self, **options: str | bool) -> str:
+        return self.spelling.options(**options)
 
-    def spell_switch(self, name: str) -> str:
-        return f"--{name.replace('_', '-')}" if self.has_flags else f"{name}=true"
+    def ask(self, cause: str, **options: str) -> InvalidInputError:
+        return InvalidInputError(f"{cause} Give {self.spell(**options)}.", next(iter(options)))
 
     def ask_date_order(self, cause: str) -> InvalidInputError:
-        either = "--day-first or --month-first"
-        if not self.has_flags:
-            either = "day_first=true or day_first=false"
+        either = f"{self.spell(day_first=True)} or {self.spell(day_first=False)}"
         return InvalidInputError(f"{cause} Give {either}.", "day_first")
 
-    def ask(self, cause: str, **settings: str) -> InvalidInputError:
-        return InvalidInputError(f"{cause} Give {self.spell(**settings)}.", next(iter(settings)))
-
-
-def _quote(value: str) -> str:
-    return f'"{value}"' if set(value) & set(" ()[]#&;|<>*?'") else value
+    def spell_by_trip(self) -> str:
+        """Spell the run that compares routes and needs no times."""
+        return f"'{self.spelling.command('cluster', by_trip=50)}'"

@@ -13,6 +13,7 @@ from stc_engine.kernels import Flags, Ints
 from ..errors import InvalidInputError
 from ..model.attributes.timeline import NO_VALUE, Spells
 from ..model.names import Names
+from ..model.spelling import OVER_HTTP, Spelling
 from ..model.wording import some
 from .boxes import Box
 
@@ -65,15 +66,18 @@ class Filter:
         same: Sequence[str] | None,
         bbox: str | None,
         coordinates: Coordinates,
-        prefix: str = "",
+        spelling: Spelling = OVER_HTTP,
     ) -> "Filter":
-        """From what a user wrote. In errors, `prefix` stands before a parameter's name."""
+        """Parse what a user wrote."""
         pairs = [each.partition(":")[::2] for each in where or ()]
         if not all(key and value for key, value in pairs):
-            raise InvalidInputError(f"{prefix}where takes KEY:VALUE, as in route:7.", "where")
+            name = spelling.name("where")
+            raise InvalidInputError(f"{name} takes KEY:VALUE, as in route:7.", "where")
         if not all(key and ":" not in key for key in same or ()):
-            raise InvalidInputError(f"{prefix}same takes a key alone, such as route.", "same")
-        box = None if bbox is None else Box.parse(bbox, coordinates, f"{prefix}bbox")
+            raise InvalidInputError(
+                f"{spelling.name('same')} takes a key alone, such as route.", "same"
+            )
+        box = None if bbox is None else Box.parse(bbox, coordinates, spelling.name("bbox"))
         return cls(tuple(objects or ()), tuple(pairs), tuple(same or ()), box)
 
     def __bool__(self) -> bool:

@@ -9,7 +9,7 @@ from api_schemas import Inspection
 
 from ..analysis.overview import describe_reading
 from ..analysis.pipeline import check_fleet
-from ..model.warnings.texts import OVER_HTTP
+from ..model.spelling import OVER_HTTP
 from ..readers.bodies import decompress
 from ..readers.files import FileReader, read_whole
 from ..readers.sources import open_upload
@@ -43,7 +43,7 @@ async def inspect_file(request: Request, options: ReadQuery) -> Response:
 
     def inspect() -> Document:
         content = decompress(body, compression, most)
-        reader = FileReader(replace(options, need_times=False), has_flags=False)
+        reader = FileReader(replace(options, need_times=False), OVER_HTTP)
         reading = read_whole(reader, open_upload(content, options.filename, most))
         return describe_reading(reading, check_fleet(reading.batch), OVER_HTTP)
 

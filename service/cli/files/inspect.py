@@ -19,8 +19,8 @@ def inspect(
     """Say what files hold, and suggest --eps, --interval and --max-gap for them."""
     from ...analysis.overview import describe_reading
     from ...analysis.pipeline import check_fleet
+    from ...model.spelling import AS_FLAGS
     from ..reading import read, report_rejections
-    from ..spelling import AS_FLAGS
     from .inspect_commands import commands_to_try
 
     reading = read(files, columns, need_times=False)

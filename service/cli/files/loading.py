@@ -18,6 +18,7 @@ from ...analysis.sampling import SamplingMeter
 from ...errors import InvalidInputError
 from ...model.ahead import ahead
 from ...model.settings import StreamSettings
+from ...model.spelling import AS_FLAGS
 from ...model.warnings.texts import describe_warnings
 from ...model.wording import count
 from ...process import tune_allocator, tune_interpreter
@@ -26,7 +27,6 @@ from ...readers.sources import open_files
 from ..console import complain, note, progress, warn
 from ..options import ReadFlags
 from ..reading import read, read_options, reading_progress, report_choices, report_skipped
-from ..spelling import AS_FLAGS
 
 
 @dataclass

@@ -6,6 +6,7 @@ from api_schemas import Settings
 
 from ...errors import InvalidInputError
 from ...model.names import Names
+from ...model.spelling import AS_FLAGS
 from ...model.times import parse_time
 from ...model.timing import Timing
 from ...results.filters import Filter
@@ -21,13 +22,13 @@ class Selection:
         """A mistake should show before the files are read."""
         self._read_times(latest=0)
         Filter.parse(
-            self.filters.object, self.filters.where, self.filters.same, None, "planar", "--"
+            self.filters.object, self.filters.where, self.filters.same, None, "planar", AS_FLAGS
         )
 
     def filter(self, names: Names, settings: Settings) -> Filter:
         flags = self.filters
         wanted = Filter.parse(
-            flags.object, flags.where, flags.same, flags.bbox, settings.coordinates, "--"
+            flags.object, flags.where, flags.same, flags.bbox, settings.coordinates, AS_FLAGS
         )
         for id_ in wanted.objects:
             if names.code_of(id_) is None:

@@ -1,14 +1,13 @@
 """Warnings in plain words, each with its remedy. Streams and files share them."""
 
-import json
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
-from urllib.parse import urlencode
+from collections.abc import Sequence
+from typing import Any
 
 from api_schemas import Settings
 from stc_engine.tuning import two_digits
 
+from ..spelling import OVER_HTTP, Spelling
 from ..times import format_time, from_seconds
 from ..wording import duration, number, round_seconds, some
 from .findings import Finding, Findings
@@ -22,41 +21,26 @@ _METRES_PER_DEGREE = 111_320
 _LONGEST_WAIT = 6 * 3600  # In seconds. Nobody would have results wait for longer.
 
 
-class Voice(NamedTuple):
-    """How to tell this user to change something. Each takes values by name, and gives a clause."""
-
-    settings: Callable[..., str]
-    columns: Callable[..., str]
-
-
-def _revise(**settings: float) -> str:
-    plain = {name: json.loads(number(value)) for name, value in settings.items()}
-    return f"POST /revise with {json.dumps(plain)} as its settings"
-
-
-OVER_HTTP = Voice(_revise, lambda **columns: f"send them to a new stream with {urlencode(columns)}")
-
-
 def describe_warnings(
-    findings: Findings, settings: Settings | None, voice: Voice = OVER_HTTP
+    findings: Findings, settings: Settings | None, spelling: Spelling = OVER_HTTP
 ) -> list[dict[str, Any]]:
     """A `DataWarning` for each, the gravest first."""
     details = {}
     remedies: dict[str, dict[str, float]] = {}
     if found := findings.get("swapped_axes"):
-        details["swapped_axes"] = _swapped_axes(found, voice)
+        details["swapped_axes"] = _swapped_axes(found, spelling)
     if settings and settings.coordinates == "wgs84" and settings.eps < 1:
         metres = two_digits(settings.eps * _METRES_PER_DEGREE)
         remedies["eps_in_degrees"] = {"eps": metres}
-        details["eps_in_degrees"] = _eps_in_degrees(settings.eps, metres, voice)
+        details["eps_in_degrees"] = _eps_in_degrees(settings.eps, metres, spelling)
     if found := findings.get("wrong_clock"):
         details["wrong_clock"] = _wrong_clock(found)
     if settings and (found := findings.get("retention")):
         remedies["retention"] = _settings_for_retention(found, settings)
-        details["retention"] = _retention(found, settings, remedies["retention"], voice)
+        details["retention"] = _retention(found, settings, remedies["retention"], spelling)
     if settings and (found := findings.get("sparse")):
         remedies["sparse"] = _settings_for_sparse(found, settings)
-        details["sparse"] = _sparse(found, settings, remedies["sparse"], voice)
+        details["sparse"] = _sparse(found, settings, remedies["sparse"], spelling)
     if settings and (found := findings.get("late")):
         details["late"] = _late(found, settings)
     if found := findings.get("twins"):
@@ -90,19 +74,21 @@ def _who(found: Finding) -> str:
     return some(found.objects, total=found.total)
 
 
-def _swapped_axes(found: Finding, voice: Voice) -> str:
+def _swapped_axes(found: Finding, spelling: Spelling) -> str:
     lat, lon = found.facts["lat"], found.facts["lon"]
-    remedy = "put them in the other order" if lat == lon else voice.columns(lat=lon, lon=lat)
+    remedy = (
+        "put them in the other order" if lat == lon else spelling.advise_columns(lat=lon, lon=lat)
+    )
     return (
         f"Latitude and longitude look swapped for {_who(found)}: {found.facts['reason']}. "
         f"If they are, {remedy}."
     )
 
 
-def _eps_in_degrees(eps: float, metres: float, voice: Voice) -> str:
+def _eps_in_degrees(eps: float, metres: float, spelling: Spelling) -> str:
     return (
         f"eps is in metres, and {number(eps)} looks like degrees. {number(eps)}° of latitude is "
-        f"about {number(metres)} m: {voice.settings(eps=metres)}."
+        f"about {number(metres)} m: {spelling.advise_settings(eps=metres)}."
     )
 
 
@@ -116,7 +102,9 @@ def _wrong_clock(found: Finding) -> str:
     )
 
 
-def _retention(found: Finding, settings: Settings, better: dict[str, float], voice: Voice) -> str:
+def _retention(
+    found: Finding, settings: Settings, better: dict[str, float], spelling: Spelling
+) -> str:
     oldest, reached = float(found.facts["oldest"]), float(found.facts["reached"])
     kept_from = reached - settings.retention_seconds
     kept_from -= kept_from % settings.interval_seconds
@@ -124,8 +112,8 @@ def _retention(found: Finding, settings: Settings, better: dict[str, float], voi
     return (
         f"The fixes sent span {duration(reached - oldest)}, and the retention is "
         f"{duration(settings.retention_seconds)}. So those from {first} to {last} are dropped, "
-        f"with their results. To keep all, {voice.settings(**better)}, send them again, and "
-        "POST /revise once more to work them in."
+        f"with their results. To keep all, {spelling.advise_settings(**better)}, send them "
+        "again, and POST /revise once more to work them in."
     )
 
 
@@ -137,7 +125,9 @@ def _settings_for_retention(found: Finding, settings: Settings) -> dict[str, flo
     return {"retention_seconds": math.ceil(needed / unit) * unit}
 
 
-def _sparse(found: Finding, settings: Settings, better: dict[str, float], voice: Voice) -> str:
+def _sparse(
+    found: Finding, settings: Settings, better: dict[str, float], spelling: Spelling
+) -> str:
     usual = float(found.facts["usual_seconds"])
     cause = (
         f"The gap of {duration(settings.max_gap_seconds)} is too short for {_who(found)}, whose "
@@ -146,7 +136,7 @@ def _sparse(found: Finding, settings: Settings, better: dict[str, float], voice:
     )
     if not better:
         return f"{cause} Have them report more often: a gap that long would invent their way."
-    return f"{cause} To follow them, {voice.settings(**better)}."
+    return f"{cause} To follow them, {spelling.advise_settings(**better)}."
 
 
 def _settings_for_sparse(found: Finding, settings: Settings) -> dict[str, float]:

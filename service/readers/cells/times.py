@@ -249,7 +249,7 @@ class TimeReader:
             fitting = [order for order in fitting if order != "DDMMYY"]
         elif len(fitting) > 1:
             self.doubt = f"The date in {probe[0]!r} is read as {fitting[0]}. " + (
-                f"If it is DDMMYY, give {self._context.spell_switch('day_first')}."
+                f"If it is DDMMYY, give {self._context.spell(day_first=True)}."
                 if "DDMMYY" in fitting[1:]
                 else "If it is MMDDYY, write the year first."
             )

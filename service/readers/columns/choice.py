@@ -94,6 +94,6 @@ def _describe(sample: Sample, columns: Columns) -> None:
         lines.append("kind: the type in a word, such as tug or cargo")
     if columns.quality.marks:
         marks = sample.label(*columns.quality.marks)
-        keep = context.spell_switch("keep_flagged")
+        keep = context.spell(keep_flagged=True)
         lines.append(f"marks on bad fixes: {marks} (to use those fixes too, give {keep})")
     context.choices += lines

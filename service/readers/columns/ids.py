@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import InvalidInputError
 from ...model.batch import number_ids
+from ...model.spelling import OVER_HTTP
 from .. import column_names
 from ..cells.ids import JOINER
 from ..column_names import ANY_ID, MOVER_ID, MOVER_NAME, OTHER_ID, PLAIN_ID, STANDARD_ID, TRIP_ID
@@ -75,7 +76,7 @@ def choose_id(sample: Sample, taken: set[int], evidence: Evidence, has_dates: bo
         if context.options.need_times:
             context.warnings.append(
                 "The times have no date. If each trip counts from its own start, trips only "
-                "seem simultaneous: compare their routes with 'stc cluster --by-trip'."
+                f"seem simultaneous: compare their routes with {context.spell_by_trip()}."
             )
         return [chosen, trips[0]]
     if has_dates and ranks.get(chosen) == PLAIN_ID:
@@ -241,7 +242,7 @@ def _use_file_name(sample: Sample, taken: set[int], evidence: Evidence) -> list[
     spare = [n for n in range(len(sample.names)) if n not in taken and _groups_rows(sample, n)]
     if context.file_id is None:
         text = f"No column names the object. {sample.describe()} Give {context.spell(id='COLUMN')}"
-        if not context.has_flags:
+        if context.spelling is OVER_HTTP:
             text += ", or filename=NAME if the rows are all of one"
         raise InvalidInputError(f"{text}.", "id")
     is_crowded = evidence.clashes() > TOLERATED_CLASHES

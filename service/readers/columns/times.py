@@ -7,6 +7,7 @@ from itertools import takewhile
 
 import numpy as np
 
+from ...model.spelling import OVER_HTTP
 from ...model.times import NO_TIME, SECOND, from_epoch_numbers, now
 from .. import column_names
 from ..cells.column import Cells, Integers
@@ -85,8 +86,8 @@ def ask_for_time(sample: Sample) -> NoTracksError:
     context = sample.context
     text = f"No column holds a date and time. {sample.describe()} "
     text += f"Give {context.spell(time='COLUMN')}"
-    if context.has_flags:
-        text += ", or compare routes without their times with 'stc cluster --by-trip'"
+    if context.spelling is not OVER_HTTP:
+        text += f", or compare routes without their times with {context.spell_by_trip()}"
     return NoTracksError(f"{text}.", "time")
 
 

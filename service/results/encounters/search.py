@@ -12,6 +12,7 @@ from stc_engine.trajectories import Span
 from ...errors import InvalidInputError
 from ...model.attributes.timeline import NO_VALUE
 from ...model.names import Names
+from ...model.spelling import OVER_HTTP, Spelling
 from ...model.times import from_seconds
 from ...model.timing import Timing
 from ..ordering import sorted_rows
@@ -34,8 +35,7 @@ class Window(NamedTuple):
 class EncounterSearch:
     """Give `look` the intervals of `span` in order, until it `is_done`.
 
-    Before that, give them to `candidates.preview` if it needs that. `prefix` stands before a
-    parameter's name in an error.
+    Before that, give them to `candidates.preview` if it needs that.
     """
 
     def __init__(
@@ -46,10 +46,10 @@ class EncounterSearch:
         span: Span,
         most_pairs: int,
         window: Window | None = None,
-        prefix: str = "",
+        spelling: Spelling = OVER_HTTP,
     ) -> None:
         self._question, self._names, self._timing = question, names, timing
-        self._most_pairs, self._window, self._prefix = most_pairs, window, prefix
+        self._most_pairs, self._window, self._spelling = most_pairs, window, spelling
         max_break = min(from_seconds(question.max_break) // timing.length, span[1] - span[0])
         # Looking back so far tells those that begin in the window from those that go on in it.
         self.span = (max(span[0], window.first - max_break - 1), span[1]) if window else span
@@ -185,20 +185,16 @@ class EncounterSearch:
         return found.take(np.lexsort((np.maximum(one, partner), np.minimum(one, partner), keys)))
 
     def _too_many(self, when: str) -> InvalidInputError:
-        wanted, is_flag = self._question.members, bool(self._prefix)
-
-        def spell(name: str, value: str) -> str:
-            return f"--{name.replace('_', '-')} {value}" if is_flag else f"{name}={value}"
-
-        remedies = [] if wanted.objects else [f"{spell('object', 'ID')} for one object's"]
+        wanted, spell = self._question.members, self._spelling.options
+        remedies = [] if wanted.objects else [f"{spell(object='ID')} for one object's"]
         if "route" in self._names.attributes.keys and not wanted.same:
-            remedies.append(f"{spell('same', 'route')} for those of one route")
+            remedies.append(f"{spell(same='route')} for those of one route")
         if not self._question.moving:
-            remedies.append(f"{spell('moving', '1')} if the crowd is parked")
-        remedies.append(f"{spell('bbox', 'WEST,SOUTH,EAST,NORTH')} that none of it ever enters")
+            remedies.append(f"{spell(moving=1)} if the crowd is parked")
+        remedies.append(f"{spell(bbox='WEST,SOUTH,EAST,NORTH')} that none of it ever enters")
         return InvalidInputError(
             f"Too many pairs are within {self._question.within:g} of each other {when} "
-            f"(STC_MAX_PAIRS). Take a smaller {self._prefix}within or a shorter range, or give "
-            f"{', or '.join(remedies)}.",
+            f"(STC_MAX_PAIRS). Take a smaller {self._spelling.name('within')} or a shorter range, "
+            f"or give {', or '.join(remedies)}.",
             "within",
         )
