@@ -31,7 +31,7 @@ class Row(NamedTuple):
     """Attributes are those of this time; if it is None, the latest."""
 
 
-class Cells(NamedTuple):
+class ListedCells(NamedTuple):
     """Some rows, column by column. An answer that is too large for documents holds `sheets`."""
 
     cells: Sequence[Sequence[Any]]
@@ -74,13 +74,15 @@ class Listing(NamedTuple):
         sheets = page["sheets"] if "sheets" in page else self._sheets(page)
         return b"".join(self._encode(sheet, keys, names, settings) for sheet in sheets)
 
-    def _sheets(self, page: Document) -> Iterator[Cells]:
+    def _sheets(self, page: Document) -> Iterator[ListedCells]:
         rows = iter(self.rows_of(page))
         while some := list(itertools.islice(rows, _ROWS_AT_ONCE)):
             cells, ids, times = zip(*some, strict=True)
-            yield Cells(list(zip(*cells, strict=True)), list(zip(*ids, strict=True)), times)
+            yield ListedCells(list(zip(*cells, strict=True)), list(zip(*ids, strict=True)), times)
 
-    def _encode(self, sheet: Cells, keys: Sequence[str], names: Names, settings: Settings) -> bytes:
+    def _encode(
+        self, sheet: ListedCells, keys: Sequence[str], names: Names, settings: Settings
+    ) -> bytes:
         allow_interrupt()
         attributes, columns = names.attributes, list(sheet.cells)
         if keys:

@@ -12,7 +12,7 @@ from ...model.times import SECOND
 from ...model.timing import Timing
 from ...model.wording import count, length, number
 from ..documents import Document
-from ..listings import OF_AN_ENCOUNTER, Cells
+from ..listings import OF_AN_ENCOUNTER, ListedCells
 from .question import EncounterQuestion
 
 _AT_ONCE = 10_000
@@ -31,13 +31,13 @@ def describe_encounters(found: Encounters, names: Names, settings: Settings) -> 
     return [dict(zip(keys, row, strict=True)) for row in rows]
 
 
-def encounter_sheets(found: Encounters, names: Names, settings: Settings) -> Iterator[Cells]:
+def encounter_sheets(found: Encounters, names: Names, settings: Settings) -> Iterator[ListedCells]:
     """The same for a table. They take far more memory than `found`, so few are made ahead."""
     for first in range(0, found.size, _AT_ONCE):
         ids, measures, centres = _columns(
             found.take(slice(first, first + _AT_ONCE)), names, settings
         )
-        yield Cells(
+        yield ListedCells(
             [*ids, *map(measures.__getitem__, OF_AN_ENCOUNTER), *centres], ids, measures["end"]
         )
 
