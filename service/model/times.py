@@ -15,8 +15,8 @@ NO_TIME = int(np.iinfo(np.int64).min)
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
-_EARLIEST = (datetime(1000, 1, 1, tzinfo=UTC) - _EPOCH) // _MICROSECOND
-_LATEST = (datetime(9999, 12, 31, 23, 59, 59, 999999, tzinfo=UTC) - _EPOCH) // _MICROSECOND
+EARLIEST = (datetime(1000, 1, 1, tzinfo=UTC) - _EPOCH) // _MICROSECOND
+LATEST = (datetime(9999, 12, 31, 23, 59, 59, 999999, tzinfo=UTC) - _EPOCH) // _MICROSECOND
 # Below each size, an epoch number is seconds, milliseconds, microseconds; then nanoseconds.
 # As seconds, 1e11 would be in the year 5138; as milliseconds it is in 1973.
 _UNIT_LIMITS = (1e11, 1e14, 1e17)
@@ -44,7 +44,7 @@ def from_epoch_numbers(numbers: NDArray[np.float64]) -> NDArray[np.int64]:
     are_seconds = sizes.max(initial=0) < _UNIT_LIMITS[0]
     unit = 0 if are_seconds else np.searchsorted(_UNIT_LIMITS, sizes, side="right")
     times = np.rint(numbers * _MICROSECONDS_PER_UNIT[unit])
-    return np.where((times >= _EARLIEST) & (times <= _LATEST), times, NO_TIME).astype(np.int64)
+    return np.where((times >= EARLIEST) & (times <= LATEST), times, NO_TIME).astype(np.int64)
 
 
 def from_text(text: str, zone: tzinfo = UTC) -> int:
@@ -57,13 +57,13 @@ def from_text(text: str, zone: tzinfo = UTC) -> int:
     except ValueError:
         text, leaps = _LEAP_SECOND.subn(":59", text)
         before = from_text(text, zone) if leaps else NO_TIME
-        return NO_TIME if before == NO_TIME else min(before + SECOND, _LATEST)
+        return NO_TIME if before == NO_TIME else min(before + SECOND, LATEST)
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=zone)
         if zone is not UTC and moment.utcoffset() != moment.replace(fold=1).utcoffset():
             return NO_TIME
     since_epoch = (moment - _EPOCH) // _MICROSECOND
-    return since_epoch if _EARLIEST <= since_epoch <= _LATEST else NO_TIME
+    return since_epoch if EARLIEST <= since_epoch <= LATEST else NO_TIME
 
 
 def parse_time(value: str | float | None, field: str, latest: int | None = None) -> int | None:
@@ -71,7 +71,7 @@ def parse_time(value: str | float | None, field: str, latest: int | None = None)
     if value is None:
         return None
     if latest is not None and (ago := _AGO.fullmatch(str(value).strip())):
-        return max(latest - from_seconds(float(ago[1]) * _SECONDS_PER_UNIT[ago[2]]), _EARLIEST)
+        return max(latest - from_seconds(float(ago[1]) * _SECONDS_PER_UNIT[ago[2]]), EARLIEST)
     # In a query string, the unescaped "+" of an offset arrives as a space.
     parsed = from_text(re.sub(r"(T[0-9:.]+) ([0-9]{2}:[0-9]{2})$", r"\1+\2", str(value)))
     if parsed == NO_TIME:
@@ -99,5 +99,5 @@ def parse_zone(name: str | None) -> tzinfo:
 
 def format_time(microseconds: int) -> str:
     """Epoch microseconds as RFC 3339 in UTC."""
-    moment = _EPOCH + min(max(int(microseconds), _EARLIEST), _LATEST) * _MICROSECOND
+    moment = _EPOCH + min(max(int(microseconds), EARLIEST), LATEST) * _MICROSECOND
     return moment.isoformat().replace("+00:00", "Z")

@@ -201,6 +201,12 @@ class Conversion:
             _reject(
                 batch.rejections, np.isnan(values), name, cells, "invalid", lambda _: "not a number"
             )
+        if reproject := columns.position.reprojection:
+            batch.points = reproject(batch.points)
+            outside = np.flatnonzero(~np.isfinite(batch.points).all(axis=1))
+            detail = "the position is outside its coordinate system"
+            batch.rejections.add(outside, "out_of_range", lambda _: detail)
+            batch.points[outside] = np.nan
         batch.points[list(chunk.damaged)] = np.nan
         batch.axis_columns = self._axis_columns
 

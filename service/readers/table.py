@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .charsets import printable
+from .reprojection import DeclaredSystem
 
 CHUNK_ROWS = 20_000
 TRACK_TITLE = "track title"
@@ -43,6 +44,8 @@ class Table:
     """Where the format itself groups points into tracks: the id, if no other column is."""
     title: str = ""
     """What stands above the header."""
+    is_file: bool = True
+    system: DeclaredSystem | None = None
 
 
 @dataclass

@@ -25,8 +25,12 @@ class Cells(Sequence[str]):
     """Each operation is linear in the text."""
 
     def __init__(self, array: Any) -> None:
-        self.array = array
-        """Of the type `binary`, without nulls."""
+        self._array = array
+
+    @property
+    def array(self) -> Any:
+        """The text, of the type `binary` and without nulls."""
+        return self._array
 
     @classmethod
     def of(cls, strings: Sequence[str]) -> "Cells":
@@ -59,8 +63,12 @@ class Cells(Sequence[str]):
     @overload
     def __getitem__(self, row: slice) -> "Cells": ...
     def __getitem__(self, row: int | slice) -> "str | Cells":
-        found = self.array[row]
-        return Cells(found) if isinstance(row, slice) else from_bytes(found.as_py())
+        if isinstance(row, slice):
+            return self.part(row)
+        return from_bytes(self.array[row].as_py())
+
+    def part(self, rows: slice) -> "Cells":
+        return Cells(self.array[rows])
 
     def __iter__(self) -> Iterator[str]:
         data, offsets = self.data(), self.offsets()
@@ -93,8 +101,7 @@ class Cells(Sequence[str]):
         return np.frombuffer(stored, np.int32, len(self) + 1, 4 * self.array.offset)
 
     def take(self, rows: Integers) -> "Cells":
-        buffers = [None, pa.py_buffer(np.ascontiguousarray(rows, np.int64))]
-        return Cells(self.array.take(pa.Array.from_buffers(pa.int64(), len(rows), buffers)))
+        return Cells(self.array.take(to_arrow(rows)))
 
     def followed_by(self, others: Sequence[str]) -> "Cells":
         return Cells(pa.concat_arrays([self.array, Cells.of(others).array]))
@@ -121,16 +128,16 @@ class Cells(Sequence[str]):
     def matching(self, pattern: re.Pattern[str]) -> NDArray[np.bool_]:
         """Which cells match as a whole. The pattern must be one that RE2 takes too."""
         found = pc.match_substring_regex(self.array, f"^(?:{pattern.pattern})$")
-        return _values(found.cast(pa.uint8()), np.uint8).astype(np.bool_)
+        return to_numpy(found.cast(pa.uint8()), np.uint8).astype(np.bool_)
 
     def to_floats(self) -> NDArray[np.float64]:
         """Raises `ValueError` unless each cell is a plain number."""
-        return _values(self.array.cast(pa.float64()), np.float64).copy()
+        return to_numpy(self.array.cast(pa.float64()), np.float64).copy()
 
     def distinct(self) -> tuple["Cells", NDArray[np.int32]]:
         """The different cells, and for each row which of them it has."""
         encoded = self.array.dictionary_encode()
-        return Cells(encoded.dictionary), _values(encoded.indices, np.int32)
+        return Cells(encoded.dictionary), to_numpy(encoded.indices, np.int32)
 
     def mapped(self, convert: Callable[[str], Any], dtype: Any = object) -> NDArray[Any]:
         """`convert` is called once for each different cell."""
@@ -145,6 +152,12 @@ class Cells(Sequence[str]):
         return zip(texts, np.split(rows, np.bincount(which).cumsum()), strict=False)
 
 
-def _values(array: Any, dtype: type[np.generic]) -> NDArray[Any]:
+def to_arrow(numbers: NDArray[Any]) -> Any:
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(numbers))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(numbers.dtype), len(numbers), buffers)
+
+
+def to_numpy(array: Any, dtype: type[np.generic]) -> NDArray[Any]:
+    """View an array's numbers. Those at its nulls are arbitrary."""
     skipped = array.offset * np.dtype(dtype).itemsize
     return np.frombuffer(array.buffers()[1] or b"", dtype, len(array), skipped)

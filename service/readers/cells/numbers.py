@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .column import Cells
+from .typed import NumberCells
 
 _PLAIN = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(
@@ -27,6 +28,10 @@ _SPREADSHEET_TEXT = re.compile(r"""="(.*)"|'(.*)""")
 def read_numbers(texts: Sequence[str], group_mark: str | None = None) -> NDArray[np.float64]:
     """NaN where a cell is no number. In 1,234 and 1.234, only `group_mark` marks thousands."""
     cells = Cells.of(texts)
+    if isinstance(cells, NumberCells):
+        numbers = cells.to_floats()
+        numbers[np.isinf(numbers)] = np.nan
+        return numbers
     numbers = np.full(len(cells), np.nan)
     if not (group_mark and cells.has(group_mark)):
         numbers = _read_plain(cells.translated(",", ",", ".") if cells.has(",") else cells)

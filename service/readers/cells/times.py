@@ -15,6 +15,7 @@ from ..table import is_blank
 from .column import Cells, Integers
 from .dates import describe_layout, from_local, match_layout, read_dates
 from .numbers import read_numbers
+from .typed import NumberCells, TimestampCells
 from .zones import find_zone
 
 CALENDAR_START = 10**8
@@ -141,6 +142,9 @@ class TimeReader:
 
         With `weigh`, the cells count as evidence in `order`.
         """
+        if isinstance(cells, TimestampCells):
+            times = cells.to_times(zone)
+            return times, times
         cells = self._with_century(cells)
         if self._is_numeric:
             times = self._read_numbers(cells, zone)
@@ -190,7 +194,7 @@ class TimeReader:
         if not self.is_relative:
             # Beside real dates, 0 and -1 stand for "unknown".
             times[times < CALENDAR_START * SECOND] = NO_TIME
-            if cells.has("+"):
+            if not isinstance(cells, NumberCells) and cells.has("+"):
                 times[cells.matching(_ROUNDED)] = NO_TIME
             if not self._is_numeric:  # These are compact dates, though no valid ones.
                 times[cells.matching(re.compile(r"20\d{6}(\d{4}|\d{6}(\.\d+)?)?"))] = NO_TIME

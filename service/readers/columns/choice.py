@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ...errors import InvalidInputError
 from ...model.coordinates import AXES
 from .attributes import AttributeColumns, choose_attributes
@@ -31,7 +29,7 @@ def choose_columns(sample: Sample) -> Columns:
     taken = {*position.columns, *position.hemispheres.values()}
     if position.coordinates == "planar":
         position.group_mark = find_group_mark(sample, position)
-    points = np.column_stack([position.read(position.cells(sample.column, n), n) for n in (0, 1)])
+    points = position.of_sample(sample)
     time = choose_time(sample, taken, points, guess_ids(sample, taken))
     if time is None and sample.context.options.need_times:
         raise ask_for_time(sample)
@@ -82,7 +80,8 @@ def _settle_x_and_y(sample: Sample, columns: Columns, evidence: Evidence) -> Pos
 def _describe(sample: Sample, columns: Columns) -> None:
     context, position = sample.context, columns.position
     prefix = "" if sample.table.has_header else "column "
-    lines = [f"id: {prefix}{sample.label(*columns.id)}" if columns.id else "id: the file's name"]
+    source = "the file's name" if sample.table.is_file else "none, so all rows are one object"
+    lines = [f"id: {prefix}{sample.label(*columns.id)}" if columns.id else f"id: {source}"]
     if time := columns.time:
         zone = time.reader.zone if time.zones is None else f"the zone in {sample.label(time.zones)}"
         lines.append(f"time: {prefix}{time.reader.name} ({time.reader.describe(str(zone))})")

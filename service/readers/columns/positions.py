@@ -15,7 +15,9 @@ from ...model.coordinates import AXES
 from .. import column_names
 from ..cells.column import Cells
 from ..cells.numbers import find_decimal_marks, read_degrees, read_numbers
+from ..cells.typed import GeometryCells
 from ..options import NoTracksError
+from ..reprojection import Reprojection
 from .sample import ColumnSource, Sample, best
 
 _HEMISPHERES = ("NS", "EW")
@@ -38,12 +40,15 @@ class PositionColumns:
     """By axis, the column that says N or S, E or W."""
     scales: tuple[float, float] = (1.0, 1.0)
     group_mark: str | None = None
+    reprojection: Reprojection | None = None
 
     def cells(self, column: ColumnSource, axis: int) -> Sequence[str]:
         cells = column(self.columns[axis])
         if self.columns[0] == self.columns[1]:
-            matches = [_WKT.fullmatch(cell) or _PAIR.fullmatch(cell) for cell in cells]
             part = 2 - axis if self.is_reversed else 1 + axis
+            if isinstance(cells, GeometryCells) and (numbers := cells.axis(part - 1)):
+                return numbers
+            matches = [_WKT.fullmatch(cell) or _PAIR.fullmatch(cell) for cell in cells]
             return [
                 m[part] if m else cell and f"({cell})"
                 for m, cell in zip(matches, cells, strict=True)
@@ -58,6 +63,10 @@ class PositionColumns:
         if self.coordinates == "planar":
             return read_numbers(cells, self.group_mark)
         return read_degrees(cells, _HEMISPHERES[axis]) * self.scales[axis]
+
+    def of_sample(self, sample: Sample) -> NDArray[np.float64]:
+        points = np.column_stack([self.read(self.cells(sample.cells, n), n) for n in (0, 1)])
+        return self.reprojection(points) if self.reprojection else points
 
     def as_degrees(self) -> "PositionColumns":
         return PositionColumns("wgs84", self.columns[::-1], is_reversed=True)
@@ -74,7 +83,7 @@ def choose_position(sample: Sample) -> PositionColumns:
     if says_degrees and options.coordinates == "planar":
         raise context.ask("Planar positions are expected, not degrees.", x="COLUMN", y="COLUMN")
     wants_planar = says_planar or options.coordinates == "planar"
-    chosen = None if wants_planar else _find_pair(sample, "wgs84")
+    chosen = None if wants_planar else _find_declared(sample) or _find_pair(sample, "wgs84")
     if chosen is None and not says_degrees:
         chosen = _find_pair(sample, "planar") or _find_point(sample, wants_planar)
         if chosen and chosen.coordinates == "planar":
@@ -91,6 +100,35 @@ def choose_position(sample: Sample) -> PositionColumns:
         if "id" in wanted and context.file_id is not None:
             advice += " Leave out the id if each file is one object."
         raise NoTracksError(f"{cause} {advice}", next(iter(wanted)))
+    system = sample.table.system
+    if system and chosen.coordinates == "planar" and not (system.is_local or system.is_default):
+        chosen.is_guess = False
+        context.warnings.append(
+            f"The data declares the coordinate system {system.name}, but planar positions are "
+            "asked for. They are not reprojected, and distances are in their own unit."
+        )
+    return chosen
+
+
+def _find_declared(sample: Sample) -> PositionColumns | None:
+    """Take the points whose coordinate system the source declares, unless others are named."""
+    system, options = sample.table.system, sample.context.options
+    if system is None or system.is_local:
+        return None
+    x, y = system.columns
+    for axis, index in ("lat", y), ("lon", x):
+        if (given := getattr(options, axis)) and sample.find(given, axis) != [index]:
+            return None
+    chosen = PositionColumns("wgs84", (y, x), is_reversed=True)
+    points = chosen.of_sample(sample)
+    if np.isnan(points).all() and (sample.probe(x) or _find_pair(sample, "wgs84")):
+        return None
+    # Some writers leave the system out, whatever it is.
+    if system.is_default and np.mean((np.abs(points) > (90, 180)).any(axis=1)) > 0.5:
+        return None
+    chosen.reprojection = system.to_degrees()
+    if chosen.reprojection:
+        sample.context.choices.append(f"coordinate system: {system.name}, reprojected to degrees")
     return chosen
 
 

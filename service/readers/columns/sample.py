@@ -3,7 +3,10 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
+import numpy as np
+
 from .. import column_names
+from ..cells.column import Cells
 from ..options import Context
 from ..table import CHUNK_ROWS, Chunk, Table, is_blank
 
@@ -28,12 +31,15 @@ class Sample:
         """Whether bad values tell against a column. In a small batch they are just bad rows."""
         return self.context.file_id is not None or len(self._chunk.places) >= _TELLING_ROWS
 
+    def cells(self, index: int) -> Cells:
+        cells = Cells.of(self._chunk.column(index)[:CHUNK_ROWS])
+        if damaged := [row for row in self._chunk.damaged if row < len(cells)]:
+            cells = cells.take(np.delete(np.arange(len(cells)), damaged))
+        return cells
+
     def column(self, index: int) -> list[str]:
         if index not in self._columns:
-            cells, damaged = list(self._chunk.column(index)[:CHUNK_ROWS]), self._chunk.damaged
-            if damaged:
-                cells = [cell for row, cell in enumerate(cells) if row not in damaged]
-            self._columns[index] = cells
+            self._columns[index] = list(self.cells(index))
         return self._columns[index]
 
     def probe(self, index: int) -> list[str]:

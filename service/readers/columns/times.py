@@ -57,7 +57,7 @@ class TimeColumns:
         return read_by_zone(self.reader, cells, Cells.of(column(self.zones)), weigh)
 
     def of_sample(self, sample: Sample) -> Integers:
-        day_first, month_first = self.read(self.cells(sample.column), sample.column, weigh=False)
+        day_first, month_first = self.read(self.cells(sample.cells), sample.cells, weigh=False)
         is_month_first = np.sum(day_first == NO_TIME) > np.sum(month_first == NO_TIME)
         return month_first if is_month_first else day_first
 

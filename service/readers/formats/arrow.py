@@ -1,0 +1,107 @@
+"""Arrow record batches as a table. Parquet files and all frames come this way."""
+
+import json
+from collections.abc import Iterable, Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...errors import MalformedInputError
+from ..cells.column import Cells, to_arrow
+from ..cells.typed import to_cells
+from ..charsets import printable
+from ..reprojection import DeclaredSystem
+from ..table import CHUNK_ROWS, Chunk, Table
+
+TYPED_CHUNK_ROWS = 1 << 17
+_GEOARROW = "geoarrow."
+
+
+def read_arrow(schema: Any, batches: Iterable[Any], first_row: int) -> Table:
+    """Read batches of any sizes. `first_row` is the number that messages give the first row."""
+    empty = [pa.nulls(0, field.type) for field in schema]
+    names = [printable(name) for name, _ in _flatten(schema, empty)]
+    chunks = _read_chunks(schema, batches, first_row)
+    return Table(names, chunks, "row", system=_find_system(schema, names))
+
+
+def _read_chunks(schema: Any, batches: Iterable[Any], first_row: int) -> Iterator[Chunk]:
+    """Join small batches and cut large ones, so that the sample never depends on their sizes."""
+    held: list[Any] = []
+    held_rows = 0
+    for batch in batches:
+        for start in range(0, len(batch), TYPED_CHUNK_ROWS):
+            held.append(batch.slice(start, TYPED_CHUNK_ROWS))
+            held_rows += len(held[-1])
+            if held_rows >= CHUNK_ROWS:
+                yield _to_chunk(schema, held, first_row)
+                held, held_rows, first_row = [], 0, first_row + held_rows
+    if held:
+        yield _to_chunk(schema, held, first_row)
+
+
+def _to_chunk(schema: Any, batches: list[Any], first_row: int) -> Chunk:
+    parts = [[values for _, values in _flatten(schema, batch.columns)] for batch in batches]
+
+    @cache
+    def column(index: int) -> Cells:
+        return to_cells(pa.concat_arrays([part[index] for part in parts]))
+
+    return Chunk(range(first_row, first_row + sum(map(len, batches))), column)
+
+
+def _flatten(fields: Any, arrays: Iterable[Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Give the members of structs, and the axes of GeoArrow's points, columns of their own."""
+    for field, values in zip(fields, arrays, strict=True):
+        name = prefix + field.name
+        if isinstance(values, pa.ExtensionArray):
+            values = values.storage
+        if pa.types.is_struct(values.type):
+            yield from _flatten(values.type, values.flatten(), f"{name}.")
+        elif pa.types.is_fixed_size_list(values.type) and _extension(field)[0] == "geoarrow.point":
+            for axis, place in zip("xy", to_arrow(np.arange(2)), strict=True):
+                yield f"{name}.{axis}", pc.list_element(values, place)
+        else:
+            yield name, values
+
+
+def _find_system(schema: Any, names: list[str]) -> DeclaredSystem | None:
+    """Find what GeoParquet's or GeoArrow's metadata says of the main geometry."""
+    try:
+        name, metadata, is_geoparquet = _find_geometry(schema)
+        crs = metadata.get("crs")
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise MalformedInputError("The metadata of the geometry column is damaged.") from None
+    # GeoParquet's default is degrees, and its null says that the system is unknown.
+    is_default = is_geoparquet and "crs" not in metadata
+    if crs or is_default:
+        for x, y in (name, name), (f"{name}.x", f"{name}.y"):
+            if x in names and y in names:
+                columns = names.index(x), names.index(y)
+                return DeclaredSystem(columns, crs or "OGC:CRS84", is_default)
+    return None
+
+
+def _find_geometry(schema: Any) -> tuple[str, Any, bool]:
+    """Give the column's name, its metadata, and whether that is GeoParquet's."""
+    if geo := (schema.metadata or {}).get(b"geo"):
+        document = json.loads(geo)
+        name = document["primary_column"]
+        return name, document["columns"][name], True
+    for field in schema:
+        extension, metadata = _extension(field)
+        if extension.startswith(_GEOARROW):
+            return field.name, json.loads(metadata or "{}"), False
+    return "", {}, False
+
+
+def _extension(field: Any) -> tuple[str, bytes]:
+    """Give the name and metadata of a field's extension type, whether or not it is registered."""
+    if isinstance(field.type, pa.ExtensionType):
+        return field.type.extension_name, field.type.__arrow_ext_serialize__()
+    metadata = field.metadata or {}
+    name = metadata.get(b"ARROW:extension:name", b"").decode(errors="replace")
+    return name, metadata.get(b"ARROW:extension:metadata", b"")
