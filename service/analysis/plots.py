@@ -27,8 +27,7 @@ from .sweep import Trial
 _MOST_SEGMENTS = 200_000
 _MOST_OUTLIERS = 24
 _MOST_COLUMNS = 1000
-_LONGEST_ID = 24
-_COLOURS = np.array(
+COLOURS = np.array(
     [colormaps["tab20"](k) for k in (*range(0, 20, 2), *range(1, 20, 2)) if k not in (14, 15)]
     + [colormaps["tab20b"](k) for k in range(0, 20, 4)]
 )
@@ -118,7 +117,7 @@ def _colour_numbers(outcome: Outcome, stage: RangeClusters) -> Ints:
 
 def _draw_tracks(axes: Axes, lines: Matrix, numbers: Ints, outcome: Outcome) -> None:
     is_outlier = numbers < 0
-    colours = np.where(is_outlier[:, None], _OUTLIER, _COLOURS[numbers % len(_COLOURS)])
+    colours = np.where(is_outlier[:, None], _OUTLIER, COLOURS[numbers % len(COLOURS)])
     # Whatever is rarer goes on top, where it can be seen.
     sizes = np.bincount(numbers + 1)[numbers + 1]
     order = np.lexsort((numbers, -sizes, is_outlier if is_outlier.mean() < 0.5 else ~is_outlier))
@@ -170,7 +169,7 @@ def _draw_distances(axes: Axes, decisions: Sequence[Decision], outcome: Outcome)
     limits = [each.mu_min for each in decisions]
     bars = axes.vlines(limits, places - 0.5, places + 0.5, _AWAY_JOINED, lw=2, label="μ_min")
     axes.legend(handles=[dots, bars, *_patches(joins=_WITH_JOINED, stays_out=_WITH)])
-    labels = [f"{_shorten(outcome.scene.names[d.object])} → {d.cluster + 1}" for d in decisions]
+    labels = [f"{shorten(outcome.scene.names[d.object])} → {d.cluster + 1}" for d in decisions]
     axes.set_yticks(places, labels, parse_math=False, usetex=False, fontsize=8)
     unit = " (m)" if outcome.scene.settings.coordinates == "wgs84" else ""
     axes.set(xlabel=f"distance{unit}", ylabel="outlier → cluster", ylim=(len(places) - 0.5, -0.5))
@@ -207,6 +206,7 @@ def _patches(**colours: str) -> list[Patch]:
     return [Patch(color=colour, label=name.replace("_", " ")) for name, colour in colours.items()]
 
 
-def _shorten(name: str) -> str:
+def shorten(name: str, most: int = 24) -> str:
+    """Make a user's text printable, and cut out its middle if it is long."""
     name = "".join(each if each.isprintable() else "?" for each in name)
-    return name if len(name) <= _LONGEST_ID else f"{name[:12]}…{name[-11:]}"
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"

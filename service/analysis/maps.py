@@ -1,0 +1,164 @@
+"""A result table as a map. Importing this module needs matplotlib."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import NullFormatter
+
+from stc_engine.kernels import Floats, Matrix
+
+from ..model.wording import duration, some
+from ..results.documents import Document
+from ..results.table import ResultTable
+from .plots import COLOURS, encode_figure, shorten
+
+_NAMED = 8
+_UNNAMED_COLOUR = "#54606e"
+_BACKDROP_COLOUR = "#c9ced4"
+_METRES_PER_DEGREE = 111_320
+_LEAST_VIEW = 20  # In `eps`, so that a group at rest has surroundings.
+
+
+class _NotebookFigure(Figure):
+    """A notebook shows a plain figure only once pyplot has chosen a backend."""
+
+    def _repr_png_(self) -> bytes:
+        return encode_figure(self, ".png", dpi=100)
+
+
+def draw_map(table: ResultTable, title: str, backdrop: Matrix | None, axes: Axes | None) -> Figure:
+    """Draw a table's geometries above the `backdrop`, which has points as they were sent."""
+    if axes is None:
+        axes = _NotebookFigure((8, 7.5), layout="constrained").subplots()
+    is_globe = table.settings.coordinates == "wgs84"
+    shapes = [_parts_of(each) for each in table.geometries()]
+    parts = [part for shape in shapes for part in shape]
+    fixes = np.empty((0, 2)) if backdrop is None else backdrop[:, :: -1 if is_globe else 1].copy()
+    if is_globe:
+        _join_across_antimeridian(parts, fixes)
+
+    size = 1.5 if len(fixes) > 5000 else 5
+    axes.scatter(fixes[:, 0], fixes[:, 1], size, _BACKDROP_COLOUR, linewidths=0, rasterized=True)
+    if parts and all(len(part) == 1 for part in parts):
+        _draw_points(axes, np.concatenate(parts), table.rows["duration"].array)
+    elif parts:
+        _draw_lines(axes, shapes, table)
+    axes.set_title(title)
+    axes.set(xlabel="longitude" if is_globe else "x", ylabel="latitude" if is_globe else "y")
+    if parts:
+        _set_view(axes, np.concatenate(parts), table)
+    elif len(fixes):
+        # A few stray fixes would shrink all others to a dot.
+        _set_view(axes, np.quantile(fixes, [0.005, 0.995], axis=0), table)
+    else:
+        axes.set(xticks=[], yticks=[])
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    return figure
+
+
+def _parts_of(geometry: Document | None) -> list[Matrix]:
+    if geometry is None:
+        return []
+    coordinates = geometry["coordinates"]
+    lines = {"Point": [[coordinates]], "LineString": [coordinates]}.get(geometry["type"])
+    return [np.array(line, np.float64) for line in lines or coordinates]
+
+
+def _join_across_antimeridian(parts: list[Matrix], fixes: Matrix) -> None:
+    """Count longitudes from 0 to 360 if that makes the map narrower. Changes both arguments."""
+    longitudes = np.concatenate(parts or [fixes])[:, 0]
+    if len(longitudes) and np.ptp(longitudes % 360) < np.ptp(longitudes) - 1:
+        for points in *parts, fixes:
+            points[:, 0] %= 360
+
+
+def _draw_points(axes: Axes, points: Matrix, seconds: Floats) -> None:
+    """Colour them by duration, with the longest on top."""
+    order = np.argsort(seconds, kind="stable")
+    dots = axes.scatter(
+        points[order, 0],
+        points[order, 1],
+        s=float(np.clip(20_000 / len(points), 8, 50)),
+        c=seconds[order],
+        cmap="plasma_r",
+        norm=LogNorm(seconds.min() / 1.5, seconds.max() * 1.1),
+        edgecolors="black",
+        linewidths=0.25,
+        rasterized=len(points) > 5000,
+    )
+    bar = axes.figure.colorbar(dots, ax=axes, label="duration", shrink=0.6)
+    ticks = np.unique(np.geomspace(seconds.min(), seconds.max(), 5))
+    ticks = np.unique(np.sort(seconds)[np.searchsorted(np.sort(seconds), ticks * (1 - 1e-9))])
+    bar.set_ticks(ticks.tolist(), labels=[duration(each) for each in ticks])
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _draw_lines(axes: Axes, shapes: list[list[Matrix]], table: ResultTable) -> None:
+    """Give a colour and a line of the legend to the rows that go furthest. A dot is a start."""
+    rows = [row for row, shape in enumerate(shapes) if shape]
+    rows.sort(key=lambda row: -_reach(shapes[row]))
+    named, others = rows[:_NAMED], rows[_NAMED:]
+    handles = []
+    for place, (row, label) in enumerate(zip(named, _label_rows(table, named), strict=True)):
+        colour = tuple(COLOURS[place])
+        # Those that go furthest lie lowest, where they hide no shorter one.
+        _draw_shapes(axes, [shapes[row]], colour, width=2, level=3 + place)
+        handles.append(Line2D([], [], color=colour, linewidth=2, marker="o", label=label))
+    if others:
+        _draw_shapes(axes, [shapes[row] for row in others], _UNNAMED_COLOUR, width=0.8, level=2)
+        label = f"{len(others):,} more"
+        handles.append(Line2D([], [], color=_UNNAMED_COLOUR, linewidth=1, marker=".", label=label))
+    legend = axes.legend(
+        handles=handles, loc="upper left", bbox_to_anchor=(0, -0.09), fontsize=8, frameon=False
+    )
+    for text in legend.get_texts():
+        text.set(parse_math=False, usetex=False)
+
+
+def _reach(shape: list[Matrix]) -> float:
+    return float(np.linalg.norm(np.ptp(np.concatenate(shape), axis=0)))
+
+
+def _draw_shapes(
+    axes: Axes,
+    shapes: list[list[Matrix]],
+    colour: str | tuple[float, ...],
+    width: float,
+    level: int,
+) -> None:
+    lines = [part for shape in shapes for part in shape]
+    thinning = 0.4 if len(lines) > 10 * len(shapes) else 1
+    axes.add_collection(LineCollection(lines, color=colour, lw=width * thinning, zorder=level))
+    starts = np.array([shape[0][0] for shape in shapes])
+    axes.scatter(starts[:, 0], starts[:, 1], 18 * width, color=colour, lw=0, zorder=level)
+
+
+def _label_rows(table: ResultTable, rows: list[int]) -> list[str]:
+    labels = []
+    for row in table.rows.take(np.array(rows)).to_list():
+        members = [shorten(each, 36) for each in table.names.label(row["members"][:3])]
+        label = f"{row['id']}: {some(members, 3, len(row['members']))}"
+        labels.append(f"{label}, for {duration(row['duration'])}" if row["duration"] else label)
+    return labels
+
+
+def _set_view(axes: Axes, points: Matrix, table: ResultTable) -> None:
+    """Show these points with a margin, at the same scale on both axes."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    middle = (low + high) / 2
+    stretch, least = 1.0, _LEAST_VIEW * table.settings.eps
+    if table.settings.coordinates == "wgs84":
+        stretch = 1 / max(np.cos(np.radians(middle[1])), 0.05)
+        least /= _METRES_PER_DEGREE
+    half = 0.55 * np.maximum(high - low, [least * stretch, least])
+    axes.ignore_existing_data_limits = True
+    axes.update_datalim([middle - half, middle + half])
+    axes.margins(0)
+    axes.set_aspect(stretch, adjustable="datalim")
+    axes.autoscale_view()
+    axes.ticklabel_format(useOffset=False)
+    axes.locator_params(nbins=6)

@@ -1,0 +1,212 @@
+"""What a question gives a Python user: a table that turns into frames, maps and files."""
+
+import html
+import importlib
+import os
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from api_schemas import DataWarning, Settings
+from stc_engine.kernels import Matrix
+
+from ..model.wording import count, some
+from ..results.table import ResultTable
+
+if TYPE_CHECKING:
+    import geopandas
+    import pandas
+    import pyarrow
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_ROWS_SHOWN = 10
+_COLUMNS_SHOWN = "id", "members", "start", "duration", "count", "distance", "mean_distance", "speed"
+
+
+class Result:
+    """A table with a row for each convoy, encounter or cluster.
+
+    `members` is a list of ids, `duration` is in seconds, and `start` and `end` are timestamps in
+    UTC. Distances are metres, or the units of x and y. `len(result)` counts the rows, and any
+    library that reads Arrow takes a result as it is, as in `polars.DataFrame(result)`.
+
+    Attributes:
+        settings: The settings that were used, with every default filled in.
+        warnings: What looked wrong. Each has a `code`, a `detail`, the `objects` concerned and,
+            where other settings are the remedy, those `settings`.
+        hint: Why nothing was found, and what to try. It is None if there are rows.
+    """
+
+    def __init__(
+        self,
+        table: ResultTable,
+        settings: Settings,
+        warnings: Sequence[DataWarning] = (),
+        hint: str | None = None,
+        _backdrop: Matrix | None = None,
+    ) -> None:
+        self.settings = settings
+        self.warnings = list(warnings)
+        self.hint = hint
+        self._table = table
+        self._backdrop = _backdrop
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    @property
+    def memberships(self) -> "pandas.DataFrame":
+        """A pandas frame with a row for each stay of an object. Encounters have none.
+
+        For convoys its columns are `convoy`, `id`, `joined` and `left`, which is missing for a
+        member that stayed to the end. For clusters they are `id`, `cluster`, `state` and the
+        range, and it lists the outliers too.
+        """
+        stays = self._table.memberships
+        if stays is None:
+            raise AttributeError("Encounters have no memberships. Each row has its two `members`.")
+        return _to_pandas(stays, "memberships")
+
+    def to_arrow(self) -> "pyarrow.Table":
+        """Return the rows as an Arrow table."""
+        return self._table.to_arrow()
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self.to_arrow().__arrow_c_stream__(requested_schema)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return the rows as a pandas frame.
+
+        Example:
+            convoys.to_pandas().explode("members").groupby("members")["duration"].sum()
+        """
+        return _to_pandas(self.to_arrow(), "to_pandas()")
+
+    def to_geopandas(self) -> "geopandas.GeoDataFrame":
+        """Return the rows with their geometries. This needs the extra `geo`.
+
+        A convoy is the line of its centre, an encounter is a point, and a cluster is its members'
+        tracks. The coordinate system is EPSG:4326, and planar data has none.
+
+        Example:
+            convoys.to_geopandas().explore()
+        """
+        geopandas = _require("geopandas", "geo", "to_geopandas()")
+        from shapely.geometry import shape
+
+        shapes = [each and shape(each) for each in self._table.geometries()]
+        crs = "EPSG:4326" if self.settings.coordinates == "wgs84" else None
+        return geopandas.GeoDataFrame(self.to_pandas(), geometry=shapes, crs=crs)
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw the rows on a map, above a grey sample of all fixes. This needs the extra `plot`.
+
+        Args:
+            ax: Matplotlib axes to draw in. Without them there is a new figure, which a notebook
+                shows and pyplot does not manage.
+
+        Returns:
+            The figure.
+
+        Example:
+            convoys.plot().savefig("convoys.png")
+        """
+        _require("matplotlib", "plot", "plot()")
+        from .maps import draw_map
+
+        return draw_map(self._table, self._headline(), self._backdrop, ax)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the file that the command line writes with `--out`.
+
+        Args:
+            path: Its name ends in .json, .csv or .geojson, which says the format.
+
+        Example:
+            convoys.write("convoys.geojson")
+        """
+        file = Path(path).expanduser()
+        file.write_bytes(self._table.encode(file.suffix.lower(), self.hint))
+
+    def __repr__(self) -> str:
+        rows = self._first_rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        return "\n".join([self._headline(), *lines, *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        lines = []
+        for place, row in enumerate(self._first_rows()):
+            tag = "td" if place else "th"
+            cells = (f'<{tag} style="text-align: left">{html.escape(c)}</{tag}>' for c in row)
+            lines.append(f"<tr>{''.join(cells)}</tr>")
+        table = f"<table>{''.join(lines)}</table>" if lines else ""
+        return as_html(self._headline(), table, self._remarks())
+
+    def _headline(self) -> str:
+        headline = count(len(self), self._table.kind.removesuffix("s"))
+        if twins := int(self._table.rows["twins"].array.sum()):
+            return f"{headline}, {twins:,} of them twins"
+        return headline
+
+    def _first_rows(self) -> list[list[str]]:
+        """Return a header and the first rows as text, or nothing if there are no rows."""
+        if not len(self):
+            return []
+        first = self.to_arrow().slice(0, _ROWS_SHOWN)
+        names = [name for name in _COLUMNS_SHOWN if name in first.column_names]
+        names = [name for name in names if first[name].null_count < len(first)]
+        rows = first.select(names).to_pylist()
+        return [names, *([_to_text(value) for value in row.values()] for row in rows)]
+
+    def _remarks(self) -> list[str]:
+        remarks = []
+        if len(self) > _ROWS_SHOWN:
+            remarks.append(f"These are the first {_ROWS_SHOWN}. to_pandas() gives all.")
+        if self.hint:
+            remarks.append(self.hint)
+        if codes := list(dict.fromkeys(each.code for each in self.warnings)):
+            remarks.append(f"See .warnings: {', '.join(codes)}.")
+        return remarks
+
+
+def as_html(headline: str, table: str, paragraphs: Sequence[str]) -> str:
+    """Lay out an answer for a notebook. Only `table` is markup."""
+    text = "".join(f'<p style="white-space: pre-wrap">{html.escape(p)}</p>' for p in paragraphs)
+    # The classes keep a notebook from reading dollar signs in ids as mathematics.
+    opening = '<div class="tex2jax_ignore mathjax_ignore">'
+    return f"{opening}<p><b>{html.escape(headline)}</b></p>{table}{text}</div>"
+
+
+def _to_text(value: Any) -> str:
+    if isinstance(value, list):
+        return some([each if each.isprintable() else ascii(each) for each in value], 4)
+    if isinstance(value, datetime):
+        return value.isoformat(" ").removesuffix("+00:00")
+    if isinstance(value, float):
+        return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
+    return str(value)
+
+
+def _to_pandas(table: "pyarrow.Table", call: str) -> "pandas.DataFrame":
+    """Convert to lists where Arrow would give arrays, and keep whole numbers with gaps whole."""
+    import pyarrow
+
+    pandas = _require("pandas", "geo", call)
+    frame = table.to_pandas()
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if pyarrow.types.is_list(column.type):
+            frame[name] = pandas.Series(column.to_pylist(), dtype=object)
+        elif pyarrow.types.is_integer(column.type) and column.null_count:
+            frame[name] = pandas.array(column.to_pylist(), dtype="Int64")
+    return frame
+
+
+def _require(module: str, extra: str, call: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        remedy = f"pip install 'stable-trajectory-clustering[{extra}]'"
+        raise ImportError(f"{call} needs {module}: {remedy}", name=module) from error
