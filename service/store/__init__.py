@@ -1,1 +1,1 @@
-"""Redis holds all state: its layout, its one atomic write, and the embedded server."""
+"""The store keeps all state in Redis and the archive, and writes it by atomic commits."""

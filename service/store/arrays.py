@@ -20,7 +20,10 @@ class Packed(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
     width: int
     data: bytes
     squeezed: int = 0
-    """If not 0, how many there are; `data` then has their differences, compressed with zlib."""
+    """If not 0, the count of the integers.
+
+    `data` then has their differences, compressed by zlib.
+    """
 
     @classmethod
     def of(cls, values: NDArray[Any]) -> "Packed":
@@ -32,7 +35,7 @@ class Packed(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
 
     @classmethod
     def squeeze(cls, values: Ints) -> "Packed":
-        """For a list that is regular, and seldom read."""
+        """Compress integers that are regular and seldom read."""
         if not len(values):
             return cls.of(values)
         steps = np.diff(values, prepend=0).astype("<i8")
@@ -55,7 +58,7 @@ def pack_points(points: Matrix) -> bytes:
 
 
 def view_points(points: Matrix) -> memoryview:
-    """What `pack_points` gives, without a copy."""
+    """Return the bytes of `pack_points` without a copy."""
     return np.ascontiguousarray(points, "<f8").ravel().view(np.uint8).data
 
 
@@ -64,12 +67,12 @@ def unpack_points(data: bytes | memoryview, axes: int) -> Matrix:
 
 
 class NamedArrays(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
-    """Holds several arrays, each under its name."""
+    """Several arrays, each under its name."""
 
     integers: dict[str, Packed]
     floats: dict[str, bytes]
     repeated: dict[str, tuple[float, int]] = {}
-    """Long arrays of one float, as that and their length. Unused columns are such."""
+    """Long arrays of one float, such as unused columns, as that float and their length."""
 
     @classmethod
     def of(cls, arrays: Mapping[str, NDArray[Any]]) -> "NamedArrays":

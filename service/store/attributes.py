@@ -8,7 +8,7 @@ from .arrays import Packed
 
 
 class StoredChanges(msgspec.Struct, frozen=True, array_like=True):
-    """As `KeyChanges`."""
+    """The stored form of `KeyChanges`."""
 
     key: str
     is_pinned: bool

@@ -28,9 +28,9 @@ class Chapter(msgspec.Struct, frozen=True, array_like=True):
     first: int
     name: str
     has_checkpoint: bool = True
-    """Format 1 had only one, so its other chapters lack theirs."""
+    """Format 1 had only one checkpoint, so its other chapters lack theirs."""
     intervals: Packed = NO_NUMBERS
-    """Those with `Members` and `Positions`. `sizes` says how many segments each has."""
+    """The intervals with `Members` and `Positions`. `sizes` counts the segments of each."""
     sizes: Packed = NO_NUMBERS
     events: Packed = NO_NUMBERS
     """The intervals with `PackedEvents`, and next those with `EndedConvoys`."""
@@ -39,15 +39,15 @@ class Chapter(msgspec.Struct, frozen=True, array_like=True):
     """A few ranges, least and greatest, which hold the ids of all clusters that formed in it."""
     jumps: int = 0
     volume: str = ""
-    """The name of the one that holds it, as its slice `number`; empty while it is in Redis."""
+    """The volume that holds it as slice `number`; empty while it is in Redis."""
     number: int = 0
     convoys_since: int | None = None
-    """In a volume: the earliest start of its ended convoys."""
+    """The earliest start of its ended convoys, once it is in a volume."""
     clusters: Packed = NO_NUMBERS
-    """How many each of the `intervals` has, so that an overview need not read them."""
+    """How many clusters each of the `intervals` has, so that an overview need not read them."""
 
     def having(self, kind: type[Record], first: int, stop: int) -> Ints:
-        """The intervals from `first` up to `stop` that have such a record."""
+        """List the intervals of a span that have such a record."""
         lists: dict[type, Packed] = {PackedEvents: self.events, EndedConvoys: self.convoys}
         intervals = lists.get(kind, self.intervals).unpack()
         return intervals[(intervals >= first) & (intervals < stop)]
@@ -59,9 +59,9 @@ class Volume(msgspec.Struct, frozen=True, array_like=True):
     name: str
     until: int
     blocks: tuple[Block, ...]
-    """Their names are the volume's, a slash, and their place in this."""
+    """Each block's name is the volume's, a slash, and its place in this tuple."""
     size: int
-    """In bytes."""
+    """The files' size in bytes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,23 +72,23 @@ class Contents:
     volumes: Sequence[Volume] = ()
 
     def place_of(self, interval: int) -> int:
-        """Of the chapter that covers an interval; -1 before the first."""
+        """Find the place of the chapter that covers an interval, or -1 before the first."""
         return bisect.bisect_right(self.chapters, interval, key=lambda chapter: chapter.first) - 1
 
     def within(self, first: int, stop: int) -> Sequence[Chapter]:
-        """Those that cover any of a span."""
+        """Return the chapters that overlap a span."""
         if first >= stop:
             return ()
         return self.chapters[max(self.place_of(first), 0) : self.place_of(stop - 1) + 1]
 
     def places(self, kind: type[Record], first: int, stop: int) -> Iterator[tuple[Chapter, int]]:
-        """The chapter and interval of each such record in a span."""
+        """Yield the chapter and interval of each such record in a span."""
         for chapter in self.within(first, stop):
             for interval in chapter.having(kind, first, stop).tolist():
                 yield chapter, interval
 
     def edge(self, kind: type[Record], first: int, stop: int, *, last: bool = False) -> int | None:
-        """The first, or the `last`, interval of a span that has such a record."""
+        """Find the first, or the `last`, interval of a span that has such a record."""
         chapters = self.within(first, stop)
         for chapter in reversed(chapters) if last else chapters:
             if len(intervals := chapter.having(kind, first, stop)):
@@ -96,11 +96,11 @@ class Contents:
         return None
 
     def sizes(self, first: int, stop: int) -> tuple[Ints, Ints]:
-        """The intervals of a span that have segments, and how many each has."""
+        """Return the intervals of a span that have segments, and how many each has."""
         return self._by_interval(first, stop, lambda chapter: chapter.sizes)
 
     def cluster_counts(self, first: int, stop: int) -> tuple[Ints, Ints]:
-        """The same intervals, and how many clusters each has, other than twins."""
+        """Return the intervals of a span that have segments, and their counts of clusters."""
         return self._by_interval(first, stop, lambda chapter: chapter.clusters)
 
     def _by_interval(
@@ -118,12 +118,12 @@ class Contents:
         return next((self.chapters[p] for p in places if self.chapters[p].has_checkpoint), None)
 
     def replacing(self, first: int, stop: int, chapters: Sequence[Chapter]) -> "Contents":
-        """With these in place of the chapters that start in a span."""
+        """Put these chapters in place of those that start in a span."""
         before = self.chapters[: self.place_of(first - 1) + 1]
         after = self.chapters[self.place_of(stop - 1) + 1 :]
         return Contents((*before, *chapters, *after), self.volumes)
 
     def exchanging(self, old: Collection[str], new: Sequence[Volume]) -> "Contents":
-        """With `new` volumes in place of those with the `old` names."""
+        """Put `new` volumes in place of those with the `old` names."""
         volumes = [*(volume for volume in self.volumes if volume.name not in old), *new]
         return Contents(self.chapters, sorted(volumes, key=lambda volume: volume.until))

@@ -41,17 +41,17 @@ ANSWERS_KEPT = 50_000
 STAGED_BYTES = 4 * 2**20
 """A script that is given much more keeps the server from all other work for too long."""
 ALWAYS_ALLOWED_BYTES = 2**20
-"""In one argument. It is the least `proto-max-bulk-len` that a server can have."""
+"""The size of argument that every server takes: the least `proto-max-bulk-len`."""
 _REJECTED_PER_ENTRY = 20
 _REJECTED_ENTRIES = 500
 _REVISIONS_KEPT = 1000
-_GRACE_SECONDS = 30  # For readers that are still in the results which a revision has replaced.
+_GRACE_SECONDS = 30  # Readers may still be in the results that a revision has replaced.
 _LARGE_BYTES = 2**16
 _ARGUMENTS_PER_WRITE = 1000  # Lua's stack holds a few thousand.
 
 
 def new_token() -> str:
-    """A random name for a commit, or for a version of something stored."""
+    """Make a random name for a commit, or for a version of something stored."""
     return secrets.token_hex(8)
 
 
@@ -62,7 +62,7 @@ class _Write(NamedTuple):
     size: int
 
     def spell(self, allowed_bytes: int) -> list[Argument]:
-        """As `commit.lua` takes it."""
+        """Return the write as arguments of `commit.lua`."""
         if self.size <= _LARGE_BYTES:
             return [self.command, self.key_number, len(self.arguments), *self.arguments]
         spelt: list[Argument] = [self.command, self.key_number, -len(self.arguments)]
@@ -73,7 +73,7 @@ class _Write(NamedTuple):
 
 
 class Commit:
-    """Writes to one stream, to be applied only if its guards still hold the `expected` tokens."""
+    """A list of writes to one stream, applied only if its guards hold the `expected` tokens."""
 
     def __init__(self, stream: str, expected: dict[Guard, str]) -> None:
         self.stream, self.expected = stream, expected
@@ -93,12 +93,12 @@ class Commit:
 
     @classmethod
     def after(cls, state: StreamState, *guards: Guard) -> "Commit":
-        """One that needs these parts of the stream to be as they are in `state`."""
+        """Begin a commit that needs these guards to be as they are in `state`."""
         tokens = state.tokens()
         return cls(state.name, {guard: tokens[guard] for guard in guards})
 
     def also_when_full(self) -> Self:
-        """For one that frees memory, or is a step towards that: a full store takes it too."""
+        """Let a full store take this commit, which frees memory or is a step towards that."""
         self.needs_room = False
         return self
 
@@ -110,7 +110,7 @@ class Commit:
         return not (self._first_writes or self._writes)
 
     def arguments(self, builds_on: str, allowed_bytes: int) -> list[Argument]:
-        """For `commit.lua`. A value of over `allowed_bytes` is cut into pieces."""
+        """Build the arguments of `commit.lua`, with values of over `allowed_bytes` in pieces."""
         arguments: list[Argument] = [self.token, builds_on, len(self.expected)]
         for guard, token in self.expected.items():
             arguments += f"{guard}_token", token
@@ -140,7 +140,7 @@ class Commit:
         self.set_state("shelf", encode(shelf))
 
     def set_state(self, *fields: Argument) -> None:
-        """The first write to a stream of an older format shuts older services out of it."""
+        """Set fields of the state, and the format, which shuts older services out of the stream."""
         self.write("HSET", self._keys.state, "format", FORMAT, *fields)
 
     def set_name_pages(self, pages: dict[int, list[str | None]], *, replace: bool = False) -> None:
@@ -152,7 +152,7 @@ class Commit:
     def add_attributes(
         self, intake: Intake, changes: Sequence[KeyChanges], *, anew: bool = False
     ) -> Intake:
-        """`anew`: in place of all so far. The caller commits the `Intake`."""
+        """Store changes, with `anew` in place of all so far. The caller commits the result."""
         first, stop = intake.attribute_entries
         if anew:
             first = stop
@@ -163,7 +163,7 @@ class Commit:
         return structs.replace(intake, attribute_entries=(first, stop + 1))
 
     def append_to_log(self, position: int, entry: LogEntry) -> None:
-        """The script cannot cheaply check the position, so this goes before all other writes."""
+        """Append before all other writes, since the script cannot cheaply check the position."""
         write = self._count_in("XADD", self._keys.log, f"{position}-0", "", encode(entry))
         self._first_writes.append(write)
 
@@ -225,15 +225,15 @@ class Commit:
         self.write("UNLINK", chapter_keys(self.stream, chapter)[1])
 
     def list_chapter(self, chapter: Chapter) -> None:
-        """Enter one that is complete in the table of contents."""
+        """Enter a complete chapter in the table of contents."""
         self.write("HSET", self._keys.contents, chapter.name, encode(chapter))
 
     def adopt_chapter(self, chapter: str) -> None:
-        """It is no draft any more."""
+        """Mark a draft as in use."""
         self.write("ZADD", self._keys.chapters, IN_USE, chapter)
 
     def retire_chapter(self, chapter: str) -> None:
-        """Take it out of the table of contents. It can still be read for a moment."""
+        """Take a chapter out of the table of contents. It can still be read for a moment."""
         self.write("HDEL", self._keys.contents, chapter)
         self.write("ZADD", self._keys.chapters, now() // SECOND + _GRACE_SECONDS, chapter)
         for key in chapter_keys(self.stream, chapter):
@@ -246,7 +246,7 @@ class Commit:
             self.write("UNLINK", key)
 
     def unlist_chapter(self, chapter: str) -> None:
-        """For one in the archive, which has no keys."""
+        """Take an archived chapter, which has no keys, out of the table of contents."""
         self.write("HDEL", self._keys.contents, chapter)
 
     def list_volume(self, volume: Volume) -> None:
@@ -256,7 +256,10 @@ class Commit:
         self.write("HDEL", self._keys.volumes, volume)
 
     def tell(self, events: PackedEvents, *, again: bool = False) -> None:
-        """Add events to the feed; `again`, in place of those of that interval and revision."""
+        """Add events to the feed.
+
+        With `again`, they replace those of that interval and revision.
+        """
         place = sort_key(events.interval, events.revision)
         if again:
             following = sort_key(events.interval, events.revision + 1)
@@ -279,7 +282,7 @@ class Commit:
         self.write("XTRIM", self._keys.rejected, "MINID", max(since // 1000, 0))
 
     def set_rejected(self, entries: dict[str, list[Rejected]]) -> None:
-        """In place of all, under these ascending ids."""
+        """Replace all rejected fixes by these entries, whose ids must ascend."""
         self.write("UNLINK", self._keys.rejected)
         for id_, fixes in entries.items():
             self.write("XADD", self._keys.rejected, id_, "", encode(fixes))

@@ -43,7 +43,7 @@ def server_binary() -> str:
 
 
 def running_store(folder: Path) -> str | None:
-    """The URL of the store that a service is running in `folder`, if one is."""
+    """Return the URL of the store that a service is running in `folder`, if any."""
     with suppress(OSError, exceptions.RedisError):
         url = (folder / "lock").read_text()
         if url:

@@ -17,12 +17,12 @@ from ..model.times import SECOND
 from .arrays import Packed, pack_points, unpack_points
 
 BLOCK_SPAN = 3600 * SECOND
-"""No block reaches across a multiple of this, which bounds the search for those of a time."""
+"""No block crosses a multiple of this, which bounds the search for the blocks of a time."""
 _BLOCK_FIXES = 2**17
 
 
 class FixKeys(msgspec.Struct, frozen=True, array_like=True):
-    """Who reported when, in track order. That is enough to tell a repeat."""
+    """The objects and times of fixes in track order, which are enough to tell a repeat."""
 
     codes: Packed
     times: Packed
@@ -32,7 +32,7 @@ class FixKeys(msgspec.Struct, frozen=True, array_like=True):
         return cls(Packed.of(fixes.objects), Packed.of(fixes.times))
 
     def unpack(self, points: bytes | None = None) -> Fixes:
-        """Without `points`, the fixes have no axes."""
+        """Unpack the fixes. Without `points`, they have no axes."""
         places = np.empty((len(self.codes), 0)) if points is None else unpack_points(points, 2)
         return Fixes(self.codes.unpack(), self.times.unpack(), places)
 
@@ -46,7 +46,7 @@ class LogEntry(msgspec.Struct, frozen=True, array_like=True):
     awake: int = 0
     """`Clock.awake` when they came."""
     revision: int = 0
-    """Of late fixes: the revision that works them in. Until then they count for no result."""
+    """The revision that works late fixes in. Until then they count for no result."""
 
     @classmethod
     def of(cls, fixes: Fixes, awake: int, revision: int) -> "LogEntry":
@@ -65,11 +65,11 @@ class Block(msgspec.Struct, frozen=True, array_like=True):
     newest: int
     count: int
     stands_in: bool
-    """It holds positions at boundaries, which are all that format 1 kept."""
+    """Whether it holds positions at boundaries, which are all that format 1 kept."""
 
 
 def cut_into_blocks(fixes: Fixes, *, stands_in: bool = False) -> Iterator[tuple[Block, Fixes]]:
-    """Slices of time of some fixes in track order."""
+    """Cut fixes in track order into blocks by time."""
     if not len(fixes.times):
         return
     slices = fixes.times // BLOCK_SPAN

@@ -1,4 +1,4 @@
-"""Reading what format 1 stored under keys and in records of its own.
+"""Format 1 stored results under keys and in records of its own.
 
 It held each kind of result in one Redis Stream, by interval, and a single checkpoint.
 """
@@ -36,13 +36,13 @@ class _Members(msgspec.Struct, frozen=True, array_like=True):
 
 
 class OldResults:
-    """They come in today's records. Columns added since get the values that change no result."""
+    """Format 1's results as today's records. Newer columns get values that change no result."""
 
     def __init__(self, connection: Connection, stream: str) -> None:
         self._connection, self._stream = connection, stream
 
     async def next_record(self, since: int) -> tuple[int, int] | None:
-        """The first interval from `since` on that has any, and the bytes of the next ones."""
+        """Find the first interval with a record from `since` on, and the next records' size."""
         keys = [key_of(self._stream, kind) for kind in RESULTS]
         commands = [("XRANGE", key, entry_id(since), "+", "COUNT", 1) for key in keys]
         replies = await self._connection.call_many(commands, BULK_SECONDS)

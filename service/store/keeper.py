@@ -1,4 +1,4 @@
-"""Runs the embedded server, restarts it when it dies, and stops it when its own input closes.
+"""This script runs the embedded server, restarts it if it dies, and stops it when input closes.
 
 The service holds the other end of that input, so the server cannot outlive it even after SIGKILL.
 This file is run as a script, and imports nothing of the package so that it starts at once.
@@ -17,7 +17,7 @@ _RESTART_SECONDS = 0.2
 
 
 def keep(lock: int, socket_folder: str, command: list[str]) -> None:
-    """The server inherits the folder's `lock`, so no second one can start while it lives."""
+    """Run the server, which inherits the folder's `lock` so that no second one can start."""
     while True:
         server = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=[lock])
         while server.poll() is None:

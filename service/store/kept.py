@@ -1,4 +1,4 @@
-"""Reading a stream's kept fixes."""
+"""A stream's kept fixes are read from the log, from blocks and from the archive."""
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable, Sequence
@@ -17,20 +17,20 @@ _PAGE_BLOCKS = 500
 
 
 class KeptFixes:
-    """Those in Redis. Filing moves them from the log to blocks, so read the log first."""
+    """The fixes in Redis. Filing moves them from the log to blocks, so read the log first."""
 
     def __init__(self, connection: Connection, stream: str) -> None:
         self._connection, self._keys = connection, Keys.of(stream)
 
     async def log(self, after: int, last: int) -> AsyncIterator[dict[int, LogEntry]]:
-        """Pages of entries by position."""
+        """Read pages of the log's entries by position."""
         if after < last:
             ends = f"{after + 1}-0", f"{last}-0"
             async for page in self._connection.scan_stream("XRANGE", self._keys.log, *ends):
                 yield {int(id_.partition("-")[0]): decode(data, LogEntry) for id_, data in page}
 
     async def log_entries(self, positions: Iterable[int]) -> dict[int, LogEntry]:
-        """Those of these that are still in the log."""
+        """Read the entries at these positions that are still in the log."""
         runs: list[list[int]] = []
         for position in sorted(positions):
             if runs and runs[-1][1] == position - 1:
@@ -44,7 +44,7 @@ class KeptFixes:
         return entries
 
     async def blocks(self, oldest: int, newest: int) -> AsyncIterator[Block]:
-        """Those that overlap these times, in order of their own oldest."""
+        """List the blocks that overlap these times, in order of their oldest fix."""
         low, stop = sort_key(oldest - oldest % BLOCK_SPAN), sort_key(newest + 1)
         async for page in self._connection.scan_sorted(self._keys.blocks, low, stop, 256):
             for data in page:
@@ -54,7 +54,7 @@ class KeptFixes:
     async def read(
         self, blocks: Sequence[Block], *, points: bool = True
     ) -> AsyncIterator[list[tuple[Block, Fixes]]]:
-        """Pages of their fixes. One that retention has taken meanwhile is left out."""
+        """Read the blocks' fixes in pages. A block that retention has taken is left out."""
         page: list[Block] = []
         size = 0
         for place, block in enumerate(blocks, 1):
@@ -97,7 +97,7 @@ class FiledFixes:
         self._may_have_missed = False
 
     async def blocks(self, oldest: int, newest: int) -> list[Block]:
-        """Those that overlap these times, in order of their own oldest."""
+        """List the blocks that overlap these times, in order of their oldest fix."""
         hot = [block async for block in self.hot.blocks(oldest, newest)]
         self._may_have_missed |= await self._have_volumes_changed()
         return sorted([*self.archived(oldest, newest), *hot], key=lambda block: block.oldest)
@@ -109,7 +109,7 @@ class FiledFixes:
     async def read(
         self, blocks: Sequence[Block], *, points: bool = True, codes: Ints | None = None
     ) -> AsyncIterator[list[tuple[Block, Fixes]]]:
-        """Pages of their fixes. Given some ascending `codes`, it may leave other objects out."""
+        """Read the blocks' fixes in pages. Objects not in the ascending `codes` may be missing."""
         for block in filter(is_archived, blocks):
             yield [(block, await self._read_archived(block, points, codes))]
         hot = [block for block in blocks if not is_archived(block)]
@@ -142,5 +142,4 @@ class FiledFixes:
 
 
 def is_archived(block: Block) -> bool:
-    """Whether it is one of a `Volume`."""
     return "/" in block.name

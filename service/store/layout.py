@@ -34,10 +34,10 @@ Lock = Literal["locked", "unlocked"]
 """Whether a store that has had keys still needs one when none is left."""
 
 Guard = Literal["intake", "progress", "upkeep", "shelf"]
-"""Appending, closing, filing or revising, and archiving: none of them waits for another."""
+"""The guards of appending, closing, filing or revising, and archiving, which are independent."""
 Cause = Literal["late", "request", "settings", "erasure"]
 BEGINNING, END = -(2**62), 2**62
-"""Before and after every time, and every interval."""
+"""Bounds that lie before and after every time and every interval."""
 _T = TypeVar("_T")
 
 
@@ -57,7 +57,7 @@ class Keys(NamedTuple):
     log: str
     """A Redis Stream of `LogEntry`, by `Intake.position`: the fixes that are not filed yet."""
     log_copy: str
-    """Takes the place of the log when an object is erased: XDEL leaves the bytes in memory."""
+    """A copy that replaces the log when an object is erased, since XDEL leaves bytes in memory."""
     blocks: str
     """A sorted set of `Block`, each after the `sort_key` of its oldest time."""
     fixes: str
@@ -76,13 +76,13 @@ class Keys(NamedTuple):
     revisions: str
     """A sorted set of `Revised`, each after the `sort_key` of its number."""
     reviser: str
-    """Held for a few seconds at a time by the process that revises or archives."""
+    """The lease of the process that revises or archives."""
     hooks: str
     """A hash from name to `Hook`."""
     rejected: str
     """A Redis Stream of lists of `Rejected`, by the store's clock."""
     answers_even: str
-    """With `answers_odd`, which takes turns with it: a hash from idempotency key to `Answer`."""
+    """A hash from idempotency key to `Answer`. It and `answers_odd` are filled in turn."""
     answers_odd: str
 
     @classmethod
@@ -90,15 +90,15 @@ class Keys(NamedTuple):
         return cls._make(key_of(stream, name) for name in cls._fields)
 
     def census(self) -> list[str]:
-        """Those that `census.lua` takes."""
+        """List the keys that `lost_keys.lua` takes."""
         return [self.state, *(getattr(self, name) for name in VITAL_KEYS)]
 
 
 VITAL_KEYS = "names", "attributes", "log", "blocks", "fixes", "contents", "volumes", "feed"
-"""Without one of them, answers would silently lack something."""
+"""Without one of these keys, answers would silently lack something."""
 DRAFT, IN_USE = -1, 0
 FORMAT_1_KEYS = "members", "positions", "events", "convoys", "checkpoint"
-"""A stream has these too until it is migrated."""
+"""A stream also has these keys until it is migrated."""
 
 
 def key_of(stream: str, name: str) -> str:
@@ -106,17 +106,17 @@ def key_of(stream: str, name: str) -> str:
 
 
 def chapter_keys(stream: str, chapter: str) -> tuple[str, str]:
-    """Two hashes: a chapter's records, by `field_of`, and the fields of its `Checkpoint`."""
+    """Name the hashes of a chapter's records (see `field_of`) and of its `Checkpoint`."""
     return key_of(stream, f"chapter:{chapter}"), key_of(stream, f"checkpoint:{chapter}")
 
 
 def sender_lease_key(stream: str, hook: str) -> str:
-    """Held for a few seconds at a time by the process that delivers to a hook."""
+    """Name the lease of the process that delivers to a hook."""
     return key_of(stream, f"courier:{hook}")
 
 
 def sort_key(*numbers: int) -> bytes:
-    """Eight bytes for each, which sort as the numbers do."""
+    """Encode each number in eight bytes, which sort as the numbers do."""
     return b"".join((number + 2**63).to_bytes(8) for number in numbers)
 
 
@@ -125,7 +125,6 @@ def encode(record: Any) -> bytes:
 
 
 def decode(data: bytes, kind: type[_T]) -> _T:
-    """A record of this kind from its MessagePack."""
     return msgspec.msgpack.decode(data, type=kind)
 
 
@@ -135,31 +134,31 @@ class Clock(msgspec.Struct, frozen=True):
     vouched: int | None = None
     """The time that the fleet vouches for."""
     lag: int | None = None
-    """How far behind the server's clock that was."""
+    """How far `vouched` was behind the server's clock."""
     quorum: int = 2
-    """How many objects it takes to move it."""
+    """How many objects it takes to move the clock."""
     awake: int = 0
     """For how long the feed has been heard. A pause counts only for a moment."""
     is_young: bool = False
-    """The fleet may not all have reported yet."""
+    """Whether some of the fleet may not have reported yet."""
     steady_since: int | None = None
-    """From this time on, it has moved without a break."""
+    """The time since which the clock has moved without a break."""
     lone: tuple[int, int] | None = None
-    """The times, first and last, of an object that no other keeps company in time."""
+    """The first and last time of an object whose times no other object is near."""
     is_live: bool = False
-    """It has been near the server's clock."""
+    """Whether the clock has been near the server's clock."""
     front: int | None = None
-    """Where it would stand if it waited for nobody."""
+    """Where the clock would stand if it waited for nobody."""
     haste: int = 0
     """How much more `front` has moved of late than the server's clock."""
     waiting_since: int | None = None
-    """From this `awake` on, it has waited for slow senders."""
+    """The value of `awake` at which the clock began to wait for slow senders."""
     proven: int | None = None
     """The time that retention may count back from."""
     leapt_to: int | None = None
-    """Where it landed after a leap beyond `proven`."""
+    """Where the clock landed after a leap beyond `proven`."""
     complete: int | None = None
-    """In an idle stream: later fixes in order of time can change nothing up to here."""
+    """In an idle stream, the time up to which later fixes in order can change nothing."""
 
 
 class StoredWarning(msgspec.Struct, frozen=True, array_like=True):
@@ -168,12 +167,12 @@ class StoredWarning(msgspec.Struct, frozen=True, array_like=True):
     objects: tuple[str, ...]
     """Some of the ids concerned, sorted."""
     count: int
-    """At least this many are concerned."""
+    """A lower bound on the number of objects concerned."""
     detail: str
     seen: int
     """When its cause last showed, by the server's clock."""
     settings: dict[str, float] = {}
-    """Those that its remedy names."""
+    """The settings that its remedy names."""
     facts: dict[str, float] = {}
     """The figures that it was worded from, by which it is judged under other settings."""
 
@@ -186,9 +185,9 @@ class Work(msgspec.Struct, frozen=True):
     fixes: int = 0
     """How many late fixes lie in them."""
     cause: Cause = "late"
-    """The gravest, in the order of `Cause`."""
+    """The gravest cause, in the order of `Cause`."""
     settings: dict[str, Any] = {}
-    """Those that change."""
+    """The settings that change."""
     erased: tuple[int, ...] = ()
     error: str | None = None
     """Why its `settings` were given up."""
@@ -230,7 +229,7 @@ class Intake(msgspec.Struct, frozen=True):
     next_code: int = 0
     """New names take free codes from here on."""
     names_token: str = ""
-    """Changes whenever the table of names does."""
+    """A token that changes whenever the table of names does."""
     sweeps: int = 0
     """How often codes were freed, which starts `next_code` again from 0."""
     objects_after_sweep: int = 0
@@ -239,15 +238,15 @@ class Intake(msgspec.Struct, frozen=True):
     answers: int = 0
     """How many answers were stored for idempotency keys."""
     warnings: dict[str, StoredWarning] = {}
-    """By their code."""
+    """The warnings by their code."""
     accepted_late: int = 0
     """How many of the accepted fixes came after their intervals had closed."""
     chosen: tuple[str, ...] | None = None
     """The settings that were given, and so do not follow the others. Format 1 does not say."""
     waiting: Work | None = None
-    """For the next revision."""
+    """The work for the next revision."""
     working: Work | None = None
-    """For the one that has begun, which is number `revisions`."""
+    """The work of the revision that has begun, which is number `revisions`."""
     revisions: int = 0
     attribute_entries: tuple[int, int] = (0, 0)
     """The first and the stop of the numbers under which the attributes' changes are stored."""
@@ -272,16 +271,16 @@ class Progress(msgspec.Struct, frozen=True):
     first: int | None = None
     """The first interval that ever had segments."""
     bytes_per_interval: float = 0
-    """Of results and fixes, averaged over the last hundred or so."""
+    """The size of an interval's results and fixes, averaged over the last hundred or so."""
     reached: int | None = None
     """The time that retention counts back from."""
     intervals: int = 0
     """How many retained intervals have segments. `oldest` is the first of them."""
     oldest: int | None = None
     chapter: Chapter | None = None
-    """The last one, which grows. It never starts before `kept_from`."""
+    """The last chapter, which grows. It never starts before `kept_from`."""
     contents_token: str = ""
-    """Changes whenever the chapters before it do."""
+    """A token that changes whenever the chapters before `chapter` do."""
     revised: int = 0
     """The number of the last revision whose results are in use."""
     stand_ins_until: int | None = None
@@ -289,18 +288,18 @@ class Progress(msgspec.Struct, frozen=True):
 
 
 class Upkeep(msgspec.Struct, frozen=True):
-    """How revising is getting on."""
+    """The progress of the current revision."""
 
     share: float = 0
     """How much of the revision at hand is done."""
     error: str | None = None
     """Why the last try at it failed."""
     rest_until: int = 0
-    """By the server's clock, late fixes are only gathered until then."""
+    """The server's time until which late fixes are only gathered."""
 
 
 class Alert(msgspec.Struct, frozen=True):
-    """What a hook is told of, and where."""
+    """A hook's URL, and the filters that choose its events."""
 
     url: str
     events: tuple[str, ...]
@@ -312,16 +311,16 @@ class Alert(msgspec.Struct, frozen=True):
 
 
 class Failure(msgspec.Struct, frozen=True):
-    """Of the last try at a delivery."""
+    """A failed try at a delivery."""
 
     kind: str
-    """One of a few words, for the metrics."""
+    """One of a few fixed words, which label the metrics."""
     detail: str
     time: int
 
 
 class StoredPicture(msgspec.Struct, frozen=True):
-    """What a hook's receiver takes to be going on, as in `history.events.picture`."""
+    """The convoys and clusters that a hook's receiver takes to be ongoing."""
 
     convoys: Packed = NO_NUMBERS
     clusters: Packed = NO_NUMBERS
@@ -338,30 +337,30 @@ class Hook(msgspec.Struct, frozen=True):
     after: str
     """The place in the feed up to which all is delivered."""
     length: int
-    """Of the intervals that this counts in."""
+    """The length of the intervals that `after` counts in."""
     incarnation: str
     revised: int
     """The last revision that it has been told of, or has passed."""
     delivered: int = 0
-    """Events."""
+    """How many events were delivered."""
     last_delivery: int | None = None
     failures: int = 0
-    """Since the last delivery."""
+    """How many tries have failed since the last delivery."""
     last_failure: Failure | None = None
     next_try: int = 0
-    """It is `END` once the receiver has answered 410."""
+    """When to try again. It is `END` once the receiver has answered 410."""
     missed_until: int | None = None
     """The retention took events up to this time before they were delivered."""
     picture: StoredPicture | None = None
-    """Format 2 has none."""
+    """What the receiver takes to be ongoing. Format 2 does not store it."""
     salt: str = ""
-    """Tells its deliveries' ids from any other hook's. In format 2 the secret does that."""
+    """A token that makes the ids of its deliveries unique. In format 2 the secret does that."""
     old_secrets: tuple[tuple[str, int], ...] = ()
-    """Each still signs deliveries until its time."""
+    """Earlier secrets, each with the time until which it still signs deliveries."""
     most_bytes: int | None = None
     """The bound on a delivery, if the receiver has refused one as too large."""
     part: tuple[str, int, int] | None = None
-    """Of an event that goes in parts: its id, the entries delivered, and all of its entries."""
+    """The id of an event that goes in parts, and the counts of its delivered and total entries."""
 
 
 class Rejected(msgspec.Struct, frozen=True, array_like=True):
@@ -388,6 +387,6 @@ class ApiKey(msgspec.Struct, frozen=True):
     name: str
     rights: tuple[str, ...]
     streams: tuple[str, ...]
-    """Empty for all."""
+    """The streams that it may use. Empty means all."""
     created: int
     format: int = FORMAT

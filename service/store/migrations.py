@@ -1,4 +1,4 @@
-"""Moving a stream from format 1 to today's.
+"""A migration moves a stream from format 1 to today's.
 
 Format 1 kept no fixes but those of the log. Each step moves the oldest results into a chapter, and
 their positions into blocks, where they stand in for the fixes. A step is one commit, so any
@@ -46,7 +46,7 @@ class _Stored(NamedTuple):
 
 
 async def migrate(store: Store, name: str) -> None:
-    """Several processes may do this at once."""
+    """Bring a stream up to date. Several processes may do this at once."""
     old, logged = OldResults(store.connection, name), None
     while stored := await _read_state(store, name):
         commit = Commit.after(stored.state, "intake", "progress", "upkeep")
@@ -66,7 +66,7 @@ async def migrate(store: Store, name: str) -> None:
 
 
 async def _read_state(store: Store, name: str) -> _Stored | None:
-    """None if there is nothing to migrate."""
+    """Read the state of a stream of format 1, or None if there is nothing to migrate."""
     stored = await store.connection.call("HGETALL", Keys.of(name).state)
     fields = {field.decode(): value for field, value in stored.items()}
     if "format" not in fields or "upkeep" in fields:
@@ -88,7 +88,7 @@ async def _read_state(store: Store, name: str) -> _Stored | None:
 
 
 async def _logged_fixes(store: Store, state: StreamState) -> Fixes:
-    """Those of closed intervals, which need no stand-in."""
+    """Read the log's fixes of closed intervals, which need no stand-in."""
     parts = []
     async for entries in KeptFixes(store.connection, state.name).log(0, state.intake.position):
         for fixes in (entry.unpack() for entry in entries.values()):
@@ -101,7 +101,7 @@ async def _logged_fixes(store: Store, state: StreamState) -> Fixes:
 async def _move_some(
     old: OldResults, stored: _Stored, writer: ChapterWriter, logged: Fixes
 ) -> bool:
-    """False if nothing is left."""
+    """Move the oldest results into a chapter. Return False if none are left."""
     commit, checkpoint, next_convoy = writer.commit, stored.checkpoint, stored.next_convoy
     if checkpoint is None:
         return False
@@ -161,7 +161,7 @@ def _move_intervals(
 
 
 def _stand_ins(segments: Segments, previous: Segments | None, state: StreamState) -> list[Fixes]:
-    """The end of each segment, and its start unless the one before ended there."""
+    """Make fixes of each segment's end, and of its start unless the one before ended there."""
     is_new = ~np.isnan(segments.start[:, 0])
     if previous is not None and previous.interval == segments.interval - 1:
         is_new &= ~np.isin(segments.objects, previous.objects)

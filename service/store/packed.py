@@ -27,7 +27,7 @@ EVENT_CODES = {
     "convoy_ended": 6,
     "convoy_started": 7,
 }
-"""As they are stored."""
+"""The stored number of each type of event."""
 _EVENT_NAMES = {code: name for name, code in EVENT_CODES.items()}
 _CLUSTER_EVENT_CODES = np.array([EVENT_CODES[name] for name in CLUSTER_EVENT_TYPES], np.uint8)
 
@@ -70,7 +70,7 @@ class Members(msgspec.Struct, frozen=True, array_like=True):
     since: Packed
     twins: Twins | None
     seniority: Packed | None
-    """As `StagedClusterer.seniority`. Only a revision gives ids out of order."""
+    """The order of the clusters' ids by age. Only a revision gives ids out of order."""
 
     @classmethod
     def of(cls, snapshot: Snapshot, twins: Twins | None, seniority: Ints | None) -> "Members":
@@ -81,7 +81,7 @@ class Members(msgspec.Struct, frozen=True, array_like=True):
         return cls(snapshot.interval, int(codes[0]), steps, labels, ids, since, twins, places)
 
     def originals(self) -> Ints | None:
-        """As `Frame.originals`."""
+        """Return each row's first row with the same segment, or None if there are no twins."""
         if self.twins is None:
             return None
         originals = np.arange(len(self.labels))
@@ -89,7 +89,7 @@ class Members(msgspec.Struct, frozen=True, array_like=True):
         return originals
 
     def count_clusters(self) -> int:
-        """Those of twins alone are left out."""
+        """Count the clusters, except those that consist of twins alone."""
         count = len(self.ids)
         if self.twins is None:
             return count
@@ -108,7 +108,7 @@ class Members(msgspec.Struct, frozen=True, array_like=True):
 
 
 class Ends(NamedTuple):
-    """Of an interval's segments: all that the next one's `Positions` lean on."""
+    """The ends of an interval's segments, on which the next interval's `Positions` build."""
 
     interval: int
     objects: Ints
@@ -155,9 +155,9 @@ class Positions(msgspec.Struct, frozen=True, array_like=True):
 
 
 def _continued(interval: int, codes: Ints, axes: int, previous: Ends | None) -> Matrix:
-    """Where these objects ended the interval before; NaN for those that were not in it.
+    """Find where these objects ended the interval before, with NaN for those not in it.
 
-    It may be the very array of `previous`.
+    The result may be the very array of `previous`.
     """
     if previous is None or previous.interval != interval - 1:
         return np.full((len(codes), axes), np.nan)
@@ -184,7 +184,7 @@ class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
     starts: Packed = NO_NUMBERS
     """The `start` of each convoy that is reported as started. Format 1 has none."""
     revision: int = 0
-    """The one that gave these events, which shows in their ids; 0 if closing did."""
+    """The revision that gave these events, which shows in their ids; 0 if closing did."""
 
     @classmethod
     def of(
@@ -208,12 +208,12 @@ class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
         return EVENT_CODES[type_] in self.types
 
     def formed(self) -> Ints:
-        """The ids of the clusters that formed."""
+        """Return the ids of the clusters that formed."""
         types = np.frombuffer(self.types, np.uint8)
         return self.subjects.unpack()[np.flatnonzero(types == EVENT_CODES["formed"])]
 
     def without(self, codes: Ints) -> "PackedEvents":
-        """The same events, none of which names these objects."""
+        """Return the same events with these objects taken out."""
         objects, counts = self.objects.unpack(), self.object_counts.unpack()
         stays = ~np.isin(objects, codes)
         owners = np.repeat(np.arange(len(counts)), counts)[stays]
@@ -241,7 +241,7 @@ class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
 
 
 def _columns_of_clusters(events: Events) -> tuple[NDArray[Any], ...]:
-    """In the order of `PackedEvents`."""
+    """Return the columns of cluster events, in the order of the fields of `PackedEvents`."""
     objects = np.diff(events.object_offsets), events.objects
     related = np.diff(events.related_offsets), events.related
     return _CLUSTER_EVENT_CODES[events.types], events.clusters, *objects, *related
@@ -298,7 +298,7 @@ class Ended(NamedTuple):
     """The `EndedConvoys` of many intervals, unpacked."""
 
     intervals: Ints
-    """By convoy."""
+    """The interval in which each convoy was found to have ended."""
     convoys: Convoys
 
     @classmethod
@@ -317,7 +317,7 @@ class Ended(NamedTuple):
 
 
 _WITH_CODES = "codes", "past.codes", "absences.codes"
-_NUMBERS_PER_PIECE = 100_000  # Under the least `proto-max-bulk-len` that a server can have.
+_NUMBERS_PER_PIECE = 100_000  # It fits any server's `proto-max-bulk-len`.
 
 
 class CheckpointPiece(NamedTuple):
@@ -338,7 +338,7 @@ class Checkpoint(NamedTuple):
     jumps: Jumps
 
     def pieces(self) -> Iterator["CheckpointPiece"]:
-        """Of its arrays, since a large fleet's state is too big to copy whole."""
+        """Cut the arrays into pieces, since a large fleet's state is too big to copy whole."""
         jumps = {"jumps.codes": self.jumps.codes.unpack(), "jumps.times": self.jumps.times.unpack()}
         for name, array in (jumps | to_stored(self.arrays, CHECKPOINT)).items():
             for first in range(0, max(len(array), 1), _NUMBERS_PER_PIECE):
@@ -347,7 +347,7 @@ class Checkpoint(NamedTuple):
 
     @staticmethod
     def has_codes(field: str) -> bool:
-        """Whether a piece is among those that together mention all its objects."""
+        """Tell whether a field is among those that together mention all the objects."""
         name = field.partition(" ")[0]
         return name == "jumps.codes" or CHECKPOINT.get(name) in _WITH_CODES
 
@@ -357,7 +357,7 @@ class Checkpoint(NamedTuple):
 
     @staticmethod
     def codes_in(piece: NamedArrays) -> list[Ints]:
-        """What a packed piece adds to the objects that it mentions, with repeats."""
+        """Return the codes that a packed piece mentions, with repeats."""
         named = piece.integers.items()
         return [codes.unpack() for field, codes in named if Checkpoint.has_codes(field)]
 
@@ -381,5 +381,5 @@ _LETTERS = {Members: "m", Positions: "p", PackedEvents: "e", EndedConvoys: "c"}
 
 
 def field_of(kind: type[Record], interval: int) -> str:
-    """Where a chapter's hash holds a record."""
+    """Name the field of a chapter's hash that holds a record."""
     return f"{_LETTERS[kind]}{interval}"

@@ -1,4 +1,4 @@
-"""Reading the records of a stream's chapters, from Redis or the archive."""
+"""The records of a stream's chapters are read from Redis or from the archive."""
 
 import asyncio
 import itertools
@@ -54,7 +54,7 @@ class Records:
     contents: Contents
 
     async def read(self, kind: type[_Plain], first: int, stop: int) -> AsyncIterator[list[_Plain]]:
-        """Pages of the records of the intervals from `first` up to `stop`."""
+        """Read the records of a span in pages."""
         for chapter, span in self._runs(kind, first, stop):
             if chapter is None:
                 async for page in self._read_hot(kind, *span):
@@ -64,11 +64,11 @@ class Records:
                 yield await self._from_slice(chapter, method, span)
 
     async def all(self, kind: type[_Plain], first: int, stop: int) -> list[_Plain]:
-        """For a short span."""
+        """Read the records of a short span at once."""
         return [record async for page in self.read(kind, first, stop) for record in page]
 
     async def ended(self, first: int, stop: int, started_by: int = END) -> AsyncIterator[Ended]:
-        """Pages of the convoys that were found to have ended. Later starters may be left out."""
+        """Read the ended convoys in pages. Those that start after `started_by` may be left out."""
         runs = self._runs(EndedConvoys, first, stop)
         for volume, group in itertools.groupby(runs, lambda run: run[0] and run[0].volume):
             chapters, spans = zip(*group, strict=True)
@@ -81,7 +81,7 @@ class Records:
                 yield await self.from_archive(volume, read)
 
     async def edge(self, first: int, stop: int, *, last: bool = False) -> Members | None:
-        """The first, or the `last`, interval from `first` up to `stop` that has segments."""
+        """Read the first, or the `last`, interval of a span that has segments."""
         while (interval := self.contents.edge(Members, first, stop, last=last)) is not None:
             if (found := await self.all(Members, interval, interval + 1)) or last:
                 return found[0] if found else None
@@ -91,7 +91,7 @@ class Records:
     async def intervals(
         self, first: int, stop: int
     ) -> AsyncIterator[list[tuple[Snapshot, Segments]]]:
-        """Pages of the intervals that have segments."""
+        """Read the intervals that have segments, in pages."""
         for chapter, (low, high) in self._runs(Members, first, stop):
             if chapter is None:
                 async for pairs in self._hot_intervals(low, high):
@@ -169,7 +169,7 @@ class Records:
     def _runs(
         self, kind: type[Record], first: int, stop: int
     ) -> Iterator[tuple[Chapter | None, tuple[int, int]]]:
-        """The parts of a span with such records: a chapter of the archive, or a run in Redis."""
+        """Split a span into archived chapters and runs in Redis (None) that have such records."""
         hot: list[int] = []
         for chapter in self.contents.within(first, stop):
             if not len(intervals := chapter.having(kind, first, stop)):
@@ -219,13 +219,16 @@ class Records:
         return await asyncio.to_thread(Checkpoint.from_fields, decoded)
 
     async def checkpoint_pieces(self, chapter: Chapter) -> list[bytes]:
-        """Its pieces, encoded, in any order."""
+        """Read the encoded pieces of a checkpoint, in any order.
+
+        From Redis it reads only the wanted fields, and in pages, so as not to stall the server.
+        """
         if chapter.volume:
             return await self._from_slice(chapter, lambda archive: archive.checkpoint, ())
         return await self.hot_pieces(chapter, lambda _: True)
 
     async def _checkpoint_codes(self, chapter: Chapter, kept_from: int) -> list[Ints]:
-        """In Redis, it reads only a small part of a large fleet's checkpoint."""
+        """Read the codes that a checkpoint mentions, which are a small part of it."""
         try:
             if chapter.volume:
                 stored = await self.checkpoint_pieces(chapter)
@@ -270,7 +273,7 @@ class Records:
         return values
 
     async def _check_missing(self, interval: int, key: str) -> None:
-        """Something of this interval was not under `key`. That is right if retention took it."""
+        """Raise for a record that is missing under `key`, unless retention took its interval."""
         state, latest = self.state, await self.store.state(self.state.name)
         if latest.incarnation != state.incarnation:
             raise OvertakenError(_GONE)
@@ -295,5 +298,5 @@ def _unpack(
 
 
 def _complete(pairs: list[tuple[Snapshot, Segments]]) -> list[tuple[Snapshot, Segments]]:
-    """The interval before the retention may have lost its start positions."""
+    """Drop intervals that lack start positions, as the one before the retention may."""
     return [pair for pair in pairs if not np.isnan(pair[1].start.sum())]

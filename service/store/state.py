@@ -24,7 +24,7 @@ class StreamState(NamedTuple):
 
     name: str
     incarnation: str
-    """Tells a stream from an earlier one of the same name."""
+    """A token that tells a stream from an earlier one of the same name."""
     settings: StreamSettings
     timing: Timing
     intake_token: str
@@ -36,9 +36,9 @@ class StreamState(NamedTuple):
     shelf_token: str = ""
     shelf: Shelf = _NO_SHELF
     hooks: int = 0
-    """How many there are."""
+    """How many hooks the stream has."""
     lost: tuple[str, ...] = ()
-    """Those of `VITAL_KEYS` that should be there and are not, if that was checked."""
+    """The `VITAL_KEYS` that should exist and do not, if that was checked."""
 
     def tokens(self) -> dict[Guard, str]:
         return {
@@ -50,12 +50,12 @@ class StreamState(NamedTuple):
 
     @property
     def backlog(self) -> int:
-        """Accepted fixes whose intervals are still open."""
+        """The number of accepted fixes whose intervals are still open."""
         return max(self.intake.accepted - self.intake.accepted_late - self.progress.fixes, 0)
 
     @property
     def needed_since(self) -> int:
-        """Older fixes have no bearing on the open intervals."""
+        """The time before which fixes have no bearing on the open intervals."""
         closed = self.progress.closed
         return BEGINNING if closed is None else closed * self.timing.length - self.timing.gap
 
@@ -70,7 +70,7 @@ class StreamState(NamedTuple):
 
     @property
     def kept_since(self) -> int:
-        """The first retained interval, and the one before it, rest on fixes from here on."""
+        """The time from which the first retained interval, and the one before it, need fixes."""
         return self.horizon - self.timing.length - self.timing.gap
 
     @property
@@ -80,7 +80,7 @@ class StreamState(NamedTuple):
 
     @property
     def is_revising(self) -> bool:
-        """Nothing may be moved or deleted then. A revision that has failed starts from scratch."""
+        """Whether a revision forbids moving and deleting. One that has failed starts afresh."""
         return self.intake.working is not None and self.upkeep.error is None
 
     @property
@@ -90,12 +90,12 @@ class StreamState(NamedTuple):
         return tuple(code for work in works if work for code in work.erased)
 
     def read_time(self, value: str | float | None, field: str) -> int | None:
-        """A parameter of a query. `-15m` counts back from the end of the last closed interval."""
+        """Parse a query's time. `-15m` counts back from the end of the last closed interval."""
         return parse_time(value, field, (self.progress.closed or 0) * self.timing.length)
 
 
 def loss_of(name: str, lost: Sequence[str]) -> DataLostError:
-    """For a stream of which these keys are lost."""
+    """Build the error for a stream that has lost these keys."""
     return DataLostError(name, " and ".join(f"the key {key_of(name, key)}" for key in lost))
 
 
@@ -106,7 +106,7 @@ def parse_settings(text: bytes) -> tuple[StreamSettings, Timing]:
 
 
 def check_format(what: str, version: int) -> None:
-    """Older formats pass, since `migrations` brings them up to date."""
+    """Raise for a format that is too new. `migrations` brings older ones up to date."""
     if version > FORMAT:
         raise StoredFormatError(
             f"{what} is stored in format {version}, and this version of the service reads formats "

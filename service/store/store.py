@@ -1,4 +1,4 @@
-"""Reading a stream's state and small records from Redis, and committing new ones."""
+"""The store reads a stream's state and small records from Redis, and commits new ones."""
 
 import asyncio
 import functools
@@ -69,7 +69,7 @@ class StoredKeys(NamedTuple):
 
 
 class StoredHook(NamedTuple):
-    """With its bytes, by which a change to it is noticed."""
+    """A hook with its stored bytes, by which a change to it is noticed."""
 
     hook: Hook
     data: bytes
@@ -80,21 +80,21 @@ class FoundStates(NamedTuple):
 
     states: list[StreamState]
     older: list[str]
-    """Those that must be migrated first."""
+    """The streams that must be migrated first."""
     unreadable: dict[str, ServiceError]
 
 
 class Store:
-    """Redis, less the long reads of `Records` and `KeptFixes`."""
+    """All access to Redis, except the long reads of `Records` and `KeptFixes`."""
 
     def __init__(self, connection: Connection, archive: "Archive | None" = None) -> None:
         self.connection, self.archive = connection, archive
         self._call = connection.call
 
     async def commit(self, commit: Commit, builds_on: str = "") -> bool:
-        """False, with nothing written, if another commit got there first.
+        """Apply a commit, or return False and write nothing if another one got there first.
 
-        The same if a failover has undone the commit whose token is `builds_on`.
+        It also returns False if a failover has undone the commit whose token is `builds_on`.
         """
         allowed_bytes = ALWAYS_ALLOWED_BYTES
         if commit.size > allowed_bytes:  # Joining pieces takes the script longer than all the rest.
@@ -122,7 +122,7 @@ class Store:
     async def _stage(
         self, key: str, pieces: Iterator[CheckpointPiece], *, needs_room: bool
     ) -> None:
-        """A few megabytes at a time, so that the server can serve others in between."""
+        """Write a checkpoint a few megabytes at a time, so that Redis serves others in between."""
         script = scripts.STAGE if needs_room else scripts.STAGE_WHEN_FULL
         stage = functools.partial(self.connection.run, script, [key], seconds=BULK_SECONDS)
 
@@ -136,7 +136,7 @@ class Store:
                 raise error
 
     async def check_writable(self) -> None:
-        """Of the server that holds the API keys, which every request needs. A full one passes."""
+        """Raise unless the server of the API keys takes writes. A full server passes."""
         await self.connection.run(scripts.MAY_WRITE, [API_KEYS])
 
     async def _write_when_full(self, command: str, key: str, *arguments: Argument) -> None:
@@ -170,7 +170,7 @@ class Store:
         await self.list_stream(name)
 
     async def list_stream(self, name: str) -> bool:
-        """Put its name on the list, if there is such a stream."""
+        """Put a stream's name on the list if the stream exists, and tell whether it does."""
         if exists := bool(await self._call("EXISTS", _keys(name).state)):
             await self._write_when_full("ZADD", STREAM_NAMES, 0, name)
         return exists
@@ -183,11 +183,11 @@ class Store:
         return location.decode()
 
     async def note_deletion(self, deletion: Deletion) -> None:
-        """Before a stream is deleted, so that its files follow it even after a kill."""
+        """Note a coming deletion, so that the stream's files are deleted even after a kill."""
         await self._write_when_full("ZADD", DELETED, now() // SECOND, encode(deletion))
 
     async def deletions(self) -> list[tuple[Deletion, int]]:
-        """With the time at which each was noted."""
+        """Read the noted deletions, each with the time at which it was noted."""
         noted = await self._call("ZRANGE", DELETED, 0, -1, "WITHSCORES")
         pairs = zip(noted[::2], noted[1::2], strict=True)
         return [(decode(data, Deletion), int(second) * SECOND) for data, second in pairs]
@@ -214,7 +214,7 @@ class Store:
         await self._write_when_full("HSET", API_KEYS, LOCK, lock)
 
     async def memory(self, name: str) -> Memory:
-        """Of the server that holds this stream."""
+        """Read the memory use of the server that holds this stream."""
         return Memory.of(await self.connection.ask_owner(_keys(name).state, "INFO", "memory"))
 
     async def check_formats(self) -> None:
@@ -233,12 +233,12 @@ class Store:
         return [name.decode() for name in names]
 
     async def state(self, name: str, *, damaged_too: bool = False) -> StreamState:
-        """A stream that has lost a key is an error, unless `damaged_too`."""
+        """Read a stream's state. A lost key is an error, unless `damaged_too` is set."""
         fields, lost = await self.connection.run(scripts.READ_STATE, _census(name))
         return _parse(name, fields, lost, damaged_too=damaged_too)
 
     async def state_and_contents(self, name: str) -> tuple[StreamState, Contents]:
-        """Both as of one moment. The chapters are those before `Progress.chapter`."""
+        """Read the state and the chapters before `Progress.chapter`, as of one moment."""
         keys = *_census(name), _keys(name).contents, _keys(name).volumes
         fields, lost, listed, shelved = await self.connection.run(
             scripts.READ_CONTENTS, keys, seconds=BULK_SECONDS
@@ -248,7 +248,7 @@ class Store:
         return _parse(name, fields, lost), Contents(chapters).exchanging((), volumes)
 
     async def states(self, names: Sequence[str]) -> FoundStates:
-        """One stream's trouble, or one server's, does not keep the others from being read."""
+        """Read many states. Trouble with one stream or server does not affect the others."""
         commands = [("HMGET", _keys(name).state, *STATE_FIELDS) for name in names]
         survey = FoundStates([], [], {})
         for name, reply in zip(names, await self.connection.call_each(commands), strict=True):
@@ -271,7 +271,7 @@ class Store:
         return NO_JUMPS if data is None else decode(data, Jumps)
 
     async def name_pages(self, name: str, numbers: Sequence[int] | None) -> dict[int, bytes]:
-        """Encoded pages: those asked for, or all."""
+        """Read encoded pages of names. None asks for all pages."""
         key = _keys(name).names
         if numbers is None:
             pages = await self._call("HGETALL", key, seconds=BULK_SECONDS)
@@ -280,7 +280,7 @@ class Store:
         return {number: page for number, page in zip(numbers, pages, strict=True) if page}
 
     async def attribute_entries(self, name: str, numbers: range) -> list[bytes]:
-        """Each is an encoded list of `StoredChanges`."""
+        """Read entries of attributes, each an encoded list of `StoredChanges`."""
         key = _keys(name).attributes
         entries: list[Any] = await self._call("HMGET", key, *numbers, seconds=BULK_SECONDS)
         if None in entries:
@@ -294,7 +294,7 @@ class Store:
         return {key: decode(data, Answer) for key, data in pairs if data is not None}
 
     async def all_answers(self, name: str) -> AsyncIterator[tuple[str, dict[bytes, Answer]]]:
-        """Pages of them, each with the key of its hash."""
+        """Read all stored answers in pages, each with the key of its hash."""
         for key in _keys(name).answers_even, _keys(name).answers_odd:
             cursor = None
             while cursor != 0:
@@ -308,7 +308,7 @@ class Store:
             yield [decode(data[skipped:], PackedEvents) for data in page]
 
     async def revisions(self, name: str, before: int = END, limit: int = 1) -> list[Revised]:
-        """The newest first, from the number `before` down."""
+        """Read the revisions whose numbers are below `before`, newest first."""
         key, high = _keys(name).revisions, sort_key(before)
         page = await self._call("ZREVRANGEBYLEX", key, b"(" + high, "-", "LIMIT", 0, limit)
         return [decode(data[len(high) :], Revised) for data in page]
@@ -320,26 +320,26 @@ class Store:
         return [each for each in reversed(found) if each.number > number]
 
     async def rejected(self, name: str, newest: str) -> AsyncIterator[tuple[str, list[Rejected]]]:
-        """Entries with their ids, from the id `newest` backwards."""
+        """Read entries of rejected fixes with their ids, from the id `newest` backwards."""
         key = _keys(name).rejected
         async for page in self.connection.scan_stream("XREVRANGE", key, newest, "-"):
             for id_, data in page:
                 yield id_, decode(data, list[Rejected])
 
     async def unused_chapters(self, name: str, *, readable_too: bool) -> list[str]:
-        """Drafts, and those that a revision has replaced."""
+        """List the drafts, and the chapters that a revision has replaced."""
         key, expired = _keys(name).chapters, "+inf" if readable_too else now() // SECOND
         drafts = await self._call("ZRANGEBYSCORE", key, DRAFT, DRAFT)
         replaced = await self._call("ZRANGEBYSCORE", key, f"({IN_USE}", expired)
         return [chapter.decode() for chapter in (*drafts, *replaced)]
 
     async def free_drafts(self, name: str, chapters: Sequence[str]) -> None:
-        """Unlike a commit, this also works in a full store. Only their writer may call it."""
+        """Delete drafts, even in a full store. Only their writer may call this."""
         for chapter in chapters:
             await self._call("UNLINK", *chapter_keys(name, chapter))
 
     async def hooks(self, state: StreamState) -> dict[str, StoredHook]:
-        """By name, in order."""
+        """Read a stream's hooks in order of name."""
         stored = await self._call("HGETALL", _keys(state.name).hooks)
         if state.hooks and not stored and (await self.state(state.name)).hooks:
             raise loss_of(state.name, ["hooks"])
@@ -349,7 +349,7 @@ class Store:
     async def swap_hook(
         self, stream: str, name: str, old: StoredHook | None, new: Hook | None
     ) -> StoredHook | None:
-        """None stands for no such hook. It fails if `old` is not what is stored."""
+        """Replace a hook, or raise if `old` is not what is stored. None stands for no hook."""
         keys, data = [_keys(stream).state, _keys(stream).hooks], encode(new) if new else b""
         if not await self.connection.run(
             scripts.SWAP_HOOK, keys, name, old.data if old else b"", data, FORMAT
@@ -360,7 +360,7 @@ class Store:
 
 
 def _pack_some(pieces: Iterator[CheckpointPiece]) -> list[Argument]:
-    """The fields and values of the next few, as `HSET` takes them."""
+    """Pack the next few pieces into the fields and values that `HSET` takes."""
     arguments: list[Argument] = []
     size = 0
     for piece in pieces:

@@ -1,4 +1,4 @@
-"""Writing results as chapters, and keeping their table of contents."""
+"""Results are written as chapters, which a table of contents lists."""
 
 from dataclasses import dataclass, field
 
@@ -19,17 +19,17 @@ _ID_RANGES = 8
 
 @dataclass(eq=False)
 class ChapterWriter:
-    """Adds records to `commit`, which its owner replaces after each step."""
+    """A writer of records into `commit`, which its owner replaces after each step."""
 
     commit: Commit
     chapters: list[Chapter] = field(default_factory=list)
-    """All that it has written to. The last one grows."""
+    """The chapters that it has written to. The last one grows."""
     is_draft: bool = False
     first_name: str = field(default_factory=new_token)
-    """Of the chapter that it begins if it has none."""
+    """The name of the chapter that it begins if it has none."""
 
     def needs_chapter(self, interval: int) -> bool:
-        """Chapters break at the same intervals in every run, so that runs can be compared."""
+        """Tell whether an interval begins a chapter, by a rule that is the same in every run."""
         if not self.chapters:
             return True
         return interval // CHAPTER_INTERVALS != self.chapters[-1].first // CHAPTER_INTERVALS
@@ -40,7 +40,7 @@ class ChapterWriter:
         self.commit.begin_chapter(name, checkpoint, is_draft=self.is_draft)
 
     def add_positions(self, positions: Positions) -> None:
-        """The interval's members must follow in the same chapter."""
+        """Add an interval's positions. Its members must follow in the same chapter."""
         self._add(positions)
 
     def add_members(self, members: Members) -> None:
@@ -77,7 +77,7 @@ def _extended(numbers: Packed, number: int) -> Packed:
 
 
 def covering(ranges: tuple[tuple[int, int], ...], ids: Ints) -> tuple[tuple[int, int], ...]:
-    """A few ranges that hold these and the `ids`, and that leave out the widest gaps."""
+    """Cover `ranges` and `ids` with a few ranges that leave out the widest gaps."""
     if not len(ids):
         return ranges
     known = np.array(ranges, np.int64).reshape(-1, 2)
@@ -127,7 +127,10 @@ def _drop_chapters_before(commit: Commit, contents: Contents, interval: int) -> 
 
 
 def with_contents(progress: Progress, contents: Contents, *, is_changed: bool) -> Progress:
-    """`progress` with what it repeats of the table. `is_changed`: beyond the last chapter."""
+    """Update what `progress` repeats of the table of contents.
+
+    Set `is_changed` if any chapter but the last has changed.
+    """
     assert progress.kept_from is not None
     return replace(
         progress,
@@ -138,7 +141,7 @@ def with_contents(progress: Progress, contents: Contents, *, is_changed: bool) -
 
 
 def change_volumes(commit: Commit, shelf: Shelf, old: Contents, new: Contents) -> None:
-    """The files of the new ones are durable. Those of the old ones are deleted afterwards."""
+    """List the new volumes, whose files must be durable, and retire the old ones."""
     were, are = ({volume.name for volume in each.volumes} for each in (old, new))
     assert all(chapter.volume in are for chapter in new.chapters if chapter.volume)
     for name in were - are:

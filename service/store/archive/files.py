@@ -1,4 +1,4 @@
-"""Where a stream's files lie, and the few things that are done with them. All calls block.
+"""The paths of a stream's files, and the operations on them. All calls block.
 
 A file is written under `pending/`, where no other reader looks. It is moved to its place only once
 Redis lists it, and once the files that it replaces have left theirs. So no row is ever there twice.
@@ -25,7 +25,7 @@ _PATH_END = re.compile(r"/([a-z]+)/([0-9a-f]+)/([0-9T]+-[0-9a-f]+)\.([a-z]+)\Z")
 
 
 class File(NamedTuple):
-    """One of a volume's four."""
+    """One of a volume's four files."""
 
     stream: str
     owner: str
@@ -41,7 +41,7 @@ class File(NamedTuple):
 
 
 def check_location(location: str) -> str:
-    """An `--archive` as an absolute path or an S3 URL."""
+    """Check an `--archive`, and return it as an absolute path or an S3 URL."""
     if re.fullmatch(r"s3://[a-z0-9][a-z0-9.-]+(/[^?#@]*)?", location):
         return location.rstrip("/")
     if "://" in location:
@@ -52,7 +52,7 @@ def check_location(location: str) -> str:
 
 
 class Files:
-    """`location` has passed `check_location`."""
+    """The files under a `location` that has passed `check_location`."""
 
     def __init__(self, location: str) -> None:
         self.location = location
@@ -61,7 +61,7 @@ class Files:
         self._system = fs.LocalFileSystem() if self._is_local else _bucket()
 
     def write(self, file: File, content: IO[bytes]) -> None:
-        """All of `content`. It is durable when this returns."""
+        """Write all of `content`, durably."""
         content.seek(0)
         with self._reaching("write", file.path):
             if not self._is_local:
@@ -78,7 +78,7 @@ class Files:
 
     @contextmanager
     def open(self, file: File) -> Iterator[Any]:
-        """In its place or still pending. Whatever goes wrong within names the file."""
+        """Open a file, in its place or pending. Any error while it is read names the file."""
         # It may move between two tries.
         for candidate in file, file._replace(is_pending=True), file:
             with self._reaching("read", file.path), _unless_gone():
@@ -133,7 +133,7 @@ class Files:
         return f"{self.location}/{min(files).path}{others}"
 
     def delete_all(self, stream: str, owner: str) -> bool:
-        """Whether there were any."""
+        """Delete an owner's files, and tell whether there were any."""
         found = [file for file in self.find(stream) if file.owner == owner]
         for file in found:
             self.delete(file)
@@ -193,7 +193,7 @@ def _unless_gone() -> Iterator[None]:
 
 
 def _bucket() -> Any:
-    """Credentials are found as by AWS's own tools."""
+    """Connect to S3, with credentials found as by AWS's own tools."""
     variables = os.environ
     return fs.S3FileSystem(
         endpoint_override=variables.get("AWS_ENDPOINT_URL_S3") or variables.get("AWS_ENDPOINT_URL"),

@@ -1,4 +1,4 @@
-"""Reading volumes.
+"""The archive reads volumes.
 
 Each has four Parquet files: `fixes`, `events` and `convoys` as in `tables`, and `intervals` as in
 `slices`. A file never changes, so what was read of it lately is kept.
@@ -47,7 +47,7 @@ _ID_COLUMNS = {"fixes": ["id"], "events": ["objects.list.element"]}
 
 
 class Shelved(NamedTuple):
-    """A volume of a stream."""
+    """The names that locate a stream's volume in the archive."""
 
     stream: str
     owner: str
@@ -59,20 +59,20 @@ class Shelved(NamedTuple):
 
 class _Opened(NamedTuple):
     catalog: Catalog
-    """Without its ids, which `words` knows."""
+    """The catalog without its ids, which `words` knows."""
     words: tables.Vocabulary
     footers: dict[Kind, Any]
 
 
 class Archive:
-    """Its methods block. `run` has its own threads, so a slow bucket stalls no ingest."""
+    """A reader of volumes. Its methods block, so `run` has threads that ingest does not need."""
 
     def __init__(self, location: str, hot: int) -> None:
         self.files = Files(location)
         self.hot = hot
         """How much stream time stays in Redis."""
         self.turns = asyncio.Semaphore(_STREAMS_AT_ONCE)
-        """For archiving, which takes much memory."""
+        """A limit on the streams that archive at once, since that takes much memory."""
         self._threads = ThreadPoolExecutor(_THREADS, "archive")
         self._open = functools.lru_cache(_VOLUMES_KEPT)(self._read_catalog)
         self._members = functools.lru_cache(_SLICES_KEPT)(self._read_members)
@@ -82,11 +82,11 @@ class Archive:
         return await asyncio.get_running_loop().run_in_executor(self._threads, work, *arguments)
 
     def codes(self, volume: Shelved) -> Ints:
-        """Of all objects that it mentions."""
+        """Read the codes of all objects that a volume mentions."""
         return self._open(volume).catalog.codes.unpack()
 
     def members(self, volume: Shelved, number: int, first: int, stop: int) -> list[Members]:
-        """Those of slice `number`, from interval `first` up to `stop`. So are the next two."""
+        """Read the members of a span from slice `number`."""
         members = self._members(volume, number)
         return members[_between(members, first, stop)]
 
@@ -134,7 +134,7 @@ class Archive:
         return [each for each in told if first <= each.interval < end], end
 
     def convoys(self, volume: Shelved, numbers: Sequence[int], first: int, stop: int) -> Ended:
-        """Those of several slices, since each read costs far more than a slice's few convoys."""
+        """Read the convoys of several slices at once, since a read costs more than their few rows."""
         catalog, words, _ = self._open(volume)
         groups = [catalog.slices[number].convoys for number in numbers]
         if not (present := [group for group in groups if group is not None]):
@@ -143,11 +143,11 @@ class Archive:
             return tables.convoys_from_table(_read(file, present), words).within(first, stop)
 
     def checkpoint(self, volume: Shelved, number: int) -> list[bytes]:
-        """Its pieces, encoded."""
+        """Read the encoded pieces of a slice's checkpoint."""
         return list(map(bytes, self._records(volume, number, CHECKPOINT, list[msgspec.Raw])))
 
     def fixes(self, volume: Shelved, block: int, points: bool, codes: Ints | None) -> Fixes:
-        """In track order. Given some ascending `codes`, it may leave other objects out."""
+        """Read a block in track order. Objects not in the ascending `codes` may be missing."""
         catalog, words, _ = self._open(volume)
         groups = [
             group.number

@@ -23,9 +23,9 @@ class Shelf(msgspec.Struct, frozen=True):
     has_failed: bool = False
     """Whether the last step failed, or found that a file is missing."""
     mend_at: dict[str, int] = {}
-    """By volume: when to take in the late fixes and revised results that wait for it in Redis."""
+    """When each volume is to take in the late fixes and revised results that wait in Redis."""
     replaced: dict[str, int] = {}
-    """By volume: until when its files stay under `pending/`, for queries that began before."""
+    """Until when each replaced volume stays under `pending/`, for queries that began before."""
 
     def is_due(self, now: int) -> bool:
         """Tell whether files are to be moved, deleted or mended by now."""
@@ -39,4 +39,4 @@ class Deletion(msgspec.Struct, frozen=True, array_like=True):
     stream: str
     owner: str
     has_files: bool
-    """Some were listed, and no service has found them since."""
+    """Whether files were listed that no service has found since."""

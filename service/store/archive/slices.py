@@ -40,7 +40,7 @@ class RowGroup(msgspec.Struct, frozen=True, array_like=True):
 class SliceEntry(msgspec.Struct, frozen=True, array_like=True):
     blocks: tuple[int, ...]
     events: int | None
-    """Its row group in the file of events; and next, in that of convoys."""
+    """The slice's row group in the file of events. `convoys` is that in the file of convoys."""
     convoys: int | None
     feed: int | None = None
     """The row group of its part of the feed, in the file of intervals, unless that is `events`."""
@@ -53,23 +53,23 @@ class Catalog(msgspec.Struct, frozen=True):
     gap: int
     coordinates: Coordinates
     ids: list[str]
-    """Of all objects that the volume mentions. They keep their `codes` while it is listed."""
+    """The ids of all objects mentioned. They keep their `codes` while the volume is listed."""
     codes: Packed
     blocks: list[list[RowGroup]]
     slices: list[SliceEntry]
 
 
 class Deviation(msgspec.Struct, frozen=True, array_like=True, omit_defaults=True):
-    """Of one interval: the rows of the starts, and then of the ends, that are not as expected."""
+    """The rows of an interval's starts, and then its ends, that interpolation does not give."""
 
     rows: Packed = NO_NUMBERS
     points: bytes = b""
     goes_on: bool = False
-    """Whether the next one is of the same interval."""
+    """Whether the next deviation is of the same interval."""
 
 
 def by_interval(deviations: Iterable[Deviation]) -> list[list[Deviation]]:
-    """A slice's deviations, in a list for each of its intervals."""
+    """Group a slice's deviations by interval."""
     lists: list[list[Deviation]] = [[]]
     for deviation in deviations:
         lists[-1].append(deviation)
@@ -79,14 +79,14 @@ def by_interval(deviations: Iterable[Deviation]) -> list[list[Deviation]]:
 
 
 def to_interpolate(fixes: Fixes, catalog: Catalog) -> Fixes:
-    """A slice's fixes as Cartesian ones. It is empty if they span too little time for a segment."""
+    """Make a slice's fixes Cartesian, or return none if they are too brief for a segment."""
     if len(fixes.times) and np.ptp(fixes.times) < catalog.length:
         fixes = Fixes.none()
     return to_cartesian(fixes, catalog.coordinates)
 
 
 def _expected(fixes: Fixes, members: Sequence[Members], catalog: Catalog) -> Iterator[Segments]:
-    """For each interval, what interpolation gives for its objects; NaN where that is nothing."""
+    """Interpolate the segments of each interval's objects, with NaN where there are none."""
     first, stop, axes = members[0].interval, members[-1].interval + 1, fixes.points.shape[1]
     no_jumps = np.zeros(len(fixes.times), np.bool_)
     intervals = segments_despite_jumps(
@@ -112,7 +112,10 @@ def _expected(fixes: Fixes, members: Sequence[Members], catalog: Catalog) -> Ite
 def find_deviations(
     fixes: Fixes, members: Sequence[Members], actual: Mapping[int, Segments], catalog: Catalog
 ) -> Iterator[Deviation]:
-    """`fixes` are as sent. An interval before the retention may lack its `actual` segments."""
+    """Find where the `actual` segments differ from those that the fixes, as sent, give.
+
+    An interval before the retention may lack its `actual` segments.
+    """
     for expected in _expected(to_interpolate(fixes, catalog), members, catalog):
         if (segments := actual.get(expected.interval)) is not None:
             yield from _differences(segments.start, expected.start, 0)
@@ -135,7 +138,7 @@ def restore_segments(
     deviations: Sequence[Sequence[Deviation]],
     catalog: Catalog,
 ) -> Iterator[Segments]:
-    """Of any run of a slice's intervals."""
+    """Rebuild the segments of any run of a slice's intervals."""
     for own, expected in zip(deviations, _expected(fixes, members, catalog), strict=True):
         count, axes = expected.start.shape
         points = np.empty((2 * count, axes))

@@ -26,7 +26,7 @@ _EVENT_NAMES = sorted(EVENT_CODES, key=EVENT_CODES.__getitem__)
 
 
 class Vocabulary(NamedTuple):
-    """Writing needs `texts_of`, and reading `codes_of`."""
+    """A translator of codes and boundaries. Writing needs `texts_of`, and reading `codes_of`."""
 
     length: int
     texts_of: Callable[[Ints], Texts] | None = None
@@ -54,7 +54,7 @@ class Vocabulary(NamedTuple):
 
 
 def _numbers(column: Any) -> Ints:
-    """0 for a null."""
+    """Convert a column to integers, with 0 for a null."""
     numbers: Ints = column.cast(pa.int64()).fill_null(0).to_numpy().copy()
     return numbers
 
@@ -78,7 +78,7 @@ def fixes_to_table(fixes: Fixes, stand_in: bool, axes: Sequence[str], words: Voc
 
 
 def fixes_from_table(table: Any, words: Vocabulary) -> Fixes:
-    """If only id and time were read, the fixes have no axes."""
+    """Convert a table to fixes, which have no axes if only id and time were read."""
     codes = np.concatenate([words.codes(chunk) for chunk in table["id"].chunks])
     points = np.empty((len(table), table.num_columns - 2))
     for axis, column in enumerate(table.columns[2:]):
@@ -112,7 +112,7 @@ def events_to_table(records: Sequence[PackedEvents], words: Vocabulary) -> Any:
 
 
 def events_from_table(table: Any, first: int, stop: int, words: Vocabulary) -> list[PackedEvents]:
-    """Those of the intervals from `first` up to `stop`."""
+    """Convert a table's events of a span to records."""
     columns = _columns(table)
     intervals, starts = words.boundaries(columns["time"]), words.boundaries(columns["convoy_start"])
     names = columns["type"].dictionary_encode()

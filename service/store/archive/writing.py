@@ -1,4 +1,4 @@
-"""Building a volume's files in temporary ones, a slice at a time."""
+"""A volume is built in temporary files, a slice at a time."""
 
 import math
 import secrets
@@ -40,8 +40,8 @@ from .slices import (
     find_deviations,
 )
 
-_GROUP_FIXES = 50_000  # What has to be read for one object's fixes in a slice.
-_BYTES_IN_MEMORY = 8 * 2**20  # Of a file. A very large fleet's can have hundreds of megabytes.
+_GROUP_FIXES = 50_000  # This many must be read to find one object's fixes in a slice.
+_BYTES_IN_MEMORY = 8 * 2**20  # A very large fleet's file can have hundreds of megabytes.
 _ROW_BYTES = 2**20
 
 
@@ -49,7 +49,7 @@ class Slice(NamedTuple):
     """The fixes and results of some consecutive intervals."""
 
     first: int | None
-    """None if it has only fixes, which no chapter covers yet."""
+    """The first interval, or None if it has only fixes that no chapter covers yet."""
     fixes: Fixes
     stand_ins: Fixes
     members: Sequence[Members]
@@ -63,7 +63,7 @@ class Slice(NamedTuple):
 
 
 class _Table:
-    """One Parquet file. `empty` has its columns."""
+    """One Parquet file, with the columns of the table `empty`."""
 
     def __init__(self, empty: Any, **options: Any) -> None:
         self._content = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
@@ -72,17 +72,17 @@ class _Table:
         self._writer = pq.ParquetWriter(
             self._content, empty.schema, compression="zstd", write_page_checksum=True, **options
         )
-        # Not by a `with`: the thread of a step that is cancelled may still be writing.
+        # A `with` would not do: the thread of a cancelled step may still be writing.
         weakref.finalize(self, _discard, self._writer, self._content)
 
     def add(self, rows: Any) -> int:
-        """Gives the number of their row group."""
+        """Write rows as one row group, and return its number."""
         self._writer.write_table(rows, row_group_size=len(rows))
         self.groups += 1
         return self.groups - 1
 
     def finish(self) -> IO[bytes]:
-        """Its content, which can be read for as long as this table is kept."""
+        """Close the file. Its content can be read for as long as this table is kept."""
         self._writer.close()
         return self._content
 
@@ -94,14 +94,14 @@ def _discard(writer: Any, content: IO[bytes]) -> None:
 
 
 class VolumeBuilder:
-    """`time` goes into its name."""
+    """A builder of one volume, whose name includes `time`."""
 
     def __init__(self, settings: StreamSettings, names: Names, time: int) -> None:
         stamp = format_time(time)[:19].replace("-", "").replace(":", "")
         self.name = f"{stamp}-{secrets.token_hex(6)}"
         self.chapters: list[Chapter] = []
         self.weight = 0
-        """Its fixes or its segments, whichever are more."""
+        """The count of its fixes or of its segments, whichever is greater."""
         timing, self._axes = Timing.of(settings), AXES[settings.coordinates]
         self._names, self._words = names, tables.Vocabulary(timing.length, names.texts_of)
         self._is_mentioned = np.zeros_like(names.taken())
@@ -110,7 +110,7 @@ class VolumeBuilder:
         )
         self._blocks: list[Block] = []
         self._feeds: dict[int, list[bytes]] = {}
-        """By slice. They are written last, so that each slice has the same number of row groups."""
+        """The feed by slice. It is written last, so that all slices have as many row groups."""
         self._tables: dict[Kind, _Table] = {
             "fixes": _Table(
                 tables.fixes_to_table(Fixes.none(), False, self._axes, self._words),
@@ -158,7 +158,7 @@ class VolumeBuilder:
         self.weight += max(fixes_added, sum(len(each.labels) for each in part.members))
 
     def add_checkpoint(self, pieces: list[bytes]) -> None:
-        """Of the last slice. They are used up, and never unpacked whole."""
+        """Add the last slice's checkpoint. It empties `pieces`, and never unpacks them whole."""
         if pieces:
             self.chapters[-1] = replace(self.chapters[-1], has_checkpoint=True)
         for piece in pieces:
@@ -167,7 +167,7 @@ class VolumeBuilder:
         self._tables["intervals"].add(_rows(_in_lists(pieces.pop() for _ in range(len(pieces)))))
 
     def finish(self, until: int) -> tuple[Volume, dict[Kind, IO[bytes]]]:
-        """With the content of each file."""
+        """Return the volume and the content of each of its files."""
         self._end_slice()
         slices = self._catalog.slices
         for number, feed in self._feeds.items():
@@ -181,7 +181,7 @@ class VolumeBuilder:
         return Volume(self.name, until, tuple(self._blocks), size), contents
 
     def _end_slice(self) -> None:
-        """One without a checkpoint still has a row group for it."""
+        """Give a slice without a checkpoint an empty row group in its place."""
         if self._tables["intervals"].groups % GROUPS_PER_SLICE == CHECKPOINT:
             self.add_checkpoint([])
 
@@ -223,7 +223,7 @@ class VolumeBuilder:
 
 
 def _in_lists(records: Iterable[bytes]) -> list[bytes]:
-    """Encoded records as one or more encoded lists, of about `_ROW_BYTES` each."""
+    """Join encoded records into one or more encoded lists of about `_ROW_BYTES` each."""
     lists = []
     waiting: list[msgspec.Raw] = []
     size = 0
@@ -237,7 +237,7 @@ def _in_lists(records: Iterable[bytes]) -> list[bytes]:
 
 
 def _rows(values: Sequence[bytes]) -> Any:
-    """A table of one column, which refers to the values and does not copy them."""
+    """Make a table of one column, which refers to the values and does not copy them."""
 
     def cell(value: bytes) -> Any:
         buffers = [None, pa.py_buffer(np.array([0, len(value)], np.int64)), pa.py_buffer(value)]

@@ -1,1 +1,1 @@
-"""The way to Redis: connections, scripts, and what its failures and settings mean."""
+"""Connections to Redis, its scripts, and the meaning of its failures and settings."""

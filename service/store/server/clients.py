@@ -1,4 +1,4 @@
-"""Finding the store's servers, at the start and again after a failure."""
+"""The store's servers are found at the start, and again after a failure."""
 
 import asyncio
 from collections.abc import Sequence
@@ -15,18 +15,18 @@ _OLDEST_VERSION = 7
 
 
 def _options() -> dict[str, Any]:
-    """Each call has a deadline of its own, in place of a time-out on the socket."""
+    """Build a client's options. Calls have their own deadlines, so the socket has no time-out."""
     retry = Retry(ConstantBackoff(0.05), 2)
     return {"protocol": 2, "socket_connect_timeout": 1, "socket_timeout": None, "retry": retry}
 
 
 class Clients:
-    """For the servers as they were found at one time."""
+    """The clients of the servers, as those were found at one time."""
 
     def __init__(self, main: Redis | RedisCluster, url: str) -> None:
         self.main: Any = main
         self.calls = 0
-        """How many are under way."""
+        """How many calls are under way."""
         self._url = url
         self._nodes: dict[str, Redis] = {}
 
@@ -65,7 +65,6 @@ class Clients:
             await self.close()
 
     def node_urls(self) -> list[str]:
-        """Of a cluster's nodes."""
         return [self._url_of(node) for node in self.main.get_nodes()] if self._is_cluster else []
 
     def primaries(self) -> list[Any]:
@@ -74,14 +73,14 @@ class Clients:
         return [self._client_of(node) for node in self.main.get_primaries()]
 
     async def owner(self, key: str) -> Any:
-        """The client of the one server that holds `key`."""
+        """Return the client of the server that holds `key`."""
         if not self._is_cluster:
             return self.main
         await self.main.exists(key)  # Follows any move of its slot.
         return self._client_of(self.main.get_node_from_key(key))
 
     def by_server(self, keys: Sequence[str]) -> list[list[int]]:
-        """The places of the keys, in a list for each server that holds any."""
+        """Group the places of the keys by the server that holds them."""
         if not self._is_cluster:
             return [list(range(len(keys)))]
         groups: dict[str, list[int]] = {}
@@ -107,7 +106,7 @@ class Clients:
 
 
 async def _is_in_cluster(client: Any) -> bool:
-    """Unlike INFO, HELLO is open to every user."""
+    """Check the version and tell the mode. It uses HELLO, which unlike INFO all users may call."""
     reply = await client.execute_command("HELLO")
     facts = reply if isinstance(reply, dict) else dict(zip(reply[::2], reply[1::2], strict=True))
     version = facts[b"version"].decode()

@@ -1,4 +1,4 @@
-"""The way to one Redis or a Redis Cluster, on which every failure is an `UnavailableError`."""
+"""Calls to Redis, with deadlines, paging, and a new search for the servers after a failure."""
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
@@ -25,13 +25,13 @@ _REST_SECONDS = 1
 
 
 def next_page_size(count: int, values: Sequence[bytes | None]) -> int:
-    """How many values to ask for next, so that a page has about 2 MB."""
+    """Choose how many values to ask for next, so that a page has about 2 MB."""
     largest = max(len(value or b"?") for value in values)
     return min(max(_PAGE_BYTES // largest, 1), 16 * count, 1024)
 
 
 class Connection:
-    """To one Redis or a cluster of them. A failure to reach it is an `UnavailableError`."""
+    """A connection to one Redis or a cluster. Every failure is an `UnavailableError`."""
 
     def __init__(self, clients: Clients, url: str, wait_replicas: int) -> None:
         self._clients, self._url, self._wait_replicas = clients, url, wait_replicas
@@ -63,7 +63,7 @@ class Connection:
         return replies
 
     async def call_each(self, commands: Sequence[Sequence[Any]]) -> list[Any]:
-        """Each names its key first. One that fails gives an `UnavailableError` as its reply."""
+        """Run commands that name their key first. A failed one has its error as its reply."""
         replies: list[Any] = [None] * len(commands)
 
         async def ask(places: list[int]) -> None:
@@ -92,7 +92,7 @@ class Connection:
         *arguments: Argument,
         seconds: float = CALL_SECONDS,
     ) -> Any:
-        """The keys must share a hash slot."""
+        """Run a script. Its keys must share a hash slot."""
         async with self._attempt(seconds) as clients:
             try:
                 return await clients.main.evalsha(script.digest, len(keys), *keys, *arguments)
@@ -102,7 +102,7 @@ class Connection:
     async def scan_stream(
         self, command: str, key: str, start: str, end: str
     ) -> AsyncIterator[list[tuple[str, bytes]]]:
-        """Pages of a Redis Stream's ids and values."""
+        """Read pages of a Redis Stream's ids and values."""
         count = 2
         while reply := await self.call(
             command, key, start, end, "COUNT", count, seconds=BULK_SECONDS
@@ -117,7 +117,7 @@ class Connection:
     async def scan_sorted(
         self, key: str, low: bytes, stop: bytes, count: int = 4
     ) -> AsyncIterator[list[bytes]]:
-        """Pages of a sorted set's members from `low` up to `stop`, in the order of their bytes."""
+        """Read pages of a sorted set's members from `low` up to `stop`, in order of bytes."""
         start = b"[" + low
         while page := await self.call(
             "ZRANGEBYLEX", key, start, b"(" + stop, "LIMIT", 0, count, seconds=BULK_SECONDS
@@ -129,14 +129,14 @@ class Connection:
             count = next_page_size(count, page)
 
     async def ask_owner(self, key: str, *command: Argument) -> Any:
-        """Ask the server that holds `key` about itself. None if its rules forbid that."""
+        """Ask the server that holds `key` about itself. Return None if it refuses."""
         with suppress(RefusedError):
             async with self._attempt(CALL_SECONDS) as clients:
                 return await (await clients.owner(key)).execute_command(*command)
         return None
 
     async def ask_primaries(self, *command: Argument) -> list[Any]:
-        """Ask each about itself. Those that do not say are left out."""
+        """Ask each primary about itself, and leave out those that do not answer."""
         replies = []
         for primary in self._clients.primaries():
             with suppress(UnavailableError):
@@ -145,7 +145,10 @@ class Connection:
         return replies
 
     async def await_replicas(self, key: str, token: str = "") -> None:
-        """If so configured, wait until replicas have all writes to `key`, a list with `token`."""
+        """Wait until the required replicas have all writes to `key`.
+
+        If a `token` is given, `key` is a list that must hold it.
+        """
         if not self._wait_replicas:
             return
         async with self._attempt(CALL_SECONDS) as clients:
@@ -176,7 +179,7 @@ class Connection:
             clients.calls -= 1
 
     async def _search(self) -> None:
-        """Start afresh: the name may lead elsewhere by now, and open connections would not follow.
+        """Find the servers anew: the host name may lead elsewhere, and connections do not follow.
 
         In a cluster, the node behind the name may also be the one that is gone.
         """

@@ -19,7 +19,7 @@ class RefusedError(UnavailableError):
 
 
 def explain(error: Exception) -> UnavailableError:
-    """One of `FAILURES`, in words for an operator."""
+    """Put one of `FAILURES` into words for an operator."""
     text = str(error).partition(" script: ")[0].rstrip(".")
     if isinstance(error, exceptions.OutOfMemoryError):
         return StoreFullError(FULL)

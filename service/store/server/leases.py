@@ -1,4 +1,4 @@
-"""Keeping two processes from doing one job at once."""
+"""A lease keeps two processes from doing one job at once."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -14,7 +14,7 @@ LEASE_SECONDS = 3
 
 @asynccontextmanager
 async def lease(connection: Connection, key: str) -> AsyncIterator[bool]:
-    """Gives whether it is held. It only spares others the work: a stalled holder can lose it."""
+    """Try to hold a lease, and yield whether it is held. A stalled holder can lose it."""
     holder = new_token()
 
     async def hold(seconds: int) -> bool:

@@ -10,7 +10,7 @@ _SHORT_SHARE = 0.2
 
 
 class Memory(NamedTuple):
-    """Of one server, in bytes. All is 0 where it does not say."""
+    """The memory of one server in bytes, with 0 for what it does not report."""
 
     used: int
     limit: int
@@ -40,13 +40,13 @@ class Memory(NamedTuple):
 
 
 async def longest_argument(connection: Connection, key: str) -> int:
-    """How many bytes one may have on the server that holds `key`."""
+    """Ask how many bytes an argument may have on the server that holds `key`."""
     config = await connection.ask_owner(key, "CONFIG GET", "proto-max-bulk-len") or {}
     return int(config.get("proto-max-bulk-len", ALWAYS_ALLOWED_BYTES))
 
 
 async def find_risks(connection: Connection) -> list[str]:
-    """A warning for each setting under which acknowledged fixes can be lost."""
+    """Word a warning for each setting under which acknowledged fixes can be lost."""
     infos = await connection.ask_primaries("INFO")
     if not infos:
         return [
