@@ -107,8 +107,8 @@ class Service(Process):
 
         def find():
             with suppress(psutil.Error):
-                for keeper in psutil.Process(self.process.pid).children():
-                    for child in keeper.children():
+                for supervisor in psutil.Process(self.process.pid).children():
+                    for child in supervisor.children():
                         if child.name() == "valkey-server" and child.status() != "zombie":
                             return child
             return None

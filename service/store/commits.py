@@ -61,15 +61,14 @@ class _Write(NamedTuple):
     arguments: Sequence[Argument]
     size: int
 
-    def spell(self, allowed_bytes: int) -> list[Argument]:
-        """Return the write as arguments of `commit.lua`."""
+    def to_arguments(self, allowed_bytes: int) -> list[Argument]:
         if self.size <= _LARGE_BYTES:
             return [self.command, self.key_number, len(self.arguments), *self.arguments]
-        spelt: list[Argument] = [self.command, self.key_number, -len(self.arguments)]
+        arguments: list[Argument] = [self.command, self.key_number, -len(self.arguments)]
         for argument in self.arguments:
             pieces = _pieces_of(argument, allowed_bytes)
-            spelt += [len(pieces), *pieces]
-        return spelt
+            arguments += [len(pieces), *pieces]
+        return arguments
 
 
 class Commit:
@@ -86,7 +85,7 @@ class Commit:
 
         They are packed only then, so their arrays must stay as they are until the commit is done.
         """
-        fixed = [*self._keys.census(), self._keys.receipts]
+        fixed = [*self._keys.checked(), self._keys.receipts]
         self._numbers = {key: number for number, key in enumerate(fixed, 1)}
         self._first_writes: list[_Write] = []
         self._writes: list[_Write] = []
@@ -115,7 +114,7 @@ class Commit:
         for guard, token in self.expected.items():
             arguments += f"{guard}_token", token
         for write in *self._first_writes, *self._writes:
-            arguments += write.spell(allowed_bytes)
+            arguments += write.to_arguments(allowed_bytes)
         return arguments
 
     def set_settings(self, settings: StreamSettings) -> None:
@@ -164,7 +163,7 @@ class Commit:
 
     def append_to_log(self, position: int, entry: LogEntry) -> None:
         """Append before all other writes, since the script cannot cheaply check the position."""
-        write = self._count_in("XADD", self._keys.log, f"{position}-0", "", encode(entry))
+        write = self._new_write("XADD", self._keys.log, f"{position}-0", "", encode(entry))
         self._first_writes.append(write)
 
     def drop_from_log(self, positions: Iterable[int]) -> None:
@@ -298,9 +297,9 @@ class Commit:
         self.write("HSET", answers, key, encode(answer))
 
     def write(self, command: str, key: str, *arguments: Argument) -> None:
-        self._writes.append(self._count_in(command, key, *arguments))
+        self._writes.append(self._new_write(command, key, *arguments))
 
-    def _count_in(self, command: str, key: str, *arguments: Argument) -> _Write:
+    def _new_write(self, command: str, key: str, *arguments: Argument) -> _Write:
         number = self._numbers.setdefault(key, len(self._numbers) + 1)
         size = sum(len(each) for each in arguments if isinstance(each, bytes))
         self.size += size

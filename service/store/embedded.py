@@ -64,8 +64,8 @@ def embedded_store(folder: Path) -> Iterator[str]:
         log = folder / "store.log"
         options = {"port": "0", "unixsocket": socket, "dir": folder, "logfile": log} | _SETTINGS
         command = [part for name, value in options.items() for part in (f"--{name}", str(value))]
-        script = Path(__file__).with_name("keeper.py")
-        keeper = subprocess.Popen(
+        script = Path(__file__).with_name("supervisor.py")
+        supervisor = subprocess.Popen(
             [sys.executable, "-IS", script, str(lock.fileno()), socket.parent],
             # Not as arguments, where a search for the server's process would find this one too.
             env=os.environ | {"STC_STORE_COMMAND": json.dumps([binary, *command])},
@@ -74,7 +74,7 @@ def embedded_store(folder: Path) -> Iterator[str]:
             pass_fds=[lock.fileno()],
             start_new_session=True,  # Ctrl-C must reach the service first.
         )
-        with keeper:
+        with supervisor:
             _wait_until_loaded(url, log)
             lock.truncate(0)
             print(url, end="", file=lock, flush=True)

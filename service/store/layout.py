@@ -9,6 +9,7 @@ names. To rename such a field, keep its stored name with `msgspec.field(name=...
 An object is stored as its *code*, its place in the stream's table of names.
 """
 
+import functools
 from typing import Any, Literal, NamedTuple, TypeVar
 
 import msgspec
@@ -86,11 +87,12 @@ class Keys(NamedTuple):
     answers_odd: str
 
     @classmethod
+    @functools.lru_cache(4096)
     def of(cls, stream: str) -> "Keys":
         return cls._make(key_of(stream, name) for name in cls._fields)
 
-    def census(self) -> list[str]:
-        """List the keys that `lost_keys.lua` takes."""
+    def checked(self) -> list[str]:
+        """List the keys that `lost_keys.lua` checks for loss."""
         return [self.state, *(getattr(self, name) for name in VITAL_KEYS)]
 
 

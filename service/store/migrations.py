@@ -21,16 +21,16 @@ from .commits import Commit
 from .fixes import cut_into_blocks
 from .format_1 import RESULTS, OldResults, entry_id
 from .kept import KeptFixes
-from .layout import BEGINNING, END, FORMAT_1_KEYS, Intake, Keys, Progress, Upkeep, decode, key_of
+from .layout import BEGINNING, END, FORMAT_1_KEYS, Keys, Upkeep, decode, encode, key_of
 from .packed import NO_JUMPS, Ends, Jumps, Members, Positions
-from .state import StreamState, parse_settings
+from .state import STATE_FIELDS, StreamState, parse_state
 from .store import Store
 from .writing import ChapterWriter, with_contents
 
 _STEP_BYTES = 4 * 2**20
 
 
-class _Added(msgspec.Struct):
+class _OldProgress(msgspec.Struct):
     """What format 1's `Progress` has beyond today's."""
 
     checkpoint: int | None = None
@@ -71,20 +71,13 @@ async def _read_state(store: Store, name: str) -> _Stored | None:
     fields = {field.decode(): value for field, value in stored.items()}
     if "format" not in fields or "upkeep" in fields:
         return None
-    state = StreamState(
-        name,
-        fields["incarnation"].decode(),
-        *parse_settings(fields["settings"]),
-        fields["intake_token"].decode(),
-        decode(fields["intake"], Intake),
-        fields.get("progress_token", b"").decode(),
-        decode(fields["progress"], Progress),
-        fields.get("upkeep_token", b"").decode(),
-        Upkeep(),
-    )
+    completed = fields | {"upkeep": encode(Upkeep())}
+    state = parse_state(name, [completed.get(field, b"") for field in STATE_FIELDS])
     jumps = msgspec.msgpack.decode(fields.get("jumps", b"\xc0"), type=Jumps | None) or NO_JUMPS
     moved, next_convoy = int(fields.get("moved", BEGINNING)), int(fields.get("next_convoy", 1))
-    return _Stored(state, decode(fields["progress"], _Added).checkpoint, jumps, moved, next_convoy)
+    return _Stored(
+        state, decode(fields["progress"], _OldProgress).checkpoint, jumps, moved, next_convoy
+    )
 
 
 async def _logged_fixes(store: Store, state: StreamState) -> Fixes:

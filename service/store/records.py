@@ -5,8 +5,7 @@ import itertools
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from operator import attrgetter
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from stc_engine.geometry import Segments
 from stc_engine.kernels import Ints, allow_interrupt
 
 from ..errors import ArchiveFileError, DataLostError, OvertakenError
-from .archive.reading import Archive, Shelved
+from .archive.reading import Archive, VolumePath
 from .arrays import NO_NUMBERS, NamedArrays
 from .chapters import Chapter, Contents
 from .layout import END, chapter_keys, decode
@@ -60,8 +59,8 @@ class Records:
                 async for page in self._read_hot(kind, *span):
                     yield page
             else:
-                method = attrgetter("members" if kind is Members else "events")
-                yield await self._from_slice(chapter, method, span)
+                read: Callable[..., Any] = Archive.members if kind is Members else Archive.events
+                yield await self._from_slice(chapter, read, *span)
 
     async def all(self, kind: type[_Plain], first: int, stop: int) -> list[_Plain]:
         """Read the records of a short span at once."""
@@ -101,7 +100,7 @@ class Records:
             for start in range(low, high, step):
                 span = start, min(start + step, high)
                 if len(chapter.having(Members, *span)):
-                    yield _complete(await self._from_slice(chapter, lambda a: a.intervals, span))
+                    yield _complete(await self._from_slice(chapter, Archive.intervals, *span))
 
     async def feed(self, first: int, stop: int) -> AsyncIterator[list[PackedEvents]]:
         """Read what listeners were told in a span, in pages.
@@ -140,7 +139,7 @@ class Records:
             async for ended in self.ended(*span):
                 yield ended.convoys.codes()
 
-    async def from_archive(self, volume: str, read: Callable[[Archive, Shelved], _T]) -> _T:
+    async def from_archive(self, volume: str, read: Callable[[Archive, VolumePath], _T]) -> _T:
         allow_interrupt()
         state, archive = self.state, self.store.archive
         if archive is None:
@@ -149,21 +148,18 @@ class Records:
                 "Start it with the --archive that holds the stream."
             )
         try:
-            return await archive.run(read, archive, Shelved(state.name, state.shelf.owner, volume))
+            return await archive.run(
+                read, archive, VolumePath(state.name, state.shelf.owner, volume)
+            )
         except ArchiveFileError:
             _, latest = await self.store.state_and_contents(state.name)
             if all(each.name != volume for each in latest.volumes):
                 raise OvertakenError(_GONE) from None
             raise
 
-    async def _from_slice(
-        self,
-        chapter: Chapter,
-        method: Callable[[Archive], Callable[..., _T]],
-        span: tuple[int, ...],
-    ) -> _T:
+    async def _from_slice(self, chapter: Chapter, read: Callable[..., _T], *span: int) -> _T:
         return await self.from_archive(
-            chapter.volume, lambda archive, volume: method(archive)(volume, chapter.number, *span)
+            chapter.volume, lambda archive, volume: read(archive, volume, chapter.number, *span)
         )
 
     def _runs(
@@ -218,22 +214,29 @@ class Records:
         decoded = (decode(data, NamedArrays) for data in await self.checkpoint_pieces(chapter))
         return await asyncio.to_thread(Checkpoint.from_fields, decoded)
 
-    async def checkpoint_pieces(self, chapter: Chapter) -> list[bytes]:
+    async def checkpoint_pieces(
+        self, chapter: Chapter, is_wanted: Callable[[str], bool] = lambda field: True
+    ) -> list[bytes]:
         """Read the encoded pieces of a checkpoint, in any order.
 
         From Redis it reads only the wanted fields, and in pages, so as not to stall the server.
         """
         if chapter.volume:
-            return await self._from_slice(chapter, lambda archive: archive.checkpoint, ())
-        return await self.hot_pieces(chapter, lambda _: True)
+            return await self._from_slice(chapter, Archive.checkpoint)
+        key, call = chapter_keys(self.state.name, chapter.name)[1], self.store.connection.call
+        fields = [field for field in await call("HKEYS", key) if is_wanted(field.decode())]
+        stored: list[bytes] = []
+        while page := fields[len(stored) : len(stored) + _PIECES_PER_PAGE]:
+            stored += await call("HMGET", key, *page, seconds=BULK_SECONDS)
+        if not stored or None in stored:
+            await self._check_missing(chapter.first, key)
+            raise OvertakenError(_GONE)
+        return stored
 
     async def _checkpoint_codes(self, chapter: Chapter, kept_from: int) -> list[Ints]:
         """Read the codes that a checkpoint mentions, which are a small part of it."""
         try:
-            if chapter.volume:
-                stored = await self.checkpoint_pieces(chapter)
-            else:
-                stored = await self.hot_pieces(chapter, Checkpoint.has_codes)
+            stored = await self.checkpoint_pieces(chapter, Checkpoint.has_codes)
         except OvertakenError:
             if chapter.first < kept_from and not await self.is_outdated():
                 return []  # It was trimmed closely.
@@ -245,18 +248,6 @@ class Records:
         """Tell whether chapters have been added, moved or deleted since."""
         latest = await self.store.state(self.state.name)
         return latest.progress.contents_token != self.state.progress.contents_token
-
-    async def hot_pieces(self, chapter: Chapter, is_wanted: Callable[[str], bool]) -> list[bytes]:
-        """Those fields of a checkpoint in Redis. A large one would stall it if read at once."""
-        key, call = chapter_keys(self.state.name, chapter.name)[1], self.store.connection.call
-        fields = [field for field in await call("HKEYS", key) if is_wanted(field.decode())]
-        stored: list[bytes] = []
-        while page := fields[len(stored) : len(stored) + _PIECES_PER_PAGE]:
-            stored += await call("HMGET", key, *page, seconds=BULK_SECONDS)
-        if not stored or None in stored:
-            await self._check_missing(chapter.first, key)
-            raise OvertakenError(_GONE)
-        return stored
 
     async def _fetch(
         self, kind: type[_Record], places: Sequence[tuple[Chapter, int]]

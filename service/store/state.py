@@ -100,7 +100,7 @@ def loss_of(name: str, lost: Sequence[str]) -> DataLostError:
 
 
 @functools.lru_cache(4096)
-def parse_settings(text: bytes) -> tuple[StreamSettings, Timing]:
+def _parse_settings(text: bytes) -> tuple[StreamSettings, Timing]:
     settings = StreamSettings.model_validate_json(text)
     return settings, Timing.of(settings)
 
@@ -138,7 +138,7 @@ def parse_state(name: str, fields: list[bytes]) -> StreamState:
     return StreamState(
         name,
         incarnation.decode(),
-        *parse_settings(settings),
+        *_parse_settings(settings),
         intake_token.decode(),
         decode(intake, Intake),
         progress_token.decode(),

@@ -56,7 +56,6 @@ from .state import STATE_FIELDS, StreamState, check_format, is_readable, loss_of
 if TYPE_CHECKING:  # So that `stc key` need not load Arrow.
     from .archive.reading import Archive
 
-_keys = functools.lru_cache(4096)(Keys.of)
 _SLOWEST_BYTES_PER_SECOND = 5e6
 _STAGED_SECONDS = 120
 
@@ -98,7 +97,7 @@ class Store:
         """
         allowed_bytes = ALWAYS_ALLOWED_BYTES
         if commit.size > allowed_bytes:  # Joining pieces takes the script longer than all the rest.
-            allowed_bytes = await longest_argument(self.connection, _keys(commit.stream).state)
+            allowed_bytes = await longest_argument(self.connection, Keys.of(commit.stream).state)
         done = None
         try:
             for key, pieces in commit.staged.items():
@@ -116,7 +115,7 @@ class Store:
         if isinstance(done, list):
             raise loss_of(commit.stream, [key.decode() for key in done])
         if done:
-            await self.connection.await_replicas(_keys(commit.stream).receipts, commit.token)
+            await self.connection.await_replicas(Keys.of(commit.stream).receipts, commit.token)
         return bool(done)
 
     async def _stage(
@@ -144,7 +143,7 @@ class Store:
 
     async def confirm(self, state: StreamState) -> None:
         """Make sure that the appends up to `state` are as safe as an acknowledged one."""
-        await self.connection.await_replicas(_keys(state.name).receipts, state.intake_token)
+        await self.connection.await_replicas(Keys.of(state.name).receipts, state.intake_token)
 
     async def create(self, name: str, settings: StreamSettings, chosen: tuple[str, ...]) -> bool:
         commit = Commit(name, {"intake": "", "progress": "", "upkeep": ""})
@@ -163,7 +162,11 @@ class Store:
         return created
 
     async def delete(self, name: str) -> None:
-        keys = [_keys(name).chapters, *_keys(name), *(key_of(name, key) for key in FORMAT_1_KEYS)]
+        keys = [
+            Keys.of(name).chapters,
+            *Keys.of(name),
+            *(key_of(name, key) for key in FORMAT_1_KEYS),
+        ]
         prefixes = chapter_keys(name, "")
         await self.connection.run(scripts.DELETE, keys, *prefixes, seconds=BULK_SECONDS)
         await self._call("ZREM", STREAM_NAMES, name)
@@ -171,7 +174,7 @@ class Store:
 
     async def list_stream(self, name: str) -> bool:
         """Put a stream's name on the list if the stream exists, and tell whether it does."""
-        if exists := bool(await self._call("EXISTS", _keys(name).state)):
+        if exists := bool(await self._call("EXISTS", Keys.of(name).state)):
             await self._write_when_full("ZADD", STREAM_NAMES, 0, name)
         return exists
 
@@ -215,11 +218,11 @@ class Store:
 
     async def memory(self, name: str) -> Memory:
         """Read the memory use of the server that holds this stream."""
-        return Memory.of(await self.connection.ask_owner(_keys(name).state, "INFO", "memory"))
+        return Memory.of(await self.connection.ask_owner(Keys.of(name).state, "INFO", "memory"))
 
     async def check_formats(self) -> None:
         names = await self.stream_names()
-        commands = [("HGET", _keys(name).state, "format") for name in names]
+        commands = [("HGET", Keys.of(name).state, "format") for name in names]
         for name, version in zip(names, await self.connection.call_each(commands), strict=True):
             if isinstance(version, bytes):
                 check_format(f"Stream {name!r}", int(version))
@@ -234,45 +237,45 @@ class Store:
 
     async def state(self, name: str, *, damaged_too: bool = False) -> StreamState:
         """Read a stream's state. A lost key is an error, unless `damaged_too` is set."""
-        fields, lost = await self.connection.run(scripts.READ_STATE, _census(name))
+        fields, lost = await self.connection.run(scripts.READ_STATE, Keys.of(name).checked())
         return _parse(name, fields, lost, damaged_too=damaged_too)
 
     async def state_and_contents(self, name: str) -> tuple[StreamState, Contents]:
         """Read the state and the chapters before `Progress.chapter`, as of one moment."""
-        keys = *_census(name), _keys(name).contents, _keys(name).volumes
-        fields, lost, listed, shelved = await self.connection.run(
+        keys = *Keys.of(name).checked(), Keys.of(name).contents, Keys.of(name).volumes
+        fields, lost, listed, archived = await self.connection.run(
             scripts.READ_CONTENTS, keys, seconds=BULK_SECONDS
         )
         chapters = sorted((decode(data, Chapter) for data in listed), key=lambda each: each.first)
-        volumes = [decode(data, Volume) for data in shelved]
+        volumes = [decode(data, Volume) for data in archived]
         return _parse(name, fields, lost), Contents(chapters).exchanging((), volumes)
 
     async def states(self, names: Sequence[str]) -> FoundStates:
         """Read many states. Trouble with one stream or server does not affect the others."""
-        commands = [("HMGET", _keys(name).state, *STATE_FIELDS) for name in names]
-        survey = FoundStates([], [], {})
+        commands = [("HMGET", Keys.of(name).state, *STATE_FIELDS) for name in names]
+        found = FoundStates([], [], {})
         for name, reply in zip(names, await self.connection.call_each(commands), strict=True):
             if isinstance(reply, ServiceError):
-                survey.unreadable[name] = reply
+                found.unreadable[name] = reply
             elif is_readable(reply):
                 try:
-                    survey.states.append(_parse(name, reply, []))
+                    found.states.append(_parse(name, reply, []))
                 except DamagedStateError as error:
-                    survey.unreadable[name] = error
+                    found.unreadable[name] = error
             elif reply[0] is not None and int(reply[0]) <= FORMAT:
-                survey.older.append(name)
-        return survey
+                found.older.append(name)
+        return found
 
     async def has_receipt(self, name: str, token: str) -> bool:
-        return await self._call("LPOS", _keys(name).receipts, token) is not None
+        return await self._call("LPOS", Keys.of(name).receipts, token) is not None
 
     async def recent_jumps(self, name: str) -> Jumps:
-        data = await self._call("HGET", _keys(name).state, "jumps")
+        data = await self._call("HGET", Keys.of(name).state, "jumps")
         return NO_JUMPS if data is None else decode(data, Jumps)
 
     async def name_pages(self, name: str, numbers: Sequence[int] | None) -> dict[int, bytes]:
         """Read encoded pages of names. None asks for all pages."""
-        key = _keys(name).names
+        key = Keys.of(name).names
         if numbers is None:
             pages = await self._call("HGETALL", key, seconds=BULK_SECONDS)
             return {int(number): page for number, page in pages.items()}
@@ -281,21 +284,21 @@ class Store:
 
     async def attribute_entries(self, name: str, numbers: range) -> list[bytes]:
         """Read entries of attributes, each an encoded list of `StoredChanges`."""
-        key = _keys(name).attributes
+        key = Keys.of(name).attributes
         entries: list[Any] = await self._call("HMGET", key, *numbers, seconds=BULK_SECONDS)
         if None in entries:
             raise OvertakenError("The attributes were rewritten while they were being read.")
         return entries
 
     async def answers(self, name: str, keys: Sequence[bytes]) -> dict[bytes, Answer]:
-        hashes = _keys(name).answers_even, _keys(name).answers_odd
+        hashes = Keys.of(name).answers_even, Keys.of(name).answers_odd
         replies = await self.connection.call_many([("HMGET", each, *keys) for each in hashes])
         pairs = (pair for reply in replies for pair in zip(keys, reply, strict=True))
         return {key: decode(data, Answer) for key, data in pairs if data is not None}
 
     async def all_answers(self, name: str) -> AsyncIterator[tuple[str, dict[bytes, Answer]]]:
         """Read all stored answers in pages, each with the key of its hash."""
-        for key in _keys(name).answers_even, _keys(name).answers_odd:
+        for key in Keys.of(name).answers_even, Keys.of(name).answers_odd:
             cursor = None
             while cursor != 0:
                 cursor, page = await self._call("HSCAN", key, cursor or 0, "COUNT", 1000)
@@ -304,12 +307,12 @@ class Store:
     async def feed(self, name: str, first: int, stop: int) -> AsyncIterator[list[PackedEvents]]:
         """Read the part of the feed that is in Redis, for a span of intervals."""
         low, skipped = sort_key(first), len(sort_key(first, 0))
-        async for page in self.connection.scan_sorted(_keys(name).feed, low, sort_key(stop)):
+        async for page in self.connection.scan_sorted(Keys.of(name).feed, low, sort_key(stop)):
             yield [decode(data[skipped:], PackedEvents) for data in page]
 
     async def revisions(self, name: str, before: int = END, limit: int = 1) -> list[Revised]:
         """Read the revisions whose numbers are below `before`, newest first."""
-        key, high = _keys(name).revisions, sort_key(before)
+        key, high = Keys.of(name).revisions, sort_key(before)
         page = await self._call("ZREVRANGEBYLEX", key, b"(" + high, "-", "LIMIT", 0, limit)
         return [decode(data[len(high) :], Revised) for data in page]
 
@@ -321,14 +324,14 @@ class Store:
 
     async def rejected(self, name: str, newest: str) -> AsyncIterator[tuple[str, list[Rejected]]]:
         """Read entries of rejected fixes with their ids, from the id `newest` backwards."""
-        key = _keys(name).rejected
+        key = Keys.of(name).rejected
         async for page in self.connection.scan_stream("XREVRANGE", key, newest, "-"):
             for id_, data in page:
                 yield id_, decode(data, list[Rejected])
 
     async def unused_chapters(self, name: str, *, readable_too: bool) -> list[str]:
         """List the drafts, and the chapters that a revision has replaced."""
-        key, expired = _keys(name).chapters, "+inf" if readable_too else now() // SECOND
+        key, expired = Keys.of(name).chapters, "+inf" if readable_too else now() // SECOND
         drafts = await self._call("ZRANGEBYSCORE", key, DRAFT, DRAFT)
         replaced = await self._call("ZRANGEBYSCORE", key, f"({IN_USE}", expired)
         return [chapter.decode() for chapter in (*drafts, *replaced)]
@@ -340,7 +343,7 @@ class Store:
 
     async def hooks(self, state: StreamState) -> dict[str, StoredHook]:
         """Read a stream's hooks in order of name."""
-        stored = await self._call("HGETALL", _keys(state.name).hooks)
+        stored = await self._call("HGETALL", Keys.of(state.name).hooks)
         if state.hooks and not stored and (await self.state(state.name)).hooks:
             raise loss_of(state.name, ["hooks"])
         pairs = sorted(stored.items())
@@ -350,12 +353,12 @@ class Store:
         self, stream: str, name: str, old: StoredHook | None, new: Hook | None
     ) -> StoredHook | None:
         """Replace a hook, or raise if `old` is not what is stored. None stands for no hook."""
-        keys, data = [_keys(stream).state, _keys(stream).hooks], encode(new) if new else b""
+        keys, data = [Keys.of(stream).state, Keys.of(stream).hooks], encode(new) if new else b""
         if not await self.connection.run(
             scripts.SWAP_HOOK, keys, name, old.data if old else b"", data, FORMAT
         ):
             raise OvertakenError("The hook has changed meanwhile.")
-        await self.connection.await_replicas(_keys(stream).receipts)
+        await self.connection.await_replicas(Keys.of(stream).receipts)
         return StoredHook(new, data) if new else None
 
 
@@ -370,11 +373,6 @@ def _pack_some(pieces: Iterator[CheckpointPiece]) -> list[Argument]:
         if size >= STAGED_BYTES:
             break
     return arguments
-
-
-@functools.lru_cache(4096)
-def _census(name: str) -> tuple[str, ...]:
-    return tuple(_keys(name).census())
 
 
 def _parse(

@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 from service.model.names import Names
 from service.model.settings import StreamSettings
 from service.model.steps import rules_of
-from service.store.archive.reading import Archive, Shelved
+from service.store.archive.reading import Archive, VolumePath
 from service.store.archive.writing import Slice, VolumeBuilder
 from service.store.arrays import NamedArrays
 from service.store.layout import decode, encode
@@ -27,7 +27,7 @@ def test_a_checkpoint_of_many_pieces_is_kept_whole_and_so_are_the_ids_that_only_
     for first, own in enumerate([[], pieces, []]):
         builder.add(Slice(first, Fixes.none(), Fixes.none(), [], {}, [], Ended.join([]), 0, [], 0))
         builder.add_checkpoint(own)
-    archive, volume = Archive(str(tmp_path), 0), Shelved("s", "owner", builder.name)
+    archive, volume = Archive(str(tmp_path), 0), VolumePath("s", "owner", builder.name)
     for kind, content in builder.finish(30)[1].items():
         archive.files.write(volume.file(kind), content)
 

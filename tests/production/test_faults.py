@@ -105,7 +105,7 @@ def forgetful_proxy(port):
                     source = select.select([self.request, server], [], [])[0][0]
                     if not (data := source.recv(1 << 20)) or (drop and source is server):
                         return
-                    if b"EVALSHA" in data:
+                    if b"EVAL" in data:
                         commits.append(data)
                         drop = len(commits) % 2
                     (self.request if source is server else server).sendall(data)

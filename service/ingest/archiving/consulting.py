@@ -16,7 +16,7 @@ from stc_engine.geometry import Fixes, chain_fixes, join_fixes
 from ...errors import ArchiveFileError, ArchiveUnavailableError, OvertakenError
 from ...model.batch import Batch
 from ...model.times import SECOND, now
-from ...store.archive.reading import Archive, Shelved
+from ...store.archive.reading import Archive, VolumePath
 from ...store.kept import FiledFixes
 from ...store.records import Records
 from ..appending import KeptAlready
@@ -33,7 +33,7 @@ _NOTHING = KeptAlready(Fixes.none(0), Fixes.none())
 
 
 class _ImpatientRecords(Records):
-    async def from_archive(self, volume: str, read: Callable[[Archive, Shelved], _T]) -> _T:
+    async def from_archive(self, volume: str, read: Callable[[Archive, VolumePath], _T]) -> _T:
         async with asyncio.timeout(_PATIENCE_SECONDS):
             return await super().from_archive(volume, read)
 

@@ -174,7 +174,7 @@ async def rename_in_drafts(
             record = EndedConvoys.of(interval, convoys.take(ended.intervals == interval))
             commit.add_record(chapters[drafts.contents.place_of(interval)].name, record)
     for chapter in (each for each in chapters if each.has_checkpoint and each.first > first):
-        for data in await drafts.hot_pieces(chapter, Checkpoint.has_convoy_ids):
+        for data in await drafts.checkpoint_pieces(chapter, Checkpoint.has_convoy_ids):
             for field, ids in decode(data, NamedArrays).unpack().items():
                 piece = CheckpointPiece(field, renumber(ids, new_ids))
                 commit.set_checkpoint_piece(chapter.name, piece)

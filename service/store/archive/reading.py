@@ -46,7 +46,7 @@ _VOLUMES_KEPT, _SLICES_KEPT = 16, 2
 _ID_COLUMNS = {"fixes": ["id"], "events": ["objects.list.element"]}
 
 
-class Shelved(NamedTuple):
+class VolumePath(NamedTuple):
     """The names that locate a stream's volume in the archive."""
 
     stream: str
@@ -59,8 +59,8 @@ class Shelved(NamedTuple):
 
 class _Opened(NamedTuple):
     catalog: Catalog
-    """The catalog without its ids, which `words` knows."""
-    words: tables.Vocabulary
+    """The catalog without its ids, which `codec` knows."""
+    codec: tables.Codec
     footers: dict[Kind, Any]
 
 
@@ -81,17 +81,17 @@ class Archive:
     async def run(self, work: Callable[..., _T], *arguments: Any) -> _T:
         return await asyncio.get_running_loop().run_in_executor(self._threads, work, *arguments)
 
-    def codes(self, volume: Shelved) -> Ints:
+    def codes(self, volume: VolumePath) -> Ints:
         """Read the codes of all objects that a volume mentions."""
         return self._open(volume).catalog.codes.unpack()
 
-    def members(self, volume: Shelved, number: int, first: int, stop: int) -> list[Members]:
+    def members(self, volume: VolumePath, number: int, first: int, stop: int) -> list[Members]:
         """Read the members of a span from slice `number`."""
         members = self._members(volume, number)
         return members[_between(members, first, stop)]
 
     def intervals(
-        self, volume: Shelved, number: int, first: int, stop: int
+        self, volume: VolumePath, number: int, first: int, stop: int
     ) -> list[tuple[Snapshot, Segments]]:
         members = self._members(volume, number)
         rows = _between(members, first, stop)
@@ -101,15 +101,15 @@ class Archive:
         segments = restore_segments(fixes, members, deviations[rows], self._open(volume).catalog)
         return list(zip((each.unpack() for each in members), segments, strict=True))
 
-    def events(self, volume: Shelved, number: int, first: int, stop: int) -> list[PackedEvents]:
-        catalog, words, _ = self._open(volume)
+    def events(self, volume: VolumePath, number: int, first: int, stop: int) -> list[PackedEvents]:
+        catalog, codec, _ = self._open(volume)
         if (group := catalog.slices[number].events) is None:
             return []
         with self._parquet(volume, "events") as file:
-            return tables.events_from_table(_read(file, [group]), first, stop, words)
+            return tables.events_from_table(_read(file, [group]), first, stop, codec)
 
     def feed(
-        self, volume: Shelved, length: int, first: int, stop: int
+        self, volume: VolumePath, length: int, first: int, stop: int
     ) -> tuple[list[PackedEvents], int]:
         """Read the feed of a span up to the end of a slice. Also return where to go on.
 
@@ -133,22 +133,22 @@ class Archive:
                 break
         return [each for each in told if first <= each.interval < end], end
 
-    def convoys(self, volume: Shelved, numbers: Sequence[int], first: int, stop: int) -> Ended:
-        """Read the convoys of several slices at once, since a read costs more than their few rows."""
-        catalog, words, _ = self._open(volume)
+    def convoys(self, volume: VolumePath, numbers: Sequence[int], first: int, stop: int) -> Ended:
+        """Read the convoys of several slices at once, since each read has a high fixed cost."""
+        catalog, codec, _ = self._open(volume)
         groups = [catalog.slices[number].convoys for number in numbers]
         if not (present := [group for group in groups if group is not None]):
             return Ended.join([])
         with self._parquet(volume, "convoys") as file:
-            return tables.convoys_from_table(_read(file, present), words).within(first, stop)
+            return tables.convoys_from_table(_read(file, present), codec).within(first, stop)
 
-    def checkpoint(self, volume: Shelved, number: int) -> list[bytes]:
+    def checkpoint(self, volume: VolumePath, number: int) -> list[bytes]:
         """Read the encoded pieces of a slice's checkpoint."""
         return list(map(bytes, self._records(volume, number, CHECKPOINT, list[msgspec.Raw])))
 
-    def fixes(self, volume: Shelved, block: int, points: bool, codes: Ints | None) -> Fixes:
+    def fixes(self, volume: VolumePath, block: int, points: bool, codes: Ints | None) -> Fixes:
         """Read a block in track order. Objects not in the ascending `codes` may be missing."""
-        catalog, words, _ = self._open(volume)
+        catalog, codec, _ = self._open(volume)
         groups = [
             group.number
             for group in catalog.blocks[block]
@@ -159,9 +159,9 @@ class Archive:
         if not groups:
             return Fixes.none(len(axes))
         with self._parquet(volume, "fixes") as file:
-            return tables.fixes_from_table(_read(file, groups, ["id", "time", *axes]), words)
+            return tables.fixes_from_table(_read(file, groups, ["id", "time", *axes]), codec)
 
-    def _read_catalog(self, volume: Shelved) -> _Opened:
+    def _read_catalog(self, volume: VolumePath) -> _Opened:
         with self.files.open(volume.file("intervals")) as source:
             file = pq.ParquetFile(source, page_checksum_verification=True)
             catalog = decode(_read(file, [file.num_row_groups - 1])["data"][0].as_py(), Catalog)
@@ -175,28 +175,32 @@ class Archive:
                 raise LookupError(f"Its volume does not list the id {ids[codes.argmin()]!r}.")
             return codes
 
-        words = tables.Vocabulary(catalog.length, codes_of=codes_of)
-        return _Opened(replace(catalog, ids=[]), words, {"intervals": file.metadata})
+        codec = tables.Codec(catalog.length, codes_of=codes_of)
+        return _Opened(replace(catalog, ids=[]), codec, {"intervals": file.metadata})
 
-    def _read_members(self, volume: Shelved, number: int) -> list[Members]:
+    def _read_members(self, volume: VolumePath, number: int) -> list[Members]:
         return self._records(volume, number, MEMBERS, list[Members])
 
-    def _read_cartesian(self, volume: Shelved, number: int) -> tuple[Fixes, list[list[Deviation]]]:
+    def _read_cartesian(
+        self, volume: VolumePath, number: int
+    ) -> tuple[Fixes, list[list[Deviation]]]:
         catalog = self._open(volume).catalog
         parts = [self.fixes(volume, block, True, None) for block in catalog.slices[number].blocks]
         deviations = by_interval(self._records(volume, number, DEVIATIONS, list[Deviation]))
         return to_interpolate(join_fixes(parts), catalog), deviations
 
-    def _records(self, volume: Shelved, number: int, group: int, kind: type[list[_T]]) -> list[_T]:
+    def _records(
+        self, volume: VolumePath, number: int, group: int, kind: type[list[_T]]
+    ) -> list[_T]:
         return self._lists(volume, GROUPS_PER_SLICE * number + group, kind)
 
-    def _lists(self, volume: Shelved, group: int, kind: type[list[_T]]) -> list[_T]:
+    def _lists(self, volume: VolumePath, group: int, kind: type[list[_T]]) -> list[_T]:
         with self._parquet(volume, "intervals") as file:
             rows = _read(file, [group])["data"]
             return [record for row in rows for record in decode(row.as_py(), kind)]
 
     @contextmanager
-    def _parquet(self, volume: Shelved, kind: Kind) -> Iterator[Any]:
+    def _parquet(self, volume: VolumePath, kind: Kind) -> Iterator[Any]:
         footers = self._open(volume).footers
         with self.files.open(volume.file(kind)) as source:
             file = pq.ParquetFile(

@@ -1,7 +1,7 @@
 """The tables that anyone may read: fixes, events and convoys, with real ids and times.
 
 The names and types of their columns never change. In Redis's records, objects are codes and times
-are boundaries; a `Vocabulary` translates.
+are boundaries; a `Codec` translates.
 """
 
 import itertools
@@ -25,7 +25,7 @@ _TIME = pa.timestamp("us", "UTC")
 _EVENT_NAMES = sorted(EVENT_CODES, key=EVENT_CODES.__getitem__)
 
 
-class Vocabulary(NamedTuple):
+class Codec(NamedTuple):
     """A translator of codes and boundaries. Writing needs `texts_of`, and reading `codes_of`."""
 
     length: int
@@ -71,22 +71,22 @@ def _columns(table: Any) -> dict[str, Any]:
     return {name: table[name].combine_chunks() for name in table.column_names}
 
 
-def fixes_to_table(fixes: Fixes, stand_in: bool, axes: Sequence[str], words: Vocabulary) -> Any:
-    columns = {"id": words.ids(fixes.objects), "time": pa.array(fixes.times, _TIME)}
+def fixes_to_table(fixes: Fixes, stand_in: bool, axes: Sequence[str], codec: Codec) -> Any:
+    columns = {"id": codec.ids(fixes.objects), "time": pa.array(fixes.times, _TIME)}
     columns |= {axis: np.ascontiguousarray(fixes.points[:, n]) for n, axis in enumerate(axes)}
     return pa.table(columns | {"stand_in": np.full(len(fixes.times), stand_in)})
 
 
-def fixes_from_table(table: Any, words: Vocabulary) -> Fixes:
+def fixes_from_table(table: Any, codec: Codec) -> Fixes:
     """Convert a table to fixes, which have no axes if only id and time were read."""
-    codes = np.concatenate([words.codes(chunk) for chunk in table["id"].chunks])
+    codes = np.concatenate([codec.codes(chunk) for chunk in table["id"].chunks])
     points = np.empty((len(table), table.num_columns - 2))
     for axis, column in enumerate(table.columns[2:]):
         points[:, axis] = column.to_numpy()
     return Fixes(codes, _numbers(table["time"]), points)
 
 
-def events_to_table(records: Sequence[PackedEvents], words: Vocabulary) -> Any:
+def events_to_table(records: Sequence[PackedEvents], codec: Codec) -> Any:
     def joined(field: str) -> Ints:
         return np.concatenate([NO_NUMBERS.unpack(), *(getattr(r, field).unpack() for r in records)])
 
@@ -99,22 +99,22 @@ def events_to_table(records: Sequence[PackedEvents], words: Vocabulary) -> Any:
     starts[has_start & (types == EVENT_CODES["convoy_started"])] = joined("starts")
     return pa.table(
         {
-            "time": words.times(intervals),
+            "time": codec.times(intervals),
             "type": pa.array(_EVENT_NAMES).take(types),
             "cluster": pa.array(joined("subjects"), mask=~of_cluster),
             "convoy": pa.array(joined("subjects"), mask=of_cluster),
-            "objects": _lists(joined("object_counts"), words.ids(joined("objects"))),
+            "objects": _lists(joined("object_counts"), codec.ids(joined("objects"))),
             "related": _lists(joined("related_counts"), pa.array(joined("related"))),
-            "convoy_start": words.times(starts),
+            "convoy_start": codec.times(starts),
             "revision": np.repeat(np.array([r.revision for r in records], np.int64), counts),
         }
     )
 
 
-def events_from_table(table: Any, first: int, stop: int, words: Vocabulary) -> list[PackedEvents]:
+def events_from_table(table: Any, first: int, stop: int, codec: Codec) -> list[PackedEvents]:
     """Convert a table's events of a span to records."""
     columns = _columns(table)
-    intervals, starts = words.boundaries(columns["time"]), words.boundaries(columns["convoy_start"])
+    intervals, starts = codec.boundaries(columns["time"]), codec.boundaries(columns["convoy_start"])
     names = columns["type"].dictionary_encode()
     types = np.array([EVENT_CODES[n] for n in names.dictionary.to_pylist()], np.uint8)
     types = types[names.indices.to_numpy()]
@@ -122,7 +122,7 @@ def events_from_table(table: Any, first: int, stop: int, words: Vocabulary) -> l
     revisions = _numbers(columns["revision"])
     lists = [
         (offsets_of(_numbers(column.value_lengths())), read(column.flatten()))
-        for column, read in ((columns["objects"], words.codes), (columns["related"], _numbers))
+        for column, read in ((columns["objects"], codec.codes), (columns["related"], _numbers))
     ]
     low, high = np.searchsorted(intervals, [first, stop]).tolist()
     cuts = low + np.flatnonzero(np.diff(intervals[low:high], prepend=first - 1))
@@ -147,28 +147,28 @@ def events_from_table(table: Any, first: int, stop: int, words: Vocabulary) -> l
     return records
 
 
-def convoys_to_table(ended: Ended, words: Vocabulary) -> Any:
+def convoys_to_table(ended: Ended, codec: Codec) -> Any:
     each = ended.convoys
     return pa.table(
         {
             "id": each.ids,
-            "start": words.times(each.start),
-            "end": words.times(each.end),
-            "duration": (each.end - each.start) * words.length / SECOND,
+            "start": codec.times(each.start),
+            "end": codec.times(each.end),
+            "duration": (each.end - each.start) * codec.length / SECOND,
             "distance": each.distance,
             "merged_into": pa.array(each.merged_into, mask=each.merged_into == 0),
             "twins": each.twins > 0,
             "members": _records(
                 each.member_counts,
-                id=words.ids(each.members),
-                joined=words.times(each.joined),
-                left=words.times(each.left),
+                id=codec.ids(each.members),
+                joined=codec.times(each.joined),
+                left=codec.times(each.left),
             ),
             "absences": _records(
                 each.absence_counts,
-                id=words.ids(each.absent),
-                start=words.times(each.absent_from),
-                end=words.times(each.absent_until),
+                id=codec.ids(each.absent),
+                start=codec.times(each.absent_from),
+                end=codec.times(each.absent_until),
                 apart=pa.array(each.absent_apart > 0),
             ),
             "unlisted_members": each.unlisted_members,
@@ -179,31 +179,31 @@ def convoys_to_table(ended: Ended, words: Vocabulary) -> Any:
                 y=pa.array(each.path_y),
                 z=pa.array(each.path_z),
             ),
-            "reported": words.times(ended.intervals),
+            "reported": codec.times(ended.intervals),
         }
     )
 
 
-def convoys_from_table(table: Any, words: Vocabulary) -> Ended:
+def convoys_from_table(table: Any, codec: Codec) -> Ended:
     columns = _columns(table)
     members, absences, path = (columns[name].flatten() for name in ("members", "absences", "path"))
     plain = "merged_into", "twins", "unlisted_members", "unlisted_absences"
     arrays = {
         **{name: _numbers(columns[name]) for name in plain},
         "ids": _numbers(columns["id"]),
-        "start": words.boundaries(columns["start"]),
-        "end": words.boundaries(columns["end"]),
+        "start": codec.boundaries(columns["start"]),
+        "end": codec.boundaries(columns["end"]),
         "distance": columns["distance"].to_numpy().copy(),
         "member_counts": _numbers(columns["members"].value_lengths()),
-        "members": words.codes(members.field("id")),
-        "joined": words.boundaries(members.field("joined")),
-        "left": words.boundaries(members.field("left")),
+        "members": codec.codes(members.field("id")),
+        "joined": codec.boundaries(members.field("joined")),
+        "left": codec.boundaries(members.field("left")),
         "absence_counts": _numbers(columns["absences"].value_lengths()),
-        "absent": words.codes(absences.field("id")),
-        "absent_from": words.boundaries(absences.field("start")),
-        "absent_until": words.boundaries(absences.field("end")),
+        "absent": codec.codes(absences.field("id")),
+        "absent_from": codec.boundaries(absences.field("start")),
+        "absent_until": codec.boundaries(absences.field("end")),
         "absent_apart": _numbers(absences.field("apart")),
         "path_counts": _numbers(columns["path"].value_lengths()),
         **{f"path_{axis}": path.field(axis).to_numpy().copy() for axis in "xyz"},
     }
-    return Ended(words.boundaries(columns["reported"]), Convoys.from_arrays(arrays))
+    return Ended(codec.boundaries(columns["reported"]), Convoys.from_arrays(arrays))

@@ -103,7 +103,7 @@ class VolumeBuilder:
         self.weight = 0
         """The count of its fixes or of its segments, whichever is greater."""
         timing, self._axes = Timing.of(settings), AXES[settings.coordinates]
-        self._names, self._words = names, tables.Vocabulary(timing.length, names.texts_of)
+        self._names, self._codec = names, tables.Codec(timing.length, names.texts_of)
         self._is_mentioned = np.zeros_like(names.taken())
         self._catalog = Catalog(
             timing.length, timing.gap, settings.coordinates, [], NO_NUMBERS, [], []
@@ -113,13 +113,13 @@ class VolumeBuilder:
         """The feed by slice. It is written last, so that all slices have as many row groups."""
         self._tables: dict[Kind, _Table] = {
             "fixes": _Table(
-                tables.fixes_to_table(Fixes.none(), False, self._axes, self._words),
+                tables.fixes_to_table(Fixes.none(), False, self._axes, self._codec),
                 use_dictionary=["id"],
                 # Coordinates stay plain, since Spark 3.5 cannot read BYTE_STREAM_SPLIT.
                 column_encoding={"time": "DELTA_BINARY_PACKED"},
             ),
-            "events": _Table(tables.events_to_table([], self._words)),
-            "convoys": _Table(tables.convoys_to_table(Ended.join([]), self._words)),
+            "events": _Table(tables.events_to_table([], self._codec)),
+            "convoys": _Table(tables.convoys_to_table(Ended.join([]), self._codec)),
             "intervals": _Table(
                 _rows([b""]), use_dictionary=False, write_statistics=False, compression_level=1
             ),
@@ -133,9 +133,9 @@ class VolumeBuilder:
                 self._add_block(fixes, stands_in)
         events = convoys = None
         if part.events:
-            events = self._tables["events"].add(tables.events_to_table(part.events, self._words))
+            events = self._tables["events"].add(tables.events_to_table(part.events, self._codec))
         if part.ended.convoys:
-            convoys = self._tables["convoys"].add(tables.convoys_to_table(part.ended, self._words))
+            convoys = self._tables["convoys"].add(tables.convoys_to_table(part.ended, self._codec))
         deviations: Iterable[Deviation] = []
         if part.members:
             fixes = join_fixes([part.fixes, part.stand_ins])
@@ -191,7 +191,7 @@ class VolumeBuilder:
         size = math.ceil(count / math.ceil(count / _GROUP_FIXES))
         for first in range(0, count, size):
             some = fixes.within(slice(first, first + size))
-            table = tables.fixes_to_table(some, stands_in, self._axes, self._words)
+            table = tables.fixes_to_table(some, stands_in, self._axes, self._codec)
             number = self._tables["fixes"].add(table)
             groups.append(RowGroup(number, int(some.objects[0]), int(some.objects[-1])))
         name = f"{self.name}/{len(self._blocks)}"

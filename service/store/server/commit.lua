@@ -1,8 +1,8 @@
 -- Run a list of writes, all or none, if nobody else has committed since they were planned.
 -- Redis cannot undo a script, so all that could make a write fail is checked before the first.
--- `scripts.py` puts the first line and `census.lua` before this.
+-- `scripts.py` puts the first line and `lost_keys.lua` before this.
 --
--- KEYS     those of the census; the stream's list of receipts; the other keys that are written
+-- KEYS     those of `lost_keys.lua`; the stream's list of receipts; the other keys that are written
 -- ARGV[1]  this commit's token
 -- ARGV[2]  the token of another commit that this one builds on, or ""
 -- ARGV[3]  the number of guards
@@ -76,5 +76,5 @@ end
 for _, write in ipairs(writes) do
   redis.call(unpack(write))
 end
-take_census()
+note_present_keys()
 return 1

@@ -5,15 +5,13 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any, Self
 
-from redis import exceptions
-
 from ...errors import StoreFullError, UnavailableError
 from ...model.urls import with_escaped_login
 from ...tasks import cancel_all, is_running, start_shared
 from ..commits import Argument
 from .clients import Clients
 from .failures import FAILURES, RefusedError, explain
-from .scripts import TOUCH, Script
+from .scripts import TOUCH
 
 BULK_SECONDS = 20
 CALL_SECONDS = 3.0
@@ -86,18 +84,10 @@ class Connection:
         return [explain(each) if isinstance(each, Exception) else each for each in replies]
 
     async def run(
-        self,
-        script: Script,
-        keys: Sequence[str],
-        *arguments: Argument,
-        seconds: float = CALL_SECONDS,
+        self, script: str, keys: Sequence[str], *arguments: Argument, seconds: float = CALL_SECONDS
     ) -> Any:
-        """Run a script. Its keys must share a hash slot."""
-        async with self._attempt(seconds) as clients:
-            try:
-                return await clients.main.evalsha(script.digest, len(keys), *keys, *arguments)
-            except exceptions.NoScriptError:
-                return await clients.main.eval(script.text, len(keys), *keys, *arguments)
+        """Run a Lua script. Its keys must share a hash slot."""
+        return await self.call("EVAL", script, len(keys), *keys, *arguments, seconds=seconds)
 
     async def scan_stream(
         self, command: str, key: str, start: str, end: str
@@ -153,7 +143,7 @@ class Connection:
             return
         async with self._attempt(CALL_SECONDS) as clients:
             pipeline = (await clients.owner(key)).pipeline(transaction=False)
-            pipeline.eval(TOUCH.text, 1, key, token)
+            pipeline.eval(TOUCH, 1, key, token)
             pipeline.execute_command("WAIT", self._wait_replicas, _REPLICATION_MILLISECONDS)
             is_there, replicas = await pipeline.execute()
         if not is_there or replicas < self._wait_replicas:

@@ -13,7 +13,7 @@ local function vital_keys(is_wanted)
   return names
 end
 
-local function take_census()
+local function note_present_keys()
   local present = vital_keys(function(_, exists) return exists end)
   redis.call("HSET", state, "present", table.concat(present, " "))
 end

@@ -16,7 +16,7 @@ _STOP_SECONDS = 30
 _RESTART_SECONDS = 0.2
 
 
-def keep(lock: int, socket_folder: str, command: list[str]) -> None:
+def supervise(lock: int, socket_folder: str, command: list[str]) -> None:
     """Run the server, which inherits the folder's `lock` so that no second one can start."""
     while True:
         server = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=[lock])
@@ -33,4 +33,4 @@ def keep(lock: int, socket_folder: str, command: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    keep(int(sys.argv[1]), sys.argv[2], json.loads(os.environ["STC_STORE_COMMAND"]))
+    supervise(int(sys.argv[1]), sys.argv[2], json.loads(os.environ["STC_STORE_COMMAND"]))
