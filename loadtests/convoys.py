@@ -13,12 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from service.analysis.convoys import clustered_intervals, find_convoys
+from service.analysis.convoys import find_convoys
 from service.analysis.pipeline import Fleet, check_fleet, segments_of
 from service.model.names import Names
 from service.model.settings import StreamSettings
-from service.model.steps import rules_of
 from service.model.times import SECOND
+from service.pipeline.ids import IdCounters
+from service.pipeline.state import rules_of
+from service.pipeline.step import Pipeline
 from service.readers.files import read_files
 from service.readers.options import ReadOptions
 from service.results.convoys import describe_convoys
@@ -118,15 +120,15 @@ def fleet_of(city: City) -> Fleet:
 
 def score_city(city: City, settings: StreamSettings) -> dict[str, Any]:
     """A split is any interval in which a cluster or a convoy loses members, planted or not."""
-    fleet, tracker = fleet_of(city), ConvoyTracker(rules_of(settings))
+    fleet = fleet_of(city)
+    pipeline = Pipeline(settings, fleet.names, ids=IdCounters())
+    tracker = pipeline.tracker
     partings = [each for each in city.convoys if each.story in ("departure", "split")]
     before: dict[int, set[str]] = {}
     splits, cluster_splits, delays = 0, 0, {}
-    intervals = segments_of(fleet, settings)
-    for segments, update in clustered_intervals(intervals, fleet.names, settings):
-        tracker.update(segments, update.snapshot.labels, fleet.names.ranks())
+    for result in pipeline.results(segments_of(fleet, settings)):
         losses = ("split", "left", "dissolved")
-        cluster_splits += len({each.cluster for each in update.events if each.type in losses})
+        cluster_splits += len({each.cluster for each in result.events or () if each.type in losses})
         after = {
             each["id"]: {stay["id"] for stay in each["memberships"] if stay["left"] is None}
             for each in describe_convoys(tracker.ongoing(), fleet.names, settings, True)
@@ -136,7 +138,7 @@ def score_city(city: City, settings: StreamSettings) -> dict[str, Any]:
                 splits += 1
                 for planted in partings:
                     if set(planted.members) <= old:
-                        now = (segments.interval + 1) * settings.interval_seconds
+                        now = (result.interval + 1) * settings.interval_seconds
                         delays[planted.members[0]] = now - planted.at
         before = after
     found = documents(fleet, settings)

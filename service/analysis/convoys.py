@@ -1,28 +1,25 @@
 """The convoys in a file, found by the same steps as in a stream."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from stc_engine import Update
-from stc_engine.convoys import Convoys, ConvoyTracker, ConvoyUpdate
+from stc_engine.convoys import Convoys
 from stc_engine.geometry import Segments
 from stc_engine.interval import Labelled
-from stc_engine.kernels import Flags, allow_interrupt
+from stc_engine.kernels import Flags
 
-from ..model.ahead import ahead
 from ..model.names import Names
 from ..model.settings import StreamSettings
-from ..model.steps import cluster_next, clusterer_for, label_next, rules_of
 from ..model.times import NO_TIME
 from ..model.timing import Timing
+from ..pipeline.step import Pipeline
 from .pipeline import Fleet, segments_of
 from .segmented import SegmentedFleet
 
 _MOST_INTERVALS = 3000
 _MOST_SEGMENTS = 2_000_000
-_WORTH_A_THREAD = 1000  # In objects. With fewer, the two threads mostly wait for each other.
 
 OnInterval = Callable[[Segments, Labelled], None]
 
@@ -36,35 +33,10 @@ class FoundConvoys(NamedTuple):
     """Which were still going when the data ended."""
 
 
-def clustered_intervals(
-    intervals: Iterable[Segments], names: Names, settings: StreamSettings
-) -> Iterator[tuple[Segments, Update]]:
-    clusterer = clusterer_for(settings)
-    for segments in intervals:
-        yield segments, cluster_next(clusterer, segments, names, settings)
-
-
-def _follow(
-    tracker: ConvoyTracker,
-    intervals: Iterable[Segments],
-    names: Names,
-    settings: StreamSettings,
-    watch: OnInterval | None = None,
-) -> Iterator[ConvoyUpdate]:
-    """The clusters' ids and events play no part. One core labels while another follows."""
-    clusterer = clusterer_for(settings)
-    pairs = ((each, label_next(clusterer, each, names, settings)) for each in intervals)
-    for segments, labelled in ahead(pairs, 8) if len(names) >= _WORTH_A_THREAD else pairs:
-        allow_interrupt()
-        if watch:
-            watch(segments, labelled)
-        yield tracker.update(segments, labelled.labels, names.ranks())
-
-
 def has_convoys(intervals: Iterable[Segments], names: Names, settings: StreamSettings) -> bool:
-    """Other than twins. This stops at the first."""
-    updates = _follow(ConvoyTracker(rules_of(settings)), intervals, names, settings)
-    return any(not update.started.twins.all() for update in updates)
+    """Tell whether any convoy starts that is not one of twins."""
+    results = Pipeline(settings, names).results(intervals)
+    return any(not result.convoys.started.twins.all() for result in results)
 
 
 def has_convoy_within(segmented: SegmentedFleet, settings: StreamSettings) -> bool:
@@ -91,12 +63,13 @@ def follow_convoys(
     watch: OnInterval | None = None,
 ) -> FoundConvoys:
     """The same, from the segments and the time of the `newest` fix."""
-    tracker = ConvoyTracker(rules_of(settings))
-    updates = _follow(tracker, intervals, names, settings, watch)
-    ended = [update.ended for update in updates if len(update.ended)]
-    closed = Timing.of(settings).boundary_before(newest)
-    ended += [update.ended for update in tracker.advance_to(closed)]
-    ongoing = tracker.ongoing()
+    pipeline, ended = Pipeline(settings, names), []
+    for result in pipeline.results(intervals, Timing.of(settings).boundary_before(newest)):
+        if watch and result.clustered:
+            watch(result.clustered.segments, result.clustered.labelled)
+        if len(result.convoys.ended):
+            ended.append(result.convoys.ended)
+    ongoing = pipeline.tracker.ongoing()
     convoys = Convoys.concatenate([*ended, ongoing])
     order = np.argsort(convoys.ids)
     return FoundConvoys(convoys.take(order), order >= len(convoys) - len(ongoing))

@@ -12,10 +12,10 @@ from ..model.batch import Batch, take_ids
 from ..model.checks import check_rows, order_and_check_duplicates
 from ..model.coordinates import to_cartesian
 from ..model.names import Names
-from ..model.steps import find_jumps, segments_from
 from ..model.times import now
 from ..model.warnings.findings import Findings, find_in_attributes, find_in_rows, name_alarms
 from ..model.warnings.watch import Watch
+from ..pipeline.segments import find_jumps, segments_from
 
 
 class Fleet(NamedTuple):

@@ -9,13 +9,14 @@ import numpy as np
 from api_schemas import Settings
 from stc_engine import resample_trip
 from stc_engine.geometry import Segments, find_originals
-from stc_engine.interval import label_segments
 from stc_engine.trajectories import Frame, RangeClusters
 
 from ..errors import InvalidInputError
 from ..model.coordinates import find_stationary
 from ..model.names import Names
+from ..model.settings import StreamSettings
 from ..model.timing import Timing
+from ..pipeline.step import Pipeline
 from ..results.documents import Document
 from ..results.trajectories import Scene
 from .pipeline import Fleet, segments_of
@@ -70,15 +71,15 @@ class SegmentedFleet:
 
     def scene(self, settings: Settings, on_progress: OnProgress = ignore_progress) -> Scene:
         """What a stream with these settings would hold."""
-        ranks = self.names.ranks()
+        # The stationary segments are left out already.
+        pipeline_settings = StreamSettings.model_validate(dict(settings) | {"min_speed": None})
+        pipeline = Pipeline(pipeline_settings, self.names, follows_convoys=False)
         frames = []
-        for interval, objects, start, end in self.segments:
-            found = label_segments(
-                start, end, settings.eps, settings.min_lines, settings.linkage, ranks[objects]
-            )
-            frames.append(
-                Frame(interval, objects, found.labels, start, end, find_originals(start, end))
-            )
+        for result in pipeline.results(self.segments):
+            assert result.clustered
+            interval, objects, start, end = result.clustered.segments
+            labels = result.clustered.labelled.labels.astype(np.int64)
+            frames.append(Frame(interval, objects, labels, start, end, find_originals(start, end)))
             on_progress(1 / len(self.segments))
         span = (frames[0].interval, frames[-1].interval + 1) if frames else (0, 0)
         if self.by_trip:

@@ -1,6 +1,7 @@
 """The newest interval as it looks from the fixes so far. Nothing is stored."""
 
 import asyncio
+from collections import deque
 from collections.abc import Iterable
 
 from stc_engine import Snapshot
@@ -8,9 +9,12 @@ from stc_engine.geometry import Fixes, Segments
 
 from ..errors import OvertakenError
 from ..ingest.clock.flushing import flush_reach
+from ..ingest.closing.recovery import last_interval
 from ..ingest.stream import StreamHandle
-from ..model.steps import cluster_next, clusterer_for, find_jumps, segments_from
 from ..model.times import NO_TIME, now
+from ..pipeline.ids import IdCounters
+from ..pipeline.state import PipelineState
+from ..pipeline.step import Pipeline
 from ..store.packed import Jumps, Members
 from .retained import History
 
@@ -18,7 +22,7 @@ _MOST_INTERVALS = 12
 
 
 async def look_ahead(stream: StreamHandle) -> tuple[History, tuple[Snapshot, Segments] | None]:
-    """None if no open interval has segments yet."""
+    """Cluster the open intervals, and give the newest that has segments, if any has."""
     async with stream.cache(fresh=True) as cache:
         state, shards = cache.state, cache.pending.merged(cache.state.needed_since)
         clock, reported = state.intake.clock, cache.clocks.reported
@@ -35,21 +39,20 @@ async def look_ahead(stream: StreamHandle) -> tuple[History, tuple[Snapshot, Seg
 def _cluster_open(
     history: History, shards: Iterable[Fixes], reach: int | None, last: Members | None, jumps: Jumps
 ) -> tuple[Snapshot, Segments] | None:
-    settings = history.state.settings
-    timing = history.state.timing
-    progress = history.state.progress
+    state, progress = history.state, history.state.progress
     if reach is None:
         return None
-    settled = NO_TIME if progress.closed is None else progress.closed * timing.length
-    needed = (each.take(each.times >= history.state.needed_since) for each in shards)
-    known = jumps.unpack()
-    parts = ((fixes, find_jumps(fixes, settings, settled, known)) for fixes in needed)
-    stop = timing.boundary_before(reach)
+    start = PipelineState.initial(state.settings, progress.closed)
+    start = start._replace(jumps=jumps.unpack(), last=last_interval(last))
+    ids = IdCounters(progress.next_id)
+    pipeline = Pipeline(state.settings, history.names, start, ids, follows_convoys=False)
+    needed = (each.take(each.times >= state.needed_since) for each in shards)
+    stop = state.timing.boundary_before(reach)
     first = max(stop - _MOST_INTERVALS, NO_TIME if progress.closed is None else progress.closed)
-    intervals = list(segments_from(parts, settings, first, stop))
+    intervals = list(pipeline.segment(needed, stop, first))
     # Just past a boundary, only a few objects have reported, and a live view would flicker.
     if len(intervals) > 1 and 2 * len(intervals[-1].objects) < len(intervals[-2].objects):
         intervals.pop()
-    clusterer = clusterer_for(settings, last.unpack() if last else None, progress.next_id)
-    updates = [cluster_next(clusterer, each, history.names, settings) for each in intervals]
-    return (updates[-1].snapshot, intervals[-1]) if intervals else None
+    deque(pipeline.run(intervals), maxlen=0)
+    newest = pipeline.state().last
+    return (newest.clusters, intervals[-1]) if intervals and newest else None

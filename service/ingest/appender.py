@@ -166,8 +166,6 @@ class Appender:
             raise UnavailableError("Other replicas kept writing to this stream first.")
         if append.makes_intervals_due:
             self._closer.start()
-        if append.completes_fleet:
-            start_shared(asyncio.to_thread(cache.names.ranks))  # Or closing would have to.
         if append.adds_work:
             self._on_work()
         for waiting, answer in zip(group, append.answers, strict=True):
@@ -214,8 +212,6 @@ class Appender:
         return append
 
     async def _write_many(self, append: Append) -> Append | None:
-        if outlook := append.outlook():
-            self._closer.start_early(outlook)
         if not await self._stream.store.commit(append.commit):
             return None
         await asyncio.to_thread(append.apply)

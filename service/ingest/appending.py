@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, NamedTuple
 
 import msgspec
@@ -11,7 +10,7 @@ from msgspec.structs import replace
 
 from api_schemas import REASONS
 from stc_engine.geometry import Fixes
-from stc_engine.kernels import Ints, side_by_side
+from stc_engine.kernels import Ints
 
 from ..errors import ConflictError
 from ..limits import Limits
@@ -19,7 +18,6 @@ from ..model.attributes.noting import Noted
 from ..model.attributes.table import KeyChanges
 from ..model.batch import Batch, Rejections, join_batches
 from ..model.coordinates import to_cartesian
-from ..model.steps import find_jumps
 from ..model.times import NO_TIME, format_time
 from ..model.warnings.findings import (
     Findings,
@@ -35,6 +33,7 @@ from ..model.warnings.findings import (
 from ..model.warnings.rush import Rush, follow_rush
 from ..model.warnings.texts import describe_warnings
 from ..model.warnings.watch import Observation
+from ..pipeline.segments import find_jumps
 from ..readers.values import to_batch
 from ..store.commits import Commit
 from ..store.fixes import LogEntry
@@ -47,15 +46,12 @@ from .clock import moving
 from .clock.flushing import FlushReach, flush_reach
 from .clock.object_clocks import near
 from .clock.voting import DAY, trailing
-from .closing.head_start import Outlook
 from .kept_warnings import add_warnings
 from .staleness import join_work, reaching_back, spans_of
 
 _WITNESSES = 16
 _PROBLEMS_SHOWN = 20
 _REJECTED_KEPT = 2000
-_WORTH_A_THREAD = 10_000  # In fixes.
-_WORTH_SORTING_EARLY = 200_000  # In ids.
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,24 +107,9 @@ class Append:
         batch = join_batches([submission.batch for submission in submissions])
         admitted = admit(batch, cache, kept.repeats, limits, now)
         self._coding, self._timely = admitted.coding, admitted.timely
-        self.answers, self._cartesian = side_by_side(
-            partial(self._plan, submissions, batch, admitted, kept.successors, limits),
-            partial(to_cartesian, self._timely, takes),
-            large=len(self._timely.times) >= _WORTH_A_THREAD,
-        )
-        self._is_flushing = any(submission.flush for submission in submissions)
+        self.answers = self._plan(submissions, batch, admitted, kept.successors, limits)
         self.makes_intervals_due = self._intake.due != cache.state.intake.due
-        is_unsorted = cache.names.count_unranked() >= _WORTH_SORTING_EARLY
-        self.completes_fleet = is_unsorted and not self._coding.new_names
-        """Whether many ids have come, and this brings no more."""
         self.adds_work = self._intake.waiting != cache.state.intake.waiting
-
-    def outlook(self) -> Outlook | None:
-        """If a sender will wait for the intervals that this makes due, and it brings no new id."""
-        if not (self._is_flushing and self.makes_intervals_due) or self._coding.new_names:
-            return None
-        cache = self._cache
-        return Outlook(self._state_after(), cache.names, cache.pending.copy(), self._cartesian)
 
     def apply(self) -> None:
         cache = self._cache
@@ -138,13 +119,10 @@ class Append:
         cache.clocks.keep()
         if self._observation:
             cache.watch.remember(self._observation)
-            cache.pending.add(self._cartesian)
+            cache.pending.add(to_cartesian(self._timely, cache.state.settings.coordinates))
         for position, fixes in self._logged.items():
             cache.log.add(position, fixes)
-        cache.state = self._state_after()
-
-    def _state_after(self) -> StreamState:
-        return self._cache.state._replace(intake_token=self.commit.token, intake=self._intake)
+        cache.state = cache.state._replace(intake_token=self.commit.token, intake=self._intake)
 
     def _plan(
         self,

@@ -5,7 +5,7 @@ makes a copy, and a shard at a time that copy stays small however large the flee
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -88,12 +88,6 @@ class Pending:
     def __init__(self) -> None:
         self.needed_since = NO_TIME
         self._shards: list[_Shard] = []
-
-    def copy(self) -> "Pending":
-        """It shares the fixes, and so costs next to nothing."""
-        other = Pending()
-        other.needed_since, other._shards = self.needed_since, list(map(replace, self._shards))
-        return other
 
     def merged(self, since: int) -> Iterator[Fixes]:
         """Each shard's fixes in track order, as they are now. The work is done while iterating."""

@@ -8,7 +8,7 @@ import numpy as np
 from stc_engine.geometry import Fixes
 from stc_engine.kernels import Ints
 
-from ..model.steps import find_jumps
+from ..pipeline.segments import find_jumps
 from ..store.chapters import CHAPTER_INTERVALS
 from ..store.layout import Cause, Work
 from ..store.state import StreamState

@@ -38,6 +38,10 @@ class Jumps(msgspec.Struct, frozen=True, array_like=True):
     codes: Packed
     times: Packed
 
+    @classmethod
+    def of(cls, codes: Ints, times: Ints) -> "Jumps":
+        return cls(Packed.of(codes), Packed.of(times))
+
     def unpack(self) -> tuple[Ints, Ints]:
         return self.codes.unpack(), self.times.unpack()
 
@@ -372,7 +376,7 @@ class Checkpoint(NamedTuple):
         while pieces:
             name, own = pieces.popitem()
             stored[name] = np.concatenate([own[first] for first in sorted(own)])
-        jumps = Jumps(Packed.of(stored["jumps.codes"]), Packed.of(stored["jumps.times"]))
+        jumps = Jumps.of(stored["jumps.codes"], stored["jumps.times"])
         return cls(from_stored(stored, CHECKPOINT), jumps)
 
 

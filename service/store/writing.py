@@ -25,8 +25,6 @@ class ChapterWriter:
     chapters: list[Chapter] = field(default_factory=list)
     """The chapters that it has written to. The last one grows."""
     is_draft: bool = False
-    first_name: str = field(default_factory=new_token)
-    """The name of the chapter that it begins if it has none."""
 
     def needs_chapter(self, interval: int) -> bool:
         """Tell whether an interval begins a chapter, by a rule that is the same in every run."""
@@ -35,7 +33,7 @@ class ChapterWriter:
         return interval // CHAPTER_INTERVALS != self.chapters[-1].first // CHAPTER_INTERVALS
 
     def begin(self, first: int, checkpoint: Checkpoint | None) -> None:
-        name = new_token() if self.chapters else self.first_name
+        name = new_token()
         self.chapters.append(Chapter(first, name, checkpoint is not None))
         self.commit.begin_chapter(name, checkpoint, is_draft=self.is_draft)
 

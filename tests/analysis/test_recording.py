@@ -12,7 +12,7 @@ from service.analysis.recording import recording, spool
 from service.analysis.recording.survey import Survey
 from service.analysis.recording.windows import segments_through
 from service.model.settings import StreamSettings
-from service.model.steps import find_jumps
+from service.pipeline.segments import find_jumps
 from service.readers import charsets
 from service.readers.files import FileReader, read_files
 from service.readers.options import ReadOptions

@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 
 from service.model.names import Names
 from service.model.settings import StreamSettings
-from service.model.steps import rules_of
+from service.pipeline.state import rules_of
 from service.store.archive.reading import Archive, VolumePath
 from service.store.archive.writing import Slice, VolumeBuilder
 from service.store.arrays import NamedArrays

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from service.model.settings import StreamSettings
-from service.model.steps import rules_of
+from service.pipeline.state import rules_of
 from tests.convoys.convoy_scenes import column, follow
 
 HIGHWAY, TOWN = 280.0, 100.0  # Metres an interval.

@@ -10,12 +10,10 @@ import pytest
 from api_schemas import SettingsRequest
 from service.errors import UnavailableError
 from service.ingest.appending import Submission
-from service.ingest.closing.head_start import HeadStart
 from service.ingest.streams import Streams
 from service.limits import Limits
 from service.model.names import Names
 from service.readers.values import to_batch
-from service.store.layout import chapter_keys
 from service.store.packed import PackedEvents
 from service.store.server.connection import Connection
 from service.store.store import Store
@@ -26,10 +24,6 @@ from tests.streams import T0, Stream, fix, iso
 
 LARGE = {
     "service.ingest.appender._ROWS_WORTH_A_THREAD": 0,
-    "service.ingest.appending._WORTH_A_THREAD": 0,
-    "service.ingest.appending._WORTH_SORTING_EARLY": 1,
-    "service.ingest.closing.deriving._WORTH_A_COMMIT": 0,
-    "service.ingest.closing.planning._LARGE_FLEET": 0,
     "service.ingest.pending._SHARD_CODES": 4,
     "service.results.intervals._CLUSTERS_PER_PAGE": 2,
     "service.store.archive.slices._ROWS_PER_DEVIATION": 2,
@@ -133,82 +127,44 @@ def with_replicas(tmp_path, monkeypatch):
         yield lambda action: asyncio.run(run(valkey.url, action))
 
 
-def test_a_head_start_is_dropped_if_its_append_loses_to_another_replica(with_replicas, monkeypatch):
-    closing_for, used = HeadStart.closing_for, []
-
-    async def note(head_start, state):
-        closing = await closing_for(head_start, state)
-        used.append(closing is not None)
-        return closing
-
-    monkeypatch.setattr(HeadStart, "closing_for", note)
-
+def test_an_append_that_loses_to_another_replica_leaves_no_trace(with_replicas):
     async def race(one, other):
         for step in range(6):
             await one.submit("s", in_step(step))
-            await one.worker("s").closer.start()  # A closer that is still busy takes no head start.
-        assert any(used)
         # The first replica does not know yet that these repeat other fixes of that time.
         repeats = in_step(6)
         repeats.batch.points[:] += 1000
         async with other.worker("s").closer.lock:
             await other.worker("s").appender.submit(in_step(6))
             await one.submit("s", repeats)
-        assert not used[-1]
         for step in range(7, 10):
             await one.submit("s", in_step(step))
 
     with_replicas(race)
 
 
-def fail_after_positions(store, monkeypatch):
-    """Lets only one more commit of a closing through. Gives the list of those that are tried."""
-    commit, closings = store.commit, []
-
-    async def fail(planned, builds_on=""):
-        if "progress" in planned.expected:
-            closings.append(planned)
-            if len(closings) > 1:
-                raise UnavailableError("The store is gone.")
-        return await commit(planned, builds_on)
-
-    monkeypatch.setattr(store, "commit", fail)
-    return closings
-
-
-def test_positions_that_were_stored_without_their_results_do_no_harm(with_replicas, monkeypatch):
-    async def fail_halfway(one, other):
-        for step in range(6):
-            await one.submit("s", in_step(step))
-        closings = fail_after_positions(one.store, monkeypatch)
-        with pytest.raises(UnavailableError):
-            await one.submit("s", in_step(6))
-        state = await other.store.state("s")
-        assert (state.progress_token, state.progress.closed) == (closings[0].token, T0 // 10 + 5)
-        for step in range(7, 10):
-            await other.submit("s", in_step(step))
-
-    with_replicas(fail_halfway)
-
-
-def test_a_first_closing_that_fails_after_its_positions_leaves_no_chapter_behind(
+def test_a_closing_that_fails_after_its_checkpoint_is_finished_by_another_replica(
     with_replicas, monkeypatch
 ):
-    monkeypatch.setattr("service.store.commits.STAGED_BYTES", 2**20)
-
-    async def stored_chapters(streams):
-        return set(await streams.store.connection.call("KEYS", chapter_keys("s", "*")[0]))
+    """The first chapter's checkpoint is staged, so it has a commit of its own."""
 
     async def fail_halfway(one, other):
+        commit, closings = one.store.commit, []
+
+        async def fail(planned, builds_on=""):
+            if "progress" in planned.expected:
+                closings.append(planned)
+                if len(closings) > 1:
+                    raise UnavailableError("The store is gone.")
+            return await commit(planned, builds_on)
+
         await one.submit("s", in_step(0))
-        fail_after_positions(one.store, monkeypatch)
+        monkeypatch.setattr(one.store, "commit", fail)
         with pytest.raises(UnavailableError):
             await one.submit("s", in_step(1))
-        begun = await stored_chapters(other)
-        assert len(begun) == 1
-        await other.submit("s", in_step(2))
-        assert await stored_chapters(other) == begun
-        for step in range(3, 10):
+        assert closings[0].staged
+        assert (await other.store.state("s")).progress_token == closings[0].token
+        for step in range(2, 10):
             await other.submit("s", in_step(step))
 
     with_replicas(fail_halfway)

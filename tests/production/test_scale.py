@@ -12,7 +12,7 @@ from service.errors import StoreFullError
 from service.ingest.streams import Streams
 from service.limits import Limits
 from service.model.settings import StreamSettings
-from service.model.steps import rules_of
+from service.pipeline.state import rules_of
 from service.readers.senders.trackers import Report
 from service.store.arrays import Packed
 from service.store.commits import Commit

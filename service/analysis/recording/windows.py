@@ -11,9 +11,9 @@ from stc_engine.kernels import Flags
 
 from ...model.ahead import ahead
 from ...model.coordinates import to_cartesian
-from ...model.steps import find_jumps, segments_from
 from ...model.times import NO_TIME
 from ...model.timing import Timing
+from ...pipeline.segments import find_jumps, segments_from
 from .recording import FixSpan
 from .spool import END
 

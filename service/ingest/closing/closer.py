@@ -4,7 +4,6 @@ import asyncio
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import NamedTuple
 
 from stc_engine.convoys import Convoys
@@ -12,16 +11,15 @@ from stc_engine.convoys import Convoys
 from ...errors import NotFoundError, OvertakenError, UnavailableError
 from ...metrics import observe_closing
 from ...model.names import Names
-from ...process import release_memory
+from ...pipeline.state import PipelineState
 from ...store.records import Records
 from ...store.state import StreamState
 from ...tasks import start_shared
 from ..cache import StreamCache
 from ..pending import SetAside
-from ..stream import StreamHandle, is_huge
-from .head_start import HeadStart, Outlook
+from ..stream import StreamHandle
 from .planning import Closing, is_trim_due
-from .standing import Standing, latest_standing
+from .recovery import latest_state
 
 _TRIES = 10
 
@@ -32,9 +30,9 @@ def is_behind(state: StreamState) -> bool:
 
 
 class _Known(NamedTuple):
-    """A standing, and the stored state that it belongs to."""
+    """A pipeline's state, and the stored state that it belongs to."""
 
-    standing: Standing
+    pipeline_state: PipelineState
     progress_token: str
     sweeps: int
     revised: int
@@ -46,7 +44,6 @@ class Closer:
     def __init__(self, stream: StreamHandle, on_closed: Callable[[], object]) -> None:
         self._stream, self._store, self._on_closed = stream, stream.store, on_closed
         self._known: _Known | None = None
-        self._head_start: HeadStart | None = None
         self._advanced = asyncio.Event()
         self.lock = asyncio.Lock()
         """Whoever holds it keeps this process from closing."""
@@ -56,14 +53,6 @@ class Closer:
         if self.task is None or self.task.done():
             self.task = start_shared(self._run())
         return self.task
-
-    def start_early(self, outlook: Outlook) -> None:
-        """While an append is being written whose sender will wait for its intervals."""
-        known, state = self._known, outlook.state
-        if self.lock.locked() or is_huge(state):
-            return
-        if known and known.progress_token == state.progress_token:
-            self._head_start = HeadStart(self._stream, outlook, known.standing)
 
     async def catch_up(self) -> StreamState:
         """Return once the intervals that are due now can be read, with the state that shows it."""
@@ -101,32 +90,28 @@ class Closer:
             for _ in range(_TRIES):
                 records, names = await self._stream.view()
                 with suppress(OvertakenError):
-                    standing = await self.standing(records, names)
-                    return records, names, await asyncio.to_thread(standing.tracker.ongoing)
+                    tracker = (await self.pipeline_state(records, names)).tracker
+                    return records, names, await asyncio.to_thread(tracker.ongoing)
         raise UnavailableError("Intervals are closing faster than this replica can follow.")
 
-    async def standing(self, records: Records, names: Names) -> Standing:
-        """After the last closed interval. It is only lent, to one who holds the `lock`."""
+    async def pipeline_state(self, records: Records, names: Names) -> PipelineState:
+        """Give the state after the last closed interval. Hold `lock` while using the result."""
         state, known, self._known = records.state, self._known, None
-        if known is not None and known.progress_token == state.progress_token:
-            standing = known.standing
-        else:
-            leads_there = (
-                known is not None
-                and (known.sweeps, known.revised) == (state.intake.sweeps, state.progress.revised)
-                and await self._store.has_receipt(state.name, known.progress_token)
-            )
-            earlier = known.standing if known and leads_there else None
-            standing = await latest_standing(records, names, earlier)
-        self.resume_from(
-            standing, state.progress_token, state.intake.sweeps, state.progress.revised
-        )
-        return standing
+        earlier = known.pipeline_state if known and await self._leads_to(known, state) else None
+        latest = await latest_state(records, names, earlier)
+        self.resume_from(latest, state.progress_token, state.intake.sweeps, state.progress.revised)
+        return latest
 
-    def resume_from(
-        self, standing: Standing, progress_token: str, sweeps: int, revised: int
-    ) -> None:
-        self._known = _Known(standing, progress_token, sweeps, revised)
+    async def _leads_to(self, known: _Known, state: StreamState) -> bool:
+        """Tell whether only closed intervals lie between the two."""
+        if known.progress_token == state.progress_token:
+            return True
+        is_alike = (known.sweeps, known.revised) == (state.intake.sweeps, state.progress.revised)
+        return is_alike and await self._store.has_receipt(state.name, known.progress_token)
+
+    def resume_from(self, latest: PipelineState, token: str, sweeps: int, revised: int) -> None:
+        """Remember the pipeline's state as of the commit of progress with this token."""
+        self._known = _Known(latest, token, sweeps, revised)
 
     async def _run(self) -> None:
         try:
@@ -155,55 +140,24 @@ class Closer:
         return True
 
     async def _close(self, cache: StreamCache, state: StreamState, pending: SetAside) -> None:
-        closing = None
-        while closing is None or closing.is_behind:
-            async with self._stream.heavy_work(state):
-                began = time.perf_counter()
-                if not (closing := closing or await self._begin(cache.names, state, pending)):
-                    return
-                if not (token := await self._commit_step(closing, cache, began)):
-                    return
-                if not closing.is_behind:
-                    await asyncio.to_thread(closing.forget_used_fixes, pending)
-                    await self._finish(closing, cache, state, token)
-
-    async def _begin(self, names: Names, state: StreamState, pending: SetAside) -> Closing | None:
-        """None if another process has closed intervals since `state`."""
-        head_start, self._head_start = self._head_start, None
-        closing = await head_start.closing_for(state) if head_start else None
-        if closing is None:
-            records = await self._stream.records(state)
-            if records.state.progress_token != state.progress_token:
-                return None
-            standing = await self.standing(records, names)
-            closing = await asyncio.to_thread(
-                Closing, state, records.contents, pending, names, standing
-            )
+        """Commit the due intervals, unless another process comes first."""
+        records = await self._stream.records(state)
+        if records.state.progress_token != state.progress_token:
+            return
+        before = await self.pipeline_state(records, cache.names)
+        closing = Closing(state, records.contents, pending, cache.names, before)
         self._known = None
         if is_trim_due(state):
             closing.trims_closely = (await self._store.memory(state.name)).is_short
-        return closing
-
-    async def _commit_step(self, closing: Closing, cache: StreamCache, began: float) -> str | None:
-        """Gives its token; None if another process came first."""
-        if is_huge(cache.state):  # The step's large arrays cannot use the holes left so far.
-            await asyncio.to_thread(release_memory)
-        step = await asyncio.to_thread(closing.next_step)
-        store = partial(self._store.commit, builds_on=cache.state.intake_token)
-        if step.goes_ahead:  # If it is refused, so is the commit that follows it.
-            _, step = await asyncio.gather(store(step.commit), asyncio.to_thread(closing.next_step))
-        if not await store(step.commit):
-            return None
-        observe_closing(step.intervals, time.perf_counter() - began)
-        self.announce_progress()
-        return step.commit.token
-
-    async def _finish(
-        self, closing: Closing, cache: StreamCache, state: StreamState, token: str | None
-    ) -> None:
-        """Once its intervals are committed, the last of them with this `token`."""
-        cache.closed_until = closing.standing().boundary
-        if closing.is_checkpoint_due():
-            token = await self._commit_step(closing, cache, time.perf_counter())
-        if token is not None:
-            self.resume_from(closing.standing(), token, state.intake.sweeps, state.progress.revised)
+        while closing.is_behind:
+            async with self._stream.heavy_work(state):
+                began = time.perf_counter()
+                commit, intervals = await asyncio.to_thread(closing.next_step)
+                if not await self._store.commit(commit, builds_on=cache.state.intake_token):
+                    return
+                observe_closing(intervals, time.perf_counter() - began)
+                self.announce_progress()
+        await asyncio.to_thread(closing.forget_used_fixes, pending)
+        cache.closed_until = closing.pipeline.boundary
+        after = closing.pipeline.state()
+        self.resume_from(after, commit.token, state.intake.sweeps, state.progress.revised)

@@ -1,37 +1,34 @@
 """Planning the commits that close the intervals which are due."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
-from stc_engine.convoys import Convoys
 from stc_engine.geometry import Fixes
-from stc_engine.interval import Labelled
-from stc_engine.kernels import Flags, Ints
 
 from ...model.coordinates import from_cartesian
 from ...model.names import Names
-from ...model.times import NO_TIME, SECOND, now
+from ...model.times import SECOND, now
 from ...model.timing import Timing
+from ...pipeline.ids import IdCounters
+from ...pipeline.state import PipelineState
+from ...pipeline.step import Pipeline
 from ...store.chapters import Contents
 from ...store.commits import Commit
 from ...store.layout import BEGINNING, END, Rejected
-from ...store.packed import Members, PackedEvents
+from ...store.packed import Jumps, Members, PackedEvents
 from ...store.state import StreamState
 from ...store.writing import ChapterWriter, trim, trim_closely, with_contents
 from ..pending import SetAside
-from .deriving import Deriver
 from .needed import needed_after, needed_up_to
-from .standing import Standing
+from .recording import Recorder
 
 _JUMPS_KEPT = 1000
 _BYTES_PER_FIX = 22
 _FADING = 0.99  # Of the average size, with each interval.
-_LARGE_FLEET = 20_000
 
 
 def is_trim_due(state: StreamState) -> bool:
@@ -51,35 +48,10 @@ class Step(NamedTuple):
 
     commit: Commit
     intervals: int
-    goes_ahead: bool = False
-    """It has only positions, or also the first chapter's start. The next step need not wait."""
-
-
-@dataclass(eq=False)
-class _Counters:
-    """The `Registrar` of closing: ids are given in order, and listeners are told every event."""
-
-    next_id: int
-    next_convoy: int
-    writer: ChapterWriter
-
-    def name_clusters(self, labelled: Labelled, is_new: Flags) -> Ints:
-        first = self.next_id
-        self.next_id += int(is_new.sum())
-        return np.arange(first, self.next_id)
-
-    def name_convoys(self, interval: int, started: Convoys) -> Ints:
-        first = self.next_convoy
-        self.next_convoy += len(started)
-        return np.arange(first, self.next_convoy)
-
-    def register(self, events: PackedEvents) -> PackedEvents:
-        self.writer.commit.tell(events)
-        return events
 
 
 class Closing:
-    """This only plans, but its steps use `before` up.
+    """Builds the commits for the due intervals, one at a time. It changes `before`.
 
     If a trim is due, it closes nothing and only trims, which a full store still allows.
     """
@@ -90,7 +62,7 @@ class Closing:
         contents: Contents,
         pending: SetAside,
         names: Names,
-        before: Standing,
+        before: PipelineState,
     ) -> None:
         stop = state.progress.closed if is_trim_due(state) else state.intake.due
         assert stop is not None
@@ -102,60 +74,36 @@ class Closing:
 
         # These advance with each step.
         self._progress, self._contents = state.progress, contents
-        self._sent_ahead = 0
-        """The size of the commit that went ahead of this step."""
-        # The stream's first chapter may go ahead too. By this name, another try overwrites it.
-        commit, chapters = Commit.after(state, "progress"), list(contents.chapters[-1:])
-        self._writer = ChapterWriter(commit, chapters, first_name=state.incarnation)
-        self._counters = _Counters(state.progress.next_id, state.progress.next_convoy, self._writer)
-        self._deriver = Deriver(before, state.settings, names, self._writer, self._counters)
-        self._boundaries = self._deriver.derive(self._needed_fixes(), stop)
+        self._writer = ChapterWriter(Commit.after(state, "progress"), list(contents.chapters[-1:]))
+        self._ids = IdCounters(state.progress.next_id, state.progress.next_convoy)
+        self.pipeline = Pipeline(state.settings, names, before, self._ids)
+        self._recorder = Recorder(self.pipeline, self._writer, self._tell)
+        self._boundaries = self._recorder.record(self._needed_fixes(), stop)
 
-    def is_checkpoint_due(self) -> bool:
-        """After the last interval. In a large fleet, the next one should not wait for it."""
-        last = self.standing().members
-        is_large = last is not None and len(last.labels) >= _LARGE_FLEET
-        return is_large and self._writer.needs_chapter(self._stop) and not is_trim_due(self._state)
-
-    def next_step(self) -> Step:
-        """Once it is not behind, that is the checkpoint."""
-        if not self.is_behind:
-            self._deriver.begin_chapter()
-            return self._finish_step(self._stop)
-        if (boundary := next(self._boundaries)) is not None:
-            return self._finish_step(boundary)
-        self._sent_ahead = self._writer.commit.size
-        return Step(self._take_commit(), 0, goes_ahead=True)
-
-    def _take_commit(self) -> Commit:
-        commit = self._writer.commit
-        self._writer.commit = Commit(self._state.name, {"progress": commit.token})
-        return commit
-
-    def standing(self) -> Standing:
-        """After the last step."""
-        return self._deriver.standing()
+    def _tell(self, events: PackedEvents) -> PackedEvents:
+        self._writer.commit.tell(events)
+        return events
 
     def forget_used_fixes(self, pending: SetAside) -> None:
-        """Once all its intervals are committed."""
-        jumps, end, gap = self._deriver.jumps, self._stop * self._timing.length, self._timing.gap
+        """Drop the fixes that no later interval needs. Call it after the last commit."""
+        jumps, end, gap = self.pipeline.jumps, self._stop * self._timing.length, self._timing.gap
         jumping = jumps.objects[jumps.times >= end - gap]
         pending.keep(partial(needed_after, end, gap, jumping))
 
     def _needed_fixes(self) -> Iterator[Fixes]:
         end = self._stop * self._timing.length
         for fixes in self._pending.merged(self._state.needed_since):
-            yield fixes.take(needed_up_to(end, fixes, self._deriver.find_jumps(fixes)))
+            yield fixes.take(needed_up_to(end, fixes, self.pipeline.find_jumps(fixes)))
 
-    def _finish_step(self, boundary: int) -> Step:
-        """Complete the commit for the intervals up to `boundary`, and begin the next."""
+    def next_step(self) -> Step:
+        """Run the pipeline until a commit is full, and complete that commit."""
+        boundary = next(self._boundaries)
         timing, commit, before = self._timing, self._writer.commit, self._progress
         intake, end = self._state.intake, boundary * timing.length
-        settled = NO_TIME if before.closed is None else before.closed * timing.length
         reached = self._reached(end)
         kept_from = _first_retained(timing, reached, boundary)
         kept_from = kept_from if before.kept_from is None else max(kept_from, before.kept_from)
-        self._deriver.keep_checkpoint(kept_from)
+        self._recorder.keep_checkpoint(kept_from)
 
         contents = self._list_chapters()
         new, _ = contents.sizes(BEGINNING if before.closed is None else before.closed, END)
@@ -164,10 +112,8 @@ class Closing:
         )
         first = contents.edge(Members, BEGINNING, END) if before.first is None else before.first
         fixes = intake.accepted - intake.accepted_late - self._pending.count_after(end)
-        size = self._sent_ahead + commit.size + _BYTES_PER_FIX * max(fixes - before.fixes, 0)
-        self._sent_ahead = 0
-        jumps = self._deriver.jumps
-        jumps = jumps.take((jumps.times > settled) & (jumps.times <= end))
+        size = commit.size + _BYTES_PER_FIX * max(fixes - before.fixes, 0)
+        jumps = self.pipeline.jumps_since(before.closed)
         commit.add_rejected(self._explain(jumps))
         commit.trim_rejected(now() - max(timing.retention, 3600 * SECOND))
         if self.trims_closely:
@@ -181,8 +127,8 @@ class Closing:
             reached=reached,
             first=first,
             intervals=before.intervals + len(new) - len(gone),
-            next_id=self._counters.next_id,
-            next_convoy=self._counters.next_convoy,
+            next_id=self._ids.next_cluster,
+            next_convoy=self._ids.next_convoy,
             jumps=before.jumps + len(jumps.times),
             fixes=fixes,
             bytes_per_interval=self._average_size(size, first, boundary),
@@ -193,11 +139,12 @@ class Closing:
         self._progress = with_contents(progress, trimmed, is_changed=is_changed)
         self._contents = trimmed
         commit.set_progress(self._progress)
-        commit.set_jumps(self.standing().jumps)
+        commit.set_jumps(Jumps.of(*self.pipeline.state().jumps))
         self.is_behind = boundary < self._stop
         if is_trim_due(self._state):
             commit.also_when_full()
-        return Step(self._take_commit(), len(new))
+        self._writer.commit = Commit(self._state.name, {"progress": commit.token})
+        return Step(commit, len(new))
 
     def _list_chapters(self) -> Contents:
         """Enter those that are complete in the table of contents."""
@@ -232,5 +179,5 @@ class Closing:
         jumps = jumps.take(np.argsort(jumps.times, kind="stable")[-_JUMPS_KEPT:])
         detail = f"getting here from its last good fix takes over max_speed, {settings.max_speed}"
         points = from_cartesian(jumps.points, settings.coordinates)
-        rows = zip(self._deriver.names.of(jumps.objects), jumps.times.tolist(), points, strict=True)
+        rows = zip(self.pipeline.names.of(jumps.objects), jumps.times.tolist(), points, strict=True)
         return [Rejected("jump", detail, now(), name, t, tuple(p.tolist())) for name, t, p in rows]

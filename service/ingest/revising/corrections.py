@@ -11,16 +11,16 @@ from stc_engine import Snapshot
 from stc_engine.convoys import STILL_THERE, Convoys, ConvoyUpdate
 from stc_engine.interval import list_differences
 
+from ...pipeline.state import PipelineState
 from ...store.packed import PackedEvents
 from ...store.records import Records
-from ..closing.standing import Standing
 from .convoy_ids import members_by_id
 from .job import Job
 from .stretch import Stretch
 
 
 def corrections(
-    old: Standing, new: Standing, visited: Sequence[int], job: Job
+    old: PipelineState, new: PipelineState, visited: Sequence[int], job: Job
 ) -> PackedEvents | None:
     """Return the events that take a listener from the old clusters and convoys to the new."""
     assert new.boundary is not None
@@ -28,7 +28,7 @@ def corrections(
         return None
     interval = new.boundary - 1
     before, after = (
-        each.members.unpack() if each.members else Snapshot.empty(interval) for each in (old, new)
+        each.last.clusters if each.last else Snapshot.empty(interval) for each in (old, new)
     )
     # A listener cannot be told that an erased object has left, so its clusters form anew.
     clusters = before.cluster_of_rows()[np.isin(before.objects, job.work.erased)]

@@ -64,7 +64,7 @@ class IdPool:
 
 
 class Matcher:
-    """The `Registrar` of one stretch of a revision. It goes by the old events of that stretch."""
+    """Gives the ids in one stretch of a revision, by the old events of that stretch."""
 
     def __init__(self, job: Job, clusters: IdPool, convoys: IdPool, *, is_afresh: bool) -> None:
         self._job, self._new_clusters, self._new_convoys = job, clusters, convoys

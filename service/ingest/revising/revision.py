@@ -19,6 +19,7 @@ from ...errors import OvertakenError, UnavailableError
 from ...model.coordinates import to_cartesian
 from ...model.names import Names
 from ...model.times import now
+from ...pipeline.step import Pipeline
 from ...store.chapters import CHAPTER_INTERVALS
 from ...store.commits import Commit
 from ...store.fixes import LogEntry
@@ -30,7 +31,7 @@ from ...store.state import StreamState
 from ...store.writing import ChapterWriter
 from ..cache import StreamCache
 from ..closing.closer import Closer
-from ..closing.deriving import Deriver
+from ..closing.recording import Recorder
 from ..fix_source import FixSource
 from ..stream import StreamHandle
 from .corrections import clusters_visited, corrections
@@ -115,13 +116,11 @@ class Revision:
         source = await self._follow_fixes(old)
         while self._open or self._spans:
             stretch = self._open or await self._begin_stretch(old, names)
-            stretch.deriver.names = names
+            stretch.recorder.pipeline.names = names
             if stretch.boundary >= closed:
                 break
             await self._derive_window(stretch, source, old, closed)
-            await stretch.rename_convoys(old)
-            await self._save(stretch)
-            await self._try_to_rejoin(stretch, old)
+            await self._compare_with_old(stretch, old)
             if stretch.stop == END:
                 await self._spill(stretch, old, names)
             if self._is_step_over(old, step_bytes):
@@ -130,7 +129,7 @@ class Revision:
 
     async def _spill(self, stretch: Stretch, old: Records, names: Names) -> None:
         if next_volume_edge(old, stretch.boundary - 1, self._timing) == stretch.boundary:
-            await asyncio.to_thread(stretch.deriver.break_chapter)
+            await asyncio.to_thread(stretch.recorder.keep_checkpoint, stretch.boundary)
             await self._save(stretch)
         if places := ready_to_spill(stretch, old, self._job):
             stretch.writer.commit.set_shelf(replace(old.state.shelf, is_unsettled=True))
@@ -146,7 +145,7 @@ class Revision:
     async def _end_step(self, old: Records, *, is_tight: bool) -> int:
         done, rest = self._stretches, []
         if stretch := self._open:
-            await asyncio.to_thread(stretch.deriver.break_chapter)
+            await asyncio.to_thread(stretch.recorder.keep_checkpoint, stretch.boundary)
             await self._save(stretch)
             rest.append(stretch.cut())
         reached = done[-1].stop * self._timing.length
@@ -190,13 +189,13 @@ class Revision:
     async def _begin_stretch(self, old: Records, names: Names) -> Stretch:
         job, writer = self._job, ChapterWriter(self._next_commit(), is_draft=True)
         origin = await find_origin(job, old, names, self._spans[0][0], writer)
-        start = origin.standing
+        start = origin.start
         matcher = Matcher(job, self._cluster_ids, self._convoy_ids, is_afresh=origin.is_afresh)
-        deriver = await asyncio.to_thread(Deriver, start, job.settings, names, writer, matcher)
-        stretch = Stretch(origin.first, origin.replaces_from, writer, matcher, deriver)
+        recorder = Recorder(Pipeline(job.settings, names, start, matcher), writer, matcher.register)
+        stretch = Stretch(origin.first, origin.replaces_from, writer, matcher, recorder)
         self._stretches.append(stretch)
-        if start.members or not origin.is_afresh:
-            await asyncio.to_thread(deriver.begin_chapter)
+        if start.last or not origin.is_afresh:
+            await asyncio.to_thread(recorder.begin_chapter)
             await self._save(stretch)
         return stretch
 
@@ -212,10 +211,9 @@ class Revision:
         low, high = (old_timing.boundary_after(each * timing.length) for each in (first, stop))
         events = await old.all(PackedEvents, low, high)
         await asyncio.to_thread(stretch.matcher.look_ahead, first, events, old_timing.length)
-        async with self._turns:  # So that revisions of many streams leave a core to the rest.
-            steps = await asyncio.to_thread(stretch.deriver.derive, [fixes], stop)
+        steps = stretch.recorder.record([fixes], stop)
         while stretch.boundary < stop:
-            async with self._turns:
+            async with self._turns:  # So that revisions of many streams leave a core to the rest.
                 await asyncio.to_thread(next, steps)
             begun = old.state.progress.oldest if self._job.keeps_intervals else None
             begun = max(stretch.first, min(begun or stretch.first, closed - 1))
@@ -240,31 +238,41 @@ class Revision:
             stop = busy + (stop - busy + 1) // 2
         return stop
 
-    async def _try_to_rejoin(self, stretch: Stretch, old: Records) -> None:
+    async def _compare_with_old(self, stretch: Stretch, old: Records) -> None:
+        """Give convoys their old ids, and end the stretch if the old results hold from here on."""
+        may_rejoin = not self._is_stale_at(stretch.boundary) and stretch.may_rejoin(old)
+        has_new_convoys = stretch.matcher.convoys.unsettled_since < END
+        old_state = await stretch.old_state(old) if may_rejoin or has_new_convoys else None
+        await stretch.rename_convoys(old, old_state)
+        await self._save(stretch)
+        if may_rejoin and old_state:
+            new_state = stretch.recorder.pipeline.state()
+            if await asyncio.to_thread(new_state.goes_on_like, old_state):
+                stretch.stop = stretch.boundary
+
+    def _is_stale_at(self, boundary: int) -> bool:
+        """Forget the spans that lie behind a boundary, and tell whether one reaches across it."""
         if self._job.changes_rules:
-            return
-        boundary, timing = stretch.boundary, self._timing
+            return True
+        timing = self._timing
         self._spans = [s for s in self._spans if s[1] + timing.gap >= boundary * timing.length]
-        is_stale = bool(self._spans) and self._job.first_affected(self._spans[0][0]) < boundary
-        for chapter in old.contents.within(boundary, boundary + 1):
-            if not is_stale and chapter.first == boundary and await stretch.rejoins(old, chapter):
-                stretch.stop = boundary
+        return bool(self._spans) and self._job.first_affected(self._spans[0][0]) < boundary
 
     async def _switch(self, old: Records, names: Names) -> bool:
         """False if more intervals have closed since `old`."""
         job, stretch = self._job, self._open
-        standing = told = None
+        old_state = told = None
         if old.state.progress.closed is not None:
-            standing = await self._closer.standing(old, names)
-        if stretch and standing:
-            await stretch.rename_convoys(old, standing)
+            old_state = await self._closer.pipeline_state(old, names)
+        if stretch and old_state:
+            await stretch.rename_convoys(old, old_state)
             kept_from = first_retained(job, old.state, self._stretches)
-            await asyncio.to_thread(stretch.deriver.keep_checkpoint, kept_from)
+            await asyncio.to_thread(stretch.recorder.keep_checkpoint, kept_from)
             await self._save(stretch)
-        if standing and job.keeps_intervals:
+        new = stretch.recorder.pipeline.state() if stretch else old_state
+        if old_state and new and job.keeps_intervals:
             visited = await clusters_visited(old, self._stretches, job)
-            new = stretch.deriver.standing() if stretch else standing
-            told = await asyncio.to_thread(corrections, standing, new, visited, job)
+            told = await asyncio.to_thread(corrections, old_state, new, visited, job)
         draft = Draft(self._stretches, self._cluster_ids, self._convoy_ids, told)
         planned: list[Commit] = []
 
@@ -280,8 +288,8 @@ class Revision:
         state = await self._stream.change(plan)
         if planned:
             self.token = planned[0].token
-            if standing := stretch.deriver.standing() if stretch else standing:
-                self._closer.resume_from(standing, self.token, state.intake.sweeps, job.number)
+            if new:
+                self._closer.resume_from(new, self.token, state.intake.sweeps, job.number)
         return bool(planned)
 
     async def _save(self, stretch: Stretch) -> None:

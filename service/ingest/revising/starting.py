@@ -11,20 +11,21 @@ from msgspec.structs import replace
 from stc_engine.geometry import Segments
 
 from ...model.names import Names
+from ...pipeline.state import PipelineState
 from ...store.chapters import Chapter
 from ...store.layout import BEGINNING, END
 from ...store.packed import Members, Positions
 from ...store.records import Records
 from ...store.state import StreamState
 from ...store.writing import ChapterWriter
-from ..closing.standing import Standing, oldest_standing, standing_at
+from ..closing.recovery import last_interval, oldest_state, state_at
 from .job import Job
 
 
 class StretchOrigin(NamedTuple):
     first: int
     replaces_from: int
-    standing: Standing
+    start: PipelineState
     is_afresh: bool = False
     """It knows nothing of the convoys that were under way."""
 
@@ -45,21 +46,23 @@ async def find_origin(
     stale = min(job.first_affected(stale_from), closed - 1)
     chapter = old.contents.checkpoint_before(stale)
     if chapter and can_start_at(chapter, old.state) and not job.changes_rules:
-        return StretchOrigin(chapter.first, chapter.first, await standing_at(old, chapter))
+        return StretchOrigin(chapter.first, chapter.first, await state_at(old, chapter))
 
     is_older = stale_from < kept_from * old.state.timing.length
     first = min(job.fresh_start(old.state, stale if is_older else END), closed - 1)
-    standing = Standing.afresh(job.settings, first)
+    start = PipelineState.initial(job.settings, first)
     if job.changes_rules:
-        return StretchOrigin(first, BEGINNING, standing, is_afresh=True)
+        return StretchOrigin(first, BEGINNING, start, is_afresh=True)
     if before := await old.edge(first - 1, first):
         axes = 3 if job.settings.coordinates == "wgs84" else 2
-        standing = standing._replace(members=_carry_over(before, job.work.erased, axes, writer))
-    if (oldest := await oldest_standing(old, names, first)) is None:
-        return StretchOrigin(first, BEGINNING, standing, is_afresh=True)
+        start = start._replace(
+            last=last_interval(_carry_over(before, job.work.erased, axes, writer))
+        )
+    if (oldest := await oldest_state(old, names, first)) is None:
+        return StretchOrigin(first, BEGINNING, start, is_afresh=True)
     erased = np.array(job.work.erased, np.int64)
     await asyncio.to_thread(lambda: oldest.tracker.forget(erased, names.ranks()))
-    return StretchOrigin(first, BEGINNING, standing._replace(tracker=oldest.tracker))
+    return StretchOrigin(first, BEGINNING, start._replace(tracker=oldest.tracker))
 
 
 def _carry_over(

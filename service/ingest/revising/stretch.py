@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from stc_engine.convoys import NO_CONVOYS, go_on_alike
+from stc_engine.convoys import NO_CONVOYS
 
 from ...errors import OvertakenError
-from ...model.steps import rules_of
 from ...model.times import from_seconds
-from ...store.chapters import Chapter, Contents, Volume
+from ...pipeline.state import PipelineState
+from ...store.chapters import Contents, Volume
 from ...store.layout import BEGINNING, END
 from ...store.records import Records
 from ...store.state import StreamState
 from ...store.writing import ChapterWriter
-from ..closing.deriving import Deriver
-from ..closing.standing import Standing, standing_at
+from ..closing.recording import Recorder
+from ..closing.recovery import state_at
 from .convoy_ids import rename_in_drafts
 from .ids import Matcher
 from .job import Job
@@ -31,7 +31,7 @@ class Stretch:
     replaces_from: int
     writer: ChapterWriter
     matcher: Matcher
-    deriver: Deriver
+    recorder: Recorder
     stop: int = END
     """Where it rejoined the old results, or where a step of an erasure ended."""
     spilled_until: int = BEGINNING
@@ -42,44 +42,40 @@ class Stretch:
 
     @property
     def boundary(self) -> int:
-        boundary = self.deriver.standing().boundary
-        assert boundary is not None
-        return boundary
+        return self.recorder.boundary
 
     def _overlaps(self, old: Records) -> bool:
         """Tell whether it has replaced a volume that also holds results after its boundary."""
         following = old.contents.within(self.boundary, END)
         return any(chapter.volume in self.old_volumes for chapter in following)
 
-    async def rename_convoys(self, old: Records, standing: Standing | None = None) -> None:
+    async def rename_convoys(self, old: Records, old_state: PipelineState | None) -> None:
         """Give convoys the ids of the old ones that they have turned out to be.
 
-        All that it has derived must be stored. `standing` is the old one at its boundary, if known.
+        All that it has derived must be stored. `old_state` is at its boundary, if that is known.
         """
-        matcher, tracker = self.matcher.convoys, self.deriver.standing().tracker
+        matcher, tracker = self.matcher.convoys, self.recorder.pipeline.tracker
         since = matcher.unsettled_since
-        if since < END and standing is None:
-            standing = await self._old_standing(old)
 
         def match() -> dict[int, int]:
             if since < END:
-                ongoing = standing.tracker.ongoing() if standing else NO_CONVOYS
+                ongoing = old_state.tracker.ongoing() if old_state else NO_CONVOYS
                 matcher.note_ongoing(ongoing, tracker.ongoing())
             return matcher.match()
 
         if old_ids := await asyncio.to_thread(match):
             tracker.rename(old_ids)
-            first = since // self.deriver.timing.length
+            first = since // self.recorder.pipeline.timing.length
             drafts = Records(old.store, old.state, Contents(self.writer.chapters))
             await rename_in_drafts(drafts, first, old_ids, self.writer.commit)
 
-    async def _old_standing(self, old: Records) -> Standing | None:
-        """Load it if an old chapter begins at the boundary."""
+    async def old_state(self, old: Records) -> PipelineState | None:
+        """Load the old results' state at its boundary, if one of their chapters begins there."""
         chapter = old.contents.checkpoint_before(self.boundary)
-        is_same_length = old.state.timing.length == self.deriver.timing.length
+        is_same_length = old.state.timing.length == self.recorder.pipeline.timing.length
         if chapter and chapter.first == self.boundary and is_same_length:
             with suppress(OvertakenError):  # Retention has taken it.
-                return await standing_at(old, chapter)
+                return await state_at(old, chapter)
         return None
 
     def can_be_cut(self, old: Records) -> bool:
@@ -100,28 +96,18 @@ class Stretch:
     def cut(self) -> "Stretch":
         """End it at its boundary, where its last chapter begins, and return what goes on."""
         self.stop, chapters = self.boundary, self.writer.chapters
-        rest = Stretch(self.stop, self.stop, self.writer, self.matcher, self.deriver)
+        rest = Stretch(self.stop, self.stop, self.writer, self.matcher, self.recorder)
         rest.spilled_until = self.spilled_until
         self.writer = ChapterWriter(self.writer.commit, chapters[:-1])
         del chapters[:-1]
         return rest
 
-    async def rejoins(self, old: Records, chapter: Chapter) -> bool:
-        """Whether the old results from this chapter on, which it has just reached, still hold."""
-        standing = self.deriver.standing()
+    def may_rejoin(self, old: Records) -> bool:
+        """Tell whether an old chapter begins at its boundary, from which the next could start."""
+        chapters = old.contents.within(self.boundary, self.boundary + 1)
         # Where the next stretch could not start, it would go back and end here again.
-        if not can_start_at(chapter, old.state) or self._overlaps(old):
-            return False
-        if standing.members != await old.edge(chapter.first - 1, chapter.first):
-            return False
-        try:
-            checkpoint = await old.checkpoint(chapter)
-        except OvertakenError:  # Retention has taken it.
-            return False
-        rules = rules_of(old.state.settings)
-        return standing.jumps == checkpoint.jumps and await asyncio.to_thread(
-            lambda: go_on_alike(standing.tracker.state(), checkpoint.arrays, rules)
-        )
+        fits = any(c.first == self.boundary and can_start_at(c, old.state) for c in chapters)
+        return fits and not self._overlaps(old)
 
 
 def first_retained(job: Job, state: StreamState, stretches: Sequence[Stretch]) -> int:

@@ -9,7 +9,7 @@ from ...model.times import SECOND
 from ...store.chapters import Contents
 from ...store.commits import Commit
 from ...store.layout import BEGINNING, END, Intake, Progress, Revised, Upkeep
-from ...store.packed import Members, PackedEvents
+from ...store.packed import Jumps, Members, PackedEvents
 from ...store.records import Records
 from ...store.state import StreamState
 from ...store.writing import change_volumes, trim, with_contents
@@ -126,7 +126,7 @@ def _splice(
             if chapter is not new.chapters[-1]:
                 commit.list_chapter(chapter)
     if stretches[-1].stop == END:
-        commit.set_jumps(stretches[-1].deriver.standing().jumps)
+        commit.set_jumps(Jumps.of(*stretches[-1].recorder.pipeline.state().jumps))
 
     jumps = sum(each.jumps for each in new.chapters) - sum(each.jumps for each in old.chapters)
     kept_from = first_retained(job, state, stretches)
