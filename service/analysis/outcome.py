@@ -8,8 +8,7 @@ from api_schemas import StabilizeRequest
 from stc_engine.trajectories import RangeClusters, Span
 from stc_engine.tuning import Silhouette, silhouettes
 
-from ..results.documents import Document
-from ..results.trajectories import Scene
+from ..results.trajectories import Clustering, Scene
 
 
 @dataclass(frozen=True)
@@ -32,12 +31,9 @@ class Outcome:
     def stages(self) -> list[RangeClusters]:
         return [self.before, self.after] if self.after else [self.before]
 
-    def document(self) -> Document:
-        """What `Scene.answer` gives, without clustering again."""
-        if self.after is None:
-            return self.scene.describe(self.before)
-        decisions = self.scene.describe_decisions(self.after)
-        return self.scene.describe(self.after) | {"decisions": decisions}
+    def clustering(self) -> Clustering:
+        """Return what `Scene.cluster_all` gives, without clustering again."""
+        return Clustering.of(self.scene, self.stages[-1], stabilized=self.after is not None)
 
     def silhouettes(self) -> list[Silhouette | None]:
         frames = self.scene.frames_in((self.before.first, self.before.stop))

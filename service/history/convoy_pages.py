@@ -11,7 +11,7 @@ from stc_engine.convoys import STILL_THERE, Convoys
 
 from ..model.settings import StreamSettings
 from ..model.times import SECOND
-from ..results.convoys import ConvoyFilter, convoys_to_geojson, describe_convoys, sort_convoys
+from ..results.convoys import ConvoyFilter, ConvoyTable, convoy_table, sort_convoys
 from ..results.documents import Document
 from ..results.ordering import ConvoyOrder
 from ..store.layout import END
@@ -27,7 +27,7 @@ class Ongoing(NamedTuple):
 
     @classmethod
     def after(cls, silence: int, convoys: Convoys, settings: StreamSettings) -> "Ongoing":
-        """They count as over once the feed has been silent for longer than a member may be."""
+        """Count them as over once the feed has been silent for longer than a member may be."""
         seconds = silence / SECOND
         patience = settings.convoy_max_absence_seconds
         if not 0 < settings.idle_seconds <= seconds:
@@ -44,7 +44,7 @@ class Ongoing(NamedTuple):
 async def convoys_within(
     history: History, ongoing: Ongoing, wanted: ConvoyFilter, active: bool | None = None
 ) -> AsyncIterator[Convoys]:
-    """Pages of all that are wanted, in no order."""
+    """Yield pages of all that are wanted, in no order."""
     names, settings = history.names, history.state.settings
 
     def passing(convoys: Convoys) -> Convoys:
@@ -69,9 +69,11 @@ async def convoy_page(
     sort: ConvoyOrder | None,
     cursor: int,
     limit: int,
-    format: str,
-) -> Document:
-    """A `ConvoyPage`. The `cursor` is the last id given, or with `sort` how many were given."""
+) -> tuple[ConvoyTable, Document]:
+    """Return a page's convoys, and the other fields of its `ConvoyPage`.
+
+    The `cursor` is the last id given, or with `sort` how many were given.
+    """
     names, settings = history.names, history.state.settings
     after_id, skipped = (0, cursor) if sort else (cursor, 0)
     stop = skipped + limit
@@ -80,27 +82,20 @@ async def convoy_page(
         both = sort_convoys(Convoys.concatenate([found, more.take(more.ids > after_id)]), sort)
         return both.take(np.arange(min(stop + 1, len(both))))
 
-    def describe(found: Convoys) -> Document:
-        following = None
-        if len(found) > stop:
-            following = str(stop if sort else found.ids[stop - 1])
+    def build_table(found: Convoys) -> ConvoyTable:
         found = found.take(np.arange(skipped, min(stop, len(found))))
         is_ongoing = np.isin(found.ids, ongoing.convoys.ids)
-        arguments = found, names, settings, is_ongoing & ongoing.is_active
-        if format == "geojson":
-            page = convoys_to_geojson(*arguments)
-            documents = [feature["properties"] for feature in page["features"]]
-        else:
-            documents = describe_convoys(*arguments)
-            page = {"convoys": documents}
-        for row in np.flatnonzero(is_ongoing & ongoing.is_quiet).tolist():
-            documents[row]["quiet"] = True
-        return page | {"next": following, "hint": None}
+        is_active, is_quiet = is_ongoing & ongoing.is_active, is_ongoing & ongoing.is_quiet
+        return convoy_table(found, names, settings, is_active, is_quiet)
 
     found, total = Convoys.empty(), 0
     async for more in convoys_within(history, ongoing, wanted, active):
         if len(more):
             found = await asyncio.to_thread(keep_first, found, more)
             total += len(more)
-    page = await asyncio.to_thread(describe, found)
-    return page | {"total": total} if sort else page
+    fields: Document = {"next": None, "hint": None}
+    if len(found) > stop:
+        fields["next"] = str(stop if sort else found.ids[stop - 1])
+    if sort:
+        fields["total"] = total
+    return await asyncio.to_thread(build_table, found), fields

@@ -11,13 +11,11 @@ from stc_engine.geometry import Segments
 from stc_engine.trajectories import Span
 
 from ..results.documents import Document
-from ..results.encounters.documents import (
-    describe_encounters,
-    encounter_sheets,
-    explain_no_encounters,
-)
+from ..results.encounters import encounter_table
+from ..results.encounters.documents import explain_no_encounters
 from ..results.encounters.question import EncounterQuestion
 from ..results.encounters.search import EncounterSearch, Window
+from ..results.table import Page
 from .hints import explain_no_intervals
 from .retained import History
 from .timeline import parse_cursor
@@ -30,19 +28,20 @@ async def encounter_page(
     cursor: str | None,
     limit: int,
     most_pairs: int,
-    *,
-    as_table: bool = False,
-) -> Document:
-    """An `EncounterPage`. A cursor is an interval, and how many of its own have been given.
-
-    `as_table`, it has `sheets` in place of the encounters.
-    """
+) -> Page:
+    """Return an `EncounterPage`. A cursor is an interval, and how many of its own were given."""
     names, state = history.names, history.state
+
+    def page_of(shown: Encounters, total: int, following: str | None, hint: str | None) -> Page:
+        fields: Document = {"next": following, "hint": hint}
+        if question.sort:
+            fields["total"] = total
+        return encounter_table(shown, names, state.settings).page(fields)
+
     intervals, _ = history.records.contents.sizes(*span)
     if not len(intervals):
         hint = await explain_no_intervals(history, "encounters")
-        nothing: Document = {"encounters": [], "next": None, "hint": hint}
-        return nothing | {"total": 0} if question.sort else nothing
+        return page_of(Encounters.none(), 0, None, hint)
     span = int(intervals[0]), int(intervals[-1]) + 1
     first, given = (span[0], 0) if cursor is None else parse_cursor(cursor, 2)
     needs_all = question.by_pair or question.sort is not None
@@ -54,20 +53,15 @@ async def encounter_page(
         await _go_through(history, search, search.candidates.preview)
     await _go_through(history, search, search.look)
 
-    def describe() -> Document:
+    def describe() -> Page:
         found, stop = search.result(), given + limit
-        key, word = (
-            ("sheets", encounter_sheets) if as_table else ("encounters", describe_encounters)
-        )
         hint = None
         if not found.size and cursor is None:
             hint = explain_no_encounters(question, search.seen, names, state.settings)
         following = None
         if found.size > stop:
             following = f"0-{stop}" if needs_all else _cursor_at(found, stop)
-        items = word(found.take(slice(given, stop)), names, state.settings)
-        page = {key: items, "next": following, "hint": hint}
-        return page | {"total": found.size} if question.sort else page
+        return page_of(found.take(slice(given, stop)), found.size, following, hint)
 
     return await asyncio.to_thread(describe)
 

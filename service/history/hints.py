@@ -28,7 +28,7 @@ _TELLING_WARNINGS = "swapped_axes", "eps_in_degrees", "wrong_clock", "sparse"
 async def explain_range(
     history: History, scene: Scene, asked: Question, limits: Limits, *, has_convoys: bool
 ) -> str:
-    """For an answer of `Scene.answer` without clusters."""
+    """Explain why a range has no clusters."""
     state = history.state
     if not scene.frames:
         return await explain_no_intervals(history)

@@ -257,12 +257,6 @@ def _paths(convoys: Convoys, coordinates: Coordinates) -> list[Document]:
     return [line_geometry([line if len(line) > 1 else line * 2], coordinates) for line in lines]
 
 
-def convoys_to_geojson(
-    convoys: Convoys, names: Names, settings: Settings, active: bool | Flags
-) -> Document:
-    return convoy_table(convoys, names, settings, active).geojson({})
-
-
 def _durations(convoys: Convoys, settings: Settings) -> Floats:
     return (convoys.end - convoys.start) * float(Timing.of(settings).length) / SECOND
 

@@ -1,9 +1,9 @@
 """A result as typed columns, made once and rendered as JSON, CSV, GeoJSON and Arrow."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import msgspec
 import numpy as np
@@ -20,6 +20,16 @@ if TYPE_CHECKING:
     import pyarrow
 
 SUFFIXES = ".json", ".csv", ".geojson"
+
+
+class Page(NamedTuple):
+    """One page of a route's list, which has not been given a form yet."""
+
+    fields: Document
+    """These close the JSON answer, as `next` and `hint` do."""
+    sheets: Callable[[], Iterable[Sheet]]
+    render: Callable[[str, Document], Document]
+    """Gives the answer in the format "json" or "geojson", with those fields."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +80,16 @@ class ResultTable(ABC):
     def attributes(self) -> Document:
         """Return the attributes of the objects that the table names, by id."""
         return describe_attributes(self.sheets(), self.names)
+
+    def page(self, fields: Document) -> Page:
+        def render(format: str, fields: Document) -> Document:
+            return self.geojson(fields) if format == "geojson" else self.document(fields)
+
+        return Page(fields, self.sheets, render)
+
+    def with_rows(self, documents: Sequence[Document]) -> Self:
+        """Return a table of this kind with the rows that JSON gave. Replace its geometries too."""
+        return replace(self, rows=self.rows.with_values(documents))
 
     def encode(self, suffix: str, hint: str | None = None) -> bytes:
         """Return the contents of a file whose name ends in one of `SUFFIXES`."""

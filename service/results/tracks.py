@@ -1,18 +1,15 @@
 """Trajectories as GeoJSON, written a line at a time from flat arrays."""
 
 import itertools
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import msgspec
 import numpy as np
 
-from stc_engine.kernels import Ints, Matrix, allow_interrupt, offsets_of
+from stc_engine.kernels import Ints, Matrix, offsets_of
 from stc_engine.trajectories import Frame, Span
 
 from ..model.coordinates import from_cartesian
-from .documents import Document
-from .geojson import Line, line_geometry
+from .geojson import Line
 
 if TYPE_CHECKING:
     from .trajectories import Scene
@@ -81,35 +78,3 @@ class Trails:
     def _to_lon_lat(self, points: Matrix) -> Matrix:
         pairs = from_cartesian(points, self._coordinates)
         return pairs[:, ::-1] if self._coordinates == "wgs84" else pairs
-
-
-def encode_trajectories(scene: "Scene", tracks: Trails, document: Document) -> Iterator[bytes]:
-    """A FeatureCollection in pieces: a line for each object in each range of `Scene.answer`."""
-    kept = "from", "to", "decisions", "hint", "attributes"
-    head = {"type": "FeatureCollection"} | {key: document[key] for key in kept if key in document}
-    yield msgspec.json.encode(head)[:-1] + b',"features":['
-    for place, feature in enumerate(_features(scene, tracks, document)):
-        yield (b"," if place else b"") + msgspec.json.encode(feature)
-    yield b"]}"
-
-
-def _features(scene: "Scene", tracks: Trails, document: Document) -> Iterator[Document]:
-    decisions = {(each["object"], each["from"]): each for each in document.get("decisions", [])}
-    numbers = {name: number for number, name in enumerate(scene.names)}
-    for found in document.get("ranges", [document]):
-        clusters = {name: each["id"] for each in found["clusters"] for name in each["members"]}
-        twins = {each["id"] for each in found["clusters"] if "twins" in each}
-        span = found["first_interval"], found["stop_interval"]
-        for name in sorted([*clusters, *found["outliers"]]):
-            allow_interrupt()
-            if not (lines := tracks.lines(numbers[name], span)):
-                continue
-            properties = {"id": name, "cluster": clusters.get(name)}
-            properties |= {"from": found["from"], "to": found["to"]}
-            if clusters.get(name) in twins:
-                properties["twins"] = True
-            if "decisions" in document and "ranges" not in document:
-                decision = decisions.get((name, found["from"]), {})
-                properties |= {key: decision.get(key) for key in ("joined", "reason")}
-            geometry = line_geometry(lines, scene.settings.coordinates)
-            yield {"type": "Feature", "geometry": geometry, "properties": properties}

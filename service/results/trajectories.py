@@ -120,23 +120,6 @@ class Scene:
         ranges = list(join_ranges(results()))
         return Clustering(ranges, decisions if stabilize else None, request.window is not None)
 
-    def answer(self, request: StabilizeRequest, *, stabilize: bool) -> Document:
-        result = self.cluster_all(request, stabilize=stabilize)
-        return cluster_table(self, result, Names()).document({})
-
-    def describe(self, result: RangeClusters) -> Document:
-        count = int(result.labels.max(initial=-1)) + 1
-        rows, offsets = group_rows(result.labels + 1, count + 1)
-        names = [self.names[one] for one in result.objects[rows].tolist()]
-        outliers, *groups = (names[a:b] for a, b in itertools.pairwise(offsets.tolist()))
-        clusters: list[Document] = [
-            {"id": id_, "members": members} for id_, members in enumerate(groups, 1)
-        ]
-        for place in np.flatnonzero(self.twins(result)).tolist():
-            clusters[place]["twins"] = True
-        span = {"first_interval": result.first, "stop_interval": result.stop}
-        return self._range(result) | span | {"clusters": clusters, "outliers": outliers}
-
     def describe_decisions(self, result: RangeClusters) -> list[Document]:
         unit = " m" if self.settings.coordinates == "wgs84" else ""
         when = self._range(result)
@@ -398,8 +381,3 @@ def _passing(
         return stays.items_of(touched)
 
     return wanted.passes(stays, names, length, touching).take(groups)
-
-
-def has_clusters(document: Document) -> bool:
-    """Of what `Scene.answer` gives."""
-    return any(each["clusters"] for each in document.get("ranges", [document]))

@@ -26,6 +26,7 @@ from ..history.timeline import (
 from ..results import listings
 from ..results.documents import Document
 from ..results.selecting import select_in_interval
+from ..results.sheets import encode_sheets
 from .support.common import (
     CursorQuery,
     Format,
@@ -109,7 +110,7 @@ async def _tailored(
         if wanted and not len(snapshot.ids):
             document["hint"] = explain_filtered(history, wanted, "cluster", "clusters")
         if form.format == "csv":
-            table = listings.INTERVALS.to_csv(document, names, state.settings)
+            table = encode_sheets(listings.INTERVALS.sheets(document, state.settings), names)
             return Response(table, headers=csv_headers(request, document))
         if form.attributes:
             plain = (

@@ -10,10 +10,9 @@ from ..history.convoy_pages import convoy_page
 from ..history.hints import explain_no_convoys, has_ended_convoys
 from ..history.retained import History
 from ..history.timeline import parse_cursor
-from ..results import listings
 from ..results.convoys import ConvoyFilter
-from ..results.documents import Document
 from ..results.ordering import ConvoyOrder
+from ..results.table import Page
 from .support.common import (
     SORT,
     CursorQuery,
@@ -27,7 +26,7 @@ from .support.common import (
 )
 from .support.filters import GroupFilter
 from .support.guard import new_router
-from .support.lists import Form, list_response
+from .support.lists import Form, page_response
 
 router = new_router("Convoys")
 
@@ -59,7 +58,7 @@ async def list_convoys(
     """Groups that stayed together despite detours and dropouts, in the order they were found."""
     runtime = runtime_of(request)
 
-    async def fetch(_: History, cursor: str | None, limit: int) -> Document:
+    async def fetch(_: History, cursor: str | None, limit: int) -> Page:
         given = 0 if cursor is None else max(parse_cursor(cursor, 1)[0], 0)
         history, ongoing = await runtime.convoys(name)
         state = history.state
@@ -68,20 +67,15 @@ async def list_convoys(
         wanted = ConvoyFilter(
             asked.of(state), *times, min_speed, max_speed, min_size, min_duration, twins, id
         )
-        page = await convoy_page(
-            history,
-            ongoing,
-            wanted,
-            active=active,
-            sort=sort,
-            cursor=given,
-            limit=limit,
-            format=format,
+        table, fields = await convoy_page(
+            history, ongoing, wanted, active=active, sort=sort, cursor=given, limit=limit
         )
-        if cursor is None and not (page.get("convoys") or page.get("features")):
+        if cursor is None and not len(table):
             has_others = len(ongoing.convoys) > 0 or has_ended_convoys(history)
-            page["hint"] = await explain_no_convoys(history, wanted.members, has_others=has_others)
-        return page
+            fields["hint"] = await explain_no_convoys(
+                history, wanted.members, has_others=has_others
+            )
+        return table.page(fields)
 
     form = Form(format, attributes, cursor, limit)
-    return await list_response(request, listings.CONVOYS, form, fetch)
+    return await page_response(request, form, fetch)

@@ -8,10 +8,9 @@ from api_schemas import EncounterPage
 
 from ..history.encounters import encounter_page
 from ..history.retained import History
-from ..results import listings
-from ..results.documents import Document
 from ..results.encounters.question import EncounterQuestion
 from ..results.ordering import EncounterOrder
+from ..results.table import Page
 from .support.common import (
     SORT,
     CursorQuery,
@@ -28,7 +27,7 @@ from .support.common import (
 )
 from .support.filters import GroupFilter
 from .support.guard import new_router
-from .support.lists import Form, list_response
+from .support.lists import Form, page_response
 
 router = new_router("Encounters")
 
@@ -68,7 +67,7 @@ async def list_encounters(
 ) -> Response:
     """Two objects that were near each other, moving or at rest. They are cut to the range."""
 
-    async def fetch(history: History, cursor: str | None, limit: int) -> Document:
+    async def fetch(history: History, cursor: str | None, limit: int) -> Page:
         question = EncounterQuestion(
             within=within or history.state.settings.eps,
             max_break=max_break,
@@ -83,9 +82,7 @@ async def list_encounters(
             sort=sort,
         )
         span, most = history.span_asked(start, end), runtime_of(request).limits.pairs
-        return await encounter_page(
-            history, question, span, cursor, limit, most, as_table=format == "csv"
-        )
+        return await encounter_page(history, question, span, cursor, limit, most)
 
     form = Form(format, attributes, cursor, limit, _TABLE_PAGE)
-    return await list_response(request, listings.ENCOUNTERS, form, fetch)
+    return await page_response(request, form, fetch)

@@ -16,11 +16,10 @@ from api_schemas.trajectories import Absences
 
 from ..history.hints import explain_filtered, explain_range, has_ended_convoys
 from ..history.scenes import check_decisions, check_work, load_scene, load_tracks
-from ..results import listings
 from ..results.alternatives import Question
-from ..results.selecting import select_in_ranges
-from ..results.tracks import encode_trajectories
-from ..results.trajectories import has_clusters
+from ..results.documents import Document
+from ..results.sheets import encode_sheets
+from ..results.trajectories import cluster_table
 from .support.common import (
     Format,
     From,
@@ -34,7 +33,7 @@ from .support.common import (
 )
 from .support.filters import NO_FILTER, AskedFilter, GroupFilter
 from .support.guard import new_router
-from .support.lists import Form, add_attributes, csv_headers
+from .support.lists import Form, csv_headers
 
 router = new_router("Trajectories")
 
@@ -61,28 +60,28 @@ async def _answer(
         await asyncio.to_thread(check_work, scene, asked, runtime.limits, positions=positions)
         if stabilize:
             await asyncio.to_thread(check_decisions, scene, asked, runtime.limits)
-        document = await asyncio.to_thread(scene.answer, asked, stabilize=stabilize)
-        if not has_clusters(document):
+        result = await asyncio.to_thread(scene.cluster_all, asked, stabilize=stabilize)
+        table = await asyncio.to_thread(cluster_table, scene, result, history.names, wanted)
+        fields: Document = {}
+        if not result.has_clusters:
             has_convoys = has_ended_convoys(history)
             if not has_convoys:
                 *_, ongoing = await runtime.streams.worker(name).closer.ongoing_convoys()
                 has_convoys = len(ongoing) > 0
-            document["hint"] = await explain_range(
+            fields["hint"] = await explain_range(
                 history, scene, Question(asked, stabilize), runtime.limits, has_convoys=has_convoys
             )
-        document = await asyncio.to_thread(select_in_ranges, document, scene, wanted, history.names)
-        if not (has_clusters(document) or "hint" in document):
-            document["hint"] = explain_filtered(history, wanted, "cluster", "trajectories")
+        elif not len(table):
+            fields["hint"] = explain_filtered(history, wanted, "cluster", "trajectories")
         if form.format == "csv":
-            arguments = document, history.names, scene.settings
-            table = await asyncio.to_thread(listings.RANGES.to_csv, *arguments)
-            return Response(table, headers=csv_headers(request, document))
+            lines = await asyncio.to_thread(encode_sheets, table.sheets(), history.names)
+            return Response(lines, headers=csv_headers(request, fields))
         if form.attributes:
-            await add_attributes(document, listings.RANGES, history)
+            fields["attributes"] = await asyncio.to_thread(table.attributes)
         if form.format == "geojson":
-            tracks = await load_tracks(history, scene)
-            return await spooled_response(encode_trajectories(scene, tracks, document), form.format)
-        return await document_response(document)
+            trails = await load_tracks(history, scene)
+            return await spooled_response(table.encode_geojson(trails, fields), form.format)
+        return await document_response(await asyncio.to_thread(table.document, fields))
 
 
 @router.get("/trajectories", response_model=Trajectories)

@@ -9,7 +9,7 @@ from stc_engine.tuning import Recipe
 
 from ...analysis.advice import doubt_outcome
 from ...analysis.choosing import choose_eps
-from ...analysis.export import RESULT_SUFFIXES, SWEEP_SUFFIXES, encode_result, encode_sweep
+from ...analysis.export import RESULT_SUFFIXES, SWEEP_SUFFIXES, encode_sweep
 from ...analysis.labels import Truth, read_labels
 from ...analysis.outcome import Outcome
 from ...analysis.pipeline import Fleet
@@ -21,8 +21,7 @@ from ...model.names import Names
 from ...model.wording import length
 from ...results.alternatives import Question
 from ...results.documents import Document
-from ...results.selecting import select_in_ranges
-from ...results.trajectories import Scene, has_clusters
+from ...results.trajectories import Clustering, Scene, cluster_table
 from ..console import note, progress, say
 from ..options import ReadFlags, SettingFlags
 from ..spelling import settings_from
@@ -68,17 +67,17 @@ def run_cluster(
     del segmented
     hints = Hints(files, columns, given | {"by_trip": method.by_trip})
 
-    def finish(document: Document) -> Document:
+    def finish(result: Clustering) -> Document:
         """Filter and write it."""
-        if not has_clusters(document):
+        table, hint = cluster_table(scene, result, fleet.names, wanted), None
+        if not result.has_clusters:
             with progress("Looking for a hint", None):
-                document["hint"] = hints.explain(scene, asked, fleet, settings)
-        document = select_in_ranges(document, scene, wanted, fleet.names)
-        if not (has_clusters(document) or "hint" in document):
-            document["hint"] = wanted.doubt(fleet.names) or "No cluster passes these filters."
+                hint = hints.explain(scene, asked, fleet, settings)
+        elif not len(table):
+            hint = wanted.doubt(fleet.names) or "No cluster passes these filters."
         if out := results.out:
-            write_output(out, encode_result(out.suffix.lower(), scene, document, fleet.names))
-        return document
+            write_output(out, table.encode(out.suffix.lower(), hint))
+        return table.document({"hint": hint} if hint else {})
 
     if method.window:
         _cluster_windows(scene, asked, results, finish, fleet.names)
@@ -126,15 +125,15 @@ def _cluster_whole(
     asked: Question,
     results: ResultFlags,
     labels: dict[str, str] | None,
-    finish: Callable[[Document], Document],
+    finish: Callable[[Clustering], Document],
     names: Names,
 ) -> None:
     request, stabilize = asked
     truth = Truth.of(labels, scene.names) if labels else None
     with progress("Stabilizing" if stabilize else "Grouping", None):
         outcome = Outcome.of(scene, scene.span, request, stabilize=stabilize)
-        document = outcome.document()
-    document = finish(document)
+        result = outcome.clustering()
+    document = finish(result)
     if results.plot:
         _plot(results.plot, outcome)
     with progress("Scoring", None):
@@ -148,13 +147,13 @@ def _cluster_windows(
     scene: Scene,
     asked: Question,
     results: ResultFlags,
-    finish: Callable[[Document], Document],
+    finish: Callable[[Clustering], Document],
     names: Names,
 ) -> None:
     request, stabilize = asked
     with progress("Clustering windows", None):
-        document = scene.answer(request, stabilize=stabilize)
-    document = finish(document)
+        result = scene.cluster_all(request, stabilize=stabilize)
+    document = finish(result)
     show_ranges(document, names)
     if "hint" in document:
         note(document["hint"])

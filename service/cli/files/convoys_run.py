@@ -3,17 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import msgspec
-
 from ...analysis.convoys import FoundConvoys, follow_convoys
-from ...analysis.export import RESULT_SUFFIXES, with_attributes
+from ...analysis.export import RESULT_SUFFIXES
 from ...analysis.recording.windows import segments_through
 from ...errors import InvalidInputError
-from ...model.names import Names
-from ...model.settings import StreamSettings
 from ...model.wording import convoy_rule
-from ...results.convoys import ConvoyFilter, convoys_to_geojson, describe_convoys
-from ...results.listings import CONVOYS
+from ...results.convoys import ConvoyFilter, convoy_table
 from ..console import note, progress
 from ..options import ReadFlags, SettingFlags
 from ..spelling import command, settings_from
@@ -59,21 +54,8 @@ def run_convoys(
     elif not len(convoys):
         hint = f"{convoy_rule(settings)}\n{Hints(files, columns, given).inspect()}"
     if out:
-        write_output(out, _encode(out.suffix.lower(), found, names, settings, hint))
+        table = convoy_table(found.convoys, names, settings, found.active)
+        write_output(out, table.encode(out.suffix.lower(), hint))
     show_convoys(found, names, settings)
     if hint:
         note(hint)
-
-
-def _encode(
-    suffix: str, found: FoundConvoys, names: Names, settings: StreamSettings, hint: str | None
-) -> bytes:
-    arguments = found.convoys, names, settings, found.active
-    if suffix == ".geojson":
-        document = convoys_to_geojson(*arguments)
-    else:
-        document = {"convoys": describe_convoys(*arguments), "next": None}
-    if suffix == ".csv":
-        return CONVOYS.to_csv(document, names, settings)
-    document = with_attributes(document, CONVOYS, names, settings)
-    return msgspec.json.encode(document | {"hint": hint}) + b"\n"

@@ -5,27 +5,23 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from api_schemas import Settings
 from stc_engine.encounters import Encounters
 
 from ...analysis.encounters import find_encounters
-from ...analysis.export import with_attributes
 from ...errors import InvalidInputError
 from ...model.names import Names
 from ...model.times import from_text
 from ...model.timing import Timing
 from ...model.wording import count, duration, length
 from ...results.documents import Document
+from ...results.encounters import encounter_table
 from ...results.encounters.documents import (
-    describe_encounters,
-    encounter_sheets,
     explain_no_encounters,
 )
 from ...results.encounters.question import EncounterQuestion
-from ...results.listings import ENCOUNTERS
 from ..console import note, progress, say
 from ..options import ReadFlags
 from ..spelling import settings_from
@@ -78,7 +74,7 @@ def run_encounters(
             found, seen = find_encounters(recording, settings, question, *span)
     hint = None if found.size else explain_no_encounters(question, seen, names, settings)
     if out:
-        write_output(out, _encode(out.suffix.lower(), found, hint, names, settings))
+        write_output(out, encounter_table(found, names, settings).encode(out.suffix.lower(), hint))
     _show(found, question, names, settings)
     if hint:
         note(hint)
@@ -91,24 +87,13 @@ def _check_numbers(numbers: dict[str, float | None]) -> None:
             raise InvalidInputError(f"--{name.replace('_', '-')} must be {least}, not {value:g}.")
 
 
-def _encode(
-    suffix: str, found: Encounters, hint: str | None, names: Names, settings: Settings
-) -> bytes:
-    if suffix == ".csv":
-        return ENCOUNTERS.to_csv(
-            {"sheets": encounter_sheets(found, names, settings)}, names, settings
-        )
-    page = {"encounters": describe_encounters(found, names, settings), "next": None, "hint": hint}
-    return msgspec.json.encode(with_attributes(page, ENCOUNTERS, names, settings)) + b"\n"
-
-
 def _show(found: Encounters, question: EncounterQuestion, names: Names, settings: Settings) -> None:
     real = found.take(found.mean_distance > 0)
     what = count(real.size, "pair" if question.by_pair else "encounter")
     within = length(question.within, settings.coordinates)
     say(f"{what} within {within}, among {count(len(names), 'object')}.", "bold")
     longest = real.take(np.argsort(-real.length, kind="stable")[:_MOST_SHOWN])
-    for each in describe_encounters(longest, names, settings):
+    for each in encounter_table(longest, names, settings).rows.to_list():
         say(f"  {_summarize(each, question, names, settings)}")
     if real.size > _MOST_SHOWN:
         note(f"These are the {_MOST_SHOWN} longest. --out writes all.")

@@ -3,6 +3,7 @@
 import asyncio
 
 from api_schemas import PreviewRequest
+from stc_engine.convoys import NO_CONVOYS
 
 from ...analysis.pipeline import Fleet
 from ...analysis.trial import try_settings
@@ -11,8 +12,8 @@ from ...ingest.revising.asking import settings_after
 from ...limits import Limits
 from ...model.times import format_time
 from ...model.timing import Timing
+from ...results.convoys import convoy_table
 from ...results.documents import Document
-from ...results.listings import CONVOYS
 from ...store.layout import BEGINNING, END
 from ..retained import History
 from .recent import recent_fixes
@@ -36,14 +37,15 @@ async def preview_settings(history: History, request: PreviewRequest, limits: Li
     def compare() -> Document:
         before = try_settings(Fleet(names, fixes), state.settings)
         after = try_settings(Fleet(names, fixes), proposed)
-        listed = {"convoys": before["longest"] + after["longest"]}
+        empty = convoy_table(NO_CONVOYS, names, state.settings, active=False)
+        listed = empty.with_rows(before["longest"] + after["longest"])
         return {
             "from": format_time(fixes.times.min()),
             "to": format_time(fixes.times.max()),
             "fixes": len(fixes.times),
             "current": before,
             "proposed": after,
-            "attributes": CONVOYS.attributes(listed, names, state.settings),
+            "attributes": listed.attributes(),
         }
 
     return await asyncio.to_thread(compare)
