@@ -3,7 +3,6 @@
 import asyncio
 import functools
 from collections import OrderedDict
-from contextlib import nullcontext
 
 import msgspec
 
@@ -68,12 +67,9 @@ async def _prepare(stream: StreamHandle, state: StreamState, interval: int, form
     history = await History.of(stream, state)
     if entity_tag(history.state, interval, format) != entity_tag(state, interval, format):
         raise OvertakenError("The interval was revised while it was being read.")
-    # Only the latest is certain not to be in the archive. A hint may need older ones.
-    is_latest = interval + 1 == history.state.progress.closed
-    async with stream.heavy_work(state) if is_latest else nullcontext():
-        snapshot, segments = await read_interval(history, interval)
-        if len(snapshot.ids):
-            return await asyncio.to_thread(_encode, history, snapshot, segments, format)
+    snapshot, segments = await read_interval(history, interval)
+    if len(snapshot.ids):
+        return await asyncio.to_thread(_encode, history, snapshot, segments, format)
     if segments is None and interval < ((await stream.state()).progress.kept_from or 0):
         raise OvertakenError("The interval left the retention while it was being read.")
     hint = await explain_interval(history, snapshot)

@@ -3,8 +3,6 @@
 import asyncio
 import random
 from collections import deque
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 from ..errors import (
@@ -18,18 +16,14 @@ from ..errors import (
 from ..limits import Limits
 from ..model.times import now
 from ..readers.senders.trackers import Report, batch_of
-from ..store.state import StreamState
 from ..tasks import start_shared
 from .appending import Append, KeptAlready, Submission
 from .archiving.consulting import Inquiry, Reply, find_kept
 from .cache import StreamCache
-from .closing.closer import Closer
 from .stream import StreamHandle
+from .upkeep.maintenance import Maintenance
 
 _ROWS_PER_WRITE = 50_000
-_ROWS_WORTH_A_THREAD = 1000
-_BACKLOG_WORTH_A_THREAD = 500_000
-_OBJECTS_WORTH_A_THREAD = 100_000
 _MOST_TURNS = 8
 _TRIES = 100
 
@@ -42,11 +36,8 @@ class _Waiting(NamedTuple):
 
 
 class Appender:
-    def __init__(
-        self, stream: StreamHandle, limits: Limits, closer: Closer, on_work: Callable[[], object]
-    ) -> None:
-        self._stream, self._limits = stream, limits
-        self._closer, self._on_work = closer, on_work
+    def __init__(self, stream: StreamHandle, limits: Limits, maintenance: Maintenance) -> None:
+        self._stream, self._limits, self._maintenance = stream, limits, maintenance
         self._queue: deque[_Waiting] = deque()
         self._reports: list[Report] = []
         self._reporters: list[asyncio.Future[bool]] = []
@@ -165,9 +156,9 @@ class Appender:
         else:
             raise UnavailableError("Other replicas kept writing to this stream first.")
         if append.makes_intervals_due:
-            self._closer.start()
+            self._maintenance.closer.start()
         if append.adds_work:
-            self._on_work()
+            self._maintenance.tidy_up()
         for waiting, answer in zip(group, append.answers, strict=True):
             if not waiting.answer.done():
                 waiting.answer.set_result(answer)
@@ -195,27 +186,15 @@ class Appender:
     async def _try(
         self, submissions: list[Submission], kept: KeptAlready, cache: StreamCache
     ) -> Append | None:
-        plan = partial(Append, cache, submissions, kept, self._limits, now())
-        rows = sum(len(submission.batch.ids) for submission in submissions)
+        """Plan an append and commit it. Give None if another replica came first."""
         try:
-            # For a few fixes in a small fleet, threads would cost more than the work.
-            if 0 < rows < _ROWS_WORTH_A_THREAD and _is_small(cache.state):
-                return await self._write_few(plan())
-            return await self._write_many(await asyncio.to_thread(plan))
+            append = await asyncio.to_thread(Append, cache, submissions, kept, self._limits, now())
+            if not await self._stream.store.commit(append.commit):
+                return None
+            await asyncio.to_thread(append.apply)
+            return append
         finally:
             cache.clocks.take_back()
-
-    async def _write_few(self, append: Append) -> Append | None:
-        if not await self._stream.store.commit(append.commit):
-            return None
-        append.apply()
-        return append
-
-    async def _write_many(self, append: Append) -> Append | None:
-        if not await self._stream.store.commit(append.commit):
-            return None
-        await asyncio.to_thread(append.apply)
-        return append
 
     async def _answer_repeats(self, group: list[_Waiting], cache: StreamCache) -> None:
         keys = [key for waiting in group if (key := waiting.submission.idempotency_key)]
@@ -230,13 +209,6 @@ class Appender:
                 _fail(waiting, InvalidInputError(detail, "Idempotency-Key"))
             elif first and not waiting.answer.done():
                 waiting.answer.set_result(first.body)
-
-
-def _is_small(state: StreamState) -> bool:
-    """Even one fix can take a pass over the objects, or over the fixes that wait."""
-    return (
-        state.intake.objects < _OBJECTS_WORTH_A_THREAD and state.backlog < _BACKLOG_WORTH_A_THREAD
-    )
 
 
 def _tell(

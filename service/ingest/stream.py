@@ -5,10 +5,11 @@ import random
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
+from typing import NamedTuple
 
 from ..errors import OvertakenError, UnavailableError
 from ..model.names import Names
-from ..process import release_memory, spare_memory
+from ..process import spare_memory
 from ..store.chapters import Contents
 from ..store.commits import Commit
 from ..store.kept import KeptFixes
@@ -24,8 +25,15 @@ _HUGE_FLEET = 300_000  # From this many objects on, the work on one interval tak
 
 
 def is_huge(state: StreamState) -> bool:
-    """Whether memory matters more than time."""
+    """Tell whether to give memory back early, which saves a sixth of the peak and costs time."""
     return state.intake.objects >= _HUGE_FLEET
+
+
+class Change(NamedTuple):
+    """The state that a plan rested on, and the token of its commit, which is empty if none."""
+
+    before: StreamState
+    token: str
 
 
 class StreamHandle:
@@ -44,7 +52,6 @@ class StreamHandle:
         self._cache: StreamCache | None = None
         self._contents = "", Contents()
         self._cache_lock, self._reading = asyncio.Lock(), asyncio.Lock()
-        self._heavy_work = asyncio.Lock()
         self._next_read: asyncio.Task[StreamState] | None = None
 
     async def state(self) -> StreamState:
@@ -86,7 +93,7 @@ class StreamHandle:
 
     @asynccontextmanager
     async def cache(self, *, fresh: bool, with_log: bool = True) -> AsyncIterator[StreamCache]:
-        """The cache, for the caller alone. Unless `fresh` it may lag, which a commit shows."""
+        """Lock the cache. Unless `fresh`, it may be stale; a commit is then rejected."""
         async with self._cache_lock:
             cache = self._cache
             if (
@@ -110,19 +117,6 @@ class StreamHandle:
 
         return await until_not_overtaken(attempt)
 
-    @asynccontextmanager
-    async def heavy_work(self, state: StreamState) -> AsyncIterator[None]:
-        """For work that needs much memory. In a huge fleet it takes turns, and gives that back.
-
-        Closing waits for this, so nothing in it may wait for the archive.
-        """
-        if not is_huge(state):
-            yield
-            return
-        async with self._heavy_work:
-            yield
-            await asyncio.to_thread(release_memory)
-
     async def check_names(self, state: StreamState) -> None:
         """After reading fixes: their codes must still mean what they did as of `state`."""
         if _naming(await self.state())[:2] != _naming(state)[:2]:
@@ -131,8 +125,8 @@ class StreamHandle:
     def discard_cache(self) -> None:
         self._cache = None
 
-    async def change(self, plan: Callable[[StreamCache], Awaitable[Commit | None]]) -> StreamState:
-        """Commit a plan that ingest must not come between. Gives the state that it rested on."""
+    async def change(self, plan: Callable[[StreamCache], Awaitable[Commit | None]]) -> Change:
+        """Commit what `plan` builds. Build it again whenever another writer comes first."""
         for attempt in range(_TRIES):
             async with self.cache(fresh=True) as cache:
                 state, commit = cache.state, await plan(cache)
@@ -142,7 +136,7 @@ class StreamHandle:
         else:
             raise UnavailableError("Other replicas kept writing to this stream first.")
         self.latest = None
-        return state
+        return Change(state, commit.token if commit else "")
 
 
 def _naming(state: StreamState) -> tuple[str, int, str, tuple[int, int]]:

@@ -57,7 +57,7 @@ class Workers:
         if (worker := self._workers.get(name)) is None:
             stream = StreamHandle(name, self._store, self.stalls, self._on_progress)
             maintenance = Maintenance(stream, self._limits, self._revising)
-            appender = Appender(stream, self._limits, maintenance.closer, maintenance.tidy_up)
+            appender = Appender(stream, self._limits, maintenance)
             worker = Worker(stream, appender, maintenance.closer, maintenance)
             self._workers[name] = worker
         worker.stream.last_used = time.monotonic()

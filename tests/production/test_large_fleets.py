@@ -23,7 +23,7 @@ from tests.revisions.fleets import restless_fleet
 from tests.streams import T0, Stream, fix, iso
 
 LARGE = {
-    "service.ingest.appender._ROWS_WORTH_A_THREAD": 0,
+    "service.ingest.stream._HUGE_FLEET": 0,
     "service.ingest.pending._SHARD_CODES": 4,
     "service.results.intervals._CLUSTERS_PER_PAGE": 2,
     "service.store.archive.slices._ROWS_PER_DEVIATION": 2,
@@ -31,7 +31,6 @@ LARGE = {
     "service.store.archive.writing._ROW_BYTES": 100,
     "service.store.commits.STAGED_BYTES": 0,
 }
-HUGE = LARGE | {"service.ingest.stream._HUGE_FLEET": 0}
 SETTINGS = {"max_speed": 20, "convoy_min_speed": 0.5, "idle_seconds": 0, "late": "revise"}
 
 
@@ -44,11 +43,10 @@ def service_with(folder, thresholds):
 
 
 @pytest.mark.parametrize("flush", [False, True])
-@pytest.mark.parametrize("thresholds", [LARGE, HUGE], ids=["large", "huge"])
-def test_the_results_are_those_of_a_small_fleet(thresholds, flush, new_stream, tmp_path):
+def test_the_results_are_those_of_a_small_fleet(flush, new_stream, tmp_path):
     rows = restless_fleet(3, objects=14, seconds=2000)
     batches = [rows[first : first + 130] for first in range(0, len(rows), 130)]
-    service = service_with(tmp_path, thresholds)
+    service = service_with(tmp_path, LARGE)
     with service, httpx.Client(base_url=service.url, timeout=60) as api:
         assert service.log.read_text().startswith("{}"), "the thresholds are as usual"
         large, small = Stream(api).create(**SETTINGS), new_stream(**SETTINGS)

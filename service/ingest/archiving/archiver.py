@@ -4,9 +4,7 @@ Any step can die at any point. Files that Redis does not list are deleted by the
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager, nullcontext
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec.structs import replace
@@ -24,9 +22,8 @@ from ...store.layout import BEGINNING, END, Guard
 from ...store.records import Records
 from ...store.state import StreamState
 from ...store.writing import change_volumes, trim, with_contents
-from ..closing.closer import is_behind
 from ..log_index import Extent
-from ..stream import StreamHandle, is_huge
+from ..stream import StreamHandle
 from . import planning
 from .mending import Schedule, plan_mending
 from .planning import Rewrite
@@ -95,25 +92,12 @@ class Archiver:
             if plan.since < plan.until:
                 blocks = await FiledFixes(records).blocks(plan.since, plan.until - 1)
                 rewriter = Rewriter(records, names, state.settings, plan, blocks, erased)
-                turn = nullcontext if plan.old else partial(self._turn, state)
-                written = await rewriter.write(turn)
+                written = await rewriter.write()
             await self._exchange(records, plan, written, [b for b in blocks if not is_archived(b)])
         except NotFoundError:
             await self._archive.run(self._archive.files.delete_all, state.name, state.shelf.owner)
             raise
         await self.settle(keeps_replaced=not erased)
-
-    @asynccontextmanager
-    async def _turn(self, state: StreamState) -> AsyncIterator[None]:
-        """A closing that has fallen due meanwhile goes first, but only one."""
-        async with self._stream.heavy_work(state):
-            if not (is_huge(state) and is_behind(await self._stream.state())):
-                yield
-                return
-        async with self._closing:
-            pass
-        async with self._stream.heavy_work(state):
-            yield
 
     async def erase(self, codes: Sequence[int], *, until: int = END) -> None:
         """Rewrite the volumes that end by `until` and still mention these objects.

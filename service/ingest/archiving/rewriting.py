@@ -1,8 +1,8 @@
 """Writing a range of history as volumes, from wherever it lies now."""
 
 import asyncio
-from collections.abc import Callable, Sequence
-from contextlib import AbstractAsyncContextManager, nullcontext, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +25,6 @@ from .planning import VOLUME_WEIGHT, Rewrite, longest_span
 _SLICE_WEIGHT = 250_000  # What has to be read for the positions of one interval.
 _HEAVIEST_SLICE = 750_000  # For a whole chapter, or a few intervals of a very large fleet.
 _SLICE_INTERVALS = 2048
-
-Turn = Callable[[], AbstractAsyncContextManager[object]]
 
 
 class Written(NamedTuple):
@@ -63,8 +61,7 @@ class Rewriter:
         self._whole, self._erased = records, np.array(erased, np.int64)
         self._span = longest_span(self._state._replace(timing=self._timing))
 
-    async def write(self, turn: Turn = nullcontext) -> Written:
-        """The steps that take much memory are each done within a `turn`."""
+    async def write(self) -> Written:
         plan, length, written = self._plan, self._timing.length, Written([], [])
         first = min([plan.since // length, *(chapter.first for chapter in plan.chapters[:1])])
         last = max(plan.stop, self._timing.boundary_after(plan.until))
@@ -75,19 +72,17 @@ class Rewriter:
             if builder and plan.since < first * length < plan.until:
                 is_full = builder.weight >= VOLUME_WEIGHT and self._has_much_after(first)
                 if is_full or busy - began >= self._span:
-                    await self._store(builder, first * length, written, turn)
+                    await self._store(builder, first * length, written)
                     builder = None
             if builder is None:
                 volume = self._settings, self._names, busy * length
                 builder, began = await asyncio.to_thread(VolumeBuilder, *volume), busy
-            async with turn():
-                await asyncio.to_thread(builder.add, await self._read_slice(first, stop))
+            await asyncio.to_thread(builder.add, await self._read_slice(first, stop))
             if chapter := self._chapter_with_checkpoint(first):
-                async with turn():
-                    await asyncio.to_thread(builder.add_checkpoint, await self._pieces_of(chapter))
+                await asyncio.to_thread(builder.add_checkpoint, await self._pieces_of(chapter))
             first = stop
         if builder:
-            await self._store(builder, plan.until, written, turn)
+            await self._store(builder, plan.until, written)
         return written
 
     async def _next_content(self, first: int) -> int:
@@ -167,11 +162,8 @@ class Rewriter:
             return await self._records.checkpoint_pieces(chapter)
         return []
 
-    async def _store(
-        self, builder: VolumeBuilder, until: int, written: Written, turn: Turn
-    ) -> None:
-        async with turn():
-            volume, contents = await asyncio.to_thread(builder.finish, until)
+    async def _store(self, builder: VolumeBuilder, until: int, written: Written) -> None:
+        volume, contents = await asyncio.to_thread(builder.finish, until)
         for kind, content in contents.items():
             file = File(
                 self._state.name, self._state.shelf.owner, volume.name, kind, is_pending=True

@@ -12,12 +12,13 @@ from ...errors import NotFoundError, OvertakenError, UnavailableError
 from ...metrics import observe_closing
 from ...model.names import Names
 from ...pipeline.state import PipelineState
+from ...process import release_memory
 from ...store.records import Records
 from ...store.state import StreamState
 from ...tasks import start_shared
 from ..cache import StreamCache
 from ..pending import SetAside
-from ..stream import StreamHandle
+from ..stream import StreamHandle, is_huge
 from .planning import Closing, is_trim_due
 from .recovery import latest_state
 
@@ -150,13 +151,14 @@ class Closer:
         if is_trim_due(state):
             closing.trims_closely = (await self._store.memory(state.name)).is_short
         while closing.is_behind:
-            async with self._stream.heavy_work(state):
-                began = time.perf_counter()
-                commit, intervals = await asyncio.to_thread(closing.next_step)
-                if not await self._store.commit(commit, builds_on=cache.state.intake_token):
-                    return
-                observe_closing(intervals, time.perf_counter() - began)
-                self.announce_progress()
+            began = time.perf_counter()
+            if is_huge(state):  # The step's large arrays cannot use the holes left so far.
+                await asyncio.to_thread(release_memory)
+            commit, intervals = await asyncio.to_thread(closing.next_step)
+            if not await self._store.commit(commit, builds_on=cache.state.intake_token):
+                return
+            observe_closing(intervals, time.perf_counter() - began)
+            self.announce_progress()
         await asyncio.to_thread(closing.forget_used_fixes, pending)
         cache.closed_until = closing.pipeline.boundary
         after = closing.pipeline.state()

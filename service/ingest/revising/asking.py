@@ -28,7 +28,7 @@ async def ask(stream: StreamHandle, work_for: Callable[[StreamCache], Work]) -> 
         commit.set_intake(replace(state.intake, waiting=waiting))
         return commit
 
-    state = await stream.change(plan)
+    state, _ = await stream.change(plan)
     return state.intake.revisions + 1, state.incarnation
 
 

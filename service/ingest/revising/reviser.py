@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from ...errors import OvertakenError, ServiceError, StoreFullError
 from ...model.times import SECOND, now
 from ...store.commits import Commit
-from ...store.layout import Upkeep
+from ...store.layout import Intake, Upkeep
 from ...store.state import StreamState
 from ..archiving.archiver import Archiver
 from ..cache import StreamCache
@@ -37,6 +37,14 @@ def is_revision_due(state: StreamState) -> bool:
     work = state.intake.working or state.intake.waiting
     is_asked_for = work is not None and work.cause != "late" and state.upkeep.error is None
     return is_asked_for or now() >= state.upkeep.rest_until
+
+
+def _at_work(state: StreamState) -> Intake:
+    """Give the intake with the waiting work taken up, unless other work is unfinished."""
+    intake = state.intake
+    if intake.working or not next_revision(state):
+        return intake
+    return replace(intake, working=intake.waiting, waiting=None, revisions=intake.revisions + 1)
 
 
 class Reviser:
@@ -90,23 +98,17 @@ class Reviser:
 
     async def _begin(self) -> tuple[StreamState, str]:
         """Take up the revision that was begun, or else the next. Gives its state and token."""
-        begun: list[tuple[StreamState, str]] = []
 
         async def plan(cache: StreamCache) -> Commit:
-            state, intake = cache.state, cache.state.intake
-            if intake.working is None and next_revision(state):
-                number = intake.revisions + 1
-                intake = replace(intake, working=intake.waiting, waiting=None, revisions=number)
-            commit = Commit.after(state, "intake", "upkeep", "shelf").also_when_full()
-            commit.set_intake(intake)
+            commit = Commit.after(cache.state, "intake", "upkeep", "shelf").also_when_full()
+            commit.set_intake(_at_work(cache.state))
             commit.set_upkeep(Upkeep())
-            for chapter in await self._store.unused_chapters(state.name, readable_too=False):
+            for chapter in await self._store.unused_chapters(self._stream.name, readable_too=False):
                 commit.drop_chapter(chapter)
-            begun.append((state._replace(intake=intake), commit.token))
             return commit
 
-        await self._stream.change(plan)
-        return begun[-1]
+        state, token = await self._stream.change(plan)
+        return state._replace(intake=_at_work(state)), token
 
     async def _note_failure(self, token: str, error: Exception) -> None:
         """Settings whose results do not fit are given up, or the store would fill again."""

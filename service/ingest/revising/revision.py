@@ -151,19 +151,17 @@ class Revision:
         reached = done[-1].stop * self._timing.length
         done[-1].matcher.convoys.settle(reached)
         visited = await clusters_visited(old, done, self._job)
-        planned: list[Commit] = []
 
         async def plan(cache: StreamCache) -> Commit:
             self._check_turn(cache.state)
             latest = await self._stream.records(cache.state)
-            planned.append(plan_step(self._job, done, visited, latest, keeps_old=not is_tight))
             self._may_be_in_use = True
-            return planned[-1]
+            return plan_step(self._job, done, visited, latest, keeps_old=not is_tight)
 
         async with self._closer.lock:
-            await self._stream.change(plan)
+            _, self.token = await self._stream.change(plan)
         self._job = self._job._replace(work=replace(self._job.work, visited=visited))
-        self.token, self._stretches, self._may_be_in_use = planned[-1].token, rest, False
+        self._stretches, self._may_be_in_use = rest, False
         for stretch in rest:
             stretch.writer.commit = self._next_commit()
         # Volumes are rewritten between steps, so their blocks must be listed again.
@@ -274,23 +272,21 @@ class Revision:
             visited = await clusters_visited(old, self._stretches, job)
             told = await asyncio.to_thread(corrections, old_state, new, visited, job)
         draft = Draft(self._stretches, self._cluster_ids, self._convoy_ids, told)
-        planned: list[Commit] = []
 
         async def plan(cache: StreamCache) -> Commit | None:
-            planned.clear()
             self._check_turn(cache.state)
             latest = await self._stream.records(cache.state)
-            if latest.state.progress.closed == old.state.progress.closed:
-                planned.append(plan_switch(job, draft, cache.state, latest.contents, now()))
-            self._may_be_in_use = bool(planned)
-            return planned[0] if planned else None
+            self._may_be_in_use = latest.state.progress.closed == old.state.progress.closed
+            if not self._may_be_in_use:
+                return None
+            return plan_switch(job, draft, cache.state, latest.contents, now())
 
-        state = await self._stream.change(plan)
-        if planned:
-            self.token = planned[0].token
-            if new:
-                self._closer.resume_from(new, self.token, state.intake.sweeps, job.number)
-        return bool(planned)
+        state, token = await self._stream.change(plan)
+        if token:
+            self.token = token
+        if token and new:
+            self._closer.resume_from(new, token, state.intake.sweeps, job.number)
+        return bool(token)
 
     async def _save(self, stretch: Stretch) -> None:
         commit = stretch.writer.commit

@@ -99,8 +99,7 @@ class Maintenance:
             if state.is_revising:
                 return
             if positions:
-                async with self._stream.heavy_work(state):
-                    await file_entries(self._stream, cache, state, positions)
+                await file_entries(self._stream, cache, state, positions)
             elif self._is_trim_due(state):
                 if await drop_old_blocks(self._stream, state):
                     self._trimmed_to = state.horizon
