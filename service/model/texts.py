@@ -57,15 +57,17 @@ class Texts(Sequence[str]):
 
     def tolist(self) -> list[str]:
         if len(self) >= _FEW:
-            strings = str(self.joined(gap=1)[:-1].data, "utf-8").split("\0")
+            strings = str(self.joined(0)[:-1].data, "utf-8").split("\0")
             if len(strings) == len(self):  # Or else some hold the separator themselves.
                 return strings
         data, places = self.data.data, zip(self.starts.tolist(), self.stops.tolist(), strict=True)
         return [str(data[start:stop], "utf-8") for start, stop in places]
 
-    def joined(self, gap: int = 0) -> Bytes:
-        """The bytes of all, each followed by `gap` zeros."""
-        joined = np.zeros(int(self.stops.sum() - self.starts.sum()) + gap * len(self), np.uint8)
+    def joined(self, ending: int | None = None) -> Bytes:
+        """Give the bytes of all, each followed by the byte `ending` if there is one."""
+        gap = int(ending is not None)
+        size = int(self.stops.sum() - self.starts.sum()) + gap * len(self)
+        joined = np.full(size, ending or 0, np.uint8)
         _join(*self.arrays(), gap, joined)
         return joined
 

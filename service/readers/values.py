@@ -135,17 +135,13 @@ def _read_times(values: Column, zone: tzinfo, rejections: Rejections) -> NDArray
     return times
 
 
-def pack_numbers(values: Sequence[float]) -> NDArray[np.float64]:
-    return np.frombuffer(struct.Struct(f"{len(values)}d").pack(*values))  # Twice np.array's speed.
-
-
 def _to_floats(values: Column, kinds: set[type] | None = None) -> NDArray[np.float64]:
     """NaN where a value is not a number."""
     if isinstance(values, np.ndarray):
         return values
     if (kinds or set(map(type, values))) <= {int, float}:
         with suppress(OverflowError, struct.error):
-            return pack_numbers(values)
+            return np.frombuffer(struct.pack(f"{len(values)}d", *values))  # np.array is slower.
     return np.fromiter(map(_to_float, values), np.float64, len(values))
 
 

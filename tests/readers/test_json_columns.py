@@ -8,7 +8,7 @@ import pytest
 from service.errors import ServiceError
 from service.model.names import Names
 from service.readers.formats.json_batch import read_json_batch
-from service.readers.formats.json_columns import plain_numbers, plain_texts
+from service.readers.formats.json_columns import scan_rows, scan_values
 
 
 def raw(text):
@@ -21,33 +21,36 @@ def decimal(dice):
     return f"{dice.choice(['', '-'])}{whole}{'.' * bool(decimals)}{decimals}"
 
 
-@pytest.mark.parametrize("separator", [",", ", ", ",\n\t "])
-def test_decimals_are_exactly_the_parser_s_or_are_left_to_it(separator):
-    dice, taken = random.Random(1), 0
+@pytest.mark.parametrize("separator", [",", ", ", " ,\n\t "])
+def test_decimals_are_exactly_the_parser_s(separator):
+    dice, compiled = random.Random(1), 0
     for _ in range(3000):
         text = f"[{separator.join(decimal(dice) for _ in range(3))}]"
-        if (numbers := plain_numbers(raw(text), 3)) is not None:
-            assert numbers.tobytes() == np.array(json.loads(text), float).tobytes()
-            taken += 1
-    assert 1000 < taken < 3000
+        numbers = scan_values(raw(text)).numbers()
+        assert np.array(numbers, float).tobytes() == np.array(json.loads(text), float).tobytes()
+        compiled += isinstance(numbers, np.ndarray)
+    assert 1000 < compiled < 3000
 
 
 @pytest.mark.parametrize(
     "text",
     [
-        *("[1]", "[1,2,3]", "[]", "12", "[1,null]", '[1,"2"]', "[1,[2]]", "[1,2e3]", '{"a":1}'),
+        *("[]", "[null]", '[1,"2"]', "[1,[2, {}], true]", "[1,2e3,-1.5E-2 ]", '[{"a":"]"},null]'),
         *("[1,9007199254740993]", "[1,18446744073709551617]", "[1,0.00000000000000000001]"),
+        *('["a",["b"]]', r'["a\"b", "c\\", "\u00e9"]', '["a, b", "{", "Ørsted", ""]'),
     ],
 )
-def test_any_other_column_of_two_is_left_to_the_parser(text):
-    assert plain_numbers(raw(text), 2) is None
+def test_any_values_come_out_as_from_the_parser(text):
+    expected = json.loads(text)
+    rows = json.dumps([{"b": [value, "}"], "a": value} for value in expected], indent=1)
+    for column in scan_values(raw(text)), *scan_rows(raw(rows), ("ab", "a")).values():
+        assert column.values() == list(column.texts()) == list(column.numbers()) == expected
 
 
-@pytest.mark.parametrize(
-    "text", ['["a",1]', '[1,"a"]', '["a",["b"]]', '{"a":"b"}', '"a"', r'["a\"b"]', "[]", "7"]
-)
-def test_any_but_plain_strings_are_left_to_the_parser(text):
-    assert plain_texts(raw(text)) is None
+@pytest.mark.parametrize("text", ["7", '{"a":1}', '[{"a":1},2]', "[[]]", r'[{"\u0061":1}]'])
+def test_what_is_no_list_of_plain_rows_is_left_to_the_parser(text):
+    with pytest.raises(ValueError, match=r"no list|no object"):
+        scan_rows(raw(text), ("a",))
 
 
 @pytest.mark.parametrize(
@@ -67,7 +70,8 @@ def outcome(body):
         batch = read_json_batch(body, "planar")
     except ServiceError as error:
         return str(error)
-    return list(batch.ids), batch.times.tolist(), batch.points.tobytes(), batch.attributes
+    arrays = batch.times, batch.points, batch.rejections.codes, *batch.measures.values()
+    return list(batch.ids), [array.tobytes() for array in arrays], batch.attributes
 
 
 @pytest.mark.parametrize(
@@ -78,6 +82,8 @@ def outcome(body):
         b'{"id":["a"],"x":[5],"time":[1],"x":[2],"y":[3],"other":[4]}',
         b'{"id":["a"],"x":[5],"time":[1],"x":[2],"y":[3]}',
         b'{"positions":[{"id":"a","time":1,"x":2,"y":3}]}',
+        b'{"positions": [{"y": 3, "x": -2.5, "id": 7, "time": "2024-01-01", "name": "p", "v": [1]},'
+        b' {"id": "b", "time": 1, "x": null, "x": 1, "attributes": {"a": "b"}, "accuracy": 2}]}',
     ],
 )
 def test_a_damaged_body_is_read_or_refused_as_by_the_parser_alone(body, monkeypatch):

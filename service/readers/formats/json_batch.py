@@ -1,11 +1,7 @@
 """The JSON body of `POST /positions`: rows or columns."""
 
 import json
-import struct
-from collections.abc import Sequence
-from contextlib import suppress
 from datetime import UTC, tzinfo
-from operator import attrgetter
 from typing import Any
 
 import msgspec
@@ -16,48 +12,11 @@ from api_schemas import Coordinates
 from ...errors import InvalidInputError, MalformedInputError
 from ...model.batch import MEASURES, USUAL_KEYS, Batch
 from ...model.coordinates import AXES
-from ..values import Column, pack_numbers, to_attribute_columns, to_batch
-from .json_columns import plain_lists, plain_numbers, plain_texts
+from ..values import Column, to_attribute_columns, to_batch
+from .json_columns import scan_rows, scan_values
 
 _OPTIONAL = (*MEASURES, "attributes", *USUAL_KEYS)
-
-
-class _BareRow(msgspec.Struct, gc=False, forbid_unknown_fields=True):
-    id: Any = None
-    time: Any = None
-    lat: float | None = None
-    lon: float | None = None
-    x: float | None = None
-    y: float | None = None
-
-
-class _Usual(msgspec.Struct, gc=False, frozen=True, forbid_unknown_fields=True):
-    name: Any = None
-    type: Any = None
-    route: Any = None
-
-
-class _NamedRow(_BareRow):
-    """A dict for each row's attributes would cost as much as all the rest."""
-
-    attributes: _Usual = _Usual()
-
-
-class _Row(_BareRow, forbid_unknown_fields=False):
-    attributes: Any = None
-    accuracy: Any = None
-    altitude: Any = None
-    name: Any = None
-    type: Any = None
-    route: Any = None
-
-
 _FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
-_BARE_ROWS = msgspec.json.Decoder(list[_BareRow])
-_NAMED_ROWS = msgspec.json.Decoder(list[_NamedRow])
-_ROWS = msgspec.json.Decoder(list[_Row])
-_NUMBERS = msgspec.json.Decoder(list[float])
-_VALUES = msgspec.json.Decoder(list[Any])
 
 
 def read_json_batch(body: bytes, coordinates: Coordinates, zone: tzinfo = UTC) -> Batch:
@@ -105,66 +64,28 @@ def _with_attributes(batch: Batch, fields: dict[str, Any]) -> Batch:
 
 
 def _read_quickly(body: bytes, names: tuple[str, ...]) -> tuple[list[Column], Any] | None:
-    """A well-formed batch and its attributes. Between columns, other threads get a turn."""
+    """Give the columns and the attributes of a well-formed batch, and None for any other."""
     try:
-        fields = plain_lists(body, {"positions", *names, *_OPTIONAL}) or _FIELDS.decode(body)
+        fields = _FIELDS.decode(body)
         if fields.keys() == {"positions"}:
-            rows, stated = _read_rows_quickly(fields["positions"])
-            names_given, times, *axes = (list(map(attrgetter(name), rows)) for name in names)
-            measures = (stated.get(name, []) for name in MEASURES)
-            return [names_given, times, *map(_pack_if_whole, axes), *measures], stated
-        attributes = msgspec.json.decode(fields.pop("attributes", b"null"))
-        others = fields.keys() - set(names)
-        if "positions" in others or any(memoryview(fields[name])[0] != ord("[") for name in others):
+            found = scan_rows(fields["positions"], (*names, *_OPTIONAL))
+            attributes = found["attributes"].values() if "attributes" in found else None
+        elif "positions" in fields:
             return None
-        ids = plain_texts(fields["id"]) or _VALUES.decode(fields["id"])
-        columns: list[Column] = [ids, *(_read_column(fields[name], len(ids)) for name in names[1:])]
-        measured = others.intersection(MEASURES)
-        stated = {name: _read_column(fields[name], len(ids)) for name in measured}
-        usual = {key: _VALUES.decode(fields[key]) for key in others.intersection(USUAL_KEYS)}
+        else:
+            attributes = msgspec.json.decode(fields.pop("attributes", b"null"))
+            found = {name: scan_values(text) for name, text in fields.items()}
+        columns: list[Column] = [
+            found["id"].texts(),
+            *(found[name].numbers() for name in names[1:]),
+        ]
+        columns += (found[name].numbers() if name in found else [] for name in MEASURES)
+        usual = {key: found[key].values() for key in USUAL_KEYS if key in found}
     except (ValueError, KeyError, RecursionError):
         return None
-    if len({len(column) for column in (*columns, *stated.values())}) > 1:
+    if len({len(found[name].stops) for name in (*names, *MEASURES) if name in found}) > 1:
         return None
-    columns += [stated.get(name, []) for name in MEASURES]
     return columns, usual | {"attributes": attributes}
-
-
-def _read_rows_quickly(text: msgspec.Raw) -> tuple[Sequence[_BareRow], dict[str, Any]]:
-    """Also gives the optional columns that any row states. Each that is ruled out saves a pass."""
-    with suppress(msgspec.ValidationError):
-        return _BARE_ROWS.decode(text), {}
-    with suppress(msgspec.ValidationError):
-        named = _NAMED_ROWS.decode(text)
-        return named, {"attributes": _stated([row.attributes for row in named], USUAL_KEYS)}
-    rows = _ROWS.decode(text)
-    return rows, _stated(rows, _OPTIONAL)
-
-
-def _stated(rows: Sequence[msgspec.Struct], names: Sequence[str]) -> dict[str, list[Any]]:
-    """The columns in which any row has a value."""
-    columns = ((name, list(map(attrgetter(name), rows))) for name in names)
-    return {
-        name: values
-        for name, values in columns
-        if values[0] is not None or values.count(None) < len(values)
-    }
-
-
-def _pack_if_whole(values: list[Any]) -> Column:
-    try:
-        return pack_numbers(values)
-    except struct.error:
-        return values
-
-
-def _read_column(text: msgspec.Raw, rows: int) -> Column:
-    if (numbers := plain_numbers(text, rows)) is not None:
-        return numbers
-    try:
-        return pack_numbers(_NUMBERS.decode(text))
-    except msgspec.ValidationError:
-        return _VALUES.decode(text)
 
 
 def parse_loosely(body: bytes | str) -> Any:

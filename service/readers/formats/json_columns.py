@@ -1,124 +1,204 @@
-"""The usual columns of a JSON batch, read with no Python object for each value.
+"""Columns from a JSON list of values or of rows, found with no Python object for each value.
 
-Each function gives None for any but the plainest JSON, which is then left to the JSON parser. No
-malformed list gets past `plain_texts` or `plain_numbers`.
+The JSON parser has checked the text before, and it decodes any column that is not plain.
 """
 
-import re
-from collections.abc import Collection
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 
-from stc_engine.kernels import Bytes, Floats, Ints, inlined, kernel
+from stc_engine.kernels import Bytes, Flags, Floats, Ints, inlined, kernel, subroutine
 
 from ...model.texts import Texts
 
-_OPEN, _CLOSE, _COMMA, _SPACE, _QUOTE, _BACKSLASH, _MINUS, _POINT, _ZERO = b'[], "\\-.0'
-_TAB, _NEWLINE, _RETURN = b"\t\n\r"
-_KEY = re.compile(rb'[ \t\n\r]*([{,])[ \t\n\r]*"(\w+)"[ \t\n\r]*:[ \t\n\r]*(?=\[)')
-_END = re.compile(rb"[ \t\n\r]*}[ \t\n\r]*")
+_OPEN, _CLOSE, _OPEN_ROW, _CLOSE_ROW, _COMMA, _COLON, _SPACE = b"[]{},: "
+_QUOTE, _BACKSLASH, _MINUS, _POINT, _ZERO, _NINE, _NULL = b'"\\-.09n'
+_EXPONENTS = tuple(b"eE")
+_PLAIN_TEXT, _OTHER = -np.inf, np.inf
 _MOST_DIGITS = 18
 _EXACT_INTEGERS = 2**53
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(_MOST_DIGITS + 1)])
 
 
-def plain_lists(body: bytes, keys: Collection[str]) -> dict[str, msgspec.Raw] | None:
-    """An object that has only lists, under some of the `keys`, without a look inside them.
+class JsonColumn(NamedTuple):
+    """Value i is written in `data[starts[i] : stops[i]]`, unless it is null or absent."""
 
-    Each is taken to end at its first `]`. The result holds only if all turn out to be well-formed.
+    data: Bytes
+    starts: Ints
+    stops: Ints
+    decimals: Floats
+    """Each value if it is a short decimal, and else `_PLAIN_TEXT`, `_OTHER`, or NaN for none."""
+
+    def numbers(self) -> Floats | list[Any]:
+        """Give an array with NaN for null if there are only short decimals, and else the values."""
+        are_numbers = not np.isinf(self.decimals).any() and not np.isnan(self.decimals).all()
+        return self.decimals.copy() if are_numbers else self.values()
+
+    def texts(self) -> Texts | list[Any]:
+        """Give `Texts` if there are only strings without escapes, and else the values."""
+        if (self.decimals == _PLAIN_TEXT).all():
+            return Texts(self.data, self.starts + 1, self.stops - 1)
+        return self.values()
+
+    def values(self) -> list[Any]:
+        is_stated = ~np.isnan(self.decimals)
+        written = Texts(self.data, self.starts[is_stated], self.stops[is_stated]).joined(_COMMA)
+        values: list[Any] = msgspec.json.decode(b"[%b]" % written[:-1].tobytes())
+        if is_stated.all():
+            return values
+        following = iter(values)
+        return [next(following) if each else None for each in is_stated.tolist()]
+
+
+def scan_values(text: msgspec.Raw) -> JsonColumn:
+    """Take a list as one column. Raise `ValueError` if it is no list."""
+    data = _bytes_of(text)
+    room = np.count_nonzero(data == _COMMA) + 1
+    starts, stops, decimals = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+    rows = _scan_values(data, _POWERS_OF_TEN, starts, stops, decimals)
+    return JsonColumn(data, starts[:rows], stops[:rows], decimals[:rows])
+
+
+def scan_rows(text: msgspec.Raw, keys: tuple[str, ...]) -> dict[str, JsonColumn]:
+    """Give a column for each of the keys that some row has.
+
+    Raise `ValueError` unless this is a list of objects, with no escapes in their keys.
     """
-    lists: dict[str, msgspec.Raw] = {}
-    at = 0
-    while found := _KEY.match(body, at):
-        key, first = found[2].decode(), found.end()
-        at = body.find(b"]", first) + 1
-        if not at or key not in keys or key in lists or found[1] != (b"," if lists else b"{"):
-            return None
-        lists[key] = msgspec.Raw(memoryview(body)[first:at])
-    return lists if lists and _END.fullmatch(body, at) else None
+    data = _bytes_of(text)
+    shape = len(keys), np.count_nonzero(data == _OPEN_ROW)
+    starts, stops, decimals = np.empty(shape, np.int64), np.empty(shape, np.int64), np.empty(shape)
+    is_found = np.zeros(len(keys), np.bool_)
+    flat = starts.ravel(), stops.ravel(), decimals.ravel()
+    rows = _scan_rows(data, _POWERS_OF_TEN, *_as_texts(keys).arrays(), is_found, *flat)
+    if rows < 0:
+        raise ValueError("Some row is no object, or has an escape in a key.")
+    return {
+        keys[key]: JsonColumn(data, starts[key, :rows], stops[key, :rows], decimals[key, :rows])
+        for key in np.flatnonzero(is_found).tolist()
+    }
 
 
-def plain_texts(column: msgspec.Raw) -> Texts | None:
-    """A list of strings without escapes. Raises `UnicodeDecodeError` if they are not UTF-8."""
-    data = _bytes_of(column)
-    starts, stops = np.empty((2, np.count_nonzero(data == _QUOTE) // 2), np.int64)
-    if not len(starts) or (data == _BACKSLASH).any() or not _find_texts(data, starts, stops):
-        return None
-    if data.max() >= 128:
-        str(data.data, "utf-8")
-    return Texts(data, starts, stops)
+def _bytes_of(text: msgspec.Raw) -> Bytes:
+    data = np.frombuffer(text, np.uint8).copy()
+    if data[0] != _OPEN:
+        raise ValueError("This is no list.")
+    if data.max() > 127:
+        str(text, "utf-8")  # The parser does not check the encoding of what it only skips.
+    return data
 
 
-def plain_numbers(column: msgspec.Raw, count: int) -> Floats | None:
-    """A list of `count` decimals, each with no exponent and up to about 16 digits."""
-    numbers = np.empty(count)
-    return numbers if count and _read_decimals(_bytes_of(column), _POWERS_OF_TEN, numbers) else None
+@cache
+def _as_texts(keys: Sequence[str]) -> Texts:
+    return Texts.of(keys)
 
 
-def _bytes_of(column: msgspec.Raw) -> Bytes:
-    """They end in `]`, which stops the loops over digits and white space. Other text is no list."""
-    data = np.frombuffer(column, np.uint8)
-    return data.copy() if len(data) and data[-1] == _CLOSE else np.array([_CLOSE], np.uint8)
+@kernel
+def _scan_values(data: Bytes, powers: Floats, starts: Ints, stops: Ints, decimals: Floats) -> int:
+    at, rows = _next_token(data, 1), 0
+    while data[np.uint64(at)] != _CLOSE:
+        stop, decimals[rows] = _read_value(data, at, powers)
+        starts[rows], stops[rows] = at, stop
+        at, rows = _next_token(data, stop), rows + 1
+    return rows
+
+
+@kernel
+def _scan_rows(
+    data: Bytes,
+    powers: Floats,
+    keys: Bytes,
+    key_starts: Ints,
+    key_stops: Ints,
+    is_found: Flags,
+    starts: Ints,
+    stops: Ints,
+    decimals: Floats,
+) -> int:
+    """Fill an equal share of the arrays for each key. Return the number of rows, or -1."""
+    room = len(starts) // len(key_starts)
+    at, rows = _next_token(data, 1), 0
+    while data[np.uint64(at)] == _OPEN_ROW:
+        at = _next_token(data, at + 1)
+        while data[np.uint64(at)] == _QUOTE:
+            first, at = at + 1, _skip_plain_text(data, at + 1)
+            if data[np.uint64(at)] == _BACKSLASH:
+                return -1
+            key = _find_key(data, first, at, keys, key_starts, key_stops)
+            at = _next_token(data, at + 1)
+            stop, decimal = _read_value(data, at, powers)
+            if key >= 0:
+                if not is_found[key]:
+                    is_found[key] = True
+                    decimals[key * room : (key + 1) * room] = np.nan
+                place = np.uint64(key * room + rows)
+                starts[place], stops[place] = at, stop
+                decimals[place] = decimal
+            at = _next_token(data, stop)
+        at, rows = _next_token(data, at + 1), rows + 1
+    return rows if at == len(data) - 1 else -1
 
 
 @inlined
-def _next_value(data: Bytes, at: int, separator: int) -> int:
-    """Past the `separator` at `at` and any white space; -1 if that is not there."""
-    if data[np.uint64(at)] != separator:
-        return -1
-    at += 1
-    while data[np.uint64(at)] <= _SPACE:
-        blank = data[np.uint64(at)]
-        if blank != _SPACE and blank != _NEWLINE and blank != _TAB and blank != _RETURN:
-            return -1
+def _find_key(data: Bytes, first: int, stop: int, keys: Bytes, starts: Ints, stops: Ints) -> int:
+    for key in range(len(starts)):
+        if stops[key] - starts[key] == stop - first:
+            at, shift = first, starts[key] - first
+            while at < stop and data[np.uint64(at)] == keys[np.uint64(at + shift)]:
+                at += 1
+            if at == stop:
+                return key
+    return -1
+
+
+@inlined
+def _next_token(data: Bytes, at: int) -> int:
+    byte = data[np.uint64(at)]
+    while byte <= _SPACE or byte in (_COMMA, _COLON):
+        at += 1
+        byte = data[np.uint64(at)]
+    return at
+
+
+@inlined
+def _read_value(data: Bytes, start: int, powers: Floats) -> tuple[int, float]:
+    """Return where the value ends, and its entry in `JsonColumn.decimals`."""
+    byte = data[np.uint64(start)]
+    if byte == _QUOTE:
+        at = _skip_plain_text(data, start + 1)
+        if data[np.uint64(at)] == _QUOTE:
+            return at + 1, _PLAIN_TEXT
+    elif byte <= _NINE:
+        at, decimal = _read_decimal(data, start, powers)
+        if data[np.uint64(at)] not in _EXPONENTS:
+            return at, decimal
+    return _skip_value(data, start), np.nan if byte == _NULL else _OTHER
+
+
+@inlined
+def _skip_plain_text(data: Bytes, at: int) -> int:
+    while data[np.uint64(at)] != _QUOTE and data[np.uint64(at)] != _BACKSLASH:
         at += 1
     return at
 
 
-@kernel
-def _find_texts(data: Bytes, starts: Ints, stops: Ints) -> bool:
-    """`data` must have two quotes for each of the `starts`, so that each string ends."""
-    at = 0
-    for row in range(len(starts)):
-        at = _next_value(data, at, _COMMA if row else _OPEN)
-        if at < 0 or data[at] != _QUOTE:
-            return False
-        at += 1
-        starts[row] = at
-        while data[np.uint64(at)] != _QUOTE:
-            if data[np.uint64(at)] < _SPACE:
-                return False
-            at += 1
-        stops[row] = at
-        at += 1
-    return at == len(data) - 1
-
-
-@kernel
-def _read_decimals(data: Bytes, powers: Floats, numbers: Floats) -> bool:
+@inlined
+def _read_decimal(data: Bytes, start: int, powers: Floats) -> tuple[int, float]:
     """The digits and the power of ten are both exact as floats, so one division rounds rightly."""
-    at = 0
-    for row in range(len(numbers)):
-        at = _next_value(data, at, _COMMA if row else _OPEN)
-        if at < 0:
-            return False
-        is_negative = data[np.uint64(at)] == _MINUS
-        first = at + is_negative
-        point, digits = _read_digits(data, first, 0)
-        if point == first or (data[np.uint64(first)] == _ZERO and point > first + 1):
-            return False
-        at, decimals = point, 0
-        if data[np.uint64(point)] == _POINT:
-            at, digits = _read_digits(data, point + 1, digits)
-            decimals = at - point - 1
-            if decimals == 0:
-                return False
-        if point - first + decimals > _MOST_DIGITS or digits > _EXACT_INTEGERS:
-            return False
-        is_negative &= digits + decimals > 0  # The integer -0 is 0.
-        numbers[row] = (1 - 2 * is_negative) * (digits / powers[decimals])
-    return at == len(data) - 1
+    is_negative = data[np.uint64(start)] == _MINUS
+    first = start + is_negative
+    at, digits = _read_digits(data, first, 0)
+    count, places = at - first, 0
+    if data[np.uint64(at)] == _POINT:
+        point = at
+        at, digits = _read_digits(data, point + 1, digits)
+        places = at - point - 1
+    if count + places > _MOST_DIGITS or digits > _EXACT_INTEGERS:
+        return at, _OTHER
+    is_negative &= digits + places > 0  # The integer -0 is 0.
+    return at, (1 - 2 * is_negative) * (digits / powers[places])
 
 
 @inlined
@@ -130,3 +210,22 @@ def _read_digits(data: Bytes, at: int, digits: int) -> tuple[int, int]:
         digits = 10 * digits + digit
         at += 1
     return at, digits
+
+
+@subroutine
+def _skip_value(data: Bytes, at: int) -> int:
+    depth = 0
+    while True:
+        byte = data[np.uint64(at)]
+        if byte == _QUOTE:
+            at += 1
+            while data[np.uint64(at)] != _QUOTE:
+                at += 2 if data[np.uint64(at)] == _BACKSLASH else 1
+        elif byte in (_OPEN, _OPEN_ROW):
+            depth += 1
+        elif byte in (_CLOSE, _CLOSE_ROW):
+            depth -= 1
+        if depth < 0 or (depth == 0 and (byte == _COMMA or byte <= _SPACE)):
+            break
+        at += 1
+    return at
