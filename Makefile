@@ -21,7 +21,7 @@ demo: $(VENV)/.has-samples
 
 # Bytecode and kernels are compiled first, or each process that a test starts might do it again.
 test: $(VENV)/.has-dev
-	$(BIN)/python -m compileall -q api_schemas service stc_engine
+	$(BIN)/python -m compileall -q api_schemas service stc stc_engine
 	$(BIN)/python $(COMPILE_KERNELS)
 	$(BIN)/pytest $(IN_PARALLEL) -m 'not slow'
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from service.analysis.choosing import choose_eps
-from service.analysis.pipeline import Fleet
+from service.analysis.fleet import Fleet
 from service.analysis.segmented import SegmentedFleet
 from service.analysis.sweep import sweep
 from service.model.names import Names

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from api_schemas import Settings, SettingsRequest, StabilizeRequest
-from service.analysis.pipeline import check_fleet
+from service.analysis.dataset.dataset import Dataset
 from service.analysis.segmented import SegmentedFleet
 from service.readers.files import read_files
 from service.readers.options import ReadOptions
@@ -16,7 +16,7 @@ _T = TypeVar("_T")
 
 def load_trips(path: Path, intervals: int, **columns: Any) -> SegmentedFleet:
     reading = read_files([path], ReadOptions(need_times=False, **columns))
-    return SegmentedFleet.of_trips(check_fleet(reading.batch), intervals)
+    return SegmentedFleet.of_trips(Dataset.of_reading(reading).fleet(), intervals)
 
 
 def planar(eps: float, min_lines: int = 2) -> Settings:

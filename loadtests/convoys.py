@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from service.analysis.convoys import find_convoys
-from service.analysis.pipeline import Fleet, check_fleet, segments_of
+from service.analysis.dataset.dataset import Dataset
+from service.analysis.fleet import Fleet, segments_of
 from service.model.names import Names
 from service.model.settings import StreamSettings
 from service.model.times import SECOND
@@ -22,7 +23,6 @@ from service.pipeline.ids import IdCounters
 from service.pipeline.state import rules_of
 from service.pipeline.step import Pipeline
 from service.readers.files import read_files
-from service.readers.options import ReadOptions
 from service.results.convoys import describe_convoys
 from service.simulator import City, simulate_city
 from stc_engine import StreamClusterer, to_earth_centred
@@ -39,7 +39,7 @@ def settings_of(**given: Any) -> StreamSettings:
 
 
 def read_fleet(path: Path) -> Fleet:
-    return check_fleet(read_files([path], ReadOptions(), lambda _: None).batch)
+    return Dataset.of_reading(read_files([path])).fleet()
 
 
 def documents(fleet: Fleet, settings: StreamSettings) -> list[dict[str, Any]]:

@@ -10,7 +10,8 @@ from statistics import median
 import numpy as np
 
 from api_schemas import SettingsRequest
-from service.analysis.pipeline import check_fleet, segments_of
+from service.analysis.dataset.dataset import Dataset
+from service.analysis.fleet import segments_of
 from service.readers.files import read_files
 from stc_engine import StreamClusterer, TrajectoryClustering, cluster_segments, resample_trip
 from stc_engine.interval import build_grid
@@ -155,7 +156,7 @@ def reuse(size):
 def real_fleets(data):
     rows = []
     for name, interval in ("harbor", 60), ("austin", 120), ("suez", 600):
-        fleet = check_fleet(read_files([data / "fleets" / f"{name}.csv"]).batch)
+        fleet = Dataset.of_reading(read_files([data / "fleets" / f"{name}.csv"])).fleet()
         settings = SettingsRequest(eps=EPS, interval_seconds=interval).with_defaults()
         intervals = [(each.start, each.end) for each in segments_of(fleet, settings)]
         for segments in intervals:

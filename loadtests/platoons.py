@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from service.analysis.convoys import find_convoys
-from service.analysis.pipeline import Fleet
+from service.analysis.fleet import Fleet
 from service.model.times import SECOND
 from stc_engine.convoys import STILL_THERE, Convoys
 from stc_engine.geometry import Fixes

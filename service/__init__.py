@@ -1,1 +1,1 @@
-"""Real GPS in; clusters, history and stabilization out. Internal: use `stc` or HTTP."""
+"""Real GPS in; clusters, history and stabilization out. Internal: use `import stc` or HTTP."""

@@ -38,7 +38,7 @@ def test_the_wheel_holds_every_file_of_the_packages_and_nothing_else(tmp_path):
     [built] = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     with zipfile.ZipFile(built) as wheel:
         held = {name for name in wheel.namelist() if ".dist-info/" not in name}
-    packages = "api_schemas", "service", "stc_engine"
+    packages = "api_schemas", "service", "stc", "stc_engine"
     assert held == {
         file.relative_to(ROOT).as_posix()
         for package in packages

@@ -1,1 +1,1 @@
-"""Analysis of files, without a server but with the same steps."""
+"""Datasets, and the questions that can be put to them. Nothing here prints."""

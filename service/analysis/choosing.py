@@ -9,8 +9,10 @@ from api_schemas import Coordinates
 from stc_engine.geometry import Segments, find_originals
 from stc_engine.tuning import CompanionEps, Recipe, RouteEps, companion_eps, route_eps
 
+from ..model.spelling import AS_FLAGS, AS_KEYWORDS, Spelling
 from ..model.wording import length
-from .segmented import OnProgress, SegmentedFleet, ignore_progress
+from .caller import OnProgress, ignore_progress
+from .segmented import SegmentedFleet
 
 _WEAK_SILHOUETTE = 0.25
 _CLEAR_SILHOUETTE = 0.5
@@ -30,11 +32,14 @@ def choose_eps(
     recipe: Recipe,
     coordinates: Coordinates,
     on_progress: OnProgress = ignore_progress,
+    spelling: Spelling = AS_FLAGS,
 ) -> EpsChoice:
     """Routes are looked for where tracks span the same intervals, and companions elsewhere."""
     if segmented.by_trip:
         if routes := route_eps(segmented.segments, recipe, on_progress):
-            return _explain_routes(routes, len(segmented.segments[0].objects), coordinates)
+            return _explain_routes(
+                routes, len(segmented.segments[0].objects), coordinates, spelling
+            )
         return EpsChoice(None, "It takes two different trips to choose eps.")
 
     # Twins would pass for the closest of companions, and pull eps down to nothing.
@@ -42,14 +47,19 @@ def choose_eps(
     if cohort := _cohort(segmented):
         routes = route_eps(cohort, recipe, on_progress)
         if routes and _is_clear(routes, cohort):
-            return _explain_routes(routes, routes.tracks, coordinates)
+            return _explain_routes(routes, routes.tracks, coordinates, spelling)
     if companions := companion_eps(segmented.segments):
         return _explain_companions(companions, coordinates)
     return EpsChoice(
         None,
         "No two objects move at the same time for long enough to choose eps from. "
-        "`stc cluster --by-trip 50` compares trips made at different times.",
+        f"`{spelling.command('cluster', by_trip=50)}` compares trips made at different times.",
     )
+
+
+def has_sweep(spelling: Spelling) -> bool:
+    """Tell whether advice may name `--sweep`. In Python, a loop does that job."""
+    return spelling is not AS_KEYWORDS
 
 
 def _without_twins(segments: Segments) -> Segments:
@@ -69,7 +79,7 @@ def _is_clear(routes: RouteEps, cohort: list[Segments]) -> bool:
 
 
 def _cohort(segmented: SegmentedFleet) -> list[Segments] | None:
-    """If most objects are on the move from start to end, their segments."""
+    """Return the segments of those that move from start to end, if most do."""
     crowd = max((len(each.objects) for each in segmented.segments), default=0)
     busy = [each for each in segmented.segments if len(each.objects) >= _MOST * crowd]
     if not _SMALLEST_COHORT <= crowd <= _LARGEST_COHORT or len(busy) < _MOST * len(
@@ -90,7 +100,9 @@ def _cohort(segmented: SegmentedFleet) -> list[Segments] | None:
     ]
 
 
-def _explain_routes(found: RouteEps, everyone: int, coordinates: Coordinates) -> EpsChoice:
+def _explain_routes(
+    found: RouteEps, everyone: int, coordinates: Coordinates, spelling: Spelling
+) -> EpsChoice:
     eps, lowest, highest = (length(each, coordinates) for each in found[:3])
     reason = (
         f"Of the values from {lowest} to {highest}, {eps} best gives the finest grouping that is "
@@ -100,7 +112,8 @@ def _explain_routes(found: RouteEps, everyone: int, coordinates: Coordinates) ->
     if found.tracks < everyone:
         reason += f" That is on a sample of {found.tracks:,} of the {everyone:,} tracks."
     if found.silhouette < _WEAK_SILHOUETTE:
-        reason += " No grouping is distinct, so compare other values with --sweep."
+        means = " with --sweep" if has_sweep(spelling) else ""
+        reason += f" No grouping is distinct, so compare other values{means}."
     return EpsChoice(found.eps, reason)
 
 

@@ -15,7 +15,7 @@ from ..model.settings import StreamSettings
 from ..model.times import NO_TIME
 from ..model.timing import Timing
 from ..pipeline.step import Pipeline
-from .pipeline import Fleet, segments_of
+from .fleet import Fleet, segments_of
 from .segmented import SegmentedFleet
 
 _MOST_INTERVALS = 3000

@@ -21,26 +21,29 @@ class Sampling(NamedTuple):
     """How often a fleet's objects report, in seconds."""
 
     steps: Floats
-    """The seconds from each fix to the same object's next."""
+    """These are the seconds from each fix to the same object's next."""
     usual_step: float
     usual_life: float
-    """The median seconds from an object's first fix to its last."""
+    """This is the median of the seconds from an object's first fix to its last."""
 
     @classmethod
     def of(cls, fixes: Fixes) -> "Sampling | None":
-        """Of fixes in track order. None if no object has two."""
+        """Measure fixes in track order. Return None if no object has two."""
         meter = SamplingMeter(int(fixes.objects.max(initial=0)) + 1, 0)
         meter.add(fixes)
         return meter.result()
 
     def interval(self) -> float:
-        """A round value near the usual step: a shorter one adds work, and a longer one blurs."""
+        """Round the usual step. A shorter interval adds work, and a longer one blurs."""
         return max(round_seconds(self.usual_step), _SHORTEST_INTERVAL)
 
     def gap(self) -> float:
-        """Whole intervals that bridge 95% of the steps, within bounds."""
+        """Count the whole intervals that bridge 95% of the steps, within bounds."""
         needed = np.ceil(np.quantile(self.steps, 0.95) / self.interval())
         return round(float(np.clip(needed, _DEFAULT_GAP, _LONGEST_GAP)) * self.interval(), 6)
+
+    def settings(self) -> dict[str, float]:
+        return {"interval_seconds": self.interval(), "max_gap_seconds": self.gap()}
 
     def explain(self) -> str:
         return (
@@ -50,40 +53,39 @@ class Sampling(NamedTuple):
         )
 
     def objection(self, settings: Settings) -> str | None:
-        """Why the interval or the gap does not suit these fixes, if so."""
+        """Say why the interval or the gap does not suit these fixes, if so."""
         interval, gap = settings.interval_seconds, settings.max_gap_seconds
         rate = f"An object usually reports every {duration(self.usual_step)}"
-        advice = f"Try --interval {number(self.interval())} --max-gap {number(self.gap())}."
         if (unbridged := np.mean(self.steps > gap)) > 0.25:
             return (
                 f"The interval or the gap is too short. {rate}, and {unbridged:.0%} of the steps "
                 f"between fixes exceed the gap of {number(gap)} s, so objects count as absent "
-                f"there. {advice}"
+                "there."
             )
         if interval > self.usual_life / 2 and interval > 2 * self.usual_step:
             return (
                 f"The interval is too long: an object is usually seen for "
                 f"{duration(self.usual_life)}, and it needs a position at both ends of an "
-                f"interval. {advice}"
+                "interval."
             )
         if interval > 60 * self.usual_step:
-            return f"The interval is long. {rate}, so most fixes go unused. {advice}"
+            return f"The interval is long. {rate}, so most fixes go unused."
         if interval < self.usual_step / 10:
-            return f"The interval is short. {rate}, so most positions are interpolated. {advice}"
+            return f"The interval is short. {rate}, so most positions are interpolated."
         return None
 
 
 class SamplingMeter:
-    """Takes a `Sampling` of fixes that come in stretches of time."""
+    """Takes a `Sampling` of fixes that come in spans of time."""
 
     def __init__(self, objects: int, fixes: int) -> None:
-        """Of a great many `fixes`, an even share of the steps is kept."""
+        """Keep only an even share of the steps if there are a great many `fixes`."""
         self._first, self._latest = np.full((2, objects), NO_TIME)
         self._stride = fixes // _MOST_STEPS + 1
         self._steps = [np.empty(0)]
 
     def add(self, fixes: Fixes) -> None:
-        """In track order, and later than those before."""
+        """Take fixes in track order, which are later than those before."""
         objects, times = fixes.objects, fixes.times
         firsts = np.flatnonzero(np.diff(objects, prepend=-1))
         codes = objects[firsts]

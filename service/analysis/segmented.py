@@ -1,7 +1,7 @@
 """A fleet's segments, by the clock or by trip, and their clustering into a scene."""
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,21 +15,16 @@ from ..errors import InvalidInputError
 from ..model.coordinates import find_stationary
 from ..model.names import Names
 from ..model.settings import StreamSettings
+from ..model.spelling import AS_FLAGS, Spelling
 from ..model.timing import Timing
 from ..pipeline.step import Pipeline
 from ..results.documents import Document
 from ..results.trajectories import Scene
-from .pipeline import Fleet, segments_of
-
-OnProgress = Callable[[float], None]
-"""Gets each further share of the work, which add up to 1."""
+from .caller import OnProgress, ignore_progress
+from .fleet import Fleet, segments_of
 
 _MOST_SEGMENTS = 50_000_000
 _MOST_SEGMENTS_PER_FIX = 5
-
-
-def ignore_progress(_: float) -> None:
-    pass
 
 
 @dataclass(frozen=True)
@@ -38,17 +33,19 @@ class SegmentedFleet:
 
     names: Names
     segments: list[Segments]
-    """For each interval that has any, those that are not stationary."""
+    """Each interval that has any is here, less its stationary segments."""
     by_trip: bool
 
     @classmethod
-    def by_clock(cls, fleet: Fleet, settings: Settings) -> "SegmentedFleet":
+    def by_clock(
+        cls, fleet: Fleet, settings: Settings, spelling: Spelling = AS_FLAGS
+    ) -> "SegmentedFleet":
         timing = Timing.of(settings)
         fixes = fleet.fixes
         steps = np.diff(fixes.times)
         bridged = (np.diff(fixes.objects) == 0) & (steps <= timing.gap)
         expected = int(steps.sum(where=bridged, dtype=float) / timing.length)
-        _check_size(expected, fleet, "Take a longer --interval.")
+        _check_size(expected, fleet, f"Take a longer {spelling.name('interval_seconds')}.")
         return cls.moving(fleet.names, segments_of(fleet, settings), settings)
 
     @classmethod
@@ -58,10 +55,12 @@ class SegmentedFleet:
         return cls(names, [_without_stationary(each, settings) for each in segments], False)
 
     @classmethod
-    def of_trips(cls, fleet: Fleet, intervals: int) -> "SegmentedFleet":
+    def of_trips(
+        cls, fleet: Fleet, intervals: int, spelling: Spelling = AS_FLAGS
+    ) -> "SegmentedFleet":
         fixes = fleet.fixes
         firsts = np.flatnonzero(np.diff(fixes.objects, prepend=-1))
-        _check_size(len(firsts) * intervals, fleet, "Take a smaller --by-trip.")
+        _check_size(len(firsts) * intervals, fleet, f"Take a smaller {spelling.name('by_trip')}.")
         points = np.empty((intervals + 1, len(firsts), fixes.points.shape[1]))
         for trip, (first, stop) in enumerate(itertools.pairwise([*firsts, len(fixes.times)])):
             points[:, trip] = resample_trip(fixes.points[first:stop], intervals)
@@ -70,7 +69,7 @@ class SegmentedFleet:
         return cls(fleet.names, segments, True)
 
     def scene(self, settings: Settings, on_progress: OnProgress = ignore_progress) -> Scene:
-        """What a stream with these settings would hold."""
+        """Cluster each interval, as a stream with these settings would."""
         # The stationary segments are left out already.
         pipeline_settings = StreamSettings.model_validate(dict(settings) | {"min_speed": None})
         pipeline = Pipeline(pipeline_settings, self.names, follows_convoys=False)

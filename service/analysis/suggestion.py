@@ -5,36 +5,40 @@ from stc_engine.tuning import Recipe, two_digits
 
 from ..errors import InvalidInputError
 from ..model.settings import StreamSettings
+from ..model.spelling import AS_FLAGS, Spelling
 from ..model.wording import length
 from .choosing import EpsChoice, choose_eps
 from .convoys import has_convoy_within
-from .pipeline import Fleet
+from .fleet import Fleet
 from .sampling import Sampling
 from .segmented import SegmentedFleet
 
 _WIDENINGS = 2, 4, 8
 
 
-def suggest_for_fleet(fleet: Fleet, coordinates: Coordinates) -> Suggestion:
-    """An `eps`, interval and gap that suit these fixes."""
+def suggest_for_fleet(
+    fleet: Fleet, coordinates: Coordinates, spelling: Spelling = AS_FLAGS
+) -> Suggestion:
+    """Choose an `eps`, interval and gap that suit these fixes."""
     if (sampling := Sampling.of(fleet.fixes)) is None:
         return Suggestion(reasons=["No object has two fixes, so there is nothing to go by."])
-    timing = {"interval_seconds": sampling.interval(), "max_gap_seconds": sampling.gap()}
-    settings = SettingsRequest.model_validate({"eps": 1, **timing}).with_defaults()
+    settings = SettingsRequest.model_validate({"eps": 1, **sampling.settings()}).with_defaults()
     try:
-        choice = choose_for_fleet(
-            SegmentedFleet.by_clock(fleet, settings), settings.interval_seconds, coordinates
-        )
+        segmented = SegmentedFleet.by_clock(fleet, settings, spelling)
+        choice = choose_for_fleet(segmented, settings.interval_seconds, coordinates, spelling)
     except InvalidInputError as error:
         choice = EpsChoice(None, str(error))
     return to_suggestion(choice, sampling)
 
 
 def choose_for_fleet(
-    segmented: SegmentedFleet, interval: float, coordinates: Coordinates
+    segmented: SegmentedFleet,
+    interval: float,
+    coordinates: Coordinates,
+    spelling: Spelling = AS_FLAGS,
 ) -> EpsChoice:
     """An `eps` at which nothing travels together is of no use, so it is widened until some do."""
-    choice = choose_eps(segmented, Recipe(), coordinates)
+    choice = choose_eps(segmented, Recipe(), coordinates, spelling=spelling)
     if choice.eps is None:
         return choice
     given = {"eps": choice.eps, "interval_seconds": interval}
@@ -50,7 +54,7 @@ def choose_for_fleet(
 
 
 def to_suggestion(choice: EpsChoice, sampling: Sampling) -> Suggestion:
-    """The chosen `eps`, with the interval and gap that suit the sampling."""
+    """Add to the chosen `eps` the interval and gap that suit the sampling."""
     return Suggestion(
         eps=choice.eps,
         interval_seconds=sampling.interval(),

@@ -4,13 +4,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import msgspec
+
 from api_schemas import Settings, StabilizeRequest
 from stc_engine.tuning import two_digits
 
+from ..results.sheets import encode_table
+from .caller import OnProgress, ignore_progress
 from .labels import Truth
 from .outcome import count_clusters, count_outliers
-from .segmented import OnProgress, SegmentedFleet, ignore_progress
+from .segmented import SegmentedFleet
 
+SWEEP_SUFFIXES = (".json", ".csv")
 _MIN_LINES = (2, 3, 5, 10)
 
 
@@ -26,7 +31,7 @@ class Trial(NamedTuple):
 
 
 def values_around(settings: Settings, request: StabilizeRequest) -> tuple[list[float], list[int]]:
-    """From a quarter of `eps` to four times it, and the values of `min_lines` that can differ."""
+    """List values from a quarter of `eps` to four times it, and those of `min_lines` to try."""
     eps = [two_digits(settings.eps * 2 ** (k / 2)) if k else settings.eps for k in range(-4, 5)]
     if request.min_size and settings.linkage == "connected":
         return eps, [settings.min_lines]
@@ -61,3 +66,10 @@ def sweep(
             trials.append(Trial(eps, min_lines, *counts, nmi, ari))
             on_progress(1 / (len(values[0]) * len(values[1])))
     return trials
+
+
+def encode_sweep(suffix: str, trials: Sequence[Trial]) -> bytes:
+    """Write the trials as a file with one of `SWEEP_SUFFIXES`."""
+    if suffix == ".csv":
+        return encode_table([Trial._fields, *trials])
+    return msgspec.json.encode({"sweep": [trial._asdict() for trial in trials]}) + b"\n"

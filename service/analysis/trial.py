@@ -13,7 +13,7 @@ from ..results.convoys import describe_convoys, sort_convoys
 from ..results.documents import Document
 from ..results.intervals import find_twins
 from .convoys import find_convoys
-from .pipeline import Fleet
+from .fleet import Fleet
 
 _LONGEST = 5
 

@@ -27,7 +27,7 @@ def note(text: str) -> None:
 
 
 def warn(code: str, detail: str) -> None:
-    """One of the warnings that streams and files share."""
+    """Print one of the warnings that streams and files share."""
     complain("warning", f"{detail} [{code}]")
 
 
@@ -39,7 +39,7 @@ def complain(kind: str, text: str) -> None:
 def progress(
     task: str, total: float | None, *, is_shown: bool = True
 ) -> Iterator[Callable[[float], None]]:
-    """A bar on a terminal. Call the result with each further amount done."""
+    """Show a bar on a terminal. Call the result with each further amount done."""
     with Progress(
         console=_err, transient=True, disable=not (is_shown and _err.is_terminal)
     ) as bars:

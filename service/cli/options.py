@@ -59,7 +59,7 @@ class ReadFlags:
 
 @dataclass
 class SettingFlags:
-    """A stream's settings other than `eps`."""
+    """These are a stream's settings other than `eps`."""
 
     interval_seconds: Annotated[
         float | None, _setting("The length of an interval in seconds.", "--interval")
@@ -79,7 +79,7 @@ class SettingFlags:
     ] = None
 
     def given(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value is not None}
+        return given_options(self)
 
 
 @dataclass
@@ -123,7 +123,7 @@ class StreamFlags:
 
 @dataclass
 class ServiceFlags(StreamFlags):
-    """With what it takes to create the stream."""
+    """These add what it takes to create the stream."""
 
     preset: Annotated[
         PresetName | None,
@@ -137,6 +137,12 @@ class ServiceFlags(StreamFlags):
         Literal["reject", "revise"] | None,
         _service("Whether late fixes are worked in unasked. Default for a new stream: revise."),
     ] = None
+
+
+def given_options(*groups: object) -> dict[str, Any]:
+    """Join groups of flags, less those that were not given."""
+    values = (each for group in groups for each in vars(group).items())
+    return {name: value for name, value in values if value is not None}
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

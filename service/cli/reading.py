@@ -1,54 +1,34 @@
-"""Reading the files that a command is given, and saying what was made of them."""
+"""Reading the files that a command sends to a service, and saying what was made of them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
 from api_schemas import Coordinates, Reason
 
+from ..analysis.dataset.loading import total_size
 from ..model.batch import EXAMPLES_PER_REASON
 from ..model.wording import count
 from ..readers.files import Reading, read_files
 from ..readers.options import ReadOptions
-from ..readers.sources import list_files
 from .console import complain, note, progress
 from .options import ReadFlags
 
 
-def read_options(
-    flags: ReadFlags, coordinates: Coordinates | None, *, need_times: bool = True
-) -> ReadOptions:
-    """The flags as the readers take them."""
+def read_options(flags: ReadFlags, coordinates: Coordinates | None) -> ReadOptions:
+    """Give the flags the form that the readers take."""
     given: dict[str, Any] = vars(flags) | {"id": tuple(flags.id or ())}
-    return ReadOptions(**given, coordinates=coordinates, need_times=need_times)
+    return ReadOptions(**given, coordinates=coordinates)
 
 
-def read(
-    files: Sequence[Path],
-    flags: ReadFlags,
-    coordinates: Coordinates | None = None,
-    *,
-    need_times: bool = True,
-) -> Reading:
-    options = read_options(flags, coordinates, need_times=need_times)
-    with reading_progress(files) as advance:
-        reading = read_files(files, options, advance)
-    report_choices(reading.choices, reading.warnings)
-    return reading
-
-
-def reading_progress(files: Sequence[Path]) -> AbstractContextManager[Callable[[float], None]]:
-    """A bar that counts their bytes."""
-    size = sum(path.stat().st_size for path in list_files(files) if path.is_file())
-    return progress("Reading", size)
-
-
-def report_choices(choices: Sequence[str], warnings: Sequence[str]) -> None:
-    for choice in choices:
+def read(files: Sequence[Path], flags: ReadFlags, coordinates: Coordinates | None) -> Reading:
+    with progress("Reading", total_size(files)) as advance:
+        reading = read_files(files, read_options(flags, coordinates), advance)
+    for choice in reading.choices:
         note(choice)
-    for warning in warnings:
+    for warning in reading.warnings:
         complain("warning", warning)
+    return reading
 
 
 def report_skipped(

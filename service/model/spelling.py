@@ -82,6 +82,9 @@ class _Parameters(Spelling):
 
 
 class _Keywords(Spelling):
+    def name(self, option: str) -> str:
+        return {"from": "start", "to": "end"}.get(option, option)
+
     def options(self, **values: Any) -> str:
         return ", ".join(f"{option}={_literal(value)}" for option, value in _tidy(values).items())
 

@@ -1,5 +1,6 @@
 """A look at a file, before there is a stream for it."""
 
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -7,8 +8,9 @@ from fastapi import Request, Response
 
 from api_schemas import Inspection
 
-from ..analysis.overview import describe_reading
-from ..analysis.pipeline import check_fleet
+from ..analysis.caller import Caller
+from ..analysis.dataset.dataset import Dataset
+from ..analysis.questions.inspection import Inspector
 from ..model.spelling import OVER_HTTP
 from ..readers.bodies import decompress
 from ..readers.files import FileReader, read_whole
@@ -45,7 +47,8 @@ async def inspect_file(request: Request, options: ReadQuery) -> Response:
         content = decompress(body, compression, most)
         reader = FileReader(replace(options, need_times=False), OVER_HTTP)
         reading = read_whole(reader, open_upload(content, options.filename, most))
-        return describe_reading(reading, check_fleet(reading.batch), OVER_HTTP)
+        with closing(Dataset.of_reading(reading)) as dataset:
+            return Inspector(dataset, Caller(OVER_HTTP)).describe()
 
     async with received(request, most, " (STC_MAX_BODY_BYTES)") as body, turn(request):
         return await document_response(await parsed(runtime, body, inspect))

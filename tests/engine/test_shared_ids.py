@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from service.analysis.convoys import find_convoys
-from service.analysis.pipeline import Fleet
+from service.analysis.fleet import Fleet
 from service.model.names import Names
 from service.model.settings import StreamSettings
 from service.model.times import SECOND

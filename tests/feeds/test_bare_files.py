@@ -7,7 +7,8 @@ from unittest.mock import ANY
 
 import pytest
 
-from service.analysis.export import RESULT_SUFFIXES, SWEEP_SUFFIXES
+from service.analysis.sweep import SWEEP_SUFFIXES
+from service.results.table import SUFFIXES
 from tests.feeds.bare_fleets import FLEETS, as_file, cases
 from tests.feeds.test_bare_routes import check_geojson
 
@@ -15,18 +16,18 @@ BY_CLOCK = "--eps 50 --interval 10"
 COMMANDS = {
     "inspect": (),
     "inspect --json": (),
-    f"cluster {BY_CLOCK}": RESULT_SUFFIXES,
-    f"cluster {BY_CLOCK} --stabilize --reunite --min-size 1": RESULT_SUFFIXES,
-    f"cluster {BY_CLOCK} --stabilize --window 2": RESULT_SUFFIXES,
-    f"cluster {BY_CLOCK} --window 1000": RESULT_SUFFIXES,
-    f"cluster {BY_CLOCK} --object a --bbox -1,-1,60,60": RESULT_SUFFIXES,
+    f"cluster {BY_CLOCK}": SUFFIXES,
+    f"cluster {BY_CLOCK} --stabilize --reunite --min-size 1": SUFFIXES,
+    f"cluster {BY_CLOCK} --stabilize --window 2": SUFFIXES,
+    f"cluster {BY_CLOCK} --window 1000": SUFFIXES,
+    f"cluster {BY_CLOCK} --object a --bbox -1,-1,60,60": SUFFIXES,
     f"cluster {BY_CLOCK} --sweep": SWEEP_SUFFIXES,
     "cluster --interval 10 --sweep": SWEEP_SUFFIXES,
-    "cluster --eps auto --interval 10": RESULT_SUFFIXES,
-    "cluster --eps 50 --by-trip 5 --stabilize": RESULT_SUFFIXES,
-    "cluster --eps auto --by-trip 5": RESULT_SUFFIXES,
-    f"convoys {BY_CLOCK}": RESULT_SUFFIXES,
-    f"convoys {BY_CLOCK} --convoy-min-speed 0 --from -60s --bbox -1,-1,60,60": RESULT_SUFFIXES,
+    "cluster --eps auto --interval 10": SUFFIXES,
+    "cluster --eps 50 --by-trip 5 --stabilize": SUFFIXES,
+    "cluster --eps auto --by-trip 5": SUFFIXES,
+    f"convoys {BY_CLOCK}": SUFFIXES,
+    f"convoys {BY_CLOCK} --convoy-min-speed 0 --from -60s --bbox -1,-1,60,60": SUFFIXES,
     "encounters --within 50": (".json", ".csv"),
     "encounters --within 50 --interval 10 --by pair --from -60s": (".json", ".csv"),
 }

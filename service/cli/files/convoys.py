@@ -7,14 +7,25 @@ from typing import Annotated
 
 from api_schemas import PresetName
 
-from ..options import Files, FilterFlags, RangeFlags, ReadFlags, SettingFlags, option, with_groups
+from ..console import note
+from ..options import (
+    Files,
+    FilterFlags,
+    RangeFlags,
+    ReadFlags,
+    SettingFlags,
+    given_options,
+    option,
+    with_groups,
+)
+from .outputs import check_output, write_output
 
 _option = partial(option, "Convoys")
 
 
 @dataclass
 class ConvoyFlags:
-    """Named as the settings are."""
+    """The fields are named as the settings are."""
 
     preset: Annotated[
         PresetName | None, _option("Values for this kind of traffic. Other options override it.")
@@ -65,7 +76,17 @@ def convoys(
     ] = None,
 ) -> None:
     """Find who travelled together and when, despite detours and dropouts. Needs no server."""
-    from .convoys_run import run_convoys
-    from .selection import Selection
+    from ...analysis.questions.convoys import ask_convoys
+    from ...results.table import SUFFIXES
+    from .convoys_summary import show_convoys
+    from .terminal import Terminal
 
-    run_convoys(files, rules, settings, Selection(filters, times), columns, out)
+    if out:
+        check_output("--out", out, SUFFIXES, files)
+    options = given_options(rules, settings, filters, times, columns)
+    answer = ask_convoys(files, options, Terminal(files))
+    if out:
+        write_output(out, answer.table.encode(out.suffix.lower(), answer.hint))
+    show_convoys(answer.table)
+    if answer.hint:
+        note(answer.hint)

@@ -7,12 +7,11 @@ import numpy as np
 
 from api_schemas import Settings
 
-from ...analysis.convoys import FoundConvoys
 from ...model.names import Names
 from ...model.times import from_text
 from ...model.wording import count, duration, length, some
-from ...results.convoys import describe_convoys
 from ...results.documents import Document
+from ...results.table import ResultTable
 from ..console import note, say
 
 _MOST_SHOWN = 20
@@ -20,16 +19,15 @@ _MOST_PARTIES = 3
 _ALIKE = 0.8  # Members whose stays are within this ratio are named together.
 
 
-def show_convoys(found: FoundConvoys, names: Names, settings: Settings) -> None:
-    convoys, active = found
-    real = np.flatnonzero(convoys.twins == 0)
-    say(f"{count(len(real), 'convoy')} among {count(len(names), 'object')}.", "bold")
-    longest = real[np.argsort((convoys.start - convoys.end)[real], kind="stable")[:_MOST_SHOWN]]
-    for each in describe_convoys(convoys.take(longest), names, settings, active[longest]):
-        say(f"{each['id']:>4}  {_summarize(each, names, settings)}")
+def show_convoys(table: ResultTable) -> None:
+    real = np.flatnonzero(~table.rows["twins"].array)
+    say(f"{count(len(real), 'convoy')} among {count(len(table.names), 'object')}.", "bold")
+    longest = real[np.argsort(-table.rows["duration"].array[real], kind="stable")[:_MOST_SHOWN]]
+    for each in table.rows.take(longest).to_list():
+        say(f"{each['id']:>4}  {_summarize(each, table.names, table.settings)}")
     if len(real) > _MOST_SHOWN:
         note(f"These are the {_MOST_SHOWN} longest. --out writes all.")
-    if twins := len(convoys) - len(real):
+    if twins := len(table) - len(real):
         note(f"Not counted: {count(twins, 'set')} of twins, each one vehicle under several ids.")
 
 
@@ -57,7 +55,7 @@ def _summarize(convoy: Document, names: Names, settings: Settings) -> str:
 
 
 def _parties(convoy: Document) -> list[tuple[float, list[str]]]:
-    """The members by how long they stayed, longest first; each party with its longest stay."""
+    """Group the members by how long they stayed, longest first, each with its longest stay."""
     stays = Counter[str]()
     for stay in convoy["memberships"]:
         joined, left = map(datetime.fromisoformat, (stay["joined"], stay["left"] or convoy["end"]))

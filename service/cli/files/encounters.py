@@ -7,7 +7,9 @@ from typing import Annotated, Literal
 
 from api_schemas import PresetName
 
-from ..options import Files, FilterFlags, RangeFlags, ReadFlags, option, with_groups
+from ..console import note
+from ..options import Files, FilterFlags, RangeFlags, ReadFlags, given_options, option, with_groups
+from .outputs import check_output, write_output
 
 _option = partial(option, "Encounters")
 _track = partial(option, "Tracks")
@@ -15,7 +17,7 @@ _track = partial(option, "Tracks")
 
 @dataclass
 class EncounterFlags:
-    """Named as the route's parameters are."""
+    """The fields are named as the route's parameters are."""
 
     within: Annotated[
         float | None, _option("How near two must be, in metres. Default: the preset's eps.")
@@ -35,7 +37,7 @@ class EncounterFlags:
 
 @dataclass
 class TrackFlags:
-    """Named as the settings are."""
+    """The fields are named as the settings are."""
 
     preset: Annotated[PresetName | None, _track("Values for this kind of traffic.")] = None
     eps: Annotated[float | None, _track("As a stream's, which is the default of --within.")] = None
@@ -61,7 +63,16 @@ def encounters(
     out: Annotated[Path | None, option("Results", "Write all as .json or .csv.")] = None,
 ) -> None:
     """Find the pairs that were near each other, moving or at rest. Needs no server."""
-    from .encounters_run import run_encounters
-    from .selection import Selection
+    from ...analysis.questions.encounters import ask_encounters
+    from .encounters_summary import show_encounters
+    from .terminal import Terminal
 
-    run_encounters(files, question, tracks, Selection(filters, times), columns, out)
+    if out:
+        check_output("--out", out, (".json", ".csv"), files)
+    options = given_options(question, tracks, filters, times, columns)
+    answer = ask_encounters(files, options, Terminal(files))
+    if out:
+        write_output(out, answer.table.encode(out.suffix.lower(), answer.hint))
+    show_encounters(answer.table, answer.question)
+    if answer.hint:
+        note(answer.hint)

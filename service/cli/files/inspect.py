@@ -1,13 +1,12 @@
 """`stc inspect`: what files hold, and the settings that suit them."""
 
 import json
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ...model.wording import count
-from ..console import complain, progress, say
-from ..options import Files, ReadFlags, with_groups
+from ..console import progress, say
+from ..options import Files, ReadFlags, given_options, with_groups
 
 
 @with_groups
@@ -17,37 +16,19 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
 ) -> None:
     """Say what files hold, and suggest --eps, --interval and --max-gap for them."""
-    from ...analysis.overview import describe_reading
-    from ...analysis.pipeline import check_fleet
-    from ...model.spelling import AS_FLAGS
-    from ..reading import read, report_rejections
-    from .inspect_commands import commands_to_try
+    from ...analysis.dataset.loading import open_dataset
+    from ...analysis.questions.inspection import Inspector, summarize_inspection
+    from .terminal import Terminal
 
-    reading = read(files, columns, need_times=False)
-    with progress("Checking", None):
-        fleet = check_fleet(reading.batch)
-    report_rejections(reading)
-    with progress("Choosing settings", None):
-        overview = describe_reading(reading, fleet, AS_FLAGS)
-    for warning in overview["warnings"][len(reading.warnings) :]:
-        complain("warning", warning)
+    options, terminal = given_options(columns), Terminal(files)
+    with open_dataset(files, options, terminal, needs_times=False) as dataset:
+        inspector = Inspector(dataset, terminal)
+        inspection = inspector.describe()
     if as_json:
-        typer.echo(json.dumps(overview, indent=2))
+        typer.echo(json.dumps(inspection, indent=2))
         return
-    _show(overview)
+    say("\n".join(summarize_inspection(inspection)))
     with progress("Trying them", None):
-        lines = commands_to_try(overview, fleet, files, columns)
-    for line in lines:
-        say(line)
-
-
-def _show(overview: dict[str, Any]) -> None:
-    rows, objects = count(overview["rows"], "row"), count(overview["objects"], "object")
-    say(f"{rows} ({overview['usable_rows']:,} usable), {objects}.")
-    if overview["start"]:
-        say(f"time: {overview['start']} to {overview['end']}")
-    for axis, (low, high) in overview["bounds"].items():
-        say(f"{axis}: {low:.7g} to {high:.7g}")
-    say()
-    for reason in overview["suggestion"]["reasons"]:
-        say(reason)
+        commands = inspector.questions_to_try(options)
+    if commands:
+        say("\n".join(["", *commands]))

@@ -5,7 +5,7 @@ import asyncio
 from api_schemas import PreviewRequest
 from stc_engine.convoys import NO_CONVOYS
 
-from ...analysis.pipeline import Fleet
+from ...analysis.fleet import Fleet
 from ...analysis.trial import try_settings
 from ...errors import InvalidInputError
 from ...ingest.revising.asking import settings_after

@@ -8,7 +8,7 @@ from api_schemas import Settings, Suggestion
 from stc_engine.geometry import Segments
 
 from ...analysis.choosing import EpsChoice
-from ...analysis.pipeline import Fleet
+from ...analysis.fleet import Fleet
 from ...analysis.sampling import Sampling
 from ...analysis.segmented import SegmentedFleet
 from ...analysis.suggestion import choose_for_fleet, suggest_for_fleet, to_suggestion

@@ -54,6 +54,15 @@ def _ids_in(batch: Batch, rows: Flags) -> Iterable[str]:
     return take_ids(batch.ids, np.flatnonzero(rows))
 
 
+def merge_findings(earlier: Findings, later: Findings) -> Findings:
+    """Keep the later facts of each code, and the objects of both."""
+    merged = dict(earlier)
+    for code, finding in later.items():
+        known = earlier.get(code, finding)
+        merged[code] = finding.with_objects(known.objects, known.total)
+    return merged
+
+
 def without_explained(found: Findings) -> Findings:
     """Fixes from a wrong clock are late too, but waiting longer is no remedy for them."""
     late, wrong = found.get("late"), found.get("wrong_clock")

@@ -3,6 +3,8 @@
 import io
 import itertools
 import tempfile
+import threading
+import weakref
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -14,7 +16,7 @@ from stc_engine.kernels import Ints
 from ...errors import needing_disk
 
 SpoolColumns = dict[str, NDArray[Any]]
-"""By name. One is `times`. A run may lack some, which then read as NaN or -1."""
+"""One of these columns is `times`. A run may lack some, which then read as NaN or -1."""
 
 END = 2**62
 _IN_MEMORY = 16 << 20
@@ -24,7 +26,7 @@ _MARK_EVERY = 256
 class _Column(NamedTuple):
     offset: int
     dtype: np.dtype[Any]
-    """Of a whole row."""
+    """It covers a whole row."""
 
 
 class _Run(NamedTuple):
@@ -32,7 +34,7 @@ class _Run(NamedTuple):
 
     size: int
     marks: Ints
-    """The time of every `_MARK_EVERY`th row."""
+    """These are the times of every `_MARK_EVERY`th row."""
     newest: int
     columns: dict[str, _Column]
 
@@ -43,12 +45,14 @@ class Spool:
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
         self._runs: list[_Run] = []
+        self._seeking = threading.Lock()
+        self._closer = weakref.finalize(self, self._file.close)
 
     def close(self) -> None:
-        self._file.close()
+        self._closer()
 
     def add(self, columns: SpoolColumns) -> None:
-        """At least one row, in any order."""
+        """Store at least one row, in any order."""
         columns = _by_time(columns)
         stored = {}
         with needing_disk():
@@ -61,9 +65,9 @@ class Spool:
         self._runs.append(_Run(len(times), times[::_MARK_EVERY].copy(), int(times[-1]), stored))
 
     def slices(self, size: int) -> Iterator[tuple[SpoolColumns, int]]:
-        """About `size` rows each, by time and then as added; and the time before which they end.
+        """Yield about `size` rows at a time, with the time before which they end.
 
-        The rows of one instant stay together. The last slice ends at `END`.
+        Rows of one instant stay together, in the order added. The last slice ends at `END`.
         """
         if not self._runs:
             return
@@ -82,8 +86,9 @@ class Spool:
 
     def _read(self, column: _Column, first: int, stop: int) -> NDArray[Any]:
         values = np.empty(stop - first, column.dtype)
-        self._file.seek(column.offset + first * column.dtype.itemsize)
-        self._file.readinto(values.reshape(-1).view(np.uint8).data)
+        with self._seeking:  # Several questions may read at once.
+            self._file.seek(column.offset + first * column.dtype.itemsize)
+            self._file.readinto(values.reshape(-1).view(np.uint8).data)
         return values
 
 

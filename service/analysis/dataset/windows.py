@@ -1,4 +1,4 @@
-"""From a recording's stretches to segments, as if all fixes were at hand at once."""
+"""From a dataset's spans to segments, as if all fixes were at hand at once."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -14,34 +14,34 @@ from ...model.coordinates import to_cartesian
 from ...model.times import NO_TIME
 from ...model.timing import Timing
 from ...pipeline.segments import find_jumps, segments_from
-from .recording import FixSpan
+from .dataset import FixSpan
 from .spool import END
 
 
 class FixWindow(NamedTuple):
-    """A stretch's fixes, and as many earlier ones as its jumps and intervals rest on."""
+    """A span's fixes, and as many earlier ones as its jumps and intervals rest on."""
 
     fixes: Fixes
-    """Cartesian, in track order."""
+    """They are Cartesian, and in track order."""
     is_jump: Flags
     new_jumps: int
     reach: int
     """The intervals before this one depend on no later fix."""
 
 
-def windows_of(stretches: Iterable[FixSpan], settings: Settings) -> Iterator[FixWindow]:
+def windows_of(spans: Iterable[FixSpan], settings: Settings) -> Iterator[FixWindow]:
     """A fix is judged once, by those before it, just as in a stream."""
     timing = Timing.of(settings)
     window = None
     settled = NO_TIME
-    for stretch in stretches:
-        fixes, known = to_cartesian(stretch.fixes, settings.coordinates), None
+    for span in spans:
+        fixes, known = to_cartesian(span.fixes, settings.coordinates), None
         if window is not None:
             known = window.fixes.take(window.is_jump)[:2]
             fixes = merge_fixes(window.fixes, fixes, window.reach * timing.length - timing.gap)
         is_jump = find_jumps(fixes, settings, settled, known)
         new_jumps = int(np.count_nonzero(fixes.times[is_jump] > settled))
-        settled = stretch.until - 1
+        settled = span.until - 1
         # A position at a boundary may rest on a fix up to a gap later.
         window = FixWindow(fixes, is_jump, new_jumps, timing.boundary_before(settled - timing.gap))
         yield window
@@ -50,7 +50,7 @@ def windows_of(stretches: Iterable[FixSpan], settings: Settings) -> Iterator[Fix
 def segments_through(
     windows: Iterable[FixWindow], settings: Settings, first: int | None = None, stop: int = END
 ) -> Iterator[Segments]:
-    """Those of each interval from `first` up to `stop` that has any, less the jumps."""
+    """Give the segments of each interval from `first` up to `stop` that has any, less the jumps."""
     for fixes, is_jump, _, reach in ahead(windows, 1):
         reach = min(reach, stop)
         if first is None or reach > first:

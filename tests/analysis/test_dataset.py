@@ -7,11 +7,17 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from service.analysis.pipeline import check_fleet, segments_of
-from service.analysis.recording import recording, spool
-from service.analysis.recording.survey import Survey
-from service.analysis.recording.windows import segments_through
+from service.analysis.dataset import dataset, spool
+from service.analysis.dataset.survey import Survey
+from service.analysis.dataset.windows import segments_through
+from service.analysis.fleet import Fleet, segments_of
+from service.model.attributes.noting import note_attributes
+from service.model.batch import take_ids
+from service.model.checks import check_rows, order_and_check_duplicates
+from service.model.coordinates import to_cartesian
+from service.model.names import Names
 from service.model.settings import StreamSettings
+from service.model.times import now
 from service.pipeline.segments import find_jumps
 from service.readers import charsets
 from service.readers.files import FileReader, read_files
@@ -24,7 +30,7 @@ SETTINGS = StreamSettings.given(eps=50, interval_seconds=10, max_speed=60)
 @pytest.fixture(autouse=True)
 def small_parts(monkeypatch):
     monkeypatch.setattr(charsets, "BLOCK_BYTES", 10_000)
-    monkeypatch.setattr(recording, "ROWS_AT_ONCE", 300)
+    monkeypatch.setattr(dataset, "ROWS_AT_ONCE", 300)
     monkeypatch.setattr(spool, "_MARK_EVERY", 16)
     monkeypatch.setattr(spool, "_IN_MEMORY", 10_000)
 
@@ -55,9 +61,21 @@ def write(path, rows):
 
 
 def record(path):
-    kept = recording.Recording(None)
+    kept = dataset.Dataset()
     kept.add_all(FileReader(ReadOptions()).read(open_files([path])))
     return closing(kept)
+
+
+def check_fleet(batch):
+    """Check all rows at once, by the steps of a stream."""
+    check_rows(batch, now(), None)
+    rows, names = batch.rejections.usable(), Names()
+    coding = names.propose(take_ids(batch.ids, rows), 0)
+    names.add(coding.new_codes, coding.new_names)
+    fixes, rows = order_and_check_duplicates(batch, rows, coding.codes)
+    noted = note_attributes(batch, fixes, rows, names.attributes)
+    names.attributes = names.attributes.with_changes(noted.changes)
+    return Fleet(names, to_cartesian(fixes, batch.coordinates))
 
 
 def by_name(intervals, names):
@@ -85,7 +103,7 @@ def test_any_order_gives_the_segments_counts_and_attributes_of_the_whole(tmp_pat
     with record(path) as kept:
         survey = Survey(kept, SETTINGS)
         found = by_name(segments_through(survey.windows(), SETTINGS), kept.names)
-        assert len(list(kept.stretches())) > 5
+        assert len(list(kept.spans())) > 5
     assert found == by_name(segments_of(fleet, SETTINGS), fleet.names)
     assert survey.jumps == find_jumps(fleet.fixes, SETTINGS).sum() > 0
     assert kept.skipped.counts == batch.rejections.counts()
@@ -107,7 +125,7 @@ class InTurn(ThreadPoolExecutor):
 def test_memory_does_not_grow_with_a_files_length(tmp_path, monkeypatch):
     monkeypatch.setattr("service.model.ahead.ThreadPoolExecutor", InTurn)
     monkeypatch.setattr("service.analysis.sampling._MOST_STEPS", 1000)
-    monkeypatch.setattr(recording, "ROWS_AT_ONCE", 3000)
+    monkeypatch.setattr(dataset, "ROWS_AT_ONCE", 3000)
     monkeypatch.setattr(spool, "_MARK_EVERY", 256)
 
     def peak(steps):

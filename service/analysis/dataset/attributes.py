@@ -1,0 +1,67 @@
+"""A dataset's attributes: numbered columns while rows are sorted, and then changes over time."""
+
+import itertools
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from stc_engine.geometry import Fixes
+from stc_engine.kernels import Ints
+
+from ...model.attributes.noting import note_attributes
+from ...model.attributes.timeline import Timeline
+from ...model.batch import Batch, Rejections
+from ...model.names import Names
+from ...model.warnings.findings import Findings, find_in_attributes, merge_findings
+from .spool import SpoolColumns
+
+_PREFIX = "attribute:"
+
+
+class AttributeValues:
+    """Numbers each value once. A row that states none has -1."""
+
+    def __init__(self) -> None:
+        self._numbers = defaultdict[Any, int](itertools.count().__next__, {None: -1})
+        self._values: list[Any] = []
+
+    def to_columns(self, batch: Batch) -> SpoolColumns:
+        return {
+            _PREFIX + key: np.fromiter(map(self._numbers.__getitem__, texts), np.int32, len(texts))
+            for key, texts in batch.attributes.items()
+        }
+
+    def to_texts(self, columns: SpoolColumns) -> dict[str, list[Any]]:
+        return {key: self._look_up(numbers) for key, numbers in _by_key(columns).items()}
+
+    def note(self, columns: SpoolColumns, rows: Ints, fixes: Fixes, names: Names) -> Findings:
+        """Give `names` what these rows state. `fixes` are the same rows, in track order.
+
+        It does what a stream would if it got only the fixes that say something new.
+        """
+        found: Findings = {}
+        for key, column in _by_key(columns).items():
+            stated = Timeline(fixes.objects, fixes.times, column[rows])
+            codes, times, numbers = stated.take(stated.values >= 0).changes()
+            changes = Fixes(codes, times, np.zeros((len(codes), 2)))
+            rejections = Rejections.none(len(codes))
+            batch = Batch("planar", names.of(codes), times, changes.points, rejections)
+            batch.attributes[key] = self._look_up(numbers)
+            noted = note_attributes(batch, changes, np.arange(len(codes)), names.attributes)
+            names.attributes = names.attributes.with_changes(noted.changes)
+            found = merge_findings(found, find_in_attributes(batch, noted.problems))
+        return found
+
+    def _look_up(self, numbers: Ints) -> list[Any]:
+        if len(self._values) < len(self._numbers):
+            self._values = [*list(self._numbers)[1:], None]  # None is last, where -1 finds it.
+        return list(map(self._values.__getitem__, numbers.tolist()))
+
+
+def _by_key(columns: SpoolColumns) -> SpoolColumns:
+    return {
+        name.removeprefix(_PREFIX): column
+        for name, column in columns.items()
+        if name.startswith(_PREFIX)
+    }

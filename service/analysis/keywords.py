@@ -1,0 +1,197 @@
+"""The keywords of the Python calls: their names and types, and their conversion to options."""
+
+import difflib
+import functools
+from collections.abc import Mapping, Sequence, Set
+from datetime import date, timedelta
+from typing import Annotated, Any, Literal, TypedDict, get_type_hints
+
+import numpy as np
+from pydantic import Field, TypeAdapter, ValidationError
+
+from api_schemas import Coordinates, PresetName
+from api_schemas.settings import Linkage
+from api_schemas.trajectories import Absences, Bridges
+
+from ..errors import InvalidInputError
+from ..readers.options import TimeUnit
+from ..results.ordering import ConvoyOrder, EncounterOrder
+
+_Column = str | int
+_Time = str | float | date
+_Seconds = float | timedelta
+_Count = Annotated[int, Field(ge=1, le=10**9)]
+
+
+class ReadKeywords(TypedDict, total=False):
+    id: _Column | Sequence[_Column] | None
+    time: _Column | Sequence[_Column] | None
+    lat: _Column | None
+    lon: _Column | None
+    x: _Column | None
+    y: _Column | None
+    timezone: str | None
+    day_first: bool | None
+    time_unit: TimeUnit | None
+    encoding: str | None
+    keep_flagged: bool | None
+    attributes: str | Sequence[str] | Mapping[str, str] | None
+    coordinates: Coordinates | None
+
+
+class _QuestionKeywords(ReadKeywords, total=False):
+    """These are the settings other than `eps`, and the filters."""
+
+    preset: PresetName | None
+    interval_seconds: _Seconds | None
+    max_gap_seconds: _Seconds | None
+    min_lines: int | None
+    linkage: Linkage | None
+    min_speed: float | None
+    max_speed: float | None
+    max_accuracy: float | None
+    convoy_min_size: int | None
+    convoy_min_duration_seconds: _Seconds | None
+    convoy_min_speed: float | None
+    convoy_max_absence_seconds: _Seconds | None
+    convoy_max_stop_seconds: _Seconds | None
+    convoy_probation_seconds: _Seconds | None
+    convoy_headway_seconds: _Seconds | None
+    convoy_silent_stops: bool | None
+    # Only a stream needs these four. They are taken so that its settings can be passed whole.
+    lateness_seconds: _Seconds | None
+    idle_seconds: _Seconds | None
+    retention_seconds: _Seconds | None
+    late: Literal["reject", "revise"] | None
+
+    start: _Time | None
+    end: _Time | None
+    object: str | int | Sequence[str | int] | None
+    where: str | Sequence[str] | Mapping[str, str | int] | None
+    same: str | Sequence[str] | None
+    bbox: str | Sequence[float] | None
+
+
+class ConvoyKeywords(_QuestionKeywords, total=False):
+    eps: float | None
+    min_size: _Count | None
+    min_duration: Annotated[float, Field(ge=0)] | timedelta | None
+    active: bool | None
+    twins: bool | None
+    sort: ConvoyOrder | None
+
+
+class EncounterKeywords(_QuestionKeywords, total=False):
+    eps: float | None
+    within: float | None
+    max_break: _Seconds | None
+    moving: float | None
+    min_duration: _Seconds | None
+    max_others: float | None
+    by: Literal["pair"] | None
+    twins: bool | None
+    sort: EncounterOrder | None
+
+
+class ClusterKeywords(_QuestionKeywords, total=False):
+    eps: float | Literal["auto"] | None
+    by_trip: _Count | None
+    min_size: _Count | None
+    window: _Count | None
+    step: _Count | None
+    absences: Absences | None
+    stabilize: bool | None
+    bridges: Bridges | None
+    reunite: bool | None
+    regroup: bool | None
+
+
+# These are the flags and parameters whose keyword is not the one that is spelled most alike.
+_OTHER_NAMES = {
+    "from": "start",
+    "from_": "start",
+    "to": "end",
+    "interval": "interval_seconds",
+    "gap": "max_gap_seconds",
+    "max_gap": "max_gap_seconds",
+    "max_absence": "convoy_max_absence_seconds",
+    "max_stop": "convoy_max_stop_seconds",
+    "probation": "convoy_probation_seconds",
+    "headway": "convoy_headway_seconds",
+    "latitude": "lat",
+    "longitude": "lon",
+}
+
+
+def to_options(call: str, kind: type, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Check keywords against one of the classes above, and give them the form that flags have.
+
+    A keyword that is None counts as not given.
+    """
+    options = {}
+    for name, given in keywords.items():
+        if name not in _types_of(kind):
+            raise _unknown_keyword(call, kind, name)
+        if given is None:
+            continue
+        value = _to_builtin(given)
+        try:
+            _validator(kind, name).validate_python(value, strict=True)
+        except ValidationError as error:
+            problem = error.errors()[0]["msg"]
+            raise InvalidInputError(f"{name}: {problem}, not {given!r:.80}.", name) from None
+        options[name] = _to_option(name, value)
+    return options
+
+
+@functools.cache
+def _types_of(kind: type) -> dict[str, Any]:
+    return get_type_hints(kind, include_extras=True)
+
+
+@functools.cache
+def _validator(kind: type, name: str) -> TypeAdapter[Any]:
+    return TypeAdapter(_types_of(kind)[name])
+
+
+def _unknown_keyword(call: str, kind: type, name: str) -> InvalidInputError:
+    known = list(_types_of(kind))
+    message = f"stc.{call} has no keyword {name!r}."
+    takers = {
+        "convoys": ConvoyKeywords,
+        "encounters": EncounterKeywords,
+        "clusters": ClusterKeywords,
+    }
+    if others := [f"stc.{other}" for other, each in takers.items() if name in _types_of(each)]:
+        return InvalidInputError(f"{message} It belongs to {' and '.join(others)}.", name)
+    aliases = {alias: keyword for alias, keyword in _OTHER_NAMES.items() if keyword in known}
+    for nearest in difflib.get_close_matches(name.lower(), [*known, *aliases], 1, cutoff=0.5):
+        message += f" Did you mean {aliases.get(nearest, nearest)!r}?"
+    return InvalidInputError(f"{message} help(stc.{call}) lists them.", name)
+
+
+def _to_builtin(value: Any) -> Any:
+    """Turn the values that come out of arrays and frames into Python's own."""
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        return value.astype(f"{value.dtype.kind}8[us]").item()
+    if isinstance(value, Mapping):
+        return {key: _to_builtin(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | Set):
+        return [_to_builtin(each) for each in value]
+    return _to_builtin(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def _to_option(name: str, value: Any) -> Any:
+    if isinstance(value, timedelta):
+        return value.total_seconds()
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, dict):
+        joiner = ":" if name == "where" else "="
+        value = [f"{key}{joiner}{each}" for key, each in value.items()]
+    texts = [str(each) for each in (value if isinstance(value, list) else [value])]
+    if name in ("id", "object", "where", "same"):
+        return texts
+    if name in ("time", "lat", "lon", "x", "y", "attributes", "bbox"):
+        return ",".join(texts)
+    return value

@@ -1,0 +1,273 @@
+"""The calls of `import stc`. Each checks its keywords, asks, and raises the warnings."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Unpack
+
+from pydantic import Field
+
+from api_schemas import DataWarning, Inspection
+
+from ..model.spelling import AS_KEYWORDS
+from .caller import Caller
+from .dataset.dataset import Dataset
+from .dataset.loading import open_dataset, read_for_reuse
+from .keywords import ClusterKeywords, ConvoyKeywords, EncounterKeywords, ReadKeywords, to_options
+from .questions.answer import TableAnswer
+from .questions.clusters import find_clusters, prepare_clusters
+from .questions.convoys import ask_convoys
+from .questions.encounters import ask_encounters
+from .questions.inspection import Inspector, summarize_inspection
+from .result import Result, as_html
+
+_USERS_FRAME = 4  # Between lie `_calling`, its context manager and the public call.
+
+
+class InputWarning(UserWarning):
+    """Something looks wrong with the data or the settings.
+
+    Attributes:
+        code: The kind of warning, such as "sparse". A result's `warnings` has the same codes.
+    """
+
+    def __init__(self, message: str, code: str = "") -> None:
+        super().__init__(message)
+        self.code = code
+
+
+class InspectionResult(Inspection):
+    """What `POST /v1/inspect` answers, with the suggestion in a form that Python can use."""
+
+    settings: dict[str, float | int] = Field(description="The suggestion, as keywords.")
+    hint: str | None = Field(description="Calls with those settings that find something.")
+
+    def __str__(self) -> str:
+        remarks = [*self.warnings, *([self.hint] if self.hint else [])]
+        summary = summarize_inspection(self.model_dump(mode="json"))
+        return "\n".join([summary[0], *self.choices, *summary[1:], "", *remarks]).strip()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        headline, _, rest = str(self).partition("\n")
+        return as_html(headline, "", rest.split("\n\n"))
+
+
+def read(data: object, **keywords: Unpack[ReadKeywords]) -> Dataset:
+    """Read, check and sort fixes once, for any number of questions.
+
+    Columns are found by their names and their values, so most data needs no keyword. A column is
+    given by its name, or by its number from 0. Every question takes these keywords too.
+
+    Args:
+        data: A path of a file, a folder or an archive, or a list of such paths. Or a frame of
+            pandas, Polars, Arrow, DuckDB or GeoPandas, or a MovingPandas collection. A frame
+            that declares a coordinate system is reprojected.
+        id: The object's column, or a list of columns that together name an object.
+        time: The time's column, or a list of the date's and the time's.
+        lat, lon: The columns of positions in degrees.
+        x, y: The columns of planar positions.
+        coordinates: "wgs84" or "planar", where the columns leave that open.
+        timezone: The zone of times that have none, such as "Europe/Warsaw". The default is UTC.
+        day_first: Whether 03/04/2021 is in April, where the dates leave that open.
+        time_unit: "s", "ms", "us" or "ns", for times that are numbers.
+        encoding: The encoding of text files, such as "cp1252".
+        keep_flagged: Use the rows that the data itself marks as outliers or as not valid.
+        attributes: Further columns to keep for the filters `where` and `same`: a list of names,
+            or a dict of keys and columns.
+
+    Returns:
+        Fixes to pass as `data`. They are a copy, which lies in a temporary file if it is large,
+        and is freed when it is no longer referred to. `len` counts them, and `warnings` lists
+        what was skipped or looked wrong. Their other attributes are private.
+
+    Raises:
+        stc.Error: The data cannot be read, or a keyword is wrong. The message says what to give.
+
+    Example:
+        fixes = stc.read("harbor.csv", id="MMSI")
+        near = stc.convoys(fixes, preset="ships")
+        far = stc.convoys(fixes, preset="ships", eps=1000)
+    """
+    options = to_options("read", ReadKeywords, keywords)
+    with _calling(data) as caller:
+        return read_for_reuse(data, options, caller)
+
+
+def inspect(data: object, **keywords: Unpack[ReadKeywords]) -> InspectionResult:
+    """Say what data holds, and suggest settings for it. All fixes are held in memory.
+
+    Args:
+        data: What `stc.read` takes or gives.
+        **keywords: Those of `stc.read`.
+
+    Returns:
+        A summary that prints itself, with the fields of `api_schemas.Inspection`: `rows`,
+        `skipped`, `objects`, `start`, `end`, `bounds`, the `choices` of columns, and so on. Its
+        `settings` are the suggestion as keywords, and its `hint` has calls that find something.
+
+    Raises:
+        stc.Error: The data cannot be read, or a keyword is wrong.
+
+    Example:
+        overview = stc.inspect(frame)
+        convoys = stc.convoys(frame, **overview.settings)
+    """
+    options = to_options("inspect", ReadKeywords, keywords)
+    with (
+        _calling(data) as caller,
+        open_dataset(data, options, caller, needs_times=False) as dataset,
+    ):
+        inspector = Inspector(dataset, caller)
+        fields = inspector.describe()
+        hint = "\n".join(inspector.questions_to_try(options)) or None
+    return InspectionResult(**fields, settings=inspector.suggested_options(), hint=hint)
+
+
+def convoys(data: object, **keywords: Unpack[ConvoyKeywords]) -> Result:
+    """Find who travelled together and when, despite detours and dropouts.
+
+    Give a `preset`, or `eps` and `interval_seconds`. Distances are metres, or the units of x and
+    y. Seconds may also be a timedelta. Memory does not grow with the rows of files.
+
+    Args:
+        data: What `stc.read` takes or gives. Its keywords may be given here.
+        preset: "road", "ships" or "pedestrians". Other settings override it.
+        eps: How far apart companions may be.
+        interval_seconds: The step of time at which objects are compared.
+        max_gap_seconds: The longest silence to interpolate across. The default is 4 intervals.
+        min_speed, max_speed: Leave out slower objects, and skip fixes that imply a faster jump.
+            0 switches a preset's limit off.
+        max_accuracy: Skip fixes that state a worse accuracy.
+        min_lines, linkage: How objects are linked, as in `stc.clusters`.
+        convoy_min_size, convoy_min_duration_seconds, convoy_min_speed: What it takes to be a
+            convoy. The defaults are 2 members, 6 intervals, and a quarter of `eps` per interval.
+        convoy_max_absence_seconds, convoy_max_stop_seconds: The longest detour and the longest
+            shared stop to forgive. The defaults are 6 and 60 intervals.
+        convoy_probation_seconds, convoy_headway_seconds, convoy_silent_stops: Rules for roads,
+            as in `api_schemas.SettingsRequest`.
+        start, end: List only those that overlap this time. Each is a datetime, a Timestamp, text
+            or an epoch number, in UTC unless it has a zone. "-15m" counts from the data's end.
+        object: List only those with this member, or with any of a list.
+        where: List only those in which some member has these attributes, as in {"type": "31"}.
+        same: List only those in which two members share a value of this attribute.
+        bbox: List only those that touch (west, south, east, north).
+        min_size, min_duration: List only those with so many members, or of so many seconds.
+        active: List only those that last until the data ends, or only the others.
+        twins: List only those that are one vehicle under several ids, or only the others.
+        sort: "start", "duration", "distance", "speed" or "size". A leading minus reverses it.
+
+    Returns:
+        A `Result` with a row for each convoy: `id`, `members`, `size`, `core`, `start`, `end`,
+        `duration`, `distance`, `speed` and more. Its `memberships` say who joined and left when.
+
+    Raises:
+        stc.Error: The data cannot be read, or a keyword is wrong.
+
+    Example:
+        convoys = stc.convoys(frame, preset="ships", min_duration=600)
+        convoys.to_geopandas().explore()
+    """
+    options = to_options("convoys", ConvoyKeywords, keywords)
+    with _calling(data) as caller:
+        return _to_result(ask_convoys(data, options, caller), caller)
+
+
+def encounters(data: object, **keywords: Unpack[EncounterKeywords]) -> Result:
+    """Find the pairs that were near each other, moving or at rest.
+
+    Give `within`, or a `preset`. Memory does not grow with the rows of files.
+
+    Args:
+        data: What `stc.read` takes or gives. Its keywords may be given here.
+        within: How near two must be, in metres or the units of x and y. The default is `eps`.
+        preset, eps, interval_seconds, max_gap_seconds, max_accuracy: As in `stc.convoys`. Without
+            a preset, the interval and the gap are chosen to suit the data.
+        max_break: Join runs that are at most this many seconds apart.
+        moving: Count only the intervals in which both go at least this fast.
+        min_duration: List only those of this many seconds.
+        min_speed, max_speed: List only those with a mean speed within these limits.
+        max_others: List only those with so few others near. 0 leaves out marinas and depots.
+        by: "pair" sums up each pair's encounters in one row.
+        start, end: Search only this time, to which encounters are cut.
+        object, where, same, bbox, twins: Filters, as in `stc.convoys`.
+        sort: "start", "duration", "least_distance", "speed" or "count". A leading minus
+            reverses it.
+
+    Returns:
+        A `Result` with a row for each encounter: its two `members`, `start`, `end`, `duration`,
+        `least_distance`, `mean_distance`, `speed`, its centre and more.
+
+    Raises:
+        stc.Error: The data cannot be read, a keyword is wrong, or too many pairs are near.
+
+    Example:
+        meetings = stc.encounters(frame, within=100, min_duration=600, max_others=0)
+        meetings.plot()
+    """
+    options = to_options("encounters", EncounterKeywords, keywords)
+    with _calling(data) as caller:
+        return _to_result(ask_encounters(data, options, caller), caller)
+
+
+def clusters(data: object, **keywords: Unpack[ClusterKeywords]) -> Result:
+    """Find the objects that stay together throughout, or the trips that take one route.
+
+    Give a `preset`, or `eps` with either `interval_seconds` or `by_trip`. All fixes are held in
+    memory.
+
+    Args:
+        data: What `stc.read` takes or gives. Its keywords may be given here.
+        eps: The distance that links objects, or "auto" to have it chosen.
+        by_trip: Ignore the clock, and cut each object's track into this many intervals.
+        preset, interval_seconds, max_gap_seconds, min_speed, max_speed, max_accuracy: As in
+            `stc.convoys`.
+        min_lines: How many neighbours, itself included, make a core object. The default is 2.
+        linkage: "connected" links all neighbours, and "dbscan" only core objects.
+        min_size: The fewest objects in a cluster. The default is `min_lines`, and at least 2.
+        window, step: Cluster each window of so many intervals, and move it by so many.
+        absences: "forgive", or "strict" to want members present in the very same intervals.
+        stabilize: Take back the outliers that only made a detour.
+        bridges: Whether an outlier between clusters joins the "best", or may "merge" them.
+        reunite: Let a smaller cluster rejoin a larger one.
+        regroup: Let outliers form clusters with each other. By the clock that is the default.
+        start, end: Cluster only this time.
+        object, where, same, bbox: Filters, as in `stc.convoys`.
+
+    Returns:
+        A `Result` with a row for each cluster of each window: `id`, `members`, `size`, `start`,
+        `end` and more. Its `memberships` have a row for each object, outliers included.
+
+    Raises:
+        stc.Error: The data cannot be read, or a keyword is wrong.
+
+    Example:
+        routes = stc.clusters("trips.csv", by_trip=50, eps="auto", stabilize=True)
+        routes.memberships
+    """
+    options = to_options("clusters", ClusterKeywords, keywords)
+    with _calling(data) as caller:
+        answer = find_clusters(prepare_clusters(data, options, caller), caller)
+        if answer.doubt:
+            caller.warn("outliers", answer.doubt)
+        return _to_result(answer, caller)
+
+
+def _to_result(answer: TableAnswer, caller: Caller) -> Result:
+    table = answer.table
+    return Result(table, table.settings, caller.warnings, answer.hint, answer.backdrop)
+
+
+@contextmanager
+def _calling(data: object) -> Iterator[Caller]:
+    """Raise a call's warnings when it ends. Those of one that fails often explain the failure."""
+    caller = Caller(AS_KEYWORDS)
+    known: list[DataWarning] = data.warnings if isinstance(data, Dataset) else []
+    try:
+        yield caller
+    finally:
+        for each in caller.warnings:
+            if each not in known:
+                warnings.warn(InputWarning(each.detail, each.code), stacklevel=_USERS_FRAME)

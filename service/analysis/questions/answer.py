@@ -1,0 +1,16 @@
+"""What the questions about convoys, encounters and clusters have in common."""
+
+from dataclasses import dataclass
+
+from stc_engine.kernels import Matrix
+
+from ...results.table import ResultTable
+
+
+@dataclass(frozen=True)
+class TableAnswer:
+    table: ResultTable
+    hint: str | None
+    """It says why the table is empty."""
+    backdrop: Matrix
+    """It holds a sample of all fixes, for a map."""

@@ -1,0 +1,90 @@
+"""A question's settings, filters and range of time, from the options that its caller gave."""
+
+from typing import Any
+
+from pydantic import ValidationError
+
+from api_schemas import PRESETS, Settings, SettingsRequest
+
+from ...errors import InvalidInputError
+from ...model.names import Names
+from ...model.settings import StreamSettings
+from ...model.spelling import Spelling
+from ...model.times import parse_time
+from ...model.timing import Timing
+from ...results.filters import Filter
+from ..dataset.dataset import Dataset
+from ..dataset.loading import Options
+
+
+def pick(options: Options, *names: str) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name in names}
+
+
+def setting_options(options: Options) -> dict[str, Any]:
+    """Pick the settings, less `coordinates`, which the data decides."""
+    return pick(options, *SettingsRequest.model_fields.keys() - {"coordinates"})
+
+
+def settings_from(given: Options, spelling: Spelling) -> StreamSettings:
+    """Fill in the defaults, and name a bad value as the caller wrote it."""
+    try:
+        return StreamSettings.given(**given)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        message = problem["msg"].removeprefix("Value error, ")
+        field = next(map(str, problem["loc"]), None)
+        prefix = f"{spelling.name(field)}: " if field else ""
+        raise InvalidInputError(f"{prefix}{message}.", field) from None
+
+
+def settings_for(dataset: Dataset, settings: StreamSettings) -> StreamSettings:
+    return settings.model_copy(update={"coordinates": dataset.coordinates})
+
+
+def spell_presets(spelling: Spelling) -> str:
+    """Spell the option with each of its values, as in "--preset road, ships or pedestrians"."""
+    first, *others = (spelling.options(preset=name) for name in PRESETS)
+    *middle, last = (each[len(spelling.name("preset")) + 1 :] for each in others)
+    return f"{', '.join([first, *middle])} or {last}"
+
+
+class Selection:
+    """The filters and the range of time. A mistake in them shows before any data is read."""
+
+    def __init__(self, options: Options, spelling: Spelling) -> None:
+        self._options, self._spelling = options, spelling
+        self._lists = options.get("object"), options.get("where"), options.get("same")
+        self._parse_times(latest=0)
+        Filter.parse(*self._lists, None, "planar", spelling)
+
+    def filter(self, names: Names, settings: Settings) -> Filter:
+        spelling = self._spelling
+        wanted = Filter.parse(
+            *self._lists, self._options.get("bbox"), settings.coordinates, spelling
+        )
+        for id_ in wanted.objects:
+            if names.code_of(id_) is None:
+                raise InvalidInputError(
+                    f"{spelling.name('object')}: the files have no object {id_!r}. To go by name, "
+                    f"give {spelling.options(where='name:NAME')}.",
+                    "object",
+                )
+        return wanted
+
+    def range(self, dataset: Dataset, settings: Settings) -> tuple[int | None, int | None]:
+        """Count a time such as -15m back from the end of the last whole interval."""
+        timing = Timing.of(settings)
+        return self._parse_times(timing.boundary_before(dataset.newest) * timing.length)
+
+    def span(self, dataset: Dataset, settings: Settings) -> tuple[int, int]:
+        """Return the dataset's intervals that lie wholly within the range."""
+        timing, (start, end) = Timing.of(settings), self.range(dataset, settings)
+        oldest = dataset.oldest if start is None else max(start, dataset.oldest)
+        newest = dataset.newest if end is None else min(end, dataset.newest)
+        first = timing.boundary_after(oldest)
+        return first, max(first, timing.boundary_before(newest))
+
+    def _parse_times(self, latest: int) -> tuple[int | None, int | None]:
+        start = parse_time(self._options.get("start"), self._spelling.name("from"), latest)
+        return start, parse_time(self._options.get("end"), self._spelling.name("to"), latest)

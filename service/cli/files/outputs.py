@@ -1,0 +1,36 @@
+"""The files that a command writes."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from ...errors import InvalidInputError
+from ..console import note
+
+
+def check_output(flag: str, path: Path, suffixes: Sequence[str], inputs: Sequence[Path]) -> None:
+    """Refuse a path now that could not be written after the work."""
+    try:
+        if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
+            problem = "that is an input, which is never overwritten"
+        elif path.is_dir():
+            problem = "that is a folder"
+        elif path.suffix.lower() not in suffixes:
+            problem = f"the name must end in {', '.join(suffixes[:-1])} or {suffixes[-1]}"
+        elif not path.parent.is_dir():
+            problem = f"there is no folder {path.parent}"
+        elif not os.access(path if path.exists() else path.parent, os.W_OK):
+            problem = "it may not be written"
+        else:
+            return
+    except OSError as error:
+        problem = str(error.strerror)
+    raise InvalidInputError(f"{flag} {path}: {problem}.")
+
+
+def write_output(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise InvalidInputError(f"{path}: {error.strerror}.") from None
+    note(f"Wrote {path}.")
