@@ -3,7 +3,7 @@
 import difflib
 import functools
 from collections.abc import Mapping, Sequence, Set
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import Annotated, Any, Literal, TypedDict, get_type_hints
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..readers.options import TimeUnit
 from ..results.ordering import ConvoyOrder, EncounterOrder
 
 _Column = str | int
-_Time = str | float | date
+_Time = str | float | datetime | date
 _Seconds = float | timedelta
 _Count = Annotated[int, Field(ge=1, le=10**9)]
 
@@ -134,9 +134,8 @@ def to_options(call: str, kind: type, keywords: Mapping[str, Any]) -> dict[str, 
             raise _unknown_keyword(call, kind, name)
         if given is None:
             continue
-        value = _to_builtin(given)
         try:
-            _validator(kind, name).validate_python(value, strict=True)
+            value = _validator(kind, name).validate_python(_to_builtin(given), strict=True)
         except ValidationError as error:
             problem = error.errors()[0]["msg"]
             raise InvalidInputError(f"{name}: {problem}, not {given!r:.80}.", name) from None
