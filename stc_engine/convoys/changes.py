@@ -1,4 +1,4 @@
-"""Which convoys go on, end and start once the groups have changed."""
+"""Once the groups have changed, this decides which convoys go on, end and start."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from .tables import take
 
 class _Bonds(NamedTuple):
     links: Ints
-    """Their rows among the links."""
+    """The bonds' rows among the links."""
     groups: Ints
 
 
@@ -31,7 +31,7 @@ class Changes(NamedTuple):
     now: int
 
     def continue_convoys(self, rank: Ints) -> Convoys:
-        """Give each convoy to its largest piece. Returns those that ended."""
+        """Give each convoy to its largest piece, and return the convoys that ended."""
         found, participants, totals = self.found, self.participants, self.journeys.totals
         before = participants.rows[found.codes].astype(np.int64)
         since = participants.since[found.codes]
@@ -75,7 +75,7 @@ class Changes(NamedTuple):
         return ended
 
     def _heirs(self, before: Ints) -> tuple[Ints, Ints]:
-        """An object of each convoy's largest piece, and those of them that lead their group."""
+        """Find an object of each convoy's largest piece, and which of those lead their group."""
         found = self.found
         sizes = sizes_of(found.pieces)
         is_first = found.pieces == np.arange(len(before))
@@ -122,7 +122,7 @@ class Changes(NamedTuple):
     def _way_so_far(
         self, links: Links, bonds: _Bonds, start: Ints, new: Ints
     ) -> tuple[Matrix, Floats]:
-        """The origin and distance of each `new` group, which only its bonds know."""
+        """Work out the origin and distance of each `new` group, which only its bonds know."""
         since = links.met_at(bonds.links)
         pace = links.distance[bonds.links] / (self.now + 1 - since)
         distance = _means(bonds.groups, pace[:, None], new)[:, 0] * (self.now + 1 - start[new])
@@ -142,7 +142,7 @@ class Changes(NamedTuple):
         return self.journeys.report(rows, stays(row_of_group[groups], codes, start[groups]))
 
     def _about_to_merge(self, links: Links, objects: int, slots: Slots) -> Flags:
-        """By group: whether a link to another group or convoy has half the score that it needs.
+        """Flag the groups that have a link to another group or convoy with half its needed score.
 
         Such a group waits, so that a convoy does not first appear as several of its parts.
         """
@@ -182,7 +182,7 @@ def _least(labels: Ints, values: Ints) -> Ints:
 
 
 def _means(labels: Ints, values: Matrix, wanted: Ints) -> Matrix:
-    """The mean row under each of the `wanted` labels; NaN where there is none."""
+    """Average the rows under each of the `wanted` labels, with NaN where there are none."""
     size = int(wanted.max()) + 1
     sums = np.empty((len(wanted), values.shape[1]))
     for axis, column in enumerate(values.T):

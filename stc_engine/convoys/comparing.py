@@ -1,4 +1,4 @@
-"""Whether two trackers that came by different ways will go on alike."""
+"""Two trackers that came by different ways may go on alike, which their states can show."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -17,7 +17,7 @@ _FADED = 1e-9  # `repeats` only fades, so an old difference never reaches zero.
 
 
 def go_on_alike(one: _State, other: _State, rules: ConvoyRules) -> bool:
-    """Whether trackers with these states give the same convoys, with the same ids, from now on.
+    """Tell whether trackers with these states give the same convoys and ids from now on.
 
     False may also mean that this cannot be shown. It sorts the links and the objects.
     """
@@ -28,7 +28,7 @@ def go_on_alike(one: _State, other: _State, rules: ConvoyRules) -> bool:
 
 
 def _essentials(state: _State, rules: ConvoyRules) -> Iterator[NDArray[Any]]:
-    """The state without the order of its rows, its counters, and what has no effect any more."""
+    """Yield the state without its row order, its counters, and what has no more effect."""
     yield state["latest"]
     yield state["codes"]
     links = from_named_arrays("links", Links.none(), state)

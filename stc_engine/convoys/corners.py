@@ -13,7 +13,7 @@ from ..kernels import kernel
 from .moves import END, START, STEP, Moves
 from .participants import Participants
 
-_FADING = 0.9  # What is left after an interval, of a turn and of a repeated move.
+_FADING = 0.9  # This much of a turn or a repeated move is left after an interval.
 _SPARSE_REPEATS = 2.25  # A fix in every third interval reaches this; a few lost fixes do not.
 _SAME_MOVE = 1e-7  # As a share of its length. It only has to absorb rounding.
 _LEEWAY_SHARE = 0.5

@@ -1,4 +1,4 @@
-"""From bonds to groups, for the objects whose company may have changed in an interval.
+"""Bonds are turned into groups, for the objects whose company may have changed in an interval.
 
 A *piece* is what the earlier bonds still hold together. A *bridge* is a new bond between two
 pieces, and a *group* is what pieces and bridges connect.
@@ -15,7 +15,7 @@ from .participants import NEVER
 
 
 class Groups(NamedTuple):
-    """By object, except the last two. Pieces and groups are named by one of their objects."""
+    """Arrays by object, but for the last two. A piece or group is named by one of its objects."""
 
     codes: Ints
     pieces: Ints
@@ -30,7 +30,10 @@ class Groups(NamedTuple):
 
 
 def rebuild_groups(links: Links, rows: Slots, convoys: int, credit: int, now: int) -> Groups | None:
-    """Turn ripe links into bonds. `rows` gives each code's convoy; None if all stays as it is."""
+    """Turn ready links into bonds, and return the groups, or None if nothing changes.
+
+    `rows` gives each code's convoy.
+    """
     chosen = _unsettled(links, rows, convoys, credit)
     if not len(chosen):
         return None
@@ -68,7 +71,7 @@ def rebuild_groups(links: Links, rows: Slots, convoys: int, credit: int, now: in
 
 
 def _unsettled(links: Links, rows: Slots, convoys: int, credit: int) -> Ints:
-    """The links, other than candidates, that are not inside a convoy which stays as it is."""
+    """Find the links, other than candidates, that are not inside an unchanged convoy."""
     changed = np.flatnonzero((links.stage == RIPE) | (links.stage == BROKEN))
     first, second = rows[links.first[changed]], rows[links.second[changed]]
     inside = (links.stage[changed] == RIPE) & (first == second) & (first >= 0)
@@ -87,12 +90,12 @@ def _keep_unsettled(codes: Slots, rows: Slots, unsettled: Flags, chosen: Flags) 
 
 
 def sizes_of(labels: Ints) -> Ints:
-    """For each entry, how many share its label."""
+    """Count, for each entry, the entries that share its label."""
     return np.bincount(labels)[labels]
 
 
 def best_of_each(labels: NDArray[Any], *keys: NDArray[Any]) -> Ints:
-    """For each distinct label, the entry with the least keys, the first key counting most."""
+    """Find each distinct label's entry with the least keys. The first key counts most."""
     order = np.lexsort((*keys[::-1], labels))
     best: Ints = order[np.diff(labels[order], prepend=-1) != 0]
     return best

@@ -16,7 +16,7 @@ MOST_WAYPOINTS = 32
 
 
 class Totals(NamedTuple):
-    """A convoy keeps its row for life. A free row has id 0."""
+    """The running totals of convoys. Each keeps its row for life, and a free row has id 0."""
 
     ids: Ints
     births: Ints
@@ -29,7 +29,7 @@ class Totals(NamedTuple):
     absences: Ints
     waypoints: Ints
     stride: Ints
-    """Intervals from one waypoint to the next. It doubles whenever the path is full."""
+    """The intervals from one waypoint to the next. It doubles whenever the path is full."""
     next_waypoint: Ints
     """The boundary from which the path gets its next point."""
     sameness: Ints
@@ -99,12 +99,12 @@ class Journeys:
             table.remove(rows)
 
     def number(self, count: int) -> Ints:
-        """Serial numbers for members that enter a convoy."""
+        """Give serial numbers to members that enter a convoy."""
         self._admitted += count
         return np.arange(self._admitted - count, self._admitted)
 
     def open(self, start: Ints, origin: Matrix) -> Ints:
-        """Rows for new convoys, which get their ids in this order. An unknown origin is NaN."""
+        """Give rows to new convoys, which get their ids in this order. An unknown origin is NaN."""
         count = len(start)
         missing = max(0, count - int(np.count_nonzero(self.totals.ids == 0)))
         put(self._totals.grow(missing), slice(None), blank(self.totals, 1))
@@ -147,7 +147,7 @@ class Journeys:
         _add_capped(self._absences, periods, self.totals.absences, MOST_ABSENCES)
 
     def report(self, rows: Ints, members: Periods, merged_into: Ints | None = None) -> Convoys:
-        """In the order in which they started. `members` are those not yet among the past ones."""
+        """Describe convoys in order of starting. `members` are the stays not yet listed as past."""
         if not len(rows):
             return NO_CONVOYS
         order = np.argsort(self.totals.births[rows])
@@ -186,7 +186,7 @@ class Journeys:
         )
 
     def _paths(self, rows: Ints, own: Totals) -> tuple[Ints, Matrix]:
-        """How many points each path has, and all of them. A path ends at the present centre."""
+        """Return each path's count of points, and all points. A path ends at the present centre."""
         last = self.totals.path[rows, own.waypoints - 1, :3]
         counts = own.waypoints + (last != own.centre).any(axis=1)
         owners, numbers = np.nonzero(np.arange(MOST_WAYPOINTS + 1) < counts[:, None])
@@ -242,7 +242,7 @@ def _add_capped(table: GrowingTable[Periods], periods: Periods, totals: Ints, mo
 
 
 def _by_convoy(periods: Periods, places: Ints, end: Ints) -> tuple[Periods, Ints]:
-    """The spans of the convoys that have a place, cut off at their `end`, and how many each has."""
+    """Sort and count the periods of the convoys that have a place, cut off at their `end`."""
     periods = take(periods, group_rows(places[periods.rows], len(end))[0])
     periods = periods._replace(end=np.minimum(periods.end, end[places[periods.rows]]))
     periods = take(periods, (periods.start < periods.end) | (periods.end == STILL_THERE))

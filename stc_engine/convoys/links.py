@@ -31,17 +31,17 @@ from .rules import IntervalRules
 from .search import NewPairs
 from .tables import GrowingTable, take
 
-# A link's stage. One that is `RIPE` has the evidence to become a bond.
+# These are a link's stages. One that is `RIPE` has the evidence to become a bond.
 DROPPED, CANDIDATE, RIPE, BOND, BROKEN = range(5)
-# What an object's bonds say of it in one interval. The highest counts. The last two both
+# An object's bonds say one of these of it in an interval, and the highest counts. The last two both
 # travel, but one that is `COINCIDENT` has its partner's very positions.
 UNBONDED, PARTNER_UNHEARD, APART, NEAR, COINCIDENT, TRAVELLING = range(6)
 
-# The score that makes a bond: this share of min_duration, but no more than rules out chance.
+# A bond needs this share of min_duration as its score, but no more than rules out chance.
 _EVIDENCE_SHARE, _MOST_EVIDENCE = 2 / 3, 4.0
-_IDLE_COST = 0.5  # What a candidate loses in an interval at rest or without data.
-_MIN_PROGRESS = 0.25  # In eps: how far from where they met a pair must get.
-_FAR = 4.0  # In reaches: beyond this, an absence costs more than its duration.
+_IDLE_COST = 0.5  # A candidate loses this in an interval at rest or without data.
+_MIN_PROGRESS = 0.25  # A pair must get this many eps away from where it met.
+_FAR = 4.0  # Beyond this many reaches, an absence costs more than its duration.
 
 
 class Links(NamedTuple):
@@ -59,7 +59,7 @@ class Links(NamedTuple):
     head_start: Tags
     """How many intervals before `since` the two came together."""
     last_place: Matrix
-    """Where they were at the end of `last_near`. Kept only with silent stops."""
+    """Where the two were at the end of `last_near`. It is kept only with silent stops."""
 
     @classmethod
     def none(cls) -> "Links":
@@ -69,7 +69,7 @@ class Links(NamedTuple):
         return cls._make([*columns, origin, np.empty(0, np.int8), last_place])
 
     def met_at(self, rows: Ints) -> Ints:
-        """The boundary at which each of these pairs came together."""
+        """Return the boundary at which each of these pairs came together."""
         return self.since[rows] - self.head_start[rows]
 
 
@@ -113,7 +113,7 @@ def _find_origins(met: NewPairs, table: Matrix, origins: Matrix) -> None:
 def weigh_links(
     links: Links, pairs: Pairs, moves: Moves, strangers: Slots, rules: IntervalRules, now: int
 ) -> Bytes:
-    """Add this interval's evidence. Returns what the bonds say of each row."""
+    """Add this interval's evidence, and return what the bonds say of each row."""
     companies = []
 
     def weigh_share(first: int, stop: int) -> None:
@@ -135,7 +135,7 @@ def pass_time(table: GrowingTable[Links], intervals: int, rules: IntervalRules) 
 
 
 def next_break(links: Links, rules: IntervalRules, latest: int) -> int | None:
-    """The interval in which the first bond breaks if no data follow interval `latest`."""
+    """Find the interval in which the first bond breaks if no data follow `latest`."""
     bonds = links.stage == BOND
     if not bonds.any():
         return None
@@ -155,7 +155,7 @@ def _weigh(
     now: int,
     company: Bytes,
 ) -> None:
-    """`company` is by row + 1, which gives the row -1 of absent objects a place."""
+    """Update the links' scores. `company` is by row + 1, so that the absent row -1 has a place."""
     table = moves.table
     count = len(links.first)
     for link in range(count):
@@ -163,7 +163,7 @@ def _weigh(
         prefetch(table, pairs.first[coming] * COLUMNS)
         prefetch(table, pairs.second[coming] * COLUMNS)
         a, b = pairs.first[link], pairs.second[link]
-        # First, what this interval says of the pair.
+        # First find what this interval says of the pair.
         relation = PARTNER_UNHEARD
         away = 0.0
         apart = 0.0
@@ -190,7 +190,7 @@ def _weigh(
 
         # Then a bond gains or spends credit, and a candidate gains or loses evidence.
         if links.stage[link] == BOND:
-            # Without the allowance for a bend, which would also excuse parting at a junction.
+            # This omits the allowance for a bend, which would excuse parting at a junction.
             gain = 1.0 if relation >= NEAR else -max(1.0, math.sqrt(away) / _FAR)
             if rules.silent_stops and relation == PARTNER_UNHEARD:
                 heard = max(a, b)
@@ -222,7 +222,7 @@ def _weigh(
 def _moved_unheard(
     links: Links, link: int, one: Floats, other: Floats, rules: IntervalRules, now: int
 ) -> bool:
-    """Whether a silence that is too long for an absence turns out to have been no stop."""
+    """Tell whether a silence that is too long for an absence turns out to have been no stop."""
     silent = now - links.last_near[link] - 1
     if silent <= rules.max_absence:
         return False

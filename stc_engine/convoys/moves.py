@@ -13,7 +13,7 @@ from .rules import IntervalRules
 START, END, STEP, UNDER_WAY, COLUMNS = 0, 3, 6, 7, 8
 _DRIFT_SHARE = 0.25
 _DIRECTION_WEIGHT = 0.4
-_LONGEST_REACH = 4.0  # In eps. It bounds the search, whatever speed one object claims.
+_LONGEST_REACH = 4.0  # This many eps bound the search, whatever speed one object claims.
 
 
 class Moves(NamedTuple):
@@ -23,7 +23,7 @@ class Moves(NamedTuple):
     under_way: Flags
     is_planar: bool
     leeway: Floats
-    """How far each may be off its segment because its fixes are sparse. 0 without a headway."""
+    """How far sparse fixes may put each object off its segment. It is 0 without a headway."""
 
     @classmethod
     def of(cls, segments: Segments, labels: Slots, min_step: float) -> "Moves":
@@ -35,14 +35,14 @@ class Moves(NamedTuple):
         return moves
 
     def differ(self, first: Slots, second: Slots) -> Flags:
-        """For pairs of rows: whether the two moves are not the very same."""
+        """Flag the pairs of rows whose two moves are not the very same."""
         differs = np.zeros(len(first), np.bool_)
         _mark_differing(self.table, first, second, differs)
         return differs
 
 
 def empty_lines(count: int) -> Matrix:
-    """[count, COLUMNS], with each row in one cache line."""
+    """Allocate [count, COLUMNS], with each row in one cache line."""
     room = np.empty((count + 1) * COLUMNS)
     first = -room.ctypes.data // room.itemsize % COLUMNS
     return room[first : first + count * COLUMNS].reshape(count, COLUMNS)
@@ -73,12 +73,12 @@ def _mark_differing(table: Matrix, first: Slots, second: Slots, differs: Flags) 
 
 @inlined
 def reach_at(step: float, leeway: float, rules: IntervalRules) -> float:
-    """How far apart companions may be that cover `step` in an interval."""
+    """Return how far apart companions may be that cover `step` in an interval."""
     return min(max(rules.eps, rules.headway * step) + leeway, _LONGEST_REACH * rules.eps)
 
 
 def widest_reach(moves: Moves, rows: Ints, rules: IntervalRules) -> float:
-    """The greatest reach of any pair among these rows."""
+    """Return the greatest reach of any pair among these rows."""
     if not rules.headway:
         return rules.eps
     longest_step = float(moves.table[rows, STEP].max())
@@ -92,7 +92,7 @@ def _reach_at(step: float, leeway: float, rules: IntervalRules) -> float:
 
 @inlined
 def compare(moves: Moves, a: int, b: int, rules: IntervalRules) -> tuple[float, float, float]:
-    """How well the moves in two rows agree, as three squared ratios that are 1 at the limit.
+    """Measure how well two rows' moves agree, as three squared ratios that are 1 at the limit.
 
     They are the pair's RMS distance over its reach, the same with the allowance for a bend, and
     the change in its offset over what is usual. The offset of companions changes through noise,

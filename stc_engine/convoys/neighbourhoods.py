@@ -1,4 +1,4 @@
-"""Whom each object is compared with in the search for new links.
+"""Neighbourhoods say whom each object is compared with in the search for new links.
 
 The clustering's grid will not do: its plane comes from a sample of rows. That is harmless to an
 exact search, but this one is cut short in a crowd, so it needs an order that depends on positions
@@ -13,7 +13,7 @@ import numpy as np
 from ..kernels import AHEAD, Ints, Matrix, Slots, inlined, kernel, prefetch, sort_on_field
 from .moves import COLUMNS, END, START, Moves
 
-MOST_LOOKS = 24  # Per object and strip.
+MOST_LOOKS = 24  # An object is compared with at most this many others in a strip.
 # A key is the strip (as wide as the reach), the cell along the strip, and the segment's row.
 _STRIP_BITS, _CELL_BITS, _ROW_BITS = 17, 19, 27
 _CELLS_PER_REACH = 4
@@ -22,14 +22,14 @@ _BLOCK, _BEYOND = 8, 1 << 62  # Cells are counted by the block, so one more foll
 
 
 class Pairs(NamedTuple):
-    """By link: the rows of its two objects in this interval, or -1."""
+    """The rows of each link's two objects in this interval, or -1."""
 
     first: Slots
     second: Slots
 
 
 class Neighbourhoods(NamedTuple):
-    """By slot, which is an object's place in the order of strip, cell and id."""
+    """Arrays by slot, which is an object's place in the order of strip, cell and id."""
 
     rows: Slots
     opened: Slots
@@ -37,13 +37,13 @@ class Neighbourhoods(NamedTuple):
     beside: Slots
     """The first slot alongside it in the next strip."""
     looks: Ints
-    """A bit for each of the slots after it, and then for each from `beside` on: whom to compare."""
+    """A mask of whom to compare: the slots after it, and then those from `beside` on."""
 
 
 def find_neighbourhoods(
     moves: Moves, rows: Ints, rank: Ints, linked: Pairs, reach: float
 ) -> Neighbourhoods:
-    """The neighbours that each of `rows` has among them, less those that it is `linked` with."""
+    """Find the neighbours of each of `rows` among them, less those that it is `linked` with."""
     count = len(rows)
     keys = np.empty_like(rows)
     _make_keys(moves, rows, reach, keys)
@@ -68,7 +68,7 @@ def _make_keys(moves: Moves, rows: Ints, reach: float, keys: Ints) -> None:
 
 @inlined
 def _ground_axes(table: Matrix, rows: Ints) -> tuple[int, int]:
-    """On the globe, leave out the axis that is closest to vertical for most objects."""
+    """Choose two axes on the globe, leaving out the one nearest to vertical for most objects."""
     upright_x = upright_y = 0
     for place, row in enumerate(rows):
         prefetch(table, rows[min(place + AHEAD, len(rows) - 1)] * COLUMNS)
@@ -82,12 +82,15 @@ def _ground_axes(table: Matrix, rows: Ints) -> tuple[int, int]:
 
 @inlined
 def _wrap(place: float, bits: int) -> int:
-    """Far places share a number, which costs only a look. The seam is far from the origin."""
+    """Wrap a place into `bits` bits, with the seam far from the origin.
+
+    Far places then share a number, which costs only a comparison.
+    """
     return (math.floor(min(max(place, -1e18), 1e18)) + (1 << bits - 1)) & ((1 << bits) - 1)
 
 
 def _in_order(ranks: Ints) -> Ints:
-    """`argsort` of distinct ranks, in linear time unless they are sparse."""
+    """Compute the `argsort` of distinct ranks, in linear time unless they are sparse."""
     if (span := int(ranks.max(initial=0)) + 1) > 16 * len(ranks):
         return np.argsort(ranks)
     places = np.full(span, -1, np.int32)
@@ -96,7 +99,7 @@ def _in_order(ranks: Ints) -> Ints:
 
 
 def _sort_by_cell(keys: Ints) -> Ints:
-    """Stably, and only on the digits that differ."""
+    """Sort keys by cell, stably, and only on the digits that differ."""
     if len(keys) < 1 << 10:
         return keys[np.argsort(keys >> _ROW_BITS, kind="stable")]
     spare = np.empty_like(keys)
@@ -131,7 +134,7 @@ def _survey(keys: Ints, around: Neighbourhoods, slots: Slots) -> None:
 
 @inlined
 def _count_up_to(cells: Ints, first: int, last_cell: int, most: int) -> int:
-    """By whole blocks: a loop that stopped at the very cell would be mispredicted each time."""
+    """Count the slots up to `last_cell` in blocks, since an exact stop would be mispredicted."""
     count = 0
     while count < most:
         within = 0

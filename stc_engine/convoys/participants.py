@@ -17,7 +17,7 @@ _PLACE_BITS, _FINER_STEPS = 12, 4096  # Places are summed to about eps / 4096.
 
 
 class Participants(NamedTuple):
-    """By code. What stays behind of an object without links has no effect on anything."""
+    """Arrays by code. What remains of an object without links has no effect on anything."""
 
     rows: Slots
     """The row of its convoy in `Totals`, or -1."""
@@ -29,10 +29,10 @@ class Participants(NamedTuple):
     strayed: Slots
     """Whether it was seen apart from its partners after `last_with`."""
     seen_since: Ints
-    """With `last_seen`: kept only under a probation or a headway."""
+    """When its sightings began. It and `last_seen` are kept only under a probation or a headway."""
     last_seen: Ints
     last_move: Matrix
-    """With `repeats` and `turn`: what `corners` keeps, and only under a headway."""
+    """Its last move. `corners` keeps this, `repeats` and `turn`, and only under a headway."""
     repeats: Floats
     turn: Floats
 
@@ -75,7 +75,7 @@ def forgive_absences(
 def _note_attendance(
     participants: Participants, codes: Ints, company: Bytes, now: int, back: Ints
 ) -> int:
-    """Note who is with their partners, except those that were away: list and count these."""
+    """Note who is with their partners. List in `back`, and count, those that were away."""
     count = 0
     for row in range(len(codes)):
         code = np.uint32(codes[row])
@@ -120,7 +120,7 @@ def note_twins(journeys: Journeys, convoys: Slots, company: Bytes, now: int) -> 
 
 @kernel
 def _sum_travellers(places: Slots, table: Matrix, scale: Floats, sums: Matrix) -> None:
-    """All of them are under way, so that column counts them."""
+    """Sum the moves by convoy. All of them are under way, so that column counts them."""
     for row in range(len(places)):
         prefetch(sums, places[min(row + AHEAD, len(places) - 1)] * COLUMNS)
         own, line = sums[np.uint32(places[row])], table[row]

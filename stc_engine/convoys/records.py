@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..kernels import Floats, Ints, offsets_of
 
 STILL_THERE = -(1 << 62)
-"""In `Convoys.left`: the member has not left."""
+"""The value of `Convoys.left` for a member that has not left."""
 
 _LISTS = {
     "member_counts": ("members", "joined", "left"),
@@ -23,7 +23,7 @@ _FLOATS = "distance", *_LISTS["path_counts"]
 
 @dataclass(frozen=True, eq=False)
 class Convoys:
-    """Times are boundaries: interval k runs from boundary k to k + 1.
+    """Convoys as columns. Times are boundaries: interval k runs from boundary k to k + 1.
 
     Each `*_counts` says how many entries of the arrays after it belong to each convoy.
     """
@@ -41,7 +41,7 @@ class Convoys:
     """1 if its members mostly had the very same positions, as one object under several ids has."""
     member_counts: Ints
     members: Ints
-    """Codes. An object that left and came back is listed once for each stay."""
+    """The members' codes. An object that left and came back is listed once for each stay."""
     joined: Ints
     left: Ints
     absence_counts: Ints
@@ -71,7 +71,7 @@ class Convoys:
         return cls(**columns)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
-        """Flat int64 and float64 arrays."""
+        """Return the columns as flat int64 and float64 arrays."""
         return dict(vars(self))
 
     @classmethod
@@ -82,7 +82,7 @@ class Convoys:
         return cls(**{name: np.concatenate([each[name] for each in arrays]) for name in arrays[0]})
 
     def take(self, rows: NDArray[Any]) -> "Convoys":
-        """The convoys at these indices, or where these flags are true."""
+        """Select the convoys at these indices, or where these flags are true."""
         arrays = self.to_arrays()
         taken = {}
         for counter, names in _LISTS.items():
@@ -93,7 +93,7 @@ class Convoys:
         return Convoys(**taken, **{name: values[rows] for name, values in arrays.items()})
 
     def codes(self) -> Ints:
-        """Every object that is mentioned, ascending."""
+        """List every object that is mentioned, ascending."""
         return np.union1d(self.members, self.absent)
 
 

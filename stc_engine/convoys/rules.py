@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..kernels import check_count, check_eps
 
-_LONGEST = 1 << 50  # In intervals. Keeps sums of times exact, as integers and as floats.
+_LONGEST = 1 << 50  # This many intervals keep sums of times exact, as integers and as floats.
 
 
 class IntervalRules(NamedTuple):
@@ -26,7 +26,7 @@ class IntervalRules(NamedTuple):
 
 @dataclass(frozen=True)
 class ConvoyRules:
-    """Times are seconds, rounded up to whole intervals. Speeds are units per second."""
+    """The rules in seconds, rounded up to whole intervals, and in units per second."""
 
     eps: float
     interval_seconds: float

@@ -21,21 +21,21 @@ from .rules import IntervalRules
 
 FULL_SEARCH_EVERY = 8
 _STRIP_LOOKS = (1 << MOST_LOOKS) - 1
-_SLOTS_AHEAD = 256  # Far enough for a prefetch to reach past the next strip.
+_SLOTS_AHEAD = 256  # This lets a prefetch reach past the next strip.
 
 
 class NewPairs(NamedTuple):
     first: Slots
-    """With `second`: the rows of the pairs to link."""
+    """The first row of each pair to link. `second` has the other."""
     second: Slots
     strangers: Slots
-    """By row, how many unlinked neighbours move differently."""
+    """How many unlinked neighbours of each row move differently."""
 
 
 def rows_to_search(
     moves: Moves, labels: Slots, convoys: Slots, rules: IntervalRules, now: int
 ) -> Ints:
-    """Those under way. Most intervals skip components of one object, or of one convoy alone.
+    """Choose the rows under way. Most intervals skip components of one object or convoy.
 
     That rests on a reach of eps, since components say nothing of what lies further off.
     """
@@ -64,7 +64,7 @@ def _keep_mixed(
 
 @inlined
 def _party(convoys: Slots, row: int) -> int:
-    """Its convoy, or else a number of its own."""
+    """Return a row's convoy, or else a number of its own."""
     return int(convoys[row] - row * (convoys[row] < 0))
 
 

@@ -28,7 +28,7 @@ def blank(like: ColumnTuple, count: int) -> ColumnTuple:
 
 
 def resized(column: NDArray[Any], count: int) -> NDArray[Any]:
-    """With zeros for the new rows.
+    """Copy a column to a new length, with zeros for the new rows.
 
     Some rules leave a column unused. Its zeros take no memory for as long as nothing is written.
     """
@@ -39,14 +39,14 @@ def resized(column: NDArray[Any], count: int) -> NDArray[Any]:
 
 
 def take_sparing(columns: ColumnTuple, rows: NDArray[Any]) -> ColumnTuple:
-    """As `take`, but an unused column takes no memory, as in `resized`."""
+    """Take rows so that an unused column takes no memory, as in `resized`."""
     unused = blank(columns, len(rows))
     pairs = zip(columns, unused, strict=True)
     return type(columns)(*(column[rows] if column.any() else zeros for column, zeros in pairs))
 
 
 def to_named_arrays(prefix: str, columns: Any) -> Arrays:
-    """Flat views."""
+    """Name flat views of the columns."""
     return {f"{prefix}.{name}": column.ravel() for name, column in columns._asdict().items()}
 
 
@@ -59,7 +59,7 @@ def from_named_arrays(prefix: str, like: Any, arrays: Mapping[str, NDArray[Any]]
 
 
 class GrowingTable(Generic[ColumnTuple]):
-    """Adding and removing cost only the rows concerned. Removing changes the order."""
+    """A table in which adding or removing costs only the rows concerned. Removing reorders."""
 
     def __init__(self, rows: ColumnTuple) -> None:
         self.rows = self._room = rows
@@ -68,13 +68,13 @@ class GrowingTable(Generic[ColumnTuple]):
         return len(self.rows[0])
 
     def grow(self, count: int) -> ColumnTuple:
-        """`count` more rows, for the caller to fill."""
+        """Add `count` rows, and return them for the caller to fill."""
         before = len(self)
         self._resize(before + count)
         return take(self.rows, slice(before, None))
 
     def remove(self, rows: NDArray[Any]) -> None:
-        """`rows` ascend."""
+        """Remove these rows, which must ascend."""
         if len(rows):
             count = len(self) - len(rows)
             holes = rows[rows < count]

@@ -105,7 +105,7 @@ class ConvoyTracker:
         put(participants, codes, Participants.none().with_room(1))
 
     def ongoing(self) -> Convoys:
-        """The convoys that have started and not ended, in the order in which they started."""
+        """Report the convoys that have started and not ended, in order of starting."""
         links = self._links.rows
         bonds = links.stage == BOND
         ends = np.concatenate([links.first[bonds], links.second[bonds]]).astype(np.int64)
@@ -116,7 +116,7 @@ class ConvoyTracker:
         return self._journeys.report(np.flatnonzero(self._journeys.totals.ids), members)
 
     def state(self) -> Arrays:
-        """All that is needed to carry on, as flat arrays that hold until the next update."""
+        """Return all that is needed to carry on, as flat arrays that hold until the next update."""
         codes = self._remembered()
         return {
             "latest": np.array([self._latest]),
@@ -127,7 +127,7 @@ class ConvoyTracker:
         }
 
     def codes(self) -> Ints:
-        """The objects that the state mentions, ascending. Any other code may be given away."""
+        """List the objects that the state mentions, ascending. Other codes may be given away."""
         return np.union1d(self._remembered(), self._journeys.codes())
 
     def _remembered(self) -> Ints:

@@ -1,4 +1,4 @@
-"""Which two objects were near each other, and for how long. Exact, and pair by pair."""
+"""Encounters say which two objects were near each other, and for how long. They are exact."""
 
 from .contacts import ANY_GROUP, Contacts, CrowdError, find_contacts
 from .records import Encounters

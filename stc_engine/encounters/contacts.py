@@ -15,23 +15,23 @@ class CrowdError(Exception):
 
 
 class Contacts(NamedTuple):
-    """Each of these is [pairs]."""
+    """One interval's contacts. Each array is [pairs]."""
 
     ones: Ints
     partners: Ints
-    """With `ones`: the two rows of each pair."""
+    """The second row of each pair. `ones` has the first."""
     distances: Floats
     others: Ints
     """How many further objects are within the distance of either."""
 
 
 class _Scan(NamedTuple):
-    """By slot of the grid."""
+    """Arrays by slot of the grid."""
 
     is_subject: Flags
     groups: Ints
     spans: Slots
-    """Six each: the first and the stop of the slots in three lines of touching cells."""
+    """Six numbers for each slot: the first and stop slots in three lines of touching cells."""
     near: Slots
     """The last slot that this one was found to be a neighbour of."""
 
@@ -45,7 +45,7 @@ def find_contacts(
     most_pairs: int,
     most_steps: int,
 ) -> tuple[Contacts, int]:
-    """The pairs at most `within` apart, and the steps that finding them took.
+    """Find the pairs at most `within` apart, and count the steps that this took.
 
     `start` and `end` are [n, 2 or 3] in the units of `within`, with n ≥ 1. A pair is listed if one
     of the two `is_subject`, and their [n] `groups` are equal or one is `ANY_GROUP`. All objects
@@ -87,7 +87,7 @@ def _find_spans(grid: Grid, spans: Slots) -> None:
 def _scan(
     grid: Grid, scan: _Scan, most_pairs: int, most_steps: int, found: Contacts
 ) -> tuple[int, int]:
-    """Gives the pairs and the steps. Pairs that `found` has no room for are only counted."""
+    """Count the pairs and the steps, and fill in as many pairs as `found` has room for."""
     pairs = steps = 0
     for slot in range(len(grid.source_rows)):
         if not scan.is_subject[slot]:
@@ -118,7 +118,7 @@ def _scan(
 
 @inlined
 def _is_listed(scan: _Scan, slot: int, other: int) -> bool:
-    """Whether the subject in `slot` lists this pair. Of two subjects, the earlier one does."""
+    """Tell whether the subject in `slot` lists this pair. Of two subjects, the earlier does."""
     own, theirs = scan.groups[slot], scan.groups[other]
     may_match = own == theirs or min(own, theirs) == ANY_GROUP
     return bool(may_match and (other > slot or not scan.is_subject[other]))
@@ -134,7 +134,7 @@ def _count_candidates(scan: _Scan, slot: int) -> int:
 
 @inlined
 def _count_further(grid: Grid, scan: _Scan, slot: int, partner: int) -> int:
-    """The neighbours of `partner` that are none of `slot`."""
+    """Count the neighbours of `partner` that are not neighbours of `slot`."""
     total = 0
     for line in range(6 * partner, 6 * partner + 6, 2):
         for other in range(scan.spans[line], scan.spans[line + 1]):

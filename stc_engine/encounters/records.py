@@ -10,16 +10,16 @@ from ..kernels import Flags, Floats, Ints, Matrix
 
 
 class Encounters(NamedTuple):
-    """Each array has a row for each. Means are over the intervals in which the two were near."""
+    """Encounters as columns. Means are over the intervals in which the two were near."""
 
     ones: Ints
     partners: Ints
-    """With `ones`: the two objects' codes, the smaller first."""
+    """The larger of the two objects' codes. `ones` has the smaller."""
     first: Ints
     stop: Ints
     """The intervals from `first` up to `stop`, breaks included."""
     near: Ints
-    """In how many of those the two were near."""
+    """The number of those intervals in which the two were near."""
     counts: Ints
     """How many encounters the row sums up."""
     least_distance: Floats
@@ -31,9 +31,9 @@ class Encounters(NamedTuple):
     others: Floats
     """The median number of further objects near either."""
     is_marked: Flags
-    """Whether any of its contacts was."""
+    """Whether any of its contacts was marked."""
     length: Ints
-    """In intervals: `stop` − `first`, or the sum of that."""
+    """The number of intervals: `stop` − `first`, or the sum of that."""
 
     @classmethod
     def none(cls) -> "Encounters":
@@ -50,11 +50,11 @@ class Encounters(NamedTuple):
         return len(self.ones)
 
     def take(self, rows: NDArray[Any] | slice) -> "Encounters":
-        """Some of the rows, by mask, number or slice."""
+        """Select rows by mask, number or slice."""
         return Encounters._make(column[rows] for column in self)
 
     def by_pair(self) -> "Encounters":
-        """A row for each pair. Its centre and `others` are means, by the time spent near."""
+        """Sum up each pair in one row. Its centre and `others` are means, by the time near."""
         if not self.size:
             return self
         rows = self.take(np.lexsort((self.first, self.partners, self.ones)))

@@ -1,4 +1,4 @@
-"""Joining each interval's contacts into encounters."""
+"""The tracker joins each interval's contacts into encounters."""
 
 import math
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ _LEAST, _DISTANCE, _MOVE, _CENTRE = range(4)
 
 
 class _Book(NamedTuple):
-    """A row for each encounter that is open, or has ended since the last sweep."""
+    """A row for each encounter that is open, or has ended since the last clean-up."""
 
     pairs: Ints
     """The smaller code, shifted by 32 bits, and the larger."""
@@ -29,13 +29,13 @@ class _Book(NamedTuple):
     near: Ints
     others: Ints
     repeats: Ints
-    """For how many contacts on end `others` has had this value. These are not tallied yet."""
+    """How many contacts in a row have had this value of `others`. They are not tallied yet."""
     is_marked: Flags
     sums: Matrix
 
 
 class _Tallies(NamedTuple):
-    """The encounter in a row had this number of others this often."""
+    """How often the encounter in each row had each number of others."""
 
     rows: Ints
     others: Ints
@@ -51,7 +51,7 @@ class _Moves(NamedTuple):
 
 
 class EncounterTracker:
-    """Give it the contacts of ascending intervals. Memory follows the open encounters alone.
+    """A tracker of contacts in ascending intervals, whose memory follows the open encounters.
 
     Runs of contacts are joined across at most `max_break` intervals without one.
     """
@@ -68,11 +68,14 @@ class EncounterTracker:
         self._swept = -_NEVER
 
     def open_since(self) -> Ints:
-        """The first interval of each encounter that has not been handed out."""
+        """Return the first interval of each encounter that has not been handed out."""
         return self._book.first[: self._rows]
 
     def add(self, segments: Segments, contacts: Contacts, is_marked: Flags) -> Encounters:
-        """Gives some of those that have ended. `is_marked` is by contact. Linear in those."""
+        """Add an interval's contacts, and return some of the encounters that have ended.
+
+        `is_marked` is by contact. The time is linear in the contacts.
+        """
         interval, count, ended = segments.interval, len(contacts.ones), Encounters.none()
         room = min(len(self._book.pairs) - self._rows, len(self._tallies.rows) - self._tallied)
         if count > room or interval >= self._swept + _INTERVALS_PER_SWEEP:
@@ -94,7 +97,7 @@ class EncounterTracker:
         return ended
 
     def finish(self) -> Encounters:
-        """All that have not been handed out."""
+        """Return all encounters that have not been handed out."""
         return self._sweep(_NEVER, 0)
 
     def _sweep(self, interval: int, coming: int) -> Encounters:
@@ -127,7 +130,7 @@ def _with_room(column: NDArray[Any], rows: int) -> NDArray[Any]:
 
 
 def _summed(tallies: _Tallies) -> _Tallies:
-    """One for each row and number of others, in that order."""
+    """Sum the tallies into one for each row and number of others, in that order."""
     keys = tallies.rows << 32 | tallies.others
     order = np.argsort(keys)
     firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
@@ -163,7 +166,7 @@ def _describe(book: _Book, tallies: _Tallies, rows: Ints) -> Encounters:
 
 @inlined
 def _place_of(table: Slots, pairs: Ints, pair: int) -> int:
-    """Where the hash table has this pair's latest row, or the free place for it."""
+    """Find where the hash table has this pair's latest row, or the free place for it."""
     place = int(np.int64(np.uint64(pair) * _MIXER >> np.uint64(32))) & (len(table) - 1)
     while table[place] >= 0 and pairs[table[place]] != pair:
         place = (place + 1) & (len(table) - 1)
@@ -189,7 +192,7 @@ def _enter(
     tallies: _Tallies,
     tallied: int,
 ) -> tuple[int, int]:
-    """An encounter goes on if its last contact was in the interval `open_from` or later."""
+    """Enter the contacts. An encounter goes on if its last one was in `open_from` or later."""
     for contact in range(len(contacts.ones)):
         a, b = contacts.ones[contact], contacts.partners[contact]
         codes = moves.objects[a], moves.objects[b]

@@ -1,4 +1,4 @@
-"""From fixes to segments, and the distance between two of those."""
+"""Fixes, the segments made from them, and the distance between two segments."""
 
 from .distance import (
     Vector,

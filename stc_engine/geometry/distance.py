@@ -45,7 +45,7 @@ def segment_distance(
 
 
 def segment_rows(start: Matrix, end: Matrix) -> Matrix:
-    """Segments in the layout that kernels read."""
+    """Lay segments out as kernels read them."""
     rows = np.empty((len(start), 2 * start.shape[1]))
     rows[:, 0:2], rows[:, 2:4] = start[:, :2], end[:, :2]
     if start.shape[1] == 3:
@@ -62,32 +62,29 @@ def _mean_lengths(offsets: Matrix, lengths: Floats) -> None:
 
 @inlined
 def endpoints(segments: Matrix, row: int) -> tuple[Vector, Vector]:
-    """The start and end of one of [n, 4 or 6] segments, with z = 0 in a plane. For kernels."""
+    """Read the start and end of one of [n, 4 or 6] segments, with z = 0 in a plane."""
     z0, z1 = (segments[row, 4], segments[row, 5]) if segments.shape[1] == 6 else (0.0, 0.0)
     return (segments[row, 0], segments[row, 1], z0), (segments[row, 2], segments[row, 3], z1)
 
 
 @inlined
 def midpoint(r0: Vector, r1: Vector) -> Vector:
-    """The point halfway between two. For kernels."""
     return (r0[0] + r1[0]) / 2, (r0[1] + r1[1]) / 2, (r0[2] + r1[2]) / 2
 
 
 @inlined
 def minus(a: Vector, b: Vector) -> Vector:
-    """The vector from `b` to `a`. For kernels."""
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
 @inlined
 def dot(a: Vector, b: Vector) -> float:
-    """The scalar product. For kernels."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @subroutine
 def mean_length(r0: Vector, r1: Vector) -> float:
-    """∫₀¹ |r0 + t·(r1 − r0)| dt, in a form that holds for convoys and for objects that meet."""
+    """Compute ∫₀¹ |r0 + t·(r1 − r0)| dt, in a form that holds for convoys and for meetings."""
     v = minus(r1, r0)
     ends = math.sqrt(dot(r0, r0)) + math.sqrt(dot(r1, r1))
     length = math.sqrt(dot(v, v))
@@ -108,7 +105,7 @@ def mean_length(r0: Vector, r1: Vector) -> float:
 
 @inlined
 def row_distance(segments: Matrix, a: int, b: int) -> float:
-    """The mean distance of two of [n, 4 or 6] segments, in their units. For kernels."""
+    """Compute the mean distance of two of [n, 4 or 6] segments."""
     a0, a1 = endpoints(segments, a)
     b0, b1 = endpoints(segments, b)
     return mean_length(minus(a0, b0), minus(a1, b1))
@@ -116,13 +113,13 @@ def row_distance(segments: Matrix, a: int, b: int) -> float:
 
 @inlined
 def point_at(points: Matrix, row: int) -> Vector:
-    """One of [n, 2 or 3] points, with z = 0 in a plane. For kernels."""
+    """Read one of [n, 2 or 3] points, with z = 0 in a plane."""
     return points[row, 0], points[row, 1], points[row, 2] if points.shape[1] == 3 else 0.0
 
 
 @inlined
 def is_within(r0: Vector, r1: Vector, eps: float) -> bool:
-    """Whether `mean_length` ≤ eps. Exact bounds settle nearly all pairs without a logarithm."""
+    """Tell whether `mean_length` ≤ eps. Exact bounds settle nearly all without a logarithm."""
     middle = midpoint(r0, r1)
     v = minus(r1, r0)
     middle_squared, length_squared = dot(middle, middle), dot(v, v)

@@ -1,4 +1,4 @@
-"""Between WGS84 latitude and longitude and earth-centred metres, where the method works."""
+"""Conversions between WGS84 degrees and the earth-centred metres in which the method works."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,7 +40,7 @@ def to_lat_lon(points: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def east_and_north(points: Matrix, moves: Matrix) -> tuple[Floats, Floats]:
-    """How far earth-centred `moves` go east and north, as seen at `points`.
+    """Measure how far earth-centred `moves` go east and north, as seen at `points`.
 
     Both arguments are [n, 3] metres, and both results [n] metres. The time is linear.
     """

@@ -24,7 +24,7 @@ class Fixes(NamedTuple):
         return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, axes)))
 
     def take(self, rows: NDArray[Any]) -> "Fixes":
-        """Some of the rows, by mask or by number."""
+        """Select rows by mask or by number."""
         if rows.dtype == np.bool_:
             if rows.all():
                 return self
@@ -32,12 +32,12 @@ class Fixes(NamedTuple):
         return Fixes(self.objects.take(rows), self.times.take(rows), self.points.take(rows, axis=0))
 
     def within(self, rows: slice) -> "Fixes":
-        """Consecutive rows, which are not copied."""
+        """Select consecutive rows without copying them."""
         return Fixes(self.objects[rows], self.times[rows], self.points[rows])
 
 
 def track_order(objects: Ints, times: Ints) -> Ints:
-    """[n] The stable order of n fixes by object, then time: *track order*.
+    """Compute the stable order of fixes by object, then time, which is called *track order*.
 
     It takes one sort, or two if some object's fixes are not in order of time yet.
     """
@@ -49,7 +49,7 @@ def track_order(objects: Ints, times: Ints) -> Ints:
 
 
 def join_fixes(parts: Sequence[Fixes]) -> Fixes:
-    """Any number of sets in track order as one. Of repeats, that of the earliest set stands.
+    """Join sets in track order into one. Of repeats, that of the earliest set is kept.
 
     It takes one sort, which is quick because the sets are in order already.
     """
@@ -68,7 +68,7 @@ def join_fixes(parts: Sequence[Fixes]) -> Fixes:
 
 
 def chain_fixes(parts: Iterable[Fixes]) -> Fixes:
-    """The rows of any number of sets, one set after the other. The time is linear."""
+    """Concatenate any number of sets of fixes."""
     parts = list(parts) or [Fixes.none()]
     if len(parts) == 1:
         return parts[0]
@@ -121,14 +121,14 @@ def _copy_fix(source: Fixes, row: int, target: Fixes, slot: int) -> None:
 
 
 def first_at_each_instant(objects: Ints, times: Ints) -> Flags:
-    """[n] Of fixes in track order, which do not repeat the object and time before them. Linear."""
+    """Flag the fixes, in track order, that do not repeat the object and time before them."""
     first = np.ones(len(times), np.bool_)
     first[1:] = (objects[1:] != objects[:-1]) | (times[1:] != times[:-1])
     return first
 
 
 def find_fixes(fixes: Fixes, objects: Ints, times: Ints) -> Ints:
-    """[m] The row of each of m (object, time) pairs among `fixes` in track order, or -1.
+    """Find the row of each (object, time) pair among `fixes` in track order, or -1.
 
     Each takes one binary search.
     """
@@ -153,7 +153,7 @@ def _find_fixes(fixes: Fixes, objects: Ints, times: Ints, rows: Ints) -> None:
 
 
 def find_latest(objects: Ints, times: Ints, wanted_objects: Ints, wanted_times: Ints) -> Ints:
-    """[m] For each of m (object, time) pairs, the last of n rows in track order that is not after.
+    """Find, among rows in track order, the last that is not after each wanted (object, time).
 
     That is -1 if there is none, and may be another object's row. Each takes one binary search.
     """

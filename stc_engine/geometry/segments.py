@@ -1,4 +1,4 @@
-"""From fixes to segments, by interpolating to the boundaries of intervals."""
+"""Fixes become segments by interpolation to the boundaries of intervals."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -27,16 +27,16 @@ class _Stretches(NamedTuple):
     """Runs of one object's fixes without a gap."""
 
     rows: Ints
-    """Of each one's first fix."""
+    """The row of each one's first fix."""
     enters: Ints
-    """The first boundary that it covers; and next, the last."""
+    """The first boundary that each one covers. `leaves` has the last."""
     leaves: Ints
 
 
 def segments_by_interval(
     fixes: Fixes, length: int, max_gap: int, first: int | None = None, stop: int | None = None
 ) -> Iterator[Segments]:
-    """The segments of each interval in [first, stop) that has any; empty stretches cost nothing.
+    """Yield the segments of each interval in [first, stop) that has any. Gaps cost nothing.
 
     `fixes` are in track order without repeats. Interval k runs from k·`length` to (k+1)·`length`
     ticks. Positions are interpolated between fixes at most `max_gap` apart, never extrapolated.
@@ -67,7 +67,7 @@ class _Queue:
 
 
 def chain_segments(parts: Iterable[Iterator[Segments]]) -> Iterator[Segments]:
-    """The intervals of several parts of a fleet, as those of the whole. The time is linear.
+    """Join the intervals of several parts of a fleet into those of the whole, in linear time.
 
     The objects ascend from part to part. The call itself takes all `parts`, one after the other.
     """
@@ -89,7 +89,7 @@ def chain_segments(parts: Iterable[Iterator[Segments]]) -> Iterator[Segments]:
 def _boundary_positions(
     fixes: Fixes, length: int, max_gap: int, first: int | None, last: int | None
 ) -> Iterator[tuple[int, Ints, Matrix]]:
-    """Sweep the boundaries from `first` to `last` over the stretches."""
+    """Yield each boundary from `first` to `last` with the objects and their positions there."""
     cursors, enters, leaves = _stretches(fixes, length, max_gap, first, last)
     waiting = np.argsort(enters, kind="stable")
     enters = enters[waiting]
@@ -112,7 +112,7 @@ def _boundary_positions(
 def _stretches(
     fixes: Fixes, length: int, max_gap: int, first: int | None, last: int | None
 ) -> _Stretches:
-    """Those that can give a segment between `first` and `last`, and only as far as those."""
+    """Find the stretches that can give a segment between `first` and `last`, cut to those."""
     room = _Stretches(*np.empty((3, len(fixes.times)), np.int64))
     first = -_FURTHEST if first is None else first
     last = _FURTHEST if last is None else last

@@ -1,4 +1,4 @@
-"""Two devices on one id: following the one that has company.
+"""Where two devices share an id, the one that has company is followed.
 
 The jump filter keeps to whichever device it heard first. Here the id's fixes are sorted into
 *strands*, each of which one device could have made, so that the other can take its place.
@@ -14,7 +14,7 @@ from ..kernels import Flags, Floats, Ints, kernel, rows_of
 from .fixes import Fixes, chain_fixes, reachable
 from .segments import Segments, chain_segments, segments_by_interval
 
-_COMPANY = 4.0  # In eps. An object that is further from all others is alone.
+_COMPANY = 4.0  # An object that is more than this many eps from all others is alone.
 
 
 def segments_despite_jumps(
@@ -26,7 +26,7 @@ def segments_despite_jumps(
     first: int | None = None,
     stop: int | None = None,
 ) -> Iterator[Segments]:
-    """As `segments_by_interval` without the jumps; `max_speed` is per tick.
+    """Yield what `segments_by_interval` does without the jumps. `max_speed` is per tick.
 
     Where an object's jumps form a track of their own with better company, that is used instead.
 
@@ -55,7 +55,7 @@ def segments_despite_jumps(
 
 @kernel
 def _find_strands(fixes: Fixes, max_speed: float, max_gap: int, strands: Ints) -> None:
-    """A fix follows the one before, or else the last before that device cut in.
+    """Put each fix in the strand of the one before, or else of the last one interrupted.
 
     A strand is numbered by the row of its first fix.
     """
@@ -94,14 +94,14 @@ def _choose(segments: Segments, rivals: Segments, eps: float) -> Segments:
     if not differs.any():
         return segments
     rows, other = rows[differs], other[differs]
-    reach = _COMPANY * eps * 2**0.5  # Between two rows of start and end.
+    reach = _COMPANY * eps * 2**0.5  # It is a distance between rows of start and end.
     # Only objects whose own place is beyond doubt count as company.
     is_company = _within(own[:, 0], np.append(own[rows, 0], other[:, 0]), reach)
     is_company[rows] = False
     company = scipy.spatial.KDTree(own[is_company], balanced_tree=False)
 
     def loneliness(moves: Floats) -> Floats:
-        """The distance to the nearest other. A berth among others counts for less than a tow."""
+        """Measure the distance to the nearest other, with a penalty for being at rest."""
         start, end = np.hsplit(moves, 2)
         apart = company.query(moves, distance_upper_bound=reach)[0] / 2**0.5
         lonely: Floats = apart + eps * (np.linalg.norm(end - start, axis=1) < eps / 10)
@@ -116,7 +116,7 @@ def _choose(segments: Segments, rivals: Segments, eps: float) -> Segments:
 
 
 def _within(values: Floats, marks: Floats, reach: float) -> Flags:
-    """Which values are near a mark. That keeps the tree small when a few ids are in doubt."""
+    """Flag the values near a mark. That keeps the tree small when few ids are in doubt."""
     marks = np.sort(marks)
     near: Flags = np.searchsorted(marks, values - reach) < np.searchsorted(marks, values + reach)
     return near

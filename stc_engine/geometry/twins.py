@@ -8,7 +8,7 @@ _ODD_MULTIPLIER = np.uint64(0xD6E8FEB86659FD93)
 
 
 def fingerprints(*tables: Matrix) -> Ints:
-    """[n] For each row of these [n, any] tables, 64 bits that equal rows share. Linear."""
+    """Hash each row of these [n, any] tables to 64 bits, which equal rows share."""
     keys = np.zeros(len(tables[0]), np.int64)
     for table in tables:
         _mix_in(for_kernel(table, np.float64), keys)
@@ -27,7 +27,7 @@ def _mix_in(table: Matrix, keys: Ints) -> None:
 
 
 def find_originals(start: Matrix, end: Matrix) -> Ints | None:
-    """For each of [n, axes] segments, the first row that equals it; None if all differ.
+    """Find the first row that equals each segment, or return None if all differ.
 
     `start` and `end` are [n, axes], and the result is [n]. It hashes them, in linear time.
     """

@@ -1,8 +1,8 @@
-"""Which later slots each segment has to be compared with, for a block of slots at a time.
+"""Candidates are the later slots that a segment is compared with. They are found by the block.
 
-They lie in two *spans*: right after it, and in the line of cells above. Outside a crowd, a span
-fits into `LANES` slots. The loops are short and hardly branch on the data, since a wrong guess
-costs the processor more than all the rest.
+They lie in two *slot ranges*: right after it, and in the line of cells above. Outside a crowd, a
+range fits into `LANES` slots. The loops are short and hardly branch on the data, since a wrong
+guess costs the processor more than all the rest.
 """
 
 from typing import NamedTuple
@@ -25,24 +25,24 @@ from ..kernels import (
 from .grid import Grid
 from .neighbours import are_clearly_near, are_neighbours, lanes_before, similar_sketches
 
-BLOCK = 2048  # Slots. Their sketches stay in the processor's cache until they are compared.
+BLOCK = 2048  # The sketches of this many slots stay in the processor's cache.
 _EVERY_LANE = (1 << LANES) - 1
 
 
 class Spans(NamedTuple):
-    """Lists for one block, which go from its last slot to its first."""
+    """The slot ranges of one block, listed from its last slot to its first."""
 
     slots: Slots
     firsts: Slots
-    """The first slot of each span."""
+    """The first slot of each range."""
     masks: Slots
     """`LANES` bits, for the candidates from there on."""
     partners: Slots
-    """Whom `take_easy_links` is to link each slot with."""
+    """The slot that `take_easy_links` is to link each slot with."""
     crowded: Slots
-    """A list of its own: the slots with a span that no mask can hold."""
+    """A separate list of the slots with a range that no mask can hold."""
     above: Ints
-    """By place in the block: the first slot in the touching cells of the line above."""
+    """The first slot in the touching cells of the line above, by place in the block."""
 
     @classmethod
     def empty(cls) -> "Spans":
@@ -52,10 +52,10 @@ class Spans(NamedTuple):
 
 @subroutine
 def find_spans(grid: Grid, first: int, stop: int, limit: int, above: int, spans: Spans) -> int:
-    """List the block's spans that begin before `limit` and are not empty. Gives their number.
+    """List and count the block's ranges that begin before `limit` and are not empty.
 
     The search of the lines above goes back from the slot `above`. The masks still reach beyond the
-    spans' ends.
+    ranges' ends.
     """
     cells = grid.cells
     # Each search starts from the result of three slots ago, so it need not wait for the last.
@@ -83,7 +83,7 @@ def find_spans(grid: Grid, first: int, stop: int, limit: int, above: int, spans:
 
 @subroutine
 def take_easy_links(grid: Grid, parents: Slots, spans: Spans, count: int) -> None:
-    """Link each span's slot with its first candidate, if that is clearly a neighbour.
+    """Link each range's slot with its first candidate, if that is clearly a neighbour.
 
     It searches for no root, so it skips a link unless the earlier of the two parents is one. Two
     rounds settle most slots.
@@ -111,7 +111,10 @@ def _try_link(parents: Slots, spans: Spans, span: int) -> None:
 
 @subroutine
 def keep_strangers_nearby(grid: Grid, parents: Slots, spans: Spans, count: int) -> tuple[int, int]:
-    """As `drop_linked`, and end the masks with their spans. Also counts the `crowded` slots."""
+    """Drop linked candidates, and those beyond their range's end.
+
+    Return the number of ranges left, and that of the `crowded` slots.
+    """
     crowded = 0
     for span in range(count):
         slot, first = spans.slots[span], spans.firsts[span]
@@ -130,7 +133,7 @@ def keep_strangers_nearby(grid: Grid, parents: Slots, spans: Spans, count: int) 
 
 @subroutine
 def drop_unlike(grid: Grid, spans: Spans, count: int) -> int:
-    """Drop the candidates that their sketches rule out. Gives the number of spans left."""
+    """Drop the candidates that their sketches rule out, and count the ranges left."""
     for span in range(count):
         spans.masks[span] &= similar_sketches(grid, spans.slots[span], spans.firsts[span])
     return _drop_settled(spans, count)
@@ -138,7 +141,7 @@ def drop_unlike(grid: Grid, spans: Spans, count: int) -> int:
 
 @subroutine
 def drop_linked(parents: Slots, spans: Spans, count: int) -> int:
-    """Drop the candidates that have their slot's parent. Gives the number of spans left."""
+    """Drop the candidates that have their slot's parent, and count the ranges left."""
     for span in range(count):
         spans.masks[span] &= _strangers(parents, spans.slots[span], spans.firsts[span])
     return _drop_settled(spans, count)
@@ -162,7 +165,7 @@ def _drop_settled(spans: Spans, count: int) -> int:
 
 @inlined
 def link_candidates(grid: Grid, parents: Slots, slot: int, first: int, mask: int) -> int:
-    """Link `slot` with its neighbours in a mask of the slots from `first` on. Gives its root."""
+    """Link `slot` with its neighbours in a mask of the slots from `first`. Return its root."""
     root = find_root(parents, slot)
     while mask:
         other = first + lowest_bit(mask)

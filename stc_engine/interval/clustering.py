@@ -81,7 +81,7 @@ def label_segments(
     linkage: Linkage,
     rank: Ints | None = None,
 ) -> SegmentClusters:
-    """`cluster_segments` for checked arguments. The [n] `rank` breaks ties in place of row order.
+    """Run `cluster_segments` on checked arguments. `rank` breaks ties in place of row order.
 
     `start` and `end` are [n, 2 or 3] in the units of `eps`, laid out as `for_kernel` gives them.
     Time and memory are as for `cluster_segments`.
@@ -100,7 +100,7 @@ def find_components(
     earlier: Earlier | None = None,
     rank: Ints | None = None,
 ) -> tuple[Components, Parts | None]:
-    """Split the `earlier` clusters, if there are any, and merge the parts. Also gives the parts.
+    """Split any `earlier` clusters and merge the parts. Return the components and the parts.
 
     `rows` is [n], each slot's row in the result. Ties go to the row of lower `rank`, or without
     that to the earlier row.
@@ -122,7 +122,7 @@ def find_components(
 
 
 def _merge_cores(grid: Grid, core: Flags, parts: Parts | None) -> Slots:
-    """For each slot, the last core of its component. Any other segment is left alone."""
+    """Find the last core of each core's component. Any other segment is left alone."""
     core_slots = np.flatnonzero(core)
     core_roots = None
     if parts is not None:

@@ -1,4 +1,4 @@
-"""Merging in a crowd, where a segment has too many others nearby to look at each.
+"""In a crowd, a segment has too many others nearby for merge to look at each.
 
 Most of those already share a component, and lie in runs of consecutive slots. A run is passed over
 whole once the segment is linked to it, or if it is out of reach.
@@ -45,7 +45,7 @@ class Runs(NamedTuple):
 
 @inlined
 def link_crowd(grid: Grid, parents: Slots, runs: Runs, slot: int, first: int, stop: int) -> bool:
-    """Link `slot` with its neighbours in [first, stop). True if all there have joined it."""
+    """Link `slot` with its neighbours in [first, stop). Tell whether all there have joined it."""
     coming = grid.source_rows[max(slot - LANES, 0)] * grid.start.shape[1]
     prefetch(grid.start, coming)
     prefetch(grid.end, coming)
@@ -73,7 +73,7 @@ def link_crowd(grid: Grid, parents: Slots, runs: Runs, slot: int, first: int, st
 
 @inlined
 def join_next(grid: Grid, parents: Slots, slot: int, stop: int) -> bool:
-    """Whether `slot` has joined those after it, up to `stop`, which are all of one component."""
+    """Try to join `slot` to the later slots up to `stop`, which are all of one component."""
     root, other_root = find_root(parents, slot), find_root(parents, slot + 1)
     if root != other_root and not _has_neighbour(grid, slot, slot + 1, min(slot + 1 + LANES, stop)):
         return False
@@ -100,7 +100,7 @@ def _is_in_run(runs: Runs, slot: int) -> bool:
 
 @inlined
 def _extend_run(grid: Grid, parents: Slots, runs: Runs, first: int, root: int, stop: int) -> int:
-    """Where the run that holds `first` ends, or `first` if there is no such run."""
+    """Extend the run that holds `first` and return its stop, or `first` if there is no run."""
     entry = first // LANES
     if not _is_in_run(runs, first):
         if stop - first < LANES:
@@ -151,7 +151,7 @@ def _within_reach(grid: Grid, slot: int, boxes: Matrix, entry: int) -> bool:
     gap_squared = 0.0
     for axis in range(3):
         gap = max(boxes[entry, axis] - middle[axis], middle[axis] - boxes[entry, 3 + axis])
-        gap_squared += max(gap - 1e-14 * abs(middle[axis]), 0.0) ** 2  # Less its rounding error.
+        gap_squared += max(gap - 1e-14 * abs(middle[axis]), 0.0) ** 2  # This allows for rounding.
     return gap_squared <= grid.eps * grid.eps * (1 + 1e-9)
 
 

@@ -8,7 +8,7 @@ from .neighbours import are_neighbours, distance
 
 
 def components_with_core(grid: Grid, roots: Slots, min_lines: int) -> Flags:
-    """For each root of a component, whether the component holds a core segment."""
+    """Flag the root of each component that holds a core segment."""
     large_enough = np.zeros(len(roots), np.bool_)
     _mark_large(roots, min_lines, np.zeros(len(roots), np.int32), large_enough)
     return _groups_with_core(grid, roots, large_enough, min_lines)
@@ -27,7 +27,7 @@ def _groups_with_core(grid: Grid, groups: Slots, possible: Flags, min_lines: int
 
 
 def nearest_cores(grid: Grid, core: Flags, rank: Ints) -> Slots:
-    """For each slot, itself or, for a border segment, its nearest core (ties: lowest rank)."""
+    """Map each border slot to its nearest core (ties: lowest rank), and others to themselves."""
     nearest = np.arange(len(core), dtype=np.int32)
     _search_nearest_cores(grid, core, rank, np.zeros(6, np.int64), nearest)
     return nearest
@@ -42,7 +42,7 @@ def _mark_large(roots: Slots, min_lines: int, sizes: Slots, large: Flags) -> Non
 
 @inlined
 def _surround(grid: Grid, slot: int, spans: Ints) -> None:
-    """Move `spans` on to the (first, stop) slots of the cells beside, below and above `slot`."""
+    """Move `ranges` on to the (first, stop) slots of the cells beside, below and above `slot`."""
     for line, shift in enumerate((0, -grid.stride, grid.stride)):
         cell = grid.cells[slot] + shift
         spans[2 * line] = advance(grid.cells, spans[2 * line], cell - 1)

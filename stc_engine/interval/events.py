@@ -22,14 +22,15 @@ from .ids import Overlaps
 from .lineup import earlier_rows_of
 from .snapshot import Snapshot
 
-# In the order in which they are listed, so a replay never has an object in two clusters.
+# Events are listed in this order, so a replay never has an object in two clusters.
 ClusterEventType = Literal["split", "merged", "left", "dissolved", "formed", "joined"]
 CLUSTER_EVENT_TYPES: tuple[ClusterEventType, ...] = get_args(ClusterEventType)
 
 
 class Event(NamedTuple):
-    """`formed`, `joined`, `left` and `dissolved` list objects, and suffice to rebuild all clusters.
+    """One change to a cluster.
 
+    `formed`, `joined`, `left` and `dissolved` list objects, and suffice to rebuild all clusters.
     `split` and `merged` add lineage: `related` holds the clusters that the members of `cluster`
     went on in, or came from.
     """
@@ -68,9 +69,10 @@ class Events:
 def list_events(
     before: Snapshot, after: Snapshot, earlier_rows: Slots, overlaps: Overlaps, inherited: Ints
 ) -> Events:
-    """`inherited` gives, for each cluster of `after`, the cluster of `before` that it continues.
+    """List the events that lead from one interval's clusters to the next's.
 
-    One pass over the rows finds the objects that changed clusters. The rest deals only with those.
+    `inherited` gives, for each cluster of `after`, the cluster of `before` that it continues. One
+    pass over the rows finds the objects that changed clusters. The rest deals only with those.
     """
     is_new = inherited < 0
     has_ended = np.ones(len(before.ids), np.bool_)
@@ -106,7 +108,7 @@ def list_events(
 
 
 def list_differences(before: Snapshot, after: Snapshot, renewed: Ints) -> Events:
-    """The events that turn one set of clusters into another, going by their ids alone.
+    """List the events that turn one set of clusters into another, going by their ids alone.
 
     A cluster whose id is among the `renewed` dissolves and forms again. About linear.
     """
@@ -120,9 +122,9 @@ def list_differences(before: Snapshot, after: Snapshot, renewed: Ints) -> Events
 def _find_movers(
     before: Snapshot, after: Snapshot, earlier_rows: Slots, inherited: Ints
 ) -> tuple[Ints, Ints]:
-    """The earlier rows that leave a cluster, and the later rows that arrive in one."""
+    """Find the earlier rows that leave a cluster, and the later rows that arrive in one."""
     earlier_labels, labels = for_kernel(before.labels, np.int32), for_kernel(after.labels, np.int32)
-    # Unsigned, -1 lies beyond all clusters.
+    # As an unsigned number, -1 lies beyond all clusters.
     leaves = earlier_labels.view(np.uint32) < len(before.ids)
     arrives = labels.view(np.uint32) < len(after.ids)
     continued = np.append(inherited, -1).astype(np.int32)
@@ -144,7 +146,7 @@ def _clear_those_that_stay(
     leaves: Flags,
     arrives: Flags,
 ) -> None:
-    """The last of `continued` is a spare, for the rows that are in no cluster."""
+    """Clear the flags of rows that stay. The last of `continued` is for rows in no cluster."""
     for row in range(len(labels)):
         if earlier_rows[row] >= 0:
             earlier_row = np.uint32(earlier_rows[row])
@@ -165,7 +167,7 @@ def _members(snapshot: Snapshot, rows: Ints) -> _Listings:
 
 
 def _listings(ids: Ints, owners: NDArray[Any], values: NDArray[Any], rows: Ints) -> _Listings:
-    """For each cluster among the `owners`, the `values` in its `rows`. Both in ascending order."""
+    """List the `values` in the `rows` of each cluster among the `owners`, both ascending."""
     keys = np.sort(owners.astype(np.int64) << 32 | rows)
     owners, rows = keys >> 32, keys & 0xFFFFFFFF
     is_edge = np.ones(len(keys) + 1, np.bool_)

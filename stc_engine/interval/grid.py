@@ -39,9 +39,9 @@ class Grid(NamedTuple):
     cells: Ints
     """[n + LANES] The padding lies in a cell beyond all others."""
     sketches: Ints
-    """[n + LANES]"""
+    """[n + LANES] Each slot's sketch."""
     depths: Ints
-    """[n] in three dimensions, and else empty."""
+    """[n] Each slot's depth in three dimensions. It is empty in two."""
     source_rows: Slots
     """[n] Each slot's row in `start` and `end`."""
     start: Matrix
@@ -73,7 +73,7 @@ def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
     plane = choose_plane(start, end, eps, axis_bits)
     ranges = shares(count, MEMORY_BOUND_SHARE // 2)
 
-    # One block, which the allocator keeps for the next call. Several would come as new pages.
+    # The allocator keeps one block for the next call. Several would come as new pages.
     block = np.empty((5 if axes == 3 else 3, count + LANES), np.int64)
     keys, spare, sketches = block[:3, :count]
     depths, sorted_depths = block[3:, :count] if axes == 3 else block[:2, :0]
@@ -116,7 +116,7 @@ def build_grid(start: Matrix, end: Matrix, eps: float) -> Grid:
 def _describe(
     start: Matrix, end: Matrix, plane: Plane, first: int, stop: int, rows: _Rows
 ) -> tuple[int, int, int, int, bool]:
-    """Fill in `rows`; give the extreme columns and lines, and whether all values were usable."""
+    """Fill in `rows`. Return the extreme columns and lines, and whether all values are usable."""
     starts, ends = start.reshape(-1), end.reshape(-1)
     # With a constant number of dimensions, the compiler takes several rows at a time.
     if start.shape[1] == 2:
@@ -189,14 +189,14 @@ def _unpack(rows: _Rows, first: int, stop: int, grid: Grid) -> None:
 
 @inlined
 def advance(cells: Ints, slot: int, cell: int) -> int:
-    """The first slot from `slot` on that lies in `cell` or a later one. For kernels."""
+    """Find the first slot from `slot` on that lies in `cell` or a later one."""
     while cells[slot] < cell:
         slot += 1
     return slot
 
 
 def subgrid(grid: Grid, slots: Ints) -> Grid:
-    """The index of some of the segments; `slots` ascend."""
+    """Cut the index down to these `slots`, which must ascend."""
     padded = np.append(slots, len(grid.source_rows) + np.arange(LANES))
     return grid._replace(
         cells=grid.cells[padded],

@@ -1,4 +1,4 @@
-"""Which cluster continues which: a cluster keeps an id when each is the other's largest overlap."""
+"""A cluster keeps an earlier cluster's id when each is the other's largest overlap."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ class Overlaps(NamedTuple):
     splits: Flags
     """Whether the source has other overlaps."""
     merges: Flags
-    """Whether the target has."""
+    """Whether the target has other overlaps."""
 
     @classmethod
     def none(cls) -> "Overlaps":
@@ -35,8 +35,9 @@ class _Sums(NamedTuple):
 def find_overlaps(
     parts: Parts, earlier: Earlier, rows: Slots, labels: Slots, clusters: int
 ) -> Overlaps:
-    """Each part that split found goes whole into one later component, so its root speaks for it.
+    """Count the members that earlier and later clusters share.
 
+    Each part that split found goes whole into one later component, so its root stands for it.
     `rows` gives each slot's row in `labels`, of which the first `clusters` are clusters.
     """
     slots = np.flatnonzero(parts.sizes > 0)
@@ -74,10 +75,10 @@ def _add_up(sources: Slots, targets: Slots, sizes: Slots, sums: _Sums, is_furthe
 
 
 def inherit(overlaps: Overlaps, seniority: Ints, count: int) -> Ints:
-    """For each later cluster, the earlier one that it continues, or -1.
+    """Find the earlier cluster that each later one continues, or -1.
 
-    Ties go to the earlier cluster with the lower `seniority`, and
-    to the later cluster with the lower number.
+    Ties go to the earlier cluster with the lower `seniority`, and to the later cluster with the
+    lower number.
     """
     inherited = np.full(count, -1, np.int64)
     inherited[overlaps.targets] = overlaps.sources

@@ -19,7 +19,7 @@ class Lineup(NamedTuple):
     """[n] Where each of `given` stands in `objects`; None if that is where it came."""
 
     def in_order(self, values: NDArray[Any]) -> NDArray[Any]:
-        """[n] Values that came with `given`, in the order of `objects`."""
+        """Put values that came with `given` into the order of `objects`."""
         if self.rows is None:
             return values
         ordered = np.empty_like(values)
@@ -28,7 +28,7 @@ class Lineup(NamedTuple):
 
 
 def make_lineup(ids: NDArray[Any], last: Lineup | None) -> Lineup:
-    """A fleet often comes in the same order each time, and then the `last` lineup serves again."""
+    """Sort the ids, or reuse the `last` result, since a fleet often comes in the same order."""
     if last is not None and _are_same(ids, last.given):
         return last
     given = ids.copy()
@@ -52,7 +52,7 @@ def _are_same(a: NDArray[Any], b: NDArray[Any]) -> bool:
 
 
 def earlier_rows_of(objects: NDArray[Any], earlier_objects: NDArray[Any]) -> Slots:
-    """[n] Each object's row among the earlier ones, or -1. Both ascend."""
+    """Find each object's row among the earlier ones, or -1. Both arrays must ascend."""
     if objects is earlier_objects:
         return np.arange(len(objects), dtype=np.int32)
     return rows_of(objects, earlier_objects).astype(np.int32)

@@ -1,6 +1,6 @@
-"""Merge: joining the parts that have neighbours in each other (the paper's algorithm 3).
+"""Merge joins the parts that have neighbours in each other (the paper's algorithm 3).
 
-It is one union-find sweep over the grid, which stores no neighbour, and measures a distance only
+It is one union-find pass over the grid, which stores no neighbour, and measures a distance only
 between segments of different parts. It ends in the connected components, whatever parts it starts
 from.
 """
@@ -24,7 +24,7 @@ from .grid import Grid
 
 
 def merge(grid: Grid, roots: Slots | None = None) -> Slots:
-    """For each slot of the grid, the last slot of its component.
+    """Find the last slot of each slot's component.
 
     Without the `roots` of the parts that `split` gave, each segment starts alone.
     """
@@ -53,7 +53,7 @@ def merge(grid: Grid, roots: Slots | None = None) -> Slots:
 
 @kernel
 def _start_from(roots: Slots, first: int, stop: int, parents: Slots) -> None:
-    """A slot whose root is another thread's starts alone. The sweep finds its links again."""
+    """Start from the parts. A slot whose root is another thread's starts alone, and relinks."""
     for slot in range(first, stop):
         root = roots[np.uint32(slot)]
         parents[np.uint32(slot)] = root if root < stop else slot
@@ -80,7 +80,7 @@ def _link(
     for block_stop in range(stop, first, -BLOCK):
         block = max(block_stop - BLOCK, first)
         count = find_spans(grid, block, block_stop, limit, above, spans)
-        # Parts settle more spans than these links do, and a crowd has its own way.
+        # Parts settle more ranges than these links do, and a crowd has its own way.
         if not has_parts and crowded < BLOCK // 2:
             take_easy_links(grid, parents, spans, count)
         count, crowded = keep_strangers_nearby(grid, parents, spans, count)

@@ -1,4 +1,4 @@
-"""Whether two of a grid's slots are neighbours. All of this is for kernels.
+"""These functions tell kernels whether two of a grid's slots are neighbours.
 
 Sketches answer first. Only a pair that they leave open is looked up among the segments themselves,
 which lie far apart in memory.
@@ -14,31 +14,31 @@ from .sketches import FIELD_REACH, VAGUE, differences, mean_square, mean_square_
 
 @inlined
 def possible_neighbours(grid: Grid, slot: int, first: int, stop: int) -> int:
-    """A mask of `LANES` slots from `first` on, in which no neighbour before `stop` is missing."""
+    """Mask those of `LANES` slots from `first`, and before `stop`, that may be neighbours."""
     return similar_sketches(grid, slot, first) & lanes_before(first, stop)
 
 
 @inlined
 def similar_sketches(grid: Grid, slot: int, first: int) -> int:
-    """The same, with no end to the slots."""
+    """Mask those of `LANES` slots from `first` whose sketches may be those of neighbours."""
     return lanes_near(grid.sketches, first, grid.sketches[np.uint32(slot)], FIELD_REACH)
 
 
 @inlined
 def lanes_before(first: int, stop: int) -> int:
-    """A mask of those of `LANES` slots from `first` on that lie before `stop`."""
+    """Mask those of `LANES` slots from `first` that lie before `stop`."""
     return (1 << min(stop - first, LANES)) - 1
 
 
 @inlined
 def are_clearly_neighbours(grid: Grid, a: int, b: int) -> bool:
-    """True for nearly all neighbours, and for no others. It takes no branch."""
+    """Return True for nearly all neighbours and for no others, without a branch."""
     return _cells_touch(grid, a, b) & are_clearly_near(grid, a, b)
 
 
 @inlined
 def are_clearly_near(grid: Grid, a: int, b: int) -> bool:
-    """The same for slots that are known to lie in touching cells."""
+    """Do as `are_clearly_neighbours` does, for slots known to lie in touching cells."""
     one, other = np.uint32(a), np.uint32(b)
     # The root mean square distance is never below the mean.
     square = mean_square(grid.sketches[one], grid.sketches[other])
@@ -49,7 +49,7 @@ def are_clearly_near(grid: Grid, a: int, b: int) -> bool:
 
 @inlined
 def are_neighbours(grid: Grid, a: int, b: int) -> bool:
-    """Exactly whether their `distance` is at most eps."""
+    """Tell exactly whether the `distance` of two slots is at most eps."""
     if are_clearly_neighbours(grid, a, b):
         return True
     if not _cells_touch(grid, a, b):
@@ -90,7 +90,7 @@ def _are_sharp(grid: Grid, a: int, b: int) -> bool:
 
 @inlined
 def distance(grid: Grid, a: int, b: int) -> float:
-    """Their mean distance, in the units of eps."""
+    """Compute the mean distance of two slots' segments."""
     at_start, at_end = _offsets(grid, a, b)
     return mean_length(at_start, at_end)
 

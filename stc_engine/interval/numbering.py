@@ -1,4 +1,4 @@
-"""From components of the grid's slots to labels of rows, which do not depend on the grid."""
+"""Components of the grid's slots become labels of rows, which do not depend on the grid."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from ..kernels import (
 )
 
 _MOST_MARKS = 3
-"""They are counted in the two lowest bits of a component's tag. The rest is its first row."""
+"""Marks are counted in the two lowest bits of a component's tag. The rest is its first row."""
 _MARK_BITS = 2
 _NO_TAG = -1
 
@@ -34,11 +34,11 @@ class Components(NamedTuple):
     marks: Flags
     """[n] A component is a cluster if `needed` of its slots are marked."""
     needed: int
-    """From 1 to 3."""
+    """A number from 1 to 3."""
 
 
 def number_as_they_appear(components: Components) -> tuple[Ints, Flags]:
-    """[n] Each row's label, and whether that is a cluster's."""
+    """Return each row's label, and whether that is a cluster's."""
     count = len(components.roots)
     tags, _ = _tags_by_row(components, count)
     labels, dense = np.empty(count, np.int64), np.empty(count, np.bool_)
@@ -49,7 +49,7 @@ def number_as_they_appear(components: Components) -> tuple[Ints, Flags]:
 def number_clusters_first(
     components: Components, rows: int, rank: Ints | None
 ) -> tuple[Slots, int]:
-    """[rows] Labels, with -1 for a row that has no slot; and how many of them are clusters.
+    """Label the rows, with -1 for one that has no slot, and count the clusters.
 
     Clusters go by the lowest `rank` among their rows, and else as they appear, like the others.
     """
@@ -66,7 +66,7 @@ def number_clusters_first(
 
 
 def _tags_by_row(components: Components, rows: int) -> tuple[Slots, int]:
-    """The tag of each row's component. Also counts the clusters."""
+    """Return the tag of each row's component, and the number of clusters."""
     source_rows, roots, _, _ = components
     tags = np.full(len(roots), rows << _MARK_BITS, np.int32)
     clusters = _tag_roots(components, tags)
@@ -111,7 +111,7 @@ def _tag_rows(source_rows: Slots, roots: Slots, tags: Slots, by_row: Slots) -> N
 
 @kernel
 def _number_all_alike(tags: Slots, needed: int, labels: Ints, dense: Flags) -> None:
-    """Each tag is replaced by its label, since reading those back from `labels` is slower."""
+    """Label the rows. The tags get the labels too, since reading `labels` back is slower."""
     components = 0
     for row in range(len(tags)):
         first_row = np.uint32(tags[row] >> _MARK_BITS)
@@ -140,7 +140,7 @@ def _number_in_two_series(tags: Slots, needed: int, clusters: int) -> None:
 
 @kernel
 def _find_lowest_ranks(labels: Slots, rank: Ints, lowest: Ints) -> None:
-    """The last of `lowest` is a spare, for the rows that are in no cluster."""
+    """Find each cluster's lowest rank. The last of `lowest` is for rows in no cluster."""
     for row in range(len(labels)):
         cluster = min(np.uint32(labels[row]), np.uint32(len(lowest) - 1))
         lowest[cluster] = min(lowest[cluster], rank[row])

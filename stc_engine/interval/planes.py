@@ -1,4 +1,4 @@
-"""Where to lay the grid. The choice rests on a sample, and changes the speed but no result."""
+"""The grid's plane is chosen from a sample. The choice changes the speed but no result."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from ..kernels import LARGEST_COORDINATE, Floats, Matrix, check_coordinates, inl
 from .sketches import STEPS
 
 _SAMPLE_SIZE = 64
-_NARROWEST = 1e-300  # Of a cell, so that the steps in a unit of length do not overflow.
+_NARROWEST = 1e-300  # No cell is narrower, so that the steps in a unit of length do not overflow.
 _FLAT = np.eye(2)
 
 
@@ -19,11 +19,11 @@ class Plane(NamedTuple):
     axes: Matrix
     """The grid's two axes and, in three dimensions, the depth. They give steps."""
     step: float
-    """The length of one, in the units of the segments."""
+    """The length of one step, in the units of the segments."""
 
 
 def choose_plane(start: Matrix, end: Matrix, eps: float, axis_bits: int) -> Plane:
-    """The one along which the segments spread most, for a grid of 2 ** `axis_bits` cells a side.
+    """Choose the plane of most spread, for a grid of 2 ** `axis_bits` cells a side.
 
     `start` and `end` are [n, 2 or 3] in the units of `eps`. The time is constant.
     """
@@ -43,7 +43,7 @@ def choose_plane(start: Matrix, end: Matrix, eps: float, axis_bits: int) -> Plan
 
 @kernel
 def _survey(start: Matrix, end: Matrix, sample: Matrix, origin: Floats) -> tuple[bool, float]:
-    """Whether the sample's values are usable, and how far from their median nine in ten lie.
+    """Tell whether a sample's values are usable, and how far from their median nine in ten lie.
 
     That median becomes the `origin`. The `sample` gets a row of offsets from it for each axis, and
     a last row with the largest of these.
@@ -65,7 +65,7 @@ def _survey(start: Matrix, end: Matrix, sample: Matrix, origin: Floats) -> tuple
 
 @inlined
 def _nth_smallest(values: Floats, n: int) -> float:
-    """`n` counts from 0. This is quadratic, which for a few values is quicker than a sort."""
+    """Find the value of rank `n`, from 0. It is quadratic, which beats a sort for a few values."""
     found = -np.inf
     for value in values:
         smaller = 0

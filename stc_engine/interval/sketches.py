@@ -1,4 +1,4 @@
-"""Segments in rough, in one integer each. Sketches settle nearly all pairs, and take little memory.
+"""A sketch is a rounded segment in one integer. It is small, and settles nearly all pairs.
 
 A sketch has four fields of 16 bits: a segment's midpoint and a quarter of its move, along each of
 the grid's two axes. They count steps, of which a cell has `STEPS`, and wrap around. In three
@@ -40,27 +40,27 @@ class Reach(NamedTuple):
 
 
 def reach_of(eps: float, step: float, origin: Floats) -> Reach:
-    """`step` is the length of one, in the units of `eps` and of the plane's `origin`."""
+    """Convert `eps` to steps, each `step` long in the units of `eps` and the plane's `origin`."""
     error = _ROUNDING + 4e-15 * max(map(abs, origin.tolist())) / step
     return Reach(eps / step - error, eps / step + error)
 
 
 @inlined
 def project(start: Vector, end: Vector, origin: Vector, axis: Vector) -> Along:
-    """A segment along one axis."""
+    """Project a segment on one axis."""
     return dot(minus(midpoint(start, end), origin), axis), dot(minus(end, start), axis) / 4
 
 
 @inlined
 def whole_steps(steps: float, rim: float) -> int:
-    """Rounded down, and from -`rim` to `rim` - 1. Clamping brings no two further apart."""
+    """Round down, and clamp to -`rim` to `rim` - 1. Clamping brings no two further apart."""
     steps = steps if steps > -rim else -rim
     return floor_to_int(steps if steps < rim - 1 else rim - 1)
 
 
 @inlined
 def sketch_of(across: Along, up: Along, depth: Along, rim: float) -> int:
-    """From what `project` gives for each axis. The grid ends `rim` steps from the origin."""
+    """Pack the projections on each axis. The grid ends `rim` steps from the origin."""
     is_outside = (abs(across[0]) >= rim - 1) | (abs(up[0]) >= rim - 1) | (abs(depth[0]) >= _DEEPEST)
     is_fast = (abs(across[1]) >= _FASTEST) | (abs(up[1]) >= _FASTEST) | (abs(depth[1]) >= _FASTEST)
     fields = _pack(across, rim) << 2 * FIELD_BITS | _pack(up, rim) & _TWO_FIELDS
@@ -69,7 +69,7 @@ def sketch_of(across: Along, up: Along, depth: Along, rim: float) -> int:
 
 @inlined
 def depth_of(depth: Along) -> int:
-    """The second integer. Its place keeps all its bits."""
+    """Pack the depth into the second integer, in which the place keeps all its bits."""
     return _pack(depth, _FARTHEST)
 
 
@@ -80,21 +80,21 @@ def _pack(along: Along, rim: float) -> int:
 
 @inlined
 def mean_square(a: int, b: int) -> float:
-    """Of the distance along the grid, in steps, for sketches from touching cells."""
+    """Compute the mean square distance along the grid, in steps, within touching cells."""
     moves, places = squared_differences(a, b)
     return places + moves * (4 / 3)
 
 
 @inlined
 def mean_square_depth(a_depth: int, b_depth: int) -> float:
-    """What the depth adds to that."""
+    """Compute what the depth adds to `mean_square`."""
     deeper = float((a_depth >> FIELD_BITS) - (b_depth >> FIELD_BITS))
     return deeper * deeper + _difference(a_depth, b_depth, 0) ** 2 * (4 / 3)
 
 
 @inlined
 def differences(a: int, b: int, a_depth: int, b_depth: int) -> tuple[Vector, Vector]:
-    """Of the midpoints and of the quarter moves, in steps, for sketches from touching cells."""
+    """Subtract the midpoints and the quarter moves, in steps, of sketches in touching cells."""
     deeper = float((a_depth >> FIELD_BITS) - (b_depth >> FIELD_BITS))
     places = _difference(a, b, 3), _difference(a, b, 1), deeper
     moves = _difference(a, b, 2), _difference(a, b, 0), _difference(a_depth, b_depth, 0)

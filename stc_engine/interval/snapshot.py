@@ -29,11 +29,11 @@ class Snapshot:
         return cls(interval, nothing, np.empty(0, np.int32), nothing, nothing)
 
     def cluster_of_rows(self) -> Ints:
-        """[n] Each object's cluster, as an index into `ids`, or -1."""
+        """Return each object's cluster, as an index into `ids`, or -1."""
         return np.where(self.labels < len(self.ids), self.labels, -1).astype(np.int64)
 
     def clusters(self) -> dict[int, list[Any]]:
-        """The members of each cluster, by its lasting id."""
+        """Return the members of each cluster, by its lasting id."""
         members: dict[int, list[Any]] = {id_: [] for id_ in self.ids.tolist()}
         lists = list(members.values())
         for name, cluster in zip(self.objects.tolist(), self.cluster_of_rows(), strict=True):

@@ -66,7 +66,7 @@ def _choose_links(labels: Slots, first: int, stop: int, followers: Slots, links:
 
 @kernel
 def _test_links(grid: Grid, first: int, stop: int, links: Slots) -> None:
-    """A link that does not hold leads back to its own slot afterwards."""
+    """Test the links, and lead each one that does not hold back to its own slot."""
     for slot in range(first, stop):
         other = links[np.uint32(slot)]
         holds = are_clearly_neighbours(grid, slot, other)

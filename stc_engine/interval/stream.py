@@ -1,4 +1,4 @@
-"""Clustering interval by interval, with lasting ids and events (the paper's algorithm 1)."""
+"""Intervals are clustered in turn, with lasting ids and events (the paper's algorithm 1)."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -50,7 +50,7 @@ class Labelled(NamedTuple):
 
 
 GiveIds = Callable[[Labelled, Flags], Ints]
-"""Gives ids to those of an interval's clusters that are flagged as new."""
+"""A function that gives ids to those of an interval's clusters that are flagged as new."""
 
 
 class StreamClusterer:
@@ -169,7 +169,7 @@ class StreamClusterer:
 
 
 class StagedClusterer(StreamClusterer):
-    """`update` in two halves, so that work on the labels can run beside the second.
+    """A clusterer with `update` in two halves, so that other work can run beside the second.
 
     The caller may also choose the ids. Ties still go to the cluster that formed first.
     """
@@ -197,7 +197,7 @@ class StagedClusterer(StreamClusterer):
 def _grid_of_moving(
     lineup: Lineup, start: Matrix, end: Matrix, stationary: Flags | None, eps: float
 ) -> tuple[Grid, Slots]:
-    """Also gives each slot's row among the lineup's objects."""
+    """Index the moving objects. Also return each slot's row among the sorted ids."""
     rows = lineup.rows
     if stationary is None or not stationary.any():
         grid = build_grid(start, end, eps)
@@ -223,7 +223,7 @@ def _earlier_clusters(before: Snapshot, earlier_rows: Slots, rows: Slots) -> Ear
 def _identify(
     previous: Snapshot | None, seniority: Ints | None, labelled: Labelled, give_ids: GiveIds
 ) -> tuple[Update, Ints]:
-    """Also gives the earlier cluster that each one continues, or -1."""
+    """Give ids and list events. Also return the earlier cluster that each continues, or -1."""
     interval, objects, labels, count, earlier_rows, overlaps = labelled
     before = previous or Snapshot.empty(interval - 1)
     inherited = inherit(overlaps, before.ids if seniority is None else seniority, count)

@@ -10,7 +10,7 @@ from .compiling import Ints, Slots, for_kernel, kernel
 from .threads import MEMORY_BOUND_SHARE, in_parallel, shares
 
 _FIBONACCI_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
-_SAMPLE_SIZE, _SAMPLE_ERROR = 2048, 64  # Three standard errors of a place in the sample.
+_SAMPLE_SIZE, _SAMPLE_ERROR = 2048, 64  # The error is three standard errors in the sample.
 
 
 def factorize(keys: NDArray[Any]) -> tuple[Ints, Ints]:
@@ -43,7 +43,7 @@ def _factorize(keys: Ints, table: Slots, bits: int, numbers: Ints, first_rows: I
 
 
 def renumber(labels: Ints) -> Ints:
-    """The same partition with clusters numbered from 0 as they first appear; negatives stay.
+    """Number the clusters from 0 as they first appear. Negative labels stay.
 
     `labels` and the result are [n]. The time is linear.
     """
@@ -53,7 +53,7 @@ def renumber(labels: Ints) -> Ints:
 
 
 def rows_of(wanted: NDArray[Any], among: NDArray[Any]) -> Ints:
-    """Where each of `wanted` stands in the ascending array `among`, or -1.
+    """Find where each of `wanted` stands in the ascending array `among`, or -1.
 
     The result has the shape of `wanted`. Each takes a binary search, unless the two arrays are
     equal.
@@ -67,7 +67,7 @@ def rows_of(wanted: NDArray[Any], among: NDArray[Any]) -> Ints:
 
 
 def look_up(table: Slots, keys: Slots) -> Slots:
-    """`table[keys]`, without widening the keys first. One that is out of range takes the last.
+    """Compute `table[keys]` without widening the keys. One out of range takes the last entry.
 
     The result has the shape of `keys`. The time is linear.
     """
@@ -85,14 +85,14 @@ def _look_up(table: Slots, keys: Slots, values: Slots) -> None:
 
 
 def offsets_of(sizes: NDArray[Any]) -> Ints:
-    """[groups + 1] Where consecutive groups of these sizes start, and the last ends. Linear."""
+    """Return where consecutive groups of these sizes start, and where the last one ends."""
     offsets = np.zeros(len(sizes) + 1, np.int64)
     np.cumsum(sizes, out=offsets[1:])
     return offsets
 
 
 def group_rows(labels: NDArray[Any], count: int) -> tuple[Ints, Ints]:
-    """The rows with labels in `range(count)`, in stable order of label, and each group's offset.
+    """Sort the rows with labels in `range(count)` stably by label, and give each group's offset.
 
     Group g is `rows[offsets[g] : offsets[g + 1]]`. It is a counting sort, linear in the [n] labels
     and in `count`.
@@ -113,7 +113,7 @@ def _fill_groups(labels: Ints, cursors: Ints, rows: Ints) -> None:
 
 
 def nth_largest(values: Ints, n: int) -> int:
-    """The largest of the values for an `n` of 1, and so on. The time is linear.
+    """Find the `n`th largest value, counting from 1, in linear time.
 
     Among many values, a sample brackets the answer first, so that only a few are copied.
     """
@@ -131,6 +131,6 @@ def nth_largest(values: Ints, n: int) -> int:
 
 
 def true_runs(flags: NDArray[np.bool_]) -> Iterator[tuple[int, int]]:
-    """(first, stop) of each run of consecutive true values among [n] flags. Linear."""
+    """Yield (first, stop) of each run of consecutive true flags."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return zip(edges[::2], edges[1::2], strict=True)

@@ -11,14 +11,14 @@ _PLACES = caching.UserProvidedCacheLocator, caching.InTreeCacheLocator, caching.
 
 
 def _also_read_only(locator: Any) -> Any:
-    """numba's cache for one kind of place. numba itself passes over one that it cannot write."""
+    """Make numba's cache for one kind of place, which numba itself skips if it is read-only."""
     lenient = type(locator.__name__, (locator,), {"ensure_cache_path": lambda _: None})
     details = type("Details", (caching.CompileResultCacheImpl,), {"_locator_classes": [lenient]})
     return type("Cache", (caching.FunctionCache,), {"_impl_class": details})
 
 
 class KernelCache(caching.NullCache):  # type: ignore[misc]
-    """One kernel's. It uses numba's places in their order, up to the first that can be written."""
+    """One kernel's cache. It uses numba's places in order, up to the first writable one."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._readable: list[Any] = []
@@ -32,14 +32,14 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
 
     @property
     def cache_path(self) -> str | None:
-        """Where a newly compiled kernel goes."""
+        """The folder that a newly compiled kernel goes to."""
         return self._writable.cache_path if self._writable else None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # numba's own method first loads all that it needs to compile, which takes half a second.
         rtsys.initialize(context)
         for cache in self._readable:
-            with suppress(Exception):  # Another user's file, or a damaged one.
+            with suppress(Exception):  # The file may be another user's, or damaged.
                 if (compiled := cache._load_overload(signature, context)) is not None:
                     return compiled
         return None

@@ -53,7 +53,7 @@ def _numba_type(annotation: Any) -> Any:
 
 @functools.cache
 def _edition(module_file: str) -> str:
-    """A digest of all the source that a kernel in this file can be made from."""
+    """Digest all the source that a kernel in this file can be made from."""
     files = [Path(module_file), *sorted(Path(__file__).parents[1].rglob("*.py"))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
@@ -120,5 +120,5 @@ def _start_helper() -> "subprocess.Popen[bytes]":
 
 
 def for_kernel(values: Any, dtype: type[np.generic]) -> NDArray[Any]:
-    """`values` in the memory layout that kernels take, copied only if they have another."""
+    """Give `values` the memory layout that kernels take, copying only if they have another."""
     return np.require(values, dtype, ["C", "A", "W", "E"])

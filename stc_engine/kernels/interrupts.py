@@ -1,4 +1,4 @@
-"""Stopping long work that is no longer wanted. A thread cannot be stopped from outside."""
+"""Long work checks whether it is still wanted, since a thread cannot be stopped from outside."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ _check: ContextVar[Callable[[], None]] = ContextVar("check", default=lambda: Non
 
 @contextmanager
 def interrupted_by(check: Callable[[], None]) -> Iterator[None]:
-    """Long work in this block calls `check` now and then, and ends with whatever that raises.
+    """Have long work in this block call `check` now and then, and end with what that raises.
 
     That includes what `asyncio.to_thread` starts from here.
     """

@@ -9,7 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 AHEAD = 32
-"""Rounds of a short loop that cover one read from main memory."""
+"""This many rounds of a short loop cover one read from main memory."""
 
 
 def _prefetch(typing_context: Any, array: Any, place: Any) -> Any:
@@ -28,7 +28,7 @@ def _prefetch(typing_context: Any, array: Any, place: Any) -> Any:
 
 
 def _lowest_bit(typing_context: Any, bits: Any) -> Any:
-    """The place of the lowest bit that is set. There must be one."""
+    """Find the place of the lowest bit that is set. There must be one."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], cgutils.true_bit)
@@ -37,7 +37,7 @@ def _lowest_bit(typing_context: Any, bits: Any) -> Any:
 
 
 def _count_bits(typing_context: Any, bits: Any) -> Any:
-    """How many bits are set."""
+    """Count the bits that are set."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.ctpop(arguments[0])
@@ -46,7 +46,7 @@ def _count_bits(typing_context: Any, bits: Any) -> Any:
 
 
 def _floor_to_int(typing_context: Any, number: Any) -> Any:
-    """Of a number within ±2⁵¹. Unlike a conversion, any processor does this to a whole vector."""
+    """Round down a number within ±2⁵¹. Unlike a conversion, any processor vectorizes this."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         double, integer = ir.DoubleType(), ir.IntType(64)

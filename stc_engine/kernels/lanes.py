@@ -1,4 +1,4 @@
-"""Comparing 16 consecutive elements of an array at once, with no branch.
+"""These functions compare 16 consecutive elements of an array at once, with no branch.
 
 Each function gives a mask, whose bit k answers for element `first` + k. It reads all 16, so the
 array needs that much padding at its end. LLVM turns these into whatever vectors the processor has.
@@ -49,7 +49,7 @@ def _comparing(operator: str) -> Callable[[Any, int, int], int]:
 
 
 def _lanes_near(typing_context: Any, array: Any, first: Any, value: Any, reach: Any) -> Any:
-    """Which elements have all their four 16-bit fields within `reach` of those of `value`.
+    """Mask the elements whose four 16-bit fields are all within `reach` of those of `value`.
 
     A field wraps around, so 65,535 is next to 0.
     """
@@ -73,7 +73,10 @@ def _lanes_near(typing_context: Any, array: Any, first: Any, value: Any, reach: 
 
 
 def _squared_differences(typing_context: Any, a: Any, b: Any) -> Any:
-    """Of two integers' 16-bit fields, which wrap around: summed over the even ones, and the odd."""
+    """Sum the squared differences of two integers' 16-bit fields: the even ones, and the odd.
+
+    The fields wrap around.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         fields = ir.VectorType(ir.IntType(FIELD_BITS), _FIELDS)

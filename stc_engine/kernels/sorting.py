@@ -7,7 +7,8 @@ from .intrinsics import prefetch
 from .threads import MEMORY_BOUND_SHARE, in_parallel, shares
 
 _DIGIT_BITS = 13
-_KEYS_PER_LINE = 8  # Of the cache. There are too many buckets for the processor to look ahead.
+# A cache line holds this many. There are too many buckets for the processor to look ahead.
+_KEYS_PER_LINE = 8
 
 
 def sort_on_field(keys: Ints, spare: Ints, shift: int, low: int, high: int) -> tuple[Ints, Ints]:
@@ -24,7 +25,7 @@ def sort_on_field(keys: Ints, spare: Ints, shift: int, low: int, high: int) -> t
 
 
 def _radix_pass(keys: Ints, base: int, shift: int, bits: int, ordered: Ints) -> None:
-    """A stable counting sort on one digit of `keys - base`."""
+    """Sort stably on one digit of `keys - base`, by counting."""
     parts = shares(len(keys), MEMORY_BOUND_SHARE)
     counts = np.zeros((len(parts), 1 << bits), np.int32)
     own = {first: row for (first, _), row in zip(parts, counts, strict=True)}

@@ -1,4 +1,4 @@
-"""Running kernels on several cores.
+"""Kernels run on several cores.
 
 Plain threads over GIL-free kernels stand in for numba's `parallel=True`, whose default threading
 layer aborts the process when two requests enter it at once.
@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 SMALLEST_SHARE = 16_384  # Below this many segments, waking a thread costs more than it saves.
-MEMORY_BOUND_SHARE = 131_072  # The same for loops that only move numbers about.
+MEMORY_BOUND_SHARE = 131_072  # That is the limit for loops that only move numbers about.
 
 _A = TypeVar("_A")
 _B = TypeVar("_B")
@@ -22,7 +22,7 @@ THREADS = min(_CORES, 8)
 
 @functools.cache
 def _pool(process_id: int) -> ThreadPoolExecutor:
-    """One pool per process: a forked child does not inherit the threads."""
+    """Return this process's pool. A forked child does not inherit the threads."""
     return ThreadPoolExecutor(THREADS, thread_name_prefix="stc-engine")
 
 
@@ -50,7 +50,7 @@ def in_parallel(work: Callable[[int, int], object], ranges: Sequence[tuple[int, 
 
 
 def side_by_side(longer: Callable[[], _A], shorter: Callable[[], _B], large: bool) -> tuple[_A, _B]:
-    """The results of two independent jobs. They take turns unless they are `large`."""
+    """Run two independent jobs, at once if they are `large`, and return both results."""
     if not large or THREADS == 1:
         return longer(), shorter()
     future = _pool(os.getpid()).submit(shorter)

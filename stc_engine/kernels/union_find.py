@@ -6,7 +6,7 @@ from .compiling import Ints, Slots, inlined, kernel
 
 
 def connect_pairs(count: int, a: Ints, b: Ints) -> Ints:
-    """For each of `count` nodes, the last of its component once each `a` is linked to its `b`.
+    """Link each node of `a` to that of `b`, and return the last node of each node's component.
 
     `a` and `b` are [pairs], and the result is [`count`]. The time is nearly linear.
     """
@@ -24,7 +24,7 @@ def _link_pairs(a: Ints, b: Ints, parents: Slots) -> None:
 
 @inlined
 def find_root(parents: Slots, slot: int) -> int:
-    """The root of a member's set, in the [n] `parents`. It shortens the path there. For kernels."""
+    """Find the root of a member's set, and shorten the path to it."""
     parent = parents[np.uint32(slot)]
     while parents[np.uint32(parent)] != parent:
         parents[np.uint32(slot)] = parents[np.uint32(parent)]
@@ -35,7 +35,7 @@ def find_root(parents: Slots, slot: int) -> int:
 
 @inlined
 def unite_roots(parents: Slots, root: int, other_root: int) -> int:
-    """Join two sets by their roots, and return the new root. For kernels."""
+    """Join two sets by their roots, and return the new root."""
     parents[np.uint32(min(root, other_root))] = max(root, other_root)
     return max(root, other_root)
 

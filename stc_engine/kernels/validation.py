@@ -14,14 +14,14 @@ LARGEST_COORDINATE = 1e18
 
 
 def check_eps(eps: float) -> float:
-    """`eps` as a float, if it is positive and finite. Else ValueError."""
+    """Return `eps` as a float, or raise unless it is positive and finite."""
     if not (math.isfinite(eps) and eps > 0):
         raise ValueError(f"eps must be a positive number, not {eps!r}")
     return float(eps)
 
 
 def check_count(name: str, value: int) -> int:
-    """The argument `name` as an int, if it is a whole number of at least 1. Else ValueError."""
+    """Return the argument `name` as an int, or raise unless it is a whole number of at least 1."""
     if not isinstance(value, numbers.Integral) or value < 1:
         raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}")
     return int(value)
@@ -34,7 +34,7 @@ def check_choice(name: str, value: str, choices: object) -> None:
 
 
 def check_segments(start: ArrayLike, end: ArrayLike) -> tuple[Matrix, Matrix]:
-    """Both as [n, 2 or 3] arrays for kernels, copied only if need be. Else ValueError."""
+    """Return both as [n, 2 or 3] arrays for kernels, or raise. They are copied only if need be."""
     starts, ends = for_kernel(start, np.float64), for_kernel(end, np.float64)
     if starts.shape == ends.shape == (0,):
         return np.empty((0, 2)), np.empty((0, 2))
@@ -46,7 +46,7 @@ def check_segments(start: ArrayLike, end: ArrayLike) -> tuple[Matrix, Matrix]:
 
 
 def check_coordinates(start: Matrix, end: Matrix) -> None:
-    """Raise ValueError for the first of [n, axes] segments with a NaN or a huge value. Linear."""
+    """Raise ValueError for the first of [n, axes] segments with a NaN or a huge value."""
     usable = ((np.abs(start) <= LARGEST_COORDINATE) & (np.abs(end) <= LARGEST_COORDINATE)).all(1)
     if not usable.all():
         raise ValueError(

@@ -1,6 +1,6 @@
 """Whole-trajectory clusters that forgive absences.
 
-Overlapping pairs unite their groups unless those conflict (see `_attendance` for both words).
+Overlapping pairs unite their groups unless those conflict (see `presence` for both words).
 Pairs that share more intervals go first, and ties go by id.
 
 That order matters only where a chain of such pairs leads from an object to one that it conflicts
@@ -39,14 +39,14 @@ class _Search(NamedTuple):
     """What is kept while the frames are searched for pairs."""
 
     seen: Ints
-    """By object: bit k says that it was present k frames before `last_frame`."""
+    """Each object's bit k says that it was present k frames before `last_frame`."""
     last_frame: Ints
     is_new: Flags
-    """By object: whether it may not have met all others of the frame at hand before."""
+    """Whether each object may not have met all others of the current frame before."""
     is_done: Flags
-    """By object: whether its pairs in that frame have been offered."""
+    """Whether each object's pairs in that frame have been offered."""
     first_row: Slots
-    """By component, with `next_row`: a linked list of its rows."""
+    """The head of each component's linked list of rows, which `next_row` continues."""
     next_row: Slots
     members: Slots
     outsiders: Slots
@@ -63,7 +63,7 @@ class _Findings(NamedTuple):
 
     contested: Flags
     shared: Ints
-    """With `pairs`: a heap of the pairs that go first, with the last of them on top."""
+    """The shared frames of `pairs`. Both form a heap of those that go first, the last on top."""
     pairs: Ints
     """The smaller object in the upper 32 bits, and the larger in the lower."""
 
@@ -73,7 +73,7 @@ class _Findings(NamedTuple):
 
 
 def forgiving_classes(frames: Sequence[Frame], count: int) -> Ints:
-    """For each of `count` objects a number that its group shares, or 0 if it is never present.
+    """Give each of `count` objects a number that its group shares, or 0 if it is never present.
 
     Time and memory are linear in the segments. Only a crowd that stays in one component, and whose
     members conflict now and then, takes time that grows with the square of its size.
@@ -93,19 +93,19 @@ def forgiving_classes(frames: Sequence[Frame], count: int) -> Ints:
 
 
 def _presences_differ(book: Attendance, is_chosen: Flags) -> bool:
-    """True only if no two of the chosen are present in the very same frames."""
+    """Return True only if no two of the chosen are present in the very same frames."""
     checksums = np.diff(np.append(0, book.own.cumsum())[book.offsets])[is_chosen]
     return len(np.unique(checksums)) == len(checksums)
 
 
 def _crowding(frame: Frame) -> int:
-    """A pair is weighed where it is first met. A depot, where all meet, had better come last."""
+    """Rate a frame's crowding. A pair is weighed where it first meets, so depots come last."""
     sizes = np.bincount(frame.labels)
     return (int(sizes @ sizes) // max(len(frame.labels), 1)).bit_length() // (_CROWD_BITS + 1)
 
 
 def _only(frames: Sequence[Frame], is_kept: Flags) -> list[Frame]:
-    """Without their segments."""
+    """Cut the frames down to the kept objects, and drop their segments."""
     kept = []
     room = np.empty(len(is_kept), np.int64)
     for interval, objects, labels, start, end, _ in frames:
@@ -124,7 +124,7 @@ def _list_kept(objects: Ints, is_kept: Flags, rows: Ints) -> int:
 
 
 def _in_order_by_leaders(frames: Sequence[Frame], count: int) -> Ints:
-    """Objects with the very same intervals and components end up together: one stands for all."""
+    """Unite in order, with one object standing for all with its intervals and components."""
     classes, leaders = factorize(strict_classes(frames, count))
     is_leader = np.zeros(count, np.bool_)
     is_leader[leaders] = True
@@ -132,7 +132,7 @@ def _in_order_by_leaders(frames: Sequence[Frame], count: int) -> Ints:
 
 
 def _in_order(frames: Sequence[Frame], count: int) -> Ints:
-    """Each round unites the pairs that go first, as many as the queue holds."""
+    """Unite the pairs in order, in rounds of as many as the queue holds."""
     book = Attendance.of(frames, count)
     room = max(_LEAST_QUEUE, _QUEUE_PER_OBJECT * int(np.count_nonzero(book.sizes)))
     while True:
@@ -156,7 +156,7 @@ def _search(frames: Sequence[Frame], book: Attendance, findings: _Findings) -> N
 
 @kernel
 def _note_presence(objects: Ints, number: int, seen: Ints, last_frame: Ints, is_new: Flags) -> bool:
-    """Returns whether anyone is new."""
+    """Note who is in this frame, and tell whether anyone is new."""
     anyone_new = False
     for row in range(len(objects)):
         one = np.uint32(objects[row])
@@ -194,7 +194,7 @@ def _search_frame(
 
 @subroutine
 def _search_component(size: int, search: _Search, book: Attendance, found: _Findings) -> None:
-    """Those in the group of the first newcomer are only offered the rest, which tames a crowd."""
+    """Offer a component's pairs. To spare work, the first newcomer's group meets only the rest."""
     first, outside = -1, 0
     for one in search.members[:size]:
         if not search.is_new[one]:

@@ -24,7 +24,7 @@ from ..kernels import (
 )
 from .frames import Frame
 
-_PAGE = 64  # Frames, so that presence in them is the bits of one number.
+_PAGE = 64  # A page has this many frames, so that presence in them is the bits of one number.
 
 
 class Attendance(NamedTuple):
@@ -36,24 +36,24 @@ class Attendance(NamedTuple):
 
     offsets: Ints
     sizes: Ints
-    """By object: in how many frames it is present."""
+    """The number of frames in which each object is present."""
     runs: Slots
-    """By page: which run of frames it covers."""
+    """The run of frames that each page covers."""
     own: Ints
-    """By page: a bit for each frame that has the object."""
+    """Each page's bits for the frames that have the object."""
     width: int
     labels: Slots
-    """`width` for each page: the component in each frame. Undefined where the bit is not set."""
+    """Each page's components in its `width` frames. They are undefined where the bit is not set."""
     parents: Slots
-    """By object: the groups, as a union-find forest."""
+    """The objects' groups, as a union-find forest."""
     first_page: Ints
     next_page: Ints
     anyone: Ints
-    """By page: a bit for each frame that has a member of the group."""
+    """Each page's bits for the frames that have a member of the group."""
 
     @classmethod
     def of(cls, frames: Sequence[Frame], count: int) -> "Attendance":
-        """Each of `count` objects in a group of its own."""
+        """Put each of `count` objects in a group of its own."""
         pages = np.zeros(count, np.int64)
         last_run = np.full(count, -1, np.int32)
         for number, frame in enumerate(frames):
@@ -83,7 +83,7 @@ class Attendance(NamedTuple):
         return attendance
 
     def groups(self) -> Ints:
-        """By object: the root of its group."""
+        """Return the root of each object's group."""
         roots = np.empty(len(self.parents), np.int64)
         _find_roots(self.parents, roots)
         return roots
@@ -125,7 +125,7 @@ def _find_roots(parents: Slots, roots: Ints) -> None:
 
 @inlined
 def _differ(book: Attendance, page: int, other_page: int, frames: int) -> bool:
-    """Whether two pages have different components in any of the frames whose bit is set."""
+    """Tell whether two pages have different components in any frame whose bit is set."""
     first = page * book.width
     second = other_page * book.width
     differing = 0
@@ -138,7 +138,7 @@ def _differ(book: Attendance, page: int, other_page: int, frames: int) -> bool:
 
 @subroutine
 def overlap(book: Attendance, one: int, other: int) -> int:
-    """How many frames have both objects; 0 unless they overlap."""
+    """Count the frames that have both objects, or return 0 unless they overlap."""
     shared = 0
     a = book.offsets[one]
     b = book.offsets[other]
@@ -165,7 +165,7 @@ def objects_conflict(book: Attendance, one: int, other: int) -> bool:
 
 @subroutine
 def groups_conflict(book: Attendance, root: int, other_root: int) -> bool:
-    """Whether any member of one group conflicts with any of the other."""
+    """Tell whether any member of one group conflicts with any of the other."""
     a, b = book.first_page[root], book.first_page[other_root]
     while a >= 0 and b >= 0:
         run, other_run = book.runs[a], book.runs[b]

@@ -14,8 +14,9 @@ _FIRST_GUESSES = 16
 
 
 class Shortlist:
-    """Two objects that are present throughout have a d̄ of at least the distance of their centres.
+    """An index of the members by the centres of their tracks.
 
+    Two objects that are present throughout have a d̄ of at least the distance of their centres.
     With absences, the centre over the shared intervals may lie anywhere within an object's reach.
     """
 
@@ -32,7 +33,7 @@ class Shortlist:
         ]
 
     def within(self, one: int, limit: float) -> Ints:
-        """All members whose d̄ to `one` is at most `limit`, and some more."""
+        """Find all members whose d̄ to `one` is at most `limit`, and some more."""
         found = [np.empty(0, np.int64)]
         for part, tree, reach in self._parts:
             is_exact = self._is_whole[one] and self._is_whole[part[0]]
@@ -45,7 +46,7 @@ class Shortlist:
         return np.concatenate(found)
 
     def nearest(self, one: int, allowed: Flags) -> tuple[int, float]:
-        """As `TrackDistances.nearest`, among the members whose flag is set."""
+        """Find the nearest `allowed` member, as `TrackDistances.nearest` does."""
         allow_interrupt()
         limit = math.inf
         for part, tree, _ in self._parts:
@@ -57,7 +58,7 @@ class Shortlist:
 
 
 class ClusterMembers:
-    """`labels` numbers each object's cluster from 0 without gaps; negative is none."""
+    """The members of the clusters that `labels` numbers from 0 without gaps. Negative is none."""
 
     def __init__(self, distances: TrackDistances, labels: Ints) -> None:
         self.distances, self.labels = distances, labels
@@ -73,7 +74,7 @@ class ClusterMembers:
         return Shortlist(self.distances, self.members)
 
     def passed_by(self, one: int, thresholds: Floats, highest: float) -> list[int]:
-        """The clusters with a member whose d̄ to `one` is below the cluster's threshold."""
+        """List the clusters with a member whose d̄ to `one` is below the cluster's threshold."""
         members = self.shortlist.within(one, highest)
         limits = thresholds[self.labels[members]]
         possible = self.distances.lower_bounds(one, members) < limits
@@ -82,12 +83,12 @@ class ClusterMembers:
         return sorted(set(self.labels[members[passing]].tolist()))
 
     def mean_distance(self, one: int, others: Ints) -> float:
-        """The mean d̄ to those of `others` that compare with `one`; infinite if none does."""
+        """Average d̄ over those of `others` that compare with `one`. It is infinite for none."""
         means = self.distances.means(one, others[others != one])
         return float(means[means < math.inf].mean()) if (means < math.inf).any() else math.inf
 
     def better_united(self, bridge: int, clusters: list[int], best: int) -> bool:
-        """Whether uniting the clusters beats adding `bridge` to the `best` of them.
+        """Tell whether uniting the clusters beats adding `bridge` to the `best` of them.
 
         The judge is the mean silhouette of the objects involved, against all other clusters.
         """
@@ -113,6 +114,6 @@ class ClusterMembers:
 
 
 def silhouette_of(within: float, between: float) -> float:
-    """0 where it is undefined: for an object on its own, or with no other cluster to compare."""
+    """Compute a silhouette. It is 0 for a lone object, or with no other cluster to compare."""
     larger = max(within, between)
     return (between - within) / larger if 0 < larger < math.inf else 0.0

@@ -26,13 +26,13 @@ class Decision:
     intervals: Ints
     """The intervals in which both are present."""
     distances: Floats
-    """Their distance in each of those."""
+    """The distance between the two in each of the `intervals`."""
     together: Flags
-    """Whether they shared a component in each of those."""
+    """Whether the two shared a component in each of the `intervals`."""
     reunited: bool = False
-    """It was no outlier, but a member of a smaller cluster that rejoined this one."""
+    """Whether it was no outlier, but a member of a smaller cluster that rejoined this one."""
     regrouped: bool = False
-    """It formed this cluster with other outliers."""
+    """Whether it formed this cluster with other outliers."""
 
     @classmethod
     def undecidable(cls, one: int) -> "Decision":
@@ -41,17 +41,17 @@ class Decision:
 
     @property
     def lmd(self) -> float:
-        """By how much the distances stay below `mu_min`, summed."""
+        """The summed amount by which the distances stay below `mu_min`."""
         return float(np.maximum(self.mu_min - self.distances, 0).sum())
 
     @property
     def rmd(self) -> float:
-        """By how much the distances exceed `mu_min`, summed."""
+        """The summed amount by which the distances exceed `mu_min`."""
         return float(np.maximum(self.distances - self.mu_min, 0).sum())
 
     @property
     def away(self) -> list[tuple[int, int]]:
-        """(first, stop) intervals of each stretch in another component than the member's."""
+        """The (first, stop) intervals of each stretch in another component than the member's."""
         return [
             (int(self.intervals[first]), int(self.intervals[stop - 1]) + 1)
             for first, stop in true_runs(~self.together)

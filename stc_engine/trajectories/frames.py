@@ -19,10 +19,10 @@ class Frame(NamedTuple):
     labels: Ints
     """[n] Their components."""
     start: Matrix
-    """With `end`: [n, axes] their segments. Only stabilization reads them."""
+    """[n, axes] The starts of their segments. Only stabilization reads these and `end`."""
     end: Matrix
     originals: Ints | None = None
-    """[n] For each, the first row with the very same segment. None if no two are the same."""
+    """[n] Each one's first row with the very same segment. None if no two are the same."""
 
 
 def check_tracks(tracks: ArrayLike) -> Matrix:
@@ -53,9 +53,9 @@ def cluster_frames(tracks: Matrix, eps: float, min_lines: int, linkage: Linkage)
 
 
 def strict_classes(frames: Sequence[Frame], count: int) -> Ints:
-    """Who is together in every interval (the paper's algorithm 4), by partition refinement.
+    """Find who is together in every interval (the paper's algorithm 4), by partition refinement.
 
-    For each of `count` objects a number that its class shares, or 0 if it is never present.
+    Each of `count` objects gets a number that its class shares, or 0 if it is never present.
     """
     classes = np.zeros(count, np.int64)
     unused = 1
@@ -68,7 +68,7 @@ def strict_classes(frames: Sequence[Frame], count: int) -> Ints:
 
 
 def twin_clusters(frames: Sequence[Frame], labels: Ints) -> Flags:
-    """Which clusters are only twins. `labels` has each object's cluster from 0, or -1.
+    """Flag the clusters that are only twins. `labels` has each object's cluster from 0, or -1.
 
     That is so if, in most intervals that have several of its members, these have one segment.
 

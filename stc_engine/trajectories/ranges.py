@@ -29,12 +29,12 @@ class RangeClusters:
 
 
 def default_min_size(min_lines: int) -> int:
-    """The fewest objects in a cluster over a range, unless the user says otherwise."""
+    """Return the fewest objects in a cluster over a range, unless the user says otherwise."""
     return max(2, min_lines)
 
 
 def frames_in(frames: Sequence[Frame], span: Span) -> Sequence[Frame]:
-    """Those of the ascending `frames` that lie in (first, stop), by binary search."""
+    """Select those of the ascending `frames` that lie in a span, by binary search."""
     low, high = (bisect_left(frames, edge, key=lambda frame: frame.interval) for edge in span)
     return frames[low:high]
 
@@ -74,7 +74,7 @@ def cluster_range(
 def _whole_trajectories(
     frames: Sequence[Frame], count: int, min_size: int, absences: Absences
 ) -> tuple[Ints, Ints]:
-    """The objects that are present at all, and their labels as in `RangeClusters`."""
+    """Return the objects that are present at all, and their labels as in `RangeClusters`."""
     # Without absences both rules agree, and the strict one is linear in any crowd.
     is_strict = absences == "strict" or all(len(frame.objects) == count for frame in frames)
     classes = (strict_classes if is_strict else forgiving_classes)(frames, count)
@@ -85,7 +85,7 @@ def _whole_trajectories(
 
 
 def sliding_windows(span: Span, window: int, step: int, occupied: Sequence[int]) -> Iterator[Span]:
-    """The windows over `span`. Touching ones without an `occupied` interval come as one.
+    """Yield the windows over `span`. Touching ones without an `occupied` interval come as one.
 
     All values count intervals, and `occupied` ascends. Each window takes one binary search.
 

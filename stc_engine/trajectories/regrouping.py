@@ -29,7 +29,7 @@ class _Meetings(NamedTuple):
 def regroup_outliers(
     frames: Sequence[Frame], distances: TrackDistances, outliers: Ints, eps: float, min_size: int
 ) -> Iterator[list[Decision]]:
-    """The sets of at least `min_size` outliers that pairs with a mean distance below `eps` link.
+    """Yield the sets of at least `min_size` outliers that mean distances below `eps` link.
 
     Each is a decision for every member, whose cluster is yet to be filled in. Such a pair is within
     `eps` in some interval, so only outliers that have met are compared.
@@ -51,7 +51,7 @@ def regroup_outliers(
 def _decide(
     distances: TrackDistances, one: int, members: Ints, partners: Ints, eps: float
 ) -> Decision:
-    """In a large set, the nearest is sought among some, which include one that links it."""
+    """Weigh `one` against its nearest member, sought in a large set among some and its partner."""
     allow_interrupt()
     others = np.append(members[:_MOST_COMPARED], partners[one])
     member, _ = distances.nearest(one, others[others != one])
@@ -89,7 +89,7 @@ def _link(
     order: Ints,
     partners: Ints,
 ) -> None:
-    """Breadth first. `order` gets set after set, and `partners` who brought each one in."""
+    """Link breadth first. `order` gets set after set, and `partners` who brought each one in."""
     done = taken = 0
     for seed in outliers:
         if is_free[seed]:

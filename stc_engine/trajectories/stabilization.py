@@ -1,4 +1,4 @@
-"""Taking back outliers whose absence from a cluster was only a detour (the paper's algorithm 6)."""
+"""Stabilization takes back outliers that only made a detour (the paper's algorithm 6)."""
 
 import functools
 from collections import defaultdict
@@ -34,7 +34,7 @@ class Stabilized(NamedTuple):
 
 @dataclass(frozen=True)
 class Stabilizer:
-    """See `stabilize` for the options."""
+    """The options of `stabilize`, as a function that applies them."""
 
     eps: float
     bridges: Bridges = "best"
@@ -42,14 +42,14 @@ class Stabilizer:
     regroup: bool = False
     min_size: int = 2
     discount_chains: bool = False
-    """See `threshold`."""
+    """Whether a chain of strangers counts as having left, as `threshold` explains."""
 
     def __post_init__(self) -> None:
         check_eps(self.eps)
         check_choice("bridges", self.bridges, Bridges)
 
     def __call__(self, frames: Sequence[Frame], labels: Ints, outliers: Ints) -> Stabilized:
-        """`labels` has an entry for every object, and numbers clusters from 0 without gaps."""
+        """Stabilize `labels`, which covers all objects and numbers clusters from 0 without gaps."""
         found = Stabilized(labels, [Decision.undecidable(one) for one in outliers.tolist()])
         if not frames:
             return found
@@ -105,7 +105,7 @@ class Stabilizer:
     def _thresholds(
         self, clusters: ClusterMembers, nearest: dict[int, tuple[int, float]]
     ) -> Floats:
-        """Each cluster's μ_min, given each candidate's nearest member and its d̄ to that."""
+        """Compute each cluster's μ_min from each candidate's nearest member and its d̄ to that."""
         candidates = defaultdict(list)
         for one, (member, _) in sorted(nearest.items(), key=lambda item: item[1][1]):
             if member >= 0:

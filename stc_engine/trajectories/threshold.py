@@ -12,7 +12,7 @@ from .tracks import TrackDistances, Tracks, next_shared, shares_enough
 def threshold(
     distances: TrackDistances, candidates: Ints, members: Ints, eps: float, discount_chains: bool
 ) -> float:
-    """A cluster's μ_min. It is quickest with the nearest candidates first.
+    """Compute a cluster's μ_min. It is quickest with the nearest candidates first.
 
     With `discount_chains`, a candidate also counts as having left where only strangers link it to
     the cluster. Otherwise a chain through a crowd raises μ_min to the length of that chain.
@@ -31,7 +31,7 @@ def _least_greatest(
     discount_chains: bool,
     to_cluster: Floats,
 ) -> float:
-    """Over all candidates and members, the least of their greatest adjusted distance.
+    """Find the least, over all candidates and members, of their greatest adjusted distance.
 
     `to_cluster` is room for a candidate's distance to the nearest member in each frame. A pair is
     given up as soon as it exceeds the least so far, and the search ends once that is within `eps`.
@@ -39,7 +39,7 @@ def _least_greatest(
     least = math.inf
     for one in candidates:
         for frame in range(len(to_cluster)):
-            to_cluster[frame] = -1.0  # Found when first needed.
+            to_cluster[frame] = -1.0  # It is found when first needed.
         for member in members:
             greatest, shared = 0.0, 0
             a, b = next_shared(tracks, one, member, tracks.offsets[one], tracks.offsets[member])
@@ -63,7 +63,7 @@ def _least_greatest(
 
 @inlined
 def _to_nearest(tracks: Tracks, row: int, members: Ints) -> float:
-    """The distance from the segment in `row` to the nearest member in the same frame."""
+    """Measure the distance from the segment in `row` to the nearest member in the same frame."""
     least = math.inf
     frame = tracks.frames[row]
     for member in members:

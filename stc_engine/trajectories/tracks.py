@@ -44,7 +44,7 @@ class Comparison(NamedTuple):
 
 
 class TrackDistances:
-    """d̄ is infinite for two objects that share under half of the intervals where either is."""
+    """Distances between tracks. d̄ is infinite for two that share under half of their intervals."""
 
     def __init__(self, frames: Sequence[Frame], count: int) -> None:
         sizes = np.zeros(count, np.int64)
@@ -70,14 +70,14 @@ class TrackDistances:
         self.rounding = 1e-15 * (len(frames) + 8) * np.abs(self._summaries[..., _LOW:]).max()
 
     def centres_and_reaches(self) -> tuple[Matrix, Floats]:
-        """Each object's mean midpoint, and a distance from it that no midpoint exceeds."""
+        """Return each object's mean midpoint, and a distance from it that no midpoint exceeds."""
         counts, means, lows, highs = np.split(self._summaries, [_MEAN, _LOW, _HIGH], axis=2)
         centres = (counts * means).sum(axis=1) / np.maximum(self.sizes, 1)[:, None]
         corners = np.maximum(centres[:, None] - lows, highs - centres[:, None]) * (counts > 0)
         return centres, np.linalg.norm(corners, axis=2).max(axis=1)
 
     def lower_bounds(self, one: int, others: Ints) -> Floats:
-        """For each of `others`, a value that its d̄ to `one` is not below."""
+        """Compute a lower bound on the d̄ of `one` to each of `others`."""
         bounds = np.empty(len(others))
         _lower_bounds(self._summaries, self._block_lengths, self.sizes, one, others, bounds)
         return bounds * (1 - 1e-9) - float(self.rounding)
@@ -88,7 +88,7 @@ class TrackDistances:
         return means
 
     def nearest(self, one: int, others: Ints) -> tuple[int, float]:
-        """The nearest of `others` by d̄ (ties: the lowest) and that d̄, or -1 and infinity."""
+        """Find the nearest of `others` by d̄ (ties: the lowest) and that d̄, or -1 and infinity."""
         bounds = self.lower_bounds(one, others)
         order = np.argsort(bounds)
         return _nearest(self.tracks, one, others[order], bounds[order])
@@ -147,8 +147,11 @@ def _summarize(tracks: Tracks, blocks: Ints, summaries: Cube) -> None:
 def _lower_bounds(
     summaries: Cube, lengths: Floats, sizes: Ints, one: int, others: Ints, bounds: Floats
 ) -> None:
-    """Two objects that are present throughout a block are on average at least as far apart as
-    their mean midpoints. Others are always at least as far apart as the boxes around these."""
+    """Bound d̄ from the summaries of blocks of time.
+
+    Two objects that are present throughout a block are on average at least as far apart as their
+    mean midpoints. Others are always at least as far apart as the boxes around these.
+    """
     for slot in range(len(others)):
         least_total = 0.0
         most_shared = 0.0
@@ -176,7 +179,7 @@ def _lower_bounds(
 
 @inlined
 def next_shared(tracks: Tracks, one: int, other: int, a: int, b: int) -> tuple[int, int]:
-    """From rows `a` of `one` and `b` of `other` on, the next two in one frame, or -1 twice."""
+    """Find the next rows of `one` and `other` in one frame, from `a` and `b` on, or -1 twice."""
     while a < tracks.offsets[one + 1] and b < tracks.offsets[other + 1]:
         if tracks.frames[a] == tracks.frames[b]:
             return a, b
@@ -196,7 +199,7 @@ def shares_enough(tracks: Tracks, one: int, other: int, shared: int) -> bool:
 
 @inlined
 def mean_distance(tracks: Tracks, one: int, other: int, limit: float) -> float:
-    """d̄, or infinity as soon as it is sure to be over `limit`."""
+    """Compute d̄, or return infinity as soon as it is sure to be over `limit`."""
     most_total = limit * (tracks.offsets[one + 1] - tracks.offsets[one]) * (1 + 1e-12)
     total, shared = 0.0, 0
     a, b = next_shared(tracks, one, other, tracks.offsets[one], tracks.offsets[other])

@@ -1,4 +1,4 @@
-"""Choosing `eps` without labels, and scoring a clustering."""
+"""Tuning chooses `eps` without labels, and scores a clustering."""
 
 from .companions import CompanionEps, companion_eps
 from .routes import Recipe, RouteEps, route_eps, two_digits

@@ -19,7 +19,7 @@ _PROBES_PER_WINDOW = 2000
 _CANDIDATES = 5
 _ENOUGH_PROBES = 100
 _MOVING = 0.1
-"""Of the way that the fastest twentieth cover. Parked objects say nothing about travelling."""
+"""An object moves if it covers this share of what the fastest twentieth do. Others are left out."""
 _CHANCE_WEIGHT = 2
 _RARE = 0.02
 
@@ -31,11 +31,11 @@ class CompanionEps(NamedTuple):
     window: int
     """The number of intervals for which a companion has to stay within `eps`."""
     accompanied: float
-    """The share of the moving objects that have one."""
+    """The share of the moving objects that have a companion."""
     by_chance: float
-    """The same if the others are shifted in time, which parts companions and keeps the traffic."""
+    """That share with the others shifted in time, which parts companions and keeps the traffic."""
     is_clear: bool
-    """If not, no companions stood out, and `eps` merely keeps chance meetings rare."""
+    """Whether companions stood out. If not, `eps` merely keeps chance meetings rare."""
     probes: int
     is_sampled: bool
 
@@ -96,7 +96,11 @@ def _with_window(segments: Sequence[Segments], window: int) -> CompanionEps | No
 
 
 def _divide(real: Floats, chance: Floats, stride: float, window: int) -> tuple[float, bool]:
-    """From the sorted distances to the nearest other, and the usual way covered in a window."""
+    """Choose `eps`, and tell whether companions stood out.
+
+    `real` and `chance` are the sorted distances to the nearest other, and `stride` is the usual way
+    covered in a window.
+    """
     if not stride:
         return two_digits(2 * float(np.median(real))), False
     ladder = stride * np.geomspace(1e-4, 4, 200)
@@ -114,7 +118,7 @@ def _divide(real: Floats, chance: Floats, stride: float, window: int) -> tuple[f
 def _window_pairs(
     segments: Sequence[Segments], window: int
 ) -> tuple[list[tuple[_Window, _Window]], bool]:
-    """Windows with the one that follows each, and whether some were left out."""
+    """Pair windows with those that follow them, and tell whether some were left out."""
     firsts = [
         first
         for first in range(0, len(segments) - 2 * window + 1, window)
@@ -132,7 +136,7 @@ def _window_pairs(
 
 
 def _join(segments: Sequence[Segments]) -> _Window:
-    """The tracks of the objects that are present throughout."""
+    """Build the tracks of the objects that are present throughout."""
     objects = reduce(np.intersect1d, [each.objects for each in segments])
     rows = [np.searchsorted(each.objects, objects) for each in segments]
     ends = [each.end[places] for each, places in zip(segments, rows, strict=True)]
@@ -140,7 +144,7 @@ def _join(segments: Sequence[Segments]) -> _Window:
 
 
 def _to_nearest(probes: _Window, others: _Window) -> Floats:
-    """For each probe, the least `eps` that keeps one other object its neighbour throughout."""
+    """Find the least `eps` that keeps one other object each probe's neighbour throughout."""
     if not len(others.objects):
         return np.full(len(probes.objects), np.inf)
     among, wanted = (np.hstack([w.tracks[:, 0], w.tracks[:, -1]]) for w in (others, probes))

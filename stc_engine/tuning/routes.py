@@ -45,14 +45,14 @@ class RouteEps(NamedTuple):
 
     eps: float
     lowest: float
-    """With `highest`: the range that was tried."""
+    """The lowest value tried. `highest` is the other end of the range."""
     highest: float
     routes: int
     covered: float
     """The share of the tracks that are on those routes."""
     silhouette: float
     tracks: int
-    """How many were looked at."""
+    """How many tracks were looked at."""
 
 
 def route_eps(
@@ -60,11 +60,12 @@ def route_eps(
     recipe: Recipe,
     on_progress: Callable[[float], None] = lambda _: None,
 ) -> RouteEps | None:
-    """Every interval must hold the same objects. None if all their tracks are one and the same.
+    """Choose `eps` for tracks, or return None if all of them are one and the same.
 
-    Each value of a geometric ladder is tried. The grouping with the highest product of detail
-    (entropy), separation (silhouette) and steadiness (NMI with the next value's) is taken as the
-    routes. The answer is the value with which `recipe` comes closest to those routes.
+    Every interval must hold the same objects. Each value of a geometric series is tried. The
+    grouping with the highest product of detail (entropy), separation (silhouette) and steadiness
+    (NMI with the next value's) is taken as the routes. The answer is the value with which `recipe`
+    comes closest to those routes.
 
     Distances are in the units of the segments. Each value costs one clustering, of a sample if
     there are many tracks.
@@ -115,7 +116,7 @@ def route_eps(
 
 
 def two_digits(value: float) -> float:
-    """Two significant digits, so that what is printed can be typed with the same result."""
+    """Round to two significant digits, so that what is printed gives the same result if typed."""
     return float(f"{value:.2g}")
 
 
@@ -155,7 +156,7 @@ class _Probes:
         self._is_usual = nearest <= _STRAY * self._spacing
 
     def ladder(self) -> Floats:
-        """From well below the distance between neighbours up to that across the scene."""
+        """List values from well below the neighbours' distance up to that across the scene."""
         lowest, highest = self._spacing / 3, 1.1 * self._highest
         if not highest:
             return np.empty(0)
@@ -171,7 +172,10 @@ class _Probes:
         return max(scores), groupings[_middle_of_best(scores)]
 
     def silhouettes(self, labels: Ints) -> Floats:
-        """Of the probes; 0 for outliers. A lone cluster is measured against the outliers."""
+        """Score the probes, with 0 for outliers.
+
+        A lone cluster is measured against the outliers.
+        """
         groups = np.where(labels < 0, 1, labels) if labels.max() == 0 else labels
         if groups.max() < 1:
             return np.zeros(len(self.rows))
@@ -186,7 +190,7 @@ class _Probes:
         return np.where(own[1] >= 0, (between - within) / larger, 0)
 
     def _score(self, labels: Ints) -> float:
-        """Detail times separation. Outliers add to neither."""
+        """Multiply detail by separation. Outliers add to neither."""
         usual = labels[self.rows[self._is_usual]]
         shares = np.unique(usual[usual >= 0], return_counts=True)[1] / len(usual)
         values = self.silhouettes(labels)[self._is_usual]

@@ -9,7 +9,7 @@ import numpy as np
 from ..kernels import Floats, Ints, factorize
 from ..trajectories import ClusterMembers, Frame, TrackDistances, silhouette_of
 
-_SILHOUETTE_WORK = 100_000_000  # Distances between segments; a few seconds.
+_SILHOUETTE_WORK = 100_000_000  # This many distances between segments take a few seconds.
 _FEWEST_SCORED = 30
 _MOST_SCORED = 2000
 
@@ -34,7 +34,7 @@ class Silhouette(NamedTuple):
 
 
 def agreement(first: Ints, second: Ints) -> Agreement:
-    """Of two labellings of the same objects. Each negative label is a class of its own.
+    """Compare two labellings of the same objects. Each negative label is a class of its own.
 
     Both are [objects]. The time is linear.
 
@@ -59,7 +59,7 @@ def agreement(first: Ints, second: Ints) -> Agreement:
 
 
 def silhouettes(frames: Sequence[Frame], labellings: Sequence[Ints]) -> list[Silhouette | None]:
-    """The silhouette of each labelling's members by mean distance d̄; outliers do not count.
+    """Score each labelling's members by their mean distance d̄. Outliers do not count.
 
     None where no two clusters were present together. Large inputs are sampled, with a fixed seed.
 
@@ -76,7 +76,7 @@ def silhouettes(frames: Sequence[Frame], labellings: Sequence[Ints]) -> list[Sil
 
 
 def sample_rows(count: int, most: int) -> Ints:
-    """At most `most` of `range(count)`, ascending, and the same every time."""
+    """Choose at most `most` of `range(count)`, ascending, and the same every time."""
     if count <= most:
         return np.arange(count)
     return np.sort(np.random.default_rng(0).choice(count, most, replace=False))
