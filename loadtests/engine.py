@@ -16,8 +16,8 @@ from service.readers.files import read_files
 from stc_engine import StreamClusterer, TrajectoryClustering, cluster_segments, resample_trip
 from stc_engine.interval import build_grid
 from stc_engine.interval.ids import find_overlaps
-from stc_engine.interval.lineup import make_lineup
 from stc_engine.interval.merge import merge
+from stc_engine.interval.sorted_ids import sort_ids
 from stc_engine.interval.split import Earlier, Parts, split
 
 from . import peers, workloads
@@ -126,7 +126,7 @@ def reuse(size):
     before = StreamClusterer(EPS, MIN_LINES).update(np.arange(size), *fleet.move()).snapshot
     grid = build_grid(*(segments := fleet.move()), EPS)
     earlier = Earlier(before.labels[grid.source_rows], len(before.ids))
-    parts, lineup = split(grid, earlier), make_lineup(names, None)
+    parts, sorted_ids = split(grid, earlier), sort_ids(names, None)
     clusterer = StreamClusterer(EPS, MIN_LINES, previous=before)
     labels = clusterer.update(np.arange(size), *segments).snapshot.labels
     is_member = (earlier.labels >= 0) & (earlier.labels < earlier.clusters)
@@ -142,8 +142,8 @@ def reuse(size):
         "Components": (partial(merge, grid), lambda: merge(grid, split(grid, earlier).roots)),
         "Overlaps": (partial(overlaps, singles), partial(overlaps, parts)),
         "Putting text ids in order": (
-            partial(make_lineup, names, None),
-            partial(make_lineup, names, lineup),
+            partial(sort_ids, names, None),
+            partial(sort_ids, names, sorted_ids),
         ),
     }
     rows = [

@@ -35,13 +35,13 @@ class Changes(NamedTuple):
         found, participants, totals = self.found, self.participants, self.journeys.totals
         before = participants.rows[found.codes].astype(np.int64)
         since = participants.since[found.codes]
-        heirs, winners = self._heirs(before)
+        successors, winners = self._successors(before)
         row_of_group = np.full(len(before), -1)
         row_of_group[found.groups[winners]] = before[winners]
         after = row_of_group[found.groups]
 
         # A convoy that merges into another ends where the two met.
-        merged = heirs[after[heirs] != before[heirs]]
+        merged = successors[after[successors] != before[successors]]
         shortest = totals.start[before[merged]] + self.rules.min_duration
         end = np.minimum(np.maximum(found.met[merged], shortest), totals.end[before[merged]])
         self.journeys.cut_short(before[merged], end)
@@ -74,16 +74,18 @@ class Changes(NamedTuple):
         self.journeys.close(over)
         return ended
 
-    def _heirs(self, before: Ints) -> tuple[Ints, Ints]:
+    def _successors(self, before: Ints) -> tuple[Ints, Ints]:
         """Find an object of each convoy's largest piece, and which of those lead their group."""
         found = self.found
         sizes = sizes_of(found.pieces)
         is_first = found.pieces == np.arange(len(before))
         able = np.flatnonzero(is_first & (before >= 0) & (sizes >= self.rules.min_size))
         seniority = _least(found.pieces, self.participants.seniority[found.codes])[able]
-        heirs = able[best_of_each(before[able], -sizes[able], seniority)]
-        births = self.journeys.totals.births[before[heirs]]
-        return heirs, heirs[best_of_each(found.groups[heirs], -sizes[heirs], births)]
+        successors = able[best_of_each(before[able], -sizes[able], seniority)]
+        births = self.journeys.totals.births[before[successors]]
+        return successors, successors[
+            best_of_each(found.groups[successors], -sizes[successors], births)
+        ]
 
     def start_new(self, links: Links, moves: Moves, slots: Slots, rank: Ints) -> Convoys:
         """Start the groups without a convoy that have lasted, and that are travelling now."""

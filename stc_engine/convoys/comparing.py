@@ -21,13 +21,13 @@ def go_on_alike(one: _State, other: _State, rules: ConvoyRules) -> bool:
 
     False may also mean that this cannot be shown. It sorts the links and the objects.
     """
-    pairs = zip(_essentials(one, rules), _essentials(other, rules), strict=True)
+    pairs = zip(_relevant_state(one, rules), _relevant_state(other, rules), strict=True)
     return all(np.array_equal(a, b, equal_nan=True) for a, b in pairs) and np.allclose(
         one["participants.repeats"], other["participants.repeats"], rtol=0, atol=_FADED
     )
 
 
-def _essentials(state: _State, rules: ConvoyRules) -> Iterator[NDArray[Any]]:
+def _relevant_state(state: _State, rules: ConvoyRules) -> Iterator[NDArray[Any]]:
     """Yield the state without its row order, its counters, and what has no more effect."""
     yield state["latest"]
     yield state["codes"]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels import Flags, Ints, Slots, connect_pairs, factorize, kernel
-from .links import BOND, BROKEN, CANDIDATE, RIPE, Links
+from .links import BOND, BROKEN, CANDIDATE, READY, Links
 from .participants import NEVER
 
 
@@ -43,17 +43,17 @@ def rebuild_groups(links: Links, rows: Slots, convoys: int, credit: int, now: in
     b = numbers[len(chosen) :]
     count = len(first_rows)
     stage = links.stage[chosen]
-    holds, ripe = stage == BOND, stage == RIPE
+    holds, ready = stage == BOND, stage == READY
     pieces = groups = connect_pairs(count, a[holds], b[holds])
     crosses = pieces[a] != pieces[b]
     parted, met = np.full(count, NEVER), np.full(count, -NEVER)
 
-    if ripe.any():
+    if ready.any():
         # Members that are away must not tie their convoy to whoever they are with now.
         near = holds & (links.last_near[chosen] == now)
         at_home = 2 * sizes_of(connect_pairs(count, a[near], b[near])) > sizes_of(pieces)
-        accepted = ripe & (~crosses | at_home[a] & at_home[b])
-        links.stage[chosen[ripe]] = CANDIDATE
+        accepted = ready & (~crosses | at_home[a] & at_home[b])
+        links.stage[chosen[ready]] = CANDIDATE
         links.stage[chosen[accepted]], links.score[chosen[accepted]] = BOND, credit
         holds = holds | accepted
         bridges = np.flatnonzero(accepted & crosses)
@@ -72,13 +72,13 @@ def rebuild_groups(links: Links, rows: Slots, convoys: int, credit: int, now: in
 
 def _unsettled(links: Links, rows: Slots, convoys: int, credit: int) -> Ints:
     """Find the links, other than candidates, that are not inside an unchanged convoy."""
-    changed = np.flatnonzero((links.stage == RIPE) | (links.stage == BROKEN))
+    changed = np.flatnonzero((links.stage == READY) | (links.stage == BROKEN))
     first, second = rows[links.first[changed]], rows[links.second[changed]]
-    inside = (links.stage[changed] == RIPE) & (first == second) & (first >= 0)
+    inside = (links.stage[changed] == READY) & (first == second) & (first >= 0)
     links.stage[changed[inside]], links.score[changed[inside]] = BOND, credit
     unsettled = np.zeros(convoys + 1, np.bool_)
     unsettled[first[~inside] + 1] = unsettled[second[~inside] + 1] = unsettled[0] = True
-    chosen = links.stage >= RIPE
+    chosen = links.stage >= READY
     _keep_unsettled(links.first, rows, unsettled, chosen)
     return np.flatnonzero(chosen)
 

@@ -31,8 +31,8 @@ from .rules import IntervalRules
 from .search import NewPairs
 from .tables import GrowingTable, take
 
-# These are a link's stages. One that is `RIPE` has the evidence to become a bond.
-DROPPED, CANDIDATE, RIPE, BOND, BROKEN = range(5)
+# These are a link's stages. One that is `READY` has the evidence to become a bond.
+DROPPED, CANDIDATE, READY, BOND, BROKEN = range(5)
 # An object's bonds say one of these of it in an interval, and the highest counts. The last two both
 # travel, but one that is `COINCIDENT` has its partner's very positions.
 UNBONDED, PARTNER_UNHEARD, APART, NEAR, COINCIDENT, TRAVELLING = range(6)
@@ -210,7 +210,7 @@ def _weigh(
                 and now + 1 - links.since[link] >= rules.min_duration
                 and _progress(links.origin[link], table[a], table[b]) >= _MIN_PROGRESS * rules.eps
             ):
-                links.stage[link] = RIPE
+                links.stage[link] = READY
         else:
             is_idle = (relation == NEAR) | (relation == PARTNER_UNHEARD)
             links.score[link] += -_IDLE_COST if is_idle else agreement

@@ -50,7 +50,7 @@ def find_neighbourhoods(
     keys = _sort_by_cell(keys.take(_in_order(rank.take(moves.codes.take(rows)))))
     around = Neighbourhoods._make([*np.empty((3, count), np.int32), np.empty(count, np.int64)])
     slots = np.full(len(moves.codes) + 1, count, np.int32)  # By row + 1; `count` for none.
-    _survey(np.append(keys, [_BEYOND] * _BLOCK), around, slots)
+    _find_looks(np.append(keys, [_BEYOND] * _BLOCK), around, slots)
     _skip_linked(linked, slots, around)
     return around
 
@@ -91,9 +91,9 @@ def _wrap(place: float, bits: int) -> int:
 
 def _in_order(ranks: Ints) -> Ints:
     """Compute the `argsort` of distinct ranks, in linear time unless they are sparse."""
-    if (span := int(ranks.max(initial=0)) + 1) > 16 * len(ranks):
+    if (extent := int(ranks.max(initial=0)) + 1) > 16 * len(ranks):
         return np.argsort(ranks)
-    places = np.full(span, -1, np.int32)
+    places = np.full(extent, -1, np.int32)
     places[ranks] = np.arange(len(ranks), dtype=np.int32)
     return places.take(np.flatnonzero(places >= 0)).astype(np.int64)
 
@@ -111,7 +111,7 @@ def _sort_by_cell(keys: Ints) -> Ints:
 
 
 @kernel
-def _survey(keys: Ints, around: Neighbourhoods, slots: Slots) -> None:
+def _find_looks(keys: Ints, around: Neighbourhoods, slots: Slots) -> None:
     """Find who is within reach of each slot. This turns the sorted keys into cells."""
     count = len(around.rows)
     cells = keys

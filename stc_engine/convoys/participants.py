@@ -59,7 +59,7 @@ def forgive_absences(
 ) -> None:
     """Record the absences of the members that are back."""
     back = np.empty(len(codes) + 1, np.int64)
-    back = back[: _note_attendance(participants, codes, company, now, back)]
+    back = back[: _note_company(participants, codes, company, now, back)]
     if len(back):
         away_since = np.maximum(participants.last_with[back] + 1, participants.since[back])
         until = np.full(len(back), now)
@@ -72,7 +72,7 @@ def forgive_absences(
 
 
 @kernel
-def _note_attendance(
+def _note_company(
     participants: Participants, codes: Ints, company: Bytes, now: int, back: Ints
 ) -> int:
     """Note who is with their partners. List in `back`, and count, those that were away."""

@@ -54,16 +54,16 @@ def _keep_mixed(
     labels: Slots, convoys: Slots, sample: Slots, is_mixed: Flags, chosen: Flags
 ) -> None:
     for row in range(len(labels)):
-        sample[np.uint32(labels[row] + 1)] = _party(convoys, row)
+        sample[np.uint32(labels[row] + 1)] = _convoy_or_own(convoys, row)
     for row in range(len(labels)):
         component = np.uint32(labels[row] + 1)
-        is_mixed[component] |= sample[component] != _party(convoys, row)
+        is_mixed[component] |= sample[component] != _convoy_or_own(convoys, row)
     for row in range(len(labels)):
         chosen[row] &= is_mixed[np.uint32(labels[row] + 1)]
 
 
 @inlined
-def _party(convoys: Slots, row: int) -> int:
+def _convoy_or_own(convoys: Slots, row: int) -> int:
     """Return a row's convoy, or else a number of its own."""
     return int(convoys[row] - row * (convoys[row] < 0))
 

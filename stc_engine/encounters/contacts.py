@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..interval import Grid, advance, are_neighbours, build_grid, distance
+from ..interval import Grid, are_neighbours, build_grid, distance, seek_forward
 from ..kernels import Flags, Floats, Ints, Matrix, Slots, inlined, kernel
 
 ANY_GROUP = -1
@@ -30,7 +30,7 @@ class _Scan(NamedTuple):
 
     is_subject: Flags
     groups: Ints
-    spans: Slots
+    ranges: Slots
     """Six numbers for each slot: the first and stop slots in three lines of touching cells."""
     near: Slots
     """The last slot that this one was found to be a neighbour of."""
@@ -56,11 +56,11 @@ def find_contacts(
     """
     grid = build_grid(start, end, within)
     count, rows = len(start), grid.source_rows
-    spans = np.empty(6 * count, np.int32)
-    _find_spans(grid, spans)
+    ranges = np.empty(6 * count, np.int32)
+    _find_ranges(grid, ranges)
     room = min(8 * count, most_pairs)
     while True:
-        scan = _Scan(is_subject[rows], groups[rows], spans, np.full(count, -1, np.int32))
+        scan = _Scan(is_subject[rows], groups[rows], ranges, np.full(count, -1, np.int32))
         ones, partners, others = np.empty((3, room), np.int64)
         contacts = Contacts(ones, partners, np.empty(room), others)
         pairs, steps = _scan(grid, scan, most_pairs, most_steps, contacts)
@@ -72,15 +72,15 @@ def find_contacts(
 
 
 @kernel
-def _find_spans(grid: Grid, spans: Slots) -> None:
+def _find_ranges(grid: Grid, ranges: Slots) -> None:
     for line in range(3):
         first = stop = 0
         for slot in range(len(grid.source_rows)):
             middle = grid.cells[slot] + (line - 1) * grid.stride
-            first = advance(grid.cells, first, middle - 1)
-            stop = advance(grid.cells, stop, middle + 2)
-            spans[6 * slot + 2 * line] = first
-            spans[6 * slot + 2 * line + 1] = stop
+            first = seek_forward(grid.cells, first, middle - 1)
+            stop = seek_forward(grid.cells, stop, middle + 2)
+            ranges[6 * slot + 2 * line] = first
+            ranges[6 * slot + 2 * line + 1] = stop
 
 
 @kernel
@@ -95,7 +95,7 @@ def _scan(
         first_pair, neighbours = pairs, 0
         steps += _count_candidates(scan, slot)
         for line in range(6 * slot, 6 * slot + 6, 2):
-            for other in range(scan.spans[line], scan.spans[line + 1]):
+            for other in range(scan.ranges[line], scan.ranges[line + 1]):
                 if not are_neighbours(grid, slot, other):
                     continue
                 scan.near[other] = slot
@@ -128,7 +128,7 @@ def _is_listed(scan: _Scan, slot: int, other: int) -> bool:
 def _count_candidates(scan: _Scan, slot: int) -> int:
     total = 0
     for line in range(6 * slot, 6 * slot + 6, 2):
-        total += scan.spans[line + 1] - scan.spans[line]
+        total += scan.ranges[line + 1] - scan.ranges[line]
     return total
 
 
@@ -137,7 +137,7 @@ def _count_further(grid: Grid, scan: _Scan, slot: int, partner: int) -> int:
     """Count the neighbours of `partner` that are not neighbours of `slot`."""
     total = 0
     for line in range(6 * partner, 6 * partner + 6, 2):
-        for other in range(scan.spans[line], scan.spans[line + 1]):
+        for other in range(scan.ranges[line], scan.ranges[line + 1]):
             if scan.near[np.uint32(other)] != slot:
                 total += are_neighbours(grid, partner, other)
     return total

@@ -12,14 +12,14 @@ from .contacts import Contacts
 from .records import Encounters
 
 _LEAST_ROOM = 1024
-_INTERVALS_PER_SWEEP = 64
+_INTERVALS_PER_CLEAN_UP = 64
 _NEVER = 1 << 62
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
-# The columns of `_Book.sums`. The centre takes three.
+# The columns of `_Totals.sums`. The centre takes three.
 _LEAST, _DISTANCE, _MOVE, _CENTRE = range(4)
 
 
-class _Book(NamedTuple):
+class _Totals(NamedTuple):
     """A row for each encounter that is open, or has ended since the last clean-up."""
 
     pairs: Ints
@@ -61,15 +61,17 @@ class EncounterTracker:
         """No encounter begins after this interval. Those that are open are still followed."""
         self._max_break = max_break
         ints = np.empty(0, np.int64)
-        self._book = _Book(ints, ints, ints, ints, ints, ints, ints > 0, np.empty((0, _CENTRE + 3)))
+        self._totals = _Totals(
+            ints, ints, ints, ints, ints, ints, ints > 0, np.empty((0, _CENTRE + 3))
+        )
         self._tallies = _Tallies(ints, ints, ints)
         self._table: Slots = np.empty(0, np.int32)
         self._rows = self._tallied = 0
-        self._swept = -_NEVER
+        self._cleaned_at = -_NEVER
 
     def open_since(self) -> Ints:
         """Return the first interval of each encounter that has not been handed out."""
-        return self._book.first[: self._rows]
+        return self._totals.first[: self._rows]
 
     def add(self, segments: Segments, contacts: Contacts, is_marked: Flags) -> Encounters:
         """Add an interval's contacts, and return some of the encounters that have ended.
@@ -77,9 +79,9 @@ class EncounterTracker:
         `is_marked` is by contact. The time is linear in the contacts.
         """
         interval, count, ended = segments.interval, len(contacts.ones), Encounters.none()
-        room = min(len(self._book.pairs) - self._rows, len(self._tallies.rows) - self._tallied)
-        if count > room or interval >= self._swept + _INTERVALS_PER_SWEEP:
-            ended = self._sweep(interval, count)
+        room = min(len(self._totals.pairs) - self._rows, len(self._tallies.rows) - self._tallied)
+        if count > room or interval >= self._cleaned_at + _INTERVALS_PER_CLEAN_UP:
+            ended = self._clean_up(interval, count)
         steps = segments.end - segments.start
         moves = _Moves(*segments, np.sqrt(np.einsum("ij,ij->i", steps, steps)))
         self._rows, self._tallied = _enter(
@@ -89,7 +91,7 @@ class EncounterTracker:
             interval - self._max_break - 1,
             interval <= self.opens_until,
             self._table,
-            self._book,
+            self._totals,
             self._rows,
             self._tallies,
             self._tallied,
@@ -98,28 +100,28 @@ class EncounterTracker:
 
     def finish(self) -> Encounters:
         """Return all encounters that have not been handed out."""
-        return self._sweep(_NEVER, 0)
+        return self._clean_up(_NEVER, 0)
 
-    def _sweep(self, interval: int, coming: int) -> Encounters:
+    def _clean_up(self, interval: int, coming: int) -> Encounters:
         """Take out what cannot go on in this interval, and make room for `coming` contacts."""
-        book = _Book._make(column[: self._rows] for column in self._book)
-        latest = np.arange(self._rows), book.others, book.repeats
+        totals = _Totals._make(column[: self._rows] for column in self._totals)
+        latest = np.arange(self._rows), totals.others, totals.repeats
         earlier = (column[: self._tallied] for column in self._tallies)
         tallies = _summed(_Tallies._make(map(np.concatenate, zip(earlier, latest, strict=True))))
-        is_open = book.last >= interval - self._max_break - 1
-        ended = _describe(book, tallies, np.flatnonzero(~is_open))
+        is_open = totals.last >= interval - self._max_break - 1
+        ended = _describe(totals, tallies, np.flatnonzero(~is_open))
 
         is_kept = is_open[tallies.rows]
         new_rows = np.cumsum(is_open) - 1
         kept = new_rows[tallies.rows[is_kept]], tallies.others[is_kept], tallies.repeats[is_kept]
         self._rows, self._tallied = int(is_open.sum()), len(kept[0])
         room = max(2 * (self._rows + coming), _LEAST_ROOM)
-        self._book = _Book._make(_with_room(column[is_open], room) for column in book)
-        self._book.repeats[:] = 0
+        self._totals = _Totals._make(_with_room(column[is_open], room) for column in totals)
+        self._totals.repeats[:] = 0
         self._tallies = _Tallies._make(_with_room(each, 2 * self._tallied + room) for each in kept)
         self._table = np.full(2 << room.bit_length(), -1, np.int32)
-        _index(self._book.pairs, self._rows, self._table)
-        self._swept = interval
+        _index(self._totals.pairs, self._rows, self._table)
+        self._cleaned_at = interval
         return ended
 
 
@@ -138,28 +140,32 @@ def _summed(tallies: _Tallies) -> _Tallies:
     return _Tallies(tallies.rows[order[firsts]], tallies.others[order[firsts]], repeats)
 
 
-def _describe(book: _Book, tallies: _Tallies, rows: Ints) -> Encounters:
+def _describe(totals: _Totals, tallies: _Tallies, rows: Ints) -> Encounters:
     # All contacts stand in one line, by row and number of others. A median lies in its row's part.
-    reached, before, near = np.cumsum(tallies.repeats), offsets_of(book.near)[rows], book.near[rows]
+    reached, before, near = (
+        np.cumsum(tallies.repeats),
+        offsets_of(totals.near)[rows],
+        totals.near[rows],
+    )
     lower, upper = (
         tallies.others[np.searchsorted(reached, before + middle, side="right")]
         for middle in ((near - 1) // 2, near // 2)
     )
-    means = book.sums[rows] / near[:, None]
-    first, stop = book.first[rows], book.last[rows] + 1
+    means = totals.sums[rows] / near[:, None]
+    first, stop = totals.first[rows], totals.last[rows] + 1
     return Encounters(
-        ones=book.pairs[rows] >> 32,
-        partners=book.pairs[rows] & 0xFFFFFFFF,
+        ones=totals.pairs[rows] >> 32,
+        partners=totals.pairs[rows] & 0xFFFFFFFF,
         first=first,
         stop=stop,
         near=near,
         counts=np.ones(len(rows), np.int64),
-        least_distance=book.sums[rows, _LEAST],
+        least_distance=totals.sums[rows, _LEAST],
         mean_distance=means[:, _DISTANCE],
         mean_move=means[:, _MOVE],
         centres=means[:, _CENTRE:],
         others=(lower + upper) / 2,
-        is_marked=book.is_marked[rows],
+        is_marked=totals.is_marked[rows],
         length=stop - first,
     )
 
@@ -187,7 +193,7 @@ def _enter(
     open_from: int,
     may_open: bool,
     table: Slots,
-    book: _Book,
+    totals: _Totals,
     rows: int,
     tallies: _Tallies,
     tallied: int,
@@ -197,41 +203,41 @@ def _enter(
         a, b = contacts.ones[contact], contacts.partners[contact]
         codes = moves.objects[a], moves.objects[b]
         pair = min(codes) << 32 | max(codes)
-        place = _place_of(table, book.pairs, pair)
+        place = _place_of(table, totals.pairs, pair)
         row = int(np.int64(table[place]))
-        if row < 0 or book.last[row] < open_from:
+        if row < 0 or totals.last[row] < open_from:
             if not may_open:
                 continue
             row = table[place] = rows
             rows += 1
-            _begin(book, row, pair, moves.interval)
-        if book.repeats[row] and book.others[row] != contacts.others[contact]:
+            _begin(totals, row, pair, moves.interval)
+        if totals.repeats[row] and totals.others[row] != contacts.others[contact]:
             tallies.rows[tallied] = row
-            tallies.others[tallied] = book.others[row]
-            tallies.repeats[tallied] = book.repeats[row]
+            tallies.others[tallied] = totals.others[row]
+            tallies.repeats[tallied] = totals.repeats[row]
             tallied += 1
-            book.repeats[row] = 0
-        book.others[row] = contacts.others[contact]
-        book.repeats[row] += 1
-        book.near[row] += 1
-        book.last[row] = moves.interval
-        book.is_marked[row] |= is_marked[contact]
-        book.sums[row, _LEAST] = min(book.sums[row, _LEAST], contacts.distances[contact])
-        book.sums[row, _DISTANCE] += contacts.distances[contact]
-        book.sums[row, _MOVE] += (moves.lengths[a] + moves.lengths[b]) / 2
+            totals.repeats[row] = 0
+        totals.others[row] = contacts.others[contact]
+        totals.repeats[row] += 1
+        totals.near[row] += 1
+        totals.last[row] = moves.interval
+        totals.is_marked[row] |= is_marked[contact]
+        totals.sums[row, _LEAST] = min(totals.sums[row, _LEAST], contacts.distances[contact])
+        totals.sums[row, _DISTANCE] += contacts.distances[contact]
+        totals.sums[row, _MOVE] += (moves.lengths[a] + moves.lengths[b]) / 2
         for axis in range(moves.start.shape[1]):
             starts = moves.start[a, axis] + moves.start[b, axis]
             ends = moves.end[a, axis] + moves.end[b, axis]
-            book.sums[row, _CENTRE + axis] += (starts + ends) / 4
+            totals.sums[row, _CENTRE + axis] += (starts + ends) / 4
     return rows, tallied
 
 
 @inlined
-def _begin(book: _Book, row: int, pair: int, interval: int) -> None:
-    book.pairs[row] = pair
-    book.first[row] = interval
-    book.near[row] = book.repeats[row] = 0
-    book.is_marked[row] = False
-    for column in range(book.sums.shape[1]):
-        book.sums[row, column] = 0.0
-    book.sums[row, _LEAST] = math.inf
+def _begin(totals: _Totals, row: int, pair: int, interval: int) -> None:
+    totals.pairs[row] = pair
+    totals.first[row] = interval
+    totals.near[row] = totals.repeats[row] = 0
+    totals.is_marked[row] = False
+    for column in range(totals.sums.shape[1]):
+        totals.sums[row, column] = 0.0
+    totals.sums[row, _LEAST] = math.inf

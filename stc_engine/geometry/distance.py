@@ -19,14 +19,24 @@ _MARGIN = 1e-12
 def segment_distance(
     a_start: ArrayLike, a_end: ArrayLike, b_start: ArrayLike, b_end: ArrayLike
 ) -> NDArray[np.float64]:
-    """The mean distance between two objects that each move straight at constant speed.
-
-    The arguments have shape [..., 2] or [..., 3] and are broadcast against each other. The result
-    has shape [...], in the units of the coordinates, and is NaN where a coordinate is.
+    """Compute the mean distance between two objects that each move straight at constant speed.
 
     This is not the distance between two lines on a map: objects that swap places are far apart
     for most of the interval, though they follow one path.
 
+    Parameters
+    ----------
+    a_start, a_end, b_start, b_end
+        [..., 2 or 3] The two objects' Cartesian positions at the two ends of an interval. They are
+        broadcast against each other.
+
+    Returns
+    -------
+    ndarray
+        [...] The distances in the units of the coordinates, with NaN where a coordinate is NaN.
+
+    Examples
+    --------
     >>> float(segment_distance([0, 0], [10, 0], [0, 3], [10, 3]))
     3.0
     >>> float(segment_distance([0, 0], [10, 0], [10, 0], [0, 0]))

@@ -11,10 +11,20 @@ _ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
 
 
 def to_earth_centred(lat: ArrayLike, lon: ArrayLike) -> Matrix:
-    """Points on the WGS84 ellipsoid, given in degrees, as [..., 3] metres.
+    """Convert latitude and longitude to Cartesian points on the WGS84 ellipsoid, in linear time.
 
-    `lat` and `lon` are broadcast against each other. The time is linear.
+    Parameters
+    ----------
+    lat, lon
+        [...] Degrees. They are broadcast against each other.
 
+    Returns
+    -------
+    ndarray
+        [..., 3] Metres from the centre of the earth.
+
+    Examples
+    --------
     >>> to_earth_centred(0, 0).tolist()
     [6378137.0, 0.0, 0.0]
     """
@@ -30,9 +40,23 @@ def to_earth_centred(lat: ArrayLike, lon: ArrayLike) -> Matrix:
 
 
 def to_lat_lon(points: ArrayLike) -> tuple[Floats, Floats]:
-    """Latitude and longitude in degrees of [..., 3] earth-centred points on or near the surface.
+    """Convert earth-centred points back to latitude and longitude, in linear time.
 
-    The points are in metres, and both results have shape [...]. The time is linear.
+    Parameters
+    ----------
+    points
+        [..., 3] Metres from the centre of the earth, on or near its surface.
+
+    Returns
+    -------
+    lat, lon : ndarray
+        [...] Degrees.
+
+    Examples
+    --------
+    >>> lat, lon = to_lat_lon(to_earth_centred([52.37], [4.89]))
+    >>> lat.round(6).tolist(), lon.round(6).tolist()
+    ([52.37], [4.89])
     """
     x, y, z = np.moveaxis(np.asarray(points, dtype=np.float64), -1, 0)
     lat = np.arctan2(z, (1 - _ECCENTRICITY_SQUARED) * np.hypot(x, y))

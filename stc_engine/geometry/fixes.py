@@ -58,9 +58,9 @@ def join_fixes(parts: Sequence[Fixes]) -> Fixes:
     if len(parts) <= 1:
         return fixes
     oldest = int(fixes.times.min())
-    span = int(fixes.times.max()) - oldest + 1
-    if span * (int(fixes.objects.max()) + 1) < 2**63:
-        order = np.argsort(fixes.objects * span + (fixes.times - oldest), kind="stable")
+    duration = int(fixes.times.max()) - oldest + 1
+    if duration * (int(fixes.objects.max()) + 1) < 2**63:
+        order = np.argsort(fixes.objects * duration + (fixes.times - oldest), kind="stable")
     else:
         order = np.lexsort((fixes.times, fixes.objects))
     fixes = fixes.take(order)

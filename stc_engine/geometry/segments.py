@@ -162,12 +162,24 @@ def _interpolate(fixes: Fixes, time: int, active: Ints, cursors: Ints, points: M
 
 
 def resample_trip(points: ArrayLike, intervals: int) -> Matrix:
-    """A trip's [n, axes] points as `intervals` + 1 points, evenly spaced over its point index.
+    """Resample a trip evenly over its point index, in linear time.
 
     This makes trips comparable that were made at different times. Stops are dropped first.
 
-    The result is [`intervals` + 1, axes], in the units of `points`. The time is linear.
+    Parameters
+    ----------
+    points
+        [n, axes] The trip's positions in order of time.
+    intervals
+        How many intervals the result is to have.
 
+    Returns
+    -------
+    ndarray
+        [`intervals` + 1, axes] Positions in the units of `points`.
+
+    Examples
+    --------
     >>> resample_trip([[0, 0], [0, 0], [4, 2]], 2).tolist()
     [[0.0, 0.0], [2.0, 1.0], [4.0, 2.0]]
     """

@@ -49,8 +49,8 @@ def segments_despite_jumps(
     strands = np.empty(len(doubtful.times), np.int64)
     _find_strands(doubtful, max_speed, max_gap, strands)
     by_strand = doubtful._replace(objects=strands).take(np.argsort(strands, kind="stable"))
-    rivals = segments_by_interval(by_strand, length, max_gap, first, stop)
-    return _with_rivals(intervals, rivals, doubtful.objects, eps)
+    alternatives = segments_by_interval(by_strand, length, max_gap, first, stop)
+    return _with_alternatives(intervals, alternatives, doubtful.objects, eps)
 
 
 @kernel
@@ -75,21 +75,23 @@ def _find_strands(fixes: Fixes, max_speed: float, max_gap: int, strands: Ints) -
             interrupted = row - 1
 
 
-def _with_rivals(
-    intervals: Iterable[Segments], rivals: Iterator[Segments], owners: Ints, eps: float
+def _with_alternatives(
+    intervals: Iterable[Segments], alternatives: Iterator[Segments], owners: Ints, eps: float
 ) -> Iterator[Segments]:
-    rival = next(rivals, None)
+    alternative = next(alternatives, None)
     for segments in intervals:
-        while rival is not None and rival.interval < segments.interval:
-            rival = next(rivals, None)
-        if rival is not None and rival.interval == segments.interval:
-            segments = _choose(segments, rival._replace(objects=owners[rival.objects]), eps)
+        while alternative is not None and alternative.interval < segments.interval:
+            alternative = next(alternatives, None)
+        if alternative is not None and alternative.interval == segments.interval:
+            segments = _choose(
+                segments, alternative._replace(objects=owners[alternative.objects]), eps
+            )
         yield segments
 
 
-def _choose(segments: Segments, rivals: Segments, eps: float) -> Segments:
-    rows = rows_of(rivals.objects, segments.objects)
-    own, other = np.hstack(segments[2:]), np.hstack(rivals[2:])
+def _choose(segments: Segments, alternatives: Segments, eps: float) -> Segments:
+    rows = rows_of(alternatives.objects, segments.objects)
+    own, other = np.hstack(segments[2:]), np.hstack(alternatives[2:])
     differs = (rows >= 0) & (other != own[rows]).any(axis=1)
     if not differs.any():
         return segments
@@ -100,15 +102,15 @@ def _choose(segments: Segments, rivals: Segments, eps: float) -> Segments:
     is_company[rows] = False
     company = scipy.spatial.KDTree(own[is_company], balanced_tree=False)
 
-    def loneliness(moves: Floats) -> Floats:
+    def isolation(moves: Floats) -> Floats:
         """Measure the distance to the nearest other, with a penalty for being at rest."""
         start, end = np.hsplit(moves, 2)
         apart = company.query(moves, distance_upper_bound=reach)[0] / 2**0.5
-        lonely: Floats = apart + eps * (np.linalg.norm(end - start, axis=1) < eps / 10)
-        return lonely
+        isolated: Floats = apart + eps * (np.linalg.norm(end - start, axis=1) < eps / 10)
+        return isolated
 
-    scores = loneliness(other)
-    better = np.flatnonzero(scores < loneliness(own[rows]))
+    scores = isolation(other)
+    better = np.flatnonzero(scores < isolation(own[rows]))
     better = better[np.argsort(-scores[better], kind="stable")]  # The best is written last.
     own[rows[better]] = other[better]
     start, end = map(np.ascontiguousarray, np.hsplit(own, 2))

@@ -2,7 +2,7 @@
 
 from .clustering import SegmentClusters, cluster_segments, label_segments
 from .events import CLUSTER_EVENT_TYPES, Event, Events, list_differences
-from .grid import Grid, advance, build_grid
+from .grid import Grid, build_grid, seek_forward
 from .neighbours import are_neighbours, distance
 from .snapshot import Snapshot
 from .stream import Labelled, StagedClusterer, StreamClusterer, Update
@@ -18,11 +18,11 @@ __all__ = [
     "StagedClusterer",
     "StreamClusterer",
     "Update",
-    "advance",
     "are_neighbours",
     "build_grid",
     "cluster_segments",
     "distance",
     "label_segments",
     "list_differences",
+    "seek_forward",
 ]

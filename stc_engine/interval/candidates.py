@@ -29,7 +29,7 @@ BLOCK = 2048  # The sketches of this many slots stay in the processor's cache.
 _EVERY_LANE = (1 << LANES) - 1
 
 
-class Spans(NamedTuple):
+class SlotRanges(NamedTuple):
     """The slot ranges of one block, listed from its last slot to its first."""
 
     slots: Slots
@@ -45,13 +45,15 @@ class Spans(NamedTuple):
     """The first slot in the touching cells of the line above, by place in the block."""
 
     @classmethod
-    def empty(cls) -> "Spans":
+    def empty(cls) -> "SlotRanges":
         slots, firsts, masks, partners, crowded = np.empty((5, 2 * BLOCK + LANES), np.int32)
         return cls(slots, firsts, masks, partners, crowded, np.empty(BLOCK, np.int64))
 
 
 @subroutine
-def find_spans(grid: Grid, first: int, stop: int, limit: int, above: int, spans: Spans) -> int:
+def find_ranges(
+    grid: Grid, first: int, stop: int, limit: int, above: int, ranges: SlotRanges
+) -> int:
     """List and count the block's ranges that begin before `limit` and are not empty.
 
     The search of the lines above goes back from the slot `above`. The masks still reach beyond the
@@ -62,103 +64,105 @@ def find_spans(grid: Grid, first: int, stop: int, limit: int, above: int, spans:
     older = oldest = above
     for slot in range(stop - 1, first - 1, -1):
         before = cells[np.uint64(slot)] + grid.stride - 2
-        above, older, oldest = retreat(cells, oldest, before), above, older
-        spans.above[np.uint64(slot - first)] = above
+        above, older, oldest = seek_back(cells, oldest, before), above, older
+        ranges.above[np.uint64(slot - first)] = above
 
     count = 0
     for slot in range(stop - 1, first - 1, -1):
-        beside, above = cells[np.uint64(slot)] + 1, spans.above[np.uint64(slot - first)]
-        spans.slots[np.uint64(count)], spans.firsts[np.uint64(count)] = slot, slot + 1
+        beside, above = cells[np.uint64(slot)] + 1, ranges.above[np.uint64(slot - first)]
+        ranges.slots[np.uint64(count)], ranges.firsts[np.uint64(count)] = slot, slot + 1
         count += cells[np.uint64(slot + 1)] <= beside
-        spans.slots[np.uint64(count)], spans.firsts[np.uint64(count)] = slot, above
+        ranges.slots[np.uint64(count)], ranges.firsts[np.uint64(count)] = slot, above
         count += cells[np.uint32(above)] <= beside + grid.stride
 
-    if spans.above[stop - 1 - first] + LANES <= limit:  # Only the last line comes near it.
-        spans.masks[:count] = _EVERY_LANE
+    if ranges.above[stop - 1 - first] + LANES <= limit:  # Only the last line comes near it.
+        ranges.masks[:count] = _EVERY_LANE
         return count
-    for span in range(count):
-        spans.masks[span] = lanes_before(spans.firsts[span], limit)
-    return _drop_settled(spans, count)
+    for entry in range(count):
+        ranges.masks[entry] = lanes_before(ranges.firsts[entry], limit)
+    return _drop_settled(ranges, count)
 
 
 @subroutine
-def take_easy_links(grid: Grid, parents: Slots, spans: Spans, count: int) -> None:
+def take_easy_links(grid: Grid, parents: Slots, ranges: SlotRanges, count: int) -> None:
     """Link each range's slot with its first candidate, if that is clearly a neighbour.
 
     It searches for no root, so it skips a link unless the earlier of the two parents is one. Two
     rounds settle most slots.
     """
-    for span in range(count):
-        slot, other = spans.slots[span], spans.firsts[span] + lowest_bit(spans.masks[span])
-        spans.partners[span] = slot + are_clearly_near(grid, slot, other) * (other - slot)
+    for entry in range(count):
+        slot, other = ranges.slots[entry], ranges.firsts[entry] + lowest_bit(ranges.masks[entry])
+        ranges.partners[entry] = slot + are_clearly_near(grid, slot, other) * (other - slot)
     # A link often has to wait for the one before it, so this goes through two halves at once.
     half = count // 2
-    for span in range(count - half):
-        _try_link(parents, spans, span)
-        _try_link(parents, spans, half + span)
-    for slot in spans.slots[:count]:
+    for entry in range(count - half):
+        _try_link(parents, ranges, entry)
+        _try_link(parents, ranges, half + entry)
+    for slot in ranges.slots[:count]:
         parents[np.uint32(slot)] = parents[np.uint32(parents[np.uint32(slot)])]
 
 
 @inlined
-def _try_link(parents: Slots, spans: Spans, span: int) -> None:
-    own = parents[np.uint32(spans.slots[np.uint64(span)])]
-    others = parents[np.uint32(spans.partners[np.uint64(span)])]
+def _try_link(parents: Slots, ranges: SlotRanges, entry: int) -> None:
+    own = parents[np.uint32(ranges.slots[np.uint64(entry)])]
+    others = parents[np.uint32(ranges.partners[np.uint64(entry)])]
     earlier, later = min(own, others), max(own, others)
     parent = parents[np.uint32(earlier)]
     parents[np.uint32(earlier)] = parent + (parent == earlier) * (later - parent)
 
 
 @subroutine
-def keep_strangers_nearby(grid: Grid, parents: Slots, spans: Spans, count: int) -> tuple[int, int]:
+def keep_unlinked_nearby(
+    grid: Grid, parents: Slots, ranges: SlotRanges, count: int
+) -> tuple[int, int]:
     """Drop linked candidates, and those beyond their range's end.
 
     Return the number of ranges left, and that of the `crowded` slots.
     """
     crowded = 0
-    for span in range(count):
-        slot, first = spans.slots[span], spans.firsts[span]
+    for entry in range(count):
+        slot, first = ranges.slots[entry], ranges.firsts[entry]
         last_cell = grid.cells[np.uint32(slot)] + 1
         last_cell += grid.stride * (grid.cells[np.uint32(first)] > last_cell)
         beyond = lanes_above(grid.cells, first, last_cell)
         if beyond:
-            spans.masks[span] &= _strangers(parents, slot, first) & ~beyond
+            ranges.masks[entry] &= _unlinked(parents, slot, first) & ~beyond
             continue
-        spans.masks[span] = 0
-        if crowded == 0 or spans.crowded[np.uint32(crowded - 1)] != slot:
-            spans.crowded[np.uint32(crowded)] = slot
+        ranges.masks[entry] = 0
+        if crowded == 0 or ranges.crowded[np.uint32(crowded - 1)] != slot:
+            ranges.crowded[np.uint32(crowded)] = slot
             crowded += 1
-    return _drop_settled(spans, count), crowded
+    return _drop_settled(ranges, count), crowded
 
 
 @subroutine
-def drop_unlike(grid: Grid, spans: Spans, count: int) -> int:
+def drop_unlike(grid: Grid, ranges: SlotRanges, count: int) -> int:
     """Drop the candidates that their sketches rule out, and count the ranges left."""
-    for span in range(count):
-        spans.masks[span] &= similar_sketches(grid, spans.slots[span], spans.firsts[span])
-    return _drop_settled(spans, count)
+    for entry in range(count):
+        ranges.masks[entry] &= similar_sketches(grid, ranges.slots[entry], ranges.firsts[entry])
+    return _drop_settled(ranges, count)
 
 
 @subroutine
-def drop_linked(parents: Slots, spans: Spans, count: int) -> int:
+def drop_linked(parents: Slots, ranges: SlotRanges, count: int) -> int:
     """Drop the candidates that have their slot's parent, and count the ranges left."""
-    for span in range(count):
-        spans.masks[span] &= _strangers(parents, spans.slots[span], spans.firsts[span])
-    return _drop_settled(spans, count)
+    for entry in range(count):
+        ranges.masks[entry] &= _unlinked(parents, ranges.slots[entry], ranges.firsts[entry])
+    return _drop_settled(ranges, count)
 
 
 @inlined
-def _strangers(parents: Slots, slot: int, first: int) -> int:
+def _unlinked(parents: Slots, slot: int, first: int) -> int:
     return lanes_other_than(parents, first, parents[np.uint32(slot)])
 
 
 @inlined
-def _drop_settled(spans: Spans, count: int) -> int:
+def _drop_settled(ranges: SlotRanges, count: int) -> int:
     kept = 0
-    for span in range(count):
-        slot, first, mask = spans.slots[span], spans.firsts[span], spans.masks[span]
+    for entry in range(count):
+        slot, first, mask = ranges.slots[entry], ranges.firsts[entry], ranges.masks[entry]
         at = np.uint64(kept)
-        spans.slots[at], spans.firsts[at], spans.masks[at] = slot, first, mask
+        ranges.slots[at], ranges.firsts[at], ranges.masks[at] = slot, first, mask
         kept += mask != 0
     return kept
 
@@ -179,7 +183,7 @@ def link_candidates(grid: Grid, parents: Slots, slot: int, first: int, mask: int
 
 
 @inlined
-def retreat(cells: Ints, stop: int, cell: int) -> int:
+def seek_back(cells: Ints, stop: int, cell: int) -> int:
     """Move `stop` back past all slots in later cells than `cell`."""
     while stop >= LANES:
         steps = count_bits(lanes_above(cells, stop - LANES, cell))

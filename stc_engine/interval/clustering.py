@@ -62,6 +62,13 @@ def cluster_segments(
         "connected" links all neighbours. "dbscan" links only core segments, and gives each other
         segment to its nearest core neighbour (ties: the earlier row) or leaves it alone.
 
+    Returns
+    -------
+    SegmentClusters
+        Each segment's component in `labels`, and in `dense` whether that is a cluster.
+
+    Examples
+    --------
     >>> found = cluster_segments([[0, 0], [0, 3], [0, 90]], [[9, 0], [9, 3], [9, 90]], eps=5)
     >>> found.labels.tolist(), found.dense.tolist()
     ([0, 0, 1], [True, True, False])

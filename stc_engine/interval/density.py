@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..kernels import Flags, Ints, Slots, inlined, kernel
-from .grid import Grid, advance
+from .grid import Grid, seek_forward
 from .neighbours import are_neighbours, distance
 
 
@@ -41,27 +41,27 @@ def _mark_large(roots: Slots, min_lines: int, sizes: Slots, large: Flags) -> Non
 
 
 @inlined
-def _surround(grid: Grid, slot: int, spans: Ints) -> None:
+def _surround(grid: Grid, slot: int, ranges: Ints) -> None:
     """Move `ranges` on to the (first, stop) slots of the cells beside, below and above `slot`."""
     for line, shift in enumerate((0, -grid.stride, grid.stride)):
         cell = grid.cells[slot] + shift
-        spans[2 * line] = advance(grid.cells, spans[2 * line], cell - 1)
-        spans[2 * line + 1] = advance(grid.cells, spans[2 * line + 1], cell + 2)
+        ranges[2 * line] = seek_forward(grid.cells, ranges[2 * line], cell - 1)
+        ranges[2 * line + 1] = seek_forward(grid.cells, ranges[2 * line + 1], cell + 2)
 
 
 @kernel
 def _search_cores(
-    grid: Grid, groups: Slots, possible: Flags, min_lines: int, spans: Ints, found: Flags
+    grid: Grid, groups: Slots, possible: Flags, min_lines: int, ranges: Ints, found: Flags
 ) -> None:
     for slot in range(len(groups)):
         if found[groups[slot]] or not possible[groups[slot]]:
             continue
-        _surround(grid, slot, spans)
-        if spans[1] + spans[3] + spans[5] - spans[0] - spans[2] - spans[4] < min_lines:
+        _surround(grid, slot, ranges)
+        if ranges[1] + ranges[3] + ranges[5] - ranges[0] - ranges[2] - ranges[4] < min_lines:
             continue
         missing = min_lines
         for line in range(3):
-            first, stop = spans[2 * line], spans[2 * line + 1]
+            first, stop = ranges[2 * line], ranges[2 * line + 1]
             # Start at the segment itself: in a crowd, its own cell soon gives enough neighbours.
             other = slot if line == 0 else first
             for _ in range(stop - first):
@@ -73,14 +73,16 @@ def _search_cores(
 
 
 @kernel
-def _search_nearest_cores(grid: Grid, core: Flags, rank: Ints, spans: Ints, nearest: Slots) -> None:
+def _search_nearest_cores(
+    grid: Grid, core: Flags, rank: Ints, ranges: Ints, nearest: Slots
+) -> None:
     for slot in range(len(core)):
         if core[slot]:
             continue
-        _surround(grid, slot, spans)
+        _surround(grid, slot, ranges)
         least = np.inf
         for line in range(3):
-            for other in range(spans[2 * line], spans[2 * line + 1]):
+            for other in range(ranges[2 * line], ranges[2 * line + 1]):
                 if core[other] and are_neighbours(grid, slot, other):
                     apart = distance(grid, slot, other)
                     if apart < least or (apart == least and rank[other] < rank[nearest[slot]]):

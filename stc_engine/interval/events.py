@@ -19,8 +19,8 @@ from ..kernels import (
     shares,
 )
 from .ids import Overlaps
-from .lineup import earlier_rows_of
 from .snapshot import Snapshot
+from .sorted_ids import earlier_rows_of
 
 # Events are listed in this order, so a replay never has an object in two clusters.
 ClusterEventType = Literal["split", "merged", "left", "dissolved", "formed", "joined"]

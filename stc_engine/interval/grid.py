@@ -188,7 +188,7 @@ def _unpack(rows: _Rows, first: int, stop: int, grid: Grid) -> None:
 
 
 @inlined
-def advance(cells: Ints, slot: int, cell: int) -> int:
+def seek_forward(cells: Ints, slot: int, cell: int) -> int:
     """Find the first slot from `slot` on that lies in `cell` or a later one."""
     while cells[slot] < cell:
         slot += 1

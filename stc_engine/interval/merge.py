@@ -10,13 +10,13 @@ import numpy as np
 from ..kernels import LANES, SMALLEST_SHARE, Slots, in_parallel, kernel, point_to_roots, shares
 from .candidates import (
     BLOCK,
-    Spans,
+    SlotRanges,
     drop_linked,
     drop_unlike,
-    find_spans,
-    keep_strangers_nearby,
+    find_ranges,
+    keep_unlinked_nearby,
     link_candidates,
-    retreat,
+    seek_back,
     take_easy_links,
 )
 from .crowds import Runs, join_next, link_crowd
@@ -33,17 +33,17 @@ def merge(grid: Grid, roots: Slots | None = None) -> Slots:
     runs = Runs.none(count)
 
     def link(first: int, stop: int, limit: int, has_parts: bool) -> None:
-        _link(grid, parents, runs, Spans.empty(), first, stop, limit, has_parts)
+        _link(grid, parents, runs, SlotRanges.empty(), first, stop, limit, has_parts)
 
     def link_share(first: int, stop: int) -> None:
         if roots is not None:
             _start_from(roots, first, stop, parents)
         link(first, stop, stop, has_parts=roots is not None)
 
-    ranges = shares(count, SMALLEST_SHARE, multiple=LANES)
+    own_slots = shares(count, SMALLEST_SHARE, multiple=LANES)
     # Each thread changes only its own slots and runs. The links across a seam come afterwards.
-    in_parallel(link_share, ranges)
-    for seam, _ in ranges[1:]:
+    in_parallel(link_share, own_slots)
+    for seam, _ in own_slots[1:]:
         first = int(np.searchsorted(grid.cells, grid.cells[seam] - grid.stride - 1))
         limit = int(np.searchsorted(grid.cells, grid.cells[seam] + grid.stride + 2))
         link(first, seam, limit, has_parts=True)
@@ -64,7 +64,7 @@ def _link(
     grid: Grid,
     parents: Slots,
     runs: Runs,
-    spans: Spans,
+    ranges: SlotRanges,
     first: int,
     stop: int,
     limit: int,
@@ -79,24 +79,26 @@ def _link(
     crowded = 0
     for block_stop in range(stop, first, -BLOCK):
         block = max(block_stop - BLOCK, first)
-        count = find_spans(grid, block, block_stop, limit, above, spans)
+        count = find_ranges(grid, block, block_stop, limit, above, ranges)
         # Parts settle more ranges than these links do, and a crowd has its own way.
         if not has_parts and crowded < BLOCK // 2:
-            take_easy_links(grid, parents, spans, count)
-        count, crowded = keep_strangers_nearby(grid, parents, spans, count)
-        count = drop_unlike(grid, spans, count)
-        take_easy_links(grid, parents, spans, count)
-        for span in range(drop_linked(parents, spans, count)):
-            link_candidates(grid, parents, spans.slots[span], spans.firsts[span], spans.masks[span])
-        for slot in spans.crowded[:crowded]:
-            above = spans.above[slot - block]
+            take_easy_links(grid, parents, ranges, count)
+        count, crowded = keep_unlinked_nearby(grid, parents, ranges, count)
+        count = drop_unlike(grid, ranges, count)
+        take_easy_links(grid, parents, ranges, count)
+        for entry in range(drop_linked(parents, ranges, count)):
+            link_candidates(
+                grid, parents, ranges.slots[entry], ranges.firsts[entry], ranges.masks[entry]
+            )
+        for slot in ranges.crowded[:crowded]:
+            above = ranges.above[slot - block]
             cell = grid.cells[slot]
             if cell == whole_cell and join_next(grid, parents, slot, after_stop):
                 continue
-            after_stop = retreat(grid.cells, after_stop, cell + 1)
-            above_stop = retreat(grid.cells, above_stop, cell + grid.stride + 1)
+            after_stop = seek_back(grid.cells, after_stop, cell + 1)
+            above_stop = seek_back(grid.cells, above_stop, cell + grid.stride + 1)
             whole_cell = cell
-            for span_first, span_stop in (slot + 1, after_stop), (above, above_stop):
-                if not link_crowd(grid, parents, runs, slot, span_first, span_stop):
+            for range_first, range_stop in (slot + 1, after_stop), (above, above_stop):
+                if not link_crowd(grid, parents, runs, slot, range_first, range_stop):
                     whole_cell = -1
-        above = spans.above[0]
+        above = ranges.above[0]

@@ -29,7 +29,7 @@ def choose_plane(start: Matrix, end: Matrix, eps: float, axis_bits: int) -> Plan
     """
     count, dimensions = start.shape
     origin, sample = np.zeros(dimensions), np.zeros((dimensions + 1, min(count, _SAMPLE_SIZE)))
-    is_usable, spread = _survey(start, end, sample, origin) if count else (True, 0.0)
+    is_usable, spread = _measure_sample(start, end, sample, origin) if count else (True, 0.0)
     if not is_usable:
         check_coordinates(start, end)
     axes = _FLAT if dimensions == 2 else np.linalg.eigh(sample[:3] @ sample[:3].T)[1].T[[1, 2, 0]]
@@ -42,7 +42,9 @@ def choose_plane(start: Matrix, end: Matrix, eps: float, axis_bits: int) -> Plan
 
 
 @kernel
-def _survey(start: Matrix, end: Matrix, sample: Matrix, origin: Floats) -> tuple[bool, float]:
+def _measure_sample(
+    start: Matrix, end: Matrix, sample: Matrix, origin: Floats
+) -> tuple[bool, float]:
     """Tell whether a sample's values are usable, and how far from their median nine in ten lie.
 
     That median becomes the `origin`. The `sample` gets a row of offsets from it for each axis, and

@@ -24,9 +24,9 @@ from .clustering import find_components
 from .events import Events, list_events
 from .grid import Grid, build_grid
 from .ids import Overlaps, find_overlaps, inherit
-from .lineup import Lineup, earlier_rows_of, make_lineup
 from .numbering import number_clusters_first
 from .snapshot import Snapshot
+from .sorted_ids import SortedIds, earlier_rows_of, sort_ids
 from .split import Earlier
 
 
@@ -56,9 +56,16 @@ GiveIds = Callable[[Labelled, Flags], Ints]
 class StreamClusterer:
     """Follow clusters through consecutive intervals.
 
-    `eps`, `min_lines` and `linkage` are those of `cluster_segments`. The whole state is `previous`
-    and `next_id`: pass both to a new instance to carry on where another stopped.
+    Parameters
+    ----------
+    eps, min_lines, linkage
+        These are passed to `cluster_segments` for each interval.
+    previous, next_id
+        The last interval's snapshot, and the next cluster id to give. They are the whole state:
+        pass another instance's attributes of these names to carry on where it stopped.
 
+    Examples
+    --------
     >>> stream = StreamClusterer(eps=5)
     >>> vans = ["a", "b", "c"]
     >>> first = stream.update(vans, [[0, 0], [0, 3], [0, 6]], [[9, 0], [9, 3], [9, 6]])
@@ -69,7 +76,7 @@ class StreamClusterer:
     [Event(type='left', cluster=1, objects=['c'], related=[])]
     """
 
-    _lineup: Lineup | None = None
+    _sorted_ids: SortedIds | None = None
 
     def __init__(
         self,
@@ -111,6 +118,18 @@ class StreamClusterer:
             [n] Which objects to list, but leave out of the clustering.
         rank
             [n] Distinct integers that stand in for the order of the ids where a tie is broken.
+
+        Returns
+        -------
+        Update
+            The interval's clusters as a `snapshot`, and the `events` since the interval before.
+
+        Examples
+        --------
+        >>> stream = StreamClusterer(eps=5)
+        >>> snapshot, events = stream.update(["a", "b"], [[0, 0], [0, 3]], [[9, 0], [9, 3]])
+        >>> snapshot.clusters(), events[0].type
+        ({1: ['a', 'b']}, 'formed')
         """
         labelled = self._label(objects, start, end, interval, stationary, rank)
         update, _ = _identify(self.previous, None, labelled, self._next_ids)
@@ -135,14 +154,14 @@ class StreamClusterer:
                 raise ValueError(f"{argument} must have shape [{len(starts)}], not {values.shape}")
         interval = self._number(interval)
 
-        lineup = self._lineup = make_lineup(names, self._lineup)
+        sorted_ids = self._sorted_ids = sort_ids(names, self._sorted_ids)
         if ranks is not None:
-            ranks = lineup.in_order(ranks)
-        grid, rows = _grid_of_moving(lineup, starts, ends, resting, self.eps)
+            ranks = sorted_ids.in_order(ranks)
+        grid, rows = _grid_of_moving(sorted_ids, starts, ends, resting, self.eps)
         before = self.previous
         if before is None or before.interval != interval - 1:
             before = Snapshot.empty(interval - 1)
-        earlier_rows = earlier_rows_of(lineup.objects, before.objects)
+        earlier_rows = earlier_rows_of(sorted_ids.objects, before.objects)
         earlier = _earlier_clusters(before, earlier_rows, rows)
 
         components, parts = find_components(
@@ -153,7 +172,7 @@ class StreamClusterer:
         overlaps = Overlaps.none()
         if earlier is not None and parts is not None:
             overlaps = find_overlaps(parts, earlier, rows, labels, clusters)
-        return Labelled(interval, lineup.objects, labels, clusters, earlier_rows, overlaps)
+        return Labelled(interval, sorted_ids.objects, labels, clusters, earlier_rows, overlaps)
 
     def _number(self, interval: int | None) -> int:
         if self.previous is None:
@@ -195,10 +214,10 @@ class StagedClusterer(StreamClusterer):
 
 
 def _grid_of_moving(
-    lineup: Lineup, start: Matrix, end: Matrix, stationary: Flags | None, eps: float
+    sorted_ids: SortedIds, start: Matrix, end: Matrix, stationary: Flags | None, eps: float
 ) -> tuple[Grid, Slots]:
     """Index the moving objects. Also return each slot's row among the sorted ids."""
-    rows = lineup.rows
+    rows = sorted_ids.rows
     if stationary is None or not stationary.any():
         grid = build_grid(start, end, eps)
         return grid, grid.source_rows if rows is None else look_up(rows, grid.source_rows)

@@ -6,7 +6,7 @@ from .arrays import (
     look_up,
     nth_largest,
     offsets_of,
-    renumber,
+    renumber_labels,
     rows_of,
     true_runs,
 )
@@ -84,7 +84,7 @@ __all__ = [
     "offsets_of",
     "point_to_roots",
     "prefetch",
-    "renumber",
+    "renumber_labels",
     "rows_of",
     "shares",
     "side_by_side",

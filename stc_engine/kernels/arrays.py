@@ -42,7 +42,7 @@ def _factorize(keys: Ints, table: Slots, bits: int, numbers: Ints, first_rows: I
     return distinct
 
 
-def renumber(labels: Ints) -> Ints:
+def renumber_labels(labels: Ints) -> Ints:
     """Number the clusters from 0 as they first appear. Negative labels stay.
 
     `labels` and the result are [n]. The time is linear.

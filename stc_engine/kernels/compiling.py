@@ -52,7 +52,7 @@ def _numba_type(annotation: Any) -> Any:
 
 
 @functools.cache
-def _edition(module_file: str) -> str:
+def _source_digest(module_file: str) -> str:
     """Digest all the source that a kernel in this file can be made from."""
     files = [Path(module_file), *sorted(Path(__file__).parents[1].rglob("*.py"))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
@@ -67,7 +67,9 @@ def kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
         signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
         # This names the cache file. numba itself misses changes to what other files supply, and
         # fails on an older release's file if that mentions a class which is gone.
-        function.__qualname__ = f"{function.__name__}_{_edition(function.__code__.co_filename)}"
+        function.__qualname__ = (
+            f"{function.__name__}_{_source_digest(function.__code__.co_filename)}"
+        )
         with _compiling:
             dispatcher = numba.njit(**_OPTIONS)(function)
             dispatcher._cache = KernelCache(function)

@@ -15,8 +15,11 @@ LARGEST_COORDINATE = 1e18
 
 def check_eps(eps: float) -> float:
     """Return `eps` as a float, or raise unless it is positive and finite."""
+    problem = f"eps must be a positive number, not {eps!r}"
+    if not hasattr(eps, "__float__"):
+        raise TypeError(problem)
     if not (math.isfinite(eps) and eps > 0):
-        raise ValueError(f"eps must be a positive number, not {eps!r}")
+        raise ValueError(problem)
     return float(eps)
 
 

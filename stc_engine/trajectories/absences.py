@@ -25,8 +25,8 @@ from ..kernels import (
     kernel,
     subroutine,
 )
-from .attendance import Attendance, groups_conflict, objects_conflict, overlap, unite
 from .frames import Frame, strict_classes
+from .presence import PresenceTable, groups_conflict, objects_conflict, overlap, unite
 
 Absences = Literal["forgive", "strict"]
 
@@ -79,22 +79,22 @@ def forgiving_classes(frames: Sequence[Frame], count: int) -> Ints:
     members conflict now and then, takes time that grows with the square of its size.
     """
     frames = sorted(frames, key=_crowding)
-    book = Attendance.of(frames, count)
+    presence = PresenceTable.of(frames, count)
     findings = _Findings.empty(count, 0)
-    _search(frames, book, findings)
-    groups = book.groups()
+    _search(frames, presence, findings)
+    groups = presence.groups()
     is_redone = np.isin(groups, groups[findings.contested])
-    is_present = book.sizes > 0
-    redo = _in_order if _presences_differ(book, is_redone) else _in_order_by_leaders
-    del book
+    is_present = presence.sizes > 0
+    redo = _in_order if _presences_differ(presence, is_redone) else _in_order_by_leaders
+    del presence
     if is_redone.any():
         groups[is_redone] = redo(_only(frames, is_redone), count)[is_redone]
     return (groups + 1) * is_present
 
 
-def _presences_differ(book: Attendance, is_chosen: Flags) -> bool:
+def _presences_differ(presence: PresenceTable, is_chosen: Flags) -> bool:
     """Return True only if no two of the chosen are present in the very same frames."""
-    checksums = np.diff(np.append(0, book.own.cumsum())[book.offsets])[is_chosen]
+    checksums = np.diff(np.append(0, presence.own.cumsum())[presence.offsets])[is_chosen]
     return len(np.unique(checksums)) == len(checksums)
 
 
@@ -133,25 +133,25 @@ def _in_order_by_leaders(frames: Sequence[Frame], count: int) -> Ints:
 
 def _in_order(frames: Sequence[Frame], count: int) -> Ints:
     """Unite the pairs in order, in rounds of as many as the queue holds."""
-    book = Attendance.of(frames, count)
-    room = max(_LEAST_QUEUE, _QUEUE_PER_OBJECT * int(np.count_nonzero(book.sizes)))
+    presence = PresenceTable.of(frames, count)
+    room = max(_LEAST_QUEUE, _QUEUE_PER_OBJECT * int(np.count_nonzero(presence.sizes)))
     while True:
         queue = _Findings.empty(count, room)
-        _search(frames, book, queue)
+        _search(frames, presence, queue)
         filled = np.flatnonzero(queue.shared)
         pairs = queue.pairs[filled]
-        _unite_pairs(book, pairs[np.lexsort((pairs, -queue.shared[filled]))])
+        _unite_pairs(presence, pairs[np.lexsort((pairs, -queue.shared[filled]))])
         if len(filled) < len(queue.shared):
-            return book.groups()
+            return presence.groups()
 
 
-def _search(frames: Sequence[Frame], book: Attendance, findings: _Findings) -> None:
-    search = _Search.start(len(book.sizes))
+def _search(frames: Sequence[Frame], presence: PresenceTable, findings: _Findings) -> None:
+    search = _Search.start(len(presence.sizes))
     for number, frame in enumerate(frames):
         allow_interrupt()
         # Most frames have nobody new, and passing tuples to a kernel costs more than finding so.
         if _note_presence(frame.objects, number, search.seen, search.last_frame, search.is_new):
-            _search_frame(frame.objects, frame.labels, search, book, findings)
+            _search_frame(frame.objects, frame.labels, search, presence, findings)
 
 
 @kernel
@@ -172,7 +172,7 @@ def _note_presence(objects: Ints, number: int, seen: Ints, last_frame: Ints, is_
 
 @kernel
 def _search_frame(
-    objects: Ints, labels: Ints, search: _Search, book: Attendance, found: _Findings
+    objects: Ints, labels: Ints, search: _Search, presence: PresenceTable, found: _Findings
 ) -> None:
     """Offer the pairs that share a component here, unless an earlier frame had both."""
     for row in range(len(objects)):
@@ -189,44 +189,48 @@ def _search_frame(
                 search.members[size], row = objects[row], search.next_row[row]
                 size += 1
             search.first_row[labels[new_row]] = -1
-            _search_component(size, search, book, found)
+            _search_component(size, search, presence, found)
 
 
 @subroutine
-def _search_component(size: int, search: _Search, book: Attendance, found: _Findings) -> None:
+def _search_component(
+    size: int, search: _Search, presence: PresenceTable, found: _Findings
+) -> None:
     """Offer a component's pairs. To spare work, the first newcomer's group meets only the rest."""
     first, outside = -1, 0
     for one in search.members[:size]:
         if not search.is_new[one]:
             continue
         search.is_done[one] = True
-        is_inside = first >= 0 and find_root(book.parents, one) == find_root(book.parents, first)
+        is_inside = first >= 0 and find_root(presence.parents, one) == find_root(
+            presence.parents, first
+        )
         for other in search.outsiders[:outside] if is_inside else search.members[:size]:
             has_met = search.seen[one] & search.seen[other] != 1
             if not (has_met or search.is_done[other]):
-                _offer(one, other, book, found)
+                _offer(one, other, presence, found)
         if first < 0:
             first = one
             for other in search.members[:size]:
                 search.outsiders[outside] = other
-                outside += find_root(book.parents, other) != find_root(book.parents, first)
+                outside += find_root(presence.parents, other) != find_root(presence.parents, first)
 
 
 @inlined
-def _offer(one: int, other: int, book: Attendance, found: _Findings) -> None:
-    root, other_root = find_root(book.parents, one), find_root(book.parents, other)
+def _offer(one: int, other: int, presence: PresenceTable, found: _Findings) -> None:
+    root, other_root = find_root(presence.parents, one), find_root(presence.parents, other)
     if root == other_root:
         return
-    shared = overlap(book, one, other)
+    shared = overlap(presence, one, other)
     if not shared:
         return
     if len(found.pairs):
         pair: int = np.int64(min(one, other)) << 32 | max(one, other)  # type: ignore[assignment]
-        if _goes_before(shared, pair, found, 0) and not groups_conflict(book, root, other_root):
+        if _goes_before(shared, pair, found, 0) and not groups_conflict(presence, root, other_root):
             _replace_top(found, shared, pair)
-    elif not groups_conflict(book, root, other_root):
-        unite(book, root, other_root)
-    elif not objects_conflict(book, one, other):
+    elif not groups_conflict(presence, root, other_root):
+        unite(presence, root, other_root)
+    elif not objects_conflict(presence, one, other):
         found.contested[one] = found.contested[other] = True
 
 
@@ -252,9 +256,9 @@ def _replace_top(queue: _Findings, shared: int, pair: int) -> None:
 
 
 @kernel
-def _unite_pairs(book: Attendance, pairs: Ints) -> None:
+def _unite_pairs(presence: PresenceTable, pairs: Ints) -> None:
     for pair in pairs:
-        root = find_root(book.parents, pair >> 32)
-        other_root = find_root(book.parents, pair & 0xFFFFFFFF)
-        if root != other_root and not groups_conflict(book, root, other_root):
-            unite(book, root, other_root)
+        root = find_root(presence.parents, pair >> 32)
+        other_root = find_root(presence.parents, pair & 0xFFFFFFFF)
+        if root != other_root and not groups_conflict(presence, root, other_root):
+            unite(presence, root, other_root)

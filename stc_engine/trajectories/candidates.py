@@ -13,7 +13,7 @@ from .tracks import TrackDistances
 _FIRST_GUESSES = 16
 
 
-class Shortlist:
+class MemberIndex:
     """An index of the members by the centres of their tracks.
 
     Two objects that are present throughout have a d̄ of at least the distance of their centres.
@@ -70,12 +70,12 @@ class ClusterMembers:
         return self.members[self._offsets[cluster] : self._offsets[cluster + 1]]
 
     @functools.cached_property
-    def shortlist(self) -> Shortlist:
-        return Shortlist(self.distances, self.members)
+    def index(self) -> MemberIndex:
+        return MemberIndex(self.distances, self.members)
 
     def passed_by(self, one: int, thresholds: Floats, highest: float) -> list[int]:
         """List the clusters with a member whose d̄ to `one` is below the cluster's threshold."""
-        members = self.shortlist.within(one, highest)
+        members = self.index.within(one, highest)
         limits = thresholds[self.labels[members]]
         possible = self.distances.lower_bounds(one, members) < limits
         members = members[possible]

@@ -1,7 +1,8 @@
-"""Whole trajectories, given as one array."""
+"""The public calls that cluster whole trajectories, given as one array."""
 
+import inspect
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,14 +15,17 @@ from .ranges import cluster_range, default_min_size
 from .stabilization import Bridges, Stabilized, Stabilizer
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class TrajectoryClustering:
     """Find the objects that are together in every interval.
+
+    This is a clusterer by scikit-learn's conventions, and does not need scikit-learn. Its samples
+    are tracks on a shared clock. For a data frame of fixes, use `stc.clusters(frame)`.
 
     Parameters
     ----------
     eps, min_lines, linkage
-        As for `cluster_segments`, which is applied to each interval.
+        These are passed to `cluster_segments` for each interval.
     min_size
         The fewest objects that make a cluster. Default: the larger of 2 and `min_lines`.
     absences
@@ -37,8 +41,12 @@ class TrajectoryClustering:
         [objects] Clusters numbered from 0 as they first appear, and -1 for outliers and for
         objects without any segment.
     decisions_
-        If stabilized, the evidence about each outlier.
+        The evidence about each outlier. It is empty without `stabilize`.
+    n_features_in_
+        The number of boundaries in the tracks.
 
+    Examples
+    --------
     >>> tracks = np.array([[[10.0 * t, lane] for t in range(11)] for lane in (0, 1, 2)])
     >>> tracks[2, 5, 1] = 14  # The third swerves once.
     >>> TrajectoryClustering(eps=5).fit_predict(tracks).tolist()
@@ -58,8 +66,21 @@ class TrajectoryClustering:
     absences: Absences = "strict"
     regroup: bool = False
 
-    def fit(self, tracks: ArrayLike, y: None = None) -> Self:
-        """`tracks` is [object, boundary, 2 or 3], with NaN where an object has no position."""
+    def fit(self, tracks: ArrayLike, y: object = None) -> Self:
+        """Check the parameters, and cluster the tracks.
+
+        Parameters
+        ----------
+        tracks
+            [object, boundary, 2 or 3] Cartesian positions, with NaN where an object has none.
+        y
+            It is ignored, and exists for scikit-learn's pipelines.
+
+        Returns
+        -------
+        self
+            The estimator, with its fitted attributes set.
+        """
         eps = check_eps(self.eps)
         min_lines = check_count("min_lines", self.min_lines)
         min_size = default_min_size(min_lines) if self.min_size is None else self.min_size
@@ -81,10 +102,46 @@ class TrajectoryClustering:
         self.labels_: Ints = np.full(len(points), -1)
         self.labels_[found.objects] = found.labels
         self.decisions_: list[Decision] = found.decisions
+        self.n_features_in_: int = points.shape[1]
         return self
 
-    def fit_predict(self, tracks: ArrayLike, y: None = None) -> Ints:
+    def fit_predict(self, tracks: ArrayLike, y: object = None) -> Ints:
+        """Call `fit`, and return `labels_`."""
         return self.fit(tracks).labels_
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters by name. `deep` changes nothing, since none is an estimator."""
+        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters by name, and return the estimator. `fit` checks their values."""
+        known = list(self.get_params())
+        for name in params:
+            if name not in known:
+                raise ValueError(f"{type(self).__name__} has no parameter {name!r}, only {known}")
+        for name, value in params.items():
+            setattr(self, name, value)
+        return self
+
+    def __repr__(self) -> str:
+        """Show the parameters that differ from their defaults."""
+        declared = inspect.signature(type(self)).parameters
+        changed = [
+            f"{name}={value!r}"
+            for name, value in self.get_params().items()
+            if repr(value) != repr(declared[name].default)
+        ]
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    def __sklearn_tags__(self) -> Any:
+        """Describe the estimator. Only scikit-learn calls this, so it can be imported here."""
+        from sklearn.utils import InputTags, Tags, TargetTags
+
+        return Tags(
+            estimator_type="clusterer",
+            target_tags=TargetTags(required=False),
+            input_tags=InputTags(two_d_array=False, three_d_array=True, allow_nan=True),
+        )
 
 
 def stabilize(
@@ -108,6 +165,8 @@ def stabilize(
         [object, boundary, 2 or 3], with NaN where an object has no position.
     labels
         [object] Whole numbers, negative for outliers.
+    eps
+        The distance at which objects are neighbours, as for `cluster_segments`.
     bridges
         An outlier that passes for several clusters joins the "best": the one with the least mean
         distance. "merge" unites them instead, under the lowest of their labels, where that gives
@@ -118,6 +177,13 @@ def stabilize(
         Then link the remaining outliers whose mean distance is below `eps`. Linked sets of at
         least `min_size` become clusters, with labels above those given.
 
+    Returns
+    -------
+    Stabilized
+        The new `labels`, and in `decisions` the evidence about each outlier.
+
+    Examples
+    --------
     >>> tracks = [[[0, 0], [9, 0]], [[0, 1], [9, 1]], [[0, 3], [9, 3]], [[0, 50], [9, 50]]]
     >>> stabilize(tracks, [7, 7, -1, -1], eps=5).labels.tolist()
     [7, 7, 7, -1]

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from ..interval import label_segments
 from ..kernels import LARGEST_COORDINATE, Flags, Ints, Linkage, Matrix, factorize
 
+_DATA_FRAME_ATTRIBUTES = "columns", "to_point_gdf"  # The second is that of MovingPandas.
+
 
 class Frame(NamedTuple):
     """The objects that took part in one interval's clustering. Stationary ones are left out."""
@@ -26,6 +28,13 @@ class Frame(NamedTuple):
 
 
 def check_tracks(tracks: ArrayLike) -> Matrix:
+    # The class is asked, since a lazy frame would start its query to list its columns.
+    if any(hasattr(type(tracks), name) for name in _DATA_FRAME_ATTRIBUTES):
+        raise ValueError(
+            "tracks must be an array of shape [objects, boundaries, 2 or 3], not a "
+            f"{type(tracks).__name__}. For a data frame with a row for each fix, call "
+            "stc.clusters(frame), which builds the tracks from its ids, times and positions."
+        )
     values = np.asarray(tracks, dtype=np.float64)
     if values.ndim != 3 or values.shape[1] < 2 or values.shape[2] not in (2, 3):
         raise ValueError(

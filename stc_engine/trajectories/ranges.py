@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..kernels import Ints, allow_interrupt, factorize, renumber
+from ..kernels import Ints, allow_interrupt, factorize, renumber_labels
 from .absences import Absences, forgiving_classes
 from .decisions import Decision
 from .frames import Frame, strict_classes
@@ -65,7 +65,7 @@ def cluster_range(
     everyone = np.full(count, -1)
     everyone[objects] = labels
     stabilized, decisions = stabilizer(frames, everyone, objects[labels < 0])
-    labels = renumber(stabilized[objects])
+    labels = renumber_labels(stabilized[objects])
     numbers = {-1: -1} | dict(zip(stabilized[objects].tolist(), labels.tolist(), strict=True))
     decisions = [replace(each, cluster=numbers[each.cluster]) for each in decisions]
     return RangeClusters(*span, objects, labels, decisions)

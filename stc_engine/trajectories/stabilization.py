@@ -82,7 +82,7 @@ class Stabilizer:
         self, clusters: ClusterMembers, outliers: Ints, unions: "DisjointSet[int]"
     ) -> list[Decision]:
         anyone = clusters.labels >= 0
-        nearest = {one: clusters.shortlist.nearest(one, anyone) for one in outliers.tolist()}
+        nearest = {one: clusters.index.nearest(one, anyone) for one in outliers.tolist()}
         thresholds = self._thresholds(clusters, nearest)
         highest = thresholds.max()
         decisions = []
@@ -126,7 +126,7 @@ class Stabilizer:
         decisions = []
         for cluster in np.argsort(-clusters.sizes, kind="stable").tolist():
             members = clusters.of(cluster)
-            nearest = {one: clusters.shortlist.nearest(one, larger) for one in members.tolist()}
+            nearest = {one: clusters.index.nearest(one, larger) for one in members.tolist()}
             thresholds = self._thresholds(clusters, nearest)
             passing = defaultdict(list)
             for one, (member, mean) in nearest.items():

@@ -103,15 +103,15 @@ def _divide(real: Floats, chance: Floats, stride: float, window: int) -> tuple[f
     """
     if not stride:
         return two_digits(2 * float(np.median(real))), False
-    ladder = stride * np.geomspace(1e-4, 4, 200)
-    hits, false_hits = (np.searchsorted(each, ladder, side="right") for each in (real, chance))
+    eps_values = stride * np.geomspace(1e-4, 4, 200)
+    hits, false_hits = (np.searchsorted(each, eps_values, side="right") for each in (real, chance))
     gain = hits - _CHANCE_WEIGHT * false_hits
     best = int(np.argmax(gain))
     if gain[best] < max(_RARE * len(real), np.sqrt(hits[best] + false_hits[best]), 1):
         rare = chance[int(_RARE * len(chance))]
         return two_digits(min(rare or np.inf, stride / window / 2)), False
     # The low end only just links the nearest companions; a whole group needs some room.
-    low, *_, high = np.repeat(ladder[gain >= 0.95 * gain[best]], 2)
+    low, *_, high = np.repeat(eps_values[gain >= 0.95 * gain[best]], 2)
     return two_digits(min(np.sqrt(low * high), max(3 * low, high / 100))), True
 
 

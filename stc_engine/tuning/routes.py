@@ -76,14 +76,14 @@ def route_eps(
     share = len(rows) / everyone
     moves = [(each.start[rows], each.end[rows]) for each in _spread(segments, _MOST_INTERVALS)]
     probes = _Probes(_spread(segments, _PROBED_INTERVALS), rows)
-    if not len(ladder := probes.ladder()):
+    if not len(eps_values := probes.eps_values()):
         return None
 
     min_lines, min_size = (
         max(min(size, 2), round(size * share)) for size in (recipe.min_lines, recipe.min_size)
     )
     results: dict[int, list[Ints]] = {size: [] for size in (2, *_ROUTE_SIZES, min_size)}
-    for eps in ladder.tolist():
+    for eps in eps_values.tolist():
         frames = [
             Frame(
                 k, np.arange(count), label_segments(*move, eps, min_lines, recipe.linkage)[0], *move
@@ -92,7 +92,7 @@ def route_eps(
         ]
         for size, found in results.items():
             found.append(_group(frames, size, Stabilizer(eps) if recipe.stabilize else None))
-        on_progress(1 / len(ladder))
+        on_progress(1 / len(eps_values))
         if not any(frame.labels.any() for frame in frames):
             break
 
@@ -105,9 +105,9 @@ def route_eps(
     place = _middle_of_best([agreement(routes, labels).nmi for labels in results[min_size]])
     on_route = routes[probes.rows] >= 0
     return RouteEps(
-        float(ladder[place]),
-        float(ladder[0]),
-        float(ladder[len(results[2]) - 1]),
+        float(eps_values[place]),
+        float(eps_values[0]),
+        float(eps_values[len(results[2]) - 1]),
         int(routes.max()) + 1,
         float(np.mean(routes >= 0)),
         float(probes.silhouettes(routes).sum() / max(on_route.sum(), 1)),
@@ -155,7 +155,7 @@ class _Probes:
         self._spacing = np.median(nearest)
         self._is_usual = nearest <= _STRAY * self._spacing
 
-    def ladder(self) -> Floats:
+    def eps_values(self) -> Floats:
         """List values from well below the neighbours' distance up to that across the scene."""
         lowest, highest = self._spacing / 3, 1.1 * self._highest
         if not highest:

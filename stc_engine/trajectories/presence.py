@@ -27,7 +27,7 @@ from .frames import Frame
 _PAGE = 64  # A page has this many frames, so that presence in them is the bits of one number.
 
 
-class Attendance(NamedTuple):
+class PresenceTable(NamedTuple):
     """An object has a *page* for each run of 64 frames in which it appears, in order of time.
 
     Object o's own pages are `offsets[o]` to `offsets[o + 1]`. A group's pages are a linked list
@@ -52,7 +52,7 @@ class Attendance(NamedTuple):
     """Each page's bits for the frames that have a member of the group."""
 
     @classmethod
-    def of(cls, frames: Sequence[Frame], count: int) -> "Attendance":
+    def of(cls, frames: Sequence[Frame], count: int) -> "PresenceTable":
         """Put each of `count` objects in a group of its own."""
         pages = np.zeros(count, np.int64)
         last_run = np.full(count, -1, np.int32)
@@ -63,7 +63,7 @@ class Attendance(NamedTuple):
         width = min(len(frames), _PAGE)
         next_page = np.arange(1, total + 1)
         next_page[offsets[1:][pages > 0] - 1] = -1
-        attendance = cls(
+        presence = cls(
             offsets=offsets,
             sizes=np.zeros(count, np.int64),
             runs=np.empty(total, np.int32),
@@ -78,9 +78,9 @@ class Attendance(NamedTuple):
         current = offsets[:-1] - 1
         last_run.fill(-1)
         for number, frame in enumerate(frames):
-            _enter(frame.objects, frame.labels, number, last_run, current, attendance)
-        attendance.anyone[:] = attendance.own
-        return attendance
+            _enter(frame.objects, frame.labels, number, last_run, current, presence)
+        presence.anyone[:] = presence.own
+        return presence
 
     def groups(self) -> Ints:
         """Return the root of each object's group."""
@@ -100,21 +100,26 @@ def _count_pages(objects: Ints, run: int, last_run: Slots, pages: Ints) -> None:
 
 @kernel
 def _enter(
-    objects: Ints, labels: Ints, number: int, last_run: Slots, current: Ints, book: Attendance
+    objects: Ints,
+    labels: Ints,
+    number: int,
+    last_run: Slots,
+    current: Ints,
+    presence: PresenceTable,
 ) -> None:
     run, bit = number // _PAGE, number % _PAGE
     for row in range(len(objects)):
         coming = np.uint32(objects[min(row + AHEAD, len(objects) - 1)])
-        prefetch(book.labels, current[coming] * book.width + bit)
+        prefetch(presence.labels, current[coming] * presence.width + bit)
         one = np.uint32(objects[row])
         if last_run[one] != run:
             last_run[one] = run
             current[one] += 1
-            book.runs[current[one]] = run
+            presence.runs[current[one]] = run
         page = current[one]
-        book.own[np.uint64(page)] |= 1 << bit
-        book.labels[np.uint64(page * book.width + bit)] = labels[row]
-        book.sizes[one] += 1
+        presence.own[np.uint64(page)] |= 1 << bit
+        presence.labels[np.uint64(page * presence.width + bit)] = labels[row]
+        presence.sizes[one] += 1
 
 
 @kernel
@@ -124,39 +129,41 @@ def _find_roots(parents: Slots, roots: Ints) -> None:
 
 
 @inlined
-def _differ(book: Attendance, page: int, other_page: int, frames: int) -> bool:
+def _differ(presence: PresenceTable, page: int, other_page: int, frames: int) -> bool:
     """Tell whether two pages have different components in any frame whose bit is set."""
-    first = page * book.width
-    second = other_page * book.width
+    first = page * presence.width
+    second = other_page * presence.width
     differing = 0
     # Comparing all frames at once, in vector registers, is faster than picking out some.
-    for bit in range(book.width):
-        differs = book.labels[np.uint64(first + bit)] != book.labels[np.uint64(second + bit)]
+    for bit in range(presence.width):
+        differs = (
+            presence.labels[np.uint64(first + bit)] != presence.labels[np.uint64(second + bit)]
+        )
         differing |= int(differs) << bit
     return differing & frames != 0
 
 
 @subroutine
-def overlap(book: Attendance, one: int, other: int) -> int:
+def overlap(presence: PresenceTable, one: int, other: int) -> int:
     """Count the frames that have both objects, or return 0 unless they overlap."""
     shared = 0
-    a = book.offsets[one]
-    b = book.offsets[other]
-    while a < book.offsets[one + 1] and b < book.offsets[other + 1]:
-        run, other_run = book.runs[a], book.runs[b]
+    a = presence.offsets[one]
+    b = presence.offsets[other]
+    while a < presence.offsets[one + 1] and b < presence.offsets[other + 1]:
+        run, other_run = presence.runs[a], presence.runs[b]
         if run == other_run:
-            shared += count_bits(book.own[a] & book.own[b])
+            shared += count_bits(presence.own[a] & presence.own[b])
         a += run <= other_run
         b += other_run <= run
-    return shared if 3 * shared >= book.sizes[one] + book.sizes[other] else 0
+    return shared if 3 * shared >= presence.sizes[one] + presence.sizes[other] else 0
 
 
 @subroutine
-def objects_conflict(book: Attendance, one: int, other: int) -> bool:
-    a, b = book.offsets[one], book.offsets[other]
-    while a < book.offsets[one + 1] and b < book.offsets[other + 1]:
-        run, other_run = book.runs[a], book.runs[b]
-        if run == other_run and _differ(book, a, b, book.own[a] & book.own[b]):
+def objects_conflict(presence: PresenceTable, one: int, other: int) -> bool:
+    a, b = presence.offsets[one], presence.offsets[other]
+    while a < presence.offsets[one + 1] and b < presence.offsets[other + 1]:
+        run, other_run = presence.runs[a], presence.runs[b]
+        if run == other_run and _differ(presence, a, b, presence.own[a] & presence.own[b]):
             return True
         a += run <= other_run
         b += other_run <= run
@@ -164,45 +171,47 @@ def objects_conflict(book: Attendance, one: int, other: int) -> bool:
 
 
 @subroutine
-def groups_conflict(book: Attendance, root: int, other_root: int) -> bool:
+def groups_conflict(presence: PresenceTable, root: int, other_root: int) -> bool:
     """Tell whether any member of one group conflicts with any of the other."""
-    a, b = book.first_page[root], book.first_page[other_root]
+    a, b = presence.first_page[root], presence.first_page[other_root]
     while a >= 0 and b >= 0:
-        run, other_run = book.runs[a], book.runs[b]
-        if run == other_run and _differ(book, a, b, book.anyone[a] & book.anyone[b]):
+        run, other_run = presence.runs[a], presence.runs[b]
+        if run == other_run and _differ(presence, a, b, presence.anyone[a] & presence.anyone[b]):
             return True
-        a = book.next_page[a] if run <= other_run else a
-        b = book.next_page[b] if other_run <= run else b
+        a = presence.next_page[a] if run <= other_run else a
+        b = presence.next_page[b] if other_run <= run else b
     return False
 
 
 @subroutine
-def unite(book: Attendance, root: int, other_root: int) -> None:
+def unite(presence: PresenceTable, root: int, other_root: int) -> None:
     """Make one group of two that do not conflict, by merging their lists of pages."""
-    a = book.first_page[root]
-    b = book.first_page[other_root]
+    a = presence.first_page[root]
+    b = presence.first_page[other_root]
     last = -1
-    book.parents[other_root] = root
+    presence.parents[other_root] = root
     while a >= 0 or b >= 0:
-        if a < 0 or (b >= 0 and book.runs[b] < book.runs[a]):
+        if a < 0 or (b >= 0 and presence.runs[b] < presence.runs[a]):
             a, b = b, a
-        if b >= 0 and book.runs[b] == book.runs[a]:
-            _fill_in(book, a, b)
-            b = book.next_page[b]
+        if b >= 0 and presence.runs[b] == presence.runs[a]:
+            _fill_in(presence, a, b)
+            b = presence.next_page[b]
         if last < 0:
-            book.first_page[root] = a
+            presence.first_page[root] = a
         else:
-            book.next_page[last] = a
+            presence.next_page[last] = a
         last = a
-        a = book.next_page[a]
-    book.next_page[last] = -1
+        a = presence.next_page[a]
+    presence.next_page[last] = -1
 
 
 @inlined
-def _fill_in(book: Attendance, page: int, source: int) -> None:
-    missing = book.anyone[source] & ~book.anyone[page]
-    book.anyone[page] |= missing
+def _fill_in(presence: PresenceTable, page: int, source: int) -> None:
+    missing = presence.anyone[source] & ~presence.anyone[page]
+    presence.anyone[page] |= missing
     while missing:
         bit = lowest_bit(missing)
-        book.labels[page * book.width + bit] = book.labels[source * book.width + bit]
+        presence.labels[page * presence.width + bit] = presence.labels[
+            source * presence.width + bit
+        ]
         missing &= missing - 1

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..kernels import Slots, rows_of
 
 
-class Lineup(NamedTuple):
+class SortedIds(NamedTuple):
     """Results list the objects in order of id, so that the order of the input changes nothing."""
 
     given: NDArray[Any]
@@ -27,20 +27,20 @@ class Lineup(NamedTuple):
         return ordered
 
 
-def make_lineup(ids: NDArray[Any], last: Lineup | None) -> Lineup:
+def sort_ids(ids: NDArray[Any], last: SortedIds | None) -> SortedIds:
     """Sort the ids, or reuse the `last` result, since a fleet often comes in the same order."""
     if last is not None and _are_same(ids, last.given):
         return last
     given = ids.copy()
     if (given[1:] > given[:-1]).all():
-        return Lineup(given, given, None)
+        return SortedIds(given, given, None)
     order = np.argsort(given, kind="stable")
     objects = given[order]
     if (repeated := objects[1:] == objects[:-1]).any():
         raise ValueError(f"object {objects[1:][repeated][0]} has two segments in one interval")
     rows = np.empty(len(order), np.int32)
     rows[order] = np.arange(len(order), dtype=np.int32)
-    return Lineup(given, objects, rows)
+    return SortedIds(given, objects, rows)
 
 
 def _are_same(a: NDArray[Any], b: NDArray[Any]) -> bool:
