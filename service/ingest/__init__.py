@@ -1,1 +1,1 @@
-"""From a reader's batch to the log, and from the log to closed intervals."""
+"""Ingest stores a reader's batch in the log, closes intervals, and maintains the results."""

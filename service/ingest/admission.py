@@ -1,4 +1,4 @@
-"""Which rows of a batch are kept, and which of those came in time."""
+"""Admission decides which rows of a batch are kept, and which of those came in time."""
 
 from typing import NamedTuple
 
@@ -22,16 +22,16 @@ from .implied import check_batch
 
 
 class Admitted(NamedTuple):
-    """Fixes in track order."""
+    """The fixes that are kept, in track order, each kind with its rows in the batch."""
 
     timely: Fixes
     timely_rows: Ints
     late: Fixes
-    """For closed intervals. They are kept, whether or not they count as accepted."""
+    """The fixes for closed intervals. They are kept, whether or not they count as accepted."""
     late_rows: Ints
     coding: Coding
     kept: Fixes
-    """Both kinds."""
+    """The timely and the late fixes together."""
     kept_rows: Ints
     revived: Ints
     """The times of repeats whose results the retention had dropped before it was raised."""
@@ -62,7 +62,10 @@ def admit(batch: Batch, cache: StreamCache, repeats: Fixes, limits: Limits, now:
 
 
 def _revived_times(repeats: Fixes, cache: StreamCache) -> Ints:
-    """Results expire before their fixes do, so history that is sent again may be all repeats."""
+    """List the times of the repeats that lack results.
+
+    Results expire before their fixes do, so history that is sent again may be all repeats.
+    """
     state = cache.state
     if state.progress.kept_from is None or not len(repeats.times):
         return repeats.times[:0]
@@ -83,7 +86,7 @@ def _check_erasing(batch: Batch, cache: StreamCache) -> None:
 
 
 def _check_late(batch: Batch, state: StreamState, due: int) -> Ints:
-    """Gives the rows to keep."""
+    """Mark the rows that are rejected as late, and return the rows to keep."""
     times, horizon = batch.times, min(state.horizon, due + 1)
     batch.rejections.add(
         np.flatnonzero(times < horizon),

@@ -1,4 +1,4 @@
-"""Getting submissions into a stream's log, many to one durable write."""
+"""The appender stores submissions in a stream's log, many in one durable write."""
 
 import asyncio
 import random
@@ -31,7 +31,7 @@ _TRIES = 100
 class _Waiting(NamedTuple):
     submission: Submission
     answer: asyncio.Future[bytes | Inquiry]
-    """An inquiry means that nothing is stored yet, since the archive must be read first."""
+    """The answer's JSON, or what the archive must be asked before anything is stored."""
     reply: Reply | None = None
 
 
@@ -44,7 +44,7 @@ class Appender:
         self.task: asyncio.Task[None] | None = None
 
     async def submit(self, submission: Submission) -> bytes:
-        """Returns the JSON of a `BatchResult`, once the store has the fixes."""
+        """Return the JSON of a `BatchResult`, once the store has the fixes."""
         reply = None
         while True:
             waiting = _Waiting(submission, asyncio.get_running_loop().create_future(), reply)
@@ -97,7 +97,7 @@ class Appender:
         self._queue.append(_Waiting(Submission(batch), answer))
 
     async def _wait_for_more_reports(self) -> None:
-        """A write costs as much as dozens of requests, so it takes in those that are arriving."""
+        """Let arriving requests join the write, which costs as much as dozens of them."""
         for _ in range(_MOST_TURNS):
             count = len(self._reports)
             await asyncio.sleep(0)  # One turn of the loop reads a request, and the next handles it.
@@ -166,9 +166,9 @@ class Appender:
     async def _look_up(
         self, group: list[_Waiting], cache: StreamCache
     ) -> tuple[list[_Waiting], KeptAlready | None]:
-        """Send back those that need the archive. Give the others, and their kept fixes.
+        """Send back the submissions that need the archive, and return the others.
 
-        Those are None if fixes have moved meanwhile.
+        Their related fixes come with them, or None if fixes have moved meanwhile.
         """
         while group := [waiting for waiting in group if not waiting.answer.done()]:
             batches = [waiting.submission.batch for waiting in group]
@@ -186,7 +186,7 @@ class Appender:
     async def _try(
         self, submissions: list[Submission], kept: KeptAlready, cache: StreamCache
     ) -> Append | None:
-        """Plan an append and commit it. Give None if another replica came first."""
+        """Plan an append and commit it. Return None if another replica came first."""
         try:
             append = await asyncio.to_thread(Append, cache, submissions, kept, self._limits, now())
             if not await self._stream.store.commit(append.commit):

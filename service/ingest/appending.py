@@ -1,4 +1,4 @@
-"""Planning one append: which fixes enter the log, which intervals fall due, what senders hear."""
+"""An append's plan says which fixes enter the log, what falls due, and what senders are told."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -63,20 +63,20 @@ class Submission:
     until: int | None = None
     idempotency_key: bytes | None = None
     digest: bytes = b""
-    """Of the request, to notice a key that is used for another."""
+    """The request's digest, which shows a key that is used again for another request."""
     listening_since: int | None = None
-    """Given to close an idle stream: since when this process could have heard of fixes."""
+    """Since when this process could have received fixes. It is set to close an idle stream."""
 
 
 class KeptAlready(NamedTuple):
-    """The stored fixes that bear on some late rows."""
+    """The stored fixes that some late rows repeat, and those that follow such rows."""
 
     repeats: Fixes
     successors: Fixes
 
 
 def no_fixes(state: StreamState, *, flush: bool = False, until: int | None = None) -> Submission:
-    """An empty submission, which only flushes or lets time pass."""
+    """Make an empty submission, which only flushes or lets time pass."""
     return Submission(to_batch(state.settings.coordinates, [[], [], [], []]), flush, until)
 
 
@@ -132,7 +132,7 @@ class Append:
         successors: Fixes,
         limits: Limits,
     ) -> list[bytes]:
-        """Fill the commit. Gives each submission's answer."""
+        """Fill the commit, and return each submission's answer."""
         cache = self._cache
         self._count(batch)
         self._intake = register_names(self.commit, self._intake, cache.names, self._coding)
@@ -219,7 +219,7 @@ class Append:
         return describe_warnings(found, settings)
 
     def _known_times(self) -> list[Witness]:
-        """The fleet at the stream clock or, before there is one, each object so far."""
+        """List the stream clock's time or, before there is one, some objects' latest times."""
         before = self._cache.state.intake
         if before.clock.vouched is not None:
             return [Witness("", before.clock.vouched, before.objects)]
@@ -235,7 +235,7 @@ class Append:
         self._intake = replace(self._intake, repeated_attributes=repeated)
 
     def _move_clock(self, submissions: Sequence[Submission]) -> Findings:
-        """Also finds the clocks that the fleet has just shown to be wrong."""
+        """Advance the stream clock, and find the objects whose clocks this shows to be wrong."""
         intake, timing, clocks, now = self._intake, self._timing, self._cache.clocks, self._now
         clock, is_idle = intake.clock, False
         if len(self._timely.times):
@@ -266,7 +266,7 @@ class Append:
         return complete
 
     def _find_strays(self, doubted: Ints, fleet: int) -> Findings:
-        """A fix of today is right, however long ago the others last reported."""
+        """Find wrong clocks. A fix of today is right, however long ago the others reported."""
         times = self._cache.clocks.reported.furthest()[doubted]
         is_stray = (times > fleet + DAY) & (times < self._now - DAY)
         if not is_stray.any() or self._cache.clocks.reported.is_in_disorder():
@@ -324,7 +324,7 @@ class Append:
         self._intake = replace(self._intake, position=position)
 
     def _answer(self, submission: Submission, batch: Batch, rows: range) -> bytes:
-        """The JSON of a `BatchResult`."""
+        """Build the JSON of a `BatchResult`."""
         rejections = batch.rejections
         counts = dict.fromkeys(REASONS, 0)
         problems = []
@@ -374,7 +374,7 @@ class Append:
         return {"closed_until": closed_until, "warning": warning}
 
     def _names_of(self, codes: Ints) -> list[str]:
-        """In no particular order. Those that this batch brings are not in the cache yet."""
+        """Look up ids, in any order. Those that this batch brings are not in the cache yet."""
         new_codes, new_names = self._coding.new_codes, self._coding.new_names
         is_new = np.isin(codes, new_codes)
         places = np.searchsorted(new_codes, codes[is_new]).tolist()

@@ -1,4 +1,4 @@
-"""What a process keeps in memory of a stream's intake. All of it can be reloaded from Redis."""
+"""A process keeps a stream's intake in memory. All of it can be reloaded from Redis."""
 
 import asyncio
 from collections.abc import Sequence
@@ -38,7 +38,7 @@ class StreamCache:
     clocks: ObjectClocks = field(default_factory=ObjectClocks)
     watch: Watch = field(default_factory=Watch)
     recent_keys: dict[int | str, Fixes] = field(default_factory=dict)
-    """Who reported when in a few log entries and blocks, by position or name."""
+    """The objects and times in a few log entries and blocks, by position or name."""
     archive_failed_at: int = 0
     """When the archive last failed to say whether late fixes were repeats."""
     expired_before: int = BEGINNING
@@ -48,7 +48,7 @@ class StreamCache:
     """`pending` may lack what only the intervals before this boundary need."""
 
     def latest_times(self, ids: Sequence[str]) -> Ints:
-        """Of these objects' accepted fixes, as far as this process has seen them."""
+        """Return the times of these objects' last accepted fixes that this process has seen."""
         return self.watch.latest_times(self.names.codes_of(ids))
 
 
@@ -91,7 +91,7 @@ async def catch_up(
 
 
 async def _leads_to(store: Store, cache: StreamCache, state: StreamState) -> bool:
-    """Whether only additions lie between the two. A failover can also take commits back."""
+    """Tell whether only additions lie between the two. A failover can also take commits back."""
     known, closed = cache.state, state.progress.closed
     if (known.incarnation, known.intake.sweeps) != (state.incarnation, state.intake.sweeps):
         return False
@@ -127,7 +127,7 @@ async def _load_attributes(store: Store, cache: StreamCache, known: Intake) -> N
 async def _reload_pending(
     store: Store, cache: StreamCache, replay: ClockReplay, known: int
 ) -> None:
-    """A revision changes which fixes count. With a longer gap, some of them are filed already."""
+    """Load the pending fixes afresh, as after a revision. With a longer gap, some are filed."""
     state, parts = cache.state, []
     async for entries in KeptFixes(store.connection, state.name).log(0, state.intake.position):
         parts.append(await asyncio.to_thread(_take_in, cache, replay, entries, known))
@@ -145,7 +145,7 @@ async def _reload_pending(
 def _take_in(
     cache: StreamCache, replay: ClockReplay, entries: dict[int, LogEntry], known: int
 ) -> Fixes:
-    """Take note of the entries after the position `known`. Gives the fixes that count."""
+    """Note the entries after the position `known`, and return the fixes that are pending."""
     state, parts = cache.state, []
     for position, entry in entries.items():
         fixes = entry.unpack()

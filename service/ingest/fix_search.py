@@ -1,4 +1,4 @@
-"""Finding objects' kept fixes next to given times, while reading as few as possible."""
+"""These searches find objects' kept fixes next to given times, and read as few as possible."""
 
 import asyncio
 
@@ -18,7 +18,7 @@ _ENTRIES_AT_ONCE, _FIXES_AT_ONCE = 32, 100_000
 
 
 class _Nearest:
-    """For each object and time, the nearest fix so far: after it, or `backwards` not after it."""
+    """Holds the nearest fix so far after each object's time, or with `backwards` not after it."""
 
     def __init__(self, codes: Ints, times: Ints, *, backwards: bool) -> None:
         self._times, self.backwards = times, backwards
@@ -26,13 +26,13 @@ class _Nearest:
         self.found = Fixes(codes, nothing, np.full((len(codes), 2), np.nan))
 
     def hoping(self, oldest: int, newest: int) -> Ints:
-        """The codes for which fixes of these times could be nearer."""
+        """List the codes for which a fix between these times could be nearer."""
         ends = self._times, self.found.times
         low, high = ends[::-1] if self.backwards else ends
         return self.found.objects[(newest > low) & (oldest <= high)]
 
     def existing(self) -> Fixes:
-        """Give the fixes that were found."""
+        """Return the fixes that were found."""
         return self.found.take(~np.isnan(self.found.points[:, 0]))
 
     def offer(self, parts: list[Fixes]) -> None:
@@ -49,7 +49,10 @@ class _Nearest:
 async def find_nearest(
     stream: StreamHandle, cache: StreamCache, codes: Ints, times: Ints, *, backwards: bool = False
 ) -> Fixes:
-    """A row for each code and time, as `_Nearest` has it. Its points are NaN if there is none."""
+    """Find each code's next fix after its time, or with `backwards` its last one by then.
+
+    A row's points are NaN if there is no such fix.
+    """
     state, nearest = cache.state, _Nearest(codes, times, backwards=backwards)
     await _search_log(nearest, stream, cache)
     filed = FiledFixes(await stream.records(state))
@@ -61,7 +64,7 @@ async def find_nearest(
 async def find_next_in_redis(
     stream: StreamHandle, cache: StreamCache, filed: FiledFixes, rows: Fixes
 ) -> Fixes:
-    """Give each row's next fix among those in Redis, if it has one."""
+    """Find each row's next fix among those in Redis, if it has one."""
     if not len(rows.times):
         return Fixes.none()
     nearest = _Nearest(rows.objects, rows.times, backwards=False)
@@ -72,7 +75,7 @@ async def find_next_in_redis(
 
 
 async def find_next_in_archive(records: Records, rows: Fixes) -> Fixes:
-    """Give each row's next fix among the archived ones, if it has one."""
+    """Find each row's next fix among the archived ones, if it has one."""
     if not len(rows.times):
         return Fixes.none()
     nearest, filed = _Nearest(rows.objects, rows.times, backwards=False), FiledFixes(records)

@@ -1,4 +1,4 @@
-"""Kept fixes, read forwards a window at a time."""
+"""A source reads kept fixes forwards, a window at a time."""
 
 import asyncio
 from collections import deque
@@ -15,19 +15,19 @@ from .log_index import Extent
 
 
 class FixSource:
-    """Those of some blocks, in order of their oldest, and any that are added; less the `erased`."""
+    """Reads `blocks`, which are sorted by their oldest fix, and added fixes, less the `erased`."""
 
     def __init__(self, filed: FiledFixes, blocks: Sequence[Block], erased: Sequence[int]) -> None:
         self._filed, self._blocks, self._erased = filed, deque(blocks), erased
         self._parts: deque[tuple[Extent, Fixes]] = deque()
 
     def add(self, fixes: Fixes, *, goes_first: bool = False) -> None:
-        """Fixes in track order. Of repeats, those that go first stand."""
+        """Add fixes in track order. Among repeats, the one that goes first counts."""
         if len(fixes.times):
             self._parts.insert(0 if goes_first else len(self._parts), (Extent.of(fixes), fixes))
 
     async def skip_to(self, time: int) -> int:
-        """Forget the older fixes. Gives a time before which there is no other, or `END`."""
+        """Forget the older fixes. Return a time before which no other is left, or `END`."""
         while self._blocks and self._blocks[0].newest < time:
             self._blocks.popleft()
         parts, self._parts = self._parts, deque()
@@ -40,7 +40,7 @@ class FixSource:
         return max(time, min([*starts, self._blocks[0].oldest if self._blocks else END]))
 
     def estimate(self, until: int) -> float:
-        """About how many fixes are left up to a time."""
+        """Estimate how many fixes are left up to a time."""
         extents = [extent for extent, _ in self._parts]
         for block in self._blocks:
             if block.oldest > until:
@@ -50,7 +50,7 @@ class FixSource:
         return sum(e.fixes * min(max(s, 0), 1) for e, s in zip(extents, shares, strict=True))
 
     async def read(self, since: int, until: int) -> Fixes:
-        """In track order, with their coordinates as sent."""
+        """Read the fixes between two times in track order, with their coordinates as sent."""
         blocks = []
         while self._blocks and self._blocks[0].oldest <= until:
             blocks.append(self._blocks.popleft())

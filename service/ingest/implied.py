@@ -1,4 +1,4 @@
-"""Bounding the work that fixes imply. With short intervals, a few make millions of segments."""
+"""The work that fixes imply is bounded, since with short intervals a few make many segments."""
 
 import numpy as np
 

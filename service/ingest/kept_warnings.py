@@ -1,4 +1,4 @@
-"""How the warnings of a stream's batches add up, follow its settings, and lapse."""
+"""The warnings of a stream's batches add up, follow its settings, and lapse."""
 
 import math
 
@@ -15,7 +15,7 @@ Stored = dict[str, StoredWarning]
 
 
 def current_warnings(stored: Stored, heard: int, settings: Settings) -> Stored:
-    """List those whose cause showed in the feed's last hour, and remains under these settings."""
+    """List the warnings whose cause showed in the feed's last hour, and holds under `settings`."""
     current = {}
     for code, each in stored.items():
         is_recent = heard - each.seen < _REMEMBERED
@@ -25,7 +25,7 @@ def current_warnings(stored: Stored, heard: int, settings: Settings) -> Stored:
 
 
 def add_warnings(stored: Stored, found: Findings, settings: Settings, now: int) -> Stored:
-    """Word each from its new finding, and name the objects of the earlier ones too."""
+    """Word a warning for each finding, which also names the objects of the earlier one."""
     warnings = current_warnings(stored, now, settings)
     for code, finding in found.items():
         if earlier := warnings.get(code):
@@ -52,7 +52,7 @@ def _worded(code: str, finding: Finding, settings: Settings, seen: int) -> Store
 
 
 def _under_settings(code: str, warning: StoredWarning, settings: Settings) -> StoredWarning | None:
-    """Word the warning for these settings, or give None if they remove its cause."""
+    """Word the warning for these settings, or return None if they remove its cause."""
     if not (facts := warning.facts):
         # Format 2 kept no figures, so only the remedy can tell.
         needed_gap = warning.settings.get("max_gap_seconds", math.inf)

@@ -1,4 +1,4 @@
-"""What a process knows of the log's entries, without their fixes."""
+"""A process knows the extents of the log's entries, without holding their fixes."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -20,7 +20,7 @@ class Extent(NamedTuple):
 
 
 class LogIndex:
-    """It may list entries that another process has filed. One thread adds while others read."""
+    """The entries' extents, even of some that are filed. One thread adds while others read."""
 
     def __init__(self) -> None:
         self._extents: dict[int, Extent] = {}
@@ -33,17 +33,17 @@ class LogIndex:
             self._extents.pop(position, None)
 
     def before(self, time: int) -> dict[int, Extent]:
-        """The entries that have only older fixes, by position."""
+        """Return the entries that have only older fixes, by position."""
         return {at: each for at, each in self._extents.copy().items() if each.newest < time}
 
     def within(self, oldest: int, newest: int) -> dict[int, Extent]:
-        """The entries that overlap these times, by position."""
+        """Return the entries that overlap these times, by position."""
         extents = self._extents.copy().items()
         return {at: each for at, each in extents if each.newest >= oldest and each.oldest <= newest}
 
 
 def cover_any(spans: Iterable[tuple[int, int]], times: Ints) -> Flags:
-    """Which spans, each given as oldest and newest, hold one of the ascending `times`."""
+    """Flag the spans, each given as oldest and newest, that hold one of the ascending `times`."""
     oldest, newest = np.array(list(spans), np.int64).reshape(-1, 2).T
     covers: Flags = np.searchsorted(times, oldest) < np.searchsorted(times, newest, side="right")
     return covers

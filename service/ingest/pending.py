@@ -1,4 +1,4 @@
-"""The fixes that open intervals need, ready to be searched for repeats and turned into segments.
+"""Pending fixes are those that open intervals need, for their segments and to tell repeats.
 
 They are held in *shards* of consecutive codes. Fixes are never changed in place, so each change
 makes a copy, and a shard at a time that copy stays small however large the fleet.
@@ -67,7 +67,7 @@ class SetAside:
         return sum(int(np.count_nonzero(run.fixes.times > time)) for run in runs)
 
     def merged(self, since: int) -> Iterator[Fixes]:
-        """Each shard's fixes in track order. They take the place of its runs."""
+        """Yield each shard's fixes in track order, and keep them merged."""
         for shard in self._shards:
             if runs := shard.closing:
                 merged = _Run(_merge_runs(runs, since), max(run.newest for run in runs))
@@ -75,7 +75,7 @@ class SetAside:
                 yield merged.fixes
 
     def keep(self, choose: Callable[[Fixes], Flags]) -> None:
-        """Forget all but the chosen ones of each shard's fixes, which come in track order."""
+        """Forget all but the fixes that `choose` flags. It gets each shard's in track order."""
         for shard in self._shards:
             if runs := shard.closing:
                 fixes = _merge_runs(runs, NO_TIME)
@@ -83,19 +83,19 @@ class SetAside:
 
 
 class Pending:
-    """Whoever calls it holds the cache. What it gives can be used after that."""
+    """The pending fixes. Lock the cache for each call; the results stay valid without it."""
 
     def __init__(self) -> None:
         self.needed_since = NO_TIME
         self._shards: list[_Shard] = []
 
     def merged(self, since: int) -> Iterator[Fixes]:
-        """Each shard's fixes in track order, as they are now. The work is done while iterating."""
+        """Yield each shard's fixes in track order, as of this call. They are merged lazily."""
         shards = [shard.runs() for shard in self._shards]
         return (_merge_runs(runs, since) for runs in shards if runs)
 
     def holds(self, objects: Ints, times: Ints) -> Flags:
-        """`objects` ascend."""
+        """Flag the fixes that are pending already. `objects` must ascend."""
         found = np.zeros(len(times), np.bool_)
         oldest = times.min(initial=-NO_TIME - 1)
         for shard, rows in self._by_shard(objects):
@@ -105,7 +105,7 @@ class Pending:
         return found
 
     def of_objects(self, codes: Ints) -> Fixes:
-        """The fixes of some ascending codes, at a cost that does not grow with the fleet."""
+        """Return the fixes of some ascending codes, at a cost that does not grow with the fleet."""
         parts = []
         for shard, rows in self._by_shard(codes):
             for run in shard.runs():
@@ -116,7 +116,7 @@ class Pending:
         return join_fixes(parts)
 
     def add(self, fixes: Fixes) -> None:
-        """Cartesian fixes in track order."""
+        """Add Cartesian fixes in track order."""
         for shard, rows in self._by_shard(fixes.objects):
             shard.add(fixes.within(rows), self.needed_since)
 
@@ -132,7 +132,7 @@ class Pending:
                 shard.closing = tuple(run for run in shard.closing if run.newest >= time)
 
     def _by_shard(self, codes: Ints) -> Iterator[tuple[_Shard, slice]]:
-        """The shards of some ascending codes, each with its rows."""
+        """Yield the shards of some ascending codes, each with its rows."""
         first = 0
         while first < len(codes):
             number = int(codes[first]) // _SHARD_CODES

@@ -1,4 +1,4 @@
-"""Finding the late rows that repeat a kept fix."""
+"""These searches find the late rows that repeat a kept fix."""
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
@@ -23,7 +23,7 @@ _FIXES_CACHED = 1_000_000
 async def find_repeats(
     stream: StreamHandle, cache: StreamCache, filed: FiledFixes, batches: Sequence[Batch], due: int
 ) -> Fixes:
-    """Give the objects and times of the rows up to `due` that Redis has already, in track order."""
+    """Find the objects and times of the rows up to `due` that Redis has, in track order."""
     late = await asyncio.to_thread(_late_rows, cache, batches, due)
     is_latest = _is_latest(cache, late)
     others = late.take(~is_latest)
@@ -34,14 +34,14 @@ async def find_repeats(
 
 
 def may_be_archived(cache: StreamCache, records: Records, batch: Batch) -> Fixes:
-    """Give the rows of which only the archive can tell whether they are repeats."""
+    """List the rows of which only the archive can tell whether they are repeats."""
     assert records.state.shelf.until is not None
     late = _late_rows(cache, [batch], records.state.shelf.until - 1)
     return late.take(~_is_latest(cache, late))
 
 
 async def find_archived_repeats(records: Records, late: Fixes) -> Fixes:
-    """Give those of some rows in track order that the archive has already."""
+    """Find which of the `late` rows, in track order, the archive has already."""
     if not len(times := np.sort(late.times)):
         return late
     filed = FiledFixes(records)
@@ -51,13 +51,13 @@ async def find_archived_repeats(records: Records, late: Fixes) -> Fixes:
 
 
 def _is_latest(cache: StreamCache, late: Fixes) -> Flags:
-    """A polled feed repeats a silent vehicle's last fix again and again, which needs no search."""
+    """Flag objects' last fixes, which a polled feed repeats often and which need no search."""
     is_latest: Flags = late.times == cache.watch.latest_times(late.objects)
     return is_latest & (late.times >= cache.expired_before)
 
 
 async def _search(late: Fixes, pages: AsyncIterator[list[Fixes]]) -> Fixes:
-    """Give the rows that are in any of the pages."""
+    """Find the rows that are in any of the pages."""
     rows = np.argsort(late.times, kind="stable")
     codes, times, is_repeat = late.objects[rows], late.times[rows], np.zeros(len(rows), np.bool_)
 
@@ -78,7 +78,7 @@ def _covering(blocks: Sequence[Block], times: Ints) -> list[Block]:
 
 
 def _late_rows(cache: StreamCache, batches: Sequence[Batch], due: int) -> Fixes:
-    """Of known objects, within the retention."""
+    """List the known objects' rows from the start of the retention up to `due`, without axes."""
     parts = []
     for batch in batches:
         rows = np.flatnonzero((batch.times <= due) & (batch.times >= cache.state.horizon))

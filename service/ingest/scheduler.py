@@ -1,4 +1,4 @@
-"""What no request asks for: closing what falls due with time, and what another process left."""
+"""The scheduler starts what no request asks for: what time makes due, and what others left."""
 
 import asyncio
 import itertools
@@ -37,14 +37,14 @@ _STUCK = (
 
 
 class _Behind(NamedTuple):
-    """A stream has had due intervals and this progress since then."""
+    """A stream's progress while it has due intervals, and since when that has not moved."""
 
     progress_token: str
     since: float
 
 
 class Scheduler:
-    """Each process has one, and any of them may do any of this.
+    """Surveys the streams for work. Each process has one, and any of them may do any work.
 
     Once a second it reads the streams that need watching, and the next page of all streams. So
     those at rest cost the same, however many there are. What a dead replica has left is found
@@ -74,11 +74,11 @@ class Scheduler:
         self._migrating: asyncio.Task[None] | None = None
 
     def silence(self, state: StreamState) -> int:
-        """For how many microseconds this process could have heard of a fix, and has not."""
+        """Return for how many microseconds this process has listened without getting a fix."""
         return now() - max(state.intake.heard, self._listening_since)
 
     def forget(self, name: str) -> None:
-        """Its stream is deleted."""
+        """Forget a stream that was deleted."""
         self._archive_checked.pop(name, None)
         self._owners_seen.pop(name, None)
         self._unseen.pop(name, None)
@@ -123,7 +123,7 @@ class Scheduler:
         self._start_upkeep()
 
     async def _survey_page(self) -> list[str]:
-        """Gives its names."""
+        """Read the next page of all streams, and return their names."""
         if self._page_after is None:
             self._unlisted = {each.stream.name for each in self._workers if each.stream.latest}
         names = await self._store.stream_names(self._page_after, _SURVEY_PAGE)
@@ -163,7 +163,7 @@ class Scheduler:
             self._migrating = start_shared(self._migrate(older))
 
     def _is_at_rest(self, state: StreamState) -> bool:
-        """Whether nothing is left to do, and time alone will bring nothing."""
+        """Tell whether nothing is left to do, and time alone will bring nothing."""
         shelf = state.shelf
         return not (
             is_behind(state)
@@ -189,7 +189,7 @@ class Scheduler:
         self._close_if_left(state)
 
     def _close_if_left(self, state: StreamState) -> None:
-        """Whoever made intervals due closes them. Step in only if nothing moves."""
+        """Start closing if nothing moves. Normally, whoever made intervals due closes them."""
         name, behind = state.name, self._behind.pop(state.name, None)
         if not (is_behind(state) or is_trim_due(state)):
             self._stalls.clear(name, "Closing intervals")
@@ -205,7 +205,7 @@ class Scheduler:
                 self._stalls.note(name, "Closing intervals", UnavailableError(_STUCK))
 
     def _is_archive_unchecked(self, state: StreamState) -> bool:
-        """Whoever closes intervals also archives. This finds what such a process left undone."""
+        """Tell whether the process that closed intervals may have left archiving undone."""
         archive = self._store.archive
         if archive is None or not may_need_archiving(state, archive.hot):
             return False
@@ -235,7 +235,7 @@ class Scheduler:
                 await asyncio.sleep(_MIGRATION_REST_SECONDS)
 
     def _needs_marking(self, state: StreamState, at: int) -> bool:
-        """Whether by that time intervals are due, or the feed is idle, with no further fix."""
+        """Tell whether intervals are due, or the feed is idle, by that time if no fix comes."""
         intake = state.intake
         is_due = due_boundary(intake, state.timing, at) != intake.due
         is_open = intake.oldest is not None and intake.clock.complete is None

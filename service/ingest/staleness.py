@@ -1,4 +1,4 @@
-"""Which closed results new fixes put out of date, and how that adds up to a revision's work."""
+"""New fixes can put closed results out of date, which adds up to a revision's work."""
 
 from collections.abc import Iterable
 from typing import get_args
@@ -18,7 +18,7 @@ _MOST_SPANS = 32
 
 
 def reaching_back(timely: Fixes, cache: StreamCache) -> Ints:
-    """The times of those that may have been joined to a fix in a closed interval.
+    """List the times of the timely fixes that may be joined to a fix in a closed interval.
 
     That takes a fix beyond the lateness, or one after a flush.
     """
@@ -39,13 +39,13 @@ def reaching_back(timely: Fixes, cache: StreamCache) -> Ints:
 
 
 def spans_of(times: Ints, state: StreamState) -> tuple[tuple[int, int], ...]:
-    """A few spans that hold these times."""
+    """Return a few spans that hold these times."""
     times = np.sort(times)
     return _merge(times, times, state)
 
 
 def join_work(before: Work | None, more: Work, state: StreamState) -> Work:
-    """What one revision has to do in place of two."""
+    """Combine the work of two revisions into that of one."""
     before = before or Work()
     return Work(
         spans=merge_spans([*before.spans, *more.spans], state),
@@ -65,7 +65,7 @@ def merge_spans(
 
 
 def _merge(firsts: Ints, lasts: Ints, state: StreamState) -> tuple[tuple[int, int], ...]:
-    """Both ascend. Only the widest gaps are left out, and none narrower than a chapter."""
+    """Join spans whose ends ascend, except across the widest gaps that exceed a chapter."""
     if not len(firsts):
         return ()
     gaps = firsts[1:].astype(np.float64) - lasts[:-1]

@@ -1,4 +1,4 @@
-"""Work that keeps failing, with its cause, for the status, the log and the metrics.
+"""A stall is work that keeps failing. Its cause goes to the status, the log and the metrics.
 
 It is kept in the process, because the store may be what fails. Every replica tries what is left
 undone, so each learns of a stall within seconds.
@@ -17,7 +17,7 @@ Activity = Literal[
     "Closing intervals", "Storing fixes", "Reading", "Answering", "Upkeep", "Delivering"
 ]
 ACTIVITIES: tuple[Activity, ...] = get_args(Activity)
-"""The gravest first."""
+"""All activities, with the one whose failure is gravest first."""
 _MEMORY_SECONDS = 60  # A failure that nothing has repeated for this long is forgotten.
 _LOG_SECONDS = 60
 _UNKNOWN = "The service's log has the cause. A restart loses nothing, and may help."
@@ -32,7 +32,7 @@ class _Stall(NamedTuple):
 
 
 class Stalls:
-    """By stream. The name "" stands for the whole store."""
+    """The stalls by stream and activity. The name "" stands for the whole store."""
 
     def __init__(self) -> None:
         self._stalls: dict[tuple[str, Activity], _Stall] = {}
@@ -79,7 +79,7 @@ class Stalls:
         return (stream, activity) in self._stalls
 
     def of(self, stream: str) -> dict[Activity, str]:
-        """What fails for this stream, in words."""
+        """Describe what fails for this stream."""
         return {
             activity: f"{activity} has been failing since {format_time(stall.since)}. {stall.cause}"
             for activity in ACTIVITIES

@@ -1,4 +1,4 @@
-"""One stream as one process sees it: fresh state for readers, and the cache for writers."""
+"""A process sees a stream through a handle: fresh state for readers, and the cache for writers."""
 
 import asyncio
 import random
@@ -44,7 +44,7 @@ class StreamHandle:
     ) -> None:
         self.name, self.store, self.stalls = name, store, stalls
         self.on_progress = on_progress
-        """Is given a recent state when this process has closed intervals, or revised some."""
+        """This is called with a recent state when this process has closed or revised intervals."""
         self.kept = KeptFixes(store.connection, name)
         self.latest: StreamState | None = None
         """The state as this process last read or wrote it."""
@@ -55,7 +55,7 @@ class StreamHandle:
         self._next_read: asyncio.Task[StreamState] | None = None
 
     async def state(self) -> StreamState:
-        """The state as of this call or later. Concurrent callers share one read."""
+        """Read the state as of this call or later. Concurrent callers share one read."""
         if self._next_read is None:
             self._next_read = start_shared(self._read_state())
         return await asyncio.shield(self._next_read)
@@ -70,7 +70,7 @@ class StreamHandle:
             return self.latest
 
     async def records(self, state: StreamState) -> Records:
-        """The results as of `state` or later."""
+        """Return the results as of `state` or later."""
         token, listed = self._contents
         if token != state.progress.contents_token:
             state, listed = await self.store.state_and_contents(self.name)
@@ -79,7 +79,7 @@ class StreamHandle:
         return Records(self.store, state, Contents([*listed.chapters, *last], listed.volumes))
 
     async def view(self, state: StreamState | None = None) -> tuple[Records, Names]:
-        """The results as of `state` or later, with the names of all objects in them."""
+        """Return the results as of `state` or later, with the names of all objects in them."""
         while True:
             records = await self.records(state or await self.state())
             wanted, cache = records.state, self._cache
@@ -118,7 +118,7 @@ class StreamHandle:
         return await until_not_overtaken(attempt)
 
     async def check_names(self, state: StreamState) -> None:
-        """After reading fixes: their codes must still mean what they did as of `state`."""
+        """Raise unless codes still mean what they did in `state`. Call it after reading fixes."""
         if _naming(await self.state())[:2] != _naming(state)[:2]:
             raise OvertakenError("Ids were erased or forgotten while their fixes were being read.")
 

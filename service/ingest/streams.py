@@ -1,4 +1,4 @@
-"""Making, changing, feeding and deleting streams."""
+"""Streams are created, changed, fed and deleted here."""
 
 from contextlib import suppress
 from functools import partial
@@ -31,18 +31,18 @@ from .workers import Workers
 
 
 class Observer:
-    """For what builds on a stream's results. This one does nothing."""
+    """The base class for what builds on streams' results. Its own methods do nothing."""
 
     def on_progress(self, state: StreamState) -> None:
-        """This process has closed intervals, or revised some. `state` is from just before."""
+        """Learn that this process has closed or revised intervals. `state` is from just before."""
 
     def on_survey(self, state: StreamState) -> bool:
-        """For every stream in turn. True asks to be given this one again in a second."""
+        """Look at each stream in turn. Return True to be given this one again in a second."""
         return False
 
 
 class Streams:
-    """The way in for routes."""
+    """All streams of a store, as the routes use them."""
 
     def __init__(self, store: Store, limits: Limits) -> None:
         self.store, self.limits = store, limits
@@ -85,7 +85,7 @@ class Streams:
         return is_done
 
     async def delete(self, name: str) -> None:
-        """Also one that cannot be read, unless that is because its format is newer."""
+        """Delete a stream, even one that cannot be read, unless its format is too new."""
         with suppress(MigratingError, DataLostError, DamagedStateError, RefusedError):
             await self.scheduler.deleter.note(await self.store.state(name, damaged_too=True))
         await self.store.delete(name)
@@ -94,7 +94,7 @@ class Streams:
         await self.scheduler.deleter.run(name)
 
     async def submit(self, name: str, submission: Submission) -> bytes:
-        """Returns the JSON of a `BatchResult`; with a flush, once its intervals can be read."""
+        """Return the JSON of a `BatchResult`. With a flush, wait until its intervals are closed."""
         if submission.until is not None and submission.until > now():
             raise InvalidInputError(
                 f"until: {format_time(submission.until)} is in the future, and closing up to it "
@@ -110,7 +110,7 @@ class Streams:
         return answer
 
     async def revise(self, name: str, request: ReviseRequest, *, wait: bool) -> int:
-        """Gives the revision's number; with `wait`, once its results can be read."""
+        """Ask for a revision and return its number. With `wait`, return once it is done."""
         worker = self.worker(name)
         work = partial(asking.revising, request.start, request.settings or {}, self.limits)
         number, incarnation = await asking.ask(worker.stream, work)
@@ -146,7 +146,7 @@ class Streams:
 
 
 def _with_late_fixes(state: StreamState) -> int | None:
-    """The last revision that is to work late fixes in."""
+    """Return the number of the last revision that is to work late fixes in, if any is."""
     waiting, working = state.intake.waiting, state.intake.working
     if waiting and waiting.spans:
         return state.intake.revisions + 1

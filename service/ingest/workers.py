@@ -1,4 +1,4 @@
-"""The streams that this process works on."""
+"""A process has a worker for each stream that it works on."""
 
 import asyncio
 import time
@@ -21,7 +21,7 @@ _UNKNOWN_SECONDS = 5  # For a name that may be no stream's.
 
 
 class Worker(NamedTuple):
-    """What one process has for one stream."""
+    """One process's parts for one stream."""
 
     stream: StreamHandle
     appender: Appender
@@ -29,7 +29,7 @@ class Worker(NamedTuple):
     maintenance: Maintenance
 
     def is_busy(self) -> bool:
-        """With fixes or intervals. Upkeep goes on beside those."""
+        """Tell whether it is storing fixes or closing intervals. Maintenance does not count."""
         return is_running(self.appender.task) or is_running(self.closer.task)
 
     def is_unused(self) -> bool:
@@ -39,7 +39,7 @@ class Worker(NamedTuple):
 
 
 class Workers:
-    """Each is made when it is first needed."""
+    """The workers by stream. Each is made when it is first needed."""
 
     def __init__(
         self, store: Store, limits: Limits, on_progress: Callable[[StreamState], None]
@@ -65,24 +65,24 @@ class Workers:
         return worker
 
     def take_used(self) -> set[str]:
-        """The names that `get` was asked for since the last call."""
+        """Return the names that `get` was asked for since the last call."""
         used, self._used = self._used, set()
         return used
 
     def among(self, names: Iterable[str]) -> list[Worker]:
-        """Those that there are for these names."""
+        """List the workers that exist for these names."""
         return [self._workers[name] for name in names if name in self._workers]
 
     def drop_unused(self) -> None:
         self._workers = {name: each for name, each in self._workers.items() if not each.is_unused()}
 
     def forget(self, name: str) -> None:
-        """Its stream is deleted."""
+        """Forget a stream that was deleted."""
         self._workers.pop(name, None)
         self.stalls.forget(name)
 
     async def finish(self, seconds: float) -> None:
-        """Wait, at most this long, until none is busy."""
+        """Wait at most this long until no worker is busy."""
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 while any(worker.is_busy() for worker in self):

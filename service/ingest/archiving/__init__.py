@@ -1,1 +1,1 @@
-"""Moving older history to the archive. Start at `archiver`."""
+"""Archiving moves older history from Redis to files. Start at `archiver`."""

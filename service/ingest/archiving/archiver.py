@@ -1,4 +1,4 @@
-"""One step of archiving: write new files, list them in Redis, and put them in place.
+"""A step of archiving writes new files, lists them in Redis, and puts them in place.
 
 Any step can die at any point. Files that Redis does not list are deleted by the next one.
 """
@@ -162,7 +162,7 @@ class Archiver:
         await self._store.commit(commit_shelf(state, settled))
 
     async def _claim(self, state: StreamState) -> StreamState:
-        """Store its shelf, which makes any step that another process has begun fail."""
+        """Store the state's shelf, which makes any step that another process has begun fail."""
         commit = commit_shelf(state, state.shelf)
         if not await self._store.commit(commit):
             raise OvertakenError(_TAKEN_OVER)
@@ -171,7 +171,10 @@ class Archiver:
     async def _exchange(
         self, records: Records, plan: Rewrite, written: Written, hot: Sequence[Block]
     ) -> None:
-        """Only now does anything leave Redis. `hot` are its blocks that were read."""
+        """List the written volumes in place of the old ones, the chapters and the `hot` blocks.
+
+        Nothing leaves Redis before this commit.
+        """
         straddling = [b for b in hot if b.oldest < plan.since or b.newest >= plan.until]
         rests = [
             piece

@@ -1,4 +1,4 @@
-"""Looking up the kept fixes that bear on late rows, so that only their sender waits for files.
+"""The fixes related to late rows are looked up so that only their sender waits for files.
 
 An append holds the stream's cache, and so may search only Redis. What a batch needs of the archive
 becomes an `Inquiry`. Its sender has that answered, and submits the batch again with the `Reply`.
@@ -40,7 +40,7 @@ class _ImpatientRecords(Records):
 
 @dataclass(frozen=True, eq=False)
 class Inquiry:
-    """Which of the `late` rows are archived already, and which fixes follow the `interrupting`."""
+    """Asks which `late` rows are archived already, and which fixes follow the `interrupting`."""
 
     cache: StreamCache
     records: Records
@@ -57,7 +57,7 @@ class Inquiry:
         return len(versions) == 1 and all(map(np.array_equal, *asked))
 
     async def put(self) -> "Reply | None":
-        """Read the archive. Give None if it has changed meanwhile."""
+        """Read the archive. Return None if it has changed meanwhile."""
         records = _ImpatientRecords(self.records.store, self.records.state, self.records.contents)
         try:
             repeats = await find_archived_repeats(records, self.late)
@@ -72,7 +72,7 @@ class Inquiry:
 
 
 class Reply(NamedTuple):
-    """What the archive holds for an inquiry. Without an inquiry, it could not be read."""
+    """What the archive holds for a query. The query is None if the archive could not be read."""
 
     inquiry: Inquiry | None
     kept: KeptAlready
@@ -84,7 +84,7 @@ async def find_kept(
     batches: Sequence[Batch],
     replies: Sequence[Reply | None],
 ) -> KeptAlready | dict[int, Inquiry]:
-    """Give the kept fixes that bear on the batches, or else what some must first ask, by place."""
+    """Find the batches' related fixes, or else the queries that some need first, by place."""
     state = cache.state
     if state.intake.due is None:
         return _NOTHING
@@ -117,7 +117,7 @@ def _in_track_order(fixes: Fixes) -> Fixes:
 async def _consult(
     cache: StreamCache, records: Records, batch: Batch, reply: Reply | None
 ) -> KeptAlready | Inquiry | None:
-    """Give what the archive holds for a batch if its `reply` still tells, or else what to ask.
+    """Return what the archive holds for a batch if `reply` still applies, or else what to ask.
 
     None means that the batch needs nothing of the archive.
     """

@@ -1,4 +1,4 @@
-"""Deleting a stream's files after the stream itself.
+"""A stream's files are deleted after the stream itself.
 
 Only its own folders go. Those of an earlier stream that the store has lost stay, as in `strays`.
 """
@@ -27,14 +27,14 @@ class FileDeleter:
         self._tried: dict[Deletion, int] = {}
 
     async def note(self, state: StreamState) -> None:
-        """Before the stream is deleted."""
+        """Note that a stream's files must go. Call this before the stream is deleted."""
         if self._store.archive or state.shelf.owner:
             await self._store.note_deletion(
                 Deletion(state.name, state.archive_owner, state.shelf.size > 0)
             )
 
     async def run(self, stream: str | None = None) -> None:
-        """For all that are noted, or at once for one `stream`."""
+        """Carry out the noted deletions that were not tried lately, or all of one `stream`."""
         if (archive := self._store.archive) is None:
             return
         noted = await self._store.deletions()

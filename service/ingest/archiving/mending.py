@@ -1,4 +1,4 @@
-"""When a volume is rewritten to take in the late fixes and revised results of its time.
+"""A volume is mended by rewriting it with the late fixes and revised results of its time.
 
 Until then those stay in Redis, where every query finds them. A volume waits in proportion to what
 its rewriting costs, so that a steady flow of late fixes takes only a small share of a core.
@@ -60,7 +60,7 @@ def plan_mending(
 
 
 def _count_late_fixes(contents: Contents, extents: Iterable[Extent]) -> Counter[int]:
-    """Count by the place of the volume. An extent is shared among all that it overlaps."""
+    """Count fixes by the place of their volume. An extent is shared among all that it overlaps."""
     ends = [volume.until for volume in contents.volumes]
     counts = Counter[int]()
     for extent in extents:
@@ -71,7 +71,7 @@ def _count_late_fixes(contents: Contents, extents: Iterable[Extent]) -> Counter[
 
 
 def _count_revised_segments(state: StreamState, contents: Contents) -> Counter[int]:
-    """Count by the place of the volume. A chapter belongs to the one in which it ends."""
+    """Count segments by the place of their volume. A chapter belongs to the one where it ends."""
     ends = [state.timing.boundary_after(volume.until) for volume in contents.volumes]
     counts = Counter[int]()
     for chapter, following in itertools.pairwise(contents.chapters):

@@ -1,4 +1,4 @@
-"""Which part of a stream's history is written to the archive next.
+"""These plans say which part of a stream's history is written to the archive next.
 
 Volumes follow each other in time without gaps. One is never changed, only written anew: to join a
 newer one, to take in late fixes and revised results, or to drop what has expired.
@@ -13,31 +13,31 @@ from ...store.layout import BEGINNING
 from ...store.state import StreamState
 
 VOLUME_WEIGHT = 4_000_000
-"""In fixes or segments. Such a volume has about 60 MB, and takes a few seconds to write."""
+"""The fixes or segments of a full volume, which has about 60 MB and takes seconds to write."""
 _VOLUME_INTERVALS = 2**15
 _WEIGHT_OF_AN_INTERVAL = 300  # Writing one takes as long as this many fixes.
 _LIGHT = 500_000  # So little is written again rather than left in a file of its own.
 
 
 class Rewrite(NamedTuple):
-    """New volumes in place of some `old` ones, with all fixes from `since` up to `until`."""
+    """A plan to replace the `old` volumes by new ones, with all fixes from `since` to `until`."""
 
     since: int
     until: int
     old: Sequence[Volume]
     chapters: Sequence[Chapter]
-    """Consecutive ones, wherever they lie now. The results end at interval `stop`."""
+    """Consecutive chapters, wherever they lie now. Their results end at interval `stop`."""
     stop: int
 
 
 def longest_span(state: StreamState) -> int:
-    """Of a volume, in intervals. Retention deletes only whole ones."""
+    """Return how many intervals a volume may span. Retention deletes only whole volumes."""
     share = state.timing.retention // state.timing.length // 8
     return min(max(share, CHAPTER_INTERVALS), _VOLUME_INTERVALS)
 
 
 def cold_until(state: StreamState, contents: Contents, hot: int) -> int:
-    """The end of the last chapter that is due. Closing needs the last interval, so that stays."""
+    """Find the end of the last chapter that is due. The last interval stays, for closing."""
     length = state.timing.length
     limit = min((state.progress.closed or 0) * length - max(hot, length), state.needed_since)
     place = contents.place_of(limit // length)
@@ -45,7 +45,7 @@ def cold_until(state: StreamState, contents: Contents, hot: int) -> int:
 
 
 def plan_cold(state: StreamState, contents: Contents, hot: int, *, joins: bool) -> Rewrite | None:
-    """Chapters that have grown old in Redis. If it `joins`, also the last volumes, if light."""
+    """Plan to archive the old chapters in Redis. With `joins`, add the last volumes if light."""
     volumes, length = contents.volumes, state.timing.length
     since = volumes[-1].until if volumes else BEGINNING
     if (cold := cold_until(state, contents, hot)) <= since:
@@ -81,7 +81,7 @@ def plan_expired(state: StreamState, contents: Contents) -> list[Volume]:
 def plan_rewrite(
     state: StreamState, contents: Contents, first: int, stop: int, until: int
 ) -> Rewrite:
-    """In place of the volumes from place `first` up to `stop`. A chapter belongs where it ends."""
+    """Plan to replace the volumes from place `first` to `stop`, with the chapters ending there."""
     since = contents.volumes[first - 1].until if first else BEGINNING
     old, chapters = contents.volumes[first:stop], contents.chapters
     low, high = state.timing.boundary_after(since), state.timing.boundary_after(until)

@@ -1,4 +1,4 @@
-"""Writing a range of history as volumes, from wherever it lies now."""
+"""The rewriter writes a range of history as volumes, from wherever it lies now."""
 
 import asyncio
 from collections.abc import Sequence
@@ -28,14 +28,14 @@ _SLICE_INTERVALS = 2048
 
 
 class Written(NamedTuple):
-    """Its files are durable, and pending."""
+    """New volumes with their chapters. Their files are durable, and still pending."""
 
     volumes: list[Volume]
     chapters: list[Chapter]
 
 
 class Rewriter:
-    """`blocks` are all that have fixes in the plan's range. The results follow `settings`."""
+    """Writes a plan's volumes. `blocks` hold its fixes, and its results follow `settings`."""
 
     def __init__(
         self,
@@ -86,7 +86,7 @@ class Rewriter:
         return written
 
     async def _next_content(self, first: int) -> int:
-        """The first interval from `first` on that has a fix or a record."""
+        """Find the first interval from `first` on that has a fix or a record."""
         contents, since = self._records.contents, max(first * self._timing.length, self._plan.since)
         times = [await source.skip_to(since) for source in (self._fixes, self._stand_ins)]
         edges = [contents.edge(kind, first, END) for kind in (Members, PackedEvents, EndedConvoys)]
@@ -98,13 +98,13 @@ class Rewriter:
         return max(fixes, int(self._records.contents.sizes(first, stop)[1].sum()))
 
     def _has_much_after(self, first: int) -> bool:
-        """A small rest would make a small file."""
+        """Tell whether the rest is worth a volume of its own."""
         return (
             self._weight(first, self._timing.boundary_after(self._plan.until)) > VOLUME_WEIGHT / 2
         )
 
     def _end_of_slice(self, first: int, busy: int, last: int) -> int:
-        """At a checkpoint if there is one, so that a revision can start there."""
+        """Choose a slice's end, at a checkpoint if possible, so that a revision can start there."""
         longest = min(busy + min(_SLICE_INTERVALS, self._span), last)
         heaviest = self._reach(first, busy, longest, _HEAVIEST_SLICE)
         light = self._reach(first, busy, heaviest, _SLICE_WEIGHT)
@@ -153,7 +153,7 @@ class Rewriter:
         return [each.without(self._erased) for each in told] if len(self._erased) else told
 
     def _chapter_with_checkpoint(self, first: int) -> Chapter | None:
-        """The one that starts at this boundary."""
+        """Find the chapter that starts at this boundary, if it has a checkpoint."""
         chapter = next((each for each in self._plan.chapters if each.first == first), None)
         return chapter if chapter and chapter.has_checkpoint else None
 

@@ -1,4 +1,4 @@
-"""Deciding whether a stream's archive needs a step, taking it, and noting its failure."""
+"""A step of archiving is taken when it is due, and its failure is noted in the shelf."""
 
 import asyncio
 import logging

@@ -1,4 +1,4 @@
-"""Files under a stream's name that the store does not know.
+"""Strays are files under a stream's name that the store does not know.
 
 They come from an earlier stream that the store has lost, or from after the snapshot to which it was
 restored. They may be the only copy of their fixes, so they are named and never deleted.
@@ -20,7 +20,7 @@ from ..stream import StreamHandle
 
 
 class _Mentioned(msgspec.Struct):
-    """The part of a volume's `Catalog` that is needed here."""
+    """The part of a volume's `Catalog` that lists its ids."""
 
     ids: list[str]
 

@@ -1,1 +1,1 @@
-"""Keeping objects' attributes: those that fixes bring, and those that are set by hand."""
+"""Objects' attributes come with fixes, or are set by hand."""

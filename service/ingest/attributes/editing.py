@@ -1,4 +1,4 @@
-"""Setting an object's attributes by hand, and storing all of them afresh."""
+"""Attributes can be set by hand, and all of them can be stored afresh as one entry."""
 
 import asyncio
 from collections.abc import Mapping
@@ -28,7 +28,7 @@ _MOST_ENTRIES = 500
 async def pin(
     stream: StreamHandle, id_: str, given: Mapping[str, str | int | None], limits: Limits
 ) -> None:
-    """The object need not have reported yet."""
+    """Set an object's attributes for all times. It need not have reported yet."""
     if len(id_) > MAX_ID_LENGTH:
         raise InvalidInputError(f"An id may have {MAX_ID_LENGTH} characters.", "id")
     texts = {key: None if value is None else str(value) for key, value in given.items()}
@@ -52,7 +52,7 @@ async def pin(
 
 
 def rewrite_attributes(commit: Commit, cache: StreamCache, is_kept: Flags) -> Intake:
-    """As one entry, with only these codes and the retained values. The caller commits it."""
+    """Store the kept codes' retained values as one entry. The caller commits the `Intake`."""
     state = cache.state
     if not state.intake.attribute_entries[1]:
         return state.intake
@@ -64,7 +64,7 @@ def rewrite_attributes(commit: Commit, cache: StreamCache, is_kept: Flags) -> In
 
 
 def has_many_entries(state: StreamState) -> bool:
-    """Whether it pays to store the attributes as one."""
+    """Tell whether it pays to store the attributes as one entry."""
     first, stop = state.intake.attribute_entries
     return stop - first > _MOST_ENTRIES
 

@@ -1,4 +1,4 @@
-"""The part of an append that concerns attributes."""
+"""An append notes the attributes that its fixes change."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ from ..cache import StreamCache
 
 
 def find_interruptions(cache: StreamCache, batches: Sequence[Batch], due: int) -> Fixes:
-    """Give the rows up to `due` that interrupt a value, without axes. Few batches have any."""
+    """Find the rows up to `due` that interrupt a value, without axes. Few batches have any."""
     parts = [Timeline.none()]
     for batch in (each for each in batches if each.attributes):
         rows = np.flatnonzero((batch.times <= due) & (batch.times >= cache.state.horizon))
@@ -31,7 +31,7 @@ def find_interruptions(cache: StreamCache, batches: Sequence[Batch], due: int) -
 def note_changes(
     batch: Batch, admitted: Admitted, cache: StreamCache, successors: Fixes, limits: Limits
 ) -> Noted:
-    """What the batch changes. `successors` are kept fixes that follow its interruptions."""
+    """Find what the batch changes. `successors` are kept fixes that follow its interruptions."""
     intake = cache.state.intake
 
     def kept_fixes(codes: Ints) -> Fixes:

@@ -1,1 +1,1 @@
-"""The stream clock, which follows the bulk of the fleet. Start at `moving`."""
+"""The stream clock follows the bulk of the fleet. Start at `moving`."""

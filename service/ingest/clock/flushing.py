@@ -1,4 +1,4 @@
-"""How far a flush goes: to the newest fix that is not from a wrong clock."""
+"""A flush goes as far as the newest fix that is not from a wrong clock."""
 
 from typing import NamedTuple
 
@@ -22,13 +22,13 @@ class Lead(NamedTuple):
 class FlushReach(NamedTuple):
     time: int | None
     held_back: Lead | None = None
-    """One that is further ahead."""
+    """An object that is further ahead than the flush goes."""
     followed: Lead | None = None
-    """One that is trusted, though it is suspiciously far ahead of the fleet."""
+    """An object that the flush follows, though it is suspiciously far ahead of the fleet."""
 
 
 def flush_reach(clock: Clock, each: Reported, timing: Timing, now: int) -> FlushReach:
-    """It sorts the objects that are ahead of the clock."""
+    """Find how far a flush goes. This costs a sort of the objects that are ahead of the clock."""
     furthest, fleet = each.furthest(), clock.vouched
     if furthest.max(initial=NO_TIME) <= (NO_TIME if fleet is None else fleet):
         return FlushReach(None if fleet is None else min(fleet, now))
@@ -47,7 +47,7 @@ def flush_reach(clock: Clock, each: Reported, timing: Timing, now: int) -> Flush
 
 
 def _agreed_times(clock: Clock, each: Reported, timing: Timing) -> list[int]:
-    """Of two that nothing speaks against, and of the bulk in whatever order its fixes came."""
+    """List the times reached by two trusted objects, and by the bulk in any order of arrival."""
     rows = each.is_confirmed & (each.trust == TRUSTED)
     pair = Votes(each.since[rows], each.latest[rows]).reached_by(2, timing)
     ends = np.maximum(each.latest, each.former)
@@ -58,7 +58,7 @@ def _agreed_times(clock: Clock, each: Reported, timing: Timing) -> list[int]:
 
 
 def _trusted_runs(each: Reported) -> Votes:
-    """Doubt is about an object's furthest fixes, so a run before those still counts."""
+    """List the runs that count. Doubt is about an object's furthest fixes, not earlier runs."""
     is_trusted = each.trust == TRUSTED
     beyond = np.maximum(each.leap, each.former)
     runs = is_trusted | (beyond > each.latest)
@@ -67,7 +67,7 @@ def _trusted_runs(each: Reported) -> Votes:
 
 
 def _chain(time: int, runs: Votes, timing: Timing) -> int:
-    """How far it gets from `time`, from run to run that is near."""
+    """Find the latest time that a chain of runs, each near the next, reaches from `time`."""
     runs = runs.ending_after(time)
     order = np.argsort(runs.since)
     reached = np.maximum.accumulate(np.append(time, runs.latest[order]))

@@ -1,4 +1,4 @@
-"""How the stream clock moves, and which intervals that makes due.
+"""The stream clock moves with the fleet, and makes intervals due.
 
 It stands at the latest time that over a third of the reporting objects have reached. Silence is
 measured in `Clock.awake`, so nobody loses their vote while the whole feed is down.
@@ -31,7 +31,7 @@ def _patience(timing: Timing) -> int:
 
 
 def wake(clock: Clock, pause: int, timing: Timing) -> Clock:
-    """The clock as a batch arrives, `pause` after the one before."""
+    """Update the clock for a batch that arrives `pause` after the one before."""
     pause = min(max(pause, 0), _patience(timing))
     # A feed that gains on the server's clock by only a tenth is not catching up.
     haste = clock.haste - pause - pause // 10
@@ -45,7 +45,7 @@ def is_worth_counting(clocks: ObjectClocks, now: int) -> bool:
 
 
 def reporting(each: Reported, clock: Clock, timing: Timing) -> Flags:
-    """By code: who has not fallen silent."""
+    """Flag the objects that have not fallen silent, by code."""
     return each.heard >= clock.awake - _patience(timing)
 
 
@@ -86,7 +86,7 @@ def advance(clock: Clock, clocks: ObjectClocks, timing: Timing, now: int) -> Clo
 def _follow(
     clock: Clock, bulk: Bulk, each: Reported, is_heard: Flags, timing: Timing, now: int
 ) -> Clock:
-    """A feed that runs faster than time is catching up, and waits for its slower senders."""
+    """Move the clock to the bulk. A feed that runs faster than time waits for slower senders."""
     before = bulk.time if clock.vouched is None else clock.vouched
     front = max(bulk.time, before if clock.front is None else clock.front)
     hasty = timing.lateness + timing.length
@@ -115,7 +115,7 @@ def _follow(
 
 
 def stop_waiting(clock: Clock) -> Clock:
-    """An idle feed has nobody left to wait for."""
+    """End the wait for slower senders, since an idle feed has none left."""
     if clock.waiting_since is None:
         return clock
     return replace(clock, vouched=clock.front, waiting_since=None, haste=0)
@@ -134,9 +134,10 @@ def _alone(clock: Clock, votes: Votes, each: Reported, timing: Timing, now: int)
 
 
 def _prove(clock: Clock, since: int, time: int, each: Reported, timing: Timing) -> Clock:
-    """After a leap, retention deletes nothing until the fleet has lived in the new time a while.
+    """Advance the time from which the retention counts.
 
-    A few objects that leap while the others are silent must live there for a whole retention.
+    After a leap, nothing is deleted until the fleet has reported in the new time for a while. A few
+    objects that leap while the others are silent must do so for a whole retention.
     """
     if clock.proven is not None and time <= clock.proven + near(timing):
         return replace(clock, proven=max(clock.proven, time), leapt_to=None)
@@ -153,7 +154,7 @@ def _prove(clock: Clock, since: int, time: int, each: Reported, timing: Timing) 
 
 
 def read_clock(clock: Clock, timing: Timing, now: int) -> int | None:
-    """The stream clock in epoch microseconds; None until the fleet vouches for a time."""
+    """Return the stream clock in epoch microseconds, or None until the fleet vouches for one."""
     times = [] if clock.vouched is None else [clock.vouched]
     if clock.lone and clock.lag is not None and clock.lag <= FUTURE_TOLERANCE + timing.lateness:
         # In a live feed, the server's own clock is the second witness for a lone object.
@@ -164,14 +165,15 @@ def read_clock(clock: Clock, timing: Timing, now: int) -> int | None:
 
 
 def is_idle(intake: Intake, timing: Timing, now: int, listening_since: int) -> bool:
-    """Senders are not idle while the service cannot hear them."""
+    """Tell whether the feed is idle. Time in which the service could not listen does not count."""
     return 0 < timing.idle <= now - max(intake.heard, listening_since)
 
 
 def complete_until(good: Fixes, time: int, timing: Timing) -> int:
-    """Up to when the `good` fixes, in track order, say all that fixes after `time` could.
+    """Find the time up to which no fix after `time` can change what the `good` fixes say.
 
-    An object's next fix would be joined to its last one, if that is within the gap.
+    They are in track order. An object's next fix would be joined to its last one, if that is within
+    the gap.
     """
     is_last = np.diff(good.objects, append=-1) != 0
     ends = good.times[is_last]
@@ -179,7 +181,7 @@ def complete_until(good: Fixes, time: int, timing: Timing) -> int:
 
 
 def due_boundary(intake: Intake, timing: Timing, now: int) -> int | None:
-    """The boundary up to which intervals close by themselves."""
+    """Return the boundary up to which intervals close by themselves."""
     clock = intake.clock
     time = read_clock(clock, timing, now)
     if time is None or (clock.is_young and clock.complete is None):
@@ -191,7 +193,7 @@ def due_boundary(intake: Intake, timing: Timing, now: int) -> int | None:
 
 
 def due_until(intake: Intake, timing: Timing, time: int) -> int | None:
-    """`Intake.due` with the intervals that end by `time`. Those before any fix stay open."""
+    """Extend `Intake.due` to the intervals that end by `time`. Those before any fix stay open."""
     boundary = timing.boundary_before(time)
     if intake.due is not None:
         return max(intake.due, boundary)

@@ -1,4 +1,4 @@
-"""How far each object has reported. It lives in memory, and can be rebuilt from the log.
+"""Object clocks say how far each object has reported. They can be rebuilt from the log.
 
 An object is in one *run* at a time: fixes that are no further apart than `near`. One fix far
 beyond its run, and beyond the fleet, is only a *leap* until a second one bears it out.
@@ -17,29 +17,32 @@ from ...model.timing import Timing
 from ...store.layout import BEGINNING, END, Clock
 
 TRUSTED, DOUBTED, SUSPECT, WRONG = range(4)
-"""The fleet went on far behind it; then it was heard again; then the fleet went on again."""
+"""An object is doubted when the fleet goes on far behind it.
+
+It is suspect once it reports again, and wrong once the fleet then goes on again.
+"""
 
 
 def near(timing: Timing, least: int = 1800 * SECOND) -> int:
-    """Times further apart than this do not vouch for each other."""
+    """Return the longest difference at which two times still vouch for each other."""
     return max(least, 4 * (timing.length + timing.gap + timing.lateness))
 
 
 class Reported(NamedTuple):
-    """By code. A time that is not known is `NO_TIME`."""
+    """What each object has reported, by code. A time that is not known is `NO_TIME`."""
 
     since: Ints
-    """With `latest`: the ends of its run."""
+    """The start of the object's run, which ends at `latest`."""
     latest: Ints
     leap: Ints
     former: Ints
-    """The end of a later run, which it has left for this one."""
+    """The end of a later run, which the object has left for this one."""
     heard: Ints
-    """`Clock.awake` at its last fix."""
+    """The value of `Clock.awake` at the object's last fix."""
     is_confirmed: Flags
-    """The run has more than one fix."""
+    """Whether the run has more than one fix."""
     is_slow: Flags
-    """Its last fix came later than the stream's lateness allows."""
+    """Whether the last fix came later than the stream's lateness allows."""
     trust: Bytes
 
     @classmethod
@@ -53,23 +56,23 @@ class Reported(NamedTuple):
         return np.maximum(np.maximum(self.latest, self.leap), self.former)
 
     def is_in_disorder(self) -> bool:
-        """Whether so many have gone back in time that being ahead is no sign of a wrong clock."""
+        """Tell whether so many went back in time that being ahead is no sign of a wrong clock."""
         known = np.count_nonzero(self.latest != NO_TIME)
         return bool(3 * np.count_nonzero(self.former != NO_TIME) > known)
 
 
 class ObjectClocks:
-    """What `hear` changes can be taken back until `keep`."""
+    """Holds all objects' clocks. What `hear` changes can be rolled back until `keep`."""
 
     def __init__(self) -> None:
         self.reported = Reported.unknown(0)
         self.uncounted = 0
-        """The fixes since the clock was last read from this, which was at `counted_at`."""
+        """The number of fixes since the stream clock was last read from these, at `counted_at`."""
         self.counted_at = 0
         self._saved: tuple[slice | Ints, Reported] | None = None
 
     def hear(self, fixes: Fixes, clock: Clock, timing: Timing) -> None:
-        """At least one fix that came in time, in track order. Linear in the fixes."""
+        """Record one or more timely fixes in track order, at a cost that is linear in them."""
         codes = fixes.objects
         self._make_room(int(codes[-1]))
         is_dense = codes[-1] - codes[0] < 4 * len(codes)
@@ -91,7 +94,7 @@ class ObjectClocks:
             self._saved = None
 
     def doubt(self, time: int, timing: Timing) -> Ints:
-        """The fleet has just reached `time`. Gives those that this shows to be far ahead."""
+        """Update the trust as the fleet reaches `time`, and return the newly doubted codes."""
         newly = np.empty(len(self.reported.latest), np.int64)
         return newly[: _doubt(self.reported, time, min(time + near(timing), END), newly)]
 

@@ -1,4 +1,4 @@
-"""Rebuilding the object clocks from the log, with the doubts that the fixes raised on arrival.
+"""The object clocks are rebuilt from the log, with the doubts that the fixes raised on arrival.
 
 The log does not say where the clock stood when an entry came, and its older entries are filed. So
 the start of a fast clock's run, which first gave it away, may be gone or look plausible by now.

@@ -1,4 +1,4 @@
-"""The latest time that the bulk of a fleet has reached."""
+"""A vote finds the latest time that the bulk of a fleet has reached."""
 
 from typing import NamedTuple
 
@@ -25,11 +25,11 @@ class Votes(NamedTuple):
         return self if rows.all() else Votes(self.since[rows], self.latest[rows])
 
     def quorum(self) -> int:
-        """Fewer than a third cannot move the clock, and nor can one alone."""
+        """Count the votes that move the clock: over a third, and never one alone."""
         return max(2, len(self.latest) // 3 + 1)
 
     def reached_by(self, count: int, timing: Timing) -> int | None:
-        """The latest time that `count` have reached, and at which one has another's company."""
+        """Find the latest time that `count` have reached, and that two runs vouch for."""
         while count <= len(self.latest):
             time = nth_largest(self.latest, count)
             if np.count_nonzero((self.latest >= time) & (self.since <= time + near(timing))) > 1:
@@ -41,17 +41,17 @@ class Votes(NamedTuple):
 class Bulk(NamedTuple):
     time: int
     since: int
-    """Two of those that have reached it have been reporting since then."""
+    """The time since which two of those that have reached `time` have been reporting."""
     quorum: int
 
 
 def trailing(timing: Timing) -> int:
-    """An object that is further behind the clock has stopped reporting."""
+    """Return how far behind the clock an object can be before it counts as having stopped."""
     return timing.length + timing.gap + timing.lateness
 
 
 def find_bulk(votes: Votes, clock: int | None, timing: Timing) -> Bulk | None:
-    """None if no two objects agree. A few passes over the votes.
+    """Find the bulk in a few passes over the votes, or return None if no two objects agree.
 
     Objects that the bulk leaves behind lose their vote, so it can move on in the same batch.
     """
@@ -76,6 +76,6 @@ def find_bulk(votes: Votes, clock: int | None, timing: Timing) -> Bulk | None:
 
 
 def _with_leaders(votes: Votes, time: int, timing: Timing) -> int:
-    """Two objects that lead by no more than the lateness make nobody late."""
+    """Advance `time` to two objects that lead by at most the lateness, which makes nobody late."""
     leaders = votes.latest[(votes.latest > time) & (votes.latest <= time + timing.lateness)]
     return nth_largest(leaders, 2) if len(leaders) > 1 else time

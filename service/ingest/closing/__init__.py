@@ -1,1 +1,1 @@
-"""From fixes to stored results. `closer` does that for the intervals that fall due."""
+"""Closing turns the fixes of due intervals into stored results. Start at `closer`."""

@@ -1,4 +1,4 @@
-"""Committing closed intervals until none is due."""
+"""The closer commits closed intervals until none is due."""
 
 import asyncio
 import time
@@ -26,7 +26,7 @@ _TRIES = 10
 
 
 def is_behind(state: StreamState) -> bool:
-    """Whether intervals are due that are not closed yet."""
+    """Tell whether intervals are due that are not closed yet."""
     return state.intake.due != state.progress.closed
 
 
@@ -86,7 +86,7 @@ class Closer:
             self._stream.on_progress(self._stream.latest)
 
     async def ongoing_convoys(self) -> tuple[Records, Names, Convoys]:
-        """They are in no stored record, so this brings the convoy tracker up to date."""
+        """List the ongoing convoys. No record holds them, so this updates the convoy tracker."""
         async with self.lock:
             for _ in range(_TRIES):
                 records, names = await self._stream.view()
@@ -96,7 +96,7 @@ class Closer:
         raise UnavailableError("Intervals are closing faster than this replica can follow.")
 
     async def pipeline_state(self, records: Records, names: Names) -> PipelineState:
-        """Give the state after the last closed interval. Hold `lock` while using the result."""
+        """Return the state after the last closed interval. Hold `lock` while using the result."""
         state, known, self._known = records.state, self._known, None
         earlier = known.pipeline_state if known and await self._leads_to(known, state) else None
         latest = await latest_state(records, names, earlier)

@@ -1,4 +1,4 @@
-"""Which pending fixes a closing needs, and which are needed after it."""
+"""A closing needs only some of the pending fixes, and fewer are needed after it."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from stc_engine.kernels import Flags, Ints
 
 
 def needed_up_to(end: int, fixes: Fixes, jumps: Flags) -> Flags:
-    """Of fixes in track order: each object's up to its first at or after the time `end`.
+    """Flag each object's fixes, in track order, up to its first at or after the time `end`.
 
     An object with a jump needs all its fixes, since a later one may take the place of that.
     """
@@ -19,7 +19,7 @@ def needed_up_to(end: int, fixes: Fixes, jumps: Flags) -> Flags:
 
 
 def needed_after(end: int, gap: int, jumping: Ints, fixes: Fixes) -> Flags:
-    """Of fixes in track order: each object's last one by the time `end`, and all after.
+    """Flag each object's last fix by the time `end`, and all after it, in track order.
 
     An object that is `jumping` may be two devices, so it keeps all its recent fixes.
     """

@@ -1,4 +1,4 @@
-"""Planning the commits that close the intervals which are due."""
+"""A closing plans the commits for the intervals that are due."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -32,7 +32,7 @@ _FADING = 0.99  # Of the average size, with each interval.
 
 
 def is_trim_due(state: StreamState) -> bool:
-    """Whether the retention has been lowered since an interval last closed."""
+    """Tell whether the retention has been lowered since an interval last closed."""
     progress = state.progress
     if progress.reached is None or progress.closed is None or progress.kept_from is None:
         return False
@@ -44,7 +44,7 @@ def _first_retained(timing: Timing, reached: int, closed: int) -> int:
 
 
 class Step(NamedTuple):
-    """Some closed intervals, to be committed in one go."""
+    """A commit, and the number of intervals that it closes."""
 
     commit: Commit
     intervals: int
@@ -147,7 +147,7 @@ class Closing:
         return Step(commit, len(new))
 
     def _list_chapters(self) -> Contents:
-        """Enter those that are complete in the table of contents."""
+        """Enter the complete chapters in the table of contents."""
         written = self._writer.chapters
         for chapter in written[:-1]:
             self._writer.commit.list_chapter(chapter)
@@ -155,7 +155,7 @@ class Closing:
         return Contents([*self._contents.chapters[:-1], *written], self._contents.volumes)
 
     def _reached(self, end: int) -> int:
-        """Retention counts from what the fleet has proven, so no flush or stray fix deletes."""
+        """Limit `end` to what the fleet has proven, so that no flush or stray fix deletes data."""
         intake, before = self._state.intake, self._progress.reached
         proven = (intake.oldest or 0) if intake.clock.proven is None else intake.clock.proven
         reached = min(end, proven + self._timing.gap + self._timing.length)

@@ -1,4 +1,4 @@
-"""Writing a pipeline's results as chapters. Closing and revising share this."""
+"""The recorder writes a pipeline's results as chapters, for both closing and revising."""
 
 from collections.abc import Callable, Iterable, Iterator
 

@@ -1,4 +1,4 @@
-"""Recovering the pipeline's state from a checkpoint and the intervals that were stored since."""
+"""The pipeline's state is recovered from a checkpoint and the intervals that were stored since."""
 
 import asyncio
 
@@ -16,7 +16,7 @@ from ...store.records import Records
 
 
 def last_interval(members: Members | None, ends: Matrix | None = None) -> LastInterval | None:
-    """Give a stored interval as a pipeline's state holds it."""
+    """Convert a stored interval to the form in which a pipeline's state holds it."""
     if members is None:
         return None
     seniority = members.seniority.unpack() if members.seniority else None
@@ -57,7 +57,7 @@ async def latest_state(
 
 
 async def _load_checkpoint(records: Records, chapter: Chapter) -> PipelineState:
-    """Read nothing of the chapter before, so that closing never depends on the archive."""
+    """Load a state without the chapter before, so that closing never depends on the archive."""
     checkpoint = await records.checkpoint(chapter)
     rules = rules_of(records.state.settings)
     tracker = await asyncio.to_thread(ConvoyTracker, rules, checkpoint.arrays)

@@ -1,1 +1,1 @@
-"""Deriving closed intervals again from the kept fixes. Start at `reviser`."""
+"""A revision derives closed intervals again from the kept fixes. Start at `reviser`."""

@@ -1,4 +1,4 @@
-"""Asking for a revision. The request is stored, so it outlasts this process."""
+"""A request for a revision is stored, so that it outlasts this process."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,7 +19,7 @@ from ..stream import StreamHandle
 
 
 async def ask(stream: StreamHandle, work_for: Callable[[StreamCache], Work]) -> tuple[int, str]:
-    """Gives the number of the revision that will do it, and the stream's incarnation."""
+    """Store work. Return the number of the revision that will do it, and the incarnation."""
 
     async def plan(cache: StreamCache) -> Commit:
         state = cache.state
@@ -35,7 +35,7 @@ async def ask(stream: StreamHandle, work_for: Callable[[StreamCache], Work]) -> 
 def settings_after(
     state: StreamState, given: dict[str, Any], limits: Limits
 ) -> tuple[StreamSettings, StreamSettings]:
-    """Those that the revisions at hand will leave: without the `given` changes, and with them."""
+    """Return the settings that the revisions at hand will leave, without and with `given`."""
     intake = state.intake
     asked: dict[str, Any] = {}
     for work in intake.working, intake.waiting:
@@ -54,7 +54,7 @@ def settings_after(
 def revising(
     start: str | float | None, settings: dict[str, Any], limits: Limits, cache: StreamCache
 ) -> Work:
-    """Work in what waits, derive all from `start` on again, and change these settings."""
+    """Describe the work of deriving all from `start` on again, and of changing these settings."""
     state = cache.state
     before, after = settings_after(state, settings, limits)
     spans: tuple[tuple[int, int], ...] = ()
@@ -66,7 +66,7 @@ def revising(
 
 
 def erasing(id_: str, cache: StreamCache) -> Work:
-    """Derive the results again without this object, and then remove it."""
+    """Describe the work of deriving the results again without an object, and then removing it."""
     code, working = cache.names.code_of(id_), cache.state.intake.working
     if code is None:
         raise NotFoundError(f"Stream {cache.state.name!r} has no object {id_!r}.")

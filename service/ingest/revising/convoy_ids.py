@@ -1,4 +1,4 @@
-"""Recognizing the convoys of a revision among the old ones, so that they keep their ids.
+"""A revision's convoys are recognized among the old ones, so that they keep their ids.
 
 Two convoys are the same if they are under way at the same time, and share most members. When
 late fixes move a convoy's start forward, that shows only after it has been given a new id. It is
@@ -25,7 +25,7 @@ from ...store.records import Records
 
 @dataclass
 class _Convoy:
-    """The times are those at which its start and its end were reported."""
+    """A convoy's members, with the times at which its start and its end were reported."""
 
     founders: frozenset[int]
     members: frozenset[int]
@@ -104,7 +104,7 @@ class ConvoyMatcher:
         return old_ids
 
     def settle(self, time: int) -> None:
-        """The results before this time cannot be changed any more."""
+        """Stop renaming the convoys that started before this time, whose results are final."""
         self._new = {id_: each for id_, each in self._new.items() if each.started >= time}
 
     def _rivals(self, convoy: _Convoy) -> list[tuple[int, int]]:

@@ -1,4 +1,4 @@
-"""What listeners are told of a revision: the events that correct the current groups."""
+"""After a revision, listeners get the events that correct their current clusters and convoys."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -44,7 +44,7 @@ def corrections(
 
 
 def _with_heirs(ended: Convoys, ongoing: Convoys) -> Convoys:
-    """Mark each as merged into the convoy, if any, that now has most of its members."""
+    """Mark each ended convoy as merged into the one, if any, that now has most of its members."""
     is_there = ongoing.left == STILL_THERE
     ids = np.repeat(ongoing.ids, ongoing.member_counts)[is_there]
     convoy_of = dict(zip(ongoing.members[is_there].tolist(), ids.tolist(), strict=True))

@@ -1,4 +1,4 @@
-"""Which ids a revision's clusters and convoys get.
+"""A revision's clusters and convoys keep their old ids where they can.
 
 A cluster that forms as an old one did, at the same time and with most of the same members, has
 that one's id. `convoy_ids` has the rule for convoys. Any other gets an id that was never used.
@@ -33,11 +33,11 @@ class IdPool:
     def __init__(self, stream: StreamHandle, counter: str, closing: asyncio.Lock) -> None:
         self._stream, self._counter, self._loop = stream, counter, asyncio.get_running_loop()
         self.closing: AbstractAsyncContextManager[None] = closing
-        """Held to reserve, since a commit in between would make closing start again."""
+        """The lock that is held to reserve, since a commit in between restarts a closing."""
         self._next = self._stop = self._taken = 0
 
     def take(self, count: int) -> Ints:
-        """For a worker thread, which it may keep waiting for the store."""
+        """Take unused ids. Call this in a worker thread, since it may wait for the store."""
         if self._next + count > self._stop:
             wanted = max(count, self._taken, _FEWEST_RESERVED)
             first = asyncio.run_coroutine_threadsafe(self._reserve(wanted), self._loop).result()
@@ -48,7 +48,7 @@ class IdPool:
         return np.arange(self._next - count, self._next)
 
     def give_back(self, counter: int) -> int:
-        """The counter without the ids that are left, unless others were drawn after them."""
+        """Return the counter less the unused ids, unless others were drawn after them."""
         return self._next if counter == self._stop else counter
 
     async def _reserve(self, count: int) -> int:
@@ -94,7 +94,7 @@ class Matcher:
         return _fill(np.array(ids, np.int64), self._new_convoys)
 
     def register(self, events: PackedEvents) -> PackedEvents:
-        """Events keep their ids up to the first difference, so cursors before it stay good."""
+        """Stamp events with a revision: the old one until they differ, so cursors stay good."""
         self.convoys.note_new(events.interval * self._length, events)
         self._pass(events.interval)
         old = self._old.pop(events.interval, None)
@@ -116,7 +116,7 @@ def _fill(ids: Ints, pool: IdPool) -> Ints:
 
 
 def _match_formed(old: PackedEvents, labelled: Labelled) -> tuple[Ints, Ints]:
-    """The clusters that share most members with one that formed in `old`, and that one's id."""
+    """Find the clusters that share most members with one that formed in `old`, and its id."""
     table = old.unpack()
     sizes = np.diff(table.object_offsets)
     owners = np.repeat(np.arange(len(sizes)), sizes)

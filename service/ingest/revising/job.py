@@ -1,4 +1,4 @@
-"""What one revision has to do, and under which settings."""
+"""A job says what one revision has to do, and under which settings."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from ..staleness import merge_spans
 
 
 class Job(NamedTuple):
-    """Its intervals are those of `settings`, while a state's are still those of the stream."""
+    """One revision. It counts in the intervals of `settings`, and a state in the stream's."""
 
     number: int
     work: Work
@@ -34,7 +34,7 @@ class Job(NamedTuple):
 
     @property
     def goes_in_steps(self) -> bool:
-        """An erasure puts its results in use a part at a time, unless the rules change too."""
+        """Whether results go into use in parts, as in an erasure that changes no rules."""
         return bool(self.work.erased) and not self.changes_rules
 
     def spans(self, state: StreamState) -> list[tuple[int, int]]:
@@ -57,7 +57,7 @@ class Job(NamedTuple):
         return self.timing.boundary_before(time - self.timing.gap) - 1
 
     def boundary(self, state: StreamState, old: int) -> int:
-        """The last one at or before a boundary of the stream."""
+        """Convert a boundary of the stream to the job's last one at or before it."""
         return self.timing.boundary_before(old * state.timing.length)
 
     def closed(self, state: StreamState) -> int | None:
@@ -65,7 +65,7 @@ class Job(NamedTuple):
         return None if closed is None else self.boundary(state, closed)
 
     def fresh_start(self, state: StreamState, stale: int) -> int:
-        """The first retained interval, or an earlier one that a longer retention has let in."""
+        """Find the first retained interval, or an earlier one that a longer retention lets in."""
         timing = self.timing
         kept_from = timing.boundary_after((state.progress.kept_from or 0) * state.timing.length)
         return max(timing.boundary_after(state.horizon), min(stale, kept_from))

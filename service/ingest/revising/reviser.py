@@ -1,4 +1,4 @@
-"""Taking up a stream's next revision, carrying it out, and noting its failure."""
+"""The reviser takes up a stream's next revision, carries it out, and notes its failure."""
 
 import asyncio
 from contextlib import suppress
@@ -23,7 +23,7 @@ _REST_AFTER_FAILURE, _REST_AFTER_FULL_STORE = 5 * SECOND, 60 * SECOND
 
 
 def next_revision(state: StreamState) -> int | None:
-    """The number of the last revision that is to be done, if any is."""
+    """Return the number of the last revision that is to be done, if any is."""
     intake = state.intake
     if intake.waiting and (state.settings.late == "revise" or intake.waiting.cause != "late"):
         return intake.revisions + 1
@@ -31,7 +31,7 @@ def next_revision(state: StreamState) -> int | None:
 
 
 def is_revision_due(state: StreamState) -> bool:
-    """Late fixes are gathered during a rest. Only a failure makes a request wait."""
+    """Tell whether to revise now. Late fixes wait out any rest, and requests only a failure's."""
     if next_revision(state) is None:
         return False
     work = state.intake.working or state.intake.waiting
@@ -40,7 +40,7 @@ def is_revision_due(state: StreamState) -> bool:
 
 
 def _at_work(state: StreamState) -> Intake:
-    """Give the intake with the waiting work taken up, unless other work is unfinished."""
+    """Return the intake with the waiting work taken up, unless other work is unfinished."""
     intake = state.intake
     if intake.working or not next_revision(state):
         return intake
@@ -97,7 +97,7 @@ class Reviser:
         return state._replace(intake=replace(state.intake, working=work))
 
     async def _begin(self) -> tuple[StreamState, str]:
-        """Take up the revision that was begun, or else the next. Gives its state and token."""
+        """Take up the revision that was begun, or else the next. Return its state and token."""
 
         async def plan(cache: StreamCache) -> Commit:
             commit = Commit.after(cache.state, "intake", "upkeep", "shelf").also_when_full()
@@ -111,7 +111,7 @@ class Reviser:
         return state._replace(intake=_at_work(state)), token
 
     async def _note_failure(self, token: str, error: Exception) -> None:
-        """Settings whose results do not fit are given up, or the store would fill again."""
+        """Store a failure. Give up settings whose results do not fit, or the store fills again."""
         is_full = isinstance(error, StoreFullError)
         detail = str(error) if isinstance(error, ServiceError) else "The service's log says why."
         rest = _REST_AFTER_FULL_STORE if is_full else _REST_AFTER_FAILURE

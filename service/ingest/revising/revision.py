@@ -1,4 +1,4 @@
-"""Deriving the results that are out of date again, beside the old ones.
+"""A revision derives the results that are out of date again, beside the old ones.
 
 It starts at a checkpoint before each span of stale times, and goes on until its state is that of
 an old checkpoint, or until it reaches the last closed interval. Only that last part, and the one
@@ -50,7 +50,7 @@ _STEP_SHARE = 1 / 4  # Of the store's free memory.
 
 
 class Revision:
-    """`state` has it as its `working`, and `token` is that of the commit which took it up."""
+    """Does the `working` of `state`. `token` is that of the commit which took the work up."""
 
     def __init__(
         self,
@@ -104,7 +104,7 @@ class Revision:
 
     @property
     def _open(self) -> Stretch | None:
-        """The one that has not rejoined the old results."""
+        """The stretch that has not rejoined the old results."""
         last = self._stretches[-1] if self._stretches else None
         return last if last and last.stop == END else None
 
@@ -169,7 +169,7 @@ class Revision:
         return reached
 
     async def _follow_fixes(self, old: Records) -> FixSource:
-        """Nothing is filed or archived during a revision, so only the log grows."""
+        """Add the log's new entries to the source. Nothing is filed or archived meanwhile."""
         if self._source is None:
             filed = FiledFixes(old)
             self._source = FixSource(
@@ -223,7 +223,7 @@ class Revision:
     def _end_of_window(
         self, first: int, next_fix: int, source: FixSource, old: Records, closed: int
     ) -> int:
-        """The end of a chapter, or less in a large fleet. Time without fixes does not count."""
+        """End a window with a chapter, or sooner in a large fleet. Empty time does not count."""
         timing = self._timing
         busy = max(first, timing.boundary_before(next_fix))
         stop = min((busy // CHAPTER_INTERVALS + 1) * CHAPTER_INTERVALS, closed)
@@ -257,7 +257,7 @@ class Revision:
         return bool(self._spans) and self._job.first_affected(self._spans[0][0]) < boundary
 
     async def _switch(self, old: Records, names: Names) -> bool:
-        """False if more intervals have closed since `old`."""
+        """Put the new results in use, or return False if intervals have closed since `old`."""
         job, stretch = self._job, self._open
         old_state = told = None
         if old.state.progress.closed is not None:

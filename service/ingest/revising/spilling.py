@@ -1,4 +1,4 @@
-"""Moving a revision's new results to the archive as it goes, so that Redis need not hold months.
+"""A revision moves its new results to the archive as it goes, so that Redis need not hold months.
 
 An old volume that lies wholly within a stretch is written anew, with the same fixes. Results for
 any other stay in Redis, until the archiver mends that volume.
@@ -15,13 +15,13 @@ from .stretch import Stretch
 
 
 def next_volume_edge(old: Records, boundary: int, timing: Timing) -> int:
-    """The first boundary after this one at which an old volume ends."""
+    """Find the first boundary after this one at which an old volume ends."""
     edges = (timing.boundary_after(volume.until) for volume in old.contents.volumes)
     return next((edge for edge in edges if edge > boundary), END)
 
 
 def ready_to_spill(stretch: Stretch, old: Records, job: Job) -> list[int]:
-    """List the places of the old volumes that it has passed, and that are not dealt with.
+    """List the places of the old volumes that the stretch has passed, and not yet dealt with.
 
     The last ones wait while a convoy that started in them may still be renamed, as long as that
     keeps no more than one full volume in Redis.
@@ -39,7 +39,10 @@ def ready_to_spill(stretch: Stretch, old: Records, job: Job) -> list[int]:
 
 
 async def spill(stretch: Stretch, places: list[int], old: Records, names: Names, job: Job) -> None:
-    """A chapter of the stretch begins where each volume ends, and all before it are stored."""
+    """Write the old volumes at these places anew, with the stretch's chapters.
+
+    A chapter of the stretch must begin where each volume ends, and all before it must be stored.
+    """
     timing, volumes, drafts = job.timing, old.contents.volumes, stretch.writer.chapters
     untouched = {each.volume for each in old.contents.within(BEGINNING, stretch.replaces_from)}
     for place in places:

@@ -1,4 +1,4 @@
-"""Where a stretch of a revision starts, and with which clusters and convoys."""
+"""A stretch of a revision starts at a checkpoint, or else where the retention begins."""
 
 import asyncio
 from collections.abc import Sequence
@@ -27,11 +27,14 @@ class StretchOrigin(NamedTuple):
     replaces_from: int
     start: PipelineState
     is_afresh: bool = False
-    """It knows nothing of the convoys that were under way."""
+    """Whether the start lacks the convoys that were under way."""
 
 
 def can_start_at(chapter: Chapter, state: StreamState) -> bool:
-    """The stream's first chapter will not do, since it also counts the jumps from before it."""
+    """Tell whether a stretch can start at a chapter.
+
+    The stream's first chapter will not do, since it also counts the jumps from before it.
+    """
     is_retained = chapter.first >= (state.progress.kept_from or 0)
     return chapter.has_checkpoint and is_retained and chapter.first != state.progress.first
 

@@ -1,4 +1,4 @@
-"""One stretch of intervals that a revision derives again: its chapters, and where it may end."""
+"""A stretch is a run of intervals that a revision derives again."""
 
 import asyncio
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ from .starting import can_start_at
 
 @dataclass(eq=False)
 class Stretch:
-    """Its chapters take the place of those that start from `replaces_from` up to `stop`."""
+    """New chapters, which replace those that start from `replaces_from` up to `stop`."""
 
     first: int
     replaces_from: int
@@ -33,11 +33,11 @@ class Stretch:
     matcher: Matcher
     recorder: Recorder
     stop: int = END
-    """Where it rejoined the old results, or where a step of an erasure ended."""
+    """The boundary at which it rejoined the old results, or a step of an erasure ended."""
     spilled_until: int = BEGINNING
     """The old volumes that end by this time have been dealt with."""
     old_volumes: set[str] = field(default_factory=set)
-    """The names of those that its `volumes` replace."""
+    """The names of the volumes that `volumes` replace."""
     volumes: list[Volume] = field(default_factory=list)
 
     @property
@@ -94,7 +94,7 @@ class Stretch:
         return not (is_within_volume or self._overlaps(old))
 
     def cut(self) -> "Stretch":
-        """End it at its boundary, where its last chapter begins, and return what goes on."""
+        """End the stretch at its boundary, where its last chapter begins, and return the rest."""
         self.stop, chapters = self.boundary, self.writer.chapters
         rest = Stretch(self.stop, self.stop, self.writer, self.matcher, self.recorder)
         rest.spilled_until = self.spilled_until

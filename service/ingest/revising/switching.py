@@ -1,4 +1,4 @@
-"""The commits that put a revision's results in use: the last one, and an erasure's steps."""
+"""These commits put a revision's results in use: at its end, and after each step of an erasure."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -49,7 +49,7 @@ def plan_step(
 
 
 def plan_switch(job: Job, draft: Draft, state: StreamState, contents: Contents, now: int) -> Commit:
-    """`contents` are those of `state`, which has closed no more than the revision has derived."""
+    """Build a revision's last commit. `state` must have closed no more than has been derived."""
     commit = Commit.after(state, "intake", "progress", "upkeep", "shelf")
     commit.needs_room = not job.goes_in_steps
     progress = replace(
@@ -90,7 +90,7 @@ def _without_outdated_warnings(intake: Intake, job: Job) -> Intake:
 def _in_new_intervals(
     commit: Commit, job: Job, state: StreamState, intake: Intake, progress: Progress
 ) -> tuple[Intake, Progress]:
-    """The numbers of intervals mean something else now, as in a stream that was made anew."""
+    """Convert boundaries to the new interval length, and start a new incarnation and feed."""
     commit.set_incarnation()
     commit.trim_feed(END)
     due = None if intake.due is None else job.boundary(state, intake.due)

@@ -1,4 +1,4 @@
-"""Finding the times at which results can name an object that is to be erased."""
+"""Visits are the times at which results can name an object that is to be erased."""
 
 import asyncio
 from collections.abc import Iterable

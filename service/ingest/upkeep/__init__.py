@@ -1,1 +1,1 @@
-"""What happens to a stream after closing, and beside it. Start at `maintenance`."""
+"""Upkeep is the work on a stream after closing, and beside it. Start at `maintenance`."""

@@ -1,4 +1,4 @@
-"""Removing objects from all that is stored, once a revision has derived the results without them.
+"""Erased objects are removed from the store once a revision has derived results without them.
 
 Each step can be repeated, so any process can go on after a kill.
 """
@@ -25,7 +25,7 @@ _TAKEN_OVER = "Another process has taken the erasure over."
 
 
 async def finish_erasing(stream: StreamHandle, archiver: Archiver | None, token: str) -> None:
-    """`token` is that of this process's last commit of upkeep."""
+    """Remove the erased objects. `token` is that of this process's last commit of upkeep."""
     records, names = await stream.view()
     work = records.state.intake.working
     assert work is not None
@@ -87,7 +87,7 @@ class _Eraser:
         self._copied = last
 
     async def plan_last_step(self, cache: StreamCache) -> Commit:
-        """The end of the log, the rejected fixes, the warnings and the names."""
+        """Remove the objects from the end of the log, the rejected fixes, warnings and names."""
         state = cache.state
         if state.upkeep_token != self._commit.expected["upkeep"]:
             raise OvertakenError(_TAKEN_OVER)
@@ -104,7 +104,7 @@ class _Eraser:
         return commit
 
     def _copy(self, commit: Commit, entries: dict[int, LogEntry]) -> int:
-        """Gives how many entries were left to copy."""
+        """Copy the entries without the erased objects, and count those that are not empty."""
         copied = 0
         for position, entry in entries.items():
             fixes = entry.unpack()
@@ -122,7 +122,7 @@ class _Eraser:
 
 
 async def erase_stranger(stream: StreamHandle, id_: str) -> bool:
-    """For an id of which no fix is kept. False if no rejected fix has it either."""
+    """Erase an id of which no fix is kept. Return False if no rejected fix has it either."""
     if not [
         fix
         async for _, some in stream.store.rejected(stream.name, "+")
@@ -145,7 +145,7 @@ async def erase_stranger(stream: StreamHandle, id_: str) -> bool:
 async def forget_mentions(
     commit: Commit, stream: StreamHandle, intake: Intake, ids: Collection[str]
 ) -> Intake:
-    """Among the rejected fixes and the warnings. The caller commits the `Intake`."""
+    """Remove ids from the rejected fixes and the warnings. The caller commits the `Intake`."""
     entries = [entry async for entry in stream.store.rejected(stream.name, "+")]
     others = {at: [fix for fix in fixes if fix.id not in ids] for at, fixes in reversed(entries)}
     commit.set_rejected({at: fixes for at, fixes in others.items() if fixes})
@@ -173,5 +173,5 @@ def _scrub_answers(
 
 
 def _mentions(objects: Collection[str], detail: str, ids: Collection[str]) -> bool:
-    """A detail names only objects that are listed beside it, or else quotes them."""
+    """Tell whether a warning names an id. Its detail quotes any that `objects` does not list."""
     return any(id_ in objects or repr(id_) in detail for id_ in ids)

@@ -1,4 +1,4 @@
-"""Moving fixes from the log to blocks, and deleting them when the retention has passed."""
+"""Filing moves fixes from the log to blocks, which are deleted when the retention has passed."""
 
 import asyncio
 
@@ -18,7 +18,7 @@ _MOST_DROPPED = 1000
 
 
 def entries_to_file(cache: StreamCache, wanted_before: int) -> list[int]:
-    """The positions of some that no open interval needs, if they are worth a block.
+    """List the positions of some entries that no open interval needs, if they are worth a block.
 
     They always are if they have a fix before the time `wanted_before`.
     """
@@ -51,7 +51,7 @@ def _are_enough(extents: list[Extent], state: StreamState) -> bool:
 async def file_entries(
     stream: StreamHandle, cache: StreamCache, state: StreamState, positions: list[int]
 ) -> None:
-    """It does nothing if another process has done any upkeep since `state`."""
+    """Move entries to blocks, unless another process has done any upkeep since `state`."""
     commit = Commit.after(state, "upkeep").also_when_full()
 
     def add_blocks(entries: dict[int, LogEntry]) -> None:
@@ -66,7 +66,7 @@ async def file_entries(
 
 
 async def drop_old_blocks(stream: StreamHandle, state: StreamState) -> bool:
-    """Whether none is left."""
+    """Delete some of the blocks that have expired, and tell whether none is left."""
     commit = Commit.after(state, "upkeep").also_when_full()
     dropped, since = 0, state.kept_since
     async for block in stream.kept.blocks(BEGINNING, since):

@@ -1,4 +1,4 @@
-"""One task files, sweeps, revises and archives for a stream, so that these never overlap."""
+"""One task files, forgets ids, revises and archives for a stream, so that these never overlap."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -26,7 +26,7 @@ _POLL_SECONDS = 0.2
 
 
 class Maintenance:
-    """Any process may do this. One revises at a time, and a stale one's commits are refused."""
+    """Runs in any process. A lease lets one revise at a time, and stale commits are refused."""
 
     def __init__(self, stream: StreamHandle, limits: Limits, turns: asyncio.Lock) -> None:
         self._stream, self._store = stream, stream.store
@@ -58,7 +58,7 @@ class Maintenance:
             self.tidy_up()
 
     async def wait_for(self, number: int, incarnation: str) -> None:
-        """Return once this revision is done, by whichever process. It skips any rest."""
+        """Return once this revision is done, by whichever process. Waiting cuts any rest short."""
         self._waiters += 1
         try:
             while True:
@@ -88,7 +88,7 @@ class Maintenance:
                     return
 
     async def _tidy(self, wanted_before: int = BEGINNING) -> None:
-        """Nothing is moved or deleted while a revision may be reading it."""
+        """File, trim and forget ids, unless a revision may be reading what would be moved."""
         self._is_untidy = False
         while True:
             async with self._stream.cache(fresh=True) as cache:

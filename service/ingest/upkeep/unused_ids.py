@@ -1,4 +1,4 @@
-"""Forgetting the ids that nothing stored mentions any more."""
+"""The ids that nothing stored mentions any more are forgotten, which frees their codes."""
 
 import asyncio
 from collections.abc import Iterable
@@ -22,7 +22,7 @@ _FEW_INTERVALS = 64
 
 
 def should_forget_ids(state: StreamState) -> bool:
-    """A sweep reads the whole history, so it waits until that is all new, or ids pile up."""
+    """Tell whether the history is all new, or ids pile up. Forgetting reads the whole history."""
     intake, progress, timing = state.intake, state.progress, state.timing
     if intake.oldest is None or progress.kept_from is None or state.erasing:
         return False
@@ -33,7 +33,7 @@ def should_forget_ids(state: StreamState) -> bool:
 
 
 async def forget_unused_ids(stream: StreamHandle) -> None:
-    """Read the history while ingest goes on, and only what is new since while ingest waits."""
+    """Free the unused codes. Ingest waits only while the fixes that came meanwhile are read."""
     records, _ = await stream.view()
     state, marks = records.state, _Marks(stream)
     await marks.add_results(records)
@@ -62,7 +62,7 @@ async def forget_unused_ids(stream: StreamHandle) -> None:
 
 
 def keep_names(commit: Commit, cache: StreamCache, kept: Flags) -> Intake:
-    """Free all other codes. The caller commits the `Intake`."""
+    """Free all codes but the `kept` ones. The caller commits the `Intake`."""
     intake, count = rewrite_attributes(commit, cache, kept), int(np.count_nonzero(kept))
     if count == intake.objects:
         return intake
@@ -73,7 +73,7 @@ def keep_names(commit: Commit, cache: StreamCache, kept: Flags) -> Intake:
 
 
 class _Marks:
-    """The codes that are in use."""
+    """Collects the codes that are in use."""
 
     def __init__(self, stream: StreamHandle) -> None:
         self._kept = stream.kept
@@ -87,7 +87,7 @@ class _Marks:
         return self._used[:count]
 
     async def add_results(self, records: Records) -> None:
-        """Convoys and what listeners were told can name objects whose fixes are gone."""
+        """Add the codes in results, since convoys and the feed can name objects without fixes."""
         progress, chapters = records.state.progress, records.contents.chapters
         kept_from = progress.kept_from or 0
         async for codes in records.oldest_codes():
@@ -101,7 +101,7 @@ class _Marks:
             await self._add(each.codes() for each in events)
 
     async def add_fixes(self, position: int) -> None:
-        """Those that it has not seen yet, up to a position of the log."""
+        """Add the codes of the fixes that were not read yet, up to a position of the log."""
         async for entries in self._kept.log(self._position, position):
             await self._add(entry.codes.unpack() for entry in entries.values())
         self._position = position
@@ -111,7 +111,7 @@ class _Marks:
         self._blocks.update(block.name for block in blocks)
 
     async def add_pinned(self, cache: StreamCache) -> None:
-        """What was set by hand stays while its object is away."""
+        """Add the objects with attributes that were set by hand, which stay while they are away."""
         await self._add(each.codes for each in cache.names.attributes.pinned.values())
 
     async def _add(self, parts: Iterable[Ints]) -> None:
