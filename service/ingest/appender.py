@@ -17,8 +17,8 @@ from ..limits import Limits
 from ..model.times import now
 from ..readers.senders.trackers import Report, batch_of
 from ..tasks import start_shared
-from .appending import Append, KeptAlready, Submission
-from .archiving.consulting import Inquiry, Reply, find_kept
+from .appending import Append, RelatedFixes, Submission
+from .archiving.related_fixes import ArchiveQuery, ArchiveReply, find_related
 from .cache import StreamCache
 from .stream import StreamHandle
 from .upkeep.maintenance import Maintenance
@@ -30,9 +30,9 @@ _TRIES = 100
 
 class _Waiting(NamedTuple):
     submission: Submission
-    answer: asyncio.Future[bytes | Inquiry]
+    answer: asyncio.Future[bytes | ArchiveQuery]
     """The answer's JSON, or what the archive must be asked before anything is stored."""
-    reply: Reply | None = None
+    reply: ArchiveReply | None = None
 
 
 class Appender:
@@ -53,7 +53,7 @@ class Appender:
             answer = await waiting.answer
             if isinstance(answer, bytes):
                 return answer
-            reply = await answer.put()
+            reply = await answer.run()
 
     async def submit_reports(self, reports: list[Report]) -> None:
         """Store a sender's single fixes. All that wait for one write are read as one batch.
@@ -77,7 +77,7 @@ class Appender:
                 await self._wait_for_more_reports()
                 self._queue_reports()
             if self._queue:
-                await self._settle(self._next_group())
+                await self._append_or_fail(self._next_group())
 
     def _queue_reports(self) -> None:
         reports, reporters = self._reports, self._reporters
@@ -85,12 +85,14 @@ class Appender:
         try:
             batch = batch_of(reports)
         except Exception:  # The sender at fault gets this error again, and the others none.
-            _tell(reporters, is_stored=False)
+            _answer_reporters(reporters, is_stored=False)
             return
 
-        def pass_on(answer: asyncio.Future[bytes | Inquiry]) -> None:
+        def pass_on(answer: asyncio.Future[bytes | ArchiveQuery]) -> None:
             error = answer.exception()
-            _tell(reporters, error, is_stored=not error and isinstance(answer.result(), bytes))
+            _answer_reporters(
+                reporters, error, is_stored=not error and isinstance(answer.result(), bytes)
+            )
 
         answer = asyncio.get_running_loop().create_future()
         answer.add_done_callback(pass_on)
@@ -119,7 +121,7 @@ class Appender:
             group.append(self._queue.popleft())
         return group
 
-    async def _settle(self, group: list[_Waiting]) -> None:
+    async def _append_or_fail(self, group: list[_Waiting]) -> None:
         try:
             with self._stream.stalls.watching(self._stream.name, "Storing fixes"):
                 await self._append(group)
@@ -135,18 +137,18 @@ class Appender:
                 _fail(group[0], error)
             else:  # One submission's fault must not sink the others.
                 for waiting in group:
-                    await self._settle([waiting])
+                    await self._append_or_fail([waiting])
 
     async def _append(self, group: list[_Waiting]) -> None:
         for attempt in range(_TRIES):
             try:
                 async with self._stream.cache(fresh=attempt > 0) as cache:
                     await self._answer_repeats(group, cache)
-                    group, kept = await self._look_up(group, cache)
+                    group, related = await self._look_up(group, cache)
                     if not group:
                         return
                     submissions = [waiting.submission for waiting in group]
-                    if kept and (append := await self._try(submissions, kept, cache)):
+                    if related and (append := await self._try(submissions, related, cache)):
                         break
             except (BusyError, ConflictError, InvalidInputError):
                 if attempt:  # Otherwise the refusal may rest on a cache that lags.
@@ -158,14 +160,14 @@ class Appender:
         if append.makes_intervals_due:
             self._maintenance.closer.start()
         if append.adds_work:
-            self._maintenance.tidy_up()
+            self._maintenance.request_cleanup()
         for waiting, answer in zip(group, append.answers, strict=True):
             if not waiting.answer.done():
                 waiting.answer.set_result(answer)
 
     async def _look_up(
         self, group: list[_Waiting], cache: StreamCache
-    ) -> tuple[list[_Waiting], KeptAlready | None]:
+    ) -> tuple[list[_Waiting], RelatedFixes | None]:
         """Send back the submissions that need the archive, and return the others.
 
         Their related fixes come with them, or None if fixes have moved meanwhile.
@@ -173,28 +175,30 @@ class Appender:
         while group := [waiting for waiting in group if not waiting.answer.done()]:
             batches = [waiting.submission.batch for waiting in group]
             try:
-                found = await find_kept(self._stream, cache, batches, [w.reply for w in group])
+                found = await find_related(self._stream, cache, batches, [w.reply for w in group])
             except OvertakenError:
                 break
-            if isinstance(found, KeptAlready):
+            if isinstance(found, RelatedFixes):
                 return group, found
-            for place, inquiry in found.items():
+            for place, query in found.items():
                 if not group[place].answer.done():
-                    group[place].answer.set_result(inquiry)
+                    group[place].answer.set_result(query)
         return group, None
 
     async def _try(
-        self, submissions: list[Submission], kept: KeptAlready, cache: StreamCache
+        self, submissions: list[Submission], related: RelatedFixes, cache: StreamCache
     ) -> Append | None:
         """Plan an append and commit it. Return None if another replica came first."""
         try:
-            append = await asyncio.to_thread(Append, cache, submissions, kept, self._limits, now())
+            append = await asyncio.to_thread(
+                Append, cache, submissions, related, self._limits, now()
+            )
             if not await self._stream.store.commit(append.commit):
                 return None
             await asyncio.to_thread(append.apply)
             return append
         finally:
-            cache.clocks.take_back()
+            cache.clocks.roll_back()
 
     async def _answer_repeats(self, group: list[_Waiting], cache: StreamCache) -> None:
         keys = [key for waiting in group if (key := waiting.submission.idempotency_key)]
@@ -211,7 +215,7 @@ class Appender:
                 waiting.answer.set_result(first.body)
 
 
-def _tell(
+def _answer_reporters(
     reporters: list[asyncio.Future[bool]], error: BaseException | None = None, *, is_stored: bool
 ) -> None:
     for reporter in reporters:

@@ -68,7 +68,7 @@ class Submission:
     """Since when this process could have received fixes. It is set to close an idle stream."""
 
 
-class KeptAlready(NamedTuple):
+class RelatedFixes(NamedTuple):
     """The stored fixes that some late rows repeat, and those that follow such rows."""
 
     repeats: Fixes
@@ -83,14 +83,14 @@ def no_fixes(state: StreamState, *, flush: bool = False, until: int | None = Non
 class Append:
     """Concurrent submissions count as one batch, and share one durable write.
 
-    Call `apply` once `commit` has succeeded, or else `ObjectClocks.take_back`.
+    Call `apply` once `commit` has succeeded, or else `ObjectClocks.roll_back`.
     """
 
     def __init__(
         self,
         cache: StreamCache,
         submissions: Sequence[Submission],
-        kept: KeptAlready,
+        related: RelatedFixes,
         limits: Limits,
         now: int,
     ) -> None:
@@ -105,9 +105,9 @@ class Append:
         if any(submission.batch.coordinates != takes for submission in submissions):
             raise ConflictError(f"The stream takes {takes} fixes, and these are not.")
         batch = join_batches([submission.batch for submission in submissions])
-        admitted = admit(batch, cache, kept.repeats, limits, now)
+        admitted = admit(batch, cache, related.repeats, limits, now)
         self._coding, self._timely = admitted.coding, admitted.timely
-        self.answers = self._plan(submissions, batch, admitted, kept.successors, limits)
+        self.answers = self._plan(submissions, batch, admitted, related.successors, limits)
         self.makes_intervals_due = self._intake.due != cache.state.intake.due
         self.adds_work = self._intake.waiting != cache.state.intake.waiting
 
@@ -136,7 +136,7 @@ class Append:
         cache = self._cache
         self._count(batch)
         self._intake = register_names(self.commit, self._intake, cache.names, self._coding)
-        found = self._look_for_trouble(batch, admitted)
+        found = self._find_warnings(batch, admitted)
         if batch.attributes:
             noted = note_changes(batch, admitted, cache, successors, limits)
             self._store_attributes(noted)
@@ -180,7 +180,7 @@ class Append:
             ]
         )
 
-    def _look_for_trouble(self, batch: Batch, admitted: Admitted) -> Findings:
+    def _find_warnings(self, batch: Batch, admitted: Admitted) -> Findings:
         cache, before = self._cache, self._cache.state.intake
         settings, clock = cache.state.settings, before.clock.vouched
         found = find_in_rows(batch, self._now, self._known_times())
@@ -241,7 +241,7 @@ class Append:
         if len(self._timely.times):
             pause = now - intake.heard if intake.heard else 0
             clock = replace(moving.wake(clock, pause, timing), complete=None)
-            clocks.hear(self._timely, clock, timing)
+            clocks.record(self._timely, clock, timing)
         else:
             listening = min(submission.listening_since or now for submission in submissions)
             is_idle = moving.is_idle(intake, timing, now, listening)
@@ -255,7 +255,7 @@ class Append:
         if clock.vouched is None or clock.vouched == intake.clock.vouched:
             return {}
         doubted = clocks.doubt(clock.vouched, timing)
-        return self._find_strays(doubted, clock.vouched) if len(doubted) else {}
+        return self._find_wrong_clocks(doubted, clock.vouched) if len(doubted) else {}
 
     def _complete_until(self, vouched: int | None) -> int:
         lone = self._intake.clock.lone
@@ -265,7 +265,7 @@ class Append:
             complete = min(complete, moving.complete_until(good, time, self._timing))
         return complete
 
-    def _find_strays(self, doubted: Ints, fleet: int) -> Findings:
+    def _find_wrong_clocks(self, doubted: Ints, fleet: int) -> Findings:
         """Find wrong clocks. A fix of today is right, however long ago the others reported."""
         times = self._cache.clocks.reported.furthest()[doubted]
         is_stray = (times > fleet + DAY) & (times < self._now - DAY)

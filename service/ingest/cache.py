@@ -81,7 +81,9 @@ async def catch_up(
         if cache.has_log and not is_revised:
             cache.pending.forget_before(state.needed_since)
             async for entries in kept.log(known.position, state.intake.position):
-                fixes = await asyncio.to_thread(_take_in, cache, replay, entries, known.position)
+                fixes = await asyncio.to_thread(
+                    _note_entries, cache, replay, entries, known.position
+                )
                 await asyncio.to_thread(_add_pending, cache, [fixes])
         else:
             await _reload_pending(store, cache, replay, known.position)
@@ -130,7 +132,7 @@ async def _reload_pending(
     """Load the pending fixes afresh, as after a revision. With a longer gap, some are filed."""
     state, parts = cache.state, []
     async for entries in KeptFixes(store.connection, state.name).log(0, state.intake.position):
-        parts.append(await asyncio.to_thread(_take_in, cache, replay, entries, known))
+        parts.append(await asyncio.to_thread(_note_entries, cache, replay, entries, known))
     records = Records(store, state, Contents())
     if state.shelf.until is not None and state.shelf.until > state.needed_since:
         records = Records(store, *await store.state_and_contents(state.name))
@@ -142,7 +144,7 @@ async def _reload_pending(
     await asyncio.to_thread(_add_pending, cache, parts)
 
 
-def _take_in(
+def _note_entries(
     cache: StreamCache, replay: ClockReplay, entries: dict[int, LogEntry], known: int
 ) -> Fixes:
     """Note the entries after the position `known`, and return the fixes that are pending."""
@@ -151,7 +153,7 @@ def _take_in(
         fixes = entry.unpack()
         if position > known:
             cache.log.add(position, fixes)
-            replay.hear(position, fixes, entry.awake, is_late=bool(entry.revision))
+            replay.record(position, fixes, entry.awake, is_late=bool(entry.revision))
         if position > known and not entry.revision:
             cache.watch.remember(cache.watch.observe(fixes, None, state.settings))
         if entry.revision <= state.progress.revised:

@@ -25,7 +25,7 @@ class _Nearest:
         nothing = np.full(len(codes), BEGINNING if backwards else END)
         self.found = Fixes(codes, nothing, np.full((len(codes), 2), np.nan))
 
-    def hoping(self, oldest: int, newest: int) -> Ints:
+    def codes_to_check(self, oldest: int, newest: int) -> Ints:
         """List the codes for which a fix between these times could be nearer."""
         ends = self._times, self.found.times
         low, high = ends[::-1] if self.backwards else ends
@@ -87,7 +87,9 @@ async def _search_log(nearest: _Nearest, stream: StreamHandle, cache: StreamCach
     extents = sorted(cache.log.within(BEGINNING, END).items(), reverse=nearest.backwards)
     for first in range(0, len(extents), _ENTRIES_AT_ONCE):
         some = extents[first : first + _ENTRIES_AT_ONCE]
-        positions = [at for at, each in some if len(nearest.hoping(each.oldest, each.newest))]
+        positions = [
+            at for at, each in some if len(nearest.codes_to_check(each.oldest, each.newest))
+        ]
         entries = await stream.kept.log_entries(positions)
         await asyncio.to_thread(nearest.offer, [entry.unpack() for entry in entries.values()])
 
@@ -96,7 +98,9 @@ async def _search_blocks(nearest: _Nearest, filed: FiledFixes, blocks: list[Bloc
     records, codes = filed.records, np.unique(nearest.found.objects)
     waiting: list[Block] = []
     for block in [*sorted(blocks, key=lambda each: each.oldest, reverse=nearest.backwards), None]:
-        if block and await _may_hold(records, block, nearest.hoping(block.oldest, block.newest)):
+        if block and await _may_hold(
+            records, block, nearest.codes_to_check(block.oldest, block.newest)
+        ):
             waiting.append(block)
         if block is None or sum(each.count for each in waiting) >= _FIXES_AT_ONCE:
             async for page in filed.read(waiting, codes=codes):

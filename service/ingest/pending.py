@@ -56,7 +56,7 @@ class _Shard:
         self.recent = tuple(runs)
 
 
-class SetAside:
+class ClosingFixes:
     """The fixes that were pending when a closing began. `Pending.add` leaves them alone."""
 
     def __init__(self, shards: list[_Shard]) -> None:
@@ -120,10 +120,10 @@ class Pending:
         for shard, rows in self._by_shard(fixes.objects):
             shard.add(fixes.within(rows), self.needed_since)
 
-    def set_aside(self) -> SetAside:
+    def begin_closing(self) -> ClosingFixes:
         for shard in self._shards:
             shard.closing, shard.recent = shard.runs(), ()
-        return SetAside(self._shards.copy())
+        return ClosingFixes(self._shards.copy())
 
     def forget_before(self, time: int) -> None:
         if time > self.needed_since:

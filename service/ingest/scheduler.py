@@ -145,7 +145,7 @@ class Scheduler:
         self._older.update(survey.older)
         troubled = self._stalls.streams()
         for state in survey.states:
-            self._look_after(state)
+            self._start_due_work(state)
             if self._on_survey(state) or state.name in troubled or not self._is_at_rest(state):
                 self._watched.add(state.name)
         for name, error in survey.unreadable.items():
@@ -177,7 +177,7 @@ class Scheduler:
             or self._needs_marking(state, END)
         )
 
-    def _look_after(self, state: StreamState) -> None:
+    def _start_due_work(self, state: StreamState) -> None:
         name = state.name
         self._mark_if_due(state)
         if is_revision_due(state) or self._is_archive_unchecked(state):

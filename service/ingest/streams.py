@@ -26,7 +26,7 @@ from .archiving.strays import clear_unlisted
 from .attributes import editing
 from .revising import asking
 from .scheduler import Scheduler
-from .upkeep.erasing import erase_stranger
+from .upkeep.erasing import erase_from_rejected
 from .workers import Workers
 
 
@@ -112,7 +112,7 @@ class Streams:
     async def revise(self, name: str, request: ReviseRequest, *, wait: bool) -> int:
         """Ask for a revision and return its number. With `wait`, return once it is done."""
         worker = self.worker(name)
-        work = partial(asking.revising, request.start, request.settings or {}, self.limits)
+        work = partial(asking.revision_work, request.start, request.settings or {}, self.limits)
         number, incarnation = await asking.ask(worker.stream, work)
         worker.maintenance.start()
         if wait:
@@ -123,15 +123,15 @@ class Streams:
         """Set an object's attributes for all times."""
         worker = self.worker(name)
         await editing.pin(worker.stream, id_, request.attributes, self.limits)
-        worker.maintenance.tidy_up()
+        worker.maintenance.request_cleanup()
 
     async def erase(self, name: str, id_: str) -> None:
         """Return once nothing stored mentions the object. Raise if a stray file still may."""
         worker, unknown = self.worker(name), None
         try:
-            asked = await asking.ask(worker.stream, partial(asking.erasing, id_))
+            asked = await asking.ask(worker.stream, partial(asking.erasure_work, id_))
         except NotFoundError as error:
-            unknown = None if await erase_stranger(worker.stream, id_) else error
+            unknown = None if await erase_from_rejected(worker.stream, id_) else error
         else:
             await worker.maintenance.wait_for(*asked)
         await self.scheduler.deleter.run(name)

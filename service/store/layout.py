@@ -236,7 +236,7 @@ class Intake(msgspec.Struct, frozen=True):
     """How often codes were freed, which starts `next_code` again from 0."""
     objects_after_sweep: int = 0
     swept_from: int | None = None
-    """`Progress.kept_from` at the last sweep."""
+    """`Progress.kept_from` when unused ids were last forgotten."""
     answers: int = 0
     """How many answers were stored for idempotency keys."""
     warnings: dict[str, StoredWarning] = {}

@@ -21,8 +21,8 @@ from tests.revisions.fleets import SETTINGS, restless_fleet, without_ids
 from tests.streams import T0, Stream, fix, iso
 
 LONG_WAITS = """
-import service.ingest.archiving.consulting, service.ingest.archiving.mending
-service.ingest.archiving.consulting._PATIENCE_SECONDS = 600
+import service.ingest.archiving.related_fixes, service.ingest.archiving.mending
+service.ingest.archiving.related_fixes._PATIENCE_SECONDS = 600
 service.ingest.archiving.mending._WAIT_PER_BYTE *= 1000
 """
 

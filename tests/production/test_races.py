@@ -23,17 +23,17 @@ def submission(rows, flush=True):
     return Submission(to_batch("planar", columns), flush)
 
 
-async def sweep_while_the_other_closes(a, b):
+async def forget_ids_while_the_other_closes(a, b):
     settings = {"eps": 5, "interval_seconds": 10, "max_gap_seconds": 10, "retention_seconds": 300}
     await a.put("s", SettingsRequest(**settings, coordinates="planar"))
     await a.submit("s", submission(drive({"old": [50] * 2})))
     await a.submit("s", submission(drive({"a": [0] * 43, "b": [1] * 43}, 600)))
-    writer, sweeper = a.worker("s"), b.worker("s").stream
+    writer, forgetter = a.worker("s"), b.worker("s").stream
     await writer.maintenance.task
-    read_blocks = sweeper.kept.blocks
+    read_blocks = forgetter.kept.blocks
 
     async def append_then_read_blocks(*times):
-        sweeper.kept.blocks = read_blocks
+        forgetter.kept.blocks = read_blocks
         await a.submit("s", submission(drive({"visitor": [500] * 2}, 1030), False))
         await a.submit("s", submission(drive({"a": [0] * 6, "b": [1] * 6}, 1030)))
         await a.submit("s", submission(drive({"a": [0] * 6, "b": [1] * 6}, 1090)))
@@ -41,8 +41,8 @@ async def sweep_while_the_other_closes(a, b):
         async for block in read_blocks(*times):
             yield block
 
-    sweeper.kept.blocks = append_then_read_blocks
-    await forget_unused_ids(sweeper)
+    forgetter.kept.blocks = append_then_read_blocks
+    await forget_unused_ids(forgetter)
     assert (await a.store.state("s")).intake.sweeps == 1
     await a.submit("s", submission(drive({f"new-{n}": [50 * n] for n in range(400)}, 1150), False))
     history = await History.of(writer.stream)
@@ -50,13 +50,13 @@ async def sweep_while_the_other_closes(a, b):
     return [name for interval in intervals for name in interval["outliers"]]
 
 
-def test_a_sweep_keeps_an_id_that_comes_and_goes_meanwhile(tmp_path, monkeypatch):
+def test_forgetting_ids_keeps_one_that_comes_and_goes_meanwhile(tmp_path, monkeypatch):
     monkeypatch.setattr(maintenance, "should_forget_ids", lambda state: False)
 
     async def run(url):
         replicas = [Streams(Store(await Connection.open(url)), Limits()) for _ in "ab"]
         try:
-            return await sweep_while_the_other_closes(*replicas)
+            return await forget_ids_while_the_other_closes(*replicas)
         finally:
             for streams in replicas:
                 await streams.drain(10)

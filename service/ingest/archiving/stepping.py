@@ -50,10 +50,10 @@ class ArchiveSteps:
         self._lease, self._file_log = lease, file_log
         self.unfiled: list[Extent] = []
         """The log's entries that no open interval needs, as the maintenance last saw them."""
-        self.is_look_wanted = False
+        self.is_check_wanted = False
         """Whether to compare the files with their list, even if nothing else is due."""
-        self._looked_at = 0
-        self._last_trouble: str | None = None
+        self._checked_at = 0
+        self._last_error: str | None = None
 
     async def take_if_due(self) -> bool:
         """Take one step, and tell whether to come back for another."""
@@ -63,9 +63,9 @@ class ArchiveSteps:
             return False
         rewrite, mend_at = await self._archiver.plan(records, self.unfiled)
         # A stray file is no failure, so only this pause keeps it from being looked for constantly.
-        is_troubled = shelf.error is not None and now() > self._looked_at + _REST_AFTER_FAILURE
-        is_look_due = self.is_look_wanted or is_troubled or shelf.is_due(now())
-        if not (rewrite or is_look_due or mend_at.keys() - shelf.mend_at.keys()):
+        has_old_error = shelf.error is not None and now() > self._checked_at + _REST_AFTER_FAILURE
+        is_check_due = self.is_check_wanted or has_old_error or shelf.is_due(now())
+        if not (rewrite or is_check_due or mend_at.keys() - shelf.mend_at.keys()):
             return False
         try:
             async with asyncio.timeout(_TURN_SECONDS):
@@ -96,20 +96,20 @@ class ArchiveSteps:
         if records.state.is_revising:
             return False
         await archiver.take_step(records, names, self.unfiled)
-        self.is_look_wanted, self._looked_at = False, now()
+        self.is_check_wanted, self._checked_at = False, now()
         shelf = (await stream.state()).shelf
         if shelf.error and shelf.has_failed:
             raise ArchiveFileError(shelf.error)
-        if shelf.error and shelf.error != self._last_trouble:
+        if shelf.error and shelf.error != self._last_error:
             _log.warning("%s", shelf.error, extra={"stream": stream.name})
-        self._last_trouble = shelf.error
+        self._last_error = shelf.error
         return True
 
     async def _note_failure(self, error: Exception) -> None:
         is_known, extra = isinstance(error, ServiceError), {"stream": self._stream.name}
-        if str(error) != self._last_trouble:
+        if str(error) != self._last_error:
             _log.warning("Archiving failed: %s", error, extra=extra, exc_info=not is_known)
-        self._last_trouble = str(error)
+        self._last_error = str(error)
         state = await self._stream.state()
         shelf = replace(
             state.shelf,

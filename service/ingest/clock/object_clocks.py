@@ -62,7 +62,7 @@ class Reported(NamedTuple):
 
 
 class ObjectClocks:
-    """Holds all objects' clocks. What `hear` changes can be rolled back until `keep`."""
+    """Holds all objects' clocks. What `record` changes can be rolled back until `keep`."""
 
     def __init__(self) -> None:
         self.reported = Reported.unknown(0)
@@ -71,7 +71,7 @@ class ObjectClocks:
         self.counted_at = 0
         self._saved: tuple[slice | Ints, Reported] | None = None
 
-    def hear(self, fixes: Fixes, clock: Clock, timing: Timing) -> None:
+    def record(self, fixes: Fixes, clock: Clock, timing: Timing) -> None:
         """Record one or more timely fixes in track order, at a cost that is linear in them."""
         codes = fixes.objects
         self._make_room(int(codes[-1]))
@@ -80,13 +80,13 @@ class ObjectClocks:
         self._saved = rows, Reported._make(column[rows].copy() for column in self.reported)
         plausible = BEGINNING if clock.vouched is None else clock.vouched + near(timing)
         slow = BEGINNING if clock.front is None else clock.front - timing.lateness
-        _hear(codes, fixes.times, self.reported, clock.awake, near(timing), plausible, slow)
+        _record_fixes(codes, fixes.times, self.reported, clock.awake, near(timing), plausible, slow)
         self.uncounted += len(codes)
 
     def keep(self) -> None:
         self._saved = None
 
-    def take_back(self) -> None:
+    def roll_back(self) -> None:
         if self._saved is not None:
             rows, saved = self._saved
             for column, values in _side_by_side(self.reported, saved):
@@ -109,7 +109,7 @@ def _side_by_side(one: Reported, other: Reported) -> Iterator[tuple[Any, Any]]:
 
 
 @kernel
-def _hear(
+def _record_fixes(
     codes: Ints, times: Ints, each: Reported, awake: int, near: int, plausible: int, slow: int
 ) -> None:
     for row in range(len(codes)):

@@ -33,7 +33,7 @@ class ClockReplay:
         self._ahead: Ints = np.empty(0, np.int64)
         """The objects that have reported far ahead since the fleet last went on."""
 
-    def hear(self, position: int, fixes: Fixes, awake: int, *, is_late: bool) -> None:
+    def record(self, position: int, fixes: Fixes, awake: int, *, is_late: bool) -> None:
         """Take the next entry of the log. Late fixes have no bearing on the clock."""
         follows_filed = position > self._position + 1
         self._position = position
@@ -44,7 +44,7 @@ class ClockReplay:
         if is_late:
             return
         # Where the fleet stood back then is not known, so nobody counts as slow.
-        self._clocks.hear(fixes, replace(self._clock, awake=awake, front=None), self._timing)
+        self._clocks.record(fixes, replace(self._clock, awake=awake, front=None), self._timing)
         self._clocks.keep()
         self._awake = awake
         self._append.append(fixes)

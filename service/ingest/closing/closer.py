@@ -17,7 +17,7 @@ from ...store.records import Records
 from ...store.state import StreamState
 from ...tasks import start_shared
 from ..cache import StreamCache
-from ..pending import SetAside
+from ..pending import ClosingFixes
 from ..stream import StreamHandle, is_huge
 from .planning import Closing, is_trim_due
 from .recovery import latest_state
@@ -135,12 +135,12 @@ class Closer:
                 state = cache.state
                 if not (is_behind(state) or is_trim_due(state)):
                     return False
-                pending = cache.pending.set_aside()
+                pending = cache.pending.begin_closing()
             await self._close(cache, state, pending)
         self._on_closed()
         return True
 
-    async def _close(self, cache: StreamCache, state: StreamState, pending: SetAside) -> None:
+    async def _close(self, cache: StreamCache, state: StreamState, pending: ClosingFixes) -> None:
         """Commit the due intervals, unless another process comes first."""
         records = await self._stream.records(state)
         if records.state.progress_token != state.progress_token:

@@ -22,7 +22,7 @@ from ...store.layout import BEGINNING, END, Rejected
 from ...store.packed import Jumps, Members, PackedEvents
 from ...store.state import StreamState
 from ...store.writing import ChapterWriter, trim, trim_closely, with_contents
-from ..pending import SetAside
+from ..pending import ClosingFixes
 from .needed import needed_after, needed_up_to
 from .recording import Recorder
 
@@ -60,7 +60,7 @@ class Closing:
         self,
         state: StreamState,
         contents: Contents,
-        pending: SetAside,
+        pending: ClosingFixes,
         names: Names,
         before: PipelineState,
     ) -> None:
@@ -84,7 +84,7 @@ class Closing:
         self._writer.commit.tell(events)
         return events
 
-    def forget_used_fixes(self, pending: SetAside) -> None:
+    def forget_used_fixes(self, pending: ClosingFixes) -> None:
         """Drop the fixes that no later interval needs. Call it after the last commit."""
         jumps, end, gap = self.pipeline.jumps, self._stop * self._timing.length, self._timing.gap
         jumping = jumps.objects[jumps.times >= end - gap]

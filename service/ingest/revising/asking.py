@@ -51,7 +51,7 @@ def settings_after(
     return before, after
 
 
-def revising(
+def revision_work(
     start: str | float | None, settings: dict[str, Any], limits: Limits, cache: StreamCache
 ) -> Work:
     """Describe the work of deriving all from `start` on again, and of changing these settings."""
@@ -65,7 +65,7 @@ def revising(
     return Work(spans, cause="settings", settings=settings)
 
 
-def erasing(id_: str, cache: StreamCache) -> Work:
+def erasure_work(id_: str, cache: StreamCache) -> Work:
     """Describe the work of deriving the results again without an object, and then removing it."""
     code, working = cache.names.code_of(id_), cache.state.intake.working
     if code is None:

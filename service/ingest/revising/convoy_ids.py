@@ -76,7 +76,7 @@ class ConvoyMatcher:
 
     def claim(self, time: int, members: frozenset[int]) -> int:
         """Return the old id for a convoy that starts now, or 0 if none started like it."""
-        for _, id_ in self._rivals(_Convoy(members, members, time, time + 1)):
+        for _, id_ in self._candidates(_Convoy(members, members, time, time + 1)):
             founders = self._old[id_].founders
             if 2 * len(members & founders) > max(len(members), len(founders)):
                 return self._take(id_)
@@ -87,7 +87,7 @@ class ConvoyMatcher:
         pairs = [
             (shared, old_id, new_id)
             for new_id, convoy in self._new.items()
-            for shared, old_id in self._rivals(convoy)
+            for shared, old_id in self._candidates(convoy)
             if 2 * shared > min(len(convoy.members), len(self._old[old_id].members))
         ]
         old_ids = {}
@@ -107,15 +107,15 @@ class ConvoyMatcher:
         """Stop renaming the convoys that started before this time, whose results are final."""
         self._new = {id_: each for id_, each in self._new.items() if each.started >= time}
 
-    def _rivals(self, convoy: _Convoy) -> list[tuple[int, int]]:
+    def _candidates(self, convoy: _Convoy) -> list[tuple[int, int]]:
         """List the old convoys of its time as (shared members, id), the most alike first."""
         ids = {id_ for code in convoy.members for id_ in self._old_by_member.get(code, ())}
-        rivals = [
+        candidates = [
             (len(old.members & convoy.members), id_)
             for id_ in sorted(ids & self._old.keys())
             if (old := self._old[id_]).started < convoy.ended and convoy.started < old.ended
         ]
-        return sorted((each for each in rivals if each[0] > 1), key=lambda each: -each[0])
+        return sorted((each for each in candidates if each[0] > 1), key=lambda each: -each[0])
 
     def _update_old(self, id_: int, members: frozenset[int], ended: int) -> None:
         if known := self._old.get(id_):

@@ -39,7 +39,7 @@ def is_revision_due(state: StreamState) -> bool:
     return is_asked_for or now() >= state.upkeep.rest_until
 
 
-def _at_work(state: StreamState) -> Intake:
+def _with_work_begun(state: StreamState) -> Intake:
     """Return the intake with the waiting work taken up, unless other work is unfinished."""
     intake = state.intake
     if intake.working or not next_revision(state):
@@ -101,14 +101,14 @@ class Reviser:
 
         async def plan(cache: StreamCache) -> Commit:
             commit = Commit.after(cache.state, "intake", "upkeep", "shelf").also_when_full()
-            commit.set_intake(_at_work(cache.state))
+            commit.set_intake(_with_work_begun(cache.state))
             commit.set_upkeep(Upkeep())
             for chapter in await self._store.unused_chapters(self._stream.name, readable_too=False):
                 commit.drop_chapter(chapter)
             return commit
 
         state, token = await self._stream.change(plan)
-        return state._replace(intake=_at_work(state)), token
+        return state._replace(intake=_with_work_begun(state)), token
 
     async def _note_failure(self, token: str, error: Exception) -> None:
         """Store a failure. Give up settings whose results do not fit, or the store fills again."""

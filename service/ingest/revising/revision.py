@@ -37,10 +37,10 @@ from ..stream import StreamHandle
 from .corrections import clusters_visited, corrections
 from .ids import IdPool, Matcher
 from .job import Job
-from .spilling import next_volume_edge, ready_to_spill, spill
 from .starting import find_origin
 from .stretch import Stretch, first_retained
 from .switching import Draft, plan_step, plan_switch
+from .volumes import next_volume_edge, passed_volumes, rewrite_volumes
 
 _ROUNDS_BESIDE_CLOSING = 3
 _TRIES = 100
@@ -122,19 +122,19 @@ class Revision:
             await self._derive_window(stretch, source, old, closed)
             await self._compare_with_old(stretch, old)
             if stretch.stop == END:
-                await self._spill(stretch, old, names)
+                await self._archive_results(stretch, old, names)
             if self._is_step_over(old, step_bytes):
                 break
         return old, names
 
-    async def _spill(self, stretch: Stretch, old: Records, names: Names) -> None:
+    async def _archive_results(self, stretch: Stretch, old: Records, names: Names) -> None:
         if next_volume_edge(old, stretch.boundary - 1, self._timing) == stretch.boundary:
             await asyncio.to_thread(stretch.recorder.keep_checkpoint, stretch.boundary)
             await self._save(stretch)
-        if places := ready_to_spill(stretch, old, self._job):
+        if places := passed_volumes(stretch, old, self._job):
             stretch.writer.commit.set_shelf(replace(old.state.shelf, is_unsettled=True))
             await self._save(stretch)
-            await spill(stretch, places, old, names, self._job)
+            await rewrite_volumes(stretch, places, old, names, self._job)
             await self._save(stretch)
 
     def _is_step_over(self, old: Records, step_bytes: float) -> bool:

@@ -34,7 +34,7 @@ class Stretch:
     recorder: Recorder
     stop: int = END
     """The boundary at which it rejoined the old results, or a step of an erasure ended."""
-    spilled_until: int = BEGINNING
+    archived_until: int = BEGINNING
     """The old volumes that end by this time have been dealt with."""
     old_volumes: set[str] = field(default_factory=set)
     """The names of the volumes that `volumes` replace."""
@@ -97,7 +97,7 @@ class Stretch:
         """End the stretch at its boundary, where its last chapter begins, and return the rest."""
         self.stop, chapters = self.boundary, self.writer.chapters
         rest = Stretch(self.stop, self.stop, self.writer, self.matcher, self.recorder)
-        rest.spilled_until = self.spilled_until
+        rest.archived_until = self.archived_until
         self.writer = ChapterWriter(self.writer.commit, chapters[:-1])
         del chapters[:-1]
         return rest

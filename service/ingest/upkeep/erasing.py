@@ -121,7 +121,7 @@ class _Eraser:
         self._commit = Commit(self._stream.name, {"upkeep": self._commit.token})
 
 
-async def erase_stranger(stream: StreamHandle, id_: str) -> bool:
+async def erase_from_rejected(stream: StreamHandle, id_: str) -> bool:
     """Erase an id of which no fix is kept. Return False if no rejected fix has it either."""
     if not [
         fix

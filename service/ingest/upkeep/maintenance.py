@@ -30,14 +30,14 @@ class Maintenance:
 
     def __init__(self, stream: StreamHandle, limits: Limits, turns: asyncio.Lock) -> None:
         self._stream, self._store = stream, stream.store
-        self.closer = Closer(stream, self.tidy_up)
+        self.closer = Closer(stream, self.request_cleanup)
         archiver = None
         self._archiving: ArchiveSteps | None = None
         if archive := stream.store.archive:
             archiver = Archiver(stream, archive, self.closer.lock, limits.query_seconds * SECOND)
-            self._archiving = ArchiveSteps(stream, archiver, self._lease, self._tidy)
+            self._archiving = ArchiveSteps(stream, archiver, self._lease, self._clean_up)
         self._reviser = Reviser(stream, self.closer, archiver, turns)
-        self._is_untidy = False
+        self._needs_cleanup = False
         self._waiters = 0
         self._trimmed_to = BEGINNING
         self.task: asyncio.Task[None] | None = None
@@ -47,15 +47,15 @@ class Maintenance:
             self.task = start_shared(self._run())
         return self.task
 
-    def tidy_up(self) -> None:
-        self._is_untidy = True
+    def request_cleanup(self) -> None:
+        self._needs_cleanup = True
         self.start()
 
     def check_files(self) -> None:
         """Compare the archive's files with the store's list of them."""
         if self._archiving:
-            self._archiving.is_look_wanted = True
-            self.tidy_up()
+            self._archiving.is_check_wanted = True
+            self.request_cleanup()
 
     async def wait_for(self, number: int, incarnation: str) -> None:
         """Return once this revision is done, by whichever process. Waiting cuts any rest short."""
@@ -78,18 +78,18 @@ class Maintenance:
     async def _run(self) -> None:
         with self._stream.stalls.watching(self._stream.name, "Upkeep"):
             while True:
-                if self._is_untidy:
-                    await self._tidy()
+                if self._needs_cleanup:
+                    await self._clean_up()
                 # By turns, so that a steady flow of late fixes does not hold up the archive.
                 has_worked = await self._revise_if_due()
                 if self._archiving:
                     has_worked |= await self._archiving.take_if_due()
-                if not has_worked and not self._is_untidy:
+                if not has_worked and not self._needs_cleanup:
                     return
 
-    async def _tidy(self, wanted_before: int = BEGINNING) -> None:
+    async def _clean_up(self, wanted_before: int = BEGINNING) -> None:
         """File, trim and forget ids, unless a revision may be reading what would be moved."""
-        self._is_untidy = False
+        self._needs_cleanup = False
         while True:
             async with self._stream.cache(fresh=True) as cache:
                 state = cache.state
@@ -121,10 +121,10 @@ class Maintenance:
             return False
         async with self._lease() as is_held:
             if is_held:
-                await self._tidy()
+                await self._clean_up()
                 with suppress(OvertakenError):
                     await self._reviser.run()
-                    self._is_untidy = True
+                    self._needs_cleanup = True
                     return True
         return False
 

@@ -35,9 +35,9 @@ def should_forget_ids(state: StreamState) -> bool:
 async def forget_unused_ids(stream: StreamHandle) -> None:
     """Free the unused codes. Ingest waits only while the fixes that came meanwhile are read."""
     records, _ = await stream.view()
-    state, marks = records.state, _Marks(stream)
-    await marks.add_results(records)
-    await marks.add_fixes(state.intake.position)
+    state, used = records.state, _UsedCodes(stream)
+    await used.add_results(records)
+    await used.add_fixes(state.intake.position)
 
     async def plan(cache: StreamCache) -> Commit | None:
         latest = cache.state
@@ -48,11 +48,11 @@ async def forget_unused_ids(stream: StreamHandle) -> None:
         is_same &= latest.shelf.serial == state.shelf.serial
         if not is_same or latest.intake.working or latest.erasing:
             return None
-        await marks.add_fixes(latest.intake.position)
+        await used.add_fixes(latest.intake.position)
         commit = Commit.after(latest, "intake", "shelf").also_when_full()
         kept = cache.names.taken()
-        await marks.add_pinned(cache)
-        kept &= marks.up_to(len(kept))
+        await used.add_pinned(cache)
+        kept &= used.up_to(len(kept))
         intake = await asyncio.to_thread(keep_names, commit, cache, kept)
         swept = {"objects_after_sweep": intake.objects, "swept_from": state.progress.kept_from}
         commit.set_intake(replace(intake, **swept))
@@ -72,7 +72,7 @@ def keep_names(commit: Commit, cache: StreamCache, kept: Flags) -> Intake:
     )
 
 
-class _Marks:
+class _UsedCodes:
     """Collects the codes that are in use."""
 
     def __init__(self, stream: StreamHandle) -> None:

@@ -20,14 +20,14 @@ def next_volume_edge(old: Records, boundary: int, timing: Timing) -> int:
     return next((edge for edge in edges if edge > boundary), END)
 
 
-def ready_to_spill(stretch: Stretch, old: Records, job: Job) -> list[int]:
+def passed_volumes(stretch: Stretch, old: Records, job: Job) -> list[int]:
     """List the places of the old volumes that the stretch has passed, and not yet dealt with.
 
     The last ones wait while a convoy that started in them may still be renamed, as long as that
     keeps no more than one full volume in Redis.
     """
     reached, volumes = stretch.boundary * job.timing.length, old.contents.volumes
-    places = [n for n, each in enumerate(volumes) if stretch.spilled_until < each.until <= reached]
+    places = [n for n, each in enumerate(volumes) if stretch.archived_until < each.until <= reached]
     unsettled_since, waiting = stretch.matcher.convoys.unsettled_since, 0
     while places and unsettled_since < volumes[places[-1]].until:
         fixes = sum(block.count for block in volumes[places[-1]].blocks)
@@ -38,7 +38,9 @@ def ready_to_spill(stretch: Stretch, old: Records, job: Job) -> list[int]:
     return places
 
 
-async def spill(stretch: Stretch, places: list[int], old: Records, names: Names, job: Job) -> None:
+async def rewrite_volumes(
+    stretch: Stretch, places: list[int], old: Records, names: Names, job: Job
+) -> None:
     """Write the old volumes at these places anew, with the stretch's chapters.
 
     A chapter of the stretch must begin where each volume ends, and all before it must be stored.
@@ -47,7 +49,7 @@ async def spill(stretch: Stretch, places: list[int], old: Records, names: Names,
     untouched = {each.volume for each in old.contents.within(BEGINNING, stretch.replaces_from)}
     for place in places:
         volume, since = volumes[place], volumes[place - 1].until if place else BEGINNING
-        stretch.spilled_until = volume.until
+        stretch.archived_until = volume.until
         low, high = timing.boundary_after(since), timing.boundary_after(volume.until)
         if volume.name in untouched or high <= stretch.replaces_from:
             continue
