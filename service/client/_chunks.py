@@ -1,8 +1,9 @@
 """Fixes in any common shape, as request bodies in order of time."""
 
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -10,23 +11,60 @@ from numpy.typing import NDArray
 
 from api_schemas import BatchResult
 
-from ..model.batch import USUAL_KEYS
 from ..model.times import NO_TIME, SECOND, from_epoch_numbers, from_text
 
-_FIELDS = "id", "time", "lat", "lon", "x", "y", "accuracy", "altitude", "attributes", *USUAL_KEYS
+if TYPE_CHECKING:
+    from ..model.batch import Batch
+
+PROBLEMS_KEPT = 100
+_AXES = ("lat", "lon"), ("x", "y")
+_FIELDS = (
+    *("id", "time", "lat", "lon", "x", "y", "accuracy", "altitude"),
+    *("attributes", "name", "type", "route"),
+)
 _KEYED = "attributes."
-_PROBLEMS_KEPT = 100
 _LARGEST_AS_SECONDS = 10**11 * SECOND
 
 
 class Payload(NamedTuple):
     rows: NDArray[np.intp]
-    """Where its fixes stood in the caller's data."""
+    """These say where its fixes stood in the caller's data."""
     body: bytes
 
 
+def needs_reading(data: Any) -> bool:
+    """Tell paths and frames from the fixes that already have the fields of a request.
+
+    A pandas or Polars frame with those fields is sent as it is, and the service judges each row.
+    """
+    kind = type(data)
+    if isinstance(data, Sequence):
+        return isinstance(data, str) or (len(data) > 0 and isinstance(data[0], str | os.PathLike))
+    if hasattr(kind, "columns") and hasattr(kind, "to_numpy"):
+        return not _has_fields(set(data.columns))
+    is_frame = hasattr(kind, "__arrow_c_stream__") or hasattr(data, "trajectories")
+    return is_frame or not isinstance(data, Iterable)
+
+
+def batch_columns(batch: "Batch", rows: NDArray[np.intp]) -> dict[str, Any]:
+    """Return some rows of a batch, in ascending order, as the columns that `to_chunks` takes."""
+    from ..model.batch import take_ids
+    from ..model.coordinates import AXES
+
+    columns: dict[str, Any] = {
+        "id": take_ids(batch.ids, rows),
+        "time": batch.times[rows].astype("datetime64[us]"),
+    }
+    columns.update(zip(AXES[batch.coordinates], batch.points[rows].T, strict=True))
+    columns.update((name, values[rows]) for name, values in batch.measures.items())
+    numbers = rows.tolist()
+    attributes = batch.attributes.items()
+    columns["attributes"] = {key: [texts[row] for row in numbers] for key, texts in attributes}
+    return columns
+
+
 def to_chunks(fixes: Any, size: int) -> Iterator[Payload]:
-    """At least one. They are sorted, because an early chunk with new fixes makes old ones late."""
+    """Yield at least one chunk, oldest first, since new fixes make older ones late."""
     if size < 1:
         raise ValueError(f"chunk_size must be at least 1, not {size}.")
     columns = _to_columns(fixes)
@@ -47,14 +85,18 @@ def to_chunks(fixes: Any, size: int) -> Iterator[Payload]:
 
 
 def add_result(total: BatchResult, part: BatchResult, rows: NDArray[np.intp]) -> None:
-    """Count in the answer to a part of the fixes: those in `rows`."""
+    """Add to `total` the answer to those of the fixes that `rows` lists."""
     total.accepted += part.accepted
     for reason, count in part.rejected.items():
         total.rejected[reason] = total.rejected.get(reason, 0) + count
-    for problem in part.problems[: _PROBLEMS_KEPT - len(total.problems)]:
+    for problem in part.problems[: PROBLEMS_KEPT - len(total.problems)]:
         total.problems.append(problem.model_copy(update={"row": int(rows[problem.row])}))
     latest = {warning.code: warning for warning in (*total.warnings, *part.warnings)}
     total.warnings = list(latest.values())
+
+
+def _has_fields(names: Set[str]) -> bool:
+    return any(names >= {"id", "time", *axes} for axes in _AXES)
 
 
 def _to_columns(fixes: Any) -> dict[str, NDArray[Any]]:
@@ -65,7 +107,7 @@ def _to_columns(fixes: Any) -> dict[str, NDArray[Any]]:
         rows = [row if isinstance(row, Mapping) else dict(row) for row in fixes]
         present = list(dict.fromkeys(name for row in rows for name in row)) or list(_FIELDS)
         columns = {name: [row.get(name) for row in rows] for name in _FIELDS if name in present}
-    if not any(columns.keys() >= {"id", "time", *axes} for axes in (("lat", "lon"), ("x", "y"))):
+    if not _has_fields(columns.keys()):
         raise ValueError(f"Fixes need id, time, and lat and lon or x and y. These have {present}.")
     if isinstance(columns.get("attributes"), Mapping):
         columns |= {f"{_KEYED}{key}": each for key, each in columns.pop("attributes").items()}
@@ -80,7 +122,7 @@ def _to_columns(fixes: Any) -> dict[str, NDArray[Any]]:
 
 
 def _as_text(ids: NDArray[Any]) -> NDArray[Any]:
-    """JSON would spell bytes in base64."""
+    """Decode ids that are bytes, which JSON would spell in base64."""
     if ids.dtype.kind not in "SO":
         return ids
     return np.array([each.decode() if isinstance(each, bytes) else each for each in ids], object)
@@ -97,7 +139,7 @@ def _read_times(values: NDArray[Any]) -> NDArray[np.int64]:
 
 
 def _to_plain(value: Any) -> Any:
-    """What JSON cannot hold is sent as missing, such as a data frame's markers for no value."""
+    """Send what JSON cannot hold as missing, such as a data frame's markers for no value."""
     if isinstance(value, np.generic):
         return value.item()
     return str(value) if isinstance(value, str) else None

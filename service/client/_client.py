@@ -1,11 +1,12 @@
 """One method for each route."""
 
+import functools
 import json
 import logging
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 from urllib.parse import quote
 
 import httpx
@@ -14,12 +15,16 @@ from pydantic import BaseModel
 import api_schemas as schemas
 from api_schemas.trajectories import Absences, Bridges
 
-from ._chunks import add_result, to_chunks
 from ._live import follow_events
 from ._transport import Transport, given, plain
 
+# Modules that need numpy, numba or pyarrow are imported on first use, since they load slowly.
+if TYPE_CHECKING:
+    from ..analysis.result import Result
+
 Time = datetime | str | float
 _Model = TypeVar("_Model", bound=BaseModel)
+_TABLE_FORMATS = {"convoys": "geojson", "encounters": "json"}  # Only GeoJSON has convoys' paths.
 
 
 class Client:
@@ -73,7 +78,7 @@ def _object_path(id_: str) -> str:
 
 
 def _escape(name: str) -> str:
-    """Dots too, or `..` would lead up the path."""
+    """Escape dots too, or `..` would lead up the path."""
     return quote(name, safe="").replace(".", "%2E")
 
 
@@ -90,6 +95,16 @@ def _pages(
         query = query | {"cursor": dict(page)["next"]}
         if query["cursor"] is None:
             return
+
+
+def _documents(transport: Transport, path: str, query: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Yield each page as plain data, which is quicker to build a table from than models are."""
+    while True:
+        page = transport.request("GET", path, params=given(query)).json()
+        yield page
+        if page["next"] is None:
+            return
+        query = query | {"cursor": page["next"]}
 
 
 class Stream:
@@ -118,17 +133,54 @@ class Stream:
         flush: bool = False,
         chunk_size: int = 50_000,
         on_progress: Callable[[int], object] | None = None,
+        **keywords: Any,
     ) -> schemas.BatchResult:
         """Send fixes, oldest first, in chunks that each count once however often they are retried.
 
-        `fixes` are rows (mappings), columns (a mapping of lists or arrays) or a data frame, with
-        `id`, `time`, and `lat` and `lon` or `x` and `y`; perhaps also `accuracy`, `altitude` and
-        `attributes`, which holds a mapping for each fix or a column for each key.
-        A time without a zone is UTC. `on_progress` is called with the size of each stored chunk.
-        The result has the warnings of all chunks. One of `retention` is also logged, to `stc`.
+        Args:
+            fixes: The paths or the frame that `stc.read` takes. Or rows (mappings), or columns (a
+                mapping of lists or arrays), with the fields `id`, `time`, and `lat` and `lon` or
+                `x` and `y`. They may also have `accuracy`, `altitude` and `attributes`, which
+                holds a mapping for each fix or a column for each key. A pandas or Polars frame
+                with these fields is sent like columns, unless there are `keywords`.
+            flush: Close the last intervals at the end.
+            chunk_size: The most fixes in one request.
+            on_progress: It is called with the size of each stored chunk.
+            **keywords: Those of `stc.read`, such as `id="MMSI"` or `timezone="Europe/Warsaw"`.
+                Without a zone, a time is UTC.
+
+        Returns:
+            The counts of accepted and rejected rows, the first problems, and the warnings of all
+            chunks. A warning of `retention` is also logged, to `stc`.
+
+        Raises:
+            stc.Error: The files or the frame cannot be read. Nothing was sent.
+            ApiError: The service refused a chunk. The chunks before it are stored.
+
+        Example:
+            ships.send("harbor.csv", flush=True)
         """
+        from ._chunks import needs_reading
+
+        send = functools.partial(self._send_chunks, size=chunk_size, on_progress=on_progress)
+        if keywords or needs_reading(fixes):
+            from ._reading import read_and_send
+
+            total = read_and_send(fixes, keywords, self.status().settings.coordinates, send)
+        else:
+            total = send(fixes)
+        self._log_loss(total.warnings)
+        total.problems.sort(key=lambda problem: problem.row)
+        total.flush = self.flush() if flush else None
+        return total
+
+    def _send_chunks(
+        self, fixes: Any, size: int, on_progress: Callable[[int], object] | None
+    ) -> schemas.BatchResult:
+        from ._chunks import add_result, to_chunks
+
         total = schemas.BatchResult(accepted=0, rejected={}, problems=[], flush=None)
-        for chunk in to_chunks(fixes, chunk_size):
+        for chunk in to_chunks(fixes, size):
             headers = {"Content-Type": "application/json", "Idempotency-Key": uuid.uuid4().hex}
             response = self._transport.request(
                 "POST", f"{self._path}/positions", content=chunk.body, headers=headers
@@ -136,9 +188,6 @@ class Stream:
             add_result(total, schemas.BatchResult.model_validate_json(response.content), chunk.rows)
             if on_progress:
                 on_progress(len(chunk.rows))
-        self._log_loss(total.warnings)
-        total.problems.sort(key=lambda problem: problem.row)
-        total.flush = self.flush() if flush else None
         return total
 
     def _log_loss(self, warnings: list[schemas.DataWarning]) -> None:
@@ -164,19 +213,19 @@ class Stream:
         return self._post("/revise", schemas.Revision, {"from": start, "settings": settings})
 
     def start_revision(self, *, start: Time | None = None, **settings: Any) -> schemas.StreamStatus:
-        """As `revise`, without waiting. `status().revising` is None once it is done."""
+        """Start `revise` without waiting. `status().revising` is None once it is done."""
         body = {"from": start, "settings": settings}
         return self._post("/revise", schemas.StreamStatus, body, wait=False)
 
     def preview(
         self, *, start: Time | None = None, end: Time | None = None, **settings: Any
     ) -> schemas.Preview:
-        """What `revise` would give with these `settings`. Nothing changes."""
+        """Show what `revise` would give with these `settings`. Nothing changes."""
         body = {"from": start, "to": end, "settings": settings}
         return self._post("/revise/preview", schemas.Preview, body)
 
     def revisions(self) -> Iterator[schemas.Revision]:
-        """The newest first."""
+        """Yield the revisions, newest first."""
         for page in self._pages("/revisions", schemas.RevisionPage):
             yield from page.revisions
 
@@ -192,7 +241,7 @@ class Stream:
         end: Time | None = None,
         **filters: Any,
     ) -> Iterator[schemas.KeptFix]:
-        """The kept fixes from `start` to `end`, both included, by time."""
+        """Yield the kept fixes from `start` to `end`, both included, by time."""
         query = {"object": object, "from": start, "to": end, "limit": 20_000, **filters}
         for page in _pages(self._transport, f"{self._path}/positions", schemas.PositionPage, query):
             yield from page.positions
@@ -206,7 +255,7 @@ class Stream:
     def convoys(
         self, *, start: Time | None = None, end: Time | None = None, **filters: Any
     ) -> Iterator[schemas.Convoy]:
-        """Those that overlap the time. `filters` are the route's, such as `object` or `active`."""
+        """Yield those that overlap the time. `filters` also take `active`, `sort` and so on."""
         query = {"from": start, "to": end, **filters}
         for page in _pages(self._transport, f"{self._path}/convoys", schemas.ConvoyPage, query):
             yield from page.convoys
@@ -220,20 +269,51 @@ class Stream:
         ):
             yield from page.encounters
 
+    def table(
+        self,
+        kind: Literal["convoys", "encounters"],
+        *,
+        start: Time | None = None,
+        end: Time | None = None,
+        **filters: Any,
+    ) -> "Result":
+        """Fetch all pages of a list as one table.
+
+        Args:
+            kind: The list, "convoys" or "encounters".
+            start, end, **filters: As in the method of that name.
+
+        Returns:
+            What `stc.convoys` or `stc.encounters` gives, with the stream's `settings` and
+            `warnings`. Its CSV has no columns for attributes, since a page has only their last
+            values.
+
+        Example:
+            ships.table("convoys", min_duration=600).to_geopandas().explore()
+        """
+        if kind not in _TABLE_FORMATS:
+            raise ValueError(f"kind must be 'convoys' or 'encounters', not {kind!r}.")
+        from ._tables import to_result
+
+        query = {"from": start, "to": end, "limit": 20_000, **filters}
+        query |= {"format": _TABLE_FORMATS[kind], "attributes": True}
+        status = self.status()
+        return to_result(kind, _documents(self._transport, f"{self._path}/{kind}", query), status)
+
     def activity(
         self, *, start: Time | None = None, end: Time | None = None, buckets: int | None = None
     ) -> schemas.Activity:
-        """How many objects, clusters and convoys there were, by bucket of time."""
+        """Count the objects, clusters and convoys by bucket of time."""
         query = {"from": start, "to": end, "buckets": buckets}
         return self._get("/activity", schemas.Activity, query)
 
     def objects(self, search: str | None = None, **filters: Any) -> Iterator[schemas.KnownObject]:
-        """By id, with their latest attributes. `search` is a part of an id or of an attribute."""
+        """Yield the objects by id. `search` is a part of an id or of an attribute."""
         for page in self._pages("/objects", schemas.ObjectPage, more={"q": search} | filters):
             yield from page.objects
 
     def set_attributes(self, id: str, attributes: Mapping[str, str | None]) -> dict[str, str]:
-        """For all the object's times; None lets its fixes speak again. Gives all that it has."""
+        """Set attributes for all times, and return them all. None restores the fixes' values."""
         path, body = self._path + _object_path(id), {"attributes": dict(attributes)}
         response = self._transport.request("PUT", path, json=body)
         return schemas.ObjectAttributes.model_validate_json(response.content).attributes
@@ -293,7 +373,7 @@ class Stream:
     def follow(
         self, *, start: Time | None = None, after: str | None = None, **filters: Any
     ) -> Iterator[schemas.Event]:
-        """Events as they happen, each once, across any number of reconnects.
+        """Yield events as they happen, each once, across any number of reconnects.
 
         They begin with the first iteration, at the time `start`, or `after` an event's id. If some
         are lost to the retention, it warns, ends the groups that were open, and tells them anew.

@@ -18,7 +18,7 @@ _STARTS = {"cluster": "formed", "convoy": "convoy_started"}
 
 
 class OpenGroups:
-    """The clusters and convoys whose start a consumer has been given, and not their end."""
+    """Holds the clusters and convoys whose start a consumer has been given, and not their end."""
 
     def __init__(self, types: str | Collection[str] | None, saved: Any = None) -> None:
         """Follow the groups whose ends are among the `types`. `saved` is an earlier `state`."""
@@ -78,7 +78,7 @@ def follow_messages(
     after: str | None,
     on_trouble: Callable[[str], object] = lambda _: None,
 ) -> Iterator[dict[str, str]]:
-    """The fields of each message, across reconnects."""
+    """Yield the fields of each message, across reconnects."""
     waits = pauses()
     incarnation = None
     while True:

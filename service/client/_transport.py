@@ -1,13 +1,13 @@
 """Requests that are repeated for as long as repeating can help."""
 
 import random
+import sys
 import time
 from collections.abc import Iterator, Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import httpx
-import numpy as np
 
 from ..model.urls import without_secrets
 
@@ -22,11 +22,11 @@ class ApiError(Exception):
     def __init__(self, detail: str, status: int | None = None) -> None:
         super().__init__(detail)
         self.status = status
-        """The HTTP status; None if there was no answer."""
+        """This is the HTTP status, or None if there was no answer."""
 
     @property
     def may_pass(self) -> bool:
-        """Whether the same request may succeed later."""
+        """Tell whether the same request may succeed later."""
         return self.status is None or self.status in _PASSING
 
     @classmethod
@@ -40,7 +40,7 @@ class ApiError(Exception):
 
 
 def pauses() -> Iterator[float]:
-    """Ever longer, and uneven, so that clients do not all come back at once."""
+    """Yield pauses that grow and are uneven, so that clients do not all come back at once."""
     pause = _FIRST_PAUSE
     while True:
         yield pause * random.uniform(0.5, 1)
@@ -48,7 +48,7 @@ def pauses() -> Iterator[float]:
 
 
 def given(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The values that are set, as the service spells them."""
+    """Return the values that are set, as the service spells them."""
     spelled = {name: plain(value) for name, value in values.items() if value is not None}
     if isinstance(where := spelled.get("where"), Mapping):
         spelled["where"] = [f"{key}:{value}" for key, value in where.items()]
@@ -58,10 +58,13 @@ def given(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def plain(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        value = (
-            value.astype("datetime64[us]") if isinstance(value, np.datetime64) else value
-        ).item()
+    """Turn numpy's scalars, times and durations into values that JSON and URLs can hold."""
+    numpy = sys.modules.get("numpy")  # A caller that has not loaded it has none of its values.
+    if numpy and isinstance(value, numpy.generic):
+        kind = value.dtype.kind
+        value = (value.astype(f"{kind}8[us]") if kind in "Mm" else value).item()
+    if isinstance(value, timedelta):
+        return value.total_seconds()
     return value.isoformat() if isinstance(value, datetime) else value
 
 

@@ -26,6 +26,10 @@ class Column(ABC):
     def take(self, rows: Ints) -> Self: ...
 
     @abstractmethod
+    def join(self, others: Sequence[Self]) -> Self:
+        """Return this column's rows, followed by those of others of its type."""
+
+    @abstractmethod
     def to_list(self) -> list[Any]:
         """Return the values as JSON holds them."""
 
@@ -50,6 +54,12 @@ class Values(Column):
     def take(self, rows: Ints) -> Self:
         missing = None if self.missing is None else self.missing[rows]
         return replace(self, array=self.array[rows], missing=missing)
+
+    def join(self, others: Sequence[Self]) -> Self:
+        parts = [self, *others]
+        masks = [np.zeros(len(p), np.bool_) if p.missing is None else p.missing for p in parts]
+        array = np.concatenate([part.array for part in parts])
+        return replace(self, array=array, missing=np.concatenate(masks))
 
     def to_list(self) -> list[Any]:
         values = self._spell()
@@ -119,6 +129,10 @@ class Lists(Column):
         items = self.items.take(np.repeat(shifts, counts) + np.arange(counts.sum()))
         return replace(self, counts=counts, items=items)
 
+    def join(self, others: Sequence[Self]) -> Self:
+        counts = np.concatenate([part.counts for part in (self, *others)])
+        return replace(self, counts=counts, items=self.items.join([part.items for part in others]))
+
     def to_list(self) -> list[Any]:
         items = self.items.to_list()
         bounds = itertools.pairwise(offsets_of(self.counts).tolist())
@@ -147,6 +161,12 @@ class Structs(Column):
 
     def take(self, rows: Ints) -> Self:
         return replace(self, fields={name: each.take(rows) for name, each in self.fields.items()})
+
+    def join(self, others: Sequence[Self]) -> Self:
+        fields = {
+            name: each.join([part[name] for part in others]) for name, each in self.fields.items()
+        }
+        return replace(self, fields=fields)
 
     def to_list(self) -> list[Any]:
         rows = zip(*(each.to_list() for each in self.fields.values()), strict=True)

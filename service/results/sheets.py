@@ -33,16 +33,22 @@ class Sheet(NamedTuple):
     """Gives the time in each row at which attributes are looked up."""
 
 
-def describe_attributes(sheets: Iterable[Sheet], names: Names) -> Document:
-    """Return the attributes of each object that has any, as of the last row that names it."""
-    if not names.attributes.keys:
-        return {}
+def latest_times(sheets: Iterable[Sheet]) -> dict[str, int]:
+    """Return the last time at which a row names each object."""
     latest: dict[str, int] = {}
     for sheet in sheets:
         rows = zip(*(ids.to_list() for ids in sheet.objects.values()), strict=True)
         for ids, time in zip(rows, sheet.times().tolist(), strict=True):
             for id_ in filter(None, ids):
                 latest[id_] = max(latest.get(id_, time), time)
+    return latest
+
+
+def describe_attributes(sheets: Iterable[Sheet], names: Names) -> Document:
+    """Return the attributes of each object that has any, as of the last row that names it."""
+    if not names.attributes.keys:
+        return {}
+    latest = latest_times(sheets)
     times = np.array(list(latest.values()), np.int64)
     described = names.attributes.describe(names.codes_of(list(latest)), times)
     return {id_: each for id_, each in zip(latest, described, strict=True) if each}

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import msgspec
@@ -48,6 +48,8 @@ class ResultTable(ABC):
     """Gives a GeoJSON geometry for each row."""
     names: Names
     settings: Settings
+    has_attribute_history: bool = field(default=True, kw_only=True)
+    """If not, `names` knows only the last values, and CSV has no columns for attributes."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -94,9 +96,12 @@ class ResultTable(ABC):
     def encode(self, suffix: str, hint: str | None = None) -> bytes:
         """Return the contents of a file whose name ends in one of `SUFFIXES`."""
         if suffix not in SUFFIXES:
-            raise InvalidInputError(f"A result is written as {', '.join(SUFFIXES)}, not {suffix}.")
+            raise InvalidInputError(
+                f"A result is written as {', '.join(SUFFIXES)}, not {suffix!r}."
+            )
         if suffix == ".csv":
-            return encode_sheets(self.sheets(), self.names)
+            keys = self.names.attributes.keys if self.has_attribute_history else []
+            return encode_sheets(self.sheets(), self.names, keys)
         fields: Document = {"hint": hint}
         if attributes := self.attributes():
             fields["attributes"] = attributes

@@ -98,30 +98,34 @@ def report_skipped(dataset: Dataset, caller: Caller) -> None:
         caller.warn("skipped", "\n  ".join([summary, *examples]))
 
 
-def _read(
-    data: object, options: Options, caller: Caller, max_accuracy: float | None, needs_times: bool
-) -> Dataset:
-    """Keep memory bounded, except without times, where an object's rows decide together."""
+def make_reader(options: Options, caller: Caller, *, needs_times: bool = True) -> FileReader:
     given = reading_options(options)
     given["id"] = tuple(given.get("id", ()))
-    reader = FileReader(ReadOptions(**given, need_times=needs_times), caller.spelling)
-    with _open_sources(data, caller) as sources:
-        if not needs_times:
-            return Dataset.of_reading(read_whole(reader, sources), max_accuracy)
-        dataset = Dataset(max_accuracy)
-        dataset.add_all(ahead(reader.insist_on_fixes(reader.read(sources)), 4))
-    dataset.provenance = Provenance(reader.place, reader.choices, reader.warnings)
-    return dataset
+    return FileReader(ReadOptions(**given, need_times=needs_times), caller.spelling)
 
 
 @contextmanager
-def _open_sources(data: object, caller: Caller) -> Iterator[Iterator[Source]]:
+def open_sources(data: object, caller: Caller) -> Iterator[Iterator[Source]]:
     if is_frame(data):
         yield open_frame(data)
         return
     paths = _to_paths(data)
     with caller.progress("Reading", total_size(paths)) as advance:
         yield open_files(paths, advance)
+
+
+def _read(
+    data: object, options: Options, caller: Caller, max_accuracy: float | None, needs_times: bool
+) -> Dataset:
+    """Keep memory bounded, except without times, where an object's rows decide together."""
+    reader = make_reader(options, caller, needs_times=needs_times)
+    with open_sources(data, caller) as sources:
+        if not needs_times:
+            return Dataset.of_reading(read_whole(reader, sources), max_accuracy)
+        dataset = Dataset(max_accuracy)
+        dataset.add_all(ahead(reader.insist_on_fixes(reader.read(sources)), 4))
+    dataset.provenance = Provenance(reader.place, reader.choices, reader.warnings)
+    return dataset
 
 
 def _to_paths(data: object) -> list[Path]:

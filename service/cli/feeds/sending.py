@@ -11,10 +11,9 @@ import numpy as np
 from api_schemas import STREAM_NAME, BatchResult, Coordinates, StreamStatus
 
 from ...client import ApiError, Client, Stream
-from ...client._chunks import add_result
+from ...client._chunks import add_result, batch_columns
 from ...errors import InvalidInputError, ServiceError
 from ...model.batch import Batch
-from ...model.coordinates import AXES
 from ...model.times import SECOND
 from ...model.urls import without_secrets
 from ..console import progress
@@ -90,8 +89,6 @@ def send_batch(
     rows = batch.rejections.usable()
     rows = rows[np.argsort(batch.times[rows], kind="stable")]
     times = batch.times[rows]
-    ids = np.array(batch.ids, object)
-    attributes = {key: np.array(column, object) for key, column in batch.attributes.items()}
     total = BatchResult(accepted=0, rejected={}, problems=[], flush=None)
     began = time.monotonic()
     sent = 0
@@ -101,14 +98,8 @@ def send_batch(
             if speed:
                 reached = times[0] + (time.monotonic() - began) * speed * SECOND
                 due = int(np.searchsorted(times, reached, side="right"))
-            if len(part := rows[sent:due]):
-                columns: dict[str, Any] = {
-                    "id": ids[part],
-                    "time": batch.times[part].astype("datetime64[us]"),
-                }
-                columns.update(zip(AXES[batch.coordinates], batch.points[part].T, strict=True))
-                columns.update((name, values[part]) for name, values in batch.measures.items())
-                columns["attributes"] = {key: texts[part] for key, texts in attributes.items()}
+            if len(part := np.sort(rows[sent:due])):
+                columns = batch_columns(batch, part)
                 add_result(total, stream.send(columns, on_progress=advance), part)
             if (sent := due) < len(rows):
                 time.sleep(_PACE_SECONDS)

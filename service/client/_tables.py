@@ -1,0 +1,55 @@
+"""A route's pages as the `Result` that `import stc` gives."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from api_schemas import StreamStatus
+from stc_engine.convoys import NO_CONVOYS
+from stc_engine.encounters import Encounters
+
+from ..analysis.result import Result
+from ..model.attributes.table import KeyChanges
+from ..model.attributes.timeline import ALWAYS, Timeline
+from ..model.names import Names
+from ..model.settings import StreamSettings
+from ..results.convoys import convoy_table
+from ..results.documents import Document
+from ..results.encounters.table import center_points, encounter_table
+from ..results.sheets import latest_times
+from ..results.table import ResultTable
+
+
+def to_result(kind: str, pages: Iterable[Document], status: StreamStatus) -> Result:
+    """Join pages that were asked for with attributes, and for convoys as GeoJSON."""
+    settings = StreamSettings(**status.settings.model_dump(), **status.options.model_dump())
+    names = Names()
+    empty: ResultTable = convoy_table(NO_CONVOYS, names, settings, active=False)
+    if kind == "encounters":
+        empty = encounter_table(Encounters.none(), names, settings)
+    parts, paths, hint = [], [], None
+    latest: dict[str, tuple[int, Mapping[str, str]]] = {}
+    for page in pages:
+        features = page.get("features", [])
+        part = empty.with_rows(page.get(kind) or [each["properties"] for each in features])
+        parts.append(part.rows)
+        paths += [each["geometry"] for each in features]
+        hint = hint or page.get("hint")
+        for id_, time in latest_times(part.sheets()).items():
+            if id_ not in latest or latest[id_][0] < time:
+                latest[id_] = time, page.get("attributes", {}).get(id_, {})
+    _add_attributes(names, {id_: attributes for id_, (_, attributes) in latest.items()})
+    rows = empty.rows.join(parts)
+    geometries = (lambda: center_points(rows)) if kind == "encounters" else (lambda: paths)
+    table = replace(empty, rows=rows, geometries=geometries, has_attribute_history=False)
+    return Result(table, settings, status.warnings, hint)
+
+
+def _add_attributes(names: Names, by_id: Mapping[str, Mapping[str, str]]) -> None:
+    codes = np.arange(len(by_id))
+    names.add(codes, list(by_id))
+    rows = Timeline(codes, np.full(len(codes), ALWAYS), codes)
+    keys = {key for attributes in by_id.values() for key in attributes}
+    changes = [KeyChanges(k, True, rows, [each.get(k) for each in by_id.values()]) for k in keys]
+    names.attributes = names.attributes.with_changes(changes)
