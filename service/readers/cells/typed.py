@@ -29,7 +29,8 @@ def to_cells(values: Any) -> Cells:
     if isinstance(values, pa.ExtensionArray):
         return to_cells(values.storage)
     if pa.types.is_dictionary(values.type):
-        return to_cells(_to_bytes_if_text(values.dictionary).take(values.indices))
+        is_text = "string" in str(values.type.value_type)
+        return CategoryCells(values) if is_text else to_cells(_decode(values))
     if str(values.type) in _TEXT_TYPES:
         cells = Cells(_without_nulls(_to_bytes_if_text(values)))
         is_geometry = "binary" in str(values.type) and _holds_geometries(cells)
@@ -69,6 +70,21 @@ class TypedCells(Cells):
 
     def _to_text(self) -> Any:
         return self.values.cast(pa.string())
+
+
+class CategoryCells(TypedCells):
+    """Texts that the source has numbered already."""
+
+    def distinct(self) -> tuple[Cells, NDArray[np.int32]]:
+        categories = to_cells(self.values.dictionary).followed_by([""])
+        which = to_numpy(self.values.indices.cast(pa.int32()), np.int32).copy()
+        which[_null_rows(self.values)] = len(categories) - 1
+        is_used = np.bincount(which, minlength=len(categories)) > 0
+        numbers = is_used.cumsum(dtype=np.int32) - 1
+        return categories.take(np.flatnonzero(is_used)), numbers.take(which)
+
+    def _to_text(self) -> Any:
+        return _decode(self.values)
 
 
 class NumberCells(TypedCells):
@@ -112,12 +128,17 @@ class TimestampCells(TypedCells):
         """Give microseconds or `NO_TIME`. `zone` applies only if the type has none."""
         ticks = to_numpy(self.values, np.int64)
         per_second = _TICKS_PER_SECOND[self.values.type.unit]
-        seconds = ticks // per_second
-        is_known = (seconds >= EARLIEST // SECOND) & (seconds <= LATEST // SECOND)
+        earliest, latest = (limit * per_second // SECOND for limit in (EARLIEST, LATEST))
+        is_known = (ticks >= max(earliest, NO_TIME)) & (ticks <= min(latest, -1 - NO_TIME))
         is_known[_null_rows(self.values)] = False
-        fractions = (ticks - seconds * per_second) * SECOND // per_second
-        times = from_local(seconds * is_known, UTC if self.values.type.tz else zone)
-        return np.where(is_known & (times != NO_TIME), times + fractions, NO_TIME)
+        times = ticks // 1000 if per_second > SECOND else ticks * (SECOND // per_second)
+        if not self.values.type.tz and zone is not UTC:
+            seconds, fractions = np.divmod(times * is_known, SECOND)
+            times = from_local(seconds, zone)
+            is_known &= times != NO_TIME
+            times += fractions
+        times[~is_known] = NO_TIME
+        return times
 
     def _to_text(self) -> Any:
         text = self.values.view(pa.timestamp(self.values.type.unit)).cast(pa.string())
@@ -168,6 +189,10 @@ def _holds_geometries(cells: Cells) -> bool:
     filled = np.flatnonzero(np.diff(cells.offsets()))
     head = cells.array[int(filled[0])].as_py() if len(filled) else b""
     return len(head) >= 9 and head[0] in (0, 1) and 0 in head[2:4]
+
+
+def _decode(categories: Any) -> Any:
+    return _to_bytes_if_text(categories.dictionary).take(categories.indices)
 
 
 def _to_bytes_if_text(values: Any) -> Any:

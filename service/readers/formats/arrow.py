@@ -16,7 +16,7 @@ from ..charsets import printable
 from ..reprojection import DeclaredSystem
 from ..table import CHUNK_ROWS, Chunk, Table
 
-TYPED_CHUNK_ROWS = 1 << 17
+TYPED_CHUNK_ROWS = 1 << 18
 _GEOARROW = "geoarrow."
 
 
@@ -48,9 +48,10 @@ def _to_chunk(schema: Any, batches: list[Any], first_row: int) -> Chunk:
 
     @cache
     def column(index: int) -> Cells:
-        return to_cells(pa.concat_arrays([part[index] for part in parts]))
+        arrays = [part[index] for part in parts]
+        return to_cells(arrays[0] if len(arrays) == 1 else pa.concat_arrays(arrays))
 
-    return Chunk(range(first_row, first_row + sum(map(len, batches))), column)
+    return Chunk(first_row + np.arange(sum(map(len, batches))), column)
 
 
 def _flatten(fields: Any, arrays: Iterable[Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -16,7 +16,9 @@ def read_parquet(stream: IO[bytes]) -> Table:
     import pyarrow.parquet  # It takes a moment to load, which other formats need not wait for.
 
     try:
-        source = pyarrow.parquet.ParquetFile(stream)
+        metadata = pyarrow.parquet.read_metadata(stream)
+        texts = [each.path for each in metadata.schema if each.logical_type.type == "STRING"]
+        source = pyarrow.parquet.ParquetFile(stream, metadata=metadata, read_dictionary=texts)
     except (pyarrow.ArrowException, OSError) as error:
         raise MalformedInputError(f"This is not valid Parquet: {error}") from None
     return read_arrow(source.schema_arrow, _read_batches(source), first_row=1)
