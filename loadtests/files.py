@@ -1,5 +1,6 @@
-"""`stc convoys` on large files, beside pandas: `python -m loadtests.files [MILLIONS...]`."""
+"""Time convoys in large files and frames, beside pandas: `python -m loadtests.files [MILLIONS]`."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -24,12 +25,24 @@ rows = pd.read_csv(sys.argv[1])
 rows["time"] = pd.to_datetime(rows["time"], format="ISO8601")
 rows["id"] = pd.factorize(rows["id"])[0]
 """
+TO_PARQUET = """
+import sys, pyarrow.csv, pyarrow.parquet
+pyarrow.parquet.write_table(pyarrow.csv.read_csv(sys.argv[1]), sys.argv[2])
+"""
+ON_FRAME = f"""
+import sys, time, pandas as pd, stc
+frame = pd.read_parquet(sys.argv[1])
+stc.convoys(frame[:500_000], eps={EPS}, interval_seconds={SECONDS})
+began = time.perf_counter()
+assert len(stc.convoys(frame, eps={EPS}, interval_seconds={SECONDS}))
+print(time.perf_counter() - began)
+"""
 CLEAN = ["%Y-%m-%dT%H:%M:%SZ"]
 MESSY = ["%-d/%-m/%Y %-I:%M:%S %p", "%a, %d %b %Y %H:%M:%S GMT", "%d.%m.%Y %H:%M:%S"]
 
 
 def write_fleet(path, rows, layouts):
-    """In time order. Each vehicle reports at its own second, and takes one of the layouts."""
+    """Write rows in time order. Each vehicle has its own second, and one of the layouts."""
     fleet = Fleet(VEHICLES)
     phases = np.sort(fleet.random.integers(SECONDS, size=VEHICLES))
     spellings = phases * len(layouts) + np.arange(VEHICLES) % len(layouts)
@@ -50,51 +63,55 @@ def write_fleet(path, rows, layouts):
 
 
 def run(*arguments):
-    """The seconds and the peak megabytes of a whole Python process."""
+    """Give the seconds and the peak megabytes of a whole Python process."""
     began = time.perf_counter()
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     process = subprocess.Popen([sys.executable, *map(str, arguments)], **quiet)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = status
     assert not status, arguments
-    return time.perf_counter() - began, usage.ru_maxrss / 1000
+    return time.perf_counter() - began, f"{usage.ru_maxrss / 1000:,.0f} MB"
+
+
+def run_on_frame(path):
+    """Give the seconds of a call in a process that has made a small one. The frame is its own."""
+    return float(subprocess.check_output([sys.executable, "-c", ON_FRAME, path])), ""
 
 
 def compare(folder, millions):
-    clean, messy = folder / "clean.csv", folder / "messy.csv"
+    clean, messy, typed = folder / "clean.csv", folder / "messy.csv", folder / "typed.parquet"
     write_fleet(clean, millions * 10**6, CLEAN)
     write_fleet(messy, millions * 10**6, MESSY)
+    run("-c", TO_PARQUET, clean, typed)
     settings = "--eps", EPS, "--interval", SECONDS
-    contenders = {
+    convoys, encounters = ("-m", "service", "convoys"), ("-m", "service", "encounters")
+    commands = {
         "pandas, reading only": ("-c", PANDAS, clean),
-        "`stc convoys`": ("-m", "service", "convoys", clean, *settings),
-        "`stc convoys`, messy dates": ("-m", "service", "convoys", messy, *settings),
-        "`stc encounters --by pair`": (
-            "-m",
-            "service",
-            "encounters",
-            clean,
-            *settings,
-            "--by=pair",
-        ),
+        "`stc convoys`": (*convoys, clean, *settings),
+        "`stc convoys`, messy dates": (*convoys, messy, *settings),
+        "`stc convoys`, Parquet": (*convoys, typed, *settings),
+        "`stc encounters --by pair`": (*encounters, clean, *settings, "--by=pair"),
     }
     rounds = [
-        {name: run(*arguments) for name, arguments in contenders.items()}
+        {name: run(*arguments) for name, arguments in commands.items()}
+        | {"a warm `stc.convoys(frame)`": run_on_frame(typed)}
         for _ in range(5 if millions < 10 else 1)
     ]
-    seconds = {name: median(each[name][0] for each in rounds) for name in contenders}
+    seconds = {name: median(each[name][0] for each in rounds) for name in rounds[0]}
     peer = seconds["pandas, reading only"]
     table(
         f"{millions} million rows, {clean.stat().st_size / 1e6:,.0f} MB",
         ["", "time", "against pandas", "peak memory"],
         [
-            [name, f"{each:.1f} s", f"{each / peer:.2f}×", f"{rounds[-1][name][1]:,.0f} MB"]
+            [name, f"{each:.1f} s", f"{each / peer:.2f}×", rounds[-1][name][1]]
             for name, each in seconds.items()
         ],
     )
 
 
 if __name__ == "__main__":
+    for package in "api_schemas", "service", "stc", "stc_engine":
+        compileall.compile_dir(package, quiet=1)  # As pip does, and has done for pandas.
     for size in map(int, sys.argv[1:] or (3, 30)):
         with tempfile.TemporaryDirectory() as scratch:
             compare(Path(scratch), size)

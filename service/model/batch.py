@@ -1,4 +1,4 @@
-"""What every reader produces: fixes as columns, with the rows it could not read marked."""
+"""Every reader produces a batch: fixes as columns, with the rows it could not read marked."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -14,21 +14,21 @@ from .texts import Repeated, Texts
 
 EXPLAINED_PER_REASON = 1000
 EXAMPLES_PER_REASON = 3
-"""How many skipped rows are shown to a person."""
+"""So many skipped rows are shown to a person."""
 MEASURES = "accuracy", "altitude"
-"""What a source may state of a fix beside its position."""
+"""A source may state these of a fix beside its position."""
 USUAL_KEYS = "name", "type", "route"
-"""The attributes that are found without options. There is always room for them."""
+"""These attributes are found without options. There is always room for them."""
 
 
 @dataclass
 class Rejections:
-    """Why rows cannot be used. A row keeps the first reason found; all rows are counted."""
+    """Says why rows cannot be used. A row keeps the first reason found; all rows are counted."""
 
     codes: NDArray[np.uint8]
-    """0 for a usable row, else 1 + its reason's place in `REASONS`."""
+    """A usable row has 0, and any other has 1 + its reason's place in `REASONS`."""
     details: dict[int, str] = field(default_factory=dict)
-    """Plain words by row, for the first `EXPLAINED_PER_REASON` rows of each call to `add`."""
+    """They explain the first `EXPLAINED_PER_REASON` rows of each call to `add`."""
 
     @classmethod
     def none(cls, rows: int) -> "Rejections":
@@ -50,7 +50,7 @@ class Rejections:
         reason: Reason,
         describe: Callable[[int], str],
     ) -> None:
-        """Rows whose value of `name` could not be read: `missing` if it is blank, else `reason`."""
+        """Reject rows whose `name` could not be read: as `missing` if blank, else for `reason`."""
         rows = np.flatnonzero(unread)
         if len(rows):
             blank = np.array([is_blank(row) for row in rows.tolist()])
@@ -74,24 +74,24 @@ class Rejections:
 
 @dataclass
 class Batch:
-    """One entry per row of the source, in its order, whether or not the row is usable."""
+    """Has an entry for each row of the source, in its order, whether or not the row is usable."""
 
     coordinates: Coordinates
     ids: Sequence[str]
-    """Empty where unreadable."""
+    """An unreadable one is empty."""
     times: NDArray[np.int64]
-    """Microseconds since the Unix epoch; `times.NO_TIME` where unreadable."""
+    """They are microseconds since the Unix epoch, or `times.NO_TIME` where unreadable."""
     points: NDArray[np.float64]
-    """[rows, 2] in the order of `AXES`; NaN where unreadable."""
+    """They are [rows, 2] in the order of `AXES`, and NaN where unreadable."""
     rejections: Rejections
     measures: dict[str, NDArray[np.float64]] = field(default_factory=dict)
-    """Those of `MEASURES` that the source has; NaN where a row states no number."""
+    """The source has these of `MEASURES`. They are NaN where a row states no number."""
     axis_columns: tuple[str, str] | None = None
-    """What the source calls the two axes, if not as `AXES` does."""
+    """The source calls the two axes so, if not as `AXES` does."""
     attributes: dict[str, list[Any]] = field(default_factory=dict)
-    """By key, what each row states, as it was sent. None says nothing, and "" ends a value."""
+    """They are by key and row, as they were sent. None says nothing, and "" ends a value."""
     doubts: list[str] = field(default_factory=list)
-    """The reader's warnings about a request body, such as a column that it had to guess."""
+    """The reader warns of these in a request body, such as a column that it had to guess."""
 
     def heights(self, rows: NDArray[np.int64]) -> NDArray[np.float64] | None:
         return self.measures["altitude"][rows] if "altitude" in self.measures else None
@@ -107,13 +107,13 @@ def take_ids(ids: Sequence[str], rows: NDArray[np.int64]) -> Sequence[str]:
 
 
 def number_ids(ids: Sequence[str]) -> NDArray[np.int64]:
-    """The same number for equal ids, from 0 and in no particular order."""
+    """Give equal ids the same number, from 0 and in no particular order."""
     numbers = {name: number for number, name in enumerate(set(ids))}
     return np.fromiter(map(numbers.__getitem__, ids), np.int64, len(ids))
 
 
 def join_batches(batches: Sequence[Batch], coordinates: Coordinates = "wgs84") -> Batch:
-    """One batch with the rows of all, whose rejections can be added to without changing theirs.
+    """Join the rows of all. Adding to the result's rejections does not change theirs.
 
     `coordinates` are those of the result if there are no batches.
     """

@@ -1,4 +1,4 @@
-"""The checks on incoming rows. Jumps show only in time order, so closing finds those."""
+"""Check incoming rows. Jumps show only in time order, so the pipeline finds those."""
 
 from collections.abc import Callable
 
@@ -16,7 +16,7 @@ _LIMITS = {"lat": 90.0, "lon": 180.0, "x": 1e15, "y": 1e15}
 
 
 def check_rows(batch: Batch, now: int, max_accuracy: float | None) -> None:
-    """The checks that a row passes or fails on its own."""
+    """Run the checks that a row passes or fails on its own."""
     for axis in range(2):
         _check_range(batch, axis)
     if batch.coordinates == "wgs84":
@@ -66,7 +66,7 @@ def _check_future(batch: Batch, now: int) -> None:
 def order_and_check_duplicates(
     batch: Batch, rows: Ints, codes: Ints, is_known: Callable[[Ints, Ints], Flags] | None = None
 ) -> tuple[Fixes, Ints]:
-    """These rows, whose objects are `codes`, in track order and without repeats; and their rows.
+    """Give these rows' fixes in track order and without repeats, and the rows that they come from.
 
     `is_known` says, given codes and times, which fixes came in an earlier batch.
     """
@@ -85,5 +85,5 @@ def order_and_check_duplicates(
 
 
 def describe_duplicate(time: int) -> str:
-    """The detail of a row that repeats its object and time."""
+    """Explain that a row repeats its object and time."""
     return f"this object already has a fix at {format_time(time)}"

@@ -1,4 +1,4 @@
-"""A hash table from ids to codes that looks up a whole batch at once, without the GIL."""
+"""A hash table finds the codes of a whole batch of ids at once, without the GIL."""
 
 import secrets
 from typing import Any, NamedTuple
@@ -35,14 +35,14 @@ class NameIndex:
         return self._count
 
     def find(self, ids: Texts) -> Ints:
-        """-1 for an unknown id."""
+        """Give -1 for an unknown id."""
         codes = np.empty(len(ids), np.int64)
         count = self._count  # Before the table, which `add` replaces first.
         _find(self._table, count, *ids.arrays(), codes)
         return codes
 
     def ids(self, entries: NDArray[Any]) -> Texts:
-        """By the order in which they were added, from 0. The entry -1 gives an empty one."""
+        """Give ids by the order in which they were added, from 0. The entry -1 is empty."""
         table = self._table
         stops = table.offsets.take(entries + 1)
         return Texts(table.text, table.offsets.take(entries, mode="clip"), stops)
@@ -70,7 +70,7 @@ def _allocate(entries: int, size: int) -> _Table:
 
 @inlined
 def _slot_of(table: _Table, data: Bytes, start: int, stop: int) -> int:
-    """The slot that holds this id, or the free one where it belongs."""
+    """Find the slot that holds this id, or the free one where it belongs."""
     mixed = np.uint64(stop - start)
     for at in range(start, stop):
         mixed = (mixed ^ mixed >> np.uint64(32) ^ np.uint64(data[np.uint64(at)])) * np.uint64(

@@ -1,4 +1,4 @@
-"""Object ids and the small integer codes that stand for them in arrays."""
+"""Small integer codes stand for object ids in arrays."""
 
 import threading
 from collections.abc import Sequence
@@ -21,12 +21,12 @@ Pages = dict[int, list[str | None]]
 
 
 class Coding(NamedTuple):
-    """The codes that a batch's ids have, or would be given."""
+    """Holds the codes that a batch's ids have, or would be given."""
 
     codes: Ints
-    """A code for each id asked about."""
+    """There is one for each id asked about."""
     new_codes: Ints
-    """With `new_names`: the codes that were free, ascending, and the ids they were given to."""
+    """These were free, ascend, and were given to the `new_names`."""
     new_names: list[str]
 
 
@@ -35,7 +35,7 @@ class Names:
 
     def __init__(self) -> None:
         self.attributes = Attributes()
-        """Of these objects. It is replaced whole."""
+        """It is replaced whole, so readers need no lock."""
         self._index = NameIndex()
         # By code: its entry in the index, or -1. As strings, the ids would take far more room.
         self._entries = np.full(NAMES_PER_PAGE, -1, np.int32)
@@ -51,11 +51,11 @@ class Names:
         return None if code < 0 else code
 
     def codes_of(self, ids: Sequence[str]) -> Ints:
-        """-1 for an unknown id."""
+        """Give -1 for an unknown id."""
         return self._index.find(Texts.of(ids))
 
     def of(self, codes: NDArray[Any]) -> list[str]:
-        """The ids of [n] codes, in their order; empty for a free code. Linear."""
+        """Give the ids of [n] codes in linear time. That of a free code is empty."""
         if len(codes) <= len(self._entries):
             return self.texts_of(codes).tolist()
         # Repeats share one string.
@@ -64,22 +64,22 @@ class Names:
         return names
 
     def texts_of(self, codes: NDArray[Any]) -> Texts:
-        """The same, without making a string of each."""
+        """Give the ids of codes, without making a string of each."""
         return self._index.ids(self._entries.take(codes))
 
     def in_order(self) -> Ints:
-        """All codes, by their names."""
+        """Give all codes in the order of their names."""
         self.ranks()
         return self._in_order
 
     def label(self, ids: Sequence[str], time: int = 2**62) -> list[str]:
-        """For people to read: with the `name` that each had at a time, where it has one."""
+        """Label ids for people, with the `name` that each had at a time, where it has one."""
         codes, attributes = self.codes_of(ids), self.attributes
         values = attributes.timeline("name").at(codes, np.full(len(codes), time))
         return list(map(with_name, ids, attributes.texts_of(values)))
 
     def ranks(self) -> Ints:
-        """By code, each name's place in sorted order."""
+        """Give each name's place in sorted order, by code."""
         with self._ranking:
             if self._unranked:
                 new = np.concatenate([self._unranked.pop() for _ in range(len(self._unranked))])
@@ -92,7 +92,7 @@ class Names:
             return self._ranks
 
     def count_unranked(self) -> int:
-        """How many names the next call of `ranks` has to sort in."""
+        """Count the names that the next call of `ranks` has to sort in."""
         return len(self) - len(self._in_order)
 
     def propose(self, ids: Sequence[str], next_code: int) -> Coding:
@@ -133,7 +133,7 @@ class Names:
         self.add(np.array(list(new), np.int64), list(new.values()))
 
     def pages_with(self, coding: Coding) -> Pages:
-        """The pages that a coding changes, as they would be with it."""
+        """Give the pages that a coding changes, as they would be with it."""
         numbers, places = np.divmod(coding.new_codes, NAMES_PER_PAGE)
         pages = {number: self._page(self._entries, number) for number in set(numbers.tolist())}
         changes = zip(numbers.tolist(), places.tolist(), coding.new_names, strict=True)
@@ -142,11 +142,11 @@ class Names:
         return pages
 
     def taken(self) -> Flags:
-        """For every code that the table has room for, whether it has a name."""
+        """Flag the codes that have a name, among all that the table has room for."""
         return self._entries >= 0
 
     def pages_of(self, kept: Flags) -> Pages:
-        """All pages, with only the `kept` codes."""
+        """Give all pages, with only the `kept` codes."""
         entries = np.where(kept, self._entries, -1)
         numbers = np.unique(np.flatnonzero(kept) // NAMES_PER_PAGE).tolist()
         return {number: self._page(entries, number) for number in numbers}

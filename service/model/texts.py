@@ -1,4 +1,4 @@
-"""Many short strings in two arrays, so that a batch needs no Python object for each."""
+"""Many short strings are held in arrays, so that a batch needs no Python object for each."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -23,7 +23,7 @@ class Texts(Sequence[str]):
 
     @classmethod
     def of(cls, strings: Sequence[str]) -> "Texts":
-        """Raises `TypeError` or `UnicodeEncodeError` for what is not text."""
+        """Raise `TypeError` or `UnicodeEncodeError` for what is not text."""
         if isinstance(strings, Texts):
             return strings
         if isinstance(strings, Repeated):
@@ -72,13 +72,13 @@ class Texts(Sequence[str]):
         return joined
 
     def places_of(self, others: "Texts") -> Ints:
-        """For each of the `others`, how many of these sort before it. These must be in order."""
+        """Count how many of these sort before each of the `others`. These must be in order."""
         places = np.empty(len(others), np.int64)
         _search(*self.arrays(), *others.arrays(), places)
         return places
 
     def arrays(self) -> tuple[Bytes, Ints, Ints]:
-        """As kernels take them."""
+        """Give the arrays as kernels take them."""
         return self.data, self.starts, self.stops
 
 
@@ -141,7 +141,7 @@ class Repeated(Sequence[str]):
         return cls(texts, np.concatenate(which))
 
     def take(self, rows: NDArray[np.int64] | slice) -> "Repeated":
-        """With only the texts that these rows have."""
+        """Take some rows, with only the texts that they have."""
         which = self.which[rows]
         is_used = np.bincount(which, minlength=len(self.texts)) > 0
         texts = list(itertools.compress(self.texts, is_used.tolist()))

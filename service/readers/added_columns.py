@@ -1,4 +1,4 @@
-"""Columns whose values come from outside a table's own source."""
+"""Add columns whose values come from outside a table's own source."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

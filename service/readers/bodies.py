@@ -1,4 +1,4 @@
-"""The body of `POST /positions`, by its content type."""
+"""Read the body of `POST /positions`, by its content type."""
 
 import gzip
 import io
@@ -60,7 +60,7 @@ def read_body(
     options: ReadOptions,
     most_bytes: int = Limits.body_bytes,
 ) -> Batch:
-    """A request's fixes, in time linear in its size. Bad rows are marked in the batch.
+    """Read a request's fixes in linear time, and mark the bad rows in the batch.
 
     It raises only if the body as a whole cannot be read, or unpacks to over `most_bytes`.
     """

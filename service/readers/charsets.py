@@ -1,4 +1,4 @@
-"""From bytes to text."""
+"""Turn bytes into text."""
 
 import codecs
 import io
@@ -26,7 +26,7 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7fÀ-ÿŒœŠšŽžŸ\xa0°
 
 
 def detect_encoding(head: bytes, context: Context) -> str:
-    """The name of a text's encoding, from the options or its first bytes."""
+    """Name a text's encoding, from the options or its first bytes."""
     for mark, name in _MARKS:
         if head.startswith(mark):
             return name
@@ -49,17 +49,16 @@ def _look_up(name: str, context: Context) -> str:
 
 
 def to_bytes(text: str) -> bytes:
-    """The readers' own form of text: UTF-8, with room for the bytes that did not decode."""
+    """Encode as UTF-8, with room for the bytes that did not decode."""
     return text.encode("utf-8", "surrogatepass")
 
 
 def from_bytes(data: bytes) -> str:
-    """The reverse of `to_bytes`."""
     return data.decode("utf-8", "surrogatepass")
 
 
 def read_blocks(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
-    """Whole lines, ended by a line feed, as `to_bytes` gives them.
+    """Give whole lines, ended by a line feed, as `to_bytes` gives them.
 
     Bytes that do not decode are kept, since they matter only in the columns that are used.
     """
@@ -86,7 +85,7 @@ def is_decoded(text: str) -> bool:
 
 
 def as_western(text: str) -> str | None:
-    """Undecoded bytes as Windows-1252, if that gives a few accents among plain letters."""
+    """Read undecoded bytes as Windows-1252, if that gives a few accents among plain letters."""
     try:
         western = text.encode("utf-8", "surrogateescape").decode("cp1252")
     except UnicodeError:

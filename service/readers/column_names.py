@@ -1,4 +1,4 @@
-"""What exports call their columns. A lower rank is a better name; None is no match."""
+"""Rank the names that exports give their columns. Lower is better, and None is no match."""
 
 import re
 import unicodedata
@@ -90,7 +90,7 @@ _OF_A_ROUTE = _ID_WORDS | _set("short name published tag trip")
 
 @lru_cache(maxsize=4096)
 def words(name: str) -> tuple[str, ...]:
-    """Lower case, without accents.
+    """Split a name into words in lower case, without accents.
 
     >>> words("# GPSFixTime (ms)")
     ('gps', 'fix', 'time', 'ms')
@@ -101,12 +101,12 @@ def words(name: str) -> tuple[str, ...]:
 
 
 def key(name: str) -> str:
-    """The same for every spelling of a name."""
+    """Give a text that is the same for every spelling of a name."""
     return "".join(words(name))
 
 
 def _split(name: str, *vocabularies: frozenset[str]) -> list[str]:
-    """Words, also where upper or lower case has run two known ones together: VEHICLEID."""
+    """Split into words, also where two known ones are run together, as in VEHICLEID."""
     known = frozenset[str]().union(*vocabularies)
     result: list[str] = []
     for word in words(name):
@@ -131,7 +131,7 @@ def axis_rank(name: str, axis: str) -> int | None:
 
 
 def point_rank(name: str) -> int | None:
-    """For a column that holds both coordinates."""
+    """Rank a column that holds both coordinates."""
     return 0 if key(name) in _POINTS else None
 
 
@@ -180,7 +180,7 @@ def time_rank(name: str) -> int | None:
 
 @lru_cache(maxsize=4096)
 def attribute_rank(name: str, attribute: str) -> int | None:
-    """For `name`, `type` and `route`. One that says whose it is goes before a bare one."""
+    """Rank for `name`, `type` or `route`. A name that says whose it is goes before a bare one."""
     says = _ATTRIBUTES[attribute]
     others = _BEARERS | _OF_A_ROUTE if attribute == "route" else _BEARERS
     parts = set(_split(name, frozenset(says), others))
@@ -191,7 +191,7 @@ def attribute_rank(name: str, attribute: str) -> int | None:
 
 
 def is_other_time(name: str) -> bool:
-    """Whether a time in this column is that of something else than the fix."""
+    """Tell whether a time in this column is that of something else than the fix."""
     return bool(_TIME_OF_OTHER.intersection(_split(name, _TIME_WORDS, _TIME_OF_OTHER)))
 
 
@@ -208,7 +208,7 @@ def degrees_per_unit(name: str) -> float:
 
 @lru_cache(maxsize=4096)
 def roles(name: str) -> frozenset[str]:
-    """What a column of this name could hold."""
+    """List what a column of this name could hold."""
     ranks = {axis: axis_rank(name, axis) for axis in _AXES}
     ranks |= {"id": id_rank(name), "time": time_rank(name), "point": point_rank(name)}
     return frozenset(role for role, rank in ranks.items() if rank is not None)

@@ -1,4 +1,4 @@
-"""From a table of any format to fixes, a chunk at a time."""
+"""Turn a table of any format into fixes, a chunk at a time."""
 
 import functools
 import reprlib
@@ -37,12 +37,12 @@ _quote.maxstring = 60
 
 
 class Piece(NamedTuple):
-    """One chunk's fixes. Rows without a time may be left unmarked."""
+    """Holds one chunk's fixes. Rows without a time may be left unmarked."""
 
     batch: Batch
-    """With the day first in its dates."""
+    """Its dates are read with the day first."""
     month_first: Integers | None
-    """Its times the other way, if any of those differ."""
+    """These are its times with the month first, if any of those differ."""
     places: Integers
 
     def settled(self, day_first: bool) -> Batch:
@@ -86,7 +86,7 @@ class Conversion:
 
     @property
     def date_order(self) -> DateOrder:
-        """What the rows so far have said about it."""
+        """Give what the rows so far have said about the order of day and month."""
         return self.columns.time.reader.order if self.columns and self.columns.time else DateOrder()
 
     def pieces(self) -> Iterator[Piece]:
@@ -104,7 +104,7 @@ class Conversion:
             self._warn(rows, untimed)
 
     def to_batch(self) -> Batch:
-        """The whole table, if no other is read with it."""
+        """Read the whole table, if no other is read with it."""
         pieces = list(self.pieces())
         day_first = self.date_order.settle(self.context)
         return join_batches([piece.settled(day_first) for piece in pieces], self.coordinates)

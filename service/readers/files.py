@@ -1,4 +1,4 @@
-"""Track files of any format, as a run of batches or as one."""
+"""Read track files of any format, as a run of batches or as one."""
 
 import pickle
 import tempfile
@@ -27,11 +27,9 @@ _MOST_LINES = 30
 
 
 class Rows(NamedTuple):
-    """Some rows of some files."""
-
     batch: Batch
     places: Integers
-    """Where each comes from. `FileReader.place` puts that in words."""
+    """They say where each row comes from, which `FileReader.place` puts in words."""
 
 
 @dataclass
@@ -53,7 +51,7 @@ class FileReader:
 
     @property
     def choices(self) -> list[str]:
-        """What was detected, as lines to print."""
+        """List what was detected, as lines to print."""
         return self._merge_lines([file.context.choices for file in self._files])
 
     @property
@@ -64,12 +62,12 @@ class FileReader:
         return lines + self._merge_lines([file.context.warnings for file in self._files])
 
     def place(self, place: int) -> str:
-        """Such as "harbor.csv line 17"."""
+        """Put a place in words, such as "harbor.csv line 17"."""
         number, line = divmod(int(place), 1 << _FILE_SHIFT)
         return f"{self._files[number].name} {self._files[number].unit} {line}".strip()
 
     def read(self, sources: Iterable[Source]) -> Iterator[Rows]:
-        """In the order of the files and their rows.
+        """Give the rows in the order of the files.
 
         Only the last date may tell whether the day or the month comes first. From the first that
         leaves it open, rows wait for that in a temporary file.
@@ -95,7 +93,7 @@ class FileReader:
         return rows
 
     def insist_on_fixes(self, parts: Iterable[Rows]) -> Iterator[Rows]:
-        """Passes them on, and ends in an error if no row could be read."""
+        """Pass the rows on, and end in an error if none could be read."""
         first, has_fixes = None, False
         for part in parts:
             has_fixes = has_fixes or not part.batch.rejections.codes.all()
@@ -105,7 +103,7 @@ class FileReader:
             raise self.explain_failure(first)
 
     def explain_failure(self, first: Rows | None) -> InvalidInputError:
-        """Why no row could be read. `first` are the first rows, if there are any."""
+        """Say why no row could be read. `first` are the first rows, if there are any."""
         if first is None or not len(first.places):
             names = ", ".join(file.name or "file" for file in self._files[:10])
             return InvalidInputError(f"{names or 'No files'}: there are no data rows.")
@@ -148,7 +146,7 @@ class FileReader:
         return day_first
 
     def _merge_lines(self, lines_by_file: list[list[str]]) -> list[str]:
-        """Each line once, with the files it is about unless that is all of them."""
+        """Give each line once, with the files it is about unless that is all of them."""
         files: dict[str, list[str]] = {}
         for file, lines in zip(self._files, lines_by_file, strict=True):
             for line in dict.fromkeys(lines):
@@ -165,21 +163,20 @@ class FileReader:
 
 
 def join_rows(parts: Sequence[Rows]) -> Rows:
-    """As one."""
     batch = join_batches([part.batch for part in parts])
     return Rows(batch, np.concatenate([np.empty(0, np.int64), *(part.places for part in parts)]))
 
 
 @dataclass
 class Reading:
-    """All the fixes of some files, and what was made of their formats and columns."""
+    """Holds all the fixes of some files, and what was made of their formats and columns."""
 
     batch: Batch
-    """One entry per data row of all files, in order."""
+    """It has an entry for each data row of all files, in order."""
     choices: list[str]
     warnings: list[str]
     place: Callable[[int], str] = field(repr=False)
-    """Where a row of `batch` came from, such as "harbor.csv line 17"."""
+    """It says where a row of `batch` came from, such as "harbor.csv line 17"."""
     has_times: bool = True
     """If not, the times of some or all objects are their rows' indexes in `batch`."""
 
@@ -194,7 +191,7 @@ def read_files(
 
 
 def read_whole(reader: FileReader, sources: Iterable[Source]) -> Reading:
-    """It is an error if no row can be used."""
+    """Read all rows, and raise an error if none can be used."""
     batch, places = rows = reader.read_all(sources)
     reading = Reading(batch, reader.choices, reader.warnings, lambda row: reader.place(places[row]))
     if not reader.options.need_times:

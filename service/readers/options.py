@@ -1,4 +1,4 @@
-"""What a caller can say about a source, and what the readers say back."""
+"""A caller says how to read a source, and the readers say what they chose."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -20,38 +20,38 @@ class ReadOptions:
     """Whatever is left unset is detected. Columns are names, or numbers from 0."""
 
     id: tuple[str, ...] = ()
-    """One column, or several that together name an object."""
+    """One column names an object, or several do together."""
     time: str | None = None
-    """One column, or "date,time" for two."""
+    """It names one column, or two as "date,time"."""
     lat: str | None = None
     lon: str | None = None
     x: str | None = None
     y: str | None = None
     timezone: str | None = None
-    """Of times written without one; UTC by default."""
+    """It applies to times written without one, and is UTC by default."""
     day_first: bool | None = None
-    """Whether 03/04/2021 is in April. If unset, other dates must settle it."""
+    """If true, 03/04/2021 is in April. If unset, other dates must settle it."""
     time_unit: TimeUnit | None = None
     encoding: str | None = None
     keep_flagged: bool = False
     """Use the rows that the source itself marks as outliers or as not valid."""
     attributes: str | None = None
-    """Further columns to keep, with commas between. `KEY=COLUMN` gives one another name."""
+    """It lists further columns to keep, with commas. `KEY=COLUMN` gives one another name."""
     filename: str | None = None
-    """Of a request body. It stands for the object where no column does."""
+    """It names a request body, and stands for the object where no column does."""
     coordinates: Coordinates | None = None
-    """What the receiver needs."""
+    """The receiver needs this kind."""
     need_times: bool = True
     """If not, rows without times keep their order."""
 
 
 @dataclass
 class Context:
-    """The reading of one file or request body."""
+    """Holds the options and the remarks for one file, frame or request body."""
 
     options: ReadOptions
     file_id: str | None = None
-    """The object of a file without an id column. None for a body or a message without a name."""
+    """It names the object if no column does. A body or a message without a name has None."""
     spelling: Spelling = OVER_HTTP
     choices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

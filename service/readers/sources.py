@@ -1,4 +1,4 @@
-"""From paths and uploads to the tables in them: files, members of archives, and sheets."""
+"""Find the tables in paths and uploads: files, members of archives, and sheets."""
 
 import io
 import re
@@ -51,12 +51,12 @@ _NO_DATA = re.compile(
 
 @dataclass(frozen=True)
 class Origin:
-    """Where some data comes from."""
+    """Says where some data comes from."""
 
     name: str
-    """For messages. Empty for a request body without one."""
+    """Messages use it. It is empty for a request body without one."""
     file_id: str | None
-    """The object, if no column names it."""
+    """It names the object, if no column does."""
     is_member: bool = False
     """It was found in a folder, an archive or a workbook, and need not hold tracks."""
     layers: int = 0
@@ -127,7 +127,7 @@ def open_files(
 def open_upload(
     content: bytes, filename: str | None, most_bytes: int, declared: TextFormat | None = None
 ) -> Iterator[Source]:
-    """Its layers may unpack to `most_bytes` in all."""
+    """Open an upload, whose layers may unpack to `most_bytes` in all."""
     path = PurePosixPath(printable(filename or "")[-_LONGEST_ID:])
     origin = Origin(path.name, _stem(path) or None)
     with blaming(origin.name):
@@ -137,7 +137,7 @@ def open_upload(
 @dataclass
 class _Opener:
     has_siblings: bool
-    """Whether other archives may have members of the same names."""
+    """If so, other archives may have members of the same names."""
     allowance: Allowance | None = None
     declared: TextFormat | None = None
 
@@ -216,7 +216,7 @@ class _CountedFile(io.FileIO):
         return count
 
     def report(self, count: int | None = None) -> None:
-        """Never more than the file's size in all, though some of it is read twice."""
+        """Report no more than the file's size in all, though some of it is read twice."""
         count = self._unreported if count is None else min(count, self._unreported)
         self._unreported -= count
         if self._on_progress and count:
@@ -239,7 +239,7 @@ def _file_ids(paths: Sequence[PurePath]) -> list[str]:
 
 
 def _owner(path: PurePath, has_folders: bool) -> PurePath:
-    """What names the object: a day does not, in VEHICLE/DAY.csv or in DAY/VEHICLE.csv."""
+    """Find what names the object. A day does not, in VEHICLE/DAY.csv or in DAY/VEHICLE.csv."""
     if path.match("*/Trajectory/*.plt"):  # GeoLife keeps one person's days in such a folder.
         return path.parents[1]
     if not has_folders:
@@ -252,12 +252,12 @@ def _owner(path: PurePath, has_folders: bool) -> PurePath:
 
 
 def _is_a_name(folder: str) -> bool:
-    """Other than a day, or a year or month that days are filed under."""
+    """A day is no name, nor is a year or month that days are filed under."""
     return bool(folder) and not (_DAY.fullmatch(folder) or _YEAR_OR_MONTH.fullmatch(folder))
 
 
 def _tell_apart(paths: Sequence[PurePath], name: Callable[[PurePath], str]) -> list[str]:
-    """Short names; where those collide, with as much of the path as sets them apart."""
+    """Give short names. Those that collide get as much of the path as sets them apart."""
     names = {path: name(path) for path in paths}
     for depth in range(1, min(max((len(path.parts) for path in names), default=0), 50) + 1):
         counts = Counter(names.values())

@@ -1,4 +1,4 @@
-"""The shape that every format is brought to: named columns of text, a chunk at a time."""
+"""Every format is brought to one shape: named columns of cells, a chunk at a time."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,7 +14,7 @@ from .reprojection import DeclaredSystem
 
 CHUNK_ROWS = 20_000
 TRACK_TITLE = "track title"
-"""The column for what a file calls its tracks, where it calls several the same."""
+"""This column holds what a file calls its tracks, where it calls several the same."""
 _NO_VALUE = frozenset(
     ["", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "NaT", "None", "\\N"]
 )
@@ -26,10 +26,10 @@ MAX_COLUMNS = 500
 @dataclass
 class Chunk:
     places: Sequence[int] | NDArray[np.int64]
-    """Each row's number in the source."""
+    """They number the rows as the source does."""
     column: Callable[[int], Sequence[str]]
     damaged: dict[int, str] = field(default_factory=dict)
-    """What is wrong with whole rows, by their index in this chunk."""
+    """It says what is wrong with whole rows, by their index in this chunk."""
 
 
 @dataclass
@@ -37,20 +37,20 @@ class Table:
     names: list[str]
     chunks: Iterator[Chunk]
     unit: str
-    """What `Chunk.places` counts, such as "line"."""
+    """It is what `Chunk.places` counts, such as "line"."""
     has_header: bool = True
     separator: str | None = None
     track_column: int | None = None
-    """Where the format itself groups points into tracks: the id, if no other column is."""
+    """The format itself groups points into tracks by it. It is the id, if no other column is."""
     title: str = ""
-    """What stands above the header."""
+    """This text stands above the header."""
     is_file: bool = True
     system: DeclaredSystem | None = None
 
 
 @dataclass
 class Record:
-    """A row of a format that names its fields in each row."""
+    """Holds a row of a format that names its fields in each row."""
 
     place: int
     fields: dict[str, Any]

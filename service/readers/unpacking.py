@@ -1,4 +1,4 @@
-"""Compressed files and archives, opened within limits."""
+"""Open compressed files and archives, opened within limits."""
 
 import bz2
 import gzip
@@ -21,7 +21,7 @@ DAMAGE = (
     *(EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError),
     *(zipfile.BadZipFile, tarfile.TarError),
 )
-"""What reading from a damaged compressed file or archive raises, beside `OSError`."""
+"""Reading a damaged compressed file or archive raises these, beside `OSError`."""
 
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     re.escape(GZIP_MARK): gzip.open,
@@ -36,12 +36,12 @@ _MOST_JSON_VALUES = 12_000_000  # Each takes up to a hundred bytes once parsed.
 JSON_START = re.compile(rb"[\s\0\x1e\xef\xbb\xbf\xfe\xff]*[{\[]")
 
 Members = dict[str, Callable[[], IO[bytes]]]
-"""By name, how to open each file of an archive."""
+"""Each function opens the file of that name in an archive."""
 
 
 @dataclass
 class Allowance:
-    """What one request may unpack, in all its layers together."""
+    """Limits what one request may unpack, in all its layers together."""
 
     most_bytes: int
     _bytes: int = 0
@@ -79,7 +79,7 @@ def check_json_size(body: bytes) -> None:
 
 
 def decompressor(head: bytes) -> Callable[[IO[bytes]], IO[bytes]] | None:
-    """What opens a file that begins so, if it is compressed."""
+    """Give what opens a file that begins so, if it is compressed."""
     return next((each for mark, each in _DECOMPRESSORS.items() if re.match(mark, head)), None)
 
 
@@ -88,13 +88,13 @@ def is_archive(head: bytes) -> bool:
 
 
 def is_packed(head: bytes) -> bool:
-    """Whether a small file that begins so may hold much."""
+    """Tell whether a small file that begins so may hold much."""
     return is_archive(head) or decompressor(head) is not None
 
 
 @contextmanager
 def on_disk(stream: IO[bytes]) -> Iterator[IO[bytes]]:
-    """A temporary copy, for formats that are not read from front to back."""
+    """Make a temporary copy, for formats that are not read from front to back."""
     with tempfile.TemporaryFile() as copy:
         while block := stream.read(1 << 20):
             with needing_disk():

@@ -1,4 +1,4 @@
-"""From columns of loosely typed values to a `Batch`: quick when clean, careful when not."""
+"""Turn columns of loosely typed values into a `Batch`, quickly if they are clean."""
 
 import itertools
 import math
@@ -23,7 +23,7 @@ from ..model.times import NO_TIME, from_epoch_numbers, from_text
 
 MAX_ID_LENGTH = 256
 Column = Sequence[Any] | NDArray[np.float64]
-"""An array where the parser has found nothing but numbers, and `Texts` for plain strings."""
+"""The parser gives an array if it has found only numbers, and `Texts` for plain strings."""
 
 
 def to_batch(coordinates: Coordinates, columns: Sequence[Column], zone: tzinfo = UTC) -> Batch:
@@ -48,7 +48,7 @@ def to_batch(coordinates: Coordinates, columns: Sequence[Column], zone: tzinfo =
 
 
 def to_attribute_columns(rows: Sequence[Any]) -> dict[str, list[Any]]:
-    """From each row's object of attributes, or None. Keys far beyond the limit are passed over."""
+    """Take each row's object of attributes, or None. Keys far beyond the limit are passed over."""
     with suppress(TypeError, KeyError, IndexError):  # As a rule, all rows have the same keys.
         if type(rows[0]) is dict and len(rows[0]) * len(rows) == sum(map(len, rows)) > 0:
             return {key: list(map(itemgetter(key), rows)) for key in rows[0]}
@@ -136,7 +136,7 @@ def _read_times(values: Column, zone: tzinfo, rejections: Rejections) -> NDArray
 
 
 def _to_floats(values: Column, kinds: set[type] | None = None) -> NDArray[np.float64]:
-    """NaN where a value is not a number."""
+    """Give NaN where a value is not a number."""
     if isinstance(values, np.ndarray):
         return values
     if (kinds or set(map(type, values))) <= {int, float}:

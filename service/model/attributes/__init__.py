@@ -1,1 +1,1 @@
-"""Objects' names, types, routes and other texts, as they change over time."""
+"""Attributes are objects' names, types, routes and other texts, as they change over time."""

@@ -1,4 +1,4 @@
-"""From the attributes that a batch's rows state to the few that are changes."""
+"""Find the few changes among the attributes that a batch's rows state."""
 
 import itertools
 from collections.abc import Callable, Collection, Sequence
@@ -18,13 +18,13 @@ from .timeline import ALWAYS, NO_VALUE, Timeline
 
 
 class Noted(NamedTuple):
-    """What a batch means for the attributes."""
+    """Says what a batch means for the attributes."""
 
     changes: list[KeyChanges]
     repeated: set[str]
-    """The keys for which some fix has said again what its object had already."""
+    """For these keys, some fix has said again what its object had already."""
     problems: dict[str, Ints]
-    """Why attributes were left out, with the rows of the batch that had them."""
+    """They say why attributes were left out, and which rows of the batch had them."""
 
 
 class _Stated(NamedTuple):
@@ -33,7 +33,7 @@ class _Stated(NamedTuple):
     first_new: int
     new_texts: list[str]
     refused: Ints
-    """Rows of the batch."""
+    """These are rows of the batch."""
 
 
 def note_attributes(
@@ -81,7 +81,7 @@ def note_attributes(
 
 
 def differ(batch: Batch, key: str, fixes: Fixes, rows: Ints, known: Attributes) -> Timeline:
-    """Those of these fixes that state another value than the one known for their time."""
+    """Find the fixes that state another value than the one known for their time."""
     stated = _read(batch.attributes[key], fixes, rows, known).rows
     timeline = known.from_fixes.get(key, Timeline.none())
     is_within = timeline.rows_at(stated.codes, stated.times) >= 0
@@ -104,7 +104,7 @@ def _read(column: Sequence[Any], fixes: Fixes, rows: Ints, known: Attributes) ->
 
 
 def _to_texts(column: Sequence[Any]) -> tuple[Sequence[str], Texts, Flags, Flags]:
-    """As strings and packed; which rows state a value; and which one that cannot be kept."""
+    """Give the values as strings and packed, and flag the stated and the unstorable ones."""
     with suppress(TypeError, UnicodeEncodeError):
         texts = Texts.of(column)
         sizes = texts.stops - texts.starts
@@ -131,7 +131,7 @@ def _to_text(value: Any) -> str | None:
 def _find_changes(
     timeline: Timeline, stated: Timeline, kept_fixes: Callable[[Ints], Fixes] | None
 ) -> tuple[Timeline, int]:
-    """The rows to store, and by how many rows the timeline grows with them."""
+    """Give the rows to store, and by how many rows the timeline grows with them."""
     differs = stated.differs_from(timeline)
     if not differs.any():
         return Timeline.none(), 0
@@ -149,7 +149,7 @@ def _find_changes(
 def _at_next_fixes(
     timeline: Timeline, rows: Timeline, kept_fixes: Callable[[Ints], Fixes]
 ) -> Timeline:
-    """The known values at the fixes that follow these rows, where the rows interrupt one."""
+    """Give the known values at the fixes that follow these rows, where the rows interrupt one."""
     rows = rows.take(timeline.rows_at(rows.codes, rows.times) >= 0)
     fixes = kept_fixes(rows.codes)
     following = find_latest(fixes.objects, fixes.times, rows.codes, rows.times) + 1

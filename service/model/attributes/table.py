@@ -1,4 +1,4 @@
-"""All attributes of a fleet."""
+"""Hold all attributes of a fleet."""
 
 import functools
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,18 +16,18 @@ from .timeline import NO_VALUE, Timeline
 
 
 class KeyChanges(NamedTuple):
-    """New rows for one attribute."""
+    """Holds new rows for one attribute."""
 
     key: str
     is_pinned: bool
-    """Set by hand, for all times. Such a value goes before those that fixes bring."""
+    """A pinned value is set by hand, for all times, and goes before those that fixes bring."""
     rows: Timeline
     texts: Sequence[str | None]
-    """What the rows' values stand for. Only a pinned one may be "", which hides the fixes'."""
+    """The rows' values stand for these. Only a pinned one may be "", which hides the fixes'."""
 
 
 class _Words:
-    """Each text that is or was a value, once. One thread may add while others read."""
+    """Holds each text that is or was a value, once. One thread may add while others read."""
 
     def __init__(self) -> None:
         self.texts: list[str] = []
@@ -46,7 +46,7 @@ class _Words:
 
 @dataclass(frozen=True, eq=False)
 class Attributes:
-    """As of one moment. A change gives another, so readers need no lock."""
+    """Holds the attributes as of one moment. A change gives another, so readers need no lock."""
 
     from_fixes: Mapping[str, Timeline] = field(default_factory=dict)
     pinned: Mapping[str, Timeline] = field(default_factory=dict)
@@ -71,14 +71,14 @@ class Attributes:
         return self._timelines.get(key, Timeline.none())
 
     def numbers_of(self, texts: Sequence[str]) -> Ints:
-        """The values that stand for texts; `NO_VALUE` for one that no object has had."""
+        """Give the values that stand for texts, and `NO_VALUE` for one that no object has had."""
         return self.words.index.find(Texts.of(texts))
 
     def texts_of(self, values: Ints) -> list[str | None]:
         return [None if value < 0 else self.words.texts[value] for value in values.tolist()]
 
     def describe(self, codes: Ints, times: Ints) -> list[dict[str, str]]:
-        """What each object had at its time."""
+        """Say what each object had at its time."""
         documents: list[dict[str, str]] = [{} for _ in range(len(codes))]
         for key in self.keys:
             texts = self.texts_of(self.timeline(key).at(codes, times))
@@ -88,7 +88,7 @@ class Attributes:
         return documents
 
     def with_changes(self, changes: Iterable[KeyChanges]) -> "Attributes":
-        """Linear in the rows of the keys that change."""
+        """Apply changes, in time linear in the rows of the keys that change."""
         tables = dict(self.from_fixes), dict(self.pinned)
         parts: dict[tuple[bool, str], list[Timeline]] = {}
         for key, is_pinned, rows, texts in changes:
@@ -106,7 +106,7 @@ class Attributes:
         return Attributes(*tables, self.words)
 
     def as_changes(self, is_kept: Flags, since: int) -> list[KeyChanges]:
-        """What makes these from nothing, for the codes that are kept and the times from `since`."""
+        """Give the changes that make these from nothing, for the kept codes and from `since` on."""
         changes = []
         for is_pinned, table in (False, self.from_fixes), (True, self.pinned):
             for key, timeline in table.items():

@@ -1,4 +1,4 @@
-"""One attribute's values over time."""
+"""A timeline holds one attribute's values over time."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,16 +11,16 @@ from stc_engine.kernels import Flags, Ints, offsets_of
 
 NO_VALUE = -1
 ALWAYS = -(2**62)
-"""The time of a value that holds from before any fix."""
+"""A value with this time holds from before any fix."""
 
 
 class Timeline(NamedTuple):
-    """In track order. An object has each value from its time until the object's next row."""
+    """Rows are in track order. An object has each value from its time until its next row."""
 
     codes: Ints
     times: Ints
     values: Ints
-    """Places in a list of texts, or `NO_VALUE`."""
+    """They are places in a list of texts, or `NO_VALUE`."""
 
     @classmethod
     def none(cls) -> "Timeline":
@@ -28,7 +28,7 @@ class Timeline(NamedTuple):
 
     @classmethod
     def of(cls, parts: Sequence["Timeline"]) -> "Timeline":
-        """All their rows, which may be in any order. At one instant, the last part stands."""
+        """Join all their rows, which may be in any order. At one instant, the last part stands."""
         rows = cls._make(map(np.concatenate, zip(*reversed(parts), strict=True)))
         rows = rows.take(track_order(rows.codes, rows.times))
         return rows.take(first_at_each_instant(rows.codes, rows.times))
@@ -38,16 +38,16 @@ class Timeline(NamedTuple):
         return len(self.codes)
 
     def take(self, rows: NDArray[Any]) -> "Timeline":
-        """Some of the rows, by mask or by number."""
+        """Take some of the rows, by mask or by number."""
         return Timeline._make(column[rows] for column in self)
 
     def changes(self) -> "Timeline":
-        """Without the rows that repeat their object's row before."""
+        """Leave out the rows that repeat their object's row before."""
         is_first = np.diff(self.codes, prepend=-1) != 0
         return self.take(is_first | (self.values != np.roll(self.values, 1)))
 
     def differs_from(self, other: "Timeline") -> Flags:
-        """Which of these rows say what `other` does not say for their time."""
+        """Flag which of these rows say what `other` does not say for their time."""
         rows = other.rows_at(self.codes, self.times)
         if not other.size:
             return rows < 0
@@ -55,7 +55,7 @@ class Timeline(NamedTuple):
         return differs
 
     def rows_at(self, codes: Ints, times: Ints) -> Ints:
-        """The row that holds for each object at its time, or -1."""
+        """Find the row that holds for each object at its time, or -1."""
         rows = find_latest(self.codes, self.times, codes, times)
         return np.where(self.codes[rows] == codes, rows, -1) if self.size else rows
 
@@ -64,13 +64,13 @@ class Timeline(NamedTuple):
         return np.where(rows < 0, NO_VALUE, self.values[rows]) if self.size else rows
 
     def since(self, time: int) -> "Timeline":
-        """Without the values that had been replaced by then."""
+        """Leave out the values that had been replaced by then."""
         is_replaced = np.zeros(self.size, np.bool_)
         is_replaced[:-1] = (self.codes[1:] == self.codes[:-1]) & (self.times[1:] <= time)
         return self.take(~is_replaced)
 
     def during(self, codes: Ints, first: Ints, stop: Ints, length: int) -> "Spells":
-        """The values that objects had in spans of intervals. An interval's is that at its start."""
+        """Give the objects' values in spans of intervals. An interval has the one at its start."""
         low = find_latest(self.codes, self.times, codes, first * length)
         low += self.rows_at(codes, first * length) < 0
         counts = find_latest(self.codes, self.times, codes, (stop - 1) * length) + 1 - low

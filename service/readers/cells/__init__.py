@@ -1,1 +1,1 @@
-"""From the text of cells to ids, numbers and times."""
+"""These modules turn cells into ids, numbers and times."""

@@ -1,4 +1,4 @@
-"""A column of text in Arrow's form, so that no cell needs a Python object.
+"""A column of text is held in Arrow's form, so that no cell needs a Python object.
 
 Arrays go in and out as buffers. Arrow's own conversions would load pandas, which takes long.
 """
@@ -29,7 +29,7 @@ class Cells(Sequence[str]):
 
     @property
     def array(self) -> Any:
-        """The text, of the type `binary` and without nulls."""
+        """Give the text, of the type `binary` and without nulls."""
         return self._array
 
     @classmethod
@@ -51,7 +51,7 @@ class Cells(Sequence[str]):
 
     @classmethod
     def join(cls, columns: Sequence[Sequence[str]], separator: str) -> "Cells":
-        """Side by side, row by row."""
+        """Join the columns row by row."""
         arrays = (cls.of(column).array for column in columns)
         return cls(pc.binary_join_element_wise(*arrays, cls.of([separator]).array[0]))
 
@@ -80,16 +80,16 @@ class Cells(Sequence[str]):
         return iter(from_bytes(parted.tobytes()).split("\0"))
 
     def data(self) -> NDArray[np.uint8]:
-        """All cells, with nothing between them."""
+        """Give all cells, with nothing between them."""
         offsets = self._stored_offsets()
         return np.frombuffer(self.array.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
 
     def has(self, character: str) -> bool:
-        """Whether any cell has this ASCII character."""
+        """Tell whether any cell has this ASCII character."""
         return bool((self.data() == ord(character)).any())
 
     def offsets(self) -> NDArray[np.int32]:
-        """Where each cell begins in `data`, and the last one ends."""
+        """Give where each cell begins in `data`, and the last one ends."""
         offsets = self._stored_offsets()
         shifted: NDArray[np.int32] = offsets - offsets[0]
         return shifted
@@ -114,7 +114,7 @@ class Cells(Sequence[str]):
         return self.followed_by([""]).take(order)
 
     def translated(self, first: str, last: str, to: str) -> "Cells":
-        """With one ASCII character in place of those from `first` to `last`."""
+        """Put one ASCII character in place of those from `first` to `last`."""
         data = self.data()
         is_within = data - ord(first) <= ord(last) - ord(first)
         return Cells.cut(data + (ord(to) - data) * is_within, self.offsets()[1:])
@@ -126,16 +126,16 @@ class Cells(Sequence[str]):
         return Cells(pc.replace_substring_regex(self.array, pattern, replacement))
 
     def matching(self, pattern: re.Pattern[str]) -> NDArray[np.bool_]:
-        """Which cells match as a whole. The pattern must be one that RE2 takes too."""
+        """Flag which cells match as a whole. The pattern must be one that RE2 takes too."""
         found = pc.match_substring_regex(self.array, f"^(?:{pattern.pattern})$")
         return to_numpy(found.cast(pa.uint8()), np.uint8).astype(np.bool_)
 
     def to_floats(self) -> NDArray[np.float64]:
-        """Raises `ValueError` unless each cell is a plain number."""
+        """Raise `ValueError` unless each cell is a plain number."""
         return to_numpy(self.array.cast(pa.float64()), np.float64).copy()
 
     def distinct(self) -> tuple["Cells", NDArray[np.int32]]:
-        """The different cells, and for each row which of them it has."""
+        """Give the different cells, and for each row which of them it has."""
         encoded = self.array.dictionary_encode()
         return Cells(encoded.dictionary), to_numpy(encoded.indices, np.int32)
 
@@ -146,7 +146,7 @@ class Cells(Sequence[str]):
         return converted
 
     def groups(self) -> Iterator[tuple[str, Integers]]:
-        """Each different cell, with its rows."""
+        """Give each different cell, with its rows."""
         texts, which = self.distinct()
         rows = np.argsort(which.astype(np.min_scalar_type(len(texts))), kind="stable")
         return zip(texts, np.split(rows, np.bincount(which).cumsum()), strict=False)

@@ -1,4 +1,4 @@
-"""Written dates and times, a column at once.
+"""Read written dates and times, a column at once.
 
 Cells are grouped by their shape, which is their text with every digit as 0. A shape is matched
 against the known layouts once, and its cells' fields are then cut out by position.
@@ -88,7 +88,7 @@ def describe_layout(layout: re.Match[str]) -> str:
 
 
 def read_dates(texts: Sequence[str], zone: tzinfo) -> tuple[Integers, Integers]:
-    """Microseconds or `NO_TIME`: with 03/04/2021 read day first, and month first."""
+    """Give microseconds or `NO_TIME`, with 03/04/2021 read day first and month first."""
     cells = Cells.of(texts)
     if len(cells) <= _PROBED or len(cells[:_PROBED].distinct()[0]) > _PROBED / 2:
         return _read_by_shape(cells, zone)
@@ -120,7 +120,7 @@ def _read_by_shape(cells: Cells, zone: tzinfo) -> tuple[Integers, Integers]:
 
 
 def from_local(seconds: Integers, zone: tzinfo, abbreviation: str = "") -> Integers:
-    """Microseconds for what the zone's clocks showed; `NO_TIME` unless that was one instant."""
+    """Turn what a zone's clocks showed into microseconds, or `NO_TIME` unless it is one instant."""
     if (fixed := zone.utcoffset(None)) is not None and not abbreviation:
         return (seconds - round(fixed.total_seconds())) * SECOND
     # Clocks change on the quarter hour.
@@ -131,7 +131,7 @@ def from_local(seconds: Integers, zone: tzinfo, abbreviation: str = "") -> Integ
 
 
 class _Fields:
-    """The cells of one shape."""
+    """Cuts the fields out of cells of one shape."""
 
     def __init__(self, layout: re.Match[str], shape: str, cells: Cells) -> None:
         self._layout, self._texts = layout, layout.groupdict("")
@@ -143,7 +143,7 @@ class _Fields:
         return self._texts.get(name, "")
 
     def number(self, name: str) -> NDArray[np.int32]:
-        """0 for a field that is absent. Digits beyond the sixth are dropped."""
+        """Give 0 for an absent field. Digits beyond the sixth are dropped."""
         number = np.zeros(len(self._characters), np.int32)
         if digits := self.text(name)[:6]:
             before = self._layout.string.count("0", 0, self._layout.start(name))
@@ -206,7 +206,7 @@ def _to_instants(fields: _Fields, local: Integers, zone: tzinfo) -> Integers:
 
 
 def _zone_offset(local: int, zone: tzinfo, abbreviation: str) -> int:
-    """Seconds ahead of UTC; a whole day where that is unknown."""
+    """Give the seconds ahead of UTC, or a whole day where that is unknown."""
     try:
         moment = datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=local)
     except OverflowError:

@@ -1,4 +1,4 @@
-"""From the cells of an id column to ids."""
+"""Turn the cells of an id column into ids."""
 
 import re
 import reprlib

@@ -1,4 +1,4 @@
-"""Numbers as people and spreadsheets write them."""
+"""Read numbers as people and spreadsheets write them."""
 
 import math
 import re
@@ -26,7 +26,7 @@ _SPREADSHEET_TEXT = re.compile(r"""="(.*)"|'(.*)""")
 
 
 def read_numbers(texts: Sequence[str], group_mark: str | None = None) -> NDArray[np.float64]:
-    """NaN where a cell is no number. In 1,234 and 1.234, only `group_mark` marks thousands."""
+    """Give NaN for what is no number. In 1,234 and 1.234, only `group_mark` marks thousands."""
     cells = Cells.of(texts)
     if isinstance(cells, NumberCells):
         numbers = cells.to_floats()
@@ -42,7 +42,7 @@ def read_numbers(texts: Sequence[str], group_mark: str | None = None) -> NDArray
 
 
 def read_degrees(texts: Sequence[str], hemispheres: str) -> NDArray[np.float64]:
-    """Also 52.37 N and 52°22'12"N. `hemispheres` are the positive and the negative letter."""
+    """Read also 52.37 N and 52°22'12"N. `hemispheres` are the positive and the negative letter."""
     cells = Cells.of(texts)
     degrees = read_numbers(cells)
     if len(rest := np.flatnonzero(np.isnan(degrees))):
@@ -51,7 +51,7 @@ def read_degrees(texts: Sequence[str], hemispheres: str) -> NDArray[np.float64]:
 
 
 def find_decimal_marks(cells: list[str]) -> set[str]:
-    """The marks that some cell uses for a fraction, beyond doubt."""
+    """Find the marks that some cell uses for a fraction, beyond doubt."""
     marks = set()
     for cell in map(_normalize, cells):
         grouped = _GROUPED.fullmatch(cell)
@@ -63,7 +63,7 @@ def find_decimal_marks(cells: list[str]) -> set[str]:
 
 
 def _read_plain(cells: Cells) -> NDArray[np.float64]:
-    """What Arrow can read; NaN for the rest."""
+    """Read what Arrow can, and give NaN for the rest."""
     with suppress(ValueError):
         return cells.to_floats()
     cells = cells.stripped()

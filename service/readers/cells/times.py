@@ -1,4 +1,4 @@
-"""Reads the cells of a time column, and settles the order of day and month."""
+"""Read the cells of a time column, and settle the order of day and month."""
 
 import re
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from .typed import NumberCells, TimestampCells
 from .zones import find_zone
 
 CALENDAR_START = 10**8
-"""Seconds. Smaller numbers count from some start, not from 1970."""
+"""Smaller numbers of seconds count from some start, not from 1970."""
 
 _MICROSECONDS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
 _LATEST = 2.5e17
@@ -36,7 +36,7 @@ _CLEAR_MAJORITY = 10
 
 
 def join_date_and_clock(dates: Sequence[str], clocks: Sequence[str]) -> Cells:
-    """Empty where either is."""
+    """Join them, and leave a cell empty where either is."""
     # A spreadsheet adds midnight to a date, and drops the leading zeros of 081530.
     distinct_days, which = Cells.of(dates).distinct()
     days = distinct_days.stripped().replaced(_MIDNIGHT, "").take(which.astype(np.int64))
@@ -50,12 +50,12 @@ def join_date_and_clock(dates: Sequence[str], clocks: Sequence[str]) -> Cells:
 
 @dataclass
 class DateOrder:
-    """What a source's dates say about whether the day or the month comes first."""
+    """Counts what a source's dates say about whether the day or the month comes first."""
 
     only_day_first: int = 0
     only_month_first: int = 0
     doubtful: str | None = None
-    """A date that can be read either way."""
+    """This is a date that can be read either way."""
 
     def verdict(self) -> bool | None:
         days, months = self.only_day_first, self.only_month_first
@@ -66,7 +66,7 @@ class DateOrder:
         return True if is_dotted and not months else None
 
     def settle(self, context: Context, elsewhere: bool | None = None) -> bool:
-        """Whether the day comes first. `elsewhere` is what the files read with this one say."""
+        """Tell whether the day comes first. `elsewhere` is what the other files say."""
         if self == DateOrder():
             return True
         day_first = self.verdict()
@@ -89,7 +89,7 @@ class TimeReader:
     def __init__(self, name: str, probe: list[str], context: Context) -> None:
         self.name = name
         self.doubt: str | None = None
-        """A warning, if these times can also be read in another way."""
+        """This warns if the times can also be read in another way."""
         self.order = DateOrder()
         self._context = context
         given = context.options.timezone
@@ -114,14 +114,14 @@ class TimeReader:
 
     @property
     def needs_zone(self) -> bool:
-        """Whether these times are what some clock showed, with no word on which."""
+        """Tell whether these times are what some clock showed, with no word on which."""
         layout = match_layout(self._example)
         has_zone = layout is None or layout["zone"] or layout["sign"]
         return self._is_days or not (self._is_numeric or has_zone)
 
     @property
     def holds_numbers(self) -> bool:
-        """Whether these count seconds or their parts, from 1970 or from any start."""
+        """Tell whether these count seconds or their parts, from 1970 or from any start."""
         return self._is_numeric and not self._is_days
 
     def describe(self, zone: str) -> str:
@@ -138,7 +138,7 @@ class TimeReader:
         return f"{text}, read as {zone}" if self.needs_zone else text
 
     def read(self, cells: Cells, zone: tzinfo, weigh: bool) -> tuple[Integers, Integers]:
-        """Times if the day comes first, and if the month does. Often the same array.
+        """Give the times if the day comes first, and if the month does. They may be one array.
 
         With `weigh`, the cells count as evidence in `order`.
         """
@@ -212,7 +212,7 @@ class TimeReader:
         return np.where(np.abs(times) < _LATEST, times, NO_TIME).astype(np.int64)
 
     def _holds_days(self, numbers: NDArray[np.float64]) -> bool:
-        """Whether these are a spreadsheet's dates, which look like seconds since midnight."""
+        """Tell whether these are a spreadsheet's dates, which look like seconds since midnight."""
         in_range = (numbers > _SPREADSHEET_DAYS[0]) & (numbers < _SPREADSHEET_DAYS[1])
         numbers = numbers[in_range]
         if np.mean(in_range) <= 0.5:
@@ -235,7 +235,7 @@ class TimeReader:
         return cells.replaced(_THREE_PAIRS, _SHORT_ORDERS[self._short_order])
 
     def _find_short_order(self, probe: list[str]) -> str | None:
-        """How to read 240314 080000, if these are such times. As one number, it is in 1977."""
+        """Find how to read times like 240314 080000. As one number, that is in 1977."""
         if sum(bool(_SHORT_DATE.fullmatch(cell)) for cell in probe) <= 0.9 * len(probe):
             return None
         fitting = short_date_orders(probe)
@@ -285,7 +285,7 @@ def _are_whole(numbers: NDArray[np.float64], tolerance: float) -> bool:
 
 
 def short_date_orders(probe: list[str]) -> list[str]:
-    """The orders in which these begin with six digits that are a date in the past."""
+    """List the orders in which these begin with six digits that are a date in the past."""
     cells = Cells.of(probe)
     return [
         order

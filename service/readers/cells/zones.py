@@ -1,4 +1,4 @@
-"""Time zones as headers and cells name them."""
+"""Read time zones as headers and cells name them."""
 
 import re
 from contextlib import suppress
@@ -20,7 +20,7 @@ _NUMBER = re.compile(r"[+-]?\d{1,5}(\.\d{1,2})?")
 
 
 def find_zone(text: str) -> tzinfo | None:
-    """The zone that a text mentions.
+    """Find the zone that a text mentions.
 
     >>> str(find_zone("Time (GMT+3)")), find_zone("Time")
     ('UTC+03:00', None)
@@ -38,7 +38,7 @@ def find_zone(text: str) -> tzinfo | None:
 
 
 def read_zone(cell: str) -> tzinfo | None:
-    """A cell of a column of zones. A bare number is hours, minutes or seconds, by its size."""
+    """Read a cell of a column of zones. A bare number is hours, minutes or seconds, by its size."""
     cell = cell.strip()
     if cell == "Z":
         return _ahead_by(0)

@@ -1,1 +1,1 @@
-"""Which of a table's columns hold the id, time and position. Start at `choice`."""
+"""These modules choose the id, time and position columns. Start at `choice`."""

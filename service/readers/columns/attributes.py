@@ -1,4 +1,4 @@
-"""Which columns hold an object's name, type and route, and which others were asked for."""
+"""Choose the columns of an object's name, type and route, and those that were asked for."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -52,9 +52,8 @@ class _Values(dict[str, str | None]):
 @dataclass
 class AttributeColumns:
     columns: dict[str, int] = field(default_factory=dict)
-    """By key."""
     are_ships: bool = False
-    """Then `type` is AIS's number, and `kind` says it in a word."""
+    """If so, `type` is AIS's number, and `kind` says it in a word."""
     _values: _Values = field(default_factory=_Values)
 
     def read(self, chunk: Chunk) -> dict[str, list[str | None]]:

@@ -1,4 +1,4 @@
-"""Chooses a table's id, time and position columns, and says which."""
+"""Choose a table's id, time and position columns, and say which."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ from .times import TimeColumns, ask_for_time, choose_time
 @dataclass
 class Columns:
     id: list[int]
-    """Empty if the file's name is the id."""
+    """It is empty if the file's name is the id."""
     time: TimeColumns | None
     position: PositionColumns
     quality: QualityColumns

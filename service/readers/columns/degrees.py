@@ -1,4 +1,4 @@
-"""Whether numbers make sense as degrees."""
+"""Judge whether numbers make sense as degrees."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _SMALL_STEP = 0.02  # Degrees, about 2 km.
 
 
 def are_degrees(evidence: Evidence, ids: list[str] | None, expected: bool) -> bool | None:
-    """Whether x and y are longitude and latitude; None if they could be either.
+    """Tell whether x and y are longitude and latitude, or give None if they could be either.
 
     Metres in a room are in the range of degrees too, but as degrees, a walker would cross a
     hundred kilometres a second. The evidence has times only if they are calendar times.
@@ -37,7 +37,7 @@ def are_degrees(evidence: Evidence, ids: list[str] | None, expected: bool) -> bo
 
 
 def check_degrees(points: Points, lat: str, lon: str, context: Context) -> None:
-    """Warns if latitudes and longitudes, from the columns so named, look projected."""
+    """Warn if the latitudes and longitudes from the columns so named look projected."""
     points = points[:: len(points) // 100_000 + 1]
     points = points[~np.isnan(points).any(axis=1) & points.any(axis=1)]
     if len(points) and np.mean((np.abs(points) <= 180).all(axis=1)) < 0.5:

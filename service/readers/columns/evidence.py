@@ -1,4 +1,4 @@
-"""What the sample's tracks would look like with some column as the id, or as the time."""
+"""Work out what the sample's tracks would look like with some column as the id, or as the time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,13 +14,13 @@ from ..cells.column import Integers
 Points = NDArray[np.float64]
 
 TOLERATED_CLASHES = 0.2
-"""The share of rows at which an object may be in two places at once, as coarse clocks cause."""
+"""An object may be in two places at once in this share of rows, as coarse clocks cause."""
 _TELLING_STEPS = 8
 _MUCH = 3
 
 
 class Steps(NamedTuple):
-    """From each row of an object to its next."""
+    """A step leads from a row of an object to its next."""
 
     earlier: Integers
     later: Integers
@@ -41,7 +41,7 @@ class Steps(NamedTuple):
 
 @dataclass
 class Evidence:
-    """The sample's positions and times. Without times, the order of the rows stands in."""
+    """Holds the sample's positions and times. Without times, the order of the rows stands in."""
 
     points: Points
     times: Integers | None = None
@@ -55,13 +55,13 @@ class Evidence:
         return Steps._make(column[steps.seconds > 0] for column in steps)
 
     def clashes(self, ids: Sequence[str] | None = None) -> float:
-        """The share of rows that put an object somewhere else at the same time."""
+        """Give the share of rows that put an object somewhere else at the same time."""
         steps = self._steps(ids)
         elsewhere = (steps.seconds == 0) & (steps.lengths > 0)
         return np.count_nonzero(elsewhere) / max(len(self.points), 1)
 
     def take_turns(self, ids: Sequence[str], owners: Sequence[str]) -> bool:
-        """Whether some owner has several ids, each of which ends before the next begins."""
+        """Tell whether some owner has several ids, each of which ends before the next begins."""
         if len(set(zip(ids, owners, strict=True))) > len(set(ids)):
             return False
         objects, steps = number_ids(ids), self._steps(owners)
@@ -69,7 +69,7 @@ class Evidence:
         return bool(0 < changes <= len(set(ids)) - len(set(owners)))
 
     def is_one_path(self) -> bool:
-        """Whether each row is at another time, and a small step from the one before."""
+        """Tell whether each row is at another time, and a small step from the one before."""
         steps = self.steps()
         if self.times is None or len(steps.lengths) < max(9, 0.9 * len(self.points)):
             return False
@@ -77,7 +77,7 @@ class Evidence:
         return bool(np.percentile(steps.lengths, 90) < extent / 5)
 
     def lie_on_the_path(self, is_marked: NDArray[np.bool_]) -> bool:
-        """Whether these rows are where the rows around them say that the one object was."""
+        """Tell whether these rows are where the rows around them say that the one object was."""
         earlier, middle, lengths, seconds = self.steps()
         before, here, after = (
             self.points[rows] for rows in (earlier[:-1], middle[:-1], middle[1:])

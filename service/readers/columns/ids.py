@@ -1,4 +1,4 @@
-"""Which columns name the object."""
+"""Choose the columns that name the object."""
 
 import re
 from collections import Counter
@@ -21,12 +21,12 @@ _MOST_RIVALS = 40
 
 
 def ids_of(sample: Sample, columns: list[int]) -> list[str] | None:
-    """Those of the sample's rows. None if they are all one object's."""
+    """Give the ids of the sample's rows, or None if they are all one object's."""
     return list(map(JOINER.join, zip(*map(sample.column, columns), strict=True))) or None
 
 
 def guess_ids(sample: Sample, taken: set[int]) -> list[str] | None:
-    """Before the time is known: all columns that may name the object, together."""
+    """Join all columns that may name the object, for use before the time is known."""
     if sample.context.options.id:
         return ids_of(sample, _given(sample))
     named = [index for index in sample.ranked(column_names.id_rank) if index not in taken]
@@ -34,7 +34,7 @@ def guess_ids(sample: Sample, taken: set[int]) -> list[str] | None:
 
 
 def choose_id(sample: Sample, taken: set[int], evidence: Evidence, has_dates: bool) -> list[int]:
-    """No columns if the file is a single object's."""
+    """Give no columns if the file is a single object's."""
     context = sample.context
     if context.options.id:
         return _given(sample)
@@ -95,7 +95,7 @@ def _groups_rows(sample: Sample, index: int) -> bool:
 
 
 def _untangles(sample: Sample, index: int, track: int, evidence: Evidence) -> bool:
-    """Whether each track mixes this column's objects, as a KML folder for each day does."""
+    """Tell whether each track mixes this column's objects, as a KML folder for each day does."""
     if not _groups_rows(sample, index):
         return False
     fewer_clashes = evidence.clashes(sample.column(track)) - evidence.clashes(sample.column(index))
@@ -103,7 +103,7 @@ def _untangles(sample: Sample, index: int, track: int, evidence: Evidence) -> bo
 
 
 def _keep(ranks: dict[int, int], test: Callable[[int], bool]) -> dict[int, int]:
-    """Those that pass, or all if none does."""
+    """Keep those that pass, or all if none does."""
     return {index: rank for index, rank in ranks.items() if test(index)} or ranks
 
 
@@ -144,7 +144,7 @@ def _is_vague(name: str) -> bool:
 
 
 def _describes_points(sample: Sample, index: int, evidence: Evidence) -> bool:
-    """Whether the rows are one track, and this column numbers its points or tells their kind."""
+    """Tell whether the rows are one track, whose points this column numbers or classifies."""
     context, name, cells = sample.context, sample.names[index], sample.column(index)
     is_weak = _is_vague(name) or column_names.id_rank(name) in (MOVER_NAME, OTHER_ID)
     counts = Counter(cells)
@@ -182,7 +182,7 @@ def _prefer_smooth_tracks(sample: Sample, chosen: int, taken: set[int], evidence
 
 
 def _is_smoother(sample: Sample, rival: int, chosen: int, evidence: Evidence) -> bool:
-    """It must link the rows anew. Cutting tracks up, as trips or map cells do, is not enough."""
+    """The rival must link the rows anew. Cutting tracks up, as trips do, is not enough."""
     rival_ids, ids = sample.column(rival), sample.column(chosen)
     smooth, rough = evidence.steps(rival_ids), evidence.steps(ids)
     if not rough.are_much_longer_than(smooth) or not rough.are_much_faster_than(smooth):
@@ -197,7 +197,7 @@ def _is_smoother(sample: Sample, rival: int, chosen: int, evidence: Evidence) ->
 
 
 def _warn_of_trips(sample: Sample, chosen: int, owners: list[int], evidence: Evidence) -> None:
-    """Where the chosen column may only number the trips of what one of the `owners` names."""
+    """Warn if the chosen column may only number the trips of what one of the `owners` names."""
     context = sample.context
     if not context.options.need_times or not _groups_rows(sample, chosen):
         return

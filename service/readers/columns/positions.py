@@ -1,4 +1,4 @@
-"""Which columns hold the position, and how their cells become coordinates."""
+"""Choose the columns of the position, and turn their cells into coordinates."""
 
 import re
 from collections.abc import Sequence
@@ -31,13 +31,13 @@ _PATH = re.compile(r"\s*(\[\s*[\[(]|(SRID=\d+;)?(MULTI)?LINESTRING)", re.I)
 class PositionColumns:
     coordinates: Coordinates
     columns: tuple[int, int]
-    """In the order of `AXES`. The same column twice if it holds both."""
+    """They are in the order of `AXES`. One that holds both axes is given twice."""
     is_guess: bool = False
     """They are called x and y, which may yet be degrees."""
     is_reversed: bool = False
-    """Whether a column that holds both has them against the order of `AXES`."""
+    """A column that holds both axes has them against the order of `AXES`."""
     hemispheres: dict[int, int] = field(default_factory=dict)
-    """By axis, the column that says N or S, E or W."""
+    """For each axis, this column says N or S, E or W."""
     scales: tuple[float, float] = (1.0, 1.0)
     group_mark: str | None = None
     reprojection: Reprojection | None = None
@@ -143,7 +143,7 @@ def _refuse_paths(sample: Sample) -> None:
 
 
 def find_group_mark(sample: Sample, chosen: PositionColumns) -> str | None:
-    """What marks thousands in planar coordinates, where 1,234 can mean two things."""
+    """Find what marks thousands in planar coordinates, where 1,234 can mean two things."""
     if chosen.columns[0] == chosen.columns[1]:
         return None
     cells = [cell for index in chosen.columns for cell in sample.probe(index)]

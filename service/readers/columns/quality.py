@@ -1,4 +1,4 @@
-"""What a source says of its own fixes: accuracy, altitude, and marks on those it distrusts."""
+"""Read what a source says of its own fixes: accuracy, altitude, and marks of distrust."""
 
 from dataclasses import dataclass, field
 
@@ -28,9 +28,9 @@ _NO = frozenset({"false", "f", "no", "0"})
 @dataclass
 class QualityColumns:
     measures: dict[str, int] = field(default_factory=dict)
-    """By their names in `batch.MEASURES`."""
+    """The keys are those of `batch.MEASURES`."""
     marks: dict[int, frozenset[str]] = field(default_factory=dict)
-    """The columns that can mark a row, each with the values that do."""
+    """These columns can mark a row, each by these values."""
 
     def read_measures(self, chunk: Chunk) -> dict[str, NDArray[np.float64]]:
         return {name: read_numbers(chunk.column(index)) for name, index in self.measures.items()}

@@ -1,4 +1,4 @@
-"""The first rows of a table, against which the choice of columns is checked."""
+"""The choice of columns is checked against a table's first rows."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -15,7 +15,7 @@ _TELLING_ROWS = 20
 _LISTED_COLUMNS = 30
 
 ColumnSource = Callable[[int], Sequence[str]]
-"""Gives a column's cells by its number: `Sample.column`, or `Chunk.column`."""
+"""It gives a column's cells by its number, as `Sample.column` and `Chunk.column` do."""
 
 
 class Sample:
@@ -28,7 +28,7 @@ class Sample:
 
     @property
     def can_rule_out(self) -> bool:
-        """Whether bad values tell against a column. In a small batch they are just bad rows."""
+        """Bad values tell against a column, except in a small batch, where they are just bad rows."""
         return self.context.file_id is not None or len(self._chunk.places) >= _TELLING_ROWS
 
     def cells(self, index: int) -> Cells:
@@ -43,7 +43,7 @@ class Sample:
         return self._columns[index]
 
     def probe(self, index: int) -> list[str]:
-        """A few of a column's values, spread over the sample."""
+        """Give a few of a column's values, spread over the sample."""
         if index not in self._probes:
             column = self.column(index)
             cells = column[:: len(column) // _PROBED_ROWS + 1]
@@ -53,12 +53,12 @@ class Sample:
         return self._probes[index]
 
     def ranked(self, rank: Callable[[str], int | None]) -> dict[int, int]:
-        """The columns whose name has a rank, with that rank."""
+        """Give the columns whose name has a rank, with that rank."""
         ranks = {index: rank(name) for index, name in enumerate(self.names)}
         return {index: value for index, value in ranks.items() if value is not None}
 
     def find(self, wanted: str, option: str) -> list[int]:
-        """The columns that an option names, separated by commas."""
+        """Find the columns that an option names, separated by commas."""
         whole = self._find_one(wanted)
         if whole is not None and ("," not in wanted or "," in self.names[whole]):
             return [whole]
@@ -84,7 +84,7 @@ class Sample:
         return keys.index(key) if key and keys.count(key) == 1 else None
 
     def label(self, *columns: int) -> str:
-        """How an option would name these columns."""
+        """Name these columns as an option would."""
         return ",".join(
             name if (name := self.names[index]) and self.names.count(name) == 1 else str(index)
             for index in columns
@@ -102,6 +102,6 @@ class Sample:
 
 
 def best(ranks: dict[int, int]) -> list[int]:
-    """The columns that share the best rank."""
+    """List the columns that share the best rank."""
     lowest = min(ranks.values(), default=0)
     return [index for index, rank in ranks.items() if rank == lowest]

@@ -1,4 +1,4 @@
-"""Which column, or pair of columns, holds the time of a fix."""
+"""Choose the column, or the columns, of a fix's time."""
 
 import re
 from collections.abc import Callable
@@ -45,13 +45,12 @@ class TimeColumns:
     reader: TimeReader
     is_clock_only: bool = False
     zones: int | None = None
-    """The column that gives each row's zone."""
+    """This column gives each row's zone."""
 
     def cells(self, column: ColumnSource) -> Cells:
         return _cells(self.columns, column, self.is_clock_only)
 
     def read(self, cells: Cells, column: ColumnSource, weigh: bool) -> tuple[Integers, Integers]:
-        """As `TimeReader.read`."""
         if self.zones is None:
             return self.reader.read(cells, self.reader.zone, weigh)
         return read_by_zone(self.reader, cells, Cells.of(column(self.zones)), weigh)
@@ -152,7 +151,7 @@ def _to_choice(sample: Sample, columns: list[int]) -> TimeColumns:
 
 
 def _find_parts(sample: Sample, taken: set[int]) -> list[int]:
-    """Year, month, day and what there is of the rest, as wildlife collars write them."""
+    """Find year, month, day and what there is of the rest, as wildlife collars write them."""
     keys = [column_names.key(name) for name in sample.names]
     found = (next((keys.index(key) for key in part if key in keys), -1) for part in _PARTS)
     columns = list(takewhile(lambda index: index >= 0 and index not in taken, found))
@@ -160,7 +159,7 @@ def _find_parts(sample: Sample, taken: set[int]) -> list[int]:
 
 
 def _recognize(sample: Sample, taken: set[int]) -> list[int]:
-    """By names and values. Real dates go before bare numbers, whatever their names."""
+    """Choose by names and values. Real dates go before bare numbers, whatever their names."""
     named = {n: rank for n, rank in sample.ranked(column_names.time_rank).items() if n not in taken}
     others = [
         index
@@ -214,7 +213,7 @@ def _recognize(sample: Sample, taken: set[int]) -> list[int]:
 def _find_halves(
     sample: Sample, named: dict[int, int], others: list[int]
 ) -> tuple[dict[int, int], dict[int, int]]:
-    """The columns of dates and those of times of day, with their ranks."""
+    """Find the columns of dates and those of times of day, with their ranks."""
     clocks = {n: rank for n, rank in named.items() if _holds_clocks(sample, n)}
     dates = {
         index: rank

@@ -1,4 +1,4 @@
-"""The zone of times that state none: from a column, or else a warning if it is in doubt."""
+"""Find the zone of times that state none in a column, or warn if it is in doubt."""
 
 import re
 
@@ -23,7 +23,7 @@ _LOCAL = re.compile(
 
 
 def choose_zones(sample: Sample, reader: TimeReader, taken: set[int]) -> int | None:
-    """The column that gives each row's zone, if the times need one."""
+    """Find the column that gives each row's zone, if the times need one."""
     context, name = sample.context, reader.name
     says_utc = {"utc", "gmt"}.intersection(column_names.words(name))
     if context.options.timezone or not reader.needs_zone or says_utc or find_zone(name):
@@ -59,7 +59,7 @@ def choose_zones(sample: Sample, reader: TimeReader, taken: set[int]) -> int | N
 def read_by_zone(
     reader: TimeReader, cells: Cells, zones: Cells, weigh: bool
 ) -> tuple[Integers, Integers]:
-    """As `TimeReader.read`. A row without a known zone has no time."""
+    """Read as `TimeReader.read` does. A row without a known zone has no time."""
     day_first, month_first = np.full((2, len(cells)), NO_TIME)
     for text, rows in zones.groups():
         if zone := read_zone(text):

@@ -1,1 +1,1 @@
-"""A module for each file format. `detection` picks one, and each gives a `Table`."""
+"""Each file format has a module that gives a `Table`, and `detection` picks one."""

@@ -1,4 +1,4 @@
-"""Finds the separator and the header among the first lines of delimited text."""
+"""Find the separator and the header among the first lines of delimited text."""
 
 import csv
 import re
@@ -23,7 +23,7 @@ class Layout:
     names: list[str]
     has_header: bool
     first_data_line: int
-    """From 0."""
+    """It counts from 0."""
 
 
 def split_lines(lines: Iterable[str], separator: str, strict: bool = False) -> Iterator[list[str]]:
@@ -56,7 +56,7 @@ def find_layout(lines: list[str], options: ReadOptions, known: str | None = None
 def _try_separator(
     lines: list[str], separator: str, named: set[str]
 ) -> tuple[tuple[bool, int, float], Layout]:
-    """A layout, after how convincing it is."""
+    """Give how convincing the separator is, and its layout."""
     rows = {number: split_line(line, separator) for number, line in enumerate(lines)}
     rows = {number: row for number, row in rows.items() if "".join(row).strip()}
     data = {number: row for number, row in rows.items() if any(map(_is_value, row))}
@@ -87,7 +87,7 @@ def _try_separator(
 def _find_below_summary(
     rows: dict[int, list[str]], data: dict[int, list[str]], named: set[str]
 ) -> int | None:
-    """A header under a report's figures. If those look like its rows, they are data too."""
+    """Find a header under a report's figures. If those look like its rows, they are data too."""
     headers = (n for n, row in rows.items() if n not in data and _count_known(row, named) > 2)
     if (header := next(headers, None)) is None:
         return None

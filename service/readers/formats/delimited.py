@@ -1,4 +1,4 @@
-"""CSV and its relatives. Arrow splits the plain lines, so a damaged one costs only itself."""
+"""Read CSV and its relatives. Arrow splits the plain lines, so a damaged one costs only itself."""
 
 import csv
 import io
@@ -48,7 +48,7 @@ def read_delimited(
 
 
 def read_rows(blocks: Iterator[bytes], layout: Layout, context: Context) -> Table:
-    """The same for text whose layout is known."""
+    """Read delimited text whose layout is known."""
     head = layout.first_data_line
     data = b"".join(next(blocks, b"").split(b"\n", head)[head:])
     chunks = _read_chunks(data, blocks, layout, context)
@@ -74,7 +74,7 @@ def _read_chunks(
 
 
 class _Block:
-    """Some lines, split into cells."""
+    """Splits some lines into cells."""
 
     def __init__(self, text: bytes, layout: Layout, is_last: bool) -> None:
         self._layout, self._is_last = layout, is_last
@@ -85,7 +85,7 @@ class _Block:
         self.used_lines = len(self._lines)
         self.passed_over = 0
         self._own_rows: dict[int, list[str]] = {}
-        """What Arrow cannot take, by the line on which it begins."""
+        """Arrow cannot take these rows. Each is under the line on which it begins."""
         self._columns: list[Cells] = []
         self._plain_lines = np.arange(len(self._lines))
 
@@ -100,7 +100,7 @@ class _Block:
             self._columns = _split_with_arrow(self._lines.take(self._plain_lines).data(), layout)
 
     def unused_text(self) -> bytes:
-        """The last lines, if a quoted cell may go on beyond them."""
+        """Give the last lines, if a quoted cell may go on beyond them."""
         return self._lines[self.used_lines :].data().tobytes()
 
     def to_chunk(self, first_line: int) -> Chunk:
@@ -125,7 +125,7 @@ class _Block:
         return Chunk(first_line + starts, column, damaged)
 
     def _find_doubtful(self, first_bytes: NDArray[np.uint8]) -> NDArray[np.bool_]:
-        """The lines that may be empty, a comment, or the header again."""
+        """Flag the lines that may be empty, a comment, or the header again."""
         layout = self._layout
         filler = to_bytes(f'{_BLANKS}{layout.separator}"\n')
         name = to_bytes(next(filter(None, layout.names), "") if layout.has_header else "")[:100]
@@ -139,7 +139,7 @@ class _Block:
         return is_doubtful
 
     def _find_plain(self) -> NDArray[np.bool_]:
-        """The lines with as many cells as there are columns, and no quote out of place."""
+        """Flag the lines with as many cells as there are columns, and no quote out of place."""
         if not _suits_arrow(self._layout):
             return np.zeros(len(self._lines), np.bool_)
         separator = _escape(self._layout.separator.encode())
@@ -149,7 +149,7 @@ class _Block:
         return self._lines.matching(re.compile(rf"{cell}(?:{separator}{cell}){{{others}}}\n"))
 
     def _split_own(self, is_plain: NDArray[np.bool_]) -> Integers:
-        """Split the other lines. Returns the plain ones that are not part of their rows."""
+        """Split the other lines, and return the plain ones that are not part of their rows."""
         layout, lines = self._layout, self._lines
         numbers = np.flatnonzero(~is_plain)
         end_of_row = 0
@@ -172,7 +172,7 @@ class _Block:
         return np.flatnonzero(is_plain[: self.used_lines])
 
     def _find_damage(self) -> dict[int, str]:
-        """By line."""
+        """Say what is wrong with rows, by their line."""
         width, rows = len(self._layout.names), self._own_rows
         damage = {
             number: f"the row has {len(row)} cells, not {width}"
@@ -207,7 +207,7 @@ def _escape(data: bytes) -> str:
 
 
 def _join_lines(lines: list[str], layout: Layout) -> tuple[list[str], int] | None:
-    """A row with line breaks in a quoted cell, unless the quote is a stray one."""
+    """Read a row with line breaks in a quoted cell, unless the quote is a stray one."""
     remaining = iter(lines)
     width = len(layout.names)
     try:

@@ -1,4 +1,4 @@
-"""Tells formats apart by their content, since names and extensions mislead.
+"""Tell formats apart by their content, since names and extensions mislead.
 
 A format whose library is slow to load is imported only when a file has it.
 """
@@ -24,7 +24,7 @@ from .parquet import PARQUET_MARK, read_parquet
 from .refusals import READABLE, refuse_by_start, unknown_xml
 
 TextFormat = Literal["CSV", "JSON", "JSON Lines"]
-"""What a content type can declare."""
+"""A content type can declare these."""
 
 _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 _JSON_START = re.compile(r'[\s\x1e]*(\{\s*["}]|\[\s*([{\[\]]|null)|[{\[]\s*$)')

@@ -1,4 +1,4 @@
-"""GeoJSON and OGC Moving Features: a fix for each point, and for each vertex of a line."""
+"""Read GeoJSON and OGC Moving Features: a fix for each point, and for each vertex of a line."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -113,7 +113,7 @@ def _names_times(name: str) -> bool:
 
 
 def _unnest(values: Any, depth: int) -> list[Any]:
-    """The items of a line, or of all parts of a multi-line."""
+    """Give the items of a line, or of all parts of a multi-line."""
     if not isinstance(values, list):
         return []
     if depth == 1:

@@ -1,4 +1,4 @@
-"""GPX: a fix for each track point. A file without tracks gives its routes, or its waypoints."""
+"""Read GPX track points. A file without tracks gives its routes, or its waypoints."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,4 @@
-"""The JSON body of `POST /positions`: rows or columns."""
+"""Read the JSON body of `POST /positions`: rows or columns."""
 
 import json
 from datetime import UTC, tzinfo

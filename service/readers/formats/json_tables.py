@@ -1,4 +1,4 @@
-"""JSON of any layout, and JSON Lines, as tables."""
+"""Read JSON of any layout, and JSON Lines, as tables."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice, starmap
@@ -31,7 +31,7 @@ def parse_json(text: str) -> Any:
 
 
 def is_json_lines(head: list[str]) -> bool:
-    """Whether most of these lines are a JSON object each, and there are several."""
+    """Tell whether most of these lines are a JSON object each, and there are several."""
     lines = [line for line in head if line.strip(_WHITESPACE)]
     if len(lines) < 2 or lines[0].strip() == "[" or lines[0].rstrip().endswith(("[", "{", ",")):
         return False
@@ -130,7 +130,7 @@ def _from_object(document: dict[str, Any], context: Context) -> Table:
 
 
 def _keyed_fixes(value: Any) -> list[Any]:
-    """The rows of {"0": {fix}, "1": {fix}}. A key may number its row, or name its object."""
+    """Give the rows of {"0": {fix}, "1": {fix}}. A key may number its row, or name its object."""
     if not isinstance(value, dict) or len(value) < 2:
         return []
     for row in islice(value.values(), 10):
@@ -142,12 +142,12 @@ def _keyed_fixes(value: Any) -> list[Any]:
 
 
 def _is_indexed_column(value: Any) -> bool:
-    """As pandas writes by default: {"0": 52.37, "1": 52.38}."""
+    """pandas writes a column as {"0": 52.37, "1": 52.38} by default."""
     return isinstance(value, dict) and all(map(str.isdecimal, value))
 
 
 def _by_key(document: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """The entries of {"van-1": [fixes], "van-2": {"track": [fixes]}}, each with its key."""
+    """Give the entries of {"van-1": [fixes], "van-2": {"track": [fixes]}}, each with its key."""
     for key, value in document.items():
         entry = flatten(value) if isinstance(value, dict) else {"fixes": value}
         tracks = [

@@ -1,4 +1,4 @@
-"""KML: a fix for each point of a track. Without tracks, its timed placemarks, or else its lines."""
+"""Read KML tracks, or without any its timed placemarks, or else its lines."""
 
 import re
 from collections.abc import Iterable
@@ -24,7 +24,7 @@ class _Placemark:
     time: str = ""
     data: dict[str, str] = field(default_factory=dict)
     tracks: dict[str, list[Record]] = field(default_factory=dict)
-    """By kind."""
+    """They are listed by kind."""
 
 
 class _Kml(XmlWalker):
@@ -76,7 +76,7 @@ class _Kml(XmlWalker):
                 self._end_placemark()
 
     def _open_folder(self) -> Track:
-        """For the timed placemarks in it."""
+        """Start a track for the timed placemarks in a folder."""
         self.tracks.append(Track(_TIMED))
         return self.tracks[-1]
 

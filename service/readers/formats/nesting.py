@@ -1,4 +1,4 @@
-"""JSON that lists fixes under their vehicle: a record for each fix, with the vehicle's fields."""
+"""Flatten JSON that lists fixes under their vehicle, to records with the vehicle's fields."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -9,7 +9,7 @@ from .. import column_names
 from ..table import MAX_COLUMNS, Record, flatten
 
 OWNER = "object"
-"""The field for the key under which a vehicle's fixes are listed."""
+"""This field holds the key under which a vehicle's fixes are listed."""
 _MOST_LEVELS = 4
 _MOST_SHARED = 32
 _PROBED = 10
@@ -46,13 +46,13 @@ def to_records(
 
 
 def find_places(names: list[str]) -> list[str]:
-    """Of these lists of positions, those that hold stops or the like, if others hold fixes."""
+    """Find the lists of positions that hold stops or the like, if others hold fixes."""
     places = [name for name in names if _PLACES.intersection(column_names.words(name)[-1:])]
     return places if len(places) < len(names) else []
 
 
 def holds_positions(rows: list[Any], level: int = 0) -> bool:
-    """Whether these are fixes, or have some listed under them."""
+    """Tell whether these are fixes, or have some listed under them."""
     if level >= _MOST_LEVELS:
         return False
     for fields in (flatten(row) for row in rows[:_PROBED] if isinstance(row, dict)):
@@ -65,13 +65,13 @@ def holds_positions(rows: list[Any], level: int = 0) -> bool:
 
 
 def is_columns(fields: dict[str, Any]) -> bool:
-    """Whether these hold a track as a list for each of its columns."""
+    """Tell whether these hold a track as a list for each of its columns."""
     names = [name for name, value in fields.items() if type(value) is list]
     return len(names) > 1 and _names_positions(names)
 
 
 def of_the_object(fields: dict[str, Any], with_others: bool = False) -> dict[str, Any]:
-    """Ids and attributes. A time or a position beside a track is not that of each of its fixes."""
+    """Keep ids and attributes. A time or a position beside a track is not that of its fixes."""
     kept = (
         (name, value)
         for name, value in islice(fields.items(), MAX_COLUMNS)
@@ -82,7 +82,7 @@ def of_the_object(fields: dict[str, Any], with_others: bool = False) -> dict[str
 
 
 def time_of_snapshot(fields: dict[str, Any], rows: list[Any]) -> dict[str, Any]:
-    """The time beside a list of vehicles that have none of their own."""
+    """Find the time beside a list of vehicles that have none of their own."""
     probed = [flatten(row) for row in rows[:_PROBED] if isinstance(row, dict)]
     are_vehicles = all(map(_has_id, probed)) and not any(map(times_among, probed))
     return times_among(fields) if are_vehicles and not _has_id(fields) else {}
@@ -116,7 +116,7 @@ def _find_arrays(lists: dict[str, list[Any]]) -> list[str]:
 def _from_arrays(
     place: int, shared: dict[str, Any], name: str, rows: list[Any]
 ) -> Iterator[Record]:
-    """As in {"id": "van", "path": [[time, lat, lon]]}. Options can name them: `path.1`."""
+    """Read a track like {"id": "van", "path": [[time, lat, lon]]}. Options can name `path.1`."""
     names = [f"{name[:100]}.{index}" for index in range(min(len(rows[0]), _MOST_SHARED))]
     for row in rows:
         if isinstance(row, list) and len(row) == len(rows[0]):
@@ -128,7 +128,7 @@ def _from_arrays(
 def _from_columns(
     place: int, shared: dict[str, Any], lists: dict[str, list[Any]]
 ) -> Iterator[Record]:
-    """As in {"id": "van", "time": [...], "lat": [...], "lon": [...]}."""
+    """Read a track like {"id": "van", "time": [...], "lat": [...], "lon": [...]}."""
     lists = dict(islice(lists.items(), MAX_COLUMNS))
     lengths = {len(values) for name, values in lists.items() if column_names.roles(name)}
     if len(lengths) > 1:

@@ -1,4 +1,4 @@
-"""NMEA 0183 logs: a GPS receiver's own fixes, or the AIS reports of the ships around it."""
+"""Read NMEA 0183 logs: a GPS receiver's own fixes, or the AIS reports of the ships around it."""
 
 import re
 from collections import Counter
@@ -49,7 +49,7 @@ def read_ais_log(lines: Iterable[str], context: Context) -> Table:
 
 
 class _Sentence(NamedTuple):
-    """One with a time."""
+    """Holds a sentence that has a time."""
 
     line: int
     clock: time
@@ -81,7 +81,7 @@ def _read_fixes(lines: Iterable[str], context: Context) -> Iterator[Record]:
 
 
 def _read_sentences(lines: Iterable[str], counts: Counter[str]) -> Iterator[_Sentence | Record]:
-    """A bad one comes as a damaged record."""
+    """Give a bad sentence as a damaged record."""
     has_checksums = False
     for number, line in enumerate(lines, 1):
         sentences = list(_GPS.finditer(line))
@@ -123,7 +123,7 @@ def _has_fix(kind: str, sentence: Any) -> bool:
 
 
 def _add_dates(sentences: Iterable[_Sentence | Record]) -> Iterator[_Sentence | Record]:
-    """From the sentence before or the next dated one, whichever is nearer on the clock.
+    """Take the date of the sentence before or the next dated one, whichever is nearer in time.
 
     After a pause of days, a receiver may send GGA before its first RMC.
     """
@@ -152,7 +152,7 @@ def _on_nearest_day(clock: time, other: datetime) -> datetime:
 
 @dataclass
 class _Message:
-    """The sentences of one AIS message."""
+    """Holds the sentences of one AIS message."""
 
     line: int
     time: str

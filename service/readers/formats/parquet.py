@@ -1,4 +1,4 @@
-"""Parquet and GeoParquet."""
+"""Read Parquet and GeoParquet."""
 
 from collections.abc import Iterator
 from typing import IO, Any

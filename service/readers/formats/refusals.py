@@ -1,4 +1,4 @@
-"""Well-known formats that are not read, each with a way to convert it."""
+"""Refuse well-known formats that are not read, each with a way to convert it."""
 
 import re
 from collections.abc import Collection
@@ -77,7 +77,7 @@ def refuse_by_start(head: bytes) -> None:
 
 
 def refuse_by_members(names: Collection[str]) -> None:
-    """For a zip file that is one document."""
+    """Refuse a zip file that is one document."""
     for member, description in _BY_ZIP_MEMBER.items():
         if member in names:
             raise UnsupportedFormatError(f"This is {description}.")

@@ -1,4 +1,4 @@
-"""Tracktable's `.traj`: a line for each trajectory, which describes its own points."""
+"""Read Tracktable's `.traj`, in which each line is a trajectory and describes its points."""
 
 import csv
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,4 @@
-"""Excel's xlsx. Each sheet becomes delimited text, a line for a row, and is read as that is."""
+"""Read Excel's xlsx. Each sheet becomes delimited text, and is read as that is."""
 
 import csv
 import io
@@ -30,7 +30,7 @@ warnings.filterwarnings("ignore", module=r"openpyxl\.")
 
 @contextmanager
 def open_sheets(stream: IO[bytes]) -> Iterator[dict[str, Any]]:
-    """By title."""
+    """Give the sheets by title."""
     with _naming_damage():
         workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
     with closing(workbook):
@@ -84,7 +84,7 @@ def _read_rows(sheet: Any) -> Iterator[list[Any]]:
 
 
 def _find_merges(sheet: Any) -> dict[int, list[tuple[int, int]]]:
-    """By first row, the column from 0 and the last row. openpyxl gives none while it streams."""
+    """Give the column from 0 and the last row, by first row. openpyxl streams no merges."""
     merges = defaultdict(list)
     with sheet._get_source() as source:
         text = b""
@@ -97,7 +97,7 @@ def _find_merges(sheet: Any) -> dict[int, list[tuple[int, int]]]:
 
 
 def _to_cells(row: list[Any]) -> list[str]:
-    """Up to the last that has a value."""
+    """Give a row's cells up to the last that has a value."""
     remaining = len(row) - row.count(None)
     cells = []
     for value in row:

@@ -1,4 +1,4 @@
-"""Walking through XML. It uses expat directly, which alone tells the line of each element."""
+"""Walk through XML with expat, which alone tells the line of each element."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ _MOST_DEPTH = 200
 
 @dataclass
 class Track:
-    """Points that the format itself puts together."""
+    """Holds points that the format itself puts together."""
 
     kind: str
     name: str = ""
@@ -28,7 +28,7 @@ class XmlWalker:
 
     def __init__(self) -> None:
         self.path: list[str] = []
-        """The elements around the one at hand, without their prefixes."""
+        """These elements are around the one at hand. They have no prefixes."""
         self._text: list[str] = []
         self._blank_lines = 0
         self._expat = expat.ParserCreate("utf-8")
@@ -81,7 +81,7 @@ def to_name(text: str) -> str:
 
 
 def from_tracks(tracks: list[Track], kinds: Iterable[str], context: Context) -> Table:
-    """Of the first of the `kinds` that has any points."""
+    """Make a table of the first of the `kinds` that has any points."""
     counts = Counter(track.kind for track in tracks for _ in track.points)
     used, *unused = [kind for kind in kinds if counts[kind]] or [""]
     context.choices += [f"{kind} left aside: {counts[kind]:,}" for kind in unused]

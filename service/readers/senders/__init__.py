@@ -1,1 +1,1 @@
-"""Trackers' and telematics servers' own messages."""
+"""These modules read trackers' and telematics servers' own messages."""

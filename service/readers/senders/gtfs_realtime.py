@@ -1,4 +1,4 @@
-"""The vehicle positions in a GTFS-Realtime feed."""
+"""Read the vehicle positions in a GTFS-Realtime feed."""
 
 import re
 
@@ -13,12 +13,11 @@ _START = re.compile(rb"\x0a[\x80-\xff]?[\x00-\x7f]\x0a[\x01-\x05][12]")
 
 
 def looks_like_gtfs_realtime(start: bytes) -> bool:
-    """By its first bytes."""
     return _START.match(start) is not None
 
 
 def read_gtfs_realtime(data: bytes) -> list[Report]:
-    """A report for each vehicle of one protobuf snapshot. Linear."""
+    """Give a report for each vehicle of one protobuf snapshot, in linear time."""
     try:
         feed = FeedMessage.FromString(data)
     except DecodeError:

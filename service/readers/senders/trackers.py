@@ -1,4 +1,4 @@
-"""Trackers' and telematics servers' own messages, as reports.
+"""Read trackers' and telematics servers' own messages as reports.
 
 None of these readers fails: a sender would offer the same message for ever. What cannot be read
 becomes a report with a `problem`, and a message without a position gives no report.
@@ -18,7 +18,7 @@ from ..values import to_attribute_columns, to_batch
 
 
 class Report(NamedTuple):
-    """One fix, with its values as they were sent."""
+    """Holds one fix, with its values as they were sent."""
 
     id: Any = None
     time: Any = None
@@ -42,7 +42,7 @@ _PLACE = "latitude", "longitude", "accuracy", "altitude"
 
 
 def batch_of(reports: Sequence[Report]) -> Batch:
-    """A wgs84 batch with a row for each report. Those with a `problem` are marked invalid."""
+    """Make a wgs84 batch with a row for each report. Those with a `problem` are marked invalid."""
     batch = to_batch("wgs84", [[report[field] for report in reports] for field in range(6)])
     batch.attributes = to_attribute_columns([report.attributes for report in reports])
     rows = np.flatnonzero([report.problem is not None for report in reports])
@@ -52,7 +52,7 @@ def batch_of(reports: Sequence[Report]) -> Batch:
 
 
 def read_form(data: bytes) -> dict[str, str]:
-    """The fields of a query or a form that are not empty."""
+    """Give the fields of a query or a form that are not empty."""
     text = data.decode(errors="replace")
     if "%" in text or "+" in text:
         return dict(parse_qsl(text))
@@ -62,12 +62,12 @@ def read_form(data: bytes) -> dict[str, str]:
 
 
 def stated(**attributes: Any) -> dict[str, Any] | None:
-    """Those that a sender has filled in."""
+    """Keep the values that a sender has filled in."""
     return {key: value for key, value in attributes.items() if value not in (None, "")} or None
 
 
 def _usual_in(*sources: Any) -> dict[str, Any] | None:
-    """`name`, `type` and `route`, from the last of the sources that has each."""
+    """Take `name`, `type` and `route` from the last of the sources that has each."""
     found = {key: each[key] for each in map(_fields, sources) for key in USUAL_KEYS if key in each}
     return stated(**found) if found else None
 
