@@ -91,10 +91,6 @@ class Names:
                 self._ranks = ranks
             return self._ranks
 
-    def count_unranked(self) -> int:
-        """Count the names that the next call of `ranks` has to sort in."""
-        return len(self) - len(self._in_order)
-
     def propose(self, ids: Sequence[str], next_code: int) -> Coding:
         """Code `ids`, giving unknown ones free codes from `next_code` on. Nothing is changed."""
         if isinstance(ids, Repeated):

@@ -20,7 +20,7 @@ _OPPOSITE_FLAGS = {
 
 
 class Spelling(ABC):
-    """One way of writing options. A value of None is left out."""
+    """Writes options in one way. A value of None is left out."""
 
     def name(self, option: str) -> str:
         """Spell an option's name alone."""

@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 
 from stc_engine.kernels import Bytes, Ints, inlined, kernel
 
-_FEW = 24  # Below this many, decoding each by itself is quicker.
-
 
 @dataclass(frozen=True, eq=False)
 class Texts(Sequence[str]):
@@ -56,10 +54,9 @@ class Texts(Sequence[str]):
         return isinstance(other, Sequence) and list(self) == list(other)
 
     def tolist(self) -> list[str]:
-        if len(self) >= _FEW:
-            strings = str(self.joined(0)[:-1].data, "utf-8").split("\0")
-            if len(strings) == len(self):  # Or else some hold the separator themselves.
-                return strings
+        strings = str(self.joined(0)[:-1].data, "utf-8").split("\0")
+        if len(strings) == len(self):  # Otherwise some hold the separator, or there are none.
+            return strings
         data, places = self.data.data, zip(self.starts.tolist(), self.stops.tolist(), strict=True)
         return [str(data[start:stop], "utf-8") for start, stop in places]
 

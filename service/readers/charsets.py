@@ -43,7 +43,7 @@ def detect_encoding(head: bytes, context: Context) -> str:
 
 def _look_up(name: str, context: Context) -> str:
     with suppress(LookupError, ValueError):
-        b"\0\0\0\0".decode(name, "replace")  # Refuses codecs that do not yield text.
+        b"\0\0\0\0".decode(name, "replace")  # Refuse codecs that do not yield text.
         return codecs.lookup(name).name
     raise context.ask(f"{name!r} is not an encoding such as utf-8 or cp1251.", encoding="NAME")
 

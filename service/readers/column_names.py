@@ -79,7 +79,7 @@ _TIME_UNITS: dict[TimeUnit, frozenset[str]] = {
 }
 
 _BEARERS = _MOVERS | _set("tracker display properties")
-# By attribute, the words that say so, the best first.
+# These words name each attribute. The best come first.
 _ATTRIBUTES = {
     "name": ("name", "label"),
     "type": ("type", "category", "class"),

@@ -70,7 +70,7 @@ class Conversion:
         self._chunks = table.chunks
         if (first := next(table.chunks, None)) is None:
             return
-        # A command has cores to spare: one splits the next chunk while another converts this one.
+        # One core can split the next chunk while another converts this one.
         self._chunks = chain([first], ahead(table.chunks, 1) if in_parallel else table.chunks)
         if table.names:
             sample = Sample(table, first, context)

@@ -1,4 +1,4 @@
-"""Data frames as sources: pandas, GeoPandas, MovingPandas, Polars, DuckDB and Arrow.
+"""Open data frames as sources: pandas, GeoPandas, MovingPandas, Polars, DuckDB and Arrow.
 
 A frame's library is looked up among the loaded modules, so none is imported for another's sake.
 """

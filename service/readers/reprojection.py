@@ -1,8 +1,9 @@
-"""Coordinate systems that a source declares, and the way from those to degrees."""
+"""Turn positions into degrees from the coordinate system that their source declares."""
 
 import json
 import reprlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from ..errors import InvalidInputError
 
 Reprojection = Callable[[NDArray[np.float64]], NDArray[np.float64]]
-"""Turns rows of y and x into rows of latitude and longitude, which are infinite where it fails."""
+"""It turns rows of y and x into latitude and longitude, which are infinite where it fails."""
 
 _WGS84 = {"EPSG:4326", "EPSG:4979", "OGC:CRS84", "OGC:CRS84H"}
 
@@ -20,11 +21,11 @@ _WGS84 = {"EPSG:4326", "EPSG:4979", "OGC:CRS84", "OGC:CRS84H"}
 @dataclass(frozen=True)
 class DeclaredSystem:
     columns: tuple[int, int]
-    """The columns of x and y. One that holds points is given twice."""
+    """They hold x and y. One that holds points is given twice."""
     crs: Any
-    """PROJJSON as a dictionary, or any text that PROJ takes."""
+    """It is PROJJSON as a dictionary, or any text that PROJ takes."""
     is_default: bool = False
-    """Whether the source is silent, and only its format's rules name the system."""
+    """If so, the source is silent, and only its format's rules name the system."""
 
     @property
     def name(self) -> str:
@@ -36,7 +37,7 @@ class DeclaredSystem:
 
     @property
     def is_local(self) -> bool:
-        """Whether it is a plane that is tied to no place on earth, as a factory's floor is."""
+        """A local system is a plane that is tied to no place on earth, as a factory's floor is."""
         return isinstance(self.crs, dict) and self.crs.get("type") == "EngineeringCRS"
 
     def to_degrees(self) -> Reprojection | None:
@@ -50,13 +51,17 @@ class DeclaredSystem:
                 f"The positions are in the coordinate system {self.name}. Reprojecting them needs "
                 "the extra `geo`: pip install 'stable-trajectory-clustering[geo]'."
             ) from None
-        crs = self.crs if isinstance(self.crs, str) else json.dumps(self.crs)
-        try:
-            transformer = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
-        except pyproj.exceptions.ProjError:
+        definition = self.crs if isinstance(self.crs, str) else json.dumps(self.crs)
+        # Some writers leave out all but the id. A mere name will not do, since PROJ would guess.
+        has_id = isinstance(self.crs, dict) and isinstance(self.crs.get("id"), dict)
+        for crs in [definition, self.name] if has_id else [definition]:
+            with suppress(pyproj.exceptions.ProjError):
+                transformer = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
+                break
+        else:
             raise InvalidInputError(
                 f"The coordinate system {self.name} is unknown, or cannot be turned into degrees."
-            ) from None
+            )
 
         def reproject(points: NDArray[np.float64]) -> NDArray[np.float64]:
             lon, lat = transformer.transform(points[:, 1], points[:, 0])

@@ -40,7 +40,7 @@ _LONGEST_ID = 150
 _DAY = re.compile(r"(19|20)\d\d([-_]?)(0[1-9]|1[0-2])\2([0-2]\d|3[01])")
 _YEAR_OR_MONTH = re.compile(r"(19|20)\d\d([-_]?(0[1-9]|1[0-2]))?|0[1-9]|1[0-2]")
 _MOST_ELEMENTS, _MOST_STYLES = 4_000_000, 200_000
-# Hidden files, what editors and archivers leave behind, notes and pictures.
+# Hidden files, what editors and archivers leave behind, notes and pictures hold no data.
 _NO_DATA = re.compile(
     r"(^|/)(\.|~\$|__MACOSX/)"
     r"|(^|/)(readme[^/]*|(licen[cs]e|copying)(\.\w+)?|thumbs\.db|desktop\.ini|_SUCCESS)$"
@@ -117,7 +117,7 @@ def open_files(
         with blaming(name), ExitStack() as stack:
             file = stack.enter_context(_CountedFile(path, on_progress))
             stream: IO[bytes] = stack.enter_context(io.BufferedReader(file, 1 << 18))
-            if not stream.seekable():  # A pipe.
+            if not stream.seekable():  # It is a pipe.
                 stream = stack.enter_context(on_disk(stream))
             opener = _Opener(has_siblings=len(files) > 1)
             yield from opener.open(Origin(name, file_id, path not in given), stream)

@@ -82,7 +82,7 @@ def flatten(fields: dict[str, Any], depth: int = _MAX_NESTING) -> dict[str, Any]
     for name, value in fields.items():
         if isinstance(value, dict):
             if value.get("type") == "Point" and isinstance(value.get("coordinates"), list):
-                # GeoJSON within a row, as MongoDB and PostGIS write it.
+                # MongoDB and PostGIS write GeoJSON within a row.
                 value = value | dict(zip(("lon", "lat"), value["coordinates"], strict=False))
             flat.update({f"{name}.{key}": item for key, item in flatten(value, depth - 1).items()})
         else:

@@ -109,7 +109,7 @@ def open_archive(stream: IO[bytes], allowance: Allowance | None) -> Iterator[Mem
     is_zip = _ZIP.match(stream.read(4))
     stream.seek(0)
     if is_zip:
-        if allowance:  # Before the list of members is held in memory.
+        if allowance:  # Count before the list of members is held in memory.
             allowance.count_members(stream.read().count(b"PK\x01\x02"))
         with _naming_damage():
             archive = zipfile.ZipFile(stream)

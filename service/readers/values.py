@@ -7,7 +7,6 @@ import struct
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, tzinfo
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -49,9 +48,6 @@ def to_batch(coordinates: Coordinates, columns: Sequence[Column], zone: tzinfo =
 
 def to_attribute_columns(rows: Sequence[Any]) -> dict[str, list[Any]]:
     """Take each row's object of attributes, or None. Keys far beyond the limit are passed over."""
-    with suppress(TypeError, KeyError, IndexError):  # As a rule, all rows have the same keys.
-        if type(rows[0]) is dict and len(rows[0]) * len(rows) == sum(map(len, rows)) > 0:
-            return {key: list(map(itemgetter(key), rows)) for key in rows[0]}
     # What is no object goes under a key that is refused, with a warning.
     rows = [row if isinstance(row, dict) else {} if row is None else {"": 0} for row in rows]
     keys = dict.fromkeys(itertools.chain.from_iterable(rows))
@@ -111,7 +107,7 @@ def _to_id(value: Any) -> str:
 def _is_storable(text: str) -> bool:
     try:
         text.encode()
-    except UnicodeEncodeError:  # Half a surrogate pair, which JSON can spell.
+    except UnicodeEncodeError:  # JSON can spell half a surrogate pair.
         return False
     return len(text) <= MAX_ID_LENGTH
 

@@ -81,6 +81,9 @@ FRAMES = {
     "both in the index": lambda frame: frame.set_index(["MMSI", "BaseDateTime"]),
     "index and column": lambda frame: frame.set_index("MMSI", drop=False),
     "categoricals": lambda frame: frame.astype("category"),
+    "unused categories": lambda frame: frame.assign(
+        MMSI=pd.Categorical(frame.MMSI.map(str), ["1", "367000932", "367000930", "367000931"])
+    ),
     "zoned": zoned,
     "nanoseconds": lambda frame: frame.astype({"BaseDateTime": "datetime64[ns]"}),
     "ids as floats": lambda frame: frame.astype({"MMSI": float}),
@@ -111,6 +114,7 @@ FRAMES = {
 def assert_same_batch(batch, expected):
     assert batch.coordinates == expected.coordinates
     assert list(batch.ids) == list(expected.ids)
+    assert set(batch.ids.texts) == set(expected.ids)  # Each of these texts gets a code.
     np.testing.assert_array_equal(batch.times, expected.times)
     np.testing.assert_allclose(batch.points, expected.points, rtol=0, atol=1e-8)
     np.testing.assert_array_equal(batch.rejections.codes, expected.rejections.codes)
@@ -248,6 +252,8 @@ def test_geoparquet_with_odd_metadata(read, ships):
 
     assert read_with(4326, {}).batch.coordinates == "wgs84"
     assert read_with(32618, {}).batch.coordinates == "planar"
+    only_id = {"crs": {"type": "ProjectedCRS", "id": {"authority": "EPSG", "code": 32618}}}
+    assert_same_batch(read_with(32618, only_id).batch, read_frame(ships).batch)
     with pytest.raises(InvalidInputError, match="EPSG:0 is unknown"):
         read_with(32618, {"crs": "EPSG:0"})
     with pytest.raises(MalformedInputError, match="metadata"):

@@ -46,7 +46,7 @@ def note_attributes(
     kept_fixes: Callable[[Ints], Fixes] | None = None,
     most_values: int | None = None,
 ) -> Noted:
-    """`fixes` are the batch's usable `rows`, in track order. Linear, less a search for each.
+    """`fixes` are the batch's usable `rows`, in track order. Each costs one search.
 
     A fix that comes out of order must not change what later ones have said. If a key is among the
     `repeated`, those did say its value, so it returns with the object's next fix. `kept_fixes`
@@ -120,7 +120,7 @@ def _to_texts(column: Sequence[Any]) -> tuple[Sequence[str], Texts, Flags, Flags
 def _to_text(value: Any) -> str | None:
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, float) and value.is_integer():  # As data frames write whole numbers.
+    if isinstance(value, float) and value.is_integer():  # Data frames write whole numbers so.
         value = int(value)
     if not isinstance(value, str | int | float) or value != value:
         return None

@@ -18,7 +18,7 @@ from ..charsets import to_bytes
 from .column import Cells, Integers
 
 _MONTHS = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER"
-# Only abbreviations with one meaning: CST, IST and BST have several.
+# Each of these abbreviations has one meaning. CST, IST and BST have several.
 ZONE_HOURS = {
     "Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2,
     "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6,
@@ -65,7 +65,7 @@ _LOOKALIKES = str.maketrans({"年": "-", "月": "-", "日": " ", "−": "-", "�
 _MAX_LENGTH = 80
 _PROBED = 1000
 _QUARTER_HOUR = 900
-# The day since 1970 on which each month begins, from January of the year 0.
+# The months since January of the year 0 begin on these days, counted from 1970.
 _MONTH_STARTS = np.arange("0000", "10001", dtype="datetime64[M]").astype("datetime64[D]").view(int)
 
 

@@ -77,7 +77,7 @@ def _read_plain(cells: Cells) -> NDArray[np.float64]:
 def _normalize(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
-        cell = cell.replace("\udcb0", "°").replace("\udca0", " ")  # As in Windows code pages.
+        cell = cell.replace("\udcb0", "°").replace("\udca0", " ")  # Windows has these.
     cell = cell.strip()
     text = _SPREADSHEET_TEXT.fullmatch(cell)
     return text[1] or text[2] or "" if text else cell
@@ -90,7 +90,7 @@ def _read_number(cell: str, group_mark: str | None) -> float:
         except ValueError:
             pass
     cell = _normalize(cell)
-    if cell.endswith("-") or (cell.startswith("(") and cell.endswith(")")):  # As accountants do.
+    if cell.endswith("-") or (cell.startswith("(") and cell.endswith(")")):  # Accountants do so.
         cell = "-" + cell[:-1].removeprefix("(")
     grouped, is_plain = _GROUPED.fullmatch(cell), _PLAIN.fullmatch(cell)
     if grouped and (not is_plain or grouped["mark"] == group_mark):

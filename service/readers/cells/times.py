@@ -29,7 +29,7 @@ _THREE_PAIRS = r"^\s*(\d\d)(\d\d)(\d\d)"
 _SHORT_ORDERS = {"YYMMDD": r"20\1\2\3", "DDMMYY": r"20\3\2\1", "MMDDYY": r"20\3\1\2"}
 _MIDNIGHT = r"[T ]00?:00(:00)?(\.0+)?Z?$"
 _ROUNDED = re.compile(r"\s*\d([.,]\d{1,5})?E\+(09|1\d)\s*")
-_SPREADSHEET_DAYS = (32874, 54789)  # 1990 to 2050
+_SPREADSHEET_DAYS = (32874, 54789)  # They span 1990 to 2050.
 _SPREADSHEET_EPOCH = 25569
 # One damaged date among many should not put the order in doubt.
 _CLEAR_MAJORITY = 10

@@ -1,4 +1,4 @@
-"""Typed Arrow columns as cells, whose numbers, times and points are read as they are.
+"""Wrap typed Arrow columns as cells, whose numbers, times and points are read as they are.
 
 Their text is made only when it is asked for: to choose columns by a sample, for each different id,
 and to quote a bad value. Python values never go into Arrow here, because that would load pandas.
@@ -47,7 +47,7 @@ def to_cells(values: Any) -> Cells:
 
 
 class TypedCells(Cells):
-    """Values that mean what they print, such as dates, decimals and floats of 32 bits."""
+    """Holds values that mean what they print, such as dates, decimals and floats of 32 bits."""
 
     def __init__(self, values: Any) -> None:
         self.values = values
@@ -73,7 +73,7 @@ class TypedCells(Cells):
 
 
 class CategoryCells(TypedCells):
-    """Texts that the source has numbered already."""
+    """Holds texts that the source has numbered already."""
 
     def distinct(self) -> tuple[Cells, NDArray[np.int32]]:
         categories = to_cells(self.values.dictionary).followed_by([""])
@@ -148,7 +148,7 @@ class TimestampCells(TypedCells):
 
 
 class GeometryCells(TypedCells):
-    """Geometries in Well-Known Binary, of which only points are positions."""
+    """Holds geometries in Well-Known Binary, of which only points are positions."""
 
     def axis(self, axis: int) -> Cells | None:
         """Give x for 0 and y for 1, or None if some geometry is no point."""
@@ -159,7 +159,7 @@ class GeometryCells(TypedCells):
 
     @cached_property
     def _decoded(self) -> tuple[Integers, NDArray[np.float64]]:
-        """Each row's kind, which is 0 for none and -1 if it is cut short, and its x and y."""
+        """Give each row's kind, which is 0 for none and -1 if it is cut short, and its x and y."""
         cells = Cells(self.values)
         starts, sizes = cells.offsets()[:-1], np.diff(cells.offsets())
         padded = np.append(cells.data(), np.zeros(_WKB_POINT_SIZE, np.uint8))

@@ -43,7 +43,7 @@ class _Values(dict[str, str | None]):
 
     def __missing__(self, cell: str) -> str | None:
         text = (cell if is_decoded(cell) else as_western(cell) or "").strip()
-        if number := _WHOLE_NUMBER.fullmatch(text):  # As data frames write whole numbers.
+        if number := _WHOLE_NUMBER.fullmatch(text):  # Data frames write whole numbers so.
             text = number[1]
         self[cell] = None if is_blank(text) else text
         return self[cell]

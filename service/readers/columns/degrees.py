@@ -5,8 +5,8 @@ import numpy as np
 from ..options import Context
 from .evidence import Evidence, Points
 
-_FASTEST = 0.005  # Degrees a second: an airliner, at a latitude of 60°.
-_SMALL_STEP = 0.02  # Degrees, about 2 km.
+_FASTEST = 0.005  # An airliner makes so many degrees a second, at a latitude of 60°.
+_SMALL_STEP = 0.02  # So many degrees are about 2 km.
 
 
 def are_degrees(evidence: Evidence, ids: list[str] | None, expected: bool) -> bool | None:

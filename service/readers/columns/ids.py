@@ -131,7 +131,7 @@ def _check_against_values(
         if index in clashes:
             # A trip or a tag splits an object's rows, and so always clashes a little less.
             return ranks[index] == STANDARD_ID or clashes[index] <= least + TOLERATED_CLASHES
-        # All different: row numbers, or a large fleet seen once. Only a vague name gives way.
+        # These may number the rows, or be a large fleet seen once. Only a vague name gives way.
         is_vague = _is_vague(sample.names[index])
         return not (is_vague and distinct[index] > 0.95 * rows and least <= TOLERATED_CLASHES)
 

@@ -28,7 +28,7 @@ class Sample:
 
     @property
     def can_rule_out(self) -> bool:
-        """Bad values tell against a column, except in a small batch, where they are just bad rows."""
+        """Bad values tell against a column, but in a small batch they are just bad rows."""
         return self.context.file_id is not None or len(self._chunk.places) >= _TELLING_ROWS
 
     def cells(self, index: int) -> Cells:
@@ -78,7 +78,7 @@ class Sample:
             return int(wanted)
         keys = [column_names.key(name) for name in self.names]
         key = column_names.key(wanted)
-        if key not in keys:  # Copied from a terminal that shows other scripts as \u041c.
+        if key not in keys:  # A terminal may show other scripts as \u041c.
             escaped = (name.encode("ascii", "backslashreplace").decode() for name in self.names)
             keys = list(map(column_names.key, escaped))
         return keys.index(key) if key and keys.count(key) == 1 else None

@@ -13,7 +13,7 @@ from ..cells.zones import find_zone, is_bare_number, read_zone
 from .sample import Sample
 
 _NAME = re.compile(r"timezone|zeitzone|^tz|(utc|gmt|time|zone)offset|offset(from)?(utc|gmt)")
-# Values that are zones, whatever their column is called.
+# These values are zones, whatever their column is called.
 _UNMISTAKABLE = re.compile(r"(UTC|GMT)?[+-][01]\d:(00|30|45)|(UTC|GMT)[+-]\d\d?|[A-Z]\w+(/[\w-]+)+")
 _ABBREVIATION = re.compile(r"\b([A-Z]{1,3}[SD]T|MSK|MES?Z)\b")
 _LOCAL = re.compile(

@@ -1,4 +1,4 @@
-"""Arrow record batches as a table. Parquet files and all frames come this way."""
+"""Read Arrow record batches as a table. Parquet files and all frames come this way."""
 
 import json
 from collections.abc import Iterable, Iterator

@@ -10,7 +10,7 @@ from .. import column_names
 from ..charsets import printable
 from ..options import ReadOptions
 
-# In order of preference: commas also occur inside the cells of the others, and spaces anywhere.
+# The first are preferred: commas also occur inside the cells of the others, and spaces anywhere.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _VALUE = re.compile(r"[-+−]?[0-9][-+0-9.,:/ TZeE]*")
@@ -35,7 +35,7 @@ def split_lines(lines: Iterable[str], separator: str, strict: bool = False) -> I
 def split_line(line: str, separator: str) -> list[str]:
     try:
         return next(split_lines([line.rstrip("\n")], separator), [])
-    except csv.Error:  # A cell of absurd length.
+    except csv.Error:  # A cell is absurdly long.
         return line.rstrip("\n").split(separator)
 
 
@@ -105,7 +105,7 @@ def _count_known(row: list[str], named: set[str]) -> int:
     for cell in row:
         if len(cell) <= _MAX_NAME_LENGTH and not _is_value(cell):
             name = printable(cell)
-            # One role a cell, or an unsplit header would pass for several columns.
+            # A cell has one role, or an unsplit header would pass for several columns.
             roles = {column_names.key(name)} & named or column_names.roles(name)
             found.update(sorted(roles)[:1])
     return len(found)

@@ -93,7 +93,7 @@ def _sniff(start: str) -> str:
     lines = list(islice(io.StringIO(start), 100))
     if is_json_lines(lines[:20]):
         return "JSON Lines"
-    # Also below a comment, where JSON's own complaint is the most helpful.
+    # Look also below a comment, where JSON's own complaint is the most helpful.
     if any(map(_JSON_START.match, [start, *lines[:3]])):
         return "JSON"
     lines = [line[:300] for line in lines if line.strip()]

@@ -124,6 +124,6 @@ def _unnest(values: Any, depth: int) -> list[Any]:
 def _read_position(position: Any, axes: tuple[str, str]) -> dict[str, Any]:
     numbers = position if isinstance(position, list) else []
     fields = dict(zip(axes, [*numbers, None, None], strict=False))
-    if len(numbers) > 3:  # After the height, as kepler.gl writes trips.
+    if len(numbers) > 3:  # kepler.gl writes the time after the height.
         fields["geometry.time"] = numbers[3]
     return fields

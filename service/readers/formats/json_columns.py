@@ -1,4 +1,4 @@
-"""Columns from a JSON list of values or of rows, found with no Python object for each value.
+"""Find the columns in a JSON list of values or of rows, with no Python object for each value.
 
 The JSON parser has checked the text before, and it decodes any column that is not plain.
 """
@@ -30,7 +30,7 @@ class JsonColumn(NamedTuple):
     starts: Ints
     stops: Ints
     decimals: Floats
-    """Each value if it is a short decimal, and else `_PLAIN_TEXT`, `_OTHER`, or NaN for none."""
+    """A short decimal has its value here, null has NaN, and the rest `_PLAIN_TEXT` or `_OTHER`."""
 
     def numbers(self) -> Floats | list[Any]:
         """Give an array with NaN for null if there are only short decimals, and else the values."""

@@ -23,7 +23,7 @@ from .nesting import (
 
 _INVALID = object()
 _KEY = "entry id"  # So vague a name gives way to any other id.
-_WHITESPACE = " \t\r\n\x1a\x1e"  # With DOS's end of file, and the record mark of RFC 7464.
+_WHITESPACE = " \t\r\n\x1a\x1e"  # The last two end a DOS file and mark an RFC 7464 record.
 
 
 def parse_json(text: str) -> Any:

@@ -23,7 +23,7 @@ _AIS = re.compile(r"![A-Z]{2}VD[MO],([1-9]),([1-9]),(\d*,\w*),[^*,]*,\d?\*[0-9A-
 _EPOCH = r"\d{10}(?:\d{3}|\.\d+)?"
 _DAY = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
 _ZONE = rf"(?: ?(?:{'|'.join(ZONE_HOURS)})\b)?(?: ?[+-][01]\d:?\d\d\b)?"
-# The surest first: a bare number may be something else.
+# The surest come first: a bare number may be something else.
 _TIMES = [
     re.compile(pattern)
     for pattern in (
@@ -115,7 +115,7 @@ def _parse(line: int, found: re.Match[str]) -> _Sentence | Record:
 
 def _has_fix(kind: str, sentence: Any) -> bool:
     if kind == "RMC":
-        # Not `is_valid`: receivers that do not judge their integrity end a good fix in V.
+        # Avoid `is_valid`: receivers that do not judge their integrity end a good fix in V.
         return bool(sentence.status == "A" and sentence.mode_indicator != "N")
     if kind == "GNS":
         return bool(sentence.mode_indicator.strip("N"))
@@ -145,7 +145,7 @@ def _add_dates(sentences: Iterable[_Sentence | Record]) -> Iterator[_Sentence | 
 
 def _on_nearest_day(clock: time, other: datetime) -> datetime:
     moment = datetime.combine(other.date(), clock)
-    with suppress(OverflowError):  # At the ends of the calendar.
+    with suppress(OverflowError):  # The calendar ends here.
         moment += timedelta(days=(other - moment + _HALF_A_DAY).days)
     return moment
 

@@ -20,11 +20,11 @@ from ..options import Context
 from ..table import CHUNK_ROWS, MAX_COLUMNS, Table, to_cell
 from .delimited import read_delimited
 
-_MOST_ROWS = 1 << 20  # Excel's own limit.
+_MOST_ROWS = 1 << 20  # This is Excel's own limit.
 _LONGEST_TEXT = 300
 _MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,2})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 
-# About styles and extensions, which play no part here.
+# Styles and extensions play no part here.
 warnings.filterwarnings("ignore", module=r"openpyxl\.")
 
 
@@ -109,7 +109,7 @@ def _to_cells(row: list[Any]) -> list[str]:
 
 
 def _to_text(value: Any) -> str:
-    if isinstance(value, timedelta) and value.days == 0:  # A time of day, shown as [h]:mm:ss.
+    if isinstance(value, timedelta) and value.days == 0:  # It is a time of day, shown as [h]:mm:ss.
         value = (datetime.min + value).time()
     if isinstance(value, date | time):
         return value.isoformat()

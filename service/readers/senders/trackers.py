@@ -53,12 +53,7 @@ def batch_of(reports: Sequence[Report]) -> Batch:
 
 def read_form(data: bytes) -> dict[str, str]:
     """Give the fields of a query or a form that are not empty."""
-    text = data.decode(errors="replace")
-    if "%" in text or "+" in text:
-        return dict(parse_qsl(text))
-    # With nothing to unescape, this is several times as fast.
-    fields = [field.partition("=") for field in text.split("&")]
-    return {name: value for name, _, value in fields if value}
+    return dict(parse_qsl(data.decode(errors="replace")))
 
 
 def stated(**attributes: Any) -> dict[str, Any] | None:
@@ -166,7 +161,7 @@ def read_overland(message: Message) -> list[Report]:
     reports, attributes = [], _usual_in(message.query)
     for location in locations:
         if _get(location, "properties", "action") is not None:
-            continue  # A visit or a log line, which pairs an old place with the present time.
+            continue  # A visit or a log line pairs an old place with the present time.
         if (point := _get(location, "geometry", "coordinates")) is not None:
             lon, lat = point[:2] if isinstance(point, list) and len(point) > 1 else (point, point)
             name = _get(location, "properties", "device_id") or message.query.get("id")
