@@ -65,7 +65,8 @@ def _read_frame(data: Any, context: Context) -> Table:
     try:
         stream = pa.RecordBatchReader.from_stream(data)
     except pa.ArrowInvalid as error:
-        raise InvalidInputError(f"This {type(data).__name__} is not a table: {error}.") from None
+        cause = f"This {type(data).__name__} is not a table that Arrow can read: {error}."
+        raise InvalidInputError(cause) from None
     return read_arrow(stream.schema, stream, first_row=0)
 
 

@@ -131,7 +131,7 @@ class TimestampCells(TypedCells):
         earliest, latest = (limit * per_second // SECOND for limit in (EARLIEST, LATEST))
         is_known = (ticks >= max(earliest, NO_TIME)) & (ticks <= min(latest, -1 - NO_TIME))
         is_known[_null_rows(self.values)] = False
-        times = ticks // 1000 if per_second > SECOND else ticks * (SECOND // per_second)
+        times: Integers = ticks // 1000 if per_second > SECOND else ticks * (SECOND // per_second)
         if not self.values.type.tz and zone is not UTC:
             seconds, fractions = np.divmod(times * is_known, SECOND)
             times = from_local(seconds, zone)
