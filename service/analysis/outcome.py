@@ -8,7 +8,7 @@ from api_schemas import StabilizeRequest
 from stc_engine.trajectories import RangeClusters, Span
 from stc_engine.tuning import Silhouette, silhouettes
 
-from ..results.trajectories import Clustering, Scene
+from ..results.scene import Clustering, Scene
 
 
 @dataclass(frozen=True)

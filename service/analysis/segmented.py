@@ -19,7 +19,7 @@ from ..model.spelling import AS_FLAGS, Spelling
 from ..model.timing import Timing
 from ..pipeline.step import Pipeline
 from ..results.documents import Document
-from ..results.trajectories import Scene
+from ..results.scene import Scene
 from .caller import OnProgress, ignore_progress
 from .fleet import Fleet, segments_of
 

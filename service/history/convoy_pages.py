@@ -19,7 +19,7 @@ from .retained import History
 
 
 class Ongoing(NamedTuple):
-    """The convoys that have not ended in stream time, which stands still in a silent feed."""
+    """Holds the convoys that have not ended in stream time, which stands still in a silent feed."""
 
     convoys: Convoys
     is_quiet: bool = False

@@ -12,7 +12,7 @@ from stc_engine.trajectories import Span
 
 from ..results.documents import Document
 from ..results.encounters import encounter_table
-from ..results.encounters.documents import explain_no_encounters
+from ..results.encounters.hints import explain_no_encounters
 from ..results.encounters.question import EncounterQuestion
 from ..results.encounters.search import EncounterSearch, Window
 from ..results.table import Page
@@ -50,8 +50,8 @@ async def encounter_page(
         EncounterSearch, question, names, state.timing, span, most_pairs, window
     )
     if search.candidates.needs_preview:
-        await _go_through(history, search, search.candidates.preview)
-    await _go_through(history, search, search.look)
+        await _feed_segments(history, search, search.candidates.preview)
+    await _feed_segments(history, search, search.look)
 
     def describe() -> Page:
         found, stop = search.result(), given + limit
@@ -66,7 +66,7 @@ async def encounter_page(
     return await asyncio.to_thread(describe)
 
 
-async def _go_through(
+async def _feed_segments(
     history: History, search: EncounterSearch, take: Callable[[Segments], None]
 ) -> None:
     def take_all(page: list[tuple[Snapshot, Segments]]) -> None:

@@ -14,7 +14,7 @@ from ..limits import Limits
 from ..model.wording import convoy_rule, count, duration, length
 from ..results.alternatives import Question, find_alternative
 from ..results.filters import Filter
-from ..results.trajectories import Scene
+from ..results.scene import Scene
 from ..store.packed import EndedConvoys, PackedEvents
 from ..store.state import StreamState
 from .retained import History

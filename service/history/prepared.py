@@ -22,7 +22,7 @@ _MOST_ENTRIES = 4096
 
 
 def entity_tag(state: StreamState, interval: int, format: str) -> str:
-    """The `ETag` of a closed interval in one format."""
+    """Return the `ETag` of a closed interval in one format."""
     revised = f".{state.progress.revised}" if state.progress.revised else ""
     if (work := state.intake.working) and work.done:  # An erasure changes results step by step.
         revised += f"-{work.done[1]}"

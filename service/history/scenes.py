@@ -13,8 +13,8 @@ from stc_engine.trajectories import Frame, Span
 
 from ..errors import InvalidInputError
 from ..limits import Limits
+from ..results.scene import Scene
 from ..results.tracks import Trails
-from ..results.trajectories import Scene
 from ..store.packed import Members
 from .retained import History
 
@@ -32,7 +32,7 @@ def _to_frame(snapshot: Snapshot, segments: Segments | None, originals: Ints | N
 
 
 async def load_scene(history: History, span: Span, limits: Limits, *, positions: bool) -> Scene:
-    """The part of `span` from its first interval with segments to its last."""
+    """Load the part of `span` from its first interval with segments to its last."""
     intervals, sizes = history.records.contents.sizes(*span)
     if not len(intervals):
         return Scene.of([], history.names, (0, 0), history.state.settings)
@@ -56,7 +56,7 @@ async def load_scene(history: History, span: Span, limits: Limits, *, positions:
 
 
 async def load_tracks(history: History, scene: Scene) -> Trails:
-    """A scene without positions gets them a page at a time, which takes a third of the memory."""
+    """Load missing positions a page at a time, which takes a third of the memory."""
     if scene.has_positions:
         return await asyncio.to_thread(Trails.of, scene)
     tracks = await asyncio.to_thread(Trails, scene)

@@ -12,8 +12,7 @@ from ..model.times import format_time
 from ..results.documents import Document
 from ..results.filters import Filter
 from ..results.geojson import interval_to_geojson
-from ..results.intervals import describe_interval
-from ..results.selecting import select_in_interval
+from ..results.intervals import describe_interval, select_in_interval
 from ..store.state import StreamState
 from .retained import History
 from .status import waiting_for

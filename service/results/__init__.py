@@ -1,1 +1,1 @@
-"""Clusters, convoys and decisions as documents, GeoJSON and CSV, for streams and files alike."""
+"""Result tables and other answers, with their filters, for streams and files alike."""

@@ -10,7 +10,7 @@ from api_schemas import StabilizeRequest
 from stc_engine.trajectories import RangeClusters, Span
 
 from ..model.wording import length
-from .trajectories import Scene
+from .scene import Scene
 
 _WINDOWS = 10, 5, 3, 1
 _PLACES_TRIED = 20
@@ -18,7 +18,7 @@ _PARKED = "The only groups at these settings seem to stand still, or to be twins
 
 
 class Question(NamedTuple):
-    """What was asked about a range: the options, and whether to stabilize."""
+    """Holds the options that a range was asked with, and whether to stabilize."""
 
     request: StabilizeRequest
     stabilize: bool
@@ -30,14 +30,14 @@ class Question(NamedTuple):
 class Alternative(NamedTuple):
     cause: str
     question: Question | None = None
-    """It has been tried, and finds a cluster in `span`. None if no question does."""
+    """It has been tried, and finds a cluster in `span`. It is None if no question does."""
     span: Span = (0, 0)
     is_parked: bool = False
     """No question was found whose clusters get anywhere."""
 
 
 def find_alternative(scene: Scene, asked: Question) -> Alternative:
-    """Groups that move go before those that stand side by side, if the scene has positions."""
+    """Find the nearest question with clusters. Given positions, prefer groups that move."""
     largest = max((int(np.bincount(f.labels).max(initial=0)) for f in scene.frames), default=0)
     if largest < 2:
         return Alternative(_why_nobody_is_linked(scene))
@@ -55,7 +55,7 @@ def find_alternative(scene: Scene, asked: Question) -> Alternative:
 
 
 def has_moving_cluster(scene: Scene, found: RangeClusters) -> bool:
-    """Whether a member of a cluster, twins aside, travels further than `eps` within the range."""
+    """Tell whether a member of a cluster, twins aside, travels beyond `eps` in the range."""
     counts = np.append(~scene.twins(found), False)[scene.labels_of_all(found)]
     if not counts.any() or not scene.has_positions:
         return bool(counts.any())
@@ -88,7 +88,7 @@ def _why_nobody_is_linked(scene: Scene) -> str:
 
 
 def _fullest_intervals(scene: Scene, min_size: int) -> list[int]:
-    """Those with the most objects in groups; first of all, objects that move."""
+    """Return the intervals with the most objects in groups, counting moving ones first."""
     scores = []
     for frame in scene.frames:
         is_grouped = np.bincount(frame.labels)[frame.labels] >= min_size
@@ -101,7 +101,7 @@ def _fullest_intervals(scene: Scene, min_size: int) -> list[int]:
 
 
 def _candidates(scene: Scene, asked: Question, largest: int) -> Iterator[tuple[str, Question]]:
-    """Ever further from what was asked."""
+    """Yield questions that differ ever more from what was asked."""
     size = scene.min_size(asked.request)
     lead = ""
     if largest < size:
@@ -124,7 +124,7 @@ def _candidates(scene: Scene, asked: Question, largest: int) -> Iterator[tuple[s
 
 
 def _window_at(interval: int, span: Span, question: Question) -> Span:
-    """The last of the question's windows that starts by this interval."""
+    """Return the last of the question's windows that starts by this interval."""
     window = question.request.window
     step = question.request.step or 1
     if window is None:

@@ -1,4 +1,4 @@
-"""An area that results are held against."""
+"""The box of the `bbox` filter."""
 
 import math
 from typing import NamedTuple
@@ -15,7 +15,7 @@ _LEAST_METRES_PER_DEGREE = 110_000
 
 
 class Box(NamedTuple):
-    """With its edges. On the globe, `east` is over 180 if it crosses the antimeridian."""
+    """A box includes its edges. Its `east` is over 180 if it crosses the antimeridian."""
 
     west: float
     south: float
@@ -43,7 +43,7 @@ class Box(NamedTuple):
         return cls(west, south, east + 360 * (west > east), north, coordinates)
 
     def widened(self, distance: float) -> "Box":
-        """By at least this on each side, in metres or units."""
+        """Return a box that is wider by at least `distance` on each side, in metres or units."""
         up = across = distance
         if self.coordinates == "wgs84":
             up = distance / _LEAST_METRES_PER_DEGREE
@@ -53,11 +53,11 @@ class Box(NamedTuple):
         return Box(*edges, self.coordinates)
 
     def holds(self, points: Matrix) -> Flags:
-        """Of [n, 2] points as they are sent."""
+        """Flag those of [n, 2] points, as they are sent, that lie inside."""
         return self._is_crossed(points, points)
 
     def is_crossed(self, start: Matrix, end: Matrix) -> Flags:
-        """Which of these Cartesian moves touch it."""
+        """Flag the Cartesian moves that touch the box."""
         return self._is_crossed(*(from_cartesian(each, self.coordinates) for each in (start, end)))
 
     def _is_crossed(self, start: Matrix, end: Matrix) -> Flags:
@@ -74,7 +74,7 @@ class Box(NamedTuple):
 
 
 def _shares_within(start: Floats, end: Floats, low: float, high: float) -> tuple[Floats, Floats]:
-    """From and to which share of its way, between 0 and 1, each move is between two values."""
+    """Return the shares of its way, from 0 to 1, at which each move enters and leaves a band."""
     is_still, is_inside = start == end, (start >= low) & (start <= high)
     with np.errstate(over="ignore"):
         at_low, at_high = (

@@ -34,17 +34,17 @@ _NOT_IN_CSV = (
 
 @dataclass(frozen=True)
 class ConvoyFilter:
-    """None lets all through. A convoy must overlap the time from `start` to `end`."""
+    """A convoy must overlap the time from `start` to `end`. A limit of None lets all through."""
 
     members: Filter = EVERYTHING
     start: int | None = None
-    """In epoch microseconds, like `end`."""
+    """This and `end` are epoch microseconds."""
     end: int | None = None
     min_speed: float | None = None
     max_speed: float | None = None
     min_size: int | None = None
     min_duration: float | None = None
-    """In seconds."""
+    """This is in seconds."""
     twins: bool | None = None
     id: int | None = None
 
@@ -77,7 +77,7 @@ class ConvoyFilter:
         return kept
 
     def _stays(self, convoys: Convoys, owners: Ints, timing: Timing) -> Stays:
-        """Cut to the time that is asked about, so that attributes are those of that time."""
+        """Cut the stays to the time asked about, so that attributes are those of that time."""
         first = convoys.joined
         stop = np.where(convoys.left == STILL_THERE, convoys.end[owners], convoys.left)
         stop = np.maximum(stop, first + 1)
@@ -89,7 +89,7 @@ class ConvoyFilter:
 
 
 def sort_convoys(convoys: Convoys, sort: ConvoyOrder | None) -> Convoys:
-    """Ties go by id, as do all without `sort`."""
+    """Order them by `sort`, and then by id."""
     convoys = convoys.take(np.argsort(convoys.ids))
     if sort is None:
         return convoys
@@ -105,14 +105,14 @@ def sort_convoys(convoys: Convoys, sort: ConvoyOrder | None) -> Convoys:
 
 
 def _sizes(convoys: Convoys) -> Ints:
-    """A member that stayed twice counts once."""
+    """Count each convoy's members. One that stayed twice counts once."""
     owners = _owners(convoys.member_counts)
     distinct = np.unique(owners << 32 | convoys.members) >> 32
     return np.bincount(distinct, minlength=len(convoys))
 
 
 def _touching(convoys: Convoys, box: Box) -> Flags:
-    """Whose path does."""
+    """Flag the convoys whose path touches the box."""
     points = _path_points(convoys, box.coordinates)
     owners = _owners(convoys.path_counts)
     following = np.arange(len(owners)) + (np.diff(owners, append=-1) == 0)
@@ -201,7 +201,7 @@ class _SortedIds(NamedTuple):
 
     distinct: Values
     places: Ints
-    """Where the id of each code stands in `distinct`."""
+    """These say where the id of each code stands in `distinct`."""
 
     @classmethod
     def of(cls, codes: Ints, names: Names) -> "_SortedIds":

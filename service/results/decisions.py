@@ -24,7 +24,7 @@ _VERDICTS = {
 
 @dataclass(frozen=True)
 class Presence:
-    """What can be said of an outlier that no cluster could be compared with."""
+    """Describes an outlier that no cluster could be compared with."""
 
     frames: Sequence[Frame]
     result: RangeClusters
@@ -32,7 +32,7 @@ class Presence:
 
     @functools.cached_property
     def _table(self) -> Ints:
-        """By object: intervals present, intervals in company, and the last companion."""
+        """Return each object's intervals present, intervals in company, and last companion."""
         table = np.zeros((3, len(self.names)), np.int64)
         present, accompanied, companions = table
         for _, objects, labels, *_ in frames_in(self.frames, (self.result.first, self.result.stop)):
@@ -69,7 +69,7 @@ class Presence:
 def describe_decision(
     decision: Decision, presence: Presence, time_of: Callable[[int], str | None], unit: str
 ) -> Document:
-    """A `Decision`, less its range. Clusters are numbered from 1."""
+    """Return a `Decision`, less its range. Clusters are numbered from 1."""
     allow_interrupt()
     names = presence.names
     document: Document = {"object": names[decision.object], "joined": decision.joined}
@@ -112,7 +112,7 @@ def describe_decision(
 
 
 def describe_series(decision: Decision) -> Document:
-    """A `DistanceSeries`."""
+    """Return a `DistanceSeries`."""
     return {
         "intervals": decision.intervals.tolist(),
         "distances": decision.distances.tolist(),

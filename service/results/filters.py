@@ -21,25 +21,25 @@ _COMPARED_VALUES = 20_000
 
 
 class Stays(NamedTuple):
-    """The members of some items, such as convoys: a row for each stay of an object in one."""
+    """Has a row for each stay of an object in one of some items, such as convoys."""
 
     items: int
-    """How many there are."""
+    """This is the number of items."""
     owners: Ints
     codes: Ints
     first: Ints
     stop: Ints
-    """With `first`: the intervals of the stay. One object's stays in an item do not overlap."""
+    """A stay lasts from `first` up to `stop`. One object's stays in an item do not overlap."""
     is_bystander: Flags | None = None
     """The item is not about this member, but another can have the `same` value as it."""
 
     @classmethod
     def at(cls, items: int, owners: Ints, codes: Ints, first: int, stop: int) -> "Stays":
-        """All for the same intervals."""
+        """Build stays that all cover the same intervals."""
         return cls(items, owners, codes, np.full(len(codes), first), np.full(len(codes), stop))
 
     def items_of(self, rows: Ints | Flags) -> Flags:
-        """Which items have one of these rows, other than a bystander's."""
+        """Flag the items that have one of these rows, other than a bystander's."""
         owners = self.owners[rows]
         if self.is_bystander is not None:
             owners = owners[~self.is_bystander[rows]]
@@ -86,7 +86,7 @@ class Filter:
     def passes(
         self, stays: Stays, names: Names, length: int, touching: Callable[[Box], Flags]
     ) -> Flags:
-        """By item. `length` is an interval's, and `touching` says which items touch a box."""
+        """Flag the items that pass. `length` is an interval's; `touching` flags those in a box."""
         kept = np.ones(stays.items, np.bool_)
         if self.objects:
             kept &= stays.items_of(np.isin(stays.codes, self.codes(names)))
@@ -101,17 +101,17 @@ class Filter:
     def passes_alone(
         self, codes: Ints, times: Ints, names: Names, touching: Callable[[Box], Flags]
     ) -> Flags:
-        """The same for single objects, each at one instant."""
+        """Flag the single objects that pass, each at one instant."""
         stays = Stays(len(codes), np.arange(len(codes)), codes, times, times + 1)
         return self.passes(stays, names, 1, touching)
 
     def codes(self, names: Names) -> Ints:
-        """Of those of the `objects` that are known, ascending."""
+        """Return the codes of the known `objects`, ascending."""
         codes = [code for code in map(names.code_of, self.objects) if code is not None]
         return np.unique(np.array(codes, np.int64))
 
     def doubt(self, names: Names) -> str | None:
-        """Why nothing can pass, if it names what no object has."""
+        """Say why nothing can pass, if the filter names what no object has."""
         attributes = names.attributes
         if self.objects and not len(self.codes(names)):
             is_name = attributes.numbers_of(self.objects[:1])[0] != NO_VALUE
@@ -133,12 +133,12 @@ EVERYTHING = Filter()
 
 
 def spells_of(key: str, stays: Stays, names: Names, length: int) -> Spells:
-    """The values of an attribute that members had during their stays."""
+    """Return the values of an attribute that members had during their stays."""
     return names.attributes.timeline(key).during(stays.codes, stays.first, stays.stop, length)
 
 
 def _sharing(spells: Spells, stays: Stays) -> Ints:
-    """Stays with a value that another stay in the item has at the same time."""
+    """Return the stays with a value that another stay in the item has at the same time."""
     owners = stays.owners[spells.spans]
     order = np.lexsort((spells.first, spells.values, owners))
     one, following = order[:-1], order[1:]

@@ -34,7 +34,7 @@ def line_geometry(lines: list[Line], coordinates: Coordinates) -> Document:
 
 
 def _cut_at_antimeridian(line: Line) -> Iterator[Line]:
-    """Else a map draws the crossing all the way round the earth."""
+    """Split a line there, or a map would draw the crossing all the way round the earth."""
     part = line[:1]
     for (lon, lat), following in itertools.pairwise(line):
         if abs(following[0] - lon) > 180:
@@ -50,7 +50,7 @@ def _cut_at_antimeridian(line: Line) -> Iterator[Line]:
 def interval_to_geojson(
     snapshot: Snapshot, segments: Segments | None, names: Names, settings: Settings
 ) -> Document:
-    """A point for each object, where it was at the end of the interval."""
+    """Return a point for each object, where it was at the end of the interval."""
     interval = describe_bounds(snapshot.interval, Timing.of(settings))
     collection = {"type": "FeatureCollection", "interval": interval}
     if segments is None:

@@ -1,4 +1,4 @@
-"""One closed interval as the document that `/clusters` and `/history` return."""
+"""One closed interval, filtered and described as `/clusters` and `/history` return it."""
 
 import itertools
 from collections.abc import Iterator
@@ -17,6 +17,7 @@ from ..model.coordinates import AXES, from_cartesian, speed_and_heading
 from ..model.names import Names
 from ..model.timing import Timing
 from .documents import Document
+from .filters import Filter, Stays
 
 _CLUSTERS_PER_PAGE = 4096
 
@@ -26,7 +27,7 @@ def _grouped(ids: list[str], offsets: Ints) -> list[list[str]]:
 
 
 def state_of(label: int, clusters: int, size: int) -> str:
-    """Of an object with this label, in a component of `size`."""
+    """Name the state of an object with this label, in a component of `size`."""
     if label < clusters:
         return "stationary" if label < 0 else "cluster"
     return "low_density" if size > 1 else "outlier"
@@ -44,7 +45,7 @@ def describe_interval(
     *,
     for_sending: bool = False,
 ) -> Document:
-    """An `IntervalClusters`. An empty interval has no `segments`.
+    """Return an `IntervalClusters`. An empty interval has no `segments`.
 
     `for_sending` holds each cluster as its JSON, which takes far less memory than its objects.
     """
@@ -68,7 +69,7 @@ def _as_json(document: Document) -> msgspec.Raw:
 def _describe_clusters(
     snapshot: Snapshot, segments: Segments, by_name: Ints, names: Names, settings: Settings
 ) -> Iterator[Document]:
-    """In order of label. They are worked out a page at a time."""
+    """Yield the clusters in order of label, working out a page of them at a time."""
     timing, (first_axis, second_axis) = Timing.of(settings), AXES[settings.coordinates]
     since = {index: timing.format(index) for index in np.unique(snapshot.since).tolist()}
     twins = set(snapshot.ids[find_twins(snapshot, segments)].tolist())
@@ -99,7 +100,7 @@ def _describe_clusters(
 
 
 def _describe_others(snapshot: Snapshot, by_name: Ints, names: Names) -> Document:
-    """The objects that are in no cluster."""
+    """List the objects that are in no cluster."""
     labels = snapshot.labels[by_name]
     sizes = np.bincount(labels + 1, minlength=1)[1:]
     is_cluster = np.arange(len(sizes)) < len(snapshot.ids)
@@ -113,7 +114,7 @@ def _describe_others(snapshot: Snapshot, by_name: Ints, names: Names) -> Documen
 
 
 def find_twins(snapshot: Snapshot, segments: Segments) -> Ints:
-    """The labels of the clusters whose members all have one and the same segment."""
+    """Return the labels of the clusters whose members all have one and the same segment."""
     if (originals := find_originals(segments.start, segments.end)) is None:
         return np.empty(0, np.int64)
     labels = snapshot.cluster_of_rows()
@@ -123,7 +124,7 @@ def find_twins(snapshot: Snapshot, segments: Segments) -> Ints:
 
 
 def _measure(segments: Segments, rows: Ints, offsets: Ints, settings: Settings) -> list[list[Any]]:
-    """For each group of rows: the two coordinates of its center, its radius, speed and heading."""
+    """Return the two coordinates, the radius, the speed and the heading of each group of rows."""
     start, end = segments.start.take(rows, axis=0), segments.end.take(rows, axis=0)
     owners = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
     middles, moves = (start + end) / 2, end - start
@@ -132,3 +133,31 @@ def _measure(segments: Segments, rows: Ints, offsets: Ints, settings: Settings) 
     radii = np.maximum.reduceat(np.linalg.norm(middles - centers[owners], axis=1), offsets[:-1])
     first_axis, second_axis = from_cartesian(centers, settings.coordinates).T.tolist()
     return [first_axis, second_axis, radii.tolist(), *speed_and_heading(centers, moves, settings)]
+
+
+def select_in_interval(
+    snapshot: Snapshot, segments: Segments | None, wanted: Filter, names: Names, length: int
+) -> tuple[Snapshot, Segments | None]:
+    """Return what passes of an interval, with no segments if that is nothing.
+
+    A cluster passes whole or not at all, and an outlier on its own.
+    """
+    if segments is None or not wanted:
+        return snapshot, segments
+    labels, interval = snapshot.labels.astype(np.int64), snapshot.interval
+    components = int(labels.max()) + 1
+    owners = np.where(labels < 0, components + np.arange(len(labels)), labels)
+    stays = Stays.at(components + len(labels), owners, snapshot.objects, interval, interval + 1)
+    moves = segments.start, segments.end
+    kept = wanted.passes(stays, names, length, lambda box: stays.items_of(box.is_crossed(*moves)))
+    if not len(rows := np.flatnonzero(kept[owners])):
+        return Snapshot.empty(interval), None
+    new_labels = np.where(labels < 0, -1, (np.cumsum(kept) - 1)[owners])[rows].astype(np.int32)
+    is_cluster = kept[: len(snapshot.ids)]
+    objects, ids, since = (
+        snapshot.objects[rows],
+        snapshot.ids[is_cluster],
+        snapshot.since[is_cluster],
+    )
+    selected = Segments(interval, objects, segments.start[rows], segments.end[rows])
+    return Snapshot(interval, objects, new_labels, ids, since), selected

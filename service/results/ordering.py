@@ -35,6 +35,6 @@ EncounterOrder = Literal[
 
 
 def sorted_rows(sort: str, fields: Mapping[str, NDArray[Any]]) -> Ints:
-    """The rows in the order of one field; descending after a minus. Ties keep their order."""
+    """Order rows by one field, descending after a minus. Ties keep their order."""
     values = fields[sort.removeprefix("-")]
     return np.argsort(-values if sort.startswith("-") else values, kind="stable")

@@ -28,7 +28,7 @@ class Sheet(NamedTuple):
 
     columns: Mapping[str, Column]
     objects: Mapping[str, Column]
-    """The ids in each row, by the prefix that their attributes' columns get."""
+    """These are the ids in each row, by the prefix that their attributes' columns get."""
     times: Callable[[], Ints]
     """Gives the time in each row at which attributes are looked up."""
 

@@ -23,7 +23,7 @@ SUFFIXES = ".json", ".csv", ".geojson"
 
 
 class Page(NamedTuple):
-    """One page of a route's list, which has not been given a form yet."""
+    """Holds one page of a route's list, which has not been given a form yet."""
 
     fields: Document
     """These close the JSON answer, as `next` and `hint` do."""
@@ -41,7 +41,7 @@ class ResultTable(ABC):
     """
 
     kind: ClassVar[str]
-    """The name of the list in JSON, such as "convoys"."""
+    """This names the list in JSON, such as "convoys"."""
 
     rows: Structs
     geometries: Callable[[], list[Document]]

@@ -1,7 +1,6 @@
-"""Trajectories as GeoJSON, written a line at a time from flat arrays."""
+"""The tracks of a scene's objects, held in flat arrays and given as lines."""
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,15 +9,13 @@ from stc_engine.trajectories import Frame, Span
 
 from ..model.coordinates import from_cartesian
 from .geojson import Line
-
-if TYPE_CHECKING:
-    from .trajectories import Scene
+from .scene import Scene
 
 
 class Trails:
-    """Where each object of a scene was, in 20 bytes a segment. Add the intervals in order."""
+    """Holds where each object was, in 20 bytes a segment. Add the intervals in order."""
 
-    def __init__(self, scene: "Scene") -> None:
+    def __init__(self, scene: Scene) -> None:
         self._coordinates, self._origin = scene.settings.coordinates, scene.span[0]
         counts = np.zeros(len(scene.names), np.int64)
         for frame in scene.frames:
@@ -33,15 +30,15 @@ class Trails:
         self._starts: list[Matrix] = [self._ends[:0]]
 
     @classmethod
-    def of(cls, scene: "Scene") -> "Trails":
-        """Of one that has its positions."""
+    def of(cls, scene: Scene) -> "Trails":
+        """Build the trails of a scene that has its positions."""
         tracks = cls(scene)
         for frame in scene.frames:
             tracks.add(frame)
         return tracks
 
     def add(self, frame: Frame) -> None:
-        """A start is kept only where the object was absent before."""
+        """Add an interval. A start is kept only where the object was absent before."""
         if not len(frame.objects):  # All are at rest, and the frame's points may lack an axis.
             return
         objects, interval = frame.objects, frame.interval - self._origin
@@ -54,7 +51,7 @@ class Trails:
         self._last_seen[objects] = interval
 
     def lines(self, number: int, span: Span) -> list[Line]:
-        """One object's path, broken where it was absent."""
+        """Return one object's path, broken where it was absent."""
         if len(self._starts) > 1:
             order = np.argsort(slots := np.concatenate(self._start_slots))
             self._start_slots, self._starts = [slots[order]], [np.concatenate(self._starts)[order]]

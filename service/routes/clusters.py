@@ -25,7 +25,7 @@ from ..history.timeline import (
 )
 from ..results import listings
 from ..results.documents import Document
-from ..results.selecting import select_in_interval
+from ..results.intervals import select_in_interval
 from ..results.sheets import encode_sheets
 from .support.common import (
     CursorQuery,
@@ -80,7 +80,9 @@ async def get_clusters(
                 pair = found or await read_interval(
                     history, interval_at(state, state.read_time(at, "at"))
                 )
-                return await _tailored(request, history, pair, asked, Form(format, attributes))
+                return await _uncached_response(
+                    request, history, pair, asked, Form(format, attributes)
+                )
     runtime = runtime_of(request)
     stream = runtime.streams.worker(name).stream
     state = await stream.state()
@@ -93,14 +95,14 @@ async def get_clusters(
     return json_response(body, format, headers)
 
 
-async def _tailored(
+async def _uncached_response(
     request: Request,
     history: History,
     pair: tuple[Snapshot, Segments | None],
     asked: AskedFilter,
     form: Form,
 ) -> Response:
-    """An answer that no other caller shares, and that no cache may keep."""
+    """Build an answer that no other caller shares, and that no cache may keep."""
     names, state = history.names, history.state
     wanted = asked.of(state)
 

@@ -18,8 +18,9 @@ from ..history.hints import explain_filtered, explain_range, has_ended_convoys
 from ..history.scenes import check_decisions, check_work, load_scene, load_tracks
 from ..results.alternatives import Question
 from ..results.documents import Document
+from ..results.scene import Clustering
 from ..results.sheets import encode_sheets
-from ..results.trajectories import cluster_table
+from ..results.trajectories import ClusterTable, cluster_table
 from .support.common import (
     Format,
     From,
@@ -57,11 +58,15 @@ async def _answer(
     async with heavy_query(request) as history:
         span, wanted = history.span_asked(asked.start, asked.end), only.of(history.state)
         scene = await load_scene(history, span, runtime.limits, positions=needs_positions)
-        await asyncio.to_thread(check_work, scene, asked, runtime.limits, positions=positions)
-        if stabilize:
-            await asyncio.to_thread(check_decisions, scene, asked, runtime.limits)
-        result = await asyncio.to_thread(scene.cluster_all, asked, stabilize=stabilize)
-        table = await asyncio.to_thread(cluster_table, scene, result, history.names, wanted)
+
+        def cluster() -> tuple[Clustering, ClusterTable]:
+            check_work(scene, asked, runtime.limits, positions=positions)
+            if stabilize:
+                check_decisions(scene, asked, runtime.limits)
+            result = scene.cluster_all(asked, stabilize=stabilize)
+            return result, cluster_table(scene, result, history.names, wanted)
+
+        result, table = await asyncio.to_thread(cluster)
         fields: Document = {}
         if not result.has_clusters:
             has_convoys = has_ended_convoys(history)

@@ -19,7 +19,8 @@ from service.results.columns import Structs, Values
 from service.results.convoys import convoy_table
 from service.results.encounters import encounter_table
 from service.results.filters import Filter
-from service.results.trajectories import Scene, cluster_table
+from service.results.scene import Scene
+from service.results.trajectories import cluster_table
 from stc_engine.convoys import NO_CONVOYS, STILL_THERE, Convoys
 from stc_engine.encounters import Encounters
 from stc_engine.trajectories import Frame

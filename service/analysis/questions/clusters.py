@@ -14,7 +14,8 @@ from ...model.settings import StreamSettings
 from ...model.spelling import Spelling
 from ...results.alternatives import Question
 from ...results.filters import Filter
-from ...results.trajectories import Clustering, Scene, cluster_table
+from ...results.scene import Clustering, Scene
+from ...results.trajectories import cluster_table
 from ..caller import Caller
 from ..choosing import choose_eps, has_sweep
 from ..dataset.dataset import Dataset

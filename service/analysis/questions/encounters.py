@@ -9,7 +9,7 @@ from ...limits import Limits
 from ...model.settings import StreamSettings
 from ...model.spelling import Spelling
 from ...model.timing import Timing
-from ...results.encounters.documents import explain_no_encounters
+from ...results.encounters.hints import explain_no_encounters
 from ...results.encounters.question import EncounterQuestion
 from ...results.encounters.search import EncounterSearch
 from ...results.encounters.table import encounter_table

@@ -4,7 +4,7 @@ from typing import Any
 
 from ...model.settings import StreamSettings
 from ...results.alternatives import Question, find_alternative
-from ...results.trajectories import Scene
+from ...results.scene import Scene
 from ..caller import Caller
 from ..convoys import has_convoys
 from ..dataset.loading import Options, reading_options

@@ -13,8 +13,8 @@ from ...errors import InvalidInputError
 from ...model.wording import length
 from ...results.alternatives import Question
 from ...results.documents import Document
+from ...results.scene import Scene
 from ...results.table import SUFFIXES
-from ...results.trajectories import Scene
 from ..console import note, progress, say
 from .cluster import ResultFlags
 from .cluster_summary import count_members, show_outcome, show_ranges, show_scene, show_sweep

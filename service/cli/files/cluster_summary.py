@@ -12,7 +12,7 @@ from ...analysis.sweep import Trial
 from ...model.names import Names
 from ...model.wording import count, length, number, some
 from ...results.documents import Document
-from ...results.trajectories import Scene
+from ...results.scene import Scene
 from ..console import say
 
 _LISTED = 10

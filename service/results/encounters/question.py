@@ -19,7 +19,7 @@ _FURTHEST = 3  # In `within`: two that are near on average are never further apa
 
 @dataclass(frozen=True)
 class EncounterQuestion:
-    """Times are seconds. None lets all through."""
+    """Times are seconds. A limit of None lets all through."""
 
     within: float
     max_break: float = 0
@@ -35,7 +35,7 @@ class EncounterQuestion:
     sort: EncounterOrder | None = None
 
     def passes(self, found: Encounters, names: Names, length: int) -> Flags:
-        """`length` is an interval's, and those that touch the box are marked."""
+        """Flag those that pass. `length` is an interval's, and those in the box are marked."""
         seconds, kept = length / SECOND, np.ones(found.size, np.bool_)
         if self.min_duration is not None:
             kept &= found.length * float(length) / SECOND >= self.min_duration
@@ -55,7 +55,7 @@ class EncounterQuestion:
 
 
 def speeds_of(segments: Segments, length: int) -> Floats:
-    """`length` is their interval's."""
+    """Return their speeds, given the `length` of their interval."""
     speeds: Floats = np.linalg.norm(segments.end - segments.start, axis=1) / (length / SECOND)
     return speeds
 
@@ -76,7 +76,7 @@ class Candidates:
             value = names.attributes.numbers_of([text])[0]
             self._needed.append(stays.items_of(spells.spans[spells.values == value]))
         self.groups: Ints = np.full(len(everyone), ANY_GROUP)
-        """By code, as `find_contacts` takes them."""
+        """Each code has a group, as `find_contacts` takes them."""
         for key in wanted.same[:1]:
             spells = spells_of(key, stays, names, length)
             self.groups = (1 << 40) + everyone  # Those without a value are each on their own.
@@ -88,7 +88,7 @@ class Candidates:
 
     @property
     def needs_preview(self) -> bool:
-        """Whether `preview` must see all intervals before `subjects` is called."""
+        """Tell whether `preview` must see all intervals before `subjects` is called."""
         return bool(self._question.members.box or self._question.min_speed)
 
     def preview(self, segments: Segments) -> None:
@@ -101,5 +101,5 @@ class Candidates:
             self._was_fast[codes[speeds >= question.min_speed * (1 - 1e-9)]] = True
 
     def subjects(self) -> Flags:
-        """By code, as `find_contacts` takes them."""
+        """Flag the codes whose contacts `find_contacts` has to find."""
         return min(self._needed, key=np.count_nonzero)

@@ -22,11 +22,11 @@ from .question import Candidates, EncounterQuestion, speeds_of
 _STEPS_IN_AN_INTERVAL, _STEPS_ON_TRUST, _STEPS_IN_ALL = 500, 1000, 30_000
 _OPEN_PER_PAIR = 3  # The tracker also holds those that ended since its last sweep.
 _FEW = 10_000
-_WORTH_A_THREAD = 2000  # In segments.
+_WORTH_A_THREAD = 2000  # This counts segments.
 
 
 class Window(NamedTuple):
-    """The first `size` encounters that begin in the interval `first` or later."""
+    """Selects the first `size` encounters that begin in the interval `first` or later."""
 
     first: int
     size: int
@@ -56,7 +56,7 @@ class EncounterSearch:
         self.candidates = Candidates(question, names, self.span, timing.length)
         self.is_done = False
         self.seen = 0
-        """How many were held against the question."""
+        """So many encounters were checked against the question."""
         self._tracker = EncounterTracker(max_break)
         self._subjects: Flags | None = None
         self._unfollowed: tuple[Segments, Contacts] | None = None
@@ -89,7 +89,7 @@ class EncounterSearch:
         self._unfollowed = segments, self._counted(segments, contacts, counts)
 
     def _counted(self, segments: Segments, contacts: Contacts, counts: Flags) -> Contacts:
-        """Those of two segments that both count, and have the `same` values in this interval."""
+        """Keep the contacts whose segments both count, and have the `same` values now."""
         if not (self._question.moving or self._question.members.same):
             return contacts
         ones, partners, *_ = contacts
@@ -114,7 +114,7 @@ class EncounterSearch:
             self.is_done = segments.interval >= tracker.opens_until and not is_any_open
 
     def result(self) -> Encounters:
-        """Unless the question sorts them: by start and members; by pair, the longest first."""
+        """Return them as the question sorts them, or else by start; pairs go longest first."""
         self._follow()
         self._keep(self._tracker.finish())
         found = self._settle()
@@ -146,7 +146,7 @@ class EncounterSearch:
         return contacts
 
     def _in_box(self, segments: Segments, contacts: Contacts) -> Flags:
-        """Whether either of the two touches it, or the point between them."""
+        """Flag the contacts in which either object, or the point between them, touches the box."""
         (_, _, start, end), (ones, partners, *_) = segments, contacts
         if (box := self._question.members.box) is None:
             return np.zeros(len(ones), np.bool_)
@@ -167,7 +167,7 @@ class EncounterSearch:
             self._settle()
 
     def _settle(self) -> Encounters:
-        """Drop or sum up what can be."""
+        """Sum up pairs, and drop the encounters beyond the window."""
         found = Encounters.join(self._found)
         found = found.by_pair() if self._question.by_pair else self._in_order(found, found.first)
         if self._window and found.size >= self._window.size:
