@@ -59,7 +59,10 @@ class HistoryPage(Attributed):
 
 
 class Event(Attributed):
-    """To rebuild the clusters, apply `formed`, `joined`, `left` and `dissolved` in order."""
+    """A change to a cluster or a convoy.
+
+    To rebuild the clusters, apply `formed`, `joined`, `left` and `dissolved` in order.
+    """
 
     id: str = Field(description="Resume after it with `cursor` or `Last-Event-ID`.")
     type: EventType

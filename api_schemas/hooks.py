@@ -25,7 +25,7 @@ _Texts = Annotated[
 
 
 class HookRequest(Request):
-    """The filters are those of `/events`. Each takes one text, or a list."""
+    """A hook's URL and filters. The filters are those of `/events`, each one text or a list."""
 
     url: str = Field(
         max_length=2000,

@@ -15,7 +15,7 @@ _KEY = re.compile(rf"[^:\x00-\x1f\ud800-\udfff]{{1,{MOST_KEY_LENGTH}}}")
 
 
 def is_attribute_key(text: str) -> bool:
-    """A colon would be mistaken for the one in `where=KEY:VALUE`."""
+    """Tell whether a text can be a key. A colon would clash with that in `where=KEY:VALUE`."""
     return _KEY.fullmatch(text) is not None
 
 

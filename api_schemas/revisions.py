@@ -1,4 +1,4 @@
-"""Deriving results again from the kept fixes."""
+"""The requests and answers of revisions, which derive results again from the kept fixes."""
 
 from datetime import datetime
 from typing import Any
@@ -13,7 +13,7 @@ _CAUSES = "`late`, `request`, `settings` or `erasure`: the last of these that ap
 
 
 class ReviseRequest(Request):
-    """Late fixes that wait are always worked in."""
+    """What to derive again. Late fixes that wait are always worked in."""
 
     start: TimeInput | None = Field(
         None, alias="from", description="Also derive everything from this time on again."

@@ -185,7 +185,10 @@ class SettingsRequest(Options, _Common):
     @model_validator(mode="before")
     @classmethod
     def _apply_preset(cls, given: Any) -> Any:
-        """A null leaves the choice to the preset, except for the limits that it switches off."""
+        """Fill in the preset.
+
+        A null leaves the choice to it, but for the limits that it turns off.
+        """
         name = given.get("preset") if isinstance(given, dict) else None
         preset = next((values for key, values in PRESETS.items() if key == name), None)
         if preset is None:
@@ -209,7 +212,7 @@ class SettingsRequest(Options, _Common):
         return self
 
     def with_defaults(self) -> Settings:
-        """The settings of a new stream, less its `Options`."""
+        """Return the settings of a new stream, less its `Options`."""
         interval = self.interval_seconds
         given = fill_in_preset(self)
         gap = given.setdefault("max_gap_seconds", 4 * interval)
@@ -219,7 +222,7 @@ class SettingsRequest(Options, _Common):
 
 
 def fill_in_preset(request: SettingsRequest) -> dict[str, Any]:
-    """The request's values and the rest of its preset's. A limit that is off is None."""
+    """Return the request's values and the rest of its preset's. A limit that is off is None."""
     values: dict[str, Any] = request.model_dump(exclude_none=True)
     preset = PRESETS[request.preset] if request.preset else {}
     for field in preset.keys() - request.model_fields_set:

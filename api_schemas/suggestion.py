@@ -4,7 +4,7 @@ from pydantic import BaseModel, Field
 
 
 class Suggestion(BaseModel):
-    """A value is null where the data is too little to choose it; `reasons` then says so."""
+    """Suggested settings. A value is null where there is too little data, as `reasons` says."""
 
     eps: float | None = Field(default=None, description="In metres or units.", examples=[45])
     interval_seconds: float | None = Field(default=None, examples=[10])

@@ -13,7 +13,7 @@ Bridges = Literal["best", "merge"]
 
 
 class TimeRange(BaseModel):
-    """Both ends are null when nothing was selected."""
+    """A range of time. Both ends are null when nothing was selected."""
 
     start: datetime | None = Field(alias="from")
     end: datetime | None = Field(alias="to")

@@ -25,7 +25,7 @@ def back_up(url: str, folder: Path, target: Path) -> None:
     copy, copied = Files(str(target.resolve() / "archive")), set[File]()
 
     def fetch(files: set[File]) -> list[str]:
-        """Gives what is wrong with those that it could not copy."""
+        """Copy files, and return what is wrong with those that could not be copied."""
         problems = []
         for file in sorted(files - copied):
             try:
@@ -53,7 +53,7 @@ def back_up(url: str, folder: Path, target: Path) -> None:
 
 
 def _read_and_check(source: Files, file: File) -> Any:
-    """A damaged copy must not take the place of an older, good one."""
+    """Read and verify a file, so that a damaged copy does not replace an older, good one."""
     with source.open(file) as opened:
         content = opened.read_buffer()
         parquet = ParquetFile(BufferReader(content), page_checksum_verification=True)

@@ -20,14 +20,14 @@ class Config:
     admin_key: str | None = None
     is_loopback: bool = True
     allow_anonymous: bool = False
-    """Without keys, serve an address other than loopback all the same."""
+    """Whether to serve an address other than loopback even without keys."""
     allowed_hosts: tuple[str, ...] = ()
     cors_origins: tuple[str, ...] = ()
     trusted_proxies: tuple[str, ...] = ()
     """Networks whose `X-Forwarded-*` headers are believed."""
     root_path: str = ""
     webhook_hosts: tuple[str, ...] = ()
-    """HOST or HOST:PORT."""
+    """The hosts that hooks may call, each as HOST or HOST:PORT."""
     tile_url: str | None = None
     tile_attribution: str = ""
     access_log: bool = False
@@ -38,7 +38,7 @@ class Config:
     """What the dashboard says of the demo's streams. It opens on the first."""
 
     def export(self) -> None:
-        """Worker processes start afresh, and find this in their environment."""
+        """Put this into the environment, where worker processes find it when they start."""
         os.environ[_VARIABLE] = msgspec.json.encode(self).decode()
 
     @classmethod

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 class ServiceError(Exception):
-    """`field` names the setting or parameter at fault, if one is."""
+    """A failure that the user can act on. `field` names the setting at fault, if one is."""
 
     status = 500
 
@@ -125,7 +125,7 @@ class ForbiddenError(ServiceError):
 
 @contextmanager
 def needing_disk() -> Iterator[None]:
-    """Around writing to a temporary file."""
+    """Explain a failure to write a temporary file within the block."""
     try:
         yield
     except OSError as error:

@@ -8,12 +8,12 @@ from .errors import InvalidInputError
 
 @dataclass(frozen=True)
 class Limits:
-    """Each can be set as an environment variable: `streams` is `STC_MAX_STREAMS`."""
+    """The bounds. Each has an environment variable: that of `streams` is `STC_MAX_STREAMS`."""
 
     body_bytes: int = 128 * 2**20
-    """A batch, both as sent and after decompression."""
+    """The size of a batch, both as sent and after decompression."""
     buffered_bytes: int = 512 * 2**20
-    """All batches that one process is receiving or has yet to store."""
+    """The size of all batches that one process is receiving or has yet to store."""
     streams: int = 10_000
     objects: int = 20_000_000
     """Ids that one stream remembers."""
@@ -22,19 +22,19 @@ class Limits:
     backlog: int = 30_000_000
     """Fixes of one stream whose intervals are still open."""
     segments_per_fix: int = 100
-    """What a batch may imply on average, beyond a fixed allowance."""
+    """The segments that a batch's fixes may imply on average, beyond a fixed allowance."""
     hooks: int = 100
-    """Of one stream."""
+    """The hooks of one stream."""
     listeners: int = 1000
     """Open `/events/live` connections to one process."""
     queries: int = 32
     """Queries over history that wait their turn in one process, for each stream."""
     query_seconds: int = 120
-    """For how long one may run once it has its turn."""
+    """The time for which a query may run once it has its turn."""
     query_segments: int = 50_000_000
     """Objects × intervals that one query reads, counting each window's anew."""
     positioned_segments: int = 10_000_000
-    """The same for stabilization and GeoJSON, which hold the positions in memory."""
+    """Objects × intervals for stabilization and GeoJSON, which hold the positions in memory."""
     windows: int = 20_000
     decisions: int = 200_000
     """Outliers that stabilization weighs, counting each window's anew."""

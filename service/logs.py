@@ -25,7 +25,7 @@ class JsonLines(logging.Formatter):
 
 
 def log_config(style: LogFormat, level: str) -> dict[str, Any]:
-    """The logging configuration for uvicorn, as `logging.config.dictConfig` takes it."""
+    """Build uvicorn's logging configuration, as `logging.config.dictConfig` takes it."""
     formatter = {"()": f"{__name__}.JsonLines"} if style == "json" else {"format": "%(message)s"}
     return {
         "version": 1,

@@ -33,7 +33,7 @@ def observe_closing(intervals: int, seconds: float) -> None:
 
 
 def timings() -> CollectorRegistry:
-    """The registry with the timings of all workers."""
+    """Return the registry with the timings of all workers."""
     if "PROMETHEUS_MULTIPROC_DIR" not in os.environ:
         return _own
     shared = CollectorRegistry()

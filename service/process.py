@@ -1,4 +1,4 @@
-"""A process: getting it ready, and noticing that it is time to stop."""
+"""The service's process gets ready here, and notices when it is time to stop."""
 
 import ctypes
 import functools
@@ -21,7 +21,7 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # glibc's numbers for
 
 
 def load_kernels() -> None:
-    """Before the first request. After an installation or an upgrade, this has to compile them."""
+    """Load the kernels before the first request. After an installation, this compiles them."""
 
     def announce(is_kept: bool) -> None:
         when = "and only once" if is_kept else "at every start until NUMBA_CACHE_DIR can be written"
@@ -49,7 +49,7 @@ def spare_memory() -> None:
 
 
 def release_memory() -> None:
-    """After work that took much of it, which `tune_allocator` would have the process keep."""
+    """Give freed memory back after heavy work, since `tune_allocator` has the process keep it."""
     _call_glibc("malloc_trim", 0)
 
 
@@ -59,7 +59,7 @@ def _call_glibc(function: str, *arguments: int) -> None:
 
 
 def tune_interpreter() -> None:
-    """Call this when all is loaded."""
+    """Tune the collector and the threads for short requests. Call this when all is loaded."""
     # A collection that walked the compiler's objects would stall every request for 0.1 s.
     gc.freeze()
     gc.set_threshold(20_000)
@@ -68,7 +68,7 @@ def tune_interpreter() -> None:
 
 
 def stop_with_parent() -> None:
-    """A worker whose parent was killed would hold the port for ever."""
+    """Stop this worker if its parent dies, or it would hold the port for ever."""
 
     def watch(parent: multiprocessing.process.BaseProcess) -> None:
         parent.join()

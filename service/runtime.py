@@ -18,7 +18,7 @@ from .store.store import Store
 
 
 class Runtime:
-    """One for each process. Routes get it from `runtime_of`."""
+    """The shared objects of one process. Routes get it from `runtime_of`."""
 
     def __init__(self, config: Config, store: Store) -> None:
         self.config, self.limits, self.store = config, config.limits, store
@@ -42,12 +42,12 @@ class Runtime:
         return await History.of(self.streams.worker(name).stream)
 
     async def status(self, name: str) -> Document:
-        """A `StreamStatus`, also of a stream that has lost data."""
+        """Build a `StreamStatus`, also of a stream that has lost data."""
         state = await self.store.state(name, damaged_too=True)
         return await describe_stream(self.store, state, self.streams.stalls)
 
     async def convoys(self, name: str) -> tuple[History, Ongoing]:
-        """The history, and the convoys that have not ended, as of one moment."""
+        """Read the history, and the convoys that have not ended, as of one moment."""
         records, names, convoys = await self.streams.worker(name).closer.ongoing_convoys()
         silence = self.streams.scheduler.silence(records.state)
         return History(records, names), Ongoing.after(silence, convoys, records.state.settings)

@@ -1,4 +1,4 @@
-"""Running the service: its store, its socket and its worker processes."""
+"""The service runs from here, with its store, its socket and its worker processes."""
 
 import asyncio
 import importlib
@@ -53,7 +53,7 @@ def url_of(listener: socket.socket) -> str:
 
 @contextmanager
 def open_store(redis_url: str | None, data_dir: Path) -> Iterator[str]:
-    """The URL of the given store, or of an embedded one that runs until the block ends."""
+    """Yield the URL of the given store, or of an embedded one that runs until the block ends."""
     # uvicorn passes a signal on when it has drained. Leave in good order then.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with nullcontext(redis_url) if redis_url else embedded_store(data_dir) as url:
@@ -77,7 +77,7 @@ def use_store(url: str, action: Callable[[Store], Awaitable[_T]]) -> _T:
 
 
 def check_before_start(config: Config) -> list[str]:
-    """Refuse what cannot work or is unsafe. Gives a warning for each lesser risk."""
+    """Refuse what cannot work or is unsafe, and return a warning for each lesser risk."""
 
     async def inspect(store: Store) -> tuple[StoredKeys, list[str]]:
         await store.check_formats()

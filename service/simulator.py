@@ -14,7 +14,7 @@ _STORIES: tuple[Story, ...] = "detour", "departure", "split", "merge", "steady"
 _Floats = NDArray[np.float64]
 
 SETTINGS: dict[str, Any] = {"eps": 50, "interval_seconds": 10}
-"""Stream settings that suit it."""
+"""Stream settings that suit the city."""
 _CENTRE_LAT = 52.37
 _CENTRE_LON = 4.89
 _METRES_PER_DEGREE = 111_200
@@ -59,7 +59,7 @@ def simulate_city(
     noise: float = 3.0,
     loss: float = 0.0,
 ) -> City:
-    """`noise` is the GPS error in metres, and `loss` the share of fixes that never arrive."""
+    """Simulate a fleet, with `noise` metres of GPS error and the share `loss` of fixes lost."""
     streets = _Streets(np.random.default_rng(seed), 2 * convoys + loners, seconds)
     tracks: dict[str, tuple[_Floats, _Floats]] = {}
     city = City()
@@ -101,7 +101,7 @@ class _Streets:
     def drive(
         self, story: Story, size: int, movers: int
     ) -> tuple[float, list[tuple[_Floats, _Floats]]]:
-        """When the story happens, and each vehicle's times and [n, 2] metres."""
+        """Return when the story happens, and each vehicle's times and [n, 2] metres."""
         at = float(self.random.uniform(*_STORY_SECONDS))
         speed, phase = self.random.uniform(8, 13), self.random.uniform(0, 100)
         routes = self._routes(story)
@@ -128,7 +128,7 @@ class _Streets:
         return at, drives
 
     def _routes(self, story: Story) -> tuple[_Floats, _Floats]:
-        """The corners that the convoy and its movers pass. The middle one is where they part."""
+        """Choose the corners that the convoy and its movers pass. They part at the middle one."""
         fork = self.random.integers(3, self._blocks - 2, 2)
         heading = int(self.random.integers(4))
         before, after = self._walk(heading + 2), self._walk(heading)
@@ -139,7 +139,7 @@ class _Streets:
         return main, other
 
     def _fold(self, blocks: _Floats) -> _Floats:
-        """Metres from the centre, for a route that turns back at the edge of the city."""
+        """Convert a route to metres from the centre, turning it back at the edge of the city."""
         side = self._blocks
         inside: _Floats = np.abs((blocks + side) % (2 * side) - side)
         return _BLOCK * (inside - side / 2)

@@ -12,7 +12,7 @@ _T = TypeVar("_T")
 
 
 def start_shared(work: Coroutine[Any, Any, _T]) -> asyncio.Task[_T]:
-    """A task whose failure is for those who await it, and no error if none is left to."""
+    """Start a task whose failure goes to those who await it, and is no error if nobody does."""
     # In a context of its own, it is not interrupted along with the request that began it.
     task = asyncio.create_task(work, context=contextvars.Context())
     task.add_done_callback(lambda done: done.cancelled() or done.exception())
@@ -20,12 +20,11 @@ def start_shared(work: Coroutine[Any, Any, _T]) -> asyncio.Task[_T]:
 
 
 def is_running(task: asyncio.Task[_T] | None) -> TypeGuard[asyncio.Task[_T]]:
-    """Whether there is one, and it is not done."""
     return task is not None and not task.done()
 
 
 async def cancel_all(tasks: Iterable[asyncio.Task[None] | None]) -> None:
-    """Give those that are running a second to end."""
+    """Cancel the running tasks, and give them a second to end."""
     running = [task for task in tasks if is_running(task)]
     for task in running:
         task.cancel()
@@ -34,7 +33,7 @@ async def cancel_all(tasks: Iterable[asyncio.Task[None] | None]) -> None:
 
 
 async def until_not_overtaken(attempt: Callable[[], Awaitable[_T]], repeats: int = 20) -> _T:
-    """Start again whenever what it rested on has changed meanwhile, as by a revision."""
+    """Repeat an attempt whenever what it read has changed meanwhile, as by a revision."""
     for _ in range(repeats):
         with suppress(OvertakenError):
             return await attempt()

@@ -25,7 +25,7 @@ from ..tasks import start_shared
 Right = Literal["read", "write", "admin"]
 SHORTEST_SECRET = 24
 _FRESH_SECONDS = 1.0
-_PAUSE_SECONDS = 0.1  # Between two reads, however many unknown keys come.
+_PAUSE_SECONDS = 0.1  # Reads are this far apart, however many unknown keys come.
 EVERYTHING = ApiKey("", ("admin",), (), 0)
 LOCKED_OUT = (
     "This store has had API keys, and has none now. Make one with `stc key create`, or let "
@@ -38,7 +38,7 @@ def fingerprint(secret: str) -> bytes:
 
 
 async def create_key(store: Store, name: str, rights: list[str], streams: list[str]) -> str:
-    """Returns the secret, which is kept nowhere."""
+    """Store a new key and return its secret, which is kept nowhere."""
     if any(key.name == name for key in (await store.api_keys()).keys.values()):
         raise ConflictError(
             f"There is a key named {name!r} already. Revoke it, or take another name."
@@ -49,7 +49,7 @@ async def create_key(store: Store, name: str, rights: list[str], streams: list[s
 
 
 async def revoke_key(store: Store, name: str) -> bool:
-    """Remove the key of this name from the store. Gives whether it was the last."""
+    """Remove the key of this name from the store, and tell whether it was the last."""
     stored = (await store.api_keys()).keys
     hashes = [hashed for hashed, key in stored.items() if key.name == name]
     if not hashes:
@@ -66,7 +66,7 @@ async def unlock(store: Store) -> None:
 
 
 def secret_in(authorization: str) -> str:
-    """Of a Bearer header, or a Basic one's password, or else its user name."""
+    """Extract a Bearer header's token, or a Basic header's password or else its user name."""
     scheme, _, value = authorization.strip().partition(" ")
     if scheme.lower() != "basic":
         return value.strip() if scheme.lower() == "bearer" else ""
@@ -120,7 +120,7 @@ class KeyRing:
         self._loaded = began
 
     async def key_for(self, secret: str, rights: tuple[Right, ...], stream: str | None) -> ApiKey:
-        """The key, if it has one of `rights`, and holds for `stream` where that is given."""
+        """Return the key, or raise unless it has one of `rights` and holds for a given stream."""
         hashed, keys = fingerprint(secret), self._admission.keys
         if secret and hashed not in keys:
             keys = (await self.admission(most_age=0)).keys  # It may be brand new.

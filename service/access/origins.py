@@ -1,4 +1,4 @@
-"""Keeping other sites' pages out: they can make a browser call a service on the user's machine."""
+"""Other sites' pages are kept out, since they can make a browser call a service on localhost."""
 
 import functools
 import ipaddress
@@ -8,7 +8,7 @@ from ..config import Config
 
 
 def is_loopback(host: str) -> bool:
-    """Whether a host name or address is this machine's own."""
+    """Tell whether a host name or address is this machine's own."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -16,7 +16,7 @@ def is_loopback(host: str) -> bool:
 
 
 def refuse_host(host: str, config: Config) -> str | None:
-    """Why a service without keys does not answer to this `Host` header, if it does not.
+    """Say why a service without keys refuses this `Host` header, or return None.
 
     A foreign name that resolves to this machine would make its pages count as the service's own.
     """
@@ -38,7 +38,7 @@ def _is_allowed(host: str, allowed: tuple[str, ...], serves_loopback: bool) -> b
 
 
 def refuse_origin(origin: str | None, site: str | None, host: str, config: Config) -> str | None:
-    """Why a request from a page is refused, if it is. `site` is its `Sec-Fetch-Site`."""
+    """Say why a page's request is refused, or return None. `site` is its `Sec-Fetch-Site`."""
     if site == "same-origin" or origin in config.cors_origins:
         return None
     if origin is None:

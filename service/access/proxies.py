@@ -14,7 +14,7 @@ _OBJECT = re.compile(r"/v1/streams/[^/]+/objects/.", re.DOTALL)
 
 
 def check_root_path(path: str) -> str:
-    """A `--root-path`, with a slash before it and none after."""
+    """Check a `--root-path`, and return it with a slash before it and none after."""
     root = f"/{path.strip('/')}".rstrip("/")
     if not _PREFIX.fullmatch(root):
         raise InvalidInputError(f"--root-path must be a path such as /stc, not {path!r}.")
@@ -22,7 +22,7 @@ def check_root_path(path: str) -> str:
 
 
 def check_proxies(addresses: list[str]) -> tuple[str, ...]:
-    """The networks that `--trusted-proxy` names."""
+    """Parse the networks that `--trusted-proxy` names."""
     try:
         return tuple(str(ipaddress.ip_network(each, strict=False)) for each in addresses)
     except ValueError:
@@ -50,7 +50,7 @@ def see_through_proxy(scope: Scope, config: Config) -> None:
 
 
 def _route_of(path: str, root: str) -> str:
-    """Some proxies take the root off, and others leave it on."""
+    """Return the path without the root, which some proxies take off and others leave on."""
     route = path.removeprefix(root) if f"{path}/".startswith(f"{root}/") else path
     # A redirect for a last slash would carry `?key=` to plain HTTP. An id may end in one.
     if route.endswith("/") and not _OBJECT.match(route):

@@ -19,7 +19,7 @@ _SECONDS_AFTER_SHUTDOWN = 3
 
 @dataclass
 class _Line:
-    """The queries on one stream."""
+    """The queue of one stream's queries."""
 
     length: int = 0
     turns: asyncio.Semaphore = field(
@@ -28,7 +28,10 @@ class _Line:
 
 
 class Turns:
-    """One stream's queries never take all turns, nor the others' places in the queue."""
+    """The turns of heavy queries.
+
+    One stream never takes all, nor the others' places in the queue.
+    """
 
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
@@ -37,7 +40,7 @@ class Turns:
         self._all_end_at = math.inf
 
     def stop(self) -> None:
-        """The service is shutting down."""
+        """End all queries in a few seconds, since the service is shutting down."""
         self._all_end_at = min(self._all_end_at, time.monotonic() + _SECONDS_AFTER_SHUTDOWN)
 
     @asynccontextmanager

@@ -15,7 +15,7 @@ _SECONDS_OF_PRECEDENCE = 5
 
 
 def too_slow() -> GaveUpError:
-    """For a body that has used up its patience."""
+    """Build the error for a body that has passed its deadline."""
     return GaveUpError(f"The body came at under {_SLOWEST_BYTES_PER_SECOND:,} bytes a second.")
 
 
@@ -28,7 +28,7 @@ class _Upload:
 
 
 class Uploads:
-    """For one process."""
+    """One process's buffer for request bodies."""
 
     def __init__(self, most_bytes: int) -> None:
         self._most_bytes = most_bytes
@@ -37,7 +37,7 @@ class Uploads:
 
     @asynccontextmanager
     async def receive(self, chunks: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
-        """The whole body. It counts against the buffer until the block ends."""
+        """Receive the whole body, which counts against the buffer until the block ends."""
         upload = _Upload(asyncio.get_running_loop().time(), asyncio.timeout(PATIENCE_SECONDS))
         try:
             yield await self._gather(upload, chunks)
@@ -71,7 +71,7 @@ class Uploads:
         upload.patience.reschedule(min(earned, now + PATIENCE_SECONDS))
         most = max(self._most_bytes, upload.size)
         if self._held > most:
-            # Or two slow ones would take the buffer from each other by turns.
+            # Without a precedence, two slow ones would take the buffer from each other by turns.
             self._make_room(most, upload.began - _SECONDS_OF_PRECEDENCE)
         if self._held > most:
             raise self._refusal("Try again shortly.")

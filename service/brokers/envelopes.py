@@ -36,7 +36,7 @@ def check_id_columns(names: Sequence[str], broker: Broker) -> None:
 
 
 def id_columns(names: Sequence[str], letters: Sequence[Letter]) -> dict[str, list[str]]:
-    """Read from each letter the key, topic or level that `names` ask for."""
+    """Read from each message the key, topic or level that `names` ask for."""
     wanted = filter(_COLUMN.fullmatch, names)
     return {name: [_read(name, letter) for letter in letters] for name in wanted}
 

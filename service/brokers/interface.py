@@ -16,27 +16,25 @@ from ..errors import InvalidInputError
 from ..model.urls import with_escaped_login
 from .sink import Sink
 
-# Not a URL parser's job: `#` is part of an MQTT topic, and Kafka takes several hosts.
+# A URL parser will not do: `#` is part of an MQTT topic, and Kafka takes several hosts.
 _URL = re.compile(r"(mqtt|kafka)(s?)://(?:([^:@]*)(?::([^@]*))?@)?([\w.,:\[\]-]+)/(.+)")
 _LIBRARIES = {"mqtt": "paho", "kafka": "confluent_kafka"}
 
 
 class Letter(NamedTuple):
-    """One message."""
-
     topic: str
     body: bytes
     key: bytes | None = None
 
 
 class Source(Protocol):
-    """Messages come again, also after a restart, until they are confirmed."""
+    """A source of messages, which come again, also after a restart, until they are confirmed."""
 
     def receive(self, seconds: float) -> list[Letter]:
-        """Those that are at hand, after waiting at most this long for the first."""
+        """Return the messages at hand, after waiting at most this long for the first."""
 
     def confirm(self) -> None:
-        """All that were received so far are stored."""
+        """Tell the broker that all messages received so far are stored."""
 
     def close(self) -> None: ...
 
@@ -47,13 +45,13 @@ def spell_time(moment: datetime) -> str:
 
 
 def is_broker(url: str) -> bool:
-    """Whether its scheme is a broker's."""
+    """Tell whether a URL's scheme is a broker's."""
     return url.partition("://")[0] in ("mqtt", "mqtts", "kafka", "kafkas")
 
 
 @dataclass(frozen=True)
 class Broker:
-    """Where it is, and how to get in."""
+    """A broker's address and login."""
 
     kind: str
     hosts: str
@@ -63,9 +61,9 @@ class Broker:
     password: str | None = field(repr=False)
     ca_file: Path | None
     options: dict[str, str] = field(repr=False)
-    """For Kafka's client library."""
+    """Settings for Kafka's client library."""
     warn: Callable[[str], None]
-    """It is told of lost messages, and of trouble that may pass."""
+    """The function that is told of lost messages, and of trouble that may pass."""
     note: Callable[[str], None]
 
     @classmethod

@@ -20,7 +20,7 @@ from .partitions import Merger, Partition
 
 _CONNECT_SECONDS = 15
 _MOST_AT_ONCE = 20_000
-_MOST_HELD = 100_000  # Of one partition.
+_MOST_HELD = 100_000  # This bounds the messages held for one partition.
 _GATHER_SECONDS = 0.05
 _WARN_SECONDS = 10
 _JOIN_SECONDS = 60
@@ -251,7 +251,7 @@ class _Consumer:
 
 
 class _Producer:
-    """All messages have one key, and so one partition, which keeps their order."""
+    """A producer whose messages have one key, and so one partition, which keeps their order."""
 
     def __init__(self, broker: Broker, key: str) -> None:
         settings = {"enable.idempotence": True, "message.timeout.ms": 0, "linger.ms": 0}

@@ -26,7 +26,7 @@ _PUBLISH_OVERHEAD = 10  # The most bytes that a packet has besides its topic and
 
 
 class _Subscriber:
-    """A thread keeps it connected, also while the command waits for the service."""
+    """A subscriber that a thread keeps connected, also while the command waits for the service."""
 
     def __init__(self, broker: Broker, group: str, newest_fix: datetime | None) -> None:
         self._broker, self._name = broker, SessionName(broker, group)

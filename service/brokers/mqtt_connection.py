@@ -57,7 +57,7 @@ def _send_without_delay(_client: Any, _data: Any, opened: Any) -> None:
 
 
 class MqttConnection:
-    """With a `name`, the broker keeps the session while no connection has it."""
+    """One connection. With a `name`, the broker keeps the session while no connection has it."""
 
     def __init__(
         self,

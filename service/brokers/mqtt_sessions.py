@@ -10,7 +10,7 @@ from .interface import Broker
 
 
 class SessionName:
-    """Followers of a shared subscription take numbered names, and all others have one name.
+    """A session's name. Followers of a shared subscription take numbered names.
 
     A random name would not do. After a restart, nobody would fetch what its session holds.
     """

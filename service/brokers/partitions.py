@@ -14,16 +14,17 @@ from .interface import Letter
 
 Partition = tuple[str, int]
 """A partition is known by its topic and its number."""
-_PATIENCE_SECONDS = 5  # For a partition that neither gives more nor says that it is at its end.
-_WITNESSES = 31  # So many messages vote on the time of the first of them.
+# A partition that neither gives more nor reports its end is awaited this long.
+_PATIENCE_SECONDS = 5
+_WITNESSES = 31  # The median time of this many messages bounds that of the first.
 
 
 @dataclass
 class _Backlog:
     messages: deque[tuple[int, Letter]] = field(default_factory=deque)
-    """Each has its offset."""
+    """The messages, each with its offset."""
     times: deque[int] = field(default_factory=deque)
-    """They say when each message was sent, in epoch milliseconds by its sender's clock."""
+    """When each message was sent, in epoch milliseconds by its sender's clock."""
     is_at_end: bool = False
     news: float = field(default_factory=time.monotonic)
 
@@ -50,7 +51,7 @@ class _Backlog:
 
 
 class Merger:
-    """A message is held until no partition can still have an earlier one."""
+    """A merger that holds a message until no partition can still have an earlier one."""
 
     def __init__(self) -> None:
         self._backlogs: dict[Partition, _Backlog] = {}
@@ -115,6 +116,6 @@ class Merger:
         return letters
 
     def wait_anew(self) -> None:
-        """Renew the patience, after a time in which no partition was listened to."""
+        """Restart the partitions' time-outs, after a time in which none was listened to."""
         for backlog in self._backlogs.values():
             backlog.news = time.monotonic()

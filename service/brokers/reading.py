@@ -1,4 +1,4 @@
-"""From a broker's messages to fixes, by the readers of HTTP bodies and senders."""
+"""A broker's messages become fixes, by the readers of HTTP bodies and senders."""
 
 import io
 from collections import defaultdict
@@ -54,15 +54,21 @@ class Received:
 
 
 class MessageReader:
-    """`options` have the stream's coordinates. `tell` is given each choice of fields, once."""
+    """A reader of messages, which reports each choice of fields once to `tell`.
+
+    `options` have the stream's coordinates.
+    """
 
     def __init__(self, options: ReadOptions, tell: Callable[[str], object]) -> None:
         self._options, self._tell = options, tell
         self._settled: dict[_Shape, ReadOptions] = {}
-        """By a message's keys. A guess that changed from batch to batch would change the ids."""
+        """The options by a message's keys.
+
+        A guess that changed between batches would change ids.
+        """
 
     def read(self, letters: Iterable[Letter]) -> Received:
-        """Like messages of one fix are read as one table."""
+        """Read messages. Those of one fix and the same keys are read as one table."""
         received, reports = Received(), list[trackers.Report]()
         rows = defaultdict[_Shape, list[Letter]](list)
         for topic, sent, key in letters:
@@ -90,7 +96,7 @@ class MessageReader:
     def _take(
         self, parts: Sequence[_Part], read: Callable[[Sequence[_Part]], Batch], received: Received
     ) -> None:
-        """What fails together is tried in halves, so that a bad message costs no other."""
+        """Read parts together, or on failure in halves, so that a bad message costs no other."""
         try:
             batch = read(parts)
             if batch.coordinates != self._options.coordinates:
@@ -148,7 +154,7 @@ def _explain(error: ServiceError, part: object) -> str:
 
 
 def _as_chosen(conversion: Conversion) -> ReadOptions:
-    """Options that read later messages as these were."""
+    """Build options that read later messages as these were read."""
     options, columns, names = conversion.context.options, conversion.columns, conversion.table.names
     if columns is None or columns.time is None:
         return options
@@ -171,7 +177,7 @@ def _fields_of(body: bytes) -> dict[str, msgspec.Raw]:
 def _tracker_reports(
     topic: str, body: bytes, fields: dict[str, msgspec.Raw]
 ) -> list[trackers.Report] | None:
-    """None unless the message is empty, or OwnTracks' or Traccar's."""
+    """Read an empty message, or one of OwnTracks or Traccar. Return None for any other."""
     if not body:
         return []
     if "_type" in fields and ("tst" in fields or topic.startswith("owntracks/")):

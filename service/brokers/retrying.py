@@ -1,4 +1,4 @@
-"""Waiting out a broker's trouble."""
+"""Retries that wait out a broker's trouble."""
 
 import time
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Publishing to either kind of broker, through lost connections and passing refusals."""
+"""A sink publishes to either kind of broker, through lost connections and passing refusals."""
 
 from collections import deque
 from collections.abc import Callable
@@ -23,7 +23,7 @@ class Channel(Protocol):
 
 
 class Sink:
-    """After any trouble, it goes on from the first message that the broker has not confirmed."""
+    """A publisher that resumes after trouble with the first message that is not confirmed."""
 
     def __init__(self, open_channel: Callable[[], Channel], warn: Callable[[str], None]) -> None:
         self._open_channel, self._warn = open_channel, warn

@@ -1,1 +1,1 @@
-"""Hooks: telling other systems of events, in order and at least once."""
+"""Hooks tell other systems of events, in order and at least once."""

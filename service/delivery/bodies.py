@@ -1,4 +1,4 @@
-"""Fitting events into a delivery of bounded size."""
+"""Events are fitted into deliveries of bounded size."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from ..results.listings import EVENTS
 
 MOST_EVENTS = 100
 MOST_BYTES = 20_000
-"""What Standard Webhooks advises. Many receivers refuse over 100 kB."""
+"""The size that Standard Webhooks advises. Many receivers refuse over 100 kB."""
 LEAST_BYTES = 1000
 
 Part = tuple[str, int, int]
@@ -20,7 +20,7 @@ Part = tuple[str, int, int]
 class Delivery(NamedTuple):
     body: bytes
     ids: tuple[str, str]
-    """Of its first event and its last."""
+    """The ids of its first event and its last."""
     whole: int
     """How many of the given events it completes."""
     part: Part | None = None

@@ -1,4 +1,4 @@
-"""Starting a sender for each hook that is behind. A hook with nothing to do costs nothing."""
+"""The dispatcher starts a sender for each hook that is behind. An idle hook costs nothing."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
@@ -19,7 +19,7 @@ from .position import is_behind, is_owed_repairs
 from .posting import Poster
 
 _Job = tuple[str, str]
-"""A stream, and one of its hooks or "" for looking over them."""
+"""A stream, and one of its hooks or "" for checking them all."""
 
 
 class Dispatcher(Observer):
@@ -31,7 +31,7 @@ class Dispatcher(Observer):
         self._running: dict[_Job, asyncio.Task[None]] = {}
         self._asked_again: set[_Job] = set()
         self._settled: dict[str, str] = {}
-        """By stream, the progress at which all its hooks were last seen to be up to date."""
+        """The progress at which each stream's hooks were last all seen to be up to date."""
         self._is_stopping = False
 
     def on_progress(self, state: StreamState) -> None:
@@ -48,13 +48,13 @@ class Dispatcher(Observer):
             self._start((stream, ""), partial(self._look_over, stream))
 
     async def stop(self) -> None:
-        """What is under way is delivered again by the next process."""
+        """Cancel the deliveries under way, which the next process then repeats."""
         self._is_stopping = True
         await cancel_all(list(self._running.values()))
         await self._poster.close()
 
     def _start(self, job: _Job, work: Callable[[], Awaitable[None]]) -> None:
-        """If it is running, it runs once more afterwards, since it may have missed the news."""
+        """Start a job. If it is running, it runs once more, since it may have missed a change."""
 
         async def run() -> None:
             try:
@@ -90,7 +90,7 @@ class Dispatcher(Observer):
                 pass
 
     async def _take_turn(self, stream: str, name: str) -> bool:
-        """Tell whether the hook may have more to deliver at once."""
+        """Deliver for a while, and tell whether the hook may have more to deliver at once."""
         worker, ongoing = self._streams.worker(stream), None
         state = await worker.stream.state()
         stored = (await self._store.hooks(state)).get(name)
@@ -113,6 +113,9 @@ class Dispatcher(Observer):
         return next_try is None
 
     def _is_due(self, hook: Hook, state: StreamState) -> bool:
-        """The host is checked again, since another process may allow more than this one."""
+        """Tell whether to deliver now.
+
+        The host is checked too, since processes may differ on it.
+        """
         may_call = refuse_url(hook.alert.url, self._hosts) is None
         return may_call and hook.next_try <= now() and is_behind(hook, state)

@@ -16,7 +16,7 @@ from .position import backlog_seconds
 
 @dataclass
 class HookFigures(Collector):
-    """They come from the store, so replicas agree."""
+    """A collector of the hooks' figures. They come from the store, so replicas agree."""
 
     hooks: list[tuple[StreamState, str, Hook]]
 

@@ -1,4 +1,4 @@
-"""Bringing one hook up to date."""
+"""A hook sender brings one hook up to date."""
 
 import asyncio
 import hashlib
@@ -45,7 +45,7 @@ def _fill_up(items: list[_Item], queue: Iterator[_Item]) -> list[_Item]:
 
 
 class HookSender:
-    """Works for the holder of the hook's lease. If the hook is changed, it is overtaken."""
+    """A sender for the holder of a hook's lease. If the hook changes, it is overtaken."""
 
     def __init__(
         self, stream: StreamHandle, history: History, name: str, stored: StoredHook, poster: Poster
@@ -80,7 +80,7 @@ class HookSender:
         return None
 
     async def _queues(self, ongoing: Convoys | None) -> AsyncIterator[Iterator[_Item]]:
-        """Each is of one interval, so a retry has the same events whatever has happened since."""
+        """Yield the events by interval, so that a retry has the same ones whatever came since."""
         wanted, history, end = self._wanted, self._history, end_of_feed(self._state)
         if wanted.types:
             async for run in read_feed(self._stream, history, self._after, wanted, self._picture):
@@ -105,7 +105,7 @@ class HookSender:
                 yield _Item(event, run.place_of(number))
 
     async def _revisions(self) -> list[tuple[int, Document]]:
-        """Return an event for each that it wants to hear of, with its number."""
+        """Return the number and the event of each revision that the hook wants to hear of."""
         hook = self._stored.hook
         if "revised" not in hook.alert.events:
             return []

@@ -10,7 +10,7 @@ _DEFAULT_PORTS = {"http": 80, "https": 443}
 
 
 def check_hosts(hosts: Sequence[str]) -> tuple[str, ...]:
-    """The values of `--webhook-host`."""
+    """Check the values of `--webhook-host`."""
     for host in hosts:
         if set(host) & set("/@?#* ") or not (_parse(f"any://{host}") or httpx.URL()).host:
             raise InvalidInputError(
@@ -20,7 +20,7 @@ def check_hosts(hosts: Sequence[str]) -> tuple[str, ...]:
 
 
 def refuse_url(text: str, hosts: Sequence[str]) -> str | None:
-    """Why a hook may not call it, if so. It is parsed by the library that would call it."""
+    """Say why a hook may not call a URL, if so. It is parsed by the library that would call it."""
     url = _parse(text)
     if url is None or url.scheme not in _DEFAULT_PORTS or not url.host:
         return "A hook's URL must be like https://alerts.example/path."

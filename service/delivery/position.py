@@ -12,7 +12,7 @@ from ..store.state import StreamState
 
 
 def place_of(hook: Hook, state: StreamState) -> Place:
-    """After a revision to another interval, that of the same time, in the revised history."""
+    """Return a hook's place. After a change of interval, it is that time in the revised history."""
     place = Place.parse(hook.after)
     assert place is not None
     if hook.incarnation == state.incarnation:
@@ -23,18 +23,21 @@ def place_of(hook: Hook, state: StreamState) -> Place:
 
 
 def is_owed_repairs(hook: Hook) -> bool:
-    """Tell whether it has missed events, and has not been told the current groups since."""
+    """Tell whether a hook has missed events, and has not been told the current groups since."""
     return hook.picture is not None and hook.picture.gap is not None
 
 
 def is_behind(hook: Hook, state: StreamState) -> bool:
-    """Whether there is anything for it to go through."""
+    """Tell whether a hook has anything left to go through."""
     has_news = hook.revised < state.progress.revised
     return has_news or is_owed_repairs(hook) or not is_caught_up(place_of(hook, state), state)
 
 
 def unhandled_since(hook: Hook, state: StreamState) -> int | None:
-    """Return the first closed interval that it is not through with. Corrections are in the last."""
+    """Return the first closed interval that a hook has not finished.
+
+    Corrections are in the last.
+    """
     progress = state.progress
     if progress.first is None or progress.closed is None or not is_behind(hook, state):
         return None
@@ -42,14 +45,14 @@ def unhandled_since(hook: Hook, state: StreamState) -> int | None:
 
 
 def backlog_seconds(hook: Hook, state: StreamState) -> float:
-    """How far it is behind the last closed interval."""
+    """Return how far a hook is behind the last closed interval."""
     first = unhandled_since(hook, state)
     intervals = 0 if first is None else (state.progress.closed or 0) - first
     return intervals * state.settings.interval_seconds
 
 
 def picture_of(hook: Hook, state: StreamState) -> Picture:
-    """Unpack what its receiver takes to be going on."""
+    """Unpack the groups that a hook's receiver takes to be ongoing."""
     stored = hook.picture or StoredPicture(unknown_below=state.progress.next_convoy)
     lists = stored.convoys, stored.clusters, stored.stale_clusters
     convoys, clusters, stale = (set(each.unpack().tolist()) for each in lists)
@@ -67,6 +70,6 @@ def pack_picture(picture: Picture) -> StoredPicture:
 
 
 def filter_of(alert: Alert, state: StreamState) -> Filter:
-    """What its events' members must pass."""
+    """Parse the filter that the members of a hook's events must pass."""
     given = alert.objects, alert.where, alert.same, alert.bbox
     return Filter.parse(*given, state.settings.coordinates)

@@ -64,7 +64,7 @@ def _seconds_to_wait(retry_after: str) -> float:
 
 
 class Poster:
-    """It uses a bare transport, which follows no redirect, keeps no cookie and takes no proxy."""
+    """A poster on a bare transport, which follows no redirect and uses no cookie or proxy."""
 
     @functools.cached_property
     def _transport(self) -> httpx.AsyncHTTPTransport:
@@ -73,7 +73,10 @@ class Poster:
         return httpx.AsyncHTTPTransport(verify=ssl.create_default_context(), limits=limits)
 
     async def post(self, url: str, secrets: Sequence[str], id_: str, body: bytes) -> Refusal | None:
-        """A failure names neither the URL, which may hold a token, nor what the receiver wrote."""
+        """Post a delivery, and return the refusal if there is one.
+
+        A refusal names neither the URL, which may hold a token, nor what the receiver wrote.
+        """
 
         def failed(kind: str, detail: str, retry_after: float = 0) -> Refusal:
             return Refusal(Failure(kind, f"The receiver {detail}", now()), retry_after)

@@ -1,4 +1,4 @@
-"""Making, changing, describing and removing hooks."""
+"""Hooks are made, changed, described and removed here."""
 
 from collections.abc import Sequence
 
@@ -24,15 +24,16 @@ _MOST_OLD_SECRETS = 4
 
 
 class Hooks:
-    """The way in for routes."""
+    """The operations on hooks that routes call."""
 
     def __init__(self, streams: Streams, hosts: Sequence[str]) -> None:
         self._streams, self._store, self._hosts = streams, streams.store, hosts
 
     async def put(self, stream: str, name: str, request: HookRequest) -> str | None:
-        """Gives the secret of a new hook, which begins with the next interval to close.
+        """Create or change a hook, and return its secret if it is new.
 
-        One that is there keeps its secret and its place, and is tried again at once.
+        A new one begins with the next interval to close. An existing one keeps its secret and its
+        place, and is tried again at once.
         """
         if refusal := refuse_url(request.url, self._hosts):
             raise InvalidInputError(refusal, "url")
@@ -87,7 +88,7 @@ class Hooks:
         await until_not_overtaken(attempt)
 
     async def describe(self, stream: str, name: str | None = None) -> list[Document]:
-        """A `HookStatus` for each, or for the one of this name."""
+        """Build a `HookStatus` for each hook, or for the one of this name."""
         history = await History.of(self._streams.worker(stream).stream)
         hooks = await self._store.hooks(history.state)
         if name is not None and name not in hooks:

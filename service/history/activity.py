@@ -14,7 +14,7 @@ from .retained import History
 
 
 async def describe_activity(history: History, ongoing: Ongoing, span: Span, most: int) -> Document:
-    """An `Activity` of at most so many buckets. It reads the convoys, but no interval."""
+    """Build an `Activity` of at most `most` buckets. It reads the convoys, but no interval."""
     oldest = history.state.progress.oldest
     first, stop = span
     first = stop if oldest is None else max(first, oldest)

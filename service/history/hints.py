@@ -21,14 +21,14 @@ from .retained import History
 from .scenes import load_scene
 from .status import feed_warnings, fix_counts, waiting_for
 
-_MOST_POSITIONED_SEGMENTS = 2_000_000  # For a hint that nobody asked for.
+_MOST_POSITIONED_SEGMENTS = 2_000_000  # Nobody asked for the hint, so it must be cheap.
 _TELLING_WARNINGS = "swapped_axes", "eps_in_degrees", "wrong_clock", "sparse"
 
 
 async def explain_range(
     history: History, scene: Scene, asked: Question, limits: Limits, *, has_convoys: bool
 ) -> str:
-    """Explain why a range has no clusters."""
+    """Explain an answer of `Scene.answer` that has no clusters."""
     state = history.state
     if not scene.frames:
         return await explain_no_intervals(history)
@@ -53,7 +53,7 @@ async def explain_range(
 
 
 def _within_limit(question: Question, span: Span, scene: Scene, limits: Limits) -> Question:
-    """If it has too many windows, the one that was tried."""
+    """Replace a question that has too many windows by the one window that was tried."""
     steps = (scene.span[1] - scene.span[0]) / (question.request.step or 1)
     if not question.request.window or steps < limits.windows:
         return question
@@ -62,7 +62,7 @@ def _within_limit(question: Question, span: Span, scene: Scene, limits: Limits) 
 
 
 async def explain_interval(history: History, snapshot: Snapshot) -> str:
-    """For an interval without clusters. It looks only backwards, so it does not change."""
+    """Explain an interval without clusters. It looks only backwards, so it does not change."""
     state = history.state
     objects = len(snapshot.objects)
     cause = "No object has a position at both ends of this interval."
@@ -79,13 +79,13 @@ async def explain_interval(history: History, snapshot: Snapshot) -> str:
 
 
 def explain_filtered(history: History, wanted: Filter, what: str, route: str) -> str:
-    """For an answer of which a filter has left nothing."""
+    """Explain an answer of which a filter has left nothing."""
     cause = wanted.doubt(history.names) or f"No {what} passes these filters."
     return f"{cause} This lists all: {_get(history.state, route)}"
 
 
 async def explain_no_convoys(history: History, wanted: Filter, *, has_others: bool) -> str:
-    """For an empty page of `/convoys`. `has_others`: the stream has some that were filtered out."""
+    """Explain an empty page of convoys. `has_others` says that some were filtered out."""
     state = history.state
     if has_others:
         return explain_filtered(history, wanted, "convoy", "convoys")
@@ -97,12 +97,12 @@ async def explain_no_convoys(history: History, wanted: Filter, *, has_others: bo
 
 
 def has_ended_convoys(history: History) -> bool:
-    """Whether any is retained."""
+    """Tell whether any ended convoy is retained."""
     return history.records.contents.edge(EndedConvoys, *history.span()) is not None
 
 
 async def explain_no_intervals(history: History, route: str = "trajectories") -> str:
-    """For a range without segments."""
+    """Explain a range without segments."""
     state = history.state
     everything = history.span()
     first, last = await history.edge(everything), await history.edge(everything, last=True)
@@ -137,7 +137,7 @@ def _explain_nothing_closed(state: StreamState) -> list[str]:
 
 
 def _doubts(state: StreamState) -> list[str]:
-    """What may be wrong with the feed or the settings."""
+    """List what may be wrong with the feed or the settings."""
     lines = [each["detail"] for each in feed_warnings(state) if each["code"] in _TELLING_WARNINGS]
     if (unused := sum(fix_counts(state).values())) > 2 * state.intake.accepted / 3:
         lines.append(f"{count(unused, 'row')} were not used. See why: {_get(state, 'rejected')}")
@@ -149,7 +149,7 @@ def _suggest_settings(state: StreamState) -> str:
 
 
 async def _point_to_clusters(history: History, span: Span) -> list[str]:
-    """A line, unless the span has no cluster."""
+    """Word a line that leads to an interval with clusters, unless the span has none."""
     if (interval := await _last_forming(history, span)) is None:
         return []
     request = _get(history.state, "clusters", at=history.state.timing.format(interval))
@@ -157,7 +157,7 @@ async def _point_to_clusters(history: History, span: Span) -> list[str]:
 
 
 async def _last_forming(history: History, span: Span) -> int | None:
-    """The last interval in which a cluster formed, or else the first if that has any."""
+    """Find the last interval in which a cluster formed, or else the first if that has any."""
     for chapter in reversed(history.records.contents.within(*span)):
         intervals = chapter.having(PackedEvents, *span)
         if chapter.formed and len(intervals):

@@ -29,7 +29,7 @@ _Standing = tuple[str, int | None]
 
 
 def describe_object(names: Names, id_: str) -> Document:
-    """An `ObjectAttributes`."""
+    """Build an `ObjectAttributes`."""
     [attributes] = names.attributes.describe(names.codes_of([id_]), np.array([END]))
     return {"id": id_, "attributes": attributes}
 
@@ -37,7 +37,7 @@ def describe_object(names: Names, id_: str) -> Document:
 async def object_page(
     stream: StreamHandle, text: str | None, wanted: Filter, cursor: str | None, limit: int
 ) -> Document:
-    """An `ObjectPage`. It goes by each object's latest attributes and last position."""
+    """Build an `ObjectPage`, filtered by each object's latest attributes and last position."""
     async with stream.cache(fresh=True) as cache:
         state, names = cache.state, cache.names
     codes = await asyncio.to_thread(_search, names, text, replace(wanted, box=None), cursor)
@@ -66,7 +66,7 @@ async def object_page(
 
 
 def _search(names: Names, text: str | None, wanted: Filter, after: str | None) -> Ints:
-    """The codes that match, in the order of their ids."""
+    """Find the codes that match, in the order of their ids."""
     codes = names.in_order()
     ids = names.of(codes)
     first = 0 if after is None else bisect.bisect_right(ids, after)
@@ -103,14 +103,14 @@ def _describe(names: Names, earliest: Ints, last: Fixes, axes: tuple[str, str]) 
 async def object_history(
     history: History, name: str, span: Span, limit: int, most_segments: int
 ) -> Document:
-    """An `ObjectHistory`. A page also ends once it has read `most_segments`."""
+    """Build an `ObjectHistory`. A page also ends once it has read `most_segments`."""
     if (code := history.names.code_of(name)) is None:
         raise NotFoundError(f"Stream {history.state.name!r} has no object {name!r}.")
     stays: list[tuple[int, int, _Standing]] = []
     segments_read, following = 0, None
 
     def read(page: list[Members]) -> int | None:
-        """The interval that the next page starts with, if this one is full."""
+        """Add stays. If the page is full, return the interval that the next one starts with."""
         nonlocal segments_read
         for members in page:
             if segments_read >= most_segments:

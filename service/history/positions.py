@@ -35,7 +35,7 @@ class FixQuery(NamedTuple):
 
 
 class _Earliest:
-    """Of the fixes that it is offered, the first `count` by time and id."""
+    """The first `count` fixes, by time and id, of those that it is offered."""
 
     def __init__(self, count: int, since: int, until: int, wanted: Filter, names: Names) -> None:
         self._count, self._since, self._wanted = count, since, wanted
@@ -74,7 +74,7 @@ class _Earliest:
 
 
 async def position_page(stream: StreamHandle, query: FixQuery, most_fixes: int) -> Document:
-    """A `PositionPage`. It also ends once it has read `most_fixes`."""
+    """Build a `PositionPage`. It also ends once it has read `most_fixes`."""
     async with stream.cache(fresh=True) as cache:
         state, names = cache.state, cache.names
     start, end = state.read_time(query.start, "from"), state.read_time(query.end, "to")
@@ -119,7 +119,7 @@ def _parse(cursor: str | None) -> tuple[int, int]:
 
 
 async def _offer_blocks(filed: FiledFixes, first: _Earliest, since: int, most_fixes: int) -> int:
-    """Gives the time from which it has left fixes unread that may be wanted, or `END`."""
+    """Offer the blocks' fixes. Return the time from which wanted ones may be unread, or `END`."""
     waiting: list[Block] = []
     read, unread = 0, END
 

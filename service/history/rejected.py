@@ -13,7 +13,7 @@ from .timeline import parse_cursor
 async def rejected_page(
     store: Store, state: StreamState, cursor: str | None, limit: int
 ) -> Document:
-    """A `RejectedPage`. A cursor is an entry's id, and how many of its fixes are left."""
+    """Build a `RejectedPage`. A cursor is an entry's id, and how many of its fixes are left."""
     start, left = "+", None
     if cursor is not None:
         milliseconds, sequence, left = parse_cursor(cursor, 3)

@@ -17,14 +17,14 @@ from ..store.state import StreamState
 
 @dataclass(frozen=True)
 class History:
-    """The way to a stream's stored records. A span is (first, stop) in intervals."""
+    """A reader of a stream's stored records. A span is (first, stop) in intervals."""
 
     records: Records
     names: Names
 
     @classmethod
     async def of(cls, stream: StreamHandle, state: StreamState | None = None) -> "History":
-        """As of `state` or later."""
+        """Read the history as of `state` or later."""
         return cls(*await stream.view(state))
 
     @property
@@ -32,7 +32,7 @@ class History:
         return self.records.state
 
     def span(self, start: int | None = None, end: int | None = None) -> Span:
-        """(first, stop) of the retained, closed intervals that lie wholly between two times.
+        """Return the span of the retained, closed intervals that lie wholly between two times.
 
         The times are epoch microseconds, and None is no limit.
         """
@@ -47,21 +47,24 @@ class History:
         return first, max(first, stop)
 
     def span_asked(self, start: str | float | None, end: str | float | None) -> Span:
-        """The same for a query's `from` and `to`."""
+        """Return the `span` between a query's `from` and `to`."""
         return self.span(self.state.read_time(start, "from"), self.state.read_time(end, "to"))
 
     async def edge(self, span: Span, *, last: bool = False) -> Members | None:
-        """The first, or the `last`, interval of `span` that has segments."""
+        """Read the first, or the `last`, interval of `span` that has segments."""
         return await self.records.edge(*span, last=last)
 
     def members(self, span: Span) -> AsyncIterator[list[Members]]:
-        """Pages of who was with whom, without positions. Empty intervals are left out."""
+        """Read who was with whom in pages, without positions. Empty intervals are left out."""
         return self.records.read(Members, *span)
 
     def events(self, span: Span) -> AsyncIterator[list[PackedEvents]]:
-        """Pages of the events, by interval."""
+        """Read the events in pages, by interval."""
         return self.records.read(PackedEvents, *span)
 
     def intervals(self, span: Span) -> AsyncIterator[list[tuple[Snapshot, Segments]]]:
-        """Pages of clusters with their segments, which read several times as much as `members`."""
+        """Read clusters with their segments in pages.
+
+        That is several times as much as `members`.
+        """
         return self.records.intervals(*span)

@@ -8,7 +8,7 @@ from .timeline import parse_cursor
 
 
 def describe_revision(revised: Revised) -> Document:
-    """A `Revision`."""
+    """Build a `Revision`."""
     start, end = map(format_time, revised.span) if revised.span else (None, None)
     return {
         "number": revised.number,
@@ -24,7 +24,7 @@ def describe_revision(revised: Revised) -> Document:
 
 
 async def revision_page(store: Store, name: str, cursor: str | None, limit: int) -> Document:
-    """A `RevisionPage`. A cursor is the number of the last one given."""
+    """Build a `RevisionPage`. A cursor is the number of the last one given."""
     before = END if cursor is None else parse_cursor(cursor, 1)[0]
     found = await store.revisions(name, before, limit + 1)
     following = str(found[limit - 1].number) if len(found) > limit else None

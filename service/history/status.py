@@ -20,7 +20,7 @@ _SAFE_SHARE = 0.8
 
 
 async def describe_stream(store: Store, state: StreamState, stalls: Stalls) -> Document:
-    """A `StreamStatus`."""
+    """Build a `StreamStatus`."""
     intake, progress, timing = state.intake, state.progress, state.timing
     stand_ins_until = progress.stand_ins_until
     has_stand_ins = stand_ins_until is not None and stand_ins_until > state.horizon
@@ -83,7 +83,7 @@ def _describe_revising(state: StreamState) -> Document | None:
 
 
 def feed_warnings(state: StreamState) -> list[Document]:
-    """A `DataWarning` for each sign of trouble in the feed or the settings, the gravest first."""
+    """Build a `DataWarning` for each sign of trouble in the feed or settings, gravest first."""
     warnings = describe_warnings({}, state.settings)
     current = current_warnings(state.intake.warnings, state.intake.heard, state.settings)
     for code, each in current.items():
@@ -92,7 +92,7 @@ def feed_warnings(state: StreamState) -> list[Document]:
 
 
 def fix_counts(state: StreamState) -> dict[Reason, int]:
-    """The fixes that were not used, by reason."""
+    """Count the fixes that were not used, by reason."""
     return dict.fromkeys(REASONS, 0) | state.intake.rejected | {"jump": state.progress.jumps}
 
 
@@ -151,7 +151,7 @@ def _memory_warning(store: Store, state: StreamState, memory: Memory) -> str | N
 
 
 def waiting_for(state: StreamState) -> str:
-    """What it takes for the next interval to close."""
+    """Say what it takes for the next interval to close."""
     intake, timing = state.intake, state.timing
     if intake.oldest is None:
         rejected = sum(intake.rejected.values())

@@ -1,4 +1,4 @@
-"""Reading closed intervals: the one at a time, and pages of them."""
+"""Closed intervals are read singly, or in pages."""
 
 import asyncio
 import re
@@ -18,23 +18,23 @@ from .retained import History
 from .status import waiting_for
 
 PAGE_SEGMENTS = 1_000_000
-"""A page ends early once it holds this many."""
+"""A page ends early once it holds this many segments."""
 
 
 def parse_cursor(cursor: str, parts: int, field: str = "cursor") -> list[int]:
-    """A cursor is an interval's index, and then perhaps a place within it."""
+    """Parse a cursor, which is an interval's index and then perhaps a place within it."""
     if not (found := re.fullmatch(r"(-?[0-9]{1,15})" + r"-([0-9]{1,15})" * (parts - 1), cursor)):
         raise InvalidInputError(f"{field}: {cursor[:40]!r} did not come from this route.", field)
     return [int(part) for part in found.groups()]
 
 
 def resume(span: Span, cursor: str | None) -> Span:
-    """What is left of `span` from a page's cursor on."""
+    """Return what is left of `span` from a page's cursor on."""
     return span if cursor is None else (max(span[0], *parse_cursor(cursor, 1)), span[1])
 
 
 def interval_at(state: StreamState, at: int | None) -> int:
-    """The latest closed interval, or the one that holds the time `at`."""
+    """Find the latest closed interval, or the one that holds the time `at`."""
     progress, timing = state.progress, state.timing
     if progress.closed is None or progress.kept_from is None:
         raise NotFoundError(f"No interval has closed yet. Waiting for: {waiting_for(state)}")
@@ -50,7 +50,7 @@ def interval_at(state: StreamState, at: int | None) -> int:
 
 
 async def read_interval(history: History, interval: int) -> tuple[Snapshot, Segments | None]:
-    """One that is closed. If it is empty, it has no segments."""
+    """Read a closed interval. An empty one has None for its segments."""
     pairs = [pair async for page in history.intervals((interval, interval + 1)) for pair in page]
     return pairs[0] if pairs else (Snapshot.empty(interval), None)
 
@@ -63,7 +63,7 @@ def interval_document(
     *,
     for_sending: bool = False,
 ) -> Document:
-    """As `describe_interval` gives it, or its GeoJSON. Linear in the objects."""
+    """Describe an interval as JSON or as GeoJSON."""
     closed, names, settings = history.state.progress.closed, history.names, history.state.settings
     if format == "geojson":
         document = interval_to_geojson(snapshot, segments, names, settings)
@@ -73,12 +73,12 @@ def interval_document(
 
 
 async def history_page(history: History, span: Span, limit: int, wanted: Filter) -> Document:
-    """A `HistoryPage`. Intervals of which nothing passes are left out."""
+    """Build a `HistoryPage`. Intervals of which nothing passes are left out."""
     intervals: list[Document] = []
     size, length = 0, history.state.timing.length
 
     def read(page: list[tuple[Snapshot, Segments]]) -> int | None:
-        """The interval that the next page starts with, if this one is full."""
+        """Add intervals. If the page is full, return the interval that the next one starts with."""
         nonlocal size
         for pair in page:
             snapshot, segments = select_in_interval(*pair, wanted, history.names, length)

@@ -9,7 +9,7 @@ _T = TypeVar("_T")
 
 
 def ahead(items: Iterable[_T], depth: int) -> Generator[_T, None, None]:
-    """The same items, of which up to `depth` are made before they are asked for."""
+    """Yield the same items, of which up to `depth` are made before they are asked for."""
     boxed = ([item] for item in items)
     pool = ThreadPoolExecutor(1, thread_name_prefix="stc-ahead")
     try:

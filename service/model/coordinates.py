@@ -1,4 +1,4 @@
-"""Between the coordinates that senders use and the Cartesian space of the method."""
+"""Conversions between the coordinates that senders use and the Cartesian space of the method."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,21 +18,21 @@ AXES: dict[Coordinates, tuple[str, str]] = {"wgs84": ("lat", "lon"), "planar": (
 
 
 def to_cartesian(fixes: Fixes, coordinates: Coordinates) -> Fixes:
-    """Fixes with [n, 2] points as sent; degrees become [n, 3] earth-centred metres. Linear."""
+    """Turn fixes in degrees into [n, 3] earth-centred metres. Planar ones stay as they are."""
     if coordinates == "planar":
         return fixes
     return fixes._replace(points=to_earth_centred(fixes.points[:, 0], fixes.points[:, 1]))
 
 
 def from_cartesian(points: Matrix, coordinates: Coordinates) -> Matrix:
-    """[n, 2] in the order of `AXES`. Degrees are rounded to a tenth of a millimetre."""
+    """Convert points to [n, 2] in the order of `AXES`. Degrees are rounded to 0.1 mm."""
     return points if coordinates == "planar" else np.column_stack(to_lat_lon(points)).round(9)
 
 
 def speed_and_heading(
     points: Matrix, moves: Matrix, settings: Settings
 ) -> tuple[list[float], list[float | None]]:
-    """Of one interval's `moves`, made at `points`. What is at rest has no heading."""
+    """Measure one interval's `moves`, made at `points`. What is at rest has no heading."""
     lengths = np.linalg.norm(moves, axis=1)
     east, north = moves.T if settings.coordinates == "planar" else east_and_north(points, moves)
     headings = np.degrees(np.arctan2(east, north)).round(6) % 360
@@ -41,7 +41,7 @@ def speed_and_heading(
 
 
 def find_stationary(segments: Segments, settings: Settings) -> Flags | None:
-    """[n] Which segments are slower than `min_speed`; None if that is off. Linear."""
+    """Flag the segments that are slower than `min_speed`, or return None if that is off."""
     if not settings.min_speed:
         return None
     moves = segments.end - segments.start
@@ -51,7 +51,7 @@ def find_stationary(segments: Segments, settings: Settings) -> Flags | None:
 
 
 def find_swapped(points: NDArray[np.float64]) -> tuple[str, NDArray[np.bool_]] | None:
-    """If latitudes and longitudes look swapped: why, and which rows show it."""
+    """Say why latitudes and longitudes look swapped, and which rows show it, if they do."""
     lat, lon = points.T
     # Most feeds are ruled out by a glance at their latitudes.
     if not len(lat) or (lat.min() > 10 and lat.max() <= 90):

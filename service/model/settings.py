@@ -15,13 +15,13 @@ CHANGEABLE = frozenset({"idle_seconds", "lateness_seconds", "retention_seconds",
 
 
 def stated_in(request: SettingsRequest) -> tuple[str, ...]:
-    """The settings that it gives a value, less its preset's: those count as given in any case."""
+    """List the settings that a request gives, less its preset's, which always count as given."""
     stated = request.model_dump(exclude_unset=True, exclude_none=True).keys()
     return tuple(sorted(stated - (PRESETS[request.preset].keys() if request.preset else set())))
 
 
 class StreamSettings(Options, Settings):
-    """Every default is filled in. An option that stored settings lack is off."""
+    """All settings with their defaults filled in. An option that stored settings lack is off."""
 
     model_config = Settings.model_config
 
@@ -34,7 +34,7 @@ class StreamSettings(Options, Settings):
         return cls.of(SettingsRequest.model_validate(settings))
 
     def after(self, request: SettingsRequest) -> "StreamSettings":
-        """What a `PUT` asks of this stream.
+        """Return the settings that a `PUT` asks of this stream.
 
         A sender that only makes sure of its stream must neither reset the retention, nor fail
         because a preset has gained a value.
@@ -43,7 +43,7 @@ class StreamSettings(Options, Settings):
         return self.of(request).model_copy(update=self.model_dump(include=set(kept)))
 
     def revised(self, chosen: Collection[str] | None, given: dict[str, Any]) -> "StreamSettings":
-        """With the `given` values. Those that nobody has `chosen` follow, as in a new stream."""
+        """Apply the `given` values. Settings that were not `chosen` follow, as in a new stream."""
         if not given:
             return self
         values = self.model_dump(include=set(self.chosen_after(chosen, given))) | given
@@ -61,7 +61,7 @@ class StreamSettings(Options, Settings):
     def chosen_after(
         self, chosen: Collection[str] | None, given: dict[str, Any]
     ) -> tuple[str, ...]:
-        """One that differs from its default was chosen, whether or not that is on record."""
+        """List the settings that count as chosen, which includes any that is not at its default."""
         fields = {*(chosen or ()), "preset", *(() if self.preset else ("eps", "interval_seconds"))}
         for tried in ("eps", "interval_seconds"), tuple(dict(self)):  # Others follow from those.
             usual = self.given(**self.model_dump(include=fields))
@@ -73,12 +73,12 @@ class StreamSettings(Options, Settings):
         return tuple(sorted((fields | given.keys()) - unset))
 
     def derives_as(self, other: "StreamSettings") -> bool:
-        """Whether the same kept fixes give the same results under both."""
+        """Tell whether the same kept fixes give the same results under both settings."""
         without_effect = {*CHANGEABLE, "preset", "max_accuracy"}
         return self.model_dump(exclude=without_effect) == other.model_dump(exclude=without_effect)
 
     def describe(self) -> dict[str, dict[str, Any]]:
-        """The two parts of a status. Older clients refuse a `settings` with more in it."""
+        """Split the settings for a status, since older clients refuse a longer `settings`."""
         options = set(Options.model_fields)
         return {
             "settings": self.model_dump(exclude=options),

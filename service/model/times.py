@@ -29,17 +29,17 @@ _LEAP_SECOND = re.compile(r"(?<=:59):60")
 
 
 def now() -> int:
-    """The server's clock, in epoch microseconds."""
+    """Read the server's clock, in epoch microseconds."""
     return time.time_ns() // 1000
 
 
 def from_seconds(seconds: float) -> int:
-    """A duration in whole microseconds."""
+    """Convert a duration to whole microseconds."""
     return round(seconds * SECOND)
 
 
 def from_epoch_numbers(numbers: NDArray[np.float64]) -> NDArray[np.int64]:
-    """`NO_TIME` where a number is no time."""
+    """Convert epoch numbers of any unit to microseconds, with `NO_TIME` for what is no time."""
     sizes = np.abs(numbers)
     are_seconds = sizes.max(initial=0) < _UNIT_LIMITS[0]
     unit = 0 if are_seconds else np.searchsorted(_UNIT_LIMITS, sizes, side="right")
@@ -48,7 +48,7 @@ def from_epoch_numbers(numbers: NDArray[np.float64]) -> NDArray[np.int64]:
 
 
 def from_text(text: str, zone: tzinfo = UTC) -> int:
-    """`NO_TIME` if unreadable, or if a change of `zone`'s clocks skips or repeats that time."""
+    """Parse a time. It is `NO_TIME` if unreadable, or if `zone`'s clocks skip or repeat it."""
     text = text.strip().upper()
     if _NUMBER.fullmatch(text):
         return int(from_epoch_numbers(np.array([float(text)]))[0])
@@ -67,7 +67,7 @@ def from_text(text: str, zone: tzinfo = UTC) -> int:
 
 
 def parse_time(value: str | float | None, field: str, latest: int | None = None) -> int | None:
-    """A time given as a parameter, where a bad one is an error. `-15m` counts from `latest`."""
+    """Parse a time given as a parameter, or raise. `-15m` counts back from `latest`."""
     if value is None:
         return None
     if latest is not None and (ago := _AGO.fullmatch(str(value).strip())):
@@ -83,7 +83,7 @@ def parse_time(value: str | float | None, field: str, latest: int | None = None)
 
 
 def parse_zone(name: str | None) -> tzinfo:
-    """The time zone that a user named, or UTC."""
+    """Find the time zone that a user named, or UTC for None."""
     # In a query string, the unescaped "+" of an offset arrives as a space.
     if offset := _OFFSET.fullmatch(name or ""):
         ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
@@ -98,6 +98,6 @@ def parse_zone(name: str | None) -> tzinfo:
 
 
 def format_time(microseconds: int) -> str:
-    """Epoch microseconds as RFC 3339 in UTC."""
+    """Write epoch microseconds as RFC 3339 in UTC."""
     moment = _EPOCH + min(max(int(microseconds), EARLIEST), LATEST) * _MICROSECOND
     return moment.isoformat().replace("+00:00", "Z")

@@ -8,7 +8,7 @@ from .times import format_time, from_seconds
 
 
 class Timing(NamedTuple):
-    """Interval k runs from boundary k to boundary k + 1."""
+    """A stream's durations. Interval k runs from boundary k to boundary k + 1."""
 
     length: int
     gap: int
@@ -27,11 +27,11 @@ class Timing(NamedTuple):
         )
 
     def boundary_before(self, time: int) -> int:
-        """The last boundary at or before `time`."""
+        """Return the last boundary at or before `time`."""
         return time // self.length
 
     def boundary_after(self, time: int) -> int:
-        """The first boundary at or after `time`."""
+        """Return the first boundary at or after `time`."""
         return -(-time // self.length)
 
     def format(self, boundary: int) -> str:

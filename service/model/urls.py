@@ -9,7 +9,7 @@ _NO_LOGIN = re.compile(r"^unix://([^/]*@)?/|[?&](\w*password|\w*name|ssl_\w+)=.*
 
 
 def with_escaped_login(url: str) -> str:
-    """Generated passwords hold `/`, `?` or `#`, which a parser would take for the host's end."""
+    """Escape a login's `/`, `?` and `#`, which a parser would take for the host's end."""
     found = _LOGIN.fullmatch(url)
     if found is None or _NO_LOGIN.search(url):
         return url
@@ -18,6 +18,6 @@ def with_escaped_login(url: str) -> str:
 
 
 def without_secrets(url: str) -> str:
-    """For messages: without its user name, password and parameters."""
+    """Remove a URL's user name, password and parameters, so that messages can show it."""
     address = with_escaped_login(url).partition("?")[0]
     return re.sub(r"^(\w[\w+]*://|)[^/]*@", r"\1", address)

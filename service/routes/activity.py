@@ -21,7 +21,7 @@ async def get_activity(
     end: To = None,
     buckets: Annotated[int, Query(ge=1, le=10_000, description="At most this many.")] = 200,
 ) -> Response:
-    """How many objects, clusters and convoys there were, by bucket of time."""
+    """Count the objects, clusters and convoys, by bucket of time."""
     async with turn(request):
         history, ongoing = await runtime_of(request).convoys(name)
         span = history.span_asked(start, end)

@@ -49,7 +49,7 @@ def _files_in(folder: str) -> dict[str, pathlib.Path]:
 
 
 def _serve(request: Request, folder: Traversable, path: str) -> Response:
-    """The page loads some sixty small files, and a thread for each would double that time."""
+    """Serve a file on the event loop. A thread for each of sixty would double the loading time."""
     if (file := _files_in(str(folder)).get(path)) is None:
         raise HTTPException(404)
     content = file.read_bytes()

@@ -66,7 +66,7 @@ async def list_events(
     format: ListFormat = "json",
     attributes: WithAttributes = False,
 ) -> Response:
-    """What changed from interval to interval, oldest first. Any event's `id` is a `cursor`."""
+    """List what changed from interval to interval, oldest first. An event's `id` is a `cursor`."""
 
     async def fetch(history: History, cursor: str | None, limit: int) -> Document:
         wanted = EventFilter(asked.of(history.state), tuple(types or ()))
@@ -90,7 +90,7 @@ def _is_event_source(request: Request) -> bool:
 
 
 def _ask_to_reconnect(request: Request, error: ServiceError) -> Response | None:
-    """An `EventSource` gives up for good on any status but 200, and retries after an empty one."""
+    """Answer passing trouble with an empty 200, since an `EventSource` gives up on any error."""
     is_resuming = "last-event-id" in request.headers
     may_pass = error.status == 503 or (error.status == 429 and is_resuming)
     if not (may_pass and _is_event_source(request)):
@@ -118,7 +118,7 @@ async def follow_events(
     last_event_id: Annotated[str | None, Header(description="As `cursor`, and before it.")] = None,
     key: Annotated[str | None, Query(description="For a browser, which can set no header.")] = None,
 ) -> Response:
-    """Server-sent events, each with an `Event` as its data. By default, from now on."""
+    """Follow server-sent events, each with an `Event` as its data. They start now by default."""
     runtime = runtime_of(request)
     history = await runtime.history(name)
     field = "Last-Event-ID" if last_event_id else "cursor"
@@ -133,7 +133,7 @@ async def follow_events(
 
 
 class _Listener(StreamingResponse):
-    """It is counted from its making until its connection ends."""
+    """A response that counts as a listener from its making until its connection ends."""
 
     def __init__(self, request: Request, incarnation: str, messages: AsyncIterator[bytes]) -> None:
         headers = _HEADERS | {"Stream-Incarnation": incarnation}
@@ -178,7 +178,7 @@ async def _messages(
 
 
 def _reset(request: Request, cause: str) -> bytes:
-    """A browser needs a `data` line to notice it, which other clients would take for an event."""
+    """Build a reset. A browser needs a `data` line, which other clients would take for an event."""
     data = "data\n" if _is_event_source(request) else ""
     return f"event: reset\n: {cause}\n{data}\n".encode()
 

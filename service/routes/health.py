@@ -19,13 +19,13 @@ router = new_router("Service", prefix="", rights=())
 
 @router.get("/healthz")
 async def alive() -> Health:
-    """The process answers."""
+    """Check that the process answers."""
     return Health(status="ok")
 
 
 @router.get("/readyz")
 async def ready(request: Request) -> Health:
-    """The store has the API keys and takes writes. For single streams, see `stc_stalled`."""
+    """Check that the store has the API keys and takes writes. For streams, see `stc_stalled`."""
     runtime = runtime_of(request)
     if runtime.is_stopping:
         raise UnavailableError("The service is shutting down.")
@@ -39,7 +39,7 @@ async def ready(request: Request) -> Health:
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 @needs("read")
 async def metrics(request: Request) -> Response:
-    """For Prometheus."""
+    """Get the metrics, for Prometheus."""
     if request.state.key.streams:
         raise ForbiddenError("The metrics cover all streams, and this API key does not.")
     store, stalls = runtime_of(request).store, runtime_of(request).streams.stalls

@@ -33,7 +33,7 @@ async def put_hook(
 async def rotate_hook_secret(
     request: Request, name: StreamName, hook: _HookName, body: SecretRequest | None = None
 ) -> Response:
-    """Give it a new `secret`. For a while, deliveries are signed with the old one too."""
+    """Give a hook a new `secret`. For a while, deliveries are signed with the old one too."""
     overlap = (body or SecretRequest.model_validate({})).overlap_seconds
     secret = await runtime_of(request).hooks.rotate_secret(name, hook, overlap)
     return await _with_secret(request, name, hook, secret, 200)
@@ -51,18 +51,18 @@ async def _with_secret(
 
 @router.get("/hooks", response_model=HookList)
 async def list_hooks(request: Request, name: StreamName) -> Response:
-    """All of the stream's, by name."""
+    """List the stream's hooks by name."""
     return await document_response({"hooks": await runtime_of(request).hooks.describe(name)})
 
 
 @router.get("/hooks/{hook}", response_model=HookStatus)
 async def get_hook(request: Request, name: StreamName, hook: _HookName) -> Response:
-    """What it asks for, its backlog and its last error."""
+    """Get what a hook asks for, its backlog and its last error."""
     [status] = await runtime_of(request).hooks.describe(name, hook)
     return await document_response(status)
 
 
 @router.delete("/hooks/{hook}", status_code=204)
 async def delete_hook(request: Request, name: StreamName, hook: _HookName) -> None:
-    """Remove it with its backlog. Safe to repeat."""
+    """Remove a hook with its backlog. It is safe to repeat."""
     await runtime_of(request).hooks.delete(name, hook)

@@ -38,7 +38,7 @@ _BODY: dict[str, Any] = {
 
 @router.post("/inspect", response_model=Inspection, openapi_extra={"requestBody": _BODY})
 async def inspect_file(request: Request, options: ReadQuery) -> Response:
-    """What a file holds and the settings that suit it, as `stc inspect` says. Nothing is kept."""
+    """Say what a file holds and which settings suit it, as `stc inspect` does. Nothing is kept."""
     runtime = runtime_of(request)
     most = runtime.limits.body_bytes
     compression = request.headers.get("content-encoding")

@@ -1,4 +1,4 @@
-"""Objects: listing, naming and erasing them."""
+"""The routes that list, name and erase objects."""
 
 from typing import Annotated
 
@@ -38,7 +38,7 @@ async def list_objects(
     cursor: CursorQuery = None,
     format: ListFormat = "json",
 ) -> Response:
-    """All that the stream knows. Filters go by the latest attributes and the last position."""
+    """List the stream's objects. Filters go by the latest attributes and the last position."""
 
     async def fetch(history: History, cursor: str | None, limit: int) -> Document:
         stream = runtime_of(request).streams.worker(name).stream
@@ -58,7 +58,7 @@ async def get_object(
     cursor: CursorQuery = None,
     format: ListFormat = "json",
 ) -> Response:
-    """One object's latest attributes, and its clusters over time."""
+    """Get one object's latest attributes, and its clusters over time."""
 
     async def fetch(history: History, cursor: str | None, limit: int) -> Document:
         span = resume(history.span_asked(start, end), cursor)
@@ -83,5 +83,5 @@ async def set_attributes(
 @router.delete("/objects/{id:text}", status_code=204)
 @needs("admin")
 async def erase_object(request: Request, name: StreamName, id: str) -> None:
-    """Remove its id, attributes and positions everywhere, and derive the rest again."""
+    """Remove an object's id, attributes and positions everywhere, and derive the rest again."""
     await runtime_of(request).streams.erase(name, id)

@@ -1,4 +1,4 @@
-"""Taking in fixes, and giving back those that are kept."""
+"""The routes that take in fixes, and give back those that are kept."""
 
 import hashlib
 from dataclasses import replace
@@ -95,7 +95,7 @@ async def post_positions(
 
 
 def _with_doubts(answer: bytes, doubts: list[str]) -> bytes:
-    """These are about this body alone, so they do not join the stream's warnings."""
+    """Add the warnings about this body alone, which do not join the stream's warnings."""
     if not doubts:
         return answer
     result = msgspec.json.decode(answer)
@@ -116,7 +116,7 @@ async def list_positions(
     format: ListFormat = "json",
     attributes: WithAttributes = False,
 ) -> Response:
-    """The kept fixes as they were sent, by time: late ones too, and jumps."""
+    """List the kept fixes as they were sent, by time, including late ones and jumps."""
     runtime = runtime_of(request)
 
     async def fetch(history: History, cursor: str | None, limit: int) -> Document:

@@ -1,4 +1,4 @@
-"""Deriving results again: from late fixes, with other settings, or without an object."""
+"""The routes that derive results again, from late fixes or with other settings."""
 
 from typing import Annotated
 
@@ -50,7 +50,7 @@ async def revise(
 @router.post("/revise/preview", response_model=Preview)
 @needs("admin")
 async def preview_revision(request: Request, name: StreamName, body: PreviewRequest) -> Response:
-    """What other settings would give on the kept fixes, beside today's. Nothing changes."""
+    """Show what other settings would give on the kept fixes, beside today's. Nothing changes."""
     async with heavy_query(request) as history:
         preview = await preview_settings(history, body, runtime_of(request).limits)
         return await document_response(preview)
@@ -60,7 +60,7 @@ async def preview_revision(request: Request, name: StreamName, body: PreviewRequ
 async def list_revisions(
     request: Request, name: StreamName, limit: Limit = 100, cursor: CursorQuery = None
 ) -> Response:
-    """The last thousand. Whoever keeps a copy of the results should read their ranges again."""
+    """List the last thousand revisions. A copy of the results should read their ranges again."""
     store = runtime_of(request).store
     await store.state(name)
     return await document_response(await revision_page(store, name, cursor, limit))

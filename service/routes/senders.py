@@ -72,19 +72,22 @@ def _read_packed(read: trackers.Reader, message: trackers.Message, most: int) ->
 )
 @frequent
 async def osmand(request: Request, name: StreamName) -> Response:
-    """OsmAnd and Traccar Client: `id`, `lat`, `lon` and `timestamp` as a query, form or JSON."""
+    """Take a fix from OsmAnd or Traccar Client.
+
+    It has `id`, `lat`, `lon` and `timestamp` as a query, a form or JSON.
+    """
     return await _take(request, name, trackers.read_osmand, _STORED)
 
 
 @router.post("/traccar", openapi_extra=_JSON)
 @frequent
 async def traccar(request: Request, name: StreamName) -> Response:
-    """A Traccar server's position forwarding, with `forward.type` set to `json`."""
+    """Take a Traccar server's position forwarding, with `forward.type` set to `json`."""
     return await _take(request, name, trackers.read_traccar, _STORED)
 
 
 def _ask_to_keep(request: Request, error: ServiceError) -> Response | None:
-    """OwnTracks on iOS deletes a message on any 4xx, also one that a retry would have stored."""
+    """Turn a 4xx into a 503, since OwnTracks on iOS deletes a message on any 4xx."""
     headers = request.headers
     has_message = headers.get("content-length", "0") != "0" or "transfer-encoding" in headers
     if not has_message or isinstance(error, TooLargeError) or error.status >= 500:
@@ -96,14 +99,17 @@ def _ask_to_keep(request: Request, error: ServiceError) -> Response | None:
 @frequent
 @rephrases_errors(_ask_to_keep)
 async def owntracks(request: Request, name: StreamName) -> Response:
-    """OwnTracks in HTTP mode. The object is `user/device`. A refusal that may pass is a 503."""
+    """Take OwnTracks in HTTP mode, as the object `user/device`.
+
+    A refusal that may pass is a 503.
+    """
     return await _take(request, name, trackers.read_owntracks, _NO_COMMANDS)
 
 
 @router.post("/overland", openapi_extra=_JSON)
 @frequent
 async def overland(request: Request, name: StreamName) -> Response:
-    """Overland's batches."""
+    """Take a batch from Overland."""
     return await _take(request, name, trackers.read_overland, _RESULT_OK)
 
 
@@ -113,7 +119,10 @@ async def overland(request: Request, name: StreamName) -> Response:
     openapi_extra=_body("application/octet-stream", {"type": "string", "format": "binary"}),
 )
 async def gtfs_realtime(request: Request, name: StreamName) -> Response:
-    """One snapshot of a GTFS-Realtime feed, also in gzip. `stc follow` polls a feed for you."""
+    """Take one snapshot of a GTFS-Realtime feed, also in gzip.
+
+    `stc follow` polls a feed for you.
+    """
     runtime = runtime_of(request)
     most = min(2 * _MOST_BYTES, runtime.limits.body_bytes)
     async with received(request, most) as body:

@@ -1,4 +1,4 @@
-"""Creating, inspecting and removing streams."""
+"""The routes that create, inspect and remove streams."""
 
 from typing import Annotated
 
@@ -31,7 +31,7 @@ router = new_router("Streams", prefix="/v1/streams")
 async def list_streams(
     request: Request, limit: Annotated[int, Query(ge=1, le=1000)] = 100, cursor: CursorQuery = None
 ) -> Response:
-    """All streams that the key is for, by name."""
+    """List the streams that the key is for, by name."""
     store, stalls = runtime_of(request).store, runtime_of(request).streams.stalls
     if allowed := request.state.key.streams:
         names = sorted(name for name in allowed if name > (cursor or ""))
@@ -53,7 +53,10 @@ async def list_streams(
 )
 @needs("admin")
 async def create_stream(request: Request, name: StreamName, settings: SettingsRequest) -> Response:
-    """Safe to repeat. It can change `late`, lateness, idle time and retention. See `/revise`."""
+    """Create a stream. It is safe to repeat.
+
+    A repeat can change `late`, lateness, idle time and retention. For the rest, see `/revise`.
+    """
     created = await runtime_of(request).streams.put(name, settings)
     response = await get_status(request, name)
     response.status_code = 201 if created else 200
@@ -63,7 +66,7 @@ async def create_stream(request: Request, name: StreamName, settings: SettingsRe
 @router.get("/{name}", response_model=StreamStatus)
 @needs("read", "write")
 async def get_status(request: Request, name: StreamName) -> Response:
-    """Settings, counts, and what the next interval is waiting for."""
+    """Get a stream's settings and counts, and what its next interval is waiting for."""
     return await document_response(await runtime_of(request).status(name))
 
 
@@ -82,7 +85,7 @@ async def list_rejected(
     cursor: CursorQuery = None,
     format: ListFormat = "json",
 ) -> Response:
-    """Recent fixes that were not used, each with its reason. The status counts all of them."""
+    """List recent fixes that were not used, each with its reason. The status counts them all."""
     store = runtime_of(request).store
 
     async def fetch(history: History, cursor: str | None, limit: int) -> Document:
@@ -95,6 +98,6 @@ async def list_rejected(
 
 @router.get("/{name}/suggestion")
 async def get_suggestion(request: Request, name: StreamName) -> Suggestion:
-    """An `eps`, interval and gap that suit the stream's recent data, and why. Nothing changes."""
+    """Suggest an `eps`, interval and gap for the recent data, with reasons. Nothing changes."""
     async with heavy_query(request) as history:
         return await suggest_for_stream(history)

@@ -33,7 +33,7 @@ def broker_at(url: str, flags: BrokerFlags) -> Broker:
 
 @contextmanager
 def until_stopped() -> Iterator[None]:
-    """Ctrl-C and SIGTERM end the block in good order."""
+    """Let Ctrl-C and SIGTERM end the block in good order."""
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with suppress(KeyboardInterrupt):
@@ -97,7 +97,7 @@ class _Tally:
                 self._warned.add(each.code)
 
     def report(self, seconds: float) -> None:
-        """If there is news, and the last report is this old."""
+        """Print the counts, if they have changed and the last report is this old."""
         if (
             self.messages == self._reported_messages
             or time.monotonic() - self._reported_at < seconds
@@ -128,7 +128,7 @@ def _store(received: Received, stream: Stream, tally: _Tally) -> None:
 
 
 def _send(stream: Stream, batch: Batch) -> BatchResult:
-    """However long the service is away. Meanwhile the broker keeps what follows."""
+    """Send a batch, however long the service is away. Meanwhile the broker keeps what follows."""
     while True:
         try:
             return send_batch(stream, batch, shows_progress=False)

@@ -26,7 +26,7 @@ _LIVE_SECONDS = 4 * 3600
 
 
 def show_and_feed(url: str, stopped: threading.Event | None) -> None:
-    """Then keep the city driving until `stopped` is set, if that is given."""
+    """Show the results. Then keep the city driving until `stopped` is set, if that is given."""
     fed_until = time.time() // 10 * 10
     city = simulate_city(start=fed_until - _PAST_SECONDS, seconds=_PAST_SECONDS + _LIVE_SECONDS)
     with Client(url, retry_seconds=0) as client:

@@ -42,7 +42,8 @@ def forward_events(
                         raise InvalidInputError(
                             f"{place.path} holds no place. Delete it."
                         ) from None
-                    if error.status != _MADE_ANEW:  # Otherwise the next connection gets a reset.
+                    # After that status, the next connection gets a reset.
+                    if error.status != _MADE_ANEW:
                         raise
 
 
@@ -70,7 +71,7 @@ class _PlaceFile:
         return place, groups
 
     def write(self, place: str, groups: OpenGroups) -> None:
-        """Whole or not at all."""
+        """Save the place, whole or not at all."""
         draft = self.path.with_name(f"{self.path.name}.new")
         try:
             with draft.open("w") as file:

@@ -1,4 +1,4 @@
-"""Polling a feed politely: conditional requests, and longer pauses while it fails."""
+"""A feed is polled with conditional requests, and with longer pauses while it fails."""
 
 import itertools
 import time
@@ -18,7 +18,7 @@ _CONDITIONS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
 
 
 class Feed:
-    """Messages name only the host, since the URL may hold a key."""
+    """A polled feed. Its errors name only the host, since the URL may hold a key."""
 
     def __init__(self, url: str, headers: dict[str, str], every: float) -> None:
         try:
@@ -37,7 +37,7 @@ class Feed:
         self._conditions = {}
 
     def snapshots(self, polls: int | None) -> Iterator[bytes]:
-        """Each new snapshot. What is wrong from the start is an error; later, it may pass."""
+        """Yield each new snapshot. What is wrong from the start is an error; later, it may pass."""
         pause = self._every
         due = time.monotonic()
         with httpx.Client(timeout=30) as http:

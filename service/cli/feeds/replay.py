@@ -87,7 +87,7 @@ def _has_expired(time: int, status: "StreamStatus") -> bool:
 
 
 def _fail_if_unused(status: "StreamStatus", oldest: int, url: str) -> None:
-    """Late rows that only repeat kept ones are no loss."""
+    """Raise if late rows are in no result. Those that only repeat kept ones are no loss."""
     if status.options.late == "revise" or _has_expired(oldest, status):
         raise InvalidInputError(
             "The late rows are older than the stream's retention, and were not kept. Send them "

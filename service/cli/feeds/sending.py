@@ -24,7 +24,7 @@ _PACE_SECONDS = 0.25
 
 @contextmanager
 def connect(service: StreamFlags) -> Iterator[tuple[Client, StreamStatus | None]]:
-    """A client, and the stream's status if it exists."""
+    """Yield a client, and the stream's status if it exists."""
     if not re.fullmatch(
         r"https?://([^/@\s]*@)?([\w.-]+|\[[\w:.]+\])(:\d{1,5})?(/\S*)?", service.url
     ):
@@ -53,7 +53,7 @@ def connect(service: StreamFlags) -> Iterator[tuple[Client, StreamStatus | None]
 def wanted_settings(
     service: ServiceFlags, eps: float | None, flags: SettingFlags, stored: StreamStatus | None
 ) -> dict[str, Any]:
-    """Those that were given, over those that the stream has. Empty if that changes nothing."""
+    """Lay the given settings over the stream's. The result is empty if that changes nothing."""
     given = {
         "eps": eps,
         "preset": service.preset,

@@ -1,4 +1,4 @@
-"""Reading a stream's feed from Redis and the archive, so that no event is skipped unnoticed.
+"""A stream's feed is read from Redis and the archive so that no event is skipped unnoticed.
 
 The feed holds the events as they were first told. A revision rewrites the history, but only adds
 corrections to the feed. A reader that starts in the past gets the revised history up to the present
@@ -112,7 +112,7 @@ async def _checked_pages(
 
 
 def _check_nothing_went(then: StreamState, now: StreamState, first: int, first_due: int) -> None:
-    """A read of Redis simply lacks what was trimmed, so the state afterwards has to tell."""
+    """Raise if events left Redis during a read, which by itself would simply lack them."""
 
     def archived(state: StreamState) -> int:
         until = state.shelf.until

@@ -29,7 +29,7 @@ _OF_SOME_MEMBERS = _codes("joined", "left")
 
 
 class EventFilter(NamedTuple):
-    """An event's members are its `objects`, or its cluster's if it lists none."""
+    """A filter on events, whose members are their `objects`, or else their cluster's."""
 
     members: Filter = EVERYTHING
     types: tuple[str, ...] = ()
@@ -46,7 +46,7 @@ _Interval = tuple[Snapshot, Segments | None]
 
 
 class EventSelector:
-    """For the events of ascending intervals."""
+    """A selector of the events that pass a filter. Give it intervals in ascending order."""
 
     def __init__(self, history: History, wanted: EventFilter) -> None:
         self._history, self._members, self._types = history, wanted.members, _codes(*wanted.types)
@@ -55,7 +55,7 @@ class EventSelector:
         self._codes = set(wanted.members.codes(history.names).tolist())
 
     async def select(self, packed: PackedEvents, first: int = 0) -> list[int]:
-        """The numbers of those that pass, from `first` on."""
+        """List the numbers of the events that pass, from `first` on."""
         types = np.frombuffer(packed.types, np.uint8)
         kept = np.isin(types, self._types) if self._types else np.ones(len(types), np.bool_)
         kept[:first] = False
@@ -74,13 +74,13 @@ class EventSelector:
         return numbers
 
     def _may_concern_objects(self, packed: PackedEvents) -> bool:
-        """A quick test that spares most intervals the full one."""
+        """Test quickly for the wanted objects, which spares most intervals the full test."""
         if not _OF_UNLISTED.isdisjoint(packed.types):
             return True
         return not self._codes.isdisjoint(packed.codes().tolist())
 
     async def _load(self, interval: int) -> None:
-        """This interval and the one before, and some that follow."""
+        """Load this interval, the one before, and some that follow."""
         if interval in self._loaded:
             return
         history, last = self._history, min(interval + _INTERVALS_AHEAD, self._history.span()[1])
@@ -103,7 +103,7 @@ class EventSelector:
         return passes
 
     def _passes_in(self, events: EventTable, chosen: Flags, interval: int) -> Flags:
-        """Of the `chosen` events, whose members are those of this interval."""
+        """Flag which of the `chosen` events pass, taking their members from this interval."""
         history = self._history
         snapshot, segments = self._intervals.get(interval, (Snapshot.empty(interval), None))
         owners = np.repeat(np.arange(len(chosen)), np.diff(events.object_offsets))
@@ -126,7 +126,7 @@ class EventSelector:
         return self._members.passes(stays, history.names, history.state.timing.length, touching)
 
     async def _judge_ended(self, events: EventTable, interval: int, passes: Flags) -> None:
-        """A convoy's end shows long after its members have parted, so go by the convoy itself."""
+        """Judge a convoy's end by the convoy itself, since it shows long after the members part."""
         history, numbers = self._history, events.numbers_of("convoy_ended")
         async for _, convoys in history.records.ended(interval, interval + 1):
             kept = ConvoyFilter(self._members).matches(
@@ -137,7 +137,7 @@ class EventSelector:
 
 
 def _cluster_entries(events: EventTable, chosen: Flags, snapshot: Snapshot) -> Ints:
-    """For each member of a chosen event's cluster: the event's number, shifted, and its code."""
+    """Pack the event's number with the code of each member of each chosen event's cluster."""
     numbers, by_id = np.flatnonzero(chosen), np.argsort(snapshot.ids)
     places = rows_of(events.subjects[numbers], snapshot.ids[by_id])
     numbers, labels = numbers[places >= 0], by_id[places[places >= 0]]

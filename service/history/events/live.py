@@ -1,4 +1,4 @@
-"""Following a stream's events as they happen, for any number of listeners."""
+"""Any number of listeners can follow a stream's events as they happen."""
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
@@ -25,7 +25,8 @@ from .filtering import EventFilter
 from .pages import Place
 from .picture import Picture
 
-_POLL_SECONDS = 0.5  # Only for what other processes close. This one's wakes the feed at once.
+# Polling finds what other processes close. This one's closing wakes the feed at once.
+_POLL_SECONDS = 0.5
 _EVENTS_AT_ONCE = 1000
 _OWED = "!"
 
@@ -35,18 +36,21 @@ class Start(NamedTuple):
 
     after: Place
     is_anew: bool = False
-    """It was following an earlier stream of this name, so it gets all of this one."""
+    """Whether it followed an earlier stream of this name, and so gets all of this one."""
     is_owed_repairs: bool = False
-    """The retention has taken events that it wants, so it is told the current groups at the end."""
+    """Whether retention took events that it wants.
+
+    If so, it is told the current groups at the end.
+    """
 
 
 class News(NamedTuple):
     """What a listener is told at once."""
 
     events: Sequence[tuple[str, Document]] = ()
-    """Each comes after the cursor from which to resume."""
+    """The events, each after the cursor from which to resume."""
     loss: str | None = None
-    """If it has missed events before these: why."""
+    """Why it has missed events before these, if it has."""
 
 
 async def find_start(history: History, cursor: str | None, field: str, since: str | None) -> Start:
@@ -71,7 +75,7 @@ async def find_start(history: History, cursor: str | None, field: str, since: st
 
 
 async def _knows(history: History, place: Place) -> bool:
-    """Whether a bare event id can be this stream's. Its number would hardly fit by chance."""
+    """Tell whether a bare event id can be this stream's. Its number would hardly fit by chance."""
     state, (kept_from, closed) = history.state, history.span()
     if place.interval < BEFORE_ALL_INTERVALS:
         return True
@@ -92,7 +96,7 @@ class Follower:
         self._name, self.incarnation = history.state.name, history.state.incarnation
         self._after, self._wanted, self._attributes = start.after, wanted, attributes
         self._picture = Picture(gap=start.after.interval if start.is_owed_repairs else None)
-        """It is filled only after a loss, when the listener has discarded what it knew."""
+        """The groups that it knows. They are noted only after a loss, when it has discarded all."""
 
     def bookmark(self) -> str:
         """Return a cursor for what it has been told, which also says of which stream that was."""
@@ -100,9 +104,9 @@ class Follower:
         return f"{self._after}@{self.incarnation}{owed}"
 
     async def follow(self, streams: Streams) -> AsyncIterator[News]:
-        """While nothing happens, empty news come twice a second, so that the caller can stop.
+        """Yield the events as they come, until the stream is made anew and its places change.
 
-        It ends if the stream has been made anew, since places then mean something else.
+        While nothing happens, an empty message comes twice a second, so that the caller can stop.
         """
         while True:
             worker = streams.worker(self._name)

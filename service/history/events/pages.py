@@ -25,9 +25,9 @@ class Place(NamedTuple):
     interval: int
     number: int
     revision: int = 0
-    """The one that gave the event."""
+    """The revision that gave the event."""
     is_correction: bool = False
-    """It is only in the live feed, after the interval's own events."""
+    """Whether the event is only in the live feed, after the interval's own events."""
 
     @classmethod
     def parse(cls, cursor: str | None, field: str = "cursor") -> "Place | None":
@@ -42,7 +42,7 @@ class Place(NamedTuple):
 
     @classmethod
     def before(cls, interval: int, revision: int = 0) -> "Place":
-        """After all events of earlier intervals, and after the corrections up to a revision's."""
+        """Return the place after all earlier intervals, and the corrections up to `revision`."""
         return cls(interval - 1, _PAST_ALL_EVENTS, revision, revision > 0)
 
     @classmethod
@@ -52,12 +52,12 @@ class Place(NamedTuple):
 
     @property
     def is_past_all(self) -> bool:
-        """It is no event's own, but comes after all of its interval."""
+        """Whether it comes after all events of its interval, and is no event's own."""
         return self.number >= _PAST_ALL_EVENTS
 
     @property
     def is_retold(self) -> bool:
-        """It lies in history as revised, which the feed does not have."""
+        """Whether it lies in the revised history, which the feed does not have."""
         return self.revision > 0 and not self.is_correction
 
     @property
@@ -66,7 +66,7 @@ class Place(NamedTuple):
         return self.interval + self.is_past_all
 
     def next_in(self, events: PackedEvents) -> int:
-        """The number of the first of an interval's stored events that follows it."""
+        """Return the number of the first of an interval's stored events that follows it."""
         if events.interval != self.interval:
             return 0
         return len(events.types) if self.is_correction else self.number + 1
@@ -79,7 +79,10 @@ class Place(NamedTuple):
 def describe_events(
     history: History, packed: PackedEvents, numbers: Iterable[int], *, as_told: bool = False
 ) -> list[Document]:
-    """`as_told`: they are from the live feed, where those of a revision are corrections."""
+    """Describe events.
+
+    With `as_told` they are from the feed, where a revision's are corrections.
+    """
     interval, events = packed.interval, packed.unpack()
     is_correction = as_told and packed.revision > 0
     time = history.state.timing.format(interval)
@@ -105,12 +108,12 @@ def describe_events(
 async def event_page(
     history: History, span: Span, after: Place | None, limit: int, wanted: EventFilter = ALL_EVENTS
 ) -> Document:
-    """An `EventPage`: up to `limit` events of `span` that follow `after`. Linear in those read."""
+    """Build an `EventPage` of up to `limit` events of `span` that follow `after`."""
     documents: list[Document] = []
     selector, size = EventSelector(history, wanted), 0
 
     def describe(chosen: list[tuple[PackedEvents, list[int]]]) -> bool:
-        """Whether an event is left over."""
+        """Add events to the page, and tell whether any is left over."""
         nonlocal size
         for packed, numbers in chosen:
             room = limit - len(documents) if size < PAGE_SEGMENTS else 0
@@ -135,7 +138,7 @@ async def event_page(
 
 
 async def cluster_life(history: History, id_: int, after: Place | None, limit: int) -> Document:
-    """A `ClusterLife`."""
+    """Build a `ClusterLife`."""
     first, last = await _find_life(history, id_)
     snapshot = await asyncio.to_thread(last.unpack)
     cluster = int(np.flatnonzero(snapshot.ids == id_)[0])
@@ -175,7 +178,7 @@ async def cluster_life(history: History, id_: int, after: Place | None, limit: i
 
 
 def _events_naming(events: EventTable, cluster: int) -> list[int]:
-    """The numbers of the events that are about a cluster, or that relate another to it."""
+    """List the numbers of the events that are about a cluster, or that relate another to it."""
     mentions = np.flatnonzero(events.related == cluster)
     relating = np.searchsorted(events.related_offsets, mentions, side="right") - 1
     naming = np.union1d(np.flatnonzero(events.subjects == cluster), relating)
@@ -183,7 +186,7 @@ def _events_naming(events: EventTable, cluster: int) -> list[int]:
 
 
 def _descents(events: EventTable, numbers: list[int]) -> Iterator[tuple[int, int]]:
-    """(parent, child) for each cluster that these events split off or merged in."""
+    """Yield (parent, child) for each cluster that these events split off or merged in."""
     for number in numbers:
         subject = int(events.subjects[number])
         for other in events.related_of(number).tolist():
@@ -191,7 +194,7 @@ def _descents(events: EventTable, numbers: list[int]) -> Iterator[tuple[int, int
 
 
 async def _find_life(history: History, id_: int) -> tuple[int, Members]:
-    """A cluster's first retained interval and, by bisection, its last: an id never returns."""
+    """Find a cluster's first retained interval, and its last by bisection: ids never return."""
     retained_from, high = history.span()
     last = await history.edge((retained_from, high))
     if last is not None and id_ not in last.ids.unpack():

@@ -1,4 +1,4 @@
-"""What a consumer of events takes to be going on, and how that is put right after a gap."""
+"""The groups that a consumer of events takes to be ongoing, and their correction after a gap."""
 
 import asyncio
 from dataclasses import dataclass, field
@@ -23,11 +23,11 @@ class Picture:
     """The groups whose start a consumer has heard, and not their end."""
 
     follows_clusters: bool = True
-    """Otherwise it gets no corrections of clusters, and they are not listed here."""
+    """Whether it gets corrections of clusters. If not, they are not listed here."""
     convoys: set[int] = field(default_factory=set)
     clusters: set[int] = field(default_factory=set)
     stale_clusters: set[int] = field(default_factory=set)
-    """Those from before a gap, whose members may have changed in it."""
+    """The clusters from before a gap, whose members may have changed in it."""
     gap: int | None = None
     """The interval at which it missed events, until it has been put right."""
     unknown_below: int = 0

@@ -1,1 +1,1 @@
-"""Choosing a stream's settings from its kept fixes."""
+"""A stream's settings can be chosen from its kept fixes."""

@@ -22,7 +22,7 @@ _MOST_INTERVALS = 12_000  # A week of minutes. Each takes time, however few its 
 
 
 async def preview_settings(history: History, request: PreviewRequest, limits: Limits) -> Document:
-    """A `Preview`. Both sides are derived afresh from the same fixes, so they can be compared."""
+    """Build a `Preview`. Both sides are derived afresh from the same fixes, to be comparable."""
     state, names = history.state, history.names
     _, proposed = settings_after(state, request.settings, limits)
     start, end = state.read_time(request.start, "from"), state.read_time(request.end, "to")

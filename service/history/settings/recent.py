@@ -16,7 +16,7 @@ _RECENT_BATCHES = 20_000
 
 
 async def recent_fixes(history: History, since: int, until: int, *, stand_ins: bool) -> Fixes:
-    """The latest of those between two times, both included. Cartesian, in track order."""
+    """Read the latest fixes between two times, both included, as Cartesian ones in track order."""
     state = history.state
     since = max(since, state.horizon)
 
@@ -43,7 +43,7 @@ async def recent_fixes(history: History, since: int, until: int, *, stand_ins: b
     await filed.check()
 
     def join() -> Fixes:
-        """How the fixes happen to be stored must not show."""
+        """Join the fixes so that the way they happen to be stored does not show."""
         fixes = within(join_fixes(list(parts)))
         # Others have come since the names were read, and some are being erased.
         is_named = fixes.objects < len(history.names.ranks())

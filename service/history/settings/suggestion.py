@@ -20,7 +20,7 @@ _RECENT_INTERVALS = 3000
 
 
 async def suggest_for_stream(history: History) -> Suggestion:
-    """`eps` comes from the closed intervals if it can, and the timing from the fixes."""
+    """Suggest `eps` from the closed intervals if possible, and the timing from the fixes."""
     state, settings = history.state, history.state.settings
     since = state.needed_since - _RECENT_INTERVALS * state.timing.length
     fleet = Fleet(history.names, await recent_fixes(history, since, END, stand_ins=False))

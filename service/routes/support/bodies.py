@@ -1,4 +1,4 @@
-"""Receiving and parsing request bodies within bounds."""
+"""Request bodies are received and parsed within bounds."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
@@ -20,7 +20,7 @@ _T = TypeVar("_T")
 
 
 def received(request: Request, most: int, setting: str = "") -> AbstractAsyncContextManager[bytes]:
-    """The body. It counts against the process's buffer until the block ends."""
+    """Receive the body, which counts against the process's buffer until the block ends."""
 
     def check(size: int) -> None:
         if size > most:
@@ -42,7 +42,7 @@ def received(request: Request, most: int, setting: str = "") -> AbstractAsyncCon
 
 
 async def small_body(request: Request, most: int) -> bytes | None:
-    """One that is known to be small needs no share of the buffer. None for any other."""
+    """Receive a body that is known to be small, outside the buffer. Return None for any other."""
     headers = request.headers
     if "transfer-encoding" in headers:
         return None
@@ -61,7 +61,7 @@ async def small_body(request: Request, most: int) -> bytes | None:
 
 
 def _arrived(receive: Receive) -> Message | None:
-    """The next message, unless that would take waiting."""
+    """Return the next message, unless that would take waiting."""
     with closing(receive().__await__()) as steps:
         try:
             next(steps)
@@ -82,7 +82,10 @@ async def _rest_of_body(receive: Receive) -> list[Message]:
 
 
 async def parsed(runtime: Runtime, body: bytes, parse: Callable[[], _T]) -> _T:
-    """A parsed body takes many times its size, so large ones take turns."""
+    """Parse a body in a thread.
+
+    Large ones take turns, since parsing takes many times their size.
+    """
     if len(body) < _LARGE_BODY_BYTES and not is_packed(body):
         return await asyncio.to_thread(parse)
     async with runtime.parsing_large_body:

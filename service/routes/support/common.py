@@ -72,12 +72,12 @@ def json_response(
 
 
 async def document_response(document: Any, format: Format = "json") -> Response:
-    """Documents are built to their models' shape, and checked against those in the tests."""
+    """Encode a document without checking it. The tests check documents against their models."""
     return json_response(await asyncio.to_thread(msgspec.json.encode, document), format)
 
 
 async def spooled_response(pieces: Iterable[bytes], format: Format = "json") -> Response:
-    """A large answer goes through a temporary file, so that a slow reader holds no memory."""
+    """Send a large answer through a temporary file, so that a slow reader holds no memory."""
 
     def spool() -> tuple[IO[bytes], int]:
         with ExitStack() as stack:
@@ -102,7 +102,7 @@ async def spooled_response(pieces: Iterable[bytes], format: Format = "json") -> 
 
 @asynccontextmanager
 async def turn(request: Request) -> AsyncIterator[None]:
-    """For heavy work, once the body is read. It is interrupted if the caller leaves."""
+    """Take a turn for heavy work, once the body is read. The work ends if the caller leaves."""
 
     async def wait_for_disconnect() -> None:
         while (await request.receive())["type"] != "http.disconnect":
@@ -120,6 +120,6 @@ async def turn(request: Request) -> AsyncIterator[None]:
 
 @asynccontextmanager
 async def heavy_query(request: Request) -> AsyncIterator[History]:
-    """A `turn`, and the stream's history as of its start."""
+    """Take a `turn`, and yield the stream's history as of its start."""
     async with turn(request):
         yield await runtime_of(request).history(request.path_params["name"])

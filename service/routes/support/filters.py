@@ -23,7 +23,7 @@ _Box = Annotated[str | None, Query(description="Only what touches `west,south,ea
 
 
 class AskedFilter(NamedTuple):
-    """As it was written. What a box means depends on the stream."""
+    """A filter as it was written, since what a box means depends on the stream."""
 
     objects: list[str] | None = None
     where: list[str] | None = None

@@ -33,24 +33,24 @@ def _marked(**marks: object) -> Callable[[_Endpoint], _Endpoint]:
 
 
 def needs(*rights: Right) -> Callable[[_Endpoint], _Endpoint]:
-    """A key with any of these may call the route, whatever its router asks. None: anyone may."""
+    """Let a key with any of these rights call the route. Without rights, anyone may call it."""
     return _marked(rights=rights)
 
 
 def frequent(endpoint: _Endpoint) -> _Endpoint:
-    """Call it directly when there is only the stream's name to parse."""
+    """Have a route called directly when there is only the stream's name to parse."""
     return _marked(is_frequent=True)(endpoint)
 
 
 def rephrases_errors(rephrase: _Rephrase) -> Callable[[_Endpoint], _Endpoint]:
-    """For callers that take the usual status amiss. Where `rephrase` gives None, that stands."""
+    """Answer errors by `rephrase`, for callers that misread the usual status. None keeps that."""
     return _marked(rephrase=rephrase)
 
 
 async def authorize(
     request: Request, rights: tuple[Right, ...], *, in_query: bool = False
 ) -> ApiKey:
-    """The one place that decides whether a request needs a key."""
+    """Check the caller's key. Only this function decides whether a request needs one."""
     runtime = runtime_of(request)
     if (await runtime.keys.admission()).is_open:
         if refusal := refuse_host(request.headers.get("host", ""), runtime.config):
@@ -63,11 +63,11 @@ async def authorize(
 
 
 class GuardedRoute(APIRoute):
-    """Checks the key, refuses a misspelt parameter, and takes a small body as JSON in any case."""
+    """A route that checks the key, refuses unknown parameters, and reads a small body as JSON."""
 
     rights: tuple[Right, ...]
     from_trackers: bool
-    """They add parameters of their own, and some can only put their key among those."""
+    """Whether trackers call it. They add parameters, and some can only put their key there."""
 
     @property
     def is_frequent(self) -> bool:
