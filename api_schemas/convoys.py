@@ -32,9 +32,9 @@ class Convoy(BaseModel):
     members: list[str] = Field(
         description="All that were ever members, sorted.", examples=[["van-17", "van-18"]]
     )
-    size: int = Field(description="How many those are.", examples=[2])
+    size: int = Field(description="How many members there are.", examples=[2])
     core: list[str] = Field(
-        default=[], description="Those that were members for at least half of the time, sorted."
+        default=[], description="The members for at least half of the time, sorted."
     )
     start: datetime = Field(description="When they came together, not when that became certain.")
     end: datetime = Field(description="When they last travelled together, so far if `active`.")
@@ -44,7 +44,7 @@ class Convoy(BaseModel):
     )
     twins: bool = Field(False, description="Its members mostly had the very same positions.")
     duration: float = Field(description="Seconds from `start` to `end`.")
-    distance: float = Field(description="Travelled together, in metres or units of x and y.")
+    distance: float = Field(description="The way covered together, in metres or units.")
     speed: float = Field(description="`distance` over `duration`, stops included.")
     memberships: list[Membership] = Field(description="When each joined and left, by `joined`.")
     absences: list[Absence] = Field(description="Oldest first.")

@@ -119,7 +119,7 @@ class BatchResult(BaseModel):
     rejected: RejectedCounts
     problems: list[RowProblem] = Field(description="The first few rejected rows.")
     flush: FlushResult | None = Field(description="With `flush=true`, what was closed.")
-    warnings: list[DataWarning] = Field(default=[], description="Those that it gave cause for.")
+    warnings: list[DataWarning] = Field(default=[], description="The warnings that it caused.")
 
 
 class RejectedFix(BaseModel):

@@ -35,9 +35,9 @@ class Cluster(BaseModel):
     since: datetime = Field(description="The start of the first interval with this id.")
     center: LatLon | XY = Field(description="The members' mean position, mid-interval.")
     radius: float = Field(description="Metres or units from there to the farthest member.")
-    speed: float = Field(description="Of the center, in metres or units per second.")
+    speed: float = Field(description="The center's speed, in metres or units per second.")
     heading: float | None = Field(
-        description="Of the center, in degrees clockwise from north or +y; null at rest."
+        description="The center's heading, in degrees clockwise from north or +y; null at rest."
     )
     twins: bool = Field(False, description="All members have the very same positions.")
 
@@ -96,7 +96,7 @@ class ClusterLife(Attributed):
     start: datetime = Field(description="The start of its first interval.")
     end: datetime = Field(description="The end of its last interval so far.")
     active: bool = Field(description="Whether it is in the latest closed interval.")
-    members: list[str] = Field(description="Those of its last interval.")
+    members: list[str] = Field(description="The members in its last interval.")
     parents: list[int] = Field(description="Clusters that it split from or that merged into it.")
     children: list[int] = Field(description="Clusters that split from it or that it merged into.")
     events: list[Event] = Field(description="Retained events that name it, oldest first.")
@@ -114,6 +114,6 @@ class Stay(BaseModel):
 
 class ObjectHistory(BaseModel):
     id: str
-    attributes: dict[str, str] = Field({}, description="The latest.")
+    attributes: dict[str, str] = Field({}, description="The latest attributes.")
     history: list[Stay] = Field(description="Oldest first. Between stays, the object was absent.")
     next: Cursor

@@ -39,13 +39,15 @@ class AttributesRequest(Request):
 
 class ObjectAttributes(BaseModel):
     id: str = Field(examples=["367000930"])
-    attributes: dict[str, str] = Field(description="The latest.", examples=[{"name": "SEA FOX"}])
+    attributes: dict[str, str] = Field(
+        description="The latest values.", examples=[{"name": "SEA FOX"}]
+    )
 
 
 class KnownObject(ObjectAttributes):
-    first_fix: datetime | None = Field(description="Of those retained. Null if there is none.")
+    first_fix: datetime | None = Field(description="The first retained fix, or null.")
     last_fix: datetime | None
-    position: LatLon | XY | None = Field(description="That of the last fix.")
+    position: LatLon | XY | None = Field(description="The position of the last fix.")
 
 
 class ObjectPage(BaseModel):
@@ -62,7 +64,7 @@ class Encounter(BaseModel):
     end: datetime
     duration: float = Field(description="Seconds, joined breaks included. By pair, the sum.")
     count: int = Field(description="1, or by pair the number of encounters.")
-    least_distance: float = Field(description="Of the intervals' distances, in metres or units.")
+    least_distance: float = Field(description="The least in any interval, in metres or units.")
     mean_distance: float
     speed: float = Field(description="The mean of the two, in metres or units per second.")
     center: LatLon | XY = Field(description="Their mean position.")

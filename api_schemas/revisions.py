@@ -20,7 +20,7 @@ class ReviseRequest(Request):
     )
     settings: dict[str, Any] | None = Field(
         None,
-        description="Those of `PUT` that are to change, for the whole history. Defaults that "
+        description="The settings of `PUT` to change, for the whole history. Defaults that "
         "follow from them change too.",
         examples=[{"eps": 80}],
     )
@@ -36,7 +36,7 @@ class Revision(BaseModel):
     end: datetime | None = Field(alias="to")
     cause: str = Field(description=_CAUSES)
     late_fixes: int = Field(description="How many it worked in.")
-    settings: dict[str, Any] = Field(description="Those that it was asked to change.")
+    settings: dict[str, Any] = Field(description="The settings that it was asked to change.")
     error: str | None = Field(description="Why new settings were given up.")
     began: datetime
     finished: datetime
@@ -76,8 +76,8 @@ class Trial(BaseModel):
 class Preview(Attributed):
     model_config = ConfigDict(populate_by_name=True)
 
-    start: datetime = Field(alias="from", description="Of the first fix that was used.")
-    end: datetime = Field(alias="to", description="Of the last.")
+    start: datetime = Field(alias="from", description="The time of the first fix that was used.")
+    end: datetime = Field(alias="to", description="The time of the last fix that was used.")
     fixes: int = Field(description="The latest 2,000,000 at most, of the last 12,000 intervals.")
     current: Trial
     proposed: Trial

@@ -30,7 +30,7 @@ class StreamStatus(BaseModel):
     revising: Revising | None = None
     fixes_from: datetime | None = Field(
         None,
-        description="Of a migrated stream: before this, positions at boundaries stand in for the "
+        description="In a migrated stream, before this, positions at boundaries stand in for the "
         "fixes, which format 1 did not keep.",
     )
     archived_until: datetime | None = Field(None, description="Older history is in the archive.")
@@ -44,7 +44,7 @@ class StreamStatus(BaseModel):
 class StreamPage(BaseModel):
     streams: list[StreamStatus]
     unreadable: dict[str, str] = Field(
-        {}, description="Those left out because they cannot be read, each with the cause."
+        {}, description="The streams left out because they cannot be read, each with the cause."
     )
     next: Cursor
 

@@ -64,10 +64,10 @@ def _read_and_check(source: Files, file: File) -> Any:
 
 async def _listed_files(store: Store) -> set[File]:
     files = set()
-    survey = await store.states(await store.stream_names())
-    for error in survey.unreadable.values():
+    found = await store.states(await store.stream_names())
+    for error in found.unreadable.values():
         raise error
-    for each in survey.states:
+    for each in found.states:
         state, contents = await store.state_and_contents(each.name)
         names = [volume.name for volume in contents.volumes]
         files |= {File(state.name, state.shelf.owner, name, k) for name in names for k in KINDS}

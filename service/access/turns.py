@@ -18,7 +18,7 @@ _SECONDS_AFTER_SHUTDOWN = 3
 
 
 @dataclass
-class _Line:
+class _StreamQueue:
     """The queue of one stream's queries."""
 
     length: int = 0
@@ -36,7 +36,7 @@ class Turns:
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
         self._turns = asyncio.Semaphore(_AT_ONCE)
-        self._lines: dict[str, _Line] = {}
+        self._queues: dict[str, _StreamQueue] = {}
         self._all_end_at = math.inf
 
     def stop(self) -> None:
@@ -45,22 +45,22 @@ class Turns:
 
     @asynccontextmanager
     async def take(self, stream: str, has_left: Callable[[], bool]) -> AsyncIterator[None]:
-        line = self._lines.setdefault(stream, _Line())
-        if line.length >= _AT_ONCE_FOR_A_STREAM + self._limits.queries:
+        queue = self._queues.setdefault(stream, _StreamQueue())
+        if queue.length >= _AT_ONCE_FOR_A_STREAM + self._limits.queries:
             raise BusyError(
                 f"{self._limits.queries} queries are waiting their turn already (STC_MAX_QUERIES)."
             )
-        line.length += 1
+        queue.length += 1
         try:
-            async with line.turns, self._turns:
+            async with queue.turns, self._turns:
                 began = time.monotonic()
                 self._check(began, has_left)
                 with interrupted_by(lambda: self._check(began, has_left)):
                     yield
         finally:
-            line.length -= 1
-            if not line.length:
-                del self._lines[stream]
+            queue.length -= 1
+            if not queue.length:
+                del self._queues[stream]
 
     def _check(self, began: float, has_left: Callable[[], bool]) -> None:
         now = time.monotonic()

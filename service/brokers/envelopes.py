@@ -7,7 +7,7 @@ from contextlib import suppress
 import msgspec
 
 from ..errors import InvalidInputError
-from .interface import Broker, Letter
+from .interface import Broker, BrokerMessage
 
 _COLUMN = re.compile(r"@key|@topic(?::([0-9]{1,5}))?")
 _PREFIX_BYTES = 5  # A zero, and the schema's number.
@@ -35,31 +35,31 @@ def check_id_columns(names: Sequence[str], broker: Broker) -> None:
             raise InvalidInputError("MQTT's messages have no key. Give --id @topic or @topic:1.")
 
 
-def id_columns(names: Sequence[str], letters: Sequence[Letter]) -> dict[str, list[str]]:
+def id_columns(names: Sequence[str], messages: Sequence[BrokerMessage]) -> dict[str, list[str]]:
     """Read from each message the key, topic or level that `names` ask for."""
     wanted = filter(_COLUMN.fullmatch, names)
-    return {name: [_read(name, letter) for letter in letters] for name in wanted}
+    return {name: [_read(name, message) for message in messages] for name in wanted}
 
 
-def advise_on_id(letter: Letter) -> str:
+def advise_on_id(message: BrokerMessage) -> str:
     """Name the flags that would take this message's id from its key or its topic."""
-    levels = range(letter.topic.count("/") + 1) if "/" in letter.topic else ()
+    levels = range(message.topic.count("/") + 1) if "/" in message.topic else ()
     choices = []
     for name in "@key", "@topic", *(f"@topic:{level}" for level in levels[:8]):
         with suppress(InvalidInputError):
-            choices.append(f"--id {name} for {_read(name, letter)[:60]!r}")
+            choices.append(f"--id {name} for {_read(name, message)[:60]!r}")
     return f"If the id is outside the message, give {', or '.join(choices)}."
 
 
-def _read(name: str, letter: Letter) -> str:
+def _read(name: str, message: BrokerMessage) -> str:
     if name == "@key":
-        return _read_key(letter.key)
+        return _read_key(message.key)
     if name == "@topic":
-        return letter.topic
-    levels, level = letter.topic.split("/"), int(name.partition(":")[2])
+        return message.topic
+    levels, level = message.topic.split("/"), int(name.partition(":")[2])
     if level >= len(levels):
         raise InvalidInputError(
-            f"The topic {letter.topic[:100]!r} has no level {level}. Levels count from 0."
+            f"The topic {message.topic[:100]!r} has no level {level}. Levels count from 0."
         )
     return levels[level]
 

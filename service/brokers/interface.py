@@ -21,7 +21,7 @@ _URL = re.compile(r"(mqtt|kafka)(s?)://(?:([^:@]*)(?::([^@]*))?@)?([\w.,:\[\]-]+
 _LIBRARIES = {"mqtt": "paho", "kafka": "confluent_kafka"}
 
 
-class Letter(NamedTuple):
+class BrokerMessage(NamedTuple):
     topic: str
     body: bytes
     key: bytes | None = None
@@ -30,7 +30,7 @@ class Letter(NamedTuple):
 class Source(Protocol):
     """A source of messages, which come again, also after a restart, until they are confirmed."""
 
-    def receive(self, seconds: float) -> list[Letter]:
+    def receive(self, seconds: float) -> list[BrokerMessage]:
         """Return the messages at hand, after waiting at most this long for the first."""
 
     def confirm(self) -> None:

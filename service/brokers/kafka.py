@@ -15,7 +15,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, Topi
 from ..errors import InvalidInputError, ServiceError, UnavailableError
 from ..model.times import SECOND, format_time
 from ..model.wording import count
-from .interface import Broker, Letter, spell_time
+from .interface import Broker, BrokerMessage, spell_time
 from .partitions import Merger, Partition
 
 _CONNECT_SECONDS = 15
@@ -152,14 +152,14 @@ class _Consumer:
             self._expected.pop(partition, None)
             self._committed.pop(partition, None)
 
-    def receive(self, seconds: float) -> list[Letter]:
+    def receive(self, seconds: float) -> list[BrokerMessage]:
         self._take(1, seconds)
         self._take(_MOST_AT_ONCE, _GATHER_SECONDS)
         self._report_no_partitions()
-        letters = self._merger.release()
+        released = self._merger.release()
         still_ahead = self._paused & self._merger.holding(_MOST_HELD // 2)
         self._pause(still_ahead | self._merger.holding(_MOST_HELD))
-        return letters
+        return released
 
     def _take(self, most: int, seconds: float) -> None:
         with _fatal_as(_end_of_reading):
@@ -179,8 +179,8 @@ class _Consumer:
                     self._merger.note_end(partition, offset)
                 else:
                     self._expected[partition] = offset + 1
-                    letter = Letter(message.topic(), message.value() or b"", message.key())
-                    self._merger.add(partition, message.timestamp()[1], offset, letter)
+                    received = BrokerMessage(message.topic(), message.value() or b"", message.key())
+                    self._merger.add(partition, message.timestamp()[1], offset, received)
 
     def _report_no_partitions(self) -> None:
         """Warn once of a long time without any, of which the library says nothing."""

@@ -13,7 +13,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from ..errors import GaveUpError, InvalidInputError, ServiceError, UnavailableError
 from ..model.wording import duration
-from .interface import Broker, Letter, spell_time
+from .interface import Broker, BrokerMessage, spell_time
 from .mqtt_connection import MOST_UNCONFIRMED, SESSION_SECONDS, MqttConnection, check_reason
 from .mqtt_sessions import SessionName
 from .retrying import PassingRefusalError, keep_trying
@@ -84,7 +84,7 @@ class _Subscriber:
     def _stay_connected(self) -> None:
         try:
             while True:
-                self._outlast_connection()
+                self._wait_for_disconnect()
                 self._connection = keep_trying(
                     self._connect, UnavailableError, self._broker.warn, self._sleep
                 )
@@ -93,7 +93,7 @@ class _Subscriber:
         except Exception as error:
             self._failure = error
 
-    def _outlast_connection(self) -> None:
+    def _wait_for_disconnect(self) -> None:
         """Wait until the connection ends, say why, and prepare for the next."""
         connection, began = self._connection, time.monotonic()
         connection.ended.wait()
@@ -124,7 +124,7 @@ class _Subscriber:
         if self._closing.wait(seconds):
             raise GaveUpError("The command is ending.")
 
-    def receive(self, seconds: float) -> list[Letter]:
+    def receive(self, seconds: float) -> list[BrokerMessage]:
         if self._failure:
             raise self._failure
         new = []
@@ -133,7 +133,7 @@ class _Subscriber:
             while len(new) < MOST_UNCONFIRMED:
                 new.append(self._arrived.get_nowait())
         self._unconfirmed += new
-        return [Letter(message.topic, bytes(message.payload)) for _, message in new]
+        return [BrokerMessage(message.topic, bytes(message.payload)) for _, message in new]
 
     def confirm(self) -> None:
         for client, message in self._unconfirmed:

@@ -83,16 +83,16 @@ class MqttConnection:
         client.on_publish = lambda _, __, number, reason, ___: put((number, reason))
         client.on_message, client.on_disconnect = on_message, self._note_end
         client.on_socket_open = _send_without_delay
-        self._dial(name)
+        self._open(name)
         try:
-            flags, reason, self.limits = self._greeting()
+            flags, reason, self.limits = self._await_connack()
             check_reason(reason, "the connection")
         except BaseException:
             self.close()
             raise
         self.has_session: bool = flags.session_present
 
-    def _dial(self, name: str) -> None:
+    def _open(self, name: str) -> None:
         broker, client = self._broker, self.client
         if broker.user:
             client.username_pw_set(broker.user, broker.password)
@@ -111,7 +111,7 @@ class MqttConnection:
             raise UnavailableError(f"Cannot connect to {broker.hosts}: {error}") from None
         client.loop_start()
 
-    def _greeting(self) -> Any:
+    def _await_connack(self) -> Any:
         try:
             return self.next_answer()
         except UnavailableError:

@@ -10,29 +10,29 @@ from collections import deque
 from dataclasses import dataclass, field
 from itertools import islice
 
-from .interface import Letter
+from .interface import BrokerMessage
 
 Partition = tuple[str, int]
 """A partition is known by its topic and its number."""
 # A partition that neither gives more nor reports its end is awaited this long.
 _PATIENCE_SECONDS = 5
-_WITNESSES = 31  # The median time of this many messages bounds that of the first.
+_MEDIAN_OF = 31  # The median time of this many messages bounds that of the first.
 
 
 @dataclass
 class _Backlog:
-    messages: deque[tuple[int, Letter]] = field(default_factory=deque)
+    messages: deque[tuple[int, BrokerMessage]] = field(default_factory=deque)
     """The messages, each with its offset."""
     times: deque[int] = field(default_factory=deque)
     """When each message was sent, in epoch milliseconds by its sender's clock."""
     is_at_end: bool = False
-    news: float = field(default_factory=time.monotonic)
+    last_heard: float = field(default_factory=time.monotonic)
 
     def is_awaited(self) -> bool:
         """Tell whether more must be fetched before the time of its next message is known."""
-        if self.is_at_end or len(self.times) >= _WITNESSES:
+        if self.is_at_end or len(self.times) >= _MEDIAN_OF:
             return False
-        return time.monotonic() - self.news < _PATIENCE_SECONDS
+        return time.monotonic() - self.last_heard < _PATIENCE_SECONDS
 
     def next_time(self) -> float:
         """Estimate when the first message was really sent, since its sender's clock may be fast.
@@ -42,8 +42,8 @@ class _Backlog:
         """
         if not self.times or self.times[0] > time.time() * 1000:
             return -math.inf
-        witnesses = sorted(islice(self.times, _WITNESSES))
-        return min(self.times[0], witnesses[(len(witnesses) - 1) // 2])
+        earliest = sorted(islice(self.times, _MEDIAN_OF))
+        return min(self.times[0], earliest[(len(earliest) - 1) // 2])
 
     def turn(self) -> float:
         """Give its place in the merge. While it is awaited, it goes before all others."""
@@ -72,11 +72,11 @@ class Merger:
         self._backlogs.pop(partition, None)
         self.next_offsets.pop(partition, None)
 
-    def add(self, partition: Partition, sent: int, offset: int, letter: Letter) -> None:
+    def add(self, partition: Partition, sent: int, offset: int, message: BrokerMessage) -> None:
         backlog = self._backlogs[partition]
-        backlog.messages.append((offset, letter))
+        backlog.messages.append((offset, message))
         backlog.times.append(sent)
-        backlog.is_at_end, backlog.news = False, time.monotonic()
+        backlog.is_at_end, backlog.last_heard = False, time.monotonic()
 
     def note_end(self, partition: Partition, offset: int) -> None:
         backlog = self._backlogs[partition]
@@ -88,16 +88,16 @@ class Merger:
         """Find the partitions that are ahead by more messages than this."""
         return {key for key, backlog in self._backlogs.items() if len(backlog.times) > most}
 
-    def release(self) -> list[Letter]:
-        for partition in self.holding(_WITNESSES - 1):  # Nobody was waiting for these.
-            self._backlogs[partition].news = time.monotonic()
+    def release(self) -> list[BrokerMessage]:
+        for partition in self.holding(_MEDIAN_OF - 1):  # Nobody was waiting for these.
+            self._backlogs[partition].last_heard = time.monotonic()
         turns = [
             (backlog.turn(), partition)
             for partition, backlog in self._backlogs.items()
             if backlog.times or backlog.is_awaited()
         ]
         heapq.heapify(turns)
-        letters = []
+        released = []
         while turns:
             _, partition = heapq.heappop(turns)
             backlog = self._backlogs[partition]
@@ -106,16 +106,16 @@ class Merger:
                 break
             while backlog.times:
                 backlog.times.popleft()
-                offset, letter = backlog.messages.popleft()
-                letters.append(letter)
+                offset, message = backlog.messages.popleft()
+                released.append(message)
                 self.next_offsets[partition] = offset + 1
                 if backlog.times and backlog.times[0] > others_turn:
                     break
             if backlog.times or backlog.is_awaited():
                 heapq.heappush(turns, (backlog.turn(), partition))
-        return letters
+        return released
 
     def wait_anew(self) -> None:
         """Restart the partitions' time-outs, after a time in which none was listened to."""
         for backlog in self._backlogs.values():
-            backlog.news = time.monotonic()
+            backlog.last_heard = time.monotonic()

@@ -30,7 +30,7 @@ from .envelopes import (
     id_columns,
     without_schema_prefix,
 )
-from .interface import Letter
+from .interface import BrokerMessage
 
 _FIELDS = msgspec.json.Decoder(dict[str, msgspec.Raw])
 _OWN_FIELDS = frozenset(Fix.model_fields)
@@ -67,11 +67,11 @@ class MessageReader:
         A guess that changed between batches would change ids.
         """
 
-    def read(self, letters: Iterable[Letter]) -> Received:
+    def read(self, messages: Iterable[BrokerMessage]) -> Received:
         """Read messages. Those of one fix and the same keys are read as one table."""
         received, reports = Received(), list[trackers.Report]()
-        rows = defaultdict[_Shape, list[Letter]](list)
-        for topic, sent, key in letters:
+        rows = defaultdict[_Shape, list[BrokerMessage]](list)
+        for topic, sent, key in messages:
             body = without_schema_prefix(sent)
             if body.startswith(GZIP_MARK):
                 try:
@@ -79,14 +79,14 @@ class MessageReader:
                 except ServiceError as error:
                     received.unreadable.append(str(error))
                     continue
-            letter, fields = Letter(topic, body, key), _fields_of(body)
+            message, fields = BrokerMessage(topic, body, key), _fields_of(body)
             if (own := _tracker_reports(topic, body, fields)) is not None:
                 reports += own
                 received.without_position += not own
             elif fields and _is_one_row(fields):
-                rows[tuple(fields)].append(letter)
+                rows[tuple(fields)].append(message)
             else:
-                self._take([letter], self._read_whole, received)
+                self._take([message], self._read_whole, received)
         for shape, alike in rows.items():
             self._take(alike, partial(self._read_rows, shape), received)
         if reports:
@@ -109,8 +109,8 @@ class MessageReader:
             else:
                 received.unreadable.append(_explain(error, parts[0]))
 
-    def _read_rows(self, shape: _Shape, letters: Sequence[Letter]) -> Batch:
-        bodies = [letter.body for letter in letters]
+    def _read_rows(self, shape: _Shape, messages: Sequence[BrokerMessage]) -> Batch:
+        bodies = [message.body for message in messages]
         options = self._settled.get(shape, self._options)
         is_detected = options == ReadOptions(
             timezone=options.timezone, coordinates=options.coordinates
@@ -121,7 +121,7 @@ class MessageReader:
         lines = io.BytesIO(b"\n".join(b" ".join(body.splitlines()) for body in bodies))
         context = Context(options, spelling=AS_FLAGS)
         table = read_table(lines, context, "JSON Lines")
-        conversion = Conversion(with_columns(table, id_columns(options.id, letters)), context)
+        conversion = Conversion(with_columns(table, id_columns(options.id, messages)), context)
         batch = conversion.to_batch()
         if shape not in self._settled:
             self._tell(f"In messages with {', '.join(shape)}: {'; '.join(context.choices)}")
@@ -130,11 +130,11 @@ class MessageReader:
         self._settled[shape] = _as_chosen(conversion)
         return batch
 
-    def _read_whole(self, letters: Sequence[Letter]) -> Batch:
-        [(_, body, _)] = letters
+    def _read_whole(self, messages: Sequence[BrokerMessage]) -> Batch:
+        [(_, body, _)] = messages
         if looks_like_gtfs_realtime(body):
             return trackers.batch_of(read_gtfs_realtime(body))
-        outer_ids = id_columns(self._options.id, letters)
+        outer_ids = id_columns(self._options.id, messages)
         if not outer_ids and _fields_of(body).keys() & {"positions", "id"}:
             return read_body(body, "application/json", None, self._options)
         context = Context(self._options, spelling=AS_FLAGS)
@@ -146,9 +146,9 @@ class MessageReader:
 
 
 def _explain(error: ServiceError, part: object) -> str:
-    if isinstance(part, Letter) and error.field == "id":
+    if isinstance(part, BrokerMessage) and error.field == "id":
         return f"{error} {advise_on_id(part)}"
-    if isinstance(part, Letter) and has_schema_prefix(part.body):
+    if isinstance(part, BrokerMessage) and has_schema_prefix(part.body):
         return f"{error} After Schema Registry's prefix only JSON is read, not Avro or Protobuf."
     return str(error)
 

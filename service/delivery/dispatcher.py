@@ -45,7 +45,7 @@ class Dispatcher(Observer):
 
     def wake(self, stream: str) -> None:
         if self._hosts:
-            self._start((stream, ""), partial(self._look_over, stream))
+            self._start((stream, ""), partial(self._check_hooks, stream))
 
     async def stop(self) -> None:
         """Cancel the deliveries under way, which the next process then repeats."""
@@ -71,7 +71,7 @@ class Dispatcher(Observer):
         if job not in self._running and not self._is_stopping:
             self._running[job] = start_shared(run())
 
-    async def _look_over(self, stream: str) -> None:
+    async def _check_hooks(self, stream: str) -> None:
         self._settled.pop(stream, None)
         state = await self._streams.worker(stream).stream.state()
         hooks = await self._store.hooks(state)

@@ -15,8 +15,8 @@ from stc_engine.convoys import Convoys
 
 from ..history.events.feed import Run, end_of_feed, has_expired, is_superseded, read_feed
 from ..history.events.filtering import EventFilter
+from ..history.events.known_groups import synthetic
 from ..history.events.pages import Place
-from ..history.events.picture import made_up
 from ..history.retained import History
 from ..history.revisions import describe_revision
 from ..ingest.stream import StreamHandle
@@ -25,7 +25,7 @@ from ..results.documents import Document
 from ..store.layout import END
 from ..store.store import StoredHook
 from .bodies import LEAST_BYTES, MOST_BYTES, MOST_EVENTS, fit
-from .position import filter_of, pack_picture, picture_of, place_of
+from .position import filter_of, known_groups_of, pack_known_groups, place_of
 from .posting import GONE, TOO_LARGE, Poster, Refusal
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 300
@@ -56,7 +56,7 @@ class HookSender:
         hook = stored.hook
         types = tuple(each for each in hook.alert.events if each != "revised")
         self._wanted = EventFilter(filter_of(hook.alert, self._state), types)
-        self._picture = picture_of(hook, self._state)
+        self._known = known_groups_of(hook, self._state)
         self._after = place_of(hook, self._state)
 
     async def run(self, ongoing: Convoys | None) -> int | None:
@@ -74,7 +74,7 @@ class HookSender:
                 if time.monotonic() > until:
                     return None
         if ongoing is not None:
-            self._picture.gap = None
+            self._known.gap = None
         self._after = end_of_feed(self._state)
         await self._save_progress(revised=self._state.progress.revised, failures=0)
         return None
@@ -83,10 +83,10 @@ class HookSender:
         """Yield the events by interval, so that a retry has the same ones whatever came since."""
         wanted, history, end = self._wanted, self._history, end_of_feed(self._state)
         if wanted.types:
-            async for run in read_feed(self._stream, history, self._after, wanted, self._picture):
+            async for run in read_feed(self._stream, history, self._after, wanted, self._known):
                 yield self._paired(run)
             if ongoing is not None:
-                repairs = await self._picture.repairs(history, ongoing, wanted)
+                repairs = await self._known.repairs(history, ongoing, wanted)
                 yield (_Item(event, end) for event in repairs)
         for number, notice in await self._revisions():
             yield iter([_Item(notice, end, number)])
@@ -97,11 +97,11 @@ class HookSender:
         for part in run.split(MOST_EVENTS):
             for number, event in zip(part.numbers, part.describe(self._history), strict=True):
                 is_end = event["type"] == "convoy_ended"
-                if is_end and wants_starts and self._picture.lacks_start(event["convoy"]):
+                if is_end and wants_starts and self._known.lacks_start(event["convoy"]):
                     if run.is_correction:  # The receiver has nothing to take back.
                         continue
                     start = event | {"type": "convoy_started", "related": []}
-                    yield _Item(made_up(start, event["interval"]), None)
+                    yield _Item(synthetic(start, event["interval"]), None)
                 yield _Item(event, run.place_of(number))
 
     async def _revisions(self) -> list[tuple[int, Document]]:
@@ -132,7 +132,7 @@ class HookSender:
             return False
         revised = hook.revised
         for event, place, revision in items[: delivery.whole]:
-            self._picture.note(event)
+            self._known.note(event)
             self._after, revised = place or self._after, revision or revised
         del items[: delivery.whole]
         delivered = hook.delivered + delivery.whole
@@ -170,7 +170,7 @@ class HookSender:
             _log.error(text, format_time(until), extra=self._extra)
         is_renumbered = hook.incarnation != state.incarnation
         if is_expired or is_renumbered or await is_superseded(place, self._history):
-            self._picture.note_gap(place)
+            self._known.note_gap(place)
             await self._save_progress(missed_until=until)
 
     async def _save_progress(self, **changes: Any) -> None:
@@ -178,7 +178,7 @@ class HookSender:
             after=str(self._after),
             length=self._state.timing.length,
             incarnation=self._state.incarnation,
-            picture=pack_picture(self._picture),
+            picture=pack_known_groups(self._known),
             **changes,
         )
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..history.events.feed import is_caught_up
+from ..history.events.known_groups import KnownGroups
 from ..history.events.pages import Place
-from ..history.events.picture import Picture
 from ..results.filters import Filter
 from ..store.arrays import Packed
 from ..store.layout import Alert, Hook, StoredPicture
@@ -51,22 +51,22 @@ def backlog_seconds(hook: Hook, state: StreamState) -> float:
     return intervals * state.settings.interval_seconds
 
 
-def picture_of(hook: Hook, state: StreamState) -> Picture:
+def known_groups_of(hook: Hook, state: StreamState) -> KnownGroups:
     """Unpack the groups that a hook's receiver takes to be ongoing."""
     stored = hook.picture or StoredPicture(unknown_below=state.progress.next_convoy)
     lists = stored.convoys, stored.clusters, stored.stale_clusters
     convoys, clusters, stale = (set(each.unpack().tolist()) for each in lists)
     if not hook.alert.corrections:
         clusters, stale = set(), set()
-    return Picture(
+    return KnownGroups(
         hook.alert.corrections, convoys, clusters, stale, stored.gap, stored.unknown_below
     )
 
 
-def pack_picture(picture: Picture) -> StoredPicture:
-    sets = picture.convoys, picture.clusters, picture.stale_clusters
+def pack_known_groups(known: KnownGroups) -> StoredPicture:
+    sets = known.convoys, known.clusters, known.stale_clusters
     convoys, clusters, stale = (Packed.squeeze(np.sort(np.fromiter(s, np.int64))) for s in sets)
-    return StoredPicture(convoys, clusters, stale, picture.gap, picture.unknown_below)
+    return StoredPicture(convoys, clusters, stale, known.gap, known.unknown_below)
 
 
 def filter_of(alert: Alert, state: StreamState) -> Filter:

@@ -25,7 +25,7 @@ from ..store.packed import Members
 from .retained import History
 
 _OBJECTS_AT_ONCE = 50_000
-_Standing = tuple[str, int | None]
+_ObjectState = tuple[str, int | None]
 
 
 def describe_object(names: Names, id_: str) -> Document:
@@ -106,7 +106,7 @@ async def object_history(
     """Build an `ObjectHistory`. A page also ends once it has read `most_segments`."""
     if (code := history.names.code_of(name)) is None:
         raise NotFoundError(f"Stream {history.state.name!r} has no object {name!r}.")
-    stays: list[tuple[int, int, _Standing]] = []
+    stays: list[tuple[int, int, _ObjectState]] = []
     segments_read, following = 0, None
 
     def read(page: list[Members]) -> int | None:
@@ -116,12 +116,12 @@ async def object_history(
             if segments_read >= most_segments:
                 return members.interval
             segments_read += len(members.labels)
-            if (standing := _standing_in(members, code)) is None:
+            if (state := _state_in(members, code)) is None:
                 continue
-            if stays and stays[-1][1:] == (members.interval, standing):
-                stays[-1] = stays[-1][0], members.interval + 1, standing
+            if stays and stays[-1][1:] == (members.interval, state):
+                stays[-1] = stays[-1][0], members.interval + 1, state
             elif len(stays) < limit:
-                stays.append((members.interval, members.interval + 1, standing))
+                stays.append((members.interval, members.interval + 1, state))
             else:
                 return members.interval
         return None
@@ -133,17 +133,17 @@ async def object_history(
     return {
         **describe_object(history.names, name),
         "history": [
-            {"start": time_of(first), "end": time_of(stop), "state": standing, "cluster": cluster}
-            for first, stop, (standing, cluster) in stays
+            {"start": time_of(first), "end": time_of(stop), "state": state, "cluster": cluster}
+            for first, stop, (state, cluster) in stays
         ],
         "next": None if following is None else str(following),
     }
 
 
-def _standing_in(members: Members, code: int) -> _Standing | None:
+def _state_in(members: Members, code: int) -> _ObjectState | None:
     if (row := rows_of(np.array([code]), members.codes())[0]) < 0:
         return None
     labels = members.labels.unpack()
     label = int(labels[row])
-    standing = state_of(label, len(members.ids), int(np.count_nonzero(labels == label)))
-    return standing, int(members.ids.unpack()[label]) if standing == "cluster" else None
+    state = state_of(label, len(members.ids), int(np.count_nonzero(labels == label)))
+    return state, int(members.ids.unpack()[label]) if state == "cluster" else None

@@ -43,8 +43,8 @@ async def metrics(request: Request) -> Response:
     if request.state.key.streams:
         raise ForbiddenError("The metrics cover all streams, and this API key does not.")
     store, stalls = runtime_of(request).store, runtime_of(request).streams.stalls
-    survey = await store.states(await store.stream_names())
-    figures = StreamFigures(survey.states, {*stalls.streams(), *survey.unreadable})
-    collectors = figures, await HookFigures.of(store, survey.states), timings()
+    found = await store.states(await store.stream_names())
+    figures = StreamFigures(found.states, {*stalls.streams(), *found.unreadable})
+    collectors = figures, await HookFigures.of(store, found.states), timings()
     text = await asyncio.to_thread(lambda: b"".join(map(generate_latest, collectors)))
     return Response(text, media_type=CONTENT_TYPE_LATEST)

@@ -37,12 +37,12 @@ async def list_streams(
         names = sorted(name for name in allowed if name > (cursor or ""))
     else:
         names = await store.stream_names(cursor, limit + 1)
-    survey = await store.states(names[:limit])
-    streams = [await describe_stream(store, state, stalls) for state in survey.states]
+    found = await store.states(names[:limit])
+    streams = [await describe_stream(store, state, stalls) for state in found.states]
     following = names[limit - 1] if len(names) > limit else None
     page: Document = {"streams": streams, "next": following}
-    if survey.unreadable:
-        page["unreadable"] = {name: str(error) for name, error in survey.unreadable.items()}
+    if found.unreadable:
+        page["unreadable"] = {name: str(error) for name, error in found.unreadable.items()}
     return await document_response(page)
 
 

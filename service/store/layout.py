@@ -140,7 +140,7 @@ class Clock(msgspec.Struct, frozen=True):
     quorum: int = 2
     """How many objects it takes to move the clock."""
     awake: int = 0
-    """For how long the feed has been heard. A pause counts only for a moment."""
+    """How long the feed has been heard. A pause counts only for a moment."""
     is_young: bool = False
     """Whether some of the fleet may not have reported yet."""
     steady_since: int | None = None

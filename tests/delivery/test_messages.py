@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from service.brokers.interface import Letter
+from service.brokers.interface import BrokerMessage
 from service.brokers.partitions import Merger
 from service.brokers.reading import MessageReader
 from service.readers.options import ReadOptions
@@ -11,7 +11,9 @@ from tests.streams import T0
 
 
 def letters(*messages):
-    return [Letter("t", m if isinstance(m, bytes) else json.dumps(m).encode()) for m in messages]
+    return [
+        BrokerMessage("t", m if isinstance(m, bytes) else json.dumps(m).encode()) for m in messages
+    ]
 
 
 def new_reader(told=None):
@@ -78,7 +80,7 @@ PLACE = {"time": T0, "lat": 52, "lon": 4}
 
 def read_with_ids(ids, *messages):
     """Read messages that are each a topic, a body and a key."""
-    sent = [Letter(topic, letters(body)[0].body, key) for topic, body, key in messages]
+    sent = [BrokerMessage(topic, letters(body)[0].body, key) for topic, body, key in messages]
     return MessageReader(ReadOptions(id=ids, coordinates="wgs84"), print).read(sent)
 
 

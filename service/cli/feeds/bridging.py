@@ -63,9 +63,9 @@ def follow_broker(
             stream = open_stream(client, service.stream, wanted, coordinates)
             note(f"Following {broker.topic} on {broker.hosts}.")
             while True:
-                if letters := source.receive(0.5):
-                    _store(reader.read(letters), stream, tally)
-                    tally.messages += len(letters)
+                if messages := source.receive(0.5):
+                    _store(reader.read(messages), stream, tally)
+                    tally.messages += len(messages)
                 source.confirm()
                 tally.report(_REPORT_SECONDS)
     tally.report(0)

@@ -13,7 +13,7 @@ from ..options import Files, ReadFlags, ServiceFlags, SettingFlags, with_groups
 if TYPE_CHECKING:
     from api_schemas import DataWarning, StreamStatus
 
-_UNHEARD = logging.NullHandler()
+_DISCARD = logging.NullHandler()
 
 Eps = Annotated[
     float | None,
@@ -38,7 +38,7 @@ def replay(
     from .sending import connect, open_stream, send_batch, wanted_settings
 
     # The client logs a loss with a remedy in HTTP, and this command words it with its own flags.
-    logging.getLogger("stc").addHandler(_UNHEARD)
+    logging.getLogger("stc").addHandler(_DISCARD)
     with connect(service) as (client, stored):
         wanted = wanted_settings(service, eps, settings, stored)
         reading = read(files, columns, stored.settings.coordinates if stored else None)

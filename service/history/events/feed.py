@@ -16,8 +16,8 @@ from ...store.packed import PackedEvents
 from ...store.state import StreamState
 from ..retained import History
 from .filtering import EventFilter, EventSelector
+from .known_groups import KnownGroups
 from .pages import Place, describe_events
-from .picture import Picture
 
 BEFORE_ALL_INTERVALS = -(10**14)
 
@@ -62,7 +62,7 @@ def has_expired(place: Place, state: StreamState) -> bool:
 async def is_superseded(place: Place, history: History) -> bool:
     """Tell whether the revised history around a place has changed since it was read."""
     state = history.state
-    if not place.is_retold:
+    if not place.is_in_revised_history:
         return False
     if state.intake.working and state.intake.working.done:  # An erasure is part of the way through.
         return True
@@ -72,11 +72,11 @@ async def is_superseded(place: Place, history: History) -> bool:
 
 
 async def read_feed(
-    stream: StreamHandle, history: History, after: Place, wanted: EventFilter, picture: Picture
+    stream: StreamHandle, history: History, after: Place, wanted: EventFilter, known: KnownGroups
 ) -> AsyncIterator[Run]:
     """Read the wanted events from a place up to the end of the feed, as of `history`.
 
-    The caller notes each event in `picture` before it asks for the next run. If events move or
+    The caller notes each event in `known` before it asks for the next run. If events move or
     expire meanwhile, this raises `OvertakenError`, and the caller goes on with a newer history.
     """
     selector = EventSelector(history, wanted)
@@ -84,11 +84,11 @@ async def read_feed(
         for packed in page:
             if (first := _first_after(after, packed)) is None:
                 continue
-            is_correction = packed.revision > 0 and not after.is_retold
+            is_correction = packed.revision > 0 and not after.is_in_revised_history
             if is_correction and packed.revision > history.state.progress.revised:
                 return
             numbers = await selector.select(packed, first)
-            numbers = picture.choose(packed, first, numbers, wanted, is_correction=is_correction)
+            numbers = known.choose(packed, first, numbers, wanted, is_correction=is_correction)
             if numbers:
                 yield Run(packed, numbers, is_correction)
 
@@ -98,7 +98,7 @@ async def _checked_pages(
 ) -> AsyncIterator[list[PackedEvents]]:
     kept_from, closed = history.span()
     reached = max(after.interval, kept_from)
-    if after.is_retold:
+    if after.is_in_revised_history:
         pages = history.events((reached, closed))
     else:
         pages = history.records.feed(reached, closed)
@@ -126,7 +126,7 @@ def _check_nothing_went(then: StreamState, now: StreamState, first: int, first_d
 
 def _first_after(place: Place, packed: PackedEvents) -> int | None:
     """Return the number of a record's first event after a place, or None if it lies before."""
-    if place.is_retold:
+    if place.is_in_revised_history:
         return place.next_in(packed)
     interval, revision, number = _in_feed(place)
     if (packed.interval, packed.revision) == (interval, revision):

@@ -22,8 +22,8 @@ from .feed import (
     read_feed,
 )
 from .filtering import EventFilter
+from .known_groups import KnownGroups
 from .pages import Place
-from .picture import Picture
 
 # Polling finds what other processes close. This one's closing wakes the feed at once.
 _POLL_SECONDS = 0.5
@@ -44,7 +44,7 @@ class Start(NamedTuple):
     """
 
 
-class News(NamedTuple):
+class Notice(NamedTuple):
     """What a listener is told at once."""
 
     events: Sequence[tuple[str, Document]] = ()
@@ -95,15 +95,15 @@ class Follower:
     ) -> None:
         self._name, self.incarnation = history.state.name, history.state.incarnation
         self._after, self._wanted, self._attributes = start.after, wanted, attributes
-        self._picture = Picture(gap=start.after.interval if start.is_owed_repairs else None)
+        self._known = KnownGroups(gap=start.after.interval if start.is_owed_repairs else None)
         """The groups that it knows. They are noted only after a loss, when it has discarded all."""
 
     def bookmark(self) -> str:
         """Return a cursor for what it has been told, which also says of which stream that was."""
-        owed = "" if self._picture.gap is None else _OWED
+        owed = "" if self._known.gap is None else _OWED
         return f"{self._after}@{self.incarnation}{owed}"
 
-    async def follow(self, streams: Streams) -> AsyncIterator[News]:
+    async def follow(self, streams: Streams) -> AsyncIterator[Notice]:
         """Yield the events as they come, until the stream is made anew and its places change.
 
         While nothing happens, an empty message comes twice a second, so that the caller can stop.
@@ -113,19 +113,19 @@ class Follower:
             state = await worker.stream.state()
             if state.incarnation != self.incarnation:
                 return
-            if is_caught_up(self._after, state) and self._picture.gap is None:
-                if self._after.is_retold:  # From here on it follows the feed.
+            if is_caught_up(self._after, state) and self._known.gap is None:
+                if self._after.is_in_revised_history:  # From here on it follows the feed.
                     self._after = self._after._replace(revision=0)
                 await worker.closer.wait_for_progress(_POLL_SECONDS)
             else:
                 with suppress(OvertakenError):
-                    async for news in self._catch_up(worker):
-                        yield news
-            yield News()
+                    async for notice in self._catch_up(worker):
+                        yield notice
+            yield Notice()
 
-    async def _catch_up(self, worker: Worker) -> AsyncIterator[News]:
-        picture, ongoing = self._picture, None
-        if picture.gap is None:
+    async def _catch_up(self, worker: Worker) -> AsyncIterator[Notice]:
+        known, ongoing = self._known, None
+        if known.gap is None:
             history = await History.of(worker.stream)
         else:
             records, names, ongoing = await worker.closer.ongoing_convoys()
@@ -133,30 +133,30 @@ class Follower:
         if history.state.incarnation != self.incarnation:
             return
         if loss := await _find_loss(self._after, history):
-            self._picture = picture = Picture(gap=self._after.interval)
-            yield News(loss=loss)
-        async for run in read_feed(worker.stream, history, self._after, self._wanted, picture):
+            self._known = known = KnownGroups(gap=self._after.interval)
+            yield Notice(loss=loss)
+        async for run in read_feed(worker.stream, history, self._after, self._wanted, known):
             for part in run.split(_EVENTS_AT_ONCE):
                 events = await asyncio.to_thread(part.describe, history)
                 self._after = part.place_of(part.numbers[-1])
                 yield await asyncio.to_thread(self._tell, history, events)
         self._after = end_of_feed(history.state)
         if ongoing is not None:
-            events = await picture.repairs(history, ongoing, self._wanted)
-            news = await asyncio.to_thread(self._tell, history, events, self.bookmark())
-            self._picture = Picture()
-            yield news
+            events = await known.repairs(history, ongoing, self._wanted)
+            notice = await asyncio.to_thread(self._tell, history, events, self.bookmark())
+            self._known = KnownGroups()
+            yield notice
 
-    def _tell(self, history: History, events: list[Document], cursor: str = "") -> News:
+    def _tell(self, history: History, events: list[Document], cursor: str = "") -> Notice:
         names, settings = history.names, history.state.settings
         suffix = ""
-        if self._picture.gap is not None:
+        if self._known.gap is not None:
             suffix = f"@{self.incarnation}{_OWED}"
             for event in events:
-                self._picture.note(event)
+                self._known.note(event)
         for event in events if self._attributes else ():
             event["attributes"] = EVENTS.attributes({"events": [event]}, names, settings)
-        return News([(cursor or event["id"] + suffix, event) for event in events])
+        return Notice([(cursor or event["id"] + suffix, event) for event in events])
 
 
 async def _find_loss(place: Place, history: History) -> str | None:

@@ -46,7 +46,7 @@ class Place(NamedTuple):
         return cls(interval - 1, _PAST_ALL_EVENTS, revision, revision > 0)
 
     @classmethod
-    def made_up(cls, interval: int, number: int) -> "Place":
+    def synthetic(cls, interval: int, number: int) -> "Place":
         """Return an id for an event that is not stored. As a cursor it ends the interval."""
         return cls(interval, _PAST_ALL_EVENTS + 1 + number)
 
@@ -56,7 +56,7 @@ class Place(NamedTuple):
         return self.number >= _PAST_ALL_EVENTS
 
     @property
-    def is_retold(self) -> bool:
+    def is_in_revised_history(self) -> bool:
         """Whether it lies in the revised history, which the feed does not have."""
         return self.revision > 0 and not self.is_correction
 

@@ -1,4 +1,4 @@
-"""As many of a stream's latest fixes as a query may hold in memory."""
+"""A stream's latest fixes, as many as a query may hold in memory."""
 
 import asyncio
 from collections import deque

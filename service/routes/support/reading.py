@@ -11,7 +11,8 @@ _Column = Annotated[str | None, Query(description="Its column, if that is not re
 
 async def _read_options(
     timezone: Annotated[
-        str | None, Query(description="Of times without one, such as `Europe/Amsterdam`; else UTC.")
+        str | None,
+        Query(description="The zone of times without one, such as `Europe/Amsterdam`; else UTC."),
     ] = None,
     id: Annotated[list[str] | None, Query(description="Its columns, if not recognized.")] = None,
     time: _Column = None,
@@ -20,8 +21,8 @@ async def _read_options(
     x: _Column = None,
     y: _Column = None,
     day_first: Annotated[bool | None, Query(description="Whether 03/04 is 3 April.")] = None,
-    time_unit: Annotated[TimeUnit | None, Query(description="Of times that are numbers.")] = None,
-    encoding: Annotated[str | None, Query(description="Of text that is not Unicode.")] = None,
+    time_unit: Annotated[TimeUnit | None, Query(description="The unit of numeric times.")] = None,
+    encoding: Annotated[str | None, Query(description="The encoding, if not Unicode.")] = None,
     keep_flagged: Annotated[
         bool, Query(description="Use the rows that the source marks as outliers or as not valid.")
     ] = False,

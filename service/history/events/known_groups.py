@@ -15,11 +15,11 @@ from ..retained import History
 from .filtering import EventFilter, EventSelector
 from .pages import Place, describe_events
 
-_MADE_UP_TYPES = "dissolved", "convoy_ended", "formed", "convoy_started"
+_SYNTHETIC_TYPES = "dissolved", "convoy_ended", "formed", "convoy_started"
 
 
 @dataclass(eq=False)
-class Picture:
+class KnownGroups:
     """The groups whose start a consumer has heard, and not their end."""
 
     follows_clusters: bool = True
@@ -119,11 +119,11 @@ class Picture:
                 events.append(event)
             if event["type"] == "convoy_started" and self.lacks_start(event["convoy"]):
                 events.append(event)
-        return [made_up(event, self.gap) for event in events if wanted.takes(event["type"])]
+        return [synthetic(event, self.gap) for event in events if wanted.takes(event["type"])]
 
 
-def made_up(event: Document, interval: int) -> Document:
+def synthetic(event: Document, interval: int) -> Document:
     """Mark an event that is not stored as a correction, with an id that a repeat has too."""
     subject = event["convoy"] or event["cluster"]
-    number = len(_MADE_UP_TYPES) * subject + _MADE_UP_TYPES.index(event["type"])
-    return event | {"id": str(Place.made_up(interval, number)), "correction": True}
+    number = len(_SYNTHETIC_TYPES) * subject + _SYNTHETIC_TYPES.index(event["type"])
+    return event | {"id": str(Place.synthetic(interval, number)), "correction": True}
