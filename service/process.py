@@ -11,6 +11,7 @@ import platform
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
@@ -65,6 +66,8 @@ def tune_interpreter() -> None:
     gc.set_threshold(20_000)
     # The event loop waits this long for a busy thread, several times in each request.
     sys.setswitchinterval(0.0005)
+    # Its warnings are about a workbook's styles and extensions, which play no part here.
+    warnings.filterwarnings("ignore", module=r"openpyxl\.")
 
 
 def stop_with_parent() -> None:

@@ -139,6 +139,8 @@ def to_options(call: str, kind: type, keywords: Mapping[str, Any]) -> dict[str, 
         except ValidationError as error:
             problem = error.errors()[0]["msg"]
             raise InvalidInputError(f"{name}: {problem}, not {given!r:.80}.", name) from None
+        if value == [] and name == "object":  # Elsewhere no objects would mean all of them.
+            raise InvalidInputError("object is empty, so nothing could pass.", name)
         options[name] = _to_option(name, value)
     return options
 

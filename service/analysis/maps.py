@@ -6,18 +6,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullFormatter
 
 from stc_engine.kernels import Floats, Matrix
 
-from ..model.wording import duration, some
+from ..model.wording import duration, round_seconds, some
 from ..results.documents import Document
 from ..results.table import ResultTable
 from .plots import COLOURS, encode_figure, shorten
 
 _NAMED = 8
-_UNNAMED_COLOUR = "#54606e"
-_BACKDROP_COLOUR = "#c9ced4"
+_BACKDROP_COLOUR = "#bcc3cb"
 _METRES_PER_DEGREE = 111_320
 _LEAST_VIEW = 20  # In `eps`, so that a group at rest has surroundings.
 
@@ -40,7 +38,7 @@ def draw_map(table: ResultTable, title: str, backdrop: Matrix | None, axes: Axes
     if is_globe:
         _join_across_antimeridian(parts, fixes)
 
-    size = 1.5 if len(fixes) > 5000 else 5
+    size = np.clip(30_000 / max(len(fixes), 1), 1.2, 6)
     axes.scatter(fixes[:, 0], fixes[:, 1], size, _BACKDROP_COLOUR, linewidths=0, rasterized=True)
     if parts and all(len(part) == 1 for part in parts):
         _draw_points(axes, np.concatenate(parts), table.rows["duration"].array)
@@ -79,39 +77,41 @@ def _join_across_antimeridian(parts: list[Matrix], fixes: Matrix) -> None:
 def _draw_points(axes: Axes, points: Matrix, seconds: Floats) -> None:
     """Colour them by duration, with the longest on top."""
     order = np.argsort(seconds, kind="stable")
+    shortest, longest = seconds.min(), seconds.max()
     dots = axes.scatter(
         points[order, 0],
         points[order, 1],
         s=float(np.clip(20_000 / len(points), 8, 50)),
         c=seconds[order],
         cmap="plasma_r",
-        norm=LogNorm(seconds.min() / 1.5, seconds.max() * 1.1),
+        norm=LogNorm(shortest / 1.5, longest * 1.5),
         edgecolors="black",
         linewidths=0.25,
         rasterized=len(points) > 5000,
     )
     bar = axes.figure.colorbar(dots, ax=axes, label="duration", shrink=0.6)
-    ticks = np.unique(np.geomspace(seconds.min(), seconds.max(), 5))
-    ticks = np.unique(np.sort(seconds)[np.searchsorted(np.sort(seconds), ticks * (1 - 1e-9))])
+    ticks = np.unique([round_seconds(each) for each in np.geomspace(shortest, longest, 5)])
     bar.set_ticks(ticks.tolist(), labels=[duration(each) for each in ticks])
-    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    bar.minorticks_off()
 
 
 def _draw_lines(axes: Axes, shapes: list[list[Matrix]], table: ResultTable) -> None:
-    """Give a colour and a line of the legend to the rows that go furthest. A dot is a start."""
+    """Give a strong colour and a line of the legend to the largest rows. A dot marks a start."""
+    sizes = table.rows["size"].array
     rows = [row for row, shape in enumerate(shapes) if shape]
-    rows.sort(key=lambda row: -_reach(shapes[row]))
+    rows.sort(key=lambda row: -sizes[row] * _extent(shapes[row]))
     named, others = rows[:_NAMED], rows[_NAMED:]
-    handles = []
-    for place, (row, label) in enumerate(zip(named, _label_rows(table, named), strict=True)):
-        colour = tuple(COLOURS[place])
-        # Those that go furthest lie lowest, where they hide no shorter one.
-        _draw_shapes(axes, [shapes[row]], colour, width=2, level=3 + place)
-        handles.append(Line2D([], [], color=colour, linewidth=2, marker="o", label=label))
     if others:
-        _draw_shapes(axes, [shapes[row] for row in others], _UNNAMED_COLOUR, width=0.8, level=2)
-        label = f"{len(others):,} more"
-        handles.append(Line2D([], [], color=_UNNAMED_COLOUR, linewidth=1, marker=".", label=label))
+        colours = np.resize(COLOURS[_NAMED:], (len(others), 4))
+        _draw_shapes(axes, [shapes[row] for row in others], colours, width=1.2)
+    _draw_shapes(axes, [shapes[row] for row in named], COLOURS[: len(named)], width=2)
+
+    handles = [
+        Line2D([], [], color=tuple(colour), linewidth=2, marker="o", label=label)
+        for colour, label in zip(COLOURS, _label_rows(table, named), strict=False)
+    ]
+    if others:
+        handles.append(Line2D([], [], linewidth=0, label=f"and {len(others):,} more, drawn thin"))
     legend = axes.legend(
         handles=handles, loc="upper left", bbox_to_anchor=(0, -0.09), fontsize=8, frameon=False
     )
@@ -119,30 +119,33 @@ def _draw_lines(axes: Axes, shapes: list[list[Matrix]], table: ResultTable) -> N
         text.set(parse_math=False, usetex=False)
 
 
-def _reach(shape: list[Matrix]) -> float:
+def _extent(shape: list[Matrix]) -> float:
     return float(np.linalg.norm(np.ptp(np.concatenate(shape), axis=0)))
 
 
-def _draw_shapes(
-    axes: Axes,
-    shapes: list[list[Matrix]],
-    colour: str | tuple[float, ...],
-    width: float,
-    level: int,
-) -> None:
-    lines = [part for shape in shapes for part in shape]
-    thinning = 0.4 if len(lines) > 10 * len(shapes) else 1
-    axes.add_collection(LineCollection(lines, color=colour, lw=width * thinning, zorder=level))
-    starts = np.array([shape[0][0] for shape in shapes])
-    axes.scatter(starts[:, 0], starts[:, 1], 18 * width, color=colour, lw=0, zorder=level)
+def _draw_shapes(axes: Axes, shapes: list[list[Matrix]], colours: Matrix, width: float) -> None:
+    """Draw later shapes on top, and thinner lines for a shape that has many."""
+    counts = np.array([len(shape) for shape in shapes])
+    widths = width / np.clip(np.sqrt(counts) / 2, 1, 4)
+    lines = LineCollection(
+        [part for shape in shapes for part in shape],
+        colors=np.repeat(colours, counts, axis=0),
+        linewidths=np.repeat(widths, counts),
+        rasterized=bool(counts.sum() > 5000),
+    )
+    axes.add_collection(lines)
+    x, y = np.array([shape[0][0] for shape in shapes]).T
+    axes.scatter(x, y, 16 * width, colours, edgecolors="black", linewidths=0.3, zorder=2 + width)
 
 
 def _label_rows(table: ResultTable, rows: list[int]) -> list[str]:
     labels = []
     for row in table.rows.take(np.array(rows)).to_list():
-        members = [shorten(each, 36) for each in table.names.label(row["members"][:3])]
-        label = f"{row['id']}: {some(members, 3, len(row['members']))}"
-        labels.append(f"{label}, for {duration(row['duration'])}" if row["duration"] else label)
+        members = [shorten(each, 32) for each in table.names.label(row["members"][:2])]
+        label = f"{row['id']}: {some(members, 2, len(row['members']))}"
+        if row["start"]:
+            label += f", from {row['start']} for {duration(row['duration'])}"
+        labels.append(label)
     return labels
 
 

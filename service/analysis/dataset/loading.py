@@ -13,7 +13,7 @@ from ...model.warnings.texts import describe_warnings
 from ...model.wording import count
 from ...readers.files import FileReader, read_whole
 from ...readers.frames import is_frame, open_frame
-from ...readers.options import ReadOptions
+from ...readers.options import NoTracksError, ReadOptions
 from ...readers.sources import Source, list_files, open_files
 from ..caller import Caller
 from .dataset import Dataset, Provenance
@@ -61,7 +61,8 @@ def read_for_reuse(data: object, options: Options, caller: Caller) -> Dataset:
         dataset = _read(data, options, caller, None, needs_times=True)
     except InvalidInputError as error:
         # Tracks without times can still be compared by trip.
-        if not _can_be_read_again(data):
+        may_lack_times = isinstance(error, NoTracksError) or error.field is None
+        if not (may_lack_times and _can_be_read_again(data)):
             raise
         dataset = _read(data, options, caller, None, needs_times=False)
         if not dataset.provenance.why_untimed:
@@ -139,7 +140,7 @@ def _to_paths(data: object) -> list[Path]:
             kind = type(item).__name__ if item is data else f"list of {type(item).__name__}"
             raise InvalidInputError(
                 "data must be a path, a list of paths, or one frame of pandas, Polars, Arrow, "
-                f"DuckDB, GeoPandas or MovingPandas, not a {kind}.",
+                f"DuckDB, GeoPandas or MovingPandas, not this {kind}.",
                 "data",
             )
     return [Path(item).expanduser() for item in items]

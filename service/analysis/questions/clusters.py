@@ -163,7 +163,6 @@ def _to_request(options: Options) -> StabilizeRequest:
 def _segment_by_clock(
     fleet: Fleet, dataset: Dataset, settings: Settings, selection: Selection, caller: Caller
 ) -> SegmentedFleet:
-    name = caller.spelling.name
     with caller.progress("Interpolating", None):
         segmented = SegmentedFleet.by_clock(fleet, settings, caller.spelling)
     if not segmented.segments:
@@ -173,12 +172,10 @@ def _segment_by_clock(
     first, stop = selection.span(dataset, settings)
     segments = [each for each in segmented.segments if first <= each.interval < stop]
     if not segments:
-        raise InvalidInputError(
-            f"No object is seen for a whole interval between {name('from')} and {name('to')}. "
-            f"The fixes are from {dataset.describe_times()}."
-        )
+        raise InvalidInputError(selection.explain_empty_range(dataset))
     if not any(len(each.objects) for each in segments):
-        raise InvalidInputError(f"Every object is slower than {name('min_speed')} all the time.")
+        limit = caller.spelling.name("min_speed")
+        raise InvalidInputError(f"Every object is slower than {limit} all the time.")
     return replace(segmented, segments=segments)
 
 

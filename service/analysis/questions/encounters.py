@@ -68,7 +68,11 @@ def ask_encounters(data: object, options: Options, caller: Caller) -> EncounterA
             span = selection.span(dataset, settings)
             search = _search(dataset, settings, question, span, spelling)
             found = search.result()
-    hint = None if found.size else explain_no_encounters(question, search.seen, names, settings)
+    hint = None
+    if span[0] == span[1] and pick(options, "start", "end"):
+        hint = selection.explain_empty_range(dataset)
+    elif not found.size:
+        hint = explain_no_encounters(question, search.seen, names, settings)
     return EncounterAnswer(encounter_table(found, names, settings), hint, dataset.sample, question)
 
 

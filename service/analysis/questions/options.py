@@ -66,7 +66,7 @@ class Selection:
         for id_ in wanted.objects:
             if names.code_of(id_) is None:
                 raise InvalidInputError(
-                    f"{spelling.name('object')}: the files have no object {id_!r}. To go by name, "
+                    f"{spelling.name('object')}: the data has no object {id_!r}. To go by name, "
                     f"give {spelling.options(where='name:NAME')}.",
                     "object",
                 )
@@ -84,6 +84,13 @@ class Selection:
         newest = dataset.newest if end is None else min(end, dataset.newest)
         first = timing.boundary_after(oldest)
         return first, max(first, timing.boundary_before(newest))
+
+    def explain_empty_range(self, dataset: Dataset) -> str:
+        edges = f"{self._spelling.name('from')} and {self._spelling.name('to')}"
+        return (
+            f"No object is seen for a whole interval between {edges}. The fixes are from "
+            f"{dataset.describe_times()}."
+        )
 
     def _parse_times(self, latest: int) -> tuple[int | None, int | None]:
         start = parse_time(self._options.get("start"), self._spelling.name("from"), latest)

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -23,9 +22,6 @@ from .delimited import read_delimited
 _MOST_ROWS = 1 << 20  # This is Excel's own limit.
 _LONGEST_TEXT = 300
 _MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,2})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
-
-# Styles and extensions play no part here.
-warnings.filterwarnings("ignore", module=r"openpyxl\.")
 
 
 @contextmanager
