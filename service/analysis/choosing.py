@@ -21,7 +21,7 @@ _SMALLEST_COHORT, _LARGEST_COHORT = 4, 2000  # A sample of more would thin small
 
 
 class EpsChoice(NamedTuple):
-    """An `eps` in metres or units, or None if there is too little data; and the reason in words."""
+    """The `eps` is in metres or units, and None if there is too little data."""
 
     eps: float | None
     reason: str

@@ -1,4 +1,4 @@
-"""The convoys in a file, found by the same steps as in a stream."""
+"""The convoys in some fixes, found by the same steps as in a stream."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -25,12 +25,12 @@ OnInterval = Callable[[Segments, Labelled], None]
 
 
 class FoundConvoys(NamedTuple):
-    """A file's convoys, ended or not."""
+    """All convoys, ended or not."""
 
     convoys: Convoys
-    """In order of id."""
+    """They are in order of id."""
     active: Flags
-    """Which were still going when the data ended."""
+    """These were still going when the data ended."""
 
 
 def has_convoys(intervals: Iterable[Segments], names: Names, settings: StreamSettings) -> bool:
@@ -40,7 +40,7 @@ def has_convoys(intervals: Iterable[Segments], names: Names, settings: StreamSet
 
 
 def has_convoy_within(segmented: SegmentedFleet, settings: StreamSettings) -> bool:
-    """The same for the latest of the segments that are at hand."""
+    """Tell that from the latest of the segments that are at hand."""
     latest = segmented.segments[-_MOST_INTERVALS:]
     if sum(len(segments.objects) for segments in latest) > _MOST_SEGMENTS:
         return True  # Too much to be sure of, which is no reason to change anything.
@@ -50,7 +50,7 @@ def has_convoy_within(segmented: SegmentedFleet, settings: StreamSettings) -> bo
 def find_convoys(
     fleet: Fleet, settings: StreamSettings, watch: OnInterval | None = None
 ) -> FoundConvoys:
-    """What a stream holds after it is given the fleet's fixes and flushed."""
+    """Find what a stream holds after it is given the fleet's fixes and flushed."""
     newest = int(fleet.fixes.times.max(initial=NO_TIME))
     return follow_convoys(segments_of(fleet, settings), newest, fleet.names, settings, watch)
 
@@ -62,7 +62,7 @@ def follow_convoys(
     settings: StreamSettings,
     watch: OnInterval | None = None,
 ) -> FoundConvoys:
-    """The same, from the segments and the time of the `newest` fix."""
+    """Find the convoys from the segments and the time of the `newest` fix."""
     pipeline, ended = Pipeline(settings, names), []
     for result in pipeline.results(intervals, Timing.of(settings).boundary_before(newest)):
         if watch and result.clustered:

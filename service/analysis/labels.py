@@ -25,7 +25,7 @@ class Truth:
     """The classes that a user's file gives the objects."""
 
     classes: Ints
-    """By place in a scene's names; -1 for an object without a label."""
+    """They go by place in a scene's names. An object without a label has -1."""
 
     @classmethod
     def of(cls, labels: dict[str, str], names: Sequence[str]) -> "Truth":
@@ -39,7 +39,7 @@ class Truth:
         return cls(classes)
 
     def score(self, result: RangeClusters) -> Agreement:
-        """Over the objects with a label. Each outlier is a class of its own."""
+        """Score the objects that have a label. Each outlier is a class of its own."""
         classes = self.classes[result.objects]
         return agreement(classes[classes >= 0], result.labels[classes >= 0])
 

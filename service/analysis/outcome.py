@@ -13,7 +13,7 @@ from ..results.scene import Clustering, Scene
 
 @dataclass(frozen=True)
 class Outcome:
-    """Of one range of intervals."""
+    """It covers one range of intervals."""
 
     scene: Scene
     before: RangeClusters
@@ -41,10 +41,10 @@ class Outcome:
 
 
 def count_clusters(result: RangeClusters) -> int:
-    """How many there are, twins included."""
+    """Count them, twins included."""
     return int(result.labels.max(initial=-1)) + 1
 
 
 def count_outliers(result: RangeClusters) -> int:
-    """The objects that are present in the range, and in no cluster."""
+    """Count the objects that are present in the range, and in no cluster."""
     return int(np.count_nonzero(result.labels < 0))

@@ -36,7 +36,7 @@ _WITH, _AWAY, _WITH_JOINED, _AWAY_JOINED = "#b9d3ec", "#f7c6d4", "#2b6cb0", "#d1
 
 
 def encode_figure(figure: Figure, suffix: str, dpi: int = 110) -> bytes:
-    """The picture as a file with this suffix."""
+    """Write the picture as a file with this suffix."""
     picture = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # Ids come in every script.
@@ -45,7 +45,7 @@ def encode_figure(figure: Figure, suffix: str, dpi: int = 110) -> bytes:
 
 
 def draw_outcome(outcome: Outcome) -> Figure:
-    """The tracks by cluster; if stabilized, before and after, above the paper's two diagnostics."""
+    """Draw the tracks by cluster. If stabilized, add the stage before and two diagnostics."""
     scene, before, after = outcome.scene, outcome.before, outcome.after
     weighed = [each for each in after.decisions if each.member >= 0] if after else []
     columns = len(outcome.stages)
@@ -73,7 +73,7 @@ def draw_outcome(outcome: Outcome) -> Figure:
 
 
 def draw_sweep(trials: Sequence[Trial]) -> Figure:
-    """The results of a sweep, against `eps`."""
+    """Draw the results of a sweep against `eps`."""
     measures = {"clusters": "clusters", "outliers": "outliers"}
     if trials[0].nmi is not None:
         measures["nmi"] = "NMI"
@@ -90,7 +90,7 @@ def draw_sweep(trials: Sequence[Trial]) -> Figure:
 
 
 def _lines(outcome: Outcome) -> tuple[Ints, Matrix, str]:
-    """Each segment's object and its [2, 2] ends on the map, and a note if some are left out."""
+    """Return each segment's object and [2, 2] ends, and a note if some are left out."""
     scene, present = outcome.scene, outcome.before.objects
     frames = scene.frames_in((outcome.before.first, outcome.before.stop))
     total = sum(len(frame.objects) for frame in frames)
@@ -145,7 +145,7 @@ def _draw_tracks(axes: Axes, lines: Matrix, numbers: Ints, outcome: Outcome) -> 
 
 
 def _closest_calls(decisions: Sequence[Decision]) -> list[Decision]:
-    """Those nearest their threshold, from both sides of it."""
+    """Pick those nearest their threshold, from both sides of it."""
     ordered = sorted(decisions, key=lambda each: each.distances.mean() / each.mu_min)
     joined = sum(each.joined for each in ordered)
     first = max(0, min(joined - _MOST_OUTLIERS // 2, len(ordered) - _MOST_OUTLIERS))

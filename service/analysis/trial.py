@@ -20,7 +20,7 @@ _LONGEST = 5
 
 @dataclass
 class _Tally:
-    """In segments."""
+    """The counts are of segments."""
 
     tracked: int = 0
     clustered: int = 0
@@ -40,7 +40,7 @@ class _Tally:
 
 
 def try_settings(fleet: Fleet, settings: StreamSettings) -> Document:
-    """A `Trial`: what a stream would hold, given the fleet's fixes and flushed."""
+    """Return a `Trial`: what a stream would hold, given the fleet's fixes and flushed."""
     tally = _Tally()
     found = find_convoys(fleet, settings, tally.add)
     convoys = sort_convoys(found.convoys.take(found.convoys.twins == 0), "-duration")

@@ -13,17 +13,18 @@ _ROUND_SECONDS = (
 
 
 def number(value: float) -> str:
-    """Without a needless fraction: 60.0 is "60"."""
+    """Write it without a needless fraction: 60.0 is "60"."""
     return f"{value:.10g}"
 
 
 def length(value: float, coordinates: Coordinates) -> str:
-    """With "m" on the globe, and without a unit in a plane."""
+    """Write it with "m" on the globe, and without a unit in a plane."""
     return number(value) + (" m" if coordinates == "wgs84" else "")
 
 
 def duration(seconds: float) -> str:
-    """
+    """Write it in a unit that suits its size.
+
     >>> duration(0.4), duration(61), duration(3599)
     ('0.4 s', '61 s', '60 min')
     """
@@ -39,20 +40,21 @@ def duration(seconds: float) -> str:
 
 
 def round_seconds(seconds: float) -> float:
-    """The nearest duration that someone would choose."""
+    """Return the nearest duration that someone would choose."""
     if not 0.9 < seconds < 1.2 * _ROUND_SECONDS[-1]:
         return float(f"{seconds:.2g}") if seconds < 1 else 86400.0 * round(seconds / 86400)
     return float(min(_ROUND_SECONDS, key=lambda each: abs(math.log(each / seconds))))
 
 
 def some(names: Sequence[str], most: int = 5, total: int | None = None) -> str:
-    """`total` is for names that are only a part."""
+    """List the first few and count the rest. Give `total` if `names` are only a part."""
     unnamed = (total or len(names)) - min(most, len(names))
     return ", ".join(names[:most]) + (f" and {unnamed:,} more" if unnamed else "")
 
 
 def with_name(id_: str, name: str | None) -> str:
-    """
+    """Put a name before its id, if there is one.
+
     >>> with_name("367000930", "SEA FOX"), with_name("van-17", None)
     ('SEA FOX (367000930)', 'van-17')
     """
@@ -60,12 +62,12 @@ def with_name(id_: str, name: str | None) -> str:
 
 
 def count(number: int, noun: str, plural: str | None = None) -> str:
-    """A number with its noun, as in "1 row" and "1,200 rows"."""
+    """Write a number with its noun, as in "1 row" and "1,200 rows"."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
 def convoy_rule(settings: Settings) -> str:
-    """What counts as a convoy under these settings, in one sentence."""
+    """Say what counts as a convoy under these settings, in one sentence."""
     return (
         f"A convoy is {settings.convoy_min_size} or more that travel within "
         f"{length(settings.eps, settings.coordinates)} of each other for "

@@ -21,20 +21,20 @@ class Finding(NamedTuple):
     """A sign of trouble in a feed, from which a warning is worded."""
 
     objects: tuple[str, ...]
-    """Some of the ids concerned, sorted."""
+    """These are some of the ids concerned, sorted."""
     total: int
     """At least this many are concerned."""
     facts: dict[str, str | float]
-    """What the warning of this code quotes."""
+    """The warning of this code quotes these."""
 
     def with_objects(self, objects: Iterable[str], total: int) -> "Finding":
-        """The same, for these objects too."""
+        """Return the same finding for these objects too."""
         both = _finding([*objects, *self.objects], **self.facts)
         return both._replace(total=max(both.total, total, self.total))
 
 
 Findings = dict[str, Finding]
-"""By the code of their warning."""
+"""The keys are the codes of their warnings."""
 
 
 class Witness(NamedTuple):
@@ -80,7 +80,7 @@ def oldest_credible(times: Ints, found: Findings) -> int | None:
 
 
 def name_alarms(alarms: Mapping[str, Alarm], names_of: Callable[[Ints], list[str]]) -> Findings:
-    """A finding for each of a watch's alarms. `names_of` turns codes into ids."""
+    """Give a finding for each of a watch's alarms. `names_of` turns codes into ids."""
     return {
         code: _finding(names_of(np.unique(alarm.codes)), **alarm.facts)
         for code, alarm in alarms.items()
@@ -96,7 +96,7 @@ def find_in_attributes(batch: Batch, problems: Mapping[str, Ints]) -> Findings:
 
 
 def find_in_rows(batch: Batch, now: int, known: Sequence[Witness] = ()) -> Findings:
-    """What shows without settings. A stream adds the times that it has `known` so far."""
+    """Find what shows without settings. A stream adds the times that it has `known` so far."""
     findings = {}
     if batch.coordinates == "wgs84" and (swapped := find_swapped(batch.points)):
         reason, rows = swapped
@@ -120,7 +120,7 @@ def _future(batch: Batch, now: int) -> Finding | None:
 
 
 def _stray_eras(batch: Batch, now: int, known: Sequence[Witness]) -> Finding | None:
-    """A few objects that live in another era than the bulk of the fleet."""
+    """Find a few objects that live in another era than the bulk of the fleet."""
     is_timed = (batch.rejections.codes == 0) | batch.rejections.having("late")
     times = np.append(batch.times[is_timed], np.array([each.time for each in known], np.int64))
     if not len(times) or np.ptp(times) <= _ERA:
@@ -148,7 +148,7 @@ def find_late(
     clock: int,
     horizon: int,
 ) -> Findings:
-    """The late rows that are `kept`, or lost before the `horizon`. A repeat is neither.
+    """Find the late rows that are `kept`, or lost before the `horizon`. A repeat is neither.
 
     `clock` is the stream's time. `latest_times` gives the time of each object's last accepted fix.
     """

@@ -17,11 +17,11 @@ class Rush(NamedTuple):
     """A stretch of batches in which the stream's time has kept gaining on the server's clock."""
 
     oldest: int
-    """The time of its oldest fix."""
+    """This is the time of its oldest fix."""
     reached: int
-    """The stream's time when it last gained."""
+    """This was the stream's time when it last gained."""
     seen: int
-    """The server's time then."""
+    """This was the server's time then."""
 
 
 def follow_rush(

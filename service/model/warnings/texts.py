@@ -16,7 +16,7 @@ BY_GRAVITY = (
     *("memory", "swapped_axes", "eps_in_degrees", "wrong_clock", "retention"),
     *("sparse", "late", "twins", "height_ignored", "attributes"),
 )
-"""All codes, the gravest first."""
+"""These are all codes that streams give, the gravest first."""
 _METRES_PER_DEGREE = 111_320
 _LONGEST_WAIT = 6 * 3600  # In seconds. Nobody would have results wait for longer.
 
@@ -24,7 +24,7 @@ _LONGEST_WAIT = 6 * 3600  # In seconds. Nobody would have results wait for longe
 def describe_warnings(
     findings: Findings, settings: Settings | None, spelling: Spelling = OVER_HTTP
 ) -> list[dict[str, Any]]:
-    """A `DataWarning` for each, the gravest first."""
+    """Word a `DataWarning` for each, the gravest first."""
     details = {}
     remedies: dict[str, dict[str, float]] = {}
     if found := findings.get("swapped_axes"):
@@ -61,7 +61,7 @@ def describe_warnings(
 def data_warning(
     code: str, detail: str, objects: Sequence[str], settings: dict[str, float]
 ) -> dict[str, Any]:
-    """A `DataWarning`. It has `settings` only if its remedy is to revise those."""
+    """Build a `DataWarning`. It has `settings` only if its remedy is to revise those."""
     warning = {"code": code, "detail": detail, "objects": objects}
     return warning | {"settings": settings} if settings else warning
 
@@ -152,7 +152,7 @@ def _settings_for_sparse(found: Finding, settings: Settings) -> dict[str, float]
 
 
 def _longest_gap(settings: Settings) -> float:
-    """For a few objects in a fleet that reports more often."""
+    """Limit the gap advised for a few objects in a fleet that reports more often."""
     interval = settings.interval_seconds
     return min(max(3600, 8 * interval), 1000 * interval)
 

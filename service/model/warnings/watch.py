@@ -21,36 +21,36 @@ _FOR = 3
 _FIRST_SCORE = 30
 _ALARM = 36
 _AGAINST = {"sparse": 3, "twins": 1, "height_ignored": 1}
-"""By sign. An object is sparse if most of its steps are; the others are easily missed."""
+"""An object is sparse if most of its steps are. The other signs are easily missed."""
 _RECENT_FIXES = 2048  # Neighbours may come in separate batches, so this many are kept to compare.
 _LEAST_HEIGHT = 150.0  # Receivers on one road can differ by less.
 
 
 class Alarm(NamedTuple):
     codes: Ints
-    """Of the objects, with repeats."""
+    """They are the objects' codes, with repeats."""
     facts: dict[str, str | float]
 
 
 class _Evidence(NamedTuple):
-    """Flags and values by fix."""
+    """Each array has an entry for each fix."""
 
     is_for: Flags
     is_against: Flags
     amounts: dict[str, Floats]
     partners: Ints | None = None
-    """The code of another object that is concerned."""
+    """Each is the code of another object that is concerned."""
 
 
 class _Latest(NamedTuple):
-    """By object: its latest fix."""
+    """Holds each object's latest fix."""
 
     times: Ints
     points: Matrix
 
 
 class _Recent(NamedTuple):
-    """Fixes in no order, and their heights; NaN where there is none."""
+    """Holds fixes in no order, and their heights, which are NaN where there is none."""
 
     fixes: Fixes
     heights: Floats
@@ -70,7 +70,7 @@ class Observation(NamedTuple):
     alarms: dict[str, Alarm]
     fixes: Fixes
     scores: dict[str, Bytes]
-    """By sign, the score of each fix's object after that fix."""
+    """For each sign, this has the score of each fix's object after that fix."""
     recent: _Recent
 
 
@@ -84,12 +84,12 @@ class Watch:
         self._recent = _Recent(Fixes(nothing, nothing, nowhere), np.empty(0))
 
     def latest_times(self, codes: Ints) -> Ints:
-        """`NO_TIME` for -1, and for an object that it has not seen."""
+        """Give `NO_TIME` for -1, and for an object that it has not seen."""
         self._make_room(int(codes.max(initial=0)))
         return np.where(codes >= 0, self._latest.times[codes], NO_TIME)
 
     def observe(self, fixes: Fixes, heights: Floats | None, settings: Settings) -> Observation:
-        """Of at least one fix. Nothing is kept until `remember`."""
+        """Weigh at least one fix. Nothing is kept until `remember`."""
         self._make_room(int(fixes.objects[-1]))
         steps = np.empty_like(fixes.times)
         has_moved = np.empty(len(fixes.times), np.bool_)
@@ -120,7 +120,7 @@ class Watch:
         self._recent = observation.recent
 
     def _count_frequent(self, observation: Observation) -> int:
-        """The objects whose steps have mostly been bridged."""
+        """Count the objects whose steps have mostly been bridged."""
         scores = self._scores["sparse"].copy()
         _keep_scores(observation.fixes.objects, observation.scores["sparse"], scores)
         return int(np.count_nonzero(scores < _FIRST_SCORE))
@@ -136,7 +136,7 @@ class Watch:
                 self._scores[sign] = np.append(scores, np.full(more, _FIRST_SCORE, np.uint8))
 
     def _long_steps(self, fixes: Fixes, steps: Ints, settings: Settings) -> _Evidence:
-        """Steps that the gap does not bridge. A parked tracker may sleep as long as it likes."""
+        """Find steps that the gap does not bridge. A parked tracker may sleep for any time."""
         gap = Timing.of(settings).gap
         is_long = steps > gap
         is_bridged = (steps > 0) & (steps <= gap)
@@ -156,7 +156,7 @@ class Watch:
 
 
 def _shared_fixes(fixes: Fixes, has_moved: Flags, recent: Fixes) -> _Evidence:
-    """Fixes with the time and place of another object's. `recent` ends with `fixes`."""
+    """Find fixes with the time and place of another object's. `recent` ends with `fixes`."""
     numbers, first_rows = factorize(_cells(recent.points, recent.times))
     if len(first_rows) == len(numbers):
         return _Evidence(np.zeros_like(has_moved), has_moved, {})
@@ -166,7 +166,7 @@ def _shared_fixes(fixes: Fixes, has_moved: Flags, recent: Fixes) -> _Evidence:
 
 
 def _stacked_fixes(fixes: Fixes, recent: _Recent, settings: Settings) -> _Evidence | None:
-    """Fixes far above or below another object's, in the same interval and cell of a grid."""
+    """Find fixes far above or below another object's, in the same interval and cell of a grid."""
     least = max(2 * settings.eps, _LEAST_HEIGHT)
     has_height = recent.heights > 0  # Trackers without one send 0 or less.
     heights = recent.heights[has_height]
@@ -191,7 +191,7 @@ def _stacked_fixes(fixes: Fixes, recent: _Recent, settings: Settings) -> _Eviden
 
 
 def _cells(places: Matrix, times: Ints) -> Ints:
-    """The same number for the same place and time."""
+    """Give the same number for the same place and time."""
     return fingerprints(places, times[:, None].astype(np.float64))
 
 
