@@ -126,6 +126,7 @@ def test_memory_does_not_grow_with_a_files_length(tmp_path, monkeypatch):
     monkeypatch.setattr("service.model.ahead.ThreadPoolExecutor", InTurn)
     monkeypatch.setattr("service.analysis.sampling._MOST_STEPS", 1000)
     monkeypatch.setattr(dataset, "ROWS_AT_ONCE", 3000)
+    monkeypatch.setattr(dataset, "_SAMPLE_SIZE", 1000)
     monkeypatch.setattr(spool, "_MARK_EVERY", 256)
 
     def peak(steps):
