@@ -182,6 +182,7 @@ def test_a_range_outside_the_data_is_the_hint(vans):
     assert "The fixes are from 2023" in stc.encounters(vans, **ROAD, end="2020-01-01").hint
 
 
+@pytest.mark.slow
 def test_inspect_says_what_the_route_says_and_gives_keywords(vans, api, tmp_path):
     pd.concat([vans, vans[:2]]).to_csv(path := tmp_path / "vans.csv", index=False)
     with pytest.warns(stc.InputWarning, match="Skipped 2 rows: duplicate"):

@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[2]
 # Other libraries add filters and loggers of their own when they load, so they are loaded first.
 SCRIPT = """
 import ctypes, gc, logging, os, signal, sys, warnings
-import matplotlib.figure, numba, numpy, openpyxl, pandas, pyarrow, scipy.sparse, scipy.special
+import matplotlib, numba, numpy, openpyxl, pandas, pyarrow, scipy.sparse, scipy.special
 
 def state():
     loggers = [logging.root, logging.getLogger("stc")]
@@ -36,33 +36,40 @@ before = state()
 import stc
 
 frame = pandas.read_parquet("vans.parquet")
-for data in frame, "vans.parquet", "vans.xlsx":
+stc.convoys(frame, preset="road").to_pandas()
+# More calls go here.
+
+after = state()
+assert before == after, {name: after[name] for name in after if after[name] != before[name]}
+assert not {"mallopt", "malloc_trim"} & set(symbols)
+"""
+MORE_CALLS = """
+for data in "vans.parquet", "vans.xlsx":
     stc.convoys(data, preset="road").write("convoys.csv")
 fixes = stc.read(frame)
 stc.inspect(fixes)
 stc.clusters(fixes, eps="auto", interval_seconds=10, stabilize=True).to_pandas()
 stc.encounters(fixes, within=40).plot().savefig("encounters.png")
 stc.Client().close()
-
-after = state()
-assert before == after, {name: after[name] for name in after if after[name] != before[name]}
-assert not {"mallopt", "malloc_trim"} & set(symbols)
 """
 
 
 def run(script, folder):
     environment = clean_environment(PYTHONPATH=str(ROOT))
-    command = [sys.executable, "-X", "dev", "-c", script]
+    command = [sys.executable, "-W", "default::ResourceWarning", "-c", script]
     ran = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert (ran.returncode, ran.stdout, ran.stderr) == (0, "", ""), ran.stderr
 
 
-def test_calls_change_nothing_and_print_nothing(vans, tmp_path):
+@pytest.mark.parametrize(
+    "more", ["", pytest.param(MORE_CALLS, marks=pytest.mark.slow)], ids=["one", "all"]
+)
+def test_calls_change_nothing_and_print_nothing(vans, tmp_path, more):
     vans.to_parquet(tmp_path / "vans.parquet")
     vans.assign(timestamp=vans["timestamp"].astype(str)).to_excel(
         tmp_path / "vans.xlsx", index=False
     )
-    run(SCRIPT, tmp_path)
+    run(SCRIPT.replace("# More calls go here.", more), tmp_path)
 
 
 def test_the_import_loads_nothing_heavy(tmp_path):

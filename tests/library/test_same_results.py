@@ -108,6 +108,7 @@ def test_frames_of_the_harbor_give_what_the_file_and_the_stream_give(service_url
     check_all_kinds(frame, columns, HARBOR, "ships", service_url, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("question", "route", "options"),
     [
