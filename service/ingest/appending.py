@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import msgspec
@@ -10,7 +11,7 @@ from msgspec.structs import replace
 
 from api_schemas import REASONS
 from stc_engine.geometry import Fixes
-from stc_engine.kernels import Ints
+from stc_engine.kernels import SMALLEST_SHARE, Ints, side_by_side
 
 from ..errors import ConflictError
 from ..limits import Limits
@@ -107,7 +108,11 @@ class Append:
         batch = join_batches([submission.batch for submission in submissions])
         admitted = admit(batch, cache, related.repeats, limits, now)
         self._coding, self._timely = admitted.coding, admitted.timely
-        self.answers = self._plan(submissions, batch, admitted, related.successors, limits)
+        self.answers, self._cartesian = side_by_side(
+            partial(self._plan, submissions, batch, admitted, related.successors, limits),
+            partial(to_cartesian, self._timely, takes),
+            large=len(self._timely.times) >= SMALLEST_SHARE,
+        )
         self.makes_intervals_due = self._intake.due != cache.state.intake.due
         self.adds_work = self._intake.waiting != cache.state.intake.waiting
 
@@ -119,7 +124,7 @@ class Append:
         cache.clocks.keep()
         if self._observation:
             cache.watch.remember(self._observation)
-            cache.pending.add(to_cartesian(self._timely, cache.state.settings.coordinates))
+            cache.pending.add(self._cartesian)
         for position, fixes in self._logged.items():
             cache.log.add(position, fixes)
         cache.state = cache.state._replace(intake_token=self.commit.token, intake=self._intake)

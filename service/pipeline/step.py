@@ -1,13 +1,14 @@
 """The step for one interval, and the one loop over intervals."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 from stc_engine import Events, Snapshot
 from stc_engine.convoys import NO_CONVOYS, ConvoyUpdate
-from stc_engine.geometry import Fixes, Segments, chain_fixes
+from stc_engine.geometry import Fixes, Segments, chain_fixes, find_originals
 from stc_engine.interval import Labelled, StagedClusterer
-from stc_engine.kernels import Flags, Ints, allow_interrupt
+from stc_engine.kernels import SMALLEST_SHARE, Flags, Ints, allow_interrupt, side_by_side
 
 from ..model.coordinates import find_stationary
 from ..model.names import Names
@@ -19,14 +20,21 @@ from .segments import find_jumps, segments_from
 from .state import LastInterval, PipelineState
 
 
+class Identified(NamedTuple):
+    """An interval's clusters with their lasting ids, and what is stored beside them."""
+
+    snapshot: Snapshot
+    seniority: Ints | None
+    originals: Ints | None
+    """For each segment, the first that equals it. It is None if there are no twins."""
+
+
 class Clustered(NamedTuple):
-    """An interval's segments, with their components."""
+    """An interval's segments and components. Only a pipeline that gives ids identifies them."""
 
     segments: Segments
     labelled: Labelled
-    snapshot: Snapshot | None = None
-    """It adds the clusters' lasting ids, if the pipeline gives those."""
-    seniority: Ints | None = None
+    identified: Identified | None
 
 
 class IntervalResult(NamedTuple):
@@ -129,25 +137,34 @@ class Pipeline:
 
     def _step(self, segments: Segments) -> IntervalResult:
         interval, codes, start, end = segments
-        ranks = self.names.ranks()
+        ranks = self.names.ranks()[codes]
         stationary = find_stationary(segments, self.settings)
-        labelled = self._clusterer.label(codes, start, end, interval, stationary, ranks[codes])
-
-        clustered, events = Clustered(segments, labelled), None
-        if self._ids:
-            snapshot, events = self._clusterer.identify(labelled, self._ids.name_clusters)
-            clustered = Clustered(segments, labelled, snapshot, self._clusterer.seniority)
-            self._last = LastInterval(snapshot, self._clusterer.seniority, end)
-
-        convoys = _no_change(interval)
-        if self._follows_convoys:
-            convoys = self.tracker.update(segments, labelled.labels, ranks)
+        labelled = self._clusterer.label(codes, start, end, interval, stationary, ranks)
+        convoys, (identified, events) = side_by_side(
+            partial(self._follow_convoys, segments, labelled),
+            partial(self._identify, segments, labelled),
+            large=len(codes) >= SMALLEST_SHARE,
+        )
         if self._ids and convoys.started:
             convoys.started.ids[:] = self._ids.name_convoys(interval, convoys.started)
             self.tracker.name_newest(convoys.started.ids)
-
         self.boundary = interval + 1
-        return IntervalResult(interval, clustered, events, convoys)
+        return IntervalResult(interval, Clustered(segments, labelled, identified), events, convoys)
+
+    def _identify(
+        self, segments: Segments, labelled: Labelled
+    ) -> tuple[Identified | None, Events | None]:
+        if self._ids is None:
+            return None, None
+        snapshot, events = self._clusterer.identify(labelled, self._ids.name_clusters)
+        seniority = self._clusterer.seniority
+        self._last = LastInterval(snapshot, seniority, segments.end)
+        return Identified(snapshot, seniority, find_originals(segments.start, segments.end)), events
+
+    def _follow_convoys(self, segments: Segments, labelled: Labelled) -> ConvoyUpdate:
+        if not self._follows_convoys:
+            return _no_change(segments.interval)
+        return self.tracker.update(segments, labelled.labels, self.names.ranks())
 
     def _advance_to(self, boundary: int) -> list[IntervalResult]:
         """Pass intervals without segments. Clusters end in the first, and convoys in time."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from stc_engine import Events, Snapshot
 from stc_engine.convoys import Convoys, ConvoyUpdate, renumber
-from stc_engine.geometry import Segments, find_originals
+from stc_engine.geometry import Segments
 from stc_engine.interval import CLUSTER_EVENT_TYPES
 from stc_engine.kernels import Ints, Matrix, offsets_of, rows_of
 
@@ -56,8 +56,8 @@ class Twins(msgspec.Struct, frozen=True, array_like=True):
     originals: Packed
 
     @classmethod
-    def of(cls, segments: Segments) -> "Twins | None":
-        if (originals := find_originals(segments.start, segments.end)) is None:
+    def of(cls, originals: Ints | None) -> "Twins | None":
+        if originals is None:
             return None
         rows = np.flatnonzero(originals != np.arange(len(originals)))
         return cls(Packed.of(rows), Packed.of(originals[rows]))

@@ -114,8 +114,9 @@ def _stretches(
 ) -> _Stretches:
     """Find the stretches that can give a segment between `first` and `last`, cut to those."""
     room = _Stretches(*np.empty((3, len(fixes.times)), np.int64))
-    first = -_FURTHEST if first is None else first
-    last = _FURTHEST if last is None else last
+    furthest = _FURTHEST // length
+    first = -furthest if first is None else min(max(first, -furthest), furthest)
+    last = furthest if last is None else min(max(last, -furthest), furthest)
     count = _find_stretches(fixes.objects, fixes.times, length, max_gap, first, last, room)
     return _Stretches._make(column[:count].copy() for column in room)
 
@@ -125,6 +126,8 @@ def _find_stretches(
     objects: Ints, times: Ints, length: int, max_gap: int, first: int, last: int, found: _Stretches
 ) -> int:
     count = start = 0
+    # Dividing is slow, and most of a stream's stretches reach beyond both times.
+    first_time, last_time = first * length, last * length
     # Unless the gap is shorter than an interval, one stretch has both ends of a segment.
     shortest = int(max_gap >= length)
     for row in range(len(times)):
@@ -132,8 +135,9 @@ def _find_stretches(
         goes_on = objects[following] == objects[row] and times[following] - times[row] <= max_gap
         if goes_on and row + 1 < len(times):
             continue
-        enters = max(-(-times[np.uint64(start)] // length), first)
-        leaves = min(times[row] // length, last)
+        oldest, newest = times[np.uint64(start)], times[row]
+        enters = first if oldest <= first_time else -(-oldest // length)
+        leaves = last if newest >= last_time else newest // length
         found.rows[count], found.enters[count], found.leaves[count] = start, enters, leaves
         count += enters + shortest <= leaves
         start = row + 1

@@ -1,6 +1,7 @@
 """A large fleet takes other ways through the service. With lower thresholds, so does any."""
 
 import asyncio
+import gc
 import random
 
 import httpx
@@ -10,6 +11,7 @@ import pytest
 from api_schemas import SettingsRequest
 from service.errors import UnavailableError
 from service.ingest.appending import Submission
+from service.ingest.closing.planning import Closing
 from service.ingest.streams import Streams
 from service.limits import Limits
 from service.model.names import Names
@@ -24,6 +26,8 @@ from tests.streams import T0, Stream, fix, iso
 
 LARGE = {
     "service.ingest.stream._HUGE_FLEET": 0,
+    "service.ingest.appending.SMALLEST_SHARE": 0,
+    "service.pipeline.step.SMALLEST_SHARE": 0,
     "service.ingest.pending._SHARD_CODES": 4,
     "service.results.intervals._CLUSTERS_PER_PAGE": 2,
     "service.store.archive.slices._ROWS_PER_DEVIATION": 2,
@@ -166,6 +170,22 @@ def test_a_closing_that_fails_after_its_checkpoint_is_finished_by_another_replic
             await other.submit("s", in_step(step))
 
     with_replicas(fail_halfway)
+
+
+def test_a_closing_frees_its_arrays_without_the_collector(with_replicas):
+    """The service seldom collects, and one closing of a large fleet holds many megabytes."""
+
+    async def count_closings(one, other):
+        gc.collect()
+        gc.disable()
+        try:
+            for step in range(10):
+                await one.submit("s", in_step(step))
+            assert sum(type(each) is Closing for each in gc.get_objects()) <= 2
+        finally:
+            gc.enable()
+
+    with_replicas(count_closings)
 
 
 def test_no_empty_interval_is_shown_before_the_first(with_replicas, monkeypatch):

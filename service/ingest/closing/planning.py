@@ -50,6 +50,12 @@ class Step(NamedTuple):
     intervals: int
 
 
+def _tell(writer: ChapterWriter, events: PackedEvents) -> PackedEvents:
+    """Add events to the feed. A method would tie the closing's arrays into a cycle."""
+    writer.commit.tell(events)
+    return events
+
+
 class Closing:
     """Builds the commits for the due intervals, one at a time. It changes `before`.
 
@@ -77,12 +83,8 @@ class Closing:
         self._writer = ChapterWriter(Commit.after(state, "progress"), list(contents.chapters[-1:]))
         self._ids = IdCounters(state.progress.next_id, state.progress.next_convoy)
         self.pipeline = Pipeline(state.settings, names, before, self._ids)
-        self._recorder = Recorder(self.pipeline, self._writer, self._tell)
+        self._recorder = Recorder(self.pipeline, self._writer, partial(_tell, self._writer))
         self._boundaries = self._recorder.record(self._needed_fixes(), stop)
-
-    def _tell(self, events: PackedEvents) -> PackedEvents:
-        self._writer.commit.tell(events)
-        return events
 
     def forget_used_fixes(self, pending: ClosingFixes) -> None:
         """Drop the fixes that no later interval needs. Call it after the last commit."""

@@ -91,10 +91,11 @@ class Recorder:
             self._writer.add_convoys(EndedConvoys.of(interval, convoys.ended))
 
     def _write_clusters(self, clustered: Clustered) -> None:
-        segments, _, snapshot, seniority = clustered
-        assert snapshot
+        segments, _, identified = clustered
+        assert identified
+        snapshot, seniority, originals = identified
         # A chapter must not depend on the one before, which a revision may replace.
         is_continued = len(self._writer.chapters[-1].intervals) > 0
         self._writer.add_positions(Positions.of(segments, self._ends if is_continued else None))
-        self._writer.add_members(Members.of(snapshot, Twins.of(segments), seniority))
+        self._writer.add_members(Members.of(snapshot, Twins.of(originals), seniority))
         self._ends = Ends.of(segments)
