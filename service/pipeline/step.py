@@ -140,7 +140,7 @@ class Pipeline:
         ranks = self.names.ranks()[codes]
         stationary = find_stationary(segments, self.settings)
         labelled = self._clusterer.label(codes, start, end, interval, stationary, ranks)
-        convoys, (identified, events) = side_by_side(
+        convoys, clusters = side_by_side(
             partial(self._follow_convoys, segments, labelled),
             partial(self._identify, segments, labelled),
             large=len(codes) >= SMALLEST_SHARE,
@@ -149,6 +149,7 @@ class Pipeline:
             convoys.started.ids[:] = self._ids.name_convoys(interval, convoys.started)
             self.tracker.name_newest(convoys.started.ids)
         self.boundary = interval + 1
+        identified, events = clusters
         return IntervalResult(interval, Clustered(segments, labelled, identified), events, convoys)
 
     def _identify(
