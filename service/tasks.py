@@ -2,13 +2,14 @@
 
 import asyncio
 import contextvars
-from collections.abc import Awaitable, Callable, Coroutine, Iterable
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator
 from contextlib import suppress
 from typing import Any, TypeGuard, TypeVar
 
-from .errors import OvertakenError
+from .errors import OvertakenError, UnavailableError
 
 _T = TypeVar("_T")
+_MOST_ATTEMPTS = 100
 
 
 def start_shared(work: Coroutine[Any, Any, _T]) -> asyncio.Task[_T]:
@@ -30,6 +31,12 @@ async def cancel_all(tasks: Iterable[asyncio.Task[None] | None]) -> None:
         task.cancel()
     if running:
         await asyncio.wait(running, timeout=1)
+
+
+def commit_attempts(activity: str) -> Iterator[int]:
+    """Number the attempts at a commit. Raise if other replicas' `activity` wins every time."""
+    yield from range(_MOST_ATTEMPTS)
+    raise UnavailableError(f"Other replicas kept {activity} first.")
 
 
 async def until_not_overtaken(attempt: Callable[[], Awaitable[_T]], repeats: int = 20) -> _T:

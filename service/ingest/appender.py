@@ -16,7 +16,7 @@ from ..errors import (
 from ..limits import Limits
 from ..model.times import now
 from ..readers.senders.trackers import Report, batch_of
-from ..tasks import start_shared
+from ..tasks import commit_attempts, start_shared
 from .appending import Append, RelatedFixes, Submission
 from .archiving.related_fixes import ArchiveQuery, ArchiveReply, find_related
 from .cache import StreamCache
@@ -25,7 +25,6 @@ from .upkeep.maintenance import Maintenance
 
 _ROWS_PER_WRITE = 50_000
 _MOST_TURNS = 8
-_TRIES = 100
 
 
 class _Waiting(NamedTuple):
@@ -140,7 +139,7 @@ class Appender:
                     await self._append_or_fail([waiting])
 
     async def _append(self, group: list[_Waiting]) -> None:
-        for attempt in range(_TRIES):
+        for attempt in commit_attempts("writing to this stream"):
             try:
                 async with self._stream.cache(fresh=attempt > 0) as cache:
                     await self._answer_repeats(group, cache)
@@ -155,8 +154,7 @@ class Appender:
                     raise
             # Another replica got there first. A random pause keeps it from always winning.
             await asyncio.sleep(random.uniform(0, 0.001 * attempt))
-        else:
-            raise UnavailableError("Other replicas kept writing to this stream first.")
+        assert append
         if append.makes_intervals_due:
             self._maintenance.closer.start()
         if append.adds_work:

@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from typing import NamedTuple
 
-from ..errors import OvertakenError, UnavailableError
+from ..errors import OvertakenError
 from ..model.names import Names
 from ..process import spare_memory
 from ..store.chapters import Contents
@@ -16,11 +16,10 @@ from ..store.kept import KeptFixes
 from ..store.records import Records
 from ..store.state import StreamState
 from ..store.store import Store
-from ..tasks import start_shared, until_not_overtaken
+from ..tasks import commit_attempts, start_shared, until_not_overtaken
 from .cache import StreamCache, catch_up
 from .stalls import Stalls
 
-_TRIES = 100
 _HUGE_FLEET = 300_000  # From this many objects on, the work on one interval takes about 100 MB.
 
 
@@ -127,14 +126,12 @@ class StreamHandle:
 
     async def change(self, plan: Callable[[StreamCache], Awaitable[Commit | None]]) -> Change:
         """Commit what `plan` builds. Build it again whenever another writer comes first."""
-        for attempt in range(_TRIES):
+        for attempt in commit_attempts("writing to this stream"):
             async with self.cache(fresh=True) as cache:
                 state, commit = cache.state, await plan(cache)
                 if commit is None or await self.store.commit(commit):
                     break
             await asyncio.sleep(random.uniform(0, 0.001 * attempt))
-        else:
-            raise UnavailableError("Other replicas kept writing to this stream first.")
         self.latest = None
         return Change(state, commit.token if commit else "")
 

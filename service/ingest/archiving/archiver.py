@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec.structs import replace
 
-from ...errors import NotFoundError, OvertakenError, UnavailableError
+from ...errors import NotFoundError, OvertakenError
 from ...model.names import Names
 from ...model.times import now
 from ...store.archive.files import KINDS, File
@@ -22,6 +22,7 @@ from ...store.layout import BEGINNING, END, Guard
 from ...store.records import Records
 from ...store.state import StreamState
 from ...store.writing import change_volumes, trim, with_contents
+from ...tasks import commit_attempts
 from ..log_index import Extent
 from ..stream import StreamHandle
 from . import planning
@@ -30,7 +31,6 @@ from .planning import Rewrite
 from .rewriting import Rewriter, Written
 from .strays import deleted_owners, describe_strays, strays_among
 
-_TRIES = 100
 _TAKEN_OVER = "Another process has changed the archive meanwhile."
 
 
@@ -184,7 +184,7 @@ class Archiver:
             for piece in cut_into_blocks(fixes.take(rows), stands_in=block.stands_in)
         ]
         async with self._closing:
-            for _ in range(_TRIES):
+            for _ in commit_attempts("closing intervals"):
                 latest = await self._stream.records(await self._stream.state())
                 if latest.state.shelf_token != records.state.shelf_token:
                     raise OvertakenError(_TAKEN_OVER)
@@ -195,7 +195,6 @@ class Archiver:
                     commit.add_block(*rest)
                 if await self._store.commit(commit):
                     return
-        raise UnavailableError("Other replicas kept closing intervals first.")
 
 
 def _plan_exchange(latest: Records, plan: Rewrite, written: Written) -> Commit:

@@ -15,16 +15,15 @@ from stc_engine.convoys import Convoys
 from stc_engine.interval import Labelled
 from stc_engine.kernels import Flags, Ints
 
-from ...errors import UnavailableError
 from ...store.arrays import NO_NUMBERS
 from ...store.commits import Commit
 from ...store.packed import PackedEvents
+from ...tasks import commit_attempts
 from ..stream import StreamHandle
 from .convoy_ids import ConvoyMatcher, members_by_id
 from .job import Job
 
 _FEWEST_RESERVED = 16
-_TRIES = 100
 
 
 class IdPool:
@@ -53,14 +52,14 @@ class IdPool:
 
     async def _reserve(self, count: int) -> int:
         async with self.closing:
-            for _ in range(_TRIES):
+            for _ in commit_attempts("closing intervals"):
                 state = await self._stream.state()
                 first: int = getattr(state.progress, self._counter)
                 commit = Commit.after(state, "progress").also_when_full()
                 commit.set_progress(replace(state.progress, **{self._counter: first + count}))
                 if await self._stream.store.commit(commit):
-                    return first
-        raise UnavailableError("Other replicas kept closing intervals first.")
+                    break
+        return first
 
 
 class Matcher:

@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from stc_engine.geometry import Fixes, join_fixes
 
-from ...errors import OvertakenError, UnavailableError
+from ...errors import OvertakenError
 from ...model.coordinates import to_cartesian
 from ...model.names import Names
 from ...model.times import now
@@ -29,6 +29,7 @@ from ...store.packed import PackedEvents
 from ...store.records import Records
 from ...store.state import StreamState
 from ...store.writing import ChapterWriter
+from ...tasks import commit_attempts
 from ..cache import StreamCache
 from ..closing.closer import Closer
 from ..closing.recording import Recorder
@@ -43,7 +44,6 @@ from .switching import Draft, plan_step, plan_switch
 from .volumes import next_volume_edge, passed_volumes, rewrite_volumes
 
 _ROUNDS_BESIDE_CLOSING = 3
-_TRIES = 100
 _WINDOW_FIXES = 1_500_000
 _STEP_BYTES = 16 * 2**20
 _STEP_SHARE = 1 / 4  # Of the store's free memory.
@@ -96,11 +96,10 @@ class Revision:
             await self._advance()
         async with self._closer.lock:
             self._cluster_ids.closing = self._convoy_ids.closing = nullcontext()
-            for _ in range(_TRIES):
+            for _ in commit_attempts("closing intervals"):
                 if await self._switch(*await self._advance()):
                     self._closer.announce_progress()
                     return
-        raise UnavailableError("Other replicas kept closing intervals first.")
 
     @property
     def _open(self) -> Stretch | None:
