@@ -2,6 +2,7 @@
 
 import asyncio
 import contextvars
+from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Coroutine, Iterable, Iterator
 from contextlib import suppress
 from typing import Any, TypeGuard, TypeVar
@@ -22,6 +23,21 @@ def start_shared(work: Coroutine[Any, Any, _T]) -> asyncio.Task[_T]:
 
 def is_running(task: asyncio.Task[_T] | None) -> TypeGuard[asyncio.Task[_T]]:
     return task is not None and not task.done()
+
+
+class SingleTask(ABC):
+    """Work that anyone may start, and that runs in at most one task at a time."""
+
+    task: asyncio.Task[None] | None = None
+
+    def start(self) -> asyncio.Task[None]:
+        """Start the work unless it is running, and return its task."""
+        if self.task is None or self.task.done():
+            self.task = start_shared(self._run())
+        return self.task
+
+    @abstractmethod
+    async def _run(self) -> None: ...
 
 
 async def cancel_all(tasks: Iterable[asyncio.Task[None] | None]) -> None:

@@ -16,7 +16,7 @@ from ..errors import (
 from ..limits import Limits
 from ..model.times import now
 from ..readers.senders.trackers import Report, batch_of
-from ..tasks import commit_attempts, start_shared
+from ..tasks import SingleTask, commit_attempts
 from .appending import Append, RelatedFixes, Submission
 from .archiving.related_fixes import ArchiveQuery, ArchiveReply, find_related
 from .cache import StreamCache
@@ -34,13 +34,12 @@ class _Waiting(NamedTuple):
     reply: ArchiveReply | None = None
 
 
-class Appender:
+class Appender(SingleTask):
     def __init__(self, stream: StreamHandle, limits: Limits, maintenance: Maintenance) -> None:
         self._stream, self._limits, self._maintenance = stream, limits, maintenance
         self._queue: deque[_Waiting] = deque()
         self._reports: list[Report] = []
         self._reporters: list[asyncio.Future[bool]] = []
-        self.task: asyncio.Task[None] | None = None
 
     async def submit(self, submission: Submission) -> bytes:
         """Return the JSON of a `BatchResult`, once the store has the fixes."""
@@ -48,7 +47,7 @@ class Appender:
         while True:
             waiting = _Waiting(submission, asyncio.get_running_loop().create_future(), reply)
             self._queue.append(waiting)
-            self._start()
+            self.start()
             answer = await waiting.answer
             if isinstance(answer, bytes):
                 return answer
@@ -62,15 +61,11 @@ class Appender:
         is_stored = asyncio.get_running_loop().create_future()
         self._reports += reports
         self._reporters.append(is_stored)
-        self._start()
+        self.start()
         if not await is_stored:
             await self.submit(Submission(batch_of(reports)))
 
-    def _start(self) -> None:
-        if self.task is None or self.task.done():
-            self.task = start_shared(self._drain())
-
-    async def _drain(self) -> None:
+    async def _run(self) -> None:
         while self._queue or self._reporters:
             if self._reporters:
                 await self._wait_for_more_reports()

@@ -15,7 +15,7 @@ from ...pipeline.state import PipelineState
 from ...process import release_memory
 from ...store.records import Records
 from ...store.state import StreamState
-from ...tasks import start_shared
+from ...tasks import SingleTask
 from ..cache import StreamCache
 from ..pending import ClosingFixes
 from ..stream import StreamHandle, is_huge
@@ -39,7 +39,7 @@ class _Known(NamedTuple):
     revised: int
 
 
-class Closer:
+class Closer(SingleTask):
     """Any number of processes may close one stream: the first to commit wins, and none differs."""
 
     def __init__(self, stream: StreamHandle, on_closed: Callable[[], object]) -> None:
@@ -48,12 +48,6 @@ class Closer:
         self._advanced = asyncio.Event()
         self.lock = asyncio.Lock()
         """Whoever holds it keeps this process from closing."""
-        self.task: asyncio.Task[None] | None = None
-
-    def start(self) -> asyncio.Task[None]:
-        if self.task is None or self.task.done():
-            self.task = start_shared(self._run())
-        return self.task
 
     async def catch_up(self) -> StreamState:
         """Return once the intervals that are due now can be read, with the state that shows it."""

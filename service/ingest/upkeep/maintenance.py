@@ -12,7 +12,7 @@ from ...store.chapters import CHAPTER_INTERVALS
 from ...store.layout import BEGINNING, Keys
 from ...store.server.leases import lease
 from ...store.state import StreamState
-from ...tasks import start_shared
+from ...tasks import SingleTask
 from ..archiving.archiver import Archiver
 from ..archiving.stepping import ArchiveSteps
 from ..attributes.editing import has_many_entries, join_entries
@@ -25,7 +25,7 @@ from .unused_ids import forget_unused_ids, should_forget_ids
 _POLL_SECONDS = 0.2
 
 
-class Maintenance:
+class Maintenance(SingleTask):
     """Runs in any process. A lease lets one revise at a time, and stale commits are refused."""
 
     def __init__(self, stream: StreamHandle, limits: Limits, turns: asyncio.Lock) -> None:
@@ -40,12 +40,6 @@ class Maintenance:
         self._needs_cleanup = False
         self._waiters = 0
         self._trimmed_to = BEGINNING
-        self.task: asyncio.Task[None] | None = None
-
-    def start(self) -> asyncio.Task[None]:
-        if self.task is None or self.task.done():
-            self.task = start_shared(self._run())
-        return self.task
 
     def request_cleanup(self) -> None:
         self._needs_cleanup = True
