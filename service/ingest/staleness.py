@@ -12,6 +12,7 @@ from ..pipeline.segments import find_jumps
 from ..store.chapters import CHAPTER_INTERVALS
 from ..store.layout import Cause, Work
 from ..store.state import StreamState
+from ..store.writing import join_ranges
 from .cache import StreamCache
 
 _MOST_SPANS = 32
@@ -65,11 +66,6 @@ def merge_spans(
 
 
 def _merge(firsts: Ints, lasts: Ints, state: StreamState) -> tuple[tuple[int, int], ...]:
-    """Join spans whose ends ascend, except across the widest gaps that exceed a chapter."""
-    if not len(firsts):
-        return ()
-    gaps = firsts[1:].astype(np.float64) - lasts[:-1]
-    cuts = np.flatnonzero(gaps > CHAPTER_INTERVALS * state.timing.length)
-    cuts = np.sort(cuts[np.argsort(-gaps[cuts])[: _MOST_SPANS - 1]])
-    firsts, lasts = firsts[np.append(0, cuts + 1)], lasts[np.append(cuts, -1)]
-    return tuple(zip(firsts.tolist(), lasts.tolist(), strict=True))
+    """Join spans whose ends ascend. A gap within a chapter's length is not worth leaving out."""
+    chapter = CHAPTER_INTERVALS * state.timing.length
+    return join_ranges(firsts, lasts, bridged=chapter, most=_MOST_SPANS)

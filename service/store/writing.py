@@ -80,9 +80,16 @@ def covering(ranges: tuple[tuple[int, int], ...], ids: Ints) -> tuple[tuple[int,
         return ranges
     known = np.array(ranges, np.int64).reshape(-1, 2)
     lows, highs = np.sort(np.append(known[:, 0], ids)), np.sort(np.append(known[:, 1], ids))
-    gaps = lows[1:] - highs[:-1]
-    cuts = np.flatnonzero(gaps > 1)
-    cuts = np.sort(cuts[np.argsort(-gaps[cuts], kind="stable")[: _ID_RANGES - 1]])
+    return join_ranges(lows, highs, bridged=1, most=_ID_RANGES)
+
+
+def join_ranges(lows: Ints, highs: Ints, *, bridged: int, most: int) -> tuple[tuple[int, int], ...]:
+    """Join ranges with ascending ends into `most` or fewer, cut at wide gaps over `bridged`."""
+    if not len(lows):
+        return ()
+    gaps = lows[1:].astype(np.float64) - highs[:-1]
+    cuts = np.flatnonzero(gaps > bridged)
+    cuts = np.sort(cuts[np.argsort(-gaps[cuts], kind="stable")[: most - 1]])
     least, greatest = lows[np.append(0, cuts + 1)], highs[np.append(cuts, -1)]
     return tuple(zip(least.tolist(), greatest.tolist(), strict=True))
 
