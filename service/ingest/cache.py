@@ -95,7 +95,7 @@ async def catch_up(
 async def _leads_to(store: Store, cache: StreamCache, state: StreamState) -> bool:
     """Tell whether only additions lie between the two. A failover can also take commits back."""
     known, closed = cache.state, state.progress.closed
-    if (known.incarnation, known.intake.sweeps) != (state.incarnation, state.intake.sweeps):
+    if known.code_version != state.code_version:
         return False
     if cache.closed_until is not None and (closed is None or closed < cache.closed_until):
         return False

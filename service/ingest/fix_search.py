@@ -112,5 +112,4 @@ async def _may_hold(records: Records, block: Block, codes: Ints) -> bool:
     if not (len(codes) and is_archived(block)):
         return len(codes) > 0
     volume = block.name.partition("/")[0]
-    mentioned = await records.from_archive(volume, lambda archive, it: archive.codes(it))
-    return bool(np.isin(codes, mentioned).any())
+    return bool(np.isin(codes, await records.volume_codes(volume)).any())

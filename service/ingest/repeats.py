@@ -10,7 +10,7 @@ from stc_engine.geometry import Fixes, find_fixes, join_fixes
 from stc_engine.kernels import Flags, Ints
 
 from ..model.batch import Batch, take_ids
-from ..store.fixes import Block, FixKeys
+from ..store.fixes import Block
 from ..store.kept import FiledFixes, is_archived
 from ..store.records import Records
 from .cache import StreamCache
@@ -102,7 +102,7 @@ async def _fixes_around(
     remembered = cache.recent_keys
     yield [remembered[at] for at in positions if at in remembered]
     entries = await stream.kept.log_entries(at for at in positions if at not in remembered)
-    read = {at: FixKeys(entry.codes, entry.times).unpack() for at, entry in entries.items()}
+    read = {at: entry.unpack(points=False) for at, entry in entries.items()}
     _remember(remembered, read)
     yield list(read.values())
 

@@ -68,8 +68,9 @@ class StreamHandle:
                 spare_memory()
             return self.latest
 
-    async def records(self, state: StreamState) -> Records:
-        """Return the results as of `state` or later."""
+    async def records(self, state: StreamState | None = None) -> Records:
+        """Return the results as of `state`, or else of this call, or later."""
+        state = state or await self.state()
         token, listed = self._contents
         if token != state.progress.contents_token:
             state, listed = await self.store.state_and_contents(self.name)
@@ -80,13 +81,13 @@ class StreamHandle:
     async def view(self, state: StreamState | None = None) -> tuple[Records, Names]:
         """Return the results as of `state` or later, with the names of all objects in them."""
         while True:
-            records = await self.records(state or await self.state())
+            records = await self.records(state)
             wanted, cache = records.state, self._cache
-            if cache is None or _naming(cache.state) != _naming(wanted):
+            if cache is None or _names_version(cache.state) != _names_version(wanted):
                 async with self.cache(fresh=True, with_log=False) as cache:
                     pass
             # Names that were added since do no harm, but codes that were freed do.
-            if _naming(cache.state)[:2] == _naming(wanted)[:2]:
+            if cache.state.code_version == wanted.code_version:
                 return records, cache.names
             state = None
 
@@ -118,7 +119,7 @@ class StreamHandle:
 
     async def check_names(self, state: StreamState) -> None:
         """Raise unless codes still mean what they did in `state`. Call it after reading fixes."""
-        if _naming(await self.state())[:2] != _naming(state)[:2]:
+        if (await self.state()).code_version != state.code_version:
             raise OvertakenError("Ids were erased or forgotten while their fixes were being read.")
 
     def discard_cache(self) -> None:
@@ -136,6 +137,5 @@ class StreamHandle:
         return Change(state, commit.token if commit else "")
 
 
-def _naming(state: StreamState) -> tuple[str, int, str, tuple[int, int]]:
-    intake = state.intake
-    return state.incarnation, intake.sweeps, intake.names_token, intake.attribute_entries
+def _names_version(state: StreamState) -> tuple[object, ...]:
+    return state.code_version, state.intake.names_token, state.intake.attribute_entries

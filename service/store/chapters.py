@@ -63,6 +63,9 @@ class Volume(msgspec.Struct, frozen=True, array_like=True):
     size: int
     """The files' size in bytes."""
 
+    def count_fixes(self) -> int:
+        return sum(block.count for block in self.blocks)
+
 
 @dataclass(frozen=True, eq=False)
 class Contents:

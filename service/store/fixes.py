@@ -53,8 +53,8 @@ class LogEntry(msgspec.Struct, frozen=True, array_like=True):
         keys = FixKeys.of(fixes)
         return cls(keys.codes, keys.times, pack_points(fixes.points), awake, revision)
 
-    def unpack(self) -> Fixes:
-        return FixKeys(self.codes, self.times).unpack(self.points)
+    def unpack(self, *, points: bool = True) -> Fixes:
+        return FixKeys(self.codes, self.times).unpack(self.points if points else None)
 
 
 class Block(msgspec.Struct, frozen=True, array_like=True):

@@ -139,6 +139,10 @@ class Records:
             async for ended in self.ended(*span):
                 yield ended.convoys.codes()
 
+    async def volume_codes(self, volume: str) -> Ints:
+        """Read the codes that a volume mentions."""
+        return await self.from_archive(volume, Archive.codes)
+
     async def from_archive(self, volume: str, read: Callable[[Archive, VolumePath], _T]) -> _T:
         allow_interrupt()
         state, archive = self.state, self.store.archive

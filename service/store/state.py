@@ -74,6 +74,16 @@ class StreamState(NamedTuple):
         return self.horizon - self.timing.length - self.timing.gap
 
     @property
+    def results_since(self) -> int:
+        """The time at which the retained results begin, or 0 before any interval has closed."""
+        return (self.progress.kept_from or 0) * self.timing.length
+
+    @property
+    def code_version(self) -> tuple[str, int]:
+        """A value that changes whenever a code may come to stand for another id."""
+        return self.incarnation, self.intake.sweeps
+
+    @property
     def archive_owner(self) -> str:
         """`Shelf.owner`, also before the first step of archiving has stored it."""
         return self.shelf.owner or self.incarnation

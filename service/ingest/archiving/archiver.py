@@ -109,8 +109,7 @@ class Archiver:
             records, names = await self._stream.view()
             ended = [volume for volume in records.contents.volumes if volume.until <= until]
             for place, volume in enumerate(ended):
-                mentioned = await records.from_archive(volume.name, lambda a, it: a.codes(it))
-                if np.isin(codes, mentioned).any():
+                if np.isin(codes, await records.volume_codes(volume.name)).any():
                     assert volume.until > rewritten_until, "its results still mention an object"
                     rewritten_until, places = volume.until, (place, place + 1)
                     plan = planning.plan_rewrite(
@@ -185,7 +184,7 @@ class Archiver:
         ]
         async with self._closing:
             for _ in commit_attempts("closing intervals"):
-                latest = await self._stream.records(await self._stream.state())
+                latest = await self._stream.records()
                 if latest.state.shelf_token != records.state.shelf_token:
                     raise OvertakenError(_TAKEN_OVER)
                 commit = _plan_exchange(latest, plan, written)

@@ -48,7 +48,7 @@ def plan_mending(
 
     due = {place for place in waiting if mend_at[volumes[place].name] <= now}
     for place, count in fixes.items():
-        if count >= _FAIR_SHARE * sum(block.count for block in volumes[place].blocks):
+        if count >= _FAIR_SHARE * volumes[place].count_fixes():
             due.add(place)
     if waiting.total() >= _MOST_WAITING:
         due.add(waiting.most_common(1)[0][0])

@@ -60,10 +60,9 @@ def plan_cold(state: StreamState, contents: Contents, hot: int, *, joins: bool) 
             break
     place = len(volumes)
     while joins and place:
-        own = [
-            chapter for chapter in contents.chapters if chapter.volume == volumes[place - 1].name
-        ]
-        more = max(_weight(own), sum(block.count for block in volumes[place - 1].blocks))
+        last = volumes[place - 1]
+        own = [chapter for chapter in contents.chapters if chapter.volume == last.name]
+        more = max(_weight(own), last.count_fixes())
         is_long = not own or until // length - own[0].first > longest_span(state)
         if is_long or more > max(2 * weight, _LIGHT) or weight + more > VOLUME_WEIGHT:
             break

@@ -49,10 +49,8 @@ class ArchiveQuery:
 
     def equals(self, other: "ArchiveQuery") -> bool:
         """Tell whether both ask the same of the same volumes, with codes of the same meaning."""
-        versions = {
-            (state.incarnation, state.intake.sweeps, state.shelf.serial)
-            for state in (self.records.state, other.records.state)
-        }
+        states = self.records.state, other.records.state
+        versions = {(state.code_version, state.shelf.serial) for state in states}
         asked = (*self.late[:2], *self.interrupting[:2]), (*other.late[:2], *other.interrupting[:2])
         return len(versions) == 1 and all(map(np.array_equal, *asked))
 

@@ -57,7 +57,7 @@ class ArchiveSteps:
 
     async def take_if_due(self) -> bool:
         """Take one step, and tell whether to come back for another."""
-        records = await self._stream.records(await self._stream.state())
+        records = await self._stream.records()
         state, shelf = records.state, records.state.shelf
         if state.is_revising or now() < shelf.rest_until:
             return False
@@ -89,7 +89,7 @@ class ArchiveSteps:
     async def _take(self) -> bool:
         stream, archiver = self._stream, self._archiver
         await self._file_log(BEGINNING)
-        records = await stream.records(await stream.state())
+        records = await stream.records()
         if rewrite := (await archiver.plan(records, self.unfiled)).rewrite:
             await self._file_log(rewrite.until)
         records, names = await stream.view()

@@ -89,7 +89,7 @@ async def clear_unlisted(stream: StreamHandle, id_: str) -> None:
 
 async def _records_if_any(stream: StreamHandle) -> Records | None:
     try:
-        return await stream.records(await stream.state())
+        return await stream.records()
     except NotFoundError:
         return None
 

@@ -59,7 +59,7 @@ def revision_work(
     before, after = settings_after(state, settings, limits)
     spans: tuple[tuple[int, int], ...] = ()
     if (since := state.read_time(start, "from")) is not None:
-        spans = ((max(since, (state.progress.kept_from or 0) * state.timing.length), END),)
+        spans = ((max(since, state.results_since), END),)
     if after == before:
         return Work(spans, cause="request")
     return Work(spans, cause="settings", settings=settings)

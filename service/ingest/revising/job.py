@@ -43,7 +43,7 @@ class Job(NamedTuple):
         if self.changes_rules:
             return [(work.spans[0][0] if work.spans else END, END)]
         # Erasing brings back nothing that the retention has taken.
-        edge = (state.progress.kept_from or 0) * state.timing.length
+        edge = state.results_since
         visits = [(max(first, edge), max(last, edge)) for first, last in work.visits or ()]
         spans = merge_spans([*work.spans, *visits], state)
         if work.done is None:
@@ -67,5 +67,5 @@ class Job(NamedTuple):
     def fresh_start(self, state: StreamState, stale: int) -> int:
         """Find the first retained interval, or an earlier one that a longer retention lets in."""
         timing = self.timing
-        kept_from = timing.boundary_after((state.progress.kept_from or 0) * state.timing.length)
+        kept_from = timing.boundary_after(state.results_since)
         return max(timing.boundary_after(state.horizon), min(stale, kept_from))

@@ -8,7 +8,6 @@ import numpy as np
 from stc_engine.geometry import Fixes
 from stc_engine.kernels import Ints
 
-from ...store.fixes import FixKeys
 from ...store.kept import FiledFixes, is_archived
 from ...store.layout import BEGINNING, END
 from ...store.records import Records
@@ -29,19 +28,16 @@ async def find_visits(records: Records, codes: Ints) -> tuple[tuple[int, int], .
             spans.extend(spans_of(fixes.times[np.isin(fixes.objects, codes)], state))
 
     async for entries in filed.hot.log(0, state.intake.position):
-        keys = (FixKeys(entry.codes, entry.times) for entry in entries.values())
-        await asyncio.to_thread(note, map(FixKeys.unpack, keys))
+        await asyncio.to_thread(note, (entry.unpack(points=False) for entry in entries.values()))
     blocks = [block for block in await filed.blocks(BEGINNING, END) if not is_archived(block)]
     for volume in records.contents.volumes:
-        mentioned = await records.from_archive(volume.name, lambda archive, it: archive.codes(it))
-        if np.isin(codes, mentioned).any():
+        if np.isin(codes, await records.volume_codes(volume.name)).any():
             blocks += volume.blocks
     async for page in filed.read(blocks, points=False, codes=codes):
         await asyncio.to_thread(note, [fixes for _, fixes in page])
 
-    edge = (state.progress.kept_from or 0) * state.timing.length
     async for mentioned in records.oldest_codes():
         if np.isin(codes, mentioned).any():
-            spans.append((edge, edge))
+            spans.append((state.results_since, state.results_since))
             break
     return merge_spans(spans, state)

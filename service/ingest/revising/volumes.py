@@ -30,7 +30,7 @@ def passed_volumes(stretch: Stretch, old: Records, job: Job) -> list[int]:
     places = [n for n, each in enumerate(volumes) if stretch.archived_until < each.until <= reached]
     unsettled_since, waiting = stretch.matcher.convoys.unsettled_since, 0
     while places and unsettled_since < volumes[places[-1]].until:
-        fixes = sum(block.count for block in volumes[places[-1]].blocks)
+        fixes = volumes[places[-1]].count_fixes()
         if waiting and waiting + fixes > VOLUME_WEIGHT:
             break
         waiting += fixes

@@ -41,10 +41,7 @@ async def forget_unused_ids(stream: StreamHandle) -> None:
 
     async def plan(cache: StreamCache) -> Commit | None:
         latest = cache.state
-        is_same = (latest.incarnation, latest.intake.sweeps) == (
-            state.incarnation,
-            state.intake.sweeps,
-        )
+        is_same = latest.code_version == state.code_version
         is_same &= latest.shelf.serial == state.shelf.serial
         if not is_same or latest.intake.working or latest.erasing:
             return None
@@ -93,7 +90,7 @@ class _UsedCodes:
         async for codes in records.oldest_codes():
             await self._add([codes])
         for volume in records.contents.volumes:
-            await self._add([await records.from_archive(volume.name, lambda a, it: a.codes(it))])
+            await self._add([await records.volume_codes(volume.name)])
         hot = Contents([chapter for chapter in chapters if not chapter.volume])
         async for ended in Records(records.store, records.state, hot).ended(kept_from, END):
             await self._add([ended.convoys.codes()])
