@@ -18,7 +18,7 @@ _ENTRIES_AT_ONCE, _FIXES_AT_ONCE = 32, 100_000
 
 
 class _Nearest:
-    """Holds the nearest fix so far after each object's time, or with `backwards` not after it."""
+    """The nearest fix so far after each object's time, or with `backwards` not after it."""
 
     def __init__(self, codes: Ints, times: Ints, *, backwards: bool) -> None:
         self._times, self.backwards = times, backwards

@@ -15,7 +15,7 @@ from .log_index import Extent
 
 
 class FixSource:
-    """Reads `blocks`, which are sorted by their oldest fix, and added fixes, less the `erased`."""
+    """The fixes of `blocks`, sorted by their oldest, and any that are added, less the `erased`."""
 
     def __init__(self, filed: FiledFixes, blocks: Sequence[Block], erased: Sequence[int]) -> None:
         self._filed, self._blocks, self._erased = filed, deque(blocks), erased

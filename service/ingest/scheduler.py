@@ -44,7 +44,7 @@ class _Behind(NamedTuple):
 
 
 class Scheduler:
-    """Surveys the streams for work. Each process has one, and any of them may do any work.
+    """A scheduler surveys the streams for work. Each process has one, and any may do any work.
 
     Once a second it reads the streams that need watching, and the next page of all streams. So
     those at rest cost the same, however many there are. What a dead replica has left is found
@@ -215,9 +215,10 @@ class Scheduler:
         return is_open or checked != state.progress.contents_token
 
     async def _look_for_files(self, archive: Archive) -> None:
-        """Have the streams checked that have files, or should. After a failure, it goes on later.
+        """Start a check of each stream that has files, or should.
 
-        One that has archived nothing yet can have those of an earlier stream of its name.
+        A stream that has archived nothing yet can have the files of an earlier one of its name.
+        After a failure, the next survey goes on with the rest.
         """
         for name, state in sorted(self._unseen.items(), key=lambda each: not each[1].shelf.owner):
             found = [] if state.shelf.owner else await archive.run(archive.files.find, name)

@@ -36,7 +36,7 @@ class Change(NamedTuple):
 
 
 class StreamHandle:
-    """Reads a stream's state, and guards this process's cache of it."""
+    """A handle reads a stream's state, and guards this process's cache of it."""
 
     def __init__(
         self, name: str, store: Store, stalls: Stalls, on_progress: Callable[[StreamState], None]

@@ -44,7 +44,7 @@ def commit_shelf(state: StreamState, shelf: Shelf) -> Commit:
 
 
 class Archiver:
-    """Changes a stream's files, for the holder of its lease.
+    """The archiver changes a stream's files, for the holder of its lease.
 
     `closing` is the lock of this process's closer. Replaced files stay for `grace` microseconds.
     """

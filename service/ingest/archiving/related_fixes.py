@@ -40,7 +40,7 @@ class _TimeLimitedRecords(Records):
 
 @dataclass(frozen=True, eq=False)
 class ArchiveQuery:
-    """Asks which `late` rows are archived already, and which fixes follow the `interrupting`."""
+    """A query for the `late` rows that are archived, and the fixes after the `interrupting`."""
 
     cache: StreamCache
     records: Records

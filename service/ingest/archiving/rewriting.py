@@ -35,7 +35,7 @@ class Written(NamedTuple):
 
 
 class Rewriter:
-    """Writes a plan's volumes. `blocks` hold its fixes, and its results follow `settings`."""
+    """A writer of one plan's volumes. `blocks` hold the fixes; the results follow `settings`."""
 
     def __init__(
         self,

@@ -34,7 +34,7 @@ def may_need_archiving(state: StreamState, hot: int) -> bool:
 
 
 class ArchiveSteps:
-    """Runs the archiver for a stream's maintenance, whose lease it takes.
+    """The part of a stream's maintenance that runs the archiver, under the same lease.
 
     `file_log` moves the log's entries with a fix before the given time to blocks.
     """

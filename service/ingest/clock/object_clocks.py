@@ -62,7 +62,7 @@ class Reported(NamedTuple):
 
 
 class ObjectClocks:
-    """Holds all objects' clocks. What `record` changes can be rolled back until `keep`."""
+    """All objects' clocks. What `record` changes can be rolled back until `keep` is called."""
 
     def __init__(self) -> None:
         self.reported = Reported.unknown(0)

@@ -17,7 +17,7 @@ from .object_clocks import DOUBTED, TRUSTED, ObjectClocks, near
 
 
 class ClockReplay:
-    """Takes the object clocks from the intake that it has `known` to the `current` one."""
+    """A replay takes the object clocks from the `known` intake to the `current` one."""
 
     def __init__(
         self, clocks: ObjectClocks, known: Intake, current: Intake, timing: Timing

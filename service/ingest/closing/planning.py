@@ -57,7 +57,7 @@ def _tell(writer: ChapterWriter, events: PackedEvents) -> PackedEvents:
 
 
 class Closing:
-    """Builds the commits for the due intervals, one at a time. It changes `before`.
+    """A closing builds the commits for the due intervals, one at a time. It changes `before`.
 
     If a trim is due, it closes nothing and only trims, which a full store still allows.
     """

@@ -22,7 +22,7 @@ _COMMIT_INTERVALS = 200
 
 
 class Recorder:
-    """Runs a pipeline, and adds its results to the writer's commit.
+    """A recorder runs a pipeline, and adds its results to the writer's commit.
 
     `on_events` sees each interval's events, and gives them as they are to be stored.
     """

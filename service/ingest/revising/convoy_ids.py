@@ -34,7 +34,7 @@ class _Convoy:
 
 
 class ConvoyMatcher:
-    """Pairs old convoys that nothing continues with new ones that have a new id."""
+    """The matcher pairs old convoys that nothing continues with new ones that have a new id."""
 
     def __init__(self, erased: Iterable[int], *, is_afresh: bool) -> None:
         self._erased, self._is_afresh = frozenset(erased), is_afresh

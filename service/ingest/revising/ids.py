@@ -63,7 +63,7 @@ class IdPool:
 
 
 class Matcher:
-    """Gives the ids in one stretch of a revision, by the old events of that stretch."""
+    """The source of ids for one stretch of a revision, which goes by the stretch's old events."""
 
     def __init__(self, job: Job, clusters: IdPool, convoys: IdPool, *, is_afresh: bool) -> None:
         self._job, self._new_clusters, self._new_convoys = job, clusters, convoys

@@ -48,7 +48,7 @@ def _with_work_begun(state: StreamState) -> Intake:
 
 
 class Reviser:
-    """Runs revisions for the holder of the stream's lease."""
+    """The reviser runs revisions for the holder of the stream's lease."""
 
     def __init__(
         self, stream: StreamHandle, closer: Closer, archiver: Archiver | None, turns: asyncio.Lock

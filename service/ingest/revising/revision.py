@@ -50,7 +50,7 @@ _STEP_SHARE = 1 / 4  # Of the store's free memory.
 
 
 class Revision:
-    """Does the `working` of `state`. `token` is that of the commit which took the work up."""
+    """A revision does the `working` of `state`. `token` is that of the commit which took it up."""
 
     def __init__(
         self,

@@ -26,7 +26,7 @@ _POLL_SECONDS = 0.2
 
 
 class Maintenance(SingleTask):
-    """Runs in any process. A lease lets one revise at a time, and stale commits are refused."""
+    """Any process may maintain a stream. One revises at a time, and stale commits are refused."""
 
     def __init__(self, stream: StreamHandle, limits: Limits, turns: asyncio.Lock) -> None:
         self._stream, self._store = stream, stream.store

@@ -70,7 +70,7 @@ def keep_names(commit: Commit, cache: StreamCache, kept: Flags) -> Intake:
 
 
 class _UsedCodes:
-    """Collects the codes that are in use."""
+    """The codes that have been found to be in use."""
 
     def __init__(self, stream: StreamHandle) -> None:
         self._kept = stream.kept
