@@ -67,7 +67,7 @@ class _QuestionKeywords(ReadKeywords, total=False):
     start: _Time | None
     end: _Time | None
     object: str | int | Sequence[str | int] | None
-    where: str | Sequence[str] | Mapping[str, str | int] | None
+    where: str | Sequence[str] | Mapping[str, str | bool | int | float] | None
     same: str | Sequence[str] | None
     bbox: str | Sequence[float] | None
 
@@ -182,6 +182,13 @@ def _to_builtin(value: Any) -> Any:
     return _to_builtin(value.tolist()) if hasattr(value, "tolist") else value
 
 
+def _to_text(value: object) -> str:
+    """Spell a value as an attribute has it. Frames turn whole numbers into floats."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
 def _to_option(name: str, value: Any) -> Any:
     if isinstance(value, timedelta):
         return value.total_seconds()
@@ -189,7 +196,7 @@ def _to_option(name: str, value: Any) -> Any:
         return value.isoformat()
     if isinstance(value, dict):
         joiner = ":" if name == "where" else "="
-        value = [f"{key}{joiner}{each}" for key, each in value.items()]
+        value = [f"{key}{joiner}{_to_text(each)}" for key, each in value.items()]
     texts = [str(each) for each in (value if isinstance(value, list) else [value])]
     if name in ("id", "object", "where", "same"):
         return texts

@@ -20,6 +20,7 @@ from ..model.times import NO_TIME
 from .cells.column import Cells, Integers
 from .cells.ids import JOINER, IdReader
 from .cells.times import DateOrder
+from .cells.typed import may_be_rounded
 from .cells.zones import read_zone
 from .charsets import printable
 from .columns.choice import Columns, choose_columns
@@ -34,6 +35,11 @@ _ROWS_WITHOUT_REPEATS = 20
 
 _quote = reprlib.Repr()
 _quote.maxstring = 60
+
+_ROUNDED_IDS = (
+    "The ids are floats that are too large to be exact, so different objects may have become one. "
+    "Load them as integers or as text."
+)
 
 
 class Piece(NamedTuple):
@@ -159,6 +165,8 @@ class Conversion:
         parts = []
         for index in columns.id:
             cells = Cells.of(chunk.column(index))
+            if may_be_rounded(cells) and _ROUNDED_IDS not in self.context.warnings:
+                self.context.warnings.append(_ROUNDED_IDS)
             texts, which = cells.distinct()
             parts.append(Repeated(list(map(self._ids.__getitem__, texts)), which))
             _reject(rejections, _are_empty(parts[-1]), "id", cells, "invalid", self._ids.explain)

@@ -62,12 +62,24 @@ def _read_frame(data: Any, context: Context) -> Table:
         return _read_pandas(data)
     if _is_a(data, "polars", "LazyFrame"):
         data = data.collect()
+    if _is_a(data, "polars", "DataFrame"):
+        data = _spell_objects(data)
     try:
         stream = pa.RecordBatchReader.from_stream(data)
     except pa.ArrowInvalid as error:
         cause = f"This {type(data).__name__} is not a table that Arrow can read: {error}."
         raise InvalidInputError(cause) from None
     return read_arrow(stream.schema, stream, first_row=0)
+
+
+def _spell_objects(frame: Any) -> Any:
+    """Turn Polars' columns of Python objects into text. Arrow would get only their addresses."""
+    polars = sys.modules["polars"]
+    return frame.with_columns(
+        polars.Series(column.name, list(map(_to_text, column)), polars.String)
+        for column in frame
+        if column.dtype == polars.Object
+    )
 
 
 def _read_trajectories(trajectories: list[Any], context: Context) -> Table:

@@ -180,6 +180,14 @@ def test_the_calls_in_hints_find_something(vans):
 
 def test_a_range_outside_the_data_is_the_hint(vans):
     assert "The fixes are from 2023" in stc.encounters(vans, **ROAD, end="2020-01-01").hint
+    assert "The fixes are from 2023" in stc.convoys(vans, **ROAD, end="2020-01-01").hint
+
+
+@pytest.mark.parametrize("value", [31.0, True, 2.5])
+def test_a_filter_takes_a_value_as_the_frame_has_it(vans, value):
+    keywords = {"attributes": ["kind"], **ROAD}
+    assert len(stc.convoys(vans.assign(kind=value), where={"kind": value}, **keywords)) == 1
+    assert not len(stc.convoys(vans.assign(kind=value), where={"kind": 7}, **keywords))
 
 
 @pytest.mark.slow

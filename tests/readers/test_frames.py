@@ -2,6 +2,7 @@ import io
 import json
 import subprocess
 import sys
+import uuid
 import warnings
 from datetime import datetime
 
@@ -292,3 +293,37 @@ def test_reading_loads_no_frame_library_and_leaves_the_process_alone(ships, tmp_
         [sys.executable, "-c", _UNTOUCHED, *paths], capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("frequency", ["s", "min", "5min", "h"])
+def test_a_period_is_the_time_at_which_it_begins(ships, frequency):
+    periods = ships["BaseDateTime"].dt.to_period(frequency)
+    starts = read_frame(ships.assign(BaseDateTime=periods.dt.start_time)).batch
+    assert (
+        read_frame(ships.assign(BaseDateTime=periods)).batch.times.tolist() == starts.times.tolist()
+    )
+
+
+@pytest.mark.parametrize("first", [0, 0xF3A1 << 112])
+@pytest.mark.parametrize("kind", ["bytes", "fixed", "objects"])
+def test_uuids_name_objects_however_they_are_held(ships, kind, first):
+    ids = [uuid.UUID(int=first + row // 20) for row in range(ROWS)]
+    table = pa.table(ships[["BaseDateTime", "LAT", "LON"]])
+    if kind == "objects":
+        frame = pl.DataFrame(table).with_columns(pl.Series("id", ids, pl.Object))
+    else:
+        values = pa.array([each.bytes for each in ids], pa.binary(16 if kind == "fixed" else -1))
+        frame = table.append_column("id", values)
+    assert list(read_frame(frame).batch.ids) == list(map(str, ids))
+
+
+def test_other_bytes_stay_apart_as_ids(ships):
+    ids = [b"\0\1", b"\1\0", "Åland".encode("cp1252")]
+    reading = read_frame(ships.assign(MMSI=[ids[row // 20] for row in range(ROWS)]))
+    assert set(reading.batch.ids) == {"0001", "0100", "Åland"}
+
+
+@pytest.mark.parametrize(("dtype", "is_exact"), [("float32", False), ("float64", True)])
+def test_ids_that_a_float_has_rounded_are_warned_of(ships, dtype, is_exact):
+    warned = read_frame(ships.astype({"MMSI": dtype})).warnings
+    assert any("too large to be exact" in each for each in warned) != is_exact

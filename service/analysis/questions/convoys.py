@@ -45,6 +45,8 @@ def ask_convoys(data: object, options: Options, caller: Caller) -> TableAnswer:
     hints, hint = Hints(caller, options, given), None
     if not len(convoys):
         hint = f"{convoy_rule(settings)}\n{hints.inspect()}"
+    elif not len(kept) and selection.is_range_empty(dataset, settings):
+        hint = selection.explain_empty_range(dataset)
     elif not len(kept):
         cause = members.doubt(names) or "No convoy passes these filters."
         hint = f"{cause} This lists all: {hints.same_settings('convoys')}"

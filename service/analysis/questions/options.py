@@ -85,6 +85,10 @@ class Selection:
         first = timing.boundary_after(oldest)
         return first, max(first, timing.boundary_before(newest))
 
+    def is_range_empty(self, dataset: Dataset, settings: Settings) -> bool:
+        first, stop = self.span(dataset, settings)
+        return first == stop
+
     def explain_empty_range(self, dataset: Dataset) -> str:
         edges = f"{self._spelling.name('from')} and {self._spelling.name('to')}"
         return (

@@ -4,9 +4,11 @@ Their text is made only when it is asked for: to choose columns by a sample, for
 and to quote a bad value. Python values never go into Arrow here, because that would load pandas.
 """
 
+import re
 from datetime import UTC, tzinfo
 from functools import cached_property
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +21,9 @@ from .dates import from_local
 
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _TEXT_TYPES = {"string", "large_string", "string_view", "binary", "large_binary", "binary_view"}
+_UUID_SIZE = 16
+_CONTROL_CHARACTER = re.compile("[\0-\x1f]")
+_EXACT_WHOLE_NUMBERS = {"halffloat": 2**11, "float": 2**24, "double": 2**53}
 _WKB_POINT_SIZE = 21
 _WKB_POINTS = 1, 1001, 2001, 3001, 0x80000001  # The later ones have a height or a measure too.
 _WKB_LINES = 2, 5, 1002, 1005
@@ -31,10 +36,11 @@ def to_cells(values: Any) -> Cells:
     if pa.types.is_dictionary(values.type):
         is_text = "string" in str(values.type.value_type)
         return CategoryCells(values) if is_text else to_cells(_decode(values))
+    if "binary" in str(values.type) and not pa.types.is_nested(values.type):
+        cells = Cells(_without_nulls(values.cast(pa.binary())))
+        return GeometryCells(cells.array) if _holds_geometries(cells) else _bytes_as_text(cells)
     if str(values.type) in _TEXT_TYPES:
-        cells = Cells(_without_nulls(_to_bytes_if_text(values)))
-        is_geometry = "binary" in str(values.type) and _holds_geometries(cells)
-        return GeometryCells(cells.array) if is_geometry else cells
+        return Cells(_without_nulls(_to_bytes_if_text(values)))
     if pa.types.is_timestamp(values.type):
         return TimestampCells(values)
     if pa.types.is_duration(values.type):
@@ -44,6 +50,14 @@ def to_cells(values: Any) -> Cells:
     if pa.types.is_nested(values.type) or pa.types.is_null(values.type):
         return Cells.of([""] * len(values))
     return TypedCells(values)
+
+
+def may_be_rounded(cells: Cells) -> bool:
+    """Tell whether these are floats so large that neighbouring whole numbers have become one."""
+    if not isinstance(cells, TypedCells) or str(cells.values.type) not in _EXACT_WHOLE_NUMBERS:
+        return False
+    sizes = np.abs(NumberCells(cells.values).to_floats())
+    return bool((sizes > _EXACT_WHOLE_NUMBERS[str(cells.values.type)]).any())
 
 
 class TypedCells(Cells):
@@ -188,7 +202,25 @@ def _holds_geometries(cells: Cells) -> bool:
     """Tell by the first value. A byte order and a small number of four bytes begin no text."""
     filled = np.flatnonzero(np.diff(cells.offsets()))
     head = cells.array[int(filled[0])].as_py() if len(filled) else b""
-    return len(head) >= 9 and head[0] in (0, 1) and 0 in head[2:4]
+    is_long_enough = len(head) >= 9 and len(head) != _UUID_SIZE
+    return is_long_enough and head[0] in (0, 1) and 0 in head[2:4]
+
+
+def _bytes_as_text(cells: Cells) -> Cells:
+    """Keep the values that are text, and spell the others so that different ones stay different."""
+    data = cells.data()
+    if ((data >= ord(" ")) & (data < 128)).all():
+        return cells
+    values = cells.array.dictionary_encode()
+    texts = Cells.of([_spell_bytes(value) for value in values.dictionary.to_pylist()])
+    return Cells(texts.array.take(values.indices))
+
+
+def _spell_bytes(value: bytes) -> str:
+    text = value.decode("utf-8", "surrogateescape")
+    if len(value) == _UUID_SIZE and not text.isprintable():
+        return str(UUID(bytes=value))
+    return value.hex() if _CONTROL_CHARACTER.search(text) else text
 
 
 def _decode(categories: Any) -> Any:

@@ -18,6 +18,8 @@ from ..table import CHUNK_ROWS, Chunk, Table
 
 TYPED_CHUNK_ROWS = 1 << 18
 _GEOARROW = "geoarrow."
+_PERIODS = {"D": (86400, "s"), "h": (3600, "s"), "min": (60, "s")}
+_PERIODS |= {unit: (1, unit) for unit in ("s", "ms", "us", "ns")}
 
 
 def read_arrow(schema: Any, batches: Iterable[Any], first_row: int) -> Table:
@@ -65,8 +67,18 @@ def _flatten(fields: Any, arrays: Iterable[Any], prefix: str = "") -> Iterator[t
         elif pa.types.is_fixed_size_list(values.type) and _extension(field)[0] == "geoarrow.point":
             for axis, place in zip("xy", to_arrow(np.arange(2)), strict=True):
                 yield f"{name}.{axis}", pc.list_element(values, place)
+        elif _extension(field)[0] == "pandas.period":
+            yield name, _period_starts(values, json.loads(_extension(field)[1])["freq"])
         else:
             yield name, values
+
+
+def _period_starts(ordinals: Any, frequency: str) -> Any:
+    """Give the times at which pandas' periods begin, or nothing if they are longer than a day."""
+    if (period := _PERIODS.get(frequency.lstrip("0123456789"))) is None:
+        return pa.nulls(len(ordinals))
+    ticks, unit = period
+    return pc.multiply(ordinals, ticks).view(pa.timestamp(unit))
 
 
 def _find_system(schema: Any, names: list[str]) -> DeclaredSystem | None:
