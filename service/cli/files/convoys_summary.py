@@ -3,8 +3,6 @@
 from collections import Counter
 from datetime import datetime
 
-import numpy as np
-
 from api_schemas import Settings
 
 from ...model.names import Names
@@ -13,21 +11,19 @@ from ...model.wording import count, duration, length, some
 from ...results.documents import Document
 from ...results.table import ResultTable
 from ..console import note, say
+from .longest import count_twins, show_longest
 
-_MOST_SHOWN = 20
 _MOST_PARTIES = 3
 _ALIKE = 0.8  # Members whose stays are within this ratio are named together.
 
 
 def show_convoys(table: ResultTable) -> None:
-    real = np.flatnonzero(~table.rows["twins"].array)
-    say(f"{count(len(real), 'convoy')} among {count(len(table.names), 'object')}.", "bold")
-    longest = real[np.argsort(-table.rows["duration"].array[real], kind="stable")[:_MOST_SHOWN]]
-    for each in table.rows.take(longest).to_list():
-        say(f"{each['id']:>4}  {_summarize(each, table.names, table.settings)}")
-    if len(real) > _MOST_SHOWN:
-        note(f"These are the {_MOST_SHOWN} longest. --out writes all.")
-    if twins := len(table) - len(real):
+    twins = count_twins(table)
+    say(f"{count(len(table) - twins, 'convoy')} among {count(len(table.names), 'object')}.", "bold")
+    show_longest(
+        table, lambda each: f"{each['id']:>4}  {_summarize(each, table.names, table.settings)}"
+    )
+    if twins:
         note(f"Not counted: {count(twins, 'set')} of twins, each one vehicle under several ids.")
 
 

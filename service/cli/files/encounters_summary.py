@@ -12,22 +12,17 @@ from ...results.documents import Document
 from ...results.encounters.question import EncounterQuestion
 from ...results.table import ResultTable
 from ..console import note, say
-
-_MOST_SHOWN = 20
+from .longest import count_twins, show_longest
 
 
 def show_encounters(table: ResultTable, question: EncounterQuestion) -> None:
     names, settings = table.names, table.settings
-    real = np.flatnonzero(~table.rows["twins"].array)
-    what = count(len(real), "pair" if question.by_pair else "encounter")
+    twins = count_twins(table)
+    what = count(len(table) - twins, "pair" if question.by_pair else "encounter")
     within = length(question.within, settings.coordinates)
     say(f"{what} within {within}, among {count(len(names), 'object')}.", "bold")
-    longest = real[np.argsort(-table.rows["duration"].array[real], kind="stable")[:_MOST_SHOWN]]
-    for each in table.rows.take(longest).to_list():
-        say(f"  {_summarize(each, question, names, settings)}")
-    if len(real) > _MOST_SHOWN:
-        note(f"These are the {_MOST_SHOWN} longest. --out writes all.")
-    if twins := len(table) - len(real):
+    show_longest(table, lambda each: f"  {_summarize(each, question, names, settings)}")
+    if twins:
         note(f"Not counted: {twins:,} of twins, each one vehicle under two ids.")
 
 
