@@ -14,6 +14,7 @@ from api_schemas.settings import Linkage
 from api_schemas.trajectories import Absences, Bridges
 
 from ..errors import InvalidInputError
+from ..model.attributes.noting import spell_value
 from ..readers.options import TimeUnit
 from ..results.ordering import ConvoyOrder, EncounterOrder
 
@@ -182,13 +183,6 @@ def _to_builtin(value: Any) -> Any:
     return _to_builtin(value.tolist()) if hasattr(value, "tolist") else value
 
 
-def _to_text(value: object) -> str:
-    """Spell a value as an attribute has it. Frames turn whole numbers into floats."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
-
-
 def _to_option(name: str, value: Any) -> Any:
     if isinstance(value, timedelta):
         return value.total_seconds()
@@ -196,7 +190,7 @@ def _to_option(name: str, value: Any) -> Any:
         return value.isoformat()
     if isinstance(value, dict):
         joiner = ":" if name == "where" else "="
-        value = [f"{key}{joiner}{_to_text(each)}" for key, each in value.items()]
+        value = [f"{key}{joiner}{spell_value(each)}" for key, each in value.items()]
     texts = [str(each) for each in (value if isinstance(value, list) else [value])]
     if name in ("id", "object", "where", "same"):
         return texts

@@ -117,14 +117,17 @@ def _to_texts(column: Sequence[Any]) -> tuple[Sequence[str], Texts, Flags, Flags
     return strings, Texts.of(strings), is_stated, is_given & ~is_stated
 
 
-def _to_text(value: Any) -> str | None:
+def spell_value(value: str | float) -> str:
+    """Spell a value as an attribute holds it. Data frames turn whole numbers into floats."""
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, float) and value.is_integer():  # Data frames write whole numbers so.
-        value = int(value)
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def _to_text(value: Any) -> str | None:
     if not isinstance(value, str | int | float) or value != value:
         return None
-    text = str(value).encode(errors="replace").decode()
+    text = spell_value(value).encode(errors="replace").decode()
     return text if len(text) <= MOST_VALUE_LENGTH else None
 
 
