@@ -1,7 +1,7 @@
 """The requests and responses of the HTTP interface, as pydantic models."""
 
 from .activity import Activity, Bucket
-from .convoys import Convoy, ConvoyPage
+from .convoys import ByChance, Convoy, ConvoyPage
 from .fixes import (
     REASONS,
     BatchResult,
@@ -76,6 +76,7 @@ __all__ = [
     "AttributesRequest",
     "BatchResult",
     "Bucket",
+    "ByChance",
     "Cluster",
     "ClusterLife",
     "Convoy",

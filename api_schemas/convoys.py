@@ -51,10 +51,29 @@ class Convoy(BaseModel):
     unlisted_members: int = Field(description="Stays that ended after the first 64 that did.")
     unlisted_absences: int = Field(description="Absences after the first 32.")
     merged_into: int | None = Field(description="The convoy that its members went on in, if any.")
+    chance: float | None = Field(
+        None,
+        description="The expected share of coincidences among the convoys whose evidence is at "
+        "least as strong, from 0 to 1. It is given if asked for, and is null for twins.",
+    )
+
+
+class ByChance(BaseModel):
+    """What chance alone would give. It is about all convoys but twins, whatever the filters."""
+
+    found: int = Field(description="How many convoys there are.", examples=[45])
+    expected: float = Field(description="About how many of them are chance.", examples=[19.5])
+    min_duration: float | None = Field(
+        None,
+        description="Of the convoys that last this many seconds, at most a tenth are chance. It "
+        "is null if there is no such duration.",
+        examples=[720],
+    )
 
 
 class ConvoyPage(Attributed):
     convoys: list[Convoy]
+    by_chance: ByChance | None = Field(None, description="Given with `chance` or `max_chance`.")
     next: Cursor
     hint: Hint = None
     total: Total = None

@@ -5,9 +5,10 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from .convoys import Convoy
+from .convoys import ByChance, Convoy
 from .fixes import Attributed, Cursor, TimeInput
 from .settings import Request
+from .warnings import DataWarning
 
 _CAUSES = "`late`, `request`, `settings` or `erasure`: the last of these that applies."
 
@@ -71,6 +72,8 @@ class Trial(BaseModel):
     largest_cluster: int
     convoys: int
     longest: list[Convoy] = Field(description="Up to five of those convoys. Their ids are its own.")
+    by_chance: ByChance | None = Field(None, description="How many chance alone would give.")
+    warnings: list[DataWarning] = Field([], description="`chance`, if most convoys are.")
 
 
 class Preview(Attributed):

@@ -37,6 +37,14 @@ began = time.perf_counter()
 assert len(stc.convoys(frame, eps={EPS}, interval_seconds={SECONDS}))
 print(time.perf_counter() - began)
 """
+WITHOUT_ESTIMATE = """
+from service.analysis.questions import convoys as question
+from service.cli import main
+estimate = question.estimate_chance
+question.SegmentSample.add = lambda *_: None
+question.estimate_chance = lambda sample, found, rules: estimate(sample, found.empty(), rules)
+main()
+"""
 CLEAN = ["%Y-%m-%dT%H:%M:%SZ"]
 MESSY = ["%-d/%-m/%Y %-I:%M:%S %p", "%a, %d %b %Y %H:%M:%S GMT", "%d.%m.%Y %H:%M:%S"]
 
@@ -88,6 +96,8 @@ def compare(folder, millions):
     commands = {
         "pandas, reading only": ("-c", PANDAS, clean),
         "`stc convoys`": (*convoys, clean, *settings),
+        "`stc convoys`, less its estimate": ("-c", WITHOUT_ESTIMATE, "convoys", clean, *settings),
+        "`stc convoys --chance`": (*convoys, clean, *settings, "--chance"),
         "`stc convoys`, messy dates": (*convoys, messy, *settings),
         "`stc convoys`, Parquet": (*convoys, typed, *settings),
         "`stc encounters --by pair`": (*encounters, clean, *settings, "--by=pair"),

@@ -8,6 +8,7 @@ from .access.uploads import Uploads
 from .config import Config
 from .delivery.dispatcher import Dispatcher
 from .delivery.registry import Hooks
+from .history.chances import Ratings
 from .history.convoy_pages import Ongoing
 from .history.prepared import PreparedIntervals
 from .history.retained import History
@@ -26,6 +27,7 @@ class Runtime:
         self.hooks = Hooks(self.streams, config.webhook_hosts)
         self.streams.observer = self.dispatcher = Dispatcher(self.streams, config.webhook_hosts)
         self.prepared = PreparedIntervals()
+        self.ratings = Ratings(config.limits)
         may_be_open = config.is_loopback or config.allow_anonymous
         self.keys = KeyRing(store, config.admin_key, may_be_open=may_be_open)
         self.turns = Turns(config.limits)

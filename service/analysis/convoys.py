@@ -16,10 +16,6 @@ from ..model.times import NO_TIME
 from ..model.timing import Timing
 from ..pipeline.step import Pipeline
 from .fleet import Fleet, segments_of
-from .segmented import SegmentedFleet
-
-_MOST_INTERVALS = 3000
-_MOST_SEGMENTS = 2_000_000
 
 OnInterval = Callable[[Segments, Labelled], None]
 
@@ -39,14 +35,6 @@ def has_convoys(intervals: Iterable[Segments], names: Names, settings: StreamSet
     return any(not result.convoys.started.twins.all() for result in results)
 
 
-def has_convoy_within(segmented: SegmentedFleet, settings: StreamSettings) -> bool:
-    """Tell that from the latest of the segments that are at hand."""
-    latest = segmented.segments[-_MOST_INTERVALS:]
-    if sum(len(segments.objects) for segments in latest) > _MOST_SEGMENTS:
-        return True  # Too much to be sure of, which is no reason to change anything.
-    return has_convoys(latest, segmented.names, settings)
-
-
 def find_convoys(
     fleet: Fleet, settings: StreamSettings, watch: OnInterval | None = None
 ) -> FoundConvoys:
@@ -57,14 +45,15 @@ def find_convoys(
 
 def follow_convoys(
     intervals: Iterable[Segments],
-    newest: int,
+    newest: int | None,
     names: Names,
     settings: StreamSettings,
     watch: OnInterval | None = None,
 ) -> FoundConvoys:
-    """Find the convoys from the segments and the time of the `newest` fix."""
+    """Find the convoys in the segments. Time goes on to that of the `newest` fix, if given."""
     pipeline, ended = Pipeline(settings, names), []
-    for result in pipeline.results(intervals, Timing.of(settings).boundary_before(newest)):
+    stop = None if newest is None else Timing.of(settings).boundary_before(newest)
+    for result in pipeline.results(intervals, stop):
         if watch and result.clustered:
             watch(result.clustered.segments, result.clustered.labelled)
         if len(result.convoys.ended):

@@ -78,6 +78,8 @@ class ConvoyKeywords(_QuestionKeywords, total=False):
     min_size: _Count | None
     min_duration: Annotated[float, Field(ge=0)] | timedelta | None
     active: bool | None
+    chance: bool | None
+    max_chance: float | None
     twins: bool | None
     sort: ConvoyOrder | None
 

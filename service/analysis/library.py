@@ -39,7 +39,7 @@ class InputWarning(UserWarning):
 class InspectionResult(Inspection):
     """What `POST /v1/inspect` answers, with the suggestion in a form that Python can use."""
 
-    settings: dict[str, float | int] = Field(description="The suggestion, as keywords.")
+    settings: dict[str, str | float | int] = Field(description="The suggestion, as keywords.")
     hint: str | None = Field(description="Calls with those settings that find something.")
 
     def __str__(self) -> str:
@@ -157,11 +157,16 @@ def convoys(data: object, **keywords: Unpack[ConvoyKeywords]) -> Result:
         min_size, min_duration: List only those with so many members, or of so many seconds.
         active: List only those that last until the data ends, or only the others.
         twins: List only those that are one vehicle under several ids, or only the others.
+        chance: Give each convoy its `chance`, the expected share of coincidences among those
+            with at least its evidence. That follows the fleet again, for up to about 15 s, or
+            once if that takes longer.
+        max_chance: List only those with at most this `chance`, such as 0.1.
         sort: "start", "duration", "distance", "speed" or "size". A leading minus reverses it.
 
     Returns:
         A `Result` with a row for each convoy: `id`, `members`, `size`, `core`, `start`, `end`,
-        `duration`, `distance`, `speed` and more. Its `memberships` say who joined and left when.
+        `duration`, `distance`, `speed` and more. Its `memberships` say who joined and left when,
+        and its `by_chance` how many convoys chance alone would give.
 
     Raises:
         stc.Error: The data cannot be read, or a keyword is wrong.
@@ -257,7 +262,9 @@ def clusters(data: object, **keywords: Unpack[ClusterKeywords]) -> Result:
 
 def _to_result(answer: TableAnswer, caller: Caller) -> Result:
     table = answer.table
-    return Result(table, table.settings, caller.warnings, answer.hint, answer.backdrop)
+    return Result(
+        table, table.settings, caller.warnings, answer.hint, answer.by_chance, answer.backdrop
+    )
 
 
 @contextmanager

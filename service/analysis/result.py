@@ -8,11 +8,12 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from api_schemas import DataWarning, Settings
+from api_schemas import ByChance, DataWarning, Settings
 from stc_engine.kernels import Matrix
 
 from ..model.wording import count, some
 from ..results.table import ResultTable
+from .chance.wording import describe_chance
 
 if TYPE_CHECKING:
     import geopandas
@@ -22,7 +23,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ROWS_SHOWN = 10
-_COLUMNS_SHOWN = "id", "members", "start", "duration", "count", "distance", "mean_distance", "speed"
+_COLUMNS_SHOWN = (
+    *("id", "members", "start", "duration", "count"),
+    *("distance", "mean_distance", "speed", "chance"),
+)
 
 
 class Result:
@@ -37,6 +41,8 @@ class Result:
         warnings: What looked wrong. Each has a `code`, a `detail`, the `objects` concerned and,
             where other settings are the remedy, those `settings`.
         hint: Why nothing was found, and what to try. It is None if there are rows.
+        by_chance: For convoys: how many were `found` before any filter, how many chance alone
+            is `expected` to give, and the `min_duration` from which they stand out.
     """
 
     def __init__(
@@ -45,11 +51,13 @@ class Result:
         settings: Settings,
         warnings: Sequence[DataWarning] = (),
         hint: str | None = None,
+        by_chance: ByChance | None = None,
         _backdrop: Matrix | None = None,
     ) -> None:
         self.settings = settings
         self.warnings = list(warnings)
         self.hint = hint
+        self.by_chance = by_chance
         self._table = table
         self._backdrop = _backdrop
 
@@ -165,6 +173,8 @@ class Result:
         remarks = []
         if len(self) > _ROWS_SHOWN:
             remarks.append(f"These are the first {_ROWS_SHOWN}. to_pandas() gives all.")
+        if self.by_chance and self.by_chance.found:
+            remarks.append(describe_chance(self.by_chance))
         if self.hint:
             remarks.append(self.hint)
         if codes := list(dict.fromkeys(each.code for each in self.warnings)):

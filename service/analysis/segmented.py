@@ -1,7 +1,6 @@
 """A fleet's segments, by the clock or by trip, and their clustering into a scene."""
 
 import itertools
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -46,13 +45,8 @@ class SegmentedFleet:
         bridged = (np.diff(fixes.objects) == 0) & (steps <= timing.gap)
         expected = int(steps.sum(where=bridged, dtype=float) / timing.length)
         _check_size(expected, fleet, f"Take a longer {spelling.name('interval_seconds')}.")
-        return cls.moving(fleet.names, segments_of(fleet, settings), settings)
-
-    @classmethod
-    def moving(
-        cls, names: Names, segments: Iterable[Segments], settings: Settings
-    ) -> "SegmentedFleet":
-        return cls(names, [_without_stationary(each, settings) for each in segments], False)
+        moving = [_without_stationary(each, settings) for each in segments_of(fleet, settings)]
+        return cls(fleet.names, moving, False)
 
     @classmethod
     def of_trips(

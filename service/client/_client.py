@@ -255,7 +255,7 @@ class Stream:
     def convoys(
         self, *, start: Time | None = None, end: Time | None = None, **filters: Any
     ) -> Iterator[schemas.Convoy]:
-        """Yield those that overlap the time. `filters` also take `active`, `sort` and so on."""
+        """Yield those that overlap the time. `filters` also take `max_chance`, `sort` and so on."""
         query = {"from": start, "to": end, **filters}
         for page in _pages(self._transport, f"{self._path}/convoys", schemas.ConvoyPage, query):
             yield from page.convoys

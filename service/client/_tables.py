@@ -1,11 +1,12 @@
 """A route's pages as the `Result` that `import stc` gives."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from api_schemas import StreamStatus
+from api_schemas import ByChance, StreamStatus
 from stc_engine.convoys import NO_CONVOYS
 from stc_engine.encounters import Encounters
 
@@ -14,7 +15,7 @@ from ..model.attributes.table import KeyChanges
 from ..model.attributes.timeline import ALWAYS, Timeline
 from ..model.names import Names
 from ..model.settings import StreamSettings
-from ..results.convoys import convoy_table
+from ..results.convoys import Rating, convoy_table
 from ..results.documents import Document
 from ..results.encounters.table import center_points, encounter_table
 from ..results.sheets import latest_times
@@ -25,12 +26,16 @@ def to_result(kind: str, pages: Iterable[Document], status: StreamStatus) -> Res
     """Join pages that were asked for with attributes, and for convoys as GeoJSON."""
     settings = StreamSettings(**status.settings.model_dump(), **status.options.model_dump())
     names = Names()
-    empty: ResultTable = convoy_table(NO_CONVOYS, names, settings, active=False)
+    pages = iter(pages)
+    first = next(pages)
+    by_chance = ByChance(**first["by_chance"]) if "by_chance" in first else None
+    rating = Rating(NO_CONVOYS.ids, np.empty(0), by_chance) if by_chance else None
+    empty: ResultTable = convoy_table(NO_CONVOYS, names, settings, active=False, rating=rating)
     if kind == "encounters":
         empty = encounter_table(Encounters.none(), names, settings)
     parts, paths, hint = [], [], None
     latest: dict[str, tuple[int, Mapping[str, str]]] = {}
-    for page in pages:
+    for page in itertools.chain([first], pages):
         features = page.get("features", [])
         part = empty.with_rows(page.get(kind) or [each["properties"] for each in features])
         parts.append(part.rows)
@@ -43,7 +48,7 @@ def to_result(kind: str, pages: Iterable[Document], status: StreamStatus) -> Res
     rows = empty.rows.join(parts)
     geometries = (lambda: center_points(rows)) if kind == "encounters" else (lambda: paths)
     table = replace(empty, rows=rows, geometries=geometries, has_attribute_history=False)
-    return Result(table, settings, status.warnings, hint)
+    return Result(table, settings, status.warnings, hint, by_chance)
 
 
 def _add_attributes(names: Names, by_id: Mapping[str, Mapping[str, str]]) -> None:

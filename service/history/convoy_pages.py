@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stc_engine.convoys import STILL_THERE, Convoys
+from stc_engine.convoys import Convoys
 
 from ..model.settings import StreamSettings
 from ..model.times import SECOND
@@ -36,8 +36,7 @@ class Ongoing(NamedTuple):
             patience = max(patience, settings.convoy_max_stop_seconds)
         if seconds <= settings.idle_seconds + patience:
             return cls(convoys, is_quiet=True)
-        ends = np.repeat(convoys.end, convoys.member_counts)
-        left = np.where(convoys.left == STILL_THERE, np.maximum(ends, convoys.joined), convoys.left)
+        left = np.maximum(convoys.stay_ends(), convoys.joined)
         return cls(replace(convoys, left=left), is_quiet=True, is_active=False)
 
 
@@ -86,7 +85,7 @@ async def convoy_page(
         found = found.take(np.arange(skipped, min(stop, len(found))))
         is_ongoing = np.isin(found.ids, ongoing.convoys.ids)
         is_active, is_quiet = is_ongoing & ongoing.is_active, is_ongoing & ongoing.is_quiet
-        return convoy_table(found, names, settings, is_active, is_quiet)
+        return convoy_table(found, names, settings, is_active, is_quiet, wanted.rating)
 
     found, total = Convoys.empty(), 0
     async for more in convoys_within(history, ongoing, wanted, active):

@@ -13,6 +13,7 @@ from ..errors import InvalidInputError
 from ..limits import Limits
 from ..model.wording import convoy_rule, count, duration, length
 from ..results.alternatives import Question, find_alternative
+from ..results.convoys import ConvoyFilter
 from ..results.filters import Filter
 from ..results.scene import Scene
 from ..store.packed import EndedConvoys, PackedEvents
@@ -84,11 +85,13 @@ def explain_filtered(history: History, wanted: Filter, what: str, route: str) ->
     return f"{cause} This lists all: {_get(history.state, route)}"
 
 
-async def explain_no_convoys(history: History, wanted: Filter, *, has_others: bool) -> str:
+async def explain_no_convoys(history: History, wanted: ConvoyFilter, *, has_others: bool) -> str:
     """Explain an empty page of convoys. `has_others` says that some were filtered out."""
     state = history.state
+    if cause := wanted.doubt_chance():
+        return f"{cause} This lists all: {_get(state, 'convoys', chance=True)}"
     if has_others:
-        return explain_filtered(history, wanted, "convoy", "convoys")
+        return explain_filtered(history, wanted.members, "convoy", "convoys")
     if await history.edge(history.span()) is None:
         return await explain_no_intervals(history, "convoys")
     cause = f"{convoy_rule(state.settings)} No group has done that."

@@ -50,6 +50,8 @@ class ResultTable(ABC):
     settings: Settings
     has_attribute_history: bool = field(default=True, kw_only=True)
     """If not, `names` knows only the last values, and CSV has no columns for attributes."""
+    summary: Document = field(default_factory=dict, kw_only=True)
+    """These fields are about all rows, and follow them in JSON and GeoJSON."""
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -65,14 +67,14 @@ class ResultTable(ABC):
 
     def document(self, fields: Document) -> Document:
         """Return the route's JSON answer, which ends in `fields` such as `next` and `hint`."""
-        return {self.kind: self.rows.to_list()} | fields
+        return {self.kind: self.rows.to_list()} | self.summary | fields
 
     def geojson(self, fields: Document) -> Document:
         features = []
         for row, geometry in zip(self.rows.to_list(), self.geometries(), strict=True):
             head = {"type": "Feature", "id": row["id"]} if "id" in row else {"type": "Feature"}
             features.append(head | {"geometry": geometry, "properties": row})
-        return {"type": "FeatureCollection", "features": features} | fields
+        return {"type": "FeatureCollection", "features": features} | self.summary | fields
 
     def sheets(self) -> Iterator[Sheet]:
         flat = self._flat_rows()

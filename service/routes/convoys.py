@@ -1,11 +1,13 @@
 """Who travelled together."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from fastapi import Query, Request, Response
 
 from api_schemas import ConvoyPage
 
+from ..history.chances import Basis
 from ..history.convoy_pages import convoy_page
 from ..history.hints import explain_no_convoys, has_ended_convoys
 from ..history.retained import History
@@ -49,6 +51,12 @@ async def list_convoys(
     active: Annotated[bool | None, Query(description="Only those still going, or ended.")] = None,
     twins: Twins = None,
     id: Annotated[int | None, Query(ge=0, lt=2**62, description="Only this convoy.")] = None,
+    chance: Annotated[
+        bool, Query(description="Add `chance` and `by_chance`. That can take seconds.")
+    ] = False,
+    max_chance: Annotated[
+        float | None, Query(ge=0, le=1, description="Only with at most this `chance`, such as 0.1.")
+    ] = None,
     sort: Annotated[ConvoyOrder | None, Query(description=SORT)] = None,
     limit: Limit = 1000,
     cursor: CursorQuery = None,
@@ -59,22 +67,27 @@ async def list_convoys(
     runtime = runtime_of(request)
 
     async def fetch(_: History, cursor: str | None, limit: int) -> Page:
-        given = 0 if cursor is None else max(parse_cursor(cursor, 1)[0], 0)
         history, ongoing = await runtime.convoys(name)
         state = history.state
         times = state.read_time(start, "from"), state.read_time(end, "to")
         history.span(*times)
-        wanted = ConvoyFilter(
-            asked.of(state), *times, min_speed, max_speed, min_size, min_duration, twins, id
-        )
+        speeds, least = (min_speed, max_speed), (min_size, min_duration)
+        wanted = ConvoyFilter(asked.of(state), *times, *speeds, *least, twins, id, max_chance)
+        basis, given = None, 0
+        if chance or max_chance is not None:
+            basis, given = Basis.from_cursor(cursor) if cursor else (Basis.of(history, *times), 0)
+            basis, rating = await runtime.ratings.get(history, ongoing, basis)
+            wanted = replace(wanted, rating=rating)
+        elif cursor is not None:
+            given = max(parse_cursor(cursor, 1)[0], 0)
         table, fields = await convoy_page(
             history, ongoing, wanted, active=active, sort=sort, cursor=given, limit=limit
         )
+        if basis and fields["next"]:
+            fields["next"] = basis.to_cursor(fields["next"])
         if cursor is None and not len(table):
             has_others = len(ongoing.convoys) > 0 or has_ended_convoys(history)
-            fields["hint"] = await explain_no_convoys(
-                history, wanted.members, has_others=has_others
-            )
+            fields["hint"] = await explain_no_convoys(history, wanted, has_others=has_others)
         return table.page(fields)
 
     form = Form(format, attributes, cursor, limit)

@@ -98,6 +98,6 @@ async def list_rejected(
 
 @router.get("/{name}/suggestion")
 async def get_suggestion(request: Request, name: StreamName) -> Suggestion:
-    """Suggest an `eps`, interval and gap for the recent data, with reasons. Nothing changes."""
+    """Suggest the settings that find most beyond chance in the recent data. Nothing changes."""
     async with heavy_query(request) as history:
         return await suggest_for_stream(history)

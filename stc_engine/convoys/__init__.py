@@ -1,8 +1,9 @@
 """Groups that travel together despite detours and dropouts. Start at `tracker`."""
 
 from .comparing import go_on_alike
+from .moves import Moves, compare
 from .records import NO_CONVOYS, STILL_THERE, Convoys, ConvoyUpdate, renumber
-from .rules import ConvoyRules
+from .rules import ConvoyRules, IntervalRules
 from .tracker import ConvoyTracker
 
 __all__ = [
@@ -12,6 +13,9 @@ __all__ = [
     "ConvoyTracker",
     "ConvoyUpdate",
     "Convoys",
+    "IntervalRules",
+    "Moves",
+    "compare",
     "go_on_alike",
     "renumber",
 ]

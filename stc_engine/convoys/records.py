@@ -92,6 +92,14 @@ class Convoys:
             taken.update({name: arrays.pop(name)[entries] for name in names})
         return Convoys(**taken, **{name: values[rows] for name, values in arrays.items()})
 
+    def owners(self) -> Ints:
+        """Give the convoy's row for each stay."""
+        return np.repeat(np.arange(len(self)), self.member_counts)
+
+    def stay_ends(self) -> Ints:
+        """Give `left` for each stay, with the convoy's end for a member that is still there."""
+        return np.where(self.left == STILL_THERE, self.end[self.owners()], self.left)
+
     def codes(self) -> Ints:
         """List every object that is mentioned, ascending."""
         return np.union1d(self.members, self.absent)

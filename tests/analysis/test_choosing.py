@@ -50,9 +50,8 @@ def test_many_trips_are_sampled_and_that_is_said():
 
 @pytest.mark.parametrize("name", ["eth", "zara01", "students03"])
 def test_walkers_get_about_an_arms_length(stc, shared_data, name):
-    found = json.loads(stc("inspect --json", shared_data / "walkers" / f"{name}.csv").out)
-    assert 0.7 <= found["suggestion"]["eps"] <= 1.6
-    assert found["suggestion"]["interval_seconds"] == 0.4
+    out = stc("cluster --eps auto --interval 0.4", shared_data / "walkers" / f"{name}.csv").out
+    assert 0.7 <= float(re.search(r"Chose eps ([\d.]+)\. ", out)[1]) <= 1.6
 
 
 def test_inspect_reports_the_harbor(stc, shared_data):

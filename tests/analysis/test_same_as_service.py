@@ -40,14 +40,16 @@ def test_out_holds_what_the_routes_return(stc, fleet, new_stream, flags, setting
         assert json.loads(Path("found.json").read_bytes()) == answer
 
 
-def test_a_stream_a_file_and_auto_get_one_suggestion(stc, fleet, new_stream):
+def test_a_stream_and_a_file_get_one_suggestion(stc, fleet, new_stream):
     suggestion = upload(new_stream(**SETTINGS), fleet).raw("/suggestion").json()
     inspected = json.loads(stc("inspect fleet.csv --json").out)["suggestion"]
     assert inspected == suggestion | {"by_trip": None}
-    assert (suggestion["interval_seconds"], suggestion["max_gap_seconds"]) == (10, 40)
-    assert 30 <= suggestion["eps"] <= 300
-    out = stc("cluster fleet.csv --eps auto --interval 10").out
-    assert f"Chose eps {suggestion['eps']:g} m. {suggestion['reasons'][0]}" in out
+    assert suggestion["settings"]["preset"] == "road"
+    assert [suggestion[name] for name in ("eps", "interval_seconds", "max_gap_seconds")] == [
+        50,
+        10,
+        60,
+    ]
 
 
 def test_a_stream_whose_interval_yields_no_segments_is_advised(fleet, new_stream):

@@ -44,7 +44,7 @@ def written(tracks, name, *more):
 def test_json_is_a_page_of_the_route(tracks):
     text = written(tracks, "out.json", "--no-silent-stops")
     page = ConvoyPage.model_validate_json(text)
-    assert page.model_dump(mode="json") == json.loads(text)
+    assert page.model_dump(mode="json", exclude_unset=True) == json.loads(text)
     pair, trio = page.convoys
     assert (pair.members, pair.duration, pair.active) == (["007", "=1+1"], 300, False)
     assert pair.distance == pytest.approx(3338, abs=1)

@@ -108,7 +108,7 @@ def test_a_range_outside_the_history(both):
         (
             pair(every(300, 7200)),
             {},
-            '{"interval_seconds": 300, "max_gap_seconds": 1200, "eps": 1800}',
+            '{"interval_seconds": 300, "max_gap_seconds": 1200, "eps": 1800, ',
         ),
         (pair(), {"linkage": "dbscan", "min_lines": 3}, "no 3 objects (min_lines)"),
         (pair(), {"interval_seconds": 3600}, "span no whole interval of 60 min"),
@@ -144,13 +144,6 @@ def test_groups_that_move_go_before_those_that_stand(both):
     (answer,) = follow(stream.api, stream.get("/trajectories", absences="strict")["hint"])
     assert ["a", "b"] in members(answer["ranges"][0])
     assert "stand still" in both(parked).stream.get("/trajectories")["hint"]
-
-
-def test_a_suggested_eps_is_widened_until_a_convoy_shows(stc, shared_data, tmp_path):
-    said = stc("inspect", shared_data / "fleets/suez.csv").out
-    assert "Convoys show only from" in said
-    convoys, clusters = run_all(stc, said, tmp_path)
-    assert (bool(convoys["convoys"]), bool(clusters["clusters"])) == (True, True)
 
 
 def test_the_hint_keeps_within_the_limit_on_windows(tmp_path):

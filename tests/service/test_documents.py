@@ -25,6 +25,7 @@ SENT_IN_OTHER_TESTS = [  # They need a listener, a receiver, an archive or a ful
     *("StreamStatus.archived_until", "StreamStatus.fixes_from", "StreamPage.unreadable"),
     *("HookStatus.last_delivery", "HookStatus.last_error", "HookStatus.last_error_time"),
     *("HookStatus.missed_until", "HookStatus.next_try"),
+    *("Suggestion.warnings", "Trial.warnings"),  # These need a fleet of strangers.
 ]
 EMPTIED = {
     "list_objects": "/objects",
@@ -96,7 +97,7 @@ def answers(api, new_stream):
     for cluster in 1, 2, 3, 4:
         yield "get_cluster", road.raw(f"/clusters/{cluster}", limit=1)
     yield "get_activity", road.raw("/activity")
-    yield "list_convoys", road.raw("/convoys", sort="size")
+    yield "list_convoys", road.raw("/convoys", sort="size", chance=True)
     yield "list_encounters", road.raw("/encounters", sort="start")
     yield "preview_revision", api.post(f"{road.path}/revise/preview", json={"settings": {}})
     yield "get_status", new_stream(coordinates="wgs84", eps=0.001).raw()

@@ -170,7 +170,7 @@ def test_an_empty_table_has_the_columns_and_types_of_a_full_one(full, empty):
 def test_rows_have_their_models_fields_and_come_back_from_json_unchanged(build, model):
     table = build()
     documents = json.loads(table.encode(".json"))[table.kind]
-    assert list(documents[0]) == list(model.model_fields)
+    assert list(documents[0]) == [name for name in model.model_fields if name != "chance"]
     first, second = (table.with_rows([each]).rows for each in documents)
     again = replace(table, rows=first.join([second]))
     assert again.to_arrow() == table.to_arrow()

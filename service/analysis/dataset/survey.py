@@ -10,7 +10,7 @@ from stc_engine.tuning import two_digits
 
 from ...errors import InvalidInputError
 from ...model.warnings.findings import Findings, merge_findings, name_alarms
-from ...model.warnings.texts import describe_warnings
+from ...model.warnings.texts import describe_warnings, duration_for_interval
 from ...model.warnings.watch import Watch
 from ...model.wording import count, length
 from ..caller import Caller
@@ -47,12 +47,19 @@ class Survey:
         found = self._dataset.findings | self._alarms
         return {c: each for c, each in found.items() if c == "swapped_axes" or not by_trip}
 
-    def report(self, caller: Caller, *, by_trip: bool = False, has_eps: bool = True) -> None:
+    def report(
+        self,
+        caller: Caller,
+        *,
+        by_trip: bool = False,
+        has_eps: bool = True,
+        for_convoys: bool = False,
+    ) -> None:
         """Warn of what looks wrong, and fail if there is nothing to go by."""
         dataset, settings, spelling = self._dataset, self._settings, caller.spelling
         report_skipped(dataset, caller)
         found = self.findings(by_trip=by_trip)
-        for warning in describe_warnings(found, settings, spelling):
+        for warning in describe_warnings(found, settings, spelling, for_convoys=for_convoys):
             caller.warn(**warning)
         if not len(dataset):
             raise InvalidInputError("No row can be used.")
@@ -73,6 +80,8 @@ class Survey:
             raise InvalidInputError("No object has two fixes, so there is no track to follow.")
         if "sparse" not in found and (objection := sampling.objection(settings)):
             better = sampling.settings()
+            if for_convoys:
+                better |= duration_for_interval(better["interval_seconds"], settings)
             caller.warn("timing", f"{objection} Try {spelling.options(**better)}.", settings=better)
 
     def _watched_spans(self) -> Iterator[FixSpan]:

@@ -1,12 +1,23 @@
 """Who travelled together."""
 
+from collections.abc import Iterator
+from contextlib import closing
+
 import numpy as np
 
+from stc_engine.geometry import Segments
+
 from ...errors import InvalidInputError
+from ...model.settings import StreamSettings
 from ...model.wording import convoy_rule
-from ...results.convoys import ConvoyFilter, convoy_table, sort_convoys
+from ...results.convoys import ConvoyFilter, Rating, convoy_table, sort_convoys
 from ..caller import Caller
-from ..convoys import follow_convoys
+from ..chance.rating import estimate_chance, rate_convoys
+from ..chance.recording import Recording
+from ..chance.sample import SegmentSample
+from ..chance.wording import warn_of_chance
+from ..convoys import FoundConvoys, follow_convoys
+from ..dataset.dataset import Dataset
 from ..dataset.loading import Options, open_dataset
 from ..dataset.survey import Survey
 from ..dataset.windows import segments_through
@@ -23,24 +34,37 @@ def ask_convoys(data: object, options: Options, caller: Caller) -> TableAnswer:
     if "preset" not in given and not given.keys() >= {"eps", "interval_seconds"}:
         both = f"{spelling.name('eps')} and {spelling.name('interval_seconds')}"
         raise InvalidInputError(f"Give {spell_presets(spelling)}, or {both}.", "preset")
+    if not 0 <= options.get("max_chance", 0) <= 1:
+        name = spelling.name("max_chance")
+        raise InvalidInputError(f"{name} is a share from 0 to 1, such as 0.1.", "max_chance")
     settings = settings_from(given, spelling)
 
     with open_dataset(data, options, caller, settings.max_accuracy) as dataset:
         settings, names = settings_for(dataset, settings), dataset.names
         members = selection.filter(names, settings)
-        survey = Survey(dataset, settings)
-        with caller.progress("Following convoys", None):
-            intervals = segments_through(survey.windows(), settings)
-            convoys, is_active = follow_convoys(intervals, dataset.newest, names, settings)
-    survey.report(caller)
+        rating: Rating | None = None
+        if options.get("chance") or "max_chance" in options:
+            with closing(Recording(names)) as recording:
+                convoys, is_active = _follow(dataset, settings, caller, recording)
+                with caller.progress("Shifting the clocks", None):
+                    rating = rate_convoys(recording, convoys, settings)
+            by_chance = rating.by_chance
+        else:
+            sample = SegmentSample(names, settings)
+            convoys, is_active = _follow(dataset, settings, caller, sample)
+            by_chance = estimate_chance(sample, convoys, settings).by_chance
+    if "max_chance" not in options:
+        for warning in warn_of_chance(by_chance, spelling):
+            caller.warn(**warning)
 
-    limits = pick(options, "min_size", "min_duration", "twins")
-    wanted = ConvoyFilter(members, *selection.range(dataset, settings), **limits)
+    limits = pick(options, "min_size", "min_duration", "twins", "max_chance")
+    wanted = ConvoyFilter(members, *selection.range(dataset, settings), **limits, rating=rating)
     passes = wanted.matches(convoys, names, settings)
     if "active" in options:
         passes &= is_active == options["active"]
     kept = sort_convoys(convoys.take(passes), options.get("sort"))
-    table = convoy_table(kept, names, settings, np.isin(kept.ids, convoys.ids[is_active]))
+    is_kept_active = np.isin(kept.ids, convoys.ids[is_active])
+    table = convoy_table(kept, names, settings, is_kept_active, rating=rating)
 
     hints, hint = Hints(caller, options, given), None
     if not len(convoys):
@@ -48,6 +72,24 @@ def ask_convoys(data: object, options: Options, caller: Caller) -> TableAnswer:
     elif not len(kept) and selection.is_range_empty(dataset, settings):
         hint = selection.explain_empty_range(dataset)
     elif not len(kept):
-        cause = members.doubt(names) or "No convoy passes these filters."
-        hint = f"{cause} This lists all: {hints.same_settings('convoys')}"
-    return TableAnswer(table, hint, dataset.sample)
+        cause = members.doubt(names) or wanted.doubt_chance() or "No convoy passes these filters."
+        everything = hints.same_settings("convoys", chance=rating is not None or None)
+        hint = f"{cause} This lists all: {everything}"
+    return TableAnswer(table, hint, dataset.sample, by_chance=by_chance)
+
+
+def _follow(
+    dataset: Dataset, settings: StreamSettings, caller: Caller, kept: Recording | SegmentSample
+) -> FoundConvoys:
+    """Make the pass through the dataset, and warn of what it shows."""
+    survey = Survey(dataset, settings)
+
+    def intervals() -> Iterator[Segments]:
+        for segments in segments_through(survey.windows(), settings):
+            kept.add(segments)
+            yield segments
+
+    with caller.progress("Following convoys", None):
+        found = follow_convoys(intervals(), dataset.newest, dataset.names, settings)
+    survey.report(caller, for_convoys=True)
+    return found

@@ -36,7 +36,11 @@ class Hints:
     def convoys(self, fleet: Fleet, settings: StreamSettings) -> str | None:
         if self._by_trip or not has_convoys(segments_of(fleet, settings), fleet.names, settings):
             return None
-        return f"This finds who travelled together, and when: {self.same_settings('convoys')}"
+        return self.who_travelled()
+
+    def who_travelled(self, **more: Any) -> str:
+        command = self.same_settings("convoys", **more)
+        return f"This finds who travelled together, and when: {command}"
 
     def inspect(self) -> str:
         return f"This suggests settings: {self._caller.command('inspect', self._reading)}"

@@ -1,5 +1,7 @@
 """What some data holds, the settings that suit it, and the questions that then find something."""
 
+from typing import Any
+
 import numpy as np
 
 from api_schemas import Coordinates, StabilizeRequest, Suggestion
@@ -21,9 +23,11 @@ from ..dataset.loading import Options, report_skipped
 from ..dataset.survey import Survey
 from ..fleet import Fleet
 from ..segmented import SegmentedFleet
-from ..suggestion import suggest_for_fleet
+from ..suggesting.suggestion import suggest_for_fleet
 from .hints import Hints
+from .options import setting_options
 
+_SUGGESTED = "eps", "interval_seconds", "max_gap_seconds"
 _TRIP_INTERVALS = 50
 _MOST_TRIPS = 1_000_000
 
@@ -44,7 +48,7 @@ class Inspector:
         dataset, source = self._dataset, self._dataset.provenance
         skipped = dataset.skipped.by_reason()
         is_timed = len(dataset) > 0 and not source.why_untimed
-        warnings = self._find_warnings()
+        warnings = self._find_warnings() + self._suggestion["warnings"]
         for warning in warnings:
             self._caller.warn(**warning)
         return {
@@ -66,11 +70,13 @@ class Inspector:
             "suggestion": self._suggestion,
         }
 
-    def suggested_options(self) -> dict[str, float]:
+    def suggested_options(self) -> dict[str, Any]:
         """Return what could be chosen, as options for another question."""
-        names = "eps", "interval_seconds", "max_gap_seconds"
-        chosen = ("eps", "by_trip") if self._suggestion["by_trip"] else names
-        return {name: self._suggestion[name] for name in chosen if self._suggestion[name]}
+        suggestion = self._suggestion
+        if whole := suggestion["settings"]:
+            return {name: each for name, each in setting_options(whole).items() if each is not None}
+        names = ("eps", "by_trip") if suggestion["by_trip"] else _SUGGESTED
+        return {name: suggestion[name] for name in names if suggestion[name]}
 
     def questions_to_try(self, options: Options) -> list[str]:
         """Spell questions with the suggested settings. Only those that find something are given."""
@@ -85,17 +91,21 @@ class Inspector:
         request = StabilizeRequest.model_validate({"regroup": not by_trip})
         question = Question(request, stabilize=True)
 
-        hints = Hints(self._caller, options, self.suggested_options())
-        lines = [convoys] if (convoys := hints.convoys(fleet, settings)) else []
+        suggested, lines = self.suggested_options(), []
+        if (by_chance := self._suggestion["by_chance"]) and by_chance["found"]:
+            chance = bool(self._suggestion["warnings"]) or None
+            lines.append(Hints(self._caller, options, suggested).who_travelled(chance=chance))
+        for_clusters = {name: each for name, each in suggested.items() if "convoy" not in name}
+        hints = Hints(self._caller, options, for_clusters)
         if has_moving_cluster(scene, scene.cluster(scene.span, request, stabilize=True)):
             return [*lines, f"Try: {hints.cluster(question)}"]
         cause, other, *_ = find_alternative(scene, question)
         return [*lines, cause, *([f"Try: {hints.cluster(other)}"] if other else [])]
 
     def _settings(self) -> StreamSettings:
-        names = "eps", "interval_seconds", "max_gap_seconds"
-        suggested = {name: self._suggestion[name] for name in names if self._suggestion[name]}
+        suggested = {name: self._suggestion[name] for name in _SUGGESTED if self._suggestion[name]}
         given = {"eps": 1, "interval_seconds": 1} | suggested
+        given |= setting_options(self._suggestion["settings"] or {})
         return StreamSettings.given(**given, coordinates=self._dataset.coordinates)
 
     def _find_warnings(self) -> list[Document]:

@@ -63,10 +63,21 @@ class ConvoyFlags:
     ] = None
 
 
+@dataclass
+class ChanceFlags:
+    chance: Annotated[
+        bool, option("Results", "Say of each convoy how likely it is a coincidence.", "--chance")
+    ] = False
+    max_chance: Annotated[
+        float | None, option("Filters", "Only with at most this chance, such as 0.1.")
+    ] = None
+
+
 @with_groups
 def convoys(
     files: Files,
     rules: ConvoyFlags,
+    chance: ChanceFlags,
     settings: SettingFlags,
     filters: FilterFlags,
     times: RangeFlags,
@@ -83,10 +94,10 @@ def convoys(
 
     if out:
         check_output("--out", out, SUFFIXES, files)
-    options = given_options(rules, settings, filters, times, columns)
+    options = given_options(rules, chance, settings, filters, times, columns)
     answer = ask_convoys(files, options, Terminal(files))
     if out:
         write_output(out, answer.table.encode(out.suffix.lower(), answer.hint))
-    show_convoys(answer.table)
+    show_convoys(answer.table, answer.by_chance)
     if answer.hint:
         note(answer.hint)

@@ -3,8 +3,9 @@
 from collections import Counter
 from datetime import datetime
 
-from api_schemas import Settings
+from api_schemas import ByChance, Settings
 
+from ...analysis.chance.wording import describe_chance
 from ...model.names import Names
 from ...model.times import from_text
 from ...model.wording import count, duration, length, some
@@ -17,12 +18,14 @@ _MOST_PARTIES = 3
 _ALIKE = 0.8  # Members whose stays are within this ratio are named together.
 
 
-def show_convoys(table: ResultTable) -> None:
+def show_convoys(table: ResultTable, by_chance: ByChance | None) -> None:
     twins = count_twins(table)
     say(f"{count(len(table) - twins, 'convoy')} among {count(len(table.names), 'object')}.", "bold")
     show_longest(
         table, lambda each: f"{each['id']:>4}  {_summarize(each, table.names, table.settings)}"
     )
+    if by_chance and by_chance.found:
+        note(describe_chance(by_chance))
     if twins:
         note(f"Not counted: {count(twins, 'set')} of twins, each one vehicle under several ids.")
 
@@ -35,6 +38,7 @@ def _summarize(convoy: Document, names: Names, settings: Settings) -> str:
         length(round(distance, 0 if distance >= 100 else 2), settings.coordinates),
         *([f"{count(forgiven, 'absence')} forgiven"] if forgiven else []),
         *(["not ended yet"] if convoy["active"] else []),
+        *([f"chance {convoy['chance']:g}"] if "chance" in convoy else []),
     ]
     end = from_text(convoy["end"])
     parties = [(seconds, names.label(ids, end)) for seconds, ids in _parties(convoy)]

@@ -22,6 +22,7 @@ export class SettingsFields {
   #inputs = new Map();
   #own = {};
   #preset = null;
+  #dropsPreset = false;
 
   constructor(parent) {
     parent.append(this.#choices, this.#fields);
@@ -55,6 +56,15 @@ export class SettingsFields {
     }
   }
 
+  /** Takes whole settings, whose preset or lack of one replaces the present one. */
+  adopt({ preset, ...values }) {
+    this.#choices.querySelector(`[value="${preset ?? ""}"]`).checked = true;
+    this.#choose(preset);
+    if (preset) return;
+    this.#dropsPreset = true;
+    this.enter({ ...Object.fromEntries(Object.keys(FIELDS).map((name) => [name, null])), ...values });
+  }
+
   /** The preset, and the values that differ from those offered. An emptied field gives null. */
   changes() {
     const changed = [...this.#inputs].filter(([, { input }]) => input.value !== input.defaultValue);
@@ -62,11 +72,13 @@ export class SettingsFields {
       name,
       input.value === "" ? null : input.valueAsNumber / factor,
     ]);
-    return { ...(this.#preset && { preset: this.#preset }), ...Object.fromEntries(values) };
+    const preset = (this.#preset || this.#dropsPreset) && { preset: this.#preset };
+    return { ...preset, ...Object.fromEntries(values) };
   }
 
   #choose(preset) {
     this.#preset = preset;
+    this.#dropsPreset = false;
     const values = preset ? state.config.presets[preset] : this.#own;
     const { coordinates } = this.#own;
     const units = unitsOf({ coordinates, preset: preset ?? this.#own.preset });

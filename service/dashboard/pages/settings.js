@@ -66,9 +66,9 @@ async function attempt(waiting, work) {
 }
 
 async function suggest() {
-  const { reasons, ...values } = await ask("/suggestion");
+  const { reasons, settings } = await ask("/suggestion");
   return () => {
-    fields.enter(Object.fromEntries(Object.entries(values).filter(([, value]) => value !== null)));
+    if (settings) fields.adopt(settings);
     allowToApply(null);
     say(reasons.map(paragraph));
   };
@@ -132,6 +132,10 @@ function comparison({ from, to, fixes, current, proposed }) {
       ["", "Now", "With these settings"],
       [
         line("Convoys", (each) => number(each.convoys)),
+        line("Chance alone would give", ({ by_chance }) => number(Math.round(by_chance.expected))),
+        line("They stand out from", ({ by_chance: { min_duration } }) =>
+          min_duration === null ? "No duration" : duration(min_duration),
+        ),
         line("Longest convoy", ({ longest: [first] }) =>
           first ? duration(first.duration) : "None",
         ),

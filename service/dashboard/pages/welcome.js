@@ -9,7 +9,6 @@ import { toSeconds } from "../core/time.js";
 import { notice } from "../panels/parts.js";
 import { SettingsFields } from "./fields.js";
 
-const SETTINGS = ["eps", "interval_seconds", "max_gap_seconds", "min_speed"];
 const USUAL_RETENTION = 7 * 86400;
 const ANY_FILE = "application/octet-stream";
 
@@ -139,15 +138,17 @@ function offer({ file, found, isAgain }) {
       .replace(/[^\w-]+/g, "-")
       .replace(/^[_-]+/, "")
       .slice(0, 64) || "upload";
-  fields.offer("Suggested", { coordinates: found.coordinates, ...suggestedFor(found) });
+  const suggested = suggestedFor(found);
+  const preset = state.config.presets[suggested.preset];
+  fields.offer("Suggested", { coordinates: found.coordinates, ...preset, ...suggested });
   form.elements.stream.focus();
 }
 
 const spanOf = ({ start, end }) => Math.ceil(toSeconds(end) - toSeconds(start));
 
 function suggestedFor({ suggestion }) {
-  const known = suggestion.by_trip ? [] : SETTINGS.filter((name) => name in suggestion);
-  return Object.fromEntries(known.map((name) => [name, suggestion[name]]));
+  const { by_trip, settings, interval_seconds, max_gap_seconds } = suggestion;
+  return by_trip ? {} : (settings ?? { interval_seconds, max_gap_seconds });
 }
 
 async function create({ file, found }) {

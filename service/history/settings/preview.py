@@ -6,7 +6,7 @@ from api_schemas import PreviewRequest
 from stc_engine.convoys import NO_CONVOYS
 
 from ...analysis.fleet import Fleet
-from ...analysis.trial import try_settings
+from ...analysis.suggesting.trial import describe_trial
 from ...errors import InvalidInputError
 from ...ingest.revising.asking import settings_after
 from ...limits import Limits
@@ -28,15 +28,15 @@ async def preview_settings(history: History, request: PreviewRequest, limits: Li
     start, end = state.read_time(request.start, "from"), state.read_time(request.end, "to")
     history.span(start, end)
     since, until = BEGINNING if start is None else start, END if end is None else end
-    fixes = await recent_fixes(history, since, until, stand_ins=True)
+    fixes = await recent_fixes(history, since, until)
     if not len(fixes.times):
         raise InvalidInputError(f"Stream {state.name!r} keeps no fixes of that time.", "from")
     length = min(state.timing.length, Timing.of(proposed).length)
     fixes = fixes.take(fixes.times >= int(fixes.times.max()) - _MOST_INTERVALS * length)
 
     def compare() -> Document:
-        before = try_settings(Fleet(names, fixes), state.settings)
-        after = try_settings(Fleet(names, fixes), proposed)
+        before = describe_trial(Fleet(names, fixes), state.settings)
+        after = describe_trial(Fleet(names, fixes), proposed)
         empty = convoy_table(NO_CONVOYS, names, state.settings, active=False)
         listed = empty.with_rows(before["longest"] + after["longest"])
         return {

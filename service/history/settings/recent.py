@@ -11,11 +11,11 @@ from ...model.coordinates import to_cartesian
 from ...store.kept import FiledFixes
 from ..retained import History
 
-RECENT_ROWS = 2_000_000
+_RECENT_ROWS = 2_000_000
 _RECENT_BATCHES = 20_000
 
 
-async def recent_fixes(history: History, since: int, until: int, *, stand_ins: bool) -> Fixes:
+async def recent_fixes(history: History, since: int, until: int) -> Fixes:
     """Read the latest fixes between two times, both included, as Cartesian ones in track order."""
     state = history.state
     since = max(since, state.horizon)
@@ -31,12 +31,12 @@ async def recent_fixes(history: History, since: int, until: int, *, stand_ins: b
         for part in await asyncio.to_thread(list, unpacked):
             parts.append(part)
             rows += len(part.times)
-            while rows - len(parts[0].times) >= RECENT_ROWS:
+            while rows - len(parts[0].times) >= _RECENT_ROWS:
                 rows -= len(parts.popleft().times)
 
     blocks = []
     for block in reversed(await filed.blocks(since, until)):
-        if rows < RECENT_ROWS and (stand_ins or not block.stands_in):
+        if rows < _RECENT_ROWS:
             blocks.append(block)
             rows += block.count if block.newest <= until else 0
     parts.extend(await filed.read_all(blocks))
@@ -48,8 +48,10 @@ async def recent_fixes(history: History, since: int, until: int, *, stand_ins: b
         # Others have come since the names were read, and some are being erased.
         is_named = fixes.objects < len(history.names.ranks())
         fixes = fixes.take(is_named & ~np.isin(fixes.objects, state.erasing))
-        if len(fixes.times) > RECENT_ROWS:
-            fixes = fixes.take(fixes.times >= np.partition(fixes.times, -RECENT_ROWS)[-RECENT_ROWS])
+        if len(fixes.times) > _RECENT_ROWS:
+            fixes = fixes.take(
+                fixes.times >= np.partition(fixes.times, -_RECENT_ROWS)[-_RECENT_ROWS]
+            )
         return to_cartesian(fixes, state.settings.coordinates)
 
     return await asyncio.to_thread(join)

@@ -18,11 +18,16 @@ BY_GRAVITY = (
 )
 """These are all codes that streams give, the gravest first."""
 _METRES_PER_DEGREE = 111_320
+_FEWEST_STEPS = 6
 _LONGEST_WAIT = 6 * 3600  # In seconds. Nobody would have results wait for longer.
 
 
 def describe_warnings(
-    findings: Findings, settings: Settings | None, spelling: Spelling = OVER_HTTP
+    findings: Findings,
+    settings: Settings | None,
+    spelling: Spelling = OVER_HTTP,
+    *,
+    for_convoys: bool = True,
 ) -> list[dict[str, Any]]:
     """Word a `DataWarning` for each, the gravest first."""
     details = {}
@@ -40,6 +45,8 @@ def describe_warnings(
         details["retention"] = _retention(found, settings, remedies["retention"], spelling)
     if settings and (found := findings.get("sparse")):
         remedies["sparse"] = _settings_for_sparse(found, settings)
+        if for_convoys and (interval := remedies["sparse"].get("interval_seconds")):
+            remedies["sparse"] |= duration_for_interval(interval, settings)
         details["sparse"] = _sparse(found, settings, remedies["sparse"], spelling)
     if settings and (found := findings.get("late")):
         details["late"] = _late(found, settings)
@@ -64,6 +71,14 @@ def data_warning(
     """Build a `DataWarning`. It has `settings` only if its remedy is to revise those."""
     warning = {"code": code, "detail": detail, "objects": objects}
     return warning | {"settings": settings} if settings else warning
+
+
+def duration_for_interval(interval: float, settings: Settings) -> dict[str, float]:
+    """Give the least duration that a longer interval needs. In few steps, strangers agree too."""
+    least = _FEWEST_STEPS * interval
+    if interval <= settings.interval_seconds or settings.convoy_min_duration_seconds >= least:
+        return {}
+    return {"convoy_min_duration_seconds": least}
 
 
 def _objects(found: Finding | None) -> list[str]:

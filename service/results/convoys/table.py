@@ -1,27 +1,23 @@
-"""Filtering and sorting convoys, and their table."""
+"""The table of convoys."""
 
 import functools
 import itertools
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from api_schemas import Coordinates, Settings
 from stc_engine.convoys import STILL_THERE, Convoys
-from stc_engine.kernels import Flags, Floats, Ints, Matrix, offsets_of
+from stc_engine.kernels import Flags, Ints, offsets_of
 
-from ..model.names import Names
-from ..model.times import SECOND
-from ..model.timing import Timing
-from .boxes import Box
-from .columns import Lists, Structs, Times, Values, text_column
-from .documents import Document
-from .filters import EVERYTHING, Filter, Stays
-from .geojson import line_geometry, to_positions
-from .ordering import ConvoyOrder, sorted_rows
-from .sheets import Sheet
-from .table import ResultTable
+from ...model.names import Names
+from ...model.timing import Timing
+from ..columns import Lists, Structs, Times, Values, text_column
+from ..documents import Document
+from ..geojson import line_geometry, to_positions
+from ..sheets import Sheet
+from ..table import ResultTable
+from .measures import Rating, durations_of, owners_of, path_points
 
 if TYPE_CHECKING:
     import pyarrow
@@ -30,100 +26,6 @@ _NOT_IN_CSV = (
     *("id", "members", "core", "quiet", "twins"),
     *("unlisted_members", "unlisted_absences", "merged_into"),
 )
-
-
-@dataclass(frozen=True)
-class ConvoyFilter:
-    """A convoy must overlap the time from `start` to `end`. A limit of None lets all through."""
-
-    members: Filter = EVERYTHING
-    start: int | None = None
-    """This and `end` are epoch microseconds."""
-    end: int | None = None
-    min_speed: float | None = None
-    max_speed: float | None = None
-    min_size: int | None = None
-    min_duration: float | None = None
-    """This is in seconds."""
-    twins: bool | None = None
-    id: int | None = None
-
-    def matches(self, convoys: Convoys, names: Names, settings: Settings) -> Flags:
-        timing = Timing.of(settings)
-        durations = _durations(convoys, settings)
-        owners = _owners(convoys.member_counts)
-        kept = np.ones(len(convoys), np.bool_)
-        if self.members:
-            stays = self._stays(convoys, owners, timing)
-            kept &= self.members.passes(
-                stays, names, timing.length, functools.partial(_touching, convoys)
-            )
-        if self.start is not None:
-            kept &= convoys.end > timing.boundary_before(self.start)
-        if self.end is not None:
-            kept &= convoys.start < timing.boundary_after(self.end)
-        if self.min_speed is not None:
-            kept &= convoys.distance / durations >= self.min_speed
-        if self.max_speed is not None:
-            kept &= convoys.distance / durations <= self.max_speed
-        if self.min_size is not None:
-            kept &= _sizes(convoys) >= self.min_size
-        if self.min_duration is not None:
-            kept &= durations >= self.min_duration
-        if self.twins is not None:
-            kept &= (convoys.twins > 0) == self.twins
-        if self.id is not None:
-            kept &= convoys.ids == self.id
-        return kept
-
-    def _stays(self, convoys: Convoys, owners: Ints, timing: Timing) -> Stays:
-        """Cut the stays to the time asked about, so that attributes are those of that time."""
-        first = convoys.joined
-        stop = np.where(convoys.left == STILL_THERE, convoys.end[owners], convoys.left)
-        stop = np.maximum(stop, first + 1)
-        if self.start is not None:
-            first = np.maximum(first, timing.boundary_before(self.start))
-        if self.end is not None:
-            stop = np.minimum(stop, timing.boundary_after(self.end))
-        return Stays(len(convoys), owners, convoys.members, first, stop)
-
-
-def sort_convoys(convoys: Convoys, sort: ConvoyOrder | None) -> Convoys:
-    """Order them by `sort`, and then by id."""
-    convoys = convoys.take(np.argsort(convoys.ids))
-    if sort is None:
-        return convoys
-    lengths = convoys.end - convoys.start
-    fields: dict[str, Ints | Floats] = {
-        "start": convoys.start,
-        "duration": lengths,
-        "distance": convoys.distance,
-        "speed": convoys.distance / lengths,
-        "size": _sizes(convoys),
-    }
-    return convoys.take(sorted_rows(sort, fields))
-
-
-def _sizes(convoys: Convoys) -> Ints:
-    """Count each convoy's members. One that stayed twice counts once."""
-    owners = _owners(convoys.member_counts)
-    distinct = np.unique(owners << 32 | convoys.members) >> 32
-    return np.bincount(distinct, minlength=len(convoys))
-
-
-def _touching(convoys: Convoys, box: Box) -> Flags:
-    """Flag the convoys whose path touches the box."""
-    points = _path_points(convoys, box.coordinates)
-    owners = _owners(convoys.path_counts)
-    following = np.arange(len(owners)) + (np.diff(owners, append=-1) == 0)
-    return (
-        np.bincount(owners[box.is_crossed(points, points[following])], minlength=len(convoys)) > 0
-    )
-
-
-def _path_points(convoys: Convoys, coordinates: Coordinates) -> Matrix:
-    points = np.column_stack([convoys.path_x, convoys.path_y, convoys.path_z])
-    return points if coordinates == "wgs84" else points[:, :2]
 
 
 class ConvoyTable(ResultTable):
@@ -160,10 +62,11 @@ def convoy_table(
     settings: Settings,
     active: bool | Flags,
     quiet: bool | Flags = False,
+    rating: Rating | None = None,
 ) -> ConvoyTable:
     """Build the table. `active` and `quiet` each hold for all, or have a flag for each convoy."""
     length = Timing.of(settings).length
-    durations = _durations(convoys, settings)
+    durations = durations_of(convoys, settings)
     ids = _SortedIds.of(convoys.members, names)
     members, core = _members_and_core(convoys, ids)
     columns = {
@@ -185,8 +88,13 @@ def convoy_table(
         "unlisted_absences": Values(convoys.unlisted_absences),
         "merged_into": Values(convoys.merged_into, missing=convoys.merged_into == 0),
     }
+    summary = {}
+    if rating is not None:
+        chances = rating.of(convoys)
+        columns["chance"] = Values(chances, missing=np.isnan(chances))
+        summary["by_chance"] = rating.by_chance.model_dump()
     paths = functools.partial(_paths, convoys, settings.coordinates)
-    return ConvoyTable(Structs(columns), paths, names, settings)
+    return ConvoyTable(Structs(columns), paths, names, settings, summary=summary)
 
 
 def describe_convoys(
@@ -212,10 +120,8 @@ class _SortedIds(NamedTuple):
 
 def _members_and_core(convoys: Convoys, ids: _SortedIds) -> tuple[Lists, Lists]:
     """List each convoy's distinct members, and those that stayed for half of its time or more."""
-    owners = _owners(convoys.member_counts)
-    stays = np.where(convoys.left == STILL_THERE, convoys.end[owners], convoys.left)
-    stays -= convoys.joined
-    pairs, pair_of_stay = np.unique(owners << 32 | ids.places, return_inverse=True)
+    stays = convoys.stay_ends() - convoys.joined
+    pairs, pair_of_stay = np.unique(convoys.owners() << 32 | ids.places, return_inverse=True)
     rows, places = np.divmod(pairs, 1 << 32)
     is_core = 2 * np.bincount(pair_of_stay, stays) >= (convoys.end - convoys.start)[rows]
 
@@ -233,7 +139,7 @@ def _memberships(convoys: Convoys, ids: _SortedIds, length: int) -> Lists:
         "joined": Times(convoys.joined * length),
         "left": Times(np.where(is_member, 0, convoys.left) * length, missing=is_member),
     }
-    order = np.lexsort((convoys.left, ids.places, convoys.joined, _owners(convoys.member_counts)))
+    order = np.lexsort((convoys.left, ids.places, convoys.joined, convoys.owners()))
     return Lists(convoys.member_counts, Structs(columns).take(order))
 
 
@@ -245,22 +151,13 @@ def _absences(convoys: Convoys, ids: _SortedIds, length: int) -> Lists:
         "reason": text_column(["gap", "detour"]).take(np.sign(convoys.absent_apart)),
     }
     keys = convoys.absent_apart, convoys.absent_until, ids.places, convoys.absent_from
-    order = np.lexsort((*keys, _owners(convoys.absence_counts)))
+    order = np.lexsort((*keys, owners_of(convoys.absence_counts)))
     return Lists(convoys.absence_counts, Structs(columns).take(order))
 
 
 def _paths(convoys: Convoys, coordinates: Coordinates) -> list[Document]:
     """Return a line along each convoy's centre. A line needs two points, so a sole one repeats."""
-    positions = to_positions(_path_points(convoys, coordinates), coordinates)
+    positions = to_positions(path_points(convoys, coordinates), coordinates)
     bounds = itertools.pairwise(offsets_of(convoys.path_counts).tolist())
     lines = (positions[first:stop] for first, stop in bounds)
     return [line_geometry([line if len(line) > 1 else line * 2], coordinates) for line in lines]
-
-
-def _durations(convoys: Convoys, settings: Settings) -> Floats:
-    return (convoys.end - convoys.start) * float(Timing.of(settings).length) / SECOND
-
-
-def _owners(counts: Ints) -> Ints:
-    """Return the convoy's row for each entry of the lists that `counts` measures."""
-    return np.repeat(np.arange(len(counts)), counts)

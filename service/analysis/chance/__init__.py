@@ -1,0 +1,1 @@
+"""Which convoys could be coincidence. Start at `rating`."""

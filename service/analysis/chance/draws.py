@@ -1,0 +1,91 @@
+"""Following a recording again with shifted clocks, which leaves only the convoys of chance."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from typing import NamedTuple
+
+import numpy as np
+
+from stc_engine.chance import LONGER, Coincidences, MemberPairs, Shift, ShiftPeriods
+from stc_engine.convoys import Convoys
+from stc_engine.geometry import Segments
+from stc_engine.kernels import Floats
+
+from ...model.names import Names
+from ...model.settings import StreamSettings
+from ...pipeline.state import rules_of
+from ..convoys import follow_convoys
+from .recording import Recording, SegmentSpool, draw_lots
+
+INTERVAL_WORK = 500
+"""Work is counted in segments. An interval takes as long as this many, however few it has."""
+
+
+class Draw(NamedTuple):
+    """The convoys of one shifted fleet."""
+
+    convoys: Convoys
+    pairs: MemberPairs
+    """Only these pairs had their clocks set apart. The others may be true companions."""
+    parted: Floats
+    """For each convoy, this is the share of its pairs that are among them."""
+    segments: SegmentSpool
+    """They can be read until the next draw is asked for."""
+
+    def durations(self) -> Floats:
+        """Count a convoy that may hold true companions only for as long as strangers were in it."""
+        together = self.pairs.greatest(self.pairs.stop - self.pairs.first, len(self.convoys))
+        return np.where(self.parted < 1, together, self.convoys.end - self.convoys.start)
+
+
+class Draws:
+    """Gives at least one draw, and then more while they fit into some amount of work."""
+
+    def __init__(
+        self, recording: Recording, settings: StreamSettings, work: int, most: int
+    ) -> None:
+        self._recording = recording
+        # Real strangers stay together for longer, so shifted ones count from a shorter time on.
+        shorter = {"convoy_min_duration_seconds": settings.convoy_min_duration_seconds / LONGER}
+        self._settings = settings.model_copy(update=shorter)
+        self._allowed, self._most = work, most
+        self._rules = rules_of(settings)
+        intervals = np.array(recording.intervals, np.int64)
+        self._periods = ShiftPeriods.of(intervals, recording.cuts, self._rules)
+        self._done = self._work = 0
+
+    def __iter__(self) -> Iterator[Draw]:
+        names, codes = self._recording.names, self._recording.codes()
+        for lots in draw_lots(names, codes).T[: self._most]:
+            fractions = np.zeros(len(names.ranks()))
+            fractions[codes] = lots
+            shift = Shift(self._periods, fractions)
+            with closing(self._recording.segments().shifted(shift)) as segments:
+                found = follow_convoys(self._counted(segments), None, names, self._settings)
+                self._done += 1
+                yield _to_draw(found.convoys, names, shift, segments)
+            if self._work + self._work / self._done > self._allowed:
+                return
+
+    def coincidences(self, strengths: list[Floats]) -> Coincidences:
+        """Take a strength for the convoys of each draw. It is 0 for those without strangers."""
+        values = np.concatenate(strengths)
+        weight = self._recording.scale / self._done / self._periods.share_parted()
+        least_duration = self._rules.in_intervals().min_duration
+        objects = len(self._recording.codes())
+        return Coincidences(values[values > 0], weight, least_duration, objects)
+
+    def _counted(self, segments: SegmentSpool) -> Iterator[Segments]:
+        for each in segments.intervals():
+            # Shifts spread brief scenes over the silence between them, mostly as lone objects.
+            if len(each.objects) > 1:
+                self._work += INTERVAL_WORK + len(each.objects)
+                yield each
+
+
+def _to_draw(convoys: Convoys, names: Names, shift: Shift, segments: SegmentSpool) -> Draw:
+    pairs = MemberPairs.of(convoys, names.ranks())
+    is_parted = shift.parts(pairs)
+    everyone = np.bincount(pairs.convoys, minlength=len(convoys))
+    parted = np.bincount(pairs.convoys, is_parted, len(convoys)) / np.maximum(everyone, 1)
+    return Draw(convoys, pairs.take(is_parted), parted, segments)

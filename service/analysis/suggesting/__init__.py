@@ -1,0 +1,1 @@
+"""Settings are tried on some fixes, and the best are suggested."""
