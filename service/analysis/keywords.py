@@ -71,6 +71,10 @@ class _QuestionKeywords(ReadKeywords, total=False):
     where: str | Sequence[str] | Mapping[str, str | bool | int | float] | None
     same: str | Sequence[str] | None
     bbox: str | Sequence[float] | None
+    # A zone is a path, a GeoJSON dict or an object with `__geo_interface__`, or a list of them.
+    inside: Any
+    outside: Any
+    offshore: float | None
 
 
 class ConvoyKeywords(_QuestionKeywords, total=False):
@@ -80,6 +84,7 @@ class ConvoyKeywords(_QuestionKeywords, total=False):
     active: bool | None
     chance: bool | None
     max_chance: float | None
+    by: Literal["object", "pair"] | None
     twins: bool | None
     sort: ConvoyOrder | None
 
@@ -109,6 +114,9 @@ class ClusterKeywords(_QuestionKeywords, total=False):
     regroup: bool | None
 
 
+# These take geometries, which are checked where they are read.
+_ZONES = ("inside", "outside")
+
 # These are the flags and parameters whose keyword is not the one that is spelled most alike.
 _OTHER_NAMES = {
     "from": "start",
@@ -136,6 +144,9 @@ def to_options(call: str, kind: type, keywords: Mapping[str, Any]) -> dict[str, 
         if name not in _types_of(kind):
             raise _unknown_keyword(call, kind, name)
         if given is None:
+            continue
+        if name in _ZONES:
+            options[name] = given
             continue
         try:
             value = _validator(kind, name).validate_python(_to_builtin(given), strict=True)

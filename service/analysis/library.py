@@ -154,6 +154,9 @@ def convoys(data: object, **keywords: Unpack[ConvoyKeywords]) -> Result:
         where: List only those in which some member has these attributes, as in {"type": "31"}.
         same: List only those in which two members share a value of this attribute.
         bbox: List only those that touch (west, south, east, north).
+        inside, outside: Zones to keep to, and zones to leave out. Each is the path of a GeoJSON
+            file, a GeoJSON dict, an object with `__geo_interface__`, or a list of these.
+        offshore: Leave out what is nearer to land than this many metres.
         min_size, min_duration: List only those with so many members, or of so many seconds.
         active: List only those that last until the data ends, or only the others.
         twins: List only those that are one vehicle under several ids, or only the others.
@@ -161,6 +164,7 @@ def convoys(data: object, **keywords: Unpack[ConvoyKeywords]) -> Result:
             with at least its evidence. That follows the fleet again, for up to about 15 s, or
             once if that takes longer.
         max_chance: List only those with at most this `chance`, such as 0.1.
+        by: "object" or "pair" sums up the convoys of each in one row.
         sort: "start", "duration", "distance", "speed" or "size". A leading minus reverses it.
 
     Returns:
@@ -198,6 +202,8 @@ def encounters(data: object, **keywords: Unpack[EncounterKeywords]) -> Result:
         by: "pair" sums up each pair's encounters in one row.
         start, end: Search only this time, to which encounters are cut.
         object, where, same, bbox, twins: Filters, as in `stc.convoys`.
+        inside, outside, offshore: Zones, as in `stc.convoys`. Only the intervals count in which
+            both objects pass.
         sort: "start", "duration", "least_distance", "speed" or "count". A leading minus
             reverses it.
 
@@ -239,7 +245,7 @@ def clusters(data: object, **keywords: Unpack[ClusterKeywords]) -> Result:
         reunite: Let a smaller cluster rejoin a larger one.
         regroup: Let outliers form clusters with each other. By the clock that is the default.
         start, end: Cluster only this time.
-        object, where, same, bbox: Filters, as in `stc.convoys`.
+        object, where, same, bbox, inside, outside, offshore: Filters, as in `stc.convoys`.
 
     Returns:
         A `Result` with a row for each cluster of each window: `id`, `members`, `size`, `start`,
