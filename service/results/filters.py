@@ -16,6 +16,7 @@ from ..model.names import Names
 from ..model.spelling import OVER_HTTP, Spelling
 from ..model.wording import some
 from .boxes import Box
+from .zones import Area
 
 _COMPARED_VALUES = 20_000
 
@@ -57,6 +58,8 @@ class Filter:
     same: tuple[str, ...] = ()
     """For each key, two members have one value at one time."""
     box: Box | None = None
+    area: Area | None = None
+    """`passes` leaves this to its caller, since each kind of item is somewhere in its own way."""
 
     @classmethod
     def parse(
@@ -81,7 +84,7 @@ class Filter:
         return cls(tuple(objects or ()), tuple(pairs), tuple(same or ()), box)
 
     def __bool__(self) -> bool:
-        return bool(self.objects or self.where or self.same or self.box)
+        return bool(self.objects or self.where or self.same or self.box or self.area)
 
     def passes(
         self, stays: Stays, names: Names, length: int, touching: Callable[[Box], Flags]
