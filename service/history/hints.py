@@ -89,7 +89,7 @@ async def explain_no_convoys(history: History, wanted: ConvoyFilter, *, has_othe
     """Explain an empty page of convoys. `has_others` says that some were filtered out."""
     state = history.state
     if cause := wanted.doubt_chance():
-        return f"{cause} This lists all: {_get(state, 'convoys', chance=True)}"
+        return f"{cause} This lists all: {_get(state, 'convoys', chance='true')}"
     if has_others:
         return explain_filtered(history, wanted.members, "convoy", "convoys")
     if await history.edge(history.span()) is None:
