@@ -66,6 +66,7 @@ from .trajectories import (
     TrajectoryCluster,
 )
 from .warnings import DataWarning
+from .zones import Zone, ZoneList
 
 __all__ = [
     "PRESETS",
@@ -140,4 +141,6 @@ __all__ = [
     "Trajectories",
     "TrajectoryCluster",
     "Trial",
+    "Zone",
+    "ZoneList",
 ]

@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, Field
 
 from .history import EventType
 from .settings import Request
+from .zones import MOST_OFFSHORE
 
 HookEventType = Literal[EventType, "revised"]
 
@@ -48,6 +49,9 @@ class HookRequest(Request):
     where: _Texts = Field([])
     same: _Texts = Field([])
     bbox: Annotated[str | None, Field(max_length=200), BeforeValidator(_as_text)] = None
+    inside: _Texts = Field([])
+    outside: _Texts = Field([])
+    offshore: float | None = Field(None, ge=0, le=MOST_OFFSHORE)
 
 
 class SecretRequest(Request):
@@ -68,6 +72,9 @@ class HookStatus(BaseModel):
     where: list[str]
     same: list[str]
     bbox: str | None
+    inside: list[str] = []
+    outside: list[str] = []
+    offshore: float | None = None
     secret: str | None = Field(None, description="For signatures. Only in the answer that made it.")
     delivered: int = Field(description="Events that the receiver has taken.")
     last_delivery: datetime | None

@@ -1,20 +1,34 @@
-"""Hooks and the bridges to brokers: `python -m loadtests.delivery [PART...]`."""
+"""Hooks, the bridges to brokers, and zones: `python -m loadtests.delivery [PART...]`."""
 
 import sys
 import time
 from functools import partial
 from statistics import median
+from urllib.parse import urlencode
 
 import msgspec
+import numpy as np
+import psutil
 
 from tests.delivery.brokers import Bridge, Mosquitto, Tansu
 from tests.delivery.receivers import Receiver, hook_status, put_hook
 from tests.processes import eventually, free_port
 from tests.senders.test_protocols import traccar
 from tests.streams import T0
+from tests.zones.shapes import polygon, put_zone, star
 
 from .feeding import Feed, running_service
 from .measuring import ms, table, timed
+from .workloads import to_degrees
+
+ZONE_QUERIES = [
+    ("/convoys", {"sort": "-duration"}),
+    ("/encounters", {"by": "pair"}),
+    ("/history", {"limit": 10}),
+    ("/events", {"limit": 20_000}),
+    ("/trajectories", {}),
+    ("/positions", {"limit": 20_000}),
+]
 
 
 def delays(service, size, rounds):
@@ -84,7 +98,43 @@ def wait_for(stream, count):
     eventually(lambda: stream.get()["accepted"] == count, 300)
 
 
+def depots(size, count):
+    """Polygons of 24 corners, strewn over the fleet's square. They cover about a tenth of it."""
+    random, side = np.random.default_rng(0), 200 * np.sqrt(size)
+    for centre in random.uniform(0, side, (count, 2)):
+        lat, lon = to_degrees(np.array(star(random, centre, side / np.sqrt(18 * count), 24)))
+        yield polygon(np.column_stack([lon, lat]).tolist())
+
+
+def zones(size=10_000, intervals=120, count=1000, rounds=5):
+    """Time is the service's processor time. Each zone is stored, and named, by itself."""
+    with running_service() as service:
+        feed, process = Feed(service, size), psutil.Process(service.process.pid)
+        for step in range(intervals + 1):
+            feed.post(feed.body(), flush=step == intervals)
+        names = [f"depot-{number}" for number in range(count)]
+        for name, shape in zip(names, depots(size, count), strict=True):
+            put_zone(feed.stream, name, shape).raise_for_status()
+
+        def cost(route, query, repeats=1):
+            began = sum(process.cpu_times()[:2])
+            for _ in range(repeats):
+                feed.stream.raw(route, **query).raise_for_status()
+            return (sum(process.cpu_times()[:2]) - began) / repeats
+
+        first, rows = cost("/clusters", {"outside": names}), []
+        for route, query in ZONE_QUERIES:
+            repeats = int(0.3 / (cost(route, query) + 0.005)) + 1
+            filters = {}, {"bbox": "-180,-90,180,90"}, {"outside": names}
+            times = [[cost(route, query | f, repeats) for f in filters] for _ in range(rounds)]
+            plain, boxed, zoned = map(median, zip(*times, strict=True))
+            asked = f"`{route}?{urlencode(query)}`".replace("?`", "`")
+            rows.append([asked, ms(plain), ms(boxed), ms(zoned), f"{zoned / plain - 1:+.0%}"])
+    title = f"{count:,} zones, {size:,} vehicles, {intervals} intervals. First use: {ms(first)}"
+    table(title, ["query", "plain", "with a `bbox`", "`outside` all", "added"], rows)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (hooks, bridges)}
+    parts = {part.__name__: part for part in (hooks, bridges, zones)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -37,6 +37,7 @@ from .routes import (
     senders,
     streams,
     trajectories,
+    zones,
 )
 from .routes.support.middleware import RequestGuard
 from .routes.support.problems import MEDIA_TYPE, answer_errors_with_problems
@@ -60,6 +61,7 @@ _SECTIONS = (
     "Encounters",
     "Objects",
     "Trajectories",
+    "Zones",
     "Hooks",
     "Senders",
 )
@@ -79,6 +81,7 @@ ROUTERS = (
     objects.router,
     revisions.router,
     streams.router,
+    zones.router,
     hooks.router,
     inspection.router,
     dashboard.router,

@@ -25,6 +25,10 @@ class Limits:
     """The segments that a batch's fixes may imply on average, beyond a fixed allowance."""
     hooks: int = 100
     """The hooks of one stream."""
+    zones: int = 5000
+    """The zones of one stream."""
+    zone_bytes: int = 16 * 2**20
+    """The JSON of all zones of one stream."""
     listeners: int = 1000
     """Open `/events/live` connections to one process."""
     queries: int = 32

@@ -90,6 +90,13 @@ class FilterFlags:
     ] = None
     same: Annotated[list[str] | None, _filter("A key whose value two members share.")] = None
     bbox: Annotated[str | None, _filter("Only what touches WEST,SOUTH,EAST,NORTH.")] = None
+    inside: Annotated[
+        list[Path] | None, _filter("Only in the polygons of this GeoJSON file; repeat for any.")
+    ] = None
+    outside: Annotated[
+        list[Path] | None, _filter("Only outside the polygons of this GeoJSON file; repeatable.")
+    ] = None
+    offshore: Annotated[float | None, _filter("Only on water, so many metres from land.")] = None
 
 
 @dataclass

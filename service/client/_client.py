@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 Time = datetime | str | float
 _Model = TypeVar("_Model", bound=BaseModel)
+_FILTERS = {"where", "same", "bbox", "inside", "outside", "offshore"}
 _TABLE_FORMATS = {"convoys": "geojson", "encounters": "json"}  # Only GeoJSON has convoys' paths.
 
 
@@ -77,6 +78,15 @@ def _object_path(id_: str) -> str:
     return f"/objects/{_escape(id_)}"
 
 
+def _zone_path(name: str) -> str:
+    return f"/zones/{_escape(name)}"
+
+
+def _as_json(value: Any) -> Any:
+    """Turn arrays into lists, and whatever else a feature's properties hold into text."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
 def _escape(name: str) -> str:
     """Escape dots too, or `..` would lead up the path."""
     return quote(name, safe="").replace(".", "%2E")
@@ -88,7 +98,7 @@ def _pages(
     while True:
         response = transport.request("GET", path, params=given(query))
         page = model.model_validate_json(response.content)
-        is_filtered = path.endswith("/encounters") or query.keys() & {"where", "same", "bbox"}
+        is_filtered = path.endswith("/encounters") or query.keys() & _FILTERS
         if is_filtered and (hint := dict(page).get("hint")):  # An iterator has no place for it.
             logging.getLogger("stc").warning("Nothing was found. %s", hint)
         yield page
@@ -111,7 +121,7 @@ class Stream:
     """Get one from a `Client`. `start` and `end` select the intervals wholly between them.
 
     They may also count back from the last closed interval, as "-15m" does. `filters` are the
-    route's own, such as `object="van-17"`, `where={"route": "7"}` or `same="route"`.
+    route's own, such as `object="van-17"`, `where={"route": "7"}` or `outside="depot"`.
     """
 
     def __init__(self, transport: Transport, name: str) -> None:
@@ -317,6 +327,33 @@ class Stream:
         path, body = self._path + _object_path(id), {"attributes": dict(attributes)}
         response = self._transport.request("PUT", path, json=body)
         return schemas.ObjectAttributes.model_validate_json(response.content).attributes
+
+    def put_zone(self, name: str, shape: Any) -> schemas.Zone:
+        """Create or replace a zone, which the filters `inside` and `outside` can then name.
+
+        Args:
+            name: Up to 64 letters, digits, `_`, `.` and `-`.
+            shape: GeoJSON with polygons, as a dict or a file's path; an object with
+                `__geo_interface__`, such as a GeoDataFrame; or a dict of `lat`, `lon` and `radius`.
+
+        Example:
+            vans.put_zone("depot", {"lat": 52.37, "lon": 4.89, "radius": 300})
+        """
+        from ..model.shapes import read_shape
+
+        in_degrees = hasattr(shape, "crs") and self.status().settings.coordinates == "wgs84"
+        body = json.dumps(read_shape(shape, in_degrees=in_degrees), default=_as_json)
+        response = self._transport.request("PUT", self._path + _zone_path(name), content=body)
+        return schemas.Zone.model_validate_json(response.content)
+
+    def zone(self, name: str) -> schemas.Zone:
+        return self._get(_zone_path(name), schemas.Zone, {})
+
+    def zones(self) -> list[schemas.Zone]:
+        return self._get("/zones", schemas.ZoneList, {}).zones
+
+    def delete_zone(self, name: str) -> None:
+        self._transport.request("DELETE", self._path + _zone_path(name))
 
     def put_hook(self, name: str, url: str, **options: Any) -> schemas.HookStatus:
         """`options` are `events` and the filters. Only a new hook's answer has its `secret`."""

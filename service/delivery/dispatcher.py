@@ -15,7 +15,7 @@ from ..store.state import StreamState
 from ..tasks import cancel_all, start_shared
 from .hook_sender import HookSender
 from .hosts import refuse_url
-from .position import is_behind, is_owed_repairs
+from .position import filter_of, is_behind, is_owed_repairs
 from .posting import Poster
 
 _Job = tuple[str, str]
@@ -102,7 +102,8 @@ class Dispatcher(Observer):
             history = History(records, names)
         else:
             history = await History.of(worker.stream)
-        sender = HookSender(worker.stream, history, name, stored, self._poster)
+        members = await filter_of(stored.hook.alert, self._store, history.state)
+        sender = HookSender(worker.stream, history, name, stored, members, self._poster)
         try:
             next_try = await sender.run(ongoing)
         except OvertakenError:

@@ -22,10 +22,11 @@ from ..history.revisions import describe_revision
 from ..ingest.stream import StreamHandle
 from ..model.times import format_time, from_seconds, now
 from ..results.documents import Document
+from ..results.filters import Filter
 from ..store.layout import END
 from ..store.store import StoredHook
 from .bodies import LEAST_BYTES, MOST_BYTES, MOST_EVENTS, fit
-from .position import filter_of, known_groups_of, pack_known_groups, place_of
+from .position import known_groups_of, pack_known_groups, place_of
 from .posting import GONE, TOO_LARGE, Poster, Refusal
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 300
@@ -48,14 +49,20 @@ class HookSender:
     """A sender for the holder of a hook's lease. If the hook changes, it is overtaken."""
 
     def __init__(
-        self, stream: StreamHandle, history: History, name: str, stored: StoredHook, poster: Poster
+        self,
+        stream: StreamHandle,
+        history: History,
+        name: str,
+        stored: StoredHook,
+        members: Filter,
+        poster: Poster,
     ) -> None:
         self._stream, self._history, self._state = stream, history, history.state
         self._name, self._stored, self._poster = name, stored, poster
         self._extra = {"stream": history.state.name, "hook": name}
         hook = stored.hook
         types = tuple(each for each in hook.alert.events if each != "revised")
-        self._wanted = EventFilter(filter_of(hook.alert, self._state), types)
+        self._wanted = EventFilter(members, types)
         self._known = known_groups_of(hook, self._state)
         self._after = place_of(hook, self._state)
 

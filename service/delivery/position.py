@@ -5,10 +5,12 @@ import numpy as np
 from ..history.events.feed import is_caught_up
 from ..history.events.known_groups import KnownGroups
 from ..history.events.pages import Place
+from ..history.zones import Zones
 from ..results.filters import Filter
 from ..store.arrays import Packed
 from ..store.layout import Alert, Hook, StoredPicture
 from ..store.state import StreamState
+from ..store.store import Store
 
 
 def place_of(hook: Hook, state: StreamState) -> Place:
@@ -69,7 +71,8 @@ def pack_known_groups(known: KnownGroups) -> StoredPicture:
     return StoredPicture(convoys, clusters, stale, known.gap, known.unknown_below)
 
 
-def filter_of(alert: Alert, state: StreamState) -> Filter:
-    """Parse the filter that the members of a hook's events must pass."""
+async def filter_of(alert: Alert, store: Store, state: StreamState) -> Filter:
+    """Build the filter that the members of a hook's events must pass."""
+    area = await Zones(store, state).area(alert.inside, alert.outside, alert.offshore)
     given = alert.objects, alert.where, alert.same, alert.bbox
-    return Filter.parse(*given, state.settings.coordinates)
+    return Filter.parse(*given, state.settings.coordinates, area=area)

@@ -40,10 +40,12 @@ class Hooks:
         lists = request.events, request.object, request.where, request.same
         events, objects, where, same = (tuple(dict.fromkeys(each)) for each in lists)
         alert = Alert(request.url, events, objects, where, same, request.bbox, request.corrections)
+        inside, outside = tuple(request.inside), tuple(request.outside)
+        alert = replace(alert, inside=inside, outside=outside, offshore=request.offshore)
 
         async def attempt() -> str | None:
             state = await self._store.state(stream)
-            filter_of(alert, state)
+            await filter_of(alert, self._store, state)
             hooks = await self._store.hooks(state._replace(hooks=0))  # It also mends a loss.
             if old := hooks.get(name):
                 changed = replace(old.hook, alert=alert, next_try=0, most_bytes=None)
@@ -94,13 +96,17 @@ class Hooks:
         if name is not None and name not in hooks:
             raise _no_such_hook(stream, name)
         chosen = hooks if name is None else [name]
-        return [self._describe(each, hooks[each].hook, history) for each in chosen]
+        return [await self._describe(each, hooks[each].hook, history) for each in chosen]
 
-    def _describe(self, name: str, hook: Hook, history: History) -> Document:
+    async def _describe(self, name: str, hook: Hook, history: History) -> Document:
         alert, failure, state = hook.alert, hook.last_failure, history.state
         first = unhandled_since(hook, state)
         span = (END, END) if first is None else (max(first, history.span()[0]), END)
         chapters = history.records.contents.within(*span)
+        try:
+            hint = (await filter_of(alert, self._store, state)).doubt(history.names)
+        except InvalidInputError as error:  # A zone or the coastlines have gone.
+            hint = f"Its events wait. {error}"
         return {
             "name": name,
             "url": alert.url,
@@ -110,6 +116,9 @@ class Hooks:
             "where": alert.where,
             "same": alert.same,
             "bbox": alert.bbox,
+            "inside": alert.inside,
+            "outside": alert.outside,
+            "offshore": alert.offshore,
             "delivered": hook.delivered,
             "last_delivery": _time(hook.last_delivery),
             "backlog": sum(len(chapter.having(PackedEvents, *span)) for chapter in chapters),
@@ -120,7 +129,7 @@ class Hooks:
             "next_try": _time(hook.next_try if hook.failures and 0 < hook.next_try < END else None),
             "stopped": hook.next_try == END,
             "missed_until": _time(hook.missed_until),
-            "hint": filter_of(alert, state).doubt(history.names),
+            "hint": hint,
         }
 
 

@@ -42,13 +42,15 @@ async def object_page(
         state, names = cache.state, cache.names
     codes = await asyncio.to_thread(_search, names, text, replace(wanted, box=None), cursor)
     found = Fixes.none()
-    step = max(limit + 1, _OBJECTS_AT_ONCE if wanted.box else 0)
+    step = max(limit + 1, _OBJECTS_AT_ONCE if wanted.needs_positions else 0)
     for first in range(0, len(codes), step):
         some = codes[first : first + step]
         last = await find_nearest(stream, cache, some, np.full(len(some), END), backwards=True)
         last.points[last.times < state.horizon] = np.nan
         if wanted.box:
             last = last.take(wanted.box.holds(last.points))
+        if wanted.area:
+            last = last.take(await asyncio.to_thread(wanted.area.allows_fixes, last.points))
         found = chain_fixes([found, last])
         if len(found.objects) > limit:
             break

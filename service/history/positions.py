@@ -68,9 +68,10 @@ class _Earliest:
         if not self._wanted:
             return fixes
         codes, times, points = fixes
-        return fixes.take(
-            self._wanted.passes_alone(codes, times, self._names, lambda box: box.holds(points))
-        )
+        kept = self._wanted.passes_alone(codes, times, self._names, lambda box: box.holds(points))
+        if area := self._wanted.area:
+            kept[kept] = area.allows_fixes(points[kept])
+        return fixes.take(kept)
 
 
 async def position_page(stream: StreamHandle, query: FixQuery, most_fixes: int) -> Document:

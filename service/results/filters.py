@@ -70,6 +70,7 @@ class Filter:
         bbox: str | None,
         coordinates: Coordinates,
         spelling: Spelling = OVER_HTTP,
+        area: Area | None = None,
     ) -> "Filter":
         """Parse what a user wrote."""
         pairs = [each.partition(":")[::2] for each in where or ()]
@@ -81,10 +82,14 @@ class Filter:
                 f"{spelling.name('same')} takes a key alone, such as route.", "same"
             )
         box = None if bbox is None else Box.parse(bbox, coordinates, spelling.name("bbox"))
-        return cls(tuple(objects or ()), tuple(pairs), tuple(same or ()), box)
+        return cls(tuple(objects or ()), tuple(pairs), tuple(same or ()), box, area)
 
     def __bool__(self) -> bool:
         return bool(self.objects or self.where or self.same or self.box or self.area)
+
+    @property
+    def needs_positions(self) -> bool:
+        return bool(self.box or self.area)
 
     def passes(
         self, stays: Stays, names: Names, length: int, touching: Callable[[Box], Flags]

@@ -150,6 +150,8 @@ def select_in_interval(
     stays = Stays.at(components + len(labels), owners, snapshot.objects, interval, interval + 1)
     moves = segments.start, segments.end
     kept = wanted.passes(stays, names, length, lambda box: stays.items_of(box.is_crossed(*moves)))
+    if wanted.area:
+        kept &= wanted.area.allows_half((segments.start + segments.end) / 2, owners, stays.items)
     if not len(rows := np.flatnonzero(kept[owners])):
         return Snapshot.empty(interval), None
     new_labels = np.where(labels < 0, -1, (np.cumsum(kept) - 1)[owners])[rows].astype(np.int32)

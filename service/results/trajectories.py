@@ -1,17 +1,15 @@
 """The table of the clusters of a range, or of its windows."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
 import numpy as np
 
-from stc_engine.kernels import Flags, Ints, allow_interrupt, group_rows
-from stc_engine.trajectories import (
-    RangeClusters,
-)
+from stc_engine.kernels import Flags, Floats, Ints, allow_interrupt, group_rows
+from stc_engine.trajectories import Frame, RangeClusters
 
 from ..model.names import Names
 from ..model.times import SECOND
@@ -147,7 +145,7 @@ class ClusterTable(ResultTable):
 def cluster_table(
     scene: Scene, result: Clustering, names: Names, wanted: Filter = EVERYTHING
 ) -> ClusterTable:
-    """Build the table of what passes `wanted`. A box in that needs a scene with positions.
+    """Build the table of what passes `wanted`. A box or area needs a scene with positions.
 
     A cluster passes whole or not at all, and an outlier on its own.
     """
@@ -250,14 +248,23 @@ def _passing(
     codes = names.codes_of(scene.names)[objects.numbers]
     stays = Stays(int(starts.sum()), groups, codes, since, until)
 
-    def touching(box: Box) -> Flags:
-        touched = np.zeros(len(codes), np.bool_)
+    def total(measure: Callable[[Frame], Flags | Ints]) -> Floats:
+        """Sum a measure of segments over each group's members and range."""
+        measured = {frame.interval: measure(frame) for frame in scene.frames}
+        totals = np.zeros(len(codes))
         bounds = np.searchsorted(objects.ranges, np.arange(len(ranges) + 1)).tolist()
         for place, (low, high) in enumerate(itertools.pairwise(bounds)):
-            touches = np.zeros(len(scene.names), np.bool_)
+            allow_interrupt()
+            by_object = np.zeros(len(scene.names))
             for frame in scene.frames_in((first[place], stop[place])):
-                touches[frame.objects] |= box.is_crossed(frame.start, frame.end)
-            touched[low:high] = touches[objects.numbers[low:high]]
-        return stays.items_of(touched)
+                by_object[frame.objects] += measured[frame.interval]
+            totals[low:high] = by_object[objects.numbers[low:high]]
+        return np.bincount(groups, totals, stays.items).astype(np.float64)
 
-    return wanted.passes(stays, names, length, touching).take(groups)
+    def touching(box: Box) -> Flags:
+        return total(lambda frame: box.is_crossed(frame.start, frame.end)) > 0
+
+    kept = wanted.passes(stays, names, length, touching)
+    if area := wanted.area:
+        kept &= total(lambda frame: 2 * area.allows((frame.start + frame.end) / 2) - 1) >= 0
+    return kept.take(groups)

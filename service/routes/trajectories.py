@@ -53,7 +53,7 @@ async def _answer(
     stabilize: bool = False,
 ) -> Response:
     runtime = runtime_of(request)
-    needs_positions = stabilize or only.bbox is not None
+    needs_positions = stabilize or only.bbox is not None or only.area is not None
     positions = needs_positions or form.format == "geojson"
     async with heavy_query(request) as history:
         span, wanted = history.span_asked(asked.start, asked.end), only.of(history.state)

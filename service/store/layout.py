@@ -48,7 +48,8 @@ class Keys(NamedTuple):
     state: str
     """A hash: `format`, `incarnation`, `settings` (JSON), `jumps`, and for each guard its record
     and, as in `intake_token`, the name of the commit that last passed it. `present` has the names
-    of those `VITAL_KEYS` that exist, and `hooks` says how many hooks there are."""
+    of those `VITAL_KEYS` that exist, and `hooks` says how many hooks there are. `zones_token`
+    changes whenever a zone does."""
     receipts: str
     """A list of the latest commits' tokens."""
     names: str
@@ -85,6 +86,8 @@ class Keys(NamedTuple):
     answers_even: str
     """A hash from idempotency key to `Answer`. It and `answers_odd` are filled in turn."""
     answers_odd: str
+    zones: str
+    """A hash from a zone's name to the JSON of its shape."""
 
     @classmethod
     @functools.lru_cache(4096)
@@ -310,6 +313,9 @@ class Alert(msgspec.Struct, frozen=True):
     same: tuple[str, ...]
     bbox: str | None
     corrections: bool = False
+    inside: tuple[str, ...] = ()
+    outside: tuple[str, ...] = ()
+    offshore: float | None = None
 
 
 class Failure(msgspec.Struct, frozen=True):

@@ -14,7 +14,7 @@ from .layout import BEGINNING, FORMAT, Guard, Intake, Progress, Upkeep, decode, 
 STATE_FIELDS = (
     *("format", "incarnation", "settings"),
     *("intake_token", "intake", "progress_token", "progress", "upkeep_token", "upkeep"),
-    *("shelf_token", "shelf", "hooks"),
+    *("shelf_token", "shelf", "hooks", "zones_token"),
 )
 _NO_SHELF = Shelf()
 
@@ -37,6 +37,7 @@ class StreamState(NamedTuple):
     shelf: Shelf = _NO_SHELF
     hooks: int = 0
     """How many hooks the stream has."""
+    zones_token: str = ""
     lost: tuple[str, ...] = ()
     """The `VITAL_KEYS` that should exist and do not, if that was checked."""
 
@@ -138,7 +139,7 @@ def is_readable(fields: list[bytes]) -> bool:
 
 def parse_state(name: str, fields: list[bytes]) -> StreamState:
     version, incarnation, settings, intake_token, intake, progress_token, progress = fields[:7]
-    upkeep_token, upkeep, shelf_token, shelf, hooks = fields[7:]
+    upkeep_token, upkeep, shelf_token, shelf, hooks, zones_token = fields[7:]
     check_format(f"Stream {name!r}", int(version))
     if not is_readable(fields):
         raise MigratingError(
@@ -158,4 +159,5 @@ def parse_state(name: str, fields: list[bytes]) -> StreamState:
         (shelf_token or b"").decode(),
         decode(shelf, Shelf) if shelf else _NO_SHELF,
         int(hooks or 0),
+        (zones_token or b"").decode(),
     )

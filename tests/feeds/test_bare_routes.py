@@ -27,6 +27,8 @@ VALUES = {
     "where": ("route:7",),
     "same": ("route",),
     "bbox": ("-1,-1,60,60",),
+    **dict.fromkeys(["inside", "outside"], ("z",)),
+    "offshore": (100,),
     "cursor": (),
     "key": (),
 }
@@ -41,12 +43,13 @@ BODIES = {
     "set_attributes": [{"attributes": {"route": "7"}}],
     "put_hook": [{"url": f"http://127.0.0.1:{free_port()}"}],
     "rotate_hook_secret": [{}],
+    "put_zone": [{"type": "Polygon", "coordinates": [[[-1, -1], [60, -1], [60, 60], [-1, 60]]]}],
 }
 TAKING_FILES = {"post_positions", "inspect_file"}
 ONLY_ADDING_FIXES = "/ingest/"
 REASONS_FOR_NOTHING = re.compile(
     "has no object|There is no cluster|No interval has closed|outside the closed intervals"
-    "|keeps no fixes of that time|no data rows"
+    "|keeps no fixes of that time|no data rows|these positions are planar"
 )
 
 
@@ -59,8 +62,8 @@ def operations(api):
         for method, operation in by_method.items()
         if ONLY_ADDING_FIXES not in path
     ]
-    order = {"put_hook": -1, "set_attributes": 1, "revise": 1}
-    order |= {"erase_object": 2, "delete_hook": 2, "delete_stream": 3}
+    order = {"put_hook": -1, "put_zone": -1, "set_attributes": 1, "revise": 1}
+    order |= {"erase_object": 2, "delete_hook": 2, "delete_zone": 2, "delete_stream": 3}
     return sorted(found, key=lambda each: order.get(each[2]["operationId"], 0))
 
 
@@ -129,7 +132,9 @@ def test_every_route_answers(api, operations, new_stream, fleet, coordinates):
     faults = []
     for method, path, operation in operations:
         name = operation["operationId"]
-        url = path.format(name=stream.name, hook="h", id=1 if "/clusters/" in path else "a")
+        url = path.format(
+            name=stream.name, hook="h", zone="z", id=1 if "/clusters/" in path else "a"
+        )
         for request in requests(operation, schemas, file, settings):
             with api.stream(method, url, **request) as response:
                 if "text/event-stream" not in response.headers.get("content-type", ""):

@@ -53,7 +53,8 @@ REVISED_FROM = 3700
 
 def read_everything(stream):
     routes = *ROUTES, *ADDED_ROUTES
-    return {route: stream.get(route) for route in routes} | {"stabilize": stream.stabilize()}
+    answers = {route: stream.get(route) for route in routes}
+    return answers | {"stabilize": stream.stabilize(), "/zones": stream.raw("/zones").json()}
 
 
 def carry_on(stream, batch):
@@ -276,6 +277,9 @@ def fill(api):
     bird = straggler("early bird", 30)
     stream.post(bird | {"attributes": {"route": [time // 30 for time in bird["time"]]}})
     api.put(f"{stream.path}/objects/van-1d", json={"attributes": {"name": "Dee"}})
+    for name, radius in ("town", 20_000), ("yard", 500):
+        centre = {axis: float(city.fixes[axis][0]) for axis in ("lat", "lon")}
+        api.put(f"{stream.path}/zones/{name}", json=centre | {"radius": radius}).raise_for_status()
     stream.revise()
     stream.post(straggler("latecomer", 200))
     return stream, batches
@@ -344,6 +348,7 @@ def write_fixture(target):
             for each in stream, highway:
                 wait_for_upkeep(service, each.name)
             hook = {"url": failing.url, "events": ["split"], "object": ["a"]}
+            hook |= {"inside": ["town"], "outside": ["yard"], "offshore": 5}
             put_hook(stream, "h", **hook)
             stc("backup", target / "data", "--data-dir", service.data).check_returncode()
             known = {"key": key, "batches": batches, "before": read_everything(stream)}

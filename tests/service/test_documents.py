@@ -126,6 +126,10 @@ def answers(api, new_stream):
         yield route, road.raw(path, where="name:nobody")
     hook = {"url": f"http://127.0.0.1:{free_port()}", "object": "b", "same": "route"}
     hook |= {"where": "name:Bee", "bbox": "0,0,1,1"}
+    hook |= {"inside": "depot", "outside": "depot", "offshore": 100}
+    yield "put_zone", api.put(f"{road.path}/zones/depot", json={"lat": 1, "lon": 1, "radius": 9})
+    yield "get_zone", road.raw("/zones/depot")
+    yield "list_zones", road.raw("/zones")
     yield "put_hook", api.put(f"{road.path}/hooks/h", json=hook)
     yield "rotate_hook_secret", api.post(f"{road.path}/hooks/h/secret")
     yield "get_hook", road.raw("/hooks/h")

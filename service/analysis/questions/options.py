@@ -1,18 +1,23 @@
 """A question's settings, filters and range of time, from the options that its caller gave."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from pydantic import ValidationError
 
-from api_schemas import PRESETS, Settings, SettingsRequest
+from api_schemas import PRESETS, Coordinates, Settings, SettingsRequest
 
 from ...errors import InvalidInputError
 from ...model.names import Names
 from ...model.settings import StreamSettings
+from ...model.shapes import read_shape
 from ...model.spelling import Spelling
 from ...model.times import parse_time
 from ...model.timing import Timing
 from ...results.filters import Filter
+from ...results.zones import Area, Region
 from ..dataset.dataset import Dataset
 from ..dataset.loading import Options
 
@@ -57,12 +62,17 @@ class Selection:
         self._lists = options.get("object"), options.get("where"), options.get("same")
         self._parse_times(latest=0)
         Filter.parse(*self._lists, None, "planar", spelling)
+        Area.of("wgs84", None, None, options.get("offshore"), spelling)
+        for name in "inside", "outside":
+            for source in self._sources(name):
+                with self._naming(name, source):
+                    read_shape(source, in_degrees=False)
 
     def filter(self, names: Names, settings: Settings) -> Filter:
-        spelling = self._spelling
-        wanted = Filter.parse(
-            *self._lists, self._options.get("bbox"), settings.coordinates, spelling
-        )
+        spelling, coordinates = self._spelling, settings.coordinates
+        regions = self._region("inside", coordinates), self._region("outside", coordinates)
+        area = Area.of(coordinates, *regions, self._options.get("offshore"), spelling)
+        wanted = Filter.parse(*self._lists, self._options.get("bbox"), coordinates, spelling, area)
         for id_ in wanted.objects:
             if names.code_of(id_) is None:
                 raise InvalidInputError(
@@ -95,6 +105,34 @@ class Selection:
             f"No object is seen for a whole interval between {edges}. The fixes are from "
             f"{dataset.describe_times()}."
         )
+
+    def _sources(self, name: str) -> list[Any]:
+        given = self._options.get(name, [])
+        return list(given) if isinstance(given, list | tuple) else [given]
+
+    def _region(self, name: str, coordinates: Coordinates) -> Region | None:
+        if not (sources := self._sources(name)):
+            if name == "inside" and name in self._options:
+                raise InvalidInputError("inside is empty, so nothing could pass.", name)
+            return None
+        from ...results.zones.cover import Cover
+        from ...results.zones.polygons import polygons_of
+
+        polygons = []
+        for source in sources:
+            with self._naming(name, source):
+                shape = read_shape(source, in_degrees=coordinates == "wgs84")
+                polygons += polygons_of(shape, coordinates)
+        return Cover(polygons)
+
+    @contextmanager
+    def _naming(self, name: str, source: Any) -> Iterator[None]:
+        """Say of an error within the block which option and file it is about."""
+        try:
+            yield
+        except InvalidInputError as error:
+            file = f" {os.fspath(source)}" if isinstance(source, str | os.PathLike) else ""
+            raise InvalidInputError(f"{self._spelling.name(name)}{file}: {error}", name) from None
 
     def _parse_times(self, latest: int) -> tuple[int | None, int | None]:
         start = parse_time(self._options.get("start"), self._spelling.name("from"), latest)

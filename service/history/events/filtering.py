@@ -1,6 +1,7 @@
 """Which events pass a filter. An event holds few facts, so the clusters around it are read too."""
 
 import asyncio
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ from stc_engine.kernels import Flags, Ints, group_rows, offsets_of, rows_of
 
 from ...results.boxes import Box
 from ...results.convoys import ConvoyFilter
+from ...results.convoys.measures import path_points
 from ...results.filters import EVERYTHING, Filter, Stays
+from ...results.zones import Area
 from ...store.packed import EVENT_CODES, EventTable, PackedEvents
 from ..retained import History
 
@@ -63,7 +66,7 @@ class EventSelector:
             return []
         if self._members and kept.any():
             needs_clusters = _WITHOUT_OBJECTS + (_OF_SOME_MEMBERS if self._members.same else [])
-            if self._members.box or np.isin(types[kept], needs_clusters).any():
+            if self._members.needs_positions or np.isin(types[kept], needs_clusters).any():
                 await self._load(packed.interval)
             events = packed.unpack()
             passes = await asyncio.to_thread(self._passes, events, packed.interval)
@@ -87,7 +90,7 @@ class EventSelector:
         intervals, sizes = history.records.contents.sizes(interval + 1, last)
         stop = int(intervals[np.cumsum(sizes) > _SEGMENTS_AHEAD].min(initial=last))
         self._intervals, self._loaded = {}, range(interval, stop)
-        if self._members.box:
+        if self._members.needs_positions:
             async for pairs in history.intervals((interval - 1, stop)):
                 self._intervals.update((pair[0].interval, pair) for pair in pairs)
         else:
@@ -123,17 +126,36 @@ class EventSelector:
                 (rows >= 0) & box.is_crossed(segments.start[rows], segments.end[rows])
             )
 
-        return self._members.passes(stays, history.names, history.state.timing.length, touching)
+        passes = self._members.passes(stays, history.names, history.state.timing.length, touching)
+        if area := self._members.area:
+            is_asked = (chosen & passes)[owners] & ~is_bystander
+            passes &= _were_in(area, segments, codes[is_asked], owners[is_asked], len(chosen))
+        return passes
 
     async def _judge_ended(self, events: EventTable, interval: int, passes: Flags) -> None:
-        """Judge a convoy's end by the convoy itself, since it shows long after the members part."""
+        """Judge a convoy's end by the convoy itself, since it shows long after the members part.
+
+        Its place is where its path ends.
+        """
         history, numbers = self._history, events.numbers_of("convoy_ended")
         async for _, convoys in history.records.ended(interval, interval + 1):
-            kept = ConvoyFilter(self._members).matches(
+            kept = ConvoyFilter(replace(self._members, area=None)).matches(
                 convoys, history.names, history.state.settings
             )
+            if area := self._members.area:
+                ends = path_points(convoys, area.coordinates)[np.cumsum(convoys.path_counts) - 1]
+                kept &= await asyncio.to_thread(area.allows, ends)
             known = numbers[np.isin(events.subjects[numbers], convoys.ids)]
             passes[known] = np.isin(events.subjects[known], convoys.ids[kept])
+
+
+def _were_in(area: Area, segments: Segments | None, codes: Ints, owners: Ints, items: int) -> Flags:
+    """Flag the events of which at least half of the objects that were seen were in the area."""
+    if segments is None:
+        return np.full(items, area.inside is None)
+    rows = rows_of(codes, segments.objects)
+    owners, rows = owners[rows >= 0], rows[rows >= 0]
+    return area.allows_half((segments.start[rows] + segments.end[rows]) / 2, owners, items)
 
 
 def _cluster_entries(events: EventTable, chosen: Flags, snapshot: Snapshot) -> Ints:

@@ -7,12 +7,13 @@ import numpy as np
 
 from api_schemas import Settings
 from stc_engine.convoys import Convoys
-from stc_engine.kernels import Flags
+from stc_engine.kernels import Flags, Floats, Ints, Matrix
 
 from ...model.names import Names
 from ...model.timing import Timing
 from ..boxes import Box
 from ..filters import EVERYTHING, Filter, Stays
+from ..zones import Area
 from .measures import Rating, durations_of, owners_of, path_points, sizes_of
 
 
@@ -65,6 +66,9 @@ class ConvoyFilter:
             kept &= ~np.isnan(chances) | (convoys.twins > 0)
             if self.max_chance is not None:
                 kept &= chances <= self.max_chance
+        if self.members.area and kept.any():
+            chosen = convoys if kept.all() else convoys.take(kept)
+            kept[kept] = _mostly_in(self.members.area, chosen, settings)
         return kept
 
     def doubt_chance(self) -> str | None:
@@ -84,6 +88,33 @@ class ConvoyFilter:
         if self.end is not None:
             stop = np.minimum(stop, timing.boundary_after(self.end))
         return Stays(len(convoys), convoys.owners(), convoys.members, first, stop)
+
+
+def _mostly_in(area: Area, convoys: Convoys, settings: Settings) -> Flags:
+    """Flag the convoys that spent at least half of their time on the move in the area."""
+    points, owners = path_points(convoys, area.coordinates), owners_of(convoys.path_counts)
+    legs = _leg_shares(convoys, points, owners, settings)
+    # A point stands for half of the leg before it, and half of the one after.
+    return area.allows_half(points, owners, len(convoys), legs + np.roll(legs, 1))
+
+
+def _leg_shares(convoys: Convoys, points: Matrix, owners: Ints, settings: Settings) -> Floats:
+    """Estimate the share of its convoy's time from each point of a path to the next.
+
+    Paths hold no times. Their legs take equally long, but the first one also covers the time for
+    which the group had yet to become a convoy. Its length shows how much that was.
+    """
+    stops, counts = np.cumsum(convoys.path_counts), convoys.path_counts
+    firsts, legs = stops - counts, np.maximum(counts - 1, 1)
+    first_legs = points[firsts + (counts > 1)] - points[firsts]
+    by_length = np.linalg.norm(first_legs, axis=1) / np.maximum(convoys.distance, 1e-300)
+    waiting = settings.convoy_min_duration_seconds + settings.convoy_probation_seconds
+    at_most = np.minimum(waiting / durations_of(convoys, settings), 1)
+    first_shares = np.maximum(np.minimum(by_length, at_most), 1 / legs)
+    shares: Floats = ((1 - first_shares) / np.maximum(legs - 1, 1))[owners]
+    shares[stops - 1] = 0
+    shares[firsts] = first_shares
+    return shares
 
 
 def _touching(convoys: Convoys, box: Box) -> Flags:

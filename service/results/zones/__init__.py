@@ -1,5 +1,8 @@
-"""Zones and coasts, and the part of the filter that they make. Shapely is loaded on first use."""
+"""Zones and coasts, and the part of the filter that they make.
 
-from .area import Area
+`polygons`, `cover` and `coast` load shapely, so import them only where a zone is at hand.
+"""
 
-__all__ = ["Area"]
+from .area import Area, Region
+
+__all__ = ["Area", "Region"]

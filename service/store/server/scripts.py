@@ -68,6 +68,28 @@ end
 redis.call("HSET", KEYS[1], "hooks", redis.call("HLEN", KEYS[2]), "format", ARGV[4])
 return 1
 """
+# KEYS are the state and the zones. ARGV has the incarnation, a new token, the format and a zone's
+# name. To put one, it also has its shape and the limits on the zones' number and bytes.
+_SAME_STREAM = 'if redis.call("HGET", KEYS[1], "incarnation") ~= ARGV[1] then return 0 end'
+_NOTE_ZONES = 'redis.call("HSET", KEYS[1], "zones_token", ARGV[2], "format", ARGV[3])'
+PUT_ZONE = f"""{_NEEDS_ROOM}{_SAME_STREAM}
+local others, bytes = 0, #ARGV[5]
+for _, name in ipairs(redis.call("HKEYS", KEYS[2])) do
+  if name ~= ARGV[4] then
+    others, bytes = others + 1, bytes + redis.call("HSTRLEN", KEYS[2], name)
+  end
+end
+local is_new = redis.call("HEXISTS", KEYS[2], ARGV[4]) == 0
+if is_new and others >= tonumber(ARGV[6]) then return "too many" end
+if bytes > tonumber(ARGV[7]) then return "too large" end
+{_NOTE_ZONES}
+redis.call("HSET", KEYS[2], ARGV[4], ARGV[5])
+return is_new and "created" or "changed"
+"""
+DELETE_ZONE = f"""{_ALSO_WHEN_FULL}{_SAME_STREAM}
+if redis.call("HDEL", KEYS[2], ARGV[4]) == 1 then {_NOTE_ZONES} end
+return "changed"
+"""
 # WAIT counts only its own connection's writes, so write something harmless after the commit.
 TOUCH = """
 if ARGV[1] ~= "" and not redis.call("LPOS", KEYS[1], ARGV[1]) then return 0 end
