@@ -57,25 +57,38 @@ class ObjectPage(BaseModel):
 
 
 class Encounter(BaseModel):
-    """A longest run of intervals in which two objects were near, or with `by=pair` all of them."""
+    """A longest run of intervals in which two objects were near, or with `by` a sum of such."""
 
-    members: list[str] = Field(description="The two, sorted.", examples=[["van-17", "van-18"]])
+    members: list[str] = Field(
+        description="The two, sorted. By place or attribute, all that took part.",
+        examples=[["van-17", "van-18"]],
+    )
     start: datetime
     end: datetime
-    duration: float = Field(description="Seconds, joined breaks included. By pair, the sum.")
-    count: int = Field(description="1, or by pair the number of encounters.")
-    least_distance: float = Field(description="The least in any interval, in metres or units.")
+    duration: float = Field(description="Seconds, joined breaks included. With `by`, the sum.")
+    count: int = Field(description="1, or with `by` the number of encounters.")
+    least_distance: float = Field(description="The least mean distance of any interval.")
     mean_distance: float
     speed: float = Field(description="The mean of the two, in metres or units per second.")
     center: LatLon | XY = Field(description="Their mean position.")
     others: float = Field(
-        description="The median number of further objects near either. By pair, the mean of that."
+        description="The median number of further objects near either. With `by`, the mean of that."
     )
-    twins: bool = Field(description="They had the very same positions throughout.")
+    twins: bool = Field(description="They had the very same positions, and at rest the same times.")
+    # Older services do not send the fields from here on.
+    distance: float | None = Field(None, description="Metres or units travelled while near.")
+    closest: float | None = Field(None, description="The least distance at any instant.")
+    closest_time: datetime | None = None
+    place: LatLon | XY | None = Field(
+        None, description="Where the first member was at `closest_time`."
+    )
+    leader: str | None = Field(None, description="With `headway`, the one that was mostly ahead.")
+    mean_headway: float | None = Field(None, description="The follower's mean lag in seconds.")
+    value: str | None = Field(None, description="With `by=attribute:KEY`, the value.")
 
 
 class EncounterPage(Attributed):
-    encounters: list[Encounter] = Field(description="By start; by pair, the longest first.")
+    encounters: list[Encounter] = Field(description="By start; with `by`, the longest first.")
     next: Cursor
     hint: Hint = None
     total: Total = None

@@ -16,6 +16,7 @@ from api_schemas.trajectories import Absences, Bridges
 from ..errors import InvalidInputError
 from ..model.attributes.noting import spell_value
 from ..readers.options import TimeUnit
+from ..results.encounters.question import Measure
 from ..results.ordering import ConvoyOrder, EncounterOrder
 
 _Column = str | int
@@ -50,6 +51,8 @@ class _QuestionKeywords(ReadKeywords, total=False):
     linkage: Linkage | None
     min_speed: float | None
     max_speed: float | None
+    stationary_below: float | None
+    jump_above: float | None
     max_accuracy: float | None
     convoy_min_size: int | None
     convoy_min_duration_seconds: _Seconds | None
@@ -92,11 +95,17 @@ class ConvoyKeywords(_QuestionKeywords, total=False):
 class EncounterKeywords(_QuestionKeywords, total=False):
     eps: float | None
     within: float | None
+    measure: Measure | None
+    headway: _Seconds | None
     max_break: _Seconds | None
     moving: float | None
     min_duration: _Seconds | None
+    max_duration: _Seconds | None
+    min_distance: float | None
+    min_mean_speed: float | None
+    max_mean_speed: float | None
     max_others: float | None
-    by: Literal["pair"] | None
+    by: str | None
     twins: bool | None
     sort: EncounterOrder | None
 
@@ -116,6 +125,14 @@ class ClusterKeywords(_QuestionKeywords, total=False):
 
 # These take geometries, which are checked where they are read.
 _ZONES = ("inside", "outside")
+
+# These keywords are other names of options. The speeds have two meanings, and a name for each.
+_SETTING_ALIASES = {"stationary_below": "min_speed", "jump_above": "max_speed"}
+_ENCOUNTER_ALIASES = {
+    "stationary_below": "moving",
+    "min_speed": "min_mean_speed",
+    "max_speed": "max_mean_speed",
+}
 
 # These are the flags and parameters whose keyword is not the one that is spelled most alike.
 _OTHER_NAMES = {
@@ -140,6 +157,7 @@ def to_options(call: str, kind: type, keywords: Mapping[str, Any]) -> dict[str, 
     A keyword that is None counts as not given.
     """
     options = {}
+    aliases = _ENCOUNTER_ALIASES if kind is EncounterKeywords else _SETTING_ALIASES
     for name, given in keywords.items():
         if name not in _types_of(kind):
             raise _unknown_keyword(call, kind, name)
@@ -155,7 +173,9 @@ def to_options(call: str, kind: type, keywords: Mapping[str, Any]) -> dict[str, 
             raise InvalidInputError(f"{name}: {problem}, not {given!r:.80}.", name) from None
         if value == [] and name == "object":  # Elsewhere no objects would mean all of them.
             raise InvalidInputError("object is empty, so nothing could pass.", name)
-        options[name] = _to_option(name, value)
+        if name in aliases and keywords.get(aliases[name]) is not None:
+            raise InvalidInputError(f"{name} is another name of {aliases[name]}. Give one.", name)
+        options[aliases.get(name, name)] = _to_option(name, value)
     return options
 
 
@@ -177,9 +197,10 @@ def _unknown_keyword(call: str, kind: type, name: str) -> InvalidInputError:
         "encounters": EncounterKeywords,
         "clusters": ClusterKeywords,
     }
-    if others := [f"stc.{other}" for other, each in takers.items() if name in _types_of(each)]:
-        return InvalidInputError(f"{message} It belongs to {' and '.join(others)}.", name)
     aliases = {alias: keyword for alias, keyword in _OTHER_NAMES.items() if keyword in known}
+    others = [f"stc.{other}" for other, each in takers.items() if name in _types_of(each)]
+    if others and name not in aliases:
+        return InvalidInputError(f"{message} It belongs to {' and '.join(others)}.", name)
     for nearest in difflib.get_close_matches(name.lower(), [*known, *aliases], 1, cutoff=0.5):
         message += f" Did you mean {aliases.get(nearest, nearest)!r}?"
     return InvalidInputError(f"{message} help(stc.{call}) lists them.", name)

@@ -138,8 +138,9 @@ def convoys(data: object, **keywords: Unpack[ConvoyKeywords]) -> Result:
         eps: How far apart companions may be.
         interval_seconds: The step of time at which objects are compared.
         max_gap_seconds: The longest silence to interpolate across. The default is 4 intervals.
-        min_speed, max_speed: Leave out slower objects, and skip fixes that imply a faster jump.
-            0 switches a preset's limit off.
+        stationary_below, jump_above: Leave out slower objects, and skip fixes that imply a faster
+            jump. 0 switches a preset's limit off.
+        min_speed, max_speed: The same two, by their names as a stream's settings.
         max_accuracy: Skip fixes that state a worse accuracy.
         min_lines, linkage: How objects are linked, as in `stc.clusters`.
         convoy_min_size, convoy_min_duration_seconds, convoy_min_speed: What it takes to be a
@@ -194,22 +195,30 @@ def encounters(data: object, **keywords: Unpack[EncounterKeywords]) -> Result:
         within: How near two must be, in metres or the units of x and y. The default is `eps`.
         preset, eps, interval_seconds, max_gap_seconds, max_accuracy: As in `stc.convoys`. Without
             a preset, the interval and the gap are chosen to suit the data.
-        max_break: Join runs that are at most this many seconds apart.
-        moving: Count only the intervals in which both go at least this fast.
-        min_duration: List only those of this many seconds.
-        min_speed, max_speed: List only those with a mean speed within these limits.
+        jump_above: Skip fixes that imply a faster jump.
+        measure: "mean" goes by the mean distance in an interval. "closest" goes by the least,
+            which finds two that pass at speed.
+        headway: Find following: one is `within` of where the other was up to this many seconds
+            earlier, and heads the same way. Each row then has a `leader` and a `mean_headway`.
+        max_break: Join runs that are at most this many seconds apart. The default is the
+            `headway`, or 0.
+        moving, stationary_below: Count only the intervals in which both go at least this fast.
+        min_duration, max_duration: List only those whose seconds are within these limits.
+        min_distance: List only those that travelled so far while near.
+        min_mean_speed, max_mean_speed: List only those with a mean speed within these limits.
+        min_speed, max_speed: Other names of those two, and not the settings.
         max_others: List only those with so few others near. 0 leaves out marinas and depots.
-        by: "pair" sums up each pair's encounters in one row.
+        by: "pair", "place" or "attribute:KEY" sums up the encounters of each in one row.
         start, end: Search only this time, to which encounters are cut.
         object, where, same, bbox, twins: Filters, as in `stc.convoys`.
         inside, outside, offshore: Zones, as in `stc.convoys`. Only the intervals count in which
             both objects pass.
-        sort: "start", "duration", "least_distance", "speed" or "count". A leading minus
-            reverses it.
+        sort: "start", "duration", "distance", "least_distance", "closest", "speed" or "count". A
+            leading minus reverses it.
 
     Returns:
         A `Result` with a row for each encounter: its two `members`, `start`, `end`, `duration`,
-        `least_distance`, `mean_distance`, `speed`, its centre and more.
+        `distance`, `closest`, `mean_distance`, `speed`, its place and more.
 
     Raises:
         stc.Error: The data cannot be read, a keyword is wrong, or too many pairs are near.
@@ -233,8 +242,8 @@ def clusters(data: object, **keywords: Unpack[ClusterKeywords]) -> Result:
         data: What `stc.read` takes or gives. Its keywords may be given here.
         eps: The distance that links objects, or "auto" to have it chosen.
         by_trip: Ignore the clock, and cut each object's track into this many intervals.
-        preset, interval_seconds, max_gap_seconds, min_speed, max_speed, max_accuracy: As in
-            `stc.convoys`.
+        preset, interval_seconds, max_gap_seconds, max_accuracy: As in `stc.convoys`.
+        stationary_below, jump_above, min_speed, max_speed: As in `stc.convoys`.
         min_lines: How many neighbours, itself included, make a core object. The default is 2.
         linkage: "connected" links all neighbours, and "dbscan" only core objects.
         min_size: The fewest objects in a cluster. The default is `min_lines`, and at least 2.

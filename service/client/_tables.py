@@ -8,7 +8,6 @@ import numpy as np
 
 from api_schemas import ByChance, StreamStatus
 from stc_engine.convoys import NO_CONVOYS
-from stc_engine.encounters import Encounters
 
 from ..analysis.result import Result
 from ..model.attributes.table import KeyChanges
@@ -17,12 +16,15 @@ from ..model.names import Names
 from ..model.settings import StreamSettings
 from ..results.convoys import Rating, convoy_table
 from ..results.documents import Document
-from ..results.encounters.table import center_points, encounter_table
+from ..results.encounters.rankings import nothing_for
+from ..results.encounters.table import encounter_table, place_points
 from ..results.sheets import latest_times
 from ..results.table import ResultTable
 
 
-def to_result(kind: str, pages: Iterable[Document], status: StreamStatus) -> Result:
+def to_result(
+    kind: str, pages: Iterable[Document], status: StreamStatus, by: str | None = None
+) -> Result:
     """Join pages that were asked for with attributes, and for convoys as GeoJSON."""
     settings = StreamSettings(**status.settings.model_dump(), **status.options.model_dump())
     names = Names()
@@ -32,7 +34,7 @@ def to_result(kind: str, pages: Iterable[Document], status: StreamStatus) -> Res
     rating = Rating(NO_CONVOYS.ids, np.empty(0), by_chance) if by_chance else None
     empty: ResultTable = convoy_table(NO_CONVOYS, names, settings, active=False, rating=rating)
     if kind == "encounters":
-        empty = encounter_table(Encounters.none(), names, settings)
+        empty = encounter_table(nothing_for(by), names, settings)
     parts, paths, hint = [], [], None
     latest: dict[str, tuple[int, Mapping[str, str]]] = {}
     for page in itertools.chain([first], pages):
@@ -46,7 +48,7 @@ def to_result(kind: str, pages: Iterable[Document], status: StreamStatus) -> Res
                 latest[id_] = time, page.get("attributes", {}).get(id_, {})
     _add_attributes(names, {id_: attributes for id_, (_, attributes) in latest.items()})
     rows = empty.rows.join(parts)
-    geometries = (lambda: center_points(rows)) if kind == "encounters" else (lambda: paths)
+    geometries = (lambda: place_points(rows)) if kind == "encounters" else (lambda: paths)
     table = replace(empty, rows=rows, geometries=geometries, has_attribute_history=False)
     return Result(table, settings, status.warnings, hint, by_chance)
 

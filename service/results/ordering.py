@@ -23,12 +23,16 @@ ConvoyOrder = Literal[
 EncounterOrder = Literal[
     "start",
     "duration",
+    "distance",
     "least_distance",
+    "closest",
     "speed",
     "count",
     "-start",
     "-duration",
+    "-distance",
     "-least_distance",
+    "-closest",
     "-speed",
     "-count",
 ]

@@ -1,7 +1,23 @@
 """Encounters say which two objects were near each other, and for how long. They are exact."""
 
-from .contacts import ANY_GROUP, Contacts, CrowdError, find_contacts
+from .approach import find_passing
+from .pairs import ANY_GROUP, Budget, CrowdError, RowPairs, Wanted, pair_keys
 from .records import Encounters
-from .tracker import EncounterTracker
+from .tracker import Contacts, EncounterTracker
+from .trails import TrailStore
+from .vicinity import Vicinity
 
-__all__ = ["ANY_GROUP", "Contacts", "CrowdError", "EncounterTracker", "Encounters", "find_contacts"]
+__all__ = [
+    "ANY_GROUP",
+    "Budget",
+    "Contacts",
+    "CrowdError",
+    "EncounterTracker",
+    "Encounters",
+    "RowPairs",
+    "TrailStore",
+    "Vicinity",
+    "Wanted",
+    "find_passing",
+    "pair_keys",
+]

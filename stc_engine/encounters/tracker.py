@@ -6,17 +6,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geometry import Segments
-from ..kernels import Flags, Floats, Ints, Matrix, Slots, inlined, kernel, offsets_of
-from .contacts import Contacts
+from ..geometry import Segments, dot, mean_length, minus, point_at
+from ..kernels import Flags, Ints, Matrix, Slots, inlined, kernel, offsets_of
+from .approach import least_length
+from .pairs import RowPairs, pair_key
 from .records import Encounters
 
 _LEAST_ROOM = 1024
 _INTERVALS_PER_CLEAN_UP = 64
 _NEVER = 1 << 62
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
-# The columns of `_Totals.sums`. The centre takes three.
-_LEAST, _DISTANCE, _MOVE, _CENTRE = range(4)
+# The columns of `_Totals.sums`. The centre and the place take three each.
+_LEAST, _DISTANCE, _MOVE, _LAG, _LEAD, _CLOSEST, _CLOSEST_AT, _CENTRE = range(8)
+_PLACE, _COLUMNS = _CENTRE + 3, _CENTRE + 6
+
+
+class Contacts(NamedTuple):
+    """The pairs that are near in one interval. The two last arrays are by pair."""
+
+    segments: Segments
+    pairs: RowPairs
+    others: Ints
+    """How many further objects are near either."""
+    is_marked: Flags
 
 
 class _Totals(NamedTuple):
@@ -42,27 +54,20 @@ class _Tallies(NamedTuple):
     repeats: Ints
 
 
-class _Moves(NamedTuple):
-    interval: int
-    objects: Ints
-    start: Matrix
-    end: Matrix
-    lengths: Floats
-
-
 class EncounterTracker:
     """A tracker of contacts in ascending intervals, whose memory follows the open encounters.
 
-    Runs of contacts are joined across at most `max_break` intervals without one.
+    Runs of contacts are joined across at most `max_break` intervals without one. `ranks` is by
+    code, and a pair's place is on the way of the one with the lower rank.
     """
 
-    def __init__(self, max_break: int) -> None:
+    def __init__(self, max_break: int, ranks: Ints) -> None:
         self.opens_until = _NEVER
         """No encounter begins after this interval. Those that are open are still followed."""
-        self._max_break = max_break
+        self._max_break, self._ranks = max_break, ranks
         ints = np.empty(0, np.int64)
         self._totals = _Totals(
-            ints, ints, ints, ints, ints, ints, ints > 0, np.empty((0, _CENTRE + 3))
+            ints, ints, ints, ints, ints, ints, ints > 0, np.empty((0, _COLUMNS))
         )
         self._tallies = _Tallies(ints, ints, ints)
         self._table: Slots = np.empty(0, np.int32)
@@ -73,21 +78,15 @@ class EncounterTracker:
         """Return the first interval of each encounter that has not been handed out."""
         return self._totals.first[: self._rows]
 
-    def add(self, segments: Segments, contacts: Contacts, is_marked: Flags) -> Encounters:
-        """Add an interval's contacts, and return some of the encounters that have ended.
-
-        `is_marked` is by contact. The time is linear in the contacts.
-        """
-        interval, count, ended = segments.interval, len(contacts.ones), Encounters.none()
+    def add(self, contacts: Contacts) -> Encounters:
+        """Add an interval's contacts in linear time, and return some encounters that have ended."""
+        interval, count, ended = contacts.segments.interval, len(contacts.others), Encounters.none()
         room = min(len(self._totals.pairs) - self._rows, len(self._tallies.rows) - self._tallied)
         if count > room or interval >= self._cleaned_at + _INTERVALS_PER_CLEAN_UP:
             ended = self._clean_up(interval, count)
-        steps = segments.end - segments.start
-        moves = _Moves(*segments, np.sqrt(np.einsum("ij,ij->i", steps, steps)))
         self._rows, self._tallied = _enter(
-            moves,
             contacts,
-            is_marked,
+            self._ranks,
             interval - self._max_break - 1,
             interval <= self.opens_until,
             self._table,
@@ -163,10 +162,16 @@ def _describe(totals: _Totals, tallies: _Tallies, rows: Ints) -> Encounters:
         least_distance=totals.sums[rows, _LEAST],
         mean_distance=means[:, _DISTANCE],
         mean_move=means[:, _MOVE],
-        centres=means[:, _CENTRE:],
+        centres=means[:, _CENTRE:_PLACE],
         others=(lower + upper) / 2,
         is_marked=totals.is_marked[rows],
         length=stop - first,
+        closest=totals.sums[rows, _CLOSEST],
+        closest_at=totals.sums[rows, _CLOSEST_AT],
+        places=totals.sums[rows, _PLACE:],
+        mean_lag=means[:, _LAG],
+        mean_lead=means[:, _LEAD],
+        is_twin=means[:, _DISTANCE] == 0,
     )
 
 
@@ -187,9 +192,8 @@ def _index(pairs: Ints, rows: int, table: Slots) -> None:
 
 @kernel
 def _enter(
-    moves: _Moves,
     contacts: Contacts,
-    is_marked: Flags,
+    ranks: Ints,
     open_from: int,
     may_open: bool,
     table: Slots,
@@ -199,10 +203,10 @@ def _enter(
     tallied: int,
 ) -> tuple[int, int]:
     """Enter the contacts. An encounter goes on if its last one was in `open_from` or later."""
-    for contact in range(len(contacts.ones)):
-        a, b = contacts.ones[contact], contacts.partners[contact]
-        codes = moves.objects[a], moves.objects[b]
-        pair = min(codes) << 32 | max(codes)
+    interval, codes = contacts.segments.interval, contacts.segments.objects
+    for contact in range(len(contacts.others)):
+        a, b = contacts.pairs.ones[contact], contacts.pairs.partners[contact]
+        pair = pair_key(codes[a], codes[b])
         place = _place_of(table, totals.pairs, pair)
         row = int(np.int64(table[place]))
         if row < 0 or totals.last[row] < open_from:
@@ -210,7 +214,7 @@ def _enter(
                 continue
             row = table[place] = rows
             rows += 1
-            _begin(totals, row, pair, moves.interval)
+            _begin(totals, row, pair, interval)
         if totals.repeats[row] and totals.others[row] != contacts.others[contact]:
             tallies.rows[tallied] = row
             tallies.others[tallied] = totals.others[row]
@@ -220,16 +224,52 @@ def _enter(
         totals.others[row] = contacts.others[contact]
         totals.repeats[row] += 1
         totals.near[row] += 1
-        totals.last[row] = moves.interval
-        totals.is_marked[row] |= is_marked[contact]
-        totals.sums[row, _LEAST] = min(totals.sums[row, _LEAST], contacts.distances[contact])
-        totals.sums[row, _DISTANCE] += contacts.distances[contact]
-        totals.sums[row, _MOVE] += (moves.lengths[a] + moves.lengths[b]) / 2
-        for axis in range(moves.start.shape[1]):
-            starts = moves.start[a, axis] + moves.start[b, axis]
-            ends = moves.end[a, axis] + moves.end[b, axis]
-            totals.sums[row, _CENTRE + axis] += (starts + ends) / 4
+        totals.last[row] = interval
+        totals.is_marked[row] |= contacts.is_marked[contact]
+        _add_motion(contacts, contact, totals.sums, row)
+        if ranks[codes[b]] < ranks[codes[a]]:
+            a, b = b, a
+        _add_distances(contacts.segments, a, b, totals.sums, row)
     return rows, tallied
+
+
+@inlined
+def _add_motion(contacts: Contacts, contact: int, sums: Matrix, row: int) -> None:
+    _, codes, start, end = contacts.segments
+    a, b = contacts.pairs.ones[contact], contacts.pairs.partners[contact]
+    lag = contacts.pairs.lags[contact] if len(contacts.pairs.lags) else math.nan
+    sums[row, _LAG] += lag
+    if lag > 0:
+        # Only the follower is known to be on the common way in this interval.
+        sums[row, _MOVE] += _length_of(start, end, a)
+        sums[row, _LEAD] += lag if codes[b] < codes[a] else -lag
+    else:
+        sums[row, _MOVE] += (_length_of(start, end, a) + _length_of(start, end, b)) / 2
+    for axis in range(start.shape[1]):
+        starts, ends = start[a, axis] + start[b, axis], end[a, axis] + end[b, axis]
+        sums[row, _CENTRE + axis] += (starts + ends) / 4
+
+
+@inlined
+def _add_distances(segments: Segments, a: int, b: int, sums: Matrix, row: int) -> None:
+    interval, _, start, end = segments
+    at_start = minus(point_at(start, a), point_at(start, b))
+    at_end = minus(point_at(end, a), point_at(end, b))
+    distance = mean_length(at_start, at_end)
+    sums[row, _LEAST] = min(sums[row, _LEAST], distance)
+    sums[row, _DISTANCE] += distance
+    closest, share = least_length(at_start, at_end, 0.0, 1.0)
+    if closest < sums[row, _CLOSEST]:
+        sums[row, _CLOSEST] = closest
+        sums[row, _CLOSEST_AT] = interval + share
+        for axis in range(start.shape[1]):
+            sums[row, _PLACE + axis] = start[a, axis] + share * (end[a, axis] - start[a, axis])
+
+
+@inlined
+def _length_of(start: Matrix, end: Matrix, row: int) -> float:
+    move = minus(point_at(end, row), point_at(start, row))
+    return math.sqrt(dot(move, move))
 
 
 @inlined
@@ -240,4 +280,4 @@ def _begin(totals: _Totals, row: int, pair: int, interval: int) -> None:
     totals.is_marked[row] = False
     for column in range(totals.sums.shape[1]):
         totals.sums[row, column] = 0.0
-    totals.sums[row, _LEAST] = math.inf
+    totals.sums[row, _LEAST] = totals.sums[row, _CLOSEST] = math.inf

@@ -9,7 +9,10 @@ import pytest
 
 from tests import naive
 
-MEASURES = "duration", "least_distance", "mean_distance", "speed", "others"
+MEASURES = (
+    *("duration", "least_distance", "mean_distance", "speed", "others"),
+    *("distance", "closest"),
+)
 
 
 def seconds(text):
@@ -29,8 +32,12 @@ def assert_same_encounters(found, expected):
         assert [one[key] for key in MEASURES] == pytest.approx(
             [other[key] for key in MEASURES], rel=1e-7, abs=1e-6
         )
+        assert one["leader"] == other["leader"]
+        assert one["mean_headway"] == pytest.approx(other["mean_headway"], abs=1e-6)
         center = list(one["center"].values())
         if "lat" in one["center"]:  # The mean of a long way lies a little under the ground.
             assert math.dist(naive.earth_centred(*center), other["center"]) < 5
         else:
             assert center == pytest.approx(other["center"])
+            assert seconds(one["closest_time"]) == pytest.approx(other["closest_time"], abs=1e-3)
+            assert list(one["place"].values()) == pytest.approx(other["place"])

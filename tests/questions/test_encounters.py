@@ -39,7 +39,8 @@ def test_a_stream_and_a_file_give_the_reference_s_encounters(
     lines = table(stream.raw("/encounters", format="csv", **asked))
     for line, each in zip(lines, whole, strict=True):
         fields = each | each["center"] | dict(zip(["id", "other_id"], each["members"], strict=True))
-        assert all(type(fields[k])(cell) == fields[k] for k, cell in line.items() if k != "twins")
+        fields |= {f"place_{axis}": value for axis, value in each["place"].items()}
+        assert all(type(fields[k])(c) == fields[k] for k, c in line.items() if c and k != "twins")
 
     file = write_csv("fleet.csv", "id,time,x,y", (row.values() for row in rows))
     flags = f"--x x --y y --interval 10 --gap 10 --within {within} --max-break {max_break}"
@@ -72,6 +73,13 @@ def test_filters_leave_out_whole_encounters_or_the_intervals_that_do_not_count(n
         ({"where": "route:1"}, lambda each: any("1" in both for both in routes_in(each))),
         ({"bbox": "-99,-99,4,99"}, is_in_box),
         ({"min_duration": 50, "max_others": 2}, lambda e: e["duration"] >= 50 and e["others"] <= 2),
+        ({"max_others": 0}, lambda each: each["others"] == 0),
+        ({"max_others": 1.5}, lambda each: each["others"] <= 1.5),
+        (
+            {"max_duration": 40, "min_distance": 3},
+            lambda e: e["duration"] <= 40 and e["distance"] >= 3,
+        ),
+        ({"min_mean_speed": 0.13, "max_mean_speed": 0.4}, lambda e: 0.13 <= e["speed"] <= 0.4),
         ({"min_speed": 0.13, "max_speed": 0.4}, lambda each: 0.13 <= each["speed"] <= 0.4),
     ]:
         expected = list(filter(passes, everything))
@@ -146,6 +154,7 @@ def test_a_crowd_is_refused_and_each_remedy_works(new_stream, stc, write_csv):
         ("object", "p7", 2499),
         ("same", "route", 1250),
         ("moving", 0.5, 1),
+        ("max_others", 0, 1),
         ("bbox", "0,400,100,600", 1),
         ("within", 0.021, 2 * 49 * 50),
     ]:

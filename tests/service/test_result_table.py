@@ -26,6 +26,7 @@ from stc_engine.encounters import Encounters
 from stc_engine.trajectories import Frame
 
 SETTINGS = StreamSettings.given(eps=5, interval_seconds=10, coordinates="planar")
+ON_REQUEST = "chance", "value"
 NAMES = Names()
 NAMES.add(np.arange(4), ["c", "=b", "a", "d"])
 
@@ -71,7 +72,9 @@ def encounters(rows=slice(None)):
     ints = np.array([[0, 1], [2, 3], [1, 5], [3, 6], [2, 1], [1, 1]])
     measures = np.array([[1.0, 0], [2, 0], [30, 0]])
     centres, others = np.array([[1.0, 2, 0], [3, 4, 0]]), np.zeros(2)
-    found = Encounters(*ints, *measures, centres, others, others > 0, ints[4])
+    closest = measures[0], ints[2] + 0.5, centres + 10
+    rest = np.array([0.5, np.nan]), np.array([0.5, 0]), measures[1] == 0
+    found = Encounters(*ints, *measures, centres, others, others > 0, ints[4], *closest, *rest)
     return encounter_table(found.take(rows), NAMES, SETTINGS)
 
 
@@ -109,14 +112,14 @@ def test_a_convoy_is_one_row_and_each_stay_one_membership():
     ]
 
 
-def test_an_encounter_has_sorted_members_and_its_centre_as_a_point():
+def test_an_encounter_has_sorted_members_and_its_place_as_a_point():
     table = encounters()
     first = table.to_arrow().to_pylist()[0]
     assert (first["members"], first["x"], first["y"], first["speed"]) == (["a", "c"], 1, 2, 3)
     features = json.loads(table.encode(".geojson"))["features"]
-    assert features[1]["geometry"] == {"type": "Point", "coordinates": [3, 4]}
+    assert features[1]["geometry"] == {"type": "Point", "coordinates": [13, 14]}
     assert [each["properties"] for each in features] == table.document({})["encounters"]
-    assert [row[:2] + row[-3:] for row in lines(table)] == [
+    assert [row[:2] + row[10:13] for row in lines(table)] == [
         ["id", "other_id", "twins", "x", "y"],
         ["a", "c", "False", "1.0", "2.0"],
         ["'=b", "d", "True", "3.0", "4.0"],
@@ -170,7 +173,7 @@ def test_an_empty_table_has_the_columns_and_types_of_a_full_one(full, empty):
 def test_rows_have_their_models_fields_and_come_back_from_json_unchanged(build, model):
     table = build()
     documents = json.loads(table.encode(".json"))[table.kind]
-    assert list(documents[0]) == [name for name in model.model_fields if name != "chance"]
+    assert list(documents[0]) == [name for name in model.model_fields if name not in ON_REQUEST]
     first, second = (table.with_rows([each]).rows for each in documents)
     again = replace(table, rows=first.join([second]))
     assert again.to_arrow() == table.to_arrow()

@@ -1,7 +1,8 @@
 """Who met whom."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from stc_engine.encounters import Encounters
 from stc_engine.trajectories import Span
 
 from ...errors import InvalidInputError
@@ -10,7 +11,8 @@ from ...model.settings import StreamSettings
 from ...model.spelling import Spelling
 from ...model.timing import Timing
 from ...results.encounters.hints import explain_no_encounters
-from ...results.encounters.question import EncounterQuestion
+from ...results.encounters.question import LONGEST_HEADWAY, EncounterQuestion
+from ...results.encounters.rankings import Ranking
 from ...results.encounters.search import EncounterSearch
 from ...results.encounters.table import encounter_table
 from ..caller import Caller
@@ -21,7 +23,10 @@ from ..dataset.windows import segments_through, windows_of
 from .answer import TableAnswer
 from .options import Selection, pick, setting_options, settings_for, settings_from, spell_presets
 
-_NUMBERS = "within", "max_break", "moving", "min_duration", "min_speed", "max_speed", "max_others"
+_NUMBERS = (
+    *("within", "headway", "max_break", "moving", "min_duration", "max_duration", "min_distance"),
+    *("min_mean_speed", "max_mean_speed", "max_others"),
+)
 _SMALLEST, _LARGEST = 1e-12, 1e12
 _STAND_IN = 3600  # This is the interval until one is chosen.
 
@@ -36,9 +41,10 @@ def ask_encounters(data: object, options: Options, caller: Caller) -> EncounterA
     spelling = caller.spelling
     selection = Selection(options, spelling)
     numbers = pick(options, *_NUMBERS)
-    _check_numbers(numbers, spelling)
-    # As on the route, `min_speed` and `max_speed` are filters here, and not the settings.
-    given = {name: value for name, value in setting_options(options).items() if name not in numbers}
+    _check_numbers(pick(options, *_NUMBERS, "jump_above"), spelling)
+    given = setting_options(options)
+    if "jump_above" in options:
+        given["max_speed"] = options["jump_above"]
     if "preset" not in given:
         if not (given.get("eps") or "within" in numbers):
             either = f"{spelling.name('within')} a distance, or {spell_presets(spelling)}"
@@ -47,6 +53,9 @@ def ask_encounters(data: object, options: Options, caller: Caller) -> EncounterA
     has_timing = "preset" in given or "interval_seconds" in given
     stand_in = {} if has_timing else {"interval_seconds": _STAND_IN}
     settings = settings_from(given | stand_in, spelling)
+    numbers.setdefault("within", settings.eps)
+    question = EncounterQuestion(**numbers, **pick(options, "measure", "by", "twins", "sort"))
+    question.check(spelling)
 
     with open_dataset(data, options, caller, settings.max_accuracy) as dataset:
         settings, names = settings_for(dataset, settings), dataset.names
@@ -57,29 +66,25 @@ def ask_encounters(data: object, options: Options, caller: Caller) -> EncounterA
             survey = Survey(dataset, settings)
             survey.run()
         survey.report(caller)
-        numbers.setdefault("within", settings.eps)
-        question = EncounterQuestion(
-            **numbers,
-            **pick(options, "twins", "sort"),
-            members=selection.filter(names, settings),
-            by_pair="by" in options,
-        )
+        question = replace(question, members=selection.filter(names, settings))
         with caller.progress("Searching", None):
             span = selection.span(dataset, settings)
-            search = _search(dataset, settings, question, span, spelling)
-            found = search.result()
+            found, seen = _search(dataset, settings, question, span, spelling)
     hint = None
     if span[0] == span[1] and pick(options, "start", "end"):
         hint = selection.explain_empty_range(dataset)
     elif not found.size:
-        hint = explain_no_encounters(question, search.seen, names, settings)
+        hint = explain_no_encounters(question, seen, names, settings, spelling)
     return EncounterAnswer(encounter_table(found, names, settings), hint, dataset.sample, question)
 
 
 def _check_numbers(numbers: Options, spelling: Spelling) -> None:
     for name, value in numbers.items():
         least, words = (_SMALLEST, "above 0") if name == "within" else (0, "0 or more")
-        if not least <= value <= _LARGEST:
+        most = _LARGEST
+        if name == "headway":
+            most, words = LONGEST_HEADWAY, f"from 0 to {LONGEST_HEADWAY}"
+        if not least <= value <= most:
             raise InvalidInputError(f"{spelling.name(name)} must be {words}, not {value:g}.", name)
 
 
@@ -101,11 +106,16 @@ def _search(
     question: EncounterQuestion,
     span: Span,
     spelling: Spelling,
-) -> EncounterSearch:
+) -> tuple[Encounters | Ranking, int]:
+    """Return the result, and how many encounters the filters were tried on."""
     timing, most = Timing.of(settings), Limits.from_environment().pairs
     search = EncounterSearch(question, dataset.names, timing, span, most, spelling=spelling)
-    previews = [search.candidates.preview] if search.candidates.needs_preview else []
-    for take in *previews, search.look:
-        for segments in segments_through(windows_of(dataset.spans(), settings), settings, *span):
+    for take in search.passes():
+        windows = windows_of(dataset.spans(), settings)
+        for segments in segments_through(windows, settings, *search.span):
             take(segments)
-    return search
+    check = search.finish()
+    if len(check.codes):
+        for each in dataset.spans():
+            check.offer(each.fixes)
+    return search.result(check), search.seen

@@ -22,22 +22,43 @@ class EncounterFlags:
     within: Annotated[
         float | None, _option("How near two must be, in metres. Default: the preset's eps.")
     ] = None
-    max_break: Annotated[float, _option("Join runs at most this many seconds apart.")] = 0
+    measure: Annotated[
+        Literal["mean", "closest"] | None,
+        _option("Near on average over an interval (the default), or at its closest."),
+    ] = None
+    headway: Annotated[
+        float | None, _option("Find following: on the other's way up to so many seconds later.")
+    ] = None
+    max_break: Annotated[
+        float | None, _option("Join runs at most this many seconds apart. Default: --headway or 0.")
+    ] = None
     moving: Annotated[
-        float | None, _option("Count only intervals in which both go this fast, in m/s.")
+        float | None,
+        _option(
+            "Count only intervals in which both go this fast, in m/s.",
+            *("--moving", "--stationary-below"),
+        ),
     ] = None
     min_duration: Annotated[float | None, _option("Only those of this many seconds.")] = None
-    min_speed: Annotated[float | None, _option("Only at this mean speed or more, in m/s.")] = None
-    max_speed: Annotated[float | None, _option("Only at this mean speed or less, in m/s.")] = None
+    max_duration: Annotated[float | None, _option("Only those of at most so many seconds.")] = None
+    min_distance: Annotated[float | None, _option("Only those that went so many metres.")] = None
+    min_mean_speed: Annotated[
+        float | None,
+        _option("Only at this mean speed or more, in m/s.", "--min-mean-speed", "--min-speed"),
+    ] = None
+    max_mean_speed: Annotated[
+        float | None,
+        _option("Only at this mean speed or less, in m/s.", "--max-mean-speed", "--max-speed"),
+    ] = None
     max_others: Annotated[
         float | None, _option("Only with so few others near. 0 leaves out marinas and depots.")
     ] = None
-    by: Annotated[Literal["pair"] | None, _option("Sum up each pair's.")] = None
+    by: Annotated[str | None, _option("Sum them up by pair, place or attribute:KEY.")] = None
 
 
 @dataclass
 class TrackFlags:
-    """The fields are named as the settings are."""
+    """The fields are named as the settings are. `jump_above` is the setting `max_speed`."""
 
     preset: Annotated[PresetName | None, _track("Values for this kind of traffic.")] = None
     eps: Annotated[float | None, _track("As a stream's, which is the default of --within.")] = None
@@ -47,6 +68,7 @@ class TrackFlags:
     max_gap_seconds: Annotated[
         float | None, _track("Seconds to interpolate across.", "--max-gap", "--gap")
     ] = None
+    jump_above: Annotated[float | None, _track("Reject faster jumps, in m/s.")] = None
     max_accuracy: Annotated[
         float | None, _track("Reject fixes that state a worse accuracy, in metres.")
     ] = None
@@ -60,15 +82,16 @@ def encounters(
     filters: FilterFlags,
     times: RangeFlags,
     columns: ReadFlags,
-    out: Annotated[Path | None, option("Results", "Write all as .json or .csv.")] = None,
+    out: Annotated[Path | None, option("Results", "Write all as .json, .csv or .geojson.")] = None,
 ) -> None:
     """Find the pairs that were near each other, moving or at rest. Needs no server."""
     from ...analysis.questions.encounters import ask_encounters
+    from ...results.table import SUFFIXES
     from .encounters_summary import show_encounters
     from .terminal import Terminal
 
     if out:
-        check_output("--out", out, (".json", ".csv"), files)
+        check_output("--out", out, SUFFIXES, files)
     options = given_options(question, tracks, filters, times, columns)
     answer = ask_encounters(files, options, Terminal(files))
     if out:

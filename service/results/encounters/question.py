@@ -1,19 +1,27 @@
 """What is asked about encounters, and which objects that leaves to look at."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
+from api_schemas.objects import is_attribute_key
 from stc_engine.encounters import ANY_GROUP, Encounters
 from stc_engine.geometry import Segments
 from stc_engine.kernels import Flags, Floats, Ints
 from stc_engine.trajectories import Span
 
+from ...errors import InvalidInputError
 from ...model.names import Names
+from ...model.spelling import OVER_HTTP, Spelling
 from ...model.times import SECOND
 from ..filters import EVERYTHING, Filter, Stays, spells_of
 from ..ordering import EncounterOrder
 
+Measure = Literal["mean", "closest"]
+LONGEST_HEADWAY = 86_400
+
+_BY_ATTRIBUTE = "attribute:"
 _FURTHEST = 3  # In `within`: two that are near on average are never further apart in an interval.
 
 
@@ -22,36 +30,84 @@ class EncounterQuestion:
     """Times are seconds. A limit of None lets all through."""
 
     within: float
-    max_break: float = 0
+    measure: Measure = "mean"
+    headway: float | None = None
+    max_break: float | None = None
+    """The default is the headway, since a follower that waits at a stop has no heading."""
     moving: float | None = None
     """An interval counts only if both go at least this fast in it."""
     min_duration: float | None = None
-    min_speed: float | None = None
-    max_speed: float | None = None
+    max_duration: float | None = None
+    min_distance: float | None = None
+    min_mean_speed: float | None = None
+    max_mean_speed: float | None = None
     max_others: float | None = None
     members: Filter = EVERYTHING
-    by_pair: bool = False
+    by: str | None = None
     twins: bool | None = None
     sort: EncounterOrder | None = None
 
+    def check(self, spelling: Spelling = OVER_HTTP) -> None:
+        """Refuse what a type or a range cannot."""
+        name = spelling.name
+        if self.by not in (None, "pair", "place") and not is_attribute_key(self.ranked_key or ""):
+            raise InvalidInputError(
+                f"{name('by')} takes pair, place or attribute:KEY, as in attribute:route.", "by"
+            )
+        if self.headway and self.measure == "closest":
+            raise InvalidInputError(
+                f"{name('headway')} and {spelling.options(measure='closest')} are two ways to be "
+                "near. Give one of them.",
+                "measure",
+            )
+
+    @property
+    def is_by_mean(self) -> bool:
+        return self.measure == "mean" and not self.headway
+
+    @property
+    def is_ranking(self) -> bool:
+        return self.by not in (None, "pair")
+
+    @property
+    def ranked_key(self) -> str | None:
+        """The attribute by whose values encounters are summed up."""
+        is_by_attribute = self.by and self.by.startswith(_BY_ATTRIBUTE)
+        return self.by.removeprefix(_BY_ATTRIBUTE) if self.by and is_by_attribute else None
+
+    @property
+    def longest_break(self) -> float:
+        return (self.headway or 0) if self.max_break is None else self.max_break
+
+    def headway_in(self, length: int) -> float:
+        """Return the headway in intervals of this `length`, or 0 for none."""
+        return (self.headway or 0) * SECOND / length
+
     def passes(self, found: Encounters, names: Names, length: int) -> Flags:
-        """Flag those that pass. `length` is an interval's, and those in the box are marked."""
-        seconds, kept = length / SECOND, np.ones(found.size, np.bool_)
-        if self.min_duration is not None:
-            kept &= found.length * float(length) / SECOND >= self.min_duration
-        if self.min_speed is not None:
-            kept &= found.mean_move / seconds >= self.min_speed
-        if self.max_speed is not None:
-            kept &= found.mean_move / seconds <= self.max_speed
-        if self.max_others is not None:
-            kept &= found.others <= self.max_others
-        if self.twins is not None:
-            kept &= (found.mean_distance == 0) == self.twins
+        """Flag those that pass, whether twins or not. Those in the box are marked."""
+        kept = np.ones(found.size, np.bool_)
+        for values, least, most in (
+            (found.length * float(length) / SECOND, self.min_duration, self.max_duration),
+            (found.mean_move / (length / SECOND), self.min_mean_speed, self.max_mean_speed),
+            (found.travelled, self.min_distance, None),
+            (found.others, None, self.max_others),
+        ):
+            if least is not None:
+                kept &= values >= least
+            if most is not None:
+                kept &= values <= most
         if self.members:
             owners, codes = np.tile(np.arange(found.size), 2), np.append(found.ones, found.partners)
             stays = Stays(found.size, owners, codes, found.first[owners], found.stop[owners])
             kept &= self.members.passes(stays, names, length, lambda _: found.is_marked)
         return kept
+
+    def passes_as_twins(self, found: Encounters) -> Flags:
+        """Twins would swell a ranking, so it has them only if they are asked for."""
+        if self.twins is None and not self.is_ranking:
+            return np.ones(found.size, np.bool_)
+        passes: Flags = found.is_twin == bool(self.twins)
+        return passes
 
 
 def speeds_of(segments: Segments, length: int) -> Floats:
@@ -76,7 +132,9 @@ class Candidates:
             value = names.attributes.numbers_of([text])[0]
             self._needed.append(stays.items_of(spells.spans[spells.values == value]))
         self.groups: Ints = np.full(len(everyone), ANY_GROUP)
-        """Each code has a group, as `find_contacts` takes them."""
+        """Each code has a group, as `Wanted` takes them."""
+        self.keys: Ints = np.empty(0, np.int64)
+        """Unless it is empty, it has the `pair_keys` of all pairs that may pass."""
         for key in wanted.same[:1]:
             spells = spells_of(key, stays, names, length)
             self.groups = (1 << 40) + everyone  # Those without a value are each on their own.
@@ -84,22 +142,27 @@ class Candidates:
             self.groups[spells.spans[self.groups[spells.spans] != spells.values]] = ANY_GROUP
         self._was_near_box, self._was_fast = np.zeros((2, len(everyone)), np.bool_)
         self._needed += [self._was_near_box] if wanted.box else []
-        self._needed += [self._was_fast] if question.min_speed else []
+        self._needed += [self._was_fast] if question.min_mean_speed else []
 
     @property
     def needs_preview(self) -> bool:
         """Tell whether `preview` must see all intervals before `subjects` is called."""
-        return bool(self._question.members.box or self._question.min_speed)
+        return bool(self._question.members.box or self._question.min_mean_speed)
 
     def preview(self, segments: Segments) -> None:
         question, (_, codes, start, end) = self._question, segments
         if box := question.members.box:
             wider = box.widened(_FURTHEST * question.within)
             self._was_near_box[codes[wider.is_crossed(start, end)]] = True
-        if question.min_speed:
+        if question.min_mean_speed:
             speeds = speeds_of(segments, self._length)
-            self._was_fast[codes[speeds >= question.min_speed * (1 - 1e-9)]] = True
+            self._was_fast[codes[speeds >= question.min_mean_speed * (1 - 1e-9)]] = True
+
+    def keep_only(self, keys: Ints) -> None:
+        """Rule out all pairs but these, which ascend."""
+        self.keys = keys
+        self._needed.append(np.isin(np.arange(len(self.groups)), keys >> 32))
 
     def subjects(self) -> Flags:
-        """Flag the codes whose contacts `find_contacts` has to find."""
+        """Flag some codes of which any pair that passes has one."""
         return min(self._needed, key=np.count_nonzero)

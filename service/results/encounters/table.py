@@ -6,6 +6,7 @@ import numpy as np
 
 from api_schemas import Settings
 from stc_engine.encounters import Encounters
+from stc_engine.kernels import Matrix
 
 from ...model.coordinates import AXES, from_cartesian
 from ...model.names import Names
@@ -15,6 +16,9 @@ from ..columns import Column, Lists, Structs, Times, Values, text_column
 from ..documents import Document
 from ..sheets import Sheet
 from ..table import ResultTable
+from .rankings import Ranking
+
+_MILLISECOND = SECOND // 1000
 
 
 class EncounterTable(ResultTable):
@@ -25,9 +29,11 @@ class EncounterTable(ResultTable):
     def _flat_rows(self) -> Structs:
         members = self.rows["members"].items
         firsts = 2 * np.arange(len(self))
-        measures = self.rows.without("members", "center").fields
         ids = {"id": members.take(firsts), "other_id": members.take(firsts + 1)}
-        return Structs({**ids, **measures, "center": self.rows["center"]}).flattened()
+        # Released columns keep their order, in which the centre is the last.
+        names = list(self.rows.without("members", "center").fields)
+        names.insert(names.index("twins") + 1, "center")
+        return Structs(ids | {name: self.rows[name] for name in names}).flattened()
 
     def _sheet(self, flat: Structs) -> Sheet:
         length = Timing.of(self.settings).length
@@ -35,41 +41,100 @@ class EncounterTable(ResultTable):
         return Sheet(flat.fields, objects, lambda: flat["end"].array - length)
 
 
-def encounter_table(found: Encounters, names: Names, settings: Settings) -> EncounterTable:
+class RankingTable(ResultTable):
+    """Its rows sum up the encounters of any number of objects, which its CSV only counts."""
+
+    kind = "encounters"
+
+    def _flat_rows(self) -> Structs:
+        objects = {"objects": Values(self.rows["members"].counts)}
+        rows = Structs({**objects, **self.rows.without("members", "leader").fields})
+        return (rows.starting_with("value") if "value" in rows.fields else rows).flattened()
+
+    def _sheet(self, flat: Structs) -> Sheet:
+        return Sheet(flat.fields, {}, lambda: np.empty(0, np.int64))
+
+
+def encounter_table(found: Encounters | Ranking, names: Names, settings: Settings) -> ResultTable:
+    if isinstance(found, Encounters):
+        rows = Structs(_columns(found, _pairs(found, names), names, settings))
+        return EncounterTable(rows, lambda: place_points(rows), names, settings)
+    sums = found.sums._replace(mean_lead=np.zeros(found.size))
+    columns = dict(_columns(sums, _all_members(found, names), names, settings))
+    if found.values is not None:
+        columns["value"] = text_column(found.values)
+    rows = Structs(columns)
+    return RankingTable(rows, lambda: place_points(rows), names, settings)
+
+
+def place_points(rows: Structs) -> list[Document]:
+    """Return each row's place as a GeoJSON point. An older service gives only the centre."""
+    is_older = any(each.missing is not None and each.missing.any() for each in _axes(rows, "place"))
+    axes = _axes(rows, "center" if is_older else "place")
+    positions = np.column_stack([each.array for each in axes]).tolist()
+    return [{"type": "Point", "coordinates": position} for position in positions]
+
+
+def _axes(rows: Structs, name: str) -> tuple[Values, Values]:
+    axes = rows[name].fields
+    return (axes["lon"], axes["lat"]) if "lon" in axes else (axes["x"], axes["y"])
+
+
+def _columns(
+    found: Encounters, members: Lists, names: Names, settings: Settings
+) -> Mapping[str, Column]:
     length = Timing.of(settings).length
-    columns: Mapping[str, Column] = {
-        "members": _members(found, names),
+    seconds = length / SECOND
+    return {
+        "members": members,
         "start": Times(found.first * length),
         "end": Times(found.stop * length),
         "duration": Values(found.length * float(length) / SECOND),
         "count": Values(found.counts),
         "least_distance": Values(found.least_distance),
         "mean_distance": Values(found.mean_distance),
-        "speed": Values(found.mean_move / (length / SECOND)),
-        "center": _centers(found, settings),
+        "speed": Values(found.mean_move / seconds),
+        "center": _positions(found.centres, settings),
         "others": Values(found.others),
-        "twins": Values(found.mean_distance == 0),
+        "twins": Values(found.is_twin),
+        "distance": Values(found.travelled),
+        "closest": Values(found.closest),
+        "closest_time": _closest_times(found, length),
+        "place": _positions(found.places, settings),
+        "leader": _leaders(found, names, seconds),
+        "mean_headway": Values(np.nan_to_num(found.mean_lag) * seconds, np.isnan(found.mean_lag)),
     }
-    rows = Structs(columns)
-    return EncounterTable(rows, lambda: center_points(rows), names, settings)
 
 
-def center_points(rows: Structs) -> list[Document]:
-    """Return each encounter's centre as a GeoJSON point."""
-    axes = rows["center"].fields
-    east, north = (axes["lon"], axes["lat"]) if "lon" in axes else (axes["x"], axes["y"])
-    positions = np.column_stack([east.array, north.array]).tolist()
-    return [{"type": "Point", "coordinates": position} for position in positions]
-
-
-def _members(found: Encounters, names: Names) -> Lists:
+def _pairs(found: Encounters, names: Names) -> Lists:
     ids = text_column(names.of(np.column_stack([found.ones, found.partners]).ravel()))
     ids.array.reshape(-1, 2).sort(axis=1)
     return Lists(np.full(found.size, 2), ids)
 
 
-def _centers(found: Encounters, settings: Settings) -> Structs:
+def _all_members(ranking: Ranking, names: Names) -> Lists:
+    order = np.lexsort((names.ranks()[ranking.codes], ranking.owners))
+    counts = np.bincount(ranking.owners, minlength=ranking.size)
+    return Lists(counts, text_column(names.of(ranking.codes[order])))
+
+
+def _closest_times(found: Encounters, length: int) -> Times:
+    """Round them to milliseconds within their intervals, since the rest is rounding error."""
+    intervals, shares = np.divmod(found.closest_at, 1)
+    offsets = np.rint(shares * length / _MILLISECOND).astype(np.int64) * _MILLISECOND
+    return Times(intervals.astype(np.int64) * length + np.minimum(offsets, length))
+
+
+def _leaders(found: Encounters, names: Names, seconds: float) -> Values:
+    """Two that drive abreast have no leader."""
+    has_one = np.abs(found.mean_lead) * seconds >= 1e-3
+    ids = np.full(found.size, None)
+    ids[has_one] = names.of(np.where(found.mean_lead > 0, found.ones, found.partners)[has_one])
+    return Values(ids)
+
+
+def _positions(points: Matrix, settings: Settings) -> Structs:
     coordinates = settings.coordinates
-    points = found.centres if coordinates == "wgs84" else found.centres[:, :2]
+    points = points if coordinates == "wgs84" else points[:, :2]
     axes = map(Values, from_cartesian(points, coordinates).T)
     return Structs(dict(zip(AXES[coordinates], axes, strict=True)))
