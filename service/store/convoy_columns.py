@@ -7,6 +7,7 @@ engine. An array that is in neither table cannot be written.
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 NamedColumns = dict[str, NDArray[Any]]
@@ -24,6 +25,9 @@ ENDED_CONVOYS = {
     "members": "members",
     "joined": "joined",
     "left": "left",
+    "reasons": "reasons",
+    "driven": "driven",
+    "lead": "lead",
     "absence_counts": "absence_counts",
     "absent": "absent",
     "absent_from": "absent_from",
@@ -49,6 +53,13 @@ CHECKPOINT = {
     "roster.last_move": "participants.last_move",
     "roster.repeats": "participants.repeats",
     "roster.turn": "participants.turn",
+    "roster.driven": "participants.driven",
+    "roster.driven_alone": "participants.driven_alone",
+    "roster.counted_until": "participants.counted_until",
+    "roster.lead": "participants.lead",
+    "roster.last_heard": "participants.last_heard",
+    "roster.was_moving": "participants.was_moving",
+    "roster.last_place": "participants.last_place",
     "links.first": "links.first",
     "links.second": "links.second",
     "links.stage": "links.stage",
@@ -74,12 +85,26 @@ CHECKPOINT = {
     "convoys.stride": "journeys.stride",
     "convoys.due": "journeys.next_waypoint",
     "convoys.sameness": "journeys.sameness",
+    "convoys.course": "journeys.course",
     "convoys.path": "journeys.path",
     "past.rows": "past.rows",
     "past.codes": "past.codes",
     "past.start": "past.start",
     "past.end": "past.end",
-    "past.apart": "past.apart",
+    "past.apart": "past.reason",
+    "past.due": "past.due",
+    "past.distance": "past.distance",
+    "past.lead": "past.lead",
+    "past.counted_until": "past.counted_until",
+    "leaving.rows": "leaving.rows",
+    "leaving.codes": "leaving.codes",
+    "leaving.start": "leaving.start",
+    "leaving.end": "leaving.end",
+    "leaving.reason": "leaving.reason",
+    "leaving.due": "leaving.due",
+    "leaving.distance": "leaving.distance",
+    "leaving.lead": "leaving.lead",
+    "leaving.counted_until": "leaving.counted_until",
     "absences.rows": "absences.rows",
     "absences.codes": "absences.codes",
     "absences.start": "absences.start",
@@ -88,6 +113,40 @@ CHECKPOINT = {
 }
 """The arrays of `ConvoyTracker.state`."""
 
+_OF_NO_STAY = "rows", "codes", "start", "end", "reason", "due", "distance", "lead", "counted_until"
+_ADDED: dict[str, tuple[str, int, float]] = {
+    # Format 2 added these.
+    "twins": ("ids", 1, 0),
+    "roster.last_move": ("codes", 3, 0.0),
+    "roster.repeats": ("codes", 1, 0.0),
+    "roster.turn": ("codes", 1, 0.0),
+    "links.lead": ("links.first", 1, 0),
+    "links.last_place": ("links.first", 3, 0.0),
+    "convoys.sameness": ("convoys.ids", 1, 0),
+    # Format 3 added these. A stay that began before it has no distance and no time in front.
+    "reasons": ("members", 1, 0),
+    "driven": ("members", 1, np.nan),
+    "lead": ("members", 1, np.nan),
+    "roster.driven": ("codes", 1, np.nan),
+    "roster.driven_alone": ("codes", 1, 0.0),
+    "roster.lead": ("codes", 1, np.nan),
+    "roster.was_moving": ("codes", 1, 1),
+    "roster.last_place": ("codes", 3, np.nan),
+    "convoys.course": ("convoys.ids", 3, 0.0),
+    "past.due": ("past.rows", 1, 0),
+    "past.distance": ("past.rows", 1, np.nan),
+    "past.lead": ("past.rows", 1, np.nan),
+    **{f"leaving.{name}": ("codes", 0, 0) for name in _OF_NO_STAY},
+}
+"""Older data lacks these. Each has so many of a value for every entry of another array."""
+_COPIED = {
+    "convoys.births": "convoys.ids",
+    "roster.counted_until": "roster.last_with",
+    "roster.last_heard": "roster.last_with",
+    "past.counted_until": "past.end",
+}
+"""Older data lacks these too, and another array comes closest."""
+
 
 def to_stored(columns: Mapping[str, NDArray[Any]], names: Mapping[str, str]) -> NamedColumns:
     stored_names = {name: stored for stored, name in names.items()}
@@ -95,4 +154,14 @@ def to_stored(columns: Mapping[str, NDArray[Any]], names: Mapping[str, str]) -> 
 
 
 def from_stored(columns: Mapping[str, NDArray[Any]], names: Mapping[str, str]) -> NamedColumns:
-    return {name: columns[stored] for stored, name in names.items()}
+    """Name the arrays as the engine does, and fill in those that an older format lacks."""
+
+    def read(stored: str) -> NDArray[Any]:
+        if stored in columns:
+            return columns[stored]
+        if stored in _COPIED:
+            return columns[_COPIED[stored]]
+        like, width, value = _ADDED[stored]
+        return np.full(len(columns[like]) * width, value)
+
+    return {name: read(stored) for stored, name in names.items()}

@@ -6,8 +6,6 @@ It held each kind of result in one Redis Stream, by interval, and a single check
 from typing import Any
 
 import msgspec
-import numpy as np
-from msgspec.structs import replace
 
 from .arrays import NamedArrays, Packed
 from .convoy_columns import CHECKPOINT, from_stored
@@ -36,7 +34,7 @@ class _Members(msgspec.Struct, frozen=True, array_like=True):
 
 
 class OldResults:
-    """Format 1's results as today's records. Newer columns get values that change no result."""
+    """Format 1's results as today's records."""
 
     def __init__(self, connection: Connection, stream: str) -> None:
         self._connection, self._stream = connection, stream
@@ -64,28 +62,13 @@ class OldResults:
         return await self._read("events", PackedEvents, first, stop)
 
     async def convoys(self, first: int, stop: int) -> list[EndedConvoys]:
-        upgraded = []
-        for ended in await self._read("convoys", EndedConvoys, first, stop):
-            columns = ended.columns.unpack()
-            columns.setdefault("twins", np.zeros_like(columns["ids"]))
-            upgraded.append(replace(ended, columns=NamedArrays.of(columns)))
-        return upgraded
+        return await self._read("convoys", EndedConvoys, first, stop)
 
     async def checkpoint(self) -> Checkpoint:
         key = key_of(self._stream, "checkpoint")
         fields = await self._connection.call("HVALS", key, seconds=BULK_SECONDS)
         columns = {n: a for field in fields for n, a in decode(field, NamedArrays).unpack().items()}
-        objects = len(columns["codes"])
-        added = {
-            "roster.last_move": np.zeros(3 * objects),
-            "roster.repeats": np.zeros(objects),
-            "roster.turn": np.zeros(objects),
-            "links.lead": np.zeros_like(columns["links.stage"]),
-            "links.last_place": np.zeros_like(columns["links.origin"]),
-            "convoys.sameness": np.zeros_like(columns["convoys.ids"]),
-            "convoys.births": columns["convoys.ids"],
-        }
-        return Checkpoint(from_stored(added | columns, CHECKPOINT), NO_JUMPS)
+        return Checkpoint(from_stored(columns, CHECKPOINT), NO_JUMPS)
 
     async def _read(self, kind: str, record: type, first: int, stop: int) -> list[Any]:
         key, ends = key_of(self._stream, kind), (entry_id(first), entry_id(stop - 1))

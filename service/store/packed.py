@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from stc_engine import Events, Snapshot
-from stc_engine.convoys import Convoys, ConvoyUpdate, renumber
+from stc_engine.convoys import NO_CONVOYS, Convoys, ConvoyUpdate, MemberChanges, renumber
 from stc_engine.geometry import Segments
 from stc_engine.interval import CLUSTER_EVENT_TYPES
 from stc_engine.kernels import Ints, Matrix, offsets_of, rows_of
@@ -26,8 +26,11 @@ EVENT_CODES = {
     "joined": 5,
     "convoy_ended": 6,
     "convoy_started": 7,
+    "convoy_left": 8,
+    "convoy_joined": 9,
 }
 """The stored number of each type of event."""
+MEMBER_EVENT_CODES = np.array([EVENT_CODES["convoy_left"], EVENT_CODES["convoy_joined"]], np.uint8)
 _EVENT_NAMES = {code: name for name, code in EVENT_CODES.items()}
 _CLUSTER_EVENT_CODES = np.array([EVENT_CODES[name] for name in CLUSTER_EVENT_TYPES], np.uint8)
 
@@ -189,24 +192,31 @@ class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
     """The `start` of each convoy that is reported as started. Format 1 has none."""
     revision: int = 0
     """The revision that gave these events, which shows in their ids; 0 if closing did."""
+    since: Packed = NO_NUMBERS
+    """This and the rest are of `MemberChanges`, for each event of a member in turn."""
+    reasons: Packed = NO_NUMBERS
+    companion_counts: Packed = NO_NUMBERS
+    companions: Packed = NO_NUMBERS
 
     @classmethod
     def of(
         cls, interval: int, events: Events | None, convoys: ConvoyUpdate | None
     ) -> "PackedEvents":
         parts = [] if events is None else [_columns_of_clusters(events)]
-        if convoys is not None:
-            parts.append(_columns_of_convoys("convoy_ended", convoys.ended))
-            parts.append(_columns_of_convoys("convoy_started", convoys.started))
+        convoys = convoys or ConvoyUpdate(interval, NO_CONVOYS, NO_CONVOYS)
+        parts.append(_columns_of_members("convoy_left", convoys.left))
+        parts.append(_columns_of_convoys("convoy_ended", convoys.ended))
+        parts.append(_columns_of_convoys("convoy_started", convoys.started))
+        parts.append(_columns_of_members("convoy_joined", convoys.joined))
         types, *arrays = map(np.concatenate, zip(*parts, strict=True))
         subjects, counts, objects, related_counts, related = map(Packed.of, arrays)
-        starts = NO_NUMBERS if convoys is None else Packed.of(convoys.started.start)
-        return cls(
-            interval, types.tobytes(), subjects, counts, objects, related_counts, related, starts
-        )
+        _, _, *details = map(np.concatenate, zip(convoys.left, convoys.joined, strict=True))
+        lists = counts, objects, related_counts, related
+        starts = Packed.of(convoys.started.start)
+        return cls(interval, types.tobytes(), subjects, *lists, starts, 0, *map(Packed.of, details))
 
     def codes(self) -> Ints:
-        return self.objects.unpack()
+        return np.append(self.objects.unpack(), self.companions.unpack())
 
     def has(self, type_: str) -> bool:
         return EVENT_CODES[type_] in self.types
@@ -218,11 +228,11 @@ class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
 
     def without(self, codes: Ints) -> "PackedEvents":
         """Return the same events with these objects taken out."""
-        objects, counts = self.objects.unpack(), self.object_counts.unpack()
-        stays = ~np.isin(objects, codes)
-        owners = np.repeat(np.arange(len(counts)), counts)[stays]
-        counts = np.bincount(owners, minlength=len(counts))
-        return replace(self, objects=Packed.of(objects[stays]), object_counts=Packed.of(counts))
+        counts, objects = _lists_without(self.object_counts, self.objects, codes)
+        sizes, others = _lists_without(self.companion_counts, self.companions, codes)
+        return replace(
+            self, object_counts=counts, objects=objects, companion_counts=sizes, companions=others
+        )
 
     def renaming_convoys(self, new_ids: Mapping[int, int]) -> "PackedEvents":
         types = np.frombuffer(self.types, np.uint8)
@@ -234,14 +244,35 @@ class PackedEvents(msgspec.Struct, frozen=True, array_like=True):
         return replace(self, subjects=Packed.of(subjects), related=Packed.of(related))
 
     def unpack(self) -> "EventTable":
+        types = np.frombuffer(self.types, np.uint8)
+        details = np.zeros((3, len(types)), np.int64)
+        if len(self.since):
+            given = self.since, self.reasons, self.companion_counts
+            details[:, np.isin(types, MEMBER_EVENT_CODES)] = [each.unpack() for each in given]
         return EventTable(
-            np.frombuffer(self.types, np.uint8),
+            types,
             self.subjects.unpack(),
             offsets_of(self.object_counts.unpack()),
             self.objects.unpack(),
             offsets_of(self.related_counts.unpack()),
             self.related.unpack(),
+            details[0],
+            details[1],
+            offsets_of(details[2]),
+            self.companions.unpack(),
         )
+
+
+def _lists_without(counts: Packed, entries: Packed, codes: Ints) -> tuple[Packed, Packed]:
+    stays = ~np.isin(entries.unpack(), codes)
+    owners = np.repeat(np.arange(len(counts)), counts.unpack())[stays]
+    return Packed.of(np.bincount(owners, minlength=len(counts))), Packed.of(entries.unpack()[stays])
+
+
+def _columns_of_members(type_: str, changes: MemberChanges) -> tuple[NDArray[Any], ...]:
+    ones = np.ones_like(changes.codes)
+    types = np.full(len(ones), EVENT_CODES[type_], np.uint8)
+    return types, changes.convoys, ones, changes.codes, 0 * ones, ones[:0]
 
 
 def _columns_of_clusters(events: Events) -> tuple[NDArray[Any], ...]:
@@ -267,6 +298,11 @@ class EventTable(NamedTuple):
     objects: Ints
     related_offsets: Ints
     related: Ints
+    since: Ints
+    """This and the rest are 0 or empty, but for the events of members."""
+    reasons: Ints
+    companion_offsets: Ints
+    companions: Ints
 
     def type_of(self, number: int) -> str:
         return _EVENT_NAMES[self.types[number]]
@@ -320,7 +356,7 @@ class Ended(NamedTuple):
         return self if rows.all() else Ended(self.intervals[rows], self.convoys.take(rows))
 
 
-_WITH_CODES = "codes", "past.codes", "absences.codes"
+_WITH_CODES = "codes", "past.codes", "leaving.codes", "absences.codes"
 _NUMBERS_PER_PIECE = 100_000  # It fits any server's `proto-max-bulk-len`.
 
 

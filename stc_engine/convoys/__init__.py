@@ -2,18 +2,30 @@
 
 from .comparing import go_on_alike
 from .moves import Moves, compare
-from .records import NO_CONVOYS, STILL_THERE, Convoys, ConvoyUpdate, renumber
+from .records import (
+    APART,
+    NO_CONVOYS,
+    REASONS,
+    STILL_THERE,
+    Convoys,
+    ConvoyUpdate,
+    MemberChanges,
+    renumber,
+)
 from .rules import ConvoyRules, IntervalRules
 from .tracker import ConvoyTracker
 
 __all__ = [
+    "APART",
     "NO_CONVOYS",
+    "REASONS",
     "STILL_THERE",
     "ConvoyRules",
     "ConvoyTracker",
     "ConvoyUpdate",
     "Convoys",
     "IntervalRules",
+    "MemberChanges",
     "Moves",
     "compare",
     "go_on_alike",

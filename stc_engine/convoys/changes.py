@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import Flags, Floats, Ints, Matrix, Slots, kernel
+from .departures import describe_changes, find_reasons, find_those_who_parted
 from .groups import Groups, best_of_each, sizes_of
-from .journeys import Journeys, stays
+from .journeys import Journeys, StayRecords
 from .links import CANDIDATE, Links
-from .moves import END, STEP, Moves
+from .moves import END, START, STEP, Moves
 from .participants import NEVER, Participants
-from .records import NO_CONVOYS, Convoys
+from .records import NO_CHANGES, NO_CONVOYS, Convoys, ConvoyUpdate, MemberChanges
 from .rules import IntervalRules
+from .stays import begin_stays, count_leads, stays_of
 from .tables import take
 
 
@@ -25,13 +27,14 @@ class Changes(NamedTuple):
     """One interval's changes to who is in which convoy, and to their journeys."""
 
     found: Groups
+    links: Links
     participants: Participants
     journeys: Journeys
     rules: IntervalRules
     now: int
 
-    def continue_convoys(self, rank: Ints) -> Convoys:
-        """Give each convoy to its largest piece, and return the convoys that ended."""
+    def continue_convoys(self, rank: Ints) -> ConvoyUpdate:
+        """Give each convoy to its largest piece. Return all that has changed but the starts."""
         found, participants, totals = self.found, self.participants, self.journeys.totals
         before = participants.rows[found.codes].astype(np.int64)
         since = participants.since[found.codes]
@@ -56,10 +59,12 @@ class Changes(NamedTuple):
         rows, left = before[leavers], found.parted[leavers]
         is_last = ends[rows]
         left[is_last] = totals.end[rows[is_last]]
-        periods = stays(rows, found.codes[leavers], since[leavers], left)
-        self.journeys.add_past_members(take(periods, ~is_last & (periods.start < left)))
+        stays = self._with_reasons(found.codes[leavers], left, is_last, merged_into)
+        self.journeys.add_past_members(take(stays, ~is_last & (stays.start < left)))
+        self.journeys.add_leaving(take(stays, stays.reason > 0))
+        departures = self._describe(self.journeys.take_departures())
         over = np.flatnonzero(ends)
-        ended = self.journeys.report(over, take(periods, is_last), merged_into[over])
+        ended = self.journeys.report(over, take(stays, is_last), merged_into[over])
 
         # Nobody can be in a convoy before leaving the last, or before it started.
         changed = np.maximum(since, np.maximum(found.met, found.parted))
@@ -68,11 +73,30 @@ class Changes(NamedTuple):
         changed[joiners] = np.maximum(changed[joiners], totals.start[after[joiners]])
         participants.since[found.codes] = np.where((after >= 0) & (after == before), since, changed)
         participants.rows[found.codes] = after
-        self._admit(found.codes[joiners], rank)
+        self._admit(joiners, rank)
         newly_bonded = found.codes[(sizes_of(found.pieces) == 1) & (found.met > NEVER)]
         participants.last_with[newly_bonded], participants.strayed[newly_bonded] = self.now, 0
         self.journeys.close(over)
-        return ended
+        arrivals = self._describe(stays_of(participants, found.codes[joiners]))
+        return ConvoyUpdate(self.now, NO_CONVOYS, ended, arrivals, departures)
+
+    def _with_reasons(
+        self, codes: Ints, left: Ints, is_last: Flags, merged_into: Ints
+    ) -> StayRecords:
+        """Record the stays of those who go. Those that are `is_last` end with their convoy."""
+        stays = stays_of(self.participants, codes, left)
+        stays.reason[:] = find_reasons(self.participants, stays, self.now)
+        has_parted = find_those_who_parted(self.participants, stays, len(merged_into))
+        stays.reason[is_last & (~has_parted | (merged_into[stays.rows] > 0))] = 0
+        # Until the others go on, they may all have arrived, or all have fallen silent.
+        gone_on = np.minimum(self.now, left + self.rules.max_absence // 2) + 1
+        stays.due[:] = np.where(is_last, left, gone_on)
+        return stays
+
+    def _describe(self, stays: StayRecords) -> MemberChanges:
+        if not len(stays.rows):
+            return NO_CHANGES
+        return describe_changes(self.participants, self.journeys, stays, self.found.codes)
 
     def _successors(self, before: Ints) -> tuple[Ints, Ints]:
         """Find an object of each convoy's largest piece, and which of those lead their group."""
@@ -87,9 +111,9 @@ class Changes(NamedTuple):
             best_of_each(found.groups[successors], -sizes[successors], births)
         ]
 
-    def start_new(self, links: Links, moves: Moves, slots: Slots, rank: Ints) -> Convoys:
+    def start_new(self, moves: Moves, slots: Slots, rank: Ints) -> Convoys:
         """Start the groups without a convoy that have lasted, and that are travelling now."""
-        found, participants = self.found, self.participants
+        found, links, participants = self.found, self.links, self.participants
         free = np.flatnonzero(participants.rows[found.codes] < 0)
         # A group has existed since its last member came.
         start = np.full(len(found.codes), NEVER)
@@ -106,32 +130,42 @@ class Changes(NamedTuple):
         new = np.flatnonzero(np.bincount(found.groups[travellers]) >= self.rules.min_size)
         is_young = start[new] > self.now + 1 - 2 * self.rules.min_duration
         if is_young.any():
-            new = new[~(is_young & self._about_to_merge(links, len(moves.codes), slots)[new])]
+            new = new[~(is_young & self._about_to_merge(len(moves.codes), slots)[new])]
         if not len(new):
             return NO_CONVOYS
         new = new[np.argsort(_least(found.groups, rank[found.codes])[new])]
 
-        origin, distance = self._way_so_far(links, bonds, start, new)
-        places = moves.table[slots[found.codes[travellers]], END:STEP]
-        centre = _means(found.groups[travellers], places, new)
+        origin, distance = self._way_so_far(bonds, start, new)
+        moving = slots[found.codes[travellers]].astype(np.int64)
+        ends = _means(found.groups[travellers], moves.table[moving, START:STEP], new)
         rows = self.journeys.open(start[new], origin)
-        self.journeys.travel(rows, distance, centre, self.now)
+        self.journeys.travel(rows, distance, ends[:, END:].copy(), self.now)
+        totals = self.journeys.totals
+        totals.course[rows] = ends[:, END:] - ends[:, :END]
         first, second = (slots[codes[travelling.links]] for codes in links[:2])
         are_distinct = np.isin(new, travelling.groups[moves.differ(first, second)])
-        self.journeys.totals.sameness[rows] = np.where(are_distinct, -1, 1)
-        return self._add_founders(new, rows, start, rank)
+        totals.sameness[rows] = np.where(are_distinct, -1, 1)
+        founders = self._add_founders(new, rows, start, rank)
+        # Whoever is in front now is taken to have been so from the start.
+        credits = np.zeros(len(totals.ids))
+        credits[rows] = self.now + 1 - start[new]
+        count_leads(participants, moves, moving, totals.centre, credits)
+        return self.journeys.report(rows, stays_of(participants, founders))
 
-    def _way_so_far(
-        self, links: Links, bonds: _Bonds, start: Ints, new: Ints
-    ) -> tuple[Matrix, Floats]:
+    def _way_so_far(self, bonds: _Bonds, start: Ints, new: Ints) -> tuple[Matrix, Floats]:
         """Work out the origin and distance of each `new` group, which only its bonds know."""
+        links = self.links
         since = links.met_at(bonds.links)
-        pace = links.distance[bonds.links] / (self.now + 1 - since)
-        distance = _means(bonds.groups, pace[:, None], new)[:, 0] * (self.now + 1 - start[new])
+        distance = self._pace(bonds.links, bonds.groups, new) * (self.now + 1 - start[new])
         founding = take(bonds, since == start[bonds.groups])
         return _means(founding.groups, links.origin.take(founding.links, axis=0), new), distance
 
-    def _add_founders(self, new: Ints, rows: Ints, start: Ints, rank: Ints) -> Convoys:
+    def _pace(self, bonds: Ints, labels: Ints, wanted: Ints) -> Floats:
+        """Average the way in an interval over the bonds under each of the `wanted` labels."""
+        pace = self.links.distance[bonds] / (self.now + 1 - self.links.met_at(bonds))
+        return _means(labels, pace[:, None], wanted)[:, 0]
+
+    def _add_founders(self, new: Ints, rows: Ints, start: Ints, rank: Ints) -> Ints:
         """Make the objects of the `new` groups members of the convoys in these `rows`."""
         found = self.found
         row_of_group = np.full(len(found.codes), -1)
@@ -140,10 +174,10 @@ class Changes(NamedTuple):
         codes, groups = found.codes[members], found.groups[members]
         self.participants.rows[codes] = row_of_group[groups]
         self.participants.since[codes] = start[groups]
-        self._admit(codes, rank)
-        return self.journeys.report(rows, stays(row_of_group[groups], codes, start[groups]))
+        self._admit(members, rank)
+        return codes
 
-    def _about_to_merge(self, links: Links, objects: int, slots: Slots) -> Flags:
+    def _about_to_merge(self, objects: int, slots: Slots) -> Flags:
         """Flag the groups that have a link to another group or convoy with half its needed score.
 
         Such a group waits, so that a convoy does not first appear as several of its parts.
@@ -152,12 +186,21 @@ class Changes(NamedTuple):
         group_of = np.full(objects + 1, -1, np.int32)
         group_of[slots[found.codes]] = np.where(sizes_of(found.groups) > 1, found.groups, -1)
         waits = np.zeros(len(found.codes), np.bool_)
-        _mark_waiting(links, slots, group_of, self.participants.rows, self.now, waits)
+        _mark_waiting(self.links, slots, group_of, self.participants.rows, self.now, waits)
         return waits
 
-    def _admit(self, codes: Ints, rank: Ints) -> None:
+    def _admit(self, members: Ints, rank: Ints) -> None:
+        """Begin the stays of these objects of `found`, which have their convoys and times."""
+        if not len(members):
+            return
+        found, codes = self.found, self.found.codes[members]
         in_order = codes[np.argsort(rank[codes])]
         self.participants.seniority[in_order] = self.journeys.number(len(codes))
+        is_admitted = np.zeros(len(found.codes), np.bool_)
+        is_admitted[members] = True
+        sides, bonds = np.nonzero(is_admitted[found.bond_ends])
+        pace = self._pace(found.bonds[bonds], found.bond_ends[sides, bonds], members)
+        begin_stays(self.participants, codes, pace, self.now)
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .journeys import Periods, Totals
+from .journeys import Periods, StayRecords, Totals
 from .links import BOND, Links
 from .participants import Participants
 from .rules import ConvoyRules
@@ -42,15 +42,16 @@ def _of_journeys(state: _State) -> Iterator[NDArray[Any]]:
     rows = np.flatnonzero(ids)
     rows = rows[np.argsort(state["journeys.births"][rows])]
     for name in Totals._fields:
-        if name not in ("births", "centre", "path"):
+        if name not in ("births", "centre", "course", "path"):
             yield state[f"journeys.{name}"][rows]
-    yield state["journeys.centre"].reshape(count, 3)[rows]
+    for name in "centre", "course":
+        yield state[f"journeys.{name}"].reshape(count, 3)[rows]
     owners = np.repeat(ids, state["journeys.waypoints"])
     yield state["journeys.path"].reshape(len(owners), 4)[np.argsort(owners, kind="stable")]
-    for table in "past", "absences":
-        periods = Periods(*(state[f"{table}.{name}"] for name in Periods._fields))
-        periods = periods._replace(rows=ids[periods.rows])
-        yield from take(periods, np.lexsort(periods))
+    for table, kind in ("past", StayRecords), ("leaving", StayRecords), ("absences", Periods):
+        owners, *rest = (state[f"{table}.{name}"] for name in kind._fields)
+        order = np.lexsort(columns := [ids[owners], *rest])
+        yield from (column[order] for column in columns)
 
 
 def _of_participants(state: _State, links: Links, probation: int) -> Iterator[NDArray[Any]]:
@@ -60,6 +61,7 @@ def _of_participants(state: _State, links: Links, probation: int) -> Iterator[ND
     yield convoys
     members = np.flatnonzero(convoys)
     yield members[np.lexsort((each.seniority[members], convoys[members]))]
+    yield from (column[members] for column in each[each._fields.index("driven") :])
 
     # Without a bond, `since` counts only where it lies after the meeting that makes the next one.
     earliest_meeting, is_bonded = np.full(count, latest), np.zeros(count, np.bool_)

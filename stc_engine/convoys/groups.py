@@ -15,7 +15,7 @@ from .participants import NEVER
 
 
 class Groups(NamedTuple):
-    """Arrays by object, but for the last two. A piece or group is named by one of its objects."""
+    """Arrays by object, but for the last three. A piece or group is named by one of its objects."""
 
     codes: Ints
     pieces: Ints
@@ -27,6 +27,8 @@ class Groups(NamedTuple):
     bonds: Ints
     """The rows of the links that hold these groups together."""
     bond_groups: Ints
+    bond_ends: Ints
+    """[2, bonds] The objects that each bond joins."""
 
 
 def rebuild_groups(links: Links, rows: Slots, convoys: int, credit: int, now: int) -> Groups | None:
@@ -65,9 +67,8 @@ def rebuild_groups(links: Links, rows: Slots, convoys: int, credit: int, now: in
     for side in a, b:
         np.maximum.at(parted, pieces[side[lost]], links.last_near[chosen[lost]] + 1)
     codes = ends[first_rows]
-    return Groups(
-        codes, pieces, groups, parted[pieces], met[pieces], chosen[holds], groups[a[holds]]
-    )
+    bonds = chosen[holds], groups[a[holds]], np.stack([a[holds], b[holds]])
+    return Groups(codes, pieces, groups, parted[pieces], met[pieces], *bonds)
 
 
 def _unsettled(links: Links, rows: Slots, convoys: int, credit: int) -> Ints:

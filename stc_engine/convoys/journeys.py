@@ -1,7 +1,7 @@
 """The journey of each ongoing convoy so far: its way, its past members and its absences."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,12 +34,14 @@ class Totals(NamedTuple):
     """The boundary from which the path gets its next point."""
     sameness: Ints
     """The intervals in which its members had the very same positions, less the others."""
+    course: Matrix
+    """Its recent move in an interval. Each new move counts for half."""
     path: Cube
     """[convoys, MOST_WAYPOINTS, 4] x, y, z, and intervals since the start."""
 
 
 class Periods(NamedTuple):
-    """Stays or absences of objects, each under its convoy's row."""
+    """Absences of members, each under its convoy's row."""
 
     rows: Ints
     codes: Ints
@@ -48,28 +50,51 @@ class Periods(NamedTuple):
     apart: Ints
 
 
-def stays(rows: Ints, codes: Ints, joined: Ints, left: Ints | None = None) -> Periods:
-    left = np.full(len(rows), STILL_THERE) if left is None else left
-    return Periods(rows, codes, joined, left, np.zeros(len(rows), np.int64))
+class StayRecords(NamedTuple):
+    """Stays of members, each under its convoy's row."""
+
+    rows: Ints
+    codes: Ints
+    start: Ints
+    end: Ints
+    reason: Ints
+    due: Ints
+    """The reason holds once the convoy has travelled on to this boundary."""
+    distance: Floats
+    lead: Floats
+    counted_until: Ints
+    """`distance` and `lead` were counted up to this boundary, which may lie after the end."""
+
+    @classmethod
+    def none(cls) -> "StayRecords":
+        ints, floats = np.empty(0, np.int64), np.empty(0)
+        return cls(ints, ints, ints, ints, ints, ints, floats, floats, ints)
+
+
+_Listed = TypeVar("_Listed", Periods, StayRecords)
 
 
 class Journeys:
     def __init__(self, state: Mapping[str, NDArray[Any]] | None) -> None:
         ints = np.empty(0, np.int64)
-        past = absences = Periods(ints, ints, ints, ints, ints)
+        absences = Periods(ints, ints, ints, ints, ints)
+        past = leaving = StayRecords.none()
         totals = Totals._make([ints] * len(Totals._fields))._replace(
-            distance=np.empty(0), centre=np.empty((0, 3)), path=np.empty((0, 4))
+            distance=np.empty(0),
+            centre=np.empty((0, 3)),
+            course=np.empty((0, 3)),
+            path=np.empty((0, 4)),
         )
         if state is not None:
             totals = from_named_arrays("journeys", totals, state)
-            past, absences = (
-                from_named_arrays("past", past, state),
-                from_named_arrays("absences", past, state),
-            )
+            past = from_named_arrays("past", past, state)
+            leaving = from_named_arrays("leaving", leaving, state)
+            absences = from_named_arrays("absences", absences, state)
         path = np.zeros((len(totals.ids), MOST_WAYPOINTS, 4))
         path[_filled(totals.waypoints)] = totals.path
         self._totals = GrowingTable(totals._replace(path=path))
         self._past, self._absences = GrowingTable(past), GrowingTable(absences)
+        self._leaving = leaving  # These have gone, but their convoy has not travelled on yet.
         counters: list[int] = [1, 0] if state is None else state["counters"].tolist()
         self._next_birth, self._admitted = counters
 
@@ -84,11 +109,14 @@ class Journeys:
             "counters": np.array([self._next_birth, self._admitted]),
             **to_named_arrays("journeys", totals._replace(path=path)),
             **to_named_arrays("past", self._past.rows),
+            **to_named_arrays("leaving", self._leaving),
             **to_named_arrays("absences", self._absences.rows),
         }
 
     def codes(self) -> Ints:
-        return np.concatenate([self._past.rows.codes, self._absences.rows.codes])
+        return np.concatenate(
+            [self._past.rows.codes, self._leaving.codes, self._absences.rows.codes]
+        )
 
     def forget(self, codes: Ints) -> None:
         """Remove the past stays and the absences of some objects."""
@@ -97,6 +125,7 @@ class Journeys:
             rows = np.flatnonzero(np.isin(table.rows.codes, codes))
             np.subtract.at(counts, table.rows.rows[rows], 1)
             table.remove(rows)
+        self._leaving = take(self._leaving, ~np.isin(self._leaving.codes, codes))
 
     def number(self, count: int) -> Ints:
         """Give serial numbers to members that enter a convoy."""
@@ -140,13 +169,25 @@ class Journeys:
         totals.centre[rows[earlier]] = totals.path[rows, kept - 1, :3][earlier]
         totals.waypoints[rows], totals.end[rows] = kept, end
 
-    def add_past_members(self, periods: Periods) -> None:
-        _add_capped(self._past, periods, self.totals.past_members, MOST_PAST_MEMBERS)
+    def add_past_members(self, stays: StayRecords) -> None:
+        _add_capped(self._past, stays, self.totals.past_members, MOST_PAST_MEMBERS)
+
+    def add_leaving(self, stays: StayRecords) -> None:
+        self._leaving = join(self._leaving, stays)
+
+    def take_departures(self) -> StayRecords:
+        """Give, once, the stays whose reason has come to hold."""
+        leaving = self._leaving
+        if not len(leaving.rows):
+            return leaving
+        is_due = leaving.due <= self.totals.end[leaving.rows]
+        self._leaving = take(leaving, ~is_due)
+        return take(leaving, is_due)
 
     def add_absences(self, periods: Periods) -> None:
         _add_capped(self._absences, periods, self.totals.absences, MOST_ABSENCES)
 
-    def report(self, rows: Ints, members: Periods, merged_into: Ints | None = None) -> Convoys:
+    def report(self, rows: Ints, members: StayRecords, merged_into: Ints | None = None) -> Convoys:
         """Describe convoys in order of starting. `members` are the stays not yet listed as past."""
         if not len(rows):
             return NO_CONVOYS
@@ -160,6 +201,10 @@ class Journeys:
         members, member_counts = _by_convoy(join(past, members), places, own.end)
         absences, absence_counts = _by_convoy(self._absences.rows, places, own.end)
 
+        # What was counted past a stay's end is taken off as if it had kept an even pace.
+        ends = np.repeat(own.end, member_counts)
+        lengths = np.where(members.end == STILL_THERE, ends, members.end) - members.start
+        share = np.clip(lengths / np.maximum(members.counted_until - members.start, 1), 0, 1)
         path_counts, points = self._paths(rows, own)
         return Convoys(
             ids=own.ids,
@@ -174,6 +219,9 @@ class Journeys:
             members=members.codes,
             joined=members.start,
             left=members.end,
+            reasons=members.reason * (members.due <= ends),
+            driven=members.distance * share,
+            lead=members.lead * share,
             absence_counts=absence_counts,
             absent=absences.codes,
             absent_from=absences.start,
@@ -201,6 +249,7 @@ class Journeys:
         put(totals, rows, blank(totals, 1))
         for table in self._past, self._absences:
             table.remove(np.flatnonzero(totals.ids[table.rows.rows] == 0))
+        self._leaving = take(self._leaving, totals.ids[self._leaving.rows] > 0)
         in_use = int(np.flatnonzero(totals.ids).max(initial=-1)) + 1
         self._totals.remove(np.arange(in_use, len(totals.ids)))
 
@@ -231,7 +280,7 @@ def _filled(waypoints: Ints) -> NDArray[np.bool_]:
     return np.arange(MOST_WAYPOINTS) < waypoints[:, None]
 
 
-def _add_capped(table: GrowingTable[Periods], periods: Periods, totals: Ints, most: int) -> None:
+def _add_capped(table: GrowingTable[_Listed], periods: _Listed, totals: Ints, most: int) -> None:
     """List the first `most` of each convoy, and count all."""
     if len(periods.rows):
         order, offsets = group_rows(periods.rows, len(totals))
@@ -241,7 +290,7 @@ def _add_capped(table: GrowingTable[Periods], periods: Periods, totals: Ints, mo
         totals += np.diff(offsets)
 
 
-def _by_convoy(periods: Periods, places: Ints, end: Ints) -> tuple[Periods, Ints]:
+def _by_convoy(periods: _Listed, places: Ints, end: Ints) -> tuple[_Listed, Ints]:
     """Sort and count the periods of the convoys that have a place, cut off at their `end`."""
     periods = take(periods, group_rows(places[periods.rows], len(end))[0])
     periods = periods._replace(end=np.minimum(periods.end, end[places[periods.rows]]))

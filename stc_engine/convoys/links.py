@@ -202,6 +202,8 @@ def _weigh(
                 continue
             company[np.uint32(a + 1)] = max(company[np.uint32(a + 1)], relation)
             company[np.uint32(b + 1)] = max(company[np.uint32(b + 1)], relation)
+            if relation == TRAVELLING:
+                _note_order(moves, a, b)
         elif relation >= COINCIDENT and agreement > 0:
             # To be close to someone says less where others are as close by chance.
             links.score[link] += agreement / (1 + (strangers[a] + strangers[b]) / 2)
@@ -211,11 +213,24 @@ def _weigh(
                 and _progress(links.origin[link], table[a], table[b]) >= _MIN_PROGRESS * rules.eps
             ):
                 links.stage[link] = READY
+                _note_order(moves, a, b)
         else:
             is_idle = (relation == NEAR) | (relation == PARTNER_UNHEARD)
             links.score[link] += -_IDLE_COST if is_idle else agreement
             if links.score[link] < 0:
                 links.stage[link] = DROPPED
+
+
+@inlined
+def _note_order(moves: Moves, a: int, b: int) -> None:
+    """Mark the one that is behind. In a bend, their way lies between their two headings."""
+    one, other = moves.table[np.uint32(a)], moves.table[np.uint32(b)]
+    ahead = 0.0
+    for axis in range(3):
+        before, after = one[START + axis] + other[START + axis], one[END + axis] + other[END + axis]
+        ahead += (one[END + axis] - other[END + axis]) * (after - before)
+    if ahead:
+        moves.is_behind[np.uint32(b if ahead > 0 else a)] = True
 
 
 @inlined

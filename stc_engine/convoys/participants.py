@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import AHEAD, Bytes, Floats, Ints, Matrix, Slots, kernel, prefetch
+from ..kernels import AHEAD, Bytes, Floats, Ints, Matrix, Slots, Tags, kernel, prefetch
 from .journeys import Journeys, Periods, Totals
 from .links import APART, COINCIDENT, TRAVELLING, UNBONDED
 from .moves import COLUMNS, END, START, STEP, UNDER_WAY, Moves, empty_lines
@@ -13,6 +13,7 @@ from .rules import IntervalRules
 from .tables import resized, take
 
 NEVER = -(1 << 62)
+STRAYED, HELD_COURSE = 1, 2
 _PLACE_BITS, _FINER_STEPS = 12, 4096  # Places are summed to about eps / 4096.
 
 
@@ -27,7 +28,7 @@ class Participants(NamedTuple):
     """Members are numbered as they enter, then by id. Ties can so be broken without `rank`."""
     last_with: Ints
     strayed: Slots
-    """Whether it was seen apart from its partners after `last_with`."""
+    """If it was seen apart from its partners after `last_with`: whose doing that was."""
     seen_since: Ints
     """When its sightings began. It and `last_seen` are kept only under a probation or a headway."""
     last_seen: Ints
@@ -35,12 +36,24 @@ class Participants(NamedTuple):
     """Its last move. `corners` keeps this, `repeats` and `turn`, and only under a headway."""
     repeats: Floats
     turn: Floats
+    driven: Floats
+    """Its distance in this stay. It and all that follow are kept only for members, by `stays`."""
+    driven_alone: Floats
+    """Its distance since `counted_until`, the boundary at which it last travelled in company."""
+    counted_until: Ints
+    lead: Floats
+    last_heard: Ints
+    was_moving: Tags
+    last_place: Matrix
+    """Where its last move under way ended."""
 
     @classmethod
     def none(cls) -> "Participants":
         small, large = np.empty(0, np.int32), np.empty(0, np.int64)
-        corners = np.empty((0, 3)), np.empty(0), np.empty(0)
-        return cls(small, large, large, large, small, large, large, *corners)
+        real, points = np.empty(0), np.empty((0, 3))
+        corners = points, real, real
+        stay = real, real, large, real, large, np.empty(0, np.int8), points
+        return cls._make([small, large, large, large, small, large, large, *corners, *stay])
 
     def with_room(self, codes: int) -> "Participants":
         larger = Participants._make(resized(column, codes) for column in self)
@@ -67,7 +80,8 @@ def forgive_absences(
         absences = Periods(
             participants.rows[back].astype(np.int64), back, away_since, until, strayed
         )
-        journeys.add_absences(take(absences, (absences.rows >= 0) & (away_since < now)))
+        is_listed = (absences.rows >= 0) & (away_since < now) & (strayed != HELD_COURSE)
+        journeys.add_absences(take(absences, is_listed))
         participants.last_with[back], participants.strayed[back] = now, 0
 
 
@@ -81,7 +95,7 @@ def _note_company(
         code = np.uint32(codes[row])
         state, last_with = company[row], participants.last_with[code]
         if state == APART:
-            participants.strayed[code] = 1
+            participants.strayed[code] = max(participants.strayed[code], STRAYED)
         is_with = (state != UNBONDED) & (state != APART)
         was_away = last_with < now - 1
         participants.last_with[code] += (is_with & ~was_away) * (now - last_with)
@@ -143,8 +157,9 @@ def _average(
         skipped = 0.0
         for axis in range(3):
             centre[place, axis] = sums[row, END + axis] / (count * scale[END])
+            start = sums[row, START + axis] / (count * scale[START])
+            totals.course[row, axis] = (totals.course[row, axis] + centre[place, axis] - start) / 2
             # After a gap or a stop, the way from where it was last counted is taken as straight.
             if totals.end[row] < now:
-                start = sums[row, START + axis] / (count * scale[START])
                 skipped += (start - totals.centre[row, axis]) ** 2
         distance[place] = sums[row, STEP] / (count * scale[STEP]) + math.sqrt(skipped)

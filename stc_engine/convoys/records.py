@@ -12,13 +12,16 @@ from ..kernels import Floats, Ints, offsets_of
 
 STILL_THERE = -(1 << 62)
 """The value of `Convoys.left` for a member that has not left."""
+STOPPED, SILENT, APART = 1, 2, 3
+"""These are the reasons for leaving a convoy, and 0 is none. They are stored, and never change."""
+REASONS = None, "stopped", "silent", "apart"
 
 _LISTS = {
-    "member_counts": ("members", "joined", "left"),
+    "member_counts": ("members", "joined", "left", "reasons", "driven", "lead"),
     "absence_counts": ("absent", "absent_from", "absent_until", "absent_apart"),
     "path_counts": ("path_x", "path_y", "path_z"),
 }
-_FLOATS = "distance", *_LISTS["path_counts"]
+_FLOATS = "distance", "driven", "lead", *_LISTS["path_counts"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,12 @@ class Convoys:
     """The members' codes. An object that left and came back is listed once for each stay."""
     joined: Ints
     left: Ints
+    reasons: Ints
+    """Why the member left. It is 0 if it has not, or if the whole convoy ended or merged."""
+    driven: Floats
+    """The member's own distance in the stay. It and `lead` are NaN in data of older formats."""
+    lead: Floats
+    """The intervals for which it was in front."""
     absence_counts: Ints
     absent: Ints
     absent_from: Ints
@@ -116,9 +125,31 @@ def renumber(ids: Ints, new_ids: Mapping[int, int]) -> Ints:
     return result
 
 
+class MemberChanges(NamedTuple):
+    """An entry for each member that has joined or left a convoy."""
+
+    convoys: Ints
+    """The convoy's id."""
+    codes: Ints
+    since: Ints
+    reasons: Ints
+    """It is 0 for one that has joined."""
+    companion_counts: Ints
+    companions: Ints
+    """The convoy's most senior members, for filters that ask what two members share."""
+
+
+NO_CHANGES = MemberChanges._make(np.empty((6, 0), np.int64))
+
+
 class ConvoyUpdate(NamedTuple):
     """What became known in one interval. The convoys' own `start` and `end` lie before it."""
 
     interval: int
     started: Convoys
     ended: Convoys
+    joined: MemberChanges = NO_CHANGES
+    left: MemberChanges = NO_CHANGES
+
+    def has_news(self) -> bool:
+        return bool(self.started or self.ended or len(self.joined.codes) or len(self.left.codes))

@@ -10,15 +10,28 @@ from ..geometry import Segments
 from ..kernels import Bytes, Ints, Slots, factorize, look_up
 from .changes import Changes
 from .corners import note_corners
+from .departures import describe_changes, excuse_those_on_course
 from .groups import rebuild_groups
-from .journeys import Journeys, stays
-from .links import BOND, BROKEN, DROPPED, Links, next_break, open_links, pass_time, weigh_links
+from .journeys import Journeys
+from .links import (
+    APART,
+    BOND,
+    BROKEN,
+    COINCIDENT,
+    DROPPED,
+    Links,
+    next_break,
+    open_links,
+    pass_time,
+    weigh_links,
+)
 from .moves import Moves
 from .neighbourhoods import Pairs
 from .participants import NEVER, Participants, forgive_absences, move_convoys, note_twins
-from .records import NO_CONVOYS, Convoys, ConvoyUpdate, renumber
+from .records import NO_CHANGES, NO_CONVOYS, Convoys, ConvoyUpdate, MemberChanges, renumber
 from .rules import ConvoyRules
 from .search import rows_to_search, search
+from .stays import count_distances, count_leads, stays_of
 from .tables import (
     Arrays,
     GrowingTable,
@@ -58,15 +71,18 @@ class ConvoyTracker:
 
         `labels` is [n], the component of each segment or -1 for a stationary one. `rank[code]` is
         the order of the ids. The time is linear in the segments and the links, also in a crowd.
-        Convoys that ended in skipped intervals are included, unless `advance_to` has given them.
+        What ended in skipped intervals is included, unless `advance_to` has given it.
         """
         if segments.interval <= self._latest:
             raise ValueError(f"interval {segments.interval} does not follow {self._latest}")
         if len(labels) != len(segments.objects):
             raise ValueError("the labels must be those of the segments")
-        earlier = [update.ended for update in self.advance_to(segments.interval)]
+        earlier = self.advance_to(segments.interval)
         update = self._step(segments, labels, rank)
-        return update._replace(ended=Convoys.concatenate([*earlier, update.ended]))
+        for each in reversed(earlier):
+            ended = Convoys.concatenate([each.ended, update.ended])
+            update = update._replace(ended=ended, left=join(each.left, update.left))
+        return update
 
     def advance_to(self, interval: int) -> list[ConvoyUpdate]:
         """Note that there were no more segments before `interval`, and end what has to end.
@@ -81,7 +97,7 @@ class ConvoyTracker:
                 break
             empty = Segments(due, nobody, nowhere, nowhere)
             updates.append(self._step(empty, np.empty(0, np.int32), nobody))
-        return [update for update in updates if len(update.ended)]
+        return [update for update in updates if update.has_news()]
 
     def name_newest(self, ids: Ints) -> None:
         """Give the convoys that the last update started these ids, in place of their numbers."""
@@ -111,8 +127,7 @@ class ConvoyTracker:
         ends = np.concatenate([links.first[bonds], links.second[bonds]]).astype(np.int64)
         codes = ends[factorize(ends)[1]]
         codes = codes[self._participants.rows[codes] >= 0]
-        rows = self._participants.rows[codes].astype(np.int64)
-        members = stays(rows, codes, self._participants.since[codes])
+        members = stays_of(self._participants, codes)
         return self._journeys.report(np.flatnonzero(self._journeys.totals.ids), members)
 
     def state(self) -> Arrays:
@@ -142,7 +157,7 @@ class ConvoyTracker:
             self._slots = np.full(len(self._participants.rows), -1, np.int32)
 
     def _step(self, segments: Segments, labels: Slots, rank: Ints) -> ConvoyUpdate:
-        now, rules, journeys = segments.interval, self._interval_rules, self._journeys
+        now, rules = segments.interval, self._interval_rules
         self._make_room(int(segments.objects.max(initial=-1)) + 1)
         participants, slots = self._participants, self._slots
         moves = Moves.of(segments, labels, rules.min_step)
@@ -159,23 +174,53 @@ class ConvoyTracker:
             return ConvoyUpdate(now, NO_CONVOYS, NO_CONVOYS)
         slots[moves.codes] = np.arange(len(moves.codes), dtype=np.int32)
         company = self._update_links(moves, searched, rank)
-        forgive_absences(participants, journeys, moves.codes, company, now)
-        move_convoys(journeys, moves, convoys, company, rules, now)
-        note_twins(journeys, convoys, company, now)
+        self._follow_members(moves, convoys, company)
 
-        links, started, ended = self._links.rows, NO_CONVOYS, NO_CONVOYS
+        links = self._links.rows
+        update = ConvoyUpdate(now, NO_CONVOYS, NO_CONVOYS, left=self._take_departures())
         if (changes := self._find_changes()) is not None:
-            ended = changes.continue_convoys(rank)
-            started = changes.start_new(links, moves, slots, rank)
+            changed = changes.continue_convoys(rank)
+            started = changes.start_new(moves, slots, rank)
+            update = changed._replace(started=started, left=join(update.left, changed.left))
         self._links.remove(np.flatnonzero((links.stage == DROPPED) | (links.stage == BROKEN)))
         slots[segments.objects] = -1
-        return ConvoyUpdate(now, started, ended)
+        return update
+
+    def _follow_members(self, moves: Moves, convoys: Slots, company: Bytes) -> None:
+        """Count the interval for the convoys and their members, before any of them changes."""
+        participants, journeys, now = self._participants, self._journeys, self._latest
+        totals = journeys.totals
+        if not len(totals.ids):
+            forgive_absences(participants, journeys, moves.codes, company, now)
+            return
+        parting = np.flatnonzero(company == APART)
+        parting = parting[
+            (convoys[parting] >= 0) & (participants.strayed[moves.codes[parting]] == 0)
+        ]
+        forgive_absences(participants, journeys, moves.codes, company, now)
+        move_convoys(journeys, moves, convoys, company, self._interval_rules, now)
+        note_twins(journeys, convoys, company, now)
+        has_travelled = totals.end == now + 1
+        if len(parting := parting[~has_travelled[convoys[parting]]]):
+            excuse_those_on_course(participants, journeys, moves, parting, convoys)
+        count_distances(participants, moves, convoys, company, now)
+        in_front = np.flatnonzero((company >= COINCIDENT) & ~moves.is_behind)
+        count_leads(participants, moves, in_front, totals.centre, has_travelled.astype(float))
+
+    def _take_departures(self) -> MemberChanges:
+        """Tell of those who went while their convoy stood, now that it has gone on without them."""
+        if not len((stays := self._journeys.take_departures()).rows):
+            return NO_CHANGES
+        everyone = np.flatnonzero(self._participants.rows >= 0)
+        return describe_changes(self._participants, self._journeys, stays, everyone)
 
     def _find_changes(self) -> Changes | None:
         participants, rules, now = self._participants, self._interval_rules, self._latest
         convoys = len(self._journeys.totals.ids)
         found = rebuild_groups(self._links.rows, participants.rows, convoys, rules.max_absence, now)
-        return None if found is None else Changes(found, participants, self._journeys, rules, now)
+        if found is None:
+            return None
+        return Changes(found, self._links.rows, participants, self._journeys, rules, now)
 
     def _update_links(self, moves: Moves, searched: Ints, rank: Ints) -> Bytes:
         table, rules, now = self._links, self._interval_rules, self._latest

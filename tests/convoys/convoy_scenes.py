@@ -8,7 +8,7 @@ import itertools
 import numpy as np
 
 from stc_engine import StreamClusterer
-from stc_engine.convoys import STILL_THERE, ConvoyRules, ConvoyTracker
+from stc_engine.convoys import REASONS, STILL_THERE, ConvoyRules, ConvoyTracker
 from stc_engine.geometry import Segments
 
 RULES = {
@@ -157,6 +157,7 @@ def unpack(convoys, names):
 
     c = convoys
     stays = split(c.member_counts, c.members, c.joined, c.left)
+    details = split(c.member_counts, c.members, c.joined, c.reasons, c.driven, c.lead)
     absences = split(c.absence_counts, c.absent, c.absent_from, c.absent_until, c.absent_apart)
     paths = split(c.path_counts, c.path_x, c.path_y, c.path_z)
     return [
@@ -166,6 +167,7 @@ def unpack(convoys, names):
             "end": c.end[row],
             "stays": {(names[o], a, None if b == STILL_THERE else b) for o, a, b in stays[row]},
             "absences": {(names[one], *rest) for one, *rest in absences[row]},
+            "details": {(names[o], a): (REASONS[why], *rest) for o, a, why, *rest in details[row]},
             "twins": bool(c.twins[row]),
             "merged_into": c.merged_into[row],
             "members": "".join(sorted({names[one] for one, _, _ in stays[row]})),
@@ -183,16 +185,31 @@ def follow(scene, rules=None, codes=None, between=lambda tracker, interval: trac
     return follow_steps(steps, names, rules or rules_with(), between)
 
 
-def follow_steps(steps, names, rules, between):
+def updates_of(steps, rules, between=lambda tracker, interval: tracker):
     tracker, updates = ConvoyTracker(rules), []
     for step in steps:
         updates += tracker.advance_to(step[0].interval)
         updates.append(tracker.update(*step))
         tracker = between(tracker, step[0].interval)
-    updates += tracker.advance_to(10**15)
+    return updates + tracker.advance_to(10**15)
+
+
+def member_events(updates, names):
+    """Each (interval, convoy, member, since, reason). One that joins has no reason."""
+    return [
+        (update.interval, convoy, names[code], since, REASONS[reason])
+        for update in updates
+        for changes in (update.left, update.joined)
+        for convoy, code, since, reason in zip(
+            *(each.tolist() for each in changes[:4]), strict=True
+        )
+    ]
+
+
+def follow_steps(steps, names, rules, between):
     return [
         (kind, update.interval, convoy)
-        for update in updates
+        for update in updates_of(steps, rules, between)
         for kind in ("ended", "started")
         for convoy in unpack(getattr(update, kind), names)
     ]

@@ -1,6 +1,6 @@
 """The convoy method of docs/convoys.md, slowly: every interval, dicts and sets.
 
-It shares no code with the product. It leaves out the limits on lists, and distances.
+It shares no code with the product. It leaves out the limits on lists, and a convoy's own distance.
 """
 
 import itertools
@@ -23,6 +23,7 @@ class Link:
     place: list | None = None
     score: float = 0.0
     bonded: bool = False
+    distance: float = 0.0
 
 
 @dataclass
@@ -34,6 +35,36 @@ class Convoy:
     stays: list = field(default_factory=list)
     absences: list = field(default_factory=list)
     coincided: list = field(default_factory=list)
+    course: list | None = None
+    untold: list = field(default_factory=list)
+
+
+@dataclass
+class Stay:
+    """What a member did, by interval."""
+
+    admitted: int
+    before: float
+    """Its estimated distance up to the end of that interval."""
+    moves: dict = field(default_factory=dict)
+    in_company: list = field(default_factory=list)
+    lead: int = 0
+
+    @property
+    def counted_until(self):
+        return max([self.admitted, *self.in_company]) + 1
+
+
+def mean(vectors):
+    return [sum(axis) / len(axis) for axis in zip(*vectors, strict=True)]
+
+
+def minus(a, b):
+    return [x - y for x, y in zip(a, b, strict=True)]
+
+
+def dot(a, b):
+    return sum(x * y for x, y in zip(a, b, strict=True))
 
 
 def connected(objects, pairs):
@@ -80,7 +111,9 @@ class NaiveConvoys:
         self.max_stop = max(max_stop, max_absence)
         self.links, self.convoys, self.ids, self.serials = {}, [], itertools.count(1), 0
         self.since, self.seniority, self.seen, self.last_with, self.strayed = {}, {}, {}, {}, set()
-        self.events = []
+        self.events, self.member_events, self.present, self.excused = [], [], {}, set()
+        self.details = {}
+        """By (convoy, member, joined): its reason, distance and lead, once the convoy has ended."""
         self.unbroken = {}
         """By object: its moves since it was last absent, as vectors."""
 
@@ -97,7 +130,10 @@ class NaiveConvoys:
         self.leeways = {one: self.leeway(one) if self.headway else 0 for one in moves}
         strangers = self.open_links(components)
         ripe, broken = self.weigh(strangers)
+        self.behind = self.find_those_behind(ripe)
         self.attend()
+        for convoy in self.convoys:
+            self.tell(convoy)
         self.note_twins()
         pieces, groups, met = self.bond(ripe, broken)
         self.carry_on(pieces, groups, met, broken)
@@ -205,7 +241,9 @@ class NaiveConvoys:
                     broken[a, b] = self.links.pop((a, b))
                     continue
                 link.near, link.place = now, self.arrival(a, b)
-                link.travelled = now if self.under_way(a) and self.under_way(b) else link.travelled
+                if self.under_way(a) and self.under_way(b):
+                    link.travelled = now
+                    link.distance += (self.length(a) + self.length(b)) / 2
             if link.bonded:
                 reaches = math.sqrt(self.compare(a, b)[0]) if heard else 0
                 gain = 1 if link.near == now else -max(1, reaches / 4)
@@ -249,7 +287,7 @@ class NaiveConvoys:
     def attend(self):
         now = self.now
         self.travelling = [pair for pair, link in self.bonds().items() if link.travelled == now]
-        bonds = self.bonds()
+        bonds, strayed_before = self.bonds(), set(self.strayed)
         for one in self.moves:
             own = {pair: link for pair, link in bonds.items() if one in pair}
             heard = [link for pair, link in own.items() if set(pair) <= self.moves.keys()]
@@ -257,13 +295,77 @@ class NaiveConvoys:
                 self.strayed.add(one)
             elif own:
                 first = max(self.last_with[one] + 1, self.since[one])
-                if first < now and (convoy := self.convoy_of(one)):
+                if first < now and one not in self.excused and (convoy := self.convoy_of(one)):
                     convoy.absences.append((one, first, now, int(one in self.strayed)))
                 self.last_with[one] = now
                 self.strayed.discard(one)
+                self.excused.discard(one)
         for convoy in self.convoys:
-            if len(convoy.members & self.travellers()) >= self.min_size:
+            travellers = convoy.members & self.travellers()
+            for one in convoy.members & self.moves.keys():
+                self.present[one].moves[now] = self.moves[one]
+                self.present[one].in_company += [now] * (one in travellers)
+            if len(travellers) >= self.min_size:
                 convoy.end = now + 1
+                convoy.course = mean([convoy.course, mean(map(self.vector, travellers))])
+                self.credit_front(travellers, 1)
+            else:
+                self.excuse(convoy, convoy.members & self.strayed - strayed_before)
+
+    def vector(self, one):
+        return minus(*self.moves[one][::-1])
+
+    def excuse(self, convoy, parting):
+        changes = {one: math.dist(self.vector(one), convoy.course) for one in parting}
+        for one, change in changes.items():
+            worst = max(changes.values())
+            if change < worst / 2 and worst - change > 0.1 * math.hypot(*convoy.course):
+                self.excused.add(one)
+
+    def find_those_behind(self, ripe):
+        behind = set()
+        for a, b in [*ripe, *(p for p, link in self.bonds().items() if link.travelled == self.now)]:
+            way = mean([self.vector(a), self.vector(b)])
+            if ahead := dot(minus(self.moves[a][1], self.moves[b][1]), way):
+                behind.add(b if ahead > 0 else a)
+        return behind
+
+    def credit_front(self, travellers, intervals):
+        centre = mean(self.moves[one][1] for one in travellers)
+
+        def past_centre(one):
+            past = dot(minus(self.moves[one][1], centre), self.vector(one))
+            return past / (self.length(one) or math.inf), -self.seniority[one]
+
+        if fronts := travellers - self.behind:
+            self.present[max(fronts, key=past_centre)].lead += intervals
+
+    def driven(self, stay, until):
+        moves = [move for at, move in stay.moves.items() if at < until]
+        places = [place for move in moves if math.dist(*move) >= self.min_speed for place in move]
+        return stay.before + sum(math.dist(*step) for step in itertools.pairwise(places))
+
+    def conduct(self, one):
+        stay = self.present[one]
+        together = self.driven(stay, stay.counted_until)
+        absence = self.now + 1 - stay.counted_until
+        usual = together / (stay.counted_until - self.since[one]) * absence
+        heard = max(stay.moves, default=stay.admitted)
+        rests = bool(stay.moves) and math.dist(*stay.moves[heard]) < self.min_speed
+        if rests and self.driven(stay, math.inf) - together <= usual / 2:
+            return "stopped"
+        return "silent" if self.now - heard > absence / 2 else "apart"
+
+    def those_who_parted(self, members):
+        driving = {one for one in members if self.conduct(one) == "apart"}
+        if not driving:
+            return set()
+        return members - driving or members & self.strayed - self.excused or members
+
+    def tell(self, convoy):
+        for entry in [each for each in convoy.untold if each[0] <= convoy.end]:
+            convoy.untold.remove(entry)
+            self.member_events.append((self.now, convoy.id, *entry[1:]))
 
     def bond(self, ripe, broken):
         def confirm(pair):
@@ -283,10 +385,6 @@ class NaiveConvoys:
                 confirm((a, b))
                 for one in pieces[a] | pieces[b]:
                     met[one] = min(met.get(one, math.inf), self.links[a, b].met)
-        for one in met:
-            if len(pieces[one]) == 1:
-                self.last_with[one] = self.now
-                self.strayed.discard(one)
         return pieces, connected(objects, self.bonds()), met
 
     def carry_on(self, pieces, groups, met, broken):
@@ -305,14 +403,25 @@ class NaiveConvoys:
             group = groups.get(heirs.get(convoy.id))
             if leaders.get(group) == convoy.id:
                 for one in convoy.members - group:
-                    self.leave(convoy, one, parted[one])
+                    due = min(self.now, parted[one] + self.max_absence // 2) + 1
+                    self.leave(convoy, one, parted[one], self.conduct(one), due)
+                self.tell(convoy)
                 staying |= convoy.members & group
                 continue
             if group:
                 shortest = convoy.start + self.min_duration
                 convoy.end = min(convoy.end, max(met[heirs[convoy.id]], shortest))
+            named = set() if group else self.those_who_parted(convoy.members)
             for one in convoy.members:
-                self.leave(convoy, one, convoy.end)
+                reason = self.conduct(one) if one in named else None
+                self.leave(convoy, one, convoy.end, reason, convoy.end)
+            self.tell(convoy)
+            for one, first, last, reason, due, stay in convoy.stays:
+                share = min((min(last, convoy.end) - first) / (stay.counted_until - first), 1)
+                measures = self.driven(stay, stay.counted_until) * share, stay.lead * share
+                if share > 0:
+                    reason = reason if due <= convoy.end else None
+                    self.details[convoy.id, one, first] = reason, *measures
             self.convoys.remove(convoy)
             self.events.append(
                 ("ended", self.now, *self.summary(convoy, ()), leaders.get(group, 0))
@@ -325,15 +434,25 @@ class NaiveConvoys:
             for one in convoy.members - staying:
                 self.since[one] = max(self.since[one], convoy.start)
                 joiners.add(one)
+                self.member_events.append((self.now, convoy.id, one, self.since[one], None))
         self.enrol(joiners)
+        for one in met:
+            if len(pieces[one]) == 1:
+                self.last_with[one] = self.now
+                self.strayed.discard(one)
+                self.excused.discard(one)
 
-    def leave(self, convoy, one, time):
-        convoy.stays.append((one, self.since[one], time))
+    def leave(self, convoy, one, time, reason, due):
+        convoy.stays.append((one, self.since[one], time, reason, due, self.present[one]))
+        convoy.untold += [(due, one, time, reason)] if reason else []
         self.since[one] = max(self.since[one], time)
 
     def enrol(self, objects):
         for one in sorted(objects):
             self.seniority[one] = self.serials = self.serials + 1
+            own = [link for pair, link in self.bonds().items() if one in pair]
+            (pace,) = mean([link.distance / (self.now + 1 - link.met)] for link in own)
+            self.present[one] = Stay(self.now, pace * (self.now + 1 - self.since[one]))
 
     def start_new(self, groups):
         def about_to_merge(group):
@@ -344,7 +463,7 @@ class NaiveConvoys:
                 for one, other in (pair, pair[::-1])
             )
 
-        newcomers = set()
+        newcomers, leading = set(), []
         for group in sorted(set(groups.values()), key=min):
             start = max(self.since[one] for one in group)
             if (
@@ -360,11 +479,15 @@ class NaiveConvoys:
                 self.since.update(dict.fromkeys(group, start))
                 self.events.append(("started", self.now, *self.summary(convoy, group), 0))
                 newcomers |= group
+                convoy.course = mean(map(self.vector, group & self.travellers()))
+                leading.append((group & self.travellers(), self.now + 1 - start))
         self.enrol(newcomers)
+        for travellers, intervals in leading:
+            self.credit_front(travellers, intervals)
 
     def summary(self, convoy, present):
         end = convoy.end
-        stays = [(one, a, min(b, end)) for one, a, b in convoy.stays if a < min(b, end)]
+        stays = [(one, a, min(b, end)) for one, a, b, *_ in convoy.stays if a < min(b, end)]
         stays += [(one, self.since[one], None) for one in present]
         absences = [(one, a, min(b, end), why) for one, a, b, why in convoy.absences if a < end]
         twins = convoy.coincided.count(True) > convoy.coincided.count(False)

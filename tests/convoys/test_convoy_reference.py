@@ -1,6 +1,7 @@
 """The tracker gives what the plain reference does, however it is coded, saved or advanced."""
 
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -13,11 +14,13 @@ from tests.convoys.convoy_scenes import (
     follow,
     follow_steps,
     intervals_of,
+    member_events,
     milling_crowd,
     on_globe,
     restless_fleet,
     rules_with,
     unpack,
+    updates_of,
     winding_fleet,
     with_sparse_fixes,
 )
@@ -43,7 +46,7 @@ def feed_of(scene, place="plane"):
 
 
 def naive_run(feed, **changes):
-    """The events, and by interval with data the score of each (opener, partner, is a bond)."""
+    """The reference, and by interval with data the score of each (opener, partner, is a bond)."""
     steps, names = feed
     given = {}
     for segments, labels, _ in steps:
@@ -61,7 +64,7 @@ def naive_run(feed, **changes):
                 (link.opener, b if link.opener == a else a, link.bonded): link.score
                 for (a, b), link in naive.links.items()
             }
-    return naive.events, links
+    return naive, links
 
 
 def tracked_run(feed, **changes):
@@ -97,12 +100,12 @@ def pairs_of(links):
 def run_both(feed, **changes):
     """The tracker's events and links, which must be those of the reference."""
     events, links = tracked_run(feed, **changes)
-    expected_events, expected_links = naive_run(feed, **changes)
+    naive, expected_links = naive_run(feed, **changes)
     for interval, expected in expected_links.items():
         assert links[interval].keys() == expected.keys(), f"interval {interval}"
         error = max((abs(links[interval][link] - expected[link]) for link in expected), default=0)
         assert error < 1e-6, f"scores in interval {interval}"
-    assert events == expected_events
+    assert events == naive.events
     return events, links
 
 
@@ -112,6 +115,25 @@ def restore(tracker, _):
     assert set(tracker.ongoing().codes()) <= set(tracker.codes())
     stored = {name: np.frombuffer(each.tobytes(), each.dtype) for name, each in state.items()}
     return ConvoyTracker(tracker.rules, stored)
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 16))]
+)
+def test_members_events_and_measures_are_those_of_the_reference_through_restarts(seed):
+    fleet, variants = (winding_fleet, ROAD_VARIANTS) if seed % 2 else (restless_fleet, VARIANTS)
+    (steps, names), changes = feed_of(fleet(seed)), variants[seed // 2 % 4]
+    naive, _ = naive_run((steps, names), **changes)
+    updates = updates_of(steps, rules_with(**changes), restore)
+    assert Counter(member_events(updates, names)) == Counter(naive.member_events)
+    assert len(naive.member_events) >= 3
+    details = {
+        (convoy["id"], *stay): pytest.approx(measures)
+        for update in updates
+        for convoy in unpack(update.ended, names)
+        for stay, measures in convoy["details"].items()
+    }
+    assert naive.details == details
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -130,7 +152,7 @@ def test_the_leeway_of_sparse_fixes_is_that_of_the_reference(seed, monkeypatch):
     rules = rules_with(headway=1.5)
     assert follow(scene, rules, between=restore) == follow(scene, rules)
     monkeypatch.setattr(NaiveConvoys, "leeway", lambda *_: 0)
-    assert naive_run(feed, headway=1.5)[0] != events, "the scene is too tame"
+    assert naive_run(feed, headway=1.5)[0].events != events, "the scene is too tame"
 
 
 @pytest.mark.parametrize("make_scene", [winding_fleet, restless_fleet])
@@ -186,9 +208,9 @@ def test_a_large_fleet_gets_the_links_of_the_reference():
 def test_without_the_limit_the_strips_miss_no_pair(place, headway):
     feed = feed_of(milling_crowd(5, objects=50, size=(400, 250), intervals=16), place)
     events, links = tracked_run(feed, headway=headway, max_links=99)
-    expected_events, expected_links = naive_run(feed, headway=headway, max_links=math.inf)
+    naive, expected_links = naive_run(feed, headway=headway, max_links=math.inf)
     assert events
-    assert events == expected_events
+    assert events == naive.events
     assert pairs_of(links) == pairs_of(expected_links)
 
 

@@ -85,7 +85,7 @@ class Recorder:
         interval, clustered, events, convoys = result
         if clustered:
             self._write_clusters(clustered)
-        if events or convoys.started or convoys.ended:
+        if events or convoys.has_news():
             self._writer.add_events(self._on_events(PackedEvents.of(interval, events, convoys)))
         if convoys.ended:
             self._writer.add_convoys(EndedConvoys.of(interval, convoys.ended))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from stc_engine.convoys import STILL_THERE, Convoys
+from stc_engine.convoys import REASONS, STILL_THERE, Convoys
 from stc_engine.geometry import Fixes
 from stc_engine.interval import CLUSTER_EVENT_TYPES
 from stc_engine.kernels import Ints, offsets_of
@@ -19,7 +19,8 @@ from stc_engine.kernels import Ints, offsets_of
 from ...model.texts import Texts
 from ...model.times import SECOND
 from ..arrays import NO_NUMBERS, Packed
-from ..packed import EVENT_CODES, Ended, PackedEvents
+from ..convoy_columns import ENDED_CONVOYS, from_stored
+from ..packed import EVENT_CODES, MEMBER_EVENT_CODES, Ended, PackedEvents
 
 _TIME = pa.timestamp("us", "UTC")
 _EVENT_NAMES = sorted(EVENT_CODES, key=EVENT_CODES.__getitem__)
@@ -67,6 +68,14 @@ def _records(counts: Ints, **fields: Any) -> Any:
     return _lists(counts, pa.StructArray.from_arrays(list(fields.values()), list(fields)))
 
 
+def _reasons_to_text(reasons: Ints) -> Any:
+    return pa.array(REASONS, pa.string()).take(reasons)
+
+
+def _reasons_from_text(column: Any) -> Ints:
+    return np.array([REASONS.index(each) for each in column.to_pylist()], np.int64)
+
+
 def _columns(table: Any) -> dict[str, Any]:
     return {name: table[name].combine_chunks() for name in table.column_names}
 
@@ -97,6 +106,10 @@ def events_to_table(records: Sequence[PackedEvents], codec: Codec) -> Any:
     has_start = np.repeat(np.array([len(record.starts) > 0 for record in records], bool), counts)
     starts = np.full(len(types), STILL_THERE)
     starts[has_start & (types == EVENT_CODES["convoy_started"])] = joined("starts")
+    of_member = np.isin(types, MEMBER_EVENT_CODES)
+    since, (reasons, companions) = np.full(len(types), STILL_THERE), np.zeros((2, len(types)), int)
+    since[of_member], reasons[of_member] = joined("since"), joined("reasons")
+    companions[of_member] = joined("companion_counts")
     return pa.table(
         {
             "time": codec.times(intervals),
@@ -107,6 +120,9 @@ def events_to_table(records: Sequence[PackedEvents], codec: Codec) -> Any:
             "related": _lists(joined("related_counts"), pa.array(joined("related"))),
             "convoy_start": codec.times(starts),
             "revision": np.repeat(np.array([r.revision for r in records], np.int64), counts),
+            "since": codec.times(since),
+            "reason": _reasons_to_text(reasons),
+            "companions": _lists(companions, codec.ids(joined("companions"))),
         }
     )
 
@@ -119,7 +135,7 @@ def events_from_table(table: Any, first: int, stop: int, codec: Codec) -> list[P
     types = np.array([EVENT_CODES[n] for n in names.dictionary.to_pylist()], np.uint8)
     types = types[names.indices.to_numpy()]
     subjects = _numbers(columns["cluster"]) + _numbers(columns["convoy"])
-    revisions = _numbers(columns["revision"])
+    revisions, of_member = _numbers(columns["revision"]), np.isin(types, MEMBER_EVENT_CODES)
     lists = [
         (offsets_of(_numbers(column.value_lengths())), read(column.flatten()))
         for column, read in ((columns["objects"], codec.codes), (columns["related"], _numbers))
@@ -142,9 +158,25 @@ def events_from_table(table: Any, first: int, stop: int, codec: Codec) -> list[P
                 related,
                 known,
                 int(revisions[a]),
+                *_member_details(table, a + np.flatnonzero(of_member[a:b]), codec),
             )
         )
     return records
+
+
+def _member_details(table: Any, rows: Ints, codec: Codec) -> list[Packed]:
+    """Read the last fields of `PackedEvents`. The files of an older format have no such rows."""
+    if not len(rows):
+        return []
+    columns = _columns(table.select(["since", "reason", "companions"]).take(rows))
+    companions = columns["companions"]
+    details = (
+        codec.boundaries(columns["since"]),
+        _reasons_from_text(columns["reason"]),
+        _numbers(companions.value_lengths()),
+        codec.codes(companions.flatten()),
+    )
+    return list(map(Packed.of, details))
 
 
 def convoys_to_table(ended: Ended, codec: Codec) -> Any:
@@ -180,6 +212,12 @@ def convoys_to_table(ended: Ended, codec: Codec) -> Any:
                 z=pa.array(each.path_z),
             ),
             "reported": codec.times(ended.intervals),
+            "stays": _records(
+                each.member_counts,
+                reason=_reasons_to_text(each.reasons),
+                distance=pa.array(each.driven, from_pandas=True),
+                lead_seconds=pa.array(each.lead * (codec.length / SECOND), from_pandas=True),
+            ),
         }
     )
 
@@ -206,4 +244,10 @@ def convoys_from_table(table: Any, codec: Codec) -> Ended:
         "path_counts": _numbers(columns["path"].value_lengths()),
         **{f"path_{axis}": path.field(axis).to_numpy().copy() for axis in "xyz"},
     }
-    return Ended(codec.boundaries(columns["reported"]), Convoys.from_arrays(arrays))
+    if "stays" in columns:
+        reasons, *measures = columns["stays"].flatten().flatten()
+        driven, lead = (each.to_numpy(zero_copy_only=False).copy() for each in measures)
+        lead /= codec.length / SECOND
+        arrays |= {"reasons": _reasons_from_text(reasons), "driven": driven, "lead": lead}
+    convoys = Convoys.from_arrays(from_stored(arrays, ENDED_CONVOYS))
+    return Ended(codec.boundaries(columns["reported"]), convoys)

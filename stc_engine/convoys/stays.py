@@ -1,0 +1,112 @@
+"""What each member does during its stay: its own distance, and its time in front."""
+
+import math
+
+import numpy as np
+
+from ..kernels import Bytes, Floats, Ints, Matrix, Slots, kernel
+from .journeys import StayRecords
+from .links import COINCIDENT
+from .moves import END, START, STEP, Moves
+from .participants import Participants
+from .records import STILL_THERE
+
+
+def stays_of(participants: Participants, codes: Ints, left: Ints | None = None) -> StayRecords:
+    """Record the present stays of these members, with no reason for leaving."""
+    each = participants
+    return StayRecords(
+        rows=each.rows[codes].astype(np.int64),
+        codes=codes,
+        start=each.since[codes],
+        end=np.full(len(codes), STILL_THERE) if left is None else left,
+        reason=np.zeros(len(codes), np.int64),
+        due=np.zeros(len(codes), np.int64),
+        distance=each.driven[codes],
+        lead=each.lead[codes],
+        counted_until=each.counted_until[codes],
+    )
+
+
+def begin_stays(participants: Participants, codes: Ints, pace: Floats, now: int) -> None:
+    """Start counting for new members. They have come at this `pace` since they joined."""
+    participants.driven[codes] = pace * (now + 1 - participants.since[codes])
+    participants.driven_alone[codes] = participants.lead[codes] = 0
+    participants.counted_until[codes], participants.last_heard[codes] = now + 1, now
+    participants.was_moving[codes] = 1
+    participants.last_place[codes] = np.nan
+
+
+@kernel
+def count_distances(
+    participants: Participants, moves: Moves, convoys: Slots, company: Bytes, now: int
+) -> None:
+    """Add each member's move. What it drives alone counts only once it is back."""
+    for row in range(len(convoys)):
+        if convoys[row] < 0:
+            continue
+        code, line = np.uint32(moves.codes[row]), moves.table[row]
+        participants.last_heard[code] = now
+        participants.was_moving[code] = moves.under_way[row]
+        if not moves.under_way[row]:
+            continue
+        skipped = 0.0
+        for axis in range(3):
+            skipped += (line[START + axis] - participants.last_place[code, axis]) ** 2
+            participants.last_place[code, axis] = line[END + axis]
+        # The way through a gap or a stop is taken as straight, which leaves out the drift at rest.
+        way = (
+            participants.driven_alone[code]
+            + line[STEP]
+            + (math.sqrt(skipped) if skipped > 0 else 0)
+        )
+        if company[row] >= COINCIDENT:
+            participants.driven[code] += way
+            participants.counted_until[code] = now + 1
+            way = 0.0
+        participants.driven_alone[code] = way
+
+
+def count_leads(
+    participants: Participants, moves: Moves, travellers: Ints, centres: Matrix, credits: Floats
+) -> None:
+    """Give each convoy's credit, in intervals, to the one of its `travellers` that is in front.
+
+    That is one with no bonded partner ahead, which holds on a winding road too. Of several, it is
+    the one that is furthest past the convoy's centre.
+    """
+    fronts = np.full(len(credits), -1)
+    _find_fronts(participants, moves, travellers, centres, fronts, np.empty(len(credits)))
+    is_led = fronts >= 0
+    participants.lead[fronts[is_led]] += credits[is_led]
+
+
+@kernel
+def _find_fronts(
+    participants: Participants,
+    moves: Moves,
+    travellers: Ints,
+    centres: Matrix,
+    fronts: Ints,
+    furthest: Floats,
+) -> None:
+    for row in travellers:
+        code, line = moves.codes[row], moves.table[row]
+        convoy = participants.rows[code]
+        if moves.is_behind[row] or convoy < 0:
+            continue
+        ahead = 0.0
+        for axis in range(3):
+            move = line[END + axis] - line[START + axis]
+            ahead += (line[END + axis] - centres[convoy, axis]) * move
+        ahead = ahead / line[STEP] if line[STEP] else 0.0
+        rival = fronts[convoy]
+        if (
+            rival < 0
+            or ahead > furthest[convoy]
+            or (
+                ahead == furthest[convoy]
+                and participants.seniority[code] < participants.seniority[rival]
+            )
+        ):
+            fronts[convoy], furthest[convoy] = code, ahead
