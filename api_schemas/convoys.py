@@ -7,6 +7,10 @@ from pydantic import BaseModel, Field
 
 from .fixes import Attributed, Cursor, Hint, Total
 
+LeavingReason = Literal["stopped", "silent", "apart"]
+WHY_LEFT = "It `stopped` while the others drove on, fell `silent`, or drove `apart` from them."
+_OLDER = "Null in history from before format 3, until that is revised."
+
 
 class Membership(BaseModel):
     """One stay of one object in a convoy."""
@@ -14,6 +18,11 @@ class Membership(BaseModel):
     id: str = Field(examples=["van-17"])
     joined: datetime
     left: datetime | None = Field(description="Null while it is a member of an active convoy.")
+    reason: LeavingReason | None = Field(
+        None, description=f"{WHY_LEFT} Null if it stayed until the convoy ended as a whole."
+    )
+    distance: float | None = Field(None, description=f"Its own, in metres or units. {_OLDER}")
+    lead_seconds: float | None = Field(None, description=f"Its time in front. {_OLDER}")
 
 
 class Absence(BaseModel):
@@ -74,6 +83,35 @@ class ByChance(BaseModel):
 class ConvoyPage(Attributed):
     convoys: list[Convoy]
     by_chance: ByChance | None = Field(None, description="Given with `chance` or `max_chance`.")
+    next: Cursor
+    hint: Hint = None
+    total: Total = None
+
+
+class ObjectSum(BaseModel):
+    """One object's stays in the convoys that pass the filters, cut to `from` and `to`."""
+
+    id: str = Field(examples=["van-17"])
+    convoys: int
+    duration: float = Field(description="Seconds as a member.")
+    distance: float | None = Field(description=f"Its own, in metres or units. {_OLDER}")
+    lead_seconds: float | None = Field(description=f"Its time in front. {_OLDER}")
+
+
+class PairSum(BaseModel):
+    """The time for which two objects were members of one convoy, cut to `from` and `to`."""
+
+    members: list[str] = Field(examples=[["van-17", "van-18"]])
+    convoys: int
+    duration: float = Field(description="Seconds.")
+    distance: float | None = Field(description=f"The mean of their own. {_OLDER}")
+
+
+class ConvoySums(Attributed):
+    """The answer with `by`. The longest `duration` comes first."""
+
+    objects: list[ObjectSum] | None = Field(None, description="With `by=object`.")
+    pairs: list[PairSum] | None = Field(None, description="With `by=pair`.")
     next: Cursor
     hint: Hint = None
     total: Total = None

@@ -5,11 +5,14 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from .convoys import WHY_LEFT, LeavingReason
 from .fixes import Attributed, Cursor, Hint
 
-EventType = Literal[
+UsualEventType = Literal[
     "split", "merged", "left", "dissolved", "formed", "joined", "convoy_ended", "convoy_started"
 ]
+"""These come to a caller who names no types. Programs that are older know no others."""
+EventType = Literal[UsualEventType, "convoy_left", "convoy_joined"]
 
 
 class Interval(BaseModel):
@@ -58,6 +61,13 @@ class HistoryPage(Attributed):
     hint: Hint = None
 
 
+class Move(BaseModel):
+    """The objects that went to one cluster in a split, or came from one in a merge."""
+
+    cluster: int
+    objects: list[str]
+
+
 class Event(Attributed):
     """A change to a cluster or a convoy.
 
@@ -72,12 +82,19 @@ class Event(Attributed):
     convoy: int | None = Field(description="Null for the events of a cluster.")
     objects: list[str] = Field(
         description="The first members (`formed`), the last ones (`dissolved`), or those that "
-        "`joined` or `left`; a convoy's members."
+        "`joined` or `left`; a convoy's members, or the one that joined or left it."
     )
     related: list[int] = Field(
         description="The clusters that the members went on in (`split`) or came from (`merged`); "
         "the convoy that they went on in (`convoy_ended`)."
     )
+    moves: list[Move] | None = Field(
+        None, description="For `split` and `merged`: the objects for each of the `related`."
+    )
+    since: datetime | None = Field(
+        None, description="For `convoy_joined` and `convoy_left`: when that happened."
+    )
+    reason: LeavingReason | None = Field(None, description=f"For `convoy_left`. {WHY_LEFT}")
     correction: bool = Field(
         False,
         description="Only for listeners and hooks: nothing happened just then, but the current "

@@ -78,7 +78,7 @@ def _point(document: Document | None) -> list[Any]:
     return _values(document or {}, *axes)
 
 
-_OF_AN_EVENT = "event_id", "event", "time", "cluster", "convoy", "related", "id"
+_OF_AN_EVENT = "event_id", "event", "time", "cluster", "convoy", "related", "id", "since", "reason"
 
 
 def _event_rows(page: Document) -> Iterator[Row]:
@@ -86,8 +86,9 @@ def _event_rows(page: Document) -> Iterator[Row]:
     for each in page["events"]:
         cells = _values(each, "id", "type", "time", "cluster", "convoy")
         related = " ".join(map(str, each["related"]))
-        for id_ in each["objects"] or [None]:
-            yield Row([*cells, related, id_], id_, each["time"])
+        moved = [(str(m["cluster"]), id_) for m in each.get("moves", ()) for id_ in m["objects"]]
+        for others, id_ in moved or [(related, id_) for id_ in each["objects"] or [None]]:
+            yield Row([*cells, others, id_, *_values(each, "since", "reason")], id_, each["time"])
     for id_ in page.get("members", ()):  # A cluster's life also names its members.
         yield Row([None] * len(_OF_AN_EVENT), id_, page["end"])
 

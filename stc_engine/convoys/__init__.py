@@ -1,6 +1,7 @@
 """Groups that travel together despite detours and dropouts. Start at `tracker`."""
 
 from .comparing import go_on_alike
+from .departures import MOST_COMPANIONS
 from .moves import Moves, compare
 from .records import (
     APART,
@@ -17,6 +18,7 @@ from .tracker import ConvoyTracker
 
 __all__ = [
     "APART",
+    "MOST_COMPANIONS",
     "NO_CONVOYS",
     "REASONS",
     "STILL_THERE",

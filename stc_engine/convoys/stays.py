@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..kernels import Bytes, Floats, Ints, Matrix, Slots, kernel
+from ..kernels import AHEAD, Bytes, Floats, Ints, Matrix, kernel, prefetch
 from .journeys import StayRecords
 from .links import COINCIDENT
-from .moves import END, START, STEP, Moves
+from .moves import COLUMNS, END, START, STEP, Moves
 from .participants import Participants
 from .records import STILL_THERE
 
@@ -39,12 +39,12 @@ def begin_stays(participants: Participants, codes: Ints, pace: Floats, now: int)
 
 @kernel
 def count_distances(
-    participants: Participants, moves: Moves, convoys: Slots, company: Bytes, now: int
+    participants: Participants, moves: Moves, members: Ints, company: Bytes, now: int
 ) -> None:
-    """Add each member's move. What it drives alone counts only once it is back."""
-    for row in range(len(convoys)):
-        if convoys[row] < 0:
-            continue
+    """Add the move in each member's row. What it drives alone counts only once it is back."""
+    for place in range(len(members)):
+        prefetch(moves.table, members[min(place + AHEAD, len(members) - 1)] * COLUMNS)
+        row = np.uint32(members[place])
         code, line = np.uint32(moves.codes[row]), moves.table[row]
         participants.last_heard[code] = now
         participants.was_moving[code] = moves.under_way[row]
@@ -90,7 +90,8 @@ def _find_fronts(
     fronts: Ints,
     furthest: Floats,
 ) -> None:
-    for row in travellers:
+    for place, row in enumerate(travellers):
+        prefetch(moves.table, travellers[min(place + AHEAD, len(travellers) - 1)] * COLUMNS)
         code, line = moves.codes[row], moves.table[row]
         convoy = participants.rows[code]
         if moves.is_behind[row] or convoy < 0:

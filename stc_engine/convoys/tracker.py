@@ -203,7 +203,7 @@ class ConvoyTracker:
         has_travelled = totals.end == now + 1
         if len(parting := parting[~has_travelled[convoys[parting]]]):
             excuse_those_on_course(participants, journeys, moves, parting, convoys)
-        count_distances(participants, moves, convoys, company, now)
+        count_distances(participants, moves, np.flatnonzero(convoys >= 0), company, now)
         in_front = np.flatnonzero((company >= COINCIDENT) & ~moves.is_behind)
         count_leads(participants, moves, in_front, totals.centre, has_travelled.astype(float))
 

@@ -1,12 +1,15 @@
 """Events in pages, and the life of one cluster."""
 
 import asyncio
+import functools
 import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from stc_engine.convoys import REASONS
+from stc_engine.kernels import Ints
 from stc_engine.trajectories import Span
 
 from ...errors import NotFoundError
@@ -17,6 +20,8 @@ from ..timeline import PAGE_SEGMENTS, parse_cursor
 from .filtering import ALL_EVENTS, EventFilter, EventSelector
 
 _PAST_ALL_EVENTS = 10**14
+_LEAVING, _ENTERING = ("left", "dissolved"), ("joined", "formed")
+_NOBODY = np.empty(0, np.int64)
 
 
 class Place(NamedTuple):
@@ -86,7 +91,7 @@ def describe_events(
     interval, events = packed.interval, packed.unpack()
     is_correction = as_told and packed.revision > 0
     time = history.state.timing.format(interval)
-    documents = []
+    documents, transfers = [], _Transfers(events)
     for number in numbers:
         subject = int(events.subjects[number])
         of_cluster = events.is_of_cluster(number)
@@ -100,9 +105,47 @@ def describe_events(
                 "convoy": None if of_cluster else subject,
                 "objects": sorted(set(history.names.of(events.objects_of(number)))),
                 "related": sorted(events.related_of(number).tolist()),
+                **_details(history, events, number, transfers),
             }
         )
     return [each | {"correction": True} for each in documents] if is_correction else documents
+
+
+class _Transfers:
+    """Who left and who entered each cluster, by one interval's other events."""
+
+    def __init__(self, events: EventTable) -> None:
+        self._events = events
+
+    def between(self, source: int, target: int) -> Ints:
+        left, entered = self._numbers
+        sides = (left.get(source, []), entered.get(target, []))
+        codes = [[_NOBODY, *map(self._events.objects_of, numbers)] for numbers in sides]
+        return np.intersect1d(*map(np.concatenate, codes))
+
+    @functools.cached_property
+    def _numbers(self) -> list[dict[int, list[int]]]:
+        found: list[dict[int, list[int]]] = [{}, {}]
+        for by_cluster, types in zip(found, (_LEAVING, _ENTERING), strict=True):
+            numbers = np.concatenate([self._events.numbers_of(each) for each in types])
+            for number, id_ in np.column_stack([numbers, self._events.subjects[numbers]]).tolist():
+                by_cluster.setdefault(id_, []).append(number)
+        return found
+
+
+def _details(history: History, events: EventTable, number: int, transfers: _Transfers) -> Document:
+    """Give the fields that only some types of event have."""
+    type_ = events.type_of(number)
+    if type_ in ("convoy_joined", "convoy_left"):
+        since = history.state.timing.format(int(events.since[number]))
+        return {"since": since, "reason": REASONS[events.reasons[number]]}
+    if type_ not in ("split", "merged"):
+        return {}
+    moves = []
+    for parent, child in sorted(_descents(events, [number])):
+        objects = sorted(history.names.of(transfers.between(parent, child)))
+        moves.append({"cluster": child if type_ == "split" else parent, "objects": objects})
+    return {"moves": moves}
 
 
 async def event_page(

@@ -1,6 +1,7 @@
 """After a revision, listeners get the events that correct their current clusters and convoys."""
 
-from collections import Counter
+import itertools
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace as replace_fields
 
@@ -8,7 +9,14 @@ import numpy as np
 from msgspec.structs import replace
 
 from stc_engine import Snapshot
-from stc_engine.convoys import STILL_THERE, Convoys, ConvoyUpdate
+from stc_engine.convoys import (
+    APART,
+    MOST_COMPANIONS,
+    STILL_THERE,
+    Convoys,
+    ConvoyUpdate,
+    MemberChanges,
+)
 from stc_engine.interval import list_differences
 
 from ...pipeline.state import PipelineState
@@ -36,11 +44,44 @@ def corrections(
     events = list_differences(before, after, renewed)
     were, are = old.tracker.ongoing(), new.tracker.ongoing()
     started, ended = are.take(~np.isin(are.ids, were.ids)), were.take(~np.isin(were.ids, are.ids))
-    if not (events or started or ended):
+    members = _changed_members(were, are, interval, job.work.erased)
+    update = ConvoyUpdate(interval, started, _with_heirs(ended, are), *members)
+    if not (events or update.has_news()):
         return None
-    update = ConvoyUpdate(interval, started, _with_heirs(ended, are))
     packed = PackedEvents.of(interval, events, update)
     return replace(packed.without(np.array(job.work.erased, np.int64)), revision=job.number)
+
+
+def _changed_members(
+    were: Convoys, are: Convoys, interval: int, erased: Sequence[int]
+) -> tuple[MemberChanges, MemberChanges]:
+    """List who has joined and who has left the convoys that go on, against what was told."""
+    both = np.intersect1d(were.ids, are.ids)
+    old, new = (_last_stays(each.take(np.isin(each.ids, both))) for each in (were, are))
+    told, known = ({key for key, stay in each.items() if not stay[2]} for each in (old, new))
+    members = defaultdict(list)
+    for id_, code in sorted(known):
+        members[id_].append(code)
+
+    def to_changes(rows: list[tuple[int, int, int, int]]) -> MemberChanges:
+        rows = sorted(row for row in rows if row[1] not in erased)
+        companions = [members[row[0]][:MOST_COMPANIONS] for row in rows]
+        lists = list(map(len, companions)), list(itertools.chain(*companions))
+        columns = np.array(rows, np.int64).reshape(-1, 4).T
+        return MemberChanges._make([*columns, *(np.array(each, np.int64) for each in lists)])
+
+    never_there = interval, interval, APART
+    joined = [(*key, new[key][0], 0) for key in known - told]
+    left = [(*key, *new.get(key, never_there)[1:]) for key in told - known]
+    return to_changes(joined), to_changes(left)
+
+
+def _last_stays(convoys: Convoys) -> dict[tuple[int, int], tuple[int, int, int]]:
+    """Give (joined, left, reason) by convoy and member. One with no reason counts as present."""
+    order = np.argsort(convoys.joined, kind="stable")
+    columns = convoys.ids[convoys.owners()], convoys.members, convoys.joined, convoys.left
+    rows = np.column_stack([*columns, convoys.reasons])[order].tolist()
+    return {(id_, code): (joined, left, reason) for id_, code, joined, left, reason in rows}
 
 
 def _with_heirs(ended: Convoys, ongoing: Convoys) -> Convoys:

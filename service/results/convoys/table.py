@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from api_schemas import Coordinates, Settings
-from stc_engine.convoys import STILL_THERE, Convoys
-from stc_engine.kernels import Flags, Ints, offsets_of
+from stc_engine.convoys import REASONS, STILL_THERE, Convoys
+from stc_engine.kernels import Flags, Floats, Ints, offsets_of
 
 from ...model.names import Names
+from ...model.times import SECOND
 from ...model.timing import Timing
 from ..columns import Lists, Structs, Times, Values, text_column
 from ..documents import Document
@@ -45,7 +46,10 @@ class ConvoyTable(ResultTable):
         convoys = self.rows.flattened().without(*_NOT_IN_CSV)
         convoys = convoys.starting_with("start", "end", "active")
         repeated = convoys.take(self.rows["memberships"].owners())
-        return Structs({**self._stays().fields, **repeated.fields})
+        stays = self._stays()
+        # A row is about one member, so `distance` is its own. Newer columns follow the older.
+        columns = {**stays.without("reason", "distance", "lead_seconds").fields, **repeated.fields}
+        return Structs(columns | stays.fields | {"convoy_distance": repeated["distance"]})
 
     def _sheet(self, flat: Structs) -> Sheet:
         left = flat["left"]
@@ -90,11 +94,15 @@ def convoy_table(
     }
     summary = {}
     if rating is not None:
-        chances = rating.of(convoys)
-        columns["chance"] = Values(chances, missing=np.isnan(chances))
+        columns["chance"] = measured(rating.of(convoys))
         summary["by_chance"] = rating.by_chance.model_dump()
     paths = functools.partial(_paths, convoys, settings.coordinates)
     return ConvoyTable(Structs(columns), paths, names, settings, summary=summary)
+
+
+def measured(values: Floats) -> Values:
+    """Build a column in which NaN is missing."""
+    return Values(values, missing=np.isnan(values))
 
 
 def describe_convoys(
@@ -138,6 +146,9 @@ def _memberships(convoys: Convoys, ids: _SortedIds, length: int) -> Lists:
         "id": ids.distinct.take(ids.places),
         "joined": Times(convoys.joined * length),
         "left": Times(np.where(is_member, 0, convoys.left) * length, missing=is_member),
+        "reason": Values(np.array(REASONS, object)[convoys.reasons], missing=convoys.reasons == 0),
+        "distance": measured(convoys.driven),
+        "lead_seconds": measured((convoys.lead * length / SECOND).round(3)),
     }
     order = np.lexsort((convoys.left, ids.places, convoys.joined, convoys.owners()))
     return Lists(convoys.member_counts, Structs(columns).take(order))
