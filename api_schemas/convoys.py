@@ -104,7 +104,7 @@ class PairSum(BaseModel):
     members: list[str] = Field(examples=[["van-17", "van-18"]])
     convoys: int
     duration: float = Field(description="Seconds.")
-    distance: float | None = Field(description=f"The mean of their own. {_OLDER}")
+    distance: float | None = Field(description=f"In metres or units. {_OLDER}")
 
 
 class ConvoySums(Attributed):

@@ -5,6 +5,7 @@ python -m loadtests.platoons [cover] [phases] [winding] [strangers] [--data DIR]
 
 import itertools
 import random
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -81,6 +82,22 @@ def share_covered(platoons: Platoons, every: int, seed: int = 1, **changes: Any)
         one, other = (_is_member(convoys, car, boundaries) for car in pair)
         covered.append((one & other).any(axis=0))
     return float(np.concatenate(covered).mean())
+
+
+def leaders_found(platoons: Platoons, every: int) -> tuple[int, int]:
+    """Count the convoys whose foremost member has the most `lead_seconds`, and all convoys."""
+    coordinates = "planar" if platoons.fleet.fixes.points.shape[1] == 2 else "wgs84"
+    settings = settings_of(preset="road", coordinates=coordinates)
+    names = platoons.fleet.names
+    places = {car: n for run in platoons.runs for n, car in enumerate(names.of(np.array(run)))}
+    verdicts = []
+    for seed in range(2, 12) if every > 1 else [2]:
+        for convoy in documents(thinned(platoons.fleet, every, seed), settings):
+            lead = Counter[str]()
+            for stay in convoy["memberships"]:
+                lead[stay["id"]] += stay["lead_seconds"]
+            verdicts.append(lead.most_common(1)[0][0] == min(lead, key=places.__getitem__))
+    return sum(verdicts), len(verdicts)
 
 
 def shares_at_other_phases(platoons: Platoons, every: int, **changes: Any) -> list[float]:
@@ -173,6 +190,15 @@ def winding(data: Path) -> None:
     _print("The highway runs on a winding road", ["radius", "each bend", "settings"], rows)
 
 
+def leaders(data: Path) -> None:
+    rows = []
+    for road, platoons in _roads(data):
+        for name, laid in (road, platoons), (f"{road}, winding", on_winding_road(platoons, 250)):
+            counts = (leaders_found(laid, every) for every in (1, 10, 30))
+            rows.append([name, *(f"{right} of {total}" for right, total in counts)])
+    table("The true leader has the most time in front", ["road", "1 s", "10 s", "30 s"], rows)
+
+
 def strangers(data: Path) -> None:
     variants = {
         "road": {},
@@ -184,4 +210,4 @@ def strangers(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts("Score the road preset on real vehicles.", cover, phases, winding, strangers)
+    run_parts("Score the road preset on real vehicles.", cover, phases, winding, leaders, strangers)

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 
 _ROWS_SHOWN = 10
 _COLUMNS_SHOWN = (
-    *("id", "members", "start", "duration", "count"),
-    *("distance", "mean_distance", "speed", "chance"),
+    *("id", "members", "start", "convoys", "duration", "count"),
+    *("distance", "mean_distance", "speed", "lead_seconds", "chance"),
 )
 
 
@@ -68,13 +68,14 @@ class Result:
     def memberships(self) -> "pandas.DataFrame":
         """A pandas frame with a row for each stay of an object. Encounters have none.
 
-        For convoys its columns are `convoy`, `id`, `joined` and `left`, which is missing for a
-        member that stayed to the end. For clusters they are `id`, `cluster`, `state` and the
+        For convoys its columns are `convoy`, `id`, `joined`, `left`, which is missing for a
+        member that stayed to the end, its `reason`, and its own `distance` and `lead_seconds`.
+        For clusters they are `id`, `cluster`, `state` and the
         range, and it lists the outliers too.
         """
         stays = self._table.memberships
         if stays is None:
-            raise AttributeError("Encounters have no memberships. Each row has its two `members`.")
+            raise AttributeError(f"A table of {self._table.kind} has no memberships.")
         return _to_pandas(stays, "memberships")
 
     def to_arrow(self) -> "pyarrow.Table":
@@ -155,7 +156,8 @@ class Result:
 
     def _headline(self) -> str:
         headline = count(len(self), self._table.kind.removesuffix("s"))
-        if twins := int(self._table.rows["twins"].array.sum()):
+        flags = self._table.rows.fields.get("twins")
+        if twins := sum(flags.to_list()) if flags else 0:
             return f"{headline}, {twins:,} of them twins"
         return headline
 

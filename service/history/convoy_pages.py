@@ -11,9 +11,10 @@ from stc_engine.convoys import Convoys
 
 from ..model.settings import StreamSettings
 from ..model.times import SECOND
-from ..results.convoys import ConvoyFilter, ConvoyTable, convoy_table, sort_convoys
+from ..results.convoys import ConvoyFilter, ConvoySummer, convoy_table, sort_convoys
 from ..results.documents import Document
 from ..results.ordering import ConvoyOrder
+from ..results.table import ResultTable
 from ..store.layout import END
 from .retained import History
 
@@ -68,7 +69,7 @@ async def convoy_page(
     sort: ConvoyOrder | None,
     cursor: int,
     limit: int,
-) -> tuple[ConvoyTable, Document]:
+) -> tuple[ResultTable, Document]:
     """Return a page's convoys, and the other fields of its `ConvoyPage`.
 
     The `cursor` is the last id given, or with `sort` how many were given.
@@ -81,7 +82,7 @@ async def convoy_page(
         both = sort_convoys(Convoys.concatenate([found, more.take(more.ids > after_id)]), sort)
         return both.take(np.arange(min(stop + 1, len(both))))
 
-    def build_table(found: Convoys) -> ConvoyTable:
+    def build_table(found: Convoys) -> ResultTable:
         found = found.take(np.arange(skipped, min(stop, len(found))))
         is_ongoing = np.isin(found.ids, ongoing.convoys.ids)
         is_active, is_quiet = is_ongoing & ongoing.is_active, is_ongoing & ongoing.is_quiet
@@ -98,3 +99,21 @@ async def convoy_page(
     if sort:
         fields["total"] = total
     return await asyncio.to_thread(build_table, found), fields
+
+
+async def sums_page(
+    history: History,
+    ongoing: Ongoing,
+    wanted: ConvoyFilter,
+    summer: ConvoySummer,
+    *,
+    active: bool | None,
+    cursor: int,
+    limit: int,
+) -> tuple[ResultTable, Document]:
+    """Return a page's sums, and the other fields. The `cursor` is how many were given."""
+    async for convoys in convoys_within(history, ongoing, wanted, active):
+        await asyncio.to_thread(summer.add, convoys)
+    stop = cursor + limit
+    fields = {"next": str(stop) if len(summer) > stop else None, "hint": None, "total": len(summer)}
+    return await asyncio.to_thread(summer.table, cursor, stop), fields

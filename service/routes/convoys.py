@@ -6,13 +6,15 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 
 from api_schemas import ConvoyPage
+from api_schemas.convoys import ConvoySums
 
+from ..errors import InvalidInputError
 from ..history.chances import Basis
-from ..history.convoy_pages import convoy_page
+from ..history.convoy_pages import convoy_page, sums_page
 from ..history.hints import explain_no_convoys, has_ended_convoys
 from ..history.retained import History
 from ..history.timeline import parse_cursor
-from ..results.convoys import ConvoyFilter
+from ..results.convoys import ConvoyFilter, ConvoySummer, SumsBy
 from ..results.ordering import ConvoyOrder
 from ..results.table import Page
 from .support.common import (
@@ -32,8 +34,10 @@ from .support.lists import Form, page_response
 
 router = new_router("Convoys")
 
+_OlderSpeed = Annotated[Speed, Query(deprecated=True, description="The mean speed's older name.")]
 
-@router.get("/convoys", response_model=ConvoyPage)
+
+@router.get("/convoys", response_model=ConvoyPage | ConvoySums)
 async def list_convoys(
     request: Request,
     name: StreamName,
@@ -42,8 +46,10 @@ async def list_convoys(
         str | None, Query(alias="from", description="Still together after this.")
     ] = None,
     end: Annotated[str | None, Query(alias="to", description="Together before this.")] = None,
-    min_speed: Speed = None,
-    max_speed: Speed = None,
+    min_mean_speed: Speed = None,
+    max_mean_speed: Speed = None,
+    min_speed: _OlderSpeed = None,
+    max_speed: _OlderSpeed = None,
     min_size: Annotated[int | None, Query(ge=1, le=10**9, description="Distinct members.")] = None,
     min_duration: Annotated[
         float | None, Query(ge=0, allow_inf_nan=False, description="Seconds.")
@@ -57,6 +63,7 @@ async def list_convoys(
     max_chance: Annotated[
         float | None, Query(ge=0, le=1, description="Only with at most this `chance`, such as 0.1.")
     ] = None,
+    by: Annotated[SumsBy | None, Query(description="Sum them up, the longest first.")] = None,
     sort: Annotated[ConvoyOrder | None, Query(description=SORT)] = None,
     limit: Limit = 1000,
     cursor: CursorQuery = None,
@@ -65,13 +72,17 @@ async def list_convoys(
 ) -> Response:
     """Groups that stayed together despite detours and dropouts, in the order they were found."""
     runtime = runtime_of(request)
+    if by and sort:
+        raise InvalidInputError("Sums come longest first, so `by` takes no `sort`.", "sort")
+    slowest = min_speed if min_mean_speed is None else min_mean_speed
+    fastest = max_speed if max_mean_speed is None else max_mean_speed
 
     async def fetch(_: History, cursor: str | None, limit: int) -> Page:
         history, ongoing = await runtime.convoys(name)
         state = history.state
         times = state.read_time(start, "from"), state.read_time(end, "to")
         history.span(*times)
-        speeds, least = (min_speed, max_speed), (min_size, min_duration)
+        speeds, least = (slowest, fastest), (min_size, min_duration)
         wanted = ConvoyFilter(asked.of(state), *times, *speeds, *least, twins, id, max_chance)
         basis, given = None, 0
         if chance or max_chance is not None:
@@ -80,9 +91,15 @@ async def list_convoys(
             wanted = replace(wanted, rating=rating)
         elif cursor is not None:
             given = max(parse_cursor(cursor, 1)[0], 0)
-        table, fields = await convoy_page(
-            history, ongoing, wanted, active=active, sort=sort, cursor=given, limit=limit
-        )
+        if by:
+            summer = ConvoySummer(by, wanted, history.names, state.settings, runtime.limits.pairs)
+            table, fields = await sums_page(
+                history, ongoing, wanted, summer, active=active, cursor=given, limit=limit
+            )
+        else:
+            table, fields = await convoy_page(
+                history, ongoing, wanted, active=active, sort=sort, cursor=given, limit=limit
+            )
         if basis and fields["next"]:
             fields["next"] = basis.to_cursor(fields["next"])
         if cursor is None and not len(table):

@@ -149,7 +149,8 @@ class Changes(NamedTuple):
         # Whoever is in front now is taken to have been so from the start.
         credits = np.zeros(len(totals.ids))
         credits[rows] = self.now + 1 - start[new]
-        count_leads(participants, moves, moving, totals.centre, credits)
+        in_front = moving[~(moves.is_behind[moving] | moves.is_behind_newcomer[moving])]
+        count_leads(participants, moves, in_front, totals.centre, credits)
         return self.journeys.report(rows, stays_of(participants, founders))
 
     def _way_so_far(self, bonds: _Bonds, start: Ints, new: Ints) -> tuple[Matrix, Floats]:

@@ -14,6 +14,7 @@ from ..kernels import (
     AHEAD,
     SMALLEST_SHARE,
     Bytes,
+    Flags,
     Floats,
     Ints,
     Matrix,
@@ -203,7 +204,7 @@ def _weigh(
             company[np.uint32(a + 1)] = max(company[np.uint32(a + 1)], relation)
             company[np.uint32(b + 1)] = max(company[np.uint32(b + 1)], relation)
             if relation == TRAVELLING:
-                _note_order(moves, a, b)
+                _note_order(table, a, b, moves.is_behind)
         elif relation >= COINCIDENT and agreement > 0:
             # To be close to someone says less where others are as close by chance.
             links.score[link] += agreement / (1 + (strangers[a] + strangers[b]) / 2)
@@ -213,7 +214,7 @@ def _weigh(
                 and _progress(links.origin[link], table[a], table[b]) >= _MIN_PROGRESS * rules.eps
             ):
                 links.stage[link] = READY
-                _note_order(moves, a, b)
+                _note_order(table, a, b, moves.is_behind_newcomer)
         else:
             is_idle = (relation == NEAR) | (relation == PARTNER_UNHEARD)
             links.score[link] += -_IDLE_COST if is_idle else agreement
@@ -222,15 +223,15 @@ def _weigh(
 
 
 @inlined
-def _note_order(moves: Moves, a: int, b: int) -> None:
+def _note_order(table: Matrix, a: int, b: int, is_behind: Flags) -> None:
     """Mark the one that is behind. In a bend, their way lies between their two headings."""
-    one, other = moves.table[np.uint32(a)], moves.table[np.uint32(b)]
+    one, other = table[np.uint32(a)], table[np.uint32(b)]
     ahead = 0.0
     for axis in range(3):
         before, after = one[START + axis] + other[START + axis], one[END + axis] + other[END + axis]
         ahead += (one[END + axis] - other[END + axis]) * (after - before)
     if ahead:
-        moves.is_behind[np.uint32(b if ahead > 0 else a)] = True
+        is_behind[np.uint32(b if ahead > 0 else a)] = True
 
 
 @inlined

@@ -26,13 +26,15 @@ class Moves(NamedTuple):
     """How far sparse fixes may put each object off its segment. It is 0 without a headway."""
     is_behind: Flags
     """Whether it travels behind a bonded partner, once the links have been weighed."""
+    is_behind_newcomer: Flags
+    """Whether it travels behind one whose link has just become ready."""
 
     @classmethod
     def of(cls, segments: Segments, labels: Slots, min_step: float) -> "Moves":
         start, end = for_kernel(segments.start, np.float64), for_kernel(segments.end, np.float64)
         codes = for_kernel(segments.objects, np.int64)
         count = len(start)
-        later = np.zeros(count), np.zeros(count, np.bool_)
+        later = np.zeros(count), np.zeros(count, np.bool_), np.zeros(count, np.bool_)
         moves = cls(codes, empty_lines(count), labels >= 0, start.shape[1] == 2, *later)
         _fill(start, end, min_step, moves)
         return moves

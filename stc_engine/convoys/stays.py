@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..kernels import AHEAD, Bytes, Floats, Ints, Matrix, kernel, prefetch
+from ..kernels import AHEAD, Bytes, Floats, Ints, Matrix, Slots, kernel, prefetch
 from .journeys import StayRecords
 from .links import COINCIDENT
 from .moves import COLUMNS, END, START, STEP, Moves
@@ -69,16 +69,35 @@ def count_distances(
 
 def count_leads(
     participants: Participants, moves: Moves, travellers: Ints, centres: Matrix, credits: Floats
-) -> None:
-    """Give each convoy's credit, in intervals, to the one of its `travellers` that is in front.
+) -> Ints:
+    """Give each convoy's credit, in intervals, to the member in front, and return those or -1.
 
-    That is one with no bonded partner ahead, which holds on a winding road too. Of several, it is
-    the one that is furthest past the convoy's centre.
+    `travellers` are the rows with no bonded partner ahead, which holds on a winding road too. Of
+    several, the one in front is furthest past the convoy's centre.
     """
     fronts = np.full(len(credits), -1)
     _find_fronts(participants, moves, travellers, centres, fronts, np.empty(len(credits)))
+    fronts[credits == 0] = -1
     is_led = fronts >= 0
     participants.lead[fronts[is_led]] += credits[is_led]
+    return fronts
+
+
+def hand_over_leads(
+    participants: Participants, moves: Moves, slots: Slots, joiners: Ints, fronts: Ints, now: int
+) -> None:
+    """Give one that joins at the front the time since its stay began, which another has had."""
+    rows, former = slots[joiners], fronts[participants.rows[joiners]]
+    is_first = (rows >= 0) & moves.under_way[rows] & ~moves.is_behind[rows]
+    is_first &= ~moves.is_behind_newcomer[rows]
+    is_first &= (former >= 0) & moves.is_behind_newcomer[slots[former]]
+    is_first &= participants.rows[former] == participants.rows[joiners]
+    former, firsts = np.unique(former[is_first], return_index=True)
+    leaders = joiners[is_first][firsts]
+    participants.lead[leaders] = now + 1 - participants.since[leaders]
+    participants.lead[former] = np.maximum(
+        participants.lead[former] - participants.lead[leaders], 0
+    )
 
 
 @kernel
@@ -94,7 +113,7 @@ def _find_fronts(
         prefetch(moves.table, travellers[min(place + AHEAD, len(travellers) - 1)] * COLUMNS)
         code, line = moves.codes[row], moves.table[row]
         convoy = participants.rows[code]
-        if moves.is_behind[row] or convoy < 0:
+        if convoy < 0:
             continue
         ahead = 0.0
         for axis in range(3):

@@ -31,7 +31,7 @@ from .participants import NEVER, Participants, forgive_absences, move_convoys, n
 from .records import NO_CHANGES, NO_CONVOYS, Convoys, ConvoyUpdate, MemberChanges, renumber
 from .rules import ConvoyRules
 from .search import rows_to_search, search
-from .stays import count_distances, count_leads, stays_of
+from .stays import count_distances, count_leads, hand_over_leads, stays_of
 from .tables import (
     Arrays,
     GrowingTable,
@@ -174,25 +174,27 @@ class ConvoyTracker:
             return ConvoyUpdate(now, NO_CONVOYS, NO_CONVOYS)
         slots[moves.codes] = np.arange(len(moves.codes), dtype=np.int32)
         company = self._update_links(moves, searched, rank)
-        self._follow_members(moves, convoys, company)
+        fronts = self._follow_members(moves, convoys, company)
 
         links = self._links.rows
         update = ConvoyUpdate(now, NO_CONVOYS, NO_CONVOYS, left=self._take_departures())
         if (changes := self._find_changes()) is not None:
             changed = changes.continue_convoys(rank)
+            if len(joiners := changed.joined.codes):
+                hand_over_leads(participants, moves, slots, joiners, fronts, now)
             started = changes.start_new(moves, slots, rank)
             update = changed._replace(started=started, left=join(update.left, changed.left))
         self._links.remove(np.flatnonzero((links.stage == DROPPED) | (links.stage == BROKEN)))
         slots[segments.objects] = -1
         return update
 
-    def _follow_members(self, moves: Moves, convoys: Slots, company: Bytes) -> None:
-        """Count the interval for the convoys and their members, before any of them changes."""
+    def _follow_members(self, moves: Moves, convoys: Slots, company: Bytes) -> Ints:
+        """Count the interval for the convoys as they were, and return who is in front of each."""
         participants, journeys, now = self._participants, self._journeys, self._latest
         totals = journeys.totals
         if not len(totals.ids):
             forgive_absences(participants, journeys, moves.codes, company, now)
-            return
+            return totals.ids
         parting = np.flatnonzero(company == APART)
         parting = parting[
             (convoys[parting] >= 0) & (participants.strayed[moves.codes[parting]] == 0)
@@ -205,7 +207,9 @@ class ConvoyTracker:
             excuse_those_on_course(participants, journeys, moves, parting, convoys)
         count_distances(participants, moves, np.flatnonzero(convoys >= 0), company, now)
         in_front = np.flatnonzero((company >= COINCIDENT) & ~moves.is_behind)
-        count_leads(participants, moves, in_front, totals.centre, has_travelled.astype(float))
+        return count_leads(
+            participants, moves, in_front, totals.centre, has_travelled.astype(float)
+        )
 
     def _take_departures(self) -> MemberChanges:
         """Tell of those who went while their convoy stood, now that it has gone on without them."""

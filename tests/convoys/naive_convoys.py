@@ -36,6 +36,7 @@ class Convoy:
     absences: list = field(default_factory=list)
     coincided: list = field(default_factory=list)
     course: list | None = None
+    front: str | None = None
     untold: list = field(default_factory=list)
 
 
@@ -130,7 +131,8 @@ class NaiveConvoys:
         self.leeways = {one: self.leeway(one) if self.headway else 0 for one in moves}
         strangers = self.open_links(components)
         ripe, broken = self.weigh(strangers)
-        self.behind = self.find_those_behind(ripe)
+        travelling = [pair for pair, link in self.bonds().items() if link.travelled == now]
+        self.behind, self.passed = map(self.find_those_behind, (travelling, ripe))
         self.attend()
         for convoy in self.convoys:
             self.tell(convoy)
@@ -308,8 +310,9 @@ class NaiveConvoys:
             if len(travellers) >= self.min_size:
                 convoy.end = now + 1
                 convoy.course = mean([convoy.course, mean(map(self.vector, travellers))])
-                self.credit_front(travellers, 1)
+                convoy.front = self.credit_front(travellers, self.behind, 1)
             else:
+                convoy.front = None
                 self.excuse(convoy, convoy.members & self.strayed - strayed_before)
 
     def vector(self, one):
@@ -322,23 +325,31 @@ class NaiveConvoys:
             if change < worst / 2 and worst - change > 0.1 * math.hypot(*convoy.course):
                 self.excused.add(one)
 
-    def find_those_behind(self, ripe):
+    def find_those_behind(self, pairs):
         behind = set()
-        for a, b in [*ripe, *(p for p, link in self.bonds().items() if link.travelled == self.now)]:
+        for a, b in pairs:
             way = mean([self.vector(a), self.vector(b)])
             if ahead := dot(minus(self.moves[a][1], self.moves[b][1]), way):
                 behind.add(b if ahead > 0 else a)
         return behind
 
-    def credit_front(self, travellers, intervals):
+    def credit_front(self, travellers, behind, intervals):
         centre = mean(self.moves[one][1] for one in travellers)
 
         def past_centre(one):
             past = dot(minus(self.moves[one][1], centre), self.vector(one))
             return past / (self.length(one) or math.inf), -self.seniority[one]
 
-        if fronts := travellers - self.behind:
-            self.present[max(fronts, key=past_centre)].lead += intervals
+        front = max(travellers - behind, key=past_centre, default=None)
+        if front:
+            self.present[front].lead += intervals
+        return front
+
+    def hand_over(self, convoy, joiners):
+        ahead = sorted(filter(self.under_way, convoy.members & joiners - self.behind - self.passed))
+        if ahead and convoy.front in self.passed & convoy.members:
+            former, span = self.present[convoy.front], self.now + 1 - self.since[ahead[0]]
+            self.present[ahead[0]].lead, former.lead = span, max(former.lead - span, 0)
 
     def driven(self, stay, until):
         moves = [move for at, move in stay.moves.items() if at < until]
@@ -436,6 +447,8 @@ class NaiveConvoys:
                 joiners.add(one)
                 self.member_events.append((self.now, convoy.id, one, self.since[one], None))
         self.enrol(joiners)
+        for convoy in self.convoys:
+            self.hand_over(convoy, joiners)
         for one in met:
             if len(pieces[one]) == 1:
                 self.last_with[one] = self.now
@@ -483,7 +496,7 @@ class NaiveConvoys:
                 leading.append((group & self.travellers(), self.now + 1 - start))
         self.enrol(newcomers)
         for travellers, intervals in leading:
-            self.credit_front(travellers, intervals)
+            self.credit_front(travellers, self.behind | self.passed, intervals)
 
     def summary(self, convoy, present):
         end = convoy.end

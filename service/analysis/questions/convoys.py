@@ -8,9 +8,11 @@ import numpy as np
 from stc_engine.geometry import Segments
 
 from ...errors import InvalidInputError
+from ...limits import Limits
 from ...model.settings import StreamSettings
 from ...model.wording import convoy_rule
-from ...results.convoys import ConvoyFilter, Rating, convoy_table, sort_convoys
+from ...results.convoys import ConvoyFilter, ConvoySummer, Rating, convoy_table, sort_convoys
+from ...results.table import ResultTable
 from ..caller import Caller
 from ..chance.rating import estimate_chance, rate_convoys
 from ..chance.recording import Recording
@@ -37,6 +39,8 @@ def ask_convoys(data: object, options: Options, caller: Caller) -> TableAnswer:
     if not 0 <= options.get("max_chance", 0) <= 1:
         name = spelling.name("max_chance")
         raise InvalidInputError(f"{name} is a share from 0 to 1, such as 0.1.", "max_chance")
+    if "by" in options and "sort" in options:
+        raise InvalidInputError("Sums come longest first, so `by` takes no `sort`.", "sort")
     settings = settings_from(given, spelling)
 
     with open_dataset(data, options, caller, settings.max_accuracy) as dataset:
@@ -58,20 +62,28 @@ def ask_convoys(data: object, options: Options, caller: Caller) -> TableAnswer:
             caller.warn(**warning)
 
     limits = pick(options, "min_size", "min_duration", "twins", "max_chance")
+    limits |= {
+        "min_speed": options.get("min_mean_speed"),
+        "max_speed": options.get("max_mean_speed"),
+    }
     wanted = ConvoyFilter(members, *selection.range(dataset, settings), **limits, rating=rating)
     passes = wanted.matches(convoys, names, settings)
     if "active" in options:
         passes &= is_active == options["active"]
     kept = sort_convoys(convoys.take(passes), options.get("sort"))
     is_kept_active = np.isin(kept.ids, convoys.ids[is_active])
-    table = convoy_table(kept, names, settings, is_kept_active, rating=rating)
+    table: ResultTable = convoy_table(kept, names, settings, is_kept_active, rating=rating)
+    if by := options.get("by"):
+        summer = ConvoySummer(by, wanted, names, settings, Limits.from_environment().pairs)
+        summer.add(kept)
+        table = summer.table()
 
     hints, hint = Hints(caller, options, given), None
     if not len(convoys):
         hint = f"{convoy_rule(settings)}\n{hints.inspect()}"
-    elif not len(kept) and selection.is_range_empty(dataset, settings):
+    elif not len(table) and selection.is_range_empty(dataset, settings):
         hint = selection.explain_empty_range(dataset)
-    elif not len(kept):
+    elif not len(table):
         cause = members.doubt(names) or wanted.doubt_chance() or "No convoy passes these filters."
         everything = hints.same_settings("convoys", chance=rating is not None or None)
         hint = f"{cause} This lists all: {everything}"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from api_schemas import PresetName
 
@@ -64,20 +64,25 @@ class ConvoyFlags:
 
 
 @dataclass
-class ChanceFlags:
+class AnswerFlags:
+    by: Annotated[
+        Literal["object", "pair"] | None, option("Results", "Sum up each object's or each pair's.")
+    ] = None
     chance: Annotated[
         bool, option("Results", "Say of each convoy how likely it is a coincidence.", "--chance")
     ] = False
     max_chance: Annotated[
         float | None, option("Filters", "Only with at most this chance, such as 0.1.")
     ] = None
+    min_mean_speed: Annotated[float | None, option("Filters", "Only this fast, in m/s.")] = None
+    max_mean_speed: Annotated[float | None, option("Filters", "Only this slow, in m/s.")] = None
 
 
 @with_groups
 def convoys(
     files: Files,
     rules: ConvoyFlags,
-    chance: ChanceFlags,
+    asked: AnswerFlags,
     settings: SettingFlags,
     filters: FilterFlags,
     times: RangeFlags,
@@ -89,15 +94,16 @@ def convoys(
     """Find who travelled together and when, despite detours and dropouts. Needs no server."""
     from ...analysis.questions.convoys import ask_convoys
     from ...results.table import SUFFIXES
-    from .convoys_summary import show_convoys
+    from .convoys_summary import show_chance, show_convoys, show_sums
     from .terminal import Terminal
 
     if out:
         check_output("--out", out, SUFFIXES, files)
-    options = given_options(rules, chance, settings, filters, times, columns)
+    options = given_options(rules, asked, settings, filters, times, columns)
     answer = ask_convoys(files, options, Terminal(files))
     if out:
         write_output(out, answer.table.encode(out.suffix.lower(), answer.hint))
-    show_convoys(answer.table, answer.by_chance)
+    (show_sums if asked.by else show_convoys)(answer.table)
+    show_chance(answer.by_chance)
     if answer.hint:
         note(answer.hint)

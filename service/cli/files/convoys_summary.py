@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import datetime
+from operator import itemgetter
 
 from api_schemas import ByChance, Settings
 
@@ -15,27 +16,47 @@ from ..console import note, say
 from .longest import count_twins, show_longest
 
 _MOST_PARTIES = 3
+_LEAVING = {"stopped": "stopped", "silent": "fell silent", "apart": "went elsewhere"}
 _ALIKE = 0.8  # Members whose stays are within this ratio are named together.
 
 
-def show_convoys(table: ResultTable, by_chance: ByChance | None) -> None:
+def show_convoys(table: ResultTable) -> None:
     twins = count_twins(table)
     say(f"{count(len(table) - twins, 'convoy')} among {count(len(table.names), 'object')}.", "bold")
     show_longest(
         table, lambda each: f"{each['id']:>4}  {_summarize(each, table.names, table.settings)}"
     )
-    if by_chance and by_chance.found:
-        note(describe_chance(by_chance))
     if twins:
         note(f"Not counted: {count(twins, 'set')} of twins, each one vehicle under several ids.")
 
 
+def show_sums(table: ResultTable) -> None:
+    say(f"{count(len(table), table.kind.removesuffix('s'))} in convoys.", "bold")
+    show_longest(table, lambda each: _summarize_sum(each, table.names, table.settings))
+
+
+def show_chance(by_chance: ByChance | None) -> None:
+    if by_chance and by_chance.found:
+        note(describe_chance(by_chance))
+
+
+def _summarize_sum(row: Document, names: Names, settings: Settings) -> str:
+    facts = [f"{duration(row['duration'])} in {count(row['convoys'], 'convoy')}"]
+    facts.append(_way(row["distance"], settings))
+    if row.get("lead_seconds"):
+        facts.append(f"{duration(row['lead_seconds'])} in front")
+    return f"{', '.join(names.label(row.get('members') or [row['id']]))}: {', '.join(facts)}"
+
+
+def _way(distance: float, settings: Settings) -> str:
+    return length(round(distance, 0 if distance >= 100 else 2), settings.coordinates)
+
+
 def _summarize(convoy: Document, names: Names, settings: Settings) -> str:
     forgiven = len(convoy["absences"]) + convoy["unlisted_absences"]
-    distance = convoy["distance"]
     facts = [
         f"from {convoy['start']} for {duration(convoy['duration'])}",
-        length(round(distance, 0 if distance >= 100 else 2), settings.coordinates),
+        _way(convoy["distance"], settings),
         *([f"{count(forgiven, 'absence')} forgiven"] if forgiven else []),
         *(["not ended yet"] if convoy["active"] else []),
         *([f"chance {convoy['chance']:g}"] if "chance" in convoy else []),
@@ -51,7 +72,21 @@ def _summarize(convoy: Document, names: Names, settings: Settings) -> str:
     ]
     briefer = sum(len(members) for _, members in parties[_MOST_PARTIES:])
     others[_MOST_PARTIES:] = [f"{briefer:,} more for less"] if briefer else []
-    return f"{lead}: {', '.join(facts)}" + (f"; with {'; '.join(others)}" if others else "")
+    text = f"{lead}: {', '.join(facts)}" + (f"; with {'; '.join(others)}" if others else "")
+    return "\n      ".join([text, *_departures(convoy, names)])
+
+
+def _departures(convoy: Document, names: Names) -> list[str]:
+    """Word who left and why, in one line or none."""
+    stays = sorted(
+        (each for each in convoy["memberships"] if each["reason"]), key=itemgetter("left")
+    )
+    labels = names.label([each["id"] for each in stays], from_text(convoy["end"]))
+    texts = [
+        f"{label} {_LEAVING[each['reason']]} at {each['left']}"
+        for label, each in zip(labels, stays, strict=True)
+    ]
+    return [some(texts, _MOST_PARTIES)] if texts else []
 
 
 def _parties(convoy: Document) -> list[tuple[float, list[str]]]:

@@ -16,7 +16,9 @@ def count_twins(table: ResultTable) -> int:
 
 
 def show_longest(table: ResultTable, to_line: Callable[[Document], str]) -> None:
-    real = np.flatnonzero(~table.rows["twins"].array)
+    real = np.arange(len(table))
+    if "twins" in table.rows.fields:
+        real = real[~table.rows["twins"].array]
     longest = real[np.argsort(-table.rows["duration"].array[real], kind="stable")[:_MOST_SHOWN]]
     for row in table.rows.take(longest).to_list():
         say(to_line(row))

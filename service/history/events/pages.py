@@ -119,9 +119,11 @@ class _Transfers:
 
     def between(self, source: int, target: int) -> Ints:
         left, entered = self._numbers
-        sides = (left.get(source, []), entered.get(target, []))
-        codes = [[_NOBODY, *map(self._events.objects_of, numbers)] for numbers in sides]
-        return np.intersect1d(*map(np.concatenate, codes))
+        leavers, arrivals = (
+            np.concatenate([_NOBODY, *map(self._events.objects_of, numbers)])
+            for numbers in (left.get(source, []), entered.get(target, []))
+        )
+        return np.intersect1d(leavers, arrivals)
 
     @functools.cached_property
     def _numbers(self) -> list[dict[int, list[int]]]:

@@ -2,13 +2,17 @@
 
 from .filtering import ConvoyFilter
 from .measures import Rating, sort_convoys
+from .sums import ConvoySummer, SumsBy, sum_table
 from .table import ConvoyTable, convoy_table, describe_convoys
 
 __all__ = [
     "ConvoyFilter",
+    "ConvoySummer",
     "ConvoyTable",
     "Rating",
+    "SumsBy",
     "convoy_table",
     "describe_convoys",
     "sort_convoys",
+    "sum_table",
 ]

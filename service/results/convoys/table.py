@@ -49,7 +49,7 @@ class ConvoyTable(ResultTable):
         stays = self._stays()
         # A row is about one member, so `distance` is its own. Newer columns follow the older.
         columns = {**stays.without("reason", "distance", "lead_seconds").fields, **repeated.fields}
-        return Structs(columns | stays.fields | {"convoy_distance": repeated["distance"]})
+        return Structs({**columns, **stays.fields, "convoy_distance": repeated["distance"]})
 
     def _sheet(self, flat: Structs) -> Sheet:
         left = flat["left"]
