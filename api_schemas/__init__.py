@@ -1,7 +1,7 @@
 """The requests and responses of the HTTP interface, as pydantic models."""
 
 from .activity import Activity, Bucket
-from .convoys import ByChance, Convoy, ConvoyPage
+from .convoys import ByChance, Convoy, ConvoyPage, ConvoySums
 from .fixes import (
     REASONS,
     BatchResult,
@@ -82,6 +82,7 @@ __all__ = [
     "ClusterLife",
     "Convoy",
     "ConvoyPage",
+    "ConvoySums",
     "Coordinates",
     "DataWarning",
     "Decision",

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import BaseModel, BeforeValidator, Field
 
-from .history import EventType
+from .history import EventType, UsualEventType
 from .settings import Request
 from .zones import MOST_OFFSHORE
 
@@ -34,10 +34,10 @@ class HookRequest(Request):
         examples=["https://alerts.example/fleet"],
     )
     events: list[HookEventType] = Field(
-        list(get_args(EventType)),
+        list(get_args(UsualEventType)),
         min_length=1,
         max_length=20,
-        description="Default: all but `revised`.",
+        description="Default: all but `convoy_joined`, `convoy_left` and `revised`.",
         examples=[["convoy_ended"]],
     )
     corrections: bool = Field(

@@ -72,8 +72,13 @@ class SettingFlags:
         float | None,
         _setting("Seconds to interpolate across. Default: 4 intervals.", "--max-gap", "--gap"),
     ] = None
-    min_speed: Annotated[float | None, _setting("Leave slower objects out, in m/s.")] = None
-    max_speed: Annotated[float | None, _setting("Reject faster jumps, in m/s.")] = None
+    min_speed: Annotated[
+        float | None,
+        _setting("Leave slower objects out, in m/s.", "--stationary-below", "--min-speed"),
+    ] = None
+    max_speed: Annotated[
+        float | None, _setting("Reject faster jumps, in m/s.", "--jump-above", "--max-speed")
+    ] = None
     max_accuracy: Annotated[
         float | None, _setting("Reject fixes that state a worse accuracy, in metres.")
     ] = None

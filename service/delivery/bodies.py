@@ -35,7 +35,8 @@ def fit(history: History, events: list[Document], most_bytes: int, part: Part | 
     attributes: Document = {}
     count, size = 0, _size(_body(stream, [], {}))
     for event in events:
-        ids = (id_ for id_ in event.get("objects", ()) if id_ not in attributes)
+        lists = (each.get("objects", ()) for each in (event, *event.get("moves", ())))
+        ids = (id_ for each in lists for id_ in each if id_ not in attributes)
         more = {id_: known[id_] for id_ in ids if id_ in known}
         size += _size(event) + _size(more) + 1
         if size > most_bytes:
@@ -58,6 +59,8 @@ def _cut(event: Document, most_bytes: int, done: Part | None) -> tuple[Document,
 
     The pieces are ordinary events, which together have the effect of the whole.
     """
+    # The events beside a split or a merge name the same objects, and can be cut.
+    event = {name: value for name, value in event.items() if name != "moves"}
     field = "objects" if event.get("objects") else "related"
     entries = event.get(field, [])
     first = done[1] if done and (done[0], done[2]) == (event["id"], len(entries)) else 0

@@ -5,8 +5,7 @@ from typing import Annotated
 
 from fastapi import Query, Request, Response
 
-from api_schemas import ConvoyPage
-from api_schemas.convoys import ConvoySums
+from api_schemas import ConvoyPage, ConvoySums
 
 from ..errors import InvalidInputError
 from ..history.chances import Basis

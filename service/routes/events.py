@@ -48,7 +48,11 @@ _HEADERS = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
 
 _Types = Annotated[
     list[EventType] | None,
-    Query(alias="type", description="Only of this type. Repeat it, or put commas between."),
+    Query(
+        alias="type",
+        description="Only of this type. Repeat it, or put commas between. `convoy_joined` and "
+        "`convoy_left` come only if they are named.",
+    ),
     BeforeValidator(lambda given: [part for each in given for part in each.split(",")]),
 ]
 

@@ -2,10 +2,11 @@
 
 import asyncio
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
+from api_schemas.history import UsualEventType
 from stc_engine import Snapshot
 from stc_engine.geometry import Segments
 from stc_engine.kernels import Flags, Ints, group_rows, offsets_of, rows_of
@@ -29,6 +30,8 @@ _OF_THE_INTERVAL_BEFORE = _codes("split", "left", "dissolved", "convoy_ended")
 _WITHOUT_OBJECTS = _codes("split", "merged")
 _OF_UNLISTED = frozenset(_codes("split", "merged", "convoy_ended"))
 _OF_SOME_MEMBERS = _codes("joined", "left")
+_WITH_BYSTANDERS = _codes("joined", "left", "convoy_joined", "convoy_left")
+_USUAL_TYPES = get_args(UsualEventType)
 
 
 class EventFilter(NamedTuple):
@@ -41,7 +44,7 @@ class EventFilter(NamedTuple):
         return bool(self.members or self.types)
 
     def takes(self, type_: str) -> bool:
-        return not self.types or type_ in self.types
+        return type_ in (self.types or _USUAL_TYPES)
 
 
 ALL_EVENTS = EventFilter()
@@ -52,7 +55,10 @@ class EventSelector:
     """A selector of the events that pass a filter. Give it intervals in ascending order."""
 
     def __init__(self, history: History, wanted: EventFilter) -> None:
-        self._history, self._members, self._types = history, wanted.members, _codes(*wanted.types)
+        self._history, self._members = history, wanted.members
+        self._is_wanted = np.isin(
+            np.arange(len(EVENT_CODES)), _codes(*filter(wanted.takes, EVENT_CODES))
+        )
         self._intervals: dict[int, _Interval] = {}
         self._loaded = range(0)
         self._codes = set(wanted.members.codes(history.names).tolist())
@@ -60,7 +66,7 @@ class EventSelector:
     async def select(self, packed: PackedEvents, first: int = 0) -> list[int]:
         """List the numbers of the events that pass, from `first` on."""
         types = np.frombuffer(packed.types, np.uint8)
-        kept = np.isin(types, self._types) if self._types else np.ones(len(types), np.bool_)
+        kept = self._is_wanted[types]
         kept[:first] = False
         if self._members.objects and not self._may_concern_objects(packed):
             return []
@@ -69,7 +75,10 @@ class EventSelector:
             if self._members.needs_positions or np.isin(types[kept], needs_clusters).any():
                 await self._load(packed.interval)
             events = packed.unpack()
-            passes = await asyncio.to_thread(self._passes, events, packed.interval)
+            seen_in = _intervals_seen_in(events, packed.interval)
+            if self._members.needs_positions:
+                await self._load_earlier(set(seen_in[kept].tolist()) - {packed.interval})
+            passes = await asyncio.to_thread(self._passes, events, kept, seen_in)
             if (types[kept] == EVENT_CODES["convoy_ended"]).any():
                 await self._judge_ended(events, packed.interval, passes)
             kept &= passes
@@ -97,12 +106,18 @@ class EventSelector:
             async for page in history.members((interval - 1, stop)):
                 self._intervals.update((each.interval, (each.unpack(), None)) for each in page)
 
-    def _passes(self, events: EventTable, interval: int) -> Flags:
-        is_before = np.isin(events.types, _OF_THE_INTERVAL_BEFORE)
-        passes = np.zeros(len(is_before), np.bool_)
-        for chosen, seen_in in (is_before, interval - 1), (~is_before, interval):
-            if chosen.any():
-                passes |= chosen & self._passes_in(events, chosen, seen_in)
+    async def _load_earlier(self, intervals: set[int]) -> None:
+        """Load those in which members were last with their convoy, as far as they are retained."""
+        for interval in intervals - self._intervals.keys():
+            if interval >= self._history.span()[0]:
+                async for pairs in self._history.intervals((interval, interval + 1)):
+                    self._intervals.update((pair[0].interval, pair) for pair in pairs)
+
+    def _passes(self, events: EventTable, kept: Flags, seen_in: Ints) -> Flags:
+        passes = np.zeros(len(kept), np.bool_)
+        for interval in np.unique(seen_in[kept]).tolist():
+            chosen = kept & (seen_in == interval)
+            passes |= chosen & self._passes_in(events, chosen, interval)
         return passes
 
     def _passes_in(self, events: EventTable, chosen: Flags, interval: int) -> Flags:
@@ -112,9 +127,13 @@ class EventSelector:
         owners = np.repeat(np.arange(len(chosen)), np.diff(events.object_offsets))
         listed = owners << 32 | events.objects
         needs_cluster = chosen & np.isin(events.types, _WITHOUT_OBJECTS + _OF_SOME_MEMBERS)
-        entries = np.union1d(listed, _cluster_entries(events, needs_cluster, snapshot))
+        others = np.repeat(np.arange(len(chosen)), np.diff(events.companion_offsets))
+        others = np.append(
+            others << 32 | events.companions, _cluster_entries(events, needs_cluster, snapshot)
+        )
+        entries = np.union1d(listed, others)
         owners, codes = entries >> 32, entries & 0xFFFFFFFF
-        is_bystander = np.isin(events.types[owners], _OF_SOME_MEMBERS) & ~np.isin(entries, listed)
+        is_bystander = np.isin(events.types[owners], _WITH_BYSTANDERS) & ~np.isin(entries, listed)
         stays = Stays.at(len(chosen), owners, codes, interval, interval + 1)
         stays = stays._replace(is_bystander=is_bystander)
 
@@ -147,6 +166,12 @@ class EventSelector:
                 kept &= await asyncio.to_thread(area.allows, ends)
             known = numbers[np.isin(events.subjects[numbers], convoys.ids)]
             passes[known] = np.isin(events.subjects[known], convoys.ids[kept])
+
+
+def _intervals_seen_in(events: EventTable, interval: int) -> Ints:
+    """Give the interval from which each event takes its members' places and attributes."""
+    seen_in = interval - np.isin(events.types, _OF_THE_INTERVAL_BEFORE)
+    return np.where(events.types == EVENT_CODES["convoy_left"], events.since - 1, seen_in)
 
 
 def _were_in(area: Area, segments: Segments | None, codes: Ints, owners: Ints, items: int) -> Flags:
