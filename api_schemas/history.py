@@ -89,7 +89,7 @@ class Event(Attributed):
         "the convoy that they went on in (`convoy_ended`)."
     )
     moves: list[Move] | None = Field(
-        None, description="For `split` and `merged`: the objects for each of the `related`."
+        None, description="For `split` and `merged`: who went to, or came from, each other cluster."
     )
     since: datetime | None = Field(
         None, description="For `convoy_joined` and `convoy_left`: when that happened."

@@ -2,12 +2,15 @@
 
 import uuid
 from datetime import UTC, datetime
+from typing import get_args
 
 import api_schemas as schemas
+from api_schemas.history import EventType
 from tests.documents import check_document
 
 T0 = 1_700_000_400
 """A boundary of every interval length that the tests use."""
+EVENT_TYPES = get_args(EventType)
 _MODELS = {
     "": schemas.StreamStatus,
     "/clusters": schemas.IntervalClusters,
@@ -114,6 +117,6 @@ class Stream:
     def rejected_counts(self):
         return {reason: count for reason, count in self.get()["rejected"].items() if count}
 
-    def results(self):
+    def results(self, types=EVENT_TYPES):
         """Everything that closing intervals has produced."""
-        return self.all("/history"), self.all("/events"), self.all("/convoys")
+        return self.all("/history"), self.all("/events", type=types), self.all("/convoys")

@@ -14,10 +14,10 @@ from ..model.wording import count
 from .documents import Document
 
 _VERDICTS = {
-    1: "Stays out: it was away briefly, but too far (case 1).",
-    2: "Stays out: it was away for most of the time, and far (case 2).",
-    3: "Stays out: it kept near, but was away for most of the time (case 3).",
-    4: "Joins: its deviation was small enough to forgive (case 4).",
+    1: "Stays out: it was away briefly, but too far.",
+    2: "Stays out: it was away for most of the time, and far.",
+    3: "Stays out: it kept near, but was away for most of the time.",
+    4: "Joins: it only made a detour.",
     None: "Stays out: it was linked to the cluster only through other objects.",
 }
 
@@ -83,9 +83,9 @@ def describe_decision(
     while_away = decision.distances[~decision.together]
     verdict = _VERDICTS[decision.case]
     if decision.reunited:
-        verdict = "Joins: most of its smaller cluster kept close enough to rejoin (case 4)."
+        verdict = "Joins: most of its smaller cluster kept close enough to rejoin."
     if decision.regrouped:
-        verdict = "Joins: it kept close enough to other outliers to form a cluster (case 4)."
+        verdict = "Joins: it kept close enough to other outliers to form a cluster."
         document["regrouped"] = True
     if len(while_away):
         absence = (

@@ -21,7 +21,7 @@ def test_stabilization_shows_before_after_and_the_evidence(dashboard):
     expect(van).to_contain_text("It was apart from van-2 for 30 s.")
     assert not re.search("μ|case|LMD", van.inner_text())
     van.locator("summary").click()
-    assert re.search("(?s)case 4.*μ_min.*LMD", van.inner_text())
+    assert re.search("(?s)detour.*μ_min.*LMD", van.inner_text())
     expect(van.locator(".strip")).to_have_accessible_name("In the cluster in 17 of 20 intervals")
 
     dashboard("#decisions button", "car").click()

@@ -54,6 +54,7 @@ REVISED_FROM = 3700
 def read_everything(stream):
     routes = *ROUTES, *ADDED_ROUTES
     answers = {route: stream.get(route) for route in routes}
+    answers["members"] = stream.all("/events", type="convoy_joined,convoy_left")
     return answers | {"stabilize": stream.stabilize(), "/zones": stream.raw("/zones").json()}
 
 
@@ -64,7 +65,7 @@ def carry_on(stream, batch):
         "repeat": repeated,
         "rest": stream.post(batch["rest"], True),
         "revised": stream.revise()["late_fixes"],
-        "results": list(stream.results()),
+        "results": list(stream.results(types=())),
     }
 
 
@@ -72,7 +73,8 @@ def assert_holds(found, expected):
     """Later releases may add fields, and other processors may round differently."""
     if isinstance(expected, dict):
         for key, value in expected.items():
-            assert_holds(found[key], value)
+            if not (key == "reason" and "case" in expected):  # A decision may be worded anew.
+                assert_holds(found[key], value)
     elif isinstance(expected, list):
         for pair in zip(found, expected, strict=True):
             assert_holds(*pair)
@@ -80,6 +82,16 @@ def assert_holds(found, expected):
         assert found == (
             pytest.approx(expected, abs=1e-5) if isinstance(expected, float) else expected
         )
+
+
+def unnumbered(results):
+    """New intervals may have events of new types, which take numbers of their own."""
+    history, events, convoys = results
+    return [history, [{k: v for k, v in each.items() if k != "id"} for each in events], convoys]
+
+
+def carried_on(known):
+    return known["after"] | {"results": unnumbered(known["after"]["results"])}
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
@@ -90,7 +102,7 @@ def test_a_stored_folder_opens_whole_and_carries_on(tmp_path, version):
     with Service(tmp_path) as service, httpx.Client(base_url=service.url, headers=reader) as api:
         assert_holds(read_everything(Stream(api, "city")), known["before"])
         assert_holds(Stream(api, "city").raw("/hooks").json()["hooks"], known.get("hooks", []))
-        assert_holds(carry_on(Stream(api, "city"), known["batches"]), known["after"])
+        assert_holds(carry_on(Stream(api, "city"), known["batches"]), carried_on(known))
 
 
 def deliver_backlogs(stream, receiver):
@@ -111,7 +123,7 @@ def unrevised(events):
 def drive_on(stream):
     """Let the old convoy go further and then part, and give all results."""
     stream.post(drive({"a": [0] * 60, "b": [1] * 10 + [900] * 50}, 4000), flush=True)
-    return list(stream.results())
+    return list(stream.results(types=()))
 
 
 @pytest.mark.parametrize("version", range(2, FORMAT + 1))
@@ -124,7 +136,7 @@ def test_stored_backlogs_are_delivered_and_an_old_convoy_goes_on(tmp_path, versi
         httpx.Client(base_url=service.url, auth=("", known["key"]), timeout=60) as api,
     ):
         stream = Stream(api, "highway")
-        assert_holds(list(stream.results()), known["highway"]["before"])
+        assert_holds(list(stream.results(types=())), known["highway"]["before"])
         delivered, expected = deliver_backlogs(stream, receiver), known["highway"]["delivered"]
         assert_holds(delivered["recent"], expected["recent"])
         # Release 2 gave these two the revised history in place of corrections, which was a fault.
@@ -132,7 +144,11 @@ def test_stored_backlogs_are_delivered_and_an_old_convoy_goes_on(tmp_path, versi
             assert_holds(unrevised(delivered[name]), unrevised(expected[name]))
         told = [(event["type"], event["objects"]) for event in delivered["corrected"]]
         assert told.count(("convoy_started", ["e", "f"])) == 1
-        assert_holds(drive_on(stream), known["highway"]["after"])
+        assert_holds(drive_on(stream), unnumbered(known["highway"]["after"]))
+        # Only a convoy's whole life gives its members' own distances.
+        (left,) = stream.all("/events", type="convoy_left", **{"from": iso(4000)}, object="b")
+        (old,) = stream.all("/convoys", id=left["convoy"])
+        assert [each["distance"] is None for each in old["memberships"]] == [version < 3] * 2
 
 
 def test_a_backup_of_a_running_service_restores_and_a_newer_format_is_refused(tmp_path):
@@ -241,11 +257,13 @@ def test_a_migration_that_keeps_dying_ends_whole_and_says_what_it_lacks(tmp_path
         fixes = stream.all("/positions", limit=5000)
         assert fixes[0]["stand_in"]
         assert {fix.get("stand_in") for fix in fixes if fix["time"] > until} == {None}
-        assert_holds(carry_on(stream, known["batches"]), known["after"])
+        assert_holds(carry_on(stream, known["batches"]), carried_on(known))
         assert stream.revise(**{"from": 0})["from"] <= stream.get()["history_from"]
-        history, events, _ = known["after"]["results"]
+        history, events, _ = carried_on(known)["results"]
         assert list(map(members, stream.all("/history"))) == list(map(members, history))
         assert_holds(stream.all("/events"), events)
+        stays = [stay for convoy in stream.all("/convoys") for stay in convoy["memberships"]]
+        assert min(stay["distance"] for stay in stays) > 0
 
 
 def fill(api):
@@ -355,7 +373,7 @@ def write_fixture(target):
             known |= {"hooks": [hook]}
             known["after"] = carry_on(stream, batches)
             known["highway"] = {
-                "before": list(highway.results()),
+                "before": list(highway.results(types=())),
                 "delivered": deliver_backlogs(highway, receiver),
                 "after": drive_on(highway),
             }

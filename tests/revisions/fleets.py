@@ -54,7 +54,12 @@ def without_ids(results):
     def rename_event(event):
         related = names["convoy" if event["cluster"] is None else "cluster"]
         subjects = {kind: names[kind][event[kind]] for kind in names}
-        return event | subjects | {"id": 0, "related": sorted(map(related.get, event["related"]))}
+        moves = sorted((related[m["cluster"]], m["objects"]) for m in event.get("moves", ()))
+        return (
+            event
+            | subjects
+            | {"id": 0, "moves": moves, "related": sorted(map(related.get, event["related"]))}
+        )
 
     def rename(documents, kind, *fields):
         renamed = [each | {f: names[kind][each[f]] for f in fields} for each in documents]

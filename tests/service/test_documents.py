@@ -98,6 +98,10 @@ def answers(api, new_stream):
         yield "get_cluster", road.raw(f"/clusters/{cluster}", limit=1)
     yield "get_activity", road.raw("/activity")
     yield "list_convoys", road.raw("/convoys", sort="size", chance=True)
+    yield "list_events", road.raw("/events", type="convoy_left")
+    for by in "object", "pair":
+        yield "list_convoys", road.raw("/convoys", by=by, limit=1)
+        yield "list_convoys", plane.raw("/convoys", by=by, min_size=99)
     yield "list_encounters", road.raw("/encounters", sort="start")
     yield "preview_revision", api.post(f"{road.path}/revise/preview", json={"settings": {}})
     yield "get_status", new_stream(coordinates="wgs84", eps=0.001).raw()

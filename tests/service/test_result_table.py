@@ -54,6 +54,9 @@ def convoys(found=None):
         "members": [0, 0, 1, 2, 3, 2],
         "joined": [7, 0, 0, 6, 2, 2],
         "left": [STILL_THERE, 2, STILL_THERE, STILL_THERE, 4, 4],
+        "reasons": [0, 1, 0, 0, 0, 0],
+        "driven": [15, 10, 49, 20, np.nan, np.nan],
+        "lead": [0, 2, 8, 0, np.nan, np.nan],
         "absence_counts": [2, 0],
         "absent": [0, 1],
         "absent_from": [8, 3],
@@ -96,19 +99,21 @@ def test_a_convoy_is_one_row_and_each_stay_one_membership():
     assert (first["start"], first["end"], first["duration"]) == (at(0), at(100), 100)
     assert (first["merged_into"], second["merged_into"]) == (None, 7)
     assert [tuple(each.values()) for each in table.memberships.to_pylist()] == [
-        (7, "=b", at(0), None),
-        (7, "c", at(0), at(20)),
-        (7, "a", at(60), None),
-        (7, "c", at(70), None),
-        (9, "a", at(20), at(40)),
-        (9, "d", at(20), at(40)),
+        (7, "=b", at(0), None, None, 49, 80),
+        (7, "c", at(0), at(20), "stopped", 10, 20),
+        (7, "a", at(60), None, None, 20, 0),
+        (7, "c", at(70), None, None, 15, 0),
+        (9, "a", at(20), at(40), None, None, None),
+        (9, "d", at(20), at(40), None, None, None),
     ]
     assert [each["coordinates"] for each in table.geometries()] == [[[0, 1], [50, 2]], [[3, 4]] * 2]
     absences = json.loads(table.encode(".json"))["convoys"][0]["absences"]
     assert [(each["id"], each["reason"]) for each in absences] == [("=b", "gap"), ("c", "detour")]
     assert table.encode(".csv").splitlines()[:2] == [
-        b"convoy,id,joined,left,start,end,active,size,duration,distance,speed",
-        b"7,'=b,1970-01-01T00:00:00Z,,1970-01-01T00:00:00Z,1970-01-01T00:01:40Z,True,3,100.0,50.0,0.5",
+        b"convoy,id,joined,left,start,end,active,size,duration,distance,speed,"
+        b"reason,lead_seconds,convoy_distance",
+        b"7,'=b,1970-01-01T00:00:00Z,,1970-01-01T00:00:00Z,1970-01-01T00:01:40Z,True,3,100.0,"
+        b"49.0,0.5,,80.0,50.0",
     ]
 
 

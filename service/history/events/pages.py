@@ -145,8 +145,9 @@ def _details(history: History, events: EventTable, number: int, transfers: _Tran
         return {}
     moves = []
     for parent, child in sorted(_descents(events, [number])):
-        objects = sorted(history.names.of(transfers.between(parent, child)))
-        moves.append({"cluster": child if type_ == "split" else parent, "objects": objects})
+        if parent != child:
+            objects = sorted(history.names.of(transfers.between(parent, child)))
+            moves.append({"cluster": child if type_ == "split" else parent, "objects": objects})
     return {"moves": moves}
 
 
