@@ -5,9 +5,14 @@ from functools import partial
 from statistics import median
 
 import msgspec
+import psutil
 
 from .feeding import Feed, running_service
 from .measuring import medians, ms, table, timed
+
+
+def processor_seconds(service):
+    return sum(psutil.Process(service.process.pid).cpu_times()[:2])
 
 
 def encounters(size=10_000, intervals=360):
@@ -18,18 +23,24 @@ def encounters(size=10_000, intervals=360):
         queries = {
             "the first page": {},
             "`by=pair`, which takes all": {"by": "pair"},
+            "`by=pair` and `headway=120`": {"by": "pair", "headway": 120},
+            "`by=pair` and `measure=closest`": {"by": "pair", "measure": "closest"},
+            "`by=pair` and `max_others=0`": {"by": "pair", "max_others": 0},
             "one vehicle's": {"object": feed.fleet.ids[0]},
             "all, as CSV": {"format": "csv"},
         }
-        answers = {}
+        answers, used = {}, {name: [] for name in queries}
 
         def ask(name):
+            before = processor_seconds(service)
             answers[name] = feed.stream.raw("/encounters", **queries[name]).raise_for_status()
+            used[name].append(processor_seconds(service) - before)
 
         times = medians(3, **{name: partial(ask, name) for name in queries})
     found = answers["all, as CSV"].text.count("\n") - 1
     title = f"An hour of {size:,} vehicles, with {found:,} encounters"
-    table(title, ["", "time"], [[name, ms(each)] for name, each in times.items()])
+    rows = [[name, ms(each), ms(median(used[name][1:]))] for name, each in times.items()]
+    table(title, ["", "time", "processor time"], rows)
 
 
 def with_names(feed, shape):

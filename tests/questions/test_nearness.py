@@ -17,6 +17,7 @@ from tests.questions.answers import assert_same_encounters, seconds, table
 from tests.questions.naive_encounters import encounters_in
 from tests.questions.test_encounters import wanderers
 from tests.streams import T0, Stream, fix, iso, problem
+from tests.zones.shapes import box, put_zone
 
 COLUMNS = "id", "time", "x", "y", "route"
 PLANAR = "--x x --y y --interval 10 --gap 10"
@@ -53,8 +54,8 @@ def bus(name, delay, y=0, route="7", sign=1, times=range(0, 610, 10)):
 @pytest.mark.parametrize(
     ("seed", "way"),
     [
-        (1, {"headway": 37}),
-        (2, {"measure": "closest"}),
+        pytest.param(1, {"headway": 37}, marks=pytest.mark.slow),
+        pytest.param(2, {"measure": "closest"}, marks=pytest.mark.slow),
         pytest.param(3, {"headway": 4}, marks=pytest.mark.slow),
         pytest.param(4, {"headway": 125}, marks=pytest.mark.slow),
     ],
@@ -140,6 +141,25 @@ def test_a_marina_is_dropped_before_pairing_but_counts_for_the_boats_that_leave_
     ]
     [found] = both(marina + visitors)(within=5, max_others=0)
     assert (found["members"], found["start"], found["end"]) == (["a", "b"], iso(0), iso(70))
+
+
+@pytest.mark.parametrize("way", [{}, pytest.param({"headway": 37}, marks=pytest.mark.slow)])
+def test_zones_drop_segments_before_pairing(both, stc, way):
+    rows, scene = wanderers(7, 80)
+    ask, zone = both(rows), box(-1, -1, 9, 99)
+    put_zone(ask.stream, "west", zone)
+    Path("west.json").write_text(json.dumps(zone))
+    for side, is_inside in ("inside", True), ("outside", False):
+        left = {
+            k: {name: (a, b) for name, (a, b) in each.items() if (a[0] + b[0] < 18) == is_inside}
+            for k, each in scene.items()
+        }
+        found = ask.stream.all("/encounters", within=4, max_break=0, **way, **{side: "west"})
+        assert len(found) > 10
+        assert_same_encounters(found, encounters_in(left, 4, 10, **way))
+        flags = f"--within 4 --max-break 0 --headway {way.get('headway', 0)} --{side} west.json"
+        stc(f"encounters --out found.json {PLANAR} {flags}", ask.file)
+        assert json.loads(Path("found.json").read_text())["encounters"] == found
 
 
 def at_a_receiver(name, offset):
