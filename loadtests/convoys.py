@@ -1,15 +1,18 @@
 """Score and time the convoy method: the figures in docs/convoys.md and docs/performance.md.
 
-python -m loadtests.convoys [walkers] [held-out] [shaken] [city] [harbor] [timing] [--data DIR]
+python -m loadtests.convoys [walkers] [held-out] [shaken] [city] [harbor] [timing] [members]
 """
 
 import argparse
 import csv
 import itertools
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -27,6 +30,8 @@ from service.results.convoys import describe_convoys
 from service.simulator import City, simulate_city
 from stc_engine import StreamClusterer, to_earth_centred
 from stc_engine.convoys import ConvoyTracker
+from stc_engine.convoys import tracker as steps
+from stc_engine.convoys.changes import Changes
 from stc_engine.geometry import Fixes, Segments
 from stc_engine.kernels import compile_kernels
 
@@ -229,6 +234,52 @@ def timing(_: Path, count: int = 100_000, intervals: int = 60) -> None:
         )
 
 
+def members(_: Path, count: int = 100_000, intervals: int = 70) -> None:
+    """Time what the convoy step does for members, beside the rest of the same steps."""
+    compile_kernels()
+    jobs = {
+        "events": [
+            (Changes, "_with_reasons"),
+            (Changes, "_describe"),
+            (steps, "excuse_those_on_course"),
+        ],
+        "distances and leads": [(steps, "count_distances"), (steps, "count_leads")],
+        "step": [(ConvoyTracker, "update")],
+    }
+    seconds: Counter[str] = Counter()
+
+    def timed(job: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            began = time.process_time()
+            result = function(*arguments)
+            seconds[job] += time.process_time() - began
+            return result
+
+        return call
+
+    rank = np.random.default_rng(2).permutation(count)
+    with ExitStack() as patches:
+        for job, places in jobs.items():
+            for owner, name in places:
+                patches.enter_context(patch.object(owner, name, timed(job, getattr(owner, name))))
+        for name, given in (
+            ("plain", {"eps": 50, "interval_seconds": 10}),
+            ("road", {"preset": "road"}),
+        ):
+            clusterer, tracker = (
+                StreamClusterer(50, 3),
+                ConvoyTracker(rules_of(settings_of(**given))),
+            )
+            for segments in workload("groups", count, intervals):
+                if segments.interval == 20:  # By now the convoys have started.
+                    seconds.clear()
+                tracker.update(
+                    segments, clusterer.update(*segments[1:], rank=rank).snapshot.labels, rank
+                )
+            rest = seconds.pop("step") - seconds.total()
+            print(name, *(f"{job} add {each / rest:.1%};" for job, each in seconds.items()))
+
+
 def run_parts(description: str, *parts: Callable[[Path], None]) -> None:
     """Those that the command line names, each with the folder of the data."""
     runs = {part.__name__.replace("_", "-"): part for part in parts}
@@ -244,4 +295,5 @@ def run_parts(description: str, *parts: Callable[[Path], None]) -> None:
 
 
 if __name__ == "__main__":
-    run_parts("Score and time the convoy method.", walkers, held_out, shaken, city, harbor, timing)
+    parts = walkers, held_out, shaken, city, harbor, timing, members
+    run_parts("Score and time the convoy method.", *parts)

@@ -84,7 +84,7 @@ def test_the_walk_through_runs_on_the_service_that_it_starts(tmp_path):
     with Service(tmp_path, *options.split()) as service:
         run_examples(README, service.url, tmp_path)
         hook = f"{service.url}/v1/streams/vans/hooks/alerts"
-        assert eventually(lambda: httpx.get(hook).json()["delivered"]) == 1
+        assert eventually(lambda: httpx.get(hook).json()["delivered"] == 2)
         assert httpx.get(f"{service.url}/v1/streams/vans").json()["revisions"] == 1
         assert service.messages("error") == []
 

@@ -4,7 +4,7 @@ from .comparing import go_on_alike
 from .departures import MOST_COMPANIONS
 from .moves import Moves, compare
 from .records import (
-    APART,
+    DROVE_APART,
     NO_CONVOYS,
     REASONS,
     STILL_THERE,
@@ -17,7 +17,7 @@ from .rules import ConvoyRules, IntervalRules
 from .tracker import ConvoyTracker
 
 __all__ = [
-    "APART",
+    "DROVE_APART",
     "MOST_COMPANIONS",
     "NO_CONVOYS",
     "REASONS",

@@ -6,7 +6,7 @@ from ..kernels import Flags, Ints, Slots, offsets_of
 from .journeys import Journeys, StayRecords
 from .moves import END, START, STEP, Moves
 from .participants import HELD_COURSE, STRAYED, Participants
-from .records import APART, SILENT, STOPPED, MemberChanges
+from .records import DROVE_APART, FELL_SILENT, STOPPED, MemberChanges
 
 MOST_COMPANIONS = 16
 _CLEARLY_OFF = 0.1  # This is a share of the convoy's move. Less of a difference may be noise.
@@ -34,7 +34,7 @@ def find_reasons(participants: Participants, stays: StayRecords, now: int) -> In
     has_driven_off = participants.driven_alone[codes] > pace * absence / 2
     has_stopped = (participants.was_moving[codes] == 0) & ~has_driven_off
     is_silent = 2 * (now - participants.last_heard[codes]) > absence
-    return np.where(has_stopped, STOPPED, np.where(is_silent, SILENT, APART))
+    return np.where(has_stopped, STOPPED, np.where(is_silent, FELL_SILENT, DROVE_APART))
 
 
 def find_those_who_parted(participants: Participants, stays: StayRecords, count: int) -> Flags:
@@ -43,7 +43,7 @@ def find_those_who_parted(participants: Participants, stays: StayRecords, count:
     def anyone(flags: Flags) -> Flags:
         return (np.bincount(stays.rows[flags], minlength=count) > 0)[stays.rows]
 
-    drives_on = stays.reason == APART
+    drives_on = stays.reason == DROVE_APART
     has_strayed = participants.strayed[stays.codes] == STRAYED
     is_named = np.where(anyone(~drives_on), ~drives_on, has_strayed | ~anyone(has_strayed))
     # A convoy that parks or falls silent as a whole loses no member.

@@ -12,7 +12,7 @@ from ..kernels import Floats, Ints, offsets_of
 
 STILL_THERE = -(1 << 62)
 """The value of `Convoys.left` for a member that has not left."""
-STOPPED, SILENT, APART = 1, 2, 3
+STOPPED, FELL_SILENT, DROVE_APART = 1, 2, 3
 """These are the reasons for leaving a convoy, and 0 is none. They are stored, and never change."""
 REASONS = None, "stopped", "silent", "apart"
 

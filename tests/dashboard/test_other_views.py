@@ -2,11 +2,14 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
+from tests.chance.test_suggestions import flocks
 from tests.dashboard.pages import as_csv
 from tests.feeds.bare_fleets import FLEETS
 from tests.feeds.test_retention_warning import MONTHS
+from tests.processes import eventually
 from tests.streams import Stream, drive, fix, iso
 
 
@@ -92,6 +95,23 @@ def test_a_warning_leads_to_settings_that_are_tried_and_then_applied(
     dashboard.show("map")
     dashboard.expect_headline("2 of 2 objects move together, in 1 group")
     expect(dashboard("#revised")).to_have_text("Revised just now")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("spacing", "preset"), [(1, "pedestrians"), (3, None)])
+def test_suggested_settings_are_applied_whole(new_stream, visit, service_url, spacing, preset):
+    stream = new_stream(preset="road", eps=None, interval_seconds=None, idle_seconds=0)
+    stream.post(flocks(spacing).to_dict("list"), flush=True)
+    dashboard = visit(service_url, f"stream={stream.name}")
+    dashboard.show("settings")
+    dashboard("#suggest").click()
+    expect(dashboard("#trial")).to_contain_text("Chance alone would give")
+    dashboard.button("Try them").click()
+    expect(dashboard("#comparison")).to_contain_text("They stand out from")
+    dashboard("#apply").click()
+    eventually(lambda: stream.get()["revisions"])
+    assert stream.get()["settings"]["preset"] == preset
+    assert [each["size"] for each in stream.all("/convoys")].count(8) == 3
 
 
 def test_late_fixes_are_worked_in_and_the_revised_stretch_is_shown(dashboard, story):

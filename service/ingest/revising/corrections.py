@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from stc_engine import Snapshot
 from stc_engine.convoys import (
-    APART,
+    DROVE_APART,
     MOST_COMPANIONS,
     STILL_THERE,
     Convoys,
@@ -70,7 +70,7 @@ def _changed_members(
         columns = np.array(rows, np.int64).reshape(-1, 4).T
         return MemberChanges._make([*columns, *(np.array(each, np.int64) for each in lists)])
 
-    never_there = interval, interval, APART
+    never_there = interval, interval, DROVE_APART
     joined = [(*key, new[key][0], 0) for key in known - told]
     left = [(*key, *new.get(key, never_there)[1:]) for key in told - known]
     return to_changes(joined), to_changes(left)
