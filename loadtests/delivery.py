@@ -15,7 +15,7 @@ from tests.delivery.receivers import Receiver, hook_status, put_hook
 from tests.processes import eventually, free_port
 from tests.senders.test_protocols import traccar
 from tests.streams import T0
-from tests.zones.shapes import polygon, put_zone, star
+from tests.zones.shapes import collection, polygon, put_zone, star
 
 from .feeding import Feed, running_service
 from .measuring import ms, table, timed
@@ -106,14 +106,15 @@ def depots(size, count):
         yield polygon(np.column_stack([lon, lat]).tolist())
 
 
-def zones(size=10_000, intervals=120, count=1000, rounds=5):
-    """Time is the service's processor time. Each zone is stored, and named, by itself."""
+def zones(size=10_000, intervals=120, count=1000, rounds=9):
+    """Time is the service's processor time. The polygons are one zone, and also a zone each."""
     with running_service() as service:
         feed, process = Feed(service, size), psutil.Process(service.process.pid)
         for step in range(intervals + 1):
             feed.post(feed.body(), flush=step == intervals)
         names = [f"depot-{number}" for number in range(count)]
-        for name, shape in zip(names, depots(size, count), strict=True):
+        shapes = dict(zip(names, depots(size, count), strict=True))
+        for name, shape in (shapes | {"all": collection(*shapes.values())}).items():
             put_zone(feed.stream, name, shape).raise_for_status()
 
         def cost(route, query, repeats=1):
@@ -125,13 +126,15 @@ def zones(size=10_000, intervals=120, count=1000, rounds=5):
         first, rows = cost("/clusters", {"outside": names}), []
         for route, query in ZONE_QUERIES:
             repeats = int(0.3 / (cost(route, query) + 0.005)) + 1
-            filters = {}, {"bbox": "-180,-90,180,90"}, {"outside": names}
+            filters = {}, {"bbox": "-180,-90,180,90"}, {"outside": "all"}, {"outside": names}
             times = [[cost(route, query | f, repeats) for f in filters] for _ in range(rounds)]
-            plain, boxed, zoned = map(median, zip(*times, strict=True))
+            added = np.median(np.divide(times, np.array(times)[:, :1]), axis=0)[1:] - 1
             asked = f"`{route}?{urlencode(query)}`".replace("?`", "`")
-            rows.append([asked, ms(plain), ms(boxed), ms(zoned), f"{zoned / plain - 1:+.0%}"])
-    title = f"{count:,} zones, {size:,} vehicles, {intervals} intervals. First use: {ms(first)}"
-    table(title, ["query", "plain", "with a `bbox`", "`outside` all", "added"], rows)
+            rows.append(
+                [asked, ms(median(each[0] for each in times)), *map("{:+.0%}".format, added)]
+            )
+    title = f"{size:,} vehicles outside {count:,} polygons, whose first use takes {ms(first)}"
+    table(title, ["query", "plain", "a `bbox`", "as one zone", "a zone each"], rows)
 
 
 if __name__ == "__main__":

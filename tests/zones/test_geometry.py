@@ -39,6 +39,13 @@ def test_an_edge_belongs_to_its_zone():
     assert holds(box(0, 0, 1, 1), *places, coordinates="planar") == [True] * 3 + [False] * 2
 
 
+@pytest.mark.parametrize(("width", "height"), [(1e-200, 1e-200), (1e15, 1e-9), (1e15, 1e15)])
+def test_the_grid_stays_small_at_any_scale(width, height):
+    cover = Cover(polygons_of(box(0, 0, width, height), "planar"))
+    assert cover.bytes < 10**6
+    assert cover.holds(np.array([0.5, 2]) * width, np.full(2, height / 2)).tolist() == [True, False]
+
+
 @pytest.mark.parametrize(
     "shell",
     [

@@ -71,6 +71,7 @@ def test_every_list_takes_zones(fleet, side, groups, ids):
     [whole] = fleet.get("/subtrajectories", window=3, **early, **query)["ranges"]
     assert members(whole) == groups
     assert [each["objects"] for each in fleet.all("/events", type="formed", **query)] == groups
+    assert [each["members"] for each in fleet.all("/encounters", **query)] == groups
     assert [each["id"] for each in fleet.all("/objects", limit=1, **query)] == ids
     assert [each["id"] for each in fleet.all("/positions", limit=7, **query)] == ids * 21
     with fleet.api.stream("GET", f"{fleet.path}/events/live", params={"from": 0} | query) as live:

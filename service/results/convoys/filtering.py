@@ -7,7 +7,7 @@ import numpy as np
 
 from api_schemas import Settings
 from stc_engine.convoys import Convoys
-from stc_engine.kernels import Flags, Floats, Ints, Matrix
+from stc_engine.kernels import Flags
 
 from ...model.names import Names
 from ...model.timing import Timing
@@ -15,6 +15,8 @@ from ..boxes import Box
 from ..filters import EVERYTHING, Filter, Stays
 from ..zones import Area
 from .measures import Rating, durations_of, owners_of, path_points, sizes_of
+
+_FIRST_LEG_POINTS = 8
 
 
 @dataclass(frozen=True)
@@ -91,30 +93,34 @@ class ConvoyFilter:
 
 
 def _mostly_in(area: Area, convoys: Convoys, settings: Settings) -> Flags:
-    """Flag the convoys that spent at least half of their time on the move in the area."""
-    points, owners = path_points(convoys, area.coordinates), owners_of(convoys.path_counts)
-    legs = _leg_shares(convoys, points, owners, settings)
-    # A point stands for half of the leg before it, and half of the one after.
-    return area.allows_half(points, owners, len(convoys), legs + np.roll(legs, 1))
-
-
-def _leg_shares(convoys: Convoys, points: Matrix, owners: Ints, settings: Settings) -> Floats:
-    """Estimate the share of its convoy's time from each point of a path to the next.
+    """Flag the convoys that spent at least half of their time on the move in the area.
 
     Paths hold no times. Their legs take equally long, but the first one also covers the time for
     which the group had yet to become a convoy. Its length shows how much that was.
     """
-    stops, counts = np.cumsum(convoys.path_counts), convoys.path_counts
-    firsts, legs = stops - counts, np.maximum(counts - 1, 1)
+    points, counts = path_points(convoys, area.coordinates), convoys.path_counts
+    owners, stops, legs = owners_of(counts), np.cumsum(counts), np.maximum(counts - 1, 1)
+    firsts = stops - counts
     first_legs = points[firsts + (counts > 1)] - points[firsts]
     by_length = np.linalg.norm(first_legs, axis=1) / np.maximum(convoys.distance, 1e-300)
     waiting = settings.convoy_min_duration_seconds + settings.convoy_probation_seconds
     at_most = np.minimum(waiting / durations_of(convoys, settings), 1)
     first_shares = np.maximum(np.minimum(by_length, at_most), 1 / legs)
-    shares: Floats = ((1 - first_shares) / np.maximum(legs - 1, 1))[owners]
-    shares[stops - 1] = 0
-    shares[firsts] = first_shares
-    return shares
+
+    # A point stands for half of each later leg that it ends. The first leg has points of its own.
+    halves = ((1 - first_shares) / np.maximum(legs - 1, 1) / 2)[owners]
+    halves[firsts] = halves[stops - 1] = 0
+    along = (np.arange(_FIRST_LEG_POINTS) + 0.5) / _FIRST_LEG_POINTS
+    added = points[firsts, None] + along[:, None] * first_legs[:, None]
+    return area.allows_half(
+        np.vstack([points, added.reshape(-1, points.shape[1])]),
+        np.append(owners, np.arange(len(convoys)).repeat(_FIRST_LEG_POINTS)),
+        len(convoys),
+        np.append(
+            halves + np.roll(halves, 1),
+            (first_shares / _FIRST_LEG_POINTS).repeat(_FIRST_LEG_POINTS),
+        ),
+    )
 
 
 def _touching(convoys: Convoys, box: Box) -> Flags:

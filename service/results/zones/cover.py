@@ -42,8 +42,7 @@ class Cover:
         self._size = max(
             math.sqrt((east - west) * (north - south) / cells),
             union.length / min(cells, _MOST_EDGE_CELLS),
-            math.hypot(east - west, north - south) / cells,
-            max(map(abs, union.bounds)) * 1e-12,  # Smaller cells would drown in rounding.
+            max(1e-100, *map(abs, union.bounds)) * 1e-12,  # Smaller cells would drown in rounding.
         )
         # The outermost cells lie clear of all polygons, and stand for all that is beyond them.
         self._west, self._south = west - 1.5 * self._size, south - 1.5 * self._size
