@@ -13,7 +13,7 @@ from stc_engine.kernels import Flags, Floats, Ints
 from .polygons import Polygon
 
 _OUTSIDE, _INSIDE, _ON_EDGE = range(3)
-_CELLS_PER_POLYGON, _LEAST_CELLS, _MOST_CELLS = 4000, 2**16, 2**22
+_CELLS_PER_POLYGON, _LEAST_CELLS, _MOST_CELLS = 16_000, 2**16, 2**24
 _MOST_EDGE_CELLS = 10**6
 _BYTES_PER_CORNER = 150  # With the index that GEOS builds.
 
