@@ -37,14 +37,14 @@ def _flag_passing(
         at_start = minus(point_at(start, a), point_at(start, b))
         at_end = minus(point_at(end, a), point_at(end, b))
         is_longer = (lengths[a], a) > (lengths[b], b)
-        passes[pair] = is_longer and least_length(at_start, at_end, 0.0, 1.0)[0] <= within
+        passes[pair] = is_longer and least_length(at_start, at_end)[0] <= within
 
 
 @inlined
-def least_length(r0: Vector, r1: Vector, low: float, high: float) -> tuple[float, float]:
-    """Find the least |r0 + t·(r1 − r0)| for t from `low` to `high`, and the first such t."""
+def least_length(r0: Vector, r1: Vector) -> tuple[float, float]:
+    """Find the least |r0 + t·(r1 − r0)| for t from 0 to 1, and the first such t."""
     v = minus(r1, r0)
     square = dot(v, v)
-    t = min(max(-dot(r0, v) / square, low), high) if square > 0 else low
+    t = min(max(-dot(r0, v) / square, 0.0), 1.0) if square > 0 else 0.0
     nearest = r0[0] + t * v[0], r0[1] + t * v[1], r0[2] + t * v[2]
     return math.sqrt(dot(nearest, nearest)), t

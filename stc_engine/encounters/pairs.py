@@ -22,7 +22,7 @@ class RowPairs(NamedTuple):
     ones: Ints
     partners: Ints
     lags: Floats
-    """How many intervals each of `ones` is behind its partner. It is empty without a headway."""
+    """How many intervals each of `ones` is ahead of its partner. It is empty without a headway."""
 
     def take(self, rows: NDArray[Any]) -> "RowPairs":
         lags = self.lags[rows] if len(self.lags) else self.lags

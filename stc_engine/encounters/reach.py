@@ -83,7 +83,7 @@ def _list_inside(
     partners: Ints,
 ) -> tuple[int, int]:
     pairs = steps = 0
-    for row in strips.rows:
+    for row in range(len(low)):
         if not wanted.is_eligible[row]:
             continue
         bottom, left = _cell_of(strips, low, row)

@@ -78,30 +78,43 @@ class Encounters(NamedTuple):
         """
         if not self.size:
             return self
-        order = np.lexsort((self.closest_at, self.closest, keys))
-        rows, is_new = self.take(order), np.diff(keys[order], prepend=-1) != 0
-        firsts = np.flatnonzero(is_new)
-        near = np.add.reduceat(rows.near, firsts)
-        weights = rows.near / near[np.cumsum(is_new) - 1]
+        order = np.argsort(keys, kind="stable")
+        is_new = np.diff(keys[order], prepend=-1) != 0
+        firsts, groups = np.flatnonzero(is_new), np.cumsum(is_new) - 1
+
+        def reduced(operation: np.ufunc, column: NDArray[Any]) -> NDArray[Any]:
+            return operation.reduceat(column.take(order, axis=0), firsts)
+
+        near = reduced(np.add, self.near)
+        weights = self.near[order] / near[groups]
+        is_closest = self.closest[order] == reduced(np.minimum, self.closest)[groups]
+        instants = np.where(is_closest, self.closest_at[order], np.inf)
+        chosen = np.flatnonzero(instants == np.minimum.reduceat(instants, firsts)[groups])
+        closest = order[chosen[np.diff(groups[chosen], prepend=-1) != 0]]
 
         def mean(values: NDArray[np.float64]) -> NDArray[np.float64]:
-            return np.add.reduceat((values.T * weights).T, firsts)
+            return np.add.reduceat((values.take(order, axis=0).T * weights).T, firsts)
 
-        return rows.take(firsts)._replace(
-            first=np.minimum.reduceat(rows.first, firsts),
-            stop=np.maximum.reduceat(rows.stop, firsts),
+        return Encounters(
+            ones=self.ones[closest],
+            partners=self.partners[closest],
+            first=reduced(np.minimum, self.first),
+            stop=reduced(np.maximum, self.stop),
             near=near,
-            counts=np.add.reduceat(rows.counts, firsts),
-            least_distance=np.minimum.reduceat(rows.least_distance, firsts),
-            mean_distance=mean(rows.mean_distance),
-            mean_move=mean(rows.mean_move),
-            centres=mean(rows.centres),
-            others=mean(rows.others),
-            is_marked=np.logical_or.reduceat(rows.is_marked, firsts),
-            length=np.add.reduceat(rows.length, firsts),
-            mean_lag=mean(rows.mean_lag),
-            mean_lead=mean(rows.mean_lead),
-            is_twin=np.logical_and.reduceat(rows.is_twin, firsts),
+            counts=reduced(np.add, self.counts),
+            least_distance=reduced(np.minimum, self.least_distance),
+            mean_distance=mean(self.mean_distance),
+            mean_move=mean(self.mean_move),
+            centres=mean(self.centres),
+            others=mean(self.others),
+            is_marked=reduced(np.logical_or, self.is_marked),
+            length=reduced(np.add, self.length),
+            closest=self.closest[closest],
+            closest_at=self.closest_at[closest],
+            places=self.places[closest],
+            mean_lag=mean(self.mean_lag),
+            mean_lead=mean(self.mean_lead),
+            is_twin=reduced(np.logical_and, self.is_twin),
         )
 
 

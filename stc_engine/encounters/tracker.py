@@ -241,8 +241,8 @@ def _add_motion(contacts: Contacts, contact: int, sums: Matrix, row: int) -> Non
     sums[row, _LAG] += lag
     if lag > 0:
         # Only the follower is known to be on the common way in this interval.
-        sums[row, _MOVE] += _length_of(start, end, a)
-        sums[row, _LEAD] += lag if codes[b] < codes[a] else -lag
+        sums[row, _MOVE] += _length_of(start, end, b)
+        sums[row, _LEAD] += lag if codes[a] < codes[b] else -lag
     else:
         sums[row, _MOVE] += (_length_of(start, end, a) + _length_of(start, end, b)) / 2
     for axis in range(start.shape[1]):
@@ -258,7 +258,7 @@ def _add_distances(segments: Segments, a: int, b: int, sums: Matrix, row: int) -
     distance = mean_length(at_start, at_end)
     sums[row, _LEAST] = min(sums[row, _LEAST], distance)
     sums[row, _DISTANCE] += distance
-    closest, share = least_length(at_start, at_end, 0.0, 1.0)
+    closest, share = least_length(at_start, at_end)
     if closest < sums[row, _CLOSEST]:
         sums[row, _CLOSEST] = closest
         sums[row, _CLOSEST_AT] = interval + share

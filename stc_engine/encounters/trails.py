@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import Segments, dot, midpoint, minus, point_at
-from ..kernels import Ints, Matrix, inlined, kernel
-from .approach import SLACK, least_length
-from .pairs import Budget, CrowdError, RowPairs, Wanted
+from ..geometry import Segments, Vector, dot, midpoint, minus, point_at
+from ..kernels import Floats, Ints, Matrix, inlined, kernel
+from .approach import SLACK
+from .pairs import Budget, CrowdError, RowPairs, Wanted, pair_keys
 from .reach import pairs_in_reach
 
 _LEAST_COSINE = 0.5  # Headings may differ by 60°, since segments cut corners differently.
@@ -30,6 +30,16 @@ class _Now(NamedTuple):
     """The first of its rows in `_Past`."""
     headway: float
     within: float
+
+
+class _Trail(NamedTuple):
+    """One object's recent moves, the latest first."""
+
+    rows: Ints
+    balls: Matrix
+    """[pieces, 4] Each move's middle, and the square of the radius in which one may be near it."""
+    in_reach: Ints
+    """The rows of those whose ball holds the follower."""
 
 
 class TrailStore:
@@ -59,7 +69,7 @@ class TrailStore:
         self._latest[codes] = np.arange(self._first, self._stop)
 
     def find_following(self, within: float, wanted: Wanted, budget: Budget) -> RowPairs:
-        """List the wanted pairs of the last interval in which the one follows the partner.
+        """List the wanted pairs of the last interval in which the partner follows the one.
 
         In the middle of the interval, the follower is at most `within` from the leader's trail,
         where that heads the same way. If each is on the other's trail, the nearer one follows.
@@ -69,11 +79,16 @@ class TrailStore:
         middles = (past.start[rows] + past.end[rows]) / 2
         low, high = np.empty((2, *middles.shape))
         budget.spend(_bound_trails(past, now, low, high))
-        leaders, followers, _ = pairs_in_reach(middles, low, high, wanted, budget)
-        budget.spend(len(leaders) * (self._depth + 1))
-        found = RowPairs(followers, leaders, np.empty(len(leaders)))
-        _measure_lags(past, now, found)
-        found = found.take(np.flatnonzero(found.lags >= 0))
+        found = pairs_in_reach(middles, low, high, wanted, budget)
+        count, pieces = len(found.ones), min(self._depth + 1, self._stop)
+        budget.spend(count * pieces)
+        found, squares = found._replace(lags=np.empty(count)), np.empty(count)
+        trail = _Trail(
+            np.empty(pieces, np.int64), np.empty((pieces, 4)), np.empty(pieces, np.int64)
+        )
+        _measure_lags(past, now, trail, found, squares)
+        near = np.flatnonzero(np.sqrt(squares) <= within)
+        found = _one_way(found.take(near), squares[near])
         if len(found.ones) > budget.most_pairs:
             raise CrowdError
         return found
@@ -92,6 +107,20 @@ class TrailStore:
         past.earlier[:kept] -= gone
         self._latest -= gone
         self._past, self._stop = past, kept
+
+
+def _one_way(found: RowPairs, squares: Floats) -> RowPairs:
+    """Of each pair that comes in both orders, keep the nearer, or else that of the shorter lag."""
+    keys = pair_keys(found.ones, found.partners)
+    order = np.argsort(keys)
+    repeats = np.flatnonzero(np.diff(keys[order]) == 0)
+    a, b = order[repeats], order[repeats + 1]
+    is_a_better = np.where(
+        squares[a] == squares[b], found.lags[a] < found.lags[b], squares[a] < squares[b]
+    )
+    kept = np.ones(len(keys), np.bool_)
+    kept[np.where(is_a_better, b, a)] = False
+    return found.take(np.flatnonzero(kept))
 
 
 @inlined
@@ -119,34 +148,62 @@ def _bound_trails(past: _Past, now: _Now, low: Matrix, high: Matrix) -> int:
 
 
 @kernel
-def _measure_lags(past: _Past, now: _Now, pairs: RowPairs) -> None:
-    """Fill in the lags, with -1 where the one does not follow the partner."""
+def _measure_lags(past: _Past, now: _Now, trail: _Trail, pairs: RowPairs, squares: Floats) -> None:
+    """Fill in the square of each partner's distance to the trail, and its lag at that point."""
+    pieces = 0
     for pair in range(len(pairs.ones)):
-        follower, leader = now.first + pairs.ones[pair], now.first + pairs.partners[pair]
-        distance, lag = _nearest_on_trail(past, now, follower, leader)
-        pairs.lags[pair] = -1.0
-        if distance <= now.within:
-            reverse_distance, reverse_lag = _nearest_on_trail(past, now, leader, follower)
-            if (distance, lag, follower) < (reverse_distance, reverse_lag, leader):
-                pairs.lags[pair] = lag
+        if pair == 0 or pairs.ones[pair] != pairs.ones[pair - 1]:
+            pieces = _lay_out(past, now, now.first + pairs.ones[pair], trail)
+        follower = now.first + pairs.partners[pair]
+        start, end = point_at(past.start, follower), point_at(past.end, follower)
+        middle, heading = midpoint(start, end), minus(end, start)
+        nearest, lag = math.inf, 0.0
+        for piece in range(_find_in_reach(trail, pieces, middle)):
+            square, own_lag = _compare(past, now, trail.in_reach[piece], middle, heading)
+            lag = own_lag if square < nearest else lag
+            nearest = min(nearest, square)
+        squares[pair], pairs.lags[pair] = nearest, lag
 
 
 @inlined
-def _nearest_on_trail(past: _Past, now: _Now, follower: int, row: int) -> tuple[float, float]:
-    """Find the distance to the trail that ends in `row`, and how long ago the leader was there."""
-    start, end = point_at(past.start, follower), point_at(past.end, follower)
-    middle, heading = midpoint(start, end), minus(end, start)
-    least_square = _LEAST_COSINE**2 * dot(heading, heading)
-    nearest, lag = math.inf, 0.0
+def _lay_out(past: _Past, now: _Now, row: int, trail: _Trail) -> int:
+    """Fill in the moves of the trail that ends in `row`, and count them."""
+    pieces = 0
     while _is_on_trail(past, now, row):
-        a, b = point_at(past.start, row), point_at(past.end, row)
-        move = minus(b, a)
-        along = dot(move, heading)
-        if along > 0 and along * along >= least_square * dot(move, move):
-            age = now.interval - past.intervals[row] + 0.5
-            first, last = max(age - now.headway, 0.0), min(age, 1.0)
-            distance, share = least_length(minus(a, middle), minus(b, middle), first, last)
-            if distance < nearest:
-                nearest, lag = distance, age - share
+        start, end = point_at(past.start, row), point_at(past.end, row)
+        move, balls = minus(end, start), trail.balls
+        trail.rows[pieces] = row
+        balls[pieces, 0], balls[pieces, 1], balls[pieces, 2] = midpoint(start, end)
+        balls[pieces, 3] = (SLACK * (now.within + math.sqrt(dot(move, move)) / 2)) ** 2
+        pieces += dot(move, move) > 0
         row = past.earlier[row]
-    return nearest, lag
+    return pieces
+
+
+@inlined
+def _find_in_reach(trail: _Trail, pieces: int, point: Vector) -> int:
+    """Fill in `in_reach` and count it. Most pieces are ruled out here, without a branch."""
+    count = 0
+    for piece in range(pieces):
+        offset = minus(point, (trail.balls[piece, 0], trail.balls[piece, 1], trail.balls[piece, 2]))
+        trail.in_reach[np.uint64(count)] = trail.rows[piece]
+        count += dot(offset, offset) <= trail.balls[piece, 3]
+    return count
+
+
+@inlined
+def _compare(
+    past: _Past, now: _Now, row: int, point: Vector, heading: Vector
+) -> tuple[float, float]:
+    """Return the square of the distance to a move, and how long ago the leader was nearest.
+
+    A move that heads elsewhere is infinitely far away.
+    """
+    start = point_at(past.start, row)
+    offset, move = minus(point, start), minus(point_at(past.end, row), start)
+    age, square = now.interval - past.intervals[row] + 0.5, dot(move, move)
+    share = min(max(dot(offset, move) / square, age - now.headway, 0.0), age, 1.0)
+    miss = minus(offset, (share * move[0], share * move[1], share * move[2]))
+    along = dot(move, heading)
+    is_same_way = (along > 0) & (along**2 >= _LEAST_COSINE**2 * square * dot(heading, heading))
+    return dot(miss, miss) if is_same_way else math.inf, age - share
