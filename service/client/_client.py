@@ -273,7 +273,7 @@ class Stream:
     def encounters(
         self, *, start: Time | None = None, end: Time | None = None, **filters: Any
     ) -> Iterator[schemas.Encounter]:
-        """`filters` also take `within`, `max_break`, `max_others`, `by="pair"` and so on."""
+        """`filters` also take `within`, `headway`, `measure`, `max_others`, `by` and so on."""
         for page in self._pages(
             "/encounters", schemas.EncounterPage, start, end, {"limit": 20_000} | filters
         ):
@@ -308,7 +308,8 @@ class Stream:
         query = {"from": start, "to": end, "limit": 20_000, **filters}
         query |= {"format": _TABLE_FORMATS[kind], "attributes": True}
         status = self.status()
-        return to_result(kind, _documents(self._transport, f"{self._path}/{kind}", query), status)
+        pages = _documents(self._transport, f"{self._path}/{kind}", query)
+        return to_result(kind, pages, status, filters.get("by"))
 
     def activity(
         self, *, start: Time | None = None, end: Time | None = None, buckets: int | None = None

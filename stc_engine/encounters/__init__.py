@@ -1,6 +1,7 @@
 """Encounters say which two objects were near each other, and for how long. They are exact."""
 
 from .approach import find_passing
+from .around import find_around
 from .pairs import ANY_GROUP, Budget, CrowdError, RowPairs, Wanted, pair_keys
 from .records import Encounters
 from .tracker import Contacts, EncounterTracker
@@ -18,6 +19,7 @@ __all__ = [
     "TrailStore",
     "Vicinity",
     "Wanted",
+    "find_around",
     "find_passing",
     "pair_keys",
 ]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..geometry import Segments, dot, mean_length, minus, point_at
-from ..kernels import Flags, Ints, Matrix, Slots, inlined, kernel, offsets_of
+from ..kernels import AHEAD, Flags, Ints, Matrix, Slots, inlined, kernel, offsets_of, prefetch
 from .approach import least_length
 from .pairs import RowPairs, pair_key
 from .records import Encounters
@@ -176,9 +176,14 @@ def _describe(totals: _Totals, tallies: _Tallies, rows: Ints) -> Encounters:
 
 
 @inlined
+def _hash(table: Slots, pair: int) -> int:
+    return int(np.int64(np.uint64(pair) * _MIXER >> np.uint64(32))) & (len(table) - 1)
+
+
+@inlined
 def _place_of(table: Slots, pairs: Ints, pair: int) -> int:
     """Find where the hash table has this pair's latest row, or the free place for it."""
-    place = int(np.int64(np.uint64(pair) * _MIXER >> np.uint64(32))) & (len(table) - 1)
+    place = _hash(table, pair)
     while table[place] >= 0 and pairs[table[place]] != pair:
         place = (place + 1) & (len(table) - 1)
     return place
@@ -205,6 +210,8 @@ def _enter(
     """Enter the contacts. An encounter goes on if its last one was in `open_from` or later."""
     interval, codes = contacts.segments.interval, contacts.segments.objects
     for contact in range(len(contacts.others)):
+        prefetch(table, _hash(table, _key_at(contacts, contact + AHEAD)))
+        _prefetch_row(totals, max(table[_hash(table, _key_at(contacts, contact + AHEAD // 2))], 0))
         a, b = contacts.pairs.ones[contact], contacts.pairs.partners[contact]
         pair = pair_key(codes[a], codes[b])
         place = _place_of(table, totals.pairs, pair)
@@ -231,6 +238,21 @@ def _enter(
             a, b = b, a
         _add_distances(contacts.segments, a, b, totals.sums, row)
     return rows, tallied
+
+
+@inlined
+def _key_at(contacts: Contacts, contact: int) -> int:
+    """Beyond the last contact, this gives the last one's key."""
+    codes, contact = contacts.segments.objects, min(contact, len(contacts.others) - 1)
+    return pair_key(codes[contacts.pairs.ones[contact]], codes[contacts.pairs.partners[contact]])
+
+
+@inlined
+def _prefetch_row(totals: _Totals, row: int) -> None:
+    for column in totals.pairs, totals.last, totals.near, totals.others, totals.repeats:
+        prefetch(column, row)
+    prefetch(totals.sums, row * _COLUMNS)
+    prefetch(totals.sums, (row + 1) * _COLUMNS - 1)
 
 
 @inlined

@@ -70,6 +70,8 @@ def test_filters_leave_out_whole_encounters_or_the_intervals_that_do_not_count(n
     stream.post([r | {"attributes": {"route": route_of(r["id"], r["time"])}} for r in rows], True)
     for query, passes in [
         ({"object": ["3", "7"]}, lambda each: {"3", "7"} & set(each["members"])),
+        ({"object": [*"12378"]}, lambda each: {*"12378"} & set(each["members"])),
+        ({"object": "3", "max_others": 1}, lambda e: "3" in e["members"] and e["others"] <= 1),
         ({"where": "route:1"}, lambda each: any("1" in both for both in routes_in(each))),
         ({"bbox": "-99,-99,4,99"}, is_in_box),
         ({"min_duration": 50, "max_others": 2}, lambda e: e["duration"] >= 50 and e["others"] <= 2),

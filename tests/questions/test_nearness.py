@@ -264,3 +264,15 @@ def test_each_meaning_of_a_speed_has_its_name(both, stc):
     assert library.convoys(ask.file, eps=5, interval_seconds=10, jump_above=50).settings.max_speed
     with pytest.raises(library.Error, match="another name"):
         library.encounters(ask.file, **keywords, max_speed=5, max_mean_speed=5)
+
+
+@pytest.mark.parametrize("by", [None, "place", "attribute:route"])
+def test_the_client_gives_the_library_s_tables(both, service_url, by):
+    ask = both([*bus("a", 0), *bus("b", 30), *bus("c", 60, route="9")])
+    asked = {"within": 5, "headway": 40} | ({"by": by} if by else {})
+    computed = library.encounters(ask.file, interval_seconds=10, **asked)
+    with library.Client(service_url) as client:
+        stream = client.stream(ask.stream.name)
+        assert stream.table("encounters", **asked).to_arrow() == computed.to_arrow()
+        assert [each.mean_headway for each in stream.encounters(**asked)] == [30] * len(computed)
+    assert len(computed) == len(computed.to_geopandas()) == 2

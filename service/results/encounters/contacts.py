@@ -9,10 +9,11 @@ from stc_engine.encounters import (
     TrailStore,
     Vicinity,
     Wanted,
+    find_around,
     find_passing,
 )
 from stc_engine.geometry import Segments
-from stc_engine.kernels import Flags, for_kernel
+from stc_engine.kernels import Flags, Ints, for_kernel
 
 from ...model.attributes.timeline import NO_VALUE
 from ...model.names import Names
@@ -45,7 +46,7 @@ class ContactFinder:
         self._trails = TrailStore(headway, len(self._subjects)) if headway else None
 
     def find(self, segments: Segments, budget: Budget) -> Contacts | None:
-        """Return the interval's contacts, or None if it can have none."""
+        """Return the interval's contacts, or None if it has none."""
         question = self._question
         if not (self._trails or self._subjects[segments.objects].any()):
             return None
@@ -60,23 +61,35 @@ class ContactFinder:
         if segments.interval < self._first or not is_subject.any():
             return None
 
-        vicinity = Vicinity(segments.start, segments.end, question.within)
-        if self._most_others is not None:
-            is_eligible &= ~vicinity.have_more_than(int(self._most_others) + 1)
-            is_subject &= is_eligible
         wanted = Wanted(codes, is_eligible, is_subject, self._groups[codes], self._keys)
+        found = find_around(segments, question.within, wanted) if question.is_by_mean else None
+        pairs, others = found or self._find_with_grid(segments, wanted, budget)
+        if question.members.same or self._most_others is not None:
+            kept = self._have_same_values(segments, pairs)
+            if self._most_others is not None:
+                kept &= others <= self._most_others
+            pairs, others = pairs.take(kept), others[kept]
+        if not len(others):
+            return None
+        return Contacts(segments, pairs, others, self._in_box(segments, pairs))
+
+    def _find_with_grid(
+        self, segments: Segments, wanted: Wanted, budget: Budget
+    ) -> tuple[RowPairs, Ints]:
+        within = self._question.within
+        vicinity = Vicinity(segments.start, segments.end, within)
+        if self._most_others is not None:
+            is_quiet = ~vicinity.have_more_than(int(self._most_others) + 1)
+            wanted = wanted._replace(
+                is_eligible=wanted.is_eligible & is_quiet, is_subject=wanted.is_subject & is_quiet
+            )
         if self._trails:
-            pairs = self._trails.find_following(question.within, wanted, budget)
-        elif question.measure == "closest":
-            pairs = find_passing(segments, question.within, wanted, budget)
+            pairs = self._trails.find_following(within, wanted, budget)
+        elif self._question.measure == "closest":
+            pairs = find_passing(segments, within, wanted, budget)
         else:
             pairs = vicinity.pairs(wanted, budget)
-        pairs = self._with_same_values(segments, pairs)
-        others = vicinity.count_others(pairs, budget)
-        if self._most_others is not None:
-            is_quiet = others <= self._most_others
-            pairs, others = pairs.take(is_quiet), others[is_quiet]
-        return Contacts(segments, pairs, others, self._in_box(segments, pairs))
+        return pairs, vicinity.count_others(pairs, budget)
 
     def _allowed(self, segments: Segments) -> Segments:
         """Keep the segments whose middles pass the zones, laid out for kernels."""
@@ -87,13 +100,14 @@ class ContactFinder:
         start, end = for_kernel(start, np.float64), for_kernel(end, np.float64)
         return Segments(interval, for_kernel(codes, np.int64), start, end)
 
-    def _with_same_values(self, segments: Segments, pairs: RowPairs) -> RowPairs:
+    def _have_same_values(self, segments: Segments, pairs: RowPairs) -> Flags:
+        kept = np.ones(len(pairs.ones), np.bool_)
         for key in self._question.members.same:
             timeline = self._names.attributes.timeline(key)
             times = np.full(len(pairs.ones), segments.interval * self._length)
             own, theirs = (timeline.at(segments.objects[rows], times) for rows in pairs[:2])
-            pairs = pairs.take((own == theirs) & (own != NO_VALUE))
-        return pairs
+            kept &= (own == theirs) & (own != NO_VALUE)
+        return kept
 
     def _in_box(self, segments: Segments, pairs: RowPairs) -> Flags:
         """Flag the pairs in which either object, or the point between them, touches the box."""
