@@ -12,7 +12,8 @@ LOWEST_TESTS := tests/analysis/test_cluster_command.py tests/analysis/test_same_
 	tests/dashboard/test_routes.py tests/engine/test_one_interval.py \
 	tests/engine/test_shared_ids.py tests/engine/test_trajectories.py \
 	tests/production/test_access.py tests/readers tests/senders \
-	tests/service/test_bad_input.py tests/service/test_commands.py tests/service/test_queries.py
+	tests/service/test_bad_input.py tests/service/test_commands.py tests/service/test_queries.py \
+	tests/zones/test_geometry.py
 
 .PHONY: demo test test-all lowest lint bench loadtest endurance pins
 
