@@ -13,6 +13,8 @@ _MORE_OFTEN, LONGER = 1.5, 1.25
 _TAIL = 4
 # A fleet of this size has one weak coincidence, whatever the shifts gave.
 _LARGE_FLEET = 100
+# Two groups come across each other so many times as easily as two single objects.
+_WIDER = 3
 
 
 class Coincidences(NamedTuple):
@@ -47,6 +49,8 @@ class Coincidences(NamedTuple):
         """Find the least whole strength from which at most this share of `found` is chance."""
         if not len(passing := found[self.chances(found) <= rate]):
             return None
+        if len(passing) == len(found) and not len(self.strengths):
+            return self.least_duration  # Or following the advice would only ever raise it.
         weakest = max(passing.min(), self.least_duration)
         tried = np.geomspace(self.least_duration, weakest, 500).round()
         return int(tried[np.argmax(self._rates(tried, np.sort(found)) <= rate)])
@@ -59,6 +63,18 @@ class Coincidences(NamedTuple):
         unexplained = min(self.objects / _LARGE_FLEET, 1) * _tail(self.least_duration, thresholds)
         expected = _MORE_OFTEN * self.weight * (as_strong + unseen) + unexplained
         return expected / (len(found) - np.searchsorted(found, thresholds))
+
+
+def share_left_to_meet(bound: float, bound_by_chance: float) -> float:
+    """Scale the coincidences down where most objects travel in groups, which shifts break up.
+
+    It is parties that meet by chance, and not their members. The arguments are the shares of the
+    tracked time that objects spend as a further member of a convoy, as found and after a shift.
+    """
+    parties_by_chance = 1 - _MORE_OFTEN * LONGER * bound_by_chance
+    if parties_by_chance <= 0:
+        return 1.0
+    return min(_WIDER * ((1 - bound) / parties_by_chance) ** 2, 1.0)
 
 
 def _tail(strength: float, thresholds: Floats) -> Floats:

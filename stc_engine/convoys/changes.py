@@ -11,7 +11,7 @@ from .journeys import Journeys, StayRecords
 from .links import CANDIDATE, Links
 from .moves import END, START, STEP, Moves
 from .participants import NEVER, Participants
-from .records import NO_CHANGES, NO_CONVOYS, Convoys, ConvoyUpdate, MemberChanges
+from .records import DROVE_APART, NO_CHANGES, NO_CONVOYS, Convoys, ConvoyUpdate, MemberChanges
 from .rules import IntervalRules
 from .stays import begin_stays, count_leads, stays_of
 from .tables import take
@@ -90,7 +90,9 @@ class Changes(NamedTuple):
         stays.reason[is_last & (~has_parted | (merged_into[stays.rows] > 0))] = 0
         # Until the others go on, they may all have arrived, or all have fallen silent.
         gone_on = np.minimum(self.now, left + self.rules.max_absence // 2) + 1
-        stays.due[:] = np.where(is_last, left, gone_on)
+        end = self.journeys.totals.end[stays.rows]
+        has_not_stopped = (stays.reason == DROVE_APART) & (left <= end + 1)
+        stays.due[:] = np.where(is_last | has_not_stopped, np.minimum(left, end), gone_on)
         return stays
 
     def _describe(self, stays: StayRecords) -> MemberChanges:

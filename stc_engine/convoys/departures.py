@@ -33,21 +33,25 @@ def find_reasons(participants: Participants, stays: StayRecords, now: int) -> In
     # One that has driven off, and only now waits at a light, has not stopped.
     has_driven_off = participants.driven_alone[codes] > pace * absence / 2
     has_stopped = (participants.was_moving[codes] == 0) & ~has_driven_off
-    is_silent = 2 * (now - participants.last_heard[codes]) > absence
+    # One that is just out of a tunnel was lost through its silence, wherever it is now.
+    is_silent = 2 * (participants.unheard[codes] + now - participants.last_heard[codes]) > absence
     return np.where(has_stopped, STOPPED, np.where(is_silent, FELL_SILENT, DROVE_APART))
 
 
 def find_those_who_parted(participants: Participants, stays: StayRecords, count: int) -> Flags:
     """Flag those to name among the last members of convoys that end. There are `count` rows."""
 
-    def anyone(flags: Flags) -> Flags:
-        return (np.bincount(stays.rows[flags], minlength=count) > 0)[stays.rows]
+    def how_many(flags: Flags) -> Ints:
+        return np.bincount(stays.rows[flags], minlength=count)[stays.rows]
 
     drives_on = stays.reason == DROVE_APART
+    driving, others = how_many(drives_on), how_many(~drives_on)
     has_strayed = participants.strayed[stays.codes] == STRAYED
-    is_named = np.where(anyone(~drives_on), ~drives_on, has_strayed | ~anyone(has_strayed))
-    # A convoy that parks or falls silent as a whole loses no member.
-    return np.where(anyone(drives_on), is_named, False)
+    of_drivers = has_strayed | (how_many(has_strayed) == 0)
+    # The fewer have left the more. So a convoy that parks or falls silent as a whole loses nobody.
+    of_the_fewer = np.where(driving < others, drives_on, ~drives_on)
+    is_named: Flags = np.where(others == 0, of_drivers, of_the_fewer)
+    return is_named
 
 
 def describe_changes(

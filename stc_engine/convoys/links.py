@@ -26,7 +26,7 @@ from ..kernels import (
     prefetch,
     shares,
 )
-from .moves import COLUMNS, END, START, STEP, UNDER_WAY, Moves, compare
+from .moves import COLUMNS, END, START, STEP, UNDER_WAY, Moves, compare, reach_at
 from .neighbourhoods import Pairs
 from .rules import IntervalRules
 from .search import NewPairs
@@ -174,7 +174,7 @@ def _weigh(
             away, apart, drift = compare(moves, a, b, rules)
             relation = APART
             agreement = max(1 - apart - drift, -1.0)
-            if apart <= 1:
+            if apart <= 1 or _have_parked(links, link, one, other, away, rules):
                 if rules.silent_stops:
                     if links.stage[link] == BOND and _moved_unheard(
                         links, link, one, other, rules, now
@@ -220,6 +220,18 @@ def _weigh(
             links.score[link] += -_IDLE_COST if is_idle else agreement
             if links.score[link] < 0:
                 links.stage[link] = DROPPED
+
+
+@inlined
+def _have_parked(
+    links: Links, link: int, one: Floats, other: Floats, away: float, rules: IntervalRules
+) -> bool:
+    """Tell whether two are both at rest, within the reach that they have at their mean speed."""
+    if not rules.headway or links.stage[link] != BOND or one[UNDER_WAY] or other[UNDER_WAY]:
+        return False
+    pace = links.distance[link] / (links.last_travelled[link] + 1 - links.since[link])
+    at_rest = reach_at(min(one[STEP], other[STEP]), 0.0, rules)
+    return bool(away * at_rest**2 <= reach_at(pace, 0.0, rules) ** 2)
 
 
 @inlined

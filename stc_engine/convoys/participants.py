@@ -43,6 +43,8 @@ class Participants(NamedTuple):
     counted_until: Ints
     lead: Floats
     last_heard: Ints
+    unheard: Ints
+    """The intervals since `counted_until` that it missed on the move, up to `last_heard`."""
     was_moving: Tags
     last_place: Matrix
     """Where its last move under way ended."""
@@ -52,7 +54,7 @@ class Participants(NamedTuple):
         small, large = np.empty(0, np.int32), np.empty(0, np.int64)
         real, points = np.empty(0), np.empty((0, 3))
         corners = points, real, real
-        stay = real, real, large, real, large, np.empty(0, np.int8), points
+        stay = real, real, large, real, large, large, np.empty(0, np.int8), points
         return cls._make([small, large, large, large, small, large, large, *corners, *stay])
 
     def with_room(self, codes: int) -> "Participants":

@@ -33,7 +33,7 @@ def begin_stays(participants: Participants, codes: Ints, pace: Floats, now: int)
     participants.driven[codes] = pace * (now + 1 - participants.since[codes])
     participants.driven_alone[codes] = participants.lead[codes] = 0
     participants.counted_until[codes], participants.last_heard[codes] = now + 1, now
-    participants.was_moving[codes] = 1
+    participants.unheard[codes], participants.was_moving[codes] = 0, 1
     participants.last_place[codes] = np.nan
 
 
@@ -46,6 +46,8 @@ def count_distances(
         prefetch(moves.table, members[min(place + AHEAD, len(members) - 1)] * COLUMNS)
         row = np.uint32(members[place])
         code, line = np.uint32(moves.codes[row]), moves.table[row]
+        missed = now - participants.last_heard[code] - 1
+        participants.unheard[code] += missed * participants.was_moving[code]
         participants.last_heard[code] = now
         participants.was_moving[code] = moves.under_way[row]
         if not moves.under_way[row]:
@@ -63,7 +65,7 @@ def count_distances(
         if company[row] >= COINCIDENT:
             participants.driven[code] += way
             participants.counted_until[code] = now + 1
-            way = 0.0
+            participants.unheard[code], way = 0, 0.0
         participants.driven_alone[code] = way
 
 

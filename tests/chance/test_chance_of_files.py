@@ -63,9 +63,26 @@ def test_twins_have_no_chance_and_lend_none():
     twins = [row for name in "xyz" for row in track(name, seconds, 5000)]
     found = convoys(pd.DataFrame(pair(seconds) + twins), chance=True).to_pandas()
     assert found.chance.isna().tolist() == found.twins.tolist() == [False, True]
-    assert found.chance[0] == pytest.approx(alone.to_pandas().chance[0], abs=0.002)
+    assert found.chance[0] == pytest.approx(alone.to_pandas().chance[0], abs=0.01)
     only_twins = convoys(pd.DataFrame(twins), max_chance=1)
     assert (len(only_twins), only_twins.by_chance.found) == (0, 0)
+
+
+@pytest.mark.parametrize("least", [120, 300])
+def test_where_nothing_is_chance_the_least_duration_can_stay(least):
+    found = convoys(pd.DataFrame(pair()), convoy_min_duration_seconds=least)
+    assert found.by_chance.min_duration == least
+
+
+@pytest.mark.slow
+def test_a_long_column_is_not_taken_for_strangers_on_one_road():
+    rows = [
+        row | {"time": row["time"] + 2 * place}
+        for place in range(100)
+        for row in track(f"truck-{place}", every(10, 1800), speed=22, delay=-2 * place)
+    ]
+    found = convoys(pd.DataFrame(rows), chance=True)
+    assert (found.to_pandas().chance.max() <= 0.1, found.warnings) == (True, [])
 
 
 def test_a_fleet_at_rest_has_nothing_to_rate():

@@ -29,7 +29,7 @@ def flocks(spacing, seed=0):
 
 def test_a_loose_flock_is_found_whole_and_the_settings_suit_put_and_revise(api, new_stream):
     fixes = flocks(3)
-    stream = new_stream(preset="road", eps=None, interval_seconds=None)
+    stream = new_stream(preset="road", eps=None, interval_seconds=None, min_speed=9, min_lines=9)
     stream.post(fixes.to_dict("list"), flush=True)
     settings = stream.raw("/suggestion").json()["settings"]
     stream.revise(settings=settings)

@@ -238,7 +238,7 @@ class NaiveConvoys:
             heard = a in self.moves and b in self.moves
             apart, drift = self.compare(a, b, allow_for_bend=True) if heard else (0, 0)
             agreement = max(1 - apart - drift, -1)
-            if heard and apart <= 1:
+            if heard and (apart <= 1 or self.have_parked(a, b)):
                 if link.bonded and self.drove_in_silence(a, b):
                     broken[a, b] = self.links.pop((a, b))
                     continue
@@ -265,6 +265,13 @@ class NaiveConvoys:
                 if link.score < 0:
                     del self.links[a, b]
         return ripe, broken
+
+    def have_parked(self, a, b):
+        link = self.links[a, b]
+        if not (self.headway and link.bonded) or self.under_way(a) or self.under_way(b):
+            return False
+        distance = math.sqrt(self.compare(a, b)[0]) * self.reach(min(map(self.length, (a, b))))
+        return distance <= self.reach(link.distance / (link.travelled + 1 - link.since))
 
     def drove_in_silence(self, a, b):
         link = self.links[a, b]
@@ -365,12 +372,16 @@ class NaiveConvoys:
         rests = bool(stay.moves) and math.dist(*stay.moves[heard]) < self.min_speed
         if rests and self.driven(stay, math.inf) - together <= usual / 2:
             return "stopped"
-        return "silent" if self.now - heard > absence / 2 else "apart"
+        unheard = self.now - heard
+        for before, after in itertools.pairwise(sorted({stay.admitted, *stay.moves})):
+            moved = before not in stay.moves or math.dist(*stay.moves[before]) >= self.min_speed
+            unheard += (after - before - 1) * (moved and after >= stay.counted_until)
+        return "silent" if unheard > absence / 2 else "apart"
 
     def those_who_parted(self, members):
         driving = {one for one in members if self.conduct(one) == "apart"}
-        if not driving:
-            return set()
+        if len(driving) < len(members - driving):
+            return driving
         return members - driving or members & self.strayed - self.excused or members
 
     def tell(self, convoy):
@@ -415,6 +426,8 @@ class NaiveConvoys:
             if leaders.get(group) == convoy.id:
                 for one in convoy.members - group:
                     due = min(self.now, parted[one] + self.max_absence // 2) + 1
+                    if self.conduct(one) == "apart" and parted[one] <= convoy.end + 1:
+                        due = min(parted[one], convoy.end)
                     self.leave(convoy, one, parted[one], self.conduct(one), due)
                 self.tell(convoy)
                 staying |= convoy.members & group

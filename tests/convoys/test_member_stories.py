@@ -88,6 +88,36 @@ def test_one_that_drives_off_from_a_stop_is_told_of_once_the_others_go_on():
     assert member_events(updates_of(steps, rules_with()), names) == [(35, 1, "a", 22, "apart")]
 
 
+def test_one_that_drives_on_where_the_others_stop_is_told_of_at_once():
+    scene = column("abc", 60)
+    for name in "bc":
+        stop(scene[name], 20)
+    assert told(scene) == [("a", 20, "apart")]
+
+
+@pytest.mark.parametrize("names", ["ab", "abcd"])
+def test_a_tunnel_loses_nobody(names):
+    scene = column(names, 60)
+    for place, track in enumerate(scene.values()):
+        track[20 + place // 2 : 38 + place // 2] = np.nan
+    assert told(scene, silent_stops=True) == []
+
+
+def test_one_that_is_heard_again_too_late_was_silent():
+    scene = column("abc", 60)
+    for name, until in zip("abc", (24, 29, 24), strict=True):
+        scene[name][20:until] = np.nan
+    assert told(scene, silent_stops=True)[0] == ("b", 19, "silent")
+
+
+def test_trucks_that_park_as_far_apart_as_they_drove_stay_a_convoy():
+    scene = column("abcd", 70, spacing=70)
+    for track in scene.values():
+        stop(track, 20, 15)
+    convoy = first_ended(scene, headway=1.5)
+    assert (told(scene, headway=1.5), convoy["end"], convoy["absences"]) == ([], 70, set())
+
+
 def test_one_that_joins_at_the_front_has_led_since_then():
     scene = column("abc")
     scene["a"][:10, 1] += 500

@@ -55,7 +55,7 @@ def test_every_route_refuses_no_key_a_weak_key_and_one_for_another_stream(guarde
     paths = api.get("/openapi.json").json()["paths"]
     assert len(paths) > 20
     for path in paths.keys() - PUBLIC:
-        url = path.format(name="absent", id=1, hook="h")
+        url = path.format(name="absent", id=1, hook="h", zone="z")
         for method in paths[path]:
             for headers in {}, bearer("stc_guess"), {"Authorization": "Basic !"}:
                 response = api.request(method, url, headers=headers)

@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stc_engine.chance import LONGER, Coincidences, MemberPairs, Shift, ShiftPeriods
+from stc_engine.chance import (
+    LONGER,
+    Coincidences,
+    MemberPairs,
+    Shift,
+    ShiftPeriods,
+    share_left_to_meet,
+)
 from stc_engine.convoys import Convoys
 from stc_engine.geometry import Segments
 from stc_engine.kernels import Floats
@@ -52,7 +59,7 @@ class Draws:
         self._rules = rules_of(settings)
         intervals = np.array(recording.intervals, np.int64)
         self._periods = ShiftPeriods.of(intervals, recording.cuts, self._rules)
-        self._done = self._work = 0
+        self._done = self._work = self._bound = 0
 
     def __iter__(self) -> Iterator[Draw]:
         names, codes = self._recording.names, self._recording.codes()
@@ -63,14 +70,17 @@ class Draws:
             with closing(self._recording.segments().shifted(shift)) as segments:
                 found = follow_convoys(self._counted(segments), None, names, self._settings)
                 self._done += 1
+                self._bound += _count_bound(found.convoys)
                 yield _to_draw(found.convoys, names, shift, segments)
             if self._work + self._work / self._done > self._allowed:
                 return
 
-    def coincidences(self, strengths: list[Floats]) -> Coincidences:
-        """Take a strength for the convoys of each draw. It is 0 for those without strangers."""
+    def coincidences(self, strengths: list[Floats], found: Convoys) -> Coincidences:
+        """Take a strength for each draw's convoys, or 0 without strangers, and the real convoys."""
         values = np.concatenate(strengths)
         weight = self._recording.scale / self._done / self._periods.share_parted()
+        tracked = max(self._recording.tracked, 1)
+        weight *= share_left_to_meet(_count_bound(found) / tracked, weight * self._bound / tracked)
         least_duration = self._rules.in_intervals().min_duration
         objects = len(self._recording.codes())
         return Coincidences(values[values > 0], weight, least_duration, objects)
@@ -81,6 +91,11 @@ class Draws:
             if len(each.objects) > 1:
                 self._work += INTERVAL_WORK + len(each.objects)
                 yield each
+
+
+def _count_bound(convoys: Convoys) -> int:
+    """Count the intervals that objects spent in convoys, beyond one member for each."""
+    return int((convoys.stay_ends() - convoys.joined).sum() - (convoys.end - convoys.start).sum())
 
 
 def _to_draw(convoys: Convoys, names: Names, shift: Shift, segments: SegmentSpool) -> Draw:

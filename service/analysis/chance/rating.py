@@ -49,9 +49,9 @@ def estimate_chance(sample: SegmentSample, convoys: Convoys, settings: StreamSet
             if len(durations) == _EMPTY_DRAWS and not any(map(np.any, durations)):
                 break
     return Estimate(
-        _summarize(convoys, draws.coincidences(durations), settings),
+        _summarize(convoys, draws.coincidences(durations, convoys), settings),
         _company(convoys, settings).sum(),
-        draws.coincidences(company).strength(),
+        draws.coincidences(company, convoys).strength(),
     )
 
 
@@ -68,10 +68,12 @@ def rate_convoys(recording: Recording, convoys: Convoys, settings: StreamSetting
             break
     pairs = MemberPairs.of(convoys, recording.names.ranks())
     found = _weigh(pairs, len(convoys), recording.segments(), settings)
-    chances = draws.coincidences(evidence).chances(found)
+    chances = draws.coincidences(evidence, convoys).chances(found)
     # Rounding up never flatters a convoy, and `max_chance` goes by the values that are shown.
     shown = np.ceil(chances * 1000) / 1000
-    return Rating(convoys.ids, shown, _summarize(convoys, draws.coincidences(durations), settings))
+    return Rating(
+        convoys.ids, shown, _summarize(convoys, draws.coincidences(durations, convoys), settings)
+    )
 
 
 def _weigh(

@@ -80,6 +80,8 @@ class Recording:
         """Time was left out before each of these places among the `intervals`."""
         self.scale = 1.0
         """The whole fleet has so many times the opportunities to meet that are recorded here."""
+        self.tracked = 0
+        """The whole fleet has so many segments."""
         self._is_seen = np.zeros(len(names.ranks()), np.bool_)
         self._spool = SegmentSpool()
         self._held: list[Segments] = []
@@ -96,6 +98,7 @@ class Recording:
             assert originals is not None
             segments = take_segments(by_id, np.unique(originals))
         self.intervals.append(segments.interval)
+        self.tracked += len(segments.objects)
         self._is_seen[segments.objects] = True
         self._held.append(segments)
         self._held_rows += len(segments.objects)

@@ -31,6 +31,8 @@ class SegmentSample:
         self._stretches: dict[int, list[Segments]] = defaultdict(list)
         self._kept_intervals = self._kept_segments = 0
         self._all_intervals = self._all_pairs = 0
+        self.tracked = 0
+        """So many segments have gone by."""
         # Stretches and objects are kept while their lots are under these shares.
         self._time_share = self._object_share = 1.0
         self._lots = np.empty(0)
@@ -39,6 +41,7 @@ class SegmentSample:
         """Take the next interval."""
         number = self._all_intervals // self._length
         self._all_intervals += 1
+        self.tracked += len(segments.objects)
         self._all_pairs += _count_pairs(segments)
         if _lot_of_stretch(number) < self._time_share:
             kept = self._thinned(segments)
@@ -58,6 +61,7 @@ class SegmentSample:
                     recording.add(segments)
                     pairs += _count_pairs(segments)
         recording.scale = max(self._all_pairs, 1) / max(pairs, 1)
+        recording.tracked = self.tracked
         return recording
 
     def _shrink(self) -> None:

@@ -32,17 +32,16 @@ class Tried(NamedTuple):
 
 def try_settings(fleet: Fleet, settings: StreamSettings, watch: OnInterval | None = None) -> Tried:
     """Find what a stream would hold, given the fleet's fixes and flushed."""
-    sample, sizes = SegmentSample(fleet.names, settings), []
+    sample = SegmentSample(fleet.names, settings)
 
     def watch_all(segments: Segments, labelled: Labelled) -> None:
         sample.add(segments)
-        sizes.append(len(segments.objects))
         if watch:
             watch(segments, labelled)
 
     found = find_convoys(fleet, settings, watch_all)
     estimate = estimate_chance(sample, found.convoys, settings)
-    return Tried(found, estimate, sum(sizes) * settings.interval_seconds)
+    return Tried(found, estimate, sample.tracked * settings.interval_seconds)
 
 
 @dataclass

@@ -16,7 +16,7 @@ from ..console import note, say
 from .longest import count_twins, show_longest
 
 _MOST_PARTIES = 3
-_LEAVING = {"stopped": "stopped", "silent": "fell silent", "apart": "went elsewhere"}
+_LEAVING = {"stopped": "stopped", "silent": "fell silent", "apart": "parted"}
 _ALIKE = 0.8  # Members whose stays are within this ratio are named together.
 
 
