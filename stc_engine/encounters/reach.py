@@ -32,7 +32,7 @@ def pairs_in_reach(
 ) -> RowPairs:
     """List the wanted pairs in which the point of the partner lies in the box of the one.
 
-    The arrays are [n, 2 or 3], with n ≥ 1. A pair may come in both orders.
+    The arrays are [n, 2 or 3], with n ≥ 1. The ones ascend. A pair may come in both orders.
     """
     sample = slice(None, None, len(points) // _SAMPLE_SIZE + 1)
     across, up = np.argsort(-points[sample].std(axis=0))[:2].tolist()

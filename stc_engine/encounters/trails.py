@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry import Segments, Vector, dot, midpoint, minus, point_at
-from ..kernels import Floats, Ints, Matrix, inlined, kernel
+from ..kernels import Flags, Floats, Ints, Matrix, inlined, kernel, offsets_of
 from .approach import SLACK
-from .pairs import Budget, CrowdError, RowPairs, Wanted, pair_keys
+from .pairs import Budget, CrowdError, RowPairs, Wanted
 from .reach import pairs_in_reach
 
 _LEAST_COSINE = 0.5  # Headings may differ by 60°, since segments cut corners differently.
@@ -88,7 +88,10 @@ class TrailStore:
         )
         _measure_lags(past, now, trail, found, squares)
         near = np.flatnonzero(np.sqrt(squares) <= within)
-        found = _one_way(found.take(near), squares[near])
+        found, is_better = found.take(near), np.empty(len(near), np.bool_)
+        offsets = offsets_of(np.bincount(found.ones, minlength=len(middles)))
+        budget.spend(_flag_better(found, squares[near], offsets, budget.steps_left, is_better))
+        found = found.take(np.flatnonzero(is_better))
         if len(found.ones) > budget.most_pairs:
             raise CrowdError
         return found
@@ -109,18 +112,26 @@ class TrailStore:
         self._past, self._stop = past, kept
 
 
-def _one_way(found: RowPairs, squares: Floats) -> RowPairs:
-    """Of each pair that comes in both orders, keep the nearer, or else that of the shorter lag."""
-    keys = pair_keys(found.ones, found.partners)
-    order = np.argsort(keys)
-    repeats = np.flatnonzero(np.diff(keys[order]) == 0)
-    a, b = order[repeats], order[repeats + 1]
-    is_a_better = np.where(
-        squares[a] == squares[b], found.lags[a] < found.lags[b], squares[a] < squares[b]
-    )
-    kept = np.ones(len(keys), np.bool_)
-    kept[np.where(is_a_better, b, a)] = False
-    return found.take(np.flatnonzero(kept))
+@kernel
+def _flag_better(
+    pairs: RowPairs, squares: Floats, offsets: Ints, most_steps: int, is_better: Flags
+) -> int:
+    """Flag each pair unless it is nearer the other way round, and count the steps.
+
+    The pairs of one leader lie between its `offsets`.
+    """
+    steps = 0
+    for pair in range(len(squares)):
+        leader, follower = pairs.ones[pair], pairs.partners[pair]
+        reverse = -1
+        for other in range(offsets[follower], offsets[follower + 1]):
+            reverse = other if pairs.partners[np.uint64(other)] == leader else reverse
+        own = squares[pair], pairs.lags[pair], pair
+        is_better[pair] = reverse < 0 or own < (squares[reverse], pairs.lags[reverse], reverse)
+        steps += offsets[follower + 1] - offsets[follower]
+        if steps > most_steps:
+            break
+    return steps
 
 
 @inlined
