@@ -122,6 +122,8 @@ def answers(api, new_stream):
         yield "list_positions", stream.raw("/positions", limit=1)
     naming = {"attributes": {"name": "Bee"}}
     yield "set_attributes", api.put(f"{road.path}/objects/b", json=naming)
+    for by in "pair", "attribute:name":
+        yield "list_encounters", road.raw("/encounters", headway=60, by=by)
     yield "get_object", road.raw("/objects/b")
     for stream in road, plane:
         yield "list_objects", stream.raw("/objects", limit=1)
