@@ -87,6 +87,8 @@ class ConvoyKeywords(_QuestionKeywords, total=False):
     active: bool | None
     chance: bool | None
     max_chance: float | None
+    min_mean_speed: float | None
+    max_mean_speed: float | None
     by: Literal["object", "pair"] | None
     twins: bool | None
     sort: ConvoyOrder | None

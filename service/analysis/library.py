@@ -159,6 +159,7 @@ def convoys(data: object, **keywords: Unpack[ConvoyKeywords]) -> Result:
             file, a GeoJSON dict, an object with `__geo_interface__`, or a list of these.
         offshore: Leave out what is nearer to land than this many metres.
         min_size, min_duration: List only those with so many members, or of so many seconds.
+        min_mean_speed, max_mean_speed: List only those with a `speed` within these limits.
         active: List only those that last until the data ends, or only the others.
         twins: List only those that are one vehicle under several ids, or only the others.
         chance: Give each convoy its `chance`, the expected share of coincidences among those

@@ -266,6 +266,8 @@ class Stream:
         self, *, start: Time | None = None, end: Time | None = None, **filters: Any
     ) -> Iterator[schemas.Convoy]:
         """Yield those that overlap the time. `filters` also take `max_chance`, `sort` and so on."""
+        if filters.get("by"):
+            raise ValueError('Sums are no convoys. Ask for them with table("convoys", by=...).')
         query = {"from": start, "to": end, **filters}
         for page in _pages(self._transport, f"{self._path}/convoys", schemas.ConvoyPage, query):
             yield from page.convoys
@@ -306,7 +308,10 @@ class Stream:
         from ._tables import to_result
 
         query = {"from": start, "to": end, "limit": 20_000, **filters}
-        query |= {"format": _TABLE_FORMATS[kind], "attributes": True}
+        query |= {
+            "format": "json" if filters.get("by") else _TABLE_FORMATS[kind],
+            "attributes": True,
+        }
         status = self.status()
         pages = _documents(self._transport, f"{self._path}/{kind}", query)
         return to_result(kind, pages, status, filters.get("by"))

@@ -14,7 +14,7 @@ from ..model.attributes.table import KeyChanges
 from ..model.attributes.timeline import ALWAYS, Timeline
 from ..model.names import Names
 from ..model.settings import StreamSettings
-from ..results.convoys import Rating, convoy_table
+from ..results.convoys import Rating, SumsBy, convoy_table, sum_table
 from ..results.documents import Document
 from ..results.encounters.rankings import nothing_for
 from ..results.encounters.table import encounter_table, place_points
@@ -25,7 +25,7 @@ from ..results.table import ResultTable
 def to_result(
     kind: str, pages: Iterable[Document], status: StreamStatus, by: str | None = None
 ) -> Result:
-    """Join pages that were asked for with attributes, and for convoys as GeoJSON."""
+    """Join pages that were asked for with attributes, and for single convoys as GeoJSON."""
     settings = StreamSettings(**status.settings.model_dump(), **status.options.model_dump())
     names = Names()
     pages = iter(pages)
@@ -35,11 +35,14 @@ def to_result(
     empty: ResultTable = convoy_table(NO_CONVOYS, names, settings, active=False, rating=rating)
     if kind == "encounters":
         empty = encounter_table(nothing_for(by), names, settings)
+    elif by:
+        sums_by: SumsBy = "pair" if by == "pair" else "object"
+        empty = sum_table(sums_by, NO_CONVOYS.ids, np.empty((0, 4)), names, settings)
     parts, paths, hint = [], [], None
     latest: dict[str, tuple[int, Mapping[str, str]]] = {}
     for page in itertools.chain([first], pages):
         features = page.get("features", [])
-        part = empty.with_rows(page.get(kind) or [each["properties"] for each in features])
+        part = empty.with_rows(page.get(empty.kind) or [each["properties"] for each in features])
         parts.append(part.rows)
         paths += [each["geometry"] for each in features]
         hint = hint or page.get("hint")
@@ -48,7 +51,8 @@ def to_result(
                 latest[id_] = time, page.get("attributes", {}).get(id_, {})
     _add_attributes(names, {id_: attributes for id_, (_, attributes) in latest.items()})
     rows = empty.rows.join(parts)
-    geometries = (lambda: place_points(rows)) if kind == "encounters" else (lambda: paths)
+    shapes = {"encounters": lambda: place_points(rows), "convoys": lambda: paths}
+    geometries = shapes.get(empty.kind, empty.geometries)
     table = replace(empty, rows=rows, geometries=geometries, has_attribute_history=False)
     return Result(table, settings, status.warnings, hint, by_chance)
 

@@ -5,8 +5,10 @@ import json
 from pathlib import Path
 
 import httpx
+import pandas as pd
 import pytest
 
+import stc as library
 from api_schemas import ConvoySums
 from tests.archive.shelves import embedded, query, settled
 from tests.delivery.receivers import Receiver, caught_up, put_hook
@@ -104,6 +106,16 @@ def test_sums_by_object_and_by_pair_are_the_same_from_a_file(stream, stc):
     rows = {row["id"]: row for row in csv.DictReader(Path("out.csv").read_text().splitlines())}
     assert float(rows["T5"]["distance"]) == pytest.approx(distances[-1], abs=0.001)
     assert float(rows["T5"]["convoy_distance"]) > 14_000
+
+
+@pytest.mark.parametrize("by", ["object", "pair"])
+def test_the_client_and_a_frame_give_the_same_sums(stream, service_url, by):
+    frame = pd.DataFrame(trucks()).drop(columns="attributes")
+    of_frame = library.convoys(frame, preset="road", by=by, min_mean_speed=10)
+    with library.Client(service_url) as client:
+        of_stream = client.stream(stream.name).table("convoys", by=by, limit=3)
+    assert of_frame.to_arrow() == of_stream.to_arrow()
+    assert repr(of_frame).startswith({"object": "5 objects", "pair": "10 pairs"}[by])
 
 
 def test_sums_say_what_they_cannot_do(stream, new_stream):

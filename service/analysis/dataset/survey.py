@@ -74,7 +74,7 @@ class Survey:
         if by_trip:
             return
         if self.jumps:
-            limit = spelling.options(max_speed=settings.max_speed)
+            limit = spelling.options(jump_above=settings.max_speed)
             caller.warn("jumps", f"Skipped {count(self.jumps, 'row')}: a jump faster than {limit}.")
         if (sampling := dataset.sampling) is None:
             raise InvalidInputError("No object has two fixes, so there is no track to follow.")
