@@ -45,14 +45,14 @@ def find_convoys(
 
 def follow_convoys(
     intervals: Iterable[Segments],
-    newest: int | None,
+    newest: int,
     names: Names,
     settings: StreamSettings,
     watch: OnInterval | None = None,
 ) -> FoundConvoys:
-    """Find the convoys in the segments. Time goes on to that of the `newest` fix, if given."""
+    """Find the convoys from the segments and the time of the `newest` fix."""
     pipeline, ended = Pipeline(settings, names), []
-    stop = None if newest is None else Timing.of(settings).boundary_before(newest)
+    stop = Timing.of(settings).boundary_before(newest)
     for result in pipeline.results(intervals, stop):
         if watch and result.clustered:
             watch(result.clustered.segments, result.clustered.labelled)

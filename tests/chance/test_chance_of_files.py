@@ -3,14 +3,20 @@
 import csv
 import json
 import re
+from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import stc as library
 from loadtests.chance import ROAD, ask, before_and_after, shared_streets
-from service.analysis.chance import sample
+from service.analysis.chance import draws, sample
+from service.analysis.chance.recording import Recording, take_segments
+from service.analysis.convoys import find_convoys
+from service.analysis.fleet import segments_of
+from service.model.settings import StreamSettings
 from tests.feeds.roads import as_csv, every, pair, track
 
 
@@ -83,6 +89,23 @@ def test_a_long_column_is_not_taken_for_strangers_on_one_road():
     ]
     found = convoys(pd.DataFrame(rows), chance=True)
     assert (found.to_pandas().chance.max() <= 0.1, found.warnings) == (True, [])
+
+
+def test_a_shift_that_moves_all_clocks_alike_keeps_the_convoys(monkeypatch):
+    """Moored boats lie between those that sail, and a spool returns them in another order."""
+    monkeypatch.setattr(draws, "draw_lots", lambda _, codes: np.zeros((len(codes), 1)))
+    rows = [track(f"{n}", every(60, 3000), 900 * (n // 2), 4 * (n % 6 < 4)) for n in range(12)]
+    for own in rows[::2]:
+        for row in own:
+            row["lat"] += 0.001
+    fleet = library.read(pd.DataFrame([row for own in rows for row in own])).fleet()
+    settings = StreamSettings.given(preset="ships")
+    with closing(Recording(fleet.names)) as recording:
+        for segments in segments_of(fleet, settings):
+            recording.add(take_segments(segments, np.random.default_rng(0).permutation(12)))
+        (draw,) = draws.Draws(recording, settings, 0, 1)
+    real = find_convoys(fleet, settings).convoys
+    assert (len(real), sorted(draw.convoys.members)) == (4, sorted(real.members))
 
 
 def test_a_fleet_at_rest_has_nothing_to_rate():

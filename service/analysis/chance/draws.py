@@ -14,14 +14,13 @@ from stc_engine.chance import (
     ShiftPeriods,
     share_left_to_meet,
 )
-from stc_engine.convoys import Convoys
-from stc_engine.geometry import Segments
-from stc_engine.kernels import Floats
+from stc_engine.convoys import Convoys, ConvoyTracker
+from stc_engine.kernels import Floats, allow_interrupt
 
+from ...model.coordinates import find_stationary
 from ...model.names import Names
 from ...model.settings import StreamSettings
 from ...pipeline.state import rules_of
-from ..convoys import follow_convoys
 from .recording import Recording, SegmentSpool, draw_lots
 
 INTERVAL_WORK = 500
@@ -68,10 +67,10 @@ class Draws:
             fractions[codes] = lots
             shift = Shift(self._periods, fractions)
             with closing(self._recording.segments().shifted(shift)) as segments:
-                found = follow_convoys(self._counted(segments), None, names, self._settings)
+                convoys = self._follow(segments)
                 self._done += 1
-                self._bound += _count_bound(found.convoys)
-                yield _to_draw(found.convoys, names, shift, segments)
+                self._bound += _count_bound(convoys)
+                yield _to_draw(convoys, names, shift, segments)
             if self._work + self._work / self._done > self._allowed:
                 return
 
@@ -85,12 +84,21 @@ class Draws:
         objects = len(self._recording.codes())
         return Coincidences(values[values > 0], weight, least_duration, objects)
 
-    def _counted(self, segments: SegmentSpool) -> Iterator[Segments]:
+    def _follow(self, segments: SegmentSpool) -> Convoys:
+        """Find the convoys. Clusters would only spare the tracker less work than they take."""
+        tracker, rank = ConvoyTracker(rules_of(self._settings)), self._recording.names.ranks()
+        found = []
         for each in segments.intervals():
             # Shifts spread brief scenes over the silence between them, mostly as lone objects.
             if len(each.objects) > 1:
+                allow_interrupt()
                 self._work += INTERVAL_WORK + len(each.objects)
-                yield each
+                labels = np.zeros(len(each.objects), np.int32)
+                if (stationary := find_stationary(each, self._settings)) is not None:
+                    labels[stationary] = -1
+                if ended := tracker.update(each, labels, rank).ended:
+                    found.append(ended)
+        return Convoys.concatenate([*found, tracker.ongoing()])
 
 
 def _count_bound(convoys: Convoys) -> int:

@@ -41,7 +41,7 @@ class SegmentRows(NamedTuple):
 
 
 class SegmentSpool:
-    """Segments in a temporary file, which gives them back in order of time."""
+    """Segments in a temporary file, which gives them back in order of time, but not of code."""
 
     def __init__(self) -> None:
         self._spool = Spool()

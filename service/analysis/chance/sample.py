@@ -11,7 +11,7 @@ from ...model.settings import StreamSettings
 from ...pipeline.state import rules_of
 from .recording import Recording, draw_lots, take_segments
 
-_MOST_INTERVALS, _MOST_SEGMENTS = 3000, 400_000
+_MOST_INTERVALS, _MOST_SEGMENTS = 3000, 350_000
 # A stretch must be long enough for shifts to part companions, and for strangers to part too.
 _STRETCH_INTERVALS, _STRETCH_DURATIONS = 360, 10
 _THINNING = 0.7

@@ -14,13 +14,14 @@ from ...model.settings import StreamSettings
 from ...model.spelling import Spelling
 from ...model.times import format_time, from_seconds
 from ...model.wording import length
+from ..chance.rating import STANDS_OUT
 from ..chance.wording import describe_chance, is_mostly_chance, warn_of_chance
 from ..choosing import EpsChoice, choose_eps
 from ..fleet import Fleet
 from ..sampling import Sampling
 from ..segmented import SegmentedFleet
 from .motion import Motion
-from .trial import Tried, try_settings
+from .trial import Tried, count_convincing, try_settings
 
 _WIDENINGS = 1, 2, 4, 8, 16
 _CHANCE_WEIGHT = 2  # Time with a stranger is no gain, and is a loss besides.
@@ -70,7 +71,11 @@ def suggest_for_fleet(whole: Fleet, coordinates: Coordinates, spelling: Spelling
             reasons[0] += f" {length(settings.eps, coordinates)} finds more beyond chance."
     verdict = describe_chance(by_chance)
     if not (best.gain() or best.stands_out()):
-        verdict = f"Nothing here travels together beyond chance. {verdict}"
+        if convincing := count_convincing(fleet, settings, best.tried.found.convoys):
+            option = spelling.options(max_chance=STANDS_OUT)
+            verdict += f" By how close their members stay, {option} keeps {convincing:,}."
+        else:
+            verdict = f"Nothing here travels together beyond chance. {verdict}"
     if len(fleet.fixes.times) < len(whole.fixes.times):
         first, last = map(format_time, (fleet.fixes.times.min(), fleet.fixes.times.max()))
         verdict += f" That is in the busiest part of the data, from {first} to {last}."

@@ -1,11 +1,13 @@
 """What some settings give on some fixes, and what chance alone would give."""
 
+from contextlib import closing
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from stc_engine import Snapshot
+from stc_engine.convoys import Convoys
 from stc_engine.geometry import Segments
 from stc_engine.interval import Labelled
 
@@ -14,11 +16,12 @@ from ...model.spelling import OVER_HTTP
 from ...results.convoys import describe_convoys, sort_convoys
 from ...results.documents import Document
 from ...results.intervals import find_twins
-from ..chance.rating import Estimate, estimate_chance
+from ..chance.rating import STANDS_OUT, Estimate, estimate_chance, rate_convoys
+from ..chance.recording import Recording
 from ..chance.sample import SegmentSample
 from ..chance.wording import warn_of_chance
 from ..convoys import FoundConvoys, OnInterval, find_convoys
-from ..fleet import Fleet
+from ..fleet import Fleet, segments_of
 
 _LONGEST = 5
 
@@ -42,6 +45,16 @@ def try_settings(fleet: Fleet, settings: StreamSettings, watch: OnInterval | Non
     found = find_convoys(fleet, settings, watch_all)
     estimate = estimate_chance(sample, found.convoys, settings)
     return Tried(found, estimate, sample.tracked * settings.interval_seconds)
+
+
+def count_convincing(fleet: Fleet, settings: StreamSettings, convoys: Convoys) -> int:
+    """Count the convoys that stand out by their evidence, which takes longer than an estimate."""
+    with closing(Recording(fleet.names)) as recording:
+        for segments in segments_of(fleet, settings) if len(convoys) else ():
+            recording.add(segments)
+        return int(
+            np.count_nonzero(rate_convoys(recording, convoys, settings).chances <= STANDS_OUT)
+        )
 
 
 @dataclass
