@@ -1,12 +1,14 @@
 """Clusters over a range of intervals, and their stabilization."""
 
+import operator
 from datetime import datetime
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from .fixes import Attributed, Hint, TimeInput
 from .settings import Request
+from .warnings import DataWarning
 
 Absences = Literal["forgive", "strict"]
 Bridges = Literal["best", "merge"]
@@ -65,6 +67,12 @@ class StabilizeRequest(Request):
     regroup: bool = Field(
         True, description="Let the outliers that are left form clusters with each other."
     )
+    max_threshold: float | None = Field(
+        None,
+        gt=0,
+        description="A ceiling on `mu_min`, in metres or units: no outlier joins at a mean "
+        "distance of this or more. Default: none, as in the paper.",
+    )
     series: bool = Field(
         False, description="Give each decision its distances, interval by interval."
     )
@@ -99,17 +107,32 @@ class Decision(TimeRange):
     nearest_member: str | None
     away: list[TimeRange] = Field(description="When it was outside the cluster's component.")
     case: Literal[1, 2, 3, 4] | None = Field(
-        description="The paper's case: 1 briefly but far away, 2 long and far, 3 long but near, "
-        "4 forgiven. Null where none applies."
+        description="The paper's case. 4 joins, however long it was away. Of those that stay out, "
+        "1 was away for at most half of the time, 2 for longer and at over twice `mu_min` on "
+        "average, and 3 for longer but nearer. Null where none applies."
     )
     regrouped: bool = Field(False, description="It formed `cluster` with other outliers.")
+    kept_out_by_ceiling: bool = Field(
+        False, description="It would have joined some cluster without `max_threshold`."
+    )
     reason: str = Field(description="The verdict in plain words.")
     series: DistanceSeries | None = Field(None, description="Only if the request asks for it.")
 
 
+_Warnings = Annotated[
+    list[DataWarning],
+    Field(
+        exclude_if=operator.not_,
+        description="`threshold`, if outliers joined from far beyond `eps`.",
+    ),
+]
+
+
 class StabilizedTrajectories(Trajectories):
     decisions: list[Decision]
+    warnings: _Warnings = Field([])
 
 
 class StabilizedSubTrajectories(SubTrajectories):
     decisions: list[Decision]
+    warnings: _Warnings = Field([])

@@ -216,7 +216,8 @@ def sub_trajectories(first, stop, window, step, cluster_window):
 class Stabilization:
     """Algorithm 6, over some intervals of a scene."""
 
-    def __init__(self, scene, history, intervals, eps, forgiving=False):
+    def __init__(self, scene, history, intervals, eps, forgiving=False, ceiling=math.inf):
+        self.ceiling = ceiling
         self.scene = {k: scene[k] for k in intervals if k in scene}
         has_absences = len({frozenset(segments) for segments in self.scene.values()}) > 1
         self.discounts_chains = forgiving and has_absences
@@ -255,7 +256,7 @@ class Stabilization:
                         apart -= nearest - self.eps
                     modified.append(apart)
                 greatest.append(max(modified))
-        return max(self.eps, min(greatest, default=self.eps))
+        return min(max(self.eps, min(greatest, default=self.eps)), self.ceiling)
 
     def thresholds(self, names, clusters):
         nearest = {name: self.nearest_cluster(name, clusters) for name in names}
@@ -285,7 +286,8 @@ class Stabilization:
 
     def regroup(self, clusters, outliers, min_size):
         """Returns sorted clusters, and outliers."""
-        near = {a: {b for b in outliers if self.mean(a, b) < self.eps} for a in outliers}
+        limit = min(self.eps, self.ceiling)
+        near = {a: {b for b in outliers if self.mean(a, b) < limit} for a in outliers}
         new = [sorted(part) for part in split(outliers, near) if len(part) >= min_size]
         return sorted(clusters + new), sorted(set(outliers).difference(*new))
 

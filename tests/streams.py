@@ -38,6 +38,10 @@ def fix(name, seconds, x, y=0):
     return {"id": name, "time": T0 + seconds, "x": x, "y": y}
 
 
+# At an eps of 5 the lanes form one wide cluster. A stranger passes it on one side, then the other.
+WIDE_CLUSTER = {f"lane-{y}": [y] * 21 for y in range(0, 61, 4)} | {"stranger": [-8] * 16 + [68] * 5}
+
+
 def drive(lanes, start=0):
     """Fixes every 10 s of objects that go east side by side. None in a lane is a missing fix."""
     return [

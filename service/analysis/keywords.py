@@ -123,6 +123,7 @@ class ClusterKeywords(_QuestionKeywords, total=False):
     bridges: Bridges | None
     reunite: bool | None
     regroup: bool | None
+    max_threshold: float | None
 
 
 # These take geometries, which are checked where they are read.

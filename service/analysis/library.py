@@ -250,7 +250,8 @@ def clusters(data: object, **keywords: Unpack[ClusterKeywords]) -> Result:
         min_size: The fewest objects in a cluster. The default is `min_lines`, and at least 2.
         window, step: Cluster each window of so many intervals, and move it by so many.
         absences: "forgive", or "strict" to want members present in the very same intervals.
-        stabilize: Take back the outliers that only made a detour.
+        stabilize: Take back the outliers that were near a member on average, despite a detour.
+        max_threshold: The mean distance from which no outlier is taken back. The default is none.
         bridges: Whether an outlier between clusters joins the "best", or may "merge" them.
         reunite: Let a smaller cluster rejoin a larger one.
         regroup: Let outliers form clusters with each other. By the clock that is the default.

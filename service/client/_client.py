@@ -462,10 +462,12 @@ class Stream:
         reunite: bool = False,
         absences: Absences | None = None,
         regroup: bool | None = None,
+        max_threshold: float | None = None,
         **filters: Any,
     ) -> schemas.StabilizedTrajectories:
         body = {"from": start, "to": end, "min_size": min_size}
         body |= {"bridges": bridges, "reunite": reunite, "absences": absences, "regroup": regroup}
+        body |= {"max_threshold": max_threshold}
         return self._post("/stabilize", schemas.StabilizedTrajectories, body, **filters)
 
     def stabilize_windows(
@@ -480,10 +482,12 @@ class Stream:
         reunite: bool = False,
         absences: Absences | None = None,
         regroup: bool | None = None,
+        max_threshold: float | None = None,
         **filters: Any,
     ) -> schemas.StabilizedSubTrajectories:
         body = {"window": window, "step": step, "from": start, "to": end, "min_size": min_size}
         body |= {"bridges": bridges, "reunite": reunite, "absences": absences, "regroup": regroup}
+        body |= {"max_threshold": max_threshold}
         return self._post("/stabilize", schemas.StabilizedSubTrajectories, body, **filters)
 
     def _get(self, path: str, model: type[_Model], query: dict[str, Any]) -> _Model:

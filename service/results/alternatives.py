@@ -115,7 +115,10 @@ def _candidates(scene: Scene, asked: Question, largest: int) -> Iterator[tuple[s
     may_stabilize = asked.stabilize or (scene.has_positions and asked.request.window is None)
     if may_stabilize and not (asked.stabilize and asked.request.regroup):
         stabilized = Question(asked.request, stabilize=True).but(regroup=True)
-        yield f"{lead}Every group was apart for a while, which stabilization forgives.", stabilized
+        cause = (
+            "Every group parted at times, which stabilization forgives if it is near on average."
+        )
+        yield lead + cause, stabilized
     whole = "a whole window" if asked.request.window else "the whole range"
     cause = f"{lead}No group stayed together for {whole}, but some did for a part of it."
     for window in _WINDOWS:

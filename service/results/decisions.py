@@ -1,4 +1,4 @@
-"""Stabilization's decisions as documents, each with its verdict in plain words."""
+"""Stabilization's decisions as documents, each in plain words, and a warning about them."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -6,19 +6,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from api_schemas import DataWarning, Settings
 from stc_engine import Decision
 from stc_engine.kernels import Ints, allow_interrupt
 from stc_engine.trajectories import Frame, RangeClusters, frames_in
+from stc_engine.tuning import two_digits
 
-from ..model.wording import count
+from ..model.wording import count, number
 from .documents import Document
 
-_VERDICTS = {
-    1: "Stays out: it was away briefly, but too far.",
+# Both are multiples of eps. Of the real trips that join from over three times eps, nine in ten are
+# strangers. A ceiling of twice eps keeps them out, and costs next to nothing where there are none.
+_FAR, _ADVISED = 3, 2
+_MOST_NAMED = 50
+
+_STAYS_OUT = {
+    1: "Stays out: it was too far on average.",
     2: "Stays out: it was away for most of the time, and far.",
-    3: "Stays out: it kept near, but was away for most of the time.",
-    4: "Joins: it only made a detour.",
-    None: "Stays out: it was linked to the cluster only through other objects.",
+    3: "Stays out: it was away for most of the time.",
+    None: "Stays out: it was never seen apart, but kept too far on average.",
 }
 
 
@@ -67,7 +73,7 @@ class Presence:
 
 
 def describe_decision(
-    decision: Decision, presence: Presence, time_of: Callable[[int], str | None], unit: str
+    decision: Decision, presence: Presence, time_of: Callable[[int], str | None], settings: Settings
 ) -> Document:
     """Return a `Decision`, less its range. Clusters are numbered from 1."""
     allow_interrupt()
@@ -79,35 +85,24 @@ def describe_decision(
         return document | dict.fromkeys(unknown) | {"away": [], "reason": reason}
 
     member = names[decision.member]
-    mean = float(decision.distances.mean())
-    while_away = decision.distances[~decision.together]
-    verdict = _VERDICTS[decision.case]
-    if decision.reunited:
-        verdict = "Joins: most of its smaller cluster kept close enough to rejoin."
-    if decision.regrouped:
-        verdict = "Joins: it kept close enough to other outliers to form a cluster."
-        document["regrouped"] = True
-    if len(while_away):
-        absence = (
-            f"It was apart from {member} in {len(while_away)} of {len(decision.distances)} "
-            f"intervals, by up to {_length(while_away.max(), unit)}."
-        )
-    else:
-        absence = f"It was with {member} in all {len(decision.distances)} intervals that both have."
+    document |= {
+        flag: True for flag in ("regrouped", "kept_out_by_ceiling") if getattr(decision, flag)
+    }
+    sentences = (
+        _word_verdict(decision, settings.eps),
+        _word_absence(decision, member, settings),
+        _word_comparison(decision, settings),
+    )
     return document | {
         "cluster": decision.cluster + 1,
         "mu_min": decision.mu_min,
         "lmd": decision.lmd,
         "rmd": decision.rmd,
-        "mean_distance": mean,
+        "mean_distance": float(decision.distances.mean()),
         "nearest_member": member,
         "away": [{"from": time_of(first), "to": time_of(stop)} for first, stop in decision.away],
         "case": decision.case,
-        "reason": (
-            f"{verdict} {absence} Their mean distance, {_length(mean, unit)}, is "
-            f"{'below' if decision.joined else 'not below'} the cluster's threshold of "
-            f"{_length(decision.mu_min, unit)}."
-        ),
+        "reason": " ".join(sentences),
     }
 
 
@@ -120,5 +115,85 @@ def describe_series(decision: Decision) -> Document:
     }
 
 
-def _length(value: float, unit: str) -> str:
+def threshold_warnings(
+    decisions: Sequence[Document], settings: Settings, spell: Callable[[float], str]
+) -> list[DataWarning]:
+    """Warn if outliers joined from far beyond `eps`. `spell` words how to ask for a ceiling."""
+    joined = [each for each in decisions if each["joined"]]
+    far = [each for each in joined if _is_far(each["mean_distance"], settings.eps)]
+    if not far:
+        return []
+    far.sort(key=lambda each: -each["mean_distance"])
+    objects = list(dict.fromkeys(each["object"] for each in far))
+    highest = max(each["mu_min"] for each in far)
+    ceiling = two_digits(_ADVISED * settings.eps)
+    detail = (
+        f"Stabilization's threshold grew to {_length(highest, settings)}, "
+        f"{_times_eps(highest, settings)}. So {count(len(objects), 'object')} joined a cluster "
+        f"from over {_FAR} times eps away on average, and may have little in common with it. "
+        f"To keep such objects out, give {spell(ceiling)}."
+    )
+    remedy = {"max_threshold": ceiling}
+    named = objects[:_MOST_NAMED]
+    return [DataWarning(code="threshold", detail=detail, objects=named, settings=remedy)]
+
+
+def spell_for_body(ceiling: float) -> str:
+    return f'"max_threshold": {number(ceiling)} in the body'
+
+
+def _is_far(mean_distance: float, eps: float) -> bool:
+    return mean_distance > _FAR * eps
+
+
+def _word_verdict(decision: Decision, eps: float) -> str:
+    if decision.kept_out_by_ceiling:
+        return "Stays out because of max_threshold: this or another cluster would take it in."
+    if not decision.joined:
+        return _STAYS_OUT[decision.case]
+    if decision.reunited:
+        return "Joins: most of its smaller cluster passed for this one."
+    if decision.regrouped:
+        return "Joins: it forms a cluster with other outliers."
+    if _is_far(decision.distances.mean(), eps):
+        return "Joins, though it was far from the cluster."
+    if decision.together.mean() < 0.5:
+        return "Joins, though it was away for most of the time."
+    if decision.together.all():
+        return "Joins: it was never seen apart."
+    has_returned = decision.together[0] and decision.together[-1]
+    return "Joins after a detour." if has_returned else "Joins, though it came late or left early."
+
+
+def _word_absence(decision: Decision, member: str, settings: Settings) -> str:
+    shared = count(len(decision.distances), "interval")
+    while_away = decision.distances[~decision.together]
+    if not len(while_away):
+        return f"It was in one group with {member} whenever both were present: {shared}."
+    return (
+        f"It was apart from {member} in {len(while_away):,} of {shared}, "
+        f"by up to {_length(while_away.max(), settings)}."
+    )
+
+
+def _word_comparison(decision: Decision, settings: Settings) -> str:
+    mean, limit = (_length(each, settings) for each in (decision.distances.mean(), decision.mu_min))
+    relation = "below" if decision.joined else "not below"
+    if decision.joined and mean == limit:
+        relation = "just below"
+    return (
+        f"Their mean distance, {mean}, is {relation} the cluster's threshold of {limit}, "
+        f"{_times_eps(decision.mu_min, settings)}."
+    )
+
+
+def _times_eps(threshold: float, settings: Settings) -> str:
+    if threshold == settings.eps:
+        return "which is eps"
+    ratio = number(two_digits(threshold / settings.eps))
+    return "which is about eps" if ratio == "1" else f"which is {ratio} times eps"
+
+
+def _length(value: float, settings: Settings) -> str:
+    unit = " m" if settings.coordinates == "wgs84" else ""
     return (f"{value:,.0f}" if value >= 100 else f"{value:.3g}") + unit

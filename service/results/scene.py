@@ -70,7 +70,9 @@ class Scene:
         stabilizer = None
         if stabilize:
             options = request.bridges, request.reunite, request.regroup, min_size
-            stabilizer = Stabilizer(self.settings.eps, *options)
+            stabilizer = Stabilizer(
+                self.settings.eps, *options, max_threshold=request.max_threshold
+            )
         count = len(self.names)
         return cluster_range(self.frames, span, count, min_size, stabilizer, request.absences)
 
@@ -106,11 +108,10 @@ class Scene:
         return Clustering(ranges, decisions if stabilize else None, request.window is not None)
 
     def describe_decisions(self, result: RangeClusters) -> list[Document]:
-        unit = " m" if self.settings.coordinates == "wgs84" else ""
         when = self._range(result)
         presence = Presence(self.frames, result, self.names)
         return [
-            describe_decision(decision, presence, self.time_of, unit) | when
+            describe_decision(decision, presence, self.time_of, self.settings) | when
             for decision in result.decisions
         ]
 

@@ -16,6 +16,7 @@ from ..model.times import SECOND
 from ..model.timing import Timing
 from .boxes import Box
 from .columns import Lists, Structs, Times, Values, text_column
+from .decisions import spell_for_body, threshold_warnings
 from .documents import Document
 from .filters import EVERYTHING, Filter, Stays
 from .geojson import line_geometry
@@ -67,7 +68,7 @@ class ClusterTable(ResultTable):
         for place, number in zip(*outliers, strict=True):
             ranges[place]["outliers"].append(self.scene.names[number])
         document: Document = {"ranges": ranges} if self.has_windows else ranges[0]
-        return document | self._decisions_field() | fields
+        return document | self._stabilization_fields() | fields
 
     def geojson(self, fields: Document) -> Document:
         features = list(self._features(Trails.of(self.scene)))
@@ -90,7 +91,7 @@ class ClusterTable(ResultTable):
         head: Document = {"type": "FeatureCollection"}
         if not self.has_windows:
             head |= self.ranges.without("first_interval", "stop_interval").to_list()[0]
-        return head | self._decisions_field() | fields
+        return head | self._stabilization_fields() | fields
 
     def _features(self, trails: Trails) -> Iterator[Document]:
         """Yield a line for each object in each range."""
@@ -132,8 +133,13 @@ class ClusterTable(ResultTable):
         times = np.where(ends.missing, LATEST, ends.array - length)
         return Sheet(flat.fields, {"": flat["id"]}, lambda: times)
 
-    def _decisions_field(self) -> Document:
-        return {} if self.decisions is None else {"decisions": self.decisions}
+    def _stabilization_fields(self) -> Document:
+        if self.decisions is None:
+            return {}
+        fields: Document = {"decisions": self.decisions}
+        if warnings := threshold_warnings(self.decisions, self.settings, spell_for_body):
+            fields["warnings"] = [each.model_dump() for each in warnings]
+        return fields
 
     def _decisions_by_object(self) -> dict[str, Document] | None:
         """Return None for windows, since a range that joins several has no one decision."""

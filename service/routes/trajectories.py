@@ -137,6 +137,6 @@ async def stabilize(
     only: GroupFilter = NO_FILTER,
     attributes: WithAttributes = False,
 ) -> Response:
-    """Take back the outliers that only made a brief detour, and say why. Nothing is stored."""
+    """Take back the outliers that were near on average, and say why. Nothing is stored."""
     asked = body or StabilizeRequest.model_validate({})
     return await _answer(request, name, asked, only, Form(format, attributes), stabilize=True)

@@ -13,9 +13,9 @@ Linkage = Literal["connected", "dbscan"]
 LARGEST_COORDINATE = 1e18
 
 
-def check_eps(eps: float) -> float:
-    """Return `eps` as a float, or raise unless it is positive and finite."""
-    problem = f"eps must be a positive number, not {eps!r}"
+def check_eps(eps: float, name: str = "eps") -> float:
+    """Return the distance `name` as a float, or raise unless it is positive and finite."""
+    problem = f"{name} must be a positive number, not {eps!r}"
     if not hasattr(eps, "__float__"):
         raise TypeError(problem)
     if not (math.isfinite(eps) and eps > 0):

@@ -33,6 +33,8 @@ class Decision:
     """Whether it was no outlier, but a member of a smaller cluster that rejoined this one."""
     regrouped: bool = False
     """Whether it formed this cluster with other outliers."""
+    kept_out_by_ceiling: bool = False
+    """Whether it stays out, but would have passed for some cluster without `max_threshold`."""
 
     @classmethod
     def undecidable(cls, one: int) -> "Decision":
@@ -59,7 +61,11 @@ class Decision:
 
     @property
     def case(self) -> Case | None:
-        """The paper's case: 1 briefly but far away, 2 long and far, 3 long but near, 4 forgiven."""
+        """Give the paper's case. 4 joins, however long it was away, and the others stay out.
+
+        1 was away for at most half of the time. 2 and 3 were away for longer: 2 at over twice
+        `mu_min` on average, and 3 nearer than that.
+        """
         if self.joined:
             return 4
         while_away = self.distances[~self.together]

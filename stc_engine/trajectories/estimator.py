@@ -32,8 +32,8 @@ class TrajectoryClustering:
         "strict" wants a cluster's members present in the very same intervals, as the paper does.
         "forgive" suits real trackers: members are never seen in different components, and are
         linked by pairs that are both present for at least half of the time that either is.
-    stabilize, bridges, reunite, regroup
-        Whether to take back outliers that only made a detour, and how: see `stabilize`.
+    stabilize, bridges, reunite, regroup, max_threshold
+        Whether to take back outliers that were near on average, and how: see `stabilize`.
 
     Attributes
     ----------
@@ -65,6 +65,7 @@ class TrajectoryClustering:
     reunite: bool = False
     absences: Absences = "strict"
     regroup: bool = False
+    max_threshold: float | None = None
 
     def fit(self, tracks: ArrayLike, y: object = None) -> Self:
         """Check the parameters, and cluster the tracks.
@@ -89,7 +90,8 @@ class TrajectoryClustering:
         check_choice("absences", self.absences, Absences)
         stabilizer = None
         if self.stabilize:
-            stabilizer = Stabilizer(eps, self.bridges, self.reunite, self.regroup, min_size)
+            options = self.bridges, self.reunite, self.regroup, min_size
+            stabilizer = Stabilizer(eps, *options, max_threshold=self.max_threshold)
         points = check_tracks(tracks)
         found = cluster_range(
             cluster_frames(points, eps, min_lines, self.linkage),
@@ -153,11 +155,13 @@ def stabilize(
     reunite: bool = False,
     regroup: bool = False,
     min_size: int = 2,
+    max_threshold: float | None = None,
 ) -> Stabilized:
-    """Give outliers to the clusters from which they only made a brief, small detour.
+    """Give outliers to the clusters that they were near on average, despite a detour.
 
     An outlier passes for a cluster if its mean distance to some member is below the cluster's
-    μ_min, which is at least `eps`. Any method may have made the clusters.
+    μ_min. That is at least `eps`, and grows with the cluster's width, unless `max_threshold` bounds
+    it. Any method may have made the clusters.
 
     Parameters
     ----------
@@ -176,6 +180,9 @@ def stabilize(
     regroup, min_size
         Then link the remaining outliers whose mean distance is below `eps`. Linked sets of at
         least `min_size` become clusters, with labels above those given.
+    max_threshold
+        A ceiling on μ_min: no outlier joins at a mean distance of this or more. One below `eps`
+        bounds `regroup` too.
 
     Returns
     -------
@@ -189,7 +196,8 @@ def stabilize(
     [7, 7, 7, -1]
     """
     min_size = check_count("min_size", min_size)
-    stabilizer = Stabilizer(check_eps(eps), bridges, reunite, regroup, min_size)
+    options = bridges, reunite, regroup, min_size
+    stabilizer = Stabilizer(check_eps(eps), *options, max_threshold=max_threshold)
     points = check_tracks(tracks)
     given = np.asarray(labels)
     if given.shape != (len(points),) or (given.size and given.dtype.kind not in "iu"):

@@ -1,6 +1,7 @@
-"""Stabilization takes back outliers that only made a detour (the paper's algorithm 6)."""
+"""Stabilization takes back outliers that were near on average (the paper's algorithm 6)."""
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -43,10 +44,17 @@ class Stabilizer:
     min_size: int = 2
     discount_chains: bool = False
     """Whether a chain of strangers counts as having left, as `threshold` explains."""
+    max_threshold: float | None = None
 
     def __post_init__(self) -> None:
         check_eps(self.eps)
         check_choice("bridges", self.bridges, Bridges)
+        if self.max_threshold is not None:
+            check_eps(self.max_threshold, "max_threshold")
+
+    @property
+    def _ceiling(self) -> float:
+        return math.inf if self.max_threshold is None else float(self.max_threshold)
 
     def __call__(self, frames: Sequence[Frame], labels: Ints, outliers: Ints) -> Stabilized:
         """Stabilize `labels`, which covers all objects and numbers clusters from 0 without gaps."""
@@ -58,7 +66,8 @@ class Stabilizer:
             found = self._return_to_clusters(ClusterMembers(distances(), labels), outliers)
         left = outliers[found.labels[outliers] < 0]
         if self.regroup and len(left) >= max(self.min_size, 2):
-            sets = regroup_outliers(frames, distances(), left, float(self.eps), self.min_size)
+            limit = min(float(self.eps), self._ceiling)
+            sets = regroup_outliers(frames, distances(), left, limit, self.min_size)
             found = _with_new_clusters(found, sets, first=int(labels.max()) + 1)
         return found
 
@@ -83,8 +92,9 @@ class Stabilizer:
     ) -> list[Decision]:
         anyone = clusters.labels >= 0
         nearest = {one: clusters.index.nearest(one, anyone) for one in outliers.tolist()}
-        thresholds = self._thresholds(clusters, nearest)
-        highest = thresholds.max()
+        unbounded = self._unbounded_thresholds(clusters, nearest)
+        thresholds = np.minimum(unbounded, self._ceiling)
+        highest, highest_unbounded = thresholds.max(), unbounded.max()
         decisions = []
         for one, (member, mean) in nearest.items():
             allow_interrupt()
@@ -99,10 +109,14 @@ class Stabilizer:
                 if may_unite and clusters.better_united(one, passed, best):
                     for cluster in passed:
                         unions.merge(best, cluster)
-            decisions.append(_decide(clusters, one, member, thresholds, joined=bool(passed)))
+            decision = _decide(clusters, one, member, thresholds, joined=bool(passed))
+            if not passed and max(mean, highest) < highest_unbounded:
+                would_pass = clusters.passed_by(one, unbounded, highest_unbounded)
+                decision = replace(decision, kept_out_by_ceiling=bool(would_pass))
+            decisions.append(decision)
         return decisions
 
-    def _thresholds(
+    def _unbounded_thresholds(
         self, clusters: ClusterMembers, nearest: dict[int, tuple[int, float]]
     ) -> Floats:
         """Compute each cluster's μ_min from each candidate's nearest member and its d̄ to that."""
@@ -127,7 +141,7 @@ class Stabilizer:
         for cluster in np.argsort(-clusters.sizes, kind="stable").tolist():
             members = clusters.of(cluster)
             nearest = {one: clusters.index.nearest(one, larger) for one in members.tolist()}
-            thresholds = self._thresholds(clusters, nearest)
+            thresholds = np.minimum(self._unbounded_thresholds(clusters, nearest), self._ceiling)
             passing = defaultdict(list)
             for one, (member, mean) in nearest.items():
                 if member >= 0 and mean < thresholds[clusters.labels[member]]:

@@ -38,6 +38,7 @@ class Recipe(NamedTuple):
     min_size: int = default_min_size(min_lines)
     linkage: Linkage = "connected"
     stabilize: bool = False
+    max_threshold: float | None = None
 
 
 class RouteEps(NamedTuple):
@@ -90,8 +91,9 @@ def route_eps(
             )
             for k, move in enumerate(moves)
         ]
+        stabilizer = Stabilizer(eps, max_threshold=recipe.max_threshold)
         for size, found in results.items():
-            found.append(_group(frames, size, Stabilizer(eps) if recipe.stabilize else None))
+            found.append(_group(frames, size, stabilizer if recipe.stabilize else None))
         on_progress(1 / len(eps_values))
         if not any(frame.labels.any() for frame in frames):
             break

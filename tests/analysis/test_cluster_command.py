@@ -6,6 +6,9 @@ from pathlib import Path
 import pytest
 
 from api_schemas import StabilizedTrajectories
+from stc import InputWarning
+from stc import clusters as find_clusters
+from tests.streams import WIDE_CLUSTER
 
 LANES = "cluster lanes.csv --eps 5 --interval 10"
 
@@ -41,6 +44,57 @@ def test_a_detour_is_forgiven_and_explained(stc, lanes):
     assert "swerves, for cluster 1. Joins" in out
     found = StabilizedTrajectories.model_validate_json(Path("found.json").read_bytes())
     assert (found.clusters[0].members, found.outliers) == (["a", "b", "swerves"], ["far"])
+
+
+@pytest.fixture
+def wide(write_csv):
+    rows = [(name, 10 * k, y) for name, lane in WIDE_CLUSTER.items() for k, y in enumerate(lane)]
+    return write_csv("wide.csv", "id,x,y", rows)
+
+
+def test_the_command_warns_of_a_far_threshold_and_takes_a_ceiling(stc, wide):
+    line = "cluster wide.csv --eps 5 --by-trip 20 --stabilize"
+    ran = stc(f"{line} --out found.json")
+    assert row("outliers", ran.out) == ["1", "0"]
+    assert "give --max-threshold 10. [threshold]" in " ".join(ran.err.split())
+    assert json.loads(Path("found.json").read_bytes())["warnings"][0]["objects"] == ["stranger"]
+    ran = stc(f"{line} --max-threshold 10")
+    assert row("outliers", ran.out) == ["1", "1"]
+    assert "warning" not in ran.err
+    for ceiling, cell in (1000, "1 / 0"), (10, "1 / 1"):
+        swept = stc(f"{line} --min-size 2 --sweep --max-threshold {ceiling}").out
+        assert row("5", swept) == cell.split()
+
+
+def test_the_library_warns_of_a_far_threshold_and_takes_a_ceiling(wide):
+    options = {"eps": 5, "by_trip": 20, "stabilize": True}
+    with pytest.warns(InputWarning, match="give max_threshold=10"):
+        [warning] = find_clusters(wide, **options).warnings
+    bounded = find_clusters(wide, **options | warning.settings)
+    assert bounded.warnings == []
+    assert bounded.memberships.query("state == 'outlier'")["id"].tolist() == ["stranger"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [("5", "needs --stabilize")]
+    + [(f"{value} --stabilize", "must be a distance above 0") for value in ("0", "nan", "inf")],
+)
+def test_a_ceiling_that_cannot_apply_is_refused(stc, lanes, flags, cause):
+    lanes()
+    assert f"--max-threshold {cause}" in stc(f"{LANES} --max-threshold {flags}", status=1).err
+
+
+@pytest.mark.slow
+def test_ved_is_warned_of_and_the_advice_keeps_the_chosen_eps(stc, shared_data):
+    line = "cluster --id VehId --id Trip --time Timestamp(ms) --by-trip 50 --stabilize"
+    ved = shared_data / "routes" / "ved-week.csv.gz"
+    warning = " ".join(stc(f"{line} --eps auto", ved).err.split())
+    assert "grew to 1,980 m" in warning
+    advice = re.search(r"give (--eps 350 --max-threshold 700)\.", warning)[1]
+    ran = stc(f"{line} {advice}", ved)
+    assert row("outliers", ran.out) == ["568", "456"]
+    assert "warning" not in ran.err
 
 
 def test_by_trip_says_when_by_interval(stc, lanes):

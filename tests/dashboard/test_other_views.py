@@ -33,7 +33,7 @@ def test_stabilization_shows_before_after_and_the_evidence(dashboard):
 
 def test_the_range_is_chosen_by_its_ends_or_as_a_window(dashboard, visit, service_url):
     dashboard.show("stabilize")
-    expect(dashboard("#verdicts")).to_have_text("1 of 2 only made a detour")
+    expect(dashboard("#verdicts")).to_have_text("1 of 2 taken back")
     dashboard("#range [name=to]").fill(iso(70)[:-1])
     dashboard("#range button").click()
     expect(dashboard("#before-count")).to_have_text("7 objects in 2 clusters, 1 in none")

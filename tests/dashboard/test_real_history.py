@@ -175,7 +175,7 @@ def test_a_pair_has_one_sum_everywhere_and_leads_to_its_longest_encounter(page):
 
 def test_the_detours_are_those_of_the_convoy_at_hand(page):
     page.show("stabilize")
-    expect(page("#verdicts")).to_have_text(re.compile("^2 of .* only made a detour"))
+    expect(page("#verdicts")).to_have_text(re.compile("^2 of .* taken back"))
 
 
 def test_no_two_labels_of_the_diagram_overlap_on_austin(visit, service, shared_data):

@@ -95,6 +95,8 @@ def test_a_clone_has_the_very_parameters_and_is_not_fitted():
         ("linkage", "ward", ValueError),
         ("absences", None, ValueError),
         ("bridges", "all", ValueError),
+        ("max_threshold", 0, ValueError),
+        ("max_threshold", "5", TypeError),
     ],
 )
 def test_a_bad_parameter_is_named_by_fit(name, value, error):

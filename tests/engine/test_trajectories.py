@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from sklearn.base import clone
 from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 
 from stc_engine import TrajectoryClustering, resample_trip, stabilize
@@ -37,6 +38,40 @@ def test_whole_trajectories_and_each_way_to_stabilize_match_the_reference(seed):
         )
         assert decision.joined == (decision.lmd > decision.rmd)
         assert decision.cluster == found.labels_[decision.member]
+
+
+@pytest.mark.parametrize("ceiling", [0.8 * EPS, 1.2 * EPS])
+@pytest.mark.parametrize("seed", range(12))
+def test_a_ceiling_on_the_threshold_matches_the_reference(seed, ceiling):
+    tracks = wandering_tracks(seed, objects=22)
+    scene = scene_of(tracks)
+    history, _ = naive.cluster_scene(scene, EPS, 2)
+    before = naive.whole_trajectories(history, range(12), 2)
+    reference = naive.Stabilization(scene, history, range(12), EPS, ceiling=ceiling)
+
+    def fit(**options):
+        model = TrajectoryClustering(EPS, stabilize=True, max_threshold=ceiling, **options)
+        return clone(model).fit(tracks)
+
+    for options in {}, {"bridges": "merge"}, {"reunite": True}:
+        assert partition(fit(**options).labels_) == reference.run(*before, **options)[0]
+    clusters, left = reference.run(*before)
+    regrouped = fit(regroup=True)
+    assert partition(regrouped.labels_) == reference.regroup(clusters, left, 2)[0]
+    assert all(each.mu_min <= ceiling for each in regrouped.decisions_ if each.member >= 0)
+
+    _, left_anyway = naive.Stabilization(scene, history, range(12), EPS).run(*before)
+    kept_out = {each.object for each in fit().decisions_ if each.kept_out_by_ceiling}
+    assert kept_out == set(left) - set(left_anyway)
+
+
+def test_a_ceiling_keeps_out_a_stranger_that_a_wide_cluster_takes_in():
+    # The last is never near anyone. The cluster's two members swap sides, which raises μ_min.
+    tracks = lanes([0] * 6 + [40] * 5, [40] * 6 + [0] * 5, -20)
+    assert stabilize(tracks, [0, 0, -1], 5).labels.tolist() == [0, 0, 0]
+    labels, [decision] = stabilize(tracks, [0, 0, -1], 5, max_threshold=10)
+    assert (labels.tolist(), decision.mu_min) == ([0, 0, -1], 10)
+    assert decision.kept_out_by_ceiling
 
 
 @pytest.mark.parametrize("seed", range(15))

@@ -63,6 +63,8 @@ def test_every_query(stream):
     assert stream.trajectories(end=end).outliers == [".."]
     assert len(stream.subtrajectories(1, end=end).ranges) == 3
     assert stream.stabilize(end=iso(300)).decisions[0].joined
+    assert not stream.stabilize(end=iso(300), max_threshold=0.1).decisions[0].joined
+    assert not stream.stabilize_windows(30, end=end, max_threshold=0.1).decisions[0].joined
     assert len(stream.stabilize_windows(10, 5, end=end).ranges) == 1
     assert list(stream.rejected()) == list(stream.convoys(active=True)) == []
     assert [convoy.size for convoy in stream.convoys(object="..")] == [3]

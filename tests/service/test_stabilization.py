@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.streams import drive, iso, members
+from tests.streams import WIDE_CLUSTER, drive, iso, members, problem
 
 CONVOY = {"van-1": [0] * 21, "van-2": [1] * 21}
 
@@ -22,7 +22,10 @@ def test_case_4_a_brief_small_detour_is_forgiven_with_the_reason(new_stream):
     assert (members(after), after["outliers"]) == ([["van-1", "van-2", "van-3"]], [])
     assert (after["from"], after["to"]) == (iso(0), iso(200))
     [decision] = after["decisions"]
-    assert decision.pop("reason").startswith("Joins: its deviation was small enough")
+    assert decision.pop("reason") == (
+        "Joins after a detour. It was apart from van-2 in 3 of 20 intervals, by up to 14. "
+        "Their mean distance, 2.3, is below the cluster's threshold of 5, which is eps."
+    )
     assert decision == {
         "object": "van-3",
         "cluster": 1,
@@ -43,9 +46,9 @@ def test_case_4_a_brief_small_detour_is_forgiven_with_the_reason(new_stream):
 @pytest.mark.parametrize(
     ("case", "lane", "words"),
     [
-        (1, [2] * 9 + [300] + [2] * 11, "briefly, but too far"),
+        (1, [2] * 9 + [300] + [2] * 11, "too far on average. It was apart from van-2 in 2 of 20"),
         (2, [2] * 5 + [40 * step for step in range(1, 17)], "most of the time, and far"),
-        (3, [2] * 3 + [8] * 18, "kept near, but was away"),
+        (3, [2] * 3 + [8] * 18, "away for most of the time. It was apart from van-2 in 17 of 20"),
     ],
     ids=["briefly but far", "leaves for good", "long but near"],
 )
@@ -56,6 +59,42 @@ def test_cases_1_to_3_stay_out(new_stream, case, lane, words):
     assert (decision["joined"], decision["case"]) == (False, case)
     assert decision["rmd"] > decision["lmd"]
     assert words in decision["reason"]
+
+
+@pytest.mark.parametrize(
+    ("lane", "verdict", "apart"),
+    [
+        ([2] * 3 + [6.5] * 13 + [2] * 5, "Joins, though it was away for most of the time.", 12),
+        ([2] * 17 + [8] * 4, "Joins, though it came late or left early.", 3),
+    ],
+)
+def test_only_what_ends_in_a_timely_return_is_called_a_detour(new_stream, lane, verdict, apart):
+    [decision] = with_third_van(new_stream, lane).stabilize()["decisions"]
+    assert decision["reason"].startswith(f"{verdict} It was apart from van-2 in {apart} of 20")
+
+
+@pytest.mark.parametrize("windows", [{}, {"window": 20}])
+def test_a_threshold_far_beyond_eps_is_warned_of_with_a_ceiling_that_works(new_stream, windows):
+    stream = new_stream()
+    stream.post(drive(WIDE_CLUSTER), flush=True)
+    unbounded = stream.stabilize(**windows)
+    [decision], [warning] = unbounded["decisions"], unbounded["warnings"]
+    assert decision["reason"].startswith("Joins, though it was far from the cluster. It was apart")
+    assert (warning["code"], warning["objects"]) == ("threshold", ["stranger"])
+    assert '"max_threshold": 10 in the body' in warning["detail"]
+
+    bounded = stream.stabilize(**windows, **warning["settings"])
+    [decision] = bounded["decisions"]
+    assert "warnings" not in bounded
+    assert (decision["joined"], decision["mu_min"]) == (False, 10)
+    assert decision["kept_out_by_ceiling"]
+    assert decision["reason"].startswith("Stays out because of max_threshold")
+
+
+def test_a_ceiling_must_be_above_zero(new_stream):
+    stream = new_stream()
+    answer = stream.api.post(f"{stream.path}/stabilize", json={"max_threshold": 0})
+    assert "max_threshold" in problem(answer, 422)
 
 
 def test_a_dropout_is_forgiven_but_a_mere_visitor_cannot_be_judged(new_stream):

@@ -1,5 +1,6 @@
 """Which objects stay together, by the clock or by trip."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +14,8 @@ from ...errors import InvalidInputError
 from ...model.settings import StreamSettings
 from ...model.spelling import Spelling
 from ...results.alternatives import Question
+from ...results.decisions import threshold_warnings
+from ...results.documents import Document
 from ...results.filters import Filter
 from ...results.scene import Clustering, Scene
 from ...results.trajectories import cluster_table
@@ -102,6 +105,7 @@ def find_clusters(task: ClusterTask, caller: Caller) -> ClusterAnswer:
             outcome = Outcome.of(scene, scene.span, request, stabilize=stabilize)
             clustering = Clustering.of(scene, outcome.stages[-1], stabilized=stabilize)
     table = cluster_table(scene, clustering, names, task.wanted)
+    _warn_of_thresholds(table.decisions or [], task, caller)
 
     hint = doubt = None
     if not clustering.has_clusters:
@@ -144,6 +148,12 @@ def _check_combination(options: Options, spelling: Spelling) -> None:
             has("bridges", "reunite") and not has("stabilize")
         ),
         f"{name('regroup')} needs {stabilize}.": has("regroup") and not has("stabilize"),
+        f"{name('max_threshold')} needs {stabilize}.": (
+            has("max_threshold") and not has("stabilize")
+        ),
+        f"{name('max_threshold')} must be a distance above 0.": (
+            not 0 < options.get("max_threshold", 1) < math.inf
+        ),
     }
     for message, applies in mistakes.items():
         if applies:
@@ -156,7 +166,7 @@ def _to_request(options: Options) -> StabilizeRequest:
         {"absences": "strict", "regroup": False} if "by_trip" in options else {}
     )
     values |= pick(options, "min_size", "window", "step", "absences")
-    values |= pick(options, "bridges", "reunite", "regroup")
+    values |= pick(options, "bridges", "reunite", "regroup", "max_threshold")
     return StabilizeRequest.model_validate(values)
 
 
@@ -182,8 +192,11 @@ def _segment_by_clock(
 def _choose_eps(
     segmented: SegmentedFleet, settings: Settings, asked: Question, caller: Caller
 ) -> tuple[float, str]:
-    min_size = asked.request.min_size or default_min_size(settings.min_lines)
-    recipe = Recipe(settings.min_lines, min_size, settings.linkage, asked.stabilize)
+    request, stabilize = asked
+    min_size = request.min_size or default_min_size(settings.min_lines)
+    recipe = Recipe(
+        settings.min_lines, min_size, settings.linkage, stabilize, request.max_threshold
+    )
     with caller.progress("Choosing eps", 1) as advance:
         eps, reason = choose_eps(segmented, recipe, settings.coordinates, advance, caller.spelling)
     if eps is None:
@@ -191,6 +204,17 @@ def _choose_eps(
             f"{reason} Or give {caller.spelling.name('eps')} a distance.", "eps"
         )
     return eps, reason
+
+
+def _warn_of_thresholds(decisions: list[Document], task: ClusterTask, caller: Caller) -> None:
+    # A ceiling can change the choice of `eps`, so the advice holds a chosen one fixed.
+    fixed = {"eps": task.settings.eps} if task.eps_reason else {}
+
+    def spell(ceiling: float) -> str:
+        return caller.spelling.options(**fixed, max_threshold=ceiling)
+
+    for each in threshold_warnings(decisions, task.settings, spell):
+        caller.warn(each.code, each.detail, objects=each.objects, settings=fixed | each.settings)
 
 
 def _doubt_outcome(outcome: Outcome, spelling: Spelling) -> str | None:

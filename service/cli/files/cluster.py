@@ -52,8 +52,17 @@ class MethodFlags:
         option("Clustering", "strict wants members in the very same intervals. Default: forgive."),
     ] = None
     stabilize: Annotated[
-        bool, option("Stabilization", "Take back outliers that only made a detour.", "--stabilize")
+        bool,
+        option("Stabilization", "Take back outliers that were near on average.", "--stabilize"),
     ] = False
+    max_threshold: Annotated[
+        float | None,
+        option(
+            "Stabilization",
+            "The mean distance from which no outlier is taken back. Default: no limit.",
+            metavar="D",
+        ),
+    ] = None
     bridges: Annotated[
         Bridges | None,
         option("Stabilization", "An outlier between clusters joins the best, or may merge them."),

@@ -23,7 +23,7 @@ class Terminal(Caller):
         tune_interpreter()
 
     def warn(self, code: str, detail: str, **more: Any) -> None:
-        if code in (*BY_GRAVITY, "chance"):
+        if code in (*BY_GRAVITY, "chance", "threshold"):
             console.warn(code, detail)
         elif code == "skipped":
             summary, _, examples = detail.partition("\n")

@@ -60,6 +60,7 @@ async function load(span) {
       before[place].cluster === null ? { ...track, cluster: null } : track,
     ),
     after,
+    warnings: answer.warnings ?? [],
     decisions: answer.decisions.sort((a, b) => b.joined - a.joined || closeness(b) - closeness(a)),
   };
 }

@@ -12,11 +12,10 @@ import { stabilizedSpan } from "../data/stabilization.js";
 import { boundedRows, facts, followSelection, note, selectButton } from "./parts.js";
 
 /** By the paper's cases. */
-const VERDICTS = {
-  1: "It was away only briefly, but went too far to count as a detour.",
+const STAYS_OUT = {
+  1: "It was too far off on average.",
   2: "It was away for most of the time, and far off.",
-  3: "It kept near, but was away for most of the time.",
-  4: "It strayed so little that it counts as part of the cluster.",
+  3: "It was away for most of the time.",
 };
 
 const form = byId("range");
@@ -53,15 +52,14 @@ function show({ stabilization, focus, view }) {
   list.setAttribute("aria-busy", !isCurrent);
   byId("verdicts").textContent = "Verdicts";
   if (!stabilization) return fill(list, note(state.retained ? "Weighing…" : "No results yet."));
-  const { decisions, span } = stabilization;
+  const { decisions, warnings, span } = stabilization;
   if (!decisions.length) return fill(list, note("Nobody strayed from a cluster in this range."));
   if (stabilization.after.every(({ cluster }) => cluster === null)) {
     const advice = "Choose a shorter one, or select a convoy on the map and come back.";
     return fill(list, note(`No group lasted through this range. ${advice}`));
   }
   const joined = decisions.filter((each) => each.joined).length;
-  byId("verdicts").textContent =
-    `${number(joined)} of ${number(decisions.length)} only made a detour`;
+  byId("verdicts").textContent = `${number(joined)} of ${number(decisions.length)} taken back`;
   // Until the reader picks one, the first shows what there is to see.
   const opened = decisions.find((each) => isSelected("object", each.object)) ?? decisions[0];
   const toRow = (decision) => [
@@ -70,6 +68,7 @@ function show({ stabilization, focus, view }) {
   ];
   fill(
     list,
+    warnings.map(({ detail }) => note(detail)),
     boundedRows(
       decisions,
       (each) => focus?.objects.has(each.object),
@@ -97,7 +96,6 @@ function evidence(decision, span) {
     const verdict = "There was no cluster beside it for long enough to compare it with.";
     return html("div", { class: "evidence" }, html("p", {}, verdict), details(reason));
   }
-  const verdict = VERDICTS[decision.case] ?? "Only others linked it to the cluster.";
   const apart = startOf(series.together.filter((isTogether) => !isTogether).length);
   const other = nameOf(nearest_member);
   return html(
@@ -106,9 +104,10 @@ function evidence(decision, span) {
     html(
       "p",
       {},
-      verdict,
+      verdictOn(decision),
       apart > 0 && ` It was apart from ${other} for ${duration(apart)}.`,
       ` On average, the two were ${distance(mean_distance)} from each other.`,
+      ` The limit is ${distance(mu_min)}.`,
     ),
     html("small", {}, `Distance to ${other}, the nearest member`),
     distanceChart(decision, span),
@@ -117,6 +116,15 @@ function evidence(decision, span) {
       facts({ μ_min: distance(mu_min), LMD: distance(decision.lmd), RMD: distance(decision.rmd) }),
     ),
   );
+}
+
+function verdictOn({ joined, case: kind, series: { together } }) {
+  if (!joined) return STAYS_OUT[kind] ?? "Only others linked it to the cluster.";
+  const apart = together.filter((isTogether) => !isTogether).length;
+  if (2 * apart > together.length) return "It is taken back, though it was mostly away.";
+  if (!apart) return "It was never seen apart.";
+  if (together[0] && together.at(-1)) return "It is taken back after a detour.";
+  return "It is taken back, though it came late or left early.";
 }
 
 const details = (reason, ...more) =>
