@@ -139,7 +139,7 @@ def threshold_warnings(
 
 
 def spell_for_body(ceiling: float) -> str:
-    return f'"max_threshold": {number(ceiling)} in the body'
+    return f'"max_threshold": {number(ceiling)} in the body of POST /stabilize'
 
 
 def _is_far(mean_distance: float, eps: float) -> bool:

@@ -10,7 +10,7 @@ from tests.dashboard.pages import as_csv
 from tests.feeds.bare_fleets import FLEETS
 from tests.feeds.test_retention_warning import MONTHS
 from tests.processes import eventually
-from tests.streams import Stream, drive, fix, iso
+from tests.streams import WIDE_CLUSTER, Stream, drive, fix, iso
 
 
 def test_stabilization_shows_before_after_and_the_evidence(dashboard):
@@ -29,6 +29,16 @@ def test_stabilization_shows_before_after_and_the_evidence(dashboard):
 
     dashboard("#decisions button", "car").click()
     expect(dashboard(".evidence")).to_contain_text("It was away for most of the time, and far")
+
+
+def test_a_stranger_that_is_taken_back_is_warned_of(new_stream, visit, service_url):
+    stream = new_stream(idle_seconds=0)
+    stream.post(drive(WIDE_CLUSTER), flush=True)
+    dashboard = visit(service_url, f"stream={stream.name}")
+    dashboard.expect_time(200)
+    dashboard.show("stabilize")
+    expect(dashboard("#decisions .note")).to_contain_text("over 3 times eps away")
+    expect(dashboard(".evidence > p")).to_contain_text("though it was mostly away")
 
 
 def test_the_range_is_chosen_by_its_ends_or_as_a_window(dashboard, visit, service_url):

@@ -26,6 +26,8 @@ SENT_IN_OTHER_TESTS = [  # They need a listener, a receiver, an archive or a ful
     *("HookStatus.last_delivery", "HookStatus.last_error", "HookStatus.last_error_time"),
     *("HookStatus.missed_until", "HookStatus.next_try"),
     *("Suggestion.warnings", "Trial.warnings"),  # These need a fleet of strangers.
+    *("StabilizedTrajectories.warnings", "StabilizedSubTrajectories.warnings"),  # A wide cluster.
+    "Decision.kept_out_by_ceiling",
 ]
 EMPTIED = {
     "list_objects": "/objects",
