@@ -65,6 +65,7 @@ from .trajectories import (
     Trajectories,
     TrajectoryCluster,
 )
+from .trips import Detour, Route, RoutedTrip, RouteList, Trip, TripPage, TripSettings
 from .warnings import DataWarning
 from .zones import Zone, ZoneList
 
@@ -86,6 +87,7 @@ __all__ = [
     "Coordinates",
     "DataWarning",
     "Decision",
+    "Detour",
     "DistanceSeries",
     "Encounter",
     "EncounterPage",
@@ -126,6 +128,9 @@ __all__ = [
     "Revising",
     "Revision",
     "RevisionPage",
+    "Route",
+    "RouteList",
+    "RoutedTrip",
     "RowProblem",
     "SecretRequest",
     "Settings",
@@ -142,6 +147,9 @@ __all__ = [
     "Trajectories",
     "TrajectoryCluster",
     "Trial",
+    "Trip",
+    "TripPage",
+    "TripSettings",
     "Zone",
     "ZoneList",
 ]

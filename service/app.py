@@ -37,6 +37,7 @@ from .routes import (
     senders,
     streams,
     trajectories,
+    trips,
     zones,
 )
 from .routes.support.middleware import RequestGuard
@@ -59,6 +60,7 @@ _SECTIONS = (
     "Events",
     "Convoys",
     "Encounters",
+    "Trips",
     "Objects",
     "Trajectories",
     "Zones",
@@ -77,6 +79,7 @@ ROUTERS = (
     trajectories.router,
     convoys.router,
     encounters.router,
+    trips.router,
     activity.router,
     objects.router,
     revisions.router,

@@ -44,6 +44,8 @@ class Limits:
     """Outliers that stabilization weighs, counting each window's anew."""
     pairs: int = 1_000_000
     """Encounters that a query follows at one time, and pairs that it sums up."""
+    trip_fixes: int = 10_000_000
+    """Fixes that trips are cut from at once, in a query or from files."""
 
     @classmethod
     def from_environment(cls) -> "Limits":

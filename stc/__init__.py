@@ -5,15 +5,24 @@
     convoys = stc.convoys(frame, preset="ships")
     convoys.to_geopandas().explore()
 
-`inspect` suggests settings, and `convoys`, `encounters` and `clusters` each give a `Result`. `read`
-prepares data for many questions. `Client` talks to a running service.
+`inspect` suggests settings, and `convoys`, `encounters`, `clusters`, `trips` and `routes` each give
+a `Result`. `read` prepares data for many questions. `Client` talks to a running service.
 """
 
 import importlib as _importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from service.analysis.library import InputWarning, clusters, convoys, encounters, inspect, read
+    from service.analysis.library import (
+        InputWarning,
+        clusters,
+        convoys,
+        encounters,
+        inspect,
+        read,
+        routes,
+        trips,
+    )
     from service.analysis.result import Result
     from service.client import ApiError, Client
     from service.errors import ServiceError as Error
@@ -29,6 +38,8 @@ __all__ = [
     "encounters",
     "inspect",
     "read",
+    "routes",
+    "trips",
 ]
 
 # The engine takes a second to load, so each name is imported when it is first used.
@@ -43,6 +54,8 @@ _HOMES = {
     "encounters": ("service.analysis.library", "encounters"),
     "inspect": ("service.analysis.library", "inspect"),
     "read": ("service.analysis.library", "read"),
+    "routes": ("service.analysis.library", "routes"),
+    "trips": ("service.analysis.library", "trips"),
 }
 
 if not TYPE_CHECKING:  # A type checker would take this to allow any name.

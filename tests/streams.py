@@ -19,6 +19,8 @@ _MODELS = {
     "/convoys": schemas.ConvoyPage,
     "/activity": schemas.Activity,
     "/encounters": schemas.EncounterPage,
+    "/trips": schemas.TripPage,
+    "/routes": schemas.RouteList,
     "/objects": schemas.ObjectPage,
     "/history": schemas.HistoryPage,
     "/events": schemas.EventPage,

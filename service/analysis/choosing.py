@@ -53,7 +53,7 @@ def choose_eps(
     return EpsChoice(
         None,
         "No two objects move at the same time for long enough to choose eps from. "
-        f"`{spelling.command('cluster', by_trip=50)}` compares trips made at different times.",
+        f"`{spelling.command('routes')}` compares trips made at different times.",
     )
 
 

@@ -12,6 +12,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from api_schemas import Coordinates, PresetName
 from api_schemas.settings import Linkage
 from api_schemas.trajectories import Absences, Bridges
+from api_schemas.trips import Fit
 
 from ..errors import InvalidInputError
 from ..model.attributes.noting import spell_value
@@ -41,8 +42,20 @@ class ReadKeywords(TypedDict, total=False):
     coordinates: Coordinates | None
 
 
-class _QuestionKeywords(ReadKeywords, total=False):
-    """These are the settings other than `eps`, and the filters."""
+class _FilterKeywords(ReadKeywords, total=False):
+    start: _Time | None
+    end: _Time | None
+    object: str | int | Sequence[str | int] | None
+    where: str | Sequence[str] | Mapping[str, str | bool | int | float] | None
+    bbox: str | Sequence[float] | None
+    # A zone is a path, a GeoJSON dict or an object with `__geo_interface__`, or a list of them.
+    inside: Any
+    outside: Any
+    offshore: float | None
+
+
+class _QuestionKeywords(_FilterKeywords, total=False):
+    """These are the settings other than `eps`, and the filter of groups."""
 
     preset: PresetName | None
     interval_seconds: _Seconds | None
@@ -68,16 +81,7 @@ class _QuestionKeywords(ReadKeywords, total=False):
     retention_seconds: _Seconds | None
     late: Literal["reject", "revise"] | None
 
-    start: _Time | None
-    end: _Time | None
-    object: str | int | Sequence[str | int] | None
-    where: str | Sequence[str] | Mapping[str, str | bool | int | float] | None
     same: str | Sequence[str] | None
-    bbox: str | Sequence[float] | None
-    # A zone is a path, a GeoJSON dict or an object with `__geo_interface__`, or a list of them.
-    inside: Any
-    outside: Any
-    offshore: float | None
 
 
 class ConvoyKeywords(_QuestionKeywords, total=False):
@@ -126,8 +130,23 @@ class ClusterKeywords(_QuestionKeywords, total=False):
     max_threshold: float | None
 
 
+class TripKeywords(_FilterKeywords, total=False):
+    no_cut: bool | None
+    min_stop: _Seconds | None
+    stop_radius: float | None
+    max_gap: _Seconds | None
+    turn_length: float | None
+    max_accuracy: float | None
+
+
+class RouteKeywords(TripKeywords, total=False):
+    known: Any
+    min_size: _Count | None
+    fit: Fit | Sequence[Fit] | None
+
+
 # These take geometries, which are checked where they are read.
-_ZONES = ("inside", "outside")
+_SHAPES = ("inside", "outside", "known")
 
 # These keywords are other names of options. The speeds have two meanings, and a name for each.
 _SETTING_ALIASES = {"stationary_below": "min_speed", "jump_above": "max_speed"}
@@ -149,6 +168,7 @@ _OTHER_NAMES = {
     "max_stop": "convoy_max_stop_seconds",
     "probation": "convoy_probation_seconds",
     "headway": "convoy_headway_seconds",
+    "max_gap_seconds": "max_gap",
     "latitude": "lat",
     "longitude": "lon",
 }
@@ -166,7 +186,7 @@ def to_options(call: str, kind: type, keywords: Mapping[str, Any]) -> dict[str, 
             raise _unknown_keyword(call, kind, name)
         if given is None:
             continue
-        if name in _ZONES:
+        if name in _SHAPES:
             options[name] = given
             continue
         try:
@@ -174,8 +194,8 @@ def to_options(call: str, kind: type, keywords: Mapping[str, Any]) -> dict[str, 
         except ValidationError as error:
             problem = error.errors()[0]["msg"]
             raise InvalidInputError(f"{name}: {problem}, not {given!r:.80}.", name) from None
-        if value == [] and name == "object":  # Elsewhere no objects would mean all of them.
-            raise InvalidInputError("object is empty, so nothing could pass.", name)
+        if value == [] and name in ("object", "fit"):  # Elsewhere none would mean all of them.
+            raise InvalidInputError(f"{name} is empty, so nothing could pass.", name)
         if name in aliases and keywords.get(aliases[name]) is not None:
             raise InvalidInputError(f"{name} is another name of {aliases[name]}. Give one.", name)
         options[aliases.get(name, name)] = _to_option(name, value)
@@ -199,6 +219,8 @@ def _unknown_keyword(call: str, kind: type, name: str) -> InvalidInputError:
         "convoys": ConvoyKeywords,
         "encounters": EncounterKeywords,
         "clusters": ClusterKeywords,
+        "trips": TripKeywords,
+        "routes": RouteKeywords,
     }
     aliases = {alias: keyword for alias, keyword in _OTHER_NAMES.items() if keyword in known}
     others = [f"stc.{other}" for other, each in takers.items() if name in _types_of(each)]
@@ -229,7 +251,7 @@ def _to_option(name: str, value: Any) -> Any:
         joiner = ":" if name == "where" else "="
         value = [f"{key}{joiner}{spell_value(each)}" for key, each in value.items()]
     texts = [str(each) for each in (value if isinstance(value, list) else [value])]
-    if name in ("id", "object", "where", "same"):
+    if name in ("id", "object", "where", "same", "fit"):
         return texts
     if name in ("time", "lat", "lon", "x", "y", "attributes", "bbox"):
         return ",".join(texts)

@@ -13,12 +13,21 @@ from ..model.spelling import AS_KEYWORDS
 from .caller import Caller
 from .dataset.dataset import Dataset
 from .dataset.loading import open_dataset, read_for_reuse
-from .keywords import ClusterKeywords, ConvoyKeywords, EncounterKeywords, ReadKeywords, to_options
+from .keywords import (
+    ClusterKeywords,
+    ConvoyKeywords,
+    EncounterKeywords,
+    ReadKeywords,
+    RouteKeywords,
+    TripKeywords,
+    to_options,
+)
 from .questions.answer import TableAnswer
 from .questions.clusters import find_clusters, prepare_clusters
 from .questions.convoys import ask_convoys
 from .questions.encounters import ask_encounters
 from .questions.inspection import Inspector, summarize_inspection
+from .questions.trips import ask_routes, ask_trips
 from .result import Result, as_html
 
 _USERS_FRAME = 4  # Between lie `_calling`, its context manager and the public call.
@@ -277,10 +286,78 @@ def clusters(data: object, **keywords: Unpack[ClusterKeywords]) -> Result:
         return _to_result(answer, caller)
 
 
+def trips(data: object, **keywords: Unpack[TripKeywords]) -> Result:
+    """Cut each object's track into trips, at stops, gaps and turn-rounds.
+
+    No keyword is needed, since the rules are chosen from the data. Seconds may also be a timedelta.
+    The fixes are held in memory, up to 10 million of them.
+
+    Args:
+        data: What `stc.read` takes or gives. Its keywords may be given here.
+        min_stop, stop_radius: A trip ends where its object stays for so many seconds within so
+            many metres, or units of x and y.
+        max_gap: A trip ends at a silence of more seconds.
+        turn_length: A trip ends where its object turns and goes back this far. 0 is never.
+        no_cut: Take each id as one trip. Data without times is always taken so.
+        max_accuracy: Skip fixes that state a worse accuracy.
+        start, end: Use only the fixes of this time, as in `stc.convoys`.
+        object, where: Keep only the trips of these objects, or with these attributes.
+        bbox, inside: Keep only the trips that touch this box, or one of these zones.
+        outside, offshore: Keep only those that never touch these zones, or come so near to land.
+
+    Returns:
+        A `Result` with a row for each trip: `object`, `start`, `end`, `duration` and `distance`.
+        Its `settings` have the rules that were used.
+
+    Raises:
+        stc.Error: The data cannot be read, a keyword is wrong, or there are too many fixes.
+
+    Example:
+        stc.trips(frame, min_stop=300).to_pandas().groupby("object")["distance"].sum()
+    """
+    options = to_options("trips", TripKeywords, keywords)
+    with _calling(data) as caller:
+        return _to_result(ask_trips(data, options, caller), caller)
+
+
+def routes(data: object, **keywords: Unpack[RouteKeywords]) -> Result:
+    """Find the ways that several trips take, in one direction, whenever they were made.
+
+    No keyword is needed. The filters select the trips among which routes are looked for.
+
+    Args:
+        data: What `stc.read` takes or gives. Its keywords may be given here.
+        min_stop, stop_radius, max_gap, turn_length, no_cut, max_accuracy: As in `stc.trips`.
+        start, end, object, where, bbox, inside, outside, offshore: Filters, as in `stc.trips`.
+        min_size: The fewest trips of a route. The default is 5.
+        known: Hold the trips against these routes, and look for no others. It is an earlier
+            result, or an answer or GeoJSON lines as a path, a dict or a GeoDataFrame.
+        fit: List in `trips` only those that fit so: "full", "partial", "detour" or "none", or a
+            list of these. The routes stay the same.
+
+    Returns:
+        A `Result` with a row for each route: `id`, `size`, `length`, `width` and `members`, and
+        its path as its geometry. Its `trips` are a result too, in which each has its `route`,
+        `fit` and `deviation`. Its `detours` say where and when trips left their route.
+
+    Raises:
+        stc.Error: The data or the known routes cannot be read, a keyword is wrong, or there are
+            too many fixes.
+
+    Example:
+        usual = stc.routes("last-week.csv")
+        usual.plot()
+        stc.routes("today.csv", known=usual, fit=["detour", "none"]).trips.to_pandas()
+    """
+    options = to_options("routes", RouteKeywords, keywords)
+    with _calling(data) as caller:
+        return _to_result(ask_routes(data, options, caller), caller)
+
+
 def _to_result(answer: TableAnswer, caller: Caller) -> Result:
     table = answer.table
     return Result(
-        table, table.settings, caller.warnings, answer.hint, answer.by_chance, answer.backdrop
+        table, table.used_settings, caller.warnings, answer.hint, answer.by_chance, answer.backdrop
     )
 
 

@@ -27,16 +27,19 @@ class _NotebookFigure(Figure):
         return encode_figure(self, ".png", dpi=100)
 
 
+def new_axes(size: tuple[float, float] = (8, 7.5)) -> Axes:
+    return _NotebookFigure(size, layout="constrained").subplots()
+
+
 def draw_map(table: ResultTable, title: str, backdrop: Matrix | None, axes: Axes | None) -> Figure:
     """Draw a table's geometries above the `backdrop`, which has points as they were sent."""
-    if axes is None:
-        axes = _NotebookFigure((8, 7.5), layout="constrained").subplots()
+    axes = new_axes() if axes is None else axes
     is_globe = table.settings.coordinates == "wgs84"
-    shapes = [_parts_of(each) for each in table.geometries()]
+    shapes = [parts_of(each) for each in table.geometries()]
     parts = [part for shape in shapes for part in shape]
     fixes = np.empty((0, 2)) if backdrop is None else backdrop[:, :: -1 if is_globe else 1].copy()
     if is_globe:
-        _join_across_antimeridian(parts, fixes)
+        join_across_antimeridian(parts, fixes)
 
     size = np.clip(30_000 / max(len(fixes), 1), 1.2, 6)
     axes.scatter(fixes[:, 0], fixes[:, 1], size, _BACKDROP_COLOUR, linewidths=0, rasterized=True)
@@ -46,11 +49,12 @@ def draw_map(table: ResultTable, title: str, backdrop: Matrix | None, axes: Axes
         _draw_lines(axes, shapes, table)
     axes.set_title(title)
     axes.set(xlabel="longitude" if is_globe else "x", ylabel="latitude" if is_globe else "y")
+    least = _LEAST_VIEW * table.settings.eps
     if parts:
-        _set_view(axes, np.concatenate(parts), table)
+        set_view(axes, np.concatenate(parts), is_globe, least)
     elif len(fixes):
         # A few stray fixes would shrink all others to a dot.
-        _set_view(axes, np.quantile(fixes, [0.005, 0.995], axis=0), table)
+        set_view(axes, np.quantile(fixes, [0.005, 0.995], axis=0), is_globe, least)
     else:
         axes.set(xticks=[], yticks=[])
     figure = axes.get_figure(root=True)
@@ -58,7 +62,7 @@ def draw_map(table: ResultTable, title: str, backdrop: Matrix | None, axes: Axes
     return figure
 
 
-def _parts_of(geometry: Document | None) -> list[Matrix]:
+def parts_of(geometry: Document | None) -> list[Matrix]:
     if geometry is None:
         return []
     coordinates = geometry["coordinates"]
@@ -66,7 +70,7 @@ def _parts_of(geometry: Document | None) -> list[Matrix]:
     return [np.array(line, np.float64) for line in lines or coordinates]
 
 
-def _join_across_antimeridian(parts: list[Matrix], fixes: Matrix) -> None:
+def join_across_antimeridian(parts: list[Matrix], fixes: Matrix) -> None:
     """Count longitudes from 0 to 360 if that makes the map narrower. Changes both arguments."""
     longitudes = np.concatenate(parts or [fixes])[:, 0]
     if len(longitudes) and np.ptp(longitudes % 360) < np.ptp(longitudes) - 1:
@@ -149,12 +153,12 @@ def _label_rows(table: ResultTable, rows: list[int]) -> list[str]:
     return labels
 
 
-def _set_view(axes: Axes, points: Matrix, table: ResultTable) -> None:
-    """Show these points with a margin, at the same scale on both axes."""
+def set_view(axes: Axes, points: Matrix, is_globe: bool, least: float) -> None:
+    """Show these points with a margin, at one scale on both axes, and at `least` so many metres."""
     low, high = points.min(axis=0), points.max(axis=0)
     middle = (low + high) / 2
-    stretch, least = 1.0, _LEAST_VIEW * table.settings.eps
-    if table.settings.coordinates == "wgs84":
+    stretch = 1.0
+    if is_globe:
         stretch = 1 / max(np.cos(np.radians(middle[1])), 0.05)
         least /= _METRES_PER_DEGREE
     half = 0.55 * np.maximum(high - low, [least * stretch, least])

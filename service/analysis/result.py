@@ -8,11 +8,14 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from api_schemas import ByChance, DataWarning, Settings
+from api_schemas import ByChance, DataWarning, Settings, TripSettings
 from stc_engine.kernels import Matrix
 
+from ..errors import InvalidInputError
 from ..model.wording import count, some
+from ..results.documents import Document
 from ..results.table import ResultTable
+from ..results.trips.table import RouteTable, TripTable
 from .chance.wording import describe_chance
 
 if TYPE_CHECKING:
@@ -27,20 +30,25 @@ _COLUMNS_SHOWN = (
     *("id", "members", "start", "convoys", "duration", "count"),
     *("distance", "mean_distance", "speed", "lead_seconds", "chance"),
 )
+_COLUMNS_SHOWN_OF = {
+    "trips": ("object", "start", "duration", "distance", "route", "fit", "deviation"),
+    "routes": ("id", "size", "length", "width", "members"),
+}
 
 
 class Result:
-    """A table with a row for each convoy, encounter or cluster.
+    """A table with a row for each convoy, encounter, cluster, trip or route.
 
     `members` is a list of ids, `duration` is in seconds, and `start` and `end` are timestamps in
     UTC. Distances are metres, or the units of x and y. `len(result)` counts the rows, and any
     library that reads Arrow takes a result as it is, as in `polars.DataFrame(result)`.
 
     Attributes:
-        settings: The settings that were used, with every default filled in.
+        settings: The settings that were used, with every default filled in. For trips and routes
+            they are the rules by which trips were cut.
         warnings: What looked wrong. Each has a `code`, a `detail`, the `objects` concerned and,
             where other settings are the remedy, those `settings`.
-        hint: Why nothing was found, and what to try. It is None if there are rows.
+        hint: Why nothing was found, and what to try. Otherwise it is None.
         by_chance: For convoys: how many were `found` before any filter, how many chance alone
             is `expected` to give, and the `min_duration` from which they stand out.
     """
@@ -48,7 +56,7 @@ class Result:
     def __init__(
         self,
         table: ResultTable,
-        settings: Settings,
+        settings: Settings | TripSettings,
         warnings: Sequence[DataWarning] = (),
         hint: str | None = None,
         by_chance: ByChance | None = None,
@@ -78,6 +86,31 @@ class Result:
             raise AttributeError(f"A table of {self._table.kind} has no memberships.")
         return _to_pandas(stays, "memberships")
 
+    @property
+    def trips(self) -> "Result":
+        """For routes: a result with a row for each trip, whose geometry is its track.
+
+        Beside the columns of `stc.trips` it has `route`, `fit`, `nearest`, `deviation`, the number
+        of `detours`, and the time, place and distance of the farthest one.
+        """
+        table = self._table
+        if not isinstance(table, RouteTable):
+            raise AttributeError(f"A table of {table.kind} has no trips.")
+        hint = None if len(table.trips) else self.hint
+        return Result(table.trips, self.settings, self.warnings, hint, None, self._backdrop)
+
+    @property
+    def detours(self) -> "pandas.DataFrame":
+        """For routes and their trips: a pandas frame with a row for each detour.
+
+        Its columns are `trip`, which is a row of `trips`, `object`, `route`, `start`, `end`, the
+        farthest place, and its `distance` from the route.
+        """
+        table = self._table.trips if isinstance(self._table, RouteTable) else self._table
+        if not (isinstance(table, TripTable) and table.has_routes):
+            raise AttributeError("Only the result of stc.routes and its trips have detours.")
+        return _to_pandas(table.detours().to_table(), "detours")
+
     def to_arrow(self) -> "pyarrow.Table":
         """Return the rows as an Arrow table."""
         return self._table.to_arrow()
@@ -97,7 +130,8 @@ class Result:
         """Return the rows with their geometries. This needs the extra `geo`.
 
         A convoy is the line of its centre, an encounter is a point, and a cluster is its members'
-        tracks. The coordinate system is EPSG:4326, and planar data has none.
+        tracks. A route is its path, and a trip is its track, true to a thousandth of its extent.
+        The coordinate system is EPSG:4326, and planar data has none.
 
         Example:
             convoys.to_geopandas().explore()
@@ -112,6 +146,8 @@ class Result:
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the rows on a map, above a grey sample of all fixes. This needs the extra `plot`.
 
+        Routes are drawn above their trips, with their ids, directions and detours.
+
         Args:
             ax: Matplotlib axes to draw in. Without them there is a new figure, which a notebook
                 shows and pyplot does not manage.
@@ -124,14 +160,18 @@ class Result:
         """
         _require("matplotlib", "plot", "plot()")
         from .maps import draw_map
+        from .route_maps import draw_trips
 
+        if isinstance(self._table, RouteTable | TripTable):
+            return draw_trips(self._table, ax)
         return draw_map(self._table, self._headline(), self._backdrop, ax)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the file that the command line writes with `--out`.
 
         Args:
-            path: Its name ends in .json, .csv or .geojson, which says the format.
+            path: Its name ends in .json, .csv or .geojson, which says the format. The CSV of
+                routes has a row for each trip.
 
         Example:
             convoys.write("convoys.geojson")
@@ -154,7 +194,17 @@ class Result:
         table = f"<table>{''.join(lines)}</table>" if lines else ""
         return as_html(self._headline(), table, self._remarks())
 
+    def _as_known(self) -> Document:
+        """Give the routes for the keyword `known`."""
+        if not isinstance(self._table, RouteTable):
+            raise InvalidInputError(
+                f"It takes routes, and this is a table of {self._table.kind}.", "known"
+            )
+        return self._table.as_known()
+
     def _headline(self) -> str:
+        if isinstance(self._table, RouteTable):
+            return self._table.headline()
         headline = count(len(self), self._table.kind.removesuffix("s"))
         flags = self._table.rows.fields.get("twins")
         if twins := sum(flags.to_list()) if flags else 0:
@@ -166,7 +216,8 @@ class Result:
         if not len(self):
             return []
         first = self.to_arrow().slice(0, _ROWS_SHOWN)
-        names = [name for name in _COLUMNS_SHOWN if name in first.column_names]
+        shown = _COLUMNS_SHOWN_OF.get(self._table.kind, _COLUMNS_SHOWN)
+        names = [name for name in shown if name in first.column_names]
         names = [name for name in names if first[name].null_count < len(first)]
         rows = first.select(names).to_pylist()
         return [names, *([_to_text(value) for value in row.values()] for row in rows)]
@@ -177,6 +228,8 @@ class Result:
             remarks.append(f"These are the first {_ROWS_SHOWN}. to_pandas() gives all.")
         if self.by_chance and self.by_chance.found:
             remarks.append(describe_chance(self.by_chance))
+        if isinstance(self._table, RouteTable) and len(self._table.trips):
+            remarks.append(f"See .trips: {self._table.trips.describe_fits()}.")
         if self.hint:
             remarks.append(self.hint)
         if codes := list(dict.fromkeys(each.code for each in self.warnings)):

@@ -13,7 +13,7 @@ from ..errors import ServiceError
 from . import admin, serve
 from .console import complain
 from .feeds import demo, follow, forward, replay
-from .files import cluster, convoys, encounters, inspect
+from .files import cluster, convoys, encounters, inspect, trips
 
 app = typer.Typer(
     help="Which vehicles move together, when groups split and merge, and which splits were only "
@@ -50,6 +50,8 @@ for command in (
     cluster.cluster,
     convoys.convoys,
     encounters.encounters,
+    trips.trips,
+    trips.routes,
     inspect.inspect,
 ):
     app.command()(command)

@@ -88,12 +88,13 @@ class SettingFlags:
 
 
 @dataclass
-class FilterFlags:
+class ObjectFlags:
+    """These are the filters that apply to single objects too."""
+
     object: Annotated[list[str] | None, _filter("Only with this member; repeat for any.")] = None
     where: Annotated[
         list[str] | None, _filter("KEY:VALUE, which some member has; repeat for all.")
     ] = None
-    same: Annotated[list[str] | None, _filter("A key whose value two members share.")] = None
     bbox: Annotated[str | None, _filter("Only what touches WEST,SOUTH,EAST,NORTH.")] = None
     inside: Annotated[
         list[Path] | None, _filter("Only in the polygons of this GeoJSON file; repeat for any.")
@@ -102,6 +103,11 @@ class FilterFlags:
         list[Path] | None, _filter("Only outside the polygons of this GeoJSON file; repeatable.")
     ] = None
     offshore: Annotated[float | None, _filter("Only on water, so many metres from land.")] = None
+
+
+@dataclass
+class FilterFlags(ObjectFlags):
+    same: Annotated[list[str] | None, _filter("A key whose value two members share.")] = None
 
 
 @dataclass

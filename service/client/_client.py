@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 Time = datetime | str | float
 _Model = TypeVar("_Model", bound=BaseModel)
 _FILTERS = {"where", "same", "bbox", "inside", "outside", "offshore"}
-_TABLE_FORMATS = {"convoys": "geojson", "encounters": "json"}  # Only GeoJSON has convoys' paths.
+_ALL_TRIPS = {"limit": 100_000}  # Each page goes through the whole range, however short it is.
+# Only GeoJSON has the lines of convoys and trips.
+_TABLE_FORMATS = {"convoys": "geojson", "encounters": "json", "trips": "geojson"}
 
 
 class Client:
@@ -82,11 +84,6 @@ def _zone_path(name: str) -> str:
     return f"/zones/{_escape(name)}"
 
 
-def _as_json(value: Any) -> Any:
-    """Turn arrays into lists, and whatever else a feature's properties hold into text."""
-    return value.tolist() if hasattr(value, "tolist") else str(value)
-
-
 def _escape(name: str) -> str:
     """Escape dots too, or `..` would lead up the path."""
     return quote(name, safe="").replace(".", "%2E")
@@ -98,7 +95,7 @@ def _pages(
     while True:
         response = transport.request("GET", path, params=given(query))
         page = model.model_validate_json(response.content)
-        is_filtered = path.endswith("/encounters") or query.keys() & _FILTERS
+        is_filtered = path.endswith(("/encounters", "/trips")) or query.keys() & _FILTERS
         if is_filtered and (hint := dict(page).get("hint")):  # An iterator has no place for it.
             logging.getLogger("stc").warning("Nothing was found. %s", hint)
         yield page
@@ -281,9 +278,48 @@ class Stream:
         ):
             yield from page.encounters
 
+    def trips(
+        self, *, start: Time | None = None, end: Time | None = None, **filters: Any
+    ) -> Iterator[schemas.Trip]:
+        """`filters` also take `min_stop`, `stop_radius`, `max_gap`, `turn_length` and `no_cut`."""
+        for page in self._pages("/trips", schemas.TripPage, start, end, _ALL_TRIPS | filters):
+            yield from page.trips
+
+    def routes(
+        self,
+        *,
+        start: Time | None = None,
+        end: Time | None = None,
+        known: Any = None,
+        **filters: Any,
+    ) -> schemas.RouteList:
+        """Find the routes, or hold the trips against `known` ones.
+
+        Args:
+            start, end: Use only the fixes of this time.
+            known: An earlier answer of this method, or what `stc.routes` takes as `known`.
+            **filters: Those of `trips`, and `min_size` and `fit`.
+
+        Example:
+            usual = buses.routes(end="-1d")
+            unusual = buses.routes(start="-1d", known=usual, fit=["detour", "none"]).trips
+        """
+        response = self._ask_routes({"from": start, "to": end, **filters}, known)
+        return schemas.RouteList.model_validate_json(response.content)
+
+    def _ask_routes(self, query: dict[str, Any], known: Any) -> httpx.Response:
+        path = f"{self._path}/routes"
+        if known is None:
+            return self._transport.request("GET", path, params=given(query))
+        from ..model.shapes import encode_known
+
+        in_degrees = hasattr(known, "crs") and self.status().settings.coordinates == "wgs84"
+        body = encode_known(known, in_degrees=in_degrees)
+        return self._transport.request("POST", path, params=given(query), content=body)
+
     def table(
         self,
-        kind: Literal["convoys", "encounters"],
+        kind: Literal["convoys", "encounters", "trips", "routes"],
         *,
         start: Time | None = None,
         end: Time | None = None,
@@ -292,22 +328,28 @@ class Stream:
         """Fetch all pages of a list as one table.
 
         Args:
-            kind: The list, "convoys" or "encounters".
+            kind: The list: "convoys", "encounters", "trips" or "routes".
             start, end, **filters: As in the method of that name.
 
         Returns:
-            What `stc.convoys` or `stc.encounters` gives, with the stream's `settings` and
-            `warnings`. Its CSV has no columns for attributes, since a page has only their last
-            values.
+            What the call of that name in `stc` gives, with the stream's `warnings`. Its CSV has no
+            columns for attributes, since a page has only their last values.
 
         Example:
             ships.table("convoys", min_duration=600).to_geopandas().explore()
         """
-        if kind not in _TABLE_FORMATS:
-            raise ValueError(f"kind must be 'convoys' or 'encounters', not {kind!r}.")
-        from ._tables import to_result
+        if kind not in (*_TABLE_FORMATS, "routes"):
+            raise ValueError(
+                f"kind must be 'convoys', 'encounters', 'trips' or 'routes', not {kind!r}."
+            )
+        from ._tables import routes_to_result, to_result
 
-        query = {"from": start, "to": end, "limit": 20_000, **filters}
+        query = {"from": start, "to": end, **filters}
+        if kind == "routes":
+            known = query.pop("known", None)
+            answer = self._ask_routes(query | {"format": "geojson", "attributes": True}, known)
+            return routes_to_result(answer.json(), self.status())
+        query = (_ALL_TRIPS if kind == "trips" else {"limit": 20_000}) | query
         query |= {
             "format": "json" if filters.get("by") else _TABLE_FORMATS[kind],
             "attributes": True,
@@ -345,10 +387,10 @@ class Stream:
         Example:
             vans.put_zone("depot", {"lat": 52.37, "lon": 4.89, "radius": 300})
         """
-        from ..model.shapes import read_shape
+        from ..model.shapes import encode_shape, read_shape
 
         in_degrees = hasattr(shape, "crs") and self.status().settings.coordinates == "wgs84"
-        body = json.dumps(read_shape(shape, in_degrees=in_degrees), default=_as_json)
+        body = encode_shape(read_shape(shape, in_degrees=in_degrees))
         response = self._transport.request("PUT", self._path + _zone_path(name), content=body)
         return schemas.Zone.model_validate_json(response.content)
 

@@ -20,14 +20,14 @@ from ..results.encounters.rankings import nothing_for
 from ..results.encounters.table import encounter_table, place_points
 from ..results.sheets import latest_times
 from ..results.table import ResultTable
+from ..results.trips.table import TripTable, no_routes
 
 
 def to_result(
     kind: str, pages: Iterable[Document], status: StreamStatus, by: str | None = None
 ) -> Result:
-    """Join pages that were asked for with attributes, and for single convoys as GeoJSON."""
-    settings = StreamSettings(**status.settings.model_dump(), **status.options.model_dump())
-    names = Names()
+    """Join pages that were asked for with attributes, and as GeoJSON if the rows have lines."""
+    settings, names = _settings_of(status), Names()
     pages = iter(pages)
     first = next(pages)
     by_chance = ByChance(**first["by_chance"]) if "by_chance" in first else None
@@ -35,6 +35,8 @@ def to_result(
     empty: ResultTable = convoy_table(NO_CONVOYS, names, settings, active=False, rating=rating)
     if kind == "encounters":
         empty = encounter_table(nothing_for(by), names, settings)
+    elif kind == "trips":
+        empty = no_routes(names, settings, first["settings"]).trips.without_routes()
     elif by:
         sums_by: SumsBy = "pair" if by == "pair" else "object"
         empty = sum_table(sums_by, NO_CONVOYS.ids, np.empty((0, 4)), names, settings)
@@ -54,7 +56,22 @@ def to_result(
     shapes = {"encounters": lambda: place_points(rows), "convoys": lambda: paths}
     geometries = shapes.get(empty.kind, empty.geometries)
     table = replace(empty, rows=rows, geometries=geometries, has_attribute_history=False)
-    return Result(table, settings, status.warnings, hint, by_chance)
+    if isinstance(table, TripTable):
+        table = table.with_lines(paths)
+    return Result(table, table.used_settings, status.warnings, hint, by_chance)
+
+
+def routes_to_result(answer: Document, status: StreamStatus) -> Result:
+    """Take an answer that was asked for as GeoJSON, with attributes."""
+    names = Names()
+    _add_attributes(names, answer["attributes"])
+    empty = no_routes(names, _settings_of(status), answer["settings"])
+    table = empty.with_features(answer["features"])
+    return Result(table, table.used_settings, status.warnings, answer["hint"])
+
+
+def _settings_of(status: StreamStatus) -> StreamSettings:
+    return StreamSettings(**status.settings.model_dump(), **status.options.model_dump())
 
 
 def _add_attributes(names: Names, by_id: Mapping[str, Mapping[str, str]]) -> None:

@@ -22,6 +22,18 @@ def length(value: float, coordinates: Coordinates) -> str:
     return number(value) + (" m" if coordinates == "wgs84" else "")
 
 
+def rough_length(value: float, coordinates: Coordinates) -> str:
+    """Write it with three digits, or as a whole number if it has more.
+
+    >>> rough_length(12345.6, "wgs84"), rough_length(12345.6, "planar")
+    ('12.3 km', '12,346')
+    """
+    unit = " m" if coordinates == "wgs84" else ""
+    if unit and value >= 1000:
+        value, unit = value / 1000, " km"
+    return (f"{value:,.0f}" if value >= 100 else f"{value:.3g}") + unit
+
+
 def duration(seconds: float) -> str:
     """Write it in a unit that suits its size.
 

@@ -127,7 +127,7 @@ class Conversion:
         if context.options.need_times and untimed > rows / 4:
             context.warnings.append(
                 f"{untimed:,} of {rows:,} rows have no time. "
-                f"{context.spell_by_trip()} compares routes without times."
+                f"{context.spell_routes()} compares routes without times."
             )
 
     def _convert(self, chunk: Chunk) -> Piece:

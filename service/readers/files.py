@@ -25,6 +25,9 @@ _FILE_SHIFT = 40  # A place is a file's number above these bits, and a line's in
 _HELD_IN_MEMORY = 32 << 20
 _MOST_LINES = 30
 
+SizeCheck = Callable[[int], None]
+"""Gets the number of rows so far, and may raise to end the reading."""
+
 
 class Rows(NamedTuple):
     batch: Batch
@@ -87,8 +90,14 @@ class FileReader:
                 piece = pickle.load(held)
                 yield Rows(piece.settled(day_first[piece.places[0] >> _FILE_SHIFT]), piece.places)
 
-    def read_all(self, sources: Iterable[Source]) -> Rows:
-        rows = join_rows(list(self.read(sources)))
+    def read_all(self, sources: Iterable[Source], check_size: SizeCheck | None = None) -> Rows:
+        parts, size = [], 0
+        for part in self.read(sources):
+            parts.append(part)
+            size += len(part.places)
+            if check_size:
+                check_size(size)
+        rows = join_rows(parts)
         rows.batch.coordinates = self.options.coordinates or "wgs84"
         return rows
 
@@ -190,9 +199,11 @@ def read_files(
     return read_whole(FileReader(options), open_files(paths, on_progress))
 
 
-def read_whole(reader: FileReader, sources: Iterable[Source]) -> Reading:
+def read_whole(
+    reader: FileReader, sources: Iterable[Source], check_size: SizeCheck | None = None
+) -> Reading:
     """Read all rows, and raise an error if none can be used."""
-    batch, places = rows = reader.read_all(sources)
+    batch, places = rows = reader.read_all(sources, check_size)
     reading = Reading(batch, reader.choices, reader.warnings, lambda row: reader.place(places[row]))
     if not reader.options.need_times:
         _order_untimed_objects(reading)

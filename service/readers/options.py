@@ -66,6 +66,6 @@ class Context:
         either = f"{self.spell(day_first=True)} or {self.spell(day_first=False)}"
         return InvalidInputError(f"{cause} Give {either}.", "day_first")
 
-    def spell_by_trip(self) -> str:
+    def spell_routes(self) -> str:
         """Spell the run that compares routes and needs no times."""
-        return f"'{self.spelling.command('cluster', by_trip=50)}'"
+        return f"'{self.spelling.command('routes')}'"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 import msgspec
 import numpy as np
 
-from api_schemas import Settings
+from api_schemas import Settings, TripSettings
 
 from ..errors import InvalidInputError
 from ..model.names import Names
@@ -34,7 +34,7 @@ class Page(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ResultTable(ABC):
-    """Has a row for each convoy, encounter or cluster.
+    """Has a row for each convoy, encounter, cluster, trip or route.
 
     A column that a builder puts into `rows` appears in every form. A subclass says how its rows
     lie flat in CSV.
@@ -55,6 +55,11 @@ class ResultTable(ABC):
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def used_settings(self) -> Settings | TripSettings:
+        """These are the settings that the rows depend on."""
+        return self.settings
 
     def to_arrow(self) -> "pyarrow.Table":
         """Return the rows with points as two columns, and without their lists of structs."""

@@ -9,8 +9,9 @@ from fastapi import Header, Query, Request, Response
 
 from api_schemas import BatchResult, FixColumns, FixRows, FlushRequest, FlushResult, PositionPage
 
+from ..history.fixes.kept import FixReader
+from ..history.fixes.positions import FixQuery, position_page
 from ..history.hints import explain_filtered
-from ..history.positions import FixQuery, position_page
 from ..history.retained import History
 from ..ingest.appending import Submission, no_fixes
 from ..model.times import parse_time
@@ -120,9 +121,9 @@ async def list_positions(
     runtime = runtime_of(request)
 
     async def fetch(history: History, cursor: str | None, limit: int) -> Document:
-        stream = runtime.streams.worker(name).stream
+        reader = await FixReader.of(runtime.streams.worker(name).stream)
         query = FixQuery(asked.of(history.state), start, end, cursor, limit)
-        page = await position_page(stream, query, runtime.limits.query_segments)
+        page = await position_page(reader, query, runtime.limits.query_segments)
         if query.wanted and not (page["positions"] or page["next"] or cursor):
             page["hint"] = explain_filtered(history, query.wanted, "fix", "positions")
         return page

@@ -30,6 +30,9 @@ COMMANDS = {
     f"convoys {BY_CLOCK} --convoy-min-speed 0 --from -60s --bbox -1,-1,60,60": SUFFIXES,
     "encounters --within 50": (".json", ".csv"),
     "encounters --within 50 --interval 10 --by pair --from -60s": (".json", ".csv"),
+    "trips": SUFFIXES,
+    "routes": SUFFIXES,
+    "routes --no-cut --min-size 2 --from -60s --bbox -1,-1,60,60": SUFFIXES,
 }
 
 
@@ -38,7 +41,11 @@ def lines_to_run(settings):
         if settings and "--interval" in command and not command.startswith("encounters"):
             command += f" --min-speed {settings['min_speed']}"
         yield from (f"{command} --out out{suffix}" for suffix in suffixes)
-        yield f"{command} --plot out.svg" if command.startswith("cluster") else command
+        yield (
+            f"{command} --plot out.svg"
+            if command.startswith(("cluster", "trips", "routes"))
+            else command
+        )
 
 
 def check_file(path):

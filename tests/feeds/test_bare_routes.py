@@ -19,7 +19,9 @@ from tests.streams import iso
 VALUES = {
     **dict.fromkeys(["limit", "buckets", "min_size", "id", "step"], (2,)),
     **dict.fromkeys(["min_speed", "max_speed", "min_duration", "moving", "max_others"], (1,)),
-    **dict.fromkeys(["within", "max_break"], (20,)),
+    **dict.fromkeys(
+        ["within", "max_break", "min_stop", "stop_radius", "max_gap", "turn_length"], (20,)
+    ),
     **dict.fromkeys(["at", "from", "to"], (iso(60), "-30s")),
     **dict.fromkeys(["object", "q"], ("a",)),
     "until": (iso(60),),
@@ -43,6 +45,7 @@ BODIES = {
     "set_attributes": [{"attributes": {"route": "7"}}],
     "put_hook": [{"url": f"http://127.0.0.1:{free_port()}"}],
     "rotate_hook_secret": [{}],
+    "fit_routes": [{"type": "LineString", "coordinates": [[0, 0], [11, 48]]}],
     "put_zone": [{"type": "Polygon", "coordinates": [[[-1, -1], [60, -1], [60, 60], [-1, 60]]]}],
 }
 TAKING_FILES = {"post_positions", "inspect_file"}

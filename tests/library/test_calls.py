@@ -23,6 +23,8 @@ CALLS = {
     stc.convoys: keywords.ConvoyKeywords,
     stc.encounters: keywords.EncounterKeywords,
     stc.clusters: keywords.ClusterKeywords,
+    stc.trips: keywords.TripKeywords,
+    stc.routes: keywords.RouteKeywords,
 }
 
 

@@ -256,6 +256,9 @@ def test_a_migration_that_keeps_dying_ends_whole_and_says_what_it_lacks(tmp_path
         assert until == known["before"][""]["closed_until"]
         fixes = stream.all("/positions", limit=5000)
         assert fixes[0]["stand_in"]
+        tracks = stream.all("/trips", no_cut=True)
+        assert {trip["object"] for trip in tracks} == {fix["id"] for fix in fixes}
+        assert tracks[0]["start"] == fixes[0]["time"]
         assert {fix.get("stand_in") for fix in fixes if fix["time"] > until} == {None}
         assert_holds(carry_on(stream, known["batches"]), carried_on(known))
         assert stream.revise(**{"from": 0})["from"] <= stream.get()["history_from"]

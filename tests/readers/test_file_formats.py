@@ -78,7 +78,7 @@ def test_features_that_are_no_fixes_are_counted(read, fixes, skipped):
 
 def test_lines_without_times_or_ids_are_routes(read):
     content = json.dumps(collection(*[feature("LineString", LINE, name="bus")] * 2))
-    with pytest.raises(InvalidInputError, match="--by-trip"):
+    with pytest.raises(InvalidInputError, match="stc routes"):
         read(content, "a.geojson")
     reading = read(content, "a.geojson", need_times=False)
     assert reading.batch.ids == ["a:1", "a:1", "a:2", "a:2"]

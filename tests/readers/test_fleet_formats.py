@@ -122,7 +122,7 @@ def test_kml_placemarks_go_by_their_names_or_their_folders(read, fixes):
 def test_a_kml_line_is_a_route_without_times(read):
     points = "<coordinates>4.9,52.3 5,52.4,0</coordinates>"
     line = f"<Placemark><LineString>{points}</LineString></Placemark>"
-    with pytest.raises(InvalidInputError, match="--by-trip"):
+    with pytest.raises(InvalidInputError, match="stc routes"):
         read(samples.to_kml(line))
     reading = read(samples.to_kml(line), need_times=False)
     assert reading.batch.points.tolist() == [[52.3, 4.9], [52.4, 5]]

@@ -171,7 +171,7 @@ def test_errors_name_their_cause_and_nothing_is_sent(stream):
         stream.send(fleet().assign(Latitude=np.nan), lat="Latitude", lon="Longitude")
     with pytest.raises(stc.Error, match="must be a path"):
         stream.send(stc.read(fleet()))
-    with pytest.raises(ValueError, match="'convoys' or 'encounters'"):
+    with pytest.raises(ValueError, match="'convoys', 'encounters', 'trips' or 'routes'"):
         stream.table("events")
     assert stream.status().accepted == 0
 

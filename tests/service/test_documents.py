@@ -13,6 +13,7 @@ from tests.feeds.roads import as_csv, every, swerve, track
 from tests.processes import free_port
 from tests.senders.test_protocols import gtfs
 from tests.streams import T0, drive, fix, iso
+from tests.trips.towns import STREAM, on_earth, town
 
 MODELS = {
     route.name: route.response_model
@@ -142,6 +143,13 @@ def answers(api, new_stream):
     yield "rotate_hook_secret", api.post(f"{road.path}/hooks/h/secret")
     yield "get_hook", road.raw("/hooks/h")
     yield "list_hooks", road.raw("/hooks")
+    buses = new_stream(coordinates="wgs84", **STREAM)
+    buses.post(on_earth(town()))
+    yield "list_trips", buses.raw("/trips", limit=1)
+    yield "list_trips", buses.raw("/trips", no_cut=True, attributes=True, object="nobody")
+    yield "list_routes", buses.raw("/routes", min_size=99)
+    yield "list_routes", (usual := buses.raw("/routes"))
+    yield "fit_routes", api.post(f"{buses.path}/routes", content=usual.content)
     yield "alive", api.get("/healthz")
     yield "ready", api.get("/readyz")
 

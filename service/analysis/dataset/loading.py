@@ -11,7 +11,7 @@ from ...errors import InvalidInputError
 from ...model.ahead import ahead
 from ...model.warnings.texts import describe_warnings
 from ...model.wording import count
-from ...readers.files import FileReader, read_whole
+from ...readers.files import FileReader, SizeCheck, read_whole
 from ...readers.frames import is_frame, open_frame
 from ...readers.options import NoTracksError, ReadOptions
 from ...readers.sources import Source, list_files, open_files
@@ -37,13 +37,17 @@ def open_dataset(
     max_accuracy: float | None = None,
     *,
     needs_times: bool = True,
+    check_size: SizeCheck | None = None,
 ) -> Iterator[Dataset]:
-    """Give one question its dataset. `data` may be one already, which is then left open."""
+    """Give one question its dataset. `data` may be one already, which is then left open.
+
+    Without `needs_times` all rows are held in memory, and `check_size` can bound them.
+    """
     if isinstance(data, Dataset):
         _check_reuse(data, options, needs_times)
         dataset = data.within_accuracy(max_accuracy)
     else:
-        dataset = _read(data, options, caller, max_accuracy, needs_times)
+        dataset = _read(data, options, caller, max_accuracy, needs_times, check_size)
     try:
         report_reading(dataset, caller)
         yield dataset
@@ -116,13 +120,18 @@ def open_sources(data: object, caller: Caller) -> Iterator[Iterator[Source]]:
 
 
 def _read(
-    data: object, options: Options, caller: Caller, max_accuracy: float | None, needs_times: bool
+    data: object,
+    options: Options,
+    caller: Caller,
+    max_accuracy: float | None,
+    needs_times: bool,
+    check_size: SizeCheck | None = None,
 ) -> Dataset:
     """Keep memory bounded, except without times, where an object's rows decide together."""
     reader = make_reader(options, caller, needs_times=needs_times)
     with open_sources(data, caller) as sources:
         if not needs_times:
-            return Dataset.of_reading(read_whole(reader, sources), max_accuracy)
+            return Dataset.of_reading(read_whole(reader, sources, check_size), max_accuracy)
         dataset = Dataset(max_accuracy)
         dataset.add_all(ahead(reader.insist_on_fixes(reader.read(sources)), 4))
     dataset.provenance = Provenance(reader.place, reader.choices, reader.warnings)

@@ -8,6 +8,7 @@ from api_schemas import Coordinates, StabilizeRequest, Suggestion
 from stc_engine.geometry import Fixes
 from stc_engine.tuning import Recipe
 
+from ...limits import Limits
 from ...model.coordinates import AXES
 from ...model.settings import StreamSettings
 from ...model.spelling import Spelling
@@ -16,10 +17,12 @@ from ...model.warnings.texts import describe_warnings
 from ...model.wording import count
 from ...results.alternatives import Question, find_alternative, has_moving_cluster
 from ...results.documents import Document
+from ...results.trips.question import TripQuestion
+from ...results.trips.search import RankedTracks, search_routes, search_trips
 from ..caller import Caller
 from ..choosing import choose_eps
 from ..dataset.dataset import Dataset
-from ..dataset.loading import Options, report_skipped
+from ..dataset.loading import Options, reading_options, report_skipped
 from ..dataset.survey import Survey
 from ..fleet import Fleet
 from ..segmented import SegmentedFleet
@@ -91,7 +94,8 @@ class Inspector:
         request = StabilizeRequest.model_validate({"regroup": not by_trip})
         question = Question(request, stabilize=True)
 
-        suggested, lines = self.suggested_options(), []
+        suggested = self.suggested_options()
+        lines = self._point_to_routes(options) if by_trip else []
         if (by_chance := self._suggestion["by_chance"]) and by_chance["found"]:
             chance = bool(self._suggestion["warnings"]) or None
             lines.append(Hints(self._caller, options, suggested).who_travelled(chance=chance))
@@ -101,6 +105,19 @@ class Inspector:
             return [*lines, f"Try: {hints.cluster(question)}"]
         cause, other, *_ = find_alternative(scene, question)
         return [*lines, cause, *([f"Try: {hints.cluster(other)}"] if other else [])]
+
+    def _point_to_routes(self, options: Options) -> list[str]:
+        """Spell the question about routes, if it finds any."""
+        dataset, fixes = self._dataset, self._fleet.fixes
+        has_times = not dataset.provenance.why_untimed
+        no_cut = has_times and _counts_from_departure(fixes)
+        if len(fixes.times) > Limits.from_environment().trip_fixes:
+            return []
+        tracks = RankedTracks.of(fixes, dataset.names, dataset.coordinates, has_times=has_times)
+        if not search_routes(search_trips(tracks, TripQuestion(no_cut=no_cut))).ids:
+            return []
+        given = reading_options(options) | {"no_cut": no_cut or None}
+        return [f"This finds routes, with no settings: {self._caller.command('routes', given)}"]
 
     def _settings(self) -> StreamSettings:
         suggested = {name: self._suggestion[name] for name in _SUGGESTED if self._suggestion[name]}

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from api_schemas import PRESETS, Coordinates, Settings, SettingsRequest
 
-from ...errors import InvalidInputError
+from ...errors import InvalidInputError, ServiceError
 from ...model.names import Names
 from ...model.settings import StreamSettings
 from ...model.shapes import read_shape
@@ -54,6 +54,16 @@ def spell_presets(spelling: Spelling) -> str:
     return f"{', '.join([first, *middle])} or {last}"
 
 
+@contextmanager
+def naming(name: str, source: Any, spelling: Spelling) -> Iterator[None]:
+    """Say of an error within the block which option and file it is about."""
+    try:
+        yield
+    except ServiceError as error:
+        file = f" {os.fspath(source)}" if isinstance(source, str | os.PathLike) else ""
+        raise type(error)(f"{spelling.name(name)}{file}: {error}", name) from None
+
+
 class Selection:
     """The filters and the range of time. A mistake in them shows before any data is read."""
 
@@ -65,7 +75,7 @@ class Selection:
         Area.of("wgs84", None, None, options.get("offshore"), spelling)
         for name in "inside", "outside":
             for source in self._sources(name):
-                with self._naming(name, source):
+                with naming(name, source, self._spelling):
                     read_shape(source, in_degrees=False)
 
     def filter(self, names: Names, settings: Settings) -> Filter:
@@ -120,19 +130,10 @@ class Selection:
 
         polygons = []
         for source in sources:
-            with self._naming(name, source):
+            with naming(name, source, self._spelling):
                 shape = read_shape(source, in_degrees=coordinates == "wgs84")
                 polygons += polygons_of(shape, coordinates)
         return Cover(polygons)
-
-    @contextmanager
-    def _naming(self, name: str, source: Any) -> Iterator[None]:
-        """Say of an error within the block which option and file it is about."""
-        try:
-            yield
-        except InvalidInputError as error:
-            file = f" {os.fspath(source)}" if isinstance(source, str | os.PathLike) else ""
-            raise InvalidInputError(f"{self._spelling.name(name)}{file}: {error}", name) from None
 
     def _parse_times(self, latest: int) -> tuple[int | None, int | None]:
         start = parse_time(self._options.get("start"), self._spelling.name("from"), latest)

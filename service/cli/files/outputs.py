@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 from ...errors import InvalidInputError
@@ -26,6 +27,14 @@ def check_output(flag: str, path: Path, suffixes: Sequence[str], inputs: Sequenc
     except OSError as error:
         problem = str(error.strerror)
     raise InvalidInputError(f"{flag} {path}: {problem}.")
+
+
+def check_plot(path: Path, inputs: Sequence[Path]) -> None:
+    check_output("--plot", path, (".png", ".svg", ".pdf"), inputs)
+    if find_spec("matplotlib") is None:
+        raise InvalidInputError(
+            "--plot needs matplotlib: pip install 'stable-trajectory-clustering[plot]'"
+        )
 
 
 def write_output(path: Path, content: bytes) -> None:

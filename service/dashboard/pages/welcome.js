@@ -127,7 +127,7 @@ function offer({ file, found, isAgain }) {
     ),
     (!start || suggestion.by_trip) &&
       notice(
-        "A stream compares objects at the same moment. To compare these tracks as trips, use stc cluster --by-trip.",
+        "A stream compares objects at the same moment. To compare these tracks as trips, use stc routes.",
       ),
   );
   form.hidden = !start;

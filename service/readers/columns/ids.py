@@ -76,7 +76,7 @@ def choose_id(sample: Sample, taken: set[int], evidence: Evidence, has_dates: bo
         if context.options.need_times:
             context.warnings.append(
                 "The times have no date. If each trip counts from its own start, trips only "
-                f"seem simultaneous: compare their routes with {context.spell_by_trip()}."
+                f"seem simultaneous: compare their routes with {context.spell_routes()}."
             )
         return [chosen, trips[0]]
     if has_dates and ranks.get(chosen) == PLAIN_ID:

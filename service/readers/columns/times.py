@@ -86,7 +86,7 @@ def ask_for_time(sample: Sample) -> NoTracksError:
     text = f"No column holds a date and time. {sample.describe()} "
     text += f"Give {context.spell(time='COLUMN')}"
     if context.spelling is not OVER_HTTP:
-        text += f", or compare routes without their times with {context.spell_by_trip()}"
+        text += f", or compare routes without their times with {context.spell_routes()}"
     return NoTracksError(f"{text}.", "time")
 
 

@@ -23,6 +23,9 @@ class Region(Protocol):
     def holds(self, x: Floats, y: Floats) -> Flags:
         """Flag the places that lie in it. On the earth, these are longitudes and latitudes."""
 
+    def is_touched(self, x: Floats, y: Floats, lines: Ints) -> Flags:
+        """Flag the lines that touch it. `lines` has each place's line, and ascends from 0."""
+
 
 @dataclass(frozen=True)
 class Area:
@@ -74,6 +77,31 @@ class Area:
         if self.inside:
             passes &= np.bincount(owners, minlength=items) > 0
         return passes
+
+    def allows_ways(self, points: Matrix, offsets: Ints) -> Flags:
+        """Flag the ways that touch `inside`, and never any of `outside`.
+
+        Way i runs through the Cartesian `points[offsets[i] : offsets[i + 1]]`, and is not empty.
+        """
+        is_first = np.zeros(len(points), np.bool_)
+        is_first[offsets[:-1]] = True
+        if self.coordinates == "planar":
+            x, y = points.T
+        else:
+            y, x = to_lat_lon(points)
+            is_first[1:] |= np.abs(np.diff(x)) > 180  # Or the line would go round the earth.
+        lines = np.cumsum(is_first) - 1
+
+        def touching(region: Region) -> Flags:
+            flags: Flags = np.logical_or.reduceat(
+                region.is_touched(x, y, lines), lines[offsets[:-1]]
+            )
+            return flags
+
+        allowed = touching(self.inside) if self.inside else np.ones(len(offsets) - 1, np.bool_)
+        for region in self.outside:
+            allowed &= ~touching(region)
+        return allowed
 
     def _allows(self, x: Floats, y: Floats) -> Flags:
         allowed = self.inside.holds(x, y) if self.inside else np.ones(len(x), np.bool_)

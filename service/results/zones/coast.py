@@ -11,7 +11,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from stc_engine import to_earth_centred
-from stc_engine.kernels import Flags, Floats, Matrix, allow_interrupt
+from stc_engine.kernels import Flags, Floats, Ints, Matrix, allow_interrupt
 
 from ..boxes import Box
 from .cover import PreparedShape
@@ -87,6 +87,11 @@ class Coast(NamedTuple):
                 if len(own := own[~held[own]]):
                     held[own] = near.is_near_shore(to_earth_centred(y[own], x[own]), self.metres)
         return held
+
+    def is_touched(self, x: Floats, y: Floats, lines: Ints) -> Flags:
+        """Go by the places alone, since a straight line between two may cut across a headland."""
+        touches: Flags = np.bincount(lines, self.holds(x, y)) > 0
+        return touches
 
     def _tiles_around(self, lon: Floats, lat: Floats) -> Iterator[_Tile]:
         box = Box(lon.min(), lat.min(), lon.max(), lat.max(), "wgs84").widened(self.metres)

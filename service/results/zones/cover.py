@@ -30,6 +30,11 @@ class PreparedShape:
             held: Flags = shapely.intersects_xy(self._geometry, x, y)
         return held
 
+    def meets(self, geometries: NDArray[np.object_]) -> Flags:
+        with self._lock:
+            met: Flags = shapely.intersects(self._geometry, geometries)
+        return met
+
 
 class Cover:
     """The union of valid polygons, with their edges."""
@@ -58,6 +63,16 @@ class Cover:
         if len(unsure := (states == _ON_EDGE).nonzero()[0]):
             held[unsure] = self._exact.holds(x[unsure], y[unsure])
         return held
+
+    def is_touched(self, x: Floats, y: Floats, lines: Ints) -> Flags:
+        touches: Flags = np.bincount(lines, self.holds(x, y)) > 0
+        # The others may still cross it between two of their places.
+        is_unsure = ~touches & (np.bincount(lines) > 1)
+        if (rows := is_unsure[lines]).any():
+            numbers = (np.cumsum(is_unsure) - 1)[lines[rows]]
+            others = shapely.linestrings(x[rows], y[rows], indices=numbers)
+            touches[is_unsure] = self._exact.meets(others)
+        return touches
 
     def _cells(self, x: Floats, y: Floats) -> Ints:
         columns = np.fmin(np.fmax((x - self._west) / self._size, 0), self._columns - 1)

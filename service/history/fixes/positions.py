@@ -9,18 +9,18 @@ import numpy as np
 from stc_engine.geometry import Fixes, chain_fixes, first_at_each_instant
 from stc_engine.kernels import Flags
 
-from ..errors import InvalidInputError, NotFoundError
-from ..ingest.stream import StreamHandle
-from ..model.coordinates import AXES
-from ..model.names import Names
-from ..model.times import format_time
-from ..results.documents import Document
-from ..results.filters import Filter
-from ..store.fixes import Block
-from ..store.kept import FiledFixes
-from ..store.layout import BEGINNING, END
+from ...errors import InvalidInputError, NotFoundError
+from ...model.coordinates import AXES
+from ...model.names import Names
+from ...model.times import format_time
+from ...results.documents import Document
+from ...results.filters import Filter
+from ...store.fixes import Block
+from ...store.kept import FiledFixes
+from ...store.layout import BEGINNING, END
+from .kept import FixReader
 
-_FIXES_AT_ONCE, _ENTRIES_AT_ONCE = 200_000, 32
+_FIXES_AT_ONCE = 200_000
 
 
 class FixQuery(NamedTuple):
@@ -74,31 +74,24 @@ class _Earliest:
         return fixes.take(kept)
 
 
-async def position_page(stream: StreamHandle, query: FixQuery, most_fixes: int) -> Document:
+async def position_page(reader: FixReader, query: FixQuery, most_fixes: int) -> Document:
     """Build a `PositionPage`. It also ends once it has read `most_fixes`."""
-    async with stream.cache(fresh=True) as cache:
-        state, names = cache.state, cache.names
-    start, end = state.read_time(query.start, "from"), state.read_time(query.end, "to")
-    if start is not None and end is not None and start > end:
-        raise InvalidInputError("`from` is after `to`.", "from")
+    state, names = reader.state, reader.names
+    since, until = reader.times_asked(query.start, query.end)
     resume_at, given = _parse(query.cursor)
-    since = max(state.horizon, resume_at, BEGINNING if start is None else start)
+    since = max(since, resume_at)
     given = given if since == resume_at else 0
     if query.wanted.objects and not len(query.wanted.codes(names)):
         raise NotFoundError(f"Stream {state.name!r} has no object {query.wanted.objects[0]!r}.")
-    times_wanted = since, END if end is None else end
     first = await asyncio.to_thread(
-        _Earliest, given + query.limit + 1, *times_wanted, query.wanted, names
+        _Earliest, given + query.limit + 1, since, until, query.wanted, names
     )
 
-    positions = [at for at in cache.log.within(since, first.until) if at <= state.intake.position]
-    for place in range(0, len(positions), _ENTRIES_AT_ONCE):
-        entries = await stream.kept.log_entries(positions[place : place + _ENTRIES_AT_ONCE])
-        await asyncio.to_thread(first.offer, [(each.unpack(), False) for each in entries.values()])
-    filed = FiledFixes(await stream.records(state))
+    async for entries in reader.logged(since, until):
+        await asyncio.to_thread(first.offer, [(fixes, False) for fixes in entries])
+    filed = await reader.filed()
     unread = await _offer_blocks(filed, first, since, most_fixes)
-    await filed.check()
-    await stream.check_names(state)
+    await reader.check(filed)
 
     times = first.fixes.times
     stop = min(given + query.limit, int(np.searchsorted(times, unread)))

@@ -1,0 +1,1 @@
+"""Queries that read the kept fixes themselves, and not the results."""

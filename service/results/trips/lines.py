@@ -1,0 +1,60 @@
+"""Trips and paths as lines for maps, and the colours of routes."""
+
+import colorsys
+import itertools
+
+import numpy as np
+
+from api_schemas import Coordinates
+from stc_engine.kernels import Ints, allow_interrupt
+from stc_engine.trips import Trips
+
+from ...model.coordinates import from_cartesian
+from ..documents import Document
+from ..geojson import line_geometry
+
+NO_ROUTE_COLOUR, DETOUR_COLOUR = "#a9b0b8", "#d7191c"
+_TOLERANCE = 1e-3
+_TRIPS_AT_ONCE = 2000
+_GOLDEN_SHARE = 0.381966
+_LIGHTNESS = 0.42, 0.3, 0.55
+_BRIGHTEST = 0.56
+
+
+def route_colour(place: int) -> str:
+    """Give each place in a list of routes a colour that is far from those of its neighbours."""
+    hue = (0.58 + place * _GOLDEN_SHARE) % 1
+    parts = colorsys.hls_to_rgb(hue, _LIGHTNESS[place // 5 % len(_LIGHTNESS)], 0.75)
+    # Yellows and greens are darkened, or they would not show on white, nor white on them.
+    brightness = float(np.dot(parts, [0.3, 0.59, 0.11]))
+    shade = min(1, _BRIGHTEST / brightness)
+    return "#" + "".join(f"{round(255 * shade * each):02x}" for each in parts)
+
+
+def trip_lines(trips: Trips, rows: Ints, coordinates: Coordinates) -> list[Document]:
+    """Return a geometry for each of these trips, true to a thousandth of the trip's extent."""
+    geometries = []
+    for first in range(0, len(rows), _TRIPS_AT_ONCE):
+        allow_interrupt()
+        geometries += _simplify(trips.take(rows[first : first + _TRIPS_AT_ONCE]), coordinates)
+    return geometries
+
+
+def _simplify(trips: Trips, coordinates: Coordinates) -> list[Document]:
+    import shapely
+
+    points = from_cartesian(trips.points, coordinates)
+    if coordinates == "wgs84":
+        points = points[:, ::-1].round(6)
+    counts, firsts = np.diff(trips.offsets), trips.offsets[:-1]
+    # A line takes two points, even if its trip has one fix.
+    owners = np.repeat(np.arange(trips.size), np.maximum(counts, 2))
+    repeated = np.repeat(points, np.repeat(1 + (counts == 1), counts), axis=0)
+    extents = np.maximum.reduceat(points, firsts) - np.minimum.reduceat(points, firsts)
+    is_round_the_earth = (extents[:, 0] > 180) & (coordinates == "wgs84")
+    tolerances = np.where(is_round_the_earth, 0, _TOLERANCE * np.hypot(*extents.T))
+    lines = shapely.linestrings(repeated, indices=owners)
+    lines = shapely.simplify(lines, tolerances, preserve_topology=False)
+    positions = shapely.get_coordinates(lines).tolist()
+    bounds = itertools.pairwise([0, *np.cumsum(shapely.get_num_coordinates(lines)).tolist()])
+    return [line_geometry([positions[first:stop]], coordinates) for first, stop in bounds]

@@ -1,0 +1,311 @@
+"""The tables of trips and of routes."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import msgspec
+import numpy as np
+
+from api_schemas import Coordinates, Settings, TripSettings
+from stc_engine.geometry import Fixes
+from stc_engine.kernels import Floats, Ints, Matrix, offsets_of
+from stc_engine.trips import FIT_NAMES
+
+from ...model.coordinates import AXES, from_cartesian, to_cartesian
+from ...model.names import Names
+from ...model.times import SECOND
+from ...model.wording import count
+from ..columns import Column, Lists, Structs, Times, Values, text_column
+from ..documents import Document
+from ..geojson import line_geometry
+from ..sheets import Sheet
+from ..table import ResultTable
+from .known import RouteId
+from .lines import DETOUR_COLOUR, NO_ROUTE_COLOUR, route_colour, trip_lines
+from .question import RULES, TripQuestion
+from .search import FoundRoutes, FoundTrips, RankedTracks, search_routes, search_trips
+
+if TYPE_CHECKING:
+    import pyarrow
+
+_FITS = {"full": "full", "partial": "partial", "detour": "with a detour", "none": "with no route"}
+
+
+@dataclass(frozen=True, eq=False)
+class TripTable(ResultTable):
+    """Its rows are `api_schemas.Trip`s or `RoutedTrip`s. A flat row has the farthest detour."""
+
+    kind = "trips"
+
+    lines_of: Callable[[Ints], list[Document]] = field(kw_only=True)
+    """Gives the geometries of some rows, since those of all can take long."""
+    colours: Mapping[RouteId, str] = field(default_factory=dict, kw_only=True)
+    """Each route has one, by its id."""
+
+    @property
+    def used_settings(self) -> TripSettings:
+        return TripSettings(**self.summary["settings"])
+
+    @property
+    def has_routes(self) -> bool:
+        return "route" in self.rows.fields
+
+    def describe_fits(self) -> str:
+        """Count the trips by their fit, as in "40 full, 2 with a detour"."""
+        counts = Counter(self.rows["fit"].to_list())
+        return ", ".join(f"{counts[fit]:,} {words}" for fit, words in _FITS.items() if counts[fit])
+
+    def to_arrow(self) -> "pyarrow.Table":
+        return self._flat_rows().to_table()
+
+    def without_routes(self) -> "TripTable":
+        return replace(
+            self, rows=self.rows.without("route", "fit", "nearest", "deviation", "detours")
+        )
+
+    def with_lines(self, lines: list[Document]) -> "TripTable":
+        """Return the table with these geometries, which an answer gave."""
+        return replace(
+            self,
+            geometries=lambda: lines,
+            lines_of=lambda rows: [lines[row] for row in rows.tolist()],
+            has_attribute_history=False,
+        )
+
+    def detours(self) -> Structs:
+        """Return a row for each detour, with its trip's row, object and route."""
+        detours: Lists = self.rows["detours"]
+        assert isinstance(detours.items, Structs)
+        rows = detours.owners()
+        of_trips = {name: self.rows[name].take(rows) for name in ("object", "route")}
+        return Structs({"trip": Values(rows), **of_trips, **detours.items.fields})
+
+    def _flat_rows(self) -> Structs:
+        if not self.has_routes:
+            return self.rows
+        counts, detours = self.rows["detours"].counts, self.rows["detours"].items.flattened()
+        order = np.lexsort((-detours["distance"].array, self.rows["detours"].owners()))
+        farthest = np.full(len(self), -1)
+        farthest[counts > 0] = order[offsets_of(counts)[:-1][counts > 0]]
+        more = {f"detour_{name}": _look_up(each, farthest) for name, each in detours.fields.items()}
+        return Structs({**self.rows.fields, "detours": Values(counts), **more})
+
+    def _sheet(self, flat: Structs) -> Sheet:
+        # At a trip's ends, an attribute such as the headsign may be that of the next trip.
+        start, end = flat["start"].array, flat["end"].array
+        return Sheet(flat.fields, {"": flat["object"]}, lambda: start + (end - start) // 2)
+
+
+@dataclass(frozen=True, eq=False)
+class RouteTable(ResultTable):
+    """Its rows are `api_schemas.Route`s. Its CSV is that of its trips."""
+
+    kind = "routes"
+
+    trips: TripTable = field(kw_only=True)
+    """These are the trips that are listed."""
+
+    @property
+    def used_settings(self) -> TripSettings:
+        return self.trips.used_settings
+
+    def headline(self) -> str:
+        taken = int(self.rows["size"].array.sum())
+        return f"{count(len(self), 'route')}, taken by {count(taken, 'trip')}"
+
+    def document(self, fields: Document) -> Document:
+        lists = {"routes": self.rows.to_list(), "trips": self.trips.rows.to_list()}
+        return lists | self.summary | fields
+
+    def geojson(self, fields: Document) -> Document:
+        """Give trips, routes and detours, in the order in which a map should draw them."""
+        colours, features = self.trips.colours, []
+        for row, line in zip(self.trips.rows.to_list(), self.trips.geometries(), strict=True):
+            style = _stroke(colours.get(row["route"], NO_ROUTE_COLOUR), width=1, opacity=0.3)
+            features.append(_feature("trip", line, row | style))
+        for row, line in zip(self.rows.without("path").to_list(), self.geometries(), strict=True):
+            style = _stroke(colours[row["id"]], width=4, opacity=1)
+            features.append(_feature("route", line, row | style) | {"id": row["id"]})
+        detours = self.trips.detours()
+        rows, places = detours.without("trip", "place").to_list(), positions_of(detours["place"])
+        marker = {"marker-color": DETOUR_COLOUR, "marker-size": "small"}
+        for row, place in zip(rows, places.tolist(), strict=True):
+            point = {"type": "Point", "coordinates": place}
+            features.append(_feature("detour", point, row | marker))
+        return {"type": "FeatureCollection", "features": features} | self.summary | fields
+
+    def with_features(self, features: Sequence[Document]) -> "RouteTable":
+        """Return the table that gave these GeoJSON features. Call it on one without rows."""
+        trips = [each for each in features if each["properties"]["kind"] == "trip"]
+        routes = [
+            each["properties"] | {"path": _path_of(each["geometry"], self.settings.coordinates)}
+            for each in features
+            if each["properties"]["kind"] == "route"
+        ]
+        ids = _id_column([each["id"] for each in routes])
+        no_trips = Structs({**self.trips.rows.fields, "route": ids, "nearest": ids})
+        table = replace(self.trips, rows=no_trips.with_values([t["properties"] for t in trips]))
+        rows = Structs({**self.rows.fields, "id": ids}).with_values(routes)
+        return _join(rows, table.with_lines([each["geometry"] for each in trips]))
+
+    def as_known(self) -> Document:
+        """Return what later trips can be held against."""
+        return {"routes": self.rows.without("members").to_list()} | self.summary
+
+    def _encode_json(self, suffix: str, fields: Document) -> bytes:
+        render = self.geojson if suffix == ".geojson" else self.document
+        return msgspec.json.encode(render(fields))
+
+    def _flat_rows(self) -> Structs:
+        return self.trips._flat_rows()
+
+    def _sheet(self, flat: Structs) -> Sheet:
+        return self.trips._sheet(flat)
+
+
+def trip_table(found: FoundTrips, rows: Ints, settings: Settings) -> TripTable:
+    """Build the table of these rows of the trips."""
+    tracks, trips = found.tracks, found.trips
+    starts, ends = trips.starts()[rows], trips.ends()[rows]
+    is_untimed = None if tracks.has_times else np.ones(len(rows), np.bool_)
+    columns = {
+        "object": text_column(tracks.names.of(tracks.codes[trips.objects[rows]])),
+        "start": Times(starts, is_untimed),
+        "end": Times(ends, is_untimed),
+        "duration": Values((ends - starts) / SECOND, is_untimed),
+        "distance": Values(trips.distances()[rows]),
+    }
+
+    def lines_of(some: Ints) -> list[Document]:
+        return trip_lines(trips, rows[some], settings.coordinates)
+
+    return TripTable(
+        Structs(columns),
+        lambda: lines_of(np.arange(len(rows))),
+        tracks.names,
+        settings,
+        summary={"settings": found.question.settings(settings.coordinates).model_dump()},
+        lines_of=lines_of,
+    )
+
+
+def route_table(found: FoundTrips, routed: FoundRoutes, settings: Settings) -> RouteTable:
+    routes, fits = routed.routes, routed.fits
+    ids = _id_column(routed.ids)
+    listed = found.by_start()
+    if wanted := found.question.fit:
+        listed = listed[np.isin(fits.kinds[listed], [FIT_NAMES.index(each) for each in wanted])]
+    of_fits = {
+        "route": _look_up(ids, fits.routes),
+        "fit": Values(np.array(FIT_NAMES, object)[fits.kinds]),
+        "nearest": _look_up(ids, fits.nearest),
+        "deviation": _numbers(fits.deviations),
+        "detours": _detours(found, routed),
+    }
+    trips = trip_table(found, listed, settings)
+    trips = replace(
+        trips, rows=Structs({**trips.rows.fields, **Structs(of_fits).take(listed).fields})
+    )
+    columns = {
+        "id": ids,
+        "size": Values(np.bincount(fits.routes[fits.routes >= 0], minlength=routes.size)),
+        "length": Values(routes.lengths()),
+        "width": _numbers(routes.widths),
+        "members": _members(found, routed),
+        "path": Lists(np.diff(routes.offsets), _places(routes.points, settings.coordinates)),
+    }
+    return _join(Structs(columns), trips)
+
+
+def no_routes(names: Names, settings: Settings, cutting: Document) -> RouteTable:
+    """Build an empty table, for the rows of an answer that has these `settings`."""
+    tracks = RankedTracks.of(
+        to_cartesian(Fixes.none(), settings.coordinates), names, settings.coordinates
+    )
+    rules = {name: cutting[name] for name in RULES if cutting[name] is not None}
+    found = search_trips(tracks, TripQuestion(no_cut=cutting["no_cut"], rules=rules))
+    return route_table(found, search_routes(found), settings)
+
+
+def _join(rows: Structs, trips: TripTable) -> RouteTable:
+    """Join the rows of routes and the table of their trips."""
+
+    def paths() -> list[Document]:
+        lines = Lists(rows["path"].counts, Values(positions_of(rows["path"].items))).to_list()
+        return [line_geometry([each], trips.settings.coordinates) for each in lines]
+
+    colours = {id_: route_colour(place) for place, id_ in enumerate(rows["id"].to_list())}
+    return RouteTable(
+        rows,
+        paths,
+        trips.names,
+        trips.settings,
+        has_attribute_history=trips.has_attribute_history,
+        summary=trips.summary,
+        trips=replace(trips, colours=colours),
+    )
+
+
+def _id_column(ids: Sequence[RouteId]) -> Values:
+    """Hold ids that are all numbers or all text."""
+    return Values(np.array(ids, object if ids and isinstance(ids[0], str) else np.int64))
+
+
+def positions_of(places: Structs) -> Matrix:
+    """Return [n, 2] places in the order of GeoJSON."""
+    axes = ("lon", "lat") if "lon" in places.fields else ("x", "y")
+    return np.column_stack([places[axis].array for axis in axes])
+
+
+def _detours(found: FoundTrips, routed: FoundRoutes) -> Lists:
+    trips, detours = found.trips, routed.fits.detours
+    is_untimed = None if found.tracks.has_times else np.ones(len(detours.trips), np.bool_)
+    columns: dict[str, Column] = {
+        "start": Times(trips.times[detours.first], is_untimed),
+        "end": Times(trips.times[detours.last], is_untimed),
+        "place": _places(trips.points[detours.farthest], found.tracks.coordinates),
+        "distance": Values(detours.distances),
+    }
+    return Lists(np.bincount(detours.trips, minlength=trips.size), Structs(columns))
+
+
+def _members(found: FoundTrips, routed: FoundRoutes) -> Lists:
+    tracks, taken = found.tracks, routed.fits.routes
+    objects = max(len(tracks.codes), 1)
+    pairs = np.unique((taken * objects + found.trips.objects)[taken >= 0])
+    routes, numbers = np.divmod(pairs, objects)
+    ids = text_column(tracks.names.of(tracks.codes[numbers]))
+    return Lists(np.bincount(routes, minlength=routed.routes.size), ids)
+
+
+def _places(points: Matrix, coordinates: Coordinates) -> Structs:
+    axes = map(Values, from_cartesian(points, coordinates).T)
+    return Structs(dict(zip(AXES[coordinates], axes, strict=True)))
+
+
+def _path_of(geometry: Document, coordinates: Coordinates) -> list[Document]:
+    lines = geometry["coordinates"]
+    if geometry["type"] == "MultiLineString":  # It was cut at the antimeridian.
+        lines = [lines[0][0], *(each for line in lines for each in line[1:-1]), lines[-1][-1]]
+    axes = ("lon", "lat") if coordinates == "wgs84" else ("x", "y")
+    return [dict(zip(axes, position, strict=True)) for position in lines]
+
+
+def _numbers(values: Floats) -> Values:
+    return Values(np.nan_to_num(values), np.isnan(values))
+
+
+def _look_up(column: Values, rows: Ints) -> Values:
+    """Take these rows, where -1 gives a missing value."""
+    return column.join([column.with_values([None])]).take(rows)
+
+
+def _stroke(colour: str, width: float, opacity: float) -> Document:
+    """Style a line by the simplestyle convention, which many maps read."""
+    return {"stroke": colour, "stroke-width": width, "stroke-opacity": opacity}
+
+
+def _feature(kind: str, geometry: Document, properties: Document) -> Document:
+    return {"type": "Feature", "geometry": geometry, "properties": {"kind": kind} | properties}
