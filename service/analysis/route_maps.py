@@ -44,7 +44,9 @@ def draw_trips(table: RouteTable | TripTable, axes: Axes | None) -> Figure:
         colours = [trips.colours.get(each) for each in trips.rows["route"].take(rows).to_list()]
     _draw_tracks(axes, tracks, colours, is_faint=bool(paths))
     if parts:
-        corners = _corners(tracks, paths)
+        # Where most trips have a route, the routes should fill the map.
+        routed = [shape for shape, colour in zip(tracks, colours, strict=True) if colour]
+        corners = _corners(routed if len(routed) > len(tracks) / 2 else tracks, paths)
         set_view(axes, corners, is_globe, least=float(np.ptp(corners, axis=0).max() / 100 or 1))
         if isinstance(table, RouteTable):
             _draw_routes(axes, table, [np.concatenate(each) for each in paths], corners)
@@ -117,14 +119,16 @@ def _draw_routes(axes: Axes, table: RouteTable, paths: list[Matrix], corners: Ma
     axes.add_collection(LineCollection(lines, colors=colours, linewidths=widths, zorder=3))
 
     labelled = paths[:_MOST_LABELS]
-    tips = np.concatenate([_along(each, _ARROW_SHARES) for each in labelled])
-    moves = tips - np.concatenate([_along(each, _ARROW_SHARES - 0.03) for each in labelled])
+    # A short path has an arrow only at its end.
+    arrows = [_ARROW_SHARES[0 if np.ptp(each, axis=0).max() > 0.1 else -1 :] for each in labelled]
+    tips = np.concatenate(list(map(_along, labelled, arrows)))
+    moves = tips - np.concatenate(list(map(_along, labelled, (each - 0.03 for each in arrows))))
     moves /= np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1e-12)
     head = 3.2 + 1.6 * thickest
     axes.quiver(
         *(tips / scale).T,
         *moves.T,
-        color=np.repeat(colours[:_MOST_LABELS], len(_ARROW_SHARES)),
+        color=np.repeat(colours[:_MOST_LABELS], list(map(len, arrows))),
         units="inches",
         scale_units="inches",
         scale=1 / (0.018 * head),
@@ -137,17 +141,19 @@ def _draw_routes(axes: Axes, table: RouteTable, paths: list[Matrix], corners: Ma
         linewidth=0.4,
         zorder=4,
     )
-    for (x, y), row, colour in zip(_label_places(labelled) / scale, order, colours, strict=False):
+    font_size = 9 if len(paths) <= 30 else 6.5
+    for number, place in _label_places(labelled, least_room=0.0033 * font_size).items():
+        x, y = place / scale
         axes.text(
             x,
             y,
-            shorten(str(ids[row]), 12),
+            shorten(str(ids[order[number]]), 12),
             color="white",
-            fontsize=9 if len(paths) <= 30 else 6.5,
+            fontsize=font_size,
             fontweight="bold",
             ha="center",
             va="center",
-            bbox={"boxstyle": "round,pad=0.18", "fc": colour, "ec": "white", "lw": 0.4},
+            bbox={"boxstyle": "round,pad=0.18", "fc": colours[number], "ec": "white", "lw": 0.4},
             parse_math=False,
             usetex=False,
             clip_on=True,
@@ -167,18 +173,20 @@ def _along(path: Matrix, shares: Floats) -> Matrix:
     return np.column_stack([np.interp(shares * travelled[-1], travelled, each) for each in path.T])
 
 
-def _label_places(paths: list[Matrix]) -> Matrix:
-    """Put each label clear of those before it, and where the fewest other paths run."""
+def _label_places(paths: list[Matrix], least_room: float) -> dict[int, Floats]:
+    """Put labels where the fewest other paths run. Leave out any that would hide an earlier one."""
     spots = np.array([_along(each, np.linspace(0, 1, 60)) for each in paths])
-    placed = np.full((1, 2), np.inf)
+    places: dict[int, Floats] = {}
     for number, path in enumerate(paths):
         choices = _along(path, _LABEL_SHARES)
         is_near = np.linalg.norm(choices[:, None, None] - spots, axis=3).min(axis=2) < 0.012
         is_near[:, number] = False
+        placed = np.array([(np.inf, np.inf), *places.values()])
         room = np.linalg.norm(choices[:, None] - placed, axis=2).min(axis=1).clip(max=0.035)
         scores = 400 * room - np.sqrt(is_near.sum(axis=1)) - np.abs(_LABEL_SHARES - 0.45)
-        placed = np.vstack([placed, choices[scores.argmax()]])
-    return placed[1:]
+        if room.max() >= least_room:
+            places[number] = choices[np.where(room >= least_room, scores, -np.inf).argmax()]
+    return places
 
 
 def _add_legend(axes: Axes, trips: TripTable, *, has_paths: bool) -> None:

@@ -33,6 +33,7 @@ def test_the_cells_and_the_readme_find_the_harbors_convoys():
     convoys = variables["convoys"].to_pandas()
     assert any(police_and_sea_fox <= set(members) for members in convoys["members"])
     assert variables["encounters"].to_pandas()["duration"].min() == 300
+    assert variables["routes"].to_pandas()["size"].max() > 100
 
     (lines,) = [text for kind, text in blocks_of(README) if kind == "py"]
     exec(lines, in_readme := {"frame": variables["frame"]})
@@ -52,3 +53,4 @@ def test_a_kernel_shows_tables_and_maps(tmp_path):
     assert "<table>" in "".join(shown["convoys"]["text/html"])
     assert "leaflet" in "".join(shown["convoys.to_geopandas().explore()"]["text/html"])
     assert "image/png" in shown["convoys.plot()"].keys() & shown["encounters.plot()"].keys()
+    assert "image/png" in shown["routes.plot()"]

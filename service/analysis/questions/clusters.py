@@ -130,9 +130,8 @@ def _check_combination(options: Options, spelling: Spelling) -> None:
         f"Give {name('eps')}: a distance, or auto to have it chosen.": not has("eps", "preset"),
         f"Give {seconds} for objects that move at the same time, or "
         f"{spelling.options(by_trip=50)} for trips made at different times. "
-        f"`{spelling.command('inspect')}` suggests which.": (
-            not has("interval_seconds", "preset", "by_trip")
-        ),
+        f"`{spelling.command('inspect')}` suggests which, and `{spelling.command('routes')}` "
+        "finds routes with no settings.": (not has("interval_seconds", "preset", "by_trip")),
         f"A {name('preset')} is for objects that share a clock, so it takes no {by_trip}.": (
             has("preset") and has("by_trip")
         ),
@@ -230,5 +229,5 @@ def _doubt_outcome(outcome: Outcome, spelling: Spelling) -> str | None:
         f"last a while, add {spelling.options(window=10)} or use `{spelling.command('convoys')}`."
     )
     if sum(len(frame.objects) for frame in frames) < 0.5 * len(frames) * len(result.objects):
-        advice += f" For trips made at different times, use {spelling.options(by_trip=50)}."
+        advice += f" For trips made at different times, use `{spelling.command('routes')}`."
     return advice

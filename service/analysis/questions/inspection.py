@@ -103,6 +103,8 @@ class Inspector:
         hints = Hints(self._caller, options, for_clusters)
         if has_moving_cluster(scene, scene.cluster(scene.span, request, stabilize=True)):
             return [*lines, f"Try: {hints.cluster(question)}"]
+        if not by_trip:
+            lines += self._point_to_routes(options)
         cause, other, *_ = find_alternative(scene, question)
         return [*lines, cause, *([f"Try: {hints.cluster(other)}"] if other else [])]
 

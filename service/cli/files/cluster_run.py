@@ -1,7 +1,6 @@
 """What `stc cluster` does with an answer: writing, drawing and scoring it, or sweeping instead."""
 
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
 
 from ...analysis.dataset.loading import Options
@@ -18,10 +17,8 @@ from ...results.table import SUFFIXES
 from ..console import note, progress, say
 from .cluster import ResultFlags
 from .cluster_summary import count_members, show_outcome, show_ranges, show_scene, show_sweep
-from .outputs import check_output, write_output
+from .outputs import check_output, check_plot, write_output
 from .terminal import Terminal
-
-_PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def run_cluster(files: Sequence[Path], options: Options, results: ResultFlags) -> None:
@@ -61,11 +58,7 @@ def _check_outputs(results: ResultFlags, files: Sequence[Path]) -> None:
     if results.out:
         check_output("--out", results.out, SWEEP_SUFFIXES if results.sweep else SUFFIXES, inputs)
     if results.plot:
-        check_output("--plot", results.plot, _PICTURE_SUFFIXES, inputs)
-        if find_spec("matplotlib") is None:
-            raise InvalidInputError(
-                "--plot needs matplotlib: pip install 'stable-trajectory-clustering[plot]'"
-            )
+        check_plot(results.plot, inputs)
 
 
 def _fullest_window(scene: Scene, asked: Question, document: Document) -> Outcome:
