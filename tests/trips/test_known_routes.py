@@ -84,6 +84,7 @@ BAD = {
     "trips": ({"trips": []}, "holds no route"),
     "no path": ({"routes": [{"id": 1}]}, "missing required field `path`"),
     "one place": ({"routes": [route((48, 11), (48, 11))]}, "1 needs a path of at least two"),
+    "the pole": ({"routes": [route((90, 0), (90, 10))]}, "1 needs a path of at least two"),
     "no place": ({"routes": [route()]}, "1 needs a path of at least two"),
     "half a place": ({"routes": [route((48, None), (48, 11))]}, "without lat and lon"),
     "twice": ({"routes": [route(*GOOD)] * 2}, "1 comes twice"),

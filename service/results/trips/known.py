@@ -19,6 +19,8 @@ _LONGEST_ID = 256
 _ID_KEYS = "id", "shape_id", "route_id", "name"
 _WHAT = "Known routes are an earlier answer, as JSON or GeoJSON, or GeoJSON lines"
 _KINDS = {"wgs84": "in latitudes and longitudes", "planar": "planar"}
+_SHORTEST = {"wgs84": 1e-6, "planar": 1e-12}  # Less than this is rounding error.
+_NO_PATH = "needs a path of at least two different points"
 _NULL = msgspec.Raw(b"null")
 
 RouteId = int | str
@@ -115,23 +117,22 @@ def _lines_of_geojson(root: _Node, coordinates: Coordinates) -> list[_Line]:
     for feature in [root] if root.features is None else root.features:
         geometry, properties = feature.geometry or feature, feature.properties or _Properties()
         if geometry.type in ("LineString", "MultiLineString") and properties.kind != "trip":
-            properties.id = feature.id if properties.id is None else properties.id
-            found.append((geometry, properties))
+            found.append((feature, geometry, properties))
     _check_count(len(found), MOST_ROUTES, "routes")
-    ids = _choose_ids([properties for _, properties in found])
+    ids = _choose_ids([feature for feature, *_ in found])
     return [
         # In other files, a `width` is that of the road or of the pen.
         _Line(
             id_, _points_of(geometry, id_, coordinates), own.width if own.kind == "route" else None
         )
-        for id_, (geometry, own) in zip(ids, found, strict=True)
+        for id_, (_, geometry, own) in zip(ids, found, strict=True)
     ]
 
 
-def _choose_ids(features: list[_Properties]) -> list[RouteId]:
-    """Take the first property that tells all lines apart, or else count from 1."""
-    for key in _ID_KEYS:
-        ids = [getattr(each, key) for each in features]
+def _choose_ids(features: list[_Node]) -> list[RouteId]:
+    """Take the first property that tells all lines apart, or the features' ids, or count from 1."""
+    choices = [[getattr(each.properties, key, None) for each in features] for key in _ID_KEYS]
+    for ids in *choices, [each.id for each in features]:
         if all(type(each) in (int, str) for each in ids) and len(set(map(str, ids))) == len(ids):
             return ids
     return list(range(1, len(features) + 1))
@@ -169,15 +170,18 @@ def _to_routes(lines: list[_Line], coordinates: Coordinates) -> KnownRoutes:
     ids = [line.id for line in lines]
     if not all(isinstance(each, int) and abs(each) < 2**53 for each in ids):
         ids = list(map(str, ids))
-    return KnownRoutes(ids, Routes(offsets, np.ascontiguousarray(points), widths))
+    routes = Routes(offsets, np.ascontiguousarray(points), widths)
+    if (is_point := routes.lengths() < _SHORTEST[coordinates]).any():
+        raise _bad_route(ids[is_point.argmax()], _NO_PATH)
+    return KnownRoutes(ids, routes)
 
 
 def _check_line(line: _Line, coordinates: Coordinates) -> None:
     id_, points, width = line
     if len(str(id_)) > _LONGEST_ID:
         raise _bad_route(id_, f"has an id of over {_LONGEST_ID} characters")
-    if not (points[1:] != points[:-1]).any():
-        raise _bad_route(id_, "needs a path of at least two different points")
+    if len(points) < 2:
+        raise _bad_route(id_, _NO_PATH)
     if coordinates == "wgs84" and (np.abs(points) > [90, 180]).any():
         problem = "has a latitude beyond ±90 or a longitude beyond ±180"
         raise _bad_route(id_, f"{problem}. GeoJSON has degrees, with the longitude first")
