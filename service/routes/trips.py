@@ -66,7 +66,7 @@ async def _prepare(
     return reader, TripQuery(question, start, end, runtime.limits.trip_fixes)
 
 
-async def _known_routes(request: Request, name: str) -> KnownRoutes:
+async def _known_routes(request: Request, name: StreamName) -> KnownRoutes:
     """Read the body only once, since a request that is overtaken starts again."""
     runtime, state = runtime_of(request), request.scope["state"]
     if "known_routes" not in state:
@@ -127,6 +127,8 @@ async def list_routes(
 async def fit_routes(
     request: Request,
     name: StreamName,
+    # The body comes first, since a filter with zones takes a turn, which discards any unread body.
+    known: Annotated[KnownRoutes, Depends(_known_routes)],
     question: _Cutting,
     asked: SingleFilter,
     start: _From = None,
@@ -136,7 +138,7 @@ async def fit_routes(
     attributes: WithAttributes = False,
 ) -> Response:
     """Hold the trips against the known routes in the body. Nothing is stored."""
-    question = replace(question, known=await _known_routes(request, name), fit=tuple(fit or ()))
+    question = replace(question, known=known, fit=tuple(fit or ()))
 
     async def fetch(*_: object) -> Page:
         return await route_page(*await _prepare(request, question, asked, start, end))

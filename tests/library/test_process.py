@@ -98,4 +98,4 @@ assert "007" in repr(found) and "007" in found._repr_html_() and len(found.to_ar
 def test_the_package_offers_its_public_names_alone():
     assert dir(stc) == sorted(stc.__all__)
     assert all(callable(getattr(stc, name)) for name in stc.__all__)
-    assert not hasattr(stc, "routes")
+    assert not hasattr(stc, "stabilize")

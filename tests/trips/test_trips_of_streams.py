@@ -84,6 +84,8 @@ def test_a_zone_selects_trips(api, buses):
     api.put(f"{buses.path}/zones/market", json={"lat": lat, "lon": lon, "radius": 100})
     assert [each["object"] for each in buses.all("/trips", inside="market")] == ["diverted"]
     assert len(buses.all("/trips", outside="market")) == TRIPS - 1
+    held = api.post(f"{buses.path}/routes?inside=market", json=buses.get("/routes"))
+    assert [each["fit"] for each in checked(held, RouteList)["trips"]] == ["detour"]
 
 
 def test_pages_agree_although_fixes_keep_coming(new_stream):
