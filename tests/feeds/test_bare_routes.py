@@ -24,6 +24,9 @@ VALUES = {
     ),
     **dict.fromkeys(["at", "from", "to"], (iso(60), "-30s")),
     **dict.fromkeys(["object", "q"], ("a",)),
+    **dict.fromkeys(["min_mean_speed", "max_mean_speed", "min_distance", "max_chance"], (1,)),
+    **dict.fromkeys(["headway", "max_duration"], (30,)),
+    "by": ("pair", "place", "attribute:route"),
     "until": (iso(60),),
     "window": (2, 1000),
     "where": ("route:7",),
@@ -52,7 +55,7 @@ TAKING_FILES = {"post_positions", "inspect_file"}
 ONLY_ADDING_FIXES = "/ingest/"
 REASONS_FOR_NOTHING = re.compile(
     "has no object|There is no cluster|No interval has closed|outside the closed intervals"
-    "|keeps no fixes of that time|no data rows|these positions are planar"
+    "|keeps no fixes of that time|no data rows|these positions are planar|Sums have no place"
 )
 
 
