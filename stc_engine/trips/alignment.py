@@ -35,6 +35,8 @@ class Places(NamedTuple):
     """This is the distance less the slack, which is what a route's width is held against."""
     weights: Floats
     """This is the share of the trip's way that the mark stands for."""
+    corners: Ints
+    """This is the row of the path's point that is nearest to the mark's place."""
 
 
 class Matches(NamedTuple):
@@ -42,15 +44,14 @@ class Matches(NamedTuple):
 
     deviations: Floats
     """This is the mean distance from the path."""
+    excesses: Floats
+    """This is the mean of what remains of that distance after the slack."""
     off_between: Floats
     """This share is off the route, between two marks that are on it."""
     off_at_ends: Floats
     """This share is before the first mark on the route, or after the last."""
     advances: Floats
     """From the first mark on the route to the last, the trip gets so far along the path."""
-
-    def take(self, rows: Ints) -> "Matches":
-        return Matches._make(column[rows] for column in self)
 
 
 class _Pairs(NamedTuple):
@@ -68,7 +69,8 @@ def place_marks(marks: Lines, paths: Lines, trips: Ints, routes: Ints) -> tuple[
     the mean distance is the least possible. A pair costs its marks times its path's points.
     """
     offsets = offsets_of(marks.counts()[trips])
-    places = Places._make(np.empty((len(Places._fields), offsets[-1])))
+    stations, distances, excesses, weights = np.empty((4, offsets[-1]))
+    places = Places(stations, distances, excesses, weights, np.empty(offsets[-1], np.int64))
     pairs = _Pairs(marks, paths, paths.stations(), trips, routes)
     most_marks, most_points = marks.counts().max(initial=0), paths.counts().max(initial=0)
 
@@ -186,15 +188,17 @@ def _place_mark(
     places.stations[slot] = pairs.path_stations[start] + (along if is_beyond else within)
     places.distances[slot] = math.sqrt(dot(aside, aside))
     places.excesses[slot] = places.distances[slot] - _SLACK * min(within, length - within)
+    places.corners[slot] = start + (share > 0.5)
 
 
 @kernel
 def _sum_up(offsets: Ints, places: Places, widths: Floats, matches: Matches) -> None:
     for pair in range(len(widths)):
-        deviation = between = at_ends = run = 0.0
+        deviation = excess = between = at_ends = run = 0.0
         first_on = last_on = -1
         for mark in range(offsets[pair], offsets[pair + 1]):
             deviation += places.weights[mark] * places.distances[mark]
+            excess += places.weights[mark] * max(places.excesses[mark], 0.0)
             if places.excesses[mark] > widths[pair]:
                 run += places.weights[mark]
                 continue
@@ -205,6 +209,7 @@ def _sum_up(offsets: Ints, places: Places, widths: Floats, matches: Matches) -> 
                 between += run
             last_on, run = mark, 0.0
         matches.deviations[pair] = deviation
+        matches.excesses[pair] = excess
         matches.off_between[pair] = between
         matches.off_at_ends[pair] = at_ends + run
         advance = places.stations[last_on] - places.stations[first_on]

@@ -7,20 +7,23 @@ import numpy as np
 
 from ..geometry import Fixes, Vector, dot, minus
 from ..kernels import Flags, Floats, Ints, Matrix, inlined, kernel
-from .lines import Lines, distance_between, in_three_axes, point_of, rows_in
+from .groups import rows_in, weighted_quantile
+from .lines import Lines, distance_between, in_three_axes, point_of
 from .records import Trips
 
 _SECOND = 1_000_000
 _SHORTEST_STOP, _SHORTEST_GAP = 300 * _SECOND, 600 * _SECOND
 _STOP_IN_INTERVALS, _GAP_IN_INTERVALS = 1.5, 4
-_RADIUS_IN_TIME = 15 * _SECOND
-_RADIUS_IN_REACHES = 0.05
+_RADIUS_IN_TIME, _TURN_IN_TIME = 15 * _SECOND, 480 * _SECOND
+"""These two become distances at the usual speed."""
+_RADIUS_IN_EXTENTS = 0.05
 _RADIUS_ON_EARTH = 50.0
-_TURN_IN_TIME = 300 * _SECOND
+"""A receiver at rest wanders by up to so many metres."""
+_TRIP_IN_RADII = 4
 _TURN_PROBES = 4
 _TURN_OPENING = 0.3
-_TRIP_IN_RADII = 4
-_STRAY_SPEED = 5
+"""The ways in and out are this share as far apart as on a straight line, which is 35 degrees."""
+_STRAY_IN_SPEEDS = 5
 _SAMPLE_SIZE = 200_000
 
 
@@ -37,10 +40,10 @@ class CutRules(NamedTuple):
 
 def choose_cut_rules(fixes: Fixes) -> CutRules:
     """Derive the rules from how often the objects report, and how fast and how far they go."""
-    interval, speed = _typical_step(fixes)
-    tracks = whole_tracks(fixes)
-    reaches = _reaches(Lines.of(tracks.offsets, tracks.points))
-    radius = min(speed * _RADIUS_IN_TIME, _RADIUS_IN_REACHES * _weighted_median(reaches, reaches))
+    interval, speed = _usual_step(fixes)
+    extents = _extents(Lines(whole_tracks(fixes).offsets, fixes.points))
+    usual_extent = weighted_quantile(extents, extents, 0.5)
+    radius = min(speed * _RADIUS_IN_TIME, _RADIUS_IN_EXTENTS * usual_extent)
     if fixes.points.shape[1] == 3:
         radius = max(radius, _RADIUS_ON_EARTH)
     return CutRules(
@@ -59,7 +62,11 @@ def whole_tracks(fixes: Fixes) -> Trips:
 
 
 def cut_trips(fixes: Fixes, rules: CutRules) -> Trips:
-    """Cut fixes in track order into trips. The time is linear."""
+    """Cut fixes in track order into trips, in linear time.
+
+    A trip ends with the first fix of a stop, and the next starts with its last. The fix of a turn
+    belongs to both trips. What stays within a few times the stop's radius is no trip.
+    """
     fixes = fixes.take(~_find_strays(fixes))
     points = in_three_axes(fixes.points)
     is_cut = (np.diff(fixes.objects) != 0) | (np.diff(fixes.times) > rules.max_gap)
@@ -68,47 +75,43 @@ def cut_trips(fixes: Fixes, rules: CutRules) -> Trips:
     firsts, lasts = edges[::2], edges[1::2]
 
     offsets, rows = rows_in(firsts, lasts + 1)
-    turns = rows[_find_turns(Lines(offsets, points[rows]), rules)]
+    turns = rows[_find_turns(Lines(offsets, points[rows]), rules.turn_length)]
     firsts, lasts = np.sort(np.append(firsts, turns)), np.sort(np.append(lasts, turns))
 
     offsets, rows = rows_in(firsts, lasts + 1)
-    goes_somewhere = _reaches(Lines(offsets, points[rows])) > _TRIP_IN_RADII * rules.stop_radius
-    firsts, lasts = firsts[goes_somewhere], lasts[goes_somewhere]
-    offsets, rows = rows_in(firsts, lasts + 1)
-    return Trips(fixes.objects[firsts], offsets, fixes.times[rows], fixes.points[rows])
+    pieces = Trips(fixes.objects[firsts], offsets, fixes.times[rows], fixes.points[rows])
+    extents = _extents(Lines(offsets, pieces.points))
+    return pieces.take(np.flatnonzero(extents > _TRIP_IN_RADII * rules.stop_radius))
 
 
-def _typical_step(fixes: Fixes) -> tuple[float, float]:
+def _usual_step(fixes: Fixes) -> tuple[float, float]:
+    """Find the median interval and speed by distance, so that time at rest hardly counts."""
     rows = np.flatnonzero(np.diff(fixes.objects) == 0)
     rows = rows[:: len(rows) // _SAMPLE_SIZE + 1]
     intervals = (fixes.times[rows + 1] - fixes.times[rows]).astype(np.float64)
     steps = np.linalg.norm(fixes.points[rows + 1] - fixes.points[rows], axis=1)
-    weights = np.minimum(steps, np.quantile(steps[steps > 0], 0.95) if steps.any() else 0)
-    return _weighted_median(intervals, weights), _weighted_median(steps / intervals, weights)
+    if not steps.any():
+        return 0.0, 0.0
+    # One stray fix could otherwise outweigh a whole fleet's day.
+    weights = np.minimum(steps, np.quantile(steps[steps > 0], 0.95))
+    speeds = steps / intervals
+    return weighted_quantile(intervals, weights, 0.5), weighted_quantile(speeds, weights, 0.5)
 
 
-def _weighted_median(values: Floats, weights: Floats) -> float:
-    if not weights.any():
-        return 0.0
-    order = np.argsort(values)
-    totals = weights[order].cumsum()
-    return float(values[order[np.searchsorted(totals, totals[-1] / 2)]])
-
-
-def _reaches(lines: Lines) -> Floats:
-    if not lines.size:
-        return np.empty(0)
+def _extents(lines: Lines) -> Floats:
+    """Measure the diagonal of each line's box."""
     firsts = lines.offsets[:-1]
-    extents = np.maximum.reduceat(lines.points, firsts) - np.minimum.reduceat(lines.points, firsts)
-    reaches: Floats = np.linalg.norm(extents, axis=1)
-    return reaches
+    sides = np.maximum.reduceat(lines.points, firsts) - np.minimum.reduceat(lines.points, firsts)
+    extents: Floats = np.linalg.norm(sides, axis=1)
+    return extents
 
 
 def _find_strays(fixes: Fixes) -> Flags:
-    limit = _STRAY_SPEED * _typical_step(fixes)[1]
+    """Flag the fixes to which an object jumps, and from which it jumps back."""
+    limit = _STRAY_IN_SPEEDS * _usual_step(fixes)[1]
     steps = np.linalg.norm(np.diff(fixes.points, axis=0), axis=1)
-    is_fast = (steps > limit * np.diff(fixes.times)) & (np.diff(fixes.objects) == 0)
-    rows = np.flatnonzero(is_fast[:-1] & is_fast[1:]) + 1
+    is_jump = (steps > limit * np.diff(fixes.times)) & (np.diff(fixes.objects) == 0)
+    rows = np.flatnonzero(is_jump[:-1] & is_jump[1:]) + 1
     across = np.linalg.norm(fixes.points[rows + 1] - fixes.points[rows - 1], axis=1)
     is_stray = np.zeros(len(fixes.times), np.bool_)
     is_stray[rows] = across < np.minimum(steps[rows - 1], steps[rows]) / 2
@@ -117,6 +120,7 @@ def _find_strays(fixes: Fixes) -> Flags:
 
 @kernel
 def _cut_stops(times: Ints, points: Matrix, min_stop: int, radius: float, is_cut: Flags) -> None:
+    """Cut the steps of each run of fixes that stay near the run's first for long enough."""
     anchor = 0
     while anchor < len(is_cut):
         last = following = anchor
@@ -125,6 +129,7 @@ def _cut_stops(times: Ints, points: Matrix, min_stop: int, radius: float, is_cut
             if distance > radius:
                 break
             last += 1
+            # Trying every fix of a short wait as the anchor would take quadratic time.
             if following == anchor and distance > radius / 4:
                 following = last
         if times[last] - times[anchor] >= min_stop:
@@ -134,34 +139,43 @@ def _cut_stops(times: Ints, points: Matrix, min_stop: int, radius: float, is_cut
         anchor = following if following > anchor else last + 1
 
 
-def _find_turns(lines: Lines, rules: CutRules) -> Ints:
+def _find_turns(lines: Lines, length: float) -> Ints:
     is_turn = np.zeros(len(lines.points), np.bool_)
-    _flag_turns(lines, lines.stations(), rules.turn_length, _TURN_OPENING, is_turn)
+    _flag_turns(lines, lines.stations(), length, is_turn)
     return np.flatnonzero(is_turn)
 
 
 @kernel
-def _flag_turns(lines: Lines, stations: Floats, length: float, most: float, is_turn: Flags) -> None:
+def _flag_turns(lines: Lines, stations: Floats, length: float, is_turn: Flags) -> None:
+    """Flag the sharpest fix of each run of fixes at which the way folds back."""
     for line in range(len(lines.offsets) - 1):
         first, last = lines.offsets[line], lines.offsets[line + 1] - 1
-        best, least = -1, most
+        sharpest, least = -1, _TURN_OPENING
         for row in range(first + 1, last + 1):
-            opening = math.inf
             span = min(length, stations[row], stations[last] - stations[row])
-            if span > length / 2:
-                opening = 0.0
-                for probe in range(1, _TURN_PROBES + 1):
-                    way = span * probe / _TURN_PROBES
-                    before = _point_along(lines.points, stations, first, row, stations[row] - way)
-                    after = _point_along(lines.points, stations, row, last, stations[row] + way)
-                    apart = minus(before, after)
-                    opening += math.sqrt(dot(apart, apart))
-                opening /= span * (_TURN_PROBES + 1)
+            opening = math.inf
+            if span > length / 3:
+                opening = _opening(lines.points, stations, first, row, last, span)
             if opening < least:
-                best, least = row, opening
-            elif best >= 0 and opening >= most:
-                is_turn[best] = True
-                best, least = -1, most
+                sharpest, least = row, opening
+            elif sharpest >= 0 and opening >= _TURN_OPENING:
+                is_turn[sharpest] = True
+                sharpest, least = -1, _TURN_OPENING
+
+
+@inlined
+def _opening(
+    points: Matrix, stations: Floats, first: int, row: int, last: int, span: float
+) -> float:
+    """Compare the ways to and from a fix: 1 on a straight line, and 0 for the same way back."""
+    total = 0.0
+    for probe in range(1, _TURN_PROBES + 1):
+        way = span * probe / _TURN_PROBES
+        before = _point_along(points, stations, first, row, stations[row] - way)
+        after = _point_along(points, stations, row, last, stations[row] + way)
+        apart = minus(before, after)
+        total += math.sqrt(dot(apart, apart))
+    return total / (span * (_TURN_PROBES + 1))
 
 
 @inlined

@@ -1,127 +1,114 @@
-"""Finding the routes that several trips take."""
+"""Finding the routes that several trips take.
+
+Routes grow from the spots where trips of like shape are dense. Each round traces a path through
+every group, gives each trip to the path that it follows best, and merges the groups that are
+pieces of one route. docs/routes.md gives the reasons.
+"""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..kernels import Floats, Ints, Matrix, renumber_labels
-from .alignment import match_pairs
-from .fitting import LEAST_WIDTH, Choices, fit_trips, rank_routes, widths_for
+from .choices import rank_routes
+from .fitting import describe_fits
+from .groups import sample_groups, sizes_of
 from .lines import Lines, choose_marks
+from .merging import find_merges
+from .neighbours import Neighbours
 from .paths import trace_paths
 from .records import Fits, Routes, Trips
+from .widths import choose_ceiling, choose_margins, choose_widths
 
 DEFAULT_MIN_SIZE = 5
-_SHAPE_POINTS = 8
-_NEIGHBOURS = 20
-_REACH = 1.6
-_ROUNDS = 12
-_Z = 2.0
-_RATIO = 0.6
-_SUB = 0.5
-_CAP = 0.4
-_TYP = 4
-_SEEDK = 3
-DEBUG = False
+_SHAPE = np.linspace(0, 1, 8)
+_MOST_ROUNDS = 16
+_SMALLEST_PIECE = 3
+_SAMPLE_SIZE, _ENOUGH_TRIPS = 2000, 100
+_WIDEST = 0.45
+"""A group that is wider than this share of its length is an area, and no route."""
 
 
 def find_routes(trips: Trips, min_size: int = DEFAULT_MIN_SIZE) -> tuple[Routes, Fits]:
-    marks, _ = choose_marks(Lines.of(trips.offsets, trips.points))
-    marks = marks.take(np.flatnonzero(marks.counts() > 1))
-    routes = Routes(np.zeros(1, np.int64), trips.points[:0], np.empty(0))
-    if marks.size >= min_size:
-        shapes = marks.points_at(np.linspace(0, 1, _SHAPE_POINTS)).reshape(marks.size, -1)
-        labels = _seed(shapes, min(min_size, _SEEDK + 1))
-        for turn in range(_ROUNDS):
-            if labels.max() < 0:
-                break
-            paths, spreads = trace_paths(marks, shapes, labels)
-            lengths = paths.lengths()
-            widths = widths_for(spreads, lengths)
-            sizes = np.bincount(labels[labels >= 0])
-            typical = np.quantile(np.repeat(widths, sizes), 0.25)
-            widths = np.minimum(
-                widths,
-                np.minimum(np.maximum(_TYP * typical, LEAST_WIDTH * lengths), _CAP * lengths),
-            )
-            choices = rank_routes(marks, paths, widths)
-            best = choices.best()
-            labels = np.where(best.follows, best.routes, -1)
-            into = _merges(marks, paths, widths, choices, labels)
-            is_settled = (into == np.arange(len(into))).all()
-            merged = np.where(labels < 0, -1, into[labels])
-            sizes = np.bincount(merged[merged >= 0], minlength=paths.size)
-            least = min_size if is_settled else min(3, min_size)
-            if DEBUG:
-                print(turn, paths.size, (labels < 0).sum(), len(set(into)), typical)
-            if is_settled and turn > 0 and sizes.min() >= min_size:
-                break
-            labels = renumber_labels(np.where((merged >= 0) & (sizes[merged] >= least), merged, -1))
-        if labels.max() >= 0:
-            sizes = np.bincount(best.routes[best.follows], minlength=paths.size)
-            order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes >= min_size)]
-            paths = paths.take(order)
-            routes = Routes(paths.offsets, paths.points[:, : trips.points.shape[1]], widths[order])
-    return routes, fit_trips(trips, routes)
+    """Find the routes of at least `min_size` trips, the largest first, and how each trip fits.
+
+    The fits are those that `fit_trips` gives for these routes. The time is about linear.
+    """
+    marks, mark_rows = choose_marks(Lines.of(trips.offsets, trips.points))
+    moving = marks.take(np.flatnonzero(marks.counts() > 1))
+    if moving.size < min_size:
+        return Routes.none(trips.points.shape[1]), Fits.none(trips.size)
+    paths, widths = _find_paths(moving, min_size)
+    while paths.size:
+        best = rank_routes(marks, paths, widths).best()
+        sizes = sizes_of(best.labels(), paths.size)
+        kept = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes >= min_size)]
+        paths, widths = paths.take(kept), widths[kept]
+        if len(kept) == len(sizes):
+            best = best._replace(routes=np.argsort(kept)[best.routes])
+            margins = choose_margins(marks, paths, widths, best.labels())
+            points = paths.points[:, : trips.points.shape[1]]
+            routes = Routes(paths.offsets, points, widths, margins)
+            return routes, describe_fits(marks, mark_rows, paths, margins, best)
+    return Routes.none(trips.points.shape[1]), Fits.none(trips.size)
 
 
-def _seed(shapes: Matrix, size: int) -> Ints:
-    k = min(_NEIGHBOURS + 1, len(shapes))
-    distances, neighbours = KDTree(shapes).query(shapes, np.arange(1, k + 1))
-    radii = distances[:, size - 1]
-    ranks = np.argsort(np.argsort(radii, kind="stable"))
-    is_near = distances <= _REACH * radii[:, None]
-    is_peak = ((ranks[neighbours] >= ranks[:, None]) | ~is_near).all(axis=1)
-    labels = np.full(len(shapes), -1)
-    peaks = np.flatnonzero(is_peak)
-    for peak in peaks[np.argsort(-ranks[peaks])]:
-        labels[neighbours[peak][is_near[peak]]] = peak
-    return renumber_labels(labels)
+def _find_paths(marks: Lines, min_size: int) -> tuple[Lines, Floats]:
+    """Among many trips, let a sample find the busy routes, and leave out most trips of those."""
+    if marks.size <= 2 * _SAMPLE_SIZE:
+        return _grow_routes(marks, min_size)[:2]
+    # Even steps through the trips could meet only one direction of each vehicle.
+    shuffled = np.random.default_rng(0).permutation(marks.size)
+    paths, widths, ceiling = _grow_routes(marks.take(shuffled[:_SAMPLE_SIZE]), DEFAULT_MIN_SIZE)
+    if paths.size:
+        labels = rank_routes(marks, paths, widths).best().labels()[shuffled]
+        enough = sample_groups(labels, paths.size, max(_ENOUGH_TRIPS, 2 * min_size))
+        marks = marks.take(np.sort(shuffled[np.append(enough, np.flatnonzero(labels < 0))]))
+    return _grow_routes(marks, min_size, ceiling)[:2]
 
 
-def _merges(marks: Lines, paths: Lines, widths: Floats, choices: Choices, labels: Ints) -> Ints:
-    count = paths.size
-    own = labels[choices.trips]
-    sizes = np.bincount(labels[labels >= 0], minlength=count)
-    is_other = choices.follows & (choices.routes != own)
-    keys, votes = np.unique(own[is_other] * count + choices.routes[is_other], return_counts=True)
-    ones, others = np.divmod(keys, count)
-    shares = votes / sizes[ones]
-    keep = (shares >= 0.5) & (sizes[others] > 0)
-    ones, others = ones[keep], others[keep]
-    lengths = paths.lengths()
-    members = [np.flatnonzero(labels == r) for r in range(count)]
-    results = []
-    for a, b in zip(ones, others, strict=True):
-        aa, bb = members[a], members[b]
-        aa, bb = aa[:: len(aa) // 200 + 1], bb[:: len(bb) // 200 + 1]
-        t = np.r_[aa, bb]
-        ma = match_pairs(marks, paths, widths, t, np.full(len(t), a))
-        mb = match_pairs(marks, paths, widths, t, np.full(len(t), b))
-        da, db = ma.deviations, mb.deviations
-        n = len(aa)
-        floor = 0.25 * LEAST_WIDTH * lengths[a]
-        along = np.median(db[:n]) <= 1.3 * np.median(da[:n]) + floor
-        cover = np.median(mb.advances[:n]) / lengths[b]
-        u = da**2 - db**2
-        lo, hi = np.median(u[:n]), np.median(u[n:])
-        u = (u - lo) / max(hi - lo, 1e-300)
-        c = np.array([(np.abs(u - x) < 1 / 6).sum() for x in np.linspace(0, 1, 7)])
-        peak, valley = min(c[0], c[-1]), c[2:5].min()
-        z = (peak - valley) / np.sqrt(peak + valley + 1e-9)
-        distinct = (z > _Z and valley < _RATIO * peak) or (
-            valley == 0 and z > 1.5 and c[2:5].sum() == 0
-        )
-        loose = np.median(ma.advances[:n]) / lengths[a] < 0.8
-        merge = (cover > _SUB or loose) and (along or not distinct)
-        gap = np.median(db[:n]) / (np.median(da[:n]) + floor)
-        if DEBUG > 1:
-            print(" ", a, b, n, len(bb), f"{gap:.2f} cover {cover:.2f}", c, along, loose, merge)
-        if merge:
-            results.append((gap, a, b))
-    into = np.arange(count)
-    used: set[int] = set()
-    for _, a, b in sorted(results):
-        if a not in used and b not in used:
-            into[a] = b
-            used |= {a, b}
-    return into
+def _grow_routes(
+    marks: Lines, min_size: int, ceiling: float | None = None
+) -> tuple[Lines, Floats, float]:
+    """Return the routes' paths and widths, and the ceiling on widths, which the seeds decide."""
+    shapes = marks.points_at(_SHAPE).reshape(marks.size, -1)
+    neighbours = Neighbours.of(shapes, min_size)
+    labels, links = neighbours.seeds(), neighbours.links()
+    for turn in range(_MOST_ROUNDS):
+        paths, spreads = trace_paths(marks, shapes, labels)
+        lengths, sizes = paths.lengths(), sizes_of(labels, paths.size)
+        if ceiling is None:
+            ceiling = choose_ceiling(spreads, lengths, sizes)
+        widths = choose_widths(spreads, lengths, sizes, ceiling)
+        choices = rank_routes(marks, paths, widths)
+        into = find_merges(shapes, links, choices, lengths)
+
+        labels = choices.best().labels()
+        sizes = sizes_of(labels, paths.size)
+        is_settled = turn > 0 and bool((into == np.arange(paths.size)).all())
+        if is_settled and sizes.min() >= min_size:
+            break
+        # A piece may be smaller than a route for as long as it can still grow.
+        least = min_size if is_settled else min(_SMALLEST_PIECE, min_size)
+        labels = _drop_small(np.where(labels < 0, -1, into[labels]), paths.size, least)
+        if turn == 0:
+            labels = _seed_the_rest(shapes, labels, min_size)
+        if labels.max() < 0:
+            break
+    kept = np.flatnonzero((sizes >= min_size) & (widths <= _WIDEST * lengths))
+    assert ceiling is not None
+    return paths.take(kept), widths[kept], ceiling
+
+
+def _drop_small(labels: Ints, count: int, least: int) -> Ints:
+    is_kept = (labels >= 0) & (sizes_of(labels, count)[labels] >= least)
+    return renumber_labels(np.where(is_kept, labels, -1))
+
+
+def _seed_the_rest(shapes: Matrix, labels: Ints, min_size: int) -> Ints:
+    """Seed the trips that have no group, since a busy route hides a rare one beside it."""
+    rest = np.flatnonzero(labels < 0)
+    if len(rest) < min_size:
+        return labels
+    seeds = Neighbours.of(shapes[rest], min_size).seeds()
+    seeded = labels.copy()
+    seeded[rest] = np.where(seeds < 0, -1, seeds + labels.max() + 1)
+    return seeded

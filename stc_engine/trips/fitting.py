@@ -1,110 +1,101 @@
-"""Which route each trip follows, and how well."""
+"""How each trip fits the route that it follows: fully, in part, or with detours."""
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
-from ..kernels import Flags, Floats, Ints
-from .alignment import Matches, match_pairs, place_marks
-from .candidates import find_candidates
+from ..kernels import Flags, Floats, Ints, offsets_of
+from .alignment import Places, place_marks
+from .choices import Choices, rank_routes
+from .groups import owners_of, rows_in, sizes_of, sort_groups
 from .lines import Lines, choose_marks
-from .paths import measure_spreads
 from .records import DETOUR, FULL, NONE, PARTIAL, Detours, Fits, Routes, Trips
+from .widths import choose_widths, least_margins, measure_spreads
 
-_MOST_OFF, _MOST_OFF_AT_ENDS = 0.4, 0.25
-_LEAST_ADVANCE = 0.5
-_LEAST_COVERAGE = 0.05
 _FULL_COVERAGE = 0.85
-_COVERAGE_WEIGHT = 1.0
-_WIDTH_IN_SPREADS = 3.0
-LEAST_WIDTH = 0.006
-_NOISE = 0.2
-
-
-class Choices(NamedTuple):
-    """Has a row for each trip's candidates, in order of trip, and the best of a trip first."""
-
-    trips: Ints
-    routes: Ints
-    follows: Flags
-    deviations: Floats
-    coverages: Floats
-
-    def best(self) -> "Choices":
-        rows = np.flatnonzero(np.diff(self.trips, prepend=-1))
-        return Choices._make(column[rows] for column in self)
-
-
-def widths_for(spreads: Floats, lengths: Floats) -> Floats:
-    return np.fmax(_WIDTH_IN_SPREADS * spreads, LEAST_WIDTH * lengths)
-
-
-def rank_routes(marks: Lines, paths: Lines, widths: Floats) -> Choices:
-    trips, routes = find_candidates(marks, paths)
-    matches = match_pairs(marks, paths, widths, trips, routes)
-    ways, lengths = marks.lengths()[trips], paths.lengths()[routes]
-    coverages = np.minimum(matches.advances / lengths, 1)
-    follows = _follows(matches, ways) & (coverages >= _LEAST_COVERAGE)
-    costs = (
-        np.log(matches.deviations + _NOISE * LEAST_WIDTH * ways + 1e-300)
-        - _COVERAGE_WEIGHT * coverages
-    )
-    order = np.lexsort((routes, np.where(follows, costs, matches.deviations), ~follows, trips))
-    choices = Choices(trips, routes, follows, matches.deviations, coverages)
-    return Choices._make(column[order] for column in choices)
-
-
-def _follows(matches: Matches, ways: Floats) -> Flags:
-    off = matches.off_between + matches.off_at_ends
-    is_near = (off <= _MOST_OFF) & (matches.off_at_ends <= _MOST_OFF_AT_ENDS)
-    follows: Flags = is_near & (matches.advances >= _LEAST_ADVANCE * ways)
-    return follows
+_HOLE_IN_STEPS = 5
+_DRAWN_POINTS = 257
+_WIDEST_DRAWN = 0.05
 
 
 def fit_trips(trips: Trips, routes: Routes) -> Fits:
+    """Hold trips against known routes. A width or a margin of NaN is taken from the trips."""
     if not trips.size or not routes.size:
-        nothing = np.full(trips.size, -1)
-        kinds = np.full(trips.size, NONE, np.int8)
-        return Fits(nothing, nothing, kinds, np.full(trips.size, np.nan), Detours.none())
-    marks, rows = choose_marks(Lines.of(trips.offsets, trips.points))
-    paths = Lines.of(routes.offsets, routes.points)
-    widths = _complete_widths(marks, paths, routes.widths)
+        return Fits.none(trips.size)
+    marks, mark_rows = choose_marks(Lines.of(trips.offsets, trips.points))
+    paths, widths, margins = _complete(routes, marks)
     best = rank_routes(marks, paths, widths).best()
-    followers = np.flatnonzero(best.follows)
-    detours = _find_detours(marks, paths, widths, followers, best.routes[followers])
-    kinds = np.where(best.coverages >= _FULL_COVERAGE, FULL, PARTIAL).astype(np.int8)
-    kinds[detours.trips] = DETOUR
-    kinds[~best.follows] = NONE
-    detours = detours._replace(
-        first=rows[detours.first], last=rows[detours.last], farthest=rows[detours.farthest]
+    return describe_fits(marks, mark_rows, paths, margins, best)
+
+
+def describe_fits(
+    marks: Lines, mark_rows: Ints, paths: Lines, margins: Floats, best: Choices
+) -> Fits:
+    """Say how each trip fits its `best` route. `mark_rows` are the marks' rows in the trips."""
+    trips = np.flatnonzero(best.follows)
+    offsets, places = place_marks(marks, paths, trips, best.routes[trips])
+    rows = mark_rows[rows_in(marks.offsets[trips], marks.offsets[trips + 1])[1]]
+    owners = owners_of(offsets)
+    before, after, farthest = _find_detours(owners, places, margins)
+    detours = Detours(
+        trips[owners[before]], rows[before], rows[after], rows[farthest], places.distances[farthest]
     )
-    chosen = np.where(best.follows, best.routes, -1)
-    return Fits(chosen, best.routes, kinds, best.deviations, detours)
+
+    kinds = np.full(marks.size, NONE, np.int8)
+    has_hole = _have_holes(offsets, places, paths.lengths()[best.routes[trips]])
+    kinds[trips] = np.where((best.coverages[trips] < _FULL_COVERAGE) | has_hole, PARTIAL, FULL)
+    kinds[detours.trips] = DETOUR
+    return Fits(best.labels(), best.routes, kinds, best.deviations, detours)
 
 
-def _complete_widths(marks: Lines, paths: Lines, widths: Floats) -> Floats:
-    if not np.isnan(widths).any():
-        return widths
-    best = rank_routes(marks, paths, np.zeros(paths.size)).best()
-    offsets, places = place_marks(marks, paths, best.trips, best.routes)
-    spreads = measure_spreads(offsets, places.distances, best.routes, paths.size)
-    return np.where(np.isnan(widths), widths_for(spreads, paths.lengths()), widths)
+def _find_detours(owners: Ints, places: Places, margins: Floats) -> tuple[Ints, Ints, Ints]:
+    """Find the runs of marks beyond the margin that have a mark of their trip at both sides.
 
-
-def _find_detours(marks: Lines, paths: Lines, widths: Floats, trips: Ints, routes: Ints) -> Detours:
-    """Find the runs of marks off the route that have a mark on it at both sides."""
-    offsets, places = place_marks(marks, paths, trips, routes)
-    owners = np.repeat(np.arange(len(trips)), np.diff(offsets))
-    on_route = np.flatnonzero(places.excesses <= widths[routes[owners]])
-    before, after = on_route[:-1], on_route[1:]
+    Return the marks before and after each run, and the farthest within it.
+    """
+    within = np.flatnonzero(places.excesses <= margins[places.corners])
+    before, after = within[:-1], within[1:]
     is_detour = (after > before + 1) & (owners[before] == owners[after])
     before, after = before[is_detour], after[is_detour]
-    farthest = np.array(
-        [a + 1 + places.distances[a + 1 : b].argmax() for a, b in zip(before, after, strict=True)],
-        np.int64,
-    )
-    pairs = owners[before]
-    shifts = marks.offsets[trips[pairs]] - offsets[pairs]
-    return Detours(
-        trips[pairs], before + shifts, after + shifts, farthest + shifts, places.distances[farthest]
-    )
+    offsets, runs = rows_in(before + 1, after)
+    by_distance = sort_groups(-places.distances[runs], owners_of(offsets), len(before))[0]
+    return before, after, runs[by_distance[offsets[:-1]]]
+
+
+def _have_holes(offsets: Ints, places: Places, lengths: Floats) -> Flags:
+    """Tell which trips skip much of their path in one step, far more than in their others."""
+    if not len(lengths):
+        return np.zeros(0, np.bool_)
+    steps = np.diff(places.stations, prepend=0.0)
+    steps[offsets[:-1]] = 0
+    longest = np.maximum.reduceat(steps, offsets[:-1])
+    others = (np.add.reduceat(steps, offsets[:-1]) - longest) / np.maximum(np.diff(offsets) - 2, 1)
+    has_hole: Flags = longest > np.maximum((1 - _FULL_COVERAGE) * lengths, _HOLE_IN_STEPS * others)
+    return has_hole
+
+
+def _complete(routes: Routes, marks: Lines) -> tuple[Lines, Floats, Floats]:
+    """Return the paths, widths and margins, with what a line that someone drew lacks."""
+    paths, widths, margins = Lines.of(routes.offsets, routes.points), routes.widths, routes.margins
+    is_drawn = np.isnan(widths)
+    if is_drawn.any():
+        paths, margins = _fill_in_points(paths, margins, is_drawn)
+        best = rank_routes(marks, paths, np.zeros(paths.size)).best()
+        offsets, places = place_marks(marks, paths, best.trips, best.routes)
+        spreads = measure_spreads(offsets, places, best.routes, paths.size)
+        lengths, sizes = paths.lengths(), sizes_of(best.routes, paths.size)
+        estimates = choose_widths(spreads, lengths, sizes, math.inf)
+        # The nearest trips may all be strangers, whose spread must not make them fit.
+        widths = np.where(is_drawn, np.minimum(estimates, _WIDEST_DRAWN * lengths), widths)
+    return paths, widths, np.where(np.isnan(margins), least_margins(paths, widths), margins)
+
+
+def _fill_in_points(paths: Lines, margins: Floats, is_drawn: Flags) -> tuple[Lines, Floats]:
+    """Give drawn lines evenly spaced points, since their long segments leave no doubt."""
+    counts = np.where(is_drawn, _DRAWN_POINTS, paths.counts())
+    was_kept, is_kept = np.repeat(~is_drawn, paths.counts()), np.repeat(~is_drawn, counts)
+    points, new_margins = np.empty((counts.sum(), 3)), np.full(counts.sum(), np.nan)
+    points[is_kept], new_margins[is_kept] = paths.points[was_kept], margins[was_kept]
+    drawn = paths.take(np.flatnonzero(is_drawn))
+    points[~is_kept] = drawn.points_at(np.linspace(0, 1, _DRAWN_POINTS)).reshape(-1, 3)
+    return Lines(offsets_of(counts), points), new_margins

@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry import Vector, dot, minus
-from ..kernels import Cube, Flags, Floats, Ints, Matrix, for_kernel, inlined, kernel, offsets_of
+from ..kernels import Cube, Flags, Floats, Ints, Matrix, for_kernel, inlined, kernel
+from .groups import rows_in
 
+TINY = 1e-150
+"""Adding this to a length keeps a division by it finite."""
 _MARKS_ACROSS, _MOST_MARKS = 100, 400
 
 
@@ -52,12 +55,6 @@ def in_three_axes(points: Matrix) -> Matrix:
     if points.shape[1] == 2:
         points = np.column_stack([points, np.zeros(len(points))])
     return for_kernel(points, np.float64)
-
-
-def rows_in(firsts: Ints, stops: Ints) -> tuple[Ints, Ints]:
-    """List the rows of some ranges one after the other. Return their offsets, and the rows."""
-    offsets = offsets_of(stops - firsts)
-    return offsets, np.repeat(firsts - offsets[:-1], stops - firsts) + np.arange(offsets[-1])
 
 
 def choose_marks(lines: Lines) -> tuple[Lines, Ints]:

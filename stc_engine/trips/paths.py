@@ -1,85 +1,64 @@
-"""The path and the width of a group of trips: the middle of all their marks, stretch by stretch."""
+"""The path of a group of trips: the middle of all their marks, stretch by stretch.
+
+One trip cuts the corners between its fixes. The fixes of many, put in order along the way, do not.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..geometry import dot, minus
-from ..kernels import (
-    Floats,
-    Ints,
-    Matrix,
-    allow_interrupt,
-    group_rows,
-    kernel,
-    offsets_of,
-    subroutine,
-)
+from ..kernels import Floats, Ints, Matrix, allow_interrupt, kernel, subroutine
 from .alignment import Places, place_marks
-from .lines import Lines, point_of, rows_in
+from .groups import median_rows, owners_of, quantiles, sample_groups, sizes_of, sort_groups
+from .lines import TINY, Lines, distance_between, point_of
+from .widths import measure_spreads
 
 _MOST_MEMBERS = 48
 _PASSES = 3
-_MOST_STRETCHES = 128
-_STRETCH_IN_SPREADS = 1.5
 _END_QUANTILE = 0.25
-_SPREAD_QUANTILE = 0.8
+"""A path reaches as far as this share of its trips do."""
+_LEAST_QUORUM, _MEMBERS_FOR_A_VOTE = 3, 8
+_FEWEST_STRETCHES, _MOST_STRETCHES = 12, 128
+_STRETCH_IN_SPREADS = 1.5
 _MEDIAN_STEPS = 8
+_SMOOTHING_STEPS = 3
+_SMOOTHING_IN_SPREADS, _END_SMOOTHING_IN_SPREADS = 0.3, 0.9
+
+
+class _Ordered(NamedTuple):
+    """Holds the marks of each route's trips, in order along its path."""
+
+    offsets: Ints
+    points: Matrix
+    stations: Floats
+    owners: Ints
 
 
 def trace_paths(marks: Lines, shapes: Matrix, labels: Ints) -> tuple[Lines, Floats]:
-    """Give each label from 0 up a path and a spread. Each label must have a trip."""
-    trips, routes = _sample_members(labels)
+    """Give each label from 0 up a path and a spread. Each must have a trip that moves."""
     count = int(labels.max()) + 1
-    paths = marks.take(_central_members(marks, shapes, trips, routes, count))
-    members = marks.take(trips)
-    everyone = np.arange(len(trips))
+    trips = sample_groups(labels, count, _MOST_MEMBERS)
+    members, routes, everyone = marks.take(trips), labels[trips], np.arange(len(trips))
+    paths = members.take(_central_members(members, shapes[trips], routes, count))
+    offsets, places = place_marks(members, paths, everyone, routes)
+    spreads = measure_spreads(offsets, places, routes, count)
     for _ in range(_PASSES):
         allow_interrupt()
+        paths = _smooth(_retrace(members, routes, places, paths, spreads), spreads)
         offsets, places = place_marks(members, paths, everyone, routes)
-        spreads = measure_spreads(offsets, places.distances, routes, count)
-        paths = _retrace(members, routes, places, paths, spreads)
-    offsets, places = place_marks(members, paths, everyone, routes)
-    return paths, measure_spreads(offsets, places.distances, routes, count)
+        spreads = measure_spreads(offsets, places, routes, count)
+    return paths, spreads
 
 
-def measure_spreads(offsets: Ints, distances: Floats, routes: Ints, count: int) -> Floats:
-    """Find how near its path a route's typical trip keeps for most of its way."""
-    owners = np.repeat(np.arange(len(routes)), np.diff(offsets))
-    of_trips = quantiles(distances, owners, len(routes), _SPREAD_QUANTILE)
-    return quantiles(of_trips, routes, count, 0.5)
-
-
-def quantiles(values: Floats, groups: Ints, count: int, share: float) -> Floats:
-    """Find a quantile of each group's values, or NaN for a group that has none."""
-    by_value = np.argsort(values)
-    rows, offsets = group_rows(groups[by_value], count)
-    sizes = np.diff(offsets)
-    picked = offsets[:-1] + np.rint(share * (sizes - 1)).astype(np.int64)
-    found = np.full(count, np.nan)
-    found[sizes > 0] = values[by_value[rows[picked[sizes > 0]]]]
-    return found
-
-
-def _sample_members(labels: Ints) -> tuple[Ints, Ints]:
-    """Pick a bounded number of each label's trips, evenly. Return them and their labels, sorted."""
-    rows, offsets = group_rows(labels, int(labels.max()) + 1)
-    sizes = np.diff(offsets)
-    taken = np.minimum(sizes, _MOST_MEMBERS)
-    routes = np.repeat(np.arange(len(sizes)), taken)
-    places = rows_in(np.zeros_like(taken), taken)[1]
-    return rows[offsets[routes] + places * sizes[routes] // taken[routes]], routes
-
-
-def _central_members(marks: Lines, shapes: Matrix, trips: Ints, routes: Ints, count: int) -> Ints:
+def _central_members(members: Lines, shapes: Matrix, routes: Ints, count: int) -> Ints:
     """Find the trip whose shape is nearest to the middle of each group's longer half."""
-    lengths = marks.take(trips).lengths()
-    is_long = lengths >= quantiles(lengths, routes, count, 0.5)[routes]
-    trips, routes = trips[is_long], routes[is_long]
-    middles = np.column_stack([quantiles(axis, routes, count, 0.5) for axis in shapes[trips].T])
-    order = np.lexsort((np.linalg.norm(shapes[trips] - middles[routes], axis=1), routes))
-    central: Ints = trips[order[np.searchsorted(routes, np.arange(count))]]
-    return central
+    lengths = members.lengths()
+    longer = np.where(lengths >= quantiles(lengths, routes, count, 0.5)[routes], routes, -1)
+    distances = np.linalg.norm(shapes - median_rows(shapes, longer, count)[routes], axis=1)
+    rows, offsets = sort_groups(distances, longer, count)
+    return rows[offsets[:-1]]
 
 
 def _retrace(members: Lines, routes: Ints, places: Places, paths: Lines, spreads: Floats) -> Lines:
@@ -87,60 +66,88 @@ def _retrace(members: Lines, routes: Ints, places: Places, paths: Lines, spreads
     count, stations = paths.size, places.stations
     starts = quantiles(stations[members.offsets[:-1]], routes, count, _END_QUANTILE)
     ends = quantiles(stations[members.offsets[1:] - 1], routes, count, 1 - _END_QUANTILE)
-    owners = np.repeat(np.arange(members.size), members.counts())
-    is_within = (stations >= starts[routes[owners]]) & (stations <= ends[routes[owners]])
-    by_station = np.argsort(stations, kind="stable")
-    rows, offsets = group_rows(np.where(is_within, routes[owners], -1)[by_station], count)
-    rows = by_station[rows[: offsets[-1]]]
+    owners = owners_of(members.offsets)
+    groups = routes[owners]
+    is_within = (stations >= starts[groups]) & (stations <= ends[groups])
+    rows, offsets = sort_groups(stations, np.where(is_within, groups, -1), count)
+    ordered = _Ordered(offsets, members.points[rows], stations[rows], owners[rows])
 
-    sizes = np.bincount(routes, minlength=count)
-    quorums = np.minimum(sizes, np.maximum(3, sizes // 8))
-    stretches = np.maximum((ends - starts) / _MOST_STRETCHES, _STRETCH_IN_SPREADS * spreads)
-    points, counts = np.empty((len(rows) + 2 * count, 3)), np.empty(count, np.int64)
-    tallies = np.zeros(members.size, np.int64)
-    ordered = Lines(offsets, members.points[rows])
-    _trace(ordered, stations[rows], owners[rows], quorums, stretches, tallies, points, counts)
-    traced = Lines(offsets_of(counts), points[: counts.sum()])
-    both = Lines(
-        offsets_of(np.append(counts, paths.counts())), np.vstack([traced.points, paths.points])
-    )
-    return both.take(np.arange(count) + count * (counts < 2))
+    sizes, lengths = sizes_of(routes, count), ends - starts
+    quorums = np.minimum(sizes, np.maximum(_LEAST_QUORUM, sizes // _MEMBERS_FOR_A_VOTE))
+    shortest, longest = lengths / _MOST_STRETCHES, lengths / _FEWEST_STRETCHES
+    stretches = np.clip(_STRETCH_IN_SPREADS * spreads, shortest, longest)
+    traced = Lines(np.zeros(count + 1, np.int64), np.empty((len(rows) + 2 * count, 3)))
+    _trace(ordered, quorums, stretches, np.zeros(members.size, np.int64), paths, traced)
+    return Lines(traced.offsets, traced.points[: traced.offsets[-1]])
+
+
+def _smooth(paths: Lines, spreads: Floats) -> Lines:
+    """Even out zigzags, and move no point by more than a part of the spread, so corners stay."""
+    is_bent = paths.counts() > 2
+    ends = np.append(paths.offsets[:-1][is_bent], paths.offsets[1:][is_bent] - 1)
+    inwards = np.repeat([1, -1], np.count_nonzero(is_bent))
+    limits = np.repeat(_SMOOTHING_IN_SPREADS * spreads * is_bent, paths.counts())
+    limits[ends] = np.tile(_END_SMOOTHING_IN_SPREADS * spreads[is_bent], 2)
+    points = paths.points
+    for _ in range(_SMOOTHING_STEPS):
+        wanted = (np.roll(points, 1, axis=0) + 2 * points + np.roll(points, -1, axis=0)) / 4
+        # An end goes straight on, since a hook there would draw marks to it and grow.
+        inner = points[ends + inwards]
+        headings = inner - points[ends + 2 * inwards]
+        headings /= np.linalg.norm(headings, axis=1, keepdims=True) + TINY
+        reaches = ((points[ends] - inner) * headings).sum(axis=1, keepdims=True)
+        wanted[ends] = inner + reaches * headings
+        moves = wanted - paths.points
+        shares = np.minimum(limits / (np.linalg.norm(moves, axis=1) + TINY), 1)
+        points = paths.points + shares[:, None] * moves
+    return Lines(paths.offsets, points)
 
 
 @kernel
 def _trace(
-    ordered: Lines,
-    stations: Floats,
-    owners: Ints,
-    quorums: Ints,
-    stretches: Floats,
-    tallies: Ints,
-    points: Matrix,
-    counts: Ints,
+    marks: _Ordered, quorums: Ints, stretches: Floats, tallies: Ints, old: Lines, new: Lines
 ) -> None:
     """A stretch ends once it is long enough, and has marks of a quorum of trips."""
-    written = 0
-    for route in range(len(counts)):
-        first, stop = ordered.offsets[route], ordered.offsets[route + 1]
-        counts[route] = voters = 0
-        for row in range(ordered.offsets[route], stop):
+    stations, owners, points = marks.stations, marks.owners, new.points
+    for route in range(len(quorums)):
+        first, stop = marks.offsets[route], marks.offsets[route + 1]
+        start = slot = new.offsets[route]
+        voters = 0
+        head = tail = 0.0
+        for row in range(marks.offsets[route], stop):
             voters += tallies[owners[row]] == 0
             tallies[owners[row]] += 1
             is_last = row + 1 == stop
-            # The stretches at the ends are short, or the path would shrink by half of each.
-            is_first = counts[route] == 0
-            left = stations[stop - 1] - stations[row]
-            least = 0.0 if is_first else min(stretches[route], left)
-            if is_last or (
-                voters >= quorums[route] and stations[row + 1] - stations[first] > least
-            ):
+            is_long = not is_last and stations[row + 1] - stations[first] > stretches[route]
+            has_rest = stations[stop - 1] - stations[row] > stretches[route] / 2
+            if is_last or (voters >= quorums[route] and is_long and has_rest):
                 if 2 * voters > quorums[route]:
-                    _find_middle(ordered.points, first, row + 1, owners, tallies, points, written)
-                    written += 1
-                    counts[route] += 1
+                    _find_middle(marks.points, first, row + 1, owners, tallies, points, slot)
+                    middle = stations[(first + row) // 2]
+                    head = middle - stations[first] if slot == start else head
+                    tail = stations[row] - middle
+                    slot += 1
                 for each in range(first, row + 1):
                     tallies[owners[each]] = 0
                 first, voters = row + 1, 0
+        if slot - start >= 2:
+            # The middle of a stretch lies within it, so the path would otherwise shrink.
+            _push_out(points, start, start + 1, min(head, stretches[route] / 2))
+            _push_out(points, slot - 1, slot - 2, min(tail, stretches[route] / 2))
+        else:
+            for axis in range(3):
+                points[start, axis] = old.points[old.offsets[route], axis]
+                points[start + 1, axis] = old.points[old.offsets[route + 1] - 1, axis]
+            slot = start + 2
+        new.offsets[route + 1] = slot
+
+
+@subroutine
+def _push_out(points: Matrix, end: int, inner: int, distance: float) -> None:
+    step = distance_between(points, end, inner)
+    if step > 0:
+        for axis in range(3):
+            points[end, axis] += (points[end, axis] - points[inner, axis]) * distance / step
 
 
 @subroutine
@@ -157,7 +164,7 @@ def _find_middle(
         for row in range(first, stop):
             offset = minus(point_of(marks, row), middle)
             distance = math.sqrt(dot(offset, offset)) if step else 1.0
-            weight = 1 / (tallies[owners[row]] * max(distance, 1e-30))
+            weight = 1 / (tallies[owners[row]] * (distance + TINY))
             x, y, z = x + weight * offset[0], y + weight * offset[1], z + weight * offset[2]
             total += weight
         middle = middle[0] + x / total, middle[1] + y / total, middle[2] + z / total

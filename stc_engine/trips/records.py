@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import Floats, Ints, Matrix, Tags
-from .lines import Lines, rows_in
+from .groups import rows_in
+from .lines import Lines
 
 FIT_NAMES = "full", "partial", "detour", "none"
 FULL, PARTIAL, DETOUR, NONE = range(len(FIT_NAMES))
@@ -44,6 +45,12 @@ class Routes(NamedTuple):
     points: Matrix
     widths: Floats
     """A fix that is farther than this from the path is off the route."""
+    margins: Floats
+    """Has a row for each point. A trip that is farther than this from it makes a detour there."""
+
+    @classmethod
+    def none(cls, axes: int) -> "Routes":
+        return cls(np.zeros(1, np.int64), np.empty((0, axes)), np.empty(0), np.empty(0))
 
     @property
     def size(self) -> int:
@@ -82,3 +89,9 @@ class Fits(NamedTuple):
     deviations: Floats
     """This is the mean distance of the trip's way from the `nearest` path."""
     detours: Detours
+
+    @classmethod
+    def none(cls, trips: int) -> "Fits":
+        """Say of so many trips that there is no route."""
+        nothing, kinds = np.full(trips, -1), np.full(trips, NONE, np.int8)
+        return cls(nothing, nothing, kinds, np.full(trips, np.nan), Detours.none())
