@@ -8,8 +8,10 @@ from .groups import median_rows, owners_of, quantiles, rows_in, sizes_of
 from .lines import TINY
 
 _LEAST_FOLLOWERS = 0.3
-_ALONG_RATIO, _ALONG_COVERAGE = 1.5, 0.4
-_LEAST_LINKS = 0.1
+_ALONG_RATIO, _ALONG_COVERAGE = 1.4, 0.5
+_LEAST_LINKS, _MIXED_LINKS = 0.1, 0.4
+"""These are links for each trip of the smaller group."""
+_PART_LENGTH = 0.6
 _WINDOWS, _WINDOW_REACH = np.linspace(0, 1, 9), 1 / 6
 _VALLEY_DEPTH, _VALLEY_SIGMAS = 0.6, 2.1
 
@@ -40,8 +42,13 @@ def find_merges(
 
     smaller = np.minimum(sizes[ones], sizes[others])
     is_possible = (votes >= _LEAST_FOLLOWERS * sizes[ones]) & (smaller > 0)
-    touches = is_possible & (_count_links(links, labels, count, keys) >= _LEAST_LINKS * smaller)
-    touches[touches] = ~_have_valley(shapes, labels, count, ones[touches], others[touches])
+    link_counts = _count_links(links, labels, count, keys)
+    touches = is_possible & (link_counts >= _LEAST_LINKS * smaller)
+    # Between a part and the whole, a valley may only show where tracks tend to break off.
+    is_part = lengths[ones] < _PART_LENGTH * lengths[others]
+    is_mixed_part = is_part & (link_counts >= _MIXED_LINKS * smaller)
+    tested = touches & ~is_mixed_part
+    touches[tested] = ~_have_valley(shapes, labels, count, ones[tested], others[tested])
     merging = np.flatnonzero(is_possible & (is_along | touches))
     merging = merging[np.argsort(ratios[merging], kind="stable")]
     return _match_up(count, ones[merging], others[merging], is_along[merging])
