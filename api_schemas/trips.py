@@ -70,6 +70,10 @@ class Route(BaseModel):
     )
     members: list[str] = Field(description="The objects that took it, sorted.")
     path: list[LatLon | XY] = Field(description="In the direction of travel.")
+    margins: list[float] = Field(
+        description="For each point of the path, the distance beyond which a trip makes a detour "
+        "there. It is empty for a known route that states none."
+    )
 
 
 class RouteList(Attributed):

@@ -14,7 +14,7 @@ from .widths import choose_widths, least_margins, measure_spreads
 
 _FULL_COVERAGE = 0.85
 _HOLE_IN_STEPS = 5
-_DRAWN_POINTS = 257
+_SPACED_POINTS, _MOST_POINTS = 257, 1000
 _WIDEST_DRAWN = 0.05
 
 
@@ -78,8 +78,8 @@ def _complete(routes: Routes, marks: Lines) -> tuple[Lines, Floats, Floats]:
     """Return the paths, widths and margins, with what a line that someone drew lacks."""
     paths, widths, margins = Lines.of(routes.offsets, routes.points), routes.widths, routes.margins
     is_drawn = np.isnan(widths)
+    paths, margins = _space_points(paths, margins, is_drawn | (paths.counts() > _MOST_POINTS))
     if is_drawn.any():
-        paths, margins = _fill_in_points(paths, margins, is_drawn)
         best = rank_routes(marks, paths, np.zeros(paths.size)).best()
         offsets, places = place_marks(marks, paths, best.trips, best.routes)
         spreads = measure_spreads(offsets, places, best.routes, paths.size)
@@ -90,12 +90,15 @@ def _complete(routes: Routes, marks: Lines) -> tuple[Lines, Floats, Floats]:
     return paths, widths, np.where(np.isnan(margins), least_margins(paths, widths), margins)
 
 
-def _fill_in_points(paths: Lines, margins: Floats, is_drawn: Flags) -> tuple[Lines, Floats]:
-    """Give drawn lines evenly spaced points, since their long segments leave no doubt."""
-    counts = np.where(is_drawn, _DRAWN_POINTS, paths.counts())
-    was_kept, is_kept = np.repeat(~is_drawn, paths.counts()), np.repeat(~is_drawn, counts)
+def _space_points(paths: Lines, margins: Floats, is_spaced: Flags) -> tuple[Lines, Floats]:
+    """Give some paths evenly spaced points, and no margins.
+
+    The long segments of a drawn line are meant as they are, and must earn no slack.
+    """
+    counts = np.where(is_spaced, _SPACED_POINTS, paths.counts())
+    was_kept, is_kept = np.repeat(~is_spaced, paths.counts()), np.repeat(~is_spaced, counts)
     points, new_margins = np.empty((counts.sum(), 3)), np.full(counts.sum(), np.nan)
     points[is_kept], new_margins[is_kept] = paths.points[was_kept], margins[was_kept]
-    drawn = paths.take(np.flatnonzero(is_drawn))
-    points[~is_kept] = drawn.points_at(np.linspace(0, 1, _DRAWN_POINTS)).reshape(-1, 3)
+    spaced = paths.take(np.flatnonzero(is_spaced))
+    points[~is_kept] = spaced.points_at(np.linspace(0, 1, _SPACED_POINTS)).reshape(-1, 3)
     return Lines(offsets_of(counts), points), new_margins

@@ -133,7 +133,7 @@ def test_what_is_no_data_is_refused(data):
     [
         (stc.convoys, {"eps": 0.0005, "interval_seconds": 10}, "eps_in_degrees", "try eps=56"),
         (stc.convoys, {**ROAD, "eps": 1e6}, "eps_too_large", "eps=1000000 exceeds"),
-        (stc.convoys, {**ROAD, "max_speed": 8}, "jumps", "faster than max_speed=8"),
+        (stc.convoys, {**ROAD, "max_speed": 8}, "jumps", "faster than jump_above=8"),
         (stc.convoys, {**ROAD, "max_accuracy": 10}, "skipped", "frame row"),
         (stc.encounters, {**ROAD, "interval_seconds": 0.5}, "timing", "Try interval_seconds=10"),
         (stc.clusters, {"eps": 20, "interval_seconds": 10, "max_gap_seconds": 2}, "sparse", "try "),

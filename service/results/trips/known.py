@@ -42,6 +42,7 @@ class _Route(msgspec.Struct):
     path: list[_Place]
     id: RouteId | None = None
     width: float | None = None
+    margins: list[float] | None = None
 
 
 class _Properties(msgspec.Struct):
@@ -49,6 +50,7 @@ class _Properties(msgspec.Struct):
 
     kind: Any = None
     width: Any = None
+    margins: Any = None
     id: Any = None
     shape_id: Any = None
     route_id: Any = None
@@ -76,7 +78,8 @@ class _Line(NamedTuple):
     id: RouteId
     points: Matrix
     """They are in the order of `AXES`."""
-    width: Any
+    width: Any = None
+    margins: Any = None
 
 
 def read_known(text: bytes, coordinates: Coordinates) -> KnownRoutes:
@@ -108,7 +111,7 @@ def _line_of_route(route: _Route, number: int, coordinates: Coordinates) -> _Lin
         if not np.isnan(others).any():
             raise _other_coordinates(coordinates)
         raise _bad_route(id_, "has a point without {} and {}".format(*AXES[coordinates]))
-    return _Line(id_, points, route.width)
+    return _Line(id_, points, route.width, route.margins)
 
 
 def _lines_of_geojson(root: _Node, coordinates: Coordinates) -> list[_Line]:
@@ -120,13 +123,12 @@ def _lines_of_geojson(root: _Node, coordinates: Coordinates) -> list[_Line]:
             found.append((feature, geometry, properties))
     _check_count(len(found), MOST_ROUTES, "routes")
     ids = _choose_ids([feature for feature, *_ in found])
-    return [
+    lines = []
+    for id_, (_, geometry, own) in zip(ids, found, strict=True):
         # In other files, a `width` is that of the road or of the pen.
-        _Line(
-            id_, _points_of(geometry, id_, coordinates), own.width if own.kind == "route" else None
-        )
-        for id_, (_, geometry, own) in zip(ids, found, strict=True)
-    ]
+        spread = (own.width, own.margins) if own.kind == "route" else ()
+        lines.append(_Line(id_, _points_of(geometry, id_, coordinates), *spread))
+    return lines
 
 
 def _choose_ids(features: list[_Node]) -> list[RouteId]:
@@ -145,11 +147,13 @@ def _points_of(geometry: _Node, id_: RouteId, coordinates: Coordinates) -> Matri
         parts = msgspec.json.decode(geometry.coordinates, type=list[list[list[float]]])
     if any(len(position) < 2 for part in parts for position in part):
         raise _bad_route(id_, "has a position with fewer than two numbers")
-    for before, after in itertools.pairwise(filter(None, parts)):
+    for before, after in itertools.pairwise(list(filter(None, parts))):
         (x, y, *_), (next_x, next_y, *_) = before[-1], after[0]
         is_at_antimeridian = coordinates == "wgs84" and abs(x) == abs(next_x) == 180
         if y != next_y or not (x == next_x or is_at_antimeridian):
             raise _bad_route(id_, "has parts that do not join. Give each part as a line of its own")
+        if is_at_antimeridian and len(before) > 1 and len(after) > 1:
+            del before[-1], after[0]  # Only the cut put these two here.
     points = np.array([each[:2] for part in parts for each in part], np.float64).reshape(-1, 2)
     return points[:, ::-1] if coordinates == "wgs84" else points
 
@@ -170,14 +174,15 @@ def _to_routes(lines: list[_Line], coordinates: Coordinates) -> KnownRoutes:
     ids = [line.id for line in lines]
     if not all(isinstance(each, int) and abs(each) < 2**53 for each in ids):
         ids = list(map(str, ids))
-    routes = Routes(offsets, np.ascontiguousarray(points), widths)
+    margins = np.concatenate([line.margins or np.full(len(line.points), np.nan) for line in lines])
+    routes = Routes(offsets, np.ascontiguousarray(points), widths, margins.astype(np.float64))
     if (is_point := routes.lengths() < _SHORTEST[coordinates]).any():
         raise _bad_route(ids[is_point.argmax()], _NO_PATH)
     return KnownRoutes(ids, routes)
 
 
 def _check_line(line: _Line, coordinates: Coordinates) -> None:
-    id_, points, width = line
+    id_, points, width, margins = line
     if len(str(id_)) > _LONGEST_ID:
         raise _bad_route(id_, f"has an id of over {_LONGEST_ID} characters")
     if len(points) < 2:
@@ -187,8 +192,15 @@ def _check_line(line: _Line, coordinates: Coordinates) -> None:
         raise _bad_route(id_, f"{problem}. GeoJSON has degrees, with the longitude first")
     if np.abs(points).max() > LARGEST_COORDINATE:
         raise _bad_route(id_, f"has a coordinate beyond ±{LARGEST_COORDINATE:g}")
-    if width is not None and not (type(width) in (int, float) and 0 <= width <= LARGEST_COORDINATE):
+    if width is not None and not _is_distance(width):
         raise _bad_route(id_, f"has the width {width!r:.40}, which is no distance")
+    is_list = isinstance(margins, list) and all(map(_is_distance, margins))
+    if margins is not None and not (is_list and len(margins) in (0, len(points))):
+        raise _bad_route(id_, "needs a distance in `margins` for each point of its path, or none")
+
+
+def _is_distance(value: Any) -> bool:
+    return type(value) in (int, float) and 0 <= value <= LARGEST_COORDINATE
 
 
 def _check_count(number: int, most: int, what: str) -> None:

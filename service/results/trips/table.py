@@ -111,6 +111,10 @@ class RouteTable(ResultTable):
     def used_settings(self) -> TripSettings:
         return self.trips.used_settings
 
+    def to_arrow(self) -> "pyarrow.Table":
+        """Leave out the margins, as the path is, to whose points they belong."""
+        return self.rows.without("margins").to_table()
+
     def headline(self) -> str:
         taken = int(self.rows["size"].array.sum())
         return f"{count(len(self), 'route')}, taken by {count(taken, 'trip')}"
@@ -215,6 +219,7 @@ def route_table(found: FoundTrips, routed: FoundRoutes, settings: Settings) -> R
         "width": _numbers(routes.widths),
         "members": _members(found, routed),
         "path": Lists(np.diff(routes.offsets), _places(routes.points, settings.coordinates)),
+        "margins": _margins(routed),
     }
     return _join(Structs(columns), trips)
 
@@ -269,6 +274,13 @@ def _detours(found: FoundTrips, routed: FoundRoutes) -> Lists:
         "distance": Values(detours.distances),
     }
     return Lists(np.bincount(detours.trips, minlength=trips.size), Structs(columns))
+
+
+def _margins(routed: FoundRoutes) -> Lists:
+    """Give none to a known route that states none."""
+    offsets, margins = routed.routes.offsets, routed.routes.margins
+    counts = np.where(np.isnan(margins[offsets[:-1]]), 0, np.diff(offsets))
+    return Lists(counts, Values(margins[~np.isnan(margins)]))
 
 
 def _members(found: FoundTrips, routed: FoundRoutes) -> Lists:
