@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..kernels import Ints, Matrix, allow_interrupt, in_parallel, renumber_labels, shares
 
@@ -18,6 +17,8 @@ _QUERIES_AT_ONCE, _SMALLEST_SHARE = 20_000, 500
 
 def find_nearest(points: Matrix, queries: Matrix, count: int) -> tuple[Matrix, Ints]:
     """Give the distances and the rows of about the `count` points nearest to each query."""
+    from scipy.spatial import KDTree  # Other questions need not wait for this import.
+
     tree = KDTree(points, balanced_tree=False)
     ranks = np.arange(1, min(count, len(points)) + 1)
     distances = np.empty((len(queries), len(ranks)))
