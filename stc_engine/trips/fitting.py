@@ -80,14 +80,21 @@ def _complete(routes: Routes, marks: Lines) -> tuple[Lines, Floats, Floats]:
     is_drawn = np.isnan(widths)
     paths, margins = _space_points(paths, margins, is_drawn | (paths.counts() > _MOST_POINTS))
     if is_drawn.any():
-        best = rank_routes(marks, paths, np.zeros(paths.size)).best()
-        offsets, places = place_marks(marks, paths, best.trips, best.routes)
-        spreads = measure_spreads(offsets, places, best.routes, paths.size)
-        lengths, sizes = paths.lengths(), sizes_of(best.routes, paths.size)
-        estimates = choose_widths(spreads, lengths, sizes, math.inf)
-        # The nearest trips may all be strangers, whose spread must not make them fit.
-        widths = np.where(is_drawn, np.minimum(estimates, _WIDEST_DRAWN * lengths), widths)
+        widths = np.where(is_drawn, _estimate_widths(marks, paths), widths)
     return paths, widths, np.where(np.isnan(margins), least_margins(paths, widths), margins)
+
+
+def _estimate_widths(marks: Lines, paths: Lines) -> Floats:
+    """Go by the trips that roughly follow each path. The nearest ones may all be strangers."""
+    lengths = paths.lengths()
+    widest = _WIDEST_DRAWN * lengths
+    best = rank_routes(marks, paths, widest).best()
+    trips = np.flatnonzero(best.follows)
+    routes = best.routes[trips]
+    offsets, places = place_marks(marks, paths, trips, routes)
+    spreads = measure_spreads(offsets, places, routes, paths.size)
+    widths = choose_widths(spreads, lengths, sizes_of(routes, paths.size), math.inf)
+    return np.minimum(widths, widest)
 
 
 def _space_points(paths: Lines, margins: Floats, is_spaced: Flags) -> tuple[Lines, Floats]:

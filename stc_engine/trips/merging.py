@@ -9,7 +9,7 @@ from .lines import TINY
 
 _LEAST_FOLLOWERS = 0.3
 _ALONG_RATIO, _ALONG_COVERAGE = 1.4, 0.5
-_LEAST_LINKS, _MIXED_LINKS = 0.1, 0.4
+_MIXED_LINKS = 0.4
 """These are links for each trip of the smaller group."""
 _PART_LENGTH = 0.6
 _WINDOWS, _WINDOW_REACH = np.linspace(0, 1, 9), 1 / 6
@@ -43,7 +43,7 @@ def find_merges(
     smaller = np.minimum(sizes[ones], sizes[others])
     is_possible = (votes >= _LEAST_FOLLOWERS * sizes[ones]) & (smaller > 0)
     link_counts = _count_links(links, labels, count, keys)
-    touches = is_possible & (link_counts >= _LEAST_LINKS * smaller)
+    touches = is_possible & (link_counts > 0)
     # Between a part and the whole, a valley may only show where tracks tend to break off.
     is_part = lengths[ones] < _PART_LENGTH * lengths[others]
     is_mixed_part = is_part & (link_counts >= _MIXED_LINKS * smaller)
