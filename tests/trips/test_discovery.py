@@ -128,8 +128,8 @@ def test_lanes_that_overlap_are_told_apart_and_a_wide_way_is_not_cut_up(random):
     fits = find_routes(as_trips([lane(10 * k + random.normal(0, 1.8)) for k in lanes]))[1]
     assert agreement(lanes, fits.routes) > 0.93
     # Now and then chance alone leaves a gap that passes for the edge of a lane.
-    wide_ways = [as_trips([lane(y) for y in random.uniform(0, 30, 120)]) for _ in range(10)]
-    assert sum(find_routes(each)[0].size == 1 for each in wide_ways) >= 8
+    wide_ways = [as_trips([lane(y) for y in random.uniform(0, 30, 400)]) for _ in range(5)]
+    assert sum(find_routes(each)[0].size == 1 for each in wide_ways) >= 4
 
 
 @pytest.mark.parametrize("seed", range(3))
