@@ -31,7 +31,7 @@ COLOURS = np.array(
     [colormaps["tab20"](k) for k in (*range(0, 20, 2), *range(1, 20, 2)) if k not in (14, 15)]
     + [colormaps["tab20b"](k) for k in range(0, 20, 4)]
 )
-_OUTLIER = (0.1, 0.1, 0.1, 0.55)
+_DARK, _LIGHT = (0.1, 0.1, 0.1, 0.55), (0.78, 0.78, 0.78, 1.0)
 _WITH, _AWAY, _WITH_JOINED, _AWAY_JOINED = "#b9d3ec", "#f7c6d4", "#2b6cb0", "#d1336b"
 
 
@@ -117,10 +117,12 @@ def _colour_numbers(outcome: Outcome, stage: RangeClusters) -> Ints:
 
 def _draw_tracks(axes: Axes, lines: Matrix, numbers: Ints, outcome: Outcome) -> None:
     is_outlier = numbers < 0
-    colours = np.where(is_outlier[:, None], _OUTLIER, COLOURS[numbers % len(COLOURS)])
-    # Whatever is rarer goes on top, where it can be seen.
+    # A few outliers go on top, where they can be seen. Many would blacken all that is beneath.
+    are_few = is_outlier.mean() < 0.1
+    grey = _DARK if are_few else _LIGHT
+    colours = np.where(is_outlier[:, None], grey, COLOURS[numbers % len(COLOURS)])
     sizes = np.bincount(numbers + 1)[numbers + 1]
-    order = np.lexsort((numbers, -sizes, is_outlier if is_outlier.mean() < 0.5 else ~is_outlier))
+    order = np.lexsort((numbers, -sizes, is_outlier if are_few else ~is_outlier))
     widths = np.where(is_outlier, 0.5, 0.7 if np.sum(~is_outlier) > 20_000 else 1.6)
     axes.add_collection(
         LineCollection(
@@ -141,7 +143,7 @@ def _draw_tracks(axes: Axes, lines: Matrix, numbers: Ints, outcome: Outcome) -> 
     height = np.ptp(lines[..., 1]) * stretch
     if width < 10 * height and height < 10 * width:
         axes.set_aspect(stretch, adjustable="datalim")
-    axes.legend(handles=[Line2D([], [], color=_OUTLIER, label="outlier")], loc="upper right")
+    axes.legend(handles=[Line2D([], [], color=grey, label="outlier")], loc="upper right")
 
 
 def _closest_calls(decisions: Sequence[Decision]) -> list[Decision]:

@@ -1,4 +1,4 @@
-"""Cutting tracks into trips: at gaps, at stops, and where an object goes back the way it came."""
+"""Cutting tracks into trips: at gaps, at stops, at turn-rounds, and after each lap of a loop."""
 
 import math
 from typing import NamedTuple
@@ -23,6 +23,7 @@ _TRIP_IN_RADII = 4
 _TURN_PROBES = 4
 _TURN_OPENING = 0.3
 """The ways in and out are this share as far apart as on a straight line, which is 35 degrees."""
+_LAP_MISS = 0.04
 _STRAY_IN_SPEEDS = 5
 _SAMPLE_SIZE = 200_000
 
@@ -64,8 +65,8 @@ def whole_tracks(fixes: Fixes) -> Trips:
 def cut_trips(fixes: Fixes, rules: CutRules) -> Trips:
     """Cut fixes in track order into trips, in linear time.
 
-    A trip ends with the first fix of a stop, and the next starts with its last. The fix of a turn
-    belongs to both trips. What stays within a few times the stop's radius is no trip.
+    A trip ends with the first fix of a stop, and the next starts with its last. The fix that ends
+    a turn or a lap belongs to both trips. What stays within a few radii of a stop is no trip.
     """
     fixes = fixes.take(~_find_strays(fixes))
     points = in_three_axes(fixes.points)
@@ -74,9 +75,11 @@ def cut_trips(fixes: Fixes, rules: CutRules) -> Trips:
     edges = np.flatnonzero(np.diff(is_cut, prepend=True, append=True))
     firsts, lasts = edges[::2], edges[1::2]
 
-    offsets, rows = rows_in(firsts, lasts + 1)
-    turns = rows[_find_turns(Lines(offsets, points[rows]), rules.turn_length)]
-    firsts, lasts = np.sort(np.append(firsts, turns)), np.sort(np.append(lasts, turns))
+    for flag_ends in (_flag_turns, _flag_laps) if rules.turn_length else ():
+        offsets, rows = rows_in(firsts, lasts + 1)
+        lines, is_end = Lines(offsets, points[rows]), np.zeros(len(rows), np.bool_)
+        flag_ends(lines, lines.stations(), rules.turn_length, is_end)
+        firsts, lasts = (np.sort(np.append(each, rows[is_end])) for each in (firsts, lasts))
 
     offsets, rows = rows_in(firsts, lasts + 1)
     pieces = Trips(fixes.objects[firsts], offsets, fixes.times[rows], fixes.points[rows])
@@ -139,10 +142,24 @@ def _cut_stops(times: Ints, points: Matrix, min_stop: int, radius: float, is_cut
         anchor = following if following > anchor else last + 1
 
 
-def _find_turns(lines: Lines, length: float) -> Ints:
-    is_turn = np.zeros(len(lines.points), np.bool_)
-    _flag_turns(lines, lines.stations(), length, is_turn)
-    return np.flatnonzero(is_turn)
+@kernel
+def _flag_laps(lines: Lines, stations: Floats, length: float, is_end: Flags) -> None:
+    """Flag the nearest fix each time that a line passes its start again, and goes on."""
+    for line in range(len(lines.offsets) - 1):
+        first, last = lines.offsets[line], lines.offsets[line + 1] - 1
+        lap_start = farthest = 0.0
+        for row in range(first + 1, last):
+            away = distance_between(lines.points, row, first)
+            farthest = max(farthest, away)
+            is_lap = farthest > length / 4 and stations[row] - lap_start > length
+            if is_lap and stations[last] - stations[row] > length:
+                before = distance_between(lines.points, row - 1, first)
+                after = distance_between(lines.points, row + 1, first)
+                # The start may lie anywhere between this fix and a neighbour.
+                step = max(stations[row] - stations[row - 1], stations[row + 1] - stations[row])
+                if away <= min(before, after) and away <= max(step / 2, _LAP_MISS * length):
+                    is_end[row] = True
+                    lap_start, farthest = stations[row], 0.0
 
 
 @kernel

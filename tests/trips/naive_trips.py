@@ -26,7 +26,10 @@ def cut(times, points, min_stop, radius, max_gap, turn_length):
     trips = []
     for run in _between_stops(times, points, min_stop, radius, max_gap):
         turns = [run[place] for place in _turns(points[run], turn_length)]
-        for first, last in itertools.pairwise([run[0], *turns, run[-1]]):
+        ends = [run[0], *turns, run[-1]]
+        for first, last in list(itertools.pairwise(ends)):
+            ends += [first + place for place in _laps(points[first : last + 1], turn_length)]
+        for first, last in itertools.pairwise(sorted(ends)):
             if np.linalg.norm(np.ptp(points[first : last + 1], axis=0)) > 4 * radius:
                 trips.append((times[first], times[last]))
     return trips
@@ -72,3 +75,16 @@ def _turns(points, length):
     openings = [opening(station) for station in stations]
     runs = itertools.groupby(range(len(points)), lambda place: openings[place] < 0.3)
     return [min(run, key=openings.__getitem__) for is_sharp, run in runs if is_sharp]
+
+
+def _laps(points, length):
+    steps = list(map(math.dist, points[:-1], points[1:]))
+    away = [math.dist(each, points[0]) for each in points]
+    ends = [0]
+    for place in range(1, len(points) - 1):
+        is_long = min(sum(steps[ends[-1] : place]), sum(steps[place:])) > length
+        has_left = max(away[ends[-1] + 1 : place + 1]) > length / 4
+        is_back = away[place] <= max(steps[place - 1] / 2, steps[place] / 2, 0.04 * length)
+        if is_long and has_left and is_back and away[place] == min(away[place - 1 : place + 2]):
+            ends.append(place)
+    return ends[1:]

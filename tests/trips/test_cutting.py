@@ -34,6 +34,8 @@ def test_cutting_equals_the_plain_reference(seed):
     for code in range(3):
         legs = random.integers(1, 25, 20)
         headings = np.repeat(random.choice([0, 0.5, np.pi, np.pi], 20).cumsum(), legs)
+        if code == 2:  # This one drives in circles.
+            headings = np.arange(legs.sum()) * 0.4
         speeds = np.repeat(random.choice([0, 0.3, 10, 10], 20), legs)
         moves = 10 * speeds[:, None] * np.column_stack([np.cos(headings), np.sin(headings)])
         points = moves.cumsum(axis=0) + random.normal(0, 3, moves.shape)
@@ -60,6 +62,13 @@ def test_a_layover_ends_a_trip_and_a_red_light_does_not():
 def test_a_turn_round_without_a_wait_ends_a_trip(step):
     shuttle = track((0, 0, 0), (1000, 10_000, 0), (2000, 0, 20), (3000, 10_000, 0), step=step)
     assert_spans(shuttle, [(0, 1000), (1000, 2000), (2000, 3000)])
+
+
+@pytest.mark.parametrize("step", [1, 10, 120])
+def test_each_lap_of_a_loop_is_a_trip(step):
+    corners = [(0, 0), (3000, 0), (3000, 3000), (0, 3000)] * 3 + [(0, 0)]
+    bus = track(*((300 * n, *corner) for n, corner in enumerate(corners)), step=step)
+    assert_spans(bus, [(0, 1200), (1200, 2400), (2400, 3600)])
 
 
 def test_a_corner_and_a_short_spur_do_not():
