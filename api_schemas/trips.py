@@ -65,8 +65,8 @@ class Route(BaseModel):
     size: int = Field(description="The number of its trips, whichever `fit` is listed.")
     length: float = Field(description="Metres or units along the path.")
     width: float | None = Field(
-        description="A fix farther than this from the path is off the route. It is null for a "
-        "known route that states none."
+        description="A trip follows the route if most of its way is this near the path. It is "
+        "null for a known route that states none."
     )
     members: list[str] = Field(description="The objects that took it, sorted.")
     path: list[LatLon | XY] = Field(description="In the direction of travel.")

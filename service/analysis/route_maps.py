@@ -42,7 +42,13 @@ def draw_trips(table: RouteTable | TripTable, axes: Axes | None) -> Figure:
     colours: list[str | None] = [_TRIP_COLOUR] * len(rows)
     if trips.has_routes:
         colours = [trips.colours.get(each) for each in trips.rows["route"].take(rows).to_list()]
-    _draw_tracks(axes, tracks, colours, is_faint=bool(paths))
+    # A few trips among many routes are those that were asked for, and must stand out.
+    stand_out = len(tracks) < len(paths)
+    if stand_out:
+        lines = [part for shape in tracks for part in shape]
+        axes.add_collection(LineCollection(lines, colors="black", linewidths=1.1, zorder=4.5))
+    else:
+        _draw_tracks(axes, tracks, colours, is_faint=bool(paths))
     if parts:
         # Where most trips have a route, the routes should fill the map.
         routed = [shape for shape, colour in zip(tracks, colours, strict=True) if colour]
@@ -53,11 +59,14 @@ def draw_trips(table: RouteTable | TripTable, axes: Axes | None) -> Figure:
     else:
         axes.set(xticks=[], yticks=[])
     x, y = detours.T
-    axes.scatter(x, y, 16, DETOUR_COLOUR, marker="X", edgecolors="white", linewidths=0.3, zorder=5)
+    size = 70 if len(detours) <= 30 else 16
+    axes.scatter(
+        x, y, size, DETOUR_COLOUR, marker="X", edgecolors="white", linewidths=0.3, zorder=5
+    )
 
     axes.set_title(table.headline() if isinstance(table, RouteTable) else count(len(trips), "trip"))
     axes.set(xlabel="longitude" if is_globe else "x", ylabel="latitude" if is_globe else "y")
-    _add_legend(axes, trips, has_paths=bool(paths))
+    _add_legend(axes, trips, has_paths=bool(paths), stand_out=stand_out)
     figure = axes.get_figure(root=True)
     assert figure is not None
     return figure
@@ -189,16 +198,18 @@ def _label_places(paths: list[Matrix], least_room: float) -> dict[int, Floats]:
     return places
 
 
-def _add_legend(axes: Axes, trips: TripTable, *, has_paths: bool) -> None:
+def _add_legend(axes: Axes, trips: TripTable, *, has_paths: bool, stand_out: bool) -> None:
     handles = []
     if has_paths:
         handles.append(Line2D([], [], color=_TRIP_COLOUR, lw=2.5, marker=">", label="route"))
     if trips.has_routes:
         lost = int(np.count_nonzero(trips.rows["fit"].array == "none"))
-        if lost < len(trips):
+        if stand_out:
+            handles.append(Line2D([], [], color="black", lw=1.1, label=count(len(trips), "trip")))
+        elif lost < len(trips):
             label = f"{count(len(trips) - lost, 'trip')}, coloured by route"
             handles.append(Line2D([], [], color=_TRIP_COLOUR, lw=0.8, alpha=0.5, label=label))
-        if lost:
+        if lost and not stand_out:
             label = f"{count(lost, 'trip')} with no route"
             handles.append(Line2D([], [], color=NO_ROUTE_COLOUR, lw=0.8, label=label))
         if detours := int(trips.rows["detours"].counts.sum()):

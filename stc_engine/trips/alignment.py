@@ -50,6 +50,8 @@ class Matches(NamedTuple):
     """This share is off the route, between two marks that are on it."""
     off_at_ends: Floats
     """This share is before the first mark on the route, or after the last."""
+    departures: Floats
+    """Before or after those marks, the trip is up to so far beside the path, not beyond its end."""
     advances: Floats
     """From the first mark on the route to the last, the trip gets so far along the path."""
 
@@ -84,12 +86,13 @@ def place_marks(marks: Lines, paths: Lines, trips: Ints, routes: Ints) -> tuple[
 
 def match_pairs(marks: Lines, paths: Lines, widths: Floats, trips: Ints, routes: Ints) -> Matches:
     """Align each of `trips` with its one of `routes`, and keep only the sums."""
-    columns = np.empty((len(Matches._fields), len(trips)))
+    columns, lengths = np.empty((len(Matches._fields), len(trips))), paths.lengths()
     for first in range(0, len(trips), _PAIRS_AT_ONCE):
         allow_interrupt()
         part = slice(first, first + _PAIRS_AT_ONCE)
         offsets, places = place_marks(marks, paths, trips[part], routes[part])
-        _sum_up(offsets, places, widths[routes[part]], Matches._make(columns[:, part]))
+        matches = Matches._make(columns[:, part])
+        _sum_up(offsets, places, widths[routes[part]], lengths[routes[part]], matches)
     return Matches._make(columns)
 
 
@@ -192,25 +195,27 @@ def _place_mark(
 
 
 @kernel
-def _sum_up(offsets: Ints, places: Places, widths: Floats, matches: Matches) -> None:
+def _sum_up(offsets: Ints, places: Places, widths: Floats, lengths: Floats, sums: Matches) -> None:
     for pair in range(len(widths)):
-        deviation = excess = between = at_ends = run = 0.0
+        deviation = excess = between = at_ends = departure = run = run_departure = 0.0
         first_on = last_on = -1
         for mark in range(offsets[pair], offsets[pair + 1]):
             deviation += places.weights[mark] * places.distances[mark]
             excess += places.weights[mark] * max(places.excesses[mark], 0.0)
             if places.excesses[mark] > widths[pair]:
                 run += places.weights[mark]
+                if widths[pair] < places.stations[mark] < lengths[pair] - widths[pair]:
+                    run_departure = max(run_departure, places.excesses[mark])
                 continue
             if first_on < 0:
-                first_on = mark
-                at_ends += run
+                first_on, at_ends, departure = mark, run, run_departure
             else:
                 between += run
-            last_on, run = mark, 0.0
-        matches.deviations[pair] = deviation
-        matches.excesses[pair] = excess
-        matches.off_between[pair] = between
-        matches.off_at_ends[pair] = at_ends + run
+            last_on, run, run_departure = mark, 0.0, 0.0
+        sums.deviations[pair] = deviation
+        sums.excesses[pair] = excess
+        sums.off_between[pair] = between
+        sums.off_at_ends[pair] = at_ends + run
+        sums.departures[pair] = max(departure, run_departure)
         advance = places.stations[last_on] - places.stations[first_on]
-        matches.advances[pair] = advance if first_on >= 0 else 0.0
+        sums.advances[pair] = advance if first_on >= 0 else 0.0

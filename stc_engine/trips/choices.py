@@ -15,6 +15,7 @@ _CUTS = 8
 _NEAREST_PARTS, _MOST_CANDIDATES = 24, 5
 
 _MOST_OFF, _MOST_OFF_AT_ENDS = 0.4, 0.2
+_DEPARTURE_IN_WIDTHS = 10
 _LEAST_ADVANCE = 0.5
 """A trip must get this share of its own length along a path, which rules out the way back."""
 _LEAST_COVERAGE = 0.05
@@ -52,7 +53,7 @@ def rank_routes(marks: Lines, paths: Lines, widths: Floats) -> Choices:
     matches = match_pairs(marks, paths, widths, trips, routes)
     ways = marks.lengths()[trips]
     coverages = np.minimum(matches.advances / (paths.lengths()[routes] + TINY), 1)
-    follows = _keeps_to_route(matches, ways) & (coverages >= _LEAST_COVERAGE)
+    follows = _keeps_to_route(matches, ways, widths[routes]) & (coverages >= _LEAST_COVERAGE)
 
     # Where routes share a road, the one that also starts and ends with the trip wins.
     offsets = marks.points_at(_SHAPE)[trips] - paths.points_at(_SHAPE)[routes]
@@ -85,9 +86,10 @@ def find_candidates(marks: Lines, paths: Lines) -> tuple[Ints, Ints]:
     return np.ascontiguousarray(trips), routes[trips, columns]
 
 
-def _keeps_to_route(matches: Matches, ways: Floats) -> Flags:
+def _keeps_to_route(matches: Matches, ways: Floats, widths: Floats) -> Flags:
     """Forgive more of a trip's way if it returns to the route than if it does not."""
     is_near = matches.off_between + matches.off_at_ends <= _MOST_OFF
     is_near &= matches.off_at_ends <= _MOST_OFF_AT_ENDS
+    is_near &= matches.departures <= _DEPARTURE_IN_WIDTHS * widths
     keeps: Flags = is_near & (matches.advances >= _LEAST_ADVANCE * ways)
     return keeps

@@ -17,15 +17,16 @@ _STOP_IN_INTERVALS, _GAP_IN_INTERVALS = 1.5, 4
 _RADIUS_IN_TIME, _TURN_IN_TIME = 15 * _SECOND, 480 * _SECOND
 """These two become distances at the usual speed."""
 _RADIUS_IN_EXTENTS = 0.05
-_RADIUS_ON_EARTH = 50.0
-"""A receiver at rest wanders by up to so many metres."""
-_TRIP_IN_RADII = 4
+_RADIUS_ON_EARTH = 50, 100
+"""A receiver at rest wanders by the first, and a walker among trucks must get past the second."""
+_RADIUS_IN_JITTERS = 4
+TRIP_IN_RADII = 4
 _TURN_PROBES = 4
 _TURN_OPENING = 0.3
 """The ways in and out are this share as far apart as on a straight line, which is 35 degrees."""
-_LAP_MISS = 0.04
+_LAP_IN_TRIPS = 2
 _STRAY_IN_SPEEDS = 5
-_SAMPLE_SIZE = 200_000
+_FEWEST_FOR_JITTER, _SAMPLE_SIZE = 20, 200_000
 
 
 class CutRules(NamedTuple):
@@ -46,10 +47,10 @@ def choose_cut_rules(fixes: Fixes) -> CutRules:
     usual_extent = weighted_quantile(extents, extents, 0.5)
     radius = min(speed * _RADIUS_IN_TIME, _RADIUS_IN_EXTENTS * usual_extent)
     if fixes.points.shape[1] == 3:
-        radius = max(radius, _RADIUS_ON_EARTH)
+        radius = float(np.clip(radius, *_RADIUS_ON_EARTH))
     return CutRules(
         min_stop=max(_SHORTEST_STOP, int(_STOP_IN_INTERVALS * interval)),
-        stop_radius=radius,
+        stop_radius=max(radius, _RADIUS_IN_JITTERS * _jitter(fixes)),
         max_gap=max(_SHORTEST_GAP, int(_GAP_IN_INTERVALS * interval)),
         turn_length=speed * _TURN_IN_TIME,
     )
@@ -75,16 +76,17 @@ def cut_trips(fixes: Fixes, rules: CutRules) -> Trips:
     edges = np.flatnonzero(np.diff(is_cut, prepend=True, append=True))
     firsts, lasts = edges[::2], edges[1::2]
 
+    least = TRIP_IN_RADII * rules.stop_radius
     for flag_ends in (_flag_turns, _flag_laps) if rules.turn_length else ():
         offsets, rows = rows_in(firsts, lasts + 1)
         lines, is_end = Lines(offsets, points[rows]), np.zeros(len(rows), np.bool_)
-        flag_ends(lines, lines.stations(), rules.turn_length, is_end)
+        flag_ends(lines, lines.stations(), rules.turn_length, least, is_end)
         firsts, lasts = (np.sort(np.append(each, rows[is_end])) for each in (firsts, lasts))
 
     offsets, rows = rows_in(firsts, lasts + 1)
     pieces = Trips(fixes.objects[firsts], offsets, fixes.times[rows], fixes.points[rows])
     extents = _extents(Lines(offsets, pieces.points))
-    return pieces.take(np.flatnonzero(extents > _TRIP_IN_RADII * rules.stop_radius))
+    return pieces.take(np.flatnonzero(extents > least))
 
 
 def _usual_step(fixes: Fixes) -> tuple[float, float]:
@@ -99,6 +101,16 @@ def _usual_step(fixes: Fixes) -> tuple[float, float]:
     weights = np.minimum(steps, np.quantile(steps[steps > 0], 0.95))
     speeds = steps / intervals
     return weighted_quantile(intervals, weights, 0.5), weighted_quantile(speeds, weights, 0.5)
+
+
+def _jitter(fixes: Fixes) -> float:
+    """Measure the receivers' noise, which makes a step undo the one before it. Driving does not."""
+    rows = np.flatnonzero(fixes.objects[2:] == fixes.objects[:-2])
+    if len(rows) < _FEWEST_FOR_JITTER:
+        return 0.0
+    rows = rows[:: len(rows) // _SAMPLE_SIZE + 1]
+    first, second, third = (fixes.points[rows + shift] for shift in range(3))
+    return math.sqrt(max(-np.median(((second - first) * (third - second)).sum(axis=1)), 0))
 
 
 def _extents(lines: Lines) -> Floats:
@@ -143,56 +155,66 @@ def _cut_stops(times: Ints, points: Matrix, min_stop: int, radius: float, is_cut
 
 
 @kernel
-def _flag_laps(lines: Lines, stations: Floats, length: float, is_end: Flags) -> None:
-    """Flag the nearest fix each time that a line passes its start again, and goes on."""
+def _flag_laps(lines: Lines, stations: Floats, _: float, least: float, is_end: Flags) -> None:
+    """Flag the nearest fix each time that a line comes back to its start from afar, and goes on."""
     for line in range(len(lines.offsets) - 1):
         first, last = lines.offsets[line], lines.offsets[line + 1] - 1
-        lap_start = farthest = 0.0
+        farthest = 0.0
         for row in range(first + 1, last):
             away = distance_between(lines.points, row, first)
             farthest = max(farthest, away)
-            is_lap = farthest > length / 4 and stations[row] - lap_start > length
-            if is_lap and stations[last] - stations[row] > length:
+            if min(farthest, stations[last] - stations[row]) > _LAP_IN_TRIPS * least:
                 before = distance_between(lines.points, row - 1, first)
                 after = distance_between(lines.points, row + 1, first)
                 # The start may lie anywhere between this fix and a neighbour.
                 step = max(stations[row] - stations[row - 1], stations[row + 1] - stations[row])
-                if away <= min(before, after) and away <= max(step / 2, _LAP_MISS * length):
+                if away <= min(before, after) and away <= max(step, least) / 2:
                     is_end[row] = True
-                    lap_start, farthest = stations[row], 0.0
+                    farthest = 0.0
 
 
 @kernel
-def _flag_turns(lines: Lines, stations: Floats, length: float, is_turn: Flags) -> None:
+def _flag_turns(lines: Lines, stations: Floats, length: float, least: float, is_end: Flags) -> None:
     """Flag the sharpest fix of each run of fixes at which the way folds back."""
     for line in range(len(lines.offsets) - 1):
         first, last = lines.offsets[line], lines.offsets[line + 1] - 1
-        sharpest, least = -1, _TURN_OPENING
+        sharpest, smallest = -1, _TURN_OPENING
         for row in range(first + 1, last + 1):
             span = min(length, stations[row], stations[last] - stations[row])
             opening = math.inf
-            if span > length / 3:
-                opening = _opening(lines.points, stations, first, row, last, span)
-            if opening < least:
-                sharpest, least = row, opening
+            if span >= min(length, 2 * least):
+                opening = _opening(lines.points, stations, (first, row, last), span, least)
+            if opening < smallest:
+                sharpest, smallest = row, opening
             elif sharpest >= 0 and opening >= _TURN_OPENING:
-                is_turn[sharpest] = True
-                sharpest, least = -1, _TURN_OPENING
+                is_end[sharpest] = True
+                sharpest, smallest = -1, _TURN_OPENING
 
 
 @inlined
 def _opening(
-    points: Matrix, stations: Floats, first: int, row: int, last: int, span: float
+    points: Matrix, stations: Floats, rows: tuple[int, int, int], span: float, least: float
 ) -> float:
-    """Compare the ways to and from a fix: 1 on a straight line, and 0 for the same way back."""
-    total = 0.0
+    """Compare the ways to and from a fix: 1 on a straight line, and 0 for the same way back.
+
+    It goes by straight distances, since noise and loops add to the way. Ways that get nowhere
+    have no opening.
+    """
+    first, row, last = rows
+    here = point_of(points, row)
+    apart = reach = 0.0
     for probe in range(1, _TURN_PROBES + 1):
         way = span * probe / _TURN_PROBES
         before = _point_along(points, stations, first, row, stations[row] - way)
         after = _point_along(points, stations, row, last, stations[row] + way)
-        apart = minus(before, after)
-        total += math.sqrt(dot(apart, apart))
-    return total / (span * (_TURN_PROBES + 1))
+        apart += _distance(before, after)
+        reach += _distance(before, here) + _distance(after, here)
+    return apart / reach if reach > _TURN_PROBES * min(least, span) / 2 else math.inf
+
+
+@inlined
+def _distance(one: Vector, other: Vector) -> float:
+    return math.sqrt(dot(minus(one, other), minus(one, other)))
 
 
 @inlined

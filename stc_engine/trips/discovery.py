@@ -32,10 +32,11 @@ def find_routes(trips: Trips, min_size: int = DEFAULT_MIN_SIZE) -> tuple[Routes,
 
     The fits are those that `fit_trips` gives for these routes. The time is about linear.
     """
+    axes = trips.points.shape[1]
     marks, mark_rows = choose_marks(Lines.of(trips.offsets, trips.points))
     moving = marks.take(np.flatnonzero(marks.counts() > 1))
     if moving.size < min_size:
-        return Routes.none(trips.points.shape[1]), Fits.none(trips.size)
+        return Routes.none(axes), Fits.none(trips.size)
     paths, widths = _find_paths(moving, min_size)
     while paths.size:
         best = rank_routes(marks, paths, widths).best()
@@ -44,11 +45,10 @@ def find_routes(trips: Trips, min_size: int = DEFAULT_MIN_SIZE) -> tuple[Routes,
         paths, widths = paths.take(kept), widths[kept]
         if len(kept) == len(sizes):
             best = best._replace(routes=np.argsort(kept)[best.routes])
-            margins = choose_margins(marks, paths, widths, best.labels())
-            points = paths.points[:, : trips.points.shape[1]]
-            routes = Routes(paths.offsets, points, widths, margins)
+            margins = choose_margins(marks, paths, widths, best.labels(), is_on_earth=axes == 3)
+            routes = Routes(paths.offsets, paths.points[:, :axes], widths, margins)
             return routes, describe_fits(marks, mark_rows, paths, margins, best)
-    return Routes.none(trips.points.shape[1]), Fits.none(trips.size)
+    return Routes.none(axes), Fits.none(trips.size)
 
 
 def _find_paths(marks: Lines, min_size: int) -> tuple[Lines, Floats]:

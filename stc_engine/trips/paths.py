@@ -22,6 +22,9 @@ _END_QUANTILE = 0.25
 _LEAST_QUORUM, _MEMBERS_FOR_A_VOTE = 3, 8
 _FEWEST_STRETCHES, _MOST_STRETCHES = 12, 128
 _STRETCH_IN_SPREADS = 1.5
+_WHOLE_SHARE = 0.9
+_OFF_IN_SPREADS, _OFF_VOTE, _LEAST_ADVANCE = 3, 0.4, 0.1
+_OFF_IN_MOVES = 2
 _MEDIAN_STEPS = 8
 _SMOOTHING_STEPS = 3
 _SMOOTHING_IN_SPREADS, _END_SMOOTHING_IN_SPREADS = 0.3, 0.9
@@ -34,6 +37,7 @@ class _Ordered(NamedTuple):
     points: Matrix
     stations: Floats
     owners: Ints
+    votes: Floats
 
 
 def trace_paths(marks: Lines, shapes: Matrix, labels: Ints) -> tuple[Lines, Floats]:
@@ -53,11 +57,12 @@ def trace_paths(marks: Lines, shapes: Matrix, labels: Ints) -> tuple[Lines, Floa
 
 
 def _central_members(members: Lines, shapes: Matrix, routes: Ints, count: int) -> Ints:
-    """Find the trip whose shape is nearest to the middle of each group's longer half."""
+    """Find the trip whose shape is nearest to the middle of each group's whole trips."""
     lengths = members.lengths()
-    longer = np.where(lengths >= quantiles(lengths, routes, count, 0.5)[routes], routes, -1)
-    distances = np.linalg.norm(shapes - median_rows(shapes, longer, count)[routes], axis=1)
-    rows, offsets = sort_groups(distances, longer, count)
+    is_whole = lengths >= _WHOLE_SHARE * quantiles(lengths, routes, count, 0.5)[routes]
+    whole = np.where(is_whole, routes, -1)
+    distances = np.linalg.norm(shapes - median_rows(shapes, whole, count)[routes], axis=1)
+    rows, offsets = sort_groups(distances, whole, count)
     return rows[offsets[:-1]]
 
 
@@ -70,7 +75,8 @@ def _retrace(members: Lines, routes: Ints, places: Places, paths: Lines, spreads
     groups = routes[owners]
     is_within = (stations >= starts[groups]) & (stations <= ends[groups])
     rows, offsets = sort_groups(stations, np.where(is_within, groups, -1), count)
-    ordered = _Ordered(offsets, members.points[rows], stations[rows], owners[rows])
+    votes = _weigh_votes(members, places, spreads[groups])
+    ordered = _Ordered(offsets, members.points[rows], stations[rows], owners[rows], votes[rows])
 
     sizes, lengths = sizes_of(routes, count), ends - starts
     quorums = np.minimum(sizes, np.maximum(_LEAST_QUORUM, sizes // _MEMBERS_FOR_A_VOTE))
@@ -79,6 +85,23 @@ def _retrace(members: Lines, routes: Ints, places: Places, paths: Lines, spreads
     traced = Lines(np.zeros(count + 1, np.int64), np.empty((len(rows) + 2 * count, 3)))
     _trace(ordered, quorums, stretches, np.zeros(members.size, np.int64), paths, traced)
     return Lines(traced.offsets, traced.points[: traced.offsets[-1]])
+
+
+def _weigh_votes(members: Lines, places: Places, spreads: Floats) -> Floats:
+    """Count a mark for less if it is off the path, or if its trip is going across it there.
+
+    Otherwise, where trips take two ways, the path would jump from one to the other and back.
+    """
+    rows = np.arange(len(members.points))
+    owners = owners_of(members.offsets)
+    before = np.maximum(rows - 1, members.offsets[owners])
+    after = np.minimum(rows + 1, members.offsets[owners + 1] - 1)
+    moves = np.linalg.norm(members.points[after] - members.points[before], axis=1)
+    advances = (places.stations[after] - places.stations[before]) / (moves + TINY)
+    is_off = places.excesses > _OFF_IN_SPREADS * spreads
+    # Where fixes are far apart, a mark that is off may be all that shows a spur of the road.
+    is_other_way = is_off & (moves < _OFF_IN_MOVES * places.excesses)
+    return np.where(is_other_way, _OFF_VOTE * np.clip(advances, _LEAST_ADVANCE, 1), 1.0)
 
 
 def _smooth(paths: Lines, spreads: Floats) -> Lines:
@@ -122,7 +145,7 @@ def _trace(
             has_rest = stations[stop - 1] - stations[row] > stretches[route] / 2
             if is_last or (voters >= quorums[route] and is_long and has_rest):
                 if 2 * voters > quorums[route]:
-                    _find_middle(marks.points, first, row + 1, owners, tallies, points, slot)
+                    _find_middle(marks, first, row + 1, tallies, points, slot)
                     middle = stations[(first + row) // 2]
                     head = middle - stations[first] if slot == start else head
                     tail = stations[row] - middle
@@ -152,19 +175,19 @@ def _push_out(points: Matrix, end: int, inner: int, distance: float) -> None:
 
 @subroutine
 def _find_middle(
-    marks: Matrix, first: int, stop: int, owners: Ints, tallies: Ints, points: Matrix, slot: int
+    marks: _Ordered, first: int, stop: int, tallies: Ints, points: Matrix, slot: int
 ) -> None:
     """Approach the geometric median, in which each trip has one vote, by Weiszfeld's steps.
 
     Unlike a mean, it stays on the road that most trips take.
     """
-    middle = point_of(marks, first)
+    middle = point_of(marks.points, first)
     for step in range(_MEDIAN_STEPS):
         x = y = z = total = 0.0
         for row in range(first, stop):
-            offset = minus(point_of(marks, row), middle)
+            offset = minus(point_of(marks.points, row), middle)
             distance = math.sqrt(dot(offset, offset)) if step else 1.0
-            weight = 1 / (tallies[owners[row]] * (distance + TINY))
+            weight = marks.votes[row] / (tallies[marks.owners[row]] * (distance + TINY))
             x, y, z = x + weight * offset[0], y + weight * offset[1], z + weight * offset[2]
             total += weight
         middle = middle[0] + x / total, middle[1] + y / total, middle[2] + z / total

@@ -15,10 +15,10 @@ _LEAST_WIDTH, _STREET_WIDTH, _SCATTERED_WIDTH = 0.006, 0.015, 0.2
 """These are shares of a path's length."""
 _NARROW_QUANTILE, _WIDTH_IN_NARROW = 0.25, 4
 
-_FEW_TRIPS = 5
-_MOST_MEMBERS = 100
-_MARGIN_IN_WIDTHS, _MARGIN_IN_EXCESSES = 1.4, 2.0
-_UNUSUAL_SHARE = 0.1
+_MOST_MEMBERS, _FEW_TRIPS = 100, 5
+_MARGIN_IN_WIDTHS, _MARGIN_IN_SWINGS, _MARGIN_IN_MEDIANS = 1.4, 2, 4
+_SPUR_IN_MARGINS = 2.5
+_ROAD_METRES = 150
 
 
 def measure_spreads(offsets: Ints, places: Places, routes: Ints, count: int) -> Floats:
@@ -54,29 +54,47 @@ def least_margins(paths: Lines, widths: Floats) -> Floats:
     return np.repeat(_MARGIN_IN_WIDTHS * widths, paths.counts())
 
 
-def choose_margins(marks: Lines, paths: Lines, widths: Floats, labels: Ints) -> Floats:
+def choose_margins(
+    marks: Lines, paths: Lines, widths: Floats, labels: Ints, *, is_on_earth: bool
+) -> Floats:
     """Give each point of a path the distance beyond which a trip makes a detour there.
 
-    It is larger where several of the route's own trips swing out, as at a terminal, on a spur or
-    where aircraft fan in. What only one trip does, or under a tenth of them, stays a detour.
+    It is larger where most of the route's own trips swing out, as where aircraft fan in. Where only
+    some do, it grows a little, for a spur that few fixes show. A closed road stays a detour.
     """
     trips = sample_groups(labels, paths.size, _MOST_MEMBERS)
     offsets, places = place_marks(marks, paths, trips, labels[trips])
+    if is_on_earth:
+        # A long route's least width is more than the next road is away.
+        spreads = measure_spreads(offsets, places, labels[trips], paths.size)
+        widths = np.minimum(widths, np.maximum(_WIDTH_IN_SPREADS * spreads, _ROAD_METRES))
+    # A few trips do not show all that is usual.
+    least = least_margins(paths, widths * (1 + _FEW_TRIPS / sizes_of(labels, paths.size)))
+    of_some, of_most = _swings(paths, labels[trips], offsets, places)
+    most = np.maximum(_SPUR_IN_MARGINS * least, _MARGIN_IN_MEDIANS * of_most)
+    margins: Floats = np.clip(_MARGIN_IN_SWINGS * of_some, least, most)
+    return margins
+
+
+def _swings(paths: Lines, routes: Ints, offsets: Ints, places: Places) -> tuple[Floats, Floats]:
+    """Find how far from each point a tenth of the trips swing out, and how far half of them do.
+
+    The farthest trip never counts.
+    """
     owners = owners_of(offsets)
-    firsts, stops = paths.offsets[labels[trips]][owners], paths.offsets[labels[trips] + 1][owners]
+    firsts, stops = paths.offsets[routes][owners], paths.offsets[routes + 1][owners]
     # A mark speaks for the points to both sides too, since fixes may be few.
     corners = np.clip(places.corners + np.array([[-1], [0], [1]]), firsts, stops - 1)
-    visits, visit_of_mark = np.unique(corners * len(trips) + owners, return_inverse=True)
+    visits, visit_of_mark = np.unique(corners * len(routes) + owners, return_inverse=True)
     farthest = np.zeros(len(visits))
     np.maximum.at(farthest, visit_of_mark.ravel(), np.tile(places.excesses, 3))
+    rows, point_offsets = sort_groups(-farthest, visits // len(routes), len(paths.points))
+    counts = np.diff(point_offsets)
 
-    visited = visits // len(trips)
-    rows, point_offsets = sort_groups(-farthest, visited, len(paths.points))
-    counts = sizes_of(visited, len(paths.points))
-    unusual = np.maximum((_UNUSUAL_SHARE * counts).astype(np.int64), 1)
-    is_known = counts > unusual
-    usual = np.zeros(len(paths.points))
-    usual[is_known] = farthest[rows[(point_offsets[:-1] + unusual)[is_known]]]
-    # A few trips do not show all that is usual.
-    doubts = 1 + _FEW_TRIPS / sizes_of(labels, paths.size)
-    return np.maximum(_MARGIN_IN_EXCESSES * usual, least_margins(paths, widths * doubts))
+    def reached_by(share: float) -> Floats:
+        ranks = np.maximum((share * counts).astype(np.int64), 1)
+        swings = np.zeros(len(counts))
+        swings[counts > 1] = farthest[rows[(point_offsets[:-1] + ranks)[counts > 1]]]
+        return swings
+
+    return reached_by(0.1), reached_by(0.5)

@@ -44,6 +44,9 @@ def requests(stream):
     for query_ in {}, middle:
         yield "get_activity", "/activity", query_
         yield "list_convoys", "/convoys", query_ | {"sort": "-distance", "limit": 5}
+    for query_ in {"min_stop": 60, "limit": 10_000}, middle:
+        yield "list_trips", "/trips", query_
+    yield "list_routes", "/routes", {"min_stop": 60, "min_size": 2}
     yield from (("get_status", "", {}), ("get_suggestion", "/suggestion", {}))
     yield from (
         ("list_rejected", "/rejected", {"limit": 10_000}),
@@ -97,6 +100,8 @@ def test_every_route_gives_the_same_answer_from_either_tier(cold, hot):
         "osmand_query",
         "list_hooks",
         "get_hook",
+        "list_zones",
+        "get_zone",
     }
     assert_same(*streams)
 
@@ -128,7 +133,7 @@ def test_a_revision_covers_both_tiers(cold, hot, change):
     assert without_ids(archived.results()) == expected
     assert archived_fixes(cold.archive, archived) == fixes_before(in_redis, until)
     (events,) = query(f"select count(*) from '{cold.archive}/{archived.name}/events/*/*.parquet'")
-    assert events[0] == len([each for each in in_redis.all("/events") if each["time"] < until])
+    assert events[0] == len([each for each in in_redis.results()[1] if each["time"] < until])
 
 
 def test_erasing_retention_and_deleting_reach_the_files(cold, hot):

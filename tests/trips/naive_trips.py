@@ -25,10 +25,10 @@ def cut(times, points, min_stop, radius, max_gap, turn_length):
     """Give the first and last time of each trip of one object."""
     trips = []
     for run in _between_stops(times, points, min_stop, radius, max_gap):
-        turns = [run[place] for place in _turns(points[run], turn_length)]
+        turns = [run[place] for place in _turns(points[run], turn_length, 4 * radius)]
         ends = [run[0], *turns, run[-1]]
         for first, last in list(itertools.pairwise(ends)):
-            ends += [first + place for place in _laps(points[first : last + 1], turn_length)]
+            ends += [first + place for place in _laps(points[first : last + 1], 4 * radius)]
         for first, last in itertools.pairwise(sorted(ends)):
             if np.linalg.norm(np.ptp(points[first : last + 1], axis=0)) > 4 * radius:
                 trips.append((times[first], times[last]))
@@ -59,7 +59,7 @@ def _between_stops(times, points, min_stop, radius, max_gap):
     return [run for run in runs if len(run) > 1]
 
 
-def _turns(points, length):
+def _turns(points, length, least):
     stations = np.cumsum([0, *map(math.dist, points[:-1], points[1:])])
 
     def at(station):
@@ -67,24 +67,25 @@ def _turns(points, length):
 
     def opening(station):
         span = min(length, station, stations[-1] - station)
-        if span <= length / 3:
+        pairs = [(at(station - way), at(station + way)) for way in span * np.arange(1, 5) / 4]
+        reach = sum(math.dist(each, at(station)) for pair in pairs for each in pair)
+        if span < min(length, 2 * least) or reach <= 2 * min(least, span):
             return math.inf
-        ways = span * np.arange(1, 5) / 4
-        return sum(math.dist(at(station - way), at(station + way)) for way in ways) / sum(2 * ways)
+        return sum(math.dist(*pair) for pair in pairs) / reach
 
     openings = [opening(station) for station in stations]
     runs = itertools.groupby(range(len(points)), lambda place: openings[place] < 0.3)
     return [min(run, key=openings.__getitem__) for is_sharp, run in runs if is_sharp]
 
 
-def _laps(points, length):
+def _laps(points, least):
     steps = list(map(math.dist, points[:-1], points[1:]))
     away = [math.dist(each, points[0]) for each in points]
     ends = [0]
     for place in range(1, len(points) - 1):
-        is_long = min(sum(steps[ends[-1] : place]), sum(steps[place:])) > length
-        has_left = max(away[ends[-1] + 1 : place + 1]) > length / 4
-        is_back = away[place] <= max(steps[place - 1] / 2, steps[place] / 2, 0.04 * length)
-        if is_long and has_left and is_back and away[place] == min(away[place - 1 : place + 2]):
+        has_left = max(away[ends[-1] + 1 : place + 1]) > 2 * least
+        goes_on = sum(steps[place:]) > 2 * least
+        is_back = away[place] <= max(steps[place - 1], steps[place], least) / 2
+        if has_left and goes_on and is_back and away[place] == min(away[place - 1 : place + 2]):
             ends.append(place)
     return ends[1:]

@@ -71,6 +71,17 @@ def test_each_lap_of_a_loop_is_a_trip(step):
     assert_spans(bus, [(0, 1200), (1200, 2400), (2400, 3600)])
 
 
+def test_a_shuttle_whose_legs_are_shorter_than_a_turn_is_cut_at_each():
+    shuttle = track(*((100 * leg, 1000 * (leg % 2), 0) for leg in range(13)), step=5)
+    assert_spans(shuttle, [(100 * leg, 100 * leg + 100) for leg in range(12)], within=5)
+
+
+def test_noise_in_dense_fixes_makes_no_turn_of_a_corner():
+    walker = track((0, 0, 0), (300, 400, 0), (600, 400, 400), (900, 800, 400), step=1)
+    walker.points[:] += np.random.default_rng(0).normal(0, 3, walker.points.shape)
+    assert spans(walker) == [(0, 900)]
+
+
 def test_a_corner_and_a_short_spur_do_not():
     bus = track((0, 0, 0), (600, 6000, 0), (640, 6000, 400), (680, 6000, 0), (1000, 9200, 0),
                 (1600, 9200, 6000))  # fmt: skip
@@ -99,9 +110,12 @@ def test_the_rules_follow_the_speed_and_the_sampling():
     assert (ship.min_stop, ship.max_gap) == (2700 * SECOND, 7200 * SECOND)
 
 
-def test_receivers_that_only_jitter_make_no_trip():
-    random = np.random.default_rng(0)
-    points = to_earth_centred(*(np.array([[48], [11]]) + random.normal(0, 1e-4, (2, 3000))))
+@pytest.mark.parametrize("metres", [3, 40])
+@pytest.mark.parametrize("is_on_earth", [False, True])
+def test_receivers_that_only_jitter_make_no_trip(metres, is_on_earth):
+    points = np.random.default_rng(0).normal(0, metres, (3000, 2))
+    if is_on_earth:
+        points = to_earth_centred(*(points / 111_000).T)
     times = np.tile(np.arange(1000) * 10 * SECOND, 3)
     assert spans(Fixes(np.repeat(np.arange(3), 1000), times, points)) == []
 

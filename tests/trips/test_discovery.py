@@ -8,6 +8,7 @@ from experiments import routes as experiment
 from experiments import scenes
 from experiments.route_peer import read_tracks
 from experiments.routes import agreement, as_trips
+from stc_engine.geometry import to_earth_centred
 from stc_engine.trips import FIT_NAMES, Routes, discovery, find_routes, fit_trips
 from stc_engine.trips.alignment import match_pairs
 from stc_engine.trips.lines import Lines
@@ -88,6 +89,8 @@ def test_each_kind_of_fit(random):
         "lost fixes": (np.delete(whole, slice(40, 90), axis=0), "partial"),
         "went around": (drive(around, random), "detour"),
         "turned off": (drive([*ROAD[:3], (3000, 9000)], random), "none"),
+        "ended elsewhere": (drive([*ROAD[:5], (8000, 0), (8000, 2000)], random), "none"),
+        "ran on": (drive([*ROAD, (11_500, 0)], random), "full"),
         "came back": (drive(ROAD[::-1], random), "none"),
         "stood still": (np.zeros((5, 2)), "none"),
         "had one fix": (np.ones((1, 2)), "none"),
@@ -106,6 +109,31 @@ def test_each_kind_of_fit(random):
     assert detours.distances == pytest.approx([500], abs=30)
     assert trips.points[detours.first[0]] == pytest.approx([7000, 0], abs=200)
     assert trips.points[detours.last[0]] == pytest.approx([8000, 0], abs=200)
+
+
+@pytest.mark.parametrize("diverted", [4, 8, 13])
+def test_a_detour_that_many_trips_share_is_reported_and_the_path_keeps_to_the_road(
+    random, diverted
+):
+    around = [*ROAD[:5], (7000, 0), (7000, 500), (9000, 500), (9000, 0), ROAD[5]]
+    ways = [around] * diverted + [ROAD] * (30 - diverted)
+    routes, fits = find_routes(as_trips([drive(way, random) for way in ways]))
+    sizes = np.bincount(fits.routes)
+    road = shapely.LineString(ROAD)
+    assert (
+        shapely.hausdorff_distance(shapely.LineString(routes.points[: routes.offsets[1]]), road)
+        < 80
+    )
+    assert kinds_of(fits)[diverted:] == ["full"] * (30 - diverted)
+    is_a_route = sizes.tolist() == [30 - diverted, diverted]
+    assert is_a_route or kinds_of(fits)[:diverted] == ["detour"] * diverted
+
+
+def test_on_earth_a_long_route_does_not_hide_a_detour(random):
+    around = [(0, 0), (100_000, 0), (100_000, 2000), (108_000, 2000), (108_000, 0), (300_000, 0)]
+    tracks = [drive(way, random, 500) for way in [around] + [around[::5]] * 19]
+    on_earth = [to_earth_centred(*(each[:, ::-1] / 111_000).T) for each in tracks]
+    assert kinds_of(find_routes(as_trips(on_earth))[1]) == ["detour"] + ["full"] * 19
 
 
 def test_a_swing_that_many_trips_make_is_no_detour(random):

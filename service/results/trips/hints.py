@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from api_schemas import TripSettings
-from stc_engine.trips import DEFAULT_MIN_SIZE, FIT_NAMES
+from stc_engine.trips import DEFAULT_MIN_SIZE, FIT_NAMES, TRIP_IN_RADII
 
 from ...model.spelling import Spelling
 from ...model.wording import count, duration, rough_length
@@ -18,16 +18,18 @@ _LEAST_SIZE = 2
 
 
 def describe_cutting(settings: TripSettings) -> str:
-    """Say in one sentence how trips were cut."""
+    """Say how trips were cut."""
     if settings.min_stop is None or settings.stop_radius is None or settings.max_gap is None:
         return "Each id is one trip."
     radius = rough_length(settings.stop_radius, settings.coordinates)
     stop = f"at a stop of {duration(settings.min_stop)} within {radius}"
     gap = f"at a gap of over {duration(settings.max_gap)}"
+    least = rough_length(TRIP_IN_RADII * settings.stop_radius, settings.coordinates)
+    small = f"What stays within {least} is no trip."
     if not settings.turn_length:
-        return f"A trip ends {stop}, or {gap}."
+        return f"A trip ends {stop}, or {gap}. {small}"
     back = rough_length(settings.turn_length, settings.coordinates)
-    return f"A trip ends {stop}, {gap}, or where it turns and goes back for {back}."
+    return f"A trip ends {stop}, {gap}, or where it turns and goes back for {back}. {small}"
 
 
 def explain_no_trips(found: FoundTrips, asked: TripQuestion, spelling: Spelling) -> str:
@@ -49,7 +51,9 @@ def explain_no_trips(found: FoundTrips, asked: TripQuestion, spelling: Spelling)
     rule = describe_cutting(found.question.settings(tracks.coordinates))
     lines = [f"No object travels from one stop or gap to the next. {rule}"]
     for advice, other in _other_cuts(found, asked, spelling):
-        if other.trips.size:
+        # Whole tracks are always trips, even those of a parked fleet, unless they have no route.
+        is_empty_advice = other.question.no_cut and not search_routes(other).routes.size
+        if other.trips.size and not is_empty_advice:
             return "\n".join([*lines, f"{advice} gives {count(other.trips.size, 'trip')}."])
     return lines[0]
 
