@@ -57,6 +57,7 @@ bench: $(VENV)/.has-bench $(VENV)/.has-dev $(VENV)/.has-test-broker
 	$(BIN)/python -m loadtests.archive
 	$(BIN)/python -m loadtests.questions
 	$(BIN)/python -m loadtests.delivery
+	$(if $(DATA),$(BIN)/python -m experiments.route_speed $(DATA)/routes)
 
 loadtest: $(VENV)/.has-bench
 	$(BIN)/python -m loadtests.load
