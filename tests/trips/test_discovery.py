@@ -1,5 +1,7 @@
 """Which routes the engine finds, and how it says that trips fit them."""
 
+import os
+
 import numpy as np
 import pytest
 import shapely
@@ -233,3 +235,20 @@ def test_planted_detours_and_strange_trips_are_marked(shared_data):
     marked = experiment.planted(buses, known_share=1)
     assert marked["ordinary"] < 0.05
     assert min(marked["800 m"], marked["1500 m"], marked["strange"]) >= 0.9
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", "40"))))
+def test_odd_tracks_give_a_consistent_answer(seed):
+    """Places on a small grid repeat, fold back and coincide."""
+    random = np.random.default_rng(seed)
+    ways = [random.integers(0, 3, (random.integers(1, 8), 2)) for _ in range(random.integers(1, 9))]
+    noise, min_size = random.choice([0, 0, 1e-9, 0.05]), int(random.integers(2, 6))
+    picked = [ways[each] for each in random.integers(len(ways), size=random.integers(1, 60))]
+    trips = as_trips([way + random.normal(0, noise, way.shape) for way in picked])
+    routes, fits = find_routes(trips, min_size)
+    sizes = np.bincount(fits.routes[fits.routes >= 0], minlength=routes.size).tolist()
+    assert sizes == sorted(sizes, reverse=True)
+    assert min(sizes, default=min_size) >= min_size
+    assert all(np.isfinite(each).all() for each in routes)
+    assert (routes.lengths() > 0).all()
+    assert fit_trips(trips, routes).kinds.tolist() == fits.kinds.tolist()
