@@ -164,6 +164,8 @@ class Clock(msgspec.Struct, frozen=True):
     """Where the clock landed after a leap beyond `proven`."""
     complete: int | None = None
     """In an idle stream, the time up to which later fixes in order can change nothing."""
+    proven_by: int = 0
+    """How many objects reported in the day before `proven`. A reloaded cache knows fewer."""
 
 
 class StoredWarning(msgspec.Struct, frozen=True, array_like=True):

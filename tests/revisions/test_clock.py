@@ -55,6 +55,14 @@ class Timeline:
         flushing = no_fixes(self.state(), flush=True)
         return json.loads(self.run(self.streams.submit("s", flushing)))["flush"]
 
+    def clean_up(self):
+        async def run():
+            maintenance = self.streams.worker("s").maintenance
+            maintenance.request_cleanup()
+            await maintenance.start()
+
+        self.run(run())
+
     def restart(self, second):
         self.run(self.streams.drain(5))
         self.second = second
@@ -259,3 +267,18 @@ def test_wrong_clocks_that_go_on_while_the_fleet_pauses_delete_nothing(timeline,
             timeline.post(now + second, name, 200 * DAY + second)
     assert timeline.state().progress.oldest * 10 == T0
     assert (timeline.closed() < 400) == bool(overlap)
+
+
+def test_a_restart_does_not_make_two_wrong_clocks_the_whole_fleet(timeline):
+    """The paused fleet's fixes have left the log, from which the object clocks are rebuilt."""
+    now = 400 * DAY
+    for second in range(0, 1200, 20):
+        for name in [f"van-{n}" for n in range(7)] if second < 400 else ():
+            timeline.post(now + second, name, second)
+        for name in ("x0", "x1") if second >= 400 else ():
+            timeline.post(now + second, name, 200 * DAY + second)
+        if second == 600:
+            assert timeline.closed() > DAY
+            timeline.clean_up()
+            timeline.restart(now + second)
+    assert timeline.state().progress.oldest * 10 == T0

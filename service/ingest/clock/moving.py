@@ -140,17 +140,24 @@ def _prove(clock: Clock, since: int, time: int, each: Reported, timing: Timing) 
     objects that leap while the others are silent must do so for a whole retention.
     """
     if clock.proven is not None and time <= clock.proven + near(timing):
-        return replace(clock, proven=max(clock.proven, time), leapt_to=None)
+        return _proven_up_to(max(clock.proven, time), clock, each)
     leapt_to = since if clock.leapt_to is None else clock.leapt_to
     needed = min(timing.retention, _PROOF)
     if clock.proven is not None:
-        fleet = np.count_nonzero(each.latest >= clock.proven - DAY)
-        needed = (
-            needed if 3 * np.count_nonzero(each.latest >= leapt_to) > fleet else timing.retention
-        )
+        fleet = max(clock.proven_by, _count_since(clock.proven - DAY, each))
+        if 3 * _count_since(leapt_to, each) <= fleet:
+            needed = timing.retention
     if time - leapt_to >= needed:
-        return replace(clock, proven=time, leapt_to=None)
+        return _proven_up_to(time, clock, each)
     return replace(clock, leapt_to=None if clock.proven is None else leapt_to)
+
+
+def _proven_up_to(time: int, clock: Clock, each: Reported) -> Clock:
+    return replace(clock, proven=time, proven_by=_count_since(time - DAY, each), leapt_to=None)
+
+
+def _count_since(time: int, each: Reported) -> int:
+    return int(np.count_nonzero(each.latest >= time))
 
 
 def read_clock(clock: Clock, timing: Timing, now: int) -> int | None:
