@@ -5,10 +5,9 @@ python -m experiments.route_peer FILE.csv
 
 import sys
 
+import numba
 import numpy as np
 import pandas as pd
-import traj_dist_rs
-from scipy.spatial.distance import squareform
 from sklearn.cluster import HDBSCAN
 
 
@@ -31,9 +30,28 @@ def resample(track: np.ndarray, count: int = 16) -> np.ndarray:
     return np.column_stack([np.interp(wanted, stations, axis) for axis in track.T])
 
 
+@numba.njit(parallel=True, fastmath=True, cache=True)
+def dtw_matrix(shapes: np.ndarray) -> np.ndarray:
+    count, points, _ = shapes.shape
+    distances = np.zeros((count, count))
+    for turn in numba.prange(count):
+        # Long and short rows alternate, so that the cores get equal work.
+        one = turn // 2 if turn % 2 else count - 1 - turn // 2
+        costs = np.full((points + 1, points + 1), 1e300)
+        costs[0, 0] = 0
+        for other in range(one):
+            for i in range(points):
+                for j in range(points):
+                    x = shapes[one, i, 0] - shapes[other, j, 0]
+                    y = shapes[one, i, 1] - shapes[other, j, 1]
+                    least = min(costs[i, j], costs[i, j + 1], costs[i + 1, j])
+                    costs[i + 1, j + 1] = np.sqrt(x * x + y * y) + least
+            distances[one, other] = distances[other, one] = costs[points, points]
+    return distances
+
+
 def cluster(tracks: list[np.ndarray]) -> np.ndarray:
-    shapes = [resample(track) for track in tracks]
-    distances = squareform(traj_dist_rs.pdist(shapes, traj_dist_rs.Metric.dtw(), parallel=True))
+    distances = dtw_matrix(np.array([resample(track) for track in tracks]))
     return HDBSCAN(5, metric="precomputed", copy=False).fit_predict(distances)
 
 

@@ -49,7 +49,8 @@ if __name__ == "__main__":
     for package in "api_schemas", "service", "stc", "stc_engine":
         compileall.compile_dir(package, quiet=1)  # As pip does, and has done for the peer.
     austin = Path(sys.argv[1]) / "austin-saturday.csv.gz"
-    run("-m", "service", "routes", austin, "--no-cut")  # This compiles the kernels.
+    run("-m", "service", "routes", austin, "--no-cut")  # These two compile the kernels.
+    run("-m", "experiments.route_peer", austin)
     with tempfile.TemporaryDirectory() as scratch:
         found = (compare(austin, Path(scratch), size) for size in _SIZES)
         print_table("Routes", ["trips", "stc routes", "the peer", "as fast"], found)
