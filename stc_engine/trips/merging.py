@@ -8,10 +8,11 @@ from .groups import median_rows, owners_of, quantiles, rows_in, sizes_of
 from .lines import TINY
 
 _LEAST_FOLLOWERS = 0.3
+"""This share of a group's trips must follow the other route too."""
 _ALONG_RATIO, _ALONG_COVERAGE = 1.4, 0.5
-_MIXED_LINKS = 0.4
-"""These are links for each trip of the smaller group."""
-_PART_LENGTH = 0.6
+"""A group lies along a path if it is at most so much farther from it, and covers so much of it."""
+_PART_LENGTH, _MIXED_LINKS = 0.6, 0.4
+"""A part is under this share as long, and is mixed with the whole by so many links for a trip."""
 _WINDOWS, _WINDOW_REACH = np.linspace(0, 1, 9), 1 / 6
 _VALLEY_DEPTH, _VALLEY_SIGMAS = 0.6, 2.1
 
@@ -27,17 +28,18 @@ def find_merges(
     count, best = len(lengths), choices.best()
     labels = best.labels()
     sizes = sizes_of(labels, count)
-    seconds = choices.take(
-        np.flatnonzero(choices.follows & (choices.routes != labels[choices.trips]))
-    )
+    is_alternative = choices.follows & (choices.routes != labels[choices.trips])
+    alternatives = choices.take(np.flatnonzero(is_alternative))
     keys, pairs, votes = np.unique(
-        labels[seconds.trips] * count + seconds.routes, return_inverse=True, return_counts=True
+        labels[alternatives.trips] * count + alternatives.routes,
+        return_inverse=True,
+        return_counts=True,
     )
     ones, others = np.divmod(keys, count)
 
     own = quantiles(best.excesses, labels, count, 0.5) + NEGLIGIBLE * lengths
-    ratios = quantiles(seconds.excesses, pairs, len(keys), 0.5) / own[ones]
-    coverages = quantiles(seconds.coverages, pairs, len(keys), 0.5)
+    ratios = quantiles(alternatives.excesses, pairs, len(keys), 0.5) / own[ones]
+    coverages = quantiles(alternatives.coverages, pairs, len(keys), 0.5)
     is_along = (ratios < _ALONG_RATIO) & (coverages > _ALONG_COVERAGE) & (2 * votes > sizes[ones])
 
     smaller = np.minimum(sizes[ones], sizes[others])
@@ -94,9 +96,8 @@ def _match_up(count: int, ones: Ints, others: Ints, is_along: Flags) -> Ints:
     """
     into = list(range(count))
     grown: set[int] = set()
-    for one, other, lies_along in zip(
-        ones.tolist(), others.tolist(), is_along.tolist(), strict=True
-    ):
+    merges = zip(ones.tolist(), others.tolist(), is_along.tolist(), strict=True)
+    for one, other, lies_along in merges:
         is_free = into[one] == one and into[other] == other and one not in grown
         if is_free and (lies_along or other not in grown):
             into[one] = other

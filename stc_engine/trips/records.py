@@ -44,7 +44,7 @@ class Routes(NamedTuple):
     offsets: Ints
     points: Matrix
     widths: Floats
-    """A fix that is farther than this from the path is off the route."""
+    """A trip follows a route if most of its way is this near the path."""
     margins: Floats
     """Has a row for each point. A trip that is farther than this from it makes a detour there."""
 
