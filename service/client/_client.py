@@ -504,12 +504,12 @@ class Stream:
         reunite: bool = False,
         absences: Absences | None = None,
         regroup: bool | None = None,
-        max_threshold: float | None = None,
         **filters: Any,
     ) -> schemas.StabilizedTrajectories:
+        """Take back the outliers that made a detour. Beside filters, it takes `max_threshold`."""
         body = {"from": start, "to": end, "min_size": min_size}
         body |= {"bridges": bridges, "reunite": reunite, "absences": absences, "regroup": regroup}
-        body |= {"max_threshold": max_threshold}
+        body["max_threshold"] = filters.pop("max_threshold", None)
         return self._post("/stabilize", schemas.StabilizedTrajectories, body, **filters)
 
     def stabilize_windows(
@@ -524,12 +524,12 @@ class Stream:
         reunite: bool = False,
         absences: Absences | None = None,
         regroup: bool | None = None,
-        max_threshold: float | None = None,
         **filters: Any,
     ) -> schemas.StabilizedSubTrajectories:
+        """Do as `stabilize` does, with the same keywords, for each window."""
         body = {"window": window, "step": step, "from": start, "to": end, "min_size": min_size}
         body |= {"bridges": bridges, "reunite": reunite, "absences": absences, "regroup": regroup}
-        body |= {"max_threshold": max_threshold}
+        body["max_threshold"] = filters.pop("max_threshold", None)
         return self._post("/stabilize", schemas.StabilizedSubTrajectories, body, **filters)
 
     def _get(self, path: str, model: type[_Model], query: dict[str, Any]) -> _Model:

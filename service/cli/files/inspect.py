@@ -15,7 +15,7 @@ def inspect(
     columns: ReadFlags,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
 ) -> None:
-    """Say what files hold, and suggest the settings that find most beyond chance."""
+    """Say what files hold, and suggest a preset, or --eps, --interval and --max-gap."""
     from ...analysis.dataset.loading import open_dataset
     from ...analysis.questions.inspection import Inspector, summarize_inspection
     from .terminal import Terminal
