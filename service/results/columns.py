@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from stc_engine.kernels import Flags, Ints, offsets_of
+from api_schemas import Coordinates
+from stc_engine.kernels import Flags, Ints, Matrix, offsets_of, rows_in
 
+from ..model.coordinates import AXES, from_cartesian
 from ..model.times import format_time, from_text
 
 if TYPE_CHECKING:
@@ -124,9 +126,8 @@ class Lists(Column):
         return np.repeat(np.arange(len(self.counts)), self.counts)
 
     def take(self, rows: Ints) -> Self:
-        counts = self.counts[rows]
-        shifts = offsets_of(self.counts)[rows] - offsets_of(counts)[:-1]
-        items = self.items.take(np.repeat(shifts, counts) + np.arange(counts.sum()))
+        counts, firsts = self.counts[rows], offsets_of(self.counts)[rows]
+        items = self.items.take(rows_in(firsts, firsts + counts)[1])
         return replace(self, counts=counts, items=items)
 
     def join(self, others: Sequence[Self]) -> Self:
@@ -215,3 +216,10 @@ class Structs(Column):
 
 def text_column(texts: Iterable[str | None]) -> Values:
     return Values(np.fromiter(texts, object))
+
+
+def place_column(points: Matrix, coordinates: Coordinates) -> Structs:
+    """Name the axes of Cartesian points as they were sent. A plane's third axis is left out."""
+    points = points if coordinates == "wgs84" else points[:, :2]
+    axes = map(Values, from_cartesian(points, coordinates).T)
+    return Structs(dict(zip(AXES[coordinates], axes, strict=True)))

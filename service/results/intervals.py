@@ -10,7 +10,7 @@ import numpy as np
 from api_schemas import Settings
 from stc_engine import Snapshot
 from stc_engine.geometry import Segments, find_originals
-from stc_engine.kernels import Ints, group_rows
+from stc_engine.kernels import Ints, group_rows, owners_of
 from stc_engine.trajectories import Frame, twin_clusters
 
 from ..model.coordinates import AXES, from_cartesian, speed_and_heading
@@ -126,7 +126,7 @@ def find_twins(snapshot: Snapshot, segments: Segments) -> Ints:
 def _measure(segments: Segments, rows: Ints, offsets: Ints, settings: Settings) -> list[list[Any]]:
     """Return the two coordinates, the radius, the speed and the heading of each group of rows."""
     start, end = segments.start.take(rows, axis=0), segments.end.take(rows, axis=0)
-    owners = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+    owners = owners_of(offsets)
     middles, moves = (start + end) / 2, end - start
     sizes = np.diff(offsets)[:, None]
     centers, moves = (np.add.reduceat(each, offsets[:-1]) / sizes for each in (middles, moves))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..kernels import Flags, Ints, Slots, offsets_of
+from ..kernels import Flags, Ints, Slots, rows_in
 from .journeys import Journeys, StayRecords
 from .moves import END, START, STEP, Moves
 from .participants import HELD_COURSE, STRAYED, Participants
@@ -66,7 +66,7 @@ def describe_changes(
     members = members[np.lexsort((seniority[members], rows[members]))]
     first, stop = np.searchsorted(rows[members], [own, own + 1])
     counts = np.minimum(stop - first, MOST_COMPANIONS)
-    entries = np.repeat(first - offsets_of(counts)[:-1], counts) + np.arange(counts.sum())
+    entries = rows_in(first, first + counts)[1]
     since = np.where(stays.reason > 0, stays.end, stays.start)
     return MemberChanges(
         totals.ids[own],

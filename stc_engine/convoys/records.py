@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels import Floats, Ints, offsets_of
+from ..kernels import Floats, Ints, offsets_of, rows_in
 
 STILL_THERE = -(1 << 62)
 """The value of `Convoys.left` for a member that has not left."""
@@ -95,9 +95,8 @@ class Convoys:
         arrays = self.to_arrays()
         taken = {}
         for counter, names in _LISTS.items():
-            counts = arrays[counter][rows]
-            shifts = offsets_of(arrays[counter])[:-1][rows] - offsets_of(counts)[:-1]
-            entries = np.repeat(shifts, counts) + np.arange(counts.sum())
+            offsets = offsets_of(arrays[counter])
+            entries = rows_in(offsets[:-1][rows], offsets[1:][rows])[1]
             taken.update({name: arrays.pop(name)[entries] for name in names})
         return Convoys(**taken, **{name: values[rows] for name, values in arrays.items()})
 

@@ -91,6 +91,17 @@ def offsets_of(sizes: NDArray[Any]) -> Ints:
     return offsets
 
 
+def rows_in(firsts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """List the rows of some ranges one after the other. Return their offsets, and the rows."""
+    offsets = offsets_of(stops - firsts)
+    return offsets, np.repeat(firsts - offsets[:-1], stops - firsts) + np.arange(offsets[-1])
+
+
+def owners_of(offsets: Ints) -> Ints:
+    """Give each row the number of the range that it is in."""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
 def group_rows(labels: NDArray[Any], count: int) -> tuple[Ints, Ints]:
     """Sort the rows with labels in `range(count)` stably by label, and give each group's offset.
 

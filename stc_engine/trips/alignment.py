@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import dot, minus
+from ..geometry import dot, minus, point_at
 from ..kernels import (
     Floats,
     Ints,
@@ -18,7 +18,7 @@ from ..kernels import (
     shares,
     subroutine,
 )
-from .lines import Lines, distance_between, point_of
+from .lines import Lines, distance_between
 
 _PAIRS_AT_ONCE, _SMALLEST_SHARE = 20_000, 200
 _SLACK = 0.5
@@ -144,8 +144,8 @@ def _weigh_marks(points: Matrix, first: int, count: int, weights: Floats, slot: 
 def _lay_out_segments(points: Matrix, first: int, count: int, segments: Matrix) -> None:
     """Give starts, moves and inverse squared lengths a row each, so that loops use vectors."""
     for segment in range(count):
-        start = point_of(points, first + segment)
-        move = minus(point_of(points, first + segment + 1), start)
+        start = point_at(points, first + segment)
+        move = minus(point_at(points, first + segment + 1), start)
         segments[0, segment], segments[1, segment], segments[2, segment] = start
         segments[3, segment], segments[4, segment], segments[5, segment] = move
         segments[6, segment] = 1 / dot(move, move) if dot(move, move) > 0 else 0.0
@@ -162,7 +162,7 @@ def _fill_costs(
     costs: Matrix,
 ) -> None:
     """Find the least cost of the marks up to this one, if none lies beyond each segment."""
-    point, row = point_of(points, first + mark), np.uint64(mark)
+    point, row = point_at(points, first + mark), np.uint64(mark)
     for at in range(np.uint64(count)):
         offset = minus(point, (segments[0, at], segments[1, at], segments[2, at]))
         move = segments[3, at], segments[4, at], segments[5, at]
@@ -179,9 +179,9 @@ def _fill_costs(
 def _place_mark(
     pairs: _Pairs, mark: int, start: int, ends: tuple[bool, bool], places: Places, slot: int
 ) -> None:
-    corner = point_of(pairs.paths.points, start)
-    move = minus(point_of(pairs.paths.points, start + 1), corner)
-    offset = minus(point_of(pairs.marks.points, mark), corner)
+    corner = point_at(pairs.paths.points, start)
+    move = minus(point_at(pairs.paths.points, start + 1), corner)
+    offset = minus(point_at(pairs.marks.points, mark), corner)
     length = math.sqrt(dot(move, move))
     along = dot(offset, move) / length if length > 0 else 0.0
     within = min(max(along, 0.0), length)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import Fixes, Vector, dot, minus
-from ..kernels import Flags, Floats, Ints, Matrix, inlined, kernel
-from .groups import rows_in, weighted_quantile
-from .lines import Lines, distance_between, in_three_axes, point_of
+from ..geometry import Fixes, Vector, minus, point_at
+from ..kernels import Flags, Floats, Ints, Matrix, inlined, kernel, rows_in
+from .groups import weighted_quantile
+from .lines import Lines, distance_between, distance_of, in_three_axes
 from .records import Trips
 
 _SECOND = 1_000_000
@@ -201,20 +201,15 @@ def _opening(
     have no opening.
     """
     first, row, last = rows
-    here = point_of(points, row)
+    here = point_at(points, row)
     apart = reach = 0.0
     for probe in range(1, _TURN_PROBES + 1):
         way = span * probe / _TURN_PROBES
         before = _point_along(points, stations, first, row, stations[row] - way)
         after = _point_along(points, stations, row, last, stations[row] + way)
-        apart += _distance(before, after)
-        reach += _distance(before, here) + _distance(after, here)
+        apart += distance_of(before, after)
+        reach += distance_of(before, here) + distance_of(after, here)
     return apart / reach if reach > _TURN_PROBES * min(least, span) / 2 else math.inf
-
-
-@inlined
-def _distance(one: Vector, other: Vector) -> float:
-    return math.sqrt(dot(minus(one, other), minus(one, other)))
 
 
 @inlined
@@ -224,6 +219,6 @@ def _point_along(points: Matrix, stations: Floats, low: int, high: int, station:
         low, high = (middle, high) if stations[middle] <= station else (low, middle)
     step = stations[high] - stations[low]
     share = (station - stations[low]) / step if step > 0 else 0.0
-    start = point_of(points, low)
-    move = minus(point_of(points, high), start)
+    start = point_at(points, low)
+    move = minus(point_at(points, high), start)
     return start[0] + share * move[0], start[1] + share * move[1], start[2] + share * move[2]

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..kernels import Flags, Floats, Ints, offsets_of
+from ..kernels import Flags, Floats, Ints, offsets_of, owners_of, rows_in
 from .alignment import Places, place_marks
 from .choices import Choices, rank_routes
-from .groups import owners_of, rows_in, sizes_of, sort_groups
+from .groups import sizes_of, sort_groups
 from .lines import Lines, choose_marks
 from .records import DETOUR, FULL, NONE, PARTIAL, Detours, Fits, Routes, Trips
 from .widths import choose_widths, least_margins, measure_spreads

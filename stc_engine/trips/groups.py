@@ -2,18 +2,7 @@
 
 import numpy as np
 
-from ..kernels import Floats, Ints, Matrix, group_rows, offsets_of
-
-
-def rows_in(firsts: Ints, stops: Ints) -> tuple[Ints, Ints]:
-    """List the rows of some ranges one after the other. Return their offsets, and the rows."""
-    offsets = offsets_of(stops - firsts)
-    return offsets, np.repeat(firsts - offsets[:-1], stops - firsts) + np.arange(offsets[-1])
-
-
-def owners_of(offsets: Ints) -> Ints:
-    """Give each row the number of the range that it is in."""
-    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+from ..kernels import Floats, Ints, Matrix, group_rows, owners_of, rows_in
 
 
 def sizes_of(groups: Ints, count: int) -> Ints:

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import Vector, dot, minus
-from ..kernels import Cube, Flags, Floats, Ints, Matrix, for_kernel, inlined, kernel
-from .groups import rows_in
+from ..geometry import Vector, dot, minus, point_at
+from ..kernels import Cube, Flags, Floats, Ints, Matrix, for_kernel, inlined, kernel, rows_in
 
 TINY = 1e-150
 """Adding this to a length keeps a division by it finite."""
@@ -70,15 +69,14 @@ def choose_marks(lines: Lines) -> tuple[Lines, Ints]:
 
 
 @inlined
-def point_of(points: Matrix, row: int) -> Vector:
-    at = np.uint64(row)
-    return points[at, 0], points[at, 1], points[at, 2]
+def distance_of(one: Vector, other: Vector) -> float:
+    step = minus(one, other)
+    return math.sqrt(dot(step, step))
 
 
 @inlined
 def distance_between(points: Matrix, row: int, other: int) -> float:
-    step = minus(point_of(points, row), point_of(points, other))
-    return math.sqrt(dot(step, step))
+    return distance_of(point_at(points, row), point_at(points, other))
 
 
 @kernel

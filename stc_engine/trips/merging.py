@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..kernels import Flags, Floats, Ints, Matrix, group_rows
+from ..kernels import Flags, Floats, Ints, Matrix, group_rows, owners_of, rows_in
 from .choices import NEGLIGIBLE, Choices
-from .groups import median_rows, owners_of, quantiles, rows_in, sizes_of
+from .groups import median_rows, quantiles, sizes_of
 from .lines import TINY
 
 _LEAST_FOLLOWERS = 0.3

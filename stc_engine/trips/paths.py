@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import dot, minus
-from ..kernels import Floats, Ints, Matrix, allow_interrupt, kernel, subroutine
+from ..geometry import dot, minus, point_at
+from ..kernels import Floats, Ints, Matrix, allow_interrupt, kernel, owners_of, subroutine
 from .alignment import Places, place_marks
-from .groups import median_rows, owners_of, quantiles, sample_groups, sizes_of, sort_groups
-from .lines import TINY, Lines, distance_between, point_of
+from .groups import median_rows, quantiles, sample_groups, sizes_of, sort_groups
+from .lines import TINY, Lines, distance_between
 from .widths import measure_spreads
 
 _MOST_MEMBERS = 48
@@ -181,11 +181,11 @@ def _find_middle(
 
     Unlike a mean, it stays on the road that most trips take.
     """
-    middle = point_of(marks.points, first)
+    middle = point_at(marks.points, first)
     for step in range(_MEDIAN_STEPS):
         x = y = z = total = 0.0
         for row in range(first, stop):
-            offset = minus(point_of(marks.points, row), middle)
+            offset = minus(point_at(marks.points, row), middle)
             distance = math.sqrt(dot(offset, offset)) if step else 1.0
             weight = marks.votes[row] / (tallies[marks.owners[row]] * (distance + TINY))
             x, y, z = x + weight * offset[0], y + weight * offset[1], z + weight * offset[2]

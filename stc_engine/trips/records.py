@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import Floats, Ints, Matrix, Tags
-from .groups import rows_in
+from ..kernels import Floats, Ints, Matrix, Tags, rows_in
 from .lines import Lines
 
 FIT_NAMES = "full", "partial", "detour", "none"

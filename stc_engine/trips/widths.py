@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..kernels import Floats, Ints
+from ..kernels import Floats, Ints, owners_of
 from .alignment import Places, place_marks
-from .groups import owners_of, quantiles, sample_groups, sizes_of, sort_groups, weighted_quantile
+from .groups import quantiles, sample_groups, sizes_of, sort_groups, weighted_quantile
 from .lines import TINY, Lines
 
 _SPREAD_QUANTILE = 0.8
@@ -88,13 +88,13 @@ def _swings(paths: Lines, routes: Ints, offsets: Ints, places: Places) -> tuple[
     visits, visit_of_mark = np.unique(corners * len(routes) + owners, return_inverse=True)
     farthest = np.zeros(len(visits))
     np.maximum.at(farthest, visit_of_mark.ravel(), np.tile(places.excesses, 3))
-    rows, point_offsets = sort_groups(-farthest, visits // len(routes), len(paths.points))
-    counts = np.diff(point_offsets)
+    rows, point_atfsets = sort_groups(-farthest, visits // len(routes), len(paths.points))
+    counts = np.diff(point_atfsets)
 
     def reached_by(share: float) -> Floats:
         ranks = np.maximum((share * counts).astype(np.int64), 1)
         swings = np.zeros(len(counts))
-        swings[counts > 1] = farthest[rows[(point_offsets[:-1] + ranks)[counts > 1]]]
+        swings[counts > 1] = farthest[rows[(point_atfsets[:-1] + ranks)[counts > 1]]]
         return swings
 
     return reached_by(0.1), reached_by(0.5)

@@ -9,7 +9,7 @@ import numpy as np
 from api_schemas.history import UsualEventType
 from stc_engine import Snapshot
 from stc_engine.geometry import Segments
-from stc_engine.kernels import Flags, Ints, group_rows, offsets_of, rows_of
+from stc_engine.kernels import Flags, Ints, group_rows, rows_in, rows_of
 
 from ...results.boxes import Box
 from ...results.convoys import ConvoyFilter
@@ -190,6 +190,6 @@ def _cluster_entries(events: EventTable, chosen: Flags, snapshot: Snapshot) -> I
     numbers, labels = numbers[places >= 0], by_id[places[places >= 0]]
     rows, offsets = group_rows(snapshot.cluster_of_rows(), len(snapshot.ids))
     sizes = np.diff(offsets)[labels]
-    taken = np.repeat(offsets[labels] - offsets_of(sizes)[:-1], sizes) + np.arange(sizes.sum())
+    taken = rows_in(offsets[labels], offsets[labels + 1])[1]
     entries: Ints = np.repeat(numbers, sizes) << 32 | snapshot.objects[rows[taken]]
     return entries

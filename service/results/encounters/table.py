@@ -6,13 +6,11 @@ import numpy as np
 
 from api_schemas import Settings
 from stc_engine.encounters import Encounters
-from stc_engine.kernels import Matrix
 
-from ...model.coordinates import AXES, from_cartesian
 from ...model.names import Names
 from ...model.times import SECOND
 from ...model.timing import Timing
-from ..columns import Column, Lists, Structs, Times, Values, text_column
+from ..columns import Column, Lists, Structs, Times, Values, place_column, text_column
 from ..documents import Document
 from ..sheets import Sheet
 from ..table import ResultTable
@@ -94,13 +92,13 @@ def _columns(
         "least_distance": Values(found.least_distance),
         "mean_distance": Values(found.mean_distance),
         "speed": Values(found.mean_move / seconds),
-        "center": _positions(found.centres, settings),
+        "center": place_column(found.centres, settings.coordinates),
         "others": Values(found.others),
         "twins": Values(found.is_twin),
         "distance": Values(found.travelled),
         "closest": Values(found.closest),
         "closest_time": _closest_times(found, length),
-        "place": _positions(found.places, settings),
+        "place": place_column(found.places, settings.coordinates),
         "leader": _leaders(found, names, seconds),
         "mean_headway": Values(np.nan_to_num(found.mean_lag) * seconds, np.isnan(found.mean_lag)),
     }
@@ -131,10 +129,3 @@ def _leaders(found: Encounters, names: Names, seconds: float) -> Values:
     ids = np.full(found.size, None)
     ids[has_one] = names.of(np.where(found.mean_lead > 0, found.ones, found.partners)[has_one])
     return Values(ids)
-
-
-def _positions(points: Matrix, settings: Settings) -> Structs:
-    coordinates = settings.coordinates
-    points = points if coordinates == "wgs84" else points[:, :2]
-    axes = map(Values, from_cartesian(points, coordinates).T)
-    return Structs(dict(zip(AXES[coordinates], axes, strict=True)))

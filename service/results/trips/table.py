@@ -13,11 +13,11 @@ from stc_engine.geometry import Fixes
 from stc_engine.kernels import Floats, Ints, Matrix, offsets_of
 from stc_engine.trips import FIT_NAMES
 
-from ...model.coordinates import AXES, from_cartesian, to_cartesian
+from ...model.coordinates import to_cartesian
 from ...model.names import Names
 from ...model.times import SECOND
 from ...model.wording import count
-from ..columns import Column, Lists, Structs, Times, Values, text_column
+from ..columns import Column, Lists, Structs, Times, Values, place_column, text_column
 from ..documents import Document
 from ..geojson import line_geometry
 from ..sheets import Sheet
@@ -218,7 +218,7 @@ def route_table(found: FoundTrips, routed: FoundRoutes, settings: Settings) -> R
         "length": Values(routes.lengths()),
         "width": _numbers(routes.widths),
         "members": _members(found, routed),
-        "path": Lists(np.diff(routes.offsets), _places(routes.points, settings.coordinates)),
+        "path": Lists(np.diff(routes.offsets), place_column(routes.points, settings.coordinates)),
         "margins": _margins(routed),
     }
     return _join(Structs(columns), trips)
@@ -270,7 +270,7 @@ def _detours(found: FoundTrips, routed: FoundRoutes) -> Lists:
     columns: dict[str, Column] = {
         "start": Times(trips.times[detours.first], is_untimed),
         "end": Times(trips.times[detours.last], is_untimed),
-        "place": _places(trips.points[detours.farthest], found.tracks.coordinates),
+        "place": place_column(trips.points[detours.farthest], found.tracks.coordinates),
         "distance": Values(detours.distances),
     }
     return Lists(np.bincount(detours.trips, minlength=trips.size), Structs(columns))
@@ -290,11 +290,6 @@ def _members(found: FoundTrips, routed: FoundRoutes) -> Lists:
     routes, numbers = np.divmod(pairs, objects)
     ids = text_column(tracks.names.of(tracks.codes[numbers]))
     return Lists(np.bincount(routes, minlength=routed.routes.size), ids)
-
-
-def _places(points: Matrix, coordinates: Coordinates) -> Structs:
-    axes = map(Values, from_cartesian(points, coordinates).T)
-    return Structs(dict(zip(AXES[coordinates], axes, strict=True)))
 
 
 def _path_of(geometry: Document, coordinates: Coordinates) -> list[Document]:
