@@ -26,6 +26,7 @@ mimetypes.add_type("text/javascript", ".js")  # Windows may say otherwise, and m
 _OWN_FOLDER = files("service") / "dashboard"
 _LEAFLET_FOLDER = files("js_lib_leaflet") / "static" / "js_lib_leaflet"
 _Place = Annotated[int, Path(ge=0, lt=360)]
+_INCLUDE = re.compile(rb"<!-- include (\S+) -->")
 _TILE_ORIGIN = re.compile(r"((?:https?:)?//)([\w-]*\{s\}[\w-]*\.)?([\w.-]+(?::[0-9]+)?)/")
 
 
@@ -53,6 +54,8 @@ def _serve(request: Request, folder: Traversable, path: str) -> Response:
     if (file := _files_in(str(folder)).get(path)) is None:
         raise HTTPException(404)
     content = file.read_bytes()
+    if path == "index.html":  # Each view's markup has a file of its own.
+        content = _INCLUDE.sub(lambda name: (folder / name[1].decode()).read_bytes(), content)
     headers = {
         "Content-Security-Policy": content_security_policy(runtime_of(request).config.tile_url),
         "Cache-Control": "no-cache",
