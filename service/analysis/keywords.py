@@ -40,6 +40,9 @@ class ReadKeywords(TypedDict, total=False):
     keep_flagged: bool | None
     attributes: str | Sequence[str] | Mapping[str, str] | None
     coordinates: Coordinates | None
+    crs: str | int | None
+    swap_axes: bool | None
+    frame_rate: float | None
 
 
 class _FilterKeywords(ReadKeywords, total=False):
@@ -253,6 +256,6 @@ def _to_option(name: str, value: Any) -> Any:
     texts = [str(each) for each in (value if isinstance(value, list) else [value])]
     if name in ("id", "object", "where", "same", "fit"):
         return texts
-    if name in ("time", "lat", "lon", "x", "y", "attributes", "bbox"):
+    if name in ("time", "lat", "lon", "x", "y", "attributes", "bbox", "crs"):
         return ",".join(texts)
     return value

@@ -79,9 +79,12 @@ def read(data: object, **keywords: Unpack[ReadKeywords]) -> Dataset:
         lat, lon: The columns of positions in degrees.
         x, y: The columns of planar positions.
         coordinates: "wgs84" or "planar", where the columns leave that open.
+        crs: The coordinate system of data that declares none, such as "EPSG:32633" or 32633.
+        swap_axes: Let the two coordinates of each position change places, as for POINT(lat lon).
         timezone: The zone of times that have none, such as "Europe/Warsaw". The default is UTC.
         day_first: Whether 03/04/2021 is in April, where the dates leave that open.
         time_unit: "s", "ms", "us" or "ns", for times that are numbers.
+        frame_rate: Frames a second, for times that are numbers of frames.
         encoding: The encoding of text files, such as "cp1252".
         keep_flagged: Use the rows that the data itself marks as outliers or as not valid.
         attributes: Further columns to keep for the filters `where` and `same`: a list of names,

@@ -55,6 +55,15 @@ class ReadFlags:
     attributes: Annotated[
         str | None, _reading("Further columns to keep: COLUMN,... or KEY=COLUMN.")
     ] = None
+    crs: Annotated[
+        str | None, _reading("The positions' coordinate system, such as EPSG:32633.", "--crs")
+    ] = None
+    swap_axes: Annotated[
+        bool, _reading("Swap the two coordinates, as for POINT(lat lon).", "--swap-axes")
+    ] = False
+    frame_rate: Annotated[
+        float | None, _reading("Frames a second, if the times are numbers of frames.")
+    ] = None
 
 
 @dataclass

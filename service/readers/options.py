@@ -1,5 +1,6 @@
 """A caller says how to read a source, and the readers say what they chose."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -43,6 +44,18 @@ class ReadOptions:
     """The receiver needs this kind."""
     need_times: bool = True
     """If not, rows without times keep their order."""
+    crs: str | None = None
+    """It names the coordinate system of a source that declares none, as "EPSG:32633" does."""
+    swap_axes: bool = False
+    """If true, the two coordinates of each position change places."""
+    frame_rate: float | None = None
+    """If set, the times are numbers of frames, of which so many make a second."""
+
+    def __post_init__(self) -> None:
+        if self.frame_rate is not None and not 0 < self.frame_rate < math.inf:
+            raise InvalidInputError(
+                f"The frame rate must be a number above 0, not {self.frame_rate:g}.", "frame_rate"
+            )
 
 
 @dataclass

@@ -56,7 +56,8 @@ def follow_broker(
     check_id_columns(columns.id or [], broker)
     with connect(service) as (client, stored), until_stopped():
         wanted = wanted_settings(service, eps, settings, stored)
-        coordinates = stored.settings.coordinates if stored else "planar" if columns.x else "wgs84"
+        is_planar = columns.x and not columns.crs
+        coordinates = stored.settings.coordinates if stored else "planar" if is_planar else "wgs84"
         reader = MessageReader(read_options(columns, coordinates), note)
         newest_fix = stored.newest_fix if stored else None
         with closing(broker.source(group or f"stc-{service.stream}", newest_fix)) as source:

@@ -32,10 +32,34 @@ async def _read_options(
     filename: Annotated[
         str | None, Query(description="Names the object if no column does: `van-17.gpx`.")
     ] = None,
+    crs: Annotated[
+        str | None, Query(description="The positions' coordinate system, such as `EPSG:32633`.")
+    ] = None,
+    swap_axes: Annotated[
+        bool, Query(description="Swap the two coordinates, as for `POINT(lat lon)`.")
+    ] = False,
+    frame_rate: Annotated[
+        float | None, Query(description="Frames a second, if the times are numbers of frames.")
+    ] = None,
 ) -> ReadOptions:
-    columns = tuple(id or ()), time, lat, lon, x, y
-    spelling = timezone, day_first, time_unit, encoding
-    return ReadOptions(*columns, *spelling, keep_flagged, attributes, filename)
+    return ReadOptions(
+        id=tuple(id or ()),
+        time=time,
+        lat=lat,
+        lon=lon,
+        x=x,
+        y=y,
+        timezone=timezone,
+        day_first=day_first,
+        time_unit=time_unit,
+        encoding=encoding,
+        keep_flagged=keep_flagged,
+        attributes=attributes,
+        filename=filename,
+        crs=crs,
+        swap_axes=swap_axes,
+        frame_rate=frame_rate,
+    )
 
 
 ReadQuery = Annotated[ReadOptions, Depends(_read_options)]
