@@ -51,20 +51,14 @@ def launch(playwright, path):
     return playwright.chromium.launch(executable_path=path, args=_QUIET)
 
 
-def _send_blank_tile(route):
-    route.fulfill(body='<svg xmlns="http://www.w3.org/2000/svg"/>', content_type="image/svg+xml")
-
-
 class Dashboard:
-    def __init__(self, browser, url, *, width=1280, tolerated=None, tile_origins=(), **options):
+    def __init__(self, browser, url, *, width=1280, tolerated=None, tile_origin=None, **options):
         """`tolerated` matches the failed requests that the browser is expected to log."""
         viewport = {"width": width, "height": 800}
         self.page = browser.new_page(viewport=viewport, reduced_motion="reduce", **options)
         self.page.set_default_timeout(PATIENCE_MS)
         self.requests, self._errors, self._tolerated = [], [], tolerated
-        self._origins = tuple(f"{origin}/" for origin in (url, *tile_origins))
-        for origin in tile_origins:  # Answered here, so no request leaves the browser.
-            self.page.route(f"{origin}/**", _send_blank_tile)
+        self._origins = tuple(f"{origin}/" for origin in (url, tile_origin) if origin)
         self.page.on("request", lambda request: self.requests.append(request.url))
         self.page.on("pageerror", lambda error: self._errors.append(error.stack))
         self.page.on("console", self._note)

@@ -5,28 +5,31 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.pages import STORY, as_csv
-from tests.processes import Service, stc
+from tests.dashboard.sites import CREDIT, running_site
+from tests.processes import stc
 from tests.streams import T0, Stream, drive
 
 KEY = "k" * 24
-CREDIT = "<b>Tiles</b> & more"
-TILE_ORIGINS = [f"https://{s}.tiles.example" for s in "abc"]
 
 
 @pytest.fixture(scope="module")
-def service(browser, tmp_path_factory):
-    tiles = "--tile-url", "https://{s}.tiles.example/{z}/{x}/{y}.png", "--tile-attribution", CREDIT
-    with Service(tmp_path_factory.mktemp("keyed"), *tiles, STC_ADMIN_KEY=KEY) as service:
-        yield service
+def site(browser, tmp_path_factory):
+    with running_site(tmp_path_factory.mktemp("keyed"), STC_ADMIN_KEY=KEY) as site:
+        yield site
+
+
+@pytest.fixture(scope="module")
+def api(site):
+    headers = {"Authorization": f"Bearer {KEY}", "Connection": "close"}
+    with httpx.Client(base_url=site.service.url, headers=headers, timeout=60) as client:
+        yield client
 
 
 @pytest.fixture
-def admin(service):
-    headers = {"Authorization": f"Bearer {KEY}", "Connection": "close"}
-    with httpx.Client(base_url=service.url, headers=headers, timeout=60) as client:
-        yield client
-        for stream in client.get("/v1/streams").json()["streams"]:
-            client.delete(f"/v1/streams/{stream['name']}")
+def admin(api):
+    yield api
+    for stream in api.get("/v1/streams").json()["streams"]:
+        api.delete(f"/v1/streams/{stream['name']}")
 
 
 def enter_key(dashboard, key=KEY):
@@ -34,9 +37,9 @@ def enter_key(dashboard, key=KEY):
     dashboard.page.keyboard.press("Enter")
 
 
-def test_it_asks_for_a_key_until_one_works_and_keeps_it_out_of_urls(admin, visit, service):
+def test_it_asks_for_a_key_until_one_works_and_keeps_it_out_of_urls(admin, visit, site):
     Stream(admin).create().post(drive(STORY), flush=True)
-    dashboard = visit(service.url, tolerated="status of 401")
+    dashboard = visit(site.url, tolerated="status of 401")
     enter_key(dashboard, "stc_wrong")
     expect(dashboard("#key-refusal")).to_contain_text("unknown")
     enter_key(dashboard)
@@ -48,10 +51,10 @@ def test_it_asks_for_a_key_until_one_works_and_keeps_it_out_of_urls(admin, visit
     assert not any(KEY in url for url in [dashboard.page.url, *dashboard.requests])
 
 
-def test_a_dropped_file_becomes_a_stream_with_suggested_settings(admin, visit, service):
-    dashboard = visit(service.url)
+def test_a_dropped_file_becomes_a_stream_with_suggested_settings(admin, visit, site):
+    dashboard = visit(site.url)
     enter_key(dashboard)
-    expect(dashboard("#create-command")).to_contain_text(f"{service.url}/v1/streams/vans")
+    expect(dashboard("#create-command")).to_contain_text(f"{site.url}/v1/streams/vans")
     expect(dashboard("#drop")).to_be_visible()
 
     dashboard.drop("my vans.csv", as_csv(drive(STORY)))
@@ -67,8 +70,8 @@ def test_a_dropped_file_becomes_a_stream_with_suggested_settings(admin, visit, s
     assert (settings["eps"], settings["coordinates"]) == (5, "planar")
 
 
-def test_a_dropped_file_can_take_a_preset_and_change_it(admin, visit, service):
-    dashboard = visit(service.url, tile_origins=TILE_ORIGINS)
+def test_a_dropped_file_can_take_a_preset_and_change_it(admin, visit, site):
+    dashboard = visit(site.url)
     enter_key(dashboard)
     expect(dashboard("#drop")).to_be_visible()
     rows = (f"{n},{T0 + 60 * t},{54 + n / 1000},{7 + t / 200}\n" for n in (1, 2) for t in range(30))
@@ -83,18 +86,18 @@ def test_a_dropped_file_can_take_a_preset_and_change_it(admin, visit, service):
     assert settings["convoy_min_speed"] == pytest.approx(2 * 1852 / 3600)
 
 
-def test_coastlines_and_downloads_need_the_key(admin, visit, service):
+def test_coastlines_and_downloads_need_the_key(admin, visit, site):
     Stream(admin).create().post(drive(STORY), flush=True)
-    assert httpx.get(f"{service.url}/dashboard/land/c/0/0").status_code == 401
-    dashboard = visit(service.url, "view=convoys")
+    assert httpx.get(f"{site.url}/dashboard/land/c/0/0").status_code == 401
+    dashboard = visit(site.url, "view=convoys")
     enter_key(dashboard)
     with dashboard.page.expect_download() as download:
         dashboard.button("Download CSV").click()
     assert "van-1" in download.value.path().read_text()
 
 
-def test_a_file_without_positions_is_refused_with_the_cause(admin, visit, service):
-    dashboard = visit(service.url, tolerated="status of 422")
+def test_a_file_without_positions_is_refused_with_the_cause(admin, visit, site):
+    dashboard = visit(site.url, tolerated="status of 422")
     enter_key(dashboard)
     expect(dashboard("#drop")).to_be_visible()
     dashboard.drop("prices.csv", "id,time,price\napple,2026-03-10,3\napple,2026-03-11,4\n")
@@ -102,35 +105,35 @@ def test_a_file_without_positions_is_refused_with_the_cause(admin, visit, servic
     expect(dashboard("#create")).to_be_hidden()
 
 
-def test_it_catches_up_after_the_service_restarts(admin, visit, service):
+def test_it_catches_up_after_the_service_restarts(admin, visit, site):
     stream = Stream(admin).create()
     stream.post(drive({"a": [0] * 3, "b": [1] * 3}), flush=True)
-    dashboard = visit(service.url, tolerated="net::ERR_|status of 503")
+    dashboard = visit(site.url, tolerated="status of 50[23]")
     enter_key(dashboard)
     dashboard.expect_time(20)
 
-    service.stop()
+    site.service.stop()
     try:
         expect(dashboard("#connection")).to_have_text("Reconnecting…")
     finally:
-        service.start()
+        site.service.start()
     stream.post(drive({"a": [0] * 3, "b": [40] * 3}, start=30), flush=True)
     expect(dashboard("#headline")).to_have_text("2 objects, none moving together")
     expect(dashboard("#events")).to_contain_text("Parted")
     expect(dashboard("#connection")).to_have_text("No recent fixes")
 
 
-def test_the_operators_tiles_pass_the_policy(admin, visit, service):
+def test_the_operators_tiles_pass_the_policy(admin, visit, site):
     rows = [{"id": "a", "time": T0 + 10 * n, "lat": 52.37, "lon": 4.89} for n in range(3)]
     Stream(admin).create(coordinates="wgs84").post(rows, flush=True)
-    dashboard = visit(service.url, tile_origins=TILE_ORIGINS)
+    dashboard = visit(site.url)
     enter_key(dashboard)
     expect(dashboard(".leaflet-tile-loaded").first).to_be_visible()
     expect(dashboard(".credit")).to_have_text(CREDIT)
 
 
-def test_a_dropped_file_is_read_in_the_zone_that_is_chosen(admin, visit, service):
-    dashboard = visit(service.url)
+def test_a_dropped_file_is_read_in_the_zone_that_is_chosen(admin, visit, site):
+    dashboard = visit(site.url)
     enter_key(dashboard)
     expect(dashboard("#drop")).to_be_visible()
     rows = (f"{n},2024-07-01 08:00:{t}0,{t},{n}\n" for n in (1, 2) for t in range(6))
@@ -142,10 +145,10 @@ def test_a_dropped_file_is_read_in_the_zone_that_is_chosen(admin, visit, service
     expect(dashboard("#clock")).to_have_value("2024-07-01T06:00:50")
 
 
-def test_a_reader_who_is_asked_for_an_admin_key_keeps_their_own(admin, visit, service):
+def test_a_reader_who_is_asked_for_an_admin_key_keeps_their_own(admin, visit, site):
     Stream(admin).create().post(drive(STORY), flush=True)
-    key = stc("key", "create", "reader", "--right", "read", "--data-dir", service.data).stdout
-    dashboard = visit(service.url, "view=settings", tolerated="status of 40[13]")
+    key = stc("key", "create", "reader", "--right", "read", "--redis-url", site.redis_url).stdout
+    dashboard = visit(site.url, "view=settings", tolerated="status of 40[13]")
     enter_key(dashboard, key.strip())
     dashboard("#settings [name=eps]").fill("10")
     dashboard.button("Try them").click()

@@ -18,13 +18,15 @@ from tests.streams import T0, checked, drive, problem
 FILE = as_csv(drive(STORY)).encode()
 
 
-def test_the_page_is_served_under_a_strict_policy_and_outside_the_schema(api):
+def test_the_page_is_served_under_a_strict_policy_and_outside_the_schema(api, site):
     page = api.get("/")
     assert page.headers["content-type"].startswith("text/html")
     assert page.headers["content-security-policy"] == (
         "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
-        "img-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+        f"img-src 'self' data: {site.tile_origin}; base-uri 'none'; form-action 'none'; "
+        "frame-ancestors 'none'"
     )
+    assert "img-src 'self';" in content_security_policy(None)
     assert api.get("/", headers={"If-None-Match": page.headers["etag"]}).status_code == 304
     paths = api.get("/openapi.json").json()["paths"]
     assert not [path for path in paths if path == "/" or "dashboard" in path]
