@@ -8,6 +8,8 @@ import msgspec
 from .limits import Limits
 
 _VARIABLE = "STC_WORKER_CONFIG"
+STREETS_URL = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
+STREETS_CREDIT = "© OpenStreetMap contributors"
 
 
 @dataclass(frozen=True)

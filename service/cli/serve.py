@@ -32,6 +32,15 @@ def _option(text: str, variable: str, panel: str | None = None, *flags: str, **m
 
 Host = Annotated[str, _option("The address that the service listens on.", "HOST")]
 Port = Annotated[int, _option("Its port. 0 takes a free one.", "PORT", min=0, max=65535)]
+Streets = Annotated[
+    bool,
+    _option(
+        "Show streets. Readers' browsers then load them from OpenStreetMap.",
+        "STREETS",
+        "Dashboard",
+        "--streets",
+    ),
+]
 
 
 def serve(
@@ -90,7 +99,7 @@ def serve(
         _option("A HOST or HOST:PORT that hooks may call.", "WEBHOOK_HOST", "Access"),
     ] = None,
     tile_url: Annotated[
-        str | None, _option("A base map, with {z}, {x} and {y}.", "TILE_URL", "Dashboard")
+        str | None, _option("Another base map, with {z}, {x} and {y}.", "TILE_URL", "Dashboard")
     ] = None,
     tile_attribution: Annotated[
         str, _option("The credit that the base map asks for.", "TILE_ATTRIBUTION", "Dashboard")
@@ -102,6 +111,7 @@ def serve(
     access_log: Annotated[
         bool, _option("Log every request.", "ACCESS_LOG", "Logs", "--access-log")
     ] = False,
+    streets: Streets = False,
 ) -> None:
     """Run the service, by default with a durable store of its own."""
     # Arrow's own allocator keeps what archiving frees. Parquet takes another only by this means,
@@ -111,7 +121,7 @@ def serve(
     from .. import server
     from ..access.origins import is_loopback
     from ..access.proxies import check_proxies, check_root_path
-    from ..config import Config
+    from ..config import STREETS_CREDIT, STREETS_URL, Config
     from ..delivery.hosts import check_hosts
     from ..limits import Limits
     from ..logs import log_config
@@ -120,6 +130,8 @@ def serve(
 
     if wait_replicas and not redis_url:
         raise InvalidInputError("--wait-replicas needs --redis-url: the embedded store has none.")
+    if streets and not tile_url:
+        tile_url, tile_attribution = STREETS_URL, STREETS_CREDIT
     location = None
     if archive != "none" and (archive or not redis_url):
         location = check_location(archive or str(data_dir / "archive"))

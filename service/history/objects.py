@@ -2,12 +2,14 @@
 
 import asyncio
 import bisect
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from stc_engine.geometry import Fixes, chain_fixes
-from stc_engine.kernels import Ints, rows_of
+from stc_engine.kernels import Flags, Ints, rows_of
 from stc_engine.trajectories import Span
 
 from ..errors import NotFoundError
@@ -26,6 +28,19 @@ from .retained import History
 
 _OBJECTS_AT_ONCE = 50_000
 _ObjectState = tuple[str, int | None]
+
+
+class _Texts(NamedTuple):
+    """Holds a text for each object, in lower case, as its place among `texts`."""
+
+    texts: list[str]
+    places: Ints
+
+    def holding(self, part: str) -> Flags:
+        return np.array([part in text for text in self.texts], np.bool_)[self.places]
+
+    def being(self, value: str) -> Flags:
+        return np.array([text == value for text in self.texts], np.bool_)[self.places]
 
 
 def describe_object(names: Names, id_: str) -> Document:
@@ -75,18 +90,44 @@ def _search(names: Names, text: str | None, wanted: Filter, after: str | None) -
     codes, latest = codes[first:], np.full(len(codes) - first, END - 1)
     kept = wanted.passes_alone(codes, latest, names, lambda _: latest > 0)
     if text:
-        sought, attributes = text.casefold(), names.attributes
-        holds = np.array([sought in id_.casefold() for id_ in ids[first:]], np.bool_)
-        for key in attributes.keys:
-            values, places = np.unique(
-                attributes.timeline(key).at(codes, latest), return_inverse=True
-            )
-            texts = attributes.texts_of(values)
-            holds |= np.array([sought in (each or "").casefold() for each in texts], np.bool_)[
-                places
-            ]
-        kept &= holds
+        kept &= _matches(text, ids[first:], _latest_values(names, codes, latest))
     return codes[kept]
+
+
+def _latest_values(names: Names, codes: Ints, latest: Ints) -> dict[str, _Texts]:
+    found = {}
+    for key in names.attributes.keys:
+        values, places = np.unique(
+            names.attributes.timeline(key).at(codes, latest), return_inverse=True
+        )
+        texts = [(each or "").casefold() for each in names.attributes.texts_of(values)]
+        found[key] = _Texts(texts, places)
+    return found
+
+
+def _matches(text: str, ids: Sequence[str], values: dict[str, _Texts]) -> Flags:
+    """Flag the objects that hold every word, or the whole text.
+
+    An attribute's key beside a whole value of it, as in "route 208", asks for just that value.
+    """
+    fields = [_Texts([id_.casefold() for id_ in ids], np.arange(len(ids))), *values.values()]
+
+    def holding(part: str) -> Flags:
+        flags: Flags = np.any([field.holding(part) for field in fields], axis=0)
+        return flags
+
+    words, matches = text.casefold().split(), np.ones(len(ids), np.bool_)
+    if len(words) < 2:
+        return holding(text.casefold())
+    for key, field in values.items():
+        if key.casefold() in words:
+            others = [word for word in words if word != key.casefold()]
+            if value := next((word for word in others if word in field.texts), None):
+                matches &= field.being(value)
+                words = [word for word in others if word != value]
+    for word in words:
+        matches &= holding(word)
+    return matches | holding(text.casefold())
 
 
 def _describe(names: Names, earliest: Ints, last: Fixes, axes: tuple[str, str]) -> list[Document]:

@@ -33,7 +33,7 @@ async def list_objects(
     request: Request,
     name: StreamName,
     asked: SingleFilter,
-    q: Annotated[str | None, Query(description="Part of an id or attribute, in any case.")] = None,
+    q: Annotated[str | None, Query(description="Words of ids or attributes, in any case.")] = None,
     limit: Limit = 1000,
     cursor: CursorQuery = None,
     format: ListFormat = "json",

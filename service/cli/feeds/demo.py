@@ -3,6 +3,7 @@
 import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ import typer
 
 from ...errors import UnavailableError
 from ..console import note
+from ..serve import Streets
 
 
 def demo(
@@ -17,10 +19,11 @@ def demo(
         int | None, typer.Option(envvar="STC_PORT", min=0, max=65535, help="Default: 8000 if free.")
     ] = None,
     exit_: Annotated[bool, typer.Option("--exit", help="Stop after showing the results.")] = False,
+    streets: Streets = False,
 ) -> None:
     """Start a throwaway service, feed it a real harbor and a simulated city, and show results."""
     from ... import server
-    from ...config import Config
+    from ...config import STREETS_CREDIT, STREETS_URL, Config
     from ...logs import log_config
     from .demo_feeds import CAPTIONS, show_and_feed
 
@@ -36,9 +39,10 @@ def demo(
         server.open_store(None, Path(folder)) as store,
         ThreadPoolExecutor(1) as thread,
     ):
-        service = server.server_for(
-            Config(store, captions=CAPTIONS), 1, log_config("text", "WARNING")
-        )
+        config = Config(store, captions=CAPTIONS)
+        if streets:
+            config = replace(config, tile_url=STREETS_URL, tile_attribution=STREETS_CREDIT)
+        service = server.server_for(config, 1, log_config("text", "WARNING"))
         stopped = threading.Event()
         url = server.url_of(listener)
 
