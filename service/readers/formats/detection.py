@@ -30,8 +30,8 @@ _CONTROL = re.compile("[\x01-\x08\x0e-\x19]")
 _JSON_START = re.compile(r'[\s\x1e]*(\{\s*["}]|\[\s*([{\[\]]|null)|[{\[]\s*$)')
 _XML_START = re.compile(r"\s*<(\?xml|!|[\w:-]+\s+\w+[:=]|(\w+:)?(gpx|kml|html)\b)")
 _XML_ROOT = re.compile(r"<!--.*?(?:-->|\Z)|<(?:\w+:)?([\w-]+)", re.DOTALL)
-_AIS = re.compile(r"![A-Z]{2}VD[MO],\d,\d,")
-_NMEA = re.compile(r"\$[A-Z]{4,7}\d*,.*\*[0-9A-Fa-f]{2}|\$G[A-Z]{4},")
+_AIS = re.compile(r"[!$]\w\wVD[MO],\d,\d,")
+_NMEA = re.compile(r"[!$][A-Z][A-Z\d]{3,9},.*\*[0-9A-Fa-f]{2}|\$G[A-Z]{4},")
 _FIX_SENTENCE = re.compile(rb"\$G[A-Z](RMC|GGA),[\w.,-]+\*[0-9A-F]{2}")
 _OZI_START = re.compile(
     r"(Geolife trajectory|OziExplorer Track Point File).*\nWGS 84", re.IGNORECASE

@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 
 import pyais
 import pynmea2
-from pyais.exceptions import AISBaseException
+from pyais.exceptions import AISBaseException, UnknownMessageException
 
 from ...errors import InvalidInputError
 from ..cells.dates import ZONE_HOURS
 from ..options import Context
 from ..table import Record, Table, from_records
 
-_GPS = re.compile(r"\$[A-Z]{2}(RMC|GGA|GLL|GNS|ZDA),[^*$\s]{0,200}(\*[0-9A-Fa-f]{2})?")
-_AIS = re.compile(r"![A-Z]{2}VD[MO],([1-9]),([1-9]),(\d*,\w*),[^*,]*,\d?\*[0-9A-Fa-f]{2}")
+# P opens a maker's own sentence: $PGRMC is Garmin's, and no RMC.
+_GPS = re.compile(r"\$[A-OQ-Z][A-Z\d](RMC|GGA|GLL|GNS|ZDA),[^*$\s]{0,200}(\*[0-9A-Fa-f]{2})?")
+_AIS = re.compile(r"[!$](\w\w)VD[MO],([1-9]),([1-9]),(\d*,\w*),[^*,]*,\d?\*[0-9A-Fa-f]{2}")
 _EPOCH = r"\d{10}(?:\d{3}|\.\d+)?"
 _DAY = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
 _ZONE = rf"(?: ?(?:{'|'.join(ZONE_HOURS)})\b)?(?: ?[+-][01]\d:?\d\d\b)?"
@@ -166,6 +167,9 @@ def _read_reports(lines: Iterable[str], context: Context) -> Iterator[Record]:
         try:
             decoded = pyais.decode(*message.parts, error_if_checksum_invalid=True)
             report: dict[str, Any] = decoded.asdict()
+        except UnknownMessageException:
+            counts["messages of an unknown type"] += 1
+            continue
         except (AISBaseException, ValueError, IndexError):
             yield Record(message.line, {}, "the message is damaged, or its checksum is wrong")
             continue
@@ -206,7 +210,7 @@ def _assemble(lines: Iterable[str], counts: Counter[str]) -> Iterator[_Message]:
             if isinstance(own, _Sentence) and own.moment:
                 clock = own.moment.isoformat()
             continue
-        total, part, sequence = int(found[1]), int(found[2]), found[3]
+        total, part, sequence = int(found[2]), int(found[3]), found[1] + found[4]
         around = f"{line[: found.start()]} {line[found.end() :]}"
         message = _Message(number, _find_time(around) or clock, [])
         if part > 1:
