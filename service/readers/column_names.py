@@ -71,6 +71,9 @@ _TIME_OF_DELIVERY = _set(
     "server received receive created inserted updated modified upload uploaded import processed"
 )
 _ZONE = re.compile(r"(?<=UTC|GMT) ?[+-][\d: ]+|\(\w+/[\w/]+\)|\([A-Z]{2,3}T\)")
+_COUNTER = re.compile(
+    r"(video)?frames?(id|idx|index|no|nr|num|number|count|counter)?|(time)?step|tick"
+)
 FIX_TIME, PLAIN_TIME, ANY_TIME, DELIVERY_TIME, COUNTER_TIME = range(5)
 _TIME_UNITS: dict[TimeUnit, frozenset[str]] = {
     "ms": _set("ms msec millis milliseconds"),
@@ -164,11 +167,13 @@ def id_rank(name: str) -> int | None:
 def time_rank(name: str) -> int | None:
     vocabularies = (_TIME_WORDS, _TIME_FILLERS, _TIME_OF_FIX, _TIME_OF_DELIVERY, _TIME_OF_OTHER)
     parts = set(_split(_ZONE.sub("", name), *vocabularies))
-    if key(name) in {"frame", "frameid", "framenumber", "step", "timestep", "tick"}:
+    if _COUNTER.fullmatch(key(name)):
         return COUNTER_TIME
     if is_other_time(name):
         return None
-    if key(name).endswith(("lastupdate", "lastupdated", "lastseen", "lastreport")):
+    if key(name) == "now" or key(name).endswith(
+        ("lastupdate", "lastupdated", "lastseen", "lastreport")
+    ):
         return DELIVERY_TIME
     if not parts & _TIME_WORDS and "at" not in parts:
         return ANY_TIME if key(name) in {"seconds", "secs", "millis", "when"} else None
@@ -193,6 +198,11 @@ def attribute_rank(name: str, attribute: str) -> int | None:
 def is_other_time(name: str) -> bool:
     """Tell whether a time in this column is that of something else than the fix."""
     return bool(_TIME_OF_OTHER.intersection(_split(name, _TIME_WORDS, _TIME_OF_OTHER)))
+
+
+def is_type_code(name: str, value: str) -> bool:
+    """In flight data, `t` is no time but the type, such as B738."""
+    return name == "t" and bool(re.fullmatch(r"[A-Z][A-Z\d]{1,3}", value))
 
 
 def time_unit(name: str) -> TimeUnit | None:

@@ -26,7 +26,7 @@ from .charsets import printable
 from .columns.choice import Columns, choose_columns
 from .columns.degrees import check_degrees
 from .columns.sample import Sample
-from .columns.times import TimeColumns
+from .columns.time_columns import TimeColumns
 from .options import Context
 from .table import Chunk, Table, is_blank
 from .values import MAX_ID_LENGTH

@@ -1,7 +1,7 @@
 """A caller says how to read a source, and the readers say what they chose."""
 
-import math
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Literal
 
 from api_schemas import Coordinates
@@ -52,10 +52,16 @@ class ReadOptions:
     """If set, the times are numbers of frames, of which so many make a second."""
 
     def __post_init__(self) -> None:
-        if self.frame_rate is not None and not 0 < self.frame_rate < math.inf:
-            raise InvalidInputError(
-                f"The frame rate must be a number above 0, not {self.frame_rate:g}.", "frame_rate"
-            )
+        rate = self.frame_rate
+        if rate is None:
+            return
+        # Times are kept in microseconds, so faster frames would fall together.
+        if isinstance(rate, bool) or not isinstance(rate, Real) or not 0 < rate <= 1e6:
+            cause = f"The frame rate must be a number above 0 and up to a million, not {rate!r}."
+            raise InvalidInputError(cause, "frame_rate")
+        if self.time_unit:
+            cause = "A frame rate and a time unit both say what the times count. Give only one."
+            raise InvalidInputError(cause, "frame_rate")
 
 
 @dataclass

@@ -1,18 +1,23 @@
 """Damaged files end in fixes or in an error that is meant for the user, and in nothing else."""
 
 import io
+import json
 import os
 import random
 import re
 import zipfile
+from dataclasses import replace
 
 import pytest
+from google.transit.gtfs_realtime_pb2 import FeedMessage
 
 from service.errors import ServiceError
 from service.readers import charsets
 from service.readers.bodies import read_body
 from service.readers.options import ReadOptions
 from tests.readers import samples
+from tests.readers.test_own_times import STALE, frames, polls
+from tests.readers.test_snapshots import SNAPSHOTS, UNKNOWN
 
 ROUNDS = int(os.environ.get("STC_FUZZ_ROUNDS", "120"))
 VANS = {f"V{van}.csv": samples.van_csv(van) for van in range(3)}
@@ -31,6 +36,25 @@ SEEDS = {
     "nmea": re.sub(r"\*..", "", samples.nmea_log()),  # Checksums would hide what lies behind.
     "ais": samples.ais_log(),
     "plt": samples.plt(samples.track(0)),
+    "own times": polls("time,lastposupdate,lastcontact", STALE["time,lastposupdate,lastcontact"]),
+    "ages": polls("now,seen_pos,seen", STALE["now,seen_pos,seen"]),
+    "frames": frames("frame"),
+    "snapshot": json.dumps(SNAPSHOTS["two sides"](0, samples.START)),
+    "snapshots": "\n".join(json.dumps(each(1, samples.START)) for each in SNAPSHOTS.values()),
+    "labels": FeedMessage(
+        header={"gtfs_realtime_version": "2.0", "timestamp": 1710403200},
+        entity=[
+            {
+                "id": str(number),
+                "vehicle": {
+                    "vehicle": {"label": label},
+                    "trip": {"trip_id": f"trip{number}", "start_time": "08:00:00"},
+                    "position": {"latitude": 52, "longitude": number},
+                },
+            }
+            for number, label in enumerate(["Central", "Central", "Bus 5"])
+        ],
+    ).SerializeToString(),
 }
 TOKENS = [
     *(b"", b"\0", b"\xff", b'"', b"\n", b"\r", b",", b"-", b" ", b"#", b"0", b"null", b"[]", b"{}"),
@@ -78,6 +102,8 @@ def test_no_damage_crashes_a_reader(name):
         generator = random.Random(f"{name} {number}")
         change = mutate_a_member if seed.startswith(b"PK") and number % 3 else mutate
         options = ReadOptions(filename="a", need_times=number % 4 > 0)
+        if name == "frames":
+            options = replace(options, frame_rate=generator.choice([29.97, 1e-300, 1e6]))
         try:
             batch = read_body(change(seed, generator), "application/octet-stream", None, options)
         except ServiceError as error:
@@ -92,6 +118,21 @@ def test_no_damage_crashes_a_reader(name):
             )
             outcomes.add(len(batch.rejections.usable()))
     assert len(outcomes) > 1
+
+
+@pytest.mark.parametrize("log", [samples.nmea_log(), samples.ais_log()], ids=["nmea", "ais"])
+def test_no_sentence_with_a_right_checksum_crashes_a_reader(read, fixes, log):
+    bodies = [*re.findall(r"[$!](.*)\*", log), *UNKNOWN]
+    wanted = set(fixes(read(log)))
+    for number in range(ROUNDS // 10):
+        generator, lines = random.Random(number), []
+        for body in generator.choices(bodies, k=30):
+            talker = "".join(generator.choices("PPGABQ1", k=2))
+            kinds = [body[2:5], "RMC", "GGA", "GLL", "GNS", "ZDA", "TXT"]
+            rest = mutate(body[5:].encode(), generator).decode("ascii", "ignore")
+            text = samples.sentence(talker + generator.choice(kinds) + rest)
+            lines.append(generator.choice("$!") + text[1:])
+        assert wanted <= set(fixes(read(log * 3 + "".join(lines))))
 
 
 @pytest.mark.parametrize("seed", range(20))

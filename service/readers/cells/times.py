@@ -8,6 +8,7 @@ from datetime import UTC, tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
+from ...errors import InvalidInputError
 from ...model.times import NO_TIME, SECOND, from_epoch_numbers, now, parse_zone
 from .. import column_names
 from ..options import Context
@@ -21,7 +22,7 @@ from .zones import find_zone
 CALENDAR_START = 10**8
 """Smaller numbers of seconds count from some start, not from 1970."""
 
-_MICROSECONDS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
+_MICROSECONDS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3, "frames": 1e6}
 _LATEST = 2.5e17
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?")
 _SHORT_DATE = re.compile(r"\d{6}[T_ ]?\d{6}([.,]\d+)?Z?|\d{6}[T_ ]\d\d?:.*")
@@ -94,7 +95,9 @@ class TimeReader:
         self._context = context
         given = context.options.timezone
         self.zone = (None if given else find_zone(name)) or parse_zone(given)
-        self._unit = context.options.time_unit or column_names.time_unit(name)
+        self._rate = context.options.frame_rate
+        unit = context.options.time_unit or column_names.time_unit(name)
+        self._unit = "frames" if self._rate else unit
         self._short_order = None if self._unit else self._find_short_order(probe)
         probe = list(self._with_century(Cells.of(probe)))
         numbers = read_numbers(probe)
@@ -109,6 +112,8 @@ class TimeReader:
         if self._is_numeric:
             typical = self._from_numbers(np.sort(numbers)[len(numbers) // 2 :][:1], UTC)[0]
             self.is_relative = bool(NO_TIME < typical < CALENDAR_START * SECOND)
+        if self._rate:
+            self._check_frames(probe, numbers, unit)
         self._group_mark = None if self.is_relative or self._is_days else ","
         self._check_short_year()
 
@@ -127,6 +132,8 @@ class TimeReader:
     def describe(self, zone: str) -> str:
         if self._is_days:
             return f"spreadsheet day numbers, read as {zone}"
+        if self._rate:
+            return f"frames at {self._rate:g} a second, shown as from 1970-01-01"
         if self.is_relative:
             return f"{self._unit or 's'} from an unknown start, shown as from 1970-01-01"
         if self._is_numeric:
@@ -144,6 +151,9 @@ class TimeReader:
         """
         if isinstance(cells, TimestampCells):
             times = cells.to_times(zone)
+            return times, times
+        if self._rate:
+            times = self._read_numbers(cells, zone)
             return times, times
         cells = self._with_century(cells)
         if self._is_numeric:
@@ -168,6 +178,8 @@ class TimeReader:
         return day_first, month_first
 
     def explain(self, cell: str) -> str:
+        if self._rate:
+            return "not the number of a frame, or too large for one"
         if _ROUNDED.fullmatch(cell):
             return "which a spreadsheet has rounded"
         layout = match_layout(cell)
@@ -208,8 +220,23 @@ class TimeReader:
             return np.where(in_range, from_local(seconds.astype(np.int64), zone), NO_TIME)
         if self._unit is None:
             return from_epoch_numbers(numbers)
-        times = np.rint(numbers * _MICROSECONDS[self._unit])
+        with np.errstate(over="ignore"):
+            times = np.rint(numbers * _MICROSECONDS[self._unit] / (self._rate or 1))
         return np.where(np.abs(times) < _LATEST, times, NO_TIME).astype(np.int64)
+
+    def _check_frames(
+        self, probe: list[str], numbers: NDArray[np.float64], unit: str | None
+    ) -> None:
+        is_counter = column_names.time_rank(self.name) == column_names.COUNTER_TIME
+        are_epochs = not is_counter and np.sum(numbers >= CALENDAR_START) > len(probe) / 2
+        if unit or are_epochs or (not self._is_numeric and holds_dates(probe)):
+            raise InvalidInputError(
+                f"{self.name!r} holds times, not numbers of frames. Leave out "
+                f"{self._context.spelling.name('frame_rate')}, or name the column of frames with "
+                f"{self._context.spell(time='COLUMN')}.",
+                "frame_rate",
+            )
+        self._is_numeric = self.is_relative = True
 
     def _holds_days(self, numbers: NDArray[np.float64]) -> bool:
         """Tell whether these are a spreadsheet's dates, which look like seconds since midnight."""

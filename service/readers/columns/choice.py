@@ -11,7 +11,8 @@ from .ids import choose_id, guess_ids, ids_of
 from .positions import PositionColumns, choose_position, find_group_mark
 from .quality import QualityColumns, choose_quality
 from .sample import Sample
-from .times import TimeColumns, ask_for_time, choose_time
+from .time_columns import TimeColumns
+from .times import ask_for_time, choose_time
 
 
 @dataclass

@@ -16,7 +16,7 @@ from .nesting import (
     find_places,
     holds_positions,
     is_columns,
-    time_of_snapshot,
+    of_the_snapshot,
     times_among,
     to_records,
 )
@@ -112,13 +112,15 @@ def _from_object(document: dict[str, Any], context: Context) -> Table:
             tracks.remove(name)
             document.pop(name, None)
         if len(tracks) > 1:
+            if any(of_the_snapshot(fields, name, lists[name]) for name in tracks):
+                return _from_values(iter([(1, document)]), "snapshot", context)
             return _from_values(enumerate(_by_key(document), 1), "entry", context)
         nested = tracks or nested
     if len(nested) > 1:
         raise NoTracksError(f"The JSON holds several lists of rows: {nested[:10]}. Keep one.")
     if nested or list(lists.values()) == [[]]:
         rows = lists[nested[0]] if nested else []
-        if shared := shared | time_of_snapshot(fields, rows):
+        if nested and (shared := of_the_snapshot(fields, nested[0], rows) or shared):
             rows = [shared | row if isinstance(row, dict) else row for row in rows]
         return read_json(rows, context)
     if len(lists) < 2:

@@ -1,7 +1,8 @@
 """Flatten JSON that lists fixes under their vehicle, to records with the vehicle's fields."""
 
+import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from ...model.batch import USUAL_KEYS
@@ -10,10 +11,18 @@ from ..table import MAX_COLUMNS, Record, flatten
 
 OWNER = "object"
 """This field holds the key under which a vehicle's fixes are listed."""
+_LIST = "listed under"
+"""This field says which of a snapshot's several lists an object is in."""
 _MOST_LEVELS = 4
 _MOST_SHARED = 32
 _PROBED = 10
 _PLACES = frozenset(["stops", "waypoints", "geofences", "zones", "places", "pois", "depots"])
+_PATHS = frozenset(
+    ["path", "track", "trail", "trace", "route", "shape", "history", "log", "points"]
+)
+_ANY_LIST = frozenset(["data", "items", "records", "rows", "fixes", "positions", "locations"])
+_MOVERS = {*range(column_names.PLAIN_ID), column_names.MOVER_NAME, column_names.TRIP_ID}
+_MOMENT = re.compile(r"[12]\d{9}(\d{3}){0,3}(\.\d+)?$|.{0,20}\d[T ,]+\d\d?:\d\d")
 
 
 def to_records(
@@ -28,15 +37,21 @@ def to_records(
     nested = {name: rows for name, rows in lists.items() if holds_positions(rows, level)}
     if nested:
         places = find_places(list(nested))
-        first = next(rows for name, rows in nested.items() if name not in places)
-        shared = of_the_object(fields, with_others=True) | time_of_snapshot(fields, first)
-        for name, row in ((name, row) for name, rows in nested.items() for row in rows):
-            if name in places:
-                yield Record(place, {}, f"it is listed under {name[:60]!r}, beside the fixes")
-            elif isinstance(row, dict):
-                yield from to_records(place, flatten(row), shared, level + 1)
-            else:
-                yield Record(place, {}, "the fix is not a JSON object")
+        is_team = bool(times_among(shared or {}))
+        for name, rows in nested.items():
+            shared = of_the_snapshot(fields, name, rows)
+            if shared and len(nested) - len(places) > 1:
+                shared[_LIST] = name
+            # A team has its time from the snapshot around it, and keeps its id.
+            if not shared or is_team:
+                shared = of_the_object(fields, with_others=True) | shared
+            for row in rows:
+                if name in places:
+                    yield Record(place, {}, f"it is listed under {name[:60]!r}, beside the fixes")
+                elif isinstance(row, dict):
+                    yield from to_records(place, flatten(row), shared, level + 1)
+                else:
+                    yield Record(place, {}, "the fix is not a JSON object")
     elif is_columns(lists):
         yield from _from_columns(place, of_the_object(fields, with_others=True), lists)
     elif len(arrays := _find_arrays(lists)) == 1 and not _names_positions(list(fields)):
@@ -61,7 +76,9 @@ def holds_positions(rows: list[Any], level: int = 0) -> bool:
             holds_positions(each, level + 1) for each in lists
         ):
             return True
-    return False
+    # The first objects of a snapshot may all be without a position.
+    rest = (row for row in rows[_PROBED:] if isinstance(row, dict))
+    return len(rows) > _PROBED and _names_positions(list(dict.fromkeys(chain.from_iterable(rest))))
 
 
 def is_columns(fields: dict[str, Any]) -> bool:
@@ -81,11 +98,61 @@ def of_the_object(fields: dict[str, Any], with_others: bool = False) -> dict[str
     return dict(sorted(kept, key=lambda field: not _names_the_object(field[0]))[:_MOST_SHARED])
 
 
-def time_of_snapshot(fields: dict[str, Any], rows: list[Any]) -> dict[str, Any]:
-    """Find the time beside a list of vehicles that have none of their own."""
+def of_the_snapshot(fields: dict[str, Any], name: str, rows: list[Any]) -> dict[str, Any]:
+    """Give what the objects listed under `name` share, if `fields` have a time and they have none.
+
+    An id beside that time is left out: it cannot tell the objects apart.
+    """
+    stamps = _stamps_among(fields)
+    if not stamps or not _lists_objects(fields, name, rows):
+        return {}
+    others = of_the_object(fields, with_others=True)
+    kept = {name: value for name, value in others.items() if column_names.id_rank(name) is None}
+    return kept | dict(islice(stamps.items(), _MOST_SHARED))
+
+
+def _lists_objects(fields: dict[str, Any], name: str, rows: list[Any], level: int = 0) -> bool:
+    """Tell whether these are objects without times, or teams of such, and not a trip's points."""
     probed = [flatten(row) for row in rows[:_PROBED] if isinstance(row, dict)]
-    are_vehicles = all(map(_has_id, probed)) and not any(map(times_among, probed))
-    return times_among(fields) if are_vehicles and not _has_id(fields) else {}
+    # A time under an unknown name gives way only to one under a known name.
+    find_times = times_among if times_among(fields) else _stamps_among
+    if any(_is_own_time(*field) for row in probed for field in find_times(row).items()):
+        return False
+    for row in probed if level < _MOST_LEVELS else []:
+        for inner, value in row.items():
+            if type(value) is list and holds_positions(value, level + 1):
+                return _lists_objects(fields | row, inner, value, level + 1)
+    ids = [_ids_among(row) for row in probed]
+    own = {column_names.id_rank(key) for each in ids for key in each}
+    owners = set(map(column_names.id_rank, _ids_among(fields)))
+    if not own or not owners:
+        return bool(own)
+    if len(ids) > 1 and all(each == ids[0] for each in ids):
+        return False
+    # A bare id or a name may be that of a trip's point.
+    last = set(column_names.words(name)[-1:])
+    is_path = last & _PATHS or (last & _ANY_LIST and owners & _MOVERS)
+    return not (is_path and own <= {column_names.PLAIN_ID, column_names.OTHER_ID})
+
+
+def _stamps_among(fields: dict[str, Any]) -> dict[str, Any]:
+    """Find the times, by their names or else by their values."""
+    return times_among(fields) | {
+        name: value
+        for name, value in islice(fields.items(), MAX_COLUMNS)
+        if not column_names.roles(name) and _is_moment(value)
+    }
+
+
+def _is_own_time(name: str, value: Any) -> bool:
+    """A vague name such as `time_played` may be that of a duration."""
+    if column_names.time_rank(name) in (column_names.ANY_TIME, column_names.DELIVERY_TIME):
+        return _is_moment(value)
+    return value is not None and not column_names.is_type_code(name, str(value))
+
+
+def _is_moment(value: Any) -> bool:
+    return isinstance(value, str | int | float) and bool(_MOMENT.match(str(value)))
 
 
 def times_among(fields: dict[str, Any]) -> dict[str, Any]:
@@ -96,8 +163,12 @@ def times_among(fields: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _has_id(fields: dict[str, Any]) -> bool:
-    return any("id" in column_names.roles(name) for name in islice(fields, MAX_COLUMNS))
+def _ids_among(fields: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: value
+        for name, value in islice(fields.items(), MAX_COLUMNS)
+        if "id" in column_names.roles(name) and not isinstance(value, list)
+    }
 
 
 def _names_the_object(name: str) -> bool:
