@@ -16,8 +16,8 @@ from service.readers import charsets
 from service.readers.bodies import read_body
 from service.readers.options import ReadOptions
 from tests.readers import samples
-from tests.readers.test_own_times import STALE, frames, polls
-from tests.readers.test_snapshots import SNAPSHOTS, UNKNOWN
+from tests.readers.times.test_own_times import STALE, frames, polls
+from tests.readers.times.test_snapshots import SNAPSHOTS, UNKNOWN
 
 ROUNDS = int(os.environ.get("STC_FUZZ_ROUNDS", "120"))
 VANS = {f"V{van}.csv": samples.van_csv(van) for van in range(3)}
