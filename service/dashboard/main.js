@@ -4,6 +4,7 @@
 import { startDiagram } from "./charts/diagram.js";
 import { startOverview } from "./charts/overview.js";
 import { startAddress } from "./core/address.js";
+import { startWhenOpened } from "./core/lazy.js";
 import { startPreferences } from "./core/preferences.js";
 import { startTheme } from "./core/theme.js";
 import { startEventFeed } from "./data/events.js";
@@ -15,11 +16,11 @@ import { startOpening } from "./data/opening.js";
 import { startStabilization } from "./data/stabilization.js";
 import { startSubject } from "./data/subject.js";
 import { startSurvey } from "./data/survey.js";
+import { startZones } from "./data/zones.js";
 import { startComparison } from "./map/comparison.js";
 import { startLiveMap } from "./map/live.js";
 import { startHealth } from "./pages/health.js";
 import { startSettings } from "./pages/settings.js";
-import { startTables } from "./pages/tables.js";
 import { startWelcome } from "./pages/welcome.js";
 import { startDecisions } from "./panels/decisions.js";
 import { startDetails } from "./panels/details.js";
@@ -46,6 +47,7 @@ startLists();
 startEventFeed();
 startHistory();
 startStabilization();
+startZones();
 
 // The header comes first: it reveals the view that the others then measure.
 startHeader();
@@ -62,7 +64,8 @@ startEvents();
 startDetails();
 startComparison();
 startDecisions();
-startTables();
 startHealth();
 startSettings();
 startWelcome();
+startWhenOpened(["convoys", "encounters"], () => import("./pages/tables.js"));
+startWhenOpened(["routes"], () => import("./pages/routes.js"));

@@ -75,6 +75,7 @@ def test_twins_are_warned_of_and_left_out_of_the_headline(new_stream, visit, ser
     expect(dashboard("#groups li").last).to_contain_text("One tracker under several ids")
     dashboard.show("convoys")
     assert dashboard.column(0) == ["C2a, b"]
+    dashboard("#filters summary").click()
     dashboard("[name=twins]").check()
     expect(dashboard("#table-title")).to_have_text("2 convoys")
     dashboard.show("health")
@@ -167,7 +168,7 @@ def test_a_table_takes_a_whole_id_or_route_before_a_part(new_stream, visit, serv
         ("route 12", "route was 12.", ["c, d"]),
         ("21", "With 212.", ["212, b"]),
     ]:
-        dashboard("[name=q]").fill(text)
+        dashboard("#filters [name=q]").fill(text)
         expect(dashboard("#table-note")).to_contain_text(words)
         assert [cell[2:] for cell in dashboard.column(0)] == members
 

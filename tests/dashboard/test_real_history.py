@@ -132,7 +132,7 @@ def test_the_table_of_convoys_is_sorted_filtered_and_downloaded(page, harbor):
     page.button("Together").click()
     assert page.column(2)[:3] == ["66 min", "50 min", "44 min"]
 
-    page("[name=q]").fill("barberi")
+    page("#filters [name=q]").fill("barberi")
     expect(page("#table-title")).to_have_text("5 convoys")
     with page.page.expect_download() as download:
         page.button("Download CSV").click()
@@ -140,7 +140,7 @@ def test_the_table_of_convoys_is_sorted_filtered_and_downloaded(page, harbor):
     expected = harbor.all("/convoys", object=FERRY, sort="-duration")
     assert list(dict.fromkeys(int(row["convoy"]) for row in rows)) == [c["id"] for c in expected]
 
-    page("[name=q]").fill("titanic")
+    page("#filters [name=q]").fill("titanic")
     expect(page("#table-end")).to_have_text("No vessel matches “titanic”.")
 
 
@@ -160,10 +160,10 @@ def test_a_pair_has_one_sum_everywhere_and_leads_to_its_longest_encounter(page):
     page("#search").press("Enter")
     companion = page("[aria-label^=Companions] .row").first.inner_text()
     page.show("encounters")
-    page("[name=q]").fill(FERRY)
-    page("[name=pairs]").check()
+    page("#filters [name=q]").fill(FERRY)
+    page("[name=by]").select_option("pair")
     expect(page("#table-note")).to_contain_text(f"longest. With {FERRY_NAME}.")
-    members, _, together, *_, count = (page.column(place)[0] for place in range(6))
+    members, _, together, *_, count = (page.column(place)[0] for place in range(7))
     assert companion.startswith(f"{members.split(', ')[1]}\n{together} in {count} encounters")
 
     page("#table tbody tr").first.click()

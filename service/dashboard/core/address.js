@@ -2,9 +2,12 @@
 
 import { isSelected, openStream, state, update, watch } from "./state.js";
 
-const VIEWS = ["map", "convoys", "encounters", "stabilize", "health", "settings", "new"];
+const VIEWS = ["map", "convoys", "encounters", "routes", "stabilize", "health", "settings", "new"];
 const KINDS = { object: String, cluster: Number, convoy: Number, encounter: String };
-const FILTERS = ["q", "sort", "minutes", "same", "twins", "within", "resting", "pairs"];
+const FILTERS = [
+  ...["q", "inside", "outside", "sort", "by", "minutes", "same", "twins", "beyond"],
+  ...["within", "measure", "headway", "distance", "resting", "size", "uncut", "route", "trip"],
+];
 const WRITE_DELAY_MS = 200; // Browsers refuse more than a few rewrites a second.
 
 export function startAddress() {
@@ -22,6 +25,7 @@ export function startAddress() {
 
 function read() {
   const given = new URLSearchParams(location.hash.slice(1));
+  if (given.has("pairs")) given.set("by", "pair"); // Older links have it.
   const [at, from, to] = ["at", "from", "to"].map((key) => Date.parse(given.get(key)) / 1000);
   const end = given.has("to") ? to : Infinity;
   const window = Math.floor(Number(given.get("window")));
@@ -63,7 +67,7 @@ function write() {
 
   // The browser's Back button retraces streams, views and selections, but not each step in time.
   const [before, after] = [location.hash.slice(1), fields].map((each) => new URLSearchParams(each));
-  const places = ["stream", "view", ...Object.keys(KINDS)];
+  const places = ["stream", "view", "route", "trip", ...Object.keys(KINDS)];
   const isNewPlace =
     before.has("stream") && places.some((key) => before.get(key) !== after.get(key));
   history[isNewPlace ? "pushState" : "replaceState"](null, "", `#${after}`.replaceAll("%3A", ":"));

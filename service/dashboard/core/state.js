@@ -23,6 +23,10 @@ const OF_A_STREAM = {
   subject: null,
   found: null,
   table: null,
+  rating: null, // The chances of the convoys in the table.
+  zones: null,
+  routes: null,
+  tripLine: null,
   stabilization: null,
   rejected: null,
   revisions: null,
@@ -38,6 +42,8 @@ const OF_A_STREAM = {
   search: "",
   unfolded: [], // The sections of the selection that show all their rows.
   proposal: null, // Settings that a warning recommends, on their way to the form.
+  zoneDraft: null, // The zone that is being drawn.
+  zoneEdits: 0,
   playing: false,
   problems: {},
 };
@@ -77,6 +83,13 @@ export function watch(keys, react) {
 /** As `watch`, for what puts times or measures into words. */
 export function watchAndWord(keys, react) {
   watch([...keys, "zone", "units"], react);
+}
+
+/** Call `start`, and then the watchers that it adds, since they have missed all changes so far. */
+export function startLate(start) {
+  const known = watchers.length;
+  start();
+  for (const { react } of watchers.slice(known)) react(state);
 }
 
 function notify() {

@@ -11,6 +11,7 @@ import { labelAt, nearest, strokeLines } from "./marks.js";
 import { paintObjects } from "./objects.js";
 import { listedConvoys, paintRoutes, routeAt } from "./routes.js";
 import { Surface } from "./surface.js";
+import { addZoneControl, paintZones } from "./zones.js";
 
 const MOST_GLIDING = 1500;
 const LONGEST_GLIDE_MS = 10_000;
@@ -26,7 +27,7 @@ export function startLiveMap() {
     if (surface && !state.status) surface.remove();
     if (!state.status) surface = null;
     else if (state.view === "map")
-      surface ??= new Surface(byId("map"), "Map of the objects", painter);
+      surface ??= addZoneControl(new Surface(byId("map"), "Map of the objects", painter));
     surface?.place();
   });
   watch(["frame"], startGlide);
@@ -78,6 +79,7 @@ const painter = {
 
   ground(context, view, { hasTiles }) {
     if (!hasTiles) strokeLines(context, view, state.backdrop ?? [], colours.track, 1);
+    paintZones(context, view);
   },
 
   figures(context, view) {

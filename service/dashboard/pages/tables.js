@@ -1,195 +1,233 @@
-// All convoys, or all encounters, as a table to sort, filter and download.
+// All convoys, or all encounters, as a table to sort, filter, sum up and download.
 
-import { readTimestamp, showTimeIn, when, zoneName } from "../core/calendar.js";
-import { byId, fill, html } from "../core/dom.js";
-import { attributeKeys, nameOf } from "../core/names.js";
+import { byId, fill, html, markChoice, onChoice } from "../core/dom.js";
+import { inPlainWords } from "../core/hints.js";
+import { attributeKeys, nouns } from "../core/names.js";
 import { count, duration, number } from "../core/numbers.js";
 import { select, state, update, watchAndWord } from "../core/state.js";
-import { endOf, startOf, toSeconds } from "../core/time.js";
-import { distance, isOnEarth, speed } from "../core/units.js";
-import { DEFAULT_SORT, ROWS_AT_FIRST, loadCsv, longestOf, wantedTable } from "../data/lists.js";
+import { intervalSeconds } from "../core/time.js";
+import { isOnEarth } from "../core/units.js";
+import { obstacleTo } from "../data/filters.js";
 import { report } from "../data/loader.js";
 import { encounterId } from "../data/subject.js";
-import { TWINS, convoyBadge, membersOf } from "../panels/parts.js";
+import {
+  DEFAULT_SORT,
+  ROWS_AT_FIRST,
+  SUMS,
+  currentRating,
+  isTableCurrent,
+  loadCsv,
+  longestOf,
+  startTableData,
+  sumsOf,
+  tableSpan,
+} from "../data/tables.js";
+import { columnsOf } from "./columns.js";
+import { FilterForm } from "./filters.js";
 
 const MOST_ROWS = 3200;
-const TYPING_MS = 300;
+const LIKELY_COINCIDENCE = 0.5;
+const USUAL_HEADWAY = 120;
+const BUNCHED_METRES = 2000; // A shorter way may be a queue at one stop.
 const EXPLANATIONS = {
-  pairs: "Each row sums up the encounters that pass the filters. Click one for its longest.",
   convoys: "Groups that kept travelling together, despite brief detours and gaps in the data.",
-  encounters: "Two that were near each other. A break of up to two intervals does not end one.",
+  mean: "Two that were near each other. A break of up to two intervals does not end one.",
+  closest: "Two that came near each other, if only for an instant.",
+  headway: "Two that passed the same places in the same direction, one soon after the other.",
+  object: "Each row sums up one member's time in the convoys that pass the filters.",
+  pair: "Each row sums up those that pass the filters. Click one for its longest.",
+  route: "Each row sums up those that pass the filters. Click one to list them.",
 };
 
-const column = (title, sort, word) => ({ title, sort, word });
-const START = column("Start", "start", ({ start }) => when(toSeconds(start)));
-const DURATION = column("Together", "duration", (each) => duration(each.duration));
-const SPEED = column("Speed", "speed", (each) => speed(each.speed));
-const COUNT = column("Encounters", "count", (each) => number(each.count));
-const COLUMNS = {
-  convoys: [
-    START,
-    DURATION,
-    column("Distance", "distance", (each) => distance(each.distance)),
-    SPEED,
-    column("Size", "size", (each) => number(each.size)),
-  ],
-  encounters: [
-    START,
-    DURATION,
-    column("Closest", "least_distance", (each) => distance(each.least_distance)),
-    SPEED,
-    COUNT,
-  ],
-};
+const fields = byId("filters").elements;
+let form = null;
 
-const form = byId("filters");
-const filterFields = () =>
-  [...form.elements].filter(({ name }) => name && !["from", "to"].includes(name));
-
-let typing = null;
-
-export function startTables() {
-  form.addEventListener("submit", (event) => event.preventDefault());
-  form.addEventListener("input", ({ target }) => {
-    clearTimeout(typing);
-    typing = setTimeout(() => readForm(target), TYPING_MS);
-  });
+export function start() {
+  startTableData();
+  form = new FilterForm(byId("filters"), keptFilters, showTable);
+  onChoice(byId("nearness"), chooseNearness);
   byId("more").addEventListener("click", () =>
     update({ filters: { ...state.filters, rows: 2 * (state.filters.rows ?? ROWS_AT_FIRST) } }),
   );
-  byId("all-times").addEventListener("click", () => update({ zoom: null }));
   byId("download").addEventListener("click", download);
-  watchAndWord(["view", "filters", "range", "interval", "surveyed"], showForm);
-  watchAndWord(["view", "table", "filters", "range", "interval", "status"], showTable);
+  const keys = ["view", "table", "filters", "zoom", "range", "interval", "surveyed"];
+  watchAndWord([...keys, "zones"], showForm);
+  watchAndWord([...keys, "status", "problems", "rating", "unfolded"], showTable);
 }
 
-function readForm(changed) {
-  typing = null;
-  const { from, to } = form.elements;
-  // Until an end is given, the table goes on with the feed.
-  const isOpen = changed === from && wantedTable()?.span.last >= state.surveyed?.last;
-  const zoom = { from: readTimestamp(from.value), to: isOpen ? Infinity : readTimestamp(to.value) };
-  if ([from, to].includes(changed) && zoom.from < zoom.to) update({ zoom });
-  const given = filterFields()
-    .filter(
-      (field) => field.validity.valid && (field.type === "checkbox" ? field.checked : field.value),
-    )
-    .map(({ name, value }) => [name, value]);
-  const { sort } = state.filters;
-  update({ filters: { ...(sort && { sort }), ...Object.fromEntries(given) } });
+/** Other sums have other columns, so the order does not carry over to them. */
+function keptFilters() {
+  const { sort, measure, headway, by = "" } = state.filters;
+  return {
+    ...(sort && by === fields.by.value && { sort }),
+    ...(measure && { measure }),
+    ...(headway && { headway: fields.headway.placeholder }),
+  };
 }
 
-function showForm({ filters, status, zoom }) {
-  const wanted = wantedTable();
-  if (!wanted || typing) return; // What was typed must be read before it is written over.
-  const { from, to, same, within } = form.elements;
-  showTimeIn(from, startOf(wanted.span.first));
-  showTimeIn(to, endOf(wanted.span.last));
-  byId("all-times").hidden = !zoom;
-  const keys = new Set(
-    [...attributeKeys().filter((key) => key !== "name"), filters.same ?? []].flat(),
+const nearnessOf = ({ headway, measure }) =>
+  headway ? "headway" : measure === "closest" ? "closest" : "mean";
+
+const usualHeadway = () => Math.max(USUAL_HEADWAY, intervalSeconds());
+
+/** Bunching fills in its usual filters, where they can be seen and changed. */
+function chooseNearness(chosen) {
+  if (chosen === nearnessOf(state.filters)) return;
+  const { headway, measure, distance, same, sort, resting, rows, ...others } = state.filters;
+  const bunching = {
+    headway: usualHeadway(),
+    distance: Math.min(40 * state.status.settings.eps, isOnEarth() ? BUNCHED_METRES : Infinity),
+    ...(attributeKeys().includes("route") && { same: "route" }),
+  };
+  const added = { headway: bunching, closest: { measure: "closest", sort: "closest" } }[chosen];
+  update({ filters: { ...others, ...added } });
+}
+
+function showForm({ view, filters, status }) {
+  if (!SUMS[view] || !status || form.isEdited) return;
+  const keys = attributeKeys().filter((key) => key !== "name");
+  const sums = Object.keys(SUMS[view]).filter((by) => by !== "route" || keys.includes(by));
+  form.offer(
+    "by",
+    sums.map((by) => [by, `By ${by === "object" ? nouns().one : by}`]),
   );
-  if (keys.size !== same.options.length - 1)
-    fill(
-      same,
-      html("option", { value: "" }, "Anything"),
-      [...keys].map((key) => html("option", {}, key)),
-    );
-  same.parentElement.hidden = !keys.size;
-  within.placeholder = status.settings.eps;
-  byId("within-unit").textContent = isOnEarth() ? "m" : "units";
-  byId("minutes-title").textContent = filters.pairs ? "Each (min)" : "At least (min)";
-  for (const field of filterFields().filter((each) => each !== document.activeElement)) {
-    if (field.type === "checkbox") field.checked = field.name in filters;
-    else field.value = filters[field.name] ?? "";
-  }
+  form.offer(
+    "same",
+    keys.map((key) => [key, key]),
+  );
+  markChoice(byId("nearness"), nearnessOf(filters));
+  fields.headway.parentElement.hidden = !filters.headway;
+  fields.resting.parentElement.hidden = view !== "encounters" || Boolean(filters.headway);
+  fields.headway.placeholder = usualHeadway();
+  fields.within.placeholder = status.settings.eps;
+  for (const unit of byId("filters").querySelectorAll(".unit"))
+    unit.textContent = isOnEarth() ? "m" : "units";
+  byId("minutes-title").textContent = filters.by ? "Each (min)" : "At least (min)";
+  form.show(tableSpan());
 }
 
-let shown = null;
+function showTable() {
+  const { view, table: loaded, filters, status } = state;
+  if (!SUMS[view] || !status) return;
+  const isCurrent = isTableCurrent();
+  const obstacle = obstacleTo("table", isCurrent);
+  // While the next table loads, this one stays in sight, dimmed.
+  const table = !obstacle && loaded?.page && loaded.wanted.view === view ? loaded : null;
+  const isSettled = Boolean(isCurrent || obstacle || !status.history_from) && !form.isEdited;
 
-function showTable({ view, table: loaded, filters, status, zone, units }) {
-  if (!COLUMNS[view]) return;
-  const table = loaded?.wanted.view === view ? loaded : null;
-  const isCurrent = JSON.stringify(table?.wanted) === JSON.stringify(wantedTable());
-  const noun = table?.wanted.filters.pairs && view === "encounters" ? "pair" : view.slice(0, -1);
-  let title = table ? count(table.total, noun) : `Looking for ${view}…`;
-  if (status && !status.history_from) title = "No results yet";
-  if (table?.refusal) title = `No ${view} to list`;
+  let title = `Looking for ${view}…`;
+  if (table && (isCurrent || table.wanted.filters === filters)) title = countRows(table);
+  if (!status.history_from) title = "No results yet";
+  if (obstacle) title = `No ${view} to list`;
   byId("table-title").textContent = title;
-  const explanation = EXPLANATIONS[noun === "pair" ? "pairs" : view];
-  byId("table-note").textContent = `${explanation} ${table?.matched ?? ""}`;
-  byId("table").setAttribute("aria-busy", !isCurrent);
-  byId("download").disabled = !isCurrent || !table.total;
+  const explained = sumsOf(state) ?? (view === "convoys" ? view : nearnessOf(filters));
+  const matched = table?.wanted.filters.q === filters.q ? table?.matched : null;
+  byId("table-note").textContent = `${EXPLANATIONS[explained]} ${matched ?? ""}`;
+  byId("table").setAttribute("aria-busy", !isSettled);
+  byId("download").disabled = !isSettled || !table?.total;
+  byId("more").hidden = !table || table.rows.length >= Math.min(table.total, MOST_ROWS);
+  showText("table-end", obstacle ? inPlainWords(obstacle) : describeEnd(table));
+  byId("table-end").classList.toggle("is-obstacle", Boolean(obstacle));
+  const isRated = table?.total > 0 && view === "convoys" && !sumsOf(table.wanted);
+  showText("by-chance", isRated ? describeRating(currentRating()) : "");
+  showRows(table);
+}
 
-  // Left alone while nothing changes, so that text can be selected.
-  const content = [table, filters.sort, zone, units];
-  if (shown?.every((each, place) => each === content[place])) return;
-  shown = content;
-  const { rows = [], total = 0, refusal } = table ?? {};
-  const columns = COLUMNS[view].filter((each) => each !== COUNT || noun === "pair");
-  byId("more").hidden = rows.length >= Math.min(total, MOST_ROWS);
-  byId("table-end").textContent = refusal ?? describeEnd(table);
-  fill(
-    byId("table"),
-    rows.length > 0 && [
-      html("thead", {}, html("tr", {}, html("th", {}, "Members"), columns.map(heading))),
-      html(
-        "tbody",
-        {},
-        rows.map((item) => line(item, columns)),
-      ),
-    ],
-  );
+/** Text is left alone while it does not change, so that it can be selected. */
+function showText(id, text) {
+  if (byId(id).textContent !== text) byId(id).textContent = text;
+}
+
+function countRows({ wanted, total }) {
+  const by = sumsOf(wanted);
+  if (by === "object") return count(total, nouns().one, nouns().many);
+  return count(total, by ?? wanted.view.slice(0, -1));
 }
 
 function describeEnd(table) {
-  if (!table || table.rows.length === table.total)
-    return table?.total === 0 ? "None passes these filters in that time." : "";
-  return `These are the first ${number(table.rows.length)}. The download has all.`;
+  if (!table) return "";
+  const { rows, total, page } = table;
+  if (!total) return inPlainWords(page.hint ?? "None passes these filters in that time.");
+  if (rows.length === total) return "";
+  return `These are the first ${number(rows.length)}. The download has all.`;
 }
 
-function heading({ title, sort }) {
-  const current = state.filters.sort ?? DEFAULT_SORT[state.view];
+function describeRating(rating) {
+  if (!rating) return "Working out how many of them chance alone would give…";
+  if (rating.refusal) return `Their chance is unknown. ${inPlainWords(rating.refusal)}`;
+  const { found, expected, min_duration } = rating.byChance;
+  if (!found) return "";
+  const rounded = Math.round(expected);
+  const share = rounded >= found ? "about as many" : rounded ? `about ${number(rounded)}` : "none";
+  const isAnyLikely = [...rating.chances.values()].some((each) => each > LIKELY_COINCIDENCE);
+  return [
+    `Before any filter there ${found === 1 ? "is" : "are"} ${count(found, "convoy")},`,
+    `and chance alone would ${rounded ? "" : "probably "}give ${share}.`,
+    rounded > 0 && min_duration && `Those of ${duration(min_duration)} or more stand out.`,
+    isAnyLikely && "Grey rows may well be coincidences.",
+  ]
+    .filter(Boolean)
+    .join(" ");
+}
+
+let shown = [];
+
+function showRows(table) {
+  const { rating, unfolded, zone, units } = state;
+  const content = [table, rating, unfolded, zone, units];
+  if (content.every((each, place) => each === shown[place])) return;
+  shown = content;
+  if (!table?.rows.length) return fill(byId("table"));
+  const columns = columnsOf(table);
+  const headings = columns.map((column) => heading(table, column));
+  const lines = table.rows.map((row, place) => line(table, columns, row, place));
+  fill(byId("table"), html("thead", {}, html("tr", {}, headings)), html("tbody", {}, lines));
+}
+
+function heading({ wanted }, { title, sort, explanation }) {
+  if (!sort) return html("th", { title: explanation }, title);
+  const current = wanted.filters.sort ?? DEFAULT_SORT[wanted.view];
   const order = { [sort]: "ascending", [`-${sort}`]: "descending" }[current] ?? null;
-  const first = sort === "least_distance" ? sort : `-${sort}`;
+  const first = sort === "closest" ? sort : `-${sort}`;
   const next = { ascending: `-${sort}`, descending: sort }[order] ?? first;
   const onclick = () => update({ filters: { ...state.filters, sort: next } });
-  const text = sort === "start" ? `${title} (${zoneName(endOf(state.interval))})` : title;
-  return html("th", { "aria-sort": order }, html("button", { "data-key": sort, onclick }, text));
+  const button = html("button", { "data-key": sort, onclick }, title);
+  return html("th", { "aria-sort": order, title: explanation }, button);
 }
 
-function line(item, columns) {
-  const isConvoy = state.view === "convoys";
-  const members = isConvoy ? membersOf(item, 5) : item.members.map(nameOf).join(", ");
+function line(table, columns, row, place) {
+  const chance = row.memberships && currentRating()?.chances.get(row.id);
   return html(
     "tr",
-    { onclick: () => showOnMap(item) },
-    html(
-      "td",
-      {},
-      html("button", {}, isConvoy && convoyBadge(item.id), members),
-      item.twins && html("small", {}, ` ${TWINS}`),
-    ),
-    columns.map(({ word }) => html("td", {}, word(item))),
+    {
+      class: chance > LIKELY_COINCIDENCE ? "is-likely-chance" : null,
+      onclick: () => open(table, row),
+    },
+    columns.map(({ cell }) => html("td", {}, cell(row, place))),
   );
 }
 
-async function showOnMap(item) {
-  const { view, table } = state;
-  if (view === "convoys") select("convoy", item.id);
-  else {
-    const encounter =
-      item.count > 1 ? await longestOf(table, item).catch((error) => report("pair", error)) : item;
-    if (!encounter || state.table?.wanted.view !== view) return;
-    report("pair", null);
-    select("encounter", encounterId(encounter, table.query.within));
+async function open(table, row) {
+  const { view, filters } = table.wanted;
+  const sums = sumsOf(table.wanted);
+  if (sums === "route") {
+    const { by, sort, rows, ...others } = filters;
+    return update({ filters: { ...others, q: `route ${row.value}` } });
   }
+  const isSum = sums === "pair" && row.count !== 1;
+  const item = isSum ? await longestOf(table, row).catch((error) => report("pair", error)) : row;
+  if (!item || state.view !== view) return;
+  report("pair", null);
+  if (sums === "object") select("object", item.id);
+  else if (view === "convoys") select("convoy", item.id);
+  else select("encounter", encounterId(item, table.query));
   update({ view: "map" });
 }
 
 async function download() {
   const { stream, table } = state;
   const button = byId("download");
+  if (button.hasAttribute("aria-busy")) return;
   button.setAttribute("aria-busy", true);
   try {
     const href = URL.createObjectURL(await loadCsv(table));

@@ -11,6 +11,7 @@ export function startHeader() {
   });
   onChoice(byId("views"), (view) => {
     if (view === "stabilize" && state.view !== view) chooseRange();
+    if ((view === "routes") !== (state.view === "routes")) update({ camera: null });
     // Each table has its own columns and filters, but for whom they are about.
     const { q } = state.filters;
     update({
