@@ -23,7 +23,7 @@ from ..readers.formats.detection import read_table
 from ..readers.options import Context, ReadOptions
 from ..readers.senders import trackers
 from ..readers.senders.gtfs_realtime import looks_like_gtfs_realtime, read_gtfs_realtime
-from ..readers.unpacking import GZIP_MARK
+from ..readers.unpacking import compression_of
 from .envelopes import (
     advise_on_id,
     has_schema_prefix,
@@ -73,7 +73,7 @@ class MessageReader:
         rows = defaultdict[_Shape, list[BrokerMessage]](list)
         for topic, sent, key in messages:
             body = without_schema_prefix(sent)
-            if body.startswith(GZIP_MARK):
+            if compression_of(body):
                 try:
                     body = decompress(body, None, Limits.body_bytes)
                 except ServiceError as error:

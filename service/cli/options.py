@@ -18,8 +18,8 @@ from ..readers.options import TimeUnit
 Files = Annotated[
     list[Path],
     typer.Argument(
-        help="CSV, xlsx, JSON, GeoJSON, GPX, KML, NMEA, AIS, Parquet and more; also folders and "
-        "archives of them."
+        help="CSV, xlsx, JSON, GeoJSON, GPX, KML, NMEA, AIS, Parquet, GeoPackage and more; also "
+        "folders and archives of them."
     ),
 ]
 

@@ -86,8 +86,8 @@ class Batch:
     rejections: Rejections
     measures: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     """The source has these of `MEASURES`. They are NaN where a row states no number."""
-    axis_columns: tuple[str, str] | None = None
-    """The source calls the two axes so, if not as `AXES` does."""
+    is_swapped: bool = False
+    """The reader was told to swap the source's axes."""
     attributes: dict[str, list[Any]] = field(default_factory=dict)
     """They are by key and row, as they were sent. None says nothing, and "" ends a value."""
     doubts: list[str] = field(default_factory=list)
@@ -136,7 +136,7 @@ def join_batches(batches: Sequence[Batch], coordinates: Coordinates = "wgs84") -
         for name in MEASURES
         if any(name in batch.measures for batch in batches)
     }
-    batch = Batch(first.coordinates, ids, times, points, rejections, measures, first.axis_columns)
+    batch = Batch(first.coordinates, ids, times, points, rejections, measures, first.is_swapped)
     for key in dict.fromkeys(key for each in batches for key in each.attributes):
         columns = (each.attributes.get(key) or [None] * len(each.ids) for each in batches)
         batch.attributes[key] = list(itertools.chain.from_iterable(columns))

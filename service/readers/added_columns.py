@@ -3,6 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from .cells.column import Cells
+from .column_names import key
 from .table import Chunk, Table
 
 
@@ -11,7 +15,8 @@ def with_columns(table: Table, columns: Mapping[str, Sequence[str]]) -> Table:
 
     Each has either one value for all rows, or one for each line of the source.
     """
-    added = [name for name in columns if name not in table.names]
+    present = {key(name) or name for name in table.names}
+    added = [name for name in columns if (key(name) or name) not in present]
     if not added:
         return table
 
@@ -21,7 +26,7 @@ def with_columns(table: Table, columns: Mapping[str, Sequence[str]]) -> Table:
                 return chunk.column(index)
             values = columns[added[index - len(table.names)]]
             if len(values) == 1:
-                return [values[0]] * len(chunk.places)
+                return Cells.of(values).take(np.zeros(len(chunk.places), np.int64))
             return [values[line - 1] for line in chunk.places]
 
         return replace(chunk, column=column)

@@ -1,6 +1,5 @@
 """Read the body of `POST /positions`, by its content type."""
 
-import gzip
 import io
 import re
 from dataclasses import replace
@@ -13,16 +12,25 @@ from ..model.times import parse_zone
 from .files import FileReader
 from .formats.detection import TextFormat
 from .formats.json_batch import read_json_batch
+from .longitudes import Longitudes
 from .options import ReadOptions
 from .sources import open_upload
-from .unpacking import DAMAGE, GZIP_MARK, JSON_START, Allowance, check_json_size
+from .unpacking import (
+    DAMAGE,
+    JSON_START,
+    Allowance,
+    check_json_size,
+    compression_of,
+    open_compressed,
+)
 
 _JSON = "application/json"
 _FORM = "application/x-www-form-urlencoded"
 _ANY_FILE = "application/octet-stream"
 # These bodies are told apart by their content, as files are.
 _FILES = re.compile(
-    r"application/(octet-stream|(x-)?(gzip|zip|zip-compressed|tar|bzip2|xz|parquet)|gpx\+xml"
+    r"application/(octet-stream|(x-)?(gzip|zstd|zip|zip-compressed|tar|bzip2|xz|parquet)"
+    r"|gpx\+xml|geopackage\+sqlite3"
     r"|vnd\.(google-earth\.km(l\+xml|z)|apache\.parquet|openxmlformats-[\w.]+\.sheet))"
 )
 _FORMATS: dict[str, TextFormat] = {
@@ -45,6 +53,8 @@ _ALIASES = {
     "application/geo+json-seq": "application/x-ndjson",
     "application/vnd.geo+json": "application/geo+json",
 }
+
+_ENCODINGS = {"": None, "identity": None, "gzip": "gzip", "x-gzip": "gzip", "zstd": "zstd"}
 
 _OTHER_JSON = re.compile(
     rb'\A[\s\xef\xbb\xbf]*\[\s*\{|"type"\s*:\s*"(Feature(Collection)?|MovingPoint)"'
@@ -83,11 +93,15 @@ def read_body(
         check_json_size(body)
         zone = parse_zone(options.timezone)
         try:
-            return read_json_batch(body, options.coordinates or "wgs84", zone)
+            batch = read_json_batch(body, options.coordinates or "wgs84", zone)
         except InvalidInputError:
             # Most clients label GeoJSON and lists of rows or vehicles as plain JSON.
             if not _OTHER_JSON.search(body):
                 raise
+        else:
+            if batch.coordinates == "wgs84":
+                Longitudes().wrap(batch.points)
+            return batch
     reader = FileReader(options, OVER_HTTP)
     batch = reader.read_all(open_upload(body, options.filename, most_bytes, declared)).batch
     batch.doubts = reader.warnings
@@ -95,16 +109,18 @@ def read_body(
 
 
 def decompress(body: bytes, content_encoding: str | None, most_bytes: int) -> bytes:
-    """Undo gzip, whether it is declared or not, but refuse to unpack over `most_bytes`."""
+    """Undo gzip or zstd, whether declared or not, but refuse to unpack over `most_bytes`."""
     content_encoding = (content_encoding or "").strip().lower()
-    if content_encoding not in ("", "identity", "gzip", "x-gzip"):
+    if content_encoding not in _ENCODINGS:
         raise UnsupportedFormatError(
-            f"The content encoding {content_encoding[:100]!r} is not accepted. Use gzip, or none."
+            f"The content encoding {content_encoding[:100]!r} is not accepted. "
+            "Use gzip, zstd or none."
         )
-    if "gzip" not in content_encoding and not body.startswith(GZIP_MARK):
+    compression = _ENCODINGS[content_encoding] or compression_of(body)
+    if compression is None or compression not in _ENCODINGS:
         return body
     try:
-        with gzip.GzipFile(fileobj=io.BytesIO(body)) as stream:
+        with open_compressed(io.BytesIO(body), compression) as stream:
             return Allowance(most_bytes).read(stream)
     except DAMAGE as error:
-        raise MalformedInputError(f"The body is not valid gzip: {error}.") from None
+        raise MalformedInputError(f"The body is not valid {compression}: {error}.") from None

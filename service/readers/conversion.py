@@ -148,7 +148,7 @@ class Conversion:
             if columns.time:
                 batch.times, month_first = self._read_times(chunk, columns.time, rejections)
             self._read_points(chunk, columns, batch)
-            batch.measures = columns.quality.read_measures(chunk)
+            batch.measures |= columns.quality.read_measures(chunk)
             batch.attributes = columns.attributes.read(chunk)
             columns.quality.reject_marked(chunk, self.table.names, rejections)
         self._limit_details(rejections)
@@ -203,20 +203,15 @@ class Conversion:
         return day_first, None if np.array_equal(day_first, month_first) else month_first
 
     def _read_points(self, chunk: Chunk, columns: Columns, batch: Batch) -> None:
-        for axis, name in enumerate(AXES[self.coordinates]):
-            cells = columns.position.cells(chunk.column, axis)
+        points = columns.position.cells(chunk.column)
+        for axis, (name, cells) in enumerate(zip(AXES[self.coordinates], points.axes, strict=True)):
             batch.points[:, axis] = values = columns.position.read(cells, axis)
             _reject(
                 batch.rejections, np.isnan(values), name, cells, "invalid", lambda _: "not a number"
             )
-        if reproject := columns.position.reprojection:
-            batch.points = reproject(batch.points)
-            outside = np.flatnonzero(~np.isfinite(batch.points).all(axis=1))
-            detail = "the position is outside its coordinate system"
-            batch.rejections.add(outside, "out_of_range", lambda _: detail)
-            batch.points[outside] = np.nan
         batch.points[list(chunk.damaged)] = np.nan
-        batch.axis_columns = self._axis_columns
+        columns.position.finish(batch, points)
+        batch.is_swapped = self.context.options.swap_axes
 
 
 def _are_empty(ids: Repeated) -> NDArray[np.bool_]:

@@ -16,9 +16,9 @@ import pyarrow as pa
 
 from ..errors import InvalidInputError
 from .cells.column import Cells
-from .formats.arrow import read_arrow
+from .formats.columnar.arrow import read_arrow
 from .options import Context
-from .reprojection import DeclaredSystem
+from .reprojection import CoordinateSystem, GeometryColumn
 from .sources import Origin, Source
 from .table import Table, to_cell
 
@@ -110,10 +110,12 @@ def _read_pandas(frame: Any) -> Table:
     columns += _index_columns(frame.index, {name for name, _ in columns})
     batch = pa.table([_to_arrow(values) for _, values in columns], [name for name, _ in columns])
     table = read_arrow(batch.schema, batch.to_batches(), first_row=0)
-    is_geographic = _is_a(frame, "geopandas", "GeoDataFrame")
-    if is_geographic and frame.active_geometry_name in frame.columns and frame.crs:
-        index = table.names.index(_name_column(frame.active_geometry_name))
-        table.system = DeclaredSystem((index, index), json.loads(frame.crs.to_json()))
+    active = frame.active_geometry_name if _is_a(frame, "geopandas", "GeoDataFrame") else None
+    for name, values in sorted(frame.items(), key=lambda column: column[0] != active):
+        if values.dtype.name == "geometry":
+            index, crs = table.names.index(_name_column(name)), values.array.crs
+            system = CoordinateSystem(crs and json.loads(crs.to_json()))
+            table.geometries.append(GeometryColumn((index, index), system))
     return table
 
 
@@ -156,7 +158,7 @@ def _to_text(value: object) -> str:
 def _to_well_known_binary(geometries: Any) -> Any:
     """Write points in bulk, which is many times quicker than shapely's own writer."""
     shapely = sys.modules["shapely"]
-    if (shapely.get_type_id(geometries) > 0).any():
+    if (shapely.get_type_id(geometries) > 0).any() or shapely.has_z(geometries).any():
         return pa.array(shapely.to_wkb(geometries), pa.binary())
     points = np.ones(len(geometries), [("order", "u1"), ("kind", "<u4"), ("xy", "<f8", 2)])
     points["xy"] = np.nan

@@ -1,14 +1,15 @@
-"""Find the tables in paths and uploads: files, members of archives, and sheets."""
+"""Find the tables in paths and uploads: files, members of archives, sheets and layers."""
 
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path, PurePath, PurePosixPath
 from typing import IO, Any
+from urllib.parse import unquote
 
 from ..errors import (
     InvalidInputError,
@@ -17,34 +18,45 @@ from ..errors import (
     TooLargeError,
     UnsupportedFormatError,
 )
+from .added_columns import with_columns
 from .cells.ids import JOINER
 from .charsets import printable
+from .column_names import MOVER_NAME, id_rank
+from .formats.columnar.geopackage import is_geopackage, open_layers
+from .formats.columnar.parquet import PARQUET_MARK
 from .formats.detection import TextFormat, read_table
-from .formats.parquet import PARQUET_MARK
 from .formats.refusals import refuse_by_members
 from .options import Context
-from .table import Table
+from .table import Table, is_blank
 from .unpacking import (
     DAMAGE,
     Allowance,
     Members,
     check_json_size,
-    decompressor,
+    compression_of,
     is_archive,
     on_disk,
     open_archive,
+    open_compressed,
 )
 
 _MOST_LAYERS = 5
 _LONGEST_ID = 150
 _DAY = re.compile(r"(19|20)\d\d([-_]?)(0[1-9]|1[0-2])\2([0-2]\d|3[01])")
 _YEAR_OR_MONTH = re.compile(r"(19|20)\d\d([-_]?(0[1-9]|1[0-2]))?|0[1-9]|1[0-2]")
+_PARTITION = re.compile(r"([^=]+)=(.*)")
+_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+_MOST_PARTITIONS = 20
+_PERIODS = {"year", "month", "week", "day", "date", "dt", "ds", "hour", "minute"}
+# Spark, Hive, DuckDB, Arrow, Dask and Polars number the files of a partition so.
+_PART = re.compile(r"(part|data)([-_.]\d.*)?|0\d{5,}(_\d+)?|0|[0-9a-f]{32}(-\d+)?")
 _MOST_ELEMENTS, _MOST_STYLES = 4_000_000, 200_000
 # Hidden files, what editors and archivers leave behind, notes and pictures hold no data.
 _NO_DATA = re.compile(
     r"(^|/)(\.|~\$|__MACOSX/)"
-    r"|(^|/)(readme[^/]*|(licen[cs]e|copying)(\.\w+)?|thumbs\.db|desktop\.ini|_SUCCESS)$"
-    r"|\.(md|png|jpe?g|gif|svg|ico|dae|shx|dbf|prj|cpg)$",
+    r"|(^|/)(readme[^/]*|(licen[cs]e|copying)(\.\w+)?|thumbs\.db|desktop\.ini)$"
+    r"|(^|/)_(SUCCESS|(common_)?metadata|(started|committed)_\d+)$"
+    r"|\.(md|png|jpe?g|gif|svg|ico|dae|shx|dbf|prj|cpg|gpkg-(wal|shm))$",
     re.IGNORECASE,
 )
 
@@ -60,13 +72,20 @@ class Origin:
     is_member: bool = False
     """It was found in a folder, an archive or a workbook, and need not hold tracks."""
     layers: int = 0
+    partitions: Mapping[str, str] = field(default_factory=dict)
+    """The folders above it give all its rows these values, as `day=2026-03-10/` does."""
 
     def within(self, name: str, file_id: str | None) -> "Origin":
         name = "/".join(filter(None, [self.name, printable(name)[-200:]]))
-        return Origin(name, file_id and file_id[-_LONGEST_ID:], True, self.layers + 1)
+        file_id = file_id and file_id[-_LONGEST_ID:]
+        return Origin(name, file_id, True, self.layers + 1, self.partitions)
+
+    def below(self, partitions: Mapping[str, str]) -> "Origin":
+        return replace(self, partitions={**self.partitions, **partitions})
 
 
-Source = tuple[Origin, Callable[[Context], Table]]
+_OpenTable = Callable[[Context], Table]
+Source = tuple[Origin, _OpenTable]
 """The function opens the table. It works until the next source is asked for."""
 
 
@@ -117,10 +136,12 @@ def open_files(
         with blaming(name), ExitStack() as stack:
             file = stack.enter_context(_CountedFile(path, on_progress))
             stream: IO[bytes] = stack.enter_context(io.BufferedReader(file, 1 << 18))
-            if not stream.seekable():  # It is a pipe.
+            is_pipe = not stream.seekable()
+            if is_pipe:
                 stream = stack.enter_context(on_disk(stream))
             opener = _Opener(has_siblings=len(files) > 1)
-            yield from opener.open(Origin(name, file_id, path not in given), stream)
+            origin = Origin(name, file_id, path not in given, partitions=_partitions(path))
+            yield from opener.open(origin, stream, None if is_pipe else path)
             file.report()
 
 
@@ -129,7 +150,7 @@ def open_upload(
 ) -> Iterator[Source]:
     """Open an upload, whose layers may unpack to `most_bytes` in all."""
     path = PurePosixPath(printable(filename or "")[-_LONGEST_ID:])
-    origin = Origin(path.name, _stem(path) or None)
+    origin = Origin(path.name, _stem(path) or None, partitions=_partitions(path))
     with blaming(origin.name):
         yield from _Opener(False, Allowance(most_bytes), declared).open(origin, io.BytesIO(content))
 
@@ -141,7 +162,8 @@ class _Opener:
     allowance: Allowance | None = None
     declared: TextFormat | None = None
 
-    def open(self, origin: Origin, stream: IO[bytes]) -> Iterator[Source]:
+    def open(self, origin: Origin, stream: IO[bytes], path: Path | None = None) -> Iterator[Source]:
+        """`path` is where the stream lies on disk, if it does."""
         if origin.layers > _MOST_LAYERS:
             raise UnsupportedFormatError(f"It is packed over {_MOST_LAYERS} times. Unpack it.")
         with ExitStack() as stack:
@@ -154,18 +176,23 @@ class _Opener:
             is_random_access = is_archive(head) or head.startswith(PARQUET_MARK)
             if is_random_access and origin.layers and not self.allowance:
                 stream = stack.enter_context(on_disk(stream))
-            if decompress := decompressor(head):
+            if compression := compression_of(head):
                 inner = replace(origin, layers=origin.layers + 1)
-                yield from self.open(inner, stack.enter_context(decompress(stream)))
+                yield from self.open(
+                    inner, stack.enter_context(open_compressed(stream, compression))
+                )
             elif is_archive(head):
                 members = stack.enter_context(open_archive(stream, self.allowance))
                 if "xl/workbook.xml" in members:
                     yield from self._open_sheets(origin, stream, members)
                 else:
                     yield from self._open_members(origin, members)
+            elif is_geopackage(head):
+                layers = stack.enter_context(open_layers(stream, path, bool(self.allowance)))
+                yield from _name_tables(origin, layers)
             else:
                 declared = None if origin.is_member else self.declared
-                yield origin, partial(read_table, stream, declared=declared)
+                yield _source(origin, partial(read_table, stream, declared=declared))
 
     def _open_members(self, origin: Origin, members: Members) -> Iterator[Source]:
         refuse_by_members(members)
@@ -177,7 +204,7 @@ class _Opener:
                 file_id = origin.file_id
             elif origin.file_id and (self.has_siblings or origin.is_member):
                 file_id = f"{origin.file_id}{JOINER}{file_id}"
-            member = origin.within(name, file_id)
+            member = origin.within(name, file_id).below(_partitions(PurePosixPath(name)))
             with blaming(member.name), members[name]() as stream:
                 yield from self.open(member, stream)
 
@@ -187,10 +214,36 @@ class _Opener:
         if self.allowance:
             _check_workbook(parts, self.allowance)
         with open_sheets(stream) as sheets:
-            for title, sheet in sheets.items():
-                file_id = JOINER.join(filter(None, [origin.file_id, title]))
-                own = origin.within(title, file_id) if len(sheets) > 1 else origin
-                yield own, partial(read_sheet, sheet)
+            tables = {title: partial(read_sheet, sheet) for title, sheet in sheets.items()}
+            yield from _name_tables(origin, tables)
+
+
+def _name_tables(origin: Origin, tables: Mapping[str, _OpenTable]) -> Iterator[Source]:
+    """Give the sheets or layers of one file. An only one goes by the file's name."""
+    for title, open_table in tables.items():
+        file_id = JOINER.join(filter(None, [origin.file_id, title]))
+        yield _source(origin.within(title, file_id) if len(tables) > 1 else origin, open_table)
+
+
+def _source(origin: Origin, open_table: _OpenTable) -> Source:
+    def open_with_partitions(context: Context) -> Table:
+        table = open_table(context)
+        columns = {name: [value] for name, value in origin.partitions.items()}
+        return with_columns(table, columns) if table.names else table
+
+    nulls = [id_rank(name) for name, value in origin.partitions.items() if is_blank(value)]
+    if any(rank is not None and rank <= MOVER_NAME for rank in nulls):
+        origin = replace(origin, file_id=None)  # Its rows lack an id, and are not one object.
+    return origin, open_with_partitions if origin.partitions else open_table
+
+
+def _partitions(path: PurePath) -> dict[str, str]:
+    """Read the folders of the form KEY=VALUE above a file, as Hive escapes them."""
+    folders = filter(None, map(_PARTITION.fullmatch, path.parent.parts[-_MOST_PARTITIONS:]))
+    return {
+        printable(unquote(folder[1])): "" if folder[2] == _HIVE_NULL else unquote(folder[2])
+        for folder in folders
+    }
 
 
 def _check_workbook(parts: Members, allowance: Allowance) -> None:
@@ -228,7 +281,7 @@ def _may_be_data(name: str) -> bool:
 
 
 def _stem(path: PurePath) -> str:
-    is_compressed = path.suffix.lower() in (".gz", ".bz2", ".xz")
+    is_compressed = path.suffix.lower() in (".gz", ".zst", ".zstd", ".bz2", ".xz")
     return PurePath(path.stem).stem if is_compressed else path.stem
 
 
@@ -242,18 +295,26 @@ def _owner(path: PurePath, has_folders: bool) -> PurePath:
     """Find what names the object. A day does not, in VEHICLE/DAY.csv or in DAY/VEHICLE.csv."""
     if path.match("*/Trajectory/*.plt"):  # GeoLife keeps one person's days in such a folder.
         return path.parents[1]
-    if not has_folders:
+    is_part = _PARTITION.fullmatch(path.parent.name) and _PART.fullmatch(_stem(path))
+    if not has_folders and not is_part:
         return path
-    folder = PurePath(*(part for part in path.parent.parts if not _DAY.fullmatch(part)))
+    folder = PurePath(*(part for part in path.parent.parts if not _is_a_period(part)))
+    if is_part and _PARTITION.fullmatch(folder.name):
+        return folder.with_name(folder.name + ".part")
     if not _DAY.fullmatch(_stem(path)):
         return folder / path.name
     # It gets a suffix, so that a dot in the folder's name is not taken for one.
     return folder.with_name(folder.name + ".day") if _is_a_name(path.parent.name) else path
 
 
+def _is_a_period(folder: str) -> bool:
+    key, is_partition, value = folder.rpartition("=")
+    return bool(_DAY.fullmatch(value) or (is_partition and key.lower() in _PERIODS))
+
+
 def _is_a_name(folder: str) -> bool:
     """A day is no name, nor is a year or month that days are filed under."""
-    return bool(folder) and not (_DAY.fullmatch(folder) or _YEAR_OR_MONTH.fullmatch(folder))
+    return bool(folder) and not (_is_a_period(folder) or _YEAR_OR_MONTH.fullmatch(folder))
 
 
 def _tell_apart(paths: Sequence[PurePath], name: Callable[[PurePath], str]) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .charsets import printable
-from .reprojection import DeclaredSystem
+from .reprojection import GeometryColumn
 
 CHUNK_ROWS = 20_000
 TRACK_TITLE = "track title"
@@ -45,7 +45,8 @@ class Table:
     title: str = ""
     """This text stands above the header."""
     is_file: bool = True
-    system: DeclaredSystem | None = None
+    geometries: list[GeometryColumn] = field(default_factory=list)
+    """The main one comes first."""
 
 
 @dataclass

@@ -1,7 +1,8 @@
-"""Open compressed files and archives, opened within limits."""
+"""Open compressed files and archives, within limits."""
 
 import bz2
 import gzip
+import io
 import lzma
 import re
 import tarfile
@@ -12,22 +13,31 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from types import SimpleNamespace
 from typing import IO, Any
+
+import pyarrow as pa
 
 from ..errors import MalformedInputError, TooLargeError, UnsupportedFormatError, needing_disk
 
-GZIP_MARK = b"\x1f\x8b"
+
+class _ZstdError(Exception):
+    pass
+
+
 DAMAGE = (
-    *(EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError),
+    *(EOFError, _ZstdError, gzip.BadGzipFile, zlib.error, lzma.LZMAError),
     *(zipfile.BadZipFile, tarfile.TarError),
 )
 """Reading a damaged compressed file or archive raises these, beside `OSError`."""
 
-_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    re.escape(GZIP_MARK): gzip.open,
-    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
-    rb"\xfd7zXZ\0": lzma.open,
+_MARKS = {
+    "gzip": rb"\x1f\x8b",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",  # A frame to skip may come first.
+    "bzip2": rb"BZh[1-9](?:1AY&SY|\x17rE8P)",
+    "xz": rb"\xfd7zXZ\0",
 }
+_COMPRESSED = re.compile(b"|".join(b"(?P<%b>%b)" % (n.encode(), m) for n, m in _MARKS.items()))
 _ZIP = re.compile(rb"PK(\x03\x04|\x05\x06)")
 _TAR = re.compile(rb".{257}ustar(\x0000|  \0)", re.DOTALL)
 _MOST_MEMBERS = 2000
@@ -47,7 +57,7 @@ class Allowance:
     _bytes: int = 0
     _members: int = 0
 
-    def read(self, stream: IO[bytes] | gzip.GzipFile) -> bytes:
+    def read(self, stream: IO[bytes]) -> bytes:
         blocks = []
         while block := stream.read(1 << 20):
             self._bytes += len(block)
@@ -78,9 +88,53 @@ def check_json_size(body: bytes) -> None:
         raise TooLargeError(f"The body holds over {_MOST_JSON_VALUES:,} values. Send it in parts.")
 
 
-def decompressor(head: bytes) -> Callable[[IO[bytes]], IO[bytes]] | None:
-    """Give what opens a file that begins so, if it is compressed."""
-    return next((each for mark, each in _DECOMPRESSORS.items() if re.match(mark, head)), None)
+def compression_of(head: bytes) -> str | None:
+    """Name the compression of a file that begins so, if it has any."""
+    mark = _COMPRESSED.match(head)
+    return mark.lastgroup if mark else None
+
+
+def open_compressed(stream: IO[bytes], compression: str) -> IO[bytes]:
+    """Give the content, which can be rewound. Closing it leaves `stream` open."""
+    if compression == "zstd":
+        return io.BufferedReader(_ZstdFile(stream))
+    modules: dict[str, Any] = {"gzip": gzip, "bzip2": bz2, "xz": lzma}
+    content: IO[bytes] = modules[compression].open(stream)
+    return content
+
+
+class _ZstdFile(io.RawIOBase):
+    """Wraps Arrow's stream, which cannot be rewound and would close the file that it reads."""
+
+    def __init__(self, packed: IO[bytes]) -> None:
+        self._packed = packed
+        self.seek(0)
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        if offset or whence != io.SEEK_SET:
+            raise io.UnsupportedOperation("zstd can only be rewound to its start")
+        self._packed.seek(0)
+        borrowed = SimpleNamespace(read=self._packed.read, closed=False, close=lambda: None)
+        self._content = pa.CompressedInputStream(pa.PythonFile(borrowed, "r"), "zstd")
+        self._position = 0
+        return 0
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            count: int = self._content.readinto(buffer)
+        except OSError as error:
+            raise _ZstdError(error) from None
+        self._position += count
+        return count
 
 
 def is_archive(head: bytes) -> bool:
@@ -89,7 +143,7 @@ def is_archive(head: bytes) -> bool:
 
 def is_packed(head: bytes) -> bool:
     """Tell whether a small file that begins so may hold much."""
-    return is_archive(head) or decompressor(head) is not None
+    return is_archive(head) or compression_of(head) is not None
 
 
 @contextmanager

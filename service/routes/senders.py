@@ -13,7 +13,7 @@ from ..ingest.appending import Submission
 from ..readers.bodies import decompress
 from ..readers.senders import trackers
 from ..readers.senders.gtfs_realtime import read_gtfs_realtime
-from ..readers.unpacking import GZIP_MARK
+from ..readers.unpacking import is_packed
 from .support.bodies import parsed, received, small_body
 from .support.common import StreamName, json_response, runtime_of
 from .support.guard import frequent, new_router, rephrases_errors
@@ -42,7 +42,7 @@ async def _take(request: Request, name: str, read: trackers.Reader, answer: Resp
 
     async def store(body: bytes) -> None:
         message = trackers.Message(body, query, request.headers)
-        if len(body) > SMALL_BODY_BYTES or body.startswith(GZIP_MARK):
+        if len(body) > SMALL_BODY_BYTES or is_packed(body):
             unpack = partial(_read_packed, read, message, most)
             await worker.appender.submit(await parsed(runtime, body, unpack))
         elif reports := read(message):

@@ -90,7 +90,7 @@ def test_the_settings_that_sparse_suggests_work(both, rows):
     assert "warning" not in ran.err
 
 
-def test_the_columns_that_swapped_axes_suggests_work(road, stc, tmp_path):
+def test_the_option_that_swapped_axes_suggests_works(road, stc, tmp_path):
     text = as_csv(swapped(139.7, 35.7)).replace("lat,lon", "Breite,lng")
     (tmp_path / "feed.csv").write_text(text)
     flags = re.search(r"give (--.*)\. \[swapped", stc(CONVOYS, status=1).err)[1]

@@ -246,8 +246,6 @@ def test_the_owntracks_recorder_and_googles_timeline(read, fixes):
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"xls.*Save it as xlsx"),
         (b"\x0e\x10\x00\x00\x00\x00\x00\x00.FIT", r"Garmin FIT.*gpsbabel"),
         (b"\0\0\x27\x0a" + bytes(96), r"shapefile.*ogr2ogr"),
-        (b"SQLite format 3\0" + bytes(52) + b"GPKG", r"GeoPackage.*ogr2ogr"),
-        (b"\x28\xb5\x2f\xfd", "zstd -d"),
         (b"%PDF-1.7", "PDF"),
         (b'<?xml version="1.0"?><!-- <gpx> --><TrainingCenterDatabase/>', r"TCX.*gpsbabel"),
         (b"<!DOCTYPE html><html><table>", "web page"),

@@ -128,6 +128,8 @@ def test_a_frame_gives_the_batch_of_its_csv(read, ships, kind):
     frame = FRAMES[kind](ships)
     assert is_frame(frame)
     reading = read_frame(frame)
+    assert ("altitude" in reading.batch.measures) == (kind == "heights")
+    reading.batch.measures.pop("altitude", None)
     assert_same_batch(reading.batch, read(ships.to_csv(index=False)).batch)
     assert reading.warnings == []
 

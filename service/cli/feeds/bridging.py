@@ -16,6 +16,7 @@ from ...client import ApiError, Stream
 from ...model.batch import Batch
 from ...model.times import parse_zone
 from ...model.wording import count
+from ...readers.reprojection import CoordinateSystem
 from ..console import complain, note, say, warn
 from ..options import BrokerFlags, ReadFlags, ServiceFlags, SettingFlags
 from ..reading import read_options
@@ -53,6 +54,8 @@ def follow_broker(
 ) -> None:
     broker, tally = broker_at(url, flags), _Tally()
     parse_zone(columns.timezone)
+    if columns.crs:
+        CoordinateSystem(columns.crs).to_degrees(is_trusted=True)
     check_id_columns(columns.id or [], broker)
     with connect(service) as (client, stored), until_stopped():
         wanted = wanted_settings(service, eps, settings, stored)

@@ -8,7 +8,7 @@ import numpy as np
 from stc_engine.kernels import Flags, Ints
 
 from ..batch import Batch, take_ids
-from ..coordinates import AXES, find_swapped
+from ..coordinates import find_swapped
 from ..times import SECOND, format_time, from_text
 from .watch import Alarm
 
@@ -100,8 +100,8 @@ def find_in_rows(batch: Batch, now: int, known: Sequence[Witness] = ()) -> Findi
     findings = {}
     if batch.coordinates == "wgs84" and (swapped := find_swapped(batch.points)):
         reason, rows = swapped
-        lat, lon = batch.axis_columns or AXES["wgs84"]
-        findings["swapped_axes"] = _finding(_ids_in(batch, rows), reason=reason, lat=lat, lon=lon)
+        ids = _ids_in(batch, rows)
+        findings["swapped_axes"] = _finding(ids, reason=reason, is_swapped=batch.is_swapped)
     if wrong := _stray_eras(batch, now, known) or _future(batch, now):
         findings["wrong_clock"] = wrong
     return findings

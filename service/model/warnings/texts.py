@@ -90,10 +90,9 @@ def _who(found: Finding) -> str:
 
 
 def _swapped_axes(found: Finding, spelling: Spelling) -> str:
-    lat, lon = found.facts["lat"], found.facts["lon"]
-    remedy = (
-        "put them in the other order" if lat == lon else spelling.advise_columns(lat=lon, lon=lat)
-    )
+    remedy = spelling.advise_columns(swap_axes=True)
+    if found.facts.get("is_swapped"):
+        remedy = f"leave out {spelling.options(swap_axes=True)}"
     return (
         f"Latitude and longitude look swapped for {_who(found)}: {found.facts['reason']}. "
         f"If they are, {remedy}."

@@ -7,7 +7,7 @@ and to quote a bad value. Python values never go into Arrow here, because that w
 import re
 from datetime import UTC, tzinfo
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import UUID
 
 import numpy as np
@@ -24,9 +24,8 @@ _TEXT_TYPES = {"string", "large_string", "string_view", "binary", "large_binary"
 _UUID_SIZE = 16
 _CONTROL_CHARACTER = re.compile("[\0-\x1f]")
 _EXACT_WHOLE_NUMBERS = {"halffloat": 2**11, "float": 2**24, "double": 2**53}
-_WKB_POINT_SIZE = 21
-_WKB_POINTS = 1, 1001, 2001, 3001, 0x80000001  # The later ones have a height or a measure too.
-_WKB_LINES = 2, 5, 1002, 1005
+_WKB_POINT, _WKB_MULTIPOINT, _WKB_LINES = 1, 4, (2, 5)
+_EWKB_HEIGHT, _EWKB_SRID, _EWKB_FLAGS = 1 << 31, 1 << 29, 7 << 29
 
 
 def to_cells(values: Any) -> Cells:
@@ -161,45 +160,85 @@ class TimestampCells(TypedCells):
         return pc.binary_join_element_wise(text.view(pa.binary()), *Cells.of(["Z", ""]).array)
 
 
-class GeometryCells(TypedCells):
-    """Holds geometries in Well-Known Binary, of which only points are positions."""
+class Geometries(NamedTuple):
+    kinds: Integers
+    """They are WKB's types in two dimensions, or 0 for none and -1 for one that is cut short."""
+    x: NDArray[np.float64]
+    y: NDArray[np.float64]
+    heights: NDArray[np.float64] | None = None
+    srids: Integers | None = None
 
-    def axis(self, axis: int) -> Cells | None:
-        """Give x for 0 and y for 1, or None if some geometry is no point."""
-        kinds, points = self._decoded
-        if not np.isin(kinds, (0, *_WKB_POINTS)).all():
-            return None
-        return NumberCells(to_arrow(points[:, axis]))
+
+class GeometryCells(TypedCells):
+    """Holds geometries in Well-Known Binary, as ISO or PostGIS write it."""
 
     @cached_property
-    def _decoded(self) -> tuple[Integers, NDArray[np.float64]]:
-        """Give each row's kind, which is 0 for none and -1 if it is cut short, and its x and y."""
+    def decoded(self) -> Geometries:
+        """Give the coordinates of the points. Those of other geometries are arbitrary."""
         cells = Cells(self.values)
-        starts, sizes = cells.offsets()[:-1], np.diff(cells.offsets())
-        padded = np.append(cells.data(), np.zeros(_WKB_POINT_SIZE, np.uint8))
-        heads = np.lib.stride_tricks.sliding_window_view(padded, _WKB_POINT_SIZE)[starts]
-        kinds, points = heads[:, 1:5].copy().view("<u4")[:, 0], heads[:, 5:].copy().view("<f8")
-        is_big_endian = heads[:, 0] == 0
-        for fields in kinds, points:
-            fields[is_big_endian] = fields[is_big_endian].byteswap()
-        points[sizes < _WKB_POINT_SIZE] = np.nan
-        return np.where(sizes < _WKB_POINT_SIZE, -np.sign(sizes), kinds.astype(np.int64)), points
+        padded = np.append(cells.data(), np.zeros(64, np.uint8))
+        return _decode_wkb(padded, cells.offsets()[:-1], cells.offsets()[1:])
+
+    def are_points(self) -> bool:
+        return bool(np.isin(self.decoded.kinds, (0, _WKB_POINT)).all())
 
     def _to_text(self) -> Any:
-        kinds, points = self._decoded
-        return Cells.of(list(map(_describe_geometry, kinds.tolist(), *points.T.tolist()))).array
+        kinds, x, y, heights, srids = self.decoded
+        heights = np.full(len(x), np.nan) if heights is None else heights
+        srids = np.zeros(len(x), np.int64) if srids is None else srids
+        columns = (each.tolist() for each in (kinds, x, y, heights, srids))
+        return Cells.of(list(map(_describe_geometry, *columns))).array
 
 
-def _describe_geometry(kind: int, x: float, y: float) -> str:
-    if kind in _WKB_POINTS:
-        return f"POINT ({x} {y})" if x == x else ""
+def _decode_wkb(
+    data: NDArray[np.uint8], starts: NDArray[Any], stops: NDArray[Any], is_part: bool = False
+) -> Geometries:
+    is_big_endian = data[starts] == 0
+
+    def read(places: NDArray[Any], dtype: str, count: int = 1) -> Any:
+        windows = np.lib.stride_tricks.sliding_window_view(data, count * np.dtype(dtype).itemsize)
+        fields = windows[places].view(dtype)
+        if is_big_endian.any():
+            fields[is_big_endian] = fields[is_big_endian].byteswap()
+        return fields.T
+
+    kinds, body = read(starts + 1, "<u4")[0].astype(np.int64), starts + 5
+    heights = srids = None
+    if (kinds[stops > starts] != _WKB_POINT).any():
+        has_srid, has_height = kinds & _EWKB_SRID > 0, kinds & _EWKB_HEIGHT > 0
+        dimensions, kinds = np.divmod(kinds & ~_EWKB_FLAGS, 1000)
+        kinds[(dimensions > 3) | (kinds == 0)] = -1
+        srids = read(body, "<i4")[0].astype(np.int64).clip(0) * (has_srid & (stops > starts))
+        body = body + 4 * has_srid
+        has_height = (has_height | (dimensions % 2 == 1)) & (body + 24 <= stops)
+        heights = np.where(has_height, read(body + 16, "<f8")[0], np.nan)
+    x, y = read(body, "<f8", 2)
+    is_short = body + 16 > stops
+    x[is_short] = y[is_short] = np.nan
+    kinds[is_short] = -np.sign(stops - starts)[is_short]
+    if heights is not None and not is_part:
+        # GIS programs often save each point as a collection of one.
+        rows = np.flatnonzero((kinds == _WKB_MULTIPOINT) & (read(body, "<u4")[0] == 1))
+        parts = _decode_wkb(data, body[rows] + 4, stops[rows], is_part=True)
+        kinds[rows], x[rows], y[rows] = parts[:3]
+        heights[rows] = np.nan if parts.heights is None else parts.heights
+    if heights is not None and np.isnan(heights).all():
+        heights = None
+    return Geometries(kinds, x, y, heights, srids)
+
+
+def _describe_geometry(kind: int, x: float, y: float, height: float, srid: int) -> str:
+    if kind == _WKB_POINT:
+        system = f"SRID={srid};" if srid else ""
+        third = f" {height}" if height == height else ""
+        return f"{system}POINT ({x} {y}{third})" if x == x else ""
     if kind in _WKB_LINES:
         return "LINESTRING"
     return "a geometry that is no point" if kind else ""
 
 
 def _holds_geometries(cells: Cells) -> bool:
-    """Tell by the first value. A byte order and a small number of four bytes begin no text."""
+    """Tell by the first value. A byte order and a type with a zero byte begin no text."""
     filled = np.flatnonzero(np.diff(cells.offsets()))
     head = cells.array[int(filled[0])].as_py() if len(filled) else b""
     is_long_enough = len(head) >= 9 and len(head) != _UUID_SIZE

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from ...errors import InvalidInputError
 from ...model.coordinates import AXES
 from .attributes import AttributeColumns, choose_attributes
-from .degrees import are_degrees
+from .degrees import are_degrees, check_order
 from .evidence import Evidence
 from .ids import choose_id, guess_ids, ids_of
-from .positions import PositionColumns, choose_position, find_group_mark
+from .positions import PositionColumns, choose_position
 from .quality import QualityColumns, choose_quality
 from .sample import Sample
 from .time_columns import TimeColumns
@@ -27,9 +27,7 @@ class Columns:
 
 def choose_columns(sample: Sample) -> Columns:
     position = choose_position(sample)
-    taken = {*position.columns, *position.hemispheres.values()}
-    if position.coordinates == "planar":
-        position.group_mark = find_group_mark(sample, position)
+    taken = position.taken
     points = position.of_sample(sample)
     time = choose_time(sample, taken, points, guess_ids(sample, taken))
     if time is None and sample.context.options.need_times:
@@ -53,7 +51,10 @@ def choose_columns(sample: Sample) -> Columns:
 def _settle_x_and_y(sample: Sample, columns: Columns, evidence: Evidence) -> PositionColumns:
     context, position = sample.context, columns.position
     needed = context.options.coordinates
-    verdict = are_degrees(evidence, ids_of(sample, columns.id), needed == "wgs84")
+    ids = ids_of(sample, columns.id)
+    verdict = are_degrees(evidence, ids, needed == "wgs84")
+    if verdict is False and needed != "planar":
+        check_order(evidence, ids, context)
     x, y = map(sample.label, position.columns)
     as_degrees, as_planar = context.spell(lon=x, lat=y), context.spell(x=x, y=y)
     subject = f"The positions in {sample.either(list(dict.fromkeys(position.columns)))}"
@@ -67,7 +68,8 @@ def _settle_x_and_y(sample: Sample, columns: Columns, evidence: Evidence) -> Pos
     if needed == "wgs84":
         raise InvalidInputError(
             f"{subject} do not look like degrees, which are expected. Use planar coordinates "
-            f"instead, or if they are degrees, give {as_degrees}.",
+            f"instead, or name their system with {context.spell(crs='EPSG:CODE')}, or if they are "
+            f"degrees, give {as_degrees}.",
             "lon",
         )
     if verdict is None:

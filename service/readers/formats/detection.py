@@ -15,12 +15,12 @@ from ..options import Context
 from ..senders.gtfs_realtime import looks_like_gtfs_realtime, read_gtfs_realtime
 from ..table import Record, Table, from_records
 from . import tracktable
+from .columnar.parquet import PARQUET_MARK, read_parquet
 from .csv_layout import Layout
 from .delimited import read_delimited, read_rows
 from .gpx import read_gpx
 from .json_tables import is_json_lines, parse_json, read_json, read_json_lines
 from .kml import read_kml
-from .parquet import PARQUET_MARK, read_parquet
 from .refusals import READABLE, refuse_by_start, unknown_xml
 
 TextFormat = Literal["CSV", "JSON", "JSON Lines"]

@@ -1,17 +1,17 @@
 """Read GeoJSON and OGC Moving Features: a fix for each point, and for each vertex of a line."""
 
-import re
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice, starmap
 from typing import Any
 
 from .. import column_names
 from ..options import Context
+from ..reprojection import CoordinateSystem, GeometryColumn
 from ..table import Record, Table, flatten, from_records
 from .nesting import of_the_object
 
 _TRACK = "feature number"
 _DEPTHS = {"Point": 0, "MultiPoint": 1, "LineString": 1, "MultiLineString": 2}
-_DEGREES = re.compile(r"CRS:?84|\b(4326|4258|4269|4283|4979)\b")
 
 
 def is_geojson(value: Any) -> bool:
@@ -26,18 +26,49 @@ def is_geojson(value: Any) -> bool:
 def read_geojson(
     features: Iterable[tuple[int, Any]], unit: str, context: Context, crs: Any = None
 ) -> Table:
-    is_planar = context.options.coordinates == "planar" or (crs and not _DEGREES.search(str(crs)))
-    axes = ("geometry.x", "geometry.y") if is_planar else ("geometry.lon", "geometry.lat")
-    records = (
-        record
+    """`crs` is the member of that name in the collection around the features."""
+    declared = (
+        (place, feature, _own_crs(feature) or _member(value, "crs") or crs)
         for place, value in features
         for feature in _unwrap(value)
-        for record in _read_feature(place, feature, axes)
     )
-    table = from_records(records, unit)
+    head = list(islice(declared, 100))
+    crs = next((member for _, _, member in head if member), None)
+    system = _to_system(crs)
+    is_planar = context.options.coordinates == "planar" or not system.is_wgs84
+    axes = ("geometry.x", "geometry.y") if is_planar else ("geometry.lon", "geometry.lat")
+
+    def read(place: int, feature: Any, member: Any) -> Iterable[Record]:
+        if member and member != crs and not (other := _to_system(member)).is_named_like(system):
+            return [Record(place, {}, f"the feature is in {other.name}, not in {system.name}")]
+        return _read_feature(place, feature, axes)
+
+    table = from_records(chain.from_iterable(starmap(read, chain(head, declared))), unit)
     if _TRACK in table.names and context.file_id is not None:
         table.track_column = table.names.index(_TRACK)
+    if set(axes) <= set(table.names):
+        x, y = map(table.names.index, axes)
+        table.geometries = [GeometryColumn((x, y), system, is_default=not crs)]
     return table
+
+
+def _member(value: Any, name: str) -> Any:
+    return value.get(name) if isinstance(value, dict) else None
+
+
+def _own_crs(feature: Any) -> Any:
+    """PostGIS and MobilityDB name the system in each geometry."""
+    if not isinstance(feature, dict):
+        return None
+    geometry = feature.get("temporalGeometry") or feature.get("geometry")
+    return _member(geometry, "crs") or feature.get("crs")
+
+
+def _to_system(member: Any) -> CoordinateSystem:
+    """A link is never followed, but may end in a code."""
+    properties = _member(member, "properties")
+    names = (_member(properties, key) for key in ("name", "code", "urn", "href"))
+    return CoordinateSystem(next(filter(None, names), member or "OGC:CRS84"))
 
 
 def _unwrap(value: Any) -> list[Any]:
@@ -124,6 +155,8 @@ def _unnest(values: Any, depth: int) -> list[Any]:
 def _read_position(position: Any, axes: tuple[str, str]) -> dict[str, Any]:
     numbers = position if isinstance(position, list) else []
     fields = dict(zip(axes, [*numbers, None, None], strict=False))
+    if len(numbers) > 2:
+        fields["geometry.z"] = numbers[2]
     if len(numbers) > 3:  # kepler.gl writes the time after the height.
         fields["geometry.time"] = numbers[3]
     return fields

@@ -6,8 +6,8 @@ from collections.abc import Collection
 from ...errors import UnsupportedFormatError
 
 READABLE = (
-    "CSV, xlsx, JSON, GeoJSON, GPX, KML, NMEA, AIS, Parquet, GeoLife, Tracktable and GTFS-Realtime "
-    "are read, also in folders, zip, tar, gzip, bzip2 and xz."
+    "CSV, xlsx, JSON, GeoJSON, GPX, KML, NMEA, AIS, Parquet, GeoPackage, GeoLife, Tracktable and "
+    "GTFS-Realtime are read, also in folders, zip, tar, gzip, zstd, bzip2 and xz."
 )
 _SAVE = "Save it as xlsx or CSV"
 _EXPORT = "Export the tracks as CSV"
@@ -21,11 +21,9 @@ def _gpsbabel(name: str) -> str:
 
 _BY_START = {
     rb"\xd0\xcf\x11\xe0": f"an old Excel workbook (xls), or one with a password. {_SAVE}",
-    rb"SQLite format.{55}GPKG": f"a GeoPackage. {_GDAL}",
     rb"SQLite format": "an SQLite database. Export the table: "
     "sqlite3 -header -csv FILE 'SELECT * FROM TABLE'",
     rb".{8}DUCK": "a DuckDB database. Export the table: COPY TABLE TO 'tracks.parquet'",
-    rb"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it: zstd -d FILE",
     rb"\x04\x22\x4d\x18": "compressed with lz4. Unpack it: lz4 -d FILE",
     rb"7z\xbc\xaf": "a 7z archive. Unpack it, and give the folder",
     rb"Rar!\x1a": "a RAR archive. Unpack it, and give the folder",

@@ -1,7 +1,7 @@
 """Read Arrow record batches as a table. Parquet files and all frames come this way."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...errors import MalformedInputError
-from ..cells.column import Cells, to_arrow
-from ..cells.typed import to_cells
-from ..charsets import printable
-from ..reprojection import DeclaredSystem
-from ..table import CHUNK_ROWS, Chunk, Table
+from ....errors import MalformedInputError
+from ...cells.column import Cells, to_arrow
+from ...cells.typed import to_cells
+from ...charsets import printable
+from ...reprojection import CoordinateSystem, GeometryColumn
+from ...table import CHUNK_ROWS, Chunk, Table
 
 TYPED_CHUNK_ROWS = 1 << 18
 _GEOARROW = "geoarrow."
@@ -22,12 +22,17 @@ _PERIODS = {"D": (86400, "s"), "h": (3600, "s"), "min": (60, "s")}
 _PERIODS |= {unit: (1, unit) for unit in ("s", "ms", "us", "ns")}
 
 
-def read_arrow(schema: Any, batches: Iterable[Any], first_row: int) -> Table:
-    """Read batches of any sizes. `first_row` is the number that messages give the first row."""
+def read_arrow(
+    schema: Any, batches: Iterable[Any], first_row: int, typed: Mapping[str, Any] | None = None
+) -> Table:
+    """Read batches of any sizes. `first_row` is the number that messages give the first row.
+
+    `typed` has GeoParquet's metadata for columns that are geometries by their type in Parquet.
+    """
     empty = [pa.nulls(0, field.type) for field in schema]
     names = [printable(name) for name, _ in _flatten(schema, empty)]
     chunks = _read_chunks(schema, batches, first_row)
-    return Table(names, chunks, "row", system=_find_system(schema, names))
+    return Table(names, chunks, "row", geometries=_find_geometries(schema, names, typed or {}))
 
 
 def _read_chunks(schema: Any, batches: Iterable[Any], first_row: int) -> Iterator[Chunk]:
@@ -65,12 +70,17 @@ def _flatten(fields: Any, arrays: Iterable[Any], prefix: str = "") -> Iterator[t
         if pa.types.is_struct(values.type):
             yield from _flatten(values.type, values.flatten(), f"{name}.")
         elif pa.types.is_fixed_size_list(values.type) and _extension(field)[0] == "geoarrow.point":
-            for axis, place in zip("xy", to_arrow(np.arange(2)), strict=True):
+            axes = "xyz" if _has_heights(values.type) else "xy"
+            for axis, place in zip(axes, to_arrow(np.arange(len(axes))), strict=True):
                 yield f"{name}.{axis}", pc.list_element(values, place)
         elif _extension(field)[0] == "pandas.period":
             yield name, _period_starts(values, json.loads(_extension(field)[1])["freq"])
         else:
             yield name, values
+
+
+def _has_heights(point_type: Any) -> bool:
+    return bool(point_type.list_size > 2 and point_type.value_field.name != "xym")
 
 
 def _period_starts(ordinals: Any, frequency: str) -> Any:
@@ -81,34 +91,35 @@ def _period_starts(ordinals: Any, frequency: str) -> Any:
     return pc.multiply(ordinals, ticks).view(pa.timestamp(unit))
 
 
-def _find_system(schema: Any, names: list[str]) -> DeclaredSystem | None:
-    """Find what GeoParquet's or GeoArrow's metadata says of the main geometry."""
+def _find_geometries(
+    schema: Any, names: list[str], typed: Mapping[str, Any]
+) -> list[GeometryColumn]:
+    found = []
     try:
-        name, metadata, is_geoparquet = _find_geometry(schema)
-        crs = metadata.get("crs")
-    except (ValueError, KeyError, TypeError, AttributeError):
+        for name, (crs, is_default) in _declarations(schema, typed).items():
+            for x, y in (name, name), (f"{name}.x", f"{name}.y"):
+                if x in names and y in names:
+                    columns = names.index(x), names.index(y)
+                    found.append(GeometryColumn(columns, CoordinateSystem(crs), is_default))
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise MalformedInputError("The metadata of the geometry column is damaged.") from None
-    # GeoParquet's default is degrees, and its null says that the system is unknown.
-    is_default = is_geoparquet and "crs" not in metadata
-    if crs or is_default:
-        for x, y in (name, name), (f"{name}.x", f"{name}.y"):
-            if x in names and y in names:
-                columns = names.index(x), names.index(y)
-                return DeclaredSystem(columns, crs or "OGC:CRS84", is_default)
-    return None
+    return found
 
 
-def _find_geometry(schema: Any) -> tuple[str, Any, bool]:
-    """Give the column's name, its metadata, and whether that is GeoParquet's."""
+def _declarations(schema: Any, typed: Mapping[str, Any]) -> dict[str, tuple[Any, bool]]:
+    """Give each geometry column's system, and whether that is only the default."""
+    columns = dict(typed)
     if geo := (schema.metadata or {}).get(b"geo"):
         document = json.loads(geo)
-        name = document["primary_column"]
-        return name, document["columns"][name], True
+        primary = document["primary_column"]
+        columns = {primary: document["columns"][primary]} | columns | document["columns"]
+    # GeoParquet's default is degrees, and its null says that the system is unknown.
+    found = {name: (c.get("crs", "OGC:CRS84"), "crs" not in c) for name, c in columns.items()}
     for field in schema:
         extension, metadata = _extension(field)
-        if extension.startswith(_GEOARROW):
-            return field.name, json.loads(metadata or "{}"), False
-    return "", {}, False
+        if extension.startswith(_GEOARROW) and field.name not in found:
+            found[field.name] = json.loads(metadata or "{}").get("crs"), False
+    return found
 
 
 def _extension(field: Any) -> tuple[str, bytes]:

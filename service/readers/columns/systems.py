@@ -1,0 +1,66 @@
+"""Settle which coordinate system positions are in, and check that they fit it."""
+
+import numpy as np
+
+from ...errors import InvalidInputError
+from ...model.spelling import OVER_HTTP
+from ..options import Context
+from ..reprojection import CoordinateSystem, Reprojection
+from .evidence import Points
+
+_NEAR, _FAR = 1, 15  # These are degrees. Norway uses one UTM zone up to 13° beyond its edge.
+
+
+def prepare(system: CoordinateSystem, context: Context) -> Reprojection | None:
+    return system.to_degrees(is_trusted=context.spelling is not OVER_HTTP)
+
+
+def given_system(context: Context) -> CoordinateSystem | None:
+    if not context.options.crs:
+        return None
+    if context.options.coordinates == "planar":
+        raise InvalidInputError(
+            f"{context.spelling.name('crs')} turns positions into degrees, but planar ones are "
+            "expected. Leave it out to keep them as they are.",
+            "crs",
+        )
+    return CoordinateSystem(context.options.crs)
+
+
+def check_agreement(declared: CoordinateSystem, given: CoordinateSystem, context: Context) -> None:
+    if declared.is_named_like(given):
+        return
+    ours, theirs = prepare(declared, context), prepare(given, context)
+    if not (ours and ours.equals(theirs)):
+        option = context.spelling.name("crs")
+        raise InvalidInputError(
+            f"The data declares the coordinate system {declared.name}, but {option} says "
+            f"{given.name}. Leave {option} out, or correct the data.",
+            "crs",
+        )
+
+
+def check_fit(
+    points: Points, name: str, reprojection: Reprojection, are_named_degrees: bool, context: Context
+) -> None:
+    """Warn if these rows of y and x are unlikely in the system of this name."""
+    points = points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
+    if not len(points) or not reprojection.area:
+        return
+    points = points[:: len(points) // 200 + 1]
+    if reprojection.is_projected and (np.abs(points) <= (90, 360)).all():
+        doubt = f"The positions look like degrees, which those of {name} are not."
+        if are_named_degrees:
+            raise InvalidInputError(f"{doubt} Leave {context.spelling.name('crs')} out.", "crs")
+        context.warnings.append(f"{doubt} Check the coordinate system.")
+    elif reprojection.share_in_area(points, _NEAR) < 0.5:
+        doubt = f"Most positions lie outside the area that {name} is meant for"
+        if reprojection.share_in_area(points[:, ::-1], _NEAR) > 0.9:
+            context.warnings.append(f"{doubt}, unless their axes are swapped. {ask_swap(context)}")
+        elif reprojection.share_in_area(points, _FAR) < 0.5:
+            context.warnings.append(f"{doubt}. Check the coordinate system.")
+
+
+def ask_swap(context: Context) -> str:
+    verb = "leave out" if context.options.swap_axes else "give"
+    return f"If they are, {verb} {context.spell(swap_axes=True)}."

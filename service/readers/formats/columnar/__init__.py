@@ -1,0 +1,1 @@
+"""These formats have typed columns, and are read through Arrow."""

@@ -1,0 +1,98 @@
+"""Read the layers of a GeoPackage, through GDAL."""
+
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import pyarrow as pa
+
+from ....errors import MalformedInputError, UnsupportedFormatError, needing_disk
+from ...options import Context
+from ...reprojection import import_from_extra
+from ...table import Table
+from .arrow import read_arrow
+
+Layers = dict[str, Callable[[Context], Table]]
+"""Each function opens the layer of that name."""
+
+_NO_TABLES = "FROM sqlite_master WHERE sql NOT LIKE 'CREATE TABLE %'"
+
+
+def is_geopackage(head: bytes) -> bool:
+    return head.startswith(b"SQLite format 3\0") and head[68:72] in (b"GPKG", b"GP10", b"GP11")
+
+
+@contextmanager
+def open_layers(stream: IO[bytes], path: Path | None, is_upload: bool) -> Iterator[Layers]:
+    """`path` is where the stream lies on disk, if it does."""
+    pyogrio = import_from_extra("pyogrio", "This is a GeoPackage. Reading it")
+    with ExitStack() as stack:
+        # GDAL gives meanings to parts of a file's name, so it gets a plain one.
+        own = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "tracks.gpkg"
+        with needing_disk():
+            _put_at(own, stream, path)
+        source = f"GPKG:{own}"  # With this prefix, no other driver is tried.
+        with _naming_damage(pyogrio, source):
+            if is_upload:
+                _keep_plain_tables(own)
+            names = [str(name) for name, _ in pyogrio.list_layers(source)]
+        if not names:
+            raise UnsupportedFormatError("This is a GeoPackage without layers of features.")
+
+        def read_layer(name: str, context: Context) -> Table:
+            context.choices.append("format: GeoPackage")
+            batches = stack.enter_context(closing(_read_layer(pyogrio, source, name)))
+            return read_arrow(next(batches), batches, first_row=1)
+
+        yield {name: partial(read_layer, name) for name in names}
+
+
+def _put_at(target: Path, stream: IO[bytes], path: Path | None) -> None:
+    """Prefer a link, through which SQLite also finds the edits that wait in the file's log."""
+    if path:
+        try:
+            return target.symlink_to(path.resolve())
+        except OSError:
+            pass
+    with target.open("wb") as copy:
+        return shutil.copyfileobj(stream, copy)
+
+
+def _keep_plain_tables(copy: Path) -> None:
+    """Remove all that SQLite would run. A view may never end, and a virtual table opens files."""
+    with closing(sqlite3.connect(copy)) as database, database:
+        database.execute("PRAGMA writable_schema = ON")
+        removed = set(database.execute(f"SELECT lower(name) {_NO_TABLES}"))
+        database.execute(f"DELETE {_NO_TABLES}")
+    with closing(sqlite3.connect(copy)) as database:
+        computed = "SELECT 1 FROM sqlite_master m, pragma_table_xinfo(m.name) WHERE hidden"
+        layers = "SELECT lower(table_name) FROM gpkg_contents"
+        if database.execute(computed).fetchone() or removed & set(database.execute(layers)):
+            raise UnsupportedFormatError(
+                "Views and computed columns are not read in an uploaded GeoPackage. "
+                "Export the layer to a file of its own, or use `stc replay`."
+            )
+
+
+def _read_layer(pyogrio: Any, source: str, name: str) -> Generator[Any, None, None]:
+    """Give the schema, and then the batches."""
+    # As timestamps, times without a zone would be taken for UTC.
+    options = {"layer": name, "use_pyarrow": True, "datetime_as_string": True}
+    with _naming_damage(pyogrio, source), pyogrio.open_arrow(source, **options) as (_, batches):
+        yield batches.schema
+        yield from batches
+
+
+@contextmanager
+def _naming_damage(pyogrio: Any, source: str) -> Iterator[None]:
+    of_gdal = pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, pyogrio.errors.CRSError
+    try:
+        yield
+    except (*of_gdal, sqlite3.Error, pa.ArrowException, OSError, UnicodeError) as error:
+        cause = str(error).replace(source, "it").replace(source.removeprefix("GPKG:"), "it")
+        raise MalformedInputError(f"The GeoPackage is damaged: {cause[:300]}") from None
