@@ -6,8 +6,8 @@ from pydantic import BaseModel, Field
 class DataWarning(BaseModel):
     code: str = Field(
         description="`memory`, `archive`, `stalled`, `swapped_axes`, `eps_in_degrees`, "
-        "`wrong_clock`, `retention`, `sparse`, `late`, `twins`, `height_ignored`, `attributes`, "
-        "`reading`, `chance` or `threshold`. More may be added.",
+        "`wrong_clock`, `retention`, `shared_id`, `jamming`, `sparse`, `late`, `twins`, "
+        "`height_ignored`, `attributes`, `reading`, `chance` or `threshold`. More may be added.",
         examples=["sparse"],
     )
     detail: str = Field(description="What was seen, what follows from it, and the remedy.")

@@ -13,7 +13,9 @@ from ..limits import Limits
 from ..model.batch import Batch, take_ids
 from ..model.checks import check_rows, order_and_check_duplicates
 from ..model.names import Coding, Names
+from ..model.placeholders import WITNESSES
 from ..model.times import format_time
+from ..model.warnings.clashes import Clashes
 from ..store.commits import Commit, new_token
 from ..store.layout import BEGINNING, Intake
 from ..store.state import StreamState
@@ -35,6 +37,7 @@ class Admitted(NamedTuple):
     kept_rows: Ints
     revived: Ints
     """The times of repeats whose results the retention had dropped before it was raised."""
+    clashes: Clashes | None
 
 
 def admit(batch: Batch, cache: StreamCache, repeats: Fixes, limits: Limits, now: int) -> Admitted:
@@ -42,7 +45,8 @@ def admit(batch: Batch, cache: StreamCache, repeats: Fixes, limits: Limits, now:
     state = cache.state
     due = BEGINNING if state.intake.due is None else state.intake.due * state.timing.length
     _check_erasing(batch, cache)
-    check_rows(batch, now, state.settings.max_accuracy)
+    witnesses = batch.points[:WITNESSES], cache.watch.recent.points
+    check_rows(batch, now, state.settings.max_accuracy, witnesses)
     rows = _check_late(batch, state, due)
     coding = cache.names.propose(take_ids(batch.ids, rows), state.intake.next_code)
     check_objects(state, len(coding.new_names), limits)
@@ -52,13 +56,17 @@ def admit(batch: Batch, cache: StreamCache, repeats: Fixes, limits: Limits, now:
         found = cache.pending.holds(codes, times)
         return found | (find_fixes(repeats, codes, times) >= 0) if len(repeats.times) else found
 
-    fixes, rows = order_and_check_duplicates(batch, rows, coding.codes, is_known)
+    fixes, rows, clashes = order_and_check_duplicates(
+        batch, rows, coding.codes, is_known, cache.pending.points_of
+    )
     check_batch(fixes, cache.pending, state.timing, limits)
     revived = _revived_times(repeats, cache)
     if not (is_late := fixes.times <= due).any():
-        return Admitted(fixes, rows, Fixes.none(), rows[:0], coding, fixes, rows, revived)
+        return Admitted(fixes, rows, Fixes.none(), rows[:0], coding, fixes, rows, revived, clashes)
     timely, late = fixes.take(~is_late), fixes.take(is_late)
-    return Admitted(timely, rows[~is_late], late, rows[is_late], coding, fixes, rows, revived)
+    return Admitted(
+        timely, rows[~is_late], late, rows[is_late], coding, fixes, rows, revived, clashes
+    )
 
 
 def _revived_times(repeats: Fixes, cache: StreamCache) -> Ints:

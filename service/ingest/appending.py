@@ -26,6 +26,7 @@ from ..model.warnings.findings import (
     find_in_attributes,
     find_in_rows,
     find_late,
+    find_shared_ids,
     name_alarms,
     oldest_credible,
     without_explained,
@@ -100,6 +101,7 @@ class Append:
         self._logged: dict[int, Fixes] = {}
         self._changes: list[KeyChanges] = []
         self._observation: Observation | None = None
+        self._clashes = cache.clashes
         self.commit = Commit.after(cache.state, "intake")
 
         takes = cache.state.settings.coordinates
@@ -122,6 +124,7 @@ class Append:
         if self._changes:
             cache.names.attributes = cache.names.attributes.with_changes(self._changes)
         cache.clocks.keep()
+        cache.clashes = self._clashes
         if self._observation:
             cache.watch.remember(self._observation)
             cache.pending.add(self._cartesian)
@@ -199,6 +202,11 @@ class Append:
             heights = batch.heights(admitted.timely_rows)
             self._observation = cache.watch.observe(admitted.timely, heights, settings)
             found |= name_alarms(self._observation.alarms, self._names_of)
+        if admitted.clashes is not None:
+            self._clashes = cache.clashes.with_clashes(admitted.clashes, settings.coordinates)
+            if shared := self._clashes.shared(batch.parting):
+                shared = shared.take(np.isin(shared.objects, admitted.clashes.objects))
+                found |= find_shared_ids(shared, self._names_of, batch.parting)
         return found
 
     def _follow_rush(self, found: Findings) -> Findings:

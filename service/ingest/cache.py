@@ -12,6 +12,7 @@ from stc_engine.kernels import Ints
 from ..model.attributes.table import Attributes
 from ..model.coordinates import to_cartesian
 from ..model.names import NAMES_PER_PAGE, Names
+from ..model.warnings.clashes import ClashTally
 from ..model.warnings.watch import Watch
 from ..store.attributes import StoredChanges
 from ..store.chapters import Contents
@@ -37,6 +38,7 @@ class StreamCache:
     log: LogIndex = field(default_factory=LogIndex)
     clocks: ObjectClocks = field(default_factory=ObjectClocks)
     watch: Watch = field(default_factory=Watch)
+    clashes: ClashTally = field(default_factory=ClashTally)
     recent_keys: dict[int | str, Fixes] = field(default_factory=dict)
     """The objects and times in a few log entries and blocks, by position or name."""
     archive_failed_at: int = 0

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stc_engine.geometry import Fixes, find_fixes, join_fixes, merge_fixes
-from stc_engine.kernels import Flags, Ints, offsets_of
+from stc_engine.kernels import Flags, Ints, Matrix, offsets_of
 
 from ..model.times import NO_TIME
 
@@ -103,6 +103,15 @@ class Pending:
                 if run.newest >= oldest:
                     found[rows] |= find_fixes(run.fixes, objects[rows], times[rows]) >= 0
         return found
+
+    def points_of(self, fixes: Fixes) -> Matrix:
+        """Give each fix the place that is pending for its object and time, or else its own."""
+        points = fixes.points.copy()
+        for shard, rows in self._by_shard(fixes.objects):
+            for run in shard.runs():
+                found = find_fixes(run.fixes, fixes.objects[rows], fixes.times[rows])
+                points[rows][found >= 0] = run.fixes.points[found[found >= 0]]
+        return points
 
     def of_objects(self, codes: Ints) -> Fixes:
         """Return the fixes of some ascending codes, at a cost that does not grow with the fleet."""

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,6 +72,15 @@ class Rejections:
         return dict(zip(REASONS, totals[1:].tolist(), strict=True))
 
 
+class Parting(NamedTuple):
+    """Says how a further column could tell apart the rows that have one id and one time."""
+
+    column: str
+    option: str
+    """It is `time` if the column numbers the periods of a clock, or else `id`."""
+    value: str
+
+
 @dataclass
 class Batch:
     """Has an entry for each row of the source, in its order, whether or not the row is usable."""
@@ -92,6 +101,7 @@ class Batch:
     """They are by key and row, as they were sent. None says nothing, and "" ends a value."""
     doubts: list[str] = field(default_factory=list)
     """The reader warns of these in a request body, such as a column that it had to guess."""
+    parting: Parting | None = None
 
     def heights(self, rows: NDArray[np.int64]) -> NDArray[np.float64] | None:
         return self.measures["altitude"][rows] if "altitude" in self.measures else None
@@ -137,6 +147,7 @@ def join_batches(batches: Sequence[Batch], coordinates: Coordinates = "wgs84") -
         if any(name in batch.measures for batch in batches)
     }
     batch = Batch(first.coordinates, ids, times, points, rejections, measures, first.is_swapped)
+    batch.parting = next((each.parting for each in batches if each.parting), None)
     for key in dict.fromkeys(key for each in batches for key in each.attributes):
         columns = (each.attributes.get(key) or [None] * len(each.ids) for each in batches)
         batch.attributes[key] = list(itertools.chain.from_iterable(columns))

@@ -1,26 +1,34 @@
 """Check incoming rows. Jumps show only in time order, so the pipeline finds those."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from stc_engine.geometry import Fixes, first_at_each_instant, track_order
-from stc_engine.kernels import Flags, Ints
+from api_schemas import Coordinates
+from stc_engine.geometry import Fixes, find_fixes, first_at_each_instant, track_order
+from stc_engine.kernels import Flags, Ints, Matrix
 
 from .batch import Batch
-from .coordinates import AXES
+from .coordinates import AXES, to_cartesian
+from .placeholders import WITNESSES, are_placeholders, find_suspects
 from .times import SECOND, format_time
+from .warnings.clashes import Clashes
 
 FUTURE_TOLERANCE = 300 * SECOND
 _LIMITS = {"lat": 90.0, "lon": 180.0, "x": 1e15, "y": 1e15}
 
 
-def check_rows(batch: Batch, now: int, max_accuracy: float | None) -> None:
-    """Run the checks that a row passes or fails on its own."""
+def check_rows(
+    batch: Batch, now: int, max_accuracy: float | None, witnesses: Sequence[Matrix] = ()
+) -> None:
+    """Run the checks that a row passes or fails on its own.
+
+    `witnesses` show where the source's objects are. By default, the batch's first rows do.
+    """
     for axis in range(2):
         _check_range(batch, axis)
     if batch.coordinates == "wgs84":
-        _check_null_island(batch)
+        _check_placeholders(batch, witnesses or [batch.points[:WITNESSES]])
     _check_future(batch, now)
     if max_accuracy and "accuracy" in batch.measures:
         _check_accuracy(batch, max_accuracy)
@@ -35,12 +43,19 @@ def _check_range(batch: Batch, axis: int) -> None:
     )
 
 
-def _check_null_island(batch: Batch) -> None:
-    batch.rejections.add(
-        np.flatnonzero((batch.points[:, 0] == 0) & (batch.points[:, 1] == 0)),
-        "null_island",
-        lambda _: "0,0 is what trackers send when they have no position",
-    )
+def _check_placeholders(batch: Batch, witnesses: Sequence[Matrix]) -> None:
+    if not len(rows := find_suspects(batch.points)):
+        return
+    is_placeholder = ~batch.points[rows].any(axis=1)
+    if not is_placeholder.all():
+        is_placeholder |= are_placeholders(batch.points[rows], np.vstack(witnesses))
+
+    def explain(row: int) -> str:
+        lat, lon = (batch.points[row] + 0.0).tolist()
+        where = ", far from all other fixes," if lat or lon else ""
+        return f"{lat:g},{lon:g}{where} is what trackers send when they have no position"
+
+    batch.rejections.add(rows[is_placeholder], "null_island", explain)
 
 
 def _check_accuracy(batch: Batch, limit: float) -> None:
@@ -64,11 +79,16 @@ def _check_future(batch: Batch, now: int) -> None:
 
 
 def order_and_check_duplicates(
-    batch: Batch, rows: Ints, codes: Ints, is_known: Callable[[Ints, Ints], Flags] | None = None
-) -> tuple[Fixes, Ints]:
-    """Give these rows' fixes in track order and without repeats, and the rows that they come from.
+    batch: Batch,
+    rows: Ints,
+    codes: Ints,
+    is_known: Callable[[Ints, Ints], Flags] | None = None,
+    known_points: Callable[[Fixes], Matrix] | None = None,
+) -> tuple[Fixes, Ints, Clashes | None]:
+    """Give these rows' fixes in track order and without repeats, their rows, and any clashes.
 
-    `is_known` says, given codes and times, which fixes came in an earlier batch.
+    `is_known` says, given codes and times, which fixes came in an earlier batch. `known_points`
+    gives the Cartesian places that those had, or the given ones where it cannot tell.
     """
     times = batch.times[rows]
     order = track_order(codes, times)
@@ -76,12 +96,26 @@ def order_and_check_duplicates(
     first = first_at_each_instant(codes, times)
     if is_known is not None:
         first &= ~is_known(codes, times)
+    fixes = Fixes(codes, times, batch.points.take(rows, axis=0))
+    if first.all():
+        return fixes, rows, None
+    kept = fixes.take(first)
+    repeats, originals = pair_repeats(kept, fixes.take(~first), batch.coordinates)
+    if known_points is not None:
+        originals = known_points(repeats._replace(points=originals))
     batch.rejections.add(
-        np.sort(rows[~first]),
-        "duplicate",
-        lambda row: describe_duplicate(batch.times[row]),
+        np.sort(rows[~first]), "duplicate", lambda row: describe_duplicate(batch.times[row])
     )
-    return Fixes(codes, times, batch.points.take(rows, axis=0)).take(first), rows[first]
+    return kept, rows[first], Clashes.among(repeats, originals)
+
+
+def pair_repeats(kept: Fixes, repeats: Fixes, coordinates: Coordinates) -> tuple[Fixes, Matrix]:
+    """Give the repeats and the places that were kept for them, or else their own, as Cartesian."""
+    rows = find_fixes(kept, repeats.objects, repeats.times)
+    points = repeats.points.copy()
+    points[rows >= 0] = kept.points[rows[rows >= 0]]
+    originals = to_cartesian(repeats._replace(points=points), coordinates)
+    return to_cartesian(repeats, coordinates), originals.points
 
 
 def describe_duplicate(time: int) -> str:

@@ -35,7 +35,7 @@ _POINTS = _set(
 _MOVERS = _set(
     "vehicle veh device object obj asset unit vessel ship boat aircraft plane drone bus truck van "
     "car taxi cab train tram bike scooter animal individual bird person pedestrian ped agent "
-    "entity fahrzeug vehicule vehiculo veiculo voertuig"
+    "entity player athlete fahrzeug vehicule vehiculo veiculo voertuig"
 )
 _ID_WORDS = _set("id ident identifier no nr num number code ref key uid uuid")
 _TRACKS = _set("trajectory traj track")
@@ -52,7 +52,22 @@ _OTHER_IDS = _set(
 _NOT_MOVERS = _set(
     "row record event message msg fix point position location report log frame route line stop "
     "station block shape lane zone type status class study agency operator direction segment seg "
-    "sequence seq category source"
+    "sequence seq category source period half quarter inning"
+)
+_DEVICES = _set("tag collar transmitter logger ptt")
+_ANY_DEVICES = _set("device tracker unit sensor imei serial")
+_ANIMALS = _set("animal individual organism bird fish")
+_PERIODS = _set(
+    "period half quarter inning set round lap phase stage section session trial game match episode"
+)
+_GROUPS = _set("team side club squad fleet operator agency company group class type camera source")
+# Columns with these words say something about a fix, and name no object.
+_READINGS = _set(
+    "dop hdop vdop pdop gdop sat sats satellites nsat numsats quality accuracy error speed "
+    "velocity sog cog heading course bearing direction alt altitude elevation ele height depth "
+    "temp temperature humidity pressure battery batt voltage volt fuel odometer distance rpm "
+    "rssi snr signal activity count duration age status state ignition valid fix "
+    "year month week day hour minute modified updated created station receiver zone"
 )
 STANDARD_ID, MOVER_ID, TRACK_ID, PLAIN_ID, MOVER_NAME, OTHER_ID, TRIP_ID, ANY_ID = range(8)
 
@@ -203,6 +218,39 @@ def is_other_time(name: str) -> bool:
 def is_type_code(name: str, value: str) -> bool:
     """In flight data, `t` is no time but the type, such as B738."""
     return name == "t" and bool(re.fullmatch(r"[A-Z][A-Z\d]{1,3}", value))
+
+
+def is_reading(name: str) -> bool:
+    """Tell whether this names something that is measured or noted of a fix, or a time."""
+    if id_rank(name) in range(ANY_ID):
+        return False
+    return bool(_READINGS.intersection(words(name))) or time_rank(name) is not None
+
+
+def is_period(name: str) -> bool:
+    """Tell whether a clock may restart with each value of this column."""
+    parts = set(_split(name, _PERIODS, _ID_WORDS)) - _ID_WORDS - {"name", "index"}
+    return bool(parts) and parts <= _PERIODS
+
+
+def is_group(name: str) -> bool:
+    """Tell whether each value of this column may number its own objects."""
+    return bool(_GROUPS.intersection(words(name)))
+
+
+def is_device(name: str) -> bool:
+    return bool((_DEVICES | _ANY_DEVICES).intersection(_split(name, _DEVICES, _ID_WORDS)))
+
+
+def is_animal(name: str) -> bool:
+    return bool(_ANIMALS.intersection(_split(name, _ANIMALS, _ID_WORDS))) and not is_device(name)
+
+
+def may_wear(name: str, device: str) -> bool:
+    """Tell whether this column of ids may name who wears the `device`. Only tags go on anyone."""
+    is_tag = bool(_DEVICES.intersection(_split(device, _DEVICES, _ID_WORDS)))
+    is_other = id_rank(name) not in (PLAIN_ID, TRACK_ID, TRIP_ID) and not is_device(name)
+    return is_animal(name) or (is_tag and is_other)
 
 
 def time_unit(name: str) -> TimeUnit | None:

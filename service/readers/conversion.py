@@ -147,6 +147,10 @@ class Conversion:
             batch.ids = self._read_ids(chunk, columns, rejections)
             if columns.time:
                 batch.times, month_first = self._read_times(chunk, columns.time, rejections)
+            if periods := columns.periods:
+                cells = Cells.of(chunk.column(periods.column))
+                batch.times, month_first = periods.read(batch.times, cells, rejections), None
+            batch.parting = columns.parting
             self._read_points(chunk, columns, batch)
             batch.measures |= columns.quality.read_measures(chunk)
             batch.attributes = columns.attributes.read(chunk)

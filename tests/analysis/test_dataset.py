@@ -72,7 +72,7 @@ def check_fleet(batch):
     rows, names = batch.rejections.usable(), Names()
     coding = names.propose(take_ids(batch.ids, rows), 0)
     names.add(coding.new_codes, coding.new_names)
-    fixes, rows = order_and_check_duplicates(batch, rows, coding.codes)
+    fixes, rows, _ = order_and_check_duplicates(batch, rows, coding.codes)
     noted = note_attributes(batch, fixes, rows, names.attributes)
     names.attributes = names.attributes.with_changes(noted.changes)
     return Fleet(names, to_cartesian(fixes, batch.coordinates))

@@ -11,12 +11,14 @@ from api_schemas import REASONS, Coordinates, DataWarning, Reason
 from stc_engine.geometry import Fixes, first_at_each_instant, join_fixes
 from stc_engine.kernels import Floats, Ints, Matrix, group_rows
 
-from ...model.batch import EXAMPLES_PER_REASON, MEASURES, Batch, Rejections, take_ids
-from ...model.checks import check_rows, describe_duplicate
+from ...model.batch import EXAMPLES_PER_REASON, MEASURES, Batch, Parting, Rejections, take_ids
+from ...model.checks import check_rows, describe_duplicate, pair_repeats
 from ...model.coordinates import to_cartesian
 from ...model.names import Names
+from ...model.placeholders import WITNESSES
 from ...model.times import format_time, now
-from ...model.warnings.findings import Findings, find_in_rows, merge_findings
+from ...model.warnings.clashes import Clashes, ClashTally
+from ...model.warnings.findings import Findings, find_in_rows, find_shared_ids, merge_findings
 from ...model.wording import count
 from ...readers.files import Reading, Rows, join_rows
 from ..fleet import Fleet
@@ -26,6 +28,7 @@ from .spool import END, Spool, SpoolColumns
 
 ROWS_AT_ONCE = 250_000
 _SAMPLE_SIZE = 60_000
+_OF_FIRST_PASS = "attributes", "shared_id"
 
 
 @dataclass
@@ -100,6 +103,8 @@ class Dataset:
         self._spool = Spool()
         self._size = 0
         self._attributes = AttributeValues()
+        self._witnesses: list[Matrix] = []
+        self._parting: Parting | None = None
         self._is_complete = False
 
     @classmethod
@@ -146,11 +151,14 @@ class Dataset:
         """Go through the fixes by time. Of an object's fixes at one instant, the first stands."""
         is_first_pass = not self._is_complete
         meter = SamplingMeter(len(self.names), self._size)
-        samples = [self.sample]
+        samples, clashes = [self.sample], ClashTally()
         for columns, until in self._spool.slices(ROWS_AT_ONCE):
             fixes, rows, repeats = self._in_track_order(columns)
             if is_first_pass:
                 self._count_duplicates(columns, repeats)
+                if len(repeats):
+                    new = self._find_clashes(columns, fixes, repeats)
+                    clashes = clashes.with_clashes(new, self.coordinates)
                 found = self._attributes.note(columns, rows, fixes, self.names)
                 self.findings = merge_findings(self.findings, found)
                 meter.add(fixes)
@@ -158,6 +166,8 @@ class Dataset:
             heights = columns["altitude"][rows] if "altitude" in columns else None
             yield FixSpan(fixes, until, heights)
         if is_first_pass:
+            shared = clashes.shared(self._parting)
+            self.findings |= find_shared_ids(shared, self.names.of, self._parting)
             self.sampling = meter.result()
             self.sample = np.concatenate(samples)
             self._is_complete = True
@@ -178,10 +188,11 @@ class Dataset:
         if not max_accuracy or self._worst_accuracy <= max_accuracy:
             return self
         stricter = Dataset(max_accuracy)
+        stricter._witnesses, stricter._parting = self._witnesses, self._parting
         stricter.add_all(self._to_rows(each) for each, _ in self._spool.slices(ROWS_AT_ONCE))
         stricter.provenance = self.provenance
         # The copy's first pass finds its own duplicates and problems with attributes.
-        stricter.findings = {c: found for c, found in self.findings.items() if c != "attributes"}
+        stricter.findings = {c: f for c, f in self.findings.items() if c not in _OF_FIRST_PASS}
         counts = self.skipped.by_reason()
         counts.pop("duplicate", None)
         stricter.skipped.add(counts, (each for each in self.skipped.examples if each[1] in counts))
@@ -189,7 +200,9 @@ class Dataset:
 
     def _add(self, batch: Batch, places: Ints) -> None:
         self.coordinates, rejections = batch.coordinates, batch.rejections
-        check_rows(batch, now(), self._max_accuracy)
+        self._witnesses = self._witnesses or [batch.points[:WITNESSES].copy()]
+        self._parting = self._parting or batch.parting
+        check_rows(batch, now(), self._max_accuracy, self._witnesses)
         self.findings = merge_findings(self.findings, find_in_rows(batch, now()))
         details = rejections.details.items()
         examples = ((int(places[row]), rejections.reason(row), text) for row, text in details)
@@ -236,3 +249,9 @@ class Dataset:
             for row in rows[np.argsort(places[rows])[:EXAMPLES_PER_REASON]]
         ]
         self.skipped.add({"duplicate": len(rows)}, examples)
+
+    def _find_clashes(self, columns: SpoolColumns, kept: Fixes, rows: Ints) -> Clashes:
+        """Find those of the repeated `rows` that put their object elsewhere."""
+        codes, times, points = (columns[name][rows] for name in ("codes", "times", "points"))
+        repeats = Fixes(codes.astype(np.int64), times, points)
+        return Clashes.among(*pair_repeats(kept, repeats, self.coordinates))

@@ -98,7 +98,10 @@ def report_reading(dataset: Dataset, caller: Caller) -> None:
 def report_skipped(dataset: Dataset, caller: Caller) -> None:
     """Warn once for each reason, with examples. The first pass must have been made."""
     for reason, total in dataset.skipped.by_reason().items():
-        summary = f"Skipped {count(total, 'row')}: {reason.replace('_', ' ')}."
+        cause = reason.replace("_", " ")
+        if reason == "duplicate" and "shared_id" in dataset.findings:
+            cause = "a second row for one id and time"
+        summary = f"Skipped {count(total, 'row')}: {cause}."
         examples = dataset.skipped.describe(reason, dataset.provenance.place)
         caller.warn("skipped", "\n  ".join([summary, *examples]))
 

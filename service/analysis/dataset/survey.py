@@ -19,6 +19,7 @@ from .loading import report_skipped
 from .windows import FixWindow, windows_of
 
 _EXTENT_SAMPLE = 10_000
+_BY_TRIP_TOO = "swapped_axes", "shared_id"
 
 
 class Survey:
@@ -45,7 +46,7 @@ class Survey:
     def findings(self, *, by_trip: bool = False) -> Findings:
         """Leave out by trip those that rest on a shared clock."""
         found = self._dataset.findings | self._alarms
-        return {c: each for c, each in found.items() if c == "swapped_axes" or not by_trip}
+        return {c: each for c, each in found.items() if c in _BY_TRIP_TOO or not by_trip}
 
     def report(
         self,
@@ -85,7 +86,7 @@ class Survey:
             caller.warn("timing", f"{objection} Try {spelling.options(**better)}.", settings=better)
 
     def _watched_spans(self) -> Iterator[FixSpan]:
-        watch, names = Watch(), self._dataset.names
+        watch, names = Watch(most_poses=None), self._dataset.names
         for span in self._dataset.spans():
             observation = watch.observe(span.fixes, span.heights, self._settings)
             watch.remember(observation)

@@ -26,7 +26,7 @@ from .answer import TableAnswer
 from .options import Selection, naming, pick, settings_for, settings_from
 
 _STAND_INS = {"eps": 1, "interval_seconds": 1}  # Trips depend on neither.
-_TELLING_WARNINGS = "swapped_axes", "attributes"
+_TELLING_WARNINGS = "swapped_axes", "shared_id", "attributes"
 _NO_BACKDROP = np.empty((0, 2))
 
 

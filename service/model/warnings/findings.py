@@ -7,10 +7,11 @@ import numpy as np
 
 from stc_engine.kernels import Flags, Ints
 
-from ..batch import Batch, take_ids
+from ..batch import Batch, Parting, take_ids
 from ..coordinates import find_swapped
 from ..times import SECOND, format_time, from_text
-from .watch import Alarm
+from .clashes import Clashes
+from .latest import Alarm
 
 _NAMES_KEPT = 50
 _DAY = 86400 * SECOND
@@ -85,6 +86,21 @@ def name_alarms(alarms: Mapping[str, Alarm], names_of: Callable[[Ints], list[str
         code: _finding(names_of(np.unique(alarm.codes)), **alarm.facts)
         for code, alarm in alarms.items()
     }
+
+
+def find_shared_ids(
+    shared: Clashes | None, names_of: Callable[[Ints], list[str]], parting: Parting | None
+) -> Findings:
+    """`shared` has a clash of each id that is in two places at once."""
+    if shared is None or not len(shared.times):
+        return {}
+    facts: dict[str, str | float] = {
+        "distance": float(np.median(shared.distances())),
+        "coordinates": "wgs84" if shared.kept.shape[1] == 3 else "planar",
+        "time": int(shared.times.max()) / SECOND,
+    }
+    facts |= parting._asdict() if parting else {}
+    return {"shared_id": _finding(names_of(shared.objects), **facts)}
 
 
 def find_in_attributes(batch: Batch, problems: Mapping[str, Ints]) -> Findings:

@@ -4,21 +4,22 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from api_schemas import Settings
+from api_schemas import Coordinates, Settings
 from stc_engine.tuning import two_digits
 
 from ..spelling import OVER_HTTP, Spelling
 from ..times import format_time, from_seconds
-from ..wording import duration, number, round_seconds, some
+from ..wording import duration, number, rough_length, round_seconds, some
 from .findings import Finding, Findings
 
 BY_GRAVITY = (
     *("memory", "swapped_axes", "eps_in_degrees", "wrong_clock", "retention"),
-    *("sparse", "late", "twins", "height_ignored", "attributes"),
+    *("shared_id", "jamming", "sparse", "late", "twins", "height_ignored", "attributes"),
 )
 """These are all codes that streams give, the gravest first."""
 _METRES_PER_DEGREE = 111_320
 _FEWEST_STEPS = 6
+_LONGEST_STOPWATCH = 365 * 86400  # In seconds. Later times are real dates.
 _LONGEST_WAIT = 6 * 3600  # In seconds. Nobody would have results wait for longer.
 
 
@@ -43,6 +44,10 @@ def describe_warnings(
     if settings and (found := findings.get("retention")):
         remedies["retention"] = _settings_for_retention(found, settings)
         details["retention"] = _retention(found, settings, remedies["retention"], spelling)
+    if found := findings.get("shared_id"):
+        details["shared_id"] = _shared_id(found, spelling)
+    if found := findings.get("jamming"):
+        details["jamming"] = _jamming(found)
     if settings and (found := findings.get("sparse")):
         remedies["sparse"] = _settings_for_sparse(found, settings)
         if for_convoys and (interval := remedies["sparse"].get("interval_seconds")):
@@ -137,6 +142,40 @@ def _settings_for_retention(found: Finding, settings: Settings) -> dict[str, flo
     needed = span + settings.retention_seconds
     unit = next((unit for unit in (86400, 3600, 60) if needed >= 3 * unit), 1)
     return {"retention_seconds": math.ceil(needed / unit) * unit}
+
+
+def _shared_id(found: Finding, spelling: Spelling) -> str:
+    facts = found.facts
+    unit: Coordinates = "wgs84" if facts["coordinates"] == "wgs84" else "planar"
+    seen = (
+        f"The fixes of {_who(found)} are in two places at once, about "
+        f"{rough_length(two_digits(float(facts['distance'])), unit)} apart. Only the first row of "
+        "each instant is used."
+    )
+    if "option" not in facts:
+        if float(facts["time"]) > _LONGEST_STOPWATCH:
+            return f"{seen} Two vehicles or devices probably share an id: give each its own."
+        return (
+            f"{seen} Either the clock restarts, or two objects share an id. Analyse each period "
+            "by itself, or give each object its own id."
+        )
+    remedy = spelling.advise_columns(**{str(facts["option"]): facts["value"]})
+    if facts["option"] == "time":
+        return (
+            f"The clock restarts with each {facts['column']!r}. {seen} To put each period on a day "
+            f"of its own, {remedy}."
+        )
+    return f"{seen} Objects share an id, and {facts['column']!r} tells them apart: {remedy}."
+
+
+def _jamming(found: Finding) -> str:
+    lat, lon, length, time = (float(found.facts[key]) for key in ("lat", "lon", "length", "time"))
+    return (
+        f"The positions of {_who(found)} look moved by GPS jamming or spoofing. They leap about "
+        f"{rough_length(two_digits(length), 'wgs84')}, faster than they can travel, to or from one "
+        f"place near {lat:.2f}, {lon:.2f}, last at {format_time(from_seconds(time))}. Groups "
+        "there are probably not real: draw a zone around it, and keep what is outside."
+    )
 
 
 def _sparse(

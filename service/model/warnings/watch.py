@@ -11,25 +11,21 @@ import numpy as np
 
 from api_schemas import Settings
 from stc_engine.geometry import Fixes, chain_fixes, fingerprints
-from stc_engine.kernels import Bytes, Flags, Floats, Ints, Matrix, Tags, factorize, kernel
+from stc_engine.kernels import Bytes, Flags, Floats, Ints, Tags, factorize, kernel
 
 from ..coordinates import to_cartesian
 from ..times import NO_TIME, SECOND
 from ..timing import Timing
+from .heights import Heights, SeenHeights
+from .latest import Alarm, Latest
+from .leaps import Leaps, SeenLeaps
 
 _FOR = 3
 _FIRST_SCORE = 30
 _ALARM = 36
-_AGAINST = {"sparse": 3, "twins": 1, "height_ignored": 1}
-"""An object is sparse if most of its steps are. The other signs are easily missed."""
+_AGAINST = {"sparse": 3, "twins": 1}
+"""An object is sparse if most of its steps are. Twins are easily missed."""
 _RECENT_FIXES = 2048  # Neighbours may come in separate batches, so this many are kept to compare.
-_LEAST_HEIGHT = 150.0  # Receivers on one road can differ by less.
-
-
-class Alarm(NamedTuple):
-    codes: Ints
-    """They are the objects' codes, with repeats."""
-    facts: dict[str, str | float]
 
 
 class _Evidence(NamedTuple):
@@ -42,28 +38,6 @@ class _Evidence(NamedTuple):
     """Each is the code of another object that is concerned."""
 
 
-class _Latest(NamedTuple):
-    """Holds each object's latest fix."""
-
-    times: Ints
-    points: Matrix
-
-
-class _Recent(NamedTuple):
-    """Holds fixes in no order, and their heights, which are NaN where there is none."""
-
-    fixes: Fixes
-    heights: Floats
-
-    def followed_by(self, fixes: Fixes, heights: Floats | None) -> "_Recent":
-        heights = np.full(len(fixes.times), np.nan) if heights is None else heights
-        return _Recent(chain_fixes([self.fixes, fixes]), np.append(self.heights, heights))
-
-    def last(self, most: int) -> "_Recent":
-        rows = np.arange(max(len(self.heights) - most, 0), len(self.heights))
-        return _Recent(self.fixes.take(rows), self.heights[rows])
-
-
 class Observation(NamedTuple):
     """What one batch shows, and what the watch has to remember of it."""
 
@@ -71,17 +45,22 @@ class Observation(NamedTuple):
     fixes: Fixes
     scores: dict[str, Bytes]
     """For each sign, this has the score of each fix's object after that fix."""
-    recent: _Recent
+    recent: Fixes
+    leaps: SeenLeaps | None
+    heights: SeenHeights | None
 
 
 class Watch:
     """It takes fixes in track order, with their coordinates as sent."""
 
-    def __init__(self) -> None:
-        nothing, nowhere = np.empty(0, np.int64), np.empty((0, 2))
-        self._latest = _Latest(nothing, nowhere)
+    def __init__(self, most_poses: int | None = _RECENT_FIXES) -> None:
+        """Only fixes that come in order of time may do without a bound on the poses to compare."""
+        self.recent = Fixes.none()
+        """These are the last few fixes, in no order."""
+        self._latest = Latest(self.recent.times, self.recent.points)
         self._scores = {sign: np.empty(0, np.uint8) for sign in _AGAINST}
-        self._recent = _Recent(Fixes(nothing, nothing, nowhere), np.empty(0))
+        self._leaps, self._leap_states = Leaps(), np.empty(0, np.uint8)
+        self._heights, self._latest_heights = Heights(most_poses), np.empty(0)
 
     def latest_times(self, codes: Ints) -> Ints:
         """Give `NO_TIME` for -1, and for an object that it has not seen."""
@@ -94,21 +73,29 @@ class Watch:
         steps = np.empty_like(fixes.times)
         has_moved = np.empty(len(fixes.times), np.bool_)
         _look_back(fixes, self._latest, steps, has_moved)
-        recent = self._recent.followed_by(fixes, heights)
+        recent = chain_fixes([self.recent, fixes])
         evidence = (
             self._long_steps(fixes, steps, settings),
-            _shared_fixes(fixes, has_moved, recent.fixes),
-            None if heights is None else _stacked_fixes(fixes, recent, settings),
+            _shared_fixes(fixes, has_moved, recent),
         )
-        observation = Observation({}, fixes, {}, recent.last(_RECENT_FIXES))
+        leaps = stacked = None
+        if settings.coordinates == "wgs84":
+            leaps = self._leaps.observe(fixes, self._latest, self._leap_states, settings)
+        if heights is not None:
+            known = self._room_for_heights()
+            stacked = self._heights.observe(fixes, heights, self._latest, known, settings)
+        last = np.arange(max(len(recent.times) - _RECENT_FIXES, 0), len(recent.times))
+        observation = Observation({}, fixes, {}, recent.take(last), leaps, stacked)
+        for sign, seen in ("jamming", leaps), ("height_ignored", stacked):
+            if seen and seen.alarm:
+                observation.alarms[sign] = seen.alarm
         for sign, found in zip(_AGAINST, evidence, strict=True):
-            if found is not None:
-                observation.scores[sign] = scores = np.empty(len(steps), np.uint8)
-                changes = _FOR * found.is_for.view(np.int8)
-                changes -= _AGAINST[sign] * found.is_against.view(np.int8)
-                _tally(fixes.objects, changes, self._scores[sign], scores)
-                if (alarming := found.is_for & (scores == _ALARM)).any():
-                    observation.alarms[sign] = _alarm(fixes.objects, found, alarming)
+            observation.scores[sign] = scores = np.empty(len(steps), np.uint8)
+            changes = _FOR * found.is_for.view(np.int8)
+            changes -= _AGAINST[sign] * found.is_against.view(np.int8)
+            _tally(fixes.objects, changes, self._scores[sign], scores)
+            if (alarming := found.is_for & (scores == _ALARM)).any():
+                observation.alarms[sign] = _alarm(fixes.objects, found, alarming)
         if sparse := observation.alarms.get("sparse"):
             sparse.facts["others"] = self._count_frequent(observation)
         return observation
@@ -117,7 +104,14 @@ class Watch:
         _keep_latest(observation.fixes, self._latest)
         for sign, scores in observation.scores.items():
             _keep_scores(observation.fixes.objects, scores, self._scores[sign])
-        self._recent = observation.recent
+        self.recent, objects = observation.recent, observation.fixes.objects
+        if leaps := observation.leaps:
+            self._leaps.remember(leaps)
+            _keep_scores(objects, leaps.states, self._leap_states)
+        if stacked := observation.heights:
+            self._heights.remember(stacked)
+            is_last = np.append(objects[1:] != objects[:-1], True)
+            self._latest_heights[objects[is_last]] = stacked.heights[is_last]
 
     def _count_frequent(self, observation: Observation) -> int:
         """Count the objects whose steps have mostly been bridged."""
@@ -129,11 +123,18 @@ class Watch:
         if (missing := code + 1 - len(self._latest.times)) > 0:
             more = missing + code // 4
             times = np.append(self._latest.times, np.full(more, NO_TIME))
-            self._latest = _Latest(
+            self._latest = Latest(
                 times, np.vstack([self._latest.points, np.full((more, 2), np.nan)])
             )
             for sign, scores in self._scores.items():
                 self._scores[sign] = np.append(scores, np.full(more, _FIRST_SCORE, np.uint8))
+            self._leap_states = np.append(self._leap_states, np.zeros(more, np.uint8))
+
+    def _room_for_heights(self) -> Floats:
+        """Give each object's latest height. A feed without heights needs no memory for them."""
+        if missing := len(self._latest.times) - len(self._latest_heights):
+            self._latest_heights = np.append(self._latest_heights, np.full(missing, np.nan))
+        return self._latest_heights
 
     def _long_steps(self, fixes: Fixes, steps: Ints, settings: Settings) -> _Evidence:
         """Find steps that the gap does not bridge. A parked tracker may sleep for any time."""
@@ -142,13 +143,8 @@ class Watch:
         is_bridged = (steps > 0) & (steps <= gap)
         if not len(rows := np.flatnonzero(is_long)):
             return _Evidence(is_long, is_bridged, {})
-        after = fixes.take(rows)
-        in_batch = (rows > 0) & (fixes.objects[rows - 1] == after.objects)
-        points = np.where(
-            in_batch[:, None], fixes.points[rows - 1], self._latest.points[after.objects]
-        )
-        start = to_cartesian(after._replace(points=points), settings.coordinates).points
-        end = to_cartesian(after, settings.coordinates).points
+        start = to_cartesian(self._latest.before(fixes, rows), settings.coordinates).points
+        end = to_cartesian(fixes.take(rows), settings.coordinates).points
         lengths = np.zeros(len(steps))
         lengths[rows] = np.linalg.norm(end - start, axis=1)
         amounts = {"seconds": steps / SECOND, "length": lengths}
@@ -157,42 +153,13 @@ class Watch:
 
 def _shared_fixes(fixes: Fixes, has_moved: Flags, recent: Fixes) -> _Evidence:
     """Find fixes with the time and place of another object's. `recent` ends with `fixes`."""
-    numbers, first_rows = factorize(_cells(recent.points, recent.times))
+    keys = fingerprints(recent.points, recent.times[:, None].astype(np.float64))
+    numbers, first_rows = factorize(keys)
     if len(first_rows) == len(numbers):
         return _Evidence(np.zeros_like(has_moved), has_moved, {})
     originals = recent.objects[first_rows[numbers[-len(has_moved) :]]]
     is_shared = originals != fixes.objects
     return _Evidence(has_moved & is_shared, has_moved & ~is_shared, {}, originals)
-
-
-def _stacked_fixes(fixes: Fixes, recent: _Recent, settings: Settings) -> _Evidence | None:
-    """Find fixes far above or below another object's, in the same interval and cell of a grid."""
-    least = max(2 * settings.eps, _LEAST_HEIGHT)
-    has_height = recent.heights > 0  # Trackers without one send 0 or less.
-    heights = recent.heights[has_height]
-    if not len(heights) or np.ptp(heights) <= least:
-        return None
-    stated = to_cartesian(recent.fixes.take(has_height), settings.coordinates)
-    # The shift keeps lanes along an axis from lying on a cell's edge.
-    places = np.floor(stated.points / (2 * settings.eps) + 0.37)
-    cells, first_rows = factorize(_cells(places, stated.times // Timing.of(settings).length))
-    # A fix is compared with its cell's first, which came in an earlier batch if any did.
-    firsts = first_rows[cells]
-    amounts = np.zeros(len(has_height))
-    partners = recent.fixes.objects.copy()
-    amounts[has_height] = np.abs(heights - heights[firsts])
-    partners[has_height] = stated.objects[firsts]
-
-    own = slice(-len(fixes.times), None)
-    is_stacked = (amounts[own] > least) & (partners[own] != fixes.objects)
-    return _Evidence(
-        is_stacked, has_height[own] & ~is_stacked, {"height": amounts[own]}, partners[own]
-    )
-
-
-def _cells(places: Matrix, times: Ints) -> Ints:
-    """Give the same number for the same place and time."""
-    return fingerprints(places, times[:, None].astype(np.float64))
 
 
 def _alarm(objects: Ints, evidence: _Evidence, rows: Flags) -> Alarm:
@@ -206,7 +173,7 @@ def _alarm(objects: Ints, evidence: _Evidence, rows: Flags) -> Alarm:
 
 
 @kernel
-def _look_back(fixes: Fixes, latest: _Latest, steps: Ints, has_moved: Flags) -> None:
+def _look_back(fixes: Fixes, latest: Latest, steps: Ints, has_moved: Flags) -> None:
     """Compare each fix with its object's one before. A first fix has a step of 0, and has moved."""
     for row in range(len(steps)):
         one = fixes.objects[row]
@@ -225,7 +192,7 @@ def _tally(objects: Ints, changes: Tags, known: Bytes, scores: Bytes) -> None:
 
 
 @kernel
-def _keep_latest(fixes: Fixes, latest: _Latest) -> None:
+def _keep_latest(fixes: Fixes, latest: Latest) -> None:
     for row in range(len(fixes.times)):
         one = fixes.objects[row]
         if fixes.times[row] > latest.times[one]:

@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 
 from ...errors import InvalidInputError
+from ...model.batch import Parting
 from ...model.coordinates import AXES
 from .attributes import AttributeColumns, choose_attributes
 from .degrees import are_degrees, check_order
 from .evidence import Evidence
 from .ids import choose_id, guess_ids, ids_of
+from .parting import find_parting
+from .periods import PeriodColumn, take_periods
 from .positions import PositionColumns, choose_position
 from .quality import QualityColumns, choose_quality
 from .sample import Sample
@@ -23,23 +26,32 @@ class Columns:
     position: PositionColumns
     quality: QualityColumns
     attributes: AttributeColumns
+    periods: PeriodColumn | None = None
+    parting: Parting | None = None
 
 
 def choose_columns(sample: Sample) -> Columns:
     position = choose_position(sample)
     taken = position.taken
     points = position.of_sample(sample)
+    if periods := take_periods(sample):
+        taken.add(periods.column)
     time = choose_time(sample, taken, points, guess_ids(sample, taken))
     if time is None and sample.context.options.need_times:
         raise ask_for_time(sample)
-    evidence = Evidence(points, time.of_sample(sample) if time else None)
+    times = time.of_sample(sample) if time else None
+    if periods and times is not None:
+        times = periods.lay_out(times, sample.cells(periods.column))
+    evidence = Evidence(points, times)
     has_dates = time is not None and not time.reader.is_relative
     if time:
         taken |= {*time.columns, *([] if time.zones is None else [time.zones])}
     ids = choose_id(sample, taken, evidence, has_dates)
     taken |= set(ids)
     attributes = choose_attributes(sample, taken, ids_of(sample, ids) or [""] * len(points), ids)
-    columns = Columns(ids, time, position, choose_quality(sample, taken), attributes)
+    columns = Columns(ids, time, position, choose_quality(sample, taken), attributes, periods)
+    if time:
+        columns.parting = find_parting(sample, ids, time.columns, taken, evidence)
     if position.is_guess:
         columns.position = _settle_x_and_y(
             sample, columns, evidence if has_dates else Evidence(points)
@@ -88,6 +100,8 @@ def _describe(sample: Sample, columns: Columns) -> None:
     if time := columns.time:
         zone = time.reader.zone if time.zones is None else f"the zone in {sample.label(time.zones)}"
         lines.append(f"time: {prefix}{time.reader.name} ({time.reader.describe(str(zone))})")
+    if periods := columns.periods:
+        lines.append(f"period: {prefix}{sample.label(periods.column)}, each on a day of its own")
     for name, index in zip(AXES[position.coordinates], position.columns, strict=True):
         lines.append(f"{name}: {prefix}{sample.label(index)}")
     lines += (f"{name}: {sample.label(index)}" for name, index in columns.quality.measures.items())

@@ -1,7 +1,7 @@
 """Work out what the sample's tracks would look like with some column as the id, or as the time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,8 @@ class Evidence:
 
     points: Points
     times: Integers | None = None
+    _known: dict[int, tuple[Sequence[str] | None, Steps]] = field(default_factory=dict, init=False)
+    """Columns are asked about many times. Each is kept, so that its `id()` stays its own."""
 
     def __post_init__(self) -> None:
         self.points = np.clip(self.points, -1e15, 1e15)
@@ -92,6 +94,11 @@ class Evidence:
         return bool(np.median(misses[is_between]) <= usual)
 
     def _steps(self, ids: Sequence[str] | None) -> Steps:
+        if id(ids) not in self._known:
+            self._known[id(ids)] = ids, self._find_steps(ids)
+        return self._known[id(ids)][1]
+
+    def _find_steps(self, ids: Sequence[str] | None) -> Steps:
         rows = len(self.points)
         objects = np.zeros(rows, np.int64) if ids is None else number_ids(ids)
         times = np.arange(rows) * SECOND if self.times is None else self.times

@@ -11,26 +11,48 @@ from ...model.batch import number_ids
 from ...model.spelling import OVER_HTTP
 from .. import column_names
 from ..cells.ids import JOINER
+from ..cells.numbers import read_numbers
+from ..cells.times import holds_dates
 from ..column_names import ANY_ID, MOVER_ID, MOVER_NAME, OTHER_ID, PLAIN_ID, STANDARD_ID, TRIP_ID
 from ..table import TRACK_TITLE, is_blank
 from .evidence import TOLERATED_CLASHES, Evidence
 from .sample import Sample, best
+from .wearers import explain_unworn, prefer_wearer
 
 _FRACTION = re.compile(r"\s*-?\d+[.,]\d*[1-9]\d*\s*")
+_WITH_YEAR = re.compile(r".*\d{4}.*")
 _MOST_RIVALS = 40
+_CLOCK = re.compile(r"\d\d?:\d\d:\d\d([.,]\d+)?")
+_GLANCE = 10
 
 
 def ids_of(sample: Sample, columns: list[int]) -> list[str] | None:
     """Give the ids of the sample's rows, or None if they are all one object's."""
+    if len(columns) == 1:
+        return sample.column(columns[0]) or None
     return list(map(JOINER.join, zip(*map(sample.column, columns), strict=True))) or None
 
 
 def guess_ids(sample: Sample, taken: set[int]) -> list[str] | None:
-    """Join all columns that may name the object, for use before the time is known."""
+    """Join all columns that may name the object or its period, for use before the time is known."""
+    free = [index for index in range(len(sample.names)) if index not in taken]
+    periods = [index for index in free if column_names.is_period(sample.names[index])]
     if sample.context.options.id:
-        return ids_of(sample, _given(sample))
+        return ids_of(sample, _given(sample) + periods[:_MOST_RIVALS])
     named = [index for index in sample.ranked(column_names.id_rank) if index not in taken]
-    return ids_of(sample, [index for index in named[:_MOST_RIVALS] if _groups_rows(sample, index)])
+    likely = list(dict.fromkeys(named + periods))[:_MOST_RIVALS]
+    return ids_of(sample, [index for index in likely if _groups_rows(sample, index)])
+
+
+def list_spare(sample: Sample, taken: set[int]) -> list[int]:
+    """List the columns that could name objects, whatever they are called. Likely names go first."""
+    free = [index for index in range(len(sample.names)) if index not in taken]
+    free.sort(key=lambda index: column_names.id_rank(sample.names[index]) is None)
+    return [
+        index
+        for index in free[:_MOST_RIVALS]
+        if not column_names.is_reading(sample.names[index]) and _groups_rows(sample, index)
+    ]
 
 
 def choose_id(sample: Sample, taken: set[int], evidence: Evidence, has_dates: bool) -> list[int]:
@@ -41,7 +63,7 @@ def choose_id(sample: Sample, taken: set[int], evidence: Evidence, has_dates: bo
     named = {n: rank for n, rank in sample.ranked(column_names.id_rank).items() if n not in taken}
     ranks = named
     if sample.can_rule_out:
-        ranks = {n: rank for n, rank in named.items() if _holds_ids(sample.probe(n))}
+        ranks = {n: rank for n, rank in named.items() if _holds_ids(sample, n)}
         ranks = _keep(ranks, lambda index: _is_mostly_filled(sample.column(index)))
     track = sample.table.track_column
     if track is not None:
@@ -69,7 +91,8 @@ def choose_id(sample: Sample, taken: set[int], evidence: Evidence, has_dates: bo
     chosen = _choose_among(sample, _check_against_values(sample, ranks, evidence), evidence)
     if context.file_id is not None and _describes_points(sample, chosen, evidence):
         return _use_file_name(sample, taken | {chosen}, evidence)
-    chosen = _prefer_smooth_tracks(sample, chosen, taken, evidence)
+    chosen = prefer_wearer(sample, _prefer_smooth_tracks(sample, chosen, taken, evidence), named)
+    explain_unworn(sample, chosen, named)
     trips = [n for n, rank in ranks.items() if rank == TRIP_ID and n != chosen]
     if trips and not has_dates:
         # Without a calendar, nothing else keeps one vehicle's trips apart.
@@ -91,7 +114,7 @@ def _given(sample: Sample) -> list[int]:
 
 def _groups_rows(sample: Sample, index: int) -> bool:
     cells = sample.column(index)
-    return 1 < len(set(cells)) <= len(cells) / 2 and _holds_ids(sample.probe(index))
+    return 1 < len(set(cells)) <= len(cells) / 2 and _holds_ids(sample, index)
 
 
 def _untangles(sample: Sample, index: int, track: int, evidence: Evidence) -> bool:
@@ -107,8 +130,18 @@ def _keep(ranks: dict[int, int], test: Callable[[int], bool]) -> dict[int, int]:
     return {index: rank for index, rank in ranks.items() if test(index)} or ranks
 
 
-def _holds_ids(probe: list[str]) -> bool:
-    return sum(bool(_FRACTION.fullmatch(cell)) for cell in probe) < len(probe) / 2
+def _holds_ids(sample: Sample, index: int) -> bool:
+    """Fractions and times are no ids, nor is a column that is named as a reading."""
+    name, probe = sample.names[index], sample.probe(index)
+    if sum(bool(_FRACTION.fullmatch(cell)) for cell in probe) >= len(probe) / 2:
+        return False
+    if column_names.id_rank(name) in range(TRIP_ID):
+        return True
+    glance = probe[:: len(probe) // _GLANCE + 1]
+    if column_names.is_reading(name) or all(map(_CLOCK.fullmatch, glance)):
+        return False
+    is_written = all(_WITH_YEAR.fullmatch(cell) and not cell.isdigit() for cell in glance)
+    return not (is_written and holds_dates(glance))
 
 
 def _is_mostly_filled(cells: list[str]) -> bool:
@@ -169,10 +202,8 @@ def _prefer_smooth_tracks(sample: Sample, chosen: int, taken: set[int], evidence
     context, name = sample.context, sample.names[chosen]
     if column_names.id_rank(name) == STANDARD_ID or not _groups_rows(sample, chosen):
         return chosen
-    others = [index for index in range(len(sample.names)) if index not in taken | {chosen}]
-    others.sort(key=lambda index: column_names.id_rank(sample.names[index]) is None)
-    for rival in others[:_MOST_RIVALS]:
-        if _groups_rows(sample, rival) and _is_smoother(sample, rival, chosen, evidence):
+    for rival in list_spare(sample, taken | {chosen}):
+        if _is_smoother(sample, rival, chosen, evidence):
             context.warnings.append(
                 f"By {name!r}, objects would jump about, so {sample.names[rival]!r} is taken as "
                 f"the id. If that is wrong, give {context.spell(id=sample.label(chosen))}."
@@ -222,13 +253,28 @@ def _choose_among(sample: Sample, ranks: dict[int, int], evidence: Evidence) -> 
         rows = zip(sample.column(columns[0]), sample.column(other), strict=True)
         pairs = {pair for pair in rows if not any(map(is_blank, pair))}
         if any(len({pair[side] for pair in pairs}) != len(pairs) for side in (0, 1)):
+            # In the order of the rows, the right one's tracks are smooth whatever the clock does.
+            in_file_order = Evidence(evidence.points)
+            likely = min(columns, key=lambda n: _roughness(sample, n, evidence, in_file_order))
             raise sample.context.ask(
                 f"{sample.either(columns)} are equally good id columns, and they group the rows "
                 "differently. Choose one, or several together.",
-                id=sample.label(columns[0]),
+                id=sample.label(likely),
             )
     # They agree. The choice should not depend on the order of the columns.
     return min(columns, key=lambda index: _preference(sample.names[index]))
+
+
+def _roughness(
+    sample: Sample, index: int, evidence: Evidence, in_file_order: Evidence
+) -> tuple[bool, bool, float]:
+    """Rank a column as the id. Lower is better."""
+    lengths = in_file_order.steps(sample.column(index)).lengths
+    return (
+        column_names.is_period(sample.names[index]),
+        evidence.clashes(sample.column(index)) > TOLERATED_CLASHES,
+        float(lengths.mean()) if len(lengths) else np.inf,
+    )
 
 
 def _preference(name: str) -> tuple[bool, bool, str]:
@@ -237,15 +283,31 @@ def _preference(name: str) -> tuple[bool, bool, str]:
     return is_device, not key.endswith("id"), key
 
 
+def _may_be_offered(sample: Sample, index: int, evidence: Evidence) -> bool:
+    """Numbers under an unknown name may be readings, so the tracks must speak for them."""
+    name, cells = sample.names[index], sample.column(index)
+    if column_names.id_rank(name) is None and column_names.is_period(name):
+        return False
+    if np.isnan(read_numbers(sample.probe(index))).any():
+        return True
+    is_in_blocks = sum(map(str.__ne__, cells, cells[1:])) < len(set(cells))
+    clashes = evidence.clashes()
+    return (
+        is_in_blocks
+        or (clashes > TOLERATED_CLASHES and evidence.clashes(cells) < 0.8 * clashes)
+        or evidence.steps().are_much_longer_than(evidence.steps(cells))
+    )
+
+
 def _use_file_name(sample: Sample, taken: set[int], evidence: Evidence) -> list[int]:
     context = sample.context
-    spare = [n for n in range(len(sample.names)) if n not in taken and _groups_rows(sample, n)]
     if context.file_id is None:
         text = f"No column names the object. {sample.describe()} Give {context.spell(id='COLUMN')}"
         if context.spelling is OVER_HTTP:
             text += ", or filename=NAME if the rows are all of one"
         raise InvalidInputError(f"{text}.", "id")
     is_crowded = evidence.clashes() > TOLERATED_CLASHES
+    spare = [n for n in list_spare(sample, taken) if _may_be_offered(sample, n, evidence)]
     if not spare:
         if is_crowded:
             context.warnings.append(
@@ -254,7 +316,7 @@ def _use_file_name(sample: Sample, taken: set[int], evidence: Evidence) -> list[
             )
         return []
     steps = evidence.steps()
-    likely = min(spare[:_MOST_RIVALS], key=lambda index: evidence.clashes(sample.column(index)))
+    likely = min(spare, key=lambda index: evidence.clashes(sample.column(index)))
     is_rough = steps.are_much_longer_than(evidence.steps(sample.column(likely)))
     if is_crowded or (is_rough and not sample.table.has_header):
         raise context.ask(

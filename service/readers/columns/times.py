@@ -124,7 +124,7 @@ def _check_against_tracks(
             f"No column has a time's name and dates, so the numbers in {name!r} are taken as the "
             f"time. If that is wrong, give {context.spell(time='COLUMN')}."
         )
-    elif ids and is_rough:
+    elif ids and is_rough and not stands_still:  # Two places at once have their own warning.
         context.warnings.append(
             f"In the order of {name!r}, objects jump about far more than in that of the rows. If "
             f"the time is in another column, give {context.spell(time='COLUMN')}."
