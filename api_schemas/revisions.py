@@ -81,6 +81,8 @@ class Preview(Attributed):
 
     start: datetime = Field(alias="from", description="The time of the first fix that was used.")
     end: datetime = Field(alias="to", description="The time of the last fix that was used.")
-    fixes: int = Field(description="The latest 2,000,000 at most, of the last 12,000 intervals.")
+    fixes: int = Field(
+        description="The latest 2,000,000 at most, of the last 12,000 intervals that are not empty."
+    )
     current: Trial
     proposed: Trial

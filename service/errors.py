@@ -39,6 +39,12 @@ class ConflictError(ServiceError):
     status = 409
 
 
+class AlreadyExistsError(ServiceError):
+    """A request was only to create something, which exists."""
+
+    status = 412
+
+
 class TooLargeError(ServiceError):
     """A body is over a limit."""
 

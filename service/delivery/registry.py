@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from api_schemas import HookRequest
 
-from ..errors import InvalidInputError, NotFoundError
+from ..errors import AlreadyExistsError, InvalidInputError, NotFoundError
 from ..history.events.feed import end_of_feed
 from ..history.retained import History
 from ..ingest.streams import Streams
@@ -29,7 +29,9 @@ class Hooks:
     def __init__(self, streams: Streams, hosts: Sequence[str]) -> None:
         self._streams, self._store, self._hosts = streams, streams.store, hosts
 
-    async def put(self, stream: str, name: str, request: HookRequest) -> str | None:
+    async def put(
+        self, stream: str, name: str, request: HookRequest, *, only_new: bool = False
+    ) -> str | None:
         """Create or change a hook, and return its secret if it is new.
 
         A new one begins with the next interval to close. An existing one keeps its secret and its
@@ -48,6 +50,8 @@ class Hooks:
             await filter_of(alert, self._store, state)
             hooks = await self._store.hooks(state._replace(hooks=0))  # It also mends a loss.
             if old := hooks.get(name):
+                if only_new:
+                    raise AlreadyExistsError(f"There is a hook named {name!r} already.", "name")
                 changed = replace(old.hook, alert=alert, next_try=0, most_bytes=None)
                 await self._store.swap_hook(stream, name, old, changed)
                 return None

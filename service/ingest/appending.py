@@ -48,7 +48,7 @@ from .clock import moving
 from .clock.flushing import FlushReach, flush_reach
 from .clock.object_clocks import near
 from .clock.voting import DAY, trailing
-from .kept_warnings import add_warnings
+from .kept_warnings import add_warnings, without_corrected
 from .staleness import join_work, reaching_back, spans_of
 
 _WITNESSES = 16
@@ -153,6 +153,7 @@ class Append:
         found = self._move_clock(submissions) | found
         self._log_timely()
         found |= self._follow_rush(found)
+        self._forget_corrected_clocks(admitted.kept, found)
         self._warnings = self._warn(found)
         self._intake = replace(
             self._intake, due=moving.due_boundary(self._intake, self._timing, self._now)
@@ -222,6 +223,18 @@ class Append:
         rush, loss = follow_rush(rush, oldest, reached, self._timing, self._now)
         self._intake = replace(intake, rush=rush)
         return loss
+
+    def _forget_corrected_clocks(self, kept: Fixes, found: Findings) -> None:
+        """Stop warning of the objects that now report the fleet's time."""
+        intake, still_wrong = self._intake, found.get("wrong_clock")
+        if "wrong_clock" not in intake.warnings or intake.clock.vouched is None:
+            return
+        if still_wrong and still_wrong.total > len(still_wrong.objects):
+            return  # Any object may be among those that it does not name.
+        is_right = np.abs(kept.times - intake.clock.vouched) <= DAY
+        corrected = set(self._names_of(np.unique(kept.objects[is_right])))
+        corrected.difference_update(still_wrong.objects if still_wrong else ())
+        self._intake = replace(intake, warnings=without_corrected(intake.warnings, corrected))
 
     def _warn(self, found: Findings) -> list[dict[str, Any]]:
         """Add this batch's findings to the stream's, and return its warnings."""

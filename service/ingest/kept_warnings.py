@@ -1,12 +1,16 @@
 """The warnings of a stream's batches add up, follow its settings, and lapse."""
 
 import math
+from collections.abc import Collection
+
+from msgspec.structs import replace
 
 from api_schemas import Settings
 
 from ..model.times import SECOND
 from ..model.warnings.findings import Finding, Findings
 from ..model.warnings.texts import describe_warnings
+from ..model.wording import some
 from ..store.layout import Intake, StoredWarning, Work
 
 _REMEMBERED = 3600 * SECOND
@@ -32,6 +36,18 @@ def add_warnings(stored: Stored, found: Findings, settings: Settings, now: int) 
             finding = finding.with_objects(earlier.objects, earlier.count)
         warnings[code] = _worded(code, finding, settings, now)
     return warnings
+
+
+def without_corrected(stored: Stored, corrected: Collection[str]) -> Stored:
+    """Take these objects out of the warning of wrong clocks, which ends once it names none."""
+    others = dict(stored)
+    old = others.pop("wrong_clock")
+    if not (objects := tuple(each for each in old.objects if each not in corrected)):
+        return others
+    count = old.count - len(old.objects) + len(objects)
+    # The time that it quotes is not kept apart, so it cannot be worded anew.
+    detail = old.detail.replace(some(old.objects, total=old.count), some(objects, total=count), 1)
+    return others | {"wrong_clock": replace(old, objects=objects, count=count, detail=detail)}
 
 
 def warnings_after_revision(intake: Intake, work: Work, settings: Settings) -> Stored:

@@ -6,6 +6,7 @@ from functools import partial
 from api_schemas import AttributesRequest, ReviseRequest, SettingsRequest
 
 from ..errors import (
+    AlreadyExistsError,
     ConflictError,
     DamagedStateError,
     DataLostError,
@@ -53,7 +54,7 @@ class Streams:
             store, self._workers, lambda state: self.observer.on_survey(state)
         )
 
-    async def put(self, name: str, request: SettingsRequest) -> bool:
+    async def put(self, name: str, request: SettingsRequest, *, only_new: bool = False) -> bool:
         """Create a stream, or change those settings that leave stored results as they are."""
         while True:
             try:
@@ -65,6 +66,8 @@ class Streams:
                 if await self.store.create(name, StreamSettings.of(request), stated_in(request)):
                     return True
             else:
+                if only_new:
+                    raise AlreadyExistsError(f"There is a stream named {name!r} already.", "name")
                 settings = state.settings.after(request)
                 if state.settings == settings or await self._change(state, settings):
                     return False

@@ -1,4 +1,4 @@
-"""The dashboard's files. They hold no data, so they need no key; the page asks for one."""
+"""The dashboard's files, which hold no data and need no key, and the routes for it alone."""
 
 import asyncio
 import functools
@@ -16,9 +16,15 @@ from fastapi.responses import JSONResponse
 from api_schemas import PRESETS
 
 from ..errors import NotFoundError
-from .support.common import document_response, runtime_of
+from ..readers.bodies import decompress
+from ..readers.first_rows import first_rows
+from ..readers.sources import open_upload
+from ..results.documents import Document
+from .support.bodies import parsed, received
+from .support.common import document_response, runtime_of, turn
 from .support.guard import authorize
 from .support.land import CELL_DEGREES, Detail, land_folder, land_in_cell
+from .support.reading import ReadQuery
 
 router = APIRouter(include_in_schema=False)
 
@@ -97,6 +103,20 @@ async def dashboard_land(request: Request, detail: Detail, column: _Place, row: 
     response = await document_response(rings)
     response.headers["Cache-Control"] = "private, max-age=86400"
     return response
+
+
+@router.post("/dashboard/rows")
+async def dashboard_rows(request: Request, options: ReadQuery) -> Response:
+    request.state.key = await authorize(request, ("admin",))
+    runtime = runtime_of(request)
+    most = runtime.limits.body_bytes
+
+    def read() -> Document:
+        content = decompress(body, None, most)
+        return first_rows(open_upload(content, options.filename, most), options)
+
+    async with received(request, most, " (STC_MAX_BODY_BYTES)") as body, turn(request):
+        return await document_response(await parsed(runtime, body, read))
 
 
 @router.get("/dashboard/leaflet/{path:path}")

@@ -6,7 +6,7 @@ from fastapi import Path, Request, Response
 
 from api_schemas import STREAM_NAME, HookList, HookRequest, HookStatus, SecretRequest
 
-from .support.common import StreamName, document_response, runtime_of
+from .support.common import OnlyNew, StreamName, document_response, runtime_of
 from .support.guard import new_router
 
 router = new_router("Hooks", rights=("admin",))
@@ -20,11 +20,15 @@ _HookName = Annotated[str, Path(pattern=STREAM_NAME, examples=["bunching"])]
     responses={201: {"description": "Created, with its `secret`.", "model": HookStatus}},
 )
 async def put_hook(
-    request: Request, name: StreamName, hook: _HookName, body: HookRequest
+    request: Request,
+    name: StreamName,
+    hook: _HookName,
+    body: HookRequest,
+    if_none_match: OnlyNew = None,
 ) -> Response:
     """Have events sent to a URL from now on. A repeat keeps the hook's secret and its backlog."""
     runtime = runtime_of(request)
-    secret = await runtime.hooks.put(name, hook, body)
+    secret = await runtime.hooks.put(name, hook, body, only_new=if_none_match == "*")
     runtime.dispatcher.wake(name)
     return await _with_secret(request, name, hook, secret, 201 if secret else 200)
 

@@ -16,6 +16,7 @@ from .support.common import (
     CursorQuery,
     Limit,
     ListFormat,
+    OnlyNew,
     StreamName,
     document_response,
     heavy_query,
@@ -52,12 +53,14 @@ async def list_streams(
     responses={201: {"description": "Created.", "model": StreamStatus}},
 )
 @needs("admin")
-async def create_stream(request: Request, name: StreamName, settings: SettingsRequest) -> Response:
+async def create_stream(
+    request: Request, name: StreamName, settings: SettingsRequest, if_none_match: OnlyNew = None
+) -> Response:
     """Create a stream. It is safe to repeat.
 
     A repeat can change `late`, lateness, idle time and retention. For the rest, see `/revise`.
     """
-    created = await runtime_of(request).streams.put(name, settings)
+    created = await runtime_of(request).streams.put(name, settings, only_new=if_none_match == "*")
     response = await get_status(request, name)
     response.status_code = 201 if created else 200
     return response

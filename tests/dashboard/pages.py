@@ -89,7 +89,7 @@ class Dashboard:
         expect(self("#headline")).to_have_text(text)
 
     def show(self, view):
-        self(f"#views [value={view}]").click()
+        self("#add-data" if view == "new" else f"#views [value={view}]").click()
 
     def column(self, place):
         """The texts of a column of the table, once that is loaded."""

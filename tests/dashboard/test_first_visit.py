@@ -37,6 +37,12 @@ def enter_key(dashboard, key=KEY):
     dashboard.page.keyboard.press("Enter")
 
 
+def make_key(site, name, right):
+    return stc(
+        "key", "create", name, "--right", right, "--redis-url", site.redis_url
+    ).stdout.strip()
+
+
 def test_it_asks_for_a_key_until_one_works_and_keeps_it_out_of_urls(admin, visit, site):
     Stream(admin).create().post(drive(STORY), flush=True)
     dashboard = visit(site.url, tolerated="status of 401")
@@ -47,7 +53,7 @@ def test_it_asks_for_a_key_until_one_works_and_keeps_it_out_of_urls(admin, visit
 
     dashboard.page.reload()
     dashboard.expect_time(200)
-    expect(dashboard("dialog")).to_be_hidden()
+    expect(dashboard("#key-prompt")).to_be_hidden()
     assert not any(KEY in url for url in [dashboard.page.url, *dashboard.requests])
 
 
@@ -101,7 +107,8 @@ def test_a_file_without_positions_is_refused_with_the_cause(admin, visit, site):
     enter_key(dashboard)
     expect(dashboard("#drop")).to_be_visible()
     dashboard.drop("prices.csv", "id,time,price\napple,2026-03-10,3\napple,2026-03-11,4\n")
-    expect(dashboard("#inspection .notice")).to_contain_text("price")
+    expect(dashboard("#inspection .notice")).to_contain_text("hold latitude and longitude")
+    expect(dashboard("#rows")).to_contain_text("price")
     expect(dashboard("#create")).to_be_hidden()
 
 
@@ -147,9 +154,8 @@ def test_a_dropped_file_is_read_in_the_zone_that_is_chosen(admin, visit, site):
 
 def test_a_reader_who_is_asked_for_an_admin_key_keeps_their_own(admin, visit, site):
     Stream(admin).create().post(drive(STORY), flush=True)
-    key = stc("key", "create", "reader", "--right", "read", "--redis-url", site.redis_url).stdout
     dashboard = visit(site.url, "view=settings", tolerated="status of 40[13]")
-    enter_key(dashboard, key.strip())
+    enter_key(dashboard, make_key(site, "reader", "read"))
     dashboard("#settings [name=eps]").fill("10")
     dashboard.button("Try them").click()
     expect(dashboard("#key-title")).to_have_text("That takes another key")
@@ -158,3 +164,47 @@ def test_a_reader_who_is_asked_for_an_admin_key_keeps_their_own(admin, visit, si
     dashboard.button("Keep the key I have").click()
     dashboard.show("convoys")
     assert dashboard.column(0)
+
+
+def test_an_action_goes_on_once_a_key_for_it_is_given(admin, visit, site):
+    Stream(admin).create().post(drive(STORY), flush=True)
+    dashboard = visit(site.url, "view=settings", tolerated="status of 403")
+    enter_key(dashboard, make_key(site, "viewer", "read"))
+    expect(dashboard("#alerts")).to_contain_text("Only an admin can see them.")
+    dashboard.drop("more.csv", as_csv(drive(STORY)))
+    expect(dashboard("#key-title")).to_have_text("That takes another key")
+    enter_key(dashboard)
+    expect(dashboard("#inspection")).to_contain_text("168 rows of 8 objects")
+    expect(dashboard("#rows select")).to_have_count(4)
+    dashboard.show("settings")
+    expect(dashboard("#alerts")).to_contain_text("None yet.")
+
+
+def test_nothing_stays_in_the_page_after_a_revocation_or_signing_out(admin, visit, site):
+    stream = Stream(admin).create()
+    stream.post(drive(STORY), flush=True)
+    dashboard = visit(site.url, "view=convoys", tolerated="status of 401")
+    enter_key(dashboard)
+    expect(dashboard("#table")).to_contain_text("van-1")
+    dashboard.button("Key").click()
+    with dashboard.page.expect_event("load"):
+        enter_key(dashboard, make_key(site, "leaver", "read"))
+    expect(dashboard("#table")).to_contain_text("van-1")
+
+    dashboard.button("Key").click()  # An open prompt does not keep it from noticing.
+    assert stc("key", "revoke", "leaver", "--redis-url", site.redis_url).returncode == 0
+    expect(dashboard("#key-refusal")).to_contain_text("revoked")
+    assert "van-1" not in dashboard.page.content()
+    enter_key(dashboard)
+    expect(dashboard("#table")).to_contain_text("van-1")
+
+    dashboard.button("Key").click()
+    dashboard.button("Sign out").click()
+    expect(dashboard("#key-title")).to_have_text("This service needs a key")
+    assert stream.name not in dashboard.page.content() + dashboard.page.url
+    assert dashboard.page.evaluate("sessionStorage.length") == 0
+
+
+def test_the_rows_of_a_file_are_shown_only_to_an_admin(site):
+    response = httpx.post(f"{site.url}/dashboard/rows", content=as_csv(drive(STORY)))
+    assert response.status_code == 401

@@ -199,7 +199,7 @@ def test_a_file_of_months_is_kept_whole_and_the_upload_says_so(visit, service_ur
     dashboard, stream = visit(service_url, f"stream={story.name}&view=new"), Stream(api)
     expect(dashboard("#drop")).to_be_visible()
     dashboard.drop(f"{stream.name}.csv", as_csv(MONTHS))
-    expect(dashboard("#inspection")).to_contain_text("This one will keep 127 days.")
+    expect(dashboard("#outcome")).to_contain_text("This one will keep 128 days.")
     dashboard.button("Create the stream").click()
     dashboard.link_with(f"stream={stream.name}")
     assert (stream.get()["history_from"], stream.get()["warnings"]) == (iso(0), [])

@@ -1,8 +1,10 @@
 """What the service provides for the dashboard. None of this needs a browser."""
 
 import gzip
+import io
 import json
 import re
+import zipfile
 from pathlib import Path
 
 import httpx
@@ -81,6 +83,15 @@ def test_inspecting_an_upload_says_what_the_command_says_and_stores_nothing(stc,
     assert (answer["rows"], answer["objects"], answer["coordinates"]) == (168, 8, "planar")
     assert api.post("/v1/inspect", content=gzip.compress(FILE)).json() == answer
     assert api.get("/v1/streams").json() == streams
+
+
+def test_the_rows_shown_are_those_of_the_first_table_with_tracks(api):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("a.csv", "fruit,price\napple,3\npear,4\n")
+        archive.writestr("b.csv", FILE)
+    columns = api.post("/dashboard/rows", content=packed.getvalue()).json()["columns"]
+    assert columns[0] == {"name": "id", "cells": ["van-1"] * 5, "found": ["id"]}
+    assert api.post("/dashboard/rows", content=b"").json() == {"columns": []}
 
 
 def test_columns_can_be_named(api):

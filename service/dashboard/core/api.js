@@ -2,15 +2,17 @@
 
 import { noteNames } from "./names.js";
 import { state, update } from "./state.js";
+import { plainly } from "./wording.js";
 
 const KEY_ITEM = "stc-key";
+const REFUSAL_ITEM = "stc-refusal";
 const READ_TIMEOUT_MS = 130_000; // Just over the time that the service allows a query.
 
-/** `status` is 0 if there was no answer. */
+/** `status` is 0 if there was no answer. `message` is `detail` in the page's own words. */
 export class ApiError extends Error {
-  constructor(status, detail) {
-    super(detail);
-    this.status = status;
+  constructor(status, detail, field = null) {
+    super(plainly(detail));
+    Object.assign(this, { status, detail, field });
   }
 
   get isTemporary() {
@@ -18,56 +20,82 @@ export class ApiError extends Error {
   }
 }
 
-export const hasKey = () => sessionStorage.getItem(KEY_ITEM) !== null;
+const storedKey = () => sessionStorage.getItem(KEY_ITEM);
+export const hasKey = () => storedKey() !== null;
 
-let keyBefore = null;
-
-export function useKey(key) {
-  keyBefore = sessionStorage.getItem(KEY_ITEM);
+/** Try the key first, so that a mistyped one does not cost the reader the one that works. */
+export async function useKey(key) {
+  await send("v1/streams", { query: { limit: 1 } }, key);
   sessionStorage.setItem(KEY_ITEM, key);
-  update({ keyRequest: null });
+  sessionStorage.removeItem(REFUSAL_ITEM);
 }
 
-export function askForKey(refusal = null) {
-  update({ keyRequest: state.keyRequest ?? { refusal } });
+/** Resolves to whether a key was given. */
+export function askForKey(refusal = sessionStorage.getItem(REFUSAL_ITEM)) {
+  update({ keyRequest: state.keyRequest ?? { refusal, ...Promise.withResolvers() } });
+  return state.keyRequest.promise;
+}
+
+/** Load the page afresh, so that nothing that was read with the key stays in it. */
+export function forgetKey(refusal = null) {
+  sessionStorage.removeItem(KEY_ITEM);
+  if (refusal) sessionStorage.setItem(REFUSAL_ITEM, refusal);
+  document.body.hidden = true;
+  location.reload();
 }
 
 export const streamPath = (name) => `v1/streams/${encodeURIComponent(name)}`;
 
-/** `query` leaves out what is null, and repeats a key for each item of an array. */
-export async function request(path, { method = "GET", query = {}, json, body, type } = {}) {
-  const key = sessionStorage.getItem(KEY_ITEM);
+/** An action that takes another key waits for that, and then goes on. */
+export async function request(path, options = {}) {
+  const key = storedKey();
+  try {
+    return await send(path, options, key);
+  } catch (error) {
+    if (error.status === 401 && key === storedKey()) {
+      if (key || state.streams) forgetKey(key && error.message);
+      else askForKey();
+    }
+    const lacksRight = error.status === 403 && key && (options.method ?? "GET") !== "GET";
+    if (lacksRight && (key !== storedKey() || (await askForKey(error.message)))) {
+      return request(path, options);
+    }
+    throw error;
+  }
+}
+
+/**
+ * `query` leaves out what is null, and repeats a key for each item of an array. With `onlyNew`, a
+ * PUT is refused if the thing exists.
+ */
+async function send(path, { method = "GET", query = {}, json, body, type, onlyNew, signal }, key) {
   const headers = {
     ...(key && { Authorization: `Bearer ${key}` }),
     ...((json || type) && { "Content-Type": type ?? "application/json" }),
+    ...(onlyNew && { "If-None-Match": "*" }),
   };
   const pairs = Object.entries(query).flatMap(([name, given]) =>
     [given ?? []].flat().map((value) => [name, value]),
   );
   const search = String(new URLSearchParams(pairs));
+  const isBounded = method === "GET" && query.format !== "csv";
   let response, answer;
   try {
     response = await fetch(search ? `${path}?${search}` : path, {
       method,
       headers,
       body: json ? JSON.stringify(json) : body,
-      signal:
-        method === "GET" && query.format !== "csv" ? AbortSignal.timeout(READ_TIMEOUT_MS) : null,
+      signal: signal ?? (isBounded ? AbortSignal.timeout(READ_TIMEOUT_MS) : null),
     });
-    const isJson = response.headers.get("content-type")?.includes("json");
+    const isJson =
+      response.status !== 204 && response.headers.get("content-type")?.includes("json");
     answer = await (isJson ? response.json() : response.blob());
   } catch {
     throw new ApiError(0, "The service does not answer.");
   }
   if (response.ok) return answer;
   const detail = answer.detail ?? `The service answered with status ${response.status}.`;
-  if (response.status === 401 && key === sessionStorage.getItem(KEY_ITEM)) {
-    // A mistyped admin key must not cost the reader the one that worked.
-    if (keyBefore) sessionStorage.setItem(KEY_ITEM, keyBefore);
-    keyBefore = null;
-    askForKey(key && detail);
-  }
-  throw new ApiError(response.status, detail);
+  throw new ApiError(response.status, detail, answer.errors?.[0]?.field);
 }
 
 /** A call to the open stream. The names in its answer are noted. */

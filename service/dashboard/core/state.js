@@ -30,6 +30,7 @@ const OF_A_STREAM = {
   stabilization: null,
   rejected: null,
   revisions: null,
+  alerts: null,
 
   // What follows from those.
   retained: null,

@@ -36,7 +36,8 @@ export function startFollowing() {
   (async () => {
     for (;;) {
       const woken = new Promise((resolve) => (wake = resolve));
-      if (!state.keyRequest && !document.hidden) await poll();
+      const awaitsFirstKey = state.keyRequest && !state.streams;
+      if (!awaitsFirstKey && !document.hidden) await poll();
       setTimeout(wake, POLL_MS);
       await woken;
     }
@@ -46,7 +47,7 @@ export function startFollowing() {
 async function poll() {
   try {
     update({ config: state.config ?? (await request("dashboard/config.json")) });
-    if (state.config.needs_key && !hasKey()) return askForKey();
+    if (state.config.needs_key && !hasKey()) return void askForKey();
     if (!state.status || performance.now() - listedAt > LIST_EVERY_MS) await listStreams();
     if (state.stream !== null) await readStatus(state.stream);
     update({ connection: "connected", retries: state.retries + 1 });

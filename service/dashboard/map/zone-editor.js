@@ -1,6 +1,6 @@
 // Listing, drawing and removing zones, in a small panel over the map.
 
-import { ask, askForKey } from "../core/api.js";
+import { ask } from "../core/api.js";
 import { fill, html } from "../core/dom.js";
 import { state, update, watch } from "../core/state.js";
 import { distance, isOnEarth } from "../core/units.js";
@@ -178,7 +178,6 @@ export class ZoneEditor {
     try {
       await action();
     } catch (error) {
-      if (error.status === 403) askForKey(error.message);
       const isCrossed = error.status === 422 && /cross|intersect/i.test(error.message);
       this.#say(isCrossed ? "Its edges cross. Undo the corners that make them." : error.message);
     }

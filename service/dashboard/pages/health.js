@@ -1,12 +1,14 @@
 // The feed's warnings, how far behind the results are, what was revised, and what was not used.
 
 import { moment, zoneName } from "../core/calendar.js";
-import { byId, fill, html } from "../core/dom.js";
+import { byId, fillIfChanged, html } from "../core/dom.js";
 import { countObjects, nameOf } from "../core/names.js";
 import { count, duration, number } from "../core/numbers.js";
 import { watchAndWord } from "../core/state.js";
 import { toSeconds } from "../core/time.js";
+import { plainly } from "../core/wording.js";
 import { card, facts, periodOf, table } from "../panels/parts.js";
+import { titleOfSetting, wordSetting } from "./fields.js";
 import { warningCard } from "./warnings.js";
 
 const REASONS = {
@@ -21,18 +23,16 @@ const REASONS = {
   jump: "Too far from the last position for the highest speed allowed",
 };
 
-export function startHealth() {
-  let shown = null;
-  watchAndWord(
-    ["status", "rejected", "revisions", "view"],
-    ({ status, rejected, revisions, view, zone }) => {
-      // Left alone while nothing changes, so that text can be selected.
-      const content = JSON.stringify([status, rejected, revisions, zone]);
-      if (view !== "health" || content === shown) return;
-      shown = content;
-      fill(byId("health"), status && page(status, rejected ?? [], revisions ?? []));
-    },
-  );
+export function start() {
+  const [warnings, figures] = [0, 1].map(() => html("div", { class: "stack" }));
+  byId("health").append(warnings, figures);
+  watchAndWord(["status", "rejected", "revisions", "view"], (state) => {
+    const { status, view, rejected, revisions } = state;
+    if (view !== "health") return;
+    const cards = status?.warnings.map((warning) => warningCard(warning, status));
+    fillIfChanged(warnings, cards);
+    fillIfChanged(figures, status && page(status, rejected ?? [], revisions ?? []));
+  });
 }
 
 const when = (time) => (time ? `${moment(toSeconds(time))} ${zoneName(toSeconds(time))}` : "None");
@@ -46,7 +46,6 @@ function page(status, rejected, revisions) {
       : null;
   const patience = settings.max_gap_seconds + settings.lateness_seconds;
   return [
-    status.warnings.map((warning) => warningCard(warning, status)),
     html(
       "div",
       { class: "tiles" },
@@ -73,7 +72,7 @@ function page(status, rejected, revisions) {
       card("Rejected fixes by reason", reasonTable(status.rejected, total)),
       card(
         "Progress",
-        html("p", {}, `The next interval is waiting for ${status.waiting_for}`),
+        html("p", {}, `The next interval is waiting for ${plainly(status.waiting_for)}`),
         facts({
           "Newest fix": when(newest_fix),
           "Stream clock": when(status.clock),
@@ -120,9 +119,12 @@ function reasonTable(counts, total) {
 
 function revisionTable(revisions) {
   const why = ({ cause, late_fixes, settings, error }) => {
-    if (error) return `New settings were given up. ${error}`;
-    const changes = Object.entries(settings).map(([name, value]) => `${name} ${value ?? "reset"}`);
-    if (cause === "settings") return `New settings: ${changes.join(", ")}`;
+    if (error) return `New settings were given up. ${plainly(error)}`;
+    const changes = Object.entries(settings).map(
+      ([name, value]) =>
+        `${titleOfSetting(name).toLowerCase()} ${value === null ? "reset" : wordSetting(name, value)}`,
+    );
+    if (cause === "settings") return `New settings: ${changes.join("; ")}`;
     if (cause === "erasure") return "An object was erased";
     return late_fixes ? `${count(late_fixes, "late fix", "late fixes")} worked in` : "On request";
   };
@@ -145,7 +147,7 @@ function rejectedTable(rejected) {
       id === null ? "None" : nameOf(id),
       when(time),
       reason.replaceAll("_", " "),
-      detail,
+      plainly(detail),
     ]),
   );
 }

@@ -1,48 +1,69 @@
 // Trying other settings on the kept fixes, and then applying them to the whole history.
 
-import { ask, askForKey } from "../core/api.js";
+import { ask } from "../core/api.js";
 import { period } from "../core/calendar.js";
-import { byId, fill, html } from "../core/dom.js";
+import { byId, fill, fillIfChanged, html } from "../core/dom.js";
 import { capital, countObjects, nouns } from "../core/names.js";
 import { count, duration, number } from "../core/numbers.js";
-import { state, update, watchAndWord } from "../core/state.js";
+import { state, update, watch, watchAndWord } from "../core/state.js";
 import { toSeconds } from "../core/time.js";
 import { distance } from "../core/units.js";
+import { plainly } from "../core/wording.js";
+import { revise } from "../data/streams.js";
+import { announce } from "../panels/confirming.js";
 import { facts, membersOf, notice, paragraph, periodOf, table } from "../panels/parts.js";
+import { startAlerts } from "./alerts.js";
 import { SettingsFields, titleOfSetting, wordSetting } from "./fields.js";
+import { startStorage } from "./storage.js";
 
 const form = byId("settings");
 const fields = new SettingsFields(byId("settings-fields"));
-const say = (...parts) => fill(byId("trial"), parts);
 let tried = null;
+let wording = () => [];
 
-export function startSettings() {
+/** `word` is called again when the reader takes other units. */
+function say(word) {
+  wording = word;
+  fill(byId("trial"), word());
+}
+
+export function start() {
+  startAlerts();
+  startStorage();
+  form.closest("main").inert = false;
   let shown = null;
-  watchAndWord(["status", "view", "proposal"], ({ status, view, proposal, units }) => {
+  watch(["status", "view", "proposal"], ({ status, view, proposal }) => {
     if (!status || view !== "settings") return;
-    const content = JSON.stringify([status.name, status.settings, status.options, units]);
-    if (content !== shown || proposal) offer(status);
+    const all = { ...status.settings, ...status.options };
+    showAll(all);
+    const content = JSON.stringify([status.name, { ...all, retention_seconds: null }]);
+    if (content !== shown || proposal) offer(status.settings);
     shown = content;
     if (!proposal) return;
     fields.enter(proposal);
     update({ proposal: null });
     form.requestSubmit();
   });
+  watchAndWord(["view"], ({ status, view }) => status && view === "settings" && say(wording));
   form.addEventListener("input", () => allowToApply(null));
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     attempt("Trying them on the kept fixes…", preview);
   });
   byId("suggest").addEventListener("click", () => attempt("Looking at the recent fixes…", suggest));
-  byId("apply").addEventListener("click", () => attempt("Asking for the revision…", apply));
+  byId("apply").addEventListener("click", apply);
 }
 
-function offer({ settings, options }) {
+function showAll(settings) {
+  const pairs = Object.entries(settings).map(([name, value]) => [name, String(value ?? "off")]);
+  fillIfChanged(byId("all-settings"), facts(pairs));
+}
+
+function offer(settings) {
+  fields.reset();
   fields.offer("As it is", settings);
-  const all = Object.entries({ ...settings, ...options });
-  fill(byId("all-settings"), facts(all.map(([name, value]) => [name, String(value ?? "off")])));
   allowToApply(null);
-  say(
+  say(() =>
     paragraph("These are the settings in force. Change some and try them, to see what they give."),
   );
 }
@@ -55,12 +76,9 @@ function allowToApply(settings) {
 /** `work` gives what to do with its answer, which is dropped if another stream is open by then. */
 async function attempt(waiting, work) {
   const { stream } = state;
-  say(paragraph(waiting));
+  say(() => paragraph(waiting));
   form.inert = true;
-  const finish = await work().catch((error) => () => {
-    say(notice(error.message));
-    if (error.status === 403) askForKey(`${error.message} Changing settings takes an admin key.`);
-  });
+  const finish = await work().catch((error) => () => say(() => notice(error.message)));
   form.inert = false;
   if (state.stream === stream) finish();
 }
@@ -70,37 +88,39 @@ async function suggest() {
   return () => {
     if (settings) fields.adopt(settings);
     allowToApply(null);
-    say(reasons.map(paragraph));
+    say(() => reasons.map(plainly).map(paragraph));
   };
 }
 
 async function preview() {
   const settings = fields.changes();
-  if (!Object.keys(settings).length) return () => say(paragraph("Change a setting first."));
-  if (!state.status.accepted) {
-    return () => {
-      allowToApply(settings);
-      say(paragraph("There are no fixes to try them on yet. You can apply them all the same."));
-    };
-  }
-  const answer = await ask("/revise/preview", {
-    method: "POST",
-    json: { settings, ...state.zoom },
-  });
+  if (!Object.keys(settings).length) return () => say(() => paragraph("Change a setting first."));
+  const json = { settings, ...state.zoom };
+  const answer = state.status.accepted && (await ask("/revise/preview", { method: "POST", json }));
   return () => {
     allowToApply(settings);
-    say(comparison(answer));
+    say(() =>
+      answer
+        ? comparison(answer)
+        : paragraph("There are no fixes to try them on yet. You can apply them all the same."),
+    );
   };
 }
 
+/** It can take minutes, so the form stays usable meanwhile. */
 async function apply() {
-  await ask("/revise", { method: "POST", query: { wait: false }, json: { settings: tried } });
-  return () => {
-    allowToApply(null);
-    say(
-      paragraph("The history is being worked out again. Until that is done, the old results stay."),
-    );
-  };
+  const [{ stream }, settings] = [state, tried];
+  allowToApply(null);
+  say(() => paragraph("The history is being worked out again. Until then, the old results stay."));
+  try {
+    await revise(stream, settings);
+    announce(`The new settings are in force for the whole history of ${stream}.`);
+    if (state.stream === stream && state.status) offer(state.status.settings);
+  } catch (error) {
+    if (state.stream !== stream) return announce(error.message);
+    allowToApply(settings);
+    say(() => notice(error.message));
+  }
 }
 
 function comparison({ from, to, fixes, current, proposed }) {

@@ -1,5 +1,6 @@
 // The choice of stream and view, the state of the connection, and what went wrong.
 
+import { hasKey } from "../core/api.js";
 import { byId, fill, html, markChoice, onChoice } from "../core/dom.js";
 import { openStream, state, update, watch } from "../core/state.js";
 import { isLive } from "../core/time.js";
@@ -20,6 +21,7 @@ export function startHeader() {
       filters: q ? { q } : {},
     });
   });
+  byId("add-data").addEventListener("click", () => update({ view: "new", playing: false }));
   addEventListener("keydown", ({ key, target }) => {
     if (key === "Escape" && !target.matches("input, select")) update({ selection: null });
   });
@@ -43,7 +45,8 @@ function showStreams({ streams, stream }) {
     );
   }
   select.value = stream;
-  select.hidden = byId("views").hidden = !streams || stream === null;
+  select.hidden = byId("views").hidden = byId("add-data").hidden = !streams || stream === null;
+  byId("key").hidden = !streams || !hasKey();
   document.title = [stream, "Stable trajectory clustering"].filter(Boolean).join(" · ");
 }
 
@@ -53,6 +56,7 @@ function showView({ streams, stream, view }) {
     part.hidden = !part.dataset.views.split(" ").includes(shown);
   }
   markChoice(byId("views"), shown);
+  byId("add-data").setAttribute("aria-pressed", shown === "new");
 }
 
 function showConnection({ connection, status }) {

@@ -1,11 +1,29 @@
 // Says on every view that the feed has warnings, and that the history has been revised.
 
 import { byId, fill, html } from "../core/dom.js";
+import { namesOf, nouns } from "../core/names.js";
 import { count, duration, number } from "../core/numbers.js";
 import { state, update, watch } from "../core/state.js";
 import { toSeconds } from "../core/time.js";
-import { titleOf } from "../pages/warnings.js";
+import { plainly } from "../core/wording.js";
 import { quietButton } from "./parts.js";
+
+const TITLES = {
+  memory: () => "The store is running out of memory.",
+  archive: () => "Older history cannot be archived or read.",
+  stalled: () => "The service is stuck on this stream.",
+  swapped_axes: () => "Latitude and longitude look swapped.",
+  eps_in_degrees: () => "The distance for “together” looks like degrees, but must be metres.",
+  wrong_clock: (who) => `The clock looks wrong on ${who}.`,
+  retention: () => "More history was sent than the stream keeps, so its start is dropped.",
+  shared_id: (who) => `Positions of ${who} are in two places at once.`,
+  jamming: (who) => `Positions of ${who} look moved by GPS jamming.`,
+  sparse: (who) => `Positions come too rarely to follow ${who} all the way.`,
+  late: (who) => `Positions of ${who} came too late to be used.`,
+  twins: () => "Some ids report the very same positions as another. They are shown as twins.",
+  height_ignored: () => `Height is ignored, so ${nouns().many} above each other count as together.`,
+  attributes: () => "Some names or other attributes were left out.",
+};
 
 const dismissed = new Set();
 const showHealth = () => update({ view: "health", playing: false });
@@ -14,6 +32,15 @@ export function startNotices() {
   watch(["status", "view"], showWarning);
   watch(["status", "revisions"], showRevised);
   byId("revised").addEventListener("click", showHealth);
+}
+
+export function titleOf({ code, objects, detail }) {
+  // A warning lists only the first of its objects, so those cannot be counted.
+  const { one, many } = nouns();
+  const who =
+    [null, `${one} ${namesOf(objects)}`, `${many} ${namesOf(objects)}`][objects.length] ??
+    `several ${many}`;
+  return TITLES[code]?.(who) ?? plainly(detail);
 }
 
 function showWarning() {

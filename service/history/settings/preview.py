@@ -2,8 +2,11 @@
 
 import asyncio
 
+import numpy as np
+
 from api_schemas import PreviewRequest
 from stc_engine.convoys import NO_CONVOYS
+from stc_engine.geometry import Fixes
 
 from ...analysis.fleet import Fleet
 from ...analysis.suggesting.trial import describe_trial
@@ -31,8 +34,7 @@ async def preview_settings(history: History, request: PreviewRequest, limits: Li
     fixes = await recent_fixes(history, since, until)
     if not len(fixes.times):
         raise InvalidInputError(f"Stream {state.name!r} keeps no fixes of that time.", "from")
-    length = min(state.timing.length, Timing.of(proposed).length)
-    fixes = fixes.take(fixes.times >= int(fixes.times.max()) - _MOST_INTERVALS * length)
+    fixes = await asyncio.to_thread(_latest_intervals, fixes, state.timing, Timing.of(proposed))
 
     def compare() -> Document:
         before = describe_trial(Fleet(names, fixes), state.settings)
@@ -49,3 +51,15 @@ async def preview_settings(history: History, request: PreviewRequest, limits: Li
         }
 
     return await asyncio.to_thread(compare)
+
+
+def _latest_intervals(fixes: Fixes, *timings: Timing) -> Fixes:
+    """Keep the latest `_MOST_INTERVALS` under each timing. Empty ones do not count."""
+    for timing in timings:
+        occupied = np.unique(fixes.times // timing.length)
+        steps = np.diff(occupied)
+        is_bridged = (steps - 1) * timing.length < timing.gap
+        later = np.where(is_bridged, steps, 1)[::-1].cumsum()
+        first = occupied[-1 - np.count_nonzero(later < _MOST_INTERVALS)]
+        fixes = fixes.take(fixes.times >= first * timing.length)
+    return fixes

@@ -7,7 +7,7 @@ from contextlib import ExitStack, asynccontextmanager
 from typing import IO, Annotated, Any, Literal
 
 import msgspec
-from fastapi import Path, Query, Request, Response
+from fastapi import Header, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from starlette.convertors import PathConvertor, register_url_convertor
 
@@ -29,6 +29,9 @@ StreamName = Annotated[
         description="Up to 64 letters, digits, `_`, `.` and `-`.",
         examples=["vans"],
     ),
+]
+OnlyNew = Annotated[
+    str | None, Header(description="With `*`, it is only created: if it exists, the answer is 412.")
 ]
 From = Annotated[
     str | None, Query(alias="from", description=f"Only intervals that start here or later. {_TIME}")
