@@ -40,6 +40,7 @@ from .objects import (
     KnownObject,
     ObjectAttributes,
     ObjectPage,
+    RegisterResult,
 )
 from .presets import PRESETS, PresetName
 from .revisions import (
@@ -122,6 +123,7 @@ __all__ = [
     "PreviewRequest",
     "Problem",
     "Reason",
+    "RegisterResult",
     "RejectedFix",
     "RejectedPage",
     "ReviseRequest",

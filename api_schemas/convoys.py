@@ -12,6 +12,16 @@ WHY_LEFT = "It `stopped` while the others drove on, fell `silent`, or drove `apa
 _OLDER = "Null in history from before format 3, until that is revised."
 
 
+class TrackPoint(BaseModel):
+    """A fix with `lat` and `lon`, or in a plane with `x` and `y`."""
+
+    time: datetime
+    lat: float | None = None
+    lon: float | None = None
+    x: float | None = None
+    y: float | None = None
+
+
 class Membership(BaseModel):
     """One stay of one object in a convoy."""
 
@@ -23,6 +33,12 @@ class Membership(BaseModel):
     )
     distance: float | None = Field(None, description=f"Its own, in metres or units. {_OLDER}")
     lead_seconds: float | None = Field(None, description=f"Its time in front. {_OLDER}")
+    track: list[TrackPoint] | None = Field(
+        None, description="With `tracks`: its fixes during the stay. The two ends are interpolated."
+    )
+    attributes: dict[str, str] | None = Field(
+        None, description="With `tracks`: its attributes at the end of the stay."
+    )
 
 
 class Absence(BaseModel):

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field, field_validator
 from .fixes import Attributed, Cursor, Hint, Total
 from .history import XY, LatLon
 from .settings import Request
+from .warnings import DataWarning
 
 MOST_KEYS, MOST_KEY_LENGTH, MOST_VALUE_LENGTH = 32, 64, 256
 _KEY = re.compile(rf"[^:\x00-\x1f\ud800-\udfff]{{1,{MOST_KEY_LENGTH}}}")
@@ -42,6 +43,19 @@ class ObjectAttributes(BaseModel):
     attributes: dict[str, str] = Field(
         description="The latest values.", examples=[{"name": "SEA FOX"}]
     )
+
+
+class RegisterResult(BaseModel):
+    """What was made of a register. Its `rows` are the `objects`, `duplicates` and `without_id`."""
+
+    id_column: str = Field(examples=["MMSI"])
+    keys: list[str] = Field(description="The attributes that were set.", examples=[["name"]])
+    rows: int
+    objects: int = Field(description="The different ids.")
+    unmatched: int = Field(description="Ids that the stream did not know. Their values are kept.")
+    duplicates: int = Field(description="Rows that repeat an id. The first one stands.")
+    without_id: int
+    warnings: list[DataWarning]
 
 
 class KnownObject(ObjectAttributes):

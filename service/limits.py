@@ -46,6 +46,10 @@ class Limits:
     """Encounters that a query follows at one time, and pairs that it sums up."""
     trip_fixes: int = 10_000_000
     """Fixes that trips are cut from at once, in a query or from files."""
+    track_fixes: int = 1_000_000
+    """Fixes in the members' tracks of one page of convoys."""
+    register_cells: int = 2_000_000
+    """Cells of a register of objects that is sent to a stream."""
 
     @classmethod
     def from_environment(cls) -> "Limits":

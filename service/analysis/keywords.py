@@ -43,6 +43,9 @@ class ReadKeywords(TypedDict, total=False):
     crs: str | int | None
     swap_axes: bool | None
     frame_rate: float | None
+    # A register is a path, a frame, a list of rows, or a dict with a dict for each id.
+    objects: Any
+    objects_id: _Column | Sequence[_Column] | None
 
 
 class _FilterKeywords(ReadKeywords, total=False):
@@ -97,6 +100,7 @@ class ConvoyKeywords(_QuestionKeywords, total=False):
     min_mean_speed: float | None
     max_mean_speed: float | None
     by: Literal["object", "pair"] | None
+    tracks: bool | None
     twins: bool | None
     sort: ConvoyOrder | None
 
@@ -148,8 +152,8 @@ class RouteKeywords(TripKeywords, total=False):
     fit: Fit | Sequence[Fit] | None
 
 
-# These take geometries, which are checked where they are read.
-_SHAPES = ("inside", "outside", "known")
+# These take geometries or tables, which are checked where they are read.
+_UNCHECKED = ("inside", "outside", "known", "objects")
 
 # These keywords are other names of options. The speeds have two meanings, and a name for each.
 _SETTING_ALIASES = {"stationary_below": "min_speed", "jump_above": "max_speed"}
@@ -189,7 +193,7 @@ def to_options(call: str, kind: type, keywords: Mapping[str, Any]) -> dict[str, 
             raise _unknown_keyword(call, kind, name)
         if given is None:
             continue
-        if name in _SHAPES:
+        if name in _UNCHECKED:
             options[name] = given
             continue
         try:
@@ -256,6 +260,6 @@ def _to_option(name: str, value: Any) -> Any:
     texts = [str(each) for each in (value if isinstance(value, list) else [value])]
     if name in ("id", "object", "where", "same", "fit"):
         return texts
-    if name in ("time", "lat", "lon", "x", "y", "attributes", "bbox", "crs"):
+    if name in ("time", "lat", "lon", "x", "y", "attributes", "objects_id", "bbox", "crs"):
         return ",".join(texts)
     return value

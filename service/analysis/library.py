@@ -89,6 +89,10 @@ def read(data: object, **keywords: Unpack[ReadKeywords]) -> Dataset:
         keep_flagged: Use the rows that the data itself marks as outliers or as not valid.
         attributes: Further columns to keep for the filters `where` and `same`: a list of names,
             or a dict of keys and columns.
+        objects: A register, whose columns become attributes of the objects that it lists: a
+            path, a frame, a list of rows, or a dict with a dict for each id. A question may join
+            one to fixes that are read already.
+        objects_id: The register's column of ids.
 
     Returns:
         Fixes to pass as `data`. They are a copy, which lies in a temporary file if it is large,
@@ -179,6 +183,8 @@ def convoys(data: object, **keywords: Unpack[ConvoyKeywords]) -> Result:
             once if that takes longer.
         max_chance: List only those with at most this `chance`, such as 0.1.
         by: "object" or "pair" sums up the convoys of each in one row.
+        tracks: Read the members' real tracks, which are then the convoys' geometries and the
+            result's `tracks`. That takes a second pass, and holds the fixes of the stays.
         sort: "start", "duration", "distance", "speed" or "size". A leading minus reverses it.
 
     Returns:

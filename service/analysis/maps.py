@@ -145,6 +145,8 @@ def _draw_shapes(axes: Axes, shapes: list[list[Matrix]], colours: Matrix, width:
 def _label_rows(table: ResultTable, rows: list[int]) -> list[str]:
     labels = []
     for row in table.rows.take(np.array(rows)).to_list():
+        if "members" not in row:  # It is one member's track.
+            row |= {"id": row["convoy"], "members": [row["id"]], "start": None}
         members = [shorten(each, 32) for each in table.names.label(row["members"][:2])]
         label = f"{row['id']}: {some(members, 2, len(row['members']))}"
         if row["start"]:

@@ -13,8 +13,10 @@ from stc_engine.kernels import Matrix
 
 from ..errors import InvalidInputError
 from ..model.wording import count, some
+from ..results.convoys import ConvoyTable
 from ..results.documents import Document
-from ..results.table import ResultTable
+from ..results.gis import to_shapely
+from ..results.table import ResultTable, write_file
 from ..results.trips.table import RouteTable, TripTable
 from .chance.wording import describe_chance
 
@@ -32,6 +34,7 @@ _COLUMNS_SHOWN = (
 )
 _COLUMNS_SHOWN_OF = {
     "trips": ("object", "start", "duration", "distance", "route", "fit", "deviation"),
+    "tracks": ("convoy", "id", "name", "joined", "left", "distance", "reason"),
     "routes": ("id", "size", "length", "width", "members"),
 }
 
@@ -87,11 +90,36 @@ class Result:
         return _to_pandas(stays, "memberships")
 
     @property
+    def tracks(self) -> "Result":
+        """For convoys that were asked for with `tracks=True`: a result with a row for each stay.
+
+        Its geometry is the member's real track. It has the columns of the convoys' CSV, with the
+        member's attributes, and the `times` of the track's points.
+        """
+        table = self._table
+        if not (isinstance(table, ConvoyTable) and table.has_tracks):
+            raise AttributeError("Only convoys have tracks, if you ask with tracks=True.")
+        return Result(table.tracks(), self.settings, self.warnings, self.hint, None, self._backdrop)
+
+    @property
+    def attributes(self) -> "pandas.DataFrame":
+        """A pandas frame of the attributes of the objects in the result, indexed by `id`.
+
+        Each has its values at the last time at which a row names it.
+
+        Example:
+            convoys.memberships.join(convoys.attributes, on="id", rsuffix="_of_object")
+        """
+        pandas = _require("pandas", "geo", "attributes")
+        frame = pandas.DataFrame.from_dict(self._table.attributes(), orient="index")
+        return frame.rename_axis("id")
+
+    @property
     def trips(self) -> "Result":
         """For routes: a result with a row for each trip, whose geometry is its track.
 
-        Beside the columns of `stc.trips` it has `route`, `fit`, `nearest`, `deviation`, the number
-        of `detours`, and the time, place and distance of the farthest one.
+        Beside the columns of `stc.trips` it has `route`, `fit`, `nearest`, `deviation`, a
+        `detour_count`, and the time, place and distance of the farthest one.
         """
         table = self._table
         if not isinstance(table, RouteTable):
@@ -129,19 +157,21 @@ class Result:
     def to_geopandas(self) -> "geopandas.GeoDataFrame":
         """Return the rows with their geometries. This needs the extra `geo`.
 
-        A convoy is the line of its centre, an encounter is a point, and a cluster is its members'
-        tracks. A route is its path, and a trip is its track, true to a thousandth of its extent.
+        A convoy is a sketch of up to 33 points, whose `sketch_length` may be far below its
+        `distance`. With `tracks=True` it is its members' real tracks. An encounter is a point, and
+        a cluster is its members' tracks. A route is its path, and a trip is its track, true to a
+        thousandth of its extent.
         The coordinate system is EPSG:4326, and planar data has none.
 
         Example:
             convoys.to_geopandas().explore()
         """
         geopandas = _require("geopandas", "geo", "to_geopandas()")
-        from shapely.geometry import shape
-
-        shapes = [each and shape(each) for each in self._table.geometries()]
+        table, frame = self._table, self.to_pandas()
+        if isinstance(table, ConvoyTable) and not table.has_tracks:
+            frame["sketch_length"] = table.sketch_lengths()
         crs = "EPSG:4326" if self.settings.coordinates == "wgs84" else None
-        return geopandas.GeoDataFrame(self.to_pandas(), geometry=shapes, crs=crs)
+        return geopandas.GeoDataFrame(frame, geometry=to_shapely(table.geometries()), crs=crs)
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the rows on a map, above a grey sample of all fixes. This needs the extra `plot`.
@@ -170,14 +200,15 @@ class Result:
         """Write the file that the command line writes with `--out`.
 
         Args:
-            path: Its name ends in .json, .csv or .geojson, which says the format. The CSV of
-                routes has a row for each trip.
+            path: Its name ends in .json, .csv, .geojson, .parquet or .gpkg, which says the
+                format. A GeoPackage needs the extra `geo`, and has a layer for each table of the
+                result. The CSV of routes has a row for each trip. An existing file is replaced.
 
         Example:
             convoys.write("convoys.geojson")
         """
         file = Path(path).expanduser()
-        file.write_bytes(self._table.encode(file.suffix.lower(), self.hint))
+        write_file(file, self._table.encode(file.suffix.lower(), self.hint))
 
     def __repr__(self) -> str:
         rows = self._first_rows()

@@ -4,7 +4,7 @@ import functools
 import json
 import logging
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar
 from urllib.parse import quote
@@ -26,6 +26,7 @@ Time = datetime | str | float
 _Model = TypeVar("_Model", bound=BaseModel)
 _FILTERS = {"where", "same", "bbox", "inside", "outside", "offshore"}
 _ALL_TRIPS = {"limit": 100_000}  # Each page goes through the whole range, however short it is.
+_CONVOYS_WITH_TRACKS = 100  # A page may hold only so many fixes.
 # Only GeoJSON has the lines of convoys and trips.
 _TABLE_FORMATS = {"convoys": "geojson", "encounters": "json", "trips": "geojson"}
 
@@ -262,10 +263,12 @@ class Stream:
     def convoys(
         self, *, start: Time | None = None, end: Time | None = None, **filters: Any
     ) -> Iterator[schemas.Convoy]:
-        """Yield those that overlap the time. `filters` also take `max_chance`, `sort` and so on."""
+        """Yield those that overlap the time. `filters` also take `tracks`, `sort` and so on."""
         if filters.get("by"):
             raise ValueError('Sums are no convoys. Ask for them with table("convoys", by=...).')
         query = {"from": start, "to": end, **filters}
+        if filters.get("tracks"):
+            query.setdefault("limit", _CONVOYS_WITH_TRACKS)
         for page in _pages(self._transport, f"{self._path}/convoys", schemas.ConvoyPage, query):
             yield from page.convoys
 
@@ -332,8 +335,9 @@ class Stream:
             start, end, **filters: As in the method of that name.
 
         Returns:
-            What the call of that name in `stc` gives, with the stream's `warnings`. Its CSV has no
-            columns for attributes, since a page has only their last values.
+            What the call of that name in `stc` gives, with the stream's `warnings`. Its files have
+            no columns for attributes, since a page has only their last values. Convoys with
+            `tracks=True` do have them.
 
         Example:
             ships.table("convoys", min_duration=600).to_geopandas().explore()
@@ -354,9 +358,11 @@ class Stream:
             "format": "json" if filters.get("by") else _TABLE_FORMATS[kind],
             "attributes": True,
         }
+        if has_tracks := kind == "convoys" and bool(filters.get("tracks")):
+            query |= {"format": "json", "limit": filters.get("limit", _CONVOYS_WITH_TRACKS)}
         status = self.status()
         pages = _documents(self._transport, f"{self._path}/{kind}", query)
-        return to_result(kind, pages, status, filters.get("by"))
+        return to_result(kind, pages, status, filters.get("by"), has_tracks)
 
     def activity(
         self, *, start: Time | None = None, end: Time | None = None, buckets: int | None = None
@@ -375,6 +381,45 @@ class Stream:
         path, body = self._path + _object_path(id), {"attributes": dict(attributes)}
         response = self._transport.request("PUT", path, json=body)
         return schemas.ObjectAttributes.model_validate_json(response.content).attributes
+
+    def put_objects(
+        self,
+        objects: Any,
+        *,
+        id: str | Sequence[str] | None = None,
+        attributes: str | Sequence[str] | Mapping[str, str] | None = None,
+        encoding: str | None = None,
+    ) -> schemas.RegisterResult:
+        """Set the attributes of a whole register for all times, in one request: all or none.
+
+        Args:
+            objects: A path, a frame, a list of rows, or a dict with a dict for each id.
+            id: The column of ids, if it is not recognized.
+            attributes: Only these columns: a list of names, or a dict of keys and columns.
+            encoding: That of a text file, such as "cp1252".
+
+        Returns:
+            The counts of rows, duplicates and ids that the stream did not know. Its `warnings`
+            are also logged, to `stc`.
+
+        Example:
+            ships.put_objects("vessels.xlsx", attributes=["name", "flag"])
+        """
+        from ._reading import encode_register
+
+        if isinstance(attributes, Mapping):
+            attributes = [f"{key}={column}" for key, column in attributes.items()]
+        if not isinstance(attributes, str | None):
+            attributes = ",".join(attributes)
+        query = given({"id": id, "attributes": attributes})
+        body = encode_register(objects, encoding)
+        response = self._transport.request(
+            "PUT", f"{self._path}/objects", params=query, content=body
+        )
+        result = schemas.RegisterResult.model_validate_json(response.content)
+        for warning in result.warnings:
+            logging.getLogger("stc").warning("Stream %s: %s", self.name, warning.detail)
+        return result
 
     def put_zone(self, name: str, shape: Any) -> schemas.Zone:
         """Create or replace a zone, which the filters `inside` and `outside` can then name.

@@ -8,8 +8,11 @@ from api_schemas import BatchResult, Coordinates, DataWarning, RowProblem
 from ..analysis.caller import Caller
 from ..analysis.dataset.loading import make_reader, open_sources
 from ..analysis.keywords import ReadKeywords, to_options
+from ..errors import InvalidInputError
 from ..model.spelling import AS_KEYWORDS
 from ..readers.frames import is_frame
+from ..readers.options import ReadOptions
+from ..readers.register import RegisterReader, open_register
 from ._chunks import PROBLEMS_KEPT, add_result, batch_columns
 
 
@@ -23,6 +26,8 @@ def read_and_send(
 
     All is read before any is sent, since the oldest fix may come last.
     """
+    if keywords.keys() & {"objects", "objects_id"}:
+        raise InvalidInputError("A stream takes a register with put_objects().", "objects")
     caller = Caller(AS_KEYWORDS)
     options = {"coordinates": coordinates} | to_options("read", ReadKeywords, keywords)
     reader = make_reader(options, caller)
@@ -44,3 +49,9 @@ def read_and_send(
         for problem in total.problems:
             problem.detail = f"{reader.place(places[problem.row])}: {problem.detail}"
     return total
+
+
+def encode_register(objects: Any, encoding: str | None) -> bytes:
+    """Read a register here, so that the body is one table whatever it came as."""
+    options = ReadOptions(encoding=encoding)
+    return RegisterReader(open_register(objects), options, AS_KEYWORDS).to_json()

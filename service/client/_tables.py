@@ -14,7 +14,7 @@ from ..model.attributes.table import KeyChanges
 from ..model.attributes.timeline import ALWAYS, Timeline
 from ..model.names import Names
 from ..model.settings import StreamSettings
-from ..results.convoys import Rating, SumsBy, convoy_table, sum_table
+from ..results.convoys import ConvoyTable, Rating, SumsBy, convoy_table, no_tracks, sum_table
 from ..results.documents import Document
 from ..results.encounters.rankings import nothing_for
 from ..results.encounters.table import encounter_table, place_points
@@ -24,7 +24,11 @@ from ..results.trips.table import TripTable, no_routes
 
 
 def to_result(
-    kind: str, pages: Iterable[Document], status: StreamStatus, by: str | None = None
+    kind: str,
+    pages: Iterable[Document],
+    status: StreamStatus,
+    by: str | None = None,
+    has_tracks: bool = False,
 ) -> Result:
     """Join pages that were asked for with attributes, and as GeoJSON if the rows have lines."""
     settings, names = _settings_of(status), Names()
@@ -32,7 +36,10 @@ def to_result(
     first = next(pages)
     by_chance = ByChance(**first["by_chance"]) if "by_chance" in first else None
     rating = Rating(NO_CONVOYS.ids, np.empty(0), by_chance) if by_chance else None
-    empty: ResultTable = convoy_table(NO_CONVOYS, names, settings, active=False, rating=rating)
+    tracks = no_tracks(settings.coordinates) if has_tracks else None
+    empty: ResultTable = convoy_table(NO_CONVOYS, names, settings, False, False, rating, tracks)
+    if isinstance(empty, ConvoyTable) and has_tracks:
+        return _with_tracks(empty, [first, *pages], status, by_chance)
     if kind == "encounters":
         empty = encounter_table(nothing_for(by), names, settings)
     elif kind == "trips":
@@ -61,6 +68,22 @@ def to_result(
     return Result(table, table.used_settings, status.warnings, hint, by_chance)
 
 
+def _with_tracks(
+    empty: ConvoyTable, pages: list[Document], status: StreamStatus, by_chance: ByChance | None
+) -> Result:
+    """Each stay brings its own attributes, so the table knows them at all times that it needs."""
+    convoys = [each for page in pages for each in page["convoys"]]
+    table, names = empty.with_rows(convoys).with_tracks_as_lines(), empty.names
+    stays = [stay for each in convoys for stay in each["memberships"]]
+    coding = names.propose([stay["id"] for stay in stays], 0)
+    names.add(coding.new_codes, coding.new_names)
+    times = np.concatenate([sheet.times() for sheet in table.sheets()])
+    rows = Timeline(coding.codes, times, np.arange(len(stays)))
+    _set_attributes(names, rows, [stay["attributes"] for stay in stays], is_pinned=False)
+    hint = next(filter(None, (page["hint"] for page in pages)), None)
+    return Result(table, table.used_settings, status.warnings, hint, by_chance)
+
+
 def routes_to_result(answer: Document, status: StreamStatus) -> Result:
     """Take an answer that was asked for as GeoJSON, with attributes."""
     names = Names()
@@ -78,6 +101,12 @@ def _add_attributes(names: Names, by_id: Mapping[str, Mapping[str, str]]) -> Non
     codes = np.arange(len(by_id))
     names.add(codes, list(by_id))
     rows = Timeline(codes, np.full(len(codes), ALWAYS), codes)
-    keys = {key for attributes in by_id.values() for key in attributes}
-    changes = [KeyChanges(k, True, rows, [each.get(k) for each in by_id.values()]) for k in keys]
+    _set_attributes(names, rows, list(by_id.values()), is_pinned=True)
+
+
+def _set_attributes(
+    names: Names, rows: Timeline, values: list[Mapping[str, str]], *, is_pinned: bool
+) -> None:
+    keys = {key for attributes in values for key in attributes}
+    changes = [KeyChanges(key, is_pinned, rows, [each.get(key) for each in values]) for key in keys]
     names.attributes = names.attributes.with_changes(changes)

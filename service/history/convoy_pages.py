@@ -11,11 +11,13 @@ from stc_engine.convoys import Convoys
 
 from ..model.settings import StreamSettings
 from ..model.times import SECOND
+from ..results.columns import Lists
 from ..results.convoys import ConvoyFilter, ConvoySummer, convoy_table, sort_convoys
 from ..results.documents import Document
 from ..results.ordering import ConvoyOrder
 from ..results.table import ResultTable
 from ..store.layout import END
+from .fixes.tracks import TrackReader
 from .retained import History
 
 
@@ -69,6 +71,7 @@ async def convoy_page(
     sort: ConvoyOrder | None,
     cursor: int,
     limit: int,
+    tracks: TrackReader | None = None,
 ) -> tuple[ResultTable, Document]:
     """Return a page's convoys, and the other fields of its `ConvoyPage`.
 
@@ -82,11 +85,10 @@ async def convoy_page(
         both = sort_convoys(Convoys.concatenate([found, more.take(more.ids > after_id)]), sort)
         return both.take(np.arange(min(stop + 1, len(both))))
 
-    def build_table(found: Convoys) -> ResultTable:
-        found = found.take(np.arange(skipped, min(stop, len(found))))
+    def build_table(found: Convoys, lines: Lists | None) -> ResultTable:
         is_ongoing = np.isin(found.ids, ongoing.convoys.ids)
         is_active, is_quiet = is_ongoing & ongoing.is_active, is_ongoing & ongoing.is_quiet
-        return convoy_table(found, names, settings, is_active, is_quiet, wanted.rating)
+        return convoy_table(found, names, settings, is_active, is_quiet, wanted.rating, lines)
 
     found, total = Convoys.empty(), 0
     async for more in convoys_within(history, ongoing, wanted, active):
@@ -98,7 +100,10 @@ async def convoy_page(
         fields["next"] = str(stop if sort else found.ids[stop - 1])
     if sort:
         fields["total"] = total
-    return await asyncio.to_thread(build_table, found), fields
+    found, lines = found.take(np.arange(skipped, min(stop, len(found)))), None
+    if tracks:
+        lines, fields["hint"] = await tracks.read(found)
+    return await asyncio.to_thread(build_table, found, lines), fields
 
 
 async def sums_page(

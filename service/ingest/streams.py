@@ -3,7 +3,7 @@
 from contextlib import suppress
 from functools import partial
 
-from api_schemas import AttributesRequest, ReviseRequest, SettingsRequest
+from api_schemas import AttributesRequest, RegisterResult, ReviseRequest, SettingsRequest
 
 from ..errors import (
     AlreadyExistsError,
@@ -17,6 +17,7 @@ from ..errors import (
 from ..limits import Limits
 from ..model.settings import CHANGEABLE, StreamSettings, stated_in
 from ..model.times import format_time, now
+from ..readers.register import RegisterReader
 from ..store.commits import Commit
 from ..store.server.failures import RefusedError
 from ..store.state import StreamState
@@ -127,6 +128,13 @@ class Streams:
         worker = self.worker(name)
         await editing.pin(worker.stream, id_, request.attributes, self.limits)
         worker.maintenance.request_cleanup()
+
+    async def pin_register(self, name: str, reader: RegisterReader) -> RegisterResult:
+        """Set the attributes of many objects for all times."""
+        worker = self.worker(name)
+        result = await editing.pin_register(worker.stream, reader, self.limits)
+        worker.maintenance.request_cleanup()
+        return result
 
     async def erase(self, name: str, id_: str) -> None:
         """Return once nothing stored mentions the object. Raise if a stray file still may."""

@@ -43,6 +43,13 @@ class Names:
         self._unranked: list[Ints] = []
         self._in_order, self._ranks = np.empty(0, np.int64), np.empty(0, np.int64)
 
+    def __copy__(self) -> "Names":
+        """Give the same ids, with attributes that can be replaced on their own. Add none to it."""
+        self.ranks()  # The two would share the codes that wait for a rank.
+        other = object.__new__(Names)
+        vars(other).update(vars(self))
+        return other
+
     def __len__(self) -> int:
         return len(self._index)
 

@@ -50,6 +50,8 @@ class ReadOptions:
     """If true, the two coordinates of each position change places."""
     frame_rate: float | None = None
     """If set, the times are numbers of frames, of which so many make a second."""
+    holds_tracks: bool = True
+    """If not, it is a register of objects, whose rows need not differ in kind from its header."""
 
     def __post_init__(self) -> None:
         rate = self.frame_rate

@@ -34,15 +34,18 @@ def line_geometry(lines: list[Line], coordinates: Coordinates) -> Document:
 
 
 def _cut_at_antimeridian(line: Line) -> Iterator[Line]:
-    """Split a line there, or a map would draw the crossing all the way round the earth."""
+    """Split a line there, or a map would draw the crossing all the way round the earth.
+
+    Whatever follows the longitude in a position is interpolated.
+    """
     part = line[:1]
-    for (lon, lat), following in itertools.pairwise(line):
+    for (lon, *rest), following in itertools.pairwise(line):
         if abs(following[0] - lon) > 180:
             edge = 180.0 if lon > 0 else -180.0
             share = (edge - lon) / (following[0] + 2 * edge - lon or 1)
-            crossing = lat + share * (following[1] - lat)
-            yield [*part, [edge, crossing]]
-            part = [[-edge, crossing]]
+            crossing = [a + share * (b - a) for a, b in zip(rest, following[1:], strict=True)]
+            yield [*part, [edge, *crossing]]
+            part = [[-edge, *crossing]]
         part.append(following)
     yield part
 
@@ -71,6 +74,8 @@ def interval_to_geojson(
                 "size": size,
                 "speed": speed,
                 "heading": heading,
+                "start": interval["start"],
+                "end": interval["end"],
             },
         }
         for name, position, label, size, speed, heading in zip(

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ import numpy as np
 from stc_engine.kernels import Ints, allow_interrupt
 
 from ..model.names import Names
-from .columns import Column
+from .columns import Column, Lists, text_column
 from .documents import Document
 
 SHEET_ROWS = 10_000
@@ -28,9 +27,17 @@ class Sheet(NamedTuple):
 
     columns: Mapping[str, Column]
     objects: Mapping[str, Column]
-    """These are the ids in each row, by the prefix that their attributes' columns get."""
+    """These are the ids in each row, by the prefix that their attributes' columns get.
+
+    In a layer, a row may have a list of ids.
+    """
     times: Callable[[], Ints]
     """Gives the time in each row at which attributes are looked up."""
+    reserved: tuple[str, ...] = ()
+    """Another form uses these names, so no attribute's column gets one."""
+
+    def reserving(self, *names: str) -> "Sheet":
+        return self._replace(reserved=(*self.reserved, *names))
 
 
 def latest_times(sheets: Iterable[Sheet]) -> dict[str, int]:
@@ -62,32 +69,32 @@ def encode_sheets(
     pieces: list[bytes] = []
     for sheet in sheets:
         allow_interrupt()
+        columns = {**sheet.columns, **attribute_columns(sheet, keys, names)}
         if header and not pieces:
-            pieces.append(encode_table([_column_names(sheet, keys)]))
-        cells = [column.to_list() for column in sheet.columns.values()]
-        pieces.append(_encode_columns([*cells, *_attribute_cells(sheet, keys, names)]))
+            pieces.append(encode_table([list(columns)]))
+        pieces.append(_encode_columns([column.to_list() for column in columns.values()]))
     return b"".join(pieces)
 
 
-def _column_names(sheet: Sheet, keys: Sequence[str]) -> list[str]:
-    header = list(sheet.columns)
-    for prefix, key in itertools.product(sheet.objects, keys):
-        name = prefix + key
-        while name in header:
-            name = f"attribute_{name}"
-        header.append(name)
-    return header
+def attribute_columns(sheet: Sheet, keys: Sequence[str], names: Names) -> dict[str, Column]:
+    """Look up the attributes of a sheet's objects, under names that its own columns lack."""
+    columns: dict[str, Column] = {}
+    for prefix, ids in sheet.objects.items() if keys else ():
+        for key, column in zip(keys, _look_up(ids, sheet.times(), keys, names), strict=True):
+            name = prefix + key
+            while name in (*sheet.columns, *sheet.reserved, *columns):
+                name = f"attribute_{name}"
+            columns[name] = column
+    return columns
 
 
-def _attribute_cells(sheet: Sheet, keys: Sequence[str], names: Names) -> list[list[str | None]]:
-    if not keys:
-        return []
-    attributes, times = names.attributes, sheet.times()
-    cells = []
-    for ids in sheet.objects.values():
-        codes = names.codes_of([id_ or "" for id_ in ids.to_list()])
-        cells += [attributes.texts_of(attributes.timeline(key).at(codes, times)) for key in keys]
-    return cells
+def _look_up(ids: Column, times: Ints, keys: Sequence[str], names: Names) -> list[Column]:
+    if isinstance(ids, Lists):
+        of_items = _look_up(ids.items, times[ids.owners()], keys, names)
+        return [Lists(ids.counts, each) for each in of_items]
+    attributes, codes = names.attributes, names.codes_of([id_ or "" for id_ in ids.to_list()])
+    values = (attributes.timeline(key).at(codes, times) for key in keys)
+    return [text_column(attributes.texts_of(each)) for each in values]
 
 
 def encode_table(rows: Iterable[Sequence[object]]) -> bytes:

@@ -1,8 +1,9 @@
-"""A result as typed columns, made once and rendered as JSON, CSV, GeoJSON and Arrow."""
+"""A result as typed columns, made once and rendered in each form, from JSON to GeoPackage."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import msgspec
@@ -14,12 +15,14 @@ from ..errors import InvalidInputError
 from ..model.names import Names
 from .columns import Structs
 from .documents import Document
-from .sheets import SHEET_ROWS, Sheet, describe_attributes, encode_sheets
+from .gis import encode_geopackage, encode_parquet
+from .layers import Geometries, Layer
+from .sheets import SHEET_ROWS, Sheet, attribute_columns, describe_attributes, encode_sheets
 
 if TYPE_CHECKING:
     import pyarrow
 
-SUFFIXES = ".json", ".csv", ".geojson"
+SUFFIXES = ".json", ".csv", ".geojson", ".parquet", ".gpkg"
 
 
 class Page(NamedTuple):
@@ -37,19 +40,19 @@ class ResultTable(ABC):
     """Has a row for each convoy, encounter, cluster, trip or route.
 
     A column that a builder puts into `rows` appears in every form. A subclass says how its rows
-    lie flat in CSV.
+    lie flat in CSV, and which layers a map gets.
     """
 
     kind: ClassVar[str]
     """This names the list in JSON, such as "convoys"."""
 
     rows: Structs
-    geometries: Callable[[], list[Document]]
+    geometries: Geometries
     """Gives a GeoJSON geometry for each row."""
     names: Names
     settings: Settings
     has_attribute_history: bool = field(default=True, kw_only=True)
-    """If not, `names` knows only the last values, and CSV has no columns for attributes."""
+    """If not, `names` knows only the last values, and no form has columns for attributes."""
     summary: Document = field(default_factory=dict, kw_only=True)
     """These fields are about all rows, and follow them in JSON and GeoJSON."""
 
@@ -75,11 +78,38 @@ class ResultTable(ABC):
         return {self.kind: self.rows.to_list()} | self.summary | fields
 
     def geojson(self, fields: Document) -> Document:
+        layer = next(self.layers())
+        features = self._features(layer, self._nested_fields())
+        head = {"type": "FeatureCollection", "description": layer.description}
+        return head | {"features": features} | self.summary | fields
+
+    @abstractmethod
+    def layers(self) -> Iterator[Layer]:
+        """Yield the layers of a GeoPackage. GeoParquet holds only the first."""
+
+    def columns_of(self, layer: Layer) -> Structs:
+        """Return a layer's columns, with those of the attributes."""
+        attributes = attribute_columns(layer.sheet, self._attribute_keys, self.names)
+        return Structs({**layer.sheet.columns, **attributes})
+
+    @property
+    def _attribute_keys(self) -> list[str]:
+        return self.names.attributes.keys if self.has_attribute_history else []
+
+    def _nested_fields(self) -> Structs | None:
+        """Return what a feature has beside its layer's columns. An `id` there is unique."""
+        return self.rows
+
+    def _features(self, layer: Layer, nested: Structs | None = None) -> list[Document]:
+        """Return a layer's features. They also have the `nested` fields that JSON gives them."""
+        own = nested.fields if nested is not None else {}
+        columns = self.columns_of(layer._replace(sheet=layer.sheet.reserving(*own)))
+        rows = Structs({**own, **columns.fields}).to_list()
         features = []
-        for row, geometry in zip(self.rows.to_list(), self.geometries(), strict=True):
-            head = {"type": "Feature", "id": row["id"]} if "id" in row else {"type": "Feature"}
+        for row, geometry in zip(rows, (layer.geometries or self.geometries)(), strict=True):
+            head = {"type": "Feature", "id": row["id"]} if "id" in own else {"type": "Feature"}
             features.append(head | {"geometry": geometry, "properties": row})
-        return {"type": "FeatureCollection", "features": features} | self.summary | fields
+        return features
 
     def sheets(self) -> Iterator[Sheet]:
         flat = self._flat_rows()
@@ -107,12 +137,22 @@ class ResultTable(ABC):
                 f"A result is written as {', '.join(SUFFIXES)}, not {suffix!r}."
             )
         if suffix == ".csv":
-            keys = self.names.attributes.keys if self.has_attribute_history else []
-            return encode_sheets(self.sheets(), self.names, keys)
+            return encode_sheets(self.sheets(), self.names, self._attribute_keys)
+        if suffix == ".parquet":
+            layer = next(self.layers())
+            return encode_parquet(layer, self.columns_of(layer), self.settings.coordinates)
+        if suffix == ".gpkg":
+            layers = [(each, self.columns_of(each)) for each in self.layers()]
+            return encode_geopackage(layers, self.settings.coordinates)
         fields: Document = {"hint": hint}
         if attributes := self.attributes():
             fields["attributes"] = attributes
         return self._encode_json(suffix, fields) + b"\n"
+
+    def _layer_sheet(self) -> Sheet:
+        """Join the columns of CSV and of a frame, where both have a row for each of `rows`."""
+        sheet = self._sheet(self._flat_rows())
+        return sheet._replace(columns={**sheet.columns, **self.rows.flattened().fields})
 
     def _encode_json(self, suffix: str, fields: Document) -> bytes:
         if suffix == ".geojson":
@@ -126,3 +166,12 @@ class ResultTable(ABC):
     @abstractmethod
     def _sheet(self, flat: Structs) -> Sheet:
         """Say which objects some of the flat rows name, and at what time."""
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Replace a file. A program that has the older GeoPackage open must not write into the new."""
+    if path.suffix.lower() == ".gpkg":
+        path = path.resolve()
+        for ending in "-wal", "-shm", "-journal", "":
+            path.with_name(path.name + ending).unlink(missing_ok=True)
+    path.write_bytes(content)

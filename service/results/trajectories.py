@@ -20,6 +20,7 @@ from .decisions import spell_for_body, threshold_warnings
 from .documents import Document
 from .filters import EVERYTHING, Filter, Stays
 from .geojson import line_geometry
+from .layers import Layer
 from .scene import Clustering, Scene
 from .sheets import LATEST, Sheet
 from .table import ResultTable
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     import pyarrow
 
 _NOT_IN_JSON = "size", "start", "end", "duration", "first_interval", "stop_interval"
+_FEATURES_AT_ONCE = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +73,13 @@ class ClusterTable(ResultTable):
         return document | self._stabilization_fields() | fields
 
     def geojson(self, fields: Document) -> Document:
-        features = list(self._features(Trails.of(self.scene)))
+        features = list(self._object_features(Trails.of(self.scene)))
         return self._geojson_head(fields) | {"features": features}
 
     def encode_geojson(self, trails: Trails, fields: Document) -> Iterator[bytes]:
         """Write what `geojson` gives a feature at a time, since all tracks take much memory."""
         yield msgspec.json.encode(self._geojson_head(fields))[:-1] + b',"features":['
-        for place, feature in enumerate(self._features(trails)):
+        for place, feature in enumerate(self._object_features(trails)):
             yield (b"," if place else b"") + msgspec.json.encode(feature)
         yield b"]}"
 
@@ -93,27 +95,46 @@ class ClusterTable(ResultTable):
             head |= self.ranges.without("first_interval", "stop_interval").to_list()[0]
         return head | self._stabilization_fields() | fields
 
-    def _features(self, trails: Trails) -> Iterator[Document]:
+    def layers(self) -> Iterator[Layer]:
+        rows = self.rows
+        # These are the names that CSV has for the same.
+        columns = {"cluster": rows["id"], **rows.fields, "from": rows["start"], "to": rows["end"]}
+        sheet = self._sheet(Structs(columns))._replace(objects={"member_": rows["members"]})
+        description = "The tracks of each cluster's members, with a point for each interval."
+        yield Layer(self.kind, description, sheet, self.geometries)
+        yield self._object_layer(self._flat_rows(), self.objects, Trails.of(self.scene))
+
+    def _object_layer(self, flat: Structs, objects: "_Objects", trails: Trails) -> Layer:
+        def tracks() -> list[Document | None]:
+            spans = zip(
+                flat["first_interval"].to_list(), flat["stop_interval"].to_list(), strict=True
+            )
+            lines = map(trails.lines, objects.numbers.tolist(), spans)
+            coordinates = self.settings.coordinates
+            return [line_geometry(each, coordinates) if each else None for each in lines]
+
+        sheet = self._sheet(flat).reserving("twins", "joined", "reason")
+        description = "The track of each object in each range, outliers included."
+        return Layer("memberships", description, sheet, tracks)
+
+    def _object_features(self, trails: Trails) -> Iterator[Document]:
         """Yield a line for each object in each range."""
-        ranges, objects = self.ranges.to_list(), self.objects
-        decisions = self._decisions_by_object()
-        order = np.lexsort((objects.numbers, objects.ranges))
-        for place, number, label, is_twin in zip(
-            *(c[order].tolist() for c in objects), strict=True
-        ):
+        flat, decisions = self._flat_rows(), self._decisions_by_object()
+        order = np.lexsort((self.objects.numbers, self.objects.ranges))
+        for first in range(0, len(order), _FEATURES_AT_ONCE):
             allow_interrupt()
-            when, name = ranges[place], self.scene.names[number]
-            if not (lines := trails.lines(number, (when["first_interval"], when["stop_interval"]))):
-                continue
-            properties = {"id": name, "cluster": None if label < 0 else label + 1}
-            properties |= {"from": when["from"], "to": when["to"]}
-            if is_twin:
-                properties["twins"] = True
-            if decisions is not None:
-                decision = decisions.get(name, {})
-                properties |= {key: decision.get(key) for key in ("joined", "reason")}
-            geometry = line_geometry(lines, self.settings.coordinates)
-            yield {"type": "Feature", "geometry": geometry, "properties": properties}
+            rows = order[first : first + _FEATURES_AT_ONCE]
+            objects = self.objects.take(rows)
+            features = self._features(self._object_layer(flat.take(rows), objects, trails))
+            for feature, is_twin in zip(features, objects.is_twin.tolist(), strict=True):
+                properties = feature["properties"]
+                if is_twin:
+                    properties["twins"] = True
+                if decisions is not None:
+                    decision = decisions.get(properties["id"], {})
+                    properties |= {key: decision.get(key) for key in ("joined", "reason")}
+                if feature["geometry"]:
+                    yield feature
 
     def _flat_rows(self) -> Structs:
         objects = self.objects
@@ -213,7 +234,7 @@ class _Objects(NamedTuple):
             parts.append(cls(np.full(len(order), place), result.objects[order], labels, is_twin))
         return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
-    def take(self, rows: Flags) -> "_Objects":
+    def take(self, rows: Flags | Ints) -> "_Objects":
         return _Objects._make(column[rows] for column in self)
 
     def starts_group(self) -> Flags:

@@ -10,6 +10,8 @@ from api_schemas import ConvoyPage, ConvoySums
 from ..errors import InvalidInputError
 from ..history.chances import Basis
 from ..history.convoy_pages import convoy_page, sums_page
+from ..history.fixes.kept import FixReader
+from ..history.fixes.tracks import TrackReader
 from ..history.hints import explain_no_convoys, has_ended_convoys
 from ..history.retained import History
 from ..history.timeline import parse_cursor
@@ -68,11 +70,17 @@ async def list_convoys(
     cursor: CursorQuery = None,
     format: Format = "json",
     attributes: WithAttributes = False,
+    tracks: Annotated[
+        bool,
+        Query(description="Give each membership its real `track`. GeoJSON then has those lines."),
+    ] = False,
 ) -> Response:
     """Groups that stayed together despite detours and dropouts, in the order they were found."""
     runtime = runtime_of(request)
     if by and sort:
         raise InvalidInputError("Sums come longest first, so `by` takes no `sort`.", "sort")
+    if by and tracks:
+        raise InvalidInputError("Sums have no tracks. Give `by` or `tracks`.", "tracks")
     slowest = min_speed if min_mean_speed is None else min_mean_speed
     fastest = max_speed if max_mean_speed is None else max_mean_speed
 
@@ -96,8 +104,21 @@ async def list_convoys(
                 history, ongoing, wanted, summer, active=active, cursor=given, limit=limit
             )
         else:
+            reader = None
+            if tracks and format != "csv":
+                stream = runtime.streams.worker(name).stream
+                fixes = await FixReader.of(stream)
+                await stream.check_names(state)  # The convoys' codes must be those of the fixes.
+                reader = TrackReader(fixes, runtime.limits.track_fixes)
             table, fields = await convoy_page(
-                history, ongoing, wanted, active=active, sort=sort, cursor=given, limit=limit
+                history,
+                ongoing,
+                wanted,
+                active=active,
+                sort=sort,
+                cursor=given,
+                limit=limit,
+                tracks=reader,
             )
         if basis and fields["next"]:
             fields["next"] = basis.to_cursor(fields["next"])

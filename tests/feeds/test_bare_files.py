@@ -5,6 +5,8 @@ import json
 from pathlib import Path
 from unittest.mock import ANY
 
+import pyarrow.parquet
+import pyogrio
 import pytest
 
 from service.analysis.sweep import SWEEP_SUFFIXES
@@ -49,8 +51,12 @@ def lines_to_run(settings):
 
 
 def check_file(path):
-    text = path.read_text()
-    if path.suffix == ".csv":
+    text = path.read_text(errors="replace")
+    if path.suffix == ".parquet":
+        pyarrow.parquet.read_table(path).validate(full=True)
+    elif path.suffix == ".gpkg":
+        assert len(pyogrio.list_layers(path))
+    elif path.suffix == ".csv":
         header, *rows = csv.reader(text.splitlines())
         assert all(len(row) == len(header) for row in rows)
     elif path.suffix == ".geojson":

@@ -30,6 +30,7 @@ CALLS = {
 
 def test_every_setting_and_every_way_of_reading_is_a_keyword():
     reading = {each.name for each in dataclasses.fields(ReadOptions)} - {"filename", "need_times"}
+    reading = reading - {"holds_tracks"} | {"objects", "objects_id"}
     assert get_type_hints(CALLS[stc.read]).keys() == reading
     for call in stc.convoys, stc.encounters, stc.clusters:
         assert get_type_hints(CALLS[call]).keys() >= reading | SettingsRequest.model_fields.keys()

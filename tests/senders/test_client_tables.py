@@ -111,7 +111,11 @@ def test_keywords_filters_and_attributes_are_those_of_the_library(stream, tmp_pa
             fetched.write(tmp_path / name)
             written = json.loads((tmp_path / name).read_text())
             computed.write(tmp_path / name)
-            assert written == json.loads((tmp_path / name).read_text())
+            expected = json.loads((tmp_path / name).read_text())
+            for feature in expected.get("features", []):  # A page has only the last attributes.
+                for column in "route", "other_route", "member_route":
+                    feature["properties"].pop(column, None)
+            assert written == expected
         assert (written["attributes"]["000"], written["attributes"]["005"]) == (
             {"route": "8"},
             {"route": "7"},

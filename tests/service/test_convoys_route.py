@@ -80,7 +80,8 @@ def test_a_convoy_outlasts_a_detour_and_ends_in_an_empty_stretch(two_convoys):
     [ended] = [event for event in two_convoys.all("/events") if event["type"] == "convoy_ended"]
     assert (ended["convoy"], ended["objects"], ended["time"]) == (1, ["a", "b"], iso(260))
     line = two_convoys.raw("/convoys", format="geojson").json()["features"][0]
-    assert (line["properties"], line["geometry"]["coordinates"][-1]) == (first, [200, 0.5])
+    assert line["properties"].items() >= first.items()
+    assert line["geometry"]["coordinates"][-1] == [200, 0.5]
 
 
 def test_the_provisional_view_is_marked_looks_ahead_and_stores_nothing(new_stream):

@@ -90,6 +90,9 @@ def answers(api, new_stream):
     plane.post([*drive(lanes), fix("a", 0, 0), fix("ahead", 9000, 0)])
     yield "flush_stream", api.post(f"{plane.path}/flush")
     yield "get_clusters", plane.raw("/clusters")
+    yield "put_objects", api.put(f"{plane.path}/objects", content="id,name\na,A\na,B\n")
+    yield "list_convoys", plane.raw("/convoys", tracks=True)
+    yield "list_convoys", road.raw("/convoys", tracks=True)
     yield "list_streams", api.get("/v1/streams?limit=1")
     for stream in road, plane:
         yield "get_status", stream.raw()

@@ -123,7 +123,8 @@ def test_an_encounter_has_sorted_members_and_its_place_as_a_point():
     assert (first["members"], first["x"], first["y"], first["speed"]) == (["a", "c"], 1, 2, 3)
     features = json.loads(table.encode(".geojson"))["features"]
     assert features[1]["geometry"] == {"type": "Point", "coordinates": [13, 14]}
-    assert [each["properties"] for each in features] == table.document({})["encounters"]
+    for feature, encounter in zip(features, table.document({})["encounters"], strict=True):
+        assert feature["properties"].items() >= encounter.items()
     assert [row[:2] + row[10:13] for row in lines(table)] == [
         ["id", "other_id", "twins", "x", "y"],
         ["a", "c", "False", "1.0", "2.0"],
@@ -205,5 +206,5 @@ def test_csv_is_the_same_however_many_rows_are_written_at_once(build, monkeypatc
 
 
 def test_an_unknown_suffix_is_refused():
-    with pytest.raises(InvalidInputError, match=r"\.json, \.csv, \.geojson, not '\.xlsx'"):
+    with pytest.raises(InvalidInputError, match=r"\.json, \.csv, \.geojson, .*, not '\.xlsx'"):
         convoys().encode(".xlsx")

@@ -23,7 +23,7 @@ def usual(fixes):
 
 
 def fits(result):
-    return result.trips.to_pandas()[["object", "start", "route", "fit", "detours"]]
+    return result.trips.to_pandas()[["object", "start", "route", "fit", "detour_count"]]
 
 
 def line(way, **properties):

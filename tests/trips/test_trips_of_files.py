@@ -88,7 +88,11 @@ def test_csv_has_a_row_for_each_trip_and_fit_only_selects_those(stc, file):
     stc("routes town.csv --fit detour --fit none --out odd.csv")
     stranger, diverted = csv.DictReader(Path("odd.csv").read_text().splitlines())
     assert (stranger["fit"], stranger["route"], stranger["detour_lat"]) == ("none", "", "")
-    assert (diverted["route"], diverted["attribute_route"], diverted["detours"]) == ("1", "7", "1")
+    assert (diverted["route"], diverted["attribute_route"], diverted["detour_count"]) == (
+        "1",
+        "7",
+        "1",
+    )
     assert float(diverted["detour_distance"]) == pytest.approx(600, rel=0.1)
     assert library.routes(file, fit="none").to_pandas()["size"].tolist() == SIZES
 

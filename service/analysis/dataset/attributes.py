@@ -2,6 +2,7 @@
 
 import itertools
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from stc_engine.geometry import Fixes
 from stc_engine.kernels import Ints
 
 from ...model.attributes.noting import note_attributes
+from ...model.attributes.table import KeyChanges
 from ...model.attributes.timeline import Timeline
 from ...model.batch import Batch, Rejections
 from ...model.names import Names
@@ -48,7 +50,9 @@ class AttributeValues:
             rejections = Rejections.none(len(codes))
             batch = Batch("planar", names.of(codes), times, changes.points, rejections)
             batch.attributes[key] = self._look_up(numbers)
-            noted = note_attributes(batch, changes, np.arange(len(codes)), names.attributes)
+            # A register's keys do not count against the bound on those of fixes.
+            known = replace(names.attributes, pinned={})
+            noted = note_attributes(batch, changes, np.arange(len(codes)), known)
             names.attributes = names.attributes.with_changes(noted.changes)
             found = merge_findings(found, find_in_attributes(batch, noted.problems))
         return found
@@ -57,6 +61,16 @@ class AttributeValues:
         if len(self._values) < len(self._numbers):
             self._values = [*list(self._numbers)[1:], None]  # None is last, where -1 finds it.
         return list(map(self._values.__getitem__, numbers.tolist()))
+
+
+def copy_pins(source: Names, target: Names) -> None:
+    """Give the objects of `target` the values that a register gave them in `source`."""
+    changes = []
+    for key, pins in source.attributes.pinned.items():
+        codes = target.codes_of(source.of(pins.codes))
+        texts = source.attributes.texts_of(pins.values[codes >= 0])
+        changes.append(KeyChanges.pins(key, codes[codes >= 0], texts))
+    target.attributes = target.attributes.with_changes(changes)
 
 
 def _by_key(columns: SpoolColumns) -> SpoolColumns:

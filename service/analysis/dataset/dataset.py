@@ -23,7 +23,7 @@ from ...model.wording import count
 from ...readers.files import Reading, Rows, join_rows
 from ..fleet import Fleet
 from ..sampling import Sampling, SamplingMeter
-from .attributes import AttributeValues
+from .attributes import AttributeValues, copy_pins
 from .spool import END, Spool, SpoolColumns
 
 ROWS_AT_ONCE = 250_000
@@ -191,6 +191,7 @@ class Dataset:
         stricter._witnesses, stricter._parting = self._witnesses, self._parting
         stricter.add_all(self._to_rows(each) for each, _ in self._spool.slices(ROWS_AT_ONCE))
         stricter.provenance = self.provenance
+        copy_pins(self.names, stricter.names)
         # The copy's first pass finds its own duplicates and problems with attributes.
         stricter.findings = {c: f for c, f in self.findings.items() if c not in _OF_FIRST_PASS}
         counts = self.skipped.by_reason()

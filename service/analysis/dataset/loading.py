@@ -17,6 +17,7 @@ from ...readers.options import NoTracksError, ReadOptions
 from ...readers.sources import Source, list_files, open_files
 from ..caller import Caller
 from .dataset import Dataset, Provenance
+from .register import read_objects, with_register
 
 Options = Mapping[str, Any]
 """What a caller has given, by the names of the settings and of the routes' parameters."""
@@ -43,14 +44,16 @@ def open_dataset(
 
     Without `needs_times` all rows are held in memory, and `check_size` can bound them.
     """
+    register = read_objects(options, caller)
     if isinstance(data, Dataset):
         _check_reuse(data, options, needs_times)
         dataset = data.within_accuracy(max_accuracy)
     else:
         dataset = _read(data, options, caller, max_accuracy, needs_times, check_size)
     try:
-        report_reading(dataset, caller)
-        yield dataset
+        joined = with_register(dataset, register, caller)
+        report_reading(joined, caller)
+        yield joined
     finally:
         if dataset is not data:
             dataset.close()
@@ -58,9 +61,10 @@ def open_dataset(
 
 def read_for_reuse(data: object, options: Options, caller: Caller) -> Dataset:
     """Read a dataset that any question can take, and warn of what shows without settings."""
+    register = read_objects(options, caller)
     if isinstance(data, Dataset):
         _check_reuse(data, options, needs_times=False)
-        return data
+        return with_register(data, register, caller)
     try:
         dataset = _read(data, options, caller, None, needs_times=True)
     except InvalidInputError as error:
@@ -73,6 +77,7 @@ def read_for_reuse(data: object, options: Options, caller: Caller) -> Dataset:
             raise
         dataset.provenance.why_untimed = str(error)
     dataset.complete()
+    dataset = with_register(dataset, register, caller)
     report_reading(dataset, caller)
     report_skipped(dataset, caller)
     for warning in describe_warnings(dataset.findings, None, caller.spelling):

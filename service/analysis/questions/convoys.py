@@ -5,13 +5,21 @@ from contextlib import closing
 
 import numpy as np
 
-from stc_engine.geometry import Segments
+from stc_engine.geometry import Segments, join_fixes
 
 from ...errors import InvalidInputError
 from ...limits import Limits
 from ...model.settings import StreamSettings
 from ...model.wording import convoy_rule
-from ...results.convoys import ConvoyFilter, ConvoySummer, Rating, convoy_table, sort_convoys
+from ...results.columns import Lists
+from ...results.convoys import (
+    ConvoyFilter,
+    ConvoySummer,
+    Rating,
+    StayTimes,
+    convoy_table,
+    sort_convoys,
+)
 from ...results.table import ResultTable
 from ..caller import Caller
 from ..chance.rating import estimate_chance, rate_convoys
@@ -41,6 +49,9 @@ def ask_convoys(data: object, options: Options, caller: Caller) -> TableAnswer:
         raise InvalidInputError(f"{name} is a share from 0 to 1, such as 0.1.", "max_chance")
     if "by" in options and "sort" in options:
         raise InvalidInputError("Sums come longest first, so `by` takes no `sort`.", "sort")
+    if "by" in options and options.get("tracks"):
+        either = f"{spelling.name('by')} or {spelling.name('tracks')}"
+        raise InvalidInputError(f"Sums have no tracks. Give {either}.", "tracks")
     settings = settings_from(given, spelling)
 
     with open_dataset(data, options, caller, settings.max_accuracy) as dataset:
@@ -57,22 +68,26 @@ def ask_convoys(data: object, options: Options, caller: Caller) -> TableAnswer:
             sample = SegmentSample(names, settings)
             convoys, is_active = _follow(dataset, settings, caller, sample)
             by_chance = estimate_chance(sample, convoys, settings).by_chance
-    if "max_chance" not in options:
-        for warning in warn_of_chance(by_chance, spelling):
-            caller.warn(**warning)
+        if "max_chance" not in options:
+            for warning in warn_of_chance(by_chance, spelling):
+                caller.warn(**warning)
 
-    limits = pick(options, "min_size", "min_duration", "twins", "max_chance")
-    limits |= {
-        "min_speed": options.get("min_mean_speed"),
-        "max_speed": options.get("max_mean_speed"),
-    }
-    wanted = ConvoyFilter(members, *selection.range(dataset, settings), **limits, rating=rating)
-    passes = wanted.matches(convoys, names, settings)
-    if "active" in options:
-        passes &= is_active == options["active"]
-    kept = sort_convoys(convoys.take(passes), options.get("sort"))
+        limits = pick(options, "min_size", "min_duration", "twins", "max_chance")
+        limits |= {
+            "min_speed": options.get("min_mean_speed"),
+            "max_speed": options.get("max_mean_speed"),
+        }
+        wanted = ConvoyFilter(members, *selection.range(dataset, settings), **limits, rating=rating)
+        passes = wanted.matches(convoys, names, settings)
+        if "active" in options:
+            passes &= is_active == options["active"]
+        kept = sort_convoys(convoys.take(passes), options.get("sort"))
+        tracks = None
+        if options.get("tracks"):
+            with caller.progress("Reading the tracks", None):
+                tracks = _read_tracks(dataset, StayTimes.of(kept, settings))
     is_kept_active = np.isin(kept.ids, convoys.ids[is_active])
-    table: ResultTable = convoy_table(kept, names, settings, is_kept_active, rating=rating)
+    table: ResultTable = convoy_table(kept, names, settings, is_kept_active, False, rating, tracks)
     if by := options.get("by"):
         summer = ConvoySummer(by, wanted, names, settings, Limits.from_environment().pairs)
         summer.add(kept)
@@ -88,6 +103,12 @@ def ask_convoys(data: object, options: Options, caller: Caller) -> TableAnswer:
         everything = hints.same_settings("convoys", chance=rating is not None or None)
         hint = f"{cause} This lists all: {everything}"
     return TableAnswer(table, hint, dataset.sample, by_chance=by_chance)
+
+
+def _read_tracks(dataset: Dataset, stays: StayTimes) -> Lists:
+    """Make a second pass, which keeps only the fixes of the stays."""
+    parts = [fixes.take(stays.needs(fixes)) for fixes, *_ in dataset.spans()]
+    return stays.tracks(join_fixes(parts))
 
 
 def _follow(

@@ -19,6 +19,8 @@ from ..options import (
     option,
     with_groups,
 )
+from .outputs import FORMS
+from .register import RegisterFlags
 
 
 def _count(text: str, panel: str = "Clustering") -> Any:
@@ -82,7 +84,7 @@ class MethodFlags:
 
 @dataclass
 class ResultFlags:
-    out: Annotated[Path | None, option("Results", "Write a .json, .csv or .geojson file.")] = None
+    out: Annotated[Path | None, option("Results", f"Write all as {FORMS}.")] = None
     plot: Annotated[Path | None, option("Results", "Draw a .png, .svg or .pdf picture.")] = None
     labels: Annotated[
         Path | None, option("Results", "A CSV of id and label, to report NMI and ARI.")
@@ -100,11 +102,12 @@ def cluster(
     results: ResultFlags,
     filters: FilterFlags,
     columns: ReadFlags,
+    register: RegisterFlags,
 ) -> None:
     """Find the objects that stay together in files, by the clock or by trip. Needs no server."""
     from .cluster_run import run_cluster
 
-    options = given_options(method, settings, filters, columns)
+    options = given_options(method, settings, filters, columns, register)
     if method.eps is not None:
         options["eps"] = _parse_eps(method.eps)
     elif results.sweep and not method.preset:

@@ -13,16 +13,15 @@ from ...model.wording import length
 from ...results.alternatives import Question
 from ...results.documents import Document
 from ...results.scene import Scene
-from ...results.table import SUFFIXES
 from ..console import note, progress, say
 from .cluster import ResultFlags
 from .cluster_summary import count_members, show_outcome, show_ranges, show_scene, show_sweep
-from .outputs import check_output, check_plot, write_output
+from .outputs import check_output, check_plot, check_result, write_output
 from .terminal import Terminal
 
 
 def run_cluster(files: Sequence[Path], options: Options, results: ResultFlags) -> None:
-    _check_outputs(results, files)
+    _check_outputs(results, [*files, options["objects"]] if "objects" in options else files)
     labels = read_labels(results.labels) if results.labels else None
     terminal = Terminal(files)
     task = prepare_clusters(files, options, terminal)
@@ -55,8 +54,10 @@ def run_cluster(files: Sequence[Path], options: Options, results: ResultFlags) -
 
 def _check_outputs(results: ResultFlags, files: Sequence[Path]) -> None:
     inputs = [*files, results.labels] if results.labels else files
-    if results.out:
-        check_output("--out", results.out, SWEEP_SUFFIXES if results.sweep else SUFFIXES, inputs)
+    if results.out and results.sweep:
+        check_output("--out", results.out, SWEEP_SUFFIXES, inputs)
+    elif results.out:
+        check_result(results.out, inputs)
     if results.plot:
         check_plot(results.plot, inputs)
 

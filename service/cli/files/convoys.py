@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from api_schemas import PresetName
 
+from ...errors import InvalidInputError
 from ..console import note
 from ..options import (
     Files,
@@ -18,7 +19,8 @@ from ..options import (
     option,
     with_groups,
 )
-from .outputs import check_output, write_output
+from .outputs import FORMS, check_result, write_output
+from .register import RegisterFlags
 
 _option = partial(option, "Convoys")
 
@@ -68,6 +70,9 @@ class AnswerFlags:
     by: Annotated[
         Literal["object", "pair"] | None, option("Results", "Sum up each object's or each pair's.")
     ] = None
+    tracks: Annotated[
+        bool, option("Results", "Write each member's real track, and not a sketch.", "--tracks")
+    ] = False
     chance: Annotated[
         bool, option("Results", "Say of each convoy how likely it is a coincidence.", "--chance")
     ] = False
@@ -87,22 +92,24 @@ def convoys(
     filters: FilterFlags,
     times: RangeFlags,
     columns: ReadFlags,
-    out: Annotated[
-        Path | None, option("Results", "Write the convoys as .json, .csv or .geojson.")
-    ] = None,
+    register: RegisterFlags,
+    out: Annotated[Path | None, option("Results", f"Write all as {FORMS}.")] = None,
 ) -> None:
     """Find who travelled together and when, despite detours and dropouts. Needs no server."""
     from ...analysis.questions.convoys import ask_convoys
-    from ...results.table import SUFFIXES
-    from .convoys_summary import show_chance, show_convoys, show_sums
+    from .convoys_summary import show_chance, show_convoys, show_sketches, show_sums
     from .terminal import Terminal
 
     if out:
-        check_output("--out", out, SUFFIXES, files)
-    options = given_options(rules, asked, settings, filters, times, columns)
+        check_result(out, register.inputs(files))
+    elif asked.tracks:
+        raise InvalidInputError("--tracks are written to a file. Add --out tracks.geojson.")
+    options = given_options(rules, asked, settings, filters, times, columns, register)
     answer = ask_convoys(files, options, Terminal(files))
     if out:
         write_output(out, answer.table.encode(out.suffix.lower(), answer.hint))
+        if out.suffix.lower() not in (".json", ".csv"):
+            show_sketches(answer.table)
     (show_sums if asked.by else show_convoys)(answer.table)
     show_chance(answer.by_chance)
     if answer.hint:

@@ -10,6 +10,7 @@ from ...analysis.chance.wording import describe_chance
 from ...model.names import Names
 from ...model.times import from_text
 from ...model.wording import count, duration, length, some
+from ...results.convoys import ConvoyTable
 from ...results.documents import Document
 from ...results.table import ResultTable
 from ..console import note, say
@@ -33,6 +34,14 @@ def show_convoys(table: ResultTable) -> None:
 def show_sums(table: ResultTable) -> None:
     say(f"{count(len(table), table.kind.removesuffix('s'))} in convoys.", "bold")
     show_longest(table, lambda each: _summarize_sum(each, table.names, table.settings))
+
+
+def show_sketches(table: ResultTable) -> None:
+    """Say what the lines in a map are, and how short the worst one falls."""
+    if isinstance(table, ConvoyTable) and len(table) and not table.has_tracks:
+        share = (table.sketch_lengths() / table.rows["distance"].array.clip(1e-9)).min()
+        worst = f", and one has only {share:.0%} of its convoy's distance" if share < 0.8 else ""
+        note(f"Its lines are sketches{worst}. --tracks writes the members' real tracks.")
 
 
 def show_chance(by_chance: ByChance | None) -> None:

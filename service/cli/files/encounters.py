@@ -9,7 +9,8 @@ from api_schemas import PresetName
 
 from ..console import note
 from ..options import Files, FilterFlags, RangeFlags, ReadFlags, given_options, option, with_groups
-from .outputs import check_output, write_output
+from .outputs import FORMS, check_result, write_output
+from .register import RegisterFlags
 
 _option = partial(option, "Encounters")
 _track = partial(option, "Tracks")
@@ -82,17 +83,17 @@ def encounters(
     filters: FilterFlags,
     times: RangeFlags,
     columns: ReadFlags,
-    out: Annotated[Path | None, option("Results", "Write all as .json, .csv or .geojson.")] = None,
+    register: RegisterFlags,
+    out: Annotated[Path | None, option("Results", f"Write all as {FORMS}.")] = None,
 ) -> None:
     """Find the pairs that were near each other, moving or at rest. Needs no server."""
     from ...analysis.questions.encounters import ask_encounters
-    from ...results.table import SUFFIXES
     from .encounters_summary import show_encounters
     from .terminal import Terminal
 
     if out:
-        check_output("--out", out, SUFFIXES, files)
-    options = given_options(question, tracks, filters, times, columns)
+        check_result(out, register.inputs(files))
+    options = given_options(question, tracks, filters, times, columns, register)
     answer = ask_encounters(files, options, Terminal(files))
     if out:
         write_output(out, answer.table.encode(out.suffix.lower(), answer.hint))

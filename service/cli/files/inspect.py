@@ -7,12 +7,14 @@ import typer
 
 from ..console import progress, say
 from ..options import Files, ReadFlags, given_options, with_groups
+from .register import RegisterFlags
 
 
 @with_groups
 def inspect(
     files: Files,
     columns: ReadFlags,
+    register: RegisterFlags,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
 ) -> None:
     """Say what files hold, and suggest a preset, or --eps, --interval and --max-gap."""
@@ -20,7 +22,7 @@ def inspect(
     from ...analysis.questions.inspection import Inspector, summarize_inspection
     from .terminal import Terminal
 
-    options, terminal = given_options(columns), Terminal(files)
+    options, terminal = given_options(columns, register), Terminal(files)
     with open_dataset(files, options, terminal, needs_times=False) as dataset:
         inspector = Inspector(dataset, terminal)
         inspection = inspector.describe()

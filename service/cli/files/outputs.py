@@ -8,6 +8,8 @@ from pathlib import Path
 from ...errors import InvalidInputError
 from ..console import note
 
+FORMS = ".json, .csv, .geojson, .parquet or .gpkg"
+
 
 def check_output(flag: str, path: Path, suffixes: Sequence[str], inputs: Sequence[Path]) -> None:
     """Refuse a path now that could not be written after the work."""
@@ -29,6 +31,15 @@ def check_output(flag: str, path: Path, suffixes: Sequence[str], inputs: Sequenc
     raise InvalidInputError(f"{flag} {path}: {problem}.")
 
 
+def check_result(path: Path, inputs: Sequence[Path]) -> None:
+    from ...results.gis import check_geopackage_library
+    from ...results.table import SUFFIXES
+
+    check_output("--out", path, SUFFIXES, inputs)
+    if path.suffix.lower() == ".gpkg":
+        check_geopackage_library()
+
+
 def check_plot(path: Path, inputs: Sequence[Path]) -> None:
     check_output("--plot", path, (".png", ".svg", ".pdf"), inputs)
     if find_spec("matplotlib") is None:
@@ -38,8 +49,10 @@ def check_plot(path: Path, inputs: Sequence[Path]) -> None:
 
 
 def write_output(path: Path, content: bytes) -> None:
+    from ...results.table import write_file
+
     try:
-        path.write_bytes(content)
+        write_file(path, content)
     except OSError as error:
         raise InvalidInputError(f"{path}: {error.strerror}.") from None
     note(f"Wrote {path}.")

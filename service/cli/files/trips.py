@@ -10,7 +10,8 @@ from api_schemas.trips import Fit
 
 from ..console import note, progress
 from ..options import Files, ObjectFlags, RangeFlags, ReadFlags, given_options, option, with_groups
-from .outputs import check_output, check_plot, write_output
+from .outputs import FORMS, check_plot, check_result, write_output
+from .register import RegisterFlags
 
 if TYPE_CHECKING:
     from ...analysis.questions.trips import RouteAnswer, TripAnswer
@@ -58,16 +59,12 @@ class RouteFlags:
 
 @dataclass
 class TripOutputs:
-    out: Annotated[
-        Path | None, _results("Write all as .json or .geojson, or the trips as .csv.")
-    ] = None
+    out: Annotated[Path | None, _results(f"Write {FORMS}. CSV has the trips.")] = None
     plot: Annotated[Path | None, _results("Draw a map as .png, .svg or .pdf.")] = None
 
     def check(self, inputs: list[Path]) -> None:
-        from ...results.table import SUFFIXES
-
         if self.out:
-            check_output("--out", self.out, SUFFIXES, inputs)
+            check_result(self.out, inputs)
         if self.plot:
             check_plot(self.plot, inputs)
 
@@ -92,6 +89,7 @@ def trips(
     filters: ObjectFlags,
     times: RangeFlags,
     columns: ReadFlags,
+    register: RegisterFlags,
     outputs: TripOutputs,
 ) -> None:
     """Cut tracks into trips, at stops, gaps and turn-rounds. Needs no server."""
@@ -99,8 +97,10 @@ def trips(
     from .terminal import Terminal
     from .trips_summary import show_trips
 
-    outputs.check(files)
-    answer = ask_trips(files, given_options(cutting, filters, times, columns), Terminal(files))
+    outputs.check(register.inputs(files))
+    answer = ask_trips(
+        files, given_options(cutting, filters, times, columns, register), Terminal(files)
+    )
     outputs.write(answer)
     show_trips(answer.table)
     if answer.hint:
@@ -115,6 +115,7 @@ def routes(
     filters: ObjectFlags,
     times: RangeFlags,
     columns: ReadFlags,
+    register: RegisterFlags,
     outputs: TripOutputs,
 ) -> None:
     """Find the routes that trips take, and the trips that leave them. Needs no server."""
@@ -122,8 +123,8 @@ def routes(
     from .terminal import Terminal
     from .trips_summary import show_routes
 
-    outputs.check([*files, question.known] if question.known else files)
-    options = given_options(question, cutting, filters, times, columns)
+    outputs.check(register.inputs([*files, question.known] if question.known else files))
+    options = given_options(question, cutting, filters, times, columns, register)
     options["fit"] = [each.value for each in question.fit or ()]
     answer = ask_routes(files, options, Terminal(files))
     outputs.write(answer)

@@ -1,13 +1,13 @@
 """A stream's kept fixes between two times: in the log, in blocks and in the archive."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from stc_engine.geometry import Fixes, join_fixes
-from stc_engine.kernels import Ints
+from stc_engine.kernels import Flags, Ints
 
 from ...errors import InvalidInputError
 from ...ingest.log_index import Extent, LogIndex
@@ -70,10 +70,18 @@ class FixReader:
             for extents in (filed, self.log.within(since, until).values())
         )
 
-    async def read(self, since: int, until: int, codes: Ints | None, most: int) -> Fixes | None:
+    async def read(
+        self,
+        since: int,
+        until: int,
+        codes: Ints | None,
+        most: int,
+        needs: Callable[[Fixes], Flags] | None = None,
+    ) -> Fixes | None:
         """Read all fixes, or those of the ascending `codes`, as they were sent and in track order.
 
-        Return None as soon as they are known to be over `most`.
+        `needs` may narrow those of `codes` further. Return None as soon as they are known to be
+        over `most`.
         """
         if codes is None and await self._count_at_least(since, until) > most:
             return None
@@ -90,7 +98,8 @@ class FixReader:
             for block, fixes in page:
                 is_kept = is_wanted.take(fixes.objects, mode="clip")
                 is_kept &= (fixes.times >= since) & (fixes.times <= until)
-                parts.append((_precedence(block), fixes.take(is_kept)))
+                fixes = fixes.take(is_kept)
+                parts.append((_precedence(block), fixes.take(needs(fixes)) if needs else fixes))
                 size += len(parts[-1][1].times)
 
         async for entries in self.logged(since, until):

@@ -12,7 +12,7 @@ from stc_engine.kernels import Flags, Ints
 from ..batch import USUAL_KEYS
 from ..name_index import NameIndex
 from ..texts import Texts
-from .timeline import NO_VALUE, Timeline
+from .timeline import ALWAYS, NO_VALUE, Timeline
 
 
 class KeyChanges(NamedTuple):
@@ -24,6 +24,15 @@ class KeyChanges(NamedTuple):
     rows: Timeline
     texts: Sequence[str | None]
     """The rows' values stand for these. Only a pinned one may be "", which hides the fixes'."""
+
+    @classmethod
+    def pins(cls, key: str, codes: Ints, texts: Sequence[str | None]) -> "KeyChanges":
+        """Pin a text for each of these objects."""
+        places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
+        values = np.fromiter(map(places.__getitem__, texts), np.int64, len(texts))
+        order = np.argsort(codes, kind="stable")
+        rows = Timeline(codes[order], np.full(len(codes), ALWAYS), values[order])
+        return cls(key, True, rows, list(places))
 
 
 class _Words:

@@ -38,7 +38,7 @@ _SHIP_KINDS = {
 }
 
 
-class _Values(dict[str, str | None]):
+class AttributeCells(dict[str, str | None]):
     """Maps a cell to its value, or to None if it says nothing. Equal values share one string."""
 
     def __missing__(self, cell: str) -> str | None:
@@ -54,7 +54,7 @@ class AttributeColumns:
     columns: dict[str, int] = field(default_factory=dict)
     are_ships: bool = False
     """If so, `type` is AIS's number, and `kind` says it in a word."""
-    _values: _Values = field(default_factory=_Values)
+    _values: AttributeCells = field(default_factory=AttributeCells)
 
     def read(self, chunk: Chunk) -> dict[str, list[str | None]]:
         found = {
@@ -81,7 +81,7 @@ def choose_attributes(
     for index, name in enumerate(sample.names):
         if name.startswith(_NESTED) and index not in taken:
             columns[name.removeprefix(_NESTED)] = index
-    columns |= _asked_for(sample)
+    columns |= asked_for(sample)
     is_ais = any("mmsi" in column_names.key(sample.names[index]) for index in id_columns)
     chosen = AttributeColumns(columns)
     if is_ais and "type" in columns and "kind" not in columns:
@@ -106,7 +106,7 @@ def _lasts(sample: Sample, index: int, ids: Sequence[str]) -> bool:
     return repeats < _TELLING_REPEATS or changes <= repeats / 2
 
 
-def _asked_for(sample: Sample) -> dict[str, int]:
+def asked_for(sample: Sample) -> dict[str, int]:
     context, columns = sample.context, dict[str, int]()
     for part in filter(None, (context.options.attributes or "").split(",")):
         key, is_renamed, column = part.partition("=")

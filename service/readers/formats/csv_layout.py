@@ -49,18 +49,20 @@ def find_layout(lines: list[str], options: ReadOptions, known: str | None = None
     named = {
         column_names.key(part) for name in given if name for part in [name, *name.split(",")]
     } - {""}
-    tried = [_try_separator(lines, separator, named) for separator in separators]
+    tried = [
+        _try_separator(lines, separator, named, options.holds_tracks) for separator in separators
+    ]
     return max(tried, key=lambda attempt: attempt[0])[1]
 
 
 def _try_separator(
-    lines: list[str], separator: str, named: set[str]
+    lines: list[str], separator: str, named: set[str], holds_tracks: bool
 ) -> tuple[tuple[bool, int, float], Layout]:
     """Give how convincing the separator is, and its layout."""
     rows = {number: split_line(line, separator) for number, line in enumerate(lines)}
     rows = {number: row for number, row in rows.items() if "".join(row).strip()}
     data = {number: row for number, row in rows.items() if any(map(_is_value, row))}
-    widths = Counter(len(row) for row in (data or rows).values())
+    widths = Counter(len(row) for row in (data if data and holds_tracks else rows).values())
     width, agreeing = widths.most_common(1)[0] if widths else (0, 0)
     regularity = round(agreeing / len(rows), 1) if width > 1 else 0.0
 
@@ -73,6 +75,11 @@ def _try_separator(
     if header is None or known[header] < 2:
         start = next((n for n, row in data.items() if len(row) == width), start)
         header = max((n for n in known if n < start and len(rows[n]) == width), default=None)
+    if not holds_tracks:
+        full = (n for n, row in rows.items() if len(row) >= width and sum(map(bool, row)) > 1)
+        header = next(full, next(iter(rows), None))
+        header = None if header in data and _is_value(rows[header][0]) else header
+        known = {n: _count_known(rows[n], named) for n in rows if n == header}
     if header is None:
         start = next((n for n, row in data.items() if len(row) == width), 0)
         layout = Layout(separator, [str(n) for n in range(width)], False, start)

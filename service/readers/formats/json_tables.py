@@ -84,6 +84,8 @@ def _to_records(place: int, value: Any) -> Iterable[Record]:
 
 
 def _from_object(document: dict[str, Any], context: Context) -> Table:
+    if not context.options.holds_tracks and _is_keyed_register(document):
+        return read_json([{**row, "id": key} for key, row in document.items()], context)
     if rows := _keyed_fixes(document):
         return read_json(rows, context)
     document = {name: _keyed_fixes(value) or value for name, value in document.items()}
@@ -141,6 +143,12 @@ def _keyed_fixes(value: Any) -> list[Any]:
         if not times_among(row) or not holds_positions([row]):
             return []
     return [{_KEY: key} | row if isinstance(row, dict) else row for key, row in value.items()]
+
+
+def _is_keyed_register(document: dict[str, Any]) -> bool:
+    """Tell whether it is of the form {"van-17": {"name": "Blue van"}}."""
+    rows = document.values()
+    return set(map(type, rows)) == {dict} and not all(map(_is_indexed_column, rows))
 
 
 def _is_indexed_column(value: Any) -> bool:

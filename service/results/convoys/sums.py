@@ -1,5 +1,6 @@
 """Convoys summed up by object or by pair."""
 
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...model.times import SECOND
 from ...model.timing import Timing
 from ..columns import Lists, Structs, Values, text_column
 from ..documents import Document
+from ..layers import Layer
 from ..sheets import LATEST, Sheet
 from ..table import ResultTable
 from .filtering import ConvoyFilter
@@ -26,6 +28,9 @@ _REPEATS = 10  # Pairs recur, so a batch may list this many times the limit befo
 
 class SumTable(ResultTable):
     """Each row has the attributes that its objects have now."""
+
+    def layers(self) -> Iterator[Layer]:
+        yield Layer(self.kind, "The time and the distance in convoys.", self._layer_sheet())
 
     def _sheet(self, flat: Structs) -> Sheet:
         named = {"": "id", "other_": "other_id"}
@@ -165,7 +170,7 @@ def sum_table(by: SumsBy, codes: Ints, sums: Matrix, names: Names, settings: Set
 
 def _no_geometries() -> list[Document]:
     raise InvalidInputError(
-        "Sums have no place on a map. Ask for JSON or CSV, or leave `by` out.", "by"
+        "Sums have no place on a map. Ask for a table, such as CSV, or leave `by` out.", "by"
     )
 
 

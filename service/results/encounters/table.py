@@ -1,6 +1,6 @@
 """The table of encounters."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ...model.times import SECOND
 from ...model.timing import Timing
 from ..columns import Column, Lists, Structs, Times, Values, place_column, text_column
 from ..documents import Document
+from ..layers import Layer
 from ..sheets import Sheet
 from ..table import ResultTable
 from .rankings import Ranking
@@ -23,6 +24,10 @@ class EncounterTable(ResultTable):
     """Its rows are `api_schemas.Encounter`s, and its CSV has a column for each of the two."""
 
     kind = "encounters"
+
+    def layers(self) -> Iterator[Layer]:
+        description = "A point for each encounter, where its two objects came closest."
+        yield Layer(self.kind, description, self._layer_sheet(), self.geometries, "Point")
 
     def _flat_rows(self) -> Structs:
         members = self.rows["members"].items
@@ -43,6 +48,10 @@ class RankingTable(ResultTable):
     """Its rows sum up the encounters of any number of objects, which its CSV only counts."""
 
     kind = "encounters"
+
+    def layers(self) -> Iterator[Layer]:
+        description = "A point for each sum of encounters, at the place of one of them."
+        yield Layer(self.kind, description, self._layer_sheet(), self.geometries, "Point")
 
     def _flat_rows(self) -> Structs:
         objects = {"objects": Values(self.rows["members"].counts)}

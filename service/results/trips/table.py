@@ -1,7 +1,7 @@
 """The tables of trips and of routes."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -20,7 +20,8 @@ from ...model.wording import count
 from ..columns import Column, Lists, Structs, Times, Values, place_column, text_column
 from ..documents import Document
 from ..geojson import line_geometry
-from ..sheets import Sheet
+from ..layers import Layer
+from ..sheets import LATEST, Sheet
 from ..table import ResultTable
 from .known import RouteId
 from .lines import DETOUR_COLOUR, NO_ROUTE_COLOUR, route_colour, trip_lines
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     import pyarrow
 
 _FITS = {"full": "full", "partial": "partial", "detour": "with a detour", "none": "with no route"}
+_OF_FEATURES = "kind", "detours", "stroke", "stroke-width", "stroke-opacity"
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,20 @@ class TripTable(ResultTable):
 
     def to_arrow(self) -> "pyarrow.Table":
         return self._flat_rows().to_table()
+
+    def layers(self) -> Iterator[Layer]:
+        description = "A line for each trip, true to a thousandth of its extent."
+        yield Layer(self.kind, description, self._sheet(self._flat_rows()), self.geometries)
+        if self.has_routes:
+            detours = self.detours()
+            places = positions_of(detours["place"]).tolist()
+            yield Layer(
+                "detours",
+                "A point for each detour, where it was farthest from the route.",
+                self._sheet(detours.without("trip").flattened()),
+                lambda: [{"type": "Point", "coordinates": each} for each in places],
+                "Point",
+            )
 
     def without_routes(self) -> "TripTable":
         return replace(
@@ -90,12 +106,15 @@ class TripTable(ResultTable):
         farthest = np.full(len(self), -1)
         farthest[counts > 0] = order[offsets_of(counts)[:-1][counts > 0]]
         more = {f"detour_{name}": _look_up(each, farthest) for name, each in detours.fields.items()}
-        return Structs({**self.rows.fields, "detours": Values(counts), **more})
+        return Structs(
+            {**self.rows.without("detours").fields, "detour_count": Values(counts), **more}
+        )
 
     def _sheet(self, flat: Structs) -> Sheet:
         # At a trip's ends, an attribute such as the headsign may be that of the next trip.
         start, end = flat["start"].array, flat["end"].array
-        return Sheet(flat.fields, {"": flat["object"]}, lambda: start + (end - start) // 2)
+        sheet = Sheet(flat.fields, {"": flat["object"]}, lambda: start + (end - start) // 2)
+        return sheet.reserving(*_OF_FEATURES) if self.has_routes else sheet
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +134,12 @@ class RouteTable(ResultTable):
         """Leave out the margins, as the path is, to whose points they belong."""
         return self.rows.without("margins").to_table()
 
+    def layers(self) -> Iterator[Layer]:
+        columns = {"route": self.rows["id"], **self.rows.without("margins").flattened().fields}
+        sheet = Sheet(columns, {}, lambda: np.full(len(self), LATEST))
+        yield Layer(self.kind, "A line for each route.", sheet, self.geometries)
+        yield from self.trips.layers()
+
     def headline(self) -> str:
         taken = int(self.rows["size"].array.sum())
         return f"{count(len(self), 'route')}, taken by {count(taken, 'trip')}"
@@ -125,19 +150,15 @@ class RouteTable(ResultTable):
 
     def geojson(self, fields: Document) -> Document:
         """Give trips, routes and detours, in the order in which a map should draw them."""
-        colours, features = self.trips.colours, []
-        for row, line in zip(self.trips.rows.to_list(), self.trips.geometries(), strict=True):
-            style = _stroke(colours.get(row["route"], NO_ROUTE_COLOUR), width=1, opacity=0.3)
-            features.append(_feature("trip", line, row | style))
-        for row, line in zip(self.rows.without("path").to_list(), self.geometries(), strict=True):
-            style = _stroke(colours[row["id"]], width=4, opacity=1)
-            features.append(_feature("route", line, row | style) | {"id": row["id"]})
-        detours = self.trips.detours()
-        rows, places = detours.without("trip", "place").to_list(), positions_of(detours["place"])
+        (routes, trips, detours), colours, features = self.layers(), self.trips.colours, []
+        for each in self._features(trips, self.trips.rows):
+            colour = colours.get(each["properties"]["route"], NO_ROUTE_COLOUR)
+            features.append(_styled("trip", each, _stroke(colour, width=1, opacity=0.3)))
+        for each in self._features(routes, self.rows.without("path")):
+            style = _stroke(colours[each["id"]], width=4, opacity=1)
+            features.append(_styled("route", each, style))
         marker = {"marker-color": DETOUR_COLOUR, "marker-size": "small"}
-        for row, place in zip(rows, places.tolist(), strict=True):
-            point = {"type": "Point", "coordinates": place}
-            features.append(_feature("detour", point, row | marker))
+        features += (_styled("detour", each, marker) for each in self._features(detours))
         return {"type": "FeatureCollection", "features": features} | self.summary | fields
 
     def with_features(self, features: Sequence[Document]) -> "RouteTable":
@@ -314,5 +335,5 @@ def _stroke(colour: str, width: float, opacity: float) -> Document:
     return {"stroke": colour, "stroke-width": width, "stroke-opacity": opacity}
 
 
-def _feature(kind: str, geometry: Document, properties: Document) -> Document:
-    return {"type": "Feature", "geometry": geometry, "properties": {"kind": kind} | properties}
+def _styled(kind: str, feature: Document, style: Document) -> Document:
+    return feature | {"properties": {"kind": kind} | feature["properties"] | style}
