@@ -189,6 +189,8 @@ class _Opener:
                     yield from self._open_members(origin, members)
             elif is_geopackage(head):
                 layers = stack.enter_context(open_layers(stream, path, bool(self.allowance)))
+                if self.allowance:
+                    self.allowance.count_members(len(layers))
                 yield from _name_tables(origin, layers)
             else:
                 declared = None if origin.is_member else self.declared

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import chain, islice
 from typing import Any
 
@@ -98,6 +99,7 @@ def from_records(records: Iterable[Record], unit: str) -> Table:
     names = list(dict.fromkeys(name for record in first for name in record.fields))[:MAX_COLUMNS]
 
     def to_chunk(rows: list[Record]) -> Chunk:
+        @cache
         def column(index: int) -> list[str]:
             name = names[index]
             convert = _to_mark if _MARK.search(name) else to_cell

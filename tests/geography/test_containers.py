@@ -166,6 +166,19 @@ def test_times_in_a_geopackage_without_a_zone_take_the_one_given(read, fixes):
         assert sorted(fixes(reading)) == samples.expected(*samples.VANS)
 
 
+@pytest.mark.filterwarnings("ignore:.*(srs_id|'crs' was not provided)")
+def test_a_layer_whose_system_is_lost_is_not_read_as_planar(read, tmp_path):
+    none = geopackage(vans=fleet(3857).set_crs(None, allow_override=True))
+    assert read(none).batch.coordinates == "planar"
+    fleet(3857).to_file(path := tmp_path / "vans.gpkg")
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("DELETE FROM gpkg_spatial_ref_sys WHERE srs_id = 3857")
+    with pytest.raises(InvalidInputError, match=r"3857 cannot be read\. Give --crs"):
+        read_files([path])
+    for content in none, path.read_bytes():
+        assert_fleet(read(content, crs="3857"))
+
+
 def test_a_geopackage_needs_the_extra(read, monkeypatch):
     content = geopackage(vans=fleet())
     monkeypatch.setitem(sys.modules, "pyogrio", None)
@@ -187,7 +200,9 @@ def test_edits_that_wait_in_the_log_of_a_geopackage_are_read(tmp_path):
     [
         "ALTER TABLE vans RENAME TO raw; CREATE VIEW vans AS SELECT * FROM raw",
         "ALTER TABLE vans ADD COLUMN twice TEXT AS (id || id)",
+        f"ALTER TABLE vans ADD COLUMN long TEXT DEFAULT '{'x' * 1000}'",
     ],
+    ids=["view", "computed", "default"],
 )
 def test_an_uploaded_geopackage_runs_no_sql_of_its_own(tmp_path, change):
     fleet().to_file(path := tmp_path / "vans.gpkg", layer="vans", SPATIAL_INDEX="NO")
@@ -220,7 +235,9 @@ OPTIONS = [{}, {}, {"swap_axes": True}, {"crs": "3857"}, {"crs": "E7"}, {"coordi
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.filterwarnings("ignore::RuntimeWarning:(service.readers.*|pyogrio.*)")
+@pytest.mark.filterwarnings(
+    "ignore::RuntimeWarning:(contextlib|service.*geopackage|pyogrio.*)"
+)  # GDAL's
 def test_damage_ends_in_fixes_or_in_an_error_for_the_user(seed):
     original, chance = SEEDS[seed](), random.Random(seed)
     filled = [place for place, byte in enumerate(original) if byte]

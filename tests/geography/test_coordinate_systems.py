@@ -25,6 +25,7 @@ from tests.geography import places
 from tests.geography.places import assert_fleet, axes_csv, fleet, geojson, named, to_csv
 from tests.readers import samples
 
+SLOW = pytest.mark.slow
 NEW_YORK = {"north": -11.6, "east": -78.9}
 LOCAL = "+proj=aeqd +lat_0=52.3 +lon_0=4.9 +datum=WGS84 +units=m +no_defs"
 
@@ -58,7 +59,10 @@ DECLARING = {
 
 
 @pytest.mark.parametrize("form", DECLARING)
-@pytest.mark.parametrize(("crs", "place"), [(3857, {}), (2263, NEW_YORK), (4326, {})])
+@pytest.mark.parametrize(
+    ("crs", "place"),
+    [(3857, {}), pytest.param(2263, NEW_YORK, marks=SLOW), pytest.param(4326, {}, marks=SLOW)],
+)
 def test_a_declared_system_is_honoured_and_heights_are_kept(read, form, crs, place):
     heights = np.arange(36) * 100.0
     content = DECLARING[form](fleet(crs, heights, **place))
@@ -165,6 +169,26 @@ def test_an_absent_system_is_degrees_and_a_null_one_is_unknown(read):
         post(null)
 
 
+def test_the_option_is_for_the_geometries_whose_system_is_unknown(read):
+    frame = fleet(32631).to_wkb().assign(lat=1.5, lon=2.5)
+    assert_fleet(read(places.to_parquet(frame, {"geometry": {"crs": None}}), crs="32631"))
+
+
+def test_an_only_geometry_needs_no_known_name(read):
+    assert_fleet(read(to_csv(fleet(), wkb_geometry=places.extended(fleet(3857), hex=True))))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", ["GeoParquet", "GeoJSON", "EWKT"])
+def test_the_heights_of_points_show_that_objects_pass_above_each_other(tmp_path, form):
+    content = DECLARING[form](fleet(heights=np.tile([300.0, 9000, 300], 12)))
+    (path := tmp_path / "flights").write_bytes(
+        content.encode() if form != "GeoParquet" else content
+    )
+    with pytest.warns(UserWarning, match="altitudes differ by about 8700"):
+        library.convoys(path, eps=100, interval_seconds=60)
+
+
 def test_each_geometry_column_has_its_own_system(read):
     frame = fleet(3857).assign(snapped=fleet(28992, north=0.1).geometry)
     areas = frame.set_geometry(frame.buffer(5))
@@ -234,12 +258,12 @@ SWAPPED = {
 def test_a_swap_that_shows_is_named_with_its_remedy(stc, tmp_path, form, place):
     points = fleet(**place).geometry
     (tmp_path / "vans.csv").write_text(to_csv(fleet(), **SWAPPED[form](points.y, points.x)))
-    with pytest.raises(AssertionError) as ending:  # Its status depends on the place.
-        stc("inspect vans.csv", status=-1)
-    assert "give --swap-axes" in str(ending.value) or "--swap-axes" in stc("inspect vans.csv").out
+    ran = stc("inspect vans.csv")
+    assert "give --swap-axes" in ran.out + ran.err
     ran = stc("inspect vans.csv --swap-axes")
     assert f"lat: {points.y.min():.6g} to" in ran.out
-    assert "swap" not in ran.err
+    assert "swapped" not in ran.out + ran.err
+    assert "vans.csv --swap-axes" in ran.out
 
 
 @pytest.mark.parametrize("form", SWAPPED)

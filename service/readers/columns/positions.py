@@ -17,12 +17,13 @@ from .. import column_names
 from ..cells.column import Cells
 from ..cells.numbers import find_decimal_marks, read_degrees, read_numbers
 from ..cells.points import PointCells, is_geometry, is_pair, split_points
+from ..cells.typed import GeometryCells
 from ..longitudes import Longitudes
 from ..options import NoTracksError
 from ..reprojection import CoordinateSystem, Reprojection
 from .evidence import Points
 from .sample import ColumnSource, Sample, best
-from .systems import check_agreement, check_fit, given_system, prepare
+from .systems import check_agreement, check_fit, given_system, is_given_projected, prepare
 
 _HEMISPHERES = ("NS", "EW")
 _PATH = re.compile(r"\s*(\[\s*[\[(]|(SRID=\d+;)?(MULTI)?LINESTRING)", re.I)
@@ -127,28 +128,19 @@ def choose_position(sample: Sample) -> PositionColumns:
     if says_degrees and options.coordinates == "planar":
         raise context.ask("Planar positions are expected, not degrees.", x="COLUMN", y="COLUMN")
     wants_planar = (says_planar and not given) or options.coordinates == "planar"
-    chosen = None if wants_planar else _find_declared(sample)
     kinds: list[Coordinates] = ["wgs84", "planar"]
     if says_degrees or says_planar or wants_planar:
         kinds = ["wgs84" if says_degrees else "planar"]
-    elif given and not chosen and (reprojection := prepare(given, context)):
-        kinds = kinds[::-1] if reprojection.is_projected else kinds
+    elif is_given_projected(context):
+        kinds.reverse()
+    chosen = None if wants_planar else _find_declared(sample)
     for kind in kinds:
         chosen = chosen or _find_pair(sample, kind)
     if chosen is None and not says_degrees:
         chosen = _find_point(sample, wants_planar)
     if chosen is None:
         _refuse_paths(sample)
-        first, second = AXES["planar" if wants_planar else "wgs84"]
-        wanted = {first: "COLUMN", second: "COLUMN"}
-        if not sample.table.has_header:
-            wanted = {"id": "COLUMN", "time": "COLUMN"} | wanted
-        other = "" if options.coordinates or says_planar or says_degrees else ", or x and y"
-        cause = f"No columns are known to hold {first} and {second}{other}. {sample.describe()}"
-        advice = f"Give {context.spell(**wanted)}."
-        if "id" in wanted and context.file_id is not None:
-            advice += " Leave out the id if each file is one object."
-        raise NoTracksError(f"{cause} {advice}", next(iter(wanted)))
+        raise _ask_for_position(sample, kinds)
     if options.swap_axes:
         chosen = chosen.swapped()
     chosen.height = _find_height(sample, chosen)
@@ -161,10 +153,29 @@ def choose_position(sample: Sample) -> PositionColumns:
         chosen.is_guess = not _warn_of_planar(sample, declared, wants_planar) and not says_planar
         chosen.group_mark = _find_group_mark(sample, chosen)
     elif not chosen.reprojection:
+        is_one_column = says_degrees and chosen.columns[0] == chosen.columns[1]
+        if is_one_column and not (declared or options.swap_axes):
+            first = "longitude" if chosen.is_reversed else "latitude"
+            swap = context.spell(swap_axes=True)
+            context.choices.append(f"points: {first} first (for the other order, give {swap})")
         chosen.hemispheres = _find_hemispheres(sample, chosen.columns)
         if not given and _are_semicircles(sample, chosen):
             chosen = _apply_system(sample, chosen, CoordinateSystem("semicircles"), False)
     return chosen
+
+
+def _ask_for_position(sample: Sample, kinds: list[Coordinates]) -> NoTracksError:
+    context = sample.context
+    first, second = AXES[kinds[0] if len(kinds) == 1 else "wgs84"]
+    wanted = {first: "COLUMN", second: "COLUMN"}
+    if not sample.table.has_header:
+        wanted = {"id": "COLUMN", "time": "COLUMN"} | wanted
+    other = "" if context.options.coordinates or len(kinds) == 1 else ", or x and y"
+    cause = f"No columns are known to hold {first} and {second}{other}. {sample.describe()}"
+    advice = f"Give {context.spell(**wanted)}."
+    if "id" in wanted and context.file_id is not None:
+        advice += " Leave out the id if each file is one object."
+    return NoTracksError(f"{cause} {advice}", next(iter(wanted)))
 
 
 def _find_declared(sample: Sample) -> PositionColumns | None:
@@ -182,7 +193,7 @@ def _find_declared(sample: Sample) -> PositionColumns | None:
         sizes = np.abs(chosen.as_written(sample))
         if np.isnan(sizes).all() and (sample.probe(x) or _find_pair(sample, "wgs84")):
             continue
-        if not geometry.system.is_on_earth:
+        if not geometry.system.is_on_earth and not options.crs:
             return None
         # Some writers leave the system out, whatever it is.
         are_no_degrees = (sizes > (90, 360)).any(axis=1) & (sizes > (180, 90)).any(axis=1)
@@ -196,7 +207,9 @@ def _find_system(sample: Sample, chosen: PositionColumns) -> CoordinateSystem | 
     """Find what the source, or else most of the points themselves, say of these columns."""
     stated = None
     if chosen.columns[0] == chosen.columns[1]:
-        srids = split_points(sample.probe(chosen.columns[0])).srids
+        cells = sample.cells(chosen.columns[0])
+        is_binary = isinstance(cells, GeometryCells)
+        srids = split_points(cells if is_binary else sample.probe(chosen.columns[0])).srids
         if srids is not None and srids.any():
             [(chosen.srid, _)] = Counter(srids[srids > 0].tolist()).most_common(1)
             stated = CoordinateSystem(f"EPSG:{chosen.srid}")
@@ -350,9 +363,7 @@ def _find_point(sample: Sample, wants_planar: bool) -> PositionColumns | None:
         if any(map(is_geometry, probe)):
             return PositionColumns("planar", (index, index))
         if any(map(is_pair, probe)) and not wants_planar:
-            given = given_system(context)
-            reprojection = given and prepare(given, context)
-            if reprojection and reprojection.is_projected and not key.startswith("lat"):
+            if is_given_projected(context) and not key.startswith("lat"):
                 return PositionColumns("planar", (index, index))
             is_reversed = key in ("lonlat", "lnglat")
             if not is_reversed and not key.startswith("lat") and not context.options.swap_axes:
@@ -361,4 +372,6 @@ def _find_point(sample: Sample, wants_planar: bool) -> PositionColumns | None:
                     f"order, give {context.spell(swap_axes=True)}."
                 )
             return PositionColumns("wgs84", (index, index), is_reversed=is_reversed)
-    return None
+    # A geometry cannot be mistaken, so an only one needs no known name.
+    found = [n for n in range(len(sample.names)) if any(map(is_geometry, sample.probe(n)[:5]))]
+    return PositionColumns("planar", (found[0], found[0])) if len(found) == 1 else None

@@ -27,6 +27,12 @@ def given_system(context: Context) -> CoordinateSystem | None:
     return CoordinateSystem(context.options.crs)
 
 
+def is_given_projected(context: Context) -> bool:
+    system = given_system(context)
+    reprojection = prepare(system, context) if system else None
+    return reprojection is not None and reprojection.is_projected
+
+
 def check_agreement(declared: CoordinateSystem, given: CoordinateSystem, context: Context) -> None:
     if declared.is_named_like(given):
         return

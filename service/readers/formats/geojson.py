@@ -1,7 +1,7 @@
 """Read GeoJSON and OGC Moving Features: a fix for each point, and for each vertex of a line."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice, starmap
+from itertools import chain, islice
 from typing import Any
 
 from .. import column_names
@@ -27,23 +27,26 @@ def read_geojson(
     features: Iterable[tuple[int, Any]], unit: str, context: Context, crs: Any = None
 ) -> Table:
     """`crs` is the member of that name in the collection around the features."""
-    declared = (
-        (place, feature, _own_crs(feature) or _member(value, "crs") or crs)
-        for place, value in features
-        for feature in _unwrap(value)
-    )
-    head = list(islice(declared, 100))
-    crs = next((member for _, _, member in head if member), None)
+    remaining = iter(features)
+    head = list(islice(remaining, 100))
+    own = (_own_crs(feature, value) for _, value in head for feature in _unwrap(value)[:100])
+    first_own = next(filter(None, own), None)
+    crs = first_own or crs
     system = _to_system(crs)
     is_planar = context.options.coordinates == "planar" or not system.is_wgs84
     axes = ("geometry.x", "geometry.y") if is_planar else ("geometry.lon", "geometry.lat")
 
-    def read(place: int, feature: Any, member: Any) -> Iterable[Record]:
-        if member and member != crs and not (other := _to_system(member)).is_named_like(system):
-            return [Record(place, {}, f"the feature is in {other.name}, not in {system.name}")]
-        return _read_feature(place, feature, axes)
+    def read_features() -> Iterator[Record]:
+        for place, value in chain(head, remaining):
+            for feature in _unwrap(value):
+                member = first_own and _own_crs(feature, value)
+                if member and member != crs and not _to_system(member).is_named_like(system):
+                    other = _to_system(member).name
+                    yield Record(place, {}, f"the feature is in {other}, not in {system.name}")
+                else:
+                    yield from _read_feature(place, feature, axes)
 
-    table = from_records(chain.from_iterable(starmap(read, chain(head, declared))), unit)
+    table = from_records(read_features(), unit)
     if _TRACK in table.names and context.file_id is not None:
         table.track_column = table.names.index(_TRACK)
     if set(axes) <= set(table.names):
@@ -56,12 +59,10 @@ def _member(value: Any, name: str) -> Any:
     return value.get(name) if isinstance(value, dict) else None
 
 
-def _own_crs(feature: Any) -> Any:
+def _own_crs(feature: Any, collection: Any) -> Any:
     """PostGIS and MobilityDB name the system in each geometry."""
-    if not isinstance(feature, dict):
-        return None
-    geometry = feature.get("temporalGeometry") or feature.get("geometry")
-    return _member(geometry, "crs") or feature.get("crs")
+    geometry = _member(feature, "temporalGeometry") or _member(feature, "geometry")
+    return _member(geometry, "crs") or _member(feature, "crs") or _member(collection, "crs")
 
 
 def _to_system(member: Any) -> CoordinateSystem:

@@ -20,6 +20,7 @@ from .arrow import read_arrow
 Layers = dict[str, Callable[[Context], Table]]
 """Each function opens the layer of that name."""
 
+_UNDEFINED_SYSTEMS = -1, 0, 99999  # The last is GDAL's own.
 _NO_TABLES = "FROM sqlite_master WHERE sql NOT LIKE 'CREATE TABLE %'"
 
 
@@ -47,7 +48,11 @@ def open_layers(stream: IO[bytes], path: Path | None, is_upload: bool) -> Iterat
         def read_layer(name: str, context: Context) -> Table:
             context.choices.append("format: GeoPackage")
             batches = stack.enter_context(closing(_read_layer(pyogrio, source, name)))
-            return read_arrow(next(batches), batches, first_row=1)
+            table = read_arrow(next(batches), batches, first_row=1)
+            if not context.options.crs and not all(each.system.crs for each in table.geometries):
+                with _naming_damage(pyogrio, source):
+                    _refuse_lost_system(own, name, context)
+            return table
 
         yield {name: partial(read_layer, name) for name in names}
 
@@ -70,13 +75,25 @@ def _keep_plain_tables(copy: Path) -> None:
         removed = set(database.execute(f"SELECT lower(name) {_NO_TABLES}"))
         database.execute(f"DELETE {_NO_TABLES}")
     with closing(sqlite3.connect(copy)) as database:
-        computed = "SELECT 1 FROM sqlite_master m, pragma_table_xinfo(m.name) WHERE hidden"
+        # A long default would be repeated for each row, without taking any room in the file.
+        computed = """SELECT 1 FROM sqlite_master m, pragma_table_xinfo(m.name)
+            WHERE hidden OR length(CAST(dflt_value AS BLOB)) > 200"""
         layers = "SELECT lower(table_name) FROM gpkg_contents"
         if database.execute(computed).fetchone() or removed & set(database.execute(layers)):
             raise UnsupportedFormatError(
                 "Views and computed columns are not read in an uploaded GeoPackage. "
                 "Export the layer to a file of its own, or use `stc replay`."
             )
+
+
+def _refuse_lost_system(path: Path, layer: str, context: Context) -> None:
+    """GDAL reads a layer whose system it cannot make out as one that has none."""
+    with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
+        query = "SELECT srs_id FROM gpkg_geometry_columns WHERE table_name = ?"
+        for (number,) in database.execute(query, [layer]):
+            if number not in _UNDEFINED_SYSTEMS:
+                cause = f"The layer's coordinate system {number!r:.20} cannot be read."
+                raise context.ask(cause, crs="EPSG:CODE")
 
 
 def _read_layer(pyogrio: Any, source: str, name: str) -> Generator[Any, None, None]:
