@@ -58,7 +58,7 @@ _ENCODINGS = {"": None, "identity": None, "gzip": "gzip", "x-gzip": "gzip", "zst
 
 _OTHER_JSON = re.compile(
     rb'\A[\s\xef\xbb\xbf]*\[\s*\{|"type"\s*:\s*"(Feature(Collection)?|MovingPoint)"'
-    rb'|\A(?![^\[]*"positions")[^\[]*\[\s*\{'
+    rb'|\A(?![^\[]*"positions")([^\[]*|(?![\s\S]*"attributes")[\s\S]*)\[\s*\{'
 )
 _CHARSET = re.compile(r'charset\s*=\s*"?([\w.:-]+)')
 

@@ -215,6 +215,14 @@ def is_other_time(name: str) -> bool:
     return bool(_TIME_OF_OTHER.intersection(_split(name, _TIME_WORDS, _TIME_OF_OTHER)))
 
 
+@lru_cache(maxsize=4096)
+def names_movers(name: str) -> bool:
+    """Tell whether this is the plural of something that moves, such as `homePlayers`."""
+    last = "".join(words(name)[-1:])
+    singulars = {last.removesuffix("s"), last.removesuffix("es")} - {last}
+    return last in ("aircraft", "people") or bool(singulars & _MOVERS)
+
+
 def is_type_code(name: str, value: str) -> bool:
     """In flight data, `t` is no time but the type, such as B738."""
     return name == "t" and bool(re.fullmatch(r"[A-Z][A-Z\d]{1,3}", value))

@@ -40,7 +40,13 @@ SEEDS = {
     "ages": polls("now,seen_pos,seen", STALE["now,seen_pos,seen"]),
     "frames": frames("frame"),
     "snapshot": json.dumps(SNAPSHOTS["two sides"](0, samples.START)),
-    "snapshots": "\n".join(json.dumps(each(1, samples.START)) for each in SNAPSHOTS.values()),
+    "snapshots": "\n".join(
+        json.dumps(each(1, samples.START))
+        for name, each in SNAPSHOTS.items()
+        if "feature" not in name
+    ),
+    "collection": json.dumps(SNAPSHOTS["a feature collection"](0, samples.START)),
+    "keyed": json.dumps(SNAPSHOTS["objects by key"](0, samples.START)),
     "labels": FeedMessage(
         header={"gtfs_realtime_version": "2.0", "timestamp": 1710403200},
         entity=[

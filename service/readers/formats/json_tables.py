@@ -16,6 +16,7 @@ from .nesting import (
     find_places,
     holds_positions,
     is_columns,
+    list_keyed_objects,
     of_the_snapshot,
     times_among,
     to_records,
@@ -49,7 +50,7 @@ def read_json_lines(lines: Iterable[str], context: Context) -> Table:
 
 def read_json(document: Any, context: Context) -> Table:
     if is_geojson(document):
-        features = document.get("features", [document])
+        features = _share_time(document).get("features", [document])
         if not isinstance(features, list):
             raise InvalidInputError("GeoJSON's 'features' must be a list.", "features")
         return read_geojson(enumerate(features, 1), "feature", context, document.get("crs"))
@@ -71,9 +72,35 @@ def _parse_line(line: str) -> Any:
 
 def _from_values(values: Iterator[tuple[int, Any]], unit: str, context: Context) -> Table:
     head = list(islice(values, 10))
+    values = chain(head, values)
     if any(is_geojson(value) for _, value in head):
-        return read_geojson(chain(head, values), unit, context)
-    return from_records(chain.from_iterable(starmap(_to_records, chain(head, values))), unit)
+        timed = ((place, _share_time(value)) for place, value in values)
+        return read_geojson(timed, unit, context)
+    if any(list_keyed_objects(value) is not value for _, value in head):
+        values = ((place, list_keyed_objects(value)) for place, value in values)
+    return from_records(chain.from_iterable(starmap(_to_records, values)), unit)
+
+
+def _share_time(collection: Any) -> Any:
+    """Give a feature collection's time to its points, if it is a snapshot."""
+    features = collection.get("features") if isinstance(collection, dict) else None
+    if not isinstance(features, list) or not all(map(_is_point, features[:10])):
+        return collection
+    rows = [{"id": each.get("id")} | each["properties"] for each in features[:10]]
+    if not (times := times_among(of_the_snapshot(flatten(collection), "features", rows))):
+        return collection
+    timed = [
+        each | {"properties": times | each["properties"]} if _is_point(each) else each
+        for each in features
+    ]
+    return collection | {"features": timed}
+
+
+def _is_point(feature: Any) -> bool:
+    match feature:
+        case {"properties": dict(), "geometry": None | {"type": "Point"}}:
+            return True
+    return False
 
 
 def _to_records(place: int, value: Any) -> Iterable[Record]:
@@ -89,6 +116,8 @@ def _from_object(document: dict[str, Any], context: Context) -> Table:
     if rows := _keyed_fixes(document):
         return read_json(rows, context)
     document = {name: _keyed_fixes(value) or value for name, value in document.items()}
+    if times_among(document):
+        document = list_keyed_objects(document)
     if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
         return _from_arrays(document["data"], list(map(to_cell, document["columns"])))
     if document and all(_is_indexed_column(value) for value in document.values()):

@@ -60,6 +60,21 @@ def to_records(
         yield Record(place, fields)
 
 
+def list_keyed_objects(document: Any) -> Any:
+    """Turn {"players": {"7": {position}}} into a list of players, each with its key."""
+    if not isinstance(document, dict):
+        return document
+    lists = {
+        name: [{OWNER: key} | row for key, row in value.items()]
+        for name, value in document.items()
+        if type(value) is dict
+        and column_names.names_movers(name)
+        and all(type(row) is dict for row in value.values())
+        and holds_positions(list(value.values()))
+    }
+    return document | lists if lists else document
+
+
 def find_places(names: list[str]) -> list[str]:
     """Find the lists of positions that hold stops or the like, if others hold fixes."""
     places = [name for name in names if _PLACES.intersection(column_names.words(name)[-1:])]
@@ -122,16 +137,16 @@ def _lists_objects(fields: dict[str, Any], name: str, rows: list[Any], level: in
         for inner, value in row.items():
             if type(value) is list and holds_positions(value, level + 1):
                 return _lists_objects(fields | row, inner, value, level + 1)
+    if column_names.names_movers(name) and not any(map(is_columns, probed)):
+        return True
     ids = [_ids_among(row) for row in probed]
     own = {column_names.id_rank(key) for each in ids for key in each}
     owners = set(map(column_names.id_rank, _ids_among(fields)))
-    if not own or not owners:
-        return bool(own)
-    if len(ids) > 1 and all(each == ids[0] for each in ids):
+    if not own or len(set(map(str, ids))) <= len(ids) / 2:
         return False
     # A bare id or a name may be that of a trip's point.
     last = set(column_names.words(name)[-1:])
-    is_path = last & _PATHS or (last & _ANY_LIST and owners & _MOVERS)
+    is_path = (last & _PATHS and owners) or (last & _ANY_LIST and owners & _MOVERS)
     return not (is_path and own <= {column_names.PLAIN_ID, column_names.OTHER_ID})
 
 

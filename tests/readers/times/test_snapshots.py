@@ -35,6 +35,23 @@ SNAPSHOTS = {
         "ball": {"lat": 1.5, "lon": 2.5},
         "players": vans(n),
     },
+    "a list of numbers first": lambda n, at: {"ball": [1, 2], "time": stamp(at), "vans": vans(n)},
+    "objects by key": lambda n, at: {
+        "time": stamp(at),
+        "players": {van.pop("id"): van for van in vans(n)},
+    },
+    "a feature collection": lambda n, at: {
+        "type": "FeatureCollection",
+        "timeStamp": stamp(at),
+        "features": [
+            {
+                "type": "Feature",
+                "properties": {"id": van["id"]},
+                "geometry": {"type": "Point", "coordinates": [van["lon"], van["lat"]]},
+            }
+            for van in vans(n)
+        ],
+    },
     "two sides": lambda n, at: {"time": stamp(at), "home": vans(n)[:2], "away": vans(n)[2:]},
     "teams": lambda n, at: {
         "match_id": 7,
@@ -63,7 +80,9 @@ SNAPSHOTS = {
 def test_a_snapshots_time_reaches_its_objects(read, fixes, kind, form):
     texts = [json.dumps(SNAPSHOTS[kind](n, fix[0])) for n, fix in enumerate(track(0))]
     if form == "requests":
-        batches = (read_body(t.encode(), "application/json", None, ReadOptions()) for t in texts)
+        # Without a list of objects, plain JSON is held to the route's own shape.
+        media_type = "application/octet-stream" if kind == "objects by key" else "application/json"
+        batches = (read_body(t.encode(), media_type, None, ReadOptions()) for t in texts)
         found = [fix for batch in batches for fix in fixes(batch)]
     else:
         content = {
@@ -80,6 +99,18 @@ def test_a_stopwatch_goes_before_the_frames(read, frame):
     lines = ({frame: n, "timestamp": f"00:00:{n / 10:05.2f}", "vans": vans(n)} for n in range(12))
     reading = read("\n".join(map(json.dumps, lines)))
     assert reading.batch.times[::3].tolist() == [n * 100_000 for n in range(12)]
+
+
+def test_objects_under_an_unknown_name_can_be_named(read, fixes):
+    lines = ({"ts": stamp(fix[0]), "players": vans(n, "shirt")} for n, fix in enumerate(track(0)))
+    reading = read("\n".join(map(json.dumps, lines)), id=("shirt",))
+    assert sorted(fixes(reading)) == expected(*VANS)
+
+
+def test_the_time_of_an_export_is_not_that_of_its_tracks(read):
+    rows = [{"track_id": n // 6, "lat": 52, "lon": n} for n in range(12)]
+    export = json.dumps({"generated": stamp(samples.START), "data": rows})
+    assert not read(export, need_times=False).has_times
 
 
 def test_two_sides_may_have_the_same_numbers(read):
