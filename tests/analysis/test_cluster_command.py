@@ -160,7 +160,7 @@ def test_sweep(stc, lanes, write_csv):
         ("--eps 5 --interval 10 --step 2", "needs --window"),
         ("--eps 5 --interval 10 --reunite", "need --stabilize"),
         ("--interval 10 --sweep --window 3", "no --window"),
-        ("--eps 5 --interval 10 --out x.xlsx", ".json, .csv or .geojson"),
+        ("--eps 5 --interval 10 --out x.xlsx", ".geojson, .parquet or .gpkg"),
         ("--eps 5 --interval 10 --plot nowhere/x.png", "no folder"),
         ("--eps 5 --interval 10 --labels absent.csv", "No such file"),
     ],

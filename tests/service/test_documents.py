@@ -90,8 +90,9 @@ def answers(api, new_stream):
     plane.post([*drive(lanes), fix("a", 0, 0), fix("ahead", 9000, 0)])
     yield "flush_stream", api.post(f"{plane.path}/flush")
     yield "get_clusters", plane.raw("/clusters")
-    yield "put_objects", api.put(f"{plane.path}/objects", content="id,name\na,A\na,B\n")
-    yield "list_convoys", plane.raw("/convoys", tracks=True)
+    (pair := new_stream()).post(drive({"a": [0] * 9, "b": [1] * 9}), flush=True)
+    yield "put_objects", api.put(f"{pair.path}/objects", content="id,name\na,A\na,B\n")
+    yield "list_convoys", pair.raw("/convoys", tracks=True)
     yield "list_convoys", road.raw("/convoys", tracks=True)
     yield "list_streams", api.get("/v1/streams?limit=1")
     for stream in road, plane:
@@ -175,6 +176,8 @@ def test_other_forms_hold_the_same_documents(new_stream):
     stream = new_stream()
     stream.post(drive({"a": [0] * 9, "b": [1] * 9}), flush=True)
     (feature,) = stream.raw("/convoys", format="geojson").json()["features"]
+    for name in "convoy", "convoy_distance", "sketch_length":  # Only maps have these.
+        del feature["properties"][name]
     check_document(json.dumps(feature["properties"]), schemas.Convoy)
     with stream.api.stream("GET", f"{stream.path}/events/live?from=0") as live:
         event = next(line for line in live.iter_lines() if line.startswith("data: "))
