@@ -95,7 +95,7 @@ def stc(monkeypatch, capsys, tmp_path):
         with pytest.raises(SystemExit) as ending:
             main()
         ran = Ran(ending.value.code, *capsys.readouterr())
-        assert ran.status == status, ran.err
+        assert status in (None, ran.status), ran.err
         return ran
 
     return run

@@ -37,9 +37,8 @@ def choose_eps(
     """Routes are looked for where tracks span the same intervals, and companions elsewhere."""
     if segmented.by_trip:
         if routes := route_eps(segmented.segments, recipe, on_progress):
-            return _explain_routes(
-                routes, len(segmented.segments[0].objects), coordinates, spelling
-            )
+            trips, intervals = len(segmented.segments[0].objects), len(segmented.segments)
+            return _explain_routes(routes, trips, intervals, coordinates, spelling)
         return EpsChoice(None, "It takes two different trips to choose eps.")
 
     # Twins would pass for the closest of companions, and pull eps down to nothing.
@@ -47,7 +46,7 @@ def choose_eps(
     if cohort := _cohort(segmented):
         routes = route_eps(cohort, recipe, on_progress)
         if routes and _is_clear(routes, cohort):
-            return _explain_routes(routes, routes.tracks, coordinates, spelling)
+            return _explain_routes(routes, routes.tracks, None, coordinates, spelling)
     if companions := companion_eps(segmented.segments):
         return _explain_companions(companions, coordinates)
     return EpsChoice(
@@ -101,7 +100,11 @@ def _cohort(segmented: SegmentedFleet) -> list[Segments] | None:
 
 
 def _explain_routes(
-    found: RouteEps, everyone: int, coordinates: Coordinates, spelling: Spelling
+    found: RouteEps,
+    everyone: int,
+    by_trip: int | None,
+    coordinates: Coordinates,
+    spelling: Spelling,
 ) -> EpsChoice:
     eps, lowest, highest = (length(each, coordinates) for each in found[:3])
     reason = (
@@ -112,7 +115,8 @@ def _explain_routes(
     if found.tracks < everyone:
         reason += f" That is on a sample of {found.tracks:,} of the {everyone:,} tracks."
     if found.silhouette < _WEAK_SILHOUETTE:
-        means = " with --sweep" if has_sweep(spelling) else ""
+        sweep = spelling.command("cluster", by_trip=by_trip, sweep=True)
+        means = f" with `{sweep}`" if has_sweep(spelling) else ""
         reason += f" No grouping is distinct, so compare other values{means}."
     return EpsChoice(found.eps, reason)
 

@@ -77,7 +77,7 @@ class Context:
     choices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def spell(self, **options: str | bool) -> str:
+    def spell(self, **options: str | float) -> str:
         return self.spelling.options(**options)
 
     def ask(self, cause: str, **options: str) -> InvalidInputError:

@@ -55,8 +55,12 @@ class Survey:
         by_trip: bool = False,
         has_eps: bool = True,
         for_convoys: bool = False,
+        eps_name: str = "eps",
     ) -> None:
-        """Warn of what looks wrong, and fail if there is nothing to go by."""
+        """Warn of what looks wrong, and fail if there is nothing to go by.
+
+        `eps_name` is the option by which the caller has set `eps`.
+        """
         dataset, settings, spelling = self._dataset, self._settings, caller.spelling
         report_skipped(dataset, caller)
         found = self.findings(by_trip=by_trip)
@@ -68,8 +72,8 @@ class Survey:
         if has_eps and settings.eps > extent > 0:
             caller.warn(
                 "eps_too_large",
-                f"{spelling.options(eps=settings.eps)} exceeds the whole extent of the data, "
-                f"{length(two_digits(extent), settings.coordinates)}, so all objects are "
+                f"{spelling.options(**{eps_name: settings.eps})} exceeds the whole extent of the "
+                f"data, {length(two_digits(extent), settings.coordinates)}, so all objects are "
                 "neighbours.",
             )
         if by_trip:

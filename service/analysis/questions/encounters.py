@@ -65,7 +65,7 @@ def ask_encounters(data: object, options: Options, caller: Caller) -> EncounterA
             # The search goes by attributes, so they must all be known first.
             survey = Survey(dataset, settings)
             survey.run()
-        survey.report(caller)
+        survey.report(caller, eps_name="eps" if pick(options, "eps", "preset") else "within")
         question = replace(question, members=selection.filter(names, settings))
         with caller.progress("Searching", None):
             span = selection.span(dataset, settings)

@@ -14,7 +14,7 @@ from .. import column_names
 from ..options import Context
 from ..table import is_blank
 from .column import Cells, Integers
-from .dates import describe_layout, from_local, match_layout, read_dates
+from .dates import ZONE_HOURS, describe_layout, from_local, match_layout, read_dates
 from .numbers import read_numbers
 from .typed import NumberCells, TimestampCells
 from .zones import find_zone
@@ -183,8 +183,9 @@ class TimeReader:
         if _ROUNDED.fullmatch(cell):
             return "which a spreadsheet has rounded"
         layout = match_layout(cell)
-        if layout and layout["zone"] and self.zone is UTC and len(layout["zone"]) > 2:
-            return f"not a time in a known zone (see {self._context.spell(timezone='NAME')})"
+        if layout and (name := layout["zone"]) and len(name) > 2 and name not in ZONE_HOURS:
+            option = self._context.spell(timezone="NAME")
+            return f"not a time in a known zone (give {option}, a region that then has {name})"
         if layout and self.zone is not UTC:
             return f"not one instant in {self.zone}"
         return "not a date and time, or an epoch number"

@@ -325,7 +325,7 @@ def _warn(sample: Sample, chosen: TimeColumns) -> None:
     if column_names.time_rank(name) == COUNTER_TIME and chosen.reader.is_relative and not has_unit:
         context.warnings.append(
             f"There are no times: each step of {name!r} counts as a second. Say how many make a "
-            f"second, as in {context.spell(frame_rate='25')}."
+            f"second, as in {context.spell(frame_rate=25)}."
         )
     if chosen.reader.doubt:
         context.warnings.append(chosen.reader.doubt)
