@@ -3,10 +3,11 @@
 import { byId, fill, svg } from "../core/dom.js";
 import { countObjects, namesOf, shortened } from "../core/names.js";
 import { clamp, number } from "../core/numbers.js";
-import { isSelected, state, toggleSelection, watch, watchAndWord } from "../core/state.js";
+import { isSelected, state, toggleSelection, update, watch, watchAndWord } from "../core/state.js";
 import { hueOf } from "../core/theme.js";
 import { holds, lengthOf } from "../core/time.js";
 import { restingSpeed } from "../core/units.js";
+import { excuse } from "../data/loader.js";
 import { goTo } from "../data/moving.js";
 import { stabilizedSpan } from "../data/stabilization.js";
 import { isPartOfSelection } from "../data/subject.js";
@@ -26,6 +27,7 @@ let traced = null;
 let scale = null;
 let drawnFor = null;
 let heights = new Map();
+let note = "";
 
 export function startDiagram() {
   diagram.append(cursor, drawing);
@@ -33,6 +35,14 @@ export function startDiagram() {
     traced = history && traceBands(history.intervals);
     draw();
   });
+  byId("shows-diagram").addEventListener("click", () =>
+    update({ showsDiagram: !state.showsDiagram }),
+  );
+  watch(["showsDiagram"], ({ showsDiagram }) => {
+    byId("shows-diagram").setAttribute("aria-pressed", showsDiagram);
+    byId("splits").hidden = !showsDiagram;
+  });
+  watch(["interval", "problems"], showNote);
   watch(["focus"], () => drawnFor !== describeFocus() && draw());
   watch(["selection"], () => (diagram.parentElement.scrollTop = 0));
   watch(["interval", "view", "window"], drawCursor);
@@ -62,7 +72,8 @@ function draw() {
   if (!traced || !state.history || !width) {
     scale = null;
     heights.clear();
-    for (const part of [drawing, byId("diagram-axis"), byId("diagram-note")]) fill(part);
+    for (const part of [drawing, byId("diagram-axis")]) fill(part);
+    showNote();
     return drawCursor();
   }
   const { span } = state.history;
@@ -94,8 +105,14 @@ function draw() {
       .map((link) => curve(link, middles, thickness, focused)),
     shown.map((band) => ribbon(band, middles.get(band), thickness, focused.get(band))),
   );
-  byId("diagram-note").textContent = explain(shown.length, candidates.length, moving.length);
+  note = explain(shown.length, candidates.length, moving.length);
+  showNote();
   drawCursor();
+}
+
+function showNote() {
+  const isOwn = state.selection && state.selection.kind !== "cluster";
+  byId("diagram-note").textContent = excuse("history", ...(isOwn ? ["subject"] : [])) ?? note;
 }
 
 function explain(shown, candidates, moving) {

@@ -2,14 +2,13 @@
 
 import { clock } from "../core/calendar.js";
 import { svg } from "../core/dom.js";
-import { nameOf } from "../core/names.js";
 import { endOf, lengthOf, startOf } from "../core/time.js";
 import { distance } from "../core/units.js";
 
 const CHART = { width: 340, height: 132, left: 46, top: 12, bottom: 18 };
 
 /** In is a full bar and out a low one, so the strip does not rest on colour. Gaps are absences. */
-export function strip({ series }, span) {
+export function strip({ series }, span, group = "cluster") {
   const bars = (wanted, top) =>
     series.intervals
       .map((interval, row) =>
@@ -24,17 +23,17 @@ export function strip({ series }, span) {
       viewBox: `0 0 ${lengthOf(span)} 10`,
       preserveAspectRatio: "none",
       role: "img",
-      "aria-label": `In the cluster in ${inside} of ${series.together.length} intervals`,
+      "aria-label": `In the ${group} in ${inside} of ${series.together.length} intervals`,
     },
     svg("path", { class: "in", d: bars(true, 0) }),
     svg("path", { class: "out", d: bars(false, 6) }),
   );
 }
 
-/** A bar for each interval's distance to the nearest member, against the cluster's threshold. */
-export function distanceChart({ series, mu_min, nearest_member }, span) {
+/** A bar for each interval's distance, against a `limit` with its `value` and `name`, if any. */
+export function distanceChart(series, span, label, limit) {
   const { width, height, left, top, bottom } = CHART;
-  const greatest = series.distances.reduce((a, b) => Math.max(a, b), 1.25 * mu_min);
+  const greatest = series.distances.reduce((a, b) => Math.max(a, b), 1.25 * (limit?.value ?? 1e-9));
   const step = (width - left) / lengthOf(span);
   const floor = height - bottom;
   const y = (value) => floor - (value / greatest) * (floor - top);
@@ -46,19 +45,20 @@ export function distanceChart({ series, mu_min, nearest_member }, span) {
         return series.together[row] === wanted ? bar : "";
       })
       .join("");
-  const label = `Distance to ${nameOf(nearest_member)} in each interval, against the limit of ${distance(mu_min)}`;
   return svg(
     "svg",
     { class: "distances", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label },
     svg("path", { class: "rule", d: `M${left} ${top}H${width}M${left} ${floor}H${width}` }),
     svg("path", { class: "in", d: bars(true) }),
     svg("path", { class: "out", d: bars(false) }),
-    svg("path", { class: "threshold", d: `M${left} ${y(mu_min)}H${width}` }),
-    svg(
-      "text",
-      { class: "threshold-label", x: left + 3, y: y(mu_min) - 5 },
-      `Limit for the average: ${distance(mu_min)}`,
-    ),
+    limit && [
+      svg("path", { class: "threshold", d: `M${left} ${y(limit.value)}H${width}` }),
+      svg(
+        "text",
+        { class: "threshold-label", x: left + 3, y: y(limit.value) - 5 },
+        `${limit.name} ${distance(limit.value)}`,
+      ),
+    ],
     svg("text", { class: "end", x: left - 5, y: top + 3 }, distance(greatest)),
     svg("text", { class: "end", x: left - 5, y: floor + 3 }, "0"),
     svg("text", { x: left, y: height - 4 }, clock(startOf(span.first))),

@@ -1,18 +1,19 @@
 // Activity over the whole history. A click goes to a time, and a drag zooms in on a stretch.
 
-import { period } from "../core/calendar.js";
+import { day, period } from "../core/calendar.js";
 import { byId, fill, svg } from "../core/dom.js";
 import { capital, countObjects, nouns } from "../core/names.js";
 import { clamp, count, number } from "../core/numbers.js";
 import { select, state, update, watch, watchAndWord } from "../core/state.js";
 import { endOf, holds, lengthOf, spanOf, startOf, toSeconds } from "../core/time.js";
 import { goTo, zoomAround } from "../data/moving.js";
+import { stabilizedSpan } from "../data/stabilization.js";
 import { findBusiest } from "../data/survey.js";
 import { timeAxis } from "./axis.js";
 
 const MEASURES = ["objects", "clusters", "convoys"];
 const MARGIN = { left: 124, right: 16, top: 5 }; // The slider's stylesheet has the same.
-const ROW_HEIGHT = 19;
+const ROW_HEIGHT = 15;
 const BOTTOM = MARGIN.top + MEASURES.length * ROW_HEIGHT;
 const LEAST_DRAG = 6;
 const NEAR = 4; // A click that misses a convoy by this many pixels still means it.
@@ -23,7 +24,7 @@ const [drawing, cursor, brush] = [svg("g"), svg("g"), svg("rect", { class: "brus
 export function startOverview() {
   chart.append(drawing, cursor, brush);
   watchAndWord(["activity", "range", "revisions"], draw);
-  watch(["interval", "focus"], drawCursor);
+  watch(["interval", "focus", "view", "window"], drawCursor);
   new ResizeObserver(draw).observe(chart);
 
   const zoomBy = (factor) => () => zoomAround(state.interval, factor * lengthOf(state.range));
@@ -139,10 +140,10 @@ function row(buckets, measure, floor) {
   return svg(
     "g",
     { class: `measure of-${measure}` },
-    svg("text", { class: "title", x: 16, y: floor - 4 }, title),
+    svg("text", { class: "title", x: 16, y: floor - 2 }, title),
     svg(
       "text",
-      { class: "end", x: MARGIN.left - 8, y: floor - 4 },
+      { class: "end", x: MARGIN.left - 8, y: floor - 2 },
       most ? `≤ ${number(most)}` : "0",
     ),
     svg("path", { class: "rule", d: `M${MARGIN.left} ${floor + 0.5}h${plotWidth()}` }),
@@ -165,8 +166,11 @@ function drawCursor() {
   const marks = spans
     .filter(({ first, last }) => last >= range.first && first <= range.last)
     .map(({ first, last }) => `M${xOf(first)} ${BOTTOM + 3}H${xOf(last + 1)}`);
+  const weighed = stabilizedSpan();
+  const [left, right] = weighed ? [xOf(weighed.first), xOf(weighed.last + 1)] : [];
   fill(
     cursor,
+    weighed && svg("rect", { class: "brush", x: left, width: right - left, height: BOTTOM }),
     svg("path", { class: "selected", d: marks.join("") }),
     holds(range, interval) &&
       svg("path", { class: "cursor", d: `M${xOf(interval + 1)} 0V${BOTTOM}` }),
@@ -175,14 +179,19 @@ function drawCursor() {
 
 /** The bucket under the pointer, or else the whole chart. */
 function describe(bucket) {
-  const { activity, range } = state;
+  const { activity, range, retained, zoom } = state;
   let text = "";
   if (bucket) {
     const { start, end, objects, clusters, convoys } = bucket;
     const counts = `up to ${countObjects(objects)} and ${count(clusters, "cluster")} at once`;
     text = `${period(toSeconds(start), toSeconds(end))}: ${counts}; ${count(convoys, "convoy")}`;
   } else if (activity && range) {
-    text = `${period(startOf(range.first), endOf(range.last))}. Click to go there, drag to zoom in.`;
+    const strayEnd = range.first > retained.first ? startOf(retained.first) : endOf(retained.last);
+    const remark =
+      activity.bulk && !zoom
+        ? `Far-off dates, such as ${day(strayEnd)}, are left out.`
+        : "Drag to zoom in.";
+    text = `${period(startOf(range.first), endOf(range.last))}. ${remark}`;
   }
   byId("overview-note").textContent = text;
 }

@@ -7,6 +7,7 @@ const inUtc = (options) => new Intl.DateTimeFormat("en-GB", { ...options, timeZo
 const DAY = inUtc({ dateStyle: "medium" });
 const SHORT_DAY = inUtc({ day: "numeric", month: "short" });
 const ZONE = new Intl.DateTimeFormat("en", { timeZoneName: "short" });
+const YEAR_IN_DOUBT_SECONDS = 300 * 86400;
 
 const toDate = (seconds) => new Date(Math.round(seconds * 1000));
 
@@ -30,6 +31,7 @@ export const timestamp = (seconds) =>
 /** When the clocks go back, an hour comes twice. It is then the one nearer the time shown. */
 export function readTimestamp(text) {
   const wall = Date.parse(`${text}Z`) / 1000;
+  if (Number.isNaN(wall)) return wall;
   const readings = [wall - 86400, wall + 86400].map((time) => wall - offsetAt(time));
   const exact = readings.filter((time) => time + offsetAt(time) === wall);
   const away = (time) => Math.abs(time - endOf(state.interval));
@@ -46,12 +48,13 @@ export function clock(seconds) {
   return intervalSeconds() % 60 ? exactClock(seconds) : exactClock(seconds).slice(0, 5);
 }
 
-/** With its day, unless the whole history lies in that one. */
+/** With its day, unless the whole history lies in that one, and with its year if that is in doubt. */
 export function when(seconds) {
   const { retained } = state;
   const ends = retained ? [startOf(retained.first), endOf(retained.last)] : [];
   const isPlain = ends.every((end) => day(end) === day(seconds));
-  return isPlain ? clock(seconds) : `${shortDay(seconds)} ${clock(seconds)}`;
+  const isFar = ends.some((end) => Math.abs(end - seconds) > YEAR_IN_DOUBT_SECONDS);
+  return isPlain ? clock(seconds) : `${(isFar ? day : shortDay)(seconds)} ${clock(seconds)}`;
 }
 
 export function period(start, end) {

@@ -7,6 +7,7 @@ const OF_A_STREAM = {
   selection: null, // { kind: "object" | "cluster" | "convoy" | "encounter", id }
   zoom: null, // { from, to } in epoch seconds, or null for all. `to` may be Infinity.
   window: null, // How many intervals to stabilize, or null for as many as are quick.
+  ceiling: null, // On the threshold of stabilization.
   camera: null,
   tab: null, // "clusters" or "convoys". The opening chooses, if the reader has not.
   filters: {}, // Of the tables.
@@ -20,6 +21,7 @@ const OF_A_STREAM = {
   history: null,
   events: null,
   convoys: null,
+  chances: null,
   subject: null,
   found: null,
   table: null,
@@ -41,6 +43,9 @@ const OF_A_STREAM = {
 
   isOpening: true, // The time to show first is still being chosen.
   search: "",
+  withClusters: null, // Whether the events include the clusters', or null to go by the tab.
+  toRate: null, // The span of a long history whose convoys the reader wants rated.
+  opened: null, // The member of a convoy whose verdict is open.
   unfolded: [], // The sections of the selection that show all their rows.
   proposal: null, // Settings that a warning recommends, on their way to the form.
   zoneDraft: null, // The zone that is being drawn.
@@ -54,6 +59,7 @@ export const state = {
   view: "map",
   ...OF_A_STREAM,
 
+  showsDiagram: false,
   config: null,
   streams: null,
   connection: "connecting",
@@ -108,6 +114,10 @@ function notify() {
 /** Forget all that belongs to the stream before. */
 export function openStream(stream, choices = {}) {
   update({ ...OF_A_STREAM, stream, ...choices });
+}
+
+export function unfold(name) {
+  update({ unfolded: [...state.unfolded, name] });
 }
 
 export function isSelected(kind, id) {

@@ -3,6 +3,8 @@
 import { clamp } from "./numbers.js";
 import { state } from "./state.js";
 
+const LONGEST_LAG_SECONDS = 15;
+
 /** The service counts in whole microseconds. */
 export const intervalSeconds = () => Math.round(state.status.settings.interval_seconds * 1e6) / 1e6;
 
@@ -28,6 +30,19 @@ export function spanOf({ start, end }) {
 }
 
 export const holds = ({ first, last }, interval) => first <= interval && interval <= last;
+
+/** Whether a span holds the time shown. While that runs on by itself, it may lag a little. */
+export function isAtHand(span) {
+  const { interval, at, playing } = state;
+  if (interval === null) return false;
+  const lag = at === null || playing ? Math.max(3, LONGEST_LAG_SECONDS / intervalSeconds()) : 0;
+  return holds({ first: span.first, last: span.last + lag }, interval);
+}
+
+/** The part of a span that lies in another. Its length is below 1 if there is none. */
+export function overlapOf(one, other) {
+  return { first: Math.max(one.first, other.first), last: Math.min(one.last, other.last) };
+}
 
 /** A good time to see a convoy: it is on the move when it starts, but may pause later on. */
 export const soonAfterStart = ({ first, last }) => first + Math.min((last - first) >> 1, 5);

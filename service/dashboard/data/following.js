@@ -1,7 +1,7 @@
 // Follows the service by polling the stream's status. All else is loaded by interval, so a lost
 // connection leaves nothing to resume: the next answer says what is new.
 
-import { ask, askForKey, hasKey, request, streamPath } from "../core/api.js";
+import { ApiError, ask, askForKey, hasKey, request, streamPath } from "../core/api.js";
 import { clamp } from "../core/numbers.js";
 import { openStream, state, update, watch } from "../core/state.js";
 import { isLive, lengthOf, nearestBoundary, toSeconds } from "../core/time.js";
@@ -20,7 +20,7 @@ export function startFollowing() {
   let wake = () => {};
   watch(["stream", "keyRequest"], () => wake());
   document.addEventListener("visibilitychange", () => wake());
-  watch(["at", "zoom", "isOpening"], placeInTime);
+  watch(["at", "zoom", "isOpening", "activity"], placeInTime);
   keepLoaded(
     "rejected",
     ["view"],
@@ -88,11 +88,12 @@ async function readStatus(stream) {
 function leaveStream(error) {
   if (state.status) openStream(state.stream);
   update({ connection: "connected" });
-  report("status", error);
+  const absence = new ApiError(error.status, `There is no stream called “${state.stream}”.`);
+  report("status", error.status === 403 || state.stream === null ? error : absence);
 }
 
 function placeInTime() {
-  const { status, at, zoom, isOpening } = state;
+  const { status, at, zoom, isOpening, activity } = state;
   if (!status?.history_from)
     return update({ retained: null, surveyed: null, range: null, interval: null });
   const retained = steady("retained", {
@@ -105,8 +106,10 @@ function placeInTime() {
     if (state.surveyed !== retained) surveyedAt = performance.now();
     update({ surveyed: retained });
   }
-  const first = zoom ? within(nearestBoundary(zoom.from)) : retained.first;
-  const last = zoom ? Math.max(first, within(nearestBoundary(zoom.to) - 1)) : retained.last;
+  const asked = zoom && { first: nearestBoundary(zoom.from), last: nearestBoundary(zoom.to) - 1 };
+  const shown = asked ?? activity?.bulk ?? retained;
+  const first = within(shown.first);
+  const last = Math.max(first, within(shown.last));
   const interval = at === null ? retained.last : within(nearestBoundary(at) - 1);
   update({
     retained,

@@ -6,6 +6,7 @@ import { state } from "../core/state.js";
 import {
   intervalSeconds,
   intervalsWithin,
+  isAtHand,
   spanEndingAt,
   spanQuery,
   startOf,
@@ -22,7 +23,8 @@ const MOST_UNDER_WAY = 300;
 
 export function startFrames() {
   const interval = () => (state.interval === null ? null : { interval: state.interval });
-  keepLoaded("frame", ["interval"], interval, loadFrame);
+  const fits = (frame) => isAtHand({ first: frame.interval, last: frame.interval });
+  keepLoaded("frame", ["interval", "at", "playing"], interval, loadFrame, fits);
   keepLoaded("backdrop", ["interval"], backdropSpan, loadBackdrop);
 }
 

@@ -1,6 +1,6 @@
 // GeoJSON positions as points on a flat map: Leaflet's pixels at zoom 0.
 
-import { CRS, latLng } from "../leaflet/leaflet-src.esm.js";
+import { CRS, latLng, point } from "../leaflet/leaflet-src.esm.js";
 import { isOnEarth } from "../core/units.js";
 import { state } from "../core/state.js";
 
@@ -18,6 +18,17 @@ export function project([east, north]) {
 
 export function projectLines({ type, coordinates }) {
   return (type === "LineString" ? [coordinates] : coordinates).map((line) => line.map(project));
+}
+
+export const between = (a, b, share) => ({
+  x: a.x + (b.x - a.x) * share,
+  y: a.y + (b.y - a.y) * share,
+});
+
+/** In metres or planar units, between two points that are not far apart. */
+export function separation(a, b) {
+  const north = currentCrs().pointToLatLng(point(a.x, a.y), 0).lat;
+  return Math.hypot(b.x - a.x, b.y - a.y) / pixelsPerUnit(north);
 }
 
 /** How many of those pixels a metre, or a planar unit, takes at a position. */

@@ -1,21 +1,22 @@
-// The intervals around the time shown, for the diagram.
+// The intervals around the time shown, for the diagram and a selected cluster.
 
 import { ask } from "../core/api.js";
 import { state } from "../core/state.js";
-import { intervalsWithin, lengthOf, spanEndingAt, spanQuery } from "../core/time.js";
+import { intervalsWithin, isAtHand, lengthOf, spanEndingAt, spanQuery } from "../core/time.js";
 import { keepLoaded } from "./loader.js";
 
 const HISTORY_SEGMENTS = 240_000;
 const MOST_NAMED = 500; // Of a larger fleet, the map's interval has named nearly all already.
 
 export function startHistory() {
-  keepLoaded("history", ["interval", "retained"], historySpan, loadHistory);
+  const keys = ["interval", "retained", "showsDiagram", "selection"];
+  keepLoaded("history", keys, historySpan, loadHistory, ({ span }) => isAtHand(span));
 }
 
 /** The latest intervals, or else an earlier page of them, so the diagram holds still in playback. */
 function historySpan() {
-  const { interval, retained, history } = state;
-  if (interval === null) return null;
+  const { interval, retained, history, showsDiagram, selection } = state;
+  if (interval === null || !(showsDiagram || selection?.kind === "cluster")) return null;
   const length = intervalsWithin(HISTORY_SEGMENTS, 4, 90);
   if (interval > retained.last - length) return spanEndingAt(retained.last, length);
   const held = history?.span;

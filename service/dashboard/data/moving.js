@@ -2,15 +2,15 @@
 
 import { clamp } from "../core/numbers.js";
 import { state, update } from "../core/state.js";
-import { endOf, holds, lengthOf, startOf } from "../core/time.js";
+import { endOf, holds, lengthOf, overlapOf, startOf } from "../core/time.js";
 
 const LEAST_ZOOMED = 6; // In intervals.
 
-/** Show an interval. If it lies outside the overview's zoom, that follows. */
+/** Show an interval. If it lies outside the overview, that follows. */
 export function goTo(interval) {
-  const { zoom, range, retained } = state;
+  const { range, retained } = state;
   const shown = clamp(interval, retained.first, retained.last);
-  if (zoom && !holds(range, shown)) zoomAround(shown, lengthOf(range));
+  if (!holds(range, shown)) zoomAround(shown, lengthOf(range));
   update({ at: endOf(shown), playing: false, isOpening: false });
 }
 
@@ -20,9 +20,10 @@ export function followLatest() {
 
 /** `share` is the part of the `count` intervals that lies before `interval`. */
 export function zoomAround(interval, count, share = 0.5) {
-  const { retained } = state;
-  const length = Math.max(Math.round(count), LEAST_ZOOMED);
-  if (length >= lengthOf(retained)) return update({ zoom: null });
+  const { retained, activity } = state;
+  const length = Math.min(Math.max(Math.round(count), LEAST_ZOOMED), lengthOf(retained));
+  const whole = overlapOf(retained, activity?.bulk ?? retained);
+  if (length >= lengthOf(whole) && holds(whole, interval)) return update({ zoom: null });
   const wanted = Math.round(interval - share * length);
   const first = clamp(wanted, retained.first, retained.last + 1 - length);
   update({ zoom: { from: startOf(first), to: startOf(first + length) } });

@@ -14,33 +14,48 @@ import {
   spanQuery,
   toSeconds,
 } from "../core/time.js";
-import { project } from "./geometry.js";
 import { encounterRules } from "./lists.js";
 import { keepLoaded } from "./loader.js";
 import { goTo } from "./moving.js";
 import { loadConvoys } from "./survey.js";
+import { loadTrips, unlessAbsent } from "./tracks.js";
 
 const OBJECT_SEGMENTS = 2_000_000;
 const MOST_INTERVALS = 12_000;
 const MOST_LIVE_INTERVALS = 360; // These are loaded again and again.
-const MOST_FIXES = 50_000;
 const MOST_TRACKS = 4;
 const MOST_COMPANIONS = 30;
 const LOADERS = { object: loadObject, convoy: loadConvoy, encounter: loadEncounter };
+const RULES_OF_NEARNESS = [
+  "within",
+  "moving",
+  "max_break",
+  "measure",
+  "headway",
+  "same",
+  "inside",
+  "outside",
+];
 
-/** An encounter has no id of its own, so its members, its times and any `within` stand in. */
-export const encounterId = ({ members, start, end }, within) =>
-  JSON.stringify([...members, start, end, ...(within ? [Number(within)] : [])]);
+/** An encounter has no id of its own, so its members, its times and the rules of its `query` stand in. */
+export const encounterId = ({ members, start, end }, query) =>
+  JSON.stringify([...members, start, end, rulesIn(query)]);
+
+function rulesIn(query) {
+  const given = RULES_OF_NEARNESS.filter((name) => (query[name] ?? null) !== null);
+  return Object.fromEntries(given.map((name) => [name, query[name]]));
+}
 
 export function startSubject() {
   let serial = 0;
   watch(["selection"], () => serial++);
-  keepLoaded("subject", ["selection", "interval", "surveyed"], () => wanted(serial), load);
+  const fits = ({ selection }) => selection === state.selection;
+  keepLoaded("subject", ["selection", "interval", "surveyed"], () => wanted(serial), load, fits);
   watch(["selection", "subject", "frame"], () => update({ focus: findFocus() }));
 
   let visited = null;
   watch(["subject"], ({ subject, selection }) => {
-    if (subject?.selection !== selection || selection === visited) return;
+    if (!subject || subject.selection !== selection || selection === visited) return;
     visited = selection;
     if (!selection.keepsTime) visit(subject);
   });
@@ -62,7 +77,14 @@ export function quickSpanAround(interval) {
 async function load() {
   const { selection } = state;
   const nothing = { span: null, members: [], trips: [] };
-  return { selection, ...nothing, ...(await LOADERS[selection.kind](selection.id)) };
+  const found = await LOADERS[selection.kind](selection.id).catch(unlessMalformed);
+  return { selection, ...nothing, ...found };
+}
+
+/** A link may hold an id that nothing can have. Such a refusal names the field, and no limit. */
+function unlessMalformed(error) {
+  if (error.status !== 422 || /STC_MAX/.test(error.message)) throw error;
+  return null;
 }
 
 async function loadConvoy(id) {
@@ -87,8 +109,7 @@ async function loadRoute({ span, stays, lines }) {
 async function loadEncounter(id) {
   const asked = readEncounter(id);
   if (!asked) return null;
-  const { members, span, within } = asked;
-  const rules = encounterRules({ within, resting: true });
+  const { members, span, rules } = asked;
   const query = {
     ...rules,
     ...spanQuery(span),
@@ -101,22 +122,20 @@ async function loadEncounter(id) {
   );
   if (!found) return null;
   const tracks = await Promise.all(members.map((member) => loadTrips(member, span)));
-  return { members, span, closest: found.least_distance, trips: tracks.flat() };
+  return { members, span, encounter: found, trips: tracks.flat() };
 }
 
 function readEncounter(id) {
   try {
-    const [one, other, start, end, within] = JSON.parse(id);
+    const [one, other, start, end, given] = JSON.parse(id);
+    // Older links have only a `within`, or nothing.
+    const rules =
+      given instanceof Object ? rulesIn(given) : encounterRules({ within: given, resting: true });
     const span = spanOf({ start, end });
-    return span.first <= span.last ? { members: [one, other].map(String), span, within } : null;
+    return span.first <= span.last ? { members: [one, other].map(String), span, rules } : null;
   } catch {
     return null; // The link was mistyped.
   }
-}
-
-function unlessAbsent(error) {
-  if (error.status !== 404) throw error;
-  return [];
 }
 
 async function loadObject(id) {
@@ -143,30 +162,6 @@ async function loadObject(id) {
     }),
   ]);
   return { object, span, members: [id], trips, convoys, companions };
-}
-
-/** An object's fixes as lines, which break where the stream would not bridge the gap. */
-async function loadTrips(object, span) {
-  const gap = state.status.settings.max_gap_seconds;
-  const query = { object, ...spanQuery(span), limit: MOST_FIXES };
-  const trips = [];
-  let [cursor, before, fixes] = [null, -Infinity, 0];
-  do {
-    const page = await ask("/positions", { query: { ...query, cursor } });
-    for (const { time, lat, lon, x, y } of page.positions) {
-      const seconds = toSeconds(time);
-      const intervals = seconds / intervalSeconds();
-      if (seconds - before > gap)
-        trips.push({ first: Math.ceil(intervals), line: [], intervals: [] });
-      trips.at(-1).last = Math.floor(intervals) - 1;
-      trips.at(-1).line.push(project([lon ?? x, lat ?? y]));
-      trips.at(-1).intervals.push(intervals);
-      before = seconds;
-    }
-    fixes += page.positions.length;
-    cursor = page.next;
-  } while (cursor && fixes < MOST_FIXES);
-  return trips;
 }
 
 /** Go to a time at which it is there to be seen, unless the time shown is one. */

@@ -1,10 +1,12 @@
-// Two maps of the same tracks, before and after stabilization. They share one camera.
+// Two maps of the same tracks, before and after stabilization. They share one camera. For a convoy,
+// the first goes by its own rules.
 
 import { byId } from "../core/dom.js";
 import { countObjects, nameOf } from "../core/names.js";
 import { count, number } from "../core/numbers.js";
-import { state, watch } from "../core/state.js";
+import { state, update, watch } from "../core/state.js";
 import { colours, hueOf } from "../core/theme.js";
+import { excuse, isInHand } from "../data/loader.js";
 import {
   byColour,
   distanceToLines,
@@ -30,10 +32,16 @@ export function startComparison() {
     }
     for (const surface of surfaces) surface.place();
   });
-  watch(["stabilization", "frame", "focus", "theme", "units"], () =>
+  watch(["stabilization", "frame", "focus", "opened", "theme", "units"], () =>
     surfaces.forEach((each) => each.redraw()),
   );
-  watch(["stabilization"], () => SIDES.forEach(describe));
+  watch(["stabilization", "problems", "view"], () => SIDES.forEach(describe));
+  let framed = null;
+  watch(["stabilization"], ({ stabilization, selection }) => {
+    if (!stabilization?.convoy || selection === framed || !isInHand("stabilization")) return;
+    framed = selection;
+    if (!selection?.keepsCamera) surfaces[0]?.reveal(pointsOf(tracksOf("before")), true);
+  });
   watch(["selection"], ({ view, selection }) => {
     const chosen = tracksOf("after").filter((track) => track.id === selection?.id);
     if (view === "stabilize") surfaces[0]?.reveal(pointsOf(chosen));
@@ -51,24 +59,46 @@ function colourOf({ cluster, anchor }) {
 }
 
 function describe(side) {
+  const { stabilization } = state;
+  const convoy = stabilization?.convoy;
+  const titles = convoy
+    ? { before: `By the rules of convoy C${convoy.id}`, after: "By stabilization over this range" }
+    : { before: "Together without a break", after: "With outliers taken back" };
+  byId(`${side}-title`).textContent = titles[side];
+  byId(`${side}-count`).textContent = stabilization ? countOf(side) : excuse("stabilization");
+}
+
+function countOf(side) {
   const tracks = tracksOf(side);
-  const clustered = tracks.filter((track) => track.cluster !== null);
-  const clusters = new Set(clustered.map((track) => track.cluster)).size;
-  byId(`${side}-count`).textContent = state.stabilization
-    ? `${countObjects(clustered.length)} in ${count(clusters, "cluster")}, ${number(tracks.length - clustered.length)} in none`
-    : "…";
+  if (!tracks.length) return "Nothing to show";
+  const kept = tracks.filter((track) => track.cluster !== null);
+  const clusters = count(new Set(kept.map((track) => track.cluster)).size, "cluster");
+  const others = number(tracks.length - kept.length);
+  if (!state.stabilization.convoy)
+    return `${countObjects(kept.length)} in ${clusters}, ${others} in none`;
+  const share = `${number(kept.length)} of ${countObjects(tracks.length)}`;
+  return side === "before" ? `${share} stayed in it` : `${share} kept with a companion`;
+}
+
+/** A convoy's members are few, so all of them stand out, and the one whose verdict is open most. */
+function chosenTracks(side) {
+  const { stabilization, focus, opened } = state;
+  const tracks = tracksOf(side);
+  if (!stabilization?.convoy) return tracks.filter((track) => focus?.objects.has(track.id));
+  const weightOf = ({ id, remark }) => 2 * (id === opened) + Boolean(remark);
+  return tracks.toSorted((a, b) => weightOf(b) - weightOf(a));
 }
 
 function painterOf(side) {
   let labels = [];
-  const focused = () => tracksOf(side).filter((track) => state.focus?.objects.has(track.id));
+  const focused = () => chosenTracks(side);
   return {
-    /** The first of these that there are: those that rejoin, those in clusters, all. */
+    /** The first of these that there are: those that rejoin, those in the fleet's clusters, all. */
     extent() {
       const all = tracksOf("after");
       const choices = [
         all.filter((each) => each.joined),
-        all.filter((each) => each.cluster !== null),
+        all.filter((each) => each.anchor !== undefined),
       ];
       return pointsOf(choices.find((tracks) => tracks.length) ?? all);
     },
@@ -84,9 +114,11 @@ function painterOf(side) {
       const marked = [...chosen, ...rejoined.slice(0, 50)];
       const decision =
         chosen.length === 1 &&
-        state.stabilization.decisions.find((each) => each.object === chosen[0].id);
+        state.stabilization.decisions?.find((each) => each.object === chosen[0].id);
       const member = tracksOf(side).filter((track) => track.id === decision?.nearest_member);
       for (const track of [...member, ...marked]) paintMarked(context, view, track);
+      const detours = marked.flatMap((track) => track.detours ?? []);
+      strokeLines(context, view, detours, colours["hue-2"], 3.5);
       labels = paintLabels(
         context,
         [...marked, ...member].slice(0, 200).map((track) => labelOf(track, view)),
@@ -143,11 +175,12 @@ function labelOf(track, view) {
   const isOutlier = track.cluster === null;
   return {
     text: nameOf(track.id),
-    suffix: isOutlier ? ": apart" : track.joined ? ": rejoins" : "",
+    suffix: track.remark ? `: ${track.remark}` : "",
     tip: nameOf(track.id),
     colour: isOutlier ? colours.ink : colourOf(track),
     x: view.x(endOfTrack(track)),
     y: view.y(endOfTrack(track)) + 4,
     selection: { kind: "object", id: track.id, keepsTime: true },
+    choose: state.stabilization.convoy && (() => update({ opened: track.id })),
   };
 }

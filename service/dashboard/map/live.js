@@ -31,7 +31,9 @@ export function startLiveMap() {
     surface?.place();
   });
   watch(["frame"], startGlide);
-  watch(["frame", "focus", "at", "convoys", "tab", "units"], () => surface?.redraw(["figures"]));
+  watch(["frame", "focus", "at", "convoys", "chances", "tab", "units"], () =>
+    surface?.redraw(["figures"]),
+  );
   watch(["backdrop", "theme", "isOpening"], () => surface?.redraw());
 
   let revealed = null;
@@ -46,13 +48,13 @@ export function startLiveMap() {
 }
 
 export function zoomToSelection() {
-  const way = state.focus.subject?.trips.flatMap((trip) => trip.line) ?? [];
+  const way = state.focus?.subject?.trips.flatMap((trip) => trip.line) ?? [];
   surface.reveal(way.length ? way : focusedPoints(), true);
 }
 
 function focusedPoints() {
   return [...(state.focus?.objects ?? [])].flatMap(
-    (id) => state.frame.objects.get(id)?.trail.at(-1) ?? [],
+    (id) => state.frame?.objects.get(id)?.trail.at(-1) ?? [],
   );
 }
 

@@ -2,6 +2,7 @@
 
 import { briefNameOf, hasName, nameOf, namesOf } from "../core/names.js";
 import { colours, hueOf } from "../core/theme.js";
+import { between } from "../data/geometry.js";
 import { arrow, byColour, dot, hull, paintLabels, strokeLines } from "./marks.js";
 
 const MOST_IN_DETAIL = 1200;
@@ -36,7 +37,6 @@ export function paintObjects(context, view, frame, focus, progress) {
   return { marks, labels: paintLabels(context, labels) };
 }
 
-const between = (a, b, share) => ({ x: a.x + (b.x - a.x) * share, y: a.y + (b.y - a.y) * share });
 const trailOf = ({ object, position }) => object.trail.with(-1, position);
 
 function byGroup(marks) {

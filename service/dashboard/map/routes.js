@@ -5,6 +5,7 @@ import { namesOf } from "../core/names.js";
 import { state } from "../core/state.js";
 import { colours } from "../core/theme.js";
 import { toSeconds } from "../core/time.js";
+import { isLikelyChance } from "../data/chances.js";
 import { arrow, distanceToLines, dot, nearest, strokeLines } from "./marks.js";
 
 const AT_HAND = 15; // In intervals, before and after the time shown.
@@ -15,8 +16,10 @@ export function listedConvoys() {
 }
 
 export function paintRoutes(context, view) {
-  const lines = listedConvoys().flatMap((convoy) => convoy.lines);
-  strokeLines(context, view, lines, colours.accent, 2, 0.3);
+  for (const [isLikely, convoys] of Map.groupBy(listedConvoys(), isLikelyChance)) {
+    const lines = convoys.flatMap((convoy) => convoy.lines);
+    strokeLines(context, view, lines, colours.accent, isLikely ? 1.25 : 2.5, isLikely ? 0.3 : 0.45);
+  }
 
   const { trips = [], selection } = state.focus?.subject ?? {};
   const whole = trips.map((trip) => trip.line);

@@ -9,10 +9,12 @@ import { paintGraticule, paintScale } from "./graticule.js";
 import { LAND_CREDIT, paintLand } from "./land.js";
 
 const FIT_PADDING = { paddingTopLeft: [44, 52], paddingBottomRight: [56, 36] };
+const OSM_COPYRIGHT = "https://www.openstreetmap.org/copyright";
 
 /**
  * `painter` has `ground(context, view)` for what rarely changes, `figures(context, view)` for the
  * rest, `extent(wantsAll)` for the points to fit, and `pick(x, y, view)` for the object at a pixel.
+ * That has a `tip`, and a `selection` or else its own `choose()`.
  */
 export class Surface {
   #painter;
@@ -52,10 +54,10 @@ export class Surface {
     }).setView([0, 0], 1);
     this.element.append(...Object.values(this.#canvases), this.#tip);
     if (this.hasTiles) tileLayer(tile_url, { maxZoom: 24, maxNativeZoom: 19 }).addTo(this.map);
-    if (this.hasTiles || this.hasLand) {
-      const credit = this.hasTiles ? tile_attribution : LAND_CREDIT;
-      this.element.append(html("small", { class: "credit" }, credit));
-    }
+    const credit = this.hasTiles ? linked(tile_attribution) : this.hasLand && LAND_CREDIT;
+    const lacksStreets = isOnEarth() && !this.hasTiles && state.status.settings.preset !== "ships";
+    this.credit = html("small", { class: "credit" }, lacksStreets && streetsAdvice(), credit);
+    frame.append(this.credit);
     this.map.on("move", () => this.redraw());
     this.map.on("moveend", () => this.#publishCamera());
     this.map.on("click", (event) => this.#select(event));
@@ -70,6 +72,7 @@ export class Surface {
     this.map.remove();
     this.element.remove();
     this.controls.remove();
+    this.credit.remove();
   }
 
   /** Go where the address says, or else fit the objects once there are any. */
@@ -162,7 +165,7 @@ export class Surface {
     for (const layer of layers) {
       const context = cleared(this.#canvases[layer], view);
       // Until there are objects to fit, it would fetch the whole world for a moment.
-      const isPlaced = state.frame || !state.status.history_from;
+      const isPlaced = state.frame || state.camera || this.#isFitted || !state.status.history_from;
       if (layer === "ground" && this.hasLand && isPlaced)
         paintLand(context, view, () => this.redraw([layer]));
       if (layer === "ground" && !this.hasTiles) paintGraticule(context, view);
@@ -172,8 +175,9 @@ export class Surface {
   }
 
   #select({ containerPoint: { x, y } }) {
-    const picked = this.#painter.pick(x, y, this.#view())?.selection;
-    update({ selection: picked ? { ...picked, keepsCamera: true } : null, search: "" });
+    const { selection, choose } = this.#painter.pick(x, y, this.#view()) ?? {};
+    if (choose) choose();
+    else update({ selection: selection ? { ...selection, keepsCamera: true } : null, search: "" });
   }
 
   #hover({ containerPoint: { x, y }, originalEvent }) {
@@ -186,6 +190,20 @@ export class Surface {
     this.#tip.style.translate = `${left}px ${y + 14}px`;
   }
 }
+
+/** OpenStreetMap asks that its credit lead to its copyright page. */
+function linked(credit) {
+  const link = (text) => html("a", { href: OSM_COPYRIGHT, target: "_blank" }, text);
+  return credit.split(/(OpenStreetMap)/).map((part, place) => (place % 2 ? link(part) : part));
+}
+
+const streetsAdvice = () =>
+  html(
+    "span",
+    { class: "advice" },
+    "For streets, start the service with ",
+    html("code", {}, "--streets"),
+  );
 
 function cleared(canvas, view) {
   const [width, height] = [view.width, view.height].map((side) =>

@@ -1,26 +1,31 @@
-// A convoy: its figures, and who was in it when.
+// A convoy: its figures, who was in it when, who led, and who left why.
 
-import { clock, period, when } from "../core/calendar.js";
+import { clock, day, period, when } from "../core/calendar.js";
 import { html, svg } from "../core/dom.js";
 import { nameOf } from "../core/names.js";
 import { count, duration } from "../core/numbers.js";
-import { select, state } from "../core/state.js";
+import { select, state, update } from "../core/state.js";
 import { endOf, startOf, toSeconds } from "../core/time.js";
 import { distance, speed } from "../core/units.js";
+import { chanceOf, isLikelyChance, isRatedUnasked } from "../data/chances.js";
+import { isInHand } from "../data/loader.js";
 import {
   TWINS,
-  boundedRows,
+  MOST_ROWS,
   facts,
+  folded,
   isGoingOn,
   note,
   paragraph,
+  percent,
   periodOf,
   quietButton,
   section,
   selectButton,
+  whyItLeft,
 } from "./parts.js";
 
-const ABSENCES = { detour: "made a detour", gap: "sent no data" };
+export const ABSENCES = { detour: "made a detour", gap: "sent no data" };
 
 export function describeConvoy({ convoy, attributes }) {
   if (!convoy) return paragraph("There is no such convoy. A revision may have replaced it.");
@@ -38,47 +43,67 @@ export function describeConvoy({ convoy, attributes }) {
     facts({
       Together: duration(convoy.duration),
       Distance: distance(convoy.distance),
-      "Average speed": speed(convoy.speed),
+      Speed: speed(convoy.speed),
+      ...(!convoy.twins && { Chance: describeChance(convoy) }),
     }),
+    isLikelyChance(convoy) &&
+      paragraph(html("small", {}, "Chance alone gives many like it. It may still be real.")),
     section("Who was in it when", [
-      boundedRows(
-        members,
-        () => false,
-        (id) => memberRow(convoy, id, routeOf(id)),
-        "",
-      ),
+      folded("members", members, (id) => memberRow(convoy, id, routeOf(id)), MOST_ROWS),
       unlisted_members > 0 && note(`${count(unlisted_members, "more stay")} went unrecorded.`),
     ]),
     absences.length > 0 &&
       section("Brief absences, which did not end it", [
         absences.map(absenceRow),
-        convoy.unlisted_absences > 0 && note(`And ${convoy.unlisted_absences} more.`),
+        convoy.unlisted_absences > 0 &&
+          note(`${count(convoy.unlisted_absences, "more absence")} went unrecorded.`),
       ]),
   ];
 }
 
+function describeChance(convoy) {
+  const chance = chanceOf(convoy);
+  if (chance !== null) return percent(chance);
+  const { toRate } = state;
+  const isAsked = toRate ? toRate.first === convoy.span.first : isRatedUnasked();
+  if (isAsked) return isInHand("chances") ? "unknown" : "…";
+  return quietButton("Work it out", () => update({ toRate: convoy.span }));
+}
+
+function describeStay(stay, convoy) {
+  const isThroughout = stay.first <= convoy.span.first && stay.last >= convoy.span.last;
+  const [from, to] = [startOf(stay.first), endOf(stay.last)];
+  const isOneDay = day(toSeconds(convoy.start)) === day(toSeconds(convoy.end));
+  const times = isOneDay ? `${clock(from)} to ${clock(to)}` : period(from, to);
+  const time = isThroughout ? "throughout" : times;
+  return whyItLeft(stay) ? `${time}, then ${whyItLeft(stay)}` : time;
+}
+
 function memberRow(convoy, id, route) {
   const [start, end] = [convoy.start, convoy.end].map(toSeconds);
-  const stays = convoy.stays
-    .filter((stay) => stay.id === id)
-    .map(({ first, last }) => [startOf(first), endOf(last)]);
+  const own = convoy.stays.filter((stay) => stay.id === id);
+  const stays = own.map(({ first, last }) => [startOf(first), endOf(last)]);
+  const lead = own.reduce((sum, stay) => sum + stay.lead_seconds, 0);
   const absences = convoy.absences
     .filter((absence) => absence.id === id)
     .map((absence) => [absence.start, absence.end].map(toSeconds));
   const x = (time) => (100 * (time - start)) / (end - start);
   const bars = (spans) =>
     spans.map(([from, to]) => `M${x(from)} 0H${x(to)}V10H${x(from)}z`).join("");
-  const isThroughout = stays.length === 1 && stays[0][0] <= start && stays[0][1] >= end;
-  const times = isThroughout ? "throughout" : stays.map((stay) => period(...stay)).join(", ");
+  const details = [
+    route && `route ${route}`,
+    own.map((stay) => describeStay(stay, convoy)).join("; "),
+  ];
   return selectButton(
     "object",
     id,
-    "row",
+    "row member",
     html(
       "span",
       { class: "text" },
       html("span", {}, nameOf(id)),
-      html("small", { title: times }, route && `route ${route} · `, times),
+      html("small", {}, details.filter(Boolean).join(" · ")),
+      lead > 0 && html("small", {}, `led for ${duration(lead)}`),
     ),
     svg(
       "svg",
@@ -90,7 +115,7 @@ function memberRow(convoy, id, route) {
       },
       svg("path", { class: "in", d: bars(stays) }),
       svg("path", { class: "out", d: bars(absences) }),
-      svg("path", { class: "cursor", d: `M${x(endOf(state.frame.interval))} 0V10` }),
+      svg("path", { class: "cursor", d: `M${x(endOf(state.interval))} 0V10` }),
     ),
   );
 }

@@ -1,15 +1,15 @@
-// The range to stabilize, and the verdict on each of its outliers.
+// The verdicts of Detours: on each outlier of the range, or on the members of the selected convoy.
 
 import { distanceChart, strip } from "../charts/evidence.js";
-import { readTimestamp, showTimeIn, timestamp } from "../core/calendar.js";
 import { byId, fill, html } from "../core/dom.js";
 import { nameOf } from "../core/names.js";
 import { duration, number } from "../core/numbers.js";
 import { isSelected, state, update, watchAndWord } from "../core/state.js";
-import { endOf, lengthOf, nearestBoundary, startOf } from "../core/time.js";
+import { startOf } from "../core/time.js";
 import { distance } from "../core/units.js";
-import { stabilizedSpan } from "../data/stabilization.js";
-import { boundedRows, facts, followSelection, note, selectButton } from "./parts.js";
+import { excuse, isInHand } from "../data/loader.js";
+import { boundedRows, facts, followSelection, note, quietButton, selectButton } from "./parts.js";
+import { describeVerdicts } from "./verdicts.js";
 
 /** By the paper's cases. */
 const STAYS_OUT = {
@@ -18,63 +18,56 @@ const STAYS_OUT = {
   3: "It was away for most of the time.",
 };
 
-const form = byId("range");
-
 export function startDecisions() {
-  const { from, to, window } = form.elements;
-  const boundaryOf = (field) => nearestBoundary(readTimestamp(field.value));
-  form.addEventListener("input", ({ target }) => {
-    if (!target.value || !to.value || !state.status) return;
-    if (target === window) from.value = timestamp(startOf(boundaryOf(to) - window.valueAsNumber));
-    else window.value = boundaryOf(to) - boundaryOf(from);
+  const keys = ["stabilization", "focus", "view", "interval", "window", "opened", "problems"];
+  watchAndWord(keys, ({ view }) => {
+    if (view !== "stabilize") return;
+    const [title, rows] = describe(state.stabilization);
+    byId("verdicts").textContent = title;
+    byId("decisions").setAttribute("aria-busy", !isInHand("stabilization"));
+    fill(byId("decisions"), rows);
   });
-  form.addEventListener("submit", (event) => {
-    event.preventDefault();
-    if (!state.retained) return;
-    const stop = Math.min(boundaryOf(to), state.retained.last + 1);
-    update({ at: startOf(stop), window: Math.max(1, stop - boundaryOf(from)), playing: false });
-  });
-  watchAndWord(["view", "interval", "window"], () => {
-    const span = stabilizedSpan();
-    if (!span) return;
-    showTimeIn(from, startOf(span.first));
-    showTimeIn(to, endOf(span.last));
-    window.value = lengthOf(span);
-  });
-  watchAndWord(["stabilization", "focus", "view", "interval", "window"], show);
   followSelection(byId("decisions"));
 }
 
-function show({ stabilization, focus, view }) {
-  if (view !== "stabilize") return;
-  const list = byId("decisions");
-  const isCurrent = JSON.stringify(stabilization?.span) === JSON.stringify(stabilizedSpan());
-  list.setAttribute("aria-busy", !isCurrent);
-  byId("verdicts").textContent = "Verdicts";
-  if (!stabilization) return fill(list, note(state.retained ? "Weighing…" : "No results yet."));
-  const { decisions, warnings, span } = stabilization;
-  if (!decisions.length) return fill(list, note("Nobody strayed from a cluster in this range."));
+const only = (text) => ["Verdicts", note(text)];
+
+function describe(stabilization) {
+  if (!stabilization) return only(excuse("stabilization"));
+  if (stabilization.isTooLong)
+    return only("This range holds too much to weigh. Choose a shorter one.");
+  if (stabilization.convoy) return describeVerdicts(stabilization);
+  const {
+    decisions,
+    warning,
+    asked: { span },
+  } = stabilization;
+  if (!decisions.length) return only("Nobody strayed from a cluster in this range.");
   if (stabilization.after.every(({ cluster }) => cluster === null)) {
     const advice = "Choose a shorter one, or select a convoy on the map and come back.";
-    return fill(list, note(`No group lasted through this range. ${advice}`));
+    return only(`No group lasted through this range. ${advice}`);
   }
   const joined = decisions.filter((each) => each.joined).length;
-  byId("verdicts").textContent = `${number(joined)} of ${number(decisions.length)} taken back`;
   // Until the reader picks one, the first shows what there is to see.
   const opened = decisions.find((each) => isSelected("object", each.object)) ?? decisions[0];
   const toRow = (decision) => [
     summary(decision, span),
     decision === opened && evidence(decision, span),
   ];
-  fill(
-    list,
-    warnings.map(({ detail }) => note(detail)),
-    boundedRows(
-      decisions,
-      (each) => focus?.objects.has(each.object),
-      toRow,
-      "Click a track to see its verdict.",
-    ),
+  const isFocused = (each) => state.focus?.objects.has(each.object);
+  return [
+    `${number(joined)} of ${number(decisions.length)} taken back`,
+    [
+      warning && adviseCeiling(warning),
+      boundedRows(decisions, isFocused, toRow, "Click a track to see its verdict."),
+    ],
+  ];
+}
+
+function adviseCeiling({ settings: { max_threshold: ceiling } }) {
+  return note(
+    "Some were taken back from far off, and may have little in common with their cluster. ",
+    quietButton(`Set a ceiling of ${distance(ceiling)}`, () => update({ ceiling })),
   );
 }
 
@@ -98,6 +91,7 @@ function evidence(decision, span) {
   }
   const apart = startOf(series.together.filter((isTogether) => !isTogether).length);
   const other = nameOf(nearest_member);
+  const title = `Distance to ${other}, the nearest member`;
   return html(
     "div",
     { class: "evidence" },
@@ -109,8 +103,8 @@ function evidence(decision, span) {
       ` On average, the two were ${distance(mean_distance)} from each other.`,
       ` The limit is ${distance(mu_min)}.`,
     ),
-    html("small", {}, `Distance to ${other}, the nearest member`),
-    distanceChart(decision, span),
+    html("small", {}, title),
+    distanceChart(series, span, title, { value: mu_min, name: "Limit for the average:" }),
     details(
       reason,
       facts({ μ_min: distance(mu_min), LMD: distance(decision.lmd), RMD: distance(decision.rmd) }),
@@ -118,7 +112,8 @@ function evidence(decision, span) {
   );
 }
 
-function verdictOn({ joined, case: kind, series: { together } }) {
+function verdictOn({ joined, kept_out_by_ceiling, case: kind, series: { together } }) {
+  if (kept_out_by_ceiling && !joined) return "The ceiling keeps it out.";
   if (!joined) return STAYS_OUT[kind] ?? "Only others linked it to the cluster.";
   const apart = together.filter((isTogether) => !isTogether).length;
   if (2 * apart > together.length) return "It is taken back, though it was mostly away.";

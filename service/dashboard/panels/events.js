@@ -2,60 +2,64 @@
 
 import { clock, day, period } from "../core/calendar.js";
 import { byId, fill, html } from "../core/dom.js";
-import { namesOf, some } from "../core/names.js";
-import { select, state, watch, watchAndWord } from "../core/state.js";
-import { endOf, startOf, toSeconds } from "../core/time.js";
+import { namesOf } from "../core/names.js";
+import { select, state, update, watch, watchAndWord } from "../core/state.js";
+import { endOf, nearestBoundary, startOf } from "../core/time.js";
+import { includesClusters, needsClusters, timeOf } from "../data/events.js";
+import { excuse } from "../data/loader.js";
 import { goTo } from "../data/moving.js";
 import { isPartOfSelection } from "../data/subject.js";
-import { badge, convoyBadge, note } from "./parts.js";
+import { badge, convoyBadge, note, whyItLeft } from "./parts.js";
 
 const MOST_ROWS = 100;
-
-const related = (event) => some(event.related.map((id) => `#${id}`));
-const members = (event) => namesOf(event.objects, 2);
-
-const WORDING = {
-  formed: (event) => ["Came together", members(event)],
-  dissolved: (event) => ["Parted", members(event)],
-  split: (event) => ["Split", `into ${related(event)}`],
-  merged: (event) => ["Merged", `from ${related(event)}`],
-  joined: (event) => ["Joined", members(event)],
-  left: (event) => ["Left", members(event)],
-  convoy_started: (event) => ["Convoy confirmed", members(event)],
-  convoy_ended: (event) => ["Convoy closed", members(event)],
+const VERBS = {
+  formed: "Came together",
+  dissolved: "Parted",
+  split: "Split off",
+  merged: "Merged in",
+  joined: "Joined",
+  left: "Left",
+  convoy_started: "Confirmed",
+  convoy_ended: "Closed",
+  convoy_joined: "Joined",
+  convoy_left: "Left",
 };
 
 export function startEvents() {
+  const choice = byId("with-clusters");
+  choice.addEventListener("change", () => update({ withClusters: choice.checked }));
   watch(["selection"], () => (byId("events").scrollTop = 0));
-  watchAndWord(["events", "selection", "subject"], show);
+  watchAndWord(["events", "selection", "subject", "tab", "withClusters", "problems"], () => {
+    choice.checked = includesClusters();
+    choice.parentElement.hidden = needsClusters();
+    byId("events-title").textContent = state.selection ? "Its events" : "Events";
+    fill(byId("events"), rows(state));
+  });
 }
 
-function show({ events, selection, subject }) {
-  const list = byId("events");
+function rows({ events, selection, subject }) {
   const isOwn = selection && selection.kind !== "cluster";
-  const isCurrent = events?.of === (isOwn ? `${selection.kind} ${selection.id}` : null);
-  byId("events-title").textContent = selection ? "Its events" : "Events";
-  byId("events-note").textContent = "";
-  const isLoaded = !isOwn || (subject?.selection === selection && subject.span);
-  if (!isCurrent || !isLoaded) return fill(list);
+  if (isOwn && subject?.selection === selection && !subject.span) return null;
+  const lack = isOwn ? (excuse("subject") ?? excuse("events")) : excuse("events");
+  // A list that is about to be replaced may stay, since it names its own times.
+  if (lack && (isOwn || !events || events.isOwn)) return note(lack);
   const { first, last } = events.span;
-  const isWhole =
-    isOwn &&
-    selection.kind !== "object" &&
-    first <= subject.span.first &&
-    last >= subject.span.last;
-  byId("events-note").textContent = isWhole ? "Newest first" : period(startOf(first), endOf(last));
   const shown = events.list.filter(concernsSelection);
-  const days = Map.groupBy(shown.slice(0, MOST_ROWS), ({ time }) => day(toSeconds(time)));
-  fill(
-    list,
+  const days = Map.groupBy(shown.slice(0, MOST_ROWS), (event) => day(timeOf(event)));
+  const isWhole =
+    subject?.convoy && isOwn && first <= subject.span.first && last >= subject.span.last;
+  const times = period(startOf(first), endOf(last));
+  const what = includesClusters() ? "Nothing changed" : "No convoy changed";
+  if (!shown.length) return note(lack ?? `${what} from ${times}.`);
+  return [
     [...days].map(([title, ofTheDay]) => [
       day(startOf(first)) !== day(endOf(last)) && html("li", { class: "divider" }, title),
       ofTheDay.map((event) => html("li", {}, row(event))),
     ]),
-    shown.length > MOST_ROWS && note(`These are the newest ${MOST_ROWS}.`),
-    !shown.length && note("Nothing changed in that time."),
-  );
+    shown.length > MOST_ROWS
+      ? note(`These are the newest ${MOST_ROWS}.`)
+      : !isWhole && note(`That is all from ${times}.`),
+  ];
 }
 
 function concernsSelection({ cluster, convoy, related, interval, objects }) {
@@ -68,23 +72,28 @@ function concernsSelection({ cluster, convoy, related, interval, objects }) {
 }
 
 function row(event) {
-  const [verb, rest] = WORDING[event.type](event);
-  const isOfCluster = event.cluster !== null;
-  const goThere = () => {
-    if (!isOfCluster) return select("convoy", event.convoy);
-    // A cluster that parts or splits was last seen whole in the interval before.
-    goTo(event.interval - ["dissolved", "split"].includes(event.type));
-    if (!state.selection) select("cluster", event.cluster);
-  };
+  const groups = event.moves?.map(({ objects }) => objects) ?? [event.objects];
+  const who = (most) => groups.map((ids) => namesOf(ids, most)).join("; ");
   return html(
     "button",
-    { class: "row", "data-key": event.id, onclick: goThere },
-    isOfCluster ? badge(event.cluster) : convoyBadge(event.convoy),
+    { class: "row", "data-key": event.id, onclick: () => goToEvent(event) },
+    event.cluster === null ? convoyBadge(event.convoy) : badge(event.cluster),
     html(
       "span",
       { class: "text" },
-      html("span", { title: rest }, html("strong", {}, verb), ` ${rest}`),
+      html("span", { title: who(50) }, html("strong", {}, VERBS[event.type]), ` ${who(2)}`),
+      whyItLeft(event) && html("small", {}, `It ${whyItLeft(event)}`),
     ),
-    html("time", {}, clock(toSeconds(event.time))),
+    html("time", {}, clock(timeOf(event))),
   );
+}
+
+function goToEvent(event) {
+  const { type, interval, cluster, convoy } = event;
+  // A cluster that parts or splits was last seen whole in the interval before.
+  if (cluster !== null) goTo(interval - ["dissolved", "split"].includes(type));
+  else goTo(nearestBoundary(timeOf(event)) - 1);
+  if (state.selection) return;
+  if (cluster !== null) select("cluster", cluster);
+  else select("convoy", convoy, { keepsTime: true });
 }

@@ -4,6 +4,7 @@ import { byId, fill, html, markChoice, onChoice } from "../core/dom.js";
 import { countObjects, namesOf } from "../core/names.js";
 import { count, number } from "../core/numbers.js";
 import { state, update, watchAndWord } from "../core/state.js";
+import { excuse, isInHand } from "../data/loader.js";
 import { MOST_CONVOYS } from "../data/survey.js";
 import {
   TWINS,
@@ -18,7 +19,7 @@ import {
 
 export function startGroups() {
   onChoice(byId("tabs"), (tab) => update({ tab }));
-  watchAndWord(["frame", "convoys", "tab"], show);
+  watchAndWord(["frame", "convoys", "chances", "tab", "problems"], show);
 }
 
 function show() {
@@ -33,11 +34,11 @@ function show() {
     frame && total(clusters.filter(({ kind }) => kind !== "twins").length),
   );
   markChoice(byId("tabs"), tab);
-  fill(byId("groups"), frame && (tab === "convoys" ? convoyRows() : clusterRows(clusters)));
+  fill(byId("groups"), tab === "clusters" ? clusterRows(clusters) : convoyRows());
 }
 
 function clusterRows(clusters) {
-  if (!clusters.length) return note("No clusters at this moment.");
+  if (!clusters.length) return note(excuse("frame") ?? "No clusters at this moment.");
   return boundedRows(clusters, () => false, clusterRow, "Search for a member to see its cluster.");
 }
 
@@ -56,14 +57,30 @@ function clusterRow({ id, members, kind, speed: pace }) {
   ]);
 }
 
+/** It is said only where it matters: where chance would give most of them. */
+function chanceNote() {
+  const { found, expected } =
+    (isInHand("chances") && !state.toRate && state.chances.byChance) || {};
+  const share =
+    Math.round(expected) < found
+      ? `about ${number(Math.round(expected))} of the`
+      : "as many as these";
+  return (
+    2 * expected > found && note(`Chance alone would give ${share} ${count(found, "convoy")}.`)
+  );
+}
+
 function convoyRows() {
   const { convoys, frame, zoom } = state;
-  if (!convoys) return null;
+  if (!convoys || state.isOpening) return note(excuse("convoys", "frame"));
   const where = zoom ? "in the stretch that is zoomed in on" : "in the whole history";
-  const current = frame.convoys.slice(0, MOST_CONVOYS);
+  const current = frame?.convoys.slice(0, MOST_CONVOYS) ?? [];
   const others = convoys.list.filter(({ id }) => !current.some((each) => each.id === id));
   if (!current.length && !others.length)
-    return note(`No convoys ${where}. A convoy is a group that keeps travelling together.`);
+    return note(
+      excuse("convoys") ??
+        `No convoys ${where}. A convoy is a group that keeps travelling together.`,
+    );
   const section = (title, list) =>
     list.length > 0 && [
       html("li", { class: "divider" }, title),
@@ -73,6 +90,7 @@ function convoyRows() {
   return [
     section("Under way at this moment", current),
     section(`${current.length ? "Others" : "All"} ${where}, furthest first`, others),
+    chanceNote(),
     note(
       isCut && `These are not all of the ${number(convoys.total)}. `,
       quietButton("Sort, filter or download them", () => update({ view: "convoys", filters: {} })),

@@ -22,9 +22,6 @@ export function startHeader() {
     });
   });
   byId("add-data").addEventListener("click", () => update({ view: "new", playing: false }));
-  addEventListener("keydown", ({ key, target }) => {
-    if (key === "Escape" && !target.matches("input, select")) update({ selection: null });
-  });
   watch(["streams", "stream"], showStreams);
   watch(["streams", "stream", "view"], showView);
   watch(["connection", "status"], showConnection);

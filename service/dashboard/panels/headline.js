@@ -5,6 +5,7 @@ import { countObjects, nouns } from "../core/names.js";
 import { count, number } from "../core/numbers.js";
 import { watchAndWord } from "../core/state.js";
 import { distance } from "../core/units.js";
+import { excuse } from "../data/loader.js";
 import { listedConvoys } from "../map/routes.js";
 
 const KINDS = {
@@ -18,11 +19,10 @@ const KINDS = {
 export function startHeadline() {
   watchAndWord(
     ["frame", "status", "problems", "convoys", "tab", "selection"],
-    ({ frame, status, problems }) => {
+    ({ frame, status }) => {
       if (status && !status.history_from)
         return show("No results yet", `Waiting for ${status.waiting_for}`);
-      if (!frame)
-        return show(problems.status || problems.frame ? "Nothing to show" : "Loading…", "");
+      if (!frame) return show(excuse("frame"), "");
       const byKind = Object.groupBy(frame.objects.values(), (object) => object.kind);
       const { eps } = status.settings;
       const key = (kind, text) => html("li", { class: `key-${kind}` }, text);
@@ -33,7 +33,7 @@ export function startHeadline() {
           Object.keys(KINDS)
             .filter((kind) => byKind[kind])
             .map((kind) => key(kind, `${number(byKind[kind].length)} ${KINDS[kind]}`)),
-          listedConvoys().length > 0 && key("route", "rough routes of convoys"),
+          listedConvoys().length > 0 && key("route", "convoys' routes"),
         ],
       );
     },

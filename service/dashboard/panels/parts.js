@@ -4,13 +4,15 @@ import { period } from "../core/calendar.js";
 import { html } from "../core/dom.js";
 import { countObjects, namesOf } from "../core/names.js";
 import { duration, number } from "../core/numbers.js";
-import { isSelected, select, state, toggleSelection, watch } from "../core/state.js";
+import { isSelected, select, state, toggleSelection, unfold, watch } from "../core/state.js";
 import { hueOf } from "../core/theme.js";
 import { isLive, toSeconds } from "../core/time.js";
 import { distance, speed } from "../core/units.js";
+import { chanceOf, isLikelyChance } from "../data/chances.js";
 
-const MOST_ROWS = 60;
+export const MOST_ROWS = 60;
 export const TWINS = "One tracker under several ids";
+const LEAVING = { stopped: "stopped", silent: "fell silent", apart: "drew apart" };
 
 export const badge = (id) => html("span", { class: `badge ${hueOf(id)}` }, `#${id}`);
 export const convoyBadge = (id) => html("span", { class: "badge convoy" }, `C${id}`);
@@ -18,6 +20,10 @@ export const note = (...parts) => html("li", { class: "note" }, parts);
 export const periodOf = ({ start, end }) => period(toSeconds(start), toSeconds(end));
 export const quietButton = (text, onclick) =>
   html("button", { type: "button", class: "quiet", "data-key": text, onclick }, text);
+
+/** Null if the member stayed until the end, or if its history is too old to tell. */
+export const whyItLeft = ({ reason }) => LEAVING[reason] ?? null;
+export const percent = (share) => (share < 0.01 ? "under 1%" : `${Math.round(100 * share)}%`);
 
 export function selectButton(kind, id, className, ...children) {
   const attributes = {
@@ -43,19 +49,23 @@ export function row(kind, id, mark, title, details) {
     "span",
     { class: "text" },
     html("span", { title }, title),
-    html("small", {}, detail),
+    html("small", { title: detail }, detail),
   );
   return selectButton(kind, id, "row", mark, text);
 }
 
 export function convoyRow(convoy) {
   const { id, twins, active, quiet } = convoy;
-  return row("convoy", id, convoyBadge(id), membersOf(convoy), [
+  const chance = chanceOf(convoy);
+  const button = row("convoy", id, convoyBadge(id), membersOf(convoy), [
     twins && TWINS,
     isGoingOn(convoy) ? `${duration(convoy.duration)} so far` : periodOf(convoy),
     distance(convoy.distance),
+    chance !== null && `chance ${percent(chance)}`,
     !isGoingOn(convoy) && (active || quiet) && "then no data",
   ]);
+  button.classList.toggle("is-set-back", isLikelyChance(convoy));
+  return button;
 }
 
 /** A convoy's duration holds for its core, and not for those who came by. */
@@ -76,6 +86,16 @@ export function boundedRows(items, isFocused, toRow, advice) {
     html("li", { class: isFocused(item) ? "is-focused" : null }, toRow(item)),
   );
   return [rows, shown.length < items.length && note(`Only ${shown.length} are listed. ${advice}`)];
+}
+
+/** The first few rows, so that what follows stays in sight, until the reader asks for more. */
+export function folded(name, items, toRow, first) {
+  const shown =
+    state.unfolded.includes(name) || items.length <= first + 1 ? items : items.slice(0, first);
+  return [
+    shown.map((item) => html("li", {}, toRow(item))),
+    shown.length < items.length && note(quietButton(`Show more ${name}`, () => unfold(name))),
+  ];
 }
 
 /** With each new selection, scroll a list, but never the page, to its first focused row. */

@@ -5,6 +5,7 @@ import { byId, fill, html } from "../core/dom.js";
 import { hasName, nameOf, nouns } from "../core/names.js";
 import { select, state, update, watch, watchAndWord } from "../core/state.js";
 import { toSeconds } from "../core/time.js";
+import { excuse } from "../data/loader.js";
 import { note, row } from "./parts.js";
 
 const field = byId("search");
@@ -26,8 +27,8 @@ export function startSearch() {
     takeFirst();
   });
   watch(["found"], takeFirst);
-  watch(["status"], () => (field.placeholder = `Find any ${nouns().one} by name or id`));
-  watchAndWord(["search", "found"], show);
+  watch(["status"], () => (field.placeholder = `Find any ${nouns().one} by name, id or route`));
+  watchAndWord(["search", "found", "problems"], show);
   watch(["search", "selection"], ({ search, selection }) => {
     const shown = search.trim() ? "results" : selection ? "details" : "lists";
     for (const id of ["results", "details", "lists"]) byId(id).hidden = id !== shown;
@@ -40,7 +41,8 @@ function show({ search, found }) {
   if (field.value !== search) field.value = search;
   const list = byId("found");
   list.setAttribute("aria-busy", !isCurrent());
-  if (!found || !search.trim()) return fill(list);
+  if (!search.trim()) return fill(list);
+  if (!found) return fill(list, note(excuse("found")));
   fill(
     list,
     found.list.map((object) => html("li", {}, objectRow(object))),

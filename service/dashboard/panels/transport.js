@@ -39,7 +39,7 @@ export function startTransport() {
 /** Playback waits for each interval, so a slow service slows it down and skips nothing. */
 function hasArrived() {
   const { view, interval, frame, stabilization } = state;
-  return interval === (view === "stabilize" ? stabilization?.span.last : frame?.interval);
+  return interval === (view === "stabilize" ? stabilization?.asked.span.last : frame?.interval);
 }
 
 function advance() {
