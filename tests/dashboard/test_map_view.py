@@ -32,6 +32,8 @@ def test_it_follows_the_stream_from_its_first_fix(visit, service_url, new_stream
 
 def test_scrubbing_playing_and_going_back_to_the_latest(dashboard, visit, service_url):
     expect(dashboard("#headline")).to_have_text("7 of 8 objects move together, in 3 groups")
+    dashboard.button("Splits and merges").click()
+    dashboard("#with-clusters").check()
     expect(dashboard("#diagram .band")).to_have_count(3)
     expect(dashboard("#diagram .link")).to_have_count(1)
 
@@ -54,6 +56,7 @@ def test_scrubbing_playing_and_going_back_to_the_latest(dashboard, visit, servic
 
 def test_a_cluster_is_selected_everywhere(dashboard, story, visit, service_url):
     vans = cluster_of(story, "van-1")
+    dashboard.button("Splits and merges").click()
     dashboard(f"#diagram .band[data-key='{vans}'] rect").click(force=True)
     for each in dashboard, visit(service_url, dashboard.link_with(f"cluster={vans}")):
         expect(each("#details h2")).to_have_text(f"Cluster #{vans}")
@@ -65,6 +68,7 @@ def test_a_cluster_is_selected_everywhere(dashboard, story, visit, service_url):
 
 
 def test_a_convoy_and_its_member_are_selected_by_keyboard(dashboard):
+    dashboard.button("Splits and merges").press("Enter")
     dashboard("#tabs button", "Convoys").press("Enter")
     dashboard("#groups button", "van-1").press("Enter")
     expect(dashboard("#details")).to_contain_text("van-3 made a detour")
@@ -73,6 +77,7 @@ def test_a_convoy_and_its_member_are_selected_by_keyboard(dashboard):
 
     dashboard("#details button", "van-3").press("Enter")
     expect(dashboard("#details h2")).to_have_text("van-3")
+    dashboard("#with-clusters").press("Space")
     expect(dashboard("#events .row", "Left van-3")).to_have_count(1)
 
 
@@ -107,6 +112,7 @@ def test_an_id_with_markup_stays_text_in_every_view(visit, service_url, new_stre
     stream.api.put(f"{stream.path}/objects/{quote(MARKUP)}1", json={"attributes": {"name": MARKUP}})
     dashboard.page.reload()
     expect(dashboard("#groups")).to_contain_text(MARKUP)
+    dashboard("#with-clusters").check()
     expect(dashboard("#events")).to_contain_text(f"Left {MARKUP[:4]}")
     dashboard("#search").fill("<img")
     dashboard("#found button").first.click()
@@ -148,7 +154,7 @@ def test_twenty_thousand_objects_make_a_page_of_bounded_size(visit, service_url,
     stream = new_stream()
     lanes = {f"o{n}": [20 * (n // 2) + n % 2] * 3 for n in range(20_000)}
     stream.post(drive(lanes), flush=True)
-    dashboard = visit(service_url, f"stream={stream.name}")
+    dashboard = visit(service_url, f"stream={stream.name}&diagram=open")
     expect(dashboard("#headline")).to_contain_text("20,000 objects move together, in 10,000")
     expect(dashboard("#diagram-note")).to_contain_text("of 10,000")
     assert dashboard("*").count() < 2500
@@ -169,7 +175,7 @@ def test_only_those_that_go_one_way_move_together(visit, service_url, new_stream
         for time in (0, 10)
     ]
     stream.post([*rows, *(row | {"id": "a2"} for row in rows if row["id"] == "a")], flush=True)
-    dashboard = visit(service_url, f"stream={stream.name}")
+    dashboard = visit(service_url, f"stream={stream.name}&diagram=open")
     dashboard.expect_headline("2 of 7 objects move together, in 1 group")
     expect(dashboard("#groups small")).to_have_text(
         [
@@ -244,6 +250,7 @@ def test_a_click_on_a_bar_goes_to_a_time_with_objects(visit, service_url, new_st
 def test_what_is_selected_may_be_erased(dashboard, story):
     dashboard("#search").fill("van-3")
     dashboard("#search").press("Enter")
+    dashboard("#with-clusters").check()
     expect(dashboard("#events")).to_contain_text("Left van-3")
     dashboard.tolerate("status of 404")
     story.erase("van-3")

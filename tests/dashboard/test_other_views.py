@@ -37,19 +37,21 @@ def test_a_stranger_that_is_taken_back_is_warned_of(new_stream, visit, service_u
     dashboard = visit(service_url, f"stream={stream.name}")
     dashboard.expect_time(200)
     dashboard.show("stabilize")
-    expect(dashboard("#decisions .note")).to_contain_text("over 3 times eps away")
+    expect(dashboard("#decisions .note")).to_contain_text("taken back from far off")
     expect(dashboard(".evidence > p")).to_contain_text("though it was mostly away")
+    dashboard.button("Set a ceiling of 10").click()
+    expect(dashboard(".evidence > p")).to_contain_text("The ceiling keeps it out.")
 
 
-def test_the_range_is_chosen_by_its_ends_or_as_a_window(dashboard, visit, service_url):
+def test_the_range_is_chosen_by_its_ends_and_slides(dashboard, visit, service_url):
     dashboard.show("stabilize")
     expect(dashboard("#verdicts")).to_have_text("1 of 2 taken back")
     dashboard("#range [name=to]").fill(iso(70)[:-1])
-    dashboard("#range button").click()
+    dashboard.button("Apply").click()
     expect(dashboard("#before-count")).to_have_text("7 objects in 2 clusters, 1 in none")
 
-    dashboard("[name=window]").fill("3")
-    dashboard("#range button").click()
+    dashboard("#range [name=from]").fill(iso(40)[:-1])
+    dashboard.button("Apply").click()
     dashboard("#slider").fill("11")
     shared = visit(service_url, dashboard.link_with(f"at={iso(110)}&window=3"))
     for each in dashboard, shared:

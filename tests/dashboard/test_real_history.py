@@ -2,7 +2,7 @@
 
 import csv
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import httpx
 import pytest
@@ -15,6 +15,7 @@ from tests.processes import Service, eventually, stc
 from tests.streams import Stream
 
 FERRY, FERRY_NAME = "367000150", "ANDREW J BARBERI"
+_COLOUR_OF = "(root, name) => getComputedStyle(root).getPropertyValue(`--${name}`)"
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +56,39 @@ def test_it_opens_on_a_convoy_with_coastlines_and_knots(page):
     page.wait_until(lambda: any("/dashboard/land/h/" in url for url in page.requests))
 
 
+def test_moments_across_the_whole_week_show_their_own_vessels(page, harbor):
+    page.button("Splits and merges").click()
+    last = int(page("#slider").get_attribute("max"))
+    start = datetime.fromisoformat(harbor.get()["history_from"])
+    for boundary in [*range(1, last, 331), last]:
+        end = start + timedelta(minutes=boundary)
+        at = (end - timedelta(seconds=30)).isoformat()
+        count = len(harbor.raw("/clusters", at=at, format="geojson").json()["features"])
+        page("#slider").fill(str(boundary))
+        expect(page("#clock")).to_have_value(end.isoformat()[:16])
+        words = rf"\b{count} vessels?\b" if count else "No vessel has a position"
+        expect(page("#headline")).to_have_text(re.compile(words))
+        expect(page(".workspace")).not_to_contain_text("Loading…", use_inner_text=True)
+        expect(page("#problem")).to_be_hidden()
+
+
+def test_likely_coincidences_are_set_back(page, harbor):
+    expect(page("#groups .note").first).to_contain_text("Chance alone would give")
+    convoys = harbor.all("/convoys", chance=True)
+    likely = {f"C{each['id']}" for each in convoys if each["chance"] > 0.5}
+    assert 0 < len(likely) < len(convoys)
+    assert set(page("#groups .is-set-back .badge").all_inner_texts()) == likely
+
+
+def test_land_and_water_differ_in_the_dark(page):
+    page("#theme").click()
+    ground, water = (
+        bytes.fromhex(page("html").evaluate(_COLOUR_OF, name)[1:]) for name in ("ground", "water")
+    )
+    assert sum(abs(a - b) for a, b in zip(ground, water, strict=True)) >= 40
+    assert water[2] - water[0] > 3 * (ground[2] - ground[0])
+
+
 def test_every_convoy_is_one_click_away_and_is_shown_while_under_way(page, harbor):
     convoys = harbor.all("/convoys")
     assert len(convoys) == 27
@@ -70,8 +104,8 @@ def test_every_convoy_is_one_click_away_and_is_shown_while_under_way(page, harbo
 def test_a_convoy_s_events_are_its_own_and_begin_with_the_newest(page):
     page("#events").evaluate("list => list.scrollTop = 200")
     page("#groups .row").first.click()
-    expect(page("#events .row").first).to_contain_text("Convoy closed")
-    expect(page("#events .row", "Convoy confirmed")).to_have_count(1)
+    expect(page("#events .row").first).to_contain_text("Closed")
+    expect(page("#events .row", "Confirmed")).to_have_count(1)
     assert page("#events").evaluate("list => list.scrollTop") == 0
     times = page("#events time").all_inner_texts()
     assert times == sorted(times, reverse=True)
@@ -87,7 +121,7 @@ def test_every_vessel_is_found_by_its_id(page, harbor):
 
 def test_a_vessel_found_by_name_shows_its_convoys_and_companions(page, harbor):
     page.button("Latest").click()
-    page("#search").fill("barberi")
+    page("#search").fill("andrew barberi")
     page("#search").press("Enter")
     expect(page("#details h2")).to_have_text(FERRY_NAME)
     expect(page("#details")).to_contain_text(" kn, ")  # It had left by the end, so the time moved.
@@ -96,7 +130,7 @@ def test_a_vessel_found_by_name_shows_its_convoys_and_companions(page, harbor):
     expect(page("#details .badge")).to_have_text(ids)
     assert len(ids) == 5
     expect(page("[aria-label^=Companions] .row").first).to_contain_text("367707680")
-    expect(page("#events .row").first).to_contain_text(FERRY_NAME)
+    expect(page("#events .row", "Confirmed")).to_have_count(5)
 
 
 def test_the_overview_is_clicked_and_zoomed_and_a_date_is_typed(page, harbor):
@@ -181,7 +215,8 @@ def test_the_detours_are_those_of_the_convoy_at_hand(page):
 def test_no_two_labels_of_the_diagram_overlap_on_austin(visit, service, shared_data):
     options = "--stream", "austin", "--url", service.url, "--eps", 200, "--interval", 120
     assert stc("replay", shared_data / "fleets" / "austin.csv", *options).returncode == 0
-    dashboard = visit(service.url, "stream=austin")
+    dashboard = visit(service.url, "stream=austin&diagram=open")
+    expect(dashboard(".advice")).to_have_text("For streets, start the service with --streets")
     expect(dashboard("#diagram-note")).to_contain_text(re.compile(r"Showing \d\d of \d\d\d"))
     boxes = dashboard("#diagram .band text").evaluate_all(
         "all => all.map(t => t.getBBox()).map(b => [b.x, b.y, b.width])"
