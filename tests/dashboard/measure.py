@@ -74,9 +74,9 @@ def large_fleet(service, browser):
     page.evaluate("async () => { window.state = (await import('/dashboard/core/state.js')).state }")
     print(page.inner_text("#headline"), f"({page.locator('*').count()} elements)")
     report("Frame while panning, all in sight", page.evaluate(_PAN))
-    arrived = "state.frame.interval === state.interval"
+    arrived = "state.frame?.interval === state.interval"
     report("Step in time", [timed(page, step, arrived) for _ in range(7)])
-    page.wait_for_function("() => state.events.span.last === state.interval")
+    page.wait_for_function("() => state.events?.span.last === state.interval")
     report("Selection", [timed(page, select(row), "state.focus") for row in range(7)])
     page.keyboard.press("Escape")
     for closer in 2, 4, 8:

@@ -77,14 +77,17 @@ export function quickSpanAround(interval) {
 async function load() {
   const { selection } = state;
   const nothing = { span: null, members: [], trips: [] };
-  const found = await LOADERS[selection.kind](selection.id).catch(unlessMalformed);
-  return { selection, ...nothing, ...found };
+  return { selection, ...nothing, ...(await LOADERS[selection.kind](selection.id)) };
 }
 
-/** A link may hold an id that nothing can have. Such a refusal names the field, and no limit. */
-function unlessMalformed(error) {
-  if (error.status !== 422 || /STC_MAX/.test(error.message)) throw error;
-  return null;
+/** A mistyped link may ask for what nothing can be, which the service refuses. */
+async function lookUp(list, query) {
+  try {
+    return (await ask(`/${list}`, { query }))[list];
+  } catch (error) {
+    if (error.status !== 422) throw error;
+    return [];
+  }
 }
 
 async function loadConvoy(id) {
@@ -117,7 +120,7 @@ async function loadEncounter(id) {
     sort: "-duration",
     attributes: true,
   };
-  const found = (await ask("/encounters", { query })).encounters.find(
+  const found = (await lookUp("encounters", query)).find(
     (each) => each.members[1] === members[1] && lengthOf(spanOf(each)) === lengthOf(span),
   );
   if (!found) return null;
@@ -139,7 +142,7 @@ function readEncounter(id) {
 }
 
 async function loadObject(id) {
-  const [object] = (await ask("/objects", { query: { object: id } })).objects;
+  const [object] = await lookUp("objects", { object: id });
   if (!object?.last_fix) return object && { object };
   const [first, last] = [object.first_fix, object.last_fix].map((time) =>
     Math.floor(toSeconds(time) / intervalSeconds()),

@@ -8,7 +8,7 @@ import { state, update } from "../core/state.js";
 import { endOf, toSeconds } from "../core/time.js";
 import { distance, speed } from "../core/units.js";
 import { currentRating, sumsOf } from "../data/tables.js";
-import { TWINS, convoyBadge } from "../panels/parts.js";
+import { TWINS, convoyBadge, percent } from "../panels/parts.js";
 
 const MOST_NAMED = 4;
 const LEADING_SHARE = 0.6; // Of the time that any member was in front.
@@ -123,6 +123,6 @@ function describeLeader({ memberships }) {
 function describeChance({ id, twins }) {
   const rating = currentRating();
   const chance = rating?.chances.get(id) ?? null;
-  if (chance !== null) return chance < 0.01 ? "under 1%" : `${Math.round(100 * chance)}%`;
+  if (chance !== null) return percent(chance);
   return twins || rating?.refusal || rating?.chances.has(id) ? UNKNOWN : "…";
 }
