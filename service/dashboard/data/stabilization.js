@@ -14,7 +14,7 @@ import {
   spanQuery,
 } from "../core/time.js";
 import { loadTracks } from "./frames.js";
-import { keepLoaded } from "./loader.js";
+import { excuse, keepLoaded } from "./loader.js";
 import { linesOf, weighMembers } from "./verdicts.js";
 
 const QUICK_SEGMENTS = 120_000;
@@ -30,6 +30,10 @@ export function startStabilization() {
 }
 
 const selectedConvoy = () => state.focus?.subject?.convoy;
+
+/** Why there is nothing to show. A convoy's members are weighed only once it has come. */
+export const whyUnweighed = () =>
+  (state.selection?.kind === "convoy" && excuse("subject")) || excuse("stabilization");
 
 /** Few groups last through an arbitrary hour, so in a recording it takes a convoy's time. */
 export function chooseRange() {

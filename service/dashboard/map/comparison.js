@@ -6,7 +6,8 @@ import { countObjects, nameOf } from "../core/names.js";
 import { count, number } from "../core/numbers.js";
 import { state, update, watch } from "../core/state.js";
 import { colours, hueOf } from "../core/theme.js";
-import { excuse, isInHand } from "../data/loader.js";
+import { isInHand } from "../data/loader.js";
+import { whyUnweighed } from "../data/stabilization.js";
 import {
   byColour,
   distanceToLines,
@@ -65,7 +66,7 @@ function describe(side) {
     ? { before: `By the rules of convoy C${convoy.id}`, after: "By stabilization over this range" }
     : { before: "Together without a break", after: "With outliers taken back" };
   byId(`${side}-title`).textContent = titles[side];
-  byId(`${side}-count`).textContent = stabilization ? countOf(side) : excuse("stabilization");
+  byId(`${side}-count`).textContent = stabilization ? countOf(side) : whyUnweighed();
 }
 
 function countOf(side) {

@@ -24,6 +24,7 @@ export class Surface {
   #observer = new ResizeObserver(() => this.#resize());
   #isPlacing = false;
   #isFitted = false;
+  #isBlank = true;
   #wantsAll = false;
   #camera = null;
 
@@ -158,16 +159,22 @@ export class Surface {
   }
 
   #paint() {
-    const layers = [...this.#stale];
+    const layers =
+      this.#isBlank && this.#stale.size ? Object.keys(this.#canvases) : [...this.#stale];
     this.#stale.clear();
     if (!layers.length || !state.status || !this.element.clientWidth) return;
     const view = this.#view();
+    // Until there are objects to fit, it would fetch and show the whole world for a moment.
+    this.#isBlank &&= !(
+      state.frame ||
+      state.camera ||
+      this.#isFitted ||
+      !state.status.history_from
+    );
+    if (this.#isBlank) return;
     for (const layer of layers) {
       const context = cleared(this.#canvases[layer], view);
-      // Until there are objects to fit, it would fetch the whole world for a moment.
-      const isPlaced = state.frame || state.camera || this.#isFitted || !state.status.history_from;
-      if (layer === "ground" && this.hasLand && isPlaced)
-        paintLand(context, view, () => this.redraw([layer]));
+      if (layer === "ground" && this.hasLand) paintLand(context, view, () => this.redraw([layer]));
       if (layer === "ground" && !this.hasTiles) paintGraticule(context, view);
       this.#painter[layer](context, view, this);
       if (layer === "figures") paintScale(context, view);

@@ -7,7 +7,8 @@ import { duration, number } from "../core/numbers.js";
 import { isSelected, state, update, watchAndWord } from "../core/state.js";
 import { startOf } from "../core/time.js";
 import { distance } from "../core/units.js";
-import { excuse, isInHand } from "../data/loader.js";
+import { isInHand } from "../data/loader.js";
+import { whyUnweighed } from "../data/stabilization.js";
 import { boundedRows, facts, followSelection, note, quietButton, selectButton } from "./parts.js";
 import { describeVerdicts } from "./verdicts.js";
 
@@ -33,7 +34,7 @@ export function startDecisions() {
 const only = (text) => ["Verdicts", note(text)];
 
 function describe(stabilization) {
-  if (!stabilization) return only(excuse("stabilization"));
+  if (!stabilization) return only(whyUnweighed());
   if (stabilization.isTooLong)
     return only("This range holds too much to weigh. Choose a shorter one.");
   if (stabilization.convoy) return describeVerdicts(stabilization);

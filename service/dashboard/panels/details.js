@@ -42,7 +42,7 @@ export function startDetails() {
     update({ unfolded: [] });
   });
   addEventListener("keydown", onEscape);
-  const keys = ["focus", "history", "chances", "toRate", "unfolded", "problems"];
+  const keys = ["focus", "history", "chances", "toRate", "unfolded", "isOpening", "problems"];
   watchAndWord(keys, ({ selection, focus, status }) => {
     if (!(selection && focus && status)) return fill(details);
     const { title, describe } = KINDS[selection.kind];

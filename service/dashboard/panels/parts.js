@@ -23,7 +23,8 @@ export const quietButton = (text, onclick) =>
 
 /** Null if the member stayed until the end, or if its history is too old to tell. */
 export const whyItLeft = ({ reason }) => LEAVING[reason] ?? null;
-export const percent = (share) => (share < 0.01 ? "under 1%" : `${Math.round(100 * share)}%`);
+export const percent = (share, least = "under 1%") =>
+  share < 0.01 ? least : `${Math.round(100 * share)}%`;
 
 export function selectButton(kind, id, className, ...children) {
   const attributes = {
@@ -61,7 +62,7 @@ export function convoyRow(convoy) {
     twins && TWINS,
     isGoingOn(convoy) ? `${duration(convoy.duration)} so far` : periodOf(convoy),
     distance(convoy.distance),
-    chance !== null && `chance ${percent(chance)}`,
+    chance !== null && `chance ${percent(chance, "<1%")}`,
     !isGoingOn(convoy) && (active || quiet) && "then no data",
   ]);
   button.classList.toggle("is-set-back", isLikelyChance(convoy));

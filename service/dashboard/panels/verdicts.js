@@ -63,7 +63,7 @@ function evidence(verdict, span) {
         html(
           "small",
           {},
-          `Together is within ${distance(eps)}, or at speed ${duration(headway)} of travel.`,
+          `Together is within ${distance(eps)}, or within ${duration(headway)} of travel.`,
         ),
     ],
     compare(verdict),
