@@ -220,6 +220,15 @@ def test_no_other_driver_opens_what_begins_as_a_geopackage(tmp_path):
         post(head + f"<OGRVRTDataSource>{layer}</OGRVRTDataSource>".encode())
 
 
+@pytest.mark.slow
+def test_the_routes_take_a_geopackage_in_zstd(api, new_stream):
+    headers = {"Content-Type": "application/geopackage+sqlite3", "Content-Encoding": "zstd"}
+    request = {"content": zstd(geopackage(vans=fleet(28992))), "headers": headers}
+    assert api.post("/v1/inspect", **request).json()["coordinates"] == "wgs84"
+    stream = new_stream(coordinates="wgs84", eps=100, interval_seconds=60)
+    assert api.post(f"{stream.path}/positions", **request).json()["accepted"] == 36
+
+
 SEEDS = {
     "zstd": IN_ZSTD["frames"],
     "partitions": lambda: samples.to_tar({"a=%41/vehicle_id=b/part-0.csv": samples.van_csv(0)}),

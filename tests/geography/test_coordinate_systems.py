@@ -174,6 +174,14 @@ def test_the_option_is_for_the_geometries_whose_system_is_unknown(read):
     assert_fleet(read(places.to_parquet(frame, {"geometry": {"crs": None}}), crs="32631"))
 
 
+def test_any_space_may_part_a_point_but_no_decimal_comma_is_cut_off(read, skipped):
+    points = places.ewkt(fleet(3857))
+    for space in "\xa0", "\t":
+        assert_fleet(read(to_csv(fleet(), geom=points.str.replace(" ", space))))
+    points[0] = "POINT (545465 6854560,5)"
+    assert list(skipped(read(to_csv(fleet(), geom=points)))) == ["tracks.csv line 2"]
+
+
 def test_an_only_geometry_needs_no_known_name(read):
     assert_fleet(read(to_csv(fleet(), wkb_geometry=places.extended(fleet(3857), hex=True))))
 

@@ -11,8 +11,8 @@ from .typed import GeometryCells, NumberCells
 
 _NUMBER = r"[-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?"
 _WKT = re.compile(
-    rf"\s*(?:SRID=(?P<srid>\d{{1,9}}); ?)?POINT ?(?:ZM?|(?P<measured>M))? ?"
-    rf"\( ?(?P<first>{_NUMBER}) (?P<second>{_NUMBER})(?: (?P<third>{_NUMBER}))?[^)]*\)\s*",
+    rf"\s*(?:SRID=(?P<srid>\d{{1,9}});\s?)?POINT\s?(?:ZM?|(?P<measured>M))?\s?\(\s*"
+    rf"(?P<first>{_NUMBER})\s+(?P<second>{_NUMBER})(?:\s+(?P<third>{_NUMBER}))?(?:\s[^)]*)?\)\s*",
     re.IGNORECASE,
 )
 _PAIR = re.compile(
