@@ -50,7 +50,12 @@ def write_partitions(folder, keys, form, names=samples.VANS, column="vehicle_id"
 
 @pytest.mark.parametrize("form", ["parquet", "csv"])
 @pytest.mark.parametrize(
-    "keys", ["vehicle_id", "vehicle_id date minute", "year month day hour minute vehicle_id"]
+    "keys",
+    [
+        "vehicle_id",
+        pytest.param("vehicle_id date minute", marks=pytest.mark.slow),
+        pytest.param("year month day hour minute vehicle_id", marks=pytest.mark.slow),
+    ],
 )
 def test_partition_folders_are_columns(tmp_path, fixes, form, keys):
     names = "007", "a/b=c 50%", "Zoë+1"
@@ -71,6 +76,7 @@ def test_the_rows_of_a_null_partition_have_no_id(tmp_path, fixes, form):
     assert reading.batch.rejections.counts()["missing"] == 12
 
 
+@pytest.mark.slow
 def test_the_parts_of_a_partition_are_one_object_whatever_its_key(tmp_path, fixes):
     write_partitions(folder := tmp_path / "fleet", ["imsi", "minute"], "csv", column="imsi")
     assert sorted(fixes(read_files([folder]))) == samples.expected(
@@ -167,6 +173,7 @@ def test_times_in_a_geopackage_without_a_zone_take_the_one_given(read, fixes):
 
 
 @pytest.mark.filterwarnings("ignore:.*(srs_id|'crs' was not provided)")
+@pytest.mark.slow
 def test_a_layer_whose_system_is_lost_is_not_read_as_planar(read, tmp_path):
     none = geopackage(vans=fleet(3857).set_crs(None, allow_override=True))
     assert read(none).batch.coordinates == "planar"
@@ -186,6 +193,7 @@ def test_a_geopackage_needs_the_extra(read, monkeypatch):
         read(content)
 
 
+@pytest.mark.slow
 def test_edits_that_wait_in_the_log_of_a_geopackage_are_read(tmp_path):
     (path := tmp_path / "vans.gpkg").write_bytes(geopackage(vans=fleet()))
     with closing(sqlite3.connect(path, isolation_level=None)) as database:
@@ -204,6 +212,7 @@ def test_edits_that_wait_in_the_log_of_a_geopackage_are_read(tmp_path):
     ],
     ids=["view", "computed", "default"],
 )
+@pytest.mark.slow
 def test_an_uploaded_geopackage_runs_no_sql_of_its_own(tmp_path, change):
     fleet().to_file(path := tmp_path / "vans.gpkg", layer="vans", SPATIAL_INDEX="NO")
     with closing(sqlite3.connect(path)) as database:

@@ -78,6 +78,7 @@ def test_a_declared_system_is_honoured_and_heights_are_kept(read, form, crs, pla
 
 
 @pytest.mark.parametrize("form", DECLARING)
+@pytest.mark.slow
 def test_without_pyproj_only_wgs84_is_read(read, form, monkeypatch):
     degrees, metres = (DECLARING[form](fleet(crs)) for crs in (4326, 32631))
     monkeypatch.setitem(sys.modules, "pyproj", None)
@@ -86,7 +87,14 @@ def test_without_pyproj_only_wgs84_is_read(read, form, monkeypatch):
         read(metres)
 
 
-@pytest.mark.parametrize("names", [("x", "y"), ("Easting", "Northing"), ("lon", "lat")])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("x", "y"),
+        pytest.param(("Easting", "Northing"), marks=SLOW),
+        pytest.param(("lon", "lat"), marks=SLOW),
+    ],
+)
 @pytest.mark.parametrize(("crs", "place"), [(32631, {}), (3035, {}), (2263, NEW_YORK), (4326, {})])
 def test_the_option_names_the_system_of_any_columns(read, names, crs, place):
     """EPSG:3035 and EPSG:4326 list north first, which changes nothing. EPSG:2263 is in feet."""
@@ -97,6 +105,7 @@ def test_the_option_names_the_system_of_any_columns(read, names, crs, place):
     assert_fleet(post(text, crs=f"epsg:{crs}", x=names[0], y=names[1]), **place)
 
 
+@pytest.mark.slow
 def test_a_system_can_be_spelled_in_many_ways(read):
     utm = pyproj.CRS(32631)
     urls = "urn:ogc:def:crs:EPSG:6.6:32631", "http://www.opengis.net/def/crs/EPSG/0/32631"
@@ -239,6 +248,7 @@ def test_a_row_in_another_system_than_the_rest_is_skipped(read, skipped):
 
 @pytest.mark.parametrize("kind", ["Z", "M", "ZM", ""])
 @pytest.mark.parametrize("flavor", ["wkt", "iso", "extended", "multi"])
+@pytest.mark.slow
 def test_a_measure_is_no_height(read, kind, flavor):
     more = {"Z": " 7", "M": " 9", "ZM": " 7 9", "": ""}[kind]
     texts = [f"POINT {kind} ({lon} {lat}{more})".replace("  ", " ") for lat, lon in places.DEGREES]
@@ -318,6 +328,7 @@ def test_longitudes_may_run_to_360_and_placeholders_stay_out(read, written, mean
     assert longitudes(read, written) == meant
 
 
+@pytest.mark.slow
 def test_only_the_last_row_may_show_that_longitudes_run_to_360(read):
     written = [*np.linspace(170, 179.999, 3 * CHUNK_ROWS), 180.001]
     assert longitudes(read, written)[-2:] == [179.999, -179.999]
