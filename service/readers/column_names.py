@@ -58,7 +58,8 @@ _DEVICES = _set("tag collar transmitter logger ptt")
 _ANY_DEVICES = _set("device tracker unit sensor imei serial")
 _ANIMALS = _set("animal individual organism bird fish")
 _PERIODS = _set(
-    "period half quarter inning set round lap phase stage section session trial game match episode"
+    "period half quarter inning set round lap leg heat phase stage section session trial game "
+    "match episode"
 )
 _GROUPS = _set("team side club squad fleet operator agency company group class type camera source")
 # Columns with these words say something about a fix, and name no object.

@@ -6,6 +6,7 @@ import pytest
 
 import stc as library
 from service.analysis.dataset import dataset
+from service.errors import InvalidInputError
 from tests.feeds import odd_feeds as odd
 from tests.feeds.roads import DEGREE, as_csv, every, pair, track
 from tests.feeds.test_warnings import named
@@ -127,6 +128,7 @@ FAULTS = {
     "one pass": (odd.crossing(), "height_ignored", ["high", "low"]),
     "one pass between fixes": (odd.crossing(step=40), "height_ignored", ["high", "low"]),
     "shared id": (odd.shared_id(), "shared_id", ["a"]),
+    "shared id, abreast": (odd.shared_id(step=60, north=300), "shared_id", ["a"]),
     "shared id, seldom": (odd.shared_id(step=60), "shared_id", ["a"]),
 }
 CLEAN = {
@@ -179,6 +181,16 @@ def test_the_warnings_do_not_depend_on_where_the_rows_are_cut(saved, monkeypatch
     assert library.convoys(saved(rows), preset="road").warnings == whole != []
 
 
+@pytest.mark.parametrize("name", ["altitude", "Height (m)"])
+def test_a_pass_is_judged_by_the_distance_that_is_asked_about(saved, name):
+    rows = [
+        {key.replace("altitude", name): value for key, value in row.items()}
+        for row in odd.crossing(heights=(3500, 500), miss=900)
+    ]
+    found = library.encounters(saved(rows), within=2000, preset="road", jump_above=400)
+    assert (len(found), list(said(found))) == (1, ["height_ignored"])
+
+
 def test_a_column_that_tells_sharers_apart_is_named(saved):
     path = saved(odd.shared_id(operator=["north", "south"], sats=[7, 9]))
     assert 'id="id,operator"' in said(library.convoys(path, preset="road"))["shared_id"].detail
@@ -204,6 +216,11 @@ def test_a_restarted_clock_is_named_and_can_be_laid_out(saved, names):
     found = library.encounters(path, within=2, time=time)
     [met] = found.to_arrow().to_pylist()
     assert (met["members"], met["duration"], found.warnings) == (["p7", "p9"], 60, [])
+
+
+def test_a_period_is_not_taken_for_the_id_where_no_other_name_is_known(saved):
+    with pytest.raises(InvalidInputError, match='Give id="jersey"'):
+        library.read(saved(odd.match("phase_id", who="jersey")))
 
 
 def test_a_restart_after_the_sample_is_named_too(saved):

@@ -25,8 +25,9 @@ _BY_TRIP_TOO = "swapped_axes", "shared_id"
 class Survey:
     """Watches the fixes go by. Go through all `windows`, and then `report`."""
 
-    def __init__(self, dataset: Dataset, settings: Settings) -> None:
-        self.jumps = 0
+    def __init__(self, dataset: Dataset, settings: Settings, within: float | None = None) -> None:
+        """`within` is the distance at which objects meet, if the question has its own."""
+        self.jumps, self._within = 0, within
         self._dataset, self._settings = dataset, settings
         self._alarms: Findings = {}
         self._corners: list[Floats] = []
@@ -90,7 +91,7 @@ class Survey:
             caller.warn("timing", f"{objection} Try {spelling.options(**better)}.", settings=better)
 
     def _watched_spans(self) -> Iterator[FixSpan]:
-        watch, names = Watch(most_poses=None), self._dataset.names
+        watch, names = Watch(most_poses=None, within=self._within), self._dataset.names
         for span in self._dataset.spans():
             observation = watch.observe(span.fixes, span.heights, self._settings)
             watch.remember(observation)

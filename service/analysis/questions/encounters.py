@@ -63,7 +63,7 @@ def ask_encounters(data: object, options: Options, caller: Caller) -> EncounterA
             if not has_timing:
                 settings = _choose_timing(dataset, settings, given.get("max_gap_seconds"), caller)
             # The search goes by attributes, so they must all be known first.
-            survey = Survey(dataset, settings)
+            survey = Survey(dataset, settings, question.within)
             survey.run()
         survey.report(caller, eps_name="eps" if pick(options, "eps", "preset") else "within")
         question = replace(question, members=selection.filter(names, settings))

@@ -1,7 +1,8 @@
 """Notice ids that are in two places at once, because they are shared or the clock restarts.
 
 A coarse clock gives one instant two places too, but those lie along one track. So a clash tells
-only if its places are further apart than each has moved since the object's previous clash.
+only if its places are further apart than each has moved since the object's previous clash, or if
+they keep abreast.
 """
 
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from ..batch import Parting
 
 _FEWEST = 3
 _MUCH = 3
+_ACROSS = 0.7  # This is the cosine of 45°.
 _NOISE = 10.0  # In metres. Two copies of one fix may be rounded differently.
 _DRIFT = 50.0  # In metres. A parked receiver stays within this.
 
@@ -88,9 +90,22 @@ def _are_two_tracks(clashes: Clashes, coordinates: Coordinates) -> Flags:
     moved, apart = np.minimum(straight, crossed), clashes.distances()[1:]
     if coordinates == "planar":
         return apart > _MUCH * moved
-    is_far = apart > np.maximum(moved, _DRIFT)
+    is_far = (apart > _DRIFT) & ((apart > moved) | _keep_abreast(clashes))
     are_two: Flags = is_far | (apart > np.maximum(_MUCH * moved, _NOISE))
     return are_two
+
+
+def _keep_abreast(clashes: Clashes) -> Flags:
+    """Tell whether the offset between the places has stayed, and lies across their way."""
+    offsets, apart = clashes.skipped - clashes.kept, clashes.distances()[1:]
+    change = np.minimum(
+        _distances(offsets[1:], offsets[:-1]), _distances(offsets[1:], -offsets[:-1])
+    )
+    moves = np.diff(clashes.kept + offsets / 2, axis=0)
+    along = np.abs(np.einsum("ij,ij->i", moves, offsets[1:]))
+    is_across = along < _ACROSS * apart * np.linalg.norm(moves, axis=1)
+    abreast: Flags = is_across & (_MUCH * change < apart)
+    return abreast
 
 
 def _distances(ones: Matrix, others: Matrix) -> Floats:

@@ -48,9 +48,12 @@ class SeenHeights(NamedTuple):
 
 
 class Heights:
-    def __init__(self, most_recent: int | None) -> None:
-        """Neighbours may come in separate batches, so some poses are kept to compare."""
-        self._most_recent = most_recent
+    def __init__(self, most_recent: int | None, within: float | None) -> None:
+        """Neighbours may come in separate batches, so some poses are kept to compare.
+
+        `within` is the distance at which objects meet, if a question has its own.
+        """
+        self._most_recent, self._within = most_recent, within
         self._extremes = np.inf, -np.inf
         self._recent: _Poses | None = None
 
@@ -61,7 +64,7 @@ class Heights:
         heights = np.where(heights > 0, heights, np.nan)  # Trackers without one send 0 or less.
         low = float(np.fmin.reduce(heights, initial=self._extremes[0]))
         high = float(np.fmax.reduce(heights, initial=self._extremes[1]))
-        least = max(2 * settings.eps, _LEAST_HEIGHT)
+        least = float(max(self._within or 2 * settings.eps, _LEAST_HEIGHT))
         if not high - low > least:
             return SeenHeights(None, heights, (low, high), self._recent)
         poses, old = _find_poses(fixes, heights, latest, known, settings), 0
@@ -72,7 +75,8 @@ class Heights:
         order = np.argsort(edges)
         order = order[np.argsort(poses.times[order], kind="stable")]
         partners = np.full(len(order), -1)
-        _find_stacked(poses, order, edges, old, _NEAR * settings.eps, least, partners)
+        near = _NEAR * (self._within or settings.eps)
+        _find_stacked(poses, order, edges, old, near, least, partners)
         newest = int(poses.times.max(initial=NO_TIME))
         recent = order[poses.times[order] >= newest - Timing.of(settings).gap]
         recent = recent[-(self._most_recent or len(recent)) :]

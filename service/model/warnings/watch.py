@@ -53,14 +53,14 @@ class Observation(NamedTuple):
 class Watch:
     """It takes fixes in track order, with their coordinates as sent."""
 
-    def __init__(self, most_poses: int | None = _RECENT_FIXES) -> None:
+    def __init__(self, most_poses: int | None = _RECENT_FIXES, within: float | None = None) -> None:
         """Only fixes that come in order of time may do without a bound on the poses to compare."""
         self.recent = Fixes.none()
         """These are the last few fixes, in no order."""
         self._latest = Latest(self.recent.times, self.recent.points)
         self._scores = {sign: np.empty(0, np.uint8) for sign in _AGAINST}
         self._leaps, self._leap_states = Leaps(), np.empty(0, np.uint8)
-        self._heights, self._latest_heights = Heights(most_poses), np.empty(0)
+        self._heights, self._latest_heights = Heights(most_poses, within), np.empty(0)
 
     def latest_times(self, codes: Ints) -> Ints:
         """Give `NO_TIME` for -1, and for an object that it has not seen."""

@@ -64,6 +64,7 @@ def choose_id(sample: Sample, taken: set[int], evidence: Evidence, has_dates: bo
     ranks = named
     if sample.can_rule_out:
         ranks = {n: rank for n, rank in named.items() if _holds_ids(sample, n)}
+        ranks = {n: rank for n, rank in ranks.items() if not _numbers_periods(sample, n, evidence)}
         ranks = _keep(ranks, lambda index: _is_mostly_filled(sample.column(index)))
     track = sample.table.track_column
     if track is not None:
@@ -142,6 +143,12 @@ def _holds_ids(sample: Sample, index: int) -> bool:
         return False
     is_written = all(_WITH_YEAR.fullmatch(cell) and not cell.isdigit() for cell in glance)
     return not (is_written and holds_dates(glance))
+
+
+def _numbers_periods(sample: Sample, index: int, evidence: Evidence) -> bool:
+    """A session's number may stand for its one object, but not if the session has several."""
+    is_named = column_names.is_period(sample.names[index])
+    return is_named and evidence.clashes(sample.column(index)) > TOLERATED_CLASHES
 
 
 def _is_mostly_filled(cells: list[str]) -> bool:
@@ -267,11 +274,10 @@ def _choose_among(sample: Sample, ranks: dict[int, int], evidence: Evidence) -> 
 
 def _roughness(
     sample: Sample, index: int, evidence: Evidence, in_file_order: Evidence
-) -> tuple[bool, bool, float]:
+) -> tuple[bool, float]:
     """Rank a column as the id. Lower is better."""
     lengths = in_file_order.steps(sample.column(index)).lengths
     return (
-        column_names.is_period(sample.names[index]),
         evidence.clashes(sample.column(index)) > TOLERATED_CLASHES,
         float(lengths.mean()) if len(lengths) else np.inf,
     )
@@ -286,7 +292,7 @@ def _preference(name: str) -> tuple[bool, bool, str]:
 def _may_be_offered(sample: Sample, index: int, evidence: Evidence) -> bool:
     """Numbers under an unknown name may be readings, so the tracks must speak for them."""
     name, cells = sample.names[index], sample.column(index)
-    if column_names.id_rank(name) is None and column_names.is_period(name):
+    if column_names.is_period(name):
         return False
     if np.isnan(read_numbers(sample.probe(index))).any():
         return True

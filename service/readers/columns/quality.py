@@ -18,7 +18,8 @@ _ACCURACY = frozenset(
 )
 _ALTITUDE = frozenset(
     {"altitude", "alt", "baroaltitude", "geoaltitude", "altbaro", "altgeom"}
-    | {"heightabovemsl", "heightaboveellipsoid"}
+    | {"heightabovemsl", "heightaboveellipsoid", "heightaboveground", "altitudemsl", "altmsl"}
+    | {"height", "elevation"}
 )
 _FILLERS = frozenset({"gps", "gnss", "coords", "properties", "position", "m", "meters", "metres"})
 _YES = frozenset({"true", "t", "yes", "1"})
@@ -47,6 +48,8 @@ def choose_quality(sample: Sample, taken: set[int]) -> QualityColumns:
         bare = "".join(word for word in words(name) if word not in _FILLERS)
         if bare in _ACCURACY:
             columns.measures.setdefault("accuracy", index)
+        elif bare == "height" and "width" in map(key, free.values()):
+            continue  # This is the size of a box in a picture.
         elif bare.removesuffix("ft").removesuffix("feet") in _ALTITUDE:
             columns.measures.setdefault("altitude", index)
         elif (marking := _marking(name)) and _is_yes_or_no(sample, index):
