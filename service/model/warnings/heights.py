@@ -9,7 +9,7 @@ import numpy as np
 
 from api_schemas import Settings
 from stc_engine.geometry import Fixes
-from stc_engine.kernels import Floats, Ints, Matrix, kernel, offsets_of
+from stc_engine.kernels import Flags, Floats, Ints, Matrix, kernel, offsets_of
 
 from ..coordinates import to_cartesian
 from ..times import NO_TIME
@@ -19,7 +19,7 @@ from .latest import Alarm, Latest, values_before
 _LEAST_HEIGHT = 150.0  # Receivers on one road can differ by less.
 _NEAR = 1.25  # In `eps`. The way between two fixes is not known exactly.
 _MOST_PER_STEP = 8
-_COMPARED = 64  # In a crowd, an object is compared with so many of its neighbours along one axis.
+_COMPARED = 16  # In a crowd, an object is compared with so many of its neighbours along one axis.
 
 
 class _Poses(NamedTuple):
@@ -74,13 +74,13 @@ class Heights:
         edges = poses.points[:, 1] - np.abs(poses.moves[:, 1]) / 2
         order = np.argsort(edges)
         order = order[np.argsort(poses.times[order], kind="stable")]
-        partners = np.full(len(order), -1)
+        poses, partners = poses.take(order), np.full(len(order), -1)
         near = _NEAR * (self._within or settings.eps)
-        _find_stacked(poses, order, edges, old, near, least, partners)
+        _find_stacked(poses, edges[order], order >= old, near, least, partners)
         newest = int(poses.times.max(initial=NO_TIME))
-        recent = order[poses.times[order] >= newest - Timing.of(settings).gap]
+        recent = np.flatnonzero(poses.times >= newest - Timing.of(settings).gap)
         recent = recent[-(self._most_recent or len(recent)) :]
-        return SeenHeights(_alarm(poses, order, partners), heights, (low, high), poses.take(recent))
+        return SeenHeights(_alarm(poses, partners), heights, (low, high), poses.take(recent))
 
     def remember(self, seen: SeenHeights) -> None:
         self._extremes, self._recent = seen.extremes, seen.recent
@@ -109,8 +109,8 @@ def _find_poses(
     return poses._replace(times=times, points=points)
 
 
-def _alarm(poses: _Poses, order: Ints, partners: Ints) -> Alarm | None:
-    if not len(rows := order[partners[order] >= 0]):
+def _alarm(poses: _Poses, partners: Ints) -> Alarm | None:
+    if not len(rows := np.flatnonzero(partners >= 0)):
         return None
     last = rows[-1]
     difference = float(abs(poses.highest[last] - poses.highest[partners[last]]))
@@ -119,22 +119,21 @@ def _alarm(poses: _Poses, order: Ints, partners: Ints) -> Alarm | None:
 
 @kernel
 def _find_stacked(
-    poses: _Poses, order: Ints, edges: Floats, old: int, near: float, least: float, partners: Ints
+    poses: _Poses, edges: Floats, is_new: Flags, near: float, least: float, partners: Ints
 ) -> None:
-    """Give each pose another that passes far above or below it, unless both are `old`.
+    """Give each pose another that passes far above or below it, if either is new.
 
-    `order` sorts them by time, and then by the `edges` at which their ways begin along one axis.
+    They are sorted by time, and then by the `edges` at which their ways begin along one axis.
     """
     points, moves = poses.points, poses.moves
-    for place in range(len(order)):
-        one = order[place]
+    for one in range(len(edges)):
         reach = edges[one] + abs(moves[one, 1]) + near
-        for other in order[place + 1 : place + 1 + _COMPARED]:
+        for other in range(one + 1, min(one + 1 + _COMPARED, len(edges))):
             if poses.times[other] != poses.times[one] or edges[other] > reach:
                 break
             above = poses.lowest[one] - poses.highest[other]
             below = poses.lowest[other] - poses.highest[one]
-            if max(above, below) <= least or max(one, other) < old:
+            if max(above, below) <= least or not (is_new[one] or is_new[other]):
                 continue
             apart = closing = speed = 0.0
             for axis in range(points.shape[1]):
