@@ -16,7 +16,7 @@ function known(stream = state.stream) {
 export function noteNames(stream, answer) {
   const { names, keys } = known(stream);
   const listed = Array.isArray(answer.objects) ? answer.objects : [];
-  const entries = listed.map(({ id, attributes }) => [id, attributes]);
+  const entries = listed.map(({ id, attributes = {} }) => [id, attributes]);
   for (const [id, attributes] of [...entries, ...Object.entries(answer.attributes ?? {})]) {
     if (attributes.name) names.set(id, attributes.name);
     for (const key of Object.keys(attributes)) keys.add(key);

@@ -1,6 +1,7 @@
 // What the tables and the view of routes share: sound filters, their query, and their answer.
 
 import { ApiError, ask } from "../core/api.js";
+import { inPlainWords } from "../core/hints.js";
 import { attributeKeys, countObjects, nameOf, namesOf, nouns } from "../core/names.js";
 import { state } from "../core/state.js";
 
@@ -17,6 +18,8 @@ const NUMBERS = {
     "“Fewest trips of a route” takes a whole number, from 2.",
   ],
 };
+
+class MatchError extends Error {}
 
 /** Why nothing can be asked with these filters, if that is so. */
 export function faultOf(filters) {
@@ -43,15 +46,17 @@ export async function askFiltered(route, wanted, own) {
     const page = await ask(route, { query: { ...query, attributes: true } });
     return { wanted, query, matched: match?.words, page };
   } catch (error) {
+    if (error instanceof MatchError) return { wanted, refusal: error.message };
     if (!(error instanceof ApiError) || error.isTemporary) throw error;
-    return { wanted, refusal: error.message };
+    return { wanted, refusal: inPlainWords(error.detail) };
   }
 }
 
 /** What stands in place of `state[name]`: a fault of the filters, a failure, or a refusal. */
 export function obstacleTo(name, isCurrent) {
   const { filters, problems, [name]: loaded } = state;
-  return faultOf(filters) ?? (isCurrent ? loaded.refusal : problems[name]?.message) ?? null;
+  const failure = problems.status ?? problems[name];
+  return faultOf(filters) ?? (isCurrent ? loaded.refusal : failure?.message) ?? null;
 }
 
 /** A filter and its wording: for a whole id, else a whole value such as a route, else any parts. */
@@ -84,9 +89,9 @@ const byValue = (key, value) => ({
 });
 
 function byParts(text, { objects, next }) {
-  if (!objects.length) throw new ApiError(422, `No ${nouns().one} matches “${text}”.`);
+  if (!objects.length) throw new MatchError(`No ${nouns().one} matches “${text}”.`);
   if (next !== null)
-    throw new ApiError(422, `Over ${MOST_IN_A_FILTER} ${nouns().many} match “${text}”. Type more.`);
+    throw new MatchError(`Over ${MOST_IN_A_FILTER} ${nouns().many} match “${text}”. Type more.`);
   const ids = objects.map(({ id }) => id);
   const who =
     ids.length > MOST_NAMED

@@ -1,6 +1,7 @@
 // The tables of convoys and of encounters, and how likely the convoys are by chance.
 
 import { ask } from "../core/api.js";
+import { inPlainWords } from "../core/hints.js";
 import { state } from "../core/state.js";
 import { endOf, intervalsWithin, spanAround, spanQuery, startOf } from "../core/time.js";
 import { askFiltered, faultOf, isAlike } from "./filters.js";
@@ -21,6 +22,8 @@ export const SUMS = {
   convoys: { object: "object", pair: "pair" },
   encounters: { pair: "pair", route: "attribute:route" },
 };
+
+let ratingRequest = null;
 
 export function startTableData() {
   keepLoaded("table", ["view", "filters", "range", "surveyed", "interval"], wantedTable, loadTable);
@@ -116,18 +119,20 @@ function wantedRating() {
   const rating = currentRating();
   if (!rating || !isAlike(rating.wanted.filters, table.wanted.filters)) return table.wanted;
   const isRecent = performance.now() - rating.time < RATE_EVERY_MS;
-  return isRecent || isAlike(rating.wanted, table.wanted) ? null : table.wanted;
+  const isFinal = !rating.refusal && isAlike(rating.wanted, table.wanted);
+  return isRecent || isFinal ? null : table.wanted;
 }
 
 async function loadRating(wanted) {
   const { table, status } = state;
   const rating = { wanted, revisions: status.revisions, chances: new Map() };
   try {
-    const page = await ask("/convoys", { query: { ...table.query, chance: true } });
+    ratingRequest = ask("/convoys", { query: { ...table.query, chance: true } });
+    const page = await ratingRequest;
     for (const { id, chance } of page.convoys) rating.chances.set(id, chance);
     rating.byChance = page.by_chance;
   } catch (error) {
-    rating.refusal = error.message; // The table is of use without it.
+    rating.refusal = inPlainWords(error.detail); // The table is of use without it.
   }
   return { ...rating, time: performance.now() };
 }
@@ -141,8 +146,10 @@ export async function longestOf({ wanted, query }, { members: [one, other], star
 }
 
 /** Every row of it, as the service writes CSV. */
-export function loadCsv(table) {
-  const chance = hasChances(table) && !currentRating()?.refusal ? true : null;
+export async function loadCsv(table) {
+  // The service keeps a rating once it is done, and would work out a second beside it until then.
+  const [rating] = hasChances(table) ? await Promise.allSettled([ratingRequest]) : [];
+  const chance = rating?.status === "fulfilled" ? true : null;
   const query = { ...table.query, chance, limit: null, format: "csv" };
   return ask(`/${table.wanted.view}`, { query });
 }

@@ -29,7 +29,9 @@ export class ZoneEditor {
     this.#surface = surface;
     control.append(this.#panel);
     watch(["zones"], () => this.#drawing || this.#showList());
-    watch(["view", "stream"], () => this.#drawing && this.#stop());
+    watch(["view", "status"], ({ view, status }) => {
+      if (this.#drawing && (view !== "map" || !status)) this.#stop();
+    });
   }
 
   /** Returns whether it is open now. */
@@ -160,7 +162,10 @@ export class ZoneEditor {
     const [drawing, json] = [this.#drawing, this.#shape()];
     // The service would replace it without a word, and alerts may depend on it.
     const { zones } = await ask("/zones");
-    if (zones.some((zone) => zone.name === name)) return this.#say(`There is a ${name} already.`);
+    if (zones.some((zone) => zone.name === name)) {
+      noteEdit();
+      return this.#say(`There is a zone named ${name} already.`);
+    }
     if (drawing !== this.#drawing) return;
     await ask(`/zones/${name}`, { method: "PUT", json });
     this.#stop();
@@ -178,7 +183,7 @@ export class ZoneEditor {
     try {
       await action();
     } catch (error) {
-      const isCrossed = error.status === 422 && /cross|intersect/i.test(error.message);
+      const isCrossed = error.status === 422 && /self-intersection/.test(error.message);
       this.#say(isCrossed ? "Its edges cross. Undo the corners that make them." : error.message);
     }
   }

@@ -117,7 +117,7 @@ function describeLeader({ memberships }) {
   const whole = sum(memberships);
   const ofEach = [...Map.groupBy(memberships, (stay) => stay.id)];
   const [leader] = ofEach.find(([, stays]) => sum(stays) > LEADING_SHARE * whole) ?? [];
-  return leader === undefined ? "no one member" : briefNameOf(leader);
+  return leader === undefined ? "no clear leader" : briefNameOf(leader);
 }
 
 function describeChance({ id, twins }) {

@@ -6,6 +6,7 @@ import { state, update } from "../core/state.js";
 import { endOf, startOf } from "../core/time.js";
 
 const TYPING_MS = 300;
+const CHOICES = "select, [type=checkbox]";
 const UNREADABLE = "?";
 
 export class FilterForm {
@@ -23,12 +24,16 @@ export class FilterForm {
     form.addEventListener("input", ({ target }) => {
       if (target.type === "datetime-local") this.#editedDates.add(target);
       clearTimeout(this.#typing);
-      const { view, stream } = state;
-      this.#typing = setTimeout(() => this.#read(view, stream), TYPING_MS);
+      this.#typing = setTimeout(() => this.#read(), target.matches(CHOICES) ? 0 : TYPING_MS);
       onEdit();
     });
-    // A date is rounded to the intervals, which its field can only show once it is left.
-    form.addEventListener("focusout", () => setTimeout(() => this.#showDates()));
+    form.addEventListener("focusout", () => {
+      if (this.isEdited) this.#read(); // The click that took the focus may change the filters too.
+      // A date is rounded to the intervals, which its field can only show once it is left.
+      setTimeout(() => this.#showDates());
+    });
+    // This comes before the address is read, whose filters then replace what was being typed.
+    addEventListener("popstate", () => this.#stopTyping(), { capture: true });
     form.querySelector(".clear").addEventListener("click", () => this.clear());
     form.hidden = false;
   }
@@ -38,9 +43,13 @@ export class FilterForm {
   }
 
   clear() {
+    this.#stopTyping();
+    update({ zoom: null, filters: {} });
+  }
+
+  #stopTyping() {
     clearTimeout(this.#typing);
     this.#typing = null;
-    update({ zoom: null, filters: {} });
   }
 
   /** Give a choice its `options`, as [value, text], and show it only if there are any. */
@@ -89,10 +98,8 @@ export class FilterForm {
     return [...this.#form.elements].filter(({ name, type }) => name && type !== "datetime-local");
   }
 
-  #read(view, stream) {
-    this.#typing = null;
-    if (view !== state.view || stream !== state.stream)
-      return update({ filters: { ...state.filters } });
+  #read() {
+    this.#stopTyping();
     const given = this.#fields().map((field) => [field.name, valueOf(field)]);
     const filters = { ...this.#keep(), ...Object.fromEntries(given.filter(([, value]) => value)) };
     if (!this.#editedDates.size || !state.retained) return update({ filters });

@@ -84,25 +84,23 @@ function scrollToChoice() {
 let shown = [];
 
 function show({ view, status, filters, unfolded, zone, units }) {
-  if (view !== "routes" || !status) return;
+  if (view !== "routes") return;
+  const isEmpty = status?.history_from === null;
   const loaded = currentRoutes();
   const obstacle = obstacleTo("routes", loaded !== null);
-  const content = [loaded, obstacle, status.history_from === null, filters, unfolded, zone, units];
+  const content = [loaded, obstacle, isEmpty, filters, unfolded, zone, units];
   if (content.every((each, place) => each === shown[place])) return;
   shown = content;
 
   const { routes = [], trips = [], page } = loaded ?? {};
-  const [title, words] = describe(loaded, obstacle);
+  const [title, words] = describe(loaded, obstacle, isEmpty);
   byId("routes-title").textContent = title;
   byId("routes-note").textContent = words;
-  byId("route-list").setAttribute(
-    "aria-busy",
-    !loaded && !obstacle && status.history_from !== null,
-  );
-  const reason = obstacle ?? (routes.length ? null : page?.hint);
+  byId("route-list").setAttribute("aria-busy", !loaded && !obstacle && !isEmpty);
+  const reason = obstacle ?? (!routes.length && page?.hint && inPlainWords(page.hint));
   fill(
     byId("route-list"),
-    reason && note(inPlainWords(reason)),
+    reason && note(reason),
     someRows("routes", routes, chosenRoute(), routeRow),
   );
   const route = chosenRoute();
@@ -117,9 +115,9 @@ function show({ view, status, filters, unfolded, zone, units }) {
 }
 
 /** The headline, and the sentence below it. */
-function describe(loaded, obstacle) {
+function describe(loaded, obstacle, isEmpty) {
   if (obstacle) return ["No routes to show", ""];
-  if (!state.status.history_from) return ["No results yet", ""];
+  if (isEmpty) return ["No results yet", ""];
   if (!loaded) return ["Looking for routes…", ""];
   const [trip, route] = [chosenTrip(), chosenRoute()];
   if (trip) return [`${nameOf(trip.object)}, ${periodOf(trip)}`, explain(trip)];
@@ -139,6 +137,7 @@ function describe(loaded, obstacle) {
       detoured > 0 && `${count(detoured, "trip")} made a detour (○).`,
       others > 0 && `${count(others, "further trip has", "further trips have")} no route.`,
       matched,
+      (state.filters.trip || state.filters.route) && "The one in the link is not among them.",
     ]
       .filter(Boolean)
       .join(" "),
@@ -152,7 +151,7 @@ function explain({ route, nearest, deviation, detours, farthest }) {
     return `It made a detour ${times}, up to ${distance(farthest)} off R${route}.`;
   }
   if (nearest === null) return "It has no route.";
-  return `It has no route. The nearest is R${nearest}, ${distance(deviation)} away on average.`;
+  return `It has no route. Step for step, it is ${distance(deviation)} from the nearest, R${nearest}, on average.`;
 }
 
 /** The first rows, and the chosen one wherever it stands. */

@@ -51,7 +51,7 @@ export function start() {
   );
   byId("download").addEventListener("click", download);
   const keys = ["view", "table", "filters", "zoom", "range", "interval", "surveyed"];
-  watchAndWord([...keys, "zones"], showForm);
+  watchAndWord([...keys, "zones", "frame"], showForm);
   watchAndWord([...keys, "status", "problems", "rating", "unfolded"], showTable);
 }
 
@@ -72,7 +72,7 @@ const usualHeadway = () => Math.max(USUAL_HEADWAY, intervalSeconds());
 
 /** Bunching fills in its usual filters, where they can be seen and changed. */
 function chooseNearness(chosen) {
-  if (chosen === nearnessOf(state.filters)) return;
+  if (!state.status || chosen === nearnessOf(state.filters)) return;
   const { headway, measure, distance, same, sort, resting, rows, ...others } = state.filters;
   const bunching = {
     headway: usualHeadway(),
@@ -108,16 +108,17 @@ function showForm({ view, filters, status }) {
 
 function showTable() {
   const { view, table: loaded, filters, status } = state;
-  if (!SUMS[view] || !status) return;
+  if (!SUMS[view]) return;
   const isCurrent = isTableCurrent();
   const obstacle = obstacleTo("table", isCurrent);
   // While the next table loads, this one stays in sight, dimmed.
   const table = !obstacle && loaded?.page && loaded.wanted.view === view ? loaded : null;
-  const isSettled = Boolean(isCurrent || obstacle || !status.history_from) && !form.isEdited;
+  const isEmpty = status?.history_from === null;
+  const isSettled = Boolean(isCurrent || obstacle || isEmpty) && !form.isEdited;
 
   let title = `Looking for ${view}…`;
   if (table && (isCurrent || table.wanted.filters === filters)) title = countRows(table);
-  if (!status.history_from) title = "No results yet";
+  if (isEmpty) title = "No results yet";
   if (obstacle) title = `No ${view} to list`;
   byId("table-title").textContent = title;
   const explained = sumsOf(state) ?? (view === "convoys" ? view : nearnessOf(filters));
@@ -126,7 +127,7 @@ function showTable() {
   byId("table").setAttribute("aria-busy", !isSettled);
   byId("download").disabled = !isSettled || !table?.total;
   byId("more").hidden = !table || table.rows.length >= Math.min(table.total, MOST_ROWS);
-  showText("table-end", obstacle ? inPlainWords(obstacle) : describeEnd(table));
+  showText("table-end", obstacle ?? describeEnd(table));
   byId("table-end").classList.toggle("is-obstacle", Boolean(obstacle));
   const isRated = table?.total > 0 && view === "convoys" && !sumsOf(table.wanted);
   showText("by-chance", isRated ? describeRating(currentRating()) : "");
@@ -154,17 +155,17 @@ function describeEnd(table) {
 
 function describeRating(rating) {
   if (!rating) return "Working out how many of them chance alone would give…";
-  if (rating.refusal) return `Their chance is unknown. ${inPlainWords(rating.refusal)}`;
+  if (rating.refusal) return `Their chance is unknown. ${rating.refusal}`;
   const { found, expected, min_duration } = rating.byChance;
   if (!found) return "";
   const rounded = Math.round(expected);
-  const share = rounded >= found ? "about as many" : rounded ? `about ${number(rounded)}` : "none";
+  let share = rounded < found ? `about ${number(rounded)}` : "about as many";
+  if (!rounded) share = "fewer than one";
   const isAnyLikely = [...rating.chances.values()].some((each) => each > LIKELY_COINCIDENCE);
   return [
-    `Before any filter there ${found === 1 ? "is" : "are"} ${count(found, "convoy")},`,
-    `and chance alone would ${rounded ? "" : "probably "}give ${share}.`,
+    `Of ${count(found, "convoy")} rated, chance alone would give ${share}.`,
     rounded > 0 && min_duration && `Those of ${duration(min_duration)} or more stand out.`,
-    isAnyLikely && "Grey rows may well be coincidences.",
+    isAnyLikely && "The grey ones may be coincidences, and may still be real.",
   ]
     .filter(Boolean)
     .join(" ");
