@@ -74,7 +74,7 @@ def test_an_alert_that_cannot_be_set_up_or_delivered_says_why(settings, story):
         put_hook(story, "alert-1", receiver.url)
         settings("#alert [name=url]").fill(f"{receiver.url}/other")
         settings.button("Set up the alert").click()
-        expect(settings("#alert-outcome")).to_contain_text("an alert named 'alert-1' already")
+        expect(settings("#alert-outcome")).to_contain_text("an alert named “alert-1” already")
 
         story.post(drive({"a": [0] * 3, "b": [1] * 3}, start=210), flush=True)
         expect(settings("#alerts .pill")).to_have_text("Failing")
@@ -160,4 +160,4 @@ def test_refusals_are_in_the_words_of_the_page(settings, visit, service_url):
         settings.button("Try them").click()
         expect(settings("#trial")).to_have_text(words)
     absent = visit(service_url, "stream=eps", tolerated="status of 404")
-    expect(absent("#problem")).to_have_text("There is no stream 'eps'.")
+    expect(absent("#problem")).to_have_text("There is no stream “eps”.")

@@ -185,18 +185,18 @@ def test_nothing_stays_in_the_page_after_a_revocation_or_signing_out(admin, visi
     stream.post(drive(STORY), flush=True)
     dashboard = visit(site.url, "view=convoys", tolerated="status of 401")
     enter_key(dashboard)
-    expect(dashboard("#table")).to_contain_text("van-1")
+    expect(dashboard("#table")).to_contain_text("van-2")
     dashboard.button("Key").click()
     with dashboard.page.expect_event("load"):
         enter_key(dashboard, make_key(site, "leaver", "read"))
-    expect(dashboard("#table")).to_contain_text("van-1")
+    expect(dashboard("#table")).to_contain_text("van-2")
 
     dashboard.button("Key").click()  # An open prompt does not keep it from noticing.
     assert stc("key", "revoke", "leaver", "--redis-url", site.redis_url).returncode == 0
     expect(dashboard("#key-refusal")).to_contain_text("revoked")
-    assert "van-1" not in dashboard.page.content()
+    assert "van-2" not in dashboard.page.content()
     enter_key(dashboard)
-    expect(dashboard("#table")).to_contain_text("van-1")
+    expect(dashboard("#table")).to_contain_text("van-2")
 
     dashboard.button("Key").click()
     dashboard.button("Sign out").click()

@@ -157,6 +157,16 @@ def test_a_file_is_added_to_a_stream_and_neither_loses_history(page, story, star
 
 
 @slow
+def test_a_file_that_the_stream_has_already_adds_nothing(page, story):
+    choose(page, story, as_csv(drive(STORY)))
+    page("[name=target]").select_option(story.name)
+    page("#send").click()
+    expect(page("#announcement")).to_have_text(
+        f"Added 0 fixes to {story.name}. Not used: 168 duplicate."
+    )
+
+
+@slow
 @pytest.mark.parametrize(
     "failing", ["/positions*", "{,/positions*}"], ids=["upload", "removal too"]
 )

@@ -43,6 +43,12 @@ export const day = (seconds) => DAY.format(shifted(seconds));
 export const shortDay = (seconds) => SHORT_DAY.format(shifted(seconds));
 export const moment = (seconds) => `${day(seconds)}, ${exactClock(seconds).slice(0, 8)}`;
 
+/** A time of the API, with its zone. */
+export function fullMoment(text) {
+  const seconds = Date.parse(text) / 1000;
+  return `${moment(seconds)} ${zoneName(seconds)}`;
+}
+
 /** Without seconds, where the stream's intervals are whole minutes. */
 export function clock(seconds) {
   return intervalSeconds() % 60 ? exactClock(seconds) : exactClock(seconds).slice(0, 5);

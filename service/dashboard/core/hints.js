@@ -1,11 +1,8 @@
 // The service's hints and refusals about lists, in the words of the filters' own fields.
 
-import { moment, zoneName } from "./calendar.js";
 import { capital, nouns } from "./names.js";
-import { toSeconds } from "./time.js";
 import { plainly } from "./wording.js";
 
-const TIME = /\d{4}-\d\d-\d\dT[\d:.]+Z/g;
 const PHRASES = [
   [/This suggests settings.*/, "Settings can suggest better ones."],
   [/\n.*\b(GET|POST) \/.*/g, ""],
@@ -20,7 +17,6 @@ const PHRASES = [
   [/Leaving out no_cut/, "Unticking “Each id is one trip”"],
   [/Giving min_size=(\d+)/, "Setting “Fewest trips of a route” to $1"],
   [/the least chance is ([\d.]+\d|\d)/, (_, least) => `the least is ${Math.round(100 * least)}%`],
-  [TIME, (time) => `${moment(toSeconds(time))} ${zoneName(toSeconds(time))}`],
   [/\bobjects\b/g, () => nouns().many],
   [/\bObjects\b/g, () => capital(nouns().many)],
 ];

@@ -1,6 +1,8 @@
 // The service words its messages for programs: with routes, parameters and the names of settings.
 // This puts them in the terms of the page's own fields.
 
+import { fullMoment } from "./calendar.js";
+
 export const SETTING_TITLES = {
   eps: "Together within",
   interval_seconds: "Compare every",
@@ -44,8 +46,9 @@ const anyOf = (titles) => Object.keys(titles).join("|");
 const OPTION = String.raw`(?:${anyOf(OPTION_TITLES)})=[^\s&()]*[^\s&().,;]`;
 const OPTIONS = new RegExp(String.raw`\b([Gg]ive |see )?(${OPTION}(?:&${OPTION})*)`, "g");
 const SETTING = new RegExp(String.raw`\b(?:${anyOf(SETTING_TITLES)})\b`, "g");
-const QUOTED = /((?<!\w)'[^']*'(?!\w))/;
+const QUOTED = /(?<!\w)'([^']*)'(?!\w)/;
 const NAMES_A_ROUTE = /\bPUT\b|\b(GET|POST|DELETE) \//;
+const TIME = /\d{4}-\d\d-\d\dT[\d:.]+Z/g;
 const PLACEHOLDER = /^(KEY=.*|COLUMN|NAME|EPSG:CODE|N|RATE|UNIT|DATE,TIME)$/;
 const LIST = new Intl.ListFormat("en-GB");
 
@@ -63,6 +66,8 @@ const PHRASES = [
   [/, so compare other values with --sweep/, ""],
   [/leave out swap_axes=true/, "set “Axes” back"],
   [/Leave crs out/, "Empty “Coordinate system”"],
+  [/(over the limit of [\d,]+ bytes).*/, "$1. Send it in parts, or with the command stc replay."],
+  [/\bThe body\b/, "The file"],
   [/^settings: /, ""],
   [/: POST \/revise with \{.*?\} as its settings/g, ""],
   [/PUT a longer retention_seconds/, "keep a longer history under Settings,"],
@@ -75,13 +80,15 @@ const PHRASES = [
   [/ \[\w+\]$|`/g, ""],
 ];
 
-/** What stands in single quotes is the user's own text, and stays as it is. */
+/** What stands in single quotes is the user's own text, and is not reworded. */
 export function plainly(message) {
   const text = PHRASES.reduce((sofar, [api, plain]) => sofar.replace(api, plain), message);
-  const sentences = text.split(/(?<=\.) (?=[A-Z])/);
+  const sentences = text.split(/(?<=\.) +(?=[A-Z])|\n/);
   const kept = sentences.filter((each) => !NAMES_A_ROUTE.test(each.split(QUOTED).filter(isOurs)));
   const parts = (kept.join(" ") || text).split(QUOTED);
-  return parts.map((part, place) => (isOurs(part, place) ? withTitles(part) : part)).join("");
+  return parts
+    .map((part, place) => (isOurs(part, place) ? withTitles(part) : `“${part}”`))
+    .join("");
 }
 
 const isOurs = (_, place) => place % 2 === 0;
@@ -94,6 +101,7 @@ function withTitles(text) {
   };
   const verbs = { "Give ": "Choose ", "give ": "choose " };
   return text
+    .replace(TIME, fullMoment)
     .replace(SETTING, (name) => `“${SETTING_TITLES[name]}”`)
     .replace(OPTIONS, (_, verb = "", query) => {
       const choices = [...new URLSearchParams(query)].map(choice);

@@ -1,6 +1,7 @@
 // Changing streams: making one from a file, adding a file to one, revising and removing.
 
 import { ApiError, request, streamPath } from "../core/api.js";
+import { clamp } from "../core/numbers.js";
 import { openStream, state, update } from "../core/state.js";
 import { isLive } from "../core/time.js";
 
@@ -44,15 +45,20 @@ async function removeLeftover(name) {
   leftovers.delete(name);
 }
 
-/** Gives the service's answer to the file. Fixes that came too late are worked in. */
+/** Gives the counts of `accepted` and `rejected` fixes, once those that came late are worked in. */
 export async function addFile(status, retention, upload) {
   const { name, settings } = status;
   if (retention > settings.retention_seconds) await revise(name, { retention_seconds: retention });
   // A flush would make the fixes of a live feed late.
   const query = { flush: !isLive(status) };
   const answer = await sendFile(`${streamPath(name)}/positions`, upload, { query });
-  if ((await request(streamPath(name))).late_waiting) await revise(name);
-  return answer;
+  const { late_waiting } = await request(streamPath(name));
+  if (late_waiting) await revise(name);
+  // The other late ones repeat a fix that the stream has.
+  const { late, duplicate } = answer.rejected;
+  const kept = clamp(late_waiting - status.late_waiting, 0, late);
+  const rejected = { ...answer.rejected, late: 0, duplicate: duplicate + late - kept };
+  return { accepted: answer.accepted + kept, rejected };
 }
 
 /** Resolves once the results can be read. Without `settings`, it only works late fixes in. */

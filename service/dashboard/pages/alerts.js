@@ -1,12 +1,11 @@
 // A stream's alerts, which the API calls hooks: setting one up, watching and removing it.
 
 import { ask, askForKey, request, streamPath } from "../core/api.js";
-import { moment, zoneName } from "../core/calendar.js";
+import { fullMoment } from "../core/calendar.js";
 import { byId, fill, fillIfChanged, html } from "../core/dom.js";
 import { capital } from "../core/names.js";
 import { count, duration } from "../core/numbers.js";
 import { state, update, watch, watchAndWord } from "../core/state.js";
-import { toSeconds } from "../core/time.js";
 import { plainly } from "../core/wording.js";
 import { keepLoaded } from "../data/loader.js";
 import { announce, confirmFirst } from "../panels/confirming.js";
@@ -16,8 +15,8 @@ import { notice, paragraph, quietButton } from "../panels/parts.js";
 const OCCASIONS = {
   convoy_started: "a convoy starts",
   convoy_ended: "a convoy ends",
-  convoy_joined: "one joins a convoy",
-  convoy_left: "one leaves a convoy",
+  convoy_joined: "a member joins a convoy",
+  convoy_left: "a member leaves a convoy",
   "formed joined": "a cluster forms or grows",
   "left dissolved": "a cluster shrinks or ends",
   "split merged": "clusters split or merge",
@@ -108,17 +107,18 @@ function alertRow(alert) {
     ),
     paragraph(`Posts to ${url} when ${occasionsOf(alert)}.`),
     html("small", {}, detail),
-    missed_until && html("small", {}, `Events up to ${at(missed_until)} expired undelivered.`),
+    missed_until &&
+      html("small", {}, `Events up to ${fullMoment(missed_until)} expired undelivered.`),
     hint && html("small", {}, plainly(hint)),
   );
 }
 
-const at = (time) => `${moment(toSeconds(time))} ${zoneName(toSeconds(time))}`;
-
 function occasionsOf(alert) {
-  const occasions = Object.entries(OCCASIONS)
-    .filter(([types]) => types.split(" ").some((type) => alert.events.includes(type)))
-    .map(([, text]) => text);
+  const occasions = Object.entries(OCCASIONS).flatMap(([types, text]) => {
+    const taken = types.split(" ").filter((type) => alert.events.includes(type));
+    if (!taken.length) return [];
+    return taken.join(" ") === types ? text : `${text} (only “${taken}”)`;
+  });
   const zones = ["inside", "outside"].flatMap((side) => alert[side].map((z) => `${side} ${z}`));
   const isFiltered = FILTERS.some((name) => String(alert[name] ?? ""));
   const either = new Intl.ListFormat("en-GB", { type: "disjunction" }).format(occasions);
@@ -134,7 +134,7 @@ function deliveryOf(alert) {
     return ["bad", "Failing", plainly(last_error) + waiting];
   }
   if (!delivered) return ["", "Waiting", "No event has been delivered yet."];
-  const sum = `${count(delivered, "event")} delivered, the last on ${at(last_delivery)}.`;
+  const sum = `${count(delivered, "event")} delivered, the last on ${fullMoment(last_delivery)}.`;
   return ["good", "Delivering", sum + waiting];
 }
 

@@ -1,6 +1,6 @@
 // The feed's warnings, how far behind the results are, what was revised, and what was not used.
 
-import { moment, zoneName } from "../core/calendar.js";
+import { fullMoment } from "../core/calendar.js";
 import { byId, fillIfChanged, html } from "../core/dom.js";
 import { countObjects, nameOf } from "../core/names.js";
 import { count, duration, number } from "../core/numbers.js";
@@ -35,7 +35,7 @@ export function start() {
   });
 }
 
-const when = (time) => (time ? `${moment(toSeconds(time))} ${zoneName(toSeconds(time))}` : "None");
+const when = (time) => (time ? fullMoment(time) : "None");
 
 function page(status, rejected, revisions) {
   const { accepted, newest_fix, closed_until, settings } = status;
@@ -69,7 +69,7 @@ function page(status, rejected, revisions) {
     html(
       "div",
       { class: "columns" },
-      card("Rejected fixes by reason", reasonTable(status.rejected, total)),
+      total > 0 && card("Rejected fixes by reason", reasonTable(status.rejected, total)),
       card(
         "Progress",
         html("p", {}, `The next interval is waiting for ${plainly(status.waiting_for)}`),
@@ -99,18 +99,19 @@ function tile(title, value, remark) {
 
 function reasonTable(counts, total) {
   const rows = Object.entries(counts)
+    .filter(([, fixes]) => fixes)
     .sort(([, a], [, b]) => b - a)
     .map(([reason, fixes]) =>
       html(
         "tr",
-        { class: fixes ? null : "is-empty" },
+        {},
         html(
           "th",
           { scope: "row" },
           reason.replaceAll("_", " "),
           html("small", {}, REASONS[reason]),
         ),
-        html("td", {}, html("progress", { value: fixes, max: total || 1, "aria-hidden": true })),
+        html("td", {}, html("progress", { value: fixes, max: total, "aria-hidden": true })),
         html("td", { class: "amount" }, number(fixes)),
       ),
     );

@@ -1,7 +1,7 @@
 // A chosen file: what it holds, and sending it to a new stream or to one that exists.
 
 import { request, streamPath } from "../core/api.js";
-import { moment, zoneName } from "../core/calendar.js";
+import { fullMoment, moment } from "../core/calendar.js";
 import { byId, fill, html } from "../core/dom.js";
 import { count, duration, number } from "../core/numbers.js";
 import { openStream, state, update, watch } from "../core/state.js";
@@ -104,9 +104,7 @@ function adviceOn({ skipped, warnings }) {
 function describe({ found }) {
   const { suggestion, start, end, usable_rows } = found;
   const { future, ...skipped } = found.skipped;
-  const period = start
-    ? `, from ${moment(toSeconds(start))} to ${moment(toSeconds(end))} ${zoneName(toSeconds(end))}`
-    : "";
+  const period = start ? `, from ${moment(toSeconds(start))} to ${fullMoment(end)}` : "";
   const content = ` of ${count(found.objects, "object")}${period}`;
   const reasons = [...found.choices, ...found.problems, ...suggestion.reasons];
   say(
@@ -190,9 +188,8 @@ async function send(current) {
   fill(byId("outcome"), paragraph("Storing and clustering it…"));
   try {
     const { accepted, rejected } = await (target ? add(name, current) : create(name, current));
-    const { late, ...unused } = rejected; // The late ones have been worked in.
-    const rest = listRejected(unused) && ` Not used: ${listRejected(unused)}.`;
-    announce(`Added ${count(accepted + late, "fix", "fixes")} to ${name}.${rest}`);
+    const rest = listRejected(rejected) && ` Not used: ${listRejected(rejected)}.`;
+    announce(`Added ${count(accepted, "fix", "fixes")} to ${name}.${rest}`);
     discard();
     if (name === state.stream) update({ view: "map" });
     else openStream(name, { view: "map" });
