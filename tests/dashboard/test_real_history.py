@@ -68,7 +68,7 @@ def test_moments_across_the_whole_week_show_their_own_vessels(page, harbor):
         expect(page("#clock")).to_have_value(end.isoformat()[:16])
         words = rf"\b{count} vessels?\b" if count else "No vessel has a position"
         expect(page("#headline")).to_have_text(re.compile(words))
-        expect(page(".workspace")).not_to_contain_text("Loading…", use_inner_text=True)
+        expect(page("body")).not_to_contain_text("Loading…", use_inner_text=True)
         expect(page("#problem")).to_be_hidden()
 
 

@@ -169,6 +169,16 @@ def test_chance_comes_after_the_first_view_or_is_unknown(dashboard, story):
 
 
 @slow
+def test_a_history_too_long_to_rate_whole_is_rated_on_request(dashboard, story):
+    status = story.get() | {"intervals": 10**6}
+    dashboard.page.route(f"**/streams/{story.name}", lambda route: route.fulfill(json=status))
+    dashboard.page.reload()
+    dashboard("#groups button", "van-1").click()
+    dashboard.button("Work it out").click()
+    expect(dashboard("#details .facts dd").last).to_contain_text("%")
+
+
+@slow
 def test_escape_ends_a_search_and_then_the_selection_from_any_control(dashboard):
     for control in "#search", "#slider":
         dashboard("#groups button", "van-1").click()

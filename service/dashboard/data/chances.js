@@ -33,8 +33,8 @@ const fits = ({ revisions, toRate }) =>
   revisions === state.status?.revisions && toRate === state.toRate;
 
 function wanted() {
-  const { view, frame, activity, convoys, chances, surveyed, toRate } = state;
-  if (view !== "map" || !(frame && activity && convoys?.total)) return null;
+  const { view, frame, activity, convoys, chances, surveyed, toRate, zoom } = state;
+  if (view !== "map" || !(frame && activity && convoys && (convoys.total || zoom))) return null;
   const span = toRate ?? (isRatedUnasked() ? surveyed : null);
   if (!span || !isInHand("chances")) return span;
   const isOutdated = chances.hasFailed || chances.span.last !== span.last;

@@ -120,9 +120,14 @@ function painterOf(side) {
       for (const track of [...member, ...marked]) paintMarked(context, view, track);
       const detours = marked.flatMap((track) => track.detours ?? []);
       strokeLines(context, view, detours, colours["hue-2"], 3.5);
+      const isNamed = ({ id, remark }) =>
+        !state.stabilization.convoy || remark || id === state.opened;
       labels = paintLabels(
         context,
-        [...marked, ...member].slice(0, 200).map((track) => labelOf(track, view)),
+        [...marked, ...member]
+          .filter(isNamed)
+          .slice(0, 200)
+          .map((track) => labelOf(track, view)),
       );
     },
 

@@ -69,8 +69,9 @@ export function paintLabels(context, labels) {
     if (boxes.length === MOST_LABELS) break;
     const text = shortened(label.text, LONGEST_LABEL) + (label.suffix ?? "");
     const width = context.measureText(text).width + 14;
+    const left = leftOf(label.x, width, context.canvas.clientWidth);
     const free = [label.y - 32, (label.bottom ?? label.y) + 14]
-      .map((top) => ({ ...label, left: label.x - width / 2, top, width, height: 18 }))
+      .map((top) => ({ ...label, left, top, width, height: 18 }))
       .filter((box) => !boxes.some((other) => overlap(box, other)));
     const hides = (box) =>
       neighbours.some((other) => other !== label && overlap(box, around(other)));
@@ -83,10 +84,15 @@ export function paintLabels(context, labels) {
     context.fill();
     context.stroke();
     context.fillStyle = colours.ink;
-    context.fillText(text, label.x, box.top + 13);
+    context.fillText(text, left + width / 2, box.top + 13);
   }
   context.restore();
   return boxes;
+}
+
+/** A label is centred on its pixel, but stays whole while that is in sight. */
+function leftOf(x, width, room) {
+  return x < 0 || x > room ? x - width / 2 : clamp(x - width / 2, 2, room - width - 2);
 }
 
 const around = ({ x, y }) => ({ left: x - 6, top: y - 6, width: 12, height: 12 });

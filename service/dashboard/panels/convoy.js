@@ -90,10 +90,8 @@ function memberRow(convoy, id, route) {
   const x = (time) => (100 * (time - start)) / (end - start);
   const bars = (spans) =>
     spans.map(([from, to]) => `M${x(from)} 0H${x(to)}V10H${x(from)}z`).join("");
-  const details = [
-    route && `route ${route}`,
-    own.map((stay) => describeStay(stay, convoy)).join("; "),
-  ];
+  const times = own.map((stay) => describeStay(stay, convoy)).join("; ");
+  const role = [route && `route ${route}`, lead > 0 && `led for ${duration(lead)}`].filter(Boolean);
   return selectButton(
     "object",
     id,
@@ -102,8 +100,8 @@ function memberRow(convoy, id, route) {
       "span",
       { class: "text" },
       html("span", {}, nameOf(id)),
-      html("small", {}, details.filter(Boolean).join(" · ")),
-      lead > 0 && html("small", {}, `led for ${duration(lead)}`),
+      html("small", {}, times),
+      role.length > 0 && html("small", {}, role.join(" · ")),
     ),
     svg(
       "svg",
