@@ -18,7 +18,7 @@ export function listedConvoys() {
 export function paintRoutes(context, view) {
   for (const [isLikely, convoys] of Map.groupBy(listedConvoys(), isLikelyChance)) {
     const lines = convoys.flatMap((convoy) => convoy.lines);
-    strokeLines(context, view, lines, colours.accent, isLikely ? 1.25 : 2.5, isLikely ? 0.3 : 0.45);
+    strokeLines(context, view, lines, colours.accent, isLikely ? 1 : 2, 0.35);
   }
 
   const { trips = [], selection } = state.focus?.subject ?? {};

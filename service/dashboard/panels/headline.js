@@ -33,7 +33,7 @@ export function startHeadline() {
           Object.keys(KINDS)
             .filter((kind) => byKind[kind])
             .map((kind) => key(kind, `${number(byKind[kind].length)} ${KINDS[kind]}`)),
-          listedConvoys().length > 0 && key("route", "convoys' routes"),
+          listedConvoys().length > 0 && key("route", "rough routes of convoys"),
         ],
       );
     },
