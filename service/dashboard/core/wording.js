@@ -45,7 +45,8 @@ const OPTION_TITLES = { ...COLUMN_TITLES, ...READING_TITLES };
 const anyOf = (titles) => Object.keys(titles).join("|");
 const OPTION = String.raw`(?:${anyOf(OPTION_TITLES)})=[^\s&()]*[^\s&().,;]`;
 const OPTIONS = new RegExp(String.raw`\b([Gg]ive |see )?(${OPTION}(?:&${OPTION})*)`, "g");
-const SETTING = new RegExp(String.raw`\b(?:${anyOf(SETTING_TITLES)})\b`, "g");
+// The other options' names are plain words too.
+const NAME = new RegExp(String.raw`\b(?:${anyOf(SETTING_TITLES)}|crs|frame_rate)\b(?!=)`, "g");
 const QUOTED = /(?<!\w)'([^']*)'(?!\w)/;
 const NAMES_A_ROUTE = /\bPUT\b|\b(GET|POST|DELETE) \//;
 const TIME = /\d{4}-\d\d-\d\dT[\d:.]+Z/g;
@@ -102,7 +103,7 @@ function withTitles(text) {
   const verbs = { "Give ": "Choose ", "give ": "choose " };
   return text
     .replace(TIME, fullMoment)
-    .replace(SETTING, (name) => `“${SETTING_TITLES[name]}”`)
+    .replace(NAME, (name) => `“${SETTING_TITLES[name] ?? READING_TITLES[name]}”`)
     .replace(OPTIONS, (_, verb = "", query) => {
       const choices = [...new URLSearchParams(query)].map(choice);
       return (verbs[verb] ?? verb) + LIST.format(choices);
