@@ -168,9 +168,22 @@ def test_the_table_does_not_wait_for_chance_and_says_when_that_is_unknown(open_t
 
 
 @pytest.mark.slow
+def test_a_large_fleet_is_rated_only_on_request(open_table):
+    crowd = [fix(f"o{number}", 0, 0, 100 + 20 * number) for number in range(5000)]
+    dashboard, _ = open_table(crowd + in_file({"a": 0, "b": 2}), "view=convoys")
+    assert "Chance" not in rows_of(dashboard)[0]
+    assert "chance" not in download(dashboard)[0]
+    assert not any(map(WITH_CHANCE.search, dashboard.requests))
+    dashboard("#rate").click()
+    expect(dashboard("#by-chance")).to_contain_text("Of 1 convoy rated")
+    assert rows_of(dashboard)[0]["Chance"].endswith("%")
+    assert download(dashboard)[0]["chance"]
+
+
+@pytest.mark.slow
 def test_bunching_has_each_row_s_own_route_and_leads_to_the_map(open_table):
     first = in_file({"b2": 0, "b1": 30}, seconds=range(0, 401, 10), route='N "1", =a')
-    second = in_file({"b1": 0, "b2": 60}, seconds=range(1000, 1301, 10), route="208")
+    second = in_file({"b1": 0, "b2": 70}, seconds=range(1000, 1301, 10), route="208")
     stranger = in_file({"b3": 15}, route="9")
     dashboard, _ = open_table(first + second + stranger, "view=encounters")
     expect(dashboard("#table-end")).to_contain_text("“Close passes” also finds")
@@ -178,7 +191,7 @@ def test_bunching_has_each_row_s_own_route_and_leads_to_the_map(open_table):
     expect(dashboard("#table-title")).to_have_text("2 encounters")
     assert [(row["Route"], row["Led by"], row["Mean headway"]) for row in rows_of(dashboard)] == [
         ('N "1", =a', "b2", "30 s"),
-        ("208", "b1", "60 s"),
+        ("208", "b1", "70 s"),
     ]
     assert [row["leader"] for row in download(dashboard)] == ["b2", "b1"]
 

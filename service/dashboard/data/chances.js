@@ -5,7 +5,7 @@ import { state } from "../core/state.js";
 import { keepLoaded, isInHand } from "./loader.js";
 import { during } from "./survey.js";
 
-const LIKELY = 0.5;
+export const LIKELY = 0.5;
 const MOST_RATED = 2000;
 const MOST_OBJECTS = 5000;
 // Up to this work, in which an interval counts as 500 segments, the service rates a whole history.

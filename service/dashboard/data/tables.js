@@ -4,6 +4,7 @@ import { ask } from "../core/api.js";
 import { inPlainWords } from "../core/hints.js";
 import { state } from "../core/state.js";
 import { endOf, intervalsWithin, spanAround, spanQuery, startOf } from "../core/time.js";
+import { isRatedUnasked } from "./chances.js";
 import { askFiltered, faultOf, isAlike } from "./filters.js";
 import { encounterRules } from "./lists.js";
 import { keepLoaded } from "./loader.js";
@@ -27,7 +28,7 @@ let ratingRequest = null;
 
 export function startTableData() {
   keepLoaded("table", ["view", "filters", "range", "surveyed", "interval"], wantedTable, loadTable);
-  keepLoaded("rating", ["view", "table"], wantedRating, loadRating);
+  keepLoaded("rating", ["view", "table", "unfolded"], wantedRating, loadRating);
 }
 
 /** Encounters are worked out on request, so they begin with as much history as is quick. */
@@ -101,15 +102,21 @@ async function loadShared(query) {
   return rows.map((cells) => cells[place]?.replace(/^'(?=[-+=@])/, ""));
 }
 
-const hasChances = ({ wanted, rows }) =>
+/** A long history or a large fleet is rated only if the reader asks. */
+export const isRatingWanted = () =>
+  isRatedUnasked() || Boolean(state.filters.beyond) || state.unfolded.includes("chance");
+
+export const listsConvoys = ({ wanted, rows }) =>
   wanted.view === "convoys" && !sumsOf(wanted) && rows?.length > 0;
+
+const hasChances = (table) => listsConvoys(table) && isRatingWanted();
 
 /** The rating that holds for the table. A long history is rated around the period alone. */
 export function currentRating() {
   const { table, rating, status } = state;
   const holds =
     rating?.revisions === status.revisions && isAlike(rating.wanted.zoom, table.wanted.zoom);
-  return holds ? rating : null;
+  return holds && isRatingWanted() ? rating : null;
 }
 
 /** It follows the table, which must not wait for it. */

@@ -7,7 +7,7 @@ import { duration, number } from "../core/numbers.js";
 import { state, update } from "../core/state.js";
 import { endOf, toSeconds } from "../core/time.js";
 import { distance, speed } from "../core/units.js";
-import { currentRating, sumsOf } from "../data/tables.js";
+import { currentRating, isRatingWanted, sumsOf } from "../data/tables.js";
 import { TWINS, convoyBadge, percent } from "../panels/parts.js";
 
 const MOST_NAMED = 4;
@@ -32,12 +32,7 @@ const ENCOUNTERS = measure("Encounters", "count", number);
 const MEAN = unsorted(measure("Mean gap", "mean_distance", distance, "How far apart on average"));
 const CLOSEST = measure("Closest", "closest", distance, "How far apart at the closest instant");
 const HEADWAY = unsorted(
-  measure(
-    "Mean headway",
-    "mean_headway",
-    (lag) => `${number(lag < 10 ? lag : Math.round(lag))} s`,
-    "How long after the leader the other passed",
-  ),
+  measure("Mean headway", "mean_headway", duration, "How long after the leader the other passed"),
 );
 const LEADER = column("Led by", null, ({ leader }) => (leader ? briefNameOf(leader) : "neither"));
 const CHANCE = column(
@@ -84,7 +79,7 @@ function convoyColumns(by, start) {
     SPEED,
     measure("Size", "size", number),
     column("Led by", null, describeLeader, "The member that was in front for most of the time"),
-    CHANCE,
+    ...(isRatingWanted() ? [CHANCE] : []),
   ];
 }
 

@@ -4,7 +4,7 @@ import { byId, fill, html } from "../core/dom.js";
 import { inPlainWords } from "../core/hints.js";
 import { countObjects, nameOf } from "../core/names.js";
 import { count, number } from "../core/numbers.js";
-import { state, update, watch, watchAndWord } from "../core/state.js";
+import { state, unfold, update, watch, watchAndWord } from "../core/state.js";
 import { hueOf } from "../core/theme.js";
 import { distance } from "../core/units.js";
 import { obstacleTo } from "../data/filters.js";
@@ -163,9 +163,8 @@ function someRows(name, items, chosen, toRow) {
       const isChosen = item === chosen;
       return html("li", { class: isChosen ? "is-focused" : null }, toRow(item, isChosen));
     });
-  const unfold = () => update({ unfolded: [...state.unfolded, name] });
   const isCut = rows.length < items.length;
-  return [rows, isCut && note(quietButton(`Show all ${number(items.length)}`, unfold))];
+  return [rows, isCut && note(quietButton(`Show all ${number(items.length)}`, () => unfold(name)))];
 }
 
 function routeRow({ id, size, length, members }, isChosen) {

@@ -4,9 +4,10 @@ import { byId, fill, html, markChoice, onChoice } from "../core/dom.js";
 import { inPlainWords } from "../core/hints.js";
 import { attributeKeys, nouns } from "../core/names.js";
 import { count, duration, number } from "../core/numbers.js";
-import { select, state, update, watchAndWord } from "../core/state.js";
+import { select, state, unfold, update, watchAndWord } from "../core/state.js";
 import { intervalSeconds } from "../core/time.js";
 import { isOnEarth } from "../core/units.js";
+import { LIKELY } from "../data/chances.js";
 import { obstacleTo } from "../data/filters.js";
 import { report } from "../data/loader.js";
 import { encounterId } from "../data/subject.js";
@@ -15,7 +16,9 @@ import {
   ROWS_AT_FIRST,
   SUMS,
   currentRating,
+  isRatingWanted,
   isTableCurrent,
+  listsConvoys,
   loadCsv,
   longestOf,
   startTableData,
@@ -26,7 +29,6 @@ import { columnsOf } from "./columns.js";
 import { FilterForm } from "./filters.js";
 
 const MOST_ROWS = 3200;
-const LIKELY_COINCIDENCE = 0.5;
 const USUAL_HEADWAY = 120;
 const BUNCHED_METRES = 2000; // A shorter way may be a queue at one stop.
 const EXPLANATIONS = {
@@ -49,6 +51,7 @@ export function start() {
   byId("more").addEventListener("click", () =>
     update({ filters: { ...state.filters, rows: 2 * (state.filters.rows ?? ROWS_AT_FIRST) } }),
   );
+  byId("rate").addEventListener("click", () => unfold("chance"));
   byId("download").addEventListener("click", download);
   const keys = ["view", "table", "filters", "zoom", "range", "interval", "surveyed"];
   watchAndWord([...keys, "zones", "frame"], showForm);
@@ -129,8 +132,10 @@ function showTable() {
   byId("more").hidden = !table || table.rows.length >= Math.min(table.total, MOST_ROWS);
   showText("table-end", obstacle ?? describeEnd(table));
   byId("table-end").classList.toggle("is-obstacle", Boolean(obstacle));
-  const isRated = table?.total > 0 && view === "convoys" && !sumsOf(table.wanted);
-  showText("by-chance", isRated ? describeRating(currentRating()) : "");
+  const canBeRated = table !== null && listsConvoys(table);
+  byId("by-chance").parentElement.hidden = !canBeRated;
+  byId("rate").hidden = !canBeRated || isRatingWanted();
+  showText("by-chance", canBeRated ? describeRating(currentRating()) : "");
   showRows(table);
 }
 
@@ -154,14 +159,15 @@ function describeEnd(table) {
 }
 
 function describeRating(rating) {
+  if (!isRatingWanted()) return "Some may be coincidences. In so much data, that is slow to tell.";
   if (!rating) return "Working out how many of them chance alone would give…";
   if (rating.refusal) return `Their chance is unknown. ${rating.refusal}`;
   const { found, expected, min_duration } = rating.byChance;
-  if (!found) return "";
+  if (!found) return "Twins are not rated for chance.";
   const rounded = Math.round(expected);
   let share = rounded < found ? `about ${number(rounded)}` : "about as many";
   if (!rounded) share = "fewer than one";
-  const isAnyLikely = [...rating.chances.values()].some((each) => each > LIKELY_COINCIDENCE);
+  const isAnyLikely = [...rating.chances.values()].some((each) => each > LIKELY);
   return [
     `Of ${count(found, "convoy")} rated, chance alone would give ${share}.`,
     rounded > 0 && min_duration && `Those of ${duration(min_duration)} or more stand out.`,
@@ -200,10 +206,7 @@ function line(table, columns, row, place) {
   const chance = row.memberships && currentRating()?.chances.get(row.id);
   return html(
     "tr",
-    {
-      class: chance > LIKELY_COINCIDENCE ? "is-likely-chance" : null,
-      onclick: () => open(table, row),
-    },
+    { class: chance > LIKELY ? "is-likely-chance" : null, onclick: () => open(table, row) },
     columns.map(({ cell }) => html("td", {}, cell(row, place))),
   );
 }
