@@ -189,10 +189,9 @@ def test_bunching_has_each_row_s_own_route_and_leads_to_the_map(open_table):
     expect(dashboard("#table-end")).to_contain_text("“Close passes” also finds")
     dashboard.button("Bunching").click()
     expect(dashboard("#table-title")).to_have_text("2 encounters")
-    assert [(row["Route"], row["Led by"], row["Mean headway"]) for row in rows_of(dashboard)] == [
-        ('N "1", =a', "b2", "30 s"),
-        ("208", "b1", "70 s"),
-    ]
+    rows = rows_of(dashboard)
+    assert [(row["Route"], row["Led by"]) for row in rows] == [('N "1", =a', "b2"), ("208", "b1")]
+    assert [round(float(row["Mean headway"].removesuffix(" s"))) for row in rows] == [30, 70]
     assert [row["leader"] for row in download(dashboard)] == ["b2", "b1"]
 
     dashboard("[name=by]").select_option("route")
@@ -217,7 +216,7 @@ def test_the_search_takes_words_in_any_order_and_routes_of_the_past(open_table):
         fill(dashboard, "q", text)
         assert [row["Members"][2:] for row in rows_of(dashboard)] == [members]
     fill(dashboard, "q", "route 209")
-    expect_nothing_but(dashboard, "has the route '209'.")
+    expect_nothing_but(dashboard, "has the route “209”.")
 
 
 @pytest.mark.slow

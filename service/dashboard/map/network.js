@@ -9,7 +9,7 @@ import { chosenRoute, chosenTrip, currentRoutes } from "../data/routes.js";
 import { arrow, distanceToLines, dot, nearest, paintLabels, strokeLines } from "./marks.js";
 import { paintZones } from "./zones.js";
 
-const MOST_DETOURS = 200;
+const MOST_RINGED_TRIPS = 30; // More would hide the routes.
 const MOST_DOTTED_FIXES = 300;
 
 const allRoutes = () => currentRoutes()?.routes ?? [];
@@ -29,7 +29,7 @@ export function listedTrips() {
 }
 
 function shownDetours() {
-  const trips = chosenTrip() ? [chosenTrip()] : listedTrips().slice(0, MOST_DETOURS);
+  const trips = chosenTrip() ? [chosenTrip()] : listedTrips().slice(0, MOST_RINGED_TRIPS);
   return trips.flatMap((trip) => trip.detours.map((detour) => ({ ...detour, trip })));
 }
 

@@ -134,7 +134,7 @@ function describe(loaded, obstacle, isEmpty) {
   return [
     `${count(routes.length, "route")}, taken by ${count(taken, "trip")}`,
     [
-      detoured > 0 && `${count(detoured, "trip")} made a detour (○).`,
+      detoured > 0 && `${count(detoured, "trip")} made a detour; ○ marks the widest.`,
       others > 0 && `${count(others, "further trip has", "further trips have")} no route.`,
       matched,
       (state.filters.trip || state.filters.route) && "The one in the link is not among them.",
@@ -190,7 +190,7 @@ function row(key, isChosen, choice, mark, title, details) {
   const onclick = () => {
     awaitsFit = true;
     choose(choice);
-    byId("routes-map").scrollIntoView({ block: "nearest" }); // On a phone, it is above the lists.
+    byId("routes-map").closest(".stage").scrollIntoView({ block: "nearest" }); // On a phone, it is above the lists.
   };
   const text = html("span", { class: "text" }, html("span", {}, title), html("small", {}, details));
   const attributes = { class: "row", "aria-pressed": isChosen, "data-key": key, onclick };

@@ -38,7 +38,7 @@ const EXPLANATIONS = {
   headway: "Two that passed the same places in the same direction, one soon after the other.",
   object: "Each row sums up one member's time in the convoys that pass the filters.",
   pair: "Each row sums up those that pass the filters. Click one for its longest.",
-  route: "Each row sums up those that pass the filters. Click one to list them.",
+  route: "Each row sums up the encounters that pass the filters. Click one to list them.",
 };
 
 const fields = byId("filters").elements;
