@@ -139,7 +139,7 @@ def test_a_narrow_dark_window_needs_no_sideways_scrolling(visit, service_url, st
         "encounters": "#table td",
         "settings": "#settings input",
         "stabilize": ".evidence",
-        "health": "#reasons",
+        "health": "#health .tiles",
         "new": "#drop",
     }
     for view, content in views.items():
