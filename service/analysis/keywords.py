@@ -246,6 +246,8 @@ def _to_builtin(value: Any) -> Any:
         return {key: _to_builtin(each) for key, each in value.items()}
     if isinstance(value, list | tuple | Set):
         return [_to_builtin(each) for each in value]
+    if hasattr(value, "to_authority"):  # A frame's `crs` is a pyproj.CRS.
+        return value.to_string()
     return _to_builtin(value.tolist()) if hasattr(value, "tolist") else value
 
 

@@ -11,7 +11,8 @@ from ..model.spelling import OVER_HTTP
 from ..model.times import parse_zone
 from .files import FileReader
 from .formats.detection import TextFormat
-from .formats.json_batch import read_json_batch
+from .formats.json_batch import parse_loosely, read_json_batch
+from .formats.json_tables import lists_fixes_by_key
 from .longitudes import Longitudes
 from .options import ReadOptions
 from .sources import open_upload
@@ -57,7 +58,7 @@ _ALIASES = {
 _ENCODINGS = {"": None, "identity": None, "gzip": "gzip", "x-gzip": "gzip", "zstd": "zstd"}
 
 _OTHER_JSON = re.compile(
-    rb'\A[\s\xef\xbb\xbf]*\[\s*\{|"type"\s*:\s*"(Feature(Collection)?|MovingPoint)"'
+    rb'\A[\s\xef\xbb\xbf]*\[\s*\{|"type"\s*:\s*"(Feature(Collection)?|MovingPoint)"|"spatialReference"'
     rb'|\A(?![^\[]*"positions")([^\[]*|(?![\s\S]*"attributes")[\s\S]*)\[\s*\{'
 )
 _CHARSET = re.compile(r'charset\s*=\s*"?([\w.:-]+)')
@@ -96,7 +97,7 @@ def read_body(
             batch = read_json_batch(body, options.coordinates or "wgs84", zone)
         except InvalidInputError:
             # Most clients label GeoJSON and lists of rows or vehicles as plain JSON.
-            if not _OTHER_JSON.search(body):
+            if not (_OTHER_JSON.search(body) or lists_fixes_by_key(parse_loosely(body))):
                 raise
         else:
             if batch.coordinates == "wgs84":

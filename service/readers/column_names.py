@@ -29,7 +29,7 @@ _NOT_A_POSITION = _set(
 GEOMETRY_AXIS, PLAIN_AXIS, FIX_AXIS, ANY_AXIS = range(4)
 _POINTS = _set(
     "geometry geom thegeom wkt point position location coordinates coords latlon latlng latlong "
-    "lonlat lnglat gps"
+    "lonlat lnglat gps xy xyz"
 )
 
 _MOVERS = _set(
@@ -59,7 +59,7 @@ _ANY_DEVICES = _set("device tracker unit sensor imei serial")
 _ANIMALS = _set("animal individual organism bird fish")
 _PERIODS = _set(
     "period half quarter inning set round lap leg heat phase stage section session trial game "
-    "match episode"
+    "match episode play clip scene"
 )
 _GROUPS = _set("team side club squad fleet operator agency company group class type camera source")
 # Columns with these words say something about a fix, and name no object.
@@ -81,7 +81,7 @@ _TIME_FILLERS = _set("base unix iso z s sec secs seconds ms millis milliseconds 
 _TIME_OF_FIX = _set("fix gps gnss position pos location recorded measured observed acquisition")
 _TIME_OF_OTHER = _set(
     "eta etd arrival departure start end first birth expiry scheduled planned duration elapsed "
-    "delta diff zone offset idle travel to since"
+    "delta diff zone offset idle travel to since logon login"
 )
 _TIME_OF_DELIVERY = _set(
     "server received receive created inserted updated modified upload uploaded import processed"

@@ -51,9 +51,9 @@ _PERIODS = {"year", "month", "week", "day", "date", "dt", "ds", "hour", "minute"
 # Spark, Hive, DuckDB, Arrow, Dask and Polars number the files of a partition so.
 _PART = re.compile(r"(part|data)([-_.]\d.*)?|0\d{5,}(_\d+)?|0|[0-9a-f]{32}(-\d+)?")
 _MOST_ELEMENTS, _MOST_STYLES = 4_000_000, 200_000
-# Hidden files, what editors and archivers leave behind, notes and pictures hold no data.
+# Hidden files, what editors, archivers and Spark leave behind, notes and pictures hold no data.
 _NO_DATA = re.compile(
-    r"(^|/)(\.|~\$|__MACOSX/)"
+    r"(^|/)(\.|~\$|(__MACOSX|_temporary|_spark_metadata)/)"
     r"|(^|/)(readme[^/]*|(licen[cs]e|copying)(\.\w+)?|thumbs\.db|desktop\.ini)$"
     r"|(^|/)_(SUCCESS|(common_)?metadata|(started|committed)_\d+)$"
     r"|\.(md|png|jpe?g|gif|svg|ico|dae|shx|dbf|prj|cpg|gpkg-(wal|shm))$",

@@ -253,9 +253,6 @@ OPTIONS = [{}, {}, {"swap_axes": True}, {"crs": "3857"}, {"crs": "E7"}, {"coordi
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.filterwarnings(
-    "ignore::RuntimeWarning:(contextlib|service.*geopackage|pyogrio.*)"
-)  # GDAL's
 def test_damage_ends_in_fixes_or_in_an_error_for_the_user(seed):
     original, chance = SEEDS[seed](), random.Random(seed)
     filled = [place for place, byte in enumerate(original) if byte]

@@ -231,3 +231,13 @@ def test_it_is_bounded_and_outlasts_the_retention_and_a_restart(tmp_path):
     with Service(tmp_path, port=0) as service:
         found = httpx.get(f"{service.url}/v1/streams/vans/objects").json()["objects"]
         assert {each["id"]: each["attributes"] for each in found} == KEYED
+
+
+@pytest.mark.parametrize("layout", ["records", "lines", "columns", "index"])
+def test_true_and_false_in_json_are_attributes(tmp_path, layout):
+    table = pd.DataFrame({"boat": ["b", "c"], "insured": [True, False]})
+    table = table.set_index("boat") if layout == "index" else table
+    is_lines = layout == "lines"
+    table.to_json(tmp_path / "a.json", orient="records" if is_lines else layout, lines=is_lines)
+    found, _ = joined(tmp_path / "a.json")
+    assert [found[boat]["insured"] for boat in "bc"] == ["true", "false"]

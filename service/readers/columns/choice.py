@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ...errors import InvalidInputError
 from ...model.batch import Parting
 from ...model.coordinates import AXES
+from ..reprojection import UNITS
 from .attributes import AttributeColumns, choose_attributes
 from .degrees import are_degrees, check_order
 from .evidence import Evidence
@@ -14,8 +15,9 @@ from .periods import PeriodColumn, take_periods
 from .positions import PositionColumns, choose_position
 from .quality import QualityColumns, choose_quality
 from .sample import Sample
+from .systems import warn_of_named_system
 from .time_columns import TimeColumns
-from .times import ask_for_time, choose_time
+from .times import ask_for_time, choose_time, warn_of_fit_epoch
 
 
 @dataclass
@@ -56,6 +58,8 @@ def choose_columns(sample: Sample) -> Columns:
         columns.position = _settle_x_and_y(
             sample, columns, evidence if has_dates else Evidence(points)
         )
+    if time and times is not None and position.scales[0] == UNITS["semicircles"]:
+        warn_of_fit_epoch(sample, time, times)
     _describe(sample, columns)
     return columns
 
@@ -89,6 +93,7 @@ def _settle_x_and_y(sample: Sample, columns: Columns, evidence: Evidence) -> Pos
             f"{subject} could be degrees or planar. Give {as_degrees} for degrees, or {as_planar}.",
             "lon",
         )
+    warn_of_named_system(sample)
     return position
 
 

@@ -65,7 +65,10 @@ def take_periods(sample: Sample) -> PeriodColumn | None:
     if context.options.time is None:
         return None
     columns = sample.find(context.options.time, "time")
-    if len(columns) != 2 or not may_number_periods(sample, columns[0]):
+    if len(columns) != 2:
+        return None
+    # Frames cannot follow a date as a time of day does.
+    if not (context.options.frame_rate or may_number_periods(sample, columns[0])):
         return None
     if holds_dates(sample.probe(columns[1])):
         return None

@@ -363,7 +363,7 @@ def _find_point(sample: Sample, wants_planar: bool) -> PositionColumns | None:
         if any(map(is_geometry, probe)):
             return PositionColumns("planar", (index, index))
         if any(map(is_pair, probe)) and not wants_planar:
-            if is_given_projected(context) and not key.startswith("lat"):
+            if key.startswith("xy") or (is_given_projected(context) and not key.startswith("lat")):
                 return PositionColumns("planar", (index, index))
             is_reversed = key in ("lonlat", "lnglat")
             if not is_reversed and not key.startswith("lat") and not context.options.swap_axes:

@@ -19,7 +19,8 @@ _ACCURACY = frozenset(
 _ALTITUDE = frozenset(
     {"altitude", "alt", "baroaltitude", "geoaltitude", "altbaro", "altgeom"}
     | {"heightabovemsl", "heightaboveellipsoid", "heightaboveground", "altitudemsl", "altmsl"}
-    | {"height", "elevation"}
+    | {"height", "elevation", "enhancedaltitude", "flightlevel"}
+    | {"pressurealtitude", "barometricaltitude", "geometricaltitude"}
 )
 _FILLERS = frozenset({"gps", "gnss", "coords", "properties", "position", "m", "meters", "metres"})
 _YES = frozenset({"true", "t", "yes", "1"})
@@ -32,9 +33,13 @@ class QualityColumns:
     """The keys are those of `batch.MEASURES`."""
     marks: dict[int, frozenset[str]] = field(default_factory=dict)
     """These columns can mark a row, each by these values."""
+    altitude_scale: int = 1
 
     def read_measures(self, chunk: Chunk) -> dict[str, NDArray[np.float64]]:
-        return {name: read_numbers(chunk.column(index)) for name, index in self.measures.items()}
+        found = {name: read_numbers(chunk.column(index)) for name, index in self.measures.items()}
+        if self.altitude_scale != 1:
+            found["altitude"] = found["altitude"] * self.altitude_scale
+        return found
 
     def reject_marked(self, chunk: Chunk, names: list[str], rejections: Rejections) -> None:
         for index, marking in self.marks.items():
@@ -54,6 +59,8 @@ def choose_quality(sample: Sample, taken: set[int]) -> QualityColumns:
             columns.measures.setdefault("altitude", index)
         elif (marking := _marking(name)) and _is_yes_or_no(sample, index):
             columns.marks[index] = marking
+    if "altitude" in columns.measures and key(free[columns.measures["altitude"]]) == "flightlevel":
+        columns.altitude_scale = 100  # It counts hundreds of feet.
     # Movebank sums its other marks up in this one, including those that were overruled.
     visible = {index: _NO for index in columns.marks if key(free[index]) == "visible"}
     columns.marks = {} if sample.context.options.keep_flagged else visible or columns.marks

@@ -4,11 +4,14 @@ import numpy as np
 
 from ...errors import InvalidInputError
 from ...model.spelling import OVER_HTTP
+from .. import column_names
 from ..options import Context
 from ..reprojection import CoordinateSystem, Reprojection
 from .evidence import Points
+from .sample import Sample
 
 _NEAR, _FAR = 1, 15  # These are degrees. Norway uses one UTM zone up to 13° beyond its edge.
+_SYSTEM_WORDS = frozenset({"srid", "epsg", "crs", "srs", "wkid"})
 
 
 def prepare(system: CoordinateSystem, context: Context) -> Reprojection | None:
@@ -65,6 +68,23 @@ def check_fit(
             context.warnings.append(f"{doubt}, unless their axes are swapped. {ask_swap(context)}")
         elif reprojection.share_in_area(points, _FAR) < 0.5:
             context.warnings.append(f"{doubt}. Check the coordinate system.")
+
+
+def warn_of_named_system(sample: Sample) -> None:
+    """Warn if a column names a system for positions that are read as planar."""
+    for index, name in enumerate(sample.names):
+        if not _SYSTEM_WORDS.intersection(column_names.words(name)):
+            continue
+        codes = {CoordinateSystem(cell).code for cell in set(sample.probe(index))}
+        if named := sorted(code for code in codes if code and code != "EPSG:0"):
+            advice = f"If they are in it, give {sample.context.spell(crs=named[0])}."
+            if len(named) > 1:
+                advice = "It names others too: split the rows by system, and name each part's."
+            sample.context.warnings.append(
+                f"The positions are read as planar, but {name!r} names the coordinate system "
+                f"{named[0]}. {advice}"
+            )
+            return
 
 
 def ask_swap(context: Context) -> str:

@@ -6,9 +6,11 @@ from itertools import takewhile
 
 import numpy as np
 
+from ...errors import InvalidInputError
 from ...model.spelling import OVER_HTTP
-from ...model.times import NO_TIME
+from ...model.times import NO_TIME, SECOND, now
 from .. import column_names
+from ..cells.column import Integers
 from ..cells.dates import match_layout
 from ..cells.times import (
     holds_times,
@@ -36,6 +38,7 @@ from .zones import choose_zones
 _STOPWATCH = re.compile(r"\d\d?:\d\d:\d\d([.,]\d+)?")
 _DIGIT_CLOCK = re.compile(r"[0-2]?\d[0-5]\d[0-5]\d|[0-5]?\d[0-5]\d|[0-5]?\d")
 _MOST_TIED = 4
+_FIT_EPOCH = 631_065_600  # This is 1989-12-31, in seconds from 1970.
 _DATE_WORDS = {"date", "day", "datum", "fecha", "data", "дата"}
 
 
@@ -52,6 +55,12 @@ def choose_time(
             raise context.ask("These are too many time columns.", time="DATE,TIME")
         columns.sort(key=lambda index: holds_clocks(sample, index))
         chosen = to_choice(sample, columns)
+        if len(columns) == 2 and chosen.reader.holds_numbers:  # "2210 101" would be one number.
+            raise InvalidInputError(
+                f"{chosen.reader.name!r} is neither a date and a time of day, nor a period and its "
+                f"clock. If {sample.names[columns[0]]!r} numbers periods, rename it to 'period'.",
+                "time",
+            )
     elif context.options.frame_rate:
         if not (columns := _find_counter(sample, taken) or _recognize(sample, taken, points, ids)):
             return None
@@ -77,6 +86,16 @@ def ask_for_time(sample: Sample) -> NoTracksError:
     if context.spelling is not OVER_HTTP:
         text += f", or compare routes without their times with {context.spell_routes()}"
     return NoTracksError(f"{text}.", "time")
+
+
+def warn_of_fit_epoch(sample: Sample, time: TimeColumns, times: Integers) -> None:
+    """Beside FIT's units, a number may count from FIT's epoch, unless it is then in the future."""
+    is_epoch = time.reader.holds_numbers and not time.reader.is_relative
+    if is_epoch and times.max() + _FIT_EPOCH * SECOND < now():
+        sample.context.warnings.append(
+            f"{time.reader.name!r} is read as seconds from 1970, but FIT counts from 1989-12-31. "
+            f"If the dates are 20 years early, add {_FIT_EPOCH} to the column."
+        )
 
 
 def _ids_seen_once(sample: Sample, taken: set[int]) -> list[str] | None:

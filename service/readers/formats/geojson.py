@@ -8,7 +8,7 @@ from .. import column_names
 from ..options import Context
 from ..reprojection import CoordinateSystem, GeometryColumn
 from ..table import Record, Table, flatten, from_records
-from .nesting import of_the_object
+from .nesting import of_the_object, times_among
 
 _TRACK = "feature number"
 _DEPTHS = {"Point": 0, "MultiPoint": 1, "LineString": 1, "MultiLineString": 2}
@@ -101,7 +101,11 @@ def _read_feature(place: int, feature: Any, axes: tuple[str, str]) -> Iterator[R
         yield Record(place, fields | _read_position(geometry.get("coordinates"), axes))
     else:
         vertices = _unnest(geometry.get("coordinates"), depth)
-        yield from _read_line(place, fields, vertices or [None], depth, axes)
+        # A GIS may wrap each point of a layer so.
+        if geometry["type"] == "MultiPoint" and len(vertices) == 1 and times_among(fields):
+            yield Record(place, fields | _read_position(vertices[0], axes))
+        else:
+            yield from _read_line(place, fields, vertices or [None], depth, axes)
 
 
 def _moving_points(geometry: dict[str, Any]) -> list[dict[str, Any]]:

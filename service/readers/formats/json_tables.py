@@ -9,6 +9,7 @@ from .. import column_names
 from ..charsets import printable
 from ..options import Context, NoTracksError
 from ..table import CHUNK_ROWS, Chunk, Record, Table, flatten, from_records, to_cell
+from .esri import declare_system
 from .geojson import is_geojson, read_geojson
 from .json_batch import parse_loosely
 from .nesting import (
@@ -23,6 +24,7 @@ from .nesting import (
 )
 
 _INVALID = object()
+_DEEPEST = 8
 _KEY = "entry id"  # So vague a name gives way to any other id.
 _WHITESPACE = " \t\r\n\x1a\x1e"  # The last two end a DOS file and mark an RFC 7464 record.
 
@@ -45,10 +47,14 @@ def read_json_lines(lines: Iterable[str], context: Context) -> Table:
         for number, line in enumerate(lines, 1)
         if line.strip(_WHITESPACE)
     )
+    if not context.options.holds_tracks:
+        values = ((number, _spell_booleans(value)) for number, value in values)
     return _from_values(values, "line", context)
 
 
 def read_json(document: Any, context: Context) -> Table:
+    if not context.options.holds_tracks:
+        document = _spell_booleans(document)
     if is_geojson(document):
         features = _share_time(document).get("features", [document])
         if not isinstance(features, list):
@@ -60,7 +66,24 @@ def read_json(document: Any, context: Context) -> Table:
         return _from_values(enumerate(document, 1), "row", context)
     if not isinstance(document, dict):
         raise NoTracksError("The JSON holds a single value, not rows or columns.")
-    return _from_object(document, context)
+    return declare_system(_from_object(document, context), document)
+
+
+def lists_fixes_by_key(document: Any) -> bool:
+    """Tell whether this has a position under each object's key, at the top or a level down."""
+    if not isinstance(document, dict):
+        return False
+    is_snapshot = list_keyed_objects(document) is not document
+    return is_snapshot or any(map(_keyed_fixes, [document, *document.values()]))
+
+
+def _spell_booleans(value: Any, depth: int = _DEEPEST) -> Any:
+    """Among fixes, true and false are no value. In a register they are attributes."""
+    if isinstance(value, dict) and depth:
+        return {name: _spell_booleans(each, depth - 1) for name, each in value.items()}
+    if isinstance(value, list) and depth:
+        return [_spell_booleans(each, depth - 1) for each in value]
+    return str(value).lower() if isinstance(value, bool) else value
 
 
 def _parse_line(line: str) -> Any:

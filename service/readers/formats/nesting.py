@@ -21,6 +21,11 @@ _PATHS = frozenset(
     ["path", "track", "trail", "trace", "route", "shape", "history", "log", "points"]
 )
 _ANY_LIST = frozenset(["data", "items", "records", "rows", "fixes", "positions", "locations"])
+_AXES = {
+    **dict.fromkeys(["xy", "xyz"], ("x", "y", "z")),
+    **dict.fromkeys(["latlon", "latlng", "latlong"], ("lat", "lon")),
+    **dict.fromkeys(["lonlat", "lnglat"], ("lon", "lat")),
+}
 _MOVERS = {*range(column_names.PLAIN_ID), column_names.MOVER_NAME, column_names.TRIP_ID}
 _MOMENT = re.compile(r"[12]\d{9}(\d{3}){0,3}(\.\d+)?$|.{0,20}\d[T ,]+\d\d?:\d\d")
 
@@ -57,7 +62,18 @@ def to_records(
     elif len(arrays := _find_arrays(lists)) == 1 and not _names_positions(list(fields)):
         yield from _from_arrays(place, of_the_object(fields), arrays[0], lists[arrays[0]])
     else:
-        yield Record(place, fields)
+        yield Record(place, fields | _split_points(lists) if lists else fields)
+
+
+def _split_points(lists: dict[str, list[Any]]) -> dict[str, Any]:
+    """Give a field to each number of a list like "xyz": [1, 2, 0], or else `position.0` and on."""
+    fields: dict[str, Any] = {}
+    for name, numbers in lists.items():
+        if 2 <= len(numbers) <= 3 and "point" in column_names.roles(name):
+            key = column_names.key(name)  # As one word, `latLng` names neither axis.
+            names = (f"{key}.{axis}" for axis in _AXES.get(key, "012"))
+            fields.update(zip(names, numbers, strict=False))
+    return fields
 
 
 def list_keyed_objects(document: Any) -> Any:

@@ -3,6 +3,8 @@
 import shutil
 import sqlite3
 import tempfile
+import threading
+import warnings
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
@@ -12,6 +14,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from ....errors import MalformedInputError, UnsupportedFormatError, needing_disk
+from ...charsets import printable
 from ...options import Context
 from ...reprojection import import_from_extra
 from ...table import Table
@@ -22,6 +25,7 @@ Layers = dict[str, Callable[[Context], Table]]
 
 _UNDEFINED_SYSTEMS = -1, 0, 99999  # The last is GDAL's own.
 _NO_TABLES = "FROM sqlite_master WHERE sql NOT LIKE 'CREATE TABLE %'"
+_CATCHING = threading.Lock()  # All threads share the filters of warnings.
 
 
 def is_geopackage(head: bytes) -> bool:
@@ -38,7 +42,8 @@ def open_layers(stream: IO[bytes], path: Path | None, is_upload: bool) -> Iterat
         with needing_disk():
             _put_at(own, stream, path)
         source = f"GPKG:{own}"  # With this prefix, no other driver is tried.
-        with _naming_damage(pyogrio, source):
+        remarks: list[str] = []
+        with _naming_damage(pyogrio, source), _noting_warnings(remarks):
             if is_upload:
                 _keep_plain_tables(own)
             names = [str(name) for name, _ in pyogrio.list_layers(source)]
@@ -48,7 +53,10 @@ def open_layers(stream: IO[bytes], path: Path | None, is_upload: bool) -> Iterat
         def read_layer(name: str, context: Context) -> Table:
             context.choices.append("format: GeoPackage")
             batches = stack.enter_context(closing(_read_layer(pyogrio, source, name)))
-            table = read_arrow(next(batches), batches, first_row=1)
+            with _noting_warnings(remarks):
+                schema = next(batches)
+            context.warnings += dict.fromkeys(remarks)
+            table = read_arrow(schema, batches, first_row=1)
             if not context.options.crs and not all(each.system.crs for each in table.geometries):
                 with _naming_damage(pyogrio, source):
                     _refuse_lost_system(own, name, context)
@@ -103,6 +111,20 @@ def _read_layer(pyogrio: Any, source: str, name: str) -> Generator[Any, None, No
     with _naming_damage(pyogrio, source), pyogrio.open_arrow(source, **options) as (_, batches):
         yield batches.schema
         yield from batches
+
+
+@contextmanager
+def _noting_warnings(remarks: list[str]) -> Iterator[None]:
+    """Note what GDAL warns of as it opens a file. What pyogrio adds of M values does not matter."""
+    with _CATCHING, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        warnings.filterwarnings("ignore", r"Measured \(M\)")
+        yield
+    for each in caught:
+        if each.category is RuntimeWarning:
+            remarks.append(f"GDAL warns: {printable(str(each.message))[:300]}")
+        else:  # Another thread may have raised it meanwhile.
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
 
 
 @contextmanager
