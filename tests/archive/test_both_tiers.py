@@ -36,6 +36,8 @@ def requests(stream):
     yield "list_events", "/events", {"limit": 7, **middle}
     for query_ in {}, middle, {"object": "v2", "format": "geojson"}, {"min_size": 99}:
         yield "list_convoys", "/convoys", query_
+    yield "list_convoys", "/convoys", {"tracks": True}
+    yield "list_convoys", "/convoys", {"tracks": True, "format": "geojson", **middle}
     for query_ in {"limit": 10_000}, {"object": "v3", "limit": 9, **middle}:
         yield "list_positions", "/positions", query_
     for query_ in {}, {"format": "geojson", **middle}, {"min_size": 99}:
@@ -103,6 +105,8 @@ def test_every_route_gives_the_same_answer_from_either_tier(cold, hot):
         "list_zones",
         "get_zone",
     }
+    stays = archived.raw("/convoys", tracks=True).json()["convoys"][0]["memberships"]
+    assert all(len(stay["track"]) > 1 and stay["track"][0]["time"] < iso(3200) for stay in stays)
     assert_same(*streams)
 
     # The late fixes go to the archive while they wait, and must not show in any position.
