@@ -53,6 +53,7 @@ bench: $(VENV)/.has-bench $(VENV)/.has-dev $(VENV)/.has-test-broker
 	$(BIN)/python -m loadtests.engine $(WITH_DATA)
 	$(BIN)/python -m loadtests.ingest
 	$(BIN)/python -m loadtests.files
+	$(BIN)/python -m loadtests.jobs
 	$(BIN)/python -m loadtests.revisions
 	$(BIN)/python -m loadtests.archive
 	$(BIN)/python -m loadtests.questions

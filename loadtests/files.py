@@ -41,7 +41,7 @@ WITHOUT_ESTIMATE = """
 from service.analysis.questions import convoys as question
 from service.cli import main
 estimate = question.estimate_chance
-question.SegmentSample.add = lambda *_: None
+question.SegmentSample.add_sifted = lambda *_: None
 question.estimate_chance = lambda sample, found, rules: estimate(sample, found.empty(), rules)
 main()
 """

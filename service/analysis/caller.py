@@ -1,12 +1,16 @@
 """Whoever puts a question: a Python program, the command line or a request."""
 
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+import logging
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from api_schemas import DataWarning
 
 from ..model.spelling import Spelling
+
+_LOG_EVERY = 30.0
 
 OnProgress = Callable[[float], None]
 """Gets each further amount of work that is done."""
@@ -25,6 +29,8 @@ class Caller:
     def __init__(self, spelling: Spelling) -> None:
         self.spelling = spelling
         self.warnings: list[DataWarning] = []
+        self.logs_progress = False
+        """A job on Dask sets it, since such a job may run for hours with nobody at a terminal."""
 
     def warn(self, code: str, detail: str, **more: Any) -> None:
         """Take the fields of a `DataWarning`. Further lines of `detail` are examples."""
@@ -35,8 +41,27 @@ class Caller:
         """Take a remark on what was detected or chosen, which needs no action."""
 
     def progress(self, task: str, total: float | None) -> AbstractContextManager[OnProgress]:
+        if self.logs_progress and total:
+            return self._logging_progress(task, total)
         return nullcontext(ignore_progress)
+
+    def log(self, text: str) -> None:
+        logging.getLogger("stc").info(text)
 
     def command(self, name: str, options: Mapping[str, Any]) -> str:
         """Spell another question about the same data."""
         return self.spelling.command(name, **options)
+
+    @contextmanager
+    def _logging_progress(self, task: str, total: float) -> Iterator[OnProgress]:
+        done, logged_at = 0.0, time.monotonic()
+
+        def advance(amount: float) -> None:
+            nonlocal done, logged_at
+            done += amount
+            if time.monotonic() - logged_at >= _LOG_EVERY:
+                logged_at = time.monotonic()
+                self.log(f"{task}: {done / total:.0%}")
+
+        yield advance
+        self.log(f"{task}: {done / total:.0%}")

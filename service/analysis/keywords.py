@@ -4,6 +4,7 @@ import difflib
 import functools
 from collections.abc import Mapping, Sequence, Set
 from datetime import date, datetime, timedelta
+from pathlib import Path
 from typing import Annotated, Any, Literal, TypedDict, get_type_hints
 
 import numpy as np
@@ -90,7 +91,13 @@ class _QuestionKeywords(_FilterKeywords, total=False):
     same: str | Sequence[str] | None
 
 
-class ConvoyKeywords(_QuestionKeywords, total=False):
+class _JobKeywords(TypedDict, total=False):
+    workers: int | None
+    scheduler: Any  # It is an address, or a client or a cluster of Dask.
+    work_dir: str | Path | None
+
+
+class ConvoyKeywords(_QuestionKeywords, _JobKeywords, total=False):
     eps: float | None
     min_size: _Count | None
     min_duration: Annotated[float, Field(ge=0)] | timedelta | None
@@ -105,7 +112,7 @@ class ConvoyKeywords(_QuestionKeywords, total=False):
     sort: ConvoyOrder | None
 
 
-class EncounterKeywords(_QuestionKeywords, total=False):
+class EncounterKeywords(_QuestionKeywords, _JobKeywords, total=False):
     eps: float | None
     within: float | None
     measure: Measure | None
@@ -137,7 +144,7 @@ class ClusterKeywords(_QuestionKeywords, total=False):
     max_threshold: float | None
 
 
-class TripKeywords(_FilterKeywords, total=False):
+class _CutKeywords(_FilterKeywords, total=False):
     no_cut: bool | None
     min_stop: _Seconds | None
     stop_radius: float | None
@@ -146,14 +153,18 @@ class TripKeywords(_FilterKeywords, total=False):
     max_accuracy: float | None
 
 
-class RouteKeywords(TripKeywords, total=False):
+class TripKeywords(_CutKeywords, _JobKeywords, total=False):
+    pass
+
+
+class RouteKeywords(_CutKeywords, total=False):
     known: Any
     min_size: _Count | None
     fit: Fit | Sequence[Fit] | None
 
 
-# These take geometries or tables, which are checked where they are read.
-_UNCHECKED = ("inside", "outside", "known", "objects")
+# These take geometries, tables or clusters, which are checked where they are used.
+_UNCHECKED = ("inside", "outside", "known", "objects", "scheduler")
 
 # These keywords are other names of options. The speeds have two meanings, and a name for each.
 _SETTING_ALIASES = {"stationary_below": "min_speed", "jump_above": "max_speed"}

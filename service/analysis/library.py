@@ -186,6 +186,11 @@ def convoys(data: object, **keywords: Unpack[ConvoyKeywords]) -> Result:
         tracks: Read the members' real tracks, which are then the convoys' geometries and the
             result's `tracks`. That takes a second pass, and holds the fixes of the stays.
         sort: "start", "duration", "distance", "speed" or "size". A leading minus reverses it.
+        workers: Run on so many local workers of Dask, with the same result. It needs the extra
+            `dask`.
+        scheduler: Run on this cluster instead: its scheduler's address, or a `distributed.Client`.
+        work_dir: A folder or an s3:// URL that all workers share. A job that was stopped goes on
+            from the parts in it.
 
     Returns:
         A `Result` with a row for each convoy: `id`, `members`, `size`, `core`, `start`, `end`,
@@ -234,6 +239,7 @@ def encounters(data: object, **keywords: Unpack[EncounterKeywords]) -> Result:
             both objects pass.
         sort: "start", "duration", "distance", "least_distance", "closest", "speed" or "count". A
             leading minus reverses it.
+        workers, scheduler, work_dir: Run on Dask, as in `stc.convoys`.
 
     Returns:
         A `Result` with a row for each encounter: its two `members`, `start`, `end`, `duration`,
@@ -299,7 +305,7 @@ def trips(data: object, **keywords: Unpack[TripKeywords]) -> Result:
     """Cut each object's track into trips, at stops, gaps and turn-rounds.
 
     No keyword is needed, since the rules are chosen from the data. Seconds may also be a timedelta.
-    The fixes are held in memory, up to 10 million of them.
+    The fixes are held in memory, up to 10 million of them, unless it runs on Dask.
 
     Args:
         data: What `stc.read` takes or gives. Its keywords may be given here.
@@ -313,6 +319,7 @@ def trips(data: object, **keywords: Unpack[TripKeywords]) -> Result:
         object, where: Keep only the trips of these objects, or with these attributes.
         bbox, inside: Keep only the trips that touch this box, or one of these zones.
         outside, offshore: Keep only those that never touch these zones, or come so near to land.
+        workers, scheduler, work_dir: Run on Dask, as in `stc.convoys`.
 
     Returns:
         A `Result` with a row for each trip: `object`, `start`, `end`, `duration` and `distance`.

@@ -30,8 +30,7 @@ class Sampling(NamedTuple):
     def of(cls, fixes: Fixes) -> "Sampling | None":
         """Measure fixes in track order. Return None if no object has two."""
         meter = SamplingMeter(int(fixes.objects.max(initial=0)) + 1, 0)
-        meter.add(fixes)
-        return meter.result()
+        return meter.result([meter.add(fixes)])
 
     def interval(self) -> float:
         """Round the usual step. A shorter interval adds work, and a longer one blurs."""
@@ -82,10 +81,9 @@ class SamplingMeter:
         """Keep only an even share of the steps if there are a great many `fixes`."""
         self._first, self._latest = np.full((2, objects), NO_TIME)
         self._stride = fixes // _MOST_STEPS + 1
-        self._steps = [np.empty(0)]
 
-    def add(self, fixes: Fixes) -> None:
-        """Take fixes in track order, which are later than those before."""
+    def add(self, fixes: Fixes) -> Floats:
+        """Take fixes in track order, which are later than those before. Return their steps."""
         objects, times = fixes.objects, fixes.times
         firsts = np.flatnonzero(np.diff(objects, prepend=-1))
         codes = objects[firsts]
@@ -95,10 +93,11 @@ class SamplingMeter:
         self._first[codes[is_new]] = times[firsts[is_new]]
         self._latest[codes] = times[np.roll(firsts, -1) - 1]
         is_step = before != NO_TIME
-        self._steps.append((times - before)[is_step][:: self._stride] / SECOND)
+        steps: Floats = (times - before)[is_step][:: self._stride] / SECOND
+        return steps
 
-    def result(self) -> Sampling | None:
-        if not len(steps := np.concatenate(self._steps)):
+    def result(self, all_steps: list[Floats]) -> Sampling | None:
+        if not len(steps := np.concatenate([np.empty(0), *all_steps])):
             return None
         lives = (self._latest - self._first) / SECOND
         return Sampling(steps, float(np.median(steps)), float(np.median(lives[lives > 0])))

@@ -35,13 +35,15 @@ def complain(kind: str, text: str) -> None:
     _err.print(Text.assemble((f"{kind}: ", "red" if kind == "error" else "yellow"), _plain(text)))
 
 
+def shows_bars() -> bool:
+    return _err.is_terminal
+
+
 @contextmanager
 def progress(
     task: str, total: float | None, *, is_shown: bool = True
 ) -> Iterator[Callable[[float], None]]:
     """Show a bar on a terminal. Call the result with each further amount done."""
-    with Progress(
-        console=_err, transient=True, disable=not (is_shown and _err.is_terminal)
-    ) as bars:
+    with Progress(console=_err, transient=True, disable=not (is_shown and shows_bars())) as bars:
         bar = bars.add_task(task, total=total)
         yield lambda amount: bars.advance(bar, amount)

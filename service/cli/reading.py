@@ -6,12 +6,12 @@ from typing import Any
 
 from api_schemas import Coordinates, Reason
 
-from ..analysis.dataset.loading import total_size
 from ..model.batch import EXAMPLES_PER_REASON
 from ..model.wording import count
 from ..process import tune_interpreter
 from ..readers.files import Reading, read_files
 from ..readers.options import ReadOptions
+from ..readers.sources import list_files
 from .console import complain, note, progress
 from .options import ReadFlags
 
@@ -24,7 +24,7 @@ def read_options(flags: ReadFlags, coordinates: Coordinates | None) -> ReadOptio
 
 def read(files: Sequence[Path], flags: ReadFlags, coordinates: Coordinates | None) -> Reading:
     tune_interpreter()
-    with progress("Reading", total_size(files)) as advance:
+    with progress("Reading", sum(file.weight for file in list_files(files))) as advance:
         reading = read_files(files, read_options(flags, coordinates), advance)
     for choice in reading.choices:
         note(choice)

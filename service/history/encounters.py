@@ -1,13 +1,13 @@
 """A stream's encounters, a page at a time. They are worked out from its segments on request."""
 
 import asyncio
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from stc_engine import Snapshot
 from stc_engine.encounters import Encounters
-from stc_engine.geometry import Fixes, Segments, chain_fixes
+from stc_engine.geometry import Fixes, chain_fixes
 from stc_engine.trajectories import Span
 
 from ..results.documents import Document
@@ -15,7 +15,7 @@ from ..results.encounters import encounter_table
 from ..results.encounters.hints import explain_no_encounters
 from ..results.encounters.question import EncounterQuestion
 from ..results.encounters.rankings import Ranking, nothing_for
-from ..results.encounters.search import EncounterSearch, Window
+from ..results.encounters.search import EncounterSearch, SearchPass, Window
 from ..results.encounters.twins import TwinCheck
 from ..results.table import Page
 from ..store.kept import FiledFixes
@@ -55,8 +55,8 @@ async def encounter_page(
         EncounterSearch, question, names, state.timing, span, most_pairs, window
     )
     passes = search.passes()
-    while take := await asyncio.to_thread(next, passes, None):
-        await _feed_segments(history, search, take)
+    while this := await asyncio.to_thread(next, passes, None):
+        await _make_pass(history, search, this)
     check = await asyncio.to_thread(search.finish)
     if len(check.codes):
         await _offer_fixes(history, check)
@@ -77,16 +77,10 @@ async def encounter_page(
     return await asyncio.to_thread(describe)
 
 
-async def _feed_segments(
-    history: History, search: EncounterSearch, take: Callable[[Segments], None]
-) -> None:
-    def take_all(page: list[tuple[Snapshot, Segments]]) -> None:
-        for _, segments in page:
-            take(segments)
-
+async def _make_pass(history: History, search: EncounterSearch, this: SearchPass[Any]) -> None:
     first, stop = search.span
     async for page in history.intervals((max(first, history.span()[0]), stop)):
-        await asyncio.to_thread(take_all, page)
+        await asyncio.to_thread(search.take, this, [segments for _, segments in page])
         if search.is_done:
             return
 

@@ -43,12 +43,13 @@ class Names:
         self._unranked: list[Ints] = []
         self._in_order, self._ranks = np.empty(0, np.int64), np.empty(0, np.int64)
 
-    def __copy__(self) -> "Names":
-        """Give the same ids, with attributes that can be replaced on their own. Add none to it."""
-        self.ranks()  # The two would share the codes that wait for a rank.
-        other = object.__new__(Names)
-        vars(other).update(vars(self))
-        return other
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has attributes that can be replaced on their own. Add no id to a shallow one."""
+        self.ranks()  # Copies would each sort the codes that wait for a rank, or share them.
+        return {name: value for name, value in vars(self).items() if name != "_ranking"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _ranking=threading.Lock())
 
     def __len__(self) -> int:
         return len(self._index)

@@ -22,6 +22,10 @@ _OPPOSITE_FLAGS = {
 class Spelling(ABC):
     """Writes options in one way. A value of None is left out."""
 
+    def __reduce__(self) -> str:
+        """Pickle by name, since each way of writing is told by its identity."""
+        return next(name for name, value in globals().items() if value is self)
+
     def name(self, option: str) -> str:
         """Spell an option's name alone."""
         return option

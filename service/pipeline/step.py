@@ -8,7 +8,7 @@ from stc_engine import Events, Snapshot
 from stc_engine.convoys import NO_CONVOYS, ConvoyUpdate
 from stc_engine.geometry import Fixes, Segments, chain_fixes, find_originals
 from stc_engine.interval import Labelled, StagedClusterer
-from stc_engine.kernels import SMALLEST_SHARE, Flags, Ints, allow_interrupt, side_by_side
+from stc_engine.kernels import SMALLEST_SHARE, Flags, Ints, Slots, allow_interrupt, side_by_side
 
 from ..model.coordinates import find_stationary
 from ..model.names import Names
@@ -114,6 +114,19 @@ class Pipeline:
         self.jumps = chain_fixes(jumps)
         return intervals
 
+    def label(self, segments: Segments) -> Labelled:
+        """Find an interval's components. They depend on no other interval."""
+        interval, codes, start, end = segments
+        ranks = self.names.ranks()[codes]
+        stationary = find_stationary(segments, self.settings)
+        return self._clusterer.label(codes, start, end, interval, stationary, ranks)
+
+    def follow_convoys(self, segments: Segments, labels: Slots) -> ConvoyUpdate:
+        """Show the tracker the next interval. `run` does this, after `label`."""
+        if not self._follows_convoys:
+            return _no_change(segments.interval)
+        return self.tracker.update(segments, labels, self.names.ranks())
+
     def run(
         self, intervals: Iterable[Segments], stop: int | None = None
     ) -> Iterator[list[IntervalResult]]:
@@ -136,14 +149,11 @@ class Pipeline:
         return (result for results in self.run(intervals, stop) for result in results)
 
     def _step(self, segments: Segments) -> IntervalResult:
-        interval, codes, start, end = segments
-        ranks = self.names.ranks()[codes]
-        stationary = find_stationary(segments, self.settings)
-        labelled = self._clusterer.label(codes, start, end, interval, stationary, ranks)
+        interval, labelled = segments.interval, self.label(segments)
         convoys, clusters = side_by_side(
-            partial(self._follow_convoys, segments, labelled),
+            partial(self.follow_convoys, segments, labelled.labels),
             partial(self._identify, segments, labelled),
-            large=len(codes) >= SMALLEST_SHARE,
+            large=len(segments.objects) >= SMALLEST_SHARE,
         )
         if self._ids and convoys.started:
             convoys.started.ids[:] = self._ids.name_convoys(interval, convoys.started)
@@ -161,11 +171,6 @@ class Pipeline:
         seniority = self._clusterer.seniority
         self._last = LastInterval(snapshot, seniority, segments.end)
         return Identified(snapshot, seniority, find_originals(segments.start, segments.end)), events
-
-    def _follow_convoys(self, segments: Segments, labelled: Labelled) -> ConvoyUpdate:
-        if not self._follows_convoys:
-            return _no_change(segments.interval)
-        return self.tracker.update(segments, labelled.labels, self.names.ranks())
 
     def _advance_to(self, boundary: int) -> list[IntervalResult]:
         """Pass intervals without segments. Clusters end in the first, and convoys in time."""

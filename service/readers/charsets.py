@@ -57,18 +57,22 @@ def from_bytes(data: bytes) -> str:
     return data.decode("utf-8", "surrogatepass")
 
 
-def read_blocks(stream: IO[bytes], encoding: str) -> Iterator[bytes]:
+def read_blocks(stream: IO[bytes], encoding: str, stop: int | None = None) -> Iterator[bytes]:
     """Give whole lines, ended by a line feed, as `to_bytes` gives them.
 
     Bytes that do not decode are kept, since they matter only in the columns that are used.
     """
+
+    def read() -> bytes:
+        return stream.read(BLOCK_BYTES if stop is None else min(BLOCK_BYTES, stop - stream.tell()))
+
     errors = "replace" if encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
     unfinished: list[bytes | memoryview] = []
     try:
-        following = stream.read(BLOCK_BYTES)
+        following = read()
         while data := following:
-            following = stream.read(BLOCK_BYTES)
+            following = read()
             is_plain = encoding == "utf-8" and data.isascii() and b"\r" not in data
             if not is_plain or decoder.getstate() != (b"", 0):
                 data = to_bytes(decoder.decode(data, final=not following))

@@ -77,7 +77,8 @@ class Conversion:
         if (first := next(table.chunks, None)) is None:
             return
         # One core can split the next chunk while another converts this one.
-        self._chunks = chain([first], ahead(table.chunks, 1) if in_parallel else table.chunks)
+        following = ahead(table.chunks, 1) if in_parallel else table.chunks
+        self._chunks = following if context.is_continued else chain([first], following)
         if table.names:
             sample = Sample(table, first, context)
             self.columns = choose_columns(sample)
@@ -97,38 +98,25 @@ class Conversion:
 
     def pieces(self) -> Iterator[Piece]:
         """At the end, the context has the warnings about the table as a whole."""
-        rows = untimed = 0
+        context, tally = self.context, self.context.tally
         for chunk in self._chunks:
             piece = self._convert(chunk)
             batch = piece.batch
-            if not rows and batch.coordinates == "wgs84":
-                check_degrees(batch.points, *self._axis_columns, self.context)
-            rows += len(batch.ids)
-            untimed += int(np.sum(batch.rejections.having("missing") & (batch.times == NO_TIME)))
+            if not (tally.rows or context.is_continued) and batch.coordinates == "wgs84":
+                check_degrees(batch.points, *self._axis_columns, context)
+            tally.rows += len(batch.ids)
+            is_untimed = batch.rejections.having("missing") & (batch.times == NO_TIME)
+            tally.untimed += int(is_untimed.sum())
             yield piece
-        if self.context.file_id is not None:  # A request may hold one fix of each object.
-            self._warn(rows, untimed)
+        tally.has_repeated_ids = len(set(self._ids.values())) != tally.rows
+        if context.stretch is None:
+            remark_on_table(context)
 
     def to_batch(self) -> Batch:
         """Read the whole table, if no other is read with it."""
         pieces = list(self.pieces())
         day_first = self.date_order.settle(self.context)
         return join_batches([piece.settled(day_first) for piece in pieces], self.coordinates)
-
-    def _warn(self, rows: int, untimed: int) -> None:
-        context = self.context
-        if not rows:
-            context.warnings.append("There are no data rows.")
-        if rows >= _ROWS_WITHOUT_REPEATS and len(set(self._ids.values())) == rows:
-            context.warnings.append(
-                "Every row has another id, so no object has a track. If the id is a row number, "
-                f"name the object's column with {context.spell(id='COLUMN')}."
-            )
-        if context.options.need_times and untimed > rows / 4:
-            context.warnings.append(
-                f"{untimed:,} of {rows:,} rows have no time. "
-                f"{context.spell_routes()} compares routes without times."
-            )
 
     def _convert(self, chunk: Chunk) -> Piece:
         rows = len(chunk.places)
@@ -216,6 +204,27 @@ class Conversion:
         batch.points[list(chunk.damaged)] = np.nan
         columns.position.finish(batch, points)
         batch.is_swapped = self.context.options.swap_axes
+
+
+def remark_on_table(context: Context) -> None:
+    """Word what the tally of a whole table shows."""
+    tally = context.tally
+    if tally.passed_over:
+        context.choices.append(f"empty, comment and repeated header lines: {tally.passed_over:,}")
+    if context.file_id is None:  # A request may hold one fix of each object.
+        return
+    if not tally.rows:
+        context.warnings.append("There are no data rows.")
+    if tally.rows >= _ROWS_WITHOUT_REPEATS and not tally.has_repeated_ids:
+        context.warnings.append(
+            "Every row has another id, so no object has a track. If the id is a row number, "
+            f"name the object's column with {context.spell(id='COLUMN')}."
+        )
+    if context.options.need_times and tally.untimed > tally.rows / 4:
+        context.warnings.append(
+            f"{tally.untimed:,} of {tally.rows:,} rows have no time. "
+            f"{context.spell_routes()} compares routes without times."
+        )
 
 
 def _are_empty(ids: Repeated) -> NDArray[np.bool_]:

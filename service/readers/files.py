@@ -2,7 +2,7 @@
 
 import pickle
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from ..model.times import NO_TIME, parse_zone
 from ..model.wording import some
 from .cells.column import Integers
 from .cells.times import DateOrder
-from .conversion import Conversion, Piece
+from .conversion import Conversion, Piece, remark_on_table
 from .options import Context, NoTracksError, ReadOptions
 from .sources import Source, blaming, open_files
 
@@ -41,6 +41,18 @@ class _File:
     unit: str
     context: Context
     order: DateOrder
+    guesses: set[bool] = field(default_factory=set)
+    """Its parts have read doubtful dates with the day first, or not."""
+
+    def extend(self, stretch: "_File") -> None:
+        context, more = self.context, stretch.context
+        context.choices += (line for line in more.choices if line not in context.choices)
+        context.warnings += (line for line in more.warnings if line not in context.warnings)
+        context.tally.add(more.tally)
+        self.order.add(stretch.order)
+        self.guesses |= stretch.guesses
+        if more.stretch and more.stretch.stop is None:
+            remark_on_table(context)
 
 
 class FileReader:
@@ -51,6 +63,9 @@ class FileReader:
         self.options, self._spelling = options, spelling
         self._files: list[_File] = []
         self._passed_over: list[ServiceError] = []
+        self._has_tracks = self._has_fixes = False
+        self._first: Rows | None = None
+        """The first rows are kept until some row can be used."""
 
     @property
     def choices(self) -> list[str]:
@@ -70,25 +85,54 @@ class FileReader:
         return f"{self._files[number].name} {self._files[number].unit} {line}".strip()
 
     def read(self, sources: Iterable[Source]) -> Iterator[Rows]:
-        """Give the rows in the order of the files.
+        """Give the rows in the order of the files."""
+        return self._read(sources, self.settle)
 
-        Only the last date may tell whether the day or the month comes first. From the first that
-        leaves it open, rows wait for that in a temporary file.
+    def read_part(self, sources: Iterable[Source], day_first: Mapping[str, bool]) -> Iterator[Rows]:
+        """Read some of the files, for another reader to `absorb` and `settle`.
+
+        `day_first` is what an earlier reading has settled. Without it, the order is guessed.
         """
-        waiting = 0
-        with tempfile.SpooledTemporaryFile(_HELD_IN_MEMORY) as held:
-            for piece in self._read_pieces(sources):
-                if piece.month_first is None and not waiting:
-                    yield Rows(piece.batch, piece.places)
-                    continue
-                with needing_disk():
-                    pickle.dump(piece, held, pickle.HIGHEST_PROTOCOL)
-                waiting += 1
-            day_first = self._settle_date_orders()
-            held.seek(0)
-            for _ in range(waiting):
-                piece = pickle.load(held)
-                yield Rows(piece.settled(day_first[piece.places[0] >> _FILE_SHIFT]), piece.places)
+
+        def guess() -> dict[str, bool]:
+            guesses, elsewhere = {}, self._common_verdict()
+            for file in self._files:
+                known = day_first.get(file.name), file.order.verdict(), elsewhere, True
+                guesses[file.name] = next(each for each in known if each is not None)
+                if file.order != DateOrder():
+                    file.guesses.add(guesses[file.name])
+            return guesses
+
+        return self._read(sources, guess)
+
+    def absorb(self, part: "FileReader") -> int:
+        """Take the remarks on the next part. Return what has to be added to its places."""
+        files, shift = part._files, len(self._files) << _FILE_SHIFT
+        if files and files[0].context.is_continued:
+            shift += self._files[-1].context.tally.places - (1 << _FILE_SHIFT)
+            self._files[-1].extend(files[0])
+        else:
+            self._files += files
+            self._passed_over += part._passed_over
+        self.options = part.options
+        self._has_tracks |= part._has_tracks
+        self._has_fixes |= part._has_fixes
+        if part._first and not self._first:
+            self._first = part._first._replace(places=part._first.places + shift)
+        return shift
+
+    def settle(self) -> dict[str, bool]:
+        """Once all is read, say for each file whether the day comes first."""
+        if self._passed_over and not self._has_tracks:
+            raise self._passed_over[0]
+        day_first, elsewhere = {}, self._common_verdict()
+        for file in self._files:
+            with blaming(file.name):
+                day_first[file.name] = file.order.settle(file.context, elsewhere)
+        return day_first
+
+    def has_misjudged(self, day_first: Mapping[str, bool]) -> bool:
+        return any(file.guesses - {day_first[file.name]} for file in self._files)
 
     def read_all(self, sources: Iterable[Source], check_size: SizeCheck | None = None) -> Rows:
         parts, size = [], 0
@@ -101,15 +145,10 @@ class FileReader:
         rows.batch.coordinates = self.options.coordinates or "wgs84"
         return rows
 
-    def insist_on_fixes(self, parts: Iterable[Rows]) -> Iterator[Rows]:
-        """Pass the rows on, and end in an error if none could be read."""
-        first, has_fixes = None, False
-        for part in parts:
-            has_fixes = has_fixes or not part.batch.rejections.codes.all()
-            first = None if has_fixes else first or part
-            yield part
-        if not has_fixes:
-            raise self.explain_failure(first)
+    def insist_on_fixes(self) -> None:
+        """Raise an error if none of the rows could be read."""
+        if not self._has_fixes:
+            raise self.explain_failure(self._first)
 
     def explain_failure(self, first: Rows | None) -> InvalidInputError:
         """Say why no row could be read. `first` are the first rows, if there are any."""
@@ -119,22 +158,50 @@ class FileReader:
         cause = f"{self.place(first.places[0])}: {first.batch.rejections.details[0]}."
         return InvalidInputError(" ".join(["No row can be used.", cause, *self.warnings]))
 
+    def _read(
+        self, sources: Iterable[Source], settle: Callable[[], Mapping[str, bool]]
+    ) -> Iterator[Rows]:
+        """Only the last date may tell whether the day or the month comes first.
+
+        From the first that leaves it open, rows wait for that in a temporary file.
+        """
+        waiting = 0
+        with tempfile.SpooledTemporaryFile(_HELD_IN_MEMORY) as held:
+            for piece in self._read_pieces(sources):
+                if piece.month_first is None and not waiting:
+                    yield self._note(Rows(piece.batch, piece.places))
+                    continue
+                with needing_disk():
+                    pickle.dump(piece, held, pickle.HIGHEST_PROTOCOL)
+                waiting += 1
+            day_first = settle()
+            held.seek(0)
+            for _ in range(waiting):
+                piece = pickle.load(held)
+                file = self._files[piece.places[0] >> _FILE_SHIFT]
+                yield self._note(Rows(piece.settled(day_first[file.name]), piece.places))
+
+    def _note(self, rows: Rows) -> Rows:
+        self._has_fixes = self._has_fixes or not rows.batch.rejections.codes.all()
+        self._first = None if self._has_fixes else self._first or rows
+        return rows
+
     def _read_pieces(self, sources: Iterable[Source]) -> Iterator[Piece]:
-        has_tracks = False
         in_parallel = self._spelling is not OVER_HTTP  # A server has no cores to spare.
         for origin, open_table in sources:
-            context = Context(self.options, origin.file_id, self._spelling)
+            context = Context(self.options, origin.file_id, self._spelling, stretch=origin.stretch)
             try:
                 with blaming(origin.name):
                     conversion = Conversion(open_table(context), context, in_parallel)
             except (NoTracksError, UnsupportedFormatError) as error:
                 if not origin.is_member:
                     raise
-                self._passed_over.append(error)
+                if not context.is_continued:  # The file's first stretch has said so.
+                    self._passed_over.append(error)
                 continue
             if conversion.columns:  # The first file settles what the others must hold.
                 self.options = replace(self.options, coordinates=conversion.coordinates)
-                has_tracks = True
+                self._has_tracks = True
             first_place = len(self._files) << _FILE_SHIFT
             self._files.append(
                 _File(origin.name, conversion.table.unit, context, conversion.date_order)
@@ -142,17 +209,10 @@ class FileReader:
             with blaming(origin.name):
                 for piece in conversion.pieces():
                     yield piece._replace(places=first_place + piece.places)
-        if self._passed_over and not has_tracks:
-            raise self._passed_over[0]
 
-    def _settle_date_orders(self) -> list[bool]:
+    def _common_verdict(self) -> bool | None:
         verdicts = {file.order.verdict() for file in self._files} - {None}
-        elsewhere = verdicts.pop() if len(verdicts) == 1 else None
-        day_first = []
-        for file in self._files:
-            with blaming(file.name):
-                day_first.append(file.order.settle(file.context, elsewhere))
-        return day_first
+        return verdicts.pop() if len(verdicts) == 1 else None
 
     def _merge_lines(self, lines_by_file: list[list[str]]) -> list[str]:
         """Give each line once, with the files it is about unless that is all of them."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from api_schemas import Coordinates
 
@@ -66,6 +66,33 @@ class ReadOptions:
             raise InvalidInputError(cause, "frame_rate")
 
 
+class Stretch(NamedTuple):
+    """Some rows of a large file: its bytes if it is text, and else its row groups."""
+
+    start: int
+    stop: int | None
+    """It is None for the last."""
+
+
+@dataclass
+class Tally:
+    """What has been counted of a table. The tallies of its stretches add up."""
+
+    rows: int = 0
+    untimed: int = 0
+    places: int = 0
+    """So many lines or rows have been numbered."""
+    passed_over: int = 0
+    has_repeated_ids: bool = False
+
+    def add(self, other: "Tally") -> None:
+        self.rows += other.rows
+        self.untimed += other.untimed
+        self.places += other.places
+        self.passed_over += other.passed_over
+        self.has_repeated_ids |= other.has_repeated_ids
+
+
 @dataclass
 class Context:
     """Holds the options and the remarks for one file, frame or request body."""
@@ -76,6 +103,13 @@ class Context:
     spelling: Spelling = OVER_HTTP
     choices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    stretch: Stretch | None = None
+    tally: Tally = field(default_factory=Tally)
+
+    @property
+    def is_continued(self) -> bool:
+        """If so, the table's first chunk is the file's, and serves only to choose the columns."""
+        return bool(self.stretch and self.stretch.start)
 
     def spell(self, **options: str | float) -> str:
         return self.spelling.options(**options)

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path, PurePath, PurePosixPath
-from typing import IO, Any
+from typing import IO
 from urllib.parse import unquote
 
 from ..errors import (
@@ -26,7 +26,8 @@ from .formats.columnar.geopackage import is_geopackage, open_layers
 from .formats.columnar.parquet import PARQUET_MARK
 from .formats.detection import TextFormat, read_table
 from .formats.refusals import refuse_by_members
-from .options import Context
+from .locations import CountedFile, Entry, bucket_url, look_up, made_absolute
+from .options import Context, Stretch
 from .table import Table, is_blank
 from .unpacking import (
     DAMAGE,
@@ -74,6 +75,7 @@ class Origin:
     layers: int = 0
     partitions: Mapping[str, str] = field(default_factory=dict)
     """The folders above it give all its rows these values, as `day=2026-03-10/` does."""
+    stretch: Stretch | None = None
 
     def within(self, name: str, file_id: str | None) -> "Origin":
         name = "/".join(filter(None, [self.name, printable(name)[-200:]]))
@@ -107,42 +109,74 @@ def blaming(name: str) -> Iterator[None]:
         raise
 
 
-def list_files(paths: Sequence[Path]) -> list[Path]:
+@dataclass(frozen=True)
+class InputFile:
+    """A file, or a stretch of one, with all that another process needs to read it."""
+
+    entry: Entry
+    origin: Origin
+    folder: Path | None
+    """It was found in this folder, if it was not given itself."""
+    has_siblings: bool
+    weight: int
+    """So many bytes count as progress."""
+    stretch: Stretch | None = None
+
+
+def list_files(paths: Sequence[Path]) -> list[InputFile]:
     """A folder stands for the files within it, at any depth."""
+    found = [(made_absolute(path), entry) for path in paths for entry in _find_entries(path)]
+    whole = [entry.path for _, entry in found]
+    names, ids = _tell_apart(whole, lambda path: path.name), _file_ids(whole)
     files = []
-    for path in paths:
-        found = [path]
-        if path.is_dir():
-            within = (each for each in sorted(path.rglob("*")) if each.is_file())
-            found = [each for each in within if _may_be_data(each.relative_to(path).as_posix())]
-            if not found:
-                raise InvalidInputError(f"{path} is a folder without data files.")
-            if any(file.match("intervals/*/*.parquet") for file in found):
-                raise InvalidInputError(
-                    f"{path} is an archive. Give the `fixes` folder of one stream."
-                )
-        files += found
+    for (given, entry), name, file_id in zip(found, names, ids, strict=True):
+        folder = None if given == entry.path else given
+        origin = Origin(name, file_id, folder is not None, partitions=_partitions(entry.path))
+        files.append(InputFile(entry, origin, folder, len(found) > 1, entry.size))
     return files
+
+
+def _find_entries(path: Path) -> list[Entry]:
+    with blaming(bucket_url(path) or printable(path.name)):
+        found = look_up(path)
+    if isinstance(found, Entry):
+        return [found]
+    folder = made_absolute(path)
+    found = [each for each in found if _may_be_data(each.path.relative_to(folder).as_posix())]
+    if not found:
+        raise InvalidInputError(f"{path} is a folder without data files.")
+    if any(each.path.match("intervals/*/*.parquet") for each in found):
+        raise InvalidInputError(f"{path} is an archive. Give the `fixes` folder of one stream.")
+    return found
 
 
 def open_files(
     paths: Sequence[Path], on_progress: Callable[[int], None] | None = None
 ) -> Iterator[Source]:
-    """`on_progress` gets the number of bytes read from disk since its last call."""
-    files, given = list_files(paths), set(paths)
-    whole = [path.absolute() for path in files]
-    names, ids = _tell_apart(whole, lambda path: path.name), _file_ids(whole)
-    for path, name, file_id in zip(files, names, ids, strict=True):
-        with blaming(name), ExitStack() as stack:
-            file = stack.enter_context(_CountedFile(path, on_progress))
+    return open_inputs(list_files(paths), on_progress)
+
+
+def open_inputs(
+    files: Sequence[InputFile], on_progress: Callable[[int], None] | None = None
+) -> Iterator[Source]:
+    """`on_progress` gets the number of bytes read since its last call."""
+    for each in files:
+        path = each.entry.path
+        with blaming(each.origin.name), ExitStack() as stack:
+            file = stack.enter_context(CountedFile(path, each.weight, on_progress))
             stream: IO[bytes] = stack.enter_context(io.BufferedReader(file, 1 << 18))
             is_pipe = not stream.seekable()
             if is_pipe:
                 stream = stack.enter_context(on_disk(stream))
-            opener = _Opener(has_siblings=len(files) > 1)
-            origin = Origin(name, file_id, path not in given, partitions=_partitions(path))
-            yield from opener.open(origin, stream, None if is_pipe else path)
+            origin = replace(each.origin, stretch=each.stretch)
+            on_own_disk = None if is_pipe or bucket_url(path) else path
+            yield from _Opener(each.has_siblings).open(origin, stream, on_own_disk)
             file.report()
+
+
+def is_packed(head: bytes) -> bool:
+    """Tell by its first bytes whether a file holds others, or several tables."""
+    return bool(compression_of(head) or is_archive(head) or is_geopackage(head))
 
 
 def open_upload(
@@ -258,24 +292,6 @@ def _check_workbook(parts: Members, allowance: Allowance) -> None:
         elements[holds_cells] += content.count(b"<") - content.count(b"</")
     if elements[True] > _MOST_ELEMENTS or elements[False] > _MOST_STYLES:
         raise TooLargeError("The workbook is too large. Save it as CSV, or use `stc replay`.")
-
-
-class _CountedFile(io.FileIO):
-    def __init__(self, path: Path, on_progress: Callable[[int], None] | None) -> None:
-        super().__init__(path)
-        self._on_progress, self._unreported = on_progress, path.stat().st_size
-
-    def readinto(self, buffer: Any) -> int | None:
-        count = super().readinto(buffer)
-        self.report(count or 0)
-        return count
-
-    def report(self, count: int | None = None) -> None:
-        """Report no more than the file's size in all, though some of it is read twice."""
-        count = self._unreported if count is None else min(count, self._unreported)
-        self._unreported -= count
-        if self._on_progress and count:
-            self._on_progress(count)
 
 
 def _may_be_data(name: str) -> bool:

@@ -10,6 +10,7 @@ from ..kernels import Flags, Floats, Ints, Matrix, inlined, kernel, rows_in
 from .groups import weighted_quantile
 from .lines import Lines, distance_between, distance_of, in_three_axes
 from .records import Trips
+from .sampling import TrackSample
 
 _SECOND = 1_000_000
 _SHORTEST_STOP, _SHORTEST_GAP = 300 * _SECOND, 600 * _SECOND
@@ -26,7 +27,6 @@ _TURN_OPENING = 0.3
 """The ways in and out are this share as far apart as on a straight line, which is 35 degrees."""
 _LAP_IN_TRIPS = 2
 _STRAY_IN_SPEEDS = 5
-_FEWEST_FOR_JITTER, _SAMPLE_SIZE = 20, 200_000
 
 
 class CutRules(NamedTuple):
@@ -40,17 +40,16 @@ class CutRules(NamedTuple):
     """An object that goes back along its way for so far has turned round."""
 
 
-def choose_cut_rules(fixes: Fixes) -> CutRules:
+def choose_cut_rules(sample: TrackSample) -> CutRules:
     """Derive the rules from how often the objects report, and how fast and how far they go."""
-    interval, speed = _usual_step(fixes)
-    extents = _extents(Lines(whole_tracks(fixes).offsets, fixes.points))
-    usual_extent = weighted_quantile(extents, extents, 0.5)
+    interval, speed = sample.usual_step()
+    usual_extent = weighted_quantile(sample.extents, sample.extents, 0.5)
     radius = min(speed * _RADIUS_IN_TIME, _RADIUS_IN_EXTENTS * usual_extent)
-    if fixes.points.shape[1] == 3:
+    if sample.axes == 3:
         radius = float(np.clip(radius, *_RADIUS_ON_EARTH))
     return CutRules(
         min_stop=max(_SHORTEST_STOP, int(_STOP_IN_INTERVALS * interval)),
-        stop_radius=max(radius, _RADIUS_IN_JITTERS * _jitter(fixes)),
+        stop_radius=max(radius, _RADIUS_IN_JITTERS * sample.jitter()),
         max_gap=max(_SHORTEST_GAP, int(_GAP_IN_INTERVALS * interval)),
         turn_length=speed * _TURN_IN_TIME,
     )
@@ -63,13 +62,13 @@ def whole_tracks(fixes: Fixes) -> Trips:
     return Trips(fixes.objects[firsts], offsets, fixes.times, fixes.points)
 
 
-def cut_trips(fixes: Fixes, rules: CutRules) -> Trips:
-    """Cut fixes in track order into trips, in linear time.
+def cut_trips(fixes: Fixes, rules: CutRules, sample: TrackSample) -> Trips:
+    """Cut fixes in track order into trips, in linear time. The `sample` is the whole fleet's.
 
     A trip ends with the first fix of a stop, and the next starts with its last. The fix that ends
     a turn or a lap belongs to both trips. What stays within a few radii of a stop is no trip.
     """
-    fixes = fixes.take(~_find_strays(fixes))
+    fixes = fixes.take(~_find_strays(fixes, sample.usual_step()[1]))
     points = in_three_axes(fixes.points)
     is_cut = (np.diff(fixes.objects) != 0) | (np.diff(fixes.times) > rules.max_gap)
     _cut_stops(fixes.times, points, rules.min_stop, rules.stop_radius, is_cut)
@@ -85,45 +84,13 @@ def cut_trips(fixes: Fixes, rules: CutRules) -> Trips:
 
     offsets, rows = rows_in(firsts, lasts + 1)
     pieces = Trips(fixes.objects[firsts], offsets, fixes.times[rows], fixes.points[rows])
-    extents = _extents(Lines(offsets, pieces.points))
+    extents = Lines(offsets, pieces.points).extents()
     return pieces.take(np.flatnonzero(extents > least))
 
 
-def _usual_step(fixes: Fixes) -> tuple[float, float]:
-    """Find the median interval and speed by distance, so that time at rest hardly counts."""
-    rows = np.flatnonzero(np.diff(fixes.objects) == 0)
-    rows = rows[:: len(rows) // _SAMPLE_SIZE + 1]
-    intervals = (fixes.times[rows + 1] - fixes.times[rows]).astype(np.float64)
-    steps = np.linalg.norm(fixes.points[rows + 1] - fixes.points[rows], axis=1)
-    if not steps.any():
-        return 0.0, 0.0
-    # One stray fix could otherwise outweigh a whole fleet's day.
-    weights = np.minimum(steps, np.quantile(steps[steps > 0], 0.95))
-    speeds = steps / intervals
-    return weighted_quantile(intervals, weights, 0.5), weighted_quantile(speeds, weights, 0.5)
-
-
-def _jitter(fixes: Fixes) -> float:
-    """Measure the receivers' noise, which makes a step undo the one before it. Driving does not."""
-    rows = np.flatnonzero(fixes.objects[2:] == fixes.objects[:-2])
-    if len(rows) < _FEWEST_FOR_JITTER:
-        return 0.0
-    rows = rows[:: len(rows) // _SAMPLE_SIZE + 1]
-    first, second, third = (fixes.points[rows + shift] for shift in range(3))
-    return math.sqrt(max(-np.median(((second - first) * (third - second)).sum(axis=1)), 0))
-
-
-def _extents(lines: Lines) -> Floats:
-    """Measure the diagonal of each line's box."""
-    firsts = lines.offsets[:-1]
-    sides = np.maximum.reduceat(lines.points, firsts) - np.minimum.reduceat(lines.points, firsts)
-    extents: Floats = np.linalg.norm(sides, axis=1)
-    return extents
-
-
-def _find_strays(fixes: Fixes) -> Flags:
+def _find_strays(fixes: Fixes, usual_speed: float) -> Flags:
     """Flag the fixes to which an object jumps, and from which it jumps back."""
-    limit = _STRAY_IN_SPEEDS * _usual_step(fixes)[1]
+    limit = _STRAY_IN_SPEEDS * usual_speed
     steps = np.linalg.norm(np.diff(fixes.points, axis=0), axis=1)
     is_jump = (steps > limit * np.diff(fixes.times)) & (np.diff(fixes.objects) == 0)
     rows = np.flatnonzero(is_jump[:-1] & is_jump[1:]) + 1

@@ -33,6 +33,13 @@ class Lines(NamedTuple):
     def lengths(self) -> Floats:
         return self.stations()[self.offsets[1:] - 1]
 
+    def extents(self) -> Floats:
+        """Measure the diagonal of each line's box."""
+        points, firsts = self.points, self.offsets[:-1]
+        sides = np.maximum.reduceat(points, firsts) - np.minimum.reduceat(points, firsts)
+        extents: Floats = np.linalg.norm(sides, axis=1)
+        return extents
+
     def stations(self) -> Floats:
         """Measure how far along its line each point is."""
         stations = np.empty(len(self.points))

@@ -9,8 +9,8 @@ import pytest
 
 from service.analysis.dataset import dataset, spool
 from service.analysis.dataset.survey import Survey
-from service.analysis.dataset.windows import segments_through
 from service.analysis.fleet import Fleet, segments_of
+from service.analysis.jobs import spool_files
 from service.model.attributes.noting import note_attributes
 from service.model.batch import take_ids
 from service.model.checks import check_rows, order_and_check_duplicates
@@ -30,9 +30,9 @@ SETTINGS = StreamSettings.given(eps=50, interval_seconds=10, max_speed=60)
 @pytest.fixture(autouse=True)
 def small_parts(monkeypatch):
     monkeypatch.setattr(charsets, "BLOCK_BYTES", 10_000)
-    monkeypatch.setattr(dataset, "ROWS_AT_ONCE", 300)
+    monkeypatch.setattr(spool, "ROWS_AT_ONCE", 300)
     monkeypatch.setattr(spool, "_MARK_EVERY", 16)
-    monkeypatch.setattr(spool, "_IN_MEMORY", 10_000)
+    monkeypatch.setattr(spool_files, "_IN_MEMORY", 10_000)
 
 
 def make_rows(seed, steps=150):
@@ -78,6 +78,10 @@ def check_fleet(batch):
     return Fleet(names, to_cartesian(fixes, batch.coordinates))
 
 
+def segments_in(survey):
+    return (each for window in survey.windows() for each in window.segments(SETTINGS))
+
+
 def by_name(intervals, names):
     return [
         (
@@ -102,7 +106,7 @@ def test_any_order_gives_the_segments_counts_and_attributes_of_the_whole(tmp_pat
 
     with record(path) as kept:
         survey = Survey(kept, SETTINGS)
-        found = by_name(segments_through(survey.windows(), SETTINGS), kept.names)
+        found = by_name(segments_in(survey), kept.names)
         assert len(list(kept.spans())) > 5
     assert found == by_name(segments_of(fleet, SETTINGS), fleet.names)
     assert survey.jumps == find_jumps(fleet.fixes, SETTINGS).sum() > 0
@@ -125,7 +129,7 @@ class InTurn(ThreadPoolExecutor):
 def test_memory_does_not_grow_with_a_files_length(tmp_path, monkeypatch):
     monkeypatch.setattr("service.model.ahead.ThreadPoolExecutor", InTurn)
     monkeypatch.setattr("service.analysis.sampling._MOST_STEPS", 1000)
-    monkeypatch.setattr(dataset, "ROWS_AT_ONCE", 3000)
+    monkeypatch.setattr(spool, "ROWS_AT_ONCE", 3000)
     monkeypatch.setattr(dataset, "_SAMPLE_SIZE", 1000)
     monkeypatch.setattr(spool, "_MARK_EVERY", 256)
 
@@ -136,7 +140,7 @@ def test_memory_does_not_grow_with_a_files_length(tmp_path, monkeypatch):
         write(path := tmp_path / "fleet.csv", enumerate(lines))
         tracemalloc.start()
         with record(path) as kept:
-            intervals = sum(1 for _ in segments_through(Survey(kept, SETTINGS).windows(), SETTINGS))
+            intervals = sum(1 for _ in segments_in(Survey(kept, SETTINGS)))
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert intervals >= steps - 2

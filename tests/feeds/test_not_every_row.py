@@ -5,7 +5,7 @@ import random
 import pytest
 
 import stc as library
-from service.analysis.dataset import dataset
+from service.analysis.dataset import spool
 from service.errors import InvalidInputError
 from tests.feeds import odd_feeds as odd
 from tests.feeds.roads import DEGREE, as_csv, every, pair, track
@@ -177,7 +177,7 @@ def test_its_likeness_gets_no_warning(both, rows):
 )
 def test_the_warnings_do_not_depend_on_where_the_rows_are_cut(saved, monkeypatch, rows):
     whole = library.convoys(saved(rows), preset="road").warnings
-    monkeypatch.setattr(dataset, "ROWS_AT_ONCE", 1)
+    monkeypatch.setattr(spool, "ROWS_AT_ONCE", 1)
     assert library.convoys(saved(rows), preset="road").warnings == whole != []
 
 

@@ -10,7 +10,8 @@ import pyarrow as pa
 import pytest
 
 import stc
-from service.analysis.dataset import dataset, spool
+from service.analysis.dataset import spool
+from service.analysis.jobs import spool_files
 
 QUESTIONS = [
     (stc.convoys, {"eps": 20, "interval_seconds": 1, "max_gap_seconds": 2}),
@@ -24,9 +25,9 @@ QUESTIONS = [
 
 @pytest.fixture(autouse=True)
 def on_disk_in_small_parts(monkeypatch):
-    monkeypatch.setattr(dataset, "ROWS_AT_ONCE", 64)
+    monkeypatch.setattr(spool, "ROWS_AT_ONCE", 64)
     monkeypatch.setattr(spool, "_MARK_EVERY", 16)
-    monkeypatch.setattr(spool, "_IN_MEMORY", 100)
+    monkeypatch.setattr(spool_files, "_IN_MEMORY", 100)
 
 
 def ask(data, question, options):

@@ -4,11 +4,16 @@ import numpy as np
 import pytest
 
 from stc_engine.geometry import Fixes, chain_fixes, to_earth_centred
-from stc_engine.trips import CutRules, choose_cut_rules, cut_trips
+from stc_engine.trips import CutRules, TrackSample, choose_cut_rules, cut_trips
 
 from . import naive_trips
 
 SECOND = 1_000_000
+
+
+def cut_by_their_own_rules(fixes):
+    sample = TrackSample.of(fixes)
+    return cut_trips(fixes, choose_cut_rules(sample), sample)
 
 
 def track(*stations, step=10, code=0):
@@ -20,7 +25,7 @@ def track(*stations, step=10, code=0):
 
 
 def spans(fixes):
-    trips = cut_trips(fixes, choose_cut_rules(fixes))
+    trips = cut_by_their_own_rules(fixes)
     return list(zip(trips.starts() // SECOND, trips.ends() // SECOND, strict=True))
 
 
@@ -42,7 +47,8 @@ def test_cutting_equals_the_plain_reference(seed):
         times = random.choice([10, 10, 11, 400], len(points), p=[0.5, 0.3, 0.19, 0.01]).cumsum()
         tracks.append(Fixes(np.full(len(times), code), times, points))
     rules = CutRules(min_stop=100, stop_radius=40.0, max_gap=300, turn_length=600.0)
-    trips = cut_trips(chain_fixes(tracks), rules)
+    fixes = chain_fixes(tracks)
+    trips = cut_trips(fixes, rules, TrackSample.of(fixes))
     expected = [
         (code, *span)
         for code, each in enumerate(tracks)
@@ -97,13 +103,13 @@ def test_a_long_silence_ends_a_trip():
 def test_a_stray_fix_is_neither_a_turn_nor_a_part_of_the_way():
     van = track((0, 0, 0), (1000, 10_000, 0))
     van.points[50] = 5000, 80_000
-    trips = cut_trips(van, choose_cut_rules(van))
+    trips = cut_by_their_own_rules(van)
     assert trips.distances().tolist() == pytest.approx([10_000])
 
 
 def test_the_rules_follow_the_speed_and_the_sampling():
-    walker = choose_cut_rules(track((0, 0, 0), (3600, 4700, 0), step=1))
-    ship = choose_cut_rules(track((0, 0, 0), (360_000, 2_500_000, 0), step=1800))
+    walker = choose_cut_rules(TrackSample.of(track((0, 0, 0), (3600, 4700, 0), step=1)))
+    ship = choose_cut_rules(TrackSample.of(track((0, 0, 0), (360_000, 2_500_000, 0), step=1800)))
     assert walker.stop_radius == pytest.approx(15 * 4700 / 3600)
     assert ship.stop_radius == pytest.approx(15 * 2_500_000 / 360_000)
     assert (walker.min_stop, walker.max_gap) == (300 * SECOND, 600 * SECOND)

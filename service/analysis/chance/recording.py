@@ -12,8 +12,8 @@ from stc_engine.geometry import Segments, find_originals
 from stc_engine.kernels import Ints, Matrix, allow_interrupt
 
 from ...model.names import Names
-from ..dataset.dataset import ROWS_AT_ONCE
-from ..dataset.spool import Spool
+from ..dataset.spool import ROWS_AT_ONCE, Spool
+from ..jobs.spool_files import TemporarySpoolFile
 
 _LOTS = 32  # Each draw takes one, and a sample takes the last.
 
@@ -44,18 +44,19 @@ class SegmentSpool:
     """Segments in a temporary file, which gives them back in order of time, but not of code."""
 
     def __init__(self) -> None:
-        self._spool = Spool()
+        self._file = TemporarySpoolFile()
+        self._spool = Spool(self._file)
 
     def close(self) -> None:
-        self._spool.close()
+        self._file.close()
 
     def write(self, rows: SegmentRows) -> None:
         self._spool.add(rows._asdict())
 
     def pieces(self) -> Iterator[SegmentRows]:
-        for columns, _ in self._spool.slices(ROWS_AT_ONCE):
+        for each in self._spool.slices(self._spool.cuts()):
             allow_interrupt()
-            yield SegmentRows(**columns)
+            yield SegmentRows(**each.read())
 
     def intervals(self) -> Iterator[Segments]:
         for times, codes, start, end in self.pieces():

@@ -1,10 +1,13 @@
 """A bounded sample of a fleet's segments, taken as they go by."""
 
 from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from stc_engine.geometry import Segments
+from stc_engine.kernels import Floats
 
 from ...model.names import Names
 from ...model.settings import StreamSettings
@@ -18,6 +21,40 @@ _THINNING = 0.7
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
+class Sifted(NamedTuple):
+    """What a `Sieve` leaves of an interval."""
+
+    size: int
+    """The interval had so many segments."""
+    segments: Segments | None
+
+
+@dataclass
+class Sieve:
+    """Lets through the stretches and the objects whose lots are under some shares.
+
+    A sample's shares only fall. So a worker's copy, however old, holds back nothing that is needed.
+    """
+
+    stretch_length: int = 1
+    time_share: float = 1.0
+    object_share: float = 1.0
+    lots: Floats = field(default_factory=lambda: np.empty(0))
+
+    def sift(self, intervals_before: int, segments: Segments) -> Sifted:
+        is_kept = self.keeps(intervals_before // self.stretch_length)
+        return Sifted(len(segments.objects), self.thin(segments) if is_kept else None)
+
+    def keeps(self, stretch: int) -> bool:
+        return _lot_of_stretch(stretch) < self.time_share
+
+    def thin(self, segments: Segments) -> Segments:
+        if self.object_share == 1:
+            return segments
+        is_kept = self.lots[segments.objects] < self.object_share
+        return take_segments(segments, np.flatnonzero(is_kept))
+
+
 class SegmentSample:
     """Keeps stretches from all over the time, and of a large fleet only some of the objects.
 
@@ -27,24 +64,24 @@ class SegmentSample:
     def __init__(self, names: Names, settings: StreamSettings) -> None:
         least_duration = rules_of(settings).in_intervals().min_duration
         self._names = names
-        self._length = max(_STRETCH_INTERVALS, _STRETCH_DURATIONS * least_duration)
+        self.sieve = Sieve(max(_STRETCH_INTERVALS, _STRETCH_DURATIONS * least_duration))
         self._stretches: dict[int, list[Segments]] = defaultdict(list)
         self._kept_intervals = self._kept_segments = 0
         self._all_intervals = self._all_pairs = 0
         self.tracked = 0
         """So many segments have gone by."""
-        # Stretches and objects are kept while their lots are under these shares.
-        self._time_share = self._object_share = 1.0
-        self._lots = np.empty(0)
 
     def add(self, segments: Segments) -> None:
         """Take the next interval."""
-        number = self._all_intervals // self._length
+        self.add_sifted(Sifted(len(segments.objects), segments))
+
+    def add_sifted(self, interval: Sifted) -> None:
+        number = self._all_intervals // self.sieve.stretch_length
         self._all_intervals += 1
-        self.tracked += len(segments.objects)
-        self._all_pairs += _count_pairs(segments)
-        if _lot_of_stretch(number) < self._time_share:
-            kept = self._thinned(segments)
+        self.tracked += interval.size
+        self._all_pairs += _count_pairs(interval.size)
+        if interval.segments is not None and self.sieve.keeps(number):
+            kept = self.sieve.thin(interval.segments)
             self._stretches[number].append(kept)
             self._kept_intervals += 1
             self._kept_segments += len(kept.objects)
@@ -59,7 +96,7 @@ class SegmentSample:
             for segments in stretch:
                 if len(segments.objects):
                     recording.add(segments)
-                    pairs += _count_pairs(segments)
+                    pairs += _count_pairs(len(segments.objects))
         recording.scale = max(self._all_pairs, 1) / max(pairs, 1)
         recording.tracked = self.tracked
         return recording
@@ -71,21 +108,16 @@ class SegmentSample:
         segments = self._kept_segments - _count_segments(self._stretches[last])
         if _fullness(intervals, segments) >= 0.5:
             del self._stretches[last]
-            self._time_share = _lot_of_stretch(last)
+            self.sieve.time_share = _lot_of_stretch(last)
             self._kept_intervals, self._kept_segments = intervals, segments
         elif self._kept_segments > _MOST_SEGMENTS:
-            if not len(self._lots):
-                self._lots = draw_lots(self._names, np.arange(len(self._names.ranks())))[:, -1]
-            self._object_share *= _THINNING
+            sieve, everyone = self.sieve, np.arange(len(self._names.ranks()))
+            if not len(sieve.lots):
+                sieve.lots = draw_lots(self._names, everyone)[:, -1].copy()
+            sieve.object_share *= _THINNING
             for stretch in self._stretches.values():
-                stretch[:] = map(self._thinned, stretch)
+                stretch[:] = map(sieve.thin, stretch)
             self._kept_segments = sum(map(_count_segments, self._stretches.values()))
-
-    def _thinned(self, segments: Segments) -> Segments:
-        if self._object_share == 1:
-            return segments
-        is_kept = self._lots[segments.objects] < self._object_share
-        return take_segments(segments, np.flatnonzero(is_kept))
 
 
 def _fullness(intervals: int, segments: int) -> float:
@@ -101,5 +133,5 @@ def _count_segments(stretch: list[Segments]) -> int:
     return sum(len(each.objects) for each in stretch)
 
 
-def _count_pairs(segments: Segments) -> int:
-    return len(segments.objects) * (len(segments.objects) - 1) // 2
+def _count_pairs(objects: int) -> int:
+    return objects * (objects - 1) // 2

@@ -1,59 +1,34 @@
 """The usable rows of some files or a frame, kept so that they can be gone through by time."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+import copy
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from api_schemas import REASONS, Coordinates, DataWarning, Reason
-from stc_engine.geometry import Fixes, first_at_each_instant, join_fixes
-from stc_engine.kernels import Floats, Ints, Matrix, group_rows
+from api_schemas import DataWarning
+from stc_engine.geometry import join_fixes
+from stc_engine.kernels import Floats, Matrix
 
-from ...model.batch import EXAMPLES_PER_REASON, MEASURES, Batch, Parting, Rejections, take_ids
-from ...model.checks import check_rows, describe_duplicate, pair_repeats
+from ...model.batch import MEASURES, Batch, Rejections
 from ...model.coordinates import to_cartesian
-from ...model.names import Names
-from ...model.placeholders import WITNESSES
-from ...model.times import format_time, now
-from ...model.warnings.clashes import Clashes, ClashTally
-from ...model.warnings.findings import Findings, find_in_rows, find_shared_ids, merge_findings
+from ...model.times import format_time
+from ...model.warnings.clashes import ClashTally
+from ...model.warnings.findings import Findings, find_shared_ids, merge_findings
 from ...model.wording import count
-from ...readers.files import Reading, Rows, join_rows
+from ...readers.files import Reading, Rows
+from ..caller import Caller
 from ..fleet import Fleet
+from ..jobs.stages import Runner, Stage, Tell, flow
 from ..sampling import Sampling, SamplingMeter
-from .attributes import AttributeValues, copy_pins
-from .spool import END, Spool, SpoolColumns
+from .attributes import copy_pins
+from .intake import Intake, Skipped
+from .spans import FixSpan, SpanLoader, SpanNotes
+from .spool import SpoolColumns
 
-ROWS_AT_ONCE = 250_000
 _SAMPLE_SIZE = 60_000
 _OF_FIRST_PASS = "attributes", "shared_id"
-
-
-@dataclass
-class Skipped:
-    """The rows that were not used."""
-
-    counts: Counter[Reason] = field(default_factory=Counter)
-    examples: list[tuple[int, Reason, str]] = field(default_factory=list)
-    """These are the place, the reason and the detail of the first few of each reason."""
-
-    def add(self, counts: dict[Reason, int], examples: Iterable[tuple[int, Reason, str]]) -> None:
-        self.counts.update(counts)
-        seen = Counter[Reason]()
-        known, self.examples = sorted([*self.examples, *examples]), []
-        for example in known:
-            seen[example[1]] += 1
-            if seen[example[1]] <= EXAMPLES_PER_REASON:
-                self.examples.append(example)
-
-    def by_reason(self) -> dict[Reason, int]:
-        return {reason: self.counts[reason] for reason in REASONS if self.counts[reason]}
-
-    def describe(self, reason: Reason, place: Callable[[int], str]) -> list[str]:
-        """Word the examples of one reason."""
-        return [f"{place(row)}: {text}" for row, own, text in self.examples if own == reason]
 
 
 @dataclass
@@ -68,43 +43,34 @@ class Provenance:
     """If this is set, the times of some or all objects only number their rows."""
 
 
-class FixSpan(NamedTuple):
-    """The fixes of a span of time."""
+@dataclass
+class _FirstPass:
+    """Gathers what the spans show. The dataset gets it only if the pass reaches its end."""
 
-    fixes: Fixes
-    """They are as they were sent, in track order and without repeats."""
-    until: int
-    """They are all that are before this time and in no earlier span."""
-    heights: Floats | None
+    duplicates: Skipped = field(default_factory=Skipped)
+    clashes: ClashTally = field(default_factory=ClashTally)
+    findings: Findings = field(default_factory=dict)
+    samples: list[Matrix] = field(default_factory=list)
+    steps: list[Floats] = field(default_factory=list)
 
 
-class Dataset:
+class Dataset(Intake):
     """Fixes in order of time. Memory grows with the objects, and not with the rows.
 
     Nothing here depends on settings, other than the `max_accuracy` that it was made with. The
-    first pass through `spans` finds the duplicates, the attributes, the `sampling` and the
-    `sample`. After that nothing changes, so any number of questions may share it.
+    first pass finds the duplicates, the attributes, the `sampling` and the `sample`. After that
+    nothing changes, so any number of questions may share it.
     """
 
-    def __init__(self, max_accuracy: float | None = None) -> None:
-        self.coordinates: Coordinates = "wgs84"
-        self.names = Names()
+    def __init__(self, max_accuracy: float | None = None, runner: Runner | None = None) -> None:
+        self.runner = runner or Runner()
+        super().__init__(self.runner.file_maker()(), max_accuracy)
         self.provenance = Provenance()
-        self.skipped = Skipped()
-        self.findings: Findings = {}
         self.warnings: list[DataWarning] = []
         """These were raised when it was read on its own, and no question raises them again."""
-        self.oldest, self.newest = END, -END
         self.sampling: Sampling | None = None
         self.sample: Matrix = np.empty((0, 2))
         """It holds an even share of the points, as they were sent."""
-        self._max_accuracy = max_accuracy
-        self._worst_accuracy = 0.0
-        self._spool = Spool()
-        self._size = 0
-        self._attributes = AttributeValues()
-        self._witnesses: list[Matrix] = []
-        self._parting: Parting | None = None
         self._is_complete = False
 
     @classmethod
@@ -132,64 +98,55 @@ class Dataset:
 
     def close(self) -> None:
         """Free the temporary file now. That also happens when the dataset is collected."""
-        self._spool.close()
+        self.runner.close()
 
-    def add_all(self, parts: Iterable[Rows]) -> None:
-        """Join small parts first, since the checks that compare objects need many rows."""
-        held: list[Rows] = []
-        size = 0
-        for part in parts:
-            held.append(part)
-            size += len(part.places)
-            if size >= ROWS_AT_ONCE:
-                self._add(*join_rows(held))
-                held, size = [], 0
-        if held:
-            self._add(*join_rows(held))
+    def make_pass(
+        self, task: str, stages: Sequence[Stage], caller: Caller, shared: Sequence[object] = ()
+    ) -> list[Any]:
+        """Take each `FixSpan` through the stages, and return their last states.
+
+        `shared` is as for `Runner.run`, and need not list the names.
+        """
+        own, finish = self._stages()
+        cuts = self.spool.cuts()
+        with caller.progress(task, len(cuts)) as advance:
+            everything = [*own, *stages]
+            states = self.runner.run(
+                self.spool.slices(cuts), everything, [self.names, *shared], advance
+            )
+        finish(states[: len(own)])
+        return states[len(own) :]
 
     def spans(self) -> Iterator[FixSpan]:
-        """Go through the fixes by time. Of an object's fixes at one instant, the first stands."""
-        is_first_pass = not self._is_complete
-        meter = SamplingMeter(len(self.names), self._size)
-        samples, clashes = [self.sample], ClashTally()
-        for columns, until in self._spool.slices(ROWS_AT_ONCE):
-            fixes, rows, repeats = self._in_track_order(columns)
-            if is_first_pass:
-                self._count_duplicates(columns, repeats)
-                if len(repeats):
-                    new = self._find_clashes(columns, fixes, repeats)
-                    clashes = clashes.with_clashes(new, self.coordinates)
-                found = self._attributes.note(columns, rows, fixes, self.names)
-                self.findings = merge_findings(self.findings, found)
-                meter.add(fixes)
-                samples.append(fixes.points[:: self._size // _SAMPLE_SIZE + 1].copy())
-            heights = columns["altitude"][rows] if "altitude" in columns else None
-            yield FixSpan(fixes, until, heights)
-        if is_first_pass:
-            shared = clashes.shared(self._parting)
-            self.findings |= find_shared_ids(shared, self.names.of, self._parting)
-            self.sampling = meter.result()
-            self.sample = np.concatenate(samples)
-            self._is_complete = True
+        """Go through the fixes by time, in this process."""
+        stages, finish = self._stages()
+        yield from flow(self.spool.slices(self.spool.cuts()), stages)
+        finish([stage.state for stage in stages])
 
-    def complete(self) -> None:
+    def complete(self, caller: Caller) -> None:
         """Make the first pass, unless it has been made."""
         if not self._is_complete:
-            for _ in self.spans():
-                pass
+            self.make_pass("Checking", [], caller)
 
     def fleet(self) -> Fleet:
         """Load all fixes into memory."""
         parts = [to_cartesian(span.fixes, self.coordinates) for span in self.spans()]
         return Fleet(self.names, join_fixes(parts))
 
+    def for_runner(self, runner: Runner) -> "Dataset":
+        """Return the same fixes in the files of another runner, which makes the passes."""
+        moved = copy.copy(self)
+        moved.runner, moved.spool = runner, self.spool.copy_to(runner.file_maker()())
+        return moved
+
     def within_accuracy(self, max_accuracy: float | None) -> "Dataset":
         """Return what reading with this limit would have given: a copy, if that differs."""
         if not max_accuracy or self._worst_accuracy <= max_accuracy:
             return self
         stricter = Dataset(max_accuracy)
-        stricter._witnesses, stricter._parting = self._witnesses, self._parting
-        stricter.add_all(self._to_rows(each) for each, _ in self._spool.slices(ROWS_AT_ONCE))
+        stricter.witnesses, stricter._parting = self.witnesses, self._parting
+        slices = self.spool.slices(self.spool.cuts())
+        stricter.add_all(self._to_rows(each.read()) for each in slices)
         stricter.provenance = self.provenance
         copy_pins(self.names, stricter.names)
         # The copy's first pass finds its own duplicates and problems with attributes.
@@ -199,30 +156,35 @@ class Dataset:
         stricter.skipped.add(counts, (each for each in self.skipped.examples if each[1] in counts))
         return stricter
 
-    def _add(self, batch: Batch, places: Ints) -> None:
-        self.coordinates, rejections = batch.coordinates, batch.rejections
-        self._witnesses = self._witnesses or [batch.points[:WITNESSES].copy()]
-        self._parting = self._parting or batch.parting
-        check_rows(batch, now(), self._max_accuracy, self._witnesses)
-        self.findings = merge_findings(self.findings, find_in_rows(batch, now()))
-        details = rejections.details.items()
-        examples = ((int(places[row]), rejections.reason(row), text) for row, text in details)
-        self.skipped.add(rejections.counts(), examples)
-        if not len(rows := rejections.usable()):
-            return
-        coding = self.names.propose(take_ids(batch.ids, rows), len(self.names))
-        self.names.add(coding.new_codes, coding.new_names)
-        columns = {"times": batch.times, "points": batch.points, "places": places}
-        columns |= batch.measures
-        columns |= self._attributes.to_columns(batch)
-        if len(rows) < len(places):
-            columns = {name: values.take(rows, axis=0) for name, values in columns.items()}
-        self._spool.add(columns | {"codes": coding.codes.astype(np.int32)})
-        self._size += len(rows)
-        self.oldest = min(self.oldest, int(columns["times"].min()))
-        self.newest = max(self.newest, int(columns["times"].max()))
-        if "accuracy" in columns:
-            self._worst_accuracy = np.fmax.reduce(columns["accuracy"], initial=self._worst_accuracy)
+    def _stages(self) -> tuple[list[Stage], Callable[[list[Any]], None]]:
+        """Give the stages that load spans, and what to call with their last states."""
+        loader = SpanLoader(len(self.names), self.coordinates, None)
+        if self._is_complete:
+            return [Stage(loader.load_span)], lambda _: None
+        loader = loader._replace(sample_every=self._size // _SAMPLE_SIZE + 1)
+        first, meter = _FirstPass(), SamplingMeter(len(self.names), self._size)
+        stages = [
+            Stage(loader.load_span, lambda notes: self._take_notes(first, notes)),
+            Stage(_measure_steps, first.steps.append, meter),
+        ]
+        return stages, lambda states: self._finish(first, states[-1])
+
+    def _take_notes(self, first: _FirstPass, notes: SpanNotes) -> None:
+        if duplicates := notes.duplicates:
+            first.duplicates.add({"duplicate": duplicates.size}, duplicates.examples)
+            first.clashes = first.clashes.with_clashes(duplicates.clashes, self.coordinates)
+        found = self._attributes.note(notes.attributes, self.names)
+        first.findings = merge_findings(first.findings, found)
+        first.samples.append(notes.sample)
+
+    def _finish(self, first: _FirstPass, meter: SamplingMeter) -> None:
+        self.skipped.add(first.duplicates.counts, first.duplicates.examples)
+        self.findings |= first.findings
+        shared = first.clashes.shared(self._parting)
+        self.findings |= find_shared_ids(shared, self.names.of, self._parting)
+        self.sampling = meter.result(first.steps)
+        self.sample = np.concatenate([self.sample, *first.samples])
+        self._is_complete = True
 
     def _to_rows(self, columns: SpoolColumns) -> Rows:
         """Turn stored columns back into the rows that they were made from."""
@@ -233,26 +195,7 @@ class Dataset:
         batch.attributes = self._attributes.to_texts(columns)
         return Rows(batch, columns["places"])
 
-    def _in_track_order(self, columns: SpoolColumns) -> tuple[Fixes, Ints, Ints]:
-        """Return the fixes, their rows, and the rows that repeat one of them."""
-        codes = columns["codes"]
-        rows = group_rows(codes, len(self.names))[0]
-        fixes = Fixes(codes.astype(np.int64), columns["times"], columns["points"]).take(rows)
-        is_first = first_at_each_instant(fixes.objects, fixes.times)
-        if is_first.all():
-            return fixes, rows, rows[:0]
-        return fixes.take(is_first), rows[is_first], rows[~is_first]
 
-    def _count_duplicates(self, columns: SpoolColumns, rows: Ints) -> None:
-        places, times = columns["places"], columns["times"]
-        examples: list[tuple[int, Reason, str]] = [
-            (int(places[row]), "duplicate", describe_duplicate(times[row]))
-            for row in rows[np.argsort(places[rows])[:EXAMPLES_PER_REASON]]
-        ]
-        self.skipped.add({"duplicate": len(rows)}, examples)
-
-    def _find_clashes(self, columns: SpoolColumns, kept: Fixes, rows: Ints) -> Clashes:
-        """Find those of the repeated `rows` that put their object elsewhere."""
-        codes, times, points = (columns[name][rows] for name in ("codes", "times", "points"))
-        repeats = Fixes(codes.astype(np.int64), times, points)
-        return Clashes.among(*pair_repeats(kept, repeats, self.coordinates))
+def _measure_steps(meter: SamplingMeter, span: FixSpan, tell: Tell) -> FixSpan:
+    tell(meter.add(span.fixes))
+    return span

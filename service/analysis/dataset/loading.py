@@ -2,25 +2,30 @@
 
 import dataclasses
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 from ...errors import InvalidInputError
-from ...model.ahead import ahead
 from ...model.warnings.texts import describe_warnings
 from ...model.wording import count
 from ...readers.files import FileReader, SizeCheck, read_whole
 from ...readers.frames import is_frame, open_frame
 from ...readers.options import NoTracksError, ReadOptions
-from ...readers.sources import Source, list_files, open_files
+from ...readers.sources import InputFile, Source, list_files, open_inputs
 from ..caller import Caller
-from .dataset import Dataset, Provenance
+from ..jobs.opening import asks_for_dask, open_dask_runner
+from ..jobs.stages import Runner
+from .dataset import Dataset
+from .parts import read_in_parts, read_sources
 from .register import read_objects, with_register
 
 Options = Mapping[str, Any]
 """What a caller has given, by the names of the settings and of the routes' parameters."""
+
+_Inputs = list[InputFile] | Any
+"""It is a frame, unless it is a list."""
 
 _READ_OPTIONS = {each.name for each in dataclasses.fields(ReadOptions)}
 
@@ -39,24 +44,32 @@ def open_dataset(
     *,
     needs_times: bool = True,
     check_size: SizeCheck | None = None,
+    question: str = "",
 ) -> Iterator[Dataset]:
     """Give one question its dataset. `data` may be one already, which is then left open.
 
-    Without `needs_times` all rows are held in memory, and `check_size` can bound them.
+    Without `needs_times` all rows are held in memory, and `check_size` can bound them. The
+    `question` names a job on Dask, whose workers last until the block ends.
     """
     register = read_objects(options, caller)
-    if isinstance(data, Dataset):
-        _check_reuse(data, options, needs_times)
-        dataset = data.within_accuracy(max_accuracy)
-    else:
-        dataset = _read(data, options, caller, max_accuracy, needs_times, check_size)
-    try:
+    with ExitStack() as stack:
+        runner = None
+        if isinstance(data, Dataset):
+            _check_reuse(data, options, needs_times)
+            dataset = data.within_accuracy(max_accuracy)
+        else:
+            given = _list_inputs(data)
+            if asks_for_dask(options) and (files := _as_rereadable(given)):
+                runner = stack.enter_context(open_dask_runner(question, files, options, caller))
+            dataset = _read(given, options, caller, max_accuracy, needs_times, check_size, runner)
+        if dataset is not data:
+            stack.callback(dataset.close)
+        if asks_for_dask(options) and runner is None:
+            runner = stack.enter_context(open_dask_runner(question, None, options, caller))
+            dataset = dataset.for_runner(runner)
         joined = with_register(dataset, register, caller)
         report_reading(joined, caller)
         yield joined
-    finally:
-        if dataset is not data:
-            dataset.close()
 
 
 def read_for_reuse(data: object, options: Options, caller: Caller) -> Dataset:
@@ -65,18 +78,19 @@ def read_for_reuse(data: object, options: Options, caller: Caller) -> Dataset:
     if isinstance(data, Dataset):
         _check_reuse(data, options, needs_times=False)
         return with_register(data, register, caller)
+    given = _list_inputs(data)
     try:
-        dataset = _read(data, options, caller, None, needs_times=True)
+        dataset = _read(given, options, caller, None, needs_times=True)
     except InvalidInputError as error:
         # Tracks without times can still be compared by trip.
         may_lack_times = isinstance(error, NoTracksError) or error.field is None
-        if not (may_lack_times and _can_be_read_again(data)):
+        if not (may_lack_times and _can_be_read_again(given)):
             raise
-        dataset = _read(data, options, caller, None, needs_times=False)
+        dataset = _read(given, options, caller, None, needs_times=False)
         if not dataset.provenance.why_untimed:
             raise
         dataset.provenance.why_untimed = str(error)
-    dataset.complete()
+    dataset.complete(caller)
     dataset = with_register(dataset, register, caller)
     report_reading(dataset, caller)
     report_skipped(dataset, caller)
@@ -86,11 +100,6 @@ def read_for_reuse(data: object, options: Options, caller: Caller) -> Dataset:
         raise InvalidInputError("No row can be used.")
     dataset.warnings = list(caller.warnings)
     return dataset
-
-
-def total_size(paths: Sequence[Path]) -> int:
-    """Count the bytes that reading these files and folders will go through."""
-    return sum(path.stat().st_size for path in list_files(paths) if path.is_file())
 
 
 def report_reading(dataset: Dataset, caller: Caller) -> None:
@@ -117,33 +126,41 @@ def make_reader(options: Options, caller: Caller, *, needs_times: bool = True) -
     return FileReader(ReadOptions(**given, need_times=needs_times), caller.spelling)
 
 
+def open_sources(data: object, caller: Caller) -> AbstractContextManager[Iterator[Source]]:
+    return _open(_list_inputs(data), caller)
+
+
+def _list_inputs(data: object) -> _Inputs:
+    """Give a frame as it is, and for paths a list of their files."""
+    return data if is_frame(data) else list_files(_to_paths(data))
+
+
 @contextmanager
-def open_sources(data: object, caller: Caller) -> Iterator[Iterator[Source]]:
-    if is_frame(data):
-        yield open_frame(data)
+def _open(given: _Inputs, caller: Caller) -> Iterator[Iterator[Source]]:
+    if not isinstance(given, list):
+        yield open_frame(given)
         return
-    paths = _to_paths(data)
-    with caller.progress("Reading", total_size(paths)) as advance:
-        yield open_files(paths, advance)
+    with caller.progress("Reading", sum(file.weight for file in given)) as advance:
+        yield open_inputs(given, advance)
 
 
 def _read(
-    data: object,
+    given: _Inputs,
     options: Options,
     caller: Caller,
     max_accuracy: float | None,
     needs_times: bool,
     check_size: SizeCheck | None = None,
+    runner: Runner | None = None,
 ) -> Dataset:
     """Keep memory bounded, except without times, where an object's rows decide together."""
     reader = make_reader(options, caller, needs_times=needs_times)
-    with open_sources(data, caller) as sources:
-        if not needs_times:
-            return Dataset.of_reading(read_whole(reader, sources, check_size), max_accuracy)
-        dataset = Dataset(max_accuracy)
-        dataset.add_all(ahead(reader.insist_on_fixes(reader.read(sources)), 4))
-    dataset.provenance = Provenance(reader.place, reader.choices, reader.warnings)
-    return dataset
+    if needs_times and (files := _as_rereadable(given)):
+        return read_in_parts(files, reader.options, max_accuracy, runner or Runner(), caller)
+    with _open(given, caller) as sources:
+        if needs_times:
+            return read_sources(sources, reader, max_accuracy)
+        return Dataset.of_reading(read_whole(reader, sources, check_size), max_accuracy)
 
 
 def _to_paths(data: object) -> list[Path]:
@@ -163,13 +180,17 @@ def _to_paths(data: object) -> list[Path]:
     return [Path(item).expanduser() for item in items]
 
 
-def _can_be_read_again(data: object) -> bool:
+def _as_rereadable(given: _Inputs) -> list[InputFile] | None:
+    """Return the files, unless a frame or a pipe is given."""
+    is_rereadable = isinstance(given, list) and all(file.entry.is_regular for file in given)
+    return given if is_rereadable else None
+
+
+def _can_be_read_again(given: _Inputs) -> bool:
     """Tell a pipe or a reader of record batches, whose first rows are gone, from the rest."""
-    if is_frame(data):
-        return not hasattr(data, "read_next_batch")
-    return not isinstance(data, Iterator) and all(
-        path.is_file() or path.is_dir() for path in _to_paths(data)
-    )
+    if isinstance(given, list):
+        return bool(_as_rereadable(given))
+    return not hasattr(given, "read_next_batch")
 
 
 def _check_reuse(dataset: Dataset, options: Options, needs_times: bool) -> None:

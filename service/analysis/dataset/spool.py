@@ -1,11 +1,9 @@
 """Sorts more rows by time than fit in memory."""
 
-import io
 import itertools
-import tempfile
-import threading
-import weakref
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,14 +11,17 @@ from numpy.typing import NDArray
 
 from stc_engine.kernels import Ints
 
-from ...errors import needing_disk
+from ..caller import Caller
+from ..jobs.spool_files import SpoolFile
+from ..jobs.stages import Runner, Stage, Tell
 
 SpoolColumns = dict[str, NDArray[Any]]
 """One of these columns is `times`. A run may lack some, which then read as NaN or -1."""
 
 END = 2**62
-_IN_MEMORY = 16 << 20
+ROWS_AT_ONCE = 250_000
 _MARK_EVERY = 256
+_MOST_OVERLAP = 128
 
 
 class _Column(NamedTuple):
@@ -28,68 +29,156 @@ class _Column(NamedTuple):
     dtype: np.dtype[Any]
     """It covers a whole row."""
 
+    @classmethod
+    def write(cls, file: SpoolFile, values: NDArray[Any]) -> "_Column":
+        offset = file.append(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
+        return cls(offset, np.dtype((values.dtype, values.shape[1:])))
 
-class _Run(NamedTuple):
+    def read(self, opened: Any, first: int, stop: int) -> NDArray[Any]:
+        values = np.empty(stop - first, self.dtype)
+        opened.seek(self.offset + first * self.dtype.itemsize)
+        if opened.readinto(values.reshape(-1).view(np.uint8).data) != values.nbytes:
+            raise OSError("The file ends too soon")
+        return values
+
+
+class Lookup(NamedTuple):
+    """A stored table that gives a column's numbers other values as they are read."""
+
+    file: SpoolFile
+    column: _Column
+    size: int
+
+    def apply(self, numbers: NDArray[Any]) -> NDArray[Any]:
+        with self.file.opened() as opened:
+            return self.column.read(opened, 0, self.size).take(numbers)
+
+
+class _Stored(NamedTuple):
+    """Says where a run's columns lie, and how to read them."""
+
+    file: SpoolFile
+    columns: dict[str, _Column]
+    lookups: Mapping[str, Lookup] = {}
+    shifts: Mapping[str, int] = {}
+
+    def read(self, low: int, high: int, since: int, until: int) -> SpoolColumns:
+        """Read those of some rows that lie in a span of time."""
+        with self.file.opened() as opened:
+            times = self.columns["times"].read(opened, low, high)
+            first, stop = (low + np.searchsorted(times, [since, until])).tolist()
+            found = {name: each.read(opened, first, stop) for name, each in self.columns.items()}
+        for name in self.lookups.keys() & found.keys():
+            found[name] = self.lookups[name].apply(found[name])
+        for name, shift in self.shifts.items():
+            found[name] += shift
+        return found
+
+
+class Run(NamedTuple):
     """Rows in order of time."""
 
     size: int
     marks: Ints
     """These are the times of every `_MARK_EVERY`th row."""
     newest: int
-    columns: dict[str, _Column]
+    stored: _Stored
+
+
+class Slice(NamedTuple):
+    """Says where the rows of a span of time lie. Any process that sees the files can read them."""
+
+    since: int
+    until: int
+    pieces: list[tuple[_Stored, int, int]]
+
+    def read(self) -> SpoolColumns:
+        """Sort the rows by time. Those of one instant stay in the order added."""
+        parts = [each.read(low, high, self.since, self.until) for each, low, high in self.pieces]
+        return _by_time(_join(parts))
 
 
 class Spool:
-    """Runs of rows in a temporary file, which stays in memory while it is small."""
+    """Runs of rows in files. It writes new ones to `file`, which its owner seals or closes."""
 
-    def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
-        self._runs: list[_Run] = []
-        self._seeking = threading.Lock()
-        self._closer = weakref.finalize(self, self._file.close)
-
-    def close(self) -> None:
-        self._closer()
+    def __init__(self, file: SpoolFile, runs: Sequence[Run] = ()) -> None:
+        self.file, self.runs = file, list(runs)
 
     def add(self, columns: SpoolColumns) -> None:
         """Store at least one row, in any order."""
         columns = _by_time(columns)
-        stored = {}
-        with needing_disk():
-            for name, values in columns.items():
-                row = np.dtype((values.dtype, values.shape[1:]))
-                stored[name] = _Column(self._file.seek(0, io.SEEK_END), row)
-                self._file.write(np.ascontiguousarray(values).data)
-            self._file.flush()
+        stored = {name: _Column.write(self.file, values) for name, values in columns.items()}
         times = columns["times"]
-        self._runs.append(_Run(len(times), times[::_MARK_EVERY].copy(), int(times[-1]), stored))
+        marks = times[::_MARK_EVERY].copy()
+        self.runs.append(Run(len(times), marks, int(times[-1]), _Stored(self.file, stored)))
 
-    def slices(self, size: int) -> Iterator[tuple[SpoolColumns, int]]:
-        """Yield about `size` rows at a time, with the time before which they end.
+    def store_lookup(self, values: NDArray[Any]) -> Lookup:
+        return Lookup(self.file, _Column.write(self.file, values), len(values))
 
-        Rows of one instant stay together, in the order added. The last slice ends at `END`.
-        """
-        if not self._runs:
-            return
-        marks = np.sort(np.concatenate([run.marks for run in self._runs]))
-        cuts = np.unique(marks[:: max(size // _MARK_EVERY, 1)]).tolist()
+    def adopt(
+        self, runs: Sequence[Run], lookups: Mapping[str, Lookup], shifts: Mapping[str, int]
+    ) -> None:
+        """Take over another spool's runs where they lie, with other numbers in some columns."""
+        for run in runs:
+            stored = run.stored._replace(lookups=lookups, shifts=shifts)
+            self.runs.append(run._replace(stored=stored))
+
+    def copy_to(self, file: SpoolFile) -> "Spool":
+        copy = Spool(file)
+        for run in self.runs:
+            copy.add(run.stored.read(0, run.size, -END, END))
+        file.seal()
+        return copy
+
+    def cuts(self) -> list[int]:
+        """List the times at which slices of about `ROWS_AT_ONCE` begin."""
+        marks = np.sort(np.concatenate([np.empty(0, np.int64), *(run.marks for run in self.runs)]))
+        cuts: list[int] = np.unique(marks[:: max(ROWS_AT_ONCE // _MARK_EVERY, 1)]).tolist()
+        return cuts
+
+    def slices(self, cuts: Sequence[int]) -> Iterator[Slice]:
+        """Rows of one instant stay together. The last slice ends at `END`."""
+        oldest, newest = self._edges()
         for since, until in itertools.pairwise([*cuts, END]):
-            runs = (run for run in self._runs if run.marks[0] < until and run.newest >= since)
-            yield _by_time(_join([self._read_span(run, since, until) for run in runs])), until
+            pieces = []
+            for number in np.flatnonzero((oldest < until) & (newest >= since)).tolist():
+                size, marks, _, stored = self.runs[number]
+                low, high = np.searchsorted(marks, [since, until]).tolist()
+                pieces.append(
+                    (stored, max(low - 1, 0) * _MARK_EVERY, min(high * _MARK_EVERY, size))
+                )
+            yield Slice(since, until, pieces)
 
-    def _read_span(self, run: _Run, since: int, until: int) -> SpoolColumns:
-        low, high = np.searchsorted(run.marks, [since, until]).tolist()
-        low, high = max(low - 1, 0) * _MARK_EVERY, min(high * _MARK_EVERY, run.size)
-        times = self._read(run.columns["times"], low, high)
-        first, stop = (low + np.searchsorted(times, [since, until])).tolist()
-        return {name: self._read(column, first, stop) for name, column in run.columns.items()}
+    def gather(self, runner: Runner, caller: Caller) -> None:
+        """Merge groups of runs, if a slice would be read from very many.
 
-    def _read(self, column: _Column, first: int, stop: int) -> NDArray[Any]:
-        values = np.empty(stop - first, column.dtype)
-        with self._seeking:  # Several questions may read at once.
-            self._file.seek(column.offset + first * column.dtype.itemsize)
-            self._file.readinto(values.reshape(-1).view(np.uint8).data)
-        return values
+        Rows in no order of time would otherwise take time by the square of their number.
+        """
+        cuts = self.cuts()
+        first, last = np.searchsorted(cuts, self._edges(), side="right")
+        if (last - first + 1).sum() <= _MOST_OVERLAP * len(cuts):
+            return
+        runs, self.runs = self.runs, []
+        step = math.isqrt(len(runs)) + 1
+        groups = [runs[first : first + step] for first in range(0, len(runs), step)]
+        merging = Stage(partial(_merge_runs, runner.file_maker()), self.runs.extend)
+        with caller.progress("Sorting", len(groups)) as advance:
+            runner.run(groups, [merging], on_progress=advance)
+
+    def _edges(self) -> Ints:
+        """Give a row with each run's oldest time, and one with its newest."""
+        return (
+            np.array([[run.marks[0], run.newest] for run in self.runs], np.int64).reshape(-1, 2).T
+        )
+
+
+def _merge_runs(make_file: Callable[[], SpoolFile], runs: list[Run], tell: Tell) -> None:
+    merged = Spool(make_file())
+    scattered = Spool(merged.file, runs)
+    for each in scattered.slices(scattered.cuts()):
+        merged.add(each.read())
+    merged.file.seal()
+    tell(merged.runs)
 
 
 def _by_time(columns: SpoolColumns) -> SpoolColumns:

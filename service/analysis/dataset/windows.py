@@ -1,20 +1,20 @@
 """From a dataset's spans to segments, as if all fixes were at hand at once."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from api_schemas import Settings
 from stc_engine.geometry import Fixes, Segments, merge_fixes
-from stc_engine.kernels import Flags
+from stc_engine.kernels import Flags, Ints
 
-from ...model.ahead import ahead
 from ...model.coordinates import to_cartesian
 from ...model.times import NO_TIME
 from ...model.timing import Timing
 from ...pipeline.segments import find_jumps, segments_from
-from .dataset import FixSpan
+from ..jobs.stages import Tell
+from .spans import FixSpan
 from .spool import END
 
 
@@ -25,34 +25,39 @@ class FixWindow(NamedTuple):
     """They are Cartesian, and in track order."""
     is_jump: Flags
     new_jumps: int
-    reach: int
-    """The intervals before this one depend on no later fix."""
+    first: int | None
+    stop: int
+    """The intervals from `first` up to this one are in no other window."""
+
+    def segments(self, settings: Settings) -> Iterator[Segments]:
+        """Give the segments of each of its intervals that has any, less the jumps."""
+        if self.first is not None and self.stop <= self.first:
+            return iter(())
+        return segments_from([(self.fixes, self.is_jump)], settings, self.first, self.stop)
 
 
-def windows_of(spans: Iterable[FixSpan], settings: Settings) -> Iterator[FixWindow]:
-    """A fix is judged once, by those before it, just as in a stream."""
-    timing = Timing.of(settings)
-    window = None
-    settled = NO_TIME
-    for span in spans:
-        fixes, known = to_cartesian(span.fixes, settings.coordinates), None
-        if window is not None:
-            known = window.fixes.take(window.is_jump)[:2]
-            fixes = merge_fixes(window.fixes, fixes, window.reach * timing.length - timing.gap)
-        is_jump = find_jumps(fixes, settings, settled, known)
-        new_jumps = int(np.count_nonzero(fixes.times[is_jump] > settled))
-        settled = span.until - 1
-        # A position at a boundary may rest on a fix up to a gap later.
-        window = FixWindow(fixes, is_jump, new_jumps, timing.boundary_before(settled - timing.gap))
-        yield window
+class WindowMaker:
+    """Shares out the intervals from `first` up to `stop` among the spans, which come in order."""
 
+    def __init__(self, settings: Settings, first: int | None = None, stop: int = END) -> None:
+        self._settings, self._first, self._stop = settings, first, stop
+        self._settled = NO_TIME
+        self._recent: Fixes | None = None
+        self._known_jumps: tuple[Ints, Ints] | None = None
 
-def segments_through(
-    windows: Iterable[FixWindow], settings: Settings, first: int | None = None, stop: int = END
-) -> Iterator[Segments]:
-    """Give the segments of each interval from `first` up to `stop` that has any, less the jumps."""
-    for fixes, is_jump, _, reach in ahead(windows, 1):
-        reach = min(reach, stop)
-        if first is None or reach > first:
-            yield from segments_from([(fixes, is_jump)], settings, first, reach)
-            first = reach
+    def make_window(self, span: FixSpan, _: Tell) -> FixWindow:
+        """A fix is judged once, by those before it, just as in a stream."""
+        settings, timing = self._settings, Timing.of(self._settings)
+        fixes = to_cartesian(span.fixes, settings.coordinates)
+        if self._recent is not None:
+            fixes = merge_fixes(self._recent, fixes, NO_TIME)
+        is_jump = find_jumps(fixes, settings, self._settled, self._known_jumps)
+        new_jumps = int(np.count_nonzero(fixes.times[is_jump] > self._settled))
+        self._settled = span.until - 1
+        # A position at a boundary may rest on a fix up to a gap to either side.
+        reach = timing.boundary_before(self._settled - timing.gap)
+        self._recent = fixes.take(np.flatnonzero(fixes.times >= reach * timing.length - timing.gap))
+        self._known_jumps = fixes.take(is_jump)[:2]
+        window = FixWindow(fixes, is_jump, new_jumps, self._first, min(reach, self._stop))
+        self._first = window.stop if self._first is None else max(self._first, window.stop)
+        return window

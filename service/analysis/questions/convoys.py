@@ -1,11 +1,12 @@
 """Who travelled together."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 
-from stc_engine.geometry import Segments, join_fixes
+from stc_engine.geometry import Fixes, join_fixes
 
 from ...errors import InvalidInputError
 from ...limits import Limits
@@ -24,13 +25,14 @@ from ...results.table import ResultTable
 from ..caller import Caller
 from ..chance.rating import estimate_chance, rate_convoys
 from ..chance.recording import Recording
-from ..chance.sample import SegmentSample
+from ..chance.sample import SegmentSample, Sieve, Sifted
 from ..chance.wording import warn_of_chance
 from ..convoys import FoundConvoys, follow_convoys
 from ..dataset.dataset import Dataset
 from ..dataset.loading import Options, open_dataset
+from ..dataset.spans import FixSpan
 from ..dataset.survey import Survey
-from ..dataset.windows import segments_through
+from ..jobs.stages import Stage, Tell
 from .answer import TableAnswer
 from .hints import Hints
 from .options import Selection, pick, setting_options, settings_for, settings_from, spell_presets
@@ -54,19 +56,21 @@ def ask_convoys(data: object, options: Options, caller: Caller) -> TableAnswer:
         raise InvalidInputError(f"Sums have no tracks. Give {either}.", "tracks")
     settings = settings_from(given, spelling)
 
-    with open_dataset(data, options, caller, settings.max_accuracy) as dataset:
+    with open_dataset(data, options, caller, settings.max_accuracy, question="convoys") as dataset:
         settings, names = settings_for(dataset, settings), dataset.names
         members = selection.filter(names, settings)
         rating: Rating | None = None
         if options.get("chance") or "max_chance" in options:
             with closing(Recording(names)) as recording:
-                convoys, is_active = _follow(dataset, settings, caller, recording)
+                convoys, is_active = _follow(
+                    dataset, settings, Sieve(), partial(_record, recording), caller
+                )
                 with caller.progress("Shifting the clocks", None):
                     rating = rate_convoys(recording, convoys, settings)
             by_chance = rating.by_chance
         else:
             sample = SegmentSample(names, settings)
-            convoys, is_active = _follow(dataset, settings, caller, sample)
+            convoys, is_active = _follow(dataset, settings, sample.sieve, sample.add_sifted, caller)
             by_chance = estimate_chance(sample, convoys, settings).by_chance
         if "max_chance" not in options:
             for warning in warn_of_chance(by_chance, spelling):
@@ -84,8 +88,7 @@ def ask_convoys(data: object, options: Options, caller: Caller) -> TableAnswer:
         kept = sort_convoys(convoys.take(passes), options.get("sort"))
         tracks = None
         if options.get("tracks"):
-            with caller.progress("Reading the tracks", None):
-                tracks = _read_tracks(dataset, StayTimes.of(kept, settings))
+            tracks = _read_tracks(dataset, StayTimes.of(kept, settings), caller)
     is_kept_active = np.isin(kept.ids, convoys.ids[is_active])
     table: ResultTable = convoy_table(kept, names, settings, is_kept_active, False, rating, tracks)
     if by := options.get("by"):
@@ -105,24 +108,32 @@ def ask_convoys(data: object, options: Options, caller: Caller) -> TableAnswer:
     return TableAnswer(table, hint, dataset.sample, by_chance=by_chance)
 
 
-def _read_tracks(dataset: Dataset, stays: StayTimes) -> Lists:
+def _read_tracks(dataset: Dataset, stays: StayTimes, caller: Caller) -> Lists:
     """Make a second pass, which keeps only the fixes of the stays."""
-    parts = [fixes.take(stays.needs(fixes)) for fixes, *_ in dataset.spans()]
+    parts: list[Fixes] = []
+    selecting = Stage(partial(_select_stays, stays), parts.append)
+    dataset.make_pass("Reading the tracks", [selecting], caller, [stays])
     return stays.tracks(join_fixes(parts))
 
 
+def _select_stays(stays: StayTimes, span: FixSpan, tell: Tell) -> None:
+    tell(span.fixes.take(stays.needs(span.fixes)))
+
+
+def _record(recording: Recording, interval: Sifted) -> None:
+    assert interval.segments  # Its sieve holds nothing back.
+    recording.add(interval.segments)
+
+
 def _follow(
-    dataset: Dataset, settings: StreamSettings, caller: Caller, kept: Recording | SegmentSample
+    dataset: Dataset,
+    settings: StreamSettings,
+    sieve: Sieve,
+    keep: Callable[[Sifted], None],
+    caller: Caller,
 ) -> FoundConvoys:
     """Make the pass through the dataset, and warn of what it shows."""
     survey = Survey(dataset, settings)
-
-    def intervals() -> Iterator[Segments]:
-        for segments in segments_through(survey.windows(), settings):
-            kept.add(segments)
-            yield segments
-
-    with caller.progress("Following convoys", None):
-        found = follow_convoys(intervals(), dataset.newest, dataset.names, settings)
+    found = follow_convoys(survey, sieve, keep, caller)
     survey.report(caller, for_convoys=True)
     return found

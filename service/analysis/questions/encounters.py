@@ -2,9 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-from stc_engine.encounters import Encounters
-from stc_engine.trajectories import Span
-
 from ...errors import InvalidInputError
 from ...limits import Limits
 from ...model.settings import StreamSettings
@@ -12,14 +9,13 @@ from ...model.spelling import Spelling
 from ...model.timing import Timing
 from ...results.encounters.hints import explain_no_encounters
 from ...results.encounters.question import LONGEST_HEADWAY, EncounterQuestion
-from ...results.encounters.rankings import Ranking
 from ...results.encounters.search import EncounterSearch
 from ...results.encounters.table import encounter_table
 from ..caller import Caller
 from ..dataset.dataset import Dataset
 from ..dataset.loading import Options, open_dataset
 from ..dataset.survey import Survey
-from ..dataset.windows import segments_through, windows_of
+from ..encounters import search_dataset
 from .answer import TableAnswer
 from .options import Selection, pick, setting_options, settings_for, settings_from, spell_presets
 
@@ -57,24 +53,25 @@ def ask_encounters(data: object, options: Options, caller: Caller) -> EncounterA
     question = EncounterQuestion(**numbers, **pick(options, "measure", "by", "twins", "sort"))
     question.check(spelling)
 
-    with open_dataset(data, options, caller, settings.max_accuracy) as dataset:
+    with open_dataset(
+        data, options, caller, settings.max_accuracy, question="encounters"
+    ) as dataset:
         settings, names = settings_for(dataset, settings), dataset.names
-        with caller.progress("Checking", None):
-            if not has_timing:
-                settings = _choose_timing(dataset, settings, given.get("max_gap_seconds"), caller)
-            # The search goes by attributes, so they must all be known first.
-            survey = Survey(dataset, settings, question.within)
-            survey.run()
+        if not has_timing:
+            settings = _choose_timing(dataset, settings, given.get("max_gap_seconds"), caller)
+        # The search goes by attributes, so they must all be known first.
+        survey = Survey(dataset, settings, question.within)
+        survey.run(caller)
         survey.report(caller, eps_name="eps" if pick(options, "eps", "preset") else "within")
         question = replace(question, members=selection.filter(names, settings))
-        with caller.progress("Searching", None):
-            span = selection.span(dataset, settings)
-            found, seen = _search(dataset, settings, question, span, spelling)
+        span, most = selection.span(dataset, settings), Limits.from_environment().pairs
+        search = EncounterSearch(question, names, Timing.of(settings), span, most, None, spelling)
+        found = search_dataset(search, dataset, settings, caller)
     hint = None
     if span[0] == span[1] and pick(options, "start", "end"):
         hint = selection.explain_empty_range(dataset)
     elif not found.size:
-        hint = explain_no_encounters(question, seen, names, settings, spelling)
+        hint = explain_no_encounters(question, search.seen, names, settings, spelling)
     return EncounterAnswer(encounter_table(found, names, settings), hint, dataset.sample, question)
 
 
@@ -92,30 +89,9 @@ def _choose_timing(
     dataset: Dataset, settings: StreamSettings, max_gap_seconds: float | None, caller: Caller
 ) -> StreamSettings:
     """Take the interval that suits the fixes, and also the gap unless one is given."""
-    dataset.complete()
+    dataset.complete(caller)
     if (sampling := dataset.sampling) is None:
         return settings
     caller.note(sampling.explain())
     gap = max_gap_seconds or sampling.gap()
     return settings.revised(None, sampling.settings() | {"max_gap_seconds": gap})
-
-
-def _search(
-    dataset: Dataset,
-    settings: StreamSettings,
-    question: EncounterQuestion,
-    span: Span,
-    spelling: Spelling,
-) -> tuple[Encounters | Ranking, int]:
-    """Return the result, and how many encounters the filters were tried on."""
-    timing, most = Timing.of(settings), Limits.from_environment().pairs
-    search = EncounterSearch(question, dataset.names, timing, span, most, spelling=spelling)
-    for take in search.passes():
-        windows = windows_of(dataset.spans(), settings)
-        for segments in segments_through(windows, settings, *search.span):
-            take(segments)
-    check = search.finish()
-    if len(check.codes):
-        for each in dataset.spans():
-            check.offer(each.fixes)
-    return search.result(check), search.seen

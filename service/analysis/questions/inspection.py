@@ -130,7 +130,7 @@ class Inspector:
     def _find_warnings(self) -> list[Document]:
         """Warn as a run with the suggested settings would, which bridge what they can already."""
         survey = Survey(self._dataset, self._settings())
-        survey.run()
+        survey.run(self._caller)
         found = survey.findings(by_trip=bool(self._suggestion["by_trip"]))
         return describe_warnings(found, None, self._caller.spelling)
 

@@ -19,6 +19,7 @@ from ..options import (
     option,
     with_groups,
 )
+from .jobs import JobFlags
 from .outputs import FORMS, check_result, write_output
 from .register import RegisterFlags
 
@@ -93,6 +94,7 @@ def convoys(
     times: RangeFlags,
     columns: ReadFlags,
     register: RegisterFlags,
+    job: JobFlags,
     out: Annotated[Path | None, option("Results", f"Write all as {FORMS}.")] = None,
 ) -> None:
     """Find who travelled together and when, despite detours and dropouts. Needs no server."""
@@ -104,7 +106,7 @@ def convoys(
         check_result(out, register.inputs(files))
     elif asked.tracks:
         raise InvalidInputError("--tracks are written to a file. Add --out tracks.geojson.")
-    options = given_options(rules, asked, settings, filters, times, columns, register)
+    options = given_options(rules, asked, settings, filters, times, columns, register, job)
     answer = ask_convoys(files, options, Terminal(files))
     if out:
         write_output(out, answer.table.encode(out.suffix.lower(), answer.hint))

@@ -9,6 +9,7 @@ from api_schemas import PresetName
 
 from ..console import note
 from ..options import Files, FilterFlags, RangeFlags, ReadFlags, given_options, option, with_groups
+from .jobs import JobFlags
 from .outputs import FORMS, check_result, write_output
 from .register import RegisterFlags
 
@@ -84,6 +85,7 @@ def encounters(
     times: RangeFlags,
     columns: ReadFlags,
     register: RegisterFlags,
+    job: JobFlags,
     out: Annotated[Path | None, option("Results", f"Write all as {FORMS}.")] = None,
 ) -> None:
     """Find the pairs that were near each other, moving or at rest. Needs no server."""
@@ -93,7 +95,7 @@ def encounters(
 
     if out:
         check_result(out, register.inputs(files))
-    options = given_options(question, tracks, filters, times, columns, register)
+    options = given_options(question, tracks, filters, times, columns, register, job)
     answer = ask_encounters(files, options, Terminal(files))
     if out:
         write_output(out, answer.table.encode(out.suffix.lower(), answer.hint))

@@ -37,7 +37,12 @@ class Terminal(Caller):
         console.note(text)
 
     def progress(self, task: str, total: float | None) -> AbstractContextManager[OnProgress]:
-        return console.progress(task, total)
+        if console.shows_bars():
+            return console.progress(task, total)
+        return super().progress(task, total)
+
+    def log(self, text: str) -> None:
+        console.note(text)
 
     def command(self, name: str, options: Mapping[str, Any]) -> str:
         return shlex.join(["stc", name, *map(str, self._files), *AS_FLAGS.words(options)])

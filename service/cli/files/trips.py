@@ -10,6 +10,7 @@ from api_schemas.trips import Fit
 
 from ..console import note, progress
 from ..options import Files, ObjectFlags, RangeFlags, ReadFlags, given_options, option, with_groups
+from .jobs import JobFlags
 from .outputs import FORMS, check_plot, check_result, write_output
 from .register import RegisterFlags
 
@@ -90,6 +91,7 @@ def trips(
     times: RangeFlags,
     columns: ReadFlags,
     register: RegisterFlags,
+    job: JobFlags,
     outputs: TripOutputs,
 ) -> None:
     """Cut tracks into trips, at stops, gaps and turn-rounds. Needs no server."""
@@ -99,7 +101,7 @@ def trips(
 
     outputs.check(register.inputs(files))
     answer = ask_trips(
-        files, given_options(cutting, filters, times, columns, register), Terminal(files)
+        files, given_options(cutting, filters, times, columns, register, job), Terminal(files)
     )
     outputs.write(answer)
     show_trips(answer.table)

@@ -58,6 +58,11 @@ class DateOrder:
     doubtful: str | None = None
     """This is a date that can be read either way."""
 
+    def add(self, other: "DateOrder") -> None:
+        self.only_day_first += other.only_day_first
+        self.only_month_first += other.only_month_first
+        self.doubtful = self.doubtful or other.doubtful
+
     def verdict(self) -> bool | None:
         days, months = self.only_day_first, self.only_month_first
         if max(days, months) > _CLEAR_MAJORITY * min(days, months):

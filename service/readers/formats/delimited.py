@@ -20,7 +20,7 @@ from .csv_layout import SEPARATORS, Layout, find_layout, split_line, split_lines
 
 _LAYOUT_LINES = 100
 _MAX_HEAD_LINES = 5000
-_MAX_LINES_PER_ROW = 100
+MAX_LINES_PER_ROW = 100
 _BLANKS = " \t\xa0\x00\x1a\ufeff"  # Ctrl-Z ends a file from DOS.
 _TOTALS = ("total", "grand total", "sum")
 
@@ -59,18 +59,19 @@ def _read_chunks(
     text: bytes, following: Iterator[bytes], layout: Layout, context: Context
 ) -> Iterator[Chunk]:
     next_line = layout.first_data_line + 1
-    passed_over = 0
+    if context.is_continued:
+        yield _Block(text, layout, is_last=False).to_chunk(next_line)
+        text, next_line = b"", 1
     for ahead in chain(following, [b""]):
         if text:
             block = _Block(text, layout, is_last=not ahead)
             if len((chunk := block.to_chunk(next_line)).places):
                 yield chunk
             next_line += block.used_lines
-            passed_over += block.passed_over
+            context.tally.passed_over += block.passed_over
             ahead = block.unused_text() + ahead
         text = ahead
-    if passed_over:
-        context.choices.append(f"empty, comment and repeated header lines: {passed_over:,}")
+    context.tally.places = next_line - 1
 
 
 class _Block:
@@ -158,10 +159,10 @@ class _Block:
                 continue
             row, length = split_line(line, layout.separator), 1
             if line.count('"') % 2:
-                if number + _MAX_LINES_PER_ROW > len(lines) and not self._is_last:
+                if number + MAX_LINES_PER_ROW > len(lines) and not self._is_last:
                     self.used_lines = number
                     break
-                following = list(lines[number : number + _MAX_LINES_PER_ROW])
+                following = list(lines[number : number + MAX_LINES_PER_ROW])
                 row, length = _join_lines(following, layout) or (row, 1)
             end_of_row = number + length
             is_plain[number:end_of_row] = False

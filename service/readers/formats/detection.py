@@ -48,7 +48,7 @@ def read_table(stream: IO[bytes], context: Context, declared: TextFormat | None 
     stream.seek(0)
     if head.startswith(PARQUET_MARK):
         context.choices.append("format: Parquet")
-        return read_parquet(stream)
+        return read_parquet(stream, context)
     if looks_like_gtfs_realtime(head):
         context.choices.append("format: GTFS-Realtime")
         reports = read_gtfs_realtime(stream.read())
@@ -57,6 +57,28 @@ def read_table(stream: IO[bytes], context: Context, declared: TextFormat | None 
             for r in reports
         )
         return from_records(starmap(Record, enumerate(fields, 1)), "vehicle")
+    name, encoding, first, blocks = _open_text(stream, head, context, declared)
+    context.choices.append(f"format: {name}, {encoding.removesuffix('-sig')}")
+    if context.stretch and context.is_continued:
+        stream.seek(context.stretch.start)
+        blocks = read_blocks(stream, encoding, context.stretch.stop)
+    return _READERS[name](chain([first], blocks), context)
+
+
+def is_delimited(stream: IO[bytes], context: Context) -> bool:
+    """Tell whether it is CSV in an encoding whose lines can be found without decoding it."""
+    head = stream.read(HEAD_BYTES)
+    stream.seek(0)
+    if looks_like_gtfs_realtime(head):
+        return False
+    name, encoding, *_ = _open_text(stream, head, context)
+    return name == "CSV" and '\n"'.encode(encoding.removesuffix("-sig")) == b'\n"'
+
+
+def _open_text(
+    stream: IO[bytes], head: bytes, context: Context, declared: TextFormat | None = None
+) -> tuple[str, str, bytes, Iterator[bytes]]:
+    """Give the format, the encoding, the first block of lines, and the others."""
     refuse_by_start(head)
     encoding = detect_encoding(head, context)
     start = head.decode(encoding, "replace")
@@ -65,13 +87,12 @@ def read_table(stream: IO[bytes], context: Context, declared: TextFormat | None 
     if is_binary and len(_FIX_SENTENCE.findall(head)) < 2:
         raise UnsupportedFormatError(f"This is binary data. {READABLE}")
 
-    blocks = read_blocks(stream, encoding)
+    blocks = read_blocks(stream, encoding, context.stretch.stop if context.stretch else None)
     first = next(blocks, b"")
     name = "NMEA" if is_binary else declared or _sniff(first[: 1 << 18].decode(errors="replace"))
     if name == "JSON Lines" and re.match(r"\s*\[\s*\{", start):
         name = "JSON"
-    context.choices.append(f"format: {name}, {encoding.removesuffix('-sig')}")
-    return _READERS[name](chain([first], blocks), context)
+    return name, encoding, first, blocks
 
 
 def _lines(blocks: Iterator[bytes]) -> Iterator[str]:

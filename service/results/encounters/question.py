@@ -83,6 +83,21 @@ class EncounterQuestion:
         """Return the headway in intervals of this `length`, or 0 for none."""
         return (self.headway or 0) * SECOND / length
 
+    @property
+    def previewed_conditions(self) -> int:
+        """Count those that one of a pair must meet in some interval, for the pair to pass."""
+        return bool(self.members.box) + bool(self.min_mean_speed)
+
+    def find_promising(self, segments: Segments, length: int) -> tuple[Ints, ...]:
+        """List the codes that meet each of the `previewed_conditions` in this interval."""
+        met = []
+        if box := self.members.box:
+            wider = box.widened(_FURTHEST * self.within)
+            met.append(wider.is_crossed(segments.start, segments.end))
+        if self.min_mean_speed:
+            met.append(speeds_of(segments, length) >= self.min_mean_speed * (1 - 1e-9))
+        return tuple(segments.objects[flags] for flags in met)
+
     def passes(self, found: Encounters, names: Names, length: int) -> Flags:
         """Flag those that pass, whether twins or not. Those in the box are marked."""
         kept = np.ones(found.size, np.bool_)
@@ -120,7 +135,6 @@ class Candidates:
     """Rules out the pairs that cannot pass, so that a filter also makes a crowd bearable."""
 
     def __init__(self, question: EncounterQuestion, names: Names, span: Span, length: int) -> None:
-        self._question, self._length = question, length
         wanted, everyone = question.members, np.arange(len(names.ranks()))
         stays = Stays.at(len(everyone), everyone, everyone, *span)
         self._needed = [np.ones(len(everyone), np.bool_)]
@@ -140,23 +154,10 @@ class Candidates:
             self.groups = (1 << 40) + everyone  # Those without a value are each on their own.
             self.groups[spells.spans] = spells.values
             self.groups[spells.spans[self.groups[spells.spans] != spells.values]] = ANY_GROUP
-        self._was_near_box, self._was_fast = np.zeros((2, len(everyone)), np.bool_)
-        self._needed += [self._was_near_box] if wanted.box else []
-        self._needed += [self._was_fast] if question.min_mean_speed else []
 
-    @property
-    def needs_preview(self) -> bool:
-        """Tell whether `preview` must see all intervals before `subjects` is called."""
-        return bool(self._question.members.box or self._question.min_mean_speed)
-
-    def preview(self, segments: Segments) -> None:
-        question, (_, codes, start, end) = self._question, segments
-        if box := question.members.box:
-            wider = box.widened(_FURTHEST * question.within)
-            self._was_near_box[codes[wider.is_crossed(start, end)]] = True
-        if question.min_mean_speed:
-            speeds = speeds_of(segments, self._length)
-            self._was_fast[codes[speeds >= question.min_mean_speed * (1 - 1e-9)]] = True
+    def need_one_of_each(self, sets: Flags) -> None:
+        """Rule out the pairs that lack a member in one of these rows of flags."""
+        self._needed += list(sets)
 
     def keep_only(self, keys: Ints) -> None:
         """Rule out all pairs but these, which ascend."""

@@ -36,6 +36,13 @@ class TwinCheck:
         return bool(((self.since <= newest) & (self.until >= oldest)).any())
 
     def offer(self, fixes: Fixes) -> None:
+        self.note(self.select(fixes))
+
+    def note(self, selected: Ints) -> None:
+        self._seen.append(selected)
+
+    def select(self, fixes: Fixes) -> Ints:
+        """Give a row for each fix that counts, with its member's number and its time."""
         wanted = np.isin(fixes.objects, self.codes)
         codes, times = fixes.objects[wanted], fixes.times[wanted]
         order = track_order(codes, times)
@@ -47,7 +54,7 @@ class TwinCheck:
         counts = stop - first
         members = np.repeat(np.arange(len(counts)), counts)
         rows = (first - offsets_of(counts)[:-1])[members] + np.arange(len(members))
-        self._seen.append(np.column_stack([members, times[rows]]))
+        return np.column_stack([members, times[rows]])
 
     def judged(self) -> Encounters:
         members, times = np.unique(np.concatenate(self._seen), axis=0).T

@@ -6,8 +6,8 @@ import itertools
 import numpy as np
 
 from api_schemas import Coordinates
-from stc_engine.kernels import Ints, allow_interrupt
-from stc_engine.trips import Trips
+from stc_engine.kernels import Ints, allow_interrupt, offsets_of
+from stc_engine.trips import Lines, Trips
 
 from ...model.coordinates import from_cartesian
 from ..documents import Document
@@ -36,11 +36,18 @@ def trip_lines(trips: Trips, rows: Ints, coordinates: Coordinates) -> list[Docum
     geometries = []
     for first in range(0, len(rows), _TRIPS_AT_ONCE):
         allow_interrupt()
-        geometries += _simplify(trips.take(rows[first : first + _TRIPS_AT_ONCE]), coordinates)
+        some = trips.take(rows[first : first + _TRIPS_AT_ONCE])
+        geometries += to_geometries(simplify_trips(some, coordinates), coordinates)
     return geometries
 
 
-def _simplify(trips: Trips, coordinates: Coordinates) -> list[Document]:
+def to_geometries(lines: Lines, coordinates: Coordinates) -> list[Document]:
+    positions, bounds = lines.points.tolist(), itertools.pairwise(lines.offsets.tolist())
+    return [line_geometry([positions[first:stop]], coordinates) for first, stop in bounds]
+
+
+def simplify_trips(trips: Trips, coordinates: Coordinates) -> Lines:
+    """Give the positions that `trip_lines` keeps, in the order of GeoJSON's axes."""
     import shapely
 
     points = from_cartesian(trips.points, coordinates)
@@ -55,6 +62,4 @@ def _simplify(trips: Trips, coordinates: Coordinates) -> list[Document]:
     tolerances = np.where(is_round_the_earth, 0, _TOLERANCE * np.hypot(*extents.T))
     lines = shapely.linestrings(repeated, indices=owners)
     lines = shapely.simplify(lines, tolerances, preserve_topology=False)
-    positions = shapely.get_coordinates(lines).tolist()
-    bounds = itertools.pairwise([0, *np.cumsum(shapely.get_num_coordinates(lines)).tolist()])
-    return [line_geometry([positions[first:stop]], coordinates) for first, stop in bounds]
+    return Lines(offsets_of(shapely.get_num_coordinates(lines)), shapely.get_coordinates(lines))

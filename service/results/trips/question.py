@@ -8,13 +8,12 @@ import numpy as np
 
 from api_schemas import Coordinates, TripSettings
 from api_schemas.trips import Fit
-from stc_engine.geometry import Fixes
 from stc_engine.kernels import Ints
-from stc_engine.trips import CutRules, choose_cut_rules
+from stc_engine.trips import CutRules, TrackSample, choose_cut_rules
 
 from ...errors import InvalidInputError
 from ...model.names import Names
-from ...model.spelling import Spelling
+from ...model.spelling import OVER_HTTP, Spelling
 from ...model.times import SECOND, from_seconds
 from ..filters import EVERYTHING, Filter
 from .known import KnownRoutes
@@ -52,11 +51,11 @@ class TripQuestion:
                 "min_size",
             )
 
-    def with_all_rules(self, fixes: Fixes) -> Self:
+    def with_all_rules(self, sample: TrackSample) -> Self:
         """Choose the rules that were not given."""
         if len(self.rules) == len(RULES):
             return self
-        chosen = choose_cut_rules(fixes)._asdict()
+        chosen = choose_cut_rules(sample)._asdict()
         rules = {name: chosen[name] / (SECOND if name in _DURATIONS else 1) for name in RULES}
         return replace(self, rules=rules | dict(self.rules))
 
@@ -91,6 +90,10 @@ def too_many_fixes(most: int, spelling: Spelling, *, has_times: bool = True) -> 
     advice = f"Take fewer objects with {name('object')} or {name('where')}"
     if has_times:
         advice += f", or a shorter time with {name('from')} and {name('to')}"
+        if spelling is not OVER_HTTP:
+            advice += (
+                f". Trips without routes have no such limit with {spelling.options(workers=2)}"
+            )
     return InvalidInputError(
         f"Trips are cut from at most {most:,} fixes at once (STC_MAX_TRIP_FIXES), and these are "
         f"more. {advice}."

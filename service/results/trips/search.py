@@ -12,6 +12,7 @@ from stc_engine.trips import (
     DEFAULT_MIN_SIZE,
     Fits,
     Routes,
+    TrackSample,
     Trips,
     cut_trips,
     find_routes,
@@ -78,15 +79,19 @@ class FoundRoutes(NamedTuple):
     fits: Fits
 
 
-def search_trips(tracks: RankedTracks, question: TripQuestion) -> FoundTrips:
+def search_trips(
+    tracks: RankedTracks, question: TripQuestion, sample: TrackSample | None = None
+) -> FoundTrips:
+    """Where the tracks are only some of the fleet's, `sample` is that of all."""
     fixes = tracks.fixes
     if not tracks.has_times:
         question = replace(question, no_cut=True)
     if question.no_cut or not len(fixes.times):
         trips = whole_tracks(fixes)
     else:
-        question = question.with_all_rules(fixes)
-        trips = cut_trips(fixes, question.cut_rules())
+        sample = sample or TrackSample.of(fixes)
+        question = question.with_all_rules(sample)
+        trips = cut_trips(fixes, question.cut_rules(), sample)
     seen = trips.size
     if question.wanted and seen:
         trips = _passing(trips, tracks, question.wanted)

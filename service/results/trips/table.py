@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
 import numpy as np
@@ -190,28 +190,58 @@ class RouteTable(ResultTable):
         return self.trips._sheet(flat)
 
 
+class TripFigures(NamedTuple):
+    """What a table lists of each trip."""
+
+    codes: Ints
+    starts: Ints
+    ends: Ints
+    distances: Floats
+
+    @classmethod
+    def of(cls, found: FoundTrips) -> "TripFigures":
+        trips = found.trips
+        return cls(
+            found.tracks.codes[trips.objects], trips.starts(), trips.ends(), trips.distances()
+        )
+
+
 def trip_table(found: FoundTrips, rows: Ints, settings: Settings) -> TripTable:
     """Build the table of these rows of the trips."""
-    tracks, trips = found.tracks, found.trips
-    starts, ends = trips.starts()[rows], trips.ends()[rows]
-    is_untimed = None if tracks.has_times else np.ones(len(rows), np.bool_)
+    return table_of_figures(
+        TripFigures._make(column[rows] for column in TripFigures.of(found)),
+        lambda some: trip_lines(found.trips, rows[some], settings.coordinates),
+        found.question,
+        found.tracks.names,
+        settings,
+        has_times=found.tracks.has_times,
+    )
+
+
+def table_of_figures(
+    figures: TripFigures,
+    lines_of: Callable[[Ints], list[Document]],
+    question: TripQuestion,
+    names: Names,
+    settings: Settings,
+    *,
+    has_times: bool = True,
+) -> TripTable:
+    codes, starts, ends, distances = figures
+    is_untimed = None if has_times else np.ones(len(codes), np.bool_)
     columns = {
-        "object": text_column(tracks.names.of(tracks.codes[trips.objects[rows]])),
+        "object": text_column(names.of(codes)),
         "start": Times(starts, is_untimed),
         "end": Times(ends, is_untimed),
         "duration": Values((ends - starts) / SECOND, is_untimed),
-        "distance": Values(trips.distances()[rows]),
+        "distance": Values(distances),
     }
-
-    def lines_of(some: Ints) -> list[Document]:
-        return trip_lines(trips, rows[some], settings.coordinates)
-
     return TripTable(
         Structs(columns),
-        lambda: lines_of(np.arange(len(rows))),
-        tracks.names,
+        lambda: lines_of(np.arange(len(codes))),
+        names,
         settings,
-        summary={"settings": found.question.settings(settings.coordinates).model_dump()},
+        summary={"settings": question.settings(settings.coordinates).model_dump()},
         lines_of=lines_of,
     )
 

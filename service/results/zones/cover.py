@@ -25,6 +25,9 @@ class PreparedShape:
         shapely.prepare(geometry)
         self._geometry, self._lock = geometry, threading.Lock()
 
+    def __reduce__(self) -> tuple[type, tuple[Polygon]]:
+        return PreparedShape, (self._geometry,)
+
     def holds(self, x: Floats, y: Floats) -> Flags:
         with self._lock:
             held: Flags = shapely.intersects_xy(self._geometry, x, y)

@@ -17,6 +17,7 @@ import pyarrow
 from pyarrow import fs
 
 from ...errors import ArchiveFileError, ArchiveUnavailableError, InvalidInputError, OvertakenError
+from ...model.buckets import is_in_bucket, reach
 
 Kind = Literal["fixes", "events", "convoys", "intervals"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -56,9 +57,8 @@ class Files:
 
     def __init__(self, location: str) -> None:
         self.location = location
-        self._is_local = not location.startswith("s3://")
-        self._root = location.removeprefix("s3://")
-        self._system = fs.LocalFileSystem() if self._is_local else _bucket()
+        self._is_local = not is_in_bucket(location)
+        self._system, self._root = reach(location)
 
     def write(self, file: File, content: IO[bytes]) -> None:
         """Write all of `content`, durably."""
@@ -190,18 +190,6 @@ def _unless_gone() -> Iterator[None]:
         # Arrow passes S3's own error on from some calls, such as a move.
         if not (isinstance(error, FileNotFoundError) or "AWS Error NO_SUCH_KEY" in str(error)):
             raise
-
-
-def _bucket() -> Any:
-    """Connect to S3, with credentials found as by AWS's own tools."""
-    variables = os.environ
-    return fs.S3FileSystem(
-        endpoint_override=variables.get("AWS_ENDPOINT_URL_S3") or variables.get("AWS_ENDPOINT_URL"),
-        region=variables.get("AWS_REGION") or variables.get("AWS_DEFAULT_REGION"),
-        connect_timeout=2,
-        request_timeout=10,
-        retry_strategy=fs.AwsStandardS3RetryStrategy(max_attempts=2),
-    )
 
 
 def _sync_folder(folder: Path) -> None:

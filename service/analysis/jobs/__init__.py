@@ -1,0 +1,1 @@
+"""Passes over a dataset, run in this process or on Dask."""

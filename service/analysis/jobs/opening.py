@@ -1,0 +1,154 @@
+"""From a caller's options to a runner, and the folder of its job."""
+
+import hashlib
+import json
+import os
+import pickle
+import tempfile
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...errors import ConflictError, InvalidInputError
+from ...model.buckets import is_in_bucket
+from ...model.spelling import Spelling
+from ...readers.sources import InputFile
+from ..caller import Caller
+from .stages import Runner
+
+if TYPE_CHECKING:
+    from .folder import WorkFolder
+
+JOB_OPTIONS = "workers", "scheduler", "work_dir"
+_MANIFEST = "job.json"
+_MOST_WORKERS = 256
+
+
+def asks_for_dask(options: Mapping[str, Any]) -> bool:
+    return any(name in options for name in JOB_OPTIONS)
+
+
+@contextmanager
+def open_dask_runner(
+    question: str, files: Sequence[InputFile] | None, options: Mapping[str, Any], caller: Caller
+) -> Iterator[Runner]:
+    """Start or reach the workers. Without `files` the input cannot be recognized again."""
+    spelling = caller.spelling
+    _check_options(options, spelling)
+    try:
+        from .clusters import local_workers, users_cluster
+        from .on_dask import DaskRunner
+    except ModuleNotFoundError:
+        name = next(name for name in JOB_OPTIONS if name in options)
+        raise InvalidInputError(
+            f"{spelling.name(name)} needs Dask: pip install 'stable-trajectory-clustering[dask]'.",
+            name,
+        ) from None
+    from .folder import WorkFolder
+
+    with ExitStack() as stack:
+        location = options.get("work_dir") or tempfile.gettempdir()
+        if not is_in_bucket(location):
+            location = os.fspath(Path(location).expanduser().absolute())
+        folder = WorkFolder(location.rstrip("/"), spelling.name("work_dir"))
+        if "work_dir" in options and files is not None:
+            _check_apart(folder, files)
+            _claim(folder, _describe_job(question, files, options))
+        else:
+            folder = folder.within(f"stc-job-{uuid.uuid4().hex}")
+            folder.create()
+            stack.callback(folder.remove)
+        if "scheduler" in options:
+            client = stack.enter_context(users_cluster(options["scheduler"], spelling))
+        else:
+            client = stack.enter_context(local_workers(options.get("workers", 1)))
+        caller.logs_progress = True
+        yield DaskRunner(client, folder, caller)
+
+
+def _check_options(options: Mapping[str, Any], spelling: Spelling) -> None:
+    workers, scheduler, work_dir = map(spelling.name, JOB_OPTIONS)
+    if "workers" in options and "scheduler" in options:
+        raise InvalidInputError(
+            f"{workers} starts workers here, and {scheduler} uses a cluster's. Give one of them.",
+            "workers",
+        )
+    if not 1 <= options.get("workers", 1) <= _MOST_WORKERS:
+        raise InvalidInputError(f"{workers} must be from 1 to {_MOST_WORKERS}.", "workers")
+    location = os.fspath(options.get("work_dir", "."))
+    if not location or ("://" in location and not is_in_bucket(location)):
+        raise InvalidInputError(f"{work_dir} takes a folder, or s3://BUCKET/PREFIX.", "work_dir")
+
+
+def _describe_job(
+    question: str, files: Sequence[InputFile], options: Mapping[str, Any]
+) -> dict[str, str]:
+    """Say what the parts of a job depend on, by the words that a refusal uses."""
+    from ...limits import Limits
+    from .tasks import describe_installation
+
+    settings = {name: value for name, value in options.items() if name not in JOB_OPTIONS}
+    return {
+        "another question": question,
+        "other input files": _digest([repr(file.entry) for file in files]),
+        "other settings": _digest([settings, repr(Limits.from_environment())]),
+        "another version of stc": describe_installation(),
+    }
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(_as_json(value), sort_keys=True).encode()).hexdigest()
+
+
+def _as_json(value: Any) -> Any:
+    """Give a value's content. An option may name a file, such as one of zones."""
+    value = getattr(value, "__geo_interface__", value)
+    if isinstance(value, Mapping):
+        return {str(key): _as_json(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_as_json, value))
+    if isinstance(value, str | os.PathLike) and os.path.isfile(value):  # noqa: PTH113
+        with Path(value).open("rb") as file:
+            return [os.fspath(value), hashlib.file_digest(file, "sha256").hexdigest()]
+    if value is None or isinstance(value, str | os.PathLike | float | int):
+        return repr(value)
+    try:
+        return hashlib.sha256(pickle.dumps(value)).hexdigest()
+    except (TypeError, pickle.PickleError):
+        return uuid.uuid4().hex  # Nothing shows that it is the same the next time.
+
+
+def _check_apart(folder: "WorkFolder", files: Sequence[InputFile]) -> None:
+    """Its files would be taken for input when the job is resumed."""
+    above = set(Path(folder.location).parents) | {Path(folder.location)}
+    if inputs := above & {file.folder for file in files}:
+        raise InvalidInputError(
+            f"{folder.option} lies within the input {inputs.pop()}. Give a folder outside it.",
+            "work_dir",
+        )
+
+
+def _claim(folder: "WorkFolder", job: dict[str, str]) -> None:
+    """Take an empty folder, or one that holds parts of this very job."""
+    names = folder.names()
+    if _MANIFEST not in names:
+        if any(not name.startswith((_MANIFEST, ".", "lost+found")) for name in names):
+            raise ConflictError(
+                f"{folder.option} {folder.location} holds other files. Give an empty folder.",
+                "work_dir",
+            )
+        folder.create()
+        folder.write(_MANIFEST, json.dumps(job, indent=2).encode())
+        return
+    try:
+        stored = dict(json.loads(folder.read(_MANIFEST)))
+    except (ValueError, TypeError):
+        stored = {}
+    if differences := [words for words, value in job.items() if stored.get(words) != value]:
+        raise ConflictError(
+            f"{folder.option} {folder.location} holds parts that were made with "
+            f"{' and '.join(differences)}. Delete it, or give another.",
+            "work_dir",
+        )
