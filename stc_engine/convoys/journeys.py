@@ -166,7 +166,14 @@ class Journeys:
         reached = _filled(totals.waypoints[rows]) & (path[:, :, 3] <= (end - start)[:, None])
         kept = np.maximum(reached.sum(axis=1), 1)
         earlier = end < totals.end[rows]
-        totals.centre[rows[earlier]] = totals.path[rows, kept - 1, :3][earlier]
+        # The last waypoint may be far back, even at the start, so the end lies on the next leg.
+        before = totals.path[rows, kept - 1]
+        after = np.column_stack([totals.centre[rows], totals.end[rows] - start])
+        has_next = kept < totals.waypoints[rows]
+        after[has_next] = totals.path[rows[has_next], kept[has_next]]
+        share = (end - start - before[:, 3]) / np.maximum(after[:, 3] - before[:, 3], 1)
+        places = before + np.maximum(share, 0)[:, None] * (after - before)
+        totals.centre[rows[earlier]] = places[earlier, :3]
         totals.waypoints[rows], totals.end[rows] = kept, end
 
     def add_past_members(self, stays: StayRecords) -> None:

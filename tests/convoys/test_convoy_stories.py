@@ -167,3 +167,12 @@ def test_intervals_must_ascend():
     tracker.update(*steps[1])
     with pytest.raises(ValueError, match="does not follow"):
         tracker.update(*steps[0])
+
+
+@pytest.mark.parametrize("met", [7, 37, 70])
+def test_the_path_of_a_merged_convoy_reaches_the_place_where_it_ended(met):
+    scene = column("abcde", intervals=100)
+    scene["a"][:met, 1] = scene["b"][:met, 1] = 400
+    small, _ = ended(scene)
+    assert small["merged_into"]
+    assert small["path"][-1][0] == pytest.approx(100 * small["end"] - 7.5)
