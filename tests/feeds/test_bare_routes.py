@@ -46,6 +46,7 @@ BODIES = {
     "preview_revision": REVISING,
     "flush_stream": [{}],
     "set_attributes": [{"attributes": {"route": "7"}}],
+    "put_objects": [[{"id": "a", "route": "7"}]],
     "put_hook": [{"url": f"http://127.0.0.1:{free_port()}"}],
     "rotate_hook_secret": [{}],
     "fit_routes": [{"type": "LineString", "coordinates": [[0, 0], [11, 48]]}],
