@@ -152,6 +152,9 @@ def _to_arrow(values: Any) -> Any:
 
 
 def _to_text(value: object) -> str:
+    match value:
+        case list([float(first), float(second)]):
+            return f"{first},{second}"
     return str(value) if isinstance(value, bool) else to_cell(value)
 
 

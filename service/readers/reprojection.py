@@ -146,6 +146,11 @@ class Reprojection:
         return float(np.mean(is_within & (lat >= south - margin) & (lat <= north + margin)))
 
 
+def name_wkid(number: int) -> str:
+    """Name the system that ArcGIS knows by this number. The high ones are Esri's own."""
+    return f"{'EPSG' if number <= 32767 else 'ESRI'}:{number}"
+
+
 def import_from_extra(library: str, task: str) -> Any:
     try:
         return importlib.import_module(library)

@@ -61,6 +61,15 @@ def geojson(frame, crs=None):
     return json.dumps(document | ({"crs": crs} if crs else {}))
 
 
+def feature_set(frame, reference):
+    features = [
+        {"attributes": {"vehicle_id": id_, "time": time}, "geometry": {"x": point.x, "y": point.y}}
+        for id_, time, point in frame.itertuples(index=False)
+    ]
+    fields = [{"name": name, "type": "esriFieldTypeString"} for name in ("vehicle_id", "time")]
+    return json.dumps({"spatialReference": reference, "fields": fields, "features": features})
+
+
 def named(name):
     return {"type": "name", "properties": {"name": name}}
 

@@ -244,6 +244,7 @@ SEEDS = {
     "GeoPackage": lambda: geopackage(vans=fleet(3857, 5.0)),
     "GeoParquet": lambda: places.geoparquet(fleet(3857, 5.0), compression=None),
     "GeoJSON": lambda: places.geojson(fleet(3857, 5.0)[:4], places.named("EPSG:3857")).encode(),
+    "ArcGIS": lambda: places.feature_set(fleet(3857)[:4], {"wkid": 102100}).encode(),
     "EWKT": lambda: to_csv(fleet(), geom=places.ewkt(fleet(3857, 5.0))).encode(),
     "EWKB": lambda: to_csv(fleet(), geom=places.extended(fleet(3857, 5.0), hex=True)).encode(),
     "to 360": lambda: places.axes_csv(fleet(east=280), "position_long", "position_lat").encode(),

@@ -5,6 +5,7 @@ import sqlite3
 from contextlib import closing
 
 import pandas as pd
+import polars
 import pytest
 import shapely
 
@@ -13,20 +14,20 @@ from service.errors import InvalidInputError
 from service.readers.bodies import read_body
 from service.readers.files import read_files
 from service.readers.options import ReadOptions
-from tests.geography.places import assert_fleet, axes_csv, fleet, geojson, geopackage, named, to_csv
+from tests.geography.places import (
+    assert_fleet,
+    axes_csv,
+    feature_set,
+    fleet,
+    geojson,
+    geopackage,
+    named,
+    to_csv,
+)
 from tests.readers import samples
 from tests.readers.samples import VANS, expected, stamp
 
 PLAYS = 56, 97, 2210
-
-
-def feature_set(frame, reference):
-    features = [
-        {"attributes": {"vehicle_id": id_, "time": time}, "geometry": {"x": point.x, "y": point.y}}
-        for id_, time, point in frame.itertuples(index=False)
-    ]
-    fields = [{"name": name, "type": "esriFieldTypeString"} for name in ("vehicle_id", "time")]
-    return json.dumps({"spatialReference": reference, "fields": fields, "features": features})
 
 
 @pytest.mark.parametrize(
@@ -177,3 +178,46 @@ def test_altitudes_under_other_names(read, name, value):
     frame = fleet()
     content = to_csv(frame, lat=frame.geometry.y, lon=frame.geometry.x, **{name: value})
     assert set(read(content).batch.measures["altitude"]) == {35000}
+
+
+def test_the_advice_for_a_column_of_esri_codes_works(read):
+    frame = fleet(3857)
+    content = to_csv(frame, x=frame.geometry.x, y=frame.geometry.y, wkid=102100)
+    assert "--crs ESRI:102100" in read(content).warnings[0]
+    assert_fleet(read(content, crs="ESRI:102100"))
+
+
+def halves(to_clock):
+    """Two halves of 50 minutes, with a row every 10 s."""
+    rows = [f"{half},{to_clock(at)},7,{at},5\n" for half in (1, 2) for at in range(0, 3000, 10)]
+    return "half,clock,player_id,x,y\n" + "".join(rows)
+
+
+@pytest.mark.parametrize(("fraction", "unit"), [("", "s"), (".0", None)])
+def test_a_clock_of_minutes_and_seconds(read, fraction, unit):
+    content = halves(lambda at: f"{at // 60:02}:{at % 60:02}{fraction}")
+    reading = read(content, time="half,clock", time_unit=unit)
+    seconds = [half * 86400 + at for half in (1, 2) for at in range(0, 3000, 10)]
+    assert reading.batch.times.tolist() == [each * 10**6 for each in seconds]
+    assert not reading.warnings
+
+
+def test_a_clock_that_may_hold_minutes_and_seconds_is_pointed_out(read):
+    reading = read(halves(lambda at: f"{at // 60:02}:{at % 60:02}"), time="half,clock")
+    assert "minutes and seconds, give --time-unit s" in reading.warnings[-1]
+
+
+def test_a_clock_that_counts_down_is_pointed_out(read):
+    [warning] = read(halves(lambda at: 3000 - at), time="half,clock").warnings
+    assert "If the clock counts down" in warning
+
+
+@pytest.mark.parametrize("form", ["pandas", "Polars", "Parquet"])
+def test_lists_of_two_floats_are_positions(tmp_path, form):
+    rows = [(VANS[van], at, [lat, lon]) for van, _, at, lat, lon in samples.rows()]
+    frame = pd.DataFrame(rows, columns=["id", "time", "latlng"])
+    frame.to_parquet(path := tmp_path / "a.parquet")
+    data = {"pandas": frame, "Polars": polars.read_parquet(path), "Parquet": path}[form]
+    overview = stc.inspect(data)
+    assert overview.usable_rows == len(rows)
+    assert overview.bounds == {"lat": [52.3, 52.555], "lon": [4.9, 4.922]}

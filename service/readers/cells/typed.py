@@ -46,9 +46,21 @@ def to_cells(values: Any) -> Cells:
         return DurationCells(values)
     if pa.types.is_integer(values.type) or pa.types.is_float64(values.type):
         return NumberCells(values)
+    if _holds_pairs(values):
+        texts = values.cast(pa.list_(pa.string()))
+        comma = Cells.of([","]).array.cast(pa.string())[0]
+        return to_cells(pc.binary_join(texts, comma))
     if pa.types.is_nested(values.type) or pa.types.is_null(values.type):
         return Cells.of([""] * len(values))
     return TypedCells(values)
+
+
+def _holds_pairs(values: Any) -> bool:
+    """Tell whether these are lists of two floats, which are read as "52.37,4.89" is."""
+    is_list = isinstance(values, pa.ListArray | pa.LargeListArray | pa.FixedSizeListArray)
+    if not is_list or not pa.types.is_floating(values.type.value_type):
+        return False
+    return bool(pc.max(pc.list_value_length(values)).as_py() == 2)
 
 
 def may_be_rounded(cells: Cells) -> bool:

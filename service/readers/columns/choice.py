@@ -11,7 +11,7 @@ from .degrees import are_degrees, check_order
 from .evidence import Evidence
 from .ids import choose_id, guess_ids, ids_of
 from .parting import find_parting
-from .periods import PeriodColumn, take_periods
+from .periods import PeriodColumn, take_periods, warn_of_countdown
 from .positions import PositionColumns, choose_position
 from .quality import QualityColumns, choose_quality
 from .sample import Sample
@@ -42,7 +42,8 @@ def choose_columns(sample: Sample) -> Columns:
     if time is None and sample.context.options.need_times:
         raise ask_for_time(sample)
     times = time.of_sample(sample) if time else None
-    if periods and times is not None:
+    if periods and time and times is not None:
+        warn_of_countdown(sample, time.reader.name, times)
         times = periods.lay_out(times, sample.cells(periods.column))
     evidence = Evidence(points, times)
     has_dates = time is not None and not time.reader.is_relative

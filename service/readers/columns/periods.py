@@ -84,5 +84,14 @@ def may_number_periods(sample: Sample, index: int) -> bool:
     return column_names.time_rank(name) is None and all(map(_LABEL.fullmatch, probe))
 
 
+def warn_of_countdown(sample: Sample, name: str, clocks: Integers) -> None:
+    steps = np.diff(clocks[clocks != NO_TIME])
+    if np.sum(steps < 0) > 2 * np.sum(steps > 0) + 2:
+        sample.context.warnings.append(
+            f"{name!r} falls from row to row. If the clock counts down, all movement is read "
+            "backwards: subtract it from the period's length."
+        )
+
+
 def is_within_a_day(clocks: Integers) -> NDArray[np.bool_]:
     return (clocks > -DAY) & (clocks < DAY)

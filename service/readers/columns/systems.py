@@ -6,7 +6,7 @@ from ...errors import InvalidInputError
 from ...model.spelling import OVER_HTTP
 from .. import column_names
 from ..options import Context
-from ..reprojection import CoordinateSystem, Reprojection
+from ..reprojection import CoordinateSystem, Reprojection, name_wkid
 from .evidence import Points
 from .sample import Sample
 
@@ -75,7 +75,7 @@ def warn_of_named_system(sample: Sample) -> None:
     for index, name in enumerate(sample.names):
         if not _SYSTEM_WORDS.intersection(column_names.words(name)):
             continue
-        codes = {CoordinateSystem(cell).code for cell in set(sample.probe(index))}
+        codes = set(map(_to_code, sample.probe(index)))
         if named := sorted(code for code in codes if code and code != "EPSG:0"):
             advice = f"If they are in it, give {sample.context.spell(crs=named[0])}."
             if len(named) > 1:
@@ -85,6 +85,11 @@ def warn_of_named_system(sample: Sample) -> None:
                 f"{named[0]}. {advice}"
             )
             return
+
+
+def _to_code(cell: str) -> str | None:
+    is_number = cell.isdecimal() and len(cell) <= 6
+    return name_wkid(int(cell)) if is_number else CoordinateSystem(cell).code
 
 
 def ask_swap(context: Context) -> str:

@@ -21,6 +21,7 @@ _CLOCK = re.compile(
     r"\s*\d\d?[:h]\d\d(:\d\d([.,]\d+)?)?"
     r"\s*([AaPp]\.?[Mm]\.?)?\s*(Z|UTC|GMT|[+-][\d:]+)?\s*"
 )
+_MINUTES = re.compile(r"\s*(\d{1,3}):([0-5]\d)(\.\d+)?\s*")
 _DOTTED_CLOCK = re.compile(r"\s*[0-2]?\d\.[0-5]\d\.[0-5]\d\s*")
 CLOCK_WORDS = {"time", "hour", "zeit", "uhrzeit", "tijd", "ora", "hora", "heure"}
 PARTS = (("year",), ("month",), ("day",), ("hour",), ("minute", "min"), ("second", "sec"))
@@ -53,9 +54,12 @@ class TimeColumns:
     """It is taken off each time."""
     fallback: "TimeColumns | None" = None
     """These are the messages' times, which serve where a position has none of its own."""
+    has_minutes: bool = False
+    """If so, 45:10 is so many minutes and seconds from a start."""
 
     def cells(self, column: ColumnSource) -> Cells:
-        return _cells(self.columns, column, self.is_clock_only)
+        cells = _cells(self.columns, column, self.is_clock_only)
+        return Cells.of(list(map(_to_seconds, cells))) if self.has_minutes else cells
 
     def read(self, cells: Cells, column: ColumnSource, weigh: bool) -> tuple[Integers, Integers]:
         if self.zones is None:
@@ -102,11 +106,25 @@ def _cells(columns: list[int], column: ColumnSource, clock_only: bool) -> Cells:
 
 def to_choice(sample: Sample, columns: list[int]) -> TimeColumns:
     probe = sample.probe(columns[0])
+    # Hours and minutes have no fraction.
+    ends_in_seconds = sample.context.options.time_unit == "s" or "." in "".join(probe)
+    if len(columns) == 1 and ends_in_seconds and may_hold_minutes(probe):
+        reader = TimeReader(sample.label(*columns), list(map(_to_seconds, probe)), sample.context)
+        return TimeColumns(columns, reader, has_minutes=True)
     clock_only = len(columns) == 1 and holds_clocks(sample, columns[0])
     if clock_only or len(columns) > 1:
         probe = list(filter(None, _cells(columns, sample.column, clock_only)))[:200]
     reader = TimeReader(sample.label(*columns), probe, sample.context)
     return TimeColumns(columns, reader, clock_only)
+
+
+def may_hold_minutes(probe: list[str]) -> bool:
+    return mostly(probe, _MINUTES.fullmatch)
+
+
+def _to_seconds(cell: str) -> str:
+    parts = _MINUTES.fullmatch(cell)
+    return f"{int(parts[1]) * 60 + int(parts[2])}{parts[3] or ''}" if parts else cell
 
 
 def holds_recent_epochs(probe: list[str]) -> bool:

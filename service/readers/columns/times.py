@@ -29,6 +29,7 @@ from .time_columns import (
     holds_clocks,
     holds_recent_epochs,
     holds_written_times,
+    may_hold_minutes,
     mostly,
     names_utc,
     to_choice,
@@ -331,6 +332,11 @@ def _warn(sample: Sample, chosen: TimeColumns) -> None:
     name = chosen.reader.name
     if chosen.is_clock_only:
         context.warnings.append(f"{name!r} holds no dates: all its times are put on 1970-01-01.")
+        if may_hold_minutes(sample.probe(index)):
+            context.warnings.append(
+                f"{name!r} is read as hours and minutes. If it holds minutes and seconds, give "
+                f"{context.spell(time_unit='s')}."
+            )
     if (
         chosen.columns == [index]
         and not chosen.reader.is_relative

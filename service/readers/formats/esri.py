@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from ..reprojection import CoordinateSystem, GeometryColumn
+from ..reprojection import CoordinateSystem, GeometryColumn, name_wkid
 from ..table import Table
 
 _AXES = "geometry.x", "geometry.y"
-_LAST_OF_EPSG = 32767  # Higher codes are Esri's own.
 
 
 def declare_system(table: Table, document: Any) -> Table:
@@ -22,5 +21,5 @@ def declare_system(table: Table, document: Any) -> Table:
 def _to_crs(reference: dict[str, Any]) -> Any:
     code = reference.get("latestWkid") or reference.get("wkid")
     if isinstance(code, int) and code > 0:
-        return f"{'EPSG' if code <= _LAST_OF_EPSG else 'ESRI'}:{code}"
+        return name_wkid(code)
     return reference.get("wkt2") or reference.get("wkt")
