@@ -89,6 +89,25 @@ def test_stray_dates_do_not_stretch_the_overview(visit, service_url, new_stream,
 
 
 @slow
+def test_it_does_not_open_on_a_convoy_that_the_overview_leaves_out(visit, service_url, new_stream):
+    stream = new_stream(idle_seconds=0, retention_seconds=10**9)
+    stream.post(drive(STORY), flush=True)
+    stream.post(drive({"a": [0] * 24, "b": [1] * 24}, 400 * 86400), flush=True)
+    dashboard = visit(service_url, f"stream={stream.name}")
+    expect(dashboard("#overview-note")).to_contain_text("Far-off dates, such as")
+    expect(dashboard("#groups")).to_contain_text("Under way at this moment")
+    dashboard.link_with("at=20")
+    assert int(dashboard("#slider").input_value()) < 10
+
+
+@slow
+def test_what_has_no_events_does_not_say_that_nothing_happened(dashboard):
+    dashboard("#search").fill("car")
+    dashboard("#search").press("Enter")
+    expect(dashboard("#events")).to_contain_text("It has none from")
+
+
+@slow
 def test_an_encounter_has_the_same_figures_in_its_row_and_its_panel(visit, service_url, new_stream):
     stream = new_stream(idle_seconds=0)
     xs = [0, 10, 20, 30, 30, 40, 50, 60]  # They are nearest at a stop, which the table leaves out.

@@ -40,7 +40,10 @@ export function startOpening() {
 
 /** The end if that is busy, else the longest journey together, else the busiest interval. */
 function choose({ activity: { buckets, busiest }, convoys, ending, zoom, range }) {
-  const [furthest] = convoys.list;
+  // The list also has those on far-off dates, which the range leaves out.
+  const furthest = convoys.list.find(
+    ({ span }) => span.first <= range.last && span.last >= range.first,
+  );
   const endsBusily = ["objects", "clusters"].every((measure) => {
     const most = Math.max(...buckets.map((each) => each[measure]));
     return ending.buckets[0]?.[measure] >= BUSY_SHARE * most;

@@ -50,7 +50,7 @@ function rows({ events, selection, subject }) {
     subject?.convoy && isOwn && first <= subject.span.first && last >= subject.span.last;
   const times = period(startOf(first), endOf(last));
   const what = includesClusters() ? "Nothing changed" : "No convoy changed";
-  if (!shown.length) return note(lack ?? `${what} from ${times}.`);
+  if (!shown.length) return note(lack ?? `${selection ? "It has none" : what} from ${times}.`);
   return [
     [...days].map(([title, ofTheDay]) => [
       day(startOf(first)) !== day(endOf(last)) && html("li", { class: "divider" }, title),
