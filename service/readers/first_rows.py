@@ -46,11 +46,13 @@ def _find_roles(sample: Sample) -> dict[str, list[int]]:
     except InvalidInputError:
         return {}
     axes = zip(AXES[columns.position.coordinates], columns.position.columns, strict=True)
+    attributes = columns.attributes.columns
     return {
         "id": columns.id,
         "time": list(columns.time.columns) if columns.time else [],
         **{axis: [index] for axis, index in axes},
-        "attributes": list(columns.attributes.columns.values()),
+        **{key: [attributes[key]] for key in ("name", "route") if key in attributes},
+        "attributes": list(attributes.values()),
     }
 
 

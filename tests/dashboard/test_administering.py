@@ -69,7 +69,8 @@ def test_an_alert_that_cannot_be_set_up_or_delivered_says_why(settings, story):
         expect(settings("#alert [name=place]")).to_be_hidden()
         settings("#alert [name=url]").fill(receiver.url.replace("127.0.0.1", "localhost"))
         settings.button("Set up the alert").click()
-        expect(settings("#alert-outcome")).to_contain_text("--webhook-host localhost:")
+        expect(settings("#alert-outcome")).to_contain_text("stc serve --webhook-host localhost:")
+        expect(settings("#alert-outcome")).to_be_in_viewport(ratio=0.9)
 
         put_hook(story, "alert-1", receiver.url)
         settings("#alert [name=url]").fill(f"{receiver.url}/other")

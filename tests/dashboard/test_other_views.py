@@ -120,7 +120,7 @@ def test_suggested_settings_are_applied_whole(new_stream, visit, service_url, sp
     dashboard("#suggest").click()
     expect(dashboard("#trial")).to_contain_text("Chance alone would give")
     dashboard.button("Try them").click()
-    expect(dashboard("#comparison")).to_contain_text("They stand out from")
+    expect(dashboard("#comparison")).to_contain_text("Durations that stand out")
     dashboard("#apply").click()
     eventually(lambda: stream.get()["revisions"])
     assert stream.get()["settings"]["preset"] == preset

@@ -94,6 +94,12 @@ def test_the_rows_shown_are_those_of_the_first_table_with_tracks(api):
     assert api.post("/dashboard/rows", content=b"").json() == {"columns": []}
 
 
+def test_the_rows_shown_say_which_attribute_is_the_name_or_the_route(api):
+    rows = b"id,time,x,y,name,line\na,0,0,0,Ann,208\na,10,5,0,Ann,208\n"
+    columns = api.post("/dashboard/rows", content=rows).json()["columns"]
+    assert [column["found"][0] for column in columns] == ["id", "time", "x", "y", "name", "route"]
+
+
 def test_columns_can_be_named(api):
     renamed = FILE.replace(b"id,time,x,y", b"who,when,along,across")
     columns = {"id": "who", "time": "when", "x": "along", "y": "across"}

@@ -87,6 +87,15 @@ def test_it_asks_whether_the_day_or_the_month_comes_first(page, made):
 
 
 @slow
+def test_a_snapshot_is_told_to_need_more_and_its_faults_are_in_plain_words(page, made):
+    rows = [f"bus-{n},{T0 + n},52.{n},4.{n}" for n in range(1, 9)] + [f"bus-9,{T0},0,0"]
+    choose(page, made, "\n".join(["id,time,lat,lon", *rows]).encode())
+    expect(page("#inspection")).to_contain_text("Most objects have one position only.")
+    expect(page("#inspection")).to_contain_text("Rows that cannot be used: 1 at 0, 0.")
+    expect(page("#inspection")).not_to_contain_text("stc routes")
+
+
+@slow
 def test_another_encoding_can_be_named(page, made):
     text = two_vans("{id},{time},{lat},{lon}", names=("Автобус", "Трамвай"))
     choose(page, made, text.encode("cp1251"))

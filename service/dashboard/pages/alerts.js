@@ -28,7 +28,6 @@ const ASKED = ["url", "events", "corrections", "inside", "outside", ...FILTERS];
 const NEEDS_ADMIN = "needs admin";
 
 const form = byId("alert");
-const say = (...parts) => fill(byId("alert-outcome"), parts);
 const pathOf = (name) => `${streamPath(state.stream)}/hooks/${encodeURIComponent(name)}`;
 
 export function startAlerts() {
@@ -60,6 +59,12 @@ async function load() {
     if (error.status === 403) return NEEDS_ADMIN;
     throw error;
   }
+}
+
+/** The form's button may be the last thing in sight, and the answer lies below it. */
+function say(...parts) {
+  fill(byId("alert-outcome"), parts);
+  if (parts.length) byId("alert-outcome").scrollIntoView({ block: "nearest" });
 }
 
 const attempt = (action) => action().catch((error) => say(notice(error.message)));

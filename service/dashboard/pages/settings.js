@@ -153,8 +153,8 @@ function comparison({ from, to, fixes, current, proposed }) {
       [
         line("Convoys", (each) => number(each.convoys)),
         line("Chance alone would give", ({ by_chance }) => number(Math.round(by_chance.expected))),
-        line("They stand out from", ({ by_chance: { min_duration } }) =>
-          min_duration === null ? "No duration" : duration(min_duration),
+        line("Durations that stand out", ({ by_chance: { min_duration } }) =>
+          min_duration === null ? "None" : `${duration(min_duration)} or more`,
         ),
         line("Longest convoy", ({ longest: [first] }) =>
           first ? duration(first.duration) : "None",

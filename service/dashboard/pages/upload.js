@@ -3,6 +3,7 @@
 import { request, streamPath } from "../core/api.js";
 import { fullMoment, moment } from "../core/calendar.js";
 import { byId, fill, html } from "../core/dom.js";
+import { capital } from "../core/names.js";
 import { count, duration, number } from "../core/numbers.js";
 import { openStream, state, update, watch } from "../core/state.js";
 import { toSeconds } from "../core/time.js";
@@ -13,6 +14,13 @@ import { notice, paragraph } from "../panels/parts.js";
 import { SettingsFields } from "./fields.js";
 import { pointAt, readingOptions, resetReading, showRows, startReading } from "./reading.js";
 
+const FAULTS = {
+  missing: "without an id, time or position",
+  null_island: "at 0, 0",
+  bad_time: "with an unreadable time",
+  future: "dated in the future",
+  jump: "too far from the fix before",
+};
 const DAY = 86400;
 const USUAL_RETENTION = 7 * DAY;
 
@@ -74,7 +82,7 @@ async function inspect(file) {
   } catch (error) {
     if (signal.aborted) return;
     const retry = html("button", { onclick: () => inspect(file) }, "Try again");
-    const cause = error.message.replace(`${file.name}: `, "");
+    const cause = capital(error.message.replace(`${file.name}: `, ""));
     say(notice(cause), (error.isTemporary || error.status === 403) && retry);
     pointAt([error.field, ...optionsIn(error.detail)]);
   }
@@ -106,6 +114,7 @@ function describe({ found }) {
   const { future, ...skipped } = found.skipped;
   const period = start ? `, from ${moment(toSeconds(start))} to ${fullMoment(end)}` : "";
   const content = ` of ${count(found.objects, "object")}${period}`;
+  const isSnapshot = usable_rows > 0 && usable_rows < 1.5 * found.objects;
   const reasons = [...found.choices, ...found.problems, ...suggestion.reasons];
   say(
     paragraph(
@@ -113,7 +122,10 @@ function describe({ found }) {
     ),
     listRejected(skipped) && notice(`Rows that cannot be used: ${listRejected(skipped)}.`),
     adviceOn(found).map(plainly).map(notice),
+    isSnapshot &&
+      notice("Most objects have one position only. Tracks need more, so add later files too."),
     usable_rows > 0 &&
+      !isSnapshot &&
       (!start || suggestion.by_trip) &&
       notice(
         "A stream compares objects at the same moment. To compare these tracks as trips, use " +
@@ -135,8 +147,8 @@ function describe({ found }) {
 const listRejected = (counts) =>
   Object.entries(counts)
     .filter(([, rows]) => rows)
-    .map(([reason, rows]) => `${number(rows)} ${reason.replaceAll("_", " ")}`)
-    .join(", ");
+    .map(([reason, rows]) => `${number(rows)} ${FAULTS[reason] ?? reason.replaceAll("_", " ")}`)
+    .join("; ");
 
 function suggestedFor({ suggestion }) {
   const { by_trip, settings, interval_seconds, max_gap_seconds } = suggestion;
