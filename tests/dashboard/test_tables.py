@@ -181,6 +181,17 @@ def test_a_large_fleet_is_rated_only_on_request(open_table):
 
 
 @pytest.mark.slow
+def test_on_a_phone_bunching_counts_its_filters_and_shows_its_rows(open_table):
+    buses = in_file({"b2": 0, "b1": 30}, seconds=range(0, 401, 10), route="208")
+    dashboard, _ = open_table(buses, "view=encounters")
+    dashboard.page.set_viewport_size({"width": 390, "height": 720})
+    expect(dashboard("#filters [name=same] option")).to_have_count(2)
+    dashboard.button("Bunching").click()
+    expect(dashboard("#filters summary")).to_have_text("More filters (3 in use)")
+    expect(dashboard("#table tbody tr")).to_be_in_viewport()
+
+
+@pytest.mark.slow
 def test_bunching_has_each_row_s_own_route_and_leads_to_the_map(open_table):
     first = in_file({"b2": 0, "b1": 30}, seconds=range(0, 401, 10), route='N "1", =a')
     second = in_file({"b1": 0, "b2": 70}, seconds=range(1000, 1301, 10), route="208")

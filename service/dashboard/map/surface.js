@@ -8,7 +8,8 @@ import { latLngBounds, map as leafletMap, point, tileLayer } from "../leaflet/le
 import { paintGraticule, paintScale } from "./graticule.js";
 import { LAND_CREDIT, paintLand } from "./land.js";
 
-const FIT_PADDING = { paddingTopLeft: [44, 52], paddingBottomRight: [56, 36] };
+// There is room for a label above the highest point, and for one between the lowest and the scale.
+const FIT_PADDING = { paddingTopLeft: [44, 52], paddingBottomRight: [56, 60] };
 const OSM_COPYRIGHT = "https://www.openstreetmap.org/copyright";
 
 /**

@@ -8,6 +8,7 @@ import { endOf, startOf } from "../core/time.js";
 const TYPING_MS = 300;
 const CHOICES = "select, [type=checkbox]";
 const UNREADABLE = "?";
+const NARROW = matchMedia("(max-width: 900px)");
 
 export class FilterForm {
   #form;
@@ -78,9 +79,12 @@ export class FilterForm {
       if (valueOf(field) === String(value)) continue;
       if (field.type === "checkbox") field.checked = Boolean(value);
       else field.value = value;
-      // No filter may be at work out of sight.
-      if (value) field.closest("details")?.setAttribute("open", "");
+      // On a narrow screen they would push the rows out of sight, so there they are only counted.
+      if (value && !NARROW.matches) field.closest("details")?.setAttribute("open", "");
     }
+    const inUse = this.#fields().filter((field) => field.closest("details") && valueOf(field));
+    const title = inUse.length ? `More filters (${inUse.length} in use)` : "More filters";
+    this.#form.querySelector("summary").textContent = title;
     const isFiltered = zoom || this.#fields().some(({ name }) => name in filters);
     this.#form.querySelector(".clear").hidden = !isFiltered && !filters.fault && !filters.sort;
     this.#span = span;
