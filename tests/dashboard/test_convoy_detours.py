@@ -65,6 +65,26 @@ def test_a_member_that_left_is_told_with_its_reason(visit, service_url, new_stre
     expect(dashboard(".evidence")).to_contain_text(f"It drew apart at {iso(190)[11:19]}")
 
 
+def test_two_that_left_together_are_not_said_to_be_kept_in_it(visit, service_url, new_stream):
+    stream = new_stream(idle_seconds=0)
+    staying = {"a": [0] * 40, "b": [1] * 40, "c": [2] * 40}
+    leaving = {"d": [3] * 20 + [90] * 20, "e": [4] * 20 + [91] * 20}
+    stream.post(drive(staying | leaving), flush=True)
+    dashboard = visit(service_url, f"stream={stream.name}&view=stabilize&convoy=1")
+    expect(dashboard("#verdicts")).to_have_text("2 left, 3 stayed")
+    expect(dashboard(".evidence")).to_contain_text("agrees: it keeps this one only with others")
+
+
+def test_stabilization_agrees_only_in_part_where_it_sees_two_groups(visit, service_url, new_stream):
+    stream = new_stream(idle_seconds=0)
+    joining = {"d": [90] * 20 + [3] * 20, "e": [91] * 20 + [4] * 20}
+    stream.post(drive({"a": [0] * 40, "b": [1] * 40, "c": [2] * 40} | joining), flush=True)
+    link = f"stream={stream.name}&view=stabilize&convoy={convoy_of(stream, 'a')}"
+    dashboard = visit(service_url, link)
+    expect(dashboard("#verdicts")).to_have_text("5 stayed")
+    expect(dashboard(".evidence")).to_contain_text("agrees in part")
+
+
 def test_a_range_that_cannot_be_is_told(dashboard):
     dashboard.show("stabilize")
     expect(dashboard("#verdicts")).to_have_text("1 of 2 taken back")

@@ -23,7 +23,7 @@ export function describeVerdicts({ convoy, verdicts, total, asked: { span } }) {
       "li",
       {},
       summary(verdict, span, verdict === opened),
-      verdict === opened && evidence(verdict, span),
+      verdict === opened && evidence(verdict, verdicts, span),
     ),
   );
   return [
@@ -48,7 +48,7 @@ function summary(verdict, span, isOpen) {
   );
 }
 
-function evidence(verdict, span) {
+function evidence(verdict, verdicts, span) {
   const { eps, convoy_headway_seconds: headway } = settings();
   // With a headway the reach changes with the speed, so no one line could stand for it.
   const limit = headway ? null : { value: eps, name: "Together within" };
@@ -66,7 +66,7 @@ function evidence(verdict, span) {
           `Together is within ${distance(eps)}, or within ${duration(headway)} of travel.`,
         ),
     ],
-    compare(verdict),
+    compare(verdict, verdicts),
   );
 }
 
@@ -98,10 +98,15 @@ function describeAbsence(absence, { intervals, distances }) {
   return `It ${ABSENCES[absence.reason]} ${time}${reach}.`;
 }
 
-function compare({ outcome, group, decision }) {
+function compare({ outcome, group, decision }, verdicts) {
+  const agreement = "Stabilization over this range agrees";
   const isKept = group >= 0;
-  if (isKept === (outcome !== "left"))
-    return html("small", {}, "Stabilization over this range agrees.");
+  const stayers = verdicts.filter((each) => each.outcome !== "left" && each.group >= 0);
+  if (isKept && outcome !== "left" && stayers.some((each) => each.group !== group))
+    return html("small", {}, `${agreement} in part: it keeps this one with only some of the rest.`);
+  if (isKept === (outcome !== "left")) return html("small", {}, `${agreement}.`);
+  if (isKept && !stayers.some((each) => each.group === group))
+    return html("small", {}, `${agreement}: it keeps this one only with others that left.`);
   const difference = isKept
     ? "it keeps this one with a companion, since it judges the range as a whole."
     : `it keeps this one with none of its companions. ${whyApart(decision)}`;
