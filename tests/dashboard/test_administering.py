@@ -161,4 +161,4 @@ def test_refusals_are_in_the_words_of_the_page(settings, visit, service_url):
         settings.button("Try them").click()
         expect(settings("#trial")).to_have_text(words)
     absent = visit(service_url, "stream=eps", tolerated="status of 404")
-    expect(absent("#problem")).to_have_text("There is no stream “eps”.")
+    expect(absent("#problem")).to_have_text("There is no stream called “eps”.")

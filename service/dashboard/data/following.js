@@ -88,7 +88,7 @@ async function readStatus(stream) {
 function leaveStream(error) {
   if (state.status) openStream(state.stream);
   update({ connection: "connected" });
-  const absence = new ApiError(error.status, `There is no stream called “${state.stream}”.`);
+  const absence = new ApiError(error.status, `There is no stream called '${state.stream}'.`);
   report("status", error.status === 403 || state.stream === null ? error : absence);
 }
 
