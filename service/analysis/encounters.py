@@ -8,7 +8,7 @@ from api_schemas import Settings
 from stc_engine.encounters import Encounters
 from stc_engine.geometry import Segments
 
-from ..results.encounters.passes import Follower, Sighting, follow_sightings
+from ..results.encounters.passes import PassFollower, Sighting, follow_sightings
 from ..results.encounters.rankings import Ranking
 from ..results.encounters.search import EncounterSearch, SearchPass
 from ..results.encounters.twins import TwinCheck
@@ -56,7 +56,7 @@ def _look_at_intervals(look: _Look, intervals: Iterable[Segments], _: Tell) -> I
     return map(look, intervals)
 
 
-def _follow_pairs(follower: Follower, sightings: Iterable[Sighting], tell: Tell) -> None:
+def _follow_pairs(follower: PassFollower, sightings: Iterable[Sighting], tell: Tell) -> None:
     for _, ended in follow_sightings(follower, sightings):
         tell(ended)
 

@@ -20,7 +20,7 @@ from ..results.trips.table import TripFigures, TripTable, table_of_figures
 from .caller import Caller
 from .dataset.dataset import Dataset
 from .dataset.spans import FixSpan
-from .dataset.spool import Run, Slice, Spool
+from .dataset.spool import SortedRun, Spool, SpoolSlice
 from .jobs.spool_files import SpoolFile
 from .jobs.stages import Stage, Tell
 
@@ -65,7 +65,7 @@ class Shards:
         self._make_pass("Cutting trips", Stage(cutting, found.append))
         return _join_shards(found, question, names, settings) if found else None
 
-    def _note(self, stored: tuple[list[Run], Ints, Ints]) -> None:
+    def _note(self, stored: tuple[list[SortedRun], Ints, Ints]) -> None:
         runs, ranks, sizes = stored
         self._spool.runs += runs
         self._sizes[ranks] += sizes
@@ -102,7 +102,7 @@ class _ShardLoader(NamedTuple):
     is_read: Flags
     """It has a flag for each rank."""
 
-    def load(self, shard: Slice) -> RankedTracks | None:
+    def load(self, shard: SpoolSlice) -> RankedTracks | None:
         columns = shard.read()
         ranks = columns["times"]
         if not (is_kept := self.is_read[ranks]).any():
@@ -112,7 +112,7 @@ class _ShardLoader(NamedTuple):
         return RankedTracks.of(fixes, self.names, self.coordinates)
 
 
-def _sample_shard(loader: _ShardLoader, sizes: Ints, shard: Slice, tell: Tell) -> None:
+def _sample_shard(loader: _ShardLoader, sizes: Ints, shard: SpoolSlice, tell: Tell) -> None:
     if tracks := loader.load(shard):
         tell(TrackSample.of(tracks.fixes, count_steps(sizes[: shard.since]), count_steps(sizes)))
 
@@ -121,7 +121,7 @@ def _cut_shard(
     loader: _ShardLoader,
     question: TripQuestion,
     sample: TrackSample | None,
-    shard: Slice,
+    shard: SpoolSlice,
     tell: Tell,
 ) -> None:
     if (tracks := loader.load(shard)) is None:

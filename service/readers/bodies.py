@@ -9,11 +9,11 @@ from ..limits import Limits
 from ..model.batch import Batch
 from ..model.spelling import OVER_HTTP
 from ..model.times import parse_zone
+from .cells.longitudes import Longitudes
 from .files import FileReader
 from .formats.detection import TextFormat
 from .formats.json_batch import parse_loosely, read_json_batch
 from .formats.json_tables import lists_fixes_by_key
-from .longitudes import Longitudes
 from .options import ReadOptions
 from .sources import open_upload
 from .unpacking import (

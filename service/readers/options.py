@@ -66,7 +66,7 @@ class ReadOptions:
             raise InvalidInputError(cause, "frame_rate")
 
 
-class Stretch(NamedTuple):
+class FileStretch(NamedTuple):
     """Some rows of a large file: its bytes if it is text, and else its row groups."""
 
     start: int
@@ -103,7 +103,7 @@ class Context:
     spelling: Spelling = OVER_HTTP
     choices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    stretch: Stretch | None = None
+    stretch: FileStretch | None = None
     tally: Tally = field(default_factory=Tally)
 
     @property

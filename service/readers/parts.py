@@ -11,7 +11,7 @@ from .formats.columnar.parquet import PARQUET_MARK, count_group_rows
 from .formats.delimited import MAX_LINES_PER_ROW
 from .formats.detection import is_delimited
 from .locations import CountedFile
-from .options import Context, ReadOptions, Stretch
+from .options import Context, FileStretch, ReadOptions
 from .sources import InputFile, blaming, is_packed
 
 PART_BYTES = 32 << 20
@@ -38,7 +38,7 @@ def cut_file(file: InputFile, options: ReadOptions) -> list[InputFile]:
     if not seams:
         return [file]
     share = size // (len(seams) + 1)
-    stretches = (Stretch(start or 0, stop) for start, stop in pairwise([0, *seams, None]))
+    stretches = (FileStretch(start or 0, stop) for start, stop in pairwise([0, *seams, None]))
     return [replace(file, stretch=each, weight=share) for each in stretches]
 
 

@@ -27,7 +27,7 @@ from .formats.columnar.parquet import PARQUET_MARK
 from .formats.detection import TextFormat, read_table
 from .formats.refusals import refuse_by_members
 from .locations import CountedFile, Entry, bucket_url, look_up, made_absolute
-from .options import Context, Stretch
+from .options import Context, FileStretch
 from .table import Table, is_blank
 from .unpacking import (
     DAMAGE,
@@ -75,7 +75,7 @@ class Origin:
     layers: int = 0
     partitions: Mapping[str, str] = field(default_factory=dict)
     """The folders above it give all its rows these values, as `day=2026-03-10/` does."""
-    stretch: Stretch | None = None
+    stretch: FileStretch | None = None
 
     def within(self, name: str, file_id: str | None) -> "Origin":
         name = "/".join(filter(None, [self.name, printable(name)[-200:]]))
@@ -120,7 +120,7 @@ class InputFile:
     has_siblings: bool
     weight: int
     """So many bytes count as progress."""
-    stretch: Stretch | None = None
+    stretch: FileStretch | None = None
 
 
 def list_files(paths: Sequence[Path]) -> list[InputFile]:

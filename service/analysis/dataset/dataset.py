@@ -23,7 +23,7 @@ from ..fleet import Fleet
 from ..jobs.stages import Runner, Stage, Tell, flow
 from ..sampling import Sampling, SamplingMeter
 from .attributes import copy_pins
-from .intake import Intake, Skipped
+from .checked_rows import CheckedRows, Skipped
 from .spans import FixSpan, SpanLoader, SpanNotes
 from .spool import SpoolColumns
 
@@ -54,7 +54,7 @@ class _FirstPass:
     steps: list[Floats] = field(default_factory=list)
 
 
-class Dataset(Intake):
+class Dataset(CheckedRows):
     """Fixes in order of time. Memory grows with the objects, and not with the rows.
 
     Nothing here depends on settings, other than the `max_accuracy` that it was made with. The

@@ -15,8 +15,8 @@ from ...readers.sources import InputFile, Source, open_inputs
 from ..caller import Caller
 from ..jobs.spool_files import SpoolFile
 from ..jobs.stages import Runner, Stage, Tell
+from .checked_rows import CheckedRows
 from .dataset import Dataset, Provenance
-from .intake import Intake
 
 
 def read_sources(
@@ -81,11 +81,11 @@ class _PartReader(NamedTuple):
     def read_part(self, files: list[InputFile], tell: Tell) -> None:
         """Tell the bytes as they are read, and at last what was made of them."""
         reader = FileReader(self.options, self.spelling)
-        intake = Intake(self.make_file(), self.max_accuracy)
-        intake.witnesses = self.witnesses
-        intake.add_all(ahead(reader.read_part(open_inputs(files, tell), self.day_first), 4))
-        intake.spool.file.seal()
-        tell((intake, reader))
+        rows = CheckedRows(self.make_file(), self.max_accuracy)
+        rows.witnesses = self.witnesses
+        rows.add_all(ahead(reader.read_part(open_inputs(files, tell), self.day_first), 4))
+        rows.spool.file.seal()
+        tell((rows, reader))
 
 
 def _read_parts(
@@ -102,8 +102,8 @@ def _read_parts(
             if isinstance(message, int):
                 advance(message)
             else:
-                intake, remarks = message
-                dataset.absorb(intake, reader.absorb(remarks))
+                rows, remarks = message
+                dataset.absorb(rows, reader.absorb(remarks))
 
         while parts:
             # The first rows settle the kind of coordinates, and show where the objects are.

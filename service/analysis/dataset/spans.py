@@ -14,8 +14,8 @@ from ...model.checks import describe_duplicate, pair_repeats
 from ...model.warnings.clashes import Clashes
 from ..jobs.stages import Tell
 from .attributes import find_changes
-from .intake import Example
-from .spool import Slice
+from .checked_rows import Example
+from .spool import SpoolSlice
 
 
 class FixSpan(NamedTuple):
@@ -49,7 +49,7 @@ class SpanLoader(NamedTuple):
     sample_every: int | None
     """On the first pass, it tells `SpanNotes`, whose sample has one in so many points."""
 
-    def load_span(self, where: Slice, tell: Tell) -> FixSpan:
+    def load_span(self, where: SpoolSlice, tell: Tell) -> FixSpan:
         """Of an object's fixes at one instant, the first stands."""
         columns = where.read()
         rows = group_rows(columns["codes"], self.objects)[0]

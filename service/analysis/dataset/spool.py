@@ -75,7 +75,7 @@ class _Stored(NamedTuple):
         return found
 
 
-class Run(NamedTuple):
+class SortedRun(NamedTuple):
     """Rows in order of time."""
 
     size: int
@@ -85,7 +85,7 @@ class Run(NamedTuple):
     stored: _Stored
 
 
-class Slice(NamedTuple):
+class SpoolSlice(NamedTuple):
     """Says where the rows of a span of time lie. Any process that sees the files can read them."""
 
     since: int
@@ -101,7 +101,7 @@ class Slice(NamedTuple):
 class Spool:
     """Runs of rows in files. It writes new ones to `file`, which its owner seals or closes."""
 
-    def __init__(self, file: SpoolFile, runs: Sequence[Run] = ()) -> None:
+    def __init__(self, file: SpoolFile, runs: Sequence[SortedRun] = ()) -> None:
         self.file, self.runs = file, list(runs)
 
     def add(self, columns: SpoolColumns) -> None:
@@ -110,13 +110,13 @@ class Spool:
         stored = {name: _Column.write(self.file, values) for name, values in columns.items()}
         times = columns["times"]
         marks = times[::_MARK_EVERY].copy()
-        self.runs.append(Run(len(times), marks, int(times[-1]), _Stored(self.file, stored)))
+        self.runs.append(SortedRun(len(times), marks, int(times[-1]), _Stored(self.file, stored)))
 
     def store_lookup(self, values: NDArray[Any]) -> Lookup:
         return Lookup(self.file, _Column.write(self.file, values), len(values))
 
     def adopt(
-        self, runs: Sequence[Run], lookups: Mapping[str, Lookup], shifts: Mapping[str, int]
+        self, runs: Sequence[SortedRun], lookups: Mapping[str, Lookup], shifts: Mapping[str, int]
     ) -> None:
         """Take over another spool's runs where they lie, with other numbers in some columns."""
         for run in runs:
@@ -136,7 +136,7 @@ class Spool:
         cuts: list[int] = np.unique(marks[:: max(ROWS_AT_ONCE // _MARK_EVERY, 1)]).tolist()
         return cuts
 
-    def slices(self, cuts: Sequence[int]) -> Iterator[Slice]:
+    def slices(self, cuts: Sequence[int]) -> Iterator[SpoolSlice]:
         """Rows of one instant stay together. The last slice ends at `END`."""
         oldest, newest = self._edges()
         for since, until in itertools.pairwise([*cuts, END]):
@@ -147,7 +147,7 @@ class Spool:
                 pieces.append(
                     (stored, max(low - 1, 0) * _MARK_EVERY, min(high * _MARK_EVERY, size))
                 )
-            yield Slice(since, until, pieces)
+            yield SpoolSlice(since, until, pieces)
 
     def gather(self, runner: Runner, caller: Caller) -> None:
         """Merge groups of runs, if a slice would be read from very many.
@@ -172,7 +172,7 @@ class Spool:
         )
 
 
-def _merge_runs(make_file: Callable[[], SpoolFile], runs: list[Run], tell: Tell) -> None:
+def _merge_runs(make_file: Callable[[], SpoolFile], runs: list[SortedRun], tell: Tell) -> None:
     merged = Spool(make_file())
     scattered = Spool(merged.file, runs)
     for each in scattered.slices(scattered.cuts()):

@@ -15,10 +15,10 @@ from ...model.batch import Batch
 from ...model.coordinates import AXES
 from .. import column_names
 from ..cells.column import Cells
+from ..cells.longitudes import Longitudes
 from ..cells.numbers import find_decimal_marks, read_degrees, read_numbers
 from ..cells.points import PointCells, is_geometry, is_pair, split_points
 from ..cells.typed import GeometryCells
-from ..longitudes import Longitudes
 from ..options import NoTracksError
 from ..reprojection import CoordinateSystem, Reprojection
 from .evidence import Points

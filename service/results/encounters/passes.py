@@ -99,13 +99,13 @@ def look_for_promise(question: EncounterQuestion, length: int, segments: Segment
     return Sighting(segments.interval, promising=question.find_promising(segments, length))
 
 
-class Follower(Protocol):
+class PassFollower(Protocol):
     def add(self, seen: Sighting) -> Encounters | None:
         """Take the next interval, and return any encounters that are known to have ended."""
 
 
 def follow_sightings(
-    follower: Follower, sightings: Iterable[Sighting]
+    follower: PassFollower, sightings: Iterable[Sighting]
 ) -> Iterator[tuple[int, Encounters]]:
     """Yield the encounters that end, with the interval in which that shows."""
     remaining = iter(sightings)

@@ -21,9 +21,9 @@ from .contacts import ContactFinder
 from .passes import (
     FEW,
     EncounterFollower,
-    Follower,
     PairCollector,
     PairLimit,
+    PassFollower,
     Preview,
     Sighting,
     follow_sightings,
@@ -34,7 +34,7 @@ from .question import Candidates, EncounterQuestion
 from .rankings import Ranking, rank_places, rank_values
 from .twins import TwinCheck, need_fixes
 
-_Follower = TypeVar("_Follower", bound=Follower)
+_Follower = TypeVar("_Follower", bound=PassFollower)
 
 
 @dataclass

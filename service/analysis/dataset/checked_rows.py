@@ -50,7 +50,7 @@ class Skipped:
         return [f"{place(row)}: {text}" for row, own, text in self.examples if own == reason]
 
 
-class Intake:
+class CheckedRows:
     """The rows of some input or of a part of it, and what they show one batch at a time."""
 
     def __init__(self, file: SpoolFile, max_accuracy: float | None = None) -> None:
@@ -81,7 +81,7 @@ class Intake:
         if held:
             self._add(*join_rows(held))
 
-    def absorb(self, part: "Intake", first_place: int) -> None:
+    def absorb(self, part: "CheckedRows", first_place: int) -> None:
         """Take over the next part, whose places count from `first_place`. Its rows do not move."""
         self.witnesses = self.witnesses or part.witnesses
         self._parting = self._parting or part._parting
