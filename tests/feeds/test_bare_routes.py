@@ -46,7 +46,6 @@ BODIES = {
     "preview_revision": REVISING,
     "flush_stream": [{}],
     "set_attributes": [{"attributes": {"route": "7"}}],
-    "put_objects": [[{"id": "a", "route": "7"}]],
     "put_hook": [{"url": f"http://127.0.0.1:{free_port()}"}],
     "rotate_hook_secret": [{}],
     "fit_routes": [{"type": "LineString", "coordinates": [[0, 0], [11, 48]]}],
@@ -99,6 +98,8 @@ def requests(operation, schemas, file, settings):
     name = operation["operationId"]
     if name in TAKING_FILES:
         return [{"content": file, "headers": {"Content-Type": "text/csv"}}]
+    if name == "put_objects":  # Its parameters say how to read a register.
+        return [{"json": [{"id": "a", "route": "7"}]}]
     bodies = (
         (BODIES | {"create_stream": [settings]})[name] if "requestBody" in operation else [None]
     )
