@@ -70,6 +70,12 @@ def tune_interpreter() -> None:
     warnings.filterwarnings("ignore", module=r"openpyxl\.")
 
 
+def dask_setup(_: object) -> None:
+    """Tune a worker that has this module as its `--preload`, as a command tunes itself."""
+    tune_allocator()
+    tune_interpreter()
+
+
 def stop_with_parent() -> None:
     """Stop this worker if its parent dies, or it would hold the port for ever."""
 
