@@ -2,10 +2,17 @@
 
 import atexit
 import json
+import re
 import resource
 import sys
+from pathlib import Path
 
 from service.cli import main
+
+
+def own_peak():
+    """Give kilobytes. `ru_maxrss` would count the process that has started this one, too."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
 def report(tasks):
@@ -13,7 +20,7 @@ def report(tasks):
     figures = {
         "caller": own.ru_utime + own.ru_stime,
         "workers": workers.ru_utime + workers.ru_stime,
-        "caller_mb": own.ru_maxrss / 1000,
+        "caller_mb": own_peak() / 1000,
         "worker_mb": workers.ru_maxrss / 1000,
         "tasks": tasks,
     }
