@@ -75,9 +75,7 @@ class Shards:
         return np.isin(in_order, in_order if codes is None else codes)
 
     def _make_pass(self, task: str, stage: Stage) -> None:
-        cuts = self._spool.cuts()
-        with self._caller.progress(task, len(cuts)) as advance:
-            self._dataset.runner.run(self._spool.slices(cuts), [stage], [stage.work], advance)
+        self._spool.make_pass(task, [stage], [stage.work], self._dataset.runner, self._caller)
 
 
 def _store_by_object(

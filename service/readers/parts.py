@@ -15,7 +15,7 @@ from .options import Context, FileStretch, ReadOptions
 from .sources import InputFile, blaming, is_packed
 
 PART_BYTES = 32 << 20
-# Each stretch reads its file's head again, which costs a twentieth of the time at these sizes.
+# Each stretch reads its file's head again, so stretches are larger than other parts.
 STRETCH_BYTES, STRETCH_ROWS = 128 << 20, 4_000_000
 _SEAM_SEARCH = 256 << 10
 

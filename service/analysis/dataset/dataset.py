@@ -108,12 +108,8 @@ class Dataset(CheckedRows):
         `shared` is as for `Runner.run`, and need not list the names.
         """
         own, finish = self._stages()
-        cuts = self.spool.cuts()
-        with caller.progress(task, len(cuts)) as advance:
-            everything = [*own, *stages]
-            states = self.runner.run(
-                self.spool.slices(cuts), everything, [self.names, *shared], advance
-            )
+        shared = [self.names, *shared]
+        states = self.spool.make_pass(task, [*own, *stages], shared, self.runner, caller)
         finish(states[: len(own)])
         return states[len(own) :]
 

@@ -149,6 +149,19 @@ class Spool:
                 )
             yield SpoolSlice(since, until, pieces)
 
+    def make_pass(
+        self,
+        task: str,
+        stages: Sequence[Stage],
+        shared: Sequence[object],
+        runner: Runner,
+        caller: Caller,
+    ) -> list[Any]:
+        """Take each slice through the stages, as `Runner.run` does, and show the progress."""
+        cuts = self.cuts()
+        with caller.progress(task, len(cuts)) as advance:
+            return runner.run(self.slices(cuts), stages, shared, advance)
+
     def gather(self, runner: Runner, caller: Caller) -> None:
         """Merge groups of runs, if a slice would be read from very many.
 
