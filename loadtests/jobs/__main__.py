@@ -24,7 +24,13 @@ QUESTIONS = {
     "encounters": ["encounters", "--preset=ships", "--min-duration=600"],
     "trips": ["trips"],
 }
-IN_ORDER = "survey_window", "make_window", "follow_intervals", "follow_pairs", "measure_steps"
+# The kinds of task that go in order, for each pass. Those of one pass run beside each other.
+CHAINS = {
+    "convoys": [("watch_span", "survey_window", "follow_intervals")],
+    "encounters": [("watch_span", "survey_window"), ("make_window", "follow_pairs")],
+    "trips": [("measure_steps",)],
+}
+YEAR = 3e9  # A nation's ships send about so many rows in a year.
 
 
 def coastal_day():
@@ -56,38 +62,65 @@ def run(question, paths, out, *more):
     figures = json.loads(ran.stdout.splitlines()[-1])
     figures["wall"] = time.perf_counter() - began
     figures["all"] = figures["caller"] + figures["workers"]
-    figures["chain"] = max(figures["tasks"].get(name, 0) for name in IN_ORDER)
+    if tasks := figures["tasks"]:
+        figures["chain"] = sum(max(tasks[name] for name in each) for each in CHAINS[question])
     print(question, len(paths), *more, figures, file=sys.stderr)
     return figures
 
 
+def extrapolate(job):
+    """Give the least seconds that a job takes on 10 and on 100 workers."""
+    return [job["caller"] + max(job["chain"], job["workers"] / workers) for workers in (10, 100)]
+
+
+def run_both(question, paths, folder, suffix):
+    alone, shared = folder / f"alone{suffix}", folder / f"shared{suffix}"
+    run(question, paths[:1], alone)  # This compiles the kernels, if need be.
+    plain, job = run(question, paths, alone), run(question, paths, shared, "--workers", "2")
+    assert alone.read_bytes() == shared.read_bytes()
+    return plain, job
+
+
 def coast(folder):
     paths, rows = write_days(folder, 48, 1, pyarrow.csv.write_csv, ".csv")
-    alone, shared, lines = folder / "alone.json", folder / "shared.json", []
+    lines = []
     for question in "convoys", "encounters":
-        run(question, paths[:1], alone)  # This compiles the kernels, if need be.
-        plain, job = run(question, paths, alone), run(question, paths, shared, "--workers", "2")
-        assert alone.read_bytes() == shared.read_bytes()
+        plain, job = run_both(question, paths, folder, ".json")
         shares = (f"{job[name] / plain['all']:.0%}" for name in ("caller", "chain", "all"))
-        walls = (f"{each['wall']:.0f} s" for each in (plain, job))
+        walls = (f"{each:.0f} s" for each in (plain["wall"], job["wall"], *extrapolate(job)))
         lines.append([question, f"{plain['all']:.0f} s", *shares, *walls])
-    header = ["", "plain processor time", "caller", "longest chain", "all", "plain", "2 workers"]
+    header = ["", "plain processor time", "caller", "chains", "all", "plain", "2 workers"]
+    header += ["10, extrapolated", "100, extrapolated"]
     table(f"The coastal day 48 times, {48 * rows:,} rows", header, lines)
 
 
 def nation(folder):
     paths, rows = write_days(folder, 40, COPIES, pyarrow.parquet.write_table, ".parquet")
-    lines = []
+    lines, years = [], []
     for question in QUESTIONS:
-        for days in 10, 40:
-            job = run(question, paths[:days], folder / "out.csv", "--workers", "2")
-            each_row = (job[name] / (days * rows) * 1e6 for name in ("wall", "all"))
-            shares = (f"{job[name] / job['all']:.0%}" for name in ("caller", "chain"))
-            memory = (f"{job[name]:,.0f} MB" for name in ("caller_mb", "worker_mb"))
-            size = f"{days * rows / 1e6:.0f} million"
-            lines.append([question, size, *(f"{us:.2f} µs" for us in each_row), *shares, *memory])
-    header = ["", "rows", "a row", "its processor time", "caller", "longest chain"]
+        if question == "trips":  # One process refuses so many fixes.
+            plain, short = None, run(question, paths[:10], folder / "out.csv", "--workers", "2")
+        else:
+            plain, short = run_both(question, paths[:10], folder, ".csv")
+        long = run(question, paths, folder / "out.csv", "--workers", "2")
+        lines += [describe(question, 10 * rows, short), describe(question, 40 * rows, long)]
+        alone = minutes_for_year(plain["wall"], 10 * rows) if plain else ""
+        shared = (minutes_for_year(seconds, 40 * rows) for seconds in extrapolate(long))
+        years.append([question, alone, *shared])
+    header = ["", "rows", "a row", "its processor time", "caller", "chains"]
     table("A nation's days on 2 workers", [*header, "caller's peak", "a worker's"], lines)
+    table("A year, extrapolated", ["", "one process", "10 workers", "100 workers"], years)
+
+
+def describe(question, rows, job):
+    each_row = (f"{job[name] / rows * 1e6:.2f} µs" for name in ("wall", "all"))
+    shares = (f"{job[name] / job['all']:.0%}" for name in ("caller", "chain"))
+    memory = (f"{job[name]:,.0f} MB" for name in ("caller_mb", "worker_mb"))
+    return [question, f"{rows / 1e6:.0f} million", *each_row, *shares, *memory]
+
+
+def minutes_for_year(seconds, rows):
+    return f"{seconds * YEAR / rows / 60:.0f} min"
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from ..results.encounters.twins import TwinCheck
 from .caller import Caller
 from .dataset.dataset import Dataset
 from .dataset.spans import FixSpan
-from .dataset.windows import FixWindow, WindowMaker
+from .dataset.windows import FixWindow, WindowMaker, place_span
 from .jobs.stages import Stage, Tell
 
 _Look = Callable[[Segments], Sighting]
@@ -27,6 +27,7 @@ def search_dataset(
     for this in search.passes():
         maker = WindowMaker(settings, *search.span)
         stages = [
+            Stage(partial(place_span, settings)),
             Stage(WindowMaker.make_window, state=maker, runs_ahead=True),
             Stage(partial(_make_segments, settings)),
             _looking(this),

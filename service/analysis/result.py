@@ -16,7 +16,7 @@ from ..model.wording import count, some
 from ..results.convoys import ConvoyTable
 from ..results.documents import Document
 from ..results.gis import to_shapely
-from ..results.table import ResultTable, write_file
+from ..results.table import ResultTable
 from ..results.trips.table import RouteTable, TripTable
 from .chance.wording import describe_chance
 
@@ -207,8 +207,7 @@ class Result:
         Example:
             convoys.write("convoys.geojson")
         """
-        file = Path(path).expanduser()
-        write_file(file, self._table.encode(file.suffix.lower(), self.hint))
+        self._table.write(Path(path).expanduser(), self.hint)
 
     def __repr__(self) -> str:
         rows = self._first_rows()

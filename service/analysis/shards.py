@@ -13,7 +13,7 @@ from stc_engine.trips import Lines, TrackSample, count_steps
 
 from ..model.coordinates import to_cartesian
 from ..model.names import Names
-from ..results.trips.lines import simplify_trips, to_geometries
+from ..results.trips.lines import simplify_trips
 from ..results.trips.question import TripQuestion
 from ..results.trips.search import RankedTracks, search_trips
 from ..results.trips.table import TripFigures, TripTable, table_of_figures
@@ -21,7 +21,7 @@ from .caller import Caller
 from .dataset.dataset import Dataset
 from .dataset.spans import FixSpan
 from .dataset.spool import SortedRun, Spool, SpoolSlice
-from .jobs.spool_files import SpoolFile
+from .jobs.spool_files import SpoolFile, TemporarySpoolFile
 from .jobs.stages import Stage, Tell
 
 
@@ -60,10 +60,10 @@ class Shards:
             self._make_pass("Choosing where to cut", Stage(sampling, samples.append))
             sample = TrackSample.join(samples)
             question = question.with_all_rules(sample)
-        found: list[tuple[TripFigures, Lines]] = []
+        found = _CutTrips()
         cutting = partial(_cut_shard, loader, question, sample)
-        self._make_pass("Cutting trips", Stage(cutting, found.append))
-        return _join_shards(found, question, names, settings) if found else None
+        self._make_pass("Cutting trips", Stage(cutting, found.add))
+        return found.table(question, names, settings)
 
     def _note(self, stored: tuple[list[SortedRun], Ints, Ints]) -> None:
         runs, ranks, sizes = stored
@@ -128,17 +128,40 @@ def _cut_shard(
         tell((TripFigures.of(found), simplify_trips(found.trips, loader.coordinates)))
 
 
-def _join_shards(
-    found: list[tuple[TripFigures, Lines]], question: TripQuestion, names: Names, settings: Settings
-) -> TripTable:
-    columns = list(map(np.concatenate, zip(*(figures for figures, _ in found), strict=True)))
-    counts = np.concatenate([np.diff(each.offsets) for _, each in found])
-    lines = Lines(offsets_of(counts), np.concatenate([each.points for _, each in found]))
-    order = np.argsort(TripFigures._make(columns).starts, kind="stable")
-    return table_of_figures(
-        TripFigures._make(column[order] for column in columns),
-        lambda rows: to_geometries(lines.take(order[rows]), settings.coordinates),
-        question,
-        names,
-        settings,
-    )
+class _CutTrips:
+    """Gathers the shards' trips. Their lines are most of their size, and stay in a file."""
+
+    def __init__(self) -> None:
+        self._file = TemporarySpoolFile()
+        self._figures: list[TripFigures] = []
+        self._counts: list[Ints] = []
+
+    def add(self, found: tuple[TripFigures, Lines]) -> None:
+        figures, lines = found
+        self._figures.append(figures)
+        self._counts.append(lines.counts())
+        self._file.append(lines.points.data)
+
+    def table(self, question: TripQuestion, names: Names, settings: Settings) -> TripTable | None:
+        """List them by start. This uses them up, as there may be many millions."""
+        if not self._figures:
+            return None
+        offsets = offsets_of(np.concatenate(self._counts))
+        figures = TripFigures._make(map(np.concatenate, zip(*self._figures, strict=True)))
+        self._figures, self._counts = [], []
+        order = np.argsort(figures.starts, kind="stable")
+        for column in figures:
+            column[:] = column[order]
+        return table_of_figures(
+            figures, lambda rows: self._read_lines(offsets, order[rows]), question, names, settings
+        )
+
+    def _read_lines(self, offsets: Ints, trips: Ints) -> Lines:
+        firsts = offsets[trips]
+        bounds = offsets_of(offsets[trips + 1] - firsts)
+        points = np.empty((bounds[-1], 2))
+        with self._file.opened() as opened:
+            for first, line in zip(firsts.tolist(), np.split(points, bounds[1:-1]), strict=True):
+                opened.seek(first * points.strides[0])
+                opened.readinto(line)
+        return Lines(bounds, points)

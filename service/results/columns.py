@@ -3,7 +3,7 @@
 import functools
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -189,6 +189,11 @@ class Structs(Column):
 
     def __getitem__(self, name: str) -> Any:
         return self.fields[name]
+
+    def batches(self, size: int) -> Iterator["Structs"]:
+        """Give so many rows at a time. Without rows there is one batch, which has the fields."""
+        for first in range(0, max(len(self), 1), size):
+            yield self.take(np.arange(first, min(first + size, len(self))))
 
     def without(self, *names: str) -> "Structs":
         return Structs({name: each for name, each in self.fields.items() if name not in names})

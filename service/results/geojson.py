@@ -19,9 +19,14 @@ from .intervals import describe_bounds, find_twins, state_of
 Line = list[list[float]]
 
 
-def to_positions(points: Matrix, coordinates: Coordinates) -> Line:
+def to_position_array(points: Matrix, coordinates: Coordinates) -> Matrix:
+    """Turn Cartesian points into [n, 2] positions, in the order of GeoJSON's axes."""
     pairs = from_cartesian(points, coordinates)
-    positions: Line = (pairs[:, ::-1] if coordinates == "wgs84" else pairs).tolist()
+    return pairs[:, ::-1] if coordinates == "wgs84" else pairs
+
+
+def to_positions(points: Matrix, coordinates: Coordinates) -> Line:
+    positions: Line = to_position_array(points, coordinates).tolist()
     return positions
 
 

@@ -1,12 +1,13 @@
 """Flat rows with a geometry each. Every geographic form is made from these, so names agree."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Literal, NamedTuple
 
 from .documents import Document
 from .sheets import Sheet
 
-Geometries = Callable[[], Sequence[Document | None]]
+Geometries = Callable[[], Iterable[Document | None]]
+"""Documents take far more memory than arrays, so a long result makes them as they are taken."""
 
 
 class Layer(NamedTuple):

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -65,15 +65,20 @@ def encode_sheets(
     sheets: Iterable[Sheet], names: Names, keys: Sequence[str] | None = None, *, header: bool = True
 ) -> bytes:
     """Write CSV with columns for the attributes in `keys`, or by default for all."""
+    return b"".join(spell_sheets(sheets, names, keys, header=header))
+
+
+def spell_sheets(
+    sheets: Iterable[Sheet], names: Names, keys: Sequence[str] | None = None, *, header: bool = True
+) -> Iterator[bytes]:
+    """Do as `encode_sheets`, a sheet at a time."""
     keys = names.attributes.keys if keys is None else keys
-    pieces: list[bytes] = []
-    for sheet in sheets:
+    for number, sheet in enumerate(sheets):
         allow_interrupt()
         columns = {**sheet.columns, **attribute_columns(sheet, keys, names)}
-        if header and not pieces:
-            pieces.append(encode_table([list(columns)]))
-        pieces.append(_encode_columns([column.to_list() for column in columns.values()]))
-    return b"".join(pieces)
+        if header and not number:
+            yield encode_table([list(columns)])
+        yield _encode_columns([column.to_list() for column in columns.values()])
 
 
 def attribute_columns(sheet: Sheet, keys: Sequence[str], names: Names) -> dict[str, Column]:

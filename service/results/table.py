@@ -1,23 +1,23 @@
 """A result as typed columns, made once and rendered in each form, from JSON to GeoPackage."""
 
+import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+from typing import IO, TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import msgspec
-import numpy as np
 
 from api_schemas import Settings, TripSettings
 
-from ..errors import InvalidInputError
+from ..errors import InvalidInputError, needing_disk
 from ..model.names import Names
 from .columns import Structs
 from .documents import Document
-from .gis import encode_geopackage, encode_parquet
+from .gis import temporary_file, write_geopackage, write_parquet
 from .layers import Geometries, Layer
-from .sheets import SHEET_ROWS, Sheet, attribute_columns, describe_attributes, encode_sheets
+from .sheets import SHEET_ROWS, Sheet, attribute_columns, describe_attributes, spell_sheets
 
 if TYPE_CHECKING:
     import pyarrow
@@ -112,9 +112,7 @@ class ResultTable(ABC):
         return features
 
     def sheets(self) -> Iterator[Sheet]:
-        flat = self._flat_rows()
-        for first in range(0, max(len(flat), 1), SHEET_ROWS):
-            yield self._sheet(flat.take(np.arange(first, min(first + SHEET_ROWS, len(flat)))))
+        return map(self._sheet, self._flat_rows().batches(SHEET_ROWS))
 
     def attributes(self) -> Document:
         """Return the attributes of the objects that the table names, by id."""
@@ -130,24 +128,38 @@ class ResultTable(ABC):
         """Return a table of this kind with the rows that JSON gave. Replace its geometries too."""
         return replace(self, rows=self.rows.with_values(documents))
 
-    def encode(self, suffix: str, hint: str | None = None) -> bytes:
-        """Return the contents of a file whose name ends in one of `SUFFIXES`."""
+    def write(self, path: Path, hint: str | None = None) -> None:
+        """Write a file whose name ends in one of `SUFFIXES`. It is made before one is replaced."""
+        with temporary_file() as content:
+            with needing_disk():
+                self.write_as(path.suffix.lower(), content, hint)
+            if path.suffix.lower() == ".gpkg":
+                path = _remove_geopackage(path)
+            content.seek(0)
+            with path.open("wb") as file:
+                shutil.copyfileobj(content, file)
+
+    def write_as(self, suffix: str, file: IO[bytes], hint: str | None = None) -> None:
+        """Write one of the forms in `SUFFIXES`. CSV and Parquet are never whole in memory."""
         if suffix not in SUFFIXES:
             raise InvalidInputError(
                 f"A result is written as {', '.join(SUFFIXES)}, not {suffix!r}."
             )
         if suffix == ".csv":
-            return encode_sheets(self.sheets(), self.names, self._attribute_keys)
-        if suffix == ".parquet":
+            for lines in spell_sheets(self.sheets(), self.names, self._attribute_keys):
+                file.write(lines)
+        elif suffix == ".parquet":
             layer = next(self.layers())
-            return encode_parquet(layer, self.columns_of(layer), self.settings.coordinates)
-        if suffix == ".gpkg":
+            write_parquet(file, layer, self.columns_of(layer), self.settings.coordinates)
+        elif suffix == ".gpkg":
             layers = [(each, self.columns_of(each)) for each in self.layers()]
-            return encode_geopackage(layers, self.settings.coordinates)
-        fields: Document = {"hint": hint}
-        if attributes := self.attributes():
-            fields["attributes"] = attributes
-        return self._encode_json(suffix, fields) + b"\n"
+            write_geopackage(file, layers, self.settings.coordinates)
+        else:
+            fields: Document = {"hint": hint}
+            if attributes := self.attributes():
+                fields["attributes"] = attributes
+            file.write(self._encode_json(suffix, fields))
+            file.write(b"\n")
 
     def _layer_sheet(self) -> Sheet:
         """Join the columns of CSV and of a frame, where both have a row for each of `rows`."""
@@ -168,10 +180,9 @@ class ResultTable(ABC):
         """Say which objects some of the flat rows name, and at what time."""
 
 
-def write_file(path: Path, content: bytes) -> None:
-    """Replace a file. A program that has the older GeoPackage open must not write into the new."""
-    if path.suffix.lower() == ".gpkg":
-        path = path.resolve()
-        for ending in "-wal", "-shm", "-journal", "":
-            path.with_name(path.name + ending).unlink(missing_ok=True)
-    path.write_bytes(content)
+def _remove_geopackage(path: Path) -> Path:
+    """Return where it was. A program that has it open must not write into the next one there."""
+    path = path.resolve()
+    for ending in "-wal", "-shm", "-journal", "":
+        path.with_name(path.name + ending).unlink(missing_ok=True)
+    return path

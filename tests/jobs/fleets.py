@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import stc
+from tests.outputs.files import encoded
 
 T0 = 1710403200
 SETTINGS = {"preset": "road", "convoy_min_duration_seconds": 60}
@@ -64,9 +65,9 @@ def outcome(call, data, **keywords):
     table = result._table
     return {
         "rows": len(result),
-        "json": json.loads(table.encode(".json", result.hint)),
-        "geojson": None if "by" in keywords else table.encode(".geojson", result.hint),
-        "csv": table.encode(".csv", None),
+        "json": json.loads(encoded(table, ".json", result.hint)),
+        "geojson": None if "by" in keywords else encoded(table, ".geojson", result.hint),
+        "csv": encoded(table, ".csv", None),
         "settings": result.settings,
         "warnings": result.warnings,
         "by_chance": result.by_chance,

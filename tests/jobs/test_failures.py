@@ -20,6 +20,7 @@ from service.model.buckets import reach
 from service.model.spelling import AS_KEYWORDS
 from tests.jobs.conftest import start_cluster
 from tests.jobs.fleets import SETTINGS, make_fleet, outcome, write_layout
+from tests.outputs.files import encoded
 from tests.processes import Bucket, clean_environment, free_port
 
 ROOT = Path(__file__).parents[2]
@@ -53,7 +54,7 @@ class Meddler(Caller):
 def ask(question, data, caller, **more):
     call, options = QUESTIONS[question]
     answer = call(data, options | more, caller)
-    return answer.table.encode(".geojson", answer.hint), answer.by_chance, caller.warnings
+    return encoded(answer.table, ".geojson", answer.hint), answer.by_chance, caller.warnings
 
 
 def run_python(code, *arguments, cwd=ROOT):

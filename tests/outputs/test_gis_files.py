@@ -16,6 +16,8 @@ import pytest
 import shapely
 
 import stc
+from service.results import gis
+from tests.outputs.files import encoded
 from tests.outputs.fleets import REGISTER, START, in_a_plane, vans
 
 ROAD = {"preset": "road"}
@@ -116,11 +118,35 @@ def test_planar_empty_and_antimeridian_results_open_and_replace_a_file(kind, tmp
     assert pyarrow.parquet.read_schema(tmp_path / "found.parquet").equals(full)
 
 
+def test_one_line_across_the_antimeridian_sets_the_kind_of_earlier_batches(monkeypatch, tmp_path):
+    monkeypatch.setattr(gis, "_ROWS_AT_ONCE", 2)
+    across = vans(lon=179.9805).assign(id=lambda frame: "z" + frame["id"])
+    result = stc.trips(pd.concat([vans(), across]))
+    kinds = result.to_geopandas().geom_type.tolist()
+    assert (kinds[:2], kinds[-1]) == (["LineString"] * 2, "MultiLineString")
+    check_files(result, ["trips"], tmp_path, 4326)
+    assert pyarrow.parquet.read_metadata(tmp_path / "found.parquet").num_row_groups > 2
+
+
+@pytest.mark.parametrize("name", ["found.csv", "found.parquet", "found.gpkg"])
+def test_an_interrupted_write_leaves_the_older_file(name, monkeypatch, tmp_path):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    result, path = ask("trips", vans()), tmp_path / name
+    path.write_text("older")
+    monkeypatch.setattr("service.results.sheets.allow_interrupt", interrupt)
+    monkeypatch.setattr("service.results.trips.lines.allow_interrupt", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        result.write(path)
+    assert path.read_text() == "older"
+
+
 @pytest.mark.parametrize("kind", [each for each in KINDS if not each.startswith(("sums", "conv"))])
 def test_geojson_has_each_column_of_csv_under_its_name(kind):
     table = ask(kind, vans())._table
-    rows = list(csv.DictReader(io.StringIO(table.encode(".csv").decode())))
-    features = [each["properties"] for each in json.loads(table.encode(".geojson"))["features"]]
+    rows = list(csv.DictReader(io.StringIO(encoded(table, ".csv").decode())))
+    features = [each["properties"] for each in json.loads(encoded(table, ".geojson"))["features"]]
     features = [each for each in features if kind != "routes" or each["kind"] == "trip"]
 
     def cells(row):
@@ -131,8 +157,8 @@ def test_geojson_has_each_column_of_csv_under_its_name(kind):
 
 def test_a_convoy_has_the_names_of_csv_beside_its_released_ones():
     table = ask("convoys", vans())._table
-    stay = next(csv.DictReader(io.StringIO(table.encode(".csv").decode())))
-    (feature,) = json.loads(table.encode(".geojson"))["features"]
+    stay = next(csv.DictReader(io.StringIO(encoded(table, ".csv").decode())))
+    (feature,) = json.loads(encoded(table, ".geojson"))["features"]
     convoy = feature["properties"]
     assert convoy.items() >= table.document({})["convoys"][0].items()
     for name in "convoy", "convoy_distance", "start", "end", "active", "size", "duration", "speed":

@@ -24,6 +24,7 @@ from service.results.trajectories import cluster_table
 from stc_engine.convoys import NO_CONVOYS, STILL_THERE, Convoys
 from stc_engine.encounters import Encounters
 from stc_engine.trajectories import Frame
+from tests.outputs.files import encoded
 
 SETTINGS = StreamSettings.given(eps=5, interval_seconds=10, coordinates="planar")
 ON_REQUEST = "chance", "value"
@@ -36,7 +37,7 @@ def at(seconds):
 
 
 def lines(table):
-    return list(csv.reader(io.StringIO(table.encode(".csv").decode())))
+    return list(csv.reader(io.StringIO(encoded(table, ".csv").decode())))
 
 
 def convoys(found=None):
@@ -107,9 +108,9 @@ def test_a_convoy_is_one_row_and_each_stay_one_membership():
         (9, "d", at(20), at(40), None, None, None),
     ]
     assert [each["coordinates"] for each in table.geometries()] == [[[0, 1], [50, 2]], [[3, 4]] * 2]
-    absences = json.loads(table.encode(".json"))["convoys"][0]["absences"]
+    absences = json.loads(encoded(table, ".json"))["convoys"][0]["absences"]
     assert [(each["id"], each["reason"]) for each in absences] == [("=b", "gap"), ("c", "detour")]
-    assert table.encode(".csv").splitlines()[:2] == [
+    assert encoded(table, ".csv").splitlines()[:2] == [
         b"convoy,id,joined,left,start,end,active,size,duration,distance,speed,"
         b"reason,lead_seconds,convoy_distance",
         b"7,'=b,1970-01-01T00:00:00Z,,1970-01-01T00:00:00Z,1970-01-01T00:01:40Z,True,3,100.0,"
@@ -121,7 +122,7 @@ def test_an_encounter_has_sorted_members_and_its_place_as_a_point():
     table = encounters()
     first = table.to_arrow().to_pylist()[0]
     assert (first["members"], first["x"], first["y"], first["speed"]) == (["a", "c"], 1, 2, 3)
-    features = json.loads(table.encode(".geojson"))["features"]
+    features = json.loads(encoded(table, ".geojson"))["features"]
     assert features[1]["geometry"] == {"type": "Point", "coordinates": [13, 14]}
     for feature, encounter in zip(features, table.document({})["encounters"], strict=True):
         assert feature["properties"].items() >= encounter.items()
@@ -142,11 +143,11 @@ def test_a_cluster_is_one_row_in_each_range_and_keeps_its_id_under_a_filter():
         (1, ["a", "c"], at(10), 10),
     ]
     assert table.memberships["cluster"].to_pylist() == [1, 1, 2, 2, 1, 1, None, None]
-    assert table.geometries()[2] == {
+    assert list(table.geometries())[2] == {
         "type": "MultiLineString",
         "coordinates": [[[10, 1], [20, 1]], [[10, 0], [20, 0]]],
     }
-    assert json.loads(table.encode(".geojson")) == table.geojson({})
+    assert json.loads(encoded(table, ".geojson")) == table.geojson({})
     ranges = clusters(Filter(objects=("c",)), window=1).document({})["ranges"]
     assert [(each["clusters"], each["outliers"]) for each in ranges] == [
         ([{"id": 2, "members": ["a", "c"]}], []),
@@ -165,25 +166,26 @@ def test_a_cluster_is_one_row_in_each_range_and_keeps_its_id_under_a_filter():
 )
 def test_an_empty_table_has_the_columns_and_types_of_a_full_one(full, empty):
     full, empty = full(), empty()
-    assert len(full) == len(full.geometries()) > len(empty) == len(empty.geometries()) == 0
+    assert len(full) == len(list(full.geometries())) > 0
+    assert (len(empty), list(empty.geometries())) == (0, [])
     schema = empty.to_arrow().schema
     assert schema == full.to_arrow().schema
     assert schema.field("members").type == pa.list_(pa.string())
     assert schema.field("start").type == pa.timestamp("us", "UTC")
     assert full.memberships is None or empty.memberships.schema == full.memberships.schema
     assert lines(empty) == lines(full)[:1]
-    assert json.loads(empty.encode(".json", "Try more."))["hint"] == "Try more."
+    assert json.loads(encoded(empty, ".json", "Try more."))["hint"] == "Try more."
 
 
 @pytest.mark.parametrize(("build", "model"), [(convoys, Convoy), (encounters, Encounter)])
 def test_rows_have_their_models_fields_and_come_back_from_json_unchanged(build, model):
     table = build()
-    documents = json.loads(table.encode(".json"))[table.kind]
+    documents = json.loads(encoded(table, ".json"))[table.kind]
     assert list(documents[0]) == [name for name in model.model_fields if name not in ON_REQUEST]
     first, second = (table.with_rows([each]).rows for each in documents)
     again = replace(table, rows=first.join([second]))
     assert again.to_arrow() == table.to_arrow()
-    assert again.encode(".json") == table.encode(".json")
+    assert encoded(again, ".json") == encoded(table, ".json")
 
 
 @pytest.mark.parametrize("build", [convoys, encounters])
@@ -200,11 +202,11 @@ def test_a_new_column_shows_in_every_form(build):
 
 @pytest.mark.parametrize("build", [convoys, encounters, clusters])
 def test_csv_is_the_same_however_many_rows_are_written_at_once(build, monkeypatch):
-    whole = build().encode(".csv")
+    whole = encoded(build(), ".csv")
     monkeypatch.setattr(table_module, "SHEET_ROWS", 1)
-    assert build().encode(".csv") == whole
+    assert encoded(build(), ".csv") == whole
 
 
 def test_an_unknown_suffix_is_refused():
     with pytest.raises(InvalidInputError, match=r"\.json, \.csv, \.geojson, .*, not '\.xlsx'"):
-        convoys().encode(".xlsx")
+        encoded(convoys(), ".xlsx")

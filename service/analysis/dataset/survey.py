@@ -21,7 +21,7 @@ from ..jobs.stages import Stage, Tell, flow
 from .dataset import Dataset
 from .loading import report_skipped
 from .spans import FixSpan
-from .windows import FixWindow, WindowMaker
+from .windows import FixWindow, WindowMaker, place_span
 
 _EXTENT_SAMPLE = 10_000
 _BY_TRIP_TOO = "swapped_axes", "shared_id"
@@ -44,6 +44,7 @@ class Survey:
         settings, watch = self.settings, Watch(most_poses=None, within=self._within)
         return [
             Stage(partial(_watch_span, settings), self._note_alarms, watch),
+            Stage(partial(place_span, settings)),
             Stage(_survey_window, self._note_window, WindowMaker(settings), runs_ahead=True),
         ]
 

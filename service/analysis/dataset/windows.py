@@ -36,6 +36,11 @@ class FixWindow(NamedTuple):
         return segments_from([(self.fixes, self.is_jump)], settings, self.first, self.stop)
 
 
+def place_span(settings: Settings, span: FixSpan, _: Tell) -> FixSpan:
+    """Make the fixes Cartesian. As a stage of its own, this need not wait for earlier spans."""
+    return FixSpan(to_cartesian(span.fixes, settings.coordinates), span.until, None)
+
+
 class WindowMaker:
     """Shares out the intervals from `first` up to `stop` among the spans, which come in order."""
 
@@ -46,9 +51,9 @@ class WindowMaker:
         self._known_jumps: tuple[Ints, Ints] | None = None
 
     def make_window(self, span: FixSpan, _: Tell) -> FixWindow:
-        """A fix is judged once, by those before it, just as in a stream."""
+        """Take a Cartesian span. A fix is judged once, by those before it, as in a stream."""
         settings, timing = self._settings, Timing.of(self._settings)
-        fixes = to_cartesian(span.fixes, settings.coordinates)
+        fixes = span.fixes
         if self._recent is not None:
             fixes = merge_fixes(self._recent, fixes, NO_TIME)
         is_jump = find_jumps(fixes, settings, self._settled, self._known_jumps)

@@ -16,7 +16,7 @@ from ...results.scene import Scene
 from ..console import note, progress, say
 from .cluster import ResultFlags
 from .cluster_summary import count_members, show_outcome, show_ranges, show_scene, show_sweep
-from .outputs import check_output, check_plot, check_result, write_output
+from .outputs import check_output, check_plot, check_result, write_output, write_result
 from .terminal import Terminal
 
 
@@ -36,7 +36,7 @@ def run_cluster(files: Sequence[Path], options: Options, results: ResultFlags) -
     show_scene(answer.scene, left_out=len(names) - len(answer.scene.names))
     truth = Truth.of(labels, answer.scene.names) if labels else None
     if results.out:
-        write_output(results.out, answer.table.encode(results.out.suffix.lower(), answer.hint))
+        write_result(results.out, answer)
     document = answer.table.document({})
     if answer.outcome:
         if results.plot:

@@ -20,7 +20,7 @@ from ..options import (
     with_groups,
 )
 from .jobs import JobFlags
-from .outputs import FORMS, check_result, write_output
+from .outputs import FORMS, check_result, write_result
 from .register import RegisterFlags
 
 _option = partial(option, "Convoys")
@@ -109,7 +109,7 @@ def convoys(
     options = given_options(rules, asked, settings, filters, times, columns, register, job)
     answer = ask_convoys(files, options, Terminal(files))
     if out:
-        write_output(out, answer.table.encode(out.suffix.lower(), answer.hint))
+        write_result(out, answer)
         if out.suffix.lower() not in (".json", ".csv"):
             show_sketches(answer.table)
     (show_sums if asked.by else show_convoys)(answer.table)

@@ -10,7 +10,7 @@ from api_schemas import PresetName
 from ..console import note
 from ..options import Files, FilterFlags, RangeFlags, ReadFlags, given_options, option, with_groups
 from .jobs import JobFlags
-from .outputs import FORMS, check_result, write_output
+from .outputs import FORMS, check_result, write_result
 from .register import RegisterFlags
 
 _option = partial(option, "Encounters")
@@ -98,7 +98,7 @@ def encounters(
     options = given_options(question, tracks, filters, times, columns, register, job)
     answer = ask_encounters(files, options, Terminal(files))
     if out:
-        write_output(out, answer.table.encode(out.suffix.lower(), answer.hint))
+        write_result(out, answer)
     show_encounters(answer.table, answer.question)
     if answer.hint:
         note(answer.hint)

@@ -1,12 +1,17 @@
 """The files that a command writes."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ...errors import InvalidInputError
 from ..console import note
+
+if TYPE_CHECKING:
+    from ...analysis.questions.answer import TableAnswer
 
 FORMS = ".json, .csv, .geojson, .parquet or .gpkg"
 
@@ -48,11 +53,20 @@ def check_plot(path: Path, inputs: Sequence[Path]) -> None:
         )
 
 
-def write_output(path: Path, content: bytes) -> None:
-    from ...results.table import write_file
+def write_result(path: Path, answer: "TableAnswer") -> None:
+    with _writing(path):
+        answer.table.write(path, answer.hint)
 
+
+def write_output(path: Path, content: bytes) -> None:
+    with _writing(path):
+        path.write_bytes(content)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
     try:
-        write_file(path, content)
+        yield
     except OSError as error:
         raise InvalidInputError(f"{path}: {error.strerror}.") from None
     note(f"Wrote {path}.")

@@ -11,7 +11,7 @@ from api_schemas.trips import Fit
 from ..console import note, progress
 from ..options import Files, ObjectFlags, RangeFlags, ReadFlags, given_options, option, with_groups
 from .jobs import JobFlags
-from .outputs import FORMS, check_plot, check_result, write_output
+from .outputs import FORMS, check_plot, check_result, write_output, write_result
 from .register import RegisterFlags
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ class TripOutputs:
 
     def write(self, answer: "TripAnswer | RouteAnswer") -> None:
         if self.out:
-            write_output(self.out, answer.table.encode(self.out.suffix.lower(), answer.hint))
+            write_result(self.out, answer)
         if self.plot:
             from ...analysis.plots import encode_figure
             from ...analysis.route_maps import draw_trips

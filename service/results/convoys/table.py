@@ -19,7 +19,7 @@ from ...model.times import SECOND
 from ...model.timing import Timing
 from ..columns import Column, Lists, Structs, Times, Values, text_column
 from ..documents import Document
-from ..geojson import line_geometry, to_positions
+from ..geojson import line_geometry, to_position_array
 from ..layers import Layer
 from ..sheets import Sheet
 from ..table import ResultTable
@@ -84,10 +84,12 @@ class ConvoyTable(ResultTable):
     def sketch_lengths(self) -> Floats:
         """Measure the geometries in the units of `distance`."""
         lines = [
-            (row, line) for row, each in enumerate(self.geometries()) for line in lines_of(each)
+            (row, np.array(line))
+            for row, each in enumerate(self.geometries())
+            for line in lines_of(each)
         ]
         counts = [len(line) for _, line in lines]
-        points = np.array([point for _, line in lines for point in line]).reshape(-1, 2)
+        points = np.concatenate([np.empty((0, 2)), *(line for _, line in lines)])
         rows = np.repeat(np.array([row for row, _ in lines], np.int64), counts)
         coordinates = self.settings.coordinates
         points = to_cartesian(Fixes(rows, rows, points[:, ::-1]), coordinates).points
@@ -287,9 +289,9 @@ def _absences(convoys: Convoys, ids: _SortedIds, length: int) -> Lists:
     return Lists(convoys.absence_counts, Structs(columns).take(order))
 
 
-def _paths(convoys: Convoys, coordinates: Coordinates) -> list[Document]:
-    """Return a line along each convoy's centre. A line needs two points, so a sole one repeats."""
-    positions = to_positions(path_points(convoys, coordinates), coordinates)
+def _paths(convoys: Convoys, coordinates: Coordinates) -> Iterator[Document]:
+    """Give a line along each convoy's centre. A line needs two points, so a sole one repeats."""
     bounds = itertools.pairwise(offsets_of(convoys.path_counts).tolist())
-    lines = (positions[first:stop] for first, stop in bounds)
-    return [line_geometry([line if len(line) > 1 else line * 2], coordinates) for line in lines]
+    positions = to_position_array(path_points(convoys, coordinates), coordinates)
+    lines = (positions[first:stop].tolist() for first, stop in bounds)
+    return (line_geometry([line if len(line) > 1 else line * 2], coordinates) for line in lines)

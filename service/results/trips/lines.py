@@ -2,6 +2,7 @@
 
 import colorsys
 import itertools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -9,9 +10,8 @@ from api_schemas import Coordinates
 from stc_engine.kernels import Ints, allow_interrupt, offsets_of
 from stc_engine.trips import Lines, Trips
 
-from ...model.coordinates import from_cartesian
 from ..documents import Document
-from ..geojson import line_geometry
+from ..geojson import line_geometry, to_position_array
 
 NO_ROUTE_COLOUR, DETOUR_COLOUR = "#a9b0b8", "#d7191c"
 _TOLERANCE = 1e-3
@@ -31,28 +31,25 @@ def route_colour(place: int) -> str:
     return "#" + "".join(f"{round(255 * shade * each):02x}" for each in parts)
 
 
-def trip_lines(trips: Trips, rows: Ints, coordinates: Coordinates) -> list[Document]:
-    """Return a geometry for each of these trips, true to a thousandth of the trip's extent."""
-    geometries = []
+def trip_geometries(
+    lines_of: Callable[[Ints], Lines], coordinates: Coordinates, rows: Ints
+) -> Iterator[Document]:
+    """Give a geometry for each of these trips. `lines_of` gives some of their simplified lines."""
     for first in range(0, len(rows), _TRIPS_AT_ONCE):
         allow_interrupt()
-        some = trips.take(rows[first : first + _TRIPS_AT_ONCE])
-        geometries += to_geometries(simplify_trips(some, coordinates), coordinates)
-    return geometries
-
-
-def to_geometries(lines: Lines, coordinates: Coordinates) -> list[Document]:
-    positions, bounds = lines.points.tolist(), itertools.pairwise(lines.offsets.tolist())
-    return [line_geometry([positions[first:stop]], coordinates) for first, stop in bounds]
+        lines = lines_of(rows[first : first + _TRIPS_AT_ONCE])
+        positions = lines.points.tolist()
+        for start, stop in itertools.pairwise(lines.offsets.tolist()):
+            yield line_geometry([positions[start:stop]], coordinates)
 
 
 def simplify_trips(trips: Trips, coordinates: Coordinates) -> Lines:
-    """Give the positions that `trip_lines` keeps, in the order of GeoJSON's axes."""
+    """Give lines that are true to a thousandth of each trip's extent, in GeoJSON's axes."""
     import shapely
 
-    points = from_cartesian(trips.points, coordinates)
+    points = to_position_array(trips.points, coordinates)
     if coordinates == "wgs84":
-        points = points[:, ::-1].round(6)
+        points = points.round(6)
     counts, firsts = np.diff(trips.offsets), trips.offsets[:-1]
     # A line takes two points, even if its trip has one fix.
     owners = np.repeat(np.arange(trips.size), np.maximum(counts, 2))

@@ -1,8 +1,9 @@
 """The tables of trips and of routes."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
@@ -11,7 +12,7 @@ import numpy as np
 from api_schemas import Coordinates, Settings, TripSettings
 from stc_engine.geometry import Fixes
 from stc_engine.kernels import Floats, Ints, Matrix, offsets_of
-from stc_engine.trips import FIT_NAMES
+from stc_engine.trips import FIT_NAMES, Lines
 
 from ...model.coordinates import to_cartesian
 from ...model.names import Names
@@ -24,7 +25,7 @@ from ..layers import Layer
 from ..sheets import LATEST, Sheet
 from ..table import ResultTable
 from .known import RouteId
-from .lines import DETOUR_COLOUR, NO_ROUTE_COLOUR, route_colour, trip_lines
+from .lines import DETOUR_COLOUR, NO_ROUTE_COLOUR, route_colour, simplify_trips, trip_geometries
 from .question import RULES, TripQuestion
 from .search import FoundRoutes, FoundTrips, RankedTracks, search_routes, search_trips
 
@@ -41,7 +42,7 @@ class TripTable(ResultTable):
 
     kind = "trips"
 
-    lines_of: Callable[[Ints], list[Document]] = field(kw_only=True)
+    lines_of: Callable[[Ints], Iterable[Document]] = field(kw_only=True)
     """Gives the geometries of some rows, since those of all can take long."""
     colours: Mapping[RouteId, str] = field(default_factory=dict, kw_only=True)
     """Each route has one, by its id."""
@@ -210,7 +211,7 @@ def trip_table(found: FoundTrips, rows: Ints, settings: Settings) -> TripTable:
     """Build the table of these rows of the trips."""
     return table_of_figures(
         TripFigures._make(column[rows] for column in TripFigures.of(found)),
-        lambda some: trip_lines(found.trips, rows[some], settings.coordinates),
+        lambda some: simplify_trips(found.trips.take(rows[some]), settings.coordinates),
         found.question,
         found.tracks.names,
         settings,
@@ -220,7 +221,7 @@ def trip_table(found: FoundTrips, rows: Ints, settings: Settings) -> TripTable:
 
 def table_of_figures(
     figures: TripFigures,
-    lines_of: Callable[[Ints], list[Document]],
+    lines_of: Callable[[Ints], Lines],
     question: TripQuestion,
     names: Names,
     settings: Settings,
@@ -236,13 +237,14 @@ def table_of_figures(
         "duration": Values((ends - starts) / SECOND, is_untimed),
         "distance": Values(distances),
     }
+    geometries_of = partial(trip_geometries, lines_of, settings.coordinates)
     return TripTable(
         Structs(columns),
-        lambda: lines_of(np.arange(len(codes))),
+        lambda: geometries_of(np.arange(len(starts))),
         names,
         settings,
         summary={"settings": question.settings(settings.coordinates).model_dump()},
-        lines_of=lines_of,
+        lines_of=geometries_of,
     )
 
 
