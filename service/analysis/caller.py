@@ -29,8 +29,11 @@ class Caller:
     def __init__(self, spelling: Spelling) -> None:
         self.spelling = spelling
         self.warnings: list[DataWarning] = []
-        self.logs_progress = False
-        """A job on Dask sets it, since such a job may run for hours with nobody at a terminal."""
+        self._logs_progress = False
+
+    def begin_job(self) -> None:
+        """Prepare for a job on Dask, which may run for hours with nobody at a terminal."""
+        self._logs_progress = True
 
     def warn(self, code: str, detail: str, **more: Any) -> None:
         """Take the fields of a `DataWarning`. Further lines of `detail` are examples."""
@@ -41,7 +44,7 @@ class Caller:
         """Take a remark on what was detected or chosen, which needs no action."""
 
     def progress(self, task: str, total: float | None) -> AbstractContextManager[OnProgress]:
-        if self.logs_progress and total:
+        if self._logs_progress and total:
             return self._logging_progress(task, total)
         return nullcontext(ignore_progress)
 

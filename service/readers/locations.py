@@ -19,6 +19,11 @@ class Entry(NamedTuple):
     is_regular: bool = True
     """If not, it is a pipe or the like, which can be read only once."""
 
+    @property
+    def location(self) -> str:
+        """Give its URL, or the one path that every spelling of it leads to."""
+        return bucket_url(self.path) or str(self.path.resolve())
+
 
 def bucket_url(path: Path) -> str | None:
     """Give a path's URL, which `Path` has robbed of a slash, or None if it is on disk."""

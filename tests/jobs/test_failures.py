@@ -3,8 +3,10 @@
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
+import threading
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -21,7 +23,7 @@ from service.model.spelling import AS_KEYWORDS
 from tests.jobs.conftest import start_cluster
 from tests.jobs.fleets import SETTINGS, make_fleet, outcome, write_layout
 from tests.outputs.files import encoded
-from tests.processes import Bucket, clean_environment, free_port
+from tests.processes import Bucket, clean_environment, eventually, free_port
 
 ROOT = Path(__file__).parents[2]
 QUESTIONS = {
@@ -121,15 +123,45 @@ def test_parts_of_another_job_are_refused(data, client, small, tmp_path):
     assert outcome(stc.convoys, data, inside=zone, **job) == first
     with pytest.raises(stc.Error, match="made with another question"):
         stc.encounters(data, inside=zone, **job)
-    with pytest.raises(stc.Error, match="made with other settings"):
+    with pytest.raises(stc.Error, match=r"made with other settings \(eps\)"):
         stc.convoys(data, inside=zone, eps=60, **job)
     with (data / "fleet.csv").open("a") as file:
         file.write("late,1710403200,52,4,1\n")
     with pytest.raises(stc.Error, match=r"made with other input files\."):
         stc.convoys(data, inside=zone, **job)
     zone.write_text('{"lat": 52, "lon": 4, "radius": 900}')
-    with pytest.raises(stc.Error, match="other input files and other settings"):
+    with pytest.raises(stc.Error, match=r"other input files and other settings \(inside\)"):
         stc.convoys(data, inside=zone, **job)
+
+
+@slow
+def test_a_job_goes_on_once_its_error_is_mended(data, client, small, monkeypatch, tmp_path):
+    job = {"scheduler": client, "work_dir": tmp_path / "work", "preset": "road"}
+    with pytest.raises(stc.Error, match="nosuch"):
+        stc.encounters(data, id="nosuch", **job)
+    monkeypatch.setenv("STC_MAX_PAIRS", "5")
+    with pytest.raises(stc.Error, match="STC_MAX_PAIRS"):
+        outcome(stc.encounters, data, **job)
+    monkeypatch.delenv("STC_MAX_PAIRS")
+    found = outcome(stc.encounters, data / ".." / data.name, **job)
+    assert found == outcome(stc.encounters, data, preset="road")
+
+
+@slow
+def test_a_folder_in_use_or_damaged_is_named(data, client, small, tmp_path):
+    job, refusals = {"scheduler": client, "work_dir": str(tmp_path / "work")}, []
+
+    def start_another():
+        with pytest.raises(stc.Error, match="Another job is using work_dir") as raised:
+            ask("convoys", data, Meddler(), **job)
+        refusals.append(raised)
+
+    found = ask("convoys", data, Meddler(start_another), **job)
+    assert refusals
+    assert found == ask("convoys", data, Meddler())
+    (tmp_path / "work" / "pass-1" / "result-0").write_bytes(b"")
+    with pytest.raises(stc.Error, match=r"is damaged.*Delete the folder"):
+        ask("convoys", data, Meddler(), **job)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +172,11 @@ def test_parts_of_another_job_are_refused(data, client, small, tmp_path):
         ({"work_dir": "gs://bucket"}, "takes a folder, or s3://"),
         ({"work_dir": "."}, "holds other files"),
         ({"work_dir": "in/work"}, "lies within the input"),
-        ({"scheduler": 8786}, "takes an address such as"),
+        ({"work_dir": "in/../in/work"}, "lies within the input"),
+        *(
+            ({"scheduler": address}, "takes an address such as")
+            for address in (8786, "", "127.0.0.1", "http://127.0.0.1:1")
+        ),
     ],
 )
 def test_a_wrong_option_is_named(keywords, complaint, data, monkeypatch):
@@ -154,6 +190,51 @@ def test_an_unreachable_scheduler_is_named(data, monkeypatch):
     address = f"tcp://127.0.0.1:{free_port()}"
     with pytest.raises(stc.Error, match=f"No Dask scheduler answers at scheduler {address}"):
         stc.convoys(data, preset="road", scheduler=address)
+
+
+@pytest.mark.parametrize("greeting", [b"", b"SSH-2.0-OpenSSH_9.2\r\n" * 2])
+def test_a_server_of_another_kind_is_no_endless_wait(greeting, data, monkeypatch):
+    monkeypatch.setattr("service.analysis.jobs.clusters._CONNECT_SECONDS", 0.3)
+
+    def greet():
+        with server.accept()[0] as connection:
+            connection.sendall(greeting)
+            is_done.wait(60)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        is_done = threading.Event()
+        threading.Thread(target=greet, daemon=True).start()
+        with pytest.raises(stc.Error, match="No Dask scheduler answers"):
+            stc.convoys(data, preset="road", scheduler=f"127.0.0.1:{server.getsockname()[1]}")
+        is_done.set()
+
+
+def test_a_scheduler_may_be_an_address_but_not_a_workers(data, client, small):
+    by_address = outcome(stc.trips, data, scheduler=client.scheduler.address)
+    assert by_address == outcome(stc.trips, data)
+    with pytest.raises(stc.Error, match="No Dask scheduler answers"):
+        stc.trips(data, scheduler=next(iter(client.nthreads())))
+
+
+def test_an_input_that_only_the_caller_finds_is_named(data, client, monkeypatch):
+    monkeypatch.chdir(data)
+    with pytest.raises(stc.Error, match=rf"The worker at \S+ cannot read {data}/fleet\.csv"):
+        stc.trips("/proc/self/cwd/fleet.csv", scheduler=client)
+
+
+def pause(dask_worker):
+    dask_worker.memory_manager.memory_pause_fraction = 1e-9
+
+
+@slow
+def test_workers_that_pause_for_memory_are_no_endless_wait(data, monkeypatch):
+    monkeypatch.setattr(on_dask, "_LONGEST_WITHOUT_WORKERS", 0.2)
+    monkeypatch.setattr(on_dask, "_CHECK_EVERY", 0.1)
+    with start_cluster(1) as client:
+        client.run(pause)
+        eventually(lambda: not client.cluster.scheduler.running)
+        with pytest.raises(stc.Error, match="pause for lack of memory"):
+            stc.convoys(data, preset="road", scheduler=client)
 
 
 def test_a_scheduler_without_workers_is_no_endless_wait(data, monkeypatch):
@@ -233,4 +314,30 @@ def test_local_workers_need_no_guard_in_a_script_and_leave_nothing(data, tmp_pat
     assert "distributed" not in ran.stderr
     assert "Following convoys: 100%" in ran.stderr
     assert (tmp_path / "workers.json").read_bytes() == (tmp_path / "alone.json").read_bytes()
+    assert not list(scratch.iterdir())
+
+
+# A suite that runs in the background hands on a SIGINT that is ignored.
+INTERRUPTIBLE = """
+import signal
+from service.cli import main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+main()
+"""
+
+
+@slow
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_stopped_command_is_quiet_and_leaves_nothing(number, data, tmp_path):
+    (scratch := tmp_path / "scratch").mkdir()
+    command = [sys.executable, "-c", INTERRUPTIBLE, "convoys", data, "--preset=road", "--workers=2"]
+    environment = clean_environment(PYTHONPATH=str(ROOT), TMPDIR=str(scratch))
+    with subprocess.Popen(
+        command, env=environment, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as job:
+        assert job.stderr.readline() == "Reading: 100%\n"
+        (os.killpg if number == signal.SIGINT else os.kill)(job.pid, number)
+        complaints = job.communicate(timeout=120)[1]
+    assert job.returncode == 128 + number
+    assert "Traceback" not in complaints
     assert not list(scratch.iterdir())

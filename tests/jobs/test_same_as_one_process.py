@@ -124,3 +124,28 @@ def test_trips_on_workers_have_no_limit_of_fixes(client, small, monkeypatch, tmp
     with pytest.raises(stc.Error, match="no such limit with workers=2"):
         stc.trips(data)
     assert outcome(stc.trips, data, scheduler=client) == alone
+
+
+@slow
+@pytest.mark.parametrize("untimed", ["id == 'v1-0'", "index % 50 == 0", "index >= 0"])
+def test_trips_are_the_same_where_times_are_missing(untimed, client, small, tmp_path):
+    frame = make_fleet(9).astype({"time": "Int64"})
+    frame.loc[frame.eval(untimed), "time"] = None
+    for data in write_layout(frame, "one file", tmp_path), frame:
+        alone = outcome(stc.trips, data)
+        assert alone["rows"]
+        assert outcome(stc.trips, data, scheduler=client) == alone
+
+
+@slow
+def test_too_many_fixes_for_one_process_go_on_without_the_untimed(
+    client, small, monkeypatch, tmp_path
+):
+    frame = make_fleet(9).query("id != 'lost'").astype({"time": "Int64"})
+    is_untimed = frame["id"] == "v1-0"
+    frame.loc[is_untimed, "time"] = None
+    expected = outcome(stc.trips, frame[~is_untimed])
+    monkeypatch.setenv("STC_MAX_TRIP_FIXES", "1000")
+    found = outcome(stc.trips, write_layout(frame, "one file", tmp_path), scheduler=client)
+    assert found["csv"] == expected["csv"]
+    assert f"Skipped {is_untimed.sum()} rows: missing." in str(found["warnings"])

@@ -13,7 +13,7 @@ from ...model.batch import EXAMPLES_PER_REASON, Batch, Parting, take_ids
 from ...model.checks import check_rows
 from ...model.names import Names
 from ...model.placeholders import WITNESSES
-from ...model.times import now
+from ...model.times import NO_TIME, now
 from ...model.warnings.findings import Findings, find_in_rows, merge_findings
 from ...readers.files import Rows, join_rows
 from ..jobs.spool_files import SpoolFile
@@ -57,6 +57,8 @@ class CheckedRows:
         self.coordinates: Coordinates = "wgs84"
         self.names = Names()
         self.skipped = Skipped()
+        self.has_untimed_rows = False
+        """A reader that needs no times has let some through, and they were skipped here."""
         self.findings: Findings = {}
         self.oldest, self.newest = END, -END
         self.spool = Spool(file)
@@ -85,6 +87,7 @@ class CheckedRows:
         """Take over the next part, whose places count from `first_place`. Its rows do not move."""
         self.witnesses = self.witnesses or part.witnesses
         self._parting = self._parting or part._parting
+        self.has_untimed_rows |= part.has_untimed_rows
         self.findings = merge_findings(self.findings, part.findings)
         examples = ((first_place + at, why, text) for at, why, text in part.skipped.examples)
         self.skipped.add(part.skipped.counts, examples)
@@ -106,6 +109,9 @@ class CheckedRows:
         self.coordinates, rejections = batch.coordinates, batch.rejections
         self.witnesses = self.witnesses or [batch.points[:WITNESSES].copy()]
         self._parting = self._parting or batch.parting
+        if len(untimed := np.flatnonzero((batch.times == NO_TIME) & (rejections.codes == 0))):
+            self.has_untimed_rows = True
+            rejections.add(untimed, "missing", lambda _: "time is missing")
         check_rows(batch, now(), self.max_accuracy, self.witnesses)
         self.findings = merge_findings(self.findings, find_in_rows(batch, now()))
         details = rejections.details.items()

@@ -48,8 +48,8 @@ def open_dataset(
 ) -> Iterator[Dataset]:
     """Give one question its dataset. `data` may be one already, which is then left open.
 
-    Without `needs_times` all rows are held in memory, and `check_size` can bound them. The
-    `question` names a job on Dask, whose workers last until the block ends.
+    Without `needs_times` one process holds all rows in memory, and `check_size` can bound them.
+    The `question` names a job on Dask, whose workers last until the block ends.
     """
     register = read_objects(options, caller)
     with ExitStack() as stack:
@@ -66,6 +66,7 @@ def open_dataset(
             stack.callback(dataset.close)
         if asks_for_dask(options) and runner is None:
             runner = stack.enter_context(open_dask_runner(question, None, options, caller))
+        if runner and dataset.runner is not runner:
             dataset = dataset.for_runner(runner)
         joined = with_register(dataset, register, caller)
         report_reading(joined, caller)
@@ -155,12 +156,24 @@ def _read(
 ) -> Dataset:
     """Keep memory bounded, except without times, where an object's rows decide together."""
     reader = make_reader(options, caller, needs_times=needs_times)
-    if needs_times and (files := _as_rereadable(given)):
-        return read_in_parts(files, reader.options, max_accuracy, runner or Runner(), caller)
+    if (needs_times or runner) and (files := _as_rereadable(given)):
+        dataset = read_in_parts(files, reader.options, max_accuracy, runner or Runner(), caller)
+        if not (dataset.has_untimed_rows and _fits_one_process(dataset, check_size)):
+            return dataset
     with _open(given, caller) as sources:
         if needs_times:
             return read_sources(sources, reader, max_accuracy)
-        return Dataset.of_reading(read_whole(reader, sources, check_size), max_accuracy)
+        reading = read_whole(reader, sources, None if asks_for_dask(options) else check_size)
+        return Dataset.of_reading(reading, max_accuracy)
+
+
+def _fits_one_process(dataset: Dataset, check_size: SizeCheck | None) -> bool:
+    try:
+        if check_size:
+            check_size(len(dataset) + dataset.skipped.counts.total())
+    except InvalidInputError:
+        return False
+    return True
 
 
 def _to_paths(data: object) -> list[Path]:

@@ -1,42 +1,55 @@
 """Starting local workers, or reaching a user's scheduler."""
 
+import asyncio
 import logging
+import signal
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 
 import dask
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security, rpc
+from distributed.comm.addressing import get_address_host_port
 
 from ...errors import InvalidInputError, UnavailableError
 from ...model.spelling import Spelling
+from ...readers.locations import Entry, look_up
 from .tasks import describe_installation, other_installation
 
 _CONNECT_SECONDS = 10
-# Nobody sees these workers' profiles, and taking them costs processor time.
-_QUIET = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
+_LOCAL_CONFIGURATION = {
+    # Nobody sees these workers' profiles, and taking them costs processor time.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    # A worker holds little that waiting would free.
+    "distributed.worker.memory.pause": False,
+}
 
 
 @contextmanager
 def local_workers(count: int) -> Iterator[Client]:
     """Start processes of one thread each, which listen on loopback and end with this process."""
-    with (
-        tempfile.TemporaryDirectory(prefix="stc-dask-") as scratch,
-        _sparing_the_main_module(),
-        dask.config.set({"temporary-directory": scratch, **_QUIET}),
-        LocalCluster(
-            n_workers=count,
-            threads_per_worker=1,
-            preload=["service.process"],
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+    with ExitStack() as stack:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="stc-dask-"))
+        stack.enter_context(_sparing_the_main_module())
+        stack.enter_context(
+            dask.config.set({"temporary-directory": scratch, **_LOCAL_CONFIGURATION})
+        )
+        with _deaf_to_interrupts():
+            cluster = LocalCluster(
+                n_workers=count,
+                threads_per_worker=1,
+                preload=["service.process"],
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+        yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
 @contextmanager
@@ -48,18 +61,36 @@ def users_cluster(scheduler: object, spelling: Spelling) -> Iterator[Client]:
         return
     name = spelling.name("scheduler")
     try:
+        if isinstance(scheduler, str):
+            _check_address(scheduler)
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError):
         raise InvalidInputError(
-            f"{name} takes an address such as tcp://10.0.0.5:8786. {error}", "scheduler"
+            f"{name} takes an address such as tcp://10.0.0.5:8786, not {scheduler!r}.", "scheduler"
         ) from None
-    except OSError as error:
+    except (OSError, MemoryError):  # Dask takes another server's greeting for a length.
         raise UnavailableError(
-            f"No Dask scheduler answers at {name} {scheduler}: {error.__cause__ or error}."
+            f"No Dask scheduler answers at {name} {scheduler}. Check that it runs, and that this "
+            "is its own port, most often 8786, and not its dashboard's or a worker's."
         ) from None
     with client:
         _check_installations(client)
         yield client
+
+
+def _check_address(address: str) -> None:
+    """Ask who is there, since a `Client` would wait for ever for a server of another kind."""
+
+    async def identify() -> object:
+        security = Security().get_connection_args("client")
+        async with asyncio.timeout(_CONNECT_SECONDS), rpc(address, connection_args=security) as it:
+            return (await it.identity())["type"]
+
+    if not get_address_host_port(address)[1]:
+        raise ValueError("no port")
+    with ThreadPoolExecutor(1) as thread:  # A notebook's own thread has an event loop already.
+        if thread.submit(asyncio.run, identify()).result() != "Scheduler":
+            raise ConnectionError
 
 
 def _check_installations(client: Client) -> None:
@@ -76,6 +107,30 @@ def _check_installations(client: Client) -> None:
     for who, theirs in found.items():
         if theirs != ours:
             raise other_installation(who, theirs, ours)
+
+
+def check_input(client: Client, entry: Entry) -> None:
+    """Refuse workers that find no file of this size under its path."""
+    for address, found in client.run(look_up, entry.path, on_error="return").items():
+        if not isinstance(found, Entry) or found.size != entry.size:
+            cause = found if isinstance(found, Exception) else "it finds something else there"
+            raise UnavailableError(
+                f"The worker at {address} cannot read {entry.location}: {cause}. Workers read "
+                "the input themselves, so put it in a folder or a bucket that all of them share."
+            )
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Ctrl-C goes to every process of a terminal. Those started in this block leave it to us."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """The folder or bucket through which a job's caller and workers hand each other files."""
 
+import os
+import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,7 +12,7 @@ from typing import Any
 import pyarrow
 from pyarrow import fs
 
-from ...errors import UnavailableError
+from ...errors import ConflictError, UnavailableError
 from ...model.buckets import is_in_bucket, reach
 
 
@@ -31,6 +33,29 @@ class WorkFolder:
         if not is_in_bucket(self.location):
             with self.reaching("make", ""):
                 Path(self.location).mkdir(0o700, parents=True, exist_ok=True)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Keep other jobs out. Buckets, Windows and some file systems have no such lock."""
+        if is_in_bucket(self.location) or sys.platform == "win32":
+            yield
+            return
+        import fcntl
+
+        with self.reaching("open", ""):
+            descriptor = os.open(self.location, os.O_RDONLY)
+        try:
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise ConflictError(
+                    f"Another job is using {self.option} {self.location}.", "work_dir"
+                ) from None
+            except OSError:
+                pass
+            yield
+        finally:
+            os.close(descriptor)
 
     def write(self, name: str, content: bytes) -> None:
         with self.writing(name) as stream:
@@ -87,5 +112,6 @@ class WorkFolder:
             cause = str(error).rpartition("Detail: ")[2].rstrip(".")
             raise UnavailableError(
                 f"Cannot {verb} {self.location}/{name}: {cause}. {self.option} must be a folder or "
-                "a bucket with enough room, which this process and all workers can write."
+                "a bucket with enough room, which this process and all workers can write. If it "
+                "has lost a file, delete it and start again."
             ) from None

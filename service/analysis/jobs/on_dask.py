@@ -11,14 +11,13 @@ from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any
 
-from distributed import Client, Future, KilledWorker
+from distributed import Client, Future, KilledWorker, Scheduler
 
 from ...errors import UnavailableError
-from ...model.wording import count
-from ..caller import Caller, OnProgress, ignore_progress
+from ..caller import OnProgress, ignore_progress
 from .folder import WorkFolder
 from .spool_files import SharedSpoolFile, SpoolFile
-from .stages import Runner, Stage
+from .stages import PASS, Runner, Stage
 from .tasks import Task, describe_installation, name_states, pack, run_task, unpack
 
 _ITEMS_PER_THREAD = 3  # With fewer under way, workers would wait for the stages with a state.
@@ -31,8 +30,8 @@ class DaskRunner(Runner):
     A job makes the same passes over the same items each time, so their numbers identify them.
     """
 
-    def __init__(self, client: Client, folder: WorkFolder, caller: Caller) -> None:
-        self._client, self._folder, self._caller = client, folder, caller
+    def __init__(self, client: Client, folder: WorkFolder) -> None:
+        self._client, self._folder = client, folder
         self._passes = itertools.count()
 
     def close(self) -> None:
@@ -48,10 +47,8 @@ class DaskRunner(Runner):
         shared: Sequence[object] = (),
         on_progress: OnProgress = ignore_progress,
     ) -> list[Any]:
-        folder = self._folder.within(f"pass-{next(self._passes)}")
+        folder = self._folder.within(f"{PASS}{next(self._passes)}")
         this = _Pass(self._client, folder, stages, shared)
-        if this.finished:
-            self._caller.note(f"Going on from {count(this.finished, 'finished part')}.")
         try:
             for result in itertools.chain(this.stored_results(), this.new_results(items)):
                 for number, message in unpack(result, shared)[1]:
@@ -63,7 +60,8 @@ class DaskRunner(Runner):
                 f"{error.last_worker.address}. Most often they lack memory: give each 2 GB."
             ) from None
         except (CancelledError, OSError) as error:
-            raise UnavailableError(f"The scheduler was lost, or gave up: {error}") from None
+            cause = getattr(error, "reason", error)
+            raise UnavailableError(f"The scheduler was lost, or gave up: {cause}.") from None
         finally:
             this.cancel()
         return this.last_states()
@@ -162,14 +160,20 @@ class _Pass:
         return self._stages[group.start].state is not None
 
     def _count_threads(self) -> None:
-        self._threads = sum(self._client.nthreads().values())
+        self._threads = self._client.run_on_scheduler(_count_running_threads)
         if self._threads:
             self._had_workers_at = time.monotonic()
         elif time.monotonic() - self._had_workers_at > _LONGEST_WITHOUT_WORKERS:
             raise UnavailableError(
-                f"The scheduler has had no worker for {_LONGEST_WITHOUT_WORKERS:g} s. Start some "
-                f"with `dask worker {self._client.scheduler.address}`."
+                f"The scheduler has had no worker for {_LONGEST_WITHOUT_WORKERS:g} s, other than "
+                "any that pause for lack of memory. Start some with 2 GB each: "
+                f"`dask worker {self._client.scheduler.address} --nthreads 1 --memory-limit 2GB`."
             )
+
+
+def _count_running_threads(dask_scheduler: Scheduler) -> int:
+    """Dask passes its scheduler to a parameter of this name."""
+    return sum(worker.nthreads for worker in dask_scheduler.running)
 
 
 def _group(stages: Sequence[Stage]) -> list[range]:

@@ -8,6 +8,7 @@ import tempfile
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,13 +17,14 @@ from ...model.buckets import is_in_bucket
 from ...model.spelling import Spelling
 from ...readers.sources import InputFile
 from ..caller import Caller
-from .stages import Runner
+from .spool_files import ROWS
+from .stages import PASS, Runner
 
 if TYPE_CHECKING:
     from .folder import WorkFolder
 
 JOB_OPTIONS = "workers", "scheduler", "work_dir"
-_MANIFEST = "job.json"
+_MANIFEST, _SETTINGS = "job.json", "other settings"
 _MOST_WORKERS = 256
 
 
@@ -38,7 +40,7 @@ def open_dask_runner(
     spelling = caller.spelling
     _check_options(options, spelling)
     try:
-        from .clusters import local_workers, users_cluster
+        from .clusters import check_input, local_workers, users_cluster
         from .on_dask import DaskRunner
     except ModuleNotFoundError:
         name = next(name for name in JOB_OPTIONS if name in options)
@@ -48,14 +50,22 @@ def open_dask_runner(
         ) from None
     from .folder import WorkFolder
 
+    caller.begin_job()
     with ExitStack() as stack:
         location = options.get("work_dir") or tempfile.gettempdir()
         if not is_in_bucket(location):
-            location = os.fspath(Path(location).expanduser().absolute())
+            location = os.fspath(Path(location).expanduser().resolve())
         folder = WorkFolder(location.rstrip("/"), spelling.name("work_dir"))
         if "work_dir" in options and files is not None:
             _check_apart(folder, files)
-            _claim(folder, _describe_job(question, files, options))
+            folder.create()
+            stack.enter_context(folder.locked())
+            job = _describe_job(question, files, options)
+            if {_MANIFEST, ROWS} <= folder.names():
+                _check_same_job(folder, job, spelling)
+                caller.note(f"Going on from the finished parts in {folder.location}.")
+            else:
+                _claim(folder, job)
         else:
             folder = folder.within(f"stc-job-{uuid.uuid4().hex}")
             folder.create()
@@ -64,8 +74,9 @@ def open_dask_runner(
             client = stack.enter_context(users_cluster(options["scheduler"], spelling))
         else:
             client = stack.enter_context(local_workers(options.get("workers", 1)))
-        caller.logs_progress = True
-        yield DaskRunner(client, folder, caller)
+        if files:
+            check_input(client, files[0].entry)
+        yield DaskRunner(client, folder)
 
 
 def _check_options(options: Mapping[str, Any], spelling: Spelling) -> None:
@@ -84,16 +95,19 @@ def _check_options(options: Mapping[str, Any], spelling: Spelling) -> None:
 
 def _describe_job(
     question: str, files: Sequence[InputFile], options: Mapping[str, Any]
-) -> dict[str, str]:
+) -> dict[str, Any]:
     """Say what the parts of a job depend on, by the words that a refusal uses."""
     from ...limits import Limits
     from .tasks import describe_installation
 
-    settings = {name: value for name, value in options.items() if name not in JOB_OPTIONS}
+    entries = [(f.entry.location, f.entry.size, f.entry.modified, f.origin.name) for f in files]
+    # The limit on pairs only ever ends a job, which may then go on under a higher one.
+    limits = replace(Limits.from_environment(), pairs=0)
     return {
         "another question": question,
-        "other input files": _digest([repr(file.entry) for file in files]),
-        "other settings": _digest([settings, repr(Limits.from_environment())]),
+        "other input files": _digest(repr(entries)),
+        _SETTINGS: {name: _digest(options[name]) for name in options.keys() - JOB_OPTIONS},
+        "other limits (STC_MAX_…)": _digest(repr(limits)),
         "another version of stc": describe_installation(),
     }
 
@@ -123,32 +137,40 @@ def _as_json(value: Any) -> Any:
 def _check_apart(folder: "WorkFolder", files: Sequence[InputFile]) -> None:
     """Its files would be taken for input when the job is resumed."""
     above = set(Path(folder.location).parents) | {Path(folder.location)}
-    if inputs := above & {file.folder for file in files}:
+    if inputs := above & {each.resolve() for each in {file.folder for file in files} if each}:
         raise InvalidInputError(
             f"{folder.option} lies within the input {inputs.pop()}. Give a folder outside it.",
             "work_dir",
         )
 
 
-def _claim(folder: "WorkFolder", job: dict[str, str]) -> None:
-    """Take an empty folder, or one that holds parts of this very job."""
+def _claim(folder: "WorkFolder", job: dict[str, Any]) -> None:
+    """Take an empty folder, or that of a job which ended before it had stored a row."""
     names = folder.names()
-    if _MANIFEST not in names:
-        if any(not name.startswith((_MANIFEST, ".", "lost+found")) for name in names):
-            raise ConflictError(
-                f"{folder.option} {folder.location} holds other files. Give an empty folder.",
-                "work_dir",
-            )
-        folder.create()
-        folder.write(_MANIFEST, json.dumps(job, indent=2).encode())
-        return
+    has_others = any(not name.startswith((_MANIFEST, ".", "lost+found")) for name in names)
+    if has_others and _MANIFEST not in names:
+        raise ConflictError(
+            f"{folder.option} {folder.location} holds other files. Give an empty folder.",
+            "work_dir",
+        )
+    for name in names:
+        if name.startswith(PASS):
+            folder.within(name).remove()
+    folder.write(_MANIFEST, json.dumps(job, indent=2).encode())
+
+
+def _check_same_job(folder: "WorkFolder", job: dict[str, Any], spelling: Spelling) -> None:
     try:
         stored = dict(json.loads(folder.read(_MANIFEST)))
-    except (ValueError, TypeError):
-        stored = {}
-    if differences := [words for words, value in job.items() if stored.get(words) != value]:
+        changed = dict(stored[_SETTINGS].items() ^ job[_SETTINGS].items())
+    except (ValueError, TypeError, KeyError, AttributeError):
+        stored, changed = {}, {}
+    differences = {words: words for words, value in job.items() if stored.get(words) != value}
+    if changed:
+        differences[_SETTINGS] += f" ({', '.join(map(spelling.name, sorted(changed)))})"
+    if differences:
         raise ConflictError(
             f"{folder.option} {folder.location} holds parts that were made with "
-            f"{' and '.join(differences)}. Delete it, or give another.",
+            f"{' and '.join(differences.values())}. Delete it, or give another.",
             "work_dir",
         )

@@ -14,6 +14,8 @@ from ...errors import needing_disk
 if TYPE_CHECKING:
     from .folder import WorkFolder
 
+ROWS = "rows"
+"""It names the folder of a job's spool files."""
 _IN_MEMORY = 16 << 20
 
 
@@ -57,7 +59,7 @@ class SharedSpoolFile:
 
     def __init__(self, folder: "WorkFolder") -> None:
         # A task may run twice, and must not write over what the first run has handed in.
-        self._folder, self._name = folder, f"rows/{uuid.uuid4().hex}"
+        self._folder, self._name = folder, f"{ROWS}/{uuid.uuid4().hex}"
         self._writing = ExitStack()
         self._stream: Any = None
 

@@ -8,6 +8,9 @@ from ...model.ahead import ahead
 from ..caller import OnProgress, ignore_progress
 from .spool_files import SpoolFile, TemporarySpoolFile
 
+PASS = "pass-"
+"""With its number, this names the folder in which a job keeps a pass's finished parts."""
+
 Tell = Callable[[Any], None]
 """Sends a message to the `listen` of a stage."""
 

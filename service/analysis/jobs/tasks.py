@@ -61,7 +61,13 @@ def unpack(content: bytes, shared: Sequence[object]) -> Any:
                 return shared.__getitem__
             return super().find_class(module, name)
 
-    return Unpacker(io.BytesIO(content)).load()
+    try:
+        return Unpacker(io.BytesIO(content)).load()
+    except (EOFError, pickle.UnpicklingError):
+        raise UnavailableError(
+            "A part in the job's folder is damaged, as after a power cut. Delete the folder, and "
+            "start again."
+        ) from None
 
 
 def _look_up(_: int) -> None:

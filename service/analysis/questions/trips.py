@@ -59,7 +59,8 @@ class _Asked(NamedTuple):
 def ask_trips(data: object, options: Options, caller: Caller) -> TripAnswer:
     """Cut the trips that a stream would give."""
     with _opening(data, options, caller) as asked:
-        if asks_for_dask(options) and (table := _cut_in_shards(asked, caller)):
+        is_shared_out = asks_for_dask(options) and not asked.dataset.provenance.why_untimed
+        if is_shared_out and (table := _cut_in_shards(asked, caller)):
             _report(asked.dataset, caller)
             return TripAnswer(table, None, _NO_BACKDROP)
         found, hint = _find_trips(asked, caller)
@@ -101,7 +102,7 @@ def _opening(data: object, options: Options, caller: Caller) -> Iterator[_Asked]
         if rows > most and not pick(options, "object", "where"):
             raise too_many_fixes(most, spelling)
 
-    needs_times = bool(pick(options, "start", "end") or question.rules or asks_for_dask(options))
+    needs_times = bool(pick(options, "start", "end") or question.rules)
     with open_dataset(
         data,
         options,

@@ -1,6 +1,8 @@
 """The command line as the caller of a question."""
 
 import shlex
+import signal
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -21,6 +23,11 @@ class Terminal(Caller):
         self._files = files
         tune_allocator()
         tune_interpreter()
+
+    def begin_job(self) -> None:
+        """Have a batch system's SIGTERM unwind the job, which deletes its temporary files."""
+        super().begin_job()
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
 
     def warn(self, code: str, detail: str, **more: Any) -> None:
         if code in (*BY_GRAVITY, "chance", "threshold"):
