@@ -68,9 +68,12 @@ def run(question, paths, out, *more):
     return figures
 
 
-def extrapolate(job):
-    """Give the least seconds that a job takes on 10 and on 100 workers."""
-    return [job["caller"] + max(job["chain"], job["workers"] / workers) for workers in (10, 100)]
+def extrapolate(job, scale, unit):
+    """Give the time on 10 and 100 workers, with the caller's work beside theirs, and after it."""
+    for workers in 10, 100:
+        theirs = max(job["chain"], job["workers"] / workers)
+        least, most = max(job["caller"], theirs), job["caller"] + theirs
+        yield f"{least * scale:.0f} to {most * scale:.0f} {unit}"
 
 
 def run_both(question, paths, folder, suffix):
@@ -87,8 +90,10 @@ def coast(folder):
     for question in "convoys", "encounters":
         plain, job = run_both(question, paths, folder, ".json")
         shares = (f"{job[name] / plain['all']:.0%}" for name in ("caller", "chain", "all"))
-        walls = (f"{each:.0f} s" for each in (plain["wall"], job["wall"], *extrapolate(job)))
-        lines.append([question, f"{plain['all']:.0f} s", *shares, *walls])
+        walls = (f"{each:.0f} s" for each in (plain["wall"], job["wall"]))
+        lines.append(
+            [question, f"{plain['all']:.0f} s", *shares, *walls, *extrapolate(job, 1, "s")]
+        )
     header = ["", "plain processor time", "caller", "chains", "all", "plain", "2 workers"]
     header += ["10, extrapolated", "100, extrapolated"]
     table(f"The coastal day 48 times, {48 * rows:,} rows", header, lines)
@@ -104,9 +109,8 @@ def nation(folder):
             plain, short = run_both(question, paths[:10], folder, ".csv")
         long = run(question, paths, folder / "out.csv", "--workers", "2")
         lines += [describe(question, 10 * rows, short), describe(question, 40 * rows, long)]
-        alone = minutes_for_year(plain["wall"], 10 * rows) if plain else ""
-        shared = (minutes_for_year(seconds, 40 * rows) for seconds in extrapolate(long))
-        years.append([question, alone, *shared])
+        alone = f"{plain['wall'] * YEAR / (10 * rows) / 60:.0f} min" if plain else ""
+        years.append([question, alone, *extrapolate(long, YEAR / (40 * rows) / 60, "min")])
     header = ["", "rows", "a row", "its processor time", "caller", "chains"]
     table("A nation's days on 2 workers", [*header, "caller's peak", "a worker's"], lines)
     table("A year, extrapolated", ["", "one process", "10 workers", "100 workers"], years)
@@ -117,10 +121,6 @@ def describe(question, rows, job):
     shares = (f"{job[name] / job['all']:.0%}" for name in ("caller", "chain"))
     memory = (f"{job[name]:,.0f} MB" for name in ("caller_mb", "worker_mb"))
     return [question, f"{rows / 1e6:.0f} million", *each_row, *shares, *memory]
-
-
-def minutes_for_year(seconds, rows):
-    return f"{seconds * YEAR / rows / 60:.0f} min"
 
 
 if __name__ == "__main__":

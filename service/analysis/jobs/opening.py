@@ -100,7 +100,7 @@ def _describe_job(
     from ...limits import Limits
     from .tasks import describe_installation
 
-    entries = [(f.entry.location, f.entry.size, f.entry.modified, f.origin.name) for f in files]
+    entries = [(f.entry.location, f.entry.size, f.entry.modified, f.origin) for f in files]
     # The limit on pairs only ever ends a job, which may then go on under a higher one.
     limits = replace(Limits.from_environment(), pairs=0)
     return {
