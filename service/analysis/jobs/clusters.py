@@ -123,10 +123,11 @@ def check_input(client: Client, entry: Entry) -> None:
 @contextmanager
 def _deaf_to_interrupts() -> Iterator[None]:
     """Ctrl-C goes to every process of a terminal. Those started in this block leave it to us."""
-    if threading.current_thread() is not threading.main_thread():
+    handler = signal.getsignal(signal.SIGINT)  # It is None if a program that embeds Python has it.
+    if handler is None or threading.current_thread() is not threading.main_thread():
         yield
         return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
         yield
     finally:

@@ -36,7 +36,7 @@ class WorkFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Keep other jobs out. Buckets, Windows and some file systems have no such lock."""
+        """Keep other jobs out. Buckets and Windows have no such lock."""
         if is_in_bucket(self.location) or sys.platform == "win32":
             yield
             return
@@ -52,7 +52,7 @@ class WorkFolder:
                     f"Another job is using {self.option} {self.location}.", "work_dir"
                 ) from None
             except OSError:
-                pass
+                pass  # This file system has no locks.
             yield
         finally:
             os.close(descriptor)
