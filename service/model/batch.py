@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from api_schemas import REASONS, Coordinates, Reason
 
 from .texts import Repeated, Texts
+from .times import NO_TIME
 
 EXPLAINED_PER_REASON = 1000
 EXAMPLES_PER_REASON = 3
@@ -105,6 +106,14 @@ class Batch:
 
     def heights(self, rows: NDArray[np.int64]) -> NDArray[np.float64] | None:
         return self.measures["altitude"][rows] if "altitude" in self.measures else None
+
+    def untimed(self) -> NDArray[np.bool_]:
+        """Flag the usable rows without a time, which only a reader that needs none leaves."""
+        flags: NDArray[np.bool_] = (self.times == NO_TIME) & (self.rejections.codes == 0)
+        return flags
+
+    def reject_untimed(self) -> None:
+        self.rejections.add(np.flatnonzero(self.untimed()), "missing", lambda _: "time is missing")
 
 
 def take_ids(ids: Sequence[str], rows: NDArray[np.int64]) -> Sequence[str]:

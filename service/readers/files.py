@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InvalidInputError, ServiceError, UnsupportedFormatError, needing_disk
 from ..model.batch import Batch, join_batches, number_ids
 from ..model.spelling import AS_FLAGS, OVER_HTTP, Spelling
-from ..model.times import NO_TIME, parse_zone
+from ..model.times import parse_zone
 from ..model.wording import some
 from .cells.column import Integers
 from .cells.times import DateOrder
@@ -275,16 +275,14 @@ def read_whole(
 def _order_untimed_objects(reading: Reading) -> None:
     """An object that lacks most of its times keeps its rows' order. Others lose those rows."""
     batch = reading.batch
-    untimed = (batch.times == NO_TIME) & (batch.rejections.codes == 0)
+    untimed = batch.untimed()
     if not untimed.any():
         return
     objects = number_ids(batch.ids)
     in_file_order = np.bincount(objects, untimed) > np.bincount(objects) / 2
     rows = np.flatnonzero(in_file_order[objects])
     batch.times[rows] = rows
-    batch.rejections.add(
-        np.flatnonzero(batch.times == NO_TIME), "missing", lambda _: "time is missing"
-    )
+    batch.reject_untimed()
     if len(rows):
         reading.has_times = False
         which = "" if in_file_order.all() else f" for {in_file_order.sum():,} of the objects"

@@ -7,8 +7,7 @@ import numpy as np
 from stc_engine.kernels import Ints, Matrix, offsets_of
 from stc_engine.trajectories import Frame, Span
 
-from ..model.coordinates import from_cartesian
-from .geojson import Line
+from .geojson import Line, to_position_array
 from .scene import Scene
 
 
@@ -43,10 +42,11 @@ class Trails:
             return
         objects, interval = frame.objects, frame.interval - self._origin
         slots = self._stops[objects]
-        self._intervals[slots], self._ends[slots] = interval, self._to_lon_lat(frame.end)
+        self._intervals[slots] = interval
+        self._ends[slots] = to_position_array(frame.end, self._coordinates)
         if (is_new := self._last_seen[objects] != interval - 1).any():
             self._start_slots.append(slots[is_new])
-            self._starts.append(self._to_lon_lat(frame.start[is_new]))
+            self._starts.append(to_position_array(frame.start[is_new], self._coordinates))
         self._stops[objects] += 1
         self._last_seen[objects] = interval
 
@@ -71,7 +71,3 @@ class Trails:
         return [
             [starts[a], *self._ends[a:b].tolist()] for a, b in itertools.pairwise([*starts, stop])
         ]
-
-    def _to_lon_lat(self, points: Matrix) -> Matrix:
-        pairs = from_cartesian(points, self._coordinates)
-        return pairs[:, ::-1] if self._coordinates == "wgs84" else pairs

@@ -285,9 +285,9 @@ def test_files_and_parts_may_lie_in_a_bucket(small, monkeypatch, tmp_path):
         for path in tmp_path.iterdir():
             with system.open_output_stream(f"fleet/in/{path.name}") as stream:
                 stream.write(path.read_bytes())
-        job = {"scheduler": client, "work_dir": "s3://fleet/work"}
+        job = {"scheduler": client, "work_dir": "s3://fleet/parts"}
         found = outcome(stc.convoys, "s3://fleet/in", **SETTINGS, **job)
-        assert system.get_file_info("fleet/work/job.json").is_file
+        assert system.get_file_info("fleet/parts/job.json").is_file
         with pytest.raises(stc.Error, match=r"s3://fleet/absent\.csv: No such file"):
             stc.convoys("s3://fleet/absent.csv", **SETTINGS)
     assert found == outcome(stc.convoys, tmp_path, **SETTINGS)

@@ -13,7 +13,7 @@ from ...model.batch import EXAMPLES_PER_REASON, Batch, Parting, take_ids
 from ...model.checks import check_rows
 from ...model.names import Names
 from ...model.placeholders import WITNESSES
-from ...model.times import NO_TIME, now
+from ...model.times import now
 from ...model.warnings.findings import Findings, find_in_rows, merge_findings
 from ...readers.files import Rows, join_rows
 from ..jobs.spool_files import SpoolFile
@@ -109,9 +109,9 @@ class CheckedRows:
         self.coordinates, rejections = batch.coordinates, batch.rejections
         self.witnesses = self.witnesses or [batch.points[:WITNESSES].copy()]
         self._parting = self._parting or batch.parting
-        if len(untimed := np.flatnonzero((batch.times == NO_TIME) & (rejections.codes == 0))):
+        if batch.untimed().any():
             self.has_untimed_rows = True
-            rejections.add(untimed, "missing", lambda _: "time is missing")
+            batch.reject_untimed()
         check_rows(batch, now(), self.max_accuracy, self.witnesses)
         self.findings = merge_findings(self.findings, find_in_rows(batch, now()))
         details = rejections.details.items()

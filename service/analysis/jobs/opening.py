@@ -60,12 +60,7 @@ def open_dask_runner(
             _check_apart(folder, files)
             folder.create()
             stack.enter_context(folder.locked())
-            job = _describe_job(question, files, options)
-            if {_MANIFEST, ROWS} <= folder.names():
-                _check_same_job(folder, job, spelling)
-                caller.note(f"Going on from the finished parts in {folder.location}.")
-            else:
-                _claim(folder, job)
+            _claim(folder, _describe_job(question, files, options), caller)
         else:
             folder = folder.within(f"stc-job-{uuid.uuid4().hex}")
             folder.create()
@@ -144,9 +139,18 @@ def _check_apart(folder: "WorkFolder", files: Sequence[InputFile]) -> None:
         )
 
 
-def _claim(folder: "WorkFolder", job: dict[str, Any]) -> None:
-    """Take an empty folder, or that of a job which ended before it had stored a row."""
+def _claim(folder: "WorkFolder", job: dict[str, Any], caller: Caller) -> None:
+    """Take an empty folder, one with parts of this very job, or one whose job stored no row."""
     names = folder.names()
+    if {_MANIFEST, ROWS} <= names:
+        if differences := _list_differences(folder, job, caller.spelling):
+            raise ConflictError(
+                f"{folder.option} {folder.location} holds parts that were made with "
+                f"{' and '.join(differences)}. Delete it, or give another.",
+                "work_dir",
+            )
+        caller.note(f"Going on from the finished parts in {folder.location}.")
+        return
     has_others = any(not name.startswith((_MANIFEST, ".", "lost+found")) for name in names)
     if has_others and _MANIFEST not in names:
         raise ConflictError(
@@ -159,18 +163,13 @@ def _claim(folder: "WorkFolder", job: dict[str, Any]) -> None:
     folder.write(_MANIFEST, json.dumps(job, indent=2).encode())
 
 
-def _check_same_job(folder: "WorkFolder", job: dict[str, Any], spelling: Spelling) -> None:
+def _list_differences(folder: "WorkFolder", job: dict[str, Any], spelling: Spelling) -> list[str]:
+    """Say how the folder's job differs. One whose manifest is damaged differs in everything."""
     try:
         stored = dict(json.loads(folder.read(_MANIFEST)))
-        changed = dict(stored[_SETTINGS].items() ^ job[_SETTINGS].items())
+        changed = {name for name, _ in stored[_SETTINGS].items() ^ job[_SETTINGS].items()}
     except (ValueError, TypeError, KeyError, AttributeError):
-        stored, changed = {}, {}
-    differences = {words: words for words, value in job.items() if stored.get(words) != value}
-    if changed:
-        differences[_SETTINGS] += f" ({', '.join(map(spelling.name, sorted(changed)))})"
-    if differences:
-        raise ConflictError(
-            f"{folder.option} {folder.location} holds parts that were made with "
-            f"{' and '.join(differences.values())}. Delete it, or give another.",
-            "work_dir",
-        )
+        return list(job)
+    settings = f"{_SETTINGS} ({', '.join(map(spelling.name, sorted(changed)))})"
+    differing = (words for words, value in job.items() if stored.get(words) != value)
+    return [settings if words == _SETTINGS else words for words in differing]
